@@ -1,0 +1,108 @@
+"""Channels, reference cases, and formulas written independently of the library's."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.special import erfc
+
+import twr_blocks as twr
+
+ROOT = Path(__file__).parent.parent
+
+
+def _decode(value):
+    return np.array(value["re"]) + 1j * np.array(value["im"]) if "re" in value else value
+
+
+CASES = json.loads((ROOT / "tests" / "cases.json").read_text(), object_hook=_decode)
+
+
+def cases(group):
+    return [case for case in CASES if case["group"] == group]
+
+
+def solve(case, **options):
+    system = twr.System(**case["system"])
+    design = twr.precoder(case["precoder"], **case["options"], **options)(system, case["h"], case["no"])
+    check_design(system, case["h"], case["no"], design)
+    return design
+
+
+def gaussian(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def rayleigh(system, draws, seed=0):
+    return gaussian((draws, *system.channel_shape), seed)
+
+
+def covariance(shape, seed=0):
+    root = gaussian(shape, seed)
+    return root @ root.conj().swapaxes(-1, -2) / shape[-1] + 0.2 * np.eye(shape[-1])
+
+
+def coloured(pairs=2, antennas=4, user_ant=1, **options):
+    return twr.System(
+        pairs,
+        antennas,
+        user_ant,
+        user_power=np.linspace(0.5, 2, 2 * pairs),
+        relay_noise_cov=covariance((antennas, antennas), 1),
+        user_noise_cov=covariance((2 * pairs, user_ant, user_ant), 2),
+        **options,
+    )
+
+
+def plain(system, h, no, a, u):
+    """For one draw, by the paper's equations: SINRs, combiners, antenna powers, and for each
+    user the symbols' gains and the noise power after combining."""
+    m, users, n = system.channel_shape
+    relay = no * (np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov)
+    arriving = [h[:, j] @ u[j] for j in range(users)]
+    powers = np.diag(a @ (sum(np.outer(x, x.conj()) for x in arriving) + relay) @ a.conj().T).real
+    sinr, combiners, after = [], [], []
+    for i in range(users):
+        down = h[:, i].T @ a
+        own = no * (np.eye(n) if system.user_noise_cov is None else system.user_noise_cov[i])
+        noise = down @ relay @ down.conj().T + own
+        heard = [down @ x for x in arriving]
+        rest = noise + sum(np.outer(x, x.conj()) for j, x in enumerate(heard) if j // 2 != i // 2)
+        s = heard[i ^ 1]
+        sinr.append((s.conj() @ np.linalg.solve(rest, s)).real)
+        v = np.linalg.solve(rest + np.outer(s, s.conj()), s)
+        combiners.append(v)
+        after.append((np.array([v.conj() @ x for x in heard]), (v.conj() @ noise @ v).real))
+    return np.array(sinr), np.array(combiners), powers, after
+
+
+def check_design(system, h, no, design, rtol=1e-6):
+    """What every design promises, whoever made it."""
+    for name in ("a", "u", "v", "sinr", "relay_power", "objective"):
+        assert np.isfinite(getattr(design, name)).all(), name
+    no = np.broadcast_to(no, h.shape[:-3])
+    for index in np.ndindex(h.shape[:-3]):
+        a, u = design.a[index], design.u[index]
+        sinr, v, powers, _ = plain(system, h[index], no[index], a, u)
+        np.testing.assert_allclose(design.sinr[index], sinr, rtol, 1e-12 * sinr.max())
+        np.testing.assert_allclose(design.v[index], v, rtol, 1e-5 * np.abs(v).max())
+        np.testing.assert_allclose(design.relay_power[index], powers.sum(), rtol)
+        used = powers if np.ndim(system.relay_power) else powers.sum()
+        assert np.all(used <= system.relay_power * (1 + 1e-8))
+        assert np.all((np.abs(u) ** 2).sum(-1) <= system.user_power * (1 + 1e-12))
+        if system.distributed:
+            assert not (a - np.diag(np.diag(a))).any()
+
+
+def enumerated_ber(system, h, no, a, u):
+    """[B, U]: the exact QPSK bit error rate, summed over the interfering symbols."""
+    symbols = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
+    others = np.array(list(itertools.product(symbols, repeat=system.num_users - 2)))
+    rates = np.empty((len(h), system.num_users))
+    for b in range(len(h)):
+        for i, (gains, noise) in enumerate(plain(system, h[b], no, a[b], u[b])[3]):
+            leak = others @ np.delete(gains, [i, i ^ 1])
+            rates[b, i] = erfc((gains[i ^ 1].real / np.sqrt(2) + leak.real) / np.sqrt(noise)).mean() / 2
+    return rates

@@ -1,0 +1,41 @@
+"""Array types and the few batched NumPy operations that every layer uses."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Batch = TypeVar("Batch", bound=tuple[Any, ...])
+
+
+def adjoint(matrices: Array) -> Array:
+    """Conjugate transpose of the last two axes."""
+    return np.swapaxes(matrices, -1, -2).conj()
+
+
+def energy(values: Array) -> Array:
+    """Squared norm along the last axis."""
+    return np.vecdot(values, values).real
+
+
+def ratio(numerator: Any, denominator: Array) -> Array:
+    """Quotient that is zero wherever the non-negative denominator is."""
+    usable = denominator > 0
+    return np.where(usable, numerator / np.where(usable, denominator, 1), 0)
+
+
+def diagonal_matrix(values: Array) -> Array:
+    """Matrices with the last axis of ``values`` on their diagonals."""
+    return values[..., None] * np.eye(values.shape[-1])
+
+
+def take(batch: Batch, rows: Any) -> Batch:
+    """The given rows of every array in a named tuple."""
+    return type(batch)(*(f[rows] if isinstance(f, np.ndarray) else f for f in batch))
+
+
+def put(batch: Batch, rows: Any, values: Batch) -> None:
+    """Write ``values`` into the given rows of every array in a named tuple."""
+    for field, value in zip(batch, values, strict=True):
+        field[rows] = value

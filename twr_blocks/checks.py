@@ -1,0 +1,113 @@
+"""Checks of arguments. Each error names the argument, what came and what was expected."""
+
+import reprlib
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, adjoint
+
+
+def refuse(name: str, expected: str, got: Any) -> ValueError:
+    """The error for a bad argument; ``got`` is shown as it is if it is a :class:`Described`."""
+    if isinstance(got, np.ndarray | np.generic):
+        got = got.tolist()
+    shown = got if isinstance(got, Described) else reprlib.repr(got).replace("\n", " ")
+    return ValueError(f"{name}: expected {expected}, got {shown}")
+
+
+class Described(str):
+    """Words about a value, in place of the value."""
+
+
+def shape_of(value: Any) -> Described:
+    """The shape of an array or tensor, in words."""
+    return Described(f"shape {list(value.shape)}")
+
+
+def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """A whole number in a range."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise refuse(name, f"a whole number {span}", value)
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely converts to one."""
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(name, "True or False", value)
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of some names."""
+    if not isinstance(value, str) or value not in options:
+        raise refuse(name, "one of " + ", ".join(options), Described(repr(value)))
+    return value
+
+
+def finite(name: str, value: Any, kind: type = float) -> Array:
+    """An array of finite numbers in double precision; real ones unless ``kind`` is complex."""
+    wanted = "numbers" if kind is complex else "real numbers"
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):
+        raise refuse(name, f"a regular array of {wanted}", value) from None
+    if array.dtype.kind not in ("iufc" if kind is complex else "iuf"):
+        raise refuse(name, wanted, Described(f"dtype {array.dtype}") if array.ndim else value)
+    good = np.isfinite(array)
+    if not good.all():
+        index = np.unravel_index(good.argmin(), array.shape)
+        where = f" at index {[int(i) for i in index]}" if array.ndim else ""
+        raise refuse(name, f"finite {wanted}", Described(f"{array[index]}{where}"))
+    return array.astype(kind, copy=False)
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
+    """An array of finite numbers above zero."""
+    array = finite(name, value)
+    if not (array >= 0 if or_zero else array > 0).all():
+        raise refuse(name, "non-negative numbers" if or_zero else "positive numbers", array.min())
+    return array
+
+
+def number(name: str, value: Any, *, below: float = np.inf) -> float:
+    """One number between zero and a limit, both excluded."""
+    array = positive(name, value)
+    if array.ndim or not array < below:
+        raise refuse(name, "one number" + (f" below {below:g}" if below < np.inf else ""), value)
+    return float(array)
+
+
+def one_or_each(name: str, values: Array, size: int, each: str) -> Array:
+    """One number, or ``size`` of them, as ``size`` numbers."""
+    if values.shape not in ((), (size,)):
+        raise refuse(name, f"one number or {size}, one per {each}", shape_of(values))
+    return np.broadcast_to(values, size).copy()
+
+
+def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """Hermitian, positive definite matrices."""
+    array = finite(name, value, complex)
+    if array.shape != shape:
+        raise refuse(name, f"shape {list(shape)}", shape_of(array))
+    size = np.abs(array).max((-1, -2), keepdims=True)
+    if (np.abs(array - adjoint(array)) > 1e-5 * size).any():
+        raise refuse(name, "a Hermitian matrix", Described("one that differs from its adjoint"))
+    array = (array + adjoint(array)) / 2
+    eigenvalues = np.linalg.eigvalsh(array)
+    if not (eigenvalues > 1e-14 * size[..., 0]).all():
+        got = Described(f"one with the eigenvalue {eigenvalues.min():.3g}")
+        raise refuse(name, "a positive definite matrix", got)
+    return array
+
+
+def bits_per_symbol(value: Any) -> int:
+    """The number of bits of a square QAM symbol."""
+    if count("num_bits_per_symbol", value, 2, 16) % 2:
+        raise refuse("num_bits_per_symbol", "an even number (2 is QPSK, 4 is 16-QAM)", value)
+    return int(value)

@@ -1,0 +1,89 @@
+"""SINR, relay power and combiners of given designs, by the plain formulas.
+
+Everything here works in units of the noise: the channel is ``h / sqrt(no)``, the relay matrix
+is ``a * sqrt(no)``, and both have one batch axis.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import checks
+from .arrays import Array, adjoint, energy
+from .system import System
+
+#: Less noise than this share of the strongest link's power counts as this much, so that
+#: ``no = 0`` gives finite numbers. Double precision resolves little more.
+NOISE_FLOOR = 1e-28
+
+
+class Reception(NamedTuple):
+    """What each user gets, once it has cancelled its own signal."""
+
+    sinr: Array  #: [B, U]
+    v: Array  #: [B, U, N], the MMSE combiners
+    gains: Array  #: [B, U, N, U]: from the symbol of user j to each antenna of user i
+    forwarded: Array  #: [B, U, N, M]: from the relay's white noise sources to the same
+
+
+def check_channel(system: System, h: Any, no: Any) -> tuple[Array, Array]:
+    """``h`` as [..., M, U, N] and ``no`` as [...], in double precision."""
+    h = checks.finite("h", h, complex)
+    if h.shape[-3:] != system.channel_shape:
+        expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
+        raise checks.refuse("h", expected, checks.shape_of(h))
+    no = checks.positive("no", no, or_zero=True)
+    try:
+        return h, np.broadcast_to(no, h.shape[:-3])
+    except ValueError:
+        expected = f"a shape that broadcasts to the leading axes of h, {list(h.shape[:-3])}"
+        raise checks.refuse("no", expected, checks.shape_of(no)) from None
+
+
+def noise_amplitude(system: System, h: Array, no: Array) -> Array:
+    """[B, 1, 1]: sqrt(no), raised to the noise floor."""
+    power = max(system._user_powers.max(), system._total_power)
+    floor = np.abs(h).max((1, 2, 3), initial=0) * np.sqrt(NOISE_FLOOR * power)
+    amplitude = np.maximum(np.sqrt(no), floor)
+    return np.where(amplitude > 0, amplitude, 1)[:, None, None]
+
+
+def arrivals(h: Array, u: Array) -> Array:
+    """[B, M, U]: each user's channel through its beam."""
+    return h[..., 0] * u[:, None, :, 0] if h.shape[-1] == 1 else (h * u[:, None]).sum(-1)
+
+
+def _colour(system: System, a: Array) -> Array:
+    return a if system.relay_noise_cov is None else a @ system._relay_root
+
+
+def antenna_powers(system: System, h: Array, a: Array, u: Array) -> Array:
+    """[B, M]: the diagonal of A (sum_j h_j h_j^H + relay noise covariance) A^H."""
+    return energy(a @ arrivals(h, u)) + energy(_colour(system, a))
+
+
+def load(system: System, powers: Array) -> Array:
+    """[B]: the largest share of any relay power limit that the antennas' powers use."""
+    if np.ndim(system.relay_power):
+        return (powers / system.relay_power).max(-1)
+    return powers.sum(-1) / system.relay_power
+
+
+def receive(system: System, h: Array, a: Array, u: Array) -> Reception:
+    """SINR_i = s^H C^-1 s and v_i = (C + s s^H)^-1 s, for the partner's signal s and the
+    covariance C of the other pairs' signals, the relay's noise and the user's own."""
+    draws, (m, users, n) = len(h), system.channel_shape
+    heard = np.swapaxes(h.reshape(draws, m, users * n), 1, 2) @ a
+    gains = (heard @ arrivals(h, u)).reshape(draws, users, n, users)
+    forwarded = _colour(system, heard).reshape(draws, users, n, m)
+    signal = np.swapaxes(gains, 2, 3)[:, np.arange(users), system._partners]
+    own = np.broadcast_to(system._user_roots, (draws, users, n, n))
+    sources = np.concatenate([gains * system._interferers[:, None], forwarded, own], -1)
+    if n == 1:
+        whitener = energy(sources)[..., None] ** -0.5
+    else:  # C = R^H R without forming C, which is singular to rounding error at high SNR
+        whitener = adjoint(np.linalg.inv(np.linalg.qr(adjoint(sources), mode="r")))
+    white = (whitener * signal[:, :, None, :]).sum(-1)
+    sinr = energy(white)
+    v = (whitener.conj() * white[..., None]).sum(-2) / (1 + sinr[..., None])
+    return Reception(sinr, v, gains, forwarded)

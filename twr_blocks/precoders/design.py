@@ -1,0 +1,65 @@
+"""What a precoder returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class History(NamedTuple):
+    """Objective and bound after each iteration, as [..., I] arrays.
+
+    I is the most iterations of any draw. A draw that finished sooner repeats its last values.
+    """
+
+    objective: Array
+    bound: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One design per channel draw, as NumPy arrays with the leading axes of ``h``.
+
+    Attributes
+    ----------
+    a, u, v
+        [..., M, M] relay matrix, [..., U, N] transmit beams, [..., U, N] MMSE combiners.
+        Finite, and within every power limit.
+    sinr, relay_power
+        [..., U] and [...], computed from ``a`` and ``u`` by the plain formulas.
+    objective
+        The criterion's value. For a precoder without a criterion, the least SINR.
+    bound
+        A proven limit that no design can beat; NaN where the method proves none.
+    status
+        ``"optimal"`` if the objective is within the tolerance of the bound, ``"infeasible"``
+        if the design misses the targets of ``min-power``, and otherwise ``"feasible"``.
+    iterations
+        Of the method chosen.
+    history
+        Kept if the precoder was built with ``history=True``.
+    """
+
+    a: Array
+    u: Array
+    v: Array
+    sinr: Array
+    relay_power: Array
+    objective: Array
+    bound: Array
+    status: Array
+    iterations: Array
+    history: History | None = None
+
+    @property
+    def gap(self) -> Array:
+        """The distance from objective to bound, as a share of the larger; NaN without a bound."""
+        return relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: Array, bound: Array) -> Array:
+    """See :attr:`Design.gap`."""
+    larger = np.maximum(np.abs(objective), np.abs(bound))
+    return np.abs(bound - objective) / np.where(larger == 0, 1, larger)

@@ -1,0 +1,78 @@
+"""Baselines that do no spatial processing."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, diagonal_matrix
+from ..system import System
+from .balancing import MaxMinSINR
+from .base import Draft, Precoder, State, assess
+from .beams import dominant_beams
+from .optimizer import Optimizer
+from .utilities import MaxSumRate, MinBER, MinSER, MinSumMSE
+
+_CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledIdentity(Precoder):
+    """Plain amplify-and-forward: ``A = I``, scaled to the tightest power limit."""
+
+    name = "scaled-identity"
+
+    def _draft(self, system: System, h: Array) -> Draft:
+        m = system.num_relay_ant
+        return Draft(np.broadcast_to(np.eye(m), (len(h), m, m)), dominant_beams(system, h)[0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AntennaSelection(Precoder):
+    """The one antenna or relay that is best for a criterion forwards at its full power.
+
+    Parameters
+    ----------
+    criterion
+        ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
+    targets, weights, num_bits_per_symbol
+        Those options of that criterion.
+    """
+
+    name = "antenna-selection"
+    criterion: str = "max-min-sinr"
+    targets: Any = None
+    weights: Any = None
+    num_bits_per_symbol: int | None = None
+
+    def __post_init__(self) -> None:
+        self._judge()
+
+    def _judge(self) -> Optimizer:
+        kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
+        options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
+        for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
+            raise checks.refuse(name, f"none with the criterion {self.criterion}", options[name])
+        return kind(**options)
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        self._judge()._counted(system)
+
+    def _objective(self, system: System, state: State) -> Array:
+        return self._judge()._objective(system, state)
+
+    def _draft(self, system: System, h: Array) -> Draft:
+        judge, m = self._judge(), system.num_relay_ant
+        u, noise = dominant_beams(system, h)[0], (np.abs(system._relay_root) ** 2).sum(1)
+        states = []
+        for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
+            alone = dataclasses.replace(
+                system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
+            )
+            states.append(assess(alone, h[:, k : k + 1], np.ones((len(h), 1, 1)), u))
+        live = np.any([state.sinr > 0 for state in states], axis=0)
+        best = np.argmax([judge._merit(system, state, live) for state in states], axis=0)
+        return Draft(diagonal_matrix(np.eye(m)[best]), u)

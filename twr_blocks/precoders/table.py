@@ -1,0 +1,102 @@
+"""Precoders by name."""
+
+import ast
+import dataclasses
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from .. import checks
+from .balancing import MaxMinSINR, MinPower
+from .base import Precoder
+from .custom import Custom
+from .mmse import MMSE
+from .nulling import InterferenceAlignment, ProBaSeMO, ZeroForcing, ZFDistributed, ZFNetworkCoding
+from .rate_profile import RateProfile
+from .simple import AntennaSelection, ScaledIdentity
+from .utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
+
+_KINDS: tuple[Any, ...] = (
+    *(MaxMinSINR, MinPower, MaxSumRate, MinSumMSE, MinBER, MinSER, MaxUtility),
+    *(ScaledIdentity, AntennaSelection, ZeroForcing, MMSE, ZFNetworkCoding, ProBaSeMO),
+    *(ZFDistributed, InterferenceAlignment, RateProfile),
+)
+PRECODERS: dict[str, Any] = {kind.name: kind for kind in _KINDS}
+
+#: What :func:`precoder` returns.
+Checked = Precoder | Custom
+
+
+def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
+    """A precoder: a callable ``(system, h, no) -> Design``.
+
+    Parameters
+    ----------
+    name
+        One of the names that ``twr precoders`` lists, optionally followed by options as on the
+        command line. Or your own function of ``(system, h, no)`` that returns ``a``, ``(a, u)``
+        or a ``Design``; it is then checked, scaled down to the power limits, and evaluated.
+    **options
+        Of the named precoder.
+
+    Examples
+    --------
+    >>> precoder("max-sum-rate:weights=[1,2,1,1]", method="brb").weights
+    [1.0, 2.0, 1.0, 1.0]
+    """
+    if not isinstance(name, str):
+        if not callable(name) or isinstance(name, type):
+            raise checks.refuse("precoder", "a name or a function of (system, h, no)", name)
+        if options:
+            raise checks.refuse("options", "none for a precoder that is already built", options)
+        return name if isinstance(name, Precoder | Custom) else Custom(name)
+    name, _, text = name.partition(":")
+    kind = PRECODERS[checks.choice("precoder", name, PRECODERS)]
+    options = _parse_options(text) | options
+    known = option_names(kind)
+    for key in options.keys() - set(known):
+        expected = f"an option of {name} ({', '.join(known) or 'it has none'})"
+        raise checks.refuse("option", expected, key)
+    return kind(**options)
+
+
+def option_names(kind: Any) -> list[str]:
+    """The options of a precoder class, its own before those that all optimisers share."""
+    shared = ("beams", "power_control", "max_rounds", "history")
+    return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
+
+
+def _parse_options(text: str) -> dict[str, Any]:
+    """``key=value,key=value``. A value may be a list, with or without brackets."""
+    options = {}
+    for item in re.split(r",(?=\s*[A-Za-z_][\w-]*\s*=)", text) if text else ():
+        key, equals, value = (part.strip() for part in item.partition("="))
+        key = key.replace("-", "_")
+        if not equals or key in options:
+            raise checks.refuse("option", "key=value, each key once", item)
+        options[key] = _import_function(value) if key == "utility" else _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _import_function(path: str) -> Any:
+    """``module.function``, looking in the working directory too."""
+    module, _, name = path.replace(":", ".").rpartition(".")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        got = checks.Described(f"{path!r} ({error})")
+        raise checks.refuse("utility", "an importable module.function", got) from None

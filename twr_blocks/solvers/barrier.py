@@ -1,0 +1,139 @@
+"""Newton's method along the central path of the dual problem.
+
+The path is the maximiser, for growing c, of
+
+    c (log t + reward . mu) + log det Z(mu, t) + sum log mu
+
+under two linear constraints. With the sums of kappa and of nu fixed and no reward, it leads to
+the max-min bound 1 / t. With t fixed, it solves a linear semidefinite program.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..arrays import Array
+from .compiler import kernel
+from .dual import Factors, derivatives, factorise
+from .linalg import adjoint, matrix, product, vector, whiten
+from .problem import Problem
+
+MAX_STEPS = 200  #: Newton steps on one path
+_CENTRED = 0.7  #: Newton decrement below which c may grow
+_GROWTH = 15.0  #: factor by which c grows
+
+
+class Path(NamedTuple):
+    """What is maximised. Ratios with a zero target have kappa = 0 and take no part."""
+
+    targets: Array  #: [U]
+    reward: Array  #: [U + L]
+    normals: Array  #: [2, U + L + 1]: normals . (mu, t) stays as it starts
+
+
+class Point(NamedTuple):
+    """A point of the dual problem, strictly feasible unless its ``factors`` say otherwise."""
+
+    multipliers: Array
+    t: float
+    gains: Array  #: t / targets
+    factors: Factors
+
+
+@kernel
+def locate(problem: Problem, targets: Array, multipliers: Array, t: float) -> Point:
+    """The point (mu, t)."""
+    gains = vector(problem.size)
+    for i in range(problem.size):
+        gains[i] = t / targets[i] if targets[i] > 0 else 0.0
+    return Point(multipliers, t, gains, factorise(problem, multipliers, gains))
+
+
+@kernel
+def advance(
+    problem: Problem, path: Path, point: Point, c: float, c_final: float
+) -> tuple[Point, float, float]:
+    """One Newton step, with a predictor step towards a larger c if the point is centred.
+
+    Returns the new point, the new c, and the Newton decrement of the old point. The decrement
+    is NaN, and the point unchanged, when rounding error leaves no step that ascends.
+    """
+    solved = _directions(problem, path, point, c)
+    decrement, overlap, bend = math.sqrt(solved[0, 0].real), solved[0, 1].real, solved[1, 1].real
+    ahead = 0.0
+    if decrement < _CENTRED and c < c_final:
+        # The path is nearly straight in 1 / c, so extrapolate in that, and far enough to ascend.
+        grown = min(_GROWTH * c, c_final)
+        ahead = min(max(c * (1 - c / grown), -2 * overlap / bend), grown - c)
+        c = grown
+    step = vector(len(point.multipliers) + 1)
+    for k in range(len(step)):
+        step[k] = solved[0, 4 + k].real + ahead * solved[1, 4 + k].real
+    point, moved = _line_search(problem, path, point, c, step, decrement < 0.05)
+    return point, c, decrement if moved else math.nan
+
+
+@kernel
+def _directions(problem: Problem, path: Path, point: Point, c: float) -> Array:
+    """Two rows: for the Newton step, and for the tangent d(mu, t)/dc. Each holds its inner
+    products with both in the Hessian's metric, then from column 4 on its relative changes.
+
+    Z is bilinear in kappa and t. The Hessian leaves out that cross term, which fades as c
+    grows; it is then positive definite, and every step ascends.
+    """
+    mu, last = point.multipliers, len(point.multipliers)
+    gradient, hessian = derivatives(problem, mu, point.gains, point.factors)
+    sides = matrix(last + 1, last + 5)  # gradient, objective, the two normals, identity
+    for k in range(last + 1):
+        value = mu[k] if k < last else point.t
+        objective = path.reward[k] * value if k < last else 1.0
+        own = 1.0 if k < last and value > 0 else 0.0
+        sides[k, 0] = (gradient[k] + own + c * objective) if value > 0 else 0.0
+        sides[k, 1] = objective
+        sides[k, 2] = path.normals[0, k] * value
+        sides[k, 3] = path.normals[1, k] * value
+        sides[k, 4 + k] = 1
+        hessian[k, k] = hessian[k, k].real * (1 + 1e-13) + (1.0 if k < last else c)
+    logdet, white = whiten(hessian, sides)
+
+    for normal in range(3, 1, -1):  # project the columns before each normal off it
+        length = 0.0
+        for k in range(last + 1):
+            length += white[k, normal].real ** 2
+        for column in range(normal):
+            overlap = 0.0
+            for k in range(last + 1):
+                overlap += white[k, normal].real * white[k, column].real
+            for k in range(last + 1):
+                white[k, column] -= overlap / length * white[k, normal].real
+    solved = product(adjoint(white)[:2], white)
+    if math.isnan(logdet):
+        solved[0, 0] = math.nan
+    return solved
+
+
+@kernel
+def _line_search(
+    problem: Problem, path: Path, point: Point, c: float, step: Array, trusted: bool
+) -> tuple[Point, bool]:
+    """Backtrack until the barrier function rises. A ``trusted`` step need only stay feasible."""
+    mu, last = point.multipliers, len(point.multipliers)
+    length = 1.0
+    for k in range(last + 1):
+        if step[k] * length < -0.95:
+            length = -0.95 / step[k]
+    for _ in range(12):
+        moved = vector(last)
+        rise, growth = c * math.log1p(length * step[last]), 1.0
+        for k in range(last):
+            if mu[k] > 0:
+                moved[k] = mu[k] * (1 + length * step[k])
+                rise += c * path.reward[k] * mu[k] * length * step[k]
+                growth *= 1 + length * step[k]
+            if k % 32 == 31 or k == last - 1:
+                rise, growth = rise + math.log(growth), 1.0
+        trial = locate(problem, path.targets, moved, point.t * (1 + length * step[last]))
+        rise += trial.factors.logdet - point.factors.logdet
+        if rise > (-0.1 if trusted else 0.0):
+            return trial, True
+        length *= 0.5 if length > 0.3 else 0.3
+    return point, False

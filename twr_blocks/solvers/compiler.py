@@ -1,0 +1,62 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler import Compiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NaN and infinity keep their meaning, since the kernels signal failure with them.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:10]
+
+
+class _LinkOnly(Compiler):
+    """Leaves optimisation and machine code to the entry point that a kernel is linked into.
+
+    Numba would repeat both at every level of calls, which triples the time to compile. If a
+    release of Numba renames the two steps, they simply run again.
+    """
+
+    def __init__(self, typer: Any, target: Any, library: Any, *args: Any) -> None:
+        library = target.codegen().create_library("kernel")
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        # Numba files each kernel under a built-in function, which need only be unique.
+        target = target.subtarget(get_executable=lambda *_: object().__sizeof__)
+        super().__init__(typer, target, library, *args)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_LinkOnly, **_OPTIONS)
+    return cast(Function, decorate(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls: cached on disk, and run without the GIL."""
+    return cast(Function, _cached(function, numba.njit, nogil=True, no_cfunc_wrapper=True))
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function that kernels call through its address."""
+    return _cached(function, numba.cfunc, signature)
+
+
+def _cached(function: Callable[..., Any], compiler: Any, *args: Any, **options: Any) -> Any:
+    # Numba checks only the function's own file for changes. The digest in the name of the
+    # cache file makes a change to any kernel that it calls count too.
+    function.__qualname__ += f"_{_SOURCES}"
+    try:
+        return compiler(*args, cache=True, **options, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable: compile once per process
+        return compiler(*args, **options, **_OPTIONS)(function)

@@ -1,0 +1,112 @@
+"""Maximise the least ratio / target through a sequence of linear programs, on any backend."""
+
+import numpy as np
+
+from ..arrays import Array, put, ratio, take
+from .problem import Problem, Solution, batch_forms, batch_least, blank_solution
+from .program import Backend, Program, Relaxation, blank_relaxation, lone_bounds, ratio_bounds
+from .recovery import recover_all
+from .threads import check_stop
+
+_MAX_PROGRAMS = 100
+
+
+class _Sequence:
+    """The best relaxed solution and the best bound of each problem so far."""
+
+    def __init__(
+        self, problems: Problem, targets: Array, start: Array, backend: Backend, history: bool
+    ) -> None:
+        self.problems, self.targets, self.backend = problems, targets, backend
+        self.out = blank_solution(problems, _MAX_PROGRAMS if history else 0)
+        self.out.x[:] = start
+        lone = np.nan_to_num(lone_bounds(problems, targets), nan=np.inf, posinf=np.inf)
+        self.out.bound[:] = batch_least(lone, targets)
+        self.best = blank_relaxation(problems)
+        signals, forms = batch_forms(problems, start)
+        load = forms[:, problems.size :].max(1, keepdims=True)
+        self.best.signals[:] = ratio(signals, load)
+        self.best.noises[:] = ratio(forms[:, : problems.size], load) + 1
+        self.value = self._value(self.best, targets)
+
+    @staticmethod
+    def _value(relaxed: Relaxation, targets: Array) -> Array:
+        return batch_least(ratio(relaxed.signals, relaxed.noises), targets)
+
+    def solve(self, rows: Array, level: Array, tol: float) -> tuple[Relaxation, Array]:
+        """Maximise the margin over ``level`` times the targets; returns the least ratio too.
+
+        Each margin is divided by its denominator at the best solution so far. That form of
+        Dinkelbach's step is the one that converges superlinearly.
+        """
+        check_stop()
+        problems, targets = take(self.problems, rows), self.targets[rows]
+        limits = np.ones((len(rows), problems.weights.shape[1] - problems.size))
+        noises = self.best.noises[rows]
+        program = Program(
+            level[:, None] * targets, np.c_[noises, 0 * limits], np.c_[noises, limits]
+        )
+        relaxed = self.backend(problems, program, tol)
+        bounds = ratio_bounds(problems, targets, relaxed.multipliers)
+        self.out.bound[rows] = np.fmin(self.out.bound[rows], bounds)
+        return relaxed, self._value(relaxed, targets)
+
+    def step(self, rows: Array, level: Array, tol: float) -> Array:
+        """One counted iteration; returns the least ratio / target of its solution."""
+        relaxed, value = self.solve(rows, level, tol / 10)
+        better = (value > self.value[rows]) | ~self.best.responses[rows].any((1, 2))
+        better &= value > 0
+        put(self.best, rows[better], take(relaxed, better))
+        self.value[rows[better]] = value[better]
+        if self.out.trace.size:
+            latest = np.c_[self.value[rows], self.out.bound[rows]]
+            self.out.trace[rows, self.out.iterations[rows]] = latest
+        self.out.iterations[rows] += 1
+        return value
+
+    def finish(self, tol: float) -> Solution:
+        """Recover vectors. Where that leaves a gap, try again from a more accurate X."""
+        x, bound = self.out.x, self.out.bound
+        x[:] = recover_all(self.problems, self.targets, self.best.responses, x, bound, tol)
+        signals, forms = batch_forms(self.problems, x)
+        value = batch_least(signals / (forms[:, : self.problems.size] + 1), self.targets)
+        rows = np.flatnonzero((value < (1 - tol) * bound) & (self.value > 0))
+        if rows.size:
+            relaxed, _ = self.solve(rows, self.value[rows], 1e-8)
+            problems, targets = take(self.problems, rows), self.targets[rows]
+            x[rows] = recover_all(problems, targets, relaxed.responses, x[rows], bound[rows], tol)
+        return self.out
+
+
+def dinkelbach(
+    problems: Problem, targets: Array, start: Array, backend: Backend, tol: float, history: bool
+) -> Solution:
+    """Algorithm 1 of the paper: each program's level is the value of the one before."""
+    sequence = _Sequence(problems, targets, start, backend, history)
+    rows = np.arange(len(targets))
+    for _ in range(_MAX_PROGRAMS):
+        # A start may leave some ratio at zero, and the level must be positive.
+        before = sequence.value[rows]
+        level = np.where(before > 0, before, 1e-9 * sequence.out.bound[rows])
+        value = sequence.step(rows, level, tol)
+        rising = value > (1 + tol / 20) * before
+        rows = rows[rising & (value < (1 - tol / 2) * sequence.out.bound[rows])]
+        if not rows.size:
+            break
+    return sequence.finish(tol)
+
+
+def bisection(
+    problems: Problem, targets: Array, start: Array, backend: Backend, tol: float, history: bool
+) -> Solution:
+    """Halve the interval between the start's value and the limit on the weakest ratio alone."""
+    sequence = _Sequence(problems, targets, start, backend, history)
+    low, high, rows = sequence.value.copy(), sequence.out.bound.copy(), np.arange(len(targets))
+    for _ in range(_MAX_PROGRAMS):
+        level = (low[rows] + high[rows]) / 2
+        reached = sequence.step(rows, level, tol) >= level
+        low[rows[reached]], high[rows[~reached]] = level[reached], level[~reached]
+        rows = rows[low[rows] < (1 - tol / 2) * high[rows]]
+        if not rows.size:
+            break
+    return sequence.finish(tol)

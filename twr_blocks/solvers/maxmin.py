@@ -1,0 +1,132 @@
+"""Maximise the least ratio / target by the barrier method, and recover a vector."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .barrier import MAX_STEPS, Path, Point, advance, locate
+from .compiler import entry, kernel
+from .dual import certificate, proven_bound, responses
+from .linalg import assign, vector
+from .problem import Problem, Solution, blank_solution, least, pick, ratios, record
+from .recovery import POLISHED, recover
+from .rounding import candidate, prepare
+from .threads import stopped
+
+_FIRST_C, _LAST_C = 50.0, 1e8
+
+
+class Relaxed(NamedTuple):
+    """The end of the central path."""
+
+    x: Array  #: the best vector rounded on the way
+    value: float  #: its least ratio / target
+    relaxed: float  #: a value that the relaxation reaches, up to the error of centring
+    bound: float
+    certificate: Array  #: that proves the bound
+    responses: Array  #: for further rounding
+    steps: int
+
+
+@kernel
+def first_point(problem: Problem, targets: Array) -> Point:
+    """A feasible point at which each ratio alone would reach a like share of its target.
+
+    The multipliers span as many decades as the ratios' strengths, a long way for Newton's method.
+    """
+    size, multipliers = problem.size, vector(len(problem.weights))
+    for k in range(len(multipliers)):
+        if k >= size or targets[k] > 0:
+            multipliers[k] = 1 / (len(multipliers) - size)
+    for sweep in range(8):
+        total = 0.0
+        for i in range(size):
+            total += multipliers[i]
+        for i in range(size):
+            multipliers[i] /= total
+        g, low, high = certificate(problem, multipliers), np.inf, 0.0
+        for i in range(size):
+            if targets[i] > 0:
+                low, high = min(low, g[i, i].real / targets[i]), max(high, g[i, i].real / targets[i])
+        if sweep == 7 or not 0 < 2 * low < high:
+            break
+        for i in range(size):
+            if targets[i] > 0:
+                multipliers[i] *= low / (g[i, i].real / targets[i])
+    return locate(problem, targets, multipliers, (1 - 1.5 / _FIRST_C) / proven_bound(g, targets))
+
+
+@kernel
+def _round_off(problem: Problem, targets: Array, point: Point, c: float, steps: int) -> Relaxed:
+    spread = responses(problem, point.multipliers, point.gains, point.factors)
+    x = candidate(problem, prepare(problem, spread), np.intp(0))
+    g = certificate(problem, point.multipliers)
+    value = least(ratios(problem, x)[0], targets)
+    gap = (x.size + len(point.multipliers)) / c if c > 0 else 1.0
+    relaxed = max(value, (1 - gap) / point.t)
+    return Relaxed(x, value, relaxed, proven_bound(g, targets), g, spread, steps)
+
+
+@kernel
+def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed:
+    """Follow the path until a rounded vector is within ``tol`` of the bound, or stops changing.
+
+    Where interference alone limits the ratios, the bound settles long before the vector does.
+    """
+    size, forms = problem.size, len(problem.weights)
+    path = Path(targets, vector(forms), np.zeros((2, forms + 1)))
+    for k in range(forms):
+        path.normals[0 if k < size else 1, k] = 1.0
+    point = first_point(problem, targets)
+    c, c_final, steps, shortfall = _FIRST_C, 2 * (3 + forms - size) / tol, np.intp(0), np.inf
+    while True:
+        decrement, arrived = math.nan, c >= c_final
+        if not math.isnan(point.factors.logdet):
+            point, c, decrement = advance(problem, path, point, c, c_final)
+        steps += 1
+        failed = math.isnan(decrement) or steps == MAX_STEPS or stopped(problem.stop)
+        centred = arrived and decrement < 0.3
+        if not (centred or failed or len(trace)):
+            continue
+        found = _round_off(problem, targets, point, c if centred else 0.0, steps)
+        record(trace, steps - 1, found.value, found.bound)
+        gap = 1 - found.value / found.bound
+        if failed or (centred and gap <= tol):
+            return found
+        if centred and decrement < 0.03:
+            if c > _LAST_C or abs(gap - shortfall) < 0.02 * gap * (1 - gap):
+                return found
+            c_final, shortfall = 20 * c, gap
+
+
+@kernel
+def own_limits(problem: Problem, targets: Array) -> Array:
+    """For each ratio with a target, a proven limit on it alone: a generalised eigenvalue."""
+    size, limits = problem.size, vector(problem.size)
+    for i in range(size):
+        if targets[i] > 0:
+            multipliers = vector(len(problem.weights))
+            for k in range(len(multipliers)):
+                multipliers[k] = 1.0 if k == i or k >= size else 0.0
+            limits[i] = certificate(problem, multipliers)[i, i].real
+    return limits
+
+
+@entry
+def _solve(problems: Problem, targets: Array, tol: float, out: Solution) -> None:
+    for b in range(len(targets)):
+        problem = pick(problems, b)
+        found = relax(problem, targets[b], tol, out.trace[b])
+        x, value = recover(problem, targets[b], found.responses, found.x, found.bound, tol, np.intp(POLISHED))
+        assign(out.x[b], x)
+        out.bound[b], out.iterations[b] = found.bound, found.steps
+        record(out.trace[b], found.steps - 1, value, found.bound)
+
+
+def barrier_method(problems: Problem, targets: Array, tol: float, history: bool) -> Solution:
+    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part."""
+    out = blank_solution(problems, MAX_STEPS if history else 0)
+    _solve(problems, targets, tol, out)
+    return out

@@ -1,0 +1,77 @@
+"""Local ascent on a :class:`Problem`."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from .ascent import Slope, make_ascent
+from .compiler import kernel
+from .dual import dense_inverse, factorise
+from .goal import Goal, Softening, soft_load, soft_score
+from .linalg import abs2, adjoint, product, scaled, vector
+from .problem import Problem, atom_weights, form_values, tap_values, to_limit
+
+
+@kernel
+def _evaluate(problem: Problem, point: Array, goal: Goal, softening: Softening) -> Slope:
+    """With ratio_i = |tap_i|^2 / (form_i + load), the gradient is -Z x for some multipliers."""
+    size, (count, rows) = problem.size, problem.taps.shape
+    x = point.view(np.complex128).reshape(rows, len(problem.atoms))
+    outputs = product(x, problem.atoms)
+    taps = tap_values(problem, outputs)
+    forms = form_values(problem, outputs, taps)
+    load, load_slopes, load_anchors = soft_load(forms[size:], softening)
+    values = vector(size)
+    for i in range(size):
+        values[i] = abs2(taps[i]) / (forms[i] + load) if 0 < load < np.inf else 0.0
+    value, slopes, ratio_anchors = soft_score(goal, values, softening)
+
+    multipliers, unit, price = vector(len(forms)), 0.0, 0.0
+    for i in range(size):
+        unit += slopes[i] * values[i]
+        multipliers[i] = slopes[i] * values[i] / (forms[i] + load)
+        price += multipliers[i]
+    for m in range(len(load_slopes)):
+        multipliers[size + m] = price * load_slopes[m]
+    alpha = atom_weights(problem, multipliers)
+    for c in range(rows):
+        for a in range(len(alpha)):
+            outputs[c, a] = scaled(outputs[c, a], -alpha[a])
+    for s in range(count):
+        i = s if s < size else s - size
+        pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + load) if s < size else 0))
+        for c in range(rows):
+            outputs[c, i] += pull * problem.taps[s, c]
+    gradient = product(outputs, adjoint(problem.atoms)).ravel().view(np.float64)
+    following = Softening(ratio_anchors, load_anchors, softening.sharpness)
+    return Slope(value, gradient, unit, multipliers, following)
+
+
+@kernel
+def _precondition(problem: Problem, point: Array, slope: Slope) -> Array:
+    """The inverse of the forms' weighted sum, which holds the stiff directions at high SNR."""
+    size, limits = problem.size, len(slope.multipliers) - problem.size
+    multipliers, price = vector(size + limits), 0.0
+    for i in range(size):
+        multipliers[i] = max(slope.multipliers[i], 0.0)
+        price += multipliers[i]
+    for m in range(size, size + limits):
+        multipliers[m] = (max(slope.multipliers[m], 0.0) + price / limits) / 2
+    factors = factorise(problem, multipliers, vector(size))
+    inverse = dense_inverse(problem, factors)
+    if math.isnan(factors.logdet):
+        inverse[0, 0] = math.nan
+    return inverse
+
+
+_ascend = make_ascent(_evaluate, _precondition)
+
+
+@kernel
+def polish(problem: Problem, x: Array, goal: Goal, tol: float) -> tuple[Array, float, int]:
+    """A local optimum no worse than X, at its tightest limit; its score; the steps taken."""
+    limits = len(problem.weights) - problem.size
+    start = to_limit(problem, x).ravel().view(np.float64)
+    point, value, steps = _ascend(problem, limits, start, goal, tol, 200 + 10 * x.size)
+    return to_limit(problem, point.view(np.complex128).reshape(x.shape[0], x.shape[1])), value, steps

@@ -1,0 +1,188 @@
+"""The one form in which every problem reaches the solvers.
+
+The unknown is a complex r x d matrix X. With the columns w_a of ``atoms`` and the rows f_s of
+``taps``, and U ratios,
+
+    tap_s   = f_s^H X w_(s mod U)
+    form_k  = sum_a weights[k, a] |X w_a|^2 - sum of |tap_s|^2 over s = k mod U, if k < U
+    ratio_i = |tap_i|^2 / (form_i + 1)        for i < U
+    form_k <= 1                               for k >= U: the limits, or "loads"
+
+So the first U taps are the signals, and any further ones are terms that cost nothing. In the
+usual notation |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and form_(U+m) = x^H E_m x; these
+matrices are Kronecker products less terms of low rank, and are never formed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, adjoint, energy, ratio
+from .compiler import kernel
+from .linalg import abs2, matrix, product, scaled, vector
+from .threads import stop_address
+
+
+class Problem(NamedTuple):
+    """One problem in the kernels; in NumPy code, a batch of them along a leading axis."""
+
+    atoms: Array  #: [d, J] complex. Columns U to U + d are the identity.
+    weights: Array  #: [U + L, J] non-negative. The loads together are positive definite.
+    taps: Array  #: [U or 2U, r] complex.
+    size: int  #: U
+    stop: int  #: see :mod:`.threads`
+
+
+class Solution(NamedTuple):
+    """What a solver returns for a batch."""
+
+    x: Array  #: [B, r, d]
+    bound: Array  #: [B]: a proven limit on the objective, or NaN
+    iterations: Array  #: [B]
+    trace: Array  #: [B, I, 2]: objective and bound per iteration, NaN after the last
+
+
+def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -> Problem:
+    """A batch whose atoms are ``leading`` (one per ratio), the identity, then ``trailing``."""
+    draws, columns, size = leading.shape
+    units = np.broadcast_to(np.eye(columns), (draws, columns, columns))
+    atoms = np.concatenate([leading, units, trailing], axis=-1)
+    return Problem(
+        np.array(atoms, complex, order="C"),
+        np.array(np.broadcast_to(weights, (draws, *weights.shape[-2:])), float, order="C"),
+        np.array(np.broadcast_to(taps, (draws, *taps.shape[-2:])), complex, order="C"),
+        size,
+        stop_address(),
+    )
+
+
+def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
+    """A solution for a solver to fill in."""
+    draws, columns, _ = problems.atoms.shape
+    return Solution(
+        np.zeros((draws, problems.taps.shape[-1], columns), complex),
+        np.full(draws, np.nan),
+        np.zeros(draws, np.int64),
+        np.full((draws, trace_length, 2), np.nan),
+    )
+
+
+def tap_matrices(problems: Problem) -> Array:
+    """[B, S, r, d]: the matrices f_s w_s^H, whose inner products with X are the taps."""
+    atoms = adjoint(problems.atoms)[:, np.arange(problems.taps.shape[1]) % problems.size]
+    return problems.taps[..., None] * atoms[:, :, None, :]
+
+
+def batch_forms(problems: Problem, x: Array) -> tuple[Array, Array]:
+    """The signals [B, U] and the forms [B, U + L] of a batch."""
+    size, outputs = problems.size, np.swapaxes(x @ problems.atoms, -1, -2)
+    count = problems.taps.shape[1]
+    taps = np.abs(np.vecdot(problems.taps, outputs[:, np.arange(count) % size])) ** 2
+    forms = np.vecdot(problems.weights, energy(outputs)[:, None])
+    forms[:, :size] -= taps.reshape(len(x), count // size, size).sum(1)
+    return taps[:, :size], np.maximum(forms, 0)
+
+
+def batch_least(values: Array, targets: Array) -> Array:
+    """[B]: the least value / target over the positive targets."""
+    return np.where(targets > 0, ratio(values, targets), np.inf).min(-1)
+
+
+def ceilings(problems: Problem) -> Array:
+    """[B, U]: a cheap upper limit on each ratio; zero exactly where its signal always is."""
+    size, columns = problems.size, problems.atoms.shape[1]
+    loads = problems.weights[:, size:, size : size + columns]
+    floor = loads.mean(1)[:, None]  # the loads' mean, at least sum_c floor_c |X e_c|^2, is <= 1
+    reach = np.abs(adjoint(problems.atoms[..., :size])) ** 2 / floor
+    return reach.sum(-1) * energy(problems.taps[:, :size])
+
+
+@kernel
+def pick(problems: Problem, index: int) -> Problem:
+    """One problem of a batch."""
+    atoms, weights, taps, size, stop = problems
+    return Problem(atoms[index], weights[index], taps[index], size, stop)
+
+
+@kernel
+def tap_values(problem: Problem, outputs: Array) -> Array:
+    """Every tap, from the outputs X w_a."""
+    values = np.zeros(problem.taps.shape[0], np.complex128)
+    for first in range(0, len(values), problem.size):
+        for i in range(problem.size):
+            for c in range(outputs.shape[0]):
+                values[first + i] += problem.taps[first + i, c].conjugate() * outputs[c, i]
+    return values
+
+
+@kernel
+def form_values(problem: Problem, outputs: Array, taps: Array) -> Array:
+    """Every form, from the outputs X w_a and the taps."""
+    energies = vector(outputs.shape[1])
+    for c in range(outputs.shape[0]):
+        for a in range(len(energies)):
+            energies[a] += abs2(outputs[c, a])
+    forms = vector(problem.weights.shape[0])
+    for k in range(len(forms)):
+        total = 0.0
+        for a in range(len(energies)):
+            total += problem.weights[k, a] * energies[a]
+        if k < problem.size:
+            for s in range(k, len(taps), problem.size):
+                total -= abs2(taps[s])
+        forms[k] = max(total, 0.0)
+    return forms
+
+
+@kernel
+def atom_weights(problem: Problem, multipliers: Array) -> Array:
+    """The weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
+    total = vector(problem.weights.shape[1])
+    for k in range(len(multipliers)):
+        for a in range(len(total)):
+            total[a] += multipliers[k] * problem.weights[k, a]
+    return total
+
+
+@kernel
+def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
+    """The ratios of X once it is scaled to its tightest limit, and its load there before."""
+    outputs = product(x, problem.atoms)
+    taps = tap_values(problem, outputs)
+    forms = form_values(problem, outputs, taps)
+    load = 0.0
+    for k in range(problem.size, len(forms)):
+        load = max(load, forms[k])
+    values = vector(problem.size)
+    if 0 < load < np.inf:
+        for i in range(problem.size):
+            values[i] = abs2(taps[i]) / (forms[i] + load)
+    return values, load
+
+
+@kernel
+def least(values: Array, targets: Array) -> float:
+    """The least value / target over the positive targets."""
+    result = np.inf
+    for i in range(len(targets)):
+        if targets[i] > 0:
+            result = min(result, values[i] / targets[i])
+    return result
+
+
+@kernel
+def to_limit(problem: Problem, x: Array) -> Array:
+    """X scaled to its tightest limit, or zero if it has no usable load."""
+    _, load = ratios(problem, x)
+    out = matrix(x.shape[0], x.shape[1])
+    if 0 < load < np.inf:
+        for i in range(x.size):
+            out.flat[i] = scaled(x.flat[i], load**-0.5)
+    return out
+
+
+@kernel
+def record(trace: Array, iteration: int, objective: float, bound: float) -> None:
+    """Note one iteration, if the trace has room for it."""
+    if 0 <= iteration < len(trace):
+        trace[iteration, 0], trace[iteration, 1] = objective, bound

@@ -1,0 +1,171 @@
+"""The one linear semidefinite program behind Dinkelbach's method, bisection and least power:
+
+    maximise tau over X >= 0 such that
+        tr(S_i X) / target_i - tr(N_i X) - 1 >= w_i tau      for each positive target
+        1 - tr(E_m X)                        >= w_(U+m) tau  for each limit.
+
+Its dual maximises sum(kappa) - sum(nu) under w . mu = 1 and Z(mu, t = 1) >= 0. This module
+solves that by the barrier method; :mod:`.conic` hands the program to a general solver.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .barrier import MAX_STEPS, Path, Point, advance, locate
+from .compiler import entry, kernel
+from .dual import certificate, coupling, derivatives, proven_bound, responses
+from .linalg import assign, vector
+from .maxmin import first_point, own_limits
+from .problem import Problem, pick
+from .threads import stopped
+
+
+class Program(NamedTuple):
+    """The data of a batch of programs, beside their :class:`Problem`."""
+
+    targets: Array  #: [B, U]
+    weights: Array  #: [B, U + L]: w
+    sizes: Array  #: [B, U + L]: rough values of form + 1 and of the loads, for scaling
+
+
+class Relaxation(NamedTuple):
+    """A solution X at its tightest limit, and the multipliers. All zero if a solver failed."""
+
+    signals: Array  #: [B, U]: tr(S_i X)
+    noises: Array  #: [B, U]: tr(N_i X) + 1
+    responses: Array  #: [B, U, r d]: any one positive multiple of the X q_i
+    multipliers: Array  #: [B, U + L]
+
+
+#: Solves a batch of programs to a relative accuracy.
+Backend = Callable[[Problem, Program, float], Relaxation]
+
+
+def blank_relaxation(problems: Problem) -> Relaxation:
+    """A relaxation for a solver to fill in."""
+    draws, size = len(problems.atoms), problems.size
+    unknowns = problems.atoms.shape[1] * problems.taps.shape[2]
+    return Relaxation(
+        np.zeros((draws, size)),
+        np.zeros((draws, size)),
+        np.zeros((draws, size, unknowns), complex),
+        np.zeros(problems.weights.shape[:2]),
+    )
+
+
+@kernel
+def _shrink(problem: Problem, targets: Array, mu: Array, share: float) -> Point:
+    """Take ever more from kappa, starting with this share, until Z is positive definite."""
+    moved = vector(len(mu))
+    assign(moved, mu)
+    for _ in range(400):
+        for i in range(problem.size):
+            moved[i] *= 1 - share
+        point = locate(problem, targets, moved, 1.0)
+        if not math.isnan(point.factors.logdet):
+            break
+        share = min(4 * share, 0.75)
+    return point
+
+
+@kernel
+def _scale(size: int, weights: Array, mu: Array) -> float:
+    """The size of the dual objective's terms, against which its accuracy is judged."""
+    total = 0.0
+    for k in range(len(mu)):
+        if k < size or weights[k] == 0:
+            total += mu[k] * (1 + weights[k])
+    return total
+
+
+@kernel
+def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Point:
+    size, forms = problem.size, len(weights)
+    path = Path(targets, vector(forms), np.zeros((2, forms + 1)))
+    start = _shrink(problem, targets, first_point(problem, targets).multipliers, 0.5).multipliers
+    path.normals[1, forms], length = 1.0, 0.0
+    for k in range(forms):
+        path.reward[k], path.normals[0, k] = (1.0 if k < size else -1.0), weights[k]
+        length += weights[k] * start[k]
+    for k in range(forms):
+        start[k] /= length
+    point = locate(problem, targets, start, 1.0)
+    scale = _scale(size, weights, start)
+    c, settled = 2 * forms / scale, 0
+    for _ in range(MAX_STEPS):
+        if math.isnan(point.factors.logdet) or stopped(problem.stop):
+            break
+        latest = _scale(size, weights, point.multipliers)
+        if not scale / 2 < latest < 2 * scale:
+            c, scale = c * min(1.0, scale / latest), latest
+        c_final = forms / tol / scale
+        arrived = c >= c_final
+        point, c, decrement = advance(problem, path, point, c, c_final)
+        settled += arrived and decrement < 0.1
+        if math.isnan(decrement) or settled == 4 or (arrived and decrement < 1e-3):
+            break
+    return point
+
+
+@entry
+def _solve(problems: Problem, programs: Program, tol: float, out: Relaxation) -> None:
+    for b in range(len(programs.targets)):
+        problem = pick(problems, b)
+        mu, _, gains, factors = _follow(problem, programs.targets[b], programs.weights[b], tol)
+        if math.isnan(factors.logdet):
+            continue
+        # X is a multiple of Z^-1, whose traces with the forms make up the gradient.
+        traces, y, load = derivatives(problem, mu, gains, factors)[0], coupling(problem, factors), 0.0
+        for k in range(problem.size, len(mu)):
+            load = max(load, traces[k] / mu[k])
+        for i in range(problem.size):
+            signal = form = 0.0
+            if mu[i] > 0:
+                signal = y[i, i].real / (mu[i] * (1 + gains[i]))
+                form = max(0.0, traces[i] / mu[i] + gains[i] * signal)
+            out.signals[b, i], out.noises[b, i] = signal / load, form / load + 1
+        assign(out.responses[b], responses(problem, mu, gains, factors))
+        assign(out.multipliers[b], mu)
+
+
+def native(problems: Problem, programs: Program, tol: float) -> Relaxation:
+    """The compiled :data:`Backend`."""
+    out = blank_relaxation(problems)
+    _solve(problems, programs, tol, out)
+    return out
+
+
+@entry
+def ratio_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
+    """The limits on the least ratio / target that the multipliers prove, whoever found them."""
+    bounds = vector(len(targets))
+    for b in range(len(targets)):
+        bounds[b] = proven_bound(certificate(pick(problems, b), multipliers[b]), targets[b])
+    return bounds
+
+
+@entry
+def lone_bounds(problems: Problem, targets: Array) -> Array:
+    """[B, U]: the limit on each ratio if the others did not matter."""
+    bounds = np.empty(targets.shape)
+    for b in range(len(targets)):
+        assign(bounds[b], own_limits(pick(problems, b), targets[b]))
+    return bounds
+
+
+@entry
+def load_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
+    """The lower limits that the multipliers prove on the first load of any X that meets the
+    targets and the other limits: (sum(kappa) - sum of the other nu) / nu_0, where Z >= 0."""
+    bounds, size = vector(len(targets)), problems.size
+    for b in range(len(targets)):
+        point = _shrink(pick(problems, b), targets[b], multipliers[b], 1e-10)
+        if not math.isnan(point.factors.logdet) and point.multipliers[size] > 0:
+            for k in range(len(point.multipliers)):
+                sign = 1.0 if k < size else 0.0 if k == size else -1.0
+                bounds[b] += sign * point.multipliers[k] / point.multipliers[size]
+    return bounds

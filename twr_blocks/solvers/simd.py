@@ -1,0 +1,108 @@
+"""Four complex numbers in one vector register, as a type for the kernels.
+
+Numba does not vectorise complex loops as short as ours, and a call to BLAS costs more than the
+arithmetic. LLVM lowers these few operations to the vector instructions of whatever processor
+it runs on. Loads and stores are masked at the end of a row, so no matrix needs padding.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 4
+_DOUBLES = 2 * WIDTH
+_VECTOR = ir.VectorType(ir.DoubleType(), _DOUBLES)
+_INDICES = ir.VectorType(ir.IntType(32), _DOUBLES)
+_ALIGNMENT = ir.IntType(32)(8)
+_ZERO = ir.Constant(_VECTOR, None)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="twr_blocks.Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Lanes()
+_MATRIX = types.Array(types.complex128, 2, "C")
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, _DOUBLES), None)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(_INDICES, None))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _locate(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> tuple[Any, Any]:
+    """Address of ``matrix[row, column]``, and the mask of the lanes inside that row."""
+    array = context.make_array(_MATRIX)(context, builder, matrix)
+    columns = builder.extract_value(array.shape, 1)
+    address = builder.gep(array.data, [builder.add(builder.mul(row, columns), column)])
+    left = _splat(builder, builder.trunc(builder.sub(columns, column), ir.IntType(32)))
+    lanes = ir.Constant(_INDICES, [lane // 2 for lane in range(_DOUBLES)])
+    return builder.bitcast(address, _VECTOR.as_pointer()), builder.icmp_signed("<", lanes, left)
+
+
+@intrinsic
+def zero(typer: Any) -> Any:
+    """All lanes zero."""
+    return _LANES(), lambda *_: _ZERO
+
+
+@intrinsic
+def load(typer: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """``matrix[row, column:column + WIDTH]``, zero beyond the end of the row."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, mask = _locate(context, builder, *args)
+        return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, address, _ALIGNMENT, mask, _ZERO)
+
+    return _LANES(_MATRIX, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(typer: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """Write ``matrix[row, column:column + WIDTH]``, stopping at the end of the row."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, mask = _locate(context, builder, *args[:3])
+        name = "llvm.masked.store.v8f64.p0"
+        _call(builder, name, ir.VoidType(), args[3], address, _ALIGNMENT, mask)
+
+    return types.none(_MATRIX, types.intp, types.intp, _LANES), generate
+
+
+@intrinsic
+def add_scaled(typer: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    """``total + factor * lanes`` for a real factor."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _splat(builder, args[1])
+        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, factors, args[2], args[0])
+
+    return _LANES(_LANES, types.float64, _LANES), generate
+
+
+@intrinsic
+def times_j(typer: Any, lanes: Any) -> Any:
+    """Every lane times the imaginary unit."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = ir.Constant(_INDICES, [lane ^ 1 for lane in range(_DOUBLES)])
+        swapped = builder.shuffle_vector(args[0], args[0], order)
+        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH))
+
+    return _LANES(_LANES), generate
