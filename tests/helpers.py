@@ -25,7 +25,9 @@ def cases(group):
 
 def solve(case, **options):
     system = twr.System(**case["system"])
-    design = twr.precoder(case["precoder"], **case["options"], **options)(system, case["h"], case["no"])
+    design = twr.precoder(case["precoder"], **case["options"], **options)(
+        system, case["h"], case["no"]
+    )
     check_design(system, case["h"], case["no"], design)
     return design
 
@@ -104,5 +106,7 @@ def enumerated_ber(system, h, no, a, u):
     for b in range(len(h)):
         for i, (gains, noise) in enumerate(plain(system, h[b], no, a[b], u[b])[3]):
             leak = others @ np.delete(gains, [i, i ^ 1])
-            rates[b, i] = erfc((gains[i ^ 1].real / np.sqrt(2) + leak.real) / np.sqrt(noise)).mean() / 2
+            rates[b, i] = (
+                erfc((gains[i ^ 1].real / np.sqrt(2) + leak.real) / np.sqrt(noise)).mean() / 2
+            )
     return rates

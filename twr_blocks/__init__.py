@@ -21,3 +21,67 @@ from .precoders.simple import AntennaSelection, ScaledIdentity
 from .precoders.table import precoder
 from .precoders.utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 from .system import System
+
+if TYPE_CHECKING:
+    from .blocks.base import from_partner
+    from .blocks.downlink import Downlink
+    from .blocks.estimator import ChannelEstimator
+    from .blocks.layout import from_ofdm_channel
+    from .blocks.link import TwoWayRelayLink
+    from .blocks.meter import BERMeter
+    from .blocks.optimizer import PrecoderOptimizer
+    from .blocks.rayleigh import RayleighChannel
+    from .blocks.receiver import UserReceiver
+    from .blocks.relay import AFRelay
+    from .blocks.scaler import RelayPowerScaler
+    from .blocks.sinr import UserSINR
+    from .blocks.transmitter import UserTransmitter
+    from .blocks.uplink import Uplink
+    from .study.channel_files import load_channels
+    from .study.results import Results, load_results
+    from .study.sweep import compare
+
+__version__ = "0.1.0"
+
+_ON_FIRST_USE = {
+    "AFRelay": "blocks.relay",
+    "BERMeter": "blocks.meter",
+    "ChannelEstimator": "blocks.estimator",
+    "Downlink": "blocks.downlink",
+    "PrecoderOptimizer": "blocks.optimizer",
+    "RayleighChannel": "blocks.rayleigh",
+    "RelayPowerScaler": "blocks.scaler",
+    "TwoWayRelayLink": "blocks.link",
+    "Uplink": "blocks.uplink",
+    "UserReceiver": "blocks.receiver",
+    "UserSINR": "blocks.sinr",
+    "UserTransmitter": "blocks.transmitter",
+    "from_ofdm_channel": "blocks.layout",
+    "from_partner": "blocks.base",
+    "Results": "study.results",
+    "compare": "study.sweep",
+    "load_channels": "study.channel_files",
+    "load_results": "study.results",
+}
+
+__all__ = [
+    "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "Design", "Downlink",
+    "InterferenceAlignment", "MaxMinSINR", "MaxSumRate", "MaxUtility", "MinBER", "MinPower",
+    "MinSER", "MinSumMSE", "PrecoderOptimizer", "ProBaSeMO", "RateProfile", "RayleighChannel",
+    "RelayPowerScaler", "Results", "ScaledIdentity", "System", "TwoWayRelayLink", "Uplink",
+    "UserReceiver", "UserSINR", "UserTransmitter", "ZFDistributed", "ZFNetworkCoding",
+    "ZeroForcing", "compare", "from_ofdm_channel", "from_partner", "load_channels",
+    "load_results", "precoder",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(importlib.import_module(f".{_ON_FIRST_USE[name]}", __name__), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -30,6 +30,11 @@ def diagonal_matrix(values: Array) -> Array:
     return values[..., None] * np.eye(values.shape[-1])
 
 
+def triangle(matrices: Array) -> Array:
+    """The R of a QR factorisation: R^H R = A^H A, without the rounding error of that product."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
 def take(batch: Batch, rows: Any) -> Batch:
     """The given rows of every array in a named tuple."""
     return type(batch)(*(f[rows] if isinstance(f, np.ndarray) else f for f in batch))

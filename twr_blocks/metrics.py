@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import checks
-from .arrays import Array, adjoint, energy
+from .arrays import Array, adjoint, energy, triangle
 from .system import System
 
 #: Less noise than this share of the strongest link's power counts as this much, so that
@@ -82,7 +82,7 @@ def receive(system: System, h: Array, a: Array, u: Array) -> Reception:
     if n == 1:
         whitener = energy(sources)[..., None] ** -0.5
     else:  # C = R^H R without forming C, which is singular to rounding error at high SNR
-        whitener = adjoint(np.linalg.inv(np.linalg.qr(adjoint(sources), mode="r")))
+        whitener = adjoint(np.linalg.inv(triangle(adjoint(sources))))
     white = (whitener * signal[:, :, None, :]).sum(-1)
     sinr = energy(white)
     v = (whitener.conj() * white[..., None]).sum(-2) / (1 + sinr[..., None])

@@ -136,6 +136,14 @@ def check_system(system: Any) -> System:
     return system
 
 
+def antenna_mask(system: System, user_ant: Any) -> Array:
+    """[U, N]: which antennas exist, given one count per user; all of them for None."""
+    _, users, n = system.channel_shape
+    counts = np.asarray(n if user_ant is None else user_ant)
+    counts = checks.one_or_each("user_ant", counts, users, "user")
+    return np.arange(n) < np.array([[checks.count("user_ant", count, 1, n)] for count in counts])
+
+
 def _frozen(array: Array) -> Array:
     array = array.copy()
     array.flags.writeable = False

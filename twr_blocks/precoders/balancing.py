@@ -10,9 +10,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, energy, ratio, take
 from ..solvers import conic, program
-from ..solvers.fractional import bisection, dinkelbach
+from ..solvers.fractional import barrier_method, bisection, dinkelbach
 from ..solvers.goal import LEAST_RATIO, Goal
-from ..solvers.maxmin import barrier_method
 from ..solvers.minload import SLACK, least_load
 from ..solvers.problem import Solution, batch_forms, batch_least
 from ..system import System
@@ -25,6 +24,10 @@ _METHODS = ("barrier", "dinkelbach", "bisection")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Balancing(Optimizer):
+    choices = Optimizer.choices | {
+        "solver": "or scs, clarabel",
+        "method": "barrier, dinkelbach or bisection",
+    }
     targets: Any = 1.0
     solver: str = "native"
     tol: float = 1e-3
@@ -143,7 +146,11 @@ class MinPower(_Balancing):
     def _solve(self, system: System, step: Step) -> Solution:
         def max_min(rows: Array, tol: float) -> Solution:
             some = Step(
-                take(step.problems, rows), step.live[rows], lambda: step.start()[rows], *step[3:5], False
+                take(step.problems, rows),
+                step.live[rows],
+                lambda: step.start()[rows],
+                *step[3:5],
+                False,
             )
             return self._max_min(system, some, None, tol)
 
@@ -158,7 +165,7 @@ class MinPower(_Balancing):
         return found._replace(trace=np.c_[power, found.bound][:, None])
 
     def _met(self, system: System, state: State) -> Array:
-        return (state.sinr >= (1 - 10 * SLACK) * self._targets(system)).all(-1)
+        return (state.sinr / self._targets(system)).min(-1) >= 1 - 10 * SLACK
 
     def _fit(self, system: System, h: Array, a: Array, u: Array) -> State:
         """The least scale that meets the targets with the present combiners, else full power."""

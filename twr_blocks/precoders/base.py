@@ -53,6 +53,8 @@ class Precoder(ABC):
     name: ClassVar[str]
     #: The systems that it can serve, in words.
     needs: ClassVar[str] = "any system"
+    #: The values that some options may take, in words.
+    choices: ClassVar[dict[str, str]] = {}
 
     def __call__(self, system: System, h: Any, no: Any) -> Design:
         """Design for the channels ``h`` [..., M, U, N] and the noise variances ``no`` [...]."""

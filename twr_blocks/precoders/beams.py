@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import metrics
-from ..arrays import Array, adjoint, diagonal_matrix, energy, ratio
+from ..arrays import Array, adjoint, diagonal_matrix, energy, ratio, triangle
 from ..solvers.bilinear import Bilinear, joint_ascent
 from ..solvers.goal import Goal
 from ..solvers.problem import Problem, make_problem
@@ -62,7 +62,7 @@ def pose_beams(system: System, h: Array, state: State, limits: Array) -> Problem
     room = np.maximum(1 - limits @ energy(noise)[..., None], 1e-12)
     shares, rows = limits / room, np.swapaxes(forwarded.reshape(h.shape), 1, 2)
     if shares.shape[1] == 1:  # only each user's Gram matrix matters
-        rows = np.linalg.qr(rows * np.sqrt(shares[:, :, :, None]), mode="r")
+        rows = triangle(rows * np.sqrt(shares[:, :, :, None]))
         shares = np.ones((draws, 1, rows.shape[2]))
     powers = (rows[:, :, :, None] * np.eye(users)[:, None, :, None]).reshape(draws, -1, users * n)
 
@@ -92,7 +92,7 @@ def search_jointly(
     system: System, h: Array, state: State, limits: Array, goal: Goal
 ) -> tuple[Array, Array]:
     """A local search over the relay matrix and the beams, with the best combiners throughout."""
-    draws, m, users, n = h.shape
+    draws, m, users, _ = h.shape
     amplitudes = np.sqrt(system._user_powers)[:, None]
     up = (h * amplitudes).reshape(draws, m, -1)
     down = (system._user_whiteners @ np.moveaxis(h, 1, -1)).reshape(draws, -1, m)
@@ -106,7 +106,7 @@ def search_jointly(
         span = np.linalg.qr(whitened(system, up))[0]
         seen = adjoint(span) @ whitened(system, arriving)
         units = np.tile(np.eye(seen.shape[1]), (draws, 1, 1))
-        root = np.linalg.qr(np.concatenate([adjoint(seen), units], 1), mode="r")
+        root = triangle(np.concatenate([adjoint(seen), units], 1))
         noise = np.linalg.inv(adjoint(root))
         right = noise @ adjoint(span) @ system._relay_whitener
         if not np.ndim(system.relay_power):
@@ -115,7 +115,13 @@ def search_jointly(
         b = adjoint(left) @ state.a @ system._relay_root @ span @ adjoint(root)
     arrays = [np.array(f, complex, order="C") for f in (down @ left, right @ up, noise)]
     models = Bilinear(
-        arrays[0], arrays[1], arrays[2], np.array(limits, order="C"), system.distributed, users, stop_address()
+        arrays[0],
+        arrays[1],
+        arrays[2],
+        np.array(limits, order="C"),
+        system.distributed,
+        users,
+        stop_address(),
     )
     b, u = joint_ascent(models, goal, b, state.u * ratio(1, amplitudes), 1e-5)
     return (diagonal_matrix(b * scale) if system.distributed else left @ b @ right), u * amplitudes

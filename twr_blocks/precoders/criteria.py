@@ -42,7 +42,7 @@ class Criterion(ABC):
         """The score of SINRs [B, U], on a scale where small differences are relative."""
         return batch_scores(self.goal(), np.ascontiguousarray(sinr))
 
-    def raise_pending(self) -> None:
+    def raise_pending(self) -> None:  # noqa: B027
         """Raise any error that came up while compiled code was using the score."""
 
 

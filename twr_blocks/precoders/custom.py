@@ -48,7 +48,9 @@ class Custom:
         u = dominant_beams(system, h)[0] if u is None else self._batch("u", u, leading, (users, n))
         if system.distributed and (a * (1 - np.eye(m))).any():
             got = checks.Described("entries off the diagonal")
-            raise checks.refuse(f"a from {self.name}", "a diagonal matrix for distributed relays", got)
+            raise checks.refuse(
+                f"a from {self.name}", "a diagonal matrix for distributed relays", got
+            )
 
         power = energy(u)
         over = power > system._user_powers
@@ -56,7 +58,9 @@ class Custom:
         load = metrics.load(system, metrics.antenna_powers(system, h, a, u))
         scaled = (power > _EXCESS * system._user_powers).any() or (load > _EXCESS).any()
         if scaled:
-            warnings.warn(f"{self.name} exceeds a power limit, and is scaled down to it", stacklevel=2)
+            warnings.warn(
+                f"{self.name} exceeds a power limit, and is scaled down to it", stacklevel=2
+            )
         state = assess(system, h, a, u, raise_power=False)
         plain = Design(
             state.a / amplitude,
@@ -76,7 +80,9 @@ class Custom:
             return plain  # its other claims are about some other design
         return dataclasses.replace(result, **{key: getattr(plain, key) for key in _RECOMPUTED})
 
-    def _batch(self, name: str, value: Any, leading: tuple[int, ...], shape: tuple[int, int]) -> Array:
+    def _batch(
+        self, name: str, value: Any, leading: tuple[int, ...], shape: tuple[int, int]
+    ) -> Array:
         array = checks.finite(f"{name} from {self.name}", value, complex)
         if array.shape not in (shape, leading + shape):
             expected = f"shape {list(leading + shape)}"

@@ -55,8 +55,12 @@ class Design:
 
     @property
     def gap(self) -> Array:
-        """The distance from objective to bound, as a share of the larger; NaN without a bound."""
-        return relative_gap(self.objective, self.bound)
+        """The distance from objective to bound, as a share of the larger.
+
+        NaN where there is no bound, or the design is infeasible.
+        """
+        gap = relative_gap(self.objective, self.bound)
+        return np.where(self.status == "infeasible", np.nan, gap)
 
 
 def relative_gap(objective: Array, bound: Array) -> Array:

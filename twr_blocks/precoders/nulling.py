@@ -23,7 +23,9 @@ def left_inverse(channels: Array) -> Array:
     return scale[..., None] * np.linalg.pinv(channels * scale[:, None], rcond=_RANK_TOL)
 
 
-def _balanced(system: System, h: Array, u: Array, build: Callable[[Array], Array], group: int) -> State:
+def _balanced(
+    system: System, h: Array, u: Array, build: Callable[[Array], Array], group: int
+) -> State:
     """Search for the gains, one per ``group`` of adjacent users, that give the best least SINR.
 
     ``build`` turns gains into relay matrices.
@@ -89,7 +91,9 @@ class ZFNetworkCoding(ZeroForcing):
         u, send, listen = self._inverses(system, h)
         users, swap = system.num_users, np.eye(system.num_users)[system._partners]
         # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
-        sources = np.concatenate([listen @ dominant_links(system, h)[1].up, listen @ system._relay_root], -1)
+        sources = np.concatenate(
+            [listen @ dominant_links(system, h)[1].up, listen @ system._relay_root], -1
+        )
         cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
         normal = cost * covariance.conj()
         scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
@@ -172,7 +176,9 @@ class ZFDistributed(Precoder):
         m, users, _ = system.channel_shape
         signals = posed.problem.atoms[..., :users]
         leaks = posed.problem.atoms[..., users + m : users + m + users * (users - 2)]
-        span, values, _ = np.linalg.svd(np.concatenate([leaks, np.zeros((len(h), m, m))], -1), False)
+        span, values, _ = np.linalg.svd(
+            np.concatenate([leaks, np.zeros((len(h), m, m))], -1), False
+        )
         free = values <= _RANK_TOL * values[:, :1]
         passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / users) ** -0.5)
         basis = span * passed[:, None]

@@ -59,6 +59,7 @@ class Optimizer(Precoder):
     max_rounds: int = 100
     history: bool = False
 
+    choices: ClassVar[dict[str, str]] = {"beams": "or alternating, fixed"}
     _with_total: ClassVar[bool] = False  # see pose_relay
     _joint_passes: ClassVar[int] = 1
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array, take
-from ..solvers.maxmin import barrier_method
+from ..solvers.fractional import barrier_method
 from ..solvers.problem import batch_forms, batch_least, blank_solution, ceilings
 from ..solvers.threads import check_stop
 from ..system import System

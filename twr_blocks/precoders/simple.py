@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class AntennaSelection(Precoder):
     """
 
     name = "antenna-selection"
+    choices: ClassVar[dict[str, str]] = {"criterion": "or " + ", ".join(list(_CRITERIA)[1:])}
     criterion: str = "max-min-sinr"
     targets: Any = None
     weights: Any = None

@@ -63,6 +63,22 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
     return kind(**options)
 
 
+def for_link(
+    name: Any, num_bits_per_symbol: int, rate_weights: Any = None, **options: Any
+) -> Checked:
+    """As :func:`precoder`, but a named criterion that lacks them gets the link's QAM, or the
+    weights by which its sum rate is judged."""
+    built = precoder(name, **options)
+    if not isinstance(name, str):
+        return built
+    criterion, defaults = getattr(built, "criterion", built.name), dict[str, Any]()
+    if criterion in (MinBER.name, MinSER.name):
+        defaults["num_bits_per_symbol"] = num_bits_per_symbol
+    elif criterion in (MaxSumRate.name, RateProfile.name):
+        defaults["weights"] = rate_weights
+    return precoder(built.name, **defaults | _parse_options(name.partition(":")[2]) | options)
+
+
 def option_names(kind: Any) -> list[str]:
     """The options of a precoder class, its own before those that all optimisers share."""
     shared = ("beams", "power_control", "max_rounds", "history")

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..solvers.fractional import barrier_method
 from ..solvers.goal import Goal
-from ..solvers.maxmin import barrier_method
 from ..solvers.monotonic import global_search
 from ..solvers.multistart import multistart
 from ..solvers.problem import Solution
@@ -26,6 +26,7 @@ _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function w
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Monotonic(Optimizer):
+    choices = Optimizer.choices | {"method": "or polyblock, brb", "utility": "module.function"}
     weights: Any = None
     method: str = "local"
     eps: float = 0.01
@@ -81,7 +82,7 @@ class _Monotonic(Optimizer):
         starts, favours = [step.start()], np.empty((0, system.num_users))
         if step.first:
             starts.append(barrier_method(problems, active, 0.99e-3, False).x)
-            favours = _favours(system.num_pairs)
+            favours = _favours(system)
         found = multistart(problems, goal, active, np.stack(starts, 1), favours, step.history)
         criterion.raise_pending()
         if not (local and criterion.smooth):
@@ -97,14 +98,17 @@ class _Monotonic(Optimizer):
         )
 
 
-def _favours(pairs: int) -> Array:
+def _favours(system: System) -> Array:
     """Whom the further starts serve. With few antennas or little power, the best design gives
     up on some users, and no ascent from a fair design gets there."""
-    users = 2 * pairs
+    pairs, users = system.num_pairs, system.num_users
     alone = np.repeat(np.eye(pairs), 2, axis=1)
     rows = [np.ones((2, users)), np.eye(users), *([alone] if pairs > 1 else [])]
     if pairs > 2:
         rows.append(1 - alone)
+    if pairs > 1 and system.num_relay_ant < users:
+        apart = np.argwhere(np.triu(system._interferers))[: 2 * users]
+        rows += [1 - np.eye(users), np.eye(users)[apart].sum(1)]
     return np.maximum(np.concatenate(rows), 0.1)
 
 

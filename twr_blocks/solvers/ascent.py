@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, whole
 from .goal import LEAST_RATIO, Goal, Softening
 from .linalg import vector
 from .threads import stopped
@@ -101,7 +101,7 @@ def make_ascent(
             softening.load_anchors[m] = 1 / limits
         exact = Softening(softening.ratio_anchors, softening.load_anchors, np.inf)
         smooth = limits == 1 and goal.address != LEAST_RATIO
-        best, best_value, steps = x, -np.inf, np.intp(0)
+        best, best_value, steps = x, -np.inf, whole(0)
         metric, stale, accuracy = np.empty((0, 0)), True, tol if smooth else max(tol, 1e-3)
         softened = np.inf
         for stage in range(_ROUNDS + 1):

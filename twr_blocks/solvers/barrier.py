@@ -13,13 +13,19 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .compiler import kernel
-from .dual import Factors, derivatives, factorise
+from .dual import Factors, certificate, coupling, derivatives, factorise, proven_bound
 from .linalg import adjoint, matrix, product, vector, whiten
 from .problem import Problem
 
 MAX_STEPS = 200  #: Newton steps on one path
 _CENTRED = 0.7  #: Newton decrement below which c may grow
 _GROWTH = 15.0  #: factor by which c grows
+#: The line search, as (times halved, whether curved).
+_TRIALS = (
+    *((n, False) for n in range(3)),
+    *((n, True) for n in range(5)),
+    *((n, False) for n in (3, 4, 6, 8, 10, 13, 16)),
+)
 
 
 class Path(NamedTuple):
@@ -49,6 +55,31 @@ def locate(problem: Problem, targets: Array, multipliers: Array, t: float) -> Po
 
 
 @kernel
+def inner_t(g: Array, targets: Array, c: float) -> float:
+    """A t about as far below the largest that a certificate allows as the path is at this c."""
+    return (1 - 1.5 / c) / proven_bound(g, targets)
+
+
+@kernel
+def primal(problem: Problem, point: Point) -> tuple[Array, Array]:
+    """tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 that is at its tightest limit.
+
+    The traces of Z^-1 with the forms make up the gradient of log det Z.
+    """
+    mu, _, gains, factors = point
+    traces, y = derivatives(problem, mu, gains, factors)[0], coupling(problem, factors)
+    signals, noises, load = vector(problem.size), vector(problem.size), 0.0
+    for k in range(problem.size, len(mu)):
+        load = max(load, traces[k] / mu[k])
+    for i in range(problem.size):
+        noises[i] = 1.0
+        if mu[i] > 0:
+            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / load
+            noises[i] += max(0.0, traces[i] / mu[i] / load + gains[i] * signals[i])
+    return signals, noises
+
+
+@kernel
 def advance(
     problem: Problem, path: Path, point: Point, c: float, c_final: float
 ) -> tuple[Point, float, float]:
@@ -68,7 +99,7 @@ def advance(
     step = vector(len(point.multipliers) + 1)
     for k in range(len(step)):
         step[k] = solved[0, 4 + k].real + ahead * solved[1, 4 + k].real
-    point, moved = _line_search(problem, path, point, c, step, decrement < 0.05)
+    point, moved = _line_search(problem, path, point, c, step, decrement)
     return point, c, decrement if moved else math.nan
 
 
@@ -113,27 +144,31 @@ def _directions(problem: Problem, path: Path, point: Point, c: float) -> Array:
 
 @kernel
 def _line_search(
-    problem: Problem, path: Path, point: Point, c: float, step: Array, trusted: bool
+    problem: Problem, path: Path, point: Point, c: float, step: Array, decrement: float
 ) -> tuple[Point, bool]:
-    """Backtrack until the barrier function rises. A ``trusted`` step need only stay feasible."""
+    """Backtrack until the barrier function rises; close to the centre, just until feasible.
+
+    Short straight steps creep along the curved edge of the feasible set. So where t is free and
+    the long steps fail, they are tried again with the t that suits their multipliers.
+    """
     mu, last = point.multipliers, len(point.multipliers)
-    length = 1.0
+    longest, least_rise = 1.0, -0.1 if decrement < 0.05 else 0.0
     for k in range(last + 1):
-        if step[k] * length < -0.95:
-            length = -0.95 / step[k]
-    for _ in range(12):
-        moved = vector(last)
-        rise, growth = c * math.log1p(length * step[last]), 1.0
+        if step[k] * longest < -0.95:
+            longest = -0.95 / step[k]
+    for halvings, curved in _TRIALS:
+        if curved and path.normals[1, last] != 0:
+            continue
+        length = longest / (1 << halvings)
+        moved, t, rise = vector(last), point.t * (1 + length * step[last]), 0.0
         for k in range(last):
             if mu[k] > 0:
                 moved[k] = mu[k] * (1 + length * step[k])
-                rise += c * path.reward[k] * mu[k] * length * step[k]
-                growth *= 1 + length * step[k]
-            if k % 32 == 31 or k == last - 1:
-                rise, growth = rise + math.log(growth), 1.0
-        trial = locate(problem, path.targets, moved, point.t * (1 + length * step[last]))
-        rise += trial.factors.logdet - point.factors.logdet
-        if rise > (-0.1 if trusted else 0.0):
+                rise += c * path.reward[k] * (moved[k] - mu[k]) + math.log(moved[k] / mu[k])
+        if curved:
+            t = inner_t(certificate(problem, moved), path.targets, c)
+        trial = locate(problem, path.targets, moved, t)
+        rise += c * math.log(t / point.t) + trial.factors.logdet - point.factors.logdet
+        if rise > least_rise:
             return trial, True
-        length *= 0.5 if length > 0.3 else 0.3
     return point, False

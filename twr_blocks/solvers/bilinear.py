@@ -201,7 +201,11 @@ def joint_ascent(
     # At full length the slope in |z| vanishes, so start a little inside.
     z = u * ratio(np.arcsin(np.minimum(norms, 0.995)), norms)
     points = np.concatenate([b.reshape(len(b), -1), z.reshape(len(b), -1)], 1).astype(complex)
-    parameters = np.array(np.broadcast_to(goal.parameters, (len(b), goal.parameters.shape[-1])), order="C")
+    parameters = np.array(
+        np.broadcast_to(goal.parameters, (len(b), goal.parameters.shape[-1])), order="C"
+    )
     _search(models, Goal(goal.address, np.empty(0)), parameters, points.view(float), tol)
     z = points[:, b[0].size :].reshape(u.shape)
-    return points[:, : b[0].size].reshape(b.shape), z * np.sinc(np.sqrt(energy(z)) / np.pi)[..., None]
+    return points[:, : b[0].size].reshape(b.shape), z * np.sinc(np.sqrt(energy(z)) / np.pi)[
+        ..., None
+    ]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,12 +20,17 @@ _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:10]
 
+#: Wraps a constant that a kernel passes on. Numba would otherwise compile the callee once more,
+#: for that very value.
+whole = cast(Callable[[int], int], np.intp)
+_TESTED_NUMBA = (0, 68)
+
 
 class _LinkOnly(Compiler):
     """Leaves optimisation and machine code to the entry point that a kernel is linked into.
 
-    Numba would repeat both at every level of calls, which triples the time to compile. If a
-    release of Numba renames the two steps, they simply run again.
+    Numba would repeat both at every level of calls, which triples the time to compile. This
+    reaches into Numba, so releases newer than the tested one take the ordinary, slower way.
     """
 
     def __init__(self, typer: Any, target: Any, library: Any, *args: Any) -> None:
@@ -38,7 +44,10 @@ class _LinkOnly(Compiler):
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_LinkOnly, **_OPTIONS)
+    pipeline = _LinkOnly if numba.version_info.short <= _TESTED_NUMBA else Compiler
+    decorate = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=pipeline, **_OPTIONS
+    )
     return cast(Function, decorate(function))
 
 

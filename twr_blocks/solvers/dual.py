@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, whole
 from .linalg import (
     abs2,
     adjoint,
@@ -86,8 +86,8 @@ def derivatives(
         gradient_k = r tr(P^-1 P_k) + tr(Omega M_k) + sum(e_k)
         hessian_kl = tr(Omega M_k Omega M_l) + sum((1 - 2 diag Omega) e_k e_l) + atom terms.
 
-    Each M_k is summed before any product is taken. Its terms nearly cancel at high SNR, and
-    products of the separate terms would square the rounding error.
+    Each M_k is summed and whitened by T before two of them are multiplied. Both steps cancel
+    many digits at high SNR, and any other order would square the rounding error.
     """
     size, (count, rows), forms = problem.size, problem.taps.shape, len(multipliers)
     r, omega = factors.r, gram(factors.root)
@@ -96,16 +96,15 @@ def derivatives(
         for a in range(len(r)):
             share[k, a] = multipliers[k] * problem.weights[k, a]
 
-    slopes = _slopes(size, share, gains, factors)
-    moved = product(slopes, omega)  # M_k Omega, stacked
-    flipped = np.empty((count * count, forms + 1), np.complex128)
-    gradient = vector(forms + 1)
-    for k in range(forms + 1):
-        for s in range(count):
-            gradient[k] += moved[k * count + s, s].real
+    half = product(factors.root, _slopes(size, share, gains, factors))
+    white = product(half.reshape(count * (forms + 1), count), adjoint(factors.root))
+    columns, gradient = np.empty((count * count, forms + 1), np.complex128), vector(forms + 1)
+    for s in range(count):
+        for k in range(forms + 1):
+            gradient[k] += white[s * (forms + 1) + k, s].real
             for p in range(count):
-                flipped[p * count + s, k] = moved[k * count + s, p]
-    hessian = product(moved.reshape(forms + 1, count * count), flipped)
+                columns[s * count + p, k] = white[s * (forms + 1) + k, p]
+    hessian = gram(columns)
 
     atoms = _atom_curvature(size, rows, share, factors, omega)
     for k in range(forms):
@@ -128,7 +127,7 @@ def derivatives(
 
 @kernel
 def _slopes(size: int, share: Array, gains: Array, factors: Factors) -> Array:
-    """M_k = (W^H P^-1 P_k P^-1 W) o Phi - diag(e_k) for each multiplier and for t, stacked."""
+    """M_k = (W^H P^-1 P_k P^-1 W) o Phi - diag(e_k) for each multiplier and t, side by side."""
     r, phi = factors.r, factors.phi
     count, forms = len(phi), len(share)
     outer = np.empty((len(r), size * size), np.complex128)
@@ -137,17 +136,17 @@ def _slopes(size: int, share: Array, gains: Array, factors: Factors) -> Array:
             for j in range(size):
                 outer[a, i * size + j] = r[i, a] * r[a, j]
     blocks = mix(share, outer)
-    slopes = matrix((forms + 1) * count, count)
+    slopes = matrix(count, (forms + 1) * count)
     for k in range(forms):
         for s in range(count):
             row = _owner(s, size) * size
             for first in range(0, count, size):
                 for j in range(size):
-                    slopes[k * count + s, first + j] = blocks[k, row + j] * phi[s, first + j]
+                    slopes[s, k * count + first + j] = blocks[k, row + j] * phi[s, first + j]
     for s in range(count):
-        slopes[_owner(s, size) * count + s, s] -= 1
+        slopes[s, _owner(s, size) * count + s] -= 1
     for i in range(size):
-        slopes[forms * count + i, i] = -gains[i] / (1 + gains[i])
+        slopes[i, forms * count + i] = -gains[i] / (1 + gains[i])
     return slopes
 
 
@@ -253,5 +252,5 @@ def proven_bound(g: Array, targets: Array) -> float:
         for j in range(len(g)):
             weight = math.sqrt(targets[i]) * math.sqrt(targets[j])
             relative[i, j] = scaled(g[i, j], 1 / weight if weight > 0 else 0.0)
-    value, _ = dominant(relative, np.intp(26))
+    value, _ = dominant(relative, whole(26))
     return value if value > 0 else math.inf

@@ -1,10 +1,20 @@
-"""Maximise the least ratio / target through a sequence of linear programs, on any backend."""
+"""Maximise the least ratio / target by the barrier method, or through a sequence of linear
+programs on any backend."""
 
 import numpy as np
 
 from ..arrays import Array, put, ratio, take
-from .problem import Problem, Solution, batch_forms, batch_least, blank_solution
-from .program import Backend, Program, Relaxation, blank_relaxation, lone_bounds, ratio_bounds
+from .maxmin import follow_path
+from .problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
+from .program import (
+    Backend,
+    Program,
+    Relaxation,
+    blank_relaxation,
+    lone_bounds,
+    native,
+    ratio_bounds,
+)
 from .recovery import recover_all
 from .threads import check_stop
 
@@ -68,8 +78,7 @@ class _Sequence:
         """Recover vectors. Where that leaves a gap, try again from a more accurate X."""
         x, bound = self.out.x, self.out.bound
         x[:] = recover_all(self.problems, self.targets, self.best.responses, x, bound, tol)
-        signals, forms = batch_forms(self.problems, x)
-        value = batch_least(signals / (forms[:, : self.problems.size] + 1), self.targets)
+        value = batch_value(self.problems, x, self.targets)
         rows = np.flatnonzero((value < (1 - tol) * bound) & (self.value > 0))
         if rows.size:
             relaxed, _ = self.solve(rows, self.value[rows], 1e-8)
@@ -81,19 +90,40 @@ class _Sequence:
 def dinkelbach(
     problems: Problem, targets: Array, start: Array, backend: Backend, tol: float, history: bool
 ) -> Solution:
-    """Algorithm 1 of the paper: each program's level is the value of the one before."""
+    """Algorithm 1 of the paper: each program's level is the value of the one before.
+
+    The level is raised by a fraction of ``tol``, so that the last program is out of reach and its
+    multipliers prove a tight bound.
+    """
     sequence = _Sequence(problems, targets, start, backend, history)
     rows = np.arange(len(targets))
     for _ in range(_MAX_PROGRAMS):
         # A start may leave some ratio at zero, and the level must be positive.
         before = sequence.value[rows]
-        level = np.where(before > 0, before, 1e-9 * sequence.out.bound[rows])
+        level = np.where(before > 0, (1 + tol / 4) * before, 1e-9 * sequence.out.bound[rows])
         value = sequence.step(rows, level, tol)
         rising = value > (1 + tol / 20) * before
         rows = rows[rising & (value < (1 - tol / 2) * sequence.out.bound[rows])]
         if not rows.size:
             break
     return sequence.finish(tol)
+
+
+def barrier_method(problems: Problem, targets: Array, tol: float, history: bool) -> Solution:
+    """One central path per problem, in place of a sequence of programs.
+
+    That path is not convex in t. On the rare problem where it stalls short of the relaxation's
+    optimum, Dinkelbach's method takes over from its result.
+    """
+    out, relaxed = follow_path(problems, targets, tol, history)
+    rows = np.flatnonzero(~(relaxed >= (1 - max(tol, 1e-4)) * out.bound))
+    if rows.size:
+        again = dinkelbach(take(problems, rows), targets[rows], out.x[rows], native, tol, False)
+        out.x[rows], out.bound[rows] = again.x, np.fmin(again.bound, out.bound[rows])
+        if history:
+            value = batch_value(take(problems, rows), again.x, targets[rows])
+            out.trace[rows, out.iterations[rows] - 1] = np.c_[value, out.bound[rows]]
+    return out
 
 
 def bisection(

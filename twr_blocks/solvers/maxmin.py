@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .barrier import MAX_STEPS, Path, Point, advance, locate
-from .compiler import entry, kernel
+from .barrier import MAX_STEPS, Path, Point, advance, inner_t, locate, primal
+from .compiler import entry, kernel, whole
 from .dual import certificate, proven_bound, responses
 from .linalg import assign, vector
 from .problem import Problem, Solution, blank_solution, least, pick, ratios, record
@@ -23,7 +23,7 @@ class Relaxed(NamedTuple):
 
     x: Array  #: the best vector rounded on the way
     value: float  #: its least ratio / target
-    relaxed: float  #: a value that the relaxation reaches, up to the error of centring
+    relaxed: float  #: a value that the relaxation reaches
     bound: float
     certificate: Array  #: that proves the bound
     responses: Array  #: for further rounding
@@ -40,6 +40,7 @@ def first_point(problem: Problem, targets: Array) -> Point:
     for k in range(len(multipliers)):
         if k >= size or targets[k] > 0:
             multipliers[k] = 1 / (len(multipliers) - size)
+    before = np.inf
     for sweep in range(8):
         total = 0.0
         for i in range(size):
@@ -49,24 +50,32 @@ def first_point(problem: Problem, targets: Array) -> Point:
         g, low, high = certificate(problem, multipliers), np.inf, 0.0
         for i in range(size):
             if targets[i] > 0:
-                low, high = min(low, g[i, i].real / targets[i]), max(high, g[i, i].real / targets[i])
-        if sweep == 7 or not 0 < 2 * low < high:
+                low, high = (
+                    min(low, g[i, i].real / targets[i]),
+                    max(high, g[i, i].real / targets[i]),
+                )
+        if sweep == 7 or not 0 < 1.5 * low < high < 0.95 * before:
             break
+        before = high if sweep else np.inf
         for i in range(size):
             if targets[i] > 0:
                 multipliers[i] *= low / (g[i, i].real / targets[i])
-    return locate(problem, targets, multipliers, (1 - 1.5 / _FIRST_C) / proven_bound(g, targets))
+    return locate(problem, targets, multipliers, inner_t(g, targets, _FIRST_C))
 
 
 @kernel
-def _round_off(problem: Problem, targets: Array, point: Point, c: float, steps: int) -> Relaxed:
+def _round_off(problem: Problem, targets: Array, point: Point, tol: float, steps: int) -> Relaxed:
     spread = responses(problem, point.multipliers, point.gains, point.factors)
-    x = candidate(problem, prepare(problem, spread), np.intp(0))
+    x = candidate(problem, prepare(problem, spread), whole(0))
     g = certificate(problem, point.multipliers)
     value = least(ratios(problem, x)[0], targets)
-    gap = (x.size + len(point.multipliers)) / c if c > 0 else 1.0
-    relaxed = max(value, (1 - gap) / point.t)
-    return Relaxed(x, value, relaxed, proven_bound(g, targets), g, spread, steps)
+    bound, relaxed = proven_bound(g, targets), value
+    if value < (1 - tol) * bound and not math.isnan(point.factors.logdet):
+        signals, noises = primal(problem, point)
+        for i in range(problem.size):
+            signals[i] /= noises[i]
+        relaxed = max(value, least(signals, targets))
+    return Relaxed(x, value, relaxed, bound, g, spread, steps)
 
 
 @kernel
@@ -80,7 +89,7 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
     for k in range(forms):
         path.normals[0 if k < size else 1, k] = 1.0
     point = first_point(problem, targets)
-    c, c_final, steps, shortfall = _FIRST_C, 2 * (3 + forms - size) / tol, np.intp(0), np.inf
+    c, c_final, steps, shortfall = _FIRST_C, 2 * (3 + forms - size) / tol, whole(0), np.inf
     while True:
         decrement, arrived = math.nan, c >= c_final
         if not math.isnan(point.factors.logdet):
@@ -90,13 +99,14 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
         centred = arrived and decrement < 0.3
         if not (centred or failed or len(trace)):
             continue
-        found = _round_off(problem, targets, point, c if centred else 0.0, steps)
+        found = _round_off(problem, targets, point, tol, steps)
         record(trace, steps - 1, found.value, found.bound)
         gap = 1 - found.value / found.bound
         if failed or (centred and gap <= tol):
             return found
         if centred and decrement < 0.03:
-            if c > _LAST_C or abs(gap - shortfall) < 0.02 * gap * (1 - gap):
+            settled = found.relaxed >= (1 - tol) * found.bound
+            if c > _LAST_C or (settled and abs(gap - shortfall) < 0.02 * gap * (1 - gap)):
                 return found
             c_final, shortfall = 20 * c, gap
 
@@ -115,18 +125,27 @@ def own_limits(problem: Problem, targets: Array) -> Array:
 
 
 @entry
-def _solve(problems: Problem, targets: Array, tol: float, out: Solution) -> None:
+def _solve(problems: Problem, targets: Array, tol: float, out: Solution, relaxed: Array) -> None:
     for b in range(len(targets)):
         problem = pick(problems, b)
         found = relax(problem, targets[b], tol, out.trace[b])
-        x, value = recover(problem, targets[b], found.responses, found.x, found.bound, tol, np.intp(POLISHED))
+        x, value = recover(
+            problem, targets[b], found.responses, found.x, found.bound, tol, whole(POLISHED)
+        )
         assign(out.x[b], x)
         out.bound[b], out.iterations[b] = found.bound, found.steps
+        relaxed[b] = max(value, found.relaxed)
         record(out.trace[b], found.steps - 1, value, found.bound)
 
 
-def barrier_method(problems: Problem, targets: Array, tol: float, history: bool) -> Solution:
-    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part."""
+def follow_path(
+    problems: Problem, targets: Array, tol: float, history: bool
+) -> tuple[Solution, Array]:
+    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part.
+
+    Also returns values that the relaxation reaches, which show whether the bounds are tight.
+    """
     out = blank_solution(problems, MAX_STEPS if history else 0)
-    _solve(problems, targets, tol, out)
-    return out
+    relaxed = np.empty(len(targets))
+    _solve(problems, targets, tol, out, relaxed)
+    return out, relaxed

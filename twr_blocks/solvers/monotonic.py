@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiler import entry, kernel
+from .compiler import entry, kernel, whole
 from .goal import Goal, score
 from .heap import pop, push
 from .linalg import vector
@@ -110,7 +110,7 @@ def _search(region: Region, first: Array, polyblock: bool, trace: Array) -> tupl
     """Search below the vertex ``first``; returns the bound and the number of projections."""
     size, max_iter = len(first), region.accuracy.max_iter
     heap = np.empty(((size if polyblock else 1) * max_iter + 2, 2 * size + 1))
-    count, iteration = _keep(region, heap, np.intp(0), np.inf, vector(size), first), np.intp(0)
+    count, iteration = _keep(region, heap, whole(0), np.inf, vector(size), first), whole(0)
     bound = final_bound(region, heap[0, 0] if count else -np.inf)
     while count and heap[0, 0] > level(region) and iteration < max_iter:
         if stopped(region.problem.stop):
@@ -137,7 +137,10 @@ def _search_all(
 ) -> None:
     for b in range(len(active)):
         problem = pick(problems, b)
-        region, first = open_region(problem, goal, accuracy, out.x[b]), own_limits(problem, active[b])
+        region, first = (
+            open_region(problem, goal, accuracy, out.x[b]),
+            own_limits(problem, active[b]),
+        )
         out.bound[b], out.iterations[b] = _search(region, first, polyblock, out.trace[b])
 
 

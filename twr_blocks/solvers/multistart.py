@@ -44,13 +44,21 @@ def _search(
     for b in range(len(starts)):
         problem = pick(problems, b)
         balanced = first_point(problem, active[b]).multipliers
-        ends, scores, best = np.empty((count, *starts.shape[2:]), np.complex128), vector(count), -np.inf
+        ends, scores, best = (
+            np.empty((count, *starts.shape[2:]), np.complex128),
+            vector(count),
+            -np.inf,
+        )
         assign(out.x[b], starts[b, 0])
         for run in range(count + min(_FINALISTS, count)):
             if stopped(problem.stop):
                 return
             if run < count:
-                x = starts[b, run] if run < given else _matched(problem, balanced, favours[run - given], run)
+                x = (
+                    starts[b, run]
+                    if run < given
+                    else _matched(problem, balanced, favours[run - given], run)
+                )
                 x, score, _ = polish(problem, x, goal, ROUGH)
                 assign(ends[run], x)
                 scores[run] = score

@@ -74,4 +74,8 @@ def polish(problem: Problem, x: Array, goal: Goal, tol: float) -> tuple[Array, f
     limits = len(problem.weights) - problem.size
     start = to_limit(problem, x).ravel().view(np.float64)
     point, value, steps = _ascend(problem, limits, start, goal, tol, 200 + 10 * x.size)
-    return to_limit(problem, point.view(np.complex128).reshape(x.shape[0], x.shape[1])), value, steps
+    return (
+        to_limit(problem, point.view(np.complex128).reshape(x.shape[0], x.shape[1])),
+        value,
+        steps,
+    )

@@ -88,6 +88,12 @@ def batch_least(values: Array, targets: Array) -> Array:
     return np.where(targets > 0, ratio(values, targets), np.inf).min(-1)
 
 
+def batch_value(problems: Problem, x: Array, targets: Array) -> Array:
+    """[B]: the least ratio / target of X as it is."""
+    signals, forms = batch_forms(problems, x)
+    return batch_least(signals / (forms[:, : problems.size] + 1), targets)
+
+
 def ceilings(problems: Problem) -> Array:
     """[B, U]: a cheap upper limit on each ratio; zero exactly where its signal always is."""
     size, columns = problems.size, problems.atoms.shape[1]

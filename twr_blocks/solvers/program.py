@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .barrier import MAX_STEPS, Path, Point, advance, locate
+from .barrier import MAX_STEPS, Path, Point, advance, locate, primal
 from .compiler import entry, kernel
-from .dual import certificate, coupling, derivatives, proven_bound, responses
+from .dual import certificate, proven_bound, responses
 from .linalg import assign, vector
 from .maxmin import first_point, own_limits
 from .problem import Problem, pick
@@ -95,13 +95,14 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
         start[k] /= length
     point = locate(problem, targets, start, 1.0)
     scale = _scale(size, weights, start)
-    c, settled = 2 * forms / scale, 0
+    degree = forms + problem.taps.shape[1] * len(problem.atoms)  # the gap is about degree / c
+    c, settled = 3 * degree / scale, 0
     for _ in range(MAX_STEPS):
         if math.isnan(point.factors.logdet) or stopped(problem.stop):
             break
         latest = _scale(size, weights, point.multipliers)
         if not scale / 2 < latest < 2 * scale:
-            c, scale = c * min(1.0, scale / latest), latest
+            c, scale = max(c * min(1.0, scale / latest), 3 * degree / latest), latest
         c_final = forms / tol / scale
         arrived = c >= c_final
         point, c, decrement = advance(problem, path, point, c, c_final)
@@ -115,21 +116,15 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
 def _solve(problems: Problem, programs: Program, tol: float, out: Relaxation) -> None:
     for b in range(len(programs.targets)):
         problem = pick(problems, b)
-        mu, _, gains, factors = _follow(problem, programs.targets[b], programs.weights[b], tol)
-        if math.isnan(factors.logdet):
-            continue
-        # X is a multiple of Z^-1, whose traces with the forms make up the gradient.
-        traces, y, load = derivatives(problem, mu, gains, factors)[0], coupling(problem, factors), 0.0
-        for k in range(problem.size, len(mu)):
-            load = max(load, traces[k] / mu[k])
-        for i in range(problem.size):
-            signal = form = 0.0
-            if mu[i] > 0:
-                signal = y[i, i].real / (mu[i] * (1 + gains[i]))
-                form = max(0.0, traces[i] / mu[i] + gains[i] * signal)
-            out.signals[b, i], out.noises[b, i] = signal / load, form / load + 1
-        assign(out.responses[b], responses(problem, mu, gains, factors))
-        assign(out.multipliers[b], mu)
+        point = _follow(problem, programs.targets[b], programs.weights[b], tol)
+        if not math.isnan(point.factors.logdet):
+            signals, noises = primal(problem, point)
+            assign(out.signals[b], signals)
+            assign(out.noises[b], noises)
+            assign(
+                out.responses[b], responses(problem, point.multipliers, point.gains, point.factors)
+            )
+            assign(out.multipliers[b], point.multipliers)
 
 
 def native(problems: Problem, programs: Program, tol: float) -> Relaxation:

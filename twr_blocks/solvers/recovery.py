@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from ..arrays import Array
-from .compiler import entry, kernel
+from .compiler import entry, kernel, whole
 from .goal import LEAST_RATIO, Goal
 from .linalg import assign, vector
 from .polish import polish
@@ -37,7 +35,7 @@ def recover(
     for _ in range(tries):
         if value >= enough or stopped(problem.stop):
             break
-        top = np.intp(0)
+        top = whole(0)
         for index in range(_CANDIDATES):
             if values[index] > values[top]:
                 top = index

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, whole
 from .goal import Goal, score
 from .linalg import abs2, assign, matrix, scaled, vector
 from .maxmin import relax
@@ -49,9 +49,15 @@ class Region(NamedTuple):
 def open_region(problem: Problem, goal: Goal, accuracy: Accuracy, x: Array) -> Region:
     """A search that starts from X and will leave its best vector there."""
     scores, size = vector(3), problem.size
-    scores[BEST], scores[RELAXED], scores[DROPPED] = score(goal, ratios(problem, x)[0]), -np.inf, -np.inf
+    scores[BEST], scores[RELAXED], scores[DROPPED] = (
+        score(goal, ratios(problem, x)[0]),
+        -np.inf,
+        -np.inf,
+    )
     cuts = np.empty((_CUTS, size, size), np.complex128)
-    return Region(problem, goal, accuracy, x, scores, cuts, np.zeros(1, np.int64), matrix(size, size))
+    return Region(
+        problem, goal, accuracy, x, scores, cuts, np.zeros(1, np.int64), matrix(size, size)
+    )
 
 
 @kernel
@@ -153,7 +159,7 @@ def project(region: Region, low: Array, high: Array, iteration: int) -> tuple[Ar
     A coordinate on which that does not depend is set below zero.
     """
     size, known = len(low), region.solves[0]
-    share, cut = _deepest(region, low, high, range(max(0, known - _CUTS), known), 1.0, np.intp(-1))
+    share, cut = _deepest(region, low, high, range(max(0, known - _CUTS), known), 1.0, whole(-1))
     y, trial, reachable = vector(size), share, -np.inf
     routine = iteration < 32 or iteration % 16 == 0 or cut < 0
     for attempt in range(_SOLVES_PER_PROJECTION if share > 0 else 0):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, whole
 from .linalg import abs2, adjoint, dominant, gram, identity, matrix, product, scaled, vector, whiten
 from .problem import Problem, tap_values
 
@@ -91,4 +91,4 @@ def _top_projector(correlation: Array) -> Array:
             shift += 2 * abs2(shifted[i, j])
     for i in range(len(shifted)):
         shifted[i, i] = math.sqrt(shift)
-    return dominant(shifted, np.intp(7))[1]
+    return dominant(shifted, whole(7))[1]

@@ -68,7 +68,9 @@ def load(typer: Any, matrix: Any, row: Any, column: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, mask = _locate(context, builder, *args)
-        return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, address, _ALIGNMENT, mask, _ZERO)
+        return _call(
+            builder, "llvm.masked.load.v8f64.p0", _VECTOR, address, _ALIGNMENT, mask, _ZERO
+        )
 
     return _LANES(_MATRIX, types.intp, types.intp), generate
 

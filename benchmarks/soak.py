@@ -1,0 +1,185 @@
+"""Design for a million hard channels, and check every promise: python benchmarks/soak.py"""
+
+import collections
+import faulthandler
+import time
+import warnings
+
+import click
+import numpy as np
+from rich.progress import track
+
+import twr_blocks as twr
+from twr_blocks.study.report import plain_table
+
+BATCH = 200
+#: Precoders, and how often each is drawn.
+MIX = {
+    "max-min-sinr": 0.70,
+    "max-min-sinr:method=dinkelbach": 0.06,
+    "max-min-sinr:method=bisection": 0.03,
+    "min-power": 0.07,
+    "max-sum-rate": 0.04,
+    "min-sum-mse": 0.03,
+    "min-ber": 0.02,
+    "min-ser:num_bits_per_symbol=4": 0.01,
+    "max-sum-rate:method=brb,max_iter=30": 0.02,
+    "min-sum-mse:method=polyblock,max_iter=30": 0.02,
+}
+MODELS = {
+    "one relay": 0.45,
+    "limit per antenna": 0.12,
+    "distributed, total limit": 0.17,
+    "distributed, own limits": 0.17,
+    "multi-antenna users": 0.06,
+    "distributed, multi-antenna users": 0.015,
+    "power control": 0.015,
+}
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def draw_system(rng: np.random.Generator, model: str) -> twr.System:
+    pairs, m = int(rng.choice(4, p=[0.25, 0.45, 0.2, 0.1])) + 1, int(rng.integers(1, 9))
+    n = 2 if "multi-antenna" in model else 1
+    own = model in ("limit per antenna", "distributed, own limits")
+    covariances = {}
+    if rng.random() < 0.25:
+        for name, shape in (("relay_noise_cov", (m, m)), ("user_noise_cov", (2 * pairs, n, n))):
+            root = gaussian(rng, *shape)
+            covariances[name] = (
+                root @ root.conj().swapaxes(-1, -2) / shape[-1] + np.eye(shape[-1]) / 10
+            )
+    return twr.System(
+        pairs,
+        m,
+        n,
+        user_power=10 ** rng.uniform(-0.5, 0.5, 2 * pairs),
+        relay_power=10 ** rng.uniform(-1, 0, m) if own else 10 ** rng.uniform(-1, 1),
+        distributed=model.startswith("distributed"),
+        **covariances,
+    )
+
+
+def draw_channels(rng: np.random.Generator, system: twr.System) -> tuple[np.ndarray, np.ndarray]:
+    """Rayleigh, correlated, line-of-sight, repeated and zero channels, near and far."""
+    m, users, n = system.channel_shape
+    h, kind = gaussian(rng, BATCH, m, users, n), rng.integers(0, 8, BATCH)
+    spacing = np.abs(np.subtract.outer(np.arange(m), np.arange(m)))
+    root = np.linalg.cholesky(rng.choice([0.9, 0.999]) ** spacing)
+    h[kind == 0] = np.einsum("mk,bkun->bmun", root, h[kind == 0])
+    angles = rng.uniform(-np.pi, np.pi, (BATCH, 1, users, 1))
+    h[kind == 1] = (np.exp(1j * angles * np.arange(m)[:, None, None]) * h[:, :1])[kind == 1]
+    for b in np.flatnonzero(kind == 2):
+        h[b, :, rng.integers(users)] = h[b, :, rng.integers(users)]
+    for b in np.flatnonzero(kind == 3):
+        h[b][(slice(None), rng.integers(users)) if rng.random() < 0.7 else rng.integers(m)] = 0
+    apart = rng.uniform(0, 60, (BATCH, 1, users, 1)) * (rng.random((BATCH, 1, 1, 1)) < 0.4)
+    amplitude = 10 ** rng.uniform(-8, 3, BATCH)
+    h *= amplitude[:, None, None, None] * 10 ** (-apart / 20)
+    return h, amplitude**2 * 10 ** (-rng.uniform(-20, 80, BATCH) / 10)
+
+
+def evaluate(system: twr.System, h: np.ndarray, no: np.ndarray, design: twr.Design) -> tuple:
+    """SINRs and antenna powers by the paper's equations, independently of the library."""
+    m, users, n = system.channel_shape
+    relay = np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov
+    own = (
+        np.tile(np.eye(n), (users, 1, 1))
+        if system.user_noise_cov is None
+        else system.user_noise_cov
+    )
+    a, v = design.a, design.v
+    sent = np.einsum("bmk,bkun,bun->bmu", a, h, design.u, optimize=True)
+    down = np.einsum("bmun,bun->bum", h, v.conj())
+    gains, heard = np.abs(down @ sent) ** 2, down @ a
+    noise = ((heard @ relay) * heard.conj()).sum(-1) + np.einsum(
+        "bun,unk,buk->bu", v.conj(), own, v
+    )
+    index = np.arange(users)
+    rest = (gains * (index[:, None] // 2 != index // 2)).sum(-1) + no[:, None] * noise.real
+    powers = (np.abs(sent) ** 2).sum(-1) + no[:, None] * ((a @ relay) * a.conj()).sum(-1).real
+    return gains[:, index, index ^ 1] / np.maximum(rest, 1e-300), powers
+
+
+def faults(
+    name: str, system: twr.System, h: np.ndarray, no: np.ndarray, design: twr.Design
+) -> dict:
+    """For each kind of fault, the draws that have it."""
+    sinr, powers = evaluate(system, h, no, design)
+    used = powers if np.ndim(system.relay_power) else powers.sum(1, keepdims=True)
+    fields = (design.a, design.u, design.v, design.sinr, design.relay_power, design.objective)
+    found = {
+        "not finite": ~np.all([np.isfinite(f.reshape(BATCH, -1)).all(1) for f in fields], 0),
+        "relay limit": (used > np.multiply(system.relay_power, 1 + 1e-6)).any(1),
+        "user limit": ((np.abs(design.u) ** 2).sum(-1) > system.user_power * (1 + 1e-9)).any(1),
+        "wrong SINR": ~np.isclose(sinr, design.sinr, rtol=1e-5, atol=1e-25).all(1),
+    }
+    # No design that is known may beat a bound: this one, a baseline, or another criterion's.
+    rivals = [design] + [twr.precoder(r)(system, h, no) for r in ("mmse", "scaled-identity")]
+    if name != "max-min-sinr" and np.isfinite(design.bound).any():
+        rivals.append(twr.precoder("max-min-sinr")(system, h, no))
+    if name == "min-power":
+        found["missed target"] = (design.status != "infeasible") & (sinr.min(1) < 1 - 1e-6)
+        values = [np.where(r.sinr.min(1) >= 1, -r.relay_power, -np.inf) for r in rivals]
+    elif name.startswith("max-sum-rate"):
+        values = [np.log1p(r.sinr).sum(1) / np.log(4) for r in rivals]
+    elif name.startswith("min-sum-mse"):
+        values = [-(1 / (1 + r.sinr)).sum(1) for r in rivals]
+    else:
+        values = [r.sinr.min(1) for r in rivals]
+    bound, best = design.bound * (-1 if name.startswith("min") else 1), np.max(values, 0)
+    found["bound cuts off a design"] = best > bound + 1e-9 * np.abs(bound)
+    tolerance = 0.01 if "max_iter" in name else 1e-3
+    found["false optimal"] = (design.status == "optimal") & ~(design.gap <= tolerance)
+    if name.startswith("max-min"):
+        found["loses to a baseline"] = design.objective < 0.98 * best
+    return found
+
+
+@click.command()
+@click.option("--channels", default=1_000_000, show_default=True)
+@click.option("--seed", default=0, show_default=True)
+def main(channels: int, seed: int) -> None:
+    """A batch that takes five minutes counts as a hang, and ends the run."""
+    warnings.simplefilter("error", RuntimeWarning)
+    gaps, counts, slowest = collections.defaultdict(list), collections.Counter(), 0.0
+    for batch in track(range(-(-channels // BATCH)), "Soaking"):
+        faulthandler.dump_traceback_later(300, exit=True)
+        rng = np.random.default_rng([seed, batch])
+        model, name = (
+            str(rng.choice(list(table), p=list(table.values()))) for table in (MODELS, MIX)
+        )
+        system = draw_system(rng, model)
+        h, no = draw_channels(rng, system)
+        started = time.perf_counter()
+        design = twr.precoder(name, power_control=model == "power control")(system, h, no)
+        slowest = max(slowest, time.perf_counter() - started)
+        for fault, where in faults(name, system, h, no, design).items():
+            for draw in np.flatnonzero(where):
+                counts[fault] += 1
+                print(
+                    f"{fault}: batch {batch}, draw {draw}, {name}, {model}, {system.channel_shape}"
+                )
+        if name.startswith(("max-min", "min-power")) and np.isfinite(design.gap).any():
+            gaps[name.split(":")[0], model].append(design.gap[np.isfinite(design.gap)])
+    faulthandler.cancel_dump_traceback_later()
+
+    rows = []
+    for (name, model), parts in sorted(gaps.items()):
+        gap = np.concatenate(parts)
+        quantiles = [f"{q:.2%}" for q in np.quantile(gap, [0.5, 0.99, 0.999, 1])]
+        rows.append([name, model, str(len(gap)), f"{(gap <= 1e-3).mean():.2%}", *quantiles])
+    print(
+        plain_table(
+            ["precoder", "model", "draws", "optimal", "median gap", "99%", "99.9%", "worst"], rows
+        )
+    )
+    print(f"Slowest batch of {BATCH}: {slowest:.1f} s. Faults: {dict(counts) or 'none'}")
+    raise SystemExit(bool(counts))
+
+
+if __name__ == "__main__":
+    main()

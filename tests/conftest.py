@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture
+def seeded():
+    """Seeds Sionna, and puts its global settings back."""
+    from sionna.phy import config
+
+    seed, precision = config.seed, config.precision
+    config.seed = 1
+    yield config
+    config.seed, config.precision = seed or 0, precision  # Sionna 1.2 cannot unset a seed
+
+
+@pytest.fixture(params=["single", "double"])
+def precision(request, seeded):
+    seeded.precision = request.param
+    return request.param
+
+
+@pytest.fixture
+def shared_channels():
+    """The folder of other people's channel data, which is not part of this repository."""
+    folder = os.environ.get("TWR_CHANNELS")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("TWR_CHANNELS names no folder of measured channels")
+    return Path(folder)

@@ -1,0 +1,143 @@
+"""What the blocks share: checked inputs, constants, and the relay's signal model."""
+
+from typing import Any
+
+import numpy as np
+from sionna.phy import Block
+
+from .. import checks
+from ..system import System, check_system
+from . import ops
+from .ops import Tensor
+
+
+class CheckedBlock(Block):
+    """A block that checks its inputs: shapes always, and values except inside a traced graph."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # Sionna 2 would pass Python floats through single precision.
+        args = tuple(self._keep_digits(arg) for arg in args)
+        return super().__call__(*args, **{k: self._keep_digits(v) for k, v in kwargs.items()})
+
+    def _keep_digits(self, value: Any) -> Any:
+        return self._real(value) if ops.TORCH and isinstance(value, float) else value
+
+    def _real(self, value: Any) -> Tensor:
+        return ops.convert(self, value, complex_valued=False)
+
+    def _complex(self, value: Any) -> Tensor:
+        return ops.convert(self, value, complex_valued=True)
+
+    def _input(self, name: str, value: Any, *axes: int | str) -> Tensor:
+        """A complex input whose last axes have these sizes; a name stands for any size."""
+        tensor = self._complex(value)
+        check_axes(name, tensor, *axes)
+        if ops.has_values() and not ops.all_finite(tensor):
+            checks.finite(name, ops.to_numpy(tensor), complex)
+        return tensor
+
+    def _variance(self, name: str, value: Any, *others: tuple[str, Tensor, int]) -> Tensor:
+        """A non-negative input as [..., 1, 1]; ``others`` are as for :func:`check_leading`."""
+        if not ops.TORCH and isinstance(value, int | float):
+            checks.positive(name, value, or_zero=True)
+        tensor = self._real(value)
+        if ops.has_values():
+            checks.positive(name, ops.to_numpy(tensor), or_zero=True)
+        check_leading(*others, (name, tensor, 0))
+        return tensor[..., None, None]
+
+
+def check_axes(name: str, tensor: Tensor, *axes: int | str) -> None:
+    """Refuse a tensor whose last axes lack these sizes; a name stands for any size."""
+    sizes = list(tensor.shape)
+    fits = len(sizes) >= len(axes)
+    for size, wanted in zip(sizes[::-1], axes[::-1], strict=False):
+        fits = fits and (size is None or isinstance(wanted, str) or size == wanted)
+    if not fits:
+        expected = "shape [..., " + ", ".join(str(axis) for axis in axes) + "]"
+        raise checks.refuse(name, expected, checks.shape_of(tensor))
+
+
+def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
+    """Refuse inputs whose leading axes do not broadcast. Each comes with its name and the number
+    of its own last axes."""
+    leading = [list(tensor.shape)[: len(tensor.shape) - own] for _, tensor, own in inputs]
+    for later in range(len(inputs)):
+        for earlier in range(later):
+            for a, b in zip(leading[earlier][::-1], leading[later][::-1], strict=False):
+                if a is not None and b is not None and a != b and a != 1 and b != 1:
+                    expected = f"leading axes that fit {inputs[earlier][0]}'s {leading[earlier]}"
+                    raise checks.refuse(
+                        inputs[later][0], expected, checks.shape_of(inputs[later][1])
+                    )
+
+
+class SystemBlock(CheckedBlock):
+    """A block for one :class:`~twr_blocks.System`."""
+
+    def __init__(self, system: System, **kwargs: Any) -> None:
+        for name in kwargs.keys() - {"precision", "device", "name"}:
+            raise checks.refuse("option", f"an argument of {type(self).__name__}", name)
+        super().__init__(**kwargs)
+        self.system = check_system(system)
+        self._m, self._users, self._n = system.channel_shape
+        self._relay_root = self._complex(system._relay_root)
+        self._user_roots = self._complex(system._user_roots)
+
+    def _channel(self, h: Any) -> Tensor:
+        return self._input("h", h, self._m, self._users, self._n)
+
+    def _design(self, h: Any, a: Any, u: Any, no: Any) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The checked ``h``, ``a`` and ``u``, and ``no`` as [..., 1, 1]."""
+        h, a = self._channel(h), self._input("a", a, self._m, self._m)
+        u = self._input("u", u, self._users, self._n)
+        return h, a, u, self._variance("no", no, ("h", h, 3), ("a", a, 2), ("u", u, 2))
+
+    def _flat(self, h: Tensor) -> Tensor:
+        """``h`` as [..., M, U N]."""
+        return ops.reshape(h, [*ops.shape(h)[:-2], self._users * self._n])
+
+    def _per_user(self, stacked: Tensor) -> Tensor:
+        """[..., U N, T] as [..., U, N, T]."""
+        sizes = ops.shape(stacked)
+        return ops.reshape(stacked, [*sizes[:-2], self._users, self._n, sizes[-1]])
+
+    def _unit_noise(self, noise: Any, like: Tensor, *axes: int) -> Tensor:
+        """The white noise given, or fresh noise of the shape of ``like``."""
+        if noise is None:
+            return ops.white_noise(self, ops.shape(like))
+        return self._input("noise", noise, *axes, like.shape[-1] or "T")
+
+
+def arrivals(h: Tensor, u: Tensor) -> Tensor:
+    """[..., M, U]: each user's channel through its beam."""
+    return ops.total(h * u[..., None, :, :], -1)
+
+
+def side_by_side(*parts: Tensor) -> Tensor:
+    """Join tensors along their last axis, broadcasting the others."""
+    zero = 0 * parts[0][..., :1]
+    for part in parts[1:]:
+        zero = zero + 0 * part[..., :1]
+    return ops.concat([part + zero for part in parts], -1)
+
+
+def smallest(block: Block) -> float:
+    """A positive number whose square and reciprocal the block's precision holds with ease."""
+    return 1e-18 if block.precision == "single" else 1e-100
+
+
+def from_partner(tensor: Tensor) -> Tensor:
+    """Swap each user's row with its partner's: what each user should have received.
+
+    Input and output are [..., U, num_bits], as tensors or as NumPy arrays.
+    """
+    check_axes("tensor", tensor, "U", "num_bits")
+    users = tensor.shape[-2]
+    if users % 2:
+        raise checks.refuse(
+            "tensor", "shape [..., U, num_bits] with an even U", checks.shape_of(tensor)
+        )
+    if isinstance(tensor, np.ndarray):
+        return tensor[..., np.arange(users) ^ 1, :]
+    return ops.concat([tensor[..., i ^ 1 : (i ^ 1) + 1, :] for i in range(users)], -2)

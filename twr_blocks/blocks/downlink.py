@@ -1,0 +1,36 @@
+"""The second time slot: the relay broadcasts."""
+
+from typing import Any
+
+from . import ops
+from .base import SystemBlock
+from .ops import Tensor
+
+
+class Downlink(SystemBlock):
+    """``y_i = H_i^T x_r + n_i``, where ``n_i`` has the covariance ``no * user_noise_cov[i]``.
+
+    Input
+    -----
+    x_r : [..., M, T], complex
+    h : [..., M, U, N], complex
+        The uplink channel. The downlink is its transpose, not conjugated.
+    no : real, broadcasts to [...]
+        The noise variance per complex sample.
+    noise : [..., U, N, T], complex, optional
+        White noise of unit variance to use in place of a fresh draw.
+
+    Output
+    ------
+    y : [..., U, N, T], complex
+    """
+
+    def call(self, x_r: Any, h: Any, no: Any, noise: Any = None) -> Tensor:
+        x_r, h = self._input("x_r", x_r, self._m, "T"), self._channel(h)
+        no = self._variance("no", no, ("h", h, 3), ("x_r", x_r, 2))
+        amplitude = self._complex(ops.sqrt(no))[..., None]
+        signal = self._per_user(ops.transpose(self._flat(h)) @ x_r) + 0 * amplitude
+        noise = self._unit_noise(noise, signal, self._users, self._n)
+        if self.system.user_noise_cov is not None:
+            noise = self._user_roots @ noise
+        return signal + amplitude * noise

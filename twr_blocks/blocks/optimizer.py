@@ -1,0 +1,90 @@
+"""The block that chooses the relay matrix and the beams."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks, metrics
+from ..arrays import Array
+from ..precoders.table import precoder as make_precoder
+from ..system import System
+from . import ops
+from .base import SystemBlock
+from .ops import Tensor
+
+
+class PrecoderOptimizer(SystemBlock):
+    """Designs for every channel draw, in NumPy and in double precision.
+
+    No gradient passes through it. It works in ``tf.function`` and in ``torch.compile``, where it
+    breaks the graph, but not under XLA.
+
+    Parameters
+    ----------
+    precoder, **options
+        A name with its options, or any precoder; see :func:`twr_blocks.precoder`.
+    group_size
+        Share one design among this many neighbours on the last leading axis, such as
+        subcarriers. It is made for the middle one, and scaled down on any other where it would
+        exceed a power limit.
+
+    Input
+    -----
+    h : [..., M, U, N], complex
+    no : real, broadcasts to [...]
+
+    Output
+    ------
+    a : [..., M, M], complex
+    u : [..., U, N], complex
+
+    Attributes
+    ----------
+    design
+        The :class:`~twr_blocks.Design` of the latest call, with its bounds and statuses.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        precoder: Any = "max-min-sinr",
+        *,
+        group_size: int = 1,
+        precision: str | None = None,
+        device: str | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(system, precision=precision, device=device)
+        self.precoder = make_precoder(precoder, **options)
+        self.precoder.check(system)
+        self.group_size = checks.count("group_size", group_size)
+        self.design: Any = None
+
+    def call(self, h: Any, no: Any) -> tuple[Tensor, Tensor]:
+        h = self._channel(h)
+        no = self._variance("no", no, ("h", h, 3))[..., 0, 0]
+        leading = tuple(h.shape[:-3])
+        shapes = [(*leading, self._m, self._m), (*leading, self._users, self._n)]
+        a, u = ops.in_numpy(self, self._optimize, [h, no], shapes)
+        return a, u
+
+    def _optimize(self, h: Array, no: Array) -> tuple[Array, Array]:
+        if self.group_size == 1 or h.ndim == 3:
+            self.design = design = self.precoder(self.system, h, no)
+            return design.a, design.u
+        h, no = metrics.check_channel(self.system, h, no)
+        count = no.shape[-1]
+        firsts = np.arange(0, count, self.group_size)
+        middles = (firsts + np.minimum(firsts + self.group_size, count)) // 2
+        self.design = design = self.precoder(
+            self.system, h[..., middles, :, :, :], no[..., middles]
+        )
+        a, u = (f[..., np.arange(count) // self.group_size, :, :] for f in (design.a, design.u))
+        flat = h.reshape(-1, *h.shape[-3:])
+        sigma = metrics.noise_amplitude(self.system, flat, no.ravel())
+        scaled = a.reshape(-1, self._m, self._m) * sigma
+        powers = metrics.antenna_powers(
+            self.system, flat / sigma[..., None], scaled, u.reshape(-1, *u.shape[-2:])
+        )
+        load = np.maximum(metrics.load(self.system, powers), 1)
+        return a / np.sqrt(load).reshape(*no.shape, 1, 1), u

@@ -1,0 +1,72 @@
+"""The users' receivers."""
+
+from typing import Any
+
+from sionna.phy.mapping import Demapper
+
+from .. import checks
+from ..system import System
+from . import ops
+from .base import check_leading, smallest
+from .combining import CombiningBlock
+from .ops import Tensor
+
+
+class UserReceiver(CombiningBlock):
+    """Cancels each user's own signal, combines its antennas by MMSE, and demaps.
+
+    The LLRs take the other pairs' signals as Gaussian noise.
+
+    Parameters
+    ----------
+    num_bits_per_symbol
+        2 for QPSK, 4 for 16-QAM, and so on.
+    demapping_method
+        Sionna's ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
+
+    Input
+    -----
+    y : [..., U, N, T], complex
+    s : [..., U, T], complex
+        The users' own symbols.
+    h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
+        The channel as the users know it, and the design.
+    no : real, broadcasts to [...]
+    err_var : real, broadcasts to [...], optional
+        If ``h`` is an estimate, the variance of its entries' errors, as from
+        :class:`ChannelEstimator`. The LLRs then allow for them.
+
+    Output
+    ------
+    llr : [..., U, T * num_bits_per_symbol], real
+        What each user learns of its partner's bits. Positive means 1.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        num_bits_per_symbol: int = 2,
+        demapping_method: str = "app",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(system, **kwargs)
+        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
+        method = checks.choice("demapping_method", demapping_method, ("app", "maxlog"))
+        self._demapper = Demapper(method, "qam", self.num_bits_per_symbol, **ops.settings(self))
+
+    def call(self, y: Any, s: Any, h: Any, a: Any, u: Any, no: Any, err_var: Any = None) -> Tensor:
+        y = self._input("y", y, self._users, self._n, "T")
+        s = self._input("s", s, self._users, y.shape[-1] or "T")
+        taps, echo, variance = self._equaliser(h, a, u, no, err_var)
+        check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
+        estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
+        return self._demapper(estimates, variance[..., None])
+
+    def _equaliser(self, h: Any, a: Any, u: Any, no: Any, err_var: Any) -> tuple[Tensor, ...]:
+        """Taps with unit gain for the partner, the echo to cancel, and the error's variance."""
+        h, a, u, no = self._design(h, a, u, no)
+        if err_var is not None:
+            err_var = self._variance("err_var", err_var, ("h", h, 3))
+        sinr, taps, echo = self._combine(h, a, u, no, err_var)
+        variance = 1 / (sinr + smallest(self))
+        return taps * self._complex(variance)[..., None], echo, variance

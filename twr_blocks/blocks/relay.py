@@ -1,0 +1,27 @@
+"""The amplify-and-forward relay."""
+
+from typing import Any
+
+from .base import CheckedBlock, check_leading
+from .ops import Tensor
+
+
+class AFRelay(CheckedBlock):
+    """``x_r = a y_r``. The power limit is the business of whoever chose ``a``.
+
+    Input
+    -----
+    y_r : [..., M, T], complex
+    a : [..., M, M], complex
+
+    Output
+    ------
+    x_r : [..., M, T], complex
+    """
+
+    def call(self, y_r: Any, a: Any) -> Tensor:
+        y_r = self._input("y_r", y_r, "M", "T")
+        antennas = y_r.shape[-2] or "M"
+        a = self._input("a", a, antennas, antennas)
+        check_leading(("y_r", y_r, 2), ("a", a, 2))
+        return a @ y_r

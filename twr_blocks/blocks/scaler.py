@@ -1,0 +1,48 @@
+"""Scaling a relay matrix to the power limit, as a differentiable block."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..system import System
+from . import ops
+from .base import SystemBlock, arrivals
+from .ops import Tensor
+
+
+class RelayPowerScaler(SystemBlock):
+    """Scales a relay matrix to its tightest power limit. Gradients pass.
+
+    For distributed relays it keeps only the diagonal. A zero matrix stays zero.
+
+    Parameters
+    ----------
+    only_down
+        Leave a matrix that is within its limits as it is.
+
+    Input
+    -----
+    h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
+    no : real, broadcasts to [...]
+
+    Output
+    ------
+    a : [..., M, M], complex
+    """
+
+    def __init__(self, system: System, only_down: bool = False, **kwargs: Any) -> None:
+        super().__init__(system, **kwargs)
+        self._least_load = float(checks.flag("only_down", only_down))
+        self._limits = self._real(system._limits)
+        self._diagonal = self._complex(np.eye(self._m))
+
+    def call(self, h: Any, a: Any, u: Any, no: Any) -> Tensor:
+        h, a, u, no = self._design(h, a, u, no)
+        if self.system.distributed:
+            a = a * self._diagonal
+        noise = a @ self._relay_root * self._complex(ops.sqrt(no))
+        powers = ops.energy(a @ arrivals(h, u)) + ops.energy(noise)
+        load = ops.largest(ops.total(self._limits * powers[..., None, :], -1), -1)
+        load = ops.where(load > self._least_load, load, ops.ones_like(load))
+        return a * self._complex(load**-0.5)[..., None, None]

@@ -1,0 +1,50 @@
+"""The users' transmitters."""
+
+from typing import Any
+
+from sionna.phy.mapping import Mapper
+
+from .. import checks
+from ..system import System
+from . import ops
+from .base import SystemBlock, check_axes, check_leading
+from .ops import Tensor
+
+
+class UserTransmitter(SystemBlock):
+    """Maps each user's bits to unit-energy QAM symbols, and sends ``x_i = u_i s_i``.
+
+    Parameters
+    ----------
+    num_bits_per_symbol
+        2 for QPSK, 4 for 16-QAM, and so on.
+
+    Input
+    -----
+    bits : [..., U, T * num_bits_per_symbol], 0 or 1
+    u : [..., U, N], complex
+        The beams, which carry the users' powers.
+
+    Output
+    ------
+    x : [..., U, N, T], complex
+    s : [..., U, T], complex
+        The symbols, which each receiver needs to cancel its own signal.
+    """
+
+    def __init__(self, system: System, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
+        super().__init__(system, **kwargs)
+        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
+        self._mapper = Mapper("qam", self.num_bits_per_symbol, **ops.settings(self))
+
+    def call(self, bits: Any, u: Any) -> tuple[Tensor, Tensor]:
+        bits, u = self._real(bits), self._input("u", u, self._users, self._n)
+        check_axes("bits", bits, self._users, "num_bits")
+        check_leading(("bits", bits, 2), ("u", u, 2))
+        if bits.shape[-1] % self.num_bits_per_symbol:
+            expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
+            raise checks.refuse("bits", expected, checks.shape_of(bits))
+        if ops.has_values() and ops.to_numpy(ops.total(abs(bits * (1 - bits)))) != 0:
+            raise checks.refuse("bits", "0 or 1", checks.Described("other values"))
+        s = self._mapper(bits)
+        return u[..., None] * s[..., None, :], s

@@ -1,0 +1,37 @@
+"""The first time slot: all users send to the relay at once."""
+
+from typing import Any
+
+from . import ops
+from .base import SystemBlock
+from .ops import Tensor
+
+
+class Uplink(SystemBlock):
+    """``y_r = sum_i H_i x_i + n``, where ``n`` has the covariance ``no * relay_noise_cov``.
+
+    Input
+    -----
+    x : [..., U, N, T], complex
+    h : [..., M, U, N], complex
+    no : real, broadcasts to [...]
+        The noise variance per complex sample.
+    noise : [..., M, T], complex, optional
+        White noise of unit variance to use in place of a fresh draw, so that several
+        schemes can meet the same noise.
+
+    Output
+    ------
+    y_r : [..., M, T], complex
+    """
+
+    def call(self, x: Any, h: Any, no: Any, noise: Any = None) -> Tensor:
+        x, h = self._input("x", x, self._users, self._n, "T"), self._channel(h)
+        amplitude = self._complex(ops.sqrt(self._variance("no", no, ("h", h, 3), ("x", x, 3))))
+        sizes = ops.shape(x)
+        signal = self._flat(h) @ ops.reshape(x, [*sizes[:-3], self._users * self._n, sizes[-1]])
+        signal = signal + 0 * amplitude  # so that every noise level gets noise of its own
+        noise = self._unit_noise(noise, signal, self._m)
+        if self.system.relay_noise_cov is not None:
+            noise = self._relay_root @ noise
+        return signal + amplitude * noise

@@ -1,0 +1,1 @@
+"""Sweeps over SNR, their statistics, result files, channel files and plots."""

@@ -1,0 +1,71 @@
+"""The bit error rate of each draw, computed rather than counted."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from .. import qam
+from ..arrays import Array, energy, ratio
+from ..metrics import Reception
+from ..system import System
+
+_MAX_TERMS = 4096  # Gaussian tails per user and draw
+
+
+class Equalised(NamedTuple):
+    """What enters each user's demapper."""
+
+    gains: Array  #: [B, U, U]: of each user's symbol, after cancellation
+    noise: Array  #: [B, U]: the variance of the rest
+
+    def sinr(self, system: System) -> Array:
+        """[B, U], counting any echo that is left as interference."""
+        wanted = np.eye(system.num_users)[system._partners]
+        return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
+
+
+def equalise(system: System, true: Reception, taps: Array, echo: Array | None) -> Equalised:
+    """Pass the true signals through the taps [B, U, N], less the ``echo`` [B, U, N] of the
+    users' own symbols; None for a perfect one. All in units of the noise."""
+    taps, own = taps[:, :, None], np.eye(system.num_users)
+    gains = (taps @ true.gains)[:, :, 0]
+    gains = gains * (1 - own) if echo is None else gains - (taps @ echo[..., None])[..., 0] * own
+    noise = energy(taps @ true.forwarded) + energy(taps @ system._user_roots)
+    return Equalised(gains, noise[..., 0])
+
+
+def is_exact(num_users: int, num_bits_per_symbol: int, estimated: bool) -> bool:
+    """Whether the interfering symbols are few enough to enumerate."""
+    levels = 2 ** (num_bits_per_symbol // 2)
+    disturbances = 2 * num_users - (1 if estimated else 4)
+    return not disturbances or levels ** (disturbances + 1) * (levels - 1) // 2 <= _MAX_TERMS
+
+
+def computed_ber(system: System, seen: Equalised, width: int, estimated: bool) -> Array:
+    """[B, U]: exact if :func:`is_exact`, and otherwise with the interference as Gaussian.
+
+    Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to count
+    the thresholds that the real part crosses upwards, and to double that.
+    """
+    amplitudes, users = qam.levels(width), system.num_users
+    sent, crossed = np.triu_indices(len(amplitudes) - 1)
+    costs = np.diff(qam.bit_distances(width), axis=1)[sent, crossed] * 2 / len(amplitudes)
+    thresholds = (amplitudes[crossed] + amplitudes[crossed + 1]) / 2
+    rates = np.empty(seen.noise.shape)
+    for i in range(users):
+        gains, variance = seen.gains[:, i], seen.noise[:, i] / 2
+        wanted = gains[:, i ^ 1]
+        others = np.delete(gains, [i ^ 1] if estimated else [i, i ^ 1], axis=1)
+        leaks = np.c_[others.real, others.imag, wanted.imag[:, None][:, :estimated]]
+        if is_exact(users, width, estimated):
+            shifts = leaks @ np.array(list(itertools.product(amplitudes, repeat=leaks.shape[1]))).T
+        else:
+            shifts, variance = np.zeros((len(gains), 1)), variance + energy(leaks) / 2
+        margins = (wanted.real[:, None] * amplitudes[sent] - thresholds)[..., None] + shifts[
+            :, None
+        ]
+        tails = ndtr(margins * ratio(1, np.sqrt(variance))[:, None, None]).mean(-1)
+        rates[:, i] = np.where(variance > 0, (tails * costs).sum(-1), 0.5)
+    return rates
