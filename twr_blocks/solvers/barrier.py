@@ -33,7 +33,7 @@ class Path(NamedTuple):
 
     targets: Array  #: [U]
     reward: Array  #: [U + L]
-    normals: Array  #: [2, U + L + 1]: normals . (mu, t) stays as it starts
+    normals: Array  #: [2, U + L + 1]: normals . (mu, t) stays as it starts; [1, -1] = 1 fixes t
 
 
 class Point(NamedTuple):
@@ -116,7 +116,7 @@ def _directions(problem: Problem, path: Path, point: Point, c: float) -> Array:
     sides = matrix(last + 1, last + 5)  # gradient, objective, the two normals, identity
     for k in range(last + 1):
         value = mu[k] if k < last else point.t
-        objective = path.reward[k] * value if k < last else 1.0
+        objective = path.reward[k] * value if k < last else 1 - path.normals[1, last]
         own = 1.0 if k < last and value > 0 else 0.0
         sides[k, 0] = (gradient[k] + own + c * objective) if value > 0 else 0.0
         sides[k, 1] = objective
@@ -152,15 +152,16 @@ def _line_search(
     the long steps fail, they are tried again with the t that suits their multipliers.
     """
     mu, last = point.multipliers, len(point.multipliers)
+    free = path.normals[1, last] == 0
     longest, least_rise = 1.0, -0.1 if decrement < 0.05 else 0.0
     for k in range(last + 1):
         if step[k] * longest < -0.95:
             longest = -0.95 / step[k]
     for halvings, curved in _TRIALS:
-        if curved and path.normals[1, last] != 0:
+        if curved and not free:
             continue
         length = longest / (1 << halvings)
-        moved, t, rise = vector(last), point.t * (1 + length * step[last]), 0.0
+        moved, t, rise = vector(last), point.t * (1 + free * length * step[last]), 0.0
         for k in range(last):
             if mu[k] > 0:
                 moved[k] = mu[k] * (1 + length * step[k])

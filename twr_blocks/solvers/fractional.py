@@ -19,6 +19,7 @@ from .recovery import recover_all
 from .threads import check_stop
 
 _MAX_PROGRAMS = 100
+_PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
 
 
 class _Sequence:
@@ -93,17 +94,18 @@ def dinkelbach(
     """Algorithm 1 of the paper: each program's level is the value of the one before.
 
     The level is raised by a fraction of ``tol``, so that the last program is out of reach and its
-    multipliers prove a tight bound.
+    multipliers prove a tight bound. Far from the optimum the method can crawl, hence the patience.
     """
     sequence = _Sequence(problems, targets, start, backend, history)
     rows = np.arange(len(targets))
-    for _ in range(_MAX_PROGRAMS):
+    for iteration in range(_MAX_PROGRAMS):
+        before, bound = sequence.value[rows], sequence.out.bound[rows]
         # A start may leave some ratio at zero, and the level must be positive.
-        before = sequence.value[rows]
-        level = np.where(before > 0, (1 + tol / 4) * before, 1e-9 * sequence.out.bound[rows])
-        value = sequence.step(rows, level, tol)
-        rising = value > (1 + tol / 20) * before
-        rows = rows[rising & (value < (1 - tol / 2) * sequence.out.bound[rows])]
+        level = np.where(before > 0, (1 + tol / 4) * before, 1e-9 * bound)
+        leap = iteration >= _PATIENCE and iteration % 2 == 1
+        value = sequence.step(rows, np.sqrt(level * bound) if leap else level, tol)
+        rising = leap | (value > (1 + tol / 20) * before)
+        rows = rows[rising & (sequence.value[rows] < (1 - tol / 2) * sequence.out.bound[rows])]
         if not rows.size:
             break
     return sequence.finish(tol)

@@ -28,7 +28,7 @@ class Program(NamedTuple):
     """The data of a batch of programs, beside their :class:`Problem`."""
 
     targets: Array  #: [B, U]
-    weights: Array  #: [B, U + L]: w
+    weights: Array  #: [B, U + L]: w, either on the ratios or on one limit
     sizes: Array  #: [B, U + L]: rough values of form + 1 and of the loads, for scaling
 
 
@@ -73,39 +73,62 @@ def _shrink(problem: Problem, targets: Array, mu: Array, share: float) -> Point:
 
 
 @kernel
-def _scale(size: int, weights: Array, mu: Array) -> float:
-    """The size of the dual objective's terms, against which its accuracy is judged."""
-    total = 0.0
+def _scale(path: Path, mu: Array) -> float:
+    """The size of the dual objective, against which its accuracy is judged. That is the size of
+    its terms, unless they are large and cancel."""
+    terms = value = 0.0
     for k in range(len(mu)):
-        if k < size or weights[k] == 0:
-            total += mu[k] * (1 + weights[k])
-    return total
+        terms += abs(path.reward[k]) * mu[k] * (1 + path.normals[0, k])
+        value += path.reward[k] * mu[k]
+    return min(terms, max(abs(value), 1.0))
+
+
+@kernel
+def _start(problem: Problem, targets: Array, weights: Array) -> Point:
+    """A feasible point with w . mu = 1. Limits that merely must hold start as slack ones."""
+    size, mu = problem.size, first_point(problem, targets).multipliers
+    priced = length = kappa = 0.0
+    for k in range(size, len(mu)):
+        priced += weights[k]
+    for k in range(size, len(mu)):
+        if priced > 0 and weights[k] == 0:
+            mu[k] = 0.0
+    mu = _shrink(problem, targets, mu, 0.5).multipliers
+    for k in range(len(mu)):
+        length += weights[k] * mu[k]
+        kappa += mu[k] if k < size else 0.0
+    for k in range(len(mu)):
+        mu[k] = (mu[k] if k < size or mu[k] > 0 else kappa / len(mu)) / length
+    return locate(problem, targets, mu, 1.0)
 
 
 @kernel
 def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Point:
     size, forms = problem.size, len(weights)
     path = Path(targets, vector(forms), np.zeros((2, forms + 1)))
-    start = _shrink(problem, targets, first_point(problem, targets).multipliers, 0.5).multipliers
-    path.normals[1, forms], length = 1.0, 0.0
+    path.normals[1, forms] = 1.0
     for k in range(forms):
-        path.reward[k], path.normals[0, k] = (1.0 if k < size else -1.0), weights[k]
-        length += weights[k] * start[k]
-    for k in range(forms):
-        start[k] /= length
-    point = locate(problem, targets, start, 1.0)
-    scale = _scale(size, weights, start)
-    degree = forms + problem.taps.shape[1] * len(problem.atoms)  # the gap is about degree / c
-    c, settled = 3 * degree / scale, 0
+        # A limit with a weight has the only one, so its multiplier is a constant, and a large one.
+        path.reward[k] = 1.0 if k < size else -1.0 if weights[k] == 0 else 0.0
+        path.normals[0, k] = weights[k]
+    point = _start(problem, targets, weights)
+    # The gap is about degree / c. Until the objective has found its size, keep c to where that
+    # gap is a third of it, or of 1 if it is smaller.
+    degree = forms + problem.taps.shape[1] * len(problem.atoms)
+    c, reach, settled, astray = 0.0, np.inf, 0, 0
     for _ in range(MAX_STEPS):
         if math.isnan(point.factors.logdet) or stopped(problem.stop):
             break
-        latest = _scale(size, weights, point.multipliers)
-        if not scale / 2 < latest < 2 * scale:
-            c, scale = max(c * min(1.0, scale / latest), 3 * degree / latest), latest
+        scale = _scale(path, point.multipliers)
+        latest = max(scale, 1.0)
+        if not reach / 2 < latest < 2 * reach:
+            c, reach = max(c * min(1.0, reach / latest), 3 * degree / latest), latest
         c_final = forms / tol / scale
         arrived = c >= c_final
         point, c, decrement = advance(problem, path, point, c, c_final)
+        astray = astray + 1 if decrement > 1 else 0
+        if astray == 12:  # creeping along the edge: a smaller c leads back inside
+            c, astray = max(c / 100, 3 * degree / reach), 0
         settled += arrived and decrement < 0.1
         if math.isnan(decrement) or settled == 4 or (arrived and decrement < 1e-3):
             break
