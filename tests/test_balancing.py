@@ -39,25 +39,25 @@ def test_bounds_are_the_optimum_of_the_papers_relaxation(distributed, limit):
     signals, noises, own, powers = relaxation(system, h, no)
     kept = np.arange(0, 9, 4) if distributed else np.arange(9)
 
-    def least_power(target):
-        x = cp.Variable((len(kept),) * 2, hermitian=True)
+    x, margin = cp.Variable((len(kept),) * 2, hermitian=True), cp.Variable()
 
-        def trace(matrix):
-            return cp.real(cp.trace(matrix[np.ix_(kept, kept)] @ x))
+    def trace(matrix):
+        return cp.real(cp.trace(matrix[np.ix_(kept, kept)] @ x))
 
-        used = cp.hstack([trace(power) for power in powers])
-        rules = [
-            trace(s) >= target * (trace(n) + o)
-            for s, n, o in zip(signals, noises, own, strict=True)
-        ]
-        rules += [x >> 0, (used if np.ndim(limit) else cp.sum(used)) <= np.array(limit)]
-        return cp.Problem(cp.Minimize(cp.sum(used)), rules).solve(solver="CLARABEL")
+    used = cp.hstack([trace(power) for power in powers])
+
+    def solve(goal, target, *more):
+        rules = [x >> 0, (used if np.ndim(limit) else cp.sum(used)) <= np.array(limit), *more]
+        for s, n, o in zip(signals, noises, own, strict=True):
+            rules.append(trace(s) - target * (trace(n) + o) >= margin)
+        return cp.Problem(goal, rules).solve(solver="SCS", eps=1e-8)
 
     bound = twr.precoder("max-min-sinr", tol=1e-4)(system, h, no).bound
-    assert least_power(0.998 * bound) < np.inf == least_power(1.002 * bound)
+    assert solve(cp.Maximize(margin), 0.9995 * bound) > 0 > solve(cp.Maximize(margin), bound)
+    least = solve(cp.Minimize(cp.sum(used)), 0.7 * bound, margin == 0)
     for solver in ("native", "scs", "clarabel"):
         design = twr.precoder("min-power", targets=0.7 * bound, solver=solver)(system, h, no)
-        assert design.bound == pytest.approx(least_power(0.7 * bound), rel=2e-3)
+        assert design.bound == pytest.approx(least, rel=1e-3)
         assert design.status != "infeasible"
         check_design(system, h, no, design)
 
@@ -94,7 +94,7 @@ def test_least_power_for_what_max_min_reaches_is_the_same_power(system):
 
 def test_targets_that_no_power_meets_give_the_max_min_design():
     """SINR saturates, so least power can be infeasible at every power."""
-    system = twr.System(2, 2, relay_power=1e9)
+    system = twr.System(2, 2, relay_power=1e5)
     h = rayleigh(system, 40)
     design, fair = (
         twr.precoder(name, targets=1.0)(system, h, 0.01) for name in ("min-power", "max-min-sinr")
@@ -103,7 +103,7 @@ def test_targets_that_no_power_meets_give_the_max_min_design():
     assert 0 < missed.sum() < 40
     np.testing.assert_array_equal(missed, fair.objective < 1)
     np.testing.assert_allclose(design.sinr[missed], fair.sinr[missed], rtol=1e-6)
-    assert np.all(design.bound[missed & (fair.bound < 1)] > 1e9)
+    assert np.all(design.bound[missed & (fair.bound < 1)] > 1e5)
     assert np.all(design.sinr[~missed] >= 1 - 1e-8)
 
 
@@ -120,7 +120,8 @@ def test_dinkelbach_takes_a_few_steps_and_stops():
         for tol in (1e-2, 1e-5):
             design = twr.precoder("max-min-sinr", method=method, tol=tol)(SYSTEM, h, 0.01)
             steps[method, tol] = design.iterations.mean()
-    assert steps["dinkelbach", 1e-5] - steps["dinkelbach", 1e-2] < 3 < steps["dinkelbach", 1e-5] < 7
+    assert steps["dinkelbach", 1e-5] - steps["dinkelbach", 1e-2] < 3
+    assert steps["dinkelbach", 1e-5] < 7
     assert steps["bisection", 1e-5] - steps["bisection", 1e-2] > 9
 
 

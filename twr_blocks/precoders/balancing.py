@@ -16,7 +16,7 @@ from ..solvers.minload import SLACK, least_load
 from ..solvers.problem import Solution, batch_forms, batch_least
 from ..system import System
 from .base import State, assess
-from .optimizer import DEAD, Optimizer, Step
+from .optimizer import DEAD, SAFETY, Optimizer, Step
 from .sizes import relay_unknowns
 
 _METHODS = ("barrier", "dinkelbach", "bisection")
@@ -64,7 +64,7 @@ class _Balancing(Optimizer):
         return program.native if native else functools.partial(conic.conic, self.solver)
 
     def _max_min(self, system: System, step: Step, method: str | None, tol: float) -> Solution:
-        targets, tol = self._targets(system) * step.live, 0.99 * tol
+        targets = self._targets(system) * step.live
         if self.solver == "native" and method in (None, "barrier"):
             return barrier_method(step.problems, targets, tol, step.history)
         search = bisection if method == "bisection" else dinkelbach
@@ -107,7 +107,7 @@ class MaxMinSINR(_Balancing):
             raise checks.refuse("method", f"dinkelbach or bisection on {self.solver}", self.method)
 
     def _solve(self, system: System, step: Step) -> Solution:
-        return self._max_min(system, step, self.method, self.tol)
+        return self._max_min(system, step, self.method, SAFETY * self.tol)
 
     def _objective(self, system: System, state: State) -> Array:
         return (state.sinr / self._targets(system)).min(-1)
@@ -156,9 +156,9 @@ class MinPower(_Balancing):
 
         everyone = np.arange(len(step.live))
         if not step.relay:  # the beams widen the margin over the targets
-            return max_min(everyone, self.tol)
+            return max_min(everyone, SAFETY * self.tol)
         targets = self._targets(system) * step.live
-        found = least_load(step.problems, targets, max_min, self._backend(), 0.99 * self.tol)
+        found = least_load(step.problems, targets, max_min, self._backend(), SAFETY * self.tol)
         found.bound[:] *= system._total_power
         found.iterations[:] = 1
         power = batch_forms(step.problems, found.x)[1][:, system.num_users] * system._total_power

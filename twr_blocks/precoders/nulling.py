@@ -98,7 +98,7 @@ class ZFNetworkCoding(ZeroForcing):
         normal = cost * covariance.conj()
         scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
         scale = scale[..., None] * scale[:, None]
-        inverse = scale * np.linalg.pinv(scale * normal, hermitian=True)
+        inverse = scale * np.linalg.pinv(scale * normal, rcond=1e-11, hermitian=True)
         phases = np.ones((len(h), users), complex)
 
         def build(gains: Array) -> Array:

@@ -21,6 +21,7 @@ from .posing import make_links, pose_relay
 from .sizes import check_size
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
+SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
 _ROUNDS_BEFORE_JOINT = 2
 _ROUND_TOL = 1e-4
 

@@ -17,9 +17,10 @@ from ..solvers.multistart import multistart
 from ..solvers.problem import Solution
 from ..solvers.region import Accuracy
 from ..system import System
+from .balancing import MaxMinSINR
 from .base import State
 from .criteria import Criterion, ErrorRate, SumMSE, SumRate, Utility
-from .optimizer import Optimizer, Step
+from .optimizer import SAFETY, Optimizer, Step
 
 _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
 
@@ -81,13 +82,13 @@ class _Monotonic(Optimizer):
         goal, local = criterion.goal(), self.method == "local"
         starts, favours = [step.start()], np.empty((0, system.num_users))
         if step.first:
-            starts.append(barrier_method(problems, active, 0.99e-3, False).x)
+            starts.append(barrier_method(problems, active, SAFETY * MaxMinSINR.tol, False).x)
             favours = _favours(system)
         found = multistart(problems, goal, active, np.stack(starts, 1), favours, step.history)
         criterion.raise_pending()
         if not (local and criterion.smooth):
             limit = _BOXES_FOR_STEPS if local else self.max_iter
-            accuracy = Accuracy(*criterion.slack(0.999 * self.eps), limit)
+            accuracy = Accuracy(*criterion.slack(SAFETY * self.eps), limit)
             method = "brb" if local else self.method
             found = global_search(problems, goal, active, found.x, method, accuracy, step.history)
             criterion.raise_pending()

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .compiler import kernel, whole
 from .goal import LEAST_RATIO, Goal, Softening
-from .linalg import vector
+from .linalg import dot, vector
 from .threads import stopped
 
 _ROUNDS = 14
@@ -27,21 +27,10 @@ class Slope(NamedTuple):
 
 
 @kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
 def _apply(metric: Array, values: Array) -> Array:
     out = vector(len(values))
     for i in range(len(values)):
-        total = 0.0
-        for j in range(len(values)):
-            total += metric[i, j] * values[j]
-        out[i] = total
+        out[i] = dot(metric[i], values)
     return out
 
 
@@ -60,16 +49,16 @@ def _real_form(inverse: Array) -> Array:
 def _update(metric: Array, direction: Array, length: float, old: Array, new: Array) -> Array:
     """The BFGS update of the inverse Hessian, in place. Returns the next direction."""
     size, following = len(old), _apply(metric, new)
-    bend = length * (_dot(direction, old) - _dot(direction, new))
-    if not bend > 1e-8 * length * _dot(direction, old):
+    bend = length * (dot(direction, old) - dot(direction, new))
+    if not bend > 1e-8 * length * dot(direction, old):
         return following
     step, pull = vector(size), vector(size)
     for i in range(size):
         step[i], pull[i] = length * direction[i], direction[i] - following[i]
-    stretch = (1 + (_dot(pull, old) - _dot(pull, new)) / bend) / 2
+    stretch = (1 + (dot(pull, old) - dot(pull, new)) / bend) / 2
     for i in range(size):
         pull[i] = (stretch * step[i] - pull[i]) / bend
-    along_step, along_pull = _dot(step, new), _dot(pull, new)
+    along_step, along_pull = dot(step, new), dot(pull, new)
     for i in range(size):
         step_i, pull_i = step[i], pull[i]
         following[i] += step_i * along_pull + pull_i * along_step
@@ -121,7 +110,7 @@ def make_ascent(
                 metric = _real_form(precondition(model, x, here))
             direction, stale, first = _apply(metric, here.gradient), False, steps
             while steps < max_steps and not stopped(model.stop):
-                promise = _dot(direction, here.gradient)
+                promise = dot(direction, here.gradient)
                 if not promise > accuracy * here.unit and (steps > first or not promise > 0):
                     break
                 steps += 1

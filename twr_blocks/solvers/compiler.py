@@ -11,11 +11,9 @@ from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# NaN and infinity keep their meaning, since the kernels signal failure with them.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-}
+# No fast math. LLVM picks between the vector and the scalar version of a loop by the addresses
+# of its arrays, so any freedom to reorder arithmetic would make results differ from run to run.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:10]
@@ -42,13 +40,16 @@ class _LinkOnly(Compiler):
         super().__init__(typer, target, library, *args)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that only other compiled functions call."""
     pipeline = _LinkOnly if numba.version_info.short <= _TESTED_NUMBA else Compiler
-    decorate = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=pipeline, **_OPTIONS
-    )
-    return cast(Function, decorate(function))
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    return cast(Function, numba.njit(pipeline_class=pipeline, **options)(function))
+
+
+def reduction(function: Function) -> Function:
+    """A kernel that may add in any order. It must not write to an array."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def entry(function: Function) -> Function:

@@ -21,7 +21,7 @@ def conic(solver: str, problems: Problem, programs: Program, tol: float) -> Rela
     out, size = blank_relaxation(problems), problems.size
     for b in range(len(problems.atoms)):
         check_stop()
-        signals, forms = _dense(take(problems, slice(b, b + 1)))
+        signals, forms = dense_forms(take(problems, slice(b, b + 1)))
         with _ONE_AT_A_TIME:
             solved = _solve(solver, signals, forms, take(programs, b), tol)
         if solved is None:
@@ -40,7 +40,7 @@ def _outer(vectors: Array) -> Array:
     return vectors[..., None] * vectors[..., None, :].conj()
 
 
-def _dense(problems: Problem) -> tuple[Array, Array]:
+def dense_forms(problems: Problem) -> tuple[Array, Array]:
     """For a batch of one: the signals' vectors [U, n] and the forms' matrices [U + L, n, n]."""
     size, (count, rows), atoms = problems.size, problems.taps.shape[1:], problems.atoms[0]
     taps = tap_matrices(problems)[0].reshape(count, -1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, reduction
 from .simd import WIDTH, add_scaled, load, store, times_j, zero
 
 
@@ -31,6 +31,15 @@ def abs2(z: complex) -> float:
 def scaled(z: complex, factor: float) -> complex:
     """z times a real number, in two multiplications instead of four."""
     return complex(z.real * factor, z.imag * factor)
+
+
+@reduction
+def dot(a: Array, b: Array) -> float:
+    """The inner product of real vectors."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @kernel

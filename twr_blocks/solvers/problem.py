@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array, adjoint, energy, ratio
 from .compiler import kernel
-from .linalg import abs2, matrix, product, scaled, vector
+from .linalg import abs2, dot, matrix, product, scaled, vector
 from .threads import stop_address
 
 
@@ -130,9 +130,7 @@ def form_values(problem: Problem, outputs: Array, taps: Array) -> Array:
             energies[a] += abs2(outputs[c, a])
     forms = vector(problem.weights.shape[0])
     for k in range(len(forms)):
-        total = 0.0
-        for a in range(len(energies)):
-            total += problem.weights[k, a] * energies[a]
+        total = dot(problem.weights[k], energies)
         if k < problem.size:
             for s in range(k, len(taps), problem.size):
                 total -= abs2(taps[s])
