@@ -18,7 +18,7 @@ from .linalg import adjoint, matrix, product, vector, whiten
 from .problem import Problem
 
 MAX_STEPS = 200  #: Newton steps on one path
-_CENTRED = 0.7  #: Newton decrement below which c may grow
+_CENTRED = 1.0  #: Newton decrement below which c may grow
 _GROWTH = 15.0  #: factor by which c grows
 #: The line search, as (times halved, whether curved).
 _TRIALS = (
@@ -124,19 +124,19 @@ def _directions(problem: Problem, path: Path, point: Point, c: float) -> Array:
         sides[k, 3] = path.normals[1, k] * value
         sides[k, 4 + k] = 1
         hessian[k, k] = hessian[k, k].real * (1 + 1e-13) + (1.0 if k < last else c)
-    logdet, white = whiten(hessian, sides)
+    logdet = whiten(hessian, sides)
 
     for normal in range(3, 1, -1):  # project the columns before each normal off it
         length = 0.0
         for k in range(last + 1):
-            length += white[k, normal].real ** 2
+            length += sides[k, normal].real ** 2
         for column in range(normal):
             overlap = 0.0
             for k in range(last + 1):
-                overlap += white[k, normal].real * white[k, column].real
+                overlap += sides[k, normal].real * sides[k, column].real
             for k in range(last + 1):
-                white[k, column] -= overlap / length * white[k, normal].real
-    solved = product(adjoint(white)[:2], white)
+                sides[k, column] -= overlap / length * sides[k, normal].real
+    solved = product(adjoint(sides)[:2], sides)
     if math.isnan(logdet):
         solved[0, 0] = math.nan
     return solved

@@ -18,7 +18,18 @@ from ..arrays import Array, energy, ratio
 from .ascent import Slope, make_ascent
 from .compiler import entry, kernel
 from .goal import Goal, Softening, soft_load, soft_score
-from .linalg import abs2, adjoint, assign, gram, invert, matrix, product, scaled, vector
+from .linalg import (
+    abs2,
+    adjoint,
+    adjoint_product,
+    assign,
+    gram,
+    invert,
+    matrix,
+    product,
+    scaled,
+    vector,
+)
 
 
 class Bilinear(NamedTuple):
@@ -113,7 +124,7 @@ def _evaluate(model: Bilinear, point: Array, goal: Goal, softening: Softening) -
         for c in range(heard.shape[1]):
             heard[i, c] = scaled(heard[i, c], -slopes[i])
         heard[i, i], heard[i, i ^ 1] = 0, slopes[i]
-    pull = product(adjoint(product(filters, model.down)), heard)  # the gradient in B F
+    pull = adjoint_product(product(filters, model.down), heard)  # the gradient in B F
     for m in range(len(model.limits)):
         multipliers[size + m] = price * loads[1][m]
     for d in range(len(pull)):
@@ -122,7 +133,7 @@ def _evaluate(model: Bilinear, point: Array, goal: Goal, softening: Softening) -
             pull[d, c] -= scaled(outputs[d, c], cost)
 
     gradient = np.empty(len(x), np.complex128)
-    in_b, in_u = product(pull, adjoint(inputs)), product(adjoint(product(b, model.up)), pull)
+    in_b, in_u = product(pull, adjoint(inputs)), adjoint_product(product(b, model.up), pull)
     for n in range(free):
         gradient[n] = in_b[_entry(model, n)]
     for j in range(size):

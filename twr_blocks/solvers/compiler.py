@@ -47,9 +47,14 @@ def kernel(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(pipeline_class=pipeline, **options)(function))
 
 
+def leaf(function: Function, **options: Any) -> Function:
+    """A kernel that makes no array, and so needs none of Numba's reference counting."""
+    return kernel(function, _nrt=False, **options)
+
+
 def reduction(function: Function) -> Function:
     """A kernel that may add in any order. It must not write to an array."""
-    return kernel(function, fastmath={"reassoc", "contract"})
+    return leaf(function, fastmath={"reassoc", "contract"})
 
 
 def entry(function: Function) -> Function:

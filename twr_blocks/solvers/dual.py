@@ -16,11 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel, whole
+from .compiler import kernel, leaf, whole
 from .linalg import (
     abs2,
+    add_gram,
     adjoint,
+    adjoint_product,
     dominant,
+    dot,
     gram,
     identity,
     matrix,
@@ -31,6 +34,7 @@ from .linalg import (
     whiten,
 )
 from .problem import Problem, atom_weights
+from .simd import WIDTH
 
 
 class Factors(NamedTuple):
@@ -38,7 +42,7 @@ class Factors(NamedTuple):
 
     logdet: float  #: NaN unless Z is positive definite
     r: Array  #: R, [J, J]
-    taps: Array  #: sqrt(delta_s) f_s, [S, r]
+    taps: Array  #: the conjugates of sqrt(delta_s) f_s as columns, [r, S]
     phi: Array  #: Phi, [S, S]
     root: Array  #: T^-1 = root^H root, [S, S]
 
@@ -47,27 +51,26 @@ class Factors(NamedTuple):
 def factorise(problem: Problem, multipliers: Array, gains: Array) -> Factors:
     """The factors of Z."""
     size, (count, rows) = problem.size, problem.taps.shape
-    alpha = atom_weights(problem, multipliers)
-    weighted = adjoint(problem.atoms)
-    for a in range(weighted.shape[0]):
-        for c in range(weighted.shape[1]):
-            weighted[a, c] = scaled(weighted[a, c], alpha[a])
-    logdet_p, white = whiten(product(problem.atoms, weighted), problem.atoms)
+    (columns, atoms), alpha = problem.atoms.shape, atom_weights(problem, multipliers)
+    white, weighted = problem.atoms.copy(), np.empty((atoms, columns), np.complex128)
+    for c in range(columns):
+        for a in range(atoms):
+            weighted[a, c] = scaled(white[c, a].conjugate(), alpha[a])
+    logdet = rows * whiten(product(white, weighted), white)
     r = gram(white)
 
-    taps = matrix(count, rows)
+    taps = np.empty((rows, count), np.complex128)
     for s in range(count):
         delta = multipliers[s] * (1 + gains[s]) if s < size else multipliers[s - size]
         for c in range(rows):
-            taps[s, c] = scaled(problem.taps[s, c], math.sqrt(delta))
-    phi = product(taps, adjoint(taps))
-    t = identity(count)
+            taps[c, s] = scaled(problem.taps[s, c].conjugate(), math.sqrt(delta))
+    phi, t, root = gram(taps), np.empty((count, count), np.complex128), identity(count)
     for s in range(count):
-        i = _owner(s, size)
-        for p in range(count):
-            t[s, p] -= r[i, _owner(p, size)] * phi[s, p]
-    logdet_t, root = whiten(t, identity(count))
-    return Factors(rows * logdet_p + logdet_t, r, taps, phi, root)
+        row = _owner(s, size) * atoms
+        for p in range(s - s % WIDTH, count):
+            t.flat[s * count + p] = -r.flat[row + _owner(p, size)] * phi.flat[s * count + p]
+        t[s, s] += 1
+    return Factors(logdet + whiten(t, root), r, taps, phi, root)
 
 
 @kernel
@@ -96,15 +99,13 @@ def derivatives(
         for a in range(len(r)):
             share[k, a] = multipliers[k] * problem.weights[k, a]
 
-    half = product(factors.root, _slopes(size, share, gains, factors))
-    white = product(half.reshape(count * (forms + 1), count), adjoint(factors.root))
-    columns, gradient = np.empty((count * count, forms + 1), np.complex128), vector(forms + 1)
-    for s in range(count):
-        for k in range(forms + 1):
-            gradient[k] += white[s * (forms + 1) + k, s].real
-            for p in range(count):
-                columns[s * count + p, k] = white[s * (forms + 1) + k, p]
-    hessian = gram(columns)
+    slopes = _slopes(size, share, gains, factors)
+    flat = slopes.reshape(forms + 1, count * count).view(np.float64)
+    gradient, hessian = vector(forms + 1), np.empty((forms + 1, forms + 1), np.complex128)
+    for k in range(forms + 1):
+        for s in range(count):
+            gradient[k] += slopes[k * count + s, s].real
+    _row_products(hessian, flat)
 
     atoms = _atom_curvature(size, rows, share, factors, omega)
     for k in range(forms):
@@ -125,28 +126,40 @@ def derivatives(
     return gradient, hessian
 
 
+@leaf
+def _row_products(out: Array, rows: Array) -> None:
+    for k in range(len(rows)):
+        for m in range(k + 1):
+            out[k, m] = out[m, k] = dot(rows[k], rows[m])
+
+
 @kernel
 def _slopes(size: int, share: Array, gains: Array, factors: Factors) -> Array:
-    """M_k = (W^H P^-1 P_k P^-1 W) o Phi - diag(e_k) for each multiplier and t, side by side."""
-    r, phi = factors.r, factors.phi
-    count, forms = len(phi), len(share)
-    outer = np.empty((len(r), size * size), np.complex128)
-    for a in range(len(r)):
-        for i in range(size):
-            for j in range(size):
-                outer[a, i * size + j] = r[i, a] * r[a, j]
-    blocks = mix(share, outer)
-    slopes = matrix(count, (forms + 1) * count)
-    for k in range(forms):
-        for s in range(count):
-            row = _owner(s, size) * size
-            for first in range(0, count, size):
-                for j in range(size):
-                    slopes[s, k * count + first + j] = blocks[k, row + j] * phi[s, first + j]
+    """root M_k root^H for each multiplier and for t, stacked, where
+
+    M_k = sum_a share[k, a] (R e_a e_a^T R) o Phi - diag(e_k).
+
+    Atom a's term is the Gram matrix of r rows, R[a, owner(s)] taps[c, s] for each c.
+    """
+    (rows, count), forms, back = factors.taps.shape, len(share), adjoint(factors.root)
+    spread = matrix(size * rows, count)
     for s in range(count):
-        slopes[s, _owner(s, size) * count + s] -= 1
+        for c in range(rows):
+            spread[_owner(s, size) * rows + c, s] = factors.taps[c, s]
+    white = adjoint_product(factors.r[:size], product(spread, back).reshape(size, rows * count))
+    white = white.reshape(len(white) * rows, count)
+    slopes = matrix((forms + 1) * count, count)
+    for k in range(forms):
+        first = 0
+        for a in range(1, share.shape[1] + 1):  # adjacent atoms of equal weight go together
+            if a == share.shape[1] or share[k, a] != share[k, first]:
+                if share[k, first] != 0:
+                    add_gram(slopes, k * count, share[k, first], white, first * rows, a * rows)
+                first = a
+    for s in range(count):
+        add_gram(slopes, _owner(s, size) * count, -1.0, back, s, s + 1)
     for i in range(size):
-        slopes[i, forms * count + i] = -gains[i] / (1 + gains[i])
+        add_gram(slopes, forms * count, -gains[i] / (1 + gains[i]), back, i, i + 1)
     return slopes
 
 
@@ -158,7 +171,7 @@ def _atom_curvature(size: int, rows: int, share: Array, factors: Factors, omega:
     for s in range(len(omega)):
         for p in range(len(omega)):
             folded[_owner(s, size), _owner(p, size)] += omega[s, p] * factors.phi[p, s]
-    psi = product(adjoint(r[:size]), product(folded, r[:size]))
+    psi = adjoint_product(r[:size], product(folded, r[:size]))
     for a in range(len(r)):
         for b in range(len(r)):
             overlap = r[a, b].real * psi[a, b].real + r[a, b].imag * psi[a, b].imag
@@ -175,7 +188,7 @@ def _whitened_taps(problem: Problem, factors: Factors) -> Array:
         inverse = factors.r[_owner(s, size)]
         for c in range(rows):
             for e in range(columns):
-                solved[s, c * columns + e] = factors.taps[s, c] * inverse[size + e]
+                solved[s, c * columns + e] = factors.taps[c, s].conjugate() * inverse[size + e]
     return product(factors.root, solved)
 
 

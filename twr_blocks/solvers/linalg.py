@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel, reduction
+from .compiler import kernel, leaf, reduction, whole
 from .simd import WIDTH, add_scaled, load, store, times_j, zero
 
 
@@ -42,7 +42,7 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@leaf
 def assign(target: Array, source: Array) -> None:
     """``target[...] = source`` for equal shapes; far quicker to compile."""
     for i in range(source.size):
@@ -59,24 +59,56 @@ def adjoint(a: Array) -> Array:
     return out
 
 
-@kernel
-def product(a: Array, b: Array) -> Array:
-    """A B, two rows at a time so that four sums are in flight."""
-    rows = a.shape[0]
-    out = np.empty((rows, b.shape[1]), np.complex128)
+@leaf
+def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Array) -> None:
+    """out = A B, where A[i, k] is a.flat[i down + k across], conjugated if the sign is -1.
+
+    Two rows at a time, so that four sums are in flight.
+    """
+    rows = len(out)
     for top in range(0, rows, 2):
         low = min(top + 1, rows - 1)
         for j in range(0, b.shape[1], WIDTH):
             top_real = top_imag = low_real = low_imag = zero()
             for k in range(b.shape[0]):
                 lanes = load(b, k, j)
-                top_real = add_scaled(top_real, a[top, k].real, lanes)
-                top_imag = add_scaled(top_imag, a[top, k].imag, lanes)
-                low_real = add_scaled(low_real, a[low, k].real, lanes)
-                low_imag = add_scaled(low_imag, a[low, k].imag, lanes)
-            store(out, top, j, add_scaled(top_real, 1.0, times_j(top_imag)))
-            store(out, low, j, add_scaled(low_real, 1.0, times_j(low_imag)))
+                first, second = a.flat[top * down + k * across], a.flat[low * down + k * across]
+                top_real = add_scaled(top_real, first.real, lanes)
+                top_imag = add_scaled(top_imag, first.imag, lanes)
+                low_real = add_scaled(low_real, second.real, lanes)
+                low_imag = add_scaled(low_imag, second.imag, lanes)
+            store(out, top, j, add_scaled(top_real, sign, times_j(top_imag)))
+            store(out, low, j, add_scaled(low_real, sign, times_j(low_imag)))
+
+
+@kernel
+def product(a: Array, b: Array) -> Array:
+    """A B"""
+    out = np.empty((a.shape[0], b.shape[1]), np.complex128)
+    _multiply(out, a, a.shape[1], whole(1), 1.0, b)
     return out
+
+
+@kernel
+def adjoint_product(a: Array, b: Array) -> Array:
+    """A^H B"""
+    out = np.empty((a.shape[1], b.shape[1]), np.complex128)
+    _multiply(out, a, whole(1), a.shape[1], -1.0, b)
+    return out
+
+
+@leaf
+def add_gram(out: Array, offset: int, weight: float, b: Array, first: int, last: int) -> None:
+    """Add weight B^H B, for these rows of B, to the square that starts at a row of ``out``."""
+    size = b.shape[1]
+    for i in range(size):
+        for j in range(0, size, WIDTH):
+            real = imag = zero()
+            for k in range(first, last):
+                lanes, entry = load(b, k, j), b.flat[k * size + i]
+                real, imag = add_scaled(real, entry.real, lanes), add_scaled(imag, entry.imag, lanes)
+            term = add_scaled(real, -1.0, times_j(imag))
+            store(out, offset + i, j, add_scaled(load(out, offset + i, j), weight, term))
 
 
 @kernel
@@ -91,39 +123,38 @@ def mix(weights: Array, b: Array) -> Array:
     return out
 
 
-@kernel
-def whiten(a: Array, b: Array) -> tuple[float, Array]:
-    """log det A and L^-1 B, where A = L L^H. The first is NaN unless A is positive definite.
+@leaf
+def whiten(a: Array, b: Array) -> float:
+    """Overwrite B with L^-1 B, where A = L L^H, and A's upper triangle with L^H.
 
-    A is overwritten: its upper triangle becomes L^H.
+    Returns log det A, or NaN unless A is positive definite.
     """
-    size = a.shape[0]
-    out = np.empty(b.shape, np.complex128)
+    size = len(a)
     logdet, pivots = 0.0, 1.0
     for i in range(size):
-        pivot = a[i, i].real
+        pivot = a.flat[i * size + i].real
         for k in range(i):
-            pivot -= abs2(a[k, i])
+            pivot -= abs2(a.flat[k * size + i])
         if not pivot > 0:
-            return math.nan, out
+            return math.nan
         pivots *= pivot
         if not 1e-100 < pivots < 1e100:
             logdet, pivots = logdet + math.log(pivots), 1.0
-        # Row i of [L^H | L^-1 B] is row i of [A | B] less the rows above it, over the pivot.
         scale = 1 / math.sqrt(pivot)
-        for j in range(i - i % WIDTH, size, WIDTH):
-            real, imag = load(a, i, j), zero()
-            for k in range(i):
-                real = add_scaled(real, -a[k, i].real, load(a, k, j))
-                imag = add_scaled(imag, a[k, i].imag, load(a, k, j))
-            store(a, i, j, add_scaled(zero(), scale, add_scaled(real, 1.0, times_j(imag))))
-        for j in range(0, b.shape[1], WIDTH):
-            real, imag = load(b, i, j), zero()
-            for k in range(i):
-                real = add_scaled(real, -a[k, i].real, load(out, k, j))
-                imag = add_scaled(imag, a[k, i].imag, load(out, k, j))
-            store(out, i, j, add_scaled(zero(), scale, add_scaled(real, 1.0, times_j(imag))))
-    return logdet + math.log(pivots), out
+        _eliminate(a, a, i, i - i % WIDTH, scale)
+        _eliminate(a, b, i, whole(0), scale)
+    return logdet + math.log(pivots)
+
+
+@leaf
+def _eliminate(a: Array, b: Array, i: int, start: int, scale: float) -> None:
+    """Row i of L^-1 B is row i of B, less the rows above it times row i of L, over the pivot."""
+    for j in range(start, b.shape[1], WIDTH):
+        real, imag = load(b, i, j), zero()
+        for k in range(i):
+            lanes, entry = load(b, k, j), a.flat[k * len(a) + i]
+            real, imag = add_scaled(real, -entry.real, lanes), add_scaled(imag, entry.imag, lanes)
+        store(b, i, j, add_scaled(zero(), scale, add_scaled(real, 1.0, times_j(imag))))
 
 
 @kernel
@@ -138,13 +169,14 @@ def identity(size: int) -> Array:
 @kernel
 def gram(a: Array) -> Array:
     """A^H A"""
-    return product(adjoint(a), a)
+    return adjoint_product(a, a)
 
 
 @kernel
 def invert(a: Array) -> tuple[float, Array]:
     """log det A and A^-1, on the terms of :func:`whiten`."""
-    logdet, root = whiten(a, identity(a.shape[0]))
+    root = identity(len(a))
+    logdet = whiten(a, root)
     return logdet, gram(root)
 
 

@@ -64,13 +64,13 @@ def first_point(problem: Problem, targets: Array) -> Point:
 
 
 @kernel
-def _round_off(problem: Problem, targets: Array, point: Point, tol: float, steps: int) -> Relaxed:
+def _round_off(problem: Problem, targets: Array, point: Point, enough: float, steps: int) -> Relaxed:
     spread = responses(problem, point.multipliers, point.gains, point.factors)
     x = candidate(problem, prepare(problem, spread), whole(0))
     g = certificate(problem, point.multipliers)
     value = least(ratios(problem, x)[0], targets)
     bound, relaxed = proven_bound(g, targets), value
-    if value < (1 - tol) * bound and not math.isnan(point.factors.logdet):
+    if value < enough * bound and not math.isnan(point.factors.logdet):
         signals, noises = primal(problem, point)
         for i in range(problem.size):
             signals[i] /= noises[i]
@@ -99,7 +99,8 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
         centred = arrived and decrement < 0.3
         if not (centred or failed or len(trace)):
             continue
-        found = _round_off(problem, targets, point, tol, steps)
+        # The relaxation's own value matters only where this may be the last step.
+        found = _round_off(problem, targets, point, 0.0 if decrement >= 0.03 and not failed else 1 - tol, steps)
         record(trace, steps - 1, found.value, found.bound)
         gap = 1 - found.value / found.bound
         if failed or (centred and gap <= tol):

@@ -45,7 +45,8 @@ def prepare(problem: Problem, responses: Array) -> Rounder:
     while True:
         for i in range(size):
             correlation[i, i] = 1 + ridge
-        logdet, root = whiten(adjoint(correlation), identity(size))
+        root = identity(size)
+        logdet = whiten(adjoint(correlation), root)
         if ridge > 1 or not math.isnan(logdet):
             break
         ridge *= 100
