@@ -11,10 +11,13 @@ the max-min bound 1 / t. With t fixed, it solves a linear semidefinite program.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
-from .compiler import kernel
-from .dual import Factors, certificate, coupling, derivatives, factorise, proven_bound
-from .linalg import adjoint, matrix, product, vector, whiten
+from .compiler import kernel, leaf, whole
+from .dual import Factors, certificate, coupling, factorise, proven_bound
+from .linalg import assign, dot, vector
+from .newton import Newton, differentiate
 from .problem import Problem
 
 MAX_STEPS = 200  #: Newton steps on one path
@@ -37,21 +40,28 @@ class Path(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A point of the dual problem, strictly feasible unless its ``factors`` say otherwise."""
+    """A point of the dual problem. Steps move it in place."""
 
     multipliers: Array
-    t: float
+    t: Array  #: [1]
+    logdet: Array  #: [1], of Z; NaN unless the point is strictly feasible
     gains: Array  #: t / targets
     factors: Factors
 
 
-@kernel
-def locate(problem: Problem, targets: Array, multipliers: Array, t: float) -> Point:
-    """The point (mu, t)."""
-    gains = vector(problem.size)
+@leaf
+def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: Point) -> float:
     for i in range(problem.size):
-        gains[i] = t / targets[i] if targets[i] > 0 else 0.0
-    return Point(multipliers, t, gains, factorise(problem, multipliers, gains))
+        point.gains[i] = t / targets[i] if targets[i] > 0 else 0.0
+    return factorise(problem, mu, point.gains, point.factors)
+
+
+@kernel
+def locate(problem: Problem, targets: Array, multipliers: Array, t: float, room: Factors) -> Point:
+    """The point (mu, t), with its factors in ``room``."""
+    point = Point(multipliers, vector(whole(1)), vector(whole(1)), vector(problem.size), room)
+    point.t[0], point.logdet[0] = t, _factorise_at(problem, targets, multipliers, t, point)
+    return point
 
 
 @kernel
@@ -61,13 +71,14 @@ def inner_t(g: Array, targets: Array, c: float) -> float:
 
 
 @kernel
-def primal(problem: Problem, point: Point) -> tuple[Array, Array]:
+def primal(problem: Problem, point: Point, newton: Newton) -> tuple[Array, Array]:
     """tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 that is at its tightest limit.
 
     The traces of Z^-1 with the forms make up the gradient of log det Z.
     """
-    mu, _, gains, factors = point
-    traces, y = derivatives(problem, mu, gains, factors)[0], coupling(problem, factors)
+    mu, gains, factors = point.multipliers, point.gains, point.factors
+    differentiate(problem, mu, gains, factors, newton)
+    traces, y = newton.gradient, coupling(problem, factors)
     signals, noises, load = vector(problem.size), vector(problem.size), 0.0
     for k in range(problem.size, len(mu)):
         load = max(load, traces[k] / mu[k])
@@ -79,73 +90,72 @@ def primal(problem: Problem, point: Point) -> tuple[Array, Array]:
     return signals, noises
 
 
-@kernel
+@leaf
 def advance(
-    problem: Problem, path: Path, point: Point, c: float, c_final: float
-) -> tuple[Point, float, float]:
+    problem: Problem, path: Path, point: Point, newton: Newton, c: float, c_final: float
+) -> tuple[float, float]:
     """One Newton step, with a predictor step towards a larger c if the point is centred.
 
-    Returns the new point, the new c, and the Newton decrement of the old point. The decrement
+    Returns the new c, and the Newton decrement of the old point. The decrement
     is NaN, and the point unchanged, when rounding error leaves no step that ascends.
     """
-    solved = _directions(problem, path, point, c)
-    decrement, overlap, bend = math.sqrt(solved[0, 0].real), solved[0, 1].real, solved[1, 1].real
-    ahead = 0.0
+    differentiate(problem, point.multipliers, point.gains, point.factors, newton)
+    _whiten_sides(path, point, c, newton)
+    step, tangent, ahead = newton.sides[0], newton.sides[1], 0.0
+    decrement = math.sqrt(dot(step, step))
     if decrement < _CENTRED and c < c_final:
         # The path is nearly straight in 1 / c, so extrapolate in that, and far enough to ascend.
-        grown = min(_GROWTH * c, c_final)
-        ahead = min(max(c * (1 - c / grown), -2 * overlap / bend), grown - c)
-        c = grown
-    step = vector(len(point.multipliers) + 1)
+        grown, least = min(_GROWTH * c, c_final), -2 * dot(step, tangent) / dot(tangent, tangent)
+        ahead, c = min(max(c * (1 - c / grown), least), grown - c), grown
     for k in range(len(step)):
-        step[k] = solved[0, 4 + k].real + ahead * solved[1, 4 + k].real
-    point, moved = _line_search(problem, path, point, c, step, decrement)
-    return point, c, decrement if moved else math.nan
+        step[k] += ahead * tangent[k]
+    for k in range(len(step) - 1, -1, -1):  # L^-T
+        step[k] /= newton.hessian[k, k]
+        for m in range(k):
+            step[m] -= newton.hessian[k, m] * step[k]
+    moved = _line_search(problem, path, point, c, step, newton.trial, decrement)
+    return c, decrement if moved else math.nan
 
 
-@kernel
-def _directions(problem: Problem, path: Path, point: Point, c: float) -> Array:
-    """Two rows: for the Newton step, and for the tangent d(mu, t)/dc. Each holds its inner
-    products with both in the Hessian's metric, then from column 4 on its relative changes.
+@leaf
+def _whiten_sides(path: Path, point: Point, c: float, newton: Newton) -> None:
+    """Factorise the barrier function's Hessian as L L^T. Then the first two sides are L^T times
+    the Newton step and times the tangent d(mu, t)/dc, as relative changes; NaN on failure.
 
     Z is bilinear in kappa and t. The Hessian leaves out that cross term, which fades as c
     grows; it is then positive definite, and every step ascends.
     """
-    mu, last = point.multipliers, len(point.multipliers)
-    gradient, hessian = derivatives(problem, mu, point.gains, point.factors)
-    sides = matrix(last + 1, last + 5)  # gradient, objective, the two normals, identity
+    mu, last, lower, sides = point.multipliers, len(point.multipliers), newton.hessian, newton.sides
     for k in range(last + 1):
-        value = mu[k] if k < last else point.t
+        value = mu[k] if k < last else point.t[0]
         objective = path.reward[k] * value if k < last else 1 - path.normals[1, last]
-        own = 1.0 if k < last and value > 0 else 0.0
-        sides[k, 0] = (gradient[k] + own + c * objective) if value > 0 else 0.0
-        sides[k, 1] = objective
-        sides[k, 2] = path.normals[0, k] * value
-        sides[k, 3] = path.normals[1, k] * value
-        sides[k, 4 + k] = 1
-        hessian[k, k] = hessian[k, k].real * (1 + 1e-13) + (1.0 if k < last else c)
-    logdet = whiten(hessian, sides)
-
-    for normal in range(3, 1, -1):  # project the columns before each normal off it
-        length = 0.0
-        for k in range(last + 1):
-            length += sides[k, normal].real ** 2
-        for column in range(normal):
-            overlap = 0.0
+        own = 1.0 if k < last else 0.0
+        sides[0, k] = newton.gradient[k] + own + c * objective if value > 0 else 0.0
+        sides[1, k] = objective
+        sides[2, k], sides[3, k] = path.normals[0, k] * value, path.normals[1, k] * value
+        row = lower[k]
+        row[k] = row[k] * (1 + 1e-13) + (own if k < last else c)
+        for m in range(k):
+            row[m] = (row[m] - dot(row[:m], lower[m])) / lower[m, m]
+        row[k] = np.sqrt(row[k] - dot(row[:k], row))
+        for side in range(4):
+            sides[side, k] = (sides[side, k] - dot(row[:k], sides[side])) / row[k]
+    for normal in range(3, 1, -1):  # project the sides before each normal off it
+        for side in range(normal):
+            share = dot(sides[side], sides[normal]) / dot(sides[normal], sides[normal])
             for k in range(last + 1):
-                overlap += sides[k, normal].real * sides[k, column].real
-            for k in range(last + 1):
-                sides[k, column] -= overlap / length * sides[k, normal].real
-    solved = product(adjoint(sides)[:2], sides)
-    if math.isnan(logdet):
-        solved[0, 0] = math.nan
-    return solved
+                sides[side, k] -= share * sides[normal, k]
 
 
 @kernel
+def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Factors) -> float:
+    return inner_t(certificate(problem, mu, room), targets, c)
+
+
+@leaf
 def _line_search(
-    problem: Problem, path: Path, point: Point, c: float, step: Array, decrement: float
-) -> tuple[Point, bool]:
+    problem: Problem, path: Path, point: Point, c: float, step: Array, trial: Array, decrement: float
+) -> bool:
     """Backtrack until the barrier function rises; close to the centre, just until feasible.
 
     Short straight steps creep along the curved edge of the feasible set. So where t is free and
@@ -160,16 +170,18 @@ def _line_search(
     for halvings, curved in _TRIALS:
         if curved and not free:
             continue
-        length = longest / (1 << halvings)
-        moved, t, rise = vector(last), point.t * (1 + free * length * step[last]), 0.0
+        length, rise = longest / (1 << halvings), 0.0
+        t = point.t[0] * (1 + free * length * step[last])
         for k in range(last):
+            trial[k] = mu[k] * (1 + length * step[k])
             if mu[k] > 0:
-                moved[k] = mu[k] * (1 + length * step[k])
-                rise += c * path.reward[k] * (moved[k] - mu[k]) + math.log(moved[k] / mu[k])
+                rise += c * path.reward[k] * (trial[k] - mu[k]) + math.log(trial[k] / mu[k])
         if curved:
-            t = inner_t(certificate(problem, moved), path.targets, c)
-        trial = locate(problem, path.targets, moved, t)
-        rise += c * math.log(t / point.t) + trial.factors.logdet - point.factors.logdet
-        if rise > least_rise:
-            return trial, True
-    return point, False
+            t = _suited_t(problem, path.targets, trial, c, point.factors)
+        logdet = _factorise_at(problem, path.targets, trial, t, point)
+        if rise + c * math.log(t / point.t[0]) + logdet - point.logdet[0] > least_rise:
+            assign(mu, trial)
+            point.t[0], point.logdet[0] = t, logdet
+            return True
+    _factorise_at(problem, path.targets, mu, point.t[0], point)
+    return False

@@ -16,6 +16,19 @@ def matrix(rows: int, columns: int) -> Array:
 
 
 @kernel
+def blank(rows: int, columns: int) -> Array:
+    """A complex matrix that is yet to be written."""
+    return np.empty((rows, columns), np.complex128)
+
+
+@leaf
+def clear(values: Array) -> None:
+    """``values[...] = 0``"""
+    for i in range(values.size):
+        values.flat[i] = 0
+
+
+@kernel
 def vector(size: int) -> Array:
     """A real vector of zeros."""
     return np.zeros(size)
@@ -52,7 +65,7 @@ def assign(target: Array, source: Array) -> None:
 @kernel
 def adjoint(a: Array) -> Array:
     """A^H"""
-    out = np.empty((a.shape[1], a.shape[0]), np.complex128)
+    out = blank(a.shape[1], a.shape[0])
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             out[j, i] = a[i, j].conjugate()
@@ -81,46 +94,56 @@ def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Arra
             store(out, low, j, add_scaled(low_real, sign, times_j(low_imag)))
 
 
+@leaf
+def set_product(out: Array, a: Array, b: Array) -> None:
+    """out = A B"""
+    _multiply(out, a, a.shape[1], whole(1), 1.0, b)
+
+
+@leaf
+def set_adjoint_product(out: Array, a: Array, b: Array) -> None:
+    """out = A^H B"""
+    _multiply(out, a, whole(1), a.shape[1], -1.0, b)
+
+
 @kernel
 def product(a: Array, b: Array) -> Array:
     """A B"""
-    out = np.empty((a.shape[0], b.shape[1]), np.complex128)
-    _multiply(out, a, a.shape[1], whole(1), 1.0, b)
+    out = blank(a.shape[0], b.shape[1])
+    set_product(out, a, b)
     return out
 
 
 @kernel
 def adjoint_product(a: Array, b: Array) -> Array:
     """A^H B"""
-    out = np.empty((a.shape[1], b.shape[1]), np.complex128)
-    _multiply(out, a, whole(1), a.shape[1], -1.0, b)
+    out = blank(a.shape[1], b.shape[1])
+    set_adjoint_product(out, a, b)
     return out
 
 
 @leaf
-def add_gram(out: Array, offset: int, weight: float, b: Array, first: int, last: int) -> None:
+def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> None:
+    """out[target] += factor B[source]"""
+    for j in range(0, b.shape[1], WIDTH):
+        lanes = load(b, source, j)
+        total = add_scaled(load(out, target, j), factor.real, lanes)
+        store(out, target, j, add_scaled(total, factor.imag, times_j(lanes)))
+
+
+@leaf
+def add_gram(out: Array, offset: int, weight: float, b: Array, rows: range) -> None:
     """Add weight B^H B, for these rows of B, to the square that starts at a row of ``out``."""
     size = b.shape[1]
-    for i in range(size):
-        for j in range(0, size, WIDTH):
+    for j in range(0, size, WIDTH):
+        for i in range(size):
             real = imag = zero()
-            for k in range(first, last):
+            for k in rows:
                 lanes, entry = load(b, k, j), b.flat[k * size + i]
-                real, imag = add_scaled(real, entry.real, lanes), add_scaled(imag, entry.imag, lanes)
+                real = add_scaled(real, entry.real, lanes)
+                imag = add_scaled(imag, entry.imag, lanes)
             term = add_scaled(real, -1.0, times_j(imag))
             store(out, offset + i, j, add_scaled(load(out, offset + i, j), weight, term))
-
-
-@kernel
-def mix(weights: Array, b: Array) -> Array:
-    """W B for a real and mostly empty W."""
-    out = matrix(weights.shape[0], b.shape[1])
-    for i in range(weights.shape[0]):
-        for k in range(b.shape[0]):
-            if weights[i, k] != 0:
-                for j in range(0, b.shape[1], WIDTH):
-                    store(out, i, j, add_scaled(load(out, i, j), weights[i, k], load(b, k, j)))
-    return out
 
 
 @leaf

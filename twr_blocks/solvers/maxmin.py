@@ -8,8 +8,9 @@ import numpy as np
 from ..arrays import Array
 from .barrier import MAX_STEPS, Path, Point, advance, inner_t, locate, primal
 from .compiler import entry, kernel, whole
-from .dual import certificate, proven_bound, responses
+from .dual import blank_factors, certificate, proven_bound, responses
 from .linalg import assign, vector
+from .newton import blank_newton
 from .problem import Problem, Solution, blank_solution, least, pick, ratios, record
 from .recovery import POLISHED, recover
 from .rounding import candidate, prepare
@@ -40,14 +41,14 @@ def first_point(problem: Problem, targets: Array) -> Point:
     for k in range(len(multipliers)):
         if k >= size or targets[k] > 0:
             multipliers[k] = 1 / (len(multipliers) - size)
-    before = np.inf
+    before, room = np.inf, blank_factors(problem)
     for sweep in range(8):
         total = 0.0
         for i in range(size):
             total += multipliers[i]
         for i in range(size):
             multipliers[i] /= total
-        g, low, high = certificate(problem, multipliers), np.inf, 0.0
+        g, low, high = certificate(problem, multipliers, room), np.inf, 0.0
         for i in range(size):
             if targets[i] > 0:
                 low, high = (
@@ -60,18 +61,20 @@ def first_point(problem: Problem, targets: Array) -> Point:
         for i in range(size):
             if targets[i] > 0:
                 multipliers[i] *= low / (g[i, i].real / targets[i])
-    return locate(problem, targets, multipliers, inner_t(g, targets, _FIRST_C))
+    return locate(problem, targets, multipliers, inner_t(g, targets, _FIRST_C), room)
 
 
 @kernel
-def _round_off(problem: Problem, targets: Array, point: Point, enough: float, steps: int) -> Relaxed:
+def _round_off(
+    problem: Problem, targets: Array, point: Point, enough: float, steps: int
+) -> Relaxed:
     spread = responses(problem, point.multipliers, point.gains, point.factors)
     x = candidate(problem, prepare(problem, spread), whole(0))
-    g = certificate(problem, point.multipliers)
+    g = certificate(problem, point.multipliers, blank_factors(problem))
     value = least(ratios(problem, x)[0], targets)
     bound, relaxed = proven_bound(g, targets), value
-    if value < enough * bound and not math.isnan(point.factors.logdet):
-        signals, noises = primal(problem, point)
+    if value < enough * bound and not math.isnan(point.logdet[0]):
+        signals, noises = primal(problem, point, blank_newton(problem))
         for i in range(problem.size):
             signals[i] /= noises[i]
         relaxed = max(value, least(signals, targets))
@@ -88,19 +91,21 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
     path = Path(targets, vector(forms), np.zeros((2, forms + 1)))
     for k in range(forms):
         path.normals[0 if k < size else 1, k] = 1.0
-    point = first_point(problem, targets)
+    point, newton = first_point(problem, targets), blank_newton(problem)
     c, c_final, steps, shortfall = _FIRST_C, 2 * (3 + forms - size) / tol, whole(0), np.inf
     while True:
         decrement, arrived = math.nan, c >= c_final
-        if not math.isnan(point.factors.logdet):
-            point, c, decrement = advance(problem, path, point, c, c_final)
+        if not math.isnan(point.logdet[0]):
+            c, decrement = advance(problem, path, point, newton, c, c_final)
         steps += 1
         failed = math.isnan(decrement) or steps == MAX_STEPS or stopped(problem.stop)
         centred = arrived and decrement < 0.3
         if not (centred or failed or len(trace)):
             continue
         # The relaxation's own value matters only where this may be the last step.
-        found = _round_off(problem, targets, point, 0.0 if decrement >= 0.03 and not failed else 1 - tol, steps)
+        found = _round_off(
+            problem, targets, point, 0.0 if decrement >= 0.03 and not failed else 1 - tol, steps
+        )
         record(trace, steps - 1, found.value, found.bound)
         gap = 1 - found.value / found.bound
         if failed or (centred and gap <= tol):
@@ -115,13 +120,13 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
 @kernel
 def own_limits(problem: Problem, targets: Array) -> Array:
     """For each ratio with a target, a proven limit on it alone: a generalised eigenvalue."""
-    size, limits = problem.size, vector(problem.size)
+    size, limits, room = problem.size, vector(problem.size), blank_factors(problem)
     for i in range(size):
         if targets[i] > 0:
             multipliers = vector(len(problem.weights))
             for k in range(len(multipliers)):
                 multipliers[k] = 1.0 if k == i or k >= size else 0.0
-            limits[i] = certificate(problem, multipliers)[i, i].real
+            limits[i] = certificate(problem, multipliers, room)[i, i].real
     return limits
 
 

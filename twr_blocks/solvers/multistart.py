@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .compiler import entry, kernel
-from .dual import factorise, responses
+from .dual import blank_factors, factorise, responses
 from .goal import Goal
 from .linalg import abs2, assign, product, scaled, vector
 from .maxmin import first_point
@@ -27,7 +27,9 @@ def _matched(problem: Problem, balanced: Array, favour: Array, index: int) -> Ar
     multipliers, gains = vector(len(balanced)), vector(size)
     for k in range(len(balanced)):
         multipliers[k] = balanced[k] * (favour[k] ** 4 if k < size else 1.0)
-    each = responses(problem, multipliers, gains, factorise(problem, multipliers, gains))
+    factors = blank_factors(problem)
+    factorise(problem, multipliers, gains, factors)
+    each = responses(problem, multipliers, gains, factors)
     y = gaussian(index, size)
     for i in range(size):
         outputs = product(each[i].reshape(rows, columns), problem.atoms)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .ascent import Slope, make_ascent
 from .compiler import kernel
-from .dual import dense_inverse, factorise
+from .dual import blank_factors, dense_inverse, factorise
 from .goal import Goal, Softening, soft_load, soft_score
 from .linalg import abs2, adjoint, product, scaled, vector
 from .problem import Problem, atom_weights, form_values, tap_values, to_limit
@@ -58,9 +58,10 @@ def _precondition(problem: Problem, point: Array, slope: Slope) -> Array:
         price += multipliers[i]
     for m in range(size, size + limits):
         multipliers[m] = (max(slope.multipliers[m], 0.0) + price / limits) / 2
-    factors = factorise(problem, multipliers, vector(size))
+    factors = blank_factors(problem)
+    logdet = factorise(problem, multipliers, vector(size), factors)
     inverse = dense_inverse(problem, factors)
-    if math.isnan(factors.logdet):
+    if math.isnan(logdet):
         inverse[0, 0] = math.nan
     return inverse
 

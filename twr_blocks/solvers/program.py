@@ -17,9 +17,10 @@ import numpy as np
 from ..arrays import Array
 from .barrier import MAX_STEPS, Path, Point, advance, locate, primal
 from .compiler import entry, kernel
-from .dual import certificate, proven_bound, responses
+from .dual import blank_factors, certificate, proven_bound, responses
 from .linalg import assign, vector
 from .maxmin import first_point, own_limits
+from .newton import blank_newton
 from .problem import Problem, pick
 from .threads import stopped
 
@@ -60,13 +61,13 @@ def blank_relaxation(problems: Problem) -> Relaxation:
 @kernel
 def _shrink(problem: Problem, targets: Array, mu: Array, share: float) -> Point:
     """Take ever more from kappa, starting with this share, until Z is positive definite."""
-    moved = vector(len(mu))
+    moved, room = vector(len(mu)), blank_factors(problem)
     assign(moved, mu)
     for _ in range(400):
         for i in range(problem.size):
             moved[i] *= 1 - share
-        point = locate(problem, targets, moved, 1.0)
-        if not math.isnan(point.factors.logdet):
+        point = locate(problem, targets, moved, 1.0, room)
+        if not math.isnan(point.logdet[0]):
             break
         share = min(4 * share, 0.75)
     return point
@@ -99,7 +100,7 @@ def _start(problem: Problem, targets: Array, weights: Array) -> Point:
         kappa += mu[k] if k < size else 0.0
     for k in range(len(mu)):
         mu[k] = (mu[k] if k < size or mu[k] > 0 else kappa / len(mu)) / length
-    return locate(problem, targets, mu, 1.0)
+    return locate(problem, targets, mu, 1.0, blank_factors(problem))
 
 
 @kernel
@@ -111,13 +112,13 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
         # A limit with a weight has the only one, so its multiplier is a constant, and a large one.
         path.reward[k] = 1.0 if k < size else -1.0 if weights[k] == 0 else 0.0
         path.normals[0, k] = weights[k]
-    point = _start(problem, targets, weights)
+    point, newton = _start(problem, targets, weights), blank_newton(problem)
     # The gap is about degree / c. Until the objective has found its size, keep c to where that
     # gap is a third of it, or of 1 if it is smaller.
     degree = forms + problem.taps.shape[1] * len(problem.atoms)
     c, reach, settled, astray = 0.0, np.inf, 0, 0
     for _ in range(MAX_STEPS):
-        if math.isnan(point.factors.logdet) or stopped(problem.stop):
+        if math.isnan(point.logdet[0]) or stopped(problem.stop):
             break
         scale = _scale(path, point.multipliers)
         latest = max(scale, 1.0)
@@ -125,7 +126,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
             c, reach = max(c * min(1.0, reach / latest), 3 * degree / latest), latest
         c_final = forms / tol / scale
         arrived = c >= c_final
-        point, c, decrement = advance(problem, path, point, c, c_final)
+        c, decrement = advance(problem, path, point, newton, c, c_final)
         astray = astray + 1 if decrement > 1 else 0
         if astray == 12:  # creeping along the edge: a smaller c leads back inside
             c, astray = max(c / 100, 3 * degree / reach), 0
@@ -140,8 +141,8 @@ def _solve(problems: Problem, programs: Program, tol: float, out: Relaxation) ->
     for b in range(len(programs.targets)):
         problem = pick(problems, b)
         point = _follow(problem, programs.targets[b], programs.weights[b], tol)
-        if not math.isnan(point.factors.logdet):
-            signals, noises = primal(problem, point)
+        if not math.isnan(point.logdet[0]):
+            signals, noises = primal(problem, point, blank_newton(problem))
             assign(out.signals[b], signals)
             assign(out.noises[b], noises)
             assign(
@@ -162,7 +163,9 @@ def ratio_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array
     """The limits on the least ratio / target that the multipliers prove, whoever found them."""
     bounds = vector(len(targets))
     for b in range(len(targets)):
-        bounds[b] = proven_bound(certificate(pick(problems, b), multipliers[b]), targets[b])
+        problem = pick(problems, b)
+        g = certificate(problem, multipliers[b], blank_factors(problem))
+        bounds[b] = proven_bound(g, targets[b])
     return bounds
 
 
@@ -182,7 +185,7 @@ def load_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
     bounds, size = vector(len(targets)), problems.size
     for b in range(len(targets)):
         point = _shrink(pick(problems, b), targets[b], multipliers[b], 1e-10)
-        if not math.isnan(point.factors.logdet) and point.multipliers[size] > 0:
+        if not math.isnan(point.logdet[0]) and point.multipliers[size] > 0:
             for k in range(len(point.multipliers)):
                 sign = 1.0 if k < size else 0.0 if k == size else -1.0
                 bounds[b] += sign * point.multipliers[k] / point.multipliers[size]

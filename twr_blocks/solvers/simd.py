@@ -46,6 +46,17 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
+def _reorder(builder: Any, doubles: Any, order: list[int]) -> Any:
+    """The real and imaginary parts in this order, within each lane."""
+    indices = [2 * lane + part for lane in range(WIDTH) for part in order]
+    return builder.shuffle_vector(doubles, doubles, ir.Constant(_INDICES, indices))
+
+
+def _times_j(builder: Any, lanes: Any) -> Any:
+    signs = ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH)
+    return builder.fmul(_reorder(builder, lanes, [1, 0]), signs)
+
+
 def _locate(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> tuple[Any, Any]:
     """Address of ``matrix[row, column]``, and the mask of the lanes inside that row."""
     array = context.make_array(_MATRIX)(context, builder, matrix)
@@ -101,10 +112,16 @@ def add_scaled(typer: Any, total: Any, factor: Any, lanes: Any) -> Any:
 @intrinsic
 def times_j(typer: Any, lanes: Any) -> Any:
     """Every lane times the imaginary unit."""
+    return _LANES(_LANES), lambda context, builder, signature, args: _times_j(builder, args[0])
+
+
+@intrinsic
+def times(typer: Any, first: Any, second: Any) -> Any:
+    """The product, lane by lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        order = ir.Constant(_INDICES, [lane ^ 1 for lane in range(_DOUBLES)])
-        swapped = builder.shuffle_vector(args[0], args[0], order)
-        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH))
+        real, imag = _reorder(builder, args[0], [0, 0]), _reorder(builder, args[0], [1, 1])
+        turned = builder.fmul(imag, _times_j(builder, args[1]))
+        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, real, args[1], turned)
 
-    return _LANES(_LANES), generate
+    return _LANES(_LANES, _LANES), generate
