@@ -43,6 +43,5 @@ results["sweep of 10,000 draws"] = small = measure("sweep(10_000)", "sweep(16)")
 results["sweep of 100,000 draws"] = large = measure("sweep(100_000)", "sweep(16)")
 rows = [[name, f"{s:.2f}", f"{mb:.0f}"] for name, (s, mb) in results.items()]
 print(plain_table(["work", "s", "peak MB"], rows))
-print(
-    f"Ten times the draws: {large[0] / small[0]:.1f} times the time, {large[1] / small[1]:.2f} times the memory"
-)
+longer, larger = large[0] / small[0], large[1] / small[1]
+print(f"Ten times the draws: {longer:.1f} times the time, {larger:.2f} times the memory")

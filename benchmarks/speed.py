@@ -3,6 +3,8 @@
 from timing import NO, best_of, design_job, rayleigh, seconds, show
 
 # isort: split
+import time
+
 import numpy as np
 from general_solvers import as_printed, scs_directly
 
@@ -67,9 +69,12 @@ def global_searches(scs_seconds: float) -> None:
         h = rayleigh(SYSTEM, draws)
         local = twr.precoder(name)(SYSTEM, h, NO).objective
         for method in ("polyblock", "brb"):
-            search, designs = twr.precoder(name, method=method), []
+            search, designs, times = twr.precoder(name, method=method), [], []
             search(SYSTEM, h[0], 1e3)
-            times = [seconds(lambda: designs.append(search(SYSTEM, one, NO))) for one in h]  # noqa: B023
+            for one in h:
+                started = time.perf_counter()
+                designs.append(search(SYSTEM, one, NO))
+                times.append(time.perf_counter() - started)
             close = np.abs(local / [d.objective for d in designs] - 1) <= 0.01
             rows.append([
                 name, method, str(draws), f"{np.mean([d.status == 'optimal' for d in designs]):.1%}",

@@ -38,11 +38,15 @@ class State(NamedTuple):
 
 
 def assess(system: System, h: Array, a: Array, u: Array, *, raise_power: bool = True) -> State:
-    """Scale ``a`` to its tightest limit, or only down to it, and evaluate the design."""
+    """Scale ``a`` to its tightest limit, or only down to it, and evaluate the design.
+
+    ``a`` is scaled in place if it can be.
+    """
+    a = np.require(a, complex, ["C", "W"])
     powers = metrics.antenna_powers(system, h, a, u)
     load = metrics.load(system, powers)
     square = ratio(1, load) if raise_power else 1 / np.maximum(load, 1)
-    a = a * np.sqrt(square)[:, None, None]
+    a.view(float)[...] *= np.sqrt(square)[:, None, None]
     reception = metrics.receive(system, h, a, u)
     return State(a, u, reception.v, reception.sinr, square * powers.sum(1))
 
@@ -121,7 +125,7 @@ class Precoder(ABC):
         h = h * (1 / amplitude[..., None])
         draft = self._draft(system, h)
         state = self._fit(system, h, draft.a, draft.u)
-        np.multiply(state.a, 1 / amplitude, out=out.a[rows])
+        np.multiply(state.a.view(float), 1 / amplitude, out=out.a[rows].view(float))
         out.u[rows], out.v[rows] = state.u, state.v / amplitude
         out.sinr[rows], out.relay_power[rows] = state.sinr, state.power
         out.objective[rows], out.bound[rows] = self._objective(system, state), draft.bound

@@ -22,7 +22,7 @@ from .problem import Problem
 
 MAX_STEPS = 200  #: Newton steps on one path
 _CENTRED = 1.0  #: Newton decrement below which c may grow
-_GROWTH = 15.0  #: factor by which c grows
+_GROWTH = 10.0  #: factor by which c grows
 #: The line search, as (times halved, whether curved).
 _TRIALS = (
     *((n, False) for n in range(3)),
@@ -67,7 +67,7 @@ def locate(problem: Problem, targets: Array, multipliers: Array, t: float, room:
 @kernel
 def inner_t(g: Array, targets: Array, c: float) -> float:
     """A t about as far below the largest that a certificate allows as the path is at this c."""
-    return (1 - 1.5 / c) / proven_bound(g, targets)
+    return (1 - 1.2 / c) / proven_bound(g, targets)
 
 
 @kernel
@@ -154,7 +154,13 @@ def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Facto
 
 @leaf
 def _line_search(
-    problem: Problem, path: Path, point: Point, c: float, step: Array, trial: Array, decrement: float
+    problem: Problem,
+    path: Path,
+    point: Point,
+    c: float,
+    step: Array,
+    trial: Array,
+    decrement: float,
 ) -> bool:
     """Backtrack until the barrier function rises; close to the centre, just until feasible.
 

@@ -43,7 +43,9 @@ class _LinkOnly(Compiler):
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that only other compiled functions call."""
     pipeline = _LinkOnly if numba.version_info.short <= _TESTED_NUMBA else Compiler
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True} | options
+    options = (
+        _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True} | options
+    )
     return cast(Function, numba.njit(pipeline_class=pipeline, **options)(function))
 
 

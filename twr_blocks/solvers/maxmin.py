@@ -16,7 +16,7 @@ from .recovery import POLISHED, recover
 from .rounding import candidate, prepare
 from .threads import stopped
 
-_FIRST_C, _LAST_C = 50.0, 1e8
+_FIRST_C, _LAST_C = 85.0, 1e8
 
 
 class Relaxed(NamedTuple):
@@ -99,7 +99,7 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
             c, decrement = advance(problem, path, point, newton, c, c_final)
         steps += 1
         failed = math.isnan(decrement) or steps == MAX_STEPS or stopped(problem.stop)
-        centred = arrived and decrement < 0.3
+        centred = arrived and decrement < 0.5
         if not (centred or failed or len(trace)):
             continue
         # The relaxation's own value matters only where this may be the last step.

@@ -76,10 +76,6 @@ class Plan:
             "system": {
                 f.name: _plain(getattr(self.system, f.name)) for f in dataclasses.fields(System)
             },
-            "precoders": [
-                {"label": label, **self._identify(precoder, probe)}
-                for label, precoder in self.precoders.items()
-            ],
             "channels": source,
             "user_ant": self.antennas.sum(1).tolist(),
             **{
@@ -94,6 +90,10 @@ class Plan:
                     "weights",
                 )
             },
+            "precoders": [
+                {"label": label, **self._identify(precoder, probe)}
+                for label, precoder in self.precoders.items()
+            ],
             "batch_size": self.batch_size(),
         }
 

@@ -1,0 +1,181 @@
+"""The command as users run it, from the checkout and from an installed copy."""
+
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import numpy as np
+import pytest
+from helpers import ROOT, gaussian
+
+import twr_blocks
+from twr_blocks import cli
+from twr_blocks.precoders.table import PRECODERS
+
+
+@pytest.fixture
+def twr(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process; gives its status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.formatwarning", None)  # so that it is put back
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["twr", *line.split()])
+        try:
+            cli.main()
+        except SystemExit as stop:
+            return stop.code, *capsys.readouterr()
+        return 0, *capsys.readouterr()
+
+    return run
+
+
+def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
+    line = "ber --pairs 2 --relay-ant 4 --snr 0:5:15 --precoder max-min-sinr --precoder zf --seed 1"
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "twr_blocks",
+            *line.split(),
+            "--draws",
+            "100",
+            "--target-ber",
+            "0.1",
+            "--out",
+            tmp_path,
+        ],
+        env={name: value for name, value in os.environ.items() if not name.startswith("TF_")},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert len(done.stderr.splitlines()) == 1 and "100%" in done.stderr
+    assert "Gain of max-min-sinr over zf at a BER of 0.1: +" in done.stdout
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
+    assert [(row["snr_db"], row["bits"]) for row in rows[:2]] == [
+        ("0.0", "51200"),
+        ("5.0", "51200"),
+    ]
+    stored = json.loads((tmp_path / "results.json").read_text())
+    assert (stored["format_version"], stored["seed"], stored["versions"]["numpy"]) == (
+        1,
+        1,
+        np.__version__,
+    )
+    assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_model_and_plot_format(twr, tmp_path):
+    line = "ber --distributed --relay-ant 3 --relay-power 1,2,3 --user-ant 1,2,2,1"
+    line += " --snr -5,5 --draws 4 --bits-per-symbol 4 --pilot-power 2"
+    line += " --precoder min-ber:weights=1,2,0,1,beams=fixed --label mine"
+    assert twr(line + " --out run")[0] == 0
+    settings = twr_blocks.load_results("run").settings
+    assert (settings["system"]["relay_power"], settings["user_ant"]) == ([1, 2, 3], [1, 2, 2, 1])
+    options = settings["precoders"][0]["options"]
+    assert (options["weights"], options["num_bits_per_symbol"]) == ([1, 2, 0, 1], 4)
+    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
+        assert twr(f"plot run --format {kind} --quantity ser")[0] == 0
+        assert (tmp_path / "run" / f"ser.{kind}").read_bytes().startswith(start)
+
+
+def test_a_utility_by_its_import_path(twr, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_utilities.py").write_text("def total(sinr): return sinr.sum()")
+    status, out, _ = twr(
+        "rate --pairs 1 --snr 10 --draws 2 --precoder max-utility:utility=my_utilities.total"
+    )
+    assert status == 0 and "fixed-draws" in out
+
+
+def test_channels_from_a_file(twr):
+    np.save("h.npy", gaussian((6, 5, 3)))
+    assert (
+        twr("rate --channels h.npy --axes user,draw,relay --pick-users 0:3 --snr 0 --out run")[0]
+        == 0
+    )
+    results = twr_blocks.load_results("run")
+    assert (results.settings["system"]["num_relay_ant"], results["mmse"]["draws"][0]) == (3, 5)
+
+
+def test_precoders_are_listed(twr):
+    out = twr("precoders")[1]
+    assert all(f"{name}:\n" in out for name in PRECODERS)
+    assert "one relay with M >= 2K" in out and "max_iter=" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("rate --precoder best", "precoder: expected one of"),
+        ("rate --precoder zf --relay-ant 2", "zf needs"),
+        ("rate --precoder max-min-sinr:tol=big", "tol: expected real numbers, got 'big'"),
+        ("rate --snr 5:0:9", "--snr"),
+        ("rate --snr nan", "--snr"),
+        ("rate --pairs two", "--pairs"),
+        ("rate --pairs 0", "num_pairs: expected"),
+        ("rate --relay-power -1", "relay_power: expected positive"),
+        ("rate --colour", "--colour"),
+        ("rate --label one", "--label: expected 2"),
+        ("rate --normalize", "--normalize: expected --channels"),
+        ("rate --channels none.npy --axes relay,user", "channels: expected a file"),
+        ("rate --channels h.npy", "holds array [6, 5, 3]"),
+        ("rate --channels h.npy --axes user,draw,relay --pairs 2", "--pick-users"),
+        ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
+        ("rate --out h.npy", "out: expected a folder"),
+        ("plot nowhere", "results.json"),
+    ],
+)
+def test_bad_input_is_one_line(twr, line, message):
+    np.save("h.npy", gaussian((6, 5, 3)))
+    status, out, err = twr(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_beside_sionna(source, tmp_path):
+    """A new environment that sees this one's packages must gain twr_blocks and nothing else."""
+
+    def run(*command):
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout
+
+    copy = tmp_path / "source"
+    shutil.copytree(
+        ROOT / "twr_blocks", copy / "twr_blocks", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    if source == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", copy)
+        (target,) = tmp_path.glob("*.whl")
+        assert "twr_blocks/py.typed" in zipfile.ZipFile(target).namelist()
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy"]):
+            run("git", "-C", copy, *command)
+        target = f"git+{copy.as_uri()}"
+    run(sys.executable, "-m", "venv", "env")
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    (outer := tmp_path / "outer").mkdir()
+    for entry in os.scandir(sysconfig.get_path("purelib")):
+        if "twr_blocks" not in entry.name:
+            (outer / entry.name).symlink_to(entry.path)
+    (packages / "outer.pth").write_text(str(outer))
+    run("env/bin/pip", "install", "--report", "report.json", target)
+    installed = json.loads((tmp_path / "report.json").read_text())["install"]
+    assert [item["metadata"]["name"] for item in installed] == ["twr-blocks"]
+    assert str(packages) in run(
+        "env/bin/python", "-c", "import twr_blocks; print(twr_blocks.__file__)"
+    )
+    assert "fixed-draws" in run(
+        "env/bin/twr", "ber", "--precoder", "mmse", "--snr", "5", "--draws", "8"
+    )

@@ -1,0 +1,61 @@
+"""Every flowgraph in its quick mode, and every Python example in the README and the docs."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from framework import TORCH
+from helpers import ROOT
+
+OTHERS = ("ray_traced_city", "learned_precoder_keras" if TORCH else "learned_precoder_torch")
+SCRIPTS = [path for path in sorted((ROOT / "flowgraphs").glob("*.py")) if path.stem not in OTHERS]
+EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if EXAMPLE.search(path.read_text())
+]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch, seeded):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_flowgraph(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
+    names = runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and "nan" not in printed
+    assert bool(list(tmp_path.glob("*.png"))) == (".png" in script.read_text())
+    if "losses" in names:
+        assert sum(names["losses"][-10:]) < sum(names["losses"][:10])
+
+
+@pytest.mark.skipif(
+    "DRJIT_LIBLLVM_PATH" not in os.environ,
+    reason="the ray tracer needs DRJIT_LIBLLVM_PATH set to LLVM 19",
+)
+def test_ray_traced_city():
+    script = ROOT / "flowgraphs" / "ray_traced_city.py"
+    done = subprocess.run([sys.executable, script, "--quick"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"Path gains:( -\d\d+ dB,?){4}\n", done.stdout)
+    assert done.stdout.count("fixed-draws") == 9
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_examples(page):
+    """A page's examples run as one program, and print what their `# ->` comments say."""
+    code = "\n".join(EXAMPLE.findall(page.read_text()))
+    printed = []
+    exec(code, {"print": lambda *values: printed.append(" ".join(map(str, values)))})
+    promised = re.findall(r"# -> (.*)", code)
+    assert promised and set(promised) <= set(printed)
