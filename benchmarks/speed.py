@@ -75,9 +75,10 @@ def global_searches(scs_seconds: float) -> None:
                 started = time.perf_counter()
                 designs.append(search(SYSTEM, one, NO))
                 times.append(time.perf_counter() - started)
+            closed = [d.status == "optimal" for d in designs]
             close = np.abs(local / [d.objective for d in designs] - 1) <= 0.01
             rows.append([
-                name, method, str(draws), f"{np.mean([d.status == 'optimal' for d in designs]):.1%}",
+                name, method, str(draws), f"{np.mean(closed):.1%}",
                 f"{np.median([d.iterations for d in designs]):.0f}", f"{np.median(times):.2f}",
                 f"{np.median(times) / scs_seconds:.2f}", f"{close.mean():.1%}",
             ])  # fmt: skip

@@ -13,7 +13,7 @@ from .linalg import dot, vector
 from .threads import stopped
 
 _ROUNDS = 14
-_SHARPNESS = 6.0
+_SHARPNESS = 24.0
 
 
 class Slope(NamedTuple):

@@ -228,3 +228,14 @@ def dominant(a: Array, squarings: int) -> tuple[float, Array]:
     for level in range(step, -1, -1):
         value = traces[level] * math.sqrt(value)
     return value, a
+
+
+@leaf
+def take_best(values: Array) -> int:
+    """The index of the largest value, which is then struck out."""
+    top = 0
+    for index in range(len(values)):
+        if values[index] > values[top]:
+            top = index
+    values[top] = -np.inf
+    return top

@@ -8,7 +8,7 @@ from ..arrays import Array
 from .compiler import entry, kernel
 from .dual import blank_factors, factorise, responses
 from .goal import Goal
-from .linalg import abs2, assign, product, scaled, vector
+from .linalg import abs2, assign, product, scaled, take_best, vector
 from .maxmin import first_point
 from .polish import polish
 from .problem import Problem, Solution, blank_solution, pick, record, tap_values
@@ -65,12 +65,7 @@ def _search(
                 assign(ends[run], x)
                 scores[run] = score
             else:
-                top = 0
-                for other in range(count):
-                    if scores[other] > scores[top]:
-                        top = other
-                x, score, _ = polish(problem, ends[top], goal, FINE)
-                scores[top] = -np.inf
+                x, score, _ = polish(problem, ends[take_best(scores)], goal, FINE)
             if score > best:
                 best = score
                 assign(out.x[b], x)

@@ -3,15 +3,16 @@
 import math
 
 from ..arrays import Array
-from .compiler import entry, kernel, whole
+from .compiler import entry, kernel
 from .goal import LEAST_RATIO, Goal
-from .linalg import assign, vector
+from .linalg import assign, blank, take_best, vector
 from .polish import polish
 from .problem import Problem, least, pick, ratios, to_limit
 from .rounding import candidate, prepare
 from .threads import stopped
 
-POLISHED = 4  #: how many candidates are polished, unless one reaches the bound
+POLISHED = 12  #: candidates that get a rough polish, before the best of them gets a fine one
+_ROUGH = 1e-2
 _CANDIDATES = 33
 
 
@@ -32,16 +33,19 @@ def recover(
             x, value = trial, values[index]
         if index == 0:
             first, values[0] = x, value
-    for _ in range(tries):
+    goal, ends, scores = Goal(LEAST_RATIO, targets), blank(tries, x.size), vector(tries)
+    for run in range(tries + min(tries, 1)):
         if value >= enough or stopped(problem.stop):
             break
-        top = whole(0)
-        for index in range(_CANDIDATES):
-            if values[index] > values[top]:
-                top = index
-        values[top] = -1.0
-        start = candidate(problem, rounder, top) if top else first
-        trial, score, _ = polish(problem, start, Goal(LEAST_RATIO, targets), tol / 100)
+        if run < tries:
+            top = take_best(values)
+            start = candidate(problem, rounder, top) if top else first
+        else:
+            start = ends[take_best(scores)].reshape(x.shape[0], x.shape[1])
+        trial, score, _ = polish(problem, start, goal, _ROUGH if run < tries else tol / 30)
+        if run < tries:
+            assign(ends[run], trial)
+            scores[run] = score
         if math.exp(score) > value:
             x, value = trial, math.exp(score)
     return to_limit(problem, x), value
