@@ -40,7 +40,23 @@ def max_min() -> float:
     rows = [[text, f"{t[k] * 1e3:.3f}", f"{t['printed'] / t[k]:.0f}"] for k, text in names.items()]
     show("Max-min SINR, K = 2, M = 4, 10 dB, one core", ["method", "ms", "times faster"], rows)
     print(f"Barrier against SCS called directly: {t['direct'] / t['barrier']:.0f} times faster")
+    arithmetic(t["barrier"])
     return t["printed"]
+
+
+def arithmetic(design_seconds: float) -> None:
+    """Counts the matrix operations of one factorisation and one Hessian per Newton step, and
+    takes a large complex matrix product as the core's peak."""
+    u, r, s, j = 4, 4, 8, 8  # users, rows and columns of X, taps, atoms
+    factors = r * j * r + r * r * (j + r / 2) / 2 + j * r * j + s * s * (r + 1) + 0.75 * s**3
+    hessian = s * s * (r + u * r + s + u + s) + j * u * r * s + 21 * s * s / 2 + j * u * (u + j)
+    steps = twr.precoder("max-min-sinr")(SYSTEM, rayleigh(SYSTEM, 4096), NO).iterations.mean()
+    big = rayleigh(twr.System(512, 1024), 1)[0, ..., 0]
+    peak = 8 * 1024**3 / min(seconds(lambda: big @ big) for _ in range(5))
+    reached = 8 * (factors + hessian) * steps / design_seconds
+    print(
+        f"{steps:.1f} Newton steps, {reached / 1e9:.1f} of {peak / 1e9:.0f} Gflop/s: {reached / peak:.0%}"
+    )
 
 
 def other_designs() -> None:
@@ -128,8 +144,8 @@ def sizes() -> None:
         "2 pairs, 64 relays with their own limits": twr.System(
             2, 64, distributed=True, relay_power=[1 / 64] * 64
         ),
-        "2 pairs, 600 relays with their own limits": twr.System(
-            2, 600, distributed=True, relay_power=[1 / 600] * 600
+        "2 pairs, 256 relays with their own limits": twr.System(
+            2, 256, distributed=True, relay_power=[1 / 256] * 256
         ),
     }
     rows = [[name, f"{design_job(system, 3)():.3g}"] for name, system in systems.items()]

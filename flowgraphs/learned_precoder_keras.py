@@ -13,7 +13,7 @@ from sionna.phy.mapping import BinarySource
 
 import twr_blocks as twr
 
-STEPS, DRAWS = (30, 16) if "--quick" in sys.argv else (4000, 4000)
+STEPS, DRAWS = (30, 16) if "--quick" in sys.argv else (2000, 4000)
 config.seed, NO = 1, 10**-1.5
 keras.utils.set_random_seed(1)
 system, u = twr.System(num_pairs=2, num_relay_ant=4), tf.ones([4, 1], tf.complex64)
@@ -32,7 +32,7 @@ def learned(system, h, no):
     gram = tf.linalg.adjoint(g) @ g
     error = tf.linalg.inv(gram + NO * tf.eye(4, dtype=g.dtype))
     features = tf.math.log(tf.abs(tf.concat([gram, error, error @ error], -1)) + 0.1)
-    out = tf.cast(model(tf.reshape(features, [-1, 48])), g.dtype)
+    out = tf.complex(model(tf.reshape(features, [-1, 48])), 0.0)
     loading, gain, echo = NO * tf.exp(out[:, :4]), tf.exp(out[:, 4:8]), out[:, 8:]
     listen = tf.linalg.solve(gram + tf.linalg.diag(loading), tf.linalg.adjoint(g))
     # Users cancel their own signal, so some of it may be sent back where that saves power.

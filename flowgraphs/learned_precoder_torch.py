@@ -13,7 +13,7 @@ from torch import nn
 
 import twr_blocks as twr
 
-STEPS, DRAWS = (30, 16) if "--quick" in sys.argv else (4000, 4000)
+STEPS, DRAWS = (30, 16) if "--quick" in sys.argv else (2000, 4000)
 config.seed, NO, PARTNER = 1, 10**-1.5, [1, 0, 3, 2]
 system, u = twr.System(num_pairs=2, num_relay_ant=4), torch.ones(4, 1)
 source, channel, scaler = BinarySource(), twr.RayleighChannel(system), twr.RelayPowerScaler(system)

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # PyTorch's threads spin when tests share the cores
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import warnings
 import zipfile
 
 import numpy as np
@@ -22,7 +23,7 @@ from twr_blocks.precoders.table import PRECODERS
 def twr(tmp_path, monkeypatch, capsys):
     """Runs the command in this process; gives its status, output and error output."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("warnings.formatwarning", None)  # so that it is put back
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # so that it is put back
 
     def run(line):
         monkeypatch.setattr(sys, "argv", ["twr", *line.split()])
@@ -104,6 +105,12 @@ def test_channels_from_a_file(twr):
     assert (results.settings["system"]["num_relay_ant"], results["mmse"]["draws"][0]) == (3, 5)
 
 
+def test_a_larger_file_is_cut_with_a_warning(twr):
+    np.save("h.npy", gaussian((5, 3, 6)))
+    with pytest.warns(UserWarning, match="first 2 of the file's 6 users"):
+        assert twr("rate --channels h.npy --axes draw,relay,user --pairs 1 --snr 0")[0] == 0
+
+
 def test_precoders_are_listed(twr):
     out = twr("precoders")[1]
     assert all(f"{name}:\n" in out for name in PRECODERS)
@@ -126,7 +133,7 @@ def test_precoders_are_listed(twr):
         ("rate --normalize", "--normalize: expected --channels"),
         ("rate --channels none.npy --axes relay,user", "channels: expected a file"),
         ("rate --channels h.npy", "holds array [6, 5, 3]"),
-        ("rate --channels h.npy --axes user,draw,relay --pairs 2", "--pick-users"),
+        ("rate --channels h.npy --axes user,draw,relay --pairs 4", "expected 8 users, got 6"),
         ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
         ("rate --out h.npy", "out: expected a folder"),
         ("plot nowhere", "results.json"),

@@ -39,6 +39,24 @@ def test_one_seed_repeats_a_run(seeded):
     assert (runs[0] != runs[2]).any((1, 2, 3)).all()
 
 
+def test_the_link_compiles_whole_once_the_optimizer_is_replaced():
+    system = twr.System(1, 2)
+    scaler, a, u = (
+        twr.RelayPowerScaler(system),
+        tensor(np.eye(2, dtype="f")),
+        tensor(np.ones((2, 1), "f")),
+    )
+    link, meter = (
+        twr.TwoWayRelayLink(system, optimizer=lambda h, no: (scaler(h, a, u, no), u)),
+        twr.BERMeter(),
+    )
+    run = compiled(lambda ebno_db: meter(*link(500, ebno_db)))
+    first, second = (float(run(tensor(np.float32(7)))) for _ in range(2))
+    wanted = twr.compare(system, "scaled-identity", 10, draws=2000)["scaled-identity"]["ber"][0]
+    assert first != second
+    assert meter.ber == pytest.approx(wanted, rel=0.15)
+
+
 def test_weak_pilots_cost_errors():
     def ber(pilot_power):
         b, b_hat = twr.TwoWayRelayLink(SYSTEM, "mmse", pilot_power=pilot_power)(1000, 10.0)

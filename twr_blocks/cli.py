@@ -16,6 +16,7 @@ import click
 import numpy as np
 
 from . import __version__, checks
+from .arrays import Array
 from .precoders.table import PRECODERS, option_names
 from .study import report
 from .study.channel_files import load_channels
@@ -174,16 +175,31 @@ def _system(options: dict[str, Any]) -> System:
             for size, default in zip(asked, (4, 4, 1), strict=True)
         ]
     else:
-        options["channels"] = load_channels(options["channels"], **reading)
+        options["channels"] = _read(options["channels"], reading, asked)
         sizes = options["channels"].shape[1:]
-        for size, found, what in zip(asked, sizes, ("relay-ant", "users", "user-ant"), strict=True):
-            if size not in (None, found) or (what == "users" and found % 2):
-                raise ValueError(
-                    f"--channels: expected {size or 'an even number of'} {what}, got {found}; "
-                    f"check --axes, or choose with --pick-{what}"
-                )
     kept = {name: options.pop(name) for name in ("user_power", "relay_power", "distributed")}
     return System(sizes[1] // 2, sizes[0], sizes[2], **kept)
+
+
+def _read(path: Path, reading: dict[str, Any], asked: list[int | None]) -> Array:
+    """The file's channels. Where it has more than was asked for and none were picked, the first."""
+    h = load_channels(path, **reading)
+    for size, found, name in zip(
+        asked, h.shape[1:], ("relay_ant", "users", "user_ant"), strict=True
+    ):
+        what = name.replace("_", "-")
+        if size is not None and 0 < size < found and reading[name] is None:
+            warnings.warn(
+                f"using the first {size} of the file's {found} {what}; --pick-{what} chooses",
+                stacklevel=1,
+            )
+            return _read(path, reading | {name: range(size)}, asked)
+        if size not in (None, found) or (name == "users" and found % 2):
+            raise ValueError(
+                f"--channels: expected {size or 'an even number of'} {what}, got {found}; "
+                f"check --axes and --pick-{what}"
+            )
+    return h
 
 
 def _load_sionna_quietly() -> None:

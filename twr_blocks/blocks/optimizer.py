@@ -54,9 +54,10 @@ class PrecoderOptimizer(SystemBlock):
         device: str | None = None,
         **options: Any,
     ) -> None:
+        precoder = make_precoder(precoder, **options)
+        precoder.check(system)
         super().__init__(system, precision=precision, device=device)
-        self.precoder = make_precoder(precoder, **options)
-        self.precoder.check(system)
+        self.precoder = precoder
         self.group_size = checks.count("group_size", group_size)
         self.design: Any = None
 

@@ -145,7 +145,7 @@ class Optimizer(Precoder):
 
         solution, live = self._solve_live(system, posed.problem, start, a is None, True, history)
         if a is None and (links.capped.any() or not live.all()):
-            crude = self._crude_bound(system, links.ceiling)
+            crude = self._crude_bound(system, links.ceiling * (ceilings(posed.problem) > 0))
             unproven = links.capped | ~live.any(1)
             solution.bound[unproven] = crude[unproven]
             solution.trace[unproven, :, 1] = crude[unproven, None]

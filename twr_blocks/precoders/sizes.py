@@ -6,6 +6,7 @@ from ..system import System
 
 MAX_PAIRS = 12
 MAX_RELAY_ANT = 1024
+MAX_LIMITS = 256
 MAX_UNKNOWNS = 600  #: the local searches keep a dense matrix of twice this size
 MAX_TERMS = 1100  #: rank-one terms of the quadratic forms; the solver keeps their Gram matrix
 
@@ -32,6 +33,7 @@ def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
     for what, size, most in (
         ("pairs", system.num_pairs, MAX_PAIRS),
         ("relay antennas", m, MAX_RELAY_ANT),
+        ("power limits", np.size(system.relay_power), MAX_LIMITS),
         ("unknowns", unknowns, MAX_UNKNOWNS),
         ("quadratic terms", terms, MAX_TERMS),
     ):
