@@ -54,9 +54,7 @@ def arithmetic(design_seconds: float) -> None:
     big = rayleigh(twr.System(512, 1024), 1)[0, ..., 0]
     peak = 8 * 1024**3 / min(seconds(lambda: big @ big) for _ in range(5))
     reached = 8 * (factors + hessian) * steps / design_seconds
-    print(
-        f"{steps:.1f} Newton steps, {reached / 1e9:.1f} of {peak / 1e9:.0f} Gflop/s: {reached / peak:.0%}"
-    )
+    print(f"{steps:.1f} Newton steps; {reached / peak:.0%} of a peak of {peak / 1e9:.0f} Gflop/s")
 
 
 def other_designs() -> None:

@@ -16,7 +16,7 @@ for method, colour in (("dinkelbach", "C0"), ("bisection", "C1")):
             precoder(twr.System(2, 4), h, 10 ** (-snr / 10)).iterations.mean() for snr in snr_db
         ]
         print(f"{method:11} tol {tol:<7g}", *(f"{count:5.1f}" for count in counts))
-        plt.plot(snr_db, counts, style, color=colour, label=f"{method}, relative tolerance {tol:g}")
+        plt.plot(snr_db, counts, style, color=colour, label=f"{method}, tol {tol:g}")
 plt.gca().set(xlabel="SNR (dB)", ylabel="Mean iterations", ylim=(0, 20), title="K = 2, M = 4")
 plt.grid(alpha=0.3)
 plt.legend(ncols=2, fontsize="small")

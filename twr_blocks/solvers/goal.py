@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..arrays import Array
-from .compiler import entry, kernel
+from .compiler import entry, kernel, leaf
 from .linalg import vector
 
 _POINTER = types.CPointer(types.float64)
@@ -50,7 +50,7 @@ def _call_score(
     return types.float64(types.intp, values, slopes, types.intp, parameters, types.intp), generate
 
 
-@kernel
+@leaf
 def score(goal: Goal, values: Array) -> float:
     """The score of the ratios, for a goal with an address."""
     return _call_score(goal.address, values, values, 0, goal.parameters, len(values))

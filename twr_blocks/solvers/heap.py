@@ -1,11 +1,11 @@
 """A max-heap of boxes, each a row [bound, lower corner, upper corner] of one matrix."""
 
 from ..arrays import Array
-from .compiler import kernel
+from .compiler import kernel, leaf
 from .linalg import assign, vector
 
 
-@kernel
+@leaf
 def push(heap: Array, count: int, bound: float, low: Array, high: Array) -> int:
     """Add a box; returns the new count."""
     slot = count

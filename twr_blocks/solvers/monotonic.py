@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiler import entry, kernel, whole
+from .compiler import entry, kernel, leaf, whole
 from .goal import Goal, score
 from .heap import pop, push
 from .linalg import vector
@@ -20,7 +20,7 @@ from .region import BEST, Accuracy, Region, final_bound, give_up, level, open_re
 from .threads import stopped
 
 
-@kernel
+@leaf
 def _score_with(region: Region, high: Array, axis: int, value: float) -> float:
     """The score of the upper corner with one coordinate replaced."""
     kept, high[axis] = high[axis], value
@@ -35,7 +35,7 @@ def _between(low: float, high: float) -> float:
     return (low + high + low * high) / (1 + math.sqrt((1 + low) * (1 + high)))
 
 
-@kernel
+@leaf
 def _reduce(region: Region, low: Array, high: Array) -> None:
     """Raise the lower corner past the points that cannot score above the level."""
     floor = level(region)
@@ -64,7 +64,7 @@ def _origin(high: Array) -> Array:
     return origin
 
 
-@kernel
+@leaf
 def _keep(region: Region, heap: Array, count: int, bound: float, low: Array, high: Array) -> int:
     """Add a box to the heap if it may hold something worth finding."""
     bound = min(bound, score(region.goal, high))
@@ -74,7 +74,7 @@ def _keep(region: Region, heap: Array, count: int, bound: float, low: Array, hig
     return count
 
 
-@kernel
+@leaf
 def _cut_corner(region: Region, heap: Array, count: int, low: Array, high: Array, y: Array) -> int:
     """The polyblock step: vertex i is the upper corner with coordinate i lowered to y_i.
 
@@ -88,7 +88,7 @@ def _cut_corner(region: Region, heap: Array, count: int, low: Array, high: Array
     return count
 
 
-@kernel
+@leaf
 def _halve(region: Region, heap: Array, count: int, low: Array, high: Array, y: Array) -> int:
     """The branch-and-bound step: halve the longest side, weighted by the score that it spans."""
     bound, best, axis, whole = -np.inf, -1.0, 0, score(region.goal, high)

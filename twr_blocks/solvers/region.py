@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiler import kernel, whole
+from .compiler import kernel, leaf, whole
 from .goal import Goal, score
 from .linalg import abs2, assign, matrix, scaled, vector
 from .maxmin import relax
@@ -60,7 +60,7 @@ def open_region(problem: Problem, goal: Goal, accuracy: Accuracy, x: Array) -> R
     )
 
 
-@kernel
+@leaf
 def level(region: Region) -> float:
     """The score at or below which a part of the region is not worth searching.
 
@@ -76,22 +76,25 @@ def level(region: Region) -> float:
     return above
 
 
-@kernel
+@leaf
 def give_up(region: Region, bound: float) -> None:
     """Leave a part of the region unsearched; the final bound still covers it."""
     region.scores[DROPPED] = max(region.scores[DROPPED], bound)
 
 
-@kernel
+@leaf
 def final_bound(region: Region, highest_open: float) -> float:
     """The proven bound, given the highest bound on a part that is still open."""
     return max(max(highest_open, region.scores[DROPPED]), region.scores[BEST])
 
 
-@kernel
+@leaf
 def _excludes(region: Region, cut: int, low: Array, high: Array, share: float) -> bool:
     """Whether diag(z) - G is positive definite, for z at this share of the way to ``high``."""
     cuts, work, size = region.cuts, region.scratch, len(low)
+    for i in range(size):  # most cuts fail on their diagonal
+        if cuts[cut, i, i].real > max(low[i] + share * (high[i] - low[i]), 0.0):
+            return False
     for i in range(size):  # LDL^H, with the reciprocal pivots on the diagonal
         pivot = low[i] + share * (high[i] - low[i]) - cuts[cut, i, i].real
         if cuts[cut, i, i].real == 0:
@@ -108,7 +111,7 @@ def _excludes(region: Region, cut: int, low: Array, high: Array, share: float) -
     return True
 
 
-@kernel
+@leaf
 def _deepest(
     region: Region, low: Array, high: Array, cuts: range, share: float, deepest: int
 ) -> tuple[float, int]:

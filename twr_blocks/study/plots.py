@@ -49,8 +49,8 @@ def plot(
         ax.plot(snr[none], high[none], color=line.get_color(), **limit)
         handles.append(line)
     if errors and any((results[label][quantity] == 0).any() for label in results.labels):
-        handles += ax.plot([], [], color="grey", **limit)
         labels.append("no errors: upper limit")
+        handles += ax.plot([], [], color="grey", label=labels[-1], **limit)
     weighted = not errors and set(results.settings["weights"]) != {1}
     name = "Weighted sum rate (bit per channel use)" if weighted else QUANTITIES[quantity]
     ax.set(xlabel="SNR (dB)", ylabel=name, yscale="log" if errors else "linear")
