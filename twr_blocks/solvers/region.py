@@ -17,7 +17,7 @@ from .multistart import FINE
 from .polish import polish
 from .problem import Problem, ratios, to_limit
 
-_CUTS = 256  # the newest certificates are kept
+_CUTS = 1024  # the newest certificates are kept
 _SOLVES_PER_PROJECTION = 6
 # Entries of Region.scores: of the best vector, of the best relaxed solution, and the highest
 # bound on any part of the region that was given up.
@@ -136,7 +136,7 @@ def _solve(region: Region, targets: Array) -> Array:
     """One max-min solve: a new cut, and perhaps a better vector. Returns the ratios that the
     relaxation reaches."""
     problem, scores, tol = region.problem, region.scores, region.accuracy
-    found = relax(problem, targets, min(1e-3, (tol.absolute + tol.relative) / 30), np.empty((0, 2)))
+    found = relax(problem, targets, min(1e-3, (tol.absolute + tol.relative) / 20), np.empty((0, 2)))
     if found.bound < np.inf:
         assign(region.cuts[region.solves[0] % _CUTS], found.certificate)
         region.solves[0] += 1
@@ -164,7 +164,7 @@ def project(region: Region, low: Array, high: Array, iteration: int) -> tuple[Ar
     size, known = len(low), region.solves[0]
     share, cut = _deepest(region, low, high, range(max(0, known - _CUTS), known), 1.0, whole(-1))
     y, trial, reachable = vector(size), share, -np.inf
-    routine = iteration < 32 or iteration % 16 == 0 or cut < 0
+    routine = iteration < 32 or iteration % 64 == 0 or cut < 0
     for attempt in range(_SOLVES_PER_PROJECTION if share > 0 else 0):
         wanted = False
         for i in range(size):
