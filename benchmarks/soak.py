@@ -2,8 +2,9 @@
 
 import collections
 import faulthandler
-import time
+import os
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import click
 import numpy as np
@@ -139,33 +140,45 @@ def faults(
     return found
 
 
+def draw_batch(seed: int, batch: int) -> tuple:
+    """The model's name, the precoder's, the system, the channels and the noise."""
+    rng = np.random.default_rng([seed, batch])
+    model, name = (str(rng.choice(list(table), p=list(table.values()))) for table in (MODELS, MIX))
+    system = draw_system(rng, model)
+    return model, name, system, *draw_channels(rng, system)
+
+
+def run_batch(seed: int, batch: int) -> tuple:
+    """Prints each fault. A batch that takes five minutes counts as a hang, and ends the run."""
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    warnings.simplefilter("error", RuntimeWarning)
+    faulthandler.dump_traceback_later(300, exit=True)
+    model, name, system, h, no = draw_batch(seed, batch)
+    design = twr.precoder(name, power_control=model == "power control")(system, h, no)
+    found = collections.Counter()
+    for fault, where in faults(name, system, h, no, design).items():
+        for draw in np.flatnonzero(where):
+            found[fault] += 1
+            print(f"{fault}: batch {batch}, draw {draw}, {name}, {model}", flush=True)
+    faulthandler.cancel_dump_traceback_later()
+    return name.split(":")[0], model, design.gap[np.isfinite(design.gap)], found
+
+
 @click.command()
 @click.option("--channels", default=1_000_000, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 def main(channels: int, seed: int) -> None:
-    """A batch that takes five minutes counts as a hang, and ends the run."""
-    warnings.simplefilter("error", RuntimeWarning)
-    gaps, counts, slowest = collections.defaultdict(list), collections.Counter(), 0.0
-    for batch in track(range(-(-channels // BATCH)), "Soaking"):
-        faulthandler.dump_traceback_later(300, exit=True)
-        rng = np.random.default_rng([seed, batch])
-        model, name = (
-            str(rng.choice(list(table), p=list(table.values()))) for table in (MODELS, MIX)
-        )
-        system = draw_system(rng, model)
-        h, no = draw_channels(rng, system)
-        started = time.perf_counter()
-        design = twr.precoder(name, power_control=model == "power control")(system, h, no)
-        slowest = max(slowest, time.perf_counter() - started)
-        for fault, where in faults(name, system, h, no, design).items():
-            for draw in np.flatnonzero(where):
-                counts[fault] += 1
-                print(
-                    f"{fault}: batch {batch}, draw {draw}, {name}, {model}, {system.channel_shape}"
-                )
-        if name.startswith(("max-min", "min-power")) and np.isfinite(design.gap).any():
-            gaps[name.split(":")[0], model].append(design.gap[np.isfinite(design.gap)])
-    faulthandler.cancel_dump_traceback_later()
+    gaps, counts, batches = (
+        collections.defaultdict(list),
+        collections.Counter(),
+        -(-channels // BATCH),
+    )
+    with ProcessPoolExecutor() as pool:
+        results = pool.map(run_batch, [seed] * batches, range(batches))
+        for name, model, gap, found in track(results, "Soaking", batches):
+            counts += found
+            if name in ("max-min-sinr", "min-power") and gap.size:
+                gaps[name, model].append(gap)
 
     rows = []
     for (name, model), parts in sorted(gaps.items()):
@@ -177,7 +190,7 @@ def main(channels: int, seed: int) -> None:
             ["precoder", "model", "draws", "optimal", "median gap", "99%", "99.9%", "worst"], rows
         )
     )
-    print(f"Slowest batch of {BATCH}: {slowest:.1f} s. Faults: {dict(counts) or 'none'}")
+    print(f"Faults: {dict(counts) or 'none'}")
     raise SystemExit(bool(counts))
 
 

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 
 import twr_blocks as twr
 
-snr_db, draws = ([0, 8], 4) if "--quick" in sys.argv else (range(0, 21, 2), 2000)
+snr_db, draws = ([0, 8], 4) if "--quick" in sys.argv else ([*range(0, 19, 2), 22, 26, 30], 2000)
 one = {"max-min, N = 1": "max-min-sinr", "MMSE, N = 1": "mmse"}
 two = {
     "Algorithm 3, N = 2": "max-min-sinr:beams=alternating",
@@ -25,6 +25,5 @@ for label in list(two)[:3]:
         with contextlib.suppress(ValueError):  # a quick run does not reach that BER
             print(f"{label} over {other} at 1e-3: {results.gain(label, other, 1e-3)}")
 plt.title("K = 2, M = 4, QPSK; bands are 95% intervals")
-plt.ylim(1e-5, 0.5)
 plt.legend(fontsize="small")
 plt.savefig("paper_mimo_ber.png")

@@ -94,18 +94,20 @@ def dinkelbach(
     """Algorithm 1 of the paper: each program's level is the value of the one before.
 
     The level is raised by a fraction of ``tol``, so that the last program is out of reach and its
-    multipliers prove a tight bound. Far from the optimum the method can crawl, hence the patience.
+    multipliers prove a tight bound. Far from the optimum the method can crawl or stall; then
+    every other step leaps halfway to the bound.
     """
     sequence = _Sequence(problems, targets, start, backend, history)
-    rows = np.arange(len(targets))
+    rows, leap = np.arange(len(targets)), np.zeros(len(targets), bool)
     for iteration in range(_MAX_PROGRAMS):
         before, bound = sequence.value[rows], sequence.out.bound[rows]
         # A start may leave some ratio at zero, and the level must be positive.
         level = np.where(before > 0, (1 + tol / 4) * before, 1e-9 * bound)
-        leap = iteration >= _PATIENCE and iteration % 2 == 1
-        value = sequence.step(rows, np.sqrt(level * bound) if leap else level, tol)
-        rising = leap | (value > (1 + tol / 20) * before)
-        rows = rows[rising & (sequence.value[rows] < (1 - tol / 2) * sequence.out.bound[rows])]
+        value = sequence.step(rows, np.where(leap, np.sqrt(level * bound), level), tol)
+        rising, latest = value > (1 + tol / 20) * before, sequence.out.bound[rows]
+        stuck = leap & ~rising & ~(latest < (1 - tol / 20) * bound)
+        going = ~stuck & (sequence.value[rows] < (1 - tol / 2) * latest) & (latest < np.inf)
+        rows, leap = rows[going], (~leap & (~rising | (iteration >= _PATIENCE)))[going]
         if not rows.size:
             break
     return sequence.finish(tol)

@@ -68,12 +68,13 @@ def first_point(problem: Problem, targets: Array) -> Point:
 def _round_off(
     problem: Problem, targets: Array, point: Point, enough: float, steps: int
 ) -> Relaxed:
+    """Also evaluates the relaxation, if the vector's value is below ``enough`` times the bound."""
     spread = responses(problem, point.multipliers, point.gains, point.factors)
     x = candidate(problem, prepare(problem, spread), whole(0))
     g = certificate(problem, point.multipliers, blank_factors(problem))
     value = least(ratios(problem, x)[0], targets)
     bound, relaxed = proven_bound(g, targets), value
-    if value < enough * bound and not math.isnan(point.logdet[0]):
+    if value < enough * bound:
         signals, noises = primal(problem, point, blank_newton(problem))
         for i in range(problem.size):
             signals[i] /= noises[i]
@@ -102,15 +103,14 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
         centred = arrived and decrement < 0.5
         if not (centred or failed or len(trace)):
             continue
-        # The relaxation's own value matters only where this may be the last step.
-        found = _round_off(
-            problem, targets, point, 0.0 if decrement >= 0.03 and not failed else 1 - tol, steps
-        )
+        # The relaxation's own value can be trusted only right at the centre.
+        exact = centred and decrement < 0.03
+        found = _round_off(problem, targets, point, 1 - tol if exact else 0.0, steps)
         record(trace, steps - 1, found.value, found.bound)
         gap = 1 - found.value / found.bound
         if failed or (centred and gap <= tol):
             return found
-        if centred and decrement < 0.03:
+        if exact:
             settled = found.relaxed >= (1 - tol) * found.bound
             if c > _LAST_C or (settled and abs(gap - shortfall) < 0.02 * gap * (1 - gap)):
                 return found

@@ -1,0 +1,21 @@
+"""Draws of benchmarks/soak.py that are hard for the max-min solvers."""
+
+import runpy
+
+import pytest
+from helpers import ROOT
+
+import twr_blocks as twr
+
+draw_batch = runpy.run_path(str(ROOT / "benchmarks" / "soak.py"))["draw_batch"]
+
+
+@pytest.mark.parametrize("method", ["barrier", "dinkelbach"])
+@pytest.mark.parametrize(
+    ("batch", "draw"), [(85, 121), (301, 165)], ids=["the path stalls", "dinkelbach crawls"]
+)
+def test_the_bound_is_reached(batch, draw, method):
+    _, _, system, h, no = draw_batch(0, batch)
+    assert (
+        twr.precoder("max-min-sinr", method=method)(system, h[draw], no[draw]).status == "optimal"
+    )
