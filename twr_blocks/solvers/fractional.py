@@ -103,6 +103,7 @@ def dinkelbach(
         before, bound = sequence.value[rows], sequence.out.bound[rows]
         # A start may leave some ratio at zero, and the level must be positive.
         level = np.where(before > 0, (1 + tol / 4) * before, 1e-9 * bound)
+        sequence.best.noises[rows[leap]] = 1  # those of a poor solution can hide a ratio
         value = sequence.step(rows, np.where(leap, np.sqrt(level * bound), level), tol)
         rising, latest = value > (1 + tol / 20) * before, sequence.out.bound[rows]
         stuck = leap & ~rising & ~(latest < (1 - tol / 20) * bound)
