@@ -153,7 +153,7 @@ def to_json(results: Results) -> str:
     """The text of results.json. It holds the sums; every figure follows from them."""
 
     def numbers(values: Array) -> Any:
-        return np.where(np.isfinite(values), values, np.array(None)).tolist()
+        return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
 
     points = [
         {
