@@ -170,14 +170,14 @@ def test_installed_beside_sionna(source, tmp_path):
         for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy"]):
             run("git", "-C", copy, *command)
         target = f"git+{copy.as_uri()}"
-    run(sys.executable, "-m", "venv", "env")
+    run(sys.executable, "-m", "venv", "--without-pip", "env")
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (outer := tmp_path / "outer").mkdir()
     for entry in os.scandir(sysconfig.get_path("purelib")):
         if "twr_blocks" not in entry.name:
             (outer / entry.name).symlink_to(entry.path)
     (packages / "outer.pth").write_text(str(outer))
-    run("env/bin/pip", "install", "--report", "report.json", target)
+    run("env/bin/python", "-m", "pip", "install", "--report", "report.json", target)
     installed = json.loads((tmp_path / "report.json").read_text())["install"]
     assert [item["metadata"]["name"] for item in installed] == ["twr-blocks"]
     assert str(packages) in run(
