@@ -19,3 +19,14 @@ def test_the_bound_is_reached(batch, draw, method):
     assert (
         twr.precoder("max-min-sinr", method=method)(system, h[draw], no[draw]).status == "optimal"
     )
+
+
+def test_a_draw_on_which_the_linear_programs_fail_is_reported_honestly():
+    _, _, system, h, no = draw_batch(0, 4255)
+    default, other = (
+        twr.precoder("max-min-sinr", method=method)(system, h[156], no[156])
+        for method in ("barrier", "dinkelbach")
+    )
+    assert default.status == "optimal"
+    assert other.bound >= default.objective
+    assert other.status == "feasible" or other.objective >= 0.998 * default.objective
