@@ -23,7 +23,7 @@ if TORCH:
     real, sqrt, maximum, where = torch.real, torch.sqrt, torch.maximum, torch.where
     reshape, concat, einsum = torch.reshape, torch.cat, torch.einsum
     total, largest, conj = torch.sum, torch.amax, torch.conj_physical
-    stop_gradient, ones_like, broadcast_to = torch.detach, torch.ones_like, torch.broadcast_to
+    stop_gradient, ones_like = torch.detach, torch.ones_like
 
     def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
         """A tensor of the block's precision, on its device."""
@@ -82,7 +82,7 @@ else:
     real, sqrt, maximum, where = tf.math.real, tf.sqrt, tf.maximum, tf.where
     reshape, concat, einsum = tf.reshape, tf.concat, tf.einsum
     total, largest, conj = tf.reduce_sum, tf.reduce_max, tf.math.conj
-    stop_gradient, ones_like, broadcast_to = tf.stop_gradient, tf.ones_like, tf.broadcast_to
+    stop_gradient, ones_like = tf.stop_gradient, tf.ones_like
 
     def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
         value = value if tf.is_tensor(value) else tf.constant(np.asarray(value))

@@ -10,7 +10,7 @@ from ..arrays import Array, adjoint, diagonal_matrix, energy, put, ratio, take
 from ..system import System
 from .base import Draft, Precoder, State, assess
 from .beams import dominant_links, top_direction
-from .posing import pose_total, whitened
+from .posing import Links, pose_total, whitened
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
@@ -62,14 +62,14 @@ class ZeroForcing(Precoder):
     def _serves(self, system: System) -> bool:
         return not system.distributed and system.num_relay_ant >= system.num_users
 
-    def _inverses(self, system: System, h: Array) -> tuple[Array, Array, Array]:
-        """The beams, and the inverses of the downlink [B, M, U] and the uplink [B, U, M]."""
-        u, links = dominant_links(system, h)
+    def _inverses(self, links: Links) -> tuple[Array, Array]:
+        """The inverses of the downlink [B, M, U] and of the uplink [B, U, M]."""
         send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
-        return u, send, left_inverse(links.up)
+        return send, left_inverse(links.up)
 
     def _draft(self, system: System, h: Array) -> Draft:
-        u, send, listen = self._inverses(system, h)
+        u, links = dominant_links(system, h)
+        send, listen = self._inverses(links)
         return Draft(send @ listen[:, system._partners], u)
 
 
@@ -88,12 +88,11 @@ class ZFNetworkCoding(ZeroForcing):
         checks.flag("balance", self.balance)
 
     def _draft(self, system: System, h: Array) -> Draft:
-        u, send, listen = self._inverses(system, h)
+        u, links = dominant_links(system, h)
+        send, listen = self._inverses(links)
         users, swap = system.num_users, np.eye(system.num_users)[system._partners]
         # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
-        sources = np.concatenate(
-            [listen @ dominant_links(system, h)[1].up, listen @ system._relay_root], -1
-        )
+        sources = np.concatenate([listen @ links.up, listen @ system._relay_root], -1)
         cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
         normal = cost * covariance.conj()
         scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
