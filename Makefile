@@ -29,6 +29,8 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
 	$(VENV)/bin/python benchmarks/link.py
 	$(VENV)/bin/python benchmarks/resources.py
+	$(VENV)/bin/python benchmarks/text_files.py
+	$(VENV)/bin/python benchmarks/intervals.py
 
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

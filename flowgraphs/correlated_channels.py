@@ -16,10 +16,12 @@ channels = {
     "correlated, pair 1 at -10 dB": twr.RayleighChannel(system, correlated, [1, 1, 0.1, 0.1]),
 }
 
-print(f"{'channel':30}{'precoder':14}BER of users 0 to 3 at an Eb/N0 of 17 dB")
+print(f"{'channel':30}{'precoder':14}BER of pairs 0 and 1 at an Eb/N0 of 17 dB, with 95% intervals")
 for label, channel in channels.items():
     for name in ("max-min-sinr", "max-sum-rate", "mmse"):
         config.seed = 1  # the same draws for each
-        meter = twr.BERMeter()
-        meter(*twr.TwoWayRelayLink(system, name, channel=channel)(DRAWS, 17.0))
-        print(f"{label:30}{name:14}" + "  ".join(f"{ber:.1e}" for ber in meter.ber_per_user))
+        b, b_hat = twr.TwoWayRelayLink(system, name, channel=channel)(DRAWS, 17.0)
+        meters = twr.BERMeter(), twr.BERMeter()
+        for meter, pair in zip(meters, (slice(0, 2), slice(2, 4)), strict=True):
+            meter(b[:, pair], b_hat[:, pair])
+        print(f"{label:30}{name:14}" + "  ".join(f"{meter.interval():.1e}" for meter in meters))

@@ -19,8 +19,7 @@ sweeps = [
     twr.compare(system, names, snr_db, draws=DRAWS, pilot_power=10 ** (db / 10)) for db in pilot_db
 ]
 for db, results in zip(pilot_db, sweeps, strict=True):
-    ranking = sorted((results[name]["ber"][0], name) for name in names)
-    print(f"pilots at {db:+3d} dB: " + " < ".join(f"{name} {ber:.1e}" for ber, name in ranking))
+    print(f"Pilots at {db:+d} dB:", results, sep="\n")
 
 for name in names:
     ber, low, high = ([r[name][key][0] for r in sweeps] for key in ("ber", "ber_low", "ber_high"))

@@ -21,7 +21,7 @@ def channel(batch_size):
     return twr.from_ofdm_channel(system, generate(batch_size * system.num_users))
 
 
-print("subcarriers per design   BER at an Eb/N0 of 12 dB")
+print("subcarriers per design   BER at an Eb/N0 of 12 dB, with its 95% interval")
 for group_size in (1, 4, 12, 48):
     config.seed = 1  # the same channels, bits and noise for each
     # Each channel draw lasts for the 14 OFDM symbols of a slot.
@@ -30,4 +30,4 @@ for group_size in (1, 4, 12, 48):
     )
     meter = twr.BERMeter()
     meter(*link(DRAWS, 12.0))
-    print(f"{group_size:22d}   {meter.ber:.2e}")
+    print(f"{group_size:22d}   {meter.interval():.2e}")

@@ -23,7 +23,7 @@ for antennas, precoders in ((1, one), (2, two)):
 for label in list(two)[:3]:
     for other in list(two)[3:]:
         with contextlib.suppress(ValueError):  # a quick run does not reach that BER
-            print(f"{label} over {other} at 1e-3: {results.gain(label, other, 1e-3)}")
+            print(f"{label} over {other} at 1e-3: {results.gain(label, other, 1e-3):+.2f} dB")
 plt.title("K = 2, M = 4, QPSK; bands are 95% intervals")
 plt.legend(fontsize="small")
 plt.savefig("paper_mimo_ber.png")

@@ -1,4 +1,6 @@
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -32,3 +34,22 @@ def shared_channels():
     if not folder or not Path(folder).is_dir():
         pytest.skip("TWR_CHANNELS names no folder of measured channels")
     return Path(folder)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs `twr` in this process; gives its status, output and error output."""
+    from twr_blocks import cli
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # so that it is put back
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["twr", *line.split()])
+        try:
+            cli.main()
+        except SystemExit as stop:
+            return stop.code, *capsys.readouterr()
+        return 0, *capsys.readouterr()
+
+    return run

@@ -110,3 +110,19 @@ def enumerated_ber(system, h, no, a, u):
                 erfc((gains[i ^ 1].real / np.sqrt(2) + leak.real) / np.sqrt(noise)).mean() / 2
             )
     return rates
+
+
+def counts(results):
+    """All of a sweep that must repeat: everything but the times."""
+    return json.dumps(
+        [{k: v for k, v in row.items() if k != "design_seconds"} for row in results.rows()]
+    )
+
+
+SAMPLES = ROOT / "tests" / "files"
+
+
+def sample_channels():
+    """[5, 3, 2, 1]: what every file in SAMPLES holds."""
+    d, m, u = np.ogrid[1:6, 1:4, 1:3]
+    return ((m + 10 * u + 100 * d) + 1j * (m - 2 * u + 3 * d))[..., None]

@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import warnings
 import zipfile
 
 import numpy as np
@@ -15,25 +14,7 @@ import pytest
 from helpers import ROOT, gaussian
 
 import twr_blocks
-from twr_blocks import cli
 from twr_blocks.precoders.table import PRECODERS
-
-
-@pytest.fixture
-def twr(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process; gives its status, output and error output."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # so that it is put back
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["twr", *line.split()])
-        try:
-            cli.main()
-        except SystemExit as stop:
-            return stop.code, *capsys.readouterr()
-        return 0, *capsys.readouterr()
-
-    return run
 
 
 def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
@@ -72,47 +53,57 @@ def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
     assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_every_model_and_plot_format(twr, tmp_path):
+def test_every_model_and_plot_format(command, tmp_path):
     line = "ber --distributed --relay-ant 3 --relay-power 1,2,3 --user-ant 1,2,2,1"
     line += " --snr -5,5 --draws 4 --bits-per-symbol 4 --pilot-power 2"
     line += " --precoder min-ber:weights=1,2,0,1,beams=fixed --label mine"
-    assert twr(line + " --out run")[0] == 0
+    assert command(line + " --out run")[0] == 0
     settings = twr_blocks.load_results("run").settings
     assert (settings["system"]["relay_power"], settings["user_ant"]) == ([1, 2, 3], [1, 2, 2, 1])
     options = settings["precoders"][0]["options"]
     assert (options["weights"], options["num_bits_per_symbol"]) == ([1, 2, 0, 1], 4)
     for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
-        assert twr(f"plot run --format {kind} --quantity ser")[0] == 0
+        assert command(f"plot run --format {kind} --quantity ser")[0] == 0
         assert (tmp_path / "run" / f"ser.{kind}").read_bytes().startswith(start)
 
 
-def test_a_utility_by_its_import_path(twr, tmp_path, monkeypatch):
+def test_a_utility_by_its_import_path(command, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "my_utilities.py").write_text("def total(sinr): return sinr.sum()")
-    status, out, _ = twr(
+    status, out, _ = command(
         "rate --pairs 1 --snr 10 --draws 2 --precoder max-utility:utility=my_utilities.total"
     )
     assert status == 0 and "fixed-draws" in out
 
 
-def test_channels_from_a_file(twr):
+def test_channels_from_a_file(command):
     np.save("h.npy", gaussian((6, 5, 3)))
-    assert (
-        twr("rate --channels h.npy --axes user,draw,relay --pick-users 0:3 --snr 0 --out run")[0]
-        == 0
-    )
+    out = command(
+        "rate --channels h.npy --axes user,draw,relay --pick-users 0:3 --snr 0 --out run"
+    )[1]
+    assert "Read 5 draws with M = 3, U = 4, N = 1 from array [6, 5, 3]" in out
     results = twr_blocks.load_results("run")
     assert (results.settings["system"]["num_relay_ant"], results["mmse"]["draws"][0]) == (3, 5)
 
 
-def test_a_larger_file_is_cut_with_a_warning(twr):
+def test_a_larger_file_is_cut_with_a_warning(command):
     np.save("h.npy", gaussian((5, 3, 6)))
     with pytest.warns(UserWarning, match="first 2 of the file's 6 users"):
-        assert twr("rate --channels h.npy --axes draw,relay,user --pairs 1 --snr 0")[0] == 0
+        assert command("rate --channels h.npy --axes draw,relay,user --pairs 1 --snr 0")[0] == 0
 
 
-def test_precoders_are_listed(twr):
-    out = twr("precoders")[1]
+def test_whole_numbers_may_have_an_exponent(command):
+    assert (
+        command(
+            "rate --draws 1e1 --snr 0 --precoder rate-profile:num_splits=2e0 --pairs 1 --out run"
+        )[0]
+        == 0
+    )
+    assert twr_blocks.load_results("run").rows()[0]["draws"] == 10
+
+
+def test_precoders_are_listed(command):
+    out = command("precoders")[1]
     assert all(f"{name}:\n" in out for name in PRECODERS)
     assert "one relay with M >= 2K" in out and "max_iter=" in out
 
@@ -126,8 +117,8 @@ def test_precoders_are_listed(twr):
         ("rate --snr 5:0:9", "--snr"),
         ("rate --snr nan", "--snr"),
         ("rate --pairs two", "--pairs"),
-        ("rate --pairs 0", "num_pairs: expected"),
-        ("rate --relay-power -1", "relay_power: expected positive"),
+        ("rate --pairs 0", "--pairs: expected"),
+        ("rate --relay-power -1", "--relay-power: expected positive"),
         ("rate --colour", "--colour"),
         ("rate --label one", "--label: expected 2"),
         ("rate --normalize", "--normalize: expected --channels"),
@@ -136,12 +127,23 @@ def test_precoders_are_listed(twr):
         ("rate --channels h.npy --axes user,draw,relay --pairs 4", "expected 8 users, got 6"),
         ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
         ("rate --out h.npy", "out: expected a folder"),
+        ("ber --bits-per-symbol 1", "--bits-per-symbol: expected"),
+        ("ber --symbols 100000000", "--symbols: expected at most 1398101"),
+        (
+            "rate --relay-ant 1e6 --precoder zf",
+            "--relay-ant and --user-ant: expected at most 4200 antennas",
+        ),
+        ("rate --draws 2.5", "--draws"),
+        ("rate --draws 5 --max-draws 9", "--max-draws: expected none beside"),
+        ("rate --snr 1,1", "--snr: expected a list of different"),
+        ("rate --precoder min-ber:weights=1,2", "--precoder min-ber:weights=1,2: weights:"),
+        ("rate --channels h.npy --axes user,draw,relay --pick-users 0,6", "--pick-users: exp"),
         ("plot nowhere", "results.json"),
     ],
 )
-def test_bad_input_is_one_line(twr, line, message):
+def test_bad_input_is_one_line(command, line, message):
     np.save("h.npy", gaussian((6, 5, 3)))
-    status, out, err = twr(line)
+    status, out, err = command(line)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
 

@@ -11,18 +11,13 @@ import time
 import distributed
 import numpy as np
 import pytest
-from helpers import ROOT, rayleigh
+from helpers import ROOT, counts, rayleigh
+from matplotlib.figure import Figure
 from sionna.phy.utils import complex_normal
 
 import twr_blocks as twr
 
 SYSTEM = twr.System()
-
-
-def counts(results):
-    return json.dumps(
-        [{k: v for k, v in row.items() if k != "design_seconds"} for row in results.rows()]
-    )
 
 
 def test_precoders_meet_the_same_draws_whoever_else_runs():
@@ -135,6 +130,9 @@ def test_format_1_opens_whole(tmp_path):
     for row, stored in zip(
         rows, csv.DictReader((folder / "results.csv").read_text().splitlines()), strict=True
     ):
+        for name in ("ber_high", "ser_high"):  # these were too low, and the sums give them anew
+            assert float(stored.pop(name)) * (1 - 1e-9) <= row[name] < 0.6
+        assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
         for name, text in stored.items():
             wanted = (
                 text
@@ -162,6 +160,24 @@ def test_labels_stay_text(tmp_path):
     assert all(label in str(results) for label in labels)
     legend = results.plot(tmp_path / "plot.svg").axes[0].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == labels
+
+
+def test_several_results_share_the_axes_of_a_subfigure(tmp_path):
+    figure = Figure()
+    ax = figure.subfigures(1, 2)[1].subplots()
+    ax.plot([0, 80], [0.1, 0.01], label="theory")
+    for label in ("_first", "second"):
+        results = twr.compare(SYSTEM, {label: "zf"}, [0, 80], draws=4)
+        assert results.plot(tmp_path / "both.png", ax=ax) is figure
+    texts = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert texts == ["_first", "second", "theory", "no errors: upper limit"]
+    assert (tmp_path / "both.png").is_file()
+
+
+def test_a_sweep_without_a_draw_can_be_shown(tmp_path):
+    results = twr.compare(SYSTEM, "zf", [0, 5], max_time=1e-9)
+    assert str(results).count("skipped") == 2
+    assert results.plot(tmp_path / "empty.png").axes[0].get_yscale() == "log"
 
 
 def test_counts_do_not_depend_on_the_workers():

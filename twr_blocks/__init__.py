@@ -23,10 +23,9 @@ from .precoders.utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumM
 from .system import System
 
 if TYPE_CHECKING:
-    from .blocks.base import from_partner
     from .blocks.downlink import Downlink
     from .blocks.estimator import ChannelEstimator
-    from .blocks.layout import from_ofdm_channel
+    from .blocks.layout import from_ofdm_channel, from_partner
     from .blocks.link import TwoWayRelayLink
     from .blocks.meter import BERMeter
     from .blocks.optimizer import PrecoderOptimizer
@@ -37,7 +36,7 @@ if TYPE_CHECKING:
     from .blocks.sinr import UserSINR
     from .blocks.transmitter import UserTransmitter
     from .blocks.uplink import Uplink
-    from .study.channel_files import load_channels
+    from .channels.loading import load_channels
     from .study.results import Results, load_results
     from .study.sweep import compare
 
@@ -57,10 +56,10 @@ _ON_FIRST_USE = {
     "UserSINR": "blocks.sinr",
     "UserTransmitter": "blocks.transmitter",
     "from_ofdm_channel": "blocks.layout",
-    "from_partner": "blocks.base",
+    "from_partner": "blocks.layout",
     "Results": "study.results",
     "compare": "study.sweep",
-    "load_channels": "study.channel_files",
+    "load_channels": "channels.loading",
     "load_results": "study.results",
 }
 

@@ -28,8 +28,9 @@ def shape_of(value: Any) -> Described:
 
 
 def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    """A whole number in a range."""
+    """A whole number in a range, which may be written as 1e4."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
+    whole = whole or (isinstance(value, float) and value.is_integer() and abs(value) <= 2**53)
     if not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise refuse(name, f"a whole number {span}", value)

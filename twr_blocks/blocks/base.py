@@ -2,25 +2,39 @@
 
 from typing import Any
 
-import numpy as np
 from sionna.phy import Block
 
 from .. import checks
 from ..system import System, check_system
 from . import ops
+from .inputs import as_array, check_axes, check_leading
 from .ops import Tensor
 
 
 class CheckedBlock(Block):
     """A block that checks its inputs: shapes always, and values except inside a traced graph."""
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        # Sionna 2 would pass Python floats through single precision.
-        args = tuple(self._keep_digits(arg) for arg in args)
-        return super().__call__(*args, **{k: self._keep_digits(v) for k, v in kwargs.items()})
+    #: Whether the inputs are arrays of numbers, and not sizes.
+    _takes_arrays = True
 
-    def _keep_digits(self, value: Any) -> Any:
-        return self._real(value) if ops.TORCH and isinstance(value, float) else value
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        ops.leave_inherited_stream()
+        args = tuple(self._for_sionna(f"input {i + 1}", arg) for i, arg in enumerate(args))
+        return super().__call__(*args, **{k: self._for_sionna(k, v) for k, v in kwargs.items()})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        ops.note_inherited_stream()
+        self.__dict__.update(state)
+
+    def _for_sionna(self, name: str, value: Any) -> Any:
+        """Sionna converts inputs before we see them. It takes only some arrays, and on PyTorch
+        it passes Python's numbers through single precision."""
+        if isinstance(value, float | complex):
+            is_complex = isinstance(value, complex)
+            return ops.convert(self, value, complex_valued=is_complex) if ops.TORCH else value
+        if value is None or isinstance(value, int) or not self._takes_arrays:
+            return value
+        return as_array(name, value)
 
     def _real(self, value: Any) -> Tensor:
         return ops.convert(self, value, complex_valued=False)
@@ -32,6 +46,7 @@ class CheckedBlock(Block):
         """A complex input whose last axes have these sizes; a name stands for any size."""
         tensor = self._complex(value)
         check_axes(name, tensor, *axes)
+        tensor = ops.with_last_axes(tensor, [None if isinstance(n, str) else n for n in axes])
         if ops.has_values() and not ops.all_finite(tensor):
             checks.finite(name, ops.to_numpy(tensor), complex)
         return tensor
@@ -41,35 +56,11 @@ class CheckedBlock(Block):
         if not ops.TORCH and isinstance(value, int | float):
             checks.positive(name, value, or_zero=True)
         tensor = self._real(value)
+        check_axes(name, tensor)
         if ops.has_values():
             checks.positive(name, ops.to_numpy(tensor), or_zero=True)
         check_leading(*others, (name, tensor, 0))
         return tensor[..., None, None]
-
-
-def check_axes(name: str, tensor: Tensor, *axes: int | str) -> None:
-    """Refuse a tensor whose last axes lack these sizes; a name stands for any size."""
-    sizes = list(tensor.shape)
-    fits = len(sizes) >= len(axes)
-    for size, wanted in zip(sizes[::-1], axes[::-1], strict=False):
-        fits = fits and (size is None or isinstance(wanted, str) or size == wanted)
-    if not fits:
-        expected = "shape [..., " + ", ".join(str(axis) for axis in axes) + "]"
-        raise checks.refuse(name, expected, checks.shape_of(tensor))
-
-
-def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
-    """Refuse inputs whose leading axes do not broadcast. Each comes with its name and the number
-    of its own last axes."""
-    leading = [list(tensor.shape)[: len(tensor.shape) - own] for _, tensor, own in inputs]
-    for later in range(len(inputs)):
-        for earlier in range(later):
-            for a, b in zip(leading[earlier][::-1], leading[later][::-1], strict=False):
-                if a is not None and b is not None and a != b and a != 1 and b != 1:
-                    expected = f"leading axes that fit {inputs[earlier][0]}'s {leading[earlier]}"
-                    raise checks.refuse(
-                        inputs[later][0], expected, checks.shape_of(inputs[later][1])
-                    )
 
 
 class SystemBlock(CheckedBlock):
@@ -125,19 +116,3 @@ def side_by_side(*parts: Tensor) -> Tensor:
 def smallest(block: Block) -> float:
     """A positive number whose square and reciprocal the block's precision holds with ease."""
     return 1e-18 if block.precision == "single" else 1e-100
-
-
-def from_partner(tensor: Tensor) -> Tensor:
-    """Swap each user's row with its partner's: what each user should have received.
-
-    Input and output are [..., U, num_bits], as tensors or as NumPy arrays.
-    """
-    check_axes("tensor", tensor, "U", "num_bits")
-    users = tensor.shape[-2]
-    if users % 2:
-        raise checks.refuse(
-            "tensor", "shape [..., U, num_bits] with an even U", checks.shape_of(tensor)
-        )
-    if isinstance(tensor, np.ndarray):
-        return tensor[..., np.arange(users) ^ 1, :]
-    return ops.concat([tensor[..., i ^ 1 : (i ^ 1) + 1, :] for i in range(users)], -2)

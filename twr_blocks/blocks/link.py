@@ -1,16 +1,23 @@
 """The whole link, for Sionna's ``sim_ber`` and ``PlotBER``."""
 
+import warnings
 from typing import Any
 
+import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from .. import checks
+from ..arrays import Array
+from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.table import for_link
 from ..system import System
 from . import ops
-from .base import SystemBlock, from_partner
+from .base import SystemBlock
+from .coding import Code
 from .downlink import Downlink
 from .estimator import ChannelEstimator
+from .inputs import as_array
+from .layout import from_partner
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
 from .rayleigh import RayleighChannel
@@ -20,6 +27,7 @@ from .scaler import RelayPowerScaler
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 
+_ORDINARY_GAIN_DB = 20  # within it, an absurd SNR is what the caller has asked for
 _PARTS = (
     "channel",
     "estimator",
@@ -43,16 +51,18 @@ class TwoWayRelayLink(SystemBlock):
     precoder, **options
         As for :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's QAM.
     num_symbols
-        Per user and channel draw. With a code, its length sets this.
+        Per user and channel draw. A code that has a length sets this instead.
     num_bits_per_symbol
         2 for QPSK, 4 for 16-QAM, and so on.
     encoder, decoder
-        A Sionna code with the attributes ``k`` and ``n``; one codeword per user and draw.
+        Any of Sionna's codes, or callables of your own whose encoder has the attributes ``k``
+        and ``n``. Each user sends one codeword per draw, padded to whole symbols.
     pilot_power
         If given, the optimizer and the receivers know only a :class:`ChannelEstimator`'s
         estimate, and the relay scales its matrix down where it would exceed its true limit.
     hard_out
-        Without a code, return decisions for the nearest symbol; otherwise LLRs.
+        Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
+        whatever the decoder makes of them.
     channel, estimator, optimizer, transmitter, uplink, relay, downlink, receiver
         Any callable in place of that block. Each is also an attribute.
 
@@ -66,6 +76,8 @@ class TwoWayRelayLink(SystemBlock):
     b, b_hat : [batch_size, ..., U, num_bits], real
         The partner's bits, and what each user makes of them. The channel sets the leading axes.
     """
+
+    _takes_arrays = False
 
     def __init__(
         self,
@@ -88,13 +100,18 @@ class TwoWayRelayLink(SystemBlock):
         width, like = checks.bits_per_symbol(num_bits_per_symbol), ops.settings(self)
         if (encoder is None) != (decoder is None):
             raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
+        for name, block in (given | {"encoder": encoder, "decoder": decoder}).items():
+            if block is not None and not callable(block):
+                raise checks.refuse(name, "a block or another callable", block)
         self.encoder, self.decoder = encoder, decoder
-        self.num_bits = (
-            checks.count("num_symbols", num_symbols) * width if encoder is None else encoder.k
-        )
-        coderate = 1 if encoder is None else encoder.k / encoder.n
-        self._eb = float(system._user_powers.mean() / (width * coderate))
-        self._decide = checks.flag("hard_out", hard_out) and encoder is None
+        num_symbols = checks.count("num_symbols", num_symbols)
+        self._code = None if encoder is None else Code(self, num_symbols, width)
+        self.num_bits = num_symbols * width if self._code is None else self._code.k
+        coderate = 1 if self._code is None else self._code.k / self._code.num_sent
+        self._power = float(system._user_powers.mean())
+        self._eb = self._power / (width * coderate)
+        self._hard_out = checks.flag("hard_out", hard_out)
+        self._watches_gain, self._has_warned = given["channel"] is not None, False
         precoder = for_link(precoder, width, **options)
         defaults: dict[str, Any] = {
             "channel": lambda: RayleighChannel(system, **like),
@@ -107,27 +124,41 @@ class TwoWayRelayLink(SystemBlock):
             "relay": lambda: AFRelay(**like),
             "downlink": lambda: Downlink(system, **like),
             "receiver": lambda: UserReceiver(
-                system, width, "maxlog" if self._decide else "app", **like
+                system, width, "maxlog" if hard_out and encoder is None else "app", **like
             ),
         }
         for name, block in given.items():
-            if block is not None and not callable(block):
-                raise checks.refuse(name, "a block or another callable", block)
             setattr(self, name, defaults[name]() if block is None else block)
         self._limiter = RelayPowerScaler(system, only_down=True, **like)
         self._source = BinarySource(**like)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
         no = self._eb * 10 ** (-self._real(ebno_db) / 10)
-        h = self.channel(batch_size)
+        h = self._channel_of(batch_size, no)
         known, *error = [h] if self.estimator is None else self.estimator(h, no)
         a, u = self.optimizer(known, no)
         if self.estimator is not None:
             a = self._limiter(h, a, u, no)
         bits = self._source([*ops.shape(h)[:-3], self._users, self.num_bits])
-        x, s = self.transmitter(bits if self.encoder is None else self.encoder(bits), u)
+        x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
         y = self.downlink(self.relay(self.uplink(x, h, no), a), h, no)
         llr = self.receiver(y, s, known, a, u, no, *error)
-        if self.decoder is not None:
-            llr = self.decoder(llr)
-        return from_partner(bits), self._real(llr > 0) if self._decide else llr
+        if self._code is not None:
+            llr = self._code.decode(llr)
+        return from_partner(bits), self._real(llr > 0) if self._hard_out else llr
+
+    def _channel_of(self, batch_size: Any, no: Tensor) -> Tensor:
+        h = self._complex(as_array("h", self.channel(batch_size)))
+        breaks_graph = isinstance(self.optimizer, PrecoderOptimizer)
+        if self._watches_gain and not ops.is_being_compiled_whole(breaks_graph):
+            ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
+        return h
+
+    def _warn_of_path_loss(self, h: Array, no: Array) -> list[Array]:
+        if not self._has_warned and h.ndim >= 3 and no.min() > 0:
+            gain_db, snr_db = median_gain_db(h), 10 * np.log10(self._power / no.astype(float))
+            warning = absurd_snr(gain_db, snr_db.min(), snr_db.max())
+            if warning and abs(gain_db) > _ORDINARY_GAIN_DB:
+                self._has_warned = True
+                warnings.warn(warning, stacklevel=1)
+        return []

@@ -6,11 +6,15 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..intervals import Estimate, Sample, counted_rate
 from . import ops
-from .base import CheckedBlock, check_axes
+from .base import CheckedBlock
+from .inputs import check_axes, known_size
 from .ops import Tensor
 
-_BITS, _SYMBOLS, _BLOCKS = 0, 2, 4  # rows of the counts: the errors, and below them the totals
+_RATES = ("ber", "ser", "bler")
+_NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
+_ERRORS, _TRIALS = 0, 1
 
 
 class BERMeter(CheckedBlock):
@@ -36,64 +40,107 @@ class BERMeter(CheckedBlock):
         Of this call alone. The attributes hold the totals; a rate is NaN before any call.
     """
 
+    _counts: Tensor  #: [rate, errors or trials, U]
+    _spread: Tensor  #: [rate, 3]: the draws, and the sum of squares and the largest of their errors
+
     def __init__(self, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.num_bits_per_symbol = checks.count("num_bits_per_symbol", num_bits_per_symbol)
-        self._counts: Tensor = None
+        self._make_counts(users=0)
+
+    def _make_counts(self, users: int) -> None:
+        ops.keep_counts(self, "_counts", [len(_RATES), 2, users])
+        ops.keep_counts(self, "_spread", [len(_RATES), 3])
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
+        """PyTorch calls this. Take the stored number of users, and pass a state without counts."""
+        for name in ("_counts", "_spread"):
+            state.setdefault(prefix + name, getattr(self, name))
+        self._make_counts(users=state[prefix + "_counts"].shape[-1])
+        self._built = False
+        super()._load_from_state_dict(state, prefix, *args)
 
     def build(self, bits: Any = (), llr: Any = ()) -> None:
-        if len(bits) < 2:
-            raise checks.refuse(
-                "bits", "shape [..., U, num_bits]", checks.Described(f"shape {list(bits)}")
-            )
-        self._counts = ops.counter(self, [6, bits[-2]])
+        if getattr(bits, "rank", 0) is None or len(bits) < 2:
+            got = checks.Described(f"shape {bits}")
+            raise checks.refuse("bits", "shape [..., U, num_bits]", got)
+        if not self._counts.shape[-1]:
+            self._make_counts(known_size("bits", bits, -2, "number of users"))
 
     def call(self, bits: Any, llr: Any) -> Tensor:
-        bits, llr, users = self._real(bits), self._real(llr), self._counts.shape[1]
+        bits, llr, users = self._real(bits), self._real(llr), self._counts.shape[-1]
+        self._check(bits, llr, users)
+        sizes, width = ops.shape(bits), self.num_bits_per_symbol
+        draws, length = sizes[0] if len(sizes) > 2 else 1, sizes[-1]
+        wrong_bits = ops.reshape(ops.integers((llr > 0) != (bits > 0.5)), [-1, users, length])
+        symbols = (length + width - 1) // width  # the last one may be short
+        padded = ops.concat([wrong_bits] + [0 * wrong_bits[..., :1]] * (width - 1), -1)
+        by_symbol = ops.reshape(padded[..., : symbols * width], [-1, users, symbols, width])
+        wrong = (wrong_bits, ops.largest(by_symbol, -1), ops.largest(wrong_bits, -1)[..., None])
+
+        counts = ops.stack([self._per_user(errors) for errors in wrong])
+        ops.add_to(self._counts, counts)
+        if bits.shape[0] != 0:
+            per_draw = [ops.total(ops.reshape(errors, [draws, -1]), -1) for errors in wrong]
+            self._add_spread(ops.stack(per_draw))
+        bit_errors, trials = ops.total(counts[0, _ERRORS]), ops.total(counts[0, _TRIALS])
+        return self._real(bit_errors) / self._real(trials)
+
+    def _check(self, bits: Tensor, llr: Tensor, users: int) -> None:
         check_axes("bits", bits, users, "num_bits")
+        check_axes("llr", llr, "U", "num_bits")
         sizes = zip(bits.shape, llr.shape, strict=False)
-        if len(bits.shape) != len(llr.shape) or any(
-            None not in pair and pair[0] != pair[1] for pair in sizes
-        ):
-            raise checks.refuse(
-                "llr", f"the shape of bits, {list(bits.shape)}", checks.shape_of(llr)
-            )
+        differ = any(a is not None and b is not None and a != b for a, b in sizes)
+        if differ or len(bits.shape) != len(llr.shape):
+            expected = f"the shape of bits, {list(bits.shape)}"
+            raise checks.refuse("llr", expected, checks.shape_of(llr))
         if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
             raise checks.refuse("llr", "numbers", checks.Described("NaN"))
-        width, length = self.num_bits_per_symbol, bits.shape[-1]
-        wrong = ops.reshape(ops.integers((llr > 0) != (bits > 0.5)), [-1, users, length])
-        padded = ops.concat([wrong] + [0 * wrong[..., :1]] * (-length % width), -1)
-        symbols = ops.largest(ops.reshape(padded, [-1, users, -(-length // width), width]), -1)
-        rows = []
-        for errors in (wrong, symbols, ops.largest(wrong, -1)[..., None]):
-            rows += [
-                ops.total(errors, (0, 2))[None],
-                ops.total(ops.ones_like(errors), (0, 2))[None],
-            ]
-        ops.add_to(self._counts, ops.concat(rows, 0))
-        return self._real(ops.total(rows[0])) / self._real(ops.total(rows[1]))
+
+    def _per_user(self, wrong: Tensor) -> Tensor:
+        """[errors or trials, U] from [blocks, U, trials per block]."""
+        return ops.stack([ops.total(wrong, (0, 2)), ops.total(ops.ones_like(wrong), (0, 2))])
+
+    def _add_spread(self, errors: Tensor) -> None:
+        """From the errors [rate, draws] of one call."""
+        draws, squares = ops.total(ops.ones_like(errors), -1), ops.total(errors * errors, -1)
+        largest_before = self._spread[:, 2]
+        rise = ops.maximum(ops.largest(errors, -1), largest_before) - largest_before
+        ops.add_to(self._spread, ops.stack([draws, squares, rise], -1))
 
     def reset(self) -> None:
         """Start counting anew."""
-        if self._counts is not None:
-            ops.add_to(self._counts, -1 * self._counts)
+        for counts in (self._counts, self._spread):
+            ops.add_to(counts, -1 * counts)
 
-    def _row(self, row: int) -> Array:
-        return np.zeros(0, int) if self._counts is None else ops.to_numpy(self._counts)[row].copy()
+    def interval(self, rate: str = "ber") -> Estimate:
+        """``"ber"``, ``"ser"`` or ``"bler"`` as ``value``, with a 95% interval ``low`` to ``high``.
 
-    def _rate(self, row: int, axis: int | tuple[()]) -> Any:
+        The entries of the inputs' first axis count as independent channel draws.
+        """
+        index = _RATES.index(checks.choice("rate", rate, _RATES))
+        errors, trials = ops.to_numpy(self._counts)[index].sum(-1).tolist()
+        draws, squares, largest = ops.to_numpy(self._spread)[index].tolist()
+        if not trials:
+            return Estimate(np.nan, 0.0, 1.0)
+        guessing = {"ber": 0.5, "ser": 1 - 2.0**-self.num_bits_per_symbol, "bler": 1.0}[rate]
+        return counted_rate(Sample(draws, errors, squares, largest), trials / draws, guessing)
+
+    def _rate(self, rate: str, *, per_user: bool = False) -> Any:
+        counts = ops.to_numpy(self._counts)[_RATES.index(rate)]
+        errors, trials = counts if per_user else counts.sum(-1)
         with np.errstate(invalid="ignore"):
-            return self._row(row).sum(axis) / self._row(row + 1).sum(axis)
+            return errors / trials if per_user else float(errors / trials)
 
-    ber = property(lambda self: float(self._rate(_BITS, 0)), doc="Bit error rate.")
-    ser = property(lambda self: float(self._rate(_SYMBOLS, 0)), doc="Symbol error rate.")
-    bler = property(lambda self: float(self._rate(_BLOCKS, 0)), doc="Block error rate.")
-    ber_per_user = property(lambda self: self._rate(_BITS, ()), doc="[U], by receiving user.")
-    ser_per_user = property(lambda self: self._rate(_SYMBOLS, ()), doc="[U], by receiving user.")
-    bler_per_user = property(lambda self: self._rate(_BLOCKS, ()), doc="[U], by receiving user.")
+    ber = property(lambda self: self._rate("ber"), doc="Bit error rate.")
+    ser = property(lambda self: self._rate("ser"), doc="Symbol error rate.")
+    bler = property(lambda self: self._rate("bler"), doc="Block error rate.")
+    ber_per_user = property(lambda self: self._rate("ber", per_user=True), doc="[U], by receiver.")
+    ser_per_user = property(lambda self: self._rate("ser", per_user=True), doc="[U], by receiver.")
+    bler_per_user = property(lambda self: self._rate("bler", per_user=True), doc="[U], likewise.")
 
     @property
     def counts(self) -> dict[str, Array]:
         """[U] each: bit_errors, bits, symbol_errors, symbols, block_errors and blocks."""
-        names = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
-        return {name: self._row(row) for row, name in enumerate(names)}
+        rows = np.concatenate(ops.to_numpy(self._counts))
+        return dict(zip(_NAMES, rows, strict=True))

@@ -66,13 +66,21 @@ class PrecoderOptimizer(SystemBlock):
         no = self._variance("no", no, ("h", h, 3))[..., 0, 0]
         leading = tuple(h.shape[:-3])
         shapes = [(*leading, self._m, self._m), (*leading, self._users, self._n)]
-        a, u = ops.in_numpy(self, self._optimize, [h, no], shapes)
+        design = self._optimize_groups if self.group_size > 1 and leading else self._optimize
+
+        def optimize(h: Array, no: Array) -> tuple[Array, Array]:
+            if mapped := h.ndim - 3 - len(leading):  # the axes that vmap has put first
+                no = np.expand_dims(no, tuple(range(mapped, mapped + h.ndim - 3 - no.ndim)))
+            return design(h, no)
+
+        a, u = ops.in_numpy(self, optimize, [h, no], shapes)
         return a, u
 
     def _optimize(self, h: Array, no: Array) -> tuple[Array, Array]:
-        if self.group_size == 1 or h.ndim == 3:
-            self.design = design = self.precoder(self.system, h, no)
-            return design.a, design.u
+        self.design = design = self.precoder(self.system, h, no)
+        return design.a, design.u
+
+    def _optimize_groups(self, h: Array, no: Array) -> tuple[Array, Array]:
         h, no = metrics.check_channel(self.system, h, no)
         count = no.shape[-1]
         firsts = np.arange(0, count, self.group_size)

@@ -1,14 +1,16 @@
 """Rayleigh fading between the users and the relay."""
 
-from numbers import Integral
+import copy
 from typing import Any
 
 import numpy as np
+from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from .. import checks
 from ..system import System, antenna_mask
 from . import ops
 from .base import SystemBlock
+from .inputs import check_axes
 from .ops import Tensor
 
 
@@ -34,6 +36,8 @@ class RayleighChannel(SystemBlock):
     h : [batch_size, M, U, N], complex
     """
 
+    _takes_arrays = False
+
     def __init__(
         self,
         system: System,
@@ -48,17 +52,41 @@ class RayleighChannel(SystemBlock):
                 "spatial_corr", "a spatial correlation model of Sionna", spatial_corr
             )
         self.spatial_corr = spatial_corr
+        if isinstance(spatial_corr, KroneckerModel | PerColumnModel):
+            self._check_correlation("r_rx", self._m)
+            self._check_correlation("r_tx", self._users * self._n)
         gains = checks.positive("path_gain", path_gain, or_zero=True)
         gains = checks.one_or_each("path_gain", gains, self._users, "user")
         present = antenna_mask(system, user_ant)
         self._amplitudes = self._complex(np.sqrt(gains)[:, None] * present)
 
     def call(self, batch_size: Any) -> Tensor:
-        leading = list(batch_size) if isinstance(batch_size, list | tuple) else [batch_size]
-        for size in leading:
-            if isinstance(size, Integral | float | str):
-                checks.count("batch_size", size, 0)
+        sizes = batch_size if isinstance(batch_size, list | tuple) else [batch_size]
+        leading = [n if ops.is_tensor(n) else checks.count("batch_size", n, 0) for n in sizes]
         h = ops.white_noise(self, [*leading, self._m, self._users * self._n])
         if self.spatial_corr is not None:
-            h = self.spatial_corr(h)
+            h = self._complex(self._correlation_model()(h))
         return ops.reshape(h, [*ops.shape(h)[:-1], self._users, self._n]) * self._amplitudes
+
+    def _correlation_model(self) -> Any:
+        """Sionna 1's models keep their matrices in whatever precision they were given."""
+        if ops.TORCH or not isinstance(self.spatial_corr, KroneckerModel | PerColumnModel):
+            return self.spatial_corr
+        model = copy.copy(self.spatial_corr)
+        for name in ("r_rx", "r_tx"):
+            if getattr(model, name, None) is not None:
+                setattr(model, name, self._complex(getattr(model, name)))
+        return model
+
+    def _check_correlation(self, name: str, size: int) -> None:
+        """Sionna's Cholesky factor of a singular matrix is NaN, or silently wrong."""
+        if (matrix := getattr(self.spatial_corr, name, None)) is None:
+            return
+        matrix = self._complex(matrix)
+        check_axes(f"spatial_corr.{name}", matrix, size, size)
+        try:
+            if ops.has_values():
+                np.linalg.cholesky(ops.to_numpy(matrix))
+        except np.linalg.LinAlgError:
+            got = checks.Described("one that is not; add a little to its diagonal")
+            raise checks.refuse(f"spatial_corr.{name}", "a positive definite matrix", got) from None

@@ -7,8 +7,9 @@ from sionna.phy.mapping import Demapper
 from .. import checks
 from ..system import System
 from . import ops
-from .base import check_leading, smallest
+from .base import smallest
 from .combining import CombiningBlock
+from .inputs import check_leading
 from .ops import Tensor
 
 
@@ -60,7 +61,12 @@ class UserReceiver(CombiningBlock):
         taps, echo, variance = self._equaliser(h, a, u, no, err_var)
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
-        return self._demapper(estimates, variance[..., None])
+        if estimates.shape[-1] is not None:
+            return self._demapper(estimates, variance[..., None])
+        # Sionna's demapper needs to know its last axis, so give it one symbol at a time.
+        llr = self._demapper(estimates[..., None], variance[..., None, None])
+        *leading, symbols = ops.shape(estimates)
+        return ops.reshape(llr, [*leading, symbols * self.num_bits_per_symbol])
 
     def _equaliser(self, h: Any, a: Any, u: Any, no: Any, err_var: Any) -> tuple[Tensor, ...]:
         """Taps with unit gain for the partner, the echo to cancel, and the error's variance."""

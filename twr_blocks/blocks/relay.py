@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .base import CheckedBlock, check_leading
+from .base import CheckedBlock
+from .inputs import check_leading
 from .ops import Tensor
 
 

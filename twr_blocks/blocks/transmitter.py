@@ -7,7 +7,8 @@ from sionna.phy.mapping import Mapper
 from .. import checks
 from ..system import System
 from . import ops
-from .base import SystemBlock, check_axes, check_leading
+from .base import SystemBlock
+from .inputs import check_axes, check_leading
 from .ops import Tensor
 
 
@@ -41,10 +42,14 @@ class UserTransmitter(SystemBlock):
         bits, u = self._real(bits), self._input("u", u, self._users, self._n)
         check_axes("bits", bits, self._users, "num_bits")
         check_leading(("bits", bits, 2), ("u", u, 2))
-        if bits.shape[-1] % self.num_bits_per_symbol:
+        if (bits.shape[-1] or 0) % self.num_bits_per_symbol:
             expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
             raise checks.refuse("bits", expected, checks.shape_of(bits))
         if ops.has_values() and ops.to_numpy(ops.total(abs(bits * (1 - bits)))) != 0:
             raise checks.refuse("bits", "0 or 1", checks.Described("other values"))
-        s = self._mapper(bits)
+        *leading, _, length = ops.shape(bits)
+        width = self.num_bits_per_symbol
+        # One symbol at a time, since Sionna's mapper needs to know its last axis.
+        s = self._mapper(ops.reshape(bits, [-1, width]))
+        s = ops.reshape(s, [*leading, self._users, length // width])
         return u[..., None] * s[..., None, :], s

@@ -66,7 +66,7 @@ class Optimizer(Precoder):
 
     def __post_init__(self) -> None:
         checks.choice("beams", self.beams, ("joint", "alternating", "fixed"))
-        checks.count("max_rounds", self.max_rounds, 1, 100_000)
+        self._set("max_rounds", checks.count("max_rounds", self.max_rounds, 1, 100_000))
         checks.flag("history", self.history)
         if checks.flag("power_control", self.power_control) and self.beams == "fixed":
             raise checks.refuse("beams", "joint or alternating with power_control", self.beams)

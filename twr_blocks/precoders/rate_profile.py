@@ -37,7 +37,7 @@ class RateProfile(Precoder):
 
     def __post_init__(self) -> None:
         self._set("weights", MaxSumRate(weights=self.weights).weights)
-        checks.count("num_splits", self.num_splits, 2, 10_000)
+        self._set("num_splits", checks.count("num_splits", self.num_splits, 2, 10_000))
 
     def _serves(self, system: System) -> bool:
         return system.num_pairs == 1

@@ -153,7 +153,7 @@ class _MinErrors(_Monotonic):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.bits_per_symbol(self.num_bits_per_symbol)
+        self._set("num_bits_per_symbol", checks.bits_per_symbol(self.num_bits_per_symbol))
 
     def _criterion(self, system: System) -> Criterion:
         return ErrorRate(self._weights(system), self.num_bits_per_symbol, self.name == "min-ser")

@@ -1,22 +1,21 @@
-"""How the kernels are compiled and cached."""
+"""How the kernels are compiled."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
+from numba.core.sigutils import normalize_signature
+
+from .cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast math. LLVM picks between the vector and the scalar version of a loop by the addresses
 # of its arrays, so any freedom to reorder arithmetic would make results differ from run to run.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:10]
 
 #: Wraps a constant that a kernel passes on. Numba would otherwise compile the callee once more,
 #: for that very value.
@@ -61,19 +60,14 @@ def reduction(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL."""
-    return cast(Function, _cached(function, numba.njit, nogil=True, no_cfunc_wrapper=True))
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled._cache = cache_for(function)
+    return cast(Function, compiled)
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a function that kernels call through its address."""
-    return _cached(function, numba.cfunc, signature)
-
-
-def _cached(function: Callable[..., Any], compiler: Any, *args: Any, **options: Any) -> Any:
-    # Numba checks only the function's own file for changes. The digest in the name of the
-    # cache file makes a change to any kernel that it calls count too.
-    function.__qualname__ += f"_{_SOURCES}"
-    try:
-        return compiler(*args, cache=True, **options, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable: compile once per process
-        return compiler(*args, **options, **_OPTIONS)(function)
+    """Compile a function that kernels call through its address; cached on disk too."""
+    compiled: Any = CFunc(function, normalize_signature(signature), {}, dict(_OPTIONS))
+    compiled._cache = cache_for(function)
+    compiled.compile()
+    return compiled

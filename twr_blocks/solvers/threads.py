@@ -1,15 +1,18 @@
 """Spread work over the cores, in a way that Ctrl-C can stop.
 
 Python cannot interrupt compiled code. So the kernels run on worker threads while the caller
-waits, and poll a flag that the caller raises when it is interrupted. The pool is a plain one:
-Numba's own threading layer can abort when TensorFlow or Dask enter it from two threads.
+waits, and poll a flag that the caller raises when it is interrupted. They are plain threads:
+Numba's own threading layer can abort when TensorFlow or Dask enter it from two threads, and
+``ThreadPoolExecutor`` takes no work once the main thread has ended.
 """
 
+import collections
 import ctypes
 import os
+import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -34,17 +37,46 @@ def num_threads() -> int:
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``function`` of every item, in order. An error or Ctrl-C stops all of the work."""
-    flag = ctypes.c_uint8(0)
-    pool = ThreadPoolExecutor(
-        num_threads(), "twr_blocks", initializer=lambda: setattr(_worker, "flag", flag)
-    )
+    stop, waiting = ctypes.c_uint8(0), collections.deque(enumerate(items))
+    finished: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
+
+    def work() -> None:
+        _worker.flag = stop
+        while not stop.value:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                finished.put((index, function(item), None))
+            except BaseException as error:
+                finished.put((index, None, error))
+
+    results: list[Any] = [None] * len(items)
     try:
-        return list(pool.map(function, items))
+        if not _start_threads(work, min(num_threads(), len(items))):
+            return [function(item) for item in items]
+        errors, in_order = {}, 0
+        while in_order < len(items):
+            index, results[index], errors[index] = finished.get()
+            while in_order in errors:  # the first item's error is raised, whichever came first
+                if error := errors.pop(in_order):
+                    raise error
+                in_order += 1
     except BaseException:
-        flag.value = 1
+        stop.value = 1
         raise
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    return results
+
+
+def _start_threads(work: Callable[[], None], wanted: int) -> int:
+    """How many started. A limit on processes, or Python's shutdown, can refuse them."""
+    for started in range(wanted):
+        try:
+            threading.Thread(target=work, name="twr_blocks").start()
+        except RuntimeError:
+            return started
+    return wanted
 
 
 def stop_address() -> int:

@@ -15,6 +15,8 @@ from ..precoders.table import Checked, for_link
 from ..system import System
 
 BLOCK = 16  #: draws that share one random stream
+#: At either limit, one block of draws takes about 10 GB.
+_MAX_NUMBERS_PER_DRAW, _MAX_ANTENNAS = 2**25, 4200
 _STREAMS = ("channel", "bits", "relay noise", "user noise", "pilot noise", "probe")
 
 
@@ -40,10 +42,10 @@ class Plan:
 
     def batch_size(self) -> int:
         """Draws per unit of work: a fraction of a second, and a few megabytes."""
-        m, users, n = self.system.channel_shape
+        m = self.system.num_relay_ant
         if any(_is_slow(precoder) for precoder in self.precoders.values()):
             return BLOCK
-        per_symbol = m + users * (n + 2**self.num_bits_per_symbol)
+        per_symbol = _numbers_per_symbol(self.system, self.num_bits_per_symbol)
         entries = m * m + (self.num_symbols * per_symbol if self.metric == "ber" else 0)
         return BLOCK * min(32, max(1, 2**21 // entries // BLOCK))
 
@@ -109,6 +111,24 @@ class Plan:
             sinr = precoder(self.system, probe * self.antennas, self.no(0)).sinr
             data["fingerprint"] = sinr.ravel().tolist()
         return data
+
+
+def _numbers_per_symbol(system: System, num_bits_per_symbol: int) -> int:
+    """The samples at the relay and at the users, and each user's distance to every QAM point."""
+    m, users, n = system.channel_shape
+    return m + users * (n + 2**num_bits_per_symbol)
+
+
+def check_draw_size(system: System, num_symbols: int, num_bits_per_symbol: int) -> None:
+    """Refuse a sweep whose smallest batch would fill the memory."""
+    m, users, n = system.channel_shape
+    if (antennas := m + users * n) > _MAX_ANTENNAS:
+        expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
+        raise checks.refuse("system", expected, antennas)
+    most = _MAX_NUMBERS_PER_DRAW // _numbers_per_symbol(system, num_bits_per_symbol)
+    if num_symbols > most:
+        expected = f"at most {most} for this system and QAM (use more draws instead)"
+        raise checks.refuse("num_symbols", expected, num_symbols)
 
 
 def _is_slow(precoder: Checked) -> bool:

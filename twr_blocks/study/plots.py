@@ -2,13 +2,15 @@
 
 import io
 import os
+import weakref
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from .. import checks
+from ..arrays import Array
 from .results import Results
 from .store import write_whole
 
@@ -19,6 +21,18 @@ QUANTITIES = {
     "sum_rate": "Sum rate (bit per channel use)",
 }
 _MARKERS = "osD^Px*h"
+_ARROW = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
+_NO_ERRORS = "no errors: upper limit"
+#: Each curve's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
+_LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+class Curve(NamedTuple):
+    """One precoder's values and their intervals, by rising SNR."""
+
+    value: Array
+    low: Array
+    high: Array
 
 
 def main_quantity(results: Results) -> str:
@@ -35,35 +49,51 @@ def plot(
     if ax is None:
         ax = Figure((6.4, 4.6), layout="constrained").subplots()
         ax.set_title(_title(results.settings), fontsize="medium")
-    errors, order = quantity != "sum_rate", np.argsort(results.snr_db)
-    snr, handles, labels = results.snr_db[order], [], list(results.labels)
-    limit = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
-    for index, label in enumerate(results.labels):
-        value, low, high = (results[label][quantity + end][order] for end in ("", "_low", "_high"))
-        none = errors & (value == 0)
-        marker = _MARKERS[index % len(_MARKERS)]
-        (line,) = ax.plot(snr, np.where(none, np.nan, value), marker=marker, markersize=4.5)
-        line.set_label(label.replace("$", r"\$"))
-        low = np.maximum(low, value / 100)  # an end near zero would stretch a logarithmic axis
-        ax.fill_between(snr, low, high, where=~none, color=line.get_color(), alpha=0.2, linewidth=0)
-        ax.plot(snr[none], high[none], color=line.get_color(), **limit)
-        handles.append(line)
-    if errors and any((results[label][quantity] == 0).any() for label in results.labels):
-        labels.append("no errors: upper limit")
-        handles += ax.plot([], [], color="grey", label=labels[-1], **limit)
-    weighted = not errors and set(results.settings["weights"]) != {1}
+    is_error_rate, order = quantity != "sum_rate", np.argsort(results.snr_db)
+    for label in results.labels:
+        columns = (results[label][quantity + end][order] for end in ("", "_low", "_high"))
+        _draw_curve(ax, label, results.snr_db[order], Curve(*columns), is_error_rate)
+
+    weighted = not is_error_rate and set(results.settings["weights"]) != {1}
     name = "Weighted sum rate (bit per channel use)" if weighted else QUANTITIES[quantity]
-    ax.set(xlabel="SNR (dB)", ylabel=name, yscale="log" if errors else "linear")
+    if is_error_rate and not np.isfinite(ax.dataLim.y0):  # an empty logarithmic axis has no range
+        ax.set_ylim(1e-3, 1, auto=True)
+    ax.set(xlabel="SNR (dB)", ylabel=name, yscale="log" if is_error_rate else "linear")
     ax.grid(True, alpha=0.3)
-    legend = ax.legend(handles, [""] * len(labels), fontsize="small")
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False, usetex=False)
+    _draw_legend(ax)
+    figure = ax.figure.figure  # the whole one, also from the axes of a subfigure
     if path is not None:
         kind = checks.choice("path's suffix", Path(path).suffix.lower().lstrip("."), FORMATS)
         image = io.BytesIO()
-        ax.figure.savefig(image, format=kind, dpi=130)
+        figure.savefig(image, format=kind, dpi=130)
         write_whole(Path(path), image.getvalue())
-    return ax.figure
+    return figure
+
+
+def _draw_curve(ax: Any, label: str, snr_db: Array, curve: Curve, is_error_rate: bool) -> None:
+    no_errors = is_error_rate & (curve.value == 0)
+    marker = _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]
+    (line,) = ax.plot(
+        snr_db, np.where(no_errors, np.nan, curve.value), marker=marker, markersize=4.5
+    )
+    line.set_label(label.replace("$", r"\$"))
+    _LABELS[line], colour = label, line.get_color()
+    low = np.maximum(curve.low, curve.value / 100)  # an end near zero would stretch the axis
+    ax.fill_between(snr_db, low, curve.high, where=~no_errors, color=colour, alpha=0.2, linewidth=0)
+    if no_errors.any():
+        ax.plot(snr_db[no_errors], curve.high[no_errors], color=colour, **_ARROW)
+        if all(other.get_label() != _NO_ERRORS for other in ax.lines):
+            ax.plot([], [], color="grey", label=_NO_ERRORS, **_ARROW)
+
+
+def _draw_legend(ax: Any) -> None:
+    """Of all that the axes hold: our curves, also from earlier calls, and then the rest."""
+    ours = [line for line in ax.lines if line in _LABELS]
+    others = [handle for handle in ax.get_legend_handles_labels()[0] if handle not in ours]
+    texts = [""] * len(ours) + [handle.get_label() for handle in others]
+    legend = ax.legend(ours + others, texts, fontsize="small")
+    for text, line in zip(legend.get_texts(), ours, strict=False):
+        text.set(text=_LABELS[line], parse_math=False, usetex=False)
 
 
 def _title(settings: dict[str, Any]) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..intervals import UNCOUNTED, Estimate, counted_rate, jackknife, mean_estimate, rate_estimate
 from .exact import is_exact
-from .statistics import Estimate, crossing, jackknife, mean_estimate, rate_estimate
-from .tally import GROUPS, Tally, draws_of
+from .tally import GROUPS, Tally, draws_of, sample_of
 
 FORMAT_VERSION = 1
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
@@ -24,6 +24,10 @@ _FIRST_COLUMNS = (
     *("sum_rate", "sum_rate_low", "sum_rate_high", "min_sinr_db", "relay_power"),
     *("objective", "bound", "share_optimal", "share_infeasible", "design_seconds"),
 )
+_LAST_COLUMNS = (
+    "ber_computed_low",
+    "ber_computed_high",
+)  # after the users', which keep their place
 
 
 class Results:
@@ -57,7 +61,7 @@ class Results:
     def __str__(self) -> str:
         from .report import as_text
 
-        return as_text(self)
+        return as_text(self.settings["metric"], self.rows())
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of results.csv, by precoder and SNR; ``pandas.DataFrame`` takes them."""
@@ -104,7 +108,7 @@ class Results:
         kept = [(errors.sum(1), draws[:, 0])]
         kept += [(errors.sum(1) - errors[:, g], draws[:, 0] - sizes[:, g]) for g in groups]
         curves = (e / np.maximum(n, 1) / self._bits_per_draw() for e, n in kept)
-        return np.array([crossing(self.snr_db[points], curve, target) for curve in curves])
+        return np.array([_crossing(self.snr_db[points], curve, target) for curve in curves])
 
     def _bits_per_draw(self) -> int:
         return int(
@@ -113,7 +117,7 @@ class Results:
 
     def _row(self, point: int, index: int) -> dict[str, Any]:
         tally, users = self._tallies[point][index], [f"ber_user_{i}" for i in range(self._users)]
-        row: dict[str, Any] = dict.fromkeys((*_FIRST_COLUMNS, *users), np.nan)
+        row: dict[str, Any] = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
         draws = draws_of(tally)
         row |= {"precoder": self.labels[index], "snr_db": float(self.snr_db[point]), "draws": draws}
         row |= {"bit_errors": 0, "bits": 0, "ber_computed_kind": ""}
@@ -126,7 +130,7 @@ class Results:
                 zip((name, f"{name}_low", f"{name}_high"), map(float, estimate), strict=True)
             )
 
-        note("sum_rate", mean_estimate(tally["sum_rate"], draws))
+        note("sum_rate", mean_estimate(sample_of(tally, "sum_rate")))
         for name in ("relay_power", "objective", "bound"):
             row[name] = float(tally[name][0] / draws)
         for name in ("optimal", "infeasible"):
@@ -136,17 +140,30 @@ class Results:
         row["design_seconds"] = float(tally["seconds"] / draws)
         if "bit_errors" in tally:
             bits, width = self._bits_per_draw(), self.settings["num_bits_per_symbol"]
-            note("ber", rate_estimate(tally["bit_errors"], draws, bits))
-            note("ser", rate_estimate(tally["symbol_errors"], draws, bits // width))
+            note("ber", counted_rate(sample_of(tally, "bit_errors"), bits))
+            symbol_errors = sample_of(tally, "symbol_errors")
+            note("ser", counted_rate(symbol_errors, bits // width, guessing=1 - 2.0**-width))
+            note("ber_computed", rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED))
             row |= {"bit_errors": int(tally["bit_errors"][0]), "bits": draws * bits}
             row["ber"] = row["bit_errors"] / row["bits"]
-            row["ber_computed"] = float(tally["ber_computed"][0] / draws)
             exact = is_exact(self._users, width, self.settings["pilot_power"] is not None)
             row["ber_computed_kind"] = "exact" if exact else "gaussian"
             row.update(
                 zip(users, (tally["user_errors"] * self._users / row["bits"]).tolist(), strict=True)
             )
         return row
+
+
+def _crossing(snr_db: Array, ber: Array, target: float) -> float:
+    """The SNR at which a curve first falls through the target, interpolated in log BER.
+
+    NaN unless two adjacent points with errors enclose it.
+    """
+    for k in range(len(ber) - 1):
+        if ber[k] >= target >= ber[k + 1] > 0 and ber[k] > ber[k + 1]:
+            share = np.log(ber[k] / target) / np.log(ber[k] / ber[k + 1])
+            return float(snr_db[k] + share * (snr_db[k + 1] - snr_db[k]))
+    return np.nan
 
 
 def to_json(results: Results) -> str:

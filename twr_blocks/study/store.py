@@ -1,14 +1,17 @@
 """The folder of a sweep: one writer, whole files only, and no mixing of settings."""
 
 import contextlib
+import errno
+import functools
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
+from .lock import locked
 from .results import CSV_NAME, JSON_NAME, Results, load_results, to_csv, to_json
 
 _OUR_FILES = (CSV_NAME, "ber.png", "sum_rate.png")
@@ -26,30 +29,60 @@ def opened(
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"out: expected a folder, got the file {folder}")
     folder.mkdir(parents=True, exist_ok=True)
-    try:  # the system releases this lock however the process ends
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise ValueError(
-            f"out: expected a free folder, got {folder}, which another run is using"
-        ) from None
-    with lock:
+    with locked(folder):
         results = _resume(folder, fresh)
+        yield results, functools.partial(_save, folder, results, set())
 
-        def save() -> None:
-            write_whole(folder / JSON_NAME, to_json(results).encode())
-            write_whole(folder / CSV_NAME, to_csv(results).encode())
 
-        yield results, save
+def _save(folder: Path, results: Results, refused: set[str]) -> None:
+    """A file that is refused, as one that a spreadsheet holds open, is tried again next time."""
+    for name, text in _contents(results).items():
+        try:
+            write_whole(folder / name, text)
+            refused.discard(name)
+        except OSError as error:
+            if name not in refused:
+                warnings.warn(
+                    f"cannot save {folder / name} ({error.strerror or error}); "
+                    "the sweep goes on, and tries again after each batch",
+                    stacklevel=1,
+                )
+            refused.add(name)
+
+
+def _contents(results: Results) -> dict[str, bytes]:
+    return {JSON_NAME: to_json(results).encode(), CSV_NAME: to_csv(results).encode()}
+
+
+def saved_files(folder: Path, results: Results) -> list[str]:
+    """The names of the files in the folder that are up to date with the results."""
+    names = []
+    for name, text in _contents(results).items():
+        with contextlib.suppress(OSError):
+            names += [name] * ((folder / name).read_bytes() == text)
+    return names
 
 
 def write_whole(path: Path, data: bytes) -> None:
     """Replace a file in one step, so that a crash leaves the old one or the new one."""
     partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            _flush_to_disk(file.fileno())
+        partial.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # not on this mount
+            raise
 
 
 def _resume(folder: Path, fresh: Results) -> Results:

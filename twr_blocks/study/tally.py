@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..intervals import Sample
 
 GROUPS = 32  #: draw n is in group n mod GROUPS, for the jackknife
 
@@ -30,3 +31,8 @@ def merged(first: Tally, second: Tally) -> Tally:
 def draws_of(tally: Tally) -> int:
     """How many draws a tally holds."""
     return int(tally.get("draws", 0))
+
+
+def sample_of(tally: Tally, name: str) -> Sample:
+    """One quantity of a tally."""
+    return Sample(draws_of(tally), *tally[name].tolist())

@@ -1,0 +1,77 @@
+"""How often the 95% intervals hold a known error rate: python benchmarks/intervals.py
+
+Exits with status 1 if any share is below 94%.
+"""
+
+import itertools
+import math
+import sys
+
+import numpy as np
+from scipy import integrate, optimize
+from scipy.special import ndtr
+
+import twr_blocks as twr
+from twr_blocks.intervals import UNCOUNTED, Sample, rate_estimate
+from twr_blocks.study.report import plain_table
+
+TARGET, BITS, REPEATS = 0.94, 512, 10_000
+DRAWS = (5, 30, 100, 512, 2000, 10_000)
+BLOCKED = 1e-3  # the chance that a link with eight branches has none
+rng = np.random.default_rng(0)
+
+
+def combining_ber(snr: float, branches: int) -> float:
+    """QPSK after maximum-ratio combining of Rayleigh branches, in closed form."""
+    mu = math.sqrt(snr / (2 + snr))
+    terms = (math.comb(branches - 1 + k, k) * ((1 + mu) / 2) ** k for k in range(branches))
+    return ((1 - mu) / 2) ** branches * sum(terms)
+
+
+def coverage(branches: int, ber: float, draws: int, blocked: float = 0.0) -> list[float]:
+    """Of the counted and of the computed BER."""
+    log_snr = optimize.brentq(lambda x: combining_ber(math.exp(x), branches) - ber, -10, 25)
+    truth, hits = blocked / 2 + (1 - blocked) * ber, np.zeros(2)
+    for _ in range(REPEATS):
+        gains = rng.gamma(branches, size=draws) * (rng.random(draws) >= blocked)
+        computed = ndtr(-np.sqrt(math.exp(log_snr) * gains))
+        counted = rng.binomial(BITS, computed) / BITS
+        for kind, (rates, trials) in enumerate([(counted, BITS), (computed, UNCOUNTED)]):
+            _, low, high = rate_estimate(
+                Sample(draws, rates.sum(), rates @ rates, rates.max()), trials
+            )
+            hits[kind] += low <= truth <= high
+    return list(hits / REPEATS)
+
+
+def link_coverage(snr_db: float, repeats: int, **rules: float) -> list[float]:
+    """The same for whole sweeps of one pair and one antenna, whose BER is a double integral."""
+    no = 10 ** (-snr_db / 10)
+
+    def density(log_own: float, log_partner: float) -> float:
+        own, partner = math.exp(log_own), math.exp(log_partner)
+        sinr = own * partner / (no * (2 * own + partner + no))
+        return ndtr(-math.sqrt(sinr)) * own * partner * math.exp(-own - partner)
+
+    truth, hits = integrate.dblquad(density, -25, 4, -25, 4)[0], np.zeros(2)
+    for seed in range(repeats):
+        system = twr.System(1, 1)
+        (row,) = twr.compare(
+            system, "scaled-identity", snr_db, seed=seed, num_symbols=16, **rules
+        ).rows()
+        hits += [
+            row[f"{name}_low"] <= truth <= row[f"{name}_high"] for name in ("ber", "ber_computed")
+        ]
+    return list(hits / repeats)
+
+
+shares = {}
+for branches in (1, 2, 4, 8):
+    cells = itertools.product((0.1, 1e-2, 1.7e-3, 1e-4, 1e-8), DRAWS)
+    shares[f"diversity {branches}"] = [coverage(branches, ber, draws) for ber, draws in cells]
+shares["diversity 8, rarely blocked"] = [coverage(8, 1e-3, draws, BLOCKED) for draws in DRAWS]
+shares["the link, 512 draws"] = [link_coverage(snr_db, 2000, draws=512) for snr_db in (20, 30, 50)]
+shares["the link, until narrow"] = [link_coverage(10, 2000, rel_width=0.15)]
+rows = [[name, str(len(s)), *(f"{x:.1%}" for x in np.min(s, 0))] for name, s in shares.items()]
+print(plain_table(["fading", "cases", "least coverage, counted", "computed"], rows))
+sys.exit(any(np.min(s) < TARGET for s in shares.values()))

@@ -1,0 +1,36 @@
+% Writes everything_*.mat and the tables; run it in this folder with GNU Octave.
+% All samples here hold H(m, u, d) = (m + 10u + 100d) + j(m - 2u + 3d), counted from 1.
+save_header_format_string("# Created by Octave");
+[m, u, d] = ndgrid(1:3, 1:2, 1:5);
+H = (m + 10 * u + 100 * d) + 1j * (m - 2 * u + 3 * d);
+
+s.H = H;
+s.first = H(:, :, 1);
+s.H_re = int16(real(H));
+s.H_im = int16(imag(H));
+s.cells = squeeze(num2cell(H, [1, 2]))';
+s.draws = struct("H", s.cells, "snr", {1, 2, 3, 4, 5});
+s.wrapped = num2cell(s.draws);
+s.run = struct("inner", struct("H", H), "mask", true(3, 2, 5));
+s.ragged = {H(:, :, 1), H(:, :, 1:2), "text"};
+s.mask = true(3, 2, 5);
+s.note = "two lines\n# name: H\n# type: scalar";
+s.names = {"a", "bc"};
+s.nothing = [];
+s.thin = sparse([1, 0; 0, 2j]);
+s.unit = eye(2);
+s.steps = 1:3;
+s.carrier = 3.5e9;
+s.small = single(H);
+save("-v6", "everything_v6.mat", "-struct", "s");
+save("-v7", "everything_v7.mat", "-struct", "s");
+save("-text", "everything_text.mat", "-struct", "s");
+s = rmfield(s, "small");  % Octave 7 cannot write complex singles to HDF5
+save("-hdf5", "everything_hdf5.mat", "-struct", "s");
+gzip("everything_hdf5.mat");
+delete("everything_hdf5.mat");
+
+table = reshape(H, 6, 5).';
+parts = [real(table), imag(table)];
+save("-v4", "table_v4.mat", "table");
+save("-ascii", "table_parts.txt", "parts");

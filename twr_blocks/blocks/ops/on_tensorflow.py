@@ -1,0 +1,111 @@
+"""The operations on TensorFlow, for Sionna 1. ``on_torch`` says what each does."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy.utils import complex_normal
+
+from ...arrays import Array
+
+Tensor = Any
+
+real, sqrt, maximum, where = tf.math.real, tf.sqrt, tf.maximum, tf.where
+reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
+total, largest, clip, join_parts = tf.reduce_sum, tf.reduce_max, tf.clip_by_value, tf.complex
+stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
+conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
+
+
+def is_complex(tensor: Tensor) -> bool:
+    return bool(tensor.dtype.is_complex)
+
+
+def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
+    value = tf.convert_to_tensor(value if tf.is_tensor(value) else np.asarray(value))
+    if complex_valued and not value.dtype.is_complex:
+        value = tf.cast(value, block.rdtype)
+        return tf.complex(value, tf.zeros_like(value))
+    return tf.cast(value, block.cdtype if complex_valued else block.rdtype)
+
+
+def rank(tensor: Tensor) -> int | None:
+    return tf.TensorShape(tensor.shape).rank
+
+
+def shape(tensor: Tensor) -> list[Any]:
+    return [tf.shape(tensor)[i] if n is None else n for i, n in enumerate(tensor.shape)]
+
+
+def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
+    if tensor.shape[-len(sizes) :].is_fully_defined():
+        return tensor
+    return tf.ensure_shape(tensor, [None] * (len(tensor.shape) - len(sizes)) + list(sizes))
+
+
+def gather(tensor: Tensor, indices: Array) -> Tensor:
+    return tf.gather(tensor, indices, axis=-1)
+
+
+def integers(tensor: Tensor) -> Tensor:
+    return tf.cast(tensor, tf.int64)
+
+
+def white_noise(block: Any, size: Sequence[Any]) -> Tensor:
+    return complex_normal([tf.cast(n, tf.int32) for n in size], **settings(block))
+
+
+def settings(block: Any) -> dict[str, Any]:
+    return {"precision": block.precision}
+
+
+def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
+    return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
+
+
+def to_numpy(tensor: Tensor) -> Array:
+    return np.asarray(tensor.numpy())
+
+
+def eagerly(function: Callable[[], Any]) -> Any:
+    with tf.init_scope():
+        return tf.autograph.experimental.do_not_convert(function)()
+
+
+def in_numpy(
+    block: Any,
+    function: Callable[..., Sequence[Array]],
+    inputs: list[Tensor],
+    shapes: list[tuple[int | None, ...]],
+) -> list[Tensor]:
+    def run(*arrays: Array) -> list[Array]:
+        return [result.astype(block.cdtype.as_numpy_dtype) for result in function(*arrays)]
+
+    if has_values():  # called directly, so that errors keep their type
+        return [tf.constant(result) for result in run(*map(to_numpy, inputs))]
+    if is_being_compiled_whole(optimizer_breaks_graph=True):
+        raise ValueError(
+            f"{type(block).__name__} runs in NumPy, which XLA cannot compile. Use tf.function "
+            "without jit_compile (graph_mode='graph' in sim_ber), or call the optimizer "
+            "outside the compiled function and pass a and u in."
+        )
+    inputs = [tf.stop_gradient(tensor) for tensor in inputs]
+    results = tf.numpy_function(run, inputs, [block.cdtype] * len(shapes))
+    return [tf.stop_gradient(tf.ensure_shape(results[i], shape)) for i, shape in enumerate(shapes)]
+
+
+def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
+    setattr(block, name, eagerly(lambda: tf.Variable(tf.zeros(size, tf.int64), trainable=False)))
+
+
+def add_to(counts: Tensor, amount: Tensor) -> None:
+    counts.assign_add(amount)
+
+
+def note_inherited_stream() -> None:
+    """``tf.data`` runs on threads, which share Sionna's stream."""
+
+
+def leave_inherited_stream() -> None:
+    """Likewise."""

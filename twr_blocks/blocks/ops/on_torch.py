@@ -1,0 +1,196 @@
+"""The operations on PyTorch, for Sionna 2."""
+
+import contextlib
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ...arrays import Array
+
+# Importing Sionna reseeds PyTorch. We do so late, after a user's torch.manual_seed.
+with torch.random.fork_rng(range(torch.cuda.device_count())):
+    from sionna.phy import config
+    from sionna.phy.utils import complex_normal
+
+Tensor = Any
+
+real, sqrt, maximum, where = torch.real, torch.sqrt, torch.maximum, torch.where
+reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.einsum
+total, largest, clip, join_parts = torch.sum, torch.amax, torch.clamp, torch.complex
+stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
+is_complex = torch.is_complex
+
+
+def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
+    """A tensor of the block's precision, on its device."""
+    if isinstance(value, np.ndarray):
+        value = value.copy()  # it may be read-only, or run backwards
+    dtype = block.cdtype if complex_valued else block.dtype
+    return torch.as_tensor(value, dtype=dtype, device=block.device)
+
+
+def conj(tensor: Tensor) -> Tensor:
+    """The complex conjugate."""
+    return torch.conj(tensor).resolve_conj()
+
+
+def rank(tensor: Tensor) -> int | None:
+    """The number of axes; None if a graph leaves it open."""
+    return len(tensor.shape)
+
+
+def shape(tensor: Tensor) -> list[Any]:
+    """The size of each axis, for building other shapes."""
+    return list(tensor.shape)
+
+
+def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
+    """The tensor, with these sizes fixed where a graph had left them open."""
+    return tensor
+
+
+def transpose(tensor: Tensor) -> Tensor:
+    """Swap the last two axes."""
+    return tensor.mT
+
+
+def gather(tensor: Tensor, indices: Array) -> Tensor:
+    """These entries of the last axis."""
+    return tensor[..., torch.as_tensor(indices, device=tensor.device)]
+
+
+def integers(tensor: Tensor) -> Tensor:
+    """As 64-bit integers."""
+    return tensor.to(torch.int64)
+
+
+def white_noise(block: Any, size: Sequence[Any]) -> Tensor:
+    """Sionna's complex Gaussian noise, of unit variance."""
+    return complex_normal([int(n) for n in size], **settings(block))
+
+
+def settings(block: Any) -> dict[str, Any]:
+    """The arguments that make another block like this one."""
+    return {"precision": block.precision, "device": block.device}
+
+
+def has_values() -> bool:
+    """Whether tensors hold numbers now, rather than being traced or inside ``torch.func``."""
+    return not (torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
+
+
+def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
+    """Whether a call to :func:`in_numpy` here might be an error."""
+    return torch.compiler.is_compiling() and not optimizer_breaks_graph
+
+
+def to_numpy(tensor: Tensor) -> Array:
+    """The values of a tensor."""
+    return tensor.detach().resolve_conj().resolve_neg().cpu().numpy()
+
+
+@torch.compiler.disable
+def eagerly(function: Callable[[], Any]) -> Any:
+    """Call a function on real numbers, even while a graph is being built."""
+    with torch._C._DisableFuncTorch(), torch.inference_mode(False):
+        return function()
+
+
+class _OnValues(torch.autograd.Function):
+    """Shows a function the plain tensors, which the transforms of ``torch.func`` hide."""
+
+    @staticmethod
+    def forward(function: Callable[..., list[Tensor]], *inputs: Tensor) -> tuple[Tensor, ...]:
+        return tuple(function(*inputs))
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, outputs: tuple[Tensor, ...]) -> None:
+        context.mark_non_differentiable(*outputs)
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, function: Callable[..., Any], *inputs: Tensor) -> Any:
+        """The mapped axis becomes a first leading axis of every input."""
+        batched = [
+            tensor.expand(info.batch_size, *tensor.shape)
+            if axis is None
+            else tensor.movedim(axis, 0)
+            for tensor, axis in zip(inputs, axes[1:], strict=True)
+        ]
+        outputs = _OnValues.apply(function, *batched)
+        return outputs, (0,) * len(outputs)
+
+
+@torch.compiler.disable
+def in_numpy(
+    block: Any,
+    function: Callable[..., Sequence[Array]],
+    inputs: list[Tensor],
+    shapes: list[tuple[int | None, ...]],
+) -> list[Tensor]:
+    """Complex tensors of these shapes from a NumPy function. No gradient passes.
+
+    Under ``vmap``, every input gains a first axis, and so must every result.
+    """
+
+    def run(*tensors: Tensor) -> list[Tensor]:
+        results = function(*map(to_numpy, tensors))
+        return [convert(block, result, complex_valued=True) for result in results]
+
+    if has_values():
+        return run(*inputs)
+    return list(_OnValues.apply(run, *map(torch.detach, inputs)))
+
+
+def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
+    """Give a block integers that compiled code may add to, and that its ``state_dict`` holds."""
+
+    def zeros() -> Tensor:
+        return torch.zeros(size, dtype=torch.int64, device=block.device)
+
+    block.register_buffer(name, zeros() if torch.compiler.is_compiling() else eagerly(zeros))
+
+
+def add_to(counts: Tensor, amount: Tensor) -> None:
+    """Add to what :func:`keep_counts` made."""
+
+    def add(plain: Tensor) -> list[Tensor]:
+        counts.add_(plain.reshape(-1, *counts.shape).sum(0))
+        return []
+
+    if torch.compiler.is_compiling():
+        counts.add_(amount)
+    elif has_values():
+        with torch.inference_mode(counts.is_inference()):  # compiled code may have made it so
+            counts.add_(amount)
+    else:
+        _OnValues.apply(add, amount)
+
+
+#: Sionna's generator for the CPU, as this process got it from the one that started it.
+_inherited: list[Any] = []
+
+
+def note_inherited_stream() -> None:
+    """Call this where a process may be new: after a fork, and on unpickling a block."""
+    if torch.utils.data.get_worker_info() is None:
+        _inherited[:] = [config.torch_rng("cpu")]
+
+
+def leave_inherited_stream() -> None:
+    """In a ``DataLoader``'s worker, seed Sionna as PyTorch has seeded that worker.
+
+    Otherwise all workers would repeat one stream, in every epoch. Setting ``config.seed`` makes
+    a new generator, so a seed that the user has set in the worker stays.
+    """
+    if torch.compiler.is_compiling() or not _inherited:
+        return
+    if (worker := torch.utils.data.get_worker_info()) is not None:
+        # Not the seed itself, which would repeat the numbers of PyTorch's own generator.
+        _inherited.pop().manual_seed(int(np.random.SeedSequence(worker.seed).generate_state(1)[0]))
+
+
+with contextlib.suppress(AttributeError):  # Windows cannot fork
+    os.register_at_fork(after_in_child=note_inherited_stream)

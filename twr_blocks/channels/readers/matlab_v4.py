@@ -1,0 +1,32 @@
+"""MATLAB's format v4, which holds nothing but matrices. SciPy reads it."""
+
+import re
+import struct
+
+import numpy as np
+import scipy.io
+
+from ..variable import Role, Variable, in_memory, members
+
+
+def recognises(head: bytes) -> bool:
+    """The format has no mark, so this looks for a plausible header of a first variable."""
+    for byte_order in "<>" if len(head) > 20 else "":
+        kind, _, _, is_complex, name_length = struct.unpack(byte_order + "5I", head[:20])
+        if kind < 2000 and is_complex < 2 and re.fullmatch(rb"\w+\0", head[20 : 20 + name_length]):
+            return True
+    return False
+
+
+def read(path: str) -> list[Variable]:
+    """All of its variables."""
+    loaded = scipy.io.loadmat(path, appendmat=False)
+    return members((name, [_variable(value)]) for name, value in loaded.items())
+
+
+def _variable(value: object) -> Variable:
+    if not isinstance(value, np.ndarray):
+        return Variable("sparse, not read", Role.OPAQUE)
+    if value.dtype.kind == "U":
+        return Variable("text", Role.OTHER)
+    return in_memory(value, matlab_shape=True)

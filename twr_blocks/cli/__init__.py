@@ -1,0 +1,9 @@
+"""The ``twr`` command.
+
+``running`` is the way in and handles errors, ``commands`` and ``options`` define what can be
+typed, and ``network`` turns flags into a system and its channels. It may import any other folder.
+"""
+
+from .running import main
+
+__all__ = ["main"]

@@ -1,0 +1,167 @@
+"""The subcommands."""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import os
+import shutil
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import __version__, checks
+from ..precoders.table import PRECODERS, option_names, precoder
+from ..study import report
+from ..study.plots import FORMATS, QUANTITIES, main_quantity
+from ..study.results import JSON_NAME, Results, load_results
+from ..study.store import saved_files
+from ..study.sweep import compare
+from ..study.workers import ClusterError
+from ..system import System
+from .network import take_network
+from .options import WHOLE, sweep_options
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Click would report it as Ctrl-C
+            raise click.ClickException(f"a file or a stream ended early: {error}") from None
+
+
+@click.group(cls=_Commands)
+@click.version_option(__version__)
+def twr() -> None:
+    """Compare precoders for multi-pair two-way relaying."""
+
+
+@twr.command()
+@sweep_options
+@click.option("--min-errors", type=WHOLE, help="End a point when all have this many bit errors.")
+@click.option("--symbols", "num_symbols", type=WHOLE, default=64, show_default=True,
+              help="Per user and draw.")  # fmt: skip
+@click.option("--bits-per-symbol", "num_bits_per_symbol", type=WHOLE, default=2,
+              help="2 is QPSK, 4 is 16-QAM.")  # fmt: skip
+@click.option("--pilot-power", type=float, help="Estimate the channel from pilots of this power.")
+@click.option("--target-ber", default=1e-3, show_default=True, help="Where gains in dB are read.")
+def ber(target_ber: float, **options: Any) -> None:
+    """Measure bit error rates by running the link."""
+    checks.number("target_ber", target_ber, below=0.5)
+    results = _sweep("ber", **options)
+    for line in report.gain_lines(results, target_ber):
+        click.echo(line)
+
+
+@twr.command()
+@sweep_options
+def rate(**options: Any) -> None:
+    """Compute sum rates; this does not load Sionna."""
+    _sweep("rate", **options)
+
+
+def _sweep(
+    metric: str, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
+) -> Results:
+    network, out = take_network(options), options["out"]
+    labelled = _labelled(network.system, precoders or ("max-min-sinr", "mmse"), labels)
+    if metric == "ber" and options["workers"] is None and options["client"] is None:
+        _load_sionna_quietly()
+    options |= {"metric": metric, "channels": network.channels, "progress": True}
+    try:
+        results = compare(network.system, labelled, **options)
+    except ClusterError as error:
+        if any(row["draws"] for row in error.results.rows()):
+            click.echo(error.results)
+        kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
+        raise click.ClickException(f"{error}{kept}") from None
+
+    saved = [] if out is None else saved_files(out, results) + _save_plot(out, results)
+    if network.source:
+        click.echo(network.source)
+    click.echo(results)
+    if out is None:
+        click.echo("Nothing was saved; --out DIR keeps the results and a plot.")
+    elif JSON_NAME in saved:
+        click.echo(f"Saved {', '.join(saved)} in {out}")
+    else:
+        raise click.ClickException(f"{out / JSON_NAME} could not be saved; keep the table above")
+    return results
+
+
+def _labelled(system: System, precoders: tuple[str, ...], labels: tuple[str, ...]) -> Any:
+    """As ``compare`` takes them. Each is checked here, so that an error can say which it was."""
+    for text in precoders:
+        try:
+            precoder(text).check(system)
+        except ValueError as error:
+            reason = str(error).removeprefix("precoder: ").removeprefix("system: ")
+            which = f" {text}" if ":" in text else ""
+            raise click.ClickException(f"--precoder{which}: {reason}") from None
+    if not labels:
+        return precoders
+    if not len(set(labels)) == len(labels) == len(precoders):
+        raise checks.refuse("labels", f"{len(precoders)} different ones, one per precoder", labels)
+    return dict(zip(labels, precoders, strict=True))
+
+
+def _save_plot(out: Path, results: Results) -> list[str]:
+    """Its name, if it was saved."""
+    image = out / f"{main_quantity(results)}.png"
+    try:
+        results.plot(image)
+    except OSError as error:
+        reason = error.strerror or error
+        warnings.warn(f"cannot save {image} ({reason}); twr plot draws it again", stacklevel=1)
+        return []
+    return [image.name]
+
+
+def _load_sionna_quietly() -> None:
+    """TensorFlow logs its start-up from C++, past every setting, so hide the stream itself."""
+    with contextlib.ExitStack() as undo:
+        with contextlib.suppress(OSError, AttributeError):  # standard error may be closed
+            sys.stderr.flush()
+            original = os.dup(2)
+            undo.callback(os.close, original)
+            undo.callback(os.dup2, original, 2)
+            os.dup2(undo.enter_context(open(os.devnull, "w")).fileno(), 2)
+        importlib.import_module("..blocks.relay", __package__).AFRelay()([[1.0]], [[1.0]])
+
+
+@twr.command()
+@click.argument("folder", type=Path)
+@click.option("--format", "kind", type=click.Choice(FORMATS), default="png", show_default=True)
+@click.option("--quantity", type=click.Choice(list(QUANTITIES)), help="[default: the sweep's own]")
+@click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
+def plot(folder: Path, kind: str, quantity: str | None, output: Path | None) -> None:
+    """Redraw stored results, with their interval bands."""
+    results = load_results(folder)
+    home = folder if folder.is_dir() else folder.parent
+    output = output or home / f"{quantity or main_quantity(results)}.{kind}"
+    results.plot(output, quantity)
+    click.echo(f"Saved {output}")
+
+
+@twr.command("precoders")
+def list_precoders() -> None:
+    """List the precoders, with their options and conditions."""
+    text = click.HelpFormatter(width=min(100, shutil.get_terminal_size().columns))
+    for name, kind in PRECODERS.items():
+        defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+        options = [
+            key
+            + ("" if defaults[key] is None else f"={defaults[key]}")
+            + (f" ({kind.choices[key]})" if key in kind.choices else "")
+            for key in option_names(kind)
+        ]
+        with text.section(name):
+            text.write_text(
+                (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0].replace("``", "")
+            )
+            text.write_dl([("needs", kind.needs), ("options", ", ".join(options) or "none")])
+    click.echo(text.getvalue().strip())

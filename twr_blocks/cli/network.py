@@ -1,0 +1,77 @@
+"""From the flags that describe a network to a system and its channels."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..channels.loading import ChannelFile, open_channels
+from ..system import System
+
+_FILE_FLAGS = ("axes", "variable", "pick_users", "pick_relay_ant", "pick_user_ant", "normalize")
+
+
+class Network(NamedTuple):
+    """What a sweep runs on."""
+
+    system: System
+    channels: Array | None  #: None for Rayleigh fading
+    source: str  #: a line that says what was read from a file
+
+
+class _Sizes(NamedTuple):
+    """None where a flag was not given."""
+
+    relay_ant: int | None
+    users: int | None
+    user_ant: int | None
+
+
+def take_network(options: dict[str, Any]) -> Network:
+    """Uses up the options that ``compare`` does not take."""
+    path, reading = options.pop("channels"), {name: options.pop(name) for name in _FILE_FLAGS}
+    pairs, relay_ant, user_ant = options.pop("pairs"), options.pop("relay_ant"), options["user_ant"]
+    asked = _Sizes(
+        relay_ant=None if relay_ant is None else checks.count("relay_ant", relay_ant),
+        users=None if pairs is None else 2 * checks.count("pairs", pairs),
+        user_ant=None if user_ant is None else checks.count("user_ant", np.max(user_ant)),
+    )
+    if path is None:
+        for name, value in reading.items():
+            if value:
+                raise checks.refuse(name, "--channels with it", value)
+        h, source = None, ""
+        m, users, n = asked.relay_ant or 4, asked.users or 4, asked.user_ant or 1
+    else:
+        with open_channels(path, reading["axes"], reading["variable"]) as file:
+            picks = {
+                name: _indices(file, name, size, reading[f"pick_{name}"])
+                for name, size in asked._asdict().items()
+            }
+            h = file.read(**picks, normalize=reading["normalize"])
+        draws, m, users, n = h.shape
+        source = (
+            f"Read {draws} draws with M = {m}, U = {users}, N = {n} from {file.layout.variable}"
+        )
+    settings = {name: options.pop(name) for name in ("user_power", "relay_power", "distributed")}
+    return Network(System(users // 2, m, n, **settings), h, source)
+
+
+def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] | None) -> Any:
+    """What to read of one axis. Where the file has more than was asked for, the first."""
+    in_file = file.layout.size({"relay_ant": "relay", "users": "user", "user_ant": "ant"}[name])
+    found, what = in_file if picked is None else len(picked), name.replace("_", "-")
+    if picked is None and asked is not None and asked < found:
+        warnings.warn(
+            f"using the first {asked} of the file's {found} {what}; --pick-{what} chooses",
+            stacklevel=1,
+        )
+        return range(asked)
+    if asked not in (None, found) or (name == "users" and found % 2):
+        raise ValueError(
+            f"channels: expected {asked or 'an even number of'} {what}, got {found}; "
+            f"check --axes and --pick-{what}; {file.contents}"
+        )
+    return picked and file.checked_indices(f"pick_{name}", picked, in_file)
