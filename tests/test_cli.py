@@ -128,7 +128,7 @@ def test_precoders_are_listed(command):
         ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
         ("rate --out h.npy", "out: expected a folder"),
         ("ber --bits-per-symbol 1", "--bits-per-symbol: expected"),
-        ("ber --symbols 100000000", "--symbols: expected at most 1398101"),
+        ("ber --symbols 100000000", "--symbols: expected at most 699050"),
         (
             "rate --relay-ant 1e6 --precoder zf",
             "--relay-ant and --user-ant: expected at most 4200 antennas",

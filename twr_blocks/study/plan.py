@@ -15,8 +15,8 @@ from ..precoders.table import Checked, for_link
 from ..system import System
 
 BLOCK = 16  #: draws that share one random stream
-#: At either limit, one block of draws takes about 10 GB.
-_MAX_NUMBERS_PER_DRAW, _MAX_ANTENNAS = 2**25, 4200
+#: Of the smallest batch. At these limits it takes about 14 and 6 GB.
+_MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
 _STREAMS = ("channel", "bits", "relay noise", "user noise", "pilot noise", "probe")
 
 
@@ -119,13 +119,14 @@ def _numbers_per_symbol(system: System, num_bits_per_symbol: int) -> int:
     return m + users * (n + 2**num_bits_per_symbol)
 
 
-def check_draw_size(system: System, num_symbols: int, num_bits_per_symbol: int) -> None:
+def check_draw_size(system: System, num_symbols: int, num_bits_per_symbol: int, draws: int) -> None:
     """Refuse a sweep whose smallest batch would fill the memory."""
     m, users, n = system.channel_shape
     if (antennas := m + users * n) > _MAX_ANTENNAS:
         expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
         raise checks.refuse("system", expected, antennas)
-    most = _MAX_NUMBERS_PER_DRAW // _numbers_per_symbol(system, num_bits_per_symbol)
+    at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
+    most = _MAX_NUMBERS // at_once // _numbers_per_symbol(system, num_bits_per_symbol)
     if num_symbols > most:
         expected = f"at most {most} for this system and QAM (use more draws instead)"
         raise checks.refuse("num_symbols", expected, num_symbols)

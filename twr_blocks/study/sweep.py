@@ -116,7 +116,10 @@ def compare(
     if not rate_weights.any():
         raise checks.refuse("weights", "at least one positive weight", weights)
     num_symbols = checks.count("num_symbols", num_symbols)
-    check_draw_size(system, num_symbols if metric == "ber" else 0, width)
+    rules = StoppingRules(
+        draws=draws, rel_width=rel_width, min_errors=min_errors, max_draws=max_draws
+    )
+    check_draw_size(system, num_symbols if metric == "ber" else 0, width, rules.most_draws)
     plan = Plan(
         system,
         label_precoders(system, precoders, width, weights),
@@ -132,9 +135,7 @@ def compare(
     )
     if channels is not None:
         channels = _check_channels(plan, channels)
-    rules = StoppingRules(
-        draws=draws, rel_width=rel_width, min_errors=min_errors, max_draws=max_draws
-    ).with_defaults(metric, None if channels is None else len(channels))
+    rules = rules.with_defaults(metric, None if channels is None else len(channels))
     fresh = Results(plan.describe(channels) | dataclasses.asdict(rules), _versions())
     with store.opened(out, fresh) as (results, save):
         if {"unfinished", "time"} & set(results._statuses):

@@ -29,7 +29,8 @@ def tidy(text: str) -> str:
     but a decimal one. It has the same lines."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_DASHES_AND_SPACES))
-    return _INNER_SPACES.sub("", _PAIR.sub(r"(\1+\2j)", text))
+    text = _PAIR.sub(r"(\1+\2j)", text)
+    return _INNER_SPACES.sub("", text) if " " in text else text
 
 
 def number(cell: str) -> complex | float | None:
