@@ -11,18 +11,25 @@ else
 $(error FRAMEWORK: expected tensorflow or torch, got $(FRAMEWORK))
 endif
 
-.PHONY: demo test lint benchmark
+.PHONY: demo kernels test check lint benchmark
 
 demo: $(VENV)/.ready
 	$(VENV)/bin/twr ber --pairs 2 --relay-ant 4 --snr 0:5:25 --draws 4000 --seed 1 \
 	    --precoder max-min-sinr --precoder mmse --precoder zf --out results/demo
 
-test: $(VENV)/.ready
-	$(VENV)/bin/python -m pytest -q -n 2
+kernels: $(VENV)/.ready
+	$(VENV)/bin/python tests/compile_kernels.py
+
+test: kernels
+	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
+
+check: lint kernels
+	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal --subset
 
 lint: $(VENV)/.ready
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/lint-imports
 	$(VENV)/bin/mypy
 
 benchmark: $(VENV)/.ready

@@ -6,10 +6,10 @@ import scipy.sparse
 import scs
 
 import twr_blocks as twr
-from twr_blocks.precoders.beams import dominant_links
+from twr_blocks.precoders.links import dominant_links
 from twr_blocks.precoders.mmse import mmse_matrix
 from twr_blocks.precoders.posing import pose_relay
-from twr_blocks.solvers.conic import dense_forms
+from twr_blocks.solvers.relaxation.cvxpy_backend import dense_forms
 
 
 def as_printed(h: np.ndarray, no: float, tol: float = 1e-4) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from rich.progress import track
 
 import twr_blocks as twr
-from twr_blocks.study.report import plain_table
+from twr_blocks.results.tables import plain_table
 
 BATCH = 200
 #: Precoders, and how often each is drawn.

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from twr_blocks.channels.readers.text import MAX_BYTES
-from twr_blocks.study.report import plain_table
+from twr_blocks.results.tables import plain_table
 
 MEASURE = """
 import sys, time

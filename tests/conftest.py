@@ -1,3 +1,5 @@
+import collections
+import math
 import os
 import sys
 import warnings
@@ -8,6 +10,23 @@ import pytest
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # PyTorch's threads spin when tests share the cores
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--subset", action="store_true", help="the tests of `make check`")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The subset leaves out slow tests, and of each other test all but four spread-out cases."""
+    if not config.getoption("--subset"):
+        return
+    cases = collections.defaultdict(list)
+    for item in items:
+        if not item.get_closest_marker("slow"):
+            cases[item.nodeid.partition("[")[0]].append(item)
+    kept = [item for same in cases.values() for item in same[:: math.ceil(len(same) / 4)]]
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
 
 
 @pytest.fixture

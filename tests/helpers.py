@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -126,3 +128,9 @@ def sample_channels():
     """[5, 3, 2, 1]: what every file in SAMPLES holds."""
     d, m, u = np.ogrid[1:6, 1:4, 1:3]
     return ((m + 10 * u + 100 * d) + 1j * (m - 2 * u + 3 * d))[..., None]
+
+
+def python(*arguments, **options):
+    """Runs a new interpreter to its end."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.run([sys.executable, *map(str, arguments)], text=True, timeout=300, **options)

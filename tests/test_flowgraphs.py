@@ -43,6 +43,7 @@ def test_flowgraph(script, tmp_path, monkeypatch, capsys):
     "DRJIT_LIBLLVM_PATH" not in os.environ,
     reason="the ray tracer needs DRJIT_LIBLLVM_PATH set to LLVM 19",
 )
+@pytest.mark.slow
 def test_ray_traced_city():
     script = ROOT / "flowgraphs" / "ray_traced_city.py"
     done = subprocess.run([sys.executable, script, "--quick"], capture_output=True, text=True)

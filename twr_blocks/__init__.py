@@ -1,6 +1,7 @@
 """Sionna blocks and optimal precoders for multi-pair two-way relaying.
 
 Designing precoders needs NumPy only. The blocks import Sionna when they are first used.
+Only the names in ``__all__`` are public; CONTRIBUTING.md has a map of the rest.
 """
 
 import importlib
@@ -21,6 +22,7 @@ from .precoders.simple import AntennaSelection, ScaledIdentity
 from .precoders.table import precoder
 from .precoders.utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 from .system import System
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .blocks.downlink import Downlink
@@ -37,10 +39,8 @@ if TYPE_CHECKING:
     from .blocks.transmitter import UserTransmitter
     from .blocks.uplink import Uplink
     from .channels.loading import load_channels
-    from .study.results import Results, load_results
+    from .results.results import Results, load_results
     from .study.sweep import compare
-
-__version__ = "0.1.0"
 
 _ON_FIRST_USE = {
     "AFRelay": "blocks.relay",
@@ -57,10 +57,10 @@ _ON_FIRST_USE = {
     "UserTransmitter": "blocks.transmitter",
     "from_ofdm_channel": "blocks.layout",
     "from_partner": "blocks.layout",
-    "Results": "study.results",
+    "Results": "results.results",
     "compare": "study.sweep",
     "load_channels": "channels.loading",
-    "load_results": "study.results",
+    "load_results": "results.results",
 }
 
 __all__ = [

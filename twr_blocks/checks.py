@@ -9,6 +9,10 @@ import numpy as np
 
 from .arrays import Array, adjoint
 
+#: Of a covariance, relative to its largest entry: what single precision explains, and what
+#: double precision resolves.
+_ASYMMETRY, _LEAST_EIGENVALUE = 1e-5, 1e-14
+
 
 def refuse(name: str, expected: str, got: Any) -> ValueError:
     """The error for a bad argument; ``got`` is shown as it is if it is a :class:`Described`."""
@@ -76,6 +80,14 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
     return array
 
 
+def weights(value: Any) -> Array:
+    """Non-negative numbers that are not all zero."""
+    array = positive("weights", value, or_zero=True)
+    if not array.any():
+        raise refuse("weights", "at least one positive weight", array)
+    return array
+
+
 def number(name: str, value: Any, *, below: float = np.inf) -> float:
     """One number between zero and a limit, both excluded."""
     array = positive(name, value)
@@ -97,11 +109,11 @@ def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if array.shape != shape:
         raise refuse(name, f"shape {list(shape)}", shape_of(array))
     size = np.abs(array).max((-1, -2), keepdims=True)
-    if (np.abs(array - adjoint(array)) > 1e-5 * size).any():
+    if (np.abs(array - adjoint(array)) > _ASYMMETRY * size).any():
         raise refuse(name, "a Hermitian matrix", Described("one that differs from its adjoint"))
     array = (array + adjoint(array)) / 2
     eigenvalues = np.linalg.eigvalsh(array)
-    if not (eigenvalues > 1e-14 * size[..., 0]).all():
+    if not (eigenvalues > _LEAST_EIGENVALUE * size[..., 0]).all():
         got = Described(f"one with the eigenvalue {eigenvalues.min():.3g}")
         raise refuse(name, "a positive definite matrix", got)
     return array

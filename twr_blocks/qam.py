@@ -7,6 +7,8 @@ from scipy.special import ndtr
 
 from .arrays import Array
 
+_MAX_TERMS = 4096  # Gaussian tails per user and draw
+
 
 def levels(num_bits_per_symbol: int) -> Array:
     """The rising amplitudes on one axis of a constellation with unit mean energy."""
@@ -22,7 +24,7 @@ def bit_distances(num_bits_per_symbol: int) -> Array:
 
 
 @functools.cache
-def error_terms(num_bits_per_symbol: int, symbols: bool) -> tuple[Array, Array]:
+def error_terms(num_bits_per_symbol: int, *, symbols: bool) -> tuple[Array, Array]:
     """(d, c) such that sum_j c_j Q(d_j sqrt(SINR)) is the bit error rate or, with ``symbols``,
     the chance that the level on one axis is wrong."""
     amplitudes = levels(num_bits_per_symbol)
@@ -37,17 +39,29 @@ def error_terms(num_bits_per_symbol: int, symbols: bool) -> tuple[Array, Array]:
     return distances[used], shares[used]
 
 
-def _axis_rate(sinr: Array, num_bits_per_symbol: int, symbols: bool) -> Array:
-    distances, shares = error_terms(num_bits_per_symbol, symbols)
+def _axis_rate(sinr: Array, num_bits_per_symbol: int, *, symbols: bool) -> Array:
+    distances, shares = error_terms(num_bits_per_symbol, symbols=symbols)
     return (shares * ndtr(-np.sqrt(sinr)[..., None] * distances)).sum(-1)
 
 
 def bit_error_rate(sinr: Array, num_bits_per_symbol: int) -> Array:
     """In Gaussian noise. For QPSK it is Q(sqrt(SINR))."""
-    return _axis_rate(sinr, num_bits_per_symbol, False)
+    return _axis_rate(sinr, num_bits_per_symbol, symbols=False)
 
 
 def symbol_error_rate(sinr: Array, num_bits_per_symbol: int) -> Array:
     """In Gaussian noise."""
-    wrong = _axis_rate(sinr, num_bits_per_symbol, True)
+    wrong = _axis_rate(sinr, num_bits_per_symbol, symbols=True)
     return wrong * (2 - wrong)
+
+
+def can_enumerate(num_users: int, num_bits_per_symbol: int, *, estimated: bool) -> bool:
+    """Whether the symbols that disturb a user are few enough to sum its error rate over them.
+
+    Both axes of the other pairs' symbols do. With an estimated channel, so do the user's own
+    symbol and the other axis of its partner's.
+    """
+    count = len(levels(num_bits_per_symbol))
+    disturbing_axes = 2 * (num_users - 2) + (3 if estimated else 0)
+    crossings = count * (count - 1) // 2  # of a threshold above a level
+    return not disturbing_axes or count**disturbing_axes * crossings <= _MAX_TERMS

@@ -1,7 +1,6 @@
 """The sizes, power limits and noise of a two-way relay network."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,15 +50,18 @@ class System:
             self._set(name, checks.count(name, getattr(self, name)))
         self._set("distributed", checks.flag("distributed", self.distributed))
         m, u, n = self.channel_shape
-        for name, size, each in (("user_power", u, "user"), ("relay_power", m, "relay antenna")):
-            power = checks.positive(name, getattr(self, name), or_zero=each == "user")
-            checks.one_or_each(name, power, size, each)
-            self._set(name, _frozen(power) if power.ndim else float(power))
+        self._check_power("user_power", u, "user", or_zero=True)
+        self._check_power("relay_power", m, "relay antenna", or_zero=False)
         if not np.any(self.user_power):
             raise checks.refuse("user_power", "power for at least one user", self.user_power)
         for name, shape in (("relay_noise_cov", (m, m)), ("user_noise_cov", (u, n, n))):
             if getattr(self, name) is not None:
                 self._set(name, _frozen(checks.covariance(name, getattr(self, name), shape)))
+
+    def _check_power(self, name: str, size: int, each: str, *, or_zero: bool) -> None:
+        power = checks.positive(name, getattr(self, name), or_zero=or_zero)
+        checks.one_or_each(name, power, size, each)
+        self._set(name, _frozen(power) if power.ndim else float(power))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -81,52 +83,6 @@ class System:
     def channel_shape(self) -> tuple[int, int, int]:
         """(M, U, N), the last three axes of ``h``."""
         return self.num_relay_ant, self.num_users, self.num_user_ant
-
-    @cached_property
-    def _partners(self) -> Array:
-        return np.arange(self.num_users) ^ 1
-
-    @cached_property
-    def _interferers(self) -> Array:
-        """[U, U]: 1 where user j interferes with user i."""
-        pairs = np.arange(self.num_users) // 2
-        return (pairs[:, None] != pairs).astype(float)
-
-    @cached_property
-    def _user_powers(self) -> Array:
-        return np.full(self.num_users, self.user_power)
-
-    @cached_property
-    def _total_power(self) -> float:
-        return float(np.sum(self.relay_power))
-
-    @cached_property
-    def _limits(self) -> Array:
-        """[L, M]: the relay keeps its limits when ``_limits @ antenna_powers <= 1``."""
-        if np.ndim(self.relay_power):
-            return np.diag(1 / self.relay_power)
-        return np.full((1, self.num_relay_ant), 1 / self.relay_power)
-
-    @cached_property
-    def _relay_root(self) -> Array:
-        """[M, M]: the Cholesky factor of the relay's noise covariance."""
-        white = self.relay_noise_cov is None
-        return np.eye(self.num_relay_ant) if white else np.linalg.cholesky(self.relay_noise_cov)
-
-    @cached_property
-    def _relay_whitener(self) -> Array:
-        return np.linalg.inv(self._relay_root)
-
-    @cached_property
-    def _user_roots(self) -> Array:
-        """[U, N, N]: the Cholesky factors of the users' noise covariances."""
-        if self.user_noise_cov is None:
-            return np.tile(np.eye(self.num_user_ant), (self.num_users, 1, 1))
-        return np.linalg.cholesky(self.user_noise_cov)
-
-    @cached_property
-    def _user_whiteners(self) -> Array:
-        return np.linalg.inv(self._user_roots)
 
 
 def check_system(system: Any) -> System:

@@ -1,4 +1,4 @@
-"""What the blocks share: checked inputs, constants, and the relay's signal model."""
+"""What the blocks share: checked inputs, and their system."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from ..system import System, check_system
 from . import ops
 from .inputs import as_array, check_axes, check_leading
 from .ops import Tensor
+from .signal_model import SignalModel
 
 
 class CheckedBlock(Block):
@@ -64,7 +65,10 @@ class CheckedBlock(Block):
 
 
 class SystemBlock(CheckedBlock):
-    """A block for one :class:`~twr_blocks.System`."""
+    """A block for one :class:`~twr_blocks.System`, whose sizes are ``_m``, ``_users`` and ``_n``.
+
+    ``_model`` has the formulas of the signal model.
+    """
 
     def __init__(self, system: System, **kwargs: Any) -> None:
         for name in kwargs.keys() - {"precision", "device", "name"}:
@@ -72,8 +76,7 @@ class SystemBlock(CheckedBlock):
         super().__init__(**kwargs)
         self.system = check_system(system)
         self._m, self._users, self._n = system.channel_shape
-        self._relay_root = self._complex(system._relay_root)
-        self._user_roots = self._complex(system._user_roots)
+        self._model = SignalModel(self, system)
 
     def _channel(self, h: Any) -> Tensor:
         return self._input("h", h, self._m, self._users, self._n)
@@ -84,35 +87,8 @@ class SystemBlock(CheckedBlock):
         u = self._input("u", u, self._users, self._n)
         return h, a, u, self._variance("no", no, ("h", h, 3), ("a", a, 2), ("u", u, 2))
 
-    def _flat(self, h: Tensor) -> Tensor:
-        """``h`` as [..., M, U N]."""
-        return ops.reshape(h, [*ops.shape(h)[:-2], self._users * self._n])
-
-    def _per_user(self, stacked: Tensor) -> Tensor:
-        """[..., U N, T] as [..., U, N, T]."""
-        sizes = ops.shape(stacked)
-        return ops.reshape(stacked, [*sizes[:-2], self._users, self._n, sizes[-1]])
-
     def _unit_noise(self, noise: Any, like: Tensor, *axes: int) -> Tensor:
         """The white noise given, or fresh noise of the shape of ``like``."""
         if noise is None:
             return ops.white_noise(self, ops.shape(like))
         return self._input("noise", noise, *axes, like.shape[-1] or "T")
-
-
-def arrivals(h: Tensor, u: Tensor) -> Tensor:
-    """[..., M, U]: each user's channel through its beam."""
-    return ops.total(h * u[..., None, :, :], -1)
-
-
-def side_by_side(*parts: Tensor) -> Tensor:
-    """Join tensors along their last axis, broadcasting the others."""
-    zero = 0 * parts[0][..., :1]
-    for part in parts[1:]:
-        zero = zero + 0 * part[..., :1]
-    return ops.concat([part + zero for part in parts], -1)
-
-
-def smallest(block: Block) -> float:
-    """A positive number whose square and reciprocal the block's precision holds with ease."""
-    return 1e-18 if block.precision == "single" else 1e-100

@@ -29,8 +29,9 @@ class Downlink(SystemBlock):
         x_r, h = self._input("x_r", x_r, self._m, "T"), self._channel(h)
         no = self._variance("no", no, ("h", h, 3), ("x_r", x_r, 2))
         amplitude = self._complex(ops.sqrt(no))[..., None]
-        signal = self._per_user(ops.transpose(self._flat(h)) @ x_r) + 0 * amplitude
+        signal = self._model.per_user(self._model.downlink(h) @ x_r)
+        signal = signal + 0 * amplitude  # so that every noise level gets noise of its own
         noise = self._unit_noise(noise, signal, self._users, self._n)
         if self.system.user_noise_cov is not None:
-            noise = self._user_roots @ noise
+            noise = self._model.user_noise_roots @ noise
         return signal + amplitude * noise

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sionna.phy.mapping import BinarySource
 
-from .. import checks
+from .. import checks, derived
 from ..arrays import Array
 from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.table import for_link
@@ -108,41 +108,43 @@ class TwoWayRelayLink(SystemBlock):
         self._code = None if encoder is None else Code(self, num_symbols, width)
         self.num_bits = num_symbols * width if self._code is None else self._code.k
         coderate = 1 if self._code is None else self._code.k / self._code.num_sent
-        self._power = float(system._user_powers.mean())
-        self._eb = self._power / (width * coderate)
+        self._power = float(derived.user_powers(system).mean())
+        self._energy_per_bit = self._power / (width * coderate)
         self._hard_out = checks.flag("hard_out", hard_out)
         self._watches_gain, self._has_warned = given["channel"] is not None, False
         precoder = for_link(precoder, width, **options)
-        defaults: dict[str, Any] = {
-            "channel": lambda: RayleighChannel(system, **like),
-            "estimator": lambda: (
-                None if pilot_power is None else ChannelEstimator(system, pilot_power, **like)
-            ),
-            "optimizer": lambda: PrecoderOptimizer(system, precoder, group_size=group_size, **like),
-            "transmitter": lambda: UserTransmitter(system, width, **like),
-            "uplink": lambda: Uplink(system, **like),
-            "relay": lambda: AFRelay(**like),
-            "downlink": lambda: Downlink(system, **like),
-            "receiver": lambda: UserReceiver(
-                system, width, "maxlog" if hard_out and encoder is None else "app", **like
-            ),
-        }
-        for name, block in given.items():
-            setattr(self, name, defaults[name]() if block is None else block)
+        demapping = "maxlog" if hard_out and encoder is None else "app"
+
+        def part(name: str, kind: Any, *args: Any, **kwargs: Any) -> Any:
+            return kind(*args, **kwargs, **like) if given[name] is None else given[name]
+
+        self.channel = part("channel", RayleighChannel, system)
+        self.estimator = given["estimator"]
+        if pilot_power is not None:
+            self.estimator = part("estimator", ChannelEstimator, system, pilot_power)
+        self.optimizer = part(
+            "optimizer", PrecoderOptimizer, system, precoder, group_size=group_size
+        )
+        self.transmitter = part("transmitter", UserTransmitter, system, width)
+        self.uplink = part("uplink", Uplink, system)
+        self.relay = part("relay", AFRelay)
+        self.downlink = part("downlink", Downlink, system)
+        self.receiver = part("receiver", UserReceiver, system, width, demapping)
         self._limiter = RelayPowerScaler(system, only_down=True, **like)
         self._source = BinarySource(**like)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
-        no = self._eb * 10 ** (-self._real(ebno_db) / 10)
+        no = self._energy_per_bit * 10 ** (-self._real(ebno_db) / 10)
         h = self._channel_of(batch_size, no)
-        known, *error = [h] if self.estimator is None else self.estimator(h, no)
+        # A receiver of the user's own gets ``err_var`` only where there is an estimator.
+        known, *err_var = [h] if self.estimator is None else self.estimator(h, no)
         a, u = self.optimizer(known, no)
         if self.estimator is not None:
             a = self._limiter(h, a, u, no)
         bits = self._source([*ops.shape(h)[:-3], self._users, self.num_bits])
         x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
         y = self.downlink(self.relay(self.uplink(x, h, no), a), h, no)
-        llr = self.receiver(y, s, known, a, u, no, *error)
+        llr = self.receiver(y, s, known, a, u, no, *err_var)
         if self._code is not None:
             llr = self._code.decode(llr)
         return from_partner(bits), self._real(llr > 0) if self._hard_out else llr

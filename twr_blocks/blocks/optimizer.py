@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, metrics
+from .. import checks, signal_model
 from ..arrays import Array
 from ..precoders.table import precoder as make_precoder
 from ..system import System
@@ -81,7 +81,7 @@ class PrecoderOptimizer(SystemBlock):
         return design.a, design.u
 
     def _optimize_groups(self, h: Array, no: Array) -> tuple[Array, Array]:
-        h, no = metrics.check_channel(self.system, h, no)
+        h, no = signal_model.check_channel(self.system, h, no)
         count = no.shape[-1]
         firsts = np.arange(0, count, self.group_size)
         middles = (firsts + np.minimum(firsts + self.group_size, count)) // 2
@@ -89,11 +89,7 @@ class PrecoderOptimizer(SystemBlock):
             self.system, h[..., middles, :, :, :], no[..., middles]
         )
         a, u = (f[..., np.arange(count) // self.group_size, :, :] for f in (design.a, design.u))
-        flat = h.reshape(-1, *h.shape[-3:])
-        sigma = metrics.noise_amplitude(self.system, flat, no.ravel())
-        scaled = a.reshape(-1, self._m, self._m) * sigma
-        powers = metrics.antenna_powers(
-            self.system, flat / sigma[..., None], scaled, u.reshape(-1, *u.shape[-2:])
-        )
-        load = np.maximum(metrics.load(self.system, powers), 1)
-        return a / np.sqrt(load).reshape(*no.shape, 1, 1), u
+        flat_h = h.reshape(-1, *self.system.channel_shape)
+        flat_a, flat_u = a.reshape(-1, self._m, self._m), u.reshape(-1, self._users, self._n)
+        flat_a = signal_model.scaled_down(self.system, flat_h, flat_a, flat_u, no.ravel())
+        return flat_a.reshape(a.shape), u

@@ -7,13 +7,12 @@ from sionna.phy.mapping import Demapper
 from .. import checks
 from ..system import System
 from . import ops
-from .base import smallest
-from .combining import CombiningBlock
+from .base import SystemBlock
 from .inputs import check_leading
 from .ops import Tensor
 
 
-class UserReceiver(CombiningBlock):
+class UserReceiver(SystemBlock):
     """Cancels each user's own signal, combines its antennas by MMSE, and demaps.
 
     The LLRs take the other pairs' signals as Gaussian noise.
@@ -58,7 +57,10 @@ class UserReceiver(CombiningBlock):
     def call(self, y: Any, s: Any, h: Any, a: Any, u: Any, no: Any, err_var: Any = None) -> Tensor:
         y = self._input("y", y, self._users, self._n, "T")
         s = self._input("s", s, self._users, y.shape[-1] or "T")
-        taps, echo, variance = self._equaliser(h, a, u, no, err_var)
+        h, a, u, no = self._design(h, a, u, no)
+        if err_var is not None:
+            err_var = self._variance("err_var", err_var, ("h", h, 3))
+        taps, echo, variance = self._model.equaliser(h, a, u, no, err_var)
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
         if estimates.shape[-1] is not None:
@@ -67,12 +69,3 @@ class UserReceiver(CombiningBlock):
         llr = self._demapper(estimates[..., None], variance[..., None, None])
         *leading, symbols = ops.shape(estimates)
         return ops.reshape(llr, [*leading, symbols * self.num_bits_per_symbol])
-
-    def _equaliser(self, h: Any, a: Any, u: Any, no: Any, err_var: Any) -> tuple[Tensor, ...]:
-        """Taps with unit gain for the partner, the echo to cancel, and the error's variance."""
-        h, a, u, no = self._design(h, a, u, no)
-        if err_var is not None:
-            err_var = self._variance("err_var", err_var, ("h", h, 3))
-        sinr, taps, echo = self._combine(h, a, u, no, err_var)
-        variance = 1 / (sinr + smallest(self))
-        return taps * self._complex(variance)[..., None], echo, variance

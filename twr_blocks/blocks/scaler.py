@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..system import System
 from . import ops
-from .base import SystemBlock, arrivals
+from .base import SystemBlock
 from .ops import Tensor
 
 
@@ -33,16 +33,14 @@ class RelayPowerScaler(SystemBlock):
 
     def __init__(self, system: System, only_down: bool = False, **kwargs: Any) -> None:
         super().__init__(system, **kwargs)
-        self._least_load = float(checks.flag("only_down", only_down))
-        self._limits = self._real(system._limits)
+        #: A matrix with no more than this load is left as it is.
+        self._least_load = 1.0 if checks.flag("only_down", only_down) else 0.0
         self._diagonal = self._complex(np.eye(self._m))
 
     def call(self, h: Any, a: Any, u: Any, no: Any) -> Tensor:
         h, a, u, no = self._design(h, a, u, no)
         if self.system.distributed:
             a = a * self._diagonal
-        noise = a @ self._relay_root * self._complex(ops.sqrt(no))
-        powers = ops.energy(a @ arrivals(h, u)) + ops.energy(noise)
-        load = ops.largest(ops.total(self._limits * powers[..., None, :], -1), -1)
+        load = self._model.load(self._model.antenna_powers(h, a, u, no))
         load = ops.where(load > self._least_load, load, ops.ones_like(load))
         return a * self._complex(load**-0.5)[..., None, None]

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .combining import CombiningBlock
+from .base import SystemBlock
 from .ops import Tensor
 
 
-class UserSINR(CombiningBlock):
+class UserSINR(SystemBlock):
     """Each user's SINR after it cancels its own signal and combines by MMSE. Gradients pass.
 
     Input
@@ -20,4 +20,4 @@ class UserSINR(CombiningBlock):
     """
 
     def call(self, h: Any, a: Any, u: Any, no: Any) -> Tensor:
-        return self._combine(*self._design(h, a, u, no), None).sinr
+        return self._model.receive(*self._design(h, a, u, no)).sinr

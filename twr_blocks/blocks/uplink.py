@@ -29,9 +29,10 @@ class Uplink(SystemBlock):
         x, h = self._input("x", x, self._users, self._n, "T"), self._channel(h)
         amplitude = self._complex(ops.sqrt(self._variance("no", no, ("h", h, 3), ("x", x, 3))))
         sizes = ops.shape(x)
-        signal = self._flat(h) @ ops.reshape(x, [*sizes[:-3], self._users * self._n, sizes[-1]])
+        x = ops.reshape(x, [*sizes[:-3], self._users * self._n, sizes[-1]])
+        signal = self._model.flat(h) @ x
         signal = signal + 0 * amplitude  # so that every noise level gets noise of its own
         noise = self._unit_noise(noise, signal, self._m)
         if self.system.relay_noise_cov is not None:
-            noise = self._relay_root @ noise
+            noise = self._model.relay_noise_root @ noise
         return signal + amplitude * noise

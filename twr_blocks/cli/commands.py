@@ -1,8 +1,6 @@
 """The subcommands."""
 
 import contextlib
-import dataclasses
-import importlib
 import inspect
 import os
 import shutil
@@ -13,15 +11,17 @@ from typing import Any
 
 import click
 
-from .. import __version__, checks
+from .. import checks
 from ..precoders.table import PRECODERS, option_names, precoder
-from ..study import report
-from ..study.plots import FORMATS, QUANTITIES, main_quantity
-from ..study.results import JSON_NAME, Results, load_results
-from ..study.store import saved_files
+from ..results import tables
+from ..results.folder import saved_files
+from ..results.formats import JSON_NAME
+from ..results.plots import FORMATS, QUANTITIES
+from ..results.results import Results, load_results, record_of
 from ..study.sweep import compare
 from ..study.workers import ClusterError
 from ..system import System
+from ..version import __version__
 from .network import take_network
 from .options import WHOLE, sweep_options
 
@@ -53,7 +53,7 @@ def ber(target_ber: float, **options: Any) -> None:
     """Measure bit error rates by running the link."""
     checks.number("target_ber", target_ber, below=0.5)
     results = _sweep("ber", **options)
-    for line in report.gain_lines(results, target_ber):
+    for line in tables.gain_lines(record_of(results), target_ber):
         click.echo(line)
 
 
@@ -80,7 +80,7 @@ def _sweep(
         kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
         raise click.ClickException(f"{error}{kept}") from None
 
-    saved = [] if out is None else saved_files(out, results) + _save_plot(out, results)
+    saved = [] if out is None else saved_files(out, record_of(results)) + _save_plot(out, results)
     if network.source:
         click.echo(network.source)
     click.echo(results)
@@ -111,7 +111,7 @@ def _labelled(system: System, precoders: tuple[str, ...], labels: tuple[str, ...
 
 def _save_plot(out: Path, results: Results) -> list[str]:
     """Its name, if it was saved."""
-    image = out / f"{main_quantity(results)}.png"
+    image = out / f"{record_of(results).main_quantity}.png"
     try:
         results.plot(image)
     except OSError as error:
@@ -130,7 +130,9 @@ def _load_sionna_quietly() -> None:
             undo.callback(os.close, original)
             undo.callback(os.dup2, original, 2)
             os.dup2(undo.enter_context(open(os.devnull, "w")).fileno(), 2)
-        importlib.import_module("..blocks.relay", __package__).AFRelay()([[1.0]], [[1.0]])
+        from ..blocks.relay import AFRelay
+
+        AFRelay()([[1.0]], [[1.0]])
 
 
 @twr.command()
@@ -142,7 +144,7 @@ def plot(folder: Path, kind: str, quantity: str | None, output: Path | None) -> 
     """Redraw stored results, with their interval bands."""
     results = load_results(folder)
     home = folder if folder.is_dir() else folder.parent
-    output = output or home / f"{quantity or main_quantity(results)}.{kind}"
+    output = output or home / f"{quantity or record_of(results).main_quantity}.{kind}"
     results.plot(output, quantity)
     click.echo(f"Saved {output}")
 
@@ -152,16 +154,16 @@ def list_precoders() -> None:
     """List the precoders, with their options and conditions."""
     text = click.HelpFormatter(width=min(100, shutil.get_terminal_size().columns))
     for name, kind in PRECODERS.items():
-        defaults = {field.name: field.default for field in dataclasses.fields(kind)}
-        options = [
-            key
-            + ("" if defaults[key] is None else f"={defaults[key]}")
-            + (f" ({kind.choices[key]})" if key in kind.choices else "")
-            for key in option_names(kind)
-        ]
+        summary = (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0]
+        options = ", ".join(_option_text(kind, option) for option in option_names(kind))
         with text.section(name):
-            text.write_text(
-                (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0].replace("``", "")
-            )
-            text.write_dl([("needs", kind.needs), ("options", ", ".join(options) or "none")])
+            text.write_text(summary.replace("``", ""))
+            text.write_dl([("needs", kind.needs), ("options", options or "none")])
     click.echo(text.getvalue().strip())
+
+
+def _option_text(kind: Any, option: str) -> str:
+    """As in "method=local (or polyblock, brb)"."""
+    default = getattr(kind, option)
+    text = option if default is None else f"{option}={default}"
+    return f"{text} ({kind.choices[option]})" if option in kind.choices else text

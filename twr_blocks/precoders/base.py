@@ -1,4 +1,4 @@
-"""What all precoders share: checks, units, threads, and the honest account of a design."""
+"""What all precoders share: checks, units, threads, and filling in a design."""
 
 import dataclasses
 import math
@@ -7,14 +7,15 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .. import metrics
-from ..arrays import Array, ratio
-from ..solvers.threads import num_threads, spread
+from .. import signal_model
+from ..arrays import Array
+from ..solvers.kernels.threads import num_threads, spread
 from ..system import System, check_system
-from .design import Design, History, relative_gap
+from .design import Design, History, blank_design, reshaped
+from .judge import Judge
 
-_CHUNK = 256  # draws at most, so that a chunk's arrays stay in the cache
-_CHUNK_ENTRIES = 2**17
+# A chunk is so many draws or matrix entries at most, so that its arrays stay in the cache.
+_CHUNK_DRAWS, _CHUNK_ENTRIES = 256, 2**19
 
 
 class Draft(NamedTuple):
@@ -27,32 +28,12 @@ class Draft(NamedTuple):
     trace: Array | None = None  #: [B, I, 2]: objective and bound, up to ``iterations``
 
 
-class State(NamedTuple):
-    """Designs within their limits, and what the plain formulas say of them."""
-
-    a: Array
-    u: Array
-    v: Array
-    sinr: Array
-    power: Array
-
-
-def assess(system: System, h: Array, a: Array, u: Array, *, raise_power: bool = True) -> State:
-    """Scale ``a`` to its tightest limit, or only down to it, and evaluate the design.
-
-    ``a`` is scaled in place if it can be.
-    """
-    a = np.require(a, complex, ["C", "W"])
-    powers = metrics.antenna_powers(system, h, a, u)
-    load = metrics.load(system, powers)
-    square = ratio(1, load) if raise_power else 1 / np.maximum(load, 1)
-    a.view(float)[...] *= np.sqrt(square)[:, None, None]
-    reception = metrics.receive(system, h, a, u)
-    return State(a, u, reception.v, reception.sinr, square * powers.sum(1))
-
-
 class Precoder(ABC):
-    """A callable ``(system, h, no) -> Design``. Subclasses are frozen dataclasses of options."""
+    """A callable ``(system, h, no) -> Design``. Subclasses are frozen dataclasses of options.
+
+    A subclass has a ``name`` and a ``_draft``. It may narrow ``_serves``, and may choose another
+    ``_judge``.
+    """
 
     name: ClassVar[str]
     #: The systems that it can serve, in words.
@@ -63,21 +44,11 @@ class Precoder(ABC):
     def __call__(self, system: System, h: Any, no: Any) -> Design:
         """Design for the channels ``h`` [..., M, U, N] and the noise variances ``no`` [...]."""
         self.check(system)
-        h, no = metrics.check_channel(system, h, no)
+        h, no = signal_model.check_channel(system, h, no)
         leading, (m, users, n) = h.shape[:-3], system.channel_shape
         h, no = h.reshape(-1, m, users, n), no.reshape(-1)
         draws = len(h)
-        out = Design(
-            np.empty((draws, m, m), complex),
-            np.empty((draws, users, n), complex),
-            np.empty((draws, users, n), complex),
-            np.empty((draws, users)),
-            np.empty(draws),
-            np.empty(draws),
-            np.empty(draws),
-            np.empty(draws, "U10"),
-            np.empty(draws, np.int64),
-        )
+        out = blank_design(system, draws)
         size = max(1, min(self._chunk_size(system), -(-draws // num_threads())))
         chunks = [slice(first, first + size) for first in range(0, draws, size)]
         traces = spread(lambda rows: self._fill(out, rows, system, h[rows], no[rows]), chunks)
@@ -101,43 +72,41 @@ class Precoder(ABC):
 
     def _chunk_size(self, system: System) -> int:
         m, users, n = system.channel_shape
-        return min(_CHUNK, _CHUNK_ENTRIES * 4 // max(m + users * n, users * users // 2) ** 2)
+        widest_matrix = max(m + users * n, users * users // 2)
+        return min(_CHUNK_DRAWS, _CHUNK_ENTRIES // widest_matrix**2)
 
     @abstractmethod
     def _draft(self, system: System, h: Array) -> Draft:
         """Design for channels [B, M, U, N] in units of the noise."""
 
-    def _fit(self, system: System, h: Array, a: Array, u: Array) -> State:
-        """Choose the scale of ``a``."""
-        return assess(system, h, a, u)
-
-    def _objective(self, system: System, state: State) -> Array:
-        return state.sinr.min(-1)
-
-    def _tolerance(self) -> float:
-        return 0.0
-
-    def _status(self, system: System, state: State, objective: Array, bound: Array) -> Array:
-        return np.where(relative_gap(objective, bound) <= self._tolerance(), "optimal", "feasible")
+    def _judge(self, system: System) -> Judge:
+        """What scales and rates the drafts."""
+        return Judge(system)
 
     def _fill(self, out: Design, rows: slice, system: System, h: Array, no: Array) -> Array | None:
-        amplitude = metrics.noise_amplitude(system, h, no)
+        """Design for one chunk, and write it to these rows. Returns its trace, if it has one."""
+        amplitude = signal_model.noise_amplitude(system, h, no)
         h = h * (1 / amplitude[..., None])
-        draft = self._draft(system, h)
-        state = self._fit(system, h, draft.a, draft.u)
+        draft, judge = self._draft(system, h), self._judge(system)
+        state = judge.fit(h, draft.a, draft.u)
         np.multiply(state.a.view(float), 1 / amplitude, out=out.a[rows].view(float))
         out.u[rows], out.v[rows] = state.u, state.v / amplitude
         out.sinr[rows], out.relay_power[rows] = state.sinr, state.power
-        out.objective[rows], out.bound[rows] = self._objective(system, state), draft.bound
-        out.status[rows] = self._status(system, state, out.objective[rows], out.bound[rows])
+        out.objective[rows], out.bound[rows] = judge.objective(state), draft.bound
+        out.status[rows] = judge.status(state, out.objective[rows], out.bound[rows])
         out.iterations[rows] = draft.iterations
         if draft.trace is None:
             return None
-        last = out.iterations[rows, None] - 1
-        steps = np.minimum(np.arange(max(1, last.max() + 1)), last)
-        trace = np.take_along_axis(draft.trace, steps[..., None], 1)
-        trace[last[:, 0] < 0] = np.c_[out.objective[rows], out.bound[rows]][last[:, 0] < 0, None]
-        return trace
+        final = np.c_[out.objective[rows], out.bound[rows]]
+        return _completed(draft.trace, out.iterations[rows], final)
+
+
+def _completed(trace: Array, iterations: Array, final: Array) -> Array:
+    """A trace in which each draw repeats its last iteration, or its final values if it had none."""
+    steps = np.minimum(np.arange(max(1, iterations.max())), iterations[:, None] - 1)
+    trace = np.take_along_axis(trace, steps[..., None], 1)
+    trace[iterations == 0] = final[iterations == 0, None]
+    return trace
 
 
 def _join(traces: list[Any]) -> History | None:
@@ -146,13 +115,3 @@ def _join(traces: list[Any]) -> History | None:
     length = max(trace.shape[1] for trace in traces)
     padded = [np.pad(t, ((0, 0), (0, length - t.shape[1]), (0, 0)), "edge") for t in traces]
     return History(*np.moveaxis(np.concatenate(padded), -1, 0))
-
-
-def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
-    """A design with one batch axis, given these leading axes instead."""
-
-    def shape(array: Array) -> Array:
-        return array.reshape(leading + array.shape[1:])
-
-    arrays: dict[str, Any] = {k: shape(v) for k, v in vars(design).items() if k != "history"}
-    return Design(**arrays, history=design.history and History(*map(shape, design.history)))

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, metrics
+from .. import checks, derived, signal_model
 from ..arrays import Array, energy, ratio
 from ..system import System, check_system
-from .base import assess, reshaped
-from .beams import dominant_beams
-from .design import Design
+from .design import Design, reshaped
+from .judge import assess
+from .links import dominant_beams
 
 _EXCESS = 1.001  # more than single precision explains
+_RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # of a Design that a function returns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,42 +33,23 @@ class Custom:
         check_system(system)
 
     def __call__(self, system: System, h: Any, no: Any) -> Design:
-        h, each_no = metrics.check_channel(check_system(system), h, no)
+        h, each_no = signal_model.check_channel(check_system(system), h, no)
         result = self.function(system, h.copy(), np.array(no, float))
         leading, (m, users, n) = h.shape[:-3], system.channel_shape
         h = h.reshape(-1, m, users, n)
-        amplitude = metrics.noise_amplitude(system, h, each_no.reshape(-1))
+        amplitude = signal_model.noise_amplitude(system, h, each_no.reshape(-1))
         h = h / amplitude[..., None]
 
-        a, u = result, None
-        if isinstance(result, Design):
-            a, u = result.a, result.u
-        elif isinstance(result, tuple) and len(result) == 2:
-            a, u = result
-        a = self._batch("a", a, leading, (m, m)) * amplitude
-        u = dominant_beams(system, h)[0] if u is None else self._batch("u", u, leading, (users, n))
-        if system.distributed and (a * (1 - np.eye(m))).any():
-            got = checks.Described("entries off the diagonal")
-            raise checks.refuse(
-                f"a from {self.name}", "a diagonal matrix for distributed relays", got
-            )
-
-        power = energy(u)
-        over = power > system._user_powers
-        u = u * np.where(over, np.sqrt(ratio(system._user_powers, power)), 1)[..., None]
-        load = metrics.load(system, metrics.antenna_powers(system, h, a, u))
-        scaled = (power > _EXCESS * system._user_powers).any() or (load > _EXCESS).any()
-        if scaled:
-            warnings.warn(
-                f"{self.name} exceeds a power limit, and is scaled down to it", stacklevel=2
-            )
+        a, u = self._checked(system, result, leading)
+        a = a * amplitude
+        u = self._within_limits(system, h, a, dominant_beams(system, h)[0] if u is None else u)
         state = assess(system, h, a, u, raise_power=False)
         plain = Design(
-            state.a / amplitude,
-            u,
-            state.v / amplitude,
-            state.sinr,
-            state.power,
+            a=state.a / amplitude,
+            u=u,
+            v=state.v / amplitude,
+            sinr=state.sinr,
+            relay_power=state.power,
             objective=state.sinr.min(-1),
             bound=np.full(len(h), np.nan),
             status=np.full(len(h), "feasible", "U10"),
@@ -80,6 +62,32 @@ class Custom:
             return plain  # its other claims are about some other design
         return dataclasses.replace(result, **{key: getattr(plain, key) for key in _RECOMPUTED})
 
+    def _checked(
+        self, system: System, result: Any, leading: tuple[int, ...]
+    ) -> tuple[Array, Array | None]:
+        """``a`` and, if it was given, ``u``; each with one batch axis."""
+        a, u, (m, users, n) = result, None, system.channel_shape
+        if isinstance(result, Design):
+            a, u = result.a, result.u
+        elif isinstance(result, tuple) and len(result) == 2:
+            a, u = result
+        a = self._batch("a", a, leading, (m, m))
+        if system.distributed and (a * (1 - np.eye(m))).any():
+            expected = "a diagonal matrix for distributed relays"
+            got = checks.Described("entries off the diagonal")
+            raise checks.refuse(f"a from {self.name}", expected, got)
+        return a, None if u is None else self._batch("u", u, leading, (users, n))
+
+    def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Array:
+        """The beams, scaled down. Warns if they or the relay matrix exceed a limit."""
+        power, limits = energy(u), derived.user_powers(system)
+        u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
+        load = signal_model.load(system, signal_model.antenna_powers(system, h, a, u))
+        if (power > _EXCESS * limits).any() or (load > _EXCESS).any():
+            message = f"{self.name} exceeds a power limit, and is scaled down to it"
+            warnings.warn(message, stacklevel=3)
+        return u
+
     def _batch(
         self, name: str, value: Any, leading: tuple[int, ...], shape: tuple[int, int]
     ) -> Array:
@@ -88,6 +96,3 @@ class Custom:
             expected = f"shape {list(leading + shape)}"
             raise checks.refuse(f"{name} from {self.name}", expected, checks.shape_of(array))
         return np.broadcast_to(array, leading + shape).reshape(-1, *shape)
-
-
-_RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")

@@ -1,11 +1,12 @@
 """What a precoder returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..system import System
 
 
 class History(NamedTuple):
@@ -67,3 +68,29 @@ def relative_gap(objective: Array, bound: Array) -> Array:
     """See :attr:`Design.gap`."""
     larger = np.maximum(np.abs(objective), np.abs(bound))
     return np.abs(bound - objective) / np.where(larger == 0, 1, larger)
+
+
+def blank_design(system: System, draws: int) -> Design:
+    """A design to be filled in, with one batch axis."""
+    m, users, n = system.channel_shape
+    return Design(
+        a=np.empty((draws, m, m), complex),
+        u=np.empty((draws, users, n), complex),
+        v=np.empty((draws, users, n), complex),
+        sinr=np.empty((draws, users)),
+        relay_power=np.empty(draws),
+        objective=np.empty(draws),
+        bound=np.empty(draws),
+        status=np.empty(draws, "U10"),
+        iterations=np.empty(draws, np.int64),
+    )
+
+
+def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
+    """A design with one batch axis, given these leading axes instead."""
+
+    def shape(array: Array) -> Array:
+        return array.reshape(leading + array.shape[1:])
+
+    arrays: dict[str, Any] = {k: shape(v) for k, v in vars(design).items() if k != "history"}
+    return Design(**arrays, history=design.history and History(*map(shape, design.history)))

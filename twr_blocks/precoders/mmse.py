@@ -8,8 +8,8 @@ from ..arrays import Array, adjoint
 from ..solvers.problem import tap_matrices
 from ..system import System
 from .base import Draft, Precoder
-from .beams import dominant_links
-from .posing import Links, pose_total
+from .links import Links, dominant_links
+from .posing import pose_total
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ def mmse_matrix(system: System, links: Links) -> Array:
     problem, users = posed.problem, system.num_users
     gain = links.gain / np.maximum(links.gain.max(1, keepdims=True), 1e-300)
     multipliers = np.c_[gain**2, (gain**2).sum(1) + ~gain.any(1)]
+    # P^-1 applied to every tap; the users' own taps then enter by the Woodbury identity.
     alpha = multipliers[:, None] @ problem.weights
     inverse = np.linalg.inv((problem.atoms * alpha) @ adjoint(problem.atoms))
     taps = tap_matrices(problem) * np.tile(gain, problem.taps.shape[1] // users)[..., None, None]

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .. import checks, derived
 from ..arrays import Array, adjoint, diagonal_matrix, energy, put, ratio, take
 from ..system import System
-from .base import Draft, Precoder, State, assess
-from .beams import dominant_links, top_direction
-from .posing import Links, pose_total, whitened
+from .base import Draft, Precoder
+from .judge import State, assess
+from .links import Links, dominant_links, top_direction, whitened
+from .posing import pose_total
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
 _RANK_TOL = 1e-6
+_GRAM_RANK_TOL = 1e-11  # the same for a Gram matrix, whose values are squares
+_BALANCING_STEPS = 30
+_UNSERVED = 1e-30  # an SINR below this is rounding error
 
 
 def left_inverse(channels: Array) -> Array:
@@ -24,7 +28,7 @@ def left_inverse(channels: Array) -> Array:
 
 
 def _balanced(
-    system: System, h: Array, u: Array, build: Callable[[Array], Array], group: int
+    system: System, h: Array, u: Array, build: Callable[[Array], Array], *, group: int
 ) -> State:
     """Search for the gains, one per ``group`` of adjacent users, that give the best least SINR.
 
@@ -32,7 +36,7 @@ def _balanced(
     """
     gains = np.ones((len(h), system.num_users // group))
     best = state = assess(system, h, build(gains), u)
-    for _ in range(30):
+    for _ in range(_BALANCING_STEPS):
         weakest = state.sinr.reshape(*gains.shape, group).min(-1)
         gains = gains * np.sqrt(ratio(_least_served(state.sinr)[:, None], weakest))
         gains = ratio(gains, gains.max(1, keepdims=True))
@@ -43,11 +47,12 @@ def _balanced(
 
 def _least_served(sinr: Array) -> Array:
     """The least SINR of the users who get any signal."""
-    return np.where(sinr > 1e-30, sinr, sinr.max(-1, keepdims=True)).min(-1)
+    return np.where(sinr > _UNSERVED, sinr, sinr.max(-1, keepdims=True)).min(-1)
 
 
 def _keep_better(best: State, trial: State) -> None:
-    more = (trial.sinr > 1e-30).sum(-1) - (best.sinr > 1e-30).sum(-1)
+    """Better is to serve more users, and then to serve the weakest of them better."""
+    more = (trial.sinr > _UNSERVED).sum(-1) - (best.sinr > _UNSERVED).sum(-1)
     better = (more > 0) | (more == 0) & (_least_served(trial.sinr) > _least_served(best.sinr))
     put(best, better, take(trial, better))
 
@@ -70,7 +75,7 @@ class ZeroForcing(Precoder):
     def _draft(self, system: System, h: Array) -> Draft:
         u, links = dominant_links(system, h)
         send, listen = self._inverses(links)
-        return Draft(send @ listen[:, system._partners], u)
+        return Draft(send @ listen[:, derived.partners(system)], u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,14 +95,14 @@ class ZFNetworkCoding(ZeroForcing):
     def _draft(self, system: System, h: Array) -> Draft:
         u, links = dominant_links(system, h)
         send, listen = self._inverses(links)
-        users, swap = system.num_users, np.eye(system.num_users)[system._partners]
+        users, swap = system.num_users, np.eye(system.num_users)[derived.partners(system)]
         # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
-        sources = np.concatenate([listen @ links.up, listen @ system._relay_root], -1)
+        sources = np.concatenate([listen @ links.up, listen @ derived.relay_noise_root(system)], -1)
         cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
         normal = cost * covariance.conj()
         scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
         scale = scale[..., None] * scale[:, None]
-        inverse = scale * np.linalg.pinv(scale * normal, rcond=1e-11, hermitian=True)
+        inverse = scale * np.linalg.pinv(scale * normal, rcond=_GRAM_RANK_TOL, hermitian=True)
         phases = np.ones((len(h), users), complex)
 
         def build(gains: Array) -> Array:
@@ -112,7 +117,9 @@ class ZFNetworkCoding(ZeroForcing):
                     phases[:, i] = np.where(pull != 0, -np.exp(1j * np.angle(pull)), phases[:, i])
             return send @ w @ listen
 
-        return Draft(_balanced(system, h, u, build, 1).a if self.balance else build(phases), u)
+        if self.balance:
+            return Draft(_balanced(system, h, u, build, group=1).a, u)
+        return Draft(build(np.ones((len(h), users), complex)), u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +138,7 @@ class ProBaSeMO(Precoder):
 
     def _draft(self, system: System, h: Array) -> Draft:
         u, links = dominant_links(system, h)
-        loading = (links.gain**2).sum(1)[:, None, None] / system._total_power
+        loading = (links.gain**2).sum(1)[:, None, None] / derived.total_relay_power(system)
         down = (links.down * links.gain[:, None]).conj() * ratio(1, np.sqrt(loading))
         up, a = whitened(system, links.up), 0
         for first in range(0, system.num_users, 2):
@@ -142,7 +149,7 @@ class ProBaSeMO(Precoder):
             mix = vectors[..., -1] * ratio(1, np.sqrt(np.maximum(values[:, -1:], 0)))
             mix *= np.exp(-1j * np.angle(mix.sum(1, keepdims=True)))
             a = a + (send * mix[:, None]) @ adjoint(listen)
-        return Draft(a @ system._relay_whitener, u)
+        return Draft(a @ derived.relay_whitener(system), u)
 
 
 def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
@@ -175,13 +182,12 @@ class ZFDistributed(Precoder):
         m, users, _ = system.channel_shape
         signals = posed.problem.atoms[..., :users]
         leaks = posed.problem.atoms[..., users + m : users + m + users * (users - 2)]
-        span, values, _ = np.linalg.svd(
-            np.concatenate([leaks, np.zeros((len(h), m, m))], -1), False
-        )
+        padded = np.concatenate([leaks, np.zeros((len(h), m, m))], -1)  # to get all M directions
+        span, values, _ = np.linalg.svd(padded, full_matrices=False)
         free = values <= _RANK_TOL * values[:, :1]
         passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / users) ** -0.5)
         basis = span * passed[:, None]
-        wanted = ratio(np.sqrt(system._user_powers[system._partners]), links.gain)
+        wanted = ratio(np.sqrt(derived.user_powers(system)[derived.partners(system)]), links.gain)
         x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
         return Draft(posed.matrix(x), u)
 
@@ -220,9 +226,9 @@ class InterferenceAlignment(Precoder):
         null = np.eye(2 * n) - np.linalg.pinv(pairs, rcond=_RANK_TOL) @ pairs
         beams = (null @ top_direction(pairs[..., :n] @ null[..., :n, :])[..., None])[..., 0]
         u = beams.reshape(draws, users, n) * h.any(1)
-        u = u * np.sqrt(ratio(system._user_powers, energy(u)))[..., None]
+        u = u * np.sqrt(ratio(derived.user_powers(system), energy(u)))[..., None]
         directions = np.swapaxes((pairs[..., :n] @ u[:, ::2, :, None])[..., 0], 1, 2)
         directions = directions * ratio(1, np.sqrt(energy(np.swapaxes(directions, 1, 2))))[:, None]
         listen = left_inverse(directions) @ adjoint(span)
         send = np.swapaxes(listen, 1, 2)
-        return _balanced(system, h, u, lambda gains: (send * gains[:, None]) @ listen, 2)
+        return _balanced(system, h, u, lambda gains: (send * gains[:, None]) @ listen, group=2)

@@ -5,20 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, signal_model
 from ..arrays import Array, take
-from ..solvers.fractional import barrier_method
-from ..solvers.problem import batch_forms, batch_least, blank_solution, ceilings
-from ..solvers.threads import check_stop
+from ..solvers.balancing.max_min import barrier_method
+from ..solvers.kernels.threads import check_stop
+from ..solvers.problem import Problem, batch_forms, batch_least, blank_solution, ceilings
 from ..system import System
-from .base import Draft, Precoder, State
-from .beams import dominant_links
-from .optimizer import DEAD
+from .base import Draft, Precoder
+from .judge import Judge
+from .links import Links, dominant_links
+from .optimizing.aim import DEAD
+from .optimizing.optimizer import aim_of
+from .optimizing.sizes import check_size
 from .posing import pose_relay
-from .sizes import check_size
 from .utilities import MaxSumRate
 
-_REFINEMENTS, _BISECTIONS = 8, 12
+_REFINEMENTS = 4  # times that the step between splits is halved around the best one
+_BISECTIONS = 12  # of the sum rate, per split
+_HIGHEST_RATE = 60  # in nats, far above any that the solvers resolve
+_TOL = 1e-4  # of each max-min solve
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,43 +49,52 @@ class RateProfile(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
-        MaxSumRate(weights=self.weights)._weights(system)
+        self._judge(system)  # which checks the number of weights
         check_size(self.name, system, beams=False, joint=False)
 
-    def _objective(self, system: System, state: State) -> Array:
-        return MaxSumRate(weights=self.weights)._objective(system, state)
+    def _judge(self, system: System) -> Judge:
+        return aim_of(MaxSumRate(weights=self.weights), system)
 
     def _draft(self, system: System, h: Array) -> Draft:
         u, links = dominant_links(system, h)
         posed = pose_relay(system, links)
-        criterion = MaxSumRate(weights=self.weights)._criterion(system)
-        x, live = blank_solution(posed.problem).x, ceilings(posed.problem) > DEAD
-        best, best_split = np.full(len(h), -1.0), np.zeros(len(h))
-
-        def try_split(split: Array) -> None:
-            shares = np.c_[split, 1 - split] * live
-            rows = np.flatnonzero(shares.any(1))
-            problems, shares = take(posed.problem, rows), shares[rows]
-            low, high = np.zeros(len(rows)), batch_least(np.log1p(links.ceiling[rows]), shares)
-            high = np.minimum(high, 60)
-            for _ in range(_BISECTIONS):
-                check_stop()
-                rate = (low + high) / 2
-                targets = np.expm1(shares * rate[:, None])
-                # The least power is within the limit just when full power meets the targets.
-                found = barrier_method(problems, targets, 1e-4, False).x
-                signals, forms = batch_forms(problems, found)
-                sinr = signals / (forms[:, :2] + 1)
-                met = batch_least(sinr, targets) >= 1
-                low, high = np.where(met, rate, low), np.where(met, high, rate)
-                better = (value := criterion.value(sinr)) > best[rows]
-                won = rows[better]
-                x[won], best[won], best_split[won] = found[better], value[better], split[won]
-
+        best = _BestSplit(posed.problem, links, np.asarray(self.weights or 1.0))
         for split in np.linspace(0, 1, self.num_splits):
-            try_split(np.full(len(h), split))
-        for level in range(1, _REFINEMENTS // 2 + 1):
+            best.try_split(np.full(len(h), split))
+        for level in range(1, _REFINEMENTS + 1):
             step = 0.5**level / (self.num_splits - 1)
-            for split in (best_split - step, best_split + step):
-                try_split(np.clip(split, 0, 1))
-        return Draft(posed.matrix(x), u)
+            for split in (best.split - step, best.split + step):
+                best.try_split(np.clip(split, 0, 1))
+        return Draft(posed.matrix(best.x), u)
+
+
+class _BestSplit:
+    """For each draw, the best X so far, its weighted sum rate, and user 0's share of the rate."""
+
+    def __init__(self, problems: Problem, links: Links, weights: Array) -> None:
+        self.problems, self.ceiling, self.weights = problems, links.ceiling, weights
+        self.live = ceilings(problems) > DEAD
+        self.x = blank_solution(problems).x
+        self.value, self.split = np.full(len(self.x), -1.0), np.zeros(len(self.x))
+
+    def try_split(self, split: Array) -> None:
+        shares = np.c_[split, 1 - split] * self.live
+        rows = np.flatnonzero(shares.any(1))
+        problems, shares = take(self.problems, rows), shares[rows]
+        low = np.zeros(len(rows))
+        high = np.minimum(batch_least(np.log1p(self.ceiling[rows]), shares), _HIGHEST_RATE)
+        for _ in range(_BISECTIONS):
+            check_stop()
+            rate = (low + high) / 2
+            targets = np.expm1(shares * rate[:, None])
+            # The least power is within the limit just when full power meets the targets.
+            x = barrier_method(problems, targets, _TOL, history=False).x
+            signals, forms = batch_forms(problems, x)
+            sinr = signals / (forms[:, :2] + 1)
+            met = batch_least(sinr, targets) >= 1
+            low, high = np.where(met, rate, low), np.where(met, high, rate)
+
+            value = signal_model.rates(sinr, self.weights)
+            better = value > self.value[rows]
+            won = rows[better]
+            self.x[won], self.value[won], self.split[won] = x[better], value[better], split[won]

@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import checks
+from .. import checks, derived
 from ..arrays import Array, diagonal_matrix
 from ..system import System
 from .balancing import MaxMinSINR
-from .base import Draft, Precoder, State, assess
-from .beams import dominant_beams
-from .optimizer import Optimizer
+from .base import Draft, Precoder
+from .judge import assess
+from .links import dominant_beams
+from .optimizing.aim import Aim
+from .optimizing.optimizer import Optimizer, aim_of
 from .utilities import MaxSumRate, MinBER, MinSER, MinSumMSE
 
 _CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
@@ -49,9 +51,10 @@ class AntennaSelection(Precoder):
     num_bits_per_symbol: int | None = None
 
     def __post_init__(self) -> None:
-        self._judge()
+        self._optimizer()
 
-    def _judge(self) -> Optimizer:
+    def _optimizer(self) -> Optimizer:
+        """The precoder that has this criterion."""
         kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
         options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
         for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
@@ -60,14 +63,15 @@ class AntennaSelection(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
-        self._judge()._counted(system)
+        self._judge(system)  # which checks the options that have one value per user
 
-    def _objective(self, system: System, state: State) -> Array:
-        return self._judge()._objective(system, state)
+    def _judge(self, system: System) -> Aim:
+        return aim_of(self._optimizer(), system)
 
     def _draft(self, system: System, h: Array) -> Draft:
-        judge, m = self._judge(), system.num_relay_ant
-        u, noise = dominant_beams(system, h)[0], (np.abs(system._relay_root) ** 2).sum(1)
+        aim, m = self._judge(system), system.num_relay_ant
+        u = dominant_beams(system, h)[0]
+        noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
         states = []
         for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
             alone = dataclasses.replace(
@@ -75,5 +79,5 @@ class AntennaSelection(Precoder):
             )
             states.append(assess(alone, h[:, k : k + 1], np.ones((len(h), 1, 1)), u))
         live = np.any([state.sinr > 0 for state in states], axis=0)
-        best = np.argmax([judge._merit(system, state, live) for state in states], axis=0)
+        best = np.argmax([aim.merit(state, live) for state in states], axis=0)
         return Draft(diagonal_matrix(np.eye(m)[best]), u)

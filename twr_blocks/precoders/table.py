@@ -19,10 +19,24 @@ from .rate_profile import RateProfile
 from .simple import AntennaSelection, ScaledIdentity
 from .utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 
+#: Every named precoder, in the order in which ``twr precoders`` lists them.
 _KINDS: tuple[Any, ...] = (
-    *(MaxMinSINR, MinPower, MaxSumRate, MinSumMSE, MinBER, MinSER, MaxUtility),
-    *(ScaledIdentity, AntennaSelection, ZeroForcing, MMSE, ZFNetworkCoding, ProBaSeMO),
-    *(ZFDistributed, InterferenceAlignment, RateProfile),
+    MaxMinSINR,
+    MinPower,
+    MaxSumRate,
+    MinSumMSE,
+    MinBER,
+    MinSER,
+    MaxUtility,
+    ScaledIdentity,
+    AntennaSelection,
+    ZeroForcing,
+    MMSE,
+    ZFNetworkCoding,
+    ProBaSeMO,
+    ZFDistributed,
+    InterferenceAlignment,
+    RateProfile,
 )
 PRECODERS: dict[str, Any] = {kind.name: kind for kind in _KINDS}
 

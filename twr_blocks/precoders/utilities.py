@@ -1,8 +1,6 @@
 """Precoders for any increasing function of the SINRs: Section IV of the paper."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +8,13 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..solvers.fractional import barrier_method
-from ..solvers.goal import Goal
-from ..solvers.monotonic import global_search
-from ..solvers.multistart import multistart
-from ..solvers.problem import Solution
-from ..solvers.region import Accuracy
 from ..system import System
-from .balancing import MaxMinSINR
-from .base import State
-from .criteria import Criterion, ErrorRate, SumMSE, SumRate, Utility
-from .optimizer import SAFETY, Optimizer, Step
+from .optimizing.aim import Aim
+from .optimizing.best_sum import BestSum
+from .optimizing.criteria import Criterion, ErrorRate, SumMSE, SumRate, Utility
+from .optimizing.optimizer import Optimizer
 
-_BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
+_MOST_ITERATIONS = 1_000_000  # a search makes room for all of its boxes at the start
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,13 +28,10 @@ class _Monotonic(Optimizer):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is not None:
-            weights = checks.positive("weights", self.weights, or_zero=True)
-            if not weights.any():
-                raise checks.refuse("weights", "at least one positive weight", weights)
-            self._set("weights", weights.tolist())
+            self._set("weights", checks.weights(self.weights).tolist())
         checks.choice("method", self.method, ("local", "polyblock", "brb"))
         self._set("eps", checks.number("eps", self.eps, below=1))
-        self._set("max_iter", checks.count("max_iter", self.max_iter, 1, 1_000_000))
+        self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_ITERATIONS))
 
     @abstractmethod
     def _criterion(self, system: System) -> Criterion: ...
@@ -51,66 +40,12 @@ class _Monotonic(Optimizer):
         weights = np.asarray(1.0 if self.weights is None else self.weights)
         return checks.one_or_each("weights", weights, system.num_users, "user")
 
-    def _counted(self, system: System) -> Array:
-        return self._weights(system) > 0
-
     def _chunk_size(self, system: System) -> int:
         return super()._chunk_size(system) if self.method == "local" else 1
 
-    def _tolerance(self) -> float:
-        return self.eps
-
-    def _objective(self, system: System, state: State) -> Array:
-        return self._criterion(system).value(state.sinr)
-
-    def _merit(self, system: System, state: State, live: Array) -> Array:
-        return self._criterion(system).merit(state.sinr)
-
-    def _crude_bound(self, system: System, ceiling: Array) -> Array:
-        if self.method == "local":
-            return np.full(len(ceiling), np.nan)
-        return self._criterion(system).value(ceiling)
-
-    @contextmanager
-    def _goal(self, system: System, live: Array) -> Iterator[Goal]:
+    def _judge(self, system: System) -> Aim:
         criterion = self._criterion(system)
-        yield criterion.goal()
-        criterion.raise_pending()
-
-    def _solve(self, system: System, step: Step) -> Solution:
-        criterion, problems, active = self._criterion(system), step.problems, step.live * 1.0
-        goal, local = criterion.goal(), self.method == "local"
-        starts, favours = [step.start()], np.empty((0, system.num_users))
-        if step.first:
-            starts.append(barrier_method(problems, active, SAFETY * MaxMinSINR.tol, False).x)
-            favours = _favours(system)
-        found = multistart(problems, goal, active, np.stack(starts, 1), favours, step.history)
-        criterion.raise_pending()
-        if not (local and criterion.smooth):
-            limit = _BOXES_FOR_STEPS if local else self.max_iter
-            accuracy = Accuracy(*criterion.slack(SAFETY * self.eps), limit)
-            method = "brb" if local else self.method
-            found = global_search(problems, goal, active, found.x, method, accuracy, step.history)
-            criterion.raise_pending()
-        if local:
-            found.bound[:] = found.trace[..., 1] = np.nan
-        return found._replace(
-            bound=criterion.from_score(found.bound), trace=criterion.from_score(found.trace)
-        )
-
-
-def _favours(system: System) -> Array:
-    """Whom the further starts serve. With few antennas or little power, the best design gives
-    up on some users, and no ascent from a fair design gets there."""
-    pairs, users = system.num_pairs, system.num_users
-    alone = np.repeat(np.eye(pairs), 2, axis=1)
-    rows = [np.ones((2, users)), np.eye(users), *([alone] if pairs > 1 else [])]
-    if pairs > 2:
-        rows.append(1 - alone)
-    if pairs > 1 and system.num_relay_ant < users:
-        apart = np.argwhere(np.triu(system._interferers))[: 2 * users]
-        rows += [1 - np.eye(users), np.eye(users)[apart].sum(1)]
-    return np.maximum(np.concatenate(rows), 0.1)
+        return BestSum(system, criterion, method=self.method, eps=self.eps, max_iter=self.max_iter)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,7 +63,7 @@ class MaxSumRate(_Monotonic):
     eps, max_iter
         A global search ends at this relative gap, or after this many projections.
     beams, power_control, max_rounds, history
-        See :class:`~twr_blocks.precoders.optimizer.Optimizer`.
+        See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
     """
 
     name = "max-sum-rate"
@@ -156,7 +91,8 @@ class _MinErrors(_Monotonic):
         self._set("num_bits_per_symbol", checks.bits_per_symbol(self.num_bits_per_symbol))
 
     def _criterion(self, system: System) -> Criterion:
-        return ErrorRate(self._weights(system), self.num_bits_per_symbol, self.name == "min-ser")
+        symbols = self.name == "min-ser"
+        return ErrorRate(self._weights(system), self.num_bits_per_symbol, symbols=symbols)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -198,4 +134,4 @@ class MaxUtility(_Monotonic):
         self._criterion(system).check_increasing()
 
     def _criterion(self, system: System) -> Utility:
-        return Utility(self._weights(system), self.utility, self.weights is not None)
+        return Utility(self._weights(system), self.utility, weighted=self.weights is not None)

@@ -11,6 +11,8 @@ The unknown is a complex r x d matrix X. With the columns w_a of ``atoms`` and t
 So the first U taps are the signals, and any further ones are terms that cost nothing. In the
 usual notation |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and form_(U+m) = x^H E_m x; these
 matrices are Kronecker products less terms of low rank, and are never formed.
+
+Shapes use U ratios, L limits, J atoms, S taps (U or 2U), and B problems in a batch.
 """
 
 from typing import NamedTuple
@@ -18,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, adjoint, energy, ratio
-from .compiler import kernel
-from .linalg import abs2, dot, matrix, product, scaled, vector
-from .threads import stop_address
+from .kernels.compiler import kernel
+from .kernels.linalg import abs2, dot, matrix, product, scaled, vector
+from .kernels.threads import stop_address
 
 
 class Problem(NamedTuple):
@@ -30,7 +32,7 @@ class Problem(NamedTuple):
     weights: Array  #: [U + L, J] non-negative. The loads together are positive definite.
     taps: Array  #: [U or 2U, r] complex.
     size: int  #: U
-    stop: int  #: see :mod:`.threads`
+    stop: int  #: see :mod:`.kernels.threads`
 
 
 class Solution(NamedTuple):
@@ -48,11 +50,11 @@ def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -
     units = np.broadcast_to(np.eye(columns), (draws, columns, columns))
     atoms = np.concatenate([leading, units, trailing], axis=-1)
     return Problem(
-        np.array(atoms, complex, order="C"),
-        np.array(np.broadcast_to(weights, (draws, *weights.shape[-2:])), float, order="C"),
-        np.array(np.broadcast_to(taps, (draws, *taps.shape[-2:])), complex, order="C"),
-        size,
-        stop_address(),
+        atoms=np.array(atoms, complex, order="C"),
+        weights=np.array(np.broadcast_to(weights, (draws, *weights.shape[-2:])), float, order="C"),
+        taps=np.array(np.broadcast_to(taps, (draws, *taps.shape[-2:])), complex, order="C"),
+        size=size,
+        stop=stop_address(),
     )
 
 
@@ -60,10 +62,10 @@ def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
     """A solution for a solver to fill in."""
     draws, columns, _ = problems.atoms.shape
     return Solution(
-        np.zeros((draws, problems.taps.shape[-1], columns), complex),
-        np.full(draws, np.nan),
-        np.zeros(draws, np.int64),
-        np.full((draws, trace_length, 2), np.nan),
+        x=np.zeros((draws, problems.taps.shape[-1], columns), complex),
+        bound=np.full(draws, np.nan),
+        iterations=np.zeros(draws, np.int64),
+        trace=np.full((draws, trace_length, 2), np.nan),
     )
 
 

@@ -1,159 +1,132 @@
-"""What a sweep computes: its checked settings, and the random numbers of each draw."""
+"""What a sweep computes. The settings check themselves."""
 
-import dataclasses
-import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, derived, signal_model
 from ..arrays import Array
-from ..precoders.base import Precoder
+from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.table import Checked, for_link
-from ..system import System
+from ..system import System, antenna_mask, check_system
+from ..version import __version__
+from .draws import BLOCK
 
-BLOCK = 16  #: draws that share one random stream
+_LARGEST_SNR_DB = 300
+#: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
+_BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 #: Of the smallest batch. At these limits it takes about 14 and 6 GB.
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
-_STREAMS = ("channel", "bits", "relay noise", "user noise", "pilot noise", "probe")
 
 
-@dataclass(frozen=True, eq=False)
 class Plan:
-    """All that a worker needs to run a batch of draws."""
+    """All that a worker needs to run a batch. The arguments are those of ``compare``.
 
-    system: System
-    precoders: dict[str, Checked]
-    snr_db: list[float]
-    metric: str
-    seed: int
-    num_symbols: int
-    num_bits_per_symbol: int
-    pilot_power: float | None
-    weights: Array  #: [U], of the sum rate
-    antennas: Array  #: [U, N]: which exist
-    version: str
+    Attributes
+    ----------
+    precoders
+        Built and checked, by label.
+    weights
+        [U], of the sum rate.
+    antennas
+        [U, N]: which exist.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        precoders: Any,
+        snr_db: Any,
+        *,
+        metric: str,
+        seed: int,
+        num_symbols: int,
+        num_bits_per_symbol: int,
+        pilot_power: float | None,
+        weights: Any,
+        user_ant: Any,
+    ) -> None:
+        self.version = __version__
+        self.system = check_system(system)
+        self._check_antennas()
+        self.metric = checks.choice("metric", metric, ("ber", "rate"))
+        self.snr_db = _checked_snr(snr_db)
+        self.seed = checks.count("seed", seed, least=0)
+        self.num_symbols = checks.count("num_symbols", num_symbols)
+        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
+        if pilot_power is not None and metric != "ber":
+            raise checks.refuse("pilot_power", "none unless the metric is ber", pilot_power)
+        self.pilot_power = (
+            None if pilot_power is None else checks.number("pilot_power", pilot_power)
+        )
+        rate_weights = checks.weights(1.0 if weights is None else weights)
+        self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
+        self.antennas = antenna_mask(system, user_ant)
+        self.precoders = _by_label(system, precoders, self.num_bits_per_symbol, weights)
 
     def no(self, point: int) -> float:
         """SNR is the mean user power over ``no``."""
-        return float(self.system._user_powers.mean() * 10 ** (-self.snr_db[point] / 10))
+        return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db[point] / 10))
 
     def batch_size(self) -> int:
-        """Draws per unit of work: a fraction of a second, and a few megabytes."""
-        m = self.system.num_relay_ant
+        """Draws per unit of work, in whole blocks."""
         if any(_is_slow(precoder) for precoder in self.precoders.values()):
             return BLOCK
-        per_symbol = _numbers_per_symbol(self.system, self.num_bits_per_symbol)
-        entries = m * m + (self.num_symbols * per_symbol if self.metric == "ber" else 0)
-        return BLOCK * min(32, max(1, 2**21 // entries // BLOCK))
+        numbers = self.system.num_relay_ant**2
+        if self.metric == "ber":
+            numbers += self.num_symbols * self._numbers_per_symbol()
+        return min(_BATCH_DRAWS, max(1, _BATCH_NUMBERS // numbers // BLOCK) * BLOCK)
 
-    def random(
-        self, stream: str, draws: range, sample: Callable[[np.random.Generator], Array]
-    ) -> Array:
-        """The numbers of these draws; ``sample`` makes one block's. They depend on the seed and
-        the draw alone, so every precoder, SNR and worker meets the same ones."""
-        blocks = range(draws.start // BLOCK, -(-draws.stop // BLOCK))
-        keys = ([self.seed, _STREAMS.index(stream), block] for block in blocks)
-        values = np.concatenate([sample(np.random.default_rng(key)) for key in keys])
-        return values[draws.start % BLOCK :][: len(draws)]
+    def check_memory(self, draws: int) -> None:
+        """Refuse more symbols than the smallest batch of a point with these draws can hold."""
+        at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
+        most = _MAX_NUMBERS // at_once // self._numbers_per_symbol()
+        if self.metric == "ber" and self.num_symbols > most:
+            expected = f"at most {most} for this system and QAM (use more draws instead)"
+            raise checks.refuse("num_symbols", expected, self.num_symbols)
 
-    def gaussian(self, stream: str, draws: range, *shape: int) -> Array:
-        """[draws, *shape] of CN(0, 1)."""
-        pairs = self.random(stream, draws, lambda rng: rng.standard_normal((BLOCK, *shape, 2)))
-        return pairs.view(complex)[..., 0] * np.sqrt(0.5)
+    def checked_channels(self, channels: Any) -> Array:
+        """[draws, M, U, N]. Warns if they leave the relay an absurd SNR."""
+        h, _ = signal_model.check_channel(self.system, channels, no=1.0, name="channels")
+        h = np.ascontiguousarray(h.reshape(-1, *self.system.channel_shape))
+        if not h.any():
+            raise checks.refuse("channels", "some that are not zero", checks.shape_of(h))
+        if warning := absurd_snr(median_gain_db(h), min(self.snr_db), max(self.snr_db)):
+            warnings.warn(warning, stacklevel=3)
+        return h
 
-    def describe(self, channels: Array | None) -> dict[str, Any]:
-        """The settings as JSON data; equal data means equal counts."""
-        source: Any = "rayleigh"
-        probe = self.gaussian("probe", range(2), *self.system.channel_shape)
-        if channels is not None:
-            source = {
-                "shape": list(channels.shape),
-                "sha256": hashlib.sha256(channels.data).hexdigest(),
-            }
-            probe = channels[:2]
-        return {
-            "system": {
-                f.name: _plain(getattr(self.system, f.name)) for f in dataclasses.fields(System)
-            },
-            "channels": source,
-            "user_ant": self.antennas.sum(1).tolist(),
-            **{
-                name: _plain(getattr(self, name))
-                for name in (
-                    "snr_db",
-                    "metric",
-                    "seed",
-                    "num_symbols",
-                    "num_bits_per_symbol",
-                    "pilot_power",
-                    "weights",
-                )
-            },
-            "precoders": [
-                {"label": label, **self._identify(precoder, probe)}
-                for label, precoder in self.precoders.items()
-            ],
-            "batch_size": self.batch_size(),
-        }
+    def _check_antennas(self) -> None:
+        m, users, n = self.system.channel_shape
+        if (antennas := m + users * n) > _MAX_ANTENNAS:
+            expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
+            raise checks.refuse("system", expected, antennas)
 
-    def _identify(self, precoder: Checked, probe: Array) -> dict[str, Any]:
-        """Name and options. Code cannot be compared, so a function is known by its results."""
-        named = isinstance(precoder, Precoder)
-        options = vars(precoder) if named else {}
-        data: dict[str, Any] = {
-            "name": precoder.name,
-            "options": {k: _plain(v) for k, v in options.items()},
-        }
-        if not named or any(map(callable, options.values())):
-            sinr = precoder(self.system, probe * self.antennas, self.no(0)).sinr
-            data["fingerprint"] = sinr.ravel().tolist()
-        return data
+    def _numbers_per_symbol(self) -> int:
+        """The relay's and the users' samples, and each user's distance to every QAM point."""
+        m, users, n = self.system.channel_shape
+        return m + users * (n + 2**self.num_bits_per_symbol)
 
 
-def _numbers_per_symbol(system: System, num_bits_per_symbol: int) -> int:
-    """The samples at the relay and at the users, and each user's distance to every QAM point."""
-    m, users, n = system.channel_shape
-    return m + users * (n + 2**num_bits_per_symbol)
+def _checked_snr(snr_db: Any) -> list[float]:
+    points = np.atleast_1d(checks.finite("snr_db", snr_db))
+    is_list = points.ndim == 1 and 0 < len(set(points.tolist())) == len(points)
+    if not is_list or np.abs(points).max() > _LARGEST_SNR_DB:
+        expected = f"a list of different numbers within {_LARGEST_SNR_DB} of zero"
+        raise checks.refuse("snr_db", expected, points)
+    return points.tolist()
 
 
-def check_draw_size(system: System, num_symbols: int, num_bits_per_symbol: int, draws: int) -> None:
-    """Refuse a sweep whose smallest batch would fill the memory."""
-    m, users, n = system.channel_shape
-    if (antennas := m + users * n) > _MAX_ANTENNAS:
-        expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
-        raise checks.refuse("system", expected, antennas)
-    at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
-    most = _MAX_NUMBERS // at_once // _numbers_per_symbol(system, num_bits_per_symbol)
-    if num_symbols > most:
-        expected = f"at most {most} for this system and QAM (use more draws instead)"
-        raise checks.refuse("num_symbols", expected, num_symbols)
-
-
-def _is_slow(precoder: Checked) -> bool:
-    method, solver = (getattr(precoder, name, None) for name in ("method", "solver"))
-    searching = method in ("polyblock", "brb") or precoder.name in ("max-utility", "rate-profile")
-    return searching or solver in ("scs", "clarabel")
-
-
-def _plain(value: Any) -> Any:
-    if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
-    if np.iscomplexobj(value):
-        return {"re": value.real.tolist(), "im": value.imag.tolist()}
-    return np.asarray(value).tolist()
-
-
-def label_precoders(system: System, given: Any, width: int, weights: Any) -> dict[str, Checked]:
-    """Built and checked precoders by label, from one, a list, or a mapping."""
+def _by_label(system: System, given: Any, width: int, weights: Any) -> dict[str, Checked]:
+    """From one precoder, a list, or a mapping."""
     if isinstance(given, str) or callable(given):
         given = [given]
     if not isinstance(given, Mapping | list | tuple) or not given:
         raise checks.refuse("precoders", "a list of precoders, or a dict of them by label", given)
+    pairs = given.items() if isinstance(given, Mapping) else [(None, item) for item in given]
     labelled: dict[str, Checked] = {}
-    for label, item in given.items() if isinstance(given, Mapping) else ((None, p) for p in given):
+    for label, item in pairs:
         precoder = for_link(item, width, weights)
         precoder.check(system)
         if label is None:
@@ -162,3 +135,12 @@ def label_precoders(system: System, given: Any, width: int, weights: Any) -> dic
             raise checks.refuse("precoders", "a different, non-empty text label for each", label)
         labelled[label] = precoder
     return labelled
+
+
+def _is_slow(precoder: Checked) -> bool:
+    """Whether a draw takes it a good part of a second."""
+    return (
+        getattr(precoder, "method", None) in ("polyblock", "brb")
+        or getattr(precoder, "solver", None) in ("scs", "clarabel")
+        or precoder.name in ("max-utility", "rate-profile")
+    )

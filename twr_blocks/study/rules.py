@@ -6,8 +6,8 @@ from typing import Any
 from .. import checks
 
 #: Of the interval, as a share of the value, where no rule is given.
-DEFAULT_WIDTH = {"ber": 0.2, "rate": 0.02}
-DEFAULT_MAX_DRAWS = 10_000
+_DEFAULT_WIDTH = {"ber": 0.2, "rate": 0.02}
+_DEFAULT_MAX_DRAWS = 10_000
 _FEWEST_DRAWS = 100  # for an interval to be trusted with stopping
 
 
@@ -31,17 +31,19 @@ class StoppingRules:
                 expected = "none beside a fixed number of draws"
                 raise checks.refuse(name, expected, getattr(self, name))
 
-    def with_defaults(self, metric: str, num_channels: int | None) -> "StoppingRules":
+    def for_sweep(self, metric: str, num_channels: int | None) -> "StoppingRules":
         """Rules that end every point. ``num_channels`` is None for Rayleigh fading."""
+        if self.min_errors is not None and metric != "ber":
+            raise checks.refuse("min_errors", "none unless the metric is ber", self.min_errors)
         if num_channels is not None:
             self._check_enough(num_channels)
             if self == StoppingRules():
                 return StoppingRules(draws=num_channels)
         if self.draws is not None:
             return self
-        rules = replace(self, max_draws=self.max_draws or num_channels or DEFAULT_MAX_DRAWS)
+        rules = replace(self, max_draws=self.max_draws or num_channels or _DEFAULT_MAX_DRAWS)
         if self.rel_width is None and self.min_errors is None:
-            return replace(rules, rel_width=DEFAULT_WIDTH[metric])
+            return replace(rules, rel_width=_DEFAULT_WIDTH[metric])
         return rules
 
     def _check_enough(self, num_channels: int) -> None:
@@ -56,7 +58,7 @@ class StoppingRules:
     @property
     def most_draws(self) -> int:
         """Of any point."""
-        return self.draws or self.max_draws or DEFAULT_MAX_DRAWS
+        return self.draws or self.max_draws or _DEFAULT_MAX_DRAWS
 
     def status(self, rows: list[dict[str, Any]], quantity: str) -> str:
         """Which rule ends a point with these rows, one per precoder; or "unfinished"."""

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ..arrays import Array
+from ..results.columns import row_of
+from ..results.record import Point, Record
+from ..results.tally import Tally, merged
+from .batch import run_batch
 from .plan import Plan
-from .plots import main_quantity
-from .results import Results
 from .rules import StoppingRules
-from .tally import Tally, draws_of, merged
-from .trial import run_batch
 from .workers import Pool
 
 
@@ -20,13 +20,12 @@ class Schedule:
     that were started beyond its end, so no count depends on the workers."""
 
     def __init__(
-        self, plan: Plan, rules: StoppingRules, channels: Array | None, results: Results
+        self, plan: Plan, rules: StoppingRules, channels: Array | None, record: Record
     ) -> None:
-        self.plan, self.rules, self.channels, self.results = plan, rules, channels, results
-        self.points = range(len(plan.snr_db))
-        #: The draws of each point that are counted or under way.
-        self.handed_out = [self._counted(point) for point in self.points]
-        self.under_way: collections.deque[tuple[int, Any]] = collections.deque()
+        self.plan, self.rules, self.channels, self.record = plan, rules, channels, record
+        #: For each point, the draws that are counted or under way.
+        self.handed_out = [point.draws for point in record.points]
+        self.under_way: collections.deque[tuple[Point, Any]] = collections.deque()
 
     def run(
         self,
@@ -40,14 +39,14 @@ class Schedule:
         deadline, most = time.monotonic() + max_time, self.rules.most_draws
         try:
             while True:
-                done = (self._counted(p) if self._is_open(p) else most for p in self.points)
-                show_progress(sum(done), most * len(self.points))
+                done = [point.draws if point.is_open else most for point in self.record.points]
+                show_progress(sum(done), most * len(done))
                 if time.monotonic() < deadline:
                     self._hand_out(pool)
                 if not self.under_way:
                     break
                 point, job = self.under_way[0]
-                if self._is_open(point):
+                if point.is_open:
                     if (tallies := pool.result(job, deadline)) is None:
                         break
                     self._count(point, tallies)
@@ -60,30 +59,25 @@ class Schedule:
 
     def _hand_out(self, pool: Pool) -> None:
         """Fill the pool, each time from the open point with the fewest draws."""
-        most = self.rules.most_draws
+        most, points = self.rules.most_draws, self.record.points
         for _ in range(pool.capacity() - len(self.under_way)):
-            waiting = [p for p in self.points if self._is_open(p) and self.handed_out[p] < most]
+            waiting = [i for i, p in enumerate(points) if p.is_open and self.handed_out[i] < most]
             if not waiting:
                 return
-            point = min(waiting, key=lambda p: self.handed_out[p])
-            first = self.handed_out[point]
+            index = min(waiting, key=lambda i: self.handed_out[i])
+            first = self.handed_out[index]
             draws = range(first, min(first + self.plan.batch_size(), most))
             h = None if self.channels is None else self.channels[draws.start : draws.stop]
-            self.under_way.append((point, pool.submit(run_batch, self.plan, point, draws, h)))
-            self.handed_out[point] = draws.stop
+            job = pool.submit(run_batch, self.plan, index, draws, h)
+            self.under_way.append((points[index], job))
+            self.handed_out[index] = draws.stop
 
-    def _count(self, point: int, tallies: list[Tally]) -> None:
-        results = self.results
-        results._tallies[point] = list(map(merged, results._tallies[point], tallies))
-        rows = [results._row(point, index) for index in range(len(results.labels))]
-        results._statuses[point] = self.rules.status(rows, main_quantity(results))
-
-    def _counted(self, point: int) -> int:
-        return draws_of(self.results._tallies[point][0])
-
-    def _is_open(self, point: int) -> bool:
-        return self.results._statuses[point] == "unfinished"
+    def _count(self, point: Point, tallies: list[Tally]) -> None:
+        point.tallies = list(map(merged, point.tallies, tallies))
+        rows = [row_of(self.record, point, precoder) for precoder in range(len(tallies))]
+        point.status = self.rules.status(rows, self.record.main_quantity)
 
     def _rename_status(self, old: str, new: str) -> None:
-        statuses = self.results._statuses
-        statuses[:] = [new if status == old else status for status in statuses]
+        for point in self.record.points:
+            if point.status == old:
+                point.status = new

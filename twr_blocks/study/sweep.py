@@ -1,26 +1,20 @@
 """Compare precoders over SNR on the same draws."""
 
-import contextlib
-import dataclasses
-import importlib.metadata
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .. import __version__, checks, metrics
-from ..arrays import Array
-from ..path_loss import absurd_snr, median_gain_db
-from ..system import System, antenna_mask, check_system
-from . import report, store
-from .plan import Plan, check_draw_size, label_precoders
-from .results import Results
-from .rules import DEFAULT_WIDTH, StoppingRules
+from .. import checks
+from ..results import folder
+from ..results.results import Results, results_of
+from ..system import System
+from .identity import empty_record
+from .plan import Plan
+from .progress import progress_bar
+from .rules import StoppingRules
 from .schedule import Schedule
-from .workers import ClusterError, pool
-
-_PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
+from .workers import ClusterError, Workers
 
 
 def compare(
@@ -94,77 +88,33 @@ def compare(
     >>> bool(results["max-sum-rate"]["sum_rate_low"] > results["zf"]["sum_rate_high"])
     True
     """
-    users = check_system(system).num_users
-    checks.choice("metric", metric, DEFAULT_WIDTH)
-    width = checks.bits_per_symbol(num_bits_per_symbol)
-    points = np.atleast_1d(checks.finite("snr_db", snr_db))
-    if (
-        points.ndim > 1
-        or not 0 < len(set(points.tolist())) == len(points)
-        or np.abs(points).max() > 300
-    ):
-        raise checks.refuse("snr_db", "a list of different numbers within 300 of zero", points)
-    if metric == "rate":
-        for name, value in (("pilot_power", pilot_power), ("min_errors", min_errors)):
-            if value is not None:
-                raise checks.refuse(name, "none unless the metric is ber", value)
-    if workers is not None and client is not None:
-        raise checks.refuse("workers", "none beside a client or scheduler", workers)
-    workers = None if workers is None else checks.count("workers", workers)
-    max_time = np.inf if max_time is None else checks.number("max_time", max_time)
-    rate_weights = checks.positive("weights", 1.0 if weights is None else weights, or_zero=True)
-    if not rate_weights.any():
-        raise checks.refuse("weights", "at least one positive weight", weights)
-    num_symbols = checks.count("num_symbols", num_symbols)
-    rules = StoppingRules(
-        draws=draws, rel_width=rel_width, min_errors=min_errors, max_draws=max_draws
-    )
-    check_draw_size(system, num_symbols if metric == "ber" else 0, width, rules.most_draws)
     plan = Plan(
         system,
-        label_precoders(system, precoders, width, weights),
-        points.tolist(),
-        metric,
-        checks.count("seed", seed, 0),
-        num_symbols,
-        width,
-        None if pilot_power is None else checks.number("pilot_power", pilot_power),
-        checks.one_or_each("weights", rate_weights, users, "user"),
-        antenna_mask(system, user_ant),
-        __version__,
+        precoders,
+        snr_db,
+        metric=metric,
+        seed=seed,
+        num_symbols=num_symbols,
+        num_bits_per_symbol=num_bits_per_symbol,
+        pilot_power=pilot_power,
+        weights=weights,
+        user_ant=user_ant,
     )
-    if channels is not None:
-        channels = _check_channels(plan, channels)
-    rules = rules.with_defaults(metric, None if channels is None else len(channels))
-    fresh = Results(plan.describe(channels) | dataclasses.asdict(rules), _versions())
-    with store.opened(out, fresh) as (results, save):
-        if {"unfinished", "time"} & set(results._statuses):
+    h = None if channels is None else plan.checked_channels(channels)
+    rules = StoppingRules(
+        draws=draws, rel_width=rel_width, min_errors=min_errors, max_draws=max_draws
+    ).for_sweep(plan.metric, num_channels=None if h is None else len(h))
+    plan.check_memory(rules.most_draws)
+    where = Workers(count=workers, client=client)
+    seconds = np.inf if max_time is None else checks.number("max_time", max_time)
+
+    with folder.opened(out, empty_record(plan, rules, h)) as (record, save):
+        if record.has_work_left:
             try:
-                with pool(workers, client) as running, report.progress_bar(progress) as show:
-                    Schedule(plan, rules, channels, results).run(running, max_time, save, show)
+                with where.pool() as pool, progress_bar(shown=progress) as show_progress:
+                    Schedule(plan, rules, h, record).run(pool, seconds, save, show_progress)
             except ClusterError as error:
-                error.results = results
+                error.results = results_of(record)
                 raise
         save()
-    return results
-
-
-def _check_channels(plan: Plan, channels: Any) -> Array:
-    try:
-        h = metrics.check_channel(plan.system, channels, 1.0)[0]
-    except ValueError as error:
-        raise ValueError(str(error).replace("h:", "channels:", 1)) from None
-    h = np.ascontiguousarray(h.reshape(-1, *plan.system.channel_shape))
-    if not h.any():
-        raise checks.refuse("channels", "some that are not zero", checks.shape_of(h))
-    if warning := absurd_snr(median_gain_db(h), min(plan.snr_db), max(plan.snr_db)):
-        warnings.warn(warning, stacklevel=3)
-    return h
-
-
-def _versions() -> dict[str, str]:
-    versions = {"twr_blocks": __version__}
-    for name in _PACKAGES:
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[name] = importlib.metadata.version(name)
-    return versions
+    return results_of(record)

@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from .. import checks
-from ..solvers.threads import num_threads
+from ..solvers.kernels.threads import num_threads
 
 _CONNECT_SECONDS = 15
 _ANSWER_SECONDS = 60  # after which a silent scheduler counts as lost
@@ -108,25 +108,37 @@ class _DaskPool(Pool):
             raise
 
 
-@contextlib.contextmanager
-def pool(workers: int | None, client: Any) -> Iterator[Pool]:
-    """A local cluster of ``workers`` processes; or that of a ``Client`` or scheduler address."""
-    if workers is None and client is None:
-        yield Pool()
-        return
-    import distributed
+class Workers:
+    """``count`` local processes; or the cluster of a ``Client`` or of a scheduler's address; or,
+    with neither, this process."""
 
-    with contextlib.ExitStack() as stack:
-        if workers is not None:
-            stack.callback(_restore_environment, dict(os.environ))  # Dask changes it
-            cluster = stack.enter_context(_local_cluster(workers))
-            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-        elif isinstance(client, str):
-            client = _connect(client)
-            stack.callback(_disconnect, client)
-        elif not isinstance(client, distributed.Client):
-            raise checks.refuse("client", "a distributed.Client or a scheduler's address", client)
-        yield _DaskPool(client)
+    def __init__(self, *, count: int | None, client: Any) -> None:
+        if count is not None and client is not None:
+            raise checks.refuse("workers", "none beside a client or scheduler", count)
+        self.count = None if count is None else checks.count("workers", count)
+        self.client = client
+
+    @contextlib.contextmanager
+    def pool(self) -> Iterator[Pool]:
+        """Starts or joins the cluster, and leaves it as it was."""
+        if self.count is None and self.client is None:
+            yield Pool()
+            return
+        import distributed
+
+        with contextlib.ExitStack() as stack:
+            client = self.client
+            if self.count is not None:
+                stack.callback(_restore_environment, dict(os.environ))  # Dask changes it
+                cluster = stack.enter_context(_local_cluster(self.count))
+                client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            elif isinstance(client, str):
+                client = _connect(client)
+                stack.callback(_disconnect, client)
+            elif not isinstance(client, distributed.Client):
+                expected = "a distributed.Client or a scheduler's address"
+                raise checks.refuse("client", expected, client)
+            yield _DaskPool(client)
 
 
 def _local_cluster(workers: int) -> Any:

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from framework import TORCH, array, compiled, tensor
+from scipy.special import ndtr
+from sionna.phy.utils import PlotBER, sim_ber
+
+import twr_blocks as twr
+
+pytestmark = pytest.mark.usefixtures("seeded")
+SYSTEM = twr.System()
+
+
+@pytest.mark.parametrize("mode", [None, "compiled"])
+def test_sim_ber_measures_the_closed_form_for_the_stated_ebno(mode):
+    system = twr.System(1, 1, user_power=2.0, relay_power=3.0)
+    channel = tensor(np.ones((100, 1, 2, 1), np.complex64))
+    link = twr.TwoWayRelayLink(system, num_symbols=500, channel=lambda batch_size: channel)
+    options = {"compile_mode": mode and "default"} if TORCH else {"graph_mode": mode and "graph"}
+    ebno_db = np.array([0.0, 6.0])
+    ber, _ = sim_ber(link, tensor(ebno_db), 100, max_mc_iter=2, verbose=False, **options)
+    no = 2.0 / (2 * 10 ** (ebno_db / 10))
+    gain = 3.0 / (4.0 + no)
+    np.testing.assert_allclose(array(ber), ndtr(-np.sqrt(2 * gain / (gain * no + no))), rtol=0.04)
+
+
+def test_plot_ber_drives_the_link():
+    plot = PlotBER()
+    link = twr.TwoWayRelayLink(SYSTEM, "mmse", num_bits_per_symbol=4)
+    ber, _ = plot.simulate(link, np.array([0.0, 15.0]), 50, max_mc_iter=1, verbose=False)
+    assert 0.5 > ber[0] > ber[1] > 0
+
+
+def test_one_seed_repeats_a_run(seeded):
+    link, runs = twr.TwoWayRelayLink(SYSTEM, pilot_power=1.0, hard_out=False), []
+    for seed in (3, 3, 4):
+        seeded.seed = seed
+        runs.append(np.stack([array(output) for output in link(4, 5.0)]))
+    np.testing.assert_array_equal(runs[0], runs[1])
+    assert (runs[0] != runs[2]).any((1, 2, 3)).all()
+
+
+@pytest.mark.slow
+def test_the_link_compiles_whole_once_the_optimizer_is_replaced():
+    system = twr.System(1, 2)
+    scaler, a, u = (
+        twr.RelayPowerScaler(system),
+        tensor(np.eye(2, dtype="f")),
+        tensor(np.ones((2, 1), "f")),
+    )
+    link, meter = (
+        twr.TwoWayRelayLink(system, optimizer=lambda h, no: (scaler(h, a, u, no), u)),
+        twr.BERMeter(),
+    )
+    run = compiled(lambda ebno_db: meter(*link(500, ebno_db)))
+    first, second = (float(run(tensor(np.float32(7)))) for _ in range(2))
+    wanted = twr.compare(system, "scaled-identity", 10, draws=2000)["scaled-identity"]["ber"][0]
+    assert first != second
+    assert meter.ber == pytest.approx(wanted, rel=0.15)
+
+
+def test_weak_pilots_cost_errors():
+    def ber(pilot_power):
+        b, b_hat = twr.TwoWayRelayLink(SYSTEM, "mmse", pilot_power=pilot_power)(1000, 10.0)
+        return (array(b) != array(b_hat)).mean()
+
+    perfect = ber(None)
+    assert ber(1e4) == pytest.approx(perfect, rel=0.3)
+    assert ber(0.1) > 3 * perfect
+
+
+def test_error_rate_criteria_get_the_links_modulation():
+    link = twr.TwoWayRelayLink(SYSTEM, "min-ser:method=brb", num_bits_per_symbol=4)
+    assert (link.optimizer.precoder.num_bits_per_symbol, link.optimizer.precoder.method) == (
+        4,
+        "brb",
+    )
+
+
+@pytest.mark.skipif(TORCH, reason="XLA belongs to TensorFlow")
+def test_xla_says_what_to_do_instead():
+    link = twr.TwoWayRelayLink(SYSTEM, "mmse")
+    with pytest.raises(ValueError, match="without jit_compile"):
+        compiled(lambda: link(2, 5.0))()
+
+
+@pytest.mark.skipif(TORCH, reason="only TensorFlow traces unknown sizes")
+@pytest.mark.slow
+def test_a_graph_with_unknown_batch_size():
+    import tensorflow as tf
+
+    link, meter = twr.TwoWayRelayLink(SYSTEM, "mmse", pilot_power=1.0), twr.BERMeter()
+    run = tf.function(lambda size: meter(*link(size, 5.0)), [tf.TensorSpec([], tf.int32)])
+    run(3), run(5)
+    assert list(meter.counts["blocks"]) == [8] * 4

@@ -1,0 +1,146 @@
+"""The command as users run it."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import gaussian
+
+import twr_blocks
+from twr_blocks.precoders.table import PRECODERS
+
+
+@pytest.mark.slow
+def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
+    line = "ber --pairs 2 --relay-ant 4 --snr 0:5:15 --precoder max-min-sinr --precoder zf --seed 1"
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "twr_blocks",
+            *line.split(),
+            "--draws",
+            "100",
+            "--target-ber",
+            "0.1",
+            "--out",
+            tmp_path,
+        ],
+        env={name: value for name, value in os.environ.items() if not name.startswith("TF_")},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert len(done.stderr.splitlines()) == 1 and "100%" in done.stderr
+    assert "Gain of max-min-sinr over zf at a BER of 0.1: +" in done.stdout
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
+    assert [(row["snr_db"], row["bits"]) for row in rows[:2]] == [
+        ("0.0", "51200"),
+        ("5.0", "51200"),
+    ]
+    stored = json.loads((tmp_path / "results.json").read_text())
+    assert (stored["format_version"], stored["seed"], stored["versions"]["numpy"]) == (
+        1,
+        1,
+        np.__version__,
+    )
+    assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_model_and_plot_format(command, tmp_path):
+    line = "ber --distributed --relay-ant 3 --relay-power 1,2,3 --user-ant 1,2,2,1"
+    line += " --snr -5,5 --draws 4 --bits-per-symbol 4 --pilot-power 2"
+    line += " --precoder min-ber:weights=1,2,0,1,beams=fixed --label mine"
+    assert command(line + " --out run")[0] == 0
+    settings = twr_blocks.load_results("run").settings
+    assert (settings["system"]["relay_power"], settings["user_ant"]) == ([1, 2, 3], [1, 2, 2, 1])
+    options = settings["precoders"][0]["options"]
+    assert (options["weights"], options["num_bits_per_symbol"]) == ([1, 2, 0, 1], 4)
+    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
+        assert command(f"plot run --format {kind} --quantity ser")[0] == 0
+        assert (tmp_path / "run" / f"ser.{kind}").read_bytes().startswith(start)
+
+
+def test_a_utility_by_its_import_path(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_utilities.py").write_text("def total(sinr): return sinr.sum()")
+    status, out, _ = command(
+        "rate --pairs 1 --snr 10 --draws 2 --precoder max-utility:utility=my_utilities.total"
+    )
+    assert status == 0 and "fixed-draws" in out
+
+
+def test_channels_from_a_file(command):
+    np.save("h.npy", gaussian((6, 5, 3)))
+    out = command(
+        "rate --channels h.npy --axes user,draw,relay --pick-users 0:3 --snr 0 --out run"
+    )[1]
+    assert "Read 5 draws with M = 3, U = 4, N = 1 from array [6, 5, 3]" in out
+    results = twr_blocks.load_results("run")
+    assert (results.settings["system"]["num_relay_ant"], results["mmse"]["draws"][0]) == (3, 5)
+
+
+def test_a_larger_file_is_cut_with_a_warning(command):
+    np.save("h.npy", gaussian((5, 3, 6)))
+    with pytest.warns(UserWarning, match="first 2 of the file's 6 users"):
+        assert command("rate --channels h.npy --axes draw,relay,user --pairs 1 --snr 0")[0] == 0
+
+
+def test_whole_numbers_may_have_an_exponent(command):
+    assert (
+        command(
+            "rate --draws 1e1 --snr 0 --precoder rate-profile:num_splits=2e0 --pairs 1 --out run"
+        )[0]
+        == 0
+    )
+    assert twr_blocks.load_results("run").rows()[0]["draws"] == 10
+
+
+def test_precoders_are_listed(command):
+    out = command("precoders")[1]
+    assert all(f"{name}:\n" in out for name in PRECODERS)
+    assert "one relay with M >= 2K" in out and "max_iter=" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("rate --precoder best", "precoder: expected one of"),
+        ("rate --precoder zf --relay-ant 2", "zf needs"),
+        ("rate --precoder max-min-sinr:tol=big", "tol: expected real numbers, got 'big'"),
+        ("rate --snr 5:0:9", "--snr"),
+        ("rate --snr nan", "--snr"),
+        ("rate --pairs two", "--pairs"),
+        ("rate --pairs 0", "--pairs: expected"),
+        ("rate --relay-power -1", "--relay-power: expected positive"),
+        ("rate --colour", "--colour"),
+        ("rate --label one", "--label: expected 2"),
+        ("rate --normalize", "--normalize: expected --channels"),
+        ("rate --channels none.npy --axes relay,user", "channels: expected a file"),
+        ("rate --channels h.npy", "holds array [6, 5, 3]"),
+        ("rate --channels h.npy --axes user,draw,relay --pairs 4", "expected 8 users, got 6"),
+        ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
+        ("rate --out h.npy", "out: expected a folder"),
+        ("ber --bits-per-symbol 1", "--bits-per-symbol: expected"),
+        ("ber --symbols 100000000", "--symbols: expected at most 699050"),
+        (
+            "rate --relay-ant 1e6 --precoder zf",
+            "--relay-ant and --user-ant: expected at most 4200 antennas",
+        ),
+        ("rate --draws 2.5", "--draws"),
+        ("rate --draws 5 --max-draws 9", "--max-draws: expected none beside"),
+        ("rate --snr 1,1", "--snr: expected a list of different"),
+        ("rate --precoder min-ber:weights=1,2", "--precoder min-ber:weights=1,2: weights:"),
+        ("rate --channels h.npy --axes user,draw,relay --pick-users 0,6", "--pick-users: exp"),
+        ("plot nowhere", "results.json"),
+    ],
+)
+def test_bad_input_is_one_line(command, line, message):
+    np.save("h.npy", gaussian((6, 5, 3)))
+    status, out, err = command(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err

@@ -1,0 +1,112 @@
+"""What every precoder promises, on every model that it serves."""
+
+import numpy as np
+import pytest
+from helpers import check_design, coloured, rayleigh
+
+import twr_blocks as twr
+from twr_blocks.precoders.table import PRECODERS
+
+LIMITS = [0.1, 0.2, 0.3, 0.4]
+MODELS = {
+    "one relay": (coloured(), {}),
+    "one pair": (twr.System(1, 2), {}),
+    "few antennas": (twr.System(2, 2), {}),
+    "limit per antenna": (coloured(relay_power=LIMITS), {}),
+    "distributed": (coloured(distributed=True), {}),
+    "distributed, own limits": (twr.System(distributed=True, relay_power=LIMITS), {}),
+    "joint": (coloured(user_ant=2), {}),
+    "alternating": (twr.System(2, 4, 2), {"beams": "alternating", "max_rounds": 3}),
+    "fixed": (twr.System(2, 4, 2), {"beams": "fixed"}),
+    "joint, limit per antenna": (twr.System(2, 4, 2, relay_power=LIMITS), {}),
+    "joint, distributed": (coloured(user_ant=2, distributed=True, relay_power=LIMITS), {}),
+    "power control": (twr.System(2, 3), {"power_control": True}),
+}
+SEARCHES = [{}, {"method": "polyblock", "max_iter": 20}, {"method": "brb", "max_iter": 20}]
+VARIANTS = {
+    "max-min-sinr": [{"method": method} for method in ("barrier", "dinkelbach", "bisection")],
+    "min-power": [{"targets": 0.3}],
+    **dict.fromkeys(["max-sum-rate", "min-sum-mse", "min-ber", "min-ser"], SEARCHES),
+    "max-utility": [{"utility": np.sqrt, **search} for search in SEARCHES],
+}
+
+
+def serves(precoder, system):
+    try:
+        precoder.check(system)
+    except ValueError as error:
+        assert f"needs {precoder.needs}" in str(error)
+        return False
+    return True
+
+
+def table():
+    for model, (system, extra) in MODELS.items():
+        for name in PRECODERS:
+            for options in VARIANTS.get(name, [] if extra else [{}]):
+                precoder = twr.precoder(name, **options, **extra)
+                if serves(precoder, system):
+                    yield pytest.param(
+                        system, precoder, id=f"{name}-{options.get('method')}-{model}"
+                    )
+
+
+TABLE = list(table())
+# A utility in Python is slow, and shares all else with the compiled criteria.
+COMPILED = [entry for entry in TABLE if entry.values[1].name != "max-utility" or "one" in entry.id]
+
+
+@pytest.mark.parametrize(("system", "precoder"), TABLE)
+def test_limits_finiteness_and_reported_sinr(system, precoder):
+    h, no = rayleigh(system, 2)[:, None], np.array([[0.3], [0.01]])
+    design = precoder(system, h, no)
+    check_design(system, h, no, design)
+    assert design.status.shape == design.bound.shape == design.iterations.shape == (2, 1)
+    sign, met = -1 if precoder.name.startswith("min") else 1, design.status != "infeasible"
+    assert not (sign * design.bound < sign * design.objective)[met].any()
+    assert np.all(design.gap[design.status == "optimal"] <= 0.01)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("system", "precoder"), COMPILED)
+def test_degenerate_draws(system, precoder):
+    h, no = rayleigh(system, 7), np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0.0])
+    h[1, :, 0], h[2, :, -1], h[3], h[4, 0] = 0, h[2, :, 0], 0, 0
+    design = precoder(system, h, no)
+    for field in (design.a, design.u, design.v, design.sinr, design.objective):
+        assert np.isfinite(field).all()
+    check_design(system, h[:5], no[:5], design)
+    assert np.all(design.relay_power <= np.sum(system.relay_power) * (1 + 1e-9))
+    assert design.sinr[1, :2].max() < 1e-20
+    if system.num_pairs > 1:
+        assert design.sinr[1, 2:].max() > 1e-3
+    assert design.sinr[5:].max(1).min() > 1e-3
+    np.testing.assert_allclose(design.sinr[0], precoder(system, h[0], 0.1).sinr, 1e-9, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "name", ["max-min-sinr", "min-power", "max-sum-rate", "mmse", "zf", "zfnc"]
+)
+def test_precision_and_units_do_not_matter(name):
+    system, precoder = twr.System(), twr.precoder(name)
+    h = rayleigh(system, 20).astype(np.complex64)
+    h[0, :, 2] = np.complex64(0.3 + 0.4j) * h[0, :, 0]
+    wanted = precoder(system, h.astype(complex), 0.05).objective
+    np.testing.assert_array_equal(precoder(system, h, 0.05).objective, wanted)
+    small = precoder(system, h * np.float32(1e-7), 0.05e-14).objective
+    milliwatts = precoder(twr.System(user_power=1e3, relay_power=1e3), h, 50.0).objective
+    np.testing.assert_allclose(small, wanted, rtol=1e-3)
+    np.testing.assert_allclose(milliwatts / (1e3 if name == "min-power" else 1), wanted, rtol=1e-3)
+
+
+def test_no_draws():
+    assert twr.precoder("max-min-sinr")(twr.System(), np.zeros((0, 3, 4, 4, 1)), 1).a.shape == (
+        0,
+        3,
+        4,
+        4,
+    )
+
+
+def test_every_name_is_an_exported_class():
+    assert all(getattr(twr, kind.__name__) is kind for kind in PRECODERS.values())

@@ -1,0 +1,80 @@
+"""The intervals, on samples whose true mean is known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+import twr_blocks as twr
+from twr_blocks.intervals import UNCOUNTED, Estimate, Sample, mean_estimate, rate_estimate
+
+
+def sample(values):
+    return Sample(len(values), values.sum(), (values**2).sum(), values.max())
+
+
+def coverage(estimates, truth):
+    return np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
+
+
+@pytest.mark.parametrize(
+    ("order", "snr", "draws"),
+    [(1, 10, 500), (1, 300, 512), (1, 3000, 10_000), (2, 100, 300), (4, 10, 1000), (4, 1, 5)],
+)
+def test_coverage_where_a_few_deep_fades_make_the_errors(order, snr, draws):
+    rng, half = np.random.default_rng(0), np.sqrt(snr / 2 / (1 + snr / 2))
+    terms = [[1], [1, 2], [1, 3, 6], [1, 4, 10, 20]][order - 1]  # maximum-ratio combining
+    truth = ((1 - half) / 2) ** order * sum(c * ((1 + half) / 2) ** k for k, c in enumerate(terms))
+    rates = ndtr(-np.sqrt(snr * rng.gamma(order, size=(1000, draws))))
+    counted = rng.binomial(512, rates) / 512
+    assert coverage([rate_estimate(sample(row), 512) for row in counted], truth) >= 0.94
+    assert coverage([rate_estimate(sample(row), UNCOUNTED) for row in rates], truth) >= 0.94
+
+
+@pytest.mark.parametrize("draws", [100, 1000, 3000])
+def test_coverage_where_rare_blockage_hides_behind_steady_draws(draws):
+    rates = np.where(np.random.default_rng(0).random((1000, draws)) < 1e-3, 0.5, 1e-5)
+    estimates = [rate_estimate(sample(row), UNCOUNTED) for row in rates]
+    assert coverage(estimates, 0.5e-3 + 0.999e-5) >= 0.94
+
+
+@pytest.mark.parametrize("draws", [2, 5, 50])
+def test_the_extra_draw_never_lowers_the_upper_end(draws):
+    for rates in np.random.default_rng(0).uniform(0.1, 0.5, (200, draws)):
+        mean, variance = rates.mean(), rates.var(ddof=1) / draws
+        size = min(mean * (1 - mean) / variance, 512 * draws)
+        size *= (stats.norm.ppf(0.975) / stats.t.ppf(0.975, draws - 1)) ** 2
+        korn_graubard = stats.beta.ppf(0.975, mean * size + 1, (1 - mean) * size)
+        assert rate_estimate(sample(rates), 512).high >= korn_graubard * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("rates", [[1e-200] * 9, [1e-160, 0], [0.25] * 4, [1.0] * 3, [1e-30, 1e-9]])
+def test_extreme_samples_give_ordered_intervals(rates):
+    value, low, high = rate_estimate(sample(np.array(rates)), UNCOUNTED)
+    assert 0 <= low <= value <= high <= 1 and high > 0.1
+
+
+@pytest.mark.parametrize("draws", [5, 20, 100, 1000])
+def test_a_skewed_sum_rate_is_covered(draws):
+    """At low SNR a two-hop rate is a product of two exponential gains, whose mean is 1."""
+    rates = np.random.default_rng(0).exponential(size=(2, 2000, draws)).prod(0)
+    assert coverage([mean_estimate(sample(row)) for row in rates], 1.0) >= 0.94
+
+
+def test_printing_never_narrows_an_interval():
+    assert f"{Estimate(0.2739, 0.2699, 0.2741):.1e}" == "2.7e-01 [2.6e-01, 2.8e-01]"
+    assert f"{Estimate(-0.5, -0.501, np.inf):+.2f}" == "-0.50 [-0.51, +inf]"
+    assert f"{Estimate(0.5, 0.25, 0.7501):.0%}" == "50% [25%, 76%]"
+
+
+def test_the_meter_takes_the_first_axis_as_the_draws():
+    wrong = (
+        np.random.default_rng(0).random((30, 3, 2, 8))
+        < np.linspace(0, 0.2, 30)[:, None, None, None]
+    )
+    meter = twr.BERMeter()
+    for part in (wrong[:20], wrong[20:]):
+        meter(0 * part, 1.0 * part)
+    assert meter.interval() == pytest.approx(rate_estimate(sample(wrong.mean((1, 2, 3))), 48))
+    blocks = wrong.any(-1).mean((1, 2))
+    assert meter.interval("bler") == pytest.approx(rate_estimate(sample(blocks), 6, guessing=1))

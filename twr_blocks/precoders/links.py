@@ -1,0 +1,81 @@
+"""The users' first beams, and the single-antenna channels that any beams make of ``h``."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import derived
+from ..arrays import Array, adjoint, energy, ratio
+from ..signal_model import arrivals, own_noise
+from ..system import System
+
+#: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
+#: as if it had this SNR.
+MAX_SNR = 1e11
+_ROUNDING = 1e-12  # the least relative margin by which a bound stays on the safe side
+
+
+class Links(NamedTuple):
+    """Single-antenna channels, in units of the noise. User i hears ``down[:, i] @ a``."""
+
+    up: Array  #: [B, M, U], with the users' powers
+    down: Array  #: [B, M, U], to users whose noise has unit power
+    gain: Array  #: [B, U]: ``down * gain`` is the channel before that scaling
+    capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
+    ceiling: Array  #: [B, U]: no SINR exceeds the true SNR of either of its two hops
+
+
+def make_links(system: System, h: Array, u: Array, v: Array) -> Links:
+    """The channels through the beams ``u`` and the combiners ``v``."""
+    noise = own_noise(system, v)
+    up, down = arrivals(h, u), arrivals(h, v.conj() * ratio(1, np.sqrt(noise))[..., None])
+    up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
+    down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
+    up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
+    # Rounding error acts like a change in the noise of about eps * SNR. Posing the problem with
+    # that much less noise keeps every bound on the safe side.
+    margin = 1 + _ROUNDING + 4 * np.finfo(float).eps * np.minimum(peak, MAX_SNR)[:, None]
+    shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
+    return Links(
+        up=up * np.sqrt(margin / np.maximum(1, up_peak / MAX_SNR))[:, None],
+        down=down * shrink[:, None],
+        gain=np.sqrt(noise) / shrink,
+        capped=peak > MAX_SNR,
+        ceiling=np.minimum(up_snr[:, derived.partners(system)], down_snr) * (1 + _ROUNDING),
+    )
+
+
+def whitened(system: System, up: Array) -> Array:
+    """Uplink channels as they are once the relay's noise is made white."""
+    return up if system.relay_noise_cov is None else derived.relay_whitener(system) @ up
+
+
+def top_direction(channels: Array) -> Array:
+    """The dominant right singular vectors, with their largest entry real and positive."""
+    gram = adjoint(channels) @ channels
+    top = np.linalg.eigh(gram)[1][..., -1] * gram.any(-1)
+    top[..., 0] += ~top.any(-1)
+    peak = np.take_along_axis(top, np.abs(top).argmax(-1)[..., None], -1)
+    return top * (np.abs(peak) / peak)
+
+
+def dominant_beams(system: System, h: Array) -> tuple[Array, Array]:
+    """Full-power beams and combiners that give each user its best SNR on each hop."""
+    draws, m, users, n = h.shape
+    amplitudes = np.sqrt(derived.user_powers(system))[:, None]
+    if n == 1:
+        ones = np.ones((draws, users, 1), complex)
+        return amplitudes * ones, ones
+    white = whitened(system, h.reshape(draws, m, -1)).reshape(h.shape)
+    u = top_direction(np.swapaxes(white, 1, 2))
+    if system.relay_noise_cov is None and system.user_noise_cov is None:
+        return amplitudes * u, u.conj()
+    back = np.swapaxes(derived.user_whiteners(system), 1, 2)
+    v = (back @ top_direction(np.swapaxes(h, 1, 2) @ back)[..., None])[..., 0].conj()
+    return amplitudes * u, v / np.sqrt(energy(v))[..., None]
+
+
+def dominant_links(system: System, h: Array) -> tuple[Array, Links]:
+    """The dominant beams, and the channels through them."""
+    u, v = dominant_beams(system, h)
+    return u, make_links(system, h, u, v)

@@ -1,0 +1,10 @@
+"""What a sweep leaves behind. Nothing here runs one.
+
+Each line may import those below it, and the modules at the package's root.
+
+folder                  a result folder: resuming, saving, and its ``lock``
+results                 the public ``Results``, and ``load_results``
+formats, tables, plots  results.json and results.csv; text; figures
+columns, gains          every figure with its interval, from the sums
+record, tally, files    the sums themselves; writing a file in one step
+"""

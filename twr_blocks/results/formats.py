@@ -1,0 +1,87 @@
+"""The contents of results.json and results.csv. docs/studies.md describes both."""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from .columns import all_rows
+from .record import Record
+
+FORMAT_VERSION = 1
+JSON_NAME, CSV_NAME = "results.json", "results.csv"
+#: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
+_NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
+
+
+def to_json(record: Record) -> str:
+    """It holds the sums; every figure follows from them."""
+    points = [
+        {
+            "snr_db": point.snr_db,
+            "status": point.status,
+            "sums": [{name: _plain(sums) for name, sums in t.items()} for t in point.tallies],
+        }
+        for point in record.points
+    ]
+    document = {
+        "format_version": FORMAT_VERSION,
+        "seed": record.settings["seed"],
+        "versions": record.versions,
+        "settings": record.settings,
+        "points": points,
+    }
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def _plain(values: Array) -> Any:
+    """JSON has no NaN, so that is null."""
+    return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
+
+
+def read_json(path: Path) -> Record:
+    """Raises ``ValueError`` for a file that is damaged, foreign, or of a later format."""
+    try:
+        document = json.loads(path.read_bytes())
+        version = document["format_version"]
+        if version == FORMAT_VERSION:
+            return _from_format_1(document)
+    except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
+        got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
+        raise checks.refuse("folder", "results of twr_blocks", got) from None
+    got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
+    raise checks.refuse("format_version", str(FORMAT_VERSION), got)
+
+
+def _from_format_1(document: dict[str, Any]) -> Record:
+    record = Record.empty(document["settings"], document["versions"])
+    for point, stored in zip(record.points, document["points"], strict=True):
+        point.status = stored["status"]
+        point.tallies = [
+            {name: np.array(sums, float) for name, sums in tally.items()}
+            for tally in stored["sums"]
+        ]
+    all_rows(record)  # so that anything missing shows here
+    return record
+
+
+def to_csv(record: Record) -> str:
+    """A value that was not measured is an empty cell."""
+    rows, text = all_rows(record), io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    for row in rows:
+        if _NOT_TEXT.match(row["precoder"]):
+            row["precoder"] = "'" + row["precoder"]
+        writer.writerow({name: "" if _is_nan(value) else value for name, value in row.items()})
+    return text.getvalue()
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and bool(np.isnan(value))

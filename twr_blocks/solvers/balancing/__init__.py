@@ -1,0 +1,7 @@
+"""The best least ratio / target, and the least load that meets the targets.
+
+``central_path`` is the default method for the first. ``max_min`` holds its safeguard, and
+Dinkelbach's method and bisection. ``least_load`` solves the second.
+
+It may import ``local``, ``relaxation``, ``problem`` and ``kernels``.
+"""

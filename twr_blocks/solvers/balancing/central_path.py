@@ -1,0 +1,114 @@
+"""Maximise the least ratio / target by the barrier method, and recover a vector."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..kernels.compiler import entry, kernel, whole
+from ..kernels.linalg import assign
+from ..kernels.threads import stopped
+from ..local.recovery import POLISHED, recover
+from ..local.rounding import candidate, prepare
+from ..problem import Problem, Solution, blank_solution, least, pick, ratios, record
+from ..relaxation.barrier import MAX_STEPS, Point, advance, max_min_path, primal
+from ..relaxation.dual import blank_factors, certificate, proven_bound, responses
+from ..relaxation.newton import blank_newton
+from ..relaxation.start import FIRST_C, first_point
+
+_LAST_C = 1e8  # beyond it, rounding error outweighs what the path still gains
+_NEAR_CENTRE = 0.5  # Newton decrement below which a point is worth rounding
+_AT_CENTRE = 0.03  # and below which the relaxation's own value can be trusted too
+_FURTHER = 20  # factor on c while the rounded vector is still changing
+_UNCHANGED = 0.02  # relative change in its gap, below which it counts as final
+
+
+class Relaxed(NamedTuple):
+    """The end of the central path."""
+
+    x: Array  #: the best vector rounded on the way
+    value: float  #: its least ratio / target
+    relaxed: float  #: a value that the relaxation reaches
+    bound: float
+    certificate: Array  #: that proves the bound
+    responses: Array  #: for further rounding
+    steps: int
+
+
+@kernel
+def _round_off(
+    problem: Problem, targets: Array, point: Point, enough: float, steps: int
+) -> Relaxed:
+    """Also evaluates the relaxation, if the vector's value is below ``enough`` times the bound."""
+    columns = responses(problem, point.multipliers, point.gains, point.factors)
+    x = candidate(problem, prepare(problem, columns), whole(0))
+    g = certificate(problem, point.multipliers, blank_factors(problem))
+    value = least(ratios(problem, x)[0], targets)
+    bound, relaxed = proven_bound(g, targets), value
+    if value < enough * bound:
+        signals, noises = primal(problem, point, blank_newton(problem))
+        for i in range(problem.size):
+            signals[i] /= noises[i]
+        relaxed = max(value, least(signals, targets))
+    return Relaxed(x, value, relaxed, bound, g, columns, steps)
+
+
+@kernel
+def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed:
+    """Follow the path until a rounded vector is within ``tol`` of the bound, or stops changing.
+
+    Where interference alone limits the ratios, the bound settles long before the vector does.
+    """
+    limits, path = len(problem.weights) - problem.size, max_min_path(problem, targets)
+    point, newton = first_point(problem, targets), blank_newton(problem)
+    c, c_final = FIRST_C, 2 * (3 + limits) / tol  # in practice the gap is near (3 + limits) / c
+    steps, gap_before = whole(0), np.inf
+    while True:
+        decrement, arrived = math.nan, c >= c_final
+        if not math.isnan(point.logdet[0]):
+            c, decrement = advance(problem, path, point, newton, c, c_final)
+        steps += 1
+        failed = math.isnan(decrement) or steps == MAX_STEPS or stopped(problem.stop)
+        near_centre = arrived and decrement < _NEAR_CENTRE
+        if not (near_centre or failed or len(trace)):
+            continue
+        at_centre = arrived and decrement < _AT_CENTRE
+        found = _round_off(problem, targets, point, 1 - tol if at_centre else 0.0, steps)
+        record(trace, steps - 1, found.value, found.bound)
+        gap = 1 - found.value / found.bound
+        if failed or (near_centre and gap <= tol):
+            return found
+        if at_centre:
+            bound_is_tight = found.relaxed >= (1 - tol) * found.bound
+            vector_is_final = abs(gap - gap_before) < _UNCHANGED * gap * (1 - gap)
+            if c > _LAST_C or (bound_is_tight and vector_is_final):
+                return found
+            c_final, gap_before = _FURTHER * c, gap
+
+
+@entry
+def _solve(problems: Problem, targets: Array, tol: float, out: Solution, relaxed: Array) -> None:
+    for b in range(len(targets)):
+        problem = pick(problems, b)
+        found = relax(problem, targets[b], tol, out.trace[b])
+        x, value = recover(
+            problem, targets[b], found.responses, found.x, found.bound, tol, whole(POLISHED)
+        )
+        assign(out.x[b], x)
+        out.bound[b], out.iterations[b] = found.bound, found.steps
+        relaxed[b] = max(value, found.relaxed)
+        record(out.trace[b], found.steps - 1, value, found.bound)
+
+
+def follow_path(
+    problems: Problem, targets: Array, tol: float, *, history: bool
+) -> tuple[Solution, Array]:
+    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part.
+
+    Also returns values that the relaxation reaches, which show whether the bounds are tight.
+    """
+    out = blank_solution(problems, MAX_STEPS if history else 0)
+    relaxed = np.empty(len(targets))
+    _solve(problems, targets, tol, out, relaxed)
+    return out, relaxed

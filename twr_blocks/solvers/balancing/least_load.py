@@ -1,0 +1,103 @@
+"""Meet the targets at the least first load, keeping the other limits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Array, put, ratio, take
+from ..kernels.threads import check_stop
+from ..local.recovery import POLISHED, recover_all
+from ..problem import Problem, Solution, batch_forms, batch_least
+from ..relaxation.bounds import load_bounds
+from ..relaxation.linear_sdp import Backend, LinearSDP
+
+SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
+_FINEST = 1e-8  # the accuracy of a max-min solve that must tell whether the targets can be met
+_BUDGETS = 12  # attempts at rounding, at most
+_AT_THE_BOUND = 2  # the first of them aim at the bound, and the others at the best load so far
+_LOWEST_BUDGET = 1e-6  # as a share of that load, where the bound is useless
+
+
+def least_load(
+    problems: Problem,
+    targets: Array,
+    max_min: Callable[[Array, float], Solution],
+    backend: Backend,
+    tol: float,
+) -> Solution:
+    """``max_min(rows, tol)`` maximises the least ratio / target of some of the problems.
+
+    Its solution is returned where it misses the targets. The bound is on the first load, so
+    one above 1 proves that the targets cannot be met.
+    """
+    everyone = np.arange(len(targets))
+    out = max_min(everyone, tol)
+    misses_targets = _trim(problems, targets, out.x)[1] == np.inf
+    unclear = everyone[misses_targets & (out.bound >= 1 - SLACK)]
+    if unclear.size:
+        put(out, unclear, max_min(unclear, _FINEST))
+    trimmed, load = _trim(problems, targets, out.x)
+    # Ratios grow at most in proportion to the loads.
+    out.bound[:] = np.where(out.bound < 1, ratio(1, out.bound), np.nan)
+    if (rows := everyone[load < np.inf]).size:
+        out.x[rows], out.bound[rows] = _descend(
+            take(problems, rows), targets[rows], trimmed[rows], load[rows], backend, tol
+        )
+    return out
+
+
+def _trim(problems: Problem, targets: Array, x: Array) -> tuple[Array, Array]:
+    """X scaled to just meet the targets, and its first load; infinite if no scale will do."""
+    size = problems.size
+    signals, forms = batch_forms(problems, x)
+    loads = forms[:, size:]
+    square = ratio(1, batch_least(signals - targets * forms[:, :size], targets))
+    highest = ratio(1, loads.max(1))
+    at_limit = signals * highest[:, None] / (forms[:, :size] * highest[:, None] + 1)
+    met = batch_least(at_limit, targets) >= 1 - SLACK
+    square = np.where(square > 0, np.minimum(square, highest), highest)
+    return x * np.sqrt(square)[:, None, None], np.where(met, square * loads[:, 0], np.inf)
+
+
+def _descend(
+    problems: Problem, targets: Array, x: Array, load: Array, backend: Backend, tol: float
+) -> tuple[Array, Array]:
+    """Improve on vectors that meet the targets; returns them and the bounds."""
+    size = problems.size
+    sizes = batch_forms(problems, x)[1]
+    sizes[:, :size] += 1
+    sizes[:, size + 1 :] = 1
+    weights = np.zeros_like(sizes)
+    weights[:, size] = load
+    relaxed = backend(problems, LinearSDP(targets, weights, sizes), tol / 100)
+    bound = np.maximum(load_bounds(problems, targets, relaxed.multipliers), 0)
+
+    # Round for the best least ratio within a budget on the first load, and trim the result.
+    rows = np.arange(len(x))
+    for attempt in range(_BUDGETS):
+        check_stop()
+        some = take(problems, rows)
+        at_bound = attempt < _AT_THE_BOUND
+        budget = np.maximum(bound[rows], _LOWEST_BUDGET * load[rows]) if at_bound else load[rows]
+        tight = some._replace(weights=some.weights.copy())
+        tight.weights[:, size] /= budget[:, None]
+        tries = _polished_candidates(attempt)
+        unreachable = np.full(len(rows), np.inf)
+        found = recover_all(
+            tight, targets[rows], relaxed.responses[rows], x[rows], unreachable, tol / 10, tries
+        )
+        found, new = _trim(some, targets[rows], found)
+        better, falling = new < load[rows], new < (1 - tol / 4) * load[rows]
+        x[rows[better]], load[rows[better]] = found[better], new[better]
+        rows = rows[(falling | at_bound) & (bound[rows] < (1 - tol) * load[rows])]
+        if not rows.size:
+            break
+    return x, bound
+
+
+def _polished_candidates(attempt: int) -> int:
+    """Rounding alone is often enough. Then a wide search on each kind of budget, and after that
+    only the best vector goes on."""
+    if attempt == 0:
+        return 0
+    return POLISHED if attempt <= _AT_THE_BOUND else 1

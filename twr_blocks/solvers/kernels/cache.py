@@ -1,0 +1,89 @@
+"""Numba's cache of machine code, made safe: one that fails costs time, and never a result."""
+
+import contextlib
+import hashlib
+import pickle
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
+
+_SOLVERS = Path(__file__).parent.parent  # every kernel lives below this folder
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py")))
+).hexdigest()[:10]
+_warned: set[str] = set()
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """The cache of a function that is about to be compiled."""
+    # Numba checks only the function's own file for changes. The digest in the name of the
+    # cache file makes a change to any kernel that it calls count too.
+    function.__qualname__ += f"_{_SOURCES}"
+    try:
+        return _DiskCache(function)
+    except (RuntimeError, OSError):
+        return _NoCache()
+
+
+class _NoCache(NullCache):
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        _warn_unsaved("no folder is writable")
+
+
+class _DiskCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            _warn_once("load", f"the cache in {self.cache_path} is damaged; compiling again")
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:  # saving reads the index too, which may still be damaged
+            _warn_unsaved(f"{self.cache_path}: {error}")
+
+
+class _CheckedFiles:
+    """Keeps a checksum with each entry, since damaged machine code would crash the process."""
+
+    def __init__(self, files: Any) -> None:
+        self.files, self.flush = files, files.flush
+
+    def save(self, key: Any, entry: Any) -> None:
+        data = dumps((key, entry))
+        self.files.save(key, (hashlib.sha256(data).digest(), data))
+
+    def load(self, key: Any) -> Any:
+        if (stored := self.files.load(key)) is None:
+            return None
+        checksum, data = stored
+        if hashlib.sha256(data).digest() != checksum:
+            raise ValueError("wrong checksum")
+        stored_key, entry = pickle.loads(data)
+        return entry if stored_key == key else None  # unlike machines can race for one file
+
+
+def _warn_unsaved(reason: str) -> None:
+    _warn_once(
+        "save",
+        f"the compiled solvers cannot be cached ({reason}), so each run compiles them; "
+        "NUMBA_CACHE_DIR chooses another folder",
+    )
+
+
+def _warn_once(kind: str, message: str) -> None:
+    if kind not in _warned:
+        _warned.add(kind)
+        warnings.warn(message, stacklevel=1)

@@ -1,0 +1,241 @@
+"""Linear algebra on small, C-ordered complex matrices, for the kernels."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from .compiler import kernel, leaf, reduction, whole
+from .simd import WIDTH, add_scaled, load, store, times_j, zero
+
+
+@kernel
+def matrix(rows: int, columns: int) -> Array:
+    """A complex matrix of zeros."""
+    return np.zeros((rows, columns), np.complex128)
+
+
+@kernel
+def blank(rows: int, columns: int) -> Array:
+    """A complex matrix that is yet to be written."""
+    return np.empty((rows, columns), np.complex128)
+
+
+@leaf
+def clear(values: Array) -> None:
+    """``values[...] = 0``"""
+    for i in range(values.size):
+        values.flat[i] = 0
+
+
+@kernel
+def vector(size: int) -> Array:
+    """A real vector of zeros."""
+    return np.zeros(size)
+
+
+@kernel
+def abs2(z: complex) -> float:
+    """|z|^2"""
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def scaled(z: complex, factor: float) -> complex:
+    """z times a real number, in two multiplications instead of four."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@reduction
+def dot(a: Array, b: Array) -> float:
+    """The inner product of real vectors."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@leaf
+def assign(target: Array, source: Array) -> None:
+    """``target[...] = source`` for equal shapes; far quicker to compile."""
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
+
+
+@kernel
+def adjoint(a: Array) -> Array:
+    """A^H"""
+    out = blank(a.shape[1], a.shape[0])
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[j, i] = a[i, j].conjugate()
+    return out
+
+
+@leaf
+def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Array) -> None:
+    """out = A B, where A[i, k] is a.flat[i down + k across], conjugated if the sign is -1.
+
+    Two rows at a time, so that four sums are in flight.
+    """
+    rows = len(out)
+    for top in range(0, rows, 2):
+        low = min(top + 1, rows - 1)
+        for j in range(0, b.shape[1], WIDTH):
+            top_real = top_imag = low_real = low_imag = zero()
+            for k in range(b.shape[0]):
+                lanes = load(b, k, j)
+                first, second = a.flat[top * down + k * across], a.flat[low * down + k * across]
+                top_real = add_scaled(top_real, first.real, lanes)
+                top_imag = add_scaled(top_imag, first.imag, lanes)
+                low_real = add_scaled(low_real, second.real, lanes)
+                low_imag = add_scaled(low_imag, second.imag, lanes)
+            store(out, top, j, add_scaled(top_real, sign, times_j(top_imag)))
+            store(out, low, j, add_scaled(low_real, sign, times_j(low_imag)))
+
+
+@leaf
+def set_product(out: Array, a: Array, b: Array) -> None:
+    """out = A B"""
+    _multiply(out, a, a.shape[1], whole(1), 1.0, b)
+
+
+@leaf
+def set_adjoint_product(out: Array, a: Array, b: Array) -> None:
+    """out = A^H B"""
+    _multiply(out, a, whole(1), a.shape[1], -1.0, b)
+
+
+@kernel
+def product(a: Array, b: Array) -> Array:
+    """A B"""
+    out = blank(a.shape[0], b.shape[1])
+    set_product(out, a, b)
+    return out
+
+
+@kernel
+def adjoint_product(a: Array, b: Array) -> Array:
+    """A^H B"""
+    out = blank(a.shape[1], b.shape[1])
+    set_adjoint_product(out, a, b)
+    return out
+
+
+@leaf
+def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> None:
+    """out[target] += factor B[source]"""
+    for j in range(0, b.shape[1], WIDTH):
+        lanes = load(b, source, j)
+        total = add_scaled(load(out, target, j), factor.real, lanes)
+        store(out, target, j, add_scaled(total, factor.imag, times_j(lanes)))
+
+
+@leaf
+def add_gram(out: Array, offset: int, weight: float, b: Array, rows: range) -> None:
+    """Add weight B^H B, for these rows of B, to the square that starts at a row of ``out``."""
+    size = b.shape[1]
+    for j in range(0, size, WIDTH):
+        for i in range(size):
+            real = imag = zero()
+            for k in rows:
+                lanes, entry = load(b, k, j), b.flat[k * size + i]
+                real = add_scaled(real, entry.real, lanes)
+                imag = add_scaled(imag, entry.imag, lanes)
+            term = add_scaled(real, -1.0, times_j(imag))
+            store(out, offset + i, j, add_scaled(load(out, offset + i, j), weight, term))
+
+
+@leaf
+def whiten(a: Array, b: Array) -> float:
+    """Overwrite B with L^-1 B, where A = L L^H, and A's upper triangle with L^H.
+
+    Returns log det A, or NaN unless A is positive definite.
+    """
+    size = len(a)
+    logdet, pivots = 0.0, 1.0
+    for i in range(size):
+        pivot = a.flat[i * size + i].real
+        for k in range(i):
+            pivot -= abs2(a.flat[k * size + i])
+        if not pivot > 0:
+            return math.nan
+        pivots *= pivot
+        if not 1e-100 < pivots < 1e100:
+            logdet, pivots = logdet + math.log(pivots), 1.0
+        scale = 1 / math.sqrt(pivot)
+        _eliminate(a, a, i, i - i % WIDTH, scale)
+        _eliminate(a, b, i, whole(0), scale)
+    return logdet + math.log(pivots)
+
+
+@leaf
+def _eliminate(a: Array, b: Array, i: int, start: int, scale: float) -> None:
+    """Row i of L^-1 B is row i of B, less the rows above it times row i of L, over the pivot."""
+    for j in range(start, b.shape[1], WIDTH):
+        real, imag = load(b, i, j), zero()
+        for k in range(i):
+            lanes, entry = load(b, k, j), a.flat[k * len(a) + i]
+            real, imag = add_scaled(real, -entry.real, lanes), add_scaled(imag, entry.imag, lanes)
+        store(b, i, j, add_scaled(zero(), scale, add_scaled(real, 1.0, times_j(imag))))
+
+
+@kernel
+def identity(size: int) -> Array:
+    """I"""
+    out = matrix(size, size)
+    for i in range(size):
+        out[i, i] = 1
+    return out
+
+
+@kernel
+def gram(a: Array) -> Array:
+    """A^H A"""
+    return adjoint_product(a, a)
+
+
+@kernel
+def invert(a: Array) -> tuple[float, Array]:
+    """log det A and A^-1, on the terms of :func:`whiten`."""
+    root = identity(len(a))
+    logdet = whiten(a, root)
+    return logdet, gram(root)
+
+
+@kernel
+def dominant(a: Array, squarings: int) -> tuple[float, Array]:
+    """An upper limit on the top eigenvalue of a positive semidefinite A, and a high power of A.
+
+    The limit is (tr A^p)^(1/p) for p = 2^squarings, so it errs by a factor size^(1/p) at most.
+    The power is scaled to unit trace, and tends to the projector on the top eigenvector.
+    A is overwritten.
+    """
+    value = 1.0
+    traces = vector(squarings + 1)
+    for step in range(squarings + 1):
+        if step:
+            a = product(a, a)
+        for i in range(a.shape[0]):
+            traces[step] += a[i, i].real
+        if not traces[step] > 0:
+            return traces[step], a
+        for i in range(a.shape[0]):
+            for j in range(0, a.shape[1], WIDTH):
+                store(a, i, j, add_scaled(zero(), 1 / traces[step], load(a, i, j)))
+        if step and traces[step] > 1 - 1e-9:  # rank one already
+            break
+    for level in range(step, -1, -1):
+        value = traces[level] * math.sqrt(value)
+    return value, a
+
+
+@leaf
+def take_best(values: Array) -> int:
+    """The index of the largest value, which is then struck out."""
+    top = 0
+    for index in range(len(values)):
+        if values[index] > values[top]:
+            top = index
+    values[top] = -np.inf
+    return top

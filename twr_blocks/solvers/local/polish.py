@@ -1,0 +1,83 @@
+"""Local ascent on a :class:`Problem`."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ..kernels.compiler import kernel
+from ..kernels.linalg import abs2, adjoint, product, scaled, vector
+from ..problem import Problem, atom_weights, form_values, tap_values, to_limit
+from ..relaxation.dual import blank_factors, dense_inverse, factorise
+from .ascent import Slope, make_ascent
+from .score import Score
+from .softening import Softening, soft_load, soft_score
+
+
+@kernel
+def _evaluate(problem: Problem, point: Array, score: Score, softening: Softening) -> Slope:
+    """With ratio_i = |tap_i|^2 / (form_i + load), the gradient is -Z x for some multipliers."""
+    size, (count, rows) = problem.size, problem.taps.shape
+    x = point.view(np.complex128).reshape(rows, len(problem.atoms))
+    outputs = product(x, problem.atoms)
+    taps = tap_values(problem, outputs)
+    forms = form_values(problem, outputs, taps)
+    load, load_slopes, load_anchors = soft_load(forms[size:], softening)
+    values = vector(size)
+    for i in range(size):
+        values[i] = abs2(taps[i]) / (forms[i] + load) if 0 < load < np.inf else 0.0
+    value, slopes, ratio_anchors = soft_score(score, values, softening)
+
+    # The multipliers: how much the score falls per unit of each form. ``price`` is that of load.
+    multipliers, unit, price = vector(len(forms)), 0.0, 0.0
+    for i in range(size):
+        unit += slopes[i] * values[i]
+        multipliers[i] = slopes[i] * values[i] / (forms[i] + load)
+        price += multipliers[i]
+    for m in range(len(load_slopes)):
+        multipliers[size + m] = price * load_slopes[m]
+
+    # The gradient in the outputs X w_a, written over them, and from that the gradient in X.
+    alpha = atom_weights(problem, multipliers)
+    for c in range(rows):
+        for a in range(len(alpha)):
+            outputs[c, a] = scaled(outputs[c, a], -alpha[a])
+    for s in range(count):
+        i = s if s < size else s - size
+        pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + load) if s < size else 0))
+        for c in range(rows):
+            outputs[c, i] += pull * problem.taps[s, c]
+    gradient = product(outputs, adjoint(problem.atoms)).ravel().view(np.float64)
+    following = Softening(ratio_anchors, load_anchors, softening.sharpness)
+    return Slope(value, gradient, unit, multipliers, following)
+
+
+@kernel
+def _precondition(problem: Problem, point: Array, slope: Slope) -> Array:
+    """The inverse of the forms' weighted sum, which holds the stiff directions at high SNR."""
+    size, limits = problem.size, len(slope.multipliers) - problem.size
+    multipliers, price = vector(size + limits), 0.0
+    for i in range(size):
+        multipliers[i] = max(slope.multipliers[i], 0.0)
+        price += multipliers[i]
+    for m in range(size, size + limits):
+        multipliers[m] = (max(slope.multipliers[m], 0.0) + price / limits) / 2
+    factors = blank_factors(problem)
+    logdet = factorise(problem, multipliers, vector(size), factors)
+    inverse = dense_inverse(problem, factors)
+    if math.isnan(logdet):
+        inverse[0, 0] = math.nan
+    return inverse
+
+
+_ascend = make_ascent(_evaluate, _precondition)
+
+
+@kernel
+def polish(problem: Problem, x: Array, score: Score, tol: float) -> tuple[Array, float, int]:
+    """A local optimum no worse than X, at its tightest limit; its score; the steps taken."""
+    limits = len(problem.weights) - problem.size
+    start = to_limit(problem, x).ravel().view(np.float64)
+    point, value, steps = _ascend(problem, limits, start, score, tol)
+    x = point.view(np.complex128).reshape(x.shape[0], x.shape[1])
+    return to_limit(problem, x), value, steps

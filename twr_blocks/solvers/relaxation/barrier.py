@@ -1,0 +1,219 @@
+"""Newton's method along the central path of the dual problem.
+
+The path is the maximiser, for growing c, of
+
+    c (log t + reward . mu) + log det Z(mu, t) + sum log mu
+
+under two linear constraints. With the sums of kappa and of nu fixed and no reward, it leads to
+the max-min bound 1 / t. With t fixed, it solves a linear semidefinite program.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..kernels.compiler import kernel, leaf, whole
+from ..kernels.linalg import assign, dot, vector
+from ..problem import Problem
+from .dual import Factors, certificate, coupling, factorise, proven_bound
+from .newton import Newton, differentiate
+
+MAX_STEPS = 200  #: Newton steps on one path
+_CENTRED = 1.0  #: Newton decrement below which c may grow
+_GROWTH = 10.0  #: factor by which c grows
+_TO_EDGE = 0.95  #: the most that one step may take from a multiplier, as a share of it
+_RIDGE = 1e-13  #: added to the Hessian's diagonal, relatively, against rounding error
+#: Below this decrement the rise of a step is lost in rounding error, so a small fall passes.
+_TINY_DECREMENT, _TOLERATED_FALL = 0.05, 0.1
+_DEPTH = 1.2  #: on the path, t is below its largest value by about this over c
+#: The rows of ``Newton.sides``.
+_STEP, _TANGENT, _FIRST_NORMAL, _SECOND_NORMAL = range(4)
+#: The line search, as (times halved, whether curved).
+_TRIALS = (
+    *((n, False) for n in range(3)),
+    *((n, True) for n in range(5)),
+    *((n, False) for n in (3, 4, 6, 8, 10, 13, 16)),
+)
+
+
+class Path(NamedTuple):
+    """What is maximised. Ratios with a zero target have kappa = 0 and take no part."""
+
+    targets: Array  #: [U]
+    reward: Array  #: [U + L]
+    normals: Array  #: [2, U + L + 1]: normals . (mu, t) stays as it starts; [1, -1] = 1 fixes t
+
+
+class Point(NamedTuple):
+    """A point of the dual problem. Steps move it in place."""
+
+    multipliers: Array
+    t: Array  #: [1]
+    logdet: Array  #: [1], of Z; NaN unless the point is strictly feasible
+    gains: Array  #: t / targets
+    factors: Factors
+
+
+@kernel
+def max_min_path(problem: Problem, targets: Array) -> Path:
+    """t is free, and kappa and nu each keep their sum."""
+    forms = len(problem.weights)
+    path = Path(targets, vector(forms), np.zeros((2, forms + 1)))
+    for k in range(forms):
+        path.normals[0 if k < problem.size else 1, k] = 1.0
+    return path
+
+
+@leaf
+def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: Point) -> float:
+    for i in range(problem.size):
+        point.gains[i] = t / targets[i] if targets[i] > 0 else 0.0
+    return factorise(problem, mu, point.gains, point.factors)
+
+
+@kernel
+def locate(problem: Problem, targets: Array, multipliers: Array, t: float, room: Factors) -> Point:
+    """The point (mu, t), with its factors in ``room``."""
+    point = Point(multipliers, vector(whole(1)), vector(whole(1)), vector(problem.size), room)
+    point.t[0], point.logdet[0] = t, _factorise_at(problem, targets, multipliers, t, point)
+    return point
+
+
+@kernel
+def inner_t(g: Array, targets: Array, c: float) -> float:
+    """A t about as far below the largest that a certificate allows as the path is at this c."""
+    return (1 - _DEPTH / c) / proven_bound(g, targets)
+
+
+@kernel
+def primal(problem: Problem, point: Point, newton: Newton) -> tuple[Array, Array]:
+    """tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 that is at its tightest limit.
+
+    The traces of Z^-1 with the forms make up the gradient of log det Z.
+    """
+    mu, gains, factors = point.multipliers, point.gains, point.factors
+    differentiate(problem, mu, gains, factors, newton)
+    traces, y = newton.gradient, coupling(problem, factors)
+    signals, noises, load = vector(problem.size), vector(problem.size), 0.0
+    for k in range(problem.size, len(mu)):
+        load = max(load, traces[k] / mu[k])
+    for i in range(problem.size):
+        noises[i] = 1.0
+        if mu[i] > 0:
+            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / load
+            noises[i] += max(0.0, traces[i] / mu[i] / load + gains[i] * signals[i])
+    return signals, noises
+
+
+@leaf
+def advance(
+    problem: Problem, path: Path, point: Point, newton: Newton, c: float, c_final: float
+) -> tuple[float, float]:
+    """One Newton step, with a predictor step towards a larger c if the point is centred.
+
+    Returns the new c, and the Newton decrement of the old point. The decrement
+    is NaN, and the point unchanged, when rounding error leaves no step that ascends.
+    """
+    differentiate(problem, point.multipliers, point.gains, point.factors, newton)
+    _whiten_sides(path, point, c, newton)
+    step, tangent, ahead = newton.sides[_STEP], newton.sides[_TANGENT], 0.0
+    decrement = math.sqrt(dot(step, step))
+    if decrement < _CENTRED and c < c_final:
+        # The path is nearly straight in 1 / c, so extrapolate in that, and far enough to ascend.
+        grown = min(_GROWTH * c, c_final)
+        least_to_ascend = -2 * dot(step, tangent) / dot(tangent, tangent)
+        ahead = min(max(c * (1 - c / grown), least_to_ascend), grown - c)
+        c = grown
+    for k in range(len(step)):
+        step[k] += ahead * tangent[k]
+    for k in range(len(step) - 1, -1, -1):  # L^-T
+        step[k] /= newton.hessian[k, k]
+        for m in range(k):
+            step[m] -= newton.hessian[k, m] * step[k]
+    moved = _line_search(problem, path, point, c, step, newton.trial, decrement)
+    return c, decrement if moved else math.nan
+
+
+@leaf
+def _whiten_sides(path: Path, point: Point, c: float, newton: Newton) -> None:
+    """Factorise the barrier function's Hessian as L L^T. Then the first two sides are L^T times
+    the Newton step and times the tangent d(mu, t)/dc, as relative changes; NaN on failure.
+
+    Z is bilinear in kappa and t. The Hessian leaves out that cross term, which fades as c
+    grows; it is then positive definite, and every step ascends.
+    """
+    mu, lower, sides = point.multipliers, newton.hessian, newton.sides
+    last = len(mu)  # the index of t
+    for k in range(last + 1):
+        value = mu[k] if k < last else point.t[0]
+        objective = path.reward[k] * value if k < last else 1 - path.normals[1, last]
+        own_barrier = 1.0 if k < last else 0.0  # from log mu_k
+        sides[_STEP, k] = newton.gradient[k] + own_barrier + c * objective if value > 0 else 0.0
+        sides[_TANGENT, k] = objective
+        sides[_FIRST_NORMAL, k] = path.normals[0, k] * value
+        sides[_SECOND_NORMAL, k] = path.normals[1, k] * value
+
+        # Row k of the Cholesky factor, and with it entry k of L^-1 times each side.
+        row = lower[k]
+        row[k] = row[k] * (1 + _RIDGE) + (own_barrier if k < last else c)
+        for m in range(k):
+            row[m] = (row[m] - dot(row[:m], lower[m])) / lower[m, m]
+        row[k] = np.sqrt(row[k] - dot(row[:k], row))
+        for side in range(_SECOND_NORMAL + 1):
+            sides[side, k] = (sides[side, k] - dot(row[:k], sides[side])) / row[k]
+
+    # Keep the two constraints: project each normal out of all sides before it.
+    for normal in range(_SECOND_NORMAL, _TANGENT, -1):
+        for side in range(normal):
+            share = dot(sides[side], sides[normal]) / dot(sides[normal], sides[normal])
+            for k in range(last + 1):
+                sides[side, k] -= share * sides[normal, k]
+
+
+@kernel
+def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Factors) -> float:
+    return inner_t(certificate(problem, mu, room), targets, c)
+
+
+@leaf
+def _line_search(
+    problem: Problem,
+    path: Path,
+    point: Point,
+    c: float,
+    step: Array,
+    trial: Array,
+    decrement: float,
+) -> bool:
+    """Backtrack until the barrier function rises; close to the centre, just until feasible.
+
+    Short straight steps creep along the curved edge of the feasible set. So where t is free and
+    the long steps fail, they are tried again with the t that suits their multipliers.
+    """
+    mu, last = point.multipliers, len(point.multipliers)
+    t_is_free = path.normals[1, last] == 0
+    least_rise = -_TOLERATED_FALL if decrement < _TINY_DECREMENT else 0.0
+    longest = 1.0
+    for k in range(last + 1):
+        if step[k] * longest < -_TO_EDGE:
+            longest = -_TO_EDGE / step[k]
+    for halvings, curved in _TRIALS:
+        if curved and not t_is_free:
+            continue
+        length, rise = longest / (1 << halvings), 0.0
+        t = point.t[0] * (1 + t_is_free * length * step[last])
+        for k in range(last):
+            trial[k] = mu[k] * (1 + length * step[k])
+            if mu[k] > 0:
+                rise += c * path.reward[k] * (trial[k] - mu[k]) + math.log(trial[k] / mu[k])
+        if curved:
+            t = _suited_t(problem, path.targets, trial, c, point.factors)
+        logdet = _factorise_at(problem, path.targets, trial, t, point)
+        if rise + c * math.log(t / point.t[0]) + logdet - point.logdet[0] > least_rise:
+            assign(mu, trial)
+            point.t[0], point.logdet[0] = t, logdet
+            return True
+    _factorise_at(problem, path.targets, mu, point.t[0], point)
+    return False

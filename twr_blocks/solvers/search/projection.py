@@ -1,0 +1,204 @@
+"""What both global searches know: the best vector so far, and cuts of the region of ratios.
+
+Every max-min solve leaves a certificate that rules out a whole convex set of ratio vectors by a
+U x U test. Most projections on the region need only the certificates already found.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..balancing.central_path import relax
+from ..kernels.compiler import kernel, leaf, whole
+from ..kernels.linalg import abs2, assign, matrix, scaled, vector
+from ..local.polish import polish
+from ..local.score import Score, score_of
+from ..problem import Problem, ratios, to_limit
+from .multistart import FINE
+
+_CUTS = 1024  # the newest certificates are kept
+_SOLVES_PER_PROJECTION = 6
+#: These projections solve even where the known cuts would do, to keep the cuts fresh: the first
+#: so many, and then one in so many.
+_EARLY_PROJECTIONS, _REFRESH_EVERY = 32, 64
+_SHARE_TOL = 1e-5  # the relative accuracy of where a segment meets a cut
+_BRACKET = 0.2  # a projection may end once it is this sure, as a share of the part it cuts off
+_LOOSEST_SOLVE, _SOLVE_SHARE = 1e-3, 20  # a solve works to the search's tolerance over the second
+# Entries of Search.scores: of the best vector, of the best relaxed solution, and the highest
+# bound on any part of the region that was given up.
+BEST, RELAXED, DROPPED = range(3)
+
+
+class Accuracy(NamedTuple):
+    """A search ends when no score can exceed best + absolute + relative |best|."""
+
+    absolute: float
+    relative: float
+    max_iter: int
+
+
+class Search(NamedTuple):
+    """The state of a search. Its arrays change in place."""
+
+    problem: Problem
+    score: Score
+    accuracy: Accuracy
+    x: Array  #: the best vector
+    scores: Array  #: [3]: at BEST, RELAXED and DROPPED
+    cuts: Array  #: [_CUTS, U, U]: the certificates, in a ring
+    solves: Array  #: [1]: how many there have been
+    ldl: Array  #: [U, U]: room for the factors of one cut's test
+
+
+@kernel
+def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -> Search:
+    """A search that starts from X and will leave its best vector there."""
+    scores, size = vector(3), problem.size
+    scores[BEST] = score_of(score, ratios(problem, x)[0])
+    scores[RELAXED] = scores[DROPPED] = -np.inf
+    return Search(
+        problem=problem,
+        score=score,
+        accuracy=accuracy,
+        x=x,
+        scores=scores,
+        cuts=np.empty((_CUTS, size, size), np.complex128),
+        solves=np.zeros(1, np.int64),
+        ldl=matrix(size, size),
+    )
+
+
+@leaf
+def level(search: Search) -> float:
+    """The score at or below which a part of the region is not worth searching.
+
+    The bound cannot fall below the relaxation's optimum. Once that is known to be too far above
+    the best vector, the search closes on it instead.
+    """
+    value = search.scores[BEST]
+    for _ in range(2):
+        above = value + search.accuracy.absolute + search.accuracy.relative * abs(value)
+        if search.scores[RELAXED] <= above:
+            break
+        value = search.scores[RELAXED]
+    return above
+
+
+@leaf
+def give_up(search: Search, bound: float) -> None:
+    """Leave a part of the region unsearched; the final bound still covers it."""
+    search.scores[DROPPED] = max(search.scores[DROPPED], bound)
+
+
+@leaf
+def final_bound(search: Search, highest_open: float) -> float:
+    """The proven bound, given the highest bound on a part that is still open."""
+    return max(max(highest_open, search.scores[DROPPED]), search.scores[BEST])
+
+
+@leaf
+def _excludes(search: Search, cut: int, low: Array, high: Array, share: float) -> bool:
+    """Whether diag(z) - G is positive definite, for z at this share of the way to ``high``."""
+    cuts, work, size = search.cuts, search.ldl, len(low)
+    for i in range(size):  # most cuts fail on their diagonal
+        if cuts[cut, i, i].real > max(low[i] + share * (high[i] - low[i]), 0.0):
+            return False
+    for i in range(size):  # LDL^H, with the reciprocal pivots on the diagonal
+        pivot = low[i] + share * (high[i] - low[i]) - cuts[cut, i, i].real
+        if cuts[cut, i, i].real == 0:
+            pivot = 1.0
+        for j in range(i):
+            entry = -cuts[cut, i, j]
+            for k in range(j):
+                entry -= scaled(work[i, k] * work[j, k].conjugate(), work[k, k].real)
+            work[i, j] = entry
+            pivot -= abs2(entry) * work[j, j].real
+        if not pivot > 0:
+            return False
+        work[i, i] = 1 / pivot
+    return True
+
+
+@leaf
+def _deepest(
+    search: Search, low: Array, high: Array, cuts: range, share: float, deepest: int
+) -> tuple[float, int]:
+    """Lower ``share`` as far as these cuts allow; returns it and the cut that allows it."""
+    for index in cuts:
+        cut = index % _CUTS
+        if share > 0 and _excludes(search, cut, low, high, share * (1 - _SHARE_TOL)):
+            inside, deepest, share = 0.0, cut, share * (1 - _SHARE_TOL)
+            if _excludes(search, cut, low, high, inside):
+                return 0.0, cut
+            while share - inside > _SHARE_TOL * share and share > 1e-30:
+                middle = (inside + share) / 2
+                if _excludes(search, cut, low, high, middle):
+                    share = middle
+                else:
+                    inside = middle
+    return share, deepest
+
+
+@kernel
+def _solve(search: Search, targets: Array) -> Array:
+    """One max-min solve: a new cut, and perhaps a better vector. Returns the ratios that the
+    relaxation reaches."""
+    problem, scores, accuracy = search.problem, search.scores, search.accuracy
+    tol = min(_LOOSEST_SOLVE, (accuracy.absolute + accuracy.relative) / _SOLVE_SHARE)
+    no_trace = np.empty((0, 2))
+    found = relax(problem, targets, tol, no_trace)
+    if found.bound < np.inf:
+        assign(search.cuts[search.solves[0] % _CUTS], found.certificate)
+        search.solves[0] += 1
+    reached = vector(len(targets))
+    for i in range(len(targets)):
+        reached[i] = found.relaxed * targets[i]
+    promise = score_of(search.score, reached)
+    x, value = found.x, score_of(search.score, ratios(problem, found.x)[0])
+    if value > scores[BEST] or promise > max(scores[BEST], scores[RELAXED]):
+        x, value, _ = polish(problem, x, search.score, FINE)
+    scores[RELAXED] = max(scores[RELAXED], promise)
+    if value > scores[BEST]:
+        scores[BEST] = value
+        assign(search.x, to_limit(problem, x))
+    return reached
+
+
+@kernel
+def project(search: Search, low: Array, high: Array, iteration: int) -> tuple[Array, float]:
+    """A point y on the segment from ``low`` to ``high`` such that no ratios above y can be
+    reached, and its share of the way: 1 if there is no such point.
+
+    A coordinate on which that does not depend is set below zero.
+    """
+    size, known = len(low), search.solves[0]
+    share, cut = _deepest(search, low, high, range(max(0, known - _CUTS), known), 1.0, whole(-1))
+    # Shares of the way: ``share`` is proven out of reach, and the relaxation attains ``reachable``.
+    y, trial, reachable = vector(size), share, -np.inf
+    routine = iteration < _EARLY_PROJECTIONS or iteration % _REFRESH_EVERY == 0 or cut < 0
+    for attempt in range(_SOLVES_PER_PROJECTION if share > 0 else 0):
+        wanted = False
+        for i in range(size):
+            y[i] = max(0.0, low[i] + trial * (high[i] - low[i]))
+            wanted |= y[i] > 0
+        # The known cuts will do where they already reach below the best score.
+        if not wanted or not (
+            attempt or routine or score_of(search.score, y) > search.scores[BEST]
+        ):
+            break
+        known = search.solves[0]
+        reached, inside = _solve(search, y), np.inf
+        share, cut = _deepest(search, low, high, range(known, search.solves[0]), share, cut)
+        # A solve follows the ray from zero, not the segment, so it only brackets the answer.
+        for i in range(size):
+            if high[i] > low[i]:
+                inside = min(inside, (reached[i] - low[i]) / (high[i] - low[i]))
+        reachable = max(reachable, inside)
+        if share == 0 or trial == 0 or share - reachable < _BRACKET * (1 - share) + _SHARE_TOL:
+            break
+        trial = (reachable + share) / 2 if reachable > 0 else 0.0
+    for i in range(size):
+        matters = cut < 0 or search.cuts[cut, i, i].real != 0
+        y[i] = low[i] + share * (high[i] - low[i]) if matters else -1.0
+    return y, share

@@ -1,0 +1,64 @@
+"""The bit error rate of each draw, computed rather than counted."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from .. import derived, qam
+from ..arrays import Array, energy, ratio
+from ..signal_model import Reception
+from ..system import System
+
+
+class Equalised(NamedTuple):
+    """What enters each user's demapper."""
+
+    gains: Array  #: [B, U, U]: of each user's symbol, after cancellation
+    noise: Array  #: [B, U]: the variance of the rest
+
+    def sinr(self, system: System) -> Array:
+        """[B, U], counting any echo that is left as interference."""
+        wanted = np.eye(system.num_users)[derived.partners(system)]
+        return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
+
+
+def equalise(system: System, true: Reception, taps: Array, echo: Array | None) -> Equalised:
+    """Pass the true signals through the taps [B, U, N], less the ``echo`` [B, U, N] of the
+    users' own symbols; None for a perfect one. All in units of the noise."""
+    taps, own = taps[:, :, None], np.eye(system.num_users)
+    gains = (taps @ true.gains)[:, :, 0]
+    gains = gains * (1 - own) if echo is None else gains - (taps @ echo[..., None])[..., 0] * own
+    noise = energy(taps @ true.forwarded) + energy(taps @ derived.user_noise_roots(system))
+    return Equalised(gains, noise[..., 0])
+
+
+def computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool) -> Array:
+    """[B, U]: summed over the interfering symbols if they can be enumerated, and otherwise
+    with the interference as Gaussian.
+
+    Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to count
+    the thresholds that the real part crosses upwards, and to double that.
+    """
+    amplitudes, users = qam.levels(width), system.num_users
+    sent, crossed = np.triu_indices(len(amplitudes) - 1)
+    costs = np.diff(qam.bit_distances(width), axis=1)[sent, crossed] * 2 / len(amplitudes)
+    thresholds = (amplitudes[crossed] + amplitudes[crossed + 1]) / 2
+    rates = np.empty(seen.noise.shape)
+    for i in range(users):
+        gains, variance = seen.gains[:, i], seen.noise[:, i] / 2
+        wanted = gains[:, i ^ 1]
+        others = np.delete(gains, [i ^ 1] if estimated else [i, i ^ 1], axis=1)
+        leaks = np.c_[others.real, others.imag]  # the gain of each disturbing axis on the real one
+        if estimated:
+            leaks = np.c_[leaks, wanted.imag]
+        if qam.can_enumerate(users, width, estimated=estimated):
+            shifts = leaks @ np.array(list(itertools.product(amplitudes, repeat=leaks.shape[1]))).T
+        else:
+            shifts, variance = np.zeros((len(gains), 1)), variance + energy(leaks) / 2
+        undisturbed = wanted.real[:, None] * amplitudes[sent] - thresholds
+        margins = undisturbed[..., None] + shifts[:, None]  # [B, crossing, interfering symbols]
+        tails = ndtr(margins * ratio(1, np.sqrt(variance))[:, None, None]).mean(-1)
+        rates[:, i] = np.where(variance > 0, (tails * costs).sum(-1), 0.5)
+    return rates
