@@ -28,7 +28,11 @@ def scratch(tmp_path, monkeypatch, seeded):
     plt.close("all")
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def marked(script):
+    return pytest.param(script, marks=[pytest.mark.slow] if "learned" in script.stem else [])
+
+
+@pytest.mark.parametrize("script", [marked(s) for s in SCRIPTS], ids=lambda path: path.stem)
 def test_flowgraph(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
     names = runpy.run_path(str(script), run_name="__main__")

@@ -104,7 +104,9 @@ def test_an_unusable_correlation_is_named(r, message):
         twr.RayleighChannel(SYSTEM, KroneckerModel(r_rx=tensor(r + 0j)))
 
 
-@pytest.mark.parametrize("mode", [lambda f: f, graph], ids=["eager", "graph"])
+@pytest.mark.parametrize(
+    "mode", [lambda f: f, pytest.param(graph, marks=pytest.mark.slow)], ids=["eager", "graph"]
+)
 def test_forgotten_path_loss_is_pointed_out_once(mode):
     link = twr.TwoWayRelayLink(SYSTEM, "zf", channel=twr.RayleighChannel(SYSTEM, path_gain=1e-12))
     run = mode(lambda ebno_db: link(4, ebno_db))
@@ -141,6 +143,7 @@ def signal_path(meter):
 
 
 @on_tensorflow
+@pytest.mark.slow
 def test_unknown_axes_in_a_signature():
     meter = twr.BERMeter(3)
     signature = [tf.TensorSpec([None, 4, None]), tf.TensorSpec([None] * 4, tf.complex128)]

@@ -74,6 +74,7 @@ def test_counted_errors_agree_with_the_computed_rate(system, options, kind):
     assert row["ber"] < row["ser"] and row["relay_power"] <= 1 + 1e-9
 
 
+@pytest.mark.slow
 def test_gain_of_a_precoder_over_its_own_weaker_self():
     """A relay with power to spare hears all; halving the users' power then costs 3.01 dB."""
     system = twr.System(1, 2, relay_power=1e9)
@@ -88,6 +89,7 @@ def test_gain_of_a_precoder_over_its_own_weaker_self():
         results.gain("scaled-identity", "quiet", 1e-9)
 
 
+@pytest.mark.slow
 def test_min_ber_makes_fewer_errors_than_max_min():
     results = twr.compare(twr.System(), ["min-ber", "max-min-sinr"], [5, 15], draws=1000)
     assert np.all(results["min-ber"]["bit_errors"] < results["max-min-sinr"]["bit_errors"])
