@@ -35,6 +35,7 @@ lint: $(VENV)/.ready
 benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
 	$(VENV)/bin/python benchmarks/link.py
+	$(VENV)/bin/python benchmarks/sweeps.py
 	$(VENV)/bin/python benchmarks/resources.py
 	$(VENV)/bin/python benchmarks/text_files.py
 	$(VENV)/bin/python benchmarks/intervals.py

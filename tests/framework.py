@@ -10,7 +10,7 @@ array = ops.to_numpy
 if TORCH:
     import torch
 
-    tensor = torch.as_tensor
+    tensor, framework_normal, framework_seed = torch.as_tensor, torch.randn, torch.manual_seed
 
     def graph(function):
         return torch.compile(function, backend="aot_eager")
@@ -26,6 +26,7 @@ else:
     import tensorflow as tf
 
     tensor, graph = tf.constant, tf.function
+    framework_normal, framework_seed = tf.random.normal, tf.random.set_seed
 
     def compiled(function):
         return tf.function(function, jit_compile=True)

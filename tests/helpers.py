@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.special import erfc
 
 import twr_blocks as twr
@@ -119,6 +120,16 @@ def counts(results):
     return json.dumps(
         [{k: v for k, v in row.items() if k != "design_seconds"} for row in results.rows()]
     )
+
+
+def assert_same_rows(rows, wanted, but=()):
+    """Counts are equal; sums that were added in another order may differ in their last digits."""
+    for row, other in zip(rows, wanted, strict=True):
+        for name in other.keys() - {"design_seconds", *but}:
+            value = other[name]
+            if isinstance(value, float):
+                value = pytest.approx(value, rel=1e-9, nan_ok=True)
+            assert row[name] == value, name
 
 
 SAMPLES = ROOT / "tests" / "files"

@@ -5,6 +5,7 @@ Only the names in ``__all__`` are public; CONTRIBUTING.md has a map of the rest.
 """
 
 import importlib
+import random
 from typing import TYPE_CHECKING, Any
 
 from .precoders.balancing import MaxMinSINR, MinPower
@@ -77,7 +78,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    state = random.getstate()  # some libraries draw from it on import, after a user's seed
     value = getattr(importlib.import_module(f".{_ON_FIRST_USE[name]}", __name__), name)
+    random.setstate(state)
     globals()[name] = value
     return value
 

@@ -94,9 +94,14 @@ def rates(sinr: Array, weights: Array) -> Array:
     return (weights * np.log1p(sinr)).sum(-1) / np.log(4)
 
 
-def receive(system: System, h: Array, a: Array, u: Array) -> Reception:
+def receive(
+    system: System, h: Array, a: Array, u: Array, err_var: Array | None = None
+) -> Reception:
     """SINR_i = s^H C^-1 s and v_i = (C + s s^H)^-1 s, for the partner's signal s and the
-    covariance C of the other pairs' signals, the relay's noise and the user's own; (33), (35)."""
+    covariance C of the other pairs' signals, the relay's noise and the user's own; (33), (35).
+
+    If ``h`` is an estimate, C allows for errors of the variance ``err_var`` [B] in its entries.
+    """
     draws, (m, users, n) = len(h), system.channel_shape
     heard = np.swapaxes(h.reshape(draws, m, users * n), 1, 2) @ a
     gains = (heard @ arrivals(h, u)).reshape(draws, users, n, users)
@@ -104,6 +109,9 @@ def receive(system: System, h: Array, a: Array, u: Array) -> Reception:
     signal = np.swapaxes(gains, 2, 3)[:, np.arange(users), derived.partners(system)]
     own = np.broadcast_to(derived.user_noise_roots(system), (draws, users, n, n))
     sources = np.concatenate([gains * derived.interferers(system)[:, None], forwarded, own], -1)
+    if err_var is not None:
+        errors = _estimation_errors(system, h, a, u, forwarded)
+        sources = np.concatenate([sources, np.sqrt(err_var)[:, None, None, None] * errors], -1)
     if n == 1:
         whitener = energy(sources)[..., None] ** -0.5
     else:  # C = R^H R without forming C, which is singular to rounding error at high SNR
@@ -112,3 +120,14 @@ def receive(system: System, h: Array, a: Array, u: Array) -> Reception:
     sinr = energy(white)
     v = (whitener.conj() * white[..., None]).sum(-2) / (1 + sinr[..., None])
     return Reception(sinr, v, gains, forwarded)
+
+
+def _estimation_errors(system: System, h: Array, a: Array, u: Array, forwarded: Array) -> Array:
+    """[B, U, N, M + N]. To first order, errors of unit variance in ``h`` act as these further
+    sources: more noise at the relay, and more at each user."""
+    draws, users, n = u.shape
+    users_power = energy(u).sum(-1)
+    relay_power = antenna_powers(system, h, derived.relay_noise_root(system).T @ a, u).sum(-1)
+    at_relay = np.sqrt(users_power)[:, None, None, None] * forwarded
+    at_users = np.sqrt(relay_power)[:, None, None, None] * np.eye(n)
+    return np.concatenate([at_relay, np.broadcast_to(at_users, (draws, users, n, n))], -1)

@@ -30,7 +30,10 @@ def test_both_give_the_same(name):
     powers = signal_model.antenna_powers(system, unit_h, unit_a, u)
     sinr, v, _, _ = signal_model.receive(system, unit_h, unit_a, u)
     taps = v.conj() * signal_model.unbiasing(sinr)[..., None] / sigma
+    err_var = np.array([3e-10, 1e-11, 0.0])
+    doubting = signal_model.receive(system, unit_h, unit_a, u, err_var / sigma.ravel() ** 2)
     for on_tensors, in_numpy in (
+        (model.receive(*tensors, tensor(err_var[:, None, None])).sinr[:2], doubting.sinr[:2]),
         (model.noise_amplitude(tensors[0], tensors[3]), sigma),
         (arrivals(tensors[0], tensors[2]), signal_model.arrivals(h, u)),
         (model.antenna_powers(*tensors), powers),

@@ -44,7 +44,7 @@ def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
     ]
     stored = json.loads((tmp_path / "results.json").read_text())
     assert (stored["format_version"], stored["seed"], stored["versions"]["numpy"]) == (
-        1,
+        2,
         1,
         np.__version__,
     )
@@ -72,6 +72,34 @@ def test_a_utility_by_its_import_path(command, tmp_path, monkeypatch):
         "rate --pairs 1 --snr 10 --draws 2 --precoder max-utility:utility=my_utilities.total"
     )
     assert status == 0 and "fixed-draws" in out
+
+
+@pytest.mark.slow
+def test_a_link_by_its_import_path(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_links.py").write_text(
+        "import twr_blocks as twr\n"
+        "def short(system, precoder, block_length):\n"
+        "    return twr.TwoWayRelayLink(system, precoder, num_symbols=block_length)"
+    )
+    line = "ber --link my_links.short --vary block-length=4 --ebno 0:8:24 --draws 100 --out run"
+    status, out, _ = command(line + " --precoder mmse --precoder zf --batch-size 50")
+    assert status == 0 and "Eb/N0 dB" in out and "BLER" in out
+    assert "Gain of mmse over zf at a BLER of 0.1 with block_length = 4: +" in out
+    assert twr_blocks.load_results("run")["zf"]["bits"][0] == 100 * 4 * 8
+    assert command("plot run --quantity bler --x snr")[0] == 0
+
+
+def test_varied_flags(command, tmp_path):
+    line = "rate --pairs 3 --precoder zf --snr 0,9 --draws 3 --out run --vary relay-ant=6:7,9"
+    assert command(line + " --vary user-power=1,[1,2,1,2,1,2]")[0] == 0
+    rows = twr_blocks.load_results("run").rows()
+    assert [row["num_relay_ant"] for row in rows[::4]] == [6, 7, 9]
+    assert [row["user_power"] for row in rows[:4:2]] == [1, "[1, 2, 1, 2, 1, 2]"]
+    assert command("plot run --x relay-ant --panels snr --output by_snr.png")[0] == 0
+    assert command("plot run --panels none --output one.png")[0] == 0
+    assert (tmp_path / "by_snr.png").read_bytes() != (tmp_path / "one.png").read_bytes()
+    assert "--x: expected one of snr_db, num_relay_ant" in command("plot run --x pairs")[2]
 
 
 def test_channels_from_a_file(command):
@@ -137,6 +165,14 @@ def test_precoders_are_listed(command):
         ("rate --precoder min-ber:weights=1,2", "--precoder min-ber:weights=1,2: weights:"),
         ("rate --channels h.npy --axes user,draw,relay --pick-users 0,6", "--pick-users: exp"),
         ("plot nowhere", "results.json"),
+        ("rate --vary relay-ant", "--vary: expected NAME=VALUE"),
+        ("rate --vary colour=1,2", "--vary: expected one of num_pairs"),
+        ("rate --vary relay-ant=4,2 --precoder zf", "(where vary has num_relay_ant = 2)"),
+        ("ber --snr 1 --ebno 1", "--ebno: expected none beside"),
+        ("ber --link nowhere.coded", "--link: expected an importable"),
+        ("ber --batch-size 4", "--batch-size: expected none without a link"),
+        ("ber --stop-ber 2", "--stop-ber: expected one number below 1"),
+        ("ber --target-bler 1", "--target-bler: expected one number below 1"),
     ],
 )
 def test_bad_input_is_one_line(command, line, message):

@@ -30,7 +30,7 @@ def test_nothing_is_overwritten(tmp_path):
     before = {path: path.read_bytes() for path in tmp_path.glob("results.*")}
     for changes, named in (
         ({"seed": 1}, "seed"),
-        ({"draws": 9}, "draws"),
+        ({"draws": 7}, "draws"),
         ({"precoders": ["zf"]}, "labels"),
         ({"channels": rayleigh(SYSTEM, 8)}, "channels"),
     ):
@@ -75,7 +75,7 @@ def test_format_1_opens_whole(tmp_path):
                 else pytest.approx(float(text or "nan"), nan_ok=True)
             )
             assert row[name] == wanted
-    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 2}
+    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 3}
     (tmp_path / "results.json").write_text(json.dumps(newer))
     with pytest.raises(ValueError, match="a newer twr_blocks"):
         twr.load_results(tmp_path)

@@ -48,7 +48,7 @@ class CheckedBlock(Block):
         tensor = self._complex(value)
         check_axes(name, tensor, *axes)
         tensor = ops.with_last_axes(tensor, [None if isinstance(n, str) else n for n in axes])
-        if ops.has_values() and not ops.all_finite(tensor):
+        if ops.has_values() and not ops.has_finite_sum(tensor):
             checks.finite(name, ops.to_numpy(tensor), complex)
         return tensor
 
@@ -87,8 +87,8 @@ class SystemBlock(CheckedBlock):
         u = self._input("u", u, self._users, self._n)
         return h, a, u, self._variance("no", no, ("h", h, 3), ("a", a, 2), ("u", u, 2))
 
-    def _unit_noise(self, noise: Any, like: Tensor, *axes: int) -> Tensor:
-        """The white noise given, or fresh noise of the shape of ``like``."""
+    def _unit_noise(self, noise: Any, signal: Tensor, amplitude: Tensor, *axes: int) -> Tensor:
+        """The white noise given, or fresh noise for every sample of ``signal`` at every level."""
         if noise is None:
-            return ops.white_noise(self, ops.shape(like))
-        return self._input("noise", noise, *axes, like.shape[-1] or "T")
+            return ops.white_noise(self, ops.shape(signal + amplitude))
+        return self._input("noise", noise, *axes, signal.shape[-1] or "T")

@@ -30,8 +30,7 @@ class Downlink(SystemBlock):
         no = self._variance("no", no, ("h", h, 3), ("x_r", x_r, 2))
         amplitude = self._complex(ops.sqrt(no))[..., None]
         signal = self._model.per_user(self._model.downlink(h) @ x_r)
-        signal = signal + 0 * amplitude  # so that every noise level gets noise of its own
-        noise = self._unit_noise(noise, signal, self._users, self._n)
+        noise = self._unit_noise(noise, signal, amplitude, self._users, self._n)
         if self.system.user_noise_cov is not None:
             noise = self._model.user_noise_roots @ noise
         return signal + amplitude * noise

@@ -1,7 +1,7 @@
 """The whole link, for Sionna's ``sim_ber`` and ``PlotBER``."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sionna.phy.mapping import BinarySource
@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.table import for_link
 from ..system import System
-from . import ops
+from . import ops, reports
 from .base import SystemBlock
 from .coding import Code
 from .downlink import Downlink
@@ -38,6 +38,15 @@ _PARTS = (
     "downlink",
     "receiver",
 )
+
+
+class Setup(NamedTuple):
+    """What the nodes have agreed on before they send."""
+
+    known: Tensor  #: the channel as the optimizer and the receivers know it
+    err_var: Tensor  #: of its entries; None if it is the true one
+    a: Tensor
+    u: Tensor
 
 
 class TwoWayRelayLink(SystemBlock):
@@ -75,6 +84,11 @@ class TwoWayRelayLink(SystemBlock):
     ------
     b, b_hat : [batch_size, ..., U, num_bits], real
         The partner's bits, and what each user makes of them. The channel sets the leading axes.
+
+    Attributes
+    ----------
+    num_bits, num_bits_per_symbol, coderate
+        The rate counts termination and padding, and is 1 without a code.
     """
 
     _takes_arrays = False
@@ -107,9 +121,10 @@ class TwoWayRelayLink(SystemBlock):
         num_symbols = checks.count("num_symbols", num_symbols)
         self._code = None if encoder is None else Code(self, num_symbols, width)
         self.num_bits = num_symbols * width if self._code is None else self._code.k
-        coderate = 1 if self._code is None else self._code.k / self._code.num_sent
+        self.num_bits_per_symbol = width
+        self.coderate = 1.0 if self._code is None else self._code.k / self._code.num_sent
         self._power = float(derived.user_powers(system).mean())
-        self._energy_per_bit = self._power / (width * coderate)
+        self._energy_per_bit = self._power / (width * self.coderate)
         self._hard_out = checks.flag("hard_out", hard_out)
         self._watches_gain, self._has_warned = given["channel"] is not None, False
         precoder = for_link(precoder, width, **options)
@@ -135,26 +150,47 @@ class TwoWayRelayLink(SystemBlock):
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
         no = self._energy_per_bit * 10 ** (-self._real(ebno_db) / 10)
-        h = self._channel_of(batch_size, no)
-        # A receiver of the user's own gets ``err_var`` only where there is an estimator.
-        known, *err_var = [h] if self.estimator is None else self.estimator(h, no)
-        a, u = self.optimizer(known, no)
-        if self.estimator is not None:
-            a = self._limiter(h, a, u, no)
+        h = self._complex(as_array("h", self.channel(batch_size)))
+        may_look = not ops.is_being_compiled_whole(isinstance(self.optimizer, PrecoderOptimizer))
+        if may_look and self._watches_gain:
+            ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
+        known, err_var, a, u = setup = self._set_up(h, no)
+        if may_look and isinstance(self.optimizer, PrecoderOptimizer) and err_var is not None:
+            seen = [h, self._complex(known), a, u, no, self._real(err_var)]
+            ops.in_numpy(self, self._report_estimate, seen, [])
         bits = self._source([*ops.shape(h)[:-3], self._users, self.num_bits])
-        x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
-        y = self.downlink(self.relay(self.uplink(x, h, no), a), h, no)
-        llr = self.receiver(y, s, known, a, u, no, *err_var)
-        if self._code is not None:
-            llr = self._code.decode(llr)
+        llr = self._send(bits, h, no, setup)
         return from_partner(bits), self._real(llr > 0) if self._hard_out else llr
 
-    def _channel_of(self, batch_size: Any, no: Tensor) -> Tensor:
-        h = self._complex(as_array("h", self.channel(batch_size)))
-        breaks_graph = isinstance(self.optimizer, PrecoderOptimizer)
-        if self._watches_gain and not ops.is_being_compiled_whole(breaks_graph):
-            ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
-        return h
+    # The next two methods are the wiring. A sweep runs them too, with noise of its own.
+
+    def _set_up(self, h: Tensor, no: Tensor, pilot_noise: Tensor = None) -> Setup:
+        if self.estimator is None:
+            return Setup(h, None, *self.optimizer(h, no))
+        known, err_var = self.estimator(h, no, *_if_any(pilot_noise))
+        a, u = self.optimizer(known, no)
+        return Setup(known, err_var, self._limiter(h, a, u, no), u)
+
+    def _send(
+        self,
+        bits: Tensor,
+        h: Tensor,
+        no: Tensor,
+        setup: Setup,
+        relay_noise: Tensor = None,
+        user_noise: Tensor = None,
+    ) -> Tensor:
+        """The users' LLRs; with a code, the decoder's output."""
+        known, err_var, a, u = setup
+        x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
+        y_r = self.uplink(x, h, no, *_if_any(relay_noise))
+        y = self.downlink(self.relay(y_r, a), h, no, *_if_any(user_noise))
+        llr = self.receiver(y, s, known, a, u, no, *_if_any(err_var))
+        return llr if self._code is None else self._code.decode(llr)
+
+    def _report_estimate(self, *arrays: Array) -> list[Array]:
+        reports.send(reports.Estimated(self.system, *arrays))
+        return []
 
     def _warn_of_path_loss(self, h: Array, no: Array) -> list[Array]:
         if not self._has_warned and h.ndim >= 3 and no.min() > 0:
@@ -164,3 +200,8 @@ class TwoWayRelayLink(SystemBlock):
                 self._has_warned = True
                 warnings.warn(warning, stacklevel=1)
         return []
+
+
+def _if_any(value: Any) -> list[Any]:
+    """An optional last argument. A user's own block need not take one that is None."""
+    return [] if value is None else [value]

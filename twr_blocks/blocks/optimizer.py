@@ -1,5 +1,6 @@
 """The block that chooses the relay matrix and the beams."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from .. import checks, signal_model
 from ..arrays import Array
 from ..precoders.table import precoder as make_precoder
 from ..system import System
-from . import ops
+from . import ops, reports
 from .base import SystemBlock
 from .ops import Tensor
 
@@ -42,6 +43,8 @@ class PrecoderOptimizer(SystemBlock):
     ----------
     design
         The :class:`~twr_blocks.Design` of the latest call, with its bounds and statuses.
+    design_seconds
+        The wall time that it took.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class PrecoderOptimizer(SystemBlock):
         self.precoder = precoder
         self.group_size = checks.count("group_size", group_size)
         self.design: Any = None
+        self.design_seconds = 0.0
 
     def call(self, h: Any, no: Any) -> tuple[Tensor, Tensor]:
         h = self._channel(h)
@@ -67,11 +71,19 @@ class PrecoderOptimizer(SystemBlock):
         leading = tuple(h.shape[:-3])
         shapes = [(*leading, self._m, self._m), (*leading, self._users, self._n)]
         design = self._optimize_groups if self.group_size > 1 and leading else self._optimize
+        in_graph = not ops.has_values()
 
         def optimize(h: Array, no: Array) -> tuple[Array, Array]:
             if mapped := h.ndim - 3 - len(leading):  # the axes that vmap has put first
                 no = np.expand_dims(no, tuple(range(mapped, mapped + h.ndim - 3 - no.ndim)))
-            return design(h, no)
+            with reports.designing(self.precoder, in_graph=in_graph):
+                started = time.perf_counter()
+                a, u = design(h, no)
+                self.design_seconds = time.perf_counter() - started
+            reports.send(
+                reports.Designed(self.system, h, no, a, u, self.design, self.design_seconds)
+            )
+            return a, u
 
         a, u = ops.in_numpy(self, optimize, [h, no], shapes)
         return a, u

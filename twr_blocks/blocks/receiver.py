@@ -9,6 +9,7 @@ from ..system import System
 from . import ops
 from .base import SystemBlock
 from .inputs import check_leading
+from .max_log import max_log_llr
 from .ops import Tensor
 
 
@@ -22,7 +23,7 @@ class UserReceiver(SystemBlock):
     num_bits_per_symbol
         2 for QPSK, 4 for 16-QAM, and so on.
     demapping_method
-        Sionna's ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
+        As in Sionna: ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
 
     Input
     -----
@@ -52,7 +53,9 @@ class UserReceiver(SystemBlock):
         super().__init__(system, **kwargs)
         self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
         method = checks.choice("demapping_method", demapping_method, ("app", "maxlog"))
-        self._demapper = Demapper(method, "qam", self.num_bits_per_symbol, **ops.settings(self))
+        self._demapper: Any = None
+        if method == "app":
+            self._demapper = Demapper(method, "qam", self.num_bits_per_symbol, **ops.settings(self))
 
     def call(self, y: Any, s: Any, h: Any, a: Any, u: Any, no: Any, err_var: Any = None) -> Tensor:
         y = self._input("y", y, self._users, self._n, "T")
@@ -63,6 +66,8 @@ class UserReceiver(SystemBlock):
         taps, echo, variance = self._model.equaliser(h, a, u, no, err_var)
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
+        if self._demapper is None:
+            return max_log_llr(estimates, variance[..., None], self.num_bits_per_symbol)
         if estimates.shape[-1] is not None:
             return self._demapper(estimates, variance[..., None])
         # Sionna's demapper needs to know its last axis, so give it one symbol at a time.

@@ -31,8 +31,7 @@ class Uplink(SystemBlock):
         sizes = ops.shape(x)
         x = ops.reshape(x, [*sizes[:-3], self._users * self._n, sizes[-1]])
         signal = self._model.flat(h) @ x
-        signal = signal + 0 * amplitude  # so that every noise level gets noise of its own
-        noise = self._unit_noise(noise, signal, self._m)
+        noise = self._unit_noise(noise, signal, amplitude, self._m)
         if self.system.relay_noise_cov is not None:
             noise = self._model.relay_noise_root @ noise
         return signal + amplitude * noise

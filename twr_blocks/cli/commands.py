@@ -12,18 +12,24 @@ from typing import Any
 import click
 
 from .. import checks
+from ..from_text import import_function
 from ..precoders.table import PRECODERS, option_names, precoder
 from ..results import tables
+from ..results.captions import QUANTITIES
 from ..results.folder import saved_files
 from ..results.formats import JSON_NAME
-from ..results.plots import FORMATS, QUANTITIES
+from ..results.gains import checked_target
+from ..results.plots import FORMATS
 from ..results.results import Results, load_results, record_of
 from ..study.sweep import compare
 from ..study.workers import ClusterError
 from ..system import System
 from ..version import __version__
 from .network import take_network
-from .options import WHOLE, sweep_options
+from .options import DEFAULT_SNR_DB, NUMBERS, WHOLE, sweep_options
+from .varied import python_name, varied
+
+_USUAL_BLER = 0.1
 
 
 class _Commands(click.Group):
@@ -49,12 +55,23 @@ def twr() -> None:
               help="2 is QPSK, 4 is 16-QAM.")  # fmt: skip
 @click.option("--pilot-power", type=float, help="Estimate the channel from pilots of this power.")
 @click.option("--target-ber", default=1e-3, show_default=True, help="Where gains in dB are read.")
-def ber(target_ber: float, **options: Any) -> None:
-    """Measure bit error rates by running the link."""
-    checks.number("target_ber", target_ber, below=0.5)
-    results = _sweep("ber", **options)
-    for line in tables.gain_lines(record_of(results), target_ber):
-        click.echo(line)
+@click.option("--target-bler", type=float, help="The same for blocks.  [default with --link: 0.1]")
+@click.option("--stop-ber", type=float,
+              help="Skip higher SNRs once every precoder's interval is below this.")  # fmt: skip
+@click.option("--ebno", "ebno_db", type=NUMBERS, help="Eb/N0 in dB, in place of --snr.")
+@click.option("--link", metavar="MODULE.FUNCTION",
+              help="Your function of (system, precoder) that returns a model.")  # fmt: skip
+@click.option("--batch-size", type=WHOLE, help="The draws of each call of that model.")
+def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
+    """Measure bit and block error rates by running the link."""
+    targets = {"ber": checked_target("target_ber", "ber", target_ber)}
+    if target_bler is not None or options["link"] is not None:
+        target_bler = _USUAL_BLER if target_bler is None else target_bler
+        targets["bler"] = checked_target("target_bler", "bler", target_bler)
+    record = record_of(_sweep("ber", **options))
+    for name, target in targets.items():
+        for line in tables.gain_lines(record, name, target):
+            click.echo(line)
 
 
 @twr.command()
@@ -68,9 +85,16 @@ def _sweep(
     metric: str, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
 ) -> Results:
     network, out = take_network(options), options["out"]
-    labelled = _labelled(network.system, precoders or ("max-min-sinr", "mmse"), labels)
-    if metric == "ber" and options["workers"] is None and options["client"] is None:
+    link, options["vary"] = options.get("link"), varied(options["vary"])
+    fixed_system = None if options["vary"] else network.system
+    labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
+    if options["snr_db"] is None and options.get("ebno_db") is None:
+        options["snr_db"] = DEFAULT_SNR_DB
+    runs_here = options["workers"] is None and options["client"] is None
+    if metric == "ber" and (runs_here or link is not None):
         _load_sionna_quietly()
+    if link is not None:
+        options["link"] = import_function("link", link)
     options |= {"metric": metric, "channels": network.channels, "progress": True}
     try:
         results = compare(network.system, labelled, **options)
@@ -93,11 +117,13 @@ def _sweep(
     return results
 
 
-def _labelled(system: System, precoders: tuple[str, ...], labels: tuple[str, ...]) -> Any:
+def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[str, ...]) -> Any:
     """As ``compare`` takes them. Each is checked here, so that an error can say which it was."""
     for text in precoders:
         try:
-            precoder(text).check(system)
+            built = precoder(text)
+            if system is not None:
+                built.check(system)
         except ValueError as error:
             reason = str(error).removeprefix("precoder: ").removeprefix("system: ")
             which = f" {text}" if ":" in text else ""
@@ -111,7 +137,7 @@ def _labelled(system: System, precoders: tuple[str, ...], labels: tuple[str, ...
 
 def _save_plot(out: Path, results: Results) -> list[str]:
     """Its name, if it was saved."""
-    image = out / f"{record_of(results).main_quantity}.png"
+    image = out / f"{record_of(results).first.main_quantity}.png"
     try:
         results.plot(image)
     except OSError as error:
@@ -140,12 +166,26 @@ def _load_sionna_quietly() -> None:
 @click.option("--format", "kind", type=click.Choice(FORMATS), default="png", show_default=True)
 @click.option("--quantity", type=click.Choice(list(QUANTITIES)), help="[default: the sweep's own]")
 @click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
-def plot(folder: Path, kind: str, quantity: str | None, output: Path | None) -> None:
+@click.option("--x", metavar="NAME", help="snr, ebno, or what was varied.")
+@click.option(
+    "--panels", metavar="NAME,...", help="What gets panels, or none; the rest gets line styles."
+)
+def plot(
+    folder: Path,
+    kind: str,
+    quantity: str | None,
+    output: Path | None,
+    x: str | None,
+    panels: str | None,
+) -> None:
     """Redraw stored results, with their interval bands."""
     results = load_results(folder)
     home = folder if folder.is_dir() else folder.parent
-    output = output or home / f"{quantity or record_of(results).main_quantity}.{kind}"
-    results.plot(output, quantity)
+    output = output or home / f"{quantity or record_of(results).first.main_quantity}.{kind}"
+    known = record_of(results).varied
+    names = None if panels is None else [python_name(name, known) for name in panels.split(",")]
+    x = None if x is None else python_name(x, known)
+    results.plot(output, quantity, x=x, panels=[] if names == ["none"] else names)
     click.echo(f"Saved {output}")
 
 

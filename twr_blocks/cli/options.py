@@ -20,7 +20,7 @@ _OTHER_NAMES = {
 }
 
 
-def _numbers(text: str) -> list[float]:
+def numbers_in(text: str) -> list[float]:
     """Numbers and inclusive ranges, as in "-5,0:5:25"."""
     values: list[float] = []
     for item in text.split(","):
@@ -51,7 +51,7 @@ class _Numbers(click.ParamType):
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         with contextlib.suppress(ValueError):
-            values = _numbers(value)
+            values = numbers_in(value)
             if all(self.kind(v) == v for v in values):
                 values = [self.kind(v) for v in values]
                 return values[0] if self.single and len(values) == 1 else values
@@ -71,14 +71,17 @@ class _Whole(click.ParamType):
         self.fail(f"expected a whole number such as 500 or 1e4, got {value!r}", param, ctx)
 
 
-WHOLE = _Whole()
+WHOLE, NUMBERS = _Whole(), _Numbers()
+DEFAULT_SNR_DB = (0, 5, 10, 15, 20, 25)
 _ONE_OR_EACH, _INDICES = _Numbers(single=True), _Numbers(int)
 _SWEEP_OPTIONS = (
     click.option("--precoder", "precoders", multiple=True, metavar="NAME[:KEY=VALUE,...]",
                  help="Repeat it to compare; see `twr precoders`.  [default: max-min-sinr, mmse]"),
     click.option("--label", "labels", multiple=True, help="One per --precoder, in their order."),
-    click.option("--snr", "snr_db", type=_Numbers(), default="0:5:25", show_default=True,
-                 help="Mean user power over noise power, in dB: START:STEP:STOP or a list."),
+    click.option("--snr", "snr_db", type=NUMBERS, help="Mean user power over noise power, in dB: "
+                 "START:STEP:STOP or a list.  [default: 0:5:25]"),
+    click.option("--vary", multiple=True, metavar="NAME=VALUES", help="Run each value, as in "
+                 "relay-ant=2,4,8. NAME is a flag, or an argument of --link. Repeat to combine."),
     click.option("--pairs", type=WHOLE, help="K.  [default: 2, or as in --channels]"),
     click.option("--relay-ant", type=WHOLE, help="M.  [default: 4, or as in --channels]"),
     click.option("--user-ant", type=_Numbers(int, single=True),
@@ -96,7 +99,7 @@ _SWEEP_OPTIONS = (
     click.option("--max-time", type=float, help="Start no more work after this many seconds."),
     click.option("--seed", type=WHOLE, default=0, show_default=True),
     click.option("--out", type=Path, metavar="DIR",
-                 help="For the results and the plot. The same command resumes there."),
+                 help="For the results and the plot. A command resumes there, or adds more."),
     click.option("--workers", type=WHOLE, help="Start a local Dask cluster of this size."),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Use a running Dask cluster."),
     click.option("--channels", type=Path, metavar="FILE", help="NumPy, MATLAB, HDF5 or text."),

@@ -56,7 +56,11 @@ def _prepare_output() -> None:
 
 def _with_flags(message: str) -> str:
     """The library's errors begin with an argument's name. Put its flag there."""
-    flags = flags_by_argument(twr.commands["ber"]) | {"path's suffix": "--output"}
+    flags = flags_by_argument(twr.commands["ber"]) | {
+        "path's suffix": "--output",
+        "x": "--x",
+        "panels": "--panels",
+    }
     return re.sub(
         r"^[\w' ]+(?=: expected|: .* holds a run)", lambda m: flags.get(m[0], m[0]), message
     )

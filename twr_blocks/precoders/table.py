@@ -1,15 +1,12 @@
 """Precoders by name."""
 
-import ast
 import dataclasses
-import importlib
-import os
 import re
-import sys
 from collections.abc import Callable
 from typing import Any
 
 from .. import checks
+from ..from_text import import_function, parse_value
 from .balancing import MaxMinSINR, MinPower
 from .base import Precoder
 from .custom import Custom
@@ -88,9 +85,14 @@ def for_link(
     criterion, defaults = getattr(built, "criterion", built.name), dict[str, Any]()
     if criterion in (MinBER.name, MinSER.name):
         defaults["num_bits_per_symbol"] = num_bits_per_symbol
-    elif criterion in (MaxSumRate.name, RateProfile.name):
+    elif seeks_sum_rate(built):
         defaults["weights"] = rate_weights
     return precoder(built.name, **defaults | _parse_options(name.partition(":")[2]) | options)
+
+
+def seeks_sum_rate(built: Checked) -> bool:
+    """Whether its ``weights`` are those of the sum rate."""
+    return getattr(built, "criterion", built.name) in (MaxSumRate.name, RateProfile.name)
 
 
 def option_names(kind: Any) -> list[str]:
@@ -107,26 +109,5 @@ def _parse_options(text: str) -> dict[str, Any]:
         key = key.replace("-", "_")
         if not equals or key in options:
             raise checks.refuse("option", "key=value, each key once", item)
-        options[key] = _import_function(value) if key == "utility" else _parse_value(value)
+        options[key] = import_function(key, value) if key == "utility" else parse_value(value)
     return options
-
-
-def _parse_value(text: str) -> Any:
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
-
-
-def _import_function(path: str) -> Any:
-    """``module.function``, looking in the working directory too."""
-    module, _, name = path.replace(":", ".").rpartition(".")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        return getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        got = checks.Described(f"{path!r} ({error})")
-        raise checks.refuse("utility", "an importable module.function", got) from None

@@ -6,77 +6,114 @@ import numpy as np
 
 from .. import qam
 from ..intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
-from .record import Point, Record
-from .tally import Tally, sample_of
+from .record import Case, Point, Record
+from .tally import Tally, draws_of, sample_of
 
 Row = dict[str, Any]
+#: The users' columns stand between these two groups. New ones go last, so that the rest stay put.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
     *("ser", "ser_low", "ser_high", "ber_computed", "ber_computed_kind"),
     *("sum_rate", "sum_rate_low", "sum_rate_high", "min_sinr_db", "relay_power"),
     *("objective", "bound", "share_optimal", "share_infeasible", "design_seconds"),
 )
-_LAST_COLUMNS = ("ber_computed_low", "ber_computed_high")  # after the users', so those stay put
+_LAST_COLUMNS = (
+    *("ber_computed_low", "ber_computed_high", "ebno_db"),
+    *("bler", "bler_low", "bler_high", "block_errors", "blocks"),
+)
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a varied quantity of this name would hide a column."""
+    is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
+    return name == "relay_power_used" or (is_column and name != "relay_power")
 
 
 def all_rows(record: Record) -> list[Row]:
-    """By precoder, and then by SNR."""
-    precoders = range(len(record.labels))
-    return [row_of(record, point, precoder) for precoder in precoders for point in record.points]
+    """By precoder, then by case, and then by level."""
+    return [row for index in range(len(record.first.labels)) for row in rows_of(record, index)]
 
 
-def row_of(record: Record, point: Point, precoder: int) -> Row:
-    """A value that was not measured is NaN."""
-    tally, users = point.tallies[precoder], [f"ber_user_{i}" for i in range(record.num_users)]
-    row: Row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
-    row |= {
-        "precoder": record.labels[precoder],
-        "snr_db": float(point.snr_db),
-        "draws": point.draws,
-        "status": point.status if point.draws else "skipped",
-        "bit_errors": 0,
-        "bits": 0,
+def rows_of(record: Record, precoder: int) -> list[Row]:
+    """One for each of the record's points. A value that was not measured is NaN."""
+    users = [f"ber_user_{i}" for i in range(max(case.num_users for case in record.cases))]
+    rows = []
+    for case, point in record.points:
+        row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
+        row |= _measured(case, point, precoder)
+        if "relay_power" in case.values:  # the limit takes that name
+            row["relay_power_used"] = row.pop("relay_power")
+        rows.append({"precoder": row.pop("precoder"), **case.values, **row})
+    return rows
+
+
+def estimate(case: Case, tally: Tally, quantity: str) -> Estimate:
+    """The "ber", "ser", "bler" or "sum_rate" of a tally; NaN if that was not measured."""
+    entry = {"ber": "bit_errors", "ser": "symbol_errors", "bler": "block_errors"}.get(quantity)
+    if (entry or quantity) not in tally:
+        return Estimate(np.nan, np.nan, np.nan)
+    sample = sample_of(tally, entry or quantity)
+    if quantity == "sum_rate":
+        return mean_estimate(sample)
+    if quantity == "ser":
+        width = case.settings["num_bits_per_symbol"]
+        trials, guessing = case.bits_per_draw // width, 1 - 2.0**-width
+    elif quantity == "bler":
+        trials, guessing = case.blocks_per_draw, 1 - 2.0 ** -case.shape_of_draw[-1]
+    else:
+        trials, guessing = case.bits_per_draw, 0.5
+    share = sample.total / (sample.draws * trials)
+    return counted_rate(sample, trials, guessing)._replace(value=share)
+
+
+def _measured(case: Case, point: Point, precoder: int) -> Row:
+    tally = point.tallies[precoder]
+    draws = draws_of(tally)
+    row: Row = {
+        "precoder": case.labels[precoder],
+        "snr_db": case.snr_db(point),
+        "ebno_db": case.ebno_db(point),
+        "draws": draws,
+        "status": point.status if draws else "skipped",
         "ber_computed_kind": "",
+        **_count(tally, "bit_errors", "bits", case.bits_per_draw),
+        **_count(tally, "block_errors", "blocks", case.blocks_per_draw),
     }
-    if point.draws:
-        row |= _design_columns(tally, point.draws)
-    if "bit_errors" in tally:
-        row |= _error_columns(record, tally, point.draws)
-        user_rates = tally["user_errors"] * record.num_users / row["bits"]
-        row |= zip(users, user_rates.tolist(), strict=True)
+    for quantity in ("ber", "ser", "bler", "sum_rate"):
+        row |= _with_interval(quantity, estimate(case, tally, quantity))
+    if "sum_rate" in tally:
+        row |= _design_columns(tally)
+    if "ber_computed" in tally:
+        row |= _computed_columns(case, tally)
+    for user, errors in enumerate(tally.get("user_errors", ())):
+        row[f"ber_user_{user}"] = float(errors * case.num_users / row["bits"])
     return row
 
 
-def _design_columns(tally: Tally, draws: int) -> Row:
+def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
+    if errors not in tally:
+        return {errors: 0, trials: 0}
+    return {errors: int(sample_of(tally, errors).total), trials: draws_of(tally) * per_draw}
+
+
+def _design_columns(tally: Tally) -> Row:
     with np.errstate(divide="ignore"):
         min_sinr_db = float(10 * np.log10(sample_of(tally, "min_sinr").mean))
     return {
-        **_with_interval("sum_rate", mean_estimate(sample_of(tally, "sum_rate"))),
         **{name: sample_of(tally, name).mean for name in ("relay_power", "objective", "bound")},
         "min_sinr_db": min_sinr_db,
         "share_optimal": sample_of(tally, "optimal").mean,
         "share_infeasible": sample_of(tally, "infeasible").mean,
-        "design_seconds": float(tally["seconds"] / draws),
+        "design_seconds": float(tally["seconds"] / draws_of(tally)),
     }
 
 
-def _error_columns(record: Record, tally: Tally, draws: int) -> Row:
-    bits, width = record.bits_per_draw, record.settings["num_bits_per_symbol"]
-    bit_errors = sample_of(tally, "bit_errors")
-    ber = counted_rate(bit_errors, bits)._replace(value=bit_errors.total / (draws * bits))
-    ser = counted_rate(sample_of(tally, "symbol_errors"), bits // width, guessing=1 - 2.0**-width)
-    estimated = record.settings["pilot_power"] is not None
-    enumerated = qam.can_enumerate(record.num_users, width, estimated=estimated)
-    return {
-        **_with_interval("ber", ber),
-        **_with_interval("ser", ser),
-        **_with_interval(
-            "ber_computed", rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
-        ),
-        "bit_errors": int(bit_errors.total),
-        "bits": draws * bits,
-        "ber_computed_kind": "exact" if enumerated else "gaussian",
-    }
+def _computed_columns(case: Case, tally: Tally) -> Row:
+    width, estimated = case.settings["num_bits_per_symbol"], bool(case.settings["pilot_power"])
+    enumerated = qam.can_enumerate(case.num_users, width, estimated=estimated)
+    computed = rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
+    kind = "exact" if enumerated else "gaussian"
+    return {**_with_interval("ber_computed", computed), "ber_computed_kind": kind}
 
 
 def _with_interval(name: str, estimate: Estimate) -> Row:

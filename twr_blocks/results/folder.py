@@ -1,14 +1,12 @@
-"""The folder of a sweep: one writer, whole files only, and no mixing of settings."""
+"""The folder of a sweep: one writer, and whole files only."""
 
 import contextlib
-import functools
+import itertools
 import os
+import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from .files import write_whole
 from .formats import CSV_NAME, JSON_NAME, read_json, to_csv, to_json
@@ -16,39 +14,69 @@ from .lock import locked
 from .record import Record
 
 _OUR_FILES = (CSV_NAME, "ber.png", "sum_rate.png")
+#: After a save, a sweep works at least this many times as long before the next.
+_WORK_PER_SAVE = 20
+
+
+class Folder:
+    """A result folder that this process has locked."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._refused: set[str] = set()  # the files that could not be saved last time
+        self._next_save = 0.0
+
+    def stored(self) -> Record | None:
+        """None if the folder is new."""
+        if (self.path / JSON_NAME).exists():
+            return read_json(self.path / JSON_NAME)
+        for name in _OUR_FILES:
+            if (self.path / name).exists():
+                expected = f"a folder without a {name} to overwrite"
+                raise ValueError(f"out: expected {expected}, got {self.path}")
+        return None
+
+    def keep_copy(self) -> Path:
+        """Copy results.json to a name that is free, and return that."""
+        names = (self.path / f"results.{number}.json" for number in itertools.count(1))
+        copy = next(name for name in names if not name.exists())
+        write_whole(copy, (self.path / JSON_NAME).read_bytes())
+        return copy
+
+    def save_if_due(self, record: Record) -> None:
+        """Save, unless that would take a noticeable share of the sweep's time."""
+        if (started := time.monotonic()) >= self._next_save:
+            self.save(record)
+            self._next_save = started + (1 + _WORK_PER_SAVE) * (time.monotonic() - started)
+
+    def save(self, record: Record) -> None:
+        """A file that is refused, as one that a spreadsheet holds open, is tried again later."""
+        for name, text in _contents(record).items():
+            try:
+                write_whole(self.path / name, text)
+                self._refused.discard(name)
+            except OSError as error:
+                if name not in self._refused:
+                    warnings.warn(
+                        f"cannot save {self.path / name} ({error.strerror or error}); "
+                        "the sweep goes on, and keeps trying",
+                        stacklevel=1,
+                    )
+                self._refused.add(name)
 
 
 @contextlib.contextmanager
-def opened(
-    out: str | os.PathLike[str] | None, fresh: Record
-) -> Iterator[tuple[Record, Callable[[], None]]]:
-    """Yields the record to go on from, and a function that saves it."""
+def opened(out: str | os.PathLike[str] | None) -> Iterator[Folder | None]:
+    """Makes the folder if need be, and locks it."""
     if out is None:
-        yield fresh, lambda: None
+        yield None
         return
-    folder = Path(out)
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"out: expected a folder, got the file {folder}")
-    folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder):
-        record = _resume(folder, fresh)
-        yield record, functools.partial(_save, folder, record, set())
-
-
-def _save(folder: Path, record: Record, refused: set[str]) -> None:
-    """A file that is refused, as one that a spreadsheet holds open, is tried again next time."""
-    for name, text in _contents(record).items():
-        try:
-            write_whole(folder / name, text)
-            refused.discard(name)
-        except OSError as error:
-            if name not in refused:
-                warnings.warn(
-                    f"cannot save {folder / name} ({error.strerror or error}); "
-                    "the sweep goes on, and tries again after each batch",
-                    stacklevel=1,
-                )
-            refused.add(name)
+    path = Path(out)
+    if path.exists() and not path.is_dir():
+        raise ValueError(f"out: expected a folder, got the file {path}")
+    path.mkdir(parents=True, exist_ok=True)
+    with locked(path):
+        yield Folder(path)
 
 
 def _contents(record: Record) -> dict[str, bytes]:
@@ -62,51 +90,3 @@ def saved_files(folder: Path, record: Record) -> list[str]:
         with contextlib.suppress(OSError):
             names += [name] * ((folder / name).read_bytes() == text)
     return names
-
-
-def _resume(folder: Path, fresh: Record) -> Record:
-    if not (folder / JSON_NAME).exists():
-        for name in _OUR_FILES:
-            if (folder / name).exists():
-                raise ValueError(
-                    f"out: expected a folder without a {name} to overwrite, got {folder}"
-                )
-        return fresh
-    stored = read_json(folder / JSON_NAME)
-    difference = _difference(stored.settings, fresh.settings, "")
-    if stored.has_work_left:  # other code might count differently
-        then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
-        difference = difference or _difference(then, now, "version of twr_blocks")
-    if difference:
-        raise ValueError(
-            f"out: {folder} holds a run with other settings ({difference}); "
-            "repeat them, or choose another folder"
-        )
-    return stored
-
-
-def _difference(stored: Any, asked: Any, name: str) -> str | None:
-    """The first difference between two settings, in words. One that only a later release knows
-    does not count."""
-    if name.endswith("fingerprint"):
-        return None if _agree(stored, asked) else f"{name}: the function gives other results now"
-    if isinstance(stored, dict) and isinstance(asked, dict):
-        inner = (
-            _difference(value, asked.get(key), f"{name}.{key}".lstrip("."))
-            for key, value in stored.items()
-        )
-        return next(filter(None, inner), None)
-    if name == "precoders" and len(stored) == len(asked):
-        inner = (
-            _difference(old, new, f"precoders[{old['label']}]")
-            for old, new in zip(stored, asked, strict=True)
-        )
-        return next(filter(None, inner), None)
-    if name == "precoders":
-        return _difference([p["label"] for p in stored], [p["label"] for p in asked], "labels")
-    return None if stored == asked else f"{name}: {str(stored)[:80]} there, {str(asked)[:80]} here"
-
-
-def _agree(stored: Any, asked: Any) -> bool:
-    """Whether two fingerprints differ by no more than single precision on another machine."""
-    return np.shape(stored) == np.shape(asked) and np.allclose(stored, asked, rtol=1e-4, atol=1e-12)

@@ -1,4 +1,4 @@
-"""The contents of results.json and results.csv. docs/studies.md describes both."""
+"""The contents of results.json and results.csv. docs/results.md describes both."""
 
 import csv
 import io
@@ -12,9 +12,9 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .columns import all_rows
-from .record import Record
+from .record import Case, Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -22,19 +22,30 @@ _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
 
 def to_json(record: Record) -> str:
     """It holds the sums; every figure follows from them."""
+    first = record.first.settings
+    cases = [
+        {
+            "values": case.values,
+            "settings": {k: v for k, v in case.settings.items() if v != first[k]},
+        }
+        for case in record.cases
+    ]
     points = [
         {
-            "snr_db": point.snr_db,
+            "case": index,
+            case.axis: point.level_db,
             "status": point.status,
             "sums": [{name: _plain(sums) for name, sums in t.items()} for t in point.tallies],
         }
-        for point in record.points
+        for index, case in enumerate(record.cases)
+        for point in case.points
     ]
     document = {
         "format_version": FORMAT_VERSION,
-        "seed": record.settings["seed"],
+        "seed": first["seed"],
         "versions": record.versions,
-        "settings": record.settings,
+        "settings": first,
+        "cases": cases,
         "points": points,
     }
     return json.dumps(document, allow_nan=False) + "\n"
@@ -50,18 +61,24 @@ def read_json(path: Path) -> Record:
     try:
         document = json.loads(path.read_bytes())
         version = document["format_version"]
+        if version == 1:  # it varied nothing
+            return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
         if version == FORMAT_VERSION:
-            return _from_format_1(document)
+            return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
         raise checks.refuse("folder", "results of twr_blocks", got) from None
     got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
-    raise checks.refuse("format_version", str(FORMAT_VERSION), got)
+    raise checks.refuse("format_version", f"at most {FORMAT_VERSION}", got)
 
 
-def _from_format_1(document: dict[str, Any]) -> Record:
-    record = Record.empty(document["settings"], document["versions"])
-    for point, stored in zip(record.points, document["points"], strict=True):
+def _record_in(document: dict[str, Any]) -> Record:
+    cases = [
+        Case.empty(case["values"], document["settings"] | case["settings"])
+        for case in document["cases"]
+    ]
+    record = Record(cases, document["versions"])
+    for (_, point), stored in zip(record.points, document["points"], strict=True):
         point.status = stored["status"]
         point.tallies = [
             {name: np.array(sums, float) for name, sums in tally.items()}
@@ -76,12 +93,11 @@ def to_csv(record: Record) -> str:
     rows, text = all_rows(record), io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
-    for row in rows:
-        if _NOT_TEXT.match(row["precoder"]):
-            row["precoder"] = "'" + row["precoder"]
-        writer.writerow({name: "" if _is_nan(value) else value for name, value in row.items()})
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue()
 
 
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and bool(np.isnan(value))
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and _NOT_TEXT.match(value):
+        return "'" + value
+    return "" if isinstance(value, float) and np.isnan(value) else value

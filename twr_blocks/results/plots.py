@@ -1,104 +1,174 @@
-"""Curves with their interval bands."""
+"""Curves with their interval bands. A point without errors is a hollow arrow at its upper limit."""
 
 import io
+import itertools
+import math
 import os
 import weakref
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from .columns import estimate_in, row_of
+from . import captions
+from .columns import estimate
+from .facets import LEVELS, Facets, Key, Place, arrange
 from .files import write_whole
-from .record import Record
+from .record import Record, as_text
 
 FORMATS = ("png", "pdf", "svg")
-QUANTITIES = {
-    "ber": "Bit error rate",
-    "ser": "Symbol error rate",
-    "sum_rate": "Sum rate (bit per channel use)",
-}
 _MARKERS = "osD^Px*h"
+_STYLES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 5)))
 _ARROW = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 _NO_ERRORS = "no errors: upper limit"
-#: Each curve's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
+_MOST_TICKS = 12  # of varied values that each get one
+#: Each legend entry's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
 _LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
-class Curve(NamedTuple):
-    """One precoder's values and their intervals, by rising SNR."""
+def plot(record: Record, quantity: str | None, ax: Any, x: str | None, panels: Any) -> Any:
+    """See :meth:`Results.plot`."""
+    quantity = checks.choice("quantity", quantity or record.first.main_quantity, _measured(record))
+    facets = arrange(record, x, panels, one_panel=ax is not None)
+    if len(facets.styles) > len(_STYLES):
+        expected = f"enough to leave at most {len(_STYLES)} line styles, and no ax"
+        raise checks.refuse("panels", expected, panels)
+    all_axes = [ax] if ax is not None else _new_axes(record, facets)
+    for ax, curves in zip(all_axes, facets.panels.values(), strict=True):
+        _draw_panel(ax, record, facets, curves, quantity)
+        ax.set(xlabel=captions.x_label(facets.x), ylabel=captions.y_label(record, quantity))
+        if len(all_axes) > 1 and not ax.get_subplotspec().is_first_col():
+            ax.set_ylabel("")
+    if quantity != "sum_rate":
+        _make_logarithmic(all_axes)
+    _draw_legend(all_axes, facets.styles)
+    return all_axes[0].figure.figure  # the whole one, also from the axes of a subfigure
 
-    value: Array
-    low: Array
-    high: Array
+
+def save(figure: Any, path: str | os.PathLike[str]) -> None:
+    """In the format that the suffix names."""
+    kind = checks.choice("path's suffix", Path(path).suffix.lower().lstrip("."), FORMATS)
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=130)
+    write_whole(Path(path), image.getvalue())
 
 
-def plot(record: Record, path: str | os.PathLike[str] | None, quantity: str | None, ax: Any) -> Any:
-    """See :meth:`Results.plot`. A point without errors is a hollow arrow at its upper limit."""
-    measured = QUANTITIES if record.settings["metric"] == "ber" else ["sum_rate"]
-    quantity = checks.choice("quantity", quantity or record.main_quantity, measured)
-    if ax is None:
-        from matplotlib.figure import Figure  # slow to import, and a sweep needs no plot
+def _measured(record: Record) -> list[str]:
+    """The main quantity, and any other that a point has."""
+    tallies = [(case, tally) for case, point in record.points for tally in point.tallies]
+    if not any(tally for _, tally in tallies):
+        return list(captions.QUANTITIES) if record.first.main_quantity == "ber" else ["sum_rate"]
+    return [
+        quantity
+        for quantity in captions.QUANTITIES
+        if any(not math.isnan(estimate(case, tally, quantity).value) for case, tally in tallies)
+    ]
 
+
+def _new_axes(record: Record, facets: Facets) -> list[Any]:
+    """With their titles. If several quantities have panels, the last one runs along a row."""
+    from matplotlib.figure import Figure  # slow to import, and a sweep needs no plot
+
+    title, keys = captions.title(record, facets.fixed), list(facets.panels)
+    if len(keys) == 1:
         ax = Figure((6.4, 4.6), layout="constrained").subplots()
-        ax.set_title(_title(record.settings), fontsize="medium")
-    is_error_rate = quantity != "sum_rate"
-    points = sorted(record.points, key=lambda point: point.snr_db)
-    snr_db = np.array([point.snr_db for point in points], float)
-    for precoder, label in enumerate(record.labels):
-        estimates = [estimate_in(row_of(record, point, precoder), quantity) for point in points]
-        _draw_curve(ax, label, snr_db, Curve(*np.transpose(estimates)), is_error_rate=is_error_rate)
+        ax.set_title(title, fontsize="medium", parse_math=False)
+        return [ax]
+    columns = len({key[-1] for key in keys})
+    if len(keys[0]) == 1 and columns > 3:
+        columns = math.ceil(math.sqrt(columns))
+    rows = math.ceil(len(keys) / columns)
+    figure = Figure((1.6 + 3.6 * columns, 0.4 + 3.4 * rows), layout="constrained")
+    figure.suptitle(title, fontsize="medium", parse_math=False)
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for ax, key in itertools.zip_longest(grid, keys):
+        if key is None:
+            ax.remove()
+        else:
+            ax.set_title(captions.of_values(key), fontsize="medium", parse_math=False)
+    return list(grid[: len(keys)])
 
-    weighted = not is_error_rate and set(record.settings["weights"]) != {1}
-    name = "Weighted sum rate (bit per channel use)" if weighted else QUANTITIES[quantity]
-    if is_error_rate and not np.isfinite(ax.dataLim.y0):  # an empty logarithmic axis has no range
-        ax.set_ylim(1e-3, 1, auto=True)
-    ax.set(xlabel="SNR (dB)", ylabel=name, yscale="log" if is_error_rate else "linear")
+
+def _draw_panel(
+    ax: Any, record: Record, facets: Facets, curves: dict[Key, list[Place]], quantity: str
+) -> None:
+    position = _prepare_x_axis(ax, facets.x, [place.x for c in curves.values() for place in c])
+    for precoder, label in enumerate(record.first.labels):
+        look = {"marker": _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]}
+        for style, places in curves.items():
+            places = sorted(places, key=lambda place: position[place.x])
+            estimates = [estimate(p.case, p.point.tallies[precoder], quantity) for p in places]
+            x = np.array([position[place.x] for place in places], float)
+            line = _draw_curve(ax, x, np.array(estimates), quantity, look)
+            line.set_linestyle(_STYLES[facets.styles.index(style)])
+            if "color" not in look:  # the precoder's first curve stands for all of them
+                line.set_label(label.replace("$", r"\$"))
+                _LABELS[line], look["color"] = label, line.get_color()
     ax.grid(True, alpha=0.3)
-    _draw_legend(ax)
-    figure = ax.figure.figure  # the whole one, also from the axes of a subfigure
-    if path is not None:
-        kind = checks.choice("path's suffix", Path(path).suffix.lower().lstrip("."), FORMATS)
-        image = io.BytesIO()
-        figure.savefig(image, format=kind, dpi=130)
-        write_whole(Path(path), image.getvalue())
-    return figure
 
 
-def _draw_curve(ax: Any, label: str, snr_db: Array, curve: Curve, *, is_error_rate: bool) -> None:
-    no_errors = is_error_rate & (curve.value == 0)
-    marker = _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]
-    (line,) = ax.plot(
-        snr_db, np.where(no_errors, np.nan, curve.value), marker=marker, markersize=4.5
-    )
-    line.set_label(label.replace("$", r"\$"))
-    _LABELS[line], colour = label, line.get_color()
-    low = np.maximum(curve.low, curve.value / 100)  # an end near zero would stretch the axis
-    ax.fill_between(snr_db, low, curve.high, where=~no_errors, color=colour, alpha=0.2, linewidth=0)
+def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
+    """Where each value lies. Unless all are numbers, they are evenly spaced."""
+    values = list(dict.fromkeys(values))
+    if not all(type(value) in (int, float) for value in values):
+        ax.set_xticks(range(len(values)), map(as_text, values), parse_math=False)
+        return {value: index for index, value in enumerate(values)}
+    if name not in LEVELS:
+        if _is_spaced_by_factors(np.sort(values)):
+            ax.set_xscale("log")
+        if len(values) <= _MOST_TICKS:
+            ax.set_xticks(values, [f"{value:.4g}" for value in values])
+            ax.set_xticks([], minor=True)
+    return {value: value for value in values}
+
+
+def _is_spaced_by_factors(values: Array) -> bool:
+    """Whether rising values are more evenly spaced on a logarithmic axis."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    steps, log_steps = np.diff(values), np.diff(np.log(values))
+    return bool(log_steps.max() / log_steps.min() < steps.max() / steps.min())
+
+
+def _draw_curve(ax: Any, x: Array, estimates: Array, quantity: str, look: dict[str, Any]) -> Any:
+    value, low, high = estimates.T
+    no_errors = (quantity != "sum_rate") & (value == 0)
+    (line,) = ax.plot(x, np.where(no_errors, np.nan, value), markersize=4.5, **look)
+    colour = line.get_color()
+    low = np.maximum(low, value / 100)  # an end near zero would stretch the axis
+    ax.fill_between(x, low, high, where=~no_errors, color=colour, alpha=0.2, linewidth=0)
     if no_errors.any():
-        ax.plot(snr_db[no_errors], curve.high[no_errors], color=colour, **_ARROW)
+        ax.plot(x[no_errors], high[no_errors], color=colour, **_ARROW)
         if all(other.get_label() != _NO_ERRORS for other in ax.lines):
             ax.plot([], [], color="grey", label=_NO_ERRORS, **_ARROW)
+    return line
 
 
-def _draw_legend(ax: Any) -> None:
+def _make_logarithmic(all_axes: list[Any]) -> None:
+    """The axes share their scale."""
+    if not any(np.isfinite(ax.dataLim.y0) for ax in all_axes):  # there is no range to go by
+        all_axes[0].set_ylim(1e-3, 1, auto=True)
+    all_axes[0].set_yscale("log")
+
+
+def _draw_legend(all_axes: list[Any], styles: list[Key]) -> None:
     """Of all that the axes hold: our curves, also from earlier calls, and then the rest."""
-    ours = [line for line in ax.lines if line in _LABELS]
-    others = [handle for handle in ax.get_legend_handles_labels()[0] if handle not in ours]
-    texts = [""] * len(ours) + [handle.get_label() for handle in others]
-    legend = ax.legend(ours + others, texts, fontsize="small")
+    first = all_axes[0]
+    named = {other.get_label() for other in first.lines}
+    for style, dashes in zip(styles, _STYLES, strict=False):
+        if style and (text := captions.of_values(style).replace("$", r"\$")) not in named:
+            first.plot([], [], color="grey", linestyle=dashes, label=text)
+    ours = [line for line in first.lines if line in _LABELS]
+    others = [handle for handle in first.get_legend_handles_labels()[0] if handle not in _LABELS]
+    arrows = [line for ax in all_axes for line in ax.lines if line.get_label() == _NO_ERRORS]
+    others = [handle for handle in others if handle not in arrows] + arrows[:1]
+
+    entries = ours + others, [""] * len(ours) + [handle.get_label() for handle in others]
+    if len(all_axes) == 1:
+        legend = first.legend(*entries, fontsize="small")
+    else:
+        legend = first.figure.legend(*entries, fontsize="small", loc="outside right center")
     for text, line in zip(legend.get_texts(), ours, strict=False):
         text.set(text=_LABELS[line], parse_math=False, usetex=False)
-
-
-def _title(settings: dict[str, Any]) -> str:
-    system, width = settings["system"], settings["num_bits_per_symbol"]
-    relays = " distributed relays" if system["distributed"] else ""
-    parts = [f"K = {system['num_pairs']}", f"M = {system['num_relay_ant']}{relays}"]
-    if system["num_user_ant"] > 1:
-        parts.append(f"N = {system['num_user_ant']}")
-    if settings["metric"] == "ber":
-        parts.append("QPSK" if width == 2 else f"{2**width}-QAM")
-    return ", ".join(parts) + "; bands are 95% intervals"

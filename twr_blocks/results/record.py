@@ -1,5 +1,6 @@
 """All that is known of a sweep. Every figure follows from it, and results.json stores it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +9,21 @@ from .tally import Tally, draws_of
 
 @dataclass
 class Point:
-    """One SNR."""
+    """One SNR or Eb/N0 of a case."""
 
-    snr_db: float
-    tallies: list[Tally]  #: one per precoder; they all hold the same draws
+    level_db: float
+    tallies: list[Tally]  #: one per precoder; they hold the same draws, unless one is catching up
     status: str = "unfinished"  #: or why it ended
 
     @property
     def draws(self) -> int:
-        return draws_of(self.tallies[0])
+        """That every precoder has."""
+        return min(map(draws_of, self.tallies))
+
+    @property
+    def most_draws(self) -> int:
+        """That any precoder has."""
+        return max(map(draws_of, self.tallies))
 
     @property
     def is_open(self) -> bool:
@@ -24,32 +31,28 @@ class Point:
 
 
 @dataclass
-class Record:
-    """A sweep's settings as JSON data, the versions of the packages that ran it, and its sums."""
+class Case:
+    """One combination of the varied values. It is all that a run of its own would be."""
 
-    settings: dict[str, Any]
-    versions: dict[str, str]
+    values: dict[str, Any]  #: empty if nothing is varied
+    settings: dict[str, Any]  #: as JSON data; docs/results.md lists them
     points: list[Point]
 
     @classmethod
-    def empty(cls, settings: dict[str, Any], versions: dict[str, str]) -> "Record":
+    def empty(cls, values: dict[str, Any], settings: dict[str, Any]) -> "Case":
         """Before the first draw."""
-        points = [Point(snr, [{} for _ in settings["precoders"]]) for snr in settings["snr_db"]]
-        return cls(settings, versions, points)
+        case = cls(values, settings, [])
+        case.points = [Point(level, [{} for _ in case.labels]) for level in settings[case.axis]]
+        return case
+
+    @property
+    def axis(self) -> str:
+        """What the points' levels are."""
+        return "snr_db" if self.settings.get("ebno_db") is None else "ebno_db"
 
     @property
     def labels(self) -> list[str]:
         return [precoder["label"] for precoder in self.settings["precoders"]]
-
-    @property
-    def num_users(self) -> int:
-        return int(2 * self.settings["system"]["num_pairs"])
-
-    @property
-    def bits_per_draw(self) -> int:
-        """Of all users together."""
-        settings = self.settings
-        return int(self.num_users * settings["num_symbols"] * settings["num_bits_per_symbol"])
 
     @property
     def main_quantity(self) -> str:
@@ -57,6 +60,80 @@ class Record:
         return "ber" if self.settings["metric"] == "ber" else "sum_rate"
 
     @property
+    def link(self) -> dict[str, Any] | None:
+        """What is known of a user's own link; None for the built-in one."""
+        return self.settings.get("link")
+
+    @property
+    def num_users(self) -> int:
+        return int(2 * self.settings["system"]["num_pairs"])
+
+    @property
+    def shape_of_draw(self) -> list[int]:
+        """Of the bits of all users together. The last axis is a block."""
+        if self.link:
+            return self.link["shape"]
+        return [self.num_users, self.settings["num_symbols"] * self.settings["num_bits_per_symbol"]]
+
+    @property
+    def bits_per_draw(self) -> int:
+        return math.prod(self.shape_of_draw)
+
+    @property
+    def blocks_per_draw(self) -> int:
+        return math.prod(self.shape_of_draw[:-1])
+
+    @property
+    def snr_over_ebno_db(self) -> float:
+        """NaN where no bits are sent, or a user's model does not tell."""
+        if self.link:
+            bits = self.link["bits_per_channel_use"]
+        else:
+            bits = self.settings["num_bits_per_symbol"] if self.main_quantity == "ber" else None
+        return math.nan if bits is None else 10 * math.log10(bits)
+
+    def snr_db(self, point: Point) -> float:
+        return point.level_db + (0.0 if self.axis == "snr_db" else self.snr_over_ebno_db)
+
+    def ebno_db(self, point: Point) -> float:
+        return point.level_db - (0.0 if self.axis == "ebno_db" else self.snr_over_ebno_db)
+
+
+@dataclass
+class Record:
+    """The cases of a sweep, and the versions of the packages that ran it."""
+
+    cases: list[Case]
+    versions: dict[str, str]
+
+    @property
+    def first(self) -> Case:
+        """All cases have its labels, axis, main quantity, seed and stopping rules."""
+        return self.cases[0]
+
+    @property
+    def varied(self) -> dict[str, list[Any]]:
+        """The values of each varied quantity, in the order given."""
+        return {
+            name: list(dict.fromkeys(case.values[name] for case in self.cases))
+            for name in self.first.values
+        }
+
+    @property
+    def points(self) -> list[tuple[Case, Point]]:
+        return [(case, point) for case in self.cases for point in case.points]
+
+    @property
     def has_work_left(self) -> bool:
         """Whether a point was interrupted, or ran out of time."""
-        return any(point.status in ("unfinished", "time") for point in self.points)
+        return any(point.status in ("unfinished", "time") for _, point in self.points)
+
+
+def in_words(values: dict[str, Any]) -> str:
+    """Varied values, as in "num_relay_ant = 4, pilot_power = 0.1"."""
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in values.items())
+
+
+def as_text(value: Any) -> str:
+    """One varied value."""
+    return f"{value:g}" if isinstance(value, float) else str(value)

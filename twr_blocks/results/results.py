@@ -1,6 +1,7 @@
 """The results of a sweep, as users see them."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,64 +11,104 @@ from .. import checks
 from ..arrays import Array
 from ..intervals import Estimate
 from . import columns, formats, gains, plots, tables
-from .record import Record
+from .record import Case, Record
 
 
 class Results:
     """What :func:`~twr_blocks.compare` returns, and :func:`load_results` reads.
 
-    ``results[label][column]`` is an array over ``snr_db``, for the columns of results.csv.
+    ``results[label][column]`` is an array over the points, for the columns of results.csv. With
+    ``vary``, the points are all levels of the first combination of values, then all of the next.
     A value that was not measured is NaN. Printing gives a table.
 
     Attributes
     ----------
-    labels, snr_db
-        Of the precoders and of the points.
+    labels
+        Of the precoders.
+    snr_db, ebno_db
+        Of the points.
     settings, versions
-        As stored in results.json.
+        As stored in results.json. With ``vary``, the settings are those of the first combination.
     """
 
     def __init__(self, settings: dict[str, Any], versions: dict[str, str]) -> None:
-        self._record = Record.empty(settings, versions)
-        self.settings, self.versions = settings, versions
-        self.labels = self._record.labels
-        self.snr_db = np.array(settings["snr_db"], float)
+        self._show(Record([Case.empty({}, settings)], versions))
+
+    def _show(self, record: Record) -> None:
+        self._record, self.labels = record, record.first.labels
+        self.settings, self.versions = record.first.settings, record.versions
+        self.snr_db = np.array([case.snr_db(point) for case, point in record.points])
+        self.ebno_db = np.array([case.ebno_db(point) for case, point in record.points])
 
     def __getitem__(self, label: str) -> dict[str, Array]:
         index = self.labels.index(checks.choice("label", label, self.labels))
-        rows = [columns.row_of(self._record, point, index) for point in self._record.points]
+        rows = columns.rows_of(self._record, index)
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def __str__(self) -> str:
-        return tables.as_text(self._record)
+        return tables.as_table(self._record)
 
     def rows(self) -> list[dict[str, Any]]:
-        """The rows of results.csv, by precoder and SNR; ``pandas.DataFrame`` takes them."""
+        """The long-form table of results.csv: one row for each precoder and point, with a column
+        for each varied quantity. ``pandas.DataFrame`` takes it."""
         return columns.all_rows(self._record)
 
-    def gain(self, label: str, over: str, ber: float = 1e-3) -> Estimate:
-        """The dB of SNR that ``label`` saves over another precoder at a BER, with its interval.
+    def gain(
+        self,
+        label: str,
+        over: str,
+        ber: float = 1e-3,
+        *,
+        bler: float | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> Estimate:
+        """The dB of SNR that ``label`` saves over another precoder, with its interval.
+
+        It is read at a BER, or at a block error rate if ``bler`` is given. With ``vary``, ``where``
+        gives the value of each varied quantity, as in ``{"num_relay_ant": 8}``.
 
         The interval comes from a jackknife over the draws, so it profits from both precoders
         having met the same ones. It does not cover the error of interpolating between points.
         """
-        return gains.gain(self._record, label, over, ber)
+        rate, target = ("ber", ber) if bler is None else ("bler", bler)
+        return gains.gain(gains.one_case(self._record, where), label, over, rate, target)
 
     def plot(
         self,
         path: str | os.PathLike[str] | None = None,
         quantity: str | None = None,
         ax: Any = None,
+        *,
+        x: str | None = None,
+        panels: str | Sequence[str] | None = None,
     ) -> Any:
-        """Draw ``"ber"``, ``"ser"`` or ``"sum_rate"`` with interval bands, on ``ax`` if given, and
-        save it if ``path`` ends in .png, .pdf or .svg. Returns the Matplotlib figure."""
-        return plots.plot(self._record, path, quantity, ax)
+        """Draw curves with interval bands, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        path
+            Save it there, as .png, .pdf or .svg.
+        quantity
+            ``"ber"``, ``"bler"``, ``"ser"`` or ``"sum_rate"``. By default, the sweep's own.
+        ax
+            Draw on these axes, and so without panels.
+        x
+            ``"snr_db"``, ``"ebno_db"`` or a varied quantity. By default, the first of them that
+            has several values.
+        panels
+            Which of the other quantities get a panel for each value. The rest are line styles.
+            By default, all get panels but the first that has at most four values.
+        """
+        figure = plots.plot(self._record, quantity, ax, x, panels)
+        if path is not None:
+            plots.save(figure, path)
+        return figure
 
 
 def results_of(record: Record) -> Results:
     """The public view of a record."""
-    results = Results(record.settings, record.versions)
-    results._record = record  # noqa: SLF001
+    results = Results(record.first.settings, record.versions)
+    results._show(record)  # noqa: SLF001
     return results
 
 

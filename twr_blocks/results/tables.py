@@ -1,6 +1,7 @@
 """Results as text."""
 
 import io
+import itertools
 import math
 from collections.abc import Callable
 
@@ -11,8 +12,10 @@ from rich.text import Text
 
 from .columns import Row, all_rows, estimate_in
 from .gains import gain
-from .record import Record
+from .record import Record, as_text, in_words
 
+#: By heading, the text of a row's cell.
+Columns = dict[str, Callable[[Row], str]]
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -26,40 +29,64 @@ def plain_table(headers: list[str], rows: list[list[str]]) -> str:
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def as_text(record: Record) -> str:
+def as_table(record: Record) -> str:
     """The main columns of a sweep."""
-    rows = all_rows(record)
-    columns: dict[str, Callable[[Row], str]] = {}
-    notes = ["Brackets hold 95% intervals."]
-    if record.settings["metric"] == "ber":
-        columns["BER"] = _counted_ber
-        columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
-        if any(row["ber_computed_kind"] == "gaussian" for row in rows):
-            notes.append(
-                "The computed BER takes interference as Gaussian; "
-                "its interval leaves out the error of that."
-            )
-    columns["sum rate"] = lambda row: f"{estimate_in(row, 'sum_rate'):.3f}"
-    columns["least SINR dB"] = lambda row: f"{row['min_sinr_db']:.1f}"
-    columns["power"] = lambda row: f"{row['relay_power']:.3g}"
-    columns["optimal"] = _share_optimal
-    if any(row["share_infeasible"] > 0 for row in rows):
-        columns["infeasible"] = lambda row: f"{row['share_infeasible']:.1%}"
-    columns["design ms"] = lambda row: f"{1e3 * row['design_seconds']:.3g}"
-
+    rows, axis = all_rows(record), record.first.axis
+    columns = _error_columns(record) | _design_columns(record, rows)
     lines = []
     for row in rows:
+        point = [row["precoder"], *(as_text(row[name]) for name in (*record.varied, axis))]
         measured = [cell(row) if row["draws"] else "-" for cell in columns.values()]
-        point = [row["precoder"], f"{row['snr_db']:g}"]
         lines.append([*point, *measured, str(row["draws"]), row["status"]])
-    table = plain_table(["precoder", "SNR dB", *columns, "draws", "status"], lines)
+    level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
+    table = plain_table(["precoder", *record.varied, level, *columns, "draws", "status"], lines)
+
+    notes = ["Brackets hold 95% intervals."]
+    if any(row["ber_computed_kind"] == "gaussian" for row in rows):
+        notes.append(
+            "The computed BER takes interference as Gaussian; "
+            "its interval leaves out the error of that."
+        )
+    if record.first.link and "sum rate" in columns:
+        notes.append("Sum rate, SINR and power are those of the designs, with a linear relay.")
     return table + "\n" + " ".join(notes)
 
 
-def _counted_ber(row: Row) -> str:
+def _error_columns(record: Record) -> Columns:
+    if record.first.main_quantity != "ber":
+        return {}
+    if record.first.link:
+        return {"BER": lambda row: _counted(row, "ber"), "BLER": lambda row: _counted(row, "bler")}
+    return {
+        "BER": lambda row: _counted(row, "ber"),
+        "computed BER": lambda row: f"{estimate_in(row, 'ber_computed'):.1e}",
+    }
+
+
+def _counted(row: Row, rate: str) -> str:
     if not row["bit_errors"]:
-        return f"no errors: <{row['ber_high']:.2e}"
-    return f"{estimate_in(row, 'ber'):.2e}"
+        return f"no errors: <{row[f'{rate}_high']:.2e}"
+    return f"{estimate_in(row, rate):.2e}"
+
+
+def _design_columns(record: Record, rows: list[Row]) -> Columns:
+    """None for a user's model without an optimizer."""
+    if record.first.link and all(math.isnan(row["sum_rate"]) for row in rows):
+        return {}
+    columns: Columns = {
+        "sum rate": lambda row: f"{estimate_in(row, 'sum_rate'):.3f}",
+        "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
+        "power": lambda row: f"{row.get('relay_power_used', row['relay_power']):.3g}",
+        "optimal": _share_optimal,
+    }
+    if any(row["share_infeasible"] > 0 for row in rows):
+        columns["infeasible"] = lambda row: f"{row['share_infeasible']:.1%}"
+    columns["design ms"] = lambda row: f"{1e3 * row['design_seconds']:.3g}"
+    return {name: _where_designed(cell) for name, cell in columns.items()}
+
+
+def _where_designed(cell: Callable[[Row], str]) -> Callable[[Row], str]:
+    return lambda row: "-" if math.isnan(row["sum_rate"]) else cell(row)
 
 
 def _share_optimal(row: Row) -> str:
@@ -67,14 +94,17 @@ def _share_optimal(row: Row) -> str:
     return "-" if proves_nothing else f"{row['share_optimal']:.1%}"
 
 
-def gain_lines(record: Record, ber: float) -> list[str]:
-    """The gain of the first precoder over each of the others."""
-    first, *others = record.labels
+def gain_lines(record: Record, rate: str, target: float) -> list[str]:
+    """The gain of the first precoder over each of the others, at a "ber" or a "bler"."""
+    if record.varied and len(record.first.points) == 1:  # there are no curves over the SNR
+        return []
+    (first, *others), name = record.first.labels, rate.upper()
     lines = []
-    for other in others:
+    for case, other in itertools.product(record.cases, others):
         try:
-            text = f"{gain(record, first, other, ber):+.2f} dB"
+            text = f"{gain(case, first, other, rate, target):+.2f} dB"
         except ValueError:
-            text = "unknown, as the points with errors do not enclose that BER for both"
-        lines.append(f"Gain of {first} over {other} at a BER of {ber:g}: {text}")
+            text = f"unknown, as the points with errors do not enclose that {name} for both"
+        where = f" with {in_words(case.values)}" if case.values else ""
+        lines.append(f"Gain of {first} over {other} at a {name} of {target:g}{where}: {text}")
     return lines

@@ -7,10 +7,13 @@ from ..intervals import Sample
 
 GROUPS = 32  #: draw n is in group n mod GROUPS, for the jackknife
 
-#: Of one precoder at one SNR. For each quantity of a draw, the array [sum, sum of squares,
-#: largest]; and the plain sums "draws", "seconds", "user_errors" and "group_errors".
+#: Of one precoder at one point. For each quantity of a draw, the array [sum, sum of squares,
+#: largest]; the plain sums named below; and ``SHARPEST``.
 Tally = dict[str, Array]
-_PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors")
+_PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_errors")
+#: The largest ratio of the main quantity to its interval's width, after any batch but the last.
+#: It tells whether another stopping rule would have ended the point sooner.
+SHARPEST = "sharpest"
 
 
 def moments(values: Array) -> Array:
@@ -21,11 +24,18 @@ def moments(values: Array) -> Array:
 
 
 def merged(first: Tally, second: Tally) -> Tally:
-    """The tally of both sets of draws. The first may be empty."""
-    total = {name: first.get(name, 0) + value for name, value in second.items()}
-    for name in first.keys() - _PLAIN_SUMS:
-        total[name][2] = max(first[name][2], second[name][2])
-    return total
+    """The tally of both sets of draws, with the entries that both have. The first may be empty."""
+    if not first:
+        return second
+    return {name: _merged(name, first[name], second[name]) for name in first if name in second}
+
+
+def _merged(name: str, first: Array, second: Array) -> Array:
+    if name in _PLAIN_SUMS:
+        return first + second
+    if name == SHARPEST:
+        return np.maximum(first, second)
+    return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])
 
 
 def draws_of(tally: Tally) -> int:

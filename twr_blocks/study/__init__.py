@@ -3,11 +3,16 @@
 Each line may import those below it; and ``results``, ``blocks``, ``precoders``, the threads of
 ``solvers`` and the modules at the package's root.
 
-sweep                     ``compare``, which puts the rest together
-schedule                  which batch runs next, and counting it
-batch, link_batch         one unit of work: the designs, and the bits through the blocks
-computed_ber              each draw's BER without bit noise
-identity                  the settings as stored, so that unlike runs never mix
-plan, rules               the checked settings, and when a point ends
-draws, workers, progress  the random numbers; this process or Dask; the bar
+sweep                        ``compare``, which puts the rest together
+schedule                     which batch runs next, and counting it
+identity, growth             the settings as stored; taking over what a folder holds
+examination, batch           trying a user's models before the sweep; one unit of work
+built_in_link, model_batch   a batch through ``TwoWayRelayLink``, or through a user's model
+model, reported              running that model from a seed; its design columns
+streams, model_output        the global random generators; checking ``(b, b_hat)``
+computed_ber, true_channel   each draw's BER without bit noise; what a design really does
+counting                     from a batch's designs and errors to its sums
+plan, varying, rules         the checked settings, their combinations, and when a point ends
+user_link                    the checked ``link=``
+draws, workers, progress     the built-in link's random numbers; this process or Dask; the bar
 """

@@ -1,58 +1,63 @@
-"""One unit of work: a batch of draws at one SNR, for every precoder."""
+"""One unit of work: some draws of one point, for some precoders."""
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from .. import signal_model
 from ..arrays import Array
 from ..precoders.base import Precoder
 from ..precoders.table import Checked
-from ..results.tally import Tally, moments
+from ..results.tally import Tally
 from ..version import __version__
+from .counting import design_tally, measures_of
 from .draws import Draws
 from .plan import Plan
 
 _COMPILED: set[tuple[Any, ...]] = set()  # the kinds of design that this process has made
 
 
-def run_batch(plan: Plan, point: int, numbers: range, h: Array | None) -> list[Tally]:
-    """The tallies of the draws with these numbers, one per precoder. ``h`` is None for Rayleigh
-    channels."""
+class Batch(NamedTuple):
+    """A whole batch of the plan's size, or a part of one."""
+
+    level_db: float
+    numbers: range  #: of the draws
+    precoders: list[int]
+    channels: Array | None  #: of the whole batch; None if they are drawn
+
+    def starts_whole(self, plan: Plan) -> bool:
+        return self.numbers.start % plan.batch_size() == 0
+
+
+def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
+    """One tally per precoder. Only the links load Sionna, which a sweep of rates never needs."""
     if plan.version != __version__:
         raise ValueError(f"workers: expected twr_blocks {plan.version}, got {__version__}")
-    system, no, draws = plan.system, plan.no(point), Draws(plan.seed, numbers)
-    h = (draws.gaussian("channel", *system.channel_shape) if h is None else h) * plan.antennas
-    link, known = None, h
-    if plan.metric == "ber":
-        from .link_batch import LinkBatch  # it loads Sionna, which a sweep of rates never needs
+    level_db, numbers, indices, h = batch
+    labels = [list(plan.precoders)[index] for index in indices]
+    if plan.link is not None:
+        from .model_batch import model_tally
 
-        link = LinkBatch(plan, draws, h, no)
-        known = link.known
-    estimated = plan.pilot_power is not None  # then nothing is proven of the true channel
+        return [model_tally(plan, label, level_db, numbers, h) for label in labels]
 
-    tallies = []
-    for precoder in plan.precoders.values():
-        _compile(plan, precoder, known, no)
-        started = time.perf_counter()
-        design = precoder(system, known, no)
-        tally = {"draws": np.array(len(h)), "seconds": np.array(time.perf_counter() - started)}
-        sinr, relay_power = design.sinr, design.relay_power
-        if link is not None:
-            sinr, relay_power, errors = link.run(design)
-            tally |= errors
-        per_draw = {
-            "sum_rate": signal_model.rates(sinr, plan.weights),
-            "min_sinr": sinr.min(-1),
-            "relay_power": relay_power,
-            "objective": design.objective,
-            "bound": np.where(estimated, np.nan, design.bound),
-            "optimal": (design.status == "optimal") & (not estimated),
-            "infeasible": design.status == "infeasible",
-        }
-        tallies.append(tally | {name: moments(values) for name, values in per_draw.items()})
-    return tallies
+    no, draws = plan.no(level_db), Draws(plan.seed, numbers)
+    if h is None:
+        h = draws.gaussian("channel", *plan.system.channel_shape) * plan.antennas
+    else:
+        h = h[numbers.start % plan.batch_size() :][: len(numbers)] * plan.antennas
+    precoders = [plan.precoders[label] for label in labels]
+    for precoder in precoders:
+        _compile(plan, precoder, h, no)
+    if plan.metric == "rate":
+        return [_rate_tally(plan, precoder, h, no) for precoder in precoders]
+    from .built_in_link import link_tallies
+
+    return link_tallies(plan, precoders, draws, h, no)
+
+
+def _rate_tally(plan: Plan, precoder: Checked, h: Array, no: float) -> Tally:
+    started = time.perf_counter()
+    design = precoder(plan.system, h, no)
+    seconds = time.perf_counter() - started
+    return design_tally(measures_of(design, plan.weights), seconds)
 
 
 def _compile(plan: Plan, precoder: Checked, h: Array, no: float) -> None:

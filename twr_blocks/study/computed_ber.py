@@ -1,37 +1,14 @@
 """The bit error rate of each draw, computed rather than counted."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from .. import derived, qam
+from .. import qam
 from ..arrays import Array, energy, ratio
-from ..signal_model import Reception
 from ..system import System
-
-
-class Equalised(NamedTuple):
-    """What enters each user's demapper."""
-
-    gains: Array  #: [B, U, U]: of each user's symbol, after cancellation
-    noise: Array  #: [B, U]: the variance of the rest
-
-    def sinr(self, system: System) -> Array:
-        """[B, U], counting any echo that is left as interference."""
-        wanted = np.eye(system.num_users)[derived.partners(system)]
-        return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
-
-
-def equalise(system: System, true: Reception, taps: Array, echo: Array | None) -> Equalised:
-    """Pass the true signals through the taps [B, U, N], less the ``echo`` [B, U, N] of the
-    users' own symbols; None for a perfect one. All in units of the noise."""
-    taps, own = taps[:, :, None], np.eye(system.num_users)
-    gains = (taps @ true.gains)[:, :, 0]
-    gains = gains * (1 - own) if echo is None else gains - (taps @ echo[..., None])[..., 0] * own
-    noise = energy(taps @ true.forwarded) + energy(taps @ derived.user_noise_roots(system))
-    return Equalised(gains, noise[..., 0])
+from .true_channel import Equalised
 
 
 def computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool) -> Array:

@@ -24,15 +24,17 @@ class Draws(NamedTuple):
 
     def gaussian(self, stream: str, *shape: int) -> Array:
         """[draws, *shape] of CN(0, 1)."""
-        pairs = self._sample(stream, lambda rng: rng.standard_normal((BLOCK, *shape, 2)))
-        return pairs.view(complex)[..., 0] * np.sqrt(0.5)
+        parts = self._sample(stream, np.random.Generator.standard_normal, (*shape, 2))
+        parts *= np.sqrt(0.5)
+        return parts.view(complex)[..., 0]
 
     def bits(self, *shape: int) -> Array:
         """[draws, *shape] of True and False."""
-        return self._sample("bits", lambda rng: rng.random((BLOCK, *shape)) < 0.5)
+        return self._sample("bits", np.random.Generator.random, shape) < 0.5
 
-    def _sample(self, stream: str, one_block: Callable[[np.random.Generator], Array]) -> Array:
+    def _sample(self, stream: str, fill: Callable[..., Array], shape: tuple[int, ...]) -> Array:
         blocks = range(self.numbers.start // BLOCK, -(-self.numbers.stop // BLOCK))
-        keys = ([self.seed, _STREAMS.index(stream), block] for block in blocks)
-        values = np.concatenate([one_block(np.random.default_rng(key)) for key in keys])
-        return values[self.numbers.start % BLOCK :][: len(self.numbers)]
+        values = np.empty((len(blocks), BLOCK, *shape))
+        for block, out in zip(blocks, values, strict=True):
+            fill(np.random.default_rng([self.seed, _STREAMS.index(stream), block]), out=out)
+        return values.reshape(-1, *shape)[self.numbers.start % BLOCK :][: len(self.numbers)]

@@ -10,58 +10,87 @@ import numpy as np
 
 from ..arrays import Array
 from ..precoders.base import Precoder
-from ..precoders.table import Checked
-from ..results.record import Record
+from ..results.record import Case
 from ..version import __version__
 from .draws import Draws
 from .plan import Plan
 from .rules import StoppingRules
+from .user_link import UserLink
 
 _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
 _PROBES = 2  # channels on which a user's function shows what it is
 
 
-def empty_record(plan: Plan, rules: StoppingRules, channels: Array | None) -> Record:
-    """The record of this sweep before its first draw."""
-    source: Any = "rayleigh"
-    probe = Draws(plan.seed, range(_PROBES)).gaussian("probe", *plan.system.channel_shape)
+def empty_case(
+    plan: Plan,
+    shown: dict[str, Any],
+    rules: StoppingRules,
+    channels: Array | None,
+    *,
+    to_store: bool,
+) -> Case:
+    """Before its first draw. ``shown`` are the varied values. Only a folder needs fingerprints."""
+    source: Any = "rayleigh" if plan.link is None else "link"
     if channels is not None:
-        digest = hashlib.sha256(channels.data).hexdigest()
-        source, probe = {"shape": list(channels.shape), "sha256": digest}, channels[:_PROBES]
+        source = {
+            "shape": list(channels.shape),
+            "sha256": hashlib.sha256(channels.data).hexdigest(),
+        }
     system_fields = (field.name for field in dataclasses.fields(plan.system))
     settings = {
         "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
         "channels": source,
         "user_ant": plan.antennas.sum(1).tolist(),
-        "snr_db": plan.snr_db,
+        plan.axis: plan.levels_db,
         "metric": plan.metric,
         "seed": plan.seed,
-        "num_symbols": plan.num_symbols,
-        "num_bits_per_symbol": plan.num_bits_per_symbol,
-        "pilot_power": plan.pilot_power,
+        **plan.link_options,
         "weights": plan.weights.tolist(),
-        "precoders": [
-            {"label": label, **_identify(plan, precoder, probe)}
-            for label, precoder in plan.precoders.items()
-        ],
+        "precoders": [_describe(plan, label) for label in plan.precoders],
         "batch_size": plan.batch_size(),
         **dataclasses.asdict(rules),
     }
-    return Record.empty(settings, _versions())
+    if plan.link is not None:
+        settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
+    for precoder in settings["precoders"] if to_store else ():
+        if fingerprint := _fingerprint(plan, precoder["label"], channels):
+            precoder["fingerprint"] = fingerprint
+    return Case.empty(shown, settings)
 
 
-def _identify(plan: Plan, precoder: Checked, probe: Array) -> dict[str, Any]:
-    """Name and options. Code cannot be compared, so a function is known by its results."""
-    is_named = isinstance(precoder, Precoder)
-    options = vars(precoder) if is_named else {}
-    data: dict[str, Any] = {
-        "name": precoder.name,
-        "options": {name: _plain(value) for name, value in options.items()},
+def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
+    about = {
+        "name": link.name,
+        "arguments": {name: shown[name] for name in link.arguments},
+        "shape": list(link.form.shape),
+        "bits_per_channel_use": link.form.bits_per_channel_use,
     }
-    if not is_named or any(map(callable, options.values())):
-        sinr = precoder(plan.system, probe * plan.antennas, plan.no(0)).sinr
-        data["fingerprint"] = sinr.ravel().tolist()
-    return data
+    return {"link": about, "num_bits_per_symbol": link.form.width}
+
+
+def _describe(plan: Plan, label: str) -> dict[str, Any]:
+    precoder, given = plan.precoders[label], plan.for_user_link[label]
+    if plan.link is not None and isinstance(given, str):  # the link builds it, in its own way
+        return {"label": label, "name": given, "options": {}}
+    options = vars(precoder) if isinstance(precoder, Precoder) else {}
+    plain_options = {name: _plain(value) for name, value in options.items()}
+    return {"label": label, "name": precoder.name, "options": plain_options}
+
+
+def _fingerprint(plan: Plan, label: str, channels: Array | None) -> dict[str, list[float]]:
+    """Code cannot be compared, so it is known by its results at each level."""
+    if plan.link is not None:
+        return plan.link.fingerprints[label]
+    precoder = plan.precoders[label]
+    if isinstance(precoder, Precoder) and not any(map(callable, vars(precoder).values())):
+        return {}
+    if channels is None:
+        channels = Draws(plan.seed, range(_PROBES)).gaussian("probe", *plan.system.channel_shape)
+    h = channels[:_PROBES] * plan.antennas
+    return {
+        str(level_db): precoder(plan.system, h, plan.no(level_db)).sinr.ravel().tolist()
+        for level_db in plan.levels_db
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -72,7 +101,8 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
+    """Of those that are installed."""
     versions = {"twr_blocks": __version__}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

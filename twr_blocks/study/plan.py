@@ -1,18 +1,20 @@
-"""What a sweep computes. The settings check themselves."""
+"""What one case of a sweep computes. The settings check themselves."""
 
+import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks, derived, signal_model
 from ..arrays import Array
 from ..path_loss import absurd_snr, median_gain_db
-from ..precoders.table import Checked, for_link
+from ..precoders.table import Checked, for_link, seeks_sum_rate
 from ..system import System, antenna_mask, check_system
 from ..version import __version__
 from .draws import BLOCK
+from .user_link import UserLink
 
 _LARGEST_SNR_DB = 300
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
@@ -21,13 +23,34 @@ _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
 
 
+class Option(NamedTuple):
+    """An argument of ``TwoWayRelayLink`` that the built-in sweep passes on."""
+
+    default: Any
+    checked: Callable[[Any], Any]
+
+
+#: A row here is stored with the results, can be varied, and reaches the link.
+LINK_OPTIONS = {
+    "num_symbols": Option(64, lambda value: checks.count("num_symbols", value)),
+    "num_bits_per_symbol": Option(2, checks.bits_per_symbol),
+    "pilot_power": Option(None, lambda v: None if v is None else checks.number("pilot_power", v)),
+}
+
+
 class Plan:
     """All that a worker needs to run a batch. The arguments are those of ``compare``.
 
     Attributes
     ----------
+    axis, levels_db
+        ``"snr_db"`` or ``"ebno_db"``, and the points' values of that.
+    link, link_options
+        A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders
         Built and checked, by label.
+    for_user_link
+        The same as they were given, so that a name can still get the link's QAM.
     weights
         [U], of the sum rate.
     antennas
@@ -38,13 +61,13 @@ class Plan:
         self,
         system: System,
         precoders: Any,
-        snr_db: Any,
         *,
+        snr_db: Any,
+        ebno_db: Any,
         metric: str,
         seed: int,
-        num_symbols: int,
-        num_bits_per_symbol: int,
-        pilot_power: float | None,
+        link: UserLink | None,
+        link_options: dict[str, Any],
         weights: Any,
         user_ant: Any,
     ) -> None:
@@ -52,40 +75,86 @@ class Plan:
         self.system = check_system(system)
         self._check_antennas()
         self.metric = checks.choice("metric", metric, ("ber", "rate"))
-        self.snr_db = _checked_snr(snr_db)
+        self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
         self.seed = checks.count("seed", seed, least=0)
-        self.num_symbols = checks.count("num_symbols", num_symbols)
-        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
-        if pilot_power is not None and metric != "ber":
-            raise checks.refuse("pilot_power", "none unless the metric is ber", pilot_power)
-        self.pilot_power = (
-            None if pilot_power is None else checks.number("pilot_power", pilot_power)
-        )
+        self.link = link
+        self.link_options = {
+            k: option.checked(link_options[k]) for k, option in LINK_OPTIONS.items()
+        }
+        self._refuse_what_has_no_effect(user_ant)
         rate_weights = checks.weights(1.0 if weights is None else weights)
         self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
         self.antennas = antenna_mask(system, user_ant)
-        self.precoders = _by_label(system, precoders, self.num_bits_per_symbol, weights)
+        self.precoders: dict[str, Checked] = {}
+        self.for_user_link: dict[str, Any] = {}
+        for label, item in _pairs(precoders):
+            self._add_precoder(label, item, weights)
 
-    def no(self, point: int) -> float:
+    def _refuse_what_has_no_effect(self, user_ant: Any) -> None:
+        if self.metric != "ber":
+            for_bits = {
+                "link": self.link and self.link.function,
+                "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
+                "pilot_power": self.link_options["pilot_power"],
+            }
+            for name, value in for_bits.items():
+                if value is not None:
+                    raise checks.refuse(name, "none unless the metric is ber", value)
+        if self.link is not None:
+            changed = {k: v for k, v in self.link_options.items() if v != LINK_OPTIONS[k].default}
+            for name, value in (changed | {"user_ant": user_ant}).items():
+                if value is not None:
+                    raise checks.refuse(name, "none beside a link, which sets its own", value)
+
+    def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
+        precoder = for_link(item, self.link_options["num_bits_per_symbol"], weights)
+        precoder.check(self.system)
+        if label is None:
+            label = item if isinstance(item, str) else precoder.name
+        if not isinstance(label, str) or not label or label in self.precoders:
+            raise checks.refuse("precoders", "a different, non-empty text label for each", label)
+        has_our_weights = isinstance(item, str) and weights is not None and seeks_sum_rate(precoder)
+        self.precoders[label] = precoder
+        self.for_user_link[label] = precoder if has_our_weights else item
+
+    def snr_db(self, level_db: float) -> float:
+        """Of the built-in link, which has no code."""
+        if self.axis == "snr_db":
+            return level_db
+        return level_db + 10 * math.log10(self.link_options["num_bits_per_symbol"])
+
+    def no(self, level_db: float) -> float:
         """SNR is the mean user power over ``no``."""
-        return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db[point] / 10))
+        return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a draw takes some precoder a good part of a second."""
+        return any(
+            getattr(precoder, "method", None) in ("polyblock", "brb")
+            or getattr(precoder, "solver", None) in ("scs", "clarabel")
+            or precoder.name in ("max-utility", "rate-profile")
+            for precoder in self.precoders.values()
+        )
 
     def batch_size(self) -> int:
-        """Draws per unit of work, in whole blocks."""
-        if any(_is_slow(precoder) for precoder in self.precoders.values()):
+        """Draws per unit of work; for the built-in link, in whole blocks."""
+        if self.link is not None and self.link.batch_size is not None:
+            return self.link.batch_size
+        if self.is_slow:
             return BLOCK
         numbers = self.system.num_relay_ant**2
         if self.metric == "ber":
-            numbers += self.num_symbols * self._numbers_per_symbol()
+            numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
         return min(_BATCH_DRAWS, max(1, _BATCH_NUMBERS // numbers // BLOCK) * BLOCK)
 
     def check_memory(self, draws: int) -> None:
         """Refuse more symbols than the smallest batch of a point with these draws can hold."""
         at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
         most = _MAX_NUMBERS // at_once // self._numbers_per_symbol()
-        if self.metric == "ber" and self.num_symbols > most:
+        if self.metric == "ber" and (symbols := self.link_options["num_symbols"]) > most:
             expected = f"at most {most} for this system and QAM (use more draws instead)"
-            raise checks.refuse("num_symbols", expected, self.num_symbols)
+            raise checks.refuse("num_symbols", expected, symbols)
 
     def checked_channels(self, channels: Any) -> Array:
         """[draws, M, U, N]. Warns if they leave the relay an absurd SNR."""
@@ -93,7 +162,8 @@ class Plan:
         h = np.ascontiguousarray(h.reshape(-1, *self.system.channel_shape))
         if not h.any():
             raise checks.refuse("channels", "some that are not zero", checks.shape_of(h))
-        if warning := absurd_snr(median_gain_db(h), min(self.snr_db), max(self.snr_db)):
+        snr_db = [self.snr_db(level_db) for level_db in self.levels_db]
+        if warning := absurd_snr(median_gain_db(h), min(snr_db), max(snr_db)):
             warnings.warn(warning, stacklevel=3)
         return h
 
@@ -104,43 +174,32 @@ class Plan:
             raise checks.refuse("system", expected, antennas)
 
     def _numbers_per_symbol(self) -> int:
-        """The relay's and the users' samples, and each user's distance to every QAM point."""
+        """The relay's and the users' samples, and room for each user's demapper."""
         m, users, n = self.system.channel_shape
-        return m + users * (n + 2**self.num_bits_per_symbol)
+        return m + users * (n + 2 ** self.link_options["num_bits_per_symbol"])
 
 
-def _checked_snr(snr_db: Any) -> list[float]:
-    points = np.atleast_1d(checks.finite("snr_db", snr_db))
-    is_list = points.ndim == 1 and 0 < len(set(points.tolist())) == len(points)
-    if not is_list or np.abs(points).max() > _LARGEST_SNR_DB:
+def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:
+    if snr_db is not None and ebno_db is not None:
+        raise checks.refuse("ebno_db", "none beside SNRs", ebno_db)
+    if snr_db is None and ebno_db is None:
+        raise checks.refuse("snr_db", "some SNRs, or ebno_db in their place", None)
+    axis, given = ("snr_db", snr_db) if ebno_db is None else ("ebno_db", ebno_db)
+    levels = np.atleast_1d(checks.finite(axis, given))
+    is_list = levels.ndim == 1 and 0 < len(set(levels.tolist())) == len(levels)
+    if not is_list or np.abs(levels).max() > _LARGEST_SNR_DB:
         expected = f"a list of different numbers within {_LARGEST_SNR_DB} of zero"
-        raise checks.refuse("snr_db", expected, points)
-    return points.tolist()
+        raise checks.refuse(axis, expected, levels)
+    return axis, levels.tolist()
 
 
-def _by_label(system: System, given: Any, width: int, weights: Any) -> dict[str, Checked]:
-    """From one precoder, a list, or a mapping."""
-    if isinstance(given, str) or callable(given):
-        given = [given]
-    if not isinstance(given, Mapping | list | tuple) or not given:
-        raise checks.refuse("precoders", "a list of precoders, or a dict of them by label", given)
-    pairs = given.items() if isinstance(given, Mapping) else [(None, item) for item in given]
-    labelled: dict[str, Checked] = {}
-    for label, item in pairs:
-        precoder = for_link(item, width, weights)
-        precoder.check(system)
-        if label is None:
-            label = item if isinstance(item, str) else precoder.name
-        if not isinstance(label, str) or not label or label in labelled:
-            raise checks.refuse("precoders", "a different, non-empty text label for each", label)
-        labelled[label] = precoder
-    return labelled
-
-
-def _is_slow(precoder: Checked) -> bool:
-    """Whether a draw takes it a good part of a second."""
-    return (
-        getattr(precoder, "method", None) in ("polyblock", "brb")
-        or getattr(precoder, "solver", None) in ("scs", "clarabel")
-        or precoder.name in ("max-utility", "rate-profile")
-    )
+def _pairs(precoders: Any) -> list[tuple[Any, Any]]:
+    """Each precoder after its label, or after None. They come as one, a list, or a mapping."""
+    if isinstance(precoders, str) or callable(precoders):
+        return [(None, precoders)]
+    if not isinstance(precoders, Mapping | list | tuple) or not precoders:
+        expected = "a list of precoders, or a dict of them by label"
+        raise checks.refuse("precoders", expected, precoders)
+    if isinstance(precoders, Mapping):
+        return list(precoders.items())
+    return [(None, item) for item in precoders]

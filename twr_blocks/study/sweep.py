@@ -1,38 +1,50 @@
-"""Compare precoders over SNR on the same draws."""
+"""Compare precoders on the same draws."""
 
+import contextlib
+import dataclasses
 import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..results import folder
+from ..results.record import Record, in_words
 from ..results.results import Results, results_of
-from ..system import System
-from .identity import empty_record
-from .plan import Plan
+from ..system import System, check_system
+from .growth import take_over
+from .identity import empty_case, package_versions
+from .plan import LINK_OPTIONS, Plan
 from .progress import progress_bar
 from .rules import StoppingRules
 from .schedule import Schedule
+from .user_link import UserLink
+from .varying import Combination, combinations
 from .workers import ClusterError, Workers
 
 
 def compare(
     system: System,
     precoders: Any,
-    snr_db: Any,
+    snr_db: Any = None,
     *,
+    ebno_db: Any = None,
+    link: Callable[..., Any] | None = None,
+    vary: Mapping[str, Any] | None = None,
     metric: str = "ber",
     draws: int | None = None,
     rel_width: float | None = None,
     min_errors: int | None = None,
     max_draws: int | None = None,
+    stop_ber: float | None = None,
     max_time: float | None = None,
     seed: int = 0,
     num_symbols: int = 64,
     num_bits_per_symbol: int = 2,
     pilot_power: float | None = None,
     weights: Any = None,
+    batch_size: int | None = None,
     channels: Any = None,
     user_ant: Any = None,
     out: str | os.PathLike[str] | None = None,
@@ -48,6 +60,17 @@ def compare(
         A list of names or precoders, or a dict of them by label.
     snr_db
         The mean user power over ``no``, in dB.
+    ebno_db
+        In place of ``snr_db``. A model that is not a :class:`TwoWayRelayLink` needs it.
+    link
+        A function of ``(system, precoder)`` that returns any model that Sionna's ``sim_ber``
+        takes: ``(batch_size, ebno_db) -> (b, b_hat)``. The first axis of ``b`` is the draw, and
+        the last one a block. Without it, the link is an uncoded :class:`TwoWayRelayLink`.
+    vary
+        Lists of values by name, such as ``{"num_relay_ant": [2, 4, 8]}``; every combination is
+        run. A name is a field of :class:`System`; or ``num_symbols``, ``num_bits_per_symbol``,
+        ``pilot_power`` or ``user_ant``; or, with a ``link``, a keyword argument of that. A dict
+        in place of a list gives the values labels.
     metric
         ``"ber"`` runs the blocks. ``"rate"`` only designs, and does not load Sionna.
     draws
@@ -57,16 +80,21 @@ def compare(
         sum rate, or this many bit errors. With neither, the width is 0.2, or 0.02 for rates.
     max_draws
         A point ends here at the latest. 10,000 by default.
+    stop_ber
+        Run the points in rising order, and skip the rest once every precoder's interval is below
+        this BER.
     max_time
         Seconds after which this call starts no more work. The same call goes on from there.
     seed
-        Of all random numbers. Sionna's ``config.seed`` is neither used nor changed.
+        Of all random numbers. The caller's random generators are left as they were.
     num_symbols, num_bits_per_symbol
         QAM symbols per user and draw, and their size.
     pilot_power
         If given, the channel is estimated; see :class:`ChannelEstimator`.
     weights
         Of the sum rate, one per user. Named sum-rate precoders without their own get them too.
+    batch_size
+        The draws of each call of a ``link``'s model. By default they hold about 260,000 bits.
     channels
         [draws, M, U, N] in place of Rayleigh fading. Each is used at most once per point, and
         all of them are used unless a rule above is given.
@@ -74,7 +102,8 @@ def compare(
         How many of its N antennas each user has.
     out
         A folder for results.json and results.csv, which are saved as work finishes. The same
-        call resumes there after any interruption; other settings are refused.
+        call resumes there after any interruption. One with more draws, points, values or
+        precoders adds to what is stored; another experiment is refused.
     workers, client
         Run on this many local Dask workers, or on a ``distributed.Client`` or scheduler address.
         The counts do not depend on them. If the cluster fails, the ``ConnectionError`` has the
@@ -88,33 +117,104 @@ def compare(
     >>> bool(results["max-sum-rate"]["sum_rate_low"] > results["zf"]["sum_rate_high"])
     True
     """
-    plan = Plan(
-        system,
-        precoders,
-        snr_db,
-        metric=metric,
-        seed=seed,
-        num_symbols=num_symbols,
-        num_bits_per_symbol=num_bits_per_symbol,
-        pilot_power=pilot_power,
-        weights=weights,
-        user_ant=user_ant,
-    )
-    h = None if channels is None else plan.checked_channels(channels)
+    if link is None and batch_size is not None:
+        raise checks.refuse("batch_size", "none without a link", batch_size)
+    built_in = {
+        "num_symbols": num_symbols,
+        "num_bits_per_symbol": num_bits_per_symbol,
+        "pilot_power": pilot_power,
+        "user_ant": user_ant,
+    }
+
+    def plan_of(case: Combination) -> Plan:
+        settings, own_link = built_in | case.of_link(), None
+        if link is not None:
+            settings = built_in
+            own_link = UserLink(function=link, arguments=case.of_link(), batch_size=batch_size)
+        return Plan(
+            dataclasses.replace(check_system(system), **case.of_system()),
+            precoders,
+            snr_db=snr_db,
+            ebno_db=ebno_db,
+            metric=metric,
+            seed=seed,
+            link=own_link,
+            link_options={name: settings[name] for name in LINK_OPTIONS},
+            weights=weights,
+            user_ant=settings["user_ant"],
+        )
+
+    cases = combinations(vary, built_in if link is None else None)
+    plans = [_naming(case, plan_of) for case in cases]
+    h = None
+    for plan in plans if channels is not None else ():  # they must fit each of them
+        h = plan.checked_channels(channels if h is None else h)
     rules = StoppingRules(
-        draws=draws, rel_width=rel_width, min_errors=min_errors, max_draws=max_draws
-    ).for_sweep(plan.metric, num_channels=None if h is None else len(h))
-    plan.check_memory(rules.most_draws)
+        draws=draws,
+        rel_width=rel_width,
+        min_errors=min_errors,
+        max_draws=max_draws,
+        stop_ber=stop_ber,
+    ).for_sweep(metric, num_channels=None if h is None else len(h))
+    rules.warn_if_out_of_reach()
+    for plan in plans:
+        plan.check_memory(rules.most_draws)
     where = Workers(count=workers, client=client)
     seconds = np.inf if max_time is None else checks.number("max_time", max_time)
 
-    with folder.opened(out, empty_record(plan, rules, h)) as (record, save):
-        if record.has_work_left:
-            try:
-                with where.pool() as pool, progress_bar(shown=progress) as show_progress:
-                    Schedule(plan, rules, h, record).run(pool, seconds, save, show_progress)
-            except ClusterError as error:
-                error.results = results_of(record)
-                raise
-        save()
+    with contextlib.ExitStack() as stack:
+        if link is not None:
+            from .examination import examined  # it loads Sionna, which a sweep of rates never needs
+
+            stack.enter_context(examined(plans, h, to_store=out is not None))
+        empty = [
+            empty_case(plan, case.shown, rules, h, to_store=out is not None)
+            for plan, case in zip(plans, cases, strict=True)
+        ]
+        record = Record(empty, package_versions())
+        store = stack.enter_context(folder.opened(out))
+        if store is not None:
+            take_over(store, record, rules)
+        _run(Schedule(plans, h, rules, record), where, seconds, store, progress=progress)
     return results_of(record)
+
+
+def _naming(case: Combination, plan_of: Callable[[Combination], Plan]) -> Plan:
+    """The case's plan. An error says which case it was."""
+    try:
+        return plan_of(case)
+    except ValueError as error:
+        if not case.shown:
+            raise
+        raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
+
+
+def _run(
+    schedule: Schedule,
+    where: Workers,
+    seconds: float,
+    store: folder.Folder | None,
+    *,
+    progress: bool,
+) -> None:
+    """Whatever ends the run, the folder gets all that was counted."""
+    record, has_counted = schedule.record, False
+
+    def after_batch() -> None:
+        nonlocal has_counted
+        has_counted = True
+        if store is not None:
+            store.save_if_due(record)
+
+    try:
+        if record.has_work_left:
+            with where.pool() as pool, progress_bar(shown=progress) as show_progress:
+                schedule.run(pool, seconds, after_batch, show_progress)
+    except BaseException as error:
+        if store is not None and has_counted:
+            store.save(record)
+        if isinstance(error, ClusterError):
+            error.results = results_of(record)
+        raise
+    if store is not None:
+        store.save(record)

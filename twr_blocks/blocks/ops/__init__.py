@@ -1,11 +1,12 @@
 """The tensor operations of the blocks, on the framework that the installed Sionna uses.
 
-``on_torch`` and ``on_tensorflow`` define the same names, and the first documents them. Nothing
+``on_torch`` and ``on_tensorflow`` define the same names, and the first documents them. So do
+``models_on_torch`` and ``models_on_tensorflow``, for running a user's model in a sweep. Nothing
 else in the library names either framework. Whatever both spell alike (arithmetic, ``@``, slices,
 ``.shape``) is not here.
 """
 
-import math
+import cmath
 from typing import TYPE_CHECKING, Any
 
 import sionna
@@ -14,9 +15,11 @@ Tensor = Any
 TORCH = int(sionna.__version__.split(".")[0]) >= 2
 
 if TYPE_CHECKING or TORCH:
+    from .models_on_torch import *  # noqa: F403
     from .on_torch import *  # noqa: F403
     from .on_torch import conj, real, to_numpy, total
 else:
+    from .models_on_tensorflow import *  # noqa: F403
     from .on_tensorflow import *  # noqa: F403
     from .on_tensorflow import conj, real, to_numpy, total
 
@@ -26,6 +29,6 @@ def energy(tensor: Tensor) -> Tensor:
     return total(real(tensor * conj(tensor)), -1)
 
 
-def all_finite(tensor: Tensor) -> bool:
-    """Whether no entry is NaN or infinite; only while :func:`has_values`."""
-    return math.isfinite(abs(complex(to_numpy(total(tensor * 0)))))
+def has_finite_sum(tensor: Tensor) -> bool:
+    """False if an entry is NaN or infinite, or the sum overflows; only while :func:`has_values`."""
+    return cmath.isfinite(complex(to_numpy(total(tensor))))

@@ -16,6 +16,7 @@ reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
 total, largest, clip, join_parts = tf.reduce_sum, tf.reduce_max, tf.clip_by_value, tf.complex
 stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
+floor, sign = tf.floor, tf.sign
 
 
 def is_complex(tensor: Tensor) -> bool:
@@ -23,11 +24,22 @@ def is_complex(tensor: Tensor) -> bool:
 
 
 def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
-    value = tf.convert_to_tensor(value if tf.is_tensor(value) else np.asarray(value))
+    dtype = block.cdtype if complex_valued else block.rdtype
+    if not tf.is_tensor(value):
+        value = np.asarray(value)
+        if np.can_cast(value.dtype, dtype.as_numpy_dtype):  # NumPy does it in a tenth of the time
+            value = value.astype(dtype.as_numpy_dtype, copy=False)
+    value = tf.convert_to_tensor(value)
+    if value.dtype == dtype:
+        return value
     if complex_valued and not value.dtype.is_complex:
         value = tf.cast(value, block.rdtype)
         return tf.complex(value, tf.zeros_like(value))
-    return tf.cast(value, block.cdtype if complex_valued else block.rdtype)
+    return tf.cast(value, dtype)
+
+
+def split_parts(tensor: Tensor) -> Tensor:
+    return tf.stack([tf.math.real(tensor), tf.math.imag(tensor)], -1)
 
 
 def rank(tensor: Tensor) -> int | None:
@@ -44,7 +56,7 @@ def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
     return tf.ensure_shape(tensor, [None] * (len(tensor.shape) - len(sizes)) + list(sizes))
 
 
-def gather(tensor: Tensor, indices: Array) -> Tensor:
+def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
     return tf.gather(tensor, indices, axis=-1)
 
 
@@ -62,6 +74,23 @@ def settings(block: Any) -> dict[str, Any]:
 
 def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
+
+
+def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    graphs: list[Any] = []
+
+    def spec(tensor: Tensor) -> Any:
+        if tensor is None:
+            return None
+        return tf.TensorSpec([None, *tensor.shape[1:]] if tensor.shape.rank else [], tensor.dtype)
+
+    def run(*inputs: Any) -> Tensor:
+        if not graphs:
+            specs = tf.nest.map_structure(spec, inputs)
+            graphs.append(tf.function(function, autograph=False).get_concrete_function(*specs))
+        return graphs[0](*inputs)
+
+    return run
 
 
 def to_numpy(tensor: Tensor) -> Array:

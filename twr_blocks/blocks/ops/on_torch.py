@@ -21,7 +21,7 @@ real, sqrt, maximum, where = torch.real, torch.sqrt, torch.maximum, torch.where
 reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.einsum
 total, largest, clip, join_parts = torch.sum, torch.amax, torch.clamp, torch.complex
 stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
-is_complex = torch.is_complex
+is_complex, floor, sign = torch.is_complex, torch.floor, torch.sign
 
 
 def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
@@ -35,6 +35,11 @@ def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
 def conj(tensor: Tensor) -> Tensor:
     """The complex conjugate."""
     return torch.conj(tensor).resolve_conj()
+
+
+def split_parts(tensor: Tensor) -> Tensor:
+    """The real and the imaginary part, on a new last axis."""
+    return torch.view_as_real(tensor)
 
 
 def rank(tensor: Tensor) -> int | None:
@@ -57,7 +62,7 @@ def transpose(tensor: Tensor) -> Tensor:
     return tensor.mT
 
 
-def gather(tensor: Tensor, indices: Array) -> Tensor:
+def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
     """These entries of the last axis."""
     return tensor[..., torch.as_tensor(indices, device=tensor.device)]
 
@@ -85,6 +90,12 @@ def has_values() -> bool:
 def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     """Whether a call to :func:`in_numpy` here might be an error."""
     return torch.compiler.is_compiling() and not optimizer_breaks_graph
+
+
+def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    """A faster form of a function of tensors whose first axes alone change, if one can be had in
+    about a second. PyTorch's eager calls are cheap, and its compiler is not."""
+    return function
 
 
 def to_numpy(tensor: Tensor) -> Array:

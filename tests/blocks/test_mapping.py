@@ -1,0 +1,33 @@
+"""Our short cuts against Sionna's own mapper and demapper."""
+
+import numpy as np
+import pytest
+from framework import array, gradient, random_bits, tensor
+from helpers import gaussian
+from sionna.phy.mapping import Demapper, Mapper
+
+import twr_blocks as twr
+from twr_blocks.blocks import ops
+from twr_blocks.blocks.max_log import max_log_llr
+
+
+@pytest.mark.parametrize("width", [2, 4, 6, 10, 16])
+def test_symbols_are_sionnas(width, precision):
+    bits = tensor(random_bits(3, 2, 50 * width))
+    _, symbols = twr.UserTransmitter(twr.System(1, 1), width)(bits, np.ones((2, 1)))
+    np.testing.assert_array_equal(array(symbols), array(Mapper("qam", width)(bits)))
+
+
+@pytest.mark.parametrize("width", [2, 4, 6, 8])
+def test_max_log_llrs_are_sionnas(width):
+    symbols, variance = 2 * gaussian((3, 300)), tensor(np.array([[1e-3], [1.0], [40.0]]))
+    symbols[:, 0] = 0
+    demapper = Demapper("maxlog", "qam", width, precision="double")
+    wanted = array(demapper(tensor(symbols), variance))
+    got = array(max_log_llr(tensor(symbols), variance, width))
+    np.testing.assert_allclose(got, wanted, rtol=1e-9, atol=1e-9)
+
+    def slope(demap):
+        return gradient(lambda y: ops.total(demap(y, variance) ** 2), symbols[:, 1:])
+
+    np.testing.assert_allclose(slope(lambda *x: max_log_llr(*x, width)), slope(demapper), rtol=1e-7)

@@ -1,0 +1,336 @@
+"""Sweeps of a user's own model, against closed forms and Sionna's ``sim_ber``."""
+
+import functools
+import random
+
+import numpy as np
+import pytest
+from framework import TORCH, array, framework_normal, framework_seed, tensor
+from helpers import assert_same_rows, counts, rayleigh
+from scipy.special import ndtr
+from sionna.phy import config
+from sionna.phy.fec.conv import ConvEncoder, ViterbiDecoder
+from sionna.phy.mapping import BinarySource
+from sionna.phy.utils import complex_normal, sim_ber
+
+import twr_blocks as twr
+from twr_blocks.blocks import ops
+
+pytestmark = pytest.mark.filterwarnings("error:the model of")
+SYSTEM = twr.System()
+
+GENERATORS = {
+    "sionna": lambda size: array(complex_normal(size, 2.0)).real,
+    "framework": lambda size: array(framework_normal(size)),
+    "config.np_rng": lambda size: config.np_rng.normal(size=size),
+    "numpy": lambda size: np.random.normal(size=size),  # noqa: NPY002
+    "python": lambda size: np.random.default_rng(random.getrandbits(64)).normal(size=size),
+    "config.py_rng": lambda size: np.random.default_rng(config.py_rng.getrandbits(64)).normal(
+        size=size
+    ),
+}
+
+
+def bpsk(system, precoder, normal=GENERATORS["numpy"], gain=1.0):
+    """Three blocks of ten bits in Gaussian noise. It returns LLRs, and ignores the precoder."""
+
+    def model(batch_size, ebno_db):
+        size = [int(batch_size), 3, 10]
+        b = normal(size) > 0
+        return b, gain * (2 * b - 1) + normal(size) / np.sqrt(2 * 10 ** (float(ebno_db) / 10))
+
+    return model
+
+
+def short(system, precoder, **options):
+    return twr.TwoWayRelayLink(system, precoder, num_symbols=8, **options)
+
+
+def coded(system, precoder):
+    encoder = ConvEncoder(rate=1 / 2, constraint_length=3)
+    return short(system, precoder, encoder=encoder, decoder=ViterbiDecoder(encoder=encoder))
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
+    def start():
+        seeded.seed = 1
+        random.seed(1), np.random.seed(1), framework_seed(1)  # noqa: NPY002
+        return [normal([2]) for normal in GENERATORS.values()]
+
+    def run(seed):
+        link = functools.partial(bpsk, normal=GENERATORS[name])
+        return twr.compare(SYSTEM, ["zf", "mmse"], ebno_db=2, link=link, draws=1500, seed=seed)
+
+    start()
+    wanted = [normal([2]) for normal in GENERATORS.values()]
+    start()
+    results = run(0)
+    np.testing.assert_array_equal([normal([2]) for normal in GENERATORS.values()], wanted)
+    assert seeded.seed == 1
+
+    zf, mmse = results.rows()
+    assert zf["bit_errors"] == mmse["bit_errors"] != run(1).rows()[0]["bit_errors"]
+    assert counts(run(0)) == counts(results)
+    ber = ndtr(-np.sqrt(2 * 10**0.2))
+    assert (zf["bits"], zf["blocks"]) == (45_000, 4500)
+    assert zf["ber"] == pytest.approx(ber, rel=0.1)
+    assert zf["bler"] == pytest.approx(1 - (1 - ber) ** 10, rel=0.1)
+    assert np.isnan([zf[column] for column in ("snr_db", "sum_rate", "ser", "ber_user_0")]).all()
+    assert "BLER" in str(results) and "nan" not in str(results)
+
+
+@pytest.mark.slow
+def test_a_coded_link_agrees_with_sim_ber(seeded):
+    results = twr.compare(SYSTEM, "mmse", ebno_db=[4, 10], link=coded, draws=4000)["mmse"]
+    ber, bler = sim_ber(coded(SYSTEM, "mmse"), np.array([4.0, 10.0]), 4000, 4, verbose=False)
+    for name, wanted in (("ber", array(ber)), ("bler", array(bler))):
+        assert np.all(
+            abs(results[name] - wanted) < results[f"{name}_high"] - results[f"{name}_low"]
+        )
+    np.testing.assert_allclose(results["snr_db"], [4, 10])  # rate 1/2, and QPSK
+    np.testing.assert_allclose(sum(results[f"ber_user_{i}"] for i in range(4)) / 4, results["ber"])
+
+
+def test_counts_are_those_of_sim_ber_on_the_same_bits():
+    b, b_hat = np.random.default_rng(0).random((2, 6, 2, 3, 4)) < 0.2
+
+    def model(batch_size, ebno_db):
+        return tensor(np.float32(b)), tensor(np.float32(b_hat))
+
+    ber, bler = sim_ber(model, np.zeros(1), 6, 1, verbose=False)
+    with pytest.warns(UserWarning, match="same draws for different seeds"):
+        (row,) = twr.compare(
+            SYSTEM, "zf", ebno_db=0, link=lambda *_: model, draws=6, batch_size=6
+        ).rows()
+    assert (row["ber"], row["bler"]) == pytest.approx((float(ber[0]), float(bler[0])))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"pilot_power": 0.1}, {"num_bits_per_symbol": 4}])
+def test_the_link_as_a_users_own_gives_the_built_in_columns(options):
+    system = twr.System(1, 2, 2)
+    both = {"precoders": "mmse", "snr_db": 8, "channels": rayleigh(system, 1000), "weights": [1, 2]}
+    (own,) = twr.compare(system, link=functools.partial(short, **options), **both).rows()
+    (built_in,) = twr.compare(system, num_symbols=8, **options, **both).rows()
+    if "pilot_power" in options:  # their pilots meet other noise; rates on the estimate are higher
+        assert (
+            abs(own["sum_rate"] - built_in["sum_rate"]) < own["sum_rate_high"] - own["sum_rate_low"]
+        )
+        assert 10 ** (own["min_sinr_db"] / 10) < 0.7 * own["objective"]
+    else:
+        for name in ("sum_rate", "min_sinr_db", "relay_power", "objective", "ebno_db", "bits"):
+            assert own[name] == pytest.approx(built_in[name], rel=1e-5)
+    for name in ("ber", "ser", "bler"):
+        assert (
+            own[f"{name}_low"] < built_in[f"{name}_high"]
+            and built_in[f"{name}_low"] < own[f"{name}_high"]
+        )
+    assert own["design_seconds"] > 0
+
+
+@pytest.mark.slow
+def test_design_columns_are_means_over_all_subcarriers_of_a_hidden_optimizer():
+    h = rayleigh(SYSTEM, 3)
+
+    def link(system, precoder):
+        def channel(batch_size):
+            return ops.convert(inner, h, complex_valued=True) + 0 * complex_normal(
+                [batch_size, 1, 1, 1, 1]
+            )
+
+        inner = short(system, precoder, channel=channel, group_size=3)
+        return lambda batch_size, ebno_db: inner(batch_size, ebno_db)
+
+    (row,) = twr.compare(SYSTEM, "max-min-sinr", ebno_db=7, link=link, draws=5, batch_size=8).rows()
+    no = 10**-0.7 / 2
+    a, u = twr.PrecoderOptimizer(SYSTEM, group_size=3)(h, no)
+    sinr = array(twr.UserSINR(SYSTEM)(h, a, u, no))
+    assert row["sum_rate"] == pytest.approx(np.log2(1 + sinr).sum(-1).mean() / 2, rel=1e-3)
+    assert (row["share_optimal"], row["blocks"]) == (1, 5 * 3 * 4)
+
+
+@pytest.mark.slow
+def test_a_precoder_that_draws_random_numbers_shifts_no_noise():
+    def plain(system, h, no):
+        return twr.precoder("mmse")(system, h, no).a
+
+    def drawing(system, h, no):
+        complex_normal([100])
+        return plain(system, h, no)
+
+    results = twr.compare(SYSTEM, [plain, drawing], 5, link=short, draws=600)
+    assert results["plain"]["bit_errors"] == results["drawing"]["bit_errors"]
+
+
+@pytest.mark.slow
+def test_names_get_the_links_qam_and_the_sweeps_weights():
+    built = []
+
+    def link(system, precoder):
+        built.append((model := short(system, precoder, num_bits_per_symbol=4)).optimizer.precoder)
+        return model
+
+    twr.compare(
+        SYSTEM,
+        ["min-ber", "max-sum-rate"],
+        5,
+        link=link,
+        draws=2,
+        batch_size=8,
+        weights=[1, 2, 3, 4],
+    )
+    assert built[0].num_bits_per_symbol == 4 and list(built[-1].weights) == [1, 2, 3, 4]
+
+
+@pytest.mark.slow
+def test_workers_get_the_callers_precision_and_give_the_same_counts(seeded):
+    def link(system, precoder):
+        fading = complex_normal([1])  # drawn once, as a network's weights are
+        return twr.TwoWayRelayLink(
+            system, precoder, relay=lambda y_r, a: (a @ y_r) * (1 + fading / 9)
+        )
+
+    seeded.precision = "double"
+    options = {"link": link, "rel_width": 0.25, "batch_size": 128, "stop_ber": 0.05}
+    here = twr.compare(SYSTEM, ["mmse", "zf"], [0, 20, 30, 40], **options)
+    assert "skipped" in here["zf"]["status"]
+    assert counts(
+        twr.compare(SYSTEM, ["mmse", "zf"], [0, 20, 30, 40], workers=2, **options)
+    ) == counts(here)
+
+
+def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
+    def run(out=tmp_path, gain=1.0, **changes):
+        options = {"precoders": ["zf"], "ebno_db": [12], "draws": 700} | changes
+        return twr.compare(SYSTEM, link=functools.partial(bpsk, gain=gain), out=out, **options)
+
+    assert run()["zf"]["bit_errors"] == 0  # so that the change cannot show at this level
+    with pytest.raises(ValueError, match="link: the model gives other results now"):
+        run(gain=0.9)
+    with pytest.raises(ValueError, match="batch_size: 512 there, 100 here"):
+        run(batch_size=100)
+    with pytest.raises(ValueError, match=r"other settings \(link"):
+        twr.compare(SYSTEM, "zf", ebno_db=12, draws=700, out=tmp_path)
+    more = {"precoders": ["mmse", "zf"], "ebno_db": [3, 12], "draws": 800}
+    run(**more)
+    assert_same_rows(
+        run(**more | {"draws": 1100}).rows(), run(None, **more | {"draws": 1100}).rows()
+    )
+
+
+def test_the_links_arguments_can_be_varied(tmp_path):
+    options = {"precoders": "zf", "ebno_db": [0, 3], "draws": 50}
+    results = twr.compare(SYSTEM, link=bpsk, vary={"gain": [1, 0.5]}, out=tmp_path, **options)
+    own = twr.compare(SYSTEM, link=functools.partial(bpsk, gain=0.5), **options)
+    assert_same_rows(results.rows()[2:], own.rows())
+    assert counts(twr.load_results(tmp_path)) == counts(results)
+
+
+def test_the_gain_at_a_block_error_rate():
+    def link(system, precoder):
+        return bpsk(system, precoder, gain=1.0 if precoder == "mmse" else np.sqrt(0.5))
+
+    results = twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=range(2, 11), link=link, draws=3000)
+    gain = results.gain("mmse", "zf", bler=0.1)
+    assert gain.low < 10 * np.log10(2) < gain.high < gain.low + 0.3
+
+
+def test_a_model_that_takes_only_its_first_batch_size():
+    """As Sionna 2's system-level channels do."""
+    sizes = []
+
+    def model(batch_size, ebno_db):
+        sizes.append(int(batch_size))
+        if sizes[-1] != sizes[0]:
+            raise RuntimeError("Cannot change shape")
+        return bpsk(None, None)(batch_size, ebno_db)
+
+    options = {"precoders": "zf", "ebno_db": 0, "link": lambda *_: model, "draws": 50}
+    with pytest.warns(UserWarning, match="took 8 draws at once but then not 512"):
+        assert twr.compare(SYSTEM, **options).settings["batch_size"] == 8
+    sizes.clear()
+    assert twr.compare(SYSTEM, batch_size=20, **options)["zf"]["draws"] == 50
+
+
+def test_a_graph_freezes_no_numpy_noise():
+    def link(system, precoder):
+        source = BinarySource()
+
+        def model(batch_size, ebno_db):
+            b = source([batch_size, 100])
+            return b, 2 * b - 1 + float(np.random.normal())  # noqa: NPY002
+
+        return model
+
+    results = twr.compare(SYSTEM, "zf", ebno_db=0, link=link, draws=3200, batch_size=8)
+    assert results["zf"]["ber"] == pytest.approx(ndtr(-1), abs=0.04)
+
+
+@pytest.mark.skipif(TORCH, reason="only TensorFlow has a graph with the same random numbers")
+def test_a_model_of_sionnas_blocks_runs_as_a_graph():
+    eager_calls = []
+
+    def link(system, precoder):
+        def model(batch_size, ebno_db):
+            eager_calls.append(ops.has_values())
+            return BinarySource()([batch_size, 4]), BinarySource()([batch_size, 4])
+
+        return model
+
+    twr.compare(SYSTEM, "zf", ebno_db=0, link=link, draws=512 * 20)
+    assert len(eager_calls) < 10 and not all(eager_calls)
+
+
+def test_draws_that_cannot_be_compared_get_a_warning():
+    def unseeded(system, precoder):
+        return bpsk(system, precoder, np.random.default_rng().standard_normal)
+
+    def wasteful(system, precoder):
+        waste = 5 * (precoder == "zf")
+        return bpsk(
+            system, precoder, lambda size: GENERATORS["numpy"]([size[0] + waste, 3, 10])[waste:]
+        )
+
+    for link, message in ((unseeded, "does not repeat its draws"), (wasteful, "for each precoder")):
+        with pytest.warns(UserWarning, match=message):
+            twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=20, link=link, draws=4)
+
+
+def returning(make):
+    return lambda system, precoder: lambda n, ebno_db: make(np.ones((int(n), 4)))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"link": "coded"}, r"link: expected a function of \(system, precoder\)"),
+        ({"link": bpsk(None, None)}, "got a model; wrap it"),
+        ({"link": lambda system: None}, r"got <lambda>\(system\)"),
+        ({"link": lambda system, precoder: None}, "returns a model: .* got a NoneType"),
+        (
+            {"link": lambda system, precoder: lambda h: h},
+            r"a model that takes \(batch_size, ebno_db",
+        ),
+        ({"link": returning(lambda b: b)}, r"the pair \(b, b_hat\), got shape \[8, 4\]"),
+        ({"link": returning(lambda b: (b, b[:, 1:]))}, "of one shape"),
+        ({"link": returning(lambda b: (b.T, b.T))}, r"\[8, ..., k\], got shape \[4, 8\]"),
+        ({"link": returning(lambda b: (b[:, 0], b[:, 0]))}, r"got shape \[8\]"),
+        ({"link": returning(lambda b: (-b, b))}, "bits, 0 or 1, as b, got -1"),
+        ({"link": returning(lambda b: (b, b / 2))}, "if they are probabilities"),
+        ({"link": returning(lambda b: (b, b * np.nan))}, "as b_hat, got NaN"),
+        ({"link": returning(lambda b: (b, b * 1j))}, "real numbers as b_hat"),
+        ({"link": returning(lambda b: (b, None))}, "real numbers as b_hat, got None"),
+        ({"ebno_db": None, "snr_db": 0}, "ebno_db: expected .* not a TwoWayRelayLink"),
+        ({"ebno_db": None}, "snr_db: expected some SNRs"),
+        ({"metric": "rate"}, "link: expected none unless the metric is ber"),
+        ({"num_symbols": 8}, "num_symbols: expected none beside a link"),
+        ({"vary": {"colour": [1]}}, r"a function of \(system, precoder, colour\)"),
+        ({"vary": {"bits": [1]}}, "not also a column"),
+        ({"channels": rayleigh(SYSTEM, 2)}, "channels: expected a link with an argument named"),
+    ],
+)
+def test_bad_input(options, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        twr.compare(SYSTEM, "zf", **{"link": bpsk, "ebno_db": 0} | options, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,69 @@
+"""How a sweep learns of the designs that are made somewhere inside a user's model.
+
+A compiled graph calls NumPy from threads of its own, so there is one listener for the whole
+process, and whoever listens must see to it that only one model runs at a time.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+from ..arrays import Array
+from ..precoders.design import Design
+from ..system import System
+
+
+class Designed(NamedTuple):
+    """One call of a ``PrecoderOptimizer``."""
+
+    system: System
+    h: Array
+    no: Array
+    a: Array
+    u: Array
+    design: Design  #: with a ``group_size``, of fewer channels than the rest
+    seconds: float
+
+
+class Estimated(NamedTuple):
+    """One call of a ``TwoWayRelayLink`` whose optimizer knew only an estimate of ``h``."""
+
+    system: System
+    h: Array
+    known: Array
+    a: Array
+    u: Array
+    no: Array
+    err_var: Array
+
+
+Report = Designed | Estimated
+#: Gives the context in which a precoder runs, from it and from whether a graph is calling.
+Surrounding = Callable[[Any, bool], AbstractContextManager[Any]]
+
+_listeners: list[tuple[list[Report], Surrounding]] = []
+
+
+@contextlib.contextmanager
+def listening(surrounding: Surrounding) -> Iterator[list[Report]]:
+    """Yields a list, which the blocks fill meanwhile."""
+    received: list[Report] = []
+    _listeners.append((received, surrounding))
+    try:
+        yield received
+    finally:
+        _listeners.pop()
+
+
+def send(report: Report) -> None:
+    """To the listener, if there is one."""
+    for received, _ in _listeners[-1:]:
+        received.append(report)
+
+
+def designing(precoder: Any, *, in_graph: bool) -> AbstractContextManager[Any]:
+    """The context that the listener wants around a precoder's call."""
+    for _, surrounding in _listeners[-1:]:
+        return surrounding(precoder, in_graph)
+    return contextlib.nullcontext()

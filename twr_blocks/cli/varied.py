@@ -1,0 +1,46 @@
+"""From ``--vary NAME=VALUES`` to the argument of ``compare``."""
+
+import contextlib
+import re
+from collections.abc import Collection
+from typing import Any
+
+from .. import checks
+from ..from_text import parse_value
+from .options import numbers_in
+
+#: The flags whose Python names are not just their own with underscores.
+_PYTHON_NAMES = {
+    "pairs": "num_pairs",
+    "relay-ant": "num_relay_ant",
+    "user-ant": "num_user_ant",
+    "symbols": "num_symbols",
+    "bits-per-symbol": "num_bits_per_symbol",
+    "snr": "snr_db",
+    "ebno": "ebno_db",
+}
+
+
+def python_name(name: str, known: Collection[str] = ()) -> str:
+    """Of a flag without its dashes. A Python name stays as it is."""
+    return name if name in known else _PYTHON_NAMES.get(name, name.replace("-", "_"))
+
+
+def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
+    """Values are separated by commas. Each is a Python literal, a word, or a range of numbers."""
+    vary = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        items = [item.strip() for item in re.split(r",(?![^\[]*\])", values)]  # not within a list
+        if not name or not all(items) or python_name(name) in vary:
+            raise checks.refuse("vary", "NAME=VALUE,VALUE,..., each name once", text)
+        vary[python_name(name)] = [value for item in items for value in _values_in(item)]
+    return vary
+
+
+def _values_in(item: str) -> list[Any]:
+    if ":" in item:
+        with contextlib.suppress(ValueError):
+            is_whole = re.fullmatch(r"[-+\d:]+", item)
+            return [int(number) if is_whole else number for number in numbers_in(item)]
+    return [None if item.lower() == "none" else parse_value(item)]

@@ -1,0 +1,31 @@
+"""Values and functions, from the way they are typed on a command line."""
+
+import ast
+import importlib
+import os
+import sys
+from typing import Any
+
+from . import checks
+
+
+def parse_value(text: str) -> Any:
+    """A Python literal, true or false; anything else stays text."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def import_function(name: str, path: str) -> Any:
+    """``module.function``, looking in the working directory too. ``name`` is for the error."""
+    module, _, function = path.replace(":", ".").rpartition(".")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return getattr(importlib.import_module(module), function)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        got = checks.Described(f"{path!r} ({error})")
+        raise checks.refuse(name, "an importable module.function", got) from None

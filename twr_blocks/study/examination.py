@@ -1,0 +1,182 @@
+"""Trying a user's models on a few draws before a sweep counts any.
+
+That shows their output, a batch size, whether their draws are fit for a comparison, whether they
+can run as graphs, and a fingerprint by which a folder knows them again.
+"""
+
+import contextlib
+import random
+import uuid
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..blocks import ops
+from . import model_batch
+from .model import PROBING, Call, Model, Outcome
+from .plan import Plan
+from .reported import measures_per_draw
+from .user_link import UserLink
+
+_PROBE_SIZE = 8
+#: A batch has about so many bits, within the sizes that the built-in link has.
+_BATCH_BITS, _LEAST_BATCH, _MOST_BATCH = 2**18, 16, 512
+#: A probe without errors shows little, so these levels are tried beside those of the sweep.
+_NOISY_LEVELS_DB = (0.0, -10.0, 10.0)
+#: The share by which a graph's decisions and rates may differ from eager ones, through rounding.
+_ROUNDING = 0.02
+
+_UNREPEATABLE = (
+    "does not repeat its draws from a seed, so the precoders meet different ones, the counts "
+    "depend on the workers, and a folder cannot be resumed; draw from Sionna's generators"
+)
+_SAME_BATCHES = (
+    "gives the same draws for different seeds, so every batch repeats the first and the "
+    "intervals are too narrow; do not set a seed inside it"
+)
+_UNPAIRED = "draws other random numbers for each precoder, so they do not meet the same draws"
+
+
+@contextlib.contextmanager
+def examined(plans: list[Plan], h: Array | None, *, to_store: bool) -> Iterator[None]:
+    """Fills in each plan's ``link``. This process keeps the models meanwhile."""
+    sweep_id, faults = uuid.uuid4().hex, set[str]()
+    state = random.getstate()  # Dask draws from it
+    try:
+        for case_id, plan in enumerate(plans):
+            link = plan.link
+            assert link is not None
+            link.sweep_id, link.case_id, link.precision = sweep_id, case_id, ops.config.precision
+            for fault in sorted(_examine(plan, link, h, to_store=to_store) - faults):
+                warnings.warn(f"the model of {link.name} {fault}", stacklevel=5)
+                faults.add(fault)
+        yield
+    finally:
+        model_batch.forget(sweep_id)
+        random.setstate(state)
+
+
+def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> set[str]:
+    """Returns the faults that deserve a warning."""
+    faults, first = set(), None
+    for label in plan.precoders:
+        model = Model(plan, label, link.probe_size or link.batch_size or _PROBE_SIZE, h)
+        if first is None:
+            link.form, link.probe_size = model.form, _probe_size(model)
+        elif model.form != link.form:
+            got = checks.Described(f"{link.form} and {model.form}")
+            raise checks.refuse("link", "models that send the same bits for every precoder", got)
+
+        probe, outcome = _noisy_probe(model)
+        first = first or outcome
+        if not _are_equal(outcome, model.run(probe)):
+            faults.add(_UNREPEATABLE)
+        else:
+            if (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from:
+                faults.add(_UNPAIRED)
+            if outcome.fits_a_graph:
+                _try_graph(model, probe, outcome)
+            varies = outcome.wrong.any() or outcome.sent.any()
+            if varies and _are_equal(outcome, model.run(probe._replace(number=1))):
+                faults.add(_SAME_BATCHES)
+        link.in_graph[label] = model.in_graph
+        if to_store:
+            link.fingerprints[label] = _fingerprint(model)
+        link.batch_size = link.batch_size or _batch_size(model)
+        model_batch.keep(model)
+    return faults
+
+
+def _probe_size(model: Model) -> int:
+    """The small size, unless the model takes only the batch size that was given."""
+    if model.link.batch_size is not None:
+        try:
+            model.prepare(_PROBE_SIZE)
+        except Exception:
+            model.build(model.link.batch_size)
+            return model.link.batch_size
+    return _PROBE_SIZE
+
+
+def _batch_size(model: Model) -> int:
+    """It depends neither on the draws nor on the machine, since the random numbers depend on it."""
+    fitting = 2 ** int(np.log2(max(1, _BATCH_BITS / model.form.bits)))
+    size = int(np.clip(fitting, _LEAST_BATCH, _LEAST_BATCH if model.plan.is_slow else _MOST_BATCH))
+    try:
+        model.prepare(size)
+    except Exception as error:
+        warnings.warn(
+            f"the model of {model.link.name} took {_PROBE_SIZE} draws at once but then not {size} "
+            f"({error}), so the batches stay that small; batch_size sets one size for all calls",
+            stacklevel=1,
+        )
+        model.build(_PROBE_SIZE)
+        return _PROBE_SIZE
+    return size
+
+
+def _probe(model: Model, level_db: float) -> Call:
+    return Call(PROBING, 0, model.link.probe_size, level_db)
+
+
+def _if_it_runs(model: Model, probe: Call) -> Outcome | None:
+    """For calls that the user has not asked for, and that may fail or warn."""
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        return model.run(probe)
+    return None
+
+
+def _noisy_probe(model: Model) -> tuple[Call, Outcome]:
+    """One that has errors, if any can be found, since only they show the noise."""
+    asked = _probe(model, min(model.plan.levels_db))
+    outcome = model.run(asked)
+    for probe in (_probe(model, level_db) for level_db in _NOISY_LEVELS_DB):
+        if outcome.wrong.any():
+            break
+        if (noisier := _if_it_runs(model, probe)) is not None and noisier.wrong.any():
+            return probe, noisier
+    return asked, outcome
+
+
+def _try_graph(model: Model, probe: Call, eager: Outcome) -> None:
+    """Keep the graph if it can be built, and does what the eager model does."""
+    if not model.use_graph():
+        return
+    traced = _if_it_runs(model, probe)
+    if traced is None or not _are_equal(eager, traced, tolerance=_ROUNDING):
+        model.build(probe.size)
+
+
+def _are_equal(first: Outcome, second: Outcome, tolerance: float = 0.0) -> bool:
+    return (
+        np.array_equal(first.sent, second.sent)
+        and np.mean(first.wrong != second.wrong) <= tolerance
+        and bool(np.isclose(_mean_rate(first), _mean_rate(second), rtol=tolerance))
+    )
+
+
+def _mean_rate(outcome: Outcome) -> float:
+    """Of the designs, which shows the channels; zero if there is none."""
+    users = outcome.reports[0].system.num_users if outcome.reports else 0
+    return float(np.mean(measures_per_draw(outcome.reports, 1, np.ones(users)).get("sum_rate", 0)))
+
+
+def _fingerprint(model: Model) -> dict[str, list[float]]:
+    """By level: the mean rate, the bits that are 1, and the errors in each share of the bits."""
+    outcomes: dict[float, Outcome | None] = {
+        level_db: model.run(_probe(model, level_db)) for level_db in model.plan.levels_db
+    }
+    for level_db in set(_NOISY_LEVELS_DB) - set(outcomes):
+        outcomes[level_db] = _if_it_runs(model, _probe(model, level_db))
+    return {
+        str(level_db): [
+            _mean_rate(outcome),
+            float(outcome.sent.sum()),
+            *(float(share.sum()) for share in np.array_split(outcome.wrong.ravel(), _PROBE_SIZE)),
+        ]
+        for level_db, outcome in sorted(outcomes.items())
+        if outcome is not None
+    }

@@ -1,0 +1,144 @@
+"""Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
+
+import warnings
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..results.folder import Folder
+from ..results.record import Case, Point, Record, in_words
+from ..results.tally import SHARPEST, Tally, draws_of
+from .rules import StoppingRules
+
+#: The settings that may change. All others make it another experiment.
+_MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
+
+
+class _MixtureError(Exception):
+    """Says how the stored sweep differs."""
+
+
+def take_over(folder: Folder, fresh: Record, rules: StoppingRules) -> None:
+    """Put the folder's draws into an empty record, and settle which points need more."""
+    if (stored := folder.stored()) is None:
+        return
+    try:
+        recounted = sum(_take_case(old, _same_case(old, fresh), rules) for old in stored.cases)
+        if fresh.has_work_left:  # other code might count differently
+            then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
+            _require_same("version of twr_blocks", then, now)
+        else:
+            fresh.versions = stored.versions
+    except _MixtureError as difference:
+        raise ValueError(
+            f"out: {folder.path} holds a run with other settings ({difference}); "
+            "repeat them or add to them, or choose another folder"
+        ) from None
+    if recounted:
+        warnings.warn(
+            f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
+            f"again; {folder.keep_copy()} keeps the earlier results",
+            stacklevel=3,
+        )
+
+
+def _same_case(old: Case, fresh: Record) -> Case:
+    """The case that is the same experiment. It may be varied now, and not have been before."""
+    differences = []
+    for case in sorted(fresh.cases, key=lambda case: case.values != old.values):
+        try:
+            _require_same("", _experiment(old), _experiment(case))
+        except _MixtureError as difference:
+            differences.append(difference)
+        else:
+            return case
+    if old.values and all(case.values != old.values for case in fresh.cases):
+        raise _MixtureError(f"vary: {in_words(old.values)} is there, and not here")
+    raise differences[0]
+
+
+def _experiment(case: Case) -> dict[str, Any]:
+    """What must stay the same."""
+    fixed: dict[str, Any] = {"link": "built-in", "levels": case.axis}
+    fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
+    if case.link:  # its function may be renamed, but its random numbers depend on the batch size
+        fixed |= {"link": case.link | {"name": None}, "batch_size": case.settings["batch_size"]}
+    return fixed
+
+
+def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
+    """Returns the number of points that have to start again."""
+    _require_included("labels", old.labels, case.labels)
+    _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
+    places = [case.labels.index(label) for label in old.labels]
+    for before, place in zip(old.settings["precoders"], places, strict=True):
+        _require_same_precoder(old, before, case.settings["precoders"][place])
+
+    old_rules = StoppingRules.stored_in(old.settings)
+    same_batches = old.settings["batch_size"] == case.settings["batch_size"]
+    is_repeat = old_rules == rules and len(old.labels) == len(case.labels)
+    points, recounted = {point.level_db: point for point in case.points}, 0
+    for stored in old.points:
+        if stored.most_draws > rules.most_draws:
+            _refuse_fewer("draws", stored.most_draws, rules.most_draws)
+        if not _is_on_the_way(stored, old_rules, rules, same_batches=same_batches):
+            for name in rules.weaker_than(old_rules):
+                _refuse_fewer(name, getattr(old_rules, name), getattr(rules, name))
+            recounted += 1
+            continue
+        point = points[stored.level_db]
+        for place, tally in zip(places, stored.tallies, strict=True):
+            point.tallies[place] = tally if same_batches else _without_history(tally)
+        if is_repeat and stored.status not in ("time", "stop-ber"):
+            point.status = stored.status
+    for point in case.points:
+        rules.settle(case, point)
+    return recounted
+
+
+def _is_on_the_way(
+    point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
+) -> bool:
+    """Whether a fresh run would reach the stored draws. More precoders never end it sooner."""
+    if new.draws is not None or not point.most_draws:
+        return True
+    if not same_batches:  # it would look at the intervals at other moments
+        return False
+    longest = [tally for tally in point.tallies if draws_of(tally) == point.most_draws]
+    return new.is_as_strict_as(old) or any(map(new.never_met_by, longest))
+
+
+def _without_history(tally: Tally) -> Tally:
+    return {name: sums for name, sums in tally.items() if name != SHARPEST}
+
+
+def _refuse_fewer(name: str, stored: Any, asked: Any) -> NoReturn:
+    raise _MixtureError(f"{name}: {stored} there, {asked} here, which would drop draws")
+
+
+def _require_included(name: str, stored: list[Any], asked: list[Any]) -> None:
+    if missing := [item for item in stored if item not in asked]:
+        raise _MixtureError(f"{name}: {missing} are there, and not here")
+
+
+def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, Any]) -> None:
+    name = f"precoders[{stored['label']}]"
+    _require_same(name, stored | {"fingerprint": None}, asked | {"fingerprint": None})
+    by_level = stored.get("fingerprint", {})
+    if isinstance(by_level, list):  # format 1 has only that of the first point
+        by_level = {str(old.points[0].level_db): by_level}
+    for level, then in by_level.items():
+        now = asked.get("fingerprint", {}).get(level, [])
+        # They may differ by single precision on another machine.
+        if len(then) != len(now) or not np.allclose(then, now, rtol=1e-4, atol=1e-12):
+            what = "link: the model" if old.link else f"{name}: the function"
+            raise _MixtureError(f"{what} gives other results now")
+
+
+def _require_same(name: str, stored: Any, asked: Any) -> None:
+    """A setting that only a later release knows does not count."""
+    if isinstance(stored, dict) and isinstance(asked, dict) and not name.endswith("arguments"):
+        for key, value in stored.items():
+            _require_same(f"{name}.{key}".lstrip("."), value, asked.get(key))
+    elif stored != asked:
+        raise _MixtureError(f"{name}: {str(stored)[:80]} there, {str(asked)[:80]} here")

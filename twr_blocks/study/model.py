@@ -1,0 +1,153 @@
+"""A user's model for one precoder, run so that its random numbers follow from the seed alone."""
+
+import contextlib
+import itertools
+import math
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..blocks import ops, reports
+from ..blocks.given_channels import GivenChannels
+from ..blocks.link import TwoWayRelayLink
+from ..blocks.rayleigh import RayleighChannel
+from ..precoders.custom import Custom
+from .model_output import sent_and_decided
+from .plan import Plan
+from .streams import seeded
+from .user_link import Form, UserLink, accepts
+
+#: What random numbers are for. With the seed and a number, this keys them.
+BUILDING, WARMING_UP, PROBING, COUNTING = range(4)
+#: The generators and the blocks' reports are global, so a process runs one model at a time.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class Call(NamedTuple):
+    """One call of a model."""
+
+    purpose: int
+    number: int  #: of the batch or the probe
+    size: int
+    level_db: float  #: on the plan's axis
+
+
+class Outcome(NamedTuple):
+    """Of one call."""
+
+    sent: Array  #: [draws, ..., k]
+    wrong: Array  #: the same
+    reports: list[reports.Report]
+    #: Only of a probe: the final states of the generators that it has drawn from, by name.
+    drawn_from: dict[str, bytes]
+    fits_a_graph: bool  #: whether a graph could draw from all of those
+
+
+class Model:
+    """It is built, and called once, under fixed seeds: both may draw weights or an interleaver.
+
+    ``channels`` are those of the next calls, if the sweep has its own.
+    """
+
+    def __init__(self, plan: Plan, label: str, size: int, channels: Array | None) -> None:
+        assert plan.link is not None
+        self.plan, self.label, self.channels = plan, label, channels
+        self.link: UserLink = plan.link
+        self.build(size)
+
+    def build(self, size: int) -> None:
+        """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
+        with _ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
+            ops.config.precision = self.link.precision
+            self._feed = GivenChannels(self.plan.system)
+            model = self._new_model()
+        self._call = _by_position(model)
+        self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
+        self.form = Form((), None, None)
+        if isinstance(model, TwoWayRelayLink):
+            width = model.num_bits_per_symbol
+            self.form = Form((), width * model.coderate, width if model.encoder is None else None)
+        elif self.plan.axis != "ebno_db":
+            expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
+            raise checks.refuse("ebno_db", expected, None)
+        first = self.run(Call(WARMING_UP, 0, size, self.plan.levels_db[0]))
+        self.form = self.form._replace(shape=first.sent.shape[1:])
+
+    def use_graph(self) -> bool:
+        """From now on, if the framework has one."""
+        if (run := ops.graph_runner(self._call)) is not None:
+            self._run, self.in_graph = run, True
+        return self.in_graph
+
+    def prepare(self, size: int) -> None:
+        """For calls with this batch size."""
+        if size != self._size and not self.in_graph:
+            self.build(size)
+
+    def run(self, call: Call) -> Outcome:
+        """Call the model, and check what it returns."""
+        key, is_probe = [self.plan.seed, call.purpose, call.number], call.purpose == PROBING
+        with _ONE_AT_A_TIME:
+            self.prepare(call.size)
+            if self.channels is not None:  # too few are repeated, on draws that nobody counts
+                self._feed.h = self.channels[np.arange(call.size) % len(self.channels)]
+            with seeded(key) as generators, reports.listening(_own_streams(key)) as received:
+                ops.config.precision = self.link.precision
+                before = generators.states() if is_probe else {}
+                output = self._run(call.size, self._ebno_db(call.level_db))
+                after = generators.states() if is_probe else {}
+        sent, decided = sent_and_decided(output, call.size)
+        if self.form.shape not in ((), sent.shape[1:]):
+            expected = f"a model whose draws keep their shape, {list(self.form.shape)}"
+            raise checks.refuse("link", expected, list(sent.shape[1:]))
+        drawn_from = {name: state for name, state in after.items() if state != before[name]}
+        fits_a_graph = all(generators.streams[name].lives_in_graphs for name in drawn_from)
+        return Outcome(sent, sent != decided, received, drawn_from, fits_a_graph)
+
+    def _ebno_db(self, level_db: float) -> float:
+        if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
+            return level_db
+        return level_db - 10 * math.log10(self.form.bits_per_channel_use)
+
+    def _new_model(self) -> Any:
+        link, system, precoder = self.link, self.plan.system, self.plan.for_user_link[self.label]
+        takes_feed = self.channels is not None and "channel" in link.parameter_names
+        feed = {"channel": self._feed} if takes_feed else {}
+        model = link.function(system, precoder, **link.arguments, **feed)
+        if not callable(model):
+            expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
+            raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
+        if self.channels is not None and not takes_feed:
+            if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
+                expected = "a link with an argument named channel, through which they can enter"
+                raise checks.refuse("channels", expected, checks.Described(link.name))
+            model.channel = self._feed
+        return model
+
+
+def _by_position(model: Any) -> Callable[[Any, Any], Any]:
+    """``sim_ber`` passes both arguments by keyword, but a model may have other names for them."""
+    body = getattr(model, "call", model)
+    if accepts(model, batch_size=1, ebno_db=1) and accepts(body, batch_size=1, ebno_db=1):
+        return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
+    if not (accepts(model, 1, 1) and accepts(body, 1, 1)):
+        got = checks.Described("one with other arguments")
+        raise checks.refuse("link", "a model that takes (batch_size, ebno_db)", got)
+    return lambda batch_size, ebno_db: model(batch_size, ebno_db)
+
+
+def _own_streams(key: list[int]) -> reports.Surrounding:
+    """A user's precoder may draw random numbers. It must not shift the bits and the noise."""
+    calls = itertools.count(1)
+
+    def surrounding(precoder: Any, in_graph: bool) -> AbstractContextManager[Any]:
+        if not isinstance(precoder, Custom):
+            return contextlib.nullcontext()
+        return seeded([*key, next(calls)], beside_a_graph=in_graph)
+
+    return surrounding

@@ -1,0 +1,63 @@
+"""One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
+
+import threading
+
+from ..arrays import Array
+from ..results.tally import Tally
+from .counting import design_tally, error_tally
+from .model import COUNTING, Call, Model
+from .plan import Plan
+from .reported import design_seconds, measures_per_draw
+
+_SWEEPS_KEPT = 2  # by a worker, which is never told that one has ended
+#: By sweep, and then by case and label.
+_models: dict[str, dict[tuple[int, str], Model]] = {}
+_lock = threading.RLock()
+
+
+def keep(model: Model) -> None:
+    """For the batches that this process will run."""
+    with _lock:
+        _models.setdefault(model.link.sweep_id, {})[model.link.case_id, model.label] = model
+        for old in list(_models)[:-_SWEEPS_KEPT]:
+            forget(old)
+
+
+def forget(sweep_id: str) -> None:
+    """Free a sweep's models."""
+    with _lock:
+        _models.pop(sweep_id, None)
+
+
+def model_tally(plan: Plan, label: str, level_db: float, numbers: range, h: Array | None) -> Tally:
+    """Of the draws with these numbers, which lie in one batch; ``h`` are that batch's channels.
+
+    A model's random numbers depend on its batch size. So it always runs the whole batch, and a
+    sweep with more draws later finds the same ones in the same places.
+    """
+    size = plan.batch_size()
+    batch, first = divmod(numbers.start, size)
+    with _lock:
+        model = _model_for(plan, label, h)
+        model.channels = h
+        outcome = model.run(Call(COUNTING, batch, size, level_db))
+
+    counted, users, form = slice(first, first + len(numbers)), plan.system.num_users, model.form
+    has_users = form.shape[-2:-1] == (users,)
+    tally = error_tally(outcome.wrong[counted], numbers, users if has_users else None, form.width)
+    if measures := measures_per_draw(outcome.reports, size, plan.weights):
+        seconds = design_seconds(outcome.reports) * len(numbers) / size
+        tally |= design_tally({name: values[counted] for name, values in measures.items()}, seconds)
+    return tally
+
+
+def _model_for(plan: Plan, label: str, h: Array | None) -> Model:
+    link = plan.link
+    assert link is not None
+    if (model := _models.get(link.sweep_id, {}).get((link.case_id, label))) is None:
+        in_graph = link.in_graph[label]
+        model = Model(plan, label, link.probe_size if in_graph else plan.batch_size(), h)
+        if in_graph:
+            model.use_graph()
+        keep(model)
+    return model

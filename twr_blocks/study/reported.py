@@ -1,0 +1,57 @@
+"""The design columns of a user's model, from what its blocks have reported."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..blocks.reports import Designed, Estimated, Report
+from .counting import Measures, measures_of, rates_and_power, with_truth
+from .true_channel import Knowledge, on_true_channel
+
+
+def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Measures:
+    """Each draw's mean over its subcarriers, and over several calls of an optimizer.
+
+    It is empty if there was no call, or if the designs cannot be shared out among the draws.
+    """
+    calls: list[Measures] = []
+    for report in reports:
+        if report.system.num_users != len(weights):
+            return {}
+        if isinstance(report, Designed):
+            calls.append(_of_call(report, weights))
+        else:  # it follows its optimizer's report
+            calls[-1] = with_truth(calls[-1], *_on_true_channel(report), weights)
+    if not calls or any(not v.size or v.size % draws for call in calls for v in call.values()):
+        return {}
+    return {
+        name: np.concatenate([call[name].reshape(draws, -1) for call in calls], 1).mean(1)
+        for name in calls[0]
+    }
+
+
+def design_seconds(reports: list[Report]) -> float:
+    """Of all calls together."""
+    return sum(report.seconds for report in reports if isinstance(report, Designed))
+
+
+def _of_call(report: Designed, weights: Array) -> Measures:
+    measures = measures_of(report.design, weights)
+    if report.design.a.shape == report.a.shape:
+        return measures
+    return measures | rates_and_power(*_on_true_channel(report), weights)  # groups share a design
+
+
+def _on_true_channel(report: Report) -> tuple[Array, Array]:
+    """The SINRs and the relay's power, with one batch axis."""
+    leading = report.h.shape[:-3]
+
+    def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
+        own = array.shape[array.ndim - own_axes :]
+        return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
+
+    estimate = None
+    if isinstance(report, Estimated):
+        estimate = Knowledge(flat(report.known, 3), flat(report.err_var, 0, float))
+    h, a, u, no = flat(report.h, 3), flat(report.a, 2), flat(report.u, 2), flat(report.no, 0, float)
+    seen, relay_power = on_true_channel(report.system, h, a, u, no, estimate)
+    return seen.sinr(report.system), relay_power

@@ -1,0 +1,79 @@
+"""The ``link=`` of a sweep: a user's function that builds a model, and what is known of that."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..system import System
+
+_EXPECTED = "a function of (system, precoder) that returns a model"
+
+
+class Form(NamedTuple):
+    """Of a model's output. It is the same for every precoder."""
+
+    shape: tuple[int, ...]  #: of one draw's bits
+    bits_per_channel_use: float | None  #: the SNR over Eb/N0; only a TwoWayRelayLink tells it
+    width: int | None  #: the bits of a QAM symbol, if the output is known to be uncoded
+
+    @property
+    def bits(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(kw_only=True)
+class UserLink:
+    """``examine`` fills in all but the first three fields, before any worker gets this."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]  #: its keyword arguments
+    batch_size: int | None
+    sweep_id: str = ""  #: under which a process keeps the models that it has built
+    case_id: int = 0
+    precision: str = "single"  #: Sionna's, in the calling process
+    probe_size: int = 0  #: the batch size of the calls that are not counted
+    form: Form = field(default=Form((), None, None))
+    in_graph: dict[str, bool] = field(default_factory=dict)  #: by the precoder's label
+    fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: likewise
+
+    def __post_init__(self) -> None:
+        if self.batch_size is not None:
+            self.batch_size = checks.count("batch_size", self.batch_size)
+        if not callable(self.function):
+            raise checks.refuse("link", _EXPECTED, self.function)
+        is_block = not isinstance(self.function, type) and hasattr(self.function, "call")
+        if is_block or "ebno_db" in self.parameter_names:
+            got = checks.Described("a model; wrap it, so that it is built for each precoder")
+            raise checks.refuse("link", _EXPECTED, got)
+        if not accepts(self.function, System(), "mmse", **self.arguments):
+            names = ", ".join(["system", "precoder", *self.arguments])
+            got = checks.Described(f"{self.name}({', '.join(self.parameter_names)})")
+            raise checks.refuse("link", f"a function of ({names}) that returns a model", got)
+
+    @property
+    def name(self) -> str:
+        function = getattr(self.function, "func", self.function)  # of a functools.partial
+        return getattr(function, "__name__", type(function).__name__)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        try:
+            return list(inspect.signature(self.function).parameters)
+        except (TypeError, ValueError):
+            return []
+
+
+def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
+    """Whether a call with these arguments fits the signature, as far as that can be known."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True
