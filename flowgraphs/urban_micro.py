@@ -52,7 +52,7 @@ def urban_micro(system, precoder):
     return model
 
 
-names, sweep = ["max-sum-rate", "mmse", "zf"], {"ebno_db": range(4, 21, 4), "draws": 1024}
+names, sweep = ["max-sum-rate", "mmse", "zf"], {"ebno_db": range(6, 19, 3), "draws": 1024}
 if "--quick" in sys.argv:
     names, sweep = ["mmse"], {"ebno_db": [8], "draws": 8, "batch_size": 8}
 results = twr.compare(twr.System(2, 4), names, link=urban_micro, **sweep)

@@ -29,7 +29,8 @@ def scratch(tmp_path, monkeypatch, seeded):
 
 
 def marked(script):
-    return pytest.param(script, marks=[pytest.mark.slow] if "learned" in script.stem else [])
+    is_slow = script.stem.startswith(("learned", "urban", "coded", "ofdm", "relay"))
+    return pytest.param(script, marks=[pytest.mark.slow] if is_slow else [])
 
 
 @pytest.mark.parametrize("script", [marked(s) for s in SCRIPTS], ids=lambda path: path.stem)

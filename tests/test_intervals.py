@@ -78,3 +78,13 @@ def test_the_meter_takes_the_first_axis_as_the_draws():
     assert meter.interval() == pytest.approx(rate_estimate(sample(wrong.mean((1, 2, 3))), 48))
     blocks = wrong.any(-1).mean((1, 2))
     assert meter.interval("bler") == pytest.approx(rate_estimate(sample(blocks), 6, guessing=1))
+
+
+def test_a_block_error_rate_near_one_allows_for_the_good_draws_that_it_missed():
+    """Of 200 blocks, 1% are right; but one draw in 300 has no wrong one."""
+    rng, truth, hits = np.random.default_rng(0), 0.99 * 299 / 300, 0
+    for _ in range(1000):
+        rates = rng.binomial(200, 0.99, 200) / 200 * (rng.random(200) > 1 / 300)
+        _, low, high = rate_estimate(sample(rates), 200, 1.0)
+        hits += low <= truth <= high
+    assert hits >= 950

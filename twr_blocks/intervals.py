@@ -13,6 +13,7 @@ _TAIL = 0.025
 _FEWEST_FOR_STUDENT = 30
 #: The skew that is allowed for, per unit of standard deviation over mean. A log-normal has 3 to 4.
 _SKEW_PER_SPREAD = 4
+_NEARLY_ALL = 0.9
 #: A rate that is computed, not counted, is taken as counted on this many bits per draw.
 UNCOUNTED = 10**12
 
@@ -94,7 +95,8 @@ def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estima
     This is the Clopper-Pearson interval for the number of independent trials that would vary as
     much as these draws do, after Korn and Graubard. A few deep fades can make most of the errors,
     and nothing in a sample shows that it has missed them. So the upper end counts one more draw,
-    on which the receivers can only guess and have the error rate ``guessing``.
+    on which the receivers can only guess and have the error rate ``guessing``. Where nearly all
+    blocks are wrong, the rare draws are the good ones, and the lower end counts one of those.
 
     With no errors, the upper end is the limit on the share of draws that have any.
     """
@@ -107,6 +109,8 @@ def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estima
     high = _beta_quantile(wrong + 1, right, 1 - _TAIL)
     wrong, right = _binomial_equivalent(rates.with_draw(max(rates.largest, guessing)), trials)
     high = max(high, _beta_quantile(wrong, right, 1 - _TAIL))
+    if rates.mean > _NEARLY_ALL:
+        low = min(low, _beta_quantile(*_binomial_equivalent(rates.with_draw(0.0), trials), _TAIL))
     return Estimate(rates.mean, min(low, rates.mean), max(high, rates.mean))
 
 

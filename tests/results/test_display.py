@@ -77,3 +77,9 @@ def test_any_varied_quantity_goes_on_the_x_axis(varied):
     assert len(curves(ax)) == 2 * 6
     with pytest.raises(ValueError, match="panels: expected one of num_relay_ant, distributed"):
         varied.plot(panels="snr_db")
+
+
+def test_a_lone_point_shows_its_interval():
+    results = twr.compare(SYSTEM, "zf", 10, metric="rate", draws=9)
+    (bar,) = results.plot().axes[0].collections[-1].get_segments()
+    assert list(bar[:, 1]) == [results.rows()[0][f"sum_rate_{end}"] for end in ("low", "high")]

@@ -89,6 +89,15 @@ def test_a_cluster_without_workers_keeps_the_time_limit(command):
     assert status == 0 and "skipped" in out
 
 
+def test_work_that_cannot_be_sent_says_why():
+    lock = threading.Lock()
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        pytest.raises(ValueError, match=r"can be pickled.*cannot pickle '_thread\.lock'"),
+    ):
+        twr.compare(SYSTEM, lambda *_: lock and np.eye(4), 0, client=cluster.scheduler_address)
+
+
 @pytest.mark.slow
 def test_a_scheduler_that_goes_away(tmp_path):
     code = f"""if True:

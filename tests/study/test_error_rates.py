@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from framework import TORCH, graph
 from helpers import coloured, enumerated_ber, rayleigh
 from scipy import integrate
 from scipy.special import ndtr
 
 import twr_blocks as twr
+from twr_blocks.blocks import ops
 
 
 @pytest.mark.slow
@@ -27,6 +29,44 @@ def test_the_interval_covers_a_known_ber():
         counted += row["ber_low"] <= truth <= row["ber_high"]
         computed += row["ber_computed_low"] <= truth <= row["ber_computed_high"]
     assert 180 <= counted <= 198 and 180 <= computed <= 198
+
+
+class Twice:
+    """A repetition code."""
+
+    k, n = 16, 32
+
+    def __call__(self, bits):
+        return ops.concat([bits, bits], -1)
+
+
+@pytest.mark.slow
+def test_the_intervals_of_a_coded_link_cover():
+    """The same system. Adding both copies' LLRs doubles the SINR, so a block's bits are wrong
+    independently, with a known chance."""
+    system, no = twr.System(1, 1), 10**-2.2
+
+    def mean_of(rate):
+        logs, step = np.linspace(-25, 4, 600, retstep=True)
+        own, partner = np.exp(logs)[:, None], np.exp(logs)
+        sinr = own * partner / (no * (2 * own + partner + no))
+        density = own * partner * np.exp(-own - partner)
+        return (rate(ndtr(-np.sqrt(2 * sinr))) * density).sum() * step**2
+
+    truths = {"ber": mean_of(lambda p: p), "bler": mean_of(lambda p: 1 - (1 - p) ** Twice.k)}
+    code = {"encoder": Twice(), "decoder": lambda llr: llr[..., :16] + llr[..., 16:]}
+    link = twr.TwoWayRelayLink(system, "scaled-identity", **code)
+    model = link if TORCH else graph(link)  # traced once for all seeds
+    rows = [
+        twr.compare(
+            system, "mmse", ebno_db=22, link=lambda *_: model, draws=1000, seed=seed
+        ).rows()[0]
+        for seed in range(100)
+    ]
+    for name, truth in truths.items():
+        assert sum(row[f"{name}_low"] <= truth <= row[f"{name}_high"] for row in rows) >= 92
+        assert np.mean([row[name] for row in rows]) == pytest.approx(truth, rel=0.06)
+        assert np.median([row[f"{name}_high"] / row[f"{name}_low"] for row in rows]) < 3.5
 
 
 def test_the_computed_ber_allows_for_the_fades_that_it_missed():

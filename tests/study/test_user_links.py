@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from framework import TORCH, array, framework_normal, framework_seed, tensor
+from framework import TORCH, array, framework_normal, framework_seed, graph, tensor
 from helpers import assert_same_rows, counts, rayleigh
 from scipy.special import ndtr
 from sionna.phy import config
@@ -229,11 +229,13 @@ def test_the_links_arguments_can_be_varied(tmp_path):
 
 def test_the_gain_at_a_block_error_rate():
     def link(system, precoder):
-        return bpsk(system, precoder, gain=1.0 if precoder == "mmse" else np.sqrt(0.5))
+        return bpsk(system, precoder, gain=1.0 if precoder == "mmse" else 10 ** (-2.25 / 20))
 
-    results = twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=range(2, 11), link=link, draws=3000)
+    results = twr.compare(
+        SYSTEM, ["mmse", "zf"], ebno_db=np.arange(3, 8, 0.5), link=link, draws=3000
+    )
     gain = results.gain("mmse", "zf", bler=0.1)
-    assert gain.low < 10 * np.log10(2) < gain.high < gain.low + 0.3
+    assert gain.low < 2.25 < gain.high < gain.low + 0.3
 
 
 def test_a_model_that_takes_only_its_first_batch_size():
@@ -280,6 +282,27 @@ def test_a_model_of_sionnas_blocks_runs_as_a_graph():
 
     twr.compare(SYSTEM, "zf", ebno_db=0, link=link, draws=512 * 20)
     assert len(eager_calls) < 10 and not all(eager_calls)
+
+
+@pytest.mark.slow
+def test_a_model_that_its_author_has_compiled():
+    def link(system, precoder):
+        return graph(short(system, precoder))
+
+    results = twr.compare(
+        SYSTEM, {"a": "mmse", "b": "mmse"}, ebno_db=3, link=link, draws=8, batch_size=8
+    )
+    assert results["a"]["bit_errors"] == results["b"]["bit_errors"] > 0
+    assert results["a"]["sum_rate"] == results["b"]["sum_rate"] > 0
+
+
+def test_weights_that_a_first_call_draws_are_no_fault():
+    def link(system, precoder):
+        gain = functools.cache(lambda: 1 + GENERATORS["numpy"]([]) / 9)
+        return lambda n, ebno_db: bpsk(system, precoder, gain=gain())(n, ebno_db)
+
+    results = twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=0, link=link, draws=600)
+    assert results["mmse"]["bit_errors"] == results["zf"]["bit_errors"]
 
 
 def test_draws_that_cannot_be_compared_get_a_warning():

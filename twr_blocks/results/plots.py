@@ -139,6 +139,9 @@ def _draw_curve(ax: Any, x: Array, estimates: Array, quantity: str, look: dict[s
     colour = line.get_color()
     low = np.maximum(low, value / 100)  # an end near zero would stretch the axis
     ax.fill_between(x, low, high, where=~no_errors, color=colour, alpha=0.2, linewidth=0)
+    in_band = np.r_[False, np.isfinite(value) & ~no_errors, False]
+    if (alone := in_band[1:-1] & ~in_band[:-2] & ~in_band[2:]).any():  # its band has no width
+        ax.vlines(x[alone], low[alone], high[alone], color=colour, alpha=0.3, linewidth=5)
     if no_errors.any():
         ax.plot(x[no_errors], high[no_errors], color=colour, **_ARROW)
         if all(other.get_label() != _NO_ERRORS for other in ax.lines):

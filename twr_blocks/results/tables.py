@@ -48,7 +48,7 @@ def as_table(record: Record) -> str:
             "its interval leaves out the error of that."
         )
     if record.first.link and "sum rate" in columns:
-        notes.append("Sum rate, SINR and power are those of the designs, with a linear relay.")
+        notes.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
     return table + "\n" + " ".join(notes)
 
 

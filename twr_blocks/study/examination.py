@@ -70,9 +70,12 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
             got = checks.Described(f"{link.form} and {model.form}")
             raise checks.refuse("link", "models that send the same bits for every precoder", got)
 
-        probe, outcome = _noisy_probe(model)
+        probe, earlier = _noisy_probe(model)
+        outcome = model.run(probe)
+        if not _are_equal(earlier, outcome):  # a very first call may draw more, for its weights
+            earlier, outcome = outcome, model.run(probe)
         first = first or outcome
-        if not _are_equal(outcome, model.run(probe)):
+        if not _are_equal(earlier, outcome):
             faults.add(_UNREPEATABLE)
         else:
             if (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from:
@@ -131,14 +134,11 @@ def _if_it_runs(model: Model, probe: Call) -> Outcome | None:
 
 def _noisy_probe(model: Model) -> tuple[Call, Outcome]:
     """One that has errors, if any can be found, since only they show the noise."""
-    asked = _probe(model, min(model.plan.levels_db))
-    outcome = model.run(asked)
-    for probe in (_probe(model, level_db) for level_db in _NOISY_LEVELS_DB):
-        if outcome.wrong.any():
-            break
+    for level_db in () if model.first.wrong.any() else _NOISY_LEVELS_DB:
+        probe = _probe(model, level_db)
         if (noisier := _if_it_runs(model, probe)) is not None and noisier.wrong.any():
             return probe, noisier
-    return asked, outcome
+    return _probe(model, min(model.plan.levels_db)), model.first
 
 
 def _try_graph(model: Model, probe: Call, eager: Outcome) -> None:

@@ -20,10 +20,10 @@ from ..precoders.custom import Custom
 from .model_output import sent_and_decided
 from .plan import Plan
 from .streams import seeded
-from .user_link import Form, UserLink, accepts
+from .user_link import Form, UserLink, accepts, body_of
 
 #: What random numbers are for. With the seed and a number, this keys them.
-BUILDING, WARMING_UP, PROBING, COUNTING = range(4)
+BUILDING, PROBING, COUNTING = range(3)
 #: The generators and the blocks' reports are global, so a process runs one model at a time.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -51,7 +51,8 @@ class Outcome(NamedTuple):
 class Model:
     """It is built, and called once, under fixed seeds: both may draw weights or an interleaver.
 
-    ``channels`` are those of the next calls, if the sweep has its own.
+    ``channels`` are those of the next calls, if the sweep has its own. ``first`` is the outcome
+    of that one call, at the lowest level.
     """
 
     def __init__(self, plan: Plan, label: str, size: int, channels: Array | None) -> None:
@@ -75,8 +76,8 @@ class Model:
         elif self.plan.axis != "ebno_db":
             expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
             raise checks.refuse("ebno_db", expected, None)
-        first = self.run(Call(WARMING_UP, 0, size, self.plan.levels_db[0]))
-        self.form = self.form._replace(shape=first.sent.shape[1:])
+        self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
+        self.form = self.form._replace(shape=self.first.sent.shape[1:])
 
     def use_graph(self) -> bool:
         """From now on, if the framework has one."""
@@ -132,7 +133,7 @@ class Model:
 
 def _by_position(model: Any) -> Callable[[Any, Any], Any]:
     """``sim_ber`` passes both arguments by keyword, but a model may have other names for them."""
-    body = getattr(model, "call", model)
+    body = body_of(model)
     if accepts(model, batch_size=1, ebno_db=1) and accepts(body, batch_size=1, ebno_db=1):
         return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
     if not (accepts(model, 1, 1) and accepts(body, 1, 1)):

@@ -44,7 +44,9 @@ class UserLink:
             self.batch_size = checks.count("batch_size", self.batch_size)
         if not callable(self.function):
             raise checks.refuse("link", _EXPECTED, self.function)
-        is_block = not isinstance(self.function, type) and hasattr(self.function, "call")
+        is_block = (
+            not isinstance(self.function, type) and body_of(self.function) is not self.function
+        )
         if is_block or "ebno_db" in self.parameter_names:
             got = checks.Described("a model; wrap it, so that it is built for each precoder")
             raise checks.refuse("link", _EXPECTED, got)
@@ -64,6 +66,11 @@ class UserLink:
             return list(inspect.signature(self.function).parameters)
         except (TypeError, ValueError):
             return []
+
+
+def body_of(model: Any) -> Any:
+    """The method that a block, a Keras model or a PyTorch module runs; or else the callable."""
+    return getattr(model, "call", None) or getattr(model, "forward", model)
 
 
 def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:

@@ -54,8 +54,15 @@ class _DaskPool(Pool):
         return 2 * max(1, self._threads())
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Any:
-        with self._explaining():
-            return self.client.submit(function, *args, pure=False)
+        try:
+            with self._explaining():
+                return self.client.submit(function, *args, pure=False)
+        except TypeError as error:
+            if "serialize" not in str(error):
+                raise
+            expected = "a link and precoders that can be pickled; build what they hold inside them"
+            got = checks.Described(f"one that cannot ({error.__cause__})")
+            raise checks.refuse("workers", expected, got) from None
 
     def result(self, job: Any, deadline: float) -> Any:
         while not self._ends_soon(job):

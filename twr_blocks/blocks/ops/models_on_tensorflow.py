@@ -9,6 +9,7 @@ from sionna.phy import config
 from tensorflow.python.eager import context
 
 from ...arrays import Array
+from .on_tensorflow import traced_once
 from .stream import Stream
 
 Runner = Callable[[int, float], Any]
@@ -22,7 +23,7 @@ def eager_runner(model: Callable[[Any, Any], Any]) -> Runner:
 
 
 def graph_runner(model: Callable[[Any, Any], Any]) -> Runner | None:
-    return eager_runner(tf.function(model))
+    return eager_runner(traced_once(model, autograph=True))
 
 
 def framework_streams() -> dict[str, Stream]:

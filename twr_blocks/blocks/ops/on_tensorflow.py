@@ -76,7 +76,9 @@ def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
 
 
-def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+def traced_once(
+    function: Callable[..., Tensor], *, autograph: bool = False
+) -> Callable[..., Tensor]:
     graphs: list[Any] = []
 
     def spec(tensor: Tensor) -> Any:
@@ -87,7 +89,7 @@ def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
     def run(*inputs: Any) -> Tensor:
         if not graphs:
             specs = tf.nest.map_structure(spec, inputs)
-            graphs.append(tf.function(function, autograph=False).get_concrete_function(*specs))
+            graphs.append(tf.function(function, autograph=autograph).get_concrete_function(*specs))
         return graphs[0](*inputs)
 
     return run
@@ -138,3 +140,4 @@ def note_inherited_stream() -> None:
 
 def leave_inherited_stream() -> None:
     """Likewise."""
+    return  # AutoGraph warns of a function that has only a docstring
