@@ -82,7 +82,7 @@ def test_a_link_by_its_import_path(command, tmp_path, monkeypatch):
         "def short(system, precoder, block_length):\n"
         "    return twr.TwoWayRelayLink(system, precoder, num_symbols=block_length)"
     )
-    line = "ber --link my_links.short --vary block-length=4 --ebno 0:8:24 --draws 100 --out run"
+    line = "ber --link my_links.short --vary block-length=4 --ebno 0:4:28 --draws 100 --out run"
     status, out, _ = command(line + " --precoder mmse --precoder zf --batch-size 50")
     assert status == 0 and "Eb/N0 dB" in out and "BLER" in out
     assert "Gain of mmse over zf at a BLER of 0.1 with block_length = 4: +" in out

@@ -83,3 +83,8 @@ def test_a_lone_point_shows_its_interval():
     results = twr.compare(SYSTEM, "zf", 10, metric="rate", draws=9)
     (bar,) = results.plot().axes[0].collections[-1].get_segments()
     assert list(bar[:, 1]) == [results.rows()[0][f"sum_rate_{end}"] for end in ("low", "high")]
+
+
+def test_a_plot_that_cannot_be_saved_names_its_own_path(varied, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"nowhere/plot\.png'$"):
+        varied.plot(tmp_path / "nowhere" / "plot.png")

@@ -56,7 +56,11 @@ def test_the_intervals_of_a_coded_link_cover():
     truths = {"ber": mean_of(lambda p: p), "bler": mean_of(lambda p: 1 - (1 - p) ** Twice.k)}
     code = {"encoder": Twice(), "decoder": lambda llr: llr[..., :16] + llr[..., 16:]}
     link = twr.TwoWayRelayLink(system, "scaled-identity", **code)
-    model = link if TORCH else graph(link)  # traced once for all seeds
+    traced = link if TORCH else graph(link)
+
+    def model(batch_size, ebno_db):  # int() keeps each sweep from tracing it again
+        return traced(int(batch_size), ebno_db)
+
     rows = [
         twr.compare(
             system, "mmse", ebno_db=22, link=lambda *_: model, draws=1000, seed=seed

@@ -69,6 +69,12 @@ def test_a_point_that_a_fresh_run_would_end_sooner_is_counted_again(tmp_path):
     assert counts(twr.load_results(tmp_path / "results.1.json")) == counts(before)
 
 
+def test_leaving_out_the_draws_by_mistake_drops_none(tmp_path):
+    sweep(tmp_path, metric="ber", draws=1500)
+    with pytest.raises(ValueError, match="these rules could end every point sooner"):
+        sweep(tmp_path, metric="ber")
+
+
 def test_a_precoder_that_is_interrupted_while_it_catches_up(tmp_path):
     calls = []
 

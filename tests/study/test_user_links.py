@@ -221,10 +221,15 @@ def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
 
 def test_the_links_arguments_can_be_varied(tmp_path):
     options = {"precoders": "zf", "ebno_db": [0, 3], "draws": 50}
-    results = twr.compare(SYSTEM, link=bpsk, vary={"gain": [1, 0.5]}, out=tmp_path, **options)
+    twr.compare(SYSTEM, link=bpsk, out=tmp_path, **options)  # its gain of 1 is the default
+    results = twr.compare(
+        SYSTEM, link=bpsk, vary={"gain": [1, 0.5, np.inf]}, out=tmp_path, **options
+    )
     own = twr.compare(SYSTEM, link=functools.partial(bpsk, gain=0.5), **options)
-    assert_same_rows(results.rows()[2:], own.rows())
-    assert counts(twr.load_results(tmp_path)) == counts(results)
+    assert_same_rows(results.rows()[2:4], own.rows())
+    assert counts(stored := twr.load_results(tmp_path)) == counts(results)
+    assert list(stored["zf"]["gain"][::2]) == [1, 0.5, np.inf]
+    assert stored.plot(x="gain").axes[0].get_xticklabels()[-1].get_text() == "inf"
 
 
 def test_the_gain_at_a_block_error_rate():
@@ -320,6 +325,29 @@ def test_draws_that_cannot_be_compared_get_a_warning():
             twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=20, link=link, draws=4)
 
 
+def test_a_model_with_a_seeded_generator_of_its_own_adds_nothing_to_a_folder(tmp_path):
+    def link(system, precoder):
+        return bpsk(system, precoder, np.random.default_rng(1).standard_normal)
+
+    options = {"precoders": "zf", "ebno_db": 0, "link": link, "out": tmp_path}
+    with pytest.warns(UserWarning, match="does not repeat"):
+        twr.compare(SYSTEM, draws=512, **options)
+        with pytest.raises(ValueError, match="draws might count twice"):
+            twr.compare(SYSTEM, draws=1024, **options)
+
+
+@pytest.mark.slow
+def test_channels_enter_through_an_argument_and_another_system_gets_a_warning():
+    def link(system, precoder, channel):
+        return short(twr.System(relay_power=2), precoder, channel=channel)
+
+    h = rayleigh(SYSTEM, 11)
+    with pytest.warns(UserWarning, match="designs for another System"):
+        own = twr.compare(SYSTEM, "zf", 9, link=link, channels=h, batch_size=8)
+    wanted = twr.compare(twr.System(relay_power=2), "zf", 9, metric="rate", channels=h)
+    assert own["zf"]["sum_rate"] == pytest.approx(wanted["zf"]["sum_rate"], rel=1e-5)
+
+
 def returning(make):
     return lambda system, precoder: lambda n, ebno_db: make(np.ones((int(n), 4)))
 
@@ -349,6 +377,10 @@ def returning(make):
         ({"metric": "rate"}, "link: expected none unless the metric is ber"),
         ({"num_symbols": 8}, "num_symbols: expected none beside a link"),
         ({"vary": {"colour": [1]}}, r"a function of \(system, precoder, colour\)"),
+        (
+            {"link": lambda *given, channel: bpsk(*given), "channels": rayleigh(SYSTEM, 2)},
+            "a link that calls the channel",
+        ),
         ({"vary": {"bits": [1]}}, "not also a column"),
         ({"channels": rayleigh(SYSTEM, 2)}, "channels: expected a link with an argument named"),
     ],

@@ -19,7 +19,9 @@ class GivenChannels(SystemBlock):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self.h: Array = np.empty((0, *system.channel_shape))
+        self.was_called = False
 
     def call(self, batch_size: Any) -> Tensor:
+        self.was_called = True
         (h,) = ops.in_numpy(self, lambda: [self.h], [], [(None, *self.system.channel_shape)])
         return h

@@ -1,6 +1,7 @@
 """From ``--vary NAME=VALUES`` to the argument of ``compare``."""
 
 import contextlib
+import math
 import re
 from collections.abc import Collection
 from typing import Any
@@ -19,6 +20,7 @@ _PYTHON_NAMES = {
     "snr": "snr_db",
     "ebno": "ebno_db",
 }
+_WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
 
 
 def python_name(name: str, known: Collection[str] = ()) -> str:
@@ -43,4 +45,4 @@ def _values_in(item: str) -> list[Any]:
         with contextlib.suppress(ValueError):
             is_whole = re.fullmatch(r"[-+\d:]+", item)
             return [int(number) if is_whole else number for number in numbers_in(item)]
-    return [None if item.lower() == "none" else parse_value(item)]
+    return [_WORDS.get(item.lower(), parse_value(item))]

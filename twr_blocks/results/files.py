@@ -15,6 +15,9 @@ def write_whole(path: Path, data: bytes) -> None:
             file.flush()
             _flush_to_disk(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        error.filename = str(path)  # not the partial file, which the user has never named
+        raise
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

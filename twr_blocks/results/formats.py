@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .columns import all_rows
-from .record import Case, Record
+from .record import Case, Record, from_storable, storable
 
 FORMAT_VERSION = 2
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
@@ -25,7 +25,7 @@ def to_json(record: Record) -> str:
     first = record.first.settings
     cases = [
         {
-            "values": case.values,
+            "values": {name: storable(value) for name, value in case.values.items()},
             "settings": {k: v for k, v in case.settings.items() if v != first[k]},
         }
         for case in record.cases
@@ -74,7 +74,10 @@ def read_json(path: Path) -> Record:
 
 def _record_in(document: dict[str, Any]) -> Record:
     cases = [
-        Case.empty(case["values"], document["settings"] | case["settings"])
+        Case.empty(
+            {name: from_storable(value) for name, value in case["values"].items()},
+            document["settings"] | case["settings"],
+        )
         for case in document["cases"]
     ]
     record = Record(cases, document["versions"])

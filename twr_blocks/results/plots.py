@@ -110,9 +110,9 @@ def _draw_panel(
 
 
 def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
-    """Where each value lies. Unless all are numbers, they are evenly spaced."""
+    """Where each value lies. Unless all are finite numbers, they are evenly spaced."""
     values = list(dict.fromkeys(values))
-    if not all(type(value) in (int, float) for value in values):
+    if not all(type(value) in (int, float) and math.isfinite(value) for value in values):
         ax.set_xticks(range(len(values)), map(as_text, values), parse_math=False)
         return {value: index for index, value in enumerate(values)}
     if name not in LEVELS:

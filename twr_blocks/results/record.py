@@ -137,3 +137,13 @@ def in_words(values: dict[str, Any]) -> str:
 def as_text(value: Any) -> str:
     """One varied value."""
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def storable(value: Any) -> Any:
+    """One varied value for JSON, which has no infinity."""
+    return str(value) if value in (math.inf, -math.inf) else value
+
+
+def from_storable(value: Any) -> Any:
+    """The reverse."""
+    return float(value) if value in ("inf", "-inf") else value

@@ -102,7 +102,10 @@ def gain_lines(record: Record, rate: str, target: float) -> list[str]:
     lines = []
     for case, other in itertools.product(record.cases, others):
         try:
-            text = f"{gain(case, first, other, rate, target):+.2f} dB"
+            estimate = gain(case, first, other, rate, target)
+            text = f"{estimate:+.2f} dB"
+            if math.isinf(estimate.high):
+                text += ", as it hangs on a few draws"
         except ValueError:
             text = f"unknown, as the points with errors do not enclose that {name} for both"
         where = f" with {in_words(case.values)}" if case.values else ""

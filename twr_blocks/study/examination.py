@@ -30,14 +30,15 @@ _NOISY_LEVELS_DB = (0.0, -10.0, 10.0)
 _ROUNDING = 0.02
 
 _UNREPEATABLE = (
-    "does not repeat its draws from a seed, so the precoders meet different ones, the counts "
-    "depend on the workers, and a folder cannot be resumed; draw from Sionna's generators"
+    "does not repeat its draws from a seed, so the precoders may meet different ones, workers may "
+    "count the same ones twice, and a folder cannot be resumed; draw from Sionna's generators"
 )
 _SAME_BATCHES = (
     "gives the same draws for different seeds, so every batch repeats the first and the "
     "intervals are too narrow; do not set a seed inside it"
 )
 _UNPAIRED = "draws other random numbers for each precoder, so they do not meet the same draws"
+_OTHER_SYSTEM = "designs for another System than it was given, yet the results name the given one"
 
 
 @contextlib.contextmanager
@@ -77,6 +78,7 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
         first = first or outcome
         if not _are_equal(earlier, outcome):
             faults.add(_UNREPEATABLE)
+            link.is_repeatable = False
         else:
             if (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from:
                 faults.add(_UNPAIRED)
@@ -85,6 +87,8 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
             varies = outcome.wrong.any() or outcome.sent.any()
             if varies and _are_equal(outcome, model.run(probe._replace(number=1))):
                 faults.add(_SAME_BATCHES)
+        if outcome.reports and all(report.system != plan.system for report in outcome.reports):
+            faults.add(_OTHER_SYSTEM)
         link.in_graph[label] = model.in_graph
         if to_store:
             link.fingerprints[label] = _fingerprint(model)

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..results.folder import Folder
-from ..results.record import Case, Point, Record, in_words
+from ..results.record import Case, Point, Record
 from ..results.tally import SHARPEST, Tally, draws_of
 from .rules import StoppingRules
 
@@ -24,9 +24,11 @@ def take_over(folder: Folder, fresh: Record, rules: StoppingRules) -> None:
         return
     try:
         recounted = sum(_take_case(old, _same_case(old, fresh), rules) for old in stored.cases)
-        if fresh.has_work_left:  # other code might count differently
-            then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
-            _require_same("version of twr_blocks", then, now)
+        same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
+        if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
+            raise _MixtureError("these rules could end every point sooner, which would drop draws")
+        if fresh.has_work_left:
+            _require_resumable(stored, fresh)
         else:
             fresh.versions = stored.versions
     except _MixtureError as difference:
@@ -42,6 +44,14 @@ def take_over(folder: Folder, fresh: Record, rules: StoppingRules) -> None:
         )
 
 
+def _require_resumable(stored: Record, fresh: Record) -> None:
+    then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
+    _require_same("version of twr_blocks", then, now)  # other code might count differently
+    for case, point in stored.points:
+        if point.most_draws and case.link and not case.link["is_repeatable"]:
+            raise _MixtureError("link: the model is not repeatable, so draws might count twice")
+
+
 def _same_case(old: Case, fresh: Record) -> Case:
     """The case that is the same experiment. It may be varied now, and not have been before."""
     differences = []
@@ -53,7 +63,8 @@ def _same_case(old: Case, fresh: Record) -> Case:
         else:
             return case
     if old.values and all(case.values != old.values for case in fresh.cases):
-        raise _MixtureError(f"vary: {in_words(old.values)} is there, and not here")
+        exactly = ", ".join(f"{name} = {value!r}" for name, value in old.values.items())
+        raise _MixtureError(f"vary: {exactly} is there, and not here")
     raise differences[0]
 
 

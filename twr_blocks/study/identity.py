@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..precoders.base import Precoder
-from ..results.record import Case
+from ..results.record import Case, storable
 from ..version import __version__
 from .draws import Draws
 from .plan import Plan
@@ -61,7 +61,10 @@ def empty_case(
 def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
     about = {
         "name": link.name,
-        "arguments": {name: shown[name] for name in link.arguments},
+        "arguments": {
+            name: storable(shown[name]) for name in link.arguments if not link.is_default(name)
+        },
+        "is_repeatable": link.is_repeatable,
         "shape": list(link.form.shape),
         "bits_per_channel_use": link.form.bits_per_channel_use,
     }

@@ -78,6 +78,9 @@ class Model:
             raise checks.refuse("ebno_db", expected, None)
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
+        if self.link.has_channels and not self._feed.was_called:
+            got = checks.Described(f"{self.link.name}, whose model does not")
+            raise checks.refuse("channels", "a link that calls the channel that it is given", got)
 
     def use_graph(self) -> bool:
         """From now on, if the framework has one."""
@@ -117,13 +120,12 @@ class Model:
 
     def _new_model(self) -> Any:
         link, system, precoder = self.link, self.plan.system, self.plan.for_user_link[self.label]
-        takes_feed = self.channels is not None and "channel" in link.parameter_names
-        feed = {"channel": self._feed} if takes_feed else {}
+        feed = {"channel": self._feed} if link.takes_channel else {}
         model = link.function(system, precoder, **link.arguments, **feed)
         if not callable(model):
             expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
             raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
-        if self.channels is not None and not takes_feed:
+        if link.has_channels and not link.takes_channel:
             if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
                 expected = "a link with an argument named channel, through which they can enter"
                 raise checks.refuse("channels", expected, checks.Described(link.name))

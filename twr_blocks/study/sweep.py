@@ -130,7 +130,12 @@ def compare(
         settings, own_link = built_in | case.of_link(), None
         if link is not None:
             settings = built_in
-            own_link = UserLink(function=link, arguments=case.of_link(), batch_size=batch_size)
+            own_link = UserLink(
+                function=link,
+                arguments=case.of_link(),
+                batch_size=batch_size,
+                has_channels=channels is not None,
+            )
         return Plan(
             dataclasses.replace(check_system(system), **case.of_system()),
             precoders,

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,16 +26,18 @@ class Form(NamedTuple):
 
 @dataclass(kw_only=True)
 class UserLink:
-    """``examine`` fills in all but the first three fields, before any worker gets this."""
+    """``examine`` fills in all but the first four fields, before any worker gets this."""
 
     function: Callable[..., Any]
     arguments: dict[str, Any]  #: its keyword arguments
     batch_size: int | None
+    has_channels: bool  #: whether the sweep has its own
     sweep_id: str = ""  #: under which a process keeps the models that it has built
     case_id: int = 0
     precision: str = "single"  #: Sionna's, in the calling process
     probe_size: int = 0  #: the batch size of the calls that are not counted
     form: Form = field(default=Form((), None, None))
+    is_repeatable: bool = True
     in_graph: dict[str, bool] = field(default_factory=dict)  #: by the precoder's label
     fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: likewise
 
@@ -47,12 +49,13 @@ class UserLink:
         is_block = (
             not isinstance(self.function, type) and body_of(self.function) is not self.function
         )
-        if is_block or "ebno_db" in self.parameter_names:
+        if is_block or "ebno_db" in self.parameters:
             got = checks.Described("a model; wrap it, so that it is built for each precoder")
             raise checks.refuse("link", _EXPECTED, got)
-        if not accepts(self.function, System(), "mmse", **self.arguments):
+        feed = {"channel": None} if self.takes_channel else {}
+        if not accepts(self.function, System(), "mmse", **self.arguments, **feed):
             names = ", ".join(["system", "precoder", *self.arguments])
-            got = checks.Described(f"{self.name}({', '.join(self.parameter_names)})")
+            got = checks.Described(f"{self.name}({', '.join(self.parameters)})")
             raise checks.refuse("link", f"a function of ({names}) that returns a model", got)
 
     @property
@@ -61,11 +64,23 @@ class UserLink:
         return getattr(function, "__name__", type(function).__name__)
 
     @property
-    def parameter_names(self) -> list[str]:
+    def parameters(self) -> Mapping[str, inspect.Parameter]:
         try:
-            return list(inspect.signature(self.function).parameters)
+            return inspect.signature(self.function).parameters
         except (TypeError, ValueError):
-            return []
+            return {}
+
+    @property
+    def takes_channel(self) -> bool:
+        """Whether the sweep's own channels are passed as an argument."""
+        return self.has_channels and "channel" in self.parameters.keys() - self.arguments
+
+    def is_default(self, name: str) -> bool:
+        """Whether this argument is a plain value that the function would have taken anyway."""
+        value, parameter = self.arguments[name], self.parameters.get(name)
+        default = inspect.Parameter.empty if parameter is None else parameter.default
+        are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
+        return are_plain and value == default
 
 
 def body_of(model: Any) -> Any:

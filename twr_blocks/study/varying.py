@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..results.columns import is_reserved
+from ..results.record import from_storable
 from ..system import System
 
 SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
@@ -74,9 +75,9 @@ def _shown(name: str, value: Any) -> Any:
     if isinstance(value, float):
         if math.isnan(value):
             raise checks.refuse("vary", f"values of {name} that are not NaN", value)
-        return value if math.isfinite(value) else str(value)
-    if value is None or isinstance(value, int | str):
         return value
+    if value is None or isinstance(value, int | str):
+        return from_storable(value)
     if isinstance(value, complex):
         return str(value)
     if isinstance(value, list | tuple | np.ndarray):
