@@ -4,7 +4,7 @@ Each line may import those below it; and ``results``, ``blocks``, ``precoders``,
 ``solvers`` and the modules at the package's root.
 
 sweep                        ``compare``, which puts the rest together
-schedule                     which batch runs next, and counting it
+planning, schedule           a plan for each case; which batch runs next, and counting it
 identity, growth             the settings as stored; taking over what a folder holds
 examination, batch           trying a user's models before the sweep; one unit of work
 built_in_link, model_batch   a batch through ``TwoWayRelayLink``, or through a user's model

@@ -164,7 +164,7 @@ class Plan:
             raise checks.refuse("channels", "some that are not zero", checks.shape_of(h))
         snr_db = [self.snr_db(level_db) for level_db in self.levels_db]
         if warning := absurd_snr(median_gain_db(h), min(snr_db), max(snr_db)):
-            warnings.warn(warning, stacklevel=3)
+            warnings.warn(warning, stacklevel=4)
         return h
 
     def _check_antennas(self) -> None:

@@ -1,7 +1,6 @@
 """Compare precoders on the same draws."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,17 +9,15 @@ import numpy as np
 
 from .. import checks
 from ..results import folder
-from ..results.record import Record, in_words
+from ..results.record import Record
 from ..results.results import Results, results_of
-from ..system import System, check_system
+from ..system import System
 from .growth import take_over
 from .identity import empty_case, package_versions
-from .plan import LINK_OPTIONS, Plan
+from .planning import plan_cases
 from .progress import progress_bar
 from .rules import StoppingRules
 from .schedule import Schedule
-from .user_link import UserLink
-from .varying import Combination, combinations
 from .workers import ClusterError, Workers
 
 
@@ -117,43 +114,25 @@ def compare(
     >>> bool(results["max-sum-rate"]["sum_rate_low"] > results["zf"]["sum_rate_high"])
     True
     """
-    if link is None and batch_size is not None:
-        raise checks.refuse("batch_size", "none without a link", batch_size)
-    built_in = {
-        "num_symbols": num_symbols,
-        "num_bits_per_symbol": num_bits_per_symbol,
-        "pilot_power": pilot_power,
-        "user_ant": user_ant,
-    }
-
-    def plan_of(case: Combination) -> Plan:
-        settings, own_link = built_in | case.of_link(), None
-        if link is not None:
-            settings = built_in
-            own_link = UserLink(
-                function=link,
-                arguments=case.of_link(),
-                batch_size=batch_size,
-                has_channels=channels is not None,
-            )
-        return Plan(
-            dataclasses.replace(check_system(system), **case.of_system()),
-            precoders,
-            snr_db=snr_db,
-            ebno_db=ebno_db,
-            metric=metric,
-            seed=seed,
-            link=own_link,
-            link_options={name: settings[name] for name in LINK_OPTIONS},
-            weights=weights,
-            user_ant=settings["user_ant"],
-        )
-
-    cases = combinations(vary, built_in if link is None else None)
-    plans = [_naming(case, plan_of) for case in cases]
-    h = None
-    for plan in plans if channels is not None else ():  # they must fit each of them
-        h = plan.checked_channels(channels if h is None else h)
+    plans, shown, h = plan_cases(
+        system,
+        precoders,
+        vary=vary,
+        link=link,
+        batch_size=batch_size,
+        channels=channels,
+        built_in={
+            "num_symbols": num_symbols,
+            "num_bits_per_symbol": num_bits_per_symbol,
+            "pilot_power": pilot_power,
+            "user_ant": user_ant,
+        },
+        snr_db=snr_db,
+        ebno_db=ebno_db,
+        metric=metric,
+        seed=seed,
+        weights=weights,
+    )
     rules = StoppingRules(
         draws=draws,
         rel_width=rel_width,
@@ -173,8 +152,8 @@ def compare(
 
             stack.enter_context(examined(plans, h, to_store=out is not None))
         empty = [
-            empty_case(plan, case.shown, rules, h, to_store=out is not None)
-            for plan, case in zip(plans, cases, strict=True)
+            empty_case(plan, values, rules, h, to_store=out is not None)
+            for plan, values in zip(plans, shown, strict=True)
         ]
         record = Record(empty, package_versions())
         store = stack.enter_context(folder.opened(out))
@@ -182,16 +161,6 @@ def compare(
             take_over(store, record, rules)
         _run(Schedule(plans, h, rules, record), where, seconds, store, progress=progress)
     return results_of(record)
-
-
-def _naming(case: Combination, plan_of: Callable[[Combination], Plan]) -> Plan:
-    """The case's plan. An error says which case it was."""
-    try:
-        return plan_of(case)
-    except ValueError as error:
-        if not case.shown:
-            raise
-        raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
 
 
 def _run(

@@ -1,0 +1,42 @@
+"""Small links of the kinds that users write."""
+
+import random
+
+import numpy as np
+from framework import array, framework_normal
+from sionna.phy import config
+from sionna.phy.fec.conv import ConvEncoder, ViterbiDecoder
+from sionna.phy.utils import complex_normal
+
+import twr_blocks as twr
+
+GENERATORS = {
+    "sionna": lambda size: array(complex_normal(size, 2.0)).real,
+    "framework": lambda size: array(framework_normal(size)),
+    "config.np_rng": lambda size: config.np_rng.normal(size=size),
+    "numpy": lambda size: np.random.normal(size=size),  # noqa: NPY002
+    "python": lambda size: np.random.default_rng(random.getrandbits(64)).normal(size=size),
+    "config.py_rng": lambda size: np.random.default_rng(config.py_rng.getrandbits(64)).normal(
+        size=size
+    ),
+}
+
+
+def bpsk(system, precoder, normal=GENERATORS["numpy"], gain=1.0):
+    """Three blocks of ten bits in Gaussian noise. It returns LLRs, and ignores the precoder."""
+
+    def model(batch_size, ebno_db):
+        size = [int(batch_size), 3, 10]
+        b = normal(size) > 0
+        return b, gain * (2 * b - 1) + normal(size) / np.sqrt(2 * 10 ** (float(ebno_db) / 10))
+
+    return model
+
+
+def short(system, precoder, **options):
+    return twr.TwoWayRelayLink(system, precoder, num_symbols=8, **options)
+
+
+def coded(system, precoder):
+    encoder = ConvEncoder(rate=1 / 2, constraint_length=3)
+    return short(system, precoder, encoder=encoder, decoder=ViterbiDecoder(encoder=encoder))
