@@ -13,7 +13,7 @@ _TAIL = 0.025
 _FEWEST_FOR_STUDENT = 30
 #: The skew that is allowed for, per unit of standard deviation over mean. A log-normal has 3 to 4.
 _SKEW_PER_SPREAD = 4
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 #: A rate that is computed, not counted, is taken as counted on this many bits per draw.
 UNCOUNTED = 10**12
 

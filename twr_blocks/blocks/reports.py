@@ -58,12 +58,14 @@ def listening(surrounding: Surrounding) -> Iterator[list[Report]]:
 
 def send(report: Report) -> None:
     """To the listener, if there is one."""
-    for received, _ in _listeners[-1:]:
+    if _listeners:
+        received, _ = _listeners[-1]
         received.append(report)
 
 
 def designing(precoder: Any, *, in_graph: bool) -> AbstractContextManager[Any]:
     """The context that the listener wants around a precoder's call."""
-    for _, surrounding in _listeners[-1:]:
-        return surrounding(precoder, in_graph)
-    return contextlib.nullcontext()
+    if not _listeners:
+        return contextlib.nullcontext()
+    _, surrounding = _listeners[-1]
+    return surrounding(precoder, in_graph)

@@ -9,11 +9,19 @@ import click
 import numpy as np
 
 _LONGEST_RANGE = 10_000
+#: The flags whose Python names are not just their own with underscores.
+PYTHON_NAMES = {
+    "pairs": "num_pairs",
+    "relay-ant": "num_relay_ant",
+    "user-ant": "num_user_ant",
+    "symbols": "num_symbols",
+    "bits-per-symbol": "num_bits_per_symbol",
+    "snr": "snr_db",
+    "ebno": "ebno_db",
+}
 #: The library's arguments whose flags go by other names.
 _OTHER_NAMES = {
-    "num_pairs": "--pairs",
-    "num_relay_ant": "--relay-ant",
-    "num_user_ant": "--user-ant",
+    **{name: f"--{flag}" for flag, name in PYTHON_NAMES.items()},
     "precoder": "--precoder",
     "scheduler": "--scheduler",
     "system": "--pairs, --relay-ant and --user-ant",

@@ -8,24 +8,14 @@ from typing import Any
 
 from .. import checks
 from ..from_text import parse_value
-from .options import numbers_in
+from .options import PYTHON_NAMES, numbers_in
 
-#: The flags whose Python names are not just their own with underscores.
-_PYTHON_NAMES = {
-    "pairs": "num_pairs",
-    "relay-ant": "num_relay_ant",
-    "user-ant": "num_user_ant",
-    "symbols": "num_symbols",
-    "bits-per-symbol": "num_bits_per_symbol",
-    "snr": "snr_db",
-    "ebno": "ebno_db",
-}
 _WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
 
 
 def python_name(name: str, known: Collection[str] = ()) -> str:
     """Of a flag without its dashes. A Python name stays as it is."""
-    return name if name in known else _PYTHON_NAMES.get(name, name.replace("-", "_"))
+    return name if name in known else PYTHON_NAMES.get(name, name.replace("-", "_"))
 
 
 def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:

@@ -22,8 +22,7 @@ from .reported import measures_per_draw
 from .user_link import UserLink
 
 _PROBE_SIZE = 8
-#: A batch has about so many bits, within the sizes that the built-in link has.
-_BATCH_BITS, _LEAST_BATCH, _MOST_BATCH = 2**18, 16, 512
+_BATCH_BITS = 2**18  # of a batch, roughly
 #: A probe without errors shows little, so these levels are tried beside those of the sweep.
 _NOISY_LEVELS_DB = (0.0, -10.0, 10.0)
 #: The share by which a graph's decisions and rates may differ from eager ones, through rounding.
@@ -111,7 +110,7 @@ def _probe_size(model: Model) -> int:
 def _batch_size(model: Model) -> int:
     """It depends neither on the draws nor on the machine, since the random numbers depend on it."""
     fitting = 2 ** int(np.log2(max(1, _BATCH_BITS / model.form.bits)))
-    size = int(np.clip(fitting, _LEAST_BATCH, _LEAST_BATCH if model.plan.is_slow else _MOST_BATCH))
+    size = model.plan.limited_batch_size(fitting)
     try:
         model.prepare(size)
     except Exception as error:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..precoders.base import Precoder
-from ..results.record import Case, storable
+from ..results.record import Case, Record, storable
 from ..version import __version__
 from .draws import Draws
 from .plan import Plan
@@ -21,21 +21,34 @@ _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy"
 _PROBES = 2  # channels on which a user's function shows what it is
 
 
-def empty_case(
-    plan: Plan,
-    shown: dict[str, Any],
+def empty_record(
+    plans: list[Plan],
+    shown: list[dict[str, Any]],
     rules: StoppingRules,
     channels: Array | None,
     *,
     to_store: bool,
-) -> Case:
-    """Before its first draw. ``shown`` are the varied values. Only a folder needs fingerprints."""
-    source: Any = "rayleigh" if plan.link is None else "link"
+) -> Record:
+    """Before the first draw. ``shown`` are each case's varied values. Only a folder needs
+    fingerprints."""
+    source: Any = "rayleigh" if plans[0].link is None else "link"
     if channels is not None:
-        source = {
-            "shape": list(channels.shape),
-            "sha256": hashlib.sha256(channels.data).hexdigest(),
-        }
+        digest = hashlib.sha256(channels.data).hexdigest()
+        source = {"shape": list(channels.shape), "sha256": digest}
+    cases = []
+    for plan, values in zip(plans, shown, strict=True):
+        settings = _settings(plan, values, rules, source)
+        if to_store:
+            for precoder in settings["precoders"]:
+                if fingerprint := _fingerprint(plan, precoder["label"], channels):
+                    precoder["fingerprint"] = fingerprint
+        cases.append(Case.empty(values, settings))
+    return Record(cases, _versions())
+
+
+def _settings(
+    plan: Plan, shown: dict[str, Any], rules: StoppingRules, source: Any
+) -> dict[str, Any]:
     system_fields = (field.name for field in dataclasses.fields(plan.system))
     settings = {
         "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
@@ -52,10 +65,7 @@ def empty_case(
     }
     if plan.link is not None:
         settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
-    for precoder in settings["precoders"] if to_store else ():
-        if fingerprint := _fingerprint(plan, precoder["label"], channels):
-            precoder["fingerprint"] = fingerprint
-    return Case.empty(shown, settings)
+    return settings
 
 
 def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
@@ -104,8 +114,8 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
-def package_versions() -> dict[str, str]:
-    """Of those that are installed."""
+def _versions() -> dict[str, str]:
+    """Of the packages that are installed."""
     versions = {"twr_blocks": __version__}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

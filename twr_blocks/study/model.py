@@ -25,7 +25,7 @@ from .user_link import Form, UserLink, accepts, body_of
 #: What random numbers are for. With the seed and a number, this keys them.
 BUILDING, PROBING, COUNTING = range(3)
 #: The generators and the blocks' reports are global, so a process runs one model at a time.
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 
 
 class Call(NamedTuple):
@@ -63,7 +63,7 @@ class Model:
 
     def build(self, size: int) -> None:
         """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
-        with _ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
+        with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
             ops.config.precision = self.link.precision
             self._feed = GivenChannels(self.plan.system)
             model = self._new_model()
@@ -96,7 +96,7 @@ class Model:
     def run(self, call: Call) -> Outcome:
         """Call the model, and check what it returns."""
         key, is_probe = [self.plan.seed, call.purpose, call.number], call.purpose == PROBING
-        with _ONE_AT_A_TIME:
+        with ONE_AT_A_TIME:
             self.prepare(call.size)
             if self.channels is not None:  # too few are repeated, on draws that nobody counts
                 self._feed.h = self.channels[np.arange(call.size) % len(self.channels)]

@@ -1,23 +1,20 @@
 """One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
 
-import threading
-
 from ..arrays import Array
 from ..results.tally import Tally
 from .counting import design_tally, error_tally
-from .model import COUNTING, Call, Model
+from .model import COUNTING, ONE_AT_A_TIME, Call, Model
 from .plan import Plan
 from .reported import design_seconds, measures_per_draw
 
 _SWEEPS_KEPT = 2  # by a worker, which is never told that one has ended
 #: By sweep, and then by case and label.
 _models: dict[str, dict[tuple[int, str], Model]] = {}
-_lock = threading.RLock()
 
 
 def keep(model: Model) -> None:
     """For the batches that this process will run."""
-    with _lock:
+    with ONE_AT_A_TIME:
         _models.setdefault(model.link.sweep_id, {})[model.link.case_id, model.label] = model
         for old in list(_models)[:-_SWEEPS_KEPT]:
             forget(old)
@@ -25,7 +22,7 @@ def keep(model: Model) -> None:
 
 def forget(sweep_id: str) -> None:
     """Free a sweep's models."""
-    with _lock:
+    with ONE_AT_A_TIME:
         _models.pop(sweep_id, None)
 
 
@@ -37,7 +34,7 @@ def model_tally(plan: Plan, label: str, level_db: float, numbers: range, h: Arra
     """
     size = plan.batch_size()
     batch, first = divmod(numbers.start, size)
-    with _lock:
+    with ONE_AT_A_TIME:
         model = _model_for(plan, label, h)
         model.channels = h
         outcome = model.run(Call(COUNTING, batch, size, level_db))

@@ -19,7 +19,7 @@ from .user_link import UserLink
 _LARGEST_SNR_DB = 300
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
-#: Of the smallest batch. At these limits it takes about 14 and 6 GB.
+#: Of the smallest batch. At these limits it takes about 7 and 6 GB.
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
 
 
@@ -127,8 +127,7 @@ class Plan:
         """SNR is the mean user power over ``no``."""
         return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
 
-    @property
-    def is_slow(self) -> bool:
+    def _is_slow(self) -> bool:
         """Whether a draw takes some precoder a good part of a second."""
         return any(
             getattr(precoder, "method", None) in ("polyblock", "brb")
@@ -141,12 +140,14 @@ class Plan:
         """Draws per unit of work; for the built-in link, in whole blocks."""
         if self.link is not None and self.link.batch_size is not None:
             return self.link.batch_size
-        if self.is_slow:
-            return BLOCK
         numbers = self.system.num_relay_ant**2
         if self.metric == "ber":
             numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
-        return min(_BATCH_DRAWS, max(1, _BATCH_NUMBERS // numbers // BLOCK) * BLOCK)
+        return self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
+
+    def limited_batch_size(self, draws: int) -> int:
+        """At least one block, and just one where a precoder is slow."""
+        return BLOCK if self._is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
 
     def check_memory(self, draws: int) -> None:
         """Refuse more symbols than the smallest batch of a point with these draws can hold."""
@@ -174,7 +175,8 @@ class Plan:
             raise checks.refuse("system", expected, antennas)
 
     def _numbers_per_symbol(self) -> int:
-        """The relay's and the users' samples, and room for each user's demapper."""
+        """The relay's and the users' samples, and a generous allowance for demapping. It sets the
+        batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
         return m + users * (n + 2 ** self.link_options["num_bits_per_symbol"])
 

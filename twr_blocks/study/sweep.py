@@ -9,11 +9,10 @@ import numpy as np
 
 from .. import checks
 from ..results import folder
-from ..results.record import Record
 from ..results.results import Results, results_of
 from ..system import System
 from .growth import take_over
-from .identity import empty_case, package_versions
+from .identity import empty_record
 from .planning import plan_cases
 from .progress import progress_bar
 from .rules import StoppingRules
@@ -151,11 +150,7 @@ def compare(
             from .examination import examined  # it loads Sionna, which a sweep of rates never needs
 
             stack.enter_context(examined(plans, h, to_store=out is not None))
-        empty = [
-            empty_case(plan, values, rules, h, to_store=out is not None)
-            for plan, values in zip(plans, shown, strict=True)
-        ]
-        record = Record(empty, package_versions())
+        record = empty_record(plans, shown, rules, h, to_store=out is not None)
         store = stack.enter_context(folder.opened(out))
         if store is not None:
             take_over(store, record, rules)

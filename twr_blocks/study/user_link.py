@@ -26,7 +26,7 @@ class Form(NamedTuple):
 
 @dataclass(kw_only=True)
 class UserLink:
-    """``examine`` fills in all but the first four fields, before any worker gets this."""
+    """``examined`` fills in all but the first four fields, before any worker gets this."""
 
     function: Callable[..., Any]
     arguments: dict[str, Any]  #: its keyword arguments
