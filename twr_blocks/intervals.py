@@ -16,6 +16,8 @@ _SKEW_PER_SPREAD = 4
 _NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 #: A rate that is computed, not counted, is taken as counted on this many bits per draw.
 UNCOUNTED = 10**12
+#: For replicas, which are few and skewed, and are looked at after each one.
+_TAIL_OF_REPLICAS = 0.01
 
 
 class Estimate(NamedTuple):
@@ -134,6 +136,21 @@ def _beta_quantile(wrong: float, right: float, chance: float) -> float:
     if wrong < 1e-6 or right < 1e-6:  # SciPy fails here; nearly all the mass is at 0 or at 1
         return float(wrong > right)
     return float(betaincinv(wrong, right, chance))
+
+
+def standard_error(values: Array, sizes: Array) -> float:
+    """Of the weighted mean of two or more values whose variances fall as 1 / size."""
+    deviations = values - np.average(values, weights=sizes)
+    return float(np.sqrt(np.average(deviations**2, weights=sizes) / (len(values) - 1)))
+
+
+def replicated_rate(rates: Array, sizes: Array) -> Estimate:
+    """An error rate from independent, unbiased estimates of these sizes: Student's interval for
+    the logarithm of their weighted mean."""
+    mean = float(np.average(rates, weights=sizes))
+    quantile = stdtrit(len(rates) - 1, 1 - _TAIL_OF_REPLICAS)
+    factor = float(np.exp(quantile * standard_error(rates / mean, sizes)))
+    return Estimate(mean, mean / factor, min(mean * factor, 1.0))
 
 
 def jackknife(value: float, left_out: Array) -> Estimate:

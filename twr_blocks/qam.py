@@ -55,13 +55,14 @@ def symbol_error_rate(sinr: Array, num_bits_per_symbol: int) -> Array:
     return wrong * (2 - wrong)
 
 
-def can_enumerate(num_users: int, num_bits_per_symbol: int, *, estimated: bool) -> bool:
-    """Whether the symbols that disturb a user are few enough to sum its error rate over them.
+def disturbing_axes(num_users: int, *, estimated: bool) -> int:
+    """Both axes of the other pairs' symbols disturb a user. With an estimated channel, so do those
+    of its own symbol, and the other axis of its partner's."""
+    return 2 * (num_users - 2) + (3 if estimated else 0)
 
-    Both axes of the other pairs' symbols do. With an estimated channel, so do the user's own
-    symbol and the other axis of its partner's.
-    """
-    count = len(levels(num_bits_per_symbol))
-    disturbing_axes = 2 * (num_users - 2) + (3 if estimated else 0)
+
+def can_enumerate(num_users: int, num_bits_per_symbol: int, *, estimated: bool) -> bool:
+    """Whether the symbols that disturb a user are few enough to sum its error rate over them."""
+    count, axes = len(levels(num_bits_per_symbol)), disturbing_axes(num_users, estimated=estimated)
     crossings = count * (count - 1) // 2  # of a threshold above a level
-    return not disturbing_axes or count**disturbing_axes * crossings <= _MAX_TERMS
+    return not axes or count**axes * crossings <= _MAX_TERMS

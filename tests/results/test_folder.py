@@ -75,7 +75,7 @@ def test_format_1_opens_whole(tmp_path):
                 else pytest.approx(float(text or "nan"), nan_ok=True)
             )
             assert row[name] == wanted
-    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 3}
+    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 4}
     (tmp_path / "results.json").write_text(json.dumps(newer))
     with pytest.raises(ValueError, match="a newer twr_blocks"):
         twr.load_results(tmp_path)

@@ -16,11 +16,14 @@ from ..from_text import import_function
 from ..precoders.table import PRECODERS, option_names, precoder
 from ..results import tables
 from ..results.captions import QUANTITIES
+from ..results.columns import all_rows
 from ..results.folder import saved_files
 from ..results.formats import JSON_NAME
 from ..results.gains import checked_target
 from ..results.plots import FORMATS
+from ..results.record import Record
 from ..results.results import Results, load_results, record_of
+from ..study.plan import SAMPLINGS
 from ..study.sweep import compare
 from ..study.workers import ClusterError
 from ..system import System
@@ -30,6 +33,7 @@ from .options import DEFAULT_SNR_DB, NUMBERS, WHOLE, sweep_options
 from .varied import python_name, varied
 
 _USUAL_BLER = 0.1
+_WIDE = 3  # the ratio of an interval's ends
 
 
 class _Commands(click.Group):
@@ -48,6 +52,8 @@ def twr() -> None:
 
 @twr.command()
 @sweep_options
+@click.option("--sampling", type=click.Choice(SAMPLINGS), default="plain", show_default=True,
+              help="importance seeks out rare fades, for BERs down to 1e-12.")  # fmt: skip
 @click.option("--min-errors", type=WHOLE, help="End a point when all have this many bit errors.")
 @click.option("--symbols", "num_symbols", type=WHOLE, default=64, show_default=True,
               help="Per user and draw.")  # fmt: skip
@@ -72,6 +78,18 @@ def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
     for name, target in targets.items():
         for line in tables.gain_lines(record, name, target):
             click.echo(line)
+    if _needs_importance_sampling(record):
+        click.echo(
+            f"Some BER intervals are wider than a factor of {_WIDE}. "
+            "--sampling importance measures low error rates with far fewer draws."
+        )
+
+
+def _needs_importance_sampling(record: Record) -> bool:
+    """Whether it could serve this sweep, and plain sampling has left a wide interval."""
+    if record.first.is_importance_sampled or record.first.settings["channels"] != "rayleigh":
+        return False
+    return any(row["ber_high"] > _WIDE * row["ber_low"] for row in all_rows(record))
 
 
 @twr.command()

@@ -103,7 +103,8 @@ _SWEEP_OPTIONS = (
     click.option("--rel-width", type=float, help="End a point when all intervals are this narrow."
                  "  [default: 0.2 of the BER, 0.02 of the rate]"),
     click.option("--max-draws", type=WHOLE,
-                 help="End a point here at the latest.  [default: 10000]"),
+                 help="End a point here at the latest.  "
+                 "[default: 10000, or 200000 with importance sampling]"),
     click.option("--max-time", type=float, help="Start no more work after this many seconds."),
     click.option("--seed", type=WHOLE, default=0, show_default=True),
     click.option("--out", type=Path, metavar="DIR",

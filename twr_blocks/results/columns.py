@@ -5,11 +5,20 @@ from typing import Any
 import numpy as np
 
 from .. import qam
-from ..intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
+from ..intervals import (
+    UNCOUNTED,
+    Estimate,
+    counted_rate,
+    mean_estimate,
+    rate_estimate,
+    replicated_rate,
+)
 from .record import Case, Point, Record
-from .tally import Tally, draws_of, sample_of
+from .replicas import Replicas, mixed_replicas
+from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
 Row = dict[str, Any]
+UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
 #: The users' columns stand between these two groups. New ones go last, so that the rest stay put.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
@@ -49,6 +58,8 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
 
 def estimate(case: Case, tally: Tally, quantity: str) -> Estimate:
     """The "ber", "ser", "bler" or "sum_rate" of a tally; NaN if that was not measured."""
+    if quantity == "ber" and (replicas := mixed_replicas(tally)):
+        return replicas.ber
     entry = {"ber": "bit_errors", "ser": "symbol_errors", "bler": "block_errors"}.get(quantity)
     if (entry or quantity) not in tally:
         return Estimate(np.nan, np.nan, np.nan)
@@ -87,13 +98,31 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
         row |= _computed_columns(case, tally)
     for user, errors in enumerate(tally.get("user_errors", ())):
         row[f"ber_user_{user}"] = float(errors * case.num_users / row["bits"])
+    if replicas := mixed_replicas(tally):
+        row |= _sampled_columns(replicas)
+    elif case.is_importance_sampled and row["status"] in ("fixed-draws", "max-draws"):
+        row["status"] = UNMIXED
     return row
+
+
+def _sampled_columns(replicas: Replicas) -> Row:
+    """These take the place of those from the ordinary draws."""
+    by_user = np.average(replicas.ber_by_user, axis=0, weights=replicas.draws)
+    return {
+        **_with_interval("ber_computed", replicated_rate(replicas.ber_computed, replicas.draws)),
+        **{f"ber_user_{user}": float(ber) for user, ber in enumerate(by_user)},
+        "bit_errors": int(replicas.errors_counted.sum()),
+        "bits": replicas.bits_stood_for,
+    }
 
 
 def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
     if errors not in tally:
         return {errors: 0, trials: 0}
-    return {errors: int(sample_of(tally, errors).total), trials: draws_of(tally) * per_draw}
+    return {
+        errors: int(sample_of(tally, errors).total),
+        trials: ordinary_draws_of(tally) * per_draw,
+    }
 
 
 def _design_columns(tally: Tally) -> Row:
@@ -104,7 +133,7 @@ def _design_columns(tally: Tally) -> Row:
         "min_sinr_db": min_sinr_db,
         "share_optimal": sample_of(tally, "optimal").mean,
         "share_infeasible": sample_of(tally, "infeasible").mean,
-        "design_seconds": float(tally["seconds"] / draws_of(tally)),
+        "design_seconds": float(tally["seconds"] / ordinary_draws_of(tally)),
     }
 
 

@@ -14,7 +14,9 @@ from ..arrays import Array
 from .columns import all_rows
 from .record import Case, Record, from_storable, storable
 
-FORMAT_VERSION = 2
+#: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
+#: Other results stay in format 2, so that such a reader still opens them.
+_PLAIN_FORMAT, _LATEST_FORMAT = 2, 3
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -41,7 +43,7 @@ def to_json(record: Record) -> str:
         for point in case.points
     ]
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _LATEST_FORMAT if record.first.is_importance_sampled else _PLAIN_FORMAT,
         "seed": first["seed"],
         "versions": record.versions,
         "settings": first,
@@ -63,13 +65,13 @@ def read_json(path: Path) -> Record:
         version = document["format_version"]
         if version == 1:  # it varied nothing
             return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
-        if version == FORMAT_VERSION:
+        if version in (_PLAIN_FORMAT, _LATEST_FORMAT):
             return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
         raise checks.refuse("folder", "results of twr_blocks", got) from None
     got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
-    raise checks.refuse("format_version", f"at most {FORMAT_VERSION}", got)
+    raise checks.refuse("format_version", f"at most {_LATEST_FORMAT}", got)
 
 
 def _record_in(document: dict[str, Any]) -> Record:

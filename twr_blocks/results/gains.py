@@ -1,15 +1,25 @@
 """How many dB one precoder saves over another at a given error rate."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, ratio
 from ..intervals import Estimate, jackknife
 from .record import Case, Record, in_words
-from .tally import GROUPS, draws_of
+from .replicas import mixed_replicas
+from .tally import GROUPS, Tally, ordinary_draws_of
+
+
+class _Curve(NamedTuple):
+    """One precoder's points, in rising order."""
+
+    label: str
+    levels_db: Array
+    errors: Array  #: [point, group]
+    trials: Array  #: [point, group]
 
 
 def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
@@ -32,10 +42,10 @@ def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimat
     target = checked_target(rate, rate, target)
     if case.main_quantity != "ber":
         raise checks.refuse("results", "those of a BER sweep", case.settings["metric"])
-    ours, theirs = (_needed_level_db(case, name, rate, target) for name in (label, over))
-    gains = theirs - ours
-    groups_with_draws = min(GROUPS, max(point.most_draws for point in case.points))
-    return jackknife(float(gains[0]), gains[1:][:groups_with_draws])
+    ours, theirs = (_curve(case, name, rate) for name in (label, over))
+    gains = _needed_level_db(theirs, rate, target) - _needed_level_db(ours, rate, target)
+    has_draws = ours.trials.any(0) | theirs.trials.any(0)
+    return jackknife(float(gains[0]), gains[1:][has_draws])
 
 
 def checked_target(name: str, rate: str, target: Any) -> float:
@@ -43,26 +53,38 @@ def checked_target(name: str, rate: str, target: Any) -> float:
     return checks.number(name, target, below=0.5 if rate == "ber" else 1)
 
 
-def _needed_level_db(case: Case, label: str, rate: str, target: float) -> Array:
-    """The level of the target on all draws, and then without each group of them."""
+def _curve(case: Case, label: str, rate: str) -> _Curve:
     precoder = case.labels.index(checks.choice("label", label, case.labels))
-    entry = "group_errors" if rate == "ber" else "group_block_errors"
-    trials = case.bits_per_draw if rate == "ber" else case.blocks_per_draw
     points = sorted(case.points, key=lambda point: point.level_db)
-    tallies = {p.level_db: p.tallies[precoder] for p in points if entry in p.tallies[precoder]}
-    levels_db = np.array(list(tallies), float)
-    # [point, group]
-    errors = np.array([tally[entry] for tally in tallies.values()]).reshape(-1, GROUPS)
-    total_draws = np.array([draws_of(tally) for tally in tallies.values()], int)[:, None]
-    draws = (total_draws - np.arange(GROUPS) + GROUPS - 1) // GROUPS
+    by_level = {point.level_db: _by_group(case, point.tallies[precoder], rate) for point in points}
+    measured = {level: sums for level, sums in by_level.items() if sums is not None}
+    errors, trials = np.reshape(list(measured.values()), (-1, 2, GROUPS)).swapaxes(0, 1)
+    return _Curve(label, np.array(list(measured), float), errors, trials)
+
+
+def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
+    """[2, group]: the errors and the trials, or sums with the same quotient."""
+    if rate == "ber" and (replicas := mixed_replicas(tally)):
+        groups = np.arange(len(replicas.draws)) % GROUPS
+        sums = (replicas.bers * replicas.draws, replicas.draws)
+        return np.array([np.bincount(groups, values, GROUPS) for values in sums])
+    if (entry := "group_errors" if rate == "ber" else "group_block_errors") not in tally:
+        return None
+    draws = (ordinary_draws_of(tally) - np.arange(GROUPS) + GROUPS - 1) // GROUPS
+    per_draw = case.bits_per_draw if rate == "ber" else case.blocks_per_draw
+    return np.array([tally[entry], draws * per_draw])
+
+
+def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
+    """The level of the target on all draws, and then without each group of them."""
 
     def crossing_with(groups: Array) -> float:
-        kept = np.maximum(draws[:, groups].sum(1), 1)
-        return _crossing(levels_db, errors[:, groups].sum(1) / kept / trials, target)
+        rates = ratio(curve.errors[:, groups].sum(1), curve.trials[:, groups].sum(1))
+        return _crossing(curve.levels_db, rates, target)
 
     groups = np.arange(GROUPS)
     if np.isnan(on_all := crossing_with(groups)):
-        expected = f"a {rate.upper()} that two adjacent points of {label} with errors enclose"
+        expected = f"a {rate.upper()} that two adjacent points of {curve.label} with errors enclose"
         raise checks.refuse(rate, expected, target)
     return np.array([on_all, *(crossing_with(groups[groups != group]) for group in groups)])
 

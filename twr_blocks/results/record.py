@@ -65,6 +65,10 @@ class Case:
         return self.settings.get("link")
 
     @property
+    def is_importance_sampled(self) -> bool:
+        return self.settings.get("sampling") == "importance"
+
+    @property
     def num_users(self) -> int:
         return int(2 * self.settings["system"]["num_pairs"])
 

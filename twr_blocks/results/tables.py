@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .columns import Row, all_rows, estimate_in
+from .columns import UNMIXED, Row, all_rows, estimate_in
 from .gains import gain
 from .record import Record, as_text, in_words
 
@@ -40,31 +40,61 @@ def as_table(record: Record) -> str:
         lines.append([*point, *measured, str(row["draws"]), row["status"]])
     level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
     table = plain_table(["precoder", *record.varied, level, *columns, "draws", "status"], lines)
+    return table + "\n" + " ".join(_notes(record, rows, columns))
 
+
+def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
     notes = ["Brackets hold 95% intervals."]
-    if any(row["ber_computed_kind"] == "gaussian" for row in rows):
+    is_gaussian = any(row["ber_computed_kind"] == "gaussian" for row in rows)
+    if record.first.is_importance_sampled:
+        notes += _notes_on_sampling(rows, is_gaussian=is_gaussian)
+    elif is_gaussian:
         notes.append(
             "The computed BER takes interference as Gaussian; "
             "its interval leaves out the error of that."
         )
     if record.first.link and "sum rate" in columns:
         notes.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
-    return table + "\n" + " ".join(notes)
+    return notes
+
+
+def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool) -> list[str]:
+    notes = [
+        "The BER is importance sampled; beside it are the errors that the link counted, over those "
+        "computed for the same channels. Sum rate, SINR and power are means over ordinary fading."
+    ]
+    if is_gaussian:
+        notes.append(
+            "The sampler's guide, ber_computed, takes interference as Gaussian; "
+            "the BER is corrected for that with random interfering symbols."
+        )
+    if any(row["status"] == UNMIXED for row in rows):
+        notes.append(
+            f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
+            "the BER is that of the ordinary draws; allow more draws."
+        )
+    return notes
 
 
 def _error_columns(record: Record) -> Columns:
     if record.first.main_quantity != "ber":
         return {}
+    columns: Columns = {"BER": lambda row: _counted(row, "ber")}
     if record.first.link:
-        return {"BER": lambda row: _counted(row, "ber"), "BLER": lambda row: _counted(row, "bler")}
-    return {
-        "BER": lambda row: _counted(row, "ber"),
-        "computed BER": lambda row: f"{estimate_in(row, 'ber_computed'):.1e}",
-    }
+        columns["BLER"] = lambda row: _counted(row, "bler")
+    elif record.first.is_importance_sampled:
+        columns["errors"] = _counted_and_expected
+    else:
+        columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
+    return columns
+
+
+def _counted_and_expected(row: Row) -> str:
+    return f"{row['bit_errors']} / {row['ber_computed'] * row['bits']:.0f}"
 
 
 def _counted(row: Row, rate: str) -> str:
-    if not row["bit_errors"]:
+    if not row[rate]:
         return f"no errors: <{row[f'{rate}_high']:.2e}"
     return f"{estimate_in(row, rate):.2e}"
 

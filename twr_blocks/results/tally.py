@@ -1,4 +1,4 @@
-"""Running sums over channel draws. Their size does not grow with the draws."""
+"""Running sums over channel draws. They grow only with the replicas of importance sampling."""
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from ..intervals import Sample
 GROUPS = 32  #: draw n is in group n mod GROUPS, for the jackknife
 
 #: Of one precoder at one point. For each quantity of a draw, the array [sum, sum of squares,
-#: largest]; the plain sums named below; and ``SHARPEST``.
+#: largest]; the plain sums named below; and ``SHARPEST``. All of those are of ordinary draws.
+#: Importance sampling adds its tuning, and entries that hold a value for each replica.
 Tally = dict[str, Array]
+SAMPLER_DRAWS = "sampler_draws"  #: the designs made beyond the ordinary ``draws``
+OF_TUNING, OF_REPLICAS = "tuned_", "replica_"  #: begin the names of its entries
 _PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_errors")
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
@@ -24,25 +27,39 @@ def moments(values: Array) -> Array:
 
 
 def merged(first: Tally, second: Tally) -> Tally:
-    """The tally of both sets of draws, with the entries that both have. The first may be empty."""
+    """The tally of both sets of draws. The first may be empty. More ordinary draws leave only the
+    entries that both have."""
     if not first:
         return second
-    return {name: _merged(name, first[name], second[name]) for name in first if name in second}
+    common = {name: _merged(name, first[name], second[name]) for name in first if name in second}
+    return first | second | common if SAMPLER_DRAWS in second else common
 
 
 def _merged(name: str, first: Array, second: Array) -> Array:
-    if name in _PLAIN_SUMS:
+    if name in (*_PLAIN_SUMS, SAMPLER_DRAWS):
         return first + second
+    if name.startswith(OF_REPLICAS):
+        return np.concatenate([first, second])
     if name == SHARPEST:
         return np.maximum(first, second)
     return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])
 
 
 def draws_of(tally: Tally) -> int:
-    """How many draws a tally holds."""
+    """How many draws a tally has cost, each with its design."""
+    return ordinary_draws_of(tally) + int(tally.get(SAMPLER_DRAWS, 0))
+
+
+def ordinary_draws_of(tally: Tally) -> int:
+    """How many draws its sums hold."""
     return int(tally.get("draws", 0))
+
+
+def tuning_of(tally: Tally) -> Tally:
+    """The entries that a replica needs."""
+    return {name: values for name, values in tally.items() if name.startswith(OF_TUNING)}
 
 
 def sample_of(tally: Tally, name: str) -> Sample:
     """One quantity of a tally."""
-    return Sample(draws_of(tally), *tally[name].tolist())
+    return Sample(ordinary_draws_of(tally), *tally[name].tolist())

@@ -8,6 +8,7 @@ from ..precoders.base import Precoder
 from ..precoders.table import Checked
 from ..results.tally import Tally
 from ..version import __version__
+from . import budget
 from .counting import design_tally, measures_of
 from .draws import Draws
 from .plan import Plan
@@ -22,16 +23,17 @@ class Batch(NamedTuple):
     numbers: range  #: of the draws
     precoders: list[int]
     channels: Array | None  #: of the whole batch; None if they are drawn
+    tunings: list[Tally]  #: for a replica of importance sampling, each precoder's
 
     def starts_whole(self, plan: Plan) -> bool:
-        return self.numbers.start % plan.batch_size() == 0
+        return self.numbers.start == plan.whole_batch(self.numbers.start).start
 
 
 def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
     """One tally per precoder. Only the links load Sionna, which a sweep of rates never needs."""
     if plan.version != __version__:
         raise ValueError(f"workers: expected twr_blocks {plan.version}, got {__version__}")
-    level_db, numbers, indices, h = batch
+    level_db, numbers, indices, h, tunings = batch
     labels = [list(plan.precoders)[index] for index in indices]
     if plan.link is not None:
         from .model_batch import model_tally
@@ -39,11 +41,13 @@ def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
         return [model_tally(plan, label, level_db, numbers, h) for label in labels]
 
     no, draws = plan.no(level_db), Draws(plan.seed, numbers)
+    precoders = [plan.precoders[label] for label in labels]
+    if plan.sampling == "importance" and numbers.start >= budget.ORDINARY_END:
+        return _sampler_tallies(plan, precoders, draws, no, tunings)
     if h is None:
         h = draws.gaussian("channel", *plan.system.channel_shape) * plan.antennas
     else:
         h = h[numbers.start % plan.batch_size() :][: len(numbers)] * plan.antennas
-    precoders = [plan.precoders[label] for label in labels]
     for precoder in precoders:
         _compile(plan, precoder, h, no)
     if plan.metric == "rate":
@@ -51,6 +55,17 @@ def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
     from .built_in_link import link_tallies
 
     return link_tallies(plan, precoders, draws, h, no)
+
+
+def _sampler_tallies(
+    plan: Plan, precoders: list[Checked], draws: Draws, no: float, tunings: list[Tally]
+) -> list[Tally]:
+    from .importance.tallies import replica_tally, tuning_tally
+
+    if draws.numbers.start < budget.TUNING_END:
+        return [tuning_tally(plan, precoder, draws, no) for precoder in precoders]
+    pairs = zip(precoders, tunings, strict=True)
+    return [replica_tally(plan, precoder, draws, no, tuning) for precoder, tuning in pairs]
 
 
 def _rate_tally(plan: Plan, precoder: Checked, h: Array, no: float) -> Tally:

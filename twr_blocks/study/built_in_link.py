@@ -21,7 +21,7 @@ from .computed_ber import computed_ber
 from .counting import design_tally, error_tally, measures_of, with_truth
 from .draws import Draws
 from .plan import Plan
-from .true_channel import Knowledge, on_true_channel
+from .true_channel import Equalised, Knowledge, on_true_channel
 
 
 class _Drawn(NamedTuple):
@@ -44,6 +44,11 @@ class _FedLink(TwoWayRelayLink):
     def set_up(self, precoder: Checked, h: Tensor, no: Tensor, drawn: _Drawn) -> Setup:
         self.optimizer.precoder = precoder
         return self._set_up(h, no, drawn.pilot_noise)
+
+    def take_design(self) -> Design:
+        """The latest. It may be large, so the link does not keep it."""
+        design, self.optimizer.design = self.optimizer.design, None
+        return design
 
     def wrong_bits(self, setup: Setup, h: Tensor, no: Tensor, drawn: _Drawn) -> Array:
         decided = self._decide(drawn.bits, h, no, setup, drawn.relay_noise, drawn.user_noise)
@@ -98,15 +103,11 @@ def link_tallies(
 ) -> list[Tally]:
     """Send the same bits and noise with each precoder's designs, and count."""
     link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
-    inputs = (
-        ops.convert(link, h, complex_valued=True),
-        ops.convert(link, no, complex_valued=False),
-        _drawn_for(plan, draws, link),
-    )
+    inputs = _inputs(link, h, no, _drawn_for(plan, draws, link))
 
     def tally(precoder: Checked) -> Tally:
         setup = link.set_up(precoder, *inputs)
-        design, link.optimizer.design = link.optimizer.design, None  # it may be large
+        design = link.take_design()
         wrong = link.wrong_bits(setup, *inputs)
         return {
             **_computed_tally(plan, h, no, setup, design, link.optimizer.design_seconds),
@@ -116,17 +117,47 @@ def link_tallies(
     return list(map(tally, precoders))
 
 
+def errors_on(
+    plan: Plan, precoder: Checked, draws: Draws, h: Array, no: float, pilot_noise: Array | None
+) -> tuple[Array, Equalised]:
+    """Each draw's bit errors on channels and pilot noise of the caller's choice, and what reaches
+    its demappers."""
+    link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
+    errors, seen, size = [], [], plan.batch_size()
+    for rows in (slice(first, first + size) for first in range(0, len(h), size)):
+        drawn = _draw(draws._replace(numbers=draws.numbers[rows]), link)
+        if pilot_noise is not None:
+            chosen = ops.convert(link, pilot_noise[rows], complex_valued=True)
+            drawn = drawn._replace(pilot_noise=chosen)
+        inputs = _inputs(link, h[rows], no, drawn)
+        setup = link.set_up(precoder, *inputs)
+        errors.append(link.wrong_bits(setup, *inputs).sum((1, 2)))
+        seen.append(_on_true_channel(plan, h[rows], no, setup, link.take_design())[0])
+    return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
+
+
+def _inputs(link: _FedLink, h: Array, no: float, drawn: _Drawn) -> tuple[Tensor, Tensor, _Drawn]:
+    tensor = functools.partial(ops.convert, link)
+    return tensor(h, complex_valued=True), tensor(no, complex_valued=False), drawn
+
+
+def _on_true_channel(
+    plan: Plan, h: Array, no: float, setup: Setup, design: Design
+) -> tuple[Equalised, Array]:
+    if setup.err_var is None:
+        return on_true_channel(plan.system, h, design.a, design.u, no)
+    known, err_var, a, u = map(ops.to_numpy, setup)
+    return on_true_channel(plan.system, h, a, u, no, Knowledge(known, err_var))
+
+
 def _computed_tally(
     plan: Plan, h: Array, no: float, setup: Setup, design: Design, seconds: float
 ) -> Tally:
     """All that follows from the channels and the designs, without the bits."""
     system, width = plan.system, plan.link_options["num_bits_per_symbol"]
     measures, estimated = measures_of(design, plan.weights), setup.err_var is not None
+    seen, relay_power = _on_true_channel(plan, h, no, setup, design)
     if estimated:
-        known, err_var, a, u = map(ops.to_numpy, setup)
-        seen, relay_power = on_true_channel(system, h, a, u, no, Knowledge(known, err_var))
         measures = with_truth(measures, seen.sinr(system), relay_power, plan.weights)
-    else:
-        seen, _ = on_true_channel(system, h, design.a, design.u, no)
     computed = computed_ber(system, seen, width, estimated=estimated)
     return design_tally(measures, seconds) | {"ber_computed": moments(computed.mean(-1))}

@@ -13,7 +13,7 @@ from ..arrays import Array
 
 BLOCK = 16  #: draws that share one generator
 #: A stream's place here seeds it, so new ones go at the end.
-_STREAMS = ("channel", "bits", "relay noise", "user noise", "pilot noise", "probe")
+_STREAMS = ("channel", "bits", "relay noise", "user noise", "pilot noise", "probe", "sampler")
 
 
 class Draws(NamedTuple):
@@ -31,6 +31,10 @@ class Draws(NamedTuple):
     def bits(self, *shape: int) -> Array:
         """[draws, *shape] of True and False."""
         return self._sample("bits", np.random.Generator.random, shape) < 0.5
+
+    def generator(self, stream: str) -> np.random.Generator:
+        """One for these draws as a whole, where they are never run in parts."""
+        return np.random.default_rng([self.seed, _STREAMS.index(stream), self.numbers.start])
 
     def _sample(self, stream: str, fill: Callable[..., Array], shape: tuple[int, ...]) -> Array:
         blocks = range(self.numbers.start // BLOCK, -(-self.numbers.stop // BLOCK))

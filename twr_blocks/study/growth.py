@@ -70,7 +70,7 @@ def _same_case(old: Case, fresh: Record) -> Case:
 
 def _experiment(case: Case) -> dict[str, Any]:
     """What must stay the same."""
-    fixed: dict[str, Any] = {"link": "built-in", "levels": case.axis}
+    fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
     fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
     if case.link:  # its function may be renamed, but its random numbers depend on the batch size
         fixed |= {"link": case.link | {"name": None}, "batch_size": case.settings["batch_size"]}

@@ -56,6 +56,7 @@ def _settings(
         "user_ant": plan.antennas.sum(1).tolist(),
         plan.axis: plan.levels_db,
         "metric": plan.metric,
+        "sampling": plan.sampling,
         "seed": plan.seed,
         **plan.link_options,
         "weights": plan.weights.tolist(),

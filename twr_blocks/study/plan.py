@@ -13,6 +13,7 @@ from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.table import Checked, for_link, seeks_sum_rate
 from ..system import System, antenna_mask, check_system
 from ..version import __version__
+from . import budget
 from .draws import BLOCK
 from .user_link import UserLink
 
@@ -21,6 +22,9 @@ _LARGEST_SNR_DB = 300
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 #: Of the smallest batch. At these limits it takes about 7 and 6 GB.
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
+#: Of a channel under importance sampling. The largest replica then takes about 5 GB.
+_MAX_SAMPLED_ENTRIES = 2048
+SAMPLINGS = ("plain", "importance")
 
 
 class Option(NamedTuple):
@@ -65,6 +69,7 @@ class Plan:
         snr_db: Any,
         ebno_db: Any,
         metric: str,
+        sampling: str,
         seed: int,
         link: UserLink | None,
         link_options: dict[str, Any],
@@ -75,6 +80,7 @@ class Plan:
         self.system = check_system(system)
         self._check_antennas()
         self.metric = checks.choice("metric", metric, ("ber", "rate"))
+        self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
         self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
         self.seed = checks.count("seed", seed, least=0)
         self.link = link
@@ -82,6 +88,8 @@ class Plan:
             k: option.checked(link_options[k]) for k, option in LINK_OPTIONS.items()
         }
         self._refuse_what_has_no_effect(user_ant)
+        if self.sampling == "importance":
+            self._check_importance_sampling()
         rate_weights = checks.weights(1.0 if weights is None else weights)
         self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
         self.antennas = antenna_mask(system, user_ant)
@@ -105,6 +113,18 @@ class Plan:
             for name, value in (changed | {"user_ant": user_ant}).items():
                 if value is not None:
                     raise checks.refuse(name, "none beside a link, which sets its own", value)
+
+    def _check_importance_sampling(self) -> None:
+        entries = math.prod(self.system.channel_shape)
+        if self.metric != "ber":
+            reason = "unless the metric is ber, since no rare draws decide a mean rate"
+        elif self.link is not None:
+            reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
+        elif entries > _MAX_SAMPLED_ENTRIES:
+            reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES}, for a replica's memory"
+        else:
+            return
+        raise checks.refuse("sampling", f"plain {reason}", self.sampling)
 
     def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
         precoder = for_link(item, self.link_options["num_bits_per_symbol"], weights)
@@ -145,6 +165,14 @@ class Plan:
             numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
         return self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
 
+    def whole_batch(self, number: int) -> range:
+        """The draws of the batch that holds this one, in a fresh run that goes on far enough."""
+        is_sampled, size = self.sampling == "importance", self.batch_size()
+        if is_sampled and number >= budget.ORDINARY_END:
+            return budget.sampler_batch(number)
+        first = number - number % size
+        return range(first, min(first + size, budget.ORDINARY_END) if is_sampled else first + size)
+
     def limited_batch_size(self, draws: int) -> int:
         """At least one block, and just one where a precoder is slow."""
         return BLOCK if self._is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
@@ -159,6 +187,9 @@ class Plan:
 
     def checked_channels(self, channels: Any) -> Array:
         """[draws, M, U, N]. Warns if they leave the relay an absurd SNR."""
+        if self.sampling == "importance":
+            expected = "plain with given channels, since the sampler draws its own Rayleigh fading"
+            raise checks.refuse("sampling", expected, self.sampling)
         h, _ = signal_model.check_channel(self.system, channels, no=1.0, name="channels")
         h = np.ascontiguousarray(h.reshape(-1, *self.system.channel_shape))
         if not h.any():

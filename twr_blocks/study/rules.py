@@ -9,11 +9,13 @@ from typing import Any
 from .. import checks
 from ..results.columns import estimate
 from ..results.record import Case, Point
+from ..results.replicas import Replicas, mixed_replicas, replicas_in
 from ..results.tally import SHARPEST, Tally, draws_of, sample_of
+from . import budget
 
 #: Of the interval, as a share of the value, where no rule is given.
 _DEFAULT_WIDTH = {"ber": 0.2, "rate": 0.02}
-_DEFAULT_MAX_DRAWS = 10_000
+_DEFAULT_MAX_DRAWS = {"plain": 10_000, "importance": 200_000}
 _FEWEST_DRAWS = 100  # for an interval to be trusted with stopping
 _LEAST_UPPER_END = 1.8  # of a BER's interval, times the draws
 _ENDED_BY_OWN_RULE = ("fixed-draws", "width", "errors", "max-draws")
@@ -50,7 +52,7 @@ class StoppingRules:
     def stored_in(cls, settings: dict[str, Any]) -> "StoppingRules":
         return cls(**{name: settings.get(name) for name in cls.names()})
 
-    def for_sweep(self, metric: str, num_channels: int | None) -> "StoppingRules":
+    def for_sweep(self, metric: str, sampling: str, num_channels: int | None) -> "StoppingRules":
         """Rules that end every point. ``num_channels`` is None for Rayleigh fading."""
         for name in ("min_errors", "stop_ber"):
             if getattr(self, name) is not None and metric != "ber":
@@ -59,9 +61,12 @@ class StoppingRules:
             self._check_enough(num_channels)
             if self == StoppingRules(stop_ber=self.stop_ber):
                 return replace(self, draws=num_channels)
+        most = self.draws or self.max_draws or num_channels or _DEFAULT_MAX_DRAWS[sampling]
+        if sampling == "importance":
+            most = budget.in_whole_batches(most)
         if self.draws is not None:
-            return self
-        rules = replace(self, max_draws=self.max_draws or num_channels or _DEFAULT_MAX_DRAWS)
+            return replace(self, draws=most)
+        rules = replace(self, max_draws=most)
         if self.rel_width is None and self.min_errors is None:
             return replace(rules, rel_width=_DEFAULT_WIDTH[metric])
         return rules
@@ -78,10 +83,10 @@ class StoppingRules:
     @property
     def most_draws(self) -> int:
         """Of any point."""
-        return self.draws or self.max_draws or _DEFAULT_MAX_DRAWS
+        return self.draws or self.max_draws or _DEFAULT_MAX_DRAWS["plain"]
 
     def warn_if_out_of_reach(self) -> None:
-        """Of a ``stop_ber`` that no interval can fall below."""
+        """Of a ``stop_ber`` that no interval of plain sampling can fall below."""
         if self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
             warnings.warn(
                 f"no interval from {self.most_draws} draws lies below a BER of {self.stop_ber:g}, "
@@ -91,7 +96,7 @@ class StoppingRules:
 
     def settle(self, case: Case, point: Point) -> None:
         """End the point if a rule says so; and then the higher ones, if its BERs are low enough."""
-        at_check = point.draws % case.settings["batch_size"] == 0 or point.draws == self.most_draws
+        at_check = _ends_a_batch(case, point.draws) or point.draws == self.most_draws
         if point.status in ("unfinished", "stop-ber") and point.draws == point.most_draws:
             point.status = (at_check and self._ending(case, point)) or point.status
         if self.stop_ber is None or point.status not in _ENDED_BY_OWN_RULE:
@@ -108,21 +113,24 @@ class StoppingRules:
             narrow = [self._is_narrow(sharpness(case, tally)) for tally in point.tallies]
             if all(narrow):
                 return "width"
-            if all(n or self._has_errors(t) for n, t in zip(narrow, point.tallies, strict=True)):
+            counted = [self._has_errors(t, mixed_replicas(t)) for t in point.tallies]
+            if all(n or c for n, c in zip(narrow, counted, strict=True)):
                 return "errors"
         return "max-draws" if point.draws >= self.most_draws else None
 
     def _is_narrow(self, sharpness: float) -> bool:
         return self.rel_width is not None and sharpness * self.rel_width >= 1
 
-    def _has_errors(self, tally: Tally) -> bool:
+    def _has_errors(self, tally: Tally, replicas: Replicas | None) -> bool:
         enough = self.min_errors or math.inf
+        if replicas is not None and replicas.errors_counted.sum() >= enough:
+            return True
         return "bit_errors" in tally and sample_of(tally, "bit_errors").total >= enough
 
     def never_met_by(self, tally: Tally) -> bool:
         """Whether this precoder is known to have kept its point open up to its last batch."""
         was_narrow = self._is_narrow(float(tally.get(SHARPEST, math.inf)))
-        return not was_narrow and not self._has_errors(tally)
+        return not was_narrow and not self._has_errors(tally, replicas_in(tally))
 
     def weaker_than(self, old: "StoppingRules") -> list[str]:
         """The rules that both have, and that now end a point sooner."""
@@ -135,6 +143,11 @@ class StoppingRules:
         no_wider = (self.rel_width or 0) <= (old.rel_width or 0)
         no_fewer = (self.min_errors or math.inf) >= (old.min_errors or math.inf)
         return no_wider and no_fewer
+
+
+def _ends_a_batch(case: Case, draws: int) -> bool:
+    is_sampled = case.is_importance_sampled and draws >= budget.ORDINARY_END
+    return is_sampled or draws % case.settings["batch_size"] == 0
 
 
 def sharpness(case: Case, tally: Tally) -> float:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..results.record import Case, Point, Record
-from ..results.tally import SHARPEST, Tally, draws_of, merged
+from ..results.tally import SHARPEST, Tally, draws_of, merged, tuning_of
 from .batch import Batch, run_batch
+from .budget import TUNING_END
 from .plan import Plan
 from .rules import StoppingRules, sharpness
 from .workers import Pool
@@ -34,14 +35,25 @@ class _Work:
     def next_batch(self, most_draws: int) -> Batch:
         """For the precoders that are furthest behind. It ends where a fresh run's batch would, or
         sooner if they catch up with others there."""
-        first, size = min(self.handed_out), self.plan.batch_size()
-        start_of_whole = first - first % size
-        last = min(start_of_whole + size, most_draws, *(n for n in self.handed_out if n > first))
-        behind = [index for index, draws in enumerate(self.handed_out) if draws == first]
+        first = min(self.handed_out)
+        whole = self.plan.whole_batch(first)
+        last = min(whole.stop, most_draws, *(n for n in self.handed_out if n > first))
+        behind = self._furthest_behind()
         for index in behind:
             self.handed_out[index] = last
-        h = None if self.channels is None else self.channels[start_of_whole:][:size]
-        return Batch(self.point.level_db, range(first, last), behind, h)
+        h = None if self.channels is None else self.channels[whole.start : whole.stop]
+        tunings = [tuning_of(self.point.tallies[index]) for index in behind]
+        return Batch(self.point.level_db, range(first, last), behind, h, tunings)
+
+    def waits_for_tuning(self) -> bool:
+        """Whether the next batch is a replica whose settings are still being chosen."""
+        is_replica = self.plan.sampling == "importance" and min(self.handed_out) >= TUNING_END
+        tallies = (self.point.tallies[index] for index in self._furthest_behind())
+        return is_replica and not all(map(tuning_of, tallies))
+
+    def _furthest_behind(self) -> list[int]:
+        fewest = min(self.handed_out)
+        return [index for index, draws in enumerate(self.handed_out) if draws == fewest]
 
 
 class Schedule:
@@ -106,6 +118,8 @@ class Schedule:
 
     def _wants_more(self, work: _Work) -> bool:
         if not work.point.is_open or min(work.handed_out) >= self.rules.most_draws:
+            return False
+        if work.waits_for_tuning():
             return False
         lower = (point for point in work.case.points if point.level_db < work.point.level_db)
         return self.rules.stop_ber is None or not any(point.is_open for point in lower)

@@ -29,6 +29,7 @@ def compare(
     link: Callable[..., Any] | None = None,
     vary: Mapping[str, Any] | None = None,
     metric: str = "ber",
+    sampling: str = "plain",
     draws: int | None = None,
     rel_width: float | None = None,
     min_errors: int | None = None,
@@ -69,13 +70,17 @@ def compare(
         in place of a list gives the values labels.
     metric
         ``"ber"`` runs the blocks. ``"rate"`` only designs, and does not load Sionna.
+    sampling
+        ``"importance"`` seeks out the rare fades that make the errors, and so reaches BERs of
+        1e-12. It needs the built-in link and Rayleigh fading. Every design then counts as a draw,
+        and the draws are rounded down to whole replicas.
     draws
         A fixed number of channel draws per point, in place of the next three rules.
     rel_width, min_errors
         A point ends once every precoder has an interval narrower than this share of its BER or
         sum rate, or this many bit errors. With neither, the width is 0.2, or 0.02 for rates.
     max_draws
-        A point ends here at the latest. 10,000 by default.
+        A point ends here at the latest. 10,000 by default, or 200,000 with importance sampling.
     stop_ber
         Run the points in rising order, and skip the rest once every precoder's interval is below
         this BER.
@@ -129,6 +134,7 @@ def compare(
         snr_db=snr_db,
         ebno_db=ebno_db,
         metric=metric,
+        sampling=sampling,
         seed=seed,
         weights=weights,
     )
@@ -138,8 +144,9 @@ def compare(
         min_errors=min_errors,
         max_draws=max_draws,
         stop_ber=stop_ber,
-    ).for_sweep(metric, num_channels=None if h is None else len(h))
-    rules.warn_if_out_of_reach()
+    ).for_sweep(metric, sampling, num_channels=None if h is None else len(h))
+    if sampling == "plain":
+        rules.warn_if_out_of_reach()
     for plan in plans:
         plan.check_memory(rules.most_draws)
     where = Workers(count=workers, client=client)

@@ -1,0 +1,24 @@
+"""How importance sampling spends a point's draws. No stopping rule changes it, so a point can grow.
+
+First come ordinary draws, as in a plain sweep. Then one batch tunes the sampler, and each later
+one is a replica. Small replicas soon end an easy point; a hard one needs large ones.
+"""
+
+ORDINARY_END, TUNING_END = 1000, 5000
+#: From each of these draws on, replicas have this size.
+_REPLICA_SIZES = {TUNING_END: 1000, 10_000: 2000, 20_000: 5000, 50_000: 10_000, 200_000: 25_000}
+
+
+def sampler_batch(number: int) -> range:
+    """The batch that holds this draw, which is past the ordinary ones."""
+    if number < TUNING_END:
+        return range(ORDINARY_END, TUNING_END)
+    start = max(start for start in _REPLICA_SIZES if start <= number)
+    size = _REPLICA_SIZES[start]
+    first = number - (number - start) % size
+    return range(first, first + size)
+
+
+def in_whole_batches(draws: int) -> int:
+    """As many of these draws as can be used. A part of a replica estimates nothing."""
+    return draws if draws <= ORDINARY_END else sampler_batch(draws).start
