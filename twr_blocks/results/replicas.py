@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..arrays import Array
+from ..arrays import Array, take
 from ..intervals import Estimate, replicated_rate, standard_error
-from .tally import OF_REPLICAS, Tally, sample_of
+from .tally import OF_REPLICAS, OF_TUNING, Tally, sample_of
 
 _FEWEST_REPLICAS = 5
+#: A smaller replica's chains would have a relative variance above 1, and a tail that hides it.
+_DRAWS_PER_SQUARED_RUNG = 25
 #: Standard errors, as shares of the value, above which the replicas do not agree. Beyond the
 #: first, their spread is no guide to the tail. Beyond the second, the chains are no safety net.
-_MOST_ERROR, _MOST_ERROR_OF_CHAINS = 0.3, 0.5
+_MOST_ERROR, _MOST_ERROR_OF_CHAINS = 0.3, 1.0
 #: By Markov's inequality, an unbiased estimate is so many times too high in at most 1% of runs.
 _CONTRADICTION = 100
 _LEAST_BER = 1e-250  # near it, the computed rates of single draws underflow
@@ -47,10 +49,13 @@ class Replicas(NamedTuple):
 
 
 def replicas_in(tally: Tally) -> Replicas | None:
-    """None if it has none."""
+    """Those that are large enough to count; None if it has none. The tuning decides that before
+    they run, so the choice adds no bias."""
     if OF_REPLICAS + "draws" not in tally:
         return None
-    return Replicas(*(tally[OF_REPLICAS + name] for name in Replicas._fields))
+    replicas = Replicas(*(tally[OF_REPLICAS + name] for name in Replicas._fields))
+    rungs = len(tally[OF_TUNING + "betas"])
+    return take(replicas, replicas.draws >= _DRAWS_PER_SQUARED_RUNG * (rungs + 1) ** 2)
 
 
 def mixed_replicas(tally: Tally) -> Replicas | None:

@@ -6,7 +6,7 @@ one is a replica. Small replicas soon end an easy point; a hard one needs large 
 
 ORDINARY_END, TUNING_END = 1000, 5000
 #: From each of these draws on, replicas have this size.
-_REPLICA_SIZES = {TUNING_END: 1000, 10_000: 2000, 20_000: 5000, 50_000: 10_000, 200_000: 25_000}
+_REPLICA_SIZES = {TUNING_END: 1000, 10_000: 5000, 50_000: 10_000, 200_000: 25_000}
 
 
 def sampler_batch(number: int) -> range:
