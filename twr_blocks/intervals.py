@@ -144,12 +144,13 @@ def standard_error(values: Array, sizes: Array) -> float:
     return float(np.sqrt(np.average(deviations**2, weights=sizes) / (len(values) - 1)))
 
 
-def replicated_rate(rates: Array, sizes: Array) -> Estimate:
+def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
     """An error rate from independent, unbiased estimates of these sizes: Student's interval for
-    the logarithm of their weighted mean."""
+    the logarithm of their weighted mean. A few may agree by chance, so its standard error is taken
+    as no less than ``least_error``."""
     mean = float(np.average(rates, weights=sizes))
     quantile = stdtrit(len(rates) - 1, 1 - _TAIL_OF_REPLICAS)
-    factor = float(np.exp(quantile * standard_error(rates / mean, sizes)))
+    factor = float(np.exp(quantile * max(standard_error(rates / mean, sizes), least_error)))
     return Estimate(mean, mean / factor, min(mean * factor, 1.0))
 
 

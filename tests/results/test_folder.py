@@ -59,22 +59,22 @@ def test_a_second_run_at_once_is_refused(tmp_path):
         twr.compare(SYSTEM, nested, 5, metric="rate", draws=8, out=tmp_path)
 
 
-def test_format_1_opens_whole(tmp_path):
-    folder = ROOT / "tests" / "results_format_1"
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_released_format_opens_whole(version, tmp_path):
+    folder = ROOT / "tests" / f"results_format_{version}"
     rows = twr.load_results(folder).rows()
     for row, stored in zip(
         rows, csv.DictReader((folder / "results.csv").read_text().splitlines()), strict=True
     ):
-        for name in ("ber_high", "ser_high"):  # these were too low, and the sums give them anew
-            assert float(stored.pop(name)) * (1 - 1e-9) <= row[name] < 0.6
+        if version == 1:
+            for name in ("ber_high", "ser_high"):  # these were too low; the sums give them anew
+                assert float(stored.pop(name)) * (1 - 1e-9) <= row[name] < 0.6
         assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
         for name, text in stored.items():
-            wanted = (
-                text
-                if isinstance(row[name], str)
-                else pytest.approx(float(text or "nan"), nan_ok=True)
-            )
-            assert row[name] == wanted
+            if isinstance(row[name], str | None):
+                assert (row[name] or "") == text
+            else:
+                assert row[name] == pytest.approx(float(text or "nan"), nan_ok=True)
     newer = json.loads((folder / "results.json").read_text()) | {"format_version": 4}
     (tmp_path / "results.json").write_text(json.dumps(newer))
     with pytest.raises(ValueError, match="a newer twr_blocks"):

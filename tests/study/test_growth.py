@@ -126,6 +126,16 @@ def test_a_folder_of_format_1_grows(tmp_path):
     assert counts(twr.load_results(folder)) == counts(grown)
 
 
+def test_a_folder_of_format_2_grows_and_stays_plain(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "results_format_2", tmp_path / "run")
+    options = {"precoders": ["zf", "mmse"], "snr_db": [0, 10], "vary": {"pilot_power": [1, None]}}
+    options |= {"system": twr.System(), "num_symbols": 4, "seed": 3, "draws": 64}
+    with pytest.raises(ValueError, match="sampling: plain there, importance here"):
+        twr.compare(out=folder, sampling="importance", **options)
+    assert_same_rows(twr.compare(out=folder, **options).rows(), twr.compare(**options).rows())
+    assert '"format_version": 2' in (folder / "results.json").read_text()
+
+
 def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):
     options = {
         "precoders": ["mmse", "zf"],

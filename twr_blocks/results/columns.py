@@ -11,7 +11,6 @@ from ..intervals import (
     counted_rate,
     mean_estimate,
     rate_estimate,
-    replicated_rate,
 )
 from .record import Case, Point, Record
 from .replicas import Replicas, mixed_replicas
@@ -109,7 +108,7 @@ def _sampled_columns(replicas: Replicas) -> Row:
     """These take the place of those from the ordinary draws."""
     by_user = np.average(replicas.ber_by_user, axis=0, weights=replicas.draws)
     return {
-        **_with_interval("ber_computed", replicated_rate(replicas.ber_computed, replicas.draws)),
+        **_with_interval("ber_computed", replicas.estimate(replicas.ber_computed)),
         **{f"ber_user_{user}": float(ber) for user, ber in enumerate(by_user)},
         "bit_errors": int(replicas.errors_counted.sum()),
         "bits": replicas.bits_stood_for,

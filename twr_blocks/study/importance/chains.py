@@ -20,7 +20,8 @@ _LONGEST_CHAIN = 16  # about twice the steps in which a chain forgets its BER
 #: Each rung leaves this share of the states effective. Ordinary draws are independent, so fewer do.
 _EFFECTIVE, _EFFECTIVE_AT_FIRST = 0.5, 0.25
 _MOST_RUNGS, _FEWEST_STATES = 40, 32
-_USUAL_RISE = 2.5  # of beta from rung to rung, until one has been seen
+_USUAL_FACTOR = 2.5  # of beta from rung to rung, until one has been seen
+_FIRST_STEP = 0.8
 
 
 class Ladder(NamedTuple):
@@ -37,52 +38,96 @@ class Weighted(NamedTuple):
     log_weights: Array
 
 
-def climb(integrand: Integrand, ladder: Ladder, designs: int, rng: np.random.Generator) -> Weighted:
+class Climbed(NamedTuple):
+    """What one run finds."""
+
+    sample: Weighted
+    #: Of its total, over the square of that. It leaves out how the rungs depend on each other,
+    #: and so is too low where the chains do not mix.
+    variance: float
+    log_by_first: float  #: the log of the mean BER of the ordinary draws that it began with
+
+
+class _Population:
+    """States of one rung, in chains of equal length."""
+
+    def __init__(self, integrand: Integrand, count: int, rng: np.random.Generator) -> None:
+        self._integrand, self._rng = integrand, rng
+        self.states, self.chains = integrand(integrand.ordinary(rng, count)), count
+        self.beta, self.variance = 0.0, 0.0
+        self.log_mass = 0.0  # estimates the log of the integral of phi b^beta
+        self._log_by_first = logsumexp(self.states.log_ber) - math.log(count)
+
+    def rise(self, beta: float, states: int, step: float, *, adapt: bool) -> float:
+        """Goes to a higher rung, with about so many states. Returns the last step size."""
+        log_weights = self._reweigh(beta)
+        self.chains, length = _chains_and_length(states)
+        visited = [take(self.states, resampled(log_weights, self.chains, self._rng))]
+        for _ in range(length):
+            moved, share_accepted = self._moved(visited[-1], step)
+            visited.append(moved)
+            if adapt:
+                step = min(1.0, step * math.exp(share_accepted - _ACCEPTANCE))
+        self.states = _joined(visited[1:])
+        return step
+
+    def finish(self) -> Climbed:
+        """Weighs the states for beta = 1."""
+        sample = Weighted(self.states, self._reweigh(1.0))
+        return Climbed(sample, self.variance, self._log_by_first)
+
+    def _reweigh(self, beta: float) -> Array:
+        """The logs of the weights with which the states stand for a higher rung."""
+        log_weights = self.log_mass + (beta - self.beta) * self.states.log_ber
+        log_weights -= math.log(len(log_weights))
+        self.beta, self.log_mass = beta, logsumexp(log_weights)
+        shares = softmax(log_weights).reshape(self.chains, -1).sum(1)
+        self.variance += self.chains * shares.var(ddof=1)
+        return log_weights
+
+    def _moved(self, now: Evaluated, step: float) -> tuple[Evaluated, float]:
+        """One Metropolis step of each chain, and the share that accepted it. The proposal keeps
+        phi (preconditioned Crank-Nicolson), so only b decides."""
+        fresh = self._integrand.ordinary(self._rng, self.chains)
+        new = self._integrand(math.sqrt(1 - step**2) * now.x + step * fresh)
+        loss = self.beta * (now.log_ber - new.log_ber)
+        rejected = self._rng.standard_exponential(self.chains) < loss
+        new.x[rejected], new.log_ber[rejected] = now.x[rejected], now.log_ber[rejected]
+        return new, float(1 - rejected.mean())
+
+
+def climb(integrand: Integrand, ladder: Ladder, designs: int, rng: np.random.Generator) -> Climbed:
     """Makes exactly so many designs. The ladder is fixed beforehand, so there is no bias."""
     rungs = len(ladder.betas)
-    chains, length = _chains_and_length(designs // (rungs + 1))
-    states = integrand(integrand.ordinary(rng, designs - rungs * chains * length))
-    beta, log_mass = 0.0, 0.0  # log_mass estimates the log of the integral of phi b^beta
-    for next_beta, step in zip(*ladder, strict=True):
-        log_weights = _log_weights(states, log_mass, next_beta - beta)
-        beta, log_mass = next_beta, logsumexp(log_weights)
-        visited = [take(states, resampled(log_weights, chains, rng))]
-        for _ in range(length):
-            visited.append(_moved(integrand, visited[-1], beta, step, rng)[0])
-        states = _joined(visited[1:])
-    return Weighted(states, _log_weights(states, log_mass, 1 - beta))
+    states = designs // (rungs + 1)
+    population = _Population(
+        integrand, designs - rungs * math.prod(_chains_and_length(states)), rng
+    )
+    for beta, step in zip(*ladder, strict=True):
+        population.rise(beta, states, step, adapt=False)
+    return population.finish()
 
 
 def explore(
     integrand: Integrand, designs: int, rng: np.random.Generator
-) -> tuple[Ladder, Weighted, int]:
+) -> tuple[Ladder, Climbed, int]:
     """As :func:`climb`, but it chooses the ladder on its way, which biases its weights. Also
     returns how many of the designs are left."""
-    states = integrand(integrand.ordinary(rng, designs // 5))
-    left, betas, steps = designs - designs // 5, list[float](), list[float]()
-    beta, log_mass, step = 0.0, 0.0, 0.5
+    population = _Population(integrand, designs // 5, rng)
+    left, step, betas, steps = designs - designs // 5, _FIRST_STEP, list[float](), list[float]()
     while left >= _FEWEST_STATES and len(betas) < _MOST_RUNGS:
-        rise = _largest_rise(states.log_ber, _EFFECTIVE if betas else _EFFECTIVE_AT_FIRST)
-        if beta + rise >= 1:
+        share = _EFFECTIVE if betas else _EFFECTIVE_AT_FIRST
+        beta = population.beta + _largest_rise(population.states.log_ber, share)
+        if beta >= 1:
             break
-        factor = 1 + rise / beta if betas else _USUAL_RISE
-        if betas:
-            step /= math.sqrt(factor)  # log b is about quadratic in the distance from a fade
-        log_weights = _log_weights(states, log_mass, rise)
-        beta, log_mass = beta + rise, logsumexp(log_weights)
-
+        factor = beta / betas[-1] if betas else _USUAL_FACTOR
+        step /= math.sqrt(factor)  # log b is about quadratic in the distance from a fade
         rungs_ahead = min(1 - math.log(beta) / math.log(max(factor, 1.01)), _MOST_RUNGS)
-        chains, length = _chains_and_length(max(int(left / rungs_ahead), _FEWEST_STATES))
-        visited = [take(states, resampled(log_weights, chains, rng))]
-        for _ in range(length):
-            moved, share_accepted = _moved(integrand, visited[-1], beta, step, rng)
-            visited.append(moved)
-            step = min(1.0, step * math.exp(share_accepted - _ACCEPTANCE))
-        states, left = _joined(visited[1:]), left - chains * length
+        step = population.rise(beta, max(int(left / rungs_ahead), _FEWEST_STATES), step, adapt=True)
+        left -= len(population.states.x)
         betas.append(beta)
         steps.append(step)
-    ladder = Ladder(np.array(betas), np.array(steps))
-    return ladder, Weighted(states, _log_weights(states, log_mass, 1 - beta)), left
+    return Ladder(np.array(betas), np.array(steps)), population.finish(), left
 
 
 def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -91,25 +136,8 @@ def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array
     return np.searchsorted(ends[:-1], (rng.random() + np.arange(count)) / count, side="right")
 
 
-def _log_weights(states: Evaluated, log_mass: float, rise: float) -> Array:
-    """For states of one rung to stand for a higher one."""
-    return log_mass + rise * states.log_ber - math.log(len(states.x))
-
-
-def _moved(
-    integrand: Integrand, now: Evaluated, beta: float, step: float, rng: np.random.Generator
-) -> tuple[Evaluated, float]:
-    """One Metropolis step of each chain, and the share that accepted it. The proposal keeps phi
-    (preconditioned Crank-Nicolson), so only b decides."""
-    chains = len(now.x)
-    new = integrand(math.sqrt(1 - step**2) * now.x + step * integrand.ordinary(rng, chains))
-    rejected = rng.standard_exponential(chains) < beta * (now.log_ber - new.log_ber)
-    new.x[rejected], new.log_ber[rejected] = now.x[rejected], now.log_ber[rejected]
-    return new, float(1 - rejected.mean())
-
-
 def _chains_and_length(states: int) -> tuple[int, int]:
-    """Never fewer chains than each has steps, so that all kinds of fade stay among them."""
+    """At least twice as many chains as each has steps, so that all fades stay among them."""
     length = min(_LONGEST_CHAIN, math.isqrt(states // 2))
     return states // length, length
 

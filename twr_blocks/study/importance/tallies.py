@@ -44,8 +44,9 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
         draws=np.array([len(draws.numbers)]),
         ber_by_user=ber_computed * factors.mean(0, keepdims=True),
         ber_computed=np.array([ber_computed]),
+        least_variance=np.array([found.least_variance]),
         log_by_chains=np.array([found.log_by_chains]),
-        log_by_aiming=np.array([found.log_by_aiming]),
+        log_by_draws=np.array([found.log_by_draws]),
         errors_counted=np.array([errors.sum()]),
         errors_expected=np.array([by_user.sum() * bits_per_user]),
     )

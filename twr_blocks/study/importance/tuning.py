@@ -56,7 +56,8 @@ class Tuning(NamedTuple):
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> Tuning:
     """Makes exactly so many designs."""
     reserved = designs // 4
-    ladder, found, left = explore(integrand, designs - reserved, rng)
+    ladder, climbed, left = explore(integrand, designs - reserved, rng)
+    found = climbed.sample
     tuning = Tuning(ladder, float(logsumexp(found.log_weights)), _LEAST_AIMED)
 
     aim, count = tuning.aim(integrand), reserved + left

@@ -1,0 +1,220 @@
+"""Importance sampling against known error rates, plain sampling, and counted bits."""
+
+import numpy as np
+import pytest
+from helpers import coloured
+from one_antenna import first_antenna, true_bers
+from scipy.special import logsumexp, softmax
+
+import twr_blocks as twr
+from twr_blocks.blocks import ops
+from twr_blocks.study.built_in_link import errors_on
+from twr_blocks.study.computed_ber import computed_ber, log_computed_ber, unbiased_ber
+from twr_blocks.study.draws import Draws
+from twr_blocks.study.importance.aiming import Aim
+from twr_blocks.study.importance.integrand import Integrand
+from twr_blocks.study.importance.replica import replica
+from twr_blocks.study.importance.tuning import tune
+from twr_blocks.study.plan import LINK_OPTIONS, Plan
+from twr_blocks.study.true_channel import Equalised
+
+
+@pytest.fixture(autouse=True)
+def one_thread(monkeypatch):
+    """The tests share the cores, and the chains' calls are small."""
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+
+
+def sampled(system, precoder, snr_db, **options):
+    (row,) = twr.compare(system, precoder, snr_db, sampling="importance", **options).rows()
+    return row
+
+
+def covers(row, truth):
+    return row["status"] != "unmixed" and row["ber_low"] <= truth <= row["ber_high"]
+
+
+def integrand(system, precoder, snr_db, user_ant=None, **options):
+    plan = Plan(
+        system,
+        {"only": precoder},
+        snr_db=snr_db,
+        ebno_db=None,
+        metric="ber",
+        sampling="importance",
+        seed=0,
+        link=None,
+        link_options={name: option.default for name, option in LINK_OPTIONS.items()} | options,
+        weights=None,
+        user_ant=user_ant,
+    )
+    return Integrand(plan, plan.precoders["only"], plan.no(snr_db))
+
+
+@pytest.mark.parametrize(
+    ("antennas", "snr_db", "truth"),
+    [
+        (1, 10, 1.31013e-1),
+        (1, 20, 1.61052e-2),
+        (1, 30, 1.52852e-3),
+        (3, 20, 1.16825e-5),
+        pytest.param(3, 30, 1.12808e-8, marks=pytest.mark.slow),
+        pytest.param(3, 40, 1.12529e-11, marks=pytest.mark.slow),
+    ],
+)
+def test_known_error_rates(antennas, snr_db, truth):
+    assert true_bers(snr_db, [antennas] * 2) == pytest.approx(truth, rel=1e-5, abs=0)
+    row = sampled(twr.System(1, 1, antennas), "scaled-identity", snr_db)
+    assert covers(row, truth) and row["status"] == "width"
+    assert row["ber_high"] - row["ber_low"] <= 0.2 * row["ber"]
+
+
+@pytest.mark.slow
+def test_mmse_at_40_db_within_its_budget_and_every_design_is_counted():
+    designs = []
+
+    def mmse(system, h, no):
+        designs.append(len(h))
+        return twr.precoder("mmse")(system, h, no)
+
+    row = sampled(twr.System(2, 4), mmse, 40, rel_width=0.35)
+    assert covers(row, 1.36e-8) and row["draws"] == sum(designs) <= 200_000
+    assert 0.8 * row["ber"] <= row["ber_low"] and row["ber_high"] <= 1.2 * row["ber"]
+    assert row["bit_errors"] / row["bits"] == pytest.approx(row["ber"], rel=0.1, abs=0)
+
+    (plain,) = twr.compare(twr.System(2, 4), mmse, 40, draws=1000).rows()
+    for name in ("sum_rate", "sum_rate_high", "min_sinr_db", "relay_power", "bler_high", "blocks"):
+        assert row[name] == pytest.approx(plain[name], rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_fade_that_is_rare_at_low_snr_is_not_lost():
+    """The strong user has one antenna. Chains alone follow the other's fades, and find 2e-11."""
+    powers = {"user_power": [1000, 1], "relay_power": 1000}
+    row = sampled(twr.System(1, 1, 3, **powers), "scaled-identity", 65, user_ant=[1, 3])
+    truth = true_bers(65, [1, 3], **powers)
+    assert truth.mean() > 1e-8 and covers(row, truth.mean())
+    assert [row["ber_user_0"], row["ber_user_1"]] == pytest.approx(truth, rel=0.2, abs=0)
+
+
+@pytest.mark.slow
+def test_a_fade_that_only_the_chains_can_find():
+    row = sampled(twr.System(1, 2, 3), first_antenna, 30, draws=100_000)
+    assert covers(row, 1.12808e-8) and row["ber_high"] < 3 * row["ber_low"]
+
+
+@pytest.mark.slow
+def test_the_intervals_cover():
+    """benchmarks/importance.py has the long check."""
+    options = {"draws": 10_000, "num_symbols": 4}
+    rows = [
+        sampled(twr.System(1, 1), "scaled-identity", 30, seed=seed, **options) for seed in range(20)
+    ]
+    assert sum(covers(row, 1.52852e-3) for row in rows) >= 18
+    assert np.mean([row["ber"] for row in rows]) == pytest.approx(1.52852e-3, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("system", "precoder", "snr_db", "options"),
+    [
+        (twr.System(2, 6, distributed=True, relay_power=[1] * 6), "mmse", 18, {}),
+        (coloured(2, 4, 2, relay_power=[1, 2, 1, 2]), "zf", 18, {"user_ant": [1, 2, 2, 1]}),
+        (coloured(1, 2), "max-min-sinr", 22, {"pilot_power": 0.1}),
+        (twr.System(2, 5), "mmse", 28, {"num_bits_per_symbol": 6}),
+    ],
+)
+def test_plain_sampling_agrees_where_it_can_see(system, precoder, snr_db, options):
+    options = options | {"num_symbols": 16, "draws": 10_000}
+    row = sampled(system, precoder, snr_db, **options)
+    (plain,) = twr.compare(system, precoder, snr_db, **options).rows()
+    assert row["status"] == "fixed-draws" and row["ber_high"] < 1.6 * row["ber_low"]
+    assert row["ber_low"] <= plain["ber_high"] and plain["ber_low"] <= row["ber_high"]
+    assert row["ber"] == pytest.approx(plain["ber"], rel=0.2)
+    assert row["ber_computed_kind"] == plain["ber_computed_kind"]
+    assert (row["ber"] == pytest.approx(row["ber_computed"])) == (
+        row["ber_computed_kind"] == "exact"
+    )
+
+
+def test_weighted_bits_through_the_blocks_give_the_known_ber():
+    system, rng = twr.System(1, 1, 3), np.random.default_rng(0)
+    of_link = integrand(system, "scaled-identity", 30)
+    states, log_weights = replica(of_link, tune(of_link, 2000, rng), 6000, rng).sample
+    picked = rng.choice(len(log_weights), 2000, p=softmax(log_weights))
+    h = states.x[picked, 0]
+    link = twr.TwoWayRelayLink(
+        system, "scaled-identity", num_symbols=256, channel=lambda _: h, precision="double"
+    )
+    sent, decided = map(ops.to_numpy, link(len(h), 30 - 10 * np.log10(2)))
+    weights = np.exp(logsumexp(log_weights) - states.log_ber[picked])
+    counted = np.mean(weights * (sent != decided).mean((1, 2)))
+    assert counted == pytest.approx(1.12808e-8, rel=0.25, abs=0)
+
+
+def test_the_sampler_and_the_link_make_the_same_estimate_of_the_channel():
+    system = coloured(1, 3, 2)
+    of_link = integrand(system, "mmse", 10, user_ant=[1, 2], pilot_power=0.2)
+    x, log_ber = of_link(of_link.ordinary(np.random.default_rng(0), 16))
+    draws, noise = Draws(0, range(16)), of_link.pilot_noise(x)
+    _, seen = errors_on(of_link.plan, of_link.precoder, draws, x[:, 0], of_link.no, noise)
+    np.testing.assert_allclose(
+        np.exp(log_ber), computed_ber(system, seen, 2, estimated=True).mean(1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("system", "user_ant"),
+    [(twr.System(2, 4), None), (twr.System(2, 3, 2), [1, 2, 2, 1]), (twr.System(1, 2), None)],
+)
+def test_weighted_aimed_draws_are_ordinary_fading(system, user_ant):
+    of_link, rng = integrand(system, "mmse", 10, user_ant), np.random.default_rng(0)
+    aim = Aim(of_link.plan, deepest=1e-3)
+    x = aim.aimed(of_link.ordinary(rng, 20_000), rng)
+    weights = np.exp(-aim.log_boost(x))
+    h = x[:, 0][..., of_link.plan.antennas]
+    m, columns = h.shape[1:]
+    assert weights.mean() == pytest.approx(1, abs=0.02)
+    gram = np.einsum("b,bmi,bmj->ij", weights, h.conj(), h) / len(h) / m
+    np.testing.assert_allclose(gram, np.eye(columns), atol=0.04)
+    if m == columns:  # Edelman: the least eigenvalue is exponential, with the mean 1 / M
+        least = np.linalg.svd(h, compute_uv=False)[:, -1] ** 2
+        assert np.mean(weights * (least < 1e-3)) == pytest.approx(-np.expm1(-m * 1e-3), rel=0.15)
+
+
+def test_random_interfering_symbols_remove_the_gaussian_approximation():
+    """Only one of ten other users leaks, so two pairs give the truth by enumeration."""
+    gains = np.zeros((1, 12, 12), complex)
+    gains[0, 0, 1:3] = 1, 0.3 + 0.1j
+    many, noise = Equalised(gains, np.full((1, 12), 0.03)), np.full((1, 4), 0.03)
+    truth = computed_ber(twr.System(2), Equalised(gains[:, :4, :4], noise), 2, estimated=False)
+    system, rng = twr.System(6), np.random.default_rng(0)
+    repeats = [unbiased_ber(system, many, 2, rng, estimated=False)[0, 0] for _ in range(40)]
+    assert np.mean(repeats) == pytest.approx(truth[0, 0], rel=0.06)
+    assert computed_ber(system, many, 2, estimated=False)[0, 0] > 10 * truth[0, 0]
+
+
+def test_the_guide_goes_on_falling_where_the_ber_underflows():
+    sinr = np.geomspace(10, 1e12, 200)
+    seen = Equalised(np.tile([[0, 1], [1, 0]], (200, 1, 1)), np.tile(1 / sinr[:, None], 2))
+    log_ber = log_computed_ber(twr.System(1), seen, 2, estimated=False)
+    np.testing.assert_allclose(log_ber, -sinr / 2 - np.log(2 * np.pi * sinr) / 2, rtol=0.02)
+
+
+@pytest.mark.parametrize("draws", [100, 6000, 10_000])
+def test_too_few_draws_leave_the_plain_interval(draws):
+    results = twr.compare(twr.System(2, 4), "mmse", 40, sampling="importance", max_draws=draws)
+    (row,) = results.rows()
+    assert (row["status"], row["draws"], row["ber_low"]) == ("unmixed", draws, 0)
+    assert row["ber_high"] > 1e-3 and "allow more draws" in str(results)
+
+
+@pytest.mark.slow
+def test_a_failure_that_no_fade_announces_is_not_hidden_by_a_narrow_interval():
+    def erratic(system, h, no):
+        design = twr.precoder("scaled-identity")(system, h, no)
+        fails = np.abs(h[:, 0, 0, 0].real * 1e6) % 1 < 5e-4
+        return np.where(fails[:, None, None], 0, design.a), design.u
+
+    row = sampled(twr.System(1, 1, 3), erratic, 30, max_draws=50_000)
+    assert row["status"] == "unmixed" and row["ber_high"] > 2.5e-4
