@@ -39,6 +39,7 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/resources.py
 	$(VENV)/bin/python benchmarks/text_files.py
 	$(VENV)/bin/python benchmarks/intervals.py
+	$(VENV)/bin/python benchmarks/importance.py
 
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -15,7 +15,7 @@ from .integrand import Integrand
 from .replica import replica
 from .tuning import Tuning, tune
 
-_SENT = 64  # states of each replica that go through the blocks
+SENT = 64  #: states of each replica that go through the blocks
 
 
 def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tally:
@@ -27,12 +27,12 @@ def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tall
 def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning: Tally) -> Tally:
     """One replica. The link itself then runs on some of its states, picked by their weights."""
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
-    found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - _SENT, rng)
+    found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
     states, log_weights = found.sample
     ber_computed = np.exp(logsumexp(log_weights))
 
-    x = states.x[resampled(log_weights, _SENT, rng)]
-    sent = draws._replace(numbers=draws.numbers[-_SENT:])
+    x = states.x[resampled(log_weights, SENT, rng)]
+    sent = draws._replace(numbers=draws.numbers[-SENT:])
     errors, seen = errors_on(plan, precoder, sent, x[:, 0], no, integrand.pilot_noise(x))
     system, width, estimated = plan.system, integrand.width, integrand.is_estimated
     by_user = unbiased_ber(system, seen, width, rng, estimated=estimated)
