@@ -16,12 +16,12 @@ from timing import show
 
 import twr_blocks as twr
 from twr_blocks.results.columns import estimate_in
-from twr_blocks.results.replicas import mixed_replicas
+from twr_blocks.results.replicas import mixed
 from twr_blocks.results.results import record_of
 from twr_blocks.study.importance.tallies import SENT
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from one_antenna import first_antenna, true_bers
+from known_bers import LOPSIDED, first_antenna, lopsided_ber_of_user_0, true_bers
 
 REPEATS, LEAST_COVERAGE, BUDGET = 100, 0.9, 200_000
 #: Of mmse with K = 2 and M = 4, by a separate program; standard errors of 1%, 4% and 4%.
@@ -53,10 +53,16 @@ def unknown_fade(user_ant: int, snr_db: float) -> Case:
 
 
 def near_and_far() -> Case:
-    """Only the aimed draws can find the strong user's fades."""
+    """The strong user's fades are rare at a low SNR, but fall more slowly."""
     powers = {"user_power": [1000, 1], "relay_power": 1000}
     system, truth = twr.System(1, 1, 3, **powers), true_bers(65, [1, 3], **powers).mean()
     return Case("a strong user with one antenna", system, "scaled-identity", 65, truth, [1, 3])
+
+
+def lopsided() -> Case:
+    """The same with a fade that is not aimed at. The truth leaves out user 1, who adds 1%."""
+    name, truth = "a strong user whose fade is not aimed at", lopsided_ber_of_user_0() / 2
+    return Case(name, LOPSIDED, "scaled-identity", 62, truth, [1, 3])
 
 
 def mmse(snr_db: int) -> Case:
@@ -86,7 +92,7 @@ def saving(seed: int) -> tuple[float, float]:
     if row["status"] != "width":
         return np.inf, np.nan
     # The states that were sent have the density phi b / BER, so their mean is E[b^2] / BER.
-    errors = mixed_replicas(point.tallies[0]).errors_expected
+    errors = mixed(point.tallies[0]).replicas.errors_expected
     mean_of_sent = errors.mean() / (SENT * record_of(results).first.bits_per_draw)
     return row["draws"], (1.96 / 0.2) ** 2 * mean_of_sent / row["ber"]
 
@@ -126,7 +132,7 @@ def coverage(pool: Any) -> bool:
     points = (1, 30), (3, 30), (3, 40)
     cases = [kind(*point) for kind in (one_antenna, unknown_fade) for point in points]
     lines, least = [], 1.0
-    for case in [*cases, near_and_far(), mmse(40)]:
+    for case in [*cases, near_and_far(), lopsided(), mmse(40)]:
         found = np.array(pool.starmap(repeat, [(case, seed) for seed in range(REPEATS)]))
         shares, width = found[:, :3].mean(0), np.nanmedian(found[:, 3])
         least = min(least, shares[0])

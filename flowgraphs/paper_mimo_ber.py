@@ -49,7 +49,7 @@ def measure(label, precoder):
     """Each curve has a sweep of its own, since each reaches 1e-9 at another SNR."""
     system = twr.System(2, 4, int(label[-1]))
     if "--quick" in sys.argv:
-        return twr.compare(system, {label: precoder}, [0, 8], sampling="importance", draws=4)
+        return twr.compare(system, {label: precoder}, [0, 8], draws=4)
     return twr.compare(
         system,
         {label: precoder},

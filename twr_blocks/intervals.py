@@ -154,10 +154,11 @@ def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
     return Estimate(mean, mean / factor, min(mean * factor, 1.0))
 
 
-def jackknife(value: float, left_out: Array) -> Estimate:
-    """The interval from the values that leave out one group of draws each."""
+def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
+    """The interval from the values that leave out one group of draws each, with so many degrees of
+    freedom."""
     groups = len(left_out)
-    if groups < 2 or np.isnan(left_out).any():
+    if degrees < 1 or np.isnan(left_out).any():
         return Estimate(value, -np.inf, np.inf)
-    reach = float(stdtrit(groups - 1, 1 - _TAIL) * np.sqrt((groups - 1) * left_out.var()))
+    reach = float(stdtrit(degrees, 1 - _TAIL) * np.sqrt((groups - 1) * left_out.var()))
     return Estimate(value, value - reach, value + reach)

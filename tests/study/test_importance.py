@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 from helpers import coloured
-from one_antenna import first_antenna, true_bers
+from known_bers import LOPSIDED, first_antenna, lopsided_ber_of_user_0, true_bers
 from scipy.special import logsumexp, softmax
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
+from twr_blocks.results.results import record_of
 from twr_blocks.study.built_in_link import errors_on
 from twr_blocks.study.computed_ber import computed_ber, log_computed_ber, unbiased_ber
 from twr_blocks.study.draws import Draws
 from twr_blocks.study.importance.aiming import Aim
+from twr_blocks.study.importance.groups import users_that_fade_alike
 from twr_blocks.study.importance.integrand import Integrand
 from twr_blocks.study.importance.replica import replica
 from twr_blocks.study.importance.tuning import tune
@@ -98,6 +100,29 @@ def test_a_fade_that_is_rare_at_low_snr_is_not_lost():
 
 
 @pytest.mark.slow
+def test_an_unknown_fade_of_the_stronger_user_is_not_lost():
+    """Chains that both users shared would find 3e-10."""
+    row = sampled(LOPSIDED, "scaled-identity", 62, user_ant=[1, 3], draws=70_000)
+    assert row["status"] == "fixed-draws" and row["ber_high"] < 4 * row["ber_low"]
+    assert row["ber_low"] <= lopsided_ber_of_user_0() / 2 <= row["ber_high"]
+
+
+def test_users_share_chains_only_if_they_fade_alike():
+    sinr = np.random.default_rng(0).gamma(3, size=(600, 6)) * [10, 1, 1.2, 1000, 10, 1]
+    groups = users_that_fade_alike(-sinr)
+    assert [list(users) for users in groups] == [[1, 2, 5], [0, 4], [3]]
+    assert len(users_that_fade_alike(-sinr * np.logspace(0, 30, 6))) == 4
+
+
+def test_a_user_whose_errors_were_not_sought_has_no_ber():
+    system = twr.System(1, 1, user_power=[1, 1e4], relay_power=1e8)
+    row = sampled(system, "scaled-identity", 60, draws=10_000)
+    truth = true_bers(60, user_power=[1, 1e4], relay_power=1e8)
+    assert truth[0] < 1e-3 * truth[1] and np.isnan(row["ber_user_0"])
+    assert row["ber_user_1"] == pytest.approx(truth[1], rel=0.1)
+
+
+@pytest.mark.slow
 def test_a_fade_that_only_the_chains_can_find():
     row = sampled(twr.System(1, 2, 3), first_antenna, 30, draws=100_000)
     assert covers(row, 1.12808e-8) and row["ber_high"] < 3 * row["ber_low"]
@@ -132,22 +157,22 @@ def test_plain_sampling_agrees_where_it_can_see(system, precoder, snr_db, option
     assert row["ber_low"] <= plain["ber_high"] and plain["ber_low"] <= row["ber_high"]
     assert row["ber"] == pytest.approx(plain["ber"], rel=0.2)
     assert row["ber_computed_kind"] == plain["ber_computed_kind"]
-    assert (row["ber"] == pytest.approx(row["ber_computed"])) == (
-        row["ber_computed_kind"] == "exact"
-    )
+    is_enumerated = row["ber_computed_kind"] == "exact"
+    assert (row["ber"] == pytest.approx(row["ber_computed"])) == is_enumerated
+    assert np.isfinite(row["ber_user_1"]) == is_enumerated
 
 
 def test_weighted_bits_through_the_blocks_give_the_known_ber():
     system, rng = twr.System(1, 1, 3), np.random.default_rng(0)
     of_link = integrand(system, "scaled-identity", 30)
-    states, log_weights = replica(of_link, tune(of_link, 2000, rng), 6000, rng).sample
-    picked = rng.choice(len(log_weights), 2000, p=softmax(log_weights))
-    h = states.x[picked, 0]
+    found = replica(of_link, tune(of_link, 2000, rng)[0], 6000, rng)
+    x = rng.choice(found.x, 2000, p=softmax(found.log_weights).sum(1))
+    h = x[:, 0]
     link = twr.TwoWayRelayLink(
         system, "scaled-identity", num_symbols=256, channel=lambda _: h, precision="double"
     )
     sent, decided = map(ops.to_numpy, link(len(h), 30 - 10 * np.log10(2)))
-    weights = np.exp(logsumexp(log_weights) - states.log_ber[picked])
+    weights = np.exp(logsumexp(found.log_weights) - of_link(x).log_ber())
     counted = np.mean(weights * (sent != decided).mean((1, 2)))
     assert counted == pytest.approx(1.12808e-8, rel=0.25, abs=0)
 
@@ -155,12 +180,10 @@ def test_weighted_bits_through_the_blocks_give_the_known_ber():
 def test_the_sampler_and_the_link_make_the_same_estimate_of_the_channel():
     system = coloured(1, 3, 2)
     of_link = integrand(system, "mmse", 10, user_ant=[1, 2], pilot_power=0.2)
-    x, log_ber = of_link(of_link.ordinary(np.random.default_rng(0), 16))
+    x, log_bers = of_link(of_link.ordinary(np.random.default_rng(0), 16))
     draws, noise = Draws(0, range(16)), of_link.pilot_noise(x)
     _, seen = errors_on(of_link.plan, of_link.precoder, draws, x[:, 0], of_link.no, noise)
-    np.testing.assert_allclose(
-        np.exp(log_ber), computed_ber(system, seen, 2, estimated=True).mean(1)
-    )
+    np.testing.assert_allclose(np.exp(log_bers), computed_ber(system, seen, 2, estimated=True))
 
 
 @pytest.mark.parametrize(
@@ -197,16 +220,17 @@ def test_random_interfering_symbols_remove_the_gaussian_approximation():
 def test_the_guide_goes_on_falling_where_the_ber_underflows():
     sinr = np.geomspace(10, 1e12, 200)
     seen = Equalised(np.tile([[0, 1], [1, 0]], (200, 1, 1)), np.tile(1 / sinr[:, None], 2))
-    log_ber = log_computed_ber(twr.System(1), seen, 2, estimated=False)
+    log_ber = log_computed_ber(twr.System(1), seen, 2, estimated=False)[:, 0]
     np.testing.assert_allclose(log_ber, -sinr / 2 - np.log(2 * np.pi * sinr) / 2, rtol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:importance sampling needs")
 @pytest.mark.parametrize("draws", [100, 6000, 10_000])
 def test_too_few_draws_leave_the_plain_interval(draws):
     results = twr.compare(twr.System(2, 4), "mmse", 40, sampling="importance", max_draws=draws)
     (row,) = results.rows()
     assert (row["status"], row["draws"], row["ber_low"]) == ("unmixed", draws, 0)
-    assert row["ber_high"] > 1e-3 and "allow more draws" in str(results)
+    assert row["ber_high"] > 1e-3 and "More draws may" in str(results)
 
 
 @pytest.mark.slow
@@ -218,3 +242,17 @@ def test_a_failure_that_no_fade_announces_is_not_hidden_by_a_narrow_interval():
 
     row = sampled(twr.System(1, 1, 3), erratic, 30, max_draws=50_000)
     assert row["status"] == "unmixed" and row["ber_high"] > 2.5e-4
+
+
+def test_errors_that_independent_draws_have_met_are_not_overruled():
+    system = twr.System(1, 1, 3)
+    results = twr.compare(system, "scaled-identity", 20, sampling="importance", draws=10_000)
+    sums = record_of(results).points[0][1].tallies[0]["replica_independent"]
+    (before,) = results.rows()
+    assert before["ber_high"] < 2e-5
+
+    sums[0, 0] += 0.5  # as if one draw of some 5,000 had failed: its share is about 1e-4
+    (row,) = results.rows()
+    assert (row["ber"], row["status"]) == (before["ber"], "fixed-draws") and row["ber_high"] > 4e-4
+    sums[1, 0] += 0.5
+    assert results.rows()[0]["status"] == "unmixed"

@@ -1,16 +1,18 @@
 """Importance sampling keeps the promises of every sweep."""
 
 import json
+import re
 
 import distributed
 import numpy as np
 import pytest
 from helpers import counts
-from one_antenna import true_bers
+from known_bers import true_bers
 
 import twr_blocks as twr
 
 SYSTEM = twr.System(1, 1)
+FEW_DRAWS = pytest.mark.filterwarnings("ignore:importance sampling needs")
 
 
 def half_power(system, h, no):
@@ -32,6 +34,7 @@ def test_results_do_not_depend_on_the_workers():
         assert counts(sweep(client=client, **options)) == counts(sweep(**options))
 
 
+@FEW_DRAWS
 def test_a_folder_resumes_and_grows_to_the_results_of_a_fresh_run(tmp_path):
     designs = []
 
@@ -57,7 +60,8 @@ def test_a_folder_resumes_and_grows_to_the_results_of_a_fresh_run(tmp_path):
 
 
 def test_a_folder_keeps_to_one_kind_of_sampling(tmp_path):
-    sweep(draws=16, out=tmp_path)
+    with pytest.warns(UserWarning, match="needs at least 10000 draws"):
+        sweep(draws=16, out=tmp_path)
     with pytest.raises(ValueError, match="sampling: importance there, plain here"):
         twr.compare(SYSTEM, "scaled-identity", 25, draws=16, out=tmp_path)
 
@@ -79,6 +83,15 @@ def test_a_gain_far_down_the_curves():
     gain = results.gain("scaled-identity", "half_power", ber=1e-8)
     truth = 10 * np.log10(true_bers(80, relay_power=0.5).mean() / true_bers(80).mean())
     assert gain.low <= truth <= gain.high < gain.low + 0.5
+
+
+def test_a_gain_is_no_surer_for_the_draws_of_other_points():
+    options = {"precoders": ["scaled-identity", half_power], "rel_width": 0.3}
+    gains = [
+        sweep(snr_db=points, **options).gain("scaled-identity", "half_power", ber=1e-4)
+        for points in ([38, 48], [0, 38, 48])
+    ]
+    assert gains[0] == gains[1]
 
 
 @pytest.mark.parametrize(
@@ -110,6 +123,16 @@ def test_the_command_points_to_it_only_where_it_would_help(command):
     assert status == 2 and "--sampling: expected plain with given channels" in error
 
 
+@FEW_DRAWS
 def test_the_table_says_where_the_guide_is_an_approximation():
     assert "Gaussian" not in str(sweep(draws=4))
     assert "Gaussian" in str(sweep(draws=4, num_bits_per_symbol=8, pilot_power=1))
+
+
+def test_the_counted_errors_stand_beside_those_of_the_corrected_ber():
+    system, options = twr.System(2, 4), {"num_bits_per_symbol": 6, "num_symbols": 16}
+    results = twr.compare(system, "mmse", 35, sampling="importance", draws=10_000, **options)
+    counted, expected = map(int, re.search(r"(\d+) / (\d+)", str(results)).groups())
+    (row,) = results.rows()
+    assert row["ber_computed_kind"] == "gaussian" and expected == round(row["ber"] * row["bits"])
+    assert abs(counted - expected) < 4 * np.sqrt(expected)

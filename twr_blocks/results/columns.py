@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 
 from .. import qam
-from ..intervals import (
-    UNCOUNTED,
-    Estimate,
-    counted_rate,
-    mean_estimate,
-    rate_estimate,
-)
+from ..intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
 from .record import Case, Point, Record
-from .replicas import Replicas, mixed_replicas
+from .replicas import Mixed, mixed
 from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
 Row = dict[str, Any]
@@ -57,8 +51,8 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
 
 def estimate(case: Case, tally: Tally, quantity: str) -> Estimate:
     """The "ber", "ser", "bler" or "sum_rate" of a tally; NaN if that was not measured."""
-    if quantity == "ber" and (replicas := mixed_replicas(tally)):
-        return replicas.ber
+    if quantity == "ber" and (sampled := mixed(tally)):
+        return sampled.ber
     entry = {"ber": "bit_errors", "ser": "symbol_errors", "bler": "block_errors"}.get(quantity)
     if (entry or quantity) not in tally:
         return Estimate(np.nan, np.nan, np.nan)
@@ -97,21 +91,22 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
         row |= _computed_columns(case, tally)
     for user, errors in enumerate(tally.get("user_errors", ())):
         row[f"ber_user_{user}"] = float(errors * case.num_users / row["bits"])
-    if replicas := mixed_replicas(tally):
-        row |= _sampled_columns(replicas)
+    if sampled := mixed(tally):
+        row |= _sampled_columns(sampled, is_enumerated=row["ber_computed_kind"] == "exact")
     elif case.is_importance_sampled and row["status"] in ("fixed-draws", "max-draws"):
         row["status"] = UNMIXED
     return row
 
 
-def _sampled_columns(replicas: Replicas) -> Row:
-    """These take the place of those from the ordinary draws."""
-    by_user = np.average(replicas.ber_by_user, axis=0, weights=replicas.draws)
+def _sampled_columns(sampled: Mixed, *, is_enumerated: bool) -> Row:
+    """These take the place of those from the ordinary draws. A Gaussian guide is corrected only
+    for the mean over the users."""
+    by_user = np.where(is_enumerated, sampled.computed_by_user, np.nan)
     return {
-        **_with_interval("ber_computed", replicas.estimate(replicas.ber_computed)),
+        **_with_interval("ber_computed", sampled.ber_computed),
         **{f"ber_user_{user}": float(ber) for user, ber in enumerate(by_user)},
-        "bit_errors": int(replicas.errors_counted.sum()),
-        "bits": replicas.bits_stood_for,
+        "bit_errors": int(sampled.replicas.errors_counted.sum()),
+        "bits": sampled.bits_stood_for,
     }
 
 

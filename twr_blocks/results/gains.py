@@ -9,7 +9,7 @@ from .. import checks
 from ..arrays import Array, ratio
 from ..intervals import Estimate, jackknife
 from .record import Case, Record, in_words
-from .replicas import mixed_replicas
+from .replicas import mixed
 from .tally import GROUPS, Tally, ordinary_draws_of
 
 
@@ -44,8 +44,8 @@ def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimat
         raise checks.refuse("results", "those of a BER sweep", case.settings["metric"])
     ours, theirs = (_curve(case, name, rate) for name in (label, over))
     gains = _needed_level_db(theirs, rate, target) - _needed_level_db(ours, rate, target)
-    has_draws = ours.trials.any(0) | theirs.trials.any(0)
-    return jackknife(float(gains[0]), gains[1:][has_draws])
+    groups = np.r_[_groups_around(ours, target), _groups_around(theirs, target)]
+    return jackknife(float(gains[0]), gains[1:][: groups.max()], degrees=groups.min() - 1)
 
 
 def checked_target(name: str, rate: str, target: Any) -> float:
@@ -64,9 +64,10 @@ def _curve(case: Case, label: str, rate: str) -> _Curve:
 
 def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
     """[2, group]: the errors and the trials, or sums with the same quotient."""
-    if rate == "ber" and (replicas := mixed_replicas(tally)):
+    if rate == "ber" and (sampled := mixed(tally)):
+        replicas = sampled.replicas
         groups = np.arange(len(replicas.draws)) % GROUPS
-        sums = (replicas.bers * replicas.draws, replicas.draws)
+        sums = (replicas.ber * replicas.draws, replicas.draws)
         return np.array([np.bincount(groups, values, GROUPS) for values in sums])
     if (entry := "group_errors" if rate == "ber" else "group_block_errors") not in tally:
         return None
@@ -89,13 +90,25 @@ def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
     return np.array([on_all, *(crossing_with(groups[groups != group]) for group in groups)])
 
 
+def _groups_around(curve: _Curve, target: float) -> Array:
+    """How many have draws, at each of the two points that enclose the target."""
+    k = _enclosing(ratio(curve.errors.sum(1), curve.trials.sum(1)), target)[0]
+    return np.count_nonzero(curve.trials[k : k + 2], axis=1)
+
+
 def _crossing(levels_db: Array, rates: Array, target: float) -> float:
     """The level at which a curve first falls through the target, interpolated in the rate's log.
 
     NaN unless two adjacent points with errors enclose it.
     """
-    for k in range(len(rates) - 1):
-        if rates[k] >= target >= rates[k + 1] > 0 and rates[k] > rates[k + 1]:
-            share = np.log(rates[k] / target) / np.log(rates[k] / rates[k + 1])
-            return float(levels_db[k] + share * (levels_db[k + 1] - levels_db[k]))
-    return np.nan
+    if not len(enclosing := _enclosing(rates, target)):
+        return np.nan
+    k = enclosing[0]
+    share = np.log(rates[k] / target) / np.log(rates[k] / rates[k + 1])
+    return float(levels_db[k] + share * (levels_db[k + 1] - levels_db[k]))
+
+
+def _enclosing(rates: Array, target: float) -> Array:
+    """The points from which a curve falls through the target, to a rate above zero."""
+    before, after = rates[:-1], rates[1:]
+    return np.flatnonzero((before >= target) & (target >= after) & (before > after) & (after > 0))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, take
+from ..arrays import Array, ratio, take
 from ..intervals import Estimate, replicated_rate, standard_error
 from .tally import OF_REPLICAS, OF_TUNING, Tally, sample_of
 
@@ -15,42 +15,66 @@ _VARIANCE_PER_SQUARED_LOG = 7
 #: Standard errors, as shares of the value, above which the replicas do not agree. Beyond the
 #: first, their spread is no guide to the tail. Beyond the second, the chains are no safety net.
 _MOST_ERROR, _MOST_ERROR_OF_CHAINS = 0.5, 1.0
-#: By Markov's inequality, an unbiased estimate is so many times too high in at most 1% of runs.
-_CONTRADICTION = 100
+#: Ratios of the independent draws' mean to the result. One lucky draw gives the first in a few
+#: runs of a hundred. By Markov's inequality, the second has a chance of at most 1%.
+_DOUBT, _CONTRADICTION = 3, 100
+_UPPER_END_OF_ONE = 5.57  # of the 95% interval for a Poisson count
+_LEAST_SHARE_OF_USER = 0.01  # of the mean BER; the sampler does not seek out fewer errors
 
 
 class Replicas(NamedTuple):
     """Independent, unbiased estimates. The first axis of each field is the replica."""
 
     draws: Array  #: the designs that each has made, and so its weight
-    ber_by_user: Array  #: [R, U]
-    ber_computed: Array  #: with the interference as Gaussian, if it cannot be enumerated
-    least_variance: Array  #: of that, over its square, as far as each replica alone shows
-    log_by_chains: Array  #: its logarithm by sequential Monte Carlo alone
-    log_by_draws: Array  #: and by the independent draws alone
+    ber: Array
+    computed_by_user: Array  #: [R, U], with the interference as Gaussian if it is not enumerated
+    least_variance: Array  #: of the users' mean, over its square, as far as each replica shows
+    log_by_chains: Array  #: the logarithm of that mean by sequential Monte Carlo alone
+    independent: Array  #: [R, 2]: the sum of its independent draws' weighted BERs; their number
     errors_counted: Array  #: by the link, on some of the sampled channels
     errors_expected: Array  #: on the same channels, from their computed BERs
 
     def as_tally(self) -> Tally:
         return {OF_REPLICAS + name: values for name, values in self._asdict().items()}
 
-    @property
-    def bers(self) -> Array:
-        return self.ber_by_user.mean(-1)
+    def mean(self, values: Array) -> Array:
+        return np.average(values, axis=0, weights=self.draws)
+
+    def agree_on(self, rates: Array) -> bool:
+        return bool(standard_error(rates, self.draws) < _MOST_ERROR * self.mean(rates))
+
+
+class Mixed(NamedTuple):
+    """A result of the sampler."""
+
+    replicas: Replicas
+    least_reach: float  #: of the upper end over the value, where independent draws cast doubt
 
     @property
     def ber(self) -> Estimate:
-        return self.estimate(self.bers)
+        return self._estimate(self.replicas.ber)
 
-    def estimate(self, rates: Array) -> Estimate:
-        """From one value of each replica."""
-        shares = self.draws / self.draws.sum()
-        return replicated_rate(rates, self.draws, np.sqrt(shares**2 @ self.least_variance))
+    @property
+    def ber_computed(self) -> Estimate:
+        return self._estimate(self.replicas.computed_by_user.mean(1))
+
+    @property
+    def computed_by_user(self) -> Array:
+        """[U]. NaN where the replicas have seen too little of a user's errors."""
+        rates = self.replicas.computed_by_user
+        means, agreed = self.replicas.mean(rates), list(map(self.replicas.agree_on, rates.T))
+        return np.where((means >= _LEAST_SHARE_OF_USER * means.mean()) & agreed, means, np.nan)
 
     @property
     def bits_stood_for(self) -> float:
         """The bits of ordinary fading that hold as many errors as those sent."""
-        return float(self.errors_expected.sum() / self.ber.value)
+        return float(self.replicas.errors_expected.sum() / self.ber.value)
+
+    def _estimate(self, rates: Array) -> Estimate:
+        sizes = self.replicas.draws
+        least_error = np.sqrt((sizes / sizes.sum()) ** 2 @ self.replicas.least_variance)
+        value, low, high = replicated_rate(rates, sizes, least_error)
+        return Estimate(value, low, min(max(high, self.least_reach * value), 1.0))
 
 
 def replicas_in(tally: Tally) -> Replicas | None:
@@ -60,24 +84,28 @@ def replicas_in(tally: Tally) -> Replicas | None:
     return Replicas(*(tally[OF_REPLICAS + name] for name in Replicas._fields))
 
 
-def mixed_replicas(tally: Tally) -> Replicas | None:
-    """The replicas that are large enough, if they agree and nothing else contradicts them."""
+def mixed(tally: Tally) -> Mixed | None:
+    """From the replicas that are large enough, if they agree and nothing contradicts them."""
     if (every := replicas_in(tally)) is None:
         return None
     # The tuning decides this before any of them runs, so the choice adds no bias.
     fewest_draws = _VARIANCE_PER_SQUARED_LOG * tally[OF_TUNING + "log_ber"] ** 2
     replicas = take(every, every.draws >= fewest_draws)
-    if len(replicas.draws) < _FEWEST_REPLICAS or not _agree(replicas):
+    if len(replicas.draws) < _FEWEST_REPLICAS or not replicas.agree_on(replicas.ber):
         return None
-    by_draws = np.average(np.exp(every.log_by_draws), weights=every.draws)
-    by_ordinary_draws = sample_of(tally, "ber_computed").mean
-    found = np.average(replicas.ber_computed, weights=replicas.draws)
-    return replicas if max(by_draws, by_ordinary_draws) <= _CONTRADICTION * found else None
+    if standard_error(replicas.log_by_chains, replicas.draws) >= _MOST_ERROR_OF_CHAINS:
+        return None
+    found = replicas.mean(replicas.computed_by_user).mean()
+    excess, without_luckiest = ratio(_by_independent_draws(tally, every), found)
+    if excess > _CONTRADICTION or without_luckiest > _DOUBT:
+        return None
+    return Mixed(replicas, least_reach=_UPPER_END_OF_ONE * excess if excess > _DOUBT else 1.0)
 
 
-def _agree(replicas: Replicas) -> bool:
-    ber = np.average(replicas.bers, weights=replicas.draws)
-    return bool(
-        standard_error(replicas.bers, replicas.draws) < _MOST_ERROR * ber
-        and standard_error(replicas.log_by_chains, replicas.draws) < _MOST_ERROR_OF_CHAINS
-    )
+def _by_independent_draws(tally: Tally, replicas: Replicas) -> Array:
+    """Their mean BER; and the same without the batch that adds most. Unlike the chains, they meet
+    a failure that nothing announces."""
+    ordinary = sample_of(tally, "ber_computed")
+    before = np.array([[ordinary.total, ordinary.draws], tally[OF_TUNING + "independent"]])
+    totals, draws = np.vstack([before, replicas.independent]).T
+    return np.array([totals.sum(), np.sort(totals)[:-1].sum()]) / draws.sum()

@@ -10,9 +10,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .columns import UNMIXED, Row, all_rows, estimate_in
+from .columns import UNMIXED, Row, estimate_in, rows_of
 from .gains import gain
 from .record import Record, as_text, in_words
+from .replicas import mixed
 
 #: By heading, the text of a row's cell.
 Columns = dict[str, Callable[[Row], str]]
@@ -31,7 +32,7 @@ def plain_table(headers: list[str], rows: list[list[str]]) -> str:
 
 def as_table(record: Record) -> str:
     """The main columns of a sweep."""
-    rows, axis = all_rows(record), record.first.axis
+    rows, axis = _marked_rows(record), record.first.axis
     columns = _error_columns(record) | _design_columns(record, rows)
     lines = []
     for row in rows:
@@ -41,6 +42,15 @@ def as_table(record: Record) -> str:
     level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
     table = plain_table(["precoder", *record.varied, level, *columns, "draws", "status"], lines)
     return table + "\n" + " ".join(_notes(record, rows, columns))
+
+
+def _marked_rows(record: Record) -> list[Row]:
+    """Each also tells whether its BER is a result of importance sampling."""
+    return [
+        row | {"is_sampled": mixed(point.tallies[precoder]) is not None}
+        for precoder in range(len(record.first.labels))
+        for row, (_, point) in zip(rows_of(record, precoder), record.points, strict=True)
+    ]
 
 
 def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
@@ -71,7 +81,7 @@ def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool) -> list[str]:
     if any(row["status"] == UNMIXED for row in rows):
         notes.append(
             f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
-            "the BER is that of the ordinary draws; allow more draws."
+            "the BER is that of the ordinary draws. More draws may mend that."
         )
     return notes
 
@@ -90,7 +100,8 @@ def _error_columns(record: Record) -> Columns:
 
 
 def _counted_and_expected(row: Row) -> str:
-    return f"{row['bit_errors']} / {row['ber_computed'] * row['bits']:.0f}"
+    expected = row["ber" if row["is_sampled"] else "ber_computed"] * row["bits"]
+    return f"{row['bit_errors']} / {expected:.0f}"
 
 
 def _counted(row: Row, rate: str) -> str:

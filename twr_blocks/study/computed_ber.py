@@ -36,12 +36,12 @@ def computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool
 
 
 def log_computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool) -> Array:
-    """[B]: the logarithm of the users' mean. Where that underflows, it is that of the largest
-    term, and so still tells a good draw from a better one."""
+    """[B, U]: its logarithm. Where a rate underflows, it is that of the largest term, and so still
+    tells a good draw from a better one."""
     patterns = _all_patterns(system.num_users, width, estimated=estimated)
     rates, closest = _rates(seen, width, patterns, estimated=estimated)
-    mean, largest_term = rates.mean(-1), np.minimum(log_ndtr(closest), np.log(_SMALLEST))
-    return np.where(mean > _SMALLEST, np.log(np.maximum(mean, _SMALLEST)), largest_term)
+    largest_term = np.minimum(log_ndtr(closest), np.log(_SMALLEST))
+    return np.where(rates > _SMALLEST, np.log(np.maximum(rates, _SMALLEST)), largest_term)
 
 
 def unbiased_ber(
@@ -79,7 +79,7 @@ def _crossings(width: int) -> _Crossings:
 def _rates(
     seen: Equalised, width: int, patterns: Array | None, *, estimated: bool
 ) -> tuple[Array, Array]:
-    """The rates [B, U]; and [B], how far any symbol lies beyond a threshold, in standard
+    """[B, U] each: the rates; and how far any symbol lies beyond a threshold, in standard
     deviations of the noise. Without patterns, the interference is Gaussian."""
     crossings = _crossings(width)
     rates, closest = np.empty_like(seen.noise), np.empty_like(seen.noise)
@@ -88,7 +88,9 @@ def _rates(
         wanted = gains[:, i ^ 1]
         others = np.delete(gains, [i ^ 1] if estimated else [i, i ^ 1], axis=1)
         # The gain of each disturbing axis on the real one.
-        leaks = np.hstack([others.real, others.imag] + [wanted.imag[:, None]] * estimated)
+        leaks = np.hstack([others.real, others.imag])
+        if estimated:
+            leaks = np.column_stack([leaks, wanted.imag])
         if patterns is None:
             shifts, variance = np.zeros((len(gains), 1)), variance + energy(leaks) / 2
         else:
@@ -99,4 +101,4 @@ def _rates(
         tails = ndtr(deviations).mean(-1)
         rates[:, i] = np.where(variance > 0, (tails * crossings.cost).sum(-1), 0.5)
         closest[:, i] = deviations.max((1, 2))
-    return rates, closest.max(-1)
+    return rates, closest

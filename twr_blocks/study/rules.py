@@ -9,7 +9,7 @@ from typing import Any
 from .. import checks
 from ..results.columns import estimate
 from ..results.record import Case, Point
-from ..results.replicas import Replicas, mixed_replicas, replicas_in
+from ..results.replicas import mixed, replicas_in
 from ..results.tally import SHARPEST, Tally, draws_of, sample_of
 from . import budget
 
@@ -85,9 +85,16 @@ class StoppingRules:
         """Of any point."""
         return self.draws or self.max_draws or _DEFAULT_MAX_DRAWS["plain"]
 
-    def warn_if_out_of_reach(self) -> None:
-        """Of a ``stop_ber`` that no interval of plain sampling can fall below."""
-        if self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
+    def warn_if_out_of_reach(self, sampling: str) -> None:
+        """Of too few draws for the sampler, or for a plain interval to fall below ``stop_ber``."""
+        if sampling == "importance":
+            if self.most_draws < budget.FEWEST_FOR_RESULT:
+                warnings.warn(
+                    f"importance sampling needs at least {budget.FEWEST_FOR_RESULT} draws for a "
+                    f"result, so each BER will come from at most {budget.ORDINARY_END} plain draws",
+                    stacklevel=3,
+                )
+        elif self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
             warnings.warn(
                 f"no interval from {self.most_draws} draws lies below a BER of {self.stop_ber:g}, "
                 f"so no point will be skipped; that takes about {4 / self.stop_ber:.0f} draws",
@@ -113,7 +120,7 @@ class StoppingRules:
             narrow = [self._is_narrow(sharpness(case, tally)) for tally in point.tallies]
             if all(narrow):
                 return "width"
-            counted = [self._has_errors(t, mixed_replicas(t)) for t in point.tallies]
+            counted = [self._has_errors(t, with_replicas=bool(mixed(t))) for t in point.tallies]
             if all(n or c for n, c in zip(narrow, counted, strict=True)):
                 return "errors"
         return "max-draws" if point.draws >= self.most_draws else None
@@ -121,16 +128,17 @@ class StoppingRules:
     def _is_narrow(self, sharpness: float) -> bool:
         return self.rel_width is not None and sharpness * self.rel_width >= 1
 
-    def _has_errors(self, tally: Tally, replicas: Replicas | None) -> bool:
-        enough = self.min_errors or math.inf
-        if replicas is not None and replicas.errors_counted.sum() >= enough:
+    def _has_errors(self, tally: Tally, *, with_replicas: bool) -> bool:
+        enough, replicas = self.min_errors or math.inf, replicas_in(tally)
+        if with_replicas and replicas and replicas.errors_counted.sum() >= enough:
             return True
         return "bit_errors" in tally and sample_of(tally, "bit_errors").total >= enough
 
     def never_met_by(self, tally: Tally) -> bool:
         """Whether this precoder is known to have kept its point open up to its last batch."""
         was_narrow = self._is_narrow(float(tally.get(SHARPEST, math.inf)))
-        return not was_narrow and not self._has_errors(tally, replicas_in(tally))
+        # Replicas that disagree now may have agreed after an earlier batch.
+        return not was_narrow and not self._has_errors(tally, with_replicas=True)
 
     def weaker_than(self, old: "StoppingRules") -> list[str]:
         """The rules that both have, and that now end a point sooner."""
@@ -146,6 +154,7 @@ class StoppingRules:
 
 
 def _ends_a_batch(case: Case, draws: int) -> bool:
+    """The sampler's batches are never cut short, so each count of its draws ends one."""
     is_sampled = case.is_importance_sampled and draws >= budget.ORDINARY_END
     return is_sampled or draws % case.settings["batch_size"] == 0
 

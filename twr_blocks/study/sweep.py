@@ -145,8 +145,7 @@ def compare(
         max_draws=max_draws,
         stop_ber=stop_ber,
     ).for_sweep(metric, sampling, num_channels=None if h is None else len(h))
-    if sampling == "plain":
-        rules.warn_if_out_of_reach()
+    rules.warn_if_out_of_reach(sampling)
     for plan in plans:
         plan.check_memory(rules.most_draws)
     where = Workers(count=workers, client=client)

@@ -8,4 +8,5 @@ replica          one unbiased estimate, by chains and aimed draws together
 tuning           the run before the replicas, which fixes all that they may not adapt
 chains, aiming   sequential Monte Carlo, which finds any fade; draws aimed at the known ones
 integrand        x and b(x)
+groups           which users can share their chains
 """

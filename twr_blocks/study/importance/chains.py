@@ -1,5 +1,6 @@
 """Sequential Monte Carlo through the densities phi b^beta, from ordinary fading at beta = 0 to
-the draws that make the errors at beta = 1. It takes the precoder as a black box.
+the draws that make the errors at beta = 1. Here b is some users' part of the mean BER, and the
+precoder is a black box.
 
 At each rung, a few states start Markov chains, and every state of those is kept: the waste-free
 form of Dau and Chopin.
@@ -45,18 +46,27 @@ class Climbed(NamedTuple):
     #: Of its total, over the square of that. It leaves out how the rungs depend on each other,
     #: and so is too low where the chains do not mix.
     variance: float
-    log_by_first: float  #: the log of the mean BER of the ordinary draws that it began with
+    first: Evaluated  #: the ordinary draws that it began with
+
+
+class Explored(NamedTuple):
+    """What a run finds that chooses the ladder on its way, which biases its weights."""
+
+    ladder: Ladder
+    sample: Weighted
+    designs: int  #: that it has made
 
 
 class _Population:
     """States of one rung, in chains of equal length."""
 
-    def __init__(self, integrand: Integrand, count: int, rng: np.random.Generator) -> None:
-        self._integrand, self._rng = integrand, rng
-        self.states, self.chains = integrand(integrand.ordinary(rng, count)), count
+    def __init__(
+        self, integrand: Integrand, users: Array, first: Evaluated, rng: np.random.Generator
+    ) -> None:
+        self._integrand, self._users, self._rng = integrand, users, rng
+        self.states, self.chains = first, len(first.x)
         self.beta, self.variance = 0.0, 0.0
         self.log_mass = 0.0  # estimates the log of the integral of phi b^beta
-        self._log_by_first = logsumexp(self.states.log_ber) - math.log(count)
 
     def rise(self, beta: float, states: int, step: float, *, adapt: bool) -> float:
         """Goes to a higher rung, with about so many states. Returns the last step size."""
@@ -71,14 +81,13 @@ class _Population:
         self.states = _joined(visited[1:])
         return step
 
-    def finish(self) -> Climbed:
+    def finish(self) -> Weighted:
         """Weighs the states for beta = 1."""
-        sample = Weighted(self.states, self._reweigh(1.0))
-        return Climbed(sample, self.variance, self._log_by_first)
+        return Weighted(self.states, self._reweigh(1.0))
 
     def _reweigh(self, beta: float) -> Array:
         """The logs of the weights with which the states stand for a higher rung."""
-        log_weights = self.log_mass + (beta - self.beta) * self.states.log_ber
+        log_weights = self.log_mass + (beta - self.beta) * self.states.log_ber(self._users)
         log_weights -= math.log(len(log_weights))
         self.beta, self.log_mass = beta, logsumexp(log_weights)
         shares = softmax(log_weights).reshape(self.chains, -1).sum(1)
@@ -90,34 +99,42 @@ class _Population:
         phi (preconditioned Crank-Nicolson), so only b decides."""
         fresh = self._integrand.ordinary(self._rng, self.chains)
         new = self._integrand(math.sqrt(1 - step**2) * now.x + step * fresh)
-        loss = self.beta * (now.log_ber - new.log_ber)
+        loss = self.beta * (now.log_ber(self._users) - new.log_ber(self._users))
         rejected = self._rng.standard_exponential(self.chains) < loss
-        new.x[rejected], new.log_ber[rejected] = now.x[rejected], now.log_ber[rejected]
+        new.x[rejected], new.log_bers[rejected] = now.x[rejected], now.log_bers[rejected]
         return new, float(1 - rejected.mean())
 
 
-def climb(integrand: Integrand, ladder: Ladder, designs: int, rng: np.random.Generator) -> Climbed:
+def climb(
+    integrand: Integrand, users: Array, ladder: Ladder, designs: int, rng: np.random.Generator
+) -> Climbed:
     """Makes exactly so many designs. The ladder is fixed beforehand, so there is no bias."""
     rungs = len(ladder.betas)
     states = designs // (rungs + 1)
-    population = _Population(
-        integrand, designs - rungs * math.prod(_chains_and_length(states)), rng
-    )
+    on_rungs = rungs * math.prod(_chains_and_length(states))
+    first = integrand(integrand.ordinary(rng, designs - on_rungs))
+    population = _Population(integrand, users, first, rng)
     for beta, step in zip(*ladder, strict=True):
         population.rise(beta, states, step, adapt=False)
-    return population.finish()
+    sample = population.finish()
+    return Climbed(sample, population.variance, first)
 
 
 def explore(
-    integrand: Integrand, designs: int, rng: np.random.Generator
-) -> tuple[Ladder, Climbed, int]:
-    """As :func:`climb`, but it chooses the ladder on its way, which biases its weights. Also
-    returns how many of the designs are left."""
-    population = _Population(integrand, designs // 5, rng)
-    left, step, betas, steps = designs - designs // 5, _FIRST_STEP, list[float](), list[float]()
-    while left >= _FEWEST_STATES and len(betas) < _MOST_RUNGS:
+    integrand: Integrand,
+    users: Array,
+    first: Evaluated,
+    designs: int,
+    log_least: float,
+    rng: np.random.Generator,
+) -> Explored:
+    """From these ordinary draws, with at most so many more designs. The mass falls from rung to
+    rung, so the ladder ends where it is below the least BER that matters."""
+    population = _Population(integrand, users, first, rng)
+    left, step, betas, steps = designs, _FIRST_STEP, list[float](), list[float]()
+    while left >= _FEWEST_STATES and len(betas) < _MOST_RUNGS and population.log_mass > log_least:
         share = _EFFECTIVE if betas else _EFFECTIVE_AT_FIRST
-        beta = population.beta + _largest_rise(population.states.log_ber, share)
+        beta = population.beta + _largest_rise(population.states.log_ber(users), share)
         if beta >= 1:
             break
         factor = beta / betas[-1] if betas else _USUAL_FACTOR
@@ -127,7 +144,7 @@ def explore(
         left -= len(population.states.x)
         betas.append(beta)
         steps.append(step)
-    return Ladder(np.array(betas), np.array(steps)), population.finish(), left
+    return Explored(Ladder(np.array(betas), np.array(steps)), population.finish(), designs - left)
 
 
 def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array:

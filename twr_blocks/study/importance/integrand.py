@@ -16,7 +16,11 @@ class Evaluated(NamedTuple):
     """Some states, each of which has cost a design."""
 
     x: Array  #: [B, 1 or 2, M, U, N]
-    log_ber: Array  #: [B]
+    log_bers: Array  #: [B, U]
+
+    def log_ber(self, users: Array | slice = slice(None)) -> Array:
+        """[B]: of these users' part of the mean over all users."""
+        return np.logaddexp.reduce(self.log_bers[:, users], axis=1) - np.log(self.log_bers.shape[1])
 
 
 class Integrand:
@@ -40,15 +44,16 @@ class Integrand:
     def __call__(self, x: Array) -> Evaluated:
         """Designs for each state."""
         parts = (x[first:][: self._batch_size] for first in range(0, len(x), self._batch_size))
-        return Evaluated(x, np.concatenate([self._log_ber(part) for part in parts]))
+        return Evaluated(x, np.concatenate([self._log_bers(part) for part in parts]))
 
     def pilot_noise(self, x: Array) -> Array | None:
         """[B, M, U N]: the white noise on which :class:`ChannelEstimator` makes these errors."""
         if not self.is_estimated:
             return None
-        return np.fft.fft(x[:, 1].reshape(*x.shape[:3:2], -1), norm="ortho")
+        errors = x[:, 1].reshape(len(x), self.plan.system.num_relay_ant, -1)
+        return np.fft.fft(errors, norm="ortho")
 
-    def _log_ber(self, x: Array) -> Array:
+    def _log_bers(self, x: Array) -> Array:
         system, h, no = self.plan.system, x[:, 0], self.no
         estimate = self._estimate(x) if self.is_estimated else None
         design = self.precoder(system, h if estimate is None else estimate.h, no)

@@ -4,20 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_expit, logsumexp, softmax
+from scipy.special import log_expit, log_softmax, logsumexp
 
+from ...arrays import Array
 from .chains import Weighted, climb
-from .integrand import Evaluated, Integrand
-from .tuning import Tuning
+from .integrand import Integrand
+from .tuning import Group, Tuning
 
 
 class Replica(NamedTuple):
     """The estimate, and what helps to judge it."""
 
-    sample: Weighted
+    x: Array  #: the aimed draws, and then the last states of each group's chains
+    #: [B, U]. Their sum over any region estimates each user's part of the mean BER there.
+    log_weights: Array
     least_variance: float  #: of the total, over its square, as far as this replica alone shows
-    log_by_chains: float
-    log_by_draws: float  #: the aimed ones and the ordinary ones, without a limit on any weight
+    log_by_chains: float  #: of the total, had there been no aimed draws
+    independent: Array  #: the weighted BER of each aimed draw, and of each ordinary one
 
 
 def replica(
@@ -26,23 +29,42 @@ def replica(
     """Makes exactly so many designs."""
     aim, count = tuning.aim(integrand), round(tuning.share_aimed * designs)
     aimed = integrand(aim.aimed(integrand.ordinary(rng, count), rng))
-    climbed = climb(integrand, tuning.ladder, designs - count, rng)
+    log_boost = aim.log_boost(aimed.x)
+    climbs = [
+        climb(integrand, group.users, group.ladder, its_designs, rng)
+        for group, its_designs in zip(tuning.groups, tuning.divided(designs - count), strict=True)
+    ]
 
-    states = Evaluated(*map(np.concatenate, zip(aimed, climbed.sample.states, strict=True)))
-    log_boost = aim.log_boost(states.x)
-    of_aimed, of_chains = (
-        aimed.log_ber - log_boost[:count] - math.log(count),
-        climbed.sample.log_weights,
-    )
-    # Either set of weights covers all states, so each takes only its share of every one.
-    log_odds = tuning.log_odds_of_aiming(log_boost, states.log_ber)
-    log_weights = np.concatenate(
-        [of_aimed + log_expit(log_odds[:count]), of_chains + log_expit(-log_odds[count:])]
-    )
-    shares = softmax(log_weights)
+    # Aimed draws and chains both cover all states, so each takes only its share of every one.
+    of_aimed, of_chains = np.full_like(aimed.log_bers, -np.inf), []
+    for group, climbed in zip(tuning.groups, climbs, strict=True):
+        log_weights = aimed.log_ber(group.users) - log_boost - math.log(count)
+        log_weights += log_expit(group.log_odds_of_aiming(log_boost, aimed))
+        of_aimed = np.maximum(of_aimed, _by_user(group, Weighted(aimed, log_weights)))
+
+        states, log_weights = climbed.sample
+        log_share = log_expit(-group.log_odds_of_aiming(aim.log_boost(states.x), states))
+        of_chains.append(_by_user(group, Weighted(states, log_weights + log_share)))
+
+    log_weights = np.concatenate([of_aimed, *of_chains])
+    log_total = logsumexp(log_weights)
+    variance = count * np.exp(of_aimed - log_total).sum(1).var()
+    for part, climbed in zip(of_chains, climbs, strict=True):
+        variance += np.exp(part - log_total).sum() ** 2 * climbed.variance
+    ordinary = np.concatenate([climbed.first.log_ber() for climbed in climbs])
     return Replica(
-        Weighted(states, log_weights),
-        least_variance=count * shares[:count].var() + shares[count:].sum() ** 2 * climbed.variance,
-        log_by_chains=logsumexp(of_chains),
-        log_by_draws=np.logaddexp(logsumexp(of_aimed), climbed.log_by_first) - math.log(2),
+        x=np.concatenate([aimed.x, *(climbed.sample.states.x for climbed in climbs)]),
+        log_weights=log_weights,
+        least_variance=variance,
+        log_by_chains=logsumexp(np.concatenate([c.sample.log_weights for c in climbs])),
+        independent=np.exp(np.r_[aimed.log_ber() - log_boost, ordinary]),
     )
+
+
+def _by_user(group: Group, sample: Weighted) -> Array:
+    """[B, U]: each weight, divided among the group's users by their errors."""
+    log_bers = sample.states.log_bers
+    by_user = np.full_like(log_bers, -np.inf)
+    log_shares = log_softmax(log_bers[:, group.users], axis=1)
+    by_user[:, group.users] = sample.log_weights[:, None] + log_shares
+    return by_user

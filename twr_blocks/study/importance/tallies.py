@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from ...arrays import Array
 from ...precoders.table import Checked
 from ...results.replicas import Replicas
-from ...results.tally import SAMPLER_DRAWS, Tally
+from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
 from ..built_in_link import errors_on
 from ..computed_ber import computed_ber, unbiased_ber
 from ..draws import Draws
@@ -20,34 +21,41 @@ SENT = 64  #: states of each replica that go through the blocks
 
 def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tally:
     """The settings that the replicas will get."""
-    tuning = tune(Integrand(plan, precoder, no), len(draws.numbers), draws.generator("sampler"))
-    return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **tuning.as_tally()}
+    designs, rng = len(draws.numbers), draws.generator("sampler")
+    tuning, independent = tune(Integrand(plan, precoder, no), designs, rng)
+    return {
+        SAMPLER_DRAWS: np.array(designs),
+        OF_TUNING + "independent": _sum_and_number(independent),
+        **tuning.as_tally(),
+    }
 
 
 def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning: Tally) -> Tally:
     """One replica. The link itself then runs on some of its states, picked by their weights."""
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
     found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
-    states, log_weights = found.sample
-    ber_computed = np.exp(logsumexp(log_weights))
+    system, width, estimated = plan.system, integrand.width, integrand.is_estimated
+    computed_by_user = system.num_users * np.exp(logsumexp(found.log_weights, axis=0))
 
-    x = states.x[resampled(log_weights, SENT, rng)]
+    x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
     sent = draws._replace(numbers=draws.numbers[-SENT:])
     errors, seen = errors_on(plan, precoder, sent, x[:, 0], no, integrand.pilot_noise(x))
-    system, width, estimated = plan.system, integrand.width, integrand.is_estimated
-    by_user = unbiased_ber(system, seen, width, rng, estimated=estimated)
-    as_guided = computed_ber(system, seen, width, estimated=estimated).mean(-1, keepdims=True)
-    # Where the guide is exact, these only divide its value among the users.
-    factors = np.divide(by_user, as_guided, out=np.ones_like(by_user), where=as_guided > 0)
-    bits_per_user = plan.link_options["num_symbols"] * width
+    unbiased = unbiased_ber(system, seen, width, rng, estimated=estimated).sum(1)
+    as_guided = computed_ber(system, seen, width, estimated=estimated).sum(1)
+    # These are all 1 unless the guide takes the interference as Gaussian.
+    corrections = np.divide(unbiased, as_guided, out=np.ones(SENT), where=as_guided > 0)
     one = Replicas(
         draws=np.array([len(draws.numbers)]),
-        ber_by_user=ber_computed * factors.mean(0, keepdims=True),
-        ber_computed=np.array([ber_computed]),
+        ber=np.array([computed_by_user.mean() * corrections.mean()]),
+        computed_by_user=computed_by_user[None],
         least_variance=np.array([found.least_variance]),
         log_by_chains=np.array([found.log_by_chains]),
-        log_by_draws=np.array([found.log_by_draws]),
+        independent=_sum_and_number(found.independent)[None],
         errors_counted=np.array([errors.sum()]),
-        errors_expected=np.array([by_user.sum() * bits_per_user]),
+        errors_expected=np.array([unbiased.sum() * plan.link_options["num_symbols"] * width]),
     )
     return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}
+
+
+def _sum_and_number(values: Array) -> Array:
+    return np.array([values.sum(), len(values)])

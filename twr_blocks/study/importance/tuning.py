@@ -5,68 +5,115 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logsumexp, softmax
 
 from ...arrays import Array
 from ...results.tally import OF_TUNING, Tally
 from .aiming import Aim
-from .chains import Ladder, explore
-from .integrand import Integrand
+from .chains import Ladder, Weighted, explore
+from .groups import users_that_fade_alike
+from .integrand import Evaluated, Integrand
 
 #: The share of a replica's designs that are aimed, where the known fades make none of the errors
 #: and where they make all. The chains always go on looking for others.
 _LEAST_AIMED, _MOST_AIMED = 0.1, 0.5
 #: Chains need about this many designs, times their rungs squared, to be worth one ideal draw.
 _DESIGNS_PER_IDEAL_DRAW = 10
+_LOG_NEGLIGIBLE = math.log(1e-3)  # of a group's errors, as a share of the others'
+
+
+class Group(NamedTuple):
+    """Users who share their chains."""
+
+    users: Array
+    ladder: Ladder
+    log_ber: float  #: a rough value of their part of the mean BER
+
+    def log_odds_of_aiming(self, log_boost: Array, states: Evaluated) -> Array:
+        """How a state's errors are divided between aimed draws and chains: by how densely each
+        samples there (the balance heuristic). So no aimed draw can have a huge weight."""
+        cost = _DESIGNS_PER_IDEAL_DRAW * (len(self.ladder.betas) + 1) ** 2
+        log_boost_of_chains = states.log_ber(self.users) - self.log_ber - math.log(cost)
+        return log_boost - log_boost_of_chains
 
 
 class Tuning(NamedTuple):
     """The settings of all replicas of one precoder at one point."""
 
-    ladder: Ladder
-    log_ber: float  #: a rough value of the result
+    groups: list[Group]
     share_aimed: float
+
+    @property
+    def log_ber(self) -> float:
+        return float(logsumexp([group.log_ber for group in self.groups]))
 
     def aim(self, integrand: Integrand) -> Aim:
         return Aim(integrand.plan, deepest=math.exp(self.log_ber))
 
-    def log_odds_of_aiming(self, log_boost: Array, log_ber: Array) -> Array:
-        """How a state's errors are divided between aimed draws and chains: by how densely each
-        samples there (the balance heuristic). So no aimed draw can have a huge weight."""
-        cost = _DESIGNS_PER_IDEAL_DRAW * (len(self.ladder.betas) + 1) ** 2
-        log_boost_of_chains = log_ber - self.log_ber - math.log(cost)
-        return log_boost - log_boost_of_chains
+    def divided(self, designs: int) -> Array:
+        """Among the groups: half by their errors, and half equally, in case those are wrong."""
+        shares = (softmax([group.log_ber for group in self.groups]) + 1 / len(self.groups)) / 2
+        return np.diff(np.round(designs * shares.cumsum()).astype(int), prepend=0)
 
     def as_tally(self) -> Tally:
-        entries = {
-            "betas": self.ladder.betas,
-            "steps": self.ladder.steps,
-            "log_ber": self.log_ber,
-            "share_aimed": self.share_aimed,
-        }
+        entries = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
+        for index, (users, ladder, log_ber) in enumerate(self.groups):
+            of_group = {"users": users, **ladder._asdict(), "log_ber": log_ber}
+            entries |= {f"{name}_{index}": value for name, value in of_group.items()}
         return {OF_TUNING + name: np.array(value) for name, value in entries.items()}
 
     @classmethod
     def stored_in(cls, tally: Tally) -> "Tuning":
         entries = {name.removeprefix(OF_TUNING): values for name, values in tally.items()}
-        ladder = Ladder(entries["betas"], entries["steps"])
-        return cls(ladder, float(entries["log_ber"]), float(entries["share_aimed"]))
+        groups = [
+            Group(
+                users=entries[f"users_{index}"].astype(int),
+                ladder=Ladder(entries[f"betas_{index}"], entries[f"steps_{index}"]),
+                log_ber=float(entries[f"log_ber_{index}"]),
+            )
+            for index in range(sum(name.startswith("users_") for name in entries))
+        ]
+        return cls(groups, float(entries["share_aimed"]))
 
 
-def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> Tuning:
-    """Makes exactly so many designs."""
-    reserved = designs // 4
-    ladder, climbed, left = explore(integrand, designs - reserved, rng)
-    found = climbed.sample
-    tuning = Tuning(ladder, float(logsumexp(found.log_weights)), _LEAST_AIMED)
+def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
+    """Makes exactly so many designs. Also returns the weighted BER of each independent draw."""
+    ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
+    groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
-    aim, count = tuning.aim(integrand), reserved + left
+    aim, count = Tuning(groups, _LEAST_AIMED).aim(integrand), designs - len(ordinary.x) - spent
     aimed = integrand(aim.aimed(integrand.ordinary(rng, count), rng))
-    log_weights = aimed.log_ber - aim.log_boost(aimed.x) - math.log(count)
-    # They may show a fade that the chains have lost. One lucky draw does not.
-    tuning = tuning._replace(log_ber=max(tuning.log_ber, logsumexp(np.sort(log_weights)[:-1])))
+    log_boost = aim.log_boost(aimed.x)
+    for index, group in enumerate(groups):
+        # They may show a fade that the chains have lost. One lucky draw does not.
+        log_weights = np.sort(aimed.log_ber(group.users) - log_boost - math.log(count))[:-1]
+        groups[index] = group._replace(log_ber=max(group.log_ber, logsumexp(log_weights)))
 
-    log_boost = tuning.aim(integrand).log_boost(found.states.x)
-    left_to_chains = expit(-tuning.log_odds_of_aiming(log_boost, found.states.log_ber))
-    share_unknown = np.exp(found.log_weights - tuning.log_ber) @ left_to_chains
-    return tuning._replace(share_aimed=_MOST_AIMED - share_unknown * (_MOST_AIMED - _LEAST_AIMED))
+    unknown = _share_left_to_chains(integrand, Tuning(groups, _LEAST_AIMED), samples)
+    tuning = Tuning(groups, share_aimed=_MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED))
+    return tuning, np.exp(np.r_[ordinary.log_ber(), aimed.log_ber() - log_boost])
+
+
+def _explored(
+    integrand: Integrand, ordinary: Evaluated, designs: int, rng: np.random.Generator
+) -> tuple[list[Group], list[Weighted], int]:
+    """The groups, what the chains of each have found, and how many of the designs that took."""
+    by_group = users_that_fade_alike(ordinary.log_bers)
+    groups, samples, spent = list[Group](), list[Weighted](), 0
+    for users in by_group:
+        log_least = max((group.log_ber for group in groups), default=-math.inf) + _LOG_NEGLIGIBLE
+        explored = explore(integrand, users, ordinary, designs // len(by_group), log_least, rng)
+        log_ber = max(float(logsumexp(explored.sample.log_weights)), log_least)
+        groups.append(Group(users, explored.ladder, log_ber))
+        samples.append(explored.sample)
+        spent += explored.designs
+    return groups, samples, spent
+
+
+def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[Weighted]) -> float:
+    """Of all errors."""
+    aim, share = tuning.aim(integrand), 0.0
+    for group, (states, log_weights) in zip(tuning.groups, samples, strict=True):
+        log_odds = group.log_odds_of_aiming(aim.log_boost(states.x), states)
+        share += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
+    return share

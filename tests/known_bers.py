@@ -1,4 +1,4 @@
-"""Systems of one pair whose relay uses one antenna. Their mean BER is a double integral."""
+"""Systems of one pair whose mean BER is known, far down the curve."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,7 +8,8 @@ import twr_blocks as twr
 
 
 def true_bers(snr_db, user_ant=(1, 1), user_power=(1, 1), relay_power=1):
-    """Of each user, for QPSK with dominant beams. The integrand is smooth in the gains' logs."""
+    """Of each user, for QPSK, one relay antenna and dominant beams. The double integral is smooth
+    in the gains' logs."""
     logs, step = np.linspace(-45, 5, 700, retstep=True)
     gains, no = np.meshgrid(np.exp(logs), np.exp(logs)), np.mean(user_power) * 10 ** (-snr_db / 10)
     weights = np.prod([g * gamma.pdf(g, n) * step for g, n in zip(gains, user_ant, strict=True)], 0)
@@ -28,3 +29,17 @@ def first_antenna(system, h, no):
     a = np.zeros((*h.shape[:-2], system.num_relay_ant), complex)
     a[..., :1, :1] = design.a
     return a, design.u
+
+
+#: With scaled-identity and user_ant=[1, 3], at 62 dB. User 1 makes nearly all errors of ordinary
+#: fading, but user 0 has 99% of the mean: its channel can be orthogonal to its partner's.
+LOPSIDED = twr.System(1, 3, 3, user_power=[1, 1000], relay_power=1e4)
+
+
+def lopsided_ber_of_user_0():
+    """Its SINR is c e with an exponential e, and the mean of Q(sqrt(c e)) tends to 1 / (2 c)."""
+    rng, no = np.random.default_rng(0), 500.5 * 10**-6.2
+    partner = np.linalg.norm(rng.normal(size=(50_000, 3, 3, 2)) @ [1, 1j], 2, (1, 2)) ** 2 / 2
+    own = rng.gamma(2, size=len(partner))  # the energy of the rest of its channel
+    amplification = 1e4 / (own + 1000 * partner + 3 * no)
+    return np.mean(no * (amplification * own + 1) / (amplification * 1000 * partner)) / 2

@@ -1,0 +1,24 @@
+"""Which users can share their chains.
+
+Chains begin in the fades that are most common. A strong user's are rare there, and are lost even
+if they make nearly all the errors further down. So such users get chains of their own.
+"""
+
+import numpy as np
+
+from ...arrays import Array
+
+#: A user joins a group if it has this share of its draws as bad as the weakest user's worst tenth.
+_WORST, _LEAST_SHARE = 0.1, 0.025
+_MOST_GROUPS = 4  # for each to have enough designs
+
+
+def users_that_fade_alike(log_bers: Array) -> list[Array]:
+    """Groups of users, the weakest first, from ordinary draws [B, U]."""
+    left, groups = np.arange(log_bers.shape[1]), list[Array]()
+    while len(left) and len(groups) < _MOST_GROUPS - 1:
+        bad = np.quantile(log_bers[:, left], 1 - _WORST, axis=0).max()
+        joins = (log_bers[:, left] >= bad).mean(0) >= _LEAST_SHARE
+        groups.append(left[joins])
+        left = left[~joins]
+    return [*groups, left] if len(left) else groups
