@@ -77,7 +77,7 @@ def known_values() -> bool:
         (row,) = case.sweep().rows()
         ber = estimate_in(row, "ber")
         all_met &= row["status"] != "unmixed" and abs(ber.value - case.truth) <= ber.high - ber.low
-        counted = f"{row['bit_errors']} / {row['ber'] * row['bits']:.0f}"
+        counted = f"{row['bit_errors']} / {row['ber_computed'] * row['bits']:.0f}"
         lines.append([case.name, f"{case.snr_db}", f"{case.truth:.3e}", f"{ber:.3e}"])
         lines[-1] += [counted, f"{row['draws']}"]
     headers = ["case", "SNR dB", "true BER", "measured", "errors / expected", "designs"]

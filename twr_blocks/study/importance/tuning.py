@@ -18,7 +18,8 @@ from .integrand import Evaluated, Integrand
 #: and where they make all. The chains always go on looking for others.
 _LEAST_AIMED, _MOST_AIMED = 0.1, 0.5
 #: Chains need about this many designs, times their rungs squared, to be worth one ideal draw.
-_DESIGNS_PER_IDEAL_DRAW = 10
+#: It allows for their heavy tail: a third of it gives as small a variance, but more outliers.
+_DESIGNS_PER_IDEAL_DRAW = 30
 _LOG_NEGLIGIBLE = math.log(1e-3)  # of a group's errors, as a share of the others'
 
 
