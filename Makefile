@@ -18,7 +18,7 @@ demo: $(VENV)/.ready
 	    --precoder max-min-sinr --precoder mmse --precoder zf --out results/demo
 
 kernels: $(VENV)/.ready
-	$(VENV)/bin/python tests/compile_kernels.py
+	$(VENV)/bin/twr compile
 
 test: kernels
 	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal
@@ -34,6 +34,8 @@ lint: $(VENV)/.ready
 
 benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
+	$(VENV)/bin/python benchmarks/solver_speed.py
+	$(VENV)/bin/python benchmarks/proofs.py
 	$(VENV)/bin/python benchmarks/link.py
 	$(VENV)/bin/python benchmarks/sweeps.py
 	$(VENV)/bin/python benchmarks/resources.py

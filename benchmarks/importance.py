@@ -35,6 +35,7 @@ class Case(NamedTuple):
     snr_db: float
     truth: float
     user_ant: Any = None
+    budget: int = 60_000  #: of each repeat
 
     def sweep(self, **options: Any) -> twr.Results:
         options |= {"sampling": "importance", "user_ant": self.user_ant}
@@ -49,7 +50,9 @@ def one_antenna(user_ant: int, snr_db: float) -> Case:
 def unknown_fade(user_ant: int, snr_db: float) -> Case:
     """The same BER from a relay that ignores three antennas. Only the chains can find its fades."""
     system, name = twr.System(1, 4, user_ant), f"one antenna of four, N = {user_ant}"
-    return one_antenna(user_ant, snr_db)._replace(name=name, system=system, precoder=first_antenna)
+    case = one_antenna(user_ant, snr_db)._replace(name=name, system=system, precoder=first_antenna)
+    # Near 1e-11 its chains often need replicas of 10,000, and a result needs five of those.
+    return case._replace(budget=120_000) if case.truth < 1e-10 else case
 
 
 def near_and_far() -> Case:
@@ -122,7 +125,7 @@ def whole_curve() -> None:
 
 
 def repeat(case: Case, seed: int) -> list[float]:
-    (row,) = case.sweep(seed=seed, rel_width=0.4, max_draws=60_000, num_symbols=4).rows()
+    (row,) = case.sweep(seed=seed, rel_width=0.4, max_draws=case.budget, num_symbols=4).rows()
     is_mixed, covers = row["status"] != "unmixed", row["ber_low"] <= case.truth <= row["ber_high"]
     width = (row["ber_high"] - row["ber_low"]) / row["ber"] if is_mixed else np.nan
     return [is_mixed and covers, not is_mixed, not covers, width]
@@ -137,9 +140,17 @@ def coverage(pool: Any) -> bool:
         shares, width = found[:, :3].mean(0), np.nanmedian(found[:, 3])
         least = min(least, shares[0])
         lines.append([case.name, f"{case.truth:.1e}", *(f"{share:.0%}" for share in shares)])
-        lines[-1].append(f"{width:.2f}")
-    headers = ["case", "true BER", "mixed and covers", "unmixed", "misses", "median width"]
-    show(f"{REPEATS} repeats, each to a width of 0.4 or 60,000 designs", headers, lines)
+        lines[-1] += [f"{width:.2f}", f"{case.budget:,}"]
+    headers = [
+        "case",
+        "true BER",
+        "mixed and covers",
+        "unmixed",
+        "misses",
+        "median width",
+        "budget",
+    ]
+    show(f"{REPEATS} repeats, each to a width of 0.4 or its budget of designs", headers, lines)
     return least >= LEAST_COVERAGE
 
 

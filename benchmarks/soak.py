@@ -16,10 +16,12 @@ from twr_blocks.results.tables import plain_table
 BATCH = 200
 #: Precoders, and how often each is drawn.
 MIX = {
-    "max-min-sinr": 0.70,
+    "max-min-sinr": 0.62,
+    "max-min-sinr:method=global,max_iter=2000": 0.08,
     "max-min-sinr:method=dinkelbach": 0.06,
     "max-min-sinr:method=bisection": 0.03,
-    "min-power": 0.07,
+    "min-power": 0.05,
+    "min-power:method=global,max_iter=2000": 0.02,
     "max-sum-rate": 0.04,
     "min-sum-mse": 0.03,
     "min-ber": 0.02,
@@ -122,7 +124,9 @@ def faults(
     rivals = [design] + [twr.precoder(r)(system, h, no) for r in ("mmse", "scaled-identity")]
     if name != "max-min-sinr" and np.isfinite(design.bound).any():
         rivals.append(twr.precoder("max-min-sinr")(system, h, no))
-    if name == "min-power":
+    if name.startswith("min-power"):
+        if "global" in name:  # the designs that come closest to its bound
+            rivals.append(twr.precoder("min-power")(system, h, no))
         found["missed target"] = (design.status != "infeasible") & (sinr.min(1) < 1 - 1e-6)
         values = [np.where(r.sinr.min(1) >= 1, -r.relay_power, -np.inf) for r in rivals]
     elif name.startswith("max-sum-rate"):
@@ -133,7 +137,7 @@ def faults(
         values = [r.sinr.min(1) for r in rivals]
     bound, best = design.bound * (-1 if name.startswith("min") else 1), np.max(values, 0)
     found["bound cuts off a design"] = best > bound + 1e-9 * np.abs(bound)
-    tolerance = 0.01 if "max_iter" in name else 1e-3
+    tolerance = 0.01 if "max_iter=30" in name else 1e-3
     found["false optimal"] = (design.status == "optimal") & ~(design.gap <= tolerance)
     if name.startswith("max-min"):
         found["loses to a baseline"] = design.objective < 0.98 * best
@@ -144,6 +148,8 @@ def draw_batch(seed: int, batch: int) -> tuple:
     """The model's name, the precoder's, the system, the channels and the noise."""
     rng = np.random.default_rng([seed, batch])
     model, name = (str(rng.choice(list(table), p=list(table.values()))) for table in (MODELS, MIX))
+    if "global" in name and ("multi-antenna" in model or model == "power control"):
+        name = name.split(":")[0]
     system = draw_system(rng, model)
     return model, name, system, *draw_channels(rng, system)
 
@@ -161,7 +167,8 @@ def run_batch(seed: int, batch: int) -> tuple:
             found[fault] += 1
             print(f"{fault}: batch {batch}, draw {draw}, {name}, {model}", flush=True)
     faulthandler.cancel_dump_traceback_later()
-    return name.split(":")[0], model, design.gap[np.isfinite(design.gap)], found
+    label = name.split(":")[0] + (", global" if "global" in name else "")
+    return label, model, design.gap[np.isfinite(design.gap)], found
 
 
 @click.command()
@@ -177,7 +184,7 @@ def main(channels: int, seed: int) -> None:
         results = pool.map(run_batch, [seed] * batches, range(batches))
         for name, model, gap, found in track(results, "Soaking", batches):
             counts += found
-            if name in ("max-min-sinr", "min-power") and gap.size:
+            if name.startswith(("max-min-sinr", "min-power")) and gap.size:
                 gaps[name, model].append(gap)
 
     rows = []

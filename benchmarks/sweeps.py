@@ -7,11 +7,10 @@ history. A user's link is compared with Sionna's sim_ber, in its compiled mode.
 import functools
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
+from release import ROOT, released_code
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.utils import sim_ber
 
@@ -19,7 +18,7 @@ import twr_blocks as twr
 from twr_blocks.blocks import ops
 from twr_blocks.results.tables import plain_table
 
-ROOT, RELEASE, REPEATS = Path(__file__).parent.parent, "8812f1f", 5
+REPEATS = 5
 SWEEPS = {"10 dB, 10,000 draws": "[10] 10000", "0 to 25 dB, 2,048 draws each": "range(0,26,5) 2048"}
 SERVE = """
 import sys, time, twr_blocks as twr
@@ -72,9 +71,7 @@ def own_link(name: str, link, draws: int) -> list[str]:
     return [name, str(draws), f"{ours:.1f}", f"{sionnas:.1f}", f"{ours / sionnas:.2f}"]
 
 
-with tempfile.TemporaryDirectory() as folder:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "twr_blocks"], cwd=ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+with released_code() as folder:
     headers = ["mmse and zf", "release, s", "now, s", "times as fast (target 2.5)"]
     print(plain_table(headers, built_in(folder)), end="\n\n", flush=True)
 rows = [own_link("uncoded", twr.TwoWayRelayLink, 51_200), own_link("LDPC", ldpc, 2560)]

@@ -34,6 +34,8 @@ def check_channel(system: System, h: Any, no: Any, name: str = "h") -> tuple[Arr
     if h.shape[-3:] != system.channel_shape:
         expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
         raise checks.refuse(name, expected, checks.shape_of(h))
+    if isinstance(no, float) and 0 <= no < np.inf:  # the usual case, at a tenth of the cost
+        return h, np.full(h.shape[:-3], no)
     no = checks.positive("no", no, or_zero=True)
     try:
         return h, np.broadcast_to(no, h.shape[:-3])

@@ -152,4 +152,41 @@ def test_a_change_to_any_kernel_renames_the_cache(package_copy):
         file.write("# changed\n")
     assert cache_name() != before
     with_kernels = [p for p in package_copy.rglob("*.py") if "kernels.compiler" in p.read_text()]
-    assert all(package_copy / "solvers" in path.parents for path in with_kernels)
+    outside = [path for path in with_kernels if package_copy / "solvers" not in path.parents]
+    # Numba itself watches an entry's own file, and no other file calls these kernels.
+    assert {path.name for path in outside} == {"compiled_posing.py", "direct.py"}
+
+
+def test_compiling_is_announced_once_and_stops_the_clock(tmp_path):
+    (script := tmp_path / "small.py").write_text(
+        "import time\n"
+        "from twr_blocks.solvers.kernels.compiler import announced\n"
+        "from twr_blocks.solvers.kernels.waiting import clock\n"
+        "@announced('a doubler')\n"
+        "def double(x): return 2 * x\n"
+        "real, stopped = time.perf_counter(), clock()\n"
+        "print(double(2), clock() - stopped < (time.perf_counter() - real) / 2)\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (python(script, env=environment) for _ in range(2))
+    assert first.stdout == "4 True\n" and first.stderr.count("compiling a doubler") == 1
+    assert second.stdout.startswith("4") and not second.stderr
+
+
+@pytest.mark.slow
+def test_the_compile_command_leaves_no_kernel_out():
+    code = """if True:
+        import gc, numba
+        from twr_blocks.cli.commands import twr
+        twr.main(["compile"], standalone_mode=False)
+        compiled = (f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher)
+        entries = [f for f in compiled if "twr" in f.__module__ and f.targetoptions.get("nogil")]
+        print(len(entries) > 10, [f for f in entries if len(f.signatures) != 1])
+    """
+    assert python("-c", code).stdout == "Every solver is compiled and cached.\nTrue []\n"
+
+
+def test_the_compile_command_fails_if_nothing_is_kept(command, monkeypatch):
+    monkeypatch.setattr("twr_blocks.solvers.kernels.cache._warned", {"save"})
+    status, _, error = command("compile")
+    assert status == 2 and "set NUMBA_CACHE_DIR" in error

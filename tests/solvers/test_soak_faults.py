@@ -21,12 +21,8 @@ def test_the_bound_is_reached(batch, draw, method):
     )
 
 
-def test_a_draw_on_which_the_linear_programs_fail_is_reported_honestly():
+def test_linear_programs_converge_along_a_curved_edge():
     _, _, system, h, no = draw_batch(0, 4255)
-    default, other = (
-        twr.precoder("max-min-sinr", method=method)(system, h[156], no[156])
-        for method in ("barrier", "dinkelbach")
-    )
-    assert default.status == "optimal"
-    assert other.bound >= default.objective
-    assert other.status == "feasible" or other.objective >= 0.998 * default.objective
+    for method in ("barrier", "dinkelbach", "bisection"):
+        design = twr.precoder("max-min-sinr", method=method)(system, h[156], no[156])
+        assert design.status == "optimal" and design.objective == pytest.approx(114.15, rel=1e-3)

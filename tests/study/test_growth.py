@@ -1,5 +1,6 @@
 """A folder that grows ends as a fresh run would, and skipping high SNRs."""
 
+import json
 import shutil
 
 import numpy as np
@@ -152,3 +153,19 @@ def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):
     assert counts(sweep(tmp_path, **options)) == counts(whole)
     with pytest.warns(UserWarning, match="no interval from 600 draws lies below a BER of 1e-05"):
         sweep(tmp_path, stop_ber=1e-5, **options)
+
+
+def test_an_option_that_a_folder_does_not_know_was_not_set(tmp_path):
+    def sweep(precoder, draws):
+        return twr.compare(
+            twr.System(), {"p": precoder}, 10, metric="rate", draws=draws, out=tmp_path
+        )
+
+    sweep("min-power", 4)
+    stored = json.loads((path := tmp_path / "results.json").read_text())
+    for name in ("method", "max_iter"):
+        del stored["settings"]["precoders"][0]["options"][name]
+    path.write_text(json.dumps(stored))
+    with pytest.raises(ValueError, match="method: None there, global here"):
+        sweep("min-power:method=global", 8)
+    assert sweep("min-power", 8).rows()[0]["draws"] == 8

@@ -1,6 +1,5 @@
 """The block that chooses the relay matrix and the beams."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .. import checks, signal_model
 from ..arrays import Array
 from ..precoders.table import precoder as make_precoder
+from ..solvers.kernels.waiting import clock
 from ..system import System
 from . import ops, reports
 from .base import SystemBlock
@@ -77,9 +77,9 @@ class PrecoderOptimizer(SystemBlock):
             if mapped := h.ndim - 3 - len(leading):  # the axes that vmap has put first
                 no = np.expand_dims(no, tuple(range(mapped, mapped + h.ndim - 3 - no.ndim)))
             with reports.designing(self.precoder, in_graph=in_graph):
-                started = time.perf_counter()
+                started = clock()
                 a, u = design(h, no)
-                self.design_seconds = time.perf_counter() - started
+                self.design_seconds = clock() - started
             reports.send(
                 reports.Designed(self.system, h, no, a, u, self.design, self.design_seconds)
             )

@@ -14,6 +14,7 @@ import click
 from .. import checks
 from ..from_text import import_function
 from ..precoders.table import PRECODERS, option_names, precoder
+from ..precoders.warm_up import compile_all
 from ..results import tables
 from ..results.captions import QUANTITIES
 from ..results.columns import all_rows
@@ -23,6 +24,7 @@ from ..results.gains import checked_target
 from ..results.plots import FORMATS
 from ..results.record import Record
 from ..results.results import Results, load_results, record_of
+from ..solvers.kernels.cache import can_save
 from ..study.plan import SAMPLINGS
 from ..study.sweep import compare
 from ..study.workers import ClusterError
@@ -205,6 +207,19 @@ def plot(
     x = None if x is None else python_name(x, known)
     results.plot(output, quantity, x=x, panels=[] if names == ["none"] else names)
     click.echo(f"Saved {output}")
+
+
+@twr.command("compile")
+def compile_kernels() -> None:
+    """Compile every solver now, as for a container or a cluster.
+
+    The cache serves this kind of processor. NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES="" makes one
+    for most x86 machines, if their runs set both too. NUMBA_CACHE_DIR chooses the folder.
+    """
+    compile_all()
+    if not can_save():
+        raise click.ClickException("the cache was not filled; set NUMBA_CACHE_DIR to a free folder")
+    click.echo("Every solver is compiled and cached.")
 
 
 @twr.command("precoders")

@@ -1,5 +1,6 @@
 """Precoders: callables ``(system, h, no) -> Design``. They pose radio problems to the solvers.
 
+warm_up                designs that compile every kernel
 table                  every precoder by name, and ``custom`` for a user's function
 simple, nulling,       the baselines
   rate_profile, mmse
@@ -7,6 +8,7 @@ balancing, utilities   the optimising precoders and their options
 optimizing/            their steps and aims
 posing, links          from channels to a solver's ``Problem``, and back
 base, judge, design    what all share: the call, the account of a result, and its type
+traces                 a design's history
 
 It may import ``solvers`` and the modules at the package's root. Pickles name the files of the
 public classes, so those stay where they are.

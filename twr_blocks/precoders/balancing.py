@@ -1,5 +1,6 @@
 """The two forms of SINR balancing: the best least SINR, and the least power."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,51 +8,60 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..solvers.balancing.closing import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
-from .optimizing.aim import Aim
+from .design import Design, blank_design, write_rows
+from .optimizing import compiled_posing, direct
 from .optimizing.best_sum import FAIR_TOL
 from .optimizing.least_power import LeastPower
 from .optimizing.least_sinr import LeastSINR
 from .optimizing.optimizer import Optimizer
 from .optimizing.sizes import relay_unknowns
+from .traces import joined
 
 _METHODS = ("barrier", "dinkelbach", "bisection")
+_MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000
+_BRIEF_DRAWS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Balancing(Optimizer):
-    choices = Optimizer.choices | {
-        "solver": "or scs, clarabel",
-        "method": "barrier, dinkelbach or bisection",
-    }
+    choices = Optimizer.choices | {"solver": "or scs, clarabel", "max_iter": "boxes, for global"}
     targets: Any = 1.0
     solver: str = "native"
     tol: float = FAIR_TOL
+    method: str | None = None
+    max_iter: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("targets", checks.positive("targets", self.targets).tolist())
         self._set("tol", checks.number("tol", self.tol, below=1))
         checks.choice("solver", self.solver, ("native", "scs", "clarabel"))
+        if self.method == "global" and self.solver != "native":
+            raise checks.refuse("solver", "native for the method global", self.solver)
+        if self.max_iter is not None:
+            self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_BOXES))
+            if self.method != "global":
+                raise checks.refuse("max_iter", "none unless the method is global", self.max_iter)
 
     def check(self, system: System) -> None:
         super().check(system)
         if self.solver != "native" and (size := relay_unknowns(system)) > MAX_UNKNOWNS:
             expected = f"native for {size} unknowns (the others take {MAX_UNKNOWNS})"
             raise checks.refuse("solver", expected, self.solver)
+        if self.method == "global" and (system.num_user_ant > 1 or self.power_control):
+            expected = "another with multi-antenna users or power control, which have no proof"
+            raise checks.refuse("method", expected, self.method)
 
-    def _targets(self, system: System) -> Array:
-        return checks.one_or_each("targets", np.asarray(self.targets), system.num_users, "user")
-
-    def _methods(self) -> tuple[str, ...]:
-        """Those that the solver supports, the best first."""
-        return _METHODS if self.solver == "native" else _METHODS[1:]
+    def _judge(self, system: System) -> LeastSINR:
+        return _aim(self, system)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MaxMinSINR(_Balancing):
-    """Maximise the least SINR_i / target_i, with a bound from the semidefinite relaxation.
+    """Maximise the least SINR_i / target_i, with a proven bound.
 
     Parameters
     ----------
@@ -59,9 +69,15 @@ class MaxMinSINR(_Balancing):
         One number, or one per user.
     method
         ``"barrier"``, ``"dinkelbach"`` (Algorithm 1 of the paper) or ``"bisection"``. The
-        default is the first that the solver supports.
+        default is the first that the solver supports. Their bound is that of the semidefinite
+        relaxation. ``"global"`` goes on to the true optimum where that is loose; it needs
+        single-antenna users.
+    max_iter
+        The boxes of phases that ``"global"`` may solve for one draw: by default 1,000,000 for up
+        to two pairs, and 20,000 for more.
     solver
-        ``"native"``; or ``"scs"`` or ``"clarabel"`` on CVXPY, for the last two methods.
+        ``"native"``; or ``"scs"`` or ``"clarabel"`` on CVXPY, for Dinkelbach's method and
+        bisection.
     tol
         The relative gap to the bound at which a design counts as optimal.
     beams, power_control, max_rounds, history
@@ -75,18 +91,37 @@ class MaxMinSINR(_Balancing):
     """
 
     name = "max-min-sinr"
-    method: str | None = None
+    choices = _Balancing.choices | {"method": "barrier, global, dinkelbach or bisection"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        methods = self._methods()
+        methods = _methods_on(self.solver)
         self._set("method", methods[0] if self.method is None else self.method)
-        if checks.choice("method", self.method, _METHODS) not in methods:
+        if checks.choice("method", self.method, (*_METHODS, "global")) not in (*methods, "global"):
             raise checks.refuse("method", f"dinkelbach or bisection on {self.solver}", self.method)
 
-    def _judge(self, system: System) -> Aim:
-        targets, method = self._targets(system), str(self.method)
-        return LeastSINR(system, targets, method=method, solver=self.solver, tol=self.tol)
+    def _brief_draws(self, system: System) -> int:
+        is_quick = self.method == "barrier" and system.num_users <= 8 and system.num_relay_ant <= 64
+        return _BRIEF_DRAWS if is_quick and self._is_direct(system) else 0
+
+    def _is_direct(self, system: System) -> bool:
+        is_plain = self.method in ("barrier", "global") and not self.power_control
+        return is_plain and compiled_posing.serves(system)
+
+    def _fill(self, out: Design, rows: slice, system: System, h: Array, no: Array) -> Array | None:
+        if not self._is_direct(system):
+            return super()._fill(out, rows, system, h, no)
+        aim = self._judge(system)
+        done, trace = direct.fill_ordinary(aim, out, rows.start, h, no, history=self.history)
+        if len(done) == len(h):
+            return trace
+        others = np.delete(np.arange(len(h)), done)
+        designs = blank_design(system, len(others))
+        of_others = super()._fill(designs, slice(None), system, h[others], no[others])
+        write_rows(out, rows.start + others, designs)
+        if trace is None:
+            return of_others
+        return joined([trace, of_others])[np.argsort(np.r_[done, others])]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,14 +136,39 @@ class MinPower(_Balancing):
     ----------
     targets
         Linear SINRs: one number, or one per user.
-    solver, tol
+    method
+        ``"global"`` closes the gap that the relaxation may leave, and decides whether the targets
+        can be met. It needs single-antenna users.
+    max_iter, solver, tol
         See :class:`MaxMinSINR`.
     beams, power_control, max_rounds, history
         See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
     """
 
     name = "min-power"
+    choices = _Balancing.choices | {"method": "or global"}
 
-    def _judge(self, system: System) -> Aim:
-        targets, method = self._targets(system), self._methods()[0]
-        return LeastPower(system, targets, method=method, solver=self.solver, tol=self.tol)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method is not None:
+            checks.choice("method", self.method, ["global"])
+
+
+@functools.lru_cache(maxsize=16)
+def _aim(options: _Balancing, system: System) -> LeastSINR:
+    """It is kept, since a call for one draw would otherwise spend a fifth of its time here."""
+    is_global, usual = options.method == "global", _methods_on(options.solver)[0]
+    boxes = _MOST_BOXES if system.num_users <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
+    return (LeastPower if isinstance(options, MinPower) else LeastSINR)(
+        system,
+        checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user"),
+        method=usual if is_global else options.method or usual,
+        solver=options.solver,
+        tol=options.tol,
+        max_boxes=(options.max_iter or boxes) if is_global else 0,
+    )
+
+
+def _methods_on(solver: str) -> tuple[str, ...]:
+    """Those for the relaxation that a solver supports, the best first."""
+    return _METHODS if solver == "native" else _METHODS[1:]

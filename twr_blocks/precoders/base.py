@@ -1,6 +1,6 @@
 """What all precoders share: checks, units, threads, and filling in a design."""
 
-import dataclasses
+import contextvars
 import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -11,11 +11,13 @@ from .. import signal_model
 from ..arrays import Array
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import System, check_system
-from .design import Design, History, blank_design, reshaped
+from .design import Design, blank_design, reshaped
 from .judge import Judge
+from .traces import completed_trace, history_of
 
 # A chunk is so many draws or matrix entries at most, so that its arrays stay in the cache.
 _CHUNK_DRAWS, _CHUNK_ENTRIES = 256, 2**19
+_BRIEF_DRAWS = 128  # of a baseline
 
 
 class Draft(NamedTuple):
@@ -49,10 +51,14 @@ class Precoder(ABC):
         h, no = h.reshape(-1, m, users, n), no.reshape(-1)
         draws = len(h)
         out = blank_design(system, draws)
+        if 0 < draws <= self._brief_draws(system):
+            # A context of its own gives NumPy the same error settings as on a new thread.
+            trace = contextvars.Context().run(self._fill, out, slice(0, draws), system, h, no)
+            return reshaped(out, history_of([trace]), leading)
         size = max(1, min(self._chunk_size(system), -(-draws // num_threads())))
         chunks = [slice(first, first + size) for first in range(0, draws, size)]
         traces = spread(lambda rows: self._fill(out, rows, system, h[rows], no[rows]), chunks)
-        return reshaped(dataclasses.replace(out, history=_join(traces)), leading)
+        return reshaped(out, history_of(traces), leading)
 
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if this precoder, with its options, cannot serve the system."""
@@ -69,6 +75,10 @@ class Precoder(ABC):
 
     def _serves(self, system: System) -> bool:
         return True
+
+    def _brief_draws(self, system: System) -> int:
+        """So many are done before threads would pay, or Ctrl-C would be missed."""
+        return min(_BRIEF_DRAWS, self._chunk_size(system))
 
     def _chunk_size(self, system: System) -> int:
         m, users, n = system.channel_shape
@@ -98,20 +108,4 @@ class Precoder(ABC):
         if draft.trace is None:
             return None
         final = np.c_[out.objective[rows], out.bound[rows]]
-        return _completed(draft.trace, out.iterations[rows], final)
-
-
-def _completed(trace: Array, iterations: Array, final: Array) -> Array:
-    """A trace in which each draw repeats its last iteration, or its final values if it had none."""
-    steps = np.minimum(np.arange(max(1, iterations.max())), iterations[:, None] - 1)
-    trace = np.take_along_axis(trace, steps[..., None], 1)
-    trace[iterations == 0] = final[iterations == 0, None]
-    return trace
-
-
-def _join(traces: list[Any]) -> History | None:
-    if not traces or traces[0] is None:
-        return None
-    length = max(trace.shape[1] for trace in traces)
-    padded = [np.pad(t, ((0, 0), (0, length - t.shape[1]), (0, 0)), "edge") for t in traces]
-    return History(*np.moveaxis(np.concatenate(padded), -1, 0))
+        return completed_trace(draft.trace, out.iterations[rows], final)

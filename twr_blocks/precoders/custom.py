@@ -55,7 +55,7 @@ class Custom:
             status=np.full(len(h), "feasible", "U10"),
             iterations=np.zeros(len(h), np.int64),
         )
-        plain = reshaped(plain, leading)
+        plain = reshaped(plain, None, leading)
         if not isinstance(result, Design) or np.shape(result.sinr) != plain.sinr.shape:
             return plain
         if not np.allclose(result.sinr, plain.sinr, rtol=1e-6, atol=0):

@@ -86,11 +86,20 @@ def blank_design(system: System, draws: int) -> Design:
     )
 
 
-def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
-    """A design with one batch axis, given these leading axes instead."""
+def write_rows(design: Design, rows: Array, values: Design) -> None:
+    """Of designs with one batch axis, and no history."""
+    for name, field in vars(design).items():
+        if name != "history":
+            field[rows] = getattr(values, name)
+
+
+def reshaped(design: Design, history: History | None, leading: tuple[int, ...]) -> Design:
+    """A design with one batch axis and its history, given these leading axes instead."""
+    if len(leading) == 1 and history is None:
+        return design
 
     def shape(array: Array) -> Array:
         return array.reshape(leading + array.shape[1:])
 
     arrays: dict[str, Any] = {k: shape(v) for k, v in vars(design).items() if k != "history"}
-    return Design(**arrays, history=design.history and History(*map(shape, design.history)))
+    return Design(**arrays, history=history and History(*map(shape, history)))

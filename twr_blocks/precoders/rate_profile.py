@@ -55,6 +55,9 @@ class RateProfile(Precoder):
     def _judge(self, system: System) -> Judge:
         return aim_of(MaxSumRate(weights=self.weights), system)
 
+    def _brief_draws(self, system: System) -> int:
+        return 0
+
     def _draft(self, system: System, h: Array) -> Draft:
         u, links = dominant_links(system, h)
         posed = pose_relay(system, links)

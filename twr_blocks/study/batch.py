@@ -1,19 +1,23 @@
 """One unit of work: some draws of one point, for some precoders."""
 
-import time
-from typing import Any, NamedTuple
+import contextlib
+import importlib
+import sys
+import threading
+from typing import NamedTuple
 
 from ..arrays import Array
 from ..precoders.base import Precoder
 from ..precoders.table import Checked
 from ..results.tally import Tally
+from ..solvers.kernels.waiting import clock
 from ..version import __version__
 from . import budget
 from .counting import design_tally, measures_of
 from .draws import Draws
 from .plan import Plan
 
-_COMPILED: set[tuple[Any, ...]] = set()  # the kinds of design that this process has made
+_LINK = f"{__package__}.built_in_link"
 
 
 class Batch(NamedTuple):
@@ -48,10 +52,10 @@ def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
         h = draws.gaussian("channel", *plan.system.channel_shape) * plan.antennas
     else:
         h = h[numbers.start % plan.batch_size() :][: len(numbers)] * plan.antennas
-    for precoder in precoders:
-        _compile(plan, precoder, h, no)
     if plan.metric == "rate":
         return [_rate_tally(plan, precoder, h, no) for precoder in precoders]
+    if _LINK not in sys.modules:
+        _load_link_while_compiling(plan, precoders, h[:1], no)
     from .built_in_link import link_tallies
 
     return link_tallies(plan, precoders, draws, h, no)
@@ -69,15 +73,26 @@ def _sampler_tallies(
 
 
 def _rate_tally(plan: Plan, precoder: Checked, h: Array, no: float) -> Tally:
-    started = time.perf_counter()
+    started = clock()
     design = precoder(plan.system, h, no)
-    seconds = time.perf_counter() - started
+    seconds = clock() - started
     return design_tally(measures_of(design, plan.weights), seconds)
 
 
-def _compile(plan: Plan, precoder: Checked, h: Array, no: float) -> None:
-    """Keep compilation out of the design time."""
-    kind = (type(precoder), getattr(precoder, "method", None), plan.system.num_user_ant > 1)
-    if isinstance(precoder, Precoder) and kind not in _COMPILED:
-        precoder(plan.system, h[:1], no)
-        _COMPILED.add(kind)
+def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:
+    """Sionna takes seconds to load. Meanwhile, a design with each precoder compiles its kernels."""
+    has_loaded = threading.Event()
+
+    def design() -> None:
+        for precoder in precoders:
+            if isinstance(precoder, Precoder) and not has_loaded.is_set():
+                with contextlib.suppress(Exception):  # the batch itself will meet the same error
+                    precoder(plan.system, h, no)
+
+    designer = threading.Thread(target=design, name="twr_blocks")
+    with contextlib.suppress(RuntimeError):  # no thread can start
+        designer.start()
+    try:
+        importlib.import_module(_LINK)
+    finally:
+        has_loaded.set()

@@ -134,14 +134,16 @@ def _require_included(name: str, stored: list[Any], asked: list[Any]) -> None:
 
 def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, Any]) -> None:
     name = f"precoders[{stored['label']}]"
-    _require_same(name, stored | {"fingerprint": None}, asked | {"fingerprint": None})
+    options = dict.fromkeys(asked["options"]) | stored["options"]  # a later one was not set
+    then = stored | {"options": options, "fingerprint": None}
+    _require_same(name, then, asked | {"fingerprint": None})
     by_level = stored.get("fingerprint", {})
     if isinstance(by_level, list):  # format 1 has only that of the first point
         by_level = {str(old.points[0].level_db): by_level}
-    for level, then in by_level.items():
+    for level, before in by_level.items():
         now = asked.get("fingerprint", {}).get(level, [])
         # They may differ by single precision on another machine.
-        if len(then) != len(now) or not np.allclose(then, now, rtol=1e-4, atol=1e-12):
+        if len(before) != len(now) or not np.allclose(before, now, rtol=1e-4, atol=1e-12):
             what = "link: the model" if old.link else f"{name}: the function"
             raise _MixtureError(f"{what} gives other results now")
 

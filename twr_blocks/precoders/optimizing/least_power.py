@@ -4,10 +4,10 @@ import numpy as np
 
 from ... import derived, signal_model
 from ...arrays import Array, ratio
-from ...solvers.balancing.least_load import SLACK, least_load
+from ...solvers.balancing.least_load import MET, SLACK, least_load
 from ...solvers.problem import Solution, batch_forms
 from ..judge import State, assess
-from .aim import SAFETY, Step
+from .aim import DEAD, SAFETY, Step
 from .least_sinr import LeastSINR
 
 _TRIMS_WITH_COMBINERS = 4  # each trim changes the best combiners, which then allow another
@@ -20,6 +20,7 @@ class LeastPower(LeastSINR):
 
     needs_total_power = True
     joint_passes = 6
+    enough = MET
 
     def objective(self, state: State) -> Array:
         return state.power
@@ -52,7 +53,8 @@ class LeastPower(LeastSINR):
         tol, total = SAFETY * self.tolerance, derived.total_relay_power(self.system)
         if step.is_for_beams:  # they widen the margin over the targets, for ``fit`` to trim
             return self.balance(step, tol)
-        found = least_load(step.problems, self.targets * step.live, balance, self.backend, tol)
+        targets = self.targets * step.live
+        found = least_load(step.problems, targets, balance, self.backend, tol, self.max_boxes)
         found.bound[:] *= total
         found.iterations[:] = 1
         first_load = batch_forms(step.problems, found.x)[1][:, self.system.num_users]
@@ -76,4 +78,6 @@ class LeastPower(LeastSINR):
         return np.full(len(ceiling), np.nan)
 
     def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
-        solution.bound[~live.all(1)] = np.nan
+        # An SINR grows at most in proportion to the power.
+        needed = derived.total_relay_power(self.system) * self.targets.min() / DEAD
+        solution.bound[~live.all(1)] = needed if self.max_boxes else np.nan

@@ -6,9 +6,11 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from ...arrays import Array
+from ...solvers.balancing.closing import close_gaps
 from ...solvers.balancing.max_min import barrier_method, bisection, dinkelbach
 from ...solvers.local.score import LEAST_RATIO, Score
-from ...solvers.problem import Solution, batch_least
+from ...solvers.phases.branching import Goal
+from ...solvers.problem import Problem, Solution, batch_least
 from ...solvers.relaxation import linear_sdp
 from ...solvers.relaxation.cvxpy_backend import on_cvxpy
 from ...system import System
@@ -17,14 +19,25 @@ from .aim import DEAD, SAFETY, Aim, Step
 
 
 class LeastSINR(Aim):
-    """``targets`` is [U]; the other arguments are the options of ``MaxMinSINR``."""
+    """``targets`` is [U]; ``method`` solves the relaxation, and ``max_boxes`` is the budget of a
+    global search after it, or zero. The other arguments are the options of ``MaxMinSINR``."""
+
+    #: The least SINR / target above which a better matrix is of no use.
+    enough = np.inf
 
     def __init__(
-        self, system: System, targets: Array, *, method: str, solver: str, tol: float
+        self,
+        system: System,
+        targets: Array,
+        *,
+        method: str,
+        solver: str,
+        tol: float,
+        max_boxes: int,
     ) -> None:
         super().__init__(system)
         self.targets, self.counted = targets, targets > 0
-        self.method, self.tolerance = method, tol
+        self.method, self.tolerance, self.max_boxes = method, tol, max_boxes
         self.backend: linear_sdp.Backend = (
             linear_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
         )
@@ -33,15 +46,32 @@ class LeastSINR(Aim):
         return (state.sinr / self.targets).min(-1)
 
     def solve(self, step: Step) -> Solution:
-        return self.balance(step, SAFETY * self.tolerance)
+        found = self.balance(step, SAFETY * self.tolerance)
+        return self._closed(step.problems, self.targets * step.live, found)
+
+    def solve_ordinary(self, problems: Problem, targets: Array, *, history: bool) -> Solution:
+        """The same by the barrier method, for single-antenna users who are all live."""
+        tol, below = SAFETY * self.tolerance, self._escape_below()
+        found = barrier_method(problems, targets, tol, history=history, escape_below=below)
+        return self._closed(problems, targets, found)
 
     def balance(self, step: Step, tol: float) -> Solution:
-        """Maximise the least ratio / target of the live users."""
-        targets = self.targets * step.live
+        """Maximise the least ratio / target of the live users, as far as the relaxation leads."""
+        problems, targets = step.problems, self.targets * step.live
         if self.method == "barrier":
-            return barrier_method(step.problems, targets, tol, history=step.history)
+            below = self._escape_below() if step.is_first else 0.0
+            return barrier_method(problems, targets, tol, history=step.history, escape_below=below)
         search = bisection if self.method == "bisection" else dinkelbach
-        return search(step.problems, targets, step.start(), self.backend, tol, history=step.history)
+        return search(problems, targets, step.start(), self.backend, tol, history=step.history)
+
+    def _escape_below(self) -> float:
+        """Other beams would pose another problem, and a global search needs none before it."""
+        return self.enough if self.system.num_user_ant == 1 and not self.max_boxes else 0.0
+
+    def _closed(self, problems: Problem, targets: Array, found: Solution) -> Solution:
+        if not self.max_boxes:
+            return found
+        return close_gaps(problems, targets, found, Goal(SAFETY * self.tolerance, self.max_boxes))
 
     def merit(self, state: State, live: Array) -> Array:
         return np.log(np.clip(batch_least(state.sinr, self.targets * live), 1e-300, 1e300))

@@ -60,6 +60,9 @@ class Optimizer(Precoder):
     @abstractmethod
     def _judge(self, system: System) -> Aim: ...
 
+    def _brief_draws(self, system: System) -> int:
+        return 0
+
     def _moves_beams(self, system: System) -> bool:
         return self.beams != "fixed" and (system.num_user_ant > 1 or self.power_control)
 

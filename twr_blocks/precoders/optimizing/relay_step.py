@@ -8,6 +8,7 @@ from ..judge import State
 from ..links import make_links
 from ..mmse import mmse_matrix
 from ..posing import pose_relay
+from . import compiled_posing
 from .aim import Aim, Step
 
 
@@ -23,7 +24,10 @@ def first_relay_step(aim: Aim, h: Array, u: Array, v: Array, *, history: bool) -
     """Starts from the MMSE design, if the method needs a start."""
     system = aim.system
     links = make_links(system, h, u, v)
-    posed = pose_relay(system, links, with_total=aim.needs_total_power)
+    if compiled_posing.serves(system):  # so that every aim solves the same problem, to the bit
+        posed = compiled_posing.pose_every_draw(system, h, links)
+    else:
+        posed = pose_relay(system, links, with_total=aim.needs_total_power)
     live = aim.live_users(posed.problem)
 
     def start() -> Array:

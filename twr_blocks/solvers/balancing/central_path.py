@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..kernels.compiler import entry, kernel, whole
+from ..kernels.compiler import announced, kernel, whole
 from ..kernels.linalg import assign
 from ..kernels.threads import stopped
+from ..local.amplitudes import balanced
 from ..local.recovery import POLISHED, recover
-from ..local.rounding import candidate, prepare
+from ..local.rounding import prepare, signal_values
 from ..problem import Problem, Solution, blank_solution, least, pick, ratios, record
 from ..relaxation.barrier import MAX_STEPS, Point, advance, max_min_path, primal
 from ..relaxation.dual import blank_factors, certificate, proven_bound, responses
@@ -22,6 +23,10 @@ _NEAR_CENTRE = 0.5  # Newton decrement below which a point is worth rounding
 _AT_CENTRE = 0.03  # and below which the relaxation's own value can be trusted too
 _FURTHER = 20  # factor on c while the rounded vector is still changing
 _UNCHANGED = 0.02  # relative change in its gap, below which it counts as final
+#: Times the tolerance: the rise left to a step (decrement^2 / c) from which rounding is first tried
+#: early, and the factor by which that falls after each failure.
+_EARLY, _LATER = 5.0, 4.0
+_BALANCE_SHARE = 20  # the ratios are balanced to the tolerance over this
 
 
 class Relaxed(NamedTuple):
@@ -38,11 +43,13 @@ class Relaxed(NamedTuple):
 
 @kernel
 def _round_off(
-    problem: Problem, targets: Array, point: Point, enough: float, steps: int
+    problem: Problem, targets: Array, point: Point, tol: float, enough: float, steps: int
 ) -> Relaxed:
     """Also evaluates the relaxation, if the vector's value is below ``enough`` times the bound."""
     columns = responses(problem, point.multipliers, point.gains, point.factors)
-    x = candidate(problem, prepare(problem, columns), whole(0))
+    rounder = prepare(problem, columns)
+    y = signal_values(rounder, whole(0))
+    x = balanced(problem, targets, rounder.lift, y, tol / _BALANCE_SHARE)
     g = certificate(problem, point.multipliers, blank_factors(problem))
     value = least(ratios(problem, x)[0], targets)
     bound, relaxed = proven_bound(g, targets), value
@@ -64,21 +71,26 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
     point, newton = first_point(problem, targets), blank_newton(problem)
     c, c_final = FIRST_C, 2 * (3 + limits) / tol  # in practice the gap is near (3 + limits) / c
     steps, gap_before = whole(0), np.inf
+    # Balancing works early where one limit binds, and X has a row for each ratio.
+    early = _EARLY * tol if limits == 1 and problem.taps.shape[1] >= problem.size else 0.0
     while True:
-        decrement, arrived = math.nan, c >= c_final
+        decrement, arrived, c_before = math.nan, c >= c_final, c
         if not math.isnan(point.logdet[0]):
             c, decrement = advance(problem, path, point, newton, c, c_final)
         steps += 1
         failed = math.isnan(decrement) or steps == MAX_STEPS or stopped(problem.stop)
         near_centre = arrived and decrement < _NEAR_CENTRE
-        if not (near_centre or failed or len(trace)):
+        is_worth_trying = near_centre or decrement**2 < early * c_before
+        if not (is_worth_trying or failed or len(trace)):
             continue
         at_centre = arrived and decrement < _AT_CENTRE
-        found = _round_off(problem, targets, point, 1 - tol if at_centre else 0.0, steps)
+        found = _round_off(problem, targets, point, tol, 1 - tol if at_centre else 0.0, steps)
         record(trace, steps - 1, found.value, found.bound)
         gap = 1 - found.value / found.bound
-        if failed or (near_centre and gap <= tol):
+        if failed or (is_worth_trying and gap <= tol):
             return found
+        if is_worth_trying:
+            early /= _LATER
         if at_centre:
             bound_is_tight = found.relaxed >= (1 - tol) * found.bound
             vector_is_final = abs(gap - gap_before) < _UNCHANGED * gap * (1 - gap)
@@ -87,8 +99,9 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
             c_final, gap_before = _FURTHER * c, gap
 
 
-@entry
-def _solve(problems: Problem, targets: Array, tol: float, out: Solution, relaxed: Array) -> None:
+@announced("the max-min solver")
+def _solve(problems: Problem, targets: Array, tol: float, out: Solution, reached: Array) -> int:
+    unfinished = 0
     for b in range(len(targets)):
         problem = pick(problems, b)
         found = relax(problem, targets[b], tol, out.trace[b])
@@ -97,18 +110,21 @@ def _solve(problems: Problem, targets: Array, tol: float, out: Solution, relaxed
         )
         assign(out.x[b], x)
         out.bound[b], out.iterations[b] = found.bound, found.steps
-        relaxed[b] = max(value, found.relaxed)
+        reached[b] = max(value, found.relaxed)
+        unfinished += not value >= (1 - tol) * found.bound
         record(out.trace[b], found.steps - 1, value, found.bound)
+    return unfinished
 
 
 def follow_path(
     problems: Problem, targets: Array, tol: float, *, history: bool
-) -> tuple[Solution, Array]:
+) -> tuple[Solution, Array | None]:
     """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part.
 
-    Also returns values that the relaxation reaches, which show whether the bounds are tight.
+    Also returns values that the relaxation reaches, which show whether the bounds are tight; or
+    None if every vector is within the tolerance.
     """
     out = blank_solution(problems, MAX_STEPS if history else 0)
     relaxed = np.empty(len(targets))
-    _solve(problems, targets, tol, out, relaxed)
-    return out, relaxed
+    unfinished = _solve(problems, targets, tol, out, relaxed)
+    return out, relaxed if unfinished else None

@@ -7,15 +7,19 @@ import numpy as np
 from ...arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.recovery import POLISHED, recover_all
+from ..phases.branching import Goal
 from ..problem import Problem, Solution, batch_forms, batch_least
 from ..relaxation.bounds import load_bounds
 from ..relaxation.linear_sdp import Backend, LinearSDP
+from .closing import close_gaps, decide
 
 SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
+MET = 1 - SLACK / 2  #: a least ratio / target that surely does
 _FINEST = 1e-8  # the accuracy of a max-min solve that must tell whether the targets can be met
 _BUDGETS = 12  # attempts at rounding, at most
 _AT_THE_BOUND = 2  # the first of them aim at the bound, and the others at the best load so far
 _LOWEST_BUDGET = 1e-6  # as a share of that load, where the bound is useless
+_MOST_PROBES = 60  # every second one at least halves the gap
 
 
 def least_load(
@@ -24,11 +28,13 @@ def least_load(
     max_min: Callable[[Array, float], Solution],
     backend: Backend,
     tol: float,
+    max_boxes: int,
 ) -> Solution:
     """``max_min(rows, tol)`` maximises the least ratio / target of some of the problems.
 
     Its solution is returned where it misses the targets. The bound is on the first load, so
-    one above 1 proves that the targets cannot be met.
+    one above 1 proves that the targets cannot be met. With ``max_boxes`` above zero, branching
+    on the phases decides what the relaxation leaves open.
     """
     everyone = np.arange(len(targets))
     out = max_min(everyone, tol)
@@ -36,6 +42,9 @@ def least_load(
     unclear = everyone[misses_targets & (out.bound >= 1 - SLACK)]
     if unclear.size:
         put(out, unclear, max_min(unclear, _FINEST))
+    if max_boxes:
+        out = close_gaps(problems, targets, out, Goal(tol, max_boxes, enough=MET))
+        out = close_gaps(problems, targets, out, Goal(_FINEST, max_boxes, floor=MET, enough=MET))
     trimmed, load = _trim(problems, targets, out.x)
     # Ratios grow at most in proportion to the loads.
     out.bound[:] = np.where(out.bound < 1, ratio(1, out.bound), np.nan)
@@ -43,6 +52,9 @@ def least_load(
         out.x[rows], out.bound[rows] = _descend(
             take(problems, rows), targets[rows], trimmed[rows], load[rows], backend, tol
         )
+    for row in rows if max_boxes else ():
+        one = take(problems, [row]), targets[[row]], out.x[[row]]
+        out.x[row], out.bound[row] = _prove(*one, out.bound[row], tol, max_boxes)
     return out
 
 
@@ -79,9 +91,7 @@ def _descend(
         some = take(problems, rows)
         at_bound = attempt < _AT_THE_BOUND
         budget = np.maximum(bound[rows], _LOWEST_BUDGET * load[rows]) if at_bound else load[rows]
-        tight = some._replace(weights=some.weights.copy())
-        tight.weights[:, size] /= budget[:, None]
-        tries = _polished_candidates(attempt)
+        tight, tries = _within(some, budget), _polished_candidates(attempt)
         unreachable = np.full(len(rows), np.inf)
         found = recover_all(
             tight, targets[rows], relaxed.responses[rows], x[rows], unreachable, tol / 10, tries
@@ -93,6 +103,38 @@ def _descend(
         if not rows.size:
             break
     return x, bound
+
+
+def _prove(
+    problem: Problem, targets: Array, x: Array, bound: float, tol: float, boxes: int
+) -> tuple[Array, float]:
+    """For a batch of one: ask whether the targets can be met within a budget on the first load.
+
+    Two budgets take turns: just below the best load, which mostly ends it; halfway to the bound.
+    """
+    load = batch_forms(problem, x)[1][0, problem.size]
+    for probe in range(_MOST_PROBES):
+        if bound >= (1 - tol) * load:
+            break
+        halfway = np.sqrt(max(bound, _LOWEST_BUDGET * load) * load)
+        budget = halfway if probe % 2 else (1 - tol) * load
+        found = decide(_within(problem, np.array([budget])), targets[0], x[0], MET, boxes)
+        trimmed, (new,) = _trim(problem, targets, found.x[None])
+        boxes -= found.boxes
+        if found.bound <= MET:
+            bound = budget
+        elif new < load:
+            x, load = trimmed, new
+        else:
+            break
+    return x[0], bound
+
+
+def _within(problems: Problem, budget: Array) -> Problem:
+    """With the first load limited to a budget [B]."""
+    tight = problems._replace(weights=problems.weights.copy())
+    tight.weights[:, problems.size] /= budget[:, None]
+    return tight
 
 
 def _polished_candidates(attempt: int) -> int:

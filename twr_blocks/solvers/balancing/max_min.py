@@ -10,6 +10,7 @@ from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, 
 from ..relaxation.bounds import lone_bounds, ratio_bounds
 from ..relaxation.linear_sdp import Backend, LinearSDP, Relaxation, blank_relaxation, native
 from .central_path import follow_path
+from .closing import MOST_RATIOS, escape_local_optima
 
 _MAX_PROGRAMS = 100
 _PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
@@ -117,13 +118,18 @@ def dinkelbach(
     return sequence.finish(tol)
 
 
-def barrier_method(problems: Problem, targets: Array, tol: float, *, history: bool) -> Solution:
+def barrier_method(
+    problems: Problem, targets: Array, tol: float, *, history: bool, escape_below: float = 0.0
+) -> Solution:
     """One central path per problem, in place of a sequence of programs.
 
     That path is not convex in t. On the rare problem where it stalls short of the relaxation's
-    optimum, Dinkelbach's method takes over from its result.
+    optimum, Dinkelbach's method takes over from its result. With few ratios, a vector whose value
+    is under ``escape_below`` is then brought within 1% of the true optimum.
     """
     out, relaxed = follow_path(problems, targets, tol, history=history)
+    if relaxed is None:
+        return out
     rows = np.flatnonzero(~(relaxed >= (1 - max(tol, _STALL)) * out.bound))
     if rows.size:
         again = dinkelbach(
@@ -133,6 +139,8 @@ def barrier_method(problems: Problem, targets: Array, tol: float, *, history: bo
         if history:
             value = batch_value(take(problems, rows), again.x, targets[rows])
             out.trace[rows, out.iterations[rows] - 1] = np.c_[value, out.bound[rows]]
+    if escape_below and problems.size <= MOST_RATIOS:
+        escape_local_optima(problems, targets, out, escape_below)
     return out
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 
-_SOLVERS = Path(__file__).parent.parent  # every kernel lives below this folder
+_SOLVERS = Path(__file__).parent.parent  # every kernel that another file calls lives below it
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py")))
 ).hexdigest()[:10]
@@ -73,6 +73,11 @@ class _CheckedFiles:
             raise ValueError("wrong checksum")
         stored_key, entry = pickle.loads(data)
         return entry if stored_key == key else None  # unlike machines can race for one file
+
+
+def can_save() -> bool:
+    """Whether all that this process has compiled is in the cache."""
+    return "save" not in _warned
 
 
 def _warn_unsaved(reason: str) -> None:

@@ -1,5 +1,6 @@
 """How the kernels are compiled."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,6 +11,7 @@ from numba.core.compiler import Compiler
 from numba.core.sigutils import normalize_signature
 
 from .cache import cache_for
+from .waiting import announce, watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +25,15 @@ whole = cast(Callable[[int], int], np.intp)
 _TESTED_NUMBA = (0, 68)
 
 
+def _optimize_definitions(library: Any, module: Any) -> None:
+    """Numba would set up its passes for each declaration too, and those are many."""
+    module.data_layout = library.codegen._data_layout
+    for function in module.functions:
+        if not function.is_declaration:
+            passes, builder = library.codegen._function_pass_manager()
+            passes.run(function, builder)
+
+
 class _LinkOnly(Compiler):
     """Leaves optimisation and machine code to the entry point that a kernel is linked into.
 
@@ -32,6 +43,7 @@ class _LinkOnly(Compiler):
 
     def __init__(self, typer: Any, target: Any, library: Any, *args: Any) -> None:
         library = target.codegen().create_library("kernel")
+        library._optimize_functions = functools.partial(_optimize_definitions, library)
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         # Numba files each kernel under a built-in function, which need only be unique.
@@ -62,12 +74,30 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled._cache = cache_for(function)
+    compiled.compile = watched(compiled.compile)
     return cast(Function, compiled)
+
+
+def announced(what: str) -> Callable[[Function], Function]:
+    """As :func:`entry`, for one that takes long enough to compile that the user must be told."""
+
+    def decorate(function: Function) -> Function:
+        compiled: Any = entry(function)
+        from_source = compiled._compiler.compile
+
+        def compile_aloud(*args: Any) -> Any:
+            announce(what)
+            return from_source(*args)
+
+        compiled._compiler.compile = compile_aloud
+        return cast(Function, compiled)
+
+    return decorate
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels call through its address; cached on disk too."""
     compiled: Any = CFunc(function, normalize_signature(signature), {}, dict(_OPTIONS))
     compiled._cache = cache_for(function)
-    compiled.compile()
+    watched(compiled.compile)()
     return compiled

@@ -1,4 +1,6 @@
-"""A max-heap of boxes, each a row [bound, lower corner, upper corner] of one matrix."""
+"""A max-heap of boxes. Each is a row of one matrix: its bound, and then what describes it."""
+
+import numpy as np
 
 from ...arrays import Array
 from .compiler import kernel, leaf
@@ -6,22 +8,22 @@ from .linalg import assign, vector
 
 
 @leaf
-def push(heap: Array, count: int, bound: float, low: Array, high: Array) -> int:
-    """Add a box; returns the new count."""
+def push(heap: Array, count: int, bound: float, first: Array, rest: Array) -> int:
+    """Add a box, whose description may come in two parts; returns the new count."""
     slot = count
     while slot > 0 and heap[(slot - 1) // 2, 0] < bound:
         assign(heap[slot], heap[(slot - 1) // 2])
         slot = (slot - 1) // 2
     heap[slot, 0] = bound
-    for i in range(len(low)):
-        heap[slot, 1 + i], heap[slot, 1 + len(low) + i] = low[i], high[i]
+    assign(heap[slot, 1:], first)
+    assign(heap[slot, 1 + len(first) :], rest)
     return count + 1
 
 
 @kernel
-def pop(heap: Array, count: int) -> tuple[int, float, Array, Array]:
+def pop(heap: Array, count: int) -> tuple[int, float, Array]:
     """Remove the box with the highest bound; returns the new count and that box."""
-    size, last, slot = heap.shape[1] // 2, count - 1, 0
+    last, slot = count - 1, 0
     top = vector(heap.shape[1])
     assign(top, heap[0])
     while 2 * slot + 1 < last:
@@ -33,4 +35,14 @@ def pop(heap: Array, count: int) -> tuple[int, float, Array, Array]:
         assign(heap[slot], heap[child])
         slot = child
     assign(heap[slot], heap[last])
-    return last, top[0], top[1 : 1 + size], top[1 + size :]
+    return last, top[0], top[1:]
+
+
+@kernel
+def with_room(heap: Array, count: int) -> Array:
+    """The heap, or a larger copy if it cannot hold so many boxes."""
+    if count <= len(heap):
+        return heap
+    larger = np.empty((2 * count, heap.shape[1]))
+    assign(larger, heap)
+    return larger

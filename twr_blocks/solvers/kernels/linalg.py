@@ -57,7 +57,7 @@ def dot(a: Array, b: Array) -> float:
 
 @leaf
 def assign(target: Array, source: Array) -> None:
-    """``target[...] = source`` for equal shapes; far quicker to compile."""
+    """``target.flat[: source.size] = source.flat``; far quicker to compile."""
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 
@@ -70,6 +70,35 @@ def adjoint(a: Array) -> Array:
         for j in range(a.shape[1]):
             out[j, i] = a[i, j].conjugate()
     return out
+
+
+@kernel
+def conjugate(a: Array) -> Array:
+    """A*"""
+    out = blank(a.shape[0], a.shape[1])
+    for n in range(a.size):
+        out.flat[n] = a.flat[n].conjugate()
+    return out
+
+
+@kernel
+def columns_scaled(a: Array, factor: float, powers: Array) -> Array:
+    """Column j of A times factor sqrt(powers[j]), or just the factor if ``powers`` is empty."""
+    out = blank(a.shape[0], a.shape[1])
+    for j in range(a.shape[1]):
+        scale = factor * math.sqrt(powers[j]) if len(powers) else factor
+        for i in range(len(a)):
+            out[i, j] = scaled(a[i, j], scale)
+    return out
+
+
+@leaf
+def column_energy(a: Array, j: int) -> float:
+    """|A e_j|^2"""
+    total = 0.0
+    for i in range(len(a)):
+        total += abs2(a[i, j])
+    return total
 
 
 @leaf

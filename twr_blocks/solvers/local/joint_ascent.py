@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, energy, ratio
-from ..kernels.compiler import entry, kernel
+from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import (
     abs2,
     adjoint,
@@ -205,7 +205,7 @@ def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
 _ascend = make_ascent(_evaluate, _precondition)
 
 
-@entry
+@announced("the joint search over beams")
 def _search(
     models: JointProblem, score: Score, parameters: Array, points: Array, tol: float
 ) -> None:

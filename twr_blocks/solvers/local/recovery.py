@@ -3,7 +3,7 @@
 import math
 
 from ...arrays import Array
-from ..kernels.compiler import entry, kernel
+from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import assign, blank, take_best, vector
 from ..kernels.threads import stopped
 from ..problem import Problem, least, pick, ratios, to_limit
@@ -63,7 +63,7 @@ def recover(
     return to_limit(problem, x), value
 
 
-@entry
+@announced("the rounding of relaxed solutions")
 def _recover_all(
     problems: Problem,
     targets: Array,

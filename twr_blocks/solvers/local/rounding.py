@@ -81,10 +81,10 @@ def gaussian(index: int, size: int) -> Array:
 
 
 @kernel
-def candidate(problem: Problem, rounder: Rounder, index: int) -> Array:
-    """Candidate 0 takes its phases from the top eigenvector of Y. The others come in twos: a
+def signal_values(rounder: Rounder, index: int) -> Array:
+    """[1, U]. Number 0 takes its phases from the top eigenvector of Y. The others come in twos: a
     Gaussian vector of covariance Y, and its phases alone."""
-    size = problem.size
+    size = len(rounder.lift)
     if index:
         y = product(gaussian((index + 1) // 2, size), rounder.colour)
     else:
@@ -93,7 +93,14 @@ def candidate(problem: Problem, rounder: Rounder, index: int) -> Array:
         for i in range(size):
             square = abs2(y[0, i])
             y[0, i] = scaled(y[0, i], 1 / math.sqrt(square)) if square > 0 else 1
-    return product(y, rounder.lift).reshape(problem.taps.shape[1], len(problem.atoms))
+    return y
+
+
+@kernel
+def candidate(problem: Problem, rounder: Rounder, index: int) -> Array:
+    """The vector with these :func:`signal_values`."""
+    x = product(signal_values(rounder, index), rounder.lift)
+    return x.reshape(problem.taps.shape[1], len(problem.atoms))
 
 
 @kernel

@@ -15,18 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..kernels.compiler import entry, kernel
+from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import assign, vector
 from ..kernels.threads import stopped
 from ..problem import Problem, pick
 from .barrier import MAX_STEPS, Path, Point, advance, locate, primal
 from .dual import blank_factors, responses
+from .leap import leap
 from .newton import blank_newton
 from .start import first_point, make_feasible
 
 _FIRST_GAP_SHARE = 3  # the path starts where its gap is the objective's size over this
-_PATIENCE = 12  # steps in a row far from the centre, after which c is lowered
-_RETREAT = 100  # by this factor
+_CREEPING, _PATIENCE = 3.0, 3  # so many decrements in a row from 1 to this call for a leap
 _NEAR_CENTRE, _STEPS_NEAR_CENTRE = 0.1, 4  # so many steps below this decrement end the path
 _AT_CENTRE = 1e-3  # and so does one below this
 
@@ -107,7 +107,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
     # The gap is about degree / c. Until the objective has found its size, keep c to where that
     # gap is a share of it, or of 1 if it is smaller. ``reach`` is the size that c was set for.
     degree = forms + problem.taps.shape[1] * len(problem.atoms)
-    c, reach, settled, astray = 0.0, np.inf, 0, 0
+    c, reach, settled, creeping, earlier = 0.0, np.inf, 0, 0, vector(forms)
     for _ in range(MAX_STEPS):
         if math.isnan(point.logdet[0]) or stopped(problem.stop):
             break
@@ -118,9 +118,11 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
         c_final = forms / tol / scale
         arrived = c >= c_final
         c, decrement = advance(problem, path, point, newton, c, c_final)
-        astray = astray + 1 if decrement > 1 else 0
-        if astray == _PATIENCE:  # creeping along the edge: a smaller c leads back inside
-            c, astray = max(c / _RETREAT, _FIRST_GAP_SHARE * degree / reach), 0
+        creeping = creeping + 1 if 1 < decrement < _CREEPING else 0
+        if creeping == 1:
+            assign(earlier, point.multipliers)
+        elif creeping == _PATIENCE:
+            point, creeping = leap(problem, path, point, earlier, c), 0
         settled += arrived and decrement < _NEAR_CENTRE
         is_done = settled == _STEPS_NEAR_CENTRE or (arrived and decrement < _AT_CENTRE)
         if is_done or math.isnan(decrement):
@@ -128,7 +130,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
     return point
 
 
-@entry
+@announced("the solver of linear programs")
 def _solve(problems: Problem, programs: LinearSDP, tol: float, out: Relaxation) -> None:
     for b in range(len(programs.targets)):
         problem = pick(problems, b)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ..kernels.compiler import entry, kernel, leaf, whole
+from ..kernels.compiler import announced, kernel, leaf, whole
 from ..kernels.heap import pop, push
 from ..kernels.linalg import vector
 from ..kernels.threads import stopped
@@ -118,7 +118,8 @@ def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tupl
     while count and heap[0, 0] > level(search) and iteration < max_iter:
         if stopped(search.problem.stop):
             break
-        count, highest, low, high = pop(heap, count)
+        count, highest, corners = pop(heap, count)
+        low, high = corners[:size], corners[size:]
         _reduce(search, low, high)
         origin = _origin(high) if polyblock else low
         y, share = project(search, origin, high, iteration)
@@ -134,7 +135,7 @@ def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tupl
     return bound, iteration
 
 
-@entry
+@announced("the global search for sums")
 def _search_all(
     problems: Problem,
     score: Score,

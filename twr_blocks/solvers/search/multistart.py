@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ..kernels.compiler import entry, kernel
+from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import abs2, assign, product, scaled, take_best, vector
 from ..kernels.threads import stopped
 from ..local.polish import polish
@@ -39,7 +39,7 @@ def _matched(problem: Problem, balanced: Array, favour: Array, index: int) -> Ar
     return product(y, each).reshape(rows, columns)
 
 
-@entry
+@announced("the local search for sums")
 def _search(
     problems: Problem, score: Score, active: Array, starts: Array, favours: Array, out: Solution
 ) -> None:

@@ -1,0 +1,18 @@
+"""The code of release 0.1.0, from this repository's history, for timing beside today's."""
+
+import contextlib
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT, RELEASE = Path(__file__).parent.parent, "8812f1f"
+
+
+@contextlib.contextmanager
+def released_code() -> Iterator[str]:
+    """A folder in which Python imports that release."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "twr_blocks"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder

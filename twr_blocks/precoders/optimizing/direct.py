@@ -1,0 +1,97 @@
+"""The max-min design without a call to NumPy's linear algebra, where ``compiled_posing`` serves.
+
+For one draw, the general way takes twenty times as long as the solver. So a kernel here also
+repeats what ``assess`` does after it.
+"""
+
+import math
+
+import numpy as np
+
+from ... import derived
+from ...arrays import Array
+from ...solvers.kernels.compiler import entry
+from ...solvers.kernels.linalg import (
+    abs2,
+    adjoint_product,
+    assign,
+    column_energy,
+    columns_scaled,
+    conjugate,
+    product,
+    scaled,
+)
+from ..design import Design
+from ..traces import completed_trace
+from .compiled_posing import Posed, pose_ordinary
+from .least_sinr import LeastSINR
+
+_STATUSES = np.array(["feasible", "optimal"])
+
+
+def fill_ordinary(
+    aim: LeastSINR, out: Design, first: int, h: Array, no: Array, *, history: bool
+) -> tuple[Array, Array | None]:
+    """Design for the ordinary draws, and write them to the rows from ``first`` on. Returns their
+    places in ``h``, and their trace if there is one."""
+    system, powers = aim.system, derived.user_powers(aim.system)
+    h, no = h[..., 0].copy(), no.copy()
+    posed = pose_ordinary(system, h, no)
+    if not len(posed.draws):
+        return posed.draws, None
+    targets = aim.targets[None].repeat(len(posed.draws), 0)
+    found = aim.solve_ordinary(posed.problems(), targets, history=history)
+
+    fields = (out.a, out.u, out.v, out.sinr, out.relay_power)
+    _assess_all(h, no, powers, system.relay_power, posed, found.x, first, *fields)
+    rows = first + posed.draws
+    out.objective[rows] = objective = (out.sinr[rows] / aim.targets).min(1)
+    out.bound[rows], out.iterations[rows] = found.bound, found.iterations
+    out.status[rows] = _STATUSES.take(objective >= (1 - aim.tolerance) * found.bound)
+    if not history:
+        return posed.draws, None
+    final = np.c_[objective, found.bound]
+    return posed.draws, completed_trace(found.trace, found.iterations, final)
+
+
+@entry
+def _assess_all(
+    h: Array,
+    no: Array,
+    powers: Array,
+    relay_power: float,
+    posed: Posed,
+    x: Array,
+    first: int,
+    out_a: Array,
+    out_u: Array,
+    out_v: Array,
+    out_sinr: Array,
+    out_power: Array,
+) -> None:
+    """Scale each matrix to the limit, and rate it by the plain formulas (3) and (26)."""
+    for row in range(len(posed.draws)):
+        b, users = posed.draws[row], len(powers)
+        per_noise = 1 / math.sqrt(no[b])
+        channel = columns_scaled(h[b], per_noise, powers[:0])
+        a = product(conjugate(posed.span[row]), adjoint_product(x[row], posed.right[row]))
+        sent = product(a, columns_scaled(channel, 1.0, powers))
+        power = 0.0
+        for j in range(users):
+            power += column_energy(sent, j)
+        for m in range(len(a)):
+            power += column_energy(a, m)
+        square = relay_power / power if power > 0 else 0.0
+        assign(out_a[first + b], columns_scaled(a, math.sqrt(square) * per_noise, powers[:0]))
+        out_power[first + b] = square * power
+
+        down = conjugate(channel)
+        gains, forwarded = adjoint_product(down, sent), adjoint_product(a, down)
+        for i in range(users):
+            rest = column_energy(forwarded, i)
+            for j in range(users):
+                rest += abs2(gains[i, j]) if j // 2 != i // 2 else 0.0
+            signal, rest = scaled(gains[i, i ^ 1], math.sqrt(square)), square * rest + 1
+            out_sinr[first + b, i] = abs2(signal) / rest
+            out_u[first + b, i, 0] = math.sqrt(powers[i])
+            out_v[first + b, i, 0] = scaled(signal, per_noise / (rest + abs2(signal)))

@@ -1,0 +1,25 @@
+"""Tiny designs that need every kernel, so that all are compiled ahead of their use."""
+
+import numpy as np
+
+from ..solvers.balancing.closing import decide
+from ..system import System
+from .links import dominant_links
+from .posing import pose_relay
+from .table import precoder
+
+_DESIGNS = (
+    *("max-min-sinr", "max-min-sinr:method=dinkelbach", "max-min-sinr:power_control=true"),
+    *("min-power", "max-sum-rate:method=brb", "max-sum-rate:power_control=true"),
+    *("min-sum-mse", "min-ber"),
+)
+
+
+def compile_all() -> None:
+    """What the cache has is only loaded."""
+    system, h = System(1, 1), np.ones((1, 1, 2, 1), complex)
+    for name in _DESIGNS:
+        precoder(name)(system, h, 0.01)
+    # No relaxation of one pair is loose, so no design above branches on the phases.
+    problem = pose_relay(system, dominant_links(system, h)[1]).problem
+    decide(problem, np.ones(2), np.ones((1, 1), complex), level=1.0, max_boxes=1)

@@ -1,0 +1,226 @@
+"""Branch and bound over the phases of the signals, always on the box with the highest bound."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..kernels.compiler import announced, kernel, leaf, whole
+from ..kernels.heap import pop, push, with_room
+from ..kernels.linalg import assign, blank, product, vector
+from ..kernels.threads import stopped
+from ..problem import Problem, least, pick, ratios, record, tap_values, to_limit
+from ..relaxation.dual import Factors, blank_factors
+from ..relaxation.start import first_point
+from .cone_program import Outcome, solve_box
+from .sectors import Box
+
+_FIRST_SECTORS = 3  # of each phase; two would be too wide to bound anything
+_ROUGH = 0.5  # the accuracy of a box that must be divided, as a share of its height above the level
+_LEAST_SHARE = 0.02  # of an even one, with which a multiplier starts on a new box
+_EVERY_RATIO = 1e-3  # added to each ratio's share when choosing whose sector to halve
+_NARROWEST = 1e-6  # of a half sector; narrower ones would change no bound
+_PILOT = 0.01  # the accuracy of the first solve, which only warms up the multipliers
+_MOST_ASCENTS = 20
+
+
+class Goal(NamedTuple):
+    """A search ends when no value can exceed the larger of ``floor`` and best / (1 - ``tol``),
+    when the best is ``enough``, or after ``max_boxes``."""
+
+    tol: float
+    max_boxes: int
+    floor: float = 0.0
+    enough: float = math.inf
+
+
+class Found(NamedTuple):
+    """The values are of the least ratio / target."""
+
+    x: Array
+    value: float
+    bound: float
+    boxes: int
+
+
+@leaf
+def _level(goal: Goal, value: float) -> float:
+    """The bound at or below which a box is not worth searching."""
+    return max(goal.floor, value / (1 - goal.tol))
+
+
+@kernel
+def _with_targets(problem: Problem, all_targets: Array) -> tuple[Problem, Array]:
+    """The problem without the ratios whose target is zero. Their atoms go last."""
+    size, (count, rows), (columns, atoms) = problem.size, problem.taps.shape, problem.atoms.shape
+    order, kept = np.empty(atoms, np.int64), whole(0)
+    for i in range(size):
+        if all_targets[i] > 0:
+            order[kept], kept = i, kept + 1
+        else:
+            order[atoms - 1 - (i - kept)] = i
+    for a in range(size, atoms):
+        order[a - size + kept] = a
+    forms = len(problem.weights) - size + kept
+    out = Problem(
+        atoms=blank(columns, atoms),
+        weights=np.empty((forms, atoms)),
+        taps=blank(count // size * kept, rows),
+        size=kept,
+        stop=problem.stop,
+    )
+    for a in range(atoms):
+        for c in range(columns):
+            out.atoms[c, a] = problem.atoms[c, order[a]]
+        for k in range(forms):
+            out.weights[k, a] = problem.weights[order[k] if k < kept else k - kept + size, order[a]]
+    targets = vector(kept)
+    for s in range(len(out.taps)):
+        targets[s % kept] = all_targets[order[s % kept]]
+        assign(out.taps[s], problem.taps[s // kept * size + order[s % kept]])
+    return out, targets
+
+
+@kernel
+def _box_in(row: Array, size: int) -> Box:
+    """A view of a row of the heap."""
+    return Box(row[:size], row[size : 2 * size], row[2 * size :])
+
+
+@kernel
+def _copy(row: Array) -> Array:
+    out = vector(len(row))
+    assign(out, row)
+    return out
+
+
+@leaf
+def _loosen(multipliers: Array, shares: Array) -> None:
+    """Lift those that are nearly zero, since a nearby box may need them."""
+    size = len(shares)
+    for i in range(size):
+        factor = max(1.0, _LEAST_SHARE / size / shares[i])
+        multipliers[i] *= factor
+        multipliers[size + i] *= factor
+    for k in range(2 * size, len(multipliers)):
+        multipliers[k] = max(multipliers[k], _LEAST_SHARE / (len(multipliers) - 2 * size))
+
+
+@kernel
+def _ascend(
+    problem: Problem, targets: Array, row: Array, best: Outcome, tol: float, room: Factors
+) -> Outcome:
+    """Solve the box of no width at the best X's own phases, for as long as that gains."""
+    box = _box_in(row, problem.size)
+    for _ in range(_MOST_ASCENTS):
+        for i in range(problem.size):
+            box.middles[i], box.halves[i] = best.phases[i], 0.0
+        found = solve_box(problem, targets, box, 0.0, tol / 20, room)
+        _loosen(box.multipliers, found.shares)
+        has_gained = found.value > (1 + tol / 10) * best.value
+        if found.value > best.value:
+            best = found
+        if not has_gained:
+            break
+    return best
+
+
+@kernel
+def _first_row(problem: Problem, targets: Array) -> Array:
+    """A box of no width, with multipliers that give each ratio a like share."""
+    size, mu = problem.size, first_point(problem, targets).multipliers
+    row = vector(3 * size + len(mu))
+    for i in range(size):
+        row[2 * size + i] = math.sqrt(mu[i])
+    assign(row[3 * size :], mu)
+    return row
+
+
+@kernel
+def _first_boxes(row: Array, shares: Array, bound: float) -> tuple[Array, int]:
+    """A heap that covers all phases. One is free, so that of the largest share is fixed."""
+    size, fixed, count = len(shares), 0, whole(0)
+    for i in range(size):
+        if shares[i] > shares[fixed]:
+            fixed = i
+    heap, box = np.empty((_FIRST_SECTORS ** (size - 1), 1 + len(row))), _box_in(row, size)
+    for index in range(len(heap)):
+        digits = index
+        for i in range(size):
+            box.middles[i] = box.halves[i] = 0.0
+            if i != fixed:
+                box.halves[i] = math.pi / _FIRST_SECTORS
+                box.middles[i] = 2 * box.halves[i] * (digits % _FIRST_SECTORS)
+                digits //= _FIRST_SECTORS
+        count = push(heap, count, bound, row, row[:0])
+    return heap, count
+
+
+@leaf
+def _costliest(box: Box, shares: Array) -> int:
+    """The ratio whose sector adds most to the bound, which is about share half^2."""
+    top, most = 0, -1.0
+    for i in range(len(shares)):
+        cost = (shares[i] + _EVERY_RATIO) * box.halves[i] ** 2
+        if cost > most:
+            top, most = i, cost
+    return top
+
+
+@kernel
+def branch(
+    whole_problem: Problem, all_targets: Array, x: Array, bound: float, goal: Goal, trace: Array
+) -> Found:
+    """From a vector and a bound that are known. Zeros among the targets take no part."""
+    problem, targets = _with_targets(whole_problem, all_targets)
+    size, value = problem.size, least(ratios(problem, x)[0], targets)
+    is_done = value >= goal.enough or bound <= _level(goal, value)
+    if is_done or float(_FIRST_SECTORS) ** (size - 1) > goal.max_boxes:
+        return Found(x, value, bound, whole(0))
+
+    room, fresh = blank_factors(problem), _first_row(problem, targets)
+    taps, pilot = tap_values(problem, product(x, problem.atoms)), _copy(fresh)
+    for i in range(size):
+        pilot[i] = math.atan2(taps[i].imag, taps[i].real)
+    found = solve_box(problem, targets, _box_in(pilot, size), 0.0, _PILOT, room)
+    if found.is_settled:
+        _loosen(pilot[2 * size :], found.shares)
+    heap, count = _first_boxes(pilot if found.is_settled else _copy(fresh), found.shares, bound)
+
+    boxes, proven = whole(0), 0.0  # the highest bound of any box that is closed
+    while count and heap[0, 0] > _level(goal, value) and boxes < goal.max_boxes:
+        if value >= goal.enough or stopped(problem.stop):
+            break
+        count, highest, row = pop(heap, count)
+        box, level = _box_in(row, size), _level(goal, value)
+        found = solve_box(problem, targets, box, level, _ROUGH * (1 - level / highest), room)
+        if found.is_settled:
+            _loosen(box.multipliers, found.shares)
+        else:
+            assign(box.multipliers, fresh[2 * size :])
+        if found.value > value:
+            best = _ascend(problem, targets, _copy(row), found, goal.tol, room)
+            x, value = best.x, best.value
+        highest, i = min(highest, found.bound), _costliest(box, found.shares)
+        if highest <= _level(goal, value) or box.halves[i] < _NARROWEST:
+            proven = max(proven, highest)
+        else:
+            heap = with_room(heap, count + 2)
+            box.halves[i] /= 2
+            box.middles[i] -= box.halves[i]
+            count = push(heap, count, highest, row, row[:0])
+            box.middles[i] += 2 * box.halves[i]
+            count = push(heap, count, highest, row, row[:0])
+        bound = max(max(proven, value), heap[0, 0] if count else 0.0)
+        record(trace, boxes, value, bound)
+        boxes += 1
+    return Found(to_limit(problem, x), value, bound, boxes)
+
+
+@announced("the search over phases")
+def branch_on(
+    problems: Problem, index: int, targets: Array, x: Array, bound: float, goal: Goal, trace: Array
+) -> Found:
+    """:func:`branch` for one problem of a batch."""
+    return branch(pick(problems, index), targets, x, bound, goal, trace)

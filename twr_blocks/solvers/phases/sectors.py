@@ -1,0 +1,128 @@
+"""One box of phases, and the bound on it that any multipliers prove.
+
+Let signal i lie within half_i of the angle middle_i. Its part along that angle is then at least
+cos(half_i) of its size. So an X in the box that reaches the ratios l^2 target has
+
+    along_i(X) >= l size_i(X),    along_i = Re(tap_i e^(-j middle_i)) / (cos(half_i) target_i^1/2),
+
+where size_i^2 = form_i + sum_m nu_m load_m, for any nu that sums to 1. Take pulls p > 0, and
+kappa > 0 that sums to 1. Let X0 solve D X0 = sum p_i a_i, where D = sum kappa_i N_i + sum nu_m E_m
+and a_i is the vector of along_i. By the Cauchy-Schwarz inequality,
+
+    l sum p_i size_i(X) <= sum p_i along_i(X) = Re X0^H D X <= sum kappa_i size_i(X0) size_i(X).
+
+Hence l <= max_i kappa_i size_i(X0) / p_i. What rounding leaves of D X0 - sum p_i a_i is added.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..kernels.compiler import kernel, whole
+from ..kernels.linalg import abs2, add_row, adjoint, dot, matrix, product, scaled, vector
+from ..problem import Problem, form_values, tap_values
+from ..relaxation.dual import Factors, dense_inverse, factorise, owner
+
+
+class Box(NamedTuple):
+    """Sectors for the signals' phases, and the multipliers that are being tried on them."""
+
+    middles: Array  #: [U]
+    halves: Array  #: [U]: half of each sector's width, below pi / 2
+    multipliers: Array  #: [2U + L]: p, kappa, nu
+
+
+class Trial(NamedTuple):
+    """X0 for a box's multipliers, and what it shows. The first three are of ratio / target."""
+
+    bound: float  #: on any X in the box; infinite if rounding error leaves none
+    relaxed: float  #: the l^2 that X0 reaches, which no multipliers can bring the bound below
+    value: float  #: of X0 itself, at its tightest limit
+    x: Array  #: X0
+    taps: Array  #: [S]
+    forms: Array  #: [U + L]
+    along: Array  #: [U]
+    sizes: Array  #: [U]
+    load: float  #: sum nu_m load_m
+    #: [2U + L, r d]: p_i a_i, and then -mu_k F_k X0 for each form. D^-1 times one of them is the
+    #: change in X0 for a relative change in its multiplier.
+    terms: Array
+    inverse: Array  #: D^-1
+
+
+@kernel
+def _pulls(problem: Problem, targets: Array, box: Box) -> Array:
+    """[U]: the factors that turn the signals' vectors into the p_i a_i."""
+    pulls = np.empty(problem.size, np.complex128)
+    for i in range(problem.size):
+        length = box.multipliers[i] / (math.cos(box.halves[i]) * math.sqrt(targets[i]))
+        pulls[i] = cmath.rect(length, box.middles[i])
+    return pulls
+
+
+@kernel
+def _pulled(problem: Problem, pulls: Array) -> Array:
+    """[1, r d]: sum p_i a_i"""
+    size, rows = problem.size, problem.taps.shape[1]
+    by_atom = matrix(rows, problem.atoms.shape[1])
+    for i in range(size):
+        for c in range(rows):
+            by_atom[c, i] = pulls[i] * problem.taps[i, c]
+    return product(by_atom, adjoint(problem.atoms)).reshape(1, -1)
+
+
+@kernel
+def _terms(problem: Problem, pulls: Array, mu: Array, outputs: Array, taps: Array) -> Array:
+    """See ``Trial.terms``. Each is a matrix [r, J] times the atoms' adjoint."""
+    size, rows, atoms = problem.size, outputs.shape[0], outputs.shape[1]
+    by_atom = matrix((size + len(mu)) * rows, atoms)
+    for c in range(rows):
+        for i in range(size):
+            by_atom[i * rows + c, i] = pulls[i] * problem.taps[i, c]
+        for k in range(len(mu)):
+            for a in range(atoms):
+                weight = mu[k] * problem.weights[k, a]
+                by_atom[(size + k) * rows + c, a] = scaled(outputs[c, a], -weight)
+        for s in range(len(taps)):
+            i = owner(s, size)
+            by_atom[(size + i) * rows + c, i] += scaled(taps[s], mu[i]) * problem.taps[s, c]
+    return product(by_atom, adjoint(problem.atoms)).reshape(size + len(mu), -1)
+
+
+@kernel
+def _residual(terms: Array, inverse: Array) -> float:
+    """The length of D X0 - sum p_i a_i, in the norm of D^-1."""
+    total = matrix(whole(1), terms.shape[1])
+    for k in range(len(terms)):
+        add_row(total, whole(0), 1 + 0j, terms, k)
+    solved = product(total, inverse)
+    return math.sqrt(abs(dot(solved[0].view(np.float64), total[0].view(np.float64))))
+
+
+@kernel
+def try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) -> Trial:
+    """kappa and nu must each sum to 1. ``room`` is overwritten."""
+    size, p, mu = problem.size, box.multipliers[: problem.size], box.multipliers[problem.size :]
+    logdet = factorise(problem, mu, vector(size), room)
+    inverse, pulls = dense_inverse(problem, room), _pulls(problem, targets, box)
+    x = product(_pulled(problem, pulls), inverse).reshape(-1, len(problem.atoms))
+    outputs = product(x, problem.atoms)
+    taps = tap_values(problem, outputs)
+    forms, terms = form_values(problem, outputs, taps), _terms(problem, pulls, mu, outputs, taps)
+
+    load, tightest, residual = dot(mu[size:], forms[size:]), 0.0, _residual(terms, inverse)
+    for k in range(size, len(forms)):
+        tightest = max(tightest, forms[k])
+    along, sizes, bound, relaxed, value = vector(size), vector(size), 0.0, np.inf, np.inf
+    for i in range(size):
+        along[i] = (taps[i] * pulls[i].conjugate()).real / p[i]
+        sizes[i] = math.sqrt(forms[i] + load)
+        bound = max(bound, ((mu[i] * sizes[i] + math.sqrt(mu[i]) * residual) / p[i]) ** 2)
+        relaxed = min(relaxed, max(along[i], 0.0) ** 2 / (forms[i] + tightest))
+        value = min(value, abs2(taps[i]) / (forms[i] + tightest) / targets[i])
+    if not (math.isfinite(logdet + residual + load) and load > 0):
+        bound, relaxed, value = np.inf, 0.0, 0.0
+    return Trial(bound, relaxed, value, x, taps, forms, along, sizes, load, terms, inverse)
