@@ -1,6 +1,6 @@
 """Figure 9 of the paper, down to 1e-9: the BER of QPSK with one and with two antennas per user.
 
-It takes about half an hour on two cores, and resumes from the folder paper_mimo_ber/.
+It takes about an hour, and resumes from the folder paper_mimo_ber/.
 """
 
 import itertools
@@ -50,13 +50,16 @@ def measure(label, precoder):
     system = twr.System(2, 4, int(label[-1]))
     if "--quick" in sys.argv:
         return twr.compare(system, {label: precoder}, [0, 8], draws=4)
+    wider_from, max_draws = 26, 50_000 if label in OURS else 100_000
+    if label.startswith("Algorithm 3"):  # its designs take ten times as long
+        wider_from, max_draws = 12, 40_000
     return twr.compare(
         system,
         {label: precoder},
-        [*range(0, 26, 2), *range(26, 67, 4)],
+        [*range(0, wider_from, 2), *range(wider_from, 67, 4)],
         sampling="importance",
         rel_width=0.5,
-        max_draws=100_000,
+        max_draws=max_draws,
         stop_ber=1e-9,
         out=f"paper_mimo_ber/{label}",
         progress=True,

@@ -96,3 +96,5 @@ def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, n
         importlib.import_module(_LINK)
     finally:
         has_loaded.set()
+    if designer.is_alive():
+        designer.join()

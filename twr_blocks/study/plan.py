@@ -149,8 +149,9 @@ class Plan:
 
     def _is_slow(self) -> bool:
         """Whether a draw takes some precoder a good part of a second."""
+        methods = ("polyblock", "brb", *(["global"] if self.system.num_pairs > 2 else []))
         return any(
-            getattr(precoder, "method", None) in ("polyblock", "brb")
+            getattr(precoder, "method", None) in methods
             or getattr(precoder, "solver", None) in ("scs", "clarabel")
             or precoder.name in ("max-utility", "rate-profile")
             for precoder in self.precoders.values()

@@ -50,6 +50,8 @@ class Aim(Judge, ABC):
     needs_total_power = False
     #: How often the joint search and a relay step may take turns.
     joint_passes = 1
+    #: Relative. A draw that gains less in a round of the alternating method has finished.
+    least_round_gain = 1e-4
 
     @abstractmethod
     def solve(self, step: Step) -> Solution:

@@ -12,8 +12,7 @@ from .joint_step import joint_step
 from .relay_step import next_relay_step
 
 _ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
-_LEAST_ROUND_GAIN = 1e-4  # relative; a draw that gains less in a round has finished
-_LEAST_PASS_GAIN = 10 * _LEAST_ROUND_GAIN  # the same for a pass of the joint search
+_LEAST_PASS_GAIN = 1e-3  # relative; a draw that gains less in a pass of it has finished
 
 
 def alternate(
@@ -32,7 +31,7 @@ def alternate(
         designs.improve_beams(rows)
         designs.count_round(rows)
         if index > 0:  # the first round is only half of one
-            rows = rows[designs.merit[rows] > before + _LEAST_ROUND_GAIN]
+            rows = rows[designs.merit[rows] > before + aim.least_round_gain]
 
     if joint:
         rows = served

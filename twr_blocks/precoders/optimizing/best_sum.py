@@ -12,7 +12,7 @@ from ...solvers.local.score import Score
 from ...solvers.problem import Solution
 from ...solvers.search.global_search import global_search
 from ...solvers.search.multistart import multistart
-from ...solvers.search.projection import Accuracy
+from ...solvers.search.state import Accuracy
 from ...system import System
 from ..judge import State
 from .aim import SAFETY, Aim, Step

@@ -5,6 +5,7 @@ repeats what ``assess`` does after it.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,17 @@ from .least_sinr import LeastSINR
 _STATUSES = np.array(["feasible", "optimal"])
 
 
+class _Fields(NamedTuple):
+    """Those of a design that the kernel writes, from the row ``first`` on."""
+
+    first: int
+    a: Array
+    u: Array
+    v: Array
+    sinr: Array
+    relay_power: Array
+
+
 def fill_ordinary(
     aim: LeastSINR, out: Design, first: int, h: Array, no: Array, *, history: bool
 ) -> tuple[Array, Array | None]:
@@ -42,8 +54,8 @@ def fill_ordinary(
     targets = aim.targets[None].repeat(len(posed.draws), 0)
     found = aim.solve_ordinary(posed.problems(), targets, history=history)
 
-    fields = (out.a, out.u, out.v, out.sinr, out.relay_power)
-    _assess_all(h, no, powers, system.relay_power, posed, found.x, first, *fields)
+    fields = _Fields(first, out.a, out.u, out.v, out.sinr, out.relay_power)
+    _assess_all(h, no, powers, system.relay_power, posed, found.x, fields)
     rows = first + posed.draws
     out.objective[rows] = objective = (out.sinr[rows] / aim.targets).min(1)
     out.bound[rows], out.iterations[rows] = found.bound, found.iterations
@@ -62,17 +74,12 @@ def _assess_all(
     relay_power: float,
     posed: Posed,
     x: Array,
-    first: int,
-    out_a: Array,
-    out_u: Array,
-    out_v: Array,
-    out_sinr: Array,
-    out_power: Array,
+    out: _Fields,
 ) -> None:
     """Scale each matrix to the limit, and rate it by the plain formulas (3) and (26)."""
     for row in range(len(posed.draws)):
         b, users = posed.draws[row], len(powers)
-        per_noise = 1 / math.sqrt(no[b])
+        place, per_noise = out.first + b, 1 / math.sqrt(no[b])
         channel = columns_scaled(h[b], per_noise, powers[:0])
         a = product(conjugate(posed.span[row]), adjoint_product(x[row], posed.right[row]))
         sent = product(a, columns_scaled(channel, 1.0, powers))
@@ -82,8 +89,8 @@ def _assess_all(
         for m in range(len(a)):
             power += column_energy(a, m)
         square = relay_power / power if power > 0 else 0.0
-        assign(out_a[first + b], columns_scaled(a, math.sqrt(square) * per_noise, powers[:0]))
-        out_power[first + b] = square * power
+        assign(out.a[place], columns_scaled(a, math.sqrt(square) * per_noise, powers[:0]))
+        out.relay_power[place] = square * power
 
         down = conjugate(channel)
         gains, forwarded = adjoint_product(down, sent), adjoint_product(a, down)
@@ -92,6 +99,6 @@ def _assess_all(
             for j in range(users):
                 rest += abs2(gains[i, j]) if j // 2 != i // 2 else 0.0
             signal, rest = scaled(gains[i, i ^ 1], math.sqrt(square)), square * rest + 1
-            out_sinr[first + b, i] = abs2(signal) / rest
-            out_u[first + b, i, 0] = math.sqrt(powers[i])
-            out_v[first + b, i, 0] = scaled(signal, per_noise / (rest + abs2(signal)))
+            out.sinr[place, i] = abs2(signal) / rest
+            out.u[place, i, 0] = math.sqrt(powers[i])
+            out.v[place, i, 0] = scaled(signal, per_noise / (rest + abs2(signal)))

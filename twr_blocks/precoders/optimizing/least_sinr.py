@@ -38,6 +38,8 @@ class LeastSINR(Aim):
         super().__init__(system)
         self.targets, self.counted = targets, targets > 0
         self.method, self.tolerance, self.max_boxes = method, tol, max_boxes
+        if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
+            self.least_round_gain = max(self.least_round_gain, tol / 2)
         self.backend: linear_sdp.Backend = (
             linear_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
         )

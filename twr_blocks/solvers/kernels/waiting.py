@@ -9,12 +9,14 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 
 _log = logging.getLogger("twr_blocks")
-_seconds_waited = 0.0
+#: The seconds of all waits that have ended, and the start of the present one.
+_waits: tuple[float, float | None] = (0.0, None)
 
 
 def clock() -> float:
-    """Seconds, as on a clock that stands still while kernels are compiled or loaded."""
-    return time.perf_counter() - _seconds_waited
+    """Seconds, as on a clock that stands still while any thread compiles or loads a kernel."""
+    waited, since = _waits
+    return (time.perf_counter() if since is None else since) - waited
 
 
 def announce(what: str) -> None:
@@ -26,14 +28,15 @@ def watched(compile_or_load: Callable[..., Any]) -> Callable[..., Any]:
     """Stops the clock, and the garbage collector, which would take a tenth of the time."""
 
     def wait_for(*args: Any) -> Any:
-        global _seconds_waited
+        global _waits
         with global_compiler_lock:
-            started, was_collecting = time.perf_counter(), gc.isenabled()
+            waited, started, was_collecting = _waits[0], time.perf_counter(), gc.isenabled()
+            _waits = waited, started
             gc.disable()
             try:
                 return compile_or_load(*args)
             finally:
-                _seconds_waited += time.perf_counter() - started
+                _waits = waited + time.perf_counter() - started, None
                 if was_collecting:
                     gc.enable()
 

@@ -17,7 +17,8 @@ from ..kernels.threads import stopped
 from ..local.score import Score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, record
 from ..relaxation.start import own_limits
-from .projection import BEST, Accuracy, Search, final_bound, give_up, level, project, start_search
+from .projection import project
+from .state import BEST, Accuracy, Search, final_bound, give_up, level, start_search
 
 _REDUCING_STEPS = 8  # of bisection per side; more would cost more scores than they save boxes
 
