@@ -80,7 +80,7 @@ def sums() -> None:
     system, lines = relays(2, 8), []
     for method in ("brb", "polyblock"):
         precoder, optimal, seconds = twr.precoder("max-sum-rate", method=method), [], []
-        for h in rayleigh(system, 40):
+        for h in rayleigh(system, 20):
             started = time.process_time()
             optimal.append(precoder(system, h, 0.1).status == "optimal")
             seconds.append(time.process_time() - started)
@@ -88,13 +88,13 @@ def sums() -> None:
             [method, f"{sum(optimal)}", f"{np.median(seconds):.2f}", f"{max(seconds):.1f}"]
         )
     headers = ["method", "optimal", "median s", "longest s"]
-    show("max-sum-rate, 8 relays with their own limits, 40 draws at 10 dB", headers, lines)
+    show("max-sum-rate, 8 relays with their own limits, 20 draws at 10 dB", headers, lines)
 
 
 if __name__ == "__main__":
     compile_all()
     passed = [max_min("Two pairs", MODELS, DRAWS), least_power()]
     three = {"one relay, M = 4": twr.System(3, 4), "16 relays, own limits": relays(3, 16)}
-    max_min("Three pairs", three, 100)
+    max_min("Three pairs", three, 50)
     sums()
     sys.exit(not all(passed))

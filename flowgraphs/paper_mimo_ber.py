@@ -50,13 +50,13 @@ def measure(label, precoder):
     system = twr.System(2, 4, int(label[-1]))
     if "--quick" in sys.argv:
         return twr.compare(system, {label: precoder}, [0, 8], draws=4)
-    wider_from, max_draws = 26, 50_000 if label in OURS else 100_000
+    snr_db, max_draws = [*range(0, 26, 2), *range(26, 67, 4)], 50_000 if label in OURS else 100_000
     if label.startswith("Algorithm 3"):  # its designs take ten times as long
-        wider_from, max_draws = 12, 40_000
+        snr_db, max_draws = [*range(0, 13, 2), 16, 20, 22], 40_000
     return twr.compare(
         system,
         {label: precoder},
-        [*range(0, wider_from, 2), *range(wider_from, 67, 4)],
+        snr_db,
         sampling="importance",
         rel_width=0.5,
         max_draws=max_draws,

@@ -26,3 +26,8 @@ def test_linear_programs_converge_along_a_curved_edge():
     for method in ("barrier", "dinkelbach", "bisection"):
         design = twr.precoder("max-min-sinr", method=method)(system, h[156], no[156])
         assert design.status == "optimal" and design.objective == pytest.approx(114.15, rel=1e-3)
+
+
+def test_dinkelbach_finds_the_better_local_optimum_of_four_pairs():
+    _, _, system, h, no = draw_batch(0, 4007)
+    assert twr.precoder("max-min-sinr", method="dinkelbach")(system, h[2], no[2]).objective > 0.1255

@@ -132,7 +132,7 @@ def test_a_folder_of_format_2_grows_and_stays_plain(tmp_path):
     options = {"precoders": ["zf", "mmse"], "snr_db": [0, 10], "vary": {"pilot_power": [1, None]}}
     options |= {"system": twr.System(), "num_symbols": 4, "seed": 3, "draws": 64}
     with pytest.raises(ValueError, match="sampling: plain there, importance here"):
-        twr.compare(out=folder, sampling="importance", **options)
+        twr.compare(out=folder, sampling="importance", **options | {"draws": 10_000})
     assert_same_rows(twr.compare(out=folder, **options).rows(), twr.compare(**options).rows())
     assert '"format_version": 2' in (folder / "results.json").read_text()
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
-from ..local.recovery import recover_all
+from ..local.recovery import CANDIDATES, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
 from ..relaxation.bounds import lone_bounds, ratio_bounds
 from ..relaxation.linear_sdp import Backend, LinearSDP, Relaxation, blank_relaxation, native
@@ -75,7 +75,8 @@ class _Sequence:
         return value
 
     def finish(self, tol: float) -> Solution:
-        """Recover vectors. Where that leaves a gap, try again from a more accurate X."""
+        """Recover vectors. Where that leaves a gap, try again from a more accurate X, and polish
+        every candidate: the best twelve would be much the same as before."""
         x, bound = self.out.x, self.out.bound
         x[:] = recover_all(self.problems, self.targets, self.best.responses, x, bound, tol)
         value = batch_value(self.problems, x, self.targets)
@@ -83,7 +84,9 @@ class _Sequence:
         if rows.size:
             relaxed, _ = self.solve(rows, self.value[rows], _FINEST)
             problems, targets = take(self.problems, rows), self.targets[rows]
-            x[rows] = recover_all(problems, targets, relaxed.responses, x[rows], bound[rows], tol)
+            x[rows] = recover_all(
+                problems, targets, relaxed.responses, x[rows], bound[rows], tol, CANDIDATES
+            )
         return self.out
 
 

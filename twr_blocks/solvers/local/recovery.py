@@ -14,7 +14,7 @@ from .score import LEAST_RATIO, Score
 POLISHED = 12  #: candidates that get a rough polish, before the best of them gets a fine one
 _ROUGH = 1e-2  # the accuracy of that rough polish
 _FINE_SHARE = 30  # the fine one works to the tolerance over this
-_CANDIDATES = 33  # the first, and 16 Gaussian ones with their phase-only twins
+CANDIDATES = 33  #: the first, and 16 Gaussian ones with their phase-only twins
 
 
 @kernel
@@ -32,8 +32,8 @@ def recover(
     value, enough = least(ratios(problem, x)[0], targets), (1 - tol) * bound
     if value >= enough:
         return to_limit(problem, x), value
-    rounder, values, first = prepare(problem, responses), vector(_CANDIDATES), x
-    for index in range(_CANDIDATES):
+    rounder, values, first = prepare(problem, responses), vector(CANDIDATES), x
+    for index in range(CANDIDATES):
         trial = candidate(problem, rounder, index)
         values[index] = least(ratios(problem, trial)[0], targets)
         if values[index] > value:
