@@ -11,11 +11,17 @@ else
 $(error FRAMEWORK: expected tensorflow or torch, got $(FRAMEWORK))
 endif
 
+# OLDEST=1 takes the oldest versions that pyproject.toml allows, in an environment of their own.
+ifdef OLDEST
+VENV := $(VENV)-oldest
+PINS += $(shell $(PYTHON) .ci/oldest.py $(FRAMEWORK))
+endif
+
 COMMA := ,
 # pip is heard only if it fails.
 install = $(VENV)/bin/python -m pip install $(1) >$(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log; exit 1; }
 
-.PHONY: demo kernels test integration check lint docs benchmark
+.PHONY: demo kernels test integration check subset lint docs benchmark
 
 demo: $(VENV)/.ready
 	@$(VENV)/bin/twr ber --precoder max-min-sinr --precoder mmse --vary user-ant=1,2 \
@@ -32,7 +38,9 @@ test: kernels
 integration: kernels
 	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal -m integration
 
-check: lint kernels
+check: lint subset
+
+subset: kernels
 	$(VENV)/bin/python -m pytest -q -n 2 --dist worksteal --subset
 
 lint: $(VENV)/.ready
