@@ -11,7 +11,7 @@ from sionna.phy.utils import complex_normal
 import twr_blocks as twr
 
 GENERATORS = {
-    "sionna": lambda size: array(complex_normal(size, 2.0)).real,
+    "sionna": lambda size: array(complex_normal(size)).real * np.sqrt(2),
     "framework": lambda size: array(framework_normal(size)),
     "config.np_rng": lambda size: config.np_rng.normal(size=size),
     "numpy": lambda size: np.random.normal(size=size),  # noqa: NPY002

@@ -1,9 +1,10 @@
 """Checks of arguments. Each error names the argument, what came and what was expected."""
 
+import difflib
 import functools
 import inspect
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +27,13 @@ def refuse(name: str, expected: str, got: Any) -> ValueError:
 
 class Described(str):
     """Words about a value, in place of the value."""
+
+
+class Named(dict[str, Any]):
+    """A dict whose ``KeyError`` lists the names that it has."""
+
+    def __missing__(self, name: Any) -> Any:
+        raise KeyError(f"expected one of {', '.join(self)}; got {misspelt(str(name), self)}")
 
 
 def shape_of(value: Any) -> Described:
@@ -82,11 +90,11 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
     return array
 
 
-def weights(value: Any) -> Array:
-    """Non-negative numbers that are not all zero."""
-    array = positive("weights", value, or_zero=True)
+def not_all_zero(name: str, value: Any) -> Array:
+    """Non-negative numbers, such as weights, of which at least one is positive."""
+    array = positive(name, value, or_zero=True)
     if not array.any():
-        raise refuse("weights", "at least one positive weight", array)
+        raise refuse(name, "positive numbers, of which some may be zero", array)
     return array
 
 
@@ -135,6 +143,34 @@ def bits_per_symbol(value: Any) -> int:
         expected = "an even number up to 16 (2 is QPSK, 4 is 16-QAM)"
         raise refuse("num_bits_per_symbol", expected, value)
     return int(value)
+
+
+def misspelt(name: str, known: Iterable[str]) -> Described:
+    """An unknown name, with the known one that is most like it."""
+    alike = difflib.get_close_matches(name, list(known), 1, 0.7)
+    return Described(repr(name) + "".join(f"; did you mean {other}?" for other in alike))
+
+
+def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
+    """Whether a call with these arguments fits the signature, as far as that can be known."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True
+
+
+def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = ()) -> None:
+    """Refuse a user's function that cannot be called with these arguments."""
+    is_decorated = hasattr(function, "__wrapped__")  # so its signature may be that of another
+    if not is_decorated and not accepts(function, *usual, **dict.fromkeys(keywords)):
+        its_name = getattr(function, "__name__", type(function).__name__)
+        got = Described(f"{its_name}({', '.join(inspect.signature(function).parameters)})")
+        raise refuse(name, f"a function of ({', '.join(usual)})", got)
 
 
 def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:

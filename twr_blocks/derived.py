@@ -45,6 +45,12 @@ def user_powers(system: System) -> Array:
 
 
 @_once_per_system
+def is_sent_to(system: System) -> Array:
+    """[U]: whether a user's partner has power. Only such a user's SINR and errors count."""
+    return user_powers(system)[partners(system)] > 0
+
+
+@_once_per_system
 def total_relay_power(system: System) -> float:
     """The one limit, or the sum of all."""
     return float(np.sum(system.relay_power))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from . import checks, doubts
 from .arrays import Array, ratio
 from .system import System
 
@@ -69,10 +69,28 @@ class Hops:
 def check_channel(system: System, h: Any, name: str = "h") -> Array:
     """As [..., M, U, N], in double precision."""
     h = checks.finite(name, h, complex)
+    check_channel_shape(system, h, name)
+    return h
+
+
+def check_channel_shape(system: System, h: Array, name: str) -> None:
+    """Refuse channels of another system."""
     if h.shape[-3:] != system.channel_shape:
         expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
         raise checks.refuse(name, expected, checks.shape_of(h))
-    return h
+
+
+def check_not_two_hops(name: str, given: Any) -> None:
+    """Refuse a pair of arrays, which would be stacked and taken as twice as many draws."""
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        return
+    if all(len(getattr(item, "shape", ())) > 3 for item in given):  # else they are two draws
+        got = checks.Described(
+            "two. For a downlink that differs, give the uplink alone with a downlink_correlation "
+            "below 1; or wire the blocks by hand with h_down, and sweep that through link=. "
+            "Join two sets of draws with numpy.concatenate, and two parts as real + 1j * imag"
+        )
+        raise checks.refuse(name, "one array, of the uplink", got)
 
 
 def check_hops(
@@ -103,8 +121,25 @@ def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
     if isinstance(value, float) and 0 <= value < np.inf:  # the usual case, at a tenth of the cost
         return np.full(leading, value).reshape(-1)
     value = checks.positive(name, value, or_zero=True)
+    warn_if_either_way(name, list(value.shape), list(leading))
     try:
         return np.broadcast_to(value, leading).reshape(-1)
     except ValueError:
         expected = f"a shape that broadcasts to the leading axes of h, {list(leading)}"
         raise checks.refuse(name, expected, checks.shape_of(value)) from None
+
+
+def warn_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:
+    """Warn of leading axes that fit both the first and the last of more such axes. NumPy's rule,
+    which we follow, takes the last; Sionna's own blocks take the first."""
+    count = len(its_axes)
+    if not 0 < count < len(leading) or None in its_axes or max(its_axes) < 2:
+        return
+    ends = leading[:count], leading[-count:]
+    if all(n in (1, other) for end in ends for n, other in zip(its_axes, end, strict=True)):
+        ones = [1] * (len(leading) - count)
+        doubts.warn(
+            f"{name} has the leading axes {its_axes}, which fit both the first and the last of "
+            f"{leading}; it goes with the last. Say which with the axes {its_axes + ones} or "
+            f"{ones + its_axes}"
+        )

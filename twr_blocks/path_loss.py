@@ -1,4 +1,8 @@
-"""The mean gains of given channels, and a warning where they leave the relay an absurd SNR."""
+"""The mean gains of given channels: for further channels that go with them, and for a warning
+where they leave the relay an absurd SNR."""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -6,6 +10,90 @@ from .arrays import Array, energy
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
 PLAUSIBLE_SNR_DB = (-30, 100)
+#: Of ln |h|^2 under Rayleigh fading: the variance; and the relative spread of its estimate from n
+#: draws, times sqrt(n).
+_LOG_VARIANCE, _ITS_SPREAD = math.pi**2 / 6, 2.1
+_STANDARD_ERRORS = 5
+_FEWEST_DRAWS = 30  # whose mean power is a fair estimate of the path gain
+
+
+class PathGains(NamedTuple):
+    """What some channels tell of their path loss, as arrays or as tensors."""
+
+    amplitudes: Any  #: the roots of the mean gains; they broadcast to the channels
+    #: [links]: the excess of the variance of ln |h|^2 over that of Rayleigh fading, in units of
+    #: what chance explains.
+    excess: Any
+
+
+def path_gains(power: Any, distributed: bool, xp: Any) -> PathGains:
+    """Estimate the mean gain of each link from ``power`` = |h|^2 [draws, ..., M, U, N].
+
+    It is the mean over all draws, so that no draw's fade is taken for path loss. Where a link's
+    power varies more than fading explains, its path loss changes from draw to draw, and each
+    draw's own mean must do. ``xp`` has the operations, for arrays or for tensors.
+    """
+    draws, *within, m, users, n = xp.shape(power)
+    links = (m if distributed else 1) * users * n  # the antennas of one relay share their path loss
+    power = xp.reshape(power, [draws, -1, links])
+    ones = xp.ones_like(power)
+    is_there = xp.where(power > 0, ones, 0 * ones)  # a user may have no path in some draws
+
+    def mean(values: Any, axes: Any) -> Any:
+        count = xp.total(is_there, axes)
+        return xp.total(values * is_there, axes) / xp.maximum(count, xp.ones_like(count))
+
+    logs = xp.log(xp.where(power > 0, power, ones))
+    variance = mean((logs - mean(logs, (0, 1))) ** 2, (0, 1))
+    is_in_draw = xp.largest(is_there, 1)
+    by_chance = _STANDARD_ERRORS * _ITS_SPREAD / xp.sqrt(xp.total(is_in_draw, 0) + 1e-9)
+    excess = (variance / _LOG_VARIANCE - 1) / by_chance
+    gains = xp.where(excess > 1, mean(power, 1), mean(power, (0, 1)) * is_in_draw)
+    shape = [draws, *[1] * len(within), m if distributed else 1, users, n]
+    return PathGains(xp.reshape(xp.sqrt(gains), shape), excess)
+
+
+def doubt_about_gains(excess: Array, draws: int) -> str:
+    """Return a warning about further channels that have these gains, or an empty text."""
+    further = "the downlink or the outdated channel is drawn as Rayleigh fading"
+    remedy = "to choose it yourself, wire the blocks by hand and pass h_down"
+    if (excess > 1).any():
+        return (
+            f"{further}; the path loss of these channels changes between draws, so it gets each "
+            f"draw's own power, and with it a part of that draw's fade; {remedy}"
+        )
+    if (excess < -1).any():
+        return f"{further}, though these channels fade less than that; {remedy}"
+    if draws < _FEWEST_DRAWS:
+        return (
+            f"{further}, with the mean power of fewer than {_FEWEST_DRAWS} draws, which still "
+            "holds a part of their fades; give more draws at once"
+        )
+    return ""
+
+
+class ChannelSample(NamedTuple):
+    """Given channels, with what a downlink or an outdated channel needs of them."""
+
+    h: Array  #: [draws, ..., M, U, N]
+    amplitudes: Array  #: as in :class:`PathGains`
+    doubt: str  #: to be said where those are used
+
+    @classmethod
+    def of(cls, h: Array, *, distributed: bool) -> "ChannelSample":
+        amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, _OnArrays)
+        return cls(h, amplitudes, doubt_about_gains(excess, len(h)))
+
+    def take(self, draws: Array | slice) -> "ChannelSample":
+        """Some of the draws. Their gains stay those of the whole sample."""
+        return ChannelSample(self.h[draws], self.amplitudes[draws], self.doubt)
+
+
+class _OnArrays:
+    """NumPy, under the names of ``blocks.ops``."""
+
+    shape, reshape, ones_like, where = np.shape, np.reshape, np.ones_like, np.where
+    total, largest, maximum, log, sqrt = np.sum, np.max, np.maximum, np.log, np.sqrt
 
 
 def link_gains(h: Array) -> Array:

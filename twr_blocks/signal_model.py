@@ -80,6 +80,11 @@ def unbiasing(sinr: Array) -> Array:
     return 1 + ratio(1, sinr * (sinr > NO_SIGNAL))
 
 
+def least_sinr(system: System, sinr: Array) -> Array:
+    """[...]: the least SINR of the streams that are sent."""
+    return sinr[..., derived.is_sent_to(system)].min(-1)
+
+
 def rates(sinr: Array, weights: Array) -> Array:
     """[B]: the weighted sum rate (13), in bits per channel use. An exchange takes two."""
     return (weights * np.log1p(sinr)).sum(-1) / np.log(4)

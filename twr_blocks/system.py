@@ -8,6 +8,10 @@ import numpy as np
 from . import checks
 from .arrays import Array
 
+#: Of the relay, and of all users together: in any system, and in one that is simulated. One square
+#: matrix of the second size takes 16 GiB.
+_MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -48,6 +52,7 @@ class System:
     def __post_init__(self) -> None:
         for name in ("num_pairs", "num_relay_ant", "num_user_ant"):
             self._set(name, checks.count(name, getattr(self, name)))
+        _check_antennas(self, _MOST_ANTENNAS)
         self._set("distributed", checks.flag("distributed", self.distributed))
         m, u, n = self.channel_shape
         self._check_power("user_power", u, "user", or_zero=True)
@@ -92,6 +97,19 @@ def check_system(system: Any) -> System:
         got = checks.Described(f"an array of {checks.shape_of(system)}") if is_array else system
         raise checks.refuse("system", "a twr_blocks.System", got)
     return system
+
+
+def check_fits_memory(system: System) -> None:
+    """Refuse a system whose matrices no block or precoder could hold."""
+    _check_antennas(system, _MOST_SIMULATED)
+
+
+def _check_antennas(system: System, most: int) -> None:
+    m, users, n = system.channel_shape
+    if max(m, users * n) > most:
+        name = "num_relay_ant" if m > most else "num_pairs" if users > n else "num_user_ant"
+        expected = f"at most {most} antennas at the relay, and as many at all users together"
+        raise checks.refuse(name, expected, getattr(system, name))
 
 
 def antenna_mask(system: System, user_ant: Any) -> Array:

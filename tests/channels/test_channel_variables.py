@@ -2,9 +2,11 @@
 
 import contextlib
 import gzip
+import io
 import itertools
 import tracemalloc
 import warnings
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -177,8 +179,10 @@ def test_only_what_is_picked_is_read(tmp_path, command):
     np.testing.assert_array_equal(found[..., 0], h)
     with pytest.raises(ValueError, match="GiB for the shape"):
         twr.load_channels(tmp_path / "huge.h5", "draw,relay,user")
-    with pytest.warns(UserWarning, match="first 4 of the file's 1000000000 users"):
+    with pytest.warns(UserWarning) as caught:
         out = command("rate --channels huge.h5 --axes draw,relay,user --pairs 2 --precoder zf")[1]
+    assert "first 4 of the file's 1000000000 users" in str(caught[0].message)
+    assert "never written" in str(caught[1].message)
     assert "Read 100 draws with M = 8, U = 4, N = 1 from H" in out and "h5write" in out
 
 
@@ -240,6 +244,13 @@ def test_bad_axes(axes, message):
         twr.load_channels(SAMPLES / "stacked_v7.mat", axes)
 
 
+def zipped(*names):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for name in names:
+            archive.writestr(name, "data")
+    return data.getvalue()
+
+
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
@@ -249,6 +260,13 @@ def test_bad_axes(axes, message):
         (b"Octave-1-L\0\1", "save it with -v7"),
         (b"\x80\x04\x95", "a pickle"),
         (b"", "no numbers"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", "lfs pull"),
+        (b"/annex/objects/SHA256E-s31--4d7a.mat\n", "git annex get"),
+        (b"\n<!DOCTYPE html>\n<html>\n404\n", "a web page"),
+        (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j", "a PyTorch file"),
+        (zipped("h/data.pkl", "h/data/0"), r"a PyTorch file.*numpy\.save"),
+        (zipped("channels.mat"), "unpack it first"),
+        (b'\x48\0\0\0\0\0\0\0{"h":{', "safetensors"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

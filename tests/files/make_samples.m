@@ -34,3 +34,24 @@ table = reshape(H, 6, 5).';
 parts = [real(table), imag(table)];
 save("-v4", "table_v4.mat", "table");
 save("-ascii", "table_parts.txt", "parts");
+
+% Beside H: what has captured an older H, and what is empty.
+right = H;
+H = 2 * H;
+scaled = @(x) H * x;
+twice = @(x) scaled(scaled(x));
+holder = struct("first", scaled, "second", 1);
+formula = inline("x + 1");
+H = right;
+save("-text", "captured_text.mat", "H", "scaled", "twice", "holder", "formula");
+no_entries = struct("H", {});
+no_fields = struct([]);
+by_link = cell(3, 2);
+for k = 1:6
+  by_link{k} = H(k:6:end);
+end
+save("-hdf5", "grid_hdf5.mat", "H", "no_entries", "no_fields", "by_link");
+gzip("grid_hdf5.mat");
+delete("grid_hdf5.mat");
+save("-text", "grid_text.mat", "H", "no_entries", "no_fields", "by_link");
+save("-v7", "grid_v7.mat", "H", "no_entries", "no_fields", "by_link");

@@ -11,9 +11,9 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from released import subjects
 
 import twr_blocks as twr
-from released import subjects
 from twr_blocks.blocks import ops
 from twr_blocks.cli.commands import twr as command
 from twr_blocks.precoders.table import PRECODERS

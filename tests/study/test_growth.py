@@ -14,7 +14,7 @@ designed = []
 
 
 def counting(system, h, no):
-    designed.append(len(h) if len(h) > 2 else 0)  # not the probes
+    designed.append(len(h))
     return twr.precoder("mmse")(system, h, no).a
 
 
@@ -53,9 +53,10 @@ GROWTHS = {
 @pytest.mark.parametrize("name", GROWTHS)
 def test_stored_draws_are_reused_and_the_counts_are_those_of_a_fresh_run(name, tmp_path):
     before, after = GROWTHS[name]
-    stored = sweep(tmp_path, **before)["counting"]["draws"].sum()
+    of_points = sweep(tmp_path, **before)["counting"]["draws"]
+    stored, checked = of_points.sum(), np.minimum(of_points, 64).sum()
     grown = sweep(tmp_path, **after)
-    assert sum(designed) == grown["counting"]["draws"].sum() - stored
+    assert sum(designed) == checked + grown["counting"]["draws"].sum() - stored
     assert sum(row["draws"] for row in grown.rows()) > stored
     assert_same_rows(grown.rows(), sweep(**after).rows())
     assert counts(twr.load_results(tmp_path)) == counts(grown)

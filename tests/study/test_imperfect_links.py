@@ -99,7 +99,7 @@ def test_the_link_in_a_graph(seeded):
 def test_rates_are_those_of_the_true_channel():
     options = {"draws": 64, "downlink_correlation": 0.5, "vary": {"csi_correlation": [1, 0.9]}}
     fresh, stale = twr.compare(SYSTEM, "max-min-sinr", 20, metric="rate", **options).rows()
-    assert fresh["share_optimal"] > 0.9 and stale["share_optimal"] == 0 and np.isnan(stale["bound"])
+    assert fresh["share_optimal"] > 0.9 and np.isnan([stale["share_optimal"], stale["bound"]]).all()
     assert stale["sum_rate_high"] < fresh["sum_rate_low"]
     rates = [row["sum_rate"] for row in twr.compare(SYSTEM, "max-min-sinr", 20, **options).rows()]
     assert rates == pytest.approx([fresh["sum_rate"], stale["sum_rate"]])

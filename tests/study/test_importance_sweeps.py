@@ -51,7 +51,7 @@ def test_a_folder_resumes_and_grows_to_the_results_of_a_fresh_run(tmp_path):
 
     both, before = [interrupted, "scaled-identity"], sum(designs)
     grown = sweep(both, draws=10_000, out=tmp_path)
-    assert sum(designs) - before == 3000 + 2  # and the two that show it to be the same function
+    assert sum(designs) - before == 3000 + 64  # and those that show it to be the same function
     fresh = sweep(both, draws=10_000)
     for name in ("ber", "ber_low", "ber_high", "bit_errors", "bits", "status"):
         assert [row[name] for row in grown.rows()] == [row[name] for row in fresh.rows()]

@@ -70,4 +70,4 @@ def test_what_fits_or_is_spelled_out_passes_in_silence(precoder, options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         sweep(precoder, **options)
-    assert [str(warning.message) for warning in caught if "suitability" in warning.filename] == []
+    assert [str(warning.message) for warning in caught if warning.category is UserWarning] == []

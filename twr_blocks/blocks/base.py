@@ -1,12 +1,13 @@
 """What the blocks share: checked inputs, and their system."""
 
+import contextlib
 from typing import Any
 
 from sionna.phy import Block
 
 from .. import checks
-from ..system import System, check_system
-from . import ops
+from ..system import System, check_fits_memory, check_system
+from . import ops, reports
 from .inputs import as_array, check_axes, check_leading
 from .ops import Tensor
 from .signal_model import SignalModel
@@ -19,9 +20,15 @@ class CheckedBlock(Block):
     _takes_arrays = True
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        ops.leave_inherited_stream()
+        ops.enter_process()
         args = tuple(self._for_sionna(f"input {i + 1}", arg) for i, arg in enumerate(args))
-        return super().__call__(*args, **{k: self._for_sionna(k, v) for k, v in kwargs.items()})
+        kwargs = {name: self._for_sionna(name, value) for name, value in kwargs.items()}
+        # A block that takes sizes may hold parts of a user's, which keep the user's precision.
+        with ops.in_own_precision(self) if self._takes_arrays else contextlib.nullcontext():
+            output = super().__call__(*args, **kwargs)
+        if ops.has_values():
+            reports.note_call(self, args, kwargs, output)
+        return output
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         ops.note_inherited_stream()
@@ -73,8 +80,10 @@ class SystemBlock(CheckedBlock):
     def __init__(self, system: System, **kwargs: Any) -> None:
         for name in kwargs.keys() - {"precision", "device", "name"}:
             raise checks.refuse("option", f"an argument of {type(self).__name__}", name)
+        ops.enter_process()
         super().__init__(**kwargs)
         self.system = check_system(system)
+        check_fits_memory(system)
         self._m, self._users, self._n = system.channel_shape
         self._model = SignalModel(self, system)
 

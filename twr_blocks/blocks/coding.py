@@ -14,17 +14,19 @@ from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
 from .. import checks
 from ..arrays import Array
 from . import ops
+from .layout import from_partner
 from .ops import Tensor
 
 #: Sionna's BCJR and turbo decoders overflow on large LLRs. This one is wrong with a chance of 2e-9.
 _LLR_LIMIT = 20.0
+_UNIT_VECTORS_AT_ONCE = 512
 
 
 class _Readout(NamedTuple):
     """How the bits follow from a codeword c: ``(c[columns] + offset) @ inverse``, modulo 2."""
 
     columns: Array  #: [k]
-    offset: Array | None  #: [k]; None if the code is systematic, and the columns are the bits
+    offset: Array | None  #: [U, k]; None if the code is systematic, and the columns are the bits
     inverse: Array | None  #: [k, k]
 
 
@@ -76,10 +78,12 @@ class Code:
         return checks.count("encoder.k", int(k)), checks.count("encoder.n", int(n))
 
     def encode(self, bits: Tensor) -> Tensor:
-        """[..., k] to [..., num_sent]. The padding repeats the codeword's start."""
+        """[..., U, k] to [..., U, num_sent]. The padding repeats the codeword's start."""
         encoder = self._link.encoder
         # Only a transport block's first check of its input wants the length that was asked for.
-        codeword = self._real(encoder(bits) if self.k == self._encoder_k else encoder.call(bits))
+        with ops.in_own_precision(self._link):
+            codeword = encoder(bits) if self.k == self._encoder_k else encoder.call(bits)
+        codeword = self._real(codeword)
         if codeword.shape[-1] is not None and codeword.shape[-1] != self.n:
             expected = f"codewords of n = {self.n} bits"
             raise checks.refuse("encoder", expected, checks.shape_of(codeword))
@@ -88,7 +92,15 @@ class Code:
         return ops.gather(codeword, np.arange(self.num_sent) % self.n)
 
     def decode(self, llr: Tensor) -> Tensor:
-        """[..., num_sent] to [..., k]: bits or LLRs, as the decoder gives them."""
+        """[..., U, num_sent] to [..., U, k]: bits or LLRs, as the decoder gives them.
+
+        A code may differ between users, as by their scrambling. So each codeword is decoded in its
+        sender's row.
+        """
+        with ops.in_own_precision(self._link):
+            return from_partner(self._decode(from_partner(llr)))
+
+    def _decode(self, llr: Tensor) -> Tensor:
         decoder, llr = self._link.decoder, llr[..., : self.n]
         if _takes_bits(decoder):
             llr = self._real(llr > 0)
@@ -115,11 +127,11 @@ class Code:
         return ((self._real(chosen > 0) + self._real(offset)) @ self._real(inverse)) % 2
 
     def _find_readout(self) -> _Readout:
-        """Encoding each unit vector, and then zeros, gives the generator matrix."""
-        words = ops.to_numpy(self.encode(self._real(np.eye(self.k + 1, self.k)))) > 0.5
-        offset = words[-1, : self.n]
-        generator = words[:-1, : self.n] ^ offset
-        is_copy = generator & (generator.sum(0) == 1) & ~offset  # of one bit, in one column
+        """Encoding zeros, and then each unit vector, gives the generator matrix."""
+        offset = self._codewords(np.zeros((1, self.k), bool))[0]
+        units = np.array_split(np.eye(self.k, dtype=bool), -(-self.k // _UNIT_VECTORS_AT_ONCE))
+        generator = np.concatenate([self._rows_of_generator(some, offset) for some in units])
+        is_copy = generator & (generator.sum(0) == 1) & ~offset.any(0)  # of one bit, in one column
         if is_copy.any(1).all():
             return _Readout(is_copy.argmax(1), None, None)
         if not isinstance(self._link.decoder, OSDecoder):  # it gives true codewords
@@ -130,7 +142,19 @@ class Code:
                 stacklevel=1,
             )
         columns, inverse = _information_set(generator)
-        return _Readout(columns, offset[columns], inverse)
+        return _Readout(columns, offset[:, columns], inverse)
+
+    def _codewords(self, blocks: Array) -> Array:
+        """[B, U, n]: what each user makes of the blocks [B, k]."""
+        of_each = np.repeat(blocks[:, None], self._link.system.num_users, 1)
+        return ops.to_numpy(self.encode(self._real(of_each)))[..., : self.n] > 0.5
+
+    def _rows_of_generator(self, units: Array, offset: Array) -> Array:
+        rows = self._codewords(units) ^ offset
+        if (rows != rows[:, :1]).any():
+            expected = "one that returns the bits, since the users' codes differ"
+            raise checks.refuse("decoder", expected, checks.Described("one that returns codewords"))
+        return rows[:, 0]
 
 
 def _takes_bits(decoder: Any) -> bool:

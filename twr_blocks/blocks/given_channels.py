@@ -1,27 +1,35 @@
-"""The block through which a sweep feeds stored channels to a user's model."""
+"""How a sweep feeds stored channels to a user's model."""
 
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
-from ..system import System
+from .. import doubts
+from ..path_loss import ChannelSample
 from . import ops
-from .base import SystemBlock
 from .ops import Tensor
+from .relay import AFRelay
 
 
-class GivenChannels(SystemBlock):
-    """Returns whatever ``h`` [batch_size, M, U, N] holds at the time, also inside a graph."""
+class GivenChannels:
+    """Returns the channels that ``sample`` holds at the time, also inside a graph.
 
-    _takes_arrays = False
+    They get the precision and the device of the block ``like``. This is no block itself, since
+    Sionna lets no link hold a block of another device.
+    """
 
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        self.h: Array = np.empty((0, *system.channel_shape))
-        self.was_called = False
+    def __init__(self, sample: ChannelSample) -> None:
+        self.sample, self.was_called = sample, False
+        self.like: Any = AFRelay()  # any will do, for Sionna's global settings
 
-    def call(self, batch_size: Any) -> Tensor:
+    def __call__(self, batch_size: Any) -> Tensor:
         self.was_called = True
-        (h,) = ops.in_numpy(self, lambda: [self.h], [], [(None, *self.system.channel_shape)])
-        return h
+        return self._as_tensor("h")
+
+    def amplitudes(self) -> Tensor:
+        """Of the further channels that go with those."""
+        if self.sample.doubt:
+            doubts.warn(self.sample.doubt)
+        return self._as_tensor("amplitudes")
+
+    def _as_tensor(self, name: str) -> Tensor:
+        shape = (None, *getattr(self.sample, name).shape[1:])
+        return ops.in_numpy(self.like, lambda: [getattr(self.sample, name)], [], [shape])[0]

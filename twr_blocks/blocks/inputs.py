@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..hops import warn_if_either_way
 from . import ops
 from .ops import Tensor
 
@@ -24,6 +25,8 @@ def as_array(name: str, value: Any) -> Any:
         array = np.asarray(value)
     except (ValueError, TypeError):
         raise checks.refuse(name, "a regular array of numbers", value) from None
+    if array.dtype.name == "bfloat16":
+        array = array.astype(np.float32)
     if array.dtype.kind not in "biufc":
         raise checks.refuse(name, "numbers", value)
     too_long = {"f": 8, "c": 16}.get(array.dtype.kind, 8) < array.dtype.itemsize
@@ -68,6 +71,9 @@ def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
             if not _broadcast(leading[earlier], leading[later]):
                 expected = f"leading axes that fit {inputs[earlier][0]}'s {leading[earlier]}"
                 raise checks.refuse(name, expected, checks.shape_of(tensor))
+    if ops.has_values() or not ops.TORCH:  # a warning would break a compiled graph
+        for (name, _, _), its_axes in zip(inputs, leading, strict=True):
+            warn_if_either_way(name, its_axes, max(leading, key=len))
 
 
 def _broadcast(first: list[int | None], second: list[int | None]) -> bool:

@@ -7,23 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from sionna.phy.mapping import BinarySource
 
-from .. import checks, derived
+from .. import checks, derived, doubts
 from ..arrays import Array
 from ..fading import Channels, Fading
-from ..path_loss import absurd_snr, median_gain_db
+from ..hops import check_not_two_hops
+from ..path_loss import absurd_snr, doubt_about_gains, median_gain_db, path_gains
 from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_unseen_downlink
-from ..precoders.table import for_link
+from ..precoders.table import check_keywords, for_link
 from ..system import System
 from . import ops, reports
 from .base import SystemBlock
 from .coding import Code
 from .downlink import Downlink
 from .estimator import ChannelEstimator
-from .inputs import as_array
+from .given_channels import GivenChannels
+from .inputs import as_array, check_axes, check_leading
 from .layout import from_partner
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
-from .own_parts import if_any, takes
+from .own_parts import PARTS, check_part, if_any, takes
 from .rayleigh import RayleighChannel
 from .receiver import UserReceiver
 from .relay import AFRelay
@@ -32,16 +34,6 @@ from .transmitter import UserTransmitter
 from .uplink import Uplink
 
 _ORDINARY_GAIN_DB = 20  # within it, an absurd SNR is what the caller has asked for
-_PARTS = (
-    "channel",
-    "estimator",
-    "optimizer",
-    "transmitter",
-    "uplink",
-    "relay",
-    "downlink",
-    "receiver",
-)
 
 
 class Setup(NamedTuple):
@@ -88,7 +80,8 @@ class TwoWayRelayLink(SystemBlock):
     Input
     -----
     batch_size : int
-    ebno_db : real scalar
+    ebno_db : real
+        One number, or one per batch entry. Its axes go with the first axes of ``b``.
 
     Output
     ------
@@ -123,13 +116,18 @@ class TwoWayRelayLink(SystemBlock):
         **options: Any,
     ) -> None:
         super().__init__(system, precision=precision, device=device)
-        given = {name: options.pop(name, None) for name in _PARTS}
+        given = {name: options.pop(name, None) for name in PARTS}
+        own = [*checks.further_parameters(TwoWayRelayLink.__init__, 1), *PARTS]
+        check_keywords("TwoWayRelayLink", own, precoder, options)
         width, like = checks.bits_per_symbol(num_bits_per_symbol), ops.settings(self)
         if (encoder is None) != (decoder is None):
             raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
         for name, block in (given | {"encoder": encoder, "decoder": decoder}).items():
-            if block is not None and not callable(block):
-                raise checks.refuse(name, "a block or another callable", block)
+            if block is not None:
+                check_part(name, block)
+        _warn_of_unused(given, pilot_power=pilot_power, group_size=group_size)
+        if not derived.is_sent_to(system).all():
+            doubts.warn(doubts.SILENT_USERS_COUNT)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = checks.count("num_symbols", num_symbols)
         self._code = None if encoder is None else Code(self, num_symbols, width)
@@ -173,12 +171,12 @@ class TwoWayRelayLink(SystemBlock):
         self._source = BinarySource(**like)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
-        no = self._energy_per_bit * 10 ** (-self._real(ebno_db) / 10)
-        h = self._complex(as_array("h", self.channel(batch_size)))
+        h = self._draw(batch_size)
+        no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
         may_look = not ops.is_being_compiled_whole(isinstance(self.optimizer, PrecoderOptimizer))
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
-        channels = self._fading.channels(h, lambda _: self._another_draw(h, batch_size))
+        channels = self._fading.channels(h, lambda _: self._another_draw(h, batch_size, may_look))
         setup = self._set_up(channels, no)
         is_misinformed = setup.err_var is not None or bool(channels.earlier)
         if may_look and isinstance(self.optimizer, PrecoderOptimizer) and is_misinformed:
@@ -187,12 +185,36 @@ class TwoWayRelayLink(SystemBlock):
         llr = self._send(bits, channels.now, no, setup)
         return from_partner(bits), self._real(llr > 0) if self._hard_out else llr
 
-    def _another_draw(self, h: Tensor, batch_size: Any) -> Tensor:
+    def _draw(self, batch_size: Any) -> Tensor:
+        h = self.channel(batch_size)
+        check_not_two_hops("channel", h)
+        h = self._complex(as_array("h", h))
+        check_axes("h", h, self._m, self._users, self._n)
+        return h
+
+    def _by_batch_entry(self, ebno_db: Any, h: Tensor) -> Tensor:
+        """With further axes of length 1, since the blocks would align it with the last of h's."""
+        ebno_db = self._real(ebno_db)
+        if ops.rank(ebno_db):
+            for _ in range(len(h.shape) - 3 - len(ebno_db.shape)):
+                ebno_db = ebno_db[..., None]
+            check_leading(("h", h, 3), ("ebno_db", ebno_db, 0))
+        return ebno_db
+
+    def _another_draw(self, h: Tensor, batch_size: Any, may_look: bool) -> Tensor:
         """Of any other channel, a second call may be the same one, or have other path losses."""
         if isinstance(self.channel, RayleighChannel):
             return self._complex(self.channel(batch_size))
-        power = ops.total(ops.energy(ops.stop_gradient(h)[..., None]), -3) / self._m
-        return ops.white_noise(self, ops.shape(h)) * self._complex(ops.sqrt(power))[..., None, :, :]
+        if isinstance(self.channel, GivenChannels):
+            amplitudes = self.channel.amplitudes()
+        else:
+            power = ops.energy(ops.stop_gradient(h)[..., None])
+            power = power if len(h.shape) > 3 else power[None]
+            amplitudes, excess = path_gains(power, self.system.distributed, ops)
+            if may_look:
+                ops.in_numpy(self, self._warn_of_gains, [excess, amplitudes], [])
+            amplitudes = amplitudes if len(h.shape) > 3 else amplitudes[0]
+        return ops.white_noise(self, ops.shape(h)) * self._complex(amplitudes)
 
     # The next two methods are the wiring. A sweep runs them too, with noise of its own.
 
@@ -254,6 +276,20 @@ class TwoWayRelayLink(SystemBlock):
                 self._has_warned = True
                 warnings.warn(warning, stacklevel=1)
         return []
+
+    def _warn_of_gains(self, excess: Array, amplitudes: Array) -> list[Array]:
+        if doubt := doubt_about_gains(excess, len(amplitudes)):
+            doubts.warn(doubt, once_for=self)
+        return []
+
+
+def _warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) -> None:
+    for part, name, is_set in (
+        ("estimator", "pilot_power", pilot_power is not None),
+        ("optimizer", "group_size", group_size != 1),
+    ):
+        if is_set and given[part] is not None:
+            doubts.warn(f"{name} has no effect beside your own {part}; give it to that")
 
 
 def _downlink_in(hops: list[Tensor]) -> dict[str, Tensor]:

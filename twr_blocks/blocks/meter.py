@@ -45,7 +45,9 @@ class BERMeter(CheckedBlock):
 
     def __init__(self, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.num_bits_per_symbol = checks.count("num_bits_per_symbol", num_bits_per_symbol)
+        self.num_bits_per_symbol = checks.count(
+            "num_bits_per_symbol", num_bits_per_symbol, 1, 2**16
+        )
         self._make_counts(users=0)
 
     def _make_counts(self, users: int) -> None:
@@ -143,4 +145,4 @@ class BERMeter(CheckedBlock):
     def counts(self) -> dict[str, Array]:
         """[U] each: bit_errors, bits, symbol_errors, symbols, block_errors and blocks."""
         rows = np.concatenate(ops.to_numpy(self._counts))
-        return dict(zip(_NAMES, rows, strict=True))
+        return checks.Named(zip(_NAMES, rows, strict=True))

@@ -9,8 +9,8 @@ from ..arrays import Array
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
 from ..precoders.groups import shared_designs
+from ..precoders.table import check_keywords, run
 from ..precoders.table import precoder as make_precoder
-from ..precoders.table import run
 from ..solvers.kernels.waiting import clock
 from ..system import System
 from . import ops, reports
@@ -74,6 +74,8 @@ class PrecoderOptimizer(SystemBlock):
         device: str | None = None,
         **options: Any,
     ) -> None:
+        own = checks.further_parameters(PrecoderOptimizer.__init__, 1)
+        check_keywords("PrecoderOptimizer", own, precoder, options)
         precoder = make_precoder(precoder, **options)
         precoder.check(system)
         super().__init__(system, precision=precision, device=device)
@@ -144,12 +146,16 @@ class PrecoderOptimizer(SystemBlock):
             self.design = design
             self.design_seconds = seconds = clock() - started
         h, h_down, no = given["h"], given.get("h_down", given["h"]), given["no"]
-        reports.send(reports.Designed(self.system, h, h_down, no, a, u, design, seconds))
+        reports.send(
+            reports.Designed(self.system, h, h_down, no, a, u, design, seconds, self.precoder)
+        )
         return a, u
 
     def _design_for(self, **given: Array) -> Design:
         if self.differentiable:
-            return Differentiable(self.precoder, self.system).design(**given)
+            differentiable = Differentiable(self.precoder, self.system)
+            differentiable.warn_of_high_snr(given["h"], given["no"], once_for=self)
+            return differentiable.design(**given)
         return run(self.precoder, self.system, **given)
 
 

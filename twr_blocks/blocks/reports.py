@@ -25,6 +25,7 @@ class Designed(NamedTuple):
     u: Array
     design: Design  #: with a ``group_size``, of fewer channels than the rest
     seconds: float
+    precoder: Any
 
 
 class Estimated(NamedTuple):
@@ -42,11 +43,37 @@ class Estimated(NamedTuple):
     err_var: Array
 
 
+class Called(NamedTuple):
+    """One call of any block."""
+
+    block: Any
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    output: Any
+
+
 Report = Designed | Estimated
 #: Gives the context in which a precoder runs, from it and from whether a graph is calling.
 Surrounding = Callable[[Any, bool], AbstractContextManager[Any]]
 
 _listeners: list[tuple[list[Report], Surrounding]] = []
+_calls: list[list[Called]] = []
+
+
+@contextlib.contextmanager
+def noting_calls() -> Iterator[list[Called]]:
+    """Yields a list, to which every block adds its eager calls meanwhile."""
+    _calls.append([])
+    try:
+        yield _calls[-1]
+    finally:
+        _calls.pop()
+
+
+def note_call(block: Any, args: tuple[Any, ...], kwargs: dict[str, Any], output: Any) -> None:
+    """If anyone has asked for that."""
+    if _calls:
+        _calls[-1].append(Called(block, args, kwargs, output))
 
 
 @contextlib.contextmanager

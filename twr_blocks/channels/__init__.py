@@ -1,7 +1,8 @@
 """Channels from files.
 
 ``loading`` is the way in. ``readers/`` lists what a file holds as ``variable`` describes it,
-``choosing`` finds the one that is meant, and ``axes`` turns it into [draws, M, U, N].
+with ``containers`` for cells and structs. ``choosing`` finds the one that is meant, and ``axes``
+turns it into [draws, M, U, N], following any ``part_names`` in a table's header.
 
 It may import the modules at the package's root, and no other folder.
 """

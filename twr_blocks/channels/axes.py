@@ -1,4 +1,4 @@
-"""From an array's own axes to [draws, M, U, N]."""
+"""From an array's own axes to [draws, ..., M, U, N]."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
+from .part_names import are_polar, which_are_imaginary
 from .variable import Picks, Variable
 
-NAMES = ("draw", "relay", "user", "ant", "complex")
+#: These lie within a draw, so their channels need not be independent.
+WITHIN_A_DRAW = ("snapshot", "subcarrier")
+NAMES = ("draw", *WITHIN_A_DRAW, "relay", "user", "ant", "complex")
 
 
 class Part(NamedTuple):
@@ -63,7 +66,7 @@ def lengths_for(axes: Axes, variable: Variable) -> tuple[int, ...] | None:
     if len(axes) == 1 and len(shape) == 2 and 1 in shape:
         return (variable.size,)
     dropped = [part.name for parts in axes[len(shape) :] for part in parts]
-    if dropped and set(dropped) <= {"ant", "draw"}:
+    if dropped and set(dropped) <= {"ant", "draw", *WITHIN_A_DRAW}:
         return shape + (1,) * (len(axes) - len(shape))
     return None
 
@@ -74,6 +77,7 @@ class Layout:
 
     variable: Variable
     axes: Axes  #: with every size known
+    imaginary_first: bool = False  #: along the axis ``complex``, as the variable's headings say
 
     @classmethod
     def of(cls, variable: Variable, axes: Axes, context: str) -> "Layout":
@@ -91,7 +95,9 @@ class Layout:
                     f"{'a multiple of ' * is_open}{stated}, got {length}; {context}"
                 )
             sized.append(filled)
-        return cls(variable, sized)
+        _check_grids(variable, axes, sized, context)
+        _warn_of_missing_draw_axis(variable, sized)
+        return cls(variable, sized, _is_imaginary_first(variable, sized, context))
 
     @property
     def parts(self) -> list[Part]:
@@ -102,15 +108,26 @@ class Layout:
         return math.prod(part.size or 0 for part in self.parts if part.name == name)
 
     def read(self, kept: dict[str, list[int]]) -> Array:
-        """[draws, M, U, N], with these indices of "relay", "user" and "ant". No more is read."""
+        """[draws, ..., M, U, N], with these indices of "relay", "user" and "ant". No more is
+        read."""
         assert self.variable.read is not None
         rising = {name: np.sort(indices) for name, indices in kept.items()}
         array = self.variable.read(self._picks(rising))
         array = array.reshape([len(kept[n]) if n in kept else size or 0 for n, size in self.parts])
-        h = _arranged(array, [part.name for part in self.parts])
+        names = [part.name for part in self.parts]
+        if self.variable.filler is not None and (gaps := np.sum(array == self.variable.filler)):
+            doubts.warn(
+                f"parts of {self.variable.name} were never written, and {gaps} of the numbers read "
+                f"are the value that HDF5 puts in their place, {self.variable.filler:g}; write "
+                "them, or leave those draws out"
+            )
+        if self.imaginary_first:
+            array = np.flip(array, names.index("complex"))
+        h = _arranged(array, names)
         for name, indices in kept.items():
             if indices != sorted(indices):
-                h = h.take(np.searchsorted(rising[name], indices), NAMES.index(name))
+                axis = {"relay": -3, "user": -2, "ant": -1}[name]
+                h = h.take(np.searchsorted(rising[name], indices), axis)
         return h
 
     def _picks(self, rising: dict[str, Array]) -> Picks:
@@ -139,4 +156,67 @@ def _arranged(array: Array, names: list[str]) -> Array:
     if "ant" not in names:
         array, names = array[..., None], [*names, "ant"]
     array = array.transpose(sorted(range(len(names)), key=lambda axis: NAMES.index(names[axis])))
-    return array.reshape(-1, *array.shape[-3:])
+    return array.reshape(-1, *array.shape[names.count("draw") :])
+
+
+def _check_grids(variable: Variable, asked: Axes, sized: Axes, context: str) -> None:
+    """The entries of a cell array with several axes lie along one last axis. Refuse names that
+    were plainly meant for the cell array's own axes, or that cut across them."""
+    assert variable.shape is not None
+    for axis, grid in variable.grids.items():
+        if len(grid) < 2 or axis >= len(sized):
+            continue
+        parts = sized[axis]
+        if len(parts) == 1:
+            entries_are_vectors = sum(length > 1 for length in variable.shape[:axis]) < 2
+            looks_meant_for_grid = entries_are_vectors or len(sized) > len(variable.shape)
+            fits = asked[axis][0].size is not None or not looks_meant_for_grid
+        else:
+            sizes = tuple(part.size for part in reversed(parts) if part.size != 1)
+            fits = len(sizes) != len(grid) or sizes == grid
+        if not fits:
+            entry = "draw,ant" if variable.shape[0] > 1 else "ant,draw"
+            raise ValueError(
+                "axes: expected the axes of one entry, and then one last axis for all "
+                f"{' x '.join(map(str, grid))} entries of {variable.name}, the slowest first: "
+                f"{entry},user/relay={grid[0]} for vectors of draws in {{relay, user}}, or "
+                f"draw={math.prod(grid)} last if each is a draw; got others; {context}"
+            )
+
+
+def _warn_of_missing_draw_axis(variable: Variable, axes: Axes) -> None:
+    """MATLAB drops a last axis of length 1, so ``draw`` may name an axis that is not there. If
+    the last one that is there could well hold the draws, it is likely misnamed."""
+    assert variable.shape is not None
+    stored = [part for parts in axes[: len(variable.shape)] for part in parts]
+    dropped = [part.name for parts in axes[len(variable.shape) :] for part in parts]
+    if "draw" not in dropped or not stored or any(part.name == "draw" for part in stored):
+        return
+    if variable.grids or stored[-1].name == "ant":
+        doubts.warn(
+            f"{variable} has no axis left for draw, so it is read as one draw with "
+            f"{stored[-1].size} along {stored[-1].name}; check the axes, or leave draw out of them"
+        )
+
+
+def _is_imaginary_first(variable: Variable, axes: Axes, context: str) -> bool:
+    """Follow a table's headings where they name the parts, and refuse axes that cannot."""
+    if not any(part.name == "complex" for parts in axes for part in parts):
+        return False
+    for axis, names in variable.headings.items():
+        if are_polar(names):
+            expected, got = "complex for real and imaginary parts", "magnitudes and phases"
+            raise ValueError(f"axes: expected {expected}, got {got}; convert them; {context}")
+        if (stated := which_are_imaginary(names)) is None:
+            continue
+        parts = axes[min(axis, len(axes) - 1)]
+        index = np.indices([part.size or 0 for part in parts]).reshape(len(parts), -1)
+        for part, position in zip(parts, index, strict=True):
+            if part.name == "complex" and np.ptp(position ^ stated) == 0:
+                return stated[0]
+        place = "last" if stated[0] != stated[1] else "first"
+        raise ValueError(
+            f"axes: expected complex where the headings {', '.join(names[:4])}, ... have the "
+            f"parts (perhaps {place} on that axis), got it elsewhere; {context}"
+        )
+    return False

@@ -1,9 +1,10 @@
 """Which variable of a file holds the channels. Nothing is picked silently beside a rival."""
 
-import warnings
 from dataclasses import dataclass, replace
 
+from .. import doubts
 from .axes import Axes, lengths_for
+from .part_names import are_polar, which_are_imaginary
 from .variable import Role, Variable
 
 _LISTED_ENTRIES = 12  # of the arrays that cannot be stacked
@@ -59,7 +60,16 @@ class Contents:
                 f"variable: expected two real arrays of one shape, got {name!r}; {self}"
             )
         assert read_real is not None and read_imag is not None
-        return replace(real, name=name, read=lambda picks: read_real(picks) + 1j * read_imag(picks))
+        doubt, names = real.doubt or imag.doubt, [real.name, imag.name]
+        if are_polar(names) or which_are_imaginary(names) == [True, False]:
+            doubt = f"{real.name} is taken as the real part, and {imag.name} as the imaginary one"
+        return replace(
+            real,
+            name=name,
+            read=lambda picks: read_real(picks) + 1j * read_imag(picks),
+            doubt=doubt,
+            filler=None if real.filler is None else real.filler * (1 + 1j),
+        )
 
     def _only_one(self, axes: Axes) -> Variable:
         whole = [variable for variable in self.variables if not variable.is_entry]
@@ -82,10 +92,9 @@ class Contents:
             if rivals := rivals or [v for v in others if v.is_complex()]:
                 raise self._question([chosen], rivals)
         elif rivals:
-            warnings.warn(
+            doubts.warn(
                 f"loading {chosen.name} and not {' or '.join(v.name for v in rivals)}; "
-                f"--variable (variable= in load_channels) settles it; {self}",
-                stacklevel=1,
+                f"--variable (variable= in load_channels) settles it; {self}"
             )
         return chosen
 

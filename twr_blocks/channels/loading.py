@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,11 @@ from typing import Any
 import numpy as np
 import psutil
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
+from ..channel_checks import warn_of_zeros
 from ..path_loss import link_gains
-from .axes import Layout, parse_axes
+from .axes import WITHIN_A_DRAW, Layout, parse_axes
 from .choosing import Contents
 from .readers.detect import variables_in
 
@@ -42,6 +42,8 @@ def load_channels(
         Octave shows them; for plain HDF5, h5py. ``relay`` and ``user`` are needed; ``ant`` is
         the users' antennas; ``draw`` may stand several times; ``complex`` is an axis of real and
         imaginary parts. ``"draw,user/relay=4"`` puts several on one axis, the slowest first.
+        ``snapshot`` and ``subcarrier`` hold channels that belong to one draw; they stay axes of
+        the result, in this order after the draws.
         Axes are never guessed: without them, the error lists what the file holds.
     variable
         The array's name, where several could be meant: ``"H"``, ``"group/H"``, ``"H{2}"`` for
@@ -74,15 +76,17 @@ class ChannelFile:
                 kept[axis] = self.checked_indices(argument, indices, self.layout.size(axis))
         self._check_memory(kept)
         h = self.layout.read(kept)
+        if self.layout.variable.doubt:
+            doubts.warn(f"in {path}, {self.layout.variable.doubt}")
         if h.dtype.kind != "c":
-            warnings.warn(
+            doubts.warn(
                 f"the channels in {path} are real; for parts that are stored apart, use the axis "
-                "complex, or name two variables as REAL,IMAG",
-                stacklevel=1,
+                "complex, or name two variables as REAL,IMAG"
             )
         h = np.array(checks.finite(f"channels in {path}", h, complex), order="C")
         if not h.any():
             raise checks.refuse(f"channels in {path}", "some that are not zero", checks.shape_of(h))
+        warn_of_zeros(h)
         return h / np.sqrt(link_gains(h).mean()) if normalize else h
 
     def checked_indices(self, argument: str, given: Any, size: int) -> list[int]:
@@ -102,6 +106,7 @@ class ChannelFile:
             len(kept[axis]) if axis in kept else self.layout.size(axis)
             for axis in ("draw", "relay", "user", "ant")
         ]
+        shape[0] *= math.prod(map(self.layout.size, WITHIN_A_DRAW))
         needed, memory = math.prod(shape) * _BYTES_PER_NUMBER, psutil.virtual_memory().total
         if 2 * needed > memory:  # arranging the axes takes a copy
             raise ValueError(

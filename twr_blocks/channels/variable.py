@@ -2,8 +2,8 @@
 
 import enum
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Variable:
     is_stack: bool = False
     #: Whether it is one such entry, or another name for a variable. Listings leave most out.
     is_entry: bool = False
+    #: For each axis that holds the entries of a cell or struct array, that array's own shape.
+    grids: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    #: For each axis of a table that has them, the names of its rows or columns.
+    headings: Mapping[int, list[str]] = field(default_factory=dict)
+    #: A warning for whoever loads it.
+    doubt: str = ""
+    #: The value that is read where the file holds no data, if it has such gaps.
+    filler: complex | None = None
 
     @property
     def size(self) -> int:
@@ -71,66 +79,4 @@ def in_memory(array: Array, *, matlab_shape: bool = False) -> Variable:
         array.shape,
         lambda picks: picked(array, picks),
         matlab_shape=matlab_shape,
-    )
-
-
-def members(contents: Iterable[tuple[str, list[Variable]]]) -> list[Variable]:
-    """The variables of a file, group or struct, from its members' names and their variables."""
-    return [
-        replace(variable, name=f"/{name}{variable.name}")
-        for name, variables in contents
-        for variable in variables
-    ]
-
-
-def collection(entries: Sequence[list[Variable]], *, is_cell: bool) -> list[Variable]:
-    """The variables of a cell or struct array, from its entries' in MATLAB's linear order.
-
-    What all entries have alike is stacked along a new last axis. Each entry also stays, under
-    its name in MATLAB: ``H{2}`` or ``draws(2)/H``.
-    """
-    kind, brackets = ("cell array", "{}") if is_cell else ("struct array", "()")
-    alike: dict[str, list[Variable]] = {}
-    singles = []
-    for number, variables in enumerate(entries, 1):
-        for variable in variables:
-            if not variable.is_entry:
-                alike.setdefault(variable.name, []).append(variable)
-            name = f"{brackets[0]}{number}{brackets[1]}{variable.name}"
-            singles.append(replace(variable, name=name, is_entry=True))
-    stacks = [_stack(name, parts, kind, len(entries)) for name, parts in alike.items()]
-    return stacks + singles or [Variable(f"empty {kind}", Role.OTHER)]
-
-
-def struct_array(fields: dict[str, list[list[Variable]]]) -> list[Variable]:
-    """As :func:`collection`, for a format that stores all entries of each field together."""
-    entries = zip(*fields.values(), strict=True)
-    return collection([members(zip(fields, e, strict=True)) for e in entries], is_cell=False)
-
-
-def _stack(name: str, parts: list[Variable], kind: str, length: int) -> Variable:
-    first = parts[0]
-    if all(part.role is Role.OTHER for part in parts):
-        return Variable(f"{kind} of {first.kind}", Role.OTHER, name=name)
-    if len(parts) < length or any(p.read is None or p.shape != first.shape for p in parts):
-        has_arrays = any(part.role is Role.OPAQUE or part.size > 1 for part in parts)
-        role = Role.OPAQUE if has_arrays else Role.OTHER
-        return Variable(f"{kind} of {length} unequal shapes or kinds", role, name=name)
-    if length == 1:
-        return replace(first, is_stack=True)
-
-    def read(picks: Picks) -> Array:
-        kept = parts if picks[-1] is None else [parts[i] for i in picks[-1]]
-        return np.stack([part.read(picks[:-1]) for part in kept if part.read], -1)
-
-    assert first.shape is not None
-    could_be_channels = first.size > 1 and any(part.role is Role.ARRAY for part in parts)
-    return Variable(
-        f"{kind}, stacked",
-        Role.ARRAY if could_be_channels else Role.ON_REQUEST,
-        (*first.shape, length),
-        read,
-        name,
-        matlab_shape=True,
-        is_stack=True,
     )

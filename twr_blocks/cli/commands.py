@@ -5,13 +5,12 @@ import inspect
 import os
 import shutil
 import sys
-import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .. import checks
+from .. import checks, doubts
 from ..from_text import import_function
 from ..precoders.table import PRECODERS, option_names, precoder
 from ..precoders.warm_up import compile_all
@@ -31,17 +30,20 @@ from ..study.workers import ClusterError
 from ..system import System
 from ..version import __version__
 from .network import take_network
-from .options import DEFAULT_SNR_DB, NUMBERS, WHOLE, sweep_options
-from .varied import python_name, varied
+from .options import DEFAULT_SNR_DB, NUMBERS, WHOLE, Command, list_option, sweep_options
+from .varied import python_name, varied, warn_of_overruled_flags
 
 _USUAL_BLER = 0.1
 _WIDE = 3  # the ratio of an interval's ends
 
 
 class _Commands(click.Group):
+    command_class = Command
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with doubts.each_once():
+                return super().invoke(ctx)
         except EOFError as error:  # Click would report it as Ctrl-C
             raise click.ClickException(f"a file or a stream ended early: {error}") from None
 
@@ -66,7 +68,7 @@ def twr() -> None:
 @click.option("--target-bler", type=float, help="The same for blocks.  [default with --link: 0.1]")
 @click.option("--stop-ber", type=float,
               help="Skip higher SNRs once every precoder's interval is below this.")  # fmt: skip
-@click.option("--ebno", "ebno_db", type=NUMBERS, help="Eb/N0 in dB, in place of --snr.")
+@list_option("--ebno", "ebno_db", type=NUMBERS, help="Eb/N0 in dB, in place of --snr.")
 @click.option("--link", metavar="MODULE.FUNCTION",
               help="Your function of (system, precoder) that returns a model.")  # fmt: skip
 @click.option("--batch-size", type=WHOLE, help="The draws of each call of that model.")
@@ -104,8 +106,9 @@ def rate(**options: Any) -> None:
 def _sweep(
     metric: str, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
 ) -> Results:
-    network, out, brief = take_network(options), options["out"], options.pop("brief")
     link, options["vary"] = options.get("link"), varied(options["vary"])
+    warn_of_overruled_flags(click.get_current_context(), options["vary"])
+    network, out, brief = take_network(options), options["out"], options.pop("brief")
     fixed_system = None if options["vary"] else network.system
     labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
     if options["snr_db"] is None and options.get("ebno_db") is None:
@@ -166,7 +169,10 @@ def _save_plot(out: Path, results: Results) -> list[str]:
         results.plot(image)
     except OSError as error:
         reason = error.strerror or error
-        warnings.warn(f"cannot save {image} ({reason}); twr plot draws it again", stacklevel=1)
+        doubts.warn(f"cannot save {image} ({reason}); twr plot draws it again")
+        return []
+    except ValueError as error:
+        doubts.warn(f"there is no plot ({error}); twr plot takes other choices")
         return []
     return [image.name]
 

@@ -1,11 +1,11 @@
 """From the flags that describe a network to a system and its channels."""
 
-import warnings
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
 from ..channels.loading import ChannelFile, open_channels
 from ..system import System
@@ -33,6 +33,8 @@ def take_network(options: dict[str, Any]) -> Network:
     """Uses up the options that ``compare`` does not take."""
     path, reading = options.pop("channels"), {name: options.pop(name) for name in _FILE_FLAGS}
     pairs, relay_ant, user_ant = options.pop("pairs"), options.pop("relay_ant"), options["user_ant"]
+    if isinstance(user_ant, int):  # that is N, which may be varied
+        options["user_ant"] = None
     asked = _Sizes(
         relay_ant=None if relay_ant is None else checks.count("relay_ant", relay_ant),
         users=None if pairs is None else 2 * checks.count("pairs", pairs),
@@ -51,10 +53,10 @@ def take_network(options: dict[str, Any]) -> Network:
                 for name, size in asked._asdict().items()
             }
             h = file.read(**picks, normalize=reading["normalize"])
-        draws, m, users, n = h.shape
-        source = (
-            f"Read {draws} draws with M = {m}, U = {users}, N = {n} from {file.layout.variable}"
-        )
+        draws, *within, m, users, n = h.shape
+        of_each = f" of {math.prod(within)} channels each" if within else ""
+        sizes = f"M = {m}, U = {users}, N = {n}"
+        source = f"Read {draws} draws{of_each} with {sizes} from {file.layout.variable}"
     settings = {name: options.pop(name) for name in ("user_power", "relay_power", "distributed")}
     return Network(System(users // 2, m, n, **settings), h, source)
 
@@ -64,10 +66,7 @@ def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] 
     in_file = file.layout.size({"relay_ant": "relay", "users": "user", "user_ant": "ant"}[name])
     found, what = in_file if picked is None else len(picked), name.replace("_", "-")
     if picked is None and asked is not None and asked < found:
-        warnings.warn(
-            f"using the first {asked} of the file's {found} {what}; --pick-{what} chooses",
-            stacklevel=1,
-        )
+        doubts.warn(f"using the first {asked} of the file's {found} {what}; --pick-{what} chooses")
         return range(asked)
     if asked not in (None, found) or (name == "users" and found % 2):
         raise ValueError(

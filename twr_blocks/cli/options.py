@@ -1,13 +1,14 @@
 """The flags that the sweeps share, and how their values are read."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+
+from .. import doubts
 
 _LONGEST_RANGE = 10_000
 #: The flags whose Python names are not just their own with underscores.
@@ -51,7 +52,7 @@ def _inclusive_range(start: float, step: float, stop: float) -> list[float]:
     count = int(steps + 1e-9) + 1  # so that 0:0.1:0.3 reaches its end
     if count == 1 and start != stop:
         message = f"a range is START:STEP:STOP, so {start:g}:{step:g}:{stop:g} is only {start:g}"
-        warnings.warn(message, stacklevel=1)
+        doubts.warn(message)
     return np.round(start + step * np.arange(count), 12).tolist()
 
 
@@ -86,12 +87,38 @@ class _Whole(click.ParamType):
 WHOLE, NUMBERS = _Whole(), _Numbers()
 DEFAULT_SNR_DB = (0, 5, 10, 15, 20, 25)
 _ONE_OR_EACH, _INDICES = _Numbers(single=True), _Numbers(int)
+
+
+def list_option(*names: str, **settings: Any) -> Callable[..., Any]:
+    """A flag that takes a list of numbers. If it is repeated, the lists are joined."""
+
+    def joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], ...]) -> Any:
+        if len(lists) < 2:
+            return lists[0] if lists else None
+        return list(dict.fromkeys(number for numbers in lists for number in numbers))
+
+    return click.option(*names, multiple=True, callback=joined, **settings)
+
+
+class Command(click.Command):
+    """Says so when a flag that takes one value is given several, of which Click keeps the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        *_, in_order = self.make_parser(ctx).parse_args(list(args))
+        for option in dict.fromkeys(in_order):
+            takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if takes_one and in_order.count(option) > 1:
+                flag = option.opts[0]
+                doubts.warn(f"{flag} is given more than once, and only its last value counts")
+        return super().parse_args(ctx, args)
+
+
 _SWEEP_OPTIONS = (
     click.option("--precoder", "precoders", multiple=True, metavar="NAME[:KEY=VALUE,...]",
                  help="One of `twr precoders`, or your own MODULE.FUNCTION. Repeat it to "
                  "compare.  [default: max-min-sinr, mmse]"),
     click.option("--label", "labels", multiple=True, help="One per --precoder, in their order."),
-    click.option("--snr", "snr_db", type=NUMBERS, help="Mean user power over noise power, in dB: "
+    list_option("--snr", "snr_db", type=NUMBERS, help="Mean user power over noise power, in dB: "
                  "START:STEP:STOP or a list.  [default: 0:5:25]"),
     click.option("--vary", multiple=True, metavar="NAME=VALUES", help="Run each value, as in "
                  "relay-ant=2,4,8. NAME is a flag, or an argument of --link. Repeat to combine."),
@@ -122,12 +149,12 @@ _SWEEP_OPTIONS = (
     click.option("--workers", type=WHOLE, help="Start a local Dask cluster of this size."),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Use a running Dask cluster."),
     click.option("--channels", type=Path, metavar="FILE", help="NumPy, MATLAB, HDF5 or text."),
-    click.option("--axes", help="The file's axes, from draw, relay, user, ant and complex. "
-                 "user/relay=4 puts several on one, the slowest first."),
+    click.option("--axes", help="The file's axes, from draw, snapshot, subcarrier, relay, user, "
+                 "ant and complex. user/relay=4 puts several on one, the slowest first."),
     click.option("--variable", help="The array's name in the file, or two as REAL,IMAG."),
-    click.option("--pick-users", type=_INDICES, help="From 0, as 0,1,6,7 or 0:3 (inclusive)."),
-    click.option("--pick-relay-ant", type=_INDICES, help="The same for the relay's antennas."),
-    click.option("--pick-user-ant", type=_INDICES, help="The same for the users' antennas."),
+    list_option("--pick-users", type=_INDICES, help="From 0, as 0,1,6,7 or 0:3 (inclusive)."),
+    list_option("--pick-relay-ant", type=_INDICES, help="The same for the relay's antennas."),
+    list_option("--pick-user-ant", type=_INDICES, help="The same for the users' antennas."),
     click.option("--normalize", is_flag=True, help="Scale the file's channels to unit mean power."),
 )  # fmt: skip
 

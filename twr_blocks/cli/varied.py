@@ -6,8 +6,12 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+import click
+
 from .. import checks
 from ..from_text import parse_value
+from ..study.review import warn_if_overruled
+from ..study.varying import SYSTEM_FIELDS
 from .options import PYTHON_NAMES, numbers_in
 
 _WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
@@ -28,6 +32,15 @@ def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
             raise checks.refuse("vary", "NAME=VALUE,VALUE,..., each name once", text)
         vary[python_name(name)] = [value for item in items for value in _values_in(item)]
     return vary
+
+
+def warn_of_overruled_flags(ctx: click.Context, vary: dict[str, list[Any]]) -> None:
+    """For the flags of the system. ``compare`` cannot tell which of its fields were given."""
+    for name, value in ctx.params.items():
+        field = python_name(name.replace("_", "-"))
+        is_typed = ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+        if is_typed and field in vary and field in SYSTEM_FIELDS:
+            warn_if_overruled(field, value, vary[field])
 
 
 def _values_in(item: str) -> list[Any]:

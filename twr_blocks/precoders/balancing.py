@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, derived
 from ..arrays import Array
 from ..hops import Hops
 from ..solvers.balancing.closing import MOST_RATIOS
@@ -37,7 +37,7 @@ class _Balancing(Optimizer):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("targets", checks.positive("targets", self.targets).tolist())
+        self._set("targets", checks.not_all_zero("targets", self.targets).tolist())
         self._set("tol", checks.number("tol", self.tol, below=1))
         checks.choice("solver", self.solver, ("native", "scs", "clarabel"))
         if self.method == "global" and self.solver != "native":
@@ -67,7 +67,8 @@ class MaxMinSINR(_Balancing):
     Parameters
     ----------
     targets
-        One number, or one per user.
+        One number, or one per user. A user is left out if its target is zero, or if its partner
+        has no power.
     method
         ``"barrier"``, ``"dinkelbach"`` (Algorithm 1 of the paper) or ``"bisection"``. The
         default is the first that the solver supports. Their bound is that of the semidefinite
@@ -107,7 +108,7 @@ class MaxMinSINR(_Balancing):
 
     def _is_direct(self, system: System) -> bool:
         is_plain = self.method in ("barrier", "global") and not self.power_control
-        return is_plain and compiled_posing.serves(system)
+        return is_plain and compiled_posing.serves(system) and self._judge(system).counts_everyone
 
     def _fill(self, out: Design, rows: Any, system: System, hops: Hops, no: Array) -> Array | None:
         if not self._is_direct(system):
@@ -134,7 +135,7 @@ class MinPower(_Balancing):
     Parameters
     ----------
     targets
-        Linear SINRs: one number, or one per user.
+        Linear SINRs, as for :class:`MaxMinSINR`.
     method
         ``"global"`` closes the gap that the relaxation may leave, and decides whether the targets
         can be met. It needs single-antenna users.
@@ -160,12 +161,20 @@ def _aim(options: _Balancing, system: System) -> LeastSINR:
     boxes = _MOST_BOXES if system.num_users <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
     return (LeastPower if isinstance(options, MinPower) else LeastSINR)(
         system,
-        checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user"),
+        _targets(options, system),
         method=usual if is_global else options.method or usual,
         solver=options.solver,
         tol=options.tol,
         max_boxes=(options.max_iter or boxes) if is_global else 0,
     )
+
+
+def _targets(options: _Balancing, system: System) -> Array:
+    """[U]. A user whose partner is silent has none."""
+    targets = checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user")
+    if not (of_sent := targets * derived.is_sent_to(system)).any():
+        raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
+    return of_sent
 
 
 def _methods_on(solver: str) -> tuple[str, ...]:

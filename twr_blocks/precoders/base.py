@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .. import checks, signal_model
+from .. import checks, doubts, signal_model
 from ..arrays import Array
 from ..hops import Hops, check_hops
 from ..solvers.kernels.threads import num_threads, spread
-from ..system import System, check_system
+from ..system import System, check_fits_memory, check_system
 from .design import Design, blank_design, reshaped
 from .judge import Judge
 from .traces import completed_trace, history_of
@@ -63,10 +63,13 @@ class Precoder(ABC):
         is the part of it that the receivers do not share, since they know the present channel.
         """
         self.check(system)
+        check_fits_memory(system)
         hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var)
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
             raise checks.refuse("h_down", expected, checks.Described("another downlink"))
+        if hops.err_var is None and getattr(self, "robust", False):
+            doubts.warn(doubts.NOTHING_TO_BE_ROBUST_TO, once_for=self)
         draws = len(hops)
         out = blank_design(system, draws)
         if 0 < draws <= self._brief_draws(system):

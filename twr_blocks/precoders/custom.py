@@ -2,14 +2,13 @@
 
 import dataclasses
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import checks, derived, signal_model
+from .. import checks, derived, doubts, signal_model
 from ..arrays import Array, energy, ratio
 from ..hops import check_hops
 from ..system import System, check_system
@@ -30,6 +29,10 @@ class Custom:
     """
 
     function: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        named = dict.fromkeys({"h_down", "err_var", "age_var"} & self.further_parameters.keys())
+        checks.takes("precoder", self.function, ["system", "h", "no"], named)
 
     @property
     def name(self) -> str:
@@ -70,7 +73,7 @@ class Custom:
             v=state.v / amplitude,
             sinr=state.sinr,
             relay_power=state.power,
-            objective=state.sinr.min(-1),
+            objective=signal_model.least_sinr(system, state.sinr),
             bound=np.full(len(hops), np.nan),
             status=np.full(len(hops), "feasible", "U10"),
             iterations=np.zeros(len(hops), np.int64),
@@ -114,8 +117,7 @@ class Custom:
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
         load = signal_model.load(system, signal_model.antenna_powers(system, h, a, u))
         if (power > _EXCESS * limits).any() or (load > _EXCESS).any():
-            message = f"{self.name} exceeds a power limit, and is scaled down to it"
-            warnings.warn(message, stacklevel=3)
+            doubts.warn(f"{self.name} exceeds a power limit, and is scaled down to it")
         return u
 
     def _batch(

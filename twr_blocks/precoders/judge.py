@@ -51,7 +51,7 @@ class Judge:
 
     def objective(self, state: State) -> Array:
         """[B]: the criterion's value."""
-        return state.sinr.min(-1)
+        return signal_model.least_sinr(self.system, state.sinr)
 
     def status(self, state: State, objective: Array, bound: Array) -> Array:
         """[B]: see :class:`Design`."""

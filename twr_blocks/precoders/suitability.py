@@ -4,12 +4,11 @@ A mismatch leaves every number true, but makes a comparison unfair. It may be me
 costs a warning.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
 from .custom import Custom
 from .table import Checked, seeks_few_errors, seeks_sum_rate
@@ -29,7 +28,7 @@ def check_downlink(built: Checked, downlink_correlation: float) -> None:
 def warn_of_unseen_downlink(name: str) -> None:
     """For a user's precoder or optimizer of this name."""
     message = f"the downlink differs from the uplink, but {name} has no argument h_down to see it"
-    warnings.warn(message, stacklevel=1)
+    doubts.warn(message)
 
 
 def warn_of_other_qam(given: Any, num_bits_per_symbol: int) -> None:
@@ -38,19 +37,17 @@ def warn_of_other_qam(given: Any, num_bits_per_symbol: int) -> None:
         return
     its_own = given.num_bits_per_symbol or 2
     if its_own != num_bits_per_symbol:
-        warnings.warn(
+        doubts.warn(
             f"{given.name} was built for {its_own} bits per symbol, but the link sends "
             f"{num_bits_per_symbol}; build it with num_bits_per_symbol={num_bits_per_symbol}, or "
-            "give it by name",
-            stacklevel=1,
+            "give it by name"
         )
 
 
 def warn_of_other_weights(given: Any, weights: Array) -> None:
     """Only a precoder that comes by name gets the weights [U] by which its sum rate is judged."""
     if seeks_sum_rate(given) and given.weights is None and np.ptp(weights) > 0:
-        warnings.warn(
+        doubts.warn(
             f"{given.name} was built for equal weights, but the sum rate has {weights.tolist()}; "
-            "build it with those weights, or give it by name",
-            stacklevel=1,
+            "build it with those weights, or give it by name"
         )

@@ -2,10 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from .. import checks
+import numpy as np
+
+from .. import checks, doubts
 from ..from_text import import_function, parse_value
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
@@ -68,12 +70,25 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
         return name if isinstance(name, Precoder | Custom) else Custom(name)
     name, _, text = name.partition(":")
     kind = PRECODERS[checks.choice("precoder", name, PRECODERS)]
-    options = _parse_options(text) | options
-    known = option_names(kind)
-    for key in options.keys() - set(known):
+    in_text, known = _parse_options(text), option_names(kind)
+    for key in sorted((in_text | options).keys() - set(known)):
         expected = f"an option of {name} ({', '.join(known) or 'it has none'})"
-        raise checks.refuse("option", expected, key)
-    return kind(**options)
+        raise checks.refuse("option", expected, checks.misspelt(key, known))
+    for key in sorted(in_text.keys() & options.keys()):
+        if not np.array_equal(in_text[key], options[key]):
+            doubts.warn(f"{key} is given after the name {name} and as a keyword, which counts")
+    return kind(**in_text | options)
+
+
+def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[str, Any]) -> None:
+    """Refuse a keyword that is neither one of a block's own, nor an option of its precoder."""
+    kind = PRECODERS.get(name.partition(":")[0]) if isinstance(name, str) else None
+    known = [*its_own, *(option_names(kind) if kind else ())]
+    for key in sorted(options.keys() - set(known)):
+        is_option_of_some = any(key in option_names(other) for other in _KINDS)
+        if not is_option_of_some:  # else ``precoder`` says why this one does not take it
+            expected = f"an option of {owner} or of its precoder"
+            raise checks.refuse("option", expected, checks.misspelt(key, known))
 
 
 def for_link(
@@ -99,6 +114,11 @@ def run(built: Checked, system: System, h: Any, no: Any, **further: Any) -> Desi
     return built(
         system, h, no, **{k: v for k, v in given.items() if counts_errors or k == "h_down"}
     )
+
+
+def is_users_own(built: Checked) -> bool:
+    """Whether it runs any code of a user's: a function, a subclass or a utility."""
+    return type(built) not in _KINDS or any(map(callable, vars(built).values()))
 
 
 def seeks_few_errors(given: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, derived
 from ..arrays import Array
 from ..system import System
 from .optimizing.aim import Aim
@@ -28,7 +28,7 @@ class _Monotonic(Optimizer):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is not None:
-            self._set("weights", checks.weights(self.weights).tolist())
+            self._set("weights", checks.not_all_zero("weights", self.weights).tolist())
         checks.choice("method", self.method, ("local", "polyblock", "brb"))
         self._set("eps", checks.number("eps", self.eps, below=1))
         self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_ITERATIONS))
@@ -37,8 +37,11 @@ class _Monotonic(Optimizer):
     def _criterion(self, system: System) -> Criterion: ...
 
     def _weights(self, system: System) -> Array:
+        """[U]. A user whose partner is silent has none, unless only such users have any."""
         weights = np.asarray(1.0 if self.weights is None else self.weights)
-        return checks.one_or_each("weights", weights, system.num_users, "user")
+        weights = checks.one_or_each("weights", weights, system.num_users, "user")
+        of_sent = weights * derived.is_sent_to(system)
+        return of_sent if of_sent.any() else weights
 
     def _chunk_size(self, system: System) -> int:
         return super()._chunk_size(system) if self.method == "local" else 1
@@ -128,6 +131,7 @@ class MaxUtility(_Monotonic):
         super().__post_init__()
         if not callable(self.utility):
             raise checks.refuse("utility", "an increasing function of the SINRs", self.utility)
+        checks.takes("utility", self.utility, ["sinr"])
 
     def check(self, system: System) -> None:
         super().check(system)

@@ -8,5 +8,5 @@ formats, tables, plots  results.json and results.csv; text; figures
 captions, facets        a figure's words; which points go on which curve
 columns, gains          every figure with its interval, from the sums
 record, replicas        the cases and points; the estimates of importance sampling
-tally, files            the sums themselves; writing a file in one step
+tally, files, labels    the sums themselves; writing a file in one step; values as text
 """

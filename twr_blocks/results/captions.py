@@ -3,7 +3,8 @@
 from typing import Any
 
 from .facets import Key
-from .record import Record, as_text
+from .labels import as_text
+from .record import Record
 
 QUANTITIES = {
     "ber": "Bit error rate",
@@ -28,7 +29,7 @@ _NAMES = {
 
 
 def x_label(name: str) -> str:
-    return _NAMES[name][0] if name in _NAMES else name
+    return _NAMES[name][0] if name in _NAMES else as_text(name)
 
 
 def y_label(record: Record, quantity: str) -> str:
@@ -45,7 +46,7 @@ def of_values(values: Key) -> str:
 def _of_value(name: str, value: Any) -> str:
     if name in _NAMES:
         return _NAMES[name][1].format(as_text(value))
-    return f"{name} = {as_text(value)}"
+    return f"{as_text(name)} = {as_text(value)}"
 
 
 def title(record: Record, fixed: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import qam
+from .. import checks, qam
 from ..intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
 from .record import Case, Point, Record
 from .replicas import Mixed, mixed
@@ -39,13 +39,13 @@ def all_rows(record: Record) -> list[Row]:
 def rows_of(record: Record, precoder: int) -> list[Row]:
     """One for each of the record's points. A value that was not measured is NaN."""
     users = [f"ber_user_{i}" for i in range(max(case.num_users for case in record.cases))]
-    rows = []
+    rows: list[Row] = []
     for case, point in record.points:
         row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
         row |= _measured(case, point, precoder)
         if "relay_power" in case.values:  # the limit takes that name
             row["relay_power_used"] = row.pop("relay_power")
-        rows.append({"precoder": row.pop("precoder"), **case.values, **row})
+        rows.append(checks.Named({"precoder": row.pop("precoder"), **case.values, **row}))
     return rows
 
 
@@ -78,33 +78,43 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
         "snr_db": case.snr_db(point),
         "ebno_db": case.ebno_db(point),
         "draws": draws,
-        "status": point.status if draws else "skipped",
+        "status": status_of(case, point, precoder),
         "ber_computed_kind": "",
         **_count(tally, "bit_errors", "bits", case.bits_per_draw),
         **_count(tally, "block_errors", "blocks", case.blocks_per_draw),
     }
     for quantity in ("ber", "ser", "bler", "sum_rate"):
         row |= _with_interval(quantity, estimate(case, tally, quantity))
-    if "sum_rate" in tally:
+    if "objective" in tally:
         row |= _design_columns(tally)
     if "ber_computed" in tally:
         row |= _computed_columns(case, tally)
-    for user, errors in enumerate(tally.get("user_errors", ())):
-        row[f"ber_user_{user}"] = float(errors * case.num_users / row["bits"])
+    for user in case.receivers if "user_errors" in tally else ():
+        errors = tally["user_errors"][user]
+        row[f"ber_user_{user}"] = float(errors * len(case.receivers) / row["bits"])
     if sampled := mixed(tally):
-        row |= _sampled_columns(sampled, is_enumerated=row["ber_computed_kind"] == "exact")
-    elif case.is_importance_sampled and row["status"] in ("fixed-draws", "max-draws"):
-        row["status"] = UNMIXED
+        row |= _sampled_columns(case, sampled, is_enumerated=row["ber_computed_kind"] == "exact")
     return row
 
 
-def _sampled_columns(sampled: Mixed, *, is_enumerated: bool) -> Row:
+def status_of(case: Case, point: Point, precoder: int) -> str:
+    """Of one precoder's row."""
+    if not draws_of(tally := point.tallies[precoder]):
+        return "skipped"
+    has_run_out = case.is_importance_sampled and point.status in ("fixed-draws", "max-draws")
+    return UNMIXED if has_run_out and not mixed(tally) else point.status
+
+
+def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
     """These take the place of those from the ordinary draws. A Gaussian guide is corrected only
     for the mean over the users."""
     by_user = np.where(is_enumerated, sampled.computed_by_user, np.nan)
     return {
         **_with_interval("ber_computed", sampled.ber_computed),
-        **{f"ber_user_{user}": float(ber) for user, ber in enumerate(by_user)},
+        **{
+            f"ber_user_{user}": float(ber)
+            for user, ber in zip(case.receivers, by_user, strict=True)
+        },
         "bit_errors": int(sampled.replicas.errors_counted.sum()),
         "bits": sampled.bits_stood_for,
     }
@@ -120,13 +130,17 @@ def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
 
 
 def _design_columns(tally: Tally) -> Row:
+    def mean(name: str) -> float:
+        return sample_of(tally, name).mean if name in tally else np.nan
+
     with np.errstate(divide="ignore"):
-        min_sinr_db = float(10 * np.log10(sample_of(tally, "min_sinr").mean))
+        min_sinr_db = float(10 * np.log10(mean("min_sinr")))
+    proves_nothing = np.isnan(mean("bound")) and not mean("optimal")
     return {
-        **{name: sample_of(tally, name).mean for name in ("relay_power", "objective", "bound")},
+        **{name: mean(name) for name in ("relay_power", "objective", "bound")},
         "min_sinr_db": min_sinr_db,
-        "share_optimal": sample_of(tally, "optimal").mean,
-        "share_infeasible": sample_of(tally, "infeasible").mean,
+        "share_optimal": np.nan if proves_nothing else mean("optimal"),
+        "share_infeasible": mean("infeasible"),
         "design_seconds": float(tally["seconds"] / ordinary_draws_of(tally)),
     }
 

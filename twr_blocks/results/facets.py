@@ -8,7 +8,9 @@ from .record import Case, Point, Record
 
 LEVELS = ("snr_db", "ebno_db")
 MOST_STYLES = 4  #: that a reader can tell apart
-#: Values of some quantities, as (name, value) pairs.
+#: Without ``x``, no more panels than this are made if another x axis can avoid it.
+_MANY_PANELS, _MOST_PANELS = 36, 400
+#: Values of some quantities, as (name, text) pairs.
 Key = tuple[tuple[str, Any], ...]
 
 
@@ -36,7 +38,7 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
     changing = [name for name in values if len(values[name]) > 1]
     knows_both = not math.isnan(record.first.snr_over_ebno_db)
     choices = dict.fromkeys([axis, *(LEVELS if knows_both else ()), *record.varied])
-    x = checks.choice("x", x or (changing or [axis])[0], choices)
+    x = checks.choice("x", x or _usual_x(values, changing or [axis]), choices)
     others = [name for name in values if name != (axis if x in LEVELS else x)]
 
     if panels is None:
@@ -48,14 +50,24 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
     style_names = [name for name in others if name in changing and name not in panel_names]
 
     facets = Facets(x, {name: values[name][0] for name in others if name not in changing}, [], {})
+    if (count := math.prod(len(values[name]) for name in panel_names)) > _MOST_PANELS:
+        expected = f"at most {_MOST_PANELS} (put the quantity with the most values on the x axis)"
+        raise checks.refuse("panels", expected, count)
+    styles: dict[Key, None] = {}
     for case, point in record.points:
         here = {"snr_db": case.snr_db(point), "ebno_db": case.ebno_db(point), **case.values}
-        panel, style = (tuple((n, here[n]) for n in names) for names in (panel_names, style_names))
+        texts = {name: record.texts[name][here[name]] for name in others}
+        panel, style = (tuple((n, texts[n]) for n in names) for names in (panel_names, style_names))
         curve = facets.panels.setdefault(panel, {}).setdefault(style, [])
         curve.append(Place(here[x], case, point))
-        if style not in facets.styles:
-            facets.styles.append(style)
-    return facets
+        styles[style] = None
+    return facets._replace(styles=list(styles))
+
+
+def _usual_x(values: dict[str, list[Any]], changing: list[str]) -> str:
+    """The first that changes; but the one with the most values, if they would each get a panel."""
+    longest = max(changing, key=lambda name: len(values[name]))
+    return longest if len(values[longest]) > _MANY_PANELS else changing[0]
 
 
 def _checked_panels(panels: Any, others: list[str], *, one_panel: bool) -> list[str]:

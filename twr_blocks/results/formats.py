@@ -12,11 +12,13 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .columns import all_rows
+from .labels import as_text
 from .record import Case, Record, from_storable, storable
 
 #: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
-#: Other results stay in format 2, so that such a reader still opens them.
-_PLAIN_FORMAT, _LATEST_FORMAT = 2, 3
+#: Format 4 likewise adds draws of several channels, and users whose bits do not count. Results
+#: have the earliest format that holds them, so that an earlier release still opens them.
+_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT = 2, 3, 4
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -43,7 +45,7 @@ def to_json(record: Record) -> str:
         for point in case.points
     ]
     document = {
-        "format_version": _LATEST_FORMAT if record.first.is_importance_sampled else _PLAIN_FORMAT,
+        "format_version": max(map(_earliest_format, record.cases)),
         "seed": first["seed"],
         "versions": record.versions,
         "settings": first,
@@ -51,6 +53,12 @@ def to_json(record: Record) -> str:
         "points": points,
     }
     return json.dumps(document, allow_nan=False) + "\n"
+
+
+def _earliest_format(case: Case) -> int:
+    if case.axes_within_draw or case.settings.get("receivers"):
+        return _LATEST_FORMAT
+    return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT
 
 
 def _plain(values: Array) -> Any:
@@ -65,7 +73,7 @@ def read_json(path: Path) -> Record:
         version = document["format_version"]
         if version == 1:  # it varied nothing
             return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
-        if version in (_PLAIN_FORMAT, _LATEST_FORMAT):
+        if version in (_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT):
             return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
@@ -97,12 +105,12 @@ def to_csv(record: Record) -> str:
     """A value that was not measured is an empty cell."""
     rows, text = all_rows(record), io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
-    writer.writeheader()
+    writer.writerow({name: _cell(name) for name in rows[0]})
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue()
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and _NOT_TEXT.match(value):
-        return "'" + value
+    if isinstance(value, str):
+        return "'" * bool(_NOT_TEXT.match(value)) + as_text(value)
     return "" if isinstance(value, float) and np.isnan(value) else value

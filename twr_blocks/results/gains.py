@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array, ratio
 from ..intervals import Estimate, jackknife
-from .record import Case, Record, in_words
+from .labels import in_words
+from .record import Case, Record
 from .replicas import mixed
 from .tally import GROUPS, Tally, ordinary_draws_of
+
+_NEGLIGIBLE_DB, _CLOSE_DB = 0.1, 5.0
 
 
 class _Curve(NamedTuple):
@@ -45,7 +48,14 @@ def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimat
     ours, theirs = (_curve(case, name, rate) for name in (label, over))
     gains = _needed_level_db(theirs, rate, target) - _needed_level_db(ours, rate, target)
     groups = np.r_[_groups_around(ours, target), _groups_around(theirs, target)]
-    return jackknife(float(gains[0]), gains[1:][: groups.max()], degrees=groups.min() - 1)
+    found = jackknife(float(gains[0]), gains[1:][: groups.max()], degrees=groups.min() - 1)
+    error_db = abs(_error_of_interpolating(theirs, target) - _error_of_interpolating(ours, target))
+    if not error_db <= max(found.high - found.value, _NEGLIGIBLE_DB):
+        doubts.warn(
+            f"the points lie so far apart around a {rate.upper()} of {target:g} that interpolating "
+            "may put a gain off by more than its interval allows for; add points in between"
+        )
+    return found
 
 
 def checked_target(name: str, rate: str, target: Any) -> float:
@@ -88,6 +98,22 @@ def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
         expected = f"a {rate.upper()} that two adjacent points of {curve.label} with errors enclose"
         raise checks.refuse(rate, expected, target)
     return np.array([on_all, *(crossing_with(groups[groups != group]) for group in groups)])
+
+
+def _error_of_interpolating(curve: _Curve, target: float) -> float:
+    """In dB: how far a parabola through a third point moves the crossing. NaN if there is no such
+    point, and the other two are not close."""
+    rates = ratio(curve.errors.sum(1), curve.trials.sum(1))
+    k = _enclosing(rates, target)[0]
+    for first in (k - 1, k):  # the lower points have more errors
+        three = rates[first : first + 3] if first >= 0 else rates[:0]
+        if len(three) == 3 and three[2] > 0:
+            levels = curve.levels_db[first : first + 3]
+            straight = _crossing(curve.levels_db, rates, target)
+            bent = np.polynomial.Polynomial.fit(levels, np.log(three), 2)(straight)
+            slope = np.log(rates[k + 1] / rates[k]) / (curve.levels_db[k + 1] - curve.levels_db[k])
+            return float((np.log(target) - bent) / slope)
+    return 0.0 if curve.levels_db[k + 1] - curve.levels_db[k] <= _CLOSE_DB else np.nan
 
 
 def _groups_around(curve: _Curve, target: float) -> Array:

@@ -17,14 +17,15 @@ from . import captions
 from .columns import estimate
 from .facets import LEVELS, Facets, Key, Place, arrange
 from .files import write_whole
-from .record import Record, as_text
+from .labels import as_text, texts_of
+from .record import Record
 
 FORMATS = ("png", "pdf", "svg")
 _MARKERS = "osD^Px*h"
 _STYLES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 5)))
 _ARROW = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 _NO_ERRORS = "no errors: upper limit"
-_MOST_TICKS = 12  # of varied values that each get one
+_MOST_TICKS, _MOST_NAMED_TICKS = 12, 40  # of varied numbers that each get one; of other values
 #: Each legend entry's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
 _LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
@@ -39,7 +40,8 @@ def plot(record: Record, quantity: str | None, ax: Any, x: str | None, panels: A
     all_axes = [ax] if ax is not None else _new_axes(record, facets)
     for ax, curves in zip(all_axes, facets.panels.values(), strict=True):
         _draw_panel(ax, record, facets, curves, quantity)
-        ax.set(xlabel=captions.x_label(facets.x), ylabel=captions.y_label(record, quantity))
+        ax.set_xlabel(captions.x_label(facets.x), parse_math=False)
+        ax.set_ylabel(captions.y_label(record, quantity))
         if len(all_axes) > 1 and not ax.get_subplotspec().is_first_col():
             ax.set_ylabel("")
     if quantity != "sum_rate":
@@ -103,7 +105,7 @@ def _draw_panel(
     ax: Any, record: Record, facets: Facets, curves: dict[Key, list[Place]], quantity: str
 ) -> None:
     position = _prepare_x_axis(ax, facets.x, [place.x for c in curves.values() for place in c])
-    for precoder, label in enumerate(record.first.labels):
+    for precoder, label in enumerate(map(as_text, record.first.labels)):
         look = {"marker": _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]}
         for style, places in curves.items():
             places = sorted(places, key=lambda place: position[place.x])
@@ -121,13 +123,15 @@ def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
     """Where each value lies. Unless all are finite numbers, they are evenly spaced."""
     values = list(dict.fromkeys(values))
     if not all(type(value) in (int, float) and math.isfinite(value) for value in values):
-        ax.set_xticks(range(len(values)), map(as_text, values), parse_math=False)
+        ticks = range(0, len(values), math.ceil(len(values) / _MOST_NAMED_TICKS))
+        texts = texts_of(values)
+        ax.set_xticks(ticks, [texts[values[k]] for k in ticks], parse_math=False)
         return {value: index for index, value in enumerate(values)}
     if name not in LEVELS:
         if _is_spaced_by_factors(np.sort(values)):
             ax.set_xscale("log")
         if len(values) <= _MOST_TICKS:
-            ax.set_xticks(values, [f"{value:.4g}" for value in values])
+            ax.set_xticks(values, texts_of(values, digits=4).values())
             ax.set_xticks([], minor=True)
     return {value: value for value in values}
 

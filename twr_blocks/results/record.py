@@ -1,9 +1,11 @@
 """All that is known of a sweep. Every figure follows from it, and results.json stores it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
 
+from .labels import texts_of
 from .tally import Tally, draws_of
 
 
@@ -73,11 +75,26 @@ class Case:
         return int(2 * self.settings["system"]["num_pairs"])
 
     @property
+    def receivers(self) -> list[int]:
+        """The users whose bits count. Of a model other than our link, all that it returns do."""
+        is_known = not self.link or self.link["bits_per_channel_use"] is not None
+        return (is_known and self.settings.get("receivers")) or list(range(self.num_users))
+
+    @property
+    def axes_within_draw(self) -> list[int]:
+        """Those that given channels have between the draws and the relay's antennas."""
+        channels = self.settings["channels"]
+        return channels["shape"][1:-3] if isinstance(channels, dict) else []
+
+    @property
     def shape_of_draw(self) -> list[int]:
-        """Of the bits of all users together. The last axis is a block."""
-        if self.link:
-            return self.link["shape"]
-        return [self.num_users, self.settings["num_symbols"] * self.settings["num_bits_per_symbol"]]
+        """Of the bits that count, of all users together. The last axis is a block."""
+        if not self.link:
+            bits = self.settings["num_symbols"] * self.settings["num_bits_per_symbol"]
+            return [*self.axes_within_draw, len(self.receivers), bits]
+        shape = self.link["shape"]
+        has_users = shape[-2:-1] == [self.num_users]
+        return [*shape[:-2], len(self.receivers), shape[-1]] if has_users else shape
 
     @property
     def bits_per_draw(self) -> int:
@@ -115,7 +132,14 @@ class Record:
         """All cases have its labels, axis, main quantity, seed and stopping rules."""
         return self.cases[0]
 
-    @property
+    @functools.cached_property
+    def texts(self) -> dict[str, dict[Any, str]]:
+        """For the levels and for each varied quantity, the text of each value."""
+        levels = [point.level_db for point in self.first.points]
+        values = {self.first.axis: levels, **self.varied}
+        return {name: texts_of(of_one) for name, of_one in values.items()}
+
+    @functools.cached_property
     def varied(self) -> dict[str, list[Any]]:
         """The values of each varied quantity, in the order given."""
         return {
@@ -131,16 +155,6 @@ class Record:
     def has_work_left(self) -> bool:
         """Whether a point was interrupted, or ran out of time."""
         return any(point.status in ("unfinished", "time") for _, point in self.points)
-
-
-def in_words(values: dict[str, Any]) -> str:
-    """Varied values, as in "num_relay_ant = 4, pilot_power = 0.1"."""
-    return ", ".join(f"{name} = {as_text(value)}" for name, value in values.items())
-
-
-def as_text(value: Any) -> str:
-    """One varied value."""
-    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def storable(value: Any) -> Any:

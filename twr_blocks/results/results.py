@@ -1,13 +1,13 @@
 """The results of a sweep, as users see them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
 from ..intervals import Estimate
 from . import columns, formats, gains, plots, tables
@@ -43,7 +43,10 @@ class Results:
     def __getitem__(self, label: str) -> dict[str, Array]:
         index = self.labels.index(checks.choice("label", label, self.labels))
         rows = columns.rows_of(self._record, index)
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return checks.Named({name: np.array([row[name] for row in rows]) for name in rows[0]})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
 
     def __str__(self) -> str:
         return tables.as_table(self._record)
@@ -71,8 +74,11 @@ class Results:
         gives the value of each varied quantity, as in ``{"num_relay_ant": 8}``.
 
         The interval comes from a jackknife over the draws, so it profits from both precoders
-        having met the same ones. It does not cover the error of interpolating between points.
+        having met the same ones. It does not cover the error of interpolating between points, and
+        a warning says when that may be the larger one.
         """
+        if bler is not None and ber != 1e-3:
+            doubts.warn("gain got both ber and bler, and is read at the bler")
         rate, target = ("ber", ber) if bler is None else ("bler", bler)
         return gains.gain(gains.one_case(self._record, where), label, over, rate, target)
 

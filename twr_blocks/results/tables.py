@@ -13,7 +13,8 @@ from rich.text import Text
 from ..notebooks import html_table
 from .columns import UNMIXED, Row, estimate_in, rows_of
 from .gains import gain
-from .record import Record, as_text, in_words
+from .labels import as_text, in_words
+from .record import Record
 from .replicas import mixed
 
 #: By heading, the text of a row's cell.
@@ -23,11 +24,13 @@ _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 def plain_table(headers: list[str], rows: list[list[str]]) -> str:
     """Aligned text with an ASCII rule, for any terminal. No cell is read as markup, or cut."""
-    table = Table(*headers, box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        table.add_column(Text(header))
     for row in rows:
         table.add_row(*map(Text, row))
     text = io.StringIO()
-    Console(file=text, width=1000, force_jupyter=False, color_system=None).print(table)
+    Console(file=text, width=10**6, force_jupyter=False, color_system=None).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
@@ -49,11 +52,14 @@ def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]
         columns = dict(itertools.islice(columns.items(), 1))
     lines = []
     for row in rows:
-        point = [row["precoder"], *(as_text(row[name]) for name in (*record.varied, axis))]
+        point = [
+            as_text(row["precoder"]),
+            *(record.texts[n][row[n]] for n in (*record.varied, axis)),
+        ]
         measured = [cell(row) if row["draws"] else "-" for cell in columns.values()]
         lines.append([*point, *measured, str(row["draws"]), row["status"]])
     level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
-    headers = ["precoder", *record.varied, level, *columns, "draws", "status"]
+    headers = ["precoder", *map(as_text, record.varied), level, *columns, "draws", "status"]
     return headers, lines, " ".join(_notes(record, rows, columns))
 
 
@@ -78,6 +84,14 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
         )
     if record.first.link and "sum rate" in columns:
         notes.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
+    if "design ms" in columns and any(_lacks_rate(row) for row in rows):
+        notes.append(
+            "Sum rate, SINR and power are left out, as the model replaces a block that they assume."
+        )
+    if within := record.first.axes_within_draw:
+        notes.append(f"Each draw holds {math.prod(within)} channels.")
+    if any(len(case.receivers) < case.num_users for case in record.cases):
+        notes.append("Only the streams of users with power count.")
     return notes
 
 
@@ -126,27 +140,36 @@ def _counted(row: Row, rate: str) -> str:
 
 def _design_columns(record: Record, rows: list[Row]) -> Columns:
     """None for a user's model without an optimizer."""
-    if record.first.link and all(math.isnan(row["sum_rate"]) for row in rows):
+    if record.first.link and all(math.isnan(row["objective"]) for row in rows):
         return {}
-    columns: Columns = {
+    of_signal: Columns = {
         "sum rate": lambda row: f"{estimate_in(row, 'sum_rate'):.3f}",
         "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
         "power": lambda row: f"{row.get('relay_power_used', row['relay_power']):.3g}",
-        "optimal": _share_optimal,
     }
+    has_none = record.first.link and all(math.isnan(row["sum_rate"]) for row in rows)
+    columns = {} if has_none else {n: _where("sum_rate", cell) for n, cell in of_signal.items()}
+    columns["optimal"] = _where("share_optimal", lambda row: _share(row["share_optimal"]))
     if any(row["share_infeasible"] > 0 for row in rows):
-        columns["infeasible"] = lambda row: f"{row['share_infeasible']:.1%}"
-    columns["design ms"] = lambda row: f"{1e3 * row['design_seconds']:.3g}"
-    return {name: _where_designed(cell) for name, cell in columns.items()}
+        columns["infeasible"] = _where("objective", lambda row: _share(row["share_infeasible"]))
+    columns["design ms"] = _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}")
+    return columns
 
 
-def _where_designed(cell: Callable[[Row], str]) -> Callable[[Row], str]:
-    return lambda row: "-" if math.isnan(row["sum_rate"]) else cell(row)
+def _where(column: str, cell: Callable[[Row], str]) -> Callable[[Row], str]:
+    """The cell in the rows that have a value in this column, and a dash in the others."""
+    return lambda row: "-" if math.isnan(row[column]) else cell(row)
 
 
-def _share_optimal(row: Row) -> str:
-    proves_nothing = math.isnan(row["bound"]) and not row["share_optimal"]
-    return "-" if proves_nothing else f"{row['share_optimal']:.1%}"
+def _lacks_rate(row: Row) -> bool:
+    return math.isnan(row["sum_rate"]) and not math.isnan(row["objective"])
+
+
+def _share(share: float) -> str:
+    """It reads as none or all only if it is."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}"
 
 
 def gain_lines(record: Record, rate: str, target: float) -> list[str]:
@@ -163,6 +186,7 @@ def gain_lines(record: Record, rate: str, target: float) -> list[str]:
                 text += ", as it hangs on a few draws"
         except ValueError:
             text = f"unknown, as the points with errors do not enclose that {name} for both"
-        where = f" with {in_words(case.values)}" if case.values else ""
+        values = {key: record.texts[key][value] for key, value in case.values.items()}
+        where = f" with {in_words(values)}" if values else ""
         lines.append(f"Gain of {first} over {other} at a {name} of {target:g}{where}: {text}")
     return lines

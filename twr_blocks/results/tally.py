@@ -17,6 +17,9 @@ _PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_e
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
 SHARPEST = "sharpest"
+#: Begins the names of entries that hold a value for each of the first draws. By them a folder
+#: knows whether a user's code still gives what it gave.
+OF_FIRST_DRAWS, FIRST_DRAWS = "first_", 64
 
 
 def moments(values: Array) -> Array:
@@ -40,6 +43,8 @@ def _merged(name: str, first: Array, second: Array) -> Array:
         return first + second
     if name.startswith(OF_REPLICAS):
         return np.concatenate([first, second])
+    if name.startswith(OF_FIRST_DRAWS):
+        return np.concatenate([first, second])[:FIRST_DRAWS]
     if name == SHARPEST:
         return np.maximum(first, second)
     return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])
@@ -58,6 +63,11 @@ def ordinary_draws_of(tally: Tally) -> int:
 def tuning_of(tally: Tally) -> Tally:
     """The entries that a replica needs."""
     return {name: values for name, values in tally.items() if name.startswith(OF_TUNING)}
+
+
+def first_draws_of(tally: Tally) -> Tally:
+    """The entries that hold a value for each of the first draws."""
+    return {name: values for name, values in tally.items() if name.startswith(OF_FIRST_DRAWS)}
 
 
 def sample_of(tally: Tally, name: str) -> Sample:

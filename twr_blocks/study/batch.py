@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import doubts
 from ..arrays import Array
 from ..fading import FURTHER_DRAWS, Channels
 from ..hops import Hops
+from ..path_loss import ChannelSample
 from ..precoders.base import Precoder
-from ..precoders.table import Checked
-from ..results.tally import Tally
+from ..precoders.table import Checked, run
+from ..results.record import Point
+from ..results.tally import OF_FIRST_DRAWS, Tally, tuning_of
 from ..solvers.kernels.waiting import clock
 from ..version import __version__
 from . import budget
-from .counting import design_tally, measures_of, with_truth
+from .counting import design_tally, measures_of, per_draw, rates_and_power, with_truth
 from .draws import Draws
 from .plan import Plan
 from .true_channel import designed, on_true_channel
@@ -31,37 +34,66 @@ class Batch(NamedTuple):
     level_db: float
     numbers: range  #: of the draws
     precoders: list[int]
-    channels: Array | None  #: of the whole batch; None if they are drawn
+    channels: ChannelSample | None  #: of the whole batch; None if they are drawn
     tunings: list[Tally]  #: for a replica of importance sampling, each precoder's
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        point: Point,
+        precoders: list[int],
+        numbers: range,
+        given: ChannelSample | None,
+    ) -> "Batch":
+        """From the first of these draws on, as far as its batch goes in a fresh run."""
+        whole = plan.whole_batch(numbers.start)
+        channels = None if given is None else given.take(slice(whole.start, whole.stop))
+        tunings = [tuning_of(point.tallies[index]) for index in precoders]
+        numbers = range(numbers.start, min(numbers.stop, whole.stop))
+        return cls(point.level_db, numbers, precoders, channels, tunings)
 
     def starts_whole(self, plan: Plan) -> bool:
         return self.numbers.start == plan.whole_batch(self.numbers.start).start
 
 
-def run_batch(plan: Plan, batch: Batch) -> list[Tally]:
-    """One tally per precoder. Only the links load Sionna, which a sweep of rates never needs."""
+class Counted(NamedTuple):
+    """What a batch returns."""
+
+    tallies: list[Tally]  #: one per precoder
+    doubts: list[str]  #: the warnings that are for the caller, who may be on another machine
+
+
+def run_batch(plan: Plan, batch: Batch) -> Counted:
+    """Only the links load Sionna, which a sweep of rates never needs."""
     if plan.version != __version__:
         raise ValueError(f"workers: expected twr_blocks {plan.version}, got {__version__}")
-    level_db, numbers, indices, h, tunings = batch
-    labels = [list(plan.precoders)[index] for index in indices]
+    labels = [list(plan.precoders)[index] for index in batch.precoders]
+    with doubts.held_back() as held:
+        tallies = _tallies(plan, batch, labels)
+    for label, tally in zip(labels, tallies, strict=True):
+        if not plan.users_code(label):
+            for name in [name for name in tally if name.startswith(OF_FIRST_DRAWS)]:
+                del tally[name]
+    return Counted(tallies, sorted(held))
+
+
+def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
+    level_db, numbers, _, given, tunings = batch
     if plan.link is not None:
         from .model_batch import model_tally
 
-        return [model_tally(plan, label, level_db, numbers, h) for label in labels]
+        return [model_tally(plan, label, level_db, numbers, given) for label in labels]
 
     no, draws = plan.no(level_db), Draws(plan.seed, numbers)
     precoders = [plan.precoders[label] for label in labels]
     if plan.sampling == "importance" and numbers.start >= budget.ORDINARY_END:
         return _sampler_tallies(plan, precoders, draws, no, tunings)
-    if h is None:
-        h = draws.gaussian("channel", *plan.system.channel_shape) * plan.antennas
-    else:
-        h = h[numbers.start % plan.batch_size() :][: len(numbers)] * plan.antennas
-    channels = _with_further_draws(plan, draws, h, is_rayleigh=batch.channels is None)
+    channels = _channels(plan, draws, given)
     if plan.metric == "rate":
         return [_rate_tally(plan, precoder, channels, no) for precoder in precoders]
     if _LINK not in sys.modules:
-        _load_link_while_compiling(plan, precoders, h[:1], no)
+        _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
     from .built_in_link import link_tallies
 
     return link_tallies(plan, precoders, draws, channels, no)
@@ -78,23 +110,36 @@ def _sampler_tallies(
     return [replica_tally(plan, precoder, draws, no, tuning) for precoder, tuning in pairs]
 
 
-def _with_further_draws(plan: Plan, draws: Draws, h: Array, *, is_rayleigh: bool) -> Channels:
-    """For given channels they are white, with the power that each column of ``h`` has."""
+def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels:
+    """With one batch axis. The further ones that go with given channels have their path loss."""
+    shape, amplitudes = plan.system.channel_shape, plan.antennas
+    if given is None:
+        h = draws.gaussian("channel", *shape) * plan.antennas
+    else:
+        first = draws.numbers.start % plan.batch_size()
+        given = given.take(slice(first, first + len(draws.numbers)))
+        h = given.h.reshape(-1, *shape) * plan.antennas
     if not plan.fading.further_draws():
         return Channels([h], [])
-    white = draws.gaussian("further channels", len(FURTHER_DRAWS), *plan.system.channel_shape)
-    amplitudes = plan.antennas if is_rayleigh else np.sqrt((abs(h) ** 2).mean(1, keepdims=True))
+    if given is not None:
+        amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * amplitudes
+        if given.doubt:
+            doubts.warn(given.doubt)
+    each = draws.each_of(plan.channels_per_draw)
+    white = each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
     return plan.fading.channels(h, lambda k: white[:, k] * amplitudes)
 
 
 def _rate_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:
     system, started = plan.system, clock()
     design, a = designed(system, precoder, no, plan.fading, channels, channels, err_var=None)
-    seconds, measures = clock() - started, measures_of(design, plan.weights)
+    seconds, measures = clock() - started, measures_of(system, design, plan.weights)
     if channels.earlier:
         seen, relay_power = on_true_channel(system, Hops.of(*channels.now), a, design.u, no)
-        measures = with_truth(measures, seen.sinr(system), relay_power, plan.weights)
-    return design_tally(measures, seconds)
+        measures = with_truth(
+            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+        )
+    return design_tally(per_draw(measures, len(a) // plan.channels_per_draw), seconds)
 
 
 def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:
@@ -105,7 +150,7 @@ def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, n
         for precoder in precoders:
             if isinstance(precoder, Precoder) and not has_loaded.is_set():
                 with contextlib.suppress(Exception):  # the batch itself will meet the same error
-                    precoder(plan.system, h, no)
+                    run(precoder, plan.system, h, no, err_var=0.0)
 
     designer = threading.Thread(target=design, name="twr_blocks")
     with contextlib.suppress(RuntimeError):  # no thread can start

@@ -16,11 +16,11 @@ from ..fading import FURTHER_DRAWS, Channels
 from ..hops import Hops
 from ..precoders.design import Design
 from ..precoders.table import Checked
-from ..results.tally import Tally, moments
+from ..results.tally import Tally
 from ..solvers.kernels.threads import spread
 from ..system import System
 from .computed_ber import computed_ber
-from .counting import design_tally, error_tally, measures_of, with_truth
+from .counting import design_tally, error_tally, measures_of, per_draw, rates_and_power, with_truth
 from .draws import Draws
 from .plan import Plan
 from .true_channel import Equalised, on_true_channel
@@ -115,17 +115,22 @@ def _pilot_noise(plan: Plan, draws: Draws) -> list[Array]:
 def link_tallies(
     plan: Plan, precoders: list[Checked], draws: Draws, channels: Channels, no: float
 ) -> list[Tally]:
-    """Send the same bits and noise with each precoder's designs, and count."""
+    """Send the same bits and noise with each precoder's designs, and count. The channels within a
+    draw lie side by side, each with random numbers of its own."""
     link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
-    inputs = _inputs(link, channels, no, _drawn_for(plan, draws, link))
+    inputs = _inputs(
+        link, channels, no, _drawn_for(plan, draws.each_of(plan.channels_per_draw), link)
+    )
+    counted = derived.is_sent_to(plan.system)
 
     def tally(precoder: Checked) -> Tally:
         setup = link.set_up(precoder, *inputs)
         design = link.take_design()
         wrong = link.wrong_bits(setup, *inputs)
+        wrong = wrong.reshape(len(draws.numbers), -1, *wrong.shape[1:])
         return {
             **_computed_tally(plan, channels, no, setup, design, link.optimizer.design_seconds),
-            **error_tally(wrong, draws.numbers, plan.system.num_users, link.num_bits_per_symbol),
+            **error_tally(wrong, draws.numbers, counted, link.num_bits_per_symbol),
         }
 
     return list(map(tally, precoders))
@@ -149,7 +154,9 @@ def errors_on(
         some = channels.replaced_by([h[rows] for h in channels.in_order()])
         inputs = _inputs(link, some, no, drawn)
         setup = link.set_up(precoder, *inputs)
-        errors.append(link.wrong_bits(setup, *inputs).sum((1, 2)))
+        errors.append(
+            link.wrong_bits(setup, *inputs)[:, derived.is_sent_to(plan.system)].sum((1, 2))
+        )
         seen.append(_on_true_channel(plan, some, no, setup)[0])
         link.take_design()
     return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
@@ -181,9 +188,11 @@ def _computed_tally(
 ) -> Tally:
     """All that follows from the channels and the designs, without the bits."""
     system, width = plan.system, plan.link_options["num_bits_per_symbol"]
-    measures, estimated = measures_of(design, plan.weights), setup.err_var is not None
+    measures, estimated = measures_of(system, design, plan.weights), setup.err_var is not None
     seen, relay_power = _on_true_channel(plan, channels, no, setup)
     if estimated or channels.earlier:
-        measures = with_truth(measures, seen.sinr(system), relay_power, plan.weights)
-    computed = computed_ber(system, seen, width, estimated=estimated)
-    return design_tally(measures, seconds) | {"ber_computed": moments(computed.mean(-1))}
+        measures = with_truth(
+            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+        )
+    measures["ber_computed"] = computed_ber(system, seen, width, estimated=estimated).mean(-1)
+    return design_tally(per_draw(measures, len(design.sinr) // plan.channels_per_draw), seconds)

@@ -1,7 +1,8 @@
 """The bit error rate of each draw, computed rather than counted.
 
 Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to count the
-thresholds that the real part crosses upwards, and to double that.
+thresholds that the real part crosses upwards, and to double that. The rates are those of the R
+users to whom something is sent.
 """
 
 import functools
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from .. import qam
+from .. import derived, qam
 from ..arrays import Array, energy, ratio
 from ..system import System
 from .true_channel import Equalised
@@ -29,17 +30,17 @@ class _Crossings(NamedTuple):
 
 
 def computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool) -> Array:
-    """[B, U]: summed over the interfering symbols if they can be enumerated, and otherwise
+    """[B, R]: summed over the interfering symbols if they can be enumerated, and otherwise
     with the interference as Gaussian."""
     patterns = _all_patterns(system.num_users, width, estimated=estimated)
-    return _rates(seen, width, patterns, estimated=estimated)[0]
+    return _rates(system, seen, width, patterns, estimated=estimated)[0]
 
 
 def log_computed_ber(system: System, seen: Equalised, width: int, *, estimated: bool) -> Array:
-    """[B, U]: its logarithm. Where a rate underflows, it is that of the largest term, and so still
+    """[B, R]: its logarithm. Where a rate underflows, it is that of the largest term, and so still
     tells a good draw from a better one."""
     patterns = _all_patterns(system.num_users, width, estimated=estimated)
-    rates, closest = _rates(seen, width, patterns, estimated=estimated)
+    rates, closest = _rates(system, seen, width, patterns, estimated=estimated)
     largest_term = np.minimum(log_ndtr(closest), np.log(_SMALLEST))
     return np.where(rates > _SMALLEST, np.log(np.maximum(rates, _SMALLEST)), largest_term)
 
@@ -47,13 +48,13 @@ def log_computed_ber(system: System, seen: Equalised, width: int, *, estimated: 
 def unbiased_ber(
     system: System, seen: Equalised, width: int, rng: np.random.Generator, *, estimated: bool
 ) -> Array:
-    """[B, U]: as :func:`computed_ber`, but with random interfering symbols where that takes them
+    """[B, R]: as :func:`computed_ber`, but with random interfering symbols where that takes them
     as Gaussian."""
     patterns = _all_patterns(system.num_users, width, estimated=estimated)
     if patterns is None:
         axes = qam.disturbing_axes(system.num_users, estimated=estimated)
         patterns = rng.choice(qam.levels(width), (_RANDOM_PATTERNS, axes))
-    return _rates(seen, width, patterns, estimated=estimated)[0]
+    return _rates(system, seen, width, patterns, estimated=estimated)[0]
 
 
 @functools.cache
@@ -77,13 +78,14 @@ def _crossings(width: int) -> _Crossings:
 
 
 def _rates(
-    seen: Equalised, width: int, patterns: Array | None, *, estimated: bool
+    system: System, seen: Equalised, width: int, patterns: Array | None, *, estimated: bool
 ) -> tuple[Array, Array]:
-    """[B, U] each: the rates; and how far any symbol lies beyond a threshold, in standard
+    """[B, R] each: the rates; and how far any symbol lies beyond a threshold, in standard
     deviations of the noise. Without patterns, the interference is Gaussian."""
     crossings = _crossings(width)
     rates, closest = np.empty_like(seen.noise), np.empty_like(seen.noise)
-    for i in range(rates.shape[1]):
+    receivers = np.flatnonzero(derived.is_sent_to(system))
+    for i in receivers:
         gains, variance = seen.gains[:, i], seen.noise[:, i] / 2
         wanted = gains[:, i ^ 1]
         others = np.delete(gains, [i ^ 1] if estimated else [i, i ^ 1], axis=1)
@@ -101,4 +103,4 @@ def _rates(
         tails = ndtr(deviations).mean(-1)
         rates[:, i] = np.where(variance > 0, (tails * crossings.cost).sum(-1), 0.5)
         closest[:, i] = deviations.max((1, 2))
-    return rates, closest
+    return rates[:, receivers], closest[:, receivers]

@@ -5,16 +5,19 @@ import numpy as np
 from .. import signal_model
 from ..arrays import Array
 from ..precoders.design import Design
-from ..results.tally import GROUPS, Tally, moments
+from ..results.tally import FIRST_DRAWS, GROUPS, OF_FIRST_DRAWS, Tally, moments
+from ..system import System
 
 #: For each quantity of a tally, its value on every design.
 Measures = dict[str, Array]
+#: The measures that hold only if the signal takes the path that our blocks give it.
+OF_THE_SIGNAL = ("sum_rate", "min_sinr", "relay_power")
 
 
-def measures_of(design: Design, weights: Array) -> Measures:
+def measures_of(system: System, design: Design, weights: Array) -> Measures:
     """What designs say of themselves. ``weights`` are those of the sum rate."""
     return {
-        **rates_and_power(design.sinr, design.relay_power, weights),
+        **rates_and_power(system, design.sinr, design.relay_power, weights),
         "objective": design.objective,
         "bound": design.bound,
         "optimal": design.status == "optimal",
@@ -22,37 +25,43 @@ def measures_of(design: Design, weights: Array) -> Measures:
     }
 
 
-def rates_and_power(sinr: Array, relay_power: Array, weights: Array) -> Measures:
+def rates_and_power(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
     """The measures that depend on the channel which a design meets."""
-    return {
-        "sum_rate": signal_model.rates(sinr, weights),
-        "min_sinr": sinr.min(-1),
-        "relay_power": relay_power,
-    }
+    values = signal_model.rates(sinr, weights), signal_model.least_sinr(system, sinr), relay_power
+    return dict(zip(OF_THE_SIGNAL, values, strict=True))
 
 
-def with_truth(measures: Measures, sinr: Array, relay_power: Array, weights: Array) -> Measures:
+def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:
     """For designs that were made for other channels, and so prove nothing of the true channel."""
     unproven = {
         "bound": np.full_like(measures["bound"], np.nan),
         "optimal": np.zeros_like(measures["optimal"]),
     }
-    return measures | rates_and_power(sinr, relay_power, weights) | unproven
+    return measures | on_true_channel | unproven
+
+
+def per_draw(measures: Measures, draws: int) -> Measures:
+    """Each draw's mean over the channels that lie within it, such as its subcarriers."""
+    return {name: values.reshape(draws, -1).mean(1) for name, values in measures.items()}
 
 
 def design_tally(measures: Measures, seconds: float) -> Tally:
     """Of measures with one value per draw."""
-    sums = {"draws": np.array(len(measures["sum_rate"])), "seconds": np.array(seconds)}
+    sums = {"draws": np.array(len(measures["objective"])), "seconds": np.array(seconds)}
+    if "sum_rate" in measures:
+        sums[OF_FIRST_DRAWS + "rates"] = measures["sum_rate"][:FIRST_DRAWS]
     return sums | {name: moments(values) for name, values in measures.items()}
 
 
-def error_tally(wrong: Array, numbers: range, users: int | None, width: int | None) -> Tally:
+def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int | None) -> Tally:
     """Of ``wrong`` [draws, ..., bits of a block], for the draws with these numbers.
 
-    ``users`` is the length of the last axis but one, and ``width`` the bits of a symbol; each is
-    None where the bits are not arranged so.
+    ``counted`` [U] says which users on the last axis but one count, and ``width`` is the bits of a
+    symbol. Each is None where the bits are not arranged so.
     """
     draws, groups = len(wrong), np.array(numbers) % GROUPS
+    if counted is not None and not counted.all():
+        wrong = wrong & counted[:, None]
     per_block = np.count_nonzero(wrong, axis=-1).reshape(draws, -1)
     bit_errors, block_errors = per_block.sum(1), np.count_nonzero(per_block, axis=1)
     tally = {
@@ -61,9 +70,10 @@ def error_tally(wrong: Array, numbers: range, users: int | None, width: int | No
         "block_errors": moments(block_errors),
         "group_errors": np.bincount(groups, bit_errors, GROUPS),
         "group_block_errors": np.bincount(groups, block_errors, GROUPS),
+        OF_FIRST_DRAWS + "errors": bit_errors[:FIRST_DRAWS],
     }
-    if users is not None:
-        tally["user_errors"] = per_block.reshape(-1, users).sum(0)
+    if counted is not None:
+        tally["user_errors"] = per_block.reshape(-1, len(counted)).sum(0)
     if width is not None:
         wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
         tally["symbol_errors"] = moments(np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1))

@@ -32,6 +32,10 @@ class Draws(NamedTuple):
     seed: int
     numbers: range
 
+    def each_of(self, channels: int) -> "Draws":
+        """The same where each draw holds so many channels, which are numbered through."""
+        return Draws(self.seed, range(self.numbers.start * channels, self.numbers.stop * channels))
+
     def gaussian(self, stream: str, *shape: int) -> Array:
         """[draws, *shape] of CN(0, 1)."""
         parts = self._sample(stream, np.random.Generator.standard_normal, (*shape, 2))

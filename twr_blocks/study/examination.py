@@ -9,16 +9,23 @@ import random
 import uuid
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..blocks import ops
+from .. import checks, derived, doubts
+from ..blocks import ops, reports
+from ..blocks.link import TwoWayRelayLink
+from ..blocks.own_parts import replaced_parts
+from ..path_loss import ChannelSample
+from ..precoders.base import Precoder
 from . import model_batch
+from .independence import look_at_trial_calls
 from .model import PROBING, Call, Model, Outcome
 from .plan import Plan
-from .reported import measures_per_draw
+from .planning import Plans
+from .reported import gains_per_draw, measures_per_draw
+from .signal_path import keeps_our_signal
 from .user_link import UserLink
 
 _PROBE_SIZE = 8
@@ -38,30 +45,34 @@ _SAME_BATCHES = (
 )
 _UNPAIRED = "draws other random numbers for each precoder, so they do not meet the same draws"
 _OTHER_SYSTEM = "designs for another System than it was given, yet the results name the given one"
+_SILENT_USERS = (
+    "may return bits for a user without power, and they would count, half of them wrong; leave "
+    "that user's partner out of b and b_hat"
+)
 
 
 @contextlib.contextmanager
-def examined(plans: list[Plan], h: Array | None, *, to_store: bool) -> Iterator[None]:
+def examined(planned: Plans, *, to_store: bool) -> Iterator[None]:
     """Fills in each plan's ``link``. This process keeps the models meanwhile."""
-    sweep_id, faults = uuid.uuid4().hex, set[str]()
+    sweep_id = uuid.uuid4().hex
     state = random.getstate()  # Dask draws from it
     try:
-        for case_id, plan in enumerate(plans):
+        for case_id, plan in enumerate(planned.plans):
+            h = planned.samples[case_id]
             link = plan.link
             assert link is not None
-            link.sweep_id, link.case_id, link.precision = sweep_id, case_id, ops.config.precision
-            for fault in sorted(_examine(plan, link, h, to_store=to_store) - faults):
-                warnings.warn(f"the model of {link.name} {fault}", stacklevel=5)
-                faults.add(fault)
+            link.sweep_id, link.case_id, link.config = sweep_id, case_id, ops.global_settings()
+            for fault in sorted(_examine(plan, link, h, to_store=to_store)):
+                doubts.warn(f"the model of {link.name} {fault}")
         yield
     finally:
         model_batch.forget(sweep_id)
         random.setstate(state)
 
 
-def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> set[str]:
+def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: bool) -> set[str]:
     """Returns the faults that deserve a warning."""
-    faults, first = set(), None
+    faults, first, used = set(), None, {}
     for label in plan.precoders:
         model = Model(plan, label, link.probe_size or link.batch_size or _PROBE_SIZE, h)
         if first is None:
@@ -70,6 +81,8 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
             got = checks.Described(f"{link.form} and {model.form}")
             raise checks.refuse("link", "models that send the same bits for every precoder", got)
 
+        _look_inside(model)
+        used[label] = [r.precoder for r in model.first.reports if isinstance(r, reports.Designed)]
         probe, earlier = _noisy_probe(model)
         outcome = model.run(probe)
         if not _are_equal(earlier, outcome):  # a very first call may draw more, for its weights
@@ -81,11 +94,15 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
         else:
             if (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from:
                 faults.add(_UNPAIRED)
-            if outcome.fits_a_graph:
+            if outcome.fits_a_graph and not link.never_compiled[label]:
                 _try_graph(model, probe, outcome)
             varies = outcome.wrong.any() or outcome.sent.any()
-            if varies and _are_equal(outcome, model.run(probe._replace(number=1))):
+            following = model.run(probe._replace(number=1))
+            if varies and _are_equal(outcome, following):
                 faults.add(_SAME_BATCHES)
+            elif h is None:
+                gains = [gains_per_draw(call.reports, probe.size) for call in (outcome, following)]
+                look_at_trial_calls(link.name, gains)
         if outcome.reports and all(report.system != plan.system for report in outcome.reports):
             faults.add(_OTHER_SYSTEM)
         link.in_graph[label] = model.in_graph
@@ -93,7 +110,44 @@ def _examine(plan: Plan, link: UserLink, h: Array | None, *, to_store: bool) -> 
             link.fingerprints[label] = _fingerprint(model)
         link.batch_size = link.batch_size or _batch_size(model)
         model_batch.keep(model)
+    if not derived.is_sent_to(plan.system).all() and not link.form.rows_are_receivers:
+        faults.add(_SILENT_USERS)
+    if _ignores_the_precoder(plan, used):
+        doubts.warn(
+            f"{link.name} does not design with the precoder that it is given, so the results bear "
+            "the wrong names; pass its second argument on to the link or the optimizer"
+        )
     return faults
+
+
+def _look_inside(model: Model) -> None:
+    """Run the model once without any compiling, which shows what a graph hides."""
+    link, label, built = model.link, model.label, model.built
+    link.never_compiled[label], link.keeps_our_signal[label] = False, True
+    if type(built) is TwoWayRelayLink and not replaced_parts(built):
+        return
+    probe = _probe(model, min(model.plan.levels_db))
+    with ops.without_compiling(), reports.noting_calls() as calls:
+        eager = _if_it_runs(model, probe)
+    if eager is None:
+        return
+    link.keeps_our_signal[label] = keeps_our_signal(calls, eager.reports)
+    # A tf.function keeps the seeds that tf.random had when it was traced, so no batch can set them.
+    if "tf.random" in eager.drawn_from:
+        as_written = model.run(probe).drawn_from.get("tf.random")
+        link.never_compiled[label] = as_written != eager.drawn_from["tf.random"]
+
+
+def _ignores_the_precoder(plan: Plan, used: dict[str, list[Any]]) -> bool:
+    """``used`` has, by label, the precoders of the model's optimizers. A function may call any."""
+    given_for: dict[str, str] = {}
+    for label, precoders in used.items():
+        given = plan.precoders[label]
+        if precoders and all(isinstance(p, Precoder) and p.name != given.name for p in precoders):
+            return True
+        if precoders and given_for.setdefault(repr(precoders), repr(given)) != repr(given):
+            return True
+    return False
 
 
 def _probe_size(model: Model) -> int:
@@ -114,10 +168,9 @@ def _batch_size(model: Model) -> int:
     try:
         model.prepare(size)
     except Exception as error:
-        warnings.warn(
+        doubts.warn(
             f"the model of {model.link.name} took {_PROBE_SIZE} draws at once but then not {size} "
-            f"({error}), so the batches stay that small; batch_size sets one size for all calls",
-            stacklevel=1,
+            f"({error}), so the batches stay that small; batch_size sets one size for all calls"
         )
         model.build(_PROBE_SIZE)
         return _PROBE_SIZE

@@ -1,34 +1,48 @@
 """Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
 
-import warnings
+import itertools
 from typing import Any, NoReturn
 
 import numpy as np
 
+from .. import doubts
 from ..results.folder import Folder
 from ..results.record import Case, Point, Record
 from ..results.tally import SHARPEST, Tally, draws_of
+from .planning import Plans
+from .rerun import Stored, first_that_differs
 from .rules import StoppingRules
+from .workers import Workers
 
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
-_COUNT_ALIKE = {"0.1.0", "0.2.0"}
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1"}
 #: What a folder means that is older than these settings of the built-in link, or this option.
 _IDEAL_LINK = {"downlink_correlation": 1.0, "csi_correlation": 1.0}
 _PLAIN_DESIGN = {"robust": False}
+#: A folder without one of these settings is from 0.2.0 or before. Where it would now have a value,
+#: that release counted wrongly.
+_MISCOUNTED = {
+    "receivers": "it counts the streams of users without power",
+    "path_gains": "its further channels have the fades of the given ones",
+}
 
 
 class _MixtureError(Exception):
     """Says how the stored sweep differs."""
 
 
-def take_over(folder: Folder, fresh: Record, rules: StoppingRules) -> None:
+def take_over(
+    folder: Folder, fresh: Record, planned: Plans, rules: StoppingRules, where: Workers
+) -> None:
     """Put the folder's draws into an empty record, and settle which points need more."""
     if (stored := folder.stored()) is None:
         return
     try:
-        recounted = sum(_take_case(old, _same_case(old, fresh), rules) for old in stored.cases)
+        places = _places(stored, fresh)
+        pairs = [(old, fresh.cases[k]) for old, k in zip(stored.cases, places, strict=True)]
+        recounted = sum(_take_case(old, case, rules) for old, case in pairs)
         same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
         if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
             raise _MixtureError("these rules could end every point sooner, which would drop draws")
@@ -36,16 +50,16 @@ def take_over(folder: Folder, fresh: Record, rules: StoppingRules) -> None:
             _require_resumable(stored, fresh)
         else:
             fresh.versions = stored.versions
+        _require_same_code(stored, fresh, places, planned, where)
     except _MixtureError as difference:
         raise ValueError(
             f"out: {folder.path} holds a run with other settings ({difference}); "
             "repeat them or add to them, or choose another folder"
         ) from None
     if recounted:
-        warnings.warn(
+        doubts.warn(
             f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
-            f"again; {folder.keep_copy()} keeps the earlier results",
-            stacklevel=3,
+            f"again; {folder.keep_copy()} keeps the earlier results"
         )
 
 
@@ -58,17 +72,46 @@ def _require_resumable(stored: Record, fresh: Record) -> None:
             raise _MixtureError("link: the model is not repeatable, so draws might count twice")
 
 
-def _same_case(old: Case, fresh: Record) -> Case:
-    """The case that is the same experiment. It may be varied now, and not have been before."""
+def _require_same_code(
+    stored: Record, fresh: Record, places: list[int], planned: Plans, where: Workers
+) -> None:
+    everything = [
+        Stored(
+            planned.plans[k],
+            planned.samples[k],
+            fresh.cases[k],
+            fresh.cases[k].labels.index(precoder["label"]),
+            precoder.get("code", {}),
+        )
+        for old, k in zip(stored.cases, places, strict=True)
+        for precoder in old.settings["precoders"]
+    ]
+    if other := first_that_differs(everything, where):
+        what = "link: the model" if other.case.link else f"precoders[{other.label}]: the function"
+        raise _MixtureError(f"{what} gives other results now")
+
+
+def _places(stored: Record, fresh: Record) -> list[int]:
+    """For each stored case, the place of the fresh one that is the same experiment."""
+    by_values = {frozenset(case.values.items()): k for k, case in enumerate(fresh.cases)}
+    places = []
+    for old in stored.cases:
+        likely = by_values.get(frozenset(old.values.items()))
+        places.append(_place_of(old, fresh, [] if likely is None else [likely]))
+    return places
+
+
+def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
+    """A quantity may be varied now, and not have been before."""
     differences = []
-    for case in sorted(fresh.cases, key=lambda case: case.values != old.values):
+    for place in itertools.chain(likely, range(len(fresh.cases))):
         try:
-            _require_same("", _experiment(old), _experiment(case))
+            _require_same("", _experiment(old), _experiment(fresh.cases[place]))
         except _MixtureError as difference:
             differences.append(difference)
         else:
-            return case
-    if old.values and all(case.values != old.values for case in fresh.cases):
+            return place
+    if old.values and not likely:
         exactly = ", ".join(f"{name} = {value!r}" for name, value in old.values.items())
         raise _MixtureError(f"vary: {exactly} is there, and not here")
     raise differences[0]
@@ -86,6 +129,9 @@ def _experiment(case: Case) -> dict[str, Any]:
 
 def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
     """Returns the number of points that have to start again."""
+    for name, fault in _MISCOUNTED.items():
+        if case.settings[name] is not None and name not in old.settings:
+            raise _MixtureError(f"an earlier release has made it, and {fault}")
     _require_included("labels", old.labels, case.labels)
     _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
     places = [case.labels.index(label) for label in old.labels]
@@ -135,7 +181,8 @@ def _refuse_fewer(name: str, stored: Any, asked: Any) -> NoReturn:
 
 
 def _require_included(name: str, stored: list[Any], asked: list[Any]) -> None:
-    if missing := [item for item in stored if item not in asked]:
+    present = set(asked)
+    if missing := [item for item in stored if item not in present]:
         raise _MixtureError(f"{name}: {missing} are there, and not here")
 
 
@@ -143,17 +190,13 @@ def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, A
     name = f"precoders[{stored['label']}]"
     unset = {option: _PLAIN_DESIGN.get(option) for option in asked["options"]}
     options = unset | stored["options"]  # a later one was not set
-    then = stored | {"options": options, "fingerprint": None}
-    _require_same(name, then, asked | {"fingerprint": None})
-    by_level = stored.get("fingerprint", {})
-    if isinstance(by_level, list):  # format 1 has only that of the first point
-        by_level = {str(old.points[0].level_db): by_level}
-    for level, before in by_level.items():
-        now = asked.get("fingerprint", {}).get(level, [])
+    of_code = dict.fromkeys(("fingerprint", "code"))
+    _require_same(name, stored | {"options": options} | of_code, asked | of_code)
+    for level, before in stored["fingerprint"].items() if old.link else ():
+        now = asked["fingerprint"].get(level, [])
         # They may differ by single precision on another machine.
         if len(before) != len(now) or not np.allclose(before, now, rtol=1e-4, atol=1e-12):
-            what = "link: the model" if old.link else f"{name}: the function"
-            raise _MixtureError(f"{what} gives other results now")
+            raise _MixtureError("link: the model gives other results now")
 
 
 def _require_same(name: str, stored: Any, asked: Any) -> None:

@@ -8,40 +8,51 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from .. import derived
 from ..precoders.base import Precoder
+from ..precoders.custom import Custom
 from ..results.record import Case, Record, storable
 from ..version import __version__
-from .draws import Draws
+from .code_digest import Digests, digests_of
 from .plan import Plan
+from .planning import Plans
 from .rules import StoppingRules
 from .user_link import UserLink
 
 _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
-_PROBES = 2  # channels on which a user's function shows what it is
+
+
+def code_digests(plans: list[Plan]) -> dict[tuple[Plan, str], Digests]:
+    """For each plan and label, those of the user's code as it is now."""
+    known: dict[tuple[str, int], Digests] = {}  # the cases mostly share it
+    found: dict[tuple[Plan, str], Digests] = {}
+    for plan in plans:
+        for label in plan.precoders:
+            found[plan, label] = {}
+            for name, code in plan.users_code(label).items():
+                code = code.function if isinstance(code, Custom) else code
+                if (name, id(code)) not in known:
+                    known[name, id(code)] = digests_of(name, code)
+                found[plan, label] |= known[name, id(code)]
+    return found
 
 
 def empty_record(
-    plans: list[Plan],
-    shown: list[dict[str, Any]],
-    rules: StoppingRules,
-    channels: Array | None,
-    *,
-    to_store: bool,
+    planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], Digests]
 ) -> Record:
-    """Before the first draw. ``shown`` are each case's varied values. Only a folder needs
-    fingerprints."""
-    source: Any = "rayleigh" if plans[0].link is None else "link"
-    if channels is not None:
+    """Before the first draw."""
+    source: Any = "rayleigh" if planned.plans[0].link is None else "link"
+    if (channels := planned.channels) is not None:
         digest = hashlib.sha256(channels.data).hexdigest()
         source = {"shape": list(channels.shape), "sha256": digest}
     cases = []
-    for plan, values in zip(plans, shown, strict=True):
+    for plan, values in zip(planned.plans, planned.shown, strict=True):
         settings = _settings(plan, values, rules, source)
-        if to_store:
-            for precoder in settings["precoders"]:
-                if fingerprint := _fingerprint(plan, precoder["label"], channels):
-                    precoder["fingerprint"] = fingerprint
+        for precoder in settings["precoders"]:
+            if code := digests.get((plan, precoder["label"])):
+                precoder["code"] = code
+            if plan.link is not None and plan.link.fingerprints:
+                precoder["fingerprint"] = plan.link.fingerprints[precoder["label"]]
         cases.append(Case.empty(values, settings))
     return Record(cases, _versions())
 
@@ -54,6 +65,8 @@ def _settings(
         "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
         "channels": source,
         "user_ant": plan.antennas.sum(1).tolist(),
+        "receivers": _receivers(plan),
+        "path_gains": "means" if isinstance(source, dict) and plan.fading.further_draws() else None,
         plan.axis: plan.levels_db,
         "metric": plan.metric,
         "sampling": plan.sampling,
@@ -67,6 +80,12 @@ def _settings(
     if plan.link is not None:
         settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
     return settings
+
+
+def _receivers(plan: Plan) -> list[int] | None:
+    """The users whose bits and SINRs count, unless all do."""
+    is_sent_to = derived.is_sent_to(plan.system)
+    return None if is_sent_to.all() else np.flatnonzero(is_sent_to).tolist()
 
 
 def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
@@ -89,22 +108,6 @@ def _describe(plan: Plan, label: str) -> dict[str, Any]:
     options = vars(precoder) if isinstance(precoder, Precoder) else {}
     plain_options = {name: _plain(value) for name, value in options.items()}
     return {"label": label, "name": precoder.name, "options": plain_options}
-
-
-def _fingerprint(plan: Plan, label: str, channels: Array | None) -> dict[str, list[float]]:
-    """Code cannot be compared, so it is known by its results at each level."""
-    if plan.link is not None:
-        return plan.link.fingerprints[label]
-    precoder = plan.precoders[label]
-    if isinstance(precoder, Precoder) and not any(map(callable, vars(precoder).values())):
-        return {}
-    if channels is None:
-        channels = Draws(plan.seed, range(_PROBES)).gaussian("probe", *plan.system.channel_shape)
-    h = channels[:_PROBES] * plan.antennas
-    return {
-        str(level_db): precoder(plan.system, h, plan.no(level_db)).sinr.ravel().tolist()
-        for level_db in plan.levels_db
-    }
 
 
 def _plain(value: Any) -> Any:

@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
 from ..blocks import ops, reports
 from ..blocks.given_channels import GivenChannels
 from ..blocks.link import TwoWayRelayLink
 from ..blocks.rayleigh import RayleighChannel
+from ..checks import accepts
+from ..path_loss import ChannelSample
 from ..precoders.custom import Custom
 from .model_output import sent_and_decided
 from .plan import Plan
 from .streams import seeded
-from .user_link import Form, UserLink, accepts, body_of
+from .user_link import Form, UserLink, body_of
 
 #: What random numbers are for. With the seed and a number, this keys them.
 BUILDING, PROBING, COUNTING = range(3)
@@ -55,7 +57,7 @@ class Model:
     of that one call, at the lowest level.
     """
 
-    def __init__(self, plan: Plan, label: str, size: int, channels: Array | None) -> None:
+    def __init__(self, plan: Plan, label: str, size: int, channels: ChannelSample | None) -> None:
         assert plan.link is not None
         self.plan, self.label, self.channels = plan, label, channels
         self.link: UserLink = plan.link
@@ -64,9 +66,9 @@ class Model:
     def build(self, size: int) -> None:
         """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
         with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
-            ops.config.precision = self.link.precision
-            self._feed = GivenChannels(self.plan.system)
-            model = self._new_model()
+            self._configure()
+            self._feed = None if self.channels is None else GivenChannels(self.channels)
+            self.built = model = self._new_model()
         self._call = _by_position(model)
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
         self.form = Form((), None, None)
@@ -78,7 +80,7 @@ class Model:
             raise checks.refuse("ebno_db", expected, None)
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
-        if self.link.has_channels and not self._feed.was_called:
+        if self._feed is not None and not self._feed.was_called:
             got = checks.Described(f"{self.link.name}, whose model does not")
             raise checks.refuse("channels", "a link that calls the channel that it is given", got)
 
@@ -98,10 +100,17 @@ class Model:
         key, is_probe = [self.plan.seed, call.purpose, call.number], call.purpose == PROBING
         with ONE_AT_A_TIME:
             self.prepare(call.size)
-            if self.channels is not None:  # too few are repeated, on draws that nobody counts
-                self._feed.h = self.channels[np.arange(call.size) % len(self.channels)]
-            with seeded(key) as generators, reports.listening(_own_streams(key)) as received:
-                ops.config.precision = self.link.precision
+            if self._feed is not None and self.channels is not None:
+                # Too few are repeated, on draws that nobody counts.
+                self._feed.sample = self.channels.take(np.arange(call.size) % len(self.channels.h))
+            with contextlib.ExitStack() as stack:
+                generators = stack.enter_context(seeded(key))
+                received = stack.enter_context(reports.listening(_own_streams(key)))
+                if is_probe:  # its few draws raise doubts that the counted ones do not
+                    stack.enter_context(doubts.held_back())
+                if self.link.never_compiled.get(self.label):
+                    stack.enter_context(ops.without_compiling())
+                self._configure()
                 before = generators.states() if is_probe else {}
                 output = self._run(call.size, self._ebno_db(call.level_db))
                 after = generators.states() if is_probe else {}
@@ -112,6 +121,11 @@ class Model:
         drawn_from = {name: state for name, state in after.items() if state != before[name]}
         fits_a_graph = all(generators.streams[name].lives_in_graphs for name in drawn_from)
         return Outcome(sent, sent != decided, received, drawn_from, fits_a_graph)
+
+    def _configure(self) -> None:
+        for name, value in self.link.config.items():
+            if name != "device" or value in ops.config.available_devices:  # a worker may lack it
+                setattr(ops.config, name, value)
 
     def _ebno_db(self, level_db: float) -> float:
         if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
@@ -125,11 +139,14 @@ class Model:
         if not callable(model):
             expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
             raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
-        if link.has_channels and not link.takes_channel:
+        if self._feed is not None and not link.takes_channel:
             if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
                 expected = "a link with an argument named channel, through which they can enter"
                 raise checks.refuse("channels", expected, checks.Described(link.name))
+            del model.channel  # PyTorch lets only a module replace a module
             model.channel = self._feed
+        if self._feed is not None and isinstance(model, TwoWayRelayLink):
+            self._feed.like = model
         return model
 
 

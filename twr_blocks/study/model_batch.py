@@ -1,11 +1,12 @@
 """One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
 
-from ..arrays import Array
-from ..results.tally import Tally
-from .counting import design_tally, error_tally
+from .. import derived
+from ..path_loss import ChannelSample
+from ..results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
+from .counting import OF_THE_SIGNAL, design_tally, error_tally
 from .model import COUNTING, ONE_AT_A_TIME, Call, Model
 from .plan import Plan
-from .reported import design_seconds, measures_per_draw
+from .reported import design_seconds, gains_per_draw, measures_per_draw
 
 _SWEEPS_KEPT = 2  # by a worker, which is never told that one has ended
 #: By sweep, and then by case and label.
@@ -26,8 +27,10 @@ def forget(sweep_id: str) -> None:
         _models.pop(sweep_id, None)
 
 
-def model_tally(plan: Plan, label: str, level_db: float, numbers: range, h: Array | None) -> Tally:
-    """Of the draws with these numbers, which lie in one batch; ``h`` are that batch's channels.
+def model_tally(
+    plan: Plan, label: str, level_db: float, numbers: range, given: ChannelSample | None
+) -> Tally:
+    """Of the draws with these numbers, which lie in one batch; ``given`` are that batch's channels.
 
     A model's random numbers depend on its batch size. So it always runs the whole batch, and a
     sweep with more draws later finds the same ones in the same places.
@@ -35,25 +38,29 @@ def model_tally(plan: Plan, label: str, level_db: float, numbers: range, h: Arra
     size = plan.batch_size()
     batch, first = divmod(numbers.start, size)
     with ONE_AT_A_TIME:
-        model = _model_for(plan, label, h)
-        model.channels = h
+        model = _model_for(plan, label, given)
+        model.channels = given
         outcome = model.run(Call(COUNTING, batch, size, level_db))
 
-    counted, users, form = slice(first, first + len(numbers)), plan.system.num_users, model.form
-    has_users = form.shape[-2:-1] == (users,)
-    tally = error_tally(outcome.wrong[counted], numbers, users if has_users else None, form.width)
+    rows, form, users = slice(first, first + len(numbers)), model.form, None
+    if form.shape[-2:-1] == (plan.system.num_users,):
+        users = derived.is_sent_to(plan.system) | (not form.rows_are_receivers)
+    tally = error_tally(outcome.wrong[rows], numbers, users, form.width)
     if measures := measures_per_draw(outcome.reports, size, plan.weights):
-        seconds = design_seconds(outcome.reports) * len(numbers) / size
-        tally |= design_tally({name: values[counted] for name, values in measures.items()}, seconds)
+        left_out = () if model.link.keeps_our_signal[label] else OF_THE_SIGNAL
+        kept = {name: values[rows] for name, values in measures.items() if name not in left_out}
+        tally |= design_tally(kept, design_seconds(outcome.reports) * len(numbers) / size)
+    if (gains := gains_per_draw(outcome.reports, size)) is not None:
+        tally[OF_FIRST_DRAWS + "gains"] = gains[rows][:FIRST_DRAWS]
     return tally
 
 
-def _model_for(plan: Plan, label: str, h: Array | None) -> Model:
+def _model_for(plan: Plan, label: str, given: ChannelSample | None) -> Model:
     link = plan.link
     assert link is not None
     if (model := _models.get(link.sweep_id, {}).get((link.case_id, label))) is None:
         in_graph = link.in_graph[label]
-        model = Model(plan, label, link.probe_size if in_graph else plan.batch_size(), h)
+        model = Model(plan, label, link.probe_size if in_graph else plan.batch_size(), given)
         if in_graph:
             model.use_graph()
         keep(model)

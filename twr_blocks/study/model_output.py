@@ -40,6 +40,8 @@ def _as_numbers(name: str, value: Any) -> Array:
         array = ops.to_numpy(value) if ops.is_tensor(value) else np.asarray(value)
     except (TypeError, ValueError):
         raise _refuse(f"an array as {name}", value) from None
+    if array.dtype.name == "bfloat16":
+        array = array.astype(np.float32)
     if array.dtype.kind not in "biuf":
         got = checks.Described(f"dtype {array.dtype}") if array.ndim else value
         raise _refuse(f"real numbers as {name}", got)

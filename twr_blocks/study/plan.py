@@ -1,26 +1,22 @@
 """What one case of a sweep computes. The settings check themselves."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks, derived
-from ..arrays import Array
 from ..fading import Fading
-from ..hops import check_channel
-from ..path_loss import absurd_snr, median_gain_db
 from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_other_weights
-from ..precoders.table import Checked, for_link, seeks_sum_rate
+from ..precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ..system import System, antenna_mask, check_system
 from ..version import __version__
 from . import budget
 from .draws import BLOCK
 from .user_link import UserLink
 
-_LARGEST_SNR_DB = 300
+_LARGEST_SNR_DB, _MOST_LEVELS = 300, 10**6
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 #: Of the smallest batch. At these limits it takes about 7 and 6 GB.
@@ -64,6 +60,8 @@ class Plan:
         [U], of the sum rate.
     antennas
         [U, N]: which exist.
+    channels_per_draw
+        More than 1 where given channels have further axes, such as subcarriers.
     """
 
     def __init__(
@@ -80,6 +78,7 @@ class Plan:
         link_options: dict[str, Any],
         weights: Any,
         user_ant: Any,
+        channels_per_draw: int = 1,
     ) -> None:
         self.version = __version__
         self.system = check_system(system)
@@ -88,7 +87,7 @@ class Plan:
         self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
         self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
         self.seed = checks.count("seed", seed, least=0)
-        self.link = link
+        self.link, self.channels_per_draw = link, channels_per_draw
         self.link_options = {
             k: option.checked(link_options[k]) for k, option in LINK_OPTIONS.items()
         }
@@ -98,7 +97,7 @@ class Plan:
         self._refuse_what_has_no_effect(user_ant)
         if self.sampling == "importance":
             self._check_importance_sampling()
-        rate_weights = checks.weights(1.0 if weights is None else weights)
+        rate_weights = checks.not_all_zero("weights", 1.0 if weights is None else weights)
         self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
         self.antennas = antenna_mask(system, user_ant)
         self.precoders: dict[str, Checked] = {}
@@ -149,6 +148,14 @@ class Plan:
         self.precoders[label] = precoder
         self.for_user_link[label] = precoder if has_our_weights else item
 
+    def users_code(self, label: str) -> dict[str, Any]:
+        """By name, all that a precoder's counts rest on and that the settings cannot describe."""
+        own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
+        if (link := self.link) is None:
+            return own
+        arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
+        return arguments | own | {"link": link.function}
+
     def snr_db(self, level_db: float) -> float:
         """Of the built-in link, which has no code."""
         if self.axis == "snr_db":
@@ -176,7 +183,8 @@ class Plan:
         numbers = self.system.num_relay_ant**2
         if self.metric == "ber":
             numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
-        return self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
+        channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
+        return max(1, channels // self.channels_per_draw)
 
     def whole_batch(self, number: int) -> range:
         """The draws of the batch that holds this one, in a fresh run that goes on far enough."""
@@ -193,24 +201,14 @@ class Plan:
     def check_memory(self, draws: int) -> None:
         """Refuse more symbols than the smallest batch of a point with these draws can hold."""
         at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
-        most = _MAX_NUMBERS // at_once // self._numbers_per_symbol()
-        if self.metric == "ber" and (symbols := self.link_options["num_symbols"]) > most:
+        most = _MAX_NUMBERS // max(at_once, self.channels_per_draw) // self._numbers_per_symbol()
+        if (
+            self.metric == "ber"
+            and self.link is None
+            and (symbols := self.link_options["num_symbols"]) > most
+        ):
             expected = f"at most {most} for this system and QAM (use more draws instead)"
             raise checks.refuse("num_symbols", expected, symbols)
-
-    def checked_channels(self, channels: Any) -> Array:
-        """[draws, M, U, N]. Warns if they leave the relay an absurd SNR."""
-        if self.sampling == "importance":
-            expected = "plain with given channels, since the sampler draws its own Rayleigh fading"
-            raise checks.refuse("sampling", expected, self.sampling)
-        h = check_channel(self.system, channels, "channels")
-        h = np.ascontiguousarray(h.reshape(-1, *self.system.channel_shape))
-        if not h.any():
-            raise checks.refuse("channels", "some that are not zero", checks.shape_of(h))
-        snr_db = [self.snr_db(level_db) for level_db in self.levels_db]
-        if warning := absurd_snr(median_gain_db(h), min(snr_db), max(snr_db)):
-            warnings.warn(warning, stacklevel=4)
-        return h
 
     def _check_antennas(self) -> None:
         m, users, n = self.system.channel_shape
@@ -231,6 +229,8 @@ def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:
     if snr_db is None and ebno_db is None:
         raise checks.refuse("snr_db", "some SNRs, or ebno_db in their place", None)
     axis, given = ("snr_db", snr_db) if ebno_db is None else ("ebno_db", ebno_db)
+    if isinstance(given, range) and len(given) > _MOST_LEVELS:
+        raise checks.refuse(axis, f"at most {_MOST_LEVELS} points", given)
     levels = np.atleast_1d(checks.finite(axis, given))
     is_list = levels.ndim == 1 and 0 < len(set(levels.tolist())) == len(levels)
     if not is_list or np.abs(levels).max() > _LARGEST_SNR_DB:

@@ -21,7 +21,7 @@ def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Meas
         if isinstance(report, Designed):
             calls.append(_of_call(report, weights))
         else:  # it follows its optimizer's report
-            calls[-1] = with_truth(calls[-1], *_on_true_channel(report), weights)
+            calls[-1] = with_truth(calls[-1], _on_true_channel(report, weights))
     if not calls or any(not v.size or v.size % draws for call in calls for v in call.values()):
         return {}
     return {
@@ -30,20 +30,31 @@ def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Meas
     }
 
 
+def gains_per_draw(reports: list[Report], draws: int) -> Array | None:
+    """[draws]: a weighted mean of the reported channels' powers, which tells the draws apart. If
+    the channels cannot be shared out among the draws, each draw has them all."""
+    if not reports or not reports[0].h.size:
+        return None
+    h = reports[-1].h if isinstance(reports[-1], Estimated) else reports[0].h
+    are_shared_out = h.ndim > 3 and len(h) % draws == 0
+    powers = np.abs(h.reshape(draws if are_shared_out else 1, -1).astype(complex)) ** 2
+    return np.broadcast_to((powers * np.linspace(1, 3, powers.shape[1])).mean(1), draws)
+
+
 def design_seconds(reports: list[Report]) -> float:
     """Of all calls together."""
     return sum(report.seconds for report in reports if isinstance(report, Designed))
 
 
 def _of_call(report: Designed, weights: Array) -> Measures:
-    measures = measures_of(report.design, weights)
+    measures = measures_of(report.system, report.design, weights)
     if report.design.a.shape == report.a.shape:
         return measures
-    return measures | rates_and_power(*_on_true_channel(report), weights)  # groups share a design
+    return measures | _on_true_channel(report, weights)  # groups share a design
 
 
-def _on_true_channel(report: Report) -> tuple[Array, Array]:
-    """The SINRs and the relay's power, with one batch axis."""
+def _on_true_channel(report: Report, weights: Array) -> Measures:
+    """With one batch axis."""
     leading = report.h.shape[:-3]
 
     def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
@@ -57,4 +68,4 @@ def _on_true_channel(report: Report) -> tuple[Array, Array]:
     truth = Hops(flat(report.h, 3), flat(report.h_down, 3))
     a, u, no = flat(report.a, 2), flat(report.u, 2), flat(report.no, 0, float)
     seen, relay_power = on_true_channel(report.system, truth, a, u, no, estimate)
-    return seen.sinr(report.system), relay_power
+    return rates_and_power(report.system, seen.sinr(report.system), relay_power, weights)

@@ -2,11 +2,10 @@
 
 import math
 import sys
-import warnings
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from .. import checks
+from .. import checks, doubts
 from ..results.columns import estimate
 from ..results.record import Case, Point
 from ..results.replicas import mixed, replicas_in
@@ -75,8 +74,8 @@ class StoppingRules:
         for name, wanted in (("draws", self.draws), ("max_draws", self.max_draws)):
             if wanted is not None and wanted > num_channels:
                 expected = (
-                    f"at most the {num_channels} channels given, as none is used twice "
-                    "(send more symbols per draw instead)"
+                    f"at most the {num_channels} channels given along their first axis, as none is "
+                    "used twice (send more symbols per draw instead)"
                 )
                 raise checks.refuse(name, expected, wanted)
 
@@ -89,16 +88,14 @@ class StoppingRules:
         """Of too few draws for the sampler, or for a plain interval to fall below ``stop_ber``."""
         if sampling == "importance":
             if self.most_draws < budget.FEWEST_FOR_RESULT:
-                warnings.warn(
+                doubts.warn(
                     f"importance sampling needs at least {budget.FEWEST_FOR_RESULT} draws for a "
-                    f"result, so each BER will come from at most {budget.ORDINARY_END} plain draws",
-                    stacklevel=3,
+                    f"result, so each BER will come from at most {budget.ORDINARY_END} plain draws"
                 )
         elif self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
-            warnings.warn(
+            doubts.warn(
                 f"no interval from {self.most_draws} draws lies below a BER of {self.stop_ber:g}, "
-                f"so no point will be skipped; that takes about {4 / self.stop_ber:.0f} draws",
-                stacklevel=3,
+                f"so no point will be skipped; that takes about {4 / self.stop_ber:.0f} draws"
             )
 
     def settle(self, case: Case, point: Point) -> None:

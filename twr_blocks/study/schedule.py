@@ -1,6 +1,8 @@
 """Handing out batches of draws, and counting them as they return."""
 
 import collections
+import heapq
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,26 +10,34 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from .. import doubts
+from ..path_loss import ChannelSample
 from ..results.record import Case, Point, Record
-from ..results.tally import SHARPEST, Tally, draws_of, merged, tuning_of
-from .batch import Batch, run_batch
+from ..results.tally import SHARPEST, draws_of, merged, tuning_of
+from .batch import Batch, Counted, run_batch
 from .budget import TUNING_END
+from .independence import Watch
 from .plan import Plan
+from .planning import Plans
 from .rules import StoppingRules, sharpness
 from .workers import Pool
 
 
-@dataclass
+@dataclass(eq=False)
 class _Work:
     """A point, and what it takes to run it."""
 
     plan: Plan
-    channels: Array | None
+    channels: ChannelSample | None
     case: Case
     point: Point
+    place: tuple[int, int]  #: of the case, and of the point in it
+    #: With ``stop_ber``, the next higher point. It waits until this one has ended.
+    follower: "_Work | None" = None
     #: For each precoder, the draws that are counted or under way.
     handed_out: list[int] = field(init=False)
+    credited: int = 0  #: the draws that the progress bar shows for it
+    watch: Watch = field(default_factory=Watch)
 
     def __post_init__(self) -> None:
         self.handed_out = [draws_of(tally) for tally in self.point.tallies]
@@ -35,15 +45,12 @@ class _Work:
     def next_batch(self, most_draws: int) -> Batch:
         """For the precoders that are furthest behind. It ends where a fresh run's batch would, or
         sooner if they catch up with others there."""
-        first = min(self.handed_out)
-        whole = self.plan.whole_batch(first)
-        last = min(whole.stop, most_draws, *(n for n in self.handed_out if n > first))
-        behind = self._furthest_behind()
+        first, behind = min(self.handed_out), self._furthest_behind()
+        last = min([most_draws, *(n for n in self.handed_out if n > first)])
+        batch = Batch.of(self.plan, self.point, behind, range(first, last), self.channels)
         for index in behind:
-            self.handed_out[index] = last
-        h = None if self.channels is None else self.channels[whole.start : whole.stop]
-        tunings = [tuning_of(self.point.tallies[index]) for index in behind]
-        return Batch(self.point.level_db, range(first, last), behind, h, tunings)
+            self.handed_out[index] = batch.numbers.stop
+        return batch
 
     def waits_for_tuning(self) -> bool:
         """Whether the next batch is a replica whose settings are still being chosen."""
@@ -61,16 +68,19 @@ class Schedule:
     batches in order, and drops those that were started beyond its end, so no count depends on
     the workers."""
 
-    def __init__(
-        self, plans: list[Plan], channels: Array | None, rules: StoppingRules, record: Record
-    ) -> None:
+    def __init__(self, planned: Plans, rules: StoppingRules, record: Record) -> None:
         self.rules, self.record = rules, record
-        self.work = [
-            _Work(plan, channels, case, point)
-            for plan, case in zip(plans, record.cases, strict=True)
-            for point in case.points
-        ]
         self.under_way: collections.deque[tuple[_Work, Batch, Any]] = collections.deque()
+        #: A heap of the points that can take a batch: the first case first, then the fewest draws.
+        self._ready: list[tuple[int, int, int, _Work]] = []
+        self._waiting_for_tuning: set[_Work] = set()
+        self._done = 0
+        for k, case in enumerate(record.cases):
+            works = [
+                _Work(planned.plans[k], planned.samples[k], case, point, (k, index))
+                for index, point in enumerate(case.points)
+            ]
+            self._line_up(works)
 
     def run(
         self,
@@ -80,23 +90,21 @@ class Schedule:
         show_progress: Callable[[int, int], None],
     ) -> None:
         """Work until every point has ended, or the time is up."""
-        deadline, most = time.monotonic() + max_time, self.rules.most_draws
-        points = [work.point for work in self.work]
+        deadline, points = time.monotonic() + max_time, [p for _, p in self.record.points]
         try:
             while True:
-                show_progress(
-                    sum(p.draws if p.is_open else most for p in points), most * len(points)
-                )
+                show_progress(self._done, self.rules.most_draws * len(points))
                 if time.monotonic() < deadline:
                     self._hand_out(pool)
                 if not self.under_way:
                     break
                 work, batch, job = self.under_way[0]
                 if work.point.is_open:
-                    if (tallies := pool.result(job, deadline)) is None:
+                    if (counted := pool.result(job, deadline)) is None:
                         break
-                    self._count(work, batch, tallies)
+                    self._count(work, batch, counted)
                     after_batch()
+                    self._pass_on_doubts(work, batch, counted)
                 self.under_way.popleft()
                 pool.cancel(job)
         finally:
@@ -106,28 +114,62 @@ class Schedule:
             if point.is_open:
                 point.status = "time"
 
-    def _hand_out(self, pool: Pool) -> None:
-        """Fill the pool, each time from the point with the fewest draws."""
-        for _ in range(pool.capacity() - len(self.under_way)):
-            if not (waiting := list(filter(self._wants_more, self.work))):
-                return
-            of_first_case = (work for work in waiting if work.case is waiting[0].case)
-            work = min(of_first_case, key=lambda work: min(work.handed_out))
-            batch = work.next_batch(self.rules.most_draws)
-            self.under_way.append((work, batch, pool.submit(run_batch, work.plan, batch)))
+    def _line_up(self, works: list[_Work]) -> None:
+        """The points of one case."""
+        for work in works:
+            self._credit(work)
+        if self.rules.stop_ber is not None:
+            rising = sorted(works, key=lambda work: work.point.level_db)
+            for lower, higher in itertools.pairwise(rising):
+                lower.follower = higher
+            works = rising[:1]
+        for work in works:
+            self._offer(work)
 
-    def _wants_more(self, work: _Work) -> bool:
-        if not work.point.is_open or min(work.handed_out) >= self.rules.most_draws:
-            return False
+    def _offer(self, first: _Work) -> None:
+        """Put a point among those that are ready; if it has ended, the one that waits for it."""
+        work: _Work | None = first
+        while work is not None and not work.point.is_open:
+            self._credit(work)
+            work = work.follower
+        if work is None or min(work.handed_out) >= self.rules.most_draws:
+            return
         if work.waits_for_tuning():
-            return False
-        lower = (point for point in work.case.points if point.level_db < work.point.level_db)
-        return self.rules.stop_ber is None or not any(point.is_open for point in lower)
+            self._waiting_for_tuning.add(work)
+        else:
+            case, index = work.place
+            heapq.heappush(self._ready, (case, min(work.handed_out), index, work))
 
-    def _count(self, work: _Work, batch: Batch, new_tallies: list[Tally]) -> None:
+    def _hand_out(self, pool: Pool) -> None:
+        """Fill the pool."""
+        capacity = pool.capacity()
+        while self._ready and len(self.under_way) < capacity:
+            *_, work = heapq.heappop(self._ready)
+            if work.point.is_open:
+                batch = work.next_batch(self.rules.most_draws)
+                self.under_way.append((work, batch, pool.submit(run_batch, work.plan, batch)))
+                self._offer(work)
+
+    def _count(self, work: _Work, batch: Batch, counted: Counted) -> None:
         tallies, follows_whole_batch = list(work.point.tallies), batch.starts_whole(work.plan)
-        for index, new in zip(batch.precoders, new_tallies, strict=True):
+        for index, new in zip(batch.precoders, counted.tallies, strict=True):
             so_far = sharpness(work.case, tallies[index]) if follows_whole_batch else 0.0
             tallies[index] = merged(tallies[index], new | {SHARPEST: np.array(so_far)})
         work.point.tallies = tallies  # in one step, since Ctrl-C may come at any moment
         self.rules.settle(work.case, work.point)
+        self._credit(work)
+        if work in self._waiting_for_tuning or not work.point.is_open:
+            self._waiting_for_tuning.discard(work)
+            self._offer(work)
+
+    def _credit(self, work: _Work) -> None:
+        draws = work.point.draws if work.point.is_open else self.rules.most_draws
+        self._done += draws - work.credited
+        work.credited = draws
+
+    def _pass_on_doubts(self, work: _Work, batch: Batch, counted: Counted) -> None:
+        for message in counted.doubts:
+            doubts.warn(message)
+        link, is_watched = work.plan.link, batch.precoders[0] == 0 and batch.starts_whole(work.plan)
+        if link is not None and not link.has_channels and is_watched:
+            work.watch.look_at(link.name, counted.tallies[0])

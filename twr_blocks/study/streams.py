@@ -31,7 +31,10 @@ def seeded(key: list[int], *, beside_a_graph: bool = False) -> Iterator[Seeded]:
     streams = _python_streams() | ops.framework_streams()
     if beside_a_graph:
         streams = {name: stream for name, stream in streams.items() if not stream.lives_in_graphs}
-    words = np.random.default_rng(key).integers(2**63, size=(len(streams), 3))
+    places = [
+        k if stream.place is None else stream.place for k, stream in enumerate(streams.values())
+    ]
+    words = np.random.default_rng(key).integers(2**63, size=(max(places) + 1, 3))[places]
     with contextlib.ExitStack() as undo:
         undo.callback(vars(ops.config).update, dict(vars(ops.config)))
         for stream, own_words in zip(streams.values(), words, strict=True):

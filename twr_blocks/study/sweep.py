@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..results import folder
 from ..results.results import Results, results_of
 from ..system import System
 from .growth import take_over
-from .identity import empty_record
+from .identity import code_digests, empty_record
 from .planning import plan_cases
 from .progress import progress_bar
+from .review import beside_the_point, review_plans, review_results
 from .rules import StoppingRules
 from .schedule import Schedule
 from .workers import ClusterError, Workers
@@ -103,7 +104,8 @@ def compare(
         The draws of each call of a ``link``'s model. By default they hold about 260,000 bits.
     channels
         [draws, M, U, N] in place of Rayleigh fading. Each is used at most once per point, and
-        all of them are used unless a rule above is given.
+        all of them are used unless a rule above is given. Further axes after the first, such as
+        subcarriers, lie within a draw: all are run, but only the draws count as independent.
     user_ant
         How many of its N antennas each user has.
     out
@@ -123,51 +125,58 @@ def compare(
     >>> bool(results["max-sum-rate"]["sum_rate_low"] > results["zf"]["sum_rate_high"])
     True
     """
-    plans, shown, h = plan_cases(
-        system,
-        precoders,
-        vary=vary,
-        link=link,
-        batch_size=batch_size,
-        channels=channels,
-        built_in={
-            "num_symbols": num_symbols,
-            "num_bits_per_symbol": num_bits_per_symbol,
-            "pilot_power": pilot_power,
-            "downlink_correlation": downlink_correlation,
-            "csi_correlation": csi_correlation,
-            "user_ant": user_ant,
-        },
-        snr_db=snr_db,
-        ebno_db=ebno_db,
-        metric=metric,
-        sampling=sampling,
-        seed=seed,
-        weights=weights,
-    )
-    rules = StoppingRules(
-        draws=draws,
-        rel_width=rel_width,
-        min_errors=min_errors,
-        max_draws=max_draws,
-        stop_ber=stop_ber,
-    ).for_sweep(metric, sampling, num_channels=None if h is None else len(h))
-    rules.warn_if_out_of_reach(sampling)
-    for plan in plans:
-        plan.check_memory(rules.most_draws)
-    where = Workers(count=workers, client=client)
-    seconds = np.inf if max_time is None else checks.number("max_time", max_time)
-
+    built_in = {
+        "num_symbols": num_symbols,
+        "num_bits_per_symbol": num_bits_per_symbol,
+        "pilot_power": pilot_power,
+        "downlink_correlation": downlink_correlation,
+        "csi_correlation": csi_correlation,
+        "user_ant": user_ant,
+    }
     with contextlib.ExitStack() as stack:
+        said = stack.enter_context(doubts.each_once())
+        planned = plan_cases(
+            system,
+            precoders,
+            vary=vary,
+            link=link,
+            batch_size=batch_size,
+            channels=channels,
+            built_in=built_in,
+            snr_db=snr_db,
+            ebno_db=ebno_db,
+            metric=metric,
+            sampling=sampling,
+            seed=seed,
+            weights=weights,
+        )
+        plans, h = planned.plans, planned.channels
+        rules = StoppingRules(
+            draws=draws,
+            rel_width=rel_width,
+            min_errors=min_errors,
+            max_draws=max_draws,
+            stop_ber=stop_ber,
+        ).for_sweep(metric, sampling, num_channels=None if h is None else len(h))
+        for plan in plans:
+            plan.check_memory(rules.most_draws)
+        where = Workers(count=workers, client=client)
+        seconds = np.inf if max_time is None else checks.number("max_time", max_time)
+        rules.warn_if_out_of_reach(sampling)
+        said.update(beside_the_point(plans))
+        review_plans(planned, built_in)
+
+        digests = {} if out is None else code_digests(plans)  # before any of that code runs
         if link is not None:
             from .examination import examined  # it loads Sionna, which a sweep of rates never needs
 
-            stack.enter_context(examined(plans, h, to_store=out is not None))
-        record = empty_record(plans, shown, rules, h, to_store=out is not None)
+            stack.enter_context(examined(planned, to_store=out is not None))
+        record = empty_record(planned, rules, digests)
         store = stack.enter_context(folder.opened(out))
         if store is not None:
-            take_over(store, record, rules)
-        _run(Schedule(plans, h, rules, record), where, seconds, store, progress=progress)
+            take_over(store, record, planned, rules, where)
+        _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
+        review_results(record)
     return results_of(record)
 
 

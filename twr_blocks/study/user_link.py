@@ -10,6 +10,7 @@ from .. import checks
 from ..system import System
 
 _EXPECTED = "a function of (system, precoder) that returns a model"
+_LARGEST_BATCH = 2**24
 
 
 class Form(NamedTuple):
@@ -23,6 +24,11 @@ class Form(NamedTuple):
     def bits(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def rows_are_receivers(self) -> bool:
+        """Whether the last axis but one is known to be that of the receiving users."""
+        return self.bits_per_channel_use is not None
+
 
 @dataclass(kw_only=True)
 class UserLink:
@@ -34,16 +40,20 @@ class UserLink:
     has_channels: bool  #: whether the sweep has its own
     sweep_id: str = ""  #: under which a process keeps the models that it has built
     case_id: int = 0
-    precision: str = "single"  #: Sionna's, in the calling process
+    config: dict[str, Any] = field(default_factory=dict)  #: Sionna's, in the calling process
     probe_size: int = 0  #: the batch size of the calls that are not counted
     form: Form = field(default=Form((), None, None))
     is_repeatable: bool = True
     in_graph: dict[str, bool] = field(default_factory=dict)  #: by the precoder's label
+    #: Likewise: whether even the parts that its author has compiled must run eagerly.
+    never_compiled: dict[str, bool] = field(default_factory=dict)
+    #: Likewise: whether the signal takes the path for which the designs give their SINRs.
+    keeps_our_signal: dict[str, bool] = field(default_factory=dict)
     fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: likewise
 
     def __post_init__(self) -> None:
         if self.batch_size is not None:
-            self.batch_size = checks.count("batch_size", self.batch_size)
+            self.batch_size = checks.count("batch_size", self.batch_size, 1, _LARGEST_BATCH)
         if not callable(self.function):
             raise checks.refuse("link", _EXPECTED, self.function)
         is_block = (
@@ -53,7 +63,7 @@ class UserLink:
             got = checks.Described("a model; wrap it, so that it is built for each precoder")
             raise checks.refuse("link", _EXPECTED, got)
         feed = {"channel": None} if self.takes_channel else {}
-        if not accepts(self.function, System(), "mmse", **self.arguments, **feed):
+        if not checks.accepts(self.function, System(), "mmse", **self.arguments, **feed):
             names = ", ".join(["system", "precoder", *self.arguments])
             got = checks.Described(f"{self.name}({', '.join(self.parameters)})")
             raise checks.refuse("link", f"a function of ({names}) that returns a model", got)
@@ -86,16 +96,3 @@ class UserLink:
 def body_of(model: Any) -> Any:
     """The method that a block, a Keras model or a PyTorch module runs; or else the callable."""
     return getattr(model, "call", None) or getattr(model, "forward", model)
-
-
-def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
-    """Whether a call with these arguments fits the signature, as far as that can be known."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return True
-    try:
-        signature.bind(*args, **kwargs)
-    except TypeError:
-        return False
-    return True

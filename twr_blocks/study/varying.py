@@ -3,13 +3,14 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..results.columns import is_reserved
+from ..results.labels import texts_of
 from ..results.record import from_storable
 from ..system import System
 
@@ -58,11 +59,14 @@ def _named(name: str, values: Any) -> list[tuple[Any, Any]]:
     is_scalar = isinstance(values, str | set) or getattr(values, "shape", None) == ()
     if is_scalar or not isinstance(values, Iterable):
         raise checks.refuse("vary", f"a list of values for {name}", values)
+    if isinstance(values, Sized) and len(values) > _MOST_COMBINATIONS:
+        raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", len(values))
     pairs = values.items() if isinstance(values, Mapping) else ((v, v) for v in values)
     named = [(_shown(name, label), _plain_number(value)) for label, value in pairs]
-    if not 0 < len({shown for shown, _ in named}) == len(named):
+    names = [shown for shown, _ in named]
+    if not 0 < len(named) == len(set(names)) == len(set(texts_of(names).values())):
         expected = f"values of {name} that differ by name (a dict gives them labels)"
-        raise checks.refuse("vary", expected, [shown for shown, _ in named])
+        raise checks.refuse("vary", expected, names)
     return named
 
 

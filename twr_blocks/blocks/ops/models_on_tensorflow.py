@@ -1,7 +1,8 @@
 """Running a user's model on TensorFlow. ``models_on_torch`` says what each function does."""
 
+import contextlib
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import tensorflow as tf
@@ -10,7 +11,7 @@ from tensorflow.python.eager import context
 
 from ...arrays import Array
 from .on_tensorflow import traced_once
-from .stream import Stream
+from .stream import Stream, keras_streams
 
 Runner = Callable[[int, float], Any]
 
@@ -31,7 +32,22 @@ def framework_streams() -> dict[str, Stream]:
         "sionna": _stream(config.tf_rng),
         "tensorflow": _stream(tf.random.get_global_generator()),
         "tf.random": _operation_seeds(),
+        **keras_streams(),
     }
+
+
+@contextlib.contextmanager
+def without_compiling() -> Iterator[None]:
+    before = tf.config.functions_run_eagerly()
+    tf.config.run_functions_eagerly(True)
+    try:
+        yield
+    finally:
+        tf.config.run_functions_eagerly(before)
+
+
+def global_settings() -> dict[str, Any]:
+    return {"precision": config.precision}
 
 
 def _stream(generator: Any) -> Stream:

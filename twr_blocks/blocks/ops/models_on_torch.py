@@ -1,15 +1,17 @@
 """Running a user's model on PyTorch, as Sionna 2's ``sim_ber`` does."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import torch
 
 from .on_torch import config  # it has to be the one that imports Sionna
-from .stream import Stream
+from .stream import Stream, keras_streams
 
 #: Takes ``batch_size`` and ``ebno_db`` as plain numbers.
 Runner = Callable[[int, float], Any]
+_PLACE_OF_FIRST_GPU = 5  # after Python's and NumPy's four streams, and Sionna's on the CPU
 
 
 def eager_runner(model: Callable[[Any, Any], Any]) -> Runner:
@@ -34,18 +36,31 @@ def graph_runner(model: Callable[[Any, Any], Any]) -> Runner | None:
 
 def framework_streams() -> dict[str, Stream]:
     """The framework's random generators, Sionna's among them."""
-    generators = {
-        f"sionna {device}": config.torch_rng(device) for device in config.available_devices
+    streams = {
+        "sionna cpu": _stream(config.torch_rng("cpu")),
+        "torch cpu": _stream(torch.default_generator),
     }
-    generators["torch cpu"] = torch.default_generator
+    for index, device in enumerate(config.available_devices[1:]):
+        streams[f"sionna {device}"] = _stream(config.torch_rng(device), _PLACE_OF_FIRST_GPU + index)
     for index, generator in enumerate(torch.cuda.default_generators):
-        generators[f"torch cuda:{index}"] = generator
-    return {name: _stream(generator) for name, generator in generators.items()}
+        streams[f"torch cuda:{index}"] = _stream(generator, _PLACE_OF_FIRST_GPU + index, word=1)
+    return streams | keras_streams()
 
 
-def _stream(generator: Any) -> Stream:
+def without_compiling() -> AbstractContextManager[Any]:
+    """Run what a user has compiled as ordinary Python, while this lasts."""
+    return torch.compiler.set_stance("force_eager")
+
+
+def global_settings() -> dict[str, Any]:
+    """The fields of Sionna's ``config`` that a worker needs to build the same model."""
+    return {"precision": config.precision, "device": config.device}
+
+
+def _stream(generator: Any, place: int | None = None, word: int = 0) -> Stream:
     return Stream(
         get_state=lambda: generator.get_state().numpy(),
         set_state=lambda state: generator.set_state(torch.from_numpy(state)),
-        seed=lambda words: generator.manual_seed(int(words[0])),
+        seed=lambda words: generator.manual_seed(int(words[word])),
+        place=place,
     )

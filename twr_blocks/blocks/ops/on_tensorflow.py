@@ -1,11 +1,14 @@
 """The operations on TensorFlow, for Sionna 1. ``on_torch`` says what each does."""
 
+import contextlib
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
+from tensorflow.python.eager import context
 
 from ...arrays import Array
 
@@ -16,7 +19,7 @@ reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
 total, largest, clip, join_parts = tf.reduce_sum, tf.reduce_max, tf.clip_by_value, tf.complex
 stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
-floor, sign = tf.floor, tf.sign
+floor, sign, log = tf.floor, tf.sign, tf.math.log
 
 
 def is_complex(tensor: Tensor) -> bool:
@@ -72,6 +75,10 @@ def settings(block: Any) -> dict[str, Any]:
     return {"precision": block.precision}
 
 
+def in_own_precision(block: Any) -> contextlib.AbstractContextManager[Any]:
+    return contextlib.nullcontext()
+
+
 def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
 
@@ -96,7 +103,7 @@ def traced_once(
 
 
 def to_numpy(tensor: Tensor) -> Array:
-    return np.asarray(tensor.numpy())
+    return np.asarray(tensor.numpy(), np.float32 if tensor.dtype == tf.bfloat16 else None)
 
 
 def eagerly(function: Callable[[], Any]) -> Any:
@@ -179,6 +186,22 @@ def note_inherited_stream() -> None:
     """``tf.data`` runs on threads, which share Sionna's stream."""
 
 
-def leave_inherited_stream() -> None:
-    """Likewise."""
-    return  # AutoGraph warns of a function that has only a docstring
+_has_lost_its_threads = False
+
+
+def enter_process() -> None:
+    if _has_lost_its_threads:
+        raise RuntimeError(
+            "this process was forked after TensorFlow had started, and would hang without its "
+            "threads. Make the pool with multiprocessing.get_context('spawn'), or before any "
+            "block or BER sweep; or give compare workers=N, which starts its own processes"
+        )
+
+
+def _after_fork() -> None:
+    global _has_lost_its_threads
+    _has_lost_its_threads = bool(getattr(context.context_safe(), "_initialized", False))
+
+
+with contextlib.suppress(AttributeError):  # Windows cannot fork
+    os.register_at_fork(after_in_child=_after_fork)

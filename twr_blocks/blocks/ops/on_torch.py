@@ -11,7 +11,7 @@ import torch
 from ...arrays import Array
 
 # Importing Sionna reseeds PyTorch. We do so late, after a user's torch.manual_seed.
-with torch.random.fork_rng(range(torch.cuda.device_count())):
+with torch.random.fork_rng(range(torch.cuda.device_count() if torch.cuda.is_available() else 0)):
     from sionna.phy import config
     from sionna.phy.utils import complex_normal
 
@@ -21,7 +21,7 @@ real, sqrt, maximum, where = torch.real, torch.sqrt, torch.maximum, torch.where
 reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.einsum
 total, largest, clip, join_parts = torch.sum, torch.amax, torch.clamp, torch.complex
 stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
-is_complex, floor, sign = torch.is_complex, torch.floor, torch.sign
+is_complex, floor, sign, log = torch.is_complex, torch.floor, torch.sign, torch.log
 
 
 def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
@@ -87,6 +87,14 @@ def has_values() -> bool:
     return not (torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
 
 
+def in_own_precision(block: Any) -> contextlib.AbstractContextManager[Any]:
+    """Suspend ``autocast``. Its 16 bits hold neither a symbol's index nor a sum of many bits."""
+    kind = block.device.partition(":")[0]
+    if kind in ("cpu", "cuda") and torch.is_autocast_enabled(kind):
+        return torch.autocast(kind, enabled=False)
+    return contextlib.nullcontext()
+
+
 def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     """Whether a call to :func:`in_numpy` here might be an error."""
     return torch.compiler.is_compiling() and not optimizer_breaks_graph
@@ -99,7 +107,9 @@ def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
 
 
 def to_numpy(tensor: Tensor) -> Array:
-    """The values of a tensor."""
+    """The values of a tensor; in single precision if NumPy lacks its type."""
+    if tensor.is_floating_point() and tensor.dtype not in (torch.float32, torch.float64):
+        tensor = tensor.float()
     return tensor.detach().resolve_conj().resolve_neg().cpu().numpy()
 
 
@@ -244,11 +254,12 @@ def note_inherited_stream() -> None:
         _inherited[:] = [config.torch_rng("cpu")]
 
 
-def leave_inherited_stream() -> None:
-    """In a ``DataLoader``'s worker, seed Sionna as PyTorch has seeded that worker.
+def enter_process() -> None:
+    """Call this before a block runs, since its process may have been forked.
 
-    Otherwise all workers would repeat one stream, in every epoch. Setting ``config.seed`` makes
-    a new generator, so a seed that the user has set in the worker stays.
+    In a ``DataLoader``'s worker, it seeds Sionna as PyTorch has seeded that worker. Otherwise all
+    workers would repeat one stream, in every epoch. Setting ``config.seed`` makes a new generator,
+    so a seed that the user has set in the worker stays.
     """
     if torch.compiler.is_compiling() or not _inherited:
         return
@@ -257,5 +268,10 @@ def leave_inherited_stream() -> None:
         _inherited.pop().manual_seed(int(np.random.SeedSequence(worker.seed).generate_state(1)[0]))
 
 
+def _after_fork() -> None:
+    torch.set_num_threads(1)  # OpenMP would wait for the parent's threads, which are not here
+    note_inherited_stream()
+
+
 with contextlib.suppress(AttributeError):  # Windows cannot fork
-    os.register_at_fork(after_in_child=note_inherited_stream)
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,9 +1,16 @@
 """A random generator, as far as a sweep needs to handle it."""
 
+import random
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...arrays import Array
+
+_KERAS_MODULUS = 933_199  # of the recursion by which it steps
+_PLACE_OF_KERAS = 64  # beyond the streams of any machine's GPUs
 
 
 class Stream(NamedTuple):
@@ -14,3 +21,24 @@ class Stream(NamedTuple):
     seed: Callable[[Array], Any]  #: from three words of 63 bits
     #: Whether a graph draws from it anew on each call. The others would give constants there.
     lives_in_graphs: bool = False
+    #: Which of a key's seeds it gets. By default that follows from its place among the streams;
+    #: one that only some machines have states it, and so shifts no other.
+    place: int | None = None
+
+
+def keras_streams() -> dict[str, Stream]:
+    """The generator of ``keras.random``, if Keras 3 is loaded."""
+    module = sys.modules.get("keras.src.random.seed_generator")
+    if not hasattr(module, "global_seed_generator"):
+        return {}
+    before = random.getstate()  # a new one takes its seed from there
+    state = module.global_seed_generator().state  # type: ignore[union-attr]
+    random.setstate(before)
+    stream = Stream(
+        get_state=lambda: np.array(state.numpy()),
+        set_state=state.assign,
+        seed=lambda words: state.assign((words[:2] % _KERAS_MODULUS).astype(np.int32)),
+        lives_in_graphs=True,
+        place=_PLACE_OF_KERAS,
+    )
+    return {"keras.random": stream}

@@ -1,5 +1,6 @@
 """One reader per file format. Each lists a file as ``Variable`` objects.
 
-``detect`` tells the format and explains failures; ``text``, ``numerals`` and ``records`` serve
-the readers, which may import those three and ``..variable``.
+``detect`` tells the format and explains failures, and ``unsupported`` names what no reader takes.
+``text``, ``numerals``, ``records`` and ``hdf5_gaps`` serve the readers, which may import those,
+``..variable`` and ``..containers``.
 """

@@ -2,8 +2,10 @@
 
 import re
 
-from ...arrays import Array
-from .numerals import Numbers, tidy
+import numpy as np
+
+from ..variable import Variable
+from .numerals import Numbers, as_variable, tidy
 
 _COMMENT = re.compile(r"^[ \t]*+(?:#|%|//).*", re.MULTILINE)
 #: Up to the first bracket, as in "H = np.array([".
@@ -17,7 +19,7 @@ def recognises(text: str) -> bool:
     return "[" in text and bool(_OPENING.match(_COMMENT.sub("", text)))
 
 
-def read(text: str) -> Array:
+def read(text: str) -> Variable:
     """An array with one axis per level of brackets, and one more if several stand side by side."""
     text = tidy(_COMMENT.sub("", text))
     if "..." in text:
@@ -53,4 +55,5 @@ def read(text: str) -> Array:
     if len(open_lists) > 1 or len(lengths) > _MOST_AXES:
         raise ValueError("the brackets do not close")
     shape = [lengths[depth] for depth in sorted(lengths)]
-    return numbers.values().reshape(shape if open_lists[0] == 1 else [open_lists[0], *shape])
+    shape = shape if open_lists[0] == 1 else [open_lists[0], *shape]
+    return as_variable(numbers.values().reshape(shape), np.reshape(numbers.spellings, shape))

@@ -8,19 +8,13 @@ import h5py
 
 from ... import checks
 from ...arrays import Array
-from ..variable import Picks, Variable, in_memory, members
-from . import brackets, hdf5, matlab, matlab_v4, npy, octave_text, table
+from ..containers import members
+from ..variable import Picks, Variable
+from . import brackets, hdf5, matlab, matlab_v4, npy, octave_text, table, unsupported
 from .text import read_text
 
 _HEAD_BYTES = 128
 _LONGEST_REASON = 300
-_UNSUPPORTED: dict[bytes | tuple[bytes, ...], str] = {
-    b"Octave-1-": "Octave's binary format; save it with -v7",
-    b"\x89HDF": "an HDF5 file that is cut short",
-    b"MATLAB 7.3": "a MATLAB 7.3 file that is cut short",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-}
 
 
 @contextlib.contextmanager
@@ -38,13 +32,12 @@ def _read(path: str, open_files: contextlib.ExitStack) -> list[Variable]:
     if head.startswith(b"\x93NUMPY"):
         return npy.read_array(path)
     if head.startswith(b"PK\x03\x04"):
+        unsupported.refuse_other_archive(path)
         return npy.read_archive(path, open_files)
     if h5py.is_hdf5(path):
         file = open_files.enter_context(h5py.File(path, "r"))
         return hdf5.read(file, by_matlab=head.startswith(b"MATLAB"))
-    for start, reason in _UNSUPPORTED.items():
-        if head.startswith(start):
-            raise ValueError(reason)
+    unsupported.refuse_by_start(head)
     if matlab.recognises(head):
         return matlab.read(path)
     if matlab_v4.recognises(head):
@@ -52,8 +45,8 @@ def _read(path: str, open_files: contextlib.ExitStack) -> list[Variable]:
     text = read_text(path)
     if octave_text.recognises(text):
         return octave_text.read(text)
-    array = brackets.read(text) if brackets.recognises(text) else table.read(text)
-    return members([("table", [in_memory(array, matlab_shape=True)])])
+    variable = brackets.read(text) if brackets.recognises(text) else table.read(text)
+    return members([("table", [variable])])
 
 
 def _finished(path: str, variable: Variable) -> Variable:

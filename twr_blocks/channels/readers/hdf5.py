@@ -1,7 +1,6 @@
 """HDF5 files: plain ones, MATLAB's v7.3, and Octave's -hdf5. The last two reverse the axes."""
 
 import itertools
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,10 @@ import h5py
 import numpy as np
 
 from ...arrays import Array
-from ..variable import Picks, Role, Variable, collection, members, struct_array
+from ..containers import collection, members, struct_array
+from ..variable import Picks, Role, Variable
+from . import quadriga
+from .hdf5_gaps import filler_of, missing_source
 from .records import as_numbers, describe
 
 _MATLAB_TEXT = ("char", "string", "datetime", "duration", "function_handle")
@@ -18,7 +20,11 @@ _ORDER = "axes as h5py shows them; reverse them if MATLAB's h5write wrote it"
 
 def read(file: Any, *, by_matlab: bool) -> list[Variable]:
     """All that an open file holds. Soft and external links are followed."""
-    return _Walk(by_matlab).group(file)
+    variables = _Walk(by_matlab).group(file)
+    if not quadriga.recognises(file):
+        return variables
+    as_stored = [_second_name(replace(variable, is_entry=True)) for variable in variables]
+    return [*members([("coeff", [quadriga.read(file)])]), *as_stored]
 
 
 class _Walk:
@@ -71,12 +77,13 @@ class _Walk:
         if "MATLAB_object_decode" in item.attrs:
             return [Variable(f"{kind} object, not read", Role.OPAQUE)]
         if kind == "cell":
-            return collection(self._referenced(item), is_cell=True)
+            return collection(self._referenced(item), item.shape[::-1], is_cell=True)
         if isinstance(item, h5py.Dataset):
             return [_dataset(item, reverse=True)]
         # In a struct array each field is a list of references, without a class of its own.
         if len(item) and not any("MATLAB_class" in field.attrs for field in item.values()):
-            return struct_array({name: self._referenced(field) for name, field in item.items()})
+            fields = {name: self._referenced(field) for name, field in item.items()}
+            return struct_array(fields, next(iter(item.values())).shape[::-1])
         return self.group(item) or [Variable("empty struct", Role.OTHER)]
 
     def _referenced(self, references: Any) -> list[list[Variable]]:
@@ -84,13 +91,15 @@ class _Walk:
 
     def _octave(self, group: Any) -> list[Variable]:
         kind, value = _text(group["type"][()]), group["value"]
-        if "OCTAVE_EMPTY_MATRIX" in value.attrs or "OCTAVE_EMPTY_MATRIX" in group.attrs:
+        if _is_empty_in_octave(group):
             return [Variable("empty", Role.OTHER)]
         if kind == "cell":
-            return collection(self._octave_entries(value), is_cell=True)
+            return collection(self._octave_entries(value), value["dims"][()][::-1], is_cell=True)
         if kind == "struct":
+            if not len(value) or any(map(_is_empty_in_octave, value.values())):
+                return [Variable("empty struct array", Role.OTHER)]
             fields = {name: self._octave_entries(field["value"]) for name, field in value.items()}
-            return struct_array(fields)
+            return struct_array(fields, next(iter(value.values()))["value/dims"][()][::-1])
         if kind == "scalar struct":
             return self.group(value) or [Variable("empty struct", Role.OTHER)]
         if any(word in kind for word in ("bool", "string", "function", "range")):
@@ -107,6 +116,10 @@ class _Walk:
         return [self._octave(cell[name]) for name in names]
 
 
+def _is_empty_in_octave(group: Any) -> bool:
+    return any("OCTAVE_EMPTY_MATRIX" in item.attrs for item in (group, group["value"]))
+
+
 def _second_name(variable: Variable) -> Variable:
     return replace(variable, role=Role.ON_REQUEST if variable.read else Role.OTHER)
 
@@ -119,36 +132,17 @@ def _dataset(dataset: Any, *, reverse: bool) -> Variable:
     kind, role = describe(dataset.dtype)
     if h5py.check_string_dtype(dataset.dtype):
         kind, role = "text", Role.OTHER
-    if missing := _missing_sources(dataset):  # HDF5 would put zeros in their place
-        kind, role = f"virtual, without its source {missing[0]}", Role.OPAQUE
+    if missing := missing_source(dataset):
+        kind, role = f"{'virtual, ' * dataset.is_virtual}without its source {missing}", Role.OPAQUE
     shape = dataset.shape and (dataset.shape[::-1] if reverse else dataset.shape)
     if role is not Role.ARRAY or shape is None:
         return Variable(kind, role, shape)
-    if reverse:
-        return Variable(
-            kind, role, shape, lambda picks: _read(dataset, picks[::-1]).T, matlab_shape=True
-        )
-    kind += f", {_ORDER}" * (len(shape) > 1)
-    return Variable(kind, role, shape, lambda picks: _read(dataset, picks))
 
+    def read(picks: Picks) -> Array:
+        return _read(dataset, picks[::-1]).T if reverse else _read(dataset, picks)
 
-def _missing_sources(dataset: Any) -> list[str]:
-    if not dataset.is_virtual or "HDF5_VDS_PREFIX" in os.environ:
-        return []
-    folder = os.path.dirname(dataset.file.filename)
-    names = {source.file_name for source in dataset.virtual_sources()} - {"."}
-    return [
-        name
-        for name in sorted(names)
-        if not any(
-            os.path.exists(place)
-            for place in (
-                name,
-                os.path.join(folder, name),
-                os.path.join(folder, os.path.basename(name)),
-            )
-        )
-    ]
+    kind += f", {_ORDER}" * (len(shape) > 1 and not reverse)
+    return Variable(kind, role, shape, read, matlab_shape=reverse, filler=filler_of(dataset))
 
 
 def _read(dataset: Any, picks: Picks) -> Array:

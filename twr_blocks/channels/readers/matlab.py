@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..variable import Picks, Role, Variable, collection, members, picked
+from ..containers import collection, members
+from ..variable import Picks, Role, Variable, picked
 
 _HEADER_BYTES = 128
 _PEEK_BYTES = 4096  # of a packed variable: enough for its flags, shape and name
@@ -65,7 +66,8 @@ def read(path: str) -> list[Variable]:
 def _packed_variable(packed: Array, byte_order: str) -> tuple[str, list[Variable]]:
     @functools.cache
     def unpack() -> tuple[str, list[Variable]]:
-        data = np.frombuffer(zlib.decompress(packed.data), np.uint8)
+        # Some writers leave out the stream's end. The lengths inside show if data is missing.
+        data = np.frombuffer(zlib.decompressobj().decompress(packed.data), np.uint8)
         return _Elements(data, byte_order).variable()
 
     def read(picks: Picks) -> Array:
@@ -133,7 +135,7 @@ class _Elements:
             return heading.name, [self._array(heading)]
         if heading.matlab_class == _CELL:
             entries = [self.variable()[1] for _ in range(math.prod(heading.shape))]
-            return heading.name, collection(entries, is_cell=True)
+            return heading.name, collection(entries, heading.shape, is_cell=True)
         if heading.matlab_class in (_STRUCT, _OBJECT):
             return heading.name, self._struct(heading)
         if heading.matlab_class == _TEXT:  # some writers misstate the length around a text
@@ -166,4 +168,6 @@ class _Elements:
             members([(field, self.variable()[1]) for field in fields])
             for _ in range(math.prod(heading.shape))
         ]
-        return structs[0] if len(structs) == 1 else collection(structs, is_cell=False)
+        return (
+            structs[0] if len(structs) == 1 else collection(structs, heading.shape, is_cell=False)
+        )

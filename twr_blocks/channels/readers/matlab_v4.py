@@ -6,7 +6,8 @@ import struct
 import numpy as np
 import scipy.io
 
-from ..variable import Role, Variable, in_memory, members
+from ..containers import members
+from ..variable import Role, Variable, in_memory
 
 
 def recognises(head: bytes) -> bool:
@@ -21,7 +22,8 @@ def recognises(head: bytes) -> bool:
 def read(path: str) -> list[Variable]:
     """All of its variables."""
     loaded = scipy.io.loadmat(path, appendmat=False)
-    return members((name, [_variable(value)]) for name, value in loaded.items())
+    names = [name for name, *_ in scipy.io.whosmat(path, appendmat=False)]  # with any repeats
+    return members((name, [_variable(loaded[name])]) for name in names)
 
 
 def _variable(value: object) -> Variable:

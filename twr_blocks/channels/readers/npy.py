@@ -3,14 +3,17 @@
 import contextlib
 import functools
 import math
+import os
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..variable import Picks, Role, Variable, members, picked
+from ..containers import members
+from ..variable import Picks, Role, Variable, picked
 from .records import as_numbers, describe
 
 _SLAB_BYTES = 2**24  # of an archive's array that are held at once
@@ -29,14 +32,19 @@ def read_array(path: str) -> list[Variable]:
     if header.dtype.hasobject:
         raise ValueError("pickled objects, which could run code; save a plain array")
     array = np.load(path, mmap_mode="r", allow_pickle=False)
-    return members([("array", [_variable(header, lambda picks: picked(array, picks))])])
+    variable = _variable(header, lambda picks: picked(array, picks))
+    if (left_over := os.path.getsize(path) - array.offset - array.nbytes) > 0:
+        doubt = (
+            f"{left_over} bytes follow the array, and are not loaded; if numpy.save has written "
+            "several arrays to this file, stack them and save them once"
+        )
+        variable = replace(variable, doubt=doubt)
+    return members([("array", [variable])])
 
 
 def read_archive(path: str, open_files: contextlib.ExitStack) -> list[Variable]:
     """The arrays of a .npz file. Only their headers are read here."""
     archive = open_files.enter_context(zipfile.ZipFile(path))
-    if "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist():
-        raise ValueError("a spreadsheet; save it as CSV")
     found = []
     for name in archive.namelist():
         variable = Variable("not a NumPy array", Role.OPAQUE)

@@ -3,10 +3,12 @@
 import array
 import re
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
+from ..variable import Variable, in_memory
 
 _DASHES_AND_SPACES = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\u200b\u200e\u200f", "")
@@ -22,6 +24,9 @@ _INNER_SPACES = re.compile(
 #: The imaginary unit after its number, or before it as in "1+j2".
 _UNIT_AFTER = re.compile(r" ?\*? ?(?:im|i|j)$")
 _UNIT_BEFORE = re.compile(r"(?<![^+-])[ij]\*?([\d.]++(?:e[+-]?\d++)?)$")
+#: How a number was written: without an imaginary unit, as an imaginary part alone, or with both.
+_REAL_ALONE, _IMAGINARY_ALONE, _BOTH_PARTS = range(3)
+_STARTS_WITH_REAL_PART = re.compile(r"[\s'(]*+[+-]?[\d.,]++(?:(?:[eEdD]|\*\^)[+-]?\d++)?\s*+[+-]")
 
 
 def tidy(text: str) -> str:
@@ -53,11 +58,15 @@ def number(cell: str) -> complex | float | None:
 
 
 class Numbers:
-    """Collects the numbers of a text, at 16 bytes each."""
+    """Collects the numbers of a text, at 17 bytes each."""
 
     def __init__(self) -> None:
         self.parts = array.array("d")
-        self.num_complex = 0
+        self.spellings = bytearray()
+
+    @property
+    def num_complex(self) -> int:
+        return len(self) - self.spellings.count(_REAL_ALONE)
 
     def __len__(self) -> int:
         return len(self.parts) // 2
@@ -70,9 +79,35 @@ class Numbers:
                 raise ValueError(f"line {line}, value {column}: {what}")
             self.parts.append(value.real)
             self.parts.append(value.imag)
-            self.num_complex += isinstance(value, complex)
+            if not isinstance(value, complex):
+                self.spellings.append(_REAL_ALONE)
+            elif value.real or _STARTS_WITH_REAL_PART.match(cell):
+                self.spellings.append(_BOTH_PARTS)
+            else:
+                self.spellings.append(_IMAGINARY_ALONE)
 
     def values(self) -> Array:
         """Real, unless one of them was written as complex."""
         values = np.frombuffer(self.parts, complex)
         return values if self.num_complex else values.real
+
+
+def as_variable(values: Array, spellings: Array) -> Variable:
+    """Return a text's numbers. Where a separator stands between the two parts of each, as in
+    "1.5<tab>+2i", they are joined."""
+    is_real, is_imaginary = spellings == _REAL_ALONE, spellings == _IMAGINARY_ALONE
+    typed_by_hand = np.isin(values, [0, 1, -1, 1j, -1j]).all()  # as [1, 1i; 1, -1i]
+    if typed_by_hand or min(is_real.mean(), is_imaginary.mean()) < 0.25:
+        return in_memory(values, matlab_shape=True)
+    axis = max(k for k, length in enumerate(values.shape) if length > 1)
+    reals, imaginaries = (np.arange(first, values.shape[axis], 2) for first in (0, 1))
+    take_turns = is_real.take(reals, axis).all() and is_imaginary.take(imaginaries, axis).all()
+    if take_turns and len(reals) == len(imaginaries):
+        joined = values.take(reals, axis) + values.take(imaginaries, axis)
+        return in_memory(joined, matlab_shape=True)
+    doubt = (
+        "many numbers are real and many imaginary, and each is taken as a channel; if they are "
+        "the parts of fewer, write each as one cell, such as 1.5+2i"
+    )
+    is_plainly_so = values.size < 8 or np.array_equal(values, values.round())
+    return replace(in_memory(values, matlab_shape=True), doubt="" if is_plainly_so else doubt)

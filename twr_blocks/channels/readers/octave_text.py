@@ -6,7 +6,8 @@ import re
 import numpy as np
 
 from ...arrays import Array
-from ..variable import Role, Variable, collection, in_memory, members, struct_array
+from ..containers import collection, members, struct_array
+from ..variable import Role, Variable, in_memory
 from .numerals import Numbers, tidy
 
 _START = re.compile(r"^[#%] name: .*\n[#%] type: ", re.MULTILINE)
@@ -50,11 +51,15 @@ class _Parser:
         if _NUMERIC.fullmatch(kind):
             return name, [in_memory(self._numbers(kind), matlab_shape=True)]
         if kind == "cell":
-            return name, collection(self._entries(), is_cell=True)
+            return name, collection(*self._entries(), is_cell=True)
         if kind in ("struct", "scalar struct"):
             return name, self._struct(is_array=kind == "struct")
         if "string" in kind:
             self._skip_characters()
+        elif kind in ("function handle", "class"):
+            self._skip_held_variables()
+        elif kind == "lazy_index":
+            self.variable()
         self.skip_to_name()
         if "sparse" in kind or kind in ("class", "object"):
             return name, [Variable(f"{kind}, not read", Role.OPAQUE)]
@@ -109,8 +114,10 @@ class _Parser:
         np.fill_diagonal(matrix, numbers.values())
         return matrix
 
-    def _entries(self) -> list[list[Variable]]:
-        return [self.variable()[1] for _ in range(math.prod(self._shape()))]
+    def _entries(self) -> tuple[list[list[Variable]], list[int]]:
+        """Those of a cell array, and its shape."""
+        shape = self._shape()
+        return [self.variable()[1] for _ in range(math.prod(shape))], shape
 
     def _struct(self, *, is_array: bool) -> list[Variable]:
         if self._is_at("ndims"):
@@ -119,12 +126,23 @@ class _Parser:
         if not is_array:
             fields = members([self.variable() for _ in range(num_fields)])
             return fields or [Variable("empty struct", Role.OTHER)]
-        cells = {}  # a struct array is one cell array per field
+        cells, shape = {}, [0]  # a struct array is one cell array per field
         for _ in range(num_fields):
             name = self._take("name")
             self._take("type")
-            cells[name] = self._entries()
-        return struct_array(cells)
+            cells[name], shape = self._entries()
+        return struct_array(cells, shape)
+
+    def _skip_held_variables(self) -> None:
+        """What a function has captured, and an object's fields, are written as variables are."""
+        while self.next_line() is not None and not self._is_at("name"):
+            if self._is_at("rows"):  # the functions that enclose this one
+                self._entries()
+            elif self._is_at("length"):
+                for _ in range(self._sizes(self._take("length"))[0]):
+                    self.variable()
+            else:
+                self.position += 1
 
     def _skip_characters(self) -> None:
         """A string may hold lines that look like a variable's, so pass it by its length."""

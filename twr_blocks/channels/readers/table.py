@@ -3,14 +3,16 @@
 import csv
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ... import doubts
 from ...arrays import Array
-from .numerals import Numbers, number, tidy
+from ..variable import Variable
+from .numerals import Numbers, as_variable, number, tidy
 
 _SEPARATORS = (";", "|", "\t", ",", " ")  # a comma inside a cell is a decimal one
 _SAMPLE_LINES = 50
@@ -18,6 +20,7 @@ _COMMENT = re.compile(r"\s*+\"?(?:#(?![A-Z/]+0?[!?]|N/A|##)|%|//|sep=|```)")
 _NUMBER_START = re.compile(r"\s*[\d.+(#-]")  # a spreadsheet's errors begin with #
 _INDEX_HEADINGS = re.compile(r"|#|unnamed: 0|index|idx|id|row|no\.?|draw")
 _AXIS_HEADINGS = re.compile(r"users?|relays?|ant|antennas?|rx|tx")
+_NO_VALUE = re.compile(r"#?n/?a|none|null|missing|\?|--?", re.IGNORECASE)
 
 
 class _Row(NamedTuple):
@@ -25,7 +28,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read(text: str) -> Array:
+def read(text: str) -> Variable:
     """[rows, columns], without the header and the row names."""
     lines = tidy(text).split("\n")
     last_lines = list(itertools.islice(filter(_has_content, reversed(lines)), _SAMPLE_LINES))
@@ -34,13 +37,28 @@ def read(text: str) -> Array:
     separator = _separator(last_lines)
     width = len(_cells(last_lines[0], separator))
     header, rows = _split_header(_rows(lines, separator), width)
-    if any(_AXIS_HEADINGS.fullmatch(heading) for heading in header[1:]):
+    if any(_AXIS_HEADINGS.fullmatch(heading.lower()) for heading in header[1:]):
         raise ValueError(
             f"the columns {', '.join(header)[:80]} look like indices and values; "
             "expected a table with nothing but the channels"
         )
-    table = _values(rows, is_cut_off=not text.endswith("\n"))
-    return _without_numbering(table, header)
+    numbers, row_names = _values(rows, is_cut_off=not text.endswith("\n"))
+    table = _without_numbering(numbers.values().reshape(len(row_names), -1), header)
+    kept_rows, kept_columns = (slice(-length, None) for length in table.shape)
+    spellings = np.reshape(numbers.spellings, (len(row_names), -1))[kept_rows, kept_columns]
+    column_names = header or _commented_header(lines, separator)
+    headings = {0: row_names[kept_rows], 1: column_names[kept_columns]}
+    complete = {axis: names for axis, names in headings.items() if len(names) == table.shape[axis]}
+    return replace(as_variable(table, spellings), headings=complete)
+
+
+def _commented_header(lines: list[str], separator: str) -> list[str]:
+    """The last comment above the numbers, which is how ``numpy.savetxt`` writes a header."""
+    above = itertools.takewhile(lambda line: not _has_content(line), lines)
+    comments = [line.lstrip(" #%/") for line in above if _COMMENT.match(line)]
+    if not comments:
+        return []
+    return max(_cells(comments[-1], separator), re.split(r"[,;\s]+", comments[-1].strip()), key=len)
 
 
 def _has_content(line: str) -> bool:
@@ -84,7 +102,7 @@ def _split_header(rows: Iterator[_Row], width: int) -> tuple[list[str], Iterator
     for row in rows:
         if not _is_heading(row.cells, width):
             return header, itertools.chain([row], rows)
-        header = [cell.strip().lower() for cell in row.cells]
+        header = [cell.strip() for cell in row.cells]
     raise ValueError(f"it holds no row of numbers; the last line is {' '.join(header)[:60]!r}")
 
 
@@ -92,21 +110,25 @@ def _is_heading(cells: list[str], width: int) -> bool:
     """A row of numbers with one bad cell is none: it must be refused, not skipped."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     words = [cell for cell in filled if number(cell) is None]
+    if len(cells) == width and words and all(map(_NO_VALUE.fullmatch, words)):
+        return False
     if not any(re.search(r"^[^\d.+(-]|[^\W\d]{2}", word) for word in words):
         has_corner = len(filled) == len(cells) - 1 and not cells[0].strip()
         return has_corner and len(filled) > 1 and _counts(filled)  # pandas writes ",0,1,2"
     is_title = len(cells) != width and filled[0] == words[0] and not _NUMBER_START.match(words[0])
     is_numbered = len(filled) > 2 and words == filled[:1] and _counts(filled[1:])
-    return 2 * len(words) > len(filled) or is_title or is_numbered
+    are_symbols = all(re.fullmatch(r"[A-Za-z]\d+", cell) for cell in filled)  # I0 is a number too
+    return are_symbols or 2 * len(words) > len(filled) or is_title or is_numbered
 
 
 def _counts(cells: list[str]) -> bool:
     return any(cells == [str(n) for n in range(first, first + len(cells))] for first in (0, 1))
 
 
-def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> Array:
+def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> tuple[Numbers, list[str]]:
+    """The numbers of the rows, and each row's name, which may be empty."""
     first = next(rows)
-    numbers, width = Numbers(), len(first.cells)
+    numbers, row_names, width = Numbers(), [], len(first.cells)
     names = _num_row_names(first.cells)
     decimal_marks: dict[str, int] = {}  # the first line with each
     for line, cells in itertools.chain([first], rows):
@@ -117,6 +139,7 @@ def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> Array:
         if _num_row_names(cells) < names:
             numbers.add(first.cells, first.line)  # so that was a bad number, and this raises
         numbers.add(cells[names:], line)
+        row_names.append(" ".join(cells[:names]))
         joined = "".join(cells[names:])
         decimal_marks |= {m: line for m in ".," if m in joined and m not in decimal_marks}
     if len(decimal_marks) > 1:
@@ -132,21 +155,22 @@ def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> Array:
         and isinstance(number(cells[-1]), float)
     ):
         raise ValueError(f"it seems cut short in line {line}; if not, end that line")
-    return numbers.values().reshape(-1, width - names)
+    return numbers, row_names
 
 
 def _num_row_names(cells: list[str]) -> int:
     """The cells before the first number. One that begins as a number does is a bad one."""
     for count, cell in enumerate(cells):
         is_date = re.match(r"\s*\d{4}-\d\d-\d\d|\s*\d\d?:\d\d", cell)
-        if number(cell) is not None or (_NUMBER_START.match(cell) and not is_date):
+        is_bad_number = _NUMBER_START.match(cell) or _NO_VALUE.fullmatch(cell.strip())
+        if number(cell) is not None or (is_bad_number and not is_date):
             return count
     return 0
 
 
 def _without_numbering(table: Array, header: list[str]) -> Array:
     """Drop a first row or column that only counts, as pandas and R write them."""
-    has_heading = len(header) == table.shape[1] and _INDEX_HEADINGS.fullmatch(header[0])
+    has_heading = len(header) == table.shape[1] and _INDEX_HEADINGS.fullmatch(header[0].lower())
     if has_heading or len(header) == table.shape[1] - 1 > 0:
         index = table[:, 0]
         if np.array_equal(index, index.real.round()) and len(set(index)) == len(index):
@@ -164,9 +188,8 @@ def _is_numbering(first: Array, rest: Array, what: str) -> bool:
         return False
     is_unlike_rest = not np.array_equal(rest, rest.real.round())
     taken_as = "a numbering, and left out" if is_unlike_rest else "channels all the same"
-    warnings.warn(
+    doubts.warn(
         f"the table's first {what} counts {first[0].real:.0f}, {first[1].real:.0f}, ...; "
-        f"it is taken as {taken_as}",
-        stacklevel=1,
+        f"it is taken as {taken_as}"
     )
     return is_unlike_rest

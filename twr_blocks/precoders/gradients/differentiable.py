@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import checks, derived, signal_model
+from ... import checks, derived, doubts, signal_model
 from ...arrays import Array, put, ratio, real_inner
 from ...hops import Hops, check_hops
 from ...solvers.kernels.threads import num_threads, spread
@@ -30,6 +30,7 @@ _TIGHT_TOL = 1e-7  # of the barrier method, from where Newton's needs a step or 
 _CHUNK_ENTRIES = 2**16  # of the Hessians, so that they stay in the cache
 #: A gradient that is this many times the loss's own, in relative terms, is rounding error.
 _ABSURD = 1e8
+_MOST_SNR_DB = 40  # that the relay receives; above it, the criteria hardly mind the phases
 
 
 class Gradients(NamedTuple):
@@ -79,6 +80,21 @@ class Differentiable:
 
         self._in_chunks(fill, len(hops))
         return Gradients(*(field.reshape(leading + field.shape[1:]) for field in out))
+
+    def warn_of_high_snr(self, h: Array, no: Array, *, once_for: Any) -> None:
+        """Warn where the gradients of an optimising precoder are known to be unreliable."""
+        if self._aim is None or not h.size:
+            return
+        powers = derived.user_powers(self.system)[:, None]
+        received = np.mean(powers * np.abs(h.astype(complex)) ** 2)
+        # The SNR meant is that of the mean gain, which a small batch shows only roughly.
+        allowed = 10 ** (_MOST_SNR_DB / 10) * (1 + 4 / np.sqrt(h.size))
+        if received > allowed * no.min():
+            doubts.warn(
+                f"the gradients through {self._start.name} are unreliable above an SNR of "
+                f"{_MOST_SNR_DB} dB at the relay; train at a lower SNR, or through mmse",
+                once_for=once_for,
+            )
 
     def _settled(self, hops: Hops, a: Array) -> Array:
         assert self._aim is not None

@@ -6,7 +6,7 @@ from ... import derived, signal_model
 from ...arrays import Array, ratio
 from ...hops import Hops
 from ...solvers.balancing.least_load import MET, SLACK, least_load
-from ...solvers.problem import Solution, batch_forms
+from ...solvers.problem import Solution, batch_forms, batch_least
 from ..judge import State, assess
 from .aim import DEAD, SAFETY, Step
 from .least_sinr import LeastSINR
@@ -28,7 +28,7 @@ class LeastPower(LeastSINR):
 
     def meets_targets(self, state: State) -> Array:
         """[B], but for rounding error."""
-        return (state.sinr / self.targets).min(-1) >= 1 - 10 * SLACK
+        return batch_least(state.sinr, self.targets) >= 1 - 10 * SLACK
 
     def status(self, state: State, objective: Array, bound: Array) -> Array:
         status = super().status(state, objective, bound)
@@ -41,8 +41,8 @@ class LeastPower(LeastSINR):
             # With the relay's power times s, 1 / SINR = floor + own / s.
             own = signal_model.own_noise(system, state.v)
             own *= signal_model.unbiasing(state.sinr) ** 2 * (state.sinr > signal_model.NO_SIGNAL)
-            room = 1 / self.targets - ratio(1, state.sinr) + own  # 1 / target - floor
-            share = ratio(own, room).max(-1) * (1 + _ROUNDING)
+            room = ratio(1, self.targets) - ratio(1, state.sinr) + own  # 1 / target - floor
+            share = ratio(own, room)[:, self.counted].max(-1) * (1 + _ROUNDING)
             share = np.where((state.sinr >= self.targets).all(-1), np.minimum(share, 1), 1)
             trimmed = state.a * np.sqrt(share)[:, None, None]
             state = assess(system, hops, trimmed, u, raise_power=False)
@@ -81,5 +81,5 @@ class LeastPower(LeastSINR):
 
     def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
         # An SINR grows at most in proportion to the power.
-        needed = derived.total_relay_power(self.system) * self.targets.min() / DEAD
-        solution.bound[~live.all(1)] = needed if self.max_boxes else np.nan
+        needed = derived.total_relay_power(self.system) * self.least_target / DEAD
+        solution.bound[(self.counted & ~live).any(1)] = needed if self.max_boxes else np.nan

@@ -37,6 +37,7 @@ class LeastSINR(Aim):
     ) -> None:
         super().__init__(system)
         self.targets, self.counted = targets, targets > 0
+        self.least_target, self.counts_everyone = targets[self.counted].min(), bool(targets.all())
         self.method, self.tolerance, self.max_boxes = method, tol, max_boxes
         if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
             self.least_round_gain = max(self.least_round_gain, tol / 2)
@@ -45,7 +46,7 @@ class LeastSINR(Aim):
         )
 
     def objective(self, state: State) -> Array:
-        return (state.sinr / self.targets).min(-1)
+        return batch_least(state.sinr, self.targets)
 
     def solve(self, step: Step) -> Solution:
         found = self.balance(step, SAFETY * self.tolerance)
@@ -95,9 +96,9 @@ class LeastSINR(Aim):
         return nullcontext(Score(LEAST_RATIO, self.targets * live))
 
     def crude_bound(self, ceiling: Array) -> Array:
-        return (ceiling / self.targets).min(-1)
+        return batch_least(ceiling, self.targets)
 
     def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
-        dead = ~live.all(1)
-        solution.bound[dead] = np.minimum(crude_bound[dead], DEAD / self.targets.min())
+        dead = (self.counted & ~live).any(1)
+        solution.bound[dead] = np.minimum(crude_bound[dead], DEAD / self.least_target)
         solution.trace[dead] = 0

@@ -1,7 +1,7 @@
 """How the kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
@@ -22,6 +22,16 @@ _NOT_FOR_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt":
 #: Wraps a constant that a kernel passes on. Numba would otherwise compile the callee once more,
 #: for that very value.
 whole = cast(Callable[[int], int], np.intp)
+_IS_SWITCHED_OFF = bool(numba.config.DISABLE_JIT)
+
+
+def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    """Stands for every entry point while Numba is off. The kernels are partly written in LLVM's
+    own instructions, so Python cannot run them."""
+    raise ValueError(
+        "NUMBA_DISABLE_JIT: expected it unset or 0, since the solvers of the optimising precoders "
+        "run only compiled; got it set, as some coverage tools do. The baselines run without them"
+    )
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -32,6 +42,8 @@ def kernel(function: Function, **options: Any) -> Function:
 
 def shared(function: Function, **options: Any) -> Function:
     """A large kernel that several entry points need: compiled once, and cached on disk."""
+    if _IS_SWITCHED_OFF:
+        return cast(Function, _refuse)
     options = _OPTIONS | _NOT_FOR_PYTHON | options
     compiled = numba.njit(pipeline_class=UnitCompiler, **options)(function)
     compiled._cache = cache_for(function)
@@ -56,6 +68,8 @@ def reduction(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL."""
+    if _IS_SWITCHED_OFF:
+        return cast(Function, _refuse)
     options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(pipeline_class=UnitCompiler, **options)(function)
     compiled._cache = cache_for(function)
@@ -67,6 +81,8 @@ def announced(what: str) -> Callable[[Function], Function]:
     """As :func:`entry`, for one that takes long enough to compile that the user must be told."""
 
     def decorate(function: Function) -> Function:
+        if _IS_SWITCHED_OFF:
+            return entry(function)
         compiled: Any = entry(function)
         from_source = compiled._compiler.compile
 
@@ -82,6 +98,8 @@ def announced(what: str) -> Callable[[Function], Function]:
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels call through its address; cached on disk too."""
+    if _IS_SWITCHED_OFF:
+        _refuse()
     types = normalize_signature(signature)
     compiled: Any = CFunc(function, types, {}, dict(_OPTIONS), pipeline_class=UnitCompiler)
     compiled._cache = cache_for(function)

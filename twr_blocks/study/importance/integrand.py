@@ -18,7 +18,7 @@ class Evaluated(NamedTuple):
     """Some states, each of which has cost a design."""
 
     x: Array  #: [B, layers, M, U, N]
-    log_bers: Array  #: [B, U]
+    log_bers: Array  #: [B, U], of the users to whom something is sent
 
     def log_ber(self, users: Array | slice = slice(None)) -> Array:
         """[B]: of these users' part of the mean over all users."""

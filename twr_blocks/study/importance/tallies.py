@@ -35,7 +35,7 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
     found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
     system, width, estimated = plan.system, integrand.width, integrand.is_estimated
-    computed_by_user = system.num_users * np.exp(logsumexp(found.log_weights, axis=0))
+    computed_by_user = found.log_weights.shape[1] * np.exp(logsumexp(found.log_weights, axis=0))
 
     x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
     sent = draws._replace(numbers=draws.numbers[-SENT:])

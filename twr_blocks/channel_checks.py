@@ -1,0 +1,90 @@
+"""Whether some channels are fit to be a sample of the fading: none missing, and all independent.
+
+The channels are [draws, ..., M, U, N]. Any further axes, such as subcarriers, lie within a draw.
+"""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from . import doubts
+from .arrays import Array
+
+#: The search for dependence looks at so many draws, and so many entries of each.
+_MOST_DRAWS, _MOST_ENTRIES = 2**14, 32
+#: A correlation counts from this size on, and from this many standard errors. Independent draws
+#: reach that many at any lag in about one sample of a million.
+_LEAST_CORRELATION, _STANDARD_ERRORS = 0.1, 6.0
+_FEW_REPEATS = 0.05  # of the draws; so many narrow an interval by a twentieth at most
+
+
+def warn_of_zeros(h: Array) -> None:
+    """Warn of draws and users without a channel, since missing data often reads as zeros."""
+    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
+    is_empty, lacks_user = np.asarray(~has_channel.any(2)), np.asarray(~has_channel.all(2))
+    if is_empty.any():
+        draws = np.flatnonzero(is_empty.any(1))
+        what = "are zero" if is_empty[draws].all() else "hold channels that are zero"
+    elif lacks_user.any():
+        draws = np.flatnonzero(lacks_user.any(1))
+        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
+        what = f"have no channel for a user (among {users[:8]})"
+    else:
+        return
+    doubts.warn(
+        f"{len(draws)} of the {len(h)} draws {what}, first draw {draws[0]}; they count as links "
+        "that fail, so leave them out if their data is only missing"
+    )
+
+
+def dependence_in(h: Array) -> str | None:
+    """Return how the draws depend on each other, in words; or None if no dependence shows.
+
+    One channel that stands in every draw is no sample of fading, and passes.
+    """
+    magnitudes = np.abs(h[:_MOST_DRAWS].reshape(min(len(h), _MOST_DRAWS), -1))
+    magnitudes = magnitudes[magnitudes.any(1)]
+    if len(magnitudes) < 2:
+        return None
+    entries = magnitudes[:, np.ptp(magnitudes, axis=0) > 1e-6 * magnitudes.max(0)]
+    if not entries.size:
+        return None
+    if repeats := repeats_in((magnitudes * np.linspace(1, 2, magnitudes.shape[1])).sum(1)):
+        return f"{repeats} of {len(magnitudes)} draws repeat an earlier one"
+    return serial_dependence(entries[:, :: -(-entries.shape[1] // _MOST_ENTRIES)])
+
+
+def repeats_in(values: Array) -> int:
+    """Return how many of the values that are not zero repeat another, or 0 if only a few do."""
+    values = values[values != 0]
+    repeats = len(values) - len(np.unique(values))
+    return repeats if repeats > _FEW_REPEATS * len(values) else 0
+
+
+def serial_dependence(values: Array) -> str | None:
+    """The same for any numbers [draws, entries], from the autocorrelation of their ranks."""
+    ranks = _standard_ranks(values)
+    draws, entries = ranks.shape
+    if not entries:
+        return None
+    length = next_fast_len(2 * draws)
+    power = (np.abs(rfft(ranks, length, axis=0)) ** 2).mean(1)
+    by_lag = irfft(power, length)[1:draws] / draws
+    # Entries that move together tell no more than one of them.
+    standard_error = np.linalg.norm(ranks.T @ ranks / draws) / entries / np.sqrt(draws)
+    if by_lag.max() < max(_LEAST_CORRELATION, _STANDARD_ERRORS * standard_error):
+        return None
+    lag = int(by_lag.argmax()) + 1
+    which = "neighbouring draws" if lag == 1 else f"draws that lie {lag} apart"
+    return f"{which} have a correlation of {by_lag.max():.2f}"
+
+
+def _standard_ranks(values: Array) -> Array:
+    """Return the ranks of each column at zero mean and unit variance. A column in which one value
+    is the rule is left out, since two chance exceptions would correlate fully."""
+    from scipy.stats import rankdata  # slow to import, and most sweeps never need it
+
+    ranks = rankdata(values, axis=0)
+    ranks -= ranks.mean(0)
+    spread = ranks.std(0)
+    varies = spread > 0.8 * len(values) / np.sqrt(12)  # that root is the spread without ties
+    return ranks[:, varies] / spread[varies]

@@ -1,0 +1,88 @@
+"""Watching whether the draws of a user's model are independent, as the intervals take them to be.
+
+It looks at the first draws of a point's first batches: at the gains of their channels if an
+optimizer has reported those, and at their errors. So it notices a fault whatever its cause.
+"""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from .. import doubts
+from ..arrays import Array
+from ..channel_checks import repeats_in, serial_dependence
+from ..results.tally import OF_FIRST_DRAWS, Tally
+
+_BATCHES_WATCHED = 32
+_CHANCE = 1e-8  # that one look raises a false alarm, if the ranks were Gaussian
+_LEAST_CORRELATION = 0.2  # between the draws of a batch, or of one place in every batch
+_FEWEST_TELLING = 20  # draws whose value is not the usual one
+
+_REPEATS = "meet the same channels or noise in several batches"
+_SHARES = "of one batch share their channels, or follow on from each other"
+
+
+class Watch:
+    """For one point."""
+
+    def __init__(self) -> None:
+        self._batches: list[Tally] = []
+
+    def look_at(self, name: str, batch: Tally) -> None:
+        """Take in the tally of a further batch, and warn of the link with this name if need be."""
+        errors = OF_FIRST_DRAWS + "errors"
+        is_cut_short = self._batches and len(batch[errors]) != len(self._batches[0][errors])
+        if is_cut_short or len(self._batches) == _BATCHES_WATCHED:
+            return
+        self._batches.append({key: batch[key] for key in batch if key.startswith(OF_FIRST_DRAWS)})
+        _warn(name, _in_gains(self._stacked("gains")) or _in_ranks(self._stacked("errors")))
+
+    def _stacked(self, name: str) -> Array:
+        """[batches, draws]; empty unless every batch has the entry."""
+        rows = [batch.get(OF_FIRST_DRAWS + name) for batch in self._batches]
+        return np.empty((0, 0)) if any(row is None for row in rows) else np.array(rows)
+
+
+def look_at_trial_calls(name: str, gains: list[Array | None]) -> None:
+    """A sweep of one batch could not tell a channel per batch from a fixed one; two calls can."""
+    if all(of_call is not None for of_call in gains):
+        _warn(name, _in_gains(np.array(gains)))
+
+
+def _warn(name: str, fault: str | None) -> None:
+    if fault:
+        doubts.warn(
+            f"the draws of {name} {fault}, so the intervals are too narrow; draw a new channel for "
+            "each entry of the first axis in every call, without a seed of your own, and put what "
+            "belongs to one draw on further axes"
+        )
+
+
+def _in_gains(gains: Array) -> str | None:
+    """One fixed channel is no sample of fading, and passes."""
+    if not gains.size or np.ptp(gains) <= 1e-4 * gains.max():
+        return None
+    if repeats_in(gains.ravel()):
+        return _SHARES if any(map(repeats_in, gains)) else _REPEATS
+    return _in_ranks(gains)
+
+
+def _in_ranks(values: Array) -> str | None:
+    """An analysis of variance on the ranks of ``values`` [batches, draws], along either axis."""
+    from scipy.stats import rankdata  # slow to import
+
+    if not values.size or np.count_nonzero(values != np.median(values)) < _FEWEST_TELLING:
+        return None
+    ranks = rankdata(values).reshape(values.shape)
+    if _rows_hang_together(ranks.T):
+        return _REPEATS
+    return _SHARES if _rows_hang_together(ranks) or serial_dependence(values.T) else None
+
+
+def _rows_hang_together(values: Array) -> bool:
+    rows, length = values.shape
+    if min(rows, length) < 2:
+        return False
+    between, within = length * values.mean(1).var(ddof=1), values.var(1, ddof=1).mean()
+    if between - within < _LEAST_CORRELATION * (between + (length - 1) * within):
+        return False
+    return not within or bool(fdtrc(rows - 1, rows * (length - 1), between / within) < _CHANCE)
