@@ -60,6 +60,7 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/gradients.py
 	$(VENV)/bin/python benchmarks/link.py
 	$(VENV)/bin/python benchmarks/sweeps.py
+	$(VENV)/bin/python benchmarks/many_points.py
 	$(VENV)/bin/python benchmarks/resources.py
 	$(VENV)/bin/python benchmarks/text_files.py
 	$(VENV)/bin/python benchmarks/intervals.py

@@ -4,6 +4,7 @@ import itertools
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +147,11 @@ def python(*arguments, **options):
     """Runs a new interpreter to its end."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     return subprocess.run([sys.executable, *map(str, arguments)], text=True, timeout=300, **options)
+
+
+def doubts_of(function, *arguments, **options):
+    """What a call returns, and the text of each warning that it gives to its user."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = function(*arguments, **options)
+    return result, [str(w.message) for w in caught if w.category is UserWarning]

@@ -14,6 +14,7 @@ _MOST_DRAWS, _MOST_ENTRIES = 2**14, 32
 #: A correlation counts from this size on, and from this many standard errors. Independent draws
 #: reach that many at any lag in about one sample of a million.
 _LEAST_CORRELATION, _STANDARD_ERRORS = 0.1, 6.0
+_FAR_LESS = 0.25  # as a ratio of variances
 _FEW_REPEATS = 0.05  # of the draws; so many narrow an interval by a twentieth at most
 
 
@@ -41,7 +42,12 @@ def dependence_in(h: Array) -> str | None:
 
     One channel that stands in every draw is no sample of fading, and passes.
     """
-    magnitudes = np.abs(h[:_MOST_DRAWS].reshape(min(len(h), _MOST_DRAWS), -1))
+    magnitudes = np.abs(h[:_MOST_DRAWS])
+    if h.ndim > 4 and len(h) > 1:
+        between, within = magnitudes.var(0), magnitudes.var(tuple(range(1, h.ndim - 3)))
+        if 0 < between.mean() < _FAR_LESS * within.mean():
+            return "they vary far less along the first axis than along the further ones"
+    magnitudes = magnitudes.reshape(len(magnitudes), -1)
     magnitudes = magnitudes[magnitudes.any(1)]
     if len(magnitudes) < 2:
         return None

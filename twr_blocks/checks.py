@@ -147,7 +147,7 @@ def bits_per_symbol(value: Any) -> int:
 
 def misspelt(name: str, known: Iterable[str]) -> Described:
     """An unknown name, with the known one that is most like it."""
-    alike = difflib.get_close_matches(name, list(known), 1, 0.7)
+    alike = difflib.get_close_matches(name, list(known), 1)
     return Described(repr(name) + "".join(f"; did you mean {other}?" for other in alike))
 
 

@@ -63,7 +63,7 @@ def test_the_intervals_of_a_coded_link_cover():
 
     rows = [
         twr.compare(
-            system, "mmse", ebno_db=22, link=lambda *_: model, draws=1000, seed=seed
+            system, "scaled-identity", ebno_db=22, link=lambda *_: model, draws=1000, seed=seed
         ).rows()[0]
         for seed in range(100)
     ]

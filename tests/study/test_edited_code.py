@@ -1,0 +1,189 @@
+"""A folder never mixes the counts of a user's code before and after an edit."""
+
+import functools
+import json
+import sys
+import types
+
+import numpy as np
+import pytest
+from helpers import assert_same_rows, python
+
+import twr_blocks as twr
+
+SYSTEM = twr.System()
+REFUSED = "gives other results now"
+#: ``design`` gives up on a draw whose condition number exceeds LIMIT. One of the first 512 draws
+#: exceeds 250, and it is not among the first 64.
+MODULE = """
+import numpy as np
+import twr_blocks as twr
+
+LIMIT = np.inf
+SETTINGS = {"limit": np.inf}
+TABLE = np.array([np.inf])
+designs = []
+
+def spoilt(a, h, limit):
+    return a * (np.linalg.cond(np.asarray(h)[..., 0]) < limit)[..., None, None]
+
+def least():
+    return min(LIMIT, SETTINGS["limit"], TABLE[0], float("inf"))
+
+def design(system, h, no):
+    designs.append(len(h))
+    matrix = twr.MMSE()(system, h, no).a
+    return spoilt(matrix, h, least())
+
+class Subclass(twr.MMSE):
+    def __call__(self, system, h, no, **further):
+        return twr.precoder(design)(system, h, no)
+
+class Holder:
+    def __init__(self):
+        self.function = design
+
+    def __call__(self, system, h, no):
+        return self.function(system, h, no)
+
+def link(system, precoder):
+    return twr.TwoWayRelayLink(system, design, num_symbols=2)
+"""
+EDITS = {
+    "a constant": ("LIMIT = np.inf", "LIMIT = 150"),
+    "a dict": ('{"limit": np.inf}', '{"limit": 150}'),
+    "an array": ("array([np.inf])", "array([150.0])"),
+    "a helper": ('float("inf")', "150"),
+}
+FORMS = {
+    "function": lambda module: module.design,
+    "subclass": lambda module: module.Subclass(),
+    "object": lambda module: module.Holder(),
+    "partial": lambda module: functools.partial(module.design),
+    "closure": lambda module: lambda system, h, no: module.design(system, h, no),
+}
+
+
+@pytest.fixture
+def load(monkeypatch):
+    def as_module(*edit):
+        module = types.ModuleType("my_precoder")
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+        exec(MODULE.replace(*edit) if edit else MODULE, vars(module))
+        return module
+
+    return as_module
+
+
+def sweep(precoder, out, draws=512, **options):
+    options = {"metric": "rate"} | options
+    return twr.compare(SYSTEM, {"mine": precoder}, 10, draws=draws, out=out, **options)
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("form", FORMS)
+def test_an_edit_that_shows_in_few_draws_is_refused(form, edit, load, tmp_path):
+    sweep(FORMS[form](load()), tmp_path)
+    before, edited = (tmp_path / "results.json").read_bytes(), FORMS[form](load(*EDITS[edit]))
+    assert (
+        sweep(edited, None, 64).rows()[0]["sum_rate"]
+        == sweep("mmse", None, 64).rows()[0]["sum_rate"]
+    )
+    for draws in (512, 1024):
+        with pytest.raises(ValueError, match=REFUSED):
+            sweep(edited, tmp_path, draws)
+    assert (tmp_path / "results.json").read_bytes() == before
+
+
+@pytest.mark.filterwarnings("ignore:link does not design")
+def test_so_is_one_in_a_link(load, tmp_path):
+    sweep("mmse", tmp_path, 1024, link=load().link, metric="ber")
+    with pytest.raises(ValueError, match=f"link: the model {REFUSED}"):
+        sweep("mmse", tmp_path, 2048, link=load("LIMIT = np.inf", "LIMIT = 100").link, metric="ber")
+
+
+@pytest.mark.filterwarnings("ignore:the downlink differs")
+def test_a_function_that_learns_to_use_the_downlink(tmp_path):
+    def design(system, h, no):
+        return twr.MMSE()(system, h, no)
+
+    sweep(design, tmp_path, downlink_correlation=0)
+
+    def design(system, h, no, h_down=None):
+        return twr.MMSE()(system, h, no, h_down=h_down)
+
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(design, tmp_path, 1024, downlink_correlation=0)
+
+
+def test_a_subclass_in_place_of_the_precoder_itself(load, tmp_path):
+    sweep("mmse", tmp_path)
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(load(*EDITS["a constant"]).Subclass(), tmp_path, 1024)
+
+
+def test_an_edit_that_no_code_shows_is_found_by_the_first_draws(load, tmp_path):
+    (setting := tmp_path / "limit.txt").write_text("inf")
+    module = load('float("inf")', f"float(open({str(setting)!r}).read())")
+    sweep(module.design, tmp_path / "run")
+    setting.write_text("15")
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(module.design, tmp_path / "run", 1024)
+
+
+@pytest.mark.parametrize(
+    ("edit", "run_again"),
+    [
+        ((), 64),
+        (
+            (
+                "    designs.append",
+                '    """Now with words."""\n\n    # And more.\n    designs.append',
+            ),
+            64,
+        ),
+        (("matrix", "renamed"), 64),
+        (("designs = []", "designs = [0]"), 64),
+        (("LIMIT = np.inf", "LIMIT = 1e9"), 64 + 512),
+    ],
+)
+def test_an_edit_without_effect_keeps_the_folder(edit, run_again, load, tmp_path):
+    sweep(load().design, tmp_path)
+    module = load(*edit)
+    grown = sweep(module.design, tmp_path, 1024)
+    assert sum(module.designs) == run_again + 512
+    assert_same_rows(grown.rows(), sweep("mmse", None, 1024).rows())
+
+
+def test_a_folder_without_digests_is_checked_on_all_its_draws(load, tmp_path):
+    sweep(load().design, tmp_path)
+    stored = json.loads((path := tmp_path / "results.json").read_text())
+    del stored["settings"]["precoders"][0]["code"], stored["points"][0]["sums"][0]["first_rates"]
+    path.write_text(json.dumps(stored))
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(load(*EDITS["a helper"]).design, tmp_path, 1024)
+    sweep(load().design, tmp_path, 600)
+    sweep((module := load()).design, tmp_path, 700)
+    assert sum(module.designs) == 64 + 100
+
+
+def test_a_utility_is_code_too(tmp_path):
+    def capped(most):
+        return twr.MaxUtility(utility=lambda sinr: np.minimum(sinr, most))
+
+    sweep(capped(1e6), tmp_path, 2)
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(capped(1.0), tmp_path, 4)
+
+
+@pytest.mark.slow
+@pytest.mark.integration
+def test_a_new_process_knows_the_same_code_again(tmp_path):
+    (tmp_path / "mine.py").write_text(MODULE + "\nNAMES = {'a', 'b', 'c'}\n")
+    line = ["-m", "twr_blocks", "rate", "--precoder", "mine.design", "--snr", 10, "--out", "run"]
+    runs = [python(*line, "--draws", draws, cwd=tmp_path) for draws in (512, 600)]
+    assert [run.returncode for run in runs] == [0, 0] and "again" not in runs[1].stderr
+    (tmp_path / "mine.py").write_text(MODULE.replace(*EDITS["a dict"]))
+    edited = python(*line, "--draws", 700, "--workers", 2, cwd=tmp_path)
+    assert "precoder.least.SETTINGS.limit of mine.design" in edited.stderr
+    assert edited.returncode == 2 and REFUSED in edited.stderr

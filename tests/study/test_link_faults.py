@@ -1,0 +1,222 @@
+"""A user's model that would give wrong numbers: they are mended, left out, or pointed out."""
+
+import functools
+import sys
+
+import numpy as np
+import pytest
+from framework import TORCH, array, graph, tensor
+from helpers import counts, doubts_of, gaussian
+from own_links import GENERATORS, bpsk, short
+from sionna.phy.mapping import BinarySource
+
+import twr_blocks as twr
+
+SYSTEM, PAIR = twr.System(), twr.System(1, 1)
+OF_THE_SIGNAL = ("sum_rate", "sum_rate_low", "min_sinr_db", "relay_power")
+
+
+def by_hand(system, precoder, relay=None, known=lambda h: h, compile_it=lambda model: model):
+    channel, optimizer = twr.RayleighChannel(system), twr.PrecoderOptimizer(system, precoder)
+    transmitter, receiver = twr.UserTransmitter(system), twr.UserReceiver(system)
+    uplink, downlink, source = twr.Uplink(system), twr.Downlink(system), BinarySource()
+    relay = relay or twr.AFRelay()
+
+    def model(batch_size, ebno_db):
+        h, no = channel(batch_size), 10 ** (-ebno_db / 10) / 2
+        a, u = optimizer(known(h), no)
+        bits = source([batch_size, system.num_users, 8])
+        x, s = transmitter(bits, u)
+        y = downlink(relay(uplink(x, h, no), a), h, no)
+        return twr.from_partner(bits), receiver(y, s, h, a, u, no)
+
+    return compile_it(model)
+
+
+def mute(y_r, a):
+    return 0 * y_r
+
+
+def wrapped(system, precoder):
+    link = short(system, precoder, relay=mute)
+    return lambda batch_size, ebno_db: link(batch_size, ebno_db)
+
+
+class MuteRelay(twr.AFRelay):
+    def call(self, y_r, a):
+        return mute(y_r, a)
+
+
+def set_afterwards(system, precoder):
+    link = short(system, precoder)
+    link.relay = MuteRelay()
+    return link
+
+
+def with_other_channel(system, precoder):
+    optimizer = twr.PrecoderOptimizer(system, precoder)
+    return short(system, precoder, optimizer=lambda h, no: optimizer(h + 1, no))
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        functools.partial(short, relay=mute),
+        wrapped,
+        set_afterwards,
+        with_other_channel,
+        functools.partial(by_hand, relay=mute),
+        functools.partial(by_hand, known=lambda h: h + 1),
+    ],
+    ids=range(6),
+)
+def test_columns_that_assume_our_blocks_are_empty_where_those_are_replaced(link, tmp_path):
+    results = twr.compare(
+        SYSTEM, "max-min-sinr", ebno_db=20, link=link, draws=8, batch_size=8, out=tmp_path
+    )
+    (row,) = results.rows()
+    assert row["ber"] > 0.05 and np.isnan([row[name] for name in OF_THE_SIGNAL]).all()
+    assert row["objective"] > 0 and row["design_seconds"] > 0
+    assert "replaces a block" in str(results) and "nan" not in str(results)
+    assert counts(twr.load_results(tmp_path)) == counts(results)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("options", [{}, {"relay": lambda y_r, a: a @ y_r}])
+def test_they_stay_where_the_blocks_are_wired_by_hand(options):
+    link = functools.partial(by_hand, **options)
+    (row,) = twr.compare(SYSTEM, "mmse", ebno_db=7, link=link, draws=256, batch_size=256).rows()
+    (built_in,) = twr.compare(SYSTEM, "mmse", ebno_db=7, draws=256).rows()
+    assert row["sum_rate"] == pytest.approx(built_in["sum_rate"], rel=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.integration
+@pytest.mark.parametrize("relay", [None, mute])
+def test_compiling_hides_nothing(relay):
+    link = functools.partial(by_hand, relay=relay, compile_it=graph)
+    (row,) = twr.compare(SYSTEM, "mmse", ebno_db=7, link=link, draws=8, batch_size=8).rows()
+    assert np.isnan(row["sum_rate"]) == (relay is mute)
+
+
+@pytest.mark.parametrize(
+    ("precoders", "link", "options", "message"),
+    [
+        ("zf", lambda system, _: short(system, "mmse"), {}, "does not design with the precoder"),
+        (["zfnc", "zfnc:balance=False"], lambda s, _: short(s, "zfnc"), {}, "does not design with"),
+        (["zf", "mmse"], bpsk, {}, "same errors for every precoder"),
+        ("zf", lambda s, p, **_: bpsk(s, p), {"vary": {"gain": [1, 2]}}, "for every gain"),
+        ("zf", lambda *_: lambda n, _: bpsk(0, 0)(n, 0.0), {"ebno_db": [0, 5]}, "every ebno_db"),
+    ],
+)
+def test_an_argument_that_a_link_ignores_is_pointed_out(precoders, link, options, message):
+    options = {"ebno_db": 0, "draws": 32, "batch_size": 8} | options
+    _, (said,) = doubts_of(twr.compare, SYSTEM, precoders, link=link, **options)
+    assert message in said
+
+
+def fading_link(draw, reported):
+    """One relay antenna. ``draw`` gives the channels of a batch, from its size."""
+
+    def link(system, precoder):
+        own = twr.MMSE()
+        parts = {} if reported else {"optimizer": lambda h, no: designed(own, system, h, no)}
+        return twr.TwoWayRelayLink(system, precoder, channel=lambda n: draw(int(n)), **parts)
+
+    return link
+
+
+def designed(precoder, system, h, no):
+    design = precoder(system, array(h), array(no))
+    return design.a, design.u
+
+
+def fresh(*shape):
+    return GENERATORS["numpy"]([*shape, 1, 2, 1, 2]) @ [1, 1j] / np.sqrt(2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reported", [True, False])
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (fresh, None),
+        (lambda n: np.ones((n, 1, 2, 1)), None),
+        (lambda n: gaussian((n, 1, 2, 1)), "the same channels or noise in several batches"),
+        (lambda n: np.repeat(fresh(1), n, 0), "of one batch share their channels"),
+        (lambda n: np.repeat(fresh(n // 8), 8, 0), "of one batch share their channels"),
+        (lambda n: fresh(n).cumsum(0) / 6, "follow on from each other"),
+    ],
+    ids=["fresh", "fixed", "every batch alike", "one per batch", "in runs", "drifting"],
+)
+def test_draws_that_are_not_independent_are_noticed_whatever_the_cause(draw, message, reported):
+    options = {"link": fading_link(draw, reported), "draws": 640, "batch_size": 64}
+    _, said = doubts_of(twr.compare, PAIR, "mmse", 5, **options)
+    assert any(message in text for text in said) if message else said == []
+
+
+def test_one_channel_per_batch_is_noticed_in_a_sweep_of_one_batch():
+    link = fading_link(lambda n: np.repeat(fresh(1), n, 0), reported=True)
+    with pytest.warns(UserWarning, match="share their channels"):
+        twr.compare(PAIR, "mmse", 5, link=link, draws=16, batch_size=16)
+
+
+def on_rayleigh_fading(fade, normal):
+    """BPSK. ``fade`` and ``normal`` each give standard normal numbers."""
+
+    def model(batch_size, ebno_db):
+        gain = np.sqrt((array(fade([int(batch_size), 1, 2])) ** 2).mean(-1))
+        noise = array(normal([int(batch_size), 20])) / np.sqrt(2 * 10 ** (float(ebno_db) / 10))
+        return np.ones(noise.shape), gain + noise
+
+    return model
+
+
+def check_fresh_and_seeded(link):
+    def run(seed):
+        return twr.compare(
+            PAIR, "mmse", ebno_db=10, link=link, draws=6400, batch_size=64, seed=seed
+        )
+
+    (row,) = (results := run(1)).rows()
+    assert row["ber_low"] < (1 - np.sqrt(10 / 11)) / 2 < row["ber_high"]
+    assert counts(run(1)) == counts(results) != counts(run(2))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(TORCH, reason="it is about TensorFlow's seeds")
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("eager_too", [True, False])
+def test_tf_random_inside_a_function_gives_fresh_draws(eager_too):
+    import tensorflow as tf
+
+    compiled = tf.function(lambda shape: tf.random.normal(shape))
+    noise = tf.random.normal if eager_too else compiled
+    check_fresh_and_seeded(lambda *_: on_rayleigh_fading(compiled, noise))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(TORCH, reason="Keras comes with TensorFlow")
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_keras_random_is_seeded_and_put_back():
+    import keras
+
+    keras.random.normal([1])
+    state = sys.modules["keras.src.random.seed_generator"].global_seed_generator().state
+    before = np.array(state.numpy())
+    check_fresh_and_seeded(lambda *_: on_rayleigh_fading(keras.random.normal, keras.random.normal))
+    np.testing.assert_array_equal(state.numpy(), before)
+
+
+def test_decisions_in_bfloat16_are_counted():
+    def halved(values):
+        values = tensor(np.float32(values))
+        if TORCH:
+            return values.bfloat16()
+        return sys.modules["tensorflow"].cast(values, "bfloat16")
+
+    def link(system, precoder):
+        return lambda n, ebno_db: tuple(map(halved, bpsk(system, precoder)(n, ebno_db)))
+
+    found, wanted = (twr.compare(SYSTEM, "zf", ebno_db=0, link=f, draws=50) for f in (link, bpsk))
+    assert found["zf"]["bit_errors"] == wanted["zf"]["bit_errors"] > 0
