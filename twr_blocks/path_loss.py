@@ -1,11 +1,12 @@
-"""The mean gains of given channels: for further channels that go with them, and for a warning
-where they leave the relay an absurd SNR."""
+"""The mean gains of given channels: for further channels that go with them, and for warnings
+where some are zero, or where they leave the relay an absurd SNR."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import doubts
 from .arrays import Array, energy
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
@@ -106,6 +107,25 @@ def median_gain_db(h: Array) -> float:
     """Of the channels that are not zero; 0 dB if there is none."""
     gains = link_gains(h.astype(complex, copy=False))
     return float(10 * np.log10(np.median(gains))) if gains.size else 0.0
+
+
+def warn_of_zeros(h: Array) -> None:
+    """Warn of draws and users without a channel, since missing data often reads as zeros."""
+    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
+    is_empty, lacks_user = np.asarray(~has_channel.any(2)), np.asarray(~has_channel.all(2))
+    if is_empty.any():
+        draws = np.flatnonzero(is_empty.any(1))
+        what = "are zero" if is_empty[draws].all() else "hold channels that are zero"
+    elif lacks_user.any():
+        draws = np.flatnonzero(lacks_user.any(1))
+        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
+        what = f"have no channel for a user (among {users[:8]})"
+    else:
+        return
+    doubts.warn(
+        f"{len(draws)} of the {len(h)} draws {what}, first draw {draws[0]}; they count as links "
+        "that fail, so leave them out if their data is only missing"
+    )
 
 
 def absurd_snr(gain_db: float, lowest_snr_db: float, highest_snr_db: float) -> str | None:

@@ -224,6 +224,7 @@ def test_a_header_says_which_part_is_which(names):
 
 
 def test_other_names_for_parts():
+    assert load_text("im,re\nvolt,volt\n1.5,2.5\n", "relay=1/user,complex") == 2.5 + 1.5j
     found = load_text("imag,1.5,2.5\nreal,3.5,4.5\n", "complex,relay=1/user")
     np.testing.assert_array_equal(found.ravel(), [3.5 + 1.5j, 4.5 + 2.5j])
     with pytest.raises(ValueError, match="got magnitudes and phases"):
@@ -237,6 +238,11 @@ def test_other_names_for_parts():
 def test_missing_values_are_no_names(text):
     with pytest.raises(ValueError, match="line 1, value 1"):
         load_text(text, "relay,user")
+
+
+def test_a_row_with_a_stray_word_is_no_title():
+    with pytest.raises(ValueError, match="line 2 has 2 values, but line 1 has 3"):
+        load_text("about 1.5+2i 2.5+1i\n0.5+2i 3.5+1i\n", "relay,user")
 
 
 def test_channels_within_a_draw_keep_their_axes(command):

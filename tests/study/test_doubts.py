@@ -133,3 +133,21 @@ def test_a_sampler_without_a_result():
     with pytest.warns(UserWarning) as caught:
         twr.compare(SYSTEM, "mmse", 30, sampling="importance", draws=16)
     assert "no result that can be trusted in 1 of the rows" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize(
+    ("fades", "message"),
+    [
+        (lambda rng: rng.exponential(size=(6, 64)), None),
+        (lambda rng: np.tile(rng.exponential(size=64), (6, 1)), "several batches meet the same"),
+        (lambda rng: np.repeat(rng.exponential(size=(6, 1)), 64, 1), "share their channels"),
+        (lambda rng: np.repeat(rng.exponential(size=(1, 32)), 8, 1), "share their channels"),
+    ],
+)
+def test_a_meter_that_has_counted_dependent_draws(fades, message):
+    meter, rng = twr.BERMeter(), np.random.default_rng(0)
+    for gains in fades(rng):
+        llr = np.sqrt(gains)[:, None, None] + rng.normal(size=(len(gains), 2, 200))
+        meter(np.ones_like(llr), llr)
+    _, said = doubts_of(lambda: [meter.interval(rate) for rate in ("ber", "ser")])
+    assert [message in text for text in said] == [True] * bool(message)

@@ -142,7 +142,7 @@ def fresh(*shape):
     [
         (fresh, None),
         (lambda n: np.ones((n, 1, 2, 1)), None),
-        (lambda n: gaussian((n, 1, 2, 1)), "the same channels or noise in several batches"),
+        (lambda n: gaussian((n, 1, 2, 1)), "several batches meet the same channels"),
         (lambda n: np.repeat(fresh(1), n, 0), "of one batch share their channels"),
         (lambda n: np.repeat(fresh(n // 8), 8, 0), "of one batch share their channels"),
         (lambda n: fresh(n).cumsum(0) / 6, "follow on from each other"),

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
+from ..independence import BATCHES_WATCHED, dependence_in_batches
 from ..intervals import Estimate, Sample, counted_rate
 from . import ops
 from .base import CheckedBlock
@@ -15,6 +16,7 @@ from .ops import Tensor
 _RATES = ("ber", "ser", "bler")
 _NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
 _ERRORS, _TRIALS = 0, 1
+_DRAWS_WATCHED = 256  # of a call
 
 
 class BERMeter(CheckedBlock):
@@ -42,6 +44,7 @@ class BERMeter(CheckedBlock):
 
     _counts: Tensor  #: [rate, errors or trials, U]
     _spread: Tensor  #: [rate, 3]: the draws, and the sum of squares and the largest of their errors
+    _first_errors: tuple[Array, ...] = ()  #: of each first draw of the first eager calls
 
     def __init__(self, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -85,6 +88,8 @@ class BERMeter(CheckedBlock):
         if bits.shape[0] != 0:
             per_draw = [ops.total(ops.reshape(errors, [draws, -1]), -1) for errors in wrong]
             self._add_spread(ops.stack(per_draw))
+            if ops.has_values() and len(self._first_errors) < BATCHES_WATCHED:
+                self._first_errors += (ops.to_numpy(per_draw[0][:_DRAWS_WATCHED]),)
         bit_errors, trials = ops.total(counts[0, _ERRORS]), ops.total(counts[0, _TRIALS])
         return self._real(bit_errors) / self._real(trials)
 
@@ -112,21 +117,34 @@ class BERMeter(CheckedBlock):
 
     def reset(self) -> None:
         """Start counting anew."""
+        self._first_errors = ()
         for counts in (self._counts, self._spread):
             ops.add_to(counts, -1 * counts)
 
     def interval(self, rate: str = "ber") -> Estimate:
         """``"ber"``, ``"ser"`` or ``"bler"`` as ``value``, with a 95% interval ``low`` to ``high``.
 
-        The entries of the inputs' first axis count as independent channel draws.
+        The entries of the inputs' first axis count as independent channel draws. It warns if the
+        errors of its eager calls show that they are not.
         """
         index = _RATES.index(checks.choice("rate", rate, _RATES))
         errors, trials = ops.to_numpy(self._counts)[index].sum(-1).tolist()
         draws, squares, largest = ops.to_numpy(self._spread)[index].tolist()
         if not trials:
             return Estimate(np.nan, 0.0, 1.0)
+        self._warn_of_dependence()
         guessing = {"ber": 0.5, "ser": 1 - 2.0**-self.num_bits_per_symbol, "bler": 1.0}[rate]
         return counted_rate(Sample(draws, errors, squares, largest), trials / draws, guessing)
+
+    def _warn_of_dependence(self) -> None:
+        draws = min(map(len, self._first_errors), default=0)
+        if fault := dependence_in_batches(np.array([call[:draws] for call in self._first_errors])):
+            doubts.warn(
+                f"the draws that the meter has counted are not independent ({fault}), so its "
+                "interval is too narrow; give each entry of the first axis a new channel in every "
+                "call, and reset the meter for each SNR",
+                once_for=self,
+            )
 
     def _rate(self, rate: str, *, per_user: bool = False) -> Any:
         counts = ops.to_numpy(self._counts)[_RATES.index(rate)]

@@ -12,8 +12,7 @@ import psutil
 
 from .. import checks, doubts
 from ..arrays import Array
-from ..channel_checks import warn_of_zeros
-from ..path_loss import link_gains
+from ..path_loss import link_gains, warn_of_zeros
 from .axes import WITHIN_A_DRAW, Layout, parse_axes
 from .choosing import Contents
 from .readers.detect import variables_in

@@ -19,6 +19,6 @@ counting                     from a batch's designs and errors to its sums
 plan, varying, rules         the checked settings, their combinations, and when a point ends
 user_link                    the checked ``link=``
 budget, draws                the batches of importance sampling; the built-in link's random numbers
-code_digest, independence    noticing an edit of a user's code; watching a model's draws
+code_digest, watch           noticing an edit of a user's code; watching a model's draws
 workers, progress            this process or Dask; the bar
 """

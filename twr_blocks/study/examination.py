@@ -20,13 +20,13 @@ from ..blocks.own_parts import replaced_parts
 from ..path_loss import ChannelSample
 from ..precoders.base import Precoder
 from . import model_batch
-from .independence import look_at_trial_calls
 from .model import PROBING, Call, Model, Outcome
 from .plan import Plan
 from .planning import Plans
 from .reported import gains_per_draw, measures_per_draw
 from .signal_path import keeps_our_signal
 from .user_link import UserLink
+from .watch import look_at_trial_calls
 
 _PROBE_SIZE = 8
 _BATCH_BITS = 2**18  # of a batch, roughly

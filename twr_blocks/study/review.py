@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import derived, doubts
 from ..arrays import Array
-from ..channel_checks import dependence_in, warn_of_zeros
 from ..doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
-from ..path_loss import absurd_snr, median_gain_db
+from ..independence import dependence_in
+from ..path_loss import absurd_snr, median_gain_db, warn_of_zeros
 from ..precoders.links import MAX_SNR
 from ..precoders.optimizing.optimizer import Optimizer
 from ..results.columns import UNMIXED, status_of

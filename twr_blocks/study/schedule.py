@@ -16,10 +16,10 @@ from ..results.record import Case, Point, Record
 from ..results.tally import SHARPEST, draws_of, merged, tuning_of
 from .batch import Batch, Counted, run_batch
 from .budget import TUNING_END
-from .independence import Watch
 from .plan import Plan
 from .planning import Plans
 from .rules import StoppingRules, sharpness
+from .watch import Watch
 from .workers import Pool
 
 

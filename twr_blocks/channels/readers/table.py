@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import doubts
 from ...arrays import Array
+from ..part_names import are_polar, which_are_imaginary
 from ..variable import Variable
 from .numerals import Numbers, as_variable, number, tidy
 
@@ -20,7 +21,7 @@ _COMMENT = re.compile(r"\s*+\"?(?:#(?![A-Z/]+0?[!?]|N/A|##)|%|//|sep=|```)")
 _NUMBER_START = re.compile(r"\s*[\d.+(#-]")  # a spreadsheet's errors begin with #
 _INDEX_HEADINGS = re.compile(r"|#|unnamed: 0|index|idx|id|row|no\.?|draw")
 _AXIS_HEADINGS = re.compile(r"users?|relays?|ant|antennas?|rx|tx")
-_NO_VALUE = re.compile(r"#?n/?a|none|null|missing|\?|--?", re.IGNORECASE)
+_NO_VALUE = re.compile(r"#?n/?a|none|null|missing|\?", re.IGNORECASE)
 
 
 class _Row(NamedTuple):
@@ -36,7 +37,8 @@ def read(text: str) -> Variable:
         raise ValueError("it holds no numbers")
     separator = _separator(last_lines)
     width = len(_cells(last_lines[0], separator))
-    header, rows = _split_header(_rows(lines, separator), width)
+    headers, rows = _split_headers(_rows(lines, separator), width)
+    header = headers[-1] if headers else []
     if any(_AXIS_HEADINGS.fullmatch(heading.lower()) for heading in header[1:]):
         raise ValueError(
             f"the columns {', '.join(header)[:80]} look like indices and values; "
@@ -46,8 +48,9 @@ def read(text: str) -> Variable:
     table = _without_numbering(numbers.values().reshape(len(row_names), -1), header)
     kept_rows, kept_columns = (slice(-length, None) for length in table.shape)
     spellings = np.reshape(numbers.spellings, (len(row_names), -1))[kept_rows, kept_columns]
-    column_names = header or _commented_header(lines, separator)
-    headings = {0: row_names[kept_rows], 1: column_names[kept_columns]}
+    candidates = [names[kept_columns] for names in (*headers, _commented_header(lines, separator))]
+    telling = (names for names in candidates if which_are_imaginary(names) or are_polar(names))
+    headings = {0: row_names[kept_rows], 1: next(telling, [])}
     complete = {axis: names for axis, names in headings.items() if len(names) == table.shape[axis]}
     return replace(as_variable(table, spellings), headings=complete)
 
@@ -96,14 +99,14 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
             yield _Row(line_number, _cells(line, separator))
 
 
-def _split_header(rows: Iterator[_Row], width: int) -> tuple[list[str], Iterator[_Row]]:
-    """The last line above the numbers, and the rows from there on."""
-    header: list[str] = []
+def _split_headers(rows: Iterator[_Row], width: int) -> tuple[list[list[str]], Iterator[_Row]]:
+    """The cells of each line above the numbers, and the rows from there on."""
+    headers: list[list[str]] = []
     for row in rows:
         if not _is_heading(row.cells, width):
-            return header, itertools.chain([row], rows)
-        header = [cell.strip() for cell in row.cells]
-    raise ValueError(f"it holds no row of numbers; the last line is {' '.join(header)[:60]!r}")
+            return headers, itertools.chain([row], rows)
+        headers.append([cell.strip() for cell in row.cells])
+    raise ValueError(f"it holds no row of numbers; the last line is {' '.join(headers[-1])[:60]!r}")
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
@@ -115,7 +118,12 @@ def _is_heading(cells: list[str], width: int) -> bool:
     if not any(re.search(r"^[^\d.+(-]|[^\W\d]{2}", word) for word in words):
         has_corner = len(filled) == len(cells) - 1 and not cells[0].strip()
         return has_corner and len(filled) > 1 and _counts(filled)  # pandas writes ",0,1,2"
-    is_title = len(cells) != width and filled[0] == words[0] and not _NUMBER_START.match(words[0])
+    numbers = [number(cell) for cell in filled if cell not in words]
+    holds_a_row = len(numbers) >= max(width, 3) or any(
+        isinstance(n, complex) and n.real for n in numbers
+    )
+    starts_with_word = filled[0] == words[0] and not _NUMBER_START.match(words[0])
+    is_title = len(cells) != width and starts_with_word and not holds_a_row
     is_numbered = len(filled) > 2 and words == filled[:1] and _counts(filled[1:])
     are_symbols = all(re.fullmatch(r"[A-Za-z]\d+", cell) for cell in filled)  # I0 is a number too
     return are_symbols or 2 * len(words) > len(filled) or is_title or is_numbered

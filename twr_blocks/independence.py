@@ -1,12 +1,10 @@
-"""Whether some channels are fit to be a sample of the fading: none missing, and all independent.
-
-The channels are [draws, ..., M, U, N]. Any further axes, such as subcarriers, lie within a draw.
-"""
+"""Whether draws are independent, as every interval takes them to be. Each test works on ranks, so
+that no deep fade can sway it."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import fdtrc
 
-from . import doubts
 from .arrays import Array
 
 #: The search for dependence looks at so many draws, and so many entries of each.
@@ -17,28 +15,17 @@ _LEAST_CORRELATION, _STANDARD_ERRORS = 0.1, 6.0
 _FAR_LESS = 0.25  # as a ratio of variances
 _FEW_REPEATS = 0.05  # of the draws; so many narrow an interval by a twentieth at most
 
-
-def warn_of_zeros(h: Array) -> None:
-    """Warn of draws and users without a channel, since missing data often reads as zeros."""
-    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
-    is_empty, lacks_user = np.asarray(~has_channel.any(2)), np.asarray(~has_channel.all(2))
-    if is_empty.any():
-        draws = np.flatnonzero(is_empty.any(1))
-        what = "are zero" if is_empty[draws].all() else "hold channels that are zero"
-    elif lacks_user.any():
-        draws = np.flatnonzero(lacks_user.any(1))
-        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
-        what = f"have no channel for a user (among {users[:8]})"
-    else:
-        return
-    doubts.warn(
-        f"{len(draws)} of the {len(h)} draws {what}, first draw {draws[0]}; they count as links "
-        "that fail, so leave them out if their data is only missing"
-    )
+BATCHES_WATCHED = 32  #: so many first ones suffice for :func:`dependence_in_batches`
+_CHANCE = 1e-8  # that one look at them raises a false alarm, if the ranks were Gaussian
+_LEAST_WITHIN_ROWS = 0.2  # the correlation within a batch, or at one place of every batch
+_FEWEST_TELLING = 20  # draws whose value is not the usual one
+BETWEEN_BATCHES = "several batches meet the same channels or noise"
+WITHIN_BATCHES = "those of one batch share their channels, or follow on from each other"
 
 
 def dependence_in(h: Array) -> str | None:
-    """Return how the draws depend on each other, in words; or None if no dependence shows.
+    """Return how the draws of ``h`` [draws, ..., M, U, N] depend on each other, in words; or None
+    if no dependence shows.
 
     One channel that stands in every draw is no sample of fading, and passes.
     """
@@ -56,7 +43,27 @@ def dependence_in(h: Array) -> str | None:
         return None
     if repeats := repeats_in((magnitudes * np.linspace(1, 2, magnitudes.shape[1])).sum(1)):
         return f"{repeats} of {len(magnitudes)} draws repeat an earlier one"
-    return serial_dependence(entries[:, :: -(-entries.shape[1] // _MOST_ENTRIES)])
+    return _serial_dependence(entries[:, :: -(-entries.shape[1] // _MOST_ENTRIES)])
+
+
+def dependence_in_batches(values: Array) -> str | None:
+    """The same for ``values`` [batches, draws], by an analysis of variance along either axis."""
+    if not values.size or np.count_nonzero(values != np.median(values)) < _FEWEST_TELLING:
+        return None
+    ranks = _ranks(values.ravel()).reshape(values.shape)
+    if _rows_hang_together(ranks.T):
+        return BETWEEN_BATCHES
+    return WITHIN_BATCHES if _rows_hang_together(ranks) or _serial_dependence(values.T) else None
+
+
+def _rows_hang_together(values: Array) -> bool:
+    rows, length = values.shape
+    if min(rows, length) < 2:
+        return False
+    between, within = length * values.mean(1).var(ddof=1), values.var(1, ddof=1).mean()
+    if between - within < _LEAST_WITHIN_ROWS * (between + (length - 1) * within):
+        return False
+    return not within or bool(fdtrc(rows - 1, rows * (length - 1), between / within) < _CHANCE)
 
 
 def repeats_in(values: Array) -> int:
@@ -66,7 +73,7 @@ def repeats_in(values: Array) -> int:
     return repeats if repeats > _FEW_REPEATS * len(values) else 0
 
 
-def serial_dependence(values: Array) -> str | None:
+def _serial_dependence(values: Array) -> str | None:
     """The same for any numbers [draws, entries], from the autocorrelation of their ranks."""
     ranks = _standard_ranks(values)
     draws, entries = ranks.shape
@@ -87,10 +94,14 @@ def serial_dependence(values: Array) -> str | None:
 def _standard_ranks(values: Array) -> Array:
     """Return the ranks of each column at zero mean and unit variance. A column in which one value
     is the rule is left out, since two chance exceptions would correlate fully."""
-    from scipy.stats import rankdata  # slow to import, and most sweeps never need it
-
-    ranks = rankdata(values, axis=0)
+    ranks = _ranks(values)
     ranks -= ranks.mean(0)
     spread = ranks.std(0)
     varies = spread > 0.8 * len(values) / np.sqrt(12)  # that root is the spread without ties
     return ranks[:, varies] / spread[varies]
+
+
+def _ranks(values: Array) -> Array:
+    from scipy.stats import rankdata  # slow to import, and most sweeps never need it
+
+    return np.asarray(rankdata(values, axis=0))
