@@ -41,7 +41,9 @@ def dependence_in(h: Array) -> str | None:
     entries = magnitudes[:, np.ptp(magnitudes, axis=0) > 1e-6 * magnitudes.max(0)]
     if not entries.size:
         return None
-    if repeats := repeats_in((magnitudes * np.linspace(1, 2, magnitudes.shape[1])).sum(1)):
+    repeats = repeats_in((magnitudes * np.linspace(1, 2, magnitudes.shape[1])).sum(1))
+    # Coarsely rounded draws repeat by chance, and then different ones share entries too.
+    if repeats > 2 and len(np.unique(entries[:, 0])) > 0.9 * (len(entries) - repeats):
         return f"{repeats} of {len(magnitudes)} draws repeat an earlier one"
     return _serial_dependence(entries[:, :: -(-entries.shape[1] // _MOST_ENTRIES)])
 

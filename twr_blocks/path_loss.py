@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import doubts
-from .arrays import Array, energy
+from .arrays import Array, energy, ratio
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
 PLAUSIBLE_SNR_DB = (-30, 100)
@@ -15,6 +15,7 @@ PLAUSIBLE_SNR_DB = (-30, 100)
 #: draws, times sqrt(n).
 _LOG_VARIANCE, _ITS_SPREAD = math.pi**2 / 6, 2.1
 _STANDARD_ERRORS = 5
+_SLIGHT_CORRELATION = 0.2
 _FEWEST_DRAWS = 30  # whose mean power is a fair estimate of the path gain
 
 
@@ -35,29 +36,37 @@ def path_gains(power: Any, distributed: bool, xp: Any) -> PathGains:
     draw's own mean must do. ``xp`` has the operations, for arrays or for tensors.
     """
     draws, *within, m, users, n = xp.shape(power)
-    links = (m if distributed else 1) * users * n  # the antennas of one relay share their path loss
-    power = xp.reshape(power, [draws, -1, links])
+    # The antennas of one relay share their path loss, and distributed relays have their own.
+    antennas, relays = (1, m) if distributed else (m, 1)
+    power = xp.reshape(power, [draws, -1, antennas, relays * users * n])
     ones = xp.ones_like(power)
     is_there = xp.where(power > 0, ones, 0 * ones)  # a user may have no path in some draws
+    is_in_draw = xp.largest(is_there, (1, 2))
+    by_chance = _STANDARD_ERRORS / xp.sqrt(xp.total(is_in_draw, 0) + 1e-9)
 
     def mean(values: Any, axes: Any) -> Any:
         count = xp.total(is_there, axes)
         return xp.total(values * is_there, axes) / xp.maximum(count, xp.ones_like(count))
 
+    # An array's antennas may have unequal gains, which then hold for all draws.
     logs = xp.log(xp.where(power > 0, power, ones))
-    variance = mean((logs - mean(logs, (0, 1))) ** 2, (0, 1))
-    is_in_draw = xp.largest(is_there, 1)
-    by_chance = _STANDARD_ERRORS * _ITS_SPREAD / xp.sqrt(xp.total(is_in_draw, 0) + 1e-9)
-    excess = (variance / _LOG_VARIANCE - 1) / by_chance
-    gains = xp.where(excess > 1, mean(power, 1), mean(power, (0, 1)) * is_in_draw)
-    shape = [draws, *[1] * len(within), m if distributed else 1, users, n]
-    return PathGains(xp.reshape(xp.sqrt(gains), shape), excess)
+    logs = logs - mean(logs, (0, 1, 2))
+    offsets = mean(logs, (0, 1))
+    are_unequal = xp.largest(abs(offsets), 0) > by_chance * math.sqrt(_LOG_VARIANCE)
+    offsets = xp.where(are_unequal, offsets, 0 * offsets)
+    power, of_antennas = power * math.e**-offsets, math.e**offsets * xp.largest(is_there, (0, 1))
+
+    variance = mean((logs - offsets) ** 2, (0, 1, 2))
+    excess = (variance / _LOG_VARIANCE - 1) / (_ITS_SPREAD * by_chance)
+    gains = xp.where(excess > 1, mean(power, (1, 2)), mean(power, (0, 1, 2)) * is_in_draw)
+    amplitudes = xp.sqrt(gains[:, None] * of_antennas)
+    return PathGains(xp.reshape(amplitudes, [draws, *[1] * len(within), m, users, n]), excess)
 
 
-def doubt_about_gains(excess: Array, draws: int) -> str:
-    """Return a warning about further channels that have these gains, or an empty text."""
-    further = "the downlink or the outdated channel is drawn as Rayleigh fading"
-    remedy = "to choose it yourself, wire the blocks by hand and pass h_down"
+def doubt_about_further_channels(h: Array, excess: Array) -> str:
+    """Return a warning about those that go with ``h`` [draws, ..., M, U, N], or an empty text."""
+    further = "the downlink or the outdated channel is drawn as white Rayleigh fading"
+    remedy = "to choose it yourself, use a RayleighChannel, or wire the blocks by hand with h_down"
     if (excess > 1).any():
         return (
             f"{further}; the path loss of these channels changes between draws, so it gets each "
@@ -65,12 +74,25 @@ def doubt_about_gains(excess: Array, draws: int) -> str:
         )
     if (excess < -1).any():
         return f"{further}, though these channels fade less than that; {remedy}"
-    if draws < _FEWEST_DRAWS:
+    if len(h) < _FEWEST_DRAWS:
         return (
             f"{further}, with the mean power of fewer than {_FEWEST_DRAWS} draws, which still "
             "holds a part of their fades; give more draws at once"
         )
+    correlation = max(_between_neighbours(h, axis) for axis in (-3, -1))
+    if correlation > _SLIGHT_CORRELATION + _STANDARD_ERRORS / math.sqrt(2 * len(h)):
+        return f"{further}, though the antennas of these channels are correlated; {remedy}"
     return ""
+
+
+def _between_neighbours(h: Array, axis: int) -> float:
+    """The largest correlation of any user's channels at neighbouring antennas along this axis."""
+    by_user = np.moveaxis(h.astype(complex, copy=False), (-2, axis), (0, -1))
+    pairs = by_user[..., :-1], by_user[..., 1:]
+    first, second = (values.reshape(len(by_user), values[0].size) for values in pairs)
+    return float(
+        ratio(abs(np.vecdot(first, second)), np.sqrt(energy(first) * energy(second))).max()
+    )
 
 
 class ChannelSample(NamedTuple):
@@ -83,7 +105,7 @@ class ChannelSample(NamedTuple):
     @classmethod
     def of(cls, h: Array, *, distributed: bool) -> "ChannelSample":
         amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, _OnArrays)
-        return cls(h, amplitudes, doubt_about_gains(excess, len(h)))
+        return cls(h, amplitudes, doubt_about_further_channels(h, excess))
 
     def take(self, draws: Array | slice) -> "ChannelSample":
         """Some of the draws. Their gains stay those of the whole sample."""

@@ -212,7 +212,14 @@ def test_real_and_imaginary_numbers_that_are_no_parts():
 
 
 @pytest.mark.parametrize(
-    "names", [("im{}", "re{}"), ("# h{}_imag", "h{}_real"), ("Im(h{})", "Re(h{})"), ("Q{}", "I{}")]
+    "names",
+    [
+        ("im{}", "re{}"),
+        ("# h{}_imag", "h{}_real"),
+        ("Im(h{})", "Re(h{})"),
+        ("Q{}", "I{}"),
+        ("# imag part {}", "real part {}"),
+    ],
 )
 def test_a_header_says_which_part_is_which(names):
     header = ",".join(name.format(k).lstrip("# ") for k in range(4) for name in names)

@@ -128,6 +128,7 @@ def test_a_repeated_list_flag_is_joined_and_another_is_pointed_out(command):
         ("user-ant", 2, "2,4"),
         ("user-ant", 3, "1,2"),
         ("pairs", 3, "1,2"),
+        ("csi-correlation", 1.0, "0.9,0.99"),
         ("csi-correlation", 0.5, "0.9,1"),
     ],
 )

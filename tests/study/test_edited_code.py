@@ -1,15 +1,20 @@
 """A folder never mixes the counts of a user's code before and after an edit."""
 
+import collections
 import functools
 import json
+import os
 import sys
 import types
 
 import numpy as np
 import pytest
+from framework import TORCH
 from helpers import assert_same_rows, python
+from scipy.interpolate import interp1d
 
 import twr_blocks as twr
+from twr_blocks.study.code_digest import digests_of
 
 SYSTEM = twr.System()
 REFUSED = "gives other results now"
@@ -158,7 +163,7 @@ def test_an_edit_without_effect_keeps_the_folder(edit, run_again, load, tmp_path
 def test_a_folder_without_digests_is_checked_on_all_its_draws(load, tmp_path):
     sweep(load().design, tmp_path)
     stored = json.loads((path := tmp_path / "results.json").read_text())
-    del stored["settings"]["precoders"][0]["code"], stored["points"][0]["sums"][0]["first_rates"]
+    del stored["settings"]["precoders"][0]["code"], stored["points"][0]["sums"][0]["first_batch"]
     path.write_text(json.dumps(stored))
     with pytest.raises(ValueError, match=REFUSED):
         sweep(load(*EDITS["a helper"]).design, tmp_path, 1024)
@@ -187,3 +192,111 @@ def test_a_new_process_knows_the_same_code_again(tmp_path):
     edited = python(*line, "--draws", 700, "--workers", 2, cwd=tmp_path)
     assert "precoder.least.SETTINGS.limit of mine.design" in edited.stderr
     assert edited.returncode == 2 and REFUSED in edited.stderr
+
+
+def digests(function):
+    return digests_of("precoder", function)
+
+
+def test_digests_follow_a_networks_weights_and_nothing_else_of_it():
+    def network(scale):
+        if TORCH:
+            import torch
+
+            model = torch.nn.Sequential(torch.nn.Linear(2, 2, bias=False))
+            torch.nn.init.constant_(model[0].weight, scale)
+        else:
+            import keras
+
+            model = keras.Sequential([keras.Input([2]), keras.layers.Dense(2, use_bias=False)])
+            model.set_weights([np.full((2, 2), scale)])
+        return lambda system, h, no: model(h)
+
+    assert digests(network(1.0)) == digests(network(1.0)) != digests(network(2.0))
+
+
+def test_digests_follow_a_module_that_is_imported_late(tmp_path, monkeypatch):
+    def design(system, h, no):
+        import settings_of_mine
+
+        return settings_of_mine.SCALE
+
+    monkeypatch.syspath_prepend(tmp_path)
+    found = []
+    for scale in (1, 1, 20):
+        (tmp_path / "settings_of_mine.py").write_text(f"SCALE = {scale}")
+        sys.modules.pop("settings_of_mine", None)
+        found.append(digests(design))
+    assert found[0] == found[1] != found[2]
+
+
+def in_a_network(value):
+    if TORCH:
+        import torch
+
+        base, stack = torch.nn.Module, torch.nn.Sequential
+    else:
+        import keras
+
+        base, stack = keras.Layer, lambda layer: keras.Sequential([layer])
+    layer = type("Own", (base,), {})()
+    layer._limit = value  # noqa: SLF001
+    return stack(layer)
+
+
+def as_module(value):
+    module = types.ModuleType("made_here")
+    module.LIMIT = value
+    return module
+
+
+def as_attribute(value):
+    def function():
+        return function.limit
+
+    function.limit = value
+    return function
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [
+        in_a_network,
+        as_module,
+        as_attribute,
+        lambda value: collections.deque([value]),
+        lambda value: np.vectorize(lambda x: x * value),
+        lambda value: functools.cached_property(lambda self: value),
+        lambda value: interp1d(range(5), np.arange(5) * value),
+    ],
+    ids=range(7),
+)
+def test_digests_follow_a_value_wherever_it_is_held(holding):
+    assert digests(holding(1.0)) == digests(holding(1.0)) != digests(holding(2.0))
+
+
+def fixed_gain(system, h, no):
+    return np.eye(system.num_relay_ant) / np.sqrt(400 * np.mean(np.abs(h) ** 2))
+
+
+def test_a_precoder_that_looks_at_its_whole_batch_is_the_same_one(tmp_path):
+    for draws in (300, 300, 1100, 1200):
+        assert sweep(fixed_gain, tmp_path, draws).rows()[0]["draws"] == draws
+
+
+def test_a_random_precoder_is_known_by_its_code(tmp_path):
+    def noisy(scale):
+        return lambda system, h, no: scale * np.random.default_rng().normal(size=(4, 4))
+
+    for draws in (100, 200):
+        assert sweep(noisy(0.01), tmp_path, draws).rows()[0]["draws"] == draws
+    with pytest.raises(ValueError, match=REFUSED):
+        sweep(noisy(0.02), tmp_path, 300)
+
+
+def test_digests_follow_the_environment(monkeypatch):
+    found = []
+    for limit in ("15", "15", "60"):
+        monkeypatch.setenv("MY_LIMIT", limit)
+        found.append(digests(lambda: float(os.environ["MY_LIMIT"])))
+    assert found[0] == found[1] != found[2]

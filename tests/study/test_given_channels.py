@@ -88,7 +88,14 @@ def test_independent_draws_are_not():
             gaussian((draws, m, 2, 1), seed),
             np.exp(2 * gaussian((draws, 1, 1, 1), seed + 1).real),
         )
-        for channels in (h, h + 2, h * shadow, h[:, :1] * np.ones((m, 1, 1)), 0 * h + 1):
+        for channels in (
+            h,
+            h + 2,
+            h * shadow,
+            h[:, :1] * np.ones((m, 1, 1)),
+            0 * h + 1,
+            np.round(2 * h),
+        ):
             assert dependence_in(channels) is None
 
 
@@ -132,7 +139,8 @@ def test_a_downlink_keeps_the_path_loss_and_not_the_fade(gains, way, seeded):
     assert found == pytest.approx(independent_hops_ber(gains), rel=0.05)
 
 
-def test_each_distributed_relay_keeps_its_path_loss_and_an_absent_user_stays_so():
+@pytest.mark.parametrize("distributed", [False, True])
+def test_each_antenna_keeps_its_gain_and_an_absent_user_stays_so(distributed):
     seen = []
 
     def listening(system, h, no, h_down):
@@ -141,13 +149,15 @@ def test_each_distributed_relay_keeps_its_path_loss_and_an_absent_user_stays_so(
 
     gains = np.array([[1, 0.01], [0.1, 10]])[..., None]
     h = gaussian((4000, 2, 2, 1)) * np.sqrt(gains)
-    h[::2, :, 1] = 0
+    absent = np.random.default_rng(0).random(len(h)) < 0.5
+    h[absent, :, 1] = 0
     options = {"metric": "rate", "channels": h, "downlink_correlation": 0}
-    with pytest.warns(UserWarning, match="have no channel for a user"):
-        twr.compare(twr.System(1, 2, distributed=True), listening, 10, **options)
+    with pytest.warns(UserWarning, match="have no channel for a user") as caught:
+        twr.compare(twr.System(1, 2, distributed=distributed), listening, 10, **options)
+    assert len(caught) == 1
     down = np.abs(np.concatenate(seen)) ** 2
-    np.testing.assert_allclose(down[1::2].mean(0), gains, rtol=0.1)
-    assert not down[::2, :, 1].any()
+    np.testing.assert_allclose(down[~absent].mean(0), gains, rtol=0.1)
+    assert not down[absent, :, 1].any()
     assert abs(np.corrcoef(down[:, 0, 0, 0], np.abs(h[:, 0, 0, 0]) ** 2)[0, 1]) < 0.06
 
 
@@ -160,14 +170,15 @@ def test_each_distributed_relay_keeps_its_path_loss_and_an_absent_user_stays_so(
         ),
         (0.1 * gaussian((500, 1, 2, 1)) + 1, "fade less than that"),
         (gaussian((10, 1, 2, 1)), "fewer than 30 draws"),
+        (gaussian((500, 2, 2, 1)) + gaussian((500, 1, 2, 1), 1), "antennas of these channels are"),
     ],
 )
 def test_where_the_path_loss_cannot_be_told_from_the_fade(h, message):
-    options = {"metric": "rate", "channels": h}
-    assert doubts_of(twr.compare, PAIR, "mmse", [0, 9], **options)[1] == []
-    _, (said,) = doubts_of(twr.compare, PAIR, "mmse", [0, 9], csi_correlation=0.5, **options)
+    system, options = twr.System(1, h.shape[1]), {"metric": "rate", "channels": h}
+    assert doubts_of(twr.compare, system, "mmse", [0, 9], **options)[1] == []
+    _, (said,) = doubts_of(twr.compare, system, "mmse", [0, 9], csi_correlation=0.5, **options)
     assert message in said
-    link = short(PAIR, "mmse", channel=lambda _: h, downlink_correlation=0.5)
+    link = short(system, "mmse", channel=lambda _: h, downlink_correlation=0.5)
     _, (said,) = doubts_of(lambda: [link(len(h), 5.0) for _ in range(2)])
     assert message in said
 

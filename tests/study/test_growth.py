@@ -54,7 +54,7 @@ GROWTHS = {
 def test_stored_draws_are_reused_and_the_counts_are_those_of_a_fresh_run(name, tmp_path):
     before, after = GROWTHS[name]
     of_points = sweep(tmp_path, **before)["counting"]["draws"]
-    stored, checked = of_points.sum(), np.minimum(of_points, 64).sum()
+    stored, checked = of_points.sum(), np.minimum(of_points, 16 if "slow" in name else 64).sum()
     grown = sweep(tmp_path, **after)
     assert sum(designed) == checked + grown["counting"]["draws"].sum() - stored
     assert sum(row["draws"] for row in grown.rows()) > stored

@@ -57,6 +57,12 @@ def test_the_link_itself_says_that_it_returns_all_bits():
     _, (said,) = doubts_of(twr.compare, ONE_WAY, "mmse", ebno_db=5, link=wrapped, draws=8)
     assert "may return bits for a user without power" in said
 
+    def mended(system, precoder):
+        link = short(system, precoder)
+        return lambda batch_size, ebno_db: [bits[:, 1:] for bits in link(batch_size, ebno_db)]
+
+    assert doubts_of(twr.compare, ONE_WAY, "mmse", ebno_db=5, link=mended, draws=8)[1] == []
+
 
 def least_power_by_cvxpy(system, h, no, targets):
     """The semidefinite relaxation in vec(A), for single-antenna users."""

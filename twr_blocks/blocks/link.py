@@ -11,7 +11,7 @@ from .. import checks, derived, doubts
 from ..arrays import Array
 from ..fading import Channels, Fading
 from ..hops import check_not_two_hops
-from ..path_loss import absurd_snr, doubt_about_gains, median_gain_db, path_gains
+from ..path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
 from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_unseen_downlink
 from ..precoders.table import check_keywords, for_link
 from ..system import System
@@ -212,7 +212,7 @@ class TwoWayRelayLink(SystemBlock):
             power = power if len(h.shape) > 3 else power[None]
             amplitudes, excess = path_gains(power, self.system.distributed, ops)
             if may_look:
-                ops.in_numpy(self, self._warn_of_gains, [excess, amplitudes], [])
+                ops.in_numpy(self, self._warn_of_further_channels, [h, excess], [])
             amplitudes = amplitudes if len(h.shape) > 3 else amplitudes[0]
         return ops.white_noise(self, ops.shape(h)) * self._complex(amplitudes)
 
@@ -277,8 +277,8 @@ class TwoWayRelayLink(SystemBlock):
                 warnings.warn(warning, stacklevel=1)
         return []
 
-    def _warn_of_gains(self, excess: Array, amplitudes: Array) -> list[Array]:
-        if doubt := doubt_about_gains(excess, len(amplitudes)):
+    def _warn_of_further_channels(self, h: Array, excess: Array) -> list[Array]:
+        if doubt := doubt_about_further_channels(h if h.ndim > 3 else h[None], excess):
             doubts.warn(doubt, once_for=self)
         return []
 

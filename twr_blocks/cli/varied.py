@@ -11,7 +11,6 @@ import click
 from .. import checks
 from ..from_text import parse_value
 from ..study.review import warn_if_overruled
-from ..study.varying import SYSTEM_FIELDS
 from .options import PYTHON_NAMES, numbers_in
 
 _WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
@@ -35,11 +34,11 @@ def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
 
 
 def warn_of_overruled_flags(ctx: click.Context, vary: dict[str, list[Any]]) -> None:
-    """For the flags of the system. ``compare`` cannot tell which of its fields were given."""
+    """``compare`` cannot tell a default, or a field of its system, from a value that was typed."""
     for name, value in ctx.params.items():
         field = python_name(name.replace("_", "-"))
         is_typed = ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
-        if is_typed and field in vary and field in SYSTEM_FIELDS:
+        if is_typed and field in vary:
             warn_if_overruled(field, value, vary[field])
 
 

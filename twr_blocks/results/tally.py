@@ -17,9 +17,10 @@ _PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_e
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
 SHARPEST = "sharpest"
-#: Begins the names of entries that hold a value for each of the first draws. By them a folder
-#: knows whether a user's code still gives what it gave.
+#: Begins the names of entries that hold a value for each of the first draws of one batch. By them
+#: a folder knows whether a user's code still gives what it gave.
 OF_FIRST_DRAWS, FIRST_DRAWS = "first_", 64
+THEIR_BATCH = OF_FIRST_DRAWS + "batch"  #: the numbers of its first draw, and of the one after it
 
 
 def moments(values: Array) -> Array:
@@ -34,8 +35,14 @@ def merged(first: Tally, second: Tally) -> Tally:
     entries that both have."""
     if not first:
         return second
-    common = {name: _merged(name, first[name], second[name]) for name in first if name in second}
+    names = [name for name in first if name in second and not name.startswith(OF_FIRST_DRAWS)]
+    common = {name: _merged(name, first[name], second[name]) for name in names}
+    common |= first_draws_of(max(first, second, key=_first_draws_held))
     return first | second | common if SAMPLER_DRAWS in second else common
+
+
+def _first_draws_held(tally: Tally) -> int:
+    return min(int(np.ptp(tally.get(THEIR_BATCH, 0))), FIRST_DRAWS)
 
 
 def _merged(name: str, first: Array, second: Array) -> Array:
@@ -43,8 +50,6 @@ def _merged(name: str, first: Array, second: Array) -> Array:
         return first + second
     if name.startswith(OF_REPLICAS):
         return np.concatenate([first, second])
-    if name.startswith(OF_FIRST_DRAWS):
-        return np.concatenate([first, second])[:FIRST_DRAWS]
     if name == SHARPEST:
         return np.maximum(first, second)
     return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])

@@ -20,5 +20,6 @@ plan, varying, rules         the checked settings, their combinations, and when 
 user_link                    the checked ``link=``
 budget, draws                the batches of importance sampling; the built-in link's random numbers
 code_digest, watch           noticing an edit of a user's code; watching a model's draws
+code_reading                 what a function does and reads
 workers, progress            this process or Dask; the bar
 """

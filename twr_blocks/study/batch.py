@@ -16,7 +16,7 @@ from ..path_loss import ChannelSample
 from ..precoders.base import Precoder
 from ..precoders.table import Checked, run
 from ..results.record import Point
-from ..results.tally import OF_FIRST_DRAWS, Tally, tuning_of
+from ..results.tally import THEIR_BATCH, Tally, first_draws_of, tuning_of
 from ..solvers.kernels.waiting import clock
 from ..version import __version__
 from . import budget
@@ -73,8 +73,10 @@ def run_batch(plan: Plan, batch: Batch) -> Counted:
         tallies = _tallies(plan, batch, labels)
     for label, tally in zip(labels, tallies, strict=True):
         if not plan.users_code(label):
-            for name in [name for name in tally if name.startswith(OF_FIRST_DRAWS)]:
+            for name in first_draws_of(tally):
                 del tally[name]
+        elif first_draws_of(tally):
+            tally[THEIR_BATCH] = np.array([batch.numbers.start, batch.numbers.stop])
     return Counted(tallies, sorted(held))
 
 

@@ -110,7 +110,9 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             link.fingerprints[label] = _fingerprint(model)
         link.batch_size = link.batch_size or _batch_size(model)
         model_batch.keep(model)
-    if not derived.is_sent_to(plan.system).all() and not link.form.rows_are_receivers:
+    is_sent_to = derived.is_sent_to(plan.system)
+    may_hold_all = is_sent_to.sum() not in link.form.shape[:-1] and not link.form.rows_are_receivers
+    if not is_sent_to.all() and may_hold_all:
         faults.add(_SILENT_USERS)
     if _ignores_the_precoder(plan, used):
         doubts.warn(

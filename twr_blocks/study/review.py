@@ -90,9 +90,10 @@ def _review_channels(h: Array, plans: list[Plan]) -> None:
         )
     elif dependence := dependence_in(h):
         doubts.warn(
-            f"these channels are not independent ({dependence}), so the intervals are too narrow. "
-            "Put what belongs to one draw, such as its subcarriers, on further axes after the "
-            "first (subcarrier or snapshot in --axes), or keep only draws that lie far apart"
+            f"these channels are not independent ({dependence}), so the intervals may be too "
+            "narrow. Put what belongs to one draw, such as its subcarriers, on further axes "
+            "after the first (subcarrier or snapshot in --axes), or keep only draws that lie far "
+            "apart. If they are independent, but sorted by scenario, shuffle them"
         )
 
 

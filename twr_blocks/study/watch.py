@@ -15,7 +15,7 @@ from ..independence import (
     dependence_in_batches,
     repeats_in,
 )
-from ..results.tally import OF_FIRST_DRAWS, Tally
+from ..results.tally import OF_FIRST_DRAWS, Tally, first_draws_of
 
 
 class Watch:
@@ -30,7 +30,7 @@ class Watch:
         is_cut_short = self._batches and len(batch[errors]) != len(self._batches[0][errors])
         if is_cut_short or len(self._batches) == BATCHES_WATCHED:
             return
-        self._batches.append({key: batch[key] for key in batch if key.startswith(OF_FIRST_DRAWS)})
+        self._batches.append(first_draws_of(batch))
         _warn(
             name,
             _in_gains(self._stacked("gains")) or dependence_in_batches(self._stacked("errors")),

@@ -48,20 +48,19 @@ def read(text: str) -> Variable:
     table = _without_numbering(numbers.values().reshape(len(row_names), -1), header)
     kept_rows, kept_columns = (slice(-length, None) for length in table.shape)
     spellings = np.reshape(numbers.spellings, (len(row_names), -1))[kept_rows, kept_columns]
-    candidates = [names[kept_columns] for names in (*headers, _commented_header(lines, separator))]
+    candidates = [names[kept_columns] for names in headers + _commented_headers(lines)]
+    candidates = [names for names in candidates if len(names) == table.shape[1]]
     telling = (names for names in candidates if which_are_imaginary(names) or are_polar(names))
     headings = {0: row_names[kept_rows], 1: next(telling, [])}
     complete = {axis: names for axis, names in headings.items() if len(names) == table.shape[axis]}
     return replace(as_variable(table, spellings), headings=complete)
 
 
-def _commented_header(lines: list[str], separator: str) -> list[str]:
-    """The last comment above the numbers, which is how ``numpy.savetxt`` writes a header."""
+def _commented_headers(lines: list[str]) -> list[list[str]]:
+    """The comments above the numbers, as ``numpy.savetxt`` writes a header, cut in each way."""
     above = itertools.takewhile(lambda line: not _has_content(line), lines)
     comments = [line.lstrip(" #%/") for line in above if _COMMENT.match(line)]
-    if not comments:
-        return []
-    return max(_cells(comments[-1], separator), re.split(r"[,;\s]+", comments[-1].strip()), key=len)
+    return [_cells(comment, separator) for comment in comments for separator in _SEPARATORS]
 
 
 def _has_content(line: str) -> bool:
@@ -113,6 +112,8 @@ def _is_heading(cells: list[str], width: int) -> bool:
     """A row of numbers with one bad cell is none: it must be refused, not skipped."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     words = [cell for cell in filled if number(cell) is None]
+    if words and which_are_imaginary(filled):  # "im" alone would be the imaginary unit
+        return True
     if len(cells) == width and words and all(map(_NO_VALUE.fullmatch, words)):
         return False
     if not any(re.search(r"^[^\d.+(-]|[^\W\d]{2}", word) for word in words):
