@@ -94,7 +94,7 @@ def not_all_zero(name: str, value: Any) -> Array:
     """Non-negative numbers, such as weights, of which at least one is positive."""
     array = positive(name, value, or_zero=True)
     if not array.any():
-        raise refuse(name, "positive numbers, of which some may be zero", array)
+        raise refuse(name, f"at least one positive {name.removesuffix('s')}", array)
     return array
 
 

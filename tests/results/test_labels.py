@@ -49,6 +49,12 @@ def test_different_values_read_differently_in_tables_and_plots(close):
         assert f"CSI correlation {close}" in texts_in(results.plot(panels=panels))
 
 
+def test_values_that_would_share_a_tick_are_spaced_evenly():
+    (ax,) = rates(vary={"csi_correlation": [1, 0.9, 0.99999]}).plot().axes
+    assert list(ax.get_xticks()) == [0, 1, 2]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0.9", "0.99999", "1"]
+
+
 def test_values_that_would_read_alike_are_refused():
     with pytest.raises(ValueError, match="differ by name"):
         twr.compare(SYSTEM, "zf", ebno_db=0, link=bpsk, vary={"gain": [1, "1"]})

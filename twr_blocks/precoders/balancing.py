@@ -37,7 +37,8 @@ class _Balancing(Optimizer):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("targets", checks.not_all_zero("targets", self.targets).tolist())
+        check = checks.positive if np.isscalar(self.targets) else checks.not_all_zero
+        self._set("targets", check("targets", self.targets).tolist())
         self._set("tol", checks.number("tol", self.tol, below=1))
         checks.choice("solver", self.solver, ("native", "scs", "clarabel"))
         if self.method == "global" and self.solver != "native":

@@ -25,7 +25,9 @@ _MARKERS = "osD^Px*h"
 _STYLES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 5)))
 _ARROW = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 _NO_ERRORS = "no errors: upper limit"
-_MOST_TICKS, _MOST_NAMED_TICKS = 12, 40  # of varied numbers that each get one; of other values
+_MOST_TICKS = 12  # of varied values that each get one
+_FEW_TICKS = 8  # that name some of many labels
+_LEAST_STEP = 0.005  # as a share of the axis; closer ticks would print their labels on each other
 #: Each legend entry's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
 _LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
@@ -120,10 +122,13 @@ def _draw_panel(
 
 
 def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
-    """Where each value lies. Unless all are finite numbers, they are evenly spaced."""
+    """Where each value lies. All but finite numbers that lie apart are evenly spaced."""
     values = list(dict.fromkeys(values))
-    if not all(type(value) in (int, float) and math.isfinite(value) for value in values):
-        ticks = range(0, len(values), math.ceil(len(values) / _MOST_NAMED_TICKS))
+    are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values)
+    if not are_numbers or (name not in LEVELS and _would_overlap(np.sort(values))):
+        values = sorted(values) if are_numbers else values
+        step = 1 if len(values) <= 2 * _MOST_TICKS else math.ceil(len(values) / _FEW_TICKS)
+        ticks = range(0, len(values), step)
         texts = texts_of(values)
         ax.set_xticks(ticks, [texts[values[k]] for k in ticks], parse_math=False)
         return {value: index for index, value in enumerate(values)}
@@ -134,6 +139,12 @@ def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
             ax.set_xticks(values, texts_of(values, digits=4).values())
             ax.set_xticks([], minor=True)
     return {value: value for value in values}
+
+
+def _would_overlap(values: Array) -> bool:
+    """Whether two of a few rising values would share a place, as 0.99999 and 1 do beside 0.9."""
+    places = np.log(values) if _is_spaced_by_factors(values) else values
+    return 2 < len(values) <= _MOST_TICKS and np.diff(places).min() < _LEAST_STEP * np.ptp(places)
 
 
 def _is_spaced_by_factors(values: Array) -> bool:
