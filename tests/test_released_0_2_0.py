@@ -14,8 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from framework import TORCH, array
+import sionna
+from framework import array
 from helpers import assert_same_rows, check_design
+from packaging.version import Version
 from released import subjects
 from test_released_interface import spelled
 
@@ -29,6 +31,12 @@ COUNTED_WRONGLY = ("subcarriers", "given_downlink", "silent_user")
 
 def unpickled(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+def released_links():
+    """They hold Sionna's own blocks, which an earlier Sionna cannot run."""
+    versions = [Version(path.stem.rpartition("_")[2]) for path in FOLDER.glob("links_*.pickle")]
+    return unpickled(f"links_sionna_{max(v for v in versions if v <= Version(sionna.__version__))}")
 
 
 def test_names_are_exported():
@@ -114,7 +122,7 @@ def test_a_pickle_of_each_precoder_designs_as_it_did():
 @pytest.mark.parametrize("name", ["plain", "imperfect", "coded"])
 def test_a_pickle_of_a_link_runs_as_a_new_one(name, seeded):
     outputs = []
-    for links in (unpickled("links_torch" if TORCH else "links_tensorflow"), subjects.links()):
+    for links in (released_links(), subjects.links()):
         seeded.seed = 2
         b, b_hat = map(array, links[name](200, 12.0))
         outputs.append((b.shape, np.mean(b != b_hat)))

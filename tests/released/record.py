@@ -1,6 +1,6 @@
 """Stores what the installed version offers, in a folder named after it.
 
-Run it once on each framework when a version is released, from the folder above this one:
+When a version is released, run it in each environment that CI has, from the folder above this one:
 ``python -m released.record``.
 """
 
@@ -11,6 +11,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import sionna
 from released import subjects
 
 import twr_blocks as twr
@@ -76,8 +77,9 @@ def objects():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    framework = "torch" if ops.TORCH else "tensorflow"
-    (FOLDER / f"links_{framework}.pickle").write_bytes(pickle.dumps(subjects.links()))
+    (FOLDER / f"links_sionna_{sionna.__version__}.pickle").write_bytes(
+        pickle.dumps(subjects.links())
+    )
     if not ops.TORCH:
         sections = [f' "{key}": {json.dumps(value)}' for key, value in interface().items()]
         text = ",\n".join(sections).replace(']}, "', ']},\n  "')
