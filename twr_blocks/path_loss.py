@@ -99,17 +99,18 @@ class ChannelSample(NamedTuple):
     """Given channels, with what a downlink or an outdated channel needs of them."""
 
     h: Array  #: [draws, ..., M, U, N]
-    amplitudes: Array  #: as in :class:`PathGains`
-    doubt: str  #: to be said where those are used
+    amplitudes: Any = None  #: as in :class:`PathGains`; None if no further channel will be drawn
+    doubt: str = ""  #: to be said where those are used
 
     @classmethod
-    def of(cls, h: Array, *, distributed: bool) -> "ChannelSample":
+    def with_gains(cls, h: Array, *, distributed: bool) -> "ChannelSample":
         amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, _OnArrays)
         return cls(h, amplitudes, doubt_about_further_channels(h, excess))
 
     def take(self, draws: Array | slice) -> "ChannelSample":
         """Some of the draws. Their gains stay those of the whole sample."""
-        return ChannelSample(self.h[draws], self.amplitudes[draws], self.doubt)
+        amplitudes = None if self.amplitudes is None else self.amplitudes[draws]
+        return ChannelSample(self.h[draws], amplitudes, self.doubt)
 
 
 class _OnArrays:

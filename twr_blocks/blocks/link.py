@@ -176,7 +176,7 @@ class TwoWayRelayLink(SystemBlock):
         may_look = not ops.is_being_compiled_whole(isinstance(self.optimizer, PrecoderOptimizer))
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
-        channels = self._fading.channels(h, lambda _: self._another_draw(h, batch_size, may_look))
+        channels = self._with_further_draws(h, batch_size, may_look)
         setup = self._set_up(channels, no)
         is_misinformed = setup.err_var is not None or bool(channels.earlier)
         if may_look and isinstance(self.optimizer, PrecoderOptimizer) and is_misinformed:
@@ -201,20 +201,26 @@ class TwoWayRelayLink(SystemBlock):
             check_leading(("h", h, 3), ("ebno_db", ebno_db, 0))
         return ebno_db
 
-    def _another_draw(self, h: Tensor, batch_size: Any, may_look: bool) -> Tensor:
-        """Of any other channel, a second call may be the same one, or have other path losses."""
+    def _with_further_draws(self, h: Tensor, batch_size: Any, may_look: bool) -> Channels:
+        """Only a ``RayleighChannel`` is called again. Of any other channel, a second call may be
+        the same one, or have other path losses."""
+        if not self._fading.further_draws():
+            return Channels([h], [])
         if isinstance(self.channel, RayleighChannel):
-            return self._complex(self.channel(batch_size))
+            return self._fading.channels(h, lambda _: self._complex(self.channel(batch_size)))
+        amplitudes = self._complex(self._amplitudes_of(h, may_look))
+        return self._fading.channels(h, lambda _: ops.white_noise(self, ops.shape(h)) * amplitudes)
+
+    def _amplitudes_of(self, h: Tensor, may_look: bool) -> Tensor:
+        """The roots of its path gains."""
         if isinstance(self.channel, GivenChannels):
-            amplitudes = self.channel.amplitudes()
-        else:
-            power = ops.energy(ops.stop_gradient(h)[..., None])
-            power = power if len(h.shape) > 3 else power[None]
-            amplitudes, excess = path_gains(power, self.system.distributed, ops)
-            if may_look:
-                ops.in_numpy(self, self._warn_of_further_channels, [h, excess], [])
-            amplitudes = amplitudes if len(h.shape) > 3 else amplitudes[0]
-        return ops.white_noise(self, ops.shape(h)) * self._complex(amplitudes)
+            return self.channel.amplitudes()
+        has_draws, power = len(h.shape) > 3, ops.energy(ops.stop_gradient(h)[..., None])
+        power = power if has_draws else power[None]
+        amplitudes, excess = path_gains(power, self.system.distributed, ops)
+        if may_look:
+            ops.in_numpy(self, self._warn_of_further_channels, [h, excess], [])
+        return amplitudes if has_draws else amplitudes[0]
 
     # The next two methods are the wiring. A sweep runs them too, with noise of its own.
 

@@ -1,6 +1,7 @@
 """One checked plan for each combination of the varied values."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -78,11 +79,22 @@ def plan_cases(
             if not case.shown:
                 raise
             raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
-    kinds = {plan.system.distributed for plan in plans}
-    samples = {kind: None if h is None else ChannelSample.of(h, distributed=kind) for kind in kinds}
-    of_each = [samples[plan.system.distributed] for plan in plans]
     varied = {name: [case.values[name] for case in cases] for name in cases[0].values}
-    return Plans(plans, [case.shown for case in cases], varied, h, of_each)
+    return Plans(plans, [case.shown for case in cases], varied, h, _samples(h, plans))
+
+
+def _samples(h: Array | None, plans: list[Plan]) -> list[ChannelSample | None]:
+    """One for each plan. The gains take several passes over all channels, so they are estimated
+    once, and only for a plan that draws further channels, or whose link may."""
+    if h is None:
+        return [None] * len(plans)
+    with_gains = functools.cache(functools.partial(ChannelSample.with_gains, h))
+    return [
+        with_gains(distributed=plan.system.distributed)
+        if plan.link is not None or plan.fading.further_draws()
+        else ChannelSample(h)
+        for plan in plans
+    ]
 
 
 def _checked_channels(channels: Any, sampling: str) -> Array:

@@ -96,8 +96,9 @@ def as_variable(values: Array, spellings: Array) -> Variable:
     """Return a text's numbers. Where a separator stands between the two parts of each, as in
     "1.5<tab>+2i", they are joined."""
     is_real, is_imaginary = spellings == _REAL_ALONE, spellings == _IMAGINARY_ALONE
-    typed_by_hand = np.isin(values, [0, 1, -1, 1j, -1j]).all()  # as [1, 1i; 1, -1i]
-    if typed_by_hand or min(is_real.mean(), is_imaginary.mean()) < 0.25:
+    may_be_parts = min(is_real.mean(), is_imaginary.mean()) >= 0.25
+    # A matrix of units, such as [1, 1i; 1, -1i], is meant as it is typed.
+    if not may_be_parts or np.isin(values, [0, 1, -1, 1j, -1j]).all():
         return in_memory(values, matlab_shape=True)
     axis = max(k for k, length in enumerate(values.shape) if length > 1)
     reals, imaginaries = (np.arange(first, values.shape[axis], 2) for first in (0, 1))
