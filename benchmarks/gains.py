@@ -12,8 +12,8 @@ from typing import NamedTuple
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 import twr_blocks as twr
-from twr_blocks.intervals import Estimate
-from twr_blocks.results.tables import plain_table
+from twr_blocks.results.display.tables import plain_table
+from twr_blocks.stats.intervals import Estimate
 
 
 class Model(NamedTuple):

@@ -6,10 +6,10 @@ import scipy.sparse
 import scs
 
 import twr_blocks as twr
-from twr_blocks.hops import Hops
-from twr_blocks.precoders.links import dominant_links
-from twr_blocks.precoders.mmse import mmse_matrix
-from twr_blocks.precoders.posing import pose_relay
+from twr_blocks.model.hops import Hops
+from twr_blocks.precoders.baselines.mmse import mmse_matrix
+from twr_blocks.precoders.formulation.links import dominant_links
+from twr_blocks.precoders.formulation.relay import pose_relay
 from twr_blocks.solvers.relaxation.cvxpy_backend import dense_forms
 
 

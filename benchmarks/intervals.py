@@ -12,8 +12,8 @@ from scipy import integrate, optimize
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks.intervals import UNCOUNTED, Sample, rate_estimate
-from twr_blocks.results.tables import plain_table
+from twr_blocks.results.display.tables import plain_table
+from twr_blocks.stats.intervals import UNCOUNTED, Sample, rate_estimate
 
 TARGET, BITS, REPEATS = 0.94, 512, 10_000
 DRAWS = (5, 30, 100, 512, 2000, 10_000)

@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from twr_blocks.channels.readers.text import MAX_BYTES
-from twr_blocks.results.tables import plain_table
+from twr_blocks.io.readers.text import MAX_BYTES
+from twr_blocks.results.display.tables import plain_table
 
 MEASURE = """
 import sys, time

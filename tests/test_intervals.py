@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks.intervals import UNCOUNTED, Estimate, Sample, mean_estimate, rate_estimate
+from twr_blocks.stats.intervals import UNCOUNTED, Estimate, Sample, mean_estimate, rate_estimate
 
 
 def sample(values):

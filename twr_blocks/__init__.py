@@ -8,27 +8,27 @@ import importlib
 import random
 from typing import TYPE_CHECKING, Any
 
+from . import former_modules
 from .precoders.balancing import MaxMinSINR, MinPower
-from .precoders.design import Design
-from .precoders.mmse import MMSE
-from .precoders.nulling import (
+from .precoders.baselines.mmse import MMSE
+from .precoders.baselines.nulling import (
     InterferenceAlignment,
     ProBaSeMO,
     ZeroForcing,
     ZFDistributed,
     ZFNetworkCoding,
 )
-from .precoders.rate_profile import RateProfile
-from .precoders.simple import AntennaSelection, ScaledIdentity
+from .precoders.baselines.rate_profile import RateProfile
+from .precoders.baselines.simple import AntennaSelection, ScaledIdentity
+from .precoders.design import Design
+from .precoders.monotonic import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 from .precoders.table import precoder
-from .precoders.utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 from .system import System
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .blocks.downlink import Downlink
     from .blocks.estimator import ChannelEstimator
-    from .blocks.layout import from_ofdm_channel, from_partner
     from .blocks.link import TwoWayRelayLink
     from .blocks.meter import BERMeter
     from .blocks.optimizer import PrecoderOptimizer
@@ -37,11 +37,14 @@ if TYPE_CHECKING:
     from .blocks.relay import AFRelay
     from .blocks.scaler import RelayPowerScaler
     from .blocks.sinr import UserSINR
+    from .blocks.support.layout import from_ofdm_channel, from_partner
     from .blocks.transmitter import UserTransmitter
     from .blocks.uplink import Uplink
-    from .channels.loading import load_channels
+    from .io.loading import load_channels
     from .results.results import Results, load_results
     from .study.sweep import compare
+
+former_modules.install()
 
 _ON_FIRST_USE = {
     "AFRelay": "blocks.relay",
@@ -56,11 +59,11 @@ _ON_FIRST_USE = {
     "UserReceiver": "blocks.receiver",
     "UserSINR": "blocks.sinr",
     "UserTransmitter": "blocks.transmitter",
-    "from_ofdm_channel": "blocks.layout",
-    "from_partner": "blocks.layout",
+    "from_ofdm_channel": "blocks.support.layout",
+    "from_partner": "blocks.support.layout",
     "Results": "results.results",
     "compare": "study.sweep",
-    "load_channels": "channels.loading",
+    "load_channels": "io.loading",
     "load_results": "results.results",
 }
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .arrays import Array
+from .common import checks
+from .common.arrays import Array
 
 #: Of the relay, and of all users together: in any system, and in one that is simulated. One square
 #: matrix of the second size takes 16 GiB.

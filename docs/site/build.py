@@ -15,8 +15,8 @@ from pathlib import Path
 from sphinx.cmd.build import build_main
 
 import twr_blocks as twr
-from twr_blocks.blocks.base import CheckedBlock
-from twr_blocks.precoders.optimizing.optimizer import Optimizer
+from twr_blocks.blocks.support.base import CheckedBlock
+from twr_blocks.precoders.algorithms.optimizer import Optimizer
 from twr_blocks.precoders.table import PRECODERS
 
 HERE = Path(__file__).resolve().parent

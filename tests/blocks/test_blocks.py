@@ -5,8 +5,8 @@ from helpers import coloured, covariance, enumerated_ber, gaussian, plain, rayle
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 import twr_blocks as twr
-from twr_blocks import qam
 from twr_blocks.blocks import ops
+from twr_blocks.model import modulation as qam
 
 pytestmark = pytest.mark.usefixtures("seeded")
 SYSTEM = twr.System()

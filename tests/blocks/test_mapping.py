@@ -8,7 +8,7 @@ from sionna.phy.mapping import Demapper, Mapper
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
-from twr_blocks.blocks.max_log import max_log_llr
+from twr_blocks.blocks.support.max_log import max_log_llr
 
 
 @pytest.mark.parametrize("width", [2, 4, 6, 10, 16])

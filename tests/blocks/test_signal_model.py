@@ -6,9 +6,9 @@ from framework import array, tensor
 from helpers import coloured, gaussian, plain, rayleigh
 
 import twr_blocks as twr
-from twr_blocks import channel_errors, signal_model
-from twr_blocks.blocks.signal_model import SignalModel, arrivals
-from twr_blocks.hops import Hops
+from twr_blocks.blocks.support.tensor_model import SignalModel, arrivals
+from twr_blocks.model import channel_errors, signal_model
+from twr_blocks.model.hops import Hops
 
 SYSTEMS = {
     "coloured, two antennas": coloured(user_ant=2, relay_power=[0.1, 0.2, 0.3, 0.4]),

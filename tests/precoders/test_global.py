@@ -6,9 +6,9 @@ import pytest
 from helpers import cases, check_design, coloured, rayleigh, solve
 
 import twr_blocks as twr
-from twr_blocks.hops import Hops
-from twr_blocks.precoders.links import dominant_links
-from twr_blocks.precoders.posing import pose_relay
+from twr_blocks.model.hops import Hops
+from twr_blocks.precoders.formulation.links import dominant_links
+from twr_blocks.precoders.formulation.relay import pose_relay
 from twr_blocks.solvers.balancing.closing import decide
 
 LOOSE = pytest.mark.parametrize("case", cases("loose"), ids=lambda case: case["kind"])

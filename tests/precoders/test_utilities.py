@@ -6,8 +6,8 @@ from helpers import rayleigh
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks import qam
-from twr_blocks.precoders.optimizing import criteria
+from twr_blocks.model import modulation as qam
+from twr_blocks.precoders.objectives import criteria
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 2)
 GLOBAL = ["polyblock", "brb"]

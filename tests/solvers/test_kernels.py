@@ -142,7 +142,7 @@ def test_compiling_needs_no_writable_folder(package_copy):
     environment |= {"HOME": str(blocker), "XDG_CACHE_HOME": str(blocker)}
     code = """if True:
         import numpy as np
-        from twr_blocks.precoders.optimizing import criteria
+        from twr_blocks.precoders.objectives import criteria
         print(criteria.__file__, criteria.SumMSE(np.ones(2)).merit(np.ones((1, 2))) == 0)
     """
     done = python("-c", code, cwd=package_copy.parent, env=environment)
@@ -152,18 +152,26 @@ def test_compiling_needs_no_writable_folder(package_copy):
 
 @pytest.mark.slow
 def test_a_change_to_any_kernel_renames_the_cache(package_copy):
-    def cache_name():
-        code = "from twr_blocks.solvers.local.score import batch_scores as f; print(f.py_func)"
-        return python("-c", code, cwd=package_copy.parent).stdout.split()[1]
+    def cache_names():
+        code = """if True:
+            from twr_blocks.precoders.fast_path.max_min import _evaluate_all
+            from twr_blocks.solvers.local.score import batch_scores
+            print(batch_scores.py_func.__qualname__, _evaluate_all.py_func.__qualname__)
+        """
+        return python("-c", code, cwd=package_copy.parent).stdout.split()
 
-    before = cache_name()
-    with (package_copy / "solvers" / "relaxation" / "dual.py").open("a") as file:
-        file.write("# changed\n")
-    assert cache_name() != before
+    def renamed_by_editing(path):
+        before = cache_names()
+        with (package_copy / path).open("a") as file:
+            file.write("# changed\n")
+        return [old != new for old, new in zip(before, cache_names(), strict=True)]
+
+    assert renamed_by_editing("solvers/relaxation/dual.py") == [True, True]
+    assert renamed_by_editing("precoders/fast_path/formulation.py") == [False, True]
+    # Kernels in a further folder could call the fast path's, which their digest does not cover.
     with_kernels = [p for p in package_copy.rglob("*.py") if "kernels.compiler" in p.read_text()]
     outside = [path for path in with_kernels if package_copy / "solvers" not in path.parents]
-    # Numba itself watches an entry's own file, and no other file calls these kernels.
-    assert {path.name for path in outside} == {"compiled_posing.py", "direct.py"}
+    assert {path.parent.name for path in outside} == {"fast_path"}
 
 
 def test_compiling_is_announced_once_and_stops_the_clock(tmp_path):

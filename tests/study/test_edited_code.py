@@ -14,7 +14,7 @@ from helpers import assert_same_rows, python
 from scipy.interpolate import interp1d
 
 import twr_blocks as twr
-from twr_blocks.study.code_digest import digests_of
+from twr_blocks.study.resume.code_digest import digests_of
 
 SYSTEM = twr.System()
 REFUSED = "gives other results now"

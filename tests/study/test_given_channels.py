@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from sionna.phy.utils import complex_normal
 
 import twr_blocks as twr
-from twr_blocks.independence import dependence_in
+from twr_blocks.stats.independence import dependence_in
 
 PAIR = twr.System(1, 1)
 

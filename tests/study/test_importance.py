@@ -15,16 +15,16 @@ from scipy.special import logsumexp, softmax
 import twr_blocks as twr
 from twr_blocks.blocks import ops
 from twr_blocks.results.results import record_of
-from twr_blocks.study.built_in_link import errors_on
-from twr_blocks.study.computed_ber import computed_ber, log_computed_ber, unbiased_ber
-from twr_blocks.study.draws import Draws
-from twr_blocks.study.importance.aiming import Aim
+from twr_blocks.study.config.plan import LINK_OPTIONS, Plan
 from twr_blocks.study.importance.groups import users_that_fade_alike
 from twr_blocks.study.importance.integrand import Integrand
+from twr_blocks.study.importance.proposal import Aim
 from twr_blocks.study.importance.replica import replica
 from twr_blocks.study.importance.tuning import tune
-from twr_blocks.study.plan import LINK_OPTIONS, Plan
-from twr_blocks.study.true_channel import Equalised
+from twr_blocks.study.simulation.built_in_link import errors_on
+from twr_blocks.study.simulation.computed_ber import computed_ber, log_computed_ber, unbiased_ber
+from twr_blocks.study.simulation.draws import Draws
+from twr_blocks.study.simulation.true_channel import Equalised
 
 
 @pytest.fixture(autouse=True)

@@ -7,29 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from sionna.phy.mapping import BinarySource
 
-from .. import checks, derived, doubts
-from ..arrays import Array
-from ..fading import Channels, Fading
-from ..hops import check_not_two_hops
-from ..path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..model import derived
+from ..model.csi import Channels, Fading
+from ..model.hops import check_not_two_hops
+from ..model.path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
 from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_unseen_downlink
 from ..precoders.table import check_keywords, for_link
 from ..system import System
-from . import ops, reports
-from .base import SystemBlock
-from .coding import Code
+from . import ops
 from .downlink import Downlink
 from .estimator import ChannelEstimator
-from .given_channels import GivenChannels
-from .inputs import as_array, check_axes, check_leading
-from .layout import from_partner
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
-from .own_parts import PARTS, check_part, if_any, takes
 from .rayleigh import RayleighChannel
 from .receiver import UserReceiver
 from .relay import AFRelay
 from .scaler import RelayPowerScaler
+from .support import reports
+from .support.base import SystemBlock
+from .support.coding import Code
+from .support.given_channels import GivenChannels
+from .support.inputs import as_array, check_axes, check_leading
+from .support.layout import from_partner
+from .support.own_parts import PARTS, check_part, if_any, takes
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 

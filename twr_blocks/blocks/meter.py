@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, doubts
-from ..arrays import Array
-from ..independence import BATCHES_WATCHED, dependence_in_batches
-from ..intervals import Estimate, Sample, counted_rate
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
+from ..stats.intervals import Estimate, Sample, counted_rate
 from . import ops
-from .base import CheckedBlock
-from .inputs import check_axes, known_size
 from .ops import Tensor
+from .support.base import CheckedBlock
+from .support.inputs import check_axes, known_size
 
 _RATES = ("ber", "ser", "bler")
 _NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")

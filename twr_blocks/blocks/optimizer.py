@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, derived
-from ..arrays import Array
+from ..common import checks
+from ..common.arrays import Array
+from ..model import derived
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
 from ..precoders.groups import shared_designs
@@ -13,9 +14,10 @@ from ..precoders.table import check_keywords, run
 from ..precoders.table import precoder as make_precoder
 from ..solvers.kernels.waiting import clock
 from ..system import System
-from . import ops, reports
-from .base import SystemBlock
+from . import ops
 from .ops import Tensor
+from .support import reports
+from .support.base import SystemBlock
 
 _VARIANCES = {"no", "err_var", "age_var"}
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
-from .. import checks
+from ..common import checks
 from ..system import System, antenna_mask
 from . import ops
-from .base import SystemBlock
-from .inputs import check_axes
 from .ops import Tensor
+from .support.base import SystemBlock
+from .support.inputs import check_axes
 
 
 class RayleighChannel(SystemBlock):

@@ -4,13 +4,13 @@ from typing import Any
 
 from sionna.phy.mapping import Demapper
 
-from .. import checks
+from ..common import checks
 from ..system import System
 from . import ops
-from .base import SystemBlock
-from .inputs import check_leading
-from .max_log import max_log_llr
 from .ops import Tensor
+from .support.base import SystemBlock
+from .support.inputs import check_leading
+from .support.max_log import max_log_llr
 
 
 class UserReceiver(SystemBlock):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .base import CheckedBlock
-from .inputs import check_leading
 from .ops import Tensor
+from .support.base import CheckedBlock
+from .support.inputs import check_leading
 
 
 class AFRelay(CheckedBlock):

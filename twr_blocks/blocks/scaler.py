@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..system import System
 from . import ops
-from .base import SystemBlock
 from .ops import Tensor
+from .support.base import SystemBlock
 
 
 class RelayPowerScaler(SystemBlock):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .base import SystemBlock
 from .ops import Tensor
+from .support.base import SystemBlock
 
 
 class UserSINR(SystemBlock):

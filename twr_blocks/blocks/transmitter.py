@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sionna.phy.mapping import Constellation
 
-from .. import checks
+from ..common import checks
 from ..system import System
 from . import ops
-from .base import SystemBlock
-from .inputs import check_axes, check_leading
 from .ops import Tensor
+from .support.base import SystemBlock
+from .support.inputs import check_axes, check_leading
 
 
 class UserTransmitter(SystemBlock):

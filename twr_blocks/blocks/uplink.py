@@ -3,8 +3,8 @@
 from typing import Any
 
 from . import ops
-from .base import SystemBlock
 from .ops import Tensor
+from .support.base import SystemBlock
 
 
 class Uplink(SystemBlock):

@@ -10,27 +10,27 @@ from typing import Any
 
 import click
 
-from .. import checks, doubts
-from ..from_text import import_function
+from ..common import checks, doubts
+from ..common.from_text import import_function
 from ..precoders.table import PRECODERS, option_names, precoder
 from ..precoders.warm_up import compile_all
-from ..results import tables
-from ..results.captions import QUANTITIES
 from ..results.columns import all_rows
-from ..results.folder import saved_files
-from ..results.formats import JSON_NAME
+from ..results.display import tables
+from ..results.display.captions import QUANTITIES
+from ..results.display.plots import FORMATS
 from ..results.gains import checked_target
-from ..results.plots import FORMATS
 from ..results.record import Record
 from ..results.results import Results, load_results, record_of
+from ..results.storage.folder import saved_files
+from ..results.storage.formats import JSON_NAME
 from ..solvers.kernels.cache import can_save
-from ..study.plan import SAMPLINGS
+from ..study.config.plan import SAMPLINGS
+from ..study.execution.workers import ClusterError
 from ..study.sweep import compare
-from ..study.workers import ClusterError
 from ..system import System
 from ..version import __version__
+from .flags import DEFAULT_SNR_DB, NUMBERS, WHOLE, Command, list_option, sweep_options
 from .network import take_network
-from .options import DEFAULT_SNR_DB, NUMBERS, WHOLE, Command, list_option, sweep_options
 from .varied import python_name, varied, warn_of_overruled_flags
 
 _USUAL_BLER = 0.1

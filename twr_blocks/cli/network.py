@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, doubts
-from ..arrays import Array
-from ..channels.loading import ChannelFile, open_channels
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..io.loading import ChannelFile, open_channels
 from ..system import System
 
 _FILE_FLAGS = ("axes", "variable", "pick_users", "pick_relay_ant", "pick_user_ant", "normalize")

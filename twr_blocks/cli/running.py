@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from .commands import twr
-from .options import flags_by_argument
+from .flags import flags_by_argument
 
 _BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
 

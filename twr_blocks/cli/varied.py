@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from .. import checks
-from ..from_text import parse_value
-from ..study.review import warn_if_overruled
-from .options import PYTHON_NAMES, numbers_in
+from ..common import checks
+from ..common.from_text import parse_value
+from ..study.config.review import warn_if_overruled
+from .flags import PYTHON_NAMES, numbers_in
 
 _WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
 

@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, derived
-from ..arrays import Array
-from ..hops import Hops
+from ..common import checks
+from ..common.arrays import Array
+from ..model import derived
+from ..model.hops import Hops
 from ..solvers.balancing.closing import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
+from .algorithms.optimizer import Optimizer
+from .core.sizes import relay_unknowns
+from .core.traces import joined
 from .design import Design
-from .optimizing import compiled_posing, direct
-from .optimizing.best_sum import FAIR_TOL
-from .optimizing.least_power import LeastPower
-from .optimizing.least_sinr import LeastSINR
-from .optimizing.optimizer import Optimizer
-from .sizes import relay_unknowns
-from .traces import joined
+from .fast_path import formulation as compiled_posing
+from .fast_path import max_min as direct
+from .objectives.best_sum import FAIR_TOL
+from .objectives.least_power import LeastPower
+from .objectives.least_sinr import LeastSINR
 
 _METHODS = ("barrier", "dinkelbach", "bisection")
 _MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, derived, doubts, signal_model
-from ..arrays import Array, energy, ratio
-from ..hops import check_hops
+from ..common import checks, doubts
+from ..common.arrays import Array, energy, ratio
+from ..model import derived, signal_model
+from ..model.hops import check_hops
 from ..system import System, check_system
+from .core.evaluation import assess
 from .design import Design, reshaped
-from .judge import assess
-from .links import dominant_beams
+from .formulation.links import dominant_beams
 
 _EXCESS = 1.001  # more than single precision explains
 _RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # of a Design that a function returns

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..notebooks import html_table
+from ..common.arrays import Array
+from ..common.notebooks import html_table
 from ..system import System
 
 _SHOWN_DRAWS = 10

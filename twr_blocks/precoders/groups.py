@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import signal_model
-from ..arrays import Array
-from ..hops import check_hops
+from ..common.arrays import Array
+from ..model import signal_model
+from ..model.hops import check_hops
 from ..system import System
 from .design import Design
 

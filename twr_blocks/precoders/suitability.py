@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, doubts
-from ..arrays import Array
+from ..common import checks, doubts
+from ..common.arrays import Array
 from .custom import Custom
 from .table import Checked, seeks_few_errors, seeks_sum_rate
 

@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, doubts
-from ..from_text import import_function, parse_value
+from ..common import checks, doubts
+from ..common.from_text import import_function, parse_value
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
-from .base import Precoder
+from .baselines.mmse import MMSE
+from .baselines.nulling import (
+    InterferenceAlignment,
+    ProBaSeMO,
+    ZeroForcing,
+    ZFDistributed,
+    ZFNetworkCoding,
+)
+from .baselines.rate_profile import RateProfile
+from .baselines.simple import AntennaSelection, ScaledIdentity
+from .core.base import Precoder
 from .custom import Custom
 from .design import Design
-from .mmse import MMSE
-from .nulling import InterferenceAlignment, ProBaSeMO, ZeroForcing, ZFDistributed, ZFNetworkCoding
-from .rate_profile import RateProfile
-from .simple import AntennaSelection, ScaledIdentity
-from .utilities import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
+from .monotonic import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 
 #: Every named precoder, in the order in which ``twr precoders`` lists them.
 _KINDS: tuple[Any, ...] = (

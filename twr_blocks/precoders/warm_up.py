@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..hops import Hops
+from ..model.hops import Hops
 from ..solvers.balancing.closing import decide
 from ..system import System
+from .formulation.links import dominant_links
+from .formulation.relay import pose_relay
 from .gradients.differentiable import Differentiable
-from .links import dominant_links
-from .posing import pose_relay
 from .table import precoder
 
 _DESIGNS = (

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, qam
-from ..intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
+from ..common import checks
+from ..model import modulation as qam
+from ..stats.intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
 from .record import Case, Point, Record
 from .replicas import Mixed, mixed
 from .tally import Tally, draws_of, ordinary_draws_of, sample_of

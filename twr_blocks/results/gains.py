@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, doubts
-from ..arrays import Array, ratio
-from ..intervals import Estimate, jackknife
+from ..common import checks, doubts
+from ..common.arrays import Array, ratio
+from ..stats.intervals import Estimate, jackknife
 from .labels import in_words
 from .record import Case, Record
 from .replicas import mixed

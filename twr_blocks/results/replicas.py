@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, ratio, take
-from ..intervals import Estimate, replicated_rate, standard_error
+from ..common.arrays import Array, ratio, take
+from ..stats.intervals import Estimate, replicated_rate, standard_error
 from .tally import OF_REPLICAS, OF_TUNING, Tally, sample_of
 
 _FEWEST_REPLICAS = 5

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, doubts
-from ..arrays import Array
-from ..intervals import Estimate
-from . import columns, formats, gains, plots, tables
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..stats.intervals import Estimate
+from . import columns, gains
+from .display import plots, tables
 from .record import Case, Record
+from .storage import formats
 
 
 class Results:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..intervals import Sample
+from ..common.arrays import Array
+from ..stats.intervals import Sample
 
 GROUPS = 32  #: draw n is in group n mod GROUPS, for the jackknife
 

@@ -6,7 +6,7 @@ The unknown is a complex r x d matrix X. With the columns w_a of ``atoms`` and t
     tap_s   = f_s^H X w_(s mod U)
     form_k  = sum_a weights[k, a] |X w_a|^2 - sum of |tap_s|^2 over s = k mod U, if k < U
     ratio_i = |tap_i|^2 / (form_i + 1)        for i < U
-    form_k <= 1                               for k >= U: the limits, or "loads"
+    form_k <= 1                               for k >= U: the limits, or "powers"
 
 So the first U taps are the signals, and any further ones are terms that cost nothing. In the
 usual notation |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and form_(U+m) = x^H E_m x; these
@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, adjoint, energy, ratio
+from ..common.arrays import Array, adjoint, energy, ratio
 from .kernels.compiler import kernel, whole
 from .kernels.linalg import abs2, dot, matrix, product, scaled, vector
 from .kernels.threads import stop_address
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
     """One problem in the kernels; in NumPy code, a batch of them along a leading axis."""
 
     atoms: Array  #: [d, J] complex. Columns U to U + d are the identity.
-    weights: Array  #: [U + L, J] non-negative. The loads together are positive definite.
+    weights: Array  #: [U + L, J] non-negative. The powers together are positive definite.
     taps: Array  #: [U or 2U, r] complex.
     size: int  #: U
     stop: int  #: see :mod:`.kernels.threads`
@@ -99,8 +99,8 @@ def batch_value(problems: Problem, x: Array, targets: Array) -> Array:
 def ceilings(problems: Problem) -> Array:
     """[B, U]: a cheap upper limit on each ratio; zero exactly where its signal always is."""
     size, columns = problems.size, problems.atoms.shape[1]
-    loads = problems.weights[:, size:, size : size + columns]
-    floor = loads.mean(1)[:, None]  # the loads' mean, at least sum_c floor_c |X e_c|^2, is <= 1
+    powers = problems.weights[:, size:, size : size + columns]
+    floor = powers.mean(1)[:, None]  # the powers' mean, at least sum_c floor_c |X e_c|^2, is <= 1
     reach = np.abs(adjoint(problems.atoms[..., :size])) ** 2 / floor
     return reach.sum(-1) * energy(problems.taps[:, :size])
 
@@ -152,18 +152,18 @@ def atom_weights(problem: Problem, multipliers: Array) -> Array:
 
 @kernel
 def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
-    """The ratios of X once it is scaled to its tightest limit, and its load there before."""
+    """The ratios of X once it is scaled to its tightest limit, and its power there before."""
     outputs = product(x, problem.atoms)
     taps = tap_values(problem, outputs)
     forms = form_values(problem, outputs, taps)
-    load = 0.0
+    power = 0.0
     for k in range(problem.size, len(forms)):
-        load = max(load, forms[k])
+        power = max(power, forms[k])
     values = vector(problem.size)
-    if 0 < load < np.inf:
+    if 0 < power < np.inf:
         for i in range(problem.size):
-            values[i] = abs2(taps[i]) / (forms[i] + load)
-    return values, load
+            values[i] = abs2(taps[i]) / (forms[i] + power)
+    return values, power
 
 
 @kernel
@@ -178,12 +178,12 @@ def least(values: Array, targets: Array) -> float:
 
 @kernel
 def to_limit(problem: Problem, x: Array) -> Array:
-    """X scaled to its tightest limit, or zero if it has no usable load."""
-    _, load = ratios(problem, x)
+    """X scaled to its tightest limit, or zero if it has no usable power."""
+    _, power = ratios(problem, x)
     out = matrix(x.shape[0], x.shape[1])
-    if 0 < load < np.inf:
+    if 0 < power < np.inf:
         for i in range(x.size):
-            out.flat[i] = scaled(x.flat[i], load**-0.5)
+            out.flat[i] = scaled(x.flat[i], power**-0.5)
     return out
 
 

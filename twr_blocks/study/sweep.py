@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, doubts
-from ..results import folder
+from ..common import checks, doubts
 from ..results.results import Results, results_of
+from ..results.storage import folder
 from ..system import System
-from .growth import take_over
-from .identity import code_digests, empty_record
-from .planning import plan_cases
-from .progress import progress_bar
-from .review import beside_the_point, review_plans, review_results
-from .rules import StoppingRules
-from .schedule import Schedule
-from .workers import ClusterError, Workers
+from .config.cases import plan_cases
+from .config.review import beside_the_point, review_plans, review_results
+from .config.rules import StoppingRules
+from .execution.progress import progress_bar
+from .execution.schedule import Schedule
+from .execution.workers import ClusterError, Workers
+from .resume.growth import take_over
+from .resume.identity import code_digests, empty_record
 
 
 def compare(
@@ -168,7 +168,9 @@ def compare(
 
         digests = {} if out is None else code_digests(plans)  # before any of that code runs
         if link is not None:
-            from .examination import examined  # it loads Sionna, which a sweep of rates never needs
+            from .user_models.examination import (
+                examined,  # it loads Sionna, which a sweep of rates never needs
+            )
 
             stack.enter_context(examined(planned, to_store=out is not None))
         record = empty_record(planned, rules, digests)

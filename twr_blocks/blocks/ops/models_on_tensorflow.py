@@ -9,7 +9,7 @@ import tensorflow as tf
 from sionna.phy import config
 from tensorflow.python.eager import context
 
-from ...arrays import Array
+from ...common.arrays import Array
 from .on_tensorflow import traced_once
 from .stream import Stream, keras_streams
 

@@ -10,7 +10,7 @@ import tensorflow as tf
 from sionna.phy.utils import complex_normal
 from tensorflow.python.eager import context
 
-from ...arrays import Array
+from ...common.arrays import Array
 
 Tensor = Any
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ...arrays import Array
+from ...common.arrays import Array
 
 # Importing Sionna reseeds PyTorch. We do so late, after a user's torch.manual_seed.
 with torch.random.fork_rng(range(torch.cuda.device_count() if torch.cuda.is_available() else 0)):

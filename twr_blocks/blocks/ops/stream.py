@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 
 _KERAS_MODULUS = 933_199  # of the recursion by which it steps
 _PLACE_OF_KERAS = 64  # beyond the streams of any machine's GPUs

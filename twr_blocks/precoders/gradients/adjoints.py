@@ -5,14 +5,14 @@ All is in units of the noise.
 
 import numpy as np
 
-from ... import derived
-from ...arrays import Array, adjoint, diagonal_matrix, ratio, real_inner
+from ...common.arrays import Array, adjoint, diagonal_matrix, ratio, real_inner
+from ...model import derived
 from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...solvers.local.stationary import response
 from ...system import System
-from ..links import Links
-from ..posing import RelayProblem, pose_relay, pose_total
+from ..formulation.links import Links
+from ..formulation.relay import RelayProblem, pose_relay, pose_total
 from .chain import Adjoint, Terms, partner_gains
 
 _RIDGE = 1e-10  # relative, on the price of an antenna whose limit does not bind
@@ -36,9 +36,9 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
     x = posed.unknown(system, links, a)
     weights, of_x, changes = response(posed.problem, score, x, posed.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
-    terms = Terms(zero, weights.signals, weights.noises, weights.loads @ shares)
+    terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
     of_terms = Terms(
-        zero + on_gains[:, None], changes.signals, changes.noises, changes.loads @ shares
+        zero + on_gains[:, None], changes.signals, changes.noises, changes.powers @ shares
     )
     of_a = posed.matrix(of_x) + _beyond_spans(system, links, posed, terms, pull)
     return Adjoint(a, terms, of_a, of_terms)
@@ -54,7 +54,7 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     flat = x.reshape(len(x), -1)
     wanted = np.vecdot(gain, partner_gains(system, links, a).real)
     scale = ratio(np.vecdot(flat, (z @ flat[..., None])[..., 0]).real, wanted)
-    powers = np.repeat(weights.loads / derived.total_relay_power(system), a.shape[1], axis=1)
+    powers = np.repeat(weights.powers / derived.total_relay_power(system), a.shape[1], axis=1)
     terms = Terms(2 * scale[:, None] * gain, weights.signals, weights.noises, powers)
 
     # The scale follows the tightest load, so a loss that minds it also pulls on that load.

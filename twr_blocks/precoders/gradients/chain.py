@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import derived
-from ...arrays import Array, adjoint
+from ...common.arrays import Array, adjoint
+from ...model import derived
 from ...system import System
-from ..links import Links
+from ..formulation.links import Links
 
 
 class Terms(NamedTuple):

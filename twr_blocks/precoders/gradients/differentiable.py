@@ -6,22 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import checks, derived, doubts, signal_model
-from ...arrays import Array, put, ratio, real_inner
-from ...hops import Hops, check_hops
+from ...common import checks, doubts
+from ...common.arrays import Array, put, ratio, real_inner
+from ...model import derived, signal_model
+from ...model.hops import Hops, check_hops
 from ...solvers.kernels.threads import num_threads, spread
 from ...solvers.local.stationary import settled
 from ...system import System
+from ..algorithms.optimizer import Optimizer, aim_of
 from ..balancing import MaxMinSINR
-from ..base import Draft, write_draft
+from ..baselines.mmse import MMSE
+from ..core.base import Draft, write_draft
+from ..core.sizes import relay_unknowns
 from ..design import Design, flattened, reshaped
-from ..links import dominant_links
-from ..mmse import MMSE
-from ..optimizing.optimizer import Optimizer, aim_of
-from ..posing import pose_relay
-from ..sizes import relay_unknowns
+from ..formulation.links import dominant_links
+from ..formulation.relay import pose_relay
+from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
 from ..table import Checked
-from ..utilities import MaxSumRate, MinBER, MinSER, MinSumMSE
 from . import adjoints
 from .chain import link_gradients
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, take
+from ...common.arrays import Array, take
 from ..kernels.compiler import announced, kernel, shared, whole
 from ..kernels.linalg import assign
 from ..kernels.threads import stopped
@@ -23,7 +23,7 @@ from ..problem import (
     record,
     to_limit,
 )
-from ..relaxation.barrier import MAX_STEPS, Point, advance, max_min_path, primal
+from ..relaxation.barrier import MAX_STEPS, DualPoint, advance, max_min_path, primal
 from ..relaxation.dual import blank_factors, certificate, proven_bound, responses
 from ..relaxation.newton import blank_newton
 from ..relaxation.start import FIRST_C, first_point
@@ -53,7 +53,7 @@ class Relaxed(NamedTuple):
 
 @kernel
 def _round_off(
-    problem: Problem, targets: Array, point: Point, tol: float, enough: float, steps: int
+    problem: Problem, targets: Array, point: DualPoint, tol: float, enough: float, steps: int
 ) -> Relaxed:
     """Also evaluates the relaxation, if the vector's value is below ``enough`` times the bound."""
     columns = responses(problem, point.multipliers, point.gains, point.factors)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.threads import check_stop
 from ..phases.branching import Found, Goal, branch_on
 from ..problem import Problem, Solution, batch_value

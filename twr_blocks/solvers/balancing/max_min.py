@@ -3,7 +3,7 @@ programs on any backend."""
 
 import numpy as np
 
-from ...arrays import Array, put, ratio, take
+from ...common.arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.recovery import CANDIDATES, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
@@ -32,9 +32,9 @@ class _Sequence:
         self.out.bound[:] = batch_least(lone, targets)
         self.best = blank_relaxation(problems)
         signals, forms = batch_forms(problems, start)
-        load = forms[:, problems.size :].max(1, keepdims=True)
-        self.best.signals[:] = ratio(signals, load)
-        self.best.noises[:] = ratio(forms[:, : problems.size], load) + 1
+        power = forms[:, problems.size :].max(1, keepdims=True)
+        self.best.signals[:] = ratio(signals, power)
+        self.best.noises[:] = ratio(forms[:, : problems.size], power) + 1
         self.value = self._value(self.best, targets)
 
     @staticmethod

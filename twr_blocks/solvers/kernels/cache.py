@@ -1,6 +1,7 @@
 """Numba's cache of machine code, made safe: one that fails costs time, and never a result."""
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import warnings
@@ -11,22 +12,28 @@ from typing import Any
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 
-_SOLVERS = Path(__file__).parent.parent  # every kernel that another file calls lives below it
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py")))
-).hexdigest()[:10]
+_SOLVERS = Path(__file__).parent.parent
 _warned: set[str] = set()
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
     """The cache of a function that is about to be compiled."""
-    # Numba checks only the function's own file for changes. The digest in the name of the
-    # cache file makes a change to any kernel that it calls count too.
-    function.__qualname__ += f"_{_SOURCES}"
+    # Numba checks only the function's own file for changes. A kernel may call those of the solvers
+    # and of its own folder, so their digests go into the name of the cache file.
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_digest(_SOLVERS)}"
+    if _SOLVERS.parent in folder.parents and _SOLVERS not in folder.parents:
+        function.__qualname__ += f"_{_digest(folder)}"
     try:
         return _DiskCache(function)
     except (RuntimeError, OSError):
         return _NoCache()
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:10]
 
 
 class _NoCache(NullCache):

@@ -1,6 +1,6 @@
 """Gaussian elimination, for small real systems that are not symmetric."""
 
-from ...arrays import Array
+from ...common.arrays import Array
 from .compiler import leaf
 
 

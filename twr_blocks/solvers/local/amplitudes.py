@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.elimination import solve_in_place
 from ..kernels.linalg import assign, blank, clear, dot, product, scaled, vector
@@ -52,7 +52,7 @@ def _overlap(first: complex, second: complex) -> float:
 
 @leaf
 def _evaluate(reduced: Array, r: Array, values: Array, halves: Array) -> int:
-    """Writes each value, and half its gradient in log r. Returns the row of the largest load."""
+    """Writes each value, and half its gradient in log r. Returns the row of the largest power."""
     size = len(r)
     tightest = 2 * size
     for k in range(len(reduced)):
@@ -78,7 +78,7 @@ def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
     for i in range(size):
         r[i] = best[i] = 1.0
     for _ in range(_MOST_STEPS):
-        load, lowest, highest = _evaluate(reduced, r, values, halves), np.inf, -np.inf
+        power, lowest, highest = _evaluate(reduced, r, values, halves), np.inf, -np.inf
         clear(system)
         clear(change)
         # The last unknown is the common logarithm, and the last equation keeps the scale of r.
@@ -86,11 +86,11 @@ def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
             if not targets[i] > 0:
                 system[i, i] = 1
                 continue
-            signal, rest = values[i], values[size + i] + values[load]
+            signal, rest = values[i], values[size + i] + values[power]
             log_ratio = math.log(signal / (rest * targets[i]))
             lowest, highest = min(lowest, log_ratio), max(highest, log_ratio)
             for j in range(size):
-                of_rest = halves[size + i, j] + halves[load, j]
+                of_rest = halves[size + i, j] + halves[power, j]
                 system[i, j] = 2 * (halves[i, j] / signal - of_rest / rest)
             system[i, size], system[size, i], change[i] = -1, 1, -log_ratio
         if not lowest > best_value - 1:  # it has lost its way, or a ratio is not a number

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, whole
 from ..kernels.linalg import dot, vector
 from ..kernels.threads import stopped
+from .augmented_lagrangian import AugmentedLagrangian
 from .score import LEAST_RATIO, Score
-from .softening import Softening
 
 _ROUNDS = 14  # of the method of multipliers
-_SHARPNESS = 24.0  # of the softening: a sharper one needs fewer rounds, but more steps in each
+_PENALTY = 24.0  # of the lagrangian: a sharper one needs fewer rounds, but more steps in each
 _FIRST_ACCURACY, _TIGHTENING = 1e-3, 4  # of the first round, and its fall from each to the next
 _BASE_STEPS, _STEPS_PER_UNKNOWN = 200, 5  # at most, over all rounds
 _BACKTRACKS = 12
@@ -30,7 +30,7 @@ class Slope(NamedTuple):
     gradient: Array  #: half the gradient, which is the derivative in the conjugate point
     unit: float  #: the rise in value if every ratio grew by a factor e
     multipliers: Array  #: [U + L]: the weight of each form in the gradient
-    softening: Softening  #: with the anchors for the next round
+    lagrangian: AugmentedLagrangian  #: with the estimates for the next round
 
 
 @kernel
@@ -75,7 +75,7 @@ def _update(metric: Array, direction: Array, length: float, old: Array, new: Arr
 
 
 def make_ascent(
-    evaluate: Callable[[Any, Array, Score, Softening], Slope],
+    evaluate: Callable[[Any, Array, Score, AugmentedLagrangian], Slope],
     precondition: Callable[[Any, Array, Slope], Array],
 ) -> Callable[[Any, int, Array, Score, float], tuple[Array, float, int]]:
     """The ascent for one kind of model.
@@ -86,7 +86,12 @@ def make_ascent(
 
     @kernel
     def line_search(
-        model: Any, x: Array, here: Slope, direction: Array, score: Score, softening: Softening
+        model: Any,
+        x: Array,
+        here: Slope,
+        direction: Array,
+        score: Score,
+        lagrangian: AugmentedLagrangian,
     ) -> tuple[float, Array, Slope]:
         """The length of a step, its end, and the slope there. Each try fits a parabola."""
         promise = dot(direction, here.gradient)
@@ -95,7 +100,7 @@ def make_ascent(
             trial = vector(len(x))
             for i in range(len(x)):
                 trial[i] = x[i] + length * direction[i]
-            there = evaluate(model, trial, score, softening)
+            there = evaluate(model, trial, score, lagrangian)
             rise = (there.value - here.value) / (2 * promise * length)
             if rise > _ARMIJO:
                 break
@@ -109,33 +114,35 @@ def make_ascent(
     ) -> tuple[Array, float, int]:
         """The best point met, its exact score and the number of steps. ``tol`` is the relative
         gain in the ratios that is not worth another step."""
-        softening = Softening(vector(model.size), vector(limits), _SHARPNESS)
+        lagrangian = AugmentedLagrangian(vector(model.size), vector(limits), _PENALTY)
         for i in range(model.size):
-            softening.ratio_anchors[i] = 1 / model.size
+            lagrangian.ratio_multipliers[i] = 1 / model.size
         for m in range(limits):
-            softening.load_anchors[m] = 1 / limits
-        exact = Softening(softening.ratio_anchors, softening.load_anchors, np.inf)
-        is_smooth = limits == 1 and score.address != LEAST_RATIO  # then nothing needs softening
+            lagrangian.power_multipliers[m] = 1 / limits
+        exact = AugmentedLagrangian(
+            lagrangian.ratio_multipliers, lagrangian.power_multipliers, np.inf
+        )
+        is_smooth = limits == 1 and score.address != LEAST_RATIO  # then nothing needs lagrangian
         accuracy = tol if is_smooth else max(tol, _FIRST_ACCURACY)
         steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * len(x)
-        best, best_value, softened_value = x, -np.inf, np.inf
+        best, best_value, augmented_value = x, -np.inf, np.inf
         metric, needs_metric = np.empty((0, 0)), True
         for stage in range(_ROUNDS + 1):
-            # Judge the point by its exact score. The rounds end when the softened one agrees.
+            # Judge the point by its exact score. The rounds end when the augmented one agrees.
             here = evaluate(model, x, score, exact)
             if here.value > best_value:
                 best, best_value = x, here.value
-            settled = accuracy <= tol and abs(softened_value - here.value) <= 10 * tol * here.unit
+            settled = accuracy <= tol and abs(augmented_value - here.value) <= 10 * tol * here.unit
             if (settled and not needs_metric) or stage == _ROUNDS or steps >= max_steps:
                 break
             if stage and not is_smooth:
                 accuracy = max(tol, accuracy / _TIGHTENING)
             if not is_smooth:
-                here = evaluate(model, x, score, softening)
+                here = evaluate(model, x, score, lagrangian)
             if not 0 < here.unit < np.inf:
                 break
 
-            # Climb the softened score by BFGS, for at least one step.
+            # Climb the augmented score by BFGS, for at least one step.
             if needs_metric:
                 metric = _real_form(precondition(model, x, here))
             direction, needs_metric, steps_before = _apply(metric, here.gradient), False, steps
@@ -144,13 +151,13 @@ def make_ascent(
                 if not dot(direction, here.gradient) > worthwhile:
                     break
                 steps += 1
-                length, trial, there = line_search(model, x, here, direction, score, softening)
+                length, trial, there = line_search(model, x, here, direction, score, lagrangian)
                 if not there.value > here.value:
                     needs_metric = steps > steps_before + 1  # a fresh one may yet find a way
                     break
                 direction = _update(metric, direction, length, here.gradient, there.gradient)
                 x, here = trial, there
-            softened_value, softening = here.value, here.softening
+            augmented_value, lagrangian = here.value, here.lagrangian
         return best, best_value, steps
 
     return ascend

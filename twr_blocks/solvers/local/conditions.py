@@ -2,9 +2,9 @@
 
 With ratio_i = signal_i / (form_i + 1), an optimum is a stationary point of the Lagrangian
 
-    sum lambda_i ratio_i - sum nu_m load_m.
+    sum lambda_i ratio_i - sum nu_m power_m.
 
-Each nu_m is zero unless its load is 1. For a smooth score, lambda is its gradient. For the least
+Each nu_m is zero unless its power is 1. For a smooth score, lambda is its gradient. For the least
 ratio / target, lambda_i is zero unless ratio i is a least one, and sum lambda_i target_i is fixed.
 
 The unknowns are X as a real vector, the multipliers (lambda, nu), and the least ratio / target.
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, energy, ratio
+from ...common.arrays import Array, energy, ratio
 from ..problem import batch_least
 from .dense_forms import DenseForms, Weights, solve_each
 from .score import LEAST_RATIO, Score, batch_scores, batch_slopes
@@ -24,29 +24,29 @@ _RIDGE = 1e-13  # relative; constraints whose gradients coincide then share thei
 _NUDGE = 1e-6  # relative, of the differences that give a smooth score's curvature
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """A batch of vectors, each flattened to n entries."""
 
     x: Array  #: [B, n]
     ratios: Array  #: [B, U]
     noises: Array  #: [B, U]: form + 1
-    loads: Array  #: [B, L]
+    powers: Array  #: [B, L]
     of_noises: Array  #: [B, U, 2n]: their gradients, viewed as real vectors
-    gradients: Array  #: [B, U + L, 2n]: those of the ratios, and of minus the loads
+    gradients: Array  #: [B, U + L, 2n]: those of the ratios, and of minus the powers
 
     def weights(self, multipliers: Array) -> Weights:
         """Of the quadratic form that has the Lagrangian's gradient here."""
-        on_ratios, on_loads = np.split(multipliers, [self.ratios.shape[1]], axis=1)
-        return Weights(on_ratios / self.noises, on_ratios * self.ratios / self.noises, on_loads)
+        on_ratios, on_powers = np.split(multipliers, [self.ratios.shape[1]], axis=1)
+        return Weights(on_ratios / self.noises, on_ratios * self.ratios / self.noises, on_powers)
 
     def shares(self, multipliers: Array) -> Array:
         """[B, U + L]: the multipliers without their units. Each kind sums to 1."""
-        _, on_noises, on_loads = self.weights(multipliers)
-        kinds = on_noises * self.noises, on_loads
+        _, on_noises, on_powers = self.weights(multipliers)
+        kinds = on_noises * self.noises, on_powers
         return np.concatenate([ratio(kind, kind.sum(1, keepdims=True)) for kind in kinds], 1)
 
 
-def point_at(forms: DenseForms, x: Array) -> Point:
+def point_at(forms: DenseForms, x: Array) -> Iterate:
     """``x`` is [B, n], at its own scale."""
     of_signals, of_forms = (gradient.view(float) for gradient in forms.gradients(x))
     users, real_x = of_signals.shape[1], x.view(float)[:, None]
@@ -55,35 +55,35 @@ def point_at(forms: DenseForms, x: Array) -> Point:
     ratios = np.abs(np.vecdot(of_signals, real_x)) / noises
     of_ratios = (of_signals - ratios[..., None] * of_noises) / noises[..., None]
     gradients = np.concatenate([of_ratios, -of_forms[:, users:]], 1)
-    return Point(x, ratios, noises, values[:, users:], of_noises, gradients)
+    return Iterate(x, ratios, noises, values[:, users:], of_noises, gradients)
 
 
-def value(score: Score, point: Point) -> Array:
+def value(score: Score, point: Iterate) -> Array:
     """[B]: on a scale where small differences are relative."""
     if score.address == LEAST_RATIO:
         return np.log(_level(score, point))
     return batch_scores(score, point.ratios)
 
 
-def _level(score: Score, point: Point) -> Array:
+def _level(score: Score, point: Iterate) -> Array:
     return batch_least(point.ratios, score.parameters)
 
 
-def slacks(score: Score, point: Point) -> Array:
+def slacks(score: Score, point: Iterate) -> Array:
     """[B, U + L]: relative, and infinite for a ratio that is no constraint."""
     of_ratios = np.full_like(point.ratios, np.inf)
     if score.address == LEAST_RATIO:
         of_ratios = 1 - ratio(_level(score, point)[:, None] * score.parameters, point.ratios)
-    return np.concatenate([of_ratios, 1 - point.loads], 1)
+    return np.concatenate([of_ratios, 1 - point.powers], 1)
 
 
-def estimate_multipliers(score: Score, point: Point, binding: Array) -> Array:
+def estimate_multipliers(score: Score, point: Iterate, binding: Array) -> Array:
     """[B, U + L]: those that leave the least gradient, if just these constraints bind."""
     users, scales = point.ratios.shape[1], ratio(binding, np.sqrt(energy(point.gradients)))
     units = point.gradients * scales[..., None]
     gram = units @ np.swapaxes(units, 1, 2) + _RIDGE * np.eye(binding.shape[1])
     if score.address == LEAST_RATIO:  # one step of inverse iteration finds the null vector
-        multipliers = scales * solve_each(gram, scales * np.c_[point.ratios, 0 * point.loads])
+        multipliers = scales * solve_each(gram, scales * np.c_[point.ratios, 0 * point.powers])
         unit = np.vecdot(multipliers[:, :users], point.ratios)
         return ratio(multipliers, unit[:, None])
     slopes = batch_slopes(score, point.ratios)
@@ -93,7 +93,7 @@ def estimate_multipliers(score: Score, point: Point, binding: Array) -> Array:
     return multipliers
 
 
-def residuals(score: Score, point: Point, multipliers: Array, binding: Array) -> Array:
+def residuals(score: Score, point: Iterate, multipliers: Array, binding: Array) -> Array:
     """[B, 2n + U + L + 1]: the conditions, which are zero at a stationary point."""
     users = point.ratios.shape[1]
     if score.address == LEAST_RATIO:
@@ -101,15 +101,20 @@ def residuals(score: Score, point: Point, multipliers: Array, binding: Array) ->
         of_ratios = np.where(binding[:, :users], above, multipliers[:, :users])
     else:
         of_ratios = multipliers[:, :users] - batch_slopes(score, point.ratios)
-    of_loads = np.where(binding[:, users:], 1 - point.loads, multipliers[:, users:])
+    of_powers = np.where(binding[:, users:], 1 - point.powers, multipliers[:, users:])
     gradient = (multipliers[:, None] @ point.gradients)[:, 0]
-    return np.concatenate([gradient, of_ratios, of_loads, np.zeros((len(gradient), 1))], 1)
+    return np.concatenate([gradient, of_ratios, of_powers, np.zeros((len(gradient), 1))], 1)
 
 
 def jacobian(
-    forms: DenseForms, score: Score, point: Point, multipliers: Array, binding: Array, damping: Any
+    forms: DenseForms,
+    score: Score,
+    point: Iterate,
+    multipliers: Array,
+    binding: Array,
+    damping: Any,
 ) -> Array:
-    """Of the :func:`residuals`. ``damping`` [B] adds curvature, as a share of the loads'."""
+    """Of the :func:`residuals`. ``damping`` [B] adds curvature, as a share of the powers'."""
     (draws, count, size), users = point.gradients.shape, point.ratios.shape[1]
     out = np.zeros((draws, size + count + 1, size + count + 1))
     out[:, :size, :size] = _hessian(forms, point, multipliers, damping)
@@ -126,12 +131,12 @@ def jacobian(
     return out
 
 
-def _hessian(forms: DenseForms, point: Point, multipliers: Array, damping: Any) -> Array:
+def _hessian(forms: DenseForms, point: Iterate, multipliers: Array, damping: Any) -> Array:
     """[B, 2n, 2n]: of the Lagrangian. The common phase of X is free, so it is given a curvature."""
     (draws, size), users = point.x.shape, point.ratios.shape[1]
     weights = point.weights(multipliers)
-    price = weights.loads.sum(1, keepdims=True)
-    z = forms.matrix(weights._replace(loads=weights.loads + np.reshape(damping, (-1, 1)) * price))
+    price = weights.powers.sum(1, keepdims=True)
+    z = forms.matrix(weights._replace(powers=weights.powers + np.reshape(damping, (-1, 1)) * price))
     # Row 2k of the real form is the conjugate of row k of Z, and the next one is j times that.
     rows = np.stack([z.conj(), 1j * z.conj()], 2).reshape(draws, 2 * size, size)
 

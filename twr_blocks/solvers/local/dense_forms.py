@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, adjoint
+from ...common.arrays import Array, adjoint
 from ..problem import Problem, tap_matrices
 
 
 class Weights(NamedTuple):
-    """Of the quadratic form sum signals_i signal_i - sum noises_i form_i - sum loads_m load_m."""
+    """Of the quadratic form sum signals_i signal_i - sum noises_i form_i - sum powers_m power_m."""
 
     signals: Array  #: [B, U]
     noises: Array  #: [B, U]
-    loads: Array  #: [B, L]
+    powers: Array  #: [B, L]
 
 
 class DenseForms(NamedTuple):
@@ -37,7 +37,7 @@ class DenseForms(NamedTuple):
         on_taps[:, 0] += weights.signals
         scaled = (-on_taps[..., None] * self.taps).reshape(draws, -1, size)
         z = np.swapaxes(scaled, 1, 2) @ self.taps.reshape(draws, -1, size).conj()
-        on_grams = np.concatenate([weights.noises, weights.loads], 1)[:, None]
+        on_grams = np.concatenate([weights.noises, weights.powers], 1)[:, None]
         gram = (on_grams @ self.grams.reshape(draws, count, -1)).reshape(draws, columns, columns)
         for row in (slice(first, first + columns) for first in range(0, size, columns)):
             z[:, row, row] += gram.conj()

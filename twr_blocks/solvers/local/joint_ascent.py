@@ -4,8 +4,9 @@ With F = [up_0 u_0, ..., up_(U-1) u_(U-1), noise] and the N rows Y_i = down_i B 
 
     ratio_i = s^H (sum of c c^H + I)^-1 s,
 
-where s is column ``i ^ 1`` of Y_i and c runs over the columns other than that and column i.
-The loads are weighted sums of the squared row norms of B F, and every |u_j| is at most 1.
+where s is the column ``wanted[i]`` of Y_i, and c runs over its noise columns and those that
+``interfering[i]`` marks.
+The powers are weighted sums of the squared row norms of B F, and every |u_j| is at most 1.
 Writing u = z sin|z| / |z| keeps that limit without a constraint.
 """
 
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, energy, ratio
+from ...common.arrays import Array, energy, ratio
 from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import (
     abs2,
@@ -29,8 +30,8 @@ from ..kernels.linalg import (
     vector,
 )
 from .ascent import Slope, make_ascent
+from .augmented_lagrangian import AugmentedLagrangian, augmented_power, augmented_score
 from .score import Score
-from .softening import Softening, soft_load, soft_score
 
 _TINY = 1e-150  # added to |z|^2, so that sin|z| / |z| is defined at zero
 _LONGEST_START = 0.995  # at full length the slope in |z| vanishes, so a search starts inside
@@ -44,6 +45,8 @@ class JointProblem(NamedTuple):
     up: Array  #: [r, U N]
     noise: Array  #: [r, r]
     limits: Array  #: [L, d]
+    wanted: Array  #: [U] integers; the same for a whole batch
+    interfering: Array  #: [U, U] of 0 and 1; likewise
     diagonal: bool  #: whether B is
     size: int  #: U
     stop: int  #: see :mod:`..kernels.threads`
@@ -56,8 +59,8 @@ class _View(NamedTuple):
     sinc: Array  #: [U]: u_j = sinc_j z_j
     inputs: Array  #: F, [r, U + r]
     outputs: Array  #: B F, [d, U + r]
-    load_slopes: Array  #: [L]: the gradient of the softened largest load
-    load_anchors: Array  #: [L]: for the next round
+    power_slopes: Array  #: [L]: the gradient of the augmented largest power
+    power_multipliers: Array  #: [L]: for the next round
     filters: Array  #: [U, U N]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
     heard: Array  #: [U, U + r]: filters @ down @ B F
 
@@ -69,7 +72,13 @@ def _entry(model: JointProblem, n: int) -> tuple[int, int]:
 
 
 @kernel
-def _observe(model: JointProblem, x: Array, softening: Softening) -> _View:
+def _disturbs(model: JointProblem, i: int, column: int) -> bool:
+    """Return whether this column of Y_i is in the denominator of ratio i."""
+    return column >= model.size or model.interfering[i, column] > 0
+
+
+@kernel
+def _observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> _View:
     """``x`` holds the free entries of B, and then every z_j."""
     size, (rows, width) = model.size, model.up.shape
     antennas, free = width // size, len(x) - width
@@ -87,44 +96,48 @@ def _observe(model: JointProblem, x: Array, softening: Softening) -> _View:
     for c in range(rows):
         for e in range(rows):
             inputs[c, size + e] = model.noise[c, e]
-    outputs, loads = product(b, inputs), vector(len(model.limits))
+    outputs, powers = product(b, inputs), vector(len(model.limits))
     for d in range(len(outputs)):
-        power = 0.0
+        of_row = 0.0
         for c in range(size + rows):
-            power += abs2(outputs[d, c])
-        for m in range(len(loads)):
-            loads[m] += model.limits[m, d] * power
-    load, load_slopes, load_anchors = soft_load(loads, softening)
+            of_row += abs2(outputs[d, c])
+        for m in range(len(powers)):
+            powers[m] += model.limits[m, d] * of_row
+    power, power_slopes, power_multipliers = augmented_power(powers, lagrangian)
 
-    # B is not scaled to its limit; the identity in each covariance is scaled by the load instead.
+    # B is not scaled to its limit; the identity in each covariance is scaled by the power instead.
     received, signals = product(model.down, outputs), matrix(size, width)
     unwanted = adjoint(received)
     for n in range(width):
         i = n // antennas
-        signals[i, n] = unwanted[i ^ 1, n]
-        unwanted[i, n] = unwanted[i ^ 1, n] = 0
+        signals[i, n] = unwanted[model.wanted[i], n]
+        for j in range(size):
+            if not _disturbs(model, i, j):
+                unwanted[j, n] = 0
     all_users, covariance = gram(unwanted), matrix(width, width)
     for first in range(0, width, antennas):
         for n in range(first, first + antennas):
             for m in range(first, first + antennas):
                 covariance[n, m] = all_users[n, m]
-            covariance[n, n] += load
+            covariance[n, n] += power
     logdet, inverse = invert(covariance)
     filters = matrix(size, width) if math.isnan(logdet) else product(signals, inverse)
     heard = product(filters, received)
-    return _View(b, sinc, inputs, outputs, load_slopes, load_anchors, filters, heard)
+    return _View(b, sinc, inputs, outputs, power_slopes, power_multipliers, filters, heard)
 
 
 @kernel
-def _evaluate(model: JointProblem, point: Array, score: Score, softening: Softening) -> Slope:
+def _evaluate(
+    model: JointProblem, point: Array, score: Score, lagrangian: AugmentedLagrangian
+) -> Slope:
     size, x, width = model.size, point.view(np.complex128), model.up.shape[1]
     antennas, free = width // size, len(x) - width
-    view = _observe(model, x, softening)
+    view = _observe(model, x, lagrangian)
     sinc, filters, heard = view.sinc, view.filters, view.heard
     values = vector(size)
     for i in range(size):
-        values[i] = max(heard[i, i ^ 1].real, 0.0)
-    value, slopes, anchors = soft_score(score, values, softening)
+        values[i] = max(heard[i, model.wanted[i]].real, 0.0)
+    value, slopes, estimates = augmented_score(score, values, lagrangian)
 
     multipliers, unit, price = vector(size + len(model.limits)), 0.0, 0.0
     for i in range(size):
@@ -132,11 +145,11 @@ def _evaluate(model: JointProblem, point: Array, score: Score, softening: Soften
         for n in range(width):
             price += slopes[i] * abs2(filters[i, n])
         for c in range(heard.shape[1]):
-            heard[i, c] = scaled(heard[i, c], -slopes[i])
-        heard[i, i], heard[i, i ^ 1] = 0, slopes[i]
+            heard[i, c] = scaled(heard[i, c], -slopes[i]) if _disturbs(model, i, c) else 0j
+        heard[i, model.wanted[i]] = slopes[i]
     pull = adjoint_product(product(filters, model.down), heard)  # the gradient in B F
     for m in range(len(model.limits)):
-        multipliers[size + m] = price * view.load_slopes[m]
+        multipliers[size + m] = price * view.power_slopes[m]
     for d in range(len(pull)):
         cost = _row_cost(model, multipliers, d)
         for c in range(pull.shape[1]):
@@ -156,7 +169,7 @@ def _evaluate(model: JointProblem, point: Array, score: Score, softening: Soften
         radial *= (math.cos(math.sqrt(square)) - sinc[j]) / square
         for n in range(j * antennas, (j + 1) * antennas):
             gradient[free + n] = scaled(in_u[n, j], sinc[j]) + scaled(x[free + n], radial)
-    following = Softening(anchors, view.load_anchors, softening.sharpness)
+    following = AugmentedLagrangian(estimates, view.power_multipliers, lagrangian.penalty)
     return Slope(value, gradient.view(np.float64), unit, multipliers, following)
 
 
@@ -170,10 +183,10 @@ def _row_cost(model: JointProblem, multipliers: Array, row: int) -> float:
 
 @kernel
 def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
-    """The inverse Gauss-Newton curvature of the unwanted terms and the loads."""
+    """The inverse Gauss-Newton curvature of the unwanted terms and the powers."""
     size, x, width = model.size, point.view(np.complex128), model.up.shape[1]
     antennas, free, rows = width // size, len(x) - width, model.down.shape[1]
-    view = _observe(model, x, slope.softening)
+    view = _observe(model, x, slope.lagrangian)
     multipliers, price = vector(len(slope.multipliers)), 0.0
     for k in range(size, len(multipliers)):
         price += slope.multipliers[k] / len(model.limits)
@@ -189,7 +202,7 @@ def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
     jacobian = matrix(len(probes) * columns, len(x))
     for p in range(len(probes)):
         for c in range(columns):
-            if p >= size or c // 2 != p // 2:
+            if p >= size or _disturbs(model, p, c):
                 for n in range(free):
                     d, e = _entry(model, n)
                     jacobian[p * columns + c, n] = (probes[p, d] * view.inputs[e, c]).conjugate()
@@ -209,9 +222,9 @@ _ascend = make_ascent(_evaluate, _precondition)
 def _search(
     models: JointProblem, score: Score, parameters: Array, points: Array, tol: float
 ) -> None:
-    down, up, noise, limits, diagonal, size, stop = models
+    down, up, noise, limits = models[:4]
     for b in range(len(points)):
-        model = JointProblem(down[b], up[b], noise[b], limits[b], diagonal, size, stop)
+        model = JointProblem(down[b], up[b], noise[b], limits[b], *models[4:])
         own_score = Score(score.address, parameters[b])
         best, _, _ = _ascend(model, len(model.limits), points[b], own_score, tol)
         assign(points[b], best)

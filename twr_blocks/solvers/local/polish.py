@@ -4,38 +4,40 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, shared
 from ..kernels.linalg import abs2, adjoint, product, scaled, vector
 from ..problem import Problem, atom_weights, form_values, tap_values, to_limit
 from ..relaxation.dual import blank_factors, dense_inverse, factorise
 from .ascent import Slope, make_ascent
+from .augmented_lagrangian import AugmentedLagrangian, augmented_power, augmented_score
 from .score import Score
-from .softening import Softening, soft_load, soft_score
 
 
 @kernel
-def _evaluate(problem: Problem, point: Array, score: Score, softening: Softening) -> Slope:
-    """With ratio_i = |tap_i|^2 / (form_i + load), the gradient is -Z x for some multipliers."""
+def _evaluate(
+    problem: Problem, point: Array, score: Score, lagrangian: AugmentedLagrangian
+) -> Slope:
+    """With ratio_i = |tap_i|^2 / (form_i + power), the gradient is -Z x for some multipliers."""
     size, (count, rows) = problem.size, problem.taps.shape
     x = point.view(np.complex128).reshape(rows, len(problem.atoms))
     outputs = product(x, problem.atoms)
     taps = tap_values(problem, outputs)
     forms = form_values(problem, outputs, taps)
-    load, load_slopes, load_anchors = soft_load(forms[size:], softening)
+    power, power_slopes, power_multipliers = augmented_power(forms[size:], lagrangian)
     values = vector(size)
     for i in range(size):
-        values[i] = abs2(taps[i]) / (forms[i] + load) if 0 < load < np.inf else 0.0
-    value, slopes, ratio_anchors = soft_score(score, values, softening)
+        values[i] = abs2(taps[i]) / (forms[i] + power) if 0 < power < np.inf else 0.0
+    value, slopes, ratio_multipliers = augmented_score(score, values, lagrangian)
 
-    # The multipliers: how much the score falls per unit of each form. ``price`` is that of load.
+    # The multipliers: how much the score falls per unit of each form. ``price`` is that of power.
     multipliers, unit, price = vector(len(forms)), 0.0, 0.0
     for i in range(size):
         unit += slopes[i] * values[i]
-        multipliers[i] = slopes[i] * values[i] / (forms[i] + load)
+        multipliers[i] = slopes[i] * values[i] / (forms[i] + power)
         price += multipliers[i]
-    for m in range(len(load_slopes)):
-        multipliers[size + m] = price * load_slopes[m]
+    for m in range(len(power_slopes)):
+        multipliers[size + m] = price * power_slopes[m]
 
     # The gradient in the outputs X w_a, written over them, and from that the gradient in X.
     alpha = atom_weights(problem, multipliers)
@@ -44,11 +46,11 @@ def _evaluate(problem: Problem, point: Array, score: Score, softening: Softening
             outputs[c, a] = scaled(outputs[c, a], -alpha[a])
     for s in range(count):
         i = s if s < size else s - size
-        pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + load) if s < size else 0))
+        pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + power) if s < size else 0))
         for c in range(rows):
             outputs[c, i] += pull * problem.taps[s, c]
     gradient = product(outputs, adjoint(problem.atoms)).ravel().view(np.float64)
-    following = Softening(ratio_anchors, load_anchors, softening.sharpness)
+    following = AugmentedLagrangian(ratio_multipliers, power_multipliers, lagrangian.penalty)
     return Slope(value, gradient, unit, multipliers, following)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import assign, blank, take_best, vector
 from ..kernels.threads import stopped

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import entry, leaf
 from ..kernels.linalg import table, vector
 

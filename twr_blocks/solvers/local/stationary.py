@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, energy, take
+from ...common.arrays import Array, energy, take
 from ..kernels.threads import check_stop
 from ..problem import Problem
-from .conditions import Point, estimate_multipliers, jacobian, point_at, residuals, slacks, value
+from .conditions import Iterate, estimate_multipliers, jacobian, point_at, residuals, slacks, value
 from .dense_forms import DenseForms, Weights, dense_forms, solve_each
 from .score import Score
 
@@ -92,12 +92,12 @@ def response(problems: Problem, score: Score, x: Array, pull: Array) -> Response
     of_weights = Weights(
         signals=direct.signals - weights.signals * of_log_noises,
         noises=direct.noises - weights.noises * of_log_noises + weights.signals * of_ratios,
-        loads=direct.loads,
+        powers=direct.powers,
     )
     return Response(weights, of_x.reshape(x.shape), of_weights)
 
 
-def _solve(matrix: Array, errors: Array, point: Point) -> tuple[Array, Array]:
+def _solve(matrix: Array, errors: Array, point: Iterate) -> tuple[Array, Array]:
     """The changes in X and in the multipliers that cancel these errors in the conditions."""
     change, size = solve_each(matrix, -errors), point.gradients.shape[2]
     return change[:, :size].copy().view(complex), change[:, size:-1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import announced, kernel, leaf, shared, whole
 from ..kernels.heap import pop, push, with_room
 from ..kernels.linalg import assign, blank, product, vector

@@ -4,7 +4,7 @@ Newton's method, in the multipliers' relative changes, seeks
 
     kappa_i size_i / p_i                          the same for every ratio,
     along_i / (l size_i) - 1 + offset  = slack_i,    share_i slack_i = gap,
-    (1 - load_m / load) / 2 + offset'  = slack_m,       nu_m slack_m = gap,
+    (1 - power_m / power) / 2 + offset'  = slack_m,       nu_m slack_m = gap,
 
 for a falling gap. Here l is the present level, and share_i is in proportion to p_i size_i. No step
 need succeed, since each trial proves its own bound.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.elimination import solve_in_place
 from ..kernels.linalg import blank, dot, product, table, vector
@@ -91,7 +91,7 @@ def _step(multipliers: Array, trial: Trial, shares: Array, slacks: Array, is_fir
         if k < size:
             weights[k], margins[k] = shares[k], trial.along[k] / (level * trial.sizes[k]) - 1
         else:
-            weights[k], margins[k] = multipliers[size + k], (1 - trial.forms[k] / trial.load) / 2
+            weights[k], margins[k] = multipliers[size + k], (1 - trial.forms[k] / trial.power) / 2
     if is_first:
         _first_slacks(size, weights, margins, slacks)
     gap = _CENTRING * dot(weights, slacks) / len(slacks)
@@ -131,14 +131,14 @@ def _priced_by(constraint: int, size: int) -> int:
 
 @leaf
 def _first_slacks(size: int, weights: Array, margins: Array, slacks: Array) -> None:
-    least_of_ratios = least_of_loads = np.inf
+    least_of_ratios = least_of_powers = np.inf
     for k in range(len(margins)):
         if k < size:
             least_of_ratios = min(least_of_ratios, margins[k])
         else:
-            least_of_loads = min(least_of_loads, margins[k])
+            least_of_powers = min(least_of_powers, margins[k])
     for k in range(len(margins)):
-        slacks[k] = margins[k] - (least_of_ratios if k < size else least_of_loads)
+        slacks[k] = margins[k] - (least_of_ratios if k < size else least_of_powers)
     lift = max(_FIRST_SLACK * dot(weights, slacks), _LEAST_FIRST_SLACK)
     for k in range(len(margins)):
         slacks[k] += lift
@@ -157,23 +157,23 @@ def _jacobian(multipliers: Array, trial: Trial, level: float) -> Array:
     for k in range(count):
         for j in range(k + 1):
             gram[k, j] = gram[j, k] = dot(terms[k], solved[j])
-    of_load = vector(count)
+    of_power = vector(count)
     for k in range(2 * size, count):
-        of_load[k] += multipliers[k] * trial.forms[k - size]
+        of_power[k] += multipliers[k] * trial.forms[k - size]
         for j in range(count):
-            of_load[j] -= 2 * gram[k, j]
+            of_power[j] -= 2 * gram[k, j]
 
     out = table(count + 3, count + 3)
     for i in range(size):
         p, kappa, its_size = multipliers[i], multipliers[size + i], trial.sizes[i]
         for j in range(count):
-            of_log_size = (of_load[j] / 2 - gram[size + i, j] / kappa) / its_size**2
+            of_log_size = (of_power[j] / 2 - gram[size + i, j] / kappa) / its_size**2
             out[i, j] = of_log_size
             out[size + i, j] = (gram[i, j] / p - trial.along[i] * of_log_size) / (level * its_size)
         out[i, i] -= 1
         out[i, size + i] += 1
     for k in range(2 * size, count):
-        share = trial.forms[k - size] / trial.load
+        share = trial.forms[k - size] / trial.power
         for j in range(count):
-            out[k, j] = (gram[k, j] / multipliers[k] + share * of_load[j] / 2) / trial.load
+            out[k, j] = (gram[k, j] / multipliers[k] + share * of_power[j] / 2) / trial.power
     return out

@@ -5,7 +5,7 @@ cos(half_i) of its size. So an X in the box that reaches the ratios l^2 target h
 
     along_i(X) >= l size_i(X),    along_i = Re(tap_i e^(-j middle_i)) / (cos(half_i) target_i^1/2),
 
-where size_i^2 = form_i + sum_m nu_m load_m, for any nu that sums to 1. Take pulls p > 0, and
+where size_i^2 = form_i + sum_m nu_m power_m, for any nu that sums to 1. Take pulls p > 0, and
 kappa > 0 that sums to 1. Let X0 solve D X0 = sum p_i a_i, where D = sum kappa_i N_i + sum nu_m E_m
 and a_i is the vector of along_i. By the Cauchy-Schwarz inequality,
 
@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, whole
 from ..kernels.linalg import abs2, add_row, adjoint, dot, matrix, product, scaled, vector
 from ..problem import Problem, form_values, tap_values
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
     forms: Array  #: [U + L]
     along: Array  #: [U]
     sizes: Array  #: [U]
-    load: float  #: sum nu_m load_m
+    power: float  #: sum nu_m power_m
     #: [2U + L, r d]: p_i a_i, and then -mu_k F_k X0 for each form. D^-1 times one of them is the
     #: change in X0 for a relative change in its multiplier.
     terms: Array
@@ -112,16 +112,16 @@ def try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) -
     taps = tap_values(problem, outputs)
     forms, terms = form_values(problem, outputs, taps), _terms(problem, pulls, mu, outputs, taps)
 
-    load, tightest, residual = dot(mu[size:], forms[size:]), 0.0, _residual(terms, inverse)
+    power, tightest, residual = dot(mu[size:], forms[size:]), 0.0, _residual(terms, inverse)
     for k in range(size, len(forms)):
         tightest = max(tightest, forms[k])
     along, sizes, bound, relaxed, value = vector(size), vector(size), 0.0, np.inf, np.inf
     for i in range(size):
         along[i] = (taps[i] * pulls[i].conjugate()).real / p[i]
-        sizes[i] = math.sqrt(forms[i] + load)
+        sizes[i] = math.sqrt(forms[i] + power)
         bound = max(bound, ((mu[i] * sizes[i] + math.sqrt(mu[i]) * residual) / p[i]) ** 2)
         relaxed = min(relaxed, max(along[i], 0.0) ** 2 / (forms[i] + tightest))
         value = min(value, abs2(taps[i]) / (forms[i] + tightest) / targets[i])
-    if not (math.isfinite(logdet + residual + load) and load > 0):
+    if not (math.isfinite(logdet + residual + power) and power > 0):
         bound, relaxed, value = np.inf, 0.0, 0.0
-    return Trial(bound, relaxed, value, x, taps, forms, along, sizes, load, terms, inverse)
+    return Trial(bound, relaxed, value, x, taps, forms, along, sizes, power, terms, inverse)

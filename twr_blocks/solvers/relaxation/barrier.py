@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared_leaf, whole
 from ..kernels.linalg import assign, dot, table, vector
 from ..problem import Problem
@@ -46,7 +46,7 @@ class Path(NamedTuple):
     normals: Array  #: [2, U + L + 1]: normals . (mu, t) stays as it starts; [1, -1] = 1 fixes t
 
 
-class Point(NamedTuple):
+class DualPoint(NamedTuple):
     """A point of the dual problem. Steps move it in place."""
 
     multipliers: Array
@@ -67,16 +67,18 @@ def max_min_path(problem: Problem, targets: Array) -> Path:
 
 
 @leaf
-def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: Point) -> float:
+def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: DualPoint) -> float:
     for i in range(problem.size):
         point.gains[i] = t / targets[i] if targets[i] > 0 else 0.0
     return factorise(problem, mu, point.gains, point.factors)
 
 
 @kernel
-def locate(problem: Problem, targets: Array, multipliers: Array, t: float, room: Factors) -> Point:
+def locate(
+    problem: Problem, targets: Array, multipliers: Array, t: float, room: Factors
+) -> DualPoint:
     """The point (mu, t), with its factors in ``room``."""
-    point = Point(multipliers, vector(whole(1)), vector(whole(1)), vector(problem.size), room)
+    point = DualPoint(multipliers, vector(whole(1)), vector(whole(1)), vector(problem.size), room)
     point.t[0], point.logdet[0] = t, _factorise_at(problem, targets, multipliers, t, point)
     return point
 
@@ -88,7 +90,7 @@ def inner_t(g: Array, targets: Array, c: float) -> float:
 
 
 @kernel
-def primal(problem: Problem, point: Point, newton: Newton) -> tuple[Array, Array]:
+def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, Array]:
     """tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 that is at its tightest limit.
 
     The traces of Z^-1 with the forms make up the gradient of log det Z.
@@ -96,20 +98,20 @@ def primal(problem: Problem, point: Point, newton: Newton) -> tuple[Array, Array
     mu, gains, factors = point.multipliers, point.gains, point.factors
     differentiate(problem, mu, gains, factors, newton)
     traces, y = newton.gradient, coupling(problem, factors)
-    signals, noises, load = vector(problem.size), vector(problem.size), 0.0
+    signals, noises, power = vector(problem.size), vector(problem.size), 0.0
     for k in range(problem.size, len(mu)):
-        load = max(load, traces[k] / mu[k])
+        power = max(power, traces[k] / mu[k])
     for i in range(problem.size):
         noises[i] = 1.0
         if mu[i] > 0:
-            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / load
-            noises[i] += max(0.0, traces[i] / mu[i] / load + gains[i] * signals[i])
+            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / power
+            noises[i] += max(0.0, traces[i] / mu[i] / power + gains[i] * signals[i])
     return signals, noises
 
 
 @shared_leaf
 def advance(
-    problem: Problem, path: Path, point: Point, newton: Newton, c: float, c_final: float
+    problem: Problem, path: Path, point: DualPoint, newton: Newton, c: float, c_final: float
 ) -> tuple[float, float]:
     """One Newton step, with a predictor step towards a larger c if the point is centred.
 
@@ -137,7 +139,7 @@ def advance(
 
 
 @leaf
-def _whiten_sides(path: Path, point: Point, c: float, newton: Newton) -> None:
+def _whiten_sides(path: Path, point: DualPoint, c: float, newton: Newton) -> None:
     """Factorise the barrier function's Hessian as L L^T. Then the first two sides are L^T times
     the Newton step and times the tangent d(mu, t)/dc, as relative changes; NaN on failure.
 
@@ -181,7 +183,7 @@ def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Facto
 def _line_search(
     problem: Problem,
     path: Path,
-    point: Point,
+    point: DualPoint,
     c: float,
     step: Array,
     trial: Array,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import entry
 from ..kernels.linalg import assign, vector
 from ..problem import Problem, pick
@@ -35,8 +35,8 @@ def lone_bounds(problems: Problem, targets: Array) -> Array:
 
 
 @entry
-def load_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
-    """The lower limits that the multipliers prove on the first load of any X that meets the
+def power_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
+    """The lower limits that the multipliers prove on the first power of any X that meets the
     targets and the other limits: (sum(kappa) - sum of the other nu) / nu_0, where Z >= 0."""
     bounds, size = vector(len(targets)), problems.size
     for b in range(len(targets)):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, adjoint, take
+from ...common.arrays import Array, adjoint, take
 from ..kernels.threads import check_stop
 from ..problem import Problem, tap_matrices
 from .linear_sdp import LinearSDP, Relaxation, blank_relaxation
@@ -29,10 +29,10 @@ def on_cvxpy(solver: str, problems: Problem, programs: LinearSDP, tol: float) ->
             continue
         x, multipliers = solved
         values = np.einsum("kij,ji->k", forms, x).real
-        if (load := values[size:].max()) > 0:
+        if (power := values[size:].max()) > 0:
             out.responses[b] = (signals @ x.T) * (programs.targets[b, :, None] > 0)
-            out.signals[b] = np.vecdot(signals, out.responses[b]).real / load
-            out.noises[b] = np.maximum(values[:size], 0) / load + 1
+            out.signals[b] = np.vecdot(signals, out.responses[b]).real / power
+            out.noises[b] = np.maximum(values[:size], 0) / power + 1
             out.multipliers[b] = multipliers
     return out
 

@@ -13,7 +13,7 @@ of sizes d and 2U are factorised, never one of size r d.
 import math
 from typing import NamedTuple
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from ..kernels.linalg import (
     adjoint,

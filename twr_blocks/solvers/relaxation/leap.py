@@ -7,11 +7,11 @@ extrapolates the last steps in the logarithms, and then shrinks kappa to get bac
 
 import math
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel
 from ..kernels.linalg import assign, dot, vector
 from ..problem import Problem
-from .barrier import Path, Point, locate
+from .barrier import DualPoint, Path, locate
 from .dual import Factors
 
 _STRETCHES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # of the way from the earlier multipliers
@@ -28,7 +28,7 @@ def _barrier(problem: Problem, path: Path, mu: Array, c: float, room: Factors) -
 
 
 @kernel
-def leap(problem: Problem, path: Path, point: Point, earlier: Array, c: float) -> Point:
+def leap(problem: Problem, path: Path, point: DualPoint, earlier: Array, c: float) -> DualPoint:
     """The highest point found, on a path with t = 1. It takes the place of this one."""
     mu, room = point.multipliers, point.factors
     best, trial, highest = vector(len(mu)), vector(len(mu)), _barrier(problem, path, mu, c, room)

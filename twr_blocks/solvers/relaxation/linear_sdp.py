@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import announced, kernel, whole
 from ..kernels.linalg import assign, table, vector
 from ..kernels.threads import stopped
 from ..problem import Problem, pick
-from .barrier import MAX_STEPS, Path, Point, advance, locate, primal
+from .barrier import MAX_STEPS, DualPoint, Path, advance, locate, primal
 from .dual import blank_factors, responses
 from .leap import leap
 from .newton import blank_newton
@@ -36,7 +36,7 @@ class LinearSDP(NamedTuple):
 
     targets: Array  #: [B, U]
     weights: Array  #: [B, U + L]: w, either on the ratios or on one limit
-    sizes: Array  #: [B, U + L]: rough values of form + 1 and of the loads, for scaling
+    sizes: Array  #: [B, U + L]: rough values of form + 1 and of the powers, for scaling
 
 
 class Relaxation(NamedTuple):
@@ -76,7 +76,7 @@ def _scale(path: Path, mu: Array) -> float:
 
 
 @kernel
-def _start(problem: Problem, targets: Array, weights: Array) -> Point:
+def _start(problem: Problem, targets: Array, weights: Array) -> DualPoint:
     """A feasible point with w . mu = 1. Limits that merely must hold start as slack ones."""
     size, mu = problem.size, first_point(problem, targets).multipliers
     priced = length = kappa = 0.0
@@ -95,7 +95,7 @@ def _start(problem: Problem, targets: Array, weights: Array) -> Point:
 
 
 @kernel
-def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Point:
+def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> DualPoint:
     size, forms = problem.size, len(weights)
     path = Path(targets, vector(forms), table(whole(2), forms + 1))
     path.normals[1, forms] = 1.0
@@ -130,7 +130,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Poi
     return point
 
 
-@announced("the solver of linear programs")
+@announced("the solver of semidefinite programs")
 def _solve(problems: Problem, programs: LinearSDP, tol: float, out: Relaxation) -> None:
     for b in range(len(programs.targets)):
         problem = pick(problems, b)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, shared
 from ..kernels.linalg import assign, vector
 from ..problem import Problem
-from .barrier import Point, inner_t, locate
+from .barrier import DualPoint, inner_t, locate
 from .dual import blank_factors, certificate
 
 FIRST_C = 85.0  #: the path's weight at its start; a larger one saves steps unless the start is poor
@@ -19,7 +19,7 @@ _LARGEST_SHRINK, _MOST_SHRINKS = 0.75, 400  # together they reach 240 decades do
 
 
 @shared
-def first_point(problem: Problem, targets: Array) -> Point:
+def first_point(problem: Problem, targets: Array) -> DualPoint:
     """A feasible point at which each ratio alone would reach a like share of its target.
 
     The multipliers span as many decades as the ratios' strengths, a long way for Newton's method.
@@ -67,7 +67,7 @@ def own_limits(problem: Problem, targets: Array) -> Array:
 
 
 @kernel
-def make_feasible(problem: Problem, targets: Array, mu: Array, share: float) -> Point:
+def make_feasible(problem: Problem, targets: Array, mu: Array, share: float) -> DualPoint:
     """Take ever more from kappa, starting with this share, until Z is positive definite."""
     moved, room = vector(len(mu)), blank_factors(problem)
     assign(moved, mu)

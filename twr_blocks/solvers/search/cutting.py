@@ -6,7 +6,7 @@ branching on the phases rules out all above one vector, which is a diagonal cert
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..balancing.central_path import Relaxed, relax
 from ..balancing.closing import MOST_RATIOS
 from ..kernels.compiler import kernel, leaf, whole

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import announced, kernel
 from ..kernels.linalg import abs2, assign, product, scaled, take_best, vector
 from ..kernels.threads import stopped

@@ -5,7 +5,7 @@ Each cut is a U x U test, and most projections need only the cuts already found.
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, whole
 from ..kernels.linalg import abs2, scaled, vector
 from ..local.score import score_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.linalg import matrix, vector
 from ..local.score import Score, score_of

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ...arrays import Array, take
+from ...common.arrays import Array, take
 from .integrand import Evaluated, Integrand
 
 #: The share of moves to accept. Above the usual 30%, so that chains move in the narrowest fades.

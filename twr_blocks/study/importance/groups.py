@@ -6,7 +6,7 @@ if they make nearly all the errors further down. So such users get chains of the
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 
 #: A user joins a group if it has this share of its draws as bad as the weakest user's worst tenth.
 _WORST, _LEAST_SHARE = 0.1, 0.025

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import derived
-from ...arrays import Array
-from ...fading import Channels
-from ...hops import Hops
+from ...common.arrays import Array
+from ...model import derived
+from ...model.csi import Channels
+from ...model.hops import Hops
 from ...precoders.table import Checked
-from ..computed_ber import log_computed_ber
-from ..plan import Plan
-from ..true_channel import designed, on_true_channel
+from ..config.plan import Plan
+from ..simulation.computed_ber import log_computed_ber
+from ..simulation.true_channel import designed, on_true_channel
 
 
 class Evaluated(NamedTuple):

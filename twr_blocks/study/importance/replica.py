@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit, log_softmax, logsumexp
 
-from ...arrays import Array
+from ...common.arrays import Array
 from .chains import Weighted, climb
 from .integrand import Integrand
 from .tuning import Group, Tuning

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ...precoders.table import Checked
 from ...results.replicas import Replicas
 from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
-from ..built_in_link import errors_on
-from ..computed_ber import computed_ber, unbiased_ber
-from ..draws import Draws
-from ..plan import Plan
+from ..config.plan import Plan
+from ..simulation.built_in_link import errors_on
+from ..simulation.computed_ber import computed_ber, unbiased_ber
+from ..simulation.draws import Draws
 from .chains import resampled
 from .integrand import Integrand
 from .replica import replica

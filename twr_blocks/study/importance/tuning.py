@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ...results.tally import OF_TUNING, Tally
-from .aiming import Aim
 from .chains import Ladder, Weighted, explore
 from .groups import users_that_fade_alike
 from .integrand import Evaluated, Integrand
+from .proposal import Aim
 
 #: The share of a replica's designs that are aimed, where the known fades make none of the errors
 #: and where they make all. The chains always go on looking for others.

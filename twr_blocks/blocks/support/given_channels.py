@@ -1,0 +1,35 @@
+"""How a sweep feeds stored channels to a user's model."""
+
+from typing import Any
+
+from ...common import doubts
+from ...model.path_loss import ChannelSample
+from .. import ops
+from ..ops import Tensor
+from ..relay import AFRelay
+
+
+class GivenChannels:
+    """Returns the channels that ``sample`` holds at the time, also inside a graph.
+
+    They get the precision and the device of the block ``like``. This is no block itself, since
+    Sionna lets no link hold a block of another device.
+    """
+
+    def __init__(self, sample: ChannelSample) -> None:
+        self.sample, self.was_called = sample, False
+        self.like: Any = AFRelay()  # any will do, for Sionna's global settings
+
+    def __call__(self, batch_size: Any) -> Tensor:
+        self.was_called = True
+        return self._as_tensor("h")
+
+    def amplitudes(self) -> Tensor:
+        """Of the further channels that go with those."""
+        if self.sample.doubt:
+            doubts.warn(self.sample.doubt)
+        return self._as_tensor("amplitudes")
+
+    def _as_tensor(self, name: str) -> Tensor:
+        shape = (None, *getattr(self.sample, name).shape[1:])
+        return ops.in_numpy(self.like, lambda: [getattr(self.sample, name)], [], [shape])[0]

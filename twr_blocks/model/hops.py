@@ -1,0 +1,145 @@
+"""The channels of the two hops, as a precoder is told of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common import checks, doubts
+from ..common.arrays import Array, ratio
+from ..system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Hops:
+    """A batch of channels. User i sends through ``up[:, :, i]``, and hears the relay through the
+    transpose of ``down[:, :, i]``."""
+
+    up: Array  #: [B, M, U, N]
+    down: Array  #: [B, M, U, N]; on a reciprocal link, the very same array
+    err_var: Array | None = None  #: [B]: of the entries, if they are estimates
+    #: [B]: the share of ``err_var`` that the receivers' estimates have too; all of it if None.
+    at_receivers: Array | None = None
+
+    @classmethod
+    def of(cls, h: Array, h_down: Array | None = None) -> "Hops":
+        """Reciprocal, unless there is an ``h_down``."""
+        return cls(h, h if h_down is None else h_down)
+
+    def __len__(self) -> int:
+        return len(self.up)
+
+    def __getitem__(self, rows: Array | slice) -> "Hops":
+        hops = Hops.of(self.up[rows], None if self.down is self.up else self.down[rows])
+        return hops.with_errors(
+            *(f[rows] for f in (self.err_var, self.at_receivers) if f is not None)
+        )
+
+    def is_reciprocal(self) -> Array:
+        """[B]"""
+        return np.asarray((self.up == self.down).all((1, 2, 3)))
+
+    def with_errors(
+        self, err_var: Array | None = None, at_receivers: Array | None = None
+    ) -> "Hops":
+        """As estimates."""
+        return Hops(self.up, self.down, err_var, at_receivers)
+
+    def taken_as_true(self) -> "Hops":
+        """Without their errors."""
+        return self if self.err_var is None else Hops(self.up, self.down)
+
+    def in_units_of(self, amplitude: Array) -> "Hops":
+        """Divided by ``amplitude`` [B, 1, 1]."""
+        factor = 1 / amplitude[..., None]
+        hops = Hops.of(self.up * factor, None if self.down is self.up else self.down * factor)
+        if self.err_var is None:
+            return hops
+        return hops.with_errors((np.sqrt(self.err_var) * factor.ravel()) ** 2, self.at_receivers)
+
+    def error_shares(self) -> Array:
+        """[B, U, U]: how much of ``err_var`` turns user j's signal into interference at user i.
+        Within a pair, only what the receiver does not know does."""
+        assert self.err_var is not None
+        pairs = np.arange(self.up.shape[2]) // 2
+        within = np.ones_like(self.err_var) if self.at_receivers is None else self.at_receivers
+        return np.where(pairs[:, None] == pairs, within[:, None, None], 1.0)
+
+
+def check_channel(system: System, h: Any, name: str = "h") -> Array:
+    """As [..., M, U, N], in double precision."""
+    h = checks.finite(name, h, complex)
+    check_channel_shape(system, h, name)
+    return h
+
+
+def check_channel_shape(system: System, h: Array, name: str) -> None:
+    """Refuse channels of another system."""
+    if h.shape[-3:] != system.channel_shape:
+        expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
+        raise checks.refuse(name, expected, checks.shape_of(h))
+
+
+def check_not_two_hops(name: str, given: Any) -> None:
+    """Refuse a pair of arrays, which would be stacked and taken as twice as many draws."""
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        return
+    if all(len(getattr(item, "shape", ())) > 3 for item in given):  # else they are two draws
+        got = checks.Described(
+            "two. For a downlink that differs, give the uplink alone with a downlink_correlation "
+            "below 1; or wire the blocks by hand with h_down, and sweep that through link=. "
+            "Join two sets of draws with numpy.concatenate, and two parts as real + 1j * imag"
+        )
+        raise checks.refuse(name, "one array, of the uplink", got)
+
+
+def check_hops(
+    system: System, h: Any, no: Any, h_down: Any = None, err_var: Any = None, age_var: Any = None
+) -> tuple[Hops, Array, tuple[int, ...]]:
+    """A precoder's arguments with one batch axis, and the leading axes that they had."""
+    h = check_channel(system, h)
+    leading, flat = h.shape[:-3], (-1, *system.channel_shape)
+    if h_down is not None:
+        h_down = checks.finite("h_down", h_down, complex)
+        if h_down.shape != h.shape:
+            expected = f"the shape of h, {list(h.shape)}"
+            raise checks.refuse("h_down", expected, checks.shape_of(h_down))
+        h_down = h_down.reshape(flat)
+    hops, no = Hops.of(h.reshape(flat), h_down), _variances("no", no, leading)
+    if err_var is None and age_var is None:
+        return hops, no, leading
+    err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
+    age_var = _variances("age_var", 0.0 if age_var is None else age_var, leading)
+    if (age_var > err_var).any():
+        expected = "at most err_var, which includes it"
+        raise checks.refuse("age_var", expected, age_var[age_var > err_var][0])
+    return hops.with_errors(err_var, 1 - ratio(age_var, err_var)), no, leading
+
+
+def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
+    """One per draw."""
+    if isinstance(value, float) and 0 <= value < np.inf:  # the usual case, at a tenth of the cost
+        return np.full(leading, value).reshape(-1)
+    value = checks.positive(name, value, or_zero=True)
+    warn_if_either_way(name, list(value.shape), list(leading))
+    try:
+        return np.broadcast_to(value, leading).reshape(-1)
+    except ValueError:
+        expected = f"a shape that broadcasts to the leading axes of h, {list(leading)}"
+        raise checks.refuse(name, expected, checks.shape_of(value)) from None
+
+
+def warn_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:
+    """Warn of leading axes that fit both the first and the last of more such axes. NumPy's rule,
+    which we follow, takes the last; Sionna's own blocks take the first."""
+    count = len(its_axes)
+    if not 0 < count < len(leading) or None in its_axes or max(its_axes) < 2:
+        return
+    ends = leading[:count], leading[-count:]
+    if all(n in (1, other) for end in ends for n, other in zip(its_axes, end, strict=True)):
+        ones = [1] * (len(leading) - count)
+        doubts.warn(
+            f"{name} has the leading axes {its_axes}, which fit both the first and the last of "
+            f"{leading}; it goes with the last. Say which with the axes {its_axes + ones} or "
+            f"{ones + its_axes}"
+        )

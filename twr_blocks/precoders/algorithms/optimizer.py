@@ -1,0 +1,120 @@
+"""The options that all optimising precoders share, and the steps that follow from them."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array, put, take
+from ...model.hops import Hops
+from ...solvers.problem import Solution
+from ...system import System
+from ..core.base import Draft
+from ..core.evaluation import State
+from ..core.robust import MayBeRobust
+from ..core.sizes import check_size
+from ..formulation.links import dominant_beams
+from ..formulation.relay import holds_robust_optimum
+from ..objectives.base import Aim
+from .alternating import alternate
+from .relay_step import first_relay_step
+
+_MOST_ROUNDS = 100_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimizer(MayBeRobust):
+    """Options of every optimising precoder.
+
+    Parameters
+    ----------
+    robust
+        Take the channels as estimates, and count the mean interference that errors of the call's
+        ``err_var`` cause. The SINRs, objective and bound all include it. The power limits are kept
+        on the estimate itself.
+    beams
+        For multi-antenna users. ``"alternating"`` is Algorithm 3 of the paper; ``"joint"``
+        ends a few of its rounds with a local search over the relay matrix and the beams
+        together; ``"fixed"`` keeps the dominant singular vectors. All find local optima only.
+    power_control
+        Let single-antenna users lower their power, by the same steps.
+    max_rounds
+        Of the alternating method.
+    history
+        Keep objective and bound per iteration, or per round where the beams change.
+    """
+
+    beams: str = "joint"
+    power_control: bool = False
+    max_rounds: int = 100
+    history: bool = False
+
+    choices: ClassVar[dict[str, str]] = {"beams": "or alternating, fixed"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("beams", self.beams, ("joint", "alternating", "fixed"))
+        self._set("max_rounds", checks.count("max_rounds", self.max_rounds, 1, _MOST_ROUNDS))
+        checks.flag("history", self.history)
+        if checks.flag("power_control", self.power_control) and self.beams == "fixed":
+            raise checks.refuse("beams", "joint or alternating with power_control", self.beams)
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        self._judge(system)  # which checks the options that have one value per user
+        moves = self._moves_beams(system)
+        check_size(self.name, system, beams=moves, joint=moves and self.beams == "joint")
+
+    @abstractmethod
+    def _judge(self, system: System) -> Aim: ...
+
+    def _brief_draws(self, system: System) -> int:
+        return 0
+
+    def _moves_beams(self, system: System) -> bool:
+        return self.beams != "fixed" and (system.num_user_ant > 1 or self.power_control)
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        aim, (u, v) = self._judge(system), dominant_beams(system, hops)
+        first = first_relay_step(aim, hops, u, v, history=self._keeps_first_trace(system))
+        if self._moves_beams(system):
+            state = aim.fit(hops, first.a, u)
+            return self._alternate(aim, hops, state, first.live, joint=self.beams == "joint")
+        return self._as_draft(system, first.a, u, first.solution)
+
+    def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
+        """Goes on from the plain design, so it is never rated worse."""
+        aim = self._judge(system)
+        state = aim.fit(hops, plain.a, plain.u)
+        v = state.v if system.num_user_ant > 1 else np.ones_like(state.v)
+        first = first_relay_step(aim, hops, state.u, v, history=self._keeps_first_trace(system))
+        trial = aim.fit(hops, first.a, state.u)
+        better = aim.merit(trial, first.live) >= aim.merit(state, first.live)
+        put(state, better, take(trial, better))
+        if self._moves_beams(system):
+            return self._alternate(aim, hops, state, first.live, joint=False)
+        if not holds_robust_optimum(system):  # errors only add interference, so this one holds
+            first.solution.bound[:] = plain.bound
+            first.solution.trace[..., 1] = first.solution.bound[:, None]
+        return self._as_draft(system, state.a, state.u, first.solution)
+
+    def _keeps_first_trace(self, system: System) -> bool:
+        return self.history and not self._moves_beams(system)
+
+    def _alternate(self, aim: Aim, hops: Hops, state: State, live: Array, *, joint: bool) -> Draft:
+        return alternate(
+            aim, hops, state, live, max_rounds=self.max_rounds, joint=joint, history=self.history
+        )
+
+    def _as_draft(self, system: System, a: Array, u: Array, solution: Solution) -> Draft:
+        if system.num_user_ant > 1:  # the bound holds for these beams only
+            solution.bound[:] = solution.trace[..., 1] = np.nan
+        trace = solution.trace if self.history else None
+        return Draft(a, u, solution.bound, solution.iterations, trace)
+
+
+def aim_of(optimizer: Optimizer, system: System) -> Aim:
+    """For a baseline that is judged by an optimiser's criterion."""
+    return optimizer._judge(system)  # noqa: SLF001

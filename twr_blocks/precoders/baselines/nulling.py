@@ -1,0 +1,238 @@
+"""Baselines that null or suppress the interference between pairs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array, adjoint, diagonal_matrix, energy, put, ratio, take
+from ...model import derived
+from ...model.hops import Hops
+from ...system import System
+from ..core.base import Draft, Precoder
+from ..core.evaluation import State, assess
+from ..formulation.links import Links, dominant_links, top_direction, whitened
+from ..formulation.relay import pose_total
+
+#: Directions weaker than this share of the strongest are taken as absent. It is above the
+#: rounding error of complex64, so that both precisions see the same rank.
+_RANK_TOL = 1e-6
+_GRAM_RANK_TOL = 1e-11  # the same for a Gram matrix, whose values are squares
+_BALANCING_STEPS = 30
+_UNSERVED = 1e-30  # an SINR below this is rounding error
+
+
+def left_inverse(channels: Array) -> Array:
+    """The pseudo-inverse, with a rank that does not depend on the lengths of the columns."""
+    scale = ratio(1, np.sqrt(energy(np.swapaxes(channels, 1, 2))))
+    return scale[..., None] * np.linalg.pinv(channels * scale[:, None], rcond=_RANK_TOL)
+
+
+def _balanced(
+    system: System, hops: Hops, u: Array, build: Callable[[Array], Array], *, group: int
+) -> State:
+    """Search for the gains, one per ``group`` of adjacent users, that give the best least SINR.
+
+    ``build`` turns gains into relay matrices.
+    """
+    gains = np.ones((len(hops), system.num_users // group))
+    best = state = assess(system, hops, build(gains), u)
+    for _ in range(_BALANCING_STEPS):
+        weakest = state.sinr.reshape(*gains.shape, group).min(-1)
+        gains = gains * np.sqrt(ratio(_least_served(state.sinr)[:, None], weakest))
+        gains = ratio(gains, gains.max(1, keepdims=True))
+        state = assess(system, hops, build(gains), u)
+        _keep_better(best, state)
+    return best
+
+
+def _least_served(sinr: Array) -> Array:
+    """The least SINR of the users who get any signal."""
+    return np.where(sinr > _UNSERVED, sinr, sinr.max(-1, keepdims=True)).min(-1)
+
+
+def _keep_better(best: State, trial: State) -> None:
+    """Better is to serve more users, and then to serve the weakest of them better."""
+    more = (trial.sinr > _UNSERVED).sum(-1) - (best.sinr > _UNSERVED).sum(-1)
+    better = (more > 0) | (more == 0) & (_least_served(trial.sinr) > _least_served(best.sinr))
+    put(best, better, take(trial, better))
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroForcing(Precoder):
+    """``A = (H^T)^+ Pi D^(-1/2) H^+``, after Joung and Sayed (2010)."""
+
+    name = "zf"
+    needs = "one relay with M >= 2K"
+
+    def _serves(self, system: System) -> bool:
+        return not system.distributed and system.num_relay_ant >= system.num_users
+
+    def _inverses(self, links: Links) -> tuple[Array, Array]:
+        """The inverses of the downlink [B, M, U] and of the uplink [B, U, M]."""
+        send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
+        return send, left_inverse(links.up)
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        u, links = dominant_links(system, hops)
+        send, listen = self._inverses(links)
+        return Draft(send @ listen[:, derived.partners(system)], u)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ZFNetworkCoding(ZeroForcing):
+    """``A = (H^T)^+ G (Pi + B) H^+``, after Wang, Liew and Guo (2012).
+
+    Users cancel their own signal, so the diagonal ``B`` is free, and minimises the relay's power.
+    The diagonal ``G`` balances the SINRs; with ``balance=False`` it is the identity.
+    """
+
+    name = "zfnc"
+    balance: bool = True
+
+    def __post_init__(self) -> None:
+        checks.flag("balance", self.balance)
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        u, links = dominant_links(system, hops)
+        send, listen = self._inverses(links)
+        users, swap = system.num_users, np.eye(system.num_users)[derived.partners(system)]
+        # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
+        sources = np.concatenate([listen @ links.up, listen @ derived.relay_noise_root(system)], -1)
+        cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
+        normal = cost * covariance.conj()
+        scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
+        scale = scale[..., None] * scale[:, None]
+        inverse = scale * np.linalg.pinv(scale * normal, rcond=_GRAM_RANK_TOL, hermitian=True)
+        phases = np.ones((len(hops), users), complex)
+
+        def build(gains: Array) -> Array:
+            forward = (gains * phases)[..., None] * swap
+            slope = np.einsum("bij,bji->bi", cost @ forward, covariance)
+            w = forward - diagonal_matrix((inverse @ slope[..., None])[..., 0])
+            if self.balance:  # turn each row to where it costs least, for the next call
+                rows = w * phases.conj()[..., None]
+                coupling = cost * (rows @ covariance @ adjoint(rows)).conj() * (1 - np.eye(users))
+                for i in range(users):
+                    pull = (coupling[:, i] * phases).sum(-1)
+                    phases[:, i] = np.where(pull != 0, -np.exp(1j * np.angle(pull)), phases[:, i])
+            return send @ w @ listen
+
+        if self.balance:
+            return Draft(_balanced(system, hops, u, build, group=1).a, u)
+        return Draft(build(np.ones((len(hops), users), complex)), u)
+
+
+@dataclass(frozen=True, eq=False)
+class ProBaSeMO(Precoder):
+    """``A = sum_k T_k S_k R_k`` over the pairs, after Zhang, Roemer and Haardt (2012).
+
+    ``R_k`` and ``T_k`` suppress the other pairs by regularised block diagonalisation, and the
+    unit-norm ``S_k`` maximises the summed squared gains of the pair's two links (ANOMAX).
+    """
+
+    name = "probasemo"
+    needs = "one relay"
+
+    def _serves(self, system: System) -> bool:
+        return not system.distributed
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        u, links = dominant_links(system, hops)
+        loading = (links.gain**2).sum(1)[:, None, None] / derived.total_relay_power(system)
+        down = (links.down * links.gain[:, None]).conj() * ratio(1, np.sqrt(loading))
+        up, a = whitened(system, links.up), 0
+        for first in range(0, system.num_users, 2):
+            send, send_gram = _suppress(down, [first, first + 1])
+            listen, listen_gram = _suppress(up, [first + 1, first])
+            # S_k is a mix of the two links' matched filters: the top eigenvector of their Gram.
+            values, vectors = np.linalg.eigh(send_gram * listen_gram.conj())
+            mix = vectors[..., -1] * ratio(1, np.sqrt(np.maximum(values[:, -1:], 0)))
+            mix *= np.exp(-1j * np.angle(mix.sum(1, keepdims=True)))
+            a = a + (send * mix[:, None]) @ adjoint(listen)
+        return Draft(a @ derived.relay_whitener(system), u)
+
+
+def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
+    """(I + others others^H)^-1 times the pair's channels, and its Gram matrix with them."""
+    own, others = channels[..., pair], np.delete(channels, pair, axis=-1)
+    span, values, _ = np.linalg.svd(others, full_matrices=False)
+    inside = adjoint(span) @ own
+    filtered = (own - span @ inside) + span @ (inside / (1 + values[..., None] ** 2))
+    return filtered, adjoint(own) @ filtered
+
+
+@dataclass(frozen=True, eq=False)
+class ZFDistributed(Precoder):
+    """Unit gain between partners and none between pairs, at the least power, after Wang, Chen,
+    Yin, Feng and Molisch (2011).
+
+    Exact nulling takes more than 2K(K - 1) relays. With fewer, the nulls are diagonally loaded
+    with the users' noise. The partners' gains are fitted by least squares where they must be.
+    """
+
+    name = "zfdbf"
+    needs = "distributed relays"
+
+    def _serves(self, system: System) -> bool:
+        return system.distributed
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        u, links = dominant_links(system, hops)
+        posed = pose_total(system, links)
+        m, users, _ = system.channel_shape
+        signals = posed.problem.atoms[..., :users]
+        leaks = posed.problem.atoms[..., users + m : users + m + users * (users - 2)]
+        padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
+        span, values, _ = np.linalg.svd(padded, full_matrices=False)
+        free = values <= _RANK_TOL * values[:, :1]
+        passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / users) ** -0.5)
+        basis = span * passed[:, None]
+        wanted = ratio(np.sqrt(derived.user_powers(system)[derived.partners(system)]), links.gain)
+        x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
+        return Draft(posed.matrix(x), u)
+
+
+@dataclass(frozen=True, eq=False)
+class InterferenceAlignment(Precoder):
+    """Partners' beams arrive along one direction, and the relay zero-forces between the pairs,
+    after Ganesan, Weber and Klein (2011).
+
+    Alignment takes fewer than 2N relay dimensions, so the relay keeps its strongest ones. Every
+    number of them from K up is tried, with balanced gains, and the best least SINR wins.
+    """
+
+    name = "interference-alignment"
+    needs = "one relay with M >= K and 2N > K, and reciprocity"
+    needs_reciprocity = True
+
+    def _serves(self, system: System) -> bool:
+        m, _, n = system.channel_shape
+        return not system.distributed and m >= system.num_pairs and 2 * n > system.num_pairs
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        m, _, n = system.channel_shape
+        span = np.linalg.svd(hops.up.reshape(len(hops), m, -1), full_matrices=False)[0]
+        best, *others = (
+            self._aligned(system, hops, span[..., :rank])
+            for rank in range(system.num_pairs, min(m, 2 * n - 1) + 1)
+        )
+        for other in others:
+            _keep_better(best, other)
+        return Draft(best.a, best.u)
+
+    def _aligned(self, system: System, hops: Hops, span: Array) -> State:
+        h = hops.up
+        draws, m, users, n = h.shape
+        seen = (adjoint(span) @ h.reshape(draws, m, -1)).reshape(draws, -1, users // 2, 2 * n)
+        pairs = np.swapaxes(seen, 1, 2)  # [B, K, rank, 2N]
+        null = np.eye(2 * n) - np.linalg.pinv(pairs, rcond=_RANK_TOL) @ pairs
+        beams = (null @ top_direction(pairs[..., :n] @ null[..., :n, :])[..., None])[..., 0]
+        u = beams.reshape(draws, users, n) * h.any(1)
+        u = u * np.sqrt(ratio(derived.user_powers(system), energy(u)))[..., None]
+        directions = np.swapaxes((pairs[..., :n] @ u[:, ::2, :, None])[..., 0], 1, 2)
+        directions = directions * ratio(1, np.sqrt(energy(np.swapaxes(directions, 1, 2))))[:, None]
+        listen = left_inverse(directions) @ adjoint(span)
+        send = np.swapaxes(listen, 1, 2)
+        return _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, group=2)

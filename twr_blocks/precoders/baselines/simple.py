@@ -1,0 +1,86 @@
+"""Baselines that do no spatial processing."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import diagonal_matrix
+from ...model import derived
+from ...model.hops import Hops
+from ...system import System
+from ..algorithms.optimizer import Optimizer, aim_of
+from ..balancing import MaxMinSINR
+from ..core.base import Draft, Precoder
+from ..core.evaluation import assess
+from ..formulation.links import dominant_beams
+from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
+from ..objectives.base import Aim
+
+_CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledIdentity(Precoder):
+    """Plain amplify-and-forward: ``A = I``, scaled to the tightest power limit."""
+
+    name = "scaled-identity"
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        m = system.num_relay_ant
+        return Draft(np.broadcast_to(np.eye(m), (len(hops), m, m)), dominant_beams(system, hops)[0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AntennaSelection(Precoder):
+    """The one antenna or relay that is best for a criterion forwards at its full power.
+
+    Parameters
+    ----------
+    criterion
+        ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
+    targets, weights, num_bits_per_symbol
+        Those options of that criterion.
+    """
+
+    name = "antenna-selection"
+    choices: ClassVar[dict[str, str]] = {"criterion": "or " + ", ".join(list(_CRITERIA)[1:])}
+    criterion: str = "max-min-sinr"
+    targets: Any = None
+    weights: Any = None
+    num_bits_per_symbol: int | None = None
+
+    def __post_init__(self) -> None:
+        self._optimizer()
+
+    def _optimizer(self) -> Optimizer:
+        """The precoder that has this criterion."""
+        kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
+        options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
+        for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
+            raise checks.refuse(name, f"none with the criterion {self.criterion}", options[name])
+        return kind(**options)
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        self._judge(system)  # which checks the options that have one value per user
+
+    def _judge(self, system: System) -> Aim:
+        return aim_of(self._optimizer(), system)
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        aim, m = self._judge(system), system.num_relay_ant
+        u = dominant_beams(system, hops)[0]
+        noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
+        states = []
+        for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
+            alone = dataclasses.replace(
+                system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
+            )
+            its_own = Hops(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
+            states.append(assess(alone, its_own, np.ones((len(hops), 1, 1)), u))
+        live = np.any([state.sinr > 0 for state in states], axis=0)
+        best = np.argmax([aim.merit(state, live) for state in states], axis=0)
+        return Draft(diagonal_matrix(np.eye(m)[best]), u)

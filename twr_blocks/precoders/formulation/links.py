@@ -1,0 +1,107 @@
+"""The users' first beams, and the single-antenna channels that any beams make of ``h``."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, adjoint, energy, ratio
+from ...model import derived
+from ...model.hops import Hops
+from ...model.signal_model import arrivals, own_noise
+from ...system import System
+
+#: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
+#: as if it had this SNR.
+MAX_SNR = 1e11
+_ROUNDING = 1e-12  # the least relative margin by which a bound stays on the safe side
+
+
+class Errors(NamedTuple):
+    """Of the links' entries, as multiples of the relay's noise covariance."""
+
+    up: Array  #: [B, U]: their variance
+    down: Array
+    #: The downlink's error is this times the uplink's at unit variance, plus an independent rest.
+    common: Array
+    shares: Array  #: [B, U, U]: see ``Hops.error_shares``
+
+
+class Links(NamedTuple):
+    """Single-antenna channels, in units of the noise. User i hears ``down[:, i] @ a``."""
+
+    up: Array  #: [B, M, U], with the users' powers
+    down: Array  #: [B, M, U], to users whose noise has unit power
+    gain: Array  #: [B, U]: ``down * gain`` is the channel before that scaling
+    capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
+    ceiling: Array  #: [B, U]: no SINR exceeds the true SNR of either of its two hops
+    errors: Errors | None  #: if the channels are estimates
+
+
+def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
+    """The channels through the beams ``u`` and the combiners ``v``."""
+    noise = own_noise(system, v)
+    w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
+    up, down = arrivals(hops.up, u), arrivals(hops.down, w)
+    up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
+    down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
+    up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
+    # Rounding error acts like a change in the noise of about eps * SNR. Posing the problem with
+    # that much less noise keeps every bound on the safe side.
+    margin = 1 + _ROUNDING + 4 * np.finfo(float).eps * np.minimum(peak, MAX_SNR)[:, None]
+    shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
+    shrink_up = np.sqrt(margin / np.maximum(1, up_peak / MAX_SNR))
+    return Links(
+        up=up * shrink_up[:, None],
+        down=down * shrink[:, None],
+        gain=np.sqrt(noise) / shrink,
+        capped=peak > MAX_SNR,
+        ceiling=np.minimum(up_snr[:, derived.partners(system)], down_snr) * (1 + _ROUNDING),
+        errors=_errors(hops, u, w, shrink_up, shrink),
+    )
+
+
+def _errors(hops: Hops, u: Array, w: Array, shrink_up: Array, shrink: Array) -> Errors | None:
+    """Behind the beams ``u`` and the receivers' taps ``w``, and shrunk as the channels are."""
+    if hops.err_var is None:
+        return None
+    deviation = np.sqrt(hops.err_var)[:, None]
+    u, w = u * (deviation * shrink_up)[..., None], w * (deviation * shrink)[..., None]
+    common = np.vecdot(u, w) * ratio(hops.is_reciprocal()[:, None], np.sqrt(energy(u)))
+    return Errors(energy(u), energy(w), common, hops.error_shares())
+
+
+def whitened(system: System, up: Array) -> Array:
+    """Uplink channels as they are once the relay's noise is made white."""
+    return up if system.relay_noise_cov is None else derived.relay_whitener(system) @ up
+
+
+def top_direction(channels: Array) -> Array:
+    """The dominant right singular vectors, with their largest entry real and positive."""
+    gram = adjoint(channels) @ channels
+    top = np.linalg.eigh(gram)[1][..., -1] * gram.any(-1)
+    top[..., 0] += ~top.any(-1)
+    peak = np.take_along_axis(top, np.abs(top).argmax(-1)[..., None], -1)
+    return top * (np.abs(peak) / peak)
+
+
+def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
+    """Full-power beams and combiners that give each user its best SNR on each hop."""
+    draws, m, users, n = hops.up.shape
+    amplitudes = np.sqrt(derived.user_powers(system))[:, None]
+    if n == 1:
+        ones = np.ones((draws, users, 1), complex)
+        return amplitudes * ones, ones
+    white = whitened(system, hops.up.reshape(draws, m, -1)).reshape(hops.up.shape)
+    u = top_direction(np.swapaxes(white, 1, 2))
+    down = np.swapaxes(hops.down, 1, 2)
+    if system.relay_noise_cov is None and system.user_noise_cov is None:
+        return amplitudes * u, (u if hops.down is hops.up else top_direction(down)).conj()
+    back = np.swapaxes(derived.user_whiteners(system), 1, 2)
+    v = (back @ top_direction(down @ back)[..., None])[..., 0].conj()
+    return amplitudes * u, v / np.sqrt(energy(v))[..., None]
+
+
+def dominant_links(system: System, hops: Hops) -> tuple[Array, Links]:
+    """The dominant beams, and the channels through them."""
+    u, v = dominant_beams(system, hops)
+    return u, make_links(system, hops, u, v)

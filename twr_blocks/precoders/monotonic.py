@@ -1,0 +1,142 @@
+"""Precoders for any increasing function of the SINRs: Section IV of the paper."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array
+from ..model import derived
+from ..system import System
+from .algorithms.optimizer import Optimizer
+from .objectives.base import Aim
+from .objectives.best_sum import BestSum
+from .objectives.criteria import Criterion, ErrorRate, SumMSE, SumRate, Utility
+
+_MOST_ITERATIONS = 1_000_000  # a search makes room for all of its boxes at the start
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Monotonic(Optimizer):
+    choices = Optimizer.choices | {"method": "or polyblock, brb", "utility": "module.function"}
+    weights: Any = None
+    method: str = "local"
+    eps: float = 0.01
+    max_iter: int = 300_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.weights is not None:
+            self._set("weights", checks.not_all_zero("weights", self.weights).tolist())
+        checks.choice("method", self.method, ("local", "polyblock", "brb"))
+        self._set("eps", checks.number("eps", self.eps, below=1))
+        self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_ITERATIONS))
+
+    @abstractmethod
+    def _criterion(self, system: System) -> Criterion: ...
+
+    def _weights(self, system: System) -> Array:
+        """[U]. A user whose partner is silent has none, unless only such users have any."""
+        weights = np.asarray(1.0 if self.weights is None else self.weights)
+        weights = checks.one_or_each("weights", weights, system.num_users, "user")
+        of_sent = weights * derived.is_sent_to(system)
+        return of_sent if of_sent.any() else weights
+
+    def _chunk_size(self, system: System) -> int:
+        return super()._chunk_size(system) if self.method == "local" else 1
+
+    def _judge(self, system: System) -> Aim:
+        criterion = self._criterion(system)
+        return BestSum(system, criterion, method=self.method, eps=self.eps, max_iter=self.max_iter)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaxSumRate(_Monotonic):
+    """Maximise sum w_i log2(1 + SINR_i) / 2, in bits per channel use.
+
+    Parameters
+    ----------
+    weights
+        One per user; all 1 by default.
+    method
+        ``"local"``: ascent from several starts, never worse than the max-min or MMSE design, and
+        without a bound. ``"polyblock"`` (Algorithm 2 of the paper) and ``"brb"`` go on from its
+        result to a proven bound.
+    eps, max_iter
+        A global search ends at this relative gap, or after this many projections.
+    robust, beams, power_control, max_rounds, history
+        See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
+    """
+
+    name = "max-sum-rate"
+
+    def _criterion(self, system: System) -> Criterion:
+        return SumRate(self._weights(system))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MinSumMSE(_Monotonic):
+    """Minimise sum w_i / (1 + SINR_i). Options as for :class:`MaxSumRate`."""
+
+    name = "min-sum-mse"
+
+    def _criterion(self, system: System) -> Criterion:
+        return SumMSE(self._weights(system))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _MinErrors(_Monotonic):
+    num_bits_per_symbol: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("num_bits_per_symbol", checks.bits_per_symbol(self.num_bits_per_symbol))
+
+    def _criterion(self, system: System) -> Criterion:
+        symbols = self.name == "min-ser"
+        return ErrorRate(self._weights(system), self.num_bits_per_symbol, symbols=symbols)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MinBER(_MinErrors):
+    """Minimise the weighted mean bit error rate, with interference taken as Gaussian.
+
+    For QPSK the rate is Q(sqrt(SINR)). Options as for :class:`MaxSumRate`, and
+    ``num_bits_per_symbol`` of the square QAM.
+    """
+
+    name = "min-ber"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MinSER(_MinErrors):
+    """Minimise the weighted mean symbol error rate. Options as for :class:`MinBER`."""
+
+    name = "min-ser"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaxUtility(_Monotonic):
+    """Maximise your own function of the SINRs, which may have steps but must never fall.
+
+    ``utility`` gets the U linear SINRs of one design as a NumPy vector. It returns one number,
+    or one per user to be summed with the weights. Other options as for :class:`MaxSumRate`.
+    """
+
+    name = "max-utility"
+    utility: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.utility):
+            raise checks.refuse("utility", "an increasing function of the SINRs", self.utility)
+        checks.takes("utility", self.utility, ["sinr"])
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        self._criterion(system).check_increasing()
+
+    def _criterion(self, system: System) -> Utility:
+        return Utility(self._weights(system), self.utility, weighted=self.weights is not None)

@@ -1,0 +1,94 @@
+"""What an optimising precoder aims at, as the steps see it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, put, take
+from ...model import derived
+from ...solvers.local.score import Score
+from ...solvers.problem import Problem, Solution, blank_solution, ceilings
+from ..core.evaluation import Judge, State
+
+DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
+SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
+
+
+class Step(NamedTuple):
+    """One batch of problems to solve."""
+
+    problems: Problem
+    live: Array  #: [B, U]: the users that count and can be served
+    start: Callable[[], Array]  #: gives the present design, or the MMSE one, as an X
+    is_first: bool = False  #: whether nothing better than the MMSE design is known yet
+    is_for_beams: bool = False  #: whether X holds the beams, not the relay matrix
+    history: bool = False
+
+    def take(self, rows: Array) -> "Step":
+        """The step for some of the draws."""
+        return self._replace(
+            problems=take(self.problems, rows),
+            live=self.live[rows],
+            start=lambda: self.start()[rows],
+        )
+
+
+class Aim(Judge, ABC):
+    """A criterion and its method, for one system.
+
+    Attributes
+    ----------
+    counted
+        [U]: whose SINR matters.
+    """
+
+    counted: Array
+    #: Whether the relay's total power must be the problem's first load; see ``pose_relay``.
+    needs_total_power = False
+    #: How often the joint search and a relay step may take turns.
+    joint_passes = 1
+    #: Relative. A draw that gains less in a round of the alternating method has finished.
+    least_round_gain = 1e-4
+
+    @abstractmethod
+    def solve(self, step: Step) -> Solution:
+        """Every draw has a live user. Bound and trace are in the objective's units."""
+
+    @abstractmethod
+    def merit(self, state: State, live: Array) -> Array:
+        """[B]: higher is better, and a small difference is a relative one."""
+
+    @abstractmethod
+    def score(self, live: Array) -> AbstractContextManager[Score]:
+        """Lends the score that the joint search climbs."""
+
+    @abstractmethod
+    def crude_bound(self, ceiling: Array) -> Array:
+        """[B]: the bound that follows from a limit [B, U] on each SINR."""
+
+    def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
+        """Correct the bounds of the draws on which some users took no part."""
+
+    def limits(self, state: State) -> Array:
+        """[B, L, M]: the relay's limits while the beams change."""
+        shares = derived.limit_shares(self.system)
+        return np.broadcast_to(shares, (len(state.a), *shares.shape))
+
+    def live_users(self, problems: Problem) -> Array:
+        """[B, U]: those that count and can be served."""
+        return (ceilings(problems) > DEAD) & self.counted
+
+    def solve_or_keep(self, step: Step) -> Solution:
+        """Solve the draws on which someone can be served. The others keep their start."""
+        served = np.asarray(step.live.any(1))
+        if served.all():
+            return self.solve(step)
+        some = step.take(served)
+        found = self.solve(some) if served.any() else blank_solution(some.problems, 1)
+        solution = blank_solution(step.problems, found.trace.shape[1])
+        solution.x[:] = step.start()
+        put(solution, served, found)
+        return solution

@@ -1,0 +1,104 @@
+"""The aim of the best least SINR / target: problem (5) of the paper."""
+
+import functools
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from ...common.arrays import Array, take
+from ...solvers.balancing.closing import close_gaps
+from ...solvers.balancing.max_min import barrier_method, bisection, dinkelbach
+from ...solvers.local.score import LEAST_RATIO, Score
+from ...solvers.phases.branching import Goal
+from ...solvers.problem import Problem, Solution, batch_least, batch_value
+from ...solvers.relaxation import linear_sdp
+from ...solvers.relaxation.cvxpy_backend import on_cvxpy
+from ...system import System
+from ..core.evaluation import State
+from .base import DEAD, SAFETY, Aim, Step
+
+
+class LeastSINR(Aim):
+    """``targets`` is [U]; ``method`` solves the relaxation, and ``max_boxes`` is the budget of a
+    global search after it, or zero. The other arguments are the options of ``MaxMinSINR``."""
+
+    #: The least SINR / target above which a better matrix is of no use.
+    enough = np.inf
+
+    def __init__(
+        self,
+        system: System,
+        targets: Array,
+        *,
+        method: str,
+        solver: str,
+        tol: float,
+        max_boxes: int,
+    ) -> None:
+        super().__init__(system)
+        self.targets, self.counted = targets, targets > 0
+        self.least_target, self.counts_everyone = targets[self.counted].min(), bool(targets.all())
+        self.method, self.tolerance, self.max_boxes = method, tol, max_boxes
+        if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
+            self.least_round_gain = max(self.least_round_gain, tol / 2)
+        self.backend: linear_sdp.Backend = (
+            linear_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
+        )
+
+    def objective(self, state: State) -> Array:
+        return batch_least(state.sinr, self.targets)
+
+    def solve(self, step: Step) -> Solution:
+        found = self.balance(step, SAFETY * self.tolerance)
+        return self._closed(step.problems, self.targets * step.live, found)
+
+    def solve_ordinary(self, problems: Problem, targets: Array, *, history: bool) -> Solution:
+        """The same by the barrier method, for single-antenna users who are all live."""
+        tol, below = SAFETY * self.tolerance, self._escape_below()
+        found = barrier_method(problems, targets, tol, history=history, escape_below=below)
+        return self._closed(problems, targets, found)
+
+    def balance(self, step: Step, tol: float) -> Solution:
+        """Maximise the least ratio / target of the live users, as far as the relaxation leads."""
+        problems, targets = step.problems, self.targets * step.live
+        if self.method == "barrier":
+            below = self._escape_below() if step.is_first else 0.0
+            return barrier_method(problems, targets, tol, history=step.history, escape_below=below)
+        search = bisection if self.method == "bisection" else dinkelbach
+        found = search(problems, targets, step.start(), self.backend, tol, history=step.history)
+        if step.is_first:
+            self._round_again(problems, targets, found, tol)
+        return found
+
+    def _round_again(self, problems: Problem, targets: Array, found: Solution, tol: float) -> None:
+        """Where a sequence of programs leaves a gap, the barrier method's vector may be better."""
+        value = batch_value(problems, found.x, targets)
+        rows = np.flatnonzero(value < (1 - tol) * found.bound)
+        if rows.size:
+            problems, targets, below = take(problems, rows), targets[rows], self._escape_below()
+            x = barrier_method(problems, targets, tol, history=False, escape_below=below).x
+            better = batch_value(problems, x, targets) > value[rows]
+            found.x[rows[better]] = x[better]
+
+    def _escape_below(self) -> float:
+        """Other beams would pose another problem, and a global search needs none before it."""
+        return self.enough if self.system.num_user_ant == 1 and not self.max_boxes else 0.0
+
+    def _closed(self, problems: Problem, targets: Array, found: Solution) -> Solution:
+        if not self.max_boxes:
+            return found
+        return close_gaps(problems, targets, found, Goal(SAFETY * self.tolerance, self.max_boxes))
+
+    def merit(self, state: State, live: Array) -> Array:
+        return np.log(np.clip(batch_least(state.sinr, self.targets * live), 1e-300, 1e300))
+
+    def score(self, live: Array) -> AbstractContextManager[Score]:
+        return nullcontext(Score(LEAST_RATIO, self.targets * live))
+
+    def crude_bound(self, ceiling: Array) -> Array:
+        return batch_least(ceiling, self.targets)
+
+    def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
+        dead = (self.counted & ~live).any(1)
+        solution.bound[dead] = np.minimum(crude_bound[dead], DEAD / self.least_target)
+        solution.trace[dead] = 0

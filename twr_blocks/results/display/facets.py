@@ -1,0 +1,78 @@
+"""Arranging the points of a sweep for a plot: along the x axis, as line styles, and in panels."""
+
+import math
+from typing import Any, NamedTuple
+
+from ...common import checks
+from ..record import Case, Point, Record
+
+LEVELS = ("snr_db", "ebno_db")
+MOST_STYLES = 4  #: that a reader can tell apart
+#: Without ``x``, no more panels than this are made if another x axis can avoid it.
+_MANY_PANELS, _MOST_PANELS = 36, 400
+#: Values of some quantities, as (name, text) pairs.
+Key = tuple[tuple[str, Any], ...]
+
+
+class Place(NamedTuple):
+    """A point on a curve."""
+
+    x: Any
+    case: Case
+    point: Point
+
+
+class Facets(NamedTuple):
+    """All points of a sweep. The precoders, which are the colours, share them."""
+
+    x: str
+    fixed: dict[str, Any]  #: the other quantities, where they have only one value
+    styles: list[Key]
+    panels: dict[Key, dict[Key, list[Place]]]  #: for each panel, the curve of each style
+
+
+def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> Facets:
+    """``x`` and ``panels`` are as for :meth:`Results.plot`."""
+    axis = record.first.axis
+    values = {axis: [point.level_db for point in record.first.points], **record.varied}
+    changing = [name for name in values if len(values[name]) > 1]
+    knows_both = not math.isnan(record.first.snr_over_ebno_db)
+    choices = dict.fromkeys([axis, *(LEVELS if knows_both else ()), *record.varied])
+    x = checks.choice("x", x or _usual_x(values, changing or [axis]), choices)
+    others = [name for name in values if name != (axis if x in LEVELS else x)]
+
+    if panels is None:
+        few = [name for name in others if 1 < len(values[name]) <= MOST_STYLES]
+        panels = [] if one_panel else [name for name in others if name not in few[:1]]
+    else:
+        panels = _checked_panels(panels, others, one_panel=one_panel)
+    panel_names = [name for name in panels if name in changing]
+    style_names = [name for name in others if name in changing and name not in panel_names]
+
+    facets = Facets(x, {name: values[name][0] for name in others if name not in changing}, [], {})
+    if (count := math.prod(len(values[name]) for name in panel_names)) > _MOST_PANELS:
+        expected = f"at most {_MOST_PANELS} (put the quantity with the most values on the x axis)"
+        raise checks.refuse("panels", expected, count)
+    styles: dict[Key, None] = {}
+    for case, point in record.points:
+        here = {"snr_db": case.snr_db(point), "ebno_db": case.ebno_db(point), **case.values}
+        texts = {name: record.texts[name][here[name]] for name in others}
+        panel, style = (tuple((n, texts[n]) for n in names) for names in (panel_names, style_names))
+        curve = facets.panels.setdefault(panel, {}).setdefault(style, [])
+        curve.append(Place(here[x], case, point))
+        styles[style] = None
+    return facets._replace(styles=list(styles))
+
+
+def _usual_x(values: dict[str, list[Any]], changing: list[str]) -> str:
+    """The first that changes; but the one with the most values, if they would each get a panel."""
+    longest = max(changing, key=lambda name: len(values[name]))
+    return longest if len(values[longest]) > _MANY_PANELS else changing[0]
+
+
+def _checked_panels(panels: Any, others: list[str], *, one_panel: bool) -> list[str]:
+    names = list(panels) if isinstance(panels, list | tuple) else [panels]
+    if names and (one_panel or not others):
+        reason = "beside an ax" if one_panel else "where nothing else is varied"
+        raise checks.refuse("panels", f"none {reason}", panels)
+    return [checks.choice("panels", name, others) for name in names]

@@ -1,0 +1,192 @@
+"""Results as text."""
+
+import io
+import itertools
+import math
+from collections.abc import Callable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ...common.notebooks import html_table
+from ..columns import UNMIXED, Row, estimate_in, rows_of
+from ..gains import gain
+from ..labels import as_text, in_words
+from ..record import Record
+from ..replicas import mixed
+
+#: By heading, the text of a row's cell.
+Columns = dict[str, Callable[[Row], str]]
+_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+def plain_table(headers: list[str], rows: list[list[str]]) -> str:
+    """Aligned text with an ASCII rule, for any terminal. No cell is read as markup, or cut."""
+    table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        table.add_column(Text(header))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    text = io.StringIO()
+    Console(file=text, width=10**6, force_jupyter=False, color_system=None).print(table)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def as_table(record: Record, *, brief: bool = False) -> str:
+    """The main columns of a sweep; or just the one that it measures."""
+    headers, lines, notes = _contents(record, brief=brief)
+    return plain_table(headers, lines) + "\n" + notes
+
+
+def as_html(record: Record) -> str:
+    """The same for a notebook."""
+    return html_table(*_contents(record, brief=False))
+
+
+def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]], str]:
+    rows, axis = _marked_rows(record), record.first.axis
+    columns = _error_columns(record) | _design_columns(record, rows)
+    if brief:
+        columns = dict(itertools.islice(columns.items(), 1))
+    lines = []
+    for row in rows:
+        point = [
+            as_text(row["precoder"]),
+            *(record.texts[n][row[n]] for n in (*record.varied, axis)),
+        ]
+        measured = [cell(row) if row["draws"] else "-" for cell in columns.values()]
+        lines.append([*point, *measured, str(row["draws"]), row["status"]])
+    level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
+    headers = ["precoder", *map(as_text, record.varied), level, *columns, "draws", "status"]
+    return headers, lines, " ".join(_notes(record, rows, columns))
+
+
+def _marked_rows(record: Record) -> list[Row]:
+    """Each also tells whether its BER is a result of importance sampling."""
+    return [
+        row | {"is_sampled": mixed(point.tallies[precoder]) is not None}
+        for precoder in range(len(record.first.labels))
+        for row, (_, point) in zip(rows_of(record, precoder), record.points, strict=True)
+    ]
+
+
+def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
+    notes = ["Brackets hold 95% intervals."]
+    is_gaussian = any(row["ber_computed_kind"] == "gaussian" for row in rows)
+    if record.first.is_importance_sampled:
+        notes += _notes_on_sampling(rows, is_gaussian=is_gaussian, is_brief=len(columns) == 1)
+    elif is_gaussian and "computed BER" in columns:
+        notes.append(
+            "The computed BER takes interference as Gaussian; "
+            "its interval leaves out the error of that."
+        )
+    if record.first.link and "sum rate" in columns:
+        notes.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
+    if "design ms" in columns and any(_lacks_rate(row) for row in rows):
+        notes.append(
+            "Sum rate, SINR and power are left out, as the model replaces a block that they assume."
+        )
+    if within := record.first.axes_within_draw:
+        notes.append(f"Each draw holds {math.prod(within)} channels.")
+    if any(len(case.receivers) < case.num_users for case in record.cases):
+        notes.append("Only the streams of users with power count.")
+    return notes
+
+
+def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool, is_brief: bool) -> list[str]:
+    beside = (
+        "; beside it are the errors that the link counted, over those computed for the same "
+        "channels. Sum rate, SINR and power are means over ordinary fading"
+    )
+    notes = [f"The BER is importance sampled{'' if is_brief else beside}."]
+    if is_gaussian:
+        notes.append(
+            "The sampler's guide, ber_computed, takes interference as Gaussian; "
+            "the BER is corrected for that with random interfering symbols."
+        )
+    if any(row["status"] == UNMIXED for row in rows):
+        notes.append(
+            f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
+            "the BER is that of the ordinary draws. More draws may mend that."
+        )
+    return notes
+
+
+def _error_columns(record: Record) -> Columns:
+    if record.first.main_quantity != "ber":
+        return {}
+    columns: Columns = {"BER": lambda row: _counted(row, "ber")}
+    if record.first.link:
+        columns["BLER"] = lambda row: _counted(row, "bler")
+    elif record.first.is_importance_sampled:
+        columns["errors"] = _counted_and_expected
+    else:
+        columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
+    return columns
+
+
+def _counted_and_expected(row: Row) -> str:
+    expected = row["ber" if row["is_sampled"] else "ber_computed"] * row["bits"]
+    return f"{row['bit_errors']} / {expected:.0f}"
+
+
+def _counted(row: Row, rate: str) -> str:
+    if not row[rate]:
+        return f"no errors: <{row[f'{rate}_high']:.2e}"
+    return f"{estimate_in(row, rate):.2e}"
+
+
+def _design_columns(record: Record, rows: list[Row]) -> Columns:
+    """None for a user's model without an optimizer."""
+    if record.first.link and all(math.isnan(row["objective"]) for row in rows):
+        return {}
+    of_signal: Columns = {
+        "sum rate": lambda row: f"{estimate_in(row, 'sum_rate'):.3f}",
+        "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
+        "power": lambda row: f"{row.get('relay_power_used', row['relay_power']):.3g}",
+    }
+    has_none = record.first.link and all(math.isnan(row["sum_rate"]) for row in rows)
+    columns = {} if has_none else {n: _where("sum_rate", cell) for n, cell in of_signal.items()}
+    columns["optimal"] = _where("share_optimal", lambda row: _share(row["share_optimal"]))
+    if any(row["share_infeasible"] > 0 for row in rows):
+        columns["infeasible"] = _where("objective", lambda row: _share(row["share_infeasible"]))
+    columns["design ms"] = _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}")
+    return columns
+
+
+def _where(column: str, cell: Callable[[Row], str]) -> Callable[[Row], str]:
+    """The cell in the rows that have a value in this column, and a dash in the others."""
+    return lambda row: "-" if math.isnan(row[column]) else cell(row)
+
+
+def _lacks_rate(row: Row) -> bool:
+    return math.isnan(row["sum_rate"]) and not math.isnan(row["objective"])
+
+
+def _share(share: float) -> str:
+    """It reads as none or all only if it is."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}"
+
+
+def gain_lines(record: Record, rate: str, target: float) -> list[str]:
+    """The gain of the first precoder over each of the others, at a "ber" or a "bler"."""
+    if record.varied and len(record.first.points) == 1:  # there are no curves over the SNR
+        return []
+    (first, *others), name = record.first.labels, rate.upper()
+    lines = []
+    for case, other in itertools.product(record.cases, others):
+        try:
+            estimate = gain(case, first, other, rate, target)
+            text = f"{estimate:+.2f} dB"
+            if math.isinf(estimate.high):
+                text += ", as it hangs on a few draws"
+        except ValueError:
+            text = f"unknown, as the points with errors do not enclose that {name} for both"
+        values = {key: record.texts[key][value] for key, value in case.values.items()}
+        where = f" with {in_words(values)}" if values else ""
+        lines.append(f"Gain of {first} over {other} at a {name} of {target:g}{where}: {text}")
+    return lines

@@ -1,0 +1,116 @@
+"""The contents of results.json and results.csv. docs/results.md describes both."""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array
+from ..columns import all_rows
+from ..labels import as_text
+from ..record import Case, Record, from_storable, storable
+
+#: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
+#: Format 4 likewise adds draws of several channels, and users whose bits do not count. Results
+#: have the earliest format that holds them, so that an earlier release still opens them.
+_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT = 2, 3, 4
+JSON_NAME, CSV_NAME = "results.json", "results.csv"
+#: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
+_NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
+
+
+def to_json(record: Record) -> str:
+    """It holds the sums; every figure follows from them."""
+    first = record.first.settings
+    cases = [
+        {
+            "values": {name: storable(value) for name, value in case.values.items()},
+            "settings": {k: v for k, v in case.settings.items() if v != first[k]},
+        }
+        for case in record.cases
+    ]
+    points = [
+        {
+            "case": index,
+            case.axis: point.level_db,
+            "status": point.status,
+            "sums": [{name: _plain(sums) for name, sums in t.items()} for t in point.tallies],
+        }
+        for index, case in enumerate(record.cases)
+        for point in case.points
+    ]
+    document = {
+        "format_version": max(map(_earliest_format, record.cases)),
+        "seed": first["seed"],
+        "versions": record.versions,
+        "settings": first,
+        "cases": cases,
+        "points": points,
+    }
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def _earliest_format(case: Case) -> int:
+    if case.axes_within_draw or case.settings.get("receivers"):
+        return _LATEST_FORMAT
+    return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT
+
+
+def _plain(values: Array) -> Any:
+    """JSON has no NaN, so that is null."""
+    return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
+
+
+def read_json(path: Path) -> Record:
+    """Raises ``ValueError`` for a file that is damaged, foreign, or of a later format."""
+    try:
+        document = json.loads(path.read_bytes())
+        version = document["format_version"]
+        if version == 1:  # it varied nothing
+            return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
+        if version in (_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT):
+            return _record_in(document)
+    except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
+        got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
+        raise checks.refuse("folder", "results of twr_blocks", got) from None
+    got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
+    raise checks.refuse("format_version", f"at most {_LATEST_FORMAT}", got)
+
+
+def _record_in(document: dict[str, Any]) -> Record:
+    cases = [
+        Case.empty(
+            {name: from_storable(value) for name, value in case["values"].items()},
+            document["settings"] | case["settings"],
+        )
+        for case in document["cases"]
+    ]
+    record = Record(cases, document["versions"])
+    for (_, point), stored in zip(record.points, document["points"], strict=True):
+        point.status = stored["status"]
+        point.tallies = [
+            {name: np.array(sums, float) for name, sums in tally.items()}
+            for tally in stored["sums"]
+        ]
+    all_rows(record)  # so that anything missing shows here
+    return record
+
+
+def to_csv(record: Record) -> str:
+    """A value that was not measured is an empty cell."""
+    rows, text = all_rows(record), io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writerow({name: _cell(name) for name in rows[0]})
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" * bool(_NOT_TEXT.match(value)) + as_text(value)
+    return "" if isinstance(value, float) and np.isnan(value) else value

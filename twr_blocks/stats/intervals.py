@@ -1,0 +1,164 @@
+"""95% intervals that take the channel draw as the sample."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, ndtri, stdtrit
+
+from ..common.arrays import Array
+
+_TAIL = 0.025
+#: Student's interval is trusted from this many draws on, and from 25 skew^2 (Cochran's rule).
+_FEWEST_FOR_STUDENT = 30
+#: The skew that is allowed for, per unit of standard deviation over mean. A log-normal has 3 to 4.
+_SKEW_PER_SPREAD = 4
+_NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
+#: A rate that is computed, not counted, is taken as counted on this many bits per draw.
+UNCOUNTED = 10**12
+#: For replicas, which are few and skewed, and are looked at after each one.
+_TAIL_OF_REPLICAS = 0.01
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval. The format ``.1e`` gives "2.3e-03 [1.9e-03, 2.8e-03]"."""
+
+    value: float
+    low: float
+    high: float
+
+    def __format__(self, spec: str) -> str:
+        if not spec:
+            return str(self)
+        low = _rounded_outwards(self.low, spec, ROUND_FLOOR)
+        high = _rounded_outwards(self.high, spec, ROUND_CEILING)
+        return f"{self.value:{spec}} [{low}, {high}]"
+
+
+def _rounded_outwards(end: float, spec: str, direction: str) -> str:
+    """An end of an interval as text. Rounding never narrows the interval."""
+    nearest = format(end, spec)
+    if not np.isfinite(end):
+        return nearest
+    last_digit = Decimal(nearest.replace("%", "e-2"))
+    rounded = Context(prec=400, rounding=direction).quantize(Decimal(str(end)), last_digit)
+    return format(float(rounded), spec)
+
+
+class Sample(NamedTuple):
+    """What the intervals need to know of one number per draw."""
+
+    draws: int
+    total: float
+    squares: float
+    largest: float
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.draws
+
+    @property
+    def variance_of_mean(self) -> float:
+        """Needs two draws."""
+        return max(self.squares - self.total**2 / self.draws, 0.0) / (self.draws - 1) / self.draws
+
+    def with_draw(self, value: float) -> "Sample":
+        """The sample with one more draw."""
+        largest = max(self.largest, value)
+        return Sample(self.draws + 1, self.total + value, self.squares + value**2, largest)
+
+
+def mean_estimate(sample: Sample) -> Estimate:
+    """Student's interval for the mean of a non-negative quantity.
+
+    A small sample of a skewed quantity tends to miss the tail, and then looks too sure. There,
+    each end counts one more draw: a zero, or one well beyond the largest.
+    """
+    if sample.draws < 2:
+        return Estimate(sample.mean, 0.0, np.inf)
+    low, high = _student(sample)
+    spread = np.sqrt(sample.variance_of_mean * sample.draws) / (sample.mean or 1)
+    if sample.draws < max(_FEWEST_FOR_STUDENT, 25 * (_SKEW_PER_SPREAD * spread) ** 2):
+        reach = 2 + 2 * _FEWEST_FOR_STUDENT / sample.draws  # the fewer draws, the more is unseen
+        beyond = sample.mean + reach * (sample.largest - sample.mean)
+        low = min(low, _student(sample.with_draw(0.0))[0])
+        high = max(high, _student(sample.with_draw(beyond))[1])
+    return Estimate(sample.mean, max(low, 0.0), high)
+
+
+def _student(sample: Sample) -> tuple[float, float]:
+    reach = float(stdtrit(sample.draws - 1, 1 - _TAIL) * np.sqrt(sample.variance_of_mean))
+    return sample.mean - reach, sample.mean + reach
+
+
+def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estimate:
+    """An error rate, from its value on each draw of ``trials`` bits, symbols or blocks.
+
+    This is the Clopper-Pearson interval for the number of independent trials that would vary as
+    much as these draws do, after Korn and Graubard. A few deep fades can make most of the errors,
+    and nothing in a sample shows that it has missed them. So the upper end counts one more draw,
+    on which the receivers can only guess and have the error rate ``guessing``. Where nearly all
+    blocks are wrong, the rare draws are the good ones, and the lower end counts one of those.
+
+    With no errors, the upper end is the limit on the share of draws that have any.
+    """
+    if rates.total == 0:
+        return Estimate(0.0, 0.0, 1 - _TAIL ** (1 / rates.draws))
+    if rates.draws < 2:
+        return Estimate(rates.mean, 0.0, 1.0)
+    wrong, right = _binomial_equivalent(rates, trials)
+    low = _beta_quantile(wrong, right + 1, _TAIL)
+    high = _beta_quantile(wrong + 1, right, 1 - _TAIL)
+    wrong, right = _binomial_equivalent(rates.with_draw(max(rates.largest, guessing)), trials)
+    high = max(high, _beta_quantile(wrong, right, 1 - _TAIL))
+    if rates.mean > _NEARLY_ALL:
+        low = min(low, _beta_quantile(*_binomial_equivalent(rates.with_draw(0.0), trials), _TAIL))
+    return Estimate(rates.mean, min(low, rates.mean), max(high, rates.mean))
+
+
+def counted_rate(errors: Sample, trials: float, guessing: float = 0.5) -> Estimate:
+    """As :func:`rate_estimate`, from each draw's number of errors."""
+    draws, total, squares, largest = errors
+    rates = Sample(draws, total / trials, squares / trials**2, largest / trials)
+    return rate_estimate(rates, trials, guessing)
+
+
+def _binomial_equivalent(rates: Sample, trials: float) -> tuple[float, float]:
+    """The wrong and the right trials of the binomial sample that is as informative."""
+    rate, variance, size = rates.mean, rates.variance_of_mean, float(rates.draws)
+    if variance > 0:
+        size = min(rate * (1 - rate) / variance, rates.draws * trials)
+    size *= (ndtri(_TAIL) / stdtrit(rates.draws - 1, _TAIL)) ** 2  # the variance is estimated
+    return rate * size, (1 - rate) * size
+
+
+def _beta_quantile(wrong: float, right: float, chance: float) -> float:
+    if wrong < 1e-6 or right < 1e-6:  # SciPy fails here; nearly all the mass is at 0 or at 1
+        return float(wrong > right)
+    return float(betaincinv(wrong, right, chance))
+
+
+def standard_error(values: Array, sizes: Array) -> float:
+    """Of the weighted mean of two or more values whose variances fall as 1 / size."""
+    deviations = values - np.average(values, weights=sizes)
+    return float(np.sqrt(np.average(deviations**2, weights=sizes) / (len(values) - 1)))
+
+
+def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
+    """An error rate from independent, unbiased estimates of these sizes: Student's interval for
+    the logarithm of their weighted mean. A few may agree by chance, so its standard error is taken
+    as no less than ``least_error``."""
+    mean = float(np.average(rates, weights=sizes))
+    quantile = stdtrit(len(rates) - 1, 1 - _TAIL_OF_REPLICAS)
+    factor = float(np.exp(quantile * max(standard_error(rates / mean, sizes), least_error)))
+    return Estimate(mean, mean / factor, min(mean * factor, 1.0))
+
+
+def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
+    """The interval from the values that leave out one group of draws each, with so many degrees of
+    freedom."""
+    groups = len(left_out)
+    if degrees < 1 or np.isnan(left_out).any():
+        return Estimate(value, -np.inf, np.inf)
+    reach = float(stdtrit(degrees, 1 - _TAIL) * np.sqrt((groups - 1) * left_out.var()))
+    return Estimate(value, value - reach, value + reach)

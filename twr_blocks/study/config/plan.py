@@ -1,0 +1,252 @@
+"""What one case of a sweep computes. The settings check themselves."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...common import checks
+from ...model import derived
+from ...model.csi import Fading
+from ...precoders.suitability import check_downlink, warn_of_other_qam, warn_of_other_weights
+from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
+from ...system import System, antenna_mask, check_system
+from ...version import __version__
+from ..simulation.draws import BLOCK
+from . import budget
+from .user_link import UserLink
+
+_LARGEST_SNR_DB, _MOST_LEVELS = 300, 10**6
+#: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
+_BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
+#: Of the smallest batch. At these limits it takes about 7 and 6 GB.
+_MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
+#: Of a channel under importance sampling. The largest replica then takes about 5 GB.
+_MAX_SAMPLED_ENTRIES = 2048
+SAMPLINGS = ("plain", "importance")
+
+
+class Option(NamedTuple):
+    """An argument of ``TwoWayRelayLink`` that the built-in sweep passes on."""
+
+    default: Any
+    checked: Callable[[Any], Any]
+
+
+#: A row here is stored with the results, can be varied, and reaches the link.
+LINK_OPTIONS = {
+    "num_symbols": Option(64, lambda value: checks.count("num_symbols", value)),
+    "num_bits_per_symbol": Option(2, checks.bits_per_symbol),
+    "pilot_power": Option(None, lambda v: None if v is None else checks.number("pilot_power", v)),
+    "downlink_correlation": Option(1.0, lambda v: checks.correlation("downlink_correlation", v)),
+    "csi_correlation": Option(1.0, lambda v: checks.correlation("csi_correlation", v)),
+}
+
+
+class Plan:
+    """All that a worker needs to run a batch. The arguments are those of ``compare``.
+
+    Attributes
+    ----------
+    axis, levels_db
+        ``"snr_db"`` or ``"ebno_db"``, and the points' values of that.
+    link, link_options
+        A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
+    precoders
+        Built and checked, by label.
+    for_user_link
+        The same as they were given, so that a name can still get the link's QAM.
+    weights
+        [U], of the sum rate.
+    antennas
+        [U, N]: which exist.
+    channels_per_draw
+        More than 1 where given channels have further axes, such as subcarriers.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        precoders: Any,
+        *,
+        snr_db: Any,
+        ebno_db: Any,
+        metric: str,
+        sampling: str,
+        seed: int,
+        link: UserLink | None,
+        link_options: dict[str, Any],
+        weights: Any,
+        user_ant: Any,
+        channels_per_draw: int = 1,
+    ) -> None:
+        self.version = __version__
+        self.system = check_system(system)
+        self._check_antennas()
+        self.metric = checks.choice("metric", metric, ("ber", "rate"))
+        self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
+        self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
+        self.seed = checks.count("seed", seed, least=0)
+        self.link, self.channels_per_draw = link, channels_per_draw
+        self.link_options = {
+            k: option.checked(link_options[k]) for k, option in LINK_OPTIONS.items()
+        }
+        self.fading = Fading(
+            self.link_options["downlink_correlation"], self.link_options["csi_correlation"]
+        )
+        self._refuse_what_has_no_effect(user_ant)
+        if self.sampling == "importance":
+            self._check_importance_sampling()
+        rate_weights = checks.not_all_zero("weights", 1.0 if weights is None else weights)
+        self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
+        self.antennas = antenna_mask(system, user_ant)
+        self.precoders: dict[str, Checked] = {}
+        self.for_user_link: dict[str, Any] = {}
+        for label, item in _pairs(precoders):
+            self._add_precoder(label, item, weights)
+
+    def _refuse_what_has_no_effect(self, user_ant: Any) -> None:
+        if self.metric != "ber":
+            for_bits = {
+                "link": self.link and self.link.function,
+                "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
+                "pilot_power": self.link_options["pilot_power"],
+            }
+            for name, value in for_bits.items():
+                if value is not None:
+                    raise checks.refuse(name, "none unless the metric is ber", value)
+        if self.link is not None:
+            changed = {k: v for k, v in self.link_options.items() if v != LINK_OPTIONS[k].default}
+            for name, value in (changed | {"user_ant": user_ant}).items():
+                if value is not None:
+                    raise checks.refuse(name, "none beside a link, which sets its own", value)
+
+    def _check_importance_sampling(self) -> None:
+        entries = math.prod(self.system.channel_shape) * (1 + len(self.fading.further_draws()))
+        if self.metric != "ber":
+            reason = "unless the metric is ber, since no rare draws decide a mean rate"
+        elif self.link is not None:
+            reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
+        elif entries > _MAX_SAMPLED_ENTRIES:
+            reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES} over all channels, for its memory"
+        else:
+            return
+        raise checks.refuse("sampling", f"plain {reason}", self.sampling)
+
+    def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
+        precoder = for_link(item, self.link_options["num_bits_per_symbol"], weights)
+        precoder.check(self.system)
+        check_downlink(precoder, self.fading.downlink)
+        warn_of_other_weights(item, self.weights)
+        if self.metric == "ber" and self.link is None:  # a user's link sets its own
+            warn_of_other_qam(item, self.link_options["num_bits_per_symbol"])
+        if label is None:
+            label = item if isinstance(item, str) else precoder.name
+        if not isinstance(label, str) or not label or label in self.precoders:
+            raise checks.refuse("precoders", "a different, non-empty text label for each", label)
+        has_our_weights = isinstance(item, str) and weights is not None and seeks_sum_rate(precoder)
+        self.precoders[label] = precoder
+        self.for_user_link[label] = precoder if has_our_weights else item
+
+    def users_code(self, label: str) -> dict[str, Any]:
+        """By name, all that a precoder's counts rest on and that the settings cannot describe."""
+        own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
+        if (link := self.link) is None:
+            return own
+        arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
+        return arguments | own | {"link": link.function}
+
+    def snr_db(self, level_db: float) -> float:
+        """Of the built-in link, which has no code."""
+        if self.axis == "snr_db":
+            return level_db
+        return level_db + 10 * math.log10(self.link_options["num_bits_per_symbol"])
+
+    def no(self, level_db: float) -> float:
+        """SNR is the mean user power over ``no``."""
+        return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
+
+    def _is_slow(self) -> bool:
+        """Whether a draw takes some precoder a good part of a second."""
+        methods = ("polyblock", "brb", *(["global"] if self.system.num_pairs > 2 else []))
+        return any(
+            getattr(precoder, "method", None) in methods
+            or getattr(precoder, "solver", None) in ("scs", "clarabel")
+            or precoder.name in ("max-utility", "rate-profile")
+            for precoder in self.precoders.values()
+        )
+
+    def batch_size(self) -> int:
+        """Draws per unit of work; for the built-in link, in whole blocks."""
+        if self.link is not None and self.link.batch_size is not None:
+            return self.link.batch_size
+        numbers = self.system.num_relay_ant**2
+        if self.metric == "ber":
+            numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
+        channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
+        return max(1, channels // self.channels_per_draw)
+
+    def whole_batch(self, number: int) -> range:
+        """The draws of the batch that holds this one, in a fresh run that goes on far enough."""
+        is_sampled, size = self.sampling == "importance", self.batch_size()
+        if is_sampled and number >= budget.ORDINARY_END:
+            return budget.sampler_batch(number)
+        first = number - number % size
+        return range(first, min(first + size, budget.ORDINARY_END) if is_sampled else first + size)
+
+    def limited_batch_size(self, draws: int) -> int:
+        """At least one block, and just one where a precoder is slow."""
+        return BLOCK if self._is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
+
+    def check_memory(self, draws: int) -> None:
+        """Refuse more symbols than the smallest batch of a point with these draws can hold."""
+        at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
+        most = _MAX_NUMBERS // max(at_once, self.channels_per_draw) // self._numbers_per_symbol()
+        if (
+            self.metric == "ber"
+            and self.link is None
+            and (symbols := self.link_options["num_symbols"]) > most
+        ):
+            expected = f"at most {most} for this system and QAM (use more draws instead)"
+            raise checks.refuse("num_symbols", expected, symbols)
+
+    def _check_antennas(self) -> None:
+        m, users, n = self.system.channel_shape
+        if (antennas := m + users * n) > _MAX_ANTENNAS:
+            expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
+            raise checks.refuse("system", expected, antennas)
+
+    def _numbers_per_symbol(self) -> int:
+        """The relay's and the users' samples, and a generous allowance for demapping. It sets the
+        batch size, and so the draws at which a seed's points end."""
+        m, users, n = self.system.channel_shape
+        return m + users * (n + 2 ** self.link_options["num_bits_per_symbol"])
+
+
+def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:
+    if snr_db is not None and ebno_db is not None:
+        raise checks.refuse("ebno_db", "none beside SNRs", ebno_db)
+    if snr_db is None and ebno_db is None:
+        raise checks.refuse("snr_db", "some SNRs, or ebno_db in their place", None)
+    axis, given = ("snr_db", snr_db) if ebno_db is None else ("ebno_db", ebno_db)
+    if isinstance(given, range) and len(given) > _MOST_LEVELS:
+        raise checks.refuse(axis, f"at most {_MOST_LEVELS} points", given)
+    levels = np.atleast_1d(checks.finite(axis, given))
+    is_list = levels.ndim == 1 and 0 < len(set(levels.tolist())) == len(levels)
+    if not is_list or np.abs(levels).max() > _LARGEST_SNR_DB:
+        expected = f"a list of different numbers within {_LARGEST_SNR_DB} of zero"
+        raise checks.refuse(axis, expected, levels)
+    return axis, levels.tolist()
+
+
+def _pairs(precoders: Any) -> list[tuple[Any, Any]]:
+    """Each precoder after its label, or after None. They come as one, a list, or a mapping."""
+    if isinstance(precoders, str) or callable(precoders):
+        return [(None, precoders)]
+    if not isinstance(precoders, Mapping | list | tuple) or not precoders:
+        expected = "a list of precoders, or a dict of them by label"
+        raise checks.refuse("precoders", expected, precoders)
+    if isinstance(precoders, Mapping):
+        return list(precoders.items())
+    return [(None, item) for item in precoders]

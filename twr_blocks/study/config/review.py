@@ -1,0 +1,145 @@
+"""Warnings about a sweep as a whole: before it runs, from its plans; and after, from its counts."""
+
+import collections
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...common import doubts
+from ...common.arrays import Array
+from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
+from ...model import derived
+from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
+from ...precoders.algorithms.optimizer import Optimizer
+from ...precoders.formulation.links import MAX_SNR
+from ...results.columns import UNMIXED, status_of
+from ...results.record import Record
+from ...results.tally import Tally, sample_of
+from ...stats.independence import dependence_in
+from .cases import Plans
+from .plan import LINK_OPTIONS, Plan
+
+_FEW_ERRORS = 10  # so many may be equal by accident
+_FEWEST_DRAWS = 4  # with many channels in each; fewer are more likely axes in another order
+
+
+def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
+    """``built_in`` has the arguments of ``compare`` that only the built-in link takes."""
+    plans = planned.plans
+    if planned.channels is not None:
+        _review_channels(planned.channels, plans)
+    elif max(plans[0].levels_db) > 10 * np.log10(MAX_SNR) and _optimises(plans[0]):
+        doubts.warn(
+            f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
+            "the results there are not those of optimal designs"
+        )
+    mean_powers = [derived.user_powers(plan.system).mean() for plan in plans]
+    if np.ptp(mean_powers) > 1e-9 * max(mean_powers):
+        doubts.warn(
+            "the SNR is the mean user power over the noise, so at each SNR the noise rises with "
+            "the varied user_power, and only the relay gets weaker. To raise the users' power by "
+            "x dB at a fixed noise, raise user_power and the SNR by x dB, in one call for each x"
+        )
+    for name in sorted(built_in.keys() & planned.varied.keys()):
+        default: Any = LINK_OPTIONS[name].default if name in LINK_OPTIONS else None
+        if plans[0].link is None and not np.array_equal(built_in[name], default):
+            warn_if_overruled(name, built_in[name], planned.varied[name])
+    if plans[0].metric == "rate" and built_in["num_symbols"] != LINK_OPTIONS["num_symbols"].default:
+        doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")
+    if any(map(_combines_absent_antennas, plans)):
+        doubts.warn(
+            "user_noise_cov correlates antennas that user_ant leaves out with the others, so the "
+            "combiners use them to cancel noise; set those entries to zero"
+        )
+
+
+def warn_if_overruled(name: str, given: Any, values: list[Any]) -> None:
+    """For an option that is both given and varied."""
+    if not any(np.array_equal(given, value) for value in values):
+        doubts.warn(f"{name} is both given and varied; only the varied values are run, not {given}")
+
+
+def beside_the_point(plans: list[Plan]) -> list[str]:
+    """The warnings of a link or a precoder that do not hold for this sweep."""
+    knows_less = (p.link_options["pilot_power"] is not None or p.fading.csi < 1 for p in plans)
+    return [SILENT_USERS_COUNT] + [NOTHING_TO_BE_ROBUST_TO] * any(knows_less)
+
+
+def _optimises(plan: Plan) -> bool:
+    return any(isinstance(precoder, Optimizer) for precoder in plan.precoders.values())
+
+
+def _combines_absent_antennas(plan: Plan) -> bool:
+    covariance, present = plan.system.user_noise_cov, plan.antennas
+    return covariance is not None and bool(
+        covariance[present[:, :, None] != present[:, None]].any()
+    )
+
+
+def _review_channels(h: Array, plans: list[Plan]) -> None:
+    gain_db, levels = median_gain_db(h), plans[0].levels_db
+    for ends in {(plan.snr_db(min(levels)), plan.snr_db(max(levels))) for plan in plans}:
+        if warning := absurd_snr(gain_db, *ends):
+            doubts.warn(warning)
+    warn_of_zeros(h)
+    if h.ndim > 4 and len(h) < _FEWEST_DRAWS:
+        doubts.warn(
+            f"the first axis of channels holds the independent draws, and {list(h.shape)} has only "
+            f"{len(h)}. If its further axes are independent too, reshape it to [-1, M, U, N]; if "
+            "it stacks an uplink and a downlink, give the uplink alone, with a downlink_correlation"
+        )
+    elif dependence := dependence_in(h):
+        doubts.warn(
+            f"these channels are not independent ({dependence}), so the intervals may be too "
+            "narrow. Put what belongs to one draw, such as its subcarriers, on further axes "
+            "after the first (subcarrier or snapshot in --axes), or keep only draws that lie far "
+            "apart. If they are independent, but sorted by scenario, shuffle them"
+        )
+
+
+def review_results(record: Record) -> None:
+    """Of what the columns show only to one who knows where to look."""
+    cells = [(case, point, k) for case, point in record.points for k in range(len(case.labels))]
+    if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
+        doubts.warn(
+            f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
+            f"(status {UNMIXED}), so their BER is that of the ordinary draws; allow more draws"
+        )
+    for case, point, k in cells:
+        if "infeasible" in point.tallies[k] and sample_of(point.tallies[k], "infeasible").total:
+            doubts.warn(
+                f"{case.labels[k]} misses its targets on some draws (share_infeasible), and these "
+                "count with the relay's full power; lower the targets, or raise the SNR"
+            )
+    if record.first.link:
+        _review_link(record)
+
+
+def _review_link(record: Record) -> None:
+    """Warn of an argument of a user's link on which no count depends."""
+    first, rows = record.first, []
+    for case, point in record.points:
+        for precoder, tally in zip(case.settings["precoders"], point.tallies, strict=True):
+            which = repr([precoder["name"], precoder["options"]])  # labels may share it
+            where = {"precoder": which, first.axis: point.level_db, **case.values}
+            rows.append((where, tally))
+    assert first.link is not None
+    has_reports = any("objective" in tally for _, tally in rows)  # they have named the precoder
+    for name in ["precoder"] * (not has_reports) + [first.axis, *first.values]:
+        if _has_no_effect(name, rows):
+            doubts.warn(
+                f"{first.link['name']} makes the very same errors for every {name}; see that it "
+                "uses what it is given"
+            )
+
+
+def _has_no_effect(name: str, rows: Iterable[tuple[dict[str, Any], Tally]]) -> bool:
+    counts: dict[Any, dict[Any, Any]] = collections.defaultdict(dict)
+    for where, tally in rows:
+        if "bit_errors" in tally:
+            others = tuple(value for key, value in where.items() if key != name)
+            counts[others][where[name]] = tuple(sample_of(tally, "bit_errors"))
+    compared = [set(by_value.values()) for by_value in counts.values() if len(by_value) > 1]
+    has_errors = any(total > _FEW_ERRORS for samples in compared for _, total, _, _ in samples)
+    return has_errors and all(len(samples) == 1 for samples in compared)

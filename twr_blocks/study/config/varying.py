@@ -1,0 +1,95 @@
+"""The ``vary=`` of a sweep: every combination of some values, and where each value goes."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Collection, Iterable, Mapping, Sized
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...common import checks
+from ...results.columns import is_reserved
+from ...results.labels import texts_of
+from ...results.record import from_storable
+from ...system import System
+
+SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
+_MOST_COMBINATIONS = 10_000
+_LONGEST_NAME = 60  # of a value, in characters
+
+
+class Combination(NamedTuple):
+    """One value of each varied quantity. Both dicts are empty if nothing is varied."""
+
+    shown: dict[str, Any]  #: as in the results: None, True, False, a number or a text
+    values: dict[str, Any]
+
+    def of_system(self) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if name in SYSTEM_FIELDS}
+
+    def of_link(self) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if name not in SYSTEM_FIELDS}
+
+
+def combinations(vary: Any, link_settings: Collection[str] | None) -> list[Combination]:
+    """The last quantity changes fastest. ``link_settings`` is None where any name may be meant."""
+    vary = {} if vary is None else vary
+    if not isinstance(vary, Mapping):
+        raise checks.refuse("vary", 'a dict such as {"num_relay_ant": [2, 4, 8]}', vary)
+    for name in vary:
+        if link_settings is not None:
+            checks.choice("vary", name, (*SYSTEM_FIELDS, *link_settings))
+        elif not isinstance(name, str) or is_reserved(name):
+            raise checks.refuse("vary", "the name of an argument that is not also a column", name)
+    choices = [_named(name, values) for name, values in vary.items()]
+    if (count := math.prod(map(len, choices))) > _MOST_COMBINATIONS:
+        raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", count)
+    return [
+        Combination(
+            shown={name: shown for name, (shown, _) in zip(vary, chosen, strict=True)},
+            values={name: value for name, (_, value) in zip(vary, chosen, strict=True)},
+        )
+        for chosen in itertools.product(*choices)
+    ]
+
+
+def _named(name: str, values: Any) -> list[tuple[Any, Any]]:
+    """Each value as it is shown, and as it is. They come as a list, or as a dict by label."""
+    is_scalar = isinstance(values, str | set) or getattr(values, "shape", None) == ()
+    if is_scalar or not isinstance(values, Iterable):
+        raise checks.refuse("vary", f"a list of values for {name}", values)
+    if isinstance(values, Sized) and len(values) > _MOST_COMBINATIONS:
+        raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", len(values))
+    pairs = values.items() if isinstance(values, Mapping) else ((v, v) for v in values)
+    named = [(_shown(name, label), _plain_number(value)) for label, value in pairs]
+    names = [shown for shown, _ in named]
+    if not 0 < len(named) == len(set(names)) == len(set(texts_of(names).values())):
+        expected = f"values of {name} that differ by name (a dict gives them labels)"
+        raise checks.refuse("vary", expected, names)
+    return named
+
+
+def _plain_number(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _shown(name: str, value: Any) -> Any:
+    value = _plain_number(value)
+    if isinstance(value, float):
+        if math.isnan(value):
+            raise checks.refuse("vary", f"values of {name} that are not NaN", value)
+        return value
+    if value is None or isinstance(value, int | str):
+        return from_storable(value)
+    if isinstance(value, complex):
+        return str(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        text = "[" + ", ".join(str(_shown(name, item)) for item in items) + "]"
+        if len(text) <= _LONGEST_NAME:
+            return text
+    elif hasattr(value, "__name__"):
+        return value.__name__
+    expected = f"a dict by label for values of {name} that have no short name"
+    raise checks.refuse("vary", expected, value)

@@ -1,0 +1,165 @@
+"""One unit of work: some draws of one point, for some precoders."""
+
+import contextlib
+import importlib
+import sys
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common import doubts
+from ...common.arrays import Array
+from ...model.csi import FURTHER_DRAWS, Channels
+from ...model.hops import Hops
+from ...model.path_loss import ChannelSample
+from ...precoders.core.base import Precoder
+from ...precoders.table import Checked, run
+from ...results.record import Point
+from ...results.tally import THEIR_BATCH, Tally, first_draws_of, tuning_of
+from ...solvers.kernels.waiting import clock
+from ...version import __version__
+from ..config import budget
+from ..config.plan import Plan
+from ..simulation.counting import design_tally, measures_of, per_draw, rates_and_power, with_truth
+from ..simulation.draws import Draws
+from ..simulation.true_channel import designed, on_true_channel
+
+_LINK = "twr_blocks.study.simulation.built_in_link"
+
+
+class Batch(NamedTuple):
+    """A whole batch of the plan's size, or a part of one."""
+
+    level_db: float
+    numbers: range  #: of the draws
+    precoders: list[int]
+    channels: ChannelSample | None  #: of the whole batch; None if they are drawn
+    tunings: list[Tally]  #: for a replica of importance sampling, each precoder's
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        point: Point,
+        precoders: list[int],
+        numbers: range,
+        given: ChannelSample | None,
+    ) -> "Batch":
+        """From the first of these draws on, as far as its batch goes in a fresh run."""
+        whole = plan.whole_batch(numbers.start)
+        channels = None if given is None else given.take(slice(whole.start, whole.stop))
+        tunings = [tuning_of(point.tallies[index]) for index in precoders]
+        numbers = range(numbers.start, min(numbers.stop, whole.stop))
+        return cls(point.level_db, numbers, precoders, channels, tunings)
+
+    def starts_whole(self, plan: Plan) -> bool:
+        return self.numbers.start == plan.whole_batch(self.numbers.start).start
+
+
+class Counted(NamedTuple):
+    """What a batch returns."""
+
+    tallies: list[Tally]  #: one per precoder
+    doubts: list[str]  #: the warnings that are for the caller, who may be on another machine
+
+
+def run_batch(plan: Plan, batch: Batch) -> Counted:
+    """Only the links load Sionna, which a sweep of rates never needs."""
+    if plan.version != __version__:
+        raise ValueError(f"workers: expected twr_blocks {plan.version}, got {__version__}")
+    labels = [list(plan.precoders)[index] for index in batch.precoders]
+    with doubts.held_back() as held:
+        tallies = _tallies(plan, batch, labels)
+    for label, tally in zip(labels, tallies, strict=True):
+        if not plan.users_code(label):
+            for name in first_draws_of(tally):
+                del tally[name]
+        elif first_draws_of(tally):
+            tally[THEIR_BATCH] = np.array([batch.numbers.start, batch.numbers.stop])
+    return Counted(tallies, sorted(held))
+
+
+def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
+    level_db, numbers, _, given, tunings = batch
+    if plan.link is not None:
+        from ..user_models.model_batch import model_tally
+
+        return [model_tally(plan, label, level_db, numbers, given) for label in labels]
+
+    no, draws = plan.no(level_db), Draws(plan.seed, numbers)
+    precoders = [plan.precoders[label] for label in labels]
+    if plan.sampling == "importance" and numbers.start >= budget.ORDINARY_END:
+        return _sampler_tallies(plan, precoders, draws, no, tunings)
+    channels = _channels(plan, draws, given)
+    if plan.metric == "rate":
+        return [_rate_tally(plan, precoder, channels, no) for precoder in precoders]
+    if _LINK not in sys.modules:
+        _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
+    from ..simulation.built_in_link import link_tallies
+
+    return link_tallies(plan, precoders, draws, channels, no)
+
+
+def _sampler_tallies(
+    plan: Plan, precoders: list[Checked], draws: Draws, no: float, tunings: list[Tally]
+) -> list[Tally]:
+    from ..importance.tallies import replica_tally, tuning_tally
+
+    if draws.numbers.start < budget.TUNING_END:
+        return [tuning_tally(plan, precoder, draws, no) for precoder in precoders]
+    pairs = zip(precoders, tunings, strict=True)
+    return [replica_tally(plan, precoder, draws, no, tuning) for precoder, tuning in pairs]
+
+
+def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels:
+    """With one batch axis. The further ones that go with given channels have their path loss."""
+    shape, amplitudes = plan.system.channel_shape, plan.antennas
+    if given is None:
+        h = draws.gaussian("channel", *shape) * plan.antennas
+    else:
+        first = draws.numbers.start % plan.batch_size()
+        given = given.take(slice(first, first + len(draws.numbers)))
+        h = given.h.reshape(-1, *shape) * plan.antennas
+    if not plan.fading.further_draws():
+        return Channels([h], [])
+    if given is not None:
+        amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * amplitudes
+        if given.doubt:
+            doubts.warn(given.doubt)
+    each = draws.each_of(plan.channels_per_draw)
+    white = each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
+    return plan.fading.channels(h, lambda k: white[:, k] * amplitudes)
+
+
+def _rate_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:
+    system, started = plan.system, clock()
+    design, a = designed(system, precoder, no, plan.fading, channels, channels, err_var=None)
+    seconds, measures = clock() - started, measures_of(system, design, plan.weights)
+    if channels.earlier:
+        seen, relay_power = on_true_channel(system, Hops.of(*channels.now), a, design.u, no)
+        measures = with_truth(
+            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+        )
+    return design_tally(per_draw(measures, len(a) // plan.channels_per_draw), seconds)
+
+
+def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:
+    """Sionna takes seconds to load. Meanwhile, a design with each precoder compiles its kernels."""
+    has_loaded = threading.Event()
+
+    def design() -> None:
+        for precoder in precoders:
+            if isinstance(precoder, Precoder) and not has_loaded.is_set():
+                with contextlib.suppress(Exception):  # the batch itself will meet the same error
+                    run(precoder, plan.system, h, no, err_var=0.0)
+
+    designer = threading.Thread(target=design, name="twr_blocks")
+    with contextlib.suppress(RuntimeError):  # no thread can start
+        designer.start()
+    try:
+        importlib.import_module(_LINK)
+    finally:
+        has_loaded.set()
+    if designer.is_alive():
+        designer.join()

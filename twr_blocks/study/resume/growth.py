@@ -1,0 +1,208 @@
+"""Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
+
+import itertools
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...common import doubts
+from ...results.record import Case, Point, Record
+from ...results.storage.folder import Folder
+from ...results.tally import SHARPEST, Tally, draws_of
+from ..config.cases import Plans
+from ..config.rules import StoppingRules
+from ..execution.workers import Workers
+from .rerun import Stored, first_that_differs
+
+#: The settings that may change. All others make it another experiment.
+_MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
+#: Versions in which a seed has the same draws, and designs differ only within their tolerance.
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1"}
+#: What a folder means that is older than these settings of the built-in link, or this option.
+_IDEAL_LINK = {"downlink_correlation": 1.0, "csi_correlation": 1.0}
+_PLAIN_DESIGN = {"robust": False}
+#: A folder without one of these settings is from 0.2.0 or before. Where it would now have a value,
+#: that release counted wrongly.
+_MISCOUNTED = {
+    "receivers": "it counts the streams of users without power",
+    "path_gains": "its further channels have the fades of the given ones",
+}
+
+
+class _MixtureError(Exception):
+    """Says how the stored sweep differs."""
+
+
+def take_over(
+    folder: Folder, fresh: Record, planned: Plans, rules: StoppingRules, where: Workers
+) -> None:
+    """Put the folder's draws into an empty record, and settle which points need more."""
+    if (stored := folder.stored()) is None:
+        return
+    try:
+        places = _places(stored, fresh)
+        pairs = [(old, fresh.cases[k]) for old, k in zip(stored.cases, places, strict=True)]
+        recounted = sum(_take_case(old, case, rules) for old, case in pairs)
+        same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
+        if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
+            raise _MixtureError("these rules could end every point sooner, which would drop draws")
+        if fresh.has_work_left:
+            _require_resumable(stored, fresh)
+        else:
+            fresh.versions = stored.versions
+        _require_same_code(stored, fresh, places, planned, where)
+    except _MixtureError as difference:
+        raise ValueError(
+            f"out: {folder.path} holds a run with other settings ({difference}); "
+            "repeat them or add to them, or choose another folder"
+        ) from None
+    if recounted:
+        doubts.warn(
+            f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
+            f"again; {folder.keep_copy()} keeps the earlier results"
+        )
+
+
+def _require_resumable(stored: Record, fresh: Record) -> None:
+    then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
+    if not {then, now} <= _COUNT_ALIKE:  # other code might count differently
+        _require_same("version of twr_blocks", then, now)
+    for case, point in stored.points:
+        if point.most_draws and case.link and not case.link["is_repeatable"]:
+            raise _MixtureError("link: the model is not repeatable, so draws might count twice")
+
+
+def _require_same_code(
+    stored: Record, fresh: Record, places: list[int], planned: Plans, where: Workers
+) -> None:
+    everything = [
+        Stored(
+            planned.plans[k],
+            planned.samples[k],
+            fresh.cases[k],
+            fresh.cases[k].labels.index(precoder["label"]),
+            precoder.get("code", {}),
+        )
+        for old, k in zip(stored.cases, places, strict=True)
+        for precoder in old.settings["precoders"]
+    ]
+    if other := first_that_differs(everything, where):
+        what = "link: the model" if other.case.link else f"precoders[{other.label}]: the function"
+        raise _MixtureError(f"{what} gives other results now")
+
+
+def _places(stored: Record, fresh: Record) -> list[int]:
+    """For each stored case, the place of the fresh one that is the same experiment."""
+    by_values = {frozenset(case.values.items()): k for k, case in enumerate(fresh.cases)}
+    places = []
+    for old in stored.cases:
+        likely = by_values.get(frozenset(old.values.items()))
+        places.append(_place_of(old, fresh, [] if likely is None else [likely]))
+    return places
+
+
+def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
+    """A quantity may be varied now, and not have been before."""
+    differences = []
+    for place in itertools.chain(likely, range(len(fresh.cases))):
+        try:
+            _require_same("", _experiment(old), _experiment(fresh.cases[place]))
+        except _MixtureError as difference:
+            differences.append(difference)
+        else:
+            return place
+    if old.values and not likely:
+        exactly = ", ".join(f"{name} = {value!r}" for name, value in old.values.items())
+        raise _MixtureError(f"vary: {exactly} is there, and not here")
+    raise differences[0]
+
+
+def _experiment(case: Case) -> dict[str, Any]:
+    """What must stay the same."""
+    fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
+    fixed |= {} if case.link else _IDEAL_LINK
+    fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
+    if case.link:  # its function may be renamed, but its random numbers depend on the batch size
+        fixed |= {"link": case.link | {"name": None}, "batch_size": case.settings["batch_size"]}
+    return fixed
+
+
+def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
+    """Returns the number of points that have to start again."""
+    for name, fault in _MISCOUNTED.items():
+        if case.settings[name] is not None and name not in old.settings:
+            raise _MixtureError(f"an earlier release has made it, and {fault}")
+    _require_included("labels", old.labels, case.labels)
+    _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
+    places = [case.labels.index(label) for label in old.labels]
+    for before, place in zip(old.settings["precoders"], places, strict=True):
+        _require_same_precoder(old, before, case.settings["precoders"][place])
+
+    old_rules = StoppingRules.stored_in(old.settings)
+    same_batches = old.settings["batch_size"] == case.settings["batch_size"]
+    is_repeat = old_rules == rules and len(old.labels) == len(case.labels)
+    points, recounted = {point.level_db: point for point in case.points}, 0
+    for stored in old.points:
+        if stored.most_draws > rules.most_draws:
+            _refuse_fewer("draws", stored.most_draws, rules.most_draws)
+        if not _is_on_the_way(stored, old_rules, rules, same_batches=same_batches):
+            for name in rules.weaker_than(old_rules):
+                _refuse_fewer(name, getattr(old_rules, name), getattr(rules, name))
+            recounted += 1
+            continue
+        point = points[stored.level_db]
+        for place, tally in zip(places, stored.tallies, strict=True):
+            point.tallies[place] = tally if same_batches else _without_history(tally)
+        if is_repeat and stored.status not in ("time", "stop-ber"):
+            point.status = stored.status
+    for point in case.points:
+        rules.settle(case, point)
+    return recounted
+
+
+def _is_on_the_way(
+    point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
+) -> bool:
+    """Whether a fresh run would reach the stored draws. More precoders never end it sooner."""
+    if new.draws is not None or not point.most_draws:
+        return True
+    if not same_batches:  # it would look at the intervals at other moments
+        return False
+    longest = [tally for tally in point.tallies if draws_of(tally) == point.most_draws]
+    return new.is_as_strict_as(old) or any(map(new.never_met_by, longest))
+
+
+def _without_history(tally: Tally) -> Tally:
+    return {name: sums for name, sums in tally.items() if name != SHARPEST}
+
+
+def _refuse_fewer(name: str, stored: Any, asked: Any) -> NoReturn:
+    raise _MixtureError(f"{name}: {stored} there, {asked} here, which would drop draws")
+
+
+def _require_included(name: str, stored: list[Any], asked: list[Any]) -> None:
+    present = set(asked)
+    if missing := [item for item in stored if item not in present]:
+        raise _MixtureError(f"{name}: {missing} are there, and not here")
+
+
+def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, Any]) -> None:
+    name = f"precoders[{stored['label']}]"
+    unset = {option: _PLAIN_DESIGN.get(option) for option in asked["options"]}
+    options = unset | stored["options"]  # a later one was not set
+    of_code = dict.fromkeys(("fingerprint", "code"))
+    _require_same(name, stored | {"options": options} | of_code, asked | of_code)
+    for level, before in stored["fingerprint"].items() if old.link else ():
+        now = asked["fingerprint"].get(level, [])
+        # They may differ by single precision on another machine.
+        if len(before) != len(now) or not np.allclose(before, now, rtol=1e-4, atol=1e-12):
+            raise _MixtureError("link: the model gives other results now")
+
+
+def _require_same(name: str, stored: Any, asked: Any) -> None:
+    """A setting that only a later release knows does not count."""
+    if isinstance(stored, dict) and isinstance(asked, dict) and not name.endswith("arguments"):
+        for key, value in stored.items():
+            _require_same(f"{name}.{key}".lstrip("."), value, asked.get(key))
+    elif stored != asked:
+        raise _MixtureError(f"{name}: {str(stored)[:80]} there, {str(asked)[:80]} here")

@@ -1,0 +1,127 @@
+"""A sweep's settings as JSON data. Equal data means equal counts."""
+
+import contextlib
+import dataclasses
+import hashlib
+import importlib.metadata
+from typing import Any
+
+import numpy as np
+
+from ...model import derived
+from ...precoders.core.base import Precoder
+from ...precoders.custom import Custom
+from ...results.record import Case, Record, storable
+from ...version import __version__
+from ..config.cases import Plans
+from ..config.plan import Plan
+from ..config.rules import StoppingRules
+from ..config.user_link import UserLink
+from .code_digest import Digests, digests_of
+
+_PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
+
+
+def code_digests(plans: list[Plan]) -> dict[tuple[Plan, str], Digests]:
+    """For each plan and label, those of the user's code as it is now."""
+    known: dict[tuple[str, int], Digests] = {}  # the cases mostly share it
+    found: dict[tuple[Plan, str], Digests] = {}
+    for plan in plans:
+        for label in plan.precoders:
+            found[plan, label] = {}
+            for name, code in plan.users_code(label).items():
+                code = code.function if isinstance(code, Custom) else code
+                if (name, id(code)) not in known:
+                    known[name, id(code)] = digests_of(name, code)
+                found[plan, label] |= known[name, id(code)]
+    return found
+
+
+def empty_record(
+    planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], Digests]
+) -> Record:
+    """Before the first draw."""
+    source: Any = "rayleigh" if planned.plans[0].link is None else "link"
+    if (channels := planned.channels) is not None:
+        digest = hashlib.sha256(channels.data).hexdigest()
+        source = {"shape": list(channels.shape), "sha256": digest}
+    cases = []
+    for plan, values in zip(planned.plans, planned.shown, strict=True):
+        settings = _settings(plan, values, rules, source)
+        for precoder in settings["precoders"]:
+            if code := digests.get((plan, precoder["label"])):
+                precoder["code"] = code
+            if plan.link is not None and plan.link.fingerprints:
+                precoder["fingerprint"] = plan.link.fingerprints[precoder["label"]]
+        cases.append(Case.empty(values, settings))
+    return Record(cases, _versions())
+
+
+def _settings(
+    plan: Plan, shown: dict[str, Any], rules: StoppingRules, source: Any
+) -> dict[str, Any]:
+    system_fields = (field.name for field in dataclasses.fields(plan.system))
+    settings = {
+        "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
+        "channels": source,
+        "user_ant": plan.antennas.sum(1).tolist(),
+        "receivers": _receivers(plan),
+        "path_gains": "means" if isinstance(source, dict) and plan.fading.further_draws() else None,
+        plan.axis: plan.levels_db,
+        "metric": plan.metric,
+        "sampling": plan.sampling,
+        "seed": plan.seed,
+        **plan.link_options,
+        "weights": plan.weights.tolist(),
+        "precoders": [_describe(plan, label) for label in plan.precoders],
+        "batch_size": plan.batch_size(),
+        **dataclasses.asdict(rules),
+    }
+    if plan.link is not None:
+        settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
+    return settings
+
+
+def _receivers(plan: Plan) -> list[int] | None:
+    """The users whose bits and SINRs count, unless all do."""
+    is_sent_to = derived.is_sent_to(plan.system)
+    return None if is_sent_to.all() else np.flatnonzero(is_sent_to).tolist()
+
+
+def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
+    about = {
+        "name": link.name,
+        "arguments": {
+            name: storable(shown[name]) for name in link.arguments if not link.is_default(name)
+        },
+        "is_repeatable": link.is_repeatable,
+        "shape": list(link.form.shape),
+        "bits_per_channel_use": link.form.bits_per_channel_use,
+    }
+    return {"link": about, "num_bits_per_symbol": link.form.width}
+
+
+def _describe(plan: Plan, label: str) -> dict[str, Any]:
+    precoder, given = plan.precoders[label], plan.for_user_link[label]
+    if plan.link is not None and isinstance(given, str):  # the link builds it, in its own way
+        return {"label": label, "name": given, "options": {}}
+    options = vars(precoder) if isinstance(precoder, Precoder) else {}
+    plain_options = {name: _plain(value) for name, value in options.items()}
+    return {"label": label, "name": precoder.name, "options": plain_options}
+
+
+def _plain(value: Any) -> Any:
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    if np.iscomplexobj(value):
+        return {"re": value.real.tolist(), "im": value.imag.tolist()}
+    return np.asarray(value).tolist()
+
+
+def _versions() -> dict[str, str]:
+    """Of the packages that are installed."""
+    versions = {"twr_blocks": __version__}
+    for name in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions

@@ -1,0 +1,198 @@
+"""One batch of a sweep's own bits and noise, sent through ``TwoWayRelayLink``."""
+
+import functools
+import threading
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...blocks import ops
+from ...blocks.link import Setup, TwoWayRelayLink
+from ...blocks.ops import Tensor
+from ...common.arrays import Array
+from ...model import derived
+from ...model.csi import FURTHER_DRAWS, Channels
+from ...model.hops import Hops
+from ...precoders.design import Design
+from ...precoders.table import Checked
+from ...results.tally import Tally
+from ...solvers.kernels.threads import spread
+from ...system import System
+from ..config.plan import Plan
+from .computed_ber import computed_ber
+from .counting import design_tally, error_tally, measures_of, per_draw, rates_and_power, with_truth
+from .draws import Draws
+from .true_channel import Equalised, on_true_channel
+
+
+class _Drawn(NamedTuple):
+    """The random numbers of a batch, but for its channels."""
+
+    partner_bits: Array
+    bits: Tensor
+    relay_noise: Tensor
+    user_noise: Tensor
+    pilot_noise: list[Tensor]  #: for each channel that is estimated
+
+
+class _FedLink(TwoWayRelayLink):
+    """The link in two steps, with its random numbers and the noise variance as inputs."""
+
+    def __init__(self, system: System, **options: Any) -> None:
+        super().__init__(system, "mmse", precision="double", **options)  # runs change the precoder
+        self._decide = ops.traced_once(lambda *inputs: self._send(*inputs) > 0)
+
+    def set_up(self, precoder: Checked, channels: Channels, no: Tensor, drawn: _Drawn) -> Setup:
+        self.optimizer.precoder = precoder
+        return self._set_up(channels, no, drawn.pilot_noise)
+
+    def take_design(self) -> Design:
+        """The latest. It may be large, so the link does not keep it."""
+        design, self.optimizer.design = self.optimizer.design, None
+        return design
+
+    def wrong_bits(self, setup: Setup, channels: Channels, no: Tensor, drawn: _Drawn) -> Array:
+        noise = drawn.relay_noise, drawn.user_noise
+        decided = self._decide(drawn.bits, channels.now, no, setup, *noise)
+        return ops.to_numpy(decided) != drawn.partner_bits
+
+
+@functools.lru_cache(maxsize=8)
+def _link_of(thread: int, system: System, **options: Any) -> _FedLink:
+    """Tracing takes long, so a link is kept. Its optimizer has a state, so threads share none."""
+    _keep_freed_memory()
+    return _FedLink(system, **options)
+
+
+def _keep_freed_memory() -> None:
+    """A batch's arrays of a few megabytes come and go, and getting their pages anew each time
+    takes a sixth of a sweep. The GNU allocator keeps pages up to twice the largest block that
+    it has freed, if that was below 32 MB. This one is never touched, so it costs nothing."""
+    np.empty(30 * 2**20, np.uint8)
+
+
+#: The points of a case take turns on the same numbers, so the latest are kept while its plan lives.
+_latest: weakref.WeakKeyDictionary[Plan, tuple[Draws, _Drawn]] = weakref.WeakKeyDictionary()
+
+
+def _drawn_for(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
+    kept = _latest.get(plan)
+    if kept is None or kept[0] != draws:
+        del kept
+        _latest.clear()
+        kept = _latest[plan] = draws, _draw(plan, draws, link)
+    return kept[1]
+
+
+def _draw(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
+    (m, users, n), symbols = link.system.channel_shape, link.num_bits // link.num_bits_per_symbol
+    shapes = {"relay noise": (m, symbols), "user noise": (users, n, symbols)}
+
+    def noise(stream: str) -> Tensor:
+        return ops.convert(link, draws.gaussian(stream, *shapes[stream]), complex_valued=True)
+
+    bits = draws.bits(users, link.num_bits)
+    relay_noise, user_noise = spread(noise, [*shapes])
+    return _Drawn(
+        partner_bits=bits[:, derived.partners(link.system)],
+        bits=ops.convert(link, bits, complex_valued=False),
+        relay_noise=relay_noise,
+        user_noise=user_noise,
+        pilot_noise=[] if link.estimator is None else _tensors(link, _pilot_noise(plan, draws)),
+    )
+
+
+def _pilot_noise(plan: Plan, draws: Draws) -> list[Array]:
+    (m, users, n), roles = plan.system.channel_shape, plan.fading.further_draws()
+    first = draws.gaussian("pilot noise", m, users * n)
+    if not roles:
+        return [first]
+    further = draws.gaussian("further pilot noise", len(FURTHER_DRAWS), m, users * n)
+    return [first, *(further[:, role] for role in roles)]
+
+
+def link_tallies(
+    plan: Plan, precoders: list[Checked], draws: Draws, channels: Channels, no: float
+) -> list[Tally]:
+    """Send the same bits and noise with each precoder's designs, and count. The channels within a
+    draw lie side by side, each with random numbers of its own."""
+    link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
+    inputs = _inputs(
+        link, channels, no, _drawn_for(plan, draws.each_of(plan.channels_per_draw), link)
+    )
+    counted = derived.is_sent_to(plan.system)
+
+    def tally(precoder: Checked) -> Tally:
+        setup = link.set_up(precoder, *inputs)
+        design = link.take_design()
+        wrong = link.wrong_bits(setup, *inputs)
+        wrong = wrong.reshape(len(draws.numbers), -1, *wrong.shape[1:])
+        return {
+            **_computed_tally(plan, channels, no, setup, design, link.optimizer.design_seconds),
+            **error_tally(wrong, draws.numbers, counted, link.num_bits_per_symbol),
+        }
+
+    return list(map(tally, precoders))
+
+
+def errors_on(
+    plan: Plan,
+    precoder: Checked,
+    draws: Draws,
+    channels: Channels,
+    no: float,
+    pilot_noise: list[Array],
+) -> tuple[Array, Equalised]:
+    """Each draw's bit errors on channels and pilot noise of the caller's choice, and what reaches
+    its demappers."""
+    link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
+    errors, seen, size = [], [], plan.batch_size()
+    for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
+        drawn = _draw(plan, draws._replace(numbers=draws.numbers[rows]), link)
+        drawn = drawn._replace(pilot_noise=_tensors(link, [noise[rows] for noise in pilot_noise]))
+        some = channels.replaced_by([h[rows] for h in channels.in_order()])
+        inputs = _inputs(link, some, no, drawn)
+        setup = link.set_up(precoder, *inputs)
+        errors.append(
+            link.wrong_bits(setup, *inputs)[:, derived.is_sent_to(plan.system)].sum((1, 2))
+        )
+        seen.append(_on_true_channel(plan, some, no, setup)[0])
+        link.take_design()
+    return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
+
+
+def _tensors(link: _FedLink, arrays: list[Array]) -> list[Tensor]:
+    return [ops.convert(link, array, complex_valued=True) for array in arrays]
+
+
+def _inputs(
+    link: _FedLink, channels: Channels, no: float, drawn: _Drawn
+) -> tuple[Channels, Tensor, _Drawn]:
+    channels = channels.replaced_by(_tensors(link, channels.in_order()))
+    return channels, ops.convert(link, no, complex_valued=False), drawn
+
+
+def _on_true_channel(
+    plan: Plan, channels: Channels, no: float, setup: Setup
+) -> tuple[Equalised, Array]:
+    a, u, estimate = ops.to_numpy(setup.a), ops.to_numpy(setup.u), None
+    if setup.err_var is not None:
+        err_var = np.full(len(a), ops.to_numpy(setup.err_var))
+        estimate = Hops.of(*map(ops.to_numpy, setup.known)).with_errors(err_var)
+    return on_true_channel(plan.system, Hops.of(*channels.now), a, u, no, estimate)
+
+
+def _computed_tally(
+    plan: Plan, channels: Channels, no: float, setup: Setup, design: Design, seconds: float
+) -> Tally:
+    """All that follows from the channels and the designs, without the bits."""
+    system, width = plan.system, plan.link_options["num_bits_per_symbol"]
+    measures, estimated = measures_of(system, design, plan.weights), setup.err_var is not None
+    seen, relay_power = _on_true_channel(plan, channels, no, setup)
+    if estimated or channels.earlier:
+        measures = with_truth(
+            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+        )
+    measures["ber_computed"] = computed_ber(system, seen, width, estimated=estimated).mean(-1)
+    return design_tally(per_draw(measures, len(design.sinr) // plan.channels_per_draw), seconds)

@@ -1,0 +1,80 @@
+"""From the designs and the wrong bits of a batch to its tally."""
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...model import signal_model
+from ...precoders.design import Design
+from ...results.tally import FIRST_DRAWS, GROUPS, OF_FIRST_DRAWS, Tally, moments
+from ...system import System
+
+#: For each quantity of a tally, its value on every design.
+Measures = dict[str, Array]
+#: The measures that hold only if the signal takes the path that our blocks give it.
+OF_THE_SIGNAL = ("sum_rate", "min_sinr", "relay_power")
+
+
+def measures_of(system: System, design: Design, weights: Array) -> Measures:
+    """What designs say of themselves. ``weights`` are those of the sum rate."""
+    return {
+        **rates_and_power(system, design.sinr, design.relay_power, weights),
+        "objective": design.objective,
+        "bound": design.bound,
+        "optimal": design.status == "optimal",
+        "infeasible": design.status == "infeasible",
+    }
+
+
+def rates_and_power(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
+    """The measures that depend on the channel which a design meets."""
+    values = signal_model.rates(sinr, weights), signal_model.least_sinr(system, sinr), relay_power
+    return dict(zip(OF_THE_SIGNAL, values, strict=True))
+
+
+def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:
+    """For designs that were made for other channels, and so prove nothing of the true channel."""
+    unproven = {
+        "bound": np.full_like(measures["bound"], np.nan),
+        "optimal": np.zeros_like(measures["optimal"]),
+    }
+    return measures | on_true_channel | unproven
+
+
+def per_draw(measures: Measures, draws: int) -> Measures:
+    """Each draw's mean over the channels that lie within it, such as its subcarriers."""
+    return {name: values.reshape(draws, -1).mean(1) for name, values in measures.items()}
+
+
+def design_tally(measures: Measures, seconds: float) -> Tally:
+    """Of measures with one value per draw."""
+    sums = {"draws": np.array(len(measures["objective"])), "seconds": np.array(seconds)}
+    if "sum_rate" in measures:
+        sums[OF_FIRST_DRAWS + "rates"] = measures["sum_rate"][:FIRST_DRAWS]
+    return sums | {name: moments(values) for name, values in measures.items()}
+
+
+def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int | None) -> Tally:
+    """Of ``wrong`` [draws, ..., bits of a block], for the draws with these numbers.
+
+    ``counted`` [U] says which users on the last axis but one count, and ``width`` is the bits of a
+    symbol. Each is None where the bits are not arranged so.
+    """
+    draws, groups = len(wrong), np.array(numbers) % GROUPS
+    if counted is not None and not counted.all():
+        wrong = wrong & counted[:, None]
+    per_block = np.count_nonzero(wrong, axis=-1).reshape(draws, -1)
+    bit_errors, block_errors = per_block.sum(1), np.count_nonzero(per_block, axis=1)
+    tally = {
+        "draws": np.array(draws),
+        "bit_errors": moments(bit_errors),
+        "block_errors": moments(block_errors),
+        "group_errors": np.bincount(groups, bit_errors, GROUPS),
+        "group_block_errors": np.bincount(groups, block_errors, GROUPS),
+        OF_FIRST_DRAWS + "errors": bit_errors[:FIRST_DRAWS],
+    }
+    if counted is not None:
+        tally["user_errors"] = per_block.reshape(-1, len(counted)).sum(0)
+    if width is not None:
+        wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
+        tally["symbol_errors"] = moments(np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1))
+    return tally

@@ -1,0 +1,58 @@
+"""The random numbers of a sweep.
+
+They depend on the seed and the draw's number alone, so every precoder, SNR and worker meets the
+same ones. Sionna's generators are neither used nor changed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+
+BLOCK = 16  #: draws that share one generator
+#: A stream's place here seeds it, so new ones go at the end.
+_STREAMS = (
+    "channel",
+    "bits",
+    "relay noise",
+    "user noise",
+    "pilot noise",
+    "probe",
+    "sampler",
+    "further channels",
+    "further pilot noise",
+)
+
+
+class Draws(NamedTuple):
+    """Some consecutive draws of a sweep."""
+
+    seed: int
+    numbers: range
+
+    def each_of(self, channels: int) -> "Draws":
+        """The same where each draw holds so many channels, which are numbered through."""
+        return Draws(self.seed, range(self.numbers.start * channels, self.numbers.stop * channels))
+
+    def gaussian(self, stream: str, *shape: int) -> Array:
+        """[draws, *shape] of CN(0, 1)."""
+        parts = self._sample(stream, np.random.Generator.standard_normal, (*shape, 2))
+        parts *= np.sqrt(0.5)
+        return parts.view(complex)[..., 0]
+
+    def bits(self, *shape: int) -> Array:
+        """[draws, *shape] of True and False."""
+        return self._sample("bits", np.random.Generator.random, shape) < 0.5
+
+    def generator(self, stream: str) -> np.random.Generator:
+        """One for these draws as a whole, where they are never run in parts."""
+        return np.random.default_rng([self.seed, _STREAMS.index(stream), self.numbers.start])
+
+    def _sample(self, stream: str, fill: Callable[..., Array], shape: tuple[int, ...]) -> Array:
+        blocks = range(self.numbers.start // BLOCK, -(-self.numbers.stop // BLOCK))
+        values = np.empty((len(blocks), BLOCK, *shape))
+        for block, out in zip(blocks, values, strict=True):
+            fill(np.random.default_rng([self.seed, _STREAMS.index(stream), block]), out=out)
+        return values.reshape(-1, *shape)[self.numbers.start % BLOCK :][: len(self.numbers)]

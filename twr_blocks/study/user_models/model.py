@@ -1,0 +1,174 @@
+"""A user's model for one precoder, run so that its random numbers follow from the seed alone."""
+
+import contextlib
+import itertools
+import math
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...blocks import ops
+from ...blocks.link import TwoWayRelayLink
+from ...blocks.rayleigh import RayleighChannel
+from ...blocks.support import reports
+from ...blocks.support.given_channels import GivenChannels
+from ...common import checks, doubts
+from ...common.arrays import Array
+from ...common.checks import accepts
+from ...model.path_loss import ChannelSample
+from ...precoders.custom import Custom
+from ..config.plan import Plan
+from ..config.user_link import Form, UserLink, body_of
+from .model_output import sent_and_decided
+from .streams import seeded
+
+#: What random numbers are for. With the seed and a number, this keys them.
+BUILDING, PROBING, COUNTING = range(3)
+#: The generators and the blocks' reports are global, so a process runs one model at a time.
+ONE_AT_A_TIME = threading.RLock()
+
+
+class Call(NamedTuple):
+    """One call of a model."""
+
+    purpose: int
+    number: int  #: of the batch or the probe
+    size: int
+    level_db: float  #: on the plan's axis
+
+
+class Outcome(NamedTuple):
+    """Of one call."""
+
+    sent: Array  #: [draws, ..., k]
+    wrong: Array  #: the same
+    reports: list[reports.Report]
+    #: Only of a probe: the final states of the generators that it has drawn from, by name.
+    drawn_from: dict[str, bytes]
+    fits_a_graph: bool  #: whether a graph could draw from all of those
+
+
+class Model:
+    """It is built, and called once, under fixed seeds: both may draw weights or an interleaver.
+
+    ``channels`` are those of the next calls, if the sweep has its own. ``first`` is the outcome
+    of that one call, at the lowest level.
+    """
+
+    def __init__(self, plan: Plan, label: str, size: int, channels: ChannelSample | None) -> None:
+        assert plan.link is not None
+        self.plan, self.label, self.channels = plan, label, channels
+        self.link: UserLink = plan.link
+        self.build(size)
+
+    def build(self, size: int) -> None:
+        """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
+        with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
+            self._configure()
+            self._feed = None if self.channels is None else GivenChannels(self.channels)
+            self.built = model = self._new_model()
+        self._call = _by_position(model)
+        self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
+        self.form = Form((), None, None)
+        if isinstance(model, TwoWayRelayLink):
+            width = model.num_bits_per_symbol
+            self.form = Form((), width * model.coderate, width if model.encoder is None else None)
+        elif self.plan.axis != "ebno_db":
+            expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
+            raise checks.refuse("ebno_db", expected, None)
+        self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
+        self.form = self.form._replace(shape=self.first.sent.shape[1:])
+        if self._feed is not None and not self._feed.was_called:
+            got = checks.Described(f"{self.link.name}, whose model does not")
+            raise checks.refuse("channels", "a link that calls the channel that it is given", got)
+
+    def use_graph(self) -> bool:
+        """From now on, if the framework has one."""
+        if (run := ops.graph_runner(self._call)) is not None:
+            self._run, self.in_graph = run, True
+        return self.in_graph
+
+    def prepare(self, size: int) -> None:
+        """For calls with this batch size."""
+        if size != self._size and not self.in_graph:
+            self.build(size)
+
+    def run(self, call: Call) -> Outcome:
+        """Call the model, and check what it returns."""
+        key, is_probe = [self.plan.seed, call.purpose, call.number], call.purpose == PROBING
+        with ONE_AT_A_TIME:
+            self.prepare(call.size)
+            if self._feed is not None and self.channels is not None:
+                # Too few are repeated, on draws that nobody counts.
+                self._feed.sample = self.channels.take(np.arange(call.size) % len(self.channels.h))
+            with contextlib.ExitStack() as stack:
+                generators = stack.enter_context(seeded(key))
+                received = stack.enter_context(reports.listening(_own_streams(key)))
+                if is_probe:  # its few draws raise doubts that the counted ones do not
+                    stack.enter_context(doubts.held_back())
+                if self.link.never_compiled.get(self.label):
+                    stack.enter_context(ops.without_compiling())
+                self._configure()
+                before = generators.states() if is_probe else {}
+                output = self._run(call.size, self._ebno_db(call.level_db))
+                after = generators.states() if is_probe else {}
+        sent, decided = sent_and_decided(output, call.size)
+        if self.form.shape not in ((), sent.shape[1:]):
+            expected = f"a model whose draws keep their shape, {list(self.form.shape)}"
+            raise checks.refuse("link", expected, list(sent.shape[1:]))
+        drawn_from = {name: state for name, state in after.items() if state != before[name]}
+        fits_a_graph = all(generators.streams[name].lives_in_graphs for name in drawn_from)
+        return Outcome(sent, sent != decided, received, drawn_from, fits_a_graph)
+
+    def _configure(self) -> None:
+        for name, value in self.link.config.items():
+            if name != "device" or value in ops.config.available_devices:  # a worker may lack it
+                setattr(ops.config, name, value)
+
+    def _ebno_db(self, level_db: float) -> float:
+        if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
+            return level_db
+        return level_db - 10 * math.log10(self.form.bits_per_channel_use)
+
+    def _new_model(self) -> Any:
+        link, system, precoder = self.link, self.plan.system, self.plan.for_user_link[self.label]
+        feed = {"channel": self._feed} if link.takes_channel else {}
+        model = link.function(system, precoder, **link.arguments, **feed)
+        if not callable(model):
+            expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
+            raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
+        if self._feed is not None and not link.takes_channel:
+            if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
+                expected = "a link with an argument named channel, through which they can enter"
+                raise checks.refuse("channels", expected, checks.Described(link.name))
+            del model.channel  # PyTorch lets only a module replace a module
+            model.channel = self._feed
+        if self._feed is not None and isinstance(model, TwoWayRelayLink):
+            self._feed.like = model
+        return model
+
+
+def _by_position(model: Any) -> Callable[[Any, Any], Any]:
+    """``sim_ber`` passes both arguments by keyword, but a model may have other names for them."""
+    body = body_of(model)
+    if accepts(model, batch_size=1, ebno_db=1) and accepts(body, batch_size=1, ebno_db=1):
+        return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
+    if not (accepts(model, 1, 1) and accepts(body, 1, 1)):
+        got = checks.Described("one with other arguments")
+        raise checks.refuse("link", "a model that takes (batch_size, ebno_db)", got)
+    return lambda batch_size, ebno_db: model(batch_size, ebno_db)
+
+
+def _own_streams(key: list[int]) -> reports.Surrounding:
+    """A user's precoder may draw random numbers. It must not shift the bits and the noise."""
+    calls = itertools.count(1)
+
+    def surrounding(precoder: Any, in_graph: bool) -> AbstractContextManager[Any]:
+        if not isinstance(precoder, Custom):
+            return contextlib.nullcontext()
+        return seeded([*key, next(calls)], beside_a_graph=in_graph)
+
+    return surrounding

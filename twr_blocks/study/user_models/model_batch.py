@@ -1,0 +1,67 @@
+"""One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
+
+from ...model import derived
+from ...model.path_loss import ChannelSample
+from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
+from ..config.plan import Plan
+from ..simulation.counting import OF_THE_SIGNAL, design_tally, error_tally
+from .model import COUNTING, ONE_AT_A_TIME, Call, Model
+from .reported import design_seconds, gains_per_draw, measures_per_draw
+
+_SWEEPS_KEPT = 2  # by a worker, which is never told that one has ended
+#: By sweep, and then by case and label.
+_models: dict[str, dict[tuple[int, str], Model]] = {}
+
+
+def keep(model: Model) -> None:
+    """For the batches that this process will run."""
+    with ONE_AT_A_TIME:
+        _models.setdefault(model.link.sweep_id, {})[model.link.case_id, model.label] = model
+        for old in list(_models)[:-_SWEEPS_KEPT]:
+            forget(old)
+
+
+def forget(sweep_id: str) -> None:
+    """Free a sweep's models."""
+    with ONE_AT_A_TIME:
+        _models.pop(sweep_id, None)
+
+
+def model_tally(
+    plan: Plan, label: str, level_db: float, numbers: range, given: ChannelSample | None
+) -> Tally:
+    """Of the draws with these numbers, which lie in one batch; ``given`` are that batch's channels.
+
+    A model's random numbers depend on its batch size. So it always runs the whole batch, and a
+    sweep with more draws later finds the same ones in the same places.
+    """
+    size = plan.batch_size()
+    batch, first = divmod(numbers.start, size)
+    with ONE_AT_A_TIME:
+        model = _model_for(plan, label, given)
+        model.channels = given
+        outcome = model.run(Call(COUNTING, batch, size, level_db))
+
+    rows, form, users = slice(first, first + len(numbers)), model.form, None
+    if form.shape[-2:-1] == (plan.system.num_users,):
+        users = derived.is_sent_to(plan.system) | (not form.rows_are_receivers)
+    tally = error_tally(outcome.wrong[rows], numbers, users, form.width)
+    if measures := measures_per_draw(outcome.reports, size, plan.weights):
+        left_out = () if model.link.keeps_our_signal[label] else OF_THE_SIGNAL
+        kept = {name: values[rows] for name, values in measures.items() if name not in left_out}
+        tally |= design_tally(kept, design_seconds(outcome.reports) * len(numbers) / size)
+    if (gains := gains_per_draw(outcome.reports, size)) is not None:
+        tally[OF_FIRST_DRAWS + "gains"] = gains[rows][:FIRST_DRAWS]
+    return tally
+
+
+def _model_for(plan: Plan, label: str, given: ChannelSample | None) -> Model:
+    link = plan.link
+    assert link is not None
+    if (model := _models.get(link.sweep_id, {}).get((link.case_id, label))) is None:
+        in_graph = link.in_graph[label]
+        model = Model(plan, label, link.probe_size if in_graph else plan.batch_size(), given)
+        if in_graph:
+            model.use_graph()
+        keep(model)
+    return model

@@ -1,0 +1,79 @@
+"""Whether a user's model sends its signal along the path for which the designs give their SINRs.
+
+If it does not, as with an amplifier at the relay, the designs' sum rate is not the model's.
+"""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from ...blocks import ops
+from ...blocks.downlink import Downlink
+from ...blocks.link import TwoWayRelayLink
+from ...blocks.receiver import UserReceiver
+from ...blocks.support.inputs import as_array
+from ...blocks.support.own_parts import replaced_parts
+from ...blocks.support.reports import Called, Designed, Estimated, Report
+from ...blocks.uplink import Uplink
+from ...common.arrays import Array
+
+_PARTS_ON_THE_PATH = {"transmitter", "uplink", "relay", "downlink", "receiver"}
+_ROUNDING = 1e-3  # relative; enough for products in TensorFloat-32
+
+
+def keeps_our_signal(calls: list[Called], reports: list[Report]) -> bool:
+    """Judge by one eager run, with all the calls of our blocks and all the designs in it."""
+    links = [call.block for call in calls if isinstance(call.block, TwoWayRelayLink)]
+    if any(replaced_parts(link) & _PARTS_ON_THE_PATH for link in links):
+        return False
+    if any(isinstance(report, Estimated) for report in reports):  # it tells the true channel
+        return True
+    uplinks, downlinks, receivers = (
+        [_by_name(call) for call in calls if type(call.block) is kind]
+        for kind in (Uplink, Downlink, UserReceiver)
+    )
+    return all(
+        any(
+            _is_the_path_of(design, up, down, receiver)
+            for up in uplinks
+            for down in downlinks
+            for receiver in receivers
+        )
+        for design in reports
+        if isinstance(design, Designed)
+    )
+
+
+def _is_the_path_of(
+    design: Designed, up: dict[str, Array], down: dict[str, Array], receiver: dict[str, Array]
+) -> bool:
+    try:
+        must_agree = [
+            (up["x"], design.u[..., None] * receiver["s"][..., None, :]),
+            (down["x_r"], design.a @ up["output"]),
+            (receiver["y"], down["output"]),
+            (receiver["a"], design.a),
+            *((part["h"], design.h) for part in (up, receiver)),
+            (down["h"], design.h_down),
+            (receiver.get("h_down", receiver["h"]), design.h_down),
+            *((part["no"], design.no) for part in (up, down, receiver)),
+        ]
+        return all(
+            np.linalg.norm(found - wanted) <= _ROUNDING * np.linalg.norm(wanted + 0 * found)
+            for found, wanted in must_agree
+        )
+    except ValueError:  # their shapes differ
+        return False
+
+
+def _by_name(call: Called) -> dict[str, Array]:
+    """The inputs that a call has, and its ``output``."""
+    named = inspect.signature(call.block.call).bind(*call.args, **call.kwargs).arguments
+    named["output"] = call.output
+    return {name: _as_numbers(value) for name, value in named.items() if value is not None}
+
+
+def _as_numbers(value: Any) -> Array:
+    value = as_array("input", value)
+    return np.asarray(ops.to_numpy(value) if ops.is_tensor(value) else value, complex)

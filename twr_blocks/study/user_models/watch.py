@@ -1,0 +1,66 @@
+"""Watching whether the draws of a user's model are independent, as the intervals take them to be.
+
+It looks at the first draws of a point's first batches: at the gains of their channels if an
+optimizer has reported those, and at their errors. So it notices a fault whatever its cause.
+"""
+
+import numpy as np
+
+from ...common import doubts
+from ...common.arrays import Array
+from ...results.tally import OF_FIRST_DRAWS, Tally, first_draws_of
+from ...stats.independence import (
+    BATCHES_WATCHED,
+    BETWEEN_BATCHES,
+    WITHIN_BATCHES,
+    dependence_in_batches,
+    repeats_in,
+)
+
+
+class Watch:
+    """For one point."""
+
+    def __init__(self) -> None:
+        self._batches: list[Tally] = []
+
+    def look_at(self, name: str, batch: Tally) -> None:
+        """Take in the tally of a further batch, and warn of the link with this name if need be."""
+        errors = OF_FIRST_DRAWS + "errors"
+        is_cut_short = self._batches and len(batch[errors]) != len(self._batches[0][errors])
+        if is_cut_short or len(self._batches) == BATCHES_WATCHED:
+            return
+        self._batches.append(first_draws_of(batch))
+        _warn(
+            name,
+            _in_gains(self._stacked("gains")) or dependence_in_batches(self._stacked("errors")),
+        )
+
+    def _stacked(self, name: str) -> Array:
+        """[batches, draws]; empty unless every batch has the entry."""
+        rows = [batch.get(OF_FIRST_DRAWS + name) for batch in self._batches]
+        return np.empty((0, 0)) if any(row is None for row in rows) else np.array(rows)
+
+
+def look_at_trial_calls(name: str, gains: list[Array | None]) -> None:
+    """A sweep of one batch could not tell a channel per batch from a fixed one; two calls can."""
+    if all(of_call is not None for of_call in gains):
+        _warn(name, _in_gains(np.array(gains)))
+
+
+def _warn(name: str, fault: str | None) -> None:
+    if fault:
+        doubts.warn(
+            f"the draws of {name} are not independent ({fault}), so the intervals are too narrow; "
+            "draw a new channel for each entry of the first axis in every call, without a seed of "
+            "your own, and put what belongs to one draw on further axes"
+        )
+
+
+def _in_gains(gains: Array) -> str | None:
+    """One fixed channel is no sample of fading, and passes."""
+    if not gains.size or np.ptp(gains) <= 1e-4 * gains.max():
+        return None
+    if repeats_in(gains.ravel()):
+        return WITHIN_BATCHES if any(map(repeats_in, gains)) else BETWEEN_BATCHES
+    return dependence_in_batches(gains)
