@@ -9,7 +9,7 @@ import twr_blocks as twr
 from twr_blocks.model.hops import Hops
 from twr_blocks.precoders.baselines.mmse import mmse_matrix
 from twr_blocks.precoders.formulation.links import dominant_links
-from twr_blocks.precoders.formulation.relay import pose_relay
+from twr_blocks.precoders.formulation.relay import formulate
 from twr_blocks.solvers.relaxation.cvxpy_backend import dense_forms
 
 
@@ -58,10 +58,10 @@ def scs_directly(h: np.ndarray, no: float, tol: float = 1e-3) -> float:
     Dinkelbach steps, and the small dual program in SCS's complex cone with warm starts."""
     system = twr.System(h.shape[1] // 2, h.shape[0])
     links = dominant_links(system, Hops.of(h[None, ..., None] / np.sqrt(no)))[1]
-    posed = pose_relay(system, links)
-    vectors, forms = dense_forms(posed.problem)
+    relay = formulate(system, links)
+    vectors, forms = dense_forms(relay.problem)
     users, n = vectors.shape
-    start = posed.unknown(system, links, mmse_matrix(system, links)).ravel()
+    start = relay.unknown(system, links, mmse_matrix(system, links)).ravel()
     root = np.linalg.inv(np.linalg.cholesky(forms.sum(0)))
     forms, vectors = root @ forms @ root.conj().T, vectors @ root.T
     signals = vectors[:, :, None] * vectors[:, None].conj()

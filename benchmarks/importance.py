@@ -109,7 +109,7 @@ def saving(seed: int) -> tuple[float, float]:
         return np.inf, np.nan
     # The states that were sent have the density phi b / BER, so their mean is E[b^2] / BER.
     errors = mixed(point.tallies[0]).replicas.errors_expected
-    mean_of_sent = errors.mean() / (SENT * record_of(results).first.bits_per_draw)
+    mean_of_sent = errors.mean() / (SENT * np.prod(record_of(results).first.bits.shape))
     return row["draws"], (1.96 / 0.2) ** 2 * mean_of_sent / row["ber"]
 
 

@@ -12,6 +12,9 @@ import pytest
 from scipy.special import erfc
 
 import twr_blocks as twr
+from twr_blocks.options import BUILT_IN
+from twr_blocks.study.config.cases import plan_cases
+from twr_blocks.study.importance.integrand import Integrand
 
 ROOT = Path(__file__).parent.parent
 
@@ -115,6 +118,33 @@ def enumerated_ber(system, h, no, a, u):
                 erfc((gains[i ^ 1].real / np.sqrt(2) + leak.real) / np.sqrt(noise)).mean() / 2
             )
     return rates
+
+
+def plan_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
+    """Return the plan of one importance-sampled point."""
+    shared = {
+        "ebno_db": None,
+        "metric": "ber",
+        "sampling": "importance",
+        "seed": 0,
+        "weights": None,
+    }
+    built_in = BUILT_IN | options | {"user_ant": user_ant}
+    none = dict.fromkeys(["vary", "link", "batch_size"])
+    return plan_cases(
+        system,
+        {"only": precoder},
+        snr_db=snr_db,
+        channels=channels,
+        built_in=built_in,
+        **none,
+        **shared,
+    ).plans[0]
+
+
+def integrand(system, precoder, snr_db, *arguments, **options):
+    plan = plan_of(system, precoder, snr_db, *arguments, **options)
+    return Integrand(plan, plan.precoders["only"], plan.no(snr_db))
 
 
 def counts(results):

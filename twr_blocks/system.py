@@ -79,6 +79,10 @@ class System:
     def __hash__(self) -> int:
         return hash((self.channel_shape, self.distributed))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what the package has cached here, so that no pickle names its internals."""
+        return {name: v for name, v in vars(self).items() if not name.startswith("derived.")}
+
     @property
     def num_users(self) -> int:
         """U = 2K."""

@@ -1,6 +1,7 @@
 """Sphinx's settings. ``build.py`` gathers the pages."""
 
 from twr_blocks import __version__
+from twr_blocks.options import TOPICS
 
 project, release = "twr_blocks", __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
@@ -11,7 +12,8 @@ nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 
 nb_output_stderr = "remove"  # the frameworks' start-up messages
 
 autodoc_member_order, autodoc_typehints = "bysource", "none"
-napoleon_custom_sections = [(name, "params_style") for name in ("Input", "Output", "Attributes")]
+sections = ("Input", "Output", "Attributes", *TOPICS)
+napoleon_custom_sections = [(name, "params_style") for name in sections]
 napoleon_use_param = False  # so that arguments which share a sentence share an entry
 napoleon_attr_annotations = False
 

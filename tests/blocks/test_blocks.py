@@ -6,7 +6,7 @@ from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
-from twr_blocks.model import modulation as qam
+from twr_blocks.model.modulation import SquareQAM
 
 pytestmark = pytest.mark.usefixtures("seeded")
 SYSTEM = twr.System()
@@ -65,8 +65,10 @@ def test_qam_error_rates_and_calibrated_llrs(width):
     meter(
         sent, signal_path(system, width, demapping_method="maxlog")(bits, h, design.a, design.u, no)
     )
-    assert meter.ber == pytest.approx(qam.bit_error_rate(design.sinr, width).mean(), rel=0.03)
-    assert meter.ser == pytest.approx(qam.symbol_error_rate(design.sinr, width).mean(), rel=0.03)
+    assert meter.ber == pytest.approx(SquareQAM(width).error_rate(design.sinr).mean(), rel=0.03)
+    assert meter.ser == pytest.approx(
+        SquareQAM(width).error_rate(design.sinr, symbols=True).mean(), rel=0.03
+    )
     llr = array(signal_path(system, width)(bits, h, design.a, design.u, no))
     for centre in (-3, -1, 0.5, 2):
         near = np.abs(llr - centre) < 0.3

@@ -8,7 +8,7 @@ from sionna.phy.mapping import Demapper, Mapper
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
-from twr_blocks.blocks.support.max_log import max_log_llr
+from twr_blocks.model.modulation import SquareQAM
 
 
 @pytest.mark.parametrize("width", [2, 4, 6, 10, 16])
@@ -22,12 +22,13 @@ def test_symbols_are_sionnas(width, precision):
 def test_max_log_llrs_are_sionnas(width):
     symbols, variance = 2 * gaussian((3, 300)), tensor(np.array([[1e-3], [1.0], [40.0]]))
     symbols[:, 0] = 0
+    max_log_llr = SquareQAM(width).max_log_llr
     demapper = Demapper("maxlog", "qam", width, precision="double")
     wanted = array(demapper(tensor(symbols), variance))
-    got = array(max_log_llr(tensor(symbols), variance, width))
+    got = array(max_log_llr(tensor(symbols), variance, ops))
     np.testing.assert_allclose(got, wanted, rtol=1e-9, atol=1e-9)
 
     def slope(demap):
         return gradient(lambda y: ops.total(demap(y, variance) ** 2), symbols[:, 1:])
 
-    np.testing.assert_allclose(slope(lambda *x: max_log_llr(*x, width)), slope(demapper), rtol=1e-7)
+    np.testing.assert_allclose(slope(lambda *x: max_log_llr(*x, ops)), slope(demapper), rtol=1e-7)

@@ -6,7 +6,7 @@ from helpers import rayleigh
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks.model import modulation as qam
+from twr_blocks.model.modulation import SquareQAM
 from twr_blocks.precoders.objectives import criteria
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 2)
@@ -110,8 +110,10 @@ def test_compiled_error_rates_are_the_plain_ones(width, symbols):
 def test_16_qam_has_the_textbook_error_rate():
     sinr = np.array([0.0, 3.0, 30.0])
     q = [ndtr(-k * np.sqrt(sinr / 5)) for k in (1, 3, 5)]
-    np.testing.assert_allclose(qam.bit_error_rate(sinr, 4), (3 * q[0] + 2 * q[1] - q[2]) / 4)
-    np.testing.assert_allclose(qam.symbol_error_rate(sinr, 4), 1 - (1 - 1.5 * q[0]) ** 2)
+    np.testing.assert_allclose(SquareQAM(4).error_rate(sinr), (3 * q[0] + 2 * q[1] - q[2]) / 4)
+    np.testing.assert_allclose(
+        SquareQAM(4).error_rate(sinr, symbols=True), 1 - (1 - 1.5 * q[0]) ** 2
+    )
 
 
 @pytest.mark.parametrize("method", GLOBAL)

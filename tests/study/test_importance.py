@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import coloured
+from helpers import coloured, integrand, plan_of
 from known_bers import (
     LOPSIDED,
     first_antenna,
@@ -15,14 +15,12 @@ from scipy.special import logsumexp, softmax
 import twr_blocks as twr
 from twr_blocks.blocks import ops
 from twr_blocks.results.results import record_of
-from twr_blocks.study.config.plan import LINK_OPTIONS, Plan
 from twr_blocks.study.importance.groups import users_that_fade_alike
-from twr_blocks.study.importance.integrand import Integrand
-from twr_blocks.study.importance.proposal import Aim
+from twr_blocks.study.importance.proposal import Proposal
 from twr_blocks.study.importance.replica import replica
 from twr_blocks.study.importance.tuning import tune
 from twr_blocks.study.simulation.built_in_link import errors_on
-from twr_blocks.study.simulation.computed_ber import computed_ber, log_computed_ber, unbiased_ber
+from twr_blocks.study.simulation.computed_ber import computed_ber, log_computed_ber
 from twr_blocks.study.simulation.draws import Draws
 from twr_blocks.study.simulation.true_channel import Equalised
 
@@ -40,23 +38,6 @@ def sampled(system, precoder, snr_db, **options):
 
 def covers(row, truth):
     return row["status"] != "unmixed" and row["ber_low"] <= truth <= row["ber_high"]
-
-
-def integrand(system, precoder, snr_db, user_ant=None, **options):
-    plan = Plan(
-        system,
-        {"only": precoder},
-        snr_db=snr_db,
-        ebno_db=None,
-        metric="ber",
-        sampling="importance",
-        seed=0,
-        link=None,
-        link_options={name: option.default for name, option in LINK_OPTIONS.items()} | options,
-        weights=None,
-        user_ant=user_ant,
-    )
-    return Integrand(plan, plan.precoders["only"], plan.no(snr_db))
 
 
 @pytest.mark.parametrize(
@@ -198,14 +179,14 @@ def test_the_sampler_and_the_link_make_the_same_estimate_of_the_channel(correlat
     x, log_bers = of_link(of_link.ordinary(np.random.default_rng(0), 16))
     draws, channels, noise = Draws(0, range(16)), of_link.channels(x), of_link.pilot_noise(x)
     _, seen = errors_on(of_link.plan, of_link.precoder, draws, channels, of_link.no, noise)
-    np.testing.assert_allclose(np.exp(log_bers), computed_ber(system, seen, 2, estimated=True))
+    np.testing.assert_allclose(np.exp(log_bers), computed_ber(of_link.plan, seen))
 
 
-def test_aimed_draws_reach_the_fades_of_a_downlink_of_its_own():
+def test_aimed_draws_reach_the_fades_of_a_non_reciprocal_downlink():
     of_link = integrand(twr.System(1, 2), "mmse", 10, downlink_correlation=0.6)
-    aim, rng = Aim(of_link.plan, deepest=1e-4), np.random.default_rng(0)
-    x = aim.aimed(of_link.ordinary(rng, 20_000), rng)
-    weights = np.exp(-aim.log_boost(x))
+    proposal, rng = Proposal(of_link.plan, deepest=1e-4), np.random.default_rng(0)
+    x = proposal.aimed(of_link.ordinary(rng, 20_000), rng)
+    weights = np.exp(-proposal.log_boost(x))
     assert weights.mean() == pytest.approx(1, abs=0.02)
     for h in of_link.channels(x).now:
         least = np.linalg.svd(h[..., 0], compute_uv=False)[:, -1] ** 2
@@ -218,9 +199,9 @@ def test_aimed_draws_reach_the_fades_of_a_downlink_of_its_own():
 )
 def test_weighted_aimed_draws_are_ordinary_fading(system, user_ant):
     of_link, rng = integrand(system, "mmse", 10, user_ant), np.random.default_rng(0)
-    aim = Aim(of_link.plan, deepest=1e-3)
-    x = aim.aimed(of_link.ordinary(rng, 20_000), rng)
-    weights = np.exp(-aim.log_boost(x))
+    proposal = Proposal(of_link.plan, deepest=1e-3)
+    x = proposal.aimed(of_link.ordinary(rng, 20_000), rng)
+    weights = np.exp(-proposal.log_boost(x))
     h = x[:, 0][..., of_link.plan.antennas]
     m, columns = h.shape[1:]
     assert weights.mean() == pytest.approx(1, abs=0.02)
@@ -236,17 +217,17 @@ def test_random_interfering_symbols_remove_the_gaussian_approximation():
     gains = np.zeros((1, 12, 12), complex)
     gains[0, 0, 1:3] = 1, 0.3 + 0.1j
     many, noise = Equalised(gains, np.full((1, 12), 0.03)), np.full((1, 4), 0.03)
-    truth = computed_ber(twr.System(2), Equalised(gains[:, :4, :4], noise), 2, estimated=False)
-    system, rng = twr.System(6), np.random.default_rng(0)
-    repeats = [unbiased_ber(system, many, 2, rng, estimated=False)[0, 0] for _ in range(40)]
+    truth = computed_ber(plan_of(twr.System(2), "mmse", 0), Equalised(gains[:, :4, :4], noise))
+    plan, rng = plan_of(twr.System(6), "mmse", 0), np.random.default_rng(0)
+    repeats = [computed_ber(plan, many, rng)[0, 0] for _ in range(40)]
     assert np.mean(repeats) == pytest.approx(truth[0, 0], rel=0.06)
-    assert computed_ber(system, many, 2, estimated=False)[0, 0] > 10 * truth[0, 0]
+    assert computed_ber(plan, many)[0, 0] > 10 * truth[0, 0]
 
 
 def test_the_guide_goes_on_falling_where_the_ber_underflows():
     sinr = np.geomspace(10, 1e12, 200)
     seen = Equalised(np.tile([[0, 1], [1, 0]], (200, 1, 1)), np.tile(1 / sinr[:, None], 2))
-    log_ber = log_computed_ber(twr.System(1), seen, 2, estimated=False)[:, 0]
+    log_ber = log_computed_ber(plan_of(twr.System(1), "mmse", 0), seen)[:, 0]
     np.testing.assert_allclose(log_ber, -sinr / 2 - np.log(2 * np.pi * sinr) / 2, rtol=0.02)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..model.csi import pilot_energy
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -46,7 +47,7 @@ class ChannelEstimator(SystemBlock):
         pilots = np.sqrt(power) * np.fft.fft(np.eye(length))
         self._pilots = self._complex(pilots.reshape(self._users, self._n, length))
         self._inverse = self._complex(np.linalg.inv(pilots))
-        self._energy = power * length
+        self._energy = pilot_energy(system, power)
         self._uplink = Uplink(system, **ops.settings(self))
 
     def call(self, h: Any, no: Any, noise: Any = None) -> tuple[Tensor, Tensor]:

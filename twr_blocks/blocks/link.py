@@ -10,15 +10,20 @@ from sionna.phy.mapping import BinarySource
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..model import derived
-from ..model.csi import Channels, Fading
+from ..model.csi import Channels, Correlations
+from ..model.disturbances import impairments_of
+from ..model.fading import FadingLaw
 from ..model.hops import check_not_two_hops
 from ..model.path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
+from ..model.routing import is_sent_to
+from ..options import LINK_OPTIONS
 from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_unseen_downlink
 from ..precoders.table import check_keywords, for_link
 from ..system import System
 from . import ops
 from .downlink import Downlink
 from .estimator import ChannelEstimator
+from .fading_channel import FadingChannel
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
 from .rayleigh import RayleighChannel
@@ -30,12 +35,17 @@ from .support.base import SystemBlock
 from .support.coding import Code
 from .support.given_channels import GivenChannels
 from .support.inputs import as_array, check_axes, check_leading
-from .support.layout import from_partner
-from .support.own_parts import PARTS, check_part, if_any, takes
+from .support.layout import rows_of
+from .support.own_parts import PARTS, check_part, if_any, takes, warn_of_unused
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 
 _ORDINARY_GAIN_DB = 20  # within it, an absurd SNR is what the caller has asked for
+_USUAL: dict[str, Any] = {
+    **{"channel": RayleighChannel, "estimator": ChannelEstimator, "optimizer": PrecoderOptimizer},
+    **{"transmitter": UserTransmitter, "uplink": Uplink, "relay": AFRelay, "downlink": Downlink},
+    "receiver": UserReceiver,
+}
 
 
 class Setup(NamedTuple):
@@ -97,7 +107,7 @@ class TwoWayRelayLink(SystemBlock):
     """
 
     _takes_arrays = False
-    _fading = Fading()
+    _correlations = Correlations()
 
     def __init__(
         self,
@@ -122,16 +132,18 @@ class TwoWayRelayLink(SystemBlock):
         own = [*checks.further_parameters(TwoWayRelayLink.__init__, 1), *PARTS]
         check_keywords("TwoWayRelayLink", own, precoder, options)
         width, like = checks.bits_per_symbol(num_bits_per_symbol), ops.settings(self)
+        if isinstance(given["channel"], FadingLaw):
+            given["channel"] = FadingChannel(system, given["channel"], **like)
         if (encoder is None) != (decoder is None):
             raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
         for name, block in (given | {"encoder": encoder, "decoder": decoder}).items():
             if block is not None:
                 check_part(name, block)
-        _warn_of_unused(given, pilot_power=pilot_power, group_size=group_size)
-        if not derived.is_sent_to(system).all():
+        warn_of_unused(given, pilot_power=pilot_power, group_size=group_size)
+        if not is_sent_to(system).all():
             doubts.warn(doubts.SILENT_USERS_COUNT)
         self.encoder, self.decoder = encoder, decoder
-        num_symbols = checks.count("num_symbols", num_symbols)
+        num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
         self._code = None if encoder is None else Code(self, num_symbols, width)
         self.num_bits = num_symbols * width if self._code is None else self._code.k
         self.num_bits_per_symbol = width
@@ -142,57 +154,48 @@ class TwoWayRelayLink(SystemBlock):
         self._watches_gain, self._has_warned = given["channel"] is not None, False
         warn_of_other_qam(precoder, width)
         precoder = for_link(precoder, width, **options)
-        self._fading = Fading(
-            checks.correlation("downlink_correlation", downlink_correlation),
-            checks.correlation("csi_correlation", csi_correlation),
+        self._correlations = Correlations(
+            LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
+            LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
         )
-        check_downlink(precoder, self._fading.downlink)
+        check_downlink(precoder, self._correlations.downlink)
         demapping = "maxlog" if hard_out and encoder is None else "app"
 
-        def part(name: str, kind: Any, *args: Any, **kwargs: Any) -> Any:
-            return kind(*args, **kwargs, **like) if given[name] is None else given[name]
+        def part(name: str, *args: Any, **kwargs: Any) -> Any:
+            return _USUAL[name](*args, **kwargs, **like) if given[name] is None else given[name]
 
-        self.channel = part("channel", RayleighChannel, system)
+        self.channel = part("channel", system)
         self.estimator = given["estimator"]
         if pilot_power is not None:
-            self.estimator = part("estimator", ChannelEstimator, system, pilot_power)
-        self.optimizer = part(
-            "optimizer", PrecoderOptimizer, system, precoder, group_size=group_size
-        )
-        self.transmitter = part("transmitter", UserTransmitter, system, width)
-        self.uplink = part("uplink", Uplink, system)
-        self.relay = part("relay", AFRelay)
-        self.downlink = part("downlink", Downlink, system)
-        self.receiver = part("receiver", UserReceiver, system, width, demapping)
-        if self._fading.downlink < 1 and not takes(self.receiver, "h_down"):
+            self.estimator = part("estimator", system, pilot_power)
+        self.optimizer = part("optimizer", system, precoder, group_size=group_size)
+        self.transmitter = part("transmitter", system, width)
+        self.uplink = part("uplink", system)
+        self.relay = part("relay")
+        self.downlink = part("downlink", system)
+        self.receiver = part("receiver", system, width, demapping)
+        if self._correlations.downlink < 1 and not takes(self.receiver, "h_down"):
             expected = "one that takes h_down, since the downlink differs"
             raise checks.refuse("receiver", expected, self.receiver)
-        if self._fading.downlink < 1 and not takes(self.optimizer, "h_down"):
+        if self._correlations.downlink < 1 and not takes(self.optimizer, "h_down"):
             warn_of_unseen_downlink("the optimizer")
         self._limiter = RelayPowerScaler(system, only_down=True, **like)
         self._source = BinarySource(**like)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
-        h = self._draw(batch_size)
-        no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
         may_look = not ops.is_being_compiled_whole(isinstance(self.optimizer, PrecoderOptimizer))
+        channels = self._draw(batch_size, may_look)
+        h = channels.now[0]
+        no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
-        channels = self._with_further_draws(h, batch_size, may_look)
         setup = self._set_up(channels, no)
         is_misinformed = setup.err_var is not None or bool(channels.earlier)
         if may_look and isinstance(self.optimizer, PrecoderOptimizer) and is_misinformed:
             self._report_truth(channels.now, no, setup)
         bits = self._source([*ops.shape(h)[:-3], self._users, self.num_bits])
         llr = self._send(bits, channels.now, no, setup)
-        return from_partner(bits), self._real(llr > 0) if self._hard_out else llr
-
-    def _draw(self, batch_size: Any) -> Tensor:
-        h = self.channel(batch_size)
-        check_not_two_hops("channel", h)
-        h = self._complex(as_array("h", h))
-        check_axes("h", h, self._m, self._users, self._n)
-        return h
+        return rows_of(bits, self._model.sources), self._real(llr > 0) if self._hard_out else llr
 
     def _by_batch_entry(self, ebno_db: Any, h: Tensor) -> Tensor:
         """With further axes of length 1, since the blocks would align it with the last of h's."""
@@ -203,15 +206,22 @@ class TwoWayRelayLink(SystemBlock):
             check_leading(("h", h, 3), ("ebno_db", ebno_db, 0))
         return ebno_db
 
-    def _with_further_draws(self, h: Tensor, batch_size: Any, may_look: bool) -> Channels:
-        """Only a ``RayleighChannel`` is called again. Of any other channel, a second call may be
-        the same one, or have other path losses."""
-        if not self._fading.further_draws():
+    def _draw(self, batch_size: Any, may_look: bool) -> Channels:
+        """Draw the uplink and the further channels. Only our own channel is called again: of any
+        other, a second call may be the same one, or have other path losses."""
+        correlations = self._correlations
+        if type(self.channel) is FadingChannel:
+            return self.channel._correlated(batch_size, correlations)  # noqa: SLF001
+        h = self.channel(batch_size)
+        check_not_two_hops("channel", h)
+        h = self._complex(as_array("h", h))
+        check_axes("h", h, self._m, self._users, self._n)
+        if not correlations.further_draws():
             return Channels([h], [])
         if isinstance(self.channel, RayleighChannel):
-            return self._fading.channels(h, lambda _: self._complex(self.channel(batch_size)))
+            return correlations.channels(h, lambda _: self._complex(self.channel(batch_size)))
         amplitudes = self._complex(self._amplitudes_of(h, may_look))
-        return self._fading.channels(h, lambda _: ops.white_noise(self, ops.shape(h)) * amplitudes)
+        return correlations.channels(h, lambda _: ops.white_noise(self, ops.shape(h)) * amplitudes)
 
     def _amplitudes_of(self, h: Tensor, may_look: bool) -> Tensor:
         """The roots of its path gains."""
@@ -249,22 +259,37 @@ class TwoWayRelayLink(SystemBlock):
         """The users' LLRs; with a code, the decoder's output."""
         known, err_var, a, u = setup
         x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
-        y_r = self.uplink(x, hops[0], no, *if_any(relay_noise))
-        y = self.downlink(self.relay(y_r, a), hops[-1], no, *if_any(user_noise))
-        llr = self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **_downlink_in(known))
-        return llr if self._code is None else self._code.decode(llr)
+        x_r = self.relay(self.uplink(x, hops[0], no, *if_any(relay_noise)), a)
+        if impairments_of(self.system):
+            y = self._impaired_downlink(x_r, hops, no, setup, user_noise)
+        else:
+            y = self.downlink(x_r, hops[-1], no, *if_any(user_noise))
+        h_down = {"h_down": known[1]} if len(known) > 1 else {}
+        llr = self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **h_down)
+        if self._code is None:
+            return llr
+        # A code may differ between users, as by their scrambling, so it decodes the sender's row.
+        decoded = self._code.decode(rows_of(as_array("llr", llr), self._model.destinations))
+        return rows_of(decoded, self._model.sources)
+
+    def _impaired_downlink(
+        self, x_r: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Tensor
+    ) -> Tensor:
+        """Run the downlink, with the impairments as further Gaussian noise at each user."""
+        if noise is None:
+            *leading, _, length = ops.shape(x_r)
+            noise = ops.white_noise(self, [*leading, self._users, self._n, length])
+        design = self._design(hops[0], setup.a, setup.u, no)
+        signals, sigma = self._model.in_noise_units(*design, hops[-1])
+        further = sigma[..., None] * self._model.impairment(signals, noise)
+        return self.downlink(x_r, hops[-1], no, noise) + further
 
     def _optimize(self, known: Channels, no: Tensor, err_var: Tensor) -> tuple[Tensor, Tensor]:
-        """A user's own optimizer gets only the keywords that it takes."""
-        told = known.earlier or known.now
-        further = _downlink_in(told) | ({} if err_var is None else {"err_var": err_var})
-        if known.earlier:
-            h = self._model.flat(ops.stop_gradient(self._complex(told[0])))
-            power = ops.total(ops.energy(h), -1) / (self._m * self._users * self._n)
-            further["age_var"] = age_var = self._fading.age_var(power)
-            further["err_var"] = age_var if err_var is None else age_var + self._real(err_var)
-        taken = {name: value for name, value in further.items() if takes(self.optimizer, name)}
-        return self.optimizer(told[0], no, **taken)
+        """Call the optimizer. A user's own gets only the keywords that it takes."""
+        h, keywords = self._correlations.for_optimizer(self._model, known, err_var)
+        if type(self.optimizer) is not PrecoderOptimizer:
+            keywords = {name: v for name, v in keywords.items() if takes(self.optimizer, name)}
+        return self.optimizer(h, no, **keywords)
 
     def _report_truth(self, hops: list[Tensor], no: Tensor, setup: Setup) -> None:
         def send(*arrays: Array) -> list[Array]:
@@ -291,14 +316,7 @@ class TwoWayRelayLink(SystemBlock):
         return []
 
 
-def _warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) -> None:
-    for part, name, is_set in (
-        ("estimator", "pilot_power", pilot_power is not None),
-        ("optimizer", "group_size", group_size != 1),
-    ):
-        if is_set and given[part] is not None:
-            doubts.warn(f"{name} has no effect beside your own {part}; give it to that")
-
-
-def _downlink_in(hops: list[Tensor]) -> dict[str, Tensor]:
-    return {"h_down": hops[1]} if len(hops) > 1 else {}
+def replaced_parts(link: TwoWayRelayLink) -> set[str]:
+    """Return the names of the parts that are not the usual block, as it comes."""
+    parts = {name: getattr(link, name) for name in PARTS}
+    return {name for name, part in parts.items() if type(part) not in (_USUAL[name], type(None))}

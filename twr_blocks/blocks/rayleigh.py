@@ -7,14 +7,15 @@ import numpy as np
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import checks
+from ..model.fading import Rayleigh
 from ..system import System, antenna_mask
 from . import ops
+from .fading_channel import FadingChannel
 from .ops import Tensor
-from .support.base import SystemBlock
 from .support.inputs import check_axes
 
 
-class RayleighChannel(SystemBlock):
+class RayleighChannel(FadingChannel):
     """Draws channels whose entries are CN(0, path_gain) and, by default, independent.
 
     Parameters
@@ -36,8 +37,6 @@ class RayleighChannel(SystemBlock):
     h : [batch_size, M, U, N], complex
     """
 
-    _takes_arrays = False
-
     def __init__(
         self,
         system: System,
@@ -46,7 +45,7 @@ class RayleighChannel(SystemBlock):
         user_ant: Any = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(system, **kwargs)
+        super().__init__(system, Rayleigh(), **kwargs)
         if spatial_corr is not None and not callable(spatial_corr):
             raise checks.refuse(
                 "spatial_corr", "a spatial correlation model of Sionna", spatial_corr
@@ -61,9 +60,7 @@ class RayleighChannel(SystemBlock):
         self._amplitudes = self._complex(np.sqrt(gains)[:, None] * present)
 
     def call(self, batch_size: Any) -> Tensor:
-        sizes = batch_size if isinstance(batch_size, list | tuple) else [batch_size]
-        leading = [n if ops.is_tensor(n) else checks.count("batch_size", n, 0) for n in sizes]
-        h = ops.white_noise(self, [*leading, self._m, self._users * self._n])
+        h = self._model.flat(super().call(batch_size))
         if self.spatial_corr is not None:
             h = self._complex(self._correlation_model()(h))
         return ops.reshape(h, [*ops.shape(h)[:-1], self._users, self._n]) * self._amplitudes

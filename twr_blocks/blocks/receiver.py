@@ -5,12 +5,12 @@ from typing import Any
 from sionna.phy.mapping import Demapper
 
 from ..common import checks
+from ..model.modulation import modulation_of
 from ..system import System
 from . import ops
 from .ops import Tensor
 from .support.base import SystemBlock
 from .support.inputs import check_leading
-from .support.max_log import max_log_llr
 
 
 class UserReceiver(SystemBlock):
@@ -55,9 +55,8 @@ class UserReceiver(SystemBlock):
         super().__init__(system, **kwargs)
         self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
         method = checks.choice("demapping_method", demapping_method, ("app", "maxlog"))
-        self._demapper: Any = None
-        if method == "app":
-            self._demapper = Demapper(method, "qam", self.num_bits_per_symbol, **ops.settings(self))
+        settings = modulation_of(self.num_bits_per_symbol).in_sionna | ops.settings(self)
+        self._demapper: Any = Demapper(method, **settings) if method == "app" else None
 
     def call(
         self,
@@ -80,7 +79,8 @@ class UserReceiver(SystemBlock):
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
         if self._demapper is None:
-            return max_log_llr(estimates, variance[..., None], self.num_bits_per_symbol)
+            modulation = modulation_of(self.num_bits_per_symbol)
+            return modulation.max_log_llr(estimates, variance[..., None], ops)
         if estimates.shape[-1] is not None:
             return self._demapper(estimates, variance[..., None])
         # Sionna's demapper needs to know its last axis, so give it one symbol at a time.

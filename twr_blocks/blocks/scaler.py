@@ -33,14 +33,15 @@ class RelayPowerScaler(SystemBlock):
 
     def __init__(self, system: System, only_down: bool = False, **kwargs: Any) -> None:
         super().__init__(system, **kwargs)
-        #: A matrix with no more than this load is left as it is.
-        self._least_load = 1.0 if checks.flag("only_down", only_down) else 0.0
+        #: A matrix is left as it is if its power over the limit is at most this.
+        self._left_below = 1.0 if checks.flag("only_down", only_down) else 0.0
         self._diagonal = self._complex(np.eye(self._m))
 
     def call(self, h: Any, a: Any, u: Any, no: Any) -> Tensor:
         h, a, u, no = self._design(h, a, u, no)
         if self.system.distributed:
             a = a * self._diagonal
-        load = self._model.load(self._model.antenna_powers(h, a, u, no))
-        load = ops.where(load > self._least_load, load, ops.ones_like(load))
-        return a * self._complex(load**-0.5)[..., None, None]
+        powers = self._model.antenna_powers(h, a, u, self._complex(ops.sqrt(no)))
+        excess = self._model.power_over_limit(powers)
+        excess = ops.where(excess > self._left_below, excess, ops.ones_like(excess))
+        return a * self._complex(excess**-0.5)[..., None, None]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..model.reception import receive
 from .ops import Tensor
 from .support.base import SystemBlock
 
@@ -24,4 +25,4 @@ class UserSINR(SystemBlock):
     def call(self, h: Any, a: Any, u: Any, no: Any, h_down: Any = None) -> Tensor:
         h, a, u, no = self._design(h, a, u, no)
         h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
-        return self._model.receive(h, a, u, no, h_down=h_down).sinr
+        return receive(self._model.in_noise_units(h, a, u, no, h_down)[0]).sinr

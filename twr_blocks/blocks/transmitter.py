@@ -6,6 +6,7 @@ import numpy as np
 from sionna.phy.mapping import Constellation
 
 from ..common import checks
+from ..model.modulation import modulation_of
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -37,7 +38,8 @@ class UserTransmitter(SystemBlock):
     def __init__(self, system: System, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
         super().__init__(system, **kwargs)
         self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
-        self._constellation = Constellation("qam", self.num_bits_per_symbol, **ops.settings(self))
+        modulation = modulation_of(self.num_bits_per_symbol)
+        self._constellation = Constellation(**modulation.in_sionna, **ops.settings(self))
         self._place_values = self._real(2.0 ** np.arange(self.num_bits_per_symbol)[::-1, None])
 
     def call(self, bits: Any, u: Any) -> tuple[Tensor, Tensor]:

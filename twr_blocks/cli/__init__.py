@@ -1,8 +1,7 @@
 """The ``twr`` command.
 
-``running`` is the way in and handles errors, ``commands`` and ``options`` define what can be
-typed, ``network`` turns flags into a system and its channels, and ``varied`` reads ``--vary``. It
-may import any other folder.
+``running`` is the way in and handles errors. ``commands`` and ``flags`` define what can be typed,
+``network`` turns flags into a system and its channels, and ``varied`` reads ``--vary``.
 """
 
 from .running import main

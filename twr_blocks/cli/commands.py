@@ -16,24 +16,23 @@ from ..precoders.table import PRECODERS, option_names, precoder
 from ..precoders.warm_up import compile_all
 from ..results.columns import all_rows
 from ..results.display import tables
-from ..results.display.captions import QUANTITIES
 from ..results.display.plots import FORMATS
 from ..results.gains import checked_target
+from ..results.metrics import BER, METRICS, SUM_RATE, Metric
 from ..results.record import Record
 from ..results.results import Results, load_results, record_of
 from ..results.storage.folder import saved_files
 from ..results.storage.formats import JSON_NAME
 from ..solvers.kernels.cache import can_save
-from ..study.config.plan import SAMPLINGS
 from ..study.execution.workers import ClusterError
 from ..study.sweep import compare
 from ..system import System
 from ..version import __version__
-from .flags import DEFAULT_SNR_DB, NUMBERS, WHOLE, Command, list_option, sweep_options
+from .flags import Command, SweepCommand, sweep_flags
 from .network import take_network
 from .varied import python_name, varied, warn_of_overruled_flags
 
-_USUAL_BLER = 0.1
+_USUAL_SNR_DB, _USUAL_BLER = (0, 5, 10, 15, 20, 25), 0.1
 _WIDE = 3  # the ratio of an interval's ends
 
 
@@ -54,31 +53,14 @@ def twr() -> None:
     """Compare precoders for multi-pair two-way relaying."""
 
 
-@twr.command()
-@sweep_options
-@click.option("--sampling", type=click.Choice(SAMPLINGS), default="plain", show_default=True,
-              help="importance seeks out rare fades, for BERs down to 1e-12.")  # fmt: skip
-@click.option("--min-errors", type=WHOLE, help="End a point when all have this many bit errors.")
-@click.option("--symbols", "num_symbols", type=WHOLE, default=64, show_default=True,
-              help="Per user and draw.")  # fmt: skip
-@click.option("--bits-per-symbol", "num_bits_per_symbol", type=WHOLE, default=2,
-              help="2 is QPSK, 4 is 16-QAM.")  # fmt: skip
-@click.option("--pilot-power", type=float, help="Estimate the channel from pilots of this power.")
-@click.option("--target-ber", default=1e-3, show_default=True, help="Where gains in dB are read.")
-@click.option("--target-bler", type=float, help="The same for blocks.  [default with --link: 0.1]")
-@click.option("--stop-ber", type=float,
-              help="Skip higher SNRs once every precoder's interval is below this.")  # fmt: skip
-@list_option("--ebno", "ebno_db", type=NUMBERS, help="Eb/N0 in dB, in place of --snr.")
-@click.option("--link", metavar="MODULE.FUNCTION",
-              help="Your function of (system, precoder) that returns a model.")  # fmt: skip
-@click.option("--batch-size", type=WHOLE, help="The draws of each call of that model.")
+@twr.command(cls=SweepCommand, params=sweep_flags(BER))
 def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
     """Measure bit and block error rates by running the link."""
     targets = {"ber": checked_target("target_ber", "ber", target_ber)}
     if target_bler is not None or options["link"] is not None:
         target_bler = _USUAL_BLER if target_bler is None else target_bler
         targets["bler"] = checked_target("target_bler", "bler", target_bler)
-    record = record_of(_sweep("ber", **options))
+    record = record_of(_sweep(BER, **options))
     for name, target in targets.items():
         for line in tables.gain_lines(record, name, target):
             click.echo(line)
@@ -96,15 +78,14 @@ def _needs_importance_sampling(record: Record) -> bool:
     return any(row["ber_high"] > _WIDE * row["ber_low"] for row in all_rows(record))
 
 
-@twr.command()
-@sweep_options
+@twr.command(cls=SweepCommand, params=sweep_flags(SUM_RATE))
 def rate(**options: Any) -> None:
     """Compute sum rates; this does not load Sionna."""
-    _sweep("rate", **options)
+    _sweep(SUM_RATE, **options)
 
 
 def _sweep(
-    metric: str, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
+    metric: Metric, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
 ) -> Results:
     link, options["vary"] = options.get("link"), varied(options["vary"])
     warn_of_overruled_flags(click.get_current_context(), options["vary"])
@@ -112,13 +93,13 @@ def _sweep(
     fixed_system = None if options["vary"] else network.system
     labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
     if options["snr_db"] is None and options.get("ebno_db") is None:
-        options["snr_db"] = DEFAULT_SNR_DB
+        options["snr_db"] = _USUAL_SNR_DB
     runs_here = options["workers"] is None and options["client"] is None
-    if metric == "ber" and (runs_here or link is not None):
+    if metric.sends_bits and (runs_here or link is not None):
         _load_sionna_quietly()
     if link is not None:
         options["link"] = import_function("link", link)
-    options |= {"metric": metric, "channels": network.channels, "progress": True}
+    options |= {"metric": metric.name, "channels": network.channels, "progress": True}
     try:
         results = compare(network.system, labelled, **options)
     except ClusterError as error:
@@ -164,7 +145,7 @@ def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[s
 
 def _save_plot(out: Path, results: Results) -> list[str]:
     """Its name, if it was saved."""
-    image = out / f"{record_of(results).first.main_quantity}.png"
+    image = out / f"{record_of(results).first.metric.column}.png"
     try:
         results.plot(image)
     except OSError as error:
@@ -194,7 +175,7 @@ def _load_sionna_quietly() -> None:
 @twr.command()
 @click.argument("folder", type=Path)
 @click.option("--format", "kind", type=click.Choice(FORMATS), default="png", show_default=True)
-@click.option("--quantity", type=click.Choice(list(QUANTITIES)), help="[default: the sweep's own]")
+@click.option("--quantity", type=click.Choice(list(METRICS)), help="[default: the sweep's own]")
 @click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
 @click.option("--x", metavar="NAME", help="snr, ebno, or what was varied.")
 @click.option(
@@ -211,7 +192,7 @@ def plot(
     """Redraw stored results, with their interval bands."""
     results = load_results(folder)
     home = folder if folder.is_dir() else folder.parent
-    output = output or home / f"{quantity or record_of(results).first.main_quantity}.{kind}"
+    output = output or home / f"{quantity or record_of(results).first.metric.column}.{kind}"
     known = record_of(results).varied
     names = None if panels is None else [python_name(name, known) for name in panels.split(",")]
     x = None if x is None else python_name(x, known)

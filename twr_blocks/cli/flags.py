@@ -1,7 +1,6 @@
-"""The flags that the sweeps share, and how their values are read."""
+"""The flags of the sweeps, from the table of options, and how their values are read."""
 
 import contextlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +8,13 @@ import click
 import numpy as np
 
 from ..common import doubts
+from ..options import OPTIONS, SAMPLINGS, TOPICS
+from ..results.metrics import Metric
 
 _LONGEST_RANGE = 10_000
-#: The flags whose Python names are not just their own with underscores.
-PYTHON_NAMES = {
-    "pairs": "num_pairs",
-    "relay-ant": "num_relay_ant",
-    "user-ant": "num_user_ant",
-    "symbols": "num_symbols",
-    "bits-per-symbol": "num_bits_per_symbol",
-    "snr": "snr_db",
-    "ebno": "ebno_db",
-}
-#: The library's arguments whose flags go by other names.
+#: The flags of the quantities that can be varied, where those differ from their Python names.
+PYTHON_NAMES = {option.flag: option.name for option in OPTIONS if option.flag and option.axis}
+#: The flags for other names that begin an error.
 _OTHER_NAMES = {
     **{name: f"--{flag}" for flag, name in PYTHON_NAMES.items()},
     "precoder": "--precoder",
@@ -64,7 +57,7 @@ class _Numbers(click.ParamType):
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         with contextlib.suppress(ValueError):
-            values = numbers_in(value)
+            values = numbers_in(str(value))
             if all(self.kind(v) == v for v in values):
                 values = [self.kind(v) for v in values]
                 return values[0] if self.single and len(values) == 1 else values
@@ -84,20 +77,42 @@ class _Whole(click.ParamType):
         self.fail(f"expected a whole number such as 500 or 1e4, got {value!r}", param, ctx)
 
 
-WHOLE, NUMBERS = _Whole(), _Numbers()
-DEFAULT_SNR_DB = (0, 5, 10, 15, 20, 25)
-_ONE_OR_EACH, _INDICES = _Numbers(single=True), _Numbers(int)
+def _joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], ...]) -> Any:
+    """Join the lists of a flag that is repeated."""
+    if len(lists) < 2:
+        return lists[0] if lists else None
+    return list(dict.fromkeys(number for numbers in lists for number in numbers))
 
 
-def list_option(*names: str, **settings: Any) -> Callable[..., Any]:
-    """A flag that takes a list of numbers. If it is repeated, the lists are joined."""
+#: Click's settings for each ``kind`` in the table of options.
+_KINDS: dict[str, dict[str, Any]] = {
+    "whole": {"type": _Whole()},
+    "number": {"type": float},
+    "numbers": {"type": _Numbers(), "multiple": True, "callback": _joined},
+    "indices": {"type": _Numbers(int), "multiple": True, "callback": _joined},
+    "one or each": {"type": _Numbers(single=True)},
+    "counts": {"type": _Numbers(int, single=True)},
+    "sampling": {"type": click.Choice(SAMPLINGS)},
+    "switch": {"is_flag": True},
+    "text": {},
+    "texts": {"multiple": True},
+    "path": {"type": Path},
+}
 
-    def joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], ...]) -> Any:
-        if len(lists) < 2:
-            return lists[0] if lists else None
-        return list(dict.fromkeys(number for numbers in lists for number in numbers))
 
-    return click.option(*names, multiple=True, callback=joined, **settings)
+def sweep_flags(metric: Metric) -> list[click.Parameter]:
+    """Return the flags of a command that sweeps this metric."""
+    return [
+        click.Option(
+            ["--" + (option.flag or option.name.replace("_", "-")), option.name],
+            help=f"{option.help} {option.in_shell}",
+            metavar=option.metavar,
+            **({} if option.default is None else {"default": option.default, "show_default": True}),
+            **_KINDS[option.kind],
+        )
+        for option in OPTIONS
+        if option.kind and (metric.sends_bits or not option.needs_bits)
+    ]
 
 
 class Command(click.Command):
@@ -113,57 +128,16 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
 
-_SWEEP_OPTIONS = (
-    click.option("--precoder", "precoders", multiple=True, metavar="NAME[:KEY=VALUE,...]",
-                 help="One of `twr precoders`, or your own MODULE.FUNCTION. Repeat it to "
-                 "compare.  [default: max-min-sinr, mmse]"),
-    click.option("--label", "labels", multiple=True, help="One per --precoder, in their order."),
-    list_option("--snr", "snr_db", type=NUMBERS, help="Mean user power over noise power, in dB: "
-                 "START:STEP:STOP or a list.  [default: 0:5:25]"),
-    click.option("--vary", multiple=True, metavar="NAME=VALUES", help="Run each value, as in "
-                 "relay-ant=2,4,8. NAME is a flag, or an argument of --link. Repeat to combine."),
-    click.option("--pairs", type=WHOLE, help="K.  [default: 2, or as in --channels]"),
-    click.option("--relay-ant", type=WHOLE, help="M.  [default: 4, or as in --channels]"),
-    click.option("--user-ant", type=_Numbers(int, single=True),
-                 help="N, or one count per user.  [default: 1, or as in --channels]"),
-    click.option("--distributed", is_flag=True, help="M single-antenna relays."),
-    click.option("--user-power", type=_ONE_OR_EACH, default="1", help="One, or one per user."),
-    click.option("--relay-power", type=_ONE_OR_EACH, default="1",
-                 help="A total limit, or M limits: one per antenna or relay.  [default: 1]"),
-    click.option("--downlink-correlation", default=1.0, show_default=True,
-                 help="With the uplink: 1 is reciprocal, 0 is frequency-division duplex."),
-    click.option("--csi-correlation", default=1.0, show_default=True,
-                 help="Of the channel that the precoders know with the present one."),
-    click.option("--weights", type=_ONE_OR_EACH, help="Of the sum rate, one per user."),
-    click.option("--draws", type=WHOLE, help="A fixed number of channel draws per point."),
-    click.option("--rel-width", type=float, help="End a point when all intervals are this narrow."
-                 "  [default: 0.2 of the BER, 0.02 of the rate]"),
-    click.option("--max-draws", type=WHOLE,
-                 help="End a point here at the latest.  "
-                 "[default: 10000, or 200000 with importance sampling]"),
-    click.option("--max-time", type=float, help="Start no more work after this many seconds."),
-    click.option("--seed", type=WHOLE, default=0, show_default=True),
-    click.option("--out", type=Path, metavar="DIR",
-                 help="For the results and the plot. A command resumes there, or adds more."),
-    click.option("--brief", is_flag=True, help="Print only the BER or the sum rate."),
-    click.option("--workers", type=WHOLE, help="Start a local Dask cluster of this size."),
-    click.option("--scheduler", "client", metavar="ADDRESS", help="Use a running Dask cluster."),
-    click.option("--channels", type=Path, metavar="FILE", help="NumPy, MATLAB, HDF5 or text."),
-    click.option("--axes", help="The file's axes, from draw, snapshot, subcarrier, relay, user, "
-                 "ant and complex. user/relay=4 puts several on one, the slowest first."),
-    click.option("--variable", help="The array's name in the file, or two as REAL,IMAG."),
-    list_option("--pick-users", type=_INDICES, help="From 0, as 0,1,6,7 or 0:3 (inclusive)."),
-    list_option("--pick-relay-ant", type=_INDICES, help="The same for the relay's antennas."),
-    list_option("--pick-user-ant", type=_INDICES, help="The same for the users' antennas."),
-    click.option("--normalize", is_flag=True, help="Scale the file's channels to unit mean power."),
-)  # fmt: skip
+class SweepCommand(Command):
+    """A command whose help lists the flags by topic."""
 
-
-def sweep_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Decorate a command with all of the flags above."""
-    for option in reversed(_SWEEP_OPTIONS):
-        command = option(command)
-    return command
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        topics = {topic: [option.name for option in rows] for topic, rows in TOPICS.items()}
+        for topic, names in (topics | {"Help": ["help"]}).items():
+            if rows := [record for name in names if (record := records.get(name))]:
+                with formatter.section(topic):
+                    formatter.write_dl(rows)
 
 
 def flags_by_argument(command: click.Command) -> dict[str, str]:

@@ -8,9 +8,11 @@ import numpy as np
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..io.loading import ChannelFile, open_channels
+from ..options import OPTIONS, TOPICS
 from ..system import System
 
-_FILE_FLAGS = ("axes", "variable", "pick_users", "pick_relay_ant", "pick_user_ant", "normalize")
+_FILE_FLAGS = [option.name for option in TOPICS["Reading a channel file"]]
+_SYSTEM_FLAGS = [option.name for option in OPTIONS if option.of == "system" and option.kind]
 
 
 class Network(NamedTuple):
@@ -32,12 +34,13 @@ class _Sizes(NamedTuple):
 def take_network(options: dict[str, Any]) -> Network:
     """Uses up the options that ``compare`` does not take."""
     path, reading = options.pop("channels"), {name: options.pop(name) for name in _FILE_FLAGS}
-    pairs, relay_ant, user_ant = options.pop("pairs"), options.pop("relay_ant"), options["user_ant"]
+    settings, user_ant = {name: options.pop(name) for name in _SYSTEM_FLAGS}, options["user_ant"]
+    pairs, relay_ant = settings.pop("num_pairs"), settings.pop("num_relay_ant")
     if isinstance(user_ant, int):  # that is N, which may be varied
         options["user_ant"] = None
     asked = _Sizes(
-        relay_ant=None if relay_ant is None else checks.count("relay_ant", relay_ant),
-        users=None if pairs is None else 2 * checks.count("pairs", pairs),
+        relay_ant=None if relay_ant is None else checks.count("num_relay_ant", relay_ant),
+        users=None if pairs is None else 2 * checks.count("num_pairs", pairs),
         user_ant=None if user_ant is None else checks.count("user_ant", np.max(user_ant)),
     )
     if path is None:
@@ -57,7 +60,6 @@ def take_network(options: dict[str, Any]) -> Network:
         of_each = f" of {math.prod(within)} channels each" if within else ""
         sizes = f"M = {m}, U = {users}, N = {n}"
         source = f"Read {draws} draws{of_each} with {sizes} from {file.layout.variable}"
-    settings = {name: options.pop(name) for name in ("user_power", "relay_power", "distributed")}
     return Network(System(users // 2, m, n, **settings), h, source)
 
 

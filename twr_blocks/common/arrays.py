@@ -49,3 +49,11 @@ def put(batch: Batch, rows: Any, values: Batch) -> None:
     """Write ``values`` into the given rows of every array in a named tuple."""
     for field, value in zip(batch, values, strict=True):
         field[rows] = value
+
+
+class OnArrays:
+    """NumPy under the names of ``blocks.ops``: the ``xp`` of a formula that also serves tensors."""
+
+    shape, reshape, concat, transpose = np.shape, np.reshape, np.concatenate, np.matrix_transpose
+    total, largest, maximum, where, ones_like = np.sum, np.max, np.maximum, np.where, np.ones_like
+    conj, log, sqrt, energy, stop_gradient = np.conj, np.log, np.sqrt, energy, np.asarray

@@ -1,10 +1,11 @@
 """Checks of arguments. Each error names the argument, what came and what was expected."""
 
+import dataclasses
 import difflib
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -181,3 +182,9 @@ def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter
         return {}
     bound = function.keywords if isinstance(function, functools.partial) else {}
     return {parameter.name: parameter for parameter in further if parameter.name not in bound}
+
+
+def fields_set_beyond(instance: Any, listed: Collection[str]) -> list[str]:
+    """Return the fields of a dataclass that are not listed, and yet are not at their defaults."""
+    further: Any = (field for field in dataclasses.fields(instance) if field.name not in listed)
+    return [f.name for f in further if not np.array_equal(getattr(instance, f.name), f.default)]

@@ -1,1 +1,11 @@
-"""TODO"""
+"""The physics of the link, each fact said once. The formulas that take an ``xp`` or a
+``SignalModel`` serve NumPy arrays and the blocks' tensors alike.
+
+routing                        who sends to whom, and what each user cancels
+signal_model, reception        what a design does to the signals; the SINRs and the combiners
+disturbances, channel_errors   the terms that disturb a stream; those of imperfect CSI
+fading, path_loss              the fading laws; the mean gains of given channels
+hops, csi                      both hops' channels; how they relate to what the nodes know
+modulation                     the constellation, its LLRs and its error rates
+derived                        the powers and noise covariances of a ``System``
+"""

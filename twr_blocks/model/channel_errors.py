@@ -1,82 +1,85 @@
-"""What errors in the channel add to a user's interference, on average.
+"""The terms that errors in the CSI add to a stream's disturbances, on average.
 
 The true channel is the estimate plus ``sqrt(err_var) R W``, where R is the root of the relay's
 noise covariance and W is white. Where the two hops are equal, they have the same W; otherwise each
-has its own. A user takes its partner's gain and its own echo from the estimate, so all that W
-changes is interference; but for the part that is due to age, which the users know.
-
-Each function gives further *sources* [B, U, N, ...], whose covariance is that of this interference.
+has its own. A user takes its wanted gain and its own echo from the estimate, so all that W changes
+is interference; but for the part that is due to outdated CSI, which the users know.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, energy, ratio
+from .disturbances import Term
 from .hops import Hops
+from .signal_model import Signals, Values
 
 
-class Exposure(NamedTuple):
-    """The signals on which the errors act, in units of the noise."""
+def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
+    """Return the terms that the receivers allow for: more noise at the relay, and at each user.
 
-    u: Array  #: [B, U, N]: the beams
-    forwarded: Array  #: [B, U, N, M]: H_i^T A R, by which an uplink error reaches user i
-    sent: Array  #: [B, U, M]: R^T A H_j u_j, which a downlink error passes on
-    noise: Array  #: [B, M, M]: R^T A R, the same for the relay's noise
-
-
-def as_more_noise(hops: Hops, exposure: Exposure) -> Array:
-    """To first order, and with a W for each hop: more noise at the relay, and at each user.
-
-    This is what the receivers allow for.
+    Each hop has its own W, and ``deviation`` [..., 1, 1, 1] is sqrt(err_var).
     """
-    assert hops.err_var is not None
-    u, forwarded, sent, noise = exposure
-    at_relay = hops.err_var * energy(u).sum(-1)
-    at_users = hops.err_var * (energy(sent).sum(-1) + energy(noise).sum(-1))
-    return _noise_sources(forwarded, at_relay[:, None], at_users[:, None])
+    model, (sent, noise) = signals.model, _into_downlink_errors(signals)
+    at_relay = deviation * model.norm(_in_one_row(signals, signals.u))[..., None, None]
+    at_users = (Term(_in_one_row(signals, x), deviation * model.identity) for x in (sent, noise))
+    return [Term(at_relay * signals.forwarded), *at_users]
 
 
-def in_full(hops: Hops, exposure: Exposure) -> Array:
-    """Every term. This is what robust designs count."""
-    assert hops.err_var is not None
-    u, forwarded, sent, noise = exposure
-    # [B, U, U]: the variance that user j's signal meets on each hop to user i.
-    variances = hops.err_var[:, None, None] * hops.error_shares()
-    common = variances[:, 0, 0] * hops.is_reciprocal()
-    apart = variances - common[:, None, None] * np.eye(u.shape[1])
-    powers, of_noise = energy(u)[:, None], energy(noise).sum(-1, keepdims=True)
-    at_relay = np.vecdot(apart, powers)
-    on_noise_and_errors = hops.err_var[:, None] + np.vecdot(apart**2, powers)
-    at_users = np.vecdot(apart, energy(sent)[:, None]) + on_noise_and_errors * of_noise
-    echo = _echo(exposure, np.sqrt(common)[:, None, None, None])
-    return np.concatenate([_noise_sources(forwarded, at_relay, at_users), echo], -1)
+def in_full(signals: Signals, hops: Hops) -> list[Term]:
+    """Return every term, as robust designs count them; none if the ``hops`` have no errors."""
+    if hops.err_var is None:
+        return []
+    model, (sent, noise) = signals.model, _into_downlink_errors(signals)
+    # [B, U, U]: the variance that user j's signal meets on each hop to user i. Of the streams that
+    # it decodes and cancels, only the part that it does not know counts.
+    unknown = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
+    is_interfering = model.interfering[:, 0] > 0
+    variances = np.where(is_interfering, hops.err_var[:, None, None], unknown[:, None, None])
+    common = unknown * hops.is_reciprocal()  # what an echo meets on both hops alike
+    apart = variances - common[:, None, None] * model.cancelled[:, 0]
+
+    powers = energy(signals.u)[:, None]
+    at_relay = np.sqrt(np.vecdot(apart, powers))[..., None, None]
+    on_signals = np.sqrt(apart)[..., None] * sent[..., None, :, :]  # [..., U, U, M]
+    on_noise_and_errors = np.sqrt(hops.err_var[:, None] + np.vecdot(apart**2, powers))
+    return [
+        Term(at_relay * signals.forwarded),
+        Term(on_signals.reshape(*on_signals.shape[:-2], -1), model.identity),
+        Term(_in_one_row(signals, noise), on_noise_and_errors[..., None, None] * model.identity),
+        *_echo(signals, sent, noise, np.sqrt(common)[:, None, None, None]),
+    ]
 
 
-def _noise_sources(forwarded: Array, at_relay: Array, at_users: Array) -> Array:
-    """Of more noise with these variances [B, U or 1]."""
-    draws, users, n, _ = forwarded.shape
-    own = np.broadcast_to(np.sqrt(at_users)[..., None, None] * np.eye(n), (draws, users, n, n))
-    return np.concatenate([np.sqrt(at_relay)[..., None, None] * forwarded, own], -1)
+def _into_downlink_errors(signals: Signals) -> tuple[Values, Values]:
+    """Return what an error of the downlink passes on: R^T A H_j u_j for each user j, [..., U, M];
+    and R^T A R for the relay's noise, [..., M, M]."""
+    model, transpose = signals.model, signals.model.xp.transpose
+    out = transpose(model.coloured(transpose(signals.a)))
+    return transpose(out @ signals.arriving), model.coloured(out)
 
 
-def _echo(exposure: Exposure, deviation: Array) -> Array:
-    """What is left of a user's own signal, which meets the same W twice.
+def _in_one_row(signals: Signals, matrices: Values) -> Values:
+    *leading, rows, columns = signals.model.xp.shape(matrices)
+    return signals.model.xp.reshape(matrices, [*leading, 1, rows * columns])
+
+
+def _echo(signals: Signals, sent: Array, noise: Array, deviation: Array) -> list[Term]:
+    """Return what is left of a user's own signal, which meets the same W twice.
 
     With one antenna, its power is p (err_var |(A + A^T) h|^2 + err_var^2 |A + A^T|^2 / 2).
     """
-    u, forwarded, sent, noise = exposure
-    draws, users, n = u.shape
-    # One source for each entry of W: on the way down, plus on the way up.
-    on_way_down = np.eye(n)[..., None] * sent[:, :, None, None]
-    on_way_up = u[:, :, None, :, None] * forwarded[:, :, :, None]
-    once = (on_way_down + on_way_up).reshape(draws, users, n, -1)
+    u, identity = signals.u, signals.model.identity
+    # There is one source for each entry of W: on the way down, plus on the way up.
+    on_way_down = identity[..., None] * sent[..., None, None, :]
+    on_way_up = u[..., None, :, None] * signals.forwarded[..., None, :]
+    once = (on_way_down + on_way_up).reshape(*on_way_up.shape[:-2], -1)
 
-    # W^T (R^T A R) W u. Along the conjugate of u, the antisymmetric part cancels.
-    length = np.sqrt(energy(u))[..., None, None]
-    whole = np.sqrt(energy(noise).sum(-1))[:, None, None, None]
-    symmetric = np.sqrt(energy(noise + np.swapaxes(noise, 1, 2)).sum(-1) / 2)[:, None, None, None]
-    along = u.conj()[..., None]
-    across = length * np.eye(n) - along * u[..., None, :] * ratio(1, length)
-    twice = np.concatenate([symmetric * along, whole * across], -1)
-    return np.concatenate([deviation * once, deviation**2 * twice], -1)
+    # The rest is W^T (R^T A R) W u. Along the conjugate of u, its antisymmetric part cancels.
+    length, along = np.sqrt(energy(u))[..., None, None], u.conj()[..., None]
+    across = length * identity - along * u[..., None, :] * ratio(1, length)
+    symmetric = (noise + np.matrix_transpose(noise)) / np.sqrt(2)
+    return [
+        Term(deviation * once),
+        Term(_in_one_row(signals, symmetric), deviation**2 * along),
+        Term(_in_one_row(signals, noise), deviation**2 * across),
+    ]

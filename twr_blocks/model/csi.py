@@ -1,56 +1,78 @@
-"""The further channels of a link that is not reciprocal, or whose optimizer is out of date.
-
-The formulas serve NumPy arrays and tensors alike.
-"""
+"""How the channels of a link relate: the downlink to the uplink, and the CSI to the truth."""
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+from ..system import System
+from .signal_model import SignalModel, Values
 
 #: The independent draws that a link may need beside its uplink.
 DOWNLINK, EARLIER_UPLINK, EARLIER_DOWNLINK = FURTHER_DRAWS = range(3)
 
 
 class Channels(NamedTuple):
-    """Each list holds the uplink, and then the downlink if that differs."""
+    """A link's channels. Each list holds the uplink, and then the downlink if that differs."""
 
-    now: list[Any]
-    earlier: list[Any]  #: what the optimizer is told of; empty if it is up to date
+    now: list[Values]
+    earlier: list[Values]  #: the outdated CSI of the optimizer; empty if it is up to date
 
-    def in_order(self) -> list[Any]:
+    def in_order(self) -> list[Values]:
         return [*self.now, *self.earlier]
 
-    def replaced_by(self, others: list[Any]) -> "Channels":
-        """Given as by :meth:`in_order`."""
+    def replaced_by(self, others: list[Values]) -> "Channels":
+        """Return other channels in the same roles, given as by :meth:`in_order`."""
         return Channels(others[: len(self.now)], others[len(self.now) :])
 
+    def mapped(self, function: Callable[[Values], Values]) -> "Channels":
+        return self.replaced_by([function(h) for h in self.in_order()])
 
-class Fading(NamedTuple):
-    """Correlations: of the downlink with the uplink, and of earlier channels with the present."""
+
+class Correlations(NamedTuple):
+    """The correlation of the downlink with the uplink, and of outdated CSI with the channel."""
 
     downlink: float = 1.0
     csi: float = 1.0
 
-    def further_draws(self) -> list[int]:
-        """Those that :meth:`channels` asks for."""
-        differs, is_stale = self.downlink < 1, self.csi < 1
-        return [k for k in FURTHER_DRAWS if (differs, is_stale, differs and is_stale)[k]]
+    @classmethod
+    def among(cls, options: dict[str, Any]) -> "Correlations":
+        return cls(options["downlink_correlation"], options["csi_correlation"])
 
-    def channels(self, h: Any, draw: Callable[[int], Any]) -> Channels:
-        """``draw`` gives each of the further draws, which fade as ``h`` does."""
+    def further_draws(self) -> list[int]:
+        """Return the draws that :meth:`channels` asks for."""
+        differs, is_outdated = self.downlink < 1, self.csi < 1
+        return [k for k in FURTHER_DRAWS if (differs, is_outdated, differs and is_outdated)[k]]
+
+    def channels(self, h: Values, draw: Callable[[int], Values]) -> Channels:
+        """Mix the Gaussian uplink ``h`` with further draws of its kind, which ``draw`` gives."""
         now = self._both_hops(h, lambda: draw(DOWNLINK))
         if self.csi == 1:
             return Channels(now, [])
         changes = self._both_hops(draw(EARLIER_UPLINK), lambda: draw(EARLIER_DOWNLINK))
         return Channels(now, [_mixed(hop, changes[k], self.csi) for k, hop in enumerate(now)])
 
-    def age_var(self, power: Any) -> Any:
-        """The variance of an earlier entry less the present one, for entries of this power."""
-        return 2 * (1 - self.csi) * power
+    def for_optimizer(
+        self, model: SignalModel, known: Channels, err_var: Values
+    ) -> tuple[Values, dict[str, Values]]:
+        """Return the ``h`` and the keywords of the optimizer's call. ``known`` are the channels,
+        or estimates of them with this ``err_var``."""
+        told, xp = known.earlier or known.now, model.xp
+        keywords = {"h_down": told[1]} if len(told) > 1 else {}
+        if known.earlier:
+            h = model.flat(xp.stop_gradient(model.as_complex(told[0])))
+            power = xp.total(xp.energy(h), -1) / (model.m * model.users * model.n)
+            keywords["age_var"] = age_var = 2 * (1 - self.csi) * power
+            err_var = age_var if err_var is None else age_var + model.as_real(err_var)
+        return told[0], keywords | ({} if err_var is None else {"err_var": err_var})
 
-    def _both_hops(self, up: Any, draw: Callable[[], Any]) -> list[Any]:
+    def _both_hops(self, up: Values, draw: Callable[[], Values]) -> list[Values]:
         return [up] if self.downlink == 1 else [up, _mixed(up, draw(), self.downlink)]
 
 
-def _mixed(h: Any, other: Any, correlation: float) -> Any:
+def _mixed(h: Values, other: Values, correlation: float) -> Values:
     return correlation * h + math.sqrt(1 - correlation**2) * other
+
+
+def pilot_energy(system: System, pilot_power: float) -> float:
+    """Return the energy of an antenna's U N pilots. An estimate's ``err_var`` is ``no`` over it."""
+    return system.num_users * system.num_user_ant * pilot_power

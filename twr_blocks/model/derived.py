@@ -12,7 +12,7 @@ from ..system import System
 Value = TypeVar("Value")
 
 
-def _once_per_system(compute: Callable[[System], Value]) -> Callable[[System], Value]:
+def once_per_system(compute: Callable[[System], Value]) -> Callable[[System], Value]:
     """A system never changes, so it can keep each result. Callers must not write to one."""
     key = f"derived.{compute.__name__}"
 
@@ -25,44 +25,25 @@ def _once_per_system(compute: Callable[[System], Value]) -> Callable[[System], V
     return look_up
 
 
-@_once_per_system
-def partners(system: System) -> Array:
-    """[U]: whom each user exchanges data with."""
-    return np.arange(system.num_users) ^ 1
-
-
-@_once_per_system
-def interferers(system: System) -> Array:
-    """[U, U]: 1 where user j interferes with user i, and 0 within a pair."""
-    pairs = np.arange(system.num_users) // 2
-    return (pairs[:, None] != pairs).astype(float)
-
-
-@_once_per_system
+@once_per_system
 def user_powers(system: System) -> Array:
     """[U]"""
     return np.full(system.num_users, system.user_power)
 
 
-@_once_per_system
-def is_sent_to(system: System) -> Array:
-    """[U]: whether a user's partner has power. Only such a user's SINR and errors count."""
-    return user_powers(system)[partners(system)] > 0
-
-
-@_once_per_system
+@once_per_system
 def total_relay_power(system: System) -> float:
     """The one limit, or the sum of all."""
     return float(np.sum(system.relay_power))
 
 
-@_once_per_system
+@once_per_system
 def strongest_power(system: System) -> float:
     """Of any user, or of the relay."""
     return max(user_powers(system).max(), total_relay_power(system))
 
 
-@_once_per_system
+@once_per_system
 def limit_shares(system: System) -> Array:
     """[L, M]: the relay keeps its L limits when ``limit_shares @ antenna_powers <= 1``."""
     if np.ndim(system.relay_power):
@@ -70,7 +51,7 @@ def limit_shares(system: System) -> Array:
     return np.full((1, system.num_relay_ant), 1 / system.relay_power)
 
 
-@_once_per_system
+@once_per_system
 def relay_noise_root(system: System) -> Array:
     """[M, M]: the Cholesky factor of the relay's noise covariance."""
     if system.relay_noise_cov is None:
@@ -78,13 +59,13 @@ def relay_noise_root(system: System) -> Array:
     return np.linalg.cholesky(system.relay_noise_cov)
 
 
-@_once_per_system
+@once_per_system
 def relay_whitener(system: System) -> Array:
     """[M, M]: the inverse of :func:`relay_noise_root`."""
     return np.linalg.inv(relay_noise_root(system))
 
 
-@_once_per_system
+@once_per_system
 def user_noise_roots(system: System) -> Array:
     """[U, N, N]: the Cholesky factors of the users' noise covariances."""
     if system.user_noise_cov is None:
@@ -92,7 +73,7 @@ def user_noise_roots(system: System) -> Array:
     return np.linalg.cholesky(system.user_noise_cov)
 
 
-@_once_per_system
+@once_per_system
 def user_whiteners(system: System) -> Array:
     """[U, N, N]: the inverses of :func:`user_noise_roots`."""
     return np.linalg.inv(user_noise_roots(system))

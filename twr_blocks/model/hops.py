@@ -57,14 +57,6 @@ class Hops:
             return hops
         return hops.with_errors((np.sqrt(self.err_var) * factor.ravel()) ** 2, self.at_receivers)
 
-    def error_shares(self) -> Array:
-        """[B, U, U]: how much of ``err_var`` turns user j's signal into interference at user i.
-        Within a pair, only what the receiver does not know does."""
-        assert self.err_var is not None
-        pairs = np.arange(self.up.shape[2]) // 2
-        within = np.ones_like(self.err_var) if self.at_receivers is None else self.at_receivers
-        return np.where(pairs[:, None] == pairs, within[:, None, None], 1.0)
-
 
 def check_channel(system: System, h: Any, name: str = "h") -> Array:
     """As [..., M, U, N], in double precision."""

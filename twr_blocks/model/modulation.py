@@ -1,68 +1,162 @@
-"""Error rates of Gray-labelled square QAM with nearest-point decisions."""
+"""The constellation: its points and labels, its LLRs, and its error rates."""
 
 import functools
+import itertools
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..common.arrays import Array
+from ..common.arrays import Array, energy, ratio
 
 _MAX_TERMS = 4096  # Gaussian tails per user and draw
 
 
-def levels(num_bits_per_symbol: int) -> Array:
-    """The rising amplitudes on one axis of a constellation with unit mean energy."""
-    count = 2 ** (num_bits_per_symbol // 2)
-    return np.arange(1 - count, count, 2) * np.sqrt(1.5 / (count**2 - 1))
+class SquareQAM(NamedTuple):
+    """Sionna's Gray-labelled square QAM of unit mean energy, with nearest-point decisions.
+
+    The bits alternate between the real and the imaginary axis, and each axis has L levels.
+    """
+
+    bits: int  #: the bits of one symbol
+
+    @property
+    def name(self) -> str:
+        return "QPSK" if self.bits == 2 else f"{2**self.bits}-QAM"
+
+    @property
+    def in_sionna(self) -> dict[str, Any]:
+        """The arguments by which Sionna's ``Constellation`` and ``Demapper`` know it."""
+        return {"constellation_type": "qam", "num_bits_per_symbol": self.bits}
+
+    @property
+    def _count(self) -> int:
+        return 2 ** (self.bits // 2)
+
+    @property
+    def _unit(self) -> float:
+        """The amplitude whose odd multiples are the levels."""
+        return math.sqrt(1.5 / (self._count**2 - 1))
+
+    @property
+    def levels(self) -> Array:
+        """The rising amplitudes on one axis."""
+        return np.arange(1 - self._count, self._count, 2) * self._unit
+
+    def _bit_distances(self) -> Array:
+        """Return the share [L, L] of an axis's bits in which two of its levels differ."""
+        index = np.arange(self._count)
+        gray = index ^ (index >> 1)
+        return np.bitwise_count(gray[:, None] ^ gray) / (self.bits // 2)
+
+    def max_log_llr(self, symbols: Any, variance: Any, ops: Any) -> Any:
+        """Return the LLRs [..., T * bits] of the tensors ``symbols`` [..., T], whose errors have
+        the ``variance`` [..., 1]. They equal those of Sionna's ``Demapper("maxlog")``, which
+        measures the distance to every point; here each bit costs a few operations.
+
+        The first bit of an axis is its sign. Gray labels mirror about zero, so folding the axis
+        there leaves half as many levels, whose sign is the next bit.
+        """
+        count, d = self._count, self._unit
+        x, margins = ops.split_parts(symbols), []  # x is [..., T, 2]
+        while count > 2:
+            margins.append(_sign_margin(x / d, count, ops) * d)
+            count //= 2
+            x = count * d - abs(x)
+        margins.append(x)  # with two levels, that is all that is left of the formula
+        *leading, length = ops.shape(symbols)
+        joined = ops.reshape(ops.concat(margins, -1), [*leading, length * self.bits])
+        return joined * (-4 * d / variance)
+
+    @functools.cache  # noqa: B019
+    def error_terms(self, *, symbols: bool) -> tuple[Array, Array]:
+        """Return (d, c) such that sum_j c_j Q(d_j sqrt(SINR)) is the bit error rate or, with
+        ``symbols``, the chance that the level on one axis is wrong."""
+        count = self._count
+        cost = 1 - np.eye(count) if symbols else self._bit_distances()
+        # Noise that crosses the j-th threshold above a level adds the step in cost there. The
+        # thresholds below add as much again.
+        steps = np.diff(cost, axis=1)
+        shares = np.array([np.trace(steps, j) for j in range(count - 1)]) * 2 / count
+        distances = (2 * np.arange(count - 1) + 1) * self._unit * np.sqrt(2)
+        used = np.abs(shares) > 1e-12
+        return distances[used], shares[used]
+
+    def error_rate(self, sinr: Array, *, symbols: bool = False) -> Array:
+        """Return the BER or the SER in Gaussian noise. The BER of QPSK is Q(sqrt(SINR))."""
+        distances, shares = self.error_terms(symbols=symbols)
+        wrong = (shares * ndtr(-np.sqrt(sinr)[..., None] * distances)).sum(-1)
+        return wrong * (2 - wrong) if symbols else wrong
+
+    def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
+        """Return whether few enough symbols disturb a user to sum its BER over them."""
+        count, axes = self._count, _disturbing_axes(num_users, estimated=estimated)
+        crossings = count * (count - 1) // 2  # of a threshold above a level
+        return not axes or count**axes * crossings <= _MAX_TERMS
+
+    @functools.cache  # noqa: B019
+    def all_patterns(self, num_users: int, *, estimated: bool) -> Array | None:
+        """Return the levels [patterns, axes] that can disturb a user; None if they are too many."""
+        if not self.can_enumerate(num_users, estimated=estimated):
+            return None
+        axes = _disturbing_axes(num_users, estimated=estimated)
+        return np.array(list(itertools.product(self.levels, repeat=axes)))
+
+    def random_patterns(
+        self, count: int, rng: np.random.Generator, num_users: int, *, estimated: bool
+    ) -> Array:
+        return rng.choice(self.levels, (count, _disturbing_axes(num_users, estimated=estimated)))
+
+    @functools.cache  # noqa: B019
+    def _crossings(self) -> tuple[Array, Array, Array]:
+        """Return each level, each threshold above it, and what crossing that adds to the BER."""
+        levels, (sent, crossed) = self.levels, np.triu_indices(self._count - 1)
+        cost = np.diff(self._bit_distances(), axis=1)[sent, crossed] * 2 / self._count
+        return levels[sent], (levels[crossed] + levels[crossed + 1]) / 2, cost
+
+    def ber_among(
+        self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
+    ) -> tuple[Array, Array]:
+        """Return the BER [B] of a symbol with the gain ``wanted``, among symbols with the gains
+        ``others`` [B, J] and in noise of this variance; and how many standard deviations beyond a
+        threshold any symbol lies. Without ``patterns``, the other symbols count as Gaussian.
+
+        Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to count
+        the thresholds that the real part crosses upwards, and to double that.
+        """
+        (sent, thresholds, cost), variance = self._crossings(), noise / 2
+        leaks = np.hstack([others.real, others.imag])  # from each disturbing axis to the real one
+        if estimated:
+            leaks = np.column_stack([leaks, wanted.imag])
+        if patterns is None:
+            shifts, variance = np.zeros((len(wanted), 1)), variance + energy(leaks) / 2
+        else:
+            shifts = leaks @ patterns.T
+        undisturbed = wanted.real[:, None] * sent - thresholds
+        margins = undisturbed[..., None] + shifts[:, None]  # [B, crossing, pattern]
+        deviations = margins * ratio(1, np.sqrt(variance))[:, None, None]
+        rates = (ndtr(deviations).mean(-1) * cost).sum(-1)
+        return np.where(variance > 0, rates, 0.5), deviations.max((1, 2))
 
 
-def bit_distances(num_bits_per_symbol: int) -> Array:
-    """[L, L]: the share of an axis's bits in which two of its levels differ."""
-    index = np.arange(2 ** (num_bits_per_symbol // 2))
-    gray = index ^ (index >> 1)
-    return np.bitwise_count(gray[:, None] ^ gray) / (num_bits_per_symbol // 2)
+def modulation_of(num_bits_per_symbol: int) -> SquareQAM:
+    """Return the modulation that this argument of a block, a precoder or a sweep stands for."""
+    return SquareQAM(num_bits_per_symbol)
 
 
-@functools.cache
-def error_terms(num_bits_per_symbol: int, *, symbols: bool) -> tuple[Array, Array]:
-    """(d, c) such that sum_j c_j Q(d_j sqrt(SINR)) is the bit error rate or, with ``symbols``,
-    the chance that the level on one axis is wrong."""
-    amplitudes = levels(num_bits_per_symbol)
-    count = len(amplitudes)
-    cost = 1 - np.eye(count) if symbols else bit_distances(num_bits_per_symbol)
-    # Noise that crosses the j-th threshold above a level adds the step in cost there. The
-    # thresholds below add as much again.
-    steps = np.diff(cost, axis=1)
-    shares = np.array([np.trace(steps, j) for j in range(count - 1)]) * 2 / count
-    distances = (2 * np.arange(count - 1) + 1) * amplitudes[count // 2] * np.sqrt(2)
-    used = np.abs(shares) > 1e-12
-    return distances[used], shares[used]
-
-
-def _axis_rate(sinr: Array, num_bits_per_symbol: int, *, symbols: bool) -> Array:
-    distances, shares = error_terms(num_bits_per_symbol, symbols=symbols)
-    return (shares * ndtr(-np.sqrt(sinr)[..., None] * distances)).sum(-1)
-
-
-def bit_error_rate(sinr: Array, num_bits_per_symbol: int) -> Array:
-    """In Gaussian noise. For QPSK it is Q(sqrt(SINR))."""
-    return _axis_rate(sinr, num_bits_per_symbol, symbols=False)
-
-
-def symbol_error_rate(sinr: Array, num_bits_per_symbol: int) -> Array:
-    """In Gaussian noise."""
-    wrong = _axis_rate(sinr, num_bits_per_symbol, symbols=True)
-    return wrong * (2 - wrong)
-
-
-def disturbing_axes(num_users: int, *, estimated: bool) -> int:
-    """Both axes of the other pairs' symbols disturb a user. With an estimated channel, so do those
-    of its own symbol, and the other axis of its partner's."""
+def _disturbing_axes(num_users: int, *, estimated: bool) -> int:
+    """Count both axes of each interfering symbol. With an estimated channel, those of the user's
+    own symbol count too, and so does the other axis of the wanted one."""
     return 2 * (num_users - 2) + (3 if estimated else 0)
 
 
-def can_enumerate(num_users: int, num_bits_per_symbol: int, *, estimated: bool) -> bool:
-    """Whether the symbols that disturb a user are few enough to sum its error rate over them."""
-    count, axes = len(levels(num_bits_per_symbol)), disturbing_axes(num_users, estimated=estimated)
-    crossings = count * (count - 1) // 2  # of a threshold above a level
-    return not axes or count**axes * crossings <= _MAX_TERMS
+def _sign_margin(x: Any, count: int, ops: Any) -> Any:
+    """Return a quarter of the amount by which the squared distance to the nearest negative level
+    exceeds that to the nearest positive one, for ``count`` levels at the odd numbers.
+
+    For x > 0 and the nearest level 2 n + 1, that is ((x + 1)^2 - (x - 2 n - 1)^2) / 4.
+    """
+    fixed = ops.stop_gradient(x)
+    n = ops.clip(ops.floor(abs(fixed) / 2), 0, count // 2 - 1)
+    return (n + 1) * (x - ops.sign(fixed) * n)

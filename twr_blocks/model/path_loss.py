@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import doubts
-from ..common.arrays import Array, energy, ratio
+from ..common.arrays import Array, OnArrays, energy, ratio
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
 PLAUSIBLE_SNR_DB = (-30, 100)
@@ -104,20 +104,13 @@ class ChannelSample(NamedTuple):
 
     @classmethod
     def with_gains(cls, h: Array, *, distributed: bool) -> "ChannelSample":
-        amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, _OnArrays)
+        amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, OnArrays)
         return cls(h, amplitudes, doubt_about_further_channels(h, excess))
 
     def take(self, draws: Array | slice) -> "ChannelSample":
         """Some of the draws. Their gains stay those of the whole sample."""
         amplitudes = None if self.amplitudes is None else self.amplitudes[draws]
         return ChannelSample(self.h[draws], amplitudes, self.doubt)
-
-
-class _OnArrays:
-    """NumPy, under the names of ``blocks.ops``."""
-
-    shape, reshape, ones_like, where = np.shape, np.reshape, np.ones_like, np.where
-    total, largest, maximum, log, sqrt = np.sum, np.max, np.maximum, np.log, np.sqrt
 
 
 def link_gains(h: Array) -> Array:

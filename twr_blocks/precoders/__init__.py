@@ -1,18 +1,12 @@
-"""Precoders: callables ``(system, h, no) -> Design``. They pose radio problems to the solvers.
+"""Precoders: callables ``(system, h, no) -> Design``. Each line may import those below it.
 
-warm_up                designs that compile every kernel
-gradients/             how a loss depends on the channels, through a design
-table                  every precoder by name, and ``custom`` for a user's function
-simple, nulling,       the baselines
-  rate_profile, mmse
-balancing, utilities   the optimising precoders and their options
-optimizing/            their steps and aims
-robust, sizes          the option to count a channel's errors; the largest systems
-posing, posing_errors  from links to a solver's ``Problem``, and back
-links                  from channels to single-antenna links
-base, judge, design    what all share: the call, the account of a result, and its type
-traces, groups         a design's history; one design for several channels
-
-It may import ``solvers`` and the modules at the package's root. Pickles name the files of the
-public classes, so those stay where they are.
+warm_up, gradients/    compiling every kernel; how a loss depends on the channels, through a design
+table, suitability     every precoder by name; whether one fits the link that it is given to
+baselines/, custom     the precoders that we compare with; a user's own function
+balancing, monotonic   the optimising precoders and their options
+algorithms/            the steps for the relay matrix and the beams
+fast_path/             kernels for the paper's main model
+objectives/            what those steps optimise, and by which solver
+formulation/, core/    from channels to a solver's ``Problem``; the call that all precoders share
+design, groups         what a precoder returns; one design for several channels
 """

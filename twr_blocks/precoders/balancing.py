@@ -8,8 +8,8 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model import derived
 from ..model.hops import Hops
+from ..model.routing import is_sent_to
 from ..solvers.balancing.closing import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
@@ -17,8 +17,8 @@ from .algorithms.optimizer import Optimizer
 from .core.sizes import relay_unknowns
 from .core.traces import joined
 from .design import Design
-from .fast_path import formulation as compiled_posing
-from .fast_path import max_min as direct
+from .fast_path import scope
+from .fast_path.max_min import fill_ordinary
 from .objectives.best_sum import FAIR_TOL
 from .objectives.least_power import LeastPower
 from .objectives.least_sinr import LeastSINR
@@ -59,8 +59,8 @@ class _Balancing(Optimizer):
             expected = "another with multi-antenna users or power control, which have no proof"
             raise checks.refuse("method", expected, self.method)
 
-    def _judge(self, system: System) -> LeastSINR:
-        return _aim(self, system)
+    def _evaluator(self, system: System) -> LeastSINR:
+        return _objective(self, system)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,17 +107,13 @@ class MaxMinSINR(_Balancing):
 
     def _brief_draws(self, system: System) -> int:
         is_quick = self.method == "barrier" and system.num_users <= 8 and system.num_relay_ant <= 64
-        return _BRIEF_DRAWS if is_quick and self._is_direct(system) and not self.robust else 0
-
-    def _is_direct(self, system: System) -> bool:
-        is_plain = self.method in ("barrier", "global") and not self.power_control
-        return is_plain and compiled_posing.serves(system) and self._judge(system).counts_everyone
+        return _BRIEF_DRAWS if is_quick and not self.robust and _is_fast(self, system) else 0
 
     def _fill(self, out: Design, rows: Any, system: System, hops: Hops, no: Array) -> Array | None:
-        if not self._is_direct(system):
+        if not _is_fast(self, system):
             return super()._fill(out, rows, system, hops, no)
-        aim = self._judge(system)
-        done, trace = direct.fill_ordinary(aim, out, rows.start, hops, no, history=self.history)
+        objective = self._evaluator(system)
+        done, trace = fill_ordinary(objective, out, rows.start, hops, no, history=self.history)
         if len(done) == len(hops):
             return trace
         others = np.delete(np.arange(len(hops)), done)
@@ -158,7 +154,7 @@ class MinPower(_Balancing):
 
 
 @functools.lru_cache(maxsize=16)
-def _aim(options: _Balancing, system: System) -> LeastSINR:
+def _objective(options: _Balancing, system: System) -> LeastSINR:
     """It is kept, since a call for one draw would otherwise spend a fifth of its time here."""
     is_global, usual = options.method == "global", _methods_on(options.solver)[0]
     boxes = _MOST_BOXES if system.num_users <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
@@ -172,10 +168,16 @@ def _aim(options: _Balancing, system: System) -> LeastSINR:
     )
 
 
+@functools.lru_cache(maxsize=16)
+def _is_fast(options: MaxMinSINR, system: System) -> bool:
+    is_listed = scope.serves(system) and scope.serves_options(options)
+    return is_listed and _objective(options, system).counts_everyone
+
+
 def _targets(options: _Balancing, system: System) -> Array:
     """[U]. A user whose partner is silent has none."""
     targets = checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user")
-    if not (of_sent := targets * derived.is_sent_to(system)).any():
+    if not (of_sent := targets * is_sent_to(system)).any():
         raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
     return of_sent
 

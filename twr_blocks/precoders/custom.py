@@ -10,10 +10,10 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array, energy, ratio
-from ..model import derived, signal_model
+from ..model import derived, reception, signal_model
 from ..model.hops import check_hops
 from ..system import System, check_system
-from .core.evaluation import assess
+from .core.evaluation import evaluate
 from .design import Design, reshaped
 from .formulation.links import dominant_beams
 
@@ -67,14 +67,14 @@ class Custom:
         a, u = self._checked(system, result, leading)
         a, u = a * amplitude, dominant_beams(system, hops)[0] if u is None else u
         u = self._within_limits(system, hops.up, a, u)
-        state = assess(system, hops, a, u, raise_power=False)
+        state = evaluate(system, hops, a, u, raise_power=False)
         plain = Design(
             a=state.a / amplitude,
             u=u,
             v=state.v / amplitude,
             sinr=state.sinr,
             relay_power=state.power,
-            objective=signal_model.least_sinr(system, state.sinr),
+            objective=reception.least_sinr(system, state.sinr),
             bound=np.full(len(hops), np.nan),
             status=np.full(len(hops), "feasible", "U10"),
             iterations=np.zeros(len(hops), np.int64),
@@ -116,8 +116,9 @@ class Custom:
         """The beams, scaled down. Warns if they or the relay matrix exceed a limit."""
         power, limits = energy(u), derived.user_powers(system)
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
-        load = signal_model.load(system, signal_model.antenna_powers(system, h, a, u))
-        if (power > _EXCESS * limits).any() or (load > _EXCESS).any():
+        model = signal_model.model_of(system)
+        over_limit = model.power_over_limit(model.antenna_powers(h, a, u))
+        if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
             doubts.warn(f"{self.name} exceeds a power limit, and is scaled down to it")
         return u
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model import derived
+from ..model.routing import is_sent_to
 from ..system import System
 from .algorithms.optimizer import Optimizer
-from .objectives.base import Aim
+from .objectives.base import Objective
 from .objectives.best_sum import BestSum
 from .objectives.criteria import Criterion, ErrorRate, SumMSE, SumRate, Utility
 
@@ -41,13 +41,13 @@ class _Monotonic(Optimizer):
         """[U]. A user whose partner is silent has none, unless only such users have any."""
         weights = np.asarray(1.0 if self.weights is None else self.weights)
         weights = checks.one_or_each("weights", weights, system.num_users, "user")
-        of_sent = weights * derived.is_sent_to(system)
+        of_sent = weights * is_sent_to(system)
         return of_sent if of_sent.any() else weights
 
     def _chunk_size(self, system: System) -> int:
         return super()._chunk_size(system) if self.method == "local" else 1
 
-    def _judge(self, system: System) -> Aim:
+    def _evaluator(self, system: System) -> Objective:
         criterion = self._criterion(system)
         return BestSum(system, criterion, method=self.method, eps=self.eps, max_iter=self.max_iter)
 

@@ -6,7 +6,7 @@ from ..model.hops import Hops
 from ..solvers.balancing.closing import decide
 from ..system import System
 from .formulation.links import dominant_links
-from .formulation.relay import pose_relay
+from .formulation.relay import formulate
 from .gradients.differentiable import Differentiable
 from .table import precoder
 
@@ -24,5 +24,5 @@ def compile_all() -> None:
         precoder(name)(system, h, 0.01)
     Differentiable(precoder("min-ber"), system).design(h, 0.01)
     # No relaxation of one pair is loose, so no design above branches on the phases.
-    problem = pose_relay(system, dominant_links(system, Hops.of(h))[1]).problem
+    problem = formulate(system, dominant_links(system, Hops.of(h))[1]).problem
     decide(problem, np.ones(2), np.ones((1, 1), complex), level=1.0, max_boxes=1)

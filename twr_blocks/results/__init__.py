@@ -1,12 +1,9 @@
-"""What a sweep leaves behind. Nothing here runs one.
+"""What a sweep leaves behind; nothing here runs one. Each line may import those below it.
 
-Each line may import those below it, and the modules at the package's root.
-
-folder                  a result folder, and its ``lock``
-results                 the public ``Results``, and ``load_results``
-formats, tables, plots  results.json and results.csv; text; figures
-captions, facets        a figure's words; which points go on which curve
-columns, gains          every figure with its interval, from the sums
-record, replicas        the cases and points; the estimates of importance sampling
-tally, files, labels    the sums themselves; writing a file in one step; values as text
+results              the public ``Results``, and ``load_results``
+display/, storage/   tables and plots; the result folder
+columns, gains       every figure with its interval, from the sums
+record, metrics      the cases and points; what is measured at each
+replicas, tally      the estimates of importance sampling; the sums themselves
+labels               varied values as text
 """

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..model import modulation as qam
-from ..stats.intervals import UNCOUNTED, Estimate, counted_rate, mean_estimate, rate_estimate
+from ..model.modulation import modulation_of
+from ..stats.intervals import UNCOUNTED, Estimate, rate_estimate
+from .metrics import BER, BLER, METRICS
 from .record import Case, Point, Record
 from .replicas import Mixed, mixed
 from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
 Row = dict[str, Any]
 UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
-#: The users' columns stand between these two groups. New ones go last, so that the rest stay put.
+#: The users' columns stand between these two groups. A further metric's go last.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
     *("ser", "ser_low", "ser_high", "ber_computed", "ber_computed_kind"),
@@ -29,6 +30,7 @@ _LAST_COLUMNS = (
 def is_reserved(name: str) -> bool:
     """Whether a varied quantity of this name would hide a column."""
     is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
+    is_column |= name.removesuffix("_low").removesuffix("_high") in METRICS
     return name == "relay_power_used" or (is_column and name != "relay_power")
 
 
@@ -50,27 +52,6 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
     return rows
 
 
-def estimate(case: Case, tally: Tally, quantity: str) -> Estimate:
-    """The "ber", "ser", "bler" or "sum_rate" of a tally; NaN if that was not measured."""
-    if quantity == "ber" and (sampled := mixed(tally)):
-        return sampled.ber
-    entry = {"ber": "bit_errors", "ser": "symbol_errors", "bler": "block_errors"}.get(quantity)
-    if (entry or quantity) not in tally:
-        return Estimate(np.nan, np.nan, np.nan)
-    sample = sample_of(tally, entry or quantity)
-    if quantity == "sum_rate":
-        return mean_estimate(sample)
-    if quantity == "ser":
-        width = case.settings["num_bits_per_symbol"]
-        trials, guessing = case.bits_per_draw // width, 1 - 2.0**-width
-    elif quantity == "bler":
-        trials, guessing = case.blocks_per_draw, 1 - 2.0 ** -case.shape_of_draw[-1]
-    else:
-        trials, guessing = case.bits_per_draw, 0.5
-    share = sample.total / (sample.draws * trials)
-    return counted_rate(sample, trials, guessing)._replace(value=share)
-
-
 def _measured(case: Case, point: Point, precoder: int) -> Row:
     tally = point.tallies[precoder]
     draws = draws_of(tally)
@@ -81,11 +62,11 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
         "draws": draws,
         "status": status_of(case, point, precoder),
         "ber_computed_kind": "",
-        **_count(tally, "bit_errors", "bits", case.bits_per_draw),
-        **_count(tally, "block_errors", "blocks", case.blocks_per_draw),
+        **_count(tally, "bit_errors", "bits", BER.trials(case.bits)),
+        **_count(tally, "block_errors", "blocks", BLER.trials(case.bits)),
     }
-    for quantity in ("ber", "ser", "bler", "sum_rate"):
-        row |= _with_interval(quantity, estimate(case, tally, quantity))
+    for column, metric in METRICS.items():
+        row |= _with_interval(column, metric.estimate(tally, case.bits))
     if "objective" in tally:
         row |= _design_columns(tally)
     if "ber_computed" in tally:
@@ -148,7 +129,7 @@ def _design_columns(tally: Tally) -> Row:
 
 def _computed_columns(case: Case, tally: Tally) -> Row:
     width, estimated = case.settings["num_bits_per_symbol"], bool(case.settings["pilot_power"])
-    enumerated = qam.can_enumerate(case.num_users, width, estimated=estimated)
+    enumerated = modulation_of(width).can_enumerate(case.num_users, estimated=estimated)
     computed = rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
     kind = "exact" if enumerated else "gaussian"
     return {**_with_interval("ber_computed", computed), "ber_computed_kind": kind}

@@ -9,6 +9,7 @@ from ..common import checks, doubts
 from ..common.arrays import Array, ratio
 from ..stats.intervals import Estimate, jackknife
 from .labels import in_words
+from .metrics import BER, BLER
 from .record import Case, Record
 from .replicas import mixed
 from .tally import GROUPS, Tally, ordinary_draws_of
@@ -43,7 +44,7 @@ def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
 def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimate:
     """See :meth:`Results.gain`. ``rate`` is "ber" or "bler"."""
     target = checked_target(rate, rate, target)
-    if case.main_quantity != "ber":
+    if not case.metric.sends_bits:
         raise checks.refuse("results", "those of a BER sweep", case.settings["metric"])
     ours, theirs = (_curve(case, name, rate) for name in (label, over))
     gains = _needed_level_db(theirs, rate, target) - _needed_level_db(ours, rate, target)
@@ -79,11 +80,11 @@ def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
         groups = np.arange(len(replicas.draws)) % GROUPS
         sums = (replicas.ber * replicas.draws, replicas.draws)
         return np.array([np.bincount(groups, values, GROUPS) for values in sums])
-    if (entry := "group_errors" if rate == "ber" else "group_block_errors") not in tally:
+    metric, entry = (BER, "group_errors") if rate == "ber" else (BLER, "group_block_errors")
+    if entry not in tally:
         return None
     draws = (ordinary_draws_of(tally) - np.arange(GROUPS) + GROUPS - 1) // GROUPS
-    per_draw = case.bits_per_draw if rate == "ber" else case.blocks_per_draw
-    return np.array([tally[entry], draws * per_draw])
+    return np.array([tally[entry], draws * metric.trials(case.bits)])
 
 
 def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:

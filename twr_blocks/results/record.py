@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .labels import texts_of
+from .metrics import BY_NAME, Bits, Metric
 from .tally import Tally, draws_of
 
 
@@ -57,9 +58,9 @@ class Case:
         return [precoder["label"] for precoder in self.settings["precoders"]]
 
     @property
-    def main_quantity(self) -> str:
-        """The column that the sweep set out to measure."""
-        return "ber" if self.settings["metric"] == "ber" else "sum_rate"
+    def metric(self) -> Metric:
+        """The metric that the sweep set out to measure."""
+        return BY_NAME[self.settings["metric"]]
 
     @property
     def link(self) -> dict[str, Any] | None:
@@ -87,22 +88,15 @@ class Case:
         return channels["shape"][1:-3] if isinstance(channels, dict) else []
 
     @property
-    def shape_of_draw(self) -> list[int]:
-        """Of the bits that count, of all users together. The last axis is a block."""
+    def bits(self) -> Bits:
+        """The bits that count in one draw."""
+        width, receivers = self.settings["num_bits_per_symbol"], len(self.receivers)
         if not self.link:
-            bits = self.settings["num_symbols"] * self.settings["num_bits_per_symbol"]
-            return [*self.axes_within_draw, len(self.receivers), bits]
+            block = self.settings["num_symbols"] * width
+            return Bits([*self.axes_within_draw, receivers, block], width)
         shape = self.link["shape"]
         has_users = shape[-2:-1] == [self.num_users]
-        return [*shape[:-2], len(self.receivers), shape[-1]] if has_users else shape
-
-    @property
-    def bits_per_draw(self) -> int:
-        return math.prod(self.shape_of_draw)
-
-    @property
-    def blocks_per_draw(self) -> int:
-        return math.prod(self.shape_of_draw[:-1])
+        return Bits([*shape[:-2], receivers, shape[-1]] if has_users else shape, width)
 
     @property
     def snr_over_ebno_db(self) -> float:
@@ -110,7 +104,7 @@ class Case:
         if self.link:
             bits = self.link["bits_per_channel_use"]
         else:
-            bits = self.settings["num_bits_per_symbol"] if self.main_quantity == "ber" else None
+            bits = self.settings["num_bits_per_symbol"] if self.metric.sends_bits else None
         return math.nan if bits is None else 10 * math.log10(bits)
 
     def snr_db(self, point: Point) -> float:
@@ -129,7 +123,7 @@ class Record:
 
     @property
     def first(self) -> Case:
-        """All cases have its labels, axis, main quantity, seed and stopping rules."""
+        """All cases have its labels, axis, metric, seed and stopping rules."""
         return self.cases[0]
 
     @functools.cached_property

@@ -1,1 +1,1 @@
-"""TODO"""
+"""The 95% intervals, and tests of the independence that they assume."""

@@ -11,7 +11,10 @@ from .. import ops
 from ..ops import Tensor
 from . import reports
 from .inputs import as_array, check_axes, check_leading
-from .tensor_model import SignalModel
+from .tensor_model import TensorModel
+
+#: The attributes that pickles of earlier releases hold under another name.
+_RENAMED = {"_fading": "_correlations", "_least_load": "_left_below"}
 
 
 class CheckedBlock(Block):
@@ -33,7 +36,7 @@ class CheckedBlock(Block):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         ops.note_inherited_stream()
-        self.__dict__.update(state)
+        self.__dict__.update({_RENAMED.get(name, name): value for name, value in state.items()})
 
     def _for_sionna(self, name: str, value: Any) -> Any:
         """Sionna converts inputs before we see them. It takes only some arrays, and on PyTorch
@@ -86,7 +89,15 @@ class SystemBlock(CheckedBlock):
         self.system = check_system(system)
         check_fits_memory(system)
         self._m, self._users, self._n = system.channel_shape
-        self._model = SignalModel(self, system)
+        self._model = TensorModel(self, system)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the model, so that no pickle depends on what it holds."""
+        return {name: value for name, value in super().__getstate__().items() if name != "_model"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._model = TensorModel(self, self.system)
 
     def _channel(self, h: Any) -> Tensor:
         return self._input("h", h, self._m, self._users, self._n)

@@ -15,7 +15,6 @@ from ...common import checks
 from ...common.arrays import Array
 from .. import ops
 from ..ops import Tensor
-from .layout import from_partner
 
 #: Sionna's BCJR and turbo decoders overflow on large LLRs. This one is wrong with a chance of 2e-9.
 _LLR_LIMIT = 20.0
@@ -92,13 +91,9 @@ class Code:
         return ops.gather(codeword, np.arange(self.num_sent) % self.n)
 
     def decode(self, llr: Tensor) -> Tensor:
-        """[..., U, num_sent] to [..., U, k]: bits or LLRs, as the decoder gives them.
-
-        A code may differ between users, as by their scrambling. So each codeword is decoded in its
-        sender's row.
-        """
+        """[..., U, num_sent] to [..., U, k]: bits or LLRs, as the decoder gives them."""
         with ops.in_own_precision(self._link):
-            return from_partner(self._decode(from_partner(llr)))
+            return self._decode(llr)
 
     def _decode(self, llr: Tensor) -> Tensor:
         decoder, llr = self._link.decoder, llr[..., : self.n]

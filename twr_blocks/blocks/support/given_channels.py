@@ -6,7 +6,6 @@ from ...common import doubts
 from ...model.path_loss import ChannelSample
 from .. import ops
 from ..ops import Tensor
-from ..relay import AFRelay
 
 
 class GivenChannels:
@@ -16,9 +15,8 @@ class GivenChannels:
     Sionna lets no link hold a block of another device.
     """
 
-    def __init__(self, sample: ChannelSample) -> None:
-        self.sample, self.was_called = sample, False
-        self.like: Any = AFRelay()  # any will do, for Sionna's global settings
+    def __init__(self, sample: ChannelSample, like: Any) -> None:
+        self.sample, self.like, self.was_called = sample, like, False
 
     def __call__(self, batch_size: Any) -> Tensor:
         self.was_called = True

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...common import checks
+from ...model.routing import partners
 from ...system import System, check_system
 from .. import ops
 from ..ops import Tensor
@@ -22,10 +23,14 @@ def from_partner(tensor: Tensor) -> Tensor:
     if users % 2:
         expected = "shape [..., U, num_bits] with an even U"
         raise checks.refuse("tensor", expected, checks.shape_of(tensor))
-    partners = [user ^ 1 for user in range(users)]
+    return rows_of(tensor, partners(users))
+
+
+def rows_of(tensor: Tensor, users: list[int]) -> Tensor:
+    """Return these users' rows of a tensor or an array [..., U, num_bits]."""
     if isinstance(tensor, np.ndarray):
-        return tensor[..., partners, :]
-    return ops.concat([tensor[..., partner : partner + 1, :] for partner in partners], -2)
+        return tensor[..., users, :]
+    return ops.concat([tensor[..., user : user + 1, :] for user in users], -2)
 
 
 def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:

@@ -2,26 +2,18 @@
 
 from typing import Any
 
-from ...common import checks
-from ..downlink import Downlink
-from ..estimator import ChannelEstimator
-from ..optimizer import PrecoderOptimizer
-from ..rayleigh import RayleighChannel
-from ..receiver import UserReceiver
-from ..relay import AFRelay
-from ..transmitter import UserTransmitter
-from ..uplink import Uplink
+from ...common import checks, doubts
 
-#: The link's parts, each with its usual block and the arguments that any other must take.
-PARTS: dict[str, tuple[type, list[str]]] = {
-    "channel": (RayleighChannel, ["batch_size"]),
-    "estimator": (ChannelEstimator, ["h", "no"]),
-    "optimizer": (PrecoderOptimizer, ["h", "no"]),
-    "transmitter": (UserTransmitter, ["bits", "u"]),
-    "uplink": (Uplink, ["x", "h", "no"]),
-    "relay": (AFRelay, ["y_r", "a"]),
-    "downlink": (Downlink, ["x_r", "h", "no"]),
-    "receiver": (UserReceiver, ["y", "s", "h", "a", "u", "no"]),
+#: The link's parts, each with the arguments that any callable in its place must take.
+PARTS = {
+    "channel": ["batch_size"],
+    "estimator": ["h", "no"],
+    "optimizer": ["h", "no"],
+    "transmitter": ["bits", "u"],
+    "uplink": ["x", "h", "no"],
+    "relay": ["y_r", "a"],
+    "downlink": ["x_r", "h", "no"],
+    "receiver": ["y", "s", "h", "a", "u", "no"],
 }
 
 
@@ -30,16 +22,20 @@ def check_part(name: str, part: Any) -> None:
     if not callable(part):
         raise checks.refuse(name, "a block or another callable", part)
     if name in PARTS:
-        _, usual = PARTS[name]
+        usual = PARTS[name]
         further = checks.further_parameters(part, len(usual)).values()
         needed = [p.name for p in further if p.default is p.empty and p.kind != p.VAR_POSITIONAL]
         checks.takes(name, part, usual, needed)  # some links have more to pass
 
 
-def replaced_parts(link: Any) -> set[str]:
-    """The names of those that are not the usual block, as it comes."""
-    parts = {name: type(getattr(link, name)) for name in PARTS if getattr(link, name) is not None}
-    return {name for name, kind in parts.items() if kind is not PARTS[name][0]}
+def warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) -> None:
+    """Warn of an argument of the link that only a part which was replaced would have taken."""
+    for part, name, is_set in (
+        ("estimator", "pilot_power", pilot_power is not None),
+        ("optimizer", "group_size", group_size != 1),
+    ):
+        if is_set and given[part] is not None:
+            doubts.warn(f"{name} has no effect beside your own {part}; give it to that")
 
 
 def if_any(value: Any) -> list[Any]:
@@ -50,8 +46,6 @@ def if_any(value: Any) -> list[Any]:
 def takes(part: Any, keyword: str) -> bool:
     """Whether a block or a function names it. ``**kwargs`` will do for ``h_down``, which no link
     passes unless it is asked to."""
-    if type(part) in (PrecoderOptimizer, UserReceiver):
-        return True
     named = checks.further_parameters(getattr(part, "call", getattr(part, "forward", part)), 0)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in named.values())
     return keyword in named or (takes_any and keyword == "h_down")

@@ -1,17 +1,20 @@
-"""The signal model on tensors: SINR, relay power and equalisers of given designs.
+"""The signal model on a block's tensors.
 
-``twr_blocks/signal_model.py`` has the same formulas in NumPy. Here the inputs are in their own
-units and may have any leading axes, and ``no`` and ``err_var`` are [..., 1, 1]. Nothing forms a
-covariance or calls a solver, so single precision suffices at any amplitude and SNR, XLA can
-compile it all, and gradients pass.
+Here the inputs are in their own units and may have any leading axes, and ``no`` and ``err_var`` are
+[..., 1, 1]. Nothing forms a covariance or calls a solver, so single precision suffices at any
+amplitude and SNR, XLA can compile it all, and gradients pass.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...model import derived
-from ...model.signal_model import NO_SIGNAL, NOISE_FLOOR
+from ...model.channel_errors import to_first_order
+from ...model.disturbances import noise_terms
+from ...model.reception import NO_SIGNAL, receive
+from ...model.routing import routing_of
+from ...model.signal_model import NOISE_FLOOR, SignalModel, Signals
 from ...system import System
 from .. import ops
 from ..ops import Tensor
@@ -22,125 +25,67 @@ _NOISE_FLOOR = {"single": 1e-12, "double": NOISE_FLOOR}
 _NO_SIGNAL = {"single": 1e-18, "double": NO_SIGNAL}
 
 
-class Reception(NamedTuple):
-    """What each user gets, once it has cancelled its own signal."""
-
-    sinr: Tensor  #: [..., U]
-    taps: Tensor  #: [..., U, N]: applied to ``y``, they give the partner's symbol times the SINR
-    echo: Tensor  #: [..., U, N]: the gain of the user's own symbol in ``y``
-
-
-class Equaliser(NamedTuple):
-    """``taps . (y - echo s)`` is the partner's symbol, with an error of this variance."""
-
-    taps: Tensor  #: [..., U, N]
-    echo: Tensor  #: [..., U, N]
-    variance: Tensor  #: [..., U]
-
-
-def arrivals(h: Tensor, u: Tensor) -> Tensor:
-    """[..., M, U]: each user's channel through its beam."""
-    return ops.total(h * u[..., None, :, :], -1)
-
-
-class SignalModel:
+class TensorModel(SignalModel):
     """The formulas for one system, in a block's precision and on its device."""
 
+    xp = ops
+
     def __init__(self, block: Any, system: System) -> None:
-        self.block, (_, self.users, self.n) = block, system.channel_shape
-        self.relay_noise_root = self._complex(derived.relay_noise_root(system))
-        self.user_noise_roots = self._complex(derived.user_noise_roots(system))
-        self.limit_shares = ops.convert(block, derived.limit_shares(system), complex_valued=False)
-        self.identity = self._complex(np.eye(self.n))
-        # Masks [U, 1, U] of whose symbols each user hears.
-        own = np.eye(self.users)[:, None]
-        self.own, self.partner = self._complex(own), self._complex(own[derived.partners(system)])
-        self.others = self._complex(derived.interferers(system)[:, None])
+        self.block, routing = block, routing_of(system)
+        super().__init__(system)
+        self.sources, self.destinations = routing.sources.tolist(), routing.destinations.tolist()
         self.floor = float(np.sqrt(derived.strongest_power(system) * _NOISE_FLOOR[block.precision]))
 
-    def _complex(self, value: Any) -> Tensor:
-        return ops.convert(self.block, value, complex_valued=True)
-
-    def flat(self, h: Tensor) -> Tensor:
-        """``h`` as [..., M, U N]."""
-        return ops.reshape(h, [*ops.shape(h)[:-2], self.users * self.n])
-
-    def per_user(self, stacked: Tensor) -> Tensor:
-        """[..., U N, T] as [..., U, N, T]."""
-        sizes = ops.shape(stacked)
-        return ops.reshape(stacked, [*sizes[:-2], self.users, self.n, sizes[-1]])
-
-    def downlink(self, h: Tensor) -> Tensor:
-        """[..., U N, M]: the transpose of the uplink, not conjugated."""
-        return ops.transpose(self.flat(h))
-
     def noise_amplitude(self, h: Tensor, no: Tensor) -> Tensor:
-        """[..., 1, 1]: sqrt(no), raised to the noise floor."""
+        """Return sqrt(no) as [..., 1, 1], raised to the noise floor."""
         floor = self.floor * ops.largest(abs(ops.stop_gradient(self.flat(h))), (-2, -1))
         amplitude = ops.maximum(ops.sqrt(no), floor[..., None, None])
         return ops.where(amplitude > 0, amplitude, ops.ones_like(amplitude))
 
-    def antenna_powers(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor) -> Tensor:
-        """[..., M]: the diagonal of A (sum_j h_j h_j^H + relay noise covariance) A^H."""
-        noise = a @ self.relay_noise_root * self._complex(ops.sqrt(no))
-        return ops.energy(a @ arrivals(h, u)) + ops.energy(noise)
-
-    def load(self, powers: Tensor) -> Tensor:
-        """[...]: the largest share of any relay power limit that the antennas' powers use."""
-        return ops.largest(ops.total(self.limit_shares * powers[..., None, :], -1), -1)
-
-    def receive(
-        self,
-        h: Tensor,
-        a: Tensor,
-        u: Tensor,
-        no: Tensor,
-        err_var: Tensor = None,
-        h_down: Tensor = None,
-    ) -> Reception:
-        """SINR_i = s^H C^-1 s, for the partner's signal s and the covariance C of all else but
-        the echo. It works in units of the noise, and with a root of C: the ``sources``."""
+    def in_noise_units(
+        self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None
+    ) -> tuple[Signals, Tensor]:
+        """Return the signals in units of the noise, and the noise's amplitude [..., 1, 1]."""
         amplitude = self.noise_amplitude(h, no)
         if h_down is not None:
             amplitude = ops.maximum(amplitude, self.noise_amplitude(h_down, no))
-        sigma = self._complex(amplitude)
-        heard = self.downlink(h if h_down is None else h_down) @ a
-        arriving = arrivals(h, u) * (1 / sigma)
-        gains = self.per_user(heard @ arriving)  # [..., U, N, U]
-        forwarded = self.per_user(heard @ self.relay_noise_root)  # [..., U, N, M]
-        sources = [gains * self.others, forwarded, self.user_noise_roots]
-        if err_var is not None:
-            # To first order, errors in h act as more noise at the relay and at each user.
-            error, root = self._complex(ops.sqrt(err_var)), self.relay_noise_root
-            sent = ops.transpose(root) @ a @ _side_by_side(arriving, root)
-            sources.append(forwarded * (error / sigma * self._norm(u))[..., None])
-            sources.append(self.identity * (error * self._norm(sent))[..., None])
-
-        whitener = self._whitener(sources)
-        signal = ops.total(gains * self.partner, -1)
-        white = ops.total(whitener * signal[..., None, :], -1)
-        return Reception(
-            sinr=ops.energy(white),
-            taps=ops.total(ops.conj(white)[..., None] * whitener, -2) * (1 / sigma),
-            echo=ops.total(gains * self.own, -1) * sigma,
-        )
+        sigma, per_sigma = self.as_complex(amplitude), self.as_complex(1 / amplitude)[..., None]
+        up = h * per_sigma
+        return self.signals(up, up if h_down is None else h_down * per_sigma, a * sigma, u), sigma
 
     def equaliser(
-        self,
-        h: Tensor,
-        a: Tensor,
-        u: Tensor,
-        no: Tensor,
-        err_var: Tensor = None,
-        h_down: Tensor = None,
-    ) -> Equaliser:
-        """The MMSE combiners, scaled to unit gain for the partner."""
-        sinr, taps, echo = self.receive(h, a, u, no, err_var, h_down)
+        self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, err_var: Tensor, h_down: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return ``taps`` and ``echo`` [..., U, N], such that ``taps . (y - echo s)`` is the wanted
+        symbol plus the least error; and the variance [..., U] of that error."""
+        (signals, sigma), of_errors = self.in_noise_units(h, a, u, no, h_down), []
+        if err_var is not None:
+            deviation = self.as_complex(ops.sqrt(err_var)) / sigma
+            of_errors = to_first_order(signals, deviation[..., None])
+        sinr, matched = receive(signals, of_errors)
         variance = 1 / (sinr + _NO_SIGNAL[self.block.precision])
-        return Equaliser(taps * self._complex(variance)[..., None], echo, variance)
+        taps = ops.conj(matched) * (1 / sigma) * self.as_complex(variance)[..., None]
+        return taps, signals.echo() * sigma, variance
 
-    def _whitener(self, sources: list[Tensor]) -> Tensor:
-        """[..., U, N, N]. Gram-Schmidt on the rows of [sources | I] leaves it in place of I."""
+    def impairment(self, signals: Signals, noise: Tensor) -> Tensor:
+        """Return what to add to the users' own noise, whose white form is ``noise`` [..., U, N, T],
+        so that the sum has the covariance of that noise and of the impairments."""
+        _, *impairments = noise_terms(signals)
+        sources = _side_by_side(*(t.sources(self) for t in impairments), self.user_noise_roots)
+        root = sources @ ops.conj(ops.transpose(self.whitener([sources]) @ sources))  # C W^H
+        return (root - self.user_noise_roots) @ noise
+
+    def as_real(self, value: Any) -> Tensor:
+        return ops.convert(self.block, value, complex_valued=False)
+
+    def as_complex(self, value: Any) -> Tensor:
+        return ops.convert(self.block, value, complex_valued=True)
+
+    def norm(self, values: Tensor) -> Tensor:
+        return self.as_complex(ops.sqrt(ops.energy(values) + 1e-30))  # with a gradient at zero too
+
+    def whitener(self, sources: list[Tensor]) -> Tensor:
+        """Run Gram-Schmidt on the rows of [sources | I], which leaves W in place of I."""
         stacked, n = _side_by_side(*sources, self.identity), self.n
         rows: list[Tensor] = []
         for antenna in range(n):
@@ -148,12 +93,8 @@ class SignalModel:
             for done in rows:
                 overlap = ops.total((row * ops.conj(done))[..., :-n], -1)
                 row = row - overlap[..., None] * done
-            rows.append(row * self._complex(ops.energy(row[..., :-n]) ** -0.5)[..., None])
+            rows.append(row * self.as_complex(ops.energy(row[..., :-n]) ** -0.5)[..., None])
         return ops.concat([row[..., None, -n:] for row in rows], -2)
-
-    def _norm(self, matrices: Tensor) -> Tensor:
-        """The Frobenius norm as [..., 1, 1], with a gradient at zero too."""
-        return self._complex(ops.sqrt(ops.total(ops.energy(matrices), -1) + 1e-30))[..., None, None]
 
 
 def _side_by_side(*parts: Tensor) -> Tensor:

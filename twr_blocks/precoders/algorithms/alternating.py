@@ -7,7 +7,7 @@ from ...model.hops import Hops
 from ...solvers.kernels.threads import check_stop
 from ..core.base import Draft
 from ..core.evaluation import State
-from ..objectives.base import Aim
+from ..objectives.base import Objective
 from .beam_step import beam_step
 from .joint_step import joint_step
 from .relay_step import next_relay_step
@@ -17,11 +17,18 @@ _LEAST_PASS_GAIN = 1e-3  # relative; a draw that gains less in a pass of it has 
 
 
 def alternate(
-    aim: Aim, hops: Hops, state: State, live: Array, *, max_rounds: int, joint: bool, history: bool
+    objective: Objective,
+    hops: Hops,
+    state: State,
+    live: Array,
+    *,
+    max_rounds: int,
+    joint: bool,
+    history: bool,
 ) -> Draft:
     """Improve designs that have had their first relay step. The joint search is one more round."""
     rounds = min(max_rounds, _ROUNDS_BEFORE_JOINT) if joint else max_rounds
-    designs = _Designs(aim, hops, state, live, trace_length=rounds + 1 if history else 0)
+    designs = _Designs(objective, hops, state, live, trace_length=rounds + 1 if history else 0)
     rows = served = np.flatnonzero(live.any(1))
     for index in range(rounds):
         if not rows.size:
@@ -32,11 +39,11 @@ def alternate(
         designs.improve_beams(rows)
         designs.count_round(rows)
         if index > 0:  # the first round is only half of one
-            rows = rows[designs.merit[rows] > before + aim.least_round_gain]
+            rows = rows[designs.merit[rows] > before + objective.least_round_gain]
 
     if joint:
         rows = served
-        for _ in range(aim.joint_passes):
+        for _ in range(objective.joint_passes):
             if not rows.size:
                 break
             before = designs.merit[rows]
@@ -51,38 +58,38 @@ def alternate(
 class _Designs:
     """The best design of each draw so far. No step is kept that makes one worse.
 
-    Every step renews the combiners (35), since ``Aim.fit`` evaluates with the best ones.
+    Every step renews the combiners (35), since ``Objective.fit`` evaluates with the best ones.
     """
 
     def __init__(
-        self, aim: Aim, hops: Hops, state: State, live: Array, *, trace_length: int
+        self, objective: Objective, hops: Hops, state: State, live: Array, *, trace_length: int
     ) -> None:
-        self.aim, self.hops, self.state, self.live = aim, hops, state, live
-        self.merit = aim.merit(state, live)
+        self.objective, self.hops, self.state, self.live = objective, hops, state, live
+        self.merit = objective.merit(state, live)
         self.rounds = np.zeros(len(hops), np.int64)
         self.trace = np.full((len(hops), trace_length, 2), np.nan)
 
     def improve_relay(self, rows: Array) -> None:
         now = take(self.state, rows)
-        self._keep_if_better(rows, next_relay_step(self.aim, self.hops[rows], now), now.u)
+        self._keep_if_better(rows, next_relay_step(self.objective, self.hops[rows], now), now.u)
 
     def improve_beams(self, rows: Array) -> None:
         now = take(self.state, rows)
-        self._keep_if_better(rows, now.a, beam_step(self.aim, self.hops[rows], now))
+        self._keep_if_better(rows, now.a, beam_step(self.objective, self.hops[rows], now))
 
     def improve_both(self, rows: Array) -> None:
-        a, u = joint_step(self.aim, self.hops[rows], take(self.state, rows), self.live[rows])
+        a, u = joint_step(self.objective, self.hops[rows], take(self.state, rows), self.live[rows])
         self._keep_if_better(rows, a, u)
 
     def count_round(self, rows: Array) -> None:
         if self.trace.size:
-            self.trace[rows, self.rounds[rows], 0] = self.aim.objective(take(self.state, rows))
+            self.trace[rows, self.rounds[rows], 0] = self.objective.value(take(self.state, rows))
         self.rounds[rows] += 1
 
     def _keep_if_better(self, rows: Array, a: Array, u: Array) -> None:
         check_stop()
-        trial = self.aim.fit(self.hops[rows], a, u)
-        merit = self.aim.merit(trial, self.live[rows])
+        trial = self.objective.fit(self.hops[rows], a, u)
+        merit = self.objective.merit(trial, self.live[rows])
         better = merit > self.merit[rows]
         put(self.state, rows[better], take(trial, better))
         self.merit[rows[better]] = merit[better]

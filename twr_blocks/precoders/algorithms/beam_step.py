@@ -3,27 +3,28 @@
 import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, ratio, triangle
-from ...model import derived, signal_model
+from ...model import derived, reception, signal_model
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from ..core.evaluation import State
-from ..objectives.base import Aim, Step
+from ..objectives.base import Objective, Step
 
 _LEAST_ROOM = 1e-12  # of a relay's limit that its forwarded noise must leave to the signals
 
 
-def beam_step(aim: Aim, hops: Hops, state: State) -> Array:
+def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
     """[B, U, N]. X is one row: the conjugated beams, each over the root of its limit."""
-    system, powers = aim.system, derived.user_powers(aim.system)
-    problems = _pose(system, hops, state, aim.limits(state))
+    system, powers = objective.system, derived.user_powers(objective.system)
+    problems = formulate_beams(system, hops, state, objective.limits(state))
     start = (state.u.conj() * ratio(1, np.sqrt(powers))[:, None]).reshape(len(hops), 1, -1)
-    step = Step(problems, aim.live_users(problems), lambda: start, is_for_beams=True)
-    u = aim.solve_or_keep(step).x.reshape(state.u.shape).conj()
+    step = Step(problems, objective.live_users(problems), lambda: start, is_for_beams=True)
+    u = objective.solve_or_keep(step).x.reshape(state.u.shape).conj()
     return u * np.sqrt(powers / np.maximum(energy(u), 1))[..., None]
 
 
-def _pose(system: System, hops: Hops, state: State, limits: Array) -> Problem:
+def formulate_beams(system: System, hops: Hops, state: State, limits: Array) -> Problem:
     """The relay's ``limits`` [B, L, M] take part, since its power depends on the beams."""
     draws, m, users, n = hops.up.shape
     amplitudes = np.sqrt(derived.user_powers(system))[:, None]
@@ -32,11 +33,11 @@ def _pose(system: System, hops: Hops, state: State, limits: Array) -> Problem:
 
     # What each user hears of each antenna of each user, over the noise that no beam changes.
     down = np.swapaxes(signal_model.arrivals(hops.down, state.v.conj()), 1, 2)
-    noise = energy(down @ relay_noise) + signal_model.own_noise(system, state.v)
+    noise = energy(down @ relay_noise) + reception.own_noise(system, state.v)
     gains = (down @ forwarded) * ratio(1, np.sqrt(noise))[..., None]  # [B, U, U N]
     antennas_of = np.repeat(np.eye(users), n, axis=1)  # [U, U N]
-    signals = gains * antennas_of[derived.partners(system)]
-    victims, sources = np.nonzero(derived.interferers(system))
+    signals = gains * antennas_of[routing_of(system).sources]
+    victims, sources = np.nonzero(routing_of(system).interfering)
     leaks = gains[:, victims] * antennas_of[sources]
 
     # What each user's beam puts on each of the relay's antennas, against what noise leaves.

@@ -7,12 +7,13 @@ import numpy as np
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, triangle
 from ...model import derived, signal_model
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...solvers.kernels.threads import stop_address
 from ...solvers.local.joint_ascent import JointProblem, joint_ascent
 from ...system import System
 from ..core.evaluation import State
 from ..formulation.links import whitened
-from ..objectives.base import Aim
+from ..objectives.base import Objective
 
 _TOL = 1e-5  # the relative gain that is not worth another step
 
@@ -26,9 +27,9 @@ class _Basis(NamedTuple):
     noise: Array  #: [B, r, r]: a root of the covariance of the relay's noise behind ``right``
 
 
-def joint_step(aim: Aim, hops: Hops, state: State, live: Array) -> tuple[Array, Array]:
+def joint_step(objective: Objective, hops: Hops, state: State, live: Array) -> tuple[Array, Array]:
     """The relay matrices, at any scale, and the beams."""
-    system, (draws, m, users, _) = aim.system, hops.up.shape
+    system, (draws, m, users, _) = objective.system, hops.up.shape
     amplitudes = np.sqrt(derived.user_powers(system))[:, None]
     up = (hops.up * amplitudes).reshape(draws, m, -1)
     down = (derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)).reshape(draws, -1, m)
@@ -41,14 +42,14 @@ def joint_step(aim: Aim, hops: Hops, state: State, live: Array) -> tuple[Array, 
         down=np.array(down @ basis.left, complex, order="C"),
         up=np.array(basis.right @ up, complex, order="C"),
         noise=np.array(basis.noise, complex, order="C"),
-        limits=np.array(aim.limits(state)[..., : basis.left.shape[2]], order="C"),
-        wanted=derived.partners(system),
-        interfering=derived.interferers(system),
+        limits=np.array(objective.limits(state)[..., : basis.left.shape[2]], order="C"),
+        wanted=routing_of(system).sources,
+        interfering=routing_of(system).interfering,
         diagonal=system.distributed,
         size=users,
         stop=stop_address(),
     )
-    with aim.score(live) as score:
+    with objective.score(live) as score:
         b, u = joint_ascent(problems, score, basis.b, state.u * ratio(1, amplitudes), _TOL)
     if system.distributed:
         return diagonal_matrix(b * np.diagonal(basis.right, axis1=1, axis2=2)), u * amplitudes

@@ -17,7 +17,7 @@ from ..core.robust import MayBeRobust
 from ..core.sizes import check_size
 from ..formulation.links import dominant_beams
 from ..formulation.relay import holds_robust_optimum
-from ..objectives.base import Aim
+from ..objectives.base import Objective
 from .alternating import alternate
 from .relay_step import first_relay_step
 
@@ -63,12 +63,12 @@ class Optimizer(MayBeRobust):
 
     def check(self, system: System) -> None:
         super().check(system)
-        self._judge(system)  # which checks the options that have one value per user
+        self._evaluator(system)  # which checks the options that have one value per user
         moves = self._moves_beams(system)
         check_size(self.name, system, beams=moves, joint=moves and self.beams == "joint")
 
     @abstractmethod
-    def _judge(self, system: System) -> Aim: ...
+    def _evaluator(self, system: System) -> Objective: ...
 
     def _brief_draws(self, system: System) -> int:
         return 0
@@ -77,24 +77,26 @@ class Optimizer(MayBeRobust):
         return self.beams != "fixed" and (system.num_user_ant > 1 or self.power_control)
 
     def _draft(self, system: System, hops: Hops) -> Draft:
-        aim, (u, v) = self._judge(system), dominant_beams(system, hops)
-        first = first_relay_step(aim, hops, u, v, history=self._keeps_first_trace(system))
+        objective, (u, v) = self._evaluator(system), dominant_beams(system, hops)
+        first = first_relay_step(objective, hops, u, v, history=self._keeps_first_trace(system))
         if self._moves_beams(system):
-            state = aim.fit(hops, first.a, u)
-            return self._alternate(aim, hops, state, first.live, joint=self.beams == "joint")
+            state = objective.fit(hops, first.a, u)
+            return self._alternate(objective, hops, state, first.live, joint=self.beams == "joint")
         return self._as_draft(system, first.a, u, first.solution)
 
     def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
         """Goes on from the plain design, so it is never rated worse."""
-        aim = self._judge(system)
-        state = aim.fit(hops, plain.a, plain.u)
+        objective = self._evaluator(system)
+        state = objective.fit(hops, plain.a, plain.u)
         v = state.v if system.num_user_ant > 1 else np.ones_like(state.v)
-        first = first_relay_step(aim, hops, state.u, v, history=self._keeps_first_trace(system))
-        trial = aim.fit(hops, first.a, state.u)
-        better = aim.merit(trial, first.live) >= aim.merit(state, first.live)
+        first = first_relay_step(
+            objective, hops, state.u, v, history=self._keeps_first_trace(system)
+        )
+        trial = objective.fit(hops, first.a, state.u)
+        better = objective.merit(trial, first.live) >= objective.merit(state, first.live)
         put(state, better, take(trial, better))
         if self._moves_beams(system):
-            return self._alternate(aim, hops, state, first.live, joint=False)
+            return self._alternate(objective, hops, state, first.live, joint=False)
         if not holds_robust_optimum(system):  # errors only add interference, so this one holds
             first.solution.bound[:] = plain.bound
             first.solution.trace[..., 1] = first.solution.bound[:, None]
@@ -103,9 +105,17 @@ class Optimizer(MayBeRobust):
     def _keeps_first_trace(self, system: System) -> bool:
         return self.history and not self._moves_beams(system)
 
-    def _alternate(self, aim: Aim, hops: Hops, state: State, live: Array, *, joint: bool) -> Draft:
+    def _alternate(
+        self, objective: Objective, hops: Hops, state: State, live: Array, *, joint: bool
+    ) -> Draft:
         return alternate(
-            aim, hops, state, live, max_rounds=self.max_rounds, joint=joint, history=self.history
+            objective,
+            hops,
+            state,
+            live,
+            max_rounds=self.max_rounds,
+            joint=joint,
+            history=self.history,
         )
 
     def _as_draft(self, system: System, a: Array, u: Array, solution: Solution) -> Draft:
@@ -115,6 +125,6 @@ class Optimizer(MayBeRobust):
         return Draft(a, u, solution.bound, solution.iterations, trace)
 
 
-def aim_of(optimizer: Optimizer, system: System) -> Aim:
+def objective_of(optimizer: Optimizer, system: System) -> Objective:
     """For a baseline that is judged by an optimiser's criterion."""
-    return optimizer._judge(system)  # noqa: SLF001
+    return optimizer._evaluator(system)  # noqa: SLF001

@@ -5,12 +5,13 @@ from typing import NamedTuple
 from ...common.arrays import Array
 from ...model.hops import Hops
 from ...solvers.problem import Solution, ceilings
-from ..baselines.mmse import mmse_matrix
 from ..core.evaluation import State
-from ..fast_path import formulation as compiled_posing
+from ..fast_path import scope
+from ..fast_path.formulation import formulate_every_draw
+from ..formulation.least_error import mmse_matrix
 from ..formulation.links import make_links
-from ..formulation.relay import pose_relay
-from ..objectives.base import Aim, Step
+from ..formulation.relay import formulate
+from ..objectives.base import Objective, Step
 
 
 class FirstStep(NamedTuple):
@@ -21,36 +22,40 @@ class FirstStep(NamedTuple):
     live: Array  #: [B, U]: the users that count and can be served
 
 
-def first_relay_step(aim: Aim, hops: Hops, u: Array, v: Array, *, history: bool) -> FirstStep:
+def first_relay_step(
+    objective: Objective, hops: Hops, u: Array, v: Array, *, history: bool
+) -> FirstStep:
     """Starts from the MMSE design, if the method needs a start."""
-    system = aim.system
+    system = objective.system
     links = make_links(system, hops, u, v)
-    if compiled_posing.serves(system) and links.errors is None:
-        # So every aim solves the same problem as ``direct`` does, to the bit.
-        posed = compiled_posing.pose_every_draw(system, hops, links)
+    if scope.serves(system) and hops.err_var is None:
+        # So every objective solves the same problem as the fast path does, to the bit.
+        relay = formulate_every_draw(system, links)
     else:
-        posed = pose_relay(system, links, with_total=aim.needs_total_power)
-    live = aim.live_users(posed.problem)
+        relay = formulate(system, links, with_total=objective.needs_total_power)
+    live = objective.live_users(relay.problem)
 
     def start() -> Array:
-        return posed.unknown(system, links, mmse_matrix(system, links))
+        return relay.unknown(system, links, mmse_matrix(system, links))
 
-    solution = aim.solve_or_keep(Step(posed.problem, live, start, is_first=True, history=history))
+    solution = objective.solve_or_keep(
+        Step(relay.problem, live, start, is_first=True, history=history)
+    )
     if links.capped.any() or not live.all():
         # What was solved is not the true problem, so fall back to the SNRs of the single hops.
-        crude = aim.crude_bound(links.ceiling * (ceilings(posed.problem) > 0))
+        crude = objective.crude_bound(links.ceiling * (ceilings(relay.problem) > 0))
         unproven = links.capped | ~live.any(1)
         solution.bound[unproven] = crude[unproven]
         solution.trace[unproven, :, 1] = crude[unproven, None]
-        aim.allow_for_dead_users(solution, live, crude)
-    return FirstStep(posed.matrix(solution.x), solution, live)
+        objective.allow_for_dead_users(solution, live, crude)
+    return FirstStep(relay.matrix(solution.x), solution, live)
 
 
-def next_relay_step(aim: Aim, hops: Hops, state: State) -> Array:
+def next_relay_step(objective: Objective, hops: Hops, state: State) -> Array:
     """[B, M, M], at any scale. Starts from the state's own matrix."""
-    system = aim.system
+    system = objective.system
     links = make_links(system, hops, state.u, state.v)
-    posed = pose_relay(system, links, with_total=aim.needs_total_power)
-    live = aim.live_users(posed.problem)
-    step = Step(posed.problem, live, start=lambda: posed.unknown(system, links, state.a))
-    return posed.matrix(aim.solve_or_keep(step).x)
+    relay = formulate(system, links, with_total=objective.needs_total_power)
+    live = objective.live_users(relay.problem)
+    step = Step(relay.problem, live, start=lambda: relay.unknown(system, links, state.a))
+    return relay.matrix(objective.solve_or_keep(step).x)

@@ -1,1 +1,1 @@
-"""TODO"""
+"""The precoders from the literature that the optimising ones are compared with."""

@@ -9,11 +9,12 @@ from ...common import checks
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy, put, ratio, take
 from ...model import derived
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...system import System
 from ..core.base import Draft, Precoder
-from ..core.evaluation import State, assess
+from ..core.evaluation import State, evaluate
 from ..formulation.links import Links, dominant_links, top_direction, whitened
-from ..formulation.relay import pose_total
+from ..formulation.relay import of_distributed
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
@@ -37,12 +38,12 @@ def _balanced(
     ``build`` turns gains into relay matrices.
     """
     gains = np.ones((len(hops), system.num_users // group))
-    best = state = assess(system, hops, build(gains), u)
+    best = state = evaluate(system, hops, build(gains), u)
     for _ in range(_BALANCING_STEPS):
         weakest = state.sinr.reshape(*gains.shape, group).min(-1)
         gains = gains * np.sqrt(ratio(_least_served(state.sinr)[:, None], weakest))
         gains = ratio(gains, gains.max(1, keepdims=True))
-        state = assess(system, hops, build(gains), u)
+        state = evaluate(system, hops, build(gains), u)
         _keep_better(best, state)
     return best
 
@@ -77,7 +78,7 @@ class ZeroForcing(Precoder):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
-        return Draft(send @ listen[:, derived.partners(system)], u)
+        return Draft(send @ listen[:, routing_of(system).sources], u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,7 +98,7 @@ class ZFNetworkCoding(ZeroForcing):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
-        users, swap = system.num_users, np.eye(system.num_users)[derived.partners(system)]
+        users, swap = system.num_users, routing_of(system).wanted
         # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
         sources = np.concatenate([listen @ links.up, listen @ derived.relay_noise_root(system)], -1)
         cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
@@ -143,9 +144,9 @@ class ProBaSeMO(Precoder):
         loading = (links.gain**2).sum(1)[:, None, None] / derived.total_relay_power(system)
         down = (links.down * links.gain[:, None]).conj() * ratio(1, np.sqrt(loading))
         up, a = whitened(system, links.up), 0
-        for first in range(0, system.num_users, 2):
-            send, send_gram = _suppress(down, [first, first + 1])
-            listen, listen_gram = _suppress(up, [first + 1, first])
+        for pair in routing_of(system).pairs:
+            send, send_gram = _suppress(down, pair)
+            listen, listen_gram = _suppress(up, pair[::-1])
             # S_k is a mix of the two links' matched filters: the top eigenvector of their Gram.
             values, vectors = np.linalg.eigh(send_gram * listen_gram.conj())
             mix = vectors[..., -1] * ratio(1, np.sqrt(np.maximum(values[:, -1:], 0)))
@@ -180,18 +181,18 @@ class ZFDistributed(Precoder):
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
-        posed = pose_total(system, links)
+        relay = of_distributed(system, links, several=False)
         m, users, _ = system.channel_shape
-        signals = posed.problem.atoms[..., :users]
-        leaks = posed.problem.atoms[..., users + m : users + m + users * (users - 2)]
+        signals = relay.problem.atoms[..., :users]
+        leaks = relay.problem.atoms[..., users + m : users + m + users * (users - 2)]
         padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
         span, values, _ = np.linalg.svd(padded, full_matrices=False)
         free = values <= _RANK_TOL * values[:, :1]
         passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / users) ** -0.5)
         basis = span * passed[:, None]
-        wanted = ratio(np.sqrt(derived.user_powers(system)[derived.partners(system)]), links.gain)
+        wanted = ratio(np.sqrt(derived.user_powers(system)[routing_of(system).sources]), links.gain)
         x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
-        return Draft(posed.matrix(x), u)
+        return Draft(relay.matrix(x), u)
 
 
 @dataclass(frozen=True, eq=False)

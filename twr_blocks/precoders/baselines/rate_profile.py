@@ -7,18 +7,18 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, take
-from ...model import signal_model
+from ...model import reception
 from ...model.hops import Hops
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.problem import Problem, batch_forms, batch_least, blank_solution, ceilings
 from ...system import System
-from ..algorithms.optimizer import aim_of
+from ..algorithms.optimizer import objective_of
 from ..core.base import Draft, Precoder
-from ..core.evaluation import Judge
-from ..core.sizes import check_size
+from ..core.evaluation import Evaluator
+from ..core.sizes import check_dense_size, check_size
 from ..formulation.links import Links, dominant_links
-from ..formulation.relay import pose_relay
+from ..formulation.relay import formulate
 from ..monotonic import MaxSumRate
 from ..objectives.base import DEAD
 
@@ -51,26 +51,27 @@ class RateProfile(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
-        self._judge(system)  # which checks the number of weights
+        self._evaluator(system)  # which checks the number of weights
         check_size(self.name, system, beams=False, joint=False)
+        check_dense_size(self.name, system, robust=False)
 
-    def _judge(self, system: System) -> Judge:
-        return aim_of(MaxSumRate(weights=self.weights), system)
+    def _evaluator(self, system: System) -> Evaluator:
+        return objective_of(MaxSumRate(weights=self.weights), system)
 
     def _brief_draws(self, system: System) -> int:
         return 0
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
-        posed = pose_relay(system, links)
-        best = _BestSplit(posed.problem, links, np.asarray(self.weights or 1.0))
+        relay = formulate(system, links)
+        best = _BestSplit(relay.problem, links, np.asarray(self.weights or 1.0))
         for split in np.linspace(0, 1, self.num_splits):
             best.try_split(np.full(len(hops), split))
         for level in range(1, _REFINEMENTS + 1):
             step = 0.5**level / (self.num_splits - 1)
             for split in (best.split - step, best.split + step):
                 best.try_split(np.clip(split, 0, 1))
-        return Draft(posed.matrix(best.x), u)
+        return Draft(relay.matrix(best.x), u)
 
 
 class _BestSplit:
@@ -99,7 +100,7 @@ class _BestSplit:
             met = batch_least(sinr, targets) >= 1
             low, high = np.where(met, rate, low), np.where(met, high, rate)
 
-            value = signal_model.rates(sinr, self.weights)
+            value = reception.sum_rate(sinr, self.weights)
             better = value > self.value[rows]
             won = rows[better]
             self.x[won], self.value[won], self.split[won] = x[better], value[better], split[won]

@@ -11,13 +11,13 @@ from ...common.arrays import diagonal_matrix
 from ...model import derived
 from ...model.hops import Hops
 from ...system import System
-from ..algorithms.optimizer import Optimizer, aim_of
+from ..algorithms.optimizer import Optimizer, objective_of
 from ..balancing import MaxMinSINR
 from ..core.base import Draft, Precoder
-from ..core.evaluation import assess
+from ..core.evaluation import evaluate
 from ..formulation.links import dominant_beams
 from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
-from ..objectives.base import Aim
+from ..objectives.base import Objective
 
 _CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
 
@@ -65,13 +65,13 @@ class AntennaSelection(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
-        self._judge(system)  # which checks the options that have one value per user
+        self._evaluator(system)  # which checks the options that have one value per user
 
-    def _judge(self, system: System) -> Aim:
-        return aim_of(self._optimizer(), system)
+    def _evaluator(self, system: System) -> Objective:
+        return objective_of(self._optimizer(), system)
 
     def _draft(self, system: System, hops: Hops) -> Draft:
-        aim, m = self._judge(system), system.num_relay_ant
+        objective, m = self._evaluator(system), system.num_relay_ant
         u = dominant_beams(system, hops)[0]
         noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
         states = []
@@ -80,7 +80,7 @@ class AntennaSelection(Precoder):
                 system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
             )
             its_own = Hops(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
-            states.append(assess(alone, its_own, np.ones((len(hops), 1, 1)), u))
+            states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))
         live = np.any([state.sinr > 0 for state in states], axis=0)
-        best = np.argmax([aim.merit(state, live) for state in states], axis=0)
+        best = np.argmax([objective.merit(state, live) for state in states], axis=0)
         return Draft(diagonal_matrix(np.eye(m)[best]), u)

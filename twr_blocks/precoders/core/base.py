@@ -14,7 +14,7 @@ from ...model.hops import Hops, check_hops
 from ...solvers.kernels.threads import num_threads, spread
 from ...system import System, check_fits_memory, check_system
 from ..design import Design, blank_design, reshaped
-from .evaluation import Judge
+from .evaluation import Evaluator
 from .traces import completed_trace, history_of
 
 # A chunk is so many draws or matrix entries at most, so that its arrays stay in the cache.
@@ -36,7 +36,7 @@ class Precoder(ABC):
     """A callable ``(system, h, no) -> Design``. Subclasses are frozen dataclasses of options.
 
     A subclass has a ``name`` and a ``_draft``. It may narrow ``_serves``, and may choose another
-    ``_judge``.
+    ``_evaluator``.
     """
 
     name: ClassVar[str]
@@ -114,9 +114,9 @@ class Precoder(ABC):
     def _draft(self, system: System, hops: Hops) -> Draft:
         """Design for channels in units of the noise."""
 
-    def _judge(self, system: System) -> Judge:
+    def _evaluator(self, system: System) -> Evaluator:
         """What scales and rates the drafts."""
-        return Judge(system)
+        return Evaluator(system)
 
     def _fill_chunk(
         self, out: Design, first: int, system: System, hops: Hops, no: Array
@@ -129,20 +129,20 @@ class Precoder(ABC):
         amplitude = signal_model.noise_amplitude(system, hops, no)
         hops = hops.in_units_of(amplitude)
         draft = self._draft(system, hops)
-        return write_draft(out, rows, self._judge(system), hops, amplitude, draft)
+        return write_draft(out, rows, self._evaluator(system), hops, amplitude, draft)
 
 
 def write_draft(
-    out: Design, rows: Any, judge: Judge, hops: Hops, amplitude: Array, draft: Draft
+    out: Design, rows: Any, evaluator: Evaluator, hops: Hops, amplitude: Array, draft: Draft
 ) -> Array | None:
     """Scale and rate a draft, and write it in its own units, given the noise's ``amplitude``.
     Returns its trace, if it has one."""
-    state = judge.fit(hops, draft.a, draft.u)
+    state = evaluator.fit(hops, draft.a, draft.u)
     out.a[rows] = (state.a.view(float) * (1 / amplitude)).view(complex)
     out.u[rows], out.v[rows] = state.u, state.v / amplitude
     out.sinr[rows], out.relay_power[rows] = state.sinr, state.power
-    out.objective[rows], out.bound[rows] = judge.objective(state), draft.bound
-    out.status[rows] = judge.status(state, out.objective[rows], out.bound[rows])
+    out.objective[rows], out.bound[rows] = evaluator.value(state), draft.bound
+    out.status[rows] = evaluator.status(state, out.objective[rows], out.bound[rows])
     out.iterations[rows] = draft.iterations
     if draft.trace is None:
         return None

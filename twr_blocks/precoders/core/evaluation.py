@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, ratio
-from ...model import signal_model
+from ...model import reception
 from ...model.hops import Hops
+from ...model.signal_model import model_of
 from ...system import System
 from ..design import relative_gap
 
@@ -21,21 +22,21 @@ class State(NamedTuple):
     power: Array  #: [B], the relay's total
 
 
-def assess(system: System, hops: Hops, a: Array, u: Array, *, raise_power: bool = True) -> State:
+def evaluate(system: System, hops: Hops, a: Array, u: Array, *, raise_power: bool = True) -> State:
     """Scale ``a`` to its tightest limit, or only down to it, and evaluate the design.
 
     ``a`` is scaled in place if it can be.
     """
     a = np.require(a, complex, ["C", "W"])
-    powers = signal_model.antenna_powers(system, hops.up, a, u)
-    load = signal_model.load(system, powers)
-    square = ratio(1, load) if raise_power else 1 / np.maximum(load, 1)
+    powers = model_of(system).antenna_powers(hops.up, a, u)
+    over_limit = model_of(system).power_over_limit(powers)
+    square = ratio(1, over_limit) if raise_power else 1 / np.maximum(over_limit, 1)
     a.view(float)[...] *= np.sqrt(square)[:, None, None]
-    reception = signal_model.receive(system, hops, a, u)
-    return State(a, u, reception.v, reception.sinr, square * powers.sum(1))
+    received = reception.mean_reception(system, hops, a, u)
+    return State(a, u, received.v, received.sinr, square * powers.sum(1))
 
 
-class Judge:
+class Evaluator:
     """How a precoder's designs are scaled and rated. This one is for a precoder without a
     criterion: full power, and the least SINR."""
 
@@ -47,11 +48,11 @@ class Judge:
 
     def fit(self, hops: Hops, a: Array, u: Array) -> State:
         """Choose the scale of ``a``."""
-        return assess(self.system, hops, a, u)
+        return evaluate(self.system, hops, a, u)
 
-    def objective(self, state: State) -> Array:
+    def value(self, state: State) -> Array:
         """[B]: the criterion's value."""
-        return signal_model.least_sinr(self.system, state.sinr)
+        return reception.least_sinr(self.system, state.sinr)
 
     def status(self, state: State, objective: Array, bound: Array) -> Array:
         """[B]: see :class:`Design`."""

@@ -8,14 +8,15 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array
 from ...model import signal_model
+from ...model.disturbances import impairments_of
 from ...model.hops import Hops
 from ...system import System
 from ..design import Design
 from .base import Draft, Precoder, write_draft
-from .sizes import check_robust_size, relay_unknowns
+from .sizes import check_dense_size, relay_unknowns
 from .traces import replaced
 
-_CHUNK_ENTRIES = 2**20  # of the largest arrays in ``posing_errors``
+_CHUNK_ENTRIES = 2**20  # of the largest arrays in the dense formulation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,14 +30,13 @@ class MayBeRobust(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
-        if self.robust:
-            check_robust_size(self.name, system)
+        check_dense_size(self.name, system, robust=self.robust)
 
     def _chunk_size(self, system: System) -> int:
-        if not self.robust:
+        if not self.robust and not impairments_of(system):
             return super()._chunk_size(system)
-        m, users, _ = system.channel_shape
-        entries = relay_unknowns(system) * m * (m + users * users)
+        m, users, n = system.channel_shape
+        entries = relay_unknowns(system) * m * (m + users * (users + n * n - 1))
         return min(super()._chunk_size(system), _CHUNK_ENTRIES // entries)
 
     @abstractmethod
@@ -55,5 +55,5 @@ class MayBeRobust(Precoder):
         hops = hops.in_units_of(amplitude)
         plain = Draft(out.a[rows] * amplitude, out.u[rows], out.bound[rows])
         draft = self._robust_draft(system, hops, plain)
-        of_robust = write_draft(out, rows, self._judge(system), hops, amplitude, draft)
+        of_robust = write_draft(out, rows, self._evaluator(system), hops, amplitude, draft)
         return replaced(trace, uncertain, of_robust)

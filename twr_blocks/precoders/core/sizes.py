@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...model.disturbances import impairments_of
 from ...system import System
 
 MAX_PAIRS = 12
@@ -9,14 +10,14 @@ MAX_RELAY_ANT = 1024
 MAX_LIMITS = 256
 MAX_UNKNOWNS = 600  #: the local searches keep a dense matrix of twice this size
 MAX_TERMS = 1100  #: rank-one terms of the quadratic forms; the solver keeps their Gram matrix
-MAX_ROBUST_RELAY_ANT = 64  #: each unknown then has a relay matrix of its own
+MAX_DENSE_RELAY_ANT = 64  #: in the dense formulation, each unknown has a relay matrix of its own
 
 
 def relay_unknowns(system: System, streams: int | None = None) -> int:
     """The complex entries of the relay matrix that are left once it is reduced to the spans of
     this many channel vectors (one per user by default)."""
     m = system.num_relay_ant
-    rank = min(m, streams or system.num_users)
+    rank = m if impairments_of(system) else min(m, streams or system.num_users)
     return m if system.distributed else rank * (m if np.ndim(system.relay_power) else rank)
 
 
@@ -42,12 +43,14 @@ def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
     )
 
 
-def check_robust_size(name: str, system: System) -> None:
-    """The same for a design that counts the channel's errors."""
+def check_dense_size(name: str, system: System, *, robust: bool) -> None:
+    """Refuse a system that is too large for the dense formulation, if the design needs that."""
+    if not (reasons := ["robust"] * robust + impairments_of(system)):
+        return
     _refuse_beyond(
-        f"{name} with robust",
+        f"{name} with {reasons[0]}",
         system,
-        ("relay antennas", system.num_relay_ant, MAX_ROBUST_RELAY_ANT),
+        ("relay antennas", system.num_relay_ant, MAX_DENSE_RELAY_ANT),
         ("quadratic terms", (system.num_users + 1) * relay_unknowns(system), MAX_TERMS),
     )
 

@@ -1,7 +1,6 @@
-"""``make_links`` and ``pose_relay`` in a kernel, for the paper's main model: one relay under a
-total limit, single-antenna users, and white noise.
+"""``make_links`` and ``formulate`` in a kernel.
 
-Draws with an extreme SNR or with dependent channels are not *ordinary*, and are left to those.
+Draws with an extreme SNR or with dependent channels are not *ordinary*, and are left to those two.
 """
 
 import math
@@ -12,6 +11,7 @@ import numpy as np
 from ...common.arrays import Array, put
 from ...model import derived
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...solvers.kernels.compiler import announced, kernel, whole
 from ...solvers.kernels.linalg import (
     adjoint,
@@ -30,14 +30,29 @@ from ...solvers.kernels.threads import stop_address
 from ...solvers.problem import Problem
 from ...system import System
 from ..formulation.links import Links
-from ..formulation.relay import RelayProblem, pose_relay
+from ..formulation.relay import RelayProblem, formulate, tapped_streams
 
 _LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # of any hop; within them no user is dead, and none is capped
 _DEPENDENT = 1e-16  # the share of a channel's energy that is left outside the others' span
 _ROUNDING, _ROUNDING_PER_SNR = 1e-12, 4 * 2.0**-52  # the margin of ``make_links``
 
 
-class Posed(NamedTuple):
+class Network(NamedTuple):
+    """A system, as the kernels take it."""
+
+    powers: Array  #: [U], of the users
+    relay_power: float
+    tapped: Array  #: [2 U]: see ``tapped_streams``
+    interfering: Array  #: [U, U]: the routing's mask
+
+
+@derived.once_per_system
+def network_of(system: System) -> Network:
+    powers, interfering = derived.user_powers(system), routing_of(system).interfering
+    return Network(powers, system.relay_power, tapped_streams(system), interfering)
+
+
+class Ordinary(NamedTuple):
     """Of the ordinary draws. Their matrices are A = left* X^H right, at some scale."""
 
     draws: Array  #: [B]: their places in the batch
@@ -51,34 +66,28 @@ class Posed(NamedTuple):
         return Problem(self.atoms, self.weights, self.taps, self.taps.shape[1] // 2, stop_address())
 
 
-def serves(system: System) -> bool:
-    """Whether this is the model."""
-    is_white = system.relay_noise_cov is None and system.user_noise_cov is None
-    is_one_relay = not system.distributed and isinstance(system.relay_power, float)
-    return is_white and is_one_relay and system.num_user_ant == 1
-
-
 def as_matrices(hops: Hops) -> tuple[Array, Array]:
     """[B, M, U] each; writable and contiguous, or Numba would compile anew."""
     up = hops.up[..., 0].copy()
     return up, up if hops.down is hops.up else hops.down[..., 0].copy()
 
 
-def pose_ordinary(system: System, up: Array, down: Array, no: Array) -> Posed:
-    """``no`` [B] must be writable and contiguous too."""
-    return _pose_all(up, down, no, derived.user_powers(system), system.relay_power)
+def formulate_ordinary(system: System, up: Array, down: Array, no: Array) -> Ordinary:
+    """Formulate the ordinary draws. ``no`` [B] must be writable and contiguous too."""
+    return _formulate_all(up, down, no, network_of(system))
 
 
-def pose_every_draw(system: System, hops: Hops, links: Links) -> RelayProblem:
-    """As ``pose_relay``, for the channels that these links come from."""
-    posed = pose_ordinary(system, *as_matrices(hops), np.ones(len(hops)))
-    left = math.sqrt(system.relay_power) * posed.left.conj()
-    if len(posed.draws) == len(hops):
-        return RelayProblem(posed.problems(), left, posed.right)
-    general = pose_relay(system, links)
+def formulate_every_draw(system: System, links: Links) -> RelayProblem:
+    """Return what ``formulate`` does, for links through the dominant beams."""
+    draws = len(links.hops)
+    fast = formulate_ordinary(system, *as_matrices(links.hops), np.ones(draws))
+    left = math.sqrt(system.relay_power) * fast.left.conj()
+    if len(fast.draws) == draws:
+        return RelayProblem(fast.problems(), left, fast.right)
+    general = formulate(system, links)
     problem = general.problem
     fields = (problem.atoms, problem.weights, problem.taps, general.left, general.right)
-    put(fields, posed.draws, (posed.atoms, posed.weights, posed.taps, left, posed.right))
+    put(fields, fast.draws, (fast.atoms, fast.weights, fast.taps, left, fast.right))
     return general
 
 
@@ -104,8 +113,9 @@ def _orthonormalise(h: Array, span: Array) -> bool:
 
 
 @kernel
-def _pose(h: Array, h_down: Array, powers: Array, relay_power: float, out: Posed, row: int) -> bool:
+def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: int) -> bool:
     """The channels [M, U] are in units of the noise. False if the draw is not ordinary."""
+    powers, relay_power, tapped, _ = network
     users, rank, peak = len(powers), out.left.shape[2], 0.0
     for j in range(users):
         up_snr, down_snr = column_energy(h, j) * powers[j], column_energy(h_down, j) * relay_power
@@ -130,16 +140,17 @@ def _pose(h: Array, h_down: Array, powers: Array, relay_power: float, out: Posed
         out.atoms[row, c, users + c] = out.weights[row, users, users + c] = 1
         for i in range(users):
             out.atoms[row, c, i] = scaled(down[c, i].conjugate(), margin * math.sqrt(relay_power))
-            out.taps[row, i, c], out.taps[row, users + i, c] = white[c, i ^ 1], white[c, i]
             out.weights[row, i, i] = 1
+        for tap in range(len(tapped)):
+            out.taps[row, tap, c] = white[c, tapped[tap]]
     return True
 
 
-@announced("the formulas of one relay")
-def _pose_all(h: Array, h_down: Array, no: Array, powers: Array, relay_power: float) -> Posed:
-    draws, m, users = h.shape
+@announced("the fast path")
+def _formulate_all(h: Array, h_down: Array, no: Array, network: Network) -> Ordinary:
+    (draws, m, users), powers = h.shape, network.powers
     rank, count = min(m, users), whole(0)
-    out = Posed(
+    out = Ordinary(
         draws=np.empty(draws, np.int64),
         atoms=np.empty((draws, rank, users + rank), np.complex128),
         weights=np.empty((draws, users + 1, users + rank)),
@@ -150,7 +161,7 @@ def _pose_all(h: Array, h_down: Array, no: Array, powers: Array, relay_power: fl
     for b in range(draws):
         up = columns_scaled(h[b], 1 / math.sqrt(no[b]), powers[:0])
         down = columns_scaled(h_down[b], 1 / math.sqrt(no[b]), powers[:0])
-        if _pose(up, down, powers, relay_power, out, count):
+        if _formulate(up, down, network, out, count):
             out.draws[count], count = b, count + 1
     atoms, weights, taps = out.atoms[:count], out.weights[:count], out.taps[:count]
-    return Posed(out.draws[:count], atoms, weights, taps, out.left[:count], out.right[:count])
+    return Ordinary(out.draws[:count], atoms, weights, taps, out.left[:count], out.right[:count])

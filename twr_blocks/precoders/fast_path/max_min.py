@@ -1,8 +1,4 @@
-"""The max-min design without a call to NumPy's linear algebra, where ``compiled_posing`` serves.
-
-For one draw, the general way takes twenty times as long as the solver. So a kernel here also
-repeats what ``assess`` does after it.
-"""
+"""The whole max-min design of the ordinary draws, with ``evaluate`` repeated in a kernel."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...model import derived
 from ...model.hops import Hops
 from ...solvers.kernels.compiler import entry
 from ...solvers.kernels.linalg import (
@@ -26,7 +21,7 @@ from ...solvers.kernels.linalg import (
 from ..core.traces import completed_trace
 from ..design import Design
 from ..objectives.least_sinr import LeastSINR
-from .formulation import Posed, as_matrices, pose_ordinary
+from .formulation import Network, Ordinary, as_matrices, formulate_ordinary, network_of
 
 _STATUSES = np.array(["feasible", "optimal"])
 
@@ -43,46 +38,40 @@ class _Fields(NamedTuple):
 
 
 def fill_ordinary(
-    aim: LeastSINR, out: Design, first: int, hops: Hops, no: Array, *, history: bool
+    objective: LeastSINR, out: Design, first: int, hops: Hops, no: Array, *, history: bool
 ) -> tuple[Array, Array | None]:
     """Design for the ordinary draws, and write them to the rows from ``first`` on. Returns their
     places in the batch, and their trace if there is one."""
-    system, powers = aim.system, derived.user_powers(aim.system)
+    system = objective.system
     (up, down), no = as_matrices(hops), no.copy()
-    posed = pose_ordinary(system, up, down, no)
-    if not len(posed.draws):
-        return posed.draws, None
-    targets = aim.targets[None].repeat(len(posed.draws), 0)
-    found = aim.solve_ordinary(posed.problems(), targets, history=history)
+    ordinary = formulate_ordinary(system, up, down, no)
+    if not len(ordinary.draws):
+        return ordinary.draws, None
+    targets = objective.targets[None].repeat(len(ordinary.draws), 0)
+    found = objective.solve_ordinary(ordinary.problems(), targets, history=history)
 
     fields = _Fields(first, out.a, out.u, out.v, out.sinr, out.relay_power)
-    _evaluate_all(up, down, no, powers, system.relay_power, posed, found.x, fields)
-    rows = first + posed.draws
-    out.objective[rows] = objective = (out.sinr[rows] / aim.targets).min(1)
+    _evaluate_all(up, down, no, network_of(system), ordinary, found.x, fields)
+    rows = first + ordinary.draws
+    out.objective[rows] = reached = (out.sinr[rows] / objective.targets).min(1)
     out.bound[rows], out.iterations[rows] = found.bound, found.iterations
-    out.status[rows] = _STATUSES.take(objective >= (1 - aim.tolerance) * found.bound)
+    out.status[rows] = _STATUSES.take(reached >= (1 - objective.tolerance) * found.bound)
     if not history:
-        return posed.draws, None
-    final = np.c_[objective, found.bound]
-    return posed.draws, completed_trace(found.trace, found.iterations, final)
+        return ordinary.draws, None
+    final = np.c_[reached, found.bound]
+    return ordinary.draws, completed_trace(found.trace, found.iterations, final)
 
 
 @entry
 def _evaluate_all(
-    h: Array,
-    h_down: Array,
-    no: Array,
-    powers: Array,
-    relay_power: float,
-    posed: Posed,
-    x: Array,
-    out: _Fields,
+    h: Array, h_down: Array, no: Array, network: Network, ordinary: Ordinary, x: Array, out: _Fields
 ) -> None:
     """Scale each matrix to the limit, and rate it by the plain formulas (3) and (26)."""
-    for row in range(len(posed.draws)):
-        b, users = posed.draws[row], len(powers)
+    powers, relay_power, tapped, interfering = network
+    for row in range(len(ordinary.draws)):
+        b, users = ordinary.draws[row], len(powers)
         place, per_noise = out.first + b, 1 / math.sqrt(no[b])
-        a = product(conjugate(posed.left[row]), adjoint_product(x[row], posed.right[row]))
+        a = product(conjugate(ordinary.left[row]), adjoint_product(x[row], ordinary.right[row]))
         sent = product(a, columns_scaled(h[b], per_noise, powers))
         power = 0.0
         for j in range(users):
@@ -98,8 +87,8 @@ def _evaluate_all(
         for i in range(users):
             rest = column_energy(forwarded, i)
             for j in range(users):
-                rest += abs2(gains[i, j]) if j // 2 != i // 2 else 0.0
-            signal, rest = scaled(gains[i, i ^ 1], math.sqrt(square)), square * rest + 1
+                rest += abs2(gains[i, j]) if interfering[i, j] else 0.0
+            signal, rest = scaled(gains[i, tapped[i]], math.sqrt(square)), square * rest + 1
             out.sinr[place, i] = abs2(signal) / rest
             out.u[place, i, 0] = math.sqrt(powers[i])
             out.v[place, i, 0] = scaled(signal, per_noise / (rest + abs2(signal)))

@@ -1,62 +1,42 @@
-"""The relay matrix's problem with the mean interference of ``channel_errors.in_full``.
+"""The relay matrix's problem for any disturbances, as the model's terms give them.
 
-The echo that an error leaves has the term A + A^T, which is no Kronecker product. So here X is one
-row of D entries, and each user's interference is a sum over D atoms of its own.
+A term need not be a Kronecker product: the echo that CSI errors leave has A + A^T. So here X is one
+row of D entries, and each user's interference is a sum over D atoms of its own. Each term is linear
+in A, so its values on a basis of D matrices say all about it.
 """
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, triangle
-from ...model import derived
+from ...common.arrays import Array, adjoint, energy, triangle
+from ...model import channel_errors
+from ...model.disturbances import Term, all_terms
+from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from .links import Links
 
 
-def problem_with_errors(system: System, links: Links, basis: Array, loads: Array) -> Problem:
-    """For A = sum_k conj(x_k) ``basis[:, k]``, whose loads are ``loads`` [B, L, D] times |x|^2."""
-    (draws, size), users = basis.shape[:2], system.num_users
-    heard = np.swapaxes(links.down, 1, 2)[:, None] @ basis
-    gains = np.moveaxis(heard @ links.up[:, None], 1, -1)  # [B, U, U, D]
-    signals = gains[:, np.arange(users), derived.partners(system)]
-    leaks = gains * derived.interferers(system)[..., None]
-    terms = np.concatenate([leaks, *_noise_and_errors(system, links, basis, heard)], 2)
-    atoms = triangle(terms).reshape(draws, users * size, size)
+def dense_problem(system: System, links: Links, basis: Array, limits: Array) -> Problem:
+    """Return the problem for A = sum_k conj(x_k) ``basis[k]``, where the basis is [D, B, M, M].
+    The powers over their limits are ``limits`` [B, L, D] times |x|^2."""
+    (size, draws), users, hops = basis.shape[:2], system.num_users, links.hops
+    signals = model_of(system).signals(hops.up, hops.down, basis, links.u)
+    wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, U, D]
+    terms = [*all_terms(signals), *channel_errors.in_full(signals, hops)]
+    gains = np.concatenate([_behind(links.taps, term) for term in terms], 2)
+    missing = max(size - gains.shape[2], 0)  # so that each user gets D atoms
+    atoms = triangle(np.pad(gains, [(0, 0), (0, 0), (0, missing), (0, 0)])).reshape(draws, -1, size)
 
-    weights = np.zeros((draws, users + loads.shape[1], users + size + users * size))
+    weights = np.zeros((draws, users + limits.shape[1], users + size + users * size))
     weights[:, :users, :users] = np.eye(users)
     weights[:, :users, users + size :] = np.repeat(np.eye(users), size, axis=1)
-    weights[:, users:, users : users + size] = loads
-    return make_problem(adjoint(signals), adjoint(atoms), weights, np.ones((users, 1)))
+    weights[:, users:, users : users + size] = limits
+    return make_problem(adjoint(wanted), adjoint(atoms), weights, np.ones((users, 1)))
 
 
-def _noise_and_errors(system: System, links: Links, basis: Array, heard: Array) -> list[Array]:
-    """[B, U, ..., D] each: amplitudes at each user, for each matrix of the basis."""
-    assert links.errors is not None
-    (draws, size), users = basis.shape[:2], system.num_users
-    root, others = derived.relay_noise_root(system), 1 - np.eye(users)
-    forwarded = np.moveaxis(heard @ root, 1, -1)  # [B, U, M, D]
-    sent = np.swapaxes(root.T @ basis @ links.up[:, None], 1, 3)  # [B, U, M, D]
-    noise = np.moveaxis(root.T @ basis @ root, 1, -1)  # [B, M, M, D]
-    whole, symmetric = (
-        triangle(matrices.reshape(draws, -1, size))[:, None]
-        for matrices in (noise, noise + np.swapaxes(noise, 1, 2))
-    )
-
-    up, down, common, shares = links.errors
-    own, of_others = shares[:, 0, :1], shares * others
-    rest = np.maximum(down - np.abs(common) ** 2, 0)  # of the downlink's variance
-    on_signals = down[..., None] * of_others + (own * rest)[..., None] * np.eye(users)
-    on_noise_and_errors = down * (1 + np.vecdot(of_others**2, up[:, None])) + own**2 * rest * up
-
-    def times_root(variance: Array, terms: Array) -> Array:
-        return np.sqrt(variance)[..., None, None] * terms
-
-    return [
-        times_root(1 + np.vecdot(of_others, up[:, None]), forwarded),
-        times_root(on_signals, sent[:, None]).reshape(draws, users, -1, size),
-        times_root(on_noise_and_errors, whole),
-        # The user's own signal meets the common error twice.
-        times_root(own, common[..., None, None] * sent + times_root(up, forwarded)),
-        times_root(own**2 * up * np.abs(common) ** 2 / 2, symmetric),
-    ]
+def _behind(taps: Array, term: Term) -> Array:
+    """Return a term's gains [B, U, J, D] behind the combiners, for each matrix of the basis."""
+    if term.root is None:
+        return np.moveaxis((taps[..., None] * term.gains).sum(-2), 0, -1)
+    passed = np.sqrt(energy((taps[..., None] * term.root).sum(-2)))
+    return passed[..., None, None] * triangle(np.moveaxis(term.gains, 0, -1))  # in at most D rows

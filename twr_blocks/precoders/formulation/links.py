@@ -7,23 +7,15 @@ import numpy as np
 from ...common.arrays import Array, adjoint, energy, ratio
 from ...model import derived
 from ...model.hops import Hops
-from ...model.signal_model import arrivals, own_noise
+from ...model.reception import own_noise
+from ...model.routing import routing_of
+from ...model.signal_model import arrivals
 from ...system import System
 
 #: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
 #: as if it had this SNR.
 MAX_SNR = 1e11
 _ROUNDING = 1e-12  # the least relative margin by which a bound stays on the safe side
-
-
-class Errors(NamedTuple):
-    """Of the links' entries, as multiples of the relay's noise covariance."""
-
-    up: Array  #: [B, U]: their variance
-    down: Array
-    #: The downlink's error is this times the uplink's at unit variance, plus an independent rest.
-    common: Array
-    shares: Array  #: [B, U, U]: see ``Hops.error_shares``
 
 
 class Links(NamedTuple):
@@ -34,7 +26,9 @@ class Links(NamedTuple):
     gain: Array  #: [B, U]: ``down * gain`` is the channel before that scaling
     capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
     ceiling: Array  #: [B, U]: no SINR exceeds the true SNR of either of its two hops
-    errors: Errors | None  #: if the channels are estimates
+    hops: Hops  #: the channels that these come from
+    u: Array  #: [B, U, N]: the beams that turn ``hops.up`` into ``up``
+    taps: Array  #: [B, U, N]: the conjugated combiners that turn ``hops.down`` into ``down``
 
 
 def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
@@ -45,7 +39,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
     down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
     up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
-    # Rounding error acts like a change in the noise of about eps * SNR. Posing the problem with
+    # Rounding error acts like a change in the noise of about eps * SNR. Formulating it with
     # that much less noise keeps every bound on the safe side.
     margin = 1 + _ROUNDING + 4 * np.finfo(float).eps * np.minimum(peak, MAX_SNR)[:, None]
     shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
@@ -55,19 +49,11 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
         down=down * shrink[:, None],
         gain=np.sqrt(noise) / shrink,
         capped=peak > MAX_SNR,
-        ceiling=np.minimum(up_snr[:, derived.partners(system)], down_snr) * (1 + _ROUNDING),
-        errors=_errors(hops, u, w, shrink_up, shrink),
+        ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + _ROUNDING),
+        hops=hops,
+        u=u * shrink_up[..., None],
+        taps=w * shrink[..., None],
     )
-
-
-def _errors(hops: Hops, u: Array, w: Array, shrink_up: Array, shrink: Array) -> Errors | None:
-    """Behind the beams ``u`` and the receivers' taps ``w``, and shrunk as the channels are."""
-    if hops.err_var is None:
-        return None
-    deviation = np.sqrt(hops.err_var)[:, None]
-    u, w = u * (deviation * shrink_up)[..., None], w * (deviation * shrink)[..., None]
-    common = np.vecdot(u, w) * ratio(hops.is_reciprocal()[:, None], np.sqrt(energy(u)))
-    return Errors(energy(u), energy(w), common, hops.error_shares())
 
 
 def whitened(system: System, up: Array) -> Array:

@@ -1,24 +1,27 @@
 """The choice of the relay matrix, for fixed beams and combiners, as a solver's problem.
 
-docs/solvers.md derives it.
+The compact form, which docs/solvers.md derives, holds the interference and the relay's noise. With
+any further disturbance, the same unknowns go into the dense form.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy
 from ...model import derived
+from ...model.disturbances import impairments_of
+from ...model.routing import routing_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
-from .dense import problem_with_errors
+from .dense import dense_problem
 from .links import Links, whitened
 
 
 class RelayProblem(NamedTuple):
     """A solver's problem, and the map A = left X^H right; for distributed relays, the map
-    A = diag(left X^H), with ``left`` holding just its diagonal. The problem of links with
-    errors has all of X in one row."""
+    A = diag(left X^H), with ``left`` holding just its diagonal. The dense
+    problem has all of X in one row."""
 
     problem: Problem
     left: Array  #: [B, M, d]
@@ -50,44 +53,51 @@ class RelayProblem(NamedTuple):
         return x.reshape(len(x), self.problem.taps.shape[2], self.problem.atoms.shape[1])
 
 
-def pose_total(system: System, links: Links) -> RelayProblem:
-    """The problem under one limit, the sum of the system's."""
-    return _pose(system, links, several=False)
+def formulate_total(system: System, links: Links) -> RelayProblem:
+    """Return the problem under one limit, the sum of the system's."""
+    return _formulate(system, links, several=False)
 
 
-def pose_relay(system: System, links: Links, *, with_total: bool = False) -> RelayProblem:
-    """``with_total`` puts the total power, over the sum of the limits, before several limits."""
+def formulate(system: System, links: Links, *, with_total: bool = False) -> RelayProblem:
+    """Return the problem under the system's limits. ``with_total`` puts the total power, over the
+    sum of the limits, before several limits."""
     shares = np.atleast_1d(system.relay_power) / derived.total_relay_power(system)
     several = len(shares) > 1
-    posed = _pose(system, links, several=several)
+    relay = _formulate(system, links, several=several)
     if with_total and several:
-        users, weights = system.num_users, posed.problem.weights
+        users, weights = system.num_users, relay.problem.weights
         total = (shares[:, None] * weights[:, users:]).sum(1)
         weights = np.insert(weights, users, total, axis=1)
-        posed = posed._replace(problem=posed.problem._replace(weights=weights))
-    return posed
+        relay = relay._replace(problem=relay.problem._replace(weights=weights))
+    return relay
 
 
 def holds_robust_optimum(system: System) -> bool:
-    """Whether the problem of links with errors loses nothing by keeping to the channels' spans."""
+    """Return whether a problem with CSI errors loses nothing by keeping to the channels' spans."""
     if system.distributed or system.num_relay_ant <= system.num_users:
         return True
     is_isotropic = system.relay_noise_cov is None and not np.ndim(system.relay_power)
     return is_isotropic and bool(derived.user_powers(system).all())
 
 
-def _pose(system: System, links: Links, *, several: bool) -> RelayProblem:
-    posed = (_distributed if system.distributed else _single)(system, links, several=several)
-    if links.errors is None:
-        return posed
-    (draws, m, users), columns = links.up.shape, posed.problem.atoms.shape[1]
-    loads = posed.problem.weights[:, users:, users : users + columns]
-    if posed.right is None:
-        basis = diagonal_matrix(diagonal_matrix(posed.left))
+@derived.once_per_system
+def tapped_streams(system: System) -> Array:
+    """Return the stream [2 U] of each tap: those that the users decode, then those they cancel."""
+    return np.r_[routing_of(system).sources, routing_of(system).echoes]
+
+
+def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
+    compact = (of_distributed if system.distributed else _of_one)(system, links, several=several)
+    if links.hops.err_var is None and not impairments_of(system):
+        return compact
+    (draws, m, users), columns = links.up.shape, compact.problem.atoms.shape[1]
+    limits = compact.problem.weights[:, users:, users : users + columns]
+    if compact.right is None:
+        basis = diagonal_matrix(np.eye(m)[:, None] * compact.left)
     else:
-        basis = np.einsum("bme,bcn->bcemn", posed.left, posed.right).reshape(draws, -1, m, m)
-        loads = np.tile(loads, posed.right.shape[1])
-    return posed._replace(problem=problem_with_errors(system, links, basis, loads))
+        basis = np.einsum("bme,bcn->cebmn", compact.left, compact.right).reshape(-1, draws, m, m)
+        limits = np.tile(limits, compact.right.shape[1])
+    return compact._replace(problem=dense_problem(system, links, basis, limits))
 
 
 def _limit_weights(users: int, columns: int, atoms: int, *, several: bool) -> Array:
@@ -102,15 +112,17 @@ def _limit_weights(users: int, columns: int, atoms: int, *, several: bool) -> Ar
     return weights
 
 
-def _single(system: System, links: Links, *, several: bool) -> RelayProblem:
+def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     """One relay. Whitening all that it receives turns its power into |X|^2, and all that user
     i hears into |X w_i|^2, of which the taps take out its partner's signal and its own.
 
     An optimal A listens only to the span of the whitened uplink channels. Under a total limit
-    it also sends only into the span of the downlink channels, so X is at most U x U.
+    it also sends only into the span of the downlink channels, so X is at most U x U. With an
+    impairment neither need hold, and X is M x M.
     """
     draws, m, users = links.up.shape
-    span, up = np.linalg.qr(whitened(system, links.up))
+    mode: Any = "complete" if impairments_of(system) else "reduced"
+    span, up = np.linalg.qr(whitened(system, links.up), mode)
     whitener = np.linalg.inv(np.linalg.cholesky(up @ adjoint(up) + np.eye(up.shape[1])))
     right = whitener @ adjoint(span)
     if system.relay_noise_cov is not None:
@@ -119,15 +131,14 @@ def _single(system: System, links: Links, *, several: bool) -> RelayProblem:
         left = np.broadcast_to(np.diag(np.sqrt(system.relay_power)), (draws, m, m))
         atoms = np.sqrt(system.relay_power)[:, None] * links.down.conj()
     else:
-        left, atoms = (
-            np.sqrt(derived.total_relay_power(system)) * f for f in np.linalg.qr(links.down.conj())
-        )
-    taps = np.swapaxes(whitener @ up, 1, 2)[:, np.r_[derived.partners(system), :users]]
+        amplitude = np.sqrt(derived.total_relay_power(system))
+        left, atoms = (amplitude * factor for factor in np.linalg.qr(links.down.conj(), mode))
+    taps = np.swapaxes(whitener @ up, 1, 2)[:, tapped_streams(system)]
     weights = _limit_weights(users, atoms.shape[1], users + atoms.shape[1], several=several)
     return RelayProblem(make_problem(atoms, atoms[..., :0], weights, taps), left, right)
 
 
-def _distributed(system: System, links: Links, *, several: bool) -> RelayProblem:
+def of_distributed(system: System, links: Links, *, several: bool) -> RelayProblem:
     """Distributed relays. The gain from user j to user i is (down_i o up_j)^T diag(A), so X is
     one row, scaled so that each entry's square is that relay's share of its limit."""
     draws, m, users = links.up.shape
@@ -136,7 +147,7 @@ def _distributed(system: System, links: Links, *, several: bool) -> RelayProblem
     scale = np.sqrt(limit / (energy(links.up) + energy(root)))
     down = scale[..., None] * links.down.conj()
     # One atom for each interferer of each user.
-    owners, sources = np.nonzero(derived.interferers(system))
+    owners, sources = np.nonzero(routing_of(system).interfering)
     trailing = down[..., owners] * links.up.conj()[..., sources]
     independent = not np.tril(root, -1).any()
     if not independent:  # each source of noise is one more interferer
@@ -148,5 +159,5 @@ def _distributed(system: System, links: Links, *, several: bool) -> RelayProblem
     weights[:, owners, users + m + np.arange(len(owners))] = 1
     if independent:
         weights[:, :users, users : users + m] = np.abs(adjoint(down)) ** 2 * energy(root)
-    signals = down * links.up.conj()[..., derived.partners(system)]
+    signals = down * links.up.conj()[..., routing_of(system).sources]
     return RelayProblem(make_problem(signals, trailing, weights, np.ones((users, 1))), scale, None)

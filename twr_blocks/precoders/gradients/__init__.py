@@ -4,5 +4,4 @@
 gives way to the loss, and ``chain`` turns that into gradients in the channels.
 
 The gradient in a complex array is that in its real part, plus j times that in its imaginary part.
-It may import ``solvers``, and any file of ``precoders`` but ``warm_up``.
 """

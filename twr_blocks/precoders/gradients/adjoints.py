@@ -7,12 +7,13 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, ratio, real_inner
 from ...model import derived
+from ...model.routing import routing_of
 from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...solvers.local.stationary import response
 from ...system import System
 from ..formulation.links import Links
-from ..formulation.relay import RelayProblem, pose_relay, pose_total
+from ..formulation.relay import RelayProblem, formulate, formulate_total
 from .chain import Adjoint, Terms, partner_gains
 
 _RIDGE = 1e-10  # relative, on the price of an antenna whose limit does not bind
@@ -29,27 +30,27 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
     # The phase follows the sum of the gains, so a loss that minds it also pulls on those.
     torque = real_inner(pull, 1j * a)
     on_gains = -1j * ratio(torque, partner_gains(system, links, a).sum(1).real)
-    from_partners = adjoint(links.up)[:, derived.partners(system)]
+    from_partners = adjoint(links.up)[:, routing_of(system).sources]
     pull = pull + on_gains[:, None, None] * (links.down.conj() @ from_partners)
 
-    posed, shares = pose_relay(system, links), derived.limit_shares(system)
-    x = posed.unknown(system, links, a)
-    weights, of_x, changes = response(posed.problem, score, x, posed.pulled_back(pull))
+    relay, shares = formulate(system, links), derived.limit_shares(system)
+    x = relay.unknown(system, links, a)
+    weights, of_x, changes = response(relay.problem, score, x, relay.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
     terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
     of_terms = Terms(
         zero + on_gains[:, None], changes.signals, changes.noises, changes.powers @ shares
     )
-    of_a = posed.matrix(of_x) + _beyond_spans(system, links, posed, terms, pull)
+    of_a = relay.matrix(of_x) + _beyond_spans(system, links, relay, terms, pull)
     return Adjoint(a, terms, of_a, of_terms)
 
 
 def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     """``a`` is the matrix of least error, scaled to its tightest limit."""
-    posed, gain = pose_total(system, links), links.gain
-    forms = dense_forms(posed.problem)
+    relay, gain = formulate_total(system, links), links.gain
+    forms = dense_forms(relay.problem)
     weights = Weights(-(gain**2), gain**2, (gain**2).sum(1, keepdims=True))
-    z, x = forms.matrix(weights), posed.unknown(system, links, a)
+    z, x = forms.matrix(weights), relay.unknown(system, links, a)
     # The scaled matrix solves the same equation, with a right-hand side that is scaled as it is.
     flat = x.reshape(len(x), -1)
     wanted = np.vecdot(gain, partner_gains(system, links, a).real)
@@ -57,19 +58,19 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     powers = np.repeat(weights.powers / derived.total_relay_power(system), a.shape[1], axis=1)
     terms = Terms(2 * scale[:, None] * gain, weights.signals, weights.noises, powers)
 
-    # The scale follows the tightest load, so a loss that minds it also pulls on that load.
+    # The scale follows the tightest limit, so a loss that minds it also pulls on that power.
     covariance, shares = _covariance(system, links), derived.limit_shares(system)
     tightest = shares[(np.vecdot(a, a @ covariance).real @ shares.T).argmax(1)]
     on_powers = tightest * real_inner(pull, a)[:, None] / 2
     pull = pull - 2 * on_powers[..., None] * (a @ covariance)
 
-    of_x = solve_each(z, posed.pulled_back(pull).reshape(flat.shape) / 2).reshape(x.shape)
-    of_a = posed.matrix(of_x) + _beyond_spans(system, links, posed, terms, pull)
+    of_x = solve_each(z, relay.pulled_back(pull).reshape(flat.shape) / 2).reshape(x.shape)
+    of_a = relay.matrix(of_x) + _beyond_spans(system, links, relay, terms, pull)
     return Adjoint(a, terms, of_a, Terms(0 * gain, 0 * gain, 0 * gain, on_powers))
 
 
 def _beyond_spans(
-    system: System, links: Links, posed: RelayProblem, terms: Terms, pull: Array
+    system: System, links: Links, relay: RelayProblem, terms: Terms, pull: Array
 ) -> Array | float:
     """The part of the change in A that the solver's unknowns leave out.
 
@@ -81,7 +82,7 @@ def _beyond_spans(
     p = (links.down.conj() * terms.noises[:, None]) @ np.swapaxes(links.down, 1, 2)
     left = solve_each(p + diagonal_matrix(prices), pull / 2)
     free = adjoint(solve_each(_covariance(system, links), adjoint(left)))
-    return free - posed.matrix(posed.unknown(system, links, free))
+    return free - relay.matrix(relay.unknown(system, links, free))
 
 
 def _covariance(system: System, links: Links) -> Array:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, adjoint
-from ...model import derived
+from ...model.routing import routing_of
+from ...model.signal_model import model_of
 from ...system import System
 from ..formulation.links import Links
 
@@ -39,7 +40,7 @@ class Adjoint(NamedTuple):
 
 def partner_gains(system: System, links: Links, a: Array) -> Array:
     """[B, U]: each G_i."""
-    return (links.down * (a @ links.up)[..., derived.partners(system)]).sum(1)
+    return (links.down * (a @ links.up)[..., routing_of(system).sources]).sum(1)
 
 
 def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array, Array]:
@@ -65,11 +66,7 @@ class _Signals(NamedTuple):
 
 def _signals(system: System, links: Links, a: Array) -> _Signals:
     sent, down = a @ links.up, np.swapaxes(links.down, 1, 2)
-    return _Signals(sent, down @ sent, down @ _coloured(system, a))
-
-
-def _coloured(system: System, a: Array) -> Array:
-    return a if system.relay_noise_cov is None else a @ derived.relay_noise_root(system)
+    return _Signals(sent, down @ sent, down @ model_of(system).coloured(a))
 
 
 def _squares(terms: Terms) -> Terms:
@@ -77,12 +74,12 @@ def _squares(terms: Terms) -> Terms:
 
 
 def _slopes(system: System, terms: Terms, at: _Signals) -> _Signals:
-    partner = np.eye(system.num_users)[derived.partners(system)]
+    routing = routing_of(system)
     gains, signals, noises, powers = (weights[..., None] for weights in terms)
-    on_squares = signals * partner - noises * derived.interferers(system)
+    on_squares = signals * routing.wanted - noises * routing.interfering
     return _Signals(
         sent=-2 * powers * at.sent,
-        gains=2 * on_squares * at.gains + gains * partner,
+        gains=2 * on_squares * at.gains + gains * routing.wanted,
         forwarded=-2 * noises * at.forwarded,
     )
 
@@ -91,7 +88,6 @@ def _pull_back(
     system: System, links: Links, a: Array, signals: _Signals, slopes: _Signals
 ) -> tuple[Array, Array]:
     in_up = adjoint(a) @ (slopes.sent + links.down.conj() @ slopes.gains)
-    in_down = slopes.gains @ adjoint(signals.sent) + slopes.forwarded @ adjoint(
-        _coloured(system, a)
-    )
+    noise = model_of(system).coloured(a)
+    in_down = slopes.gains @ adjoint(signals.sent) + slopes.forwarded @ adjoint(noise)
     return in_up, np.swapaxes(in_down, 1, 2)

@@ -13,20 +13,29 @@ from ...model.hops import Hops, check_hops
 from ...solvers.kernels.threads import num_threads, spread
 from ...solvers.local.stationary import settled
 from ...system import System
-from ..algorithms.optimizer import Optimizer, aim_of
+from ..algorithms.optimizer import Optimizer, objective_of
 from ..balancing import MaxMinSINR
 from ..baselines.mmse import MMSE
 from ..core.base import Draft, write_draft
 from ..core.sizes import relay_unknowns
 from ..design import Design, flattened, reshaped
 from ..formulation.links import dominant_links
-from ..formulation.relay import pose_relay
+from ..formulation.relay import formulate
 from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
 from ..table import Checked
 from . import adjoints
 from .chain import link_gradients
 
 _KINDS = (MaxMinSINR, MMSE, MaxSumRate, MinSumMSE, MinBER, MinSER)
+#: The fields of a system and the options that the chain is derived for. Any other is refused.
+_FIELDS = (
+    *("num_pairs", "num_relay_ant", "user_power", "relay_power", "distributed"),
+    *("relay_noise_cov", "user_noise_cov"),
+)
+_OPTIONS = (
+    *("targets", "weights", "num_bits_per_symbol", "method", "solver", "tol", "eps", "max_iter"),
+    *("beams", "max_rounds", "history"),
+)
 _TIGHT_TOL = 1e-7  # of the barrier method, from where Newton's needs a step or two
 _CHUNK_ENTRIES = 2**16  # of the Hessians, so that they stay in the cache
 #: A gradient that is this many times the loss's own, in relative terms, is rounding error.
@@ -48,14 +57,20 @@ class Differentiable:
     def __init__(self, precoder: Checked, system: System) -> None:
         _check(precoder, system)
         self.system, self._start = system, precoder
-        self._aim = aim_of(precoder, system) if isinstance(precoder, Optimizer) else None
+        self._objective = (
+            objective_of(precoder, system) if isinstance(precoder, Optimizer) else None
+        )
         if isinstance(precoder, MaxMinSINR) and precoder.method == "barrier":
             self._start = dataclasses.replace(precoder, tol=min(precoder.tol, _TIGHT_TOL))
 
     def design(self, h: Any, no: Any, h_down: Any = None) -> Design:
         """The precoder's, brought to a stationary point and given a definite phase."""
-        design, system, aim = self._start(self.system, h, no, h_down=h_down), self.system, self._aim
-        if aim is None:
+        design, system, objective = (
+            self._start(self.system, h, no, h_down=h_down),
+            self.system,
+            self._objective,
+        )
+        if objective is None:
             return design
         hops, no, leading = check_hops(system, h, no, h_down)
         out = flattened(design)
@@ -65,7 +80,7 @@ class Differentiable:
             in_units = hops[rows].in_units_of(amplitude)
             a = self._settled(in_units, out.a[rows] * amplitude)
             draft = Draft(a, out.u[rows], out.bound[rows], out.iterations[rows])
-            write_draft(out, rows, aim, in_units, amplitude, draft)
+            write_draft(out, rows, objective, in_units, amplitude, draft)
 
         self._in_chunks(settle, len(hops))
         return dataclasses.replace(reshaped(out, None, leading), history=design.history)
@@ -84,7 +99,7 @@ class Differentiable:
 
     def warn_of_high_snr(self, h: Array, no: Array, *, once_for: Any) -> None:
         """Warn where the gradients of an optimising precoder are known to be unreliable."""
-        if self._aim is None or not h.size:
+        if self._objective is None or not h.size:
             return
         powers = derived.user_powers(self.system)[:, None]
         received = np.mean(powers * np.abs(h.astype(complex)) ** 2)
@@ -98,12 +113,12 @@ class Differentiable:
             )
 
     def _settled(self, hops: Hops, a: Array) -> Array:
-        assert self._aim is not None
+        assert self._objective is not None
         _, links = dominant_links(self.system, hops)
-        posed = pose_relay(self.system, links)
-        with self._aim.score(self._aim.counted) as score:
-            x = settled(posed.problem, score, posed.unknown(self.system, links, a))
-        a = np.where(links.capped[:, None, None], a, posed.matrix(x))
+        relay = formulate(self.system, links)
+        with self._objective.score(self._objective.counted) as score:
+            x = settled(relay.problem, score, relay.unknown(self.system, links, a))
+        a = np.where(links.capped[:, None, None], a, relay.matrix(x))
         return adjoints.with_fixed_phase(self.system, links, a)
 
     def _gradients(self, hops: Hops, no: Array, a: Array, in_a: Array) -> Gradients:
@@ -111,10 +126,10 @@ class Differentiable:
         system, amplitude = self.system, signal_model.noise_amplitude(self.system, hops, no)
         _, links = dominant_links(system, hops.in_units_of(amplitude))
         a, pull = a * amplitude, in_a / amplitude
-        if self._aim is None:
+        if self._objective is None:
             found = adjoints.of_mmse(system, links, a, pull)
         else:
-            with self._aim.score(self._aim.counted) as score:
+            with self._objective.score(self._objective.counted) as score:
                 found = adjoints.of_optimum(system, links, score, a, pull)
         in_up, in_down = link_gradients(system, links, found)
 
@@ -151,9 +166,10 @@ def _check(precoder: Checked, system: System) -> None:
         raise refuse("one of " + ", ".join(kind.name for kind in _KINDS), precoder.name)
     if system.num_user_ant > 1:
         raise refuse("single-antenna users", f"num_user_ant = {system.num_user_ant}")
-    for option in ("power_control", "robust"):
-        if getattr(precoder, option, False):
-            raise refuse(f"a precoder without {option}", f"{precoder.name} with it")
+    for field in checks.fields_set_beyond(system, _FIELDS):
+        raise refuse(f"a system without {field}", "one with it")
+    for option in checks.fields_set_beyond(precoder, _OPTIONS):
+        raise refuse(f"a precoder without {option}", f"{precoder.name} with it")
 
 
 def _norm(matrices: Array) -> Array:

@@ -11,7 +11,7 @@ from ...common.arrays import Array, put, take
 from ...model import derived
 from ...solvers.local.score import Score
 from ...solvers.problem import Problem, Solution, blank_solution, ceilings
-from ..core.evaluation import Judge, State
+from ..core.evaluation import Evaluator, State
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
@@ -36,7 +36,7 @@ class Step(NamedTuple):
         )
 
 
-class Aim(Judge, ABC):
+class Objective(Evaluator, ABC):
     """A criterion and its method, for one system.
 
     Attributes
@@ -46,7 +46,7 @@ class Aim(Judge, ABC):
     """
 
     counted: Array
-    #: Whether the relay's total power must be the problem's first load; see ``pose_relay``.
+    #: Whether the relay's total power must be the problem's first limit; see ``formulate``.
     needs_total_power = False
     #: How often the joint search and a relay step may take turns.
     joint_passes = 1

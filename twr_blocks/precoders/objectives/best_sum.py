@@ -1,4 +1,4 @@
-"""The aim of the best increasing function of the SINRs: problem (23) of the paper."""
+"""The objective of the best increasing function of the SINRs: problem (23) of the paper."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...common.arrays import Array
-from ...model import derived
+from ...model.routing import routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.local.score import Score
 from ...solvers.problem import Solution
@@ -15,7 +15,7 @@ from ...solvers.search.multistart import multistart
 from ...solvers.search.state import Accuracy
 from ...system import System
 from ..core.evaluation import State
-from .base import SAFETY, Aim, Step
+from .base import SAFETY, Objective, Step
 from .criteria import Criterion
 
 FAIR_TOL = 1e-3  #: the default of ``MaxMinSINR``, whose design is one of the starts
@@ -23,7 +23,7 @@ _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function w
 _DISFAVOURED = 0.1  # a start still serves the others this much, so that an ascent can find them
 
 
-class BestSum(Aim):
+class BestSum(Objective):
     """The keywords are the options of ``MaxSumRate``."""
 
     def __init__(
@@ -33,7 +33,7 @@ class BestSum(Aim):
         self.criterion, self.counted = criterion, criterion.weights > 0
         self.method, self.tolerance, self.max_iter = method, eps, max_iter
 
-    def objective(self, state: State) -> Array:
+    def value(self, state: State) -> Array:
         return self.criterion.value(state.sinr)
 
     def merit(self, state: State, live: Array) -> Array:
@@ -84,14 +84,15 @@ class BestSum(Aim):
 def _favours(system: System) -> Array:
     """[F, U]: whom the further starts serve. With few antennas or little power, the best design
     gives up on some users, and no ascent from a fair design gets there."""
-    pairs, users = system.num_pairs, system.num_users
-    one_user, one_pair = np.eye(users), np.repeat(np.eye(pairs), 2, axis=1)
+    pairs, users = len(routing_of(system).pairs), system.num_users
+    one_user = np.eye(users)
+    one_pair = one_user[routing_of(system).pairs].sum(1)
     rows = [np.ones((2, users)), one_user]  # everyone twice, since each start has other phases
     if pairs > 1:
         rows.append(one_pair)
     if pairs > 2:
         rows.append(1 - one_pair)
     if pairs > 1 and system.num_relay_ant < users:
-        two_strangers = np.argwhere(np.triu(derived.interferers(system)))[: 2 * users]
+        two_strangers = np.argwhere(np.triu(routing_of(system).interfering))[: 2 * users]
         rows += [1 - one_user, one_user[two_strangers].sum(1)]
     return np.maximum(np.concatenate(rows), _DISFAVOURED)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
-from ...model import modulation as qam
-from ...model import signal_model
+from ...model import reception
+from ...model.modulation import modulation_of
 from ...solvers.local import weighted_sums
 from ...solvers.local.score import Score, batch_scores
 
@@ -52,7 +52,7 @@ class SumRate(Criterion):
     """sum w_i log2(1 + SINR_i) / 2"""
 
     def value(self, sinr: Array) -> Array:
-        return signal_model.rates(sinr, self.weights)
+        return reception.sum_rate(sinr, self.weights)
 
     def score(self) -> Score:
         return Score(weighted_sums.address_of(weighted_sums.log_rate), self.weights)
@@ -79,15 +79,14 @@ class ErrorRate(Criterion):
 
     def __init__(self, weights: Array, num_bits_per_symbol: int, *, symbols: bool) -> None:
         super().__init__(weights / weights.sum())
-        self.bits, self.symbols = num_bits_per_symbol, symbols
+        self.modulation, self.symbols = modulation_of(num_bits_per_symbol), symbols
 
     def value(self, sinr: Array) -> Array:
-        rate = qam.symbol_error_rate if self.symbols else qam.bit_error_rate
-        return (self.weights * rate(sinr, self.bits)).sum(-1)
+        return (self.weights * self.modulation.error_rate(sinr, symbols=self.symbols)).sum(-1)
 
     def score(self) -> Score:
         # A symbol is wrong unless both axes are right: 2 p - p^2 = q - q^2 / 4 for q = 2 p.
-        distances, shares = qam.error_terms(self.bits, symbols=self.symbols)
+        distances, shares = self.modulation.error_terms(symbols=self.symbols)
         terms = np.c_[distances**2 / 2, shares * (1 + self.symbols)]
         parameters = np.r_[self.weights, self.symbols / 4, len(terms), terms.ravel()]
         return Score(weighted_sums.address_of(weighted_sums.log_errors), parameters)

@@ -1,13 +1,13 @@
-"""The aim of meeting SINR targets with the least relay power: problem (11) of the paper."""
+"""The objective of meeting SINR targets with the least relay power: problem (11) of the paper."""
 
 import numpy as np
 
 from ...common.arrays import Array, ratio
-from ...model import derived, signal_model
+from ...model import derived, reception
 from ...model.hops import Hops
 from ...solvers.balancing.least_power import MET, SLACK, least_power
 from ...solvers.problem import Solution, batch_forms, batch_least
-from ..core.evaluation import State, assess
+from ..core.evaluation import State, evaluate
 from .base import DEAD, SAFETY, Step
 from .least_sinr import LeastSINR
 
@@ -23,7 +23,7 @@ class LeastPower(LeastSINR):
     joint_passes = 6
     enough = MET
 
-    def objective(self, state: State) -> Array:
+    def value(self, state: State) -> Array:
         return state.power
 
     def meets_targets(self, state: State) -> Array:
@@ -36,16 +36,16 @@ class LeastPower(LeastSINR):
 
     def fit(self, hops: Hops, a: Array, u: Array) -> State:
         """The least scale that meets the targets with the present combiners, else full power."""
-        system, state = self.system, assess(self.system, hops, a, u)
+        system, state = self.system, evaluate(self.system, hops, a, u)
         for _ in range(1 if system.num_user_ant == 1 else _TRIMS_WITH_COMBINERS):
             # With the relay's power times s, 1 / SINR = floor + own / s.
-            own = signal_model.own_noise(system, state.v)
-            own *= signal_model.unbiasing(state.sinr) ** 2 * (state.sinr > signal_model.NO_SIGNAL)
+            own = reception.own_noise(system, state.v)
+            own *= reception.unbiasing(state.sinr) ** 2 * (state.sinr > reception.NO_SIGNAL)
             room = ratio(1, self.targets) - ratio(1, state.sinr) + own  # 1 / target - floor
             share = ratio(own, room)[:, self.counted].max(-1) * (1 + _ROUNDING)
             share = np.where((state.sinr >= self.targets).all(-1), np.minimum(share, 1), 1)
             trimmed = state.a * np.sqrt(share)[:, None, None]
-            state = assess(system, hops, trimmed, u, raise_power=False)
+            state = evaluate(system, hops, trimmed, u, raise_power=False)
         return state
 
     def solve(self, step: Step) -> Solution:
@@ -59,8 +59,8 @@ class LeastPower(LeastSINR):
         found = least_power(step.problems, targets, balance, self.backend, tol, self.max_boxes)
         found.bound[:] *= total
         found.iterations[:] = 1
-        first_load = batch_forms(step.problems, found.x)[1][:, self.system.num_users]
-        return found._replace(trace=np.c_[first_load * total, found.bound][:, None])
+        share_used = batch_forms(step.problems, found.x)[1][:, self.system.num_users]
+        return found._replace(trace=np.c_[share_used * total, found.bound][:, None])
 
     def merit(self, state: State, live: Array) -> Array:
         total = derived.total_relay_power(self.system)

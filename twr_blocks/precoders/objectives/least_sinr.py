@@ -1,4 +1,4 @@
-"""The aim of the best least SINR / target: problem (5) of the paper."""
+"""The objective of the best least SINR / target: problem (5) of the paper."""
 
 import functools
 from contextlib import AbstractContextManager, nullcontext
@@ -15,10 +15,10 @@ from ...solvers.relaxation import linear_sdp
 from ...solvers.relaxation.cvxpy_backend import on_cvxpy
 from ...system import System
 from ..core.evaluation import State
-from .base import DEAD, SAFETY, Aim, Step
+from .base import DEAD, SAFETY, Objective, Step
 
 
-class LeastSINR(Aim):
+class LeastSINR(Objective):
     """``targets`` is [U]; ``method`` solves the relaxation, and ``max_boxes`` is the budget of a
     global search after it, or zero. The other arguments are the options of ``MaxMinSINR``."""
 
@@ -45,7 +45,7 @@ class LeastSINR(Aim):
             linear_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
         )
 
-    def objective(self, state: State) -> Array:
+    def value(self, state: State) -> Array:
         return batch_least(state.sinr, self.targets)
 
     def solve(self, step: Step) -> Solution:
@@ -81,7 +81,7 @@ class LeastSINR(Aim):
             found.x[rows[better]] = x[better]
 
     def _escape_below(self) -> float:
-        """Other beams would pose another problem, and a global search needs none before it."""
+        """Other beams would make another problem, and a global search needs none before it."""
         return self.enough if self.system.num_user_ant == 1 and not self.max_boxes else 0.0
 
     def _closed(self, problems: Problem, targets: Array, found: Solution) -> Solution:

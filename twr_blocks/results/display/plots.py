@@ -13,8 +13,8 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
-from ..columns import estimate
 from ..labels import as_text, texts_of
+from ..metrics import METRICS, Metric
 from ..record import Record
 from ..storage.files import write_whole
 from . import captions
@@ -34,19 +34,20 @@ _LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 def plot(record: Record, quantity: str | None, ax: Any, x: str | None, panels: Any) -> Any:
     """See :meth:`Results.plot`."""
-    quantity = checks.choice("quantity", quantity or record.first.main_quantity, _measured(record))
+    column = checks.choice("quantity", quantity or record.first.metric.column, _measured(record))
+    metric = METRICS[column]
     facets = arrange(record, x, panels, one_panel=ax is not None)
     if len(facets.styles) > len(_STYLES):
         expected = f"enough to leave at most {len(_STYLES)} line styles, and no ax"
         raise checks.refuse("panels", expected, panels)
     all_axes = [ax] if ax is not None else _new_axes(record, facets)
     for ax, curves in zip(all_axes, facets.panels.values(), strict=True):
-        _draw_panel(ax, record, facets, curves, quantity)
+        _draw_panel(ax, record, facets, curves, metric)
         ax.set_xlabel(captions.x_label(facets.x), parse_math=False)
-        ax.set_ylabel(captions.y_label(record, quantity))
+        ax.set_ylabel(metric.axis_label(record.first.settings))
         if len(all_axes) > 1 and not ax.get_subplotspec().is_first_col():
             ax.set_ylabel("")
-    if quantity != "sum_rate":
+    if metric.is_probability:
         _make_logarithmic(all_axes)
     _draw_legend(all_axes, facets.styles)
     figure = all_axes[0].figure.figure  # the whole one, also from the axes of a subfigure
@@ -68,15 +69,11 @@ def _image(figure: Any, kind: str) -> bytes:
 
 
 def _measured(record: Record) -> list[str]:
-    """The main quantity, and any other that a point has."""
-    tallies = [(case, tally) for case, point in record.points for tally in point.tallies]
-    if not any(tally for _, tally in tallies):
-        return list(captions.QUANTITIES) if record.first.main_quantity == "ber" else ["sum_rate"]
-    return [
-        quantity
-        for quantity in captions.QUANTITIES
-        if any(not math.isnan(estimate(case, tally, quantity).value) for case, tally in tallies)
-    ]
+    """Return the columns of the metrics that a point has, or could have if none has draws."""
+    tallies = [tally for _, point in record.points for tally in point.tallies if tally]
+    if not tallies:
+        return [c for c, m in METRICS.items() if record.first.metric.sends_bits or not m.sends_bits]
+    return [column for column, m in METRICS.items() if any(m.entry in tally for tally in tallies)]
 
 
 def _new_axes(record: Record, facets: Facets) -> list[Any]:
@@ -104,16 +101,16 @@ def _new_axes(record: Record, facets: Facets) -> list[Any]:
 
 
 def _draw_panel(
-    ax: Any, record: Record, facets: Facets, curves: dict[Key, list[Place]], quantity: str
+    ax: Any, record: Record, facets: Facets, curves: dict[Key, list[Place]], metric: Metric
 ) -> None:
     position = _prepare_x_axis(ax, facets.x, [place.x for c in curves.values() for place in c])
     for precoder, label in enumerate(map(as_text, record.first.labels)):
         look = {"marker": _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]}
         for style, places in curves.items():
             places = sorted(places, key=lambda place: position[place.x])
-            estimates = [estimate(p.case, p.point.tallies[precoder], quantity) for p in places]
+            estimates = [metric.estimate(p.point.tallies[precoder], p.case.bits) for p in places]
             x = np.array([position[place.x] for place in places], float)
-            line = _draw_curve(ax, x, np.array(estimates), quantity, look)
+            line = _draw_curve(ax, x, np.array(estimates), metric, look)
             line.set_linestyle(_STYLES[facets.styles.index(style)])
             if "color" not in look:  # the precoder's first curve stands for all of them
                 line.set_label(label.replace("$", r"\$"))
@@ -155,9 +152,9 @@ def _is_spaced_by_factors(values: Array) -> bool:
     return bool(log_steps.max() / log_steps.min() < steps.max() / steps.min())
 
 
-def _draw_curve(ax: Any, x: Array, estimates: Array, quantity: str, look: dict[str, Any]) -> Any:
+def _draw_curve(ax: Any, x: Array, estimates: Array, metric: Metric, look: dict[str, Any]) -> Any:
     value, low, high = estimates.T
-    no_errors = (quantity != "sum_rate") & (value == 0)
+    no_errors = metric.is_probability & (value == 0)
     (line,) = ax.plot(x, np.where(no_errors, np.nan, value), markersize=4.5, **look)
     colour = line.get_color()
     low = np.maximum(low, value / 100)  # an end near zero would stretch the axis

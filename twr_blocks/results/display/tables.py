@@ -14,6 +14,7 @@ from ...common.notebooks import html_table
 from ..columns import UNMIXED, Row, estimate_in, rows_of
 from ..gains import gain
 from ..labels import as_text, in_words
+from ..metrics import BLER, SUM_RATE, Metric
 from ..record import Record
 from ..replicas import mixed
 
@@ -47,7 +48,7 @@ def as_html(record: Record) -> str:
 
 def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]], str]:
     rows, axis = _marked_rows(record), record.first.axis
-    columns = _error_columns(record) | _design_columns(record, rows)
+    columns = _main_columns(record) | _design_columns(record, rows)
     if brief:
         columns = dict(itertools.islice(columns.items(), 1))
     lines = []
@@ -114,17 +115,20 @@ def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool, is_brief: bool) ->
     return notes
 
 
-def _error_columns(record: Record) -> Columns:
-    if record.first.main_quantity != "ber":
-        return {}
-    columns: Columns = {"BER": lambda row: _counted(row, "ber")}
+def _main_columns(record: Record) -> Columns:
+    """Return the sweep's own metric, and beside an error rate the column that checks it."""
+    columns = _column_of(record.first.metric)
     if record.first.link:
-        columns["BLER"] = lambda row: _counted(row, "bler")
+        columns |= _column_of(BLER)
     elif record.first.is_importance_sampled:
         columns["errors"] = _counted_and_expected
-    else:
+    elif record.first.metric.sends_bits:
         columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
     return columns
+
+
+def _column_of(metric: Metric) -> Columns:
+    return {metric.heading: lambda row: metric.as_text(estimate_in(row, metric.column))}
 
 
 def _counted_and_expected(row: Row) -> str:
@@ -132,18 +136,12 @@ def _counted_and_expected(row: Row) -> str:
     return f"{row['bit_errors']} / {expected:.0f}"
 
 
-def _counted(row: Row, rate: str) -> str:
-    if not row[rate]:
-        return f"no errors: <{row[f'{rate}_high']:.2e}"
-    return f"{estimate_in(row, rate):.2e}"
-
-
 def _design_columns(record: Record, rows: list[Row]) -> Columns:
     """None for a user's model without an optimizer."""
     if record.first.link and all(math.isnan(row["objective"]) for row in rows):
         return {}
     of_signal: Columns = {
-        "sum rate": lambda row: f"{estimate_in(row, 'sum_rate'):.3f}",
+        **_column_of(SUM_RATE),
         "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
         "power": lambda row: f"{row.get('relay_power_used', row['relay_power']):.3g}",
     }

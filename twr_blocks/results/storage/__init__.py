@@ -1,1 +1,1 @@
-"""TODO"""
+"""The result folder: its formats, its lock, and writing whole files only."""

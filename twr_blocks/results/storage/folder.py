@@ -8,12 +8,13 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..metrics import BY_NAME
 from ..record import Record
 from .files import write_whole
 from .formats import CSV_NAME, JSON_NAME, read_json, to_csv, to_json
 from .lock import locked
 
-_OUR_FILES = (CSV_NAME, "ber.png", "sum_rate.png")
+_OUR_FILES = (CSV_NAME, *(f"{metric.column}.png" for metric in BY_NAME.values()))
 #: After a save, a sweep works at least this many times as long before the next.
 _WORK_PER_SAVE = 20
 

@@ -4,6 +4,7 @@ First come ordinary draws, as in a plain sweep. Then one batch tunes the sampler
 one is a replica. Small replicas soon end an easy point; a hard one needs large ones.
 """
 
+BLOCK = 16  #: the ordinary draws that share one generator; a batch holds whole blocks
 ORDINARY_END, TUNING_END, FEWEST_FOR_RESULT = 1000, 5000, 10_000
 #: From each of these draws on, replicas have this size.
 _REPLICA_SIZES = {TUNING_END: 1000, 10_000: 5000, 50_000: 10_000, 200_000: 25_000}

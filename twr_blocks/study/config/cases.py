@@ -10,11 +10,13 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...model.fading import FadingLaw, Rayleigh
 from ...model.hops import check_channel_shape, check_not_two_hops
 from ...model.path_loss import ChannelSample
+from ...options import LINK_OPTIONS
 from ...results.labels import in_words
 from ...system import System, check_system
-from .plan import LINK_OPTIONS, Plan
+from .plan import Plan
 from .user_link import UserLink
 from .varying import Combination, combinations
 
@@ -44,7 +46,8 @@ def plan_cases(
     takes, and ``shared`` goes to every :class:`Plan` as it is."""
     if link is None and batch_size is not None:
         raise checks.refuse("batch_size", "none without a link", batch_size)
-    h = None if channels is None else _checked_channels(channels, shared["sampling"])
+    law, given = (channels, None) if isinstance(channels, FadingLaw) else (Rayleigh(), channels)
+    h = None if given is None else _checked_channels(given, shared["sampling"])
 
     def plan_of(case: Combination) -> Plan:
         if link is None:
@@ -62,6 +65,7 @@ def plan_cases(
             precoders,
             link=own_link,
             link_options={name: settings[name] for name in LINK_OPTIONS},
+            law=law,
             user_ant=settings["user_ant"],
             channels_per_draw=1 if h is None else math.prod(h.shape[1:-3]),
             **shared,
@@ -91,7 +95,7 @@ def _samples(h: Array | None, plans: list[Plan]) -> list[ChannelSample | None]:
     with_gains = functools.cache(functools.partial(ChannelSample.with_gains, h))
     return [
         with_gains(distributed=plan.system.distributed)
-        if plan.link is not None or plan.fading.further_draws()
+        if plan.link is not None or plan.correlations.further_draws()
         else ChannelSample(h)
         for plan in plans
     ]

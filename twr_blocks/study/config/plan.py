@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...common import checks
+from ...common.arrays import Array, OnArrays
 from ...model import derived
-from ...model.csi import Fading
+from ...model.csi import Channels, Correlations
+from ...model.fading import FadingLaw, Rayleigh
+from ...model.modulation import modulation_of
+from ...options import LINK_OPTIONS, SAMPLINGS
 from ...precoders.suitability import check_downlink, warn_of_other_qam, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
+from ...results.metrics import BER, BY_NAME
 from ...system import System, antenna_mask, check_system
 from ...version import __version__
-from ..simulation.draws import BLOCK
 from . import budget
+from .budget import BLOCK
 from .user_link import UserLink
 
 _LARGEST_SNR_DB, _MOST_LEVELS = 300, 10**6
@@ -24,24 +29,10 @@ _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
 #: Of a channel under importance sampling. The largest replica then takes about 5 GB.
 _MAX_SAMPLED_ENTRIES = 2048
-SAMPLINGS = ("plain", "importance")
-
-
-class Option(NamedTuple):
-    """An argument of ``TwoWayRelayLink`` that the built-in sweep passes on."""
-
-    default: Any
-    checked: Callable[[Any], Any]
-
-
-#: A row here is stored with the results, can be varied, and reaches the link.
-LINK_OPTIONS = {
-    "num_symbols": Option(64, lambda value: checks.count("num_symbols", value)),
-    "num_bits_per_symbol": Option(2, checks.bits_per_symbol),
-    "pilot_power": Option(None, lambda v: None if v is None else checks.number("pilot_power", v)),
-    "downlink_correlation": Option(1.0, lambda v: checks.correlation("downlink_correlation", v)),
-    "csi_correlation": Option(1.0, lambda v: checks.correlation("csi_correlation", v)),
-}
+#: The link's options that importance sampling knows, and those that a sweep without bits takes.
+_SAMPLED = {"num_symbols", "num_bits_per_symbol", "pilot_power"}
+_SAMPLED |= {"downlink_correlation", "csi_correlation"}
+_TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol"}
 
 
 class Plan:
@@ -77,6 +68,7 @@ class Plan:
         seed: int,
         link: UserLink | None,
         link_options: dict[str, Any],
+        law: FadingLaw,
         weights: Any,
         user_ant: Any,
         channels_per_draw: int = 1,
@@ -84,20 +76,19 @@ class Plan:
         self.version = __version__
         self.system = check_system(system)
         self._check_antennas()
-        self.metric = checks.choice("metric", metric, ("ber", "rate"))
+        self.metric = BY_NAME[checks.choice("metric", metric, BY_NAME)]
         self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
         self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
         self.seed = checks.count("seed", seed, least=0)
         self.link, self.channels_per_draw = link, channels_per_draw
-        self.link_options = {
-            k: option.checked(link_options[k]) for k, option in LINK_OPTIONS.items()
-        }
-        self.fading = Fading(
-            self.link_options["downlink_correlation"], self.link_options["csi_correlation"]
-        )
-        self._refuse_what_has_no_effect(user_ant)
+        self.link_options = {k: row.checked(link_options[k]) for k, row in LINK_OPTIONS.items()}
+        self.law, self.correlations = law, Correlations.among(self.link_options)
+        self.modulation = modulation_of(self.link_options["num_bits_per_symbol"])
+        self.is_estimated = self.link_options["pilot_power"] is not None
+        changed = {k: v for k, v in self.link_options.items() if v != LINK_OPTIONS[k].default}
+        self._refuse_what_has_no_effect(changed, user_ant)
         if self.sampling == "importance":
-            self._check_importance_sampling()
+            self._check_importance_sampling(changed)
         rate_weights = checks.not_all_zero("weights", 1.0 if weights is None else weights)
         self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
         self.antennas = antenna_mask(system, user_ant)
@@ -106,41 +97,42 @@ class Plan:
         for label, item in _pairs(precoders):
             self._add_precoder(label, item, weights)
 
-    def _refuse_what_has_no_effect(self, user_ant: Any) -> None:
-        if self.metric != "ber":
-            for_bits = {
-                "link": self.link and self.link.function,
-                "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
-                "pilot_power": self.link_options["pilot_power"],
-            }
-            for name, value in for_bits.items():
-                if value is not None:
-                    raise checks.refuse(name, "none unless the metric is ber", value)
-        if self.link is not None:
-            changed = {k: v for k, v in self.link_options.items() if v != LINK_OPTIONS[k].default}
-            for name, value in (changed | {"user_ant": user_ant}).items():
-                if value is not None:
-                    raise checks.refuse(name, "none beside a link, which sets its own", value)
+    def _refuse_what_has_no_effect(self, changed: dict[str, Any], user_ant: Any) -> None:
+        """``changed`` has the link's options that are not at their defaults."""
+        for_bits = {
+            "link": self.link and self.link.function,
+            "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
+            **{name: value for name, value in changed.items() if LINK_OPTIONS[name].needs_bits},
+        }
+        for name, value in for_bits.items():
+            if value is not None and not self.metric.sends_bits and name not in _TAKEN_WITHOUT_BITS:
+                raise checks.refuse(name, "none unless the metric is ber", value)
+        law = None if self.law == Rayleigh() else self.law
+        for name, value in (changed | {"user_ant": user_ant, "channels": law}).items():
+            if value is not None and self.link is not None:
+                raise checks.refuse(name, "none beside a link, which sets its own", value)
 
-    def _check_importance_sampling(self) -> None:
-        entries = math.prod(self.system.channel_shape) * (1 + len(self.fading.further_draws()))
-        if self.metric != "ber":
+    def _check_importance_sampling(self, changed: dict[str, Any]) -> None:
+        channels = 1 + len(self.correlations.further_draws())
+        if self.metric is not BER:
             reason = "unless the metric is ber, since no rare draws decide a mean rate"
         elif self.link is not None:
             reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
-        elif entries > _MAX_SAMPLED_ENTRIES:
+        elif unknown := changed.keys() - _SAMPLED:
+            reason = f"with {min(unknown)}, which the sampler does not model"
+        elif channels * math.prod(self.system.channel_shape) > _MAX_SAMPLED_ENTRIES:
             reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES} over all channels, for its memory"
         else:
             return
         raise checks.refuse("sampling", f"plain {reason}", self.sampling)
 
     def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
-        precoder = for_link(item, self.link_options["num_bits_per_symbol"], weights)
+        precoder = for_link(item, self.modulation.bits, weights)
         precoder.check(self.system)
-        check_downlink(precoder, self.fading.downlink)
+        check_downlink(precoder, self.correlations.downlink)
         warn_of_other_weights(item, self.weights)
-        if self.metric == "ber" and self.link is None:  # a user's link sets its own
-            warn_of_other_qam(item, self.link_options["num_bits_per_symbol"])
+        if self.metric.sends_bits and self.link is None:  # a user's link sets its own
+            warn_of_other_qam(item, self.modulation.bits)
         if label is None:
             label = item if isinstance(item, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
@@ -157,11 +149,16 @@ class Plan:
         arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
         return arguments | own | {"link": link.function}
 
+    def channels_from(self, z: Array, further: Callable[[int], Array]) -> Channels:
+        """Return the channels that the law makes of the Gaussian numbers of each draw."""
+        numbers = self.correlations.channels(z, further)
+        return numbers.mapped(lambda mixed: self.law.channels(mixed, OnArrays) * self.antennas)
+
     def snr_db(self, level_db: float) -> float:
         """Of the built-in link, which has no code."""
         if self.axis == "snr_db":
             return level_db
-        return level_db + 10 * math.log10(self.link_options["num_bits_per_symbol"])
+        return level_db + 10 * math.log10(self.modulation.bits)
 
     def no(self, level_db: float) -> float:
         """SNR is the mean user power over ``no``."""
@@ -182,7 +179,7 @@ class Plan:
         if self.link is not None and self.link.batch_size is not None:
             return self.link.batch_size
         numbers = self.system.num_relay_ant**2
-        if self.metric == "ber":
+        if self.metric.sends_bits:
             numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
         channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
         return max(1, channels // self.channels_per_draw)
@@ -203,11 +200,8 @@ class Plan:
         """Refuse more symbols than the smallest batch of a point with these draws can hold."""
         at_once = min(max(draws, BLOCK // 4), BLOCK)  # the noise is made for a whole block
         most = _MAX_NUMBERS // max(at_once, self.channels_per_draw) // self._numbers_per_symbol()
-        if (
-            self.metric == "ber"
-            and self.link is None
-            and (symbols := self.link_options["num_symbols"]) > most
-        ):
+        symbols = self.link_options["num_symbols"]
+        if self.metric.sends_bits and self.link is None and symbols > most:
             expected = f"at most {most} for this system and QAM (use more draws instead)"
             raise checks.refuse("num_symbols", expected, symbols)
 
@@ -221,7 +215,7 @@ class Plan:
         """The relay's and the users' samples, and a generous allowance for demapping. It sets the
         batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
-        return m + users * (n + 2 ** self.link_options["num_bits_per_symbol"])
+        return m + users * (n + 2**self.modulation.bits)
 
 
 def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:

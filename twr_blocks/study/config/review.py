@@ -11,6 +11,7 @@ from ...common.arrays import Array
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
 from ...model import derived
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
+from ...options import BUILT_IN
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
 from ...results.columns import UNMIXED, status_of
@@ -18,7 +19,7 @@ from ...results.record import Record
 from ...results.tally import Tally, sample_of
 from ...stats.independence import dependence_in
 from .cases import Plans
-from .plan import LINK_OPTIONS, Plan
+from .plan import Plan
 
 _FEW_ERRORS = 10  # so many may be equal by accident
 _FEWEST_DRAWS = 4  # with many channels in each; fewer are more likely axes in another order
@@ -42,10 +43,9 @@ def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
             "x dB at a fixed noise, raise user_power and the SNR by x dB, in one call for each x"
         )
     for name in sorted(built_in.keys() & planned.varied.keys()):
-        default: Any = LINK_OPTIONS[name].default if name in LINK_OPTIONS else None
-        if plans[0].link is None and not np.array_equal(built_in[name], default):
+        if plans[0].link is None and not np.array_equal(built_in[name], BUILT_IN[name]):
             warn_if_overruled(name, built_in[name], planned.varied[name])
-    if plans[0].metric == "rate" and built_in["num_symbols"] != LINK_OPTIONS["num_symbols"].default:
+    if not plans[0].metric.sends_bits and built_in["num_symbols"] != BUILT_IN["num_symbols"]:
         doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")
     if any(map(_combines_absent_antennas, plans)):
         doubts.warn(
@@ -62,7 +62,7 @@ def warn_if_overruled(name: str, given: Any, values: list[Any]) -> None:
 
 def beside_the_point(plans: list[Plan]) -> list[str]:
     """The warnings of a link or a precoder that do not hold for this sweep."""
-    knows_less = (p.link_options["pilot_power"] is not None or p.fading.csi < 1 for p in plans)
+    knows_less = (p.is_estimated or p.correlations.csi < 1 for p in plans)
     return [SILENT_USERS_COUNT] + [NOTHING_TO_BE_ROBUST_TO] * any(knows_less)
 
 

@@ -6,14 +6,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...common import checks, doubts
-from ...results.columns import estimate
+from ...results.metrics import BER, Metric
 from ...results.record import Case, Point
 from ...results.replicas import mixed, replicas_in
 from ...results.tally import SHARPEST, Tally, draws_of, sample_of
 from . import budget
 
-#: Of the interval, as a share of the value, where no rule is given.
-_DEFAULT_WIDTH = {"ber": 0.2, "rate": 0.02}
 _DEFAULT_MAX_DRAWS = {"plain": 10_000, "importance": 200_000}
 _FEWEST_DRAWS = 100  # for an interval to be trusted with stopping
 _LEAST_UPPER_END = 1.8  # of a BER's interval, times the draws
@@ -48,13 +46,13 @@ class StoppingRules:
         return [field.name for field in fields(cls)]
 
     @classmethod
-    def stored_in(cls, settings: dict[str, Any]) -> "StoppingRules":
+    def among(cls, settings: dict[str, Any]) -> "StoppingRules":
         return cls(**{name: settings.get(name) for name in cls.names()})
 
-    def for_sweep(self, metric: str, sampling: str, num_channels: int | None) -> "StoppingRules":
-        """Rules that end every point. ``num_channels`` is None for Rayleigh fading."""
+    def for_sweep(self, metric: Metric, sampling: str, num_channels: int | None) -> "StoppingRules":
+        """Rules that end every point. ``num_channels`` is None where they are drawn."""
         for name in ("min_errors", "stop_ber"):
-            if getattr(self, name) is not None and metric != "ber":
+            if getattr(self, name) is not None and metric is not BER:
                 raise checks.refuse(name, "none unless the metric is ber", getattr(self, name))
         if num_channels is not None:
             self._check_enough(num_channels)
@@ -67,7 +65,7 @@ class StoppingRules:
             return replace(self, draws=most)
         rules = replace(self, max_draws=most)
         if self.rel_width is None and self.min_errors is None:
-            return replace(rules, rel_width=_DEFAULT_WIDTH[metric])
+            return replace(rules, rel_width=metric.usual_width)
         return rules
 
     def _check_enough(self, num_channels: int) -> None:
@@ -105,7 +103,7 @@ class StoppingRules:
             point.status = (at_check and self._ending(case, point)) or point.status
         if self.stop_ber is None or point.status not in _ENDED_BY_OWN_RULE:
             return
-        if all(estimate(case, tally, "ber").high < self.stop_ber for tally in point.tallies):
+        if all(BER.estimate(tally, case.bits).high < self.stop_ber for tally in point.tallies):
             for other in case.points:
                 if other.is_open and other.level_db > point.level_db:
                     other.status = "stop-ber"
@@ -160,5 +158,5 @@ def sharpness(case: Case, tally: Tally) -> float:
     """The main quantity over the width of its interval; zero if that is not yet to be trusted."""
     if draws_of(tally) < _FEWEST_DRAWS:
         return 0.0
-    value, low, high = estimate(case, tally, case.main_quantity)
+    value, low, high = case.metric.estimate(tally, case.bits)
     return value / (high - low) if high > low else sys.float_info.max

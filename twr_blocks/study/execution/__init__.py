@@ -1,1 +1,1 @@
-"""TODO"""
+"""Which batch runs next, where it runs, and the progress bar."""

@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import sys
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...solvers.kernels.waiting import clock
 from ...version import __version__
 from ..config import budget
 from ..config.plan import Plan
-from ..simulation.counting import design_tally, measures_of, per_draw, rates_and_power, with_truth
+from ..simulation.counting import design_tally, measures_of, of_signal, per_draw, with_truth
 from ..simulation.draws import Draws
 from ..simulation.true_channel import designed, on_true_channel
 
@@ -92,8 +92,8 @@ def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
     if plan.sampling == "importance" and numbers.start >= budget.ORDINARY_END:
         return _sampler_tallies(plan, precoders, draws, no, tunings)
     channels = _channels(plan, draws, given)
-    if plan.metric == "rate":
-        return [_rate_tally(plan, precoder, channels, no) for precoder in precoders]
+    if not plan.metric.sends_bits:
+        return [_design_tally(plan, precoder, channels, no) for precoder in precoders]
     if _LINK not in sys.modules:
         _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
     from ..simulation.built_in_link import link_tallies
@@ -113,33 +113,32 @@ def _sampler_tallies(
 
 
 def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels:
-    """With one batch axis. The further ones that go with given channels have their path loss."""
-    shape, amplitudes = plan.system.channel_shape, plan.antennas
+    """Return the true channels with one batch axis. Further ones that go with given channels are
+    Rayleigh fading with their path loss."""
+    shape, each = plan.system.channel_shape, draws.each_of(plan.channels_per_draw)
+    has_further = bool(plan.correlations.further_draws())
+    white: Any = has_further and each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
     if given is None:
-        h = draws.gaussian("channel", *shape) * plan.antennas
-    else:
-        first = draws.numbers.start % plan.batch_size()
-        given = given.take(slice(first, first + len(draws.numbers)))
-        h = given.h.reshape(-1, *shape) * plan.antennas
-    if not plan.fading.further_draws():
+        return plan.channels_from(draws.gaussian("channel", *shape), lambda k: white[:, k])
+    first = draws.numbers.start % plan.batch_size()
+    given = given.take(slice(first, first + len(draws.numbers)))
+    h = given.h.reshape(-1, *shape) * plan.antennas
+    if not has_further:
         return Channels([h], [])
-    if given is not None:
-        amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * amplitudes
-        if given.doubt:
-            doubts.warn(given.doubt)
-    each = draws.each_of(plan.channels_per_draw)
-    white = each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
-    return plan.fading.channels(h, lambda k: white[:, k] * amplitudes)
+    amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * plan.antennas
+    if given.doubt:
+        doubts.warn(given.doubt)
+    return plan.correlations.channels(h, lambda k: white[:, k] * amplitudes)
 
 
-def _rate_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:
+def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:
     system, started = plan.system, clock()
-    design, a = designed(system, precoder, no, plan.fading, channels, channels, err_var=None)
+    design, a = designed(plan, precoder, no, channels, known=channels, err_var=None)
     seconds, measures = clock() - started, measures_of(system, design, plan.weights)
     if channels.earlier:
         seen, relay_power = on_true_channel(system, Hops.of(*channels.now), a, design.u, no)
         measures = with_truth(
-            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+            measures, of_signal(system, seen.sinr(system), relay_power, plan.weights)
         )
     return design_tally(per_draw(measures, len(a) // plan.channels_per_draw), seconds)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...model import derived
-from ...model.csi import Channels
+from ...model.csi import Channels, pilot_energy
 from ...model.hops import Hops
 from ...precoders.table import Checked
 from ..config.plan import Plan
@@ -28,21 +28,19 @@ class Evaluated(NamedTuple):
 class Integrand:
     """One precoder at one point of a sweep.
 
-    A state ``x`` is CN(0, I) under ordinary fading. ``x[:, 0]`` is the uplink, and the further
-    draws of the plan's fading come next. If the channels are estimated, as many layers follow with
-    the estimates' errors, made white and scaled to unit power.
+    A state ``x`` is CN(0, I) under ordinary fading. The fading law makes the uplink of ``x[:, 0]``,
+    and the further draws come next. If the channels are estimated, as many layers follow with the
+    estimates' errors, made white and scaled to unit power.
     """
 
     def __init__(self, plan: Plan, precoder: Checked, no: float) -> None:
         self.plan, self.precoder, self.no = plan, precoder, no
-        self.width = plan.link_options["num_bits_per_symbol"]
-        self.is_estimated = plan.link_options["pilot_power"] is not None
-        self._batch_size, self._further = plan.batch_size(), plan.fading.further_draws()
+        self._batch_size, self._further = plan.batch_size(), plan.correlations.further_draws()
         self._num_channels = 1 + len(self._further)
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """States of ordinary fading."""
-        layers = self._num_channels * (1 + self.is_estimated)
+        layers = self._num_channels * (1 + self.plan.is_estimated)
         shape = (count, layers, *self.plan.system.channel_shape, 2)
         return rng.normal(scale=np.sqrt(0.5), size=shape).view(complex)[..., 0] * self.plan.antennas
 
@@ -53,7 +51,7 @@ class Integrand:
 
     def channels(self, x: Array) -> Channels:
         """The true ones."""
-        return self.plan.fading.channels(x[:, 0], lambda k: x[:, 1 + self._further.index(k)])
+        return self.plan.channels_from(x[:, 0], lambda k: x[:, 1 + self._further.index(k)])
 
     def pilot_noise(self, x: Array) -> list[Array]:
         """[B, M, U N] each: the white noise on which :class:`ChannelEstimator` makes the errors."""
@@ -66,16 +64,15 @@ class Integrand:
     def _log_bers(self, x: Array) -> Array:
         system, no, channels = self.plan.system, self.no, self.channels(x)
         known, err_var, estimate = channels, None, None
-        if self.is_estimated:
+        if self.plan.is_estimated:
             known, err_var = self._estimates(x, channels)
             estimate = Hops.of(*known.now).with_errors(np.full(len(x), err_var))
-        design, a = designed(system, self.precoder, no, self.plan.fading, channels, known, err_var)
+        design, a = designed(self.plan, self.precoder, no, channels, known, err_var)
         seen, _ = on_true_channel(system, Hops.of(*channels.now), a, design.u, no, estimate)
-        return log_computed_ber(system, seen, self.width, estimated=self.is_estimated)
+        return log_computed_ber(self.plan, seen)
 
     def _estimates(self, x: Array, channels: Channels) -> tuple[Channels, float]:
-        _, users, n = self.plan.system.channel_shape
-        err_var = self.no / (users * n * self.plan.link_options["pilot_power"])
+        err_var = self.no / pilot_energy(self.plan.system, self.plan.link_options["pilot_power"])
         root = derived.relay_noise_root(self.plan.system)
         pairs = zip(channels.in_order(), self._white_errors(x), strict=True)
         estimates = [h + np.sqrt(err_var) * (root @ white).reshape(h.shape) for h, white in pairs]

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
 from ...common.arrays import Array, adjoint, energy
+from ...model.routing import routing_of
 from ...precoders.formulation.links import top_direction
 from ..config.plan import Plan
 
@@ -70,7 +71,7 @@ class _Hidden(NamedTuple):
         return h.shape[1] - len(self.others), len(self.others)
 
 
-class Aim:
+class Proposal:
     """An equal mixture over the known fades, of each hop if they differ. ``deepest`` is about the
     least depth that matters."""
 
@@ -79,7 +80,10 @@ class Aim:
         self._span = np.log1p(1 / self._deepest)
         self._fades = _known_fades(plan)
         #: For each hop, the angle by which the first two layers of a state turn to put it first.
-        self._turns = [0.0, *([np.arccos(plan.fading.downlink)] * (plan.fading.downlink < 1))]
+        self._turns = [
+            0.0,
+            *([np.arccos(plan.correlations.downlink)] * (plan.correlations.downlink < 1)),
+        ]
 
     def aimed(self, ordinary: Array, rng: np.random.Generator) -> Array:
         """States of the mixture, from as many of ordinary fading."""
@@ -114,12 +118,12 @@ def _turned(x: Array, angle: float) -> Array:
 
 def _known_fades(plan: Plan) -> list[_Weak | _Hidden]:
     """A relay may null the other pairs, or every other user. Distributed ones see no directions."""
-    m, users, _ = plan.system.channel_shape
+    (m, users, _), routing = plan.system.channel_shape, routing_of(plan.system)
     fades: list[_Weak | _Hidden] = []
     for user in range(users):
         fades.append(_Weak(user, entries=m * plan.antennas[user].sum()))
-        other_pairs = [other for other in range(users) if other // 2 != user // 2]
-        for others in (other_pairs, [*other_pairs, user ^ 1]):
+        interferers = np.flatnonzero(routing.interfering[user]).tolist()
+        for others in (interferers, [*interferers, routing.sources[user]]):
             if 0 < len(others) < m and not plan.system.distributed:
                 fades.append(_Hidden(user, others))
     return fades

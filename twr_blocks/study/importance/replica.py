@@ -27,9 +27,9 @@ def replica(
     integrand: Integrand, tuning: Tuning, designs: int, rng: np.random.Generator
 ) -> Replica:
     """Makes exactly so many designs."""
-    aim, count = tuning.aim(integrand), round(tuning.share_aimed * designs)
-    aimed = integrand(aim.aimed(integrand.ordinary(rng, count), rng))
-    log_boost = aim.log_boost(aimed.x)
+    proposal, count = tuning.proposal(integrand), round(tuning.share_aimed * designs)
+    aimed = integrand(proposal.aimed(integrand.ordinary(rng, count), rng))
+    log_boost = proposal.log_boost(aimed.x)
     climbs = [
         climb(integrand, group.users, group.ladder, its_designs, rng)
         for group, its_designs in zip(tuning.groups, tuning.divided(designs - count), strict=True)
@@ -43,7 +43,7 @@ def replica(
         of_aimed = np.maximum(of_aimed, _by_user(group, Weighted(aimed, log_weights)))
 
         states, log_weights = climbed.sample
-        log_share = log_expit(-group.log_odds_of_aiming(aim.log_boost(states.x), states))
+        log_share = log_expit(-group.log_odds_of_aiming(proposal.log_boost(states.x), states))
         of_chains.append(_by_user(group, Weighted(states, log_weights + log_share)))
 
     log_weights = np.concatenate([of_aimed, *of_chains])

@@ -9,7 +9,7 @@ from ...results.replicas import Replicas
 from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
 from ..config.plan import Plan
 from ..simulation.built_in_link import errors_on
-from ..simulation.computed_ber import computed_ber, unbiased_ber
+from ..simulation.computed_ber import computed_ber
 from ..simulation.draws import Draws
 from .chains import resampled
 from .integrand import Integrand
@@ -34,15 +34,15 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
     """One replica. The link itself then runs on some of its states, picked by their weights."""
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
     found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
-    system, width, estimated = plan.system, integrand.width, integrand.is_estimated
+    bits = plan.link_options["num_symbols"] * plan.modulation.bits
     computed_by_user = found.log_weights.shape[1] * np.exp(logsumexp(found.log_weights, axis=0))
 
     x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
     sent = draws._replace(numbers=draws.numbers[-SENT:])
     channels, pilot_noise = integrand.channels(x), integrand.pilot_noise(x)
     errors, seen = errors_on(plan, precoder, sent, channels, no, pilot_noise)
-    unbiased = unbiased_ber(system, seen, width, rng, estimated=estimated).sum(1)
-    as_guided = computed_ber(system, seen, width, estimated=estimated).sum(1)
+    unbiased = computed_ber(plan, seen, rng).sum(1)
+    as_guided = computed_ber(plan, seen).sum(1)
     # These are all 1 unless the guide takes the interference as Gaussian.
     corrections = np.divide(unbiased, as_guided, out=np.ones(SENT), where=as_guided > 0)
     one = Replicas(
@@ -53,7 +53,7 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
         log_by_chains=np.array([found.log_by_chains]),
         independent=_sum_and_number(found.independent)[None],
         errors_counted=np.array([errors.sum()]),
-        errors_expected=np.array([unbiased.sum() * plan.link_options["num_symbols"] * width]),
+        errors_expected=np.array([unbiased.sum() * bits]),
     )
     return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}
 

@@ -12,7 +12,7 @@ from ...results.tally import OF_TUNING, Tally
 from .chains import Ladder, Weighted, explore
 from .groups import users_that_fade_alike
 from .integrand import Evaluated, Integrand
-from .proposal import Aim
+from .proposal import Proposal
 
 #: The share of a replica's designs that are aimed, where the known fades make none of the errors
 #: and where they make all. The chains always go on looking for others.
@@ -48,8 +48,8 @@ class Tuning(NamedTuple):
     def log_ber(self) -> float:
         return float(logsumexp([group.log_ber for group in self.groups]))
 
-    def aim(self, integrand: Integrand) -> Aim:
-        return Aim(integrand.plan, deepest=math.exp(self.log_ber))
+    def proposal(self, integrand: Integrand) -> Proposal:
+        return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
 
     def divided(self, designs: int) -> Array:
         """Among the groups: half by their errors, and half equally, in case those are wrong."""
@@ -82,9 +82,12 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
     groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
-    aim, count = Tuning(groups, _LEAST_AIMED).aim(integrand), designs - len(ordinary.x) - spent
-    aimed = integrand(aim.aimed(integrand.ordinary(rng, count), rng))
-    log_boost = aim.log_boost(aimed.x)
+    proposal, count = (
+        Tuning(groups, _LEAST_AIMED).proposal(integrand),
+        designs - len(ordinary.x) - spent,
+    )
+    aimed = integrand(proposal.aimed(integrand.ordinary(rng, count), rng))
+    log_boost = proposal.log_boost(aimed.x)
     for index, group in enumerate(groups):
         # They may show a fade that the chains have lost. One lucky draw does not.
         log_weights = np.sort(aimed.log_ber(group.users) - log_boost - math.log(count))[:-1]
@@ -113,8 +116,8 @@ def _explored(
 
 def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[Weighted]) -> float:
     """Of all errors."""
-    aim, share = tuning.aim(integrand), 0.0
+    proposal, share = tuning.proposal(integrand), 0.0
     for group, (states, log_weights) in zip(tuning.groups, samples, strict=True):
-        log_odds = group.log_odds_of_aiming(aim.log_boost(states.x), states)
+        log_odds = group.log_odds_of_aiming(proposal.log_boost(states.x), states)
         share += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
     return share

@@ -1,1 +1,1 @@
-"""TODO"""
+"""What makes two sweeps the same experiment, and how a stored one grows."""

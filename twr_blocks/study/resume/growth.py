@@ -1,14 +1,17 @@
 """Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
 
+import dataclasses
 import itertools
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ...common import doubts
+from ...options import LINK_OPTIONS
 from ...results.record import Case, Point, Record
 from ...results.storage.folder import Folder
 from ...results.tally import SHARPEST, Tally, draws_of
+from ...system import System
 from ..config.cases import Plans
 from ..config.rules import StoppingRules
 from ..execution.workers import Workers
@@ -18,8 +21,9 @@ from .rerun import Stored, first_that_differs
 _MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
 _COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1"}
-#: What a folder means that is older than these settings of the built-in link, or this option.
-_IDEAL_LINK = {"downlink_correlation": 1.0, "csi_correlation": 1.0}
+#: What a folder means that is older than a field, an option of the link, or this one of precoders.
+_USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
+_USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}
 _PLAIN_DESIGN = {"robust": False}
 #: A folder without one of these settings is from 0.2.0 or before. Where it would now have a value,
 #: that release counted wrongly.
@@ -120,8 +124,9 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
 def _experiment(case: Case) -> dict[str, Any]:
     """What must stay the same."""
     fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
-    fixed |= {} if case.link else _IDEAL_LINK
+    fixed |= {} if case.link else _USUAL_LINK
     fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
+    fixed["system"] = _USUAL_SYSTEM | fixed["system"]
     if case.link:  # its function may be renamed, but its random numbers depend on the batch size
         fixed |= {"link": case.link | {"name": None}, "batch_size": case.settings["batch_size"]}
     return fixed
@@ -138,7 +143,7 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
     for before, place in zip(old.settings["precoders"], places, strict=True):
         _require_same_precoder(old, before, case.settings["precoders"][place])
 
-    old_rules = StoppingRules.stored_in(old.settings)
+    old_rules = StoppingRules.among(old.settings)
     same_batches = old.settings["batch_size"] == case.settings["batch_size"]
     is_repeat = old_rules == rules and len(old.labels) == len(case.labels)
     points, recounted = {point.level_db: point for point in case.points}, 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import derived
+from ...model import routing
 from ...precoders.core.base import Precoder
 from ...precoders.custom import Custom
 from ...results.record import Case, Record, storable
@@ -41,7 +41,8 @@ def empty_record(
     planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], Digests]
 ) -> Record:
     """Before the first draw."""
-    source: Any = "rayleigh" if planned.plans[0].link is None else "link"
+    first = planned.plans[0]
+    source: Any = type(first.law).__name__.lower() if first.link is None else "link"
     if (channels := planned.channels) is not None:
         digest = hashlib.sha256(channels.data).hexdigest()
         source = {"shape": list(channels.shape), "sha256": digest}
@@ -66,9 +67,11 @@ def _settings(
         "channels": source,
         "user_ant": plan.antennas.sum(1).tolist(),
         "receivers": _receivers(plan),
-        "path_gains": "means" if isinstance(source, dict) and plan.fading.further_draws() else None,
+        "path_gains": "means"
+        if isinstance(source, dict) and plan.correlations.further_draws()
+        else None,
         plan.axis: plan.levels_db,
-        "metric": plan.metric,
+        "metric": plan.metric.name,
         "sampling": plan.sampling,
         "seed": plan.seed,
         **plan.link_options,
@@ -77,6 +80,8 @@ def _settings(
         "batch_size": plan.batch_size(),
         **dataclasses.asdict(rules),
     }
+    if parameters := vars(plan.law):
+        settings["fading"] = {name: _plain(value) for name, value in parameters.items()}
     if plan.link is not None:
         settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
     return settings
@@ -84,7 +89,7 @@ def _settings(
 
 def _receivers(plan: Plan) -> list[int] | None:
     """The users whose bits and SINRs count, unless all do."""
-    is_sent_to = derived.is_sent_to(plan.system)
+    is_sent_to = routing.is_sent_to(plan.system)
     return None if is_sent_to.all() else np.flatnonzero(is_sent_to).tolist()
 
 

@@ -1,6 +1,7 @@
 """One batch of a sweep's own bits and noise, sent through ``TwoWayRelayLink``."""
 
 import functools
+import operator
 import threading
 import weakref
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ from ...blocks import ops
 from ...blocks.link import Setup, TwoWayRelayLink
 from ...blocks.ops import Tensor
 from ...common.arrays import Array
-from ...model import derived
 from ...model.csi import FURTHER_DRAWS, Channels
 from ...model.hops import Hops
+from ...model.routing import is_sent_to, routing_of
 from ...precoders.design import Design
 from ...precoders.table import Checked
 from ...results.tally import Tally
@@ -21,7 +22,7 @@ from ...solvers.kernels.threads import spread
 from ...system import System
 from ..config.plan import Plan
 from .computed_ber import computed_ber
-from .counting import design_tally, error_tally, measures_of, per_draw, rates_and_power, with_truth
+from .counting import design_tally, error_tally, measures_of, of_signal, per_draw, with_truth
 from .draws import Draws
 from .true_channel import Equalised, on_true_channel
 
@@ -95,7 +96,7 @@ def _draw(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
     bits = draws.bits(users, link.num_bits)
     relay_noise, user_noise = spread(noise, [*shapes])
     return _Drawn(
-        partner_bits=bits[:, derived.partners(link.system)],
+        partner_bits=bits[:, routing_of(link.system).sources],
         bits=ops.convert(link, bits, complex_valued=False),
         relay_noise=relay_noise,
         user_noise=user_noise,
@@ -104,7 +105,7 @@ def _draw(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
 
 
 def _pilot_noise(plan: Plan, draws: Draws) -> list[Array]:
-    (m, users, n), roles = plan.system.channel_shape, plan.fading.further_draws()
+    (m, users, n), roles = plan.system.channel_shape, plan.correlations.further_draws()
     first = draws.gaussian("pilot noise", m, users * n)
     if not roles:
         return [first]
@@ -121,7 +122,7 @@ def link_tallies(
     inputs = _inputs(
         link, channels, no, _drawn_for(plan, draws.each_of(plan.channels_per_draw), link)
     )
-    counted = derived.is_sent_to(plan.system)
+    counted = is_sent_to(plan.system)
 
     def tally(precoder: Checked) -> Tally:
         setup = link.set_up(precoder, *inputs)
@@ -151,12 +152,10 @@ def errors_on(
     for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
         drawn = _draw(plan, draws._replace(numbers=draws.numbers[rows]), link)
         drawn = drawn._replace(pilot_noise=_tensors(link, [noise[rows] for noise in pilot_noise]))
-        some = channels.replaced_by([h[rows] for h in channels.in_order()])
+        some = channels.mapped(operator.itemgetter(rows))
         inputs = _inputs(link, some, no, drawn)
         setup = link.set_up(precoder, *inputs)
-        errors.append(
-            link.wrong_bits(setup, *inputs)[:, derived.is_sent_to(plan.system)].sum((1, 2))
-        )
+        errors.append(link.wrong_bits(setup, *inputs)[:, is_sent_to(plan.system)].sum((1, 2)))
         seen.append(_on_true_channel(plan, some, no, setup)[0])
         link.take_design()
     return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
@@ -187,12 +186,11 @@ def _computed_tally(
     plan: Plan, channels: Channels, no: float, setup: Setup, design: Design, seconds: float
 ) -> Tally:
     """All that follows from the channels and the designs, without the bits."""
-    system, width = plan.system, plan.link_options["num_bits_per_symbol"]
-    measures, estimated = measures_of(system, design, plan.weights), setup.err_var is not None
+    system, measures = plan.system, measures_of(plan.system, design, plan.weights)
     seen, relay_power = _on_true_channel(plan, channels, no, setup)
-    if estimated or channels.earlier:
+    if plan.is_estimated or channels.earlier:
         measures = with_truth(
-            measures, rates_and_power(system, seen.sinr(system), relay_power, plan.weights)
+            measures, of_signal(system, seen.sinr(system), relay_power, plan.weights)
         )
-    measures["ber_computed"] = computed_ber(system, seen, width, estimated=estimated).mean(-1)
+    measures["ber_computed"] = computed_ber(plan, seen).mean(-1)
     return design_tally(per_draw(measures, len(design.sinr) // plan.channels_per_draw), seconds)

@@ -3,21 +3,22 @@
 import numpy as np
 
 from ...common.arrays import Array
-from ...model import signal_model
+from ...model.reception import least_sinr
 from ...precoders.design import Design
+from ...results.metrics import OF_DESIGNS
 from ...results.tally import FIRST_DRAWS, GROUPS, OF_FIRST_DRAWS, Tally, moments
 from ...system import System
 
 #: For each quantity of a tally, its value on every design.
 Measures = dict[str, Array]
 #: The measures that hold only if the signal takes the path that our blocks give it.
-OF_THE_SIGNAL = ("sum_rate", "min_sinr", "relay_power")
+OF_THE_SIGNAL = (*(metric.entry for metric in OF_DESIGNS), "min_sinr", "relay_power")
 
 
 def measures_of(system: System, design: Design, weights: Array) -> Measures:
     """What designs say of themselves. ``weights`` are those of the sum rate."""
     return {
-        **rates_and_power(system, design.sinr, design.relay_power, weights),
+        **of_signal(system, design.sinr, design.relay_power, weights),
         "objective": design.objective,
         "bound": design.bound,
         "optimal": design.status == "optimal",
@@ -25,10 +26,10 @@ def measures_of(system: System, design: Design, weights: Array) -> Measures:
     }
 
 
-def rates_and_power(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
+def of_signal(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
     """The measures that depend on the channel which a design meets."""
-    values = signal_model.rates(sinr, weights), signal_model.least_sinr(system, sinr), relay_power
-    return dict(zip(OF_THE_SIGNAL, values, strict=True))
+    metrics = {metric.entry: metric.measure(system, sinr, weights) for metric in OF_DESIGNS}
+    return metrics | {"min_sinr": least_sinr(system, sinr), "relay_power": relay_power}
 
 
 def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:

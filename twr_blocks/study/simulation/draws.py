@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ..config.budget import BLOCK
 
-BLOCK = 16  #: draws that share one generator
 #: A stream's place here seeds it, so new ones go at the end.
 _STREAMS = (
     "channel",

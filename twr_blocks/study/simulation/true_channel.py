@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, energy, ratio
-from ...model import channel_errors, derived, signal_model
-from ...model.csi import Channels, Fading
+from ...model import signal_model
+from ...model.channel_errors import to_first_order
+from ...model.csi import Channels
+from ...model.disturbances import noise_terms
 from ...model.hops import Hops
+from ...model.reception import receive, unbiasing
+from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...precoders.table import Checked, run
 from ...system import System
+from ..config.plan import Plan
 
 
 class Equalised(NamedTuple):
@@ -22,7 +27,7 @@ class Equalised(NamedTuple):
 
     def sinr(self, system: System) -> Array:
         """[B, U], counting any echo that is left as interference."""
-        wanted = np.eye(system.num_users)[derived.partners(system)]
+        wanted = routing_of(system).wanted
         return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
 
 
@@ -32,39 +37,33 @@ def on_true_channel(
     """What reaches the demappers, and the relay's power [B]. The receivers know the ``estimate``,
     if there is one. The arguments have one batch axis, and their own units."""
     sigma = signal_model.noise_amplitude(system, truth, np.broadcast_to(no, len(truth)))
-    truth, a = truth.in_units_of(sigma), a * sigma
-    believed = true = signal_model.receive(system, truth, a, u)
+    model, truth, a = signal_model.model_of(system), truth.in_units_of(sigma), a * sigma
+    believed = true = model.signals(truth.up, truth.down, a, u)
+    of_errors = []
     if estimate is not None:
-        errors = channel_errors.as_more_noise
-        believed = signal_model.receive(system, estimate.in_units_of(sigma), a, u, errors)
+        known = estimate.in_units_of(sigma)
+        assert known.err_var is not None
+        believed = model.signals(known.up, known.down, a, u)
+        of_errors = to_first_order(believed, np.sqrt(known.err_var)[:, None, None, None])
 
     # Each user takes its taps [B, U, 1, N], and the echo that it subtracts, from what it believes.
-    taps = (believed.v.conj() * signal_model.unbiasing(believed.sinr)[..., None])[:, :, None]
-    echo = believed.gains * np.eye(system.num_users)[:, None]
-    gains = (taps @ (true.gains - echo))[:, :, 0]
-    noise = energy(taps @ true.forwarded) + energy(taps @ derived.user_noise_roots(system))
-    powers = signal_model.antenna_powers(system, truth.up, a, u)
-    return Equalised(gains, noise[..., 0]), powers.sum(1)
+    received = receive(believed, of_errors)
+    taps = (received.v.conj() * unbiasing(received.sinr)[..., None])[:, :, None]
+    gains = (taps @ (true.gains - believed.gains * model.cancelled))[:, :, 0]
+    sources = [*(term.sources(model) for term in noise_terms(true)), model.user_noise_roots]
+    noise = np.sum([energy(taps @ of_term)[..., 0] for of_term in sources], 0)
+    return Equalised(gains, noise), model.antenna_powers(truth.up, a, u).sum(1)
 
 
 def designed(
-    system: System,
-    precoder: Checked,
-    no: float,
-    fading: Fading,
-    channels: Channels,
-    known: Channels,
-    err_var: float | None,
+    plan: Plan, precoder: Checked, no: float, channels: Channels, known: Channels, err_var: Any
 ) -> tuple[Design, Array]:
-    """``TwoWayRelayLink._set_up`` in NumPy: the design for what is ``known`` of the channels, and
-    the matrix that the relay then uses."""
-    h, *h_down = known.earlier or known.now
-    further: dict[str, Any] = {"h_down": h_down[0] if h_down else None, "err_var": err_var}
-    if known.earlier:
-        age_var = fading.age_var(energy(h.reshape(len(h), -1)) / h[0].size)
-        further |= {"age_var": age_var, "err_var": age_var + (err_var or 0.0)}
-    design = run(precoder, system, h, no, **further)
-    if further["err_var"] is None:
+    """Return the design for what is ``known`` of the channels, and the matrix that the relay then
+    uses, as ``TwoWayRelayLink`` does on tensors."""
+    system = plan.system
+    h, keywords = plan.correlations.for_optimizer(signal_model.model_of(system), known, err_var)
+    design = run(precoder, system, h, no, **keywords)
+    if "err_var" not in keywords:
         return design, design.a
     each_no = np.full(len(h), no)
     return design, signal_model.scaled_down(system, channels.now[0], design.a, design.u, each_no)

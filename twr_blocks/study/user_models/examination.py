@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 from ...blocks import ops
-from ...blocks.link import TwoWayRelayLink
+from ...blocks.link import TwoWayRelayLink, replaced_parts
 from ...blocks.support import reports
-from ...blocks.support.own_parts import replaced_parts
 from ...common import checks, doubts
-from ...model import derived
+from ...model import routing
 from ...model.path_loss import ChannelSample
 from ...precoders.core.base import Precoder
 from ..config.cases import Plans
@@ -112,7 +111,7 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             link.fingerprints[label] = _fingerprint(model)
         link.batch_size = link.batch_size or _batch_size(model)
         model_batch.keep(model)
-    is_sent_to = derived.is_sent_to(plan.system)
+    is_sent_to = routing.is_sent_to(plan.system)
     may_hold_all = is_sent_to.sum() not in link.form.shape[:-1] and not link.form.rows_are_receivers
     if not is_sent_to.all() and may_hold_all:
         faults.add(_SILENT_USERS)

@@ -13,6 +13,7 @@ import numpy as np
 from ...blocks import ops
 from ...blocks.link import TwoWayRelayLink
 from ...blocks.rayleigh import RayleighChannel
+from ...blocks.relay import AFRelay
 from ...blocks.support import reports
 from ...blocks.support.given_channels import GivenChannels
 from ...common import checks, doubts
@@ -68,7 +69,8 @@ class Model:
         """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
         with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
             self._configure()
-            self._feed = None if self.channels is None else GivenChannels(self.channels)
+            like = AFRelay()  # any block will do, for Sionna's global settings
+            self._feed = None if self.channels is None else GivenChannels(self.channels, like)
             self.built = model = self._new_model()
         self._call = _by_position(model)
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False

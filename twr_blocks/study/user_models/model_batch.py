@@ -1,7 +1,7 @@
 """One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
 
-from ...model import derived
 from ...model.path_loss import ChannelSample
+from ...model.routing import is_sent_to
 from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
 from ..config.plan import Plan
 from ..simulation.counting import OF_THE_SIGNAL, design_tally, error_tally
@@ -44,7 +44,7 @@ def model_tally(
 
     rows, form, users = slice(first, first + len(numbers)), model.form, None
     if form.shape[-2:-1] == (plan.system.num_users,):
-        users = derived.is_sent_to(plan.system) | (not form.rows_are_receivers)
+        users = is_sent_to(plan.system) | (not form.rows_are_receivers)
     tally = error_tally(outcome.wrong[rows], numbers, users, form.width)
     if measures := measures_per_draw(outcome.reports, size, plan.weights):
         left_out = () if model.link.keeps_our_signal[label] else OF_THE_SIGNAL

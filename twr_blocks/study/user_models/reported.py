@@ -5,7 +5,7 @@ import numpy as np
 from ...blocks.support.reports import Designed, Estimated, Report
 from ...common.arrays import Array
 from ...model.hops import Hops
-from ..simulation.counting import Measures, measures_of, rates_and_power, with_truth
+from ..simulation.counting import Measures, measures_of, of_signal, with_truth
 from ..simulation.true_channel import on_true_channel
 
 
@@ -68,4 +68,4 @@ def _on_true_channel(report: Report, weights: Array) -> Measures:
     truth = Hops(flat(report.h, 3), flat(report.h_down, 3))
     a, u, no = flat(report.a, 2), flat(report.u, 2), flat(report.no, 0, float)
     seen, relay_power = on_true_channel(report.system, truth, a, u, no, estimate)
-    return rates_and_power(report.system, seen.sinr(report.system), relay_power, weights)
+    return of_signal(report.system, seen.sinr(report.system), relay_power, weights)

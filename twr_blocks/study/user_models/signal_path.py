@@ -10,10 +10,9 @@ import numpy as np
 
 from ...blocks import ops
 from ...blocks.downlink import Downlink
-from ...blocks.link import TwoWayRelayLink
+from ...blocks.link import TwoWayRelayLink, replaced_parts
 from ...blocks.receiver import UserReceiver
 from ...blocks.support.inputs import as_array
-from ...blocks.support.own_parts import replaced_parts
 from ...blocks.support.reports import Called, Designed, Estimated, Report
 from ...blocks.uplink import Uplink
 from ...common.arrays import Array

@@ -1,4 +1,4 @@
-"""The compiled shortcut for the main model gives what the general way does."""
+"""The fast path gives what the general path does."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ import twr_blocks as twr
 
 
 def with_explicit_noise(system):
-    """The same model, which takes the general way."""
+    """The same model, which takes the general path."""
     options = {"user_power": system.user_power, "relay_power": system.relay_power}
     m = system.num_relay_ant
     return twr.System(system.num_pairs, m, relay_noise_cov=np.eye(m), **options)
@@ -16,15 +16,15 @@ def with_explicit_noise(system):
 
 @pytest.mark.parametrize(("pairs", "antennas"), [(1, 1), (2, 3), (2, 4), (2, 9), (3, 6)])
 @pytest.mark.parametrize("no", [100, 0.1, 1e-7])
-def test_both_ways_agree(pairs, antennas, no):
+def test_both_paths_agree(pairs, antennas, no):
     system = twr.System(pairs, antennas, user_power=np.linspace(0.3, 2, 2 * pairs), relay_power=3)
     h = rayleigh(system, 12)
     precoder = twr.precoder("max-min-sinr", targets=np.linspace(1, 2, 2 * pairs), tol=1e-4)
-    direct, general = precoder(system, h, no), precoder(with_explicit_noise(system), h, no)
-    check_design(system, h, no, direct)
-    np.testing.assert_allclose(direct.bound, general.bound, rtol=1e-4)
-    assert np.all(direct.bound >= general.objective) and np.all(general.bound >= direct.objective)
-    np.testing.assert_array_equal(direct.status == "optimal", direct.gap <= 1e-4)
+    fast, general = precoder(system, h, no), precoder(with_explicit_noise(system), h, no)
+    check_design(system, h, no, fast)
+    np.testing.assert_allclose(fast.bound, general.bound, rtol=1e-4)
+    assert np.all(fast.bound >= general.objective) and np.all(general.bound >= fast.objective)
+    np.testing.assert_array_equal(fast.status == "optimal", fast.gap <= 1e-4)
 
 
 @pytest.mark.parametrize("history", [False, True])

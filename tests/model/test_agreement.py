@@ -1,0 +1,222 @@
+"""Every copy of the signal model against a plain simulation of symbols, and against each other.
+
+A new feature joins with one line in ``scenarios.FEATURES``.
+"""
+
+import dataclasses
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from framework import array, random_bits, tensor
+from helpers import gaussian
+from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
+
+import twr_blocks as twr
+from twr_blocks.blocks.link import Setup
+from twr_blocks.model import channel_errors, disturbances, routing
+from twr_blocks.model.hops import check_hops
+from twr_blocks.model.signal_model import model_of
+from twr_blocks.precoders.algorithms.beam_step import formulate_beams
+from twr_blocks.precoders.algorithms.joint_step import joint_step
+from twr_blocks.precoders.algorithms.optimizer import objective_of
+from twr_blocks.precoders.core.evaluation import evaluate
+from twr_blocks.precoders.fast_path import scope
+from twr_blocks.precoders.fast_path.formulation import formulate_every_draw
+from twr_blocks.precoders.formulation.links import dominant_links, make_links
+from twr_blocks.precoders.formulation.relay import formulate
+from twr_blocks.precoders.gradients.chain import Adjoint, Terms, link_gradients
+from twr_blocks.precoders.gradients.differentiable import Differentiable
+from twr_blocks.solvers.problem import batch_forms
+from twr_blocks.study.simulation.true_channel import on_true_channel
+
+#: The mean powers of so many symbols have a standard error of 0.5% to 1%.
+BY_CHANCE, BY_ROUNDING = 0.04, 1e-8
+BELOW_LIMIT = 0.9  # the beams' amplitude, since the joint search would shorten full ones
+
+
+def switched_on():
+    """None, each alone, all, all but each, and random halves."""
+    names, rng = list(FEATURES), np.random.default_rng(0)
+    sets = {"none": [], "all": names} | {name: [name] for name in names}
+    sets |= {f"all but {name}": [other for other in names if other != name] for name in names}
+    halves = ([name for name in names if rng.random() < 0.4] for _ in range(16))
+    return sets | {", ".join(half): half for half in halves}
+
+
+SETS = switched_on()
+
+
+@pytest.fixture(params=SETS)
+def case(request, monkeypatch):
+    """A scenario, with its channels in units of the noise as ``hops``."""
+    case = scenario(SETS[request.param], seed=list(SETS).index(request.param))
+    monkeypatch.setattr(routing, "partners", lambda _: case.sources)
+    case.errors = {"err_var": case.err_var, "age_var": case.age_var} if case.err_var else {}
+    hops, _, _ = check_hops(case.system, case.h, NO, case.h_down, **case.errors)
+    case.hops = hops.in_units_of(np.full((1, 1, 1), np.sqrt(NO)))
+    case.is_ideal = not case.errors and not disturbances.impairments_of(case.system)
+    return case
+
+
+def random_design(case):
+    """Return random beams, combiners ``v0`` and unknowns, with the relay at its limit."""
+    system, (_, users, n) = case.system, case.system.channel_shape
+    u, v0 = gaussian((2, 1, users, n), 1)
+    u *= BELOW_LIMIT * np.sqrt(
+        np.reshape(system.user_power, (-1, 1)) / (np.abs(u) ** 2).sum(-1, keepdims=True)
+    )
+    links = make_links(system, case.hops, u, v0)
+    relay = formulate(system, links)
+    x = gaussian((1, relay.problem.taps.shape[2], relay.problem.atoms.shape[1]), 2)
+    x /= np.sqrt(batch_forms(relay.problem, x)[1][:, users:].max())
+    state = evaluate(system, case.hops, relay.matrix(x), u)
+    own_units = state.a[0] / np.sqrt(NO)
+    return SimpleNamespace(state=state, a=own_units, u=u[0], v0=v0, links=links, relay=relay, x=x)
+
+
+def ratios(problem, x):
+    signals, forms = batch_forms(problem, x)
+    return (signals / (forms[:, : problem.size] + 1))[0]
+
+
+def in_numpy_behind(case, design, v):
+    """Return the NumPy model's SINRs behind any combiners."""
+    model, hops = model_of(case.system), case.hops
+    signals = model.signals(hops.up, hops.down, design.state.a, design.state.u)
+    terms = [*disturbances.all_terms(signals), *channel_errors.in_full(signals, hops)]
+    sources = [*(term.sources(model) for term in terms), model.user_noise_roots]
+    covariances = sum(s @ s.conj().swapaxes(-1, -2) for s in sources)
+    return sinr_behind(signals.wanted(), covariances, v)[0]
+
+
+def of_user_sinr(case, design):
+    block = twr.UserSINR(case.system, precision="double")
+    return array(block(case.h, design.a, design.u, NO, case.h_down))
+
+
+def of_sweeps(case, design):
+    """The computed BER, the rates on the true channel and importance sampling rest on this."""
+    seen, _ = on_true_channel(case.system, case.hops, design.state.a, design.state.u, 1.0)
+    return seen.sinr(case.system)[0]
+
+
+def of_joint_search(case, design):
+    """Its kernel hands the SINRs of its start to a utility."""
+    seen = []
+    precoder = twr.MaxUtility(utility=lambda sinr: seen.append(sinr) or 0.0)
+    live = np.ones((1, case.system.num_users), bool)
+    joint_step(objective_of(precoder, case.system), case.hops, design.state, live)
+    return seen[0]
+
+
+def of_beam_step(case, design):
+    objective = objective_of(twr.MaxMinSINR(), case.system)
+    state = design.state._replace(v=design.v0)
+    problem = formulate_beams(case.system, case.hops, state, objective.limits(state))
+    amplitudes = np.sqrt(np.reshape(case.system.user_power, (-1, 1)))
+    return ratios(problem, (state.u.conj() / amplitudes).reshape(1, 1, -1))
+
+
+def of_gradient_chain(case, design):
+    """The signal and the noise are quadratic in the downlink, so their gradients give them back."""
+    (m, users, _), a, links = case.system.channel_shape, design.state.a, design.links
+    none = Terms(*np.zeros((3, 1, users)), np.zeros((1, m)))
+
+    def value(**weights):
+        _, in_down = link_gradients(
+            case.system, links, Adjoint(a, none, 0 * a, none._replace(**weights))
+        )
+        return np.vecdot(in_down, links.down, axis=1).real[0] / 2
+
+    ones = np.ones((1, users))
+    return value(signals=ones) / (1 + value(noises=-ones))
+
+
+def of_fast_formulation(case, design):
+    weaker = np.multiply(case.system.user_power, BELOW_LIMIT**2)
+    system = dataclasses.replace(case.system, user_power=weaker)
+    _, links = dominant_links(system, case.hops)
+    relay = formulate_every_draw(system, links)
+    return ratios(relay.problem, relay.unknown(system, links, design.state.a))
+
+
+def of_link(case, design):
+    """Send bits through the link's blocks. A QPSK bit's LLR has the mean 2 SINR where the receiver
+    is right about its SINR, and that mean squared over the variance is the true SINR."""
+    link = twr.TwoWayRelayLink(case.system, "mmse", hard_out=False, precision="double")
+    hops = [tensor(case.h), tensor(case.h_down)]
+    bits = random_bits(case.system.num_users, 2 * SYMBOLS).astype(float)
+    setup = Setup(hops, None, tensor(design.a), tensor(design.u))
+    llr = array(link._send(tensor(bits), hops, tensor(np.array(NO)), setup))  # noqa: SLF001
+    believed = llr * (2 * bits[case.sources] - 1)
+    return believed.mean(1) / 2, believed.var(1) / 4
+
+
+def test_every_copy_agrees_with_simulated_symbols(case, seeded):
+    system, design = case.system, random_design(case)
+    wanted, covariances, antenna_powers = simulate(case, design.a, design.u)
+    best, behind_v0 = design.state.sinr[0], in_numpy_behind(case, design, design.v0)
+    np.testing.assert_allclose(best, sinr_behind(wanted, covariances), BY_CHANCE)
+    np.testing.assert_allclose(behind_v0, sinr_behind(wanted, covariances, design.v0[0]), BY_CHANCE)
+    used = antenna_powers if np.ndim(system.relay_power) else antenna_powers.sum()
+    assert np.max(used / system.relay_power) == pytest.approx(1, BY_CHANCE)
+
+    copies = {"formulation": (ratios(design.relay.problem, design.x), behind_v0)}
+    if not case.errors:  # the receivers allow for them only to first order
+        copies["UserSINR"] = of_user_sinr(case, design), best
+        copies["sweeps"] = of_sweeps(case, design), best
+        half_mean, quarter_variance = of_link(case, design)
+        np.testing.assert_allclose(quarter_variance, best, BY_CHANCE)
+        assert np.all(np.abs(half_mean - best) < 4 * np.sqrt(best / SYMBOLS / 2))
+    if case.is_ideal:  # the steps for the beams are only kept where the full model says they help
+        copies["beam step"] = of_beam_step(case, design), behind_v0
+        copies["joint search"] = of_joint_search(case, design), best
+    if is_differentiable(system) and not case.errors:
+        copies["gradient chain"] = of_gradient_chain(case, design), best
+    if scope.serves(system) and not case.errors:
+        copies["fast path"] = of_fast_formulation(case, design), best
+    for name, (sinr, reference) in copies.items():
+        np.testing.assert_allclose(sinr, reference, BY_ROUNDING, err_msg=name)
+
+
+def is_differentiable(system):
+    try:
+        return bool(Differentiable(twr.MaxMinSINR(), system))
+    except ValueError:
+        return False
+
+
+@pytest.mark.parametrize("case", ["none", "all", *FEATURES], indirect=True)
+def test_a_design_reports_its_simulated_sinrs_and_a_bound_that_holds(case):
+    """It takes the fast path wherever that says it serves."""
+    precoder = twr.MaxMinSINR(robust=bool(case.errors), max_rounds=2)
+    design = precoder(case.system, case.h, NO, h_down=case.h_down, **case.errors)
+    wanted, covariances, _ = simulate(case, design.a, design.u)
+    np.testing.assert_allclose(design.sinr, sinr_behind(wanted, covariances, design.v), BY_CHANCE)
+    assert design.objective > random_design(case).state.sinr.min()
+    if case.system.num_user_ant == 1:
+        assert design.objective <= design.bound
+        assert (
+            design.gap < 0.25 or case.errors
+        )  # beyond the channels' span, a robust bound is loose
+
+
+def test_every_field_of_a_system_is_a_feature():
+    fields = {field.name for field in dataclasses.fields(twr.System)}
+    assert fields <= {name for settings in FEATURES.values() for name in settings}
+
+
+def test_the_fast_path_and_the_gradients_stand_back_from_what_they_do_not_list():
+    @dataclasses.dataclass(frozen=True, eq=False)
+    class Extended(twr.System):
+        novelty: float = 0.0
+
+    @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+    class WithOption(twr.MaxMinSINR):
+        novelty: float = 0.0
+
+    assert scope.serves(Extended()) and not scope.serves(Extended(novelty=0.1))
+    assert scope.serves_options(WithOption()) and not scope.serves_options(WithOption(novelty=1))
+    with pytest.raises(ValueError, match="differentiable: expected a system without novelty"):
+        twr.PrecoderOptimizer(Extended(novelty=0.1), differentiable=True)

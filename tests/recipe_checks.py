@@ -1,0 +1,142 @@
+"""What must hold once a recipe of CONTRIBUTING.md is applied. Only test_recipes.py runs this."""
+
+import json
+
+import numpy as np
+import pytest
+from framework import array, graph
+from helpers import check_design, rayleigh
+from scipy.special import i0e, ndtr
+
+import twr_blocks as twr
+from twr_blocks.model import fading
+
+PAIR = twr.System(1, 1)
+
+
+def mean_over_gains(function, snr_db, density=lambda g: np.exp(-g)):
+    """Integrate a function of user 0's SINR, for one pair, one antenna and scaled-identity."""
+    logs, step = np.linspace(-30, 5, 500, retstep=True)
+    gains, no = np.exp(logs), 10 ** (-snr_db / 10)
+    own, partner = np.ix_(gains, gains)
+    weights = gains * density(gains) * step
+    return weights @ function(own * partner / (no * (2 * own + partner + no))) @ weights
+
+
+def covers(row, column, truth):
+    return row[f"{column}_low"] <= truth <= row[f"{column}_high"]
+
+
+class TestFadingLaw:
+    @staticmethod
+    def ber(snr_db, q=0.3):
+        def hoyt(g):  # Simon and Alouini's density of the power, with the scaled Bessel function
+            of_bessel = (1 - q**4) * g / (4 * q**2)
+            return (1 + q**2) / (2 * q) * np.exp(-(1 + q**2) * g / 2) * i0e(of_bessel)
+
+        return mean_over_gains(lambda sinr: ndtr(-np.sqrt(sinr)), snr_db, hoyt)
+
+    @pytest.mark.parametrize(("sampling", "snr_db"), [("plain", 15), ("importance", 50)])
+    def test_a_sweep_has_the_ber_of_quadrature(self, sampling, snr_db):
+        options = {"channels": fading.Hoyt(0.3), "sampling": sampling, "rel_width": 0.1}
+        (row,) = twr.compare(PAIR, "scaled-identity", snr_db, **options).rows()
+        assert covers(row, "ber", self.ber(snr_db)) and not covers(row, "ber", self.ber(snr_db, 1))
+
+    def test_the_link_and_a_sweep_agree_on_a_non_reciprocal_channel(self, seeded):
+        law, options = fading.Hoyt(0.3), {"downlink_correlation": 0.5, "num_symbols": 8}
+        link = twr.TwoWayRelayLink(PAIR, "scaled-identity", channel=law, **options)
+        b, b_hat = map(array, graph(link)(100_000, 15 - 10 * np.log10(2)))
+        (row,) = twr.compare(
+            PAIR, "scaled-identity", 15, channels=law, draws=20_000, **options
+        ).rows()
+        assert covers(row, "ber", np.mean(b != b_hat))
+
+    def test_a_folder_knows_the_law_and_its_parameters(self, tmp_path):
+        options = {"metric": "rate", "draws": 20, "out": tmp_path}
+        twr.compare(PAIR, "mmse", 10, channels=fading.Hoyt(0.3), **options)
+        for other, name in ((fading.Hoyt(0.5), "fading.q"), (None, "channels")):
+            with pytest.raises(ValueError, match=f"other settings \\({name}"):
+                twr.compare(PAIR, "mmse", 10, channels=other, **options)
+
+
+class TestMetric:
+    def test_a_sweep_stops_on_it_and_shows_it(self, tmp_path):
+        results = twr.compare(PAIR, "scaled-identity", 10, metric="mse", out=tmp_path)
+        (row,) = twr.load_results(tmp_path).rows()
+        assert covers(row, "mse", mean_over_gains(lambda sinr: 1 / (1 + sinr), 10))
+        assert row["status"] == "width" and row["mse_high"] - row["mse_low"] < 0.05 * row["mse"]
+        assert "MSE" in str(results) and results.plot().axes[0].get_ylabel() == "Mean squared error"
+        assert (
+            (tmp_path / "results.csv").read_text().splitlines()[0].endswith("mse,mse_low,mse_high")
+        )
+
+    def test_every_other_sweep_reports_it(self):
+        def link(system, precoder):
+            return twr.TwoWayRelayLink(system, precoder)
+
+        for options in ({}, {"link": link}):
+            (row,) = twr.compare(PAIR, "scaled-identity", 10, draws=2000, **options).rows()
+            assert row["mse"] == pytest.approx(mean_over_gains(lambda z: 1 / (1 + z), 10), rel=0.05)
+
+
+class TestDisturbance:
+    def test_the_sinr_has_its_closed_form(self):
+        """Without it the SINR is 1 / 4. It adds 0.1 of the wanted signal, and 0.1 of the echo."""
+        design = twr.MaxMinSINR()(twr.System(1, 1, phase_noise=0.1), np.ones((1, 2, 1)), 1.0)
+        np.testing.assert_allclose(design.sinr, 1 / 4.2)
+        assert design.status == "optimal"
+
+    @pytest.mark.parametrize("sampling", ["plain", "importance"])
+    def test_the_counted_ber_is_the_computed_one(self, sampling):
+        system, draws = twr.System(1, 2), 2000 if sampling == "plain" else 10_000
+        options = {"vary": {"phase_noise": [0, 0.1]}, "sampling": sampling, "draws": draws}
+        ideal, impaired = twr.compare(system, "mmse", 25, **options).rows()
+        assert impaired["bit_errors"] / impaired["bits"] == pytest.approx(
+            impaired["ber_computed"], rel=0.1
+        )
+        assert impaired["ber_low"] > 5 * ideal["ber"]
+
+    def test_a_design_that_knows_of_it_is_better(self):
+        system = twr.System(2, 5, phase_noise=0.05)
+        h = rayleigh(system, 10)
+        unaware = twr.precoder(lambda _, h, no: twr.MaxMinSINR()(twr.System(2, 5), h, no).a)
+        aware = twr.MaxMinSINR()(system, h, 0.01)
+        assert np.all(aware.objective > unaware(system, h, 0.01).objective)
+        assert np.all(aware.status == "optimal")
+
+    def test_an_older_folder_counts_as_one_without_it(self, tmp_path):
+        options = {"metric": "rate", "draws": 20, "out": tmp_path}
+        twr.compare(PAIR, "mmse", 10, **options)
+        stored = json.loads((tmp_path / "results.json").read_text())
+        del stored["settings"]["system"]["phase_noise"]
+        (tmp_path / "results.json").write_text(json.dumps(stored))
+        with pytest.raises(ValueError, match=r"system\.phase_noise: 0\.0 there, 0\.1 here"):
+            twr.compare(twr.System(1, 1, phase_noise=0.1), "mmse", 10, **options)
+
+
+class TestBaseline:
+    def test_it_has_its_formula(self):
+        h = rayleigh(twr.System(), 1)[0]
+        design = twr.precoder("matched-filter")(twr.System(), h, 0.1)
+        check_design(twr.System(), h, 0.1, design)
+        wanted = h[..., 0].conj() @ h[:, [1, 0, 3, 2], 0].conj().T
+        np.testing.assert_allclose(design.a / design.a[0, 0], wanted / wanted[0, 0])
+
+
+class TestCriterion:
+    def test_it_reaches_what_the_same_formula_does_as_a_utility(self):
+        system = twr.System(1, 2)
+        h = rayleigh(system, 4)
+        utility = twr.precoder("max-utility", utility=lambda sinr: np.sqrt(1 + sinr))
+        compiled = twr.precoder("max-sum-amplitude")(system, h, 0.1)
+        np.testing.assert_allclose(compiled.objective, utility(system, h, 0.1).objective, 1e-3)
+
+
+class TestBlock:
+    def test_it_has_its_formula(self):
+        from twr_blocks.blocks.mse import UserMSE
+
+        h = rayleigh(twr.System(), 3)
+        design = twr.MMSE()(twr.System(), h, 0.1)
+        mse = array(UserMSE(twr.System(), precision="double")(h, design.a, design.u, 0.1))
+        np.testing.assert_allclose(mse, (1 / (1 + design.sinr)).sum(-1))

@@ -1,0 +1,55 @@
+"""The table of options against the signatures, the docstring and the help that must follow it."""
+
+import dataclasses
+import inspect
+import re
+
+import twr_blocks as twr
+from twr_blocks.options import LINK_OPTIONS, OPTIONS, TOPICS
+
+ARGUMENTS = [option for option in OPTIONS if option.of in ("compare", "link")]
+
+
+def defaults_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: None if p.default is p.empty else p.default for p in parameters}
+
+
+def test_compare_has_the_tables_arguments_in_its_order():
+    ours, table = defaults_of(twr.compare), {option.name: option.default for option in ARGUMENTS}
+    assert ours == table
+    assert list(ours)[1:] == [name for name in table if name != "system"]
+
+
+def test_the_link_and_the_system_have_the_tables_defaults():
+    of_link = {name: option.default for name, option in LINK_OPTIONS.items()}
+    assert of_link.items() <= defaults_of(twr.TwoWayRelayLink.__init__).items()
+    fields = {field.name: field.default for field in dataclasses.fields(twr.System)}
+    for option in OPTIONS:
+        assert option.of != "system" or option.default in (None, fields[option.name])
+
+
+def test_the_docstring_has_each_argument_under_its_topic():
+    _, *parts = re.split(r"^(.+)\n-+\n", twr.compare.__doc__, flags=re.MULTILINE)
+    listed = {
+        t: re.findall(r"^\w+$", text, re.MULTILINE)
+        for t, text in zip(parts[::2], parts[1::2], strict=True)
+    }
+    for topic, options in TOPICS.items():
+        assert listed.get(topic, []) == [option.name for option in options if option in ARGUMENTS]
+    assert "csi_correlation, pilot_power" in " ".join(
+        twr.compare.__doc__.split()
+    )  # what can be varied
+
+
+def test_the_help_has_each_flag_under_its_topic(command):
+    _, *parts = re.split(r"^(\S.*):\n", command("ber --help")[1], flags=re.MULTILINE)
+    listed = {
+        t: re.findall(r"^  (--[\w-]+)", text, re.MULTILINE)
+        for t, text in zip(parts[::2], parts[1::2], strict=True)
+    }
+    assert list(listed) == [*TOPICS, "Help"]
+    assert listed["Link"] == ["--symbols", "--bits-per-symbol", "--link", "--batch-size"]
+    assert sum(map(len, listed.values())) == 1 + sum(bool(option.kind) for option in OPTIONS)
+    of_rates = command("rate --help")[1]
+    assert "Link:" not in of_rates and "--pilot-power" not in of_rates and "--csi-corr" in of_rates

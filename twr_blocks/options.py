@@ -1,0 +1,160 @@
+"""Every option of a sweep, by topic. The docstring of ``compare``, the flags and the help of the
+command, what ``vary`` takes, the stored settings and the plots' axes all follow from this table."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from .common import checks
+
+SAMPLINGS = ("plain", "importance")
+
+
+class Option(NamedTuple):
+    """One row of the table."""
+
+    name: str
+    kind: str | None  #: how it is typed, from ``cli.flags``; None if it has no flag
+    help: str
+    default: Any = None
+    #: Whose it is: an argument of ``compare``; one that this passes on to ``TwoWayRelayLink``; a
+    #: field of ``System``; or the command's alone.
+    of: Literal["compare", "link", "system", "command"] = "compare"
+    in_python: str = ""  #: what the docstring adds to the help
+    in_shell: str = ""  #: what the command adds to the help
+    flag: str = ""  #: the flag without its dashes, if it is not the name with hyphens
+    metavar: str | None = None
+    needs_bits: bool = False  #: whether only a sweep that sends bits has a use for it
+    check: Callable[[str, Any], Any] = lambda name, value: value  #: for an option of the link
+    axis: tuple[str, str] | None = None  #: its name on an axis, and beside a value
+
+    def checked(self, value: Any) -> Any:
+        is_unset = value is None and self.default is None
+        return None if is_unset else self.check(self.name, value)
+
+
+# fmt: off
+TOPICS = {
+    "Precoders and points": (
+        Option("precoders", "texts", "The precoders to compare.",
+               in_python="Give a list of names or precoders, or a dict of them by label.",
+               in_shell="Repeat the flag, each time with one of `twr precoders` or your own "
+               "MODULE.FUNCTION.  [default: max-min-sinr, mmse]",
+               flag="precoder", metavar="NAME[:KEY=VALUE,...]"),
+        Option("labels", "texts", "A label for each --precoder.", of="command", flag="label"),
+        Option("snr_db", "numbers", "The mean user power over the noise power, in dB.",
+               in_shell="Give START:STEP:STOP or a list.  [default: 0:5:25]",
+               flag="snr", axis=("SNR (dB)", "SNR = {} dB")),
+        Option("ebno_db", "numbers", "Eb/N0 in dB, in place of the SNR.",
+               in_python="A model that is not a :class:`TwoWayRelayLink` needs it.",
+               flag="ebno", needs_bits=True, axis=("Eb/N0 (dB)", "Eb/N0 = {} dB")),
+        Option("vary", "texts", "Run every combination of some values.",
+               in_python='Give lists by name, such as ``{"num_relay_ant": [2, 4, 8]}``. A name is '
+               "a field of :class:`System`, or one of VARIED; with a ``link``, it may be a keyword "
+               "argument of that. A dict in place of a list gives the values labels.",
+               in_shell="NAME is a flag, as in relay-ant=2,4,8, or an argument of --link. Repeat "
+               "it to combine.", metavar="NAME=VALUES"),
+        Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` only designs, and does not '
+               "load Sionna.", "ber"),
+        Option("weights", "one or each", "The weights of the sum rate, one per user.",
+               in_python="Named sum-rate precoders without their own get them too."),
+    ),
+    "Network": (
+        Option("system", None, "The :class:`System`: its sizes, power limits and noise."),
+        Option("num_pairs", "whole", "K.  [default: 2, or as in --channels]",
+               of="system", flag="pairs", axis=("Pairs, K", "K = {}")),
+        Option("num_relay_ant", "whole", "M.  [default: 4, or as in --channels]",
+               of="system", flag="relay-ant", axis=("Relay antennas, M", "M = {}")),
+        Option("num_user_ant", None, "N.",
+               of="system", flag="user-ant", axis=("Antennas per user, N", "N = {}")),
+        Option("user_ant", "counts", "How many antennas each user has.",
+               in_shell="Give N, or one count per user.  [default: 1, or as in --channels]"),
+        Option("distributed", "switch", "Use M single-antenna relays.", False, of="system"),
+        Option("user_power", "one or each", "One power, or one per user.", 1,
+               of="system", axis=("User power", "user power {}")),
+        Option("relay_power", "one or each", "A total limit, or one per antenna or relay.", 1,
+               of="system", axis=("Relay power limit", "relay power {}")),
+    ),
+    "Channels and CSI": (
+        Option("channels", "path", "Your own channels, in place of Rayleigh fading.",
+               in_python="Give an array [draws, M, U, N]. Each is used at most once per point, and "
+               "all are used unless a stopping rule is given. Further axes after the first, such "
+               "as subcarriers, lie within a draw: all are run, but only the draws count as "
+               "independent.", in_shell="Give a NumPy, MATLAB, HDF5 or text file.", metavar="FILE"),
+        Option("downlink_correlation", "number", "The correlation of the downlink with the uplink: "
+               "1 is reciprocal, and 0 is frequency-division duplex.", 1.0,
+               of="link", check=checks.correlation,
+               axis=("Correlation of the downlink", "downlink correlation {}")),
+        Option("csi_correlation", "number", "The correlation of the precoders' outdated CSI with "
+               "the present channel.", 1.0, of="link", check=checks.correlation,
+               axis=("Correlation of the known channel", "CSI correlation {}")),
+        Option("pilot_power", "number", "Estimate the channel from pilots of this power.",
+               in_python="See :class:`ChannelEstimator`.", of="link", check=checks.number,
+               needs_bits=True, axis=("Pilot power", "pilot power {}")),
+    ),
+    "Reading a channel file": (
+        Option("axes", "text", "The file's axes, from draw, snapshot, subcarrier, relay, user, ant "
+               "and complex. user/relay=4 puts several on one, the slowest first.", of="command"),
+        Option("variable", "text", "The array's name in the file, or two as REAL,IMAG.",
+               of="command"),
+        Option("pick_users", "indices", "Count from 0: 0,1,6,7 or 0:3 (inclusive).", of="command"),
+        Option("pick_relay_ant", "indices", "Pick the relay's antennas likewise.", of="command"),
+        Option("pick_user_ant", "indices", "Pick the users' antennas likewise.", of="command"),
+        Option("normalize", "switch", "Scale them to unit mean power.", False, of="command"),
+    ),
+    "Link": (
+        Option("num_symbols", "whole", "The symbols per user and draw.", 64, of="link",
+               check=checks.count, flag="symbols", needs_bits=True,
+               axis=("Symbols per draw", "{} symbols")),
+        Option("num_bits_per_symbol", "whole", "2 is QPSK, 4 is 16-QAM, and so on.", 2, of="link",
+               check=lambda _, value: checks.bits_per_symbol(value), flag="bits-per-symbol",
+               needs_bits=True, axis=("Bits per symbol", "{} bits per symbol")),
+        Option("link", "text", "Your function of (system, precoder) that returns a model.",
+               in_python="That is any model that Sionna's ``sim_ber`` takes: ``(batch_size, "
+               "ebno_db) -> (b, b_hat)``. The first axis of ``b`` is the draw, and the last one a "
+               "block. Without it, the link is an uncoded :class:`TwoWayRelayLink`.",
+               metavar="MODULE.FUNCTION", needs_bits=True),
+        Option("batch_size", "whole", "The draws of each call of that model.",
+               in_python="By default they hold about 260,000 bits.", needs_bits=True),
+    ),
+    "Sampling and stopping": (
+        Option("sampling", "sampling", "Importance sampling seeks out the rare fades that make the "
+               "errors, and so reaches BERs of 1e-12.", "plain", needs_bits=True,
+               in_python='``"importance"`` needs the built-in link and Rayleigh fading. Every '
+               "design then counts as a draw, and the draws are rounded down to whole replicas."),
+        Option("seed", "whole", "The seed of all random numbers.", 0,
+               in_python="The caller's random generators are left as they were."),
+        Option("draws", "whole", "A fixed number of channel draws per point, in place of the "
+               "rules for the width, the errors and the most draws."),
+        Option("rel_width", "number", "End a point once every interval is narrower than this share "
+               "of its value. With no rule given, it is 0.2 for a BER and 0.02 for a rate."),
+        Option("min_errors", "whole", "End a point once every precoder has this many bit errors, "
+               "or a narrow enough interval.", needs_bits=True),
+        Option("max_draws", "whole", "End a point here at the latest: by default at 10,000 draws, "
+               "or at 200,000 with importance sampling."),
+        Option("stop_ber", "number", "Run the points in rising order, and skip the rest once every "
+               "precoder's interval is below this BER.", needs_bits=True),
+        Option("max_time", "number", "Start no more work after this many seconds."),
+    ),
+    "Output and workers": (
+        Option("out", "path", "A folder for the results, which are saved as work finishes. The "
+               "same sweep resumes there, and a larger one adds to it.", metavar="DIR",
+               in_python="It may have more draws, points, values or precoders; another experiment "
+               "is refused. The files are results.json and results.csv."),
+        Option("brief", "switch", "Print only the BER or the sum rate.", False, of="command"),
+        Option("target_ber", "number", "The BER at which gains in dB are read.", 1e-3,
+               of="command", needs_bits=True),
+        Option("target_bler", "number", "The BLER at which they are read.  [default with --link: "
+               "0.1]", of="command", needs_bits=True),
+        Option("progress", None, "Show a progress bar on standard error.", False),
+        Option("workers", "whole", "Run on this many local Dask workers, with the same counts."),
+        Option("client", "text", "Run on the Dask cluster with this scheduler address.",
+               in_python="It may be a ``distributed.Client`` too. If the cluster fails, the "
+               "``ConnectionError`` has the finished work as its ``results``.",
+               flag="scheduler", metavar="ADDRESS"),
+    ),
+}
+# fmt: on
+OPTIONS = [option for options in TOPICS.values() for option in options]
+LINK_OPTIONS = {option.name: option for option in OPTIONS if option.of == "link"}
+#: The arguments of ``compare`` that only the built-in link takes, with their defaults.
+BUILT_IN: dict[str, Any] = {n: row.default for n, row in LINK_OPTIONS.items()} | {"user_ant": None}
