@@ -4,5 +4,5 @@
 with ``containers`` for cells and structs. ``choosing`` finds the one that is meant, and ``axes``
 turns it into [draws, M, U, N], following any ``part_names`` in a table's header.
 
-It may import the modules at the package's root, and no other folder.
+It may import ``common`` and ``model``, and no other folder.
 """

@@ -1,4 +1,4 @@
-"""From an array's own axes to [draws, ..., M, U, N]."""
+"""The mapping from an array's own axes to [draws, ..., M, U, N]."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from ..common.arrays import Array
 from .part_names import are_polar, which_are_imaginary
 from .variable import Picks, Variable
 
-#: These lie within a draw, so their channels need not be independent.
+#: These axes lie within a draw, so their channels need not be independent.
 WITHIN_A_DRAW = ("snapshot", "subcarrier")
 NAMES = ("draw", *WITHIN_A_DRAW, "relay", "user", "ant", "complex")
 
@@ -21,10 +21,10 @@ class Part(NamedTuple):
     """One named axis. Several may share an axis of the file."""
 
     name: str
-    size: int | None  #: None until it is known
+    size: int | None  #: the length, or None until it is known
 
 
-#: For each axis of the file, its parts, the slowest first.
+#: The parts of each axis of the file, the slowest first.
 Axes = list[list[Part]]
 
 
@@ -57,7 +57,7 @@ def _parse_part(text: str) -> Part:
 
 
 def lengths_for(axes: Axes, variable: Variable) -> tuple[int, ...] | None:
-    """The variable's shape with one length per axis, or None if it has other axes."""
+    """Return the variable's shape with one length per axis, or None if it has other axes."""
     shape = variable.shape
     if shape is None or len(shape) == len(axes):
         return shape
@@ -73,11 +73,11 @@ def lengths_for(axes: Axes, variable: Variable) -> tuple[int, ...] | None:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where one variable keeps its draws, antennas and users."""
+    """The places where one variable keeps its draws, antennas and users."""
 
     variable: Variable
-    axes: Axes  #: with every size known
-    imaginary_first: bool = False  #: along the axis ``complex``, as the variable's headings say
+    axes: Axes  #: the named axes, with every size known
+    imaginary_first: bool = False  #: whether the headings put the imaginary part first
 
     @classmethod
     def of(cls, variable: Variable, axes: Axes, context: str) -> "Layout":
@@ -104,12 +104,11 @@ class Layout:
         return [part for parts in self.axes for part in parts]
 
     def size(self, name: str) -> int:
-        """How many draws, antennas or users the variable has."""
+        """Return how many draws, antennas or users the variable has."""
         return math.prod(part.size or 0 for part in self.parts if part.name == name)
 
     def read(self, kept: dict[str, list[int]]) -> Array:
-        """[draws, ..., M, U, N], with these indices of "relay", "user" and "ant". No more is
-        read."""
+        """Read only these indices of "relay", "user" and "ant", as [draws, ..., M, U, N]."""
         assert self.variable.read is not None
         rising = {name: np.sort(indices) for name, indices in kept.items()}
         array = self.variable.read(self._picks(rising))
@@ -139,7 +138,7 @@ class Layout:
 
 
 def _flat_indices(parts: list[Part], rising: dict[str, Array]) -> Array | None:
-    """Along an axis of the file."""
+    """Return the indices to read along one axis of the file, or None for all of them."""
     if not any(part.name in rising for part in parts):
         return None
     flat = np.zeros(1, int)
@@ -160,8 +159,8 @@ def _arranged(array: Array, names: list[str]) -> Array:
 
 
 def _check_grids(variable: Variable, asked: Axes, sized: Axes, context: str) -> None:
-    """The entries of a cell array with several axes lie along one last axis. Refuse names that
-    were plainly meant for the cell array's own axes, or that cut across them."""
+    """Refuse names that were plainly meant for a cell array's own axes, or that cut across them.
+    The entries of a cell array with several axes lie along one last axis."""
     assert variable.shape is not None
     for axis, grid in variable.grids.items():
         if len(grid) < 2 or axis >= len(sized):
@@ -185,8 +184,8 @@ def _check_grids(variable: Variable, asked: Axes, sized: Axes, context: str) -> 
 
 
 def _warn_of_missing_draw_axis(variable: Variable, axes: Axes) -> None:
-    """MATLAB drops a last axis of length 1, so ``draw`` may name an axis that is not there. If
-    the last one that is there could well hold the draws, it is likely misnamed."""
+    """Warn if ``draw`` names an axis that is not there, and the last stored axis could well hold
+    the draws, so is likely misnamed. It is no error, since MATLAB drops a last axis of length 1."""
     assert variable.shape is not None
     stored = [part for parts in axes[: len(variable.shape)] for part in parts]
     dropped = [part.name for parts in axes[len(variable.shape) :] for part in parts]

@@ -1,4 +1,4 @@
-"""Which variable of a file holds the channels. Nothing is picked silently beside a rival."""
+"""The choice of the variable that holds the channels. None is picked silently beside a rival."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ from .axes import Axes, lengths_for
 from .part_names import are_polar, which_are_imaginary
 from .variable import Role, Variable
 
-_LISTED_ENTRIES = 12  # of the arrays that cannot be stacked
+_LISTED_ENTRIES = 12  # the most entries listed of the arrays that cannot be stacked
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Contents:
         return f"{self.path} holds {', '.join(listed) or 'nothing'}"
 
     def choose(self, name: str | None, axes: Axes) -> Variable:
-        """The variable of that name, or the only one that the axes can mean."""
+        """Return the variable of that name, or the only one that the axes can mean."""
         if name is None:
             return self._only_one(axes)
         variable = self._named(name)

@@ -11,7 +11,7 @@ from .variable import Picks, Role, Variable
 
 
 def members(contents: Iterable[tuple[str, list[Variable]]]) -> list[Variable]:
-    """The variables of a file, group or struct, from its members' names and their variables.
+    """Return the variables of a file, group or struct, given its members' names and variables.
 
     Of several members with one name the last counts, as in MATLAB, Octave and NumPy.
     """
@@ -29,7 +29,7 @@ def members(contents: Iterable[tuple[str, list[Variable]]]) -> list[Variable]:
 def collection(
     entries: Sequence[list[Variable]], shape: Sequence[int], *, is_cell: bool
 ) -> list[Variable]:
-    """The variables of a cell or struct array of this shape, from its entries' in linear order.
+    """Return the variables of a cell or struct array, given its entries' in linear order.
 
     What all entries have alike is stacked along a new last axis. Each entry also stays, under
     its name in MATLAB: ``H{2}`` or ``draws(2)/H``.
@@ -48,7 +48,7 @@ def collection(
 
 
 def struct_array(fields: dict[str, list[list[Variable]]], shape: Sequence[int]) -> list[Variable]:
-    """As :func:`collection`, for a format that stores all entries of each field together."""
+    """Return the variables of a struct array whose format stores each field's entries together."""
     entries = zip(*fields.values(), strict=True)
     structs = [members(zip(fields, entry, strict=True)) for entry in entries]
     return collection(structs, shape, is_cell=False)

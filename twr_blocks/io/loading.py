@@ -64,7 +64,7 @@ class ChannelFile:
     layout: Layout
 
     def read(self, *, users: Any, relay_ant: Any, user_ant: Any, normalize: bool) -> Array:
-        """See :func:`load_channels`."""
+        """Read the chosen channels. :func:`load_channels` explains the arguments."""
         path, kept = self.contents.path, {}
         for axis, argument, indices in (
             ("relay", "relay_ant", relay_ant),
@@ -89,7 +89,7 @@ class ChannelFile:
         return h / np.sqrt(link_gains(h).mean()) if normalize else h
 
     def checked_indices(self, argument: str, given: Any, size: int) -> list[int]:
-        """Different indices below ``size``."""
+        """Return the given indices as a list. Refuse them unless distinct and below ``size``."""
         if not np.iterable(given):
             raise checks.refuse(argument, "a list of indices", given)
         try:
@@ -119,7 +119,7 @@ class ChannelFile:
 def open_channels(
     path: str | os.PathLike[str], axes: str | Sequence[str] | None, variable: str | None
 ) -> Iterator[ChannelFile]:
-    """The first half of :func:`load_channels`, for a caller that picks by the file's sizes."""
+    """Open a file and choose its variable, for a caller that picks by the file's sizes."""
     path = os.fspath(path)
     if not os.path.isfile(path):
         raise checks.refuse("channels", "a file", checks.Described(repr(path)))

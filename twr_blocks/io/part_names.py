@@ -19,13 +19,13 @@ def which_are_imaginary(names: Sequence[str]) -> list[bool] | None:
 
 
 def are_polar(names: Sequence[str]) -> bool:
-    """Whether they name magnitudes and phases."""
+    """Return whether the names include both magnitudes and phases."""
     words = {word for name in names for word in _words(name)}
     return bool(words & _MAGNITUDES and words & _PHASES)
 
 
 def _has(name: str, part: str) -> bool:
-    """The part stands as a word of its own, or is joined to a symbol as in "Hre" and "reH"."""
+    """Return whether the name has the part as a word, or joined to a symbol as in "Hre", "reH"."""
     return any(re.fullmatch(f"[gh]?{part}|{part}[gh]", word) for word in _words(name))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 
-#: For each axis, the rising indices to read; None for all of them.
+#: The rising indices to read along each axis; None stands for all of them.
 Picks = tuple[Array | None, ...]
 
 
@@ -18,7 +18,7 @@ class Role(enum.Enum):
 
     ARRAY = enum.auto()  #: numbers, which may be the channels
     ON_REQUEST = enum.auto()  #: numbers, which are loaded only by name
-    OPAQUE = enum.auto()  #: cannot be loaded, but may hide the channels
+    OPAQUE = enum.auto()  #: something that cannot be loaded, but may hide the channels
     OTHER = enum.auto()  #: text, a mask and the like
 
 
@@ -26,23 +26,23 @@ class Role(enum.Enum):
 class Variable:
     """One thing in a file. Nothing large is read until ``read`` is called."""
 
-    kind: str  #: in words, for listings
+    kind: str  #: a description in words, for listings
     role: Role
     shape: tuple[int, ...] | None = None
     read: Callable[[Picks], Array] | None = None
     #: The path from the file, or from the container that a reader is still putting together.
     name: str = ""
-    #: Whether the format drops last axes of length 1 and has no vectors, as MATLAB's.
+    #: Whether the format drops last axes of length 1 and has no vectors, as MATLAB's does.
     matlab_shape: bool = False
-    #: Whether it is put together from the entries of a cell or struct array.
+    #: Whether the variable is put together from the entries of a cell or struct array.
     is_stack: bool = False
-    #: Whether it is one such entry, or another name for a variable. Listings leave most out.
+    #: Whether it is an entry of a cell or struct array, or an alias. Listings leave most out.
     is_entry: bool = False
-    #: For each axis that holds the entries of a cell or struct array, that array's own shape.
+    #: The shape of a cell or struct array, by the axis that holds its entries.
     grids: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
-    #: For each axis of a table that has them, the names of its rows or columns.
+    #: The names of a table's rows or columns, by axis, where it has them.
     headings: Mapping[int, list[str]] = field(default_factory=dict)
-    #: A warning for whoever loads it.
+    #: A warning for whoever loads the variable.
     doubt: str = ""
     #: The value that is read where the file holds no data, if it has such gaps.
     filler: complex | None = None
@@ -52,7 +52,7 @@ class Variable:
         return 0 if self.shape is None else math.prod(self.shape)
 
     def is_complex(self) -> bool:
-        """Reads the first number."""
+        """Return whether the numbers are complex. This reads the first of them."""
         assert self.read is not None and self.shape is not None
         return self.read(tuple(np.zeros(1, int) for _ in self.shape)).dtype.kind == "c"
 
@@ -62,7 +62,7 @@ class Variable:
 
 
 def picked(array: Array, picks: Picks) -> Array:
-    """Those entries of an array. Of a memory map, no others are touched."""
+    """Return the picked entries of an array. No other entries of a memory map are touched."""
     if all(indices is None for indices in picks):
         return array
     every = [
@@ -72,7 +72,7 @@ def picked(array: Array, picks: Picks) -> Array:
 
 
 def in_memory(array: Array, *, matlab_shape: bool = False) -> Variable:
-    """Numbers that have been read already."""
+    """Return a variable for numbers that have been read already."""
     return Variable(
         "complex" if array.dtype.kind == "c" else "real",
         Role.ARRAY,

@@ -6,11 +6,12 @@ The unknown is a complex r x d matrix X. With the columns w_a of ``atoms`` and t
     tap_s   = f_s^H X w_(s mod U)
     form_k  = sum_a weights[k, a] |X w_a|^2 - sum of |tap_s|^2 over s = k mod U, if k < U
     ratio_i = |tap_i|^2 / (form_i + 1)        for i < U
-    form_k <= 1                               for k >= U: the limits, or "powers"
+    form_k <= 1                               for k >= U: the "powers", each in units of its limit
 
-So the first U taps are the signals, and any further ones are terms that cost nothing. In the
-usual notation |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and form_(U+m) = x^H E_m x; these
-matrices are Kronecker products less terms of low rank, and are never formed.
+So a ratio is an SINR, and a power of 1 is at its limit. The first U taps are the signals, and any
+further ones are terms that cost nothing. In the usual notation, with the vector x of X's entries,
+|tap_i|^2 = x^H S_i x, form_i = x^H N_i x and power_m = form_(U+m) = x^H E_m x. These matrices are
+Kronecker products less terms of low rank, and are never formed.
 
 Shapes use U ratios, L limits, J atoms, S taps (U or 2U), and B problems in a batch.
 """
@@ -29,23 +30,23 @@ class Problem(NamedTuple):
     """One problem in the kernels; in NumPy code, a batch of them along a leading axis."""
 
     atoms: Array  #: [d, J] complex. Columns U to U + d are the identity.
-    weights: Array  #: [U + L, J] non-negative. The powers together are positive definite.
+    weights: Array  #: [U + L, J] non-negative. The sum of the powers is positive definite.
     taps: Array  #: [U or 2U, r] complex.
     size: int  #: U
-    stop: int  #: see :mod:`.kernels.threads`
+    stop: int  #: the address of the stop flag; see :mod:`.kernels.threads`
 
 
 class Solution(NamedTuple):
     """What a solver returns for a batch."""
 
     x: Array  #: [B, r, d]
-    bound: Array  #: [B]: a proven limit on the objective, or NaN
+    bound: Array  #: [B]: a proven bound on the objective, or NaN
     iterations: Array  #: [B]
     trace: Array  #: [B, I, 2]: objective and bound per iteration, NaN after the last
 
 
 def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -> Problem:
-    """A batch whose atoms are ``leading`` (one per ratio), the identity, then ``trailing``."""
+    """Return a batch whose atoms are ``leading`` (one per ratio), the identity and ``trailing``."""
     draws, columns, size = leading.shape
     units = np.broadcast_to(np.eye(columns), (draws, columns, columns))
     atoms = np.concatenate([leading, units, trailing], axis=-1)
@@ -59,7 +60,7 @@ def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -
 
 
 def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
-    """A solution for a solver to fill in."""
+    """Return a blank solution for a solver to fill in."""
     draws, columns, _ = problems.atoms.shape
     return Solution(
         x=np.zeros((draws, problems.taps.shape[-1], columns), complex),
@@ -70,13 +71,13 @@ def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
 
 
 def tap_matrices(problems: Problem) -> Array:
-    """[B, S, r, d]: the matrices f_s w_s^H, whose inner products with X are the taps."""
+    """Return the matrices f_s w_s^H [B, S, r, d], whose inner products with X are the taps."""
     atoms = adjoint(problems.atoms)[:, np.arange(problems.taps.shape[1]) % problems.size]
     return problems.taps[..., None] * atoms[:, :, None, :]
 
 
 def batch_forms(problems: Problem, x: Array) -> tuple[Array, Array]:
-    """The signals [B, U] and the forms [B, U + L] of a batch."""
+    """Return the signals |tap_i|^2 [B, U] and the forms [B, U + L] of a batch."""
     size, outputs = problems.size, np.swapaxes(x @ problems.atoms, -1, -2)
     count = problems.taps.shape[1]
     taps = np.abs(np.vecdot(problems.taps, outputs[:, np.arange(count) % size])) ** 2
@@ -86,18 +87,18 @@ def batch_forms(problems: Problem, x: Array) -> tuple[Array, Array]:
 
 
 def batch_least(values: Array, targets: Array) -> Array:
-    """[B]: the least value / target over the positive targets."""
+    """Return the least value / target [B] over the positive targets."""
     return np.where(targets > 0, ratio(values, targets), np.inf).min(-1)
 
 
 def batch_value(problems: Problem, x: Array, targets: Array) -> Array:
-    """[B]: the least ratio / target of X as it is."""
+    """Return the least ratio / target [B] of X, without scaling X to its limits."""
     signals, forms = batch_forms(problems, x)
     return batch_least(signals / (forms[:, : problems.size] + 1), targets)
 
 
 def ceilings(problems: Problem) -> Array:
-    """[B, U]: a cheap upper limit on each ratio; zero exactly where its signal always is."""
+    """Return cheap upper bounds [B, U] on the ratios, zero exactly where a signal always is."""
     size, columns = problems.size, problems.atoms.shape[1]
     powers = problems.weights[:, size:, size : size + columns]
     floor = powers.mean(1)[:, None]  # the powers' mean, at least sum_c floor_c |X e_c|^2, is <= 1
@@ -107,14 +108,14 @@ def ceilings(problems: Problem) -> Array:
 
 @kernel
 def pick(problems: Problem, index: int) -> Problem:
-    """One problem of a batch."""
+    """Return one problem of a batch."""
     atoms, weights, taps, size, stop = problems
     return Problem(atoms[index], weights[index], taps[index], size, stop)
 
 
 @kernel
 def tap_values(problem: Problem, outputs: Array) -> Array:
-    """Every tap, from the outputs X w_a."""
+    """Return every tap, given the outputs X w_a."""
     values = matrix(whole(1), len(problem.taps))[0]
     for first in range(0, len(values), problem.size):
         for i in range(problem.size):
@@ -125,7 +126,7 @@ def tap_values(problem: Problem, outputs: Array) -> Array:
 
 @kernel
 def form_values(problem: Problem, outputs: Array, taps: Array) -> Array:
-    """Every form, from the outputs X w_a and the taps."""
+    """Return every form, given the outputs X w_a and the taps."""
     energies = vector(outputs.shape[1])
     for c in range(outputs.shape[0]):
         for a in range(len(energies)):
@@ -142,7 +143,7 @@ def form_values(problem: Problem, outputs: Array, taps: Array) -> Array:
 
 @kernel
 def atom_weights(problem: Problem, multipliers: Array) -> Array:
-    """The weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
+    """Return the weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
     total = vector(problem.weights.shape[1])
     for k in range(len(multipliers)):
         for a in range(len(total)):
@@ -152,7 +153,7 @@ def atom_weights(problem: Problem, multipliers: Array) -> Array:
 
 @kernel
 def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
-    """The ratios of X once it is scaled to its tightest limit, and its power there before."""
+    """Return the ratios of X scaled to its tightest limit, and its largest power unscaled."""
     outputs = product(x, problem.atoms)
     taps = tap_values(problem, outputs)
     forms = form_values(problem, outputs, taps)
@@ -168,7 +169,7 @@ def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
 
 @kernel
 def least(values: Array, targets: Array) -> float:
-    """The least value / target over the positive targets."""
+    """Return the least value / target over the positive targets."""
     result = np.inf
     for i in range(len(targets)):
         if targets[i] > 0:
@@ -178,7 +179,7 @@ def least(values: Array, targets: Array) -> float:
 
 @kernel
 def to_limit(problem: Problem, x: Array) -> Array:
-    """X scaled to its tightest limit, or zero if it has no usable power."""
+    """Return X scaled to its tightest limit, or zero if its largest power is 0 or not finite."""
     _, power = ratios(problem, x)
     out = matrix(x.shape[0], x.shape[1])
     if 0 < power < np.inf:
@@ -189,6 +190,6 @@ def to_limit(problem: Problem, x: Array) -> Array:
 
 @kernel
 def record(trace: Array, iteration: int, objective: float, bound: float) -> None:
-    """Note one iteration, if the trace has room for it."""
+    """Write one iteration to the trace, if the trace has room for it."""
     if 0 <= iteration < len(trace):
         trace[iteration, 0], trace[iteration, 1] = objective, bound

@@ -8,19 +8,19 @@ from ..variable import Variable
 from .numerals import Numbers, as_variable, tidy
 
 _COMMENT = re.compile(r"^[ \t]*+(?:#|%|//).*", re.MULTILINE)
-#: Up to the first bracket, as in "H = np.array([".
+#: The text up to the first bracket, as in "H = np.array([".
 _OPENING = re.compile(r"\s*+(?:\w++\s*+=\s*+)?(?:[\w.]++\()?(?=\[\s*+[\[(\d.+\-\u2212])")
 _CLOSING = re.compile(r"[\s,;]*+(?:dtype=[\w.]++)?\)?[\s;]*+")
 _MOST_AXES = 32
 
 
 def recognises(text: str) -> bool:
-    """Whether the text is one."""
+    """Return whether the text is an array in square brackets."""
     return "[" in text and bool(_OPENING.match(_COMMENT.sub("", text)))
 
 
 def read(text: str) -> Variable:
-    """An array with one axis per level of brackets, and one more if several stand side by side."""
+    """Return an array with an axis per level of brackets, and one more for arrays side by side."""
     text = tidy(_COMMENT.sub("", text))
     if "..." in text:
         raise ValueError("NumPy has left out values at '...'; save the array with numpy.save")

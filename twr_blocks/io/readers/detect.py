@@ -1,4 +1,4 @@
-"""Which reader a file needs. Its contents decide, never its suffix."""
+"""The choice of a reader for a file. The file's contents decide, never its suffix."""
 
 import contextlib
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _LONGEST_REASON = 300
 
 @contextlib.contextmanager
 def variables_in(path: str) -> Iterator[list[Variable]]:
-    """All that a file holds, readable while it is open. Any failure is a ``ValueError``."""
+    """Yield a file's variables, readable while it is open. Any failure is a ``ValueError``."""
     with contextlib.ExitStack() as open_files:
         with _explaining(path):
             found = _read(path, open_files)
@@ -50,7 +50,7 @@ def _read(path: str, open_files: contextlib.ExitStack) -> list[Variable]:
 
 
 def _finished(path: str, variable: Variable) -> Variable:
-    """With its name from the file's root, and with a failure to read it explained too."""
+    """Return the variable named from the file's root, and with failures to read it explained."""
 
     def read(picks: Picks) -> Array:
         assert variable.read is not None

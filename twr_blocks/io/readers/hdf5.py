@@ -19,7 +19,7 @@ _ORDER = "axes as h5py shows them; reverse them if MATLAB's h5write wrote it"
 
 
 def read(file: Any, *, by_matlab: bool) -> list[Variable]:
-    """All that an open file holds. Soft and external links are followed."""
+    """Return the variables of an open HDF5 file. Soft and external links are followed."""
     variables = _Walk(by_matlab).group(file)
     if not quadriga.recognises(file):
         return variables
@@ -30,7 +30,7 @@ def read(file: Any, *, by_matlab: bool) -> list[Variable]:
 class _Walk:
     def __init__(self, by_matlab: bool) -> None:
         self.by_matlab = by_matlab
-        self.open_groups: list[Any] = []  #: from the root to the present one
+        self.open_groups: list[Any] = []  #: the groups from the root to the present one
         self.seen: dict[Any, list[Variable]] = {}
 
     def group(self, group: Any) -> list[Variable]:
@@ -146,7 +146,7 @@ def _dataset(dataset: Any, *, reverse: bool) -> Variable:
 
 
 def _read(dataset: Any, picks: Picks) -> Array:
-    """h5py takes a list of indices on one axis only, so the others go by runs of neighbours."""
+    """Read the picks. h5py takes an index list on one axis only, so the others go by runs."""
     runs = [_runs(indices) for indices in picks]
     if runs and len(most := max(runs, key=len)) > 1:
         axis = [axis_runs is most for axis_runs in runs].index(True)
@@ -160,7 +160,7 @@ def _read(dataset: Any, picks: Picks) -> Array:
 
 
 def _runs(indices: Array | None) -> list[tuple[Any, slice]]:
-    """Each run of neighbouring indices: where it is in the file, and where in the result."""
+    """Return where each run of neighbouring indices is in the file, and where in the result."""
     if indices is None:
         return [(slice(None), slice(None))]
     edges = [0, *(np.flatnonzero(np.diff(indices) > 1) + 1), len(indices)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .records import as_numbers
 
-_MOST_NESTED = 8  # virtual datasets that stand on each other; more are taken as a circle
+_MOST_NESTED = 8  # the deepest nesting of virtual datasets; more is taken as a cycle
 
 
 def missing_source(dataset: Any, depth: int = 0) -> str | None:
@@ -66,7 +66,7 @@ def _selected(space: Any) -> int:
 
 
 def _is_short(held: Any, source: Any) -> bool:
-    """Whether a dataset has fewer numbers than a virtual one takes from it."""
+    """Return whether a dataset has fewer numbers than a virtual one takes from it."""
     if source.src_space.get_select_type() == h5py.h5s.SEL_ALL or not _selected(source.src_space):
         return bool(held.size < _selected(source.vspace))
     last = source.src_space.get_select_bounds()[1]

@@ -21,7 +21,7 @@ from ..containers import collection, members
 from ..variable import Picks, Role, Variable, picked
 
 _HEADER_BYTES = 128
-_PEEK_BYTES = 4096  # of a packed variable: enough for its flags, shape and name
+_PEEK_BYTES = 4096  # enough bytes of a packed variable for its flags, shape and name
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _VARIABLE, _PACKED = 14, 15  # further types of element
@@ -42,12 +42,12 @@ class _Heading(NamedTuple):
 
 
 def recognises(head: bytes) -> bool:
-    """Whether a file with these first 128 bytes is one."""
+    """Return whether these first 128 bytes are those of a MATLAB file of v5 to v7."""
     return bool(re.match(rb"MATLAB 5\.0 MAT-file", head)) or head[124:] in (b"\0\1IM", b"\1\0MI")
 
 
 def read(path: str) -> list[Variable]:
-    """All of its variables. A packed numeric array is unpacked only when it is read."""
+    """Return the file's variables. A packed numeric array is unpacked only when it is read."""
     data = np.asarray(np.memmap(path, np.uint8, "r"))
     if len(data) < _HEADER_BYTES:
         raise ValueError("a MATLAB file that is cut short")
@@ -86,7 +86,7 @@ def _numeric(heading: _Heading, read: Callable[[Picks], Array]) -> Variable:
 
 
 class _Elements:
-    """Takes one element after another from some bytes."""
+    """A reader that takes one element after another from some bytes."""
 
     def __init__(self, data: Array, byte_order: str) -> None:
         self.data, self.byte_order, self.position = data, byte_order, 0
@@ -101,7 +101,7 @@ class _Elements:
         return struct.unpack(self.byte_order + "I", self._bytes(4).data)[0]
 
     def take(self) -> tuple[int, Array]:
-        """The type and the data of an element. Up to four bytes share eight with their tag."""
+        """Return the next element's type and data. Up to 4 bytes share 8 with their tag."""
         kind = self._word()
         if short_length := kind >> 16:
             return kind & 0xFFFF, self._bytes(4)[:short_length]
@@ -124,7 +124,7 @@ class _Elements:
         return _Heading(matlab_class, flags, shape, bytes(self.take()[1]).decode("latin-1"))
 
     def variable(self) -> tuple[str, list[Variable]]:
-        """The name and the contents of the variable that starts here."""
+        """Return the name and the contents of the variable that starts here."""
         kind, length = self._word(), self._word()
         if kind != _VARIABLE:
             raise ValueError(f"a damaged MATLAB file, with the type {kind} in place of a variable")
@@ -150,7 +150,7 @@ class _Elements:
         return heading.name, [Variable(f"{what}, not read", Role.OPAQUE, heading.shape or None)]
 
     def _array(self, heading: _Heading) -> Variable:
-        """Each part is stored in the smallest type that holds it."""
+        """Return a numeric variable. The file stores each part in the smallest type that fits."""
         real = self._numbers().reshape(heading.shape, order="F")
         if not heading.flags & _IS_COMPLEX:
             return _numeric(heading, lambda picks: picked(real, picks))

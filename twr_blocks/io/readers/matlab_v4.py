@@ -11,7 +11,7 @@ from ..variable import Role, Variable, in_memory
 
 
 def recognises(head: bytes) -> bool:
-    """The format has no mark, so this looks for a plausible header of a first variable."""
+    """Return whether a file starts with a plausible v4 variable, since the format has no mark."""
     for byte_order in "<>" if len(head) > 20 else "":
         kind, _, _, is_complex, name_length = struct.unpack(byte_order + "5I", head[:20])
         if kind < 2000 and is_complex < 2 and re.fullmatch(rb"\w+\0", head[20 : 20 + name_length]):
@@ -20,7 +20,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: str) -> list[Variable]:
-    """All of its variables."""
+    """Return the variables of a MATLAB v4 file."""
     loaded = scipy.io.loadmat(path, appendmat=False)
     names = [name for name, *_ in scipy.io.whosmat(path, appendmat=False)]  # with any repeats
     return members((name, [_variable(loaded[name])]) for name in names)

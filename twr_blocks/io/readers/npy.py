@@ -16,7 +16,7 @@ from ..containers import members
 from ..variable import Picks, Role, Variable, picked
 from .records import as_numbers, describe
 
-_SLAB_BYTES = 2**24  # of an archive's array that are held at once
+_SLAB_BYTES = 2**24  # the bytes of an archive's array that are held at once
 
 
 class _Header(NamedTuple):
@@ -26,7 +26,7 @@ class _Header(NamedTuple):
 
 
 def read_array(path: str) -> list[Variable]:
-    """The one array of a .npy file, mapped into memory."""
+    """Return the one array of a .npy file, mapped into memory."""
     with open(path, "rb") as file:
         header = _read_header(file)
     if header.dtype.hasobject:
@@ -43,7 +43,7 @@ def read_array(path: str) -> list[Variable]:
 
 
 def read_archive(path: str, open_files: contextlib.ExitStack) -> list[Variable]:
-    """The arrays of a .npz file. Only their headers are read here."""
+    """Return the arrays of a .npz file. Only their headers are read here."""
     archive = open_files.enter_context(zipfile.ZipFile(path))
     found = []
     for name in archive.namelist():

@@ -15,7 +15,7 @@ _DASHES_AND_SPACES = str.maketrans(
 )
 _UNSIGNED = r"[\d.,]++(?:(?:[eEdD]|\*\^)[+-]?\d++)?"
 _REAL = r"[+-]?(?:[\d.]++(?:[eEdD][+-]?\d++)?|(?i:nan|inf|na))"
-#: "(1.5, -2)", from C++, Fortran and Octave.
+#: A pair such as "(1.5, -2)", from C++, Fortran and Octave.
 _PAIR = re.compile(rf"\( *+({_REAL}) *+, *+({_REAL}) *+\)")
 #: The spaces in "1 + 2i" and in NumPy's "1. +2.j", and those inside brackets.
 _INNER_SPACES = re.compile(
@@ -30,8 +30,8 @@ _STARTS_WITH_REAL_PART = re.compile(r"[\s'(]*+[+-]?[\d.,]++(?:(?:[eEdD]|\*\^)[+-
 
 
 def tidy(text: str) -> str:
-    """The text with plain digits, signs and spaces, and with no space or comma inside a number
-    but a decimal one. It has the same lines."""
+    """Return the text with plain digits, signs and spaces, and with no space or comma inside a
+    number but a decimal comma. The lines stay the same."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_DASHES_AND_SPACES))
     text = _PAIR.sub(r"(\1+\2j)", text)
@@ -39,7 +39,7 @@ def tidy(text: str) -> str:
 
 
 def number(cell: str) -> complex | float | None:
-    """The value of a cell of :func:`tidy` text, or None. It is complex only with an i or a j."""
+    """Return the value of a cell of :func:`tidy` text, or None. Only an i or j makes it complex."""
     cell = cell.strip().lstrip("'").rstrip("'").lower()
     if "_" in cell:  # Python would read 1_0 as ten
         return None
@@ -58,7 +58,7 @@ def number(cell: str) -> complex | float | None:
 
 
 class Numbers:
-    """Collects the numbers of a text, at 17 bytes each."""
+    """A collector of the numbers of a text, which takes 17 bytes for each."""
 
     def __init__(self) -> None:
         self.parts = array.array("d")
@@ -87,7 +87,7 @@ class Numbers:
                 self.spellings.append(_IMAGINARY_ALONE)
 
     def values(self) -> Array:
-        """Real, unless one of them was written as complex."""
+        """Return the numbers, as real ones unless one of them was written as complex."""
         values = np.frombuffer(self.parts, complex)
         return values if self.num_complex else values.real
 

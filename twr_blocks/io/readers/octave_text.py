@@ -16,12 +16,12 @@ _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(scalar|matrix
 
 
 def recognises(text: str) -> bool:
-    """Whether the text is one."""
+    """Return whether the text is in Octave's text format."""
     return bool(_START.search(text, 0, 4096))
 
 
 def read(text: str) -> list[Variable]:
-    """All of its variables."""
+    """Return the variables of a text in Octave's format."""
     parser, found = _Parser(text), []
     if not text.endswith("\n") and not text.endswith(")"):
         raise ValueError("it is cut short in its last line")
@@ -36,7 +36,7 @@ class _Parser:
         self.lines, self.position = text.split("\n"), 0
 
     def next_line(self) -> str | None:
-        """The next one that is not blank, without passing it; None at the end."""
+        """Return the next line that is not blank, without passing it, or None at the end."""
         while self.position < len(self.lines) and not self.lines[self.position].strip():
             self.position += 1
         return self.lines[self.position].strip() if self.position < len(self.lines) else None
@@ -46,7 +46,7 @@ class _Parser:
             self.position += 1
 
     def variable(self) -> tuple[str, list[Variable]]:
-        """The name and the contents of the variable that starts here."""
+        """Return the name and the contents of the variable that starts here."""
         name, kind = self._take("name"), self._take("type").removeprefix("global ")
         if _NUMERIC.fullmatch(kind):
             return name, [in_memory(self._numbers(kind), matlab_shape=True)]
@@ -94,7 +94,7 @@ class _Parser:
         return self._sizes(line, num_axes)
 
     def _numbers(self, kind: str) -> Array:
-        """A matrix is written row by row, and an array of "ndims" axes in column order."""
+        """Read an array. A matrix is stored by rows, and one with "ndims" in column order."""
         by_columns = self._is_at("ndims")
         shape = [1, 1] if kind.endswith("scalar") else self._shape()
         count, numbers = min(shape) if "diagonal" in kind else math.prod(shape), Numbers()
@@ -115,7 +115,7 @@ class _Parser:
         return matrix
 
     def _entries(self) -> tuple[list[list[Variable]], list[int]]:
-        """Those of a cell array, and its shape."""
+        """Return the entries of a cell array, and its shape."""
         shape = self._shape()
         return [self.variable()[1] for _ in range(math.prod(shape))], shape
 
@@ -134,7 +134,7 @@ class _Parser:
         return struct_array(cells, shape)
 
     def _skip_held_variables(self) -> None:
-        """What a function has captured, and an object's fields, are written as variables are."""
+        """Skip what a function has captured, or an object's fields. Both look like variables."""
         while self.next_line() is not None and not self._is_at("name"):
             if self._is_at("rows"):  # the functions that enclose this one
                 self._entries()
@@ -145,7 +145,7 @@ class _Parser:
                 self.position += 1
 
     def _skip_characters(self) -> None:
-        """A string may hold lines that look like a variable's, so pass it by its length."""
+        """Skip a string by its length, since it may hold lines that look like a variable's."""
         for _ in range(self._sizes(self._take("elements"))[0] if self._is_at("elements") else 0):
             (left,) = self._sizes(self._take("length"))
             while left > 0 and self.position < len(self.lines):

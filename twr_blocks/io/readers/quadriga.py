@@ -16,7 +16,7 @@ _KIND = "QuaDRiGa's paths summed, as rx, tx, snapshot, and the axes of its layou
 
 
 def recognises(file: Any) -> bool:
-    """Whether an open HDF5 file is one."""
+    """Return whether an open HDF5 file is one of QuaDRiGa's."""
     return all(name in file for name in ("ChannelDims", "Order", "Version"))
 
 
@@ -44,7 +44,7 @@ def read(file: Any) -> Variable:
 
 
 def _narrowband(channel: Any) -> Array | None:
-    """[rx, tx, snapshots]; None if a snapshot has no coefficients."""
+    """Return the sum of the paths [rx, tx, snapshots], or None if a snapshot has no paths."""
     count = int(np.ravel(channel.attrs["NumSnap"])[0])
     snapshots = [channel.get(f"Snap_{k}", channel) for k in range(count)]
     if not snapshots or any("coeff_re" not in snapshot for snapshot in snapshots):

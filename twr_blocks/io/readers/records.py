@@ -1,4 +1,4 @@
-"""Which NumPy types are numbers. Some formats store a complex one as a record of two parts."""
+"""The NumPy types that hold numbers. Some formats store a complex one as a record of two parts."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 def describe(dtype: np.dtype[Any]) -> tuple[str, Role]:
-    """The kind and the role of an array of this type."""
+    """Return the kind and the role of an array of this type."""
     if dtype.kind == "c" or _part_names(dtype):
         return "complex", Role.ARRAY
     if dtype.kind in "iuf":
@@ -26,7 +26,7 @@ def describe(dtype: np.dtype[Any]) -> tuple[str, Role]:
 
 
 def as_numbers(array: Array) -> Array:
-    """An array whose role is ``ARRAY``, with any records turned into complex numbers."""
+    """Return an array whose role is ``ARRAY`` with any records turned into complex numbers."""
     if parts := _part_names(array.dtype):
         return array[parts[0]] + 1j * array[parts[1]]
     return array

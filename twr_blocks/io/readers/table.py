@@ -25,12 +25,12 @@ _NO_VALUE = re.compile(r"#?n/?a|none|null|missing|\?", re.IGNORECASE)
 
 
 class _Row(NamedTuple):
-    line: int  #: counted from 1
+    line: int  #: the line number, counted from 1
     cells: list[str]
 
 
 def read(text: str) -> Variable:
-    """[rows, columns], without the header and the row names."""
+    """Return the table as [rows, columns], without the header and the row names."""
     lines = tidy(text).split("\n")
     last_lines = list(itertools.islice(filter(_has_content, reversed(lines)), _SAMPLE_LINES))
     if not last_lines:
@@ -57,7 +57,7 @@ def read(text: str) -> Variable:
 
 
 def _commented_headers(lines: list[str]) -> list[list[str]]:
-    """The comments above the numbers, as ``numpy.savetxt`` writes a header, cut in each way."""
+    """Return the comments above the numbers (``numpy.savetxt``'s header), cut at each separator."""
     above = itertools.takewhile(lambda line: not _has_content(line), lines)
     comments = [line.lstrip(" #%/") for line in above if _COMMENT.match(line)]
     return [_cells(comment, separator) for comment in comments for separator in _SEPARATORS]
@@ -68,7 +68,7 @@ def _has_content(line: str) -> bool:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    """Without the empty ones that a spreadsheet leaves at the end."""
+    """Return a line's cells, without the empty ones that a spreadsheet leaves at the end."""
     if separator == " ":
         return line.replace('"', " ").split()
     if '"' in line:
@@ -81,7 +81,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that makes numbers of most lines' cells. A header or one bad cell cannot sway it."""
+    """Return the separator that gives most numbers. A header or one bad cell cannot sway it."""
 
     def share_of_numbers(separator: str) -> float:
         split = (_cells(line[:1000], separator) for line in lines)
@@ -99,7 +99,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
 
 
 def _split_headers(rows: Iterator[_Row], width: int) -> tuple[list[list[str]], Iterator[_Row]]:
-    """The cells of each line above the numbers, and the rows from there on."""
+    """Return the cells of each line above the numbers, and the rows from there on."""
     headers: list[list[str]] = []
     for row in rows:
         if not _is_heading(row.cells, width):
@@ -109,7 +109,7 @@ def _split_headers(rows: Iterator[_Row], width: int) -> tuple[list[list[str]], I
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """A row of numbers with one bad cell is none: it must be refused, not skipped."""
+    """Return whether a row is a heading. Numbers with one bad cell must be refused, not skipped."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     words = [cell for cell in filled if number(cell) is None]
     if words and which_are_imaginary(filled):  # "im" alone would be the imaginary unit
@@ -135,7 +135,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> tuple[Numbers, list[str]]:
-    """The numbers of the rows, and each row's name, which may be empty."""
+    """Return the numbers of the rows, and each row's name, which may be empty."""
     first = next(rows)
     numbers, row_names, width = Numbers(), [], len(first.cells)
     names = _num_row_names(first.cells)
@@ -168,7 +168,7 @@ def _values(rows: Iterator[_Row], *, is_cut_off: bool) -> tuple[Numbers, list[st
 
 
 def _num_row_names(cells: list[str]) -> int:
-    """The cells before the first number. One that begins as a number does is a bad one."""
+    """Count the cells before the first number. A cell that only starts like one is a bad number."""
     for count, cell in enumerate(cells):
         is_date = re.match(r"\s*\d{4}-\d\d-\d\d|\s*\d\d?:\d\d", cell)
         is_bad_number = _NUMBER_START.match(cell) or _NO_VALUE.fullmatch(cell.strip())

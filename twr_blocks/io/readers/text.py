@@ -1,10 +1,10 @@
-"""From a file's bytes to text, in any ordinary encoding."""
+"""The decoding of a file's bytes to text, in any ordinary encoding."""
 
 import codecs
 import gzip
 import re
 
-#: Of a text file, after any gzip. Time and memory grow linearly up to here.
+#: The largest size of a text file, after any gzip. Time and memory grow linearly up to here.
 MAX_BYTES = 128 * 2**20
 _SAMPLE_BYTES = 4096
 _MARKS = {  # UTF-32's first, as its mark begins with UTF-16's
@@ -18,7 +18,7 @@ _BINARY = "binary data without a header, so without a shape; save it with numpy.
 
 
 def read_text(path: str) -> str:
-    """The text, with every line ending in a plain newline."""
+    """Return a file's text, with every line ending in a plain newline."""
     with open(path, "rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
     with (gzip.open if is_packed else open)(path, "rb") as stream:

@@ -8,7 +8,7 @@ _TORCH = (
     "numpy.save('h.npy', torch.load(path).numpy())"
 )
 _SPREADSHEET = "a spreadsheet; save it as CSV"
-#: By a pattern of the first bytes. The first that matches counts.
+#: The reason to refuse a file, by a pattern of its first bytes. The first match counts.
 _BY_START = {
     rb"version https://(git-lfs|hawser)\.": "a Git LFS pointer; fetch the file with git lfs pull",
     rb"[./]*(git/)?annex/objects/": "a git-annex pointer; fetch the file with git annex get",
@@ -27,7 +27,7 @@ _BY_START = {
 
 
 def refuse_by_start(head: bytes) -> None:
-    """Raise ``ValueError`` if these first bytes show such a file."""
+    """Raise ``ValueError`` if these first bytes show a file that no reader takes."""
     for pattern, reason in _BY_START.items():
         if re.match(pattern, head):
             raise ValueError(reason)

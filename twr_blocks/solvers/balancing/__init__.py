@@ -1,8 +1,7 @@
-"""The best least ratio / target, and the least power that meets the targets.
+"""Solvers that maximise the least ratio / target, or meet the targets at the least power.
 
-``central_path`` is the default method for the first. ``max_min`` holds its safeguard, and
-Dinkelbach's method and bisection. ``least_power`` solves the second. ``closing`` goes on where the
-relaxation is loose.
+``central_path`` is the default max-min method. ``max_min`` holds its safeguard, Dinkelbach's method
+and bisection. ``least_power`` minimises power. ``closing`` goes on where the relaxation is loose.
 
 It may import ``local``, ``phases``, ``relaxation``, ``problem`` and ``kernels``.
 """

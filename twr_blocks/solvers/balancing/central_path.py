@@ -28,26 +28,26 @@ from ..relaxation.dual import blank_factors, certificate, proven_bound, response
 from ..relaxation.newton import blank_newton
 from ..relaxation.start import FIRST_C, first_point
 
-_LAST_C = 1e8  # beyond it, rounding error outweighs what the path still gains
+_LAST_C = 1e8  # the c beyond which rounding error outweighs what the path still gains
 _NEAR_CENTRE = 0.5  # Newton decrement below which a point is worth rounding
-_AT_CENTRE = 0.03  # and below which the relaxation's own value can be trusted too
+_AT_CENTRE = 0.03  # Newton decrement below which the relaxation's own value can be trusted
 _FURTHER = 20  # factor on c while the rounded vector is still changing
-_UNCHANGED = 0.02  # relative change in its gap, below which it counts as final
-#: Times the tolerance: the rise left to a step (decrement^2 / c) from which rounding is first tried
-#: early, and the factor by which that falls after each failure.
+_UNCHANGED = 0.02  # relative change in the gap, below which the rounded vector counts as final
+#: Early rounding is first tried once the rise left to a step (decrement^2 / c) is below _EARLY
+#: times the tolerance. Each failure divides that threshold by _LATER.
 _EARLY, _LATER = 5.0, 4.0
 _BALANCE_SHARE = 20  # the ratios are balanced to the tolerance over this
 
 
 class Relaxed(NamedTuple):
-    """The end of the central path."""
+    """The result at the end of the central path."""
 
     x: Array  #: the best vector rounded on the way
-    value: float  #: its least ratio / target
+    value: float  #: the least ratio / target of that vector
     relaxed: float  #: a value that the relaxation reaches
     bound: float
-    certificate: Array  #: that proves the bound
-    responses: Array  #: for further rounding
+    certificate: Array  #: the matrix G that proves the bound
+    responses: Array  #: Z^-1 times each signal's vector, for further rounding
     steps: int
 
 
@@ -55,7 +55,7 @@ class Relaxed(NamedTuple):
 def _round_off(
     problem: Problem, targets: Array, point: DualPoint, tol: float, enough: float, steps: int
 ) -> Relaxed:
-    """Also evaluates the relaxation, if the vector's value is below ``enough`` times the bound."""
+    """Round to a vector. Evaluate the relaxation too if value < ``enough`` times the bound."""
     columns = responses(problem, point.multipliers, point.gains, point.factors)
     rounder = prepare(problem, columns)
     y = signal_values(rounder, whole(0))
@@ -113,7 +113,7 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
 def _solve(
     problems: Problem, targets: Array, tol: float, out: Solution, reached: Array, columns: Array
 ) -> int:
-    """Returns the number of vectors that miss the tolerance. Only those get their ``columns``."""
+    """Return how many vectors miss the tolerance, and write ``columns`` for those alone."""
     unfinished = 0
     for b in range(len(targets)):
         problem = pick(problems, b)
@@ -131,8 +131,8 @@ def follow_path(
 ) -> tuple[Solution, Array | None]:
     """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part.
 
-    Also returns values that the relaxation reaches, which show whether the bounds are tight:
-    infinite where the path's own vector is within the tolerance, and None if all are.
+    Also return values that the relaxation reaches, which show whether the bounds are tight. They
+    are infinite where the path's own vector is within the tolerance, and None if all vectors are.
     """
     out = blank_solution(problems, MAX_STEPS if history else 0)
     draws, rows, width = out.x.shape

@@ -7,14 +7,14 @@ from ..kernels.threads import check_stop
 from ..phases.branching import Found, Goal, branch_on
 from ..problem import Problem, Solution, batch_value
 
-MOST_RATIOS = 4  #: up to which a search is quick, and nearly sure to end
-#: Without a proof, a search makes sure of this much. It needs about a hundred boxes.
+MOST_RATIOS = 4  #: the most ratios for which a search is quick, and nearly sure to end
+#: The goal of a search that reports no proof. It needs about a hundred boxes.
 _NEARLY = Goal(tol=0.008, max_boxes=2000)
 _NO_TRACE = np.empty((0, 2))
 
 
 def close_gaps(problems: Problem, targets: Array, out: Solution, goal: Goal) -> Solution:
-    """Improves the vectors and the bounds of a max-min solution. Each box is one more iteration."""
+    """Improve the vectors and bounds of a max-min solution. Each box counts as an iteration."""
     traces = {}
     for row in _open_rows(problems, targets, out, goal):
         trace = np.empty((goal.max_boxes, 2)) if out.trace.size else _NO_TRACE
@@ -34,8 +34,7 @@ def close_gaps(problems: Problem, targets: Array, out: Solution, goal: Goal) -> 
 def escape_local_optima(
     problems: Problem, targets: Array, out: Solution, enough: float, tol: float
 ) -> None:
-    """Brings each vector within 1% of the optimum, or within ``tol`` if that is more. The bounds
-    stay those of the relaxation."""
+    """Bring each vector within max(1%, ``tol``) of the optimum. Keep the relaxation's bounds."""
     goal = _NEARLY._replace(tol=max(_NEARLY.tol, tol), enough=enough)
     for row in _open_rows(problems, targets, out, goal):
         found = _search(problems, targets, out, row, goal, _NO_TRACE)
@@ -45,7 +44,7 @@ def escape_local_optima(
 
 
 def decide(problem: Problem, targets: Array, x: Array, level: float, max_boxes: int) -> Found:
-    """For a batch of one: a vector that reaches the level, or a bound that is at most that."""
+    """Find a vector that reaches the level, or a bound at most that, for a batch of one."""
     check_stop()
     goal = Goal(tol=1e-7, max_boxes=max_boxes, floor=level, enough=level)
     return branch_on(problem, 0, targets, x, np.inf, goal, _NO_TRACE)

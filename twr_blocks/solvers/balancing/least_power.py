@@ -1,4 +1,4 @@
-"""Meet the targets at the least first power, keeping the other limits."""
+"""Minimise the first power while meeting the targets and keeping the other limits."""
 
 from collections.abc import Callable
 
@@ -14,12 +14,12 @@ from ..relaxation.linear_sdp import Backend, LinearSDP
 from .closing import close_gaps, decide
 
 SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
-MET = 1 - SLACK / 2  #: a least ratio / target that surely does
+MET = 1 - SLACK / 2  #: a least ratio / target that surely counts as meeting the targets
 _FINEST = 1e-8  # the accuracy of a max-min solve that must tell whether the targets can be met
-_BUDGETS = 12  # attempts at rounding, at most
-_AT_THE_BOUND = 2  # the first of them aim at the bound, and the others at the best power so far
-_LOWEST_BUDGET = 1e-6  # as a share of that power, where the bound is useless
-_MOST_PROBES = 60  # every second one at least halves the gap
+_BUDGETS = 12  # the most attempts at rounding
+_AT_THE_BOUND = 2  # so many attempts aim at the bound, and later ones at the best power so far
+_LOWEST_BUDGET = 1e-6  # the budget where the bound is useless, as a share of the best power
+_MOST_PROBES = 60  # every second probe at least halves the gap
 
 
 def least_power(
@@ -30,11 +30,11 @@ def least_power(
     tol: float,
     max_boxes: int,
 ) -> Solution:
-    """``max_min(rows, tol)`` maximises the least ratio / target of some of the problems.
+    """Return vectors that meet the targets at the least first power, and bounds on that power.
 
-    Its solution is returned where it misses the targets. The bound is on the first power, so
-    one above 1 proves that the targets cannot be met. With ``max_boxes`` above zero, branching
-    on the phases decides what the relaxation leaves open.
+    ``max_min(rows, tol)`` maximises the least ratio / target of those problems. Its solution is
+    returned where it misses the targets. A bound above 1 proves that they cannot be met. With
+    ``max_boxes`` above zero, branching on the phases decides what the relaxation leaves open.
     """
     everyone = np.arange(len(targets))
     out = max_min(everyone, tol)
@@ -59,7 +59,7 @@ def least_power(
 
 
 def _trim(problems: Problem, targets: Array, x: Array) -> tuple[Array, Array]:
-    """X scaled to just meet the targets, and its first power; infinite if no scale will do."""
+    """Return X scaled to just meet the targets, and its first power (inf if no scale will do)."""
     size = problems.size
     signals, forms = batch_forms(problems, x)
     powers = forms[:, size:]
@@ -74,7 +74,7 @@ def _trim(problems: Problem, targets: Array, x: Array) -> tuple[Array, Array]:
 def _descend(
     problems: Problem, targets: Array, x: Array, power: Array, backend: Backend, tol: float
 ) -> tuple[Array, Array]:
-    """Improve on vectors that meet the targets; returns them and the bounds."""
+    """Lower the power of vectors that meet the targets, and return them with their bounds."""
     size = problems.size
     sizes = batch_forms(problems, x)[1]
     sizes[:, :size] += 1
@@ -108,7 +108,7 @@ def _descend(
 def _prove(
     problem: Problem, targets: Array, x: Array, bound: float, tol: float, boxes: int
 ) -> tuple[Array, float]:
-    """For a batch of one: ask whether the targets can be met within a budget on the first power.
+    """Close the gap of a batch of one, by testing the targets under budgets on the first power.
 
     Two budgets take turns: just below the best power, which mostly ends it; halfway to the bound.
     """
@@ -131,15 +131,15 @@ def _prove(
 
 
 def _within(problems: Problem, budget: Array) -> Problem:
-    """With the first power limited to a budget [B]."""
+    """Return the problems with the first power limited to a budget [B]."""
     tight = problems._replace(weights=problems.weights.copy())
     tight.weights[:, problems.size] /= budget[:, None]
     return tight
 
 
 def _polished_candidates(attempt: int) -> int:
-    """Rounding alone is often enough. Then a wide search on each kind of budget, and after that
-    only the best vector goes on."""
+    """Return how many candidates to polish: none at first, since rounding is often enough; then
+    many on each kind of budget; and after that only the best."""
     if attempt == 0:
         return 0
     return POLISHED if attempt <= _AT_THE_BOUND else 1

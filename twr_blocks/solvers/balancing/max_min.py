@@ -1,4 +1,4 @@
-"""Maximise the least ratio / target by the barrier method, or through a sequence of linear
+"""Maximise the least ratio / target by the barrier method, or through a sequence of semidefinite
 programs on any backend."""
 
 import numpy as np
@@ -15,7 +15,7 @@ from .closing import MOST_RATIOS, escape_local_optima
 _MAX_PROGRAMS = 100
 _PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
 _FINEST = 1e-8  # the accuracy of a last program, for rounding where a gap is left
-_LOWEST_LEVEL = 1e-9  # as a share of the bound, where a start leaves some ratio at zero
+_LOWEST_LEVEL = 1e-9  # the level where a start leaves a ratio at zero, as a share of the bound
 _STALL = 1e-4  # a path is never called stalled for a smaller gap than this
 
 
@@ -42,7 +42,7 @@ class _Sequence:
         return batch_least(ratio(relaxed.signals, relaxed.noises), targets)
 
     def solve(self, rows: Array, level: Array, tol: float) -> tuple[Relaxation, Array]:
-        """Maximise the margin over ``level`` times the targets; returns the least ratio too.
+        """Maximise the margin over ``level`` times the targets. Return the solution and its value.
 
         Each margin is divided by its denominator at the best solution so far. That form of
         Dinkelbach's step is the one that converges superlinearly.
@@ -62,7 +62,7 @@ class _Sequence:
         return relaxed, self._value(relaxed, targets)
 
     def step(self, rows: Array, level: Array, tol: float) -> Array:
-        """One counted iteration; returns the least ratio / target of its solution."""
+        """Take one counted iteration, and return the least ratio / target of its solution."""
         relaxed, value = self.solve(rows, level, tol / 10)
         better = (value > self.value[rows]) | ~self.best.responses[rows].any((1, 2))
         better &= value > 0
@@ -93,7 +93,7 @@ class _Sequence:
 def dinkelbach(
     problems: Problem, targets: Array, start: Array, backend: Backend, tol: float, *, history: bool
 ) -> Solution:
-    """Algorithm 1 of the paper: each program's level is the value of the one before.
+    """Run Algorithm 1 of the paper, where each program's level is the value of the one before.
 
     The level is raised by a fraction of ``tol``, so that the last program is out of reach and its
     multipliers prove a tight bound. Far from the optimum the method can crawl or stall; then
@@ -124,7 +124,7 @@ def dinkelbach(
 def barrier_method(
     problems: Problem, targets: Array, tol: float, *, history: bool, escape_below: float = 0.0
 ) -> Solution:
-    """One central path per problem, in place of a sequence of programs.
+    """Follow one central path per problem, in place of a sequence of programs.
 
     That path is not convex in t. On the rare problem where it stalls short of the relaxation's
     optimum, Dinkelbach's method takes over from its result. With few ratios, a vector whose value
@@ -150,7 +150,7 @@ def barrier_method(
 def bisection(
     problems: Problem, targets: Array, start: Array, backend: Backend, tol: float, *, history: bool
 ) -> Solution:
-    """Halve the interval between the start's value and the limit on the weakest ratio alone."""
+    """Halve the interval between the start's value and the bound on the weakest ratio alone."""
     sequence = _Sequence(problems, targets, start, backend, history=history)
     low, high, rows = sequence.value.copy(), sequence.out.bound.copy(), np.arange(len(targets))
     for _ in range(_MAX_PROGRAMS):

@@ -17,7 +17,7 @@ _warned: set[str] = set()
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
-    """The cache of a function that is about to be compiled."""
+    """Return the cache of a function that is about to be compiled."""
     # Numba checks only the function's own file for changes. A kernel may call those of the solvers
     # and of its own folder, so their digests go into the name of the cache file.
     folder = Path(function.__code__.co_filename).parent
@@ -63,7 +63,7 @@ class _DiskCache(FunctionCache):
 
 
 class _CheckedFiles:
-    """Keeps a checksum with each entry, since damaged machine code would crash the process."""
+    """Cache files with a checksum per entry, since damaged machine code would crash the process."""
 
     def __init__(self, files: Any) -> None:
         self.files, self.flush = files, files.flush
@@ -83,7 +83,7 @@ class _CheckedFiles:
 
 
 def can_save() -> bool:
-    """Whether all that this process has compiled is in the cache."""
+    """Return whether all that this process has compiled is in the cache."""
     return "save" not in _warned
 
 

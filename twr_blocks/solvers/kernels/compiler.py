@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""The decorators that compile kernels with Numba."""
 
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
@@ -19,15 +19,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 _NOT_FOR_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True}
 
-#: Wraps a constant that a kernel passes on. Numba would otherwise compile the callee once more,
-#: for that very value.
+#: A cast for a constant that a kernel passes on. Numba would otherwise compile the callee once
+#: more, for that very value.
 whole = cast(Callable[[int], int], np.intp)
 _IS_SWITCHED_OFF = bool(numba.config.DISABLE_JIT)
 
 
 def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
-    """Stands for every entry point while Numba is off. The kernels are partly written in LLVM's
-    own instructions, so Python cannot run them."""
+    """Raise an error in place of any entry point while Numba is off. The kernels are partly written
+    in LLVM's own instructions, so Python cannot run them."""
     raise ValueError(
         "NUMBA_DISABLE_JIT: expected it unset or 0, since the solvers of the optimising precoders "
         "run only compiled; got it set, as some coverage tools do. The baselines run without them"
@@ -41,7 +41,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def shared(function: Function, **options: Any) -> Function:
-    """A large kernel that several entry points need: compiled once, and cached on disk."""
+    """Compile a large kernel that several entry points need, only once, and cache it on disk."""
     if _IS_SWITCHED_OFF:
         return cast(Function, _refuse)
     options = _OPTIONS | _NOT_FOR_PYTHON | options
@@ -52,17 +52,17 @@ def shared(function: Function, **options: Any) -> Function:
 
 
 def leaf(function: Function, **options: Any) -> Function:
-    """A kernel that makes no array, and so needs none of Numba's reference counting."""
+    """Compile a kernel that makes no array, and so needs none of Numba's reference counting."""
     return kernel(function, _nrt=False, **options)
 
 
 def shared_leaf(function: Function) -> Function:
-    """Both of these."""
+    """Compile a :func:`shared` kernel that makes no array, without reference counting."""
     return shared(function, _nrt=False)
 
 
 def reduction(function: Function) -> Function:
-    """A kernel that may add in any order. It must not write to an array."""
+    """Compile a kernel that may add in any order. It must not write to an array."""
     return leaf(function, fastmath={"reassoc", "contract"})
 
 
@@ -78,7 +78,7 @@ def entry(function: Function) -> Function:
 
 
 def announced(what: str) -> Callable[[Function], Function]:
-    """As :func:`entry`, for one that takes long enough to compile that the user must be told."""
+    """Return a decorator like :func:`entry` that also tells the user of a long compilation."""
 
     def decorate(function: Function) -> Function:
         if _IS_SWITCHED_OFF:
@@ -97,7 +97,7 @@ def announced(what: str) -> Callable[[Function], Function]:
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a function that kernels call through its address; cached on disk too."""
+    """Compile a function that kernels call through its address, and cache it on disk."""
     if _IS_SWITCHED_OFF:
         _refuse()
     types = normalize_signature(signature)

@@ -9,7 +9,7 @@ from .linalg import assign, vector
 
 @leaf
 def push(heap: Array, count: int, bound: float, first: Array, rest: Array) -> int:
-    """Add a box, whose description may come in two parts; returns the new count."""
+    """Add a box, whose description may come in two parts, and return the new count."""
     slot = count
     while slot > 0 and heap[(slot - 1) // 2, 0] < bound:
         assign(heap[slot], heap[(slot - 1) // 2])
@@ -22,7 +22,7 @@ def push(heap: Array, count: int, bound: float, first: Array, rest: Array) -> in
 
 @kernel
 def pop(heap: Array, count: int) -> tuple[int, float, Array]:
-    """Remove the box with the highest bound; returns the new count and that box."""
+    """Remove the box with the highest bound. Return the new count, its bound and description."""
     last, slot = count - 1, 0
     top = vector(heap.shape[1])
     assign(top, heap[0])
@@ -40,7 +40,7 @@ def pop(heap: Array, count: int) -> tuple[int, float, Array]:
 
 @kernel
 def with_room(heap: Array, count: int) -> Array:
-    """The heap, or a larger copy if it cannot hold so many boxes."""
+    """Return the heap, or a larger copy if it cannot hold ``count`` boxes."""
     if count <= len(heap):
         return heap
     larger = np.empty((2 * count, heap.shape[1]))

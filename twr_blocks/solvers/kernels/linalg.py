@@ -11,20 +11,20 @@ from .simd import WIDTH, add_scaled, load, store, times_j, zero
 
 @kernel
 def blank(rows: int, columns: int) -> Array:
-    """A complex matrix that is yet to be written."""
+    """Return an uninitialised complex matrix."""
     return np.empty((rows, columns), np.complex128)
 
 
 @leaf
 def clear(values: Array) -> None:
-    """``values[...] = 0``. With ``np.empty``, it is quicker to compile than ``np.zeros``."""
+    """Set all values to zero. With ``np.empty``, this compiles faster than ``np.zeros``."""
     for i in range(values.size):
         values.flat[i] = 0
 
 
 @kernel
 def matrix(rows: int, columns: int) -> Array:
-    """A complex matrix of zeros."""
+    """Return a complex matrix of zeros."""
     out = blank(rows, columns)
     clear(out)
     return out
@@ -32,7 +32,7 @@ def matrix(rows: int, columns: int) -> Array:
 
 @kernel
 def vector(size: int) -> Array:
-    """A real vector of zeros."""
+    """Return a real vector of zeros."""
     out = np.empty(size)
     clear(out)
     return out
@@ -40,7 +40,7 @@ def vector(size: int) -> Array:
 
 @kernel
 def table(rows: int, columns: int) -> Array:
-    """A real matrix of zeros."""
+    """Return a real matrix of zeros."""
     out = np.empty((rows, columns))
     clear(out)
     return out
@@ -48,19 +48,19 @@ def table(rows: int, columns: int) -> Array:
 
 @kernel
 def abs2(z: complex) -> float:
-    """|z|^2"""
+    """Return |z|^2."""
     return z.real * z.real + z.imag * z.imag
 
 
 @kernel
 def scaled(z: complex, factor: float) -> complex:
-    """z times a real number, in two multiplications instead of four."""
+    """Return z times a real number, in two multiplications instead of four."""
     return complex(z.real * factor, z.imag * factor)
 
 
 @reduction
 def dot(a: Array, b: Array) -> float:
-    """The inner product of real vectors."""
+    """Return the inner product of two real vectors."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -69,14 +69,14 @@ def dot(a: Array, b: Array) -> float:
 
 @leaf
 def assign(target: Array, source: Array) -> None:
-    """``target.flat[: source.size] = source.flat``; far quicker to compile."""
+    """Do ``target.flat[: source.size] = source.flat`` in a loop, which compiles far faster."""
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 
 
 @kernel
 def adjoint(a: Array) -> Array:
-    """A^H"""
+    """Return A^H."""
     out = blank(a.shape[1], a.shape[0])
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -86,7 +86,7 @@ def adjoint(a: Array) -> Array:
 
 @kernel
 def conjugate(a: Array) -> Array:
-    """A*"""
+    """Return the complex conjugate of A."""
     out = blank(a.shape[0], a.shape[1])
     for n in range(a.size):
         out.flat[n] = a.flat[n].conjugate()
@@ -95,7 +95,7 @@ def conjugate(a: Array) -> Array:
 
 @kernel
 def columns_scaled(a: Array, factor: float, powers: Array) -> Array:
-    """Column j of A times factor sqrt(powers[j]), or just the factor if ``powers`` is empty."""
+    """Return A with column j times factor sqrt(powers[j]), or factor A if ``powers`` is empty."""
     out = blank(a.shape[0], a.shape[1])
     for j in range(a.shape[1]):
         scale = factor * math.sqrt(powers[j]) if len(powers) else factor
@@ -106,7 +106,7 @@ def columns_scaled(a: Array, factor: float, powers: Array) -> Array:
 
 @leaf
 def column_energy(a: Array, j: int) -> float:
-    """|A e_j|^2"""
+    """Return |A e_j|^2, the squared norm of column j."""
     total = 0.0
     for i in range(len(a)):
         total += abs2(a[i, j])
@@ -115,9 +115,9 @@ def column_energy(a: Array, j: int) -> float:
 
 @leaf
 def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Array) -> None:
-    """out = A B, where A[i, k] is a.flat[i down + k across], conjugated if the sign is -1.
+    """Set out = A B, where A[i, k] is a.flat[i down + k across], conjugated if the sign is -1.
 
-    Two rows at a time, so that four sums are in flight.
+    It takes two rows at a time, so that four sums are in flight.
     """
     rows = len(out)
     for top in range(0, rows, 2):
@@ -137,19 +137,19 @@ def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Arra
 
 @leaf
 def set_product(out: Array, a: Array, b: Array) -> None:
-    """out = A B"""
+    """Set out = A B."""
     _multiply(out, a, a.shape[1], whole(1), 1.0, b)
 
 
 @leaf
 def set_adjoint_product(out: Array, a: Array, b: Array) -> None:
-    """out = A^H B"""
+    """Set out = A^H B."""
     _multiply(out, a, whole(1), a.shape[1], -1.0, b)
 
 
 @kernel
 def product(a: Array, b: Array) -> Array:
-    """A B"""
+    """Return A B."""
     out = blank(a.shape[0], b.shape[1])
     set_product(out, a, b)
     return out
@@ -157,7 +157,7 @@ def product(a: Array, b: Array) -> Array:
 
 @kernel
 def adjoint_product(a: Array, b: Array) -> Array:
-    """A^H B"""
+    """Return A^H B."""
     out = blank(a.shape[1], b.shape[1])
     set_adjoint_product(out, a, b)
     return out
@@ -165,7 +165,7 @@ def adjoint_product(a: Array, b: Array) -> Array:
 
 @leaf
 def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> None:
-    """out[target] += factor B[source]"""
+    """Add factor B[source] to out[target]."""
     for j in range(0, b.shape[1], WIDTH):
         lanes = load(b, source, j)
         total = add_scaled(load(out, target, j), factor.real, lanes)
@@ -174,7 +174,7 @@ def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> 
 
 @leaf
 def add_gram(out: Array, offset: int, weight: float, b: Array, rows: range) -> None:
-    """Add weight B^H B, for these rows of B, to the square that starts at a row of ``out``."""
+    """Add weight B^H B, for these rows of B, to the square of ``out`` from row ``offset``."""
     size = b.shape[1]
     for j in range(0, size, WIDTH):
         for i in range(size):
@@ -191,7 +191,7 @@ def add_gram(out: Array, offset: int, weight: float, b: Array, rows: range) -> N
 def whiten(a: Array, b: Array) -> float:
     """Overwrite B with L^-1 B, where A = L L^H, and A's upper triangle with L^H.
 
-    Returns log det A, or NaN unless A is positive definite.
+    Return log det A, or NaN unless A is positive definite.
     """
     size = len(a)
     logdet, pivots = 0.0, 1.0
@@ -212,7 +212,7 @@ def whiten(a: Array, b: Array) -> float:
 
 @leaf
 def _eliminate(a: Array, b: Array, i: int, start: int, scale: float) -> None:
-    """Row i of L^-1 B is row i of B, less the rows above it times row i of L, over the pivot."""
+    """Write row i of L^-1 B: row i of B, less the rows above times row i of L, over the pivot."""
     for j in range(start, b.shape[1], WIDTH):
         real, imag = load(b, i, j), zero()
         for k in range(i):
@@ -223,7 +223,7 @@ def _eliminate(a: Array, b: Array, i: int, start: int, scale: float) -> None:
 
 @kernel
 def identity(size: int) -> Array:
-    """I"""
+    """Return the complex identity matrix."""
     out = matrix(size, size)
     for i in range(size):
         out[i, i] = 1
@@ -232,13 +232,13 @@ def identity(size: int) -> Array:
 
 @kernel
 def gram(a: Array) -> Array:
-    """A^H A"""
+    """Return A^H A."""
     return adjoint_product(a, a)
 
 
 @kernel
 def invert(a: Array) -> tuple[float, Array]:
-    """log det A and A^-1, on the terms of :func:`whiten`."""
+    """Return log det A (NaN unless A is positive definite) and A^-1. A is overwritten."""
     root = identity(len(a))
     logdet = whiten(a, root)
     return logdet, gram(root)
@@ -246,11 +246,10 @@ def invert(a: Array) -> tuple[float, Array]:
 
 @kernel
 def dominant(a: Array, squarings: int) -> tuple[float, Array]:
-    """An upper limit on the top eigenvalue of a positive semidefinite A, and a high power of A.
+    """Return an upper bound on the top eigenvalue of a positive semidefinite A, and a power A^p.
 
-    The limit is (tr A^p)^(1/p) for p = 2^squarings, so it errs by a factor size^(1/p) at most.
-    The power is scaled to unit trace, and tends to the projector on the top eigenvector.
-    A is overwritten.
+    The bound is (tr A^p)^(1/p) for p = 2^squarings, so it errs by a factor size^(1/p) at most.
+    A^p is scaled to unit trace, and tends to the top eigenvector's projector. A is overwritten.
     """
     value = 1.0
     traces = vector(squarings + 1)
@@ -273,7 +272,7 @@ def dominant(a: Array, squarings: int) -> tuple[float, Array]:
 
 @leaf
 def take_best(values: Array) -> int:
-    """The index of the largest value, which is then struck out."""
+    """Return the index of the largest value, and set that value to minus infinity."""
     top = 0
     for index in range(len(values)):
         if values[index] > values[top]:

@@ -1,4 +1,4 @@
-"""How the kernels become machine code, each as few times as can be.
+"""The linking of kernels, which turns each into machine code as few times as possible.
 
 Numba would link, optimise and generate code anew at every level of calls, which takes four times
 as long. Here an ordinary kernel is only typed and lowered. A *unit*, which is an entry point or a
@@ -40,7 +40,7 @@ class _Unit(_Unoptimised):
     """The code of an entry point or a shared kernel, with all the parts that it calls."""
 
     def _optimize_final_module(self) -> None:
-        """Numba's first run of passes, and its level 3, make these kernels no faster."""
+        """Optimise once at level 2. Numba's first passes and level 3 make no kernel faster."""
         passes, builder = self.codegen._module_pass_manager(opt=2)
         passes.run(self._final_module, builder)
 
@@ -61,7 +61,7 @@ def _collect(libraries: list[Any], called: dict[Any, None]) -> None:
             called[library] = None
 
 
-#: For the library of each shared kernel, what a later process must run before it loads a caller.
+#: A map from each shared kernel's library to what a later process must run before loading a caller.
 _shared: dict[Any, Any] = {}
 
 

@@ -47,7 +47,7 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 
 def _reorder(builder: Any, doubles: Any, order: list[int]) -> Any:
-    """The real and imaginary parts in this order, within each lane."""
+    """Return the vector with the real and imaginary parts of each lane in this order."""
     indices = [2 * lane + part for lane in range(WIDTH) for part in order]
     return builder.shuffle_vector(doubles, doubles, ir.Constant(_INDICES, indices))
 
@@ -58,7 +58,7 @@ def _times_j(builder: Any, lanes: Any) -> Any:
 
 
 def _locate(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> tuple[Any, Any]:
-    """Address of ``matrix[row, column]``, and the mask of the lanes inside that row."""
+    """Return the address of ``matrix[row, column]``, and the mask of the lanes inside that row."""
     array = context.make_array(_MATRIX)(context, builder, matrix)
     columns = builder.extract_value(array.shape, 1)
     address = builder.gep(array.data, [builder.add(builder.mul(row, columns), column)])
@@ -69,13 +69,13 @@ def _locate(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> t
 
 @intrinsic
 def zero(typer: Any) -> Any:
-    """All lanes zero."""
+    """Return a vector whose lanes are all zero."""
     return _LANES(), lambda *_: _ZERO
 
 
 @intrinsic
 def load(typer: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """``matrix[row, column:column + WIDTH]``, zero beyond the end of the row."""
+    """Return ``matrix[row, column:column + WIDTH]``, with zeros beyond the end of the row."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, mask = _locate(context, builder, *args)
@@ -100,7 +100,7 @@ def store(typer: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
 
 @intrinsic
 def add_scaled(typer: Any, total: Any, factor: Any, lanes: Any) -> Any:
-    """``total + factor * lanes`` for a real factor."""
+    """Return ``total + factor * lanes`` for a real factor."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         factors = _splat(builder, args[1])
@@ -111,13 +111,13 @@ def add_scaled(typer: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
 @intrinsic
 def times_j(typer: Any, lanes: Any) -> Any:
-    """Every lane times the imaginary unit."""
+    """Return every lane times the imaginary unit."""
     return _LANES(_LANES), lambda context, builder, signature, args: _times_j(builder, args[0])
 
 
 @intrinsic
 def times(typer: Any, first: Any, second: Any) -> Any:
-    """The product, lane by lane."""
+    """Return the product of two vectors, lane by lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         real, imag = _reorder(builder, args[0], [0, 0]), _reorder(builder, args[0], [1, 1])

@@ -27,7 +27,7 @@ _worker = threading.local()
 
 
 def num_threads() -> int:
-    """``NUMBA_NUM_THREADS`` if it is set, or else the number of cores this process may use."""
+    """Return ``NUMBA_NUM_THREADS`` if it is set, or else how many cores this process may use."""
     if chosen := os.environ.get("NUMBA_NUM_THREADS"):
         return max(1, int(chosen))
     if hasattr(os, "sched_getaffinity"):
@@ -36,7 +36,7 @@ def num_threads() -> int:
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """``function`` of every item, in order. An error or Ctrl-C stops all of the work."""
+    """Return ``function`` of every item, in order. An error or Ctrl-C stops all of the work."""
     stop, waiting = ctypes.c_uint8(0), collections.deque(enumerate(items))
     finished: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
 
@@ -70,7 +70,7 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
 
 
 def _start_threads(work: Callable[[], None], wanted: int) -> int:
-    """How many started. A limit on processes, or Python's shutdown, can refuse them."""
+    """Return how many threads started. A process limit or Python's shutdown can refuse them."""
     for started in range(wanted):
         try:
             threading.Thread(target=work, name="twr_blocks").start()
@@ -80,19 +80,19 @@ def _start_threads(work: Callable[[], None], wanted: int) -> int:
 
 
 def stop_address() -> int:
-    """Where this thread's flag lives, for :func:`stopped`."""
+    """Return the address of this thread's stop flag, for :func:`stopped`."""
     return ctypes.addressof(getattr(_worker, "flag", _NEVER))
 
 
 def check_stop() -> None:
-    """Leave a loop in Python whose result nobody waits for any more."""
+    """Raise ``CancelledError`` if nobody waits for this thread's result any more."""
     if getattr(_worker, "flag", _NEVER).value:
         raise CancelledError
 
 
 @intrinsic
 def stopped(typer: Any, address: Any) -> Any:
-    """In a kernel: whether the flag at this address has been raised."""
+    """Return, inside a kernel, whether the stop flag at this address has been raised."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flag = builder.inttoptr(args[0], ir.IntType(8).as_pointer())

@@ -14,18 +14,18 @@ _waits: tuple[float, float | None] = (0.0, None)
 
 
 def clock() -> float:
-    """Seconds, as on a clock that stands still while any thread compiles or loads a kernel."""
+    """Return seconds on a clock that stands still while any thread compiles or loads a kernel."""
     waited, since = _waits
     return (time.perf_counter() if since is None else since) - waited
 
 
 def announce(what: str) -> None:
-    """Unless logging is set up otherwise, it goes to standard error."""
+    """Log what is being compiled. By default the message goes to standard error."""
     _log.warning("twr_blocks: compiling %s; this is done once, and may take half a minute", what)
 
 
 def watched(compile_or_load: Callable[..., Any]) -> Callable[..., Any]:
-    """Stops the clock, and the garbage collector, which would take a tenth of the time."""
+    """Make a call pause :func:`clock`, and garbage collection, which costs a tenth of its time."""
 
     def wait_for(*args: Any) -> Any:
         global _waits

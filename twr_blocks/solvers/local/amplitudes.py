@@ -16,12 +16,12 @@ from ..problem import Problem, tap_values
 from ..relaxation.dual import owner
 
 _MOST_STEPS = 8
-_LONGEST_STEP = 0.7  # as a share of an amplitude
+_LONGEST_STEP = 0.7  # the longest step, as a share of an amplitude
 
 
 @kernel
 def _reduced_forms(problem: Problem, parts: Array) -> Array:
-    """[2U + L, U, U]: the signals, and then the forms, of sum r_i parts[i], as matrices in r."""
+    """Return the signals, then the forms, of sum r_i parts[i] as matrices [2U + L, U, U] in r."""
     size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
     outputs = product(parts.reshape(size * rows, len(problem.atoms)), problem.atoms)
     taps, overlaps = blank(size, count), vector(atoms)
@@ -52,7 +52,7 @@ def _overlap(first: complex, second: complex) -> float:
 
 @leaf
 def _evaluate(reduced: Array, r: Array, values: Array, halves: Array) -> int:
-    """Writes each value, and half its gradient in log r. Returns the row of the largest power."""
+    """Write each value and half its gradient in log r. Return the row of the largest power."""
     size = len(r)
     tightest = 2 * size
     for k in range(len(reduced)):
@@ -70,7 +70,7 @@ def _evaluate(reduced: Array, r: Array, values: Array, halves: Array) -> int:
 
 @kernel
 def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
-    """The best r that Newton's method meets, from r = 1, on its way to equal ratios / targets."""
+    """Return the best r that Newton's method meets between r = 1 and equal ratios / targets."""
     size = len(targets)
     r, best, best_value = vector(size), vector(size), -np.inf
     values, halves = vector(len(reduced)), np.empty((len(reduced), size))
@@ -111,7 +111,7 @@ def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
 
 @kernel
 def balanced(problem: Problem, targets: Array, lift: Array, y: Array, accuracy: float) -> Array:
-    """The vector y @ lift, with each entry of y [1, U] scaled for a better least ratio / target."""
+    """Return y @ lift, with each entry of y [1, U] scaled for a better least ratio / target."""
     parts, factors = blank(lift.shape[0], lift.shape[1]), blank(y.shape[0], y.shape[1])
     for i in range(len(lift)):
         for n in range(lift.shape[1]):

@@ -13,14 +13,14 @@ from ..kernels.threads import stopped
 from .augmented_lagrangian import AugmentedLagrangian
 from .score import LEAST_RATIO, Score
 
-_ROUNDS = 14  # of the method of multipliers
-_PENALTY = 24.0  # of the lagrangian: a sharper one needs fewer rounds, but more steps in each
-_FIRST_ACCURACY, _TIGHTENING = 1e-3, 4  # of the first round, and its fall from each to the next
-_BASE_STEPS, _STEPS_PER_UNKNOWN = 200, 5  # at most, over all rounds
+_ROUNDS = 14  # the most rounds of the method of multipliers
+_PENALTY = 24.0  # the penalty parameter; a larger one needs fewer rounds, but more steps in each
+_FIRST_ACCURACY, _TIGHTENING = 1e-3, 4  # the first round's accuracy, and its divisor per round
+_BASE_STEPS, _STEPS_PER_UNKNOWN = 200, 5  # these limit the steps of all rounds together
 _BACKTRACKS = 12
 _ARMIJO = 1e-4  # the share of its promised rise that a step must deliver
-_SHORTEST_BACKTRACK = 0.1  # as a share of the length before
-_LEAST_CURVATURE = 1e-8  # relative; with less, a BFGS update would be rounding error
+_SHORTEST_BACKTRACK = 0.1  # the shortest next step length, as a share of the one before
+_LEAST_CURVATURE = 1e-8  # with less relative curvature, a BFGS update would be rounding error
 
 
 class Slope(NamedTuple):
@@ -30,7 +30,7 @@ class Slope(NamedTuple):
     gradient: Array  #: half the gradient, which is the derivative in the conjugate point
     unit: float  #: the rise in value if every ratio grew by a factor e
     multipliers: Array  #: [U + L]: the weight of each form in the gradient
-    lagrangian: AugmentedLagrangian  #: with the estimates for the next round
+    lagrangian: AugmentedLagrangian  #: the state for the next round, with new multiplier estimates
 
 
 @kernel
@@ -43,7 +43,7 @@ def _apply(metric: Array, values: Array) -> Array:
 
 @kernel
 def _real_form(inverse: Array) -> Array:
-    """The real matrix that acts on viewed vectors as ``inverse`` does on complex rows."""
+    """Return the real matrix that acts on real views as ``inverse`` does on complex rows."""
     out = np.empty((2 * len(inverse), 2 * len(inverse)))
     for i in range(len(inverse)):
         for j in range(len(inverse)):
@@ -54,7 +54,7 @@ def _real_form(inverse: Array) -> Array:
 
 @kernel
 def _update(metric: Array, direction: Array, length: float, old: Array, new: Array) -> Array:
-    """The BFGS update of the inverse Hessian, in place. Returns the next direction."""
+    """Apply the BFGS update to the inverse Hessian in place, and return the next direction."""
     size, following = len(old), _apply(metric, new)
     bend = length * (dot(direction, old) - dot(direction, new))
     if not bend > _LEAST_CURVATURE * length * dot(direction, old):
@@ -78,7 +78,7 @@ def make_ascent(
     evaluate: Callable[[Any, Array, Score, AugmentedLagrangian], Slope],
     precondition: Callable[[Any, Array, Slope], Array],
 ) -> Callable[[Any, int, Array, Score, float], tuple[Array, float, int]]:
-    """The ascent for one kind of model.
+    """Return the ascent kernel for one kind of model.
 
     ``evaluate`` scales its point to the tightest limit, so the ascent is unconstrained.
     ``precondition`` gives the inverse of a Hermitian estimate of the curvature.
@@ -93,7 +93,7 @@ def make_ascent(
         score: Score,
         lagrangian: AugmentedLagrangian,
     ) -> tuple[float, Array, Slope]:
-        """The length of a step, its end, and the slope there. Each try fits a parabola."""
+        """Return the length of a step, its end, and the slope there. Each try fits a parabola."""
         promise = dot(direction, here.gradient)
         length, trial, there = 1.0, x, here
         for _ in range(_BACKTRACKS):
@@ -112,8 +112,8 @@ def make_ascent(
     def ascend(
         model: Any, limits: int, x: Array, score: Score, tol: float
     ) -> tuple[Array, float, int]:
-        """The best point met, its exact score and the number of steps. ``tol`` is the relative
-        gain in the ratios that is not worth another step."""
+        """Return the best point met, its exact score and the number of steps. ``tol`` is the
+        relative gain in the ratios that is not worth another step."""
         lagrangian = AugmentedLagrangian(vector(model.size), vector(limits), _PENALTY)
         for i in range(model.size):
             lagrangian.ratio_multipliers[i] = 1 / model.size
@@ -122,7 +122,7 @@ def make_ascent(
         exact = AugmentedLagrangian(
             lagrangian.ratio_multipliers, lagrangian.power_multipliers, np.inf
         )
-        is_smooth = limits == 1 and score.address != LEAST_RATIO  # then nothing needs lagrangian
+        is_smooth = limits == 1 and score.address != LEAST_RATIO  # no min or max to smooth
         accuracy = tol if is_smooth else max(tol, _FIRST_ACCURACY)
         steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * len(x)
         best, best_value, augmented_value = x, -np.inf, np.inf

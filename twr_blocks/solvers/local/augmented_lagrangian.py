@@ -1,4 +1,4 @@
-"""Rounding off the least ratio and the largest power, so that both have a gradient."""
+"""The augmented Lagrangian, which gives the least ratio and the largest power a gradient."""
 
 import math
 from typing import NamedTuple
@@ -10,24 +10,24 @@ from ..kernels.compiler import kernel
 from ..kernels.linalg import vector
 from .score import LEAST_RATIO, Score, score_with_slopes
 
-_TINY = 1e-200  # in place of a ratio of zero, under a logarithm
+_TINY = 1e-200  # this stands for a ratio of zero under a logarithm
 _NEVER_THE_WORST = -1e4  # the loss of a ratio without a target
 
 
 class AugmentedLagrangian(NamedTuple):
-    """The state of the method of multipliers, which rounds off the minimum over the ratios and
-    the maximum over the powers. It is exact once the estimates are the Lagrange multipliers."""
+    """The state of the method of multipliers, which smooths the minimum over the ratios and the
+    maximum over the powers. It is exact once the estimates are the Lagrange multipliers."""
 
-    ratio_multipliers: Array  #: [U], on the simplex
-    power_multipliers: Array  #: [L], on the simplex
-    penalty: float  #: infinite for no rounding off
+    ratio_multipliers: Array  #: [U]: estimates of the ratios' multipliers, on the simplex
+    power_multipliers: Array  #: [L]: estimates of the powers' multipliers, on the simplex
+    penalty: float  #: the penalty parameter; infinity gives the exact minimum and maximum
 
 
 @kernel
 def augmented_score(
     score: Score, values: Array, lagrangian: AugmentedLagrangian
 ) -> tuple[float, Array, Array]:
-    """The augmented score of the ratios, its gradient, and the next estimates."""
+    """Return the augmented score, its gradient in the ratios, and the next multiplier estimates."""
     size, slopes = len(values), vector(len(values))
     if score.address != LEAST_RATIO:
         return score_with_slopes(score, values, slopes), slopes, lagrangian.ratio_multipliers
@@ -43,7 +43,7 @@ def augmented_score(
 
 @kernel
 def augmented_power(powers: Array, lagrangian: AugmentedLagrangian) -> tuple[float, Array, Array]:
-    """The augmented largest power, its gradient, and the next estimates."""
+    """Return the augmented largest power, its gradient, and the next multiplier estimates."""
     count, mean = len(powers), 0.0
     if count == 1:
         return powers[0], lagrangian.power_multipliers, lagrangian.power_multipliers
@@ -63,7 +63,7 @@ def augmented_power(powers: Array, lagrangian: AugmentedLagrangian) -> tuple[flo
 
 @kernel
 def _augmented_max(values: Array, estimates: Array, penalty: float) -> tuple[float, Array]:
-    """max over w in the simplex of w . values - |w - estimates|^2 / (2 penalty), and that w."""
+    """Return max w . values - |w - estimates|^2 / (2 penalty) over the simplex, and its w."""
     count, top = len(values), 0
     weights = vector(count)
     for i in range(count):

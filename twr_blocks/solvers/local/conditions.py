@@ -20,34 +20,34 @@ from ..problem import batch_least
 from .dense_forms import DenseForms, Weights, solve_each
 from .score import LEAST_RATIO, Score, batch_scores, batch_slopes
 
-_RIDGE = 1e-13  # relative; constraints whose gradients coincide then share their multiplier
-_NUDGE = 1e-6  # relative, of the differences that give a smooth score's curvature
+_RIDGE = 1e-13  # a relative ridge, so that constraints with one gradient share their multiplier
+_NUDGE = 1e-6  # the relative step of the differences that give a smooth score's curvature
 
 
 class Iterate(NamedTuple):
-    """A batch of vectors, each flattened to n entries."""
+    """A batch of vectors, each flattened to n entries, with their values and gradients."""
 
     x: Array  #: [B, n]
     ratios: Array  #: [B, U]
     noises: Array  #: [B, U]: form + 1
     powers: Array  #: [B, L]
-    of_noises: Array  #: [B, U, 2n]: their gradients, viewed as real vectors
-    gradients: Array  #: [B, U + L, 2n]: those of the ratios, and of minus the powers
+    of_noises: Array  #: [B, U, 2n]: the gradients of the noises, viewed as real vectors
+    gradients: Array  #: [B, U + L, 2n]: the gradients of the ratios, and of minus the powers
 
     def weights(self, multipliers: Array) -> Weights:
-        """Of the quadratic form that has the Lagrangian's gradient here."""
+        """Return the weights of the quadratic form that has the Lagrangian's gradient here."""
         on_ratios, on_powers = np.split(multipliers, [self.ratios.shape[1]], axis=1)
         return Weights(on_ratios / self.noises, on_ratios * self.ratios / self.noises, on_powers)
 
     def shares(self, multipliers: Array) -> Array:
-        """[B, U + L]: the multipliers without their units. Each kind sums to 1."""
+        """Return the multipliers [B, U + L] without their units, so that each kind sums to 1."""
         _, on_noises, on_powers = self.weights(multipliers)
         kinds = on_noises * self.noises, on_powers
         return np.concatenate([ratio(kind, kind.sum(1, keepdims=True)) for kind in kinds], 1)
 
 
 def point_at(forms: DenseForms, x: Array) -> Iterate:
-    """``x`` is [B, n], at its own scale."""
+    """Return the iterate at ``x`` [B, n], without scaling ``x`` to its limits."""
     of_signals, of_forms = (gradient.view(float) for gradient in forms.gradients(x))
     users, real_x = of_signals.shape[1], x.view(float)[:, None]
     values = np.vecdot(of_forms, real_x)
@@ -59,7 +59,7 @@ def point_at(forms: DenseForms, x: Array) -> Iterate:
 
 
 def value(score: Score, point: Iterate) -> Array:
-    """[B]: on a scale where small differences are relative."""
+    """Return the score [B], on a scale where small differences are relative."""
     if score.address == LEAST_RATIO:
         return np.log(_level(score, point))
     return batch_scores(score, point.ratios)
@@ -70,7 +70,7 @@ def _level(score: Score, point: Iterate) -> Array:
 
 
 def slacks(score: Score, point: Iterate) -> Array:
-    """[B, U + L]: relative, and infinite for a ratio that is no constraint."""
+    """Return the relative slacks [B, U + L], infinite for a ratio that is no constraint."""
     of_ratios = np.full_like(point.ratios, np.inf)
     if score.address == LEAST_RATIO:
         of_ratios = 1 - ratio(_level(score, point)[:, None] * score.parameters, point.ratios)
@@ -78,7 +78,7 @@ def slacks(score: Score, point: Iterate) -> Array:
 
 
 def estimate_multipliers(score: Score, point: Iterate, binding: Array) -> Array:
-    """[B, U + L]: those that leave the least gradient, if just these constraints bind."""
+    """Return the multipliers [B, U + L] that leave the least gradient, if just ``binding`` bind."""
     users, scales = point.ratios.shape[1], ratio(binding, np.sqrt(energy(point.gradients)))
     units = point.gradients * scales[..., None]
     gram = units @ np.swapaxes(units, 1, 2) + _RIDGE * np.eye(binding.shape[1])
@@ -94,7 +94,7 @@ def estimate_multipliers(score: Score, point: Iterate, binding: Array) -> Array:
 
 
 def residuals(score: Score, point: Iterate, multipliers: Array, binding: Array) -> Array:
-    """[B, 2n + U + L + 1]: the conditions, which are zero at a stationary point."""
+    """Return the residuals [B, 2n + U + L + 1] of the conditions, zero at a stationary point."""
     users = point.ratios.shape[1]
     if score.address == LEAST_RATIO:
         above = point.ratios - _level(score, point)[:, None] * score.parameters
@@ -114,7 +114,8 @@ def jacobian(
     binding: Array,
     damping: Any,
 ) -> Array:
-    """Of the :func:`residuals`. ``damping`` [B] adds curvature, as a share of the powers'."""
+    """Return the Jacobian of the :func:`residuals`. ``damping`` [B] adds curvature, as a share of
+    that of the powers."""
     (draws, count, size), users = point.gradients.shape, point.ratios.shape[1]
     out = np.zeros((draws, size + count + 1, size + count + 1))
     out[:, :size, :size] = _hessian(forms, point, multipliers, damping)
@@ -132,7 +133,7 @@ def jacobian(
 
 
 def _hessian(forms: DenseForms, point: Iterate, multipliers: Array, damping: Any) -> Array:
-    """[B, 2n, 2n]: of the Lagrangian. The common phase of X is free, so it is given a curvature."""
+    """Return the Lagrangian's Hessian [B, 2n, 2n], with curvature added in X's free phase."""
     (draws, size), users = point.x.shape, point.ratios.shape[1]
     weights = point.weights(multipliers)
     price = weights.powers.sum(1, keepdims=True)
@@ -148,7 +149,7 @@ def _hessian(forms: DenseForms, point: Iterate, multipliers: Array, damping: Any
 
 
 def _curvature(score: Score, ratios: Array) -> Array:
-    """[B, U, U]: of a smooth score, by central differences of its gradient."""
+    """Return the Hessian [B, U, U] of a smooth score, by central differences of its gradient."""
     draws, users = ratios.shape
     steps = _NUDGE * ratios[:, None] * np.eye(users)
     above, below = (

@@ -9,7 +9,7 @@ from ..problem import Problem, tap_matrices
 
 
 class Weights(NamedTuple):
-    """Of the quadratic form sum signals_i signal_i - sum noises_i form_i - sum powers_m power_m."""
+    """The weights in sum signals_i signal_i - sum noises_i form_i - sum powers_m power_m."""
 
     signals: Array  #: [B, U]
     noises: Array  #: [B, U]
@@ -17,13 +17,13 @@ class Weights(NamedTuple):
 
 
 class DenseForms(NamedTuple):
-    """form_k = tr(X grams_k X^H), less the squares of its taps. X is flattened to n entries."""
+    """The forms tr(X grams_k X^H), each less its squared taps. X is flattened to n entries."""
 
     grams: Array  #: [B, U + L, d, d]
-    taps: Array  #: [B, 1 or 2, U, n]: their inner products with X are the taps
+    taps: Array  #: [B, 1 or 2, U, n]: the vectors whose inner products with X are the taps
 
     def gradients(self, x: Array) -> tuple[Array, Array]:
-        """In the conjugate of X: of the signals [B, U, n], and of the forms [B, U + L, n]."""
+        """Return the gradients in X* of the signals [B, U, n] and of the forms [B, U + L, n]."""
         draws, count, columns, _ = self.grams.shape
         of_taps = np.vecdot(self.taps, x[:, None, None])[..., None] * self.taps
         of_forms = (x.reshape(draws, 1, -1, columns) @ self.grams).reshape(draws, count, -1)
@@ -31,7 +31,7 @@ class DenseForms(NamedTuple):
         return of_taps[:, 0], of_forms
 
     def matrix(self, weights: Weights) -> Array:
-        """[B, n, n]: Z, such that the weighted form is -x^H Z x."""
+        """Return Z [B, n, n] such that the weighted form is -x^H Z x."""
         (draws, count, columns, _), size = self.grams.shape, self.taps.shape[-1]
         on_taps = np.repeat(weights.noises[:, None], self.taps.shape[1], axis=1)
         on_taps[:, 0] += weights.signals
@@ -45,14 +45,14 @@ class DenseForms(NamedTuple):
 
 
 def dense_forms(problems: Problem) -> DenseForms:
-    """For problems of up to some hundred unknowns."""
+    """Return a batch as dense matrices. This suits problems of up to some hundred unknowns."""
     atoms, taps = problems.atoms[:, None], tap_matrices(problems)
     grams = (atoms * problems.weights[:, :, None]) @ adjoint(atoms)
     return DenseForms(grams, taps.reshape(len(taps), -1, problems.size, taps[0, 0].size))
 
 
 def solve_each(matrices: Array, sides: Array) -> Array:
-    """For ``sides`` [B, n] or [B, n, k]. NaN where a matrix is singular."""
+    """Solve each system for ``sides`` [B, n] or [B, n, k]. A singular matrix gives NaN."""
     try:
         return np.linalg.solve(matrices, np.atleast_3d(sides)).reshape(sides.shape)
     except np.linalg.LinAlgError:

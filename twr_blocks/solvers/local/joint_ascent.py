@@ -5,9 +5,8 @@ With F = [up_0 u_0, ..., up_(U-1) u_(U-1), noise] and the N rows Y_i = down_i B 
     ratio_i = s^H (sum of c c^H + I)^-1 s,
 
 where s is the column ``wanted[i]`` of Y_i, and c runs over its noise columns and those that
-``interfering[i]`` marks.
-The powers are weighted sums of the squared row norms of B F, and every |u_j| is at most 1.
-Writing u = z sin|z| / |z| keeps that limit without a constraint.
+``interfering[i]`` marks. The powers are weighted sums of the squared row norms of B F, and every
+|u_j| is at most 1. Writing u = z sin|z| / |z| keeps that limit without a constraint.
 """
 
 import math
@@ -45,11 +44,11 @@ class JointProblem(NamedTuple):
     up: Array  #: [r, U N]
     noise: Array  #: [r, r]
     limits: Array  #: [L, d]
-    wanted: Array  #: [U] integers; the same for a whole batch
-    interfering: Array  #: [U, U] of 0 and 1; likewise
-    diagonal: bool  #: whether B is
+    wanted: Array  #: [U] integers: each ratio's signal column, shared by a whole batch
+    interfering: Array  #: [U, U]: 1 for a column that interferes, else 0; shared by a whole batch
+    diagonal: bool  #: whether B is diagonal
     size: int  #: U
-    stop: int  #: see :mod:`..kernels.threads`
+    stop: int  #: the address of the stop flag; see :mod:`..kernels.threads`
 
 
 class _View(NamedTuple):
@@ -60,14 +59,14 @@ class _View(NamedTuple):
     inputs: Array  #: F, [r, U + r]
     outputs: Array  #: B F, [d, U + r]
     power_slopes: Array  #: [L]: the gradient of the augmented largest power
-    power_multipliers: Array  #: [L]: for the next round
+    power_multipliers: Array  #: [L]: the multiplier estimates for the next round
     filters: Array  #: [U, U N]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
     heard: Array  #: [U, U + r]: filters @ down @ B F
 
 
 @kernel
 def _entry(model: JointProblem, n: int) -> tuple[int, int]:
-    """The row and the column of B's n-th free entry."""
+    """Return the row and the column of B's n-th free entry."""
     return (n, n) if model.diagonal else (n // len(model.up), n % len(model.up))
 
 
@@ -79,7 +78,7 @@ def _disturbs(model: JointProblem, i: int, column: int) -> bool:
 
 @kernel
 def _observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> _View:
-    """``x`` holds the free entries of B, and then every z_j."""
+    """Return all that follows from ``x``, which holds B's free entries and then every z_j."""
     size, (rows, width) = model.size, model.up.shape
     antennas, free = width // size, len(x) - width
     b, sinc, inputs = matrix(model.down.shape[1], rows), vector(size), matrix(rows, size + rows)
@@ -183,7 +182,7 @@ def _row_cost(model: JointProblem, multipliers: Array, row: int) -> float:
 
 @kernel
 def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
-    """The inverse Gauss-Newton curvature of the unwanted terms and the powers."""
+    """Return the inverse Gauss-Newton curvature of the unwanted terms and the powers."""
     size, x, width = model.size, point.view(np.complex128), model.up.shape[1]
     antennas, free, rows = width // size, len(x) - width, model.down.shape[1]
     view = _observe(model, x, slope.lagrangian)

@@ -18,7 +18,7 @@ from .score import Score
 def _evaluate(
     problem: Problem, point: Array, score: Score, lagrangian: AugmentedLagrangian
 ) -> Slope:
-    """With ratio_i = |tap_i|^2 / (form_i + power), the gradient is -Z x for some multipliers."""
+    """Return the slope for ratio_i = |tap_i|^2 / (form_i + power). Its gradient is some -Z x."""
     size, (count, rows) = problem.size, problem.taps.shape
     x = point.view(np.complex128).reshape(rows, len(problem.atoms))
     outputs = product(x, problem.atoms)
@@ -30,7 +30,7 @@ def _evaluate(
         values[i] = abs2(taps[i]) / (forms[i] + power) if 0 < power < np.inf else 0.0
     value, slopes, ratio_multipliers = augmented_score(score, values, lagrangian)
 
-    # The multipliers: how much the score falls per unit of each form. ``price`` is that of power.
+    # The multipliers: how much the score falls per unit of each form. ``price`` is for ``power``.
     multipliers, unit, price = vector(len(forms)), 0.0, 0.0
     for i in range(size):
         unit += slopes[i] * values[i]
@@ -56,7 +56,7 @@ def _evaluate(
 
 @kernel
 def _precondition(problem: Problem, point: Array, slope: Slope) -> Array:
-    """The inverse of the forms' weighted sum, which holds the stiff directions at high SNR."""
+    """Return the inverse of the forms' weighted sum, which has the stiff directions at high SNR."""
     size, limits = problem.size, len(slope.multipliers) - problem.size
     multipliers, price = vector(size + limits), 0.0
     for i in range(size):
@@ -77,7 +77,7 @@ _ascend = make_ascent(_evaluate, _precondition)
 
 @shared
 def polish(problem: Problem, x: Array, score: Score, tol: float) -> tuple[Array, float, int]:
-    """A local optimum no worse than X, at its tightest limit; its score; the steps taken."""
+    """Return a local optimum no worse than X at its tightest limit, its score and the steps."""
     limits = len(problem.weights) - problem.size
     start = to_limit(problem, x).ravel().view(np.float64)
     point, value, steps = _ascend(problem, limits, start, score, tol)

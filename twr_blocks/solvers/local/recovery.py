@@ -1,4 +1,4 @@
-"""Close what gap is left after rounding: more candidates, and a polish of the best."""
+"""Close the gap that rounding leaves, by drawing more candidates and polishing the best."""
 
 import math
 
@@ -12,9 +12,9 @@ from .rounding import candidate, prepare
 from .score import LEAST_RATIO, Score
 
 POLISHED = 12  #: candidates that get a rough polish, before the best of them gets a fine one
-_ROUGH = 1e-2  # the accuracy of that rough polish
-_FINE_SHARE = 30  # the fine one works to the tolerance over this
-CANDIDATES = 33  #: the first, and 16 Gaussian ones with their phase-only twins
+_ROUGH = 1e-2  # the accuracy of a rough polish
+_FINE_SHARE = 30  # the fine polish works to the tolerance over this
+CANDIDATES = 33  #: the eigenvector's candidate, and 16 Gaussian ones with their phase-only twins
 
 
 @kernel
@@ -85,8 +85,8 @@ def recover_all(
     tol: float,
     tries: int = POLISHED,
 ) -> Array:
-    """The best of each X and the candidates from its ``responses``, at its tightest limit. Work
-    stops within ``tol`` of the bound."""
+    """Return the best of each X and the candidates from its ``responses``, at its tightest limit.
+    Work stops within ``tol`` of the bound."""
     x = x.copy()
     _recover_all(problems, targets, responses, x, bound, tol, tries)
     return x

@@ -1,4 +1,4 @@
-"""From a solution X of the relaxation to single vectors.
+"""The rounding of a solution X of the relaxation to single vectors.
 
 With Q holding the signals' vectors, every candidate is x = X Q Y^+ y, where Y = Q^H X Q and y
 holds the signal values wanted. At high SNR the signals' phases hardly matter, so X has high
@@ -31,12 +31,12 @@ _DRAWS = np.random.default_rng(2013).standard_normal((2, 1021))  # a prime, so r
 #: Fixed Gaussian numbers, so that a design depends on no random state.
 _GAUSSIAN = (_DRAWS[0] + 1j * _DRAWS[1]) / math.sqrt(2)
 
-_FIRST_RIDGE = 1e-10  # on Y, which is singular where signals coincide or X has rank one
-_SQUARINGS = 7  # towards its top eigenvector; the phases need no more
+_FIRST_RIDGE = 1e-10  # the ridge on Y, which is singular where signals coincide or X has rank one
+_SQUARINGS = 7  # squarings towards the top eigenvector of Y; the phases need no more
 
 
 class Rounder(NamedTuple):
-    """X, scaled so that Y has a unit diagonal."""
+    """A relaxed solution X, ready for rounding and scaled so that Y has a unit diagonal."""
 
     lift: Array  #: [U, r d]: the candidate for signal values y is y @ lift
     correlation: Array  #: Y^T, [U, U]
@@ -45,7 +45,7 @@ class Rounder(NamedTuple):
 
 @kernel
 def prepare(problem: Problem, responses: Array) -> Rounder:
-    """``responses[i]`` is X q_i, flattened; zero for a ratio that takes no part."""
+    """Return X's rounder. ``responses[i]`` is X q_i, flat, or zero if ratio i takes no part."""
     size, rows, columns = problem.size, problem.taps.shape[1], len(problem.atoms)
     outputs = product(responses.reshape(size * rows, columns), problem.atoms)
     correlation, scales = matrix(size, size), vector(size)
@@ -73,7 +73,7 @@ def prepare(problem: Problem, responses: Array) -> Rounder:
 
 @kernel
 def gaussian(index: int, size: int) -> Array:
-    """[1, size]: the row with this index of a fixed Gaussian matrix."""
+    """Return the row [1, size] with this index of a fixed Gaussian matrix."""
     row = matrix(1, size)
     for i in range(size):
         row[0, i] = _GAUSSIAN[(index * size + i) % len(_GAUSSIAN)]
@@ -82,8 +82,8 @@ def gaussian(index: int, size: int) -> Array:
 
 @kernel
 def signal_values(rounder: Rounder, index: int) -> Array:
-    """[1, U]. Number 0 takes its phases from the top eigenvector of Y. The others come in twos: a
-    Gaussian vector of covariance Y, and its phases alone."""
+    """Return a candidate's signal values [1, U]. Number 0 takes its phases from Y's top
+    eigenvector. The others come in twos: a Gaussian vector of covariance Y, and its phases."""
     size = len(rounder.lift)
     if index:
         y = product(gaussian((index + 1) // 2, size), rounder.colour)
@@ -98,7 +98,7 @@ def signal_values(rounder: Rounder, index: int) -> Array:
 
 @kernel
 def candidate(problem: Problem, rounder: Rounder, index: int) -> Array:
-    """The vector with these :func:`signal_values`."""
+    """Return the candidate vector that has the :func:`signal_values` of this index."""
     x = product(signal_values(rounder, index), rounder.lift)
     return x.reshape(problem.taps.shape[1], len(problem.atoms))
 

@@ -1,4 +1,4 @@
-"""What a search maximises: an increasing function of the ratios, called through its address."""
+"""The score: an objective that increases with the ratios, and is called through its address."""
 
 from typing import Any, NamedTuple
 
@@ -14,14 +14,14 @@ _POINTER = types.CPointer(types.float64)
 #: ``score(ratios, slopes, num_slopes, parameters, size)``: an increasing function of ``size``
 #: ratios. It also writes its gradient to ``slopes``, unless ``num_slopes`` is zero.
 SCORE_SIGNATURE = types.float64(_POINTER, _POINTER, types.intp, _POINTER, types.intp)
-#: In place of an address: the score is log min ratio / target, and the parameters are targets.
+#: The stand-in address of the score log min ratio / target, whose parameters are the targets.
 LEAST_RATIO = 0
 
 
 class Score(NamedTuple):
-    """The searches know nothing else of a criterion."""
+    """A compiled objective and its parameters. The searches know nothing else of a criterion."""
 
-    address: int  #: of a C function with the signature :data:`SCORE_SIGNATURE`
+    address: int  #: the address of a C function with the signature :data:`SCORE_SIGNATURE`
     parameters: Array
 
 
@@ -41,19 +41,19 @@ def _call_score(
 
 @leaf
 def score_of(score: Score, values: Array) -> float:
-    """The score of the ratios, unless it is ``LEAST_RATIO``."""
+    """Return the score of the ratios. The score must not be ``LEAST_RATIO``."""
     return _call_score(score.address, values, values, 0, score.parameters, len(values))
 
 
 @leaf
 def score_with_slopes(score: Score, values: Array, slopes: Array) -> float:
-    """The same, and its gradient in ``slopes``."""
+    """Return the score (never ``LEAST_RATIO``) of the ratios. Write its gradient to ``slopes``."""
     return _call_score(score.address, values, slopes, len(values), score.parameters, len(values))
 
 
 @entry
 def batch_scores(score: Score, values: Array) -> Array:
-    """The score of each row."""
+    """Return the score of each row of ratios."""
     scores = vector(len(values))
     for b in range(len(values)):
         scores[b] = score_of(score, values[b])
@@ -62,7 +62,7 @@ def batch_scores(score: Score, values: Array) -> Array:
 
 @entry
 def batch_slopes(score: Score, values: Array) -> Array:
-    """The score's gradient at each row."""
+    """Return the score's gradient at each row of ratios."""
     slopes = table(values.shape[0], values.shape[1])
     for b in range(len(values)):
         score_with_slopes(score, values[b], slopes[b])

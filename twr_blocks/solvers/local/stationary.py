@@ -1,4 +1,4 @@
-"""Bring a local optimum to rounding error, and find how it gives way to a pull.
+"""Refine a local optimum to rounding error, and find how it moves when the score is perturbed.
 
 Both solve with the Jacobian in :mod:`.conditions`. They may meet NaN on a degenerate problem, so
 their callers silence NumPy's warnings.
@@ -20,13 +20,13 @@ _MAY_BIND, _BINDS = 3e-2, 1e-4
 #: The longest step relative to X, and the most steps. An error rate is exponential in the ratios,
 #: so where those are in the thousands, long steps overshoot and a second attempt is needed.
 _ATTEMPTS = (0.2, 40), (0.01, 100)
-_LAST_STEP = 1e-6  # the error that it leaves is about its square
+_LAST_STEP = 1e-6  # a relative step below this is the last; it leaves an error of about its square
 _ROUNDING = 1e-9  # the loss in score that a stationary point may show against its start
 _LEAST_DAMPING = 1e-10
 
 
 class Response(NamedTuple):
-    """The Lagrangian's weights; and how X and they change as ``Re <pull, X>`` joins the score."""
+    """The Lagrangian's weights, and how X and they change as ``Re <pull, X>`` joins the score."""
 
     weights: Weights
     of_x: Array  #: [B, r, d]
@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 
 def settled(problems: Problem, score: Score, x: Array) -> Array:
-    """By Newton's method: the stationary point next to each X, or X if none as good is found."""
+    """Return the stationary point next to each X by Newton's method, or X if none is as good."""
     forms, rows, out = dense_forms(problems), np.arange(len(x)), x.reshape(len(x), -1).copy()
     for longest_step, most_steps in _ATTEMPTS:
         out[rows], is_found = _newton(forms, score, out[rows], longest_step, most_steps)
@@ -47,7 +47,7 @@ def settled(problems: Problem, score: Score, x: Array) -> Array:
 def _newton(
     forms: DenseForms, score: Score, x: Array, longest_step: float, most_steps: int
 ) -> tuple[Array, Array]:
-    """One attempt from ``x`` [B, n]: the results, and which of them are stationary."""
+    """Make one attempt from ``x`` [B, n]. Return the results, and which of them are stationary."""
     rows, out, is_found = np.arange(len(x)), x.copy(), np.zeros(len(x), bool)
     point = point_at(forms, x)
     least, binding = value(score, point), slacks(score, point) < _MAY_BIND
@@ -74,7 +74,7 @@ def _newton(
 
 
 def response(problems: Problem, score: Score, x: Array, pull: Array) -> Response:
-    """The further X is from stationary, the more this is damped."""
+    """Return the response of X to a pull, damped more the further X is from stationary."""
     forms, users = dense_forms(problems), problems.size
     point = point_at(forms, np.ascontiguousarray(x.reshape(len(x), -1)))
     binding = slacks(score, point) < _BINDS
@@ -98,6 +98,6 @@ def response(problems: Problem, score: Score, x: Array, pull: Array) -> Response
 
 
 def _solve(matrix: Array, errors: Array, point: Iterate) -> tuple[Array, Array]:
-    """The changes in X and in the multipliers that cancel these errors in the conditions."""
+    """Return the changes in X and the multipliers that cancel these errors in the conditions."""
     change, size = solve_each(matrix, -errors), point.gradients.shape[2]
     return change[:, :size].copy().view(complex), change[:, size:-1]

@@ -13,11 +13,11 @@ from ..kernels.compiler import callback, kernel
 from .score import SCORE_SIGNATURE
 
 _TINY = 1e-300
-_ERFC_UNDERFLOWS = 500  # from this square on, its asymptotic series takes over
+_ERFC_UNDERFLOWS = 500  # from this squared argument on, erfc's asymptotic series takes over
 
 
 def log_rate(values: Any, slopes: Any, num_slopes: int, weights: Any, size: int) -> float:
-    """log sum w_i log(1 + z_i)"""
+    """Return log sum w_i log(1 + z_i) for the ratios z."""
     total = _TINY
     for i in range(size):
         total += weights[i] * math.log1p(values[i])
@@ -27,7 +27,7 @@ def log_rate(values: Any, slopes: Any, num_slopes: int, weights: Any, size: int)
 
 
 def log_mse(values: Any, slopes: Any, num_slopes: int, weights: Any, size: int) -> float:
-    """-log sum w_i / (1 + z_i)"""
+    """Return -log sum w_i / (1 + z_i) for the ratios z."""
     total = 0.0
     for i in range(size):
         total += weights[i] / (1 + values[i])
@@ -38,7 +38,7 @@ def log_mse(values: Any, slopes: Any, num_slopes: int, weights: Any, size: int) 
 
 @kernel
 def _tail(square: float, shift: float) -> float:
-    """Q(sqrt(2 square)) exp(shift), for shift <= square."""
+    """Return Q(sqrt(2 square)) exp(shift), for shift <= square."""
     if square < _ERFC_UNDERFLOWS:
         return math.erfc(math.sqrt(square)) / 2 * math.exp(shift)
     series = 1 - (0.5 - (0.75 - 1.875 / square) / square) / square
@@ -46,10 +46,9 @@ def _tail(square: float, shift: float) -> float:
 
 
 def log_errors(values: Any, slopes: Any, num_slopes: int, parameters: Any, size: int) -> float:
-    """-log sum w_i (p_i - b p_i^2), where p_i = sum_j c_j Q(sqrt(2 a_j z_i)).
+    """Return -log sum w_i (p_i - b p_i^2), where p_i = sum_j c_j Q(sqrt(2 a_j z_i)).
 
-    After the weights, the parameters are b, the number of terms, and each (a_j, c_j) by
-    rising a_j.
+    After the weights, the parameters are b, the number of terms, and each (a_j, c_j) by rising a_j.
     """
     both, num_terms, first = parameters[size], int(parameters[size + 1]), size + 2
     # Every rate is carried times exp(shift), which brings the largest near 1.
@@ -79,6 +78,6 @@ _KEPT: list[Any] = []  # the machine code lives as long as its owner
 
 @functools.cache
 def address_of(function: Any) -> int:
-    """The address of one of the functions above, compiled on first use."""
+    """Return the address of one of this module's scores, which is compiled on first use."""
     _KEPT.append(compiled := callback(function, SCORE_SIGNATURE))
     return int(compiled.address)

@@ -16,18 +16,18 @@ from ..relaxation.start import first_point
 from .cone_program import Outcome, solve_box
 from .sectors import Box
 
-_FIRST_SECTORS = 3  # of each phase; two would be too wide to bound anything
+_FIRST_SECTORS = 3  # sectors per phase at the start; two would be too wide to bound anything
 _ROUGH = 0.5  # the accuracy of a box that must be divided, as a share of its height above the level
-_LEAST_SHARE = 0.02  # of an even one, with which a multiplier starts on a new box
+_LEAST_SHARE = 0.02  # a multiplier starts a new box with at least this part of an even share
 _EVERY_RATIO = 1e-3  # added to each ratio's share when choosing whose sector to halve
-_NARROWEST = 1e-6  # of a half sector; narrower ones would change no bound
+_NARROWEST = 1e-6  # the least half-width of a sector; narrower ones would change no bound
 _PILOT = 0.01  # the accuracy of the first solve, which only warms up the multipliers
 _MOST_ASCENTS = 20
 
 
 class Goal(NamedTuple):
-    """A search ends when no value can exceed the larger of ``floor`` and best / (1 - ``tol``),
-    when the best is ``enough``, or after ``max_boxes``."""
+    """The stopping rule. A search ends when no value can exceed the larger of ``floor`` and best /
+    (1 - ``tol``), when the best is ``enough``, or after ``max_boxes``."""
 
     tol: float
     max_boxes: int
@@ -36,7 +36,7 @@ class Goal(NamedTuple):
 
 
 class Found(NamedTuple):
-    """The values are of the least ratio / target."""
+    """The result of a search. Its value and its bound refer to the least ratio / target."""
 
     x: Array
     value: float
@@ -46,13 +46,13 @@ class Found(NamedTuple):
 
 @leaf
 def _level(goal: Goal, value: float) -> float:
-    """The bound at or below which a box is not worth searching."""
+    """Return the bound at or below which a box is not worth searching."""
     return max(goal.floor, value / (1 - goal.tol))
 
 
 @kernel
 def _with_targets(problem: Problem, all_targets: Array) -> tuple[Problem, Array]:
-    """The problem without the ratios whose target is zero. Their atoms go last."""
+    """Return the problem and targets without the ratios of target zero, whose atoms go last."""
     size, (count, rows), (columns, atoms) = problem.size, problem.taps.shape, problem.atoms.shape
     order, kept = np.empty(atoms, np.int64), whole(0)
     for i in range(size):
@@ -84,7 +84,7 @@ def _with_targets(problem: Problem, all_targets: Array) -> tuple[Problem, Array]
 
 @kernel
 def _box_in(row: Array, size: int) -> Box:
-    """A view of a row of the heap."""
+    """Return a row of the heap viewed as a box."""
     return Box(row[:size], row[size : 2 * size], row[2 * size :])
 
 
@@ -97,7 +97,7 @@ def _copy(row: Array) -> Array:
 
 @leaf
 def _loosen(multipliers: Array, shares: Array) -> None:
-    """Lift those that are nearly zero, since a nearby box may need them."""
+    """Raise the multipliers that are nearly zero, since a nearby box may need them."""
     size = len(shares)
     for i in range(size):
         factor = max(1.0, _LEAST_SHARE / size / shares[i])
@@ -128,7 +128,7 @@ def _ascend(
 
 @kernel
 def _first_row(problem: Problem, targets: Array) -> Array:
-    """A box of no width, with multipliers that give each ratio a like share."""
+    """Return a box of no width, with multipliers that give each ratio a similar share."""
     size, mu = problem.size, first_point(problem, targets).multipliers
     row = vector(3 * size + len(mu))
     for i in range(size):
@@ -139,7 +139,8 @@ def _first_row(problem: Problem, targets: Array) -> Array:
 
 @kernel
 def _first_boxes(row: Array, shares: Array, bound: float) -> tuple[Array, int]:
-    """A heap that covers all phases. One is free, so that of the largest share is fixed."""
+    """Return a heap that covers all phases, and its count. The common phase is free, so the phase
+    of the ratio with the largest share is fixed."""
     size, fixed, count = len(shares), 0, whole(0)
     for i in range(size):
         if shares[i] > shares[fixed]:
@@ -159,7 +160,7 @@ def _first_boxes(row: Array, shares: Array, bound: float) -> tuple[Array, int]:
 
 @leaf
 def _costliest(box: Box, shares: Array) -> int:
-    """The ratio whose sector adds most to the bound, which is about share half^2."""
+    """Return the ratio whose sector adds most to the bound. A sector adds about share half^2."""
     top, most = 0, -1.0
     for i in range(len(shares)):
         cost = (shares[i] + _EVERY_RATIO) * box.halves[i] ** 2
@@ -172,7 +173,7 @@ def _costliest(box: Box, shares: Array) -> int:
 def branch(
     whole_problem: Problem, all_targets: Array, x: Array, bound: float, goal: Goal, trace: Array
 ) -> Found:
-    """From a vector and a bound that are known. Zeros among the targets take no part."""
+    """Search the phases, starting from a known vector and bound. Zero targets take no part."""
     problem, targets = _with_targets(whole_problem, all_targets)
     size, value = problem.size, least(ratios(problem, x)[0], targets)
     is_done = value >= goal.enough or bound <= _level(goal, value)
@@ -222,5 +223,5 @@ def branch(
 def branch_on(
     problems: Problem, index: int, targets: Array, x: Array, bound: float, goal: Goal, trace: Array
 ) -> Found:
-    """:func:`branch` for one problem of a batch."""
+    """Run :func:`branch` on one problem of a batch."""
     return branch(pick(problems, index), targets, x, bound, goal, trace)

@@ -25,20 +25,21 @@ from .sectors import Box, Trial, try_multipliers
 
 _MOST_STEPS = 30
 _CENTRING = 0.15  # each step aims at this share of the gap
-_FIRST_SLACK, _LEAST_FIRST_SLACK = 0.5, 5e-5  # added to all, as a share of the gap; and its least
-_MOST_FALL, _MOST_RISE = 0.85, 5.0  # of a multiplier in one step, as shares of it
+#: The amount that is added to all slacks at the start, as a share of the gap; and its least value.
+_FIRST_SLACK, _LEAST_FIRST_SLACK = 0.5, 5e-5
+_MOST_FALL, _MOST_RISE = 0.85, 5.0  # the largest relative changes of a multiplier in one step
 _SLACK_TO_EDGE = 0.95
 _SETTLED = 1e-10  # the relative gap that rounding error leaves
 
 
 class Outcome(NamedTuple):
-    """Of a box. Its multipliers are left at the last trial."""
+    """The result of solving one box. The box's multipliers are left at the last trial."""
 
     bound: float
-    value: float  #: of the best X met
+    value: float  #: the least ratio / target of the best X met
     x: Array
-    phases: Array  #: [U]: of that X's signals
-    shares: Array  #: [U]: of each ratio in the bound; they sum to 1
+    phases: Array  #: [U]: the phases of that X's signals
+    shares: Array  #: [U]: the share of each ratio in the bound; they sum to 1
     is_settled: bool  #: whether the bound is at the level, or cannot be brought there
 
 
@@ -46,8 +47,8 @@ class Outcome(NamedTuple):
 def solve_box(
     problem: Problem, targets: Array, box: Box, level: float, accuracy: float, room: Factors
 ) -> Outcome:
-    """Ends once the bound is at ``level``; or once it cannot get there, and is within the relative
-    ``accuracy`` of its least."""
+    """Lower the bound on a box until it is at ``level``, or until it cannot get there and is within
+    the relative ``accuracy`` of its minimum."""
     size, bound, slacks = problem.size, np.inf, vector(len(problem.weights))
     value, x, taps = -1.0, blank(size, size), blank(size, size)[0]  # until the first trial
     for step in range(_MOST_STEPS):
@@ -82,7 +83,7 @@ def _normalise(values: Array) -> None:
 
 @kernel
 def _step(multipliers: Array, trial: Trial, shares: Array, slacks: Array, is_first: bool) -> None:
-    """Moves the multipliers and the slacks."""
+    """Take one Newton step, which moves the multipliers and the slacks in place."""
     size, count = len(shares), len(multipliers)
     level, weights, margins = 0.0, vector(len(slacks)), vector(len(slacks))
     for i in range(size):
@@ -125,7 +126,7 @@ def _step(multipliers: Array, trial: Trial, shares: Array, slacks: Array, is_fir
 
 @leaf
 def _priced_by(constraint: int, size: int) -> int:
-    """The multiplier that falls as this constraint's slack grows: its p, or its nu."""
+    """Return the index of the multiplier, p or nu, that falls as this constraint's slack grows."""
     return constraint if constraint < size else constraint + size
 
 
@@ -146,7 +147,7 @@ def _first_slacks(size: int, weights: Array, margins: Array, slacks: Array) -> N
 
 @kernel
 def _jacobian(multipliers: Array, trial: Trial, level: float) -> Array:
-    """Of log(kappa size / p), and of both kinds of margin; with three more rows and columns.
+    """Return the Jacobian of log(kappa size / p) and all margins, with 3 spare rows and columns.
 
     With G = Re terms D^-1 terms^H, multiplier j changes p_i along_i by G[i, j], and mu_k form_k
     by -2 G[U + k, j].

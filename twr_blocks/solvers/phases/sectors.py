@@ -1,7 +1,7 @@
 """One box of phases, and the bound on it that any multipliers prove.
 
-Let signal i lie within half_i of the angle middle_i. Its part along that angle is then at least
-cos(half_i) of its size. So an X in the box that reaches the ratios l^2 target has
+A box keeps signal i within half_i of the angle middle_i. Its part along that angle is then at least
+cos(half_i) of its magnitude. So an X in the box that reaches the ratios l^2 target has
 
     along_i(X) >= l size_i(X),    along_i = Re(tap_i e^(-j middle_i)) / (cos(half_i) target_i^1/2),
 
@@ -35,11 +35,11 @@ class Box(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """X0 for a box's multipliers, and what it shows. The first three are of ratio / target."""
+    """X0 for a box's multipliers, and what it shows. The first three are least ratios / targets."""
 
-    bound: float  #: on any X in the box; infinite if rounding error leaves none
+    bound: float  #: the bound on any X in the box; infinite if rounding error leaves none
     relaxed: float  #: the l^2 that X0 reaches, which no multipliers can bring the bound below
-    value: float  #: of X0 itself, at its tightest limit
+    value: float  #: the value of X0 itself, at its tightest limit
     x: Array  #: X0
     taps: Array  #: [S]
     forms: Array  #: [U + L]
@@ -54,7 +54,7 @@ class Trial(NamedTuple):
 
 @kernel
 def _pulls(problem: Problem, targets: Array, box: Box) -> Array:
-    """[U]: the factors that turn the signals' vectors into the p_i a_i."""
+    """Return the factors [U] that turn the signals' vectors into the p_i a_i."""
     pulls = np.empty(problem.size, np.complex128)
     for i in range(problem.size):
         length = box.multipliers[i] / (math.cos(box.halves[i]) * math.sqrt(targets[i]))
@@ -64,7 +64,7 @@ def _pulls(problem: Problem, targets: Array, box: Box) -> Array:
 
 @kernel
 def _pulled(problem: Problem, pulls: Array) -> Array:
-    """[1, r d]: sum p_i a_i"""
+    """Return sum p_i a_i as a row [1, r d]."""
     size, rows = problem.size, problem.taps.shape[1]
     by_atom = matrix(rows, problem.atoms.shape[1])
     for i in range(size):
@@ -75,7 +75,7 @@ def _pulled(problem: Problem, pulls: Array) -> Array:
 
 @kernel
 def _terms(problem: Problem, pulls: Array, mu: Array, outputs: Array, taps: Array) -> Array:
-    """See ``Trial.terms``. Each is a matrix [r, J] times the atoms' adjoint."""
+    """Return ``Trial.terms``. Each term is a matrix [r, J] times the atoms' adjoint."""
     size, rows, atoms = problem.size, outputs.shape[0], outputs.shape[1]
     by_atom = matrix((size + len(mu)) * rows, atoms)
     for c in range(rows):
@@ -93,7 +93,7 @@ def _terms(problem: Problem, pulls: Array, mu: Array, outputs: Array, taps: Arra
 
 @kernel
 def _residual(terms: Array, inverse: Array) -> float:
-    """The length of D X0 - sum p_i a_i, in the norm of D^-1."""
+    """Return the length of D X0 - sum p_i a_i, in the norm of D^-1."""
     total = matrix(whole(1), terms.shape[1])
     for k in range(len(terms)):
         add_row(total, whole(0), 1 + 0j, terms, k)
@@ -103,7 +103,7 @@ def _residual(terms: Array, inverse: Array) -> float:
 
 @kernel
 def try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) -> Trial:
-    """kappa and nu must each sum to 1. ``room`` is overwritten."""
+    """Return the trial of a box whose kappa and nu each sum to 1. ``room`` is overwritten."""
     size, p, mu = problem.size, box.multipliers[: problem.size], box.multipliers[problem.size :]
     logdet = factorise(problem, mu, vector(size), room)
     inverse, pulls = dense_inverse(problem, room), _pulls(problem, targets, box)

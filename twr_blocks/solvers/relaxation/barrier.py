@@ -5,7 +5,7 @@ The path is the maximiser, for growing c, of
     c (log t + reward . mu) + log det Z(mu, t) + sum log mu
 
 under two linear constraints. With the sums of kappa and of nu fixed and no reward, it leads to
-the max-min bound 1 / t. With t fixed, it solves a linear semidefinite program.
+the max-min bound 1 / t. With t fixed, it solves the semidefinite program of ``linear_sdp``.
 """
 
 import math
@@ -20,17 +20,17 @@ from ..problem import Problem
 from .dual import Factors, certificate, coupling, factorise, proven_bound
 from .newton import Newton, differentiate
 
-MAX_STEPS = 200  #: Newton steps on one path
+MAX_STEPS = 200  #: the most Newton steps on one path
 _CENTRED = 1.0  #: Newton decrement below which c may grow
 _GROWTH = 10.0  #: factor by which c grows
 _TO_EDGE = 0.95  #: the most that one step may take from a multiplier, as a share of it
-_RIDGE = 1e-13  #: added to the Hessian's diagonal, relatively, against rounding error
+_RIDGE = 1e-13  #: the relative loading of the Hessian's diagonal, against rounding error
 #: Below this decrement the rise of a step is lost in rounding error, so a small fall passes.
 _TINY_DECREMENT, _TOLERATED_FALL = 0.05, 0.1
 _DEPTH = 1.2  #: on the path, t is below its largest value by about this over c
 #: The rows of ``Newton.sides``.
 _STEP, _TANGENT, _FIRST_NORMAL, _SECOND_NORMAL = range(4)
-#: The line search, as (times halved, whether curved).
+#: The trials of the line search, as (times halved, whether curved).
 _TRIALS = (
     *((n, False) for n in range(3)),
     *((n, True) for n in range(5)),
@@ -39,7 +39,7 @@ _TRIALS = (
 
 
 class Path(NamedTuple):
-    """What is maximised. Ratios with a zero target have kappa = 0 and take no part."""
+    """The problem that a path maximises. Ratios of target zero have kappa = 0 and take no part."""
 
     targets: Array  #: [U]
     reward: Array  #: [U + L]
@@ -51,14 +51,14 @@ class DualPoint(NamedTuple):
 
     multipliers: Array
     t: Array  #: [1]
-    logdet: Array  #: [1], of Z; NaN unless the point is strictly feasible
+    logdet: Array  #: [1]: log det Z; NaN unless the point is strictly feasible
     gains: Array  #: t / targets
     factors: Factors
 
 
 @kernel
 def max_min_path(problem: Problem, targets: Array) -> Path:
-    """t is free, and kappa and nu each keep their sum."""
+    """Return the max-min problem's path, on which t is free and kappa and nu keep their sums."""
     forms = len(problem.weights)
     path = Path(targets, vector(forms), table(whole(2), forms + 1))
     for k in range(forms):
@@ -77,7 +77,7 @@ def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: 
 def locate(
     problem: Problem, targets: Array, multipliers: Array, t: float, room: Factors
 ) -> DualPoint:
-    """The point (mu, t), with its factors in ``room``."""
+    """Return the dual point (mu, t), with its factors in ``room``."""
     point = DualPoint(multipliers, vector(whole(1)), vector(whole(1)), vector(problem.size), room)
     point.t[0], point.logdet[0] = t, _factorise_at(problem, targets, multipliers, t, point)
     return point
@@ -85,13 +85,13 @@ def locate(
 
 @kernel
 def inner_t(g: Array, targets: Array, c: float) -> float:
-    """A t about as far below the largest that a certificate allows as the path is at this c."""
+    """Return a t about as far below the largest that G allows as the path is at this c."""
     return (1 - _DEPTH / c) / proven_bound(g, targets)
 
 
 @kernel
 def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, Array]:
-    """tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 that is at its tightest limit.
+    """Return tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 at its tightest limit.
 
     The traces of Z^-1 with the forms make up the gradient of log det Z.
     """
@@ -113,9 +113,9 @@ def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, A
 def advance(
     problem: Problem, path: Path, point: DualPoint, newton: Newton, c: float, c_final: float
 ) -> tuple[float, float]:
-    """One Newton step, with a predictor step towards a larger c if the point is centred.
+    """Take one Newton step, with a predictor step towards a larger c if the point is centred.
 
-    Returns the new c, and the Newton decrement of the old point. The decrement
+    Return the new c, and the Newton decrement of the old point. The decrement
     is NaN, and the point unchanged, when rounding error leaves no step that ascends.
     """
     differentiate(problem, point.multipliers, point.gains, point.factors, newton)

@@ -1,4 +1,4 @@
-"""What a batch of multipliers proves, whichever solver found them."""
+"""The bounds that a batch of multipliers proves, whichever solver found them."""
 
 import math
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-10  # the share of kappa that is given up first, where Z is not q
 
 @entry
 def ratio_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
-    """The limits on the least ratio / target that the multipliers prove."""
+    """Return the upper bounds [B] that the multipliers prove on the least ratio / target."""
     bounds = vector(len(targets))
     for b in range(len(targets)):
         problem = pick(problems, b)
@@ -27,7 +27,7 @@ def ratio_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array
 
 @entry
 def lone_bounds(problems: Problem, targets: Array) -> Array:
-    """[B, U]: the limit on each ratio if the others did not matter."""
+    """Return the upper bound [B, U] on each ratio if the others did not matter."""
     bounds = np.empty(targets.shape)
     for b in range(len(targets)):
         assign(bounds[b], own_limits(pick(problems, b), targets[b]))
@@ -36,8 +36,8 @@ def lone_bounds(problems: Problem, targets: Array) -> Array:
 
 @entry
 def power_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
-    """The lower limits that the multipliers prove on the first power of any X that meets the
-    targets and the other limits: (sum(kappa) - sum of the other nu) / nu_0, where Z >= 0."""
+    """Return the proven lower bounds [B] on the first power of any X that meets the targets and the
+    other limits. Each is (sum(kappa) - sum of the other nu) / nu_0, where Z >= 0."""
     bounds, size = vector(len(targets)), problems.size
     for b in range(len(targets)):
         point = make_feasible(pick(problems, b), targets[b], multipliers[b], _ROUNDING)

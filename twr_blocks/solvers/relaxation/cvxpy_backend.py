@@ -11,14 +11,14 @@ from ..kernels.threads import check_stop
 from ..problem import Problem, tap_matrices
 from .linear_sdp import LinearSDP, Relaxation, blank_relaxation
 
-MAX_UNKNOWNS = 64  #: entries of X; a general solver's work grows as the sixth power of this
-_SCS_INTERRUPTED = -5  # its status after Ctrl-C
-_SCS_ITERATIONS, _SCS_FINEST = 20_000, 1e-8  # beyond these it only takes longer
+MAX_UNKNOWNS = 64  #: the most entries of X; a general solver's work grows as their sixth power
+_SCS_INTERRUPTED = -5  # the status of SCS after Ctrl-C
+_SCS_ITERATIONS, _SCS_FINEST = 20_000, 1e-8  # beyond these, SCS only takes longer
 _ONE_AT_A_TIME = threading.Lock()  # CVXPY keeps global state
 
 
 def on_cvxpy(solver: str, problems: Problem, programs: LinearSDP, tol: float) -> Relaxation:
-    """A :data:`.linear_sdp.Backend`, once ``solver`` is bound to "scs" or "clarabel"."""
+    """Solve a batch on "scs" or "clarabel". With ``solver`` fixed, this is a ``Backend``."""
     out, size = blank_relaxation(problems), problems.size
     for b in range(len(problems.atoms)):
         check_stop()
@@ -42,7 +42,7 @@ def _outer(vectors: Array) -> Array:
 
 
 def dense_forms(problems: Problem) -> tuple[Array, Array]:
-    """For a batch of one: the signals' vectors [U, n] and the forms' matrices [U + L, n, n]."""
+    """Return the signals' vectors [U, n] and forms' matrices [U + L, n, n] of a batch of one."""
     size, (count, rows), atoms = problems.size, problems.taps.shape[1:], problems.atoms[0]
     taps = tap_matrices(problems)[0].reshape(count, -1)
     forms = np.kron(np.eye(rows), ((atoms * problems.weights[0, :, None]) @ adjoint(atoms)).conj())
@@ -53,9 +53,9 @@ def dense_forms(problems: Problem) -> tuple[Array, Array]:
 def _solve(
     solver: str, signals: Array, forms: Array, program: LinearSDP, tol: float
 ) -> tuple[Array, Array] | None:
-    """X and the multipliers. General solvers fail, or report wrong optima, on badly scaled
-    data, so they get X = T X' T^H for a T under which the forms sum to the identity, in real
-    arithmetic, and with every constraint scaled to unit size."""
+    """Return X and the multipliers, or None on failure. General solvers fail, or report wrong
+    optima, on badly scaled data. So they get X = T X' T^H for a T under which the forms sum to the
+    identity, in real arithmetic, and with every constraint scaled to unit size."""
     import cvxpy as cp  # slow to import, and most programs never need it
 
     # Scale

@@ -32,11 +32,11 @@ from ..kernels.linalg import (
 from ..kernels.simd import WIDTH, add_scaled, load, store, times, zero
 from ..problem import Problem
 
-_SQUARINGS = 26  # so that the limit on an eigenvalue errs by less than 1e-7
+_SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less than 1e-7
 
 
 class _Work(NamedTuple):
-    """What :func:`factorise` needs on the way."""
+    """The work arrays of :func:`factorise`."""
 
     white: Array  #: W, and then L^-1 W for P = L L^H; [d, J]
     weighted: Array  #: diag(alpha) W^H, [J, d]
@@ -45,8 +45,8 @@ class _Work(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """Z at one point. :func:`factorise` overwrites it, since Newton's method would otherwise
-    spend a quarter of its time on making arrays."""
+    """The factors of Z at one point. :func:`factorise` overwrites them, since Newton's method would
+    otherwise spend a quarter of its time on making arrays."""
 
     r: Array  #: R, [J, J]
     taps: Array  #: the conjugates of sqrt(delta_s) f_s as columns, [r, S]
@@ -57,7 +57,7 @@ class Factors(NamedTuple):
 
 @kernel
 def blank_factors(problem: Problem) -> Factors:
-    """Room for the factors of Z."""
+    """Allocate room for the factors of Z."""
     (columns, atoms), (count, rows) = problem.atoms.shape, problem.taps.shape
     work = _Work(
         white=blank(columns, atoms),
@@ -116,13 +116,13 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
 
 @leaf
 def owner(tap: int, size: int) -> int:
-    """The ratio that a tap belongs to."""
+    """Return the ratio that a tap belongs to."""
     return tap if tap < size else tap - size
 
 
 @kernel
 def _whitened_taps(problem: Problem, factors: Factors) -> Array:
-    """[S, r d]: root times P^-1 applied to each sqrt(delta_s) v_s, flattened."""
+    """Return [S, r d]: ``root`` times the flattened vectors P^-1 sqrt(delta_s) v_s."""
     size, (count, rows), columns = problem.size, problem.taps.shape, len(problem.atoms)
     solved = matrix(count, rows * columns)
     for s in range(count):
@@ -135,7 +135,7 @@ def _whitened_taps(problem: Problem, factors: Factors) -> Array:
 
 @kernel
 def responses(problem: Problem, multipliers: Array, gains: Array, factors: Factors) -> Array:
-    """[U, r d]: Z^-1 applied to each signal's vector; zero where kappa is."""
+    """Return Z^-1 times each signal's vector, [U, r d]. A row is zero where its kappa is."""
     out = product(adjoint(factors.root)[: problem.size], _whitened_taps(problem, factors))
     for i in range(problem.size):
         delta = multipliers[i] * (1 + gains[i])
@@ -146,7 +146,7 @@ def responses(problem: Problem, multipliers: Array, gains: Array, factors: Facto
 
 @kernel
 def dense_inverse(problem: Problem, factors: Factors) -> Array:
-    """[r d, r d]: Z^-1, to multiply a flattened X from the right."""
+    """Return Z^-1 as a matrix [r d, r d] that multiplies a flattened X from the right."""
     size, columns = problem.size, len(problem.atoms)
     out = gram(_whitened_taps(problem, factors))
     for first in range(0, len(out), columns):
@@ -158,7 +158,7 @@ def dense_inverse(problem: Problem, factors: Factors) -> Array:
 
 @kernel
 def coupling(problem: Problem, factors: Factors) -> Array:
-    """[U, U]: sqrt(delta_i delta_j) v_i^H Z^-1 v_j over the signals.
+    """Return the matrix [U, U] of sqrt(delta_i delta_j) v_i^H Z^-1 v_j over the signals.
 
     That is T^-1 - I, computed as (I - T) T^-1 so that small entries keep their digits.
     """
@@ -177,11 +177,11 @@ def coupling(problem: Problem, factors: Factors) -> Array:
 
 @shared
 def certificate(problem: Problem, multipliers: Array, room: Factors) -> Array:
-    """G such that no X reaches the ratios z if diag(z) - G is positive definite where kappa > 0.
+    """Return G such that no X reaches ratios z with diag(z) - G positive definite on kappa > 0.
 
     G = K^1/2 V^H D^-1 V K^1/2, with K = diag(kappa), the signals' vectors in V, and D = Z at zero
-    gains, once kappa and nu each sum to 1. Any non-negative multipliers give a valid G. Its
-    corner is NaN if D is singular. ``room`` is overwritten.
+    gains, once kappa and nu each sum to 1. Any non-negative multipliers give a valid G.
+    G[0, 0] is NaN if D is singular. ``room`` is overwritten.
     """
     size, kappa, nu = problem.size, 0.0, 0.0
     for k in range(len(multipliers)):
@@ -201,7 +201,7 @@ def certificate(problem: Problem, multipliers: Array, room: Factors) -> Array:
 
 @kernel
 def proven_bound(g: Array, targets: Array) -> float:
-    """The limit on the least ratio / target that a certificate proves; infinite if none."""
+    """Return the bound that a certificate proves on the least ratio / target, or infinity."""
     relative = matrix(len(g), len(g))
     for i in range(len(g)):
         for j in range(len(g)):

@@ -1,4 +1,4 @@
-"""A way out where Newton's method creeps on a linear program.
+"""An extrapolation for where Newton's method creeps on the semidefinite program with t fixed.
 
 The barrier leaves a narrow valley along the edge of the feasible set. Where that is curved, each
 straight step soon meets the edge, whatever c is, and hundreds gain only a little each. A leap
@@ -14,13 +14,13 @@ from ..problem import Problem
 from .barrier import DualPoint, Path, locate
 from .dual import Factors
 
-_STRETCHES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # of the way from the earlier multipliers
-_SHRINKS = (0.0, 0.004, 0.016, 0.064, 0.25, 0.5)  # of kappa
+_STRETCHES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # multiples of the way from the earlier multipliers
+_SHRINKS = (0.0, 0.004, 0.016, 0.064, 0.25, 0.5)  # the shares that are taken from kappa
 
 
 @kernel
 def _barrier(problem: Problem, path: Path, mu: Array, c: float, room: Factors) -> float:
-    """NaN outside the feasible set."""
+    """Return the barrier function at t = 1, or NaN outside the feasible set."""
     value = c * dot(path.reward, mu) + locate(problem, path.targets, mu, 1.0, room).logdet[0]
     for k in range(len(mu)):
         value += math.log(mu[k]) if k >= problem.size or path.targets[k] > 0 else 0.0
@@ -29,7 +29,7 @@ def _barrier(problem: Problem, path: Path, mu: Array, c: float, room: Factors) -
 
 @kernel
 def leap(problem: Problem, path: Path, point: DualPoint, earlier: Array, c: float) -> DualPoint:
-    """The highest point found, on a path with t = 1. It takes the place of this one."""
+    """Return the highest point found on a path with t = 1. It reuses the factors of ``point``."""
     mu, room = point.multipliers, point.factors
     best, trial, highest = vector(len(mu)), vector(len(mu)), _barrier(problem, path, mu, c, room)
     assign(best, mu)

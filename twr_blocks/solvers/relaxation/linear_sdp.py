@@ -1,4 +1,4 @@
-"""The one linear semidefinite program behind Dinkelbach's method, bisection and least power:
+"""The one semidefinite program behind Dinkelbach's method, bisection and least power:
 
     maximise tau over X >= 0 such that
         tr(S_i X) / target_i - tr(N_i X) - 1 >= w_i tau      for each positive target
@@ -28,19 +28,19 @@ from .start import first_point, make_feasible
 _FIRST_GAP_SHARE = 3  # the path starts where its gap is the objective's size over this
 _CREEPING, _PATIENCE = 3.0, 3  # so many decrements in a row from 1 to this call for a leap
 _NEAR_CENTRE, _STEPS_NEAR_CENTRE = 0.1, 4  # so many steps below this decrement end the path
-_AT_CENTRE = 1e-3  # and so does one below this
+_AT_CENTRE = 1e-3  # one step below this decrement ends the path
 
 
 class LinearSDP(NamedTuple):
     """The data of a batch of programs, beside their :class:`Problem`."""
 
     targets: Array  #: [B, U]
-    weights: Array  #: [B, U + L]: w, either on the ratios or on one limit
+    weights: Array  #: [B, U + L]: the weights w, either on the ratios or on one limit
     sizes: Array  #: [B, U + L]: rough values of form + 1 and of the powers, for scaling
 
 
 class Relaxation(NamedTuple):
-    """A solution X at its tightest limit, and the multipliers. All zero if a solver failed."""
+    """A solution X at its tightest limit, and the multipliers. All are zero if a solver failed."""
 
     signals: Array  #: [B, U]: tr(S_i X)
     noises: Array  #: [B, U]: tr(N_i X) + 1
@@ -48,12 +48,12 @@ class Relaxation(NamedTuple):
     multipliers: Array  #: [B, U + L]
 
 
-#: Solves a batch of programs to a relative accuracy.
+#: A function that solves a batch of programs to a relative accuracy.
 Backend = Callable[[Problem, LinearSDP, float], Relaxation]
 
 
 def blank_relaxation(problems: Problem) -> Relaxation:
-    """A relaxation for a solver to fill in."""
+    """Return a blank relaxation for a solver to fill in."""
     draws, size = len(problems.atoms), problems.size
     unknowns = problems.atoms.shape[1] * problems.taps.shape[2]
     return Relaxation(
@@ -66,8 +66,8 @@ def blank_relaxation(problems: Problem) -> Relaxation:
 
 @kernel
 def _scale(path: Path, mu: Array) -> float:
-    """The size of the dual objective, against which its accuracy is judged. That is the size of
-    its terms, unless they are large and cancel."""
+    """Return the size of the dual objective, against which its accuracy is judged. That is the size
+    of its terms, unless they are large and cancel."""
     terms = value = 0.0
     for k in range(len(mu)):
         terms += abs(path.reward[k]) * mu[k] * (1 + path.normals[0, k])
@@ -77,7 +77,7 @@ def _scale(path: Path, mu: Array) -> float:
 
 @kernel
 def _start(problem: Problem, targets: Array, weights: Array) -> DualPoint:
-    """A feasible point with w . mu = 1. Limits that merely must hold start as slack ones."""
+    """Return a feasible point with w . mu = 1. Limits that merely must hold start as slack."""
     size, mu = problem.size, first_point(problem, targets).multipliers
     priced = length = kappa = 0.0
     for k in range(size, len(mu)):
@@ -146,7 +146,7 @@ def _solve(problems: Problem, programs: LinearSDP, tol: float, out: Relaxation) 
 
 
 def native(problems: Problem, programs: LinearSDP, tol: float) -> Relaxation:
-    """The compiled :data:`Backend`."""
+    """Solve a batch by the compiled barrier method. This is a :data:`Backend`."""
     out = blank_relaxation(problems)
     _solve(problems, programs, tol, out)
     return out

@@ -32,17 +32,17 @@ from .dual import Factors, owner
 
 
 class _SlopeWork(NamedTuple):
-    """What :func:`_slopes` needs on the way."""
+    """The work arrays of :func:`_slopes`."""
 
     back: Array  #: root^H, [S, S]
     taps: Array  #: row (i, c) sums taps[c, s] back[s] over the taps of ratio i; [U r, S]
-    taps_by_owner: Array  #: the same memory, [U, r S]
+    taps_by_owner: Array  #: a view of ``taps``, [U, r S]
     white: Array  #: row (a, c) is one of atom a's rows, whitened; [J r, S]
-    white_by_atom: Array  #: the same memory, [J, r S]
+    white_by_atom: Array  #: a view of ``white``, [J, r S]
 
 
 class _AtomWork(NamedTuple):
-    """What :func:`_add_atom_terms` needs on the way."""
+    """The work arrays of :func:`_add_atom_terms`."""
 
     folded: Array  #: Omega o Phi^T, summed over each owner's taps; [U, U]
     half: Array  #: folded R, [U, J]
@@ -59,7 +59,7 @@ class Newton(NamedTuple):
     trial: Array  #: [U + L], for the caller's line search
     share: Array  #: [U + L, J]: mu_k weights[k, a]
     slopes: Array  #: root M_k root^H, stacked
-    flat_slopes: Array  #: the same memory, one real row for each k
+    flat_slopes: Array  #: a view of ``slopes``, with one real row for each k
     omega: Array  #: Omega, [S, S]
     for_slopes: _SlopeWork
     for_atoms: _AtomWork
@@ -67,7 +67,7 @@ class Newton(NamedTuple):
 
 @kernel
 def blank_newton(problem: Problem) -> Newton:
-    """Room for a problem's Newton system."""
+    """Allocate room for a problem's Newton system."""
     size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
     slopes = blank((forms + 1) * count, count)
     taps, white = blank(size * rows, count), blank(atoms * rows, count)
@@ -98,7 +98,7 @@ def blank_newton(problem: Problem) -> Newton:
 
 @leaf
 def differentiate(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Newton) -> None:
-    """Write the gradient and the negated Hessian."""
+    """Write the gradient and the negated Hessian of log det Z to ``out``."""
     size, (count, rows), last = problem.size, problem.taps.shape, len(mu)
     gradient, hessian, share, omega = out.gradient, out.hessian, out.share, out.omega
 
@@ -134,7 +134,7 @@ def differentiate(problem: Problem, mu: Array, gains: Array, factors: Factors, o
 
 @leaf
 def _slopes(size: int, gains: Array, factors: Factors, out: Newton) -> None:
-    """M_k = sum_a share[k, a] (R e_a e_a^T R) o Phi - diag(e_k), whitened.
+    """Write each M_k = sum_a share[k, a] (R e_a e_a^T R) o Phi - diag(e_k), whitened by T.
 
     Atom a's term is the Gram matrix of the r rows R[a, owner(s)] taps[c, s], one for each c.
     """
@@ -171,8 +171,8 @@ def _slopes(size: int, gains: Array, factors: Factors, out: Newton) -> None:
 
 @leaf
 def _add_atom_terms(size: int, factors: Factors, out: Newton) -> None:
-    """Second derivatives of P^-1 give share (r |R|^2 + 2 Re R o Psi*) share^T, where
-    Psi = R^H (Omega o Phi^T, summed over each owner's taps) R."""
+    """Add the terms from second derivatives of P^-1, share (r |R|^2 + 2 Re R o Psi*) share^T, to
+    the Hessian. Here Psi = R^H (Omega o Phi^T, summed over each owner's taps) R."""
     r, share, rows = factors.r, out.share, len(factors.taps)
     omega, work = out.omega, out.for_atoms
     folded, half, psi, mixed = work.folded, work.half, work.psi, work.mixed

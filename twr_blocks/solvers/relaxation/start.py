@@ -12,7 +12,7 @@ from .barrier import DualPoint, inner_t, locate
 from .dual import blank_factors, certificate
 
 FIRST_C = 85.0  #: the path's weight at its start; a larger one saves steps unless the start is poor
-_MOST_SWEEPS = 8  # each costs about half a Newton step
+_MOST_SWEEPS = 8  # each sweep costs about half a Newton step
 _EVEN_ENOUGH = 1.5  # the strongest share over the weakest, from which Newton's method is quicker
 _LEAST_PROGRESS = 0.95  # a sweep must lower the strongest share by this factor to earn another
 _LARGEST_SHRINK, _MOST_SHRINKS = 0.75, 400  # together they reach 240 decades down
@@ -20,7 +20,7 @@ _LARGEST_SHRINK, _MOST_SHRINKS = 0.75, 400  # together they reach 240 decades do
 
 @shared
 def first_point(problem: Problem, targets: Array) -> DualPoint:
-    """A feasible point at which each ratio alone would reach a like share of its target.
+    """Return a feasible point where each ratio alone would reach a similar share of its target.
 
     The multipliers span as many decades as the ratios' strengths, a long way for Newton's method.
     So each sweep scales every kappa by the weakest share over its own.
@@ -55,7 +55,7 @@ def first_point(problem: Problem, targets: Array) -> DualPoint:
 
 @kernel
 def own_limits(problem: Problem, targets: Array) -> Array:
-    """For each ratio with a target, a proven limit on it alone: a generalised eigenvalue."""
+    """Return a proven bound, a generalised eigenvalue, on each ratio with a target, taken alone."""
     size, limits, room = problem.size, vector(problem.size), blank_factors(problem)
     for i in range(size):
         if targets[i] > 0:

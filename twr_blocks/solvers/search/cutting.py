@@ -18,9 +18,10 @@ from ..problem import ratios, to_limit
 from .multistart import FINE
 from .state import BEST, CUTS, RELAXED, Search, above_by_tolerance, level
 
-_LOOSEST_SOLVE, _SOLVE_SHARE = 1e-3, 20  # a solve works to the search's tolerance over the second
-_BOXES = 20_000  # of phases, for one solve
-#: Such a solve may leave this share of the search's tolerance open, and 5% in the ratios at most.
+#: A solve works to the search's tolerance over _SOLVE_SHARE, and to _LOOSEST_SOLVE at worst.
+_LOOSEST_SOLVE, _SOLVE_SHARE = 1e-3, 20
+_BOXES = 20_000  # the most boxes of phases in one solve
+#: Branching may leave this share of the search's tolerance open, and 5% in the ratios at most.
 _SHARE_FOR_PHASES, _LOOSEST_PHASES = 0.15, 0.05
 
 
@@ -53,7 +54,7 @@ def _offer(search: Search, x: Array, promise: float) -> None:
 
 @kernel
 def _beyond_relaxation(search: Search, targets: Array, found: Relaxed) -> float:
-    """Branch on the phases. Returns about the largest multiple of the targets that is in reach."""
+    """Branch on the phases, and return about the largest reachable multiple of the targets."""
     promise = score_of(search.score, _times(found.relaxed, targets))
     fall = promise - score_of(search.score, _times((1 - _LOOSEST_PHASES) * found.relaxed, targets))
     affordable = _SHARE_FOR_PHASES * (above_by_tolerance(search, promise) - promise)
@@ -71,8 +72,7 @@ def _beyond_relaxation(search: Search, targets: Array, found: Relaxed) -> float:
 
 @kernel
 def solve(search: Search, targets: Array) -> Array:
-    """One max-min solve: a new cut, and perhaps a better vector. Returns ratios that no further
-    solve could rule out."""
+    """Make a max-min solve for a cut and maybe a better X. Return ratios no solve can rule out."""
     problem, scores, accuracy = search.problem, search.scores, search.accuracy
     tol = min(_LOOSEST_SOLVE, (accuracy.absolute + accuracy.relative) / _SOLVE_SHARE)
     found = relax(problem, targets, tol, np.empty((0, 2)))

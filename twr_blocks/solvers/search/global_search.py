@@ -20,12 +20,12 @@ from ..relaxation.start import own_limits
 from .projection import project
 from .state import BEST, Accuracy, Search, final_bound, give_up, level, start_search
 
-_REDUCING_STEPS = 8  # of bisection per side; more would cost more scores than they save boxes
+_REDUCING_STEPS = 8  # bisections per side; more would cost more scores than they save boxes
 
 
 @leaf
 def _score_with(search: Search, high: Array, axis: int, value: float) -> float:
-    """The score of the upper corner with one coordinate replaced."""
+    """Return the score of the upper corner with one coordinate replaced."""
     kept, high[axis] = high[axis], value
     result = score_of(search.score, high)
     high[axis] = kept
@@ -34,7 +34,7 @@ def _score_with(search: Search, high: Array, axis: int, value: float) -> float:
 
 @kernel
 def _between(low: float, high: float) -> float:
-    """The midpoint on the scale of log(1 + ratio)."""
+    """Return the midpoint on the scale of log(1 + ratio)."""
     return (low + high + low * high) / (1 + math.sqrt((1 + low) * (1 + high)))
 
 
@@ -57,8 +57,8 @@ def _reduce(search: Search, low: Array, high: Array) -> None:
 
 @kernel
 def _origin(high: Array) -> Array:
-    """The paper projects 1 + ratio towards zero, which is from ratios of -1. Where all ratios
-    are tiny, an offset of their own size keeps more digits."""
+    """Return the point towards which a vertex is projected. The paper projects 1 + ratio towards
+    zero, so this is -1. Where all ratios are tiny, an offset of their size keeps more digits."""
     origin, offset = vector(len(high)), 0.0
     for i in range(len(high)):
         offset = min(1.0, max(offset, high[i]))
@@ -79,7 +79,7 @@ def _keep(search: Search, heap: Array, count: int, bound: float, low: Array, hig
 
 @leaf
 def _cut_corner(search: Search, heap: Array, count: int, low: Array, high: Array, y: Array) -> int:
-    """The polyblock step: vertex i is the upper corner with coordinate i lowered to y_i.
+    """Take the polyblock step: vertex i is the upper corner with coordinate i lowered to y_i.
 
     Each box starts above the ones before it, so that no part is searched twice.
     """
@@ -93,7 +93,7 @@ def _cut_corner(search: Search, heap: Array, count: int, low: Array, high: Array
 
 @leaf
 def _halve(search: Search, heap: Array, count: int, low: Array, high: Array, y: Array) -> int:
-    """The branch-and-bound step: halve the longest side, weighted by the score that it spans."""
+    """Take the branch-and-bound step: halve the longest side, weighted by the score it spans."""
     corner_score, bound = score_of(search.score, high), -np.inf
     best, axis = -1.0, 0
     for i in range(len(y)):
@@ -111,7 +111,7 @@ def _halve(search: Search, heap: Array, count: int, low: Array, high: Array, y: 
 
 @kernel
 def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tuple[float, int]:
-    """Search below the vertex ``first``; returns the bound and the number of projections."""
+    """Search below the vertex ``first``, and return the bound and the number of projections."""
     size, max_iter = len(first), search.accuracy.max_iter
     heap = np.empty(((size if polyblock else 1) * max_iter + 2, 2 * size + 1))
     count, iteration = _keep(search, heap, whole(0), np.inf, vector(size), first), whole(0)
@@ -164,7 +164,7 @@ def global_search(
 ) -> Solution:
     """Search a batch by "polyblock" or "brb", with ``start`` as the first incumbent.
 
-    ``active`` is as for :func:`.multistart.multistart`. Bound and trace hold scores.
+    ``active`` [B, U] is 1 for the ratios that count, else 0. The bound and the trace hold scores.
     """
     out = blank_solution(problems, accuracy.max_iter if history else 0)
     out.x[:] = start

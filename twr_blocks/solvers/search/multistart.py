@@ -16,14 +16,14 @@ from ..relaxation.dual import blank_factors, factorise, responses
 from ..relaxation.start import first_point
 
 ROUGH, FINE = 1e-3, 1e-6  #: accuracy of the ascent from every start, and from the best
-_FINALISTS = 2  # the best rough results, which get the fine ascent
+_FINALISTS = 2  # so many of the best rough results get the fine ascent
 _DISFAVOUR = 4  # a ratio's form counts by its favour to this power, so it is hardly protected
 
 
 @kernel
 def _matched(problem: Problem, balanced: Array, favour: Array, index: int) -> Array:
-    """A start that serves each ratio as much as ``favour`` says, with arbitrary phases: the sum
-    of the vectors that give each signal at the least weighted sum of the forms."""
+    """Return a start that serves each ratio as much as ``favour`` says, with arbitrary phases. It
+    is the sum of the vectors that give each signal at the least weighted sum of the forms."""
     size, rows, columns = problem.size, problem.taps.shape[1], len(problem.atoms)
     multipliers, gains = vector(len(balanced)), vector(size)
     for k in range(len(balanced)):

@@ -1,4 +1,4 @@
-"""Where a segment leaves the region of reachable ratios.
+"""The projection: the point where a segment leaves the region of reachable ratios.
 
 Each cut is a U x U test, and most projections need only the cuts already found.
 """
@@ -22,7 +22,7 @@ _BRACKET = 0.2  # a projection may end once it is this sure, as a share of the p
 
 @leaf
 def _excludes(search: Search, cut: int, low: Array, high: Array, share: float) -> bool:
-    """Whether diag(z) - G is positive definite, for z at this share of the way to ``high``."""
+    """Return whether diag(z) - G is positive definite, for z at this share of the segment."""
     cuts, work, size = search.cuts, search.ldl, len(low)
     for i in range(size):  # most cuts fail on their diagonal
         if cuts[cut, i, i].real > max(low[i] + share * (high[i] - low[i]), 0.0):
@@ -47,7 +47,7 @@ def _excludes(search: Search, cut: int, low: Array, high: Array, share: float) -
 def _deepest(
     search: Search, low: Array, high: Array, cuts: range, share: float, deepest: int
 ) -> tuple[float, int]:
-    """Lower ``share`` as far as these cuts allow; returns it and the cut that allows it."""
+    """Lower ``share`` as far as these cuts allow, and return it with the cut that allows it."""
     for index in cuts:
         cut = index % CUTS
         if share > 0 and _excludes(search, cut, low, high, share * (1 - _SHARE_TOL)):
@@ -65,10 +65,10 @@ def _deepest(
 
 @kernel
 def project(search: Search, low: Array, high: Array, iteration: int) -> tuple[Array, float]:
-    """A point y on the segment from ``low`` to ``high`` such that no ratios above y can be
-    reached, and its share of the way: 1 if there is no such point.
+    """Return a point y on the segment from ``low`` to ``high`` such that no ratios above y can be
+    reached, and its share of the way. The share is 1 if there is no such point.
 
-    A coordinate on which that does not depend is set below zero.
+    A coordinate of y on which the deciding cut does not depend is set below zero.
     """
     size, known = len(low), search.solves[0]
     share, cut = _deepest(search, low, high, range(max(0, known - CUTS), known), 1.0, whole(-1))

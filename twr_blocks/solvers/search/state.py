@@ -10,14 +10,14 @@ from ..kernels.linalg import matrix, vector
 from ..local.score import Score, score_of
 from ..problem import Problem, ratios
 
-CUTS = 4096  # the newest certificates are kept
-# Entries of Search.scores: of the best vector, of the best relaxed solution, and the highest
-# bound on any part of the region that was given up.
+CUTS = 4096  # so many of the newest certificates are kept
+# The entries of Search.scores: the scores of the best vector and of the best relaxed solution, and
+# the highest bound on any part of the region that was given up.
 BEST, RELAXED, DROPPED = range(3)
 
 
 class Accuracy(NamedTuple):
-    """A search ends when no score can exceed best + absolute + relative |best|."""
+    """The stopping rule: end once no score can exceed best + absolute + relative |best|."""
 
     absolute: float
     relative: float
@@ -31,16 +31,16 @@ class Search(NamedTuple):
     score: Score
     accuracy: Accuracy
     x: Array  #: the best vector
-    scores: Array  #: [3]: at BEST, RELAXED and DROPPED
+    scores: Array  #: [3]: the scores at BEST, RELAXED and DROPPED
     cuts: Array  #: [CUTS, U, U]: the certificates, in a ring
     is_corner: Array  #: [CUTS]: whether a cut comes from branching on the phases
-    solves: Array  #: [1]: how many there have been
+    solves: Array  #: [1]: the number of cuts added so far
     ldl: Array  #: [U, U]: room for the factors of one cut's test
 
 
 @kernel
 def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -> Search:
-    """A search that starts from X and will leave its best vector there."""
+    """Return a search that starts from X and will leave its best vector there."""
     scores, size = vector(3), problem.size
     scores[BEST] = score_of(score, ratios(problem, x)[0])
     scores[RELAXED] = scores[DROPPED] = -np.inf
@@ -61,13 +61,13 @@ def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -
 
 @leaf
 def above_by_tolerance(search: Search, score: float) -> float:
-    """The highest bound with which this score counts as optimal."""
+    """Return the highest bound under which this score counts as optimal."""
     return score + search.accuracy.absolute + search.accuracy.relative * abs(score)
 
 
 @leaf
 def level(search: Search) -> float:
-    """The score at or below which a part of the region is not worth searching.
+    """Return the score at or below which a part of the region is not worth searching.
 
     With many ratios, the bound cannot fall below the relaxation's optimum. Once that is known to
     be too far above the best vector, the search closes on it instead.
@@ -84,5 +84,5 @@ def give_up(search: Search, bound: float) -> None:
 
 @leaf
 def final_bound(search: Search, highest_open: float) -> float:
-    """The proven bound, given the highest bound on a part that is still open."""
+    """Return the proven bound, given the highest bound on a part that is still open."""
     return max(max(highest_open, search.scores[DROPPED]), search.scores[BEST])
