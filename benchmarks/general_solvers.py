@@ -10,7 +10,7 @@ from twr_blocks.model.hops import Hops
 from twr_blocks.precoders.baselines.mmse import mmse_matrix
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
-from twr_blocks.solvers.relaxation.cvxpy_backend import dense_forms
+from twr_blocks.solvers.relaxation.cvxpy_backend import full_matrices
 
 
 def as_printed(h: np.ndarray, no: float, tol: float = 1e-4) -> float:
@@ -59,7 +59,7 @@ def scs_directly(h: np.ndarray, no: float, tol: float = 1e-3) -> float:
     system = twr.System(h.shape[1] // 2, h.shape[0])
     links = dominant_links(system, Hops.of(h[None, ..., None] / np.sqrt(no)))[1]
     relay = formulate(system, links)
-    vectors, forms = dense_forms(relay.problem)
+    vectors, forms = full_matrices(relay.problem)
     users, n = vectors.shape
     start = relay.unknown(system, links, mmse_matrix(system, links)).ravel()
     root = np.linalg.inv(np.linalg.cholesky(forms.sum(0)))

@@ -23,6 +23,9 @@ def _decode(value):
     return np.array(value["re"]) + 1j * np.array(value["im"]) if "re" in value else value
 
 
+#: ``achieved`` is the objective of an actual design, found by semidefinite relaxation on CVXPY and
+#: by local searches in SciPy that share no code with the package. ``bound`` is the optimum of that
+#: relaxation. Branching on phases with Clarabel puts the group "loose" within 0.03% of the optimum.
 CASES = json.loads((ROOT / "tests" / "cases.json").read_text(), object_hook=_decode)
 
 

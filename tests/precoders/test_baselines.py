@@ -58,7 +58,9 @@ def test_mmse(antennas, distributed):
     ],
 )
 def test_mean_rates_match_an_independent_implementation(name, antennas, rates):
-    """Its figures are means of 200 draws, hence the margin."""
+    """The rates come from a separate program, written from the baselines' papers. It shares no code
+    with the package, and is not in this repository. Each is a mean of 200 Rayleigh draws, given to
+    two decimals, hence the margin."""
     results = twr.compare(
         twr.System(2, antennas),
         [name],

@@ -1,4 +1,4 @@
-"""A downlink of its own."""
+"""Non-reciprocal channels."""
 
 import functools
 

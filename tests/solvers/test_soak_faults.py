@@ -1,4 +1,8 @@
-"""Draws of benchmarks/soak.py that are hard for the max-min solvers."""
+"""Draws of benchmarks/soak.py that are hard for the max-min solvers.
+
+``draw_batch(0, n)`` makes batch n of the soak with the seed 0 again. A status of "optimal" rests on
+the design's own certificate.
+"""
 
 import runpy
 
@@ -21,7 +25,8 @@ def test_the_bound_is_reached(batch, draw, method):
     )
 
 
-def test_linear_programs_converge_along_a_curved_edge():
+def test_semidefinite_programs_converge_along_a_curved_edge():
+    """``solver="clarabel", tol=1e-5`` puts this draw's optimum between 114.159 and 114.161."""
     _, _, system, h, no = draw_batch(0, 4255)
     for method in ("barrier", "dinkelbach", "bisection"):
         design = twr.precoder("max-min-sinr", method=method)(system, h[156], no[156])
@@ -29,6 +34,8 @@ def test_linear_programs_converge_along_a_curved_edge():
 
 
 def test_dinkelbach_finds_the_better_local_optimum_of_four_pairs():
+    """The threshold is our own: the barrier method reaches 0.12598, and ``method="global"`` finds
+    nothing better, with a bound of 0.1274."""
     _, _, system, h, no = draw_batch(0, 4007)
     assert twr.precoder("max-min-sinr", method="dinkelbach")(system, h[2], no[2]).objective > 0.1255
 

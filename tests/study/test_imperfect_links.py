@@ -1,4 +1,4 @@
-"""A downlink of its own, stale knowledge and robust designs, from the link to the command."""
+"""Non-reciprocal channels, outdated CSI and robust designs, from the link to the command."""
 
 import json
 
@@ -98,11 +98,14 @@ def test_the_link_in_a_graph(seeded):
 
 def test_rates_are_those_of_the_true_channel():
     options = {"draws": 64, "downlink_correlation": 0.5, "vary": {"csi_correlation": [1, 0.9]}}
-    fresh, stale = twr.compare(SYSTEM, "max-min-sinr", 20, metric="rate", **options).rows()
-    assert fresh["share_optimal"] > 0.9 and np.isnan([stale["share_optimal"], stale["bound"]]).all()
-    assert stale["sum_rate_high"] < fresh["sum_rate_low"]
+    fresh, outdated = twr.compare(SYSTEM, "max-min-sinr", 20, metric="rate", **options).rows()
+    assert (
+        fresh["share_optimal"] > 0.9
+        and np.isnan([outdated["share_optimal"], outdated["bound"]]).all()
+    )
+    assert outdated["sum_rate_high"] < fresh["sum_rate_low"]
     rates = [row["sum_rate"] for row in twr.compare(SYSTEM, "max-min-sinr", 20, **options).rows()]
-    assert rates == pytest.approx([fresh["sum_rate"], stale["sum_rate"]])
+    assert rates == pytest.approx([fresh["sum_rate"], outdated["sum_rate"]])
 
 
 def test_given_channels_keep_their_scale():

@@ -1,4 +1,9 @@
-"""Importance sampling against known error rates, plain sampling, and counted bits."""
+"""Importance sampling against known error rates, plain sampling, and counted bits.
+
+The BERs for one relay antenna are the integrals of known_bers.py, and ``test_known_error_rates``
+recomputes each. The 1.36e-8 of mmse at 40 dB has a standard error of 4%. It comes from a separate
+program, which is not in this repository.
+"""
 
 import numpy as np
 import pytest

@@ -1,6 +1,7 @@
 """The flags of the sweeps, from the table of options, and how their values are read."""
 
 import contextlib
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,7 @@ def sweep_flags(metric: Metric) -> list[click.Parameter]:
     return [
         click.Option(
             ["--" + (option.flag or option.name.replace("_", "-")), option.name],
-            help=f"{option.help} {option.in_shell}",
+            help=f"{option.help} {option.in_shell}".strip(),
             metavar=option.metavar,
             **({} if option.default is None else {"default": option.default, "show_default": True}),
             **_KINDS[option.kind],
@@ -132,12 +133,12 @@ class SweepCommand(Command):
     """A command whose help lists the flags by topic."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
-        topics = {topic: [option.name for option in rows] for topic, rows in TOPICS.items()}
-        for topic, names in (topics | {"Help": ["help"]}).items():
-            if rows := [record for name in names if (record := records.get(name))]:
-                with formatter.section(topic):
-                    formatter.write_dl(rows)
+        topic_of = {option.name: topic for topic, options in TOPICS.items() for option in options}
+        for topic, flags in groupby(
+            self.get_params(ctx), lambda flag: topic_of.get(str(flag.name))
+        ):
+            with formatter.section(topic or "Help"):
+                formatter.write_dl([row for flag in flags if (row := flag.get_help_record(ctx))])
 
 
 def flags_by_argument(command: click.Command) -> dict[str, str]:

@@ -117,9 +117,7 @@ def compare(
 
         digests = {} if out is None else code_digests(plans)  # before any of that code runs
         if link is not None:
-            from .user_models.examination import (
-                examined,  # it loads Sionna, which a sweep of rates never needs
-            )
+            from .user_models.examination import examined
 
             stack.enter_context(examined(planned, to_store=out is not None))
         record = empty_record(planned, rules, digests)

@@ -11,7 +11,7 @@ from ...solvers.balancing.max_min import barrier_method, bisection, dinkelbach
 from ...solvers.local.score import LEAST_RATIO, Score
 from ...solvers.phases.branching import Goal
 from ...solvers.problem import Problem, Solution, batch_least, batch_value
-from ...solvers.relaxation import linear_sdp
+from ...solvers.relaxation import margin_sdp
 from ...solvers.relaxation.cvxpy_backend import on_cvxpy
 from ...system import System
 from ..core.evaluation import State
@@ -41,8 +41,8 @@ class LeastSINR(Objective):
         self.method, self.tolerance, self.max_boxes = method, tol, max_boxes
         if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
             self.least_round_gain = max(self.least_round_gain, tol / 2)
-        self.backend: linear_sdp.Backend = (
-            linear_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
+        self.backend: margin_sdp.Backend = (
+            margin_sdp.native if solver == "native" else functools.partial(on_cvxpy, solver)
         )
 
     def value(self, state: State) -> Array:

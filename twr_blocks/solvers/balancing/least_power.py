@@ -10,7 +10,7 @@ from ..local.recovery import POLISHED, recover_all
 from ..phases.branching import Goal
 from ..problem import Problem, Solution, batch_forms, batch_least
 from ..relaxation.bounds import power_bounds
-from ..relaxation.linear_sdp import Backend, LinearSDP
+from ..relaxation.margin_sdp import Backend, MarginSDP
 from .closing import close_gaps, decide
 
 SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
@@ -81,7 +81,7 @@ def _descend(
     sizes[:, size + 1 :] = 1
     weights = np.zeros_like(sizes)
     weights[:, size] = power
-    relaxed = backend(problems, LinearSDP(targets, weights, sizes), tol / 100)
+    relaxed = backend(problems, MarginSDP(targets, weights, sizes), tol / 100)
     bound = np.maximum(power_bounds(problems, targets, relaxed.multipliers), 0)
 
     # Round for the best least ratio within a budget on the first power, and trim the result.

@@ -8,7 +8,7 @@ from ..kernels.threads import check_stop
 from ..local.recovery import CANDIDATES, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
 from ..relaxation.bounds import lone_bounds, ratio_bounds
-from ..relaxation.linear_sdp import Backend, LinearSDP, Relaxation, blank_relaxation, native
+from ..relaxation.margin_sdp import Backend, MarginSDP, Relaxation, blank_relaxation, native
 from .central_path import follow_path
 from .closing import MOST_RATIOS, escape_local_optima
 
@@ -51,7 +51,7 @@ class _Sequence:
         problems, targets = take(self.problems, rows), self.targets[rows]
         limits = np.ones((len(rows), problems.weights.shape[1] - problems.size))
         noises = self.best.noises[rows]
-        program = LinearSDP(
+        program = MarginSDP(
             targets=level[:, None] * targets,
             weights=np.c_[noises, 0 * limits],
             sizes=np.c_[noises, limits],

@@ -46,7 +46,7 @@ class Iterate(NamedTuple):
         return np.concatenate([ratio(kind, kind.sum(1, keepdims=True)) for kind in kinds], 1)
 
 
-def point_at(forms: DenseForms, x: Array) -> Iterate:
+def iterate_at(forms: DenseForms, x: Array) -> Iterate:
     """Return the iterate at ``x`` [B, n], without scaling ``x`` to its limits."""
     of_signals, of_forms = (gradient.view(float) for gradient in forms.gradients(x))
     users, real_x = of_signals.shape[1], x.view(float)[:, None]

@@ -11,7 +11,15 @@ import numpy as np
 from ...common.arrays import Array, energy, take
 from ..kernels.threads import check_stop
 from ..problem import Problem
-from .conditions import Iterate, estimate_multipliers, jacobian, point_at, residuals, slacks, value
+from .conditions import (
+    Iterate,
+    estimate_multipliers,
+    iterate_at,
+    jacobian,
+    residuals,
+    slacks,
+    value,
+)
 from .dense_forms import DenseForms, Weights, dense_forms, solve_each
 from .score import Score
 
@@ -49,7 +57,7 @@ def _newton(
 ) -> tuple[Array, Array]:
     """Make one attempt from ``x`` [B, n]. Return the results, and which of them are stationary."""
     rows, out, is_found = np.arange(len(x)), x.copy(), np.zeros(len(x), bool)
-    point = point_at(forms, x)
+    point = iterate_at(forms, x)
     least, binding = value(score, point), slacks(score, point) < _MAY_BIND
     multipliers = estimate_multipliers(score, point, binding)
     for _ in range(most_steps):
@@ -58,7 +66,7 @@ def _newton(
         of_x, of_multipliers = _solve(matrix, residuals(score, point, multipliers, binding), point)
         length = np.sqrt(energy(of_x) / energy(point.x))
         share = np.minimum(1, longest_step / length)[:, None]
-        point = point_at(forms, point.x + share * of_x)
+        point = iterate_at(forms, point.x + share * of_x)
         multipliers = multipliers + share * of_multipliers
         was_binding, binding = binding, point.shares(multipliers) >= slacks(score, point)
 
@@ -76,7 +84,7 @@ def _newton(
 def response(problems: Problem, score: Score, x: Array, pull: Array) -> Response:
     """Return the response of X to a pull, damped more the further X is from stationary."""
     forms, users = dense_forms(problems), problems.size
-    point = point_at(forms, np.ascontiguousarray(x.reshape(len(x), -1)))
+    point = iterate_at(forms, np.ascontiguousarray(x.reshape(len(x), -1)))
     binding = slacks(score, point) < _BINDS
     multipliers = estimate_multipliers(score, point, binding)
     sides, size = residuals(score, point, multipliers, binding), point.gradients.shape[2]

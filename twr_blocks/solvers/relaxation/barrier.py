@@ -5,7 +5,7 @@ The path is the maximiser, for growing c, of
     c (log t + reward . mu) + log det Z(mu, t) + sum log mu
 
 under two linear constraints. With the sums of kappa and of nu fixed and no reward, it leads to
-the max-min bound 1 / t. With t fixed, it solves the semidefinite program of ``linear_sdp``.
+the max-min bound 1 / t. With t fixed, it solves the semidefinite program of ``margin_sdp``.
 """
 
 import math

@@ -9,7 +9,7 @@ from ..kernels.compiler import entry
 from ..kernels.linalg import assign, vector
 from ..problem import Problem, pick
 from .dual import blank_factors, certificate, proven_bound
-from .start import make_feasible, own_limits
+from .start import make_feasible, own_bounds
 
 _ROUNDING = 1e-10  # the share of kappa that is given up first, where Z is not quite definite
 
@@ -30,7 +30,7 @@ def lone_bounds(problems: Problem, targets: Array) -> Array:
     """Return the upper bound [B, U] on each ratio if the others did not matter."""
     bounds = np.empty(targets.shape)
     for b in range(len(targets)):
-        assign(bounds[b], own_limits(pick(problems, b), targets[b]))
+        assign(bounds[b], own_bounds(pick(problems, b), targets[b]))
     return bounds
 
 

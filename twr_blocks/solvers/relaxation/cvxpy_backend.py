@@ -1,4 +1,4 @@
-"""The program of :mod:`.linear_sdp` on CVXPY, with SCS or Clarabel."""
+"""The program of :mod:`.margin_sdp` on CVXPY, with SCS or Clarabel."""
 
 import threading
 import warnings
@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, adjoint, take
 from ..kernels.threads import check_stop
 from ..problem import Problem, tap_matrices
-from .linear_sdp import LinearSDP, Relaxation, blank_relaxation
+from .margin_sdp import MarginSDP, Relaxation, blank_relaxation
 
 MAX_UNKNOWNS = 64  #: the most entries of X; a general solver's work grows as their sixth power
 _SCS_INTERRUPTED = -5  # the status of SCS after Ctrl-C
@@ -17,12 +17,12 @@ _SCS_ITERATIONS, _SCS_FINEST = 20_000, 1e-8  # beyond these, SCS only takes long
 _ONE_AT_A_TIME = threading.Lock()  # CVXPY keeps global state
 
 
-def on_cvxpy(solver: str, problems: Problem, programs: LinearSDP, tol: float) -> Relaxation:
+def on_cvxpy(solver: str, problems: Problem, programs: MarginSDP, tol: float) -> Relaxation:
     """Solve a batch on "scs" or "clarabel". With ``solver`` fixed, this is a ``Backend``."""
     out, size = blank_relaxation(problems), problems.size
     for b in range(len(problems.atoms)):
         check_stop()
-        signals, forms = dense_forms(take(problems, slice(b, b + 1)))
+        signals, forms = full_matrices(take(problems, slice(b, b + 1)))
         with _ONE_AT_A_TIME:
             solved = _solve(solver, signals, forms, take(programs, b), tol)
         if solved is None:
@@ -41,7 +41,7 @@ def _outer(vectors: Array) -> Array:
     return vectors[..., None] * vectors[..., None, :].conj()
 
 
-def dense_forms(problems: Problem) -> tuple[Array, Array]:
+def full_matrices(problems: Problem) -> tuple[Array, Array]:
     """Return the signals' vectors [U, n] and forms' matrices [U + L, n, n] of a batch of one."""
     size, (count, rows), atoms = problems.size, problems.taps.shape[1:], problems.atoms[0]
     taps = tap_matrices(problems)[0].reshape(count, -1)
@@ -51,7 +51,7 @@ def dense_forms(problems: Problem) -> tuple[Array, Array]:
 
 
 def _solve(
-    solver: str, signals: Array, forms: Array, program: LinearSDP, tol: float
+    solver: str, signals: Array, forms: Array, program: MarginSDP, tol: float
 ) -> tuple[Array, Array] | None:
     """Return X and the multipliers, or None on failure. General solvers fail, or report wrong
     optima, on badly scaled data. So they get X = T X' T^H for a T under which the forms sum to the

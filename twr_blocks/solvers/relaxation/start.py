@@ -54,7 +54,7 @@ def first_point(problem: Problem, targets: Array) -> DualPoint:
 
 
 @kernel
-def own_limits(problem: Problem, targets: Array) -> Array:
+def own_bounds(problem: Problem, targets: Array) -> Array:
     """Return a proven bound, a generalised eigenvalue, on each ratio with a target, taken alone."""
     size, limits, room = problem.size, vector(problem.size), blank_factors(problem)
     for i in range(size):

@@ -16,7 +16,7 @@ from ..kernels.linalg import vector
 from ..kernels.threads import stopped
 from ..local.score import Score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, record
-from ..relaxation.start import own_limits
+from ..relaxation.start import own_bounds
 from .projection import project
 from .state import BEST, Accuracy, Search, final_bound, give_up, level, start_search
 
@@ -148,7 +148,7 @@ def _search_all(
     for b in range(len(active)):
         problem = pick(problems, b)
         search = start_search(problem, score, accuracy, out.x[b])
-        first = own_limits(problem, active[b])
+        first = own_bounds(problem, active[b])
         out.bound[b], out.iterations[b] = _refine(search, first, polyblock, out.trace[b])
 
 

@@ -137,9 +137,8 @@ def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) 
     seconds, measures = clock() - started, measures_of(system, design, plan.weights)
     if channels.earlier:
         seen, relay_power = on_true_channel(system, Hops.of(*channels.now), a, design.u, no)
-        measures = with_truth(
-            measures, of_signal(system, seen.sinr(system), relay_power, plan.weights)
-        )
+        truth = of_signal(system, seen.sinr(system), relay_power, plan.weights)
+        measures = with_truth(measures, truth)
     return design_tally(per_draw(measures, len(a) // plan.channels_per_draw), seconds)
 
 

@@ -20,7 +20,7 @@ from .rerun import Stored, first_that_differs
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
-_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1"}
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2"}
 #: What a folder means that is older than a field, an option of the link, or this one of precoders.
 _USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
 _USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}

@@ -168,8 +168,8 @@ def _tensors(link: _FedLink, arrays: list[Array]) -> list[Tensor]:
 def _inputs(
     link: _FedLink, channels: Channels, no: float, drawn: _Drawn
 ) -> tuple[Channels, Tensor, _Drawn]:
-    channels = channels.replaced_by(_tensors(link, channels.in_order()))
-    return channels, ops.convert(link, no, complex_valued=False), drawn
+    as_tensors = channels.replaced_by(_tensors(link, channels.in_order()))
+    return as_tensors, ops.convert(link, no, complex_valued=False), drawn
 
 
 def _on_true_channel(
@@ -189,8 +189,7 @@ def _computed_tally(
     system, measures = plan.system, measures_of(plan.system, design, plan.weights)
     seen, relay_power = _on_true_channel(plan, channels, no, setup)
     if plan.is_estimated or channels.earlier:
-        measures = with_truth(
-            measures, of_signal(system, seen.sinr(system), relay_power, plan.weights)
-        )
+        truth = of_signal(system, seen.sinr(system), relay_power, plan.weights)
+        measures = with_truth(measures, truth)
     measures["ber_computed"] = computed_ber(plan, seen).mean(-1)
     return design_tally(per_draw(measures, len(design.sinr) // plan.channels_per_draw), seconds)

@@ -33,12 +33,10 @@ def of_signal(system: System, sinr: Array, relay_power: Array, weights: Array) -
 
 
 def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:
-    """For designs that were made for other channels, and so prove nothing of the true channel."""
-    unproven = {
-        "bound": np.full_like(measures["bound"], np.nan),
-        "optimal": np.zeros_like(measures["optimal"]),
-    }
-    return measures | on_true_channel | unproven
+    """Return the measures of designs that were made for other channels than the true one, of
+    which they prove nothing."""
+    nothing = np.zeros_like(measures["optimal"])
+    return measures | on_true_channel | {"bound": np.nan * nothing, "optimal": nothing}
 
 
 def per_draw(measures: Measures, draws: int) -> Measures:

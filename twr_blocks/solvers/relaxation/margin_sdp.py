@@ -31,7 +31,7 @@ _NEAR_CENTRE, _STEPS_NEAR_CENTRE = 0.1, 4  # so many steps below this decrement 
 _AT_CENTRE = 1e-3  # one step below this decrement ends the path
 
 
-class LinearSDP(NamedTuple):
+class MarginSDP(NamedTuple):
     """The data of a batch of programs, beside their :class:`Problem`."""
 
     targets: Array  #: [B, U]
@@ -49,7 +49,7 @@ class Relaxation(NamedTuple):
 
 
 #: A function that solves a batch of programs to a relative accuracy.
-Backend = Callable[[Problem, LinearSDP, float], Relaxation]
+Backend = Callable[[Problem, MarginSDP, float], Relaxation]
 
 
 def blank_relaxation(problems: Problem) -> Relaxation:
@@ -131,7 +131,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Dua
 
 
 @announced("the solver of semidefinite programs")
-def _solve(problems: Problem, programs: LinearSDP, tol: float, out: Relaxation) -> None:
+def _solve(problems: Problem, programs: MarginSDP, tol: float, out: Relaxation) -> None:
     for b in range(len(programs.targets)):
         problem = pick(problems, b)
         point = _follow(problem, programs.targets[b], programs.weights[b], tol)
@@ -145,7 +145,7 @@ def _solve(problems: Problem, programs: LinearSDP, tol: float, out: Relaxation) 
             assign(out.multipliers[b], point.multipliers)
 
 
-def native(problems: Problem, programs: LinearSDP, tol: float) -> Relaxation:
+def native(problems: Problem, programs: MarginSDP, tol: float) -> Relaxation:
     """Solve a batch by the compiled barrier method. This is a :data:`Backend`."""
     out = blank_relaxation(problems)
     _solve(problems, programs, tol, out)
