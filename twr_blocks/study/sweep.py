@@ -137,7 +137,7 @@ def _run(
     *,
     progress: bool,
 ) -> None:
-    """Whatever ends the run, the folder gets all that was counted."""
+    """Run the schedule, and save all that was counted to the folder, whatever ends the run."""
     record, has_counted = schedule.record, False
 
     def after_batch() -> None:

@@ -1,4 +1,4 @@
-"""How importance sampling spends a point's draws. No stopping rule changes it, so a point can grow.
+"""A point's budget of draws in importance sampling. It ignores stopping rules, so points can grow.
 
 First come ordinary draws, as in a plain sweep. Then one batch tunes the sampler, and each later
 one is a replica. Small replicas soon end an easy point; a hard one needs large ones.
@@ -6,12 +6,12 @@ one is a replica. Small replicas soon end an easy point; a hard one needs large 
 
 BLOCK = 16  #: the ordinary draws that share one generator; a batch holds whole blocks
 ORDINARY_END, TUNING_END, FEWEST_FOR_RESULT = 1000, 5000, 10_000
-#: From each of these draws on, replicas have this size.
+#: The size of the replicas, by the draw from which on it holds.
 _REPLICA_SIZES = {TUNING_END: 1000, 10_000: 5000, 50_000: 10_000, 200_000: 25_000}
 
 
 def sampler_batch(number: int) -> range:
-    """The batch that holds this draw, which is past the ordinary ones."""
+    """Return the batch that holds this draw, which must be past the ordinary ones."""
     if number < TUNING_END:
         return range(ORDINARY_END, TUNING_END)
     start = max(start for start in _REPLICA_SIZES if start <= number)
@@ -21,5 +21,5 @@ def sampler_batch(number: int) -> range:
 
 
 def in_whole_batches(draws: int) -> int:
-    """As many of these draws as can be used. A part of a replica estimates nothing."""
+    """Round the draws down to whole sampler batches; a part of a replica estimates nothing."""
     return draws if draws <= ORDINARY_END else sampler_batch(draws).start

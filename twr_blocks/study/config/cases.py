@@ -25,10 +25,10 @@ class Plans(NamedTuple):
     """The cases of a sweep, in order."""
 
     plans: list[Plan]
-    shown: list[dict[str, Any]]  #: the varied values of each
-    varied: dict[str, list[Any]]  #: by name, the same as they were given
-    channels: Array | None  #: [draws, ..., M, U, N], if they were given
-    samples: list[ChannelSample | None]  #: the same for each case, with their path gains
+    shown: list[dict[str, Any]]  #: the varied values of each case, as the results show them
+    varied: dict[str, list[Any]]  #: the varied values as they were given, by name
+    channels: Array | None  #: the given channels [draws, ..., M, U, N], if any
+    samples: list[ChannelSample | None]  #: each case's given channels, with their path gains
 
 
 def plan_cases(
@@ -42,8 +42,8 @@ def plan_cases(
     built_in: dict[str, Any],
     **shared: Any,
 ) -> Plans:
-    """The arguments are those of ``compare``. ``built_in`` has those that only the built-in link
-    takes, and ``shared`` goes to every :class:`Plan` as it is."""
+    """Return a checked plan for each case from the arguments of ``compare``. ``built_in`` has those
+    that only the built-in link takes, and ``shared`` goes to every :class:`Plan`."""
     if link is None and batch_size is not None:
         raise checks.refuse("batch_size", "none without a link", batch_size)
     law, given = (channels, None) if isinstance(channels, FadingLaw) else (Rayleigh(), channels)
@@ -88,8 +88,8 @@ def plan_cases(
 
 
 def _samples(h: Array | None, plans: list[Plan]) -> list[ChannelSample | None]:
-    """One for each plan. The gains take several passes over all channels, so they are estimated
-    once, and only for a plan that draws further channels, or whose link may."""
+    """Return the given channels for each plan. Their path gains take several passes, so they are
+    estimated once, and only for a plan that draws further channels, or whose link may."""
     if h is None:
         return [None] * len(plans)
     with_gains = functools.cache(functools.partial(ChannelSample.with_gains, h))
@@ -102,7 +102,6 @@ def _samples(h: Array | None, plans: list[Plan]) -> list[ChannelSample | None]:
 
 
 def _checked_channels(channels: Any, sampling: str) -> Array:
-    """With an axis of draws."""
     if sampling == "importance":
         expected = "plain with given channels, since the sampler draws its own Rayleigh fading"
         raise checks.refuse("sampling", expected, sampling)
@@ -118,7 +117,7 @@ def _checked_channels(channels: Any, sampling: str) -> Array:
 
 
 def _check_antennas_are_used(plan: Plan, case: Combination, user_ant: Any) -> None:
-    """A row that names N antennas per user must not stand for fewer."""
+    """Refuse a varied ``num_user_ant`` where ``user_ant`` leaves every user fewer antennas."""
     is_fixed = "num_user_ant" in case.values and "user_ant" not in case.values
     if is_fixed and not plan.antennas[:, -1].any():
         expected = "none beside a varied num_user_ant, since no user would have that many antennas"

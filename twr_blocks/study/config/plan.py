@@ -1,4 +1,4 @@
-"""What one case of a sweep computes. The settings check themselves."""
+"""The plan of one case of a sweep: its checked settings."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -25,9 +25,9 @@ from .user_link import UserLink
 _LARGEST_SNR_DB, _MOST_LEVELS = 300, 10**6
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
-#: Of the smallest batch. At these limits it takes about 7 and 6 GB.
+#: The limits of the smallest batch, at which it takes about 7 and 6 GB.
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
-#: Of a channel under importance sampling. The largest replica then takes about 5 GB.
+#: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
 _MAX_SAMPLED_ENTRIES = 2048
 #: The link's options that importance sampling knows, and those that a sweep without bits takes.
 _SAMPLED = {"num_symbols", "num_bits_per_symbol", "pilot_power"}
@@ -41,19 +41,15 @@ class Plan:
     Attributes
     ----------
     axis, levels_db
-        ``"snr_db"`` or ``"ebno_db"``, and the points' values of that.
+        The swept quantity, ``"snr_db"`` or ``"ebno_db"``, and its value at each point.
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
-    precoders
-        Built and checked, by label.
-    for_user_link
-        The same as they were given, so that a name can still get the link's QAM.
-    weights
-        [U], of the sum rate.
-    antennas
-        [U, N]: which exist.
+    precoders, for_user_link
+        The precoders by label: built and checked; and as given, so a name can get the link's QAM.
+    weights, antennas
+        The weights [U] of the sum rate, and the mask [U, N] of the user antennas that exist.
     channels_per_draw
-        More than 1 where given channels have further axes, such as subcarriers.
+        A count above 1 where given channels have further axes, such as subcarriers.
     """
 
     def __init__(
@@ -98,7 +94,7 @@ class Plan:
             self._add_precoder(label, item, weights)
 
     def _refuse_what_has_no_effect(self, changed: dict[str, Any], user_ant: Any) -> None:
-        """``changed`` has the link's options that are not at their defaults."""
+        """Refuse unused settings. ``changed`` has the link options that are not at default."""
         for_bits = {
             "link": self.link and self.link.function,
             "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
@@ -142,7 +138,7 @@ class Plan:
         self.for_user_link[label] = precoder if has_our_weights else item
 
     def users_code(self, label: str) -> dict[str, Any]:
-        """By name, all that a precoder's counts rest on and that the settings cannot describe."""
+        """Return, by name, the user's code and link arguments behind a precoder's counts."""
         own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
         if (link := self.link) is None:
             return own
@@ -155,17 +151,17 @@ class Plan:
         return numbers.mapped(lambda mixed: self.law.channels(mixed, OnArrays) * self.antennas)
 
     def snr_db(self, level_db: float) -> float:
-        """Of the built-in link, which has no code."""
+        """Convert a level on the plan's axis to the SNR of the uncoded built-in link, in dB."""
         if self.axis == "snr_db":
             return level_db
         return level_db + 10 * math.log10(self.modulation.bits)
 
     def no(self, level_db: float) -> float:
-        """SNR is the mean user power over ``no``."""
+        """Return the noise variance, which is the mean user power over the SNR."""
         return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
 
     def _is_slow(self) -> bool:
-        """Whether a draw takes some precoder a good part of a second."""
+        """Return whether a draw takes some precoder a good part of a second."""
         methods = ("polyblock", "brb", *(["global"] if self.system.num_pairs > 2 else []))
         return any(
             getattr(precoder, "method", None) in methods
@@ -175,7 +171,7 @@ class Plan:
         )
 
     def batch_size(self) -> int:
-        """Draws per unit of work; for the built-in link, in whole blocks."""
+        """Return the draws per batch. The built-in link's channels come in whole blocks."""
         if self.link is not None and self.link.batch_size is not None:
             return self.link.batch_size
         numbers = self.system.num_relay_ant**2
@@ -185,7 +181,7 @@ class Plan:
         return max(1, channels // self.channels_per_draw)
 
     def whole_batch(self, number: int) -> range:
-        """The draws of the batch that holds this one, in a fresh run that goes on far enough."""
+        """Return the draws of the batch that holds this draw in a long enough fresh run."""
         is_sampled, size = self.sampling == "importance", self.batch_size()
         if is_sampled and number >= budget.ORDINARY_END:
             return budget.sampler_batch(number)
@@ -193,7 +189,7 @@ class Plan:
         return range(first, min(first + size, budget.ORDINARY_END) if is_sampled else first + size)
 
     def limited_batch_size(self, draws: int) -> int:
-        """At least one block, and just one where a precoder is slow."""
+        """Clip a batch size to its limits, or return one block if a precoder is slow."""
         return BLOCK if self._is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
 
     def check_memory(self, draws: int) -> None:
@@ -212,8 +208,8 @@ class Plan:
             raise checks.refuse("system", expected, antennas)
 
     def _numbers_per_symbol(self) -> int:
-        """The relay's and the users' samples, and a generous allowance for demapping. It sets the
-        batch size, and so the draws at which a seed's points end."""
+        """Count the relay's and the users' samples, plus a generous allowance for demapping. The
+        count sets the batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
         return m + users * (n + 2**self.modulation.bits)
 
@@ -235,7 +231,7 @@ def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:
 
 
 def _pairs(precoders: Any) -> list[tuple[Any, Any]]:
-    """Each precoder after its label, or after None. They come as one, a list, or a mapping."""
+    """Return (label or None, precoder) pairs from one precoder, a list or a mapping."""
     if isinstance(precoders, str) or callable(precoders):
         return [(None, precoders)]
     if not isinstance(precoders, Mapping | list | tuple) or not precoders:

@@ -21,12 +21,12 @@ from ...stats.independence import dependence_in
 from .cases import Plans
 from .plan import Plan
 
-_FEW_ERRORS = 10  # so many may be equal by accident
-_FEWEST_DRAWS = 4  # with many channels in each; fewer are more likely axes in another order
+_FEW_ERRORS = 10  # so many errors may be equal by accident
+_FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misordered axes
 
 
 def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
-    """``built_in`` has the arguments of ``compare`` that only the built-in link takes."""
+    """Warn of doubtful settings. ``built_in`` has the built-in link's ``compare`` arguments."""
     plans = planned.plans
     if planned.channels is not None:
         _review_channels(planned.channels, plans)
@@ -55,13 +55,13 @@ def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
 
 
 def warn_if_overruled(name: str, given: Any, values: list[Any]) -> None:
-    """For an option that is both given and varied."""
+    """Warn if an option is both given and varied, and the given value will not be run."""
     if not any(np.array_equal(given, value) for value in values):
         doubts.warn(f"{name} is both given and varied; only the varied values are run, not {given}")
 
 
 def beside_the_point(plans: list[Plan]) -> list[str]:
-    """The warnings of a link or a precoder that do not hold for this sweep."""
+    """Return the warnings of a link or a precoder that do not hold for this sweep."""
     knows_less = (p.is_estimated or p.correlations.csi < 1 for p in plans)
     return [SILENT_USERS_COUNT] + [NOTHING_TO_BE_ROBUST_TO] * any(knows_less)
 
@@ -99,7 +99,7 @@ def _review_channels(h: Array, plans: list[Plan]) -> None:
 
 
 def review_results(record: Record) -> None:
-    """Of what the columns show only to one who knows where to look."""
+    """Warn of doubtful results that are easy to overlook in the columns."""
     cells = [(case, point, k) for case, point in record.points for k in range(len(case.labels))]
     if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
         doubts.warn(

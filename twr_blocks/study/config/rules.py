@@ -1,4 +1,4 @@
-"""When a point of a sweep has had enough draws."""
+"""The rules that decide when a point of a sweep has had enough draws."""
 
 import math
 import sys
@@ -13,14 +13,14 @@ from ...results.tally import SHARPEST, Tally, draws_of, sample_of
 from . import budget
 
 _DEFAULT_MAX_DRAWS = {"plain": 10_000, "importance": 200_000}
-_FEWEST_DRAWS = 100  # for an interval to be trusted with stopping
-_LEAST_UPPER_END = 1.8  # of a BER's interval, times the draws
+_FEWEST_DRAWS = 100  # the draws that an interval needs to be trusted with stopping
+_LEAST_UPPER_END = 1.8  # the least upper end of a BER's interval, times the draws
 _ENDED_BY_OWN_RULE = ("fixed-draws", "width", "errors", "max-draws")
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoppingRules:
-    """The arguments of :func:`~twr_blocks.compare` with these names. None is a rule not given."""
+    """The stopping arguments of :func:`~twr_blocks.compare`. A rule that is not given is None."""
 
     draws: int | None = None
     rel_width: float | None = None
@@ -50,7 +50,7 @@ class StoppingRules:
         return cls(**{name: settings.get(name) for name in cls.names()})
 
     def for_sweep(self, metric: Metric, sampling: str, num_channels: int | None) -> "StoppingRules":
-        """Rules that end every point. ``num_channels`` is None where they are drawn."""
+        """Return rules that end every point. ``num_channels`` is None for drawn channels."""
         for name in ("min_errors", "stop_ber"):
             if getattr(self, name) is not None and metric is not BER:
                 raise checks.refuse(name, "none unless the metric is ber", getattr(self, name))
@@ -79,11 +79,11 @@ class StoppingRules:
 
     @property
     def most_draws(self) -> int:
-        """Of any point."""
+        """The largest number of draws that any point may get."""
         return self.draws or self.max_draws or _DEFAULT_MAX_DRAWS["plain"]
 
     def warn_if_out_of_reach(self, sampling: str) -> None:
-        """Of too few draws for the sampler, or for a plain interval to fall below ``stop_ber``."""
+        """Warn of too few draws for the sampler, or for a plain interval below ``stop_ber``."""
         if sampling == "importance":
             if self.most_draws < budget.FEWEST_FOR_RESULT:
                 doubts.warn(
@@ -97,7 +97,7 @@ class StoppingRules:
             )
 
     def settle(self, case: Case, point: Point) -> None:
-        """End the point if a rule says so; and then the higher ones, if its BERs are low enough."""
+        """End the point if a rule says so, and then the higher ones if its BERs are low enough."""
         at_check = _ends_a_batch(case, point.draws) or point.draws == self.most_draws
         if point.status in ("unfinished", "stop-ber") and point.draws == point.most_draws:
             point.status = (at_check and self._ending(case, point)) or point.status
@@ -130,32 +130,32 @@ class StoppingRules:
         return "bit_errors" in tally and sample_of(tally, "bit_errors").total >= enough
 
     def never_met_by(self, tally: Tally) -> bool:
-        """Whether this precoder is known to have kept its point open up to its last batch."""
+        """Return whether this precoder is known to have kept its point open to its last batch."""
         was_narrow = self._is_narrow(float(tally.get(SHARPEST, math.inf)))
         # Replicas that disagree now may have agreed after an earlier batch.
         return not was_narrow and not self._has_errors(tally, with_replicas=True)
 
     def weaker_than(self, old: "StoppingRules") -> list[str]:
-        """The rules that both have, and that now end a point sooner."""
+        """Name the rules that the old set has too, and that now end a point sooner."""
         wider = (self.rel_width or 0) > (old.rel_width or math.inf)
         fewer = (self.min_errors or math.inf) < (old.min_errors or 0)
         return ["rel_width"] * wider + ["min_errors"] * fewer
 
     def is_as_strict_as(self, old: "StoppingRules") -> bool:
-        """Whether neither width nor errors can end a point that the old rules left open."""
+        """Return whether neither width nor errors can end a point that the old rules left open."""
         no_wider = (self.rel_width or 0) <= (old.rel_width or 0)
         no_fewer = (self.min_errors or math.inf) >= (old.min_errors or math.inf)
         return no_wider and no_fewer
 
 
 def _ends_a_batch(case: Case, draws: int) -> bool:
-    """The sampler's batches are never cut short, so each count of its draws ends one."""
+    """Return whether a batch ends at this count. The sampler's batches are never cut short."""
     is_sampled = case.is_importance_sampled and draws >= budget.ORDINARY_END
     return is_sampled or draws % case.settings["batch_size"] == 0
 
 
 def sharpness(case: Case, tally: Tally) -> float:
-    """The main quantity over the width of its interval; zero if that is not yet to be trusted."""
+    """Return the metric over the width of its interval, or 0 if that cannot be trusted yet."""
     if draws_of(tally) < _FEWEST_DRAWS:
         return 0.0
     value, low, high = case.metric.estimate(tally, case.bits)

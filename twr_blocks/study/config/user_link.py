@@ -14,9 +14,9 @@ _LARGEST_BATCH = 2**24
 
 
 class Form(NamedTuple):
-    """Of a model's output. It is the same for every precoder."""
+    """The layout of a model's output, which is the same for every precoder."""
 
-    shape: tuple[int, ...]  #: of one draw's bits
+    shape: tuple[int, ...]  #: the shape of one draw's bits
     bits_per_channel_use: float | None  #: the SNR over Eb/N0; only a TwoWayRelayLink tells it
     width: int | None  #: the bits of a QAM symbol, if the output is known to be uncoded
 
@@ -26,30 +26,30 @@ class Form(NamedTuple):
 
     @property
     def rows_are_receivers(self) -> bool:
-        """Whether the last axis but one is known to be that of the receiving users."""
+        """True if the last axis but one is known to be that of the receiving users."""
         return self.bits_per_channel_use is not None
 
 
 @dataclass(kw_only=True)
 class UserLink:
-    """``examined`` fills in all but the first four fields, before any worker gets this."""
+    """A user's link. ``examined`` fills in all but the first four fields before workers get it."""
 
     function: Callable[..., Any]
-    arguments: dict[str, Any]  #: its keyword arguments
+    arguments: dict[str, Any]  #: the function's keyword arguments
     batch_size: int | None
-    has_channels: bool  #: whether the sweep has its own
-    sweep_id: str = ""  #: under which a process keeps the models that it has built
+    has_channels: bool  #: whether the sweep has given channels
+    sweep_id: str = ""  #: the key under which a process keeps the models that it has built
     case_id: int = 0
-    config: dict[str, Any] = field(default_factory=dict)  #: Sionna's, in the calling process
+    config: dict[str, Any] = field(default_factory=dict)  #: the caller's Sionna settings
     probe_size: int = 0  #: the batch size of the calls that are not counted
     form: Form = field(default=Form((), None, None))
     is_repeatable: bool = True
-    in_graph: dict[str, bool] = field(default_factory=dict)  #: by the precoder's label
-    #: Likewise: whether even the parts that its author has compiled must run eagerly.
+    in_graph: dict[str, bool] = field(default_factory=dict)  #: by label, whether it runs as a graph
+    #: By label, whether even the parts that the model's author has compiled must run eagerly.
     never_compiled: dict[str, bool] = field(default_factory=dict)
-    #: Likewise: whether the signal takes the path for which the designs give their SINRs.
+    #: By label, whether the signal takes the path for which the designs give their SINRs.
     keeps_our_signal: dict[str, bool] = field(default_factory=dict)
-    fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: likewise
+    fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: one per label
 
     def __post_init__(self) -> None:
         if self.batch_size is not None:
@@ -82,11 +82,11 @@ class UserLink:
 
     @property
     def takes_channel(self) -> bool:
-        """Whether the sweep's own channels are passed as an argument."""
+        """True if the sweep's given channels are passed to the function as an argument."""
         return self.has_channels and "channel" in self.parameters.keys() - self.arguments
 
     def is_default(self, name: str) -> bool:
-        """Whether this argument is a plain value that the function would have taken anyway."""
+        """Return whether this argument is a plain value equal to the function's default."""
         value, parameter = self.arguments[name], self.parameters.get(name)
         default = inspect.Parameter.empty if parameter is None else parameter.default
         are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
@@ -94,5 +94,5 @@ class UserLink:
 
 
 def body_of(model: Any) -> Any:
-    """The method that a block, a Keras model or a PyTorch module runs; or else the callable."""
+    """Return the method that a block, Keras model or PyTorch module runs, or else the callable."""
     return getattr(model, "call", None) or getattr(model, "forward", model)

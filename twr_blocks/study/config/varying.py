@@ -16,13 +16,13 @@ from ...system import System
 
 SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
 _MOST_COMBINATIONS = 10_000
-_LONGEST_NAME = 60  # of a value, in characters
+_LONGEST_NAME = 60  # the longest shown value, in characters
 
 
 class Combination(NamedTuple):
     """One value of each varied quantity. Both dicts are empty if nothing is varied."""
 
-    shown: dict[str, Any]  #: as in the results: None, True, False, a number or a text
+    shown: dict[str, Any]  #: the values as in the results: None, True, False, a number or a text
     values: dict[str, Any]
 
     def of_system(self) -> dict[str, Any]:
@@ -33,7 +33,7 @@ class Combination(NamedTuple):
 
 
 def combinations(vary: Any, link_settings: Collection[str] | None) -> list[Combination]:
-    """The last quantity changes fastest. ``link_settings`` is None where any name may be meant."""
+    """List all combinations, last quantity fastest. A ``link_settings`` of None allows any name."""
     vary = {} if vary is None else vary
     if not isinstance(vary, Mapping):
         raise checks.refuse("vary", 'a dict such as {"num_relay_ant": [2, 4, 8]}', vary)
@@ -55,7 +55,7 @@ def combinations(vary: Any, link_settings: Collection[str] | None) -> list[Combi
 
 
 def _named(name: str, values: Any) -> list[tuple[Any, Any]]:
-    """Each value as it is shown, and as it is. They come as a list, or as a dict by label."""
+    """Return (shown value, value) pairs from a list of values or a dict of them by label."""
     is_scalar = isinstance(values, str | set) or getattr(values, "shape", None) == ()
     if is_scalar or not isinstance(values, Iterable):
         raise checks.refuse("vary", f"a list of values for {name}", values)

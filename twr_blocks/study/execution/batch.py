@@ -32,10 +32,10 @@ class Batch(NamedTuple):
     """A whole batch of the plan's size, or a part of one."""
 
     level_db: float
-    numbers: range  #: of the draws
+    numbers: range  #: the numbers of the draws
     precoders: list[int]
-    channels: ChannelSample | None  #: of the whole batch; None if they are drawn
-    tunings: list[Tally]  #: for a replica of importance sampling, each precoder's
+    channels: ChannelSample | None  #: the whole batch's given channels; None if they are drawn
+    tunings: list[Tally]  #: each precoder's tuning, for a replica of importance sampling
 
     @classmethod
     def of(
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
         numbers: range,
         given: ChannelSample | None,
     ) -> "Batch":
-        """From the first of these draws on, as far as its batch goes in a fresh run."""
+        """Return the batch of these draws, cut off where it would end in a fresh run."""
         whole = plan.whole_batch(numbers.start)
         channels = None if given is None else given.take(slice(whole.start, whole.stop))
         tunings = [tuning_of(point.tallies[index]) for index in precoders]
@@ -58,14 +58,14 @@ class Batch(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """What a batch returns."""
+    """The result of a batch."""
 
-    tallies: list[Tally]  #: one per precoder
+    tallies: list[Tally]  #: one tally per precoder
     doubts: list[str]  #: the warnings that are for the caller, who may be on another machine
 
 
 def run_batch(plan: Plan, batch: Batch) -> Counted:
-    """Only the links load Sionna, which a sweep of rates never needs."""
+    """Run a batch and return its tallies. Only links load Sionna; a sweep of rates never does."""
     if plan.version != __version__:
         raise ValueError(f"workers: expected twr_blocks {plan.version}, got {__version__}")
     labels = [list(plan.precoders)[index] for index in batch.precoders]
@@ -143,7 +143,7 @@ def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) 
 
 
 def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:
-    """Sionna takes seconds to load. Meanwhile, a design with each precoder compiles its kernels."""
+    """Import Sionna, which takes seconds, while a thread compiles each precoder's kernels."""
     has_loaded = threading.Event()
 
     def design() -> None:

@@ -32,7 +32,7 @@ class _Forgiving:
 
 @contextlib.contextmanager
 def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of the work done and the most that there may be."""
+    """Yield a function that updates the bar from the work done and the most that there may be."""
     columns = "Sweeping", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     console = Console(stderr=True, force_jupyter=False)
     if shown and Console().is_jupyter:
@@ -45,7 +45,7 @@ def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None]]:
 
 
 def _notebook_bar() -> Callable[[int, int], None]:
-    """IPython's own, which needs no widgets."""
+    """Show IPython's progress bar, which needs no widgets, and return its update function."""
     from IPython.display import ProgressBar
 
     bar = ProgressBar(100)

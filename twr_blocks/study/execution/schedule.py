@@ -31,7 +31,7 @@ class _Work:
     channels: ChannelSample | None
     case: Case
     point: Point
-    place: tuple[int, int]  #: of the case, and of the point in it
+    place: tuple[int, int]  #: the indices of the case and of the point in it
     #: With ``stop_ber``, the next higher point. It waits until this one has ended.
     follower: "_Work | None" = None
     #: For each precoder, the draws that are counted or under way.
@@ -43,8 +43,8 @@ class _Work:
         self.handed_out = [draws_of(tally) for tally in self.point.tallies]
 
     def next_batch(self, most_draws: int) -> Batch:
-        """For the precoders that are furthest behind. It ends where a fresh run's batch would, or
-        sooner if they catch up with others there."""
+        """Hand out a batch for the precoders that are furthest behind. It ends where a fresh run's
+        batch would, or sooner if they catch up with others there."""
         first, behind = min(self.handed_out), self._furthest_behind()
         last = min([most_draws, *(n for n in self.handed_out if n > first)])
         batch = Batch.of(self.plan, self.point, behind, range(first, last), self.channels)
@@ -53,7 +53,7 @@ class _Work:
         return batch
 
     def waits_for_tuning(self) -> bool:
-        """Whether the next batch is a replica whose settings are still being chosen."""
+        """Return whether the next batch is a replica whose settings are still being chosen."""
         is_replica = self.plan.sampling == "importance" and min(self.handed_out) >= TUNING_END
         tallies = (self.point.tallies[index] for index in self._furthest_behind())
         return is_replica and not all(map(tuning_of, tallies))
@@ -64,9 +64,8 @@ class _Work:
 
 
 class Schedule:
-    """Takes the cases in order, and gives each one's points batches in turn. A point counts its
-    batches in order, and drops those that were started beyond its end, so no count depends on
-    the workers."""
+    """A scheduler that takes the cases in order, and gives each one's points batches in turn. A
+    point counts its batches in order and drops any beyond its end, so workers change no count."""
 
     def __init__(self, planned: Plans, rules: StoppingRules, record: Record) -> None:
         self.rules, self.record = rules, record
@@ -115,7 +114,6 @@ class Schedule:
                 point.status = "time"
 
     def _line_up(self, works: list[_Work]) -> None:
-        """The points of one case."""
         for work in works:
             self._credit(work)
         if self.rules.stop_ber is not None:
@@ -127,7 +125,7 @@ class Schedule:
             self._offer(work)
 
     def _offer(self, first: _Work) -> None:
-        """Put a point among those that are ready; if it has ended, the one that waits for it."""
+        """Queue a point for its next batch or, if it has ended, the point that waits for it."""
         work: _Work | None = first
         while work is not None and not work.point.is_open:
             self._credit(work)
@@ -141,7 +139,6 @@ class Schedule:
             heapq.heappush(self._ready, (case, min(work.handed_out), index, work))
 
     def _hand_out(self, pool: Pool) -> None:
-        """Fill the pool."""
         capacity = pool.capacity()
         while self._ready and len(self.under_way) < capacity:
             *_, work = heapq.heappop(self._ready)

@@ -1,4 +1,4 @@
-"""Where the units of work run: in this process, or on Dask."""
+"""The pools that run the batches, in this process or on Dask."""
 
 import contextlib
 import functools
@@ -14,30 +14,30 @@ from ...common import checks
 from ...solvers.kernels.threads import num_threads
 
 _CONNECT_SECONDS = 15
-_ANSWER_SECONDS = 60  # after which a silent scheduler counts as lost
-_POLL_SECONDS = 0.5  # between looks at the cluster while a batch is out
-_OVERTIME_SECONDS = 120  # that a cluster gets after the time limit, to return what it has begun
+_ANSWER_SECONDS = 60  # the time after which a silent scheduler counts as lost
+_POLL_SECONDS = 0.5  # the time between looks at the cluster while a batch is out
+_OVERTIME_SECONDS = 120  # a cluster's time past the limit to return what it has begun
 
 
 class ClusterError(ConnectionError):
-    """A cluster cannot go on. ``results`` holds the work that was finished."""
+    """The failure of a cluster that cannot go on. ``results`` holds the finished work."""
 
     results: Any = None
 
 
 class Pool:
-    """Runs each job in this process, when its result is asked for."""
+    """A pool that runs each job in this process, when its result is asked for."""
 
     def capacity(self) -> int:
-        """How many jobs are worth having under way."""
+        """Return how many jobs are worth having under way."""
         return 1
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Any:
-        """A job for :meth:`result`."""
+        """Return a job to pass to :meth:`result`."""
         return functools.partial(function, *args)
 
     def result(self, job: Any, deadline: float) -> Any:
-        """What the job returns; None if waiting on would break the ``time.monotonic`` limit."""
+        """Return the job's result, or None if waiting breaks the ``time.monotonic`` deadline."""
         return job()
 
     def cancel(self, job: Any) -> None:
@@ -116,8 +116,7 @@ class _DaskPool(Pool):
 
 
 class Workers:
-    """``count`` local processes; or the cluster of a ``Client`` or of a scheduler's address; or,
-    with neither, this process."""
+    """The place to run: ``count`` local processes, a Dask ``client`` or address, or else here."""
 
     def __init__(self, *, count: int | None, client: Any) -> None:
         if count is not None and client is not None:
@@ -127,7 +126,7 @@ class Workers:
 
     @contextlib.contextmanager
     def pool(self) -> Iterator[Pool]:
-        """Starts or joins the cluster, and leaves it as it was."""
+        """Yield a pool. Start or join the cluster, if any, and leave it as it was afterwards."""
         if self.count is None and self.client is None:
             yield Pool()
             return
@@ -149,7 +148,7 @@ class Workers:
 
 
 def _local_cluster(workers: int) -> Any:
-    """It listens on the loopback interface alone."""
+    """Start a Dask cluster that listens on the loopback interface alone."""
     import distributed
 
     return distributed.LocalCluster(

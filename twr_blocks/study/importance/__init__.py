@@ -6,7 +6,7 @@ docs/low-error-rates.md explains the method. Each line may import those below it
 tallies          a batch of either kind, and bits through the link on a replica's channels
 replica          one unbiased estimate, by chains and aimed draws together
 tuning           the run before the replicas, which fixes all that they may not adapt
-chains, proposal sequential Monte Carlo, which finds any fade; draws aimed at the known ones
+chains, proposal sequential Monte Carlo for any fade; the proposal distribution for known ones
 integrand        x and b(x)
 groups           which users can share their chains
 """

@@ -1,10 +1,7 @@
-"""Sequential Monte Carlo through the densities phi b^beta, from ordinary fading at beta = 0 to
-the draws that make the errors at beta = 1. Here b is some users' part of the mean BER, and the
-precoder is a black box.
-
-At each rung, a few states start Markov chains, and every state of those is kept: the waste-free
-form of Dau and Chopin.
-"""
+"""Sequential Monte Carlo through the densities phi b^beta, from ordinary fading at beta = 0 to the
+draws that make the errors at beta = 1. Here phi is the fading's density, b is some users' part of
+the mean BER, and the precoder is a black box. At each rung (value of beta), a few states start
+Markov chains, and every state of those is kept: the waste-free form of Dau and Chopin."""
 
 import math
 from typing import NamedTuple
@@ -15,13 +12,13 @@ from scipy.special import logsumexp, softmax
 from ...common.arrays import Array, take
 from .integrand import Evaluated, Integrand
 
-#: The share of moves to accept. Above the usual 30%, so that chains move in the narrowest fades.
+#: The share of moves to accept. It exceeds the usual 30%, so chains move in the narrowest fades.
 _ACCEPTANCE = 0.45
 _LONGEST_CHAIN = 16  # about twice the steps in which a chain forgets its BER
 #: Each rung leaves this share of the states effective. Ordinary draws are independent, so fewer do.
 _EFFECTIVE, _EFFECTIVE_AT_FIRST = 0.5, 0.25
 _MOST_RUNGS, _FEWEST_STATES = 40, 32
-_USUAL_FACTOR = 2.5  # of beta from rung to rung, until one has been seen
+_USUAL_FACTOR = 2.5  # the growth of beta from rung to rung, until one has been seen
 _FIRST_STEP = 0.8
 
 
@@ -29,7 +26,7 @@ class Ladder(NamedTuple):
     """The rungs between beta = 0 and beta = 1."""
 
     betas: Array
-    steps: Array  #: how far a move goes on each; at 1 it is a new draw
+    steps: Array  #: the step size of a move on each rung; a step of 1 is a new draw
 
 
 class Weighted(NamedTuple):
@@ -40,21 +37,20 @@ class Weighted(NamedTuple):
 
 
 class Climbed(NamedTuple):
-    """What one run finds."""
+    """The result of one run up a fixed ladder."""
 
     sample: Weighted
-    #: Of its total, over the square of that. It leaves out how the rungs depend on each other,
-    #: and so is too low where the chains do not mix.
+    #: The total's relative variance. It takes rungs as independent, so is low if chains do not mix.
     variance: float
     first: Evaluated  #: the ordinary draws that it began with
 
 
 class Explored(NamedTuple):
-    """What a run finds that chooses the ladder on its way, which biases its weights."""
+    """The result of a run that chooses the ladder on its way, which biases its weights."""
 
     ladder: Ladder
     sample: Weighted
-    designs: int  #: that it has made
+    designs: int  #: the number of designs made
 
 
 class _Population:
@@ -69,7 +65,7 @@ class _Population:
         self.log_mass = 0.0  # estimates the log of the integral of phi b^beta
 
     def rise(self, beta: float, states: int, step: float, *, adapt: bool) -> float:
-        """Goes to a higher rung, with about so many states. Returns the last step size."""
+        """Go to a higher rung with about so many states, and return the last step size."""
         log_weights = self._reweigh(beta)
         self.chains, length = _chains_and_length(states)
         visited = [take(self.states, resampled(log_weights, self.chains, self._rng))]
@@ -82,11 +78,10 @@ class _Population:
         return step
 
     def finish(self) -> Weighted:
-        """Weighs the states for beta = 1."""
         return Weighted(self.states, self._reweigh(1.0))
 
     def _reweigh(self, beta: float) -> Array:
-        """The logs of the weights with which the states stand for a higher rung."""
+        """Raise beta, and return the log weights with which the states stand for the new rung."""
         log_weights = self.log_mass + (beta - self.beta) * self.states.log_ber(self._users)
         log_weights -= math.log(len(log_weights))
         self.beta, self.log_mass = beta, logsumexp(log_weights)
@@ -95,8 +90,8 @@ class _Population:
         return log_weights
 
     def _moved(self, now: Evaluated, step: float) -> tuple[Evaluated, float]:
-        """One Metropolis step of each chain, and the share that accepted it. The proposal keeps
-        phi (preconditioned Crank-Nicolson), so only b decides."""
+        """Return the states after one Metropolis step, and the share of chains that accepted it.
+        The move keeps phi (preconditioned Crank-Nicolson), so only b decides."""
         fresh = self._integrand.ordinary(self._rng, self.chains)
         new = self._integrand(math.sqrt(1 - step**2) * now.x + step * fresh)
         loss = self.beta * (now.log_ber(self._users) - new.log_ber(self._users))
@@ -108,7 +103,7 @@ class _Population:
 def climb(
     integrand: Integrand, users: Array, ladder: Ladder, designs: int, rng: np.random.Generator
 ) -> Climbed:
-    """Makes exactly so many designs. The ladder is fixed beforehand, so there is no bias."""
+    """Run chains up the ladder with exactly so many designs. A fixed ladder leaves no bias."""
     rungs = len(ladder.betas)
     states = designs // (rungs + 1)
     on_rungs = rungs * math.prod(_chains_and_length(states))
@@ -128,8 +123,8 @@ def explore(
     log_least: float,
     rng: np.random.Generator,
 ) -> Explored:
-    """From these ordinary draws, with at most so many more designs. The mass falls from rung to
-    rung, so the ladder ends where it is below the least BER that matters."""
+    """Choose a ladder from the ordinary draws ``first``, with at most so many more designs. The
+    mass only falls, so the ladder ends below ``log_least``, the least log BER that matters."""
     population = _Population(integrand, users, first, rng)
     left, step, betas, steps = designs, _FIRST_STEP, list[float](), list[float]()
     while left >= _FEWEST_STATES and len(betas) < _MOST_RUNGS and population.log_mass > log_least:
@@ -148,25 +143,25 @@ def explore(
 
 
 def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Indices in proportion to the weights, by systematic resampling."""
+    """Draw indices in proportion to the weights, by systematic resampling."""
     ends = np.cumsum(softmax(log_weights))
     return np.searchsorted(ends[:-1], (rng.random() + np.arange(count)) / count, side="right")
 
 
 def _chains_and_length(states: int) -> tuple[int, int]:
-    """At least twice as many chains as each has steps, so that all fades stay among them."""
+    """Split the states into at least twice as many chains as steps, so that no fade is lost."""
     length = min(_LONGEST_CHAIN, math.isqrt(states // 2))
     return states // length, length
 
 
 def _joined(visited: list[Evaluated]) -> Evaluated:
-    """Chain after chain, so that resampling spreads its picks over them."""
+    """Join the states chain after chain, so that resampling spreads its picks over the chains."""
     fields = (np.stack(field, axis=1) for field in zip(*visited, strict=True))
     return Evaluated(*(field.reshape(-1, *field.shape[2:]) for field in fields))
 
 
 def _largest_rise(log_ber: Array, share_effective: float) -> float:
-    """Of beta, by bisection of its logarithm. It is 1 if even that leaves enough states."""
+    """Return the largest rise of beta, up to 1, that keeps this share of the states effective."""
     low, high = -100.0, 0.0
     for _ in range(30):
         middle = (low + high) / 2

@@ -1,8 +1,6 @@
-"""Which users can share their chains.
-
-Chains begin in the fades that are most common. A strong user's are rare there, and are lost even
-if they make nearly all the errors further down. So such users get chains of their own.
-"""
+"""The groups of users who can share their Markov chains. Chains begin in the most common fades, so
+they lose a strong user's rare ones, even if those make nearly all the errors further down. Such
+users therefore get chains of their own."""
 
 import numpy as np
 
@@ -10,11 +8,11 @@ from ...common.arrays import Array
 
 #: A user joins a group if it has this share of its draws as bad as the weakest user's worst tenth.
 _WORST, _LEAST_SHARE = 0.1, 0.025
-_MOST_GROUPS = 4  # for each to have enough designs
+_MOST_GROUPS = 4  # few groups, so that each has enough designs
 
 
 def users_that_fade_alike(log_bers: Array) -> list[Array]:
-    """Groups of users, the weakest first, from ordinary draws [B, U]."""
+    """Return groups of users, the weakest first, from the log BERs [B, U] of ordinary draws."""
     left, groups = np.arange(log_bers.shape[1]), list[Array]()
     while len(left) and len(groups) < _MOST_GROUPS - 1:
         bad = np.quantile(log_bers[:, left], 1 - _WORST, axis=0).max()

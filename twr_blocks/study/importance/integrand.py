@@ -1,4 +1,4 @@
-"""What is integrated: the computed BER, as a function of a draw's Gaussian numbers."""
+"""The integrand: the computed BER as a function of a draw's Gaussian numbers."""
 
 from typing import NamedTuple
 
@@ -17,11 +17,11 @@ from ..simulation.true_channel import designed, on_true_channel
 class Evaluated(NamedTuple):
     """Some states, each of which has cost a design."""
 
-    x: Array  #: [B, layers, M, U, N]
-    log_bers: Array  #: [B, U], of the users to whom something is sent
+    x: Array  #: the states [B, layers, M, U, N]
+    log_bers: Array  #: the log BERs [B, U] of the users to whom something is sent
 
     def log_ber(self, users: Array | slice = slice(None)) -> Array:
-        """[B]: of these users' part of the mean over all users."""
+        """Return the log [B] of these users' part of the mean BER over all users."""
         return np.logaddexp.reduce(self.log_bers[:, users], axis=1) - np.log(self.log_bers.shape[1])
 
 
@@ -39,22 +39,22 @@ class Integrand:
         self._num_channels = 1 + len(self._further)
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
-        """States of ordinary fading."""
+        """Draw states of ordinary fading."""
         layers = self._num_channels * (1 + self.plan.is_estimated)
         shape = (count, layers, *self.plan.system.channel_shape, 2)
         return rng.normal(scale=np.sqrt(0.5), size=shape).view(complex)[..., 0] * self.plan.antennas
 
     def __call__(self, x: Array) -> Evaluated:
-        """Designs for each state."""
+        """Design for each state, and return the states with their log BERs."""
         parts = (x[first:][: self._batch_size] for first in range(0, len(x), self._batch_size))
         return Evaluated(x, np.concatenate([self._log_bers(part) for part in parts]))
 
     def channels(self, x: Array) -> Channels:
-        """The true ones."""
+        """Return the true channels of the states."""
         return self.plan.channels_from(x[:, 0], lambda k: x[:, 1 + self._further.index(k)])
 
     def pilot_noise(self, x: Array) -> list[Array]:
-        """[B, M, U N] each: the white noise on which :class:`ChannelEstimator` makes the errors."""
+        """Return the white noise, [B, M, U N] each, that gives ``ChannelEstimator`` the errors."""
         return [np.fft.fft(errors, norm="ortho") for errors in self._white_errors(x)]
 
     def _white_errors(self, x: Array) -> list[Array]:

@@ -1,4 +1,4 @@
-"""Independent draws, each aimed at one of the ways in which a user is known to fade.
+"""The proposal distribution: independent draws, each aimed at one known way in which a user fades.
 
 Chains follow the fades that make the most errors at a low SNR. They can lose one that is rare
 there but falls slowly, such as that of a strong user with few antennas. Aimed draws cannot.
@@ -22,7 +22,7 @@ _DEEPEST = 1e-20  # below it, rounding would blur the angle between two channels
 
 
 class _Weak(NamedTuple):
-    """A user's whole channel is small. Its energy has a gamma distribution."""
+    """A fade in which a user's whole channel is small. Its energy has a gamma distribution."""
 
     user: int
     entries: int
@@ -39,8 +39,8 @@ class _Weak(NamedTuple):
 
 
 class _Hidden(NamedTuple):
-    """A user's direction lies near the span of some others', so that a relay which nulls them
-    loses it too. The squared sine of that angle has a beta distribution."""
+    """A fade in which a user's direction lies near the span of some others', so that a relay which
+    nulls them loses it too. The squared sine of that angle has a beta distribution."""
 
     user: int
     others: list[int]
@@ -50,7 +50,7 @@ class _Hidden(NamedTuple):
         return betainc(*self._dimensions(h), np.minimum(energy(outside), 1))
 
     def set_depth(self, h: Array, directions: Array, depth: Array) -> None:
-        """Turns the user's channel in the plane of its direction's two parts."""
+        """Turn the user's channel to this depth, in the plane of its direction's two parts."""
         parts = np.stack(self._parts(directions), axis=1)  # [B, 2, M]
         lengths = np.sqrt(energy(parts))
         plane = np.swapaxes(parts / lengths[..., None], 1, 2)
@@ -61,19 +61,19 @@ class _Hidden(NamedTuple):
         h[:, :, self.user] += plane @ (change @ (adjoint(plane) @ h[:, :, self.user]))
 
     def _parts(self, directions: Array) -> tuple[Array, Array]:
-        """[B, M] each: of the user's direction, inside the others' span and outside it."""
+        """Split the user's direction into its parts [B, M] inside and outside the others' span."""
         basis, own = np.linalg.qr(directions[:, :, self.others])[0], directions[:, :, [self.user]]
         inside = basis @ (adjoint(basis) @ own)
         return inside[..., 0], (own - inside)[..., 0]
 
     def _dimensions(self, h: Array) -> tuple[int, int]:
-        """Outside the span, and inside it."""
+        """Return the dimensions outside the others' span and inside it."""
         return h.shape[1] - len(self.others), len(self.others)
 
 
 class Proposal:
-    """An equal mixture over the known fades, of each hop if they differ. ``deepest`` is about the
-    least depth that matters."""
+    """The proposal distribution: an equal mixture over the known fades, of each hop if the channel
+    is non-reciprocal. ``deepest`` is about the least depth that matters."""
 
     def __init__(self, plan: Plan, deepest: float) -> None:
         self._deepest = max(deepest, _DEEPEST)
@@ -86,7 +86,7 @@ class Proposal:
         ]
 
     def aimed(self, ordinary: Array, rng: np.random.Generator) -> Array:
-        """States of the mixture, from as many of ordinary fading."""
+        """Turn states of ordinary fading into as many of the proposal distribution."""
         x, count = ordinary.copy(), len(self._fades)
         hops, fades = np.divmod(rng.integers(len(self._turns) * count, size=len(x)), count)
         depths = np.minimum(self._deepest * np.expm1(self._span * (1 - rng.random(len(x)))), 1)
@@ -99,7 +99,7 @@ class Proposal:
         return x
 
     def log_boost(self, x: Array) -> Array:
-        """[B]: the logarithm of the mixture's density over that of ordinary fading."""
+        """Return the log [B] of the proposal density over the density of ordinary fading."""
         depths = []
         for h in (_turned(x, turn)[:, 0] for turn in self._turns):
             directions = _directions(h)
@@ -108,7 +108,7 @@ class Proposal:
 
 
 def _turned(x: Array, angle: float) -> Array:
-    """A rotation of the first two layers, which keeps the states' distribution."""
+    """Rotate the first two layers of the states, which keeps their distribution."""
     if not angle:
         return x
     cos, sin, out = np.cos(angle), np.sin(angle), x.copy()
@@ -117,7 +117,7 @@ def _turned(x: Array, angle: float) -> Array:
 
 
 def _known_fades(plan: Plan) -> list[_Weak | _Hidden]:
-    """A relay may null the other pairs, or every other user. Distributed ones see no directions."""
+    """List the fades: a relay may null other pairs or all other users, unless it is distributed."""
     (m, users, _), routing = plan.system.channel_shape, routing_of(plan.system)
     fades: list[_Weak | _Hidden] = []
     for user in range(users):
@@ -130,7 +130,7 @@ def _known_fades(plan: Plan) -> list[_Weak | _Hidden]:
 
 
 def _directions(h: Array) -> Array:
-    """[B, M, U]: unit vectors along which each user arrives through its dominant beam."""
+    """Return the unit vectors [B, M, U] along which users arrive through their dominant beams."""
     by_user = np.swapaxes(h, 1, 2)
     arriving = by_user @ top_direction(by_user)[..., None] if h.shape[-1] > 1 else by_user
     return np.swapaxes(arriving[..., 0] / np.sqrt(energy(arriving[..., 0]))[..., None], 1, 2)

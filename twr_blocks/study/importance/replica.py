@@ -13,20 +13,20 @@ from .tuning import Group, Tuning
 
 
 class Replica(NamedTuple):
-    """The estimate, and what helps to judge it."""
+    """One estimate of the mean BER, and what helps to judge it."""
 
     x: Array  #: the aimed draws, and then the last states of each group's chains
-    #: [B, U]. Their sum over any region estimates each user's part of the mean BER there.
+    #: Log weights [B, U]. A region's total weight estimates each user's part of the mean BER there.
     log_weights: Array
-    least_variance: float  #: of the total, over its square, as far as this replica alone shows
-    log_by_chains: float  #: of the total, had there been no aimed draws
+    least_variance: float  #: the total's relative variance, as far as this replica alone shows
+    log_by_chains: float  #: the log of the total, had there been no aimed draws
     independent: Array  #: the weighted BER of each aimed draw, and of each ordinary one
 
 
 def replica(
     integrand: Integrand, tuning: Tuning, designs: int, rng: np.random.Generator
 ) -> Replica:
-    """Makes exactly so many designs."""
+    """Estimate the mean BER without bias, with exactly so many designs."""
     proposal, count = tuning.proposal(integrand), round(tuning.share_aimed * designs)
     aimed = integrand(proposal.aimed(integrand.ordinary(rng, count), rng))
     log_boost = proposal.log_boost(aimed.x)
@@ -62,7 +62,7 @@ def replica(
 
 
 def _by_user(group: Group, sample: Weighted) -> Array:
-    """[B, U]: each weight, divided among the group's users by their errors."""
+    """Divide each weight among the group's users by their errors, and return the logs [B, U]."""
     log_bers = sample.states.log_bers
     by_user = np.full_like(log_bers, -np.inf)
     log_shares = log_softmax(log_bers[:, group.users], axis=1)

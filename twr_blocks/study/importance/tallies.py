@@ -16,11 +16,11 @@ from .integrand import Integrand
 from .replica import replica
 from .tuning import Tuning, tune
 
-SENT = 64  #: states of each replica that go through the blocks
+SENT = 64  #: the number of states of each replica that go through the blocks
 
 
 def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tally:
-    """The settings that the replicas will get."""
+    """Tune the sampler, and return a tally with the settings that the replicas will get."""
     designs, rng = len(draws.numbers), draws.generator("sampler")
     tuning, independent = tune(Integrand(plan, precoder, no), designs, rng)
     return {
@@ -31,7 +31,7 @@ def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tall
 
 
 def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning: Tally) -> Tally:
-    """One replica. The link itself then runs on some of its states, picked by their weights."""
+    """Tally one replica, and run the link itself on some of its states, picked by weight."""
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
     found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
     bits = plan.link_options["num_symbols"] * plan.modulation.bits

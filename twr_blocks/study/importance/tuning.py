@@ -20,7 +20,7 @@ _LEAST_AIMED, _MOST_AIMED = 0.1, 0.5
 #: Chains need about this many designs, times their rungs squared, to be worth one ideal draw.
 #: It allows for their heavy tail: a third of it gives as small a variance, but more outliers.
 _DESIGNS_PER_IDEAL_DRAW = 30
-_LOG_NEGLIGIBLE = math.log(1e-3)  # of a group's errors, as a share of the others'
+_LOG_NEGLIGIBLE = math.log(1e-3)  # the log of a negligible share of another group's errors
 
 
 class Group(NamedTuple):
@@ -31,8 +31,8 @@ class Group(NamedTuple):
     log_ber: float  #: a rough value of their part of the mean BER
 
     def log_odds_of_aiming(self, log_boost: Array, states: Evaluated) -> Array:
-        """How a state's errors are divided between aimed draws and chains: by how densely each
-        samples there (the balance heuristic). So no aimed draw can have a huge weight."""
+        """Return the log odds that divide a state's errors between aimed draws and chains, by how
+        densely each samples there (the balance heuristic). So no aimed draw has a huge weight."""
         cost = _DESIGNS_PER_IDEAL_DRAW * (len(self.ladder.betas) + 1) ** 2
         log_boost_of_chains = states.log_ber(self.users) - self.log_ber - math.log(cost)
         return log_boost - log_boost_of_chains
@@ -52,7 +52,7 @@ class Tuning(NamedTuple):
         return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
 
     def divided(self, designs: int) -> Array:
-        """Among the groups: half by their errors, and half equally, in case those are wrong."""
+        """Divide designs among the groups: half by errors, half equally in case those are wrong."""
         shares = (softmax([group.log_ber for group in self.groups]) + 1 / len(self.groups)) / 2
         return np.diff(np.round(designs * shares.cumsum()).astype(int), prepend=0)
 
@@ -78,7 +78,7 @@ class Tuning(NamedTuple):
 
 
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
-    """Makes exactly so many designs. Also returns the weighted BER of each independent draw."""
+    """Return a tuning from exactly so many designs, and each independent draw's weighted BER."""
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
     groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
@@ -101,7 +101,7 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
 def _explored(
     integrand: Integrand, ordinary: Evaluated, designs: int, rng: np.random.Generator
 ) -> tuple[list[Group], list[Weighted], int]:
-    """The groups, what the chains of each have found, and how many of the designs that took."""
+    """Return the groups, the states that each one's chains have found, and the designs spent."""
     by_group = users_that_fade_alike(ordinary.log_bers)
     groups, samples, spent = list[Group](), list[Weighted](), 0
     for users in by_group:
@@ -115,7 +115,6 @@ def _explored(
 
 
 def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[Weighted]) -> float:
-    """Of all errors."""
     proposal, share = tuning.proposal(integrand), 0.0
     for group, (states, log_weights) in zip(tuning.groups, samples, strict=True):
         log_odds = group.log_odds_of_aiming(proposal.log_boost(states.x), states)

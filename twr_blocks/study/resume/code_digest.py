@@ -1,8 +1,6 @@
-"""Digests of a user's code and of the values that it reads, by which a folder notices an edit.
-
-Of an installed library only the names count. A digest may change without cause, as with another
-Python; that costs a check, and nothing else.
-"""
+"""Digests of a user's code and of the values that it reads, by which a folder notices an edit. Only
+the names of an installed library count. A digest may change without cause, as with another Python;
+that costs a check, and nothing else."""
 
 import collections
 import contextlib
@@ -21,7 +19,7 @@ from .code_reading import Owner, instructions_of, values_read_by
 
 #: By a path such as "precoder.helper.THRESHOLD", the digest of what stands there.
 Digests = dict[str, str]
-#: What stands for a value itself, and its parts by name.
+#: A stand-in for a value itself, and its parts by name.
 _TakenApart = tuple[str | bytes, list[tuple[Any, Any]]]
 
 _PLAIN = int | float | complex | str | bytes | range | slice | enum.Enum | Path | np.dtype | None
@@ -33,7 +31,7 @@ _DEEPEST = 24
 
 
 def digests_of(name: str, code: Any) -> Digests:
-    """Of a function, a class, an object or a plain value."""
+    """Return the digests of a function, class, object or plain value, and of all it reads."""
     entry = code.func if isinstance(code, functools.partial) else code
     module = entry.__module__ if isinstance(entry, FunctionType | Precoder) else None
     return _Walk(Owner((module or "").partition(".")[0])).digests(name, code)
@@ -86,7 +84,7 @@ class _Walk:
         ]
 
     def _of_object(self, value: Any) -> _TakenApart:
-        """All that a user's object holds; of a library's, or of a network, what is telling."""
+        """Take apart all of a user's object, but only what is telling of a library's or network."""
         kind, held = type(value), dict(getattr(value, "__dict__", {}))
         held |= {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
         weights = _weights_of(value)
@@ -100,7 +98,7 @@ class _Walk:
         return name, [*((key, v) for key, v in further.items() if v is not None), *held.items()]
 
     def _is_telling(self, kind: type, name: str, value: Any) -> bool:
-        """Numbers, layers and a user's code are. The rest is often made-up names and caches."""
+        """Accept numbers, layers and a user's code. The rest is often made-up names and caches."""
         if isinstance(value, int | float | complex | np.ndarray | tuple | FunctionType):
             return True
         is_users_own = self.owner.has_module(kind.__module__) and name[0] != "_" and name != "name"
@@ -125,7 +123,7 @@ def _of_container(value: Any) -> _TakenApart | None:
 
 
 def _weights_of(value: Any) -> list[Any] | None:
-    """Those of a PyTorch module or a Keras layer. One that is not built yet may have none."""
+    """Return the weights of a PyTorch module or Keras layer. An unbuilt one may have none."""
     with contextlib.suppress(Exception):
         if hasattr(type(value), "state_dict"):
             return list(value.state_dict().values())

@@ -1,4 +1,4 @@
-"""What a Python function does and what it reads, as its bytecode tells it; and whose code it is."""
+"""Reading a Python function's bytecode: what it does, what it reads, and whose code it is."""
 
 import contextlib
 import dis
@@ -15,12 +15,12 @@ _LIBRARY_FOLDERS = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "
 
 
 class Owner(NamedTuple):
-    """Tells a user's modules from libraries. ``package`` is the user's even if it is installed."""
+    """A test of whether a module is the user's. ``package`` is, even if it is installed."""
 
     package: str
 
     def has_module(self, name: str | None) -> bool:
-        """One that is not loaded, as that of a notebook's cell, is the user's."""
+        """Return whether a module is the user's. An unloaded one, as of a notebook's cell, is."""
         if name == "__main__" or name not in sys.modules:
             return True
         module = sys.modules[name]
@@ -30,7 +30,7 @@ class Owner(NamedTuple):
         return self._has_file(name, next(filter(None, places)))
 
     def would_have(self, name: str) -> bool:
-        """The same for a module that need not be loaded yet. This loads none."""
+        """Return whether a module, loaded or not, is the user's, without loading it."""
         package = name.partition(".")[0]
         if package in sys.modules:
             return self.has_module(package)
@@ -50,7 +50,7 @@ class Owner(NamedTuple):
 
 
 def instructions_of(code: CodeType) -> str:
-    """Return them as text, without line numbers, docstring and the names of local variables. The
+    """Return the bytecode as text, without line numbers, docstring and local variables' names. The
     arguments' names stay, since they decide what a function is given."""
     lines = [str(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])]
     for step in dis.get_instructions(code):
@@ -64,7 +64,7 @@ def instructions_of(code: CodeType) -> str:
 
 
 def values_read_by(function: FunctionType, owner: Owner) -> Iterator[tuple[str, Any]]:
-    """Yield its defaults and attributes, the outer variables that it names, and its imports."""
+    """Yield a function's defaults, attributes and imports, and the outer variables it names."""
     code = function.__code__
     steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
     steps = [step for step in steps if step.opname != "EXTENDED_ARG"]

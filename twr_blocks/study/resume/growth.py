@@ -21,7 +21,7 @@ from .rerun import Stored, first_that_differs
 _MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
 _COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2"}
-#: What a folder means that is older than a field, an option of the link, or this one of precoders.
+#: The values to assume where a folder lacks a system field, link option or precoder option.
 _USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
 _USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}
 _PLAIN_DESIGN = {"robust": False}
@@ -34,7 +34,7 @@ _MISCOUNTED = {
 
 
 class _MixtureError(Exception):
-    """Says how the stored sweep differs."""
+    """An error that says how the stored sweep differs from the new one."""
 
 
 def take_over(
@@ -96,7 +96,7 @@ def _require_same_code(
 
 
 def _places(stored: Record, fresh: Record) -> list[int]:
-    """For each stored case, the place of the fresh one that is the same experiment."""
+    """Return, for each stored case, the index of the fresh one that is the same experiment."""
     by_values = {frozenset(case.values.items()): k for k, case in enumerate(fresh.cases)}
     places = []
     for old in stored.cases:
@@ -106,7 +106,7 @@ def _places(stored: Record, fresh: Record) -> list[int]:
 
 
 def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
-    """A quantity may be varied now, and not have been before."""
+    """Find the fresh case that is this experiment, even if more quantities are varied now."""
     differences = []
     for place in itertools.chain(likely, range(len(fresh.cases))):
         try:
@@ -122,7 +122,7 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
 
 
 def _experiment(case: Case) -> dict[str, Any]:
-    """What must stay the same."""
+    """Return the settings of a case that must stay the same for it to be resumed."""
     fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
     fixed |= {} if case.link else _USUAL_LINK
     fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
@@ -133,7 +133,7 @@ def _experiment(case: Case) -> dict[str, Any]:
 
 
 def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
-    """Returns the number of points that have to start again."""
+    """Copy a stored case's tallies into a fresh one, and return how many points start again."""
     for name, fault in _MISCOUNTED.items():
         if case.settings[name] is not None and name not in old.settings:
             raise _MixtureError(f"an earlier release has made it, and {fault}")
@@ -168,7 +168,7 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
 def _is_on_the_way(
     point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
 ) -> bool:
-    """Whether a fresh run would reach the stored draws. More precoders never end it sooner."""
+    """Return whether a fresh run would reach the stored draws. More precoders end none sooner."""
     if new.draws is not None or not point.most_draws:
         return True
     if not same_batches:  # it would look at the intervals at other moments
@@ -205,7 +205,7 @@ def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, A
 
 
 def _require_same(name: str, stored: Any, asked: Any) -> None:
-    """A setting that only a later release knows does not count."""
+    """Raise if the settings differ, ignoring those that only a later release knows."""
     if isinstance(stored, dict) and isinstance(asked, dict) and not name.endswith("arguments"):
         for key, value in stored.items():
             _require_same(f"{name}.{key}".lstrip("."), value, asked.get(key))

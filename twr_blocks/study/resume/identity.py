@@ -23,7 +23,7 @@ _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy"
 
 
 def code_digests(plans: list[Plan]) -> dict[tuple[Plan, str], Digests]:
-    """For each plan and label, those of the user's code as it is now."""
+    """Return the digests of the user's code as it is now, by plan and label."""
     known: dict[tuple[str, int], Digests] = {}  # the cases mostly share it
     found: dict[tuple[Plan, str], Digests] = {}
     for plan in plans:
@@ -40,7 +40,7 @@ def code_digests(plans: list[Plan]) -> dict[tuple[Plan, str], Digests]:
 def empty_record(
     planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], Digests]
 ) -> Record:
-    """Before the first draw."""
+    """Return the record of a sweep before its first draw."""
     first = planned.plans[0]
     source: Any = type(first.law).__name__.lower() if first.link is None else "link"
     if (channels := planned.channels) is not None:
@@ -88,7 +88,7 @@ def _settings(
 
 
 def _receivers(plan: Plan) -> list[int] | None:
-    """The users whose bits and SINRs count, unless all do."""
+    """Return the users whose bits and SINRs count, or None if all do."""
     is_sent_to = routing.is_sent_to(plan.system)
     return None if is_sent_to.all() else np.flatnonzero(is_sent_to).tolist()
 
@@ -124,7 +124,6 @@ def _plain(value: Any) -> Any:
 
 
 def _versions() -> dict[str, str]:
-    """Of the packages that are installed."""
     versions = {"twr_blocks": __version__}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

@@ -1,7 +1,7 @@
-"""Whether a user's code still gives the results that a folder holds for it.
+"""Checking whether a user's code still gives the results that a folder holds for it.
 
-The first draws of every stored point are always run again. If the code or a value that it reads
-has changed, all of them are: an edit may show in one draw of a million, or in none.
+The first draws of every stored point are always run again. If the code or a value that it reads has
+changed, all of them are: an edit may show in one draw of a million, or in none.
 """
 
 import collections
@@ -33,7 +33,7 @@ from .identity import code_digests
 
 _log = logging.getLogger("twr_blocks")
 _COMPARED = (*OF_THE_SIGNAL, "bit_errors", OF_REPLICAS + "ber")
-_ROUNDING = 1e-4  # relative; another machine may differ by single precision
+_ROUNDING = 1e-4  # a relative tolerance; another machine may differ by single precision
 
 
 class Stored(NamedTuple):
@@ -43,7 +43,7 @@ class Stored(NamedTuple):
     channels: ChannelSample | None
     case: Case
     precoder: int
-    code: Digests  #: as the folder has them; empty if it is older than they are
+    code: Digests  #: the digests in the folder; empty if it predates digests
 
     @property
     def label(self) -> str:
@@ -55,7 +55,7 @@ class Stored(NamedTuple):
 
 
 def first_that_differs(everything: list[Stored], where: Workers) -> Stored | None:
-    """Return the first whose code gives other results now, if there is one."""
+    """Return the first stored precoder whose code gives other results now, if there is one."""
     own = [s for s in everything if (s.code or s.plan.users_code(s.label)) and any(s.points())]
     # Nothing can be added to a link that does not repeat its draws, so its fingerprint suffices.
     own = [s for s in own if s.plan.link is None or s.plan.link.is_repeatable]
@@ -75,7 +75,8 @@ def first_that_differs(everything: list[Stored], where: Workers) -> Stored | Non
 
 
 def _begins_alike(stored: Stored, point: Point, tally: Tally) -> bool:
-    """A few draws are cheaper than their batch, but a precoder may look at its whole batch."""
+    """Return whether the first draws repeat. They run alone first, which is cheaper, and then in
+    their whole batch, since a precoder may look at all of it."""
     if THEIR_BATCH not in tally:
         return True
     start, stop = map(int, tally[THEIR_BATCH])
@@ -87,7 +88,7 @@ def _begins_alike(stored: Stored, point: Point, tally: Tally) -> bool:
 
 
 def _is_random(stored: Stored) -> bool:
-    """Whether two runs differ. No result can then show an edit, and the digests must do."""
+    """Return whether two runs differ, in which case only the digests can show an edit."""
     point, tally = next(stored.points())
     numbers = range(min(draws_of(tally), FIRST_DRAWS))
     one, another = (_counted_again(Pool(), stored, point, numbers) for _ in range(2))
@@ -122,7 +123,6 @@ def _all_draws_hold(pool: Pool, stored: Stored) -> bool:
 
 
 def _counted_again(pool: Pool, stored: Stored, point: Point, numbers: range) -> Tally:
-    """The tally of these draws."""
     jobs: collections.deque[Any] = collections.deque()
     tally = Tally()
     try:

@@ -34,7 +34,7 @@ class _Drawn(NamedTuple):
     bits: Tensor
     relay_noise: Tensor
     user_noise: Tensor
-    pilot_noise: list[Tensor]  #: for each channel that is estimated
+    pilot_noise: list[Tensor]  #: the pilot noise of each channel that is estimated
 
 
 class _FedLink(TwoWayRelayLink):
@@ -49,7 +49,7 @@ class _FedLink(TwoWayRelayLink):
         return self._set_up(channels, no, drawn.pilot_noise)
 
     def take_design(self) -> Design:
-        """The latest. It may be large, so the link does not keep it."""
+        """Return the latest design, and drop it from the link since it may be large."""
         design, self.optimizer.design = self.optimizer.design, None
         return design
 
@@ -61,15 +61,14 @@ class _FedLink(TwoWayRelayLink):
 
 @functools.lru_cache(maxsize=8)
 def _link_of(thread: int, system: System, **options: Any) -> _FedLink:
-    """Tracing takes long, so a link is kept. Its optimizer has a state, so threads share none."""
+    """Return a link, cached as tracing is slow, and per thread as its optimizer has a state."""
     _keep_freed_memory()
     return _FedLink(system, **options)
 
 
 def _keep_freed_memory() -> None:
-    """A batch's arrays of a few megabytes come and go, and getting their pages anew each time
-    takes a sixth of a sweep. The GNU allocator keeps pages up to twice the largest block that
-    it has freed, if that was below 32 MB. This one is never touched, so it costs nothing."""
+    """Free an untouched block, at no cost, so that the GNU allocator keeps a batch's pages (up to
+    twice the largest freed block below 32 MB). Getting them anew takes a sixth of a sweep."""
     np.empty(30 * 2**20, np.uint8)
 
 
@@ -145,8 +144,7 @@ def errors_on(
     no: float,
     pilot_noise: list[Array],
 ) -> tuple[Array, Equalised]:
-    """Each draw's bit errors on channels and pilot noise of the caller's choice, and what reaches
-    its demappers."""
+    """Return each draw's bit errors and demapper inputs, on given channels and pilot noise."""
     link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
     errors, seen, size = [], [], plan.batch_size()
     for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
@@ -185,7 +183,7 @@ def _on_true_channel(
 def _computed_tally(
     plan: Plan, channels: Channels, no: float, setup: Setup, design: Design, seconds: float
 ) -> Tally:
-    """All that follows from the channels and the designs, without the bits."""
+    """Return the tally of all that follows from the channels and designs, without the bits."""
     system, measures = plan.system, measures_of(plan.system, design, plan.weights)
     seen, relay_power = _on_true_channel(plan, channels, no, setup)
     if plan.is_estimated or channels.earlier:

@@ -1,7 +1,4 @@
-"""The bit error rate of each draw, computed rather than counted.
-
-The rates are those of the R users to whom something is sent.
-"""
+"""Each draw's BER, computed rather than counted, for the R users to whom something is sent."""
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -11,7 +8,7 @@ from ...model.routing import is_sent_to, routing_of
 from ..config.plan import Plan
 from .true_channel import Equalised
 
-_SMALLEST = 1e-280  # rate that is safe from underflow
+_SMALLEST = 1e-280  # the smallest rate that is safe from underflow
 _RANDOM_PATTERNS = 256
 
 
@@ -30,7 +27,7 @@ def log_computed_ber(plan: Plan, seen: Equalised) -> Array:
 
 
 def _rates(plan: Plan, seen: Equalised, rng: np.random.Generator | None) -> tuple[Array, Array]:
-    """Return what the modulation's ``ber_among`` does, as [B, R] each."""
+    """Return the two results of the modulation's ``ber_among``, as [B, R] each."""
     modulation, users, estimated = plan.modulation, plan.system.num_users, plan.is_estimated
     patterns = modulation.all_patterns(users, estimated=estimated)
     if patterns is None and rng is not None:

@@ -1,4 +1,4 @@
-"""From the designs and the wrong bits of a batch to its tally."""
+"""The tally of a batch, made from its designs and its wrong bits."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ OF_THE_SIGNAL = (*(metric.entry for metric in OF_DESIGNS), "min_sinr", "relay_po
 
 
 def measures_of(system: System, design: Design, weights: Array) -> Measures:
-    """What designs say of themselves. ``weights`` are those of the sum rate."""
+    """Return the measures that designs report. ``weights`` are those of the sum rate."""
     return {
         **of_signal(system, design.sinr, design.relay_power, weights),
         "objective": design.objective,
@@ -27,25 +27,24 @@ def measures_of(system: System, design: Design, weights: Array) -> Measures:
 
 
 def of_signal(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
-    """The measures that depend on the channel which a design meets."""
+    """Return the measures that depend on the channel which a design meets."""
     metrics = {metric.entry: metric.measure(system, sinr, weights) for metric in OF_DESIGNS}
     return metrics | {"min_sinr": least_sinr(system, sinr), "relay_power": relay_power}
 
 
 def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:
-    """Return the measures of designs that were made for other channels than the true one, of
-    which they prove nothing."""
+    """Return the measures on the true channel, where designs for other CSI prove nothing."""
     nothing = np.zeros_like(measures["optimal"])
     return measures | on_true_channel | {"bound": np.nan * nothing, "optimal": nothing}
 
 
 def per_draw(measures: Measures, draws: int) -> Measures:
-    """Each draw's mean over the channels that lie within it, such as its subcarriers."""
+    """Return each draw's mean over the channels that lie within it, such as its subcarriers."""
     return {name: values.reshape(draws, -1).mean(1) for name, values in measures.items()}
 
 
 def design_tally(measures: Measures, seconds: float) -> Tally:
-    """Of measures with one value per draw."""
+    """Return the tally of measures that have one value per draw."""
     sums = {"draws": np.array(len(measures["objective"])), "seconds": np.array(seconds)}
     if "sum_rate" in measures:
         sums[OF_FIRST_DRAWS + "rates"] = measures["sum_rate"][:FIRST_DRAWS]
@@ -53,7 +52,7 @@ def design_tally(measures: Measures, seconds: float) -> Tally:
 
 
 def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int | None) -> Tally:
-    """Of ``wrong`` [draws, ..., bits of a block], for the draws with these numbers.
+    """Tally the errors ``wrong`` [draws, ..., bits of a block] of the draws with these numbers.
 
     ``counted`` [U] says which users on the last axis but one count, and ``width`` is the bits of a
     symbol. Each is None where the bits are not arranged so.

@@ -1,8 +1,5 @@
-"""The random numbers of a sweep.
-
-They depend on the seed and the draw's number alone, so every precoder, SNR and worker meets the
-same ones. Sionna's generators are neither used nor changed.
-"""
+"""The random numbers of a sweep. They depend on the seed and the draw's number alone, so every
+precoder, SNR and worker meets the same ones. Sionna's generators are neither used nor changed."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,21 +30,21 @@ class Draws(NamedTuple):
     numbers: range
 
     def each_of(self, channels: int) -> "Draws":
-        """The same where each draw holds so many channels, which are numbered through."""
+        """Return one consecutively numbered draw per channel, where each draw holds so many."""
         return Draws(self.seed, range(self.numbers.start * channels, self.numbers.stop * channels))
 
     def gaussian(self, stream: str, *shape: int) -> Array:
-        """[draws, *shape] of CN(0, 1)."""
+        """Return CN(0, 1) numbers [draws, *shape]."""
         parts = self._sample(stream, np.random.Generator.standard_normal, (*shape, 2))
         parts *= np.sqrt(0.5)
         return parts.view(complex)[..., 0]
 
     def bits(self, *shape: int) -> Array:
-        """[draws, *shape] of True and False."""
+        """Return random Booleans [draws, *shape]."""
         return self._sample("bits", np.random.Generator.random, shape) < 0.5
 
     def generator(self, stream: str) -> np.random.Generator:
-        """One for these draws as a whole, where they are never run in parts."""
+        """Return one generator for all these draws, which must never be run in parts."""
         return np.random.default_rng([self.seed, _STREAMS.index(stream), self.numbers.start])
 
     def _sample(self, stream: str, fill: Callable[..., Array], shape: tuple[int, ...]) -> Array:

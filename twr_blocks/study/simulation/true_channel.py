@@ -1,5 +1,4 @@
-"""What a design does on the true channel, where the nodes may know only an estimate or an earlier
-state of it."""
+"""A design's effect on the true channel, where the nodes may have estimated or outdated CSI."""
 
 from typing import Any, NamedTuple
 
@@ -20,13 +19,13 @@ from ..config.plan import Plan
 
 
 class Equalised(NamedTuple):
-    """What enters each user's demapper."""
+    """The signal that enters each user's demapper."""
 
-    gains: Array  #: [B, U, U]: of each user's symbol, after cancellation
-    noise: Array  #: [B, U]: the variance of the rest
+    gains: Array  #: the gains [B, U, U] of each user's symbol, after cancellation
+    noise: Array  #: the variance [B, U] of the rest
 
     def sinr(self, system: System) -> Array:
-        """[B, U], counting any echo that is left as interference."""
+        """Return the SINRs [B, U], counting any residual self-interference as interference."""
         wanted = routing_of(system).wanted
         return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
 
@@ -34,8 +33,8 @@ class Equalised(NamedTuple):
 def on_true_channel(
     system: System, truth: Hops, a: Array, u: Array, no: Any, estimate: Hops | None = None
 ) -> tuple[Equalised, Array]:
-    """What reaches the demappers, and the relay's power [B]. The receivers know the ``estimate``,
-    if there is one. The arguments have one batch axis, and their own units."""
+    """Return what reaches the demappers, and the relay's power [B]. The receivers know the
+    ``estimate``, if there is one. The arguments have one batch axis, and their own units."""
     sigma = signal_model.noise_amplitude(system, truth, np.broadcast_to(no, len(truth)))
     model, truth, a = signal_model.model_of(system), truth.in_units_of(sigma), a * sigma
     believed = true = model.signals(truth.up, truth.down, a, u)

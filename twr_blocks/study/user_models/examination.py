@@ -1,8 +1,6 @@
-"""Trying a user's models on a few draws before a sweep counts any.
-
-That shows their output, a batch size, whether their draws are fit for a comparison, whether they
-can run as graphs, and a fingerprint by which a folder knows them again.
-"""
+"""Trying a user's models on a few draws before a sweep counts any. That shows their output, a batch
+size, whether their draws suit a comparison, whether they run as graphs, and their fingerprint, by
+which a folder knows them again."""
 
 import contextlib
 import random
@@ -30,7 +28,7 @@ from .signal_path import keeps_our_signal
 from .watch import look_at_trial_calls
 
 _PROBE_SIZE = 8
-_BATCH_BITS = 2**18  # of a batch, roughly
+_BATCH_BITS = 2**18  # the rough number of bits in a batch
 #: A probe without errors shows little, so these levels are tried beside those of the sweep.
 _NOISY_LEVELS_DB = (0.0, -10.0, 10.0)
 #: The share by which a graph's decisions and rates may differ from eager ones, through rounding.
@@ -54,7 +52,7 @@ _SILENT_USERS = (
 
 @contextlib.contextmanager
 def examined(planned: Plans, *, to_store: bool) -> Iterator[None]:
-    """Fills in each plan's ``link``. This process keeps the models meanwhile."""
+    """Try the models, fill in each plan's ``link``, and keep the models until the context ends."""
     sweep_id = uuid.uuid4().hex
     state = random.getstate()  # Dask draws from it
     try:
@@ -72,7 +70,7 @@ def examined(planned: Plans, *, to_store: bool) -> Iterator[None]:
 
 
 def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: bool) -> set[str]:
-    """Returns the faults that deserve a warning."""
+    """Try one case's models, fill in ``link``, and return the faults that deserve a warning."""
     faults, first, used = set(), None, {}
     for label in plan.precoders:
         model = Model(plan, label, link.probe_size or link.batch_size or _PROBE_SIZE, h)
@@ -142,7 +140,8 @@ def _look_inside(model: Model) -> None:
 
 
 def _ignores_the_precoder(plan: Plan, used: dict[str, list[Any]]) -> bool:
-    """``used`` has, by label, the precoders of the model's optimizers. A function may call any."""
+    """Return whether a model designs with another precoder than it is given. ``used`` has, by
+    label, those of its optimizers. A user's function may call any precoder."""
     given_for: dict[str, str] = {}
     for label, precoders in used.items():
         given = plan.precoders[label]
@@ -154,7 +153,7 @@ def _ignores_the_precoder(plan: Plan, used: dict[str, list[Any]]) -> bool:
 
 
 def _probe_size(model: Model) -> int:
-    """The small size, unless the model takes only the batch size that was given."""
+    """Return the small trial batch size, or the given one if the model takes no other."""
     if model.link.batch_size is not None:
         try:
             model.prepare(_PROBE_SIZE)
@@ -165,7 +164,7 @@ def _probe_size(model: Model) -> int:
 
 
 def _batch_size(model: Model) -> int:
-    """It depends neither on the draws nor on the machine, since the random numbers depend on it."""
+    """Choose a batch size independent of draws and machine, since it sets the random numbers."""
     fitting = 2 ** int(np.log2(max(1, _BATCH_BITS / model.form.bits)))
     size = model.plan.limited_batch_size(fitting)
     try:
@@ -185,14 +184,14 @@ def _probe(model: Model, level_db: float) -> Call:
 
 
 def _if_it_runs(model: Model, probe: Call) -> Outcome | None:
-    """For calls that the user has not asked for, and that may fail or warn."""
+    """Run a call that the user has not asked for, without warnings; return None if it fails."""
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         return model.run(probe)
     return None
 
 
 def _noisy_probe(model: Model) -> tuple[Call, Outcome]:
-    """One that has errors, if any can be found, since only they show the noise."""
+    """Return a probe and its outcome, with errors if possible, since only they show the noise."""
     for level_db in () if model.first.wrong.any() else _NOISY_LEVELS_DB:
         probe = _probe(model, level_db)
         if (noisier := _if_it_runs(model, probe)) is not None and noisier.wrong.any():
@@ -218,13 +217,13 @@ def _are_equal(first: Outcome, second: Outcome, tolerance: float = 0.0) -> bool:
 
 
 def _mean_rate(outcome: Outcome) -> float:
-    """Of the designs, which shows the channels; zero if there is none."""
+    """Return the designs' mean sum rate, which reflects the channels, or 0 without designs."""
     users = outcome.reports[0].system.num_users if outcome.reports else 0
     return float(np.mean(measures_per_draw(outcome.reports, 1, np.ones(users)).get("sum_rate", 0)))
 
 
 def _fingerprint(model: Model) -> dict[str, list[float]]:
-    """By level: the mean rate, the bits that are 1, and the errors in each share of the bits."""
+    """Return by level the mean rate, the count of ones, and the errors in each part of the bits."""
     outcomes: dict[float, Outcome | None] = {
         level_db: model.run(_probe(model, level_db)) for level_db in model.plan.levels_db
     }

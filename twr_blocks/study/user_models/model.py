@@ -26,38 +26,36 @@ from ..config.user_link import Form, UserLink, body_of
 from .model_output import sent_and_decided
 from .streams import seeded
 
-#: What random numbers are for. With the seed and a number, this keys them.
+#: The purposes of random numbers. The seed, a purpose and a number make their key.
 BUILDING, PROBING, COUNTING = range(3)
 #: The generators and the blocks' reports are global, so a process runs one model at a time.
 ONE_AT_A_TIME = threading.RLock()
 
 
 class Call(NamedTuple):
-    """One call of a model."""
+    """The arguments of one call of a model."""
 
     purpose: int
-    number: int  #: of the batch or the probe
+    number: int  #: the number of the batch or the probe
     size: int
-    level_db: float  #: on the plan's axis
+    level_db: float  #: the level on the plan's axis
 
 
 class Outcome(NamedTuple):
-    """Of one call."""
+    """The result of one call of a model."""
 
-    sent: Array  #: [draws, ..., k]
-    wrong: Array  #: the same
+    sent: Array  #: the bits sent, [draws, ..., k]
+    wrong: Array  #: the bit errors, [draws, ..., k]
     reports: list[reports.Report]
-    #: Only of a probe: the final states of the generators that it has drawn from, by name.
+    #: The final states, by name, of the generators that a probe drew from; empty for other calls.
     drawn_from: dict[str, bytes]
-    fits_a_graph: bool  #: whether a graph could draw from all of those
+    fits_a_graph: bool  #: whether a graph could draw from all the generators used
 
 
 class Model:
-    """It is built, and called once, under fixed seeds: both may draw weights or an interleaver.
-
-    ``channels`` are those of the next calls, if the sweep has its own. ``first`` is the outcome
-    of that one call, at the lowest level.
-    """
+    """A user's model, built and called once under fixed seeds, since both may draw weights or an
+    interleaver. ``first`` is the outcome of that call, at the lowest level. ``channels`` are those
+    of the next calls, if the sweep has its own."""
 
     def __init__(self, plan: Plan, label: str, size: int, channels: ChannelSample | None) -> None:
         assert plan.link is not None
@@ -66,7 +64,7 @@ class Model:
         self.build(size)
 
     def build(self, size: int) -> None:
-        """Anew, for eager calls with this batch size. Some of Sionna's channels take only one."""
+        """Build the model for eager calls of this size. Some Sionna channels take only one size."""
         with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
             self._configure()
             like = AFRelay()  # any block will do, for Sionna's global settings
@@ -88,13 +86,13 @@ class Model:
             raise checks.refuse("channels", "a link that calls the channel that it is given", got)
 
     def use_graph(self) -> bool:
-        """From now on, if the framework has one."""
+        """Run as a graph from now on if the framework can, and return whether it does."""
         if (run := ops.graph_runner(self._call)) is not None:
             self._run, self.in_graph = run, True
         return self.in_graph
 
     def prepare(self, size: int) -> None:
-        """For calls with this batch size."""
+        """Rebuild an eager model if it was built for another batch size."""
         if size != self._size and not self.in_graph:
             self.build(size)
 
@@ -154,7 +152,7 @@ class Model:
 
 
 def _by_position(model: Any) -> Callable[[Any, Any], Any]:
-    """``sim_ber`` passes both arguments by keyword, but a model may have other names for them."""
+    """Return a positional wrapper that passes keywords, like ``sim_ber``, if the names fit."""
     body = body_of(model)
     if accepts(model, batch_size=1, ebno_db=1) and accepts(body, batch_size=1, ebno_db=1):
         return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
@@ -165,7 +163,7 @@ def _by_position(model: Any) -> Callable[[Any, Any], Any]:
 
 
 def _own_streams(key: list[int]) -> reports.Surrounding:
-    """A user's precoder may draw random numbers. It must not shift the bits and the noise."""
+    """Give a user's precoder its own random numbers, so that it cannot shift bits and noise."""
     calls = itertools.count(1)
 
     def surrounding(precoder: Any, in_graph: bool) -> AbstractContextManager[Any]:

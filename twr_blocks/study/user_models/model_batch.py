@@ -8,13 +8,13 @@ from ..simulation.counting import OF_THE_SIGNAL, design_tally, error_tally
 from .model import COUNTING, ONE_AT_A_TIME, Call, Model
 from .reported import design_seconds, gains_per_draw, measures_per_draw
 
-_SWEEPS_KEPT = 2  # by a worker, which is never told that one has ended
-#: By sweep, and then by case and label.
+_SWEEPS_KEPT = 2  # the sweeps that a worker keeps, as it is never told that one has ended
+#: The built models by sweep, and then by case and label.
 _models: dict[str, dict[tuple[int, str], Model]] = {}
 
 
 def keep(model: Model) -> None:
-    """For the batches that this process will run."""
+    """Keep a model for the batches that this process will run."""
     with ONE_AT_A_TIME:
         _models.setdefault(model.link.sweep_id, {})[model.link.case_id, model.label] = model
         for old in list(_models)[:-_SWEEPS_KEPT]:
@@ -30,7 +30,7 @@ def forget(sweep_id: str) -> None:
 def model_tally(
     plan: Plan, label: str, level_db: float, numbers: range, given: ChannelSample | None
 ) -> Tally:
-    """Of the draws with these numbers, which lie in one batch; ``given`` are that batch's channels.
+    """Tally the draws with these numbers, which lie in one batch with the channels ``given``.
 
     A model's random numbers depend on its batch size. So it always runs the whole batch, and a
     sweep with more draws later finds the same ones in the same places.

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 
 
 def sent_and_decided(output: Any, batch_size: int) -> tuple[Array, Array]:
-    """``b`` and ``b_hat`` as True and False. LLRs are decided by their signs, as in Sionna."""
+    """Return ``b`` and ``b_hat`` as Booleans. LLRs are decided by their signs, as in Sionna."""
     if not isinstance(output, tuple | list) or len(output) < 2:
         what = checks.shape_of(output) if hasattr(output, "shape") else output
         raise _refuse("the pair (b, b_hat)", what)

@@ -10,10 +10,8 @@ from ..simulation.true_channel import on_true_channel
 
 
 def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Measures:
-    """Each draw's mean over its subcarriers, and over several calls of an optimizer.
-
-    It is empty if there was no call, or if the designs cannot be shared out among the draws.
-    """
+    """Return each draw's mean measures over its subcarriers and over an optimizer's calls. They are
+    empty if there was no call, or if the designs cannot be shared out among the draws."""
     calls: list[Measures] = []
     for report in reports:
         if report.system.num_users != len(weights):
@@ -31,8 +29,8 @@ def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Meas
 
 
 def gains_per_draw(reports: list[Report], draws: int) -> Array | None:
-    """[draws]: a weighted mean of the reported channels' powers, which tells the draws apart. If
-    the channels cannot be shared out among the draws, each draw has them all."""
+    """Return a weighted mean [draws] of the reported channels' powers, which tells the draws apart.
+    If the channels cannot be shared out among the draws, each draw has them all."""
     if not reports or not reports[0].h.size:
         return None
     h = reports[-1].h if isinstance(reports[-1], Estimated) else reports[0].h
@@ -42,7 +40,7 @@ def gains_per_draw(reports: list[Report], draws: int) -> Array | None:
 
 
 def design_seconds(reports: list[Report]) -> float:
-    """Of all calls together."""
+    """Return the time that all calls of the optimizers took together."""
     return sum(report.seconds for report in reports if isinstance(report, Designed))
 
 
@@ -54,7 +52,7 @@ def _of_call(report: Designed, weights: Array) -> Measures:
 
 
 def _on_true_channel(report: Report, weights: Array) -> Measures:
-    """With one batch axis."""
+    """Return a report's measures on the true channel, with one batch axis."""
     leading = report.h.shape[:-3]
 
     def flat(array: Array, own_axes: int, kind: type = complex) -> Array:

@@ -1,7 +1,5 @@
-"""Whether a user's model sends its signal along the path for which the designs give their SINRs.
-
-If it does not, as with an amplifier at the relay, the designs' sum rate is not the model's.
-"""
+"""Checking that a user's model sends its signal along the path that the designs' SINRs assume. If
+it does not, as with an amplifier at the relay, the designs' sum rate is not the model's."""
 
 import inspect
 from typing import Any
@@ -18,11 +16,11 @@ from ...blocks.uplink import Uplink
 from ...common.arrays import Array
 
 _PARTS_ON_THE_PATH = {"transmitter", "uplink", "relay", "downlink", "receiver"}
-_ROUNDING = 1e-3  # relative; enough for products in TensorFloat-32
+_ROUNDING = 1e-3  # a relative tolerance, enough for products in TensorFloat-32
 
 
 def keeps_our_signal(calls: list[Called], reports: list[Report]) -> bool:
-    """Judge by one eager run, with all the calls of our blocks and all the designs in it."""
+    """Return whether the block calls of one eager run follow the path that its designs assume."""
     links = [call.block for call in calls if isinstance(call.block, TwoWayRelayLink)]
     if any(replaced_parts(link) & _PARTS_ON_THE_PATH for link in links):
         return False
@@ -67,7 +65,7 @@ def _is_the_path_of(
 
 
 def _by_name(call: Called) -> dict[str, Array]:
-    """The inputs that a call has, and its ``output``."""
+    """Return a call's inputs by name, and its result as ``output``."""
     named = inspect.signature(call.block.call).bind(*call.args, **call.kwargs).arguments
     named["output"] = call.output
     return {name: _as_numbers(value) for name, value in named.items() if value is not None}

@@ -12,22 +12,20 @@ from ...blocks.ops.stream import Stream
 
 
 class Seeded:
-    """The generators, while they follow from a key."""
+    """The global random generators, while they are seeded from a key."""
 
     def __init__(self, streams: dict[str, Stream]) -> None:
         self.streams = streams
 
     def states(self) -> dict[str, bytes]:
-        """By name. Equal bytes mean that equally many numbers have been drawn."""
+        """Return the states by name. Equal bytes mean that equally many numbers were drawn."""
         return {name: pickle.dumps(stream.get_state()) for name, stream in self.streams.items()}
 
 
 @contextlib.contextmanager
 def seeded(key: list[int], *, beside_a_graph: bool = False) -> Iterator[Seeded]:
-    """Afterwards the generators and Sionna's ``config`` are as they were.
-
-    ``beside_a_graph`` leaves out those that a running graph may draw from at any moment.
-    """
+    """Seed the global generators from a key, and restore them and Sionna's ``config`` afterwards.
+    ``beside_a_graph`` leaves out those that a running graph may draw from at any moment."""
     streams = _python_streams() | ops.framework_streams()
     if beside_a_graph:
         streams = {name: stream for name, stream in streams.items() if not stream.lives_in_graphs}

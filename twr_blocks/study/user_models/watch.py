@@ -19,7 +19,7 @@ from ...stats.independence import (
 
 
 class Watch:
-    """For one point."""
+    """A check that the draws of one point are independent."""
 
     def __init__(self) -> None:
         self._batches: list[Tally] = []
@@ -37,13 +37,13 @@ class Watch:
         )
 
     def _stacked(self, name: str) -> Array:
-        """[batches, draws]; empty unless every batch has the entry."""
+        """Return a tally entry as [batches, draws], or empty unless every batch has it."""
         rows = [batch.get(OF_FIRST_DRAWS + name) for batch in self._batches]
         return np.empty((0, 0)) if any(row is None for row in rows) else np.array(rows)
 
 
 def look_at_trial_calls(name: str, gains: list[Array | None]) -> None:
-    """A sweep of one batch could not tell a channel per batch from a fixed one; two calls can."""
+    """Warn of dependent gains. Unlike one batch, two calls tell per-batch from fixed channels."""
     if all(of_call is not None for of_call in gains):
         _warn(name, _in_gains(np.array(gains)))
 
@@ -58,7 +58,7 @@ def _warn(name: str, fault: str | None) -> None:
 
 
 def _in_gains(gains: Array) -> str | None:
-    """One fixed channel is no sample of fading, and passes."""
+    """Name any dependence in the gains. One fixed channel is no sample of fading, and passes."""
     if not gains.size or np.ptp(gains) <= 1e-4 * gains.max():
         return None
     if repeats_in(gains.ravel()):
