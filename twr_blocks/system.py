@@ -8,8 +8,8 @@ import numpy as np
 from .common import checks
 from .common.arrays import Array
 
-#: Of the relay, and of all users together: in any system, and in one that is simulated. One square
-#: matrix of the second size takes 16 GiB.
+#: The most antennas at the relay, and at all users together: in any system, and in a simulated
+#: one. One square matrix of the second size takes 16 GiB.
 _MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
 
 
@@ -30,9 +30,9 @@ class System:
     relay_power
         One number, a limit on the total; or M numbers, a limit per antenna or per relay.
     distributed
-        M single-antenna relays, so that the relay matrix is diagonal.
+        If true, there are M single-antenna relays, so the relay matrix is diagonal.
     relay_noise_cov, user_noise_cov
-        [M, M] and [U, N, N]: the noise covariances in units of ``no``. White by default.
+        The noise covariances [M, M] and [U, N, N], in units of ``no``. The default is white.
 
     Examples
     --------
@@ -85,7 +85,7 @@ class System:
 
     @property
     def num_users(self) -> int:
-        """U = 2K."""
+        """The number of users, U = 2K."""
         return 2 * self.num_pairs
 
     @property
@@ -95,7 +95,6 @@ class System:
 
 
 def check_system(system: Any) -> System:
-    """The argument, if it is a :class:`System`."""
     if not isinstance(system, System):
         is_array = hasattr(system, "shape")
         got = checks.Described(f"an array of {checks.shape_of(system)}") if is_array else system
@@ -117,7 +116,7 @@ def _check_antennas(system: System, most: int) -> None:
 
 
 def antenna_mask(system: System, user_ant: Any) -> Array:
-    """[U, N]: which antennas exist, given one count per user; all of them for None."""
+    """Return the mask [U, N] of the antennas that exist, given each user's count; all for None."""
     _, users, n = system.channel_shape
     counts = np.asarray(n if user_ant is None else user_ant)
     counts = checks.one_or_each("user_ant", counts, users, "user")

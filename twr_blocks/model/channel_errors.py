@@ -3,7 +3,7 @@
 The true channel is the estimate plus ``sqrt(err_var) R W``, where R is the root of the relay's
 noise covariance and W is white. Where the two hops are equal, they have the same W; otherwise each
 has its own. A user takes its wanted gain and its own echo from the estimate, so all that W changes
-is interference; but for the part that is due to outdated CSI, which the users know.
+is interference, except the part that is due to outdated CSI, which the users know.
 """
 
 import numpy as np
@@ -16,9 +16,7 @@ from .signal_model import Signals, Values
 
 def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
     """Return the terms that the receivers allow for: more noise at the relay, and at each user.
-
-    Each hop has its own W, and ``deviation`` [..., 1, 1, 1] is sqrt(err_var).
-    """
+    Each hop has its own W, and ``deviation`` [..., 1, 1, 1] is sqrt(err_var)."""
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
     at_relay = deviation * model.norm(_in_one_row(signals, signals.u))[..., None, None]
     at_users = (Term(_in_one_row(signals, x), deviation * model.identity) for x in (sent, noise))
@@ -64,10 +62,8 @@ def _in_one_row(signals: Signals, matrices: Values) -> Values:
 
 
 def _echo(signals: Signals, sent: Array, noise: Array, deviation: Array) -> list[Term]:
-    """Return what is left of a user's own signal, which meets the same W twice.
-
-    With one antenna, its power is p (err_var |(A + A^T) h|^2 + err_var^2 |A + A^T|^2 / 2).
-    """
+    """Return what is left of a user's own signal, which meets the same W twice. With one antenna,
+    its power is p (err_var |(A + A^T) h|^2 + err_var^2 |A + A^T|^2 / 2)."""
     u, identity = signals.u, signals.model.identity
     # There is one source for each entry of W: on the way down, plus on the way up.
     on_way_down = identity[..., None] * sent[..., None, None, :]

@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 
 
 def once_per_system(compute: Callable[[System], Value]) -> Callable[[System], Value]:
-    """A system never changes, so it can keep each result. Callers must not write to one."""
+    """Cache a function's result on the system, which never changes. Callers must not modify it."""
     key = f"derived.{compute.__name__}"
 
     @functools.wraps(compute)
@@ -27,25 +27,25 @@ def once_per_system(compute: Callable[[System], Value]) -> Callable[[System], Va
 
 @once_per_system
 def user_powers(system: System) -> Array:
-    """[U]"""
+    """Return each user's power limit, [U]."""
     return np.full(system.num_users, system.user_power)
 
 
 @once_per_system
 def total_relay_power(system: System) -> float:
-    """The one limit, or the sum of all."""
+    """Return the relay's one power limit, or the sum of its limits."""
     return float(np.sum(system.relay_power))
 
 
 @once_per_system
 def strongest_power(system: System) -> float:
-    """Of any user, or of the relay."""
+    """Return the largest power limit of any user or of the whole relay."""
     return max(user_powers(system).max(), total_relay_power(system))
 
 
 @once_per_system
 def limit_shares(system: System) -> Array:
-    """[L, M]: the relay keeps its L limits when ``limit_shares @ antenna_powers <= 1``."""
+    """Return S [L, M], such that the relay keeps its L limits when ``S @ antenna_powers <= 1``."""
     if np.ndim(system.relay_power):
         return np.diag(1 / system.relay_power)
     return np.full((1, system.num_relay_ant), 1 / system.relay_power)
@@ -53,7 +53,7 @@ def limit_shares(system: System) -> Array:
 
 @once_per_system
 def relay_noise_root(system: System) -> Array:
-    """[M, M]: the Cholesky factor of the relay's noise covariance."""
+    """Return the Cholesky factor [M, M] of the relay's noise covariance."""
     if system.relay_noise_cov is None:
         return np.eye(system.num_relay_ant)
     return np.linalg.cholesky(system.relay_noise_cov)
@@ -61,13 +61,13 @@ def relay_noise_root(system: System) -> Array:
 
 @once_per_system
 def relay_whitener(system: System) -> Array:
-    """[M, M]: the inverse of :func:`relay_noise_root`."""
+    """Return the inverse [M, M] of :func:`relay_noise_root`."""
     return np.linalg.inv(relay_noise_root(system))
 
 
 @once_per_system
 def user_noise_roots(system: System) -> Array:
-    """[U, N, N]: the Cholesky factors of the users' noise covariances."""
+    """Return the Cholesky factors [U, N, N] of the users' noise covariances."""
     if system.user_noise_cov is None:
         return np.tile(np.eye(system.num_user_ant), (system.num_users, 1, 1))
     return np.linalg.cholesky(system.user_noise_cov)
@@ -75,5 +75,5 @@ def user_noise_roots(system: System) -> Array:
 
 @once_per_system
 def user_whiteners(system: System) -> Array:
-    """[U, N, N]: the inverses of :func:`user_noise_roots`."""
+    """Return the inverses [U, N, N] of :func:`user_noise_roots`."""
     return np.linalg.inv(user_noise_roots(system))

@@ -2,7 +2,7 @@
 
 The SINRs, the combiners and LLRs, the computed BER and the dense formulation all add up these
 terms. The compact formulation, the fast path and the gradients are derived for ``interference`` and
-``relay_noise`` alone, and stand back from a system with an impairment.
+``relay_noise`` alone, and do not serve a system with an impairment.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ class Term(NamedTuple):
 
     #: [..., U, N, J]: the gains of those sources, linear in the relay matrix and not conjugated.
     gains: Values
-    #: If given, [..., U, N, K] and independent of the relay matrix. Then ``gains`` is
+    #: An optional factor [..., U, N, K], independent of the relay matrix. With it, ``gains`` is
     #: [..., U or 1, J], and the covariance at a user is |gains|^2 root root^H.
     root: Values = None
 
@@ -43,7 +43,6 @@ IMPAIRMENTS: dict[str, Callable[[Signals], Term]] = {}
 
 
 def impairments_of(system: System) -> list[str]:
-    """Return the names of the impairments that this system has."""
     return [name for name in IMPAIRMENTS if getattr(system, name)]
 
 

@@ -15,15 +15,15 @@ class Hops:
     """A batch of channels. User i sends through ``up[:, :, i]``, and hears the relay through the
     transpose of ``down[:, :, i]``."""
 
-    up: Array  #: [B, M, U, N]
-    down: Array  #: [B, M, U, N]; on a reciprocal link, the very same array
-    err_var: Array | None = None  #: [B]: of the entries, if they are estimates
+    up: Array  #: [B, M, U, N]: the uplink
+    down: Array  #: [B, M, U, N]: the downlink; on a reciprocal link, the very same array
+    err_var: Array | None = None  #: [B]: the error variance of the entries, if they are estimates
     #: [B]: the share of ``err_var`` that the receivers' estimates have too; all of it if None.
     at_receivers: Array | None = None
 
     @classmethod
     def of(cls, h: Array, h_down: Array | None = None) -> "Hops":
-        """Reciprocal, unless there is an ``h_down``."""
+        """Return hops with the uplink ``h``, which are reciprocal unless ``h_down`` is given."""
         return cls(h, h if h_down is None else h_down)
 
     def __len__(self) -> int:
@@ -36,21 +36,21 @@ class Hops:
         )
 
     def is_reciprocal(self) -> Array:
-        """[B]"""
+        """Return whether each draw's downlink equals its uplink, [B]."""
         return np.asarray((self.up == self.down).all((1, 2, 3)))
 
     def with_errors(
         self, err_var: Array | None = None, at_receivers: Array | None = None
     ) -> "Hops":
-        """As estimates."""
+        """Return the same channels as estimates with this error variance."""
         return Hops(self.up, self.down, err_var, at_receivers)
 
     def taken_as_true(self) -> "Hops":
-        """Without their errors."""
+        """Return the same channels as perfect CSI, without an error variance."""
         return self if self.err_var is None else Hops(self.up, self.down)
 
     def in_units_of(self, amplitude: Array) -> "Hops":
-        """Divided by ``amplitude`` [B, 1, 1]."""
+        """Return the channels and their errors divided by ``amplitude`` [B, 1, 1]."""
         factor = 1 / amplitude[..., None]
         hops = Hops.of(self.up * factor, None if self.down is self.up else self.down * factor)
         if self.err_var is None:
@@ -59,14 +59,13 @@ class Hops:
 
 
 def check_channel(system: System, h: Any, name: str = "h") -> Array:
-    """As [..., M, U, N], in double precision."""
+    """Check the channels, and return them as [..., M, U, N] in double precision."""
     h = checks.finite(name, h, complex)
     check_channel_shape(system, h, name)
     return h
 
 
 def check_channel_shape(system: System, h: Array, name: str) -> None:
-    """Refuse channels of another system."""
     if h.shape[-3:] != system.channel_shape:
         expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
         raise checks.refuse(name, expected, checks.shape_of(h))
@@ -88,7 +87,7 @@ def check_not_two_hops(name: str, given: Any) -> None:
 def check_hops(
     system: System, h: Any, no: Any, h_down: Any = None, err_var: Any = None, age_var: Any = None
 ) -> tuple[Hops, Array, tuple[int, ...]]:
-    """A precoder's arguments with one batch axis, and the leading axes that they had."""
+    """Check a precoder's arguments. Return hops and ``no`` as one batch, and the leading axes."""
     h = check_channel(system, h)
     leading, flat = h.shape[:-3], (-1, *system.channel_shape)
     if h_down is not None:
@@ -109,7 +108,7 @@ def check_hops(
 
 
 def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
-    """One per draw."""
+    """Check a variance, and return one value per draw."""
     if isinstance(value, float) and 0 <= value < np.inf:  # the usual case, at a tenth of the cost
         return np.full(leading, value).reshape(-1)
     value = checks.positive(name, value, or_zero=True)

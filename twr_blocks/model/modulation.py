@@ -41,7 +41,7 @@ class SquareQAM(NamedTuple):
 
     @property
     def levels(self) -> Array:
-        """The rising amplitudes on one axis."""
+        """The amplitudes on one axis, in rising order."""
         return np.arange(1 - self._count, self._count, 2) * self._unit
 
     def _bit_distances(self) -> Array:
@@ -92,7 +92,7 @@ class SquareQAM(NamedTuple):
     def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
         """Return whether few enough symbols disturb a user to sum its BER over them."""
         count, axes = self._count, _disturbing_axes(num_users, estimated=estimated)
-        crossings = count * (count - 1) // 2  # of a threshold above a level
+        crossings = count * (count - 1) // 2  # the pairs of a level and a threshold above it
         return not axes or count**axes * crossings <= _MAX_TERMS
 
     @functools.cache  # noqa: B019
@@ -141,7 +141,6 @@ class SquareQAM(NamedTuple):
 
 
 def modulation_of(num_bits_per_symbol: int) -> SquareQAM:
-    """Return the modulation that this argument of a block, a precoder or a sweep stands for."""
     return SquareQAM(num_bits_per_symbol)
 
 

@@ -1,5 +1,5 @@
-"""The mean gains of given channels: for further channels that go with them, and for warnings
-where some are zero, or where they leave the relay an absurd SNR."""
+"""The mean gains of given channels, to draw a matching downlink or outdated CSI, and to warn of
+channels that are zero or that give the relay an absurd SNR."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,16 +11,16 @@ from ..common.arrays import Array, OnArrays, energy, ratio
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
 PLAUSIBLE_SNR_DB = (-30, 100)
-#: Of ln |h|^2 under Rayleigh fading: the variance; and the relative spread of its estimate from n
+#: The variance of ln |h|^2 under Rayleigh fading; and the relative spread of its estimate from n
 #: draws, times sqrt(n).
 _LOG_VARIANCE, _ITS_SPREAD = math.pi**2 / 6, 2.1
 _STANDARD_ERRORS = 5
 _SLIGHT_CORRELATION = 0.2
-_FEWEST_DRAWS = 30  # whose mean power is a fair estimate of the path gain
+_FEWEST_DRAWS = 30  # the fewest whose mean power is a fair estimate of the path gain
 
 
 class PathGains(NamedTuple):
-    """What some channels tell of their path loss, as arrays or as tensors."""
+    """An estimate of the path loss of some channels, as arrays or as tensors."""
 
     amplitudes: Any  #: the roots of the mean gains; they broadcast to the channels
     #: [links]: the excess of the variance of ln |h|^2 over that of Rayleigh fading, in units of
@@ -64,7 +64,7 @@ def path_gains(power: Any, distributed: bool, xp: Any) -> PathGains:
 
 
 def doubt_about_further_channels(h: Array, excess: Array) -> str:
-    """Return a warning about those that go with ``h`` [draws, ..., M, U, N], or an empty text."""
+    """Return a warning if Rayleigh draws do not suit ``h`` [draws, ..., M, U, N], or else ""."""
     further = "the downlink or the outdated channel is drawn as white Rayleigh fading"
     remedy = "to choose it yourself, use a RayleighChannel, or wire the blocks by hand with h_down"
     if (excess > 1).any():
@@ -86,7 +86,7 @@ def doubt_about_further_channels(h: Array, excess: Array) -> str:
 
 
 def _between_neighbours(h: Array, axis: int) -> float:
-    """The largest correlation of any user's channels at neighbouring antennas along this axis."""
+    """Return the largest correlation of any user's channels at adjacent antennas on this axis."""
     by_user = np.moveaxis(h.astype(complex, copy=False), (-2, axis), (0, -1))
     pairs = by_user[..., :-1], by_user[..., 1:]
     first, second = (values.reshape(len(by_user), values[0].size) for values in pairs)
@@ -99,8 +99,8 @@ class ChannelSample(NamedTuple):
     """Given channels, with what a downlink or an outdated channel needs of them."""
 
     h: Array  #: [draws, ..., M, U, N]
-    amplitudes: Any = None  #: as in :class:`PathGains`; None if no further channel will be drawn
-    doubt: str = ""  #: to be said where those are used
+    amplitudes: Any = None  #: the roots of the mean gains; None if no further channel is drawn
+    doubt: str = ""  #: the warning to give where the amplitudes are used
 
     @classmethod
     def with_gains(cls, h: Array, *, distributed: bool) -> "ChannelSample":
@@ -108,19 +108,19 @@ class ChannelSample(NamedTuple):
         return cls(h, amplitudes, doubt_about_further_channels(h, excess))
 
     def take(self, draws: Array | slice) -> "ChannelSample":
-        """Some of the draws. Their gains stay those of the whole sample."""
+        """Return some of the draws, with the gains that the whole sample gave them."""
         amplitudes = None if self.amplitudes is None else self.amplitudes[draws]
         return ChannelSample(self.h[draws], amplitudes, self.doubt)
 
 
 def link_gains(h: Array) -> Array:
-    """The mean power per relay antenna of each vector of ``h`` [..., M, U, N] that is not zero."""
+    """Return the mean power per relay antenna of each nonzero vector of ``h`` [..., M, U, N]."""
     gains = energy(np.moveaxis(h, -3, -1)) / h.shape[-3]
     return gains[gains > 0]
 
 
 def median_gain_db(h: Array) -> float:
-    """Of the channels that are not zero; 0 dB if there is none."""
+    """Return the median gain in dB of the nonzero channels, or 0 dB if there is none."""
     gains = link_gains(h.astype(complex, copy=False))
     return float(10 * np.log10(np.median(gains))) if gains.size else 0.0
 
@@ -145,7 +145,7 @@ def warn_of_zeros(h: Array) -> None:
 
 
 def absurd_snr(gain_db: float, lowest_snr_db: float, highest_snr_db: float) -> str | None:
-    """A warning's text, if none of these SNRs at the users is a plausible one at the relay."""
+    """Return a warning if no transmit SNR in this range gives a plausible one at the relay."""
     low, high = lowest_snr_db + gain_db, highest_snr_db + gain_db
     if high >= PLAUSIBLE_SNR_DB[0] and low <= PLAUSIBLE_SNR_DB[1]:
         return None

@@ -17,7 +17,7 @@ NO_SIGNAL = 1e-100  #: an SINR below this is not divided by
 
 
 class Reception(NamedTuple):
-    """For the wanted signal s, and the covariance C of every term and of the user's own noise."""
+    """The users' SINRs and filters, for the wanted signal s and the covariance C of all else."""
 
     sinr: Values  #: [..., U]: s^H C^-1 s, (33)
     matched: Values  #: [..., U, N]: C^-1 s, the whitened matched filter
@@ -38,7 +38,7 @@ def receive(signals: Signals, of_errors: Sequence[Term] = ()) -> Reception:
 
 
 def mean_reception(system: System, hops: Hops, a: Array, u: Array) -> Reception:
-    """Receive on these hops. If they have an ``err_var``, its mean interference counts in full."""
+    """Return the reception on these hops, with the full mean interference of any CSI errors."""
     signals = model_of(system).signals(hops.up, hops.down, a, u)
     return receive(signals, channel_errors.in_full(signals, hops))
 

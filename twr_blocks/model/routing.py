@@ -15,10 +15,8 @@ def partners(num_users: int) -> list[int]:
 
 
 class Routing:
-    """Each user sends one stream, decodes the stream of another, and cancels its own.
-
-    In each mask [U, U], row i is what user i receives, and column j is what user j sends.
-    """
+    """The streams' routes: each user sends one, decodes that of another, and cancels its own. In
+    each mask [U, U], row i is what user i receives, and column j is what user j sends."""
 
     def __init__(self, sources: list[int]) -> None:
         self.sources = np.array(sources)  #: [U]: the user whose stream each user decodes
@@ -49,11 +47,10 @@ class Routing:
 
 @once_per_system
 def routing_of(system: System) -> Routing:
-    """Return the system's routing, which is that of pairs."""
     return Routing(partners(system.num_users))
 
 
 @once_per_system
 def is_sent_to(system: System) -> Array:
-    """Return [U] whether a user's source has power. Only such a user's SINR and errors count."""
+    """Return the mask [U] of users whose source has power. Only their SINRs and errors count."""
     return user_powers(system)[routing_of(system).sources] > 0

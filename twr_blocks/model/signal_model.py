@@ -28,8 +28,8 @@ class Signals(NamedTuple):
     u: Values  #: [..., U, N]
     down: Values  #: [..., M, U, N]
     arriving: Values  #: [..., M, U]: the gains from each user's symbol to the relay's antennas
-    gains: Values  #: [..., U, N, U]: those from the symbol of user j to the antennas of user i
-    forwarded: Values  #: [..., U, N, M]: those from the relay's white noise to the same antennas
+    gains: Values  #: [..., U, N, U]: the gains from user j's symbol to user i's antennas
+    forwarded: Values  #: [..., U, N, M]: the gains from the relay's white noise to each user
 
     def wanted(self) -> Values:
         """Return the gains [..., U, N] of the symbol that each user decodes."""
@@ -90,9 +90,7 @@ class SignalModel:
 
     def antenna_powers(self, up: Values, a: Values, u: Values, sigma: Values = None) -> Values:
         """Return the diagonal [..., M] of A (sum_j h_j h_j^H + noise covariance) A^H: (26), (30).
-
-        With the noise's amplitude ``sigma``, the arguments may be in their own units.
-        """
+        With the noise's amplitude ``sigma``, the arguments may be in their own units."""
         noise = self.coloured(a) if sigma is None else self.coloured(a) * sigma
         return self.xp.energy(a @ arrivals(up, u, self.xp)) + self.xp.energy(noise)
 
@@ -132,7 +130,6 @@ def _broadcast(values: Array, rows: tuple[int, ...]) -> Array:
 
 @derived.once_per_system
 def model_of(system: System) -> SignalModel:
-    """Return the system's model on NumPy arrays."""
     return SignalModel(system)
 
 

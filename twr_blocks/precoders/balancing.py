@@ -86,7 +86,7 @@ class MaxMinSINR(_Balancing):
     tol
         The relative gap to the bound at which a design counts as optimal.
     robust, beams, power_control, max_rounds, history
-        See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
+        See :class:`~twr_blocks.precoders.algorithms.optimizer.Optimizer`.
 
     Examples
     --------
@@ -138,10 +138,8 @@ class MinPower(_Balancing):
     method
         ``"global"`` closes the gap that the relaxation may leave, and decides whether the targets
         can be met. It needs single-antenna users.
-    max_iter, solver, tol
+    max_iter, solver, tol, robust, beams, power_control, max_rounds, history
         See :class:`MaxMinSINR`.
-    robust, beams, power_control, max_rounds, history
-        See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
     """
 
     name = "min-power"
@@ -155,7 +153,7 @@ class MinPower(_Balancing):
 
 @functools.lru_cache(maxsize=16)
 def _objective(options: _Balancing, system: System) -> LeastSINR:
-    """It is kept, since a call for one draw would otherwise spend a fifth of its time here."""
+    """Build the objective. Without the cache, this takes a fifth of a call for one draw."""
     is_global, usual = options.method == "global", _methods_on(options.solver)[0]
     boxes = _MOST_BOXES if system.num_users <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
     return (LeastPower if isinstance(options, MinPower) else LeastSINR)(
@@ -175,7 +173,7 @@ def _is_fast(options: MaxMinSINR, system: System) -> bool:
 
 
 def _targets(options: _Balancing, system: System) -> Array:
-    """[U]. A user whose partner is silent has none."""
+    """Return the SINR targets [U], with zero for a user whose partner is silent."""
     targets = checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user")
     if not (of_sent := targets * is_sent_to(system)).any():
         raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
@@ -183,5 +181,5 @@ def _targets(options: _Balancing, system: System) -> Array:
 
 
 def _methods_on(solver: str) -> tuple[str, ...]:
-    """Those for the relaxation that a solver supports, the best first."""
+    """Return the methods for the relaxation that a solver supports, the best first."""
     return _METHODS if solver == "native" else _METHODS[1:]

@@ -17,13 +17,13 @@ from .core.evaluation import evaluate
 from .design import Design, reshaped
 from .formulation.links import dominant_beams
 
-_EXCESS = 1.001  # more than single precision explains
-_RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # of a Design that a function returns
+_EXCESS = 1.001  # a power over its limit that single precision cannot explain
+_RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # the fields redone in a function's Design
 
 
 @dataclass(frozen=True, eq=False)
 class Custom:
-    """Checks what ``function(system, h, no)`` returns, and holds it to the power limits.
+    """A precoder that checks the result of ``function(system, h, no)`` and enforces the limits.
 
     The function also gets ``h_down``, ``err_var`` and ``age_var``, if it names them. Where the call
     has none, they keep their defaults, or else are ``h`` and zero.
@@ -41,7 +41,7 @@ class Custom:
 
     @property
     def further_parameters(self) -> dict[str, inspect.Parameter]:
-        """Those of the function after ``system``, ``h`` and ``no``."""
+        """The function's parameters after ``system``, ``h`` and ``no``."""
         return checks.further_parameters(self.function, usual=3)
 
     def check(self, system: System) -> None:
@@ -99,7 +99,7 @@ class Custom:
     def _checked(
         self, system: System, result: Any, leading: tuple[int, ...]
     ) -> tuple[Array, Array | None]:
-        """``a`` and, if it was given, ``u``; each with one batch axis."""
+        """Return ``a``, and ``u`` or None, from the function's result, with one batch axis."""
         a, u, (m, users, n) = result, None, system.channel_shape
         if isinstance(result, Design):
             a, u = result.a, result.u
@@ -113,7 +113,7 @@ class Custom:
         return a, None if u is None else self._batch("u", u, leading, (users, n))
 
     def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Array:
-        """The beams, scaled down. Warns if they or the relay matrix exceed a limit."""
+        """Return the beams within their limits. Warn if they or the relay matrix exceed one."""
         power, limits = energy(u), derived.user_powers(system)
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
         model = signal_model.model_of(system)

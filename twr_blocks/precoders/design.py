@@ -14,10 +14,8 @@ _SHOWN_DRAWS = 10
 
 
 class History(NamedTuple):
-    """Objective and bound after each iteration, as [..., I] arrays.
-
-    I is the most iterations of any draw. A draw that finished sooner repeats its last values.
-    """
+    """The objective and the bound after each iteration, as [..., I] arrays. I is the most
+    iterations of any draw, and a draw that finished sooner repeats its last values."""
 
     objective: Array
     bound: Array
@@ -30,11 +28,11 @@ class Design:
     Attributes
     ----------
     a, u, v
-        [..., M, M] relay matrix, [..., U, N] transmit beams, [..., U, N] MMSE combiners.
-        Finite, and within every power limit.
+        The relay matrix [..., M, M], transmit beams [..., U, N] and MMSE combiners [..., U, N].
+        They are finite, and within every power limit.
     sinr, relay_power
-        [..., U] and [...], computed from ``a`` and ``u`` by the plain formulas. The SINRs of a
-        ``robust`` design count the mean interference of the channel's errors too.
+        The SINRs [..., U] and the power [...], from ``a`` and ``u`` by the plain formulas. The
+        SINRs of a ``robust`` design count the mean interference of the CSI errors too.
     objective
         The criterion's value. For a precoder without a criterion, the least SINR.
     bound
@@ -43,9 +41,9 @@ class Design:
         ``"optimal"`` if the objective is within the tolerance of the bound, ``"infeasible"``
         if the design misses the targets of ``min-power``, and otherwise ``"feasible"``.
     iterations
-        Of the method chosen.
+        The number of iterations that the chosen method took.
     history
-        Kept if the precoder was built with ``history=True``.
+        The :class:`History`, if the precoder was built with ``history=True``.
     """
 
     a: Array
@@ -61,10 +59,7 @@ class Design:
 
     @property
     def gap(self) -> Array:
-        """The distance from objective to bound, as a share of the larger.
-
-        NaN where there is no bound, or the design is infeasible.
-        """
+        """The objective's distance to the bound, over the larger; NaN if infeasible or no bound."""
         gap = relative_gap(self.objective, self.bound)
         return np.where(self.status == "infeasible", np.nan, gap)
 
@@ -90,13 +85,13 @@ def _figure(value: Any) -> str:
 
 
 def relative_gap(objective: Array, bound: Array) -> Array:
-    """See :attr:`Design.gap`."""
+    """Return the distance from objective to bound, as a share of the larger."""
     larger = np.maximum(np.abs(objective), np.abs(bound))
     return np.abs(bound - objective) / np.where(larger == 0, 1, larger)
 
 
 def blank_design(system: System, draws: int) -> Design:
-    """A design to be filled in, with one batch axis."""
+    """Return an uninitialised design with one batch axis."""
     m, users, n = system.channel_shape
     return Design(
         a=np.empty((draws, m, m), complex),
@@ -112,14 +107,14 @@ def blank_design(system: System, draws: int) -> Design:
 
 
 def flattened(design: Design) -> Design:
-    """With one batch axis, and no history."""
+    """Return the design with one batch axis and no history."""
     axes = design.objective.ndim
     arrays = {name: field for name, field in vars(design).items() if name != "history"}
     return Design(**{name: f.reshape(-1, *f.shape[axes:]) for name, f in arrays.items()})
 
 
 def reshaped(design: Design, history: History | None, leading: tuple[int, ...]) -> Design:
-    """A design with one batch axis and its history, given these leading axes instead."""
+    """Return the design with this history, and with ``leading`` in place of their batch axis."""
     if len(leading) == 1 and history is None:
         return design
 

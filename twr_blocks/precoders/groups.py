@@ -14,8 +14,8 @@ from .design import Design
 def shared_designs(
     system: System, design_for: Callable[..., Design], size: int, **given: Array
 ) -> tuple[Design, Array, Array]:
-    """The design for the middle of each group on the last leading axis; and every channel's ``a``
-    and ``u``, within its own limits. ``given`` are the arguments of a precoder's call."""
+    """Return the design for the middle of each group on the last leading axis, and every channel's
+    ``a`` and ``u`` within its own limits. ``given`` holds the arguments of a precoder's call."""
     hops, no, leading = check_hops(system, **given)
     (m, users, n), count = system.channel_shape, leading[-1]
     firsts = np.arange(0, count, size)

@@ -38,7 +38,7 @@ class _Monotonic(Optimizer):
     def _criterion(self, system: System) -> Criterion: ...
 
     def _weights(self, system: System) -> Array:
-        """[U]. A user whose partner is silent has none, unless only such users have any."""
+        """Return the weights [U]; zero where the partner is silent, unless that leaves none."""
         weights = np.asarray(1.0 if self.weights is None else self.weights)
         weights = checks.one_or_each("weights", weights, system.num_users, "user")
         of_sent = weights * is_sent_to(system)
@@ -59,15 +59,15 @@ class MaxSumRate(_Monotonic):
     Parameters
     ----------
     weights
-        One per user; all 1 by default.
+        One weight per user. The default is 1 for all.
     method
-        ``"local"``: ascent from several starts, never worse than the max-min or MMSE design, and
-        without a bound. ``"polyblock"`` (Algorithm 2 of the paper) and ``"brb"`` go on from its
+        ``"local"`` climbs from several starts, is never worse than the max-min or MMSE design, and
+        has no bound. ``"polyblock"`` (Algorithm 2 of the paper) and ``"brb"`` go on from its
         result to a proven bound.
     eps, max_iter
         A global search ends at this relative gap, or after this many projections.
     robust, beams, power_control, max_rounds, history
-        See :class:`~twr_blocks.precoders.optimizing.optimizer.Optimizer`.
+        See :class:`~twr_blocks.precoders.algorithms.optimizer.Optimizer`.
     """
 
     name = "max-sum-rate"
@@ -78,7 +78,7 @@ class MaxSumRate(_Monotonic):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MinSumMSE(_Monotonic):
-    """Minimise sum w_i / (1 + SINR_i). Options as for :class:`MaxSumRate`."""
+    """Minimise sum w_i / (1 + SINR_i). Options are those of :class:`MaxSumRate`."""
 
     name = "min-sum-mse"
 
@@ -103,7 +103,7 @@ class _MinErrors(_Monotonic):
 class MinBER(_MinErrors):
     """Minimise the weighted mean bit error rate, with interference taken as Gaussian.
 
-    For QPSK the rate is Q(sqrt(SINR)). Options as for :class:`MaxSumRate`, and
+    For QPSK the rate is Q(sqrt(SINR)). Options are those of :class:`MaxSumRate`, and
     ``num_bits_per_symbol`` of the square QAM.
     """
 
@@ -112,7 +112,7 @@ class MinBER(_MinErrors):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MinSER(_MinErrors):
-    """Minimise the weighted mean symbol error rate. Options as for :class:`MinBER`."""
+    """Minimise the weighted mean symbol error rate. Options are those of :class:`MinBER`."""
 
     name = "min-ser"
 
@@ -122,7 +122,8 @@ class MaxUtility(_Monotonic):
     """Maximise your own function of the SINRs, which may have steps but must never fall.
 
     ``utility`` gets the U linear SINRs of one design as a NumPy vector. It returns one number,
-    or one per user to be summed with the weights. Other options as for :class:`MaxSumRate`.
+    or one per user to be summed with the weights. Options also include those of
+    :class:`MaxSumRate`.
     """
 
     name = "max-utility"

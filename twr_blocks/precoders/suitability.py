@@ -1,8 +1,5 @@
-"""Whether a precoder designs for the link and the measure that it is given to.
-
-A mismatch leaves every number true, but makes a comparison unfair. It may be meant, so it only
-costs a warning.
-"""
+"""Checks that a precoder designs for the link and the metric that it is used with. A mismatch
+leaves every number true but makes a comparison unfair. It may be meant, so it only warns."""
 
 from typing import Any
 
@@ -26,13 +23,13 @@ def check_downlink(built: Checked, downlink_correlation: float) -> None:
 
 
 def warn_of_unseen_downlink(name: str) -> None:
-    """For a user's precoder or optimizer of this name."""
+    """Warn that a user's precoder or optimizer cannot see the non-reciprocal downlink."""
     message = f"the downlink differs from the uplink, but {name} has no argument h_down to see it"
     doubts.warn(message)
 
 
 def warn_of_other_qam(given: Any, num_bits_per_symbol: int) -> None:
-    """Only a precoder that comes by name gets the link's QAM."""
+    """Warn of a precoder built for another QAM. Only one given by name gets the link's."""
     if not seeks_few_errors(given):
         return
     its_own = given.num_bits_per_symbol or 2
@@ -45,7 +42,7 @@ def warn_of_other_qam(given: Any, num_bits_per_symbol: int) -> None:
 
 
 def warn_of_other_weights(given: Any, weights: Array) -> None:
-    """Only a precoder that comes by name gets the weights [U] by which its sum rate is judged."""
+    """Warn if a built precoder lacks the sum rate's weights [U], which only a named one gets."""
     if seeks_sum_rate(given) and given.weights is None and np.ptp(weights) > 0:
         doubts.warn(
             f"{given.name} was built for equal weights, but the sum rate has {weights.tolist()}; "

@@ -52,16 +52,16 @@ Checked = Precoder | Custom
 
 
 def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
-    """A precoder: a callable ``(system, h, no) -> Design``.
+    """Return a precoder: a callable ``(system, h, no) -> Design``.
 
     Parameters
     ----------
     name
         One of the names that ``twr precoders`` lists, optionally followed by options as on the
-        command line. Or your own function of ``(system, h, no)`` that returns ``a``, ``(a, u)``
-        or a ``Design``; it is then checked, scaled down to the power limits, and evaluated.
+        command line; or your own function of ``(system, h, no)`` that returns ``a``, ``(a, u)``
+        or a ``Design``. Its result is checked, scaled down to the power limits, and evaluated.
     **options
-        Of the named precoder.
+        The options of the named precoder.
 
     Examples
     --------
@@ -100,8 +100,7 @@ def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[
 def for_link(
     name: Any, num_bits_per_symbol: int, rate_weights: Any = None, **options: Any
 ) -> Checked:
-    """As :func:`precoder`, but a named criterion that lacks them gets the link's QAM, or the
-    weights by which its sum rate is judged."""
+    """Build a :func:`precoder`; a named one defaults to the link's QAM or sum-rate weights."""
     built = precoder(name, **options)
     if not isinstance(name, str):
         return built
@@ -114,7 +113,7 @@ def for_link(
 
 
 def run(built: Checked, system: System, h: Any, no: Any, **further: Any) -> Design:
-    """Its call, with only the keywords that matter to it. A user's subclass may take no others."""
+    """Call a precoder with only the keywords that it uses; a user's subclass may take no others."""
     counts_errors = isinstance(built, Custom) or getattr(built, "robust", False)
     given = {name: value for name, value in further.items() if value is not None}
     return built(
@@ -123,17 +122,17 @@ def run(built: Checked, system: System, h: Any, no: Any, **further: Any) -> Desi
 
 
 def is_users_own(built: Checked) -> bool:
-    """Whether it runs any code of a user's: a function, a subclass or a utility."""
+    """Return whether the precoder runs a user's code: a function, a subclass or a utility."""
     return type(built) not in _KINDS or any(map(callable, vars(built).values()))
 
 
 def seeks_few_errors(given: Any) -> bool:
-    """Whether it is a built precoder whose criterion depends on the QAM."""
+    """Return whether ``given`` is a built precoder whose criterion depends on the QAM."""
     return _criterion(given) in (MinBER.name, MinSER.name)
 
 
 def seeks_sum_rate(given: Any) -> bool:
-    """Whether it is a built precoder whose ``weights`` are those of the sum rate."""
+    """Return whether ``given`` is a built precoder whose ``weights`` are those of the sum rate."""
     return _criterion(given) in (MaxSumRate.name, RateProfile.name)
 
 
@@ -144,13 +143,13 @@ def _criterion(given: Any) -> str | None:
 
 
 def option_names(kind: Any) -> list[str]:
-    """The options of a precoder class, its own before those that all optimisers share."""
+    """Return a precoder class's options, its own before those that all optimisers share."""
     shared = ("robust", "beams", "power_control", "max_rounds", "history")
     return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
 
 
 def _parse_options(text: str) -> dict[str, Any]:
-    """``key=value,key=value``. A value may be a list, with or without brackets."""
+    """Parse ``key=value,key=value``. A value may be a list, with or without brackets."""
     options = {}
     for item in re.split(r",(?=\s*[A-Za-z_][\w-]*\s*=)", text) if text else ():
         key, equals, value = (part.strip() for part in item.partition("="))

@@ -18,7 +18,7 @@ _DESIGNS = (
 
 
 def compile_all() -> None:
-    """What the cache has is only loaded."""
+    """Compile every kernel, or load it if the cache has it."""
     system, h = System(1, 1), np.ones((1, 1, 2, 1), complex)
     for name in _DESIGNS:
         precoder(name)(system, h, 0.01)

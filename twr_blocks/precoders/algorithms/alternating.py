@@ -13,7 +13,7 @@ from .joint_step import joint_step
 from .relay_step import next_relay_step
 
 _ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
-_LEAST_PASS_GAIN = 1e-3  # relative; a draw that gains less in a pass of it has finished
+_LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished
 
 
 def alternate(
@@ -56,10 +56,8 @@ def alternate(
 
 
 class _Designs:
-    """The best design of each draw so far. No step is kept that makes one worse.
-
-    Every step renews the combiners (35), since ``Objective.fit`` evaluates with the best ones.
-    """
+    """The best design of each draw so far; a step that makes one worse is dropped. Every step
+    renews the combiners (35), since ``Objective.fit`` evaluates with the best ones."""
 
     def __init__(
         self, objective: Objective, hops: Hops, state: State, live: Array, *, trace_length: int

@@ -11,11 +11,11 @@ from ...system import System
 from ..core.evaluation import State
 from ..objectives.base import Objective, Step
 
-_LEAST_ROOM = 1e-12  # of a relay's limit that its forwarded noise must leave to the signals
+_LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
 
 
 def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
-    """[B, U, N]. X is one row: the conjugated beams, each over the root of its limit."""
+    """Return the beams [B, U, N]. X is one row: their conjugates, over the roots of the limits."""
     system, powers = objective.system, derived.user_powers(objective.system)
     problems = formulate_beams(system, hops, state, objective.limits(state))
     start = (state.u.conj() * ratio(1, np.sqrt(powers))[:, None]).reshape(len(hops), 1, -1)
@@ -25,7 +25,7 @@ def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
 
 
 def formulate_beams(system: System, hops: Hops, state: State, limits: Array) -> Problem:
-    """The relay's ``limits`` [B, L, M] take part, since its power depends on the beams."""
+    """Formulate the beams' problem. The relay's ``limits`` [B, L, M] constrain the beams too."""
     draws, m, users, n = hops.up.shape
     amplitudes = np.sqrt(derived.user_powers(system))[:, None]
     forwarded = state.a @ (hops.up * amplitudes).reshape(draws, m, -1)  # [B, M, U N]

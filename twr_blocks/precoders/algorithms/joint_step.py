@@ -19,7 +19,7 @@ _TOL = 1e-5  # the relative gain that is not worth another step
 
 
 class _Basis(NamedTuple):
-    """A = left B right, where ``right`` brings what the relay receives to unit power."""
+    """The factors of A = left B right; ``right`` brings what the relay receives to unit power."""
 
     left: Array  #: [B, M, d]
     b: Array  #: [B, d, r]; for distributed relays, its diagonal
@@ -28,7 +28,7 @@ class _Basis(NamedTuple):
 
 
 def joint_step(objective: Objective, hops: Hops, state: State, live: Array) -> tuple[Array, Array]:
-    """The relay matrices, at any scale, and the beams."""
+    """Return the relay matrices, at any scale, and the beams that the local search finds."""
     system, (draws, m, users, _) = objective.system, hops.up.shape
     amplitudes = np.sqrt(derived.user_powers(system))[:, None]
     up = (hops.up * amplitudes).reshape(draws, m, -1)
@@ -65,7 +65,7 @@ def _diagonal_basis(system: System, arriving: Array, a: Array) -> _Basis:
 
 
 def _channel_basis(system: System, up: Array, down: Array, arriving: Array, a: Array) -> _Basis:
-    """Within the span of the uplink channels; under a total limit, of the downlink ones too."""
+    """Factor A within the uplink's span and, under a total limit, within the downlink's too."""
     span = np.linalg.qr(whitened(system, up))[0]
     seen = adjoint(span) @ whitened(system, arriving)
     units = np.tile(np.eye(seen.shape[1]), (len(a), 1, 1))

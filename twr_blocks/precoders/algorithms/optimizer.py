@@ -26,7 +26,7 @@ _MOST_ROUNDS = 100_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Optimizer(MayBeRobust):
-    """Options of every optimising precoder.
+    """The base of the optimising precoders, with the options that they share.
 
     Parameters
     ----------
@@ -35,13 +35,13 @@ class Optimizer(MayBeRobust):
         ``err_var`` cause. The SINRs, objective and bound all include it. The power limits are kept
         on the estimate itself.
     beams
-        For multi-antenna users. ``"alternating"`` is Algorithm 3 of the paper; ``"joint"``
-        ends a few of its rounds with a local search over the relay matrix and the beams
+        The method for multi-antenna users. ``"alternating"`` is the paper's Algorithm 3;
+        ``"joint"`` ends a few of its rounds with a local search over relay matrix and beams
         together; ``"fixed"`` keeps the dominant singular vectors. All find local optima only.
     power_control
         Let single-antenna users lower their power, by the same steps.
     max_rounds
-        Of the alternating method.
+        The most rounds of the alternating method.
     history
         Keep objective and bound per iteration, or per round where the beams change.
     """
@@ -85,7 +85,7 @@ class Optimizer(MayBeRobust):
         return self._as_draft(system, first.a, u, first.solution)
 
     def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
-        """Goes on from the plain design, so it is never rated worse."""
+        """Improve on the non-robust design, so that the result is never rated worse."""
         objective = self._evaluator(system)
         state = objective.fit(hops, plain.a, plain.u)
         v = state.v if system.num_user_ant > 1 else np.ones_like(state.v)
@@ -126,5 +126,5 @@ class Optimizer(MayBeRobust):
 
 
 def objective_of(optimizer: Optimizer, system: System) -> Objective:
-    """For a baseline that is judged by an optimiser's criterion."""
+    """Return an optimiser's objective, for a baseline or a gradient that uses its criterion."""
     return optimizer._evaluator(system)  # noqa: SLF001

@@ -17,15 +17,15 @@ from ..objectives.base import Objective, Step
 class FirstStep(NamedTuple):
     """The relay step of a batch that has no design yet."""
 
-    a: Array  #: [B, M, M], at any scale
-    solution: Solution  #: with a bound that holds for these beams
+    a: Array  #: [B, M, M]: the relay matrices, at any scale
+    solution: Solution  #: the solver's result, whose bound holds for these beams
     live: Array  #: [B, U]: the users that count and can be served
 
 
 def first_relay_step(
     objective: Objective, hops: Hops, u: Array, v: Array, *, history: bool
 ) -> FirstStep:
-    """Starts from the MMSE design, if the method needs a start."""
+    """Solve for the first relay matrix, from the MMSE design if the method needs a start."""
     system = objective.system
     links = make_links(system, hops, u, v)
     if scope.serves(system) and hops.err_var is None:
@@ -52,7 +52,7 @@ def first_relay_step(
 
 
 def next_relay_step(objective: Objective, hops: Hops, state: State) -> Array:
-    """[B, M, M], at any scale. Starts from the state's own matrix."""
+    """Return the next relay matrices [B, M, M], at any scale, starting from those of ``state``."""
     system = objective.system
     links = make_links(system, hops, state.u, state.v)
     relay = formulate(system, links, with_total=objective.needs_total_power)

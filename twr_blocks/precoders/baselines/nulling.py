@@ -19,13 +19,13 @@ from ..formulation.relay import of_distributed
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
 _RANK_TOL = 1e-6
-_GRAM_RANK_TOL = 1e-11  # the same for a Gram matrix, whose values are squares
+_GRAM_RANK_TOL = 1e-11  # the rank tolerance for a Gram matrix, whose values are squares
 _BALANCING_STEPS = 30
 _UNSERVED = 1e-30  # an SINR below this is rounding error
 
 
 def left_inverse(channels: Array) -> Array:
-    """The pseudo-inverse, with a rank that does not depend on the lengths of the columns."""
+    """Return the pseudo-inverse, with a rank that does not depend on the columns' lengths."""
     scale = ratio(1, np.sqrt(energy(np.swapaxes(channels, 1, 2))))
     return scale[..., None] * np.linalg.pinv(channels * scale[:, None], rcond=_RANK_TOL)
 
@@ -34,9 +34,7 @@ def _balanced(
     system: System, hops: Hops, u: Array, build: Callable[[Array], Array], *, group: int
 ) -> State:
     """Search for the gains, one per ``group`` of adjacent users, that give the best least SINR.
-
-    ``build`` turns gains into relay matrices.
-    """
+    ``build`` turns gains into relay matrices."""
     gains = np.ones((len(hops), system.num_users // group))
     best = state = evaluate(system, hops, build(gains), u)
     for _ in range(_BALANCING_STEPS):
@@ -49,12 +47,11 @@ def _balanced(
 
 
 def _least_served(sinr: Array) -> Array:
-    """The least SINR of the users who get any signal."""
     return np.where(sinr > _UNSERVED, sinr, sinr.max(-1, keepdims=True)).min(-1)
 
 
 def _keep_better(best: State, trial: State) -> None:
-    """Better is to serve more users, and then to serve the weakest of them better."""
+    """Copy into ``best`` the trials that serve more users, or as many and the weakest better."""
     more = (trial.sinr > _UNSERVED).sum(-1) - (best.sinr > _UNSERVED).sum(-1)
     better = (more > 0) | (more == 0) & (_least_served(trial.sinr) > _least_served(best.sinr))
     put(best, better, take(trial, better))
@@ -71,7 +68,7 @@ class ZeroForcing(Precoder):
         return not system.distributed and system.num_relay_ant >= system.num_users
 
     def _inverses(self, links: Links) -> tuple[Array, Array]:
-        """The inverses of the downlink [B, M, U] and of the uplink [B, U, M]."""
+        """Return the inverses of the downlink [B, M, U] and of the uplink [B, U, M]."""
         send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
         return send, left_inverse(links.up)
 
@@ -156,7 +153,7 @@ class ProBaSeMO(Precoder):
 
 
 def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
-    """(I + others others^H)^-1 times the pair's channels, and its Gram matrix with them."""
+    """Return (I + others others^H)^-1 times the pair's channels, and its Gram matrix with them."""
     own, others = channels[..., pair], np.delete(channels, pair, axis=-1)
     span, values, _ = np.linalg.svd(others, full_matrices=False)
     inside = adjoint(span) @ own

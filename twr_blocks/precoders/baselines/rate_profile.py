@@ -23,9 +23,9 @@ from ..monotonic import MaxSumRate
 from ..objectives.base import DEAD
 
 _REFINEMENTS = 4  # times that the step between splits is halved around the best one
-_BISECTIONS = 12  # of the sum rate, per split
-_HIGHEST_RATE = 60  # in nats, far above any that the solvers resolve
-_TOL = 1e-4  # of each max-min solve
+_BISECTIONS = 12  # the bisection steps on the sum rate, per split
+_HIGHEST_RATE = 60  # a rate in nats, far above any that the solvers resolve
+_TOL = 1e-4  # the tolerance of each max-min solve
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,7 +75,7 @@ class RateProfile(Precoder):
 
 
 class _BestSplit:
-    """For each draw, the best X so far, its weighted sum rate, and user 0's share of the rate."""
+    """Each draw's best X so far, its weighted sum rate, and user 0's share of the rate."""
 
     def __init__(self, problems: Problem, links: Links, weights: Array) -> None:
         self.problems, self.ceiling, self.weights = problems, links.ceiling, weights

@@ -42,7 +42,7 @@ class AntennaSelection(Precoder):
     criterion
         ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
     targets, weights, num_bits_per_symbol
-        Those options of that criterion.
+        The options of that criterion's precoder.
     """
 
     name = "antenna-selection"
@@ -56,7 +56,6 @@ class AntennaSelection(Precoder):
         self._optimizer()
 
     def _optimizer(self) -> Optimizer:
-        """The precoder that has this criterion."""
         kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
         options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
         for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:

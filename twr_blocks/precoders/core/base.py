@@ -19,13 +19,13 @@ from .traces import completed_trace, history_of
 
 # A chunk is so many draws or matrix entries at most, so that its arrays stay in the cache.
 _CHUNK_DRAWS, _CHUNK_ENTRIES = 256, 2**19
-_BRIEF_DRAWS = 128  # of a baseline
+_BRIEF_DRAWS = 128  # the most draws that a baseline designs without threads
 
 
 class Draft(NamedTuple):
     """A precoder's answer for a chunk of draws, in units of the noise."""
 
-    a: Array  #: at any scale
+    a: Array  #: the relay matrices, at any scale
     u: Array
     bound: Array | float = math.nan
     iterations: Array | int = 0
@@ -40,9 +40,9 @@ class Precoder(ABC):
     """
 
     name: ClassVar[str]
-    #: The systems that it can serve, in words.
+    #: The systems that the precoder can serve, in words.
     needs: ClassVar[str] = "any system"
-    #: Whether it can serve no downlink other than the uplink's transpose.
+    #: Whether the precoder needs a reciprocal channel.
     needs_reciprocity: ClassVar[bool] = False
     #: The values that some options may take, in words.
     choices: ClassVar[dict[str, str]] = {}
@@ -102,7 +102,7 @@ class Precoder(ABC):
         return True
 
     def _brief_draws(self, system: System) -> int:
-        """So many are done before threads would pay, or Ctrl-C would be missed."""
+        """Return how many draws are done before threads would pay, or Ctrl-C would be missed."""
         return min(_BRIEF_DRAWS, self._chunk_size(system))
 
     def _chunk_size(self, system: System) -> int:
@@ -115,17 +115,16 @@ class Precoder(ABC):
         """Design for channels in units of the noise."""
 
     def _evaluator(self, system: System) -> Evaluator:
-        """What scales and rates the drafts."""
         return Evaluator(system)
 
     def _fill_chunk(
         self, out: Design, first: int, system: System, hops: Hops, no: Array
     ) -> Array | None:
-        """Design for one chunk, and write it from this row on. Returns its trace, if it has one."""
+        """Design for one chunk, write it from the row ``first`` on, and return any trace."""
         return self._fill(out, slice(first, first + len(hops)), system, hops.taken_as_true(), no)
 
     def _fill(self, out: Design, rows: Any, system: System, hops: Hops, no: Array) -> Array | None:
-        """The same for any rows, and channels without errors."""
+        """Design for channels without errors, write to ``rows``, and return any trace."""
         amplitude = signal_model.noise_amplitude(system, hops, no)
         hops = hops.in_units_of(amplitude)
         draft = self._draft(system, hops)
@@ -135,8 +134,8 @@ class Precoder(ABC):
 def write_draft(
     out: Design, rows: Any, evaluator: Evaluator, hops: Hops, amplitude: Array, draft: Draft
 ) -> Array | None:
-    """Scale and rate a draft, and write it in its own units, given the noise's ``amplitude``.
-    Returns its trace, if it has one."""
+    """Scale and rate a draft, write it in its own units, given the noise's ``amplitude``, and
+    return its trace if it has one."""
     state = evaluator.fit(hops, draft.a, draft.u)
     out.a[rows] = (state.a.view(float) * (1 / amplitude)).view(complex)
     out.u[rows], out.v[rows] = state.u, state.v / amplitude

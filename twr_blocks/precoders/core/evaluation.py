@@ -1,4 +1,4 @@
-"""The honest account of a design: scaled to its limits, and rated by the plain formulas."""
+"""The evaluation of a design: it is scaled to its limits, and rated by the plain formulas."""
 
 from typing import NamedTuple
 
@@ -19,14 +19,11 @@ class State(NamedTuple):
     u: Array  #: [B, U, N]
     v: Array  #: [B, U, N]
     sinr: Array  #: [B, U]
-    power: Array  #: [B], the relay's total
+    power: Array  #: [B]: the relay's total power
 
 
 def evaluate(system: System, hops: Hops, a: Array, u: Array, *, raise_power: bool = True) -> State:
-    """Scale ``a`` to its tightest limit, or only down to it, and evaluate the design.
-
-    ``a`` is scaled in place if it can be.
-    """
+    """Scale ``a`` to its tightest limit (or only down), in place if possible, and evaluate it."""
     a = np.require(a, complex, ["C", "W"])
     powers = model_of(system).antenna_powers(hops.up, a, u)
     over_limit = model_of(system).power_over_limit(powers)
@@ -37,8 +34,7 @@ def evaluate(system: System, hops: Hops, a: Array, u: Array, *, raise_power: boo
 
 
 class Evaluator:
-    """How a precoder's designs are scaled and rated. This one is for a precoder without a
-    criterion: full power, and the least SINR."""
+    """The scaling and rating of designs: without a criterion, full power and the least SINR."""
 
     #: The gap to the bound within which a design is optimal.
     tolerance = 0.0
@@ -47,13 +43,13 @@ class Evaluator:
         self.system = system
 
     def fit(self, hops: Hops, a: Array, u: Array) -> State:
-        """Choose the scale of ``a``."""
+        """Choose the scale of ``a``, and return the evaluated design."""
         return evaluate(self.system, hops, a, u)
 
     def value(self, state: State) -> Array:
-        """[B]: the criterion's value."""
+        """Return the criterion's value, [B]."""
         return reception.least_sinr(self.system, state.sinr)
 
     def status(self, state: State, objective: Array, bound: Array) -> Array:
-        """[B]: see :class:`Design`."""
+        """Return each draw's status [B], as :class:`Design` defines it."""
         return np.where(relative_gap(objective, bound) <= self.tolerance, "optimal", "feasible")

@@ -16,12 +16,12 @@ from .base import Draft, Precoder, write_draft
 from .sizes import check_dense_size, relay_unknowns
 from .traces import replaced
 
-_CHUNK_ENTRIES = 2**20  # of the largest arrays in the dense formulation
+_CHUNK_ENTRIES = 2**20  # the most entries per chunk of the largest arrays in the dense formulation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MayBeRobust(Precoder):
-    """With ``robust``, each draw whose ``err_var`` is above zero is designed a second time."""
+    """A precoder that, with ``robust``, redesigns each draw whose ``err_var`` is above zero."""
 
     robust: bool = False
 
@@ -41,7 +41,7 @@ class MayBeRobust(Precoder):
 
     @abstractmethod
     def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
-        """As ``_draft``, given the design that takes the estimates as true."""
+        """Design for estimates in units of the noise, given the design that takes them as true."""
 
     def _fill_chunk(
         self, out: Design, first: int, system: System, hops: Hops, no: Array

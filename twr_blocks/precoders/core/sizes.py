@@ -14,8 +14,8 @@ MAX_DENSE_RELAY_ANT = 64  #: in the dense formulation, each unknown has a relay 
 
 
 def relay_unknowns(system: System, streams: int | None = None) -> int:
-    """The complex entries of the relay matrix that are left once it is reduced to the spans of
-    this many channel vectors (one per user by default)."""
+    """Count the complex entries that the relay matrix has left once it is reduced to the spans of
+    ``streams`` channel vectors (one per user by default)."""
     m = system.num_relay_ant
     rank = m if impairments_of(system) else min(m, streams or system.num_users)
     return m if system.distributed else rank * (m if np.ndim(system.relay_power) else rank)

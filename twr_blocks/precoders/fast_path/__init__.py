@@ -1,4 +1,1 @@
-"""Kernels that replace NumPy for the systems in ``scope``.
-
-For one draw, the general path takes twenty times as long as the solver itself.
-"""
+"""Kernels for the systems in ``scope``. On one draw, NumPy takes 20 times as long as the solver."""

@@ -1,7 +1,5 @@
-"""``make_links`` and ``formulate`` in a kernel.
-
-Draws with an extreme SNR or with dependent channels are not *ordinary*, and are left to those two.
-"""
+"""A kernel for ``make_links`` and ``formulate`` on *ordinary* draws. Draws with an extreme SNR or
+with linearly dependent channels are left to those two functions."""
 
 import math
 from typing import NamedTuple
@@ -32,7 +30,7 @@ from ...system import System
 from ..formulation.links import Links
 from ..formulation.relay import RelayProblem, formulate, tapped_streams
 
-_LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # of any hop; within them no user is dead, and none is capped
+_LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # hop SNRs between which no user is dead or capped
 _DEPENDENT = 1e-16  # the share of a channel's energy that is left outside the others' span
 _ROUNDING, _ROUNDING_PER_SNR = 1e-12, 4 * 2.0**-52  # the margin of ``make_links``
 
@@ -40,9 +38,9 @@ _ROUNDING, _ROUNDING_PER_SNR = 1e-12, 4 * 2.0**-52  # the margin of ``make_links
 class Network(NamedTuple):
     """A system, as the kernels take it."""
 
-    powers: Array  #: [U], of the users
+    powers: Array  #: [U]: the users' powers
     relay_power: float
-    tapped: Array  #: [2 U]: see ``tapped_streams``
+    tapped: Array  #: [2 U]: the stream of each tap, from ``tapped_streams``
     interfering: Array  #: [U, U]: the routing's mask
 
 
@@ -53,13 +51,13 @@ def network_of(system: System) -> Network:
 
 
 class Ordinary(NamedTuple):
-    """Of the ordinary draws. Their matrices are A = left* X^H right, at some scale."""
+    """The ordinary draws' problems. Their relay matrices are A = left* X^H right, at some scale."""
 
-    draws: Array  #: [B]: their places in the batch
+    draws: Array  #: [B]: the draws' places in the batch
     atoms: Array
     weights: Array
     taps: Array
-    left: Array  #: [B, M, r]: orthonormal, with the span of the downlink channels
+    left: Array  #: [B, M, r]: an orthonormal basis of the downlink channels
     right: Array  #: [B, r, M]
 
     def problems(self) -> Problem:
@@ -67,13 +65,13 @@ class Ordinary(NamedTuple):
 
 
 def as_matrices(hops: Hops) -> tuple[Array, Array]:
-    """[B, M, U] each; writable and contiguous, or Numba would compile anew."""
+    """Return both hops as [B, M, U], writable and contiguous, or Numba would compile anew."""
     up = hops.up[..., 0].copy()
     return up, up if hops.down is hops.up else hops.down[..., 0].copy()
 
 
 def formulate_ordinary(system: System, up: Array, down: Array, no: Array) -> Ordinary:
-    """Formulate the ordinary draws. ``no`` [B] must be writable and contiguous too."""
+    """Formulate the ordinary draws. All arrays, ``no`` [B] too, must be writable and contiguous."""
     return _formulate_all(up, down, no, network_of(system))
 
 
@@ -93,7 +91,7 @@ def formulate_every_draw(system: System, links: Links) -> RelayProblem:
 
 @kernel
 def _orthonormalise(h: Array, span: Array) -> bool:
-    """Gram-Schmidt on the first columns of H, twice over. False if they are dependent."""
+    """Run Gram-Schmidt twice on H's first columns, into ``span``. Return False if dependent."""
     for j in range(span.shape[1]):
         for m in range(len(h)):
             span[m, j] = h[m, j]
@@ -114,7 +112,7 @@ def _orthonormalise(h: Array, span: Array) -> bool:
 
 @kernel
 def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: int) -> bool:
-    """The channels [M, U] are in units of the noise. False if the draw is not ordinary."""
+    """Formulate one draw from channels [M, U] in units of the noise. Return True if ordinary."""
     powers, relay_power, tapped, _ = network
     users, rank, peak = len(powers), out.left.shape[2], 0.0
     for j in range(users):

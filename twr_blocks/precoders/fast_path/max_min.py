@@ -27,7 +27,7 @@ _STATUSES = np.array(["feasible", "optimal"])
 
 
 class _Fields(NamedTuple):
-    """Those of a design that the kernel writes, from the row ``first`` on."""
+    """The fields of a design that the kernel writes, from the row ``first`` on."""
 
     first: int
     a: Array
@@ -40,7 +40,7 @@ class _Fields(NamedTuple):
 def fill_ordinary(
     objective: LeastSINR, out: Design, first: int, hops: Hops, no: Array, *, history: bool
 ) -> tuple[Array, Array | None]:
-    """Design for the ordinary draws, and write them to the rows from ``first`` on. Returns their
+    """Design for the ordinary draws, and write them to the rows from ``first`` on. Return their
     places in the batch, and their trace if there is one."""
     system = objective.system
     (up, down), no = as_matrices(hops), no.copy()

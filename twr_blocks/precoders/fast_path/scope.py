@@ -15,7 +15,7 @@ _METHODS = ("barrier", "global")
 
 @once_per_system
 def serves(system: System) -> bool:
-    """Return whether it has one relay under a total limit, single-antenna users and white noise."""
+    """Return whether the system has one relay, a total limit, N = 1 and white noise."""
     return isinstance(system.relay_power, float) and not fields_set_beyond(system, _FIELDS)
 
 

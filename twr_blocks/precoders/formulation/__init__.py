@@ -1,1 +1,1 @@
-"""From the channels to a solver's ``Problem``, and from its solution back to a relay matrix."""
+"""The map from the channels to a solver's ``Problem``, and from its solution to a relay matrix."""

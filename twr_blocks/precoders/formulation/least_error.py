@@ -10,8 +10,8 @@ from .relay import formulate_total
 
 
 def mmse_matrix(system: System, links: Links) -> Array:
-    """In the solvers' form the equation reads X P - sum_i k_i own_i(X) V_i = sum_i k_i^(1/2) S_i,
-    where V_i and S_i are the matrices of user i's own tap and signal, and k_i its noise power."""
+    """Return the MMSE relay matrix from X P - sum_i k_i own_i(X) V_i = sum_i k_i^(1/2) S_i, where
+    V_i and S_i are the matrices of user i's own tap and signal, and k_i is its noise power."""
     relay = formulate_total(system, links)
     problem, users = relay.problem, system.num_users
     gain = links.gain / np.maximum(links.gain.max(1, keepdims=True), 1e-300)

@@ -21,18 +21,18 @@ _ROUNDING = 1e-12  # the least relative margin by which a bound stays on the saf
 class Links(NamedTuple):
     """Single-antenna channels, in units of the noise. User i hears ``down[:, i] @ a``."""
 
-    up: Array  #: [B, M, U], with the users' powers
-    down: Array  #: [B, M, U], to users whose noise has unit power
+    up: Array  #: [B, M, U]: the uplink, with the users' powers
+    down: Array  #: [B, M, U]: the downlink, to users whose noise has unit power
     gain: Array  #: [B, U]: ``down * gain`` is the channel before that scaling
     capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
-    ceiling: Array  #: [B, U]: no SINR exceeds the true SNR of either of its two hops
+    ceiling: Array  #: [B, U]: a bound on each SINR, the lower true SNR of its two hops
     hops: Hops  #: the channels that these come from
     u: Array  #: [B, U, N]: the beams that turn ``hops.up`` into ``up``
     taps: Array  #: [B, U, N]: the conjugated combiners that turn ``hops.down`` into ``down``
 
 
 def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
-    """The channels through the beams ``u`` and the combiners ``v``."""
+    """Return the single-antenna channels through the beams ``u`` and the combiners ``v``."""
     noise = own_noise(system, v)
     w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
     up, down = arrivals(hops.up, u), arrivals(hops.down, w)
@@ -57,12 +57,12 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
 
 
 def whitened(system: System, up: Array) -> Array:
-    """Uplink channels as they are once the relay's noise is made white."""
+    """Return the uplink channels after the relay's noise is whitened."""
     return up if system.relay_noise_cov is None else derived.relay_whitener(system) @ up
 
 
 def top_direction(channels: Array) -> Array:
-    """The dominant right singular vectors, with their largest entry real and positive."""
+    """Return the dominant right singular vectors, with their largest entry real and positive."""
     gram = adjoint(channels) @ channels
     top = np.linalg.eigh(gram)[1][..., -1] * gram.any(-1)
     top[..., 0] += ~top.any(-1)
@@ -71,7 +71,7 @@ def top_direction(channels: Array) -> Array:
 
 
 def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
-    """Full-power beams and combiners that give each user its best SNR on each hop."""
+    """Return the full-power beams and the combiners that give each user its best SNR per hop."""
     draws, m, users, n = hops.up.shape
     amplitudes = np.sqrt(derived.user_powers(system))[:, None]
     if n == 1:
@@ -88,6 +88,5 @@ def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
 
 
 def dominant_links(system: System, hops: Hops) -> tuple[Array, Links]:
-    """The dominant beams, and the channels through them."""
     u, v = dominant_beams(system, hops)
     return u, make_links(system, hops, u, v)

@@ -19,29 +19,27 @@ from .links import Links, whitened
 
 
 class RelayProblem(NamedTuple):
-    """A solver's problem, and the map A = left X^H right; for distributed relays, the map
-    A = diag(left X^H), with ``left`` holding just its diagonal. The dense
-    problem has all of X in one row."""
+    """A solver's problem, and the map A = left X^H right. For distributed relays the map is A =
+    diag(left X^H), and ``left`` holds only a diagonal. A dense problem has X in one row."""
 
     problem: Problem
     left: Array  #: [B, M, d]
     right: Array | None  #: [B, r, M]
 
     def matrix(self, x: Array) -> Array:
-        """The relay matrices of the solver's unknowns."""
         if self.right is None:
             return diagonal_matrix(self.left * x[:, 0].conj())
         x = x.reshape(len(x), self.right.shape[1], self.left.shape[2])
         return (self.left @ adjoint(x)) @ self.right
 
     def pulled_back(self, gradient: Array) -> Array:
-        """The gradient in X of a function that has this one in the relay matrix."""
+        """Convert a function's gradient in the relay matrix to its gradient in X."""
         if self.right is None:
             return (self.left * np.diagonal(gradient, axis1=1, axis2=2).conj())[:, None]
         return self.right @ adjoint(gradient) @ self.left
 
     def unknown(self, system: System, links: Links, a: Array) -> Array:
-        """The unknowns that do all that these relay matrices do, at no more power."""
+        """Return the unknowns X that do all that the relay matrices ``a`` do, at no more power."""
         if self.right is None:
             return (np.diagonal(a, axis1=1, axis2=2) / self.left).conj()[:, None]
         # With C the covariance at the relay, right C right^H = I; and left^H left is diagonal.
@@ -101,10 +99,8 @@ def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
 
 
 def _limit_weights(users: int, columns: int, atoms: int, *, several: bool) -> Array:
-    """Weights that give each ratio its own atom, and each limit its columns of X.
-
-    ``several`` means a limit per column, in place of one on their sum.
-    """
+    """Return weights that give each ratio its own atom, and each limit its columns of X.
+    ``several`` means a limit per column, in place of one on their sum."""
     limits = np.eye(columns) if several else np.ones((1, columns))
     weights = np.zeros((users + len(limits), atoms))
     weights[:users, :users] = np.eye(users)
@@ -113,8 +109,8 @@ def _limit_weights(users: int, columns: int, atoms: int, *, several: bool) -> Ar
 
 
 def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
-    """One relay. Whitening all that it receives turns its power into |X|^2, and all that user
-    i hears into |X w_i|^2, of which the taps take out its partner's signal and its own.
+    """Formulate for one relay. Whitening all that it receives turns its power into |X|^2, and all
+    that user i hears into |X w_i|^2, of which the taps take out its partner's signal and its own.
 
     An optimal A listens only to the span of the whitened uplink channels. Under a total limit
     it also sends only into the span of the downlink channels, so X is at most U x U. With an
@@ -139,8 +135,8 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
 
 
 def of_distributed(system: System, links: Links, *, several: bool) -> RelayProblem:
-    """Distributed relays. The gain from user j to user i is (down_i o up_j)^T diag(A), so X is
-    one row, scaled so that each entry's square is that relay's share of its limit."""
+    """Formulate for distributed relays. The gain from user j to i is (down_i o up_j)^T diag(A), so
+    X is one row, scaled so that each entry's square is that relay's share of its limit."""
     draws, m, users = links.up.shape
     root = derived.relay_noise_root(system)
     limit = system.relay_power if several else derived.total_relay_power(system)

@@ -1,7 +1,4 @@
-"""How each kind of design gives way to a loss whose gradient in the relay matrix is ``pull``.
-
-All is in units of the noise.
-"""
+"""Each design's response, in units of the noise, to a loss whose gradient in A is ``pull``."""
 
 import numpy as np
 
@@ -16,17 +13,17 @@ from ..formulation.links import Links
 from ..formulation.relay import RelayProblem, formulate, formulate_total
 from .chain import Adjoint, Terms, partner_gains
 
-_RIDGE = 1e-10  # relative, on the price of an antenna whose limit does not bind
+_RIDGE = 1e-10  # the relative ridge on the price of an antenna whose limit does not bind
 
 
 def with_fixed_phase(system: System, links: Links, a: Array) -> Array:
-    """No criterion minds the common phase of A. This one makes the partners' gains sum to a
-    positive number, so that A is a smooth function of the channels."""
+    """Rotate A so that the partners' gains sum to a positive number. No criterion depends on the
+    common phase of A, and this choice makes A a smooth function of the channels."""
     return a * np.exp(-1j * np.angle(partner_gains(system, links, a).sum(1)))[:, None, None]
 
 
 def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array) -> Adjoint:
-    """``a`` is a local optimum of the score, :func:`with_fixed_phase`."""
+    """Return the adjoint of ``a``, a local optimum of the score after :func:`with_fixed_phase`."""
     # The phase follows the sum of the gains, so a loss that minds it also pulls on those.
     torque = real_inner(pull, 1j * a)
     on_gains = -1j * ratio(torque, partner_gains(system, links, a).sum(1).real)
@@ -46,7 +43,7 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
 
 
 def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
-    """``a`` is the matrix of least error, scaled to its tightest limit."""
+    """Return the adjoint of ``a``, the MMSE relay matrix scaled to its tightest limit."""
     relay, gain = formulate_total(system, links), links.gain
     forms = dense_forms(relay.problem)
     weights = Weights(-(gain**2), gain**2, (gain**2).sum(1, keepdims=True))
@@ -72,10 +69,8 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
 def _beyond_spans(
     system: System, links: Links, relay: RelayProblem, terms: Terms, pull: Array
 ) -> Array | float:
-    """The part of the change in A that the solver's unknowns leave out.
-
-    No signal and no echo has a part there, so only the Lagrangian's term tr(A^H P A C) resists.
-    """
+    """Return the part of the change in A that the solver's unknowns leave out. No signal and no
+    echo has a part there, so only the Lagrangian's term tr(A^H P A C) resists."""
     if system.distributed or system.num_relay_ant <= system.num_users:
         return 0.0
     prices = terms.powers + _RIDGE * terms.powers.sum(1, keepdims=True)
@@ -86,6 +81,6 @@ def _beyond_spans(
 
 
 def _covariance(system: System, links: Links) -> Array:
-    """C: of all that the relay receives."""
+    """Return the covariance C of all that the relay receives."""
     root = derived.relay_noise_root(system)
     return links.up @ adjoint(links.up) + root @ adjoint(root)

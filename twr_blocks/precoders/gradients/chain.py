@@ -1,4 +1,4 @@
-"""From the adjoint of a design to the gradients in its links.
+"""The chain rule from the adjoint of a design to the gradients in its links.
 
 A design makes some Lagrangian L stationary. Let the loss join L with a small weight. Since second
 derivatives commute, the loss's gradient in the links is the change that this makes in L's.
@@ -39,12 +39,12 @@ class Adjoint(NamedTuple):
 
 
 def partner_gains(system: System, links: Links, a: Array) -> Array:
-    """[B, U]: each G_i."""
+    """Return the gain G_i from each user's partner, [B, U]."""
     return (links.down * (a @ links.up)[..., routing_of(system).sources]).sum(1)
 
 
 def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array, Array]:
-    """[B, M, U] each: in ``links.up`` and in ``links.down``."""
+    """Return the loss's gradients in ``links.up`` and in ``links.down``, [B, M, U] each."""
     a, terms, of_a, of_terms = found
     here, change = _signals(system, links, a), _signals(system, links, of_a)
     # The product rule: the weights change, then one factor of each square, then the other.
@@ -57,7 +57,7 @@ def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array,
 
 
 class _Signals(NamedTuple):
-    """What one matrix does, or a function's gradients in that."""
+    """The signals that one relay matrix produces, or a function's gradients in them."""
 
     sent: Array  #: [B, M, U]: A up
     gains: Array  #: [B, U, U]: down^T A up

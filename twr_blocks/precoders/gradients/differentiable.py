@@ -36,15 +36,15 @@ _OPTIONS = (
     *("targets", "weights", "num_bits_per_symbol", "method", "solver", "tol", "eps", "max_iter"),
     *("beams", "max_rounds", "history"),
 )
-_TIGHT_TOL = 1e-7  # of the barrier method, from where Newton's needs a step or two
-_CHUNK_ENTRIES = 2**16  # of the Hessians, so that they stay in the cache
+_TIGHT_TOL = 1e-7  # the barrier method's tolerance, after which Newton's needs a step or two
+_CHUNK_ENTRIES = 2**16  # the Hessians' entries per chunk, so that they stay in the cache
 #: A gradient that is this many times the loss's own, in relative terms, is rounding error.
 _ABSURD = 1e8
-_MOST_SNR_DB = 40  # that the relay receives; above it, the criteria hardly mind the phases
+_MOST_SNR_DB = 40  # the relay's received SNR above which the criteria hardly depend on the phases
 
 
 class Gradients(NamedTuple):
-    """Each with the leading axes of ``h``."""
+    """A loss's gradients in a precoder's arguments, each with the leading axes of ``h``."""
 
     h: Array
     no: Array
@@ -52,7 +52,7 @@ class Gradients(NamedTuple):
 
 
 class Differentiable:
-    """A precoder for one system. Raises ``ValueError`` if it cannot be differentiated."""
+    """A precoder with gradients, for one system. It raises ``ValueError`` if there are none."""
 
     def __init__(self, precoder: Checked, system: System) -> None:
         _check(precoder, system)
@@ -64,7 +64,7 @@ class Differentiable:
             self._start = dataclasses.replace(precoder, tol=min(precoder.tol, _TIGHT_TOL))
 
     def design(self, h: Any, no: Any, h_down: Any = None) -> Design:
-        """The precoder's, brought to a stationary point and given a definite phase."""
+        """Return the precoder's design, brought to a stationary point and a definite phase."""
         design, system, objective = (
             self._start(self.system, h, no, h_down=h_down),
             self.system,
@@ -86,7 +86,7 @@ class Differentiable:
         return dataclasses.replace(reshaped(out, None, leading), history=design.history)
 
     def gradients(self, a: Array, in_a: Array, h: Any, no: Any, h_down: Any = None) -> Gradients:
-        """Of a loss whose gradient in the designs' matrices ``a`` is ``in_a``."""
+        """Return the gradients of a loss whose gradient in the relay matrices ``a`` is ``in_a``."""
         hops, no, leading = check_hops(self.system, h, no, h_down)
         a, in_a = (np.asarray(f, complex).reshape(-1, *a.shape[-2:]) for f in (a, in_a))
         out = Gradients(np.empty_like(hops.up), np.empty_like(no), np.empty_like(hops.up))
@@ -122,7 +122,7 @@ class Differentiable:
         return adjoints.with_fixed_phase(self.system, links, a)
 
     def _gradients(self, hops: Hops, no: Array, a: Array, in_a: Array) -> Gradients:
-        """In units of the noise the channels are h / sqrt(no), and the matrix is a sqrt(no)."""
+        """Differentiate in units of the noise, where h is h / sqrt(no) and a is a sqrt(no)."""
         system, amplitude = self.system, signal_model.noise_amplitude(self.system, hops, no)
         _, links = dominant_links(system, hops.in_units_of(amplitude))
         a, pull = a * amplitude, in_a / amplitude

@@ -1,4 +1,4 @@
-"""What an optimising precoder aims at, as the steps see it."""
+"""The interface between an optimising precoder's objective and the steps that optimise it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,13 +22,12 @@ class Step(NamedTuple):
 
     problems: Problem
     live: Array  #: [B, U]: the users that count and can be served
-    start: Callable[[], Array]  #: gives the present design, or the MMSE one, as an X
+    start: Callable[[], Array]  #: a function that gives the present or the MMSE design as an X
     is_first: bool = False  #: whether nothing better than the MMSE design is known yet
     is_for_beams: bool = False  #: whether X holds the beams, not the relay matrix
     history: bool = False
 
     def take(self, rows: Array) -> "Step":
-        """The step for some of the draws."""
         return self._replace(
             problems=take(self.problems, rows),
             live=self.live[rows],
@@ -37,48 +36,42 @@ class Step(NamedTuple):
 
 
 class Objective(Evaluator, ABC):
-    """A criterion and its method, for one system.
+    """A criterion and its method, for one system."""
 
-    Attributes
-    ----------
-    counted
-        [U]: whose SINR matters.
-    """
-
-    counted: Array
+    counted: Array  #: [U]: the mask of the users whose SINR matters
     #: Whether the relay's total power must be the problem's first limit; see ``formulate``.
     needs_total_power = False
     #: How often the joint search and a relay step may take turns.
     joint_passes = 1
-    #: Relative. A draw that gains less in a round of the alternating method has finished.
+    #: The relative gain in a round of the alternating method below which a draw has finished.
     least_round_gain = 1e-4
 
     @abstractmethod
     def solve(self, step: Step) -> Solution:
-        """Every draw has a live user. Bound and trace are in the objective's units."""
+        """Solve draws that each have a live user. Give bound and trace in the objective's units."""
 
     @abstractmethod
     def merit(self, state: State, live: Array) -> Array:
-        """[B]: higher is better, and a small difference is a relative one."""
+        """Return a merit [B]: higher is better, and a small difference is a relative one."""
 
     @abstractmethod
     def score(self, live: Array) -> AbstractContextManager[Score]:
-        """Lends the score that the joint search climbs."""
+        """Return a context that holds the score that the joint search climbs."""
 
     @abstractmethod
     def crude_bound(self, ceiling: Array) -> Array:
-        """[B]: the bound that follows from a limit [B, U] on each SINR."""
+        """Return the bound [B] that follows from a limit [B, U] on each SINR."""
 
     def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
         """Correct the bounds of the draws on which some users took no part."""
 
     def limits(self, state: State) -> Array:
-        """[B, L, M]: the relay's limits while the beams change."""
+        """Return the relay's limits [B, L, M] that hold while the beams change."""
         shares = derived.limit_shares(self.system)
         return np.broadcast_to(shares, (len(state.a), *shares.shape))
 
     def live_users(self, problems: Problem) -> Array:
-        """[B, U]: those that count and can be served."""
+        """Return the mask [B, U] of the live users: those who count and can be served."""
         return (ceilings(problems) > DEAD) & self.counted
 
     def solve_or_keep(self, step: Step) -> Solution:

@@ -18,13 +18,13 @@ from ..core.evaluation import State
 from .base import SAFETY, Objective, Step
 from .criteria import Criterion
 
-FAIR_TOL = 1e-3  #: the default of ``MaxMinSINR``, whose design is one of the starts
+FAIR_TOL = 1e-3  #: the default ``tol`` of ``MaxMinSINR``, whose design is one of the starts
 _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
 _DISFAVOURED = 0.1  # a start still serves the others this much, so that an ascent can find them
 
 
 class BestSum(Objective):
-    """The keywords are the options of ``MaxSumRate``."""
+    """The objective of optimising a ``Criterion``. The keywords are options of ``MaxSumRate``."""
 
     def __init__(
         self, system: System, criterion: Criterion, *, method: str, eps: float, max_iter: int
@@ -82,8 +82,8 @@ class BestSum(Objective):
 
 
 def _favours(system: System) -> Array:
-    """[F, U]: whom the further starts serve. With few antennas or little power, the best design
-    gives up on some users, and no ascent from a fair design gets there."""
+    """Return the users' weights [F, U] in the further starts. With few antennas or little power,
+    the best design gives up on some users, and no ascent from a fair design gets there."""
     pairs, users = len(routing_of(system).pairs), system.num_users
     one_user = np.eye(users)
     one_pair = one_user[routing_of(system).pairs].sum(1)

@@ -26,22 +26,22 @@ class Criterion(ABC):
 
     @abstractmethod
     def value(self, sinr: Array) -> Array:
-        """The objective of SINRs [B, U]."""
+        """Return the objective [B] of the SINRs [B, U]."""
 
     @abstractmethod
     def score(self) -> Score:
-        """An increasing score for the searches; valid while this object lives."""
+        """Return an increasing score for the searches, which is valid while this object lives."""
 
     @abstractmethod
     def from_score(self, score: Array) -> Array:
-        """The objective that has this score."""
+        """Return the objective that has this score."""
 
     def slack(self, eps: float) -> tuple[float, float]:
-        """The absolute and the relative rise in score that improve the objective by ``eps``."""
+        """Return the absolute and relative rise in score that improve the objective by ``eps``."""
         return float(np.log1p(eps)), 0.0
 
     def merit(self, sinr: Array) -> Array:
-        """The score of SINRs [B, U], on a scale where small differences are relative."""
+        """Return the score of the SINRs [B, U], on a scale where small differences are relative."""
         return batch_scores(self.score(), np.ascontiguousarray(sinr))
 
     def raise_pending(self) -> None:  # noqa: B027
@@ -49,7 +49,7 @@ class Criterion(ABC):
 
 
 class SumRate(Criterion):
-    """sum w_i log2(1 + SINR_i) / 2"""
+    """The weighted sum rate, sum w_i log2(1 + SINR_i) / 2."""
 
     def value(self, sinr: Array) -> Array:
         return reception.sum_rate(sinr, self.weights)
@@ -62,7 +62,7 @@ class SumRate(Criterion):
 
 
 class SumMSE(Criterion):
-    """sum w_i / (1 + SINR_i)"""
+    """The weighted sum of the mean squared errors, sum w_i / (1 + SINR_i)."""
 
     def value(self, sinr: Array) -> Array:
         return (self.weights / (1 + sinr)).sum(-1)
@@ -95,7 +95,7 @@ class ErrorRate(Criterion):
         return np.exp(-score)
 
 
-_STEP = 1e-6  # relative, of the finite differences
+_STEP = 1e-6  # the relative step of the finite differences
 _SPOT_CHECKS = 12  # SINR vectors from -20 to 30 dB
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(
@@ -143,7 +143,7 @@ class Utility(Criterion):
             return np.nan
 
     def check_increasing(self) -> None:
-        """Spot-check what every bound rests on."""
+        """Spot-check that the function never falls, since every bound rests on that."""
         size = len(self.weights)
         for sinr in 10 ** np.random.default_rng(0).uniform(-2, 3, (_SPOT_CHECKS, size)):
             value = self._one(sinr)

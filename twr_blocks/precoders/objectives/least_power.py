@@ -17,7 +17,7 @@ _MERIT_OF_MEETING = 1000  # above the logarithm of any margin, so meeting the ta
 
 
 class LeastPower(LeastSINR):
-    """Until a design meets the targets, it is balanced at full power."""
+    """The least relay power. Until a design meets the targets, it is balanced at full power."""
 
     needs_total_power = True
     joint_passes = 6
@@ -27,7 +27,7 @@ class LeastPower(LeastSINR):
         return state.power
 
     def meets_targets(self, state: State) -> Array:
-        """[B], but for rounding error."""
+        """Return whether each design meets the targets up to rounding error, [B]."""
         return batch_least(state.sinr, self.targets) >= 1 - 10 * SLACK
 
     def status(self, state: State, objective: Array, bound: Array) -> Array:
@@ -35,7 +35,7 @@ class LeastPower(LeastSINR):
         return np.where(self.meets_targets(state), status, "infeasible")
 
     def fit(self, hops: Hops, a: Array, u: Array) -> State:
-        """The least scale that meets the targets with the present combiners, else full power."""
+        """Scale ``a`` to just meet the targets with the present combiners, or to full power."""
         system, state = self.system, evaluate(self.system, hops, a, u)
         for _ in range(1 if system.num_user_ant == 1 else _TRIMS_WITH_COMBINERS):
             # With the relay's power times s, 1 / SINR = floor + own / s.
@@ -69,7 +69,7 @@ class LeastPower(LeastSINR):
         return np.where(self.meets_targets(state), _MERIT_OF_MEETING + saving, margin)
 
     def limits(self, state: State) -> Array:
-        """A design that meets the targets may not take more power than it has now."""
+        """Return the limits, which hold a design that meets the targets to its present power."""
         most = derived.total_relay_power(self.system)
         total = np.where(self.meets_targets(state), state.power, most)[:, None, None]
         limits = super().limits(state)

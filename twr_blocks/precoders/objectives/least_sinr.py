@@ -19,8 +19,8 @@ from .base import DEAD, SAFETY, Objective, Step
 
 
 class LeastSINR(Objective):
-    """``targets`` is [U]; ``method`` solves the relaxation, and ``max_boxes`` is the budget of a
-    global search after it, or zero. The other arguments are the options of ``MaxMinSINR``."""
+    """The max-min objective for ``targets`` [U]. ``method`` solves the relaxation, ``max_boxes`` is
+    the budget of a global search after it, or zero, and the rest are as in ``MaxMinSINR``."""
 
     #: The least SINR / target above which a better matrix is of no use.
     enough = np.inf
@@ -53,7 +53,7 @@ class LeastSINR(Objective):
         return self._closed(step.problems, self.targets * step.live, found)
 
     def solve_ordinary(self, problems: Problem, targets: Array, *, history: bool) -> Solution:
-        """The same by the barrier method, for single-antenna users who are all live."""
+        """Solve by the barrier method, for single-antenna users who are all live."""
         tol, below = SAFETY * self.tolerance, self._escape_below()
         found = barrier_method(problems, targets, tol, history=history, escape_below=below)
         return self._closed(problems, targets, found)
@@ -71,7 +71,7 @@ class LeastSINR(Objective):
         return found
 
     def _round_again(self, problems: Problem, targets: Array, found: Solution, tol: float) -> None:
-        """Where a sequence of programs leaves a gap, the barrier method's vector may be better."""
+        """Try the barrier method's vector where the semidefinite programs leave a gap."""
         value = batch_value(problems, found.x, targets)
         rows = np.flatnonzero(value < (1 - tol) * found.bound)
         if rows.size:
@@ -81,7 +81,8 @@ class LeastSINR(Objective):
             found.x[rows[better]] = x[better]
 
     def _escape_below(self) -> float:
-        """Other beams would make another problem, and a global search needs none before it."""
+        """Return the value below which a design is brought near the true optimum. It is zero where
+        other beams would make another problem, or where a global search follows."""
         return self.enough if self.system.num_user_ant == 1 and not self.max_boxes else 0.0
 
     def _closed(self, problems: Problem, targets: Array, found: Solution) -> Solution:
