@@ -8,14 +8,14 @@ from .support.base import SystemBlock
 
 
 class Downlink(SystemBlock):
-    """``y_i = H_i^T x_r + n_i``, where ``n_i`` has the covariance ``no * user_noise_cov[i]``.
+    """The downlink ``y_i = H_i^T x_r + n_i``, with noise covariance ``no * user_noise_cov[i]``.
 
     Input
     -----
     x_r : [..., M, T], complex
     h : [..., M, U, N], complex
-        In the layout of the uplink: the signal meets its transpose, not conjugated. Pass
-        ``h_down`` here if there is one.
+        The channel in the uplink's layout: the signal meets its transpose, not conjugated.
+        Pass ``h_down`` here if the channel is non-reciprocal.
     no : real, broadcasts to [...]
         The noise variance per complex sample.
     noise : [..., U, N, T], complex, optional

@@ -14,7 +14,7 @@ from .uplink import Uplink
 
 
 class ChannelEstimator(SystemBlock):
-    """Sends orthogonal pilots over the uplink, and estimates ``h`` by least squares.
+    """A least-squares estimator of ``h``, which sends orthogonal pilots over the uplink.
 
     Each of the U N user antennas sends U N pilot symbols, all at once. The estimate needs no
     knowledge of the channel's statistics, and is taken to be known to every node. Columns of
@@ -23,21 +23,20 @@ class ChannelEstimator(SystemBlock):
     Parameters
     ----------
     pilot_power
-        Of each antenna, in the units of ``user_power``.
+        The power of each antenna's pilots, in the units of ``user_power``.
 
     Input
     -----
     h : [..., M, U, N], complex
     no : real, broadcasts to [...]
     noise : [..., M, U * N], complex, optional
-        As for :class:`Uplink`.
+        White noise of unit variance to use in place of a fresh draw.
 
     Output
     ------
     h_hat : [..., M, U, N], complex
     err_var : real, the shape of ``no``
-        ``no / (U N pilot_power)``. Each column's error has this times ``relay_noise_cov`` as
-        its covariance.
+        ``no / (U N pilot_power)``. A column's error covariance is this times ``relay_noise_cov``.
     """
 
     def __init__(self, system: System, pilot_power: float = 1.0, **kwargs: Any) -> None:

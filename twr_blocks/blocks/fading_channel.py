@@ -12,7 +12,7 @@ from .support.base import SystemBlock
 
 
 class FadingChannel(SystemBlock):
-    """Draws channels [batch_size, M, U, N] from a law. A list of sizes gives several axes."""
+    """Channels [batch_size, M, U, N] drawn from a law. A list of sizes gives several axes."""
 
     _takes_arrays = False
     _law: FadingLaw = Rayleigh()

@@ -40,7 +40,7 @@ from .support.own_parts import PARTS, check_part, if_any, takes, warn_of_unused
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 
-_ORDINARY_GAIN_DB = 20  # within it, an absurd SNR is what the caller has asked for
+_ORDINARY_GAIN_DB = 20  # up to this channel gain, an absurd SNR is taken as intended
 _USUAL: dict[str, Any] = {
     **{"channel": RayleighChannel, "estimator": ChannelEstimator, "optimizer": PrecoderOptimizer},
     **{"transmitter": UserTransmitter, "uplink": Uplink, "relay": AFRelay, "downlink": Downlink},
@@ -49,16 +49,16 @@ _USUAL: dict[str, Any] = {
 
 
 class Setup(NamedTuple):
-    """What the nodes have agreed on before they send."""
+    """The CSI and the design that the nodes have agreed on before they send."""
 
     known: list[Tensor]  #: the present channels as the receivers know them
-    err_var: Tensor  #: of their entries; None if they are the true ones
+    err_var: Tensor  #: the error variance of their entries; None with perfect CSI
     a: Tensor
     u: Tensor
 
 
 class TwoWayRelayLink(SystemBlock):
-    """Random bits through channel, optimizer, transmitter, relay and receiver.
+    """The link from random bits through channel, optimizer, transmitter, relay and receiver.
 
     Eb/N0 is that of the users' transmitters:
     ``SNR = mean user power / no = Eb/N0 * num_bits_per_symbol * coderate``.
@@ -66,9 +66,9 @@ class TwoWayRelayLink(SystemBlock):
     Parameters
     ----------
     precoder, **options
-        As for :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's QAM.
+        The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's QAM.
     num_symbols
-        Per user and channel draw. A code that has a length sets this instead.
+        The symbols per user and channel draw. A code that has a length sets this instead.
     num_bits_per_symbol
         2 for QPSK, 4 for 16-QAM, and so on.
     encoder, decoder
@@ -78,11 +78,11 @@ class TwoWayRelayLink(SystemBlock):
         If given, the optimizer and the receivers know only a :class:`ChannelEstimator`'s
         estimate, and the relay scales its matrix down where it would exceed its true limit.
     downlink_correlation
-        Of the downlink with the uplink: 1 is reciprocal, 0 is frequency-division duplex. The nodes
-        know it as they know the uplink.
+        The correlation of the downlink with the uplink: 1 is reciprocal, 0 is frequency-division
+        duplex. The nodes know the downlink as they know the uplink.
     csi_correlation
-        Of the channels that the optimizer knows with the present ones, which the receivers know.
-        Below 1, the relay keeps its true limit as above.
+        The correlation of the optimizer's outdated CSI with the present channels, which the
+        receivers know. Below 1, the relay scales its matrix down to keep its true limit.
     hard_out
         Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
         whatever the decoder makes of them.
@@ -198,7 +198,7 @@ class TwoWayRelayLink(SystemBlock):
         return rows_of(bits, self._model.sources), self._real(llr > 0) if self._hard_out else llr
 
     def _by_batch_entry(self, ebno_db: Any, h: Tensor) -> Tensor:
-        """With further axes of length 1, since the blocks would align it with the last of h's."""
+        """Return ``ebno_db`` with trailing axes of length 1, to align it with h's first axes."""
         ebno_db = self._real(ebno_db)
         if ops.rank(ebno_db):
             for _ in range(len(h.shape) - 3 - len(ebno_db.shape)):
@@ -207,8 +207,8 @@ class TwoWayRelayLink(SystemBlock):
         return ebno_db
 
     def _draw(self, batch_size: Any, may_look: bool) -> Channels:
-        """Draw the uplink and the further channels. Only our own channel is called again: of any
-        other, a second call may be the same one, or have other path losses."""
+        """Draw the uplink and the further channels. Only a built-in channel is called again: a
+        second call of any other may repeat the draw, or have other path losses."""
         correlations = self._correlations
         if type(self.channel) is FadingChannel:
             return self.channel._correlated(batch_size, correlations)  # noqa: SLF001
@@ -224,7 +224,7 @@ class TwoWayRelayLink(SystemBlock):
         return correlations.channels(h, lambda _: ops.white_noise(self, ops.shape(h)) * amplitudes)
 
     def _amplitudes_of(self, h: Tensor, may_look: bool) -> Tensor:
-        """The roots of its path gains."""
+        """Return the square roots of the path gains of ``h``."""
         if isinstance(self.channel, GivenChannels):
             return self.channel.amplitudes()
         has_draws, power = len(h.shape) > 3, ops.energy(ops.stop_gradient(h)[..., None])
@@ -256,7 +256,7 @@ class TwoWayRelayLink(SystemBlock):
         relay_noise: Tensor = None,
         user_noise: Tensor = None,
     ) -> Tensor:
-        """The users' LLRs; with a code, the decoder's output."""
+        """Send the bits, and return the users' LLRs or, with a code, the decoder's output."""
         known, err_var, a, u = setup
         x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
         x_r = self.relay(self.uplink(x, hops[0], no, *if_any(relay_noise)), a)

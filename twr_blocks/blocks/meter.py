@@ -16,35 +16,35 @@ from .support.inputs import check_axes, known_size
 _RATES = ("ber", "ser", "bler")
 _NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
 _ERRORS, _TRIALS = 0, 1
-_DRAWS_WATCHED = 256  # of a call
+_DRAWS_WATCHED = 256  # the first draws of each call, which are tested for independence
 
 
 class BERMeter(CheckedBlock):
-    """Counts bit, symbol and block errors over all calls, per user and in total.
+    """A counter of bit, symbol and block errors over all calls, per user and in total.
 
-    A block is the last axis: one user's bits of one draw. It counts in compiled code too.
+    A block is the last axis: one user's bits of one draw. The meter counts in compiled code too.
 
     Parameters
     ----------
     num_bits_per_symbol
-        Adjacent bits that make one symbol.
+        The number of adjacent bits that make one symbol.
 
     Input
     -----
     bits : [..., U, num_bits], 0 or 1
-        What each user should get: ``from_partner`` of the bits sent.
+        The bits that each user should get: ``from_partner`` of the bits sent.
     llr : [..., U, num_bits], real
         LLRs or hard decisions; positive means 1.
 
     Output
     ------
     ber : real scalar
-        Of this call alone. The attributes hold the totals; a rate is NaN before any call.
+        The BER of this call alone. The attributes hold the totals; a rate is NaN before any call.
     """
 
-    _counts: Tensor  #: [rate, errors or trials, U]
-    _spread: Tensor  #: [rate, 3]: the draws, and the sum of squares and the largest of their errors
-    _first_errors: tuple[Array, ...] = ()  #: of each first draw of the first eager calls
+    _counts: Tensor  #: the totals [rate, errors or trials, U]
+    _spread: Tensor  #: [rate, 3]: the number of draws, their squared errors' sum, the most errors
+    _first_errors: tuple[Array, ...] = ()  #: the bit errors in the first draws of early eager calls
 
     def __init__(self, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -58,7 +58,7 @@ class BERMeter(CheckedBlock):
         ops.keep_counts(self, "_spread", [len(_RATES), 3])
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
-        """PyTorch calls this. Take the stored number of users, and pass a state without counts."""
+        """Load a PyTorch state with its number of users. Accept a state without counts too."""
         for name in ("_counts", "_spread"):
             state.setdefault(prefix + name, getattr(self, name))
         self._make_counts(users=state[prefix + "_counts"].shape[-1])
@@ -105,11 +105,11 @@ class BERMeter(CheckedBlock):
             raise checks.refuse("llr", "numbers", checks.Described("NaN"))
 
     def _per_user(self, wrong: Tensor) -> Tensor:
-        """[errors or trials, U] from [blocks, U, trials per block]."""
+        """Count [errors or trials, U] in ``wrong`` [blocks, U, trials per block]."""
         return ops.stack([ops.total(wrong, (0, 2)), ops.total(ops.ones_like(wrong), (0, 2))])
 
     def _add_spread(self, errors: Tensor) -> None:
-        """From the errors [rate, draws] of one call."""
+        """Add one call's errors [rate, draws] to ``_spread``."""
         draws, squares = ops.total(ops.ones_like(errors), -1), ops.total(errors * errors, -1)
         largest_before = self._spread[:, 2]
         rise = ops.maximum(ops.largest(errors, -1), largest_before) - largest_before
@@ -122,10 +122,10 @@ class BERMeter(CheckedBlock):
             ops.add_to(counts, -1 * counts)
 
     def interval(self, rate: str = "ber") -> Estimate:
-        """``"ber"``, ``"ser"`` or ``"bler"`` as ``value``, with a 95% interval ``low`` to ``high``.
+        """Return ``"ber"``, ``"ser"`` or ``"bler"`` with its 95% interval, ``low`` to ``high``.
 
-        The entries of the inputs' first axis count as independent channel draws. It warns if the
-        errors of its eager calls show that they are not.
+        The rate is ``value``. The entries of the inputs' first axis count as independent channel
+        draws, and a warning says if the errors of eager calls show that they are not.
         """
         index = _RATES.index(checks.choice("rate", rate, _RATES))
         errors, trials = ops.to_numpy(self._counts)[index].sum(-1).tolist()
@@ -161,6 +161,6 @@ class BERMeter(CheckedBlock):
 
     @property
     def counts(self) -> dict[str, Array]:
-        """[U] each: bit_errors, bits, symbol_errors, symbols, block_errors and blocks."""
+        """The totals [U] of bit_errors, bits, symbol_errors, symbols, block_errors and blocks."""
         rows = np.concatenate(ops.to_numpy(self._counts))
         return checks.Named(zip(_NAMES, rows, strict=True))

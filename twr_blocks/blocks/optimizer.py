@@ -23,10 +23,9 @@ _VARIANCES = {"no", "err_var", "age_var"}
 
 
 class PrecoderOptimizer(SystemBlock):
-    """Designs for every channel draw, in NumPy and in double precision.
+    """A block that designs ``a`` and ``u`` for every channel draw, in NumPy and double precision.
 
-    It works in ``tf.function`` and in ``torch.compile``, where it breaks the graph, but not under
-    XLA.
+    It runs in ``tf.function`` and ``torch.compile`` (with a graph break), but not under XLA.
 
     Parameters
     ----------
@@ -45,10 +44,10 @@ class PrecoderOptimizer(SystemBlock):
     h : [..., M, U, N], complex
     no : real, broadcasts to [...]
     h_down : the shape of ``h``, complex, optional
-        The downlink, if it is not ``h``.
+        The downlink, if the channel is non-reciprocal.
     err_var, age_var : real, broadcast to [...], optional
-        For a ``robust`` precoder: the variance of the errors in the channels' entries, and the part
-        of it that the receivers do not share, since they know the present channel.
+        The variance of the errors in the channels' entries, for a ``robust`` precoder; and the part
+        of it due to outdated CSI, which the receivers do not share, as they know the present one.
 
     Output
     ------
@@ -60,7 +59,7 @@ class PrecoderOptimizer(SystemBlock):
     design
         The :class:`~twr_blocks.Design` of the latest call, with its bounds and statuses.
     design_seconds
-        The wall time that it took.
+        The wall time of that design.
     """
 
     differentiable = False
@@ -85,7 +84,7 @@ class PrecoderOptimizer(SystemBlock):
         self.group_size = checks.count("group_size", group_size)
         self.differentiable = checks.flag("differentiable", differentiable)
         if self.differentiable:
-            Differentiable(precoder, system)  # which refuses what it cannot serve
+            Differentiable(precoder, system)  # it refuses what it cannot differentiate
             if self.group_size > 1:
                 raise checks.refuse("group_size", "1 with differentiable", group_size)
         self._beams = self._complex(np.sqrt(derived.user_powers(system))[:, None])
@@ -135,7 +134,7 @@ class PrecoderOptimizer(SystemBlock):
     def _optimize(
         self, given: dict[str, Array], axes: int, *, in_graph: bool
     ) -> tuple[Array, Array]:
-        """``axes`` are the leading ones along which designs may be shared."""
+        """Return and report ``a`` and ``u``. Sharing a design needs leading axes: ``axes`` > 0."""
         with reports.designing(self.precoder, in_graph=in_graph):
             started = clock()
             if self.group_size > 1 and axes:
@@ -162,8 +161,8 @@ class PrecoderOptimizer(SystemBlock):
 
 
 def _aligned(given: dict[str, Array], axes: int) -> dict[str, Array]:
-    """``vmap`` puts its axes first in every input. This lets the variances broadcast again to an
-    ``h`` that had so many leading axes before."""
+    """Return the inputs with variances that broadcast to ``h`` again. ``vmap`` has put its own
+    axes first in every input; before that, ``h`` had ``axes`` leading axes."""
     total = given["h"].ndim - 3
     if mapped := total - axes:
         for name in given.keys() & _VARIANCES:

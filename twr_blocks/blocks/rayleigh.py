@@ -16,7 +16,7 @@ from .support.inputs import check_axes
 
 
 class RayleighChannel(FadingChannel):
-    """Draws channels whose entries are CN(0, path_gain) and, by default, independent.
+    """A source of channels whose entries are CN(0, path_gain) and, by default, independent.
 
     Parameters
     ----------
@@ -26,7 +26,7 @@ class RayleighChannel(FadingChannel):
     path_gain
         Mean power gain, linear: one number, or one per user.
     user_ant
-        How many of its N antennas each user has. The other columns are zero.
+        The number of its N antennas that each user has. The other columns are zero.
 
     Input
     -----
@@ -66,7 +66,7 @@ class RayleighChannel(FadingChannel):
         return ops.reshape(h, [*ops.shape(h)[:-1], self._users, self._n]) * self._amplitudes
 
     def _correlation_model(self) -> Any:
-        """Sionna 1's models keep their matrices in whatever precision they were given."""
+        """Return ``spatial_corr`` in the block's precision; Sionna 1 does not cast its matrices."""
         if ops.TORCH or not isinstance(self.spatial_corr, KroneckerModel | PerColumnModel):
             return self.spatial_corr
         model = copy.copy(self.spatial_corr)
@@ -76,7 +76,7 @@ class RayleighChannel(FadingChannel):
         return model
 
     def _check_correlation(self, name: str, size: int) -> None:
-        """Sionna's Cholesky factor of a singular matrix is NaN, or silently wrong."""
+        """Refuse a singular matrix, whose Cholesky factor in Sionna is NaN or silently wrong."""
         if (matrix := getattr(self.spatial_corr, name, None)) is None:
             return
         matrix = self._complex(matrix)

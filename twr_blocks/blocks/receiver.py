@@ -14,7 +14,7 @@ from .support.inputs import check_leading
 
 
 class UserReceiver(SystemBlock):
-    """Cancels each user's own signal, combines its antennas by MMSE, and demaps.
+    """The receivers: each user cancels its own signal, combines its antennas by MMSE, and demaps.
 
     The LLRs take the other pairs' signals as Gaussian noise.
 
@@ -23,7 +23,7 @@ class UserReceiver(SystemBlock):
     num_bits_per_symbol
         2 for QPSK, 4 for 16-QAM, and so on.
     demapping_method
-        As in Sionna: ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
+        Sionna's ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
 
     Input
     -----
@@ -34,15 +34,14 @@ class UserReceiver(SystemBlock):
         The channel as the users know it, and the design.
     no : real, broadcasts to [...]
     err_var : real, broadcasts to [...], optional
-        If ``h`` is an estimate, the variance of its entries' errors, as from
-        :class:`ChannelEstimator`. The LLRs then allow for them.
+        The error variance per entry of ``h`` (see :class:`ChannelEstimator`), which LLRs allow for.
     h_down : [..., M, U, N], complex, optional
-        The downlink as the users know it, if it is not ``h``.
+        The downlink as the users know it, if the channel is non-reciprocal.
 
     Output
     ------
     llr : [..., U, T * num_bits_per_symbol], real
-        What each user learns of its partner's bits. Positive means 1.
+        Each user's LLRs of its partner's bits. Positive means 1.
     """
 
     def __init__(

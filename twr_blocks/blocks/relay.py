@@ -8,7 +8,7 @@ from .support.inputs import check_leading
 
 
 class AFRelay(CheckedBlock):
-    """``x_r = a y_r``. The power limit is the business of whoever chose ``a``.
+    """The relay ``x_r = a y_r``. The power limit is the business of whoever chose ``a``.
 
     Input
     -----

@@ -12,7 +12,7 @@ from .support.base import SystemBlock
 
 
 class RelayPowerScaler(SystemBlock):
-    """Scales a relay matrix to its tightest power limit. Gradients pass.
+    """A block that scales a relay matrix to its tightest power limit. Gradients pass.
 
     For distributed relays it keeps only the diagonal. A zero matrix stays zero.
 
@@ -33,7 +33,7 @@ class RelayPowerScaler(SystemBlock):
 
     def __init__(self, system: System, only_down: bool = False, **kwargs: Any) -> None:
         super().__init__(system, **kwargs)
-        #: A matrix is left as it is if its power over the limit is at most this.
+        #: The ratio of power to its limit up to which a matrix is left as it is.
         self._left_below = 1.0 if checks.flag("only_down", only_down) else 0.0
         self._diagonal = self._complex(np.eye(self._m))
 

@@ -15,7 +15,7 @@ class UserSINR(SystemBlock):
     h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
     no : real, broadcasts to [...]
     h_down : [..., M, U, N], complex, optional
-        The downlink, if it is not ``h``.
+        The downlink, if the channel is non-reciprocal.
 
     Output
     ------

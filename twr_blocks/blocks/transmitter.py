@@ -15,7 +15,7 @@ from .support.inputs import check_axes, check_leading
 
 
 class UserTransmitter(SystemBlock):
-    """Maps each user's bits to unit-energy QAM symbols, and sends ``x_i = u_i s_i``.
+    """The transmitters: each user maps bits to unit-energy QAM, and sends ``x_i = u_i s_i``.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class UserTransmitter(SystemBlock):
             raise checks.refuse("bits", "0 or 1", checks.Described("other values"))
         *leading, _, length = ops.shape(bits)
         width = self.num_bits_per_symbol
-        # As Sionna's Mapper, in a fifth of its time: a symbol's bits are its index, in binary.
+        # A symbol's bits are its index, in binary. Sionna's Mapper takes five times as long.
         indices = ops.integers(ops.reshape(bits, [-1, width]) @ self._place_values)
         s = ops.gather(self._constellation(), indices)
         s = ops.reshape(s, [*leading, self._users, length // width])

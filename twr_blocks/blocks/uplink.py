@@ -8,7 +8,7 @@ from .support.base import SystemBlock
 
 
 class Uplink(SystemBlock):
-    """``y_r = sum_i H_i x_i + n``, where ``n`` has the covariance ``no * relay_noise_cov``.
+    """The uplink ``y_r = sum_i H_i x_i + n``, with noise covariance ``no * relay_noise_cov``.
 
     Input
     -----
@@ -17,8 +17,7 @@ class Uplink(SystemBlock):
     no : real, broadcasts to [...]
         The noise variance per complex sample.
     noise : [..., M, T], complex, optional
-        White noise of unit variance to use in place of a fresh draw, so that several
-        schemes can meet the same noise.
+        White noise of unit variance in place of a fresh draw, so that schemes can share noise.
 
     Output
     ------

@@ -1,8 +1,5 @@
-"""The ``twr`` command.
-
-``running`` is the way in and handles errors. ``commands`` and ``flags`` define what can be typed,
-``network`` turns flags into a system and its channels, and ``varied`` reads ``--vary``.
-"""
+"""The ``twr`` command. ``running`` is the way in and handles errors, ``commands`` and ``flags``
+define the syntax, ``network`` builds system and channels, and ``varied`` reads ``--vary``."""
 
 from .running import main
 

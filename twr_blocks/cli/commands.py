@@ -33,7 +33,7 @@ from .network import take_network
 from .varied import python_name, varied, warn_of_overruled_flags
 
 _USUAL_SNR_DB, _USUAL_BLER = (0, 5, 10, 15, 20, 25), 0.1
-_WIDE = 3  # the ratio of an interval's ends
+_WIDE = 3  # the ratio of its ends above which an interval counts as wide
 
 
 class _Commands(click.Group):
@@ -72,7 +72,7 @@ def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
 
 
 def _needs_importance_sampling(record: Record) -> bool:
-    """Whether it could serve this sweep, and plain sampling has left a wide interval."""
+    """Return whether importance sampling could serve this sweep, and a BER interval is wide."""
     if record.first.is_importance_sampled or record.first.settings["channels"] != "rayleigh":
         return False
     return any(row["ber_high"] > _WIDE * row["ber_low"] for row in all_rows(record))
@@ -122,7 +122,7 @@ def _sweep(
 
 
 def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[str, ...]) -> Any:
-    """As ``compare`` takes them. Each is checked here, so that an error can say which it was."""
+    """Return the precoders by label. Each is checked here, so that an error can name it."""
     given = []
     for text in precoders:
         try:
@@ -144,7 +144,7 @@ def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[s
 
 
 def _save_plot(out: Path, results: Results) -> list[str]:
-    """Its name, if it was saved."""
+    """Save the plot, and return its file name in a list, which is empty after a failure."""
     image = out / f"{record_of(results).first.metric.column}.png"
     try:
         results.plot(image)
@@ -159,7 +159,7 @@ def _save_plot(out: Path, results: Results) -> list[str]:
 
 
 def _load_sionna_quietly() -> None:
-    """TensorFlow logs its start-up from C++, past every setting, so hide the stream itself."""
+    """Load Sionna with stderr hidden, since TensorFlow logs from C++, past every setting."""
     with contextlib.ExitStack() as undo:
         with contextlib.suppress(OSError, AttributeError):  # standard error may be closed
             sys.stderr.flush()
@@ -227,7 +227,7 @@ def list_precoders() -> None:
 
 
 def _option_text(kind: Any, option: str) -> str:
-    """As in "method=local (or polyblock, brb)"."""
+    """Return an option with its default and choices: "method=local (or polyblock, brb)"."""
     default = getattr(kind, option)
     text = option if default is None else f"{option}={default}"
     return f"{text} ({kind.choices[option]})" if option in kind.choices else text

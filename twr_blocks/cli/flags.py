@@ -25,7 +25,7 @@ _OTHER_NAMES = {
 
 
 def numbers_in(text: str) -> list[float]:
-    """Numbers and inclusive ranges, as in "-5,0:5:25"."""
+    """Parse numbers and inclusive ranges, as in "-5,0:5:25"."""
     values: list[float] = []
     for item in text.split(","):
         match [float(number) for number in item.split(":")]:
@@ -102,7 +102,6 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 
 def sweep_flags(metric: Metric) -> list[click.Parameter]:
-    """Return the flags of a command that sweeps this metric."""
     return [
         click.Option(
             ["--" + (option.flag or option.name.replace("_", "-")), option.name],
@@ -117,7 +116,7 @@ def sweep_flags(metric: Metric) -> list[click.Parameter]:
 
 
 class Command(click.Command):
-    """Says so when a flag that takes one value is given several, of which Click keeps the last."""
+    """A command that warns of a repeated single-value flag, since Click keeps only the last."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         *_, in_order = self.make_parser(ctx).parse_args(list(args))
@@ -142,5 +141,4 @@ class SweepCommand(Command):
 
 
 def flags_by_argument(command: click.Command) -> dict[str, str]:
-    """The flag that sets each of the library's arguments."""
     return {str(param.name): param.opts[0] for param in command.params} | _OTHER_NAMES

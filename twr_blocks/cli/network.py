@@ -1,4 +1,4 @@
-"""From the flags that describe a network to a system and its channels."""
+"""The system and its channels, built from the flags that describe a network."""
 
 import math
 from typing import Any, NamedTuple
@@ -16,15 +16,15 @@ _SYSTEM_FLAGS = [option.name for option in OPTIONS if option.of == "system" and 
 
 
 class Network(NamedTuple):
-    """What a sweep runs on."""
+    """The system and the channels that a sweep runs on."""
 
     system: System
-    channels: Array | None  #: None for Rayleigh fading
+    channels: Array | None  #: the channels from a file; None for Rayleigh fading
     source: str  #: a line that says what was read from a file
 
 
 class _Sizes(NamedTuple):
-    """None where a flag was not given."""
+    """The sizes that the flags ask for; None where a flag was not given."""
 
     relay_ant: int | None
     users: int | None
@@ -32,7 +32,7 @@ class _Sizes(NamedTuple):
 
 
 def take_network(options: dict[str, Any]) -> Network:
-    """Uses up the options that ``compare`` does not take."""
+    """Build the network, and remove from ``options`` those that ``compare`` does not take."""
     path, reading = options.pop("channels"), {name: options.pop(name) for name in _FILE_FLAGS}
     settings, user_ant = {name: options.pop(name) for name in _SYSTEM_FLAGS}, options["user_ant"]
     pairs, relay_ant = settings.pop("num_pairs"), settings.pop("num_relay_ant")
@@ -64,7 +64,7 @@ def take_network(options: dict[str, Any]) -> Network:
 
 
 def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] | None) -> Any:
-    """What to read of one axis. Where the file has more than was asked for, the first."""
+    """Return the indices to read of one axis: the first ones, if the file has more than asked."""
     in_file = file.layout.size({"relay_ant": "relay", "users": "user", "user_ant": "ant"}[name])
     found, what = in_file if picked is None else len(picked), name.replace("_", "-")
     if picked is None and asked is not None and asked < found:

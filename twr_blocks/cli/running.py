@@ -55,7 +55,7 @@ def _prepare_output() -> None:
 
 
 def _with_flags(message: str) -> str:
-    """The library's errors begin with an argument's name. Put its flag there."""
+    """Replace the argument's name that begins an error of the library with its flag."""
     flags = flags_by_argument(twr.commands["ber"]) | {
         "path's suffix": "--output",
         "x": "--x",

@@ -1,4 +1,4 @@
-"""From ``--vary NAME=VALUES`` to the argument of ``compare``."""
+"""The parser that turns ``--vary NAME=VALUES`` into the argument of ``compare``."""
 
 import contextlib
 import math
@@ -17,12 +17,12 @@ _WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
 
 
 def python_name(name: str, known: Collection[str] = ()) -> str:
-    """Of a flag without its dashes. A Python name stays as it is."""
+    """Return the Python name of a flag without its dashes. A Python name stays as it is."""
     return name if name in known else PYTHON_NAMES.get(name, name.replace("-", "_"))
 
 
 def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
-    """Values are separated by commas. Each is a Python literal, a word, or a range of numbers."""
+    """Parse each NAME=VALUES, whose values are Python literals, words or ranges between commas."""
     vary = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
@@ -34,7 +34,7 @@ def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
 
 
 def warn_of_overruled_flags(ctx: click.Context, vary: dict[str, list[Any]]) -> None:
-    """``compare`` cannot tell a default, or a field of its system, from a value that was typed."""
+    """Warn of typed flags that ``vary`` overrules; ``compare`` cannot tell them from defaults."""
     for name, value in ctx.params.items():
         field = python_name(name.replace("_", "-"))
         is_typed = ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE

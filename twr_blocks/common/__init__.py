@@ -1,1 +1,1 @@
-"""What every layer uses: arrays, checks of arguments, warnings, and text in and out."""
+"""The helpers of every layer: arrays, checks of arguments, warnings, and text in and out."""

@@ -10,38 +10,38 @@ Batch = TypeVar("Batch", bound=tuple[Any, ...])
 
 
 def adjoint(matrices: Array) -> Array:
-    """Conjugate transpose of the last two axes."""
+    """Return the conjugate transpose of the last two axes."""
     return np.swapaxes(matrices, -1, -2).conj()
 
 
 def energy(values: Array) -> Array:
-    """Squared norm along the last axis."""
+    """Return the squared norm along the last axis."""
     return np.vecdot(values, values).real
 
 
 def real_inner(first: Array, second: Array) -> Array:
-    """Re <first, second> of the matrices on the last two axes."""
+    """Return Re <first, second> of the matrices on the last two axes."""
     return np.vecdot(first, second).real.sum(-1)
 
 
 def ratio(numerator: Any, denominator: Array) -> Array:
-    """Quotient that is zero wherever the non-negative denominator is."""
+    """Return the quotient, or zero wherever the non-negative denominator is zero."""
     usable = denominator > 0
     return np.where(usable, numerator / np.where(usable, denominator, 1), 0)
 
 
 def diagonal_matrix(values: Array) -> Array:
-    """Matrices with the last axis of ``values`` on their diagonals."""
+    """Return matrices with the last axis of ``values`` on their diagonals."""
     return values[..., None] * np.eye(values.shape[-1])
 
 
 def triangle(matrices: Array) -> Array:
-    """The R of a QR factorisation: R^H R = A^H A, without the rounding error of that product."""
+    """Return the R of A = QR, for which R^H R = A^H A without that product's rounding error."""
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
 def take(batch: Batch, rows: Any) -> Batch:
-    """The given rows of every array in a named tuple."""
+    """Return the given rows of every array in a named tuple."""
     return type(batch)(*(f[rows] if isinstance(f, np.ndarray) else f for f in batch))
 
 

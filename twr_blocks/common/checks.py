@@ -13,13 +13,13 @@ import numpy as np
 
 from .arrays import Array, adjoint
 
-#: Of a covariance, relative to its largest entry: what single precision explains, and what
-#: double precision resolves.
+#: The asymmetry of a covariance that single precision explains, and the least eigenvalue that
+#: double precision resolves. Both are relative to its largest entry.
 _ASYMMETRY, _LEAST_EIGENVALUE = 1e-5, 1e-14
 
 
 def refuse(name: str, expected: str, got: Any) -> ValueError:
-    """The error for a bad argument; ``got`` is shown as it is if it is a :class:`Described`."""
+    """Return the error for a bad argument. A :class:`Described` ``got`` is shown as it is."""
     if isinstance(got, np.ndarray | np.generic):
         got = got.tolist()
     shown = got if isinstance(got, Described) else reprlib.repr(got).replace("\n", " ")
@@ -38,12 +38,11 @@ class Named(dict[str, Any]):
 
 
 def shape_of(value: Any) -> Described:
-    """The shape of an array or tensor, in words."""
     return Described(f"shape {list(value.shape)}")
 
 
 def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    """A whole number in a range, which may be written as 1e4."""
+    """Check and return a whole number in a range, which may be written as 1e4."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     whole = whole or (isinstance(value, float) and value.is_integer() and abs(value) <= 2**53)
     if not whole or value < least or (most is not None and value > most):
@@ -53,21 +52,20 @@ def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int
 
 
 def flag(name: str, value: Any) -> bool:
-    """True or False, and nothing that merely converts to one."""
+    """Check and return True or False, refusing what merely converts to one."""
     if not isinstance(value, bool | np.bool_):
         raise refuse(name, "True or False", value)
     return bool(value)
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
-    """One of some names."""
     if not isinstance(value, str) or value not in options:
         raise refuse(name, "one of " + ", ".join(options), Described(repr(value)))
     return value
 
 
 def finite(name: str, value: Any, kind: type = float) -> Array:
-    """An array of finite numbers in double precision; real ones unless ``kind`` is complex."""
+    """Check and return finite numbers in double precision, real unless ``kind`` is complex."""
     wanted = "numbers" if kind is complex else "real numbers"
     try:
         array = np.asarray(value)
@@ -84,7 +82,7 @@ def finite(name: str, value: Any, kind: type = float) -> Array:
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
-    """An array of finite numbers above zero."""
+    """Check and return an array of finite numbers above zero, or from zero with ``or_zero``."""
     array = finite(name, value)
     if not (array >= 0 if or_zero else array > 0).all():
         raise refuse(name, "non-negative numbers" if or_zero else "positive numbers", array.min())
@@ -92,7 +90,7 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
 
 
 def not_all_zero(name: str, value: Any) -> Array:
-    """Non-negative numbers, such as weights, of which at least one is positive."""
+    """Check and return non-negative numbers, such as weights, of which at least one is positive."""
     array = positive(name, value, or_zero=True)
     if not array.any():
         raise refuse(name, f"at least one positive {name.removesuffix('s')}", array)
@@ -100,7 +98,7 @@ def not_all_zero(name: str, value: Any) -> Array:
 
 
 def number(name: str, value: Any, *, below: float = np.inf) -> float:
-    """One number between zero and a limit, both excluded."""
+    """Check and return one number between zero and ``below``, both excluded."""
     array = positive(name, value)
     if array.ndim or not array < below:
         raise refuse(name, "one number" + (f" below {below:g}" if below < np.inf else ""), value)
@@ -108,7 +106,7 @@ def number(name: str, value: Any, *, below: float = np.inf) -> float:
 
 
 def correlation(name: str, value: Any) -> float:
-    """One number from 0 to 1."""
+    """Check and return one number from 0 to 1."""
     array = finite(name, value)
     if array.ndim or not 0 <= array <= 1:
         raise refuse(name, "one number from 0 to 1", value)
@@ -116,14 +114,14 @@ def correlation(name: str, value: Any) -> float:
 
 
 def one_or_each(name: str, values: Array, size: int, each: str) -> Array:
-    """One number, or ``size`` of them, as ``size`` numbers."""
+    """Return ``size`` numbers, from one number or from ``size`` of them."""
     if values.shape not in ((), (size,)):
         raise refuse(name, f"one number or {size}, one per {each}", shape_of(values))
     return np.broadcast_to(values, size).copy()
 
 
 def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    """Hermitian, positive definite matrices."""
+    """Check and return Hermitian, positive definite matrices."""
     array = finite(name, value, complex)
     if array.shape != shape:
         raise refuse(name, f"shape {list(shape)}", shape_of(array))
@@ -139,7 +137,7 @@ def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def bits_per_symbol(value: Any) -> int:
-    """The number of bits of a square QAM symbol."""
+    """Check and return the number of bits of a square QAM symbol."""
     if count("num_bits_per_symbol", value) not in range(2, 17, 2):
         expected = "an even number up to 16 (2 is QPSK, 4 is 16-QAM)"
         raise refuse("num_bits_per_symbol", expected, value)
@@ -147,13 +145,13 @@ def bits_per_symbol(value: Any) -> int:
 
 
 def misspelt(name: str, known: Iterable[str]) -> Described:
-    """An unknown name, with the known one that is most like it."""
+    """Describe an unknown name, and suggest the known one that is most like it."""
     alike = difflib.get_close_matches(name, list(known), 1)
     return Described(repr(name) + "".join(f"; did you mean {other}?" for other in alike))
 
 
 def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
-    """Whether a call with these arguments fits the signature, as far as that can be known."""
+    """Return whether a call with these arguments fits the signature, as far as that is known."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
@@ -175,7 +173,7 @@ def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = 
 
 
 def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:
-    """Those of a user's function after so many usual ones, unless a partial has bound them."""
+    """Return a function's parameters after the first ``usual``, but none that a partial binds."""
     try:
         further = list(inspect.signature(function).parameters.values())[usual:]
     except (TypeError, ValueError):  # compiled functions may have no signature

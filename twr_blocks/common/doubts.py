@@ -22,7 +22,7 @@ NOTHING_TO_BE_ROBUST_TO = (
     "pilot_power or a csi_correlation below 1, or give the precoder's call an err_var"
 )
 
-#: What takes the messages at present, each with the thread that has asked for it.
+#: The functions that take the messages at present, each with the thread that has asked for it.
 _takers: list[tuple[threading.Thread, Callable[[str], None]]] = []
 _given_by: weakref.WeakKeyDictionary[Any, set[str]] = weakref.WeakKeyDictionary()
 
@@ -40,7 +40,7 @@ def warn(message: str, *, once_for: Any = None) -> None:
 
 @contextlib.contextmanager
 def each_once() -> Iterator[set[str]]:
-    """Give each message once while this lasts. Yields those given; one that is added never is."""
+    """Give each message once meanwhile. Yield the set of those given; adding one suppresses it."""
     given, pass_on = set[str](), _present_taker(only_own=True) or _show
 
     def take(message: str) -> None:
@@ -71,7 +71,7 @@ def _taking(take: Callable[[str], None]) -> Iterator[None]:
 
 
 def _present_taker(*, only_own: bool = False) -> Callable[[str], None] | None:
-    """The threads of a graph or of the solvers have none of their own, and use the latest."""
+    """Return this thread's latest taker, else any thread's: graph and solver threads have none."""
     takers = list(_takers)
     own = [take for thread, take in takers if thread is threading.current_thread()]
     candidates = own if own or only_own else [take for _, take in takers]

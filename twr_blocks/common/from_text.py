@@ -10,7 +10,7 @@ from . import checks
 
 
 def parse_value(text: str) -> Any:
-    """A Python literal, true or false; anything else stays text."""
+    """Parse a Python literal, true or false; anything else stays text."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     try:
@@ -20,7 +20,7 @@ def parse_value(text: str) -> Any:
 
 
 def import_function(name: str, path: str) -> Any:
-    """``module.function``, looking in the working directory too. ``name`` is for the error."""
+    """Import ``module.function``, also from the working directory. ``name`` is for the error."""
     module, _, function = path.replace(":", ".").rpartition(".")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())

@@ -4,7 +4,7 @@ from html import escape
 
 
 def html_table(headers: list[str], rows: list[list[str]], note: str) -> str:
-    """No cell is read as markup, or broken over lines."""
+    """Return an HTML table with a note. No cell is read as markup, or broken over lines."""
 
     def line(tag: str, cells: list[str]) -> str:
         style = 'style="text-align: left; white-space: nowrap"'

@@ -1,4 +1,4 @@
-"""What a sweep leaves behind; nothing here runs one. Each line may import those below it.
+"""The results of a sweep; nothing here runs one. Each line may import those below it.
 
 results              the public ``Results``, and ``load_results``
 display/, storage/   tables and plots; the result folder

@@ -14,7 +14,7 @@ from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
 Row = dict[str, Any]
 UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
-#: The users' columns stand between these two groups. A further metric's go last.
+#: The leading columns. The users' columns follow, then the last ones, then a further metric's.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
     *("ser", "ser_low", "ser_high", "ber_computed", "ber_computed_kind"),
@@ -28,25 +28,25 @@ _LAST_COLUMNS = (
 
 
 def is_reserved(name: str) -> bool:
-    """Whether a varied quantity of this name would hide a column."""
+    """Return whether a varied quantity of this name would hide a column."""
     is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
     is_column |= name.removesuffix("_low").removesuffix("_high") in METRICS
     return name == "relay_power_used" or (is_column and name != "relay_power")
 
 
 def all_rows(record: Record) -> list[Row]:
-    """By precoder, then by case, and then by level."""
+    """Return all rows, ordered by precoder, then by case, and then by level."""
     return [row for index in range(len(record.first.labels)) for row in rows_of(record, index)]
 
 
 def rows_of(record: Record, precoder: int) -> list[Row]:
-    """One for each of the record's points. A value that was not measured is NaN."""
+    """Return a precoder's row for each point of the record. An unmeasured value is NaN."""
     users = [f"ber_user_{i}" for i in range(max(case.num_users for case in record.cases))]
     rows: list[Row] = []
     for case, point in record.points:
         row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
         row |= _measured(case, point, precoder)
-        if "relay_power" in case.values:  # the limit takes that name
+        if "relay_power" in case.values:  # the varied limit takes that name
             row["relay_power_used"] = row.pop("relay_power")
         rows.append(checks.Named({"precoder": row.pop("precoder"), **case.values, **row}))
     return rows
@@ -80,7 +80,6 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
 
 
 def status_of(case: Case, point: Point, precoder: int) -> str:
-    """Of one precoder's row."""
     if not draws_of(tally := point.tallies[precoder]):
         return "skipped"
     has_run_out = case.is_importance_sampled and point.status in ("fixed-draws", "max-draws")
@@ -88,8 +87,8 @@ def status_of(case: Case, point: Point, precoder: int) -> str:
 
 
 def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
-    """These take the place of those from the ordinary draws. A Gaussian guide is corrected only
-    for the mean over the users."""
+    """Return the columns of importance sampling, which replace those of the ordinary draws. The
+    users' BERs need enumeration: a Gaussian guide is corrected only for the mean over the users."""
     by_user = np.where(is_enumerated, sampled.computed_by_user, np.nan)
     return {
         **_with_interval("ber_computed", sampled.ber_computed),
@@ -141,5 +140,4 @@ def _with_interval(name: str, estimate: Estimate) -> Row:
 
 
 def estimate_in(row: Row, name: str) -> Estimate:
-    """A column with its interval."""
     return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])

@@ -1,4 +1,4 @@
-"""How many dB one precoder saves over another at a given error rate."""
+"""The gain in dB of one precoder over another at a given error rate."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,12 +22,11 @@ class _Curve(NamedTuple):
 
     label: str
     levels_db: Array
-    errors: Array  #: [point, group]
-    trials: Array  #: [point, group]
+    errors: Array  #: the errors [point, group]
+    trials: Array  #: the trials [point, group]
 
 
 def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
-    """The case with these varied values."""
     wanted = {} if where is None else where
     matching = [
         case
@@ -42,7 +41,7 @@ def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
 
 
 def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimate:
-    """See :meth:`Results.gain`. ``rate`` is "ber" or "bler"."""
+    """Compute :meth:`Results.gain` for one case. ``rate`` is "ber" or "bler"."""
     target = checked_target(rate, rate, target)
     if not case.metric.sends_bits:
         raise checks.refuse("results", "those of a BER sweep", case.settings["metric"])
@@ -60,7 +59,7 @@ def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimat
 
 
 def checked_target(name: str, rate: str, target: Any) -> float:
-    """An error rate below that of guessing."""
+    """Return the target, checking that it is an error rate below that of guessing."""
     return checks.number(name, target, below=0.5 if rate == "ber" else 1)
 
 
@@ -74,7 +73,7 @@ def _curve(case: Case, label: str, rate: str) -> _Curve:
 
 
 def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
-    """[2, group]: the errors and the trials, or sums with the same quotient."""
+    """Return the errors and the trials as [2, group], or sums with the same quotient."""
     if rate == "ber" and (sampled := mixed(tally)):
         replicas = sampled.replicas
         groups = np.arange(len(replicas.draws)) % GROUPS
@@ -88,7 +87,7 @@ def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
 
 
 def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
-    """The level of the target on all draws, and then without each group of them."""
+    """Return the level that reaches the target on all draws, and then without each group."""
 
     def crossing_with(groups: Array) -> float:
         rates = ratio(curve.errors[:, groups].sum(1), curve.trials[:, groups].sum(1))
@@ -102,8 +101,8 @@ def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
 
 
 def _error_of_interpolating(curve: _Curve, target: float) -> float:
-    """In dB: how far a parabola through a third point moves the crossing. NaN if there is no such
-    point, and the other two are not close."""
+    """Return the dB by which a parabola through a third point moves the crossing. Without such a
+    point, return 0 if the other two are close, and otherwise NaN."""
     rates = ratio(curve.errors.sum(1), curve.trials.sum(1))
     k = _enclosing(rates, target)[0]
     for first in (k - 1, k):  # the lower points have more errors
@@ -118,16 +117,14 @@ def _error_of_interpolating(curve: _Curve, target: float) -> float:
 
 
 def _groups_around(curve: _Curve, target: float) -> Array:
-    """How many have draws, at each of the two points that enclose the target."""
+    """Count the groups that have draws, at each of the two points that enclose the target."""
     k = _enclosing(ratio(curve.errors.sum(1), curve.trials.sum(1)), target)[0]
     return np.count_nonzero(curve.trials[k : k + 2], axis=1)
 
 
 def _crossing(levels_db: Array, rates: Array, target: float) -> float:
-    """The level at which a curve first falls through the target, interpolated in the rate's log.
-
-    NaN unless two adjacent points with errors enclose it.
-    """
+    """Return the level at which a curve first falls through the target, interpolated in the
+    rate's logarithm; or NaN unless two adjacent points with errors enclose it."""
     if not len(enclosing := _enclosing(rates, target)):
         return np.nan
     k = enclosing[0]
@@ -136,6 +133,6 @@ def _crossing(levels_db: Array, rates: Array, target: float) -> float:
 
 
 def _enclosing(rates: Array, target: float) -> Array:
-    """The points from which a curve falls through the target, to a rate above zero."""
+    """Return the points from which a curve falls through the target, to a rate above zero."""
     before, after = rates[:-1], rates[1:]
     return np.flatnonzero((before >= target) & (target >= after) & (before > after) & (after > 0))

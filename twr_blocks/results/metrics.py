@@ -1,4 +1,4 @@
-"""What a sweep measures. A metric knows its tally, its interval, its columns and its axis."""
+"""The metrics of a sweep. Each knows its tally, its interval, its columns and its axis."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,21 +17,21 @@ from .tally import Tally, sample_of
 class Bits(NamedTuple):
     """The bits that count in one draw."""
 
-    shape: list[int]  #: all users together; the last axis is a block
-    per_symbol: Any  #: None if a user's model does not tell
+    shape: list[int]  #: the shape of all users' bits together; the last axis is a block
+    per_symbol: Any  #: the bits per symbol; None if a user's model does not tell
 
 
 class Metric(ABC):
     """A mean over the draws, with a 95% interval."""
 
-    column: str  #: in the results, beside ``_low`` and ``_high``
-    heading: str  #: in a table
-    title: str  #: on an axis
+    column: str  #: its name in the results, beside ``_low`` and ``_high``
+    heading: str  #: its heading in a table
+    title: str  #: its title on an axis
     #: The ``metric=`` of a sweep whose stopping rules watch it; None if it is only reported.
     name: str | None = None
     usual_width = 0.2  #: the ``rel_width`` at which such a sweep ends a point by default
     sends_bits = False
-    is_probability = False  #: then its axis is logarithmic, and zero shows as an upper limit
+    is_probability = False  #: if true, its axis is logarithmic, and zero shows as an upper limit
 
     @property
     def entry(self) -> str:

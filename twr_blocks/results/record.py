@@ -1,4 +1,4 @@
-"""All that is known of a sweep. Every figure follows from it, and results.json stores it."""
+"""The record of a sweep. Every figure follows from it, and results.json stores it."""
 
 import functools
 import math
@@ -15,17 +15,17 @@ class Point:
     """One SNR or Eb/N0 of a case."""
 
     level_db: float
-    tallies: list[Tally]  #: one per precoder; they hold the same draws, unless one is catching up
-    status: str = "unfinished"  #: or why it ended
+    tallies: list[Tally]  #: one tally per precoder, all of the same draws unless one catches up
+    status: str = "unfinished"  #: "unfinished", or the reason why the point ended
 
     @property
     def draws(self) -> int:
-        """That every precoder has."""
+        """The number of draws that every precoder has."""
         return min(map(draws_of, self.tallies))
 
     @property
     def most_draws(self) -> int:
-        """That any precoder has."""
+        """The largest number of draws that any precoder has."""
         return max(map(draws_of, self.tallies))
 
     @property
@@ -37,20 +37,19 @@ class Point:
 class Case:
     """One combination of the varied values. It is all that a run of its own would be."""
 
-    values: dict[str, Any]  #: empty if nothing is varied
-    settings: dict[str, Any]  #: as JSON data; docs/results.md lists them
+    values: dict[str, Any]  #: the varied values; empty if nothing is varied
+    settings: dict[str, Any]  #: the settings as JSON data; docs/results.md lists them
     points: list[Point]
 
     @classmethod
     def empty(cls, values: dict[str, Any], settings: dict[str, Any]) -> "Case":
-        """Before the first draw."""
         case = cls(values, settings, [])
         case.points = [Point(level, [{} for _ in case.labels]) for level in settings[case.axis]]
         return case
 
     @property
     def axis(self) -> str:
-        """What the points' levels are."""
+        """The name of the quantity that the points' levels give."""
         return "snr_db" if self.settings.get("ebno_db") is None else "ebno_db"
 
     @property
@@ -64,7 +63,7 @@ class Case:
 
     @property
     def link(self) -> dict[str, Any] | None:
-        """What is known of a user's own link; None for the built-in one."""
+        """The description of a user's own link; None for the built-in one."""
         return self.settings.get("link")
 
     @property
@@ -77,19 +76,18 @@ class Case:
 
     @property
     def receivers(self) -> list[int]:
-        """The users whose bits count. Of a model other than our link, all that it returns do."""
+        """The users whose bits count. For a model other than our link, all that it returns do."""
         is_known = not self.link or self.link["bits_per_channel_use"] is not None
         return (is_known and self.settings.get("receivers")) or list(range(self.num_users))
 
     @property
     def axes_within_draw(self) -> list[int]:
-        """Those that given channels have between the draws and the relay's antennas."""
+        """The sizes of the given channels' axes between the draws and the relay's antennas."""
         channels = self.settings["channels"]
         return channels["shape"][1:-3] if isinstance(channels, dict) else []
 
     @property
     def bits(self) -> Bits:
-        """The bits that count in one draw."""
         width, receivers = self.settings["num_bits_per_symbol"], len(self.receivers)
         if not self.link:
             block = self.settings["num_symbols"] * width
@@ -100,7 +98,7 @@ class Case:
 
     @property
     def snr_over_ebno_db(self) -> float:
-        """NaN where no bits are sent, or a user's model does not tell."""
+        """The SNR over Eb/N0 in dB; NaN if no bits are sent, or a user's model does not tell."""
         if self.link:
             bits = self.link["bits_per_channel_use"]
         else:
@@ -123,12 +121,12 @@ class Record:
 
     @property
     def first(self) -> Case:
-        """All cases have its labels, axis, metric, seed and stopping rules."""
+        """The first case, whose labels, axis, metric, seed and stopping rules all cases share."""
         return self.cases[0]
 
     @functools.cached_property
     def texts(self) -> dict[str, dict[Any, str]]:
-        """For the levels and for each varied quantity, the text of each value."""
+        """The text of each value, for the levels and for each varied quantity."""
         levels = [point.level_db for point in self.first.points]
         values = {self.first.axis: levels, **self.varied}
         return {name: texts_of(of_one) for name, of_one in values.items()}
@@ -147,15 +145,14 @@ class Record:
 
     @property
     def has_work_left(self) -> bool:
-        """Whether a point was interrupted, or ran out of time."""
+        """True if a point was interrupted, or ran out of time."""
         return any(point.status in ("unfinished", "time") for _, point in self.points)
 
 
 def storable(value: Any) -> Any:
-    """One varied value for JSON, which has no infinity."""
+    """Return a varied value for JSON, with infinity as text, since JSON has none."""
     return str(value) if value in (math.inf, -math.inf) else value
 
 
 def from_storable(value: Any) -> Any:
-    """The reverse."""
     return float(value) if value in ("inf", "-inf") else value

@@ -1,4 +1,4 @@
-"""What importance sampling has found at a point, and whether that can be trusted."""
+"""The estimates of importance sampling at a point, and the tests of whether to trust them."""
 
 from typing import NamedTuple
 
@@ -18,21 +18,21 @@ _MOST_ERROR, _MOST_ERROR_OF_CHAINS = 0.5, 1.0
 #: Ratios of the independent draws' mean to the result. One lucky draw gives the first in a few
 #: runs of a hundred. By Markov's inequality, the second has a chance of at most 1%.
 _DOUBT, _CONTRADICTION = 3, 100
-_UPPER_END_OF_ONE = 5.57  # of the 95% interval for a Poisson count
-_LEAST_SHARE_OF_USER = 0.01  # of the mean BER; the sampler does not seek out fewer errors
+_UPPER_END_OF_ONE = 5.57  # the upper end of the 95% interval for a Poisson count of one
+_LEAST_SHARE_OF_USER = 0.01  # a share of the mean BER; the sampler does not seek out fewer errors
 
 
 class Replicas(NamedTuple):
     """Independent, unbiased estimates. The first axis of each field is the replica."""
 
-    draws: Array  #: the designs that each has made, and so its weight
+    draws: Array  #: the number of designs that each replica has made, which is its weight
     ber: Array
-    computed_by_user: Array  #: [R, U], with the interference as Gaussian if it is not enumerated
-    least_variance: Array  #: of the users' mean, over its square, as far as each replica shows
+    computed_by_user: Array  #: the BERs [R, U], with Gaussian interference if not enumerated
+    least_variance: Array  #: the least relative variance of the users' mean that each replica shows
     log_by_chains: Array  #: the logarithm of that mean by sequential Monte Carlo alone
     independent: Array  #: [R, 2]: the sum of its independent draws' weighted BERs; their number
-    errors_counted: Array  #: by the link, on some of the sampled channels
-    errors_expected: Array  #: on the same channels, from their computed BERs
+    errors_counted: Array  #: the errors that the link counted on some of the sampled channels
+    errors_expected: Array  #: the errors that the computed BERs predict on those channels
 
     def as_tally(self) -> Tally:
         return {OF_REPLICAS + name: values for name, values in self._asdict().items()}
@@ -48,7 +48,7 @@ class Mixed(NamedTuple):
     """A result of the sampler."""
 
     replicas: Replicas
-    least_reach: float  #: of the upper end over the value, where independent draws cast doubt
+    least_reach: float  #: the least upper end over the value, if independent draws cast doubt
 
     @property
     def ber(self) -> Estimate:
@@ -60,7 +60,7 @@ class Mixed(NamedTuple):
 
     @property
     def computed_by_user(self) -> Array:
-        """[U]. NaN where the replicas have seen too little of a user's errors."""
+        """The users' BERs [U]; NaN where the replicas have seen too little of a user's errors."""
         rates = self.replicas.computed_by_user
         means, agreed = self.replicas.mean(rates), list(map(self.replicas.agree_on, rates.T))
         return np.where((means >= _LEAST_SHARE_OF_USER * means.mean()) & agreed, means, np.nan)
@@ -78,14 +78,13 @@ class Mixed(NamedTuple):
 
 
 def replicas_in(tally: Tally) -> Replicas | None:
-    """None if it has none."""
     if OF_REPLICAS + "draws" not in tally:
         return None
     return Replicas(*(tally[OF_REPLICAS + name] for name in Replicas._fields))
 
 
 def mixed(tally: Tally) -> Mixed | None:
-    """From the replicas that are large enough, if they agree and nothing contradicts them."""
+    """Return the result of all large enough replicas; None if they disagree or are contradicted."""
     if (every := replicas_in(tally)) is None:
         return None
     # The tuning decides this before any of them runs, so the choice adds no bias.
@@ -103,8 +102,8 @@ def mixed(tally: Tally) -> Mixed | None:
 
 
 def _by_independent_draws(tally: Tally, replicas: Replicas) -> Array:
-    """Their mean BER; and the same without the batch that adds most. Unlike the chains, they meet
-    a failure that nothing announces."""
+    """Return the independent draws' mean BER, with and without the batch that adds most. Unlike
+    the chains, these draws meet a failure that nothing announces."""
     ordinary = sample_of(tally, "ber_computed")
     before = np.array([[ordinary.total, ordinary.draws], tally[OF_TUNING + "independent"]])
     totals, draws = np.vstack([before, replicas.independent]).T

@@ -17,7 +17,7 @@ from .storage import formats
 
 
 class Results:
-    """What :func:`~twr_blocks.compare` returns, and :func:`load_results` reads.
+    """The results that :func:`~twr_blocks.compare` returns and :func:`load_results` reads.
 
     ``results[label][column]`` is an array over the points, for the columns of results.csv. With
     ``vary``, the points are all levels of the first combination of values, then all of the next.
@@ -26,11 +26,11 @@ class Results:
     Attributes
     ----------
     labels
-        Of the precoders.
+        The precoders' labels.
     snr_db, ebno_db
-        Of the points.
+        The points' levels.
     settings, versions
-        As stored in results.json. With ``vary``, the settings are those of the first combination.
+        The entries of results.json. With ``vary``, the settings are those of the first combination.
     """
 
     def __init__(self, settings: dict[str, Any], versions: dict[str, str]) -> None:
@@ -57,8 +57,8 @@ class Results:
         return tables.as_html(self._record)
 
     def rows(self) -> list[dict[str, Any]]:
-        """The long-form table of results.csv: one row for each precoder and point, with a column
-        for each varied quantity. ``pandas.DataFrame`` takes it."""
+        """Return the long-form table of results.csv, which ``pandas.DataFrame`` takes: one row for
+        each precoder and point, with a column for each varied quantity."""
         return columns.all_rows(self._record)
 
     def gain(
@@ -70,7 +70,7 @@ class Results:
         bler: float | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Estimate:
-        """The dB of SNR that ``label`` saves over another precoder, with its interval.
+        """Return the dB of SNR that ``label`` saves over another precoder, with its interval.
 
         It is read at a BER, or at a block error rate if ``bler`` is given. With ``vary``, ``where``
         gives the value of each varied quantity, as in ``{"num_relay_ant": 8}``.
@@ -98,16 +98,15 @@ class Results:
         Parameters
         ----------
         path
-            Save it there, as .png, .pdf or .svg.
+            The file in which to save the figure, as .png, .pdf or .svg.
         quantity
-            ``"ber"``, ``"bler"``, ``"ser"`` or ``"sum_rate"``. By default, the sweep's own.
+            ``"ber"``, ``"bler"``, ``"ser"`` or ``"sum_rate"``. The default is the sweep's own.
         ax
             Draw on these axes, and so without panels.
         x
-            ``"snr_db"``, ``"ebno_db"`` or a varied quantity. By default, the first of them that
-            has several values.
+            ``"snr_db"``, ``"ebno_db"`` or a varied quantity; by default the first that changes.
         panels
-            Which of the other quantities get a panel for each value. The rest are line styles.
+            The other quantities that get a panel for each value. The rest are line styles.
             By default, all get panels but the first that has at most four values.
         """
         figure = plots.plot(self._record, quantity, ax, x, panels)
@@ -117,19 +116,17 @@ class Results:
 
 
 def results_of(record: Record) -> Results:
-    """The public view of a record."""
     results = Results(record.first.settings, record.versions)
     results._show(record)  # noqa: SLF001
     return results
 
 
 def record_of(results: Results) -> Record:
-    """The record behind that view."""
     return results._record  # noqa: SLF001
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """The results that ``twr ber``, ``twr rate`` or :func:`compare` stored in a folder."""
+    """Load the results that ``twr ber``, ``twr rate`` or :func:`compare` stored in a folder."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / formats.JSON_NAME
     if not path.is_file():
         expected = f"one with a {formats.JSON_NAME}"

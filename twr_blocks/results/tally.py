@@ -5,34 +5,34 @@ import numpy as np
 from ..common.arrays import Array
 from ..stats.intervals import Sample
 
-GROUPS = 32  #: draw n is in group n mod GROUPS, for the jackknife
+GROUPS = 32  #: the number of groups for the jackknife; draw n is in group n mod GROUPS
 
-#: Of one precoder at one point. For each quantity of a draw, the array [sum, sum of squares,
-#: largest]; the plain sums named below; and ``SHARPEST``. All of those are of ordinary draws.
-#: Importance sampling adds its tuning, and entries that hold a value for each replica.
+#: The sums of one precoder at one point. From ordinary draws, it holds [sum, sum of squares,
+#: largest] for each quantity of a draw, the ``_PLAIN_SUMS`` and ``SHARPEST``. Importance sampling
+#: adds its tuning, and entries that hold a value for each replica.
 Tally = dict[str, Array]
 SAMPLER_DRAWS = "sampler_draws"  #: the designs made beyond the ordinary ``draws``
-OF_TUNING, OF_REPLICAS = "tuned_", "replica_"  #: begin the names of its entries
+OF_TUNING, OF_REPLICAS = "tuned_", "replica_"  #: the prefixes of importance sampling's entries
 _PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_errors")
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
 SHARPEST = "sharpest"
-#: Begins the names of entries that hold a value for each of the first draws of one batch. By them
-#: a folder knows whether a user's code still gives what it gave.
+#: The prefix of entries that hold a value for each of the first draws of one batch, and the most
+#: such draws. By them a folder knows whether a user's code still gives what it gave.
 OF_FIRST_DRAWS, FIRST_DRAWS = "first_", 64
-THEIR_BATCH = OF_FIRST_DRAWS + "batch"  #: the numbers of its first draw, and of the one after it
+THEIR_BATCH = OF_FIRST_DRAWS + "batch"  #: the numbers of that batch's first draw and the next's
 
 
 def moments(values: Array) -> Array:
-    """The entry of a tally for one value per draw."""
+    """Return a tally's entry [sum, sum of squares, largest] for one value per draw."""
     values = values.astype(float)
     with np.errstate(over="ignore"):
         return np.array([values.sum(), (values**2).sum(), values.max()])
 
 
 def merged(first: Tally, second: Tally) -> Tally:
-    """The tally of both sets of draws. The first may be empty. More ordinary draws leave only the
-    entries that both have."""
+    """Return the tally of both sets of draws. The first may be empty. If the second holds ordinary
+    draws, only the entries that both have remain."""
     if not first:
         return second
     names = [name for name in first if name in second and not name.startswith(OF_FIRST_DRAWS)]
@@ -56,25 +56,23 @@ def _merged(name: str, first: Array, second: Array) -> Array:
 
 
 def draws_of(tally: Tally) -> int:
-    """How many draws a tally has cost, each with its design."""
+    """Return how many draws a tally has cost, each with its design."""
     return ordinary_draws_of(tally) + int(tally.get(SAMPLER_DRAWS, 0))
 
 
 def ordinary_draws_of(tally: Tally) -> int:
-    """How many draws its sums hold."""
+    """Return how many draws a tally's sums hold, without those of importance sampling."""
     return int(tally.get("draws", 0))
 
 
 def tuning_of(tally: Tally) -> Tally:
-    """The entries that a replica needs."""
+    """Return the entries of a tally that a replica needs."""
     return {name: values for name, values in tally.items() if name.startswith(OF_TUNING)}
 
 
 def first_draws_of(tally: Tally) -> Tally:
-    """The entries that hold a value for each of the first draws."""
     return {name: values for name, values in tally.items() if name.startswith(OF_FIRST_DRAWS)}
 
 
 def sample_of(tally: Tally, name: str) -> Sample:
-    """One quantity of a tally."""
     return Sample(ordinary_draws_of(tally), *tally[name].tolist())

@@ -1,5 +1,5 @@
-"""Whether draws are independent, as every interval takes them to be. Each test works on ranks, so
-that no deep fade can sway it."""
+"""Tests of the draws' independence, which every interval assumes. They use ranks, so that no deep
+fade can sway them."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -15,20 +15,17 @@ _LEAST_CORRELATION, _STANDARD_ERRORS = 0.1, 6.0
 _FAR_LESS = 0.25  # as a ratio of variances
 _FEW_REPEATS = 0.05  # of the draws; so many narrow an interval by a twentieth at most
 
-BATCHES_WATCHED = 32  #: so many first ones suffice for :func:`dependence_in_batches`
-_CHANCE = 1e-8  # that one look at them raises a false alarm, if the ranks were Gaussian
+BATCHES_WATCHED = 32  #: the number of first batches that :func:`dependence_in_batches` needs
+_CHANCE = 1e-8  # the chance of a false alarm in one look at the batches, for Gaussian ranks
 _LEAST_WITHIN_ROWS = 0.2  # the correlation within a batch, or at one place of every batch
-_FEWEST_TELLING = 20  # draws whose value is not the usual one
+_FEWEST_TELLING = 20  # the fewest draws whose value must differ from the median
 BETWEEN_BATCHES = "several batches meet the same channels or noise"
 WITHIN_BATCHES = "those of one batch share their channels, or follow on from each other"
 
 
 def dependence_in(h: Array) -> str | None:
-    """Return how the draws of ``h`` [draws, ..., M, U, N] depend on each other, in words; or None
-    if no dependence shows.
-
-    One channel that stands in every draw is no sample of fading, and passes.
-    """
+    """Return in words how the draws of ``h`` [draws, ..., M, U, N] depend on each other, or None.
+    One channel that stands in every draw is no sample of fading, and passes."""
     magnitudes = np.abs(h[:_MOST_DRAWS])
     if h.ndim > 4 and len(h) > 1:
         between, within = magnitudes.var(0), magnitudes.var(tuple(range(1, h.ndim - 3)))
@@ -49,7 +46,8 @@ def dependence_in(h: Array) -> str | None:
 
 
 def dependence_in_batches(values: Array) -> str | None:
-    """The same for ``values`` [batches, draws], by an analysis of variance along either axis."""
+    """Return in words how ``values`` [batches, draws] depend on each other, or None. The test is
+    an analysis of variance along either axis."""
     if not values.size or np.count_nonzero(values != np.median(values)) < _FEWEST_TELLING:
         return None
     ranks = _ranks(values.ravel()).reshape(values.shape)
@@ -76,7 +74,7 @@ def repeats_in(values: Array) -> int:
 
 
 def _serial_dependence(values: Array) -> str | None:
-    """The same for any numbers [draws, entries], from the autocorrelation of their ranks."""
+    """Return in words the autocorrelation of the ranks of ``values`` [draws, entries], or None."""
     ranks = _standard_ranks(values)
     draws, entries = ranks.shape
     if not entries:

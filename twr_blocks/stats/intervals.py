@@ -16,7 +16,7 @@ _SKEW_PER_SPREAD = 4
 _NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 #: A rate that is computed, not counted, is taken as counted on this many bits per draw.
 UNCOUNTED = 10**12
-#: For replicas, which are few and skewed, and are looked at after each one.
+#: The tail probability for replicas, which are few and skewed, and are looked at after each one.
 _TAIL_OF_REPLICAS = 0.01
 
 
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 
 def _rounded_outwards(end: float, spec: str, direction: str) -> str:
-    """An end of an interval as text. Rounding never narrows the interval."""
+    """Return an end of an interval as text, rounded so that the interval never narrows."""
     nearest = format(end, spec)
     if not np.isfinite(end):
         return nearest
@@ -46,7 +46,7 @@ def _rounded_outwards(end: float, spec: str, direction: str) -> str:
 
 
 class Sample(NamedTuple):
-    """What the intervals need to know of one number per draw."""
+    """The sums of one number per draw, from which the intervals follow."""
 
     draws: int
     total: float
@@ -59,21 +59,18 @@ class Sample(NamedTuple):
 
     @property
     def variance_of_mean(self) -> float:
-        """Needs two draws."""
+        """The estimated variance of the mean, which needs two draws."""
         return max(self.squares - self.total**2 / self.draws, 0.0) / (self.draws - 1) / self.draws
 
     def with_draw(self, value: float) -> "Sample":
-        """The sample with one more draw."""
         largest = max(self.largest, value)
         return Sample(self.draws + 1, self.total + value, self.squares + value**2, largest)
 
 
 def mean_estimate(sample: Sample) -> Estimate:
-    """Student's interval for the mean of a non-negative quantity.
-
-    A small sample of a skewed quantity tends to miss the tail, and then looks too sure. There,
-    each end counts one more draw: a zero, or one well beyond the largest.
-    """
+    """Return Student's interval for the mean of a non-negative quantity. A small, skewed sample
+    tends to miss the tail, and then looks too sure. There, each end counts one more draw: a zero,
+    or one well beyond the largest."""
     if sample.draws < 2:
         return Estimate(sample.mean, 0.0, np.inf)
     low, high = _student(sample)
@@ -92,7 +89,7 @@ def _student(sample: Sample) -> tuple[float, float]:
 
 
 def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estimate:
-    """An error rate, from its value on each draw of ``trials`` bits, symbols or blocks.
+    """Estimate an error rate from its value on each draw of ``trials`` bits, symbols or blocks.
 
     This is the Clopper-Pearson interval for the number of independent trials that would vary as
     much as these draws do, after Korn and Graubard. A few deep fades can make most of the errors,
@@ -117,14 +114,14 @@ def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estima
 
 
 def counted_rate(errors: Sample, trials: float, guessing: float = 0.5) -> Estimate:
-    """As :func:`rate_estimate`, from each draw's number of errors."""
+    """Estimate an error rate by :func:`rate_estimate`, from each draw's number of errors."""
     draws, total, squares, largest = errors
     rates = Sample(draws, total / trials, squares / trials**2, largest / trials)
     return rate_estimate(rates, trials, guessing)
 
 
 def _binomial_equivalent(rates: Sample, trials: float) -> tuple[float, float]:
-    """The wrong and the right trials of the binomial sample that is as informative."""
+    """Return the wrong and the right trials of the binomial sample that is as informative."""
     rate, variance, size = rates.mean, rates.variance_of_mean, float(rates.draws)
     if variance > 0:
         size = min(rate * (1 - rate) / variance, rates.draws * trials)
@@ -139,15 +136,16 @@ def _beta_quantile(wrong: float, right: float, chance: float) -> float:
 
 
 def standard_error(values: Array, sizes: Array) -> float:
-    """Of the weighted mean of two or more values whose variances fall as 1 / size."""
+    """Return the standard error of the weighted mean of two or more values, whose variances fall
+    as 1 / size."""
     deviations = values - np.average(values, weights=sizes)
     return float(np.sqrt(np.average(deviations**2, weights=sizes) / (len(values) - 1)))
 
 
 def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
-    """An error rate from independent, unbiased estimates of these sizes: Student's interval for
-    the logarithm of their weighted mean. A few may agree by chance, so its standard error is taken
-    as no less than ``least_error``."""
+    """Estimate an error rate from independent, unbiased estimates of these sizes, by Student's
+    interval for the logarithm of their weighted mean. A few may agree by chance, so its standard
+    error is taken as no less than ``least_error``."""
     mean = float(np.average(rates, weights=sizes))
     quantile = stdtrit(len(rates) - 1, 1 - _TAIL_OF_REPLICAS)
     factor = float(np.exp(quantile * max(standard_error(rates / mean, sizes), least_error)))
@@ -155,8 +153,8 @@ def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
 
 
 def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
-    """The interval from the values that leave out one group of draws each, with so many degrees of
-    freedom."""
+    """Return the interval from the values that leave out one group of draws each, with ``degrees``
+    degrees of freedom."""
     groups = len(left_out)
     if degrees < 1 or np.isnan(left_out).any():
         return Estimate(value, -np.inf, np.inf)

@@ -1,9 +1,8 @@
 """The tensor operations of the blocks, on the framework that the installed Sionna uses.
 
 ``on_torch`` and ``on_tensorflow`` define the same names, and the first documents them. So do
-``models_on_torch`` and ``models_on_tensorflow``, for running a user's model in a sweep. Nothing
-else in the library names either framework. Whatever both spell alike (arithmetic, ``@``, slices,
-``.shape``) is not here.
+``models_on_torch`` and ``models_on_tensorflow``, for running a user's model in a sweep. No other
+module names either framework or wraps what both spell alike: arithmetic, ``@``, slices, ``.shape``.
 """
 
 import cmath
@@ -25,10 +24,10 @@ else:
 
 
 def energy(tensor: Tensor) -> Tensor:
-    """Squared norm along the last axis."""
+    """Return the squared norm along the last axis."""
     return total(real(tensor * conj(tensor)), -1)
 
 
 def has_finite_sum(tensor: Tensor) -> bool:
-    """False if an entry is NaN or infinite, or the sum overflows; only while :func:`has_values`."""
+    """Return whether all entries and their sum are finite. Call only while :func:`has_values`."""
     return cmath.isfinite(complex(to_numpy(total(tensor))))

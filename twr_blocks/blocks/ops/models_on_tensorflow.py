@@ -51,8 +51,8 @@ def global_settings() -> dict[str, Any]:
 
 
 def _stream(generator: Any) -> Stream:
-    """Its state is a counter and a key. ``reset_from_seed`` would set the counter alone, so that
-    the streams of two seeds overlap."""
+    """Wrap a generator. Seeding sets both its counter and its key: ``reset_from_seed`` would set
+    the counter alone, so that the streams of two seeds overlap."""
     state = generator.state
     return Stream(
         get_state=state.numpy,
@@ -63,11 +63,9 @@ def _stream(generator: Any) -> Stream:
 
 
 def _operation_seeds() -> Stream:
-    """What ``tf.random.set_seed`` sets, which has no public way to be read.
-
+    """Return the stream that ``tf.random.set_seed`` sets, which has no public way to be read.
     That function also drops all cached kernels, since they keep counters. This is slow and
-    restarts the streams of the caller's graphs, so it is done only after a seed has been used.
-    """
+    restarts the streams of the caller's graphs, so it is done only after a seed has been used."""
     fields = vars(context.context())
     unused: list[Any] = []  # the state of the seeds' generator, before any is drawn
 

@@ -9,13 +9,13 @@ import torch
 from .on_torch import config  # it has to be the one that imports Sionna
 from .stream import Stream, keras_streams
 
-#: Takes ``batch_size`` and ``ebno_db`` as plain numbers.
+#: A call of a model that takes ``batch_size`` and ``ebno_db`` as plain numbers.
 Runner = Callable[[int, float], Any]
 _PLACE_OF_FIRST_GPU = 5  # after Python's and NumPy's four streams, and Sionna's on the CPU
 
 
 def eager_runner(model: Callable[[Any, Any], Any]) -> Runner:
-    """Calls the model with the types that ``sim_ber`` passes."""
+    """Return a runner that calls the model with the types that ``sim_ber`` passes."""
 
     def run(batch_size: int, ebno_db: float) -> Any:
         with torch.no_grad():
@@ -27,15 +27,13 @@ def eager_runner(model: Callable[[Any, Any], Any]) -> Runner:
 
 
 def graph_runner(model: Callable[[Any, Any], Any]) -> Runner | None:
-    """The same as a graph that draws the same random numbers, for any batch size.
-
-    None where there is no such thing: ``torch.compile`` draws other numbers.
-    """
+    """Return a runner whose graph draws the same random numbers as eager calls, at any batch size.
+    PyTorch has none, since ``torch.compile`` draws other numbers, so the result is None."""
     return None
 
 
 def framework_streams() -> dict[str, Stream]:
-    """The framework's random generators, Sionna's among them."""
+    """Return the framework's random generators, Sionna's among them."""
     streams = {
         "sionna cpu": _stream(config.torch_rng("cpu")),
         "torch cpu": _stream(torch.default_generator),
@@ -48,12 +46,12 @@ def framework_streams() -> dict[str, Stream]:
 
 
 def without_compiling() -> AbstractContextManager[Any]:
-    """Run what a user has compiled as ordinary Python, while this lasts."""
+    """Return a context in which a user's compiled code runs as ordinary Python."""
     return torch.compiler.set_stance("force_eager")
 
 
 def global_settings() -> dict[str, Any]:
-    """The fields of Sionna's ``config`` that a worker needs to build the same model."""
+    """Return the fields of Sionna's ``config`` that a worker needs to build the same model."""
     return {"precision": config.precision, "device": config.device}
 
 

@@ -183,7 +183,7 @@ def add_to(counts: Tensor, amount: Tensor) -> None:
 
 
 def note_inherited_stream() -> None:
-    """``tf.data`` runs on threads, which share Sionna's stream."""
+    """Do nothing, since ``tf.data`` runs on threads, which share Sionna's stream."""
 
 
 _has_lost_its_threads = False

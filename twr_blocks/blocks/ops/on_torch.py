@@ -25,7 +25,7 @@ is_complex, floor, sign, log = torch.is_complex, torch.floor, torch.sign, torch.
 
 
 def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
-    """A tensor of the block's precision, on its device."""
+    """Return the value as a tensor of the block's precision, on its device."""
     if isinstance(value, np.ndarray):
         value = value.copy()  # it may be read-only, or run backwards
     dtype = block.cdtype if complex_valued else block.dtype
@@ -33,27 +33,26 @@ def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
 
 
 def conj(tensor: Tensor) -> Tensor:
-    """The complex conjugate."""
     return torch.conj(tensor).resolve_conj()
 
 
 def split_parts(tensor: Tensor) -> Tensor:
-    """The real and the imaginary part, on a new last axis."""
+    """Return the real and the imaginary part, on a new last axis."""
     return torch.view_as_real(tensor)
 
 
 def rank(tensor: Tensor) -> int | None:
-    """The number of axes; None if a graph leaves it open."""
+    """Return the number of axes, or None if a graph leaves it open."""
     return len(tensor.shape)
 
 
 def shape(tensor: Tensor) -> list[Any]:
-    """The size of each axis, for building other shapes."""
+    """Return the size of each axis, for building other shapes."""
     return list(tensor.shape)
 
 
 def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
-    """The tensor, with these sizes fixed where a graph had left them open."""
+    """Return the tensor with its last axes fixed to ``sizes`` where a graph left them open."""
     return tensor
 
 
@@ -63,27 +62,26 @@ def transpose(tensor: Tensor) -> Tensor:
 
 
 def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
-    """These entries of the last axis."""
+    """Return the entries at ``indices`` of the last axis."""
     return tensor[..., torch.as_tensor(indices, device=tensor.device)]
 
 
 def integers(tensor: Tensor) -> Tensor:
-    """As 64-bit integers."""
     return tensor.to(torch.int64)
 
 
 def white_noise(block: Any, size: Sequence[Any]) -> Tensor:
-    """Sionna's complex Gaussian noise, of unit variance."""
+    """Draw Sionna's complex Gaussian noise, of unit variance."""
     return complex_normal([int(n) for n in size], **settings(block))
 
 
 def settings(block: Any) -> dict[str, Any]:
-    """The arguments that make another block like this one."""
+    """Return the arguments that give another block this one's precision and device."""
     return {"precision": block.precision, "device": block.device}
 
 
 def has_values() -> bool:
-    """Whether tensors hold numbers now, rather than being traced or inside ``torch.func``."""
+    """Return whether tensors hold numbers now: not while traced, or inside ``torch.func``."""
     return not (torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
 
 
@@ -96,18 +94,18 @@ def in_own_precision(block: Any) -> contextlib.AbstractContextManager[Any]:
 
 
 def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
-    """Whether a call to :func:`in_numpy` here might be an error."""
+    """Return whether a call to :func:`in_numpy` here might be an error."""
     return torch.compiler.is_compiling() and not optimizer_breaks_graph
 
 
 def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
-    """A faster form of a function of tensors whose first axes alone change, if one can be had in
-    about a second. PyTorch's eager calls are cheap, and its compiler is not."""
+    """Return a faster form of a function of tensors whose first axes alone change, if one can be
+    had in about a second. PyTorch's eager calls are cheap, and its compiler is not."""
     return function
 
 
 def to_numpy(tensor: Tensor) -> Array:
-    """The values of a tensor; in single precision if NumPy lacks its type."""
+    """Return the values of a tensor, in single precision if NumPy lacks its type."""
     if tensor.is_floating_point() and tensor.dtype not in (torch.float32, torch.float64):
         tensor = tensor.float()
     return tensor.detach().resolve_conj().resolve_neg().cpu().numpy()
@@ -115,13 +113,12 @@ def to_numpy(tensor: Tensor) -> Array:
 
 @torch.compiler.disable
 def eagerly(function: Callable[[], Any]) -> Any:
-    """Call a function on real numbers, even while a graph is being built."""
+    """Call a function on concrete values, even while a graph is being built."""
     with torch._C._DisableFuncTorch(), torch.inference_mode(False):
         return function()
 
 
 def _mapped_axis_first(info: Any, axes: Any, inputs: Sequence[Tensor]) -> list[Tensor]:
-    """Under ``vmap``, that axis becomes a first leading axis of every input."""
     return [
         tensor.expand(info.batch_size, *tensor.shape) if axis is None else tensor.movedim(axis, 0)
         for tensor, axis in zip(inputs, axes[1:], strict=True)
@@ -129,7 +126,7 @@ def _mapped_axis_first(info: Any, axes: Any, inputs: Sequence[Tensor]) -> list[T
 
 
 class _OnValues(torch.autograd.Function):
-    """Shows a function the plain tensors, which the transforms of ``torch.func`` hide."""
+    """A call of a function on the plain tensors, which the transforms of ``torch.func`` hide."""
 
     @staticmethod
     def forward(function: Callable[..., list[Tensor]], *inputs: Tensor) -> tuple[Tensor, ...]:
@@ -152,10 +149,8 @@ def in_numpy(
     inputs: list[Tensor],
     shapes: list[tuple[int | None, ...]],
 ) -> list[Tensor]:
-    """Complex tensors of these shapes from a NumPy function. No gradient passes.
-
-    Under ``vmap``, every input gains a first axis, and so must every result.
-    """
+    """Call a NumPy function, and return complex tensors of these shapes. No gradient passes.
+    Under ``vmap``, every input gains a first axis, and so must every result."""
 
     def run(*tensors: Tensor) -> list[Tensor]:
         results = function(*map(to_numpy, tensors))
@@ -167,7 +162,7 @@ def in_numpy(
 
 
 class _WithGradient(torch.autograd.Function):
-    """``function`` is a pair: the one to call, and the one that gives its inputs' gradients."""
+    """A call with its own gradient. ``function`` is a pair: the call and its inputs' gradients."""
 
     @staticmethod
     def forward(function: Any, *inputs: Tensor) -> tuple[Tensor, ...]:
@@ -205,8 +200,8 @@ def in_numpy_with_gradient(
     inputs: list[Tensor],
     shape: tuple[int | None, ...],
 ) -> Tensor:
-    """As :func:`in_numpy`, for one result. ``gradients`` gets the inputs, that result in double
-    precision, and a loss's gradient in it. It returns the gradient in each input."""
+    """Call a NumPy function, and return one differentiable tensor. ``gradients`` maps the inputs,
+    the result in double precision and a loss's gradient in it to the gradient in each input."""
 
     def forward(*tensors: Tensor) -> list[Tensor]:
         return [torch.as_tensor(function(*map(to_numpy, tensors)))]
@@ -229,7 +224,6 @@ def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
 
 
 def add_to(counts: Tensor, amount: Tensor) -> None:
-    """Add to what :func:`keep_counts` made."""
 
     def add(plain: Tensor) -> list[Tensor]:
         counts.add_(plain.reshape(-1, *counts.shape).sum(0))
@@ -249,13 +243,13 @@ _inherited: list[Any] = []
 
 
 def note_inherited_stream() -> None:
-    """Call this where a process may be new: after a fork, and on unpickling a block."""
+    """Note Sionna's generator where a process may be new: after a fork, or on unpickling."""
     if torch.utils.data.get_worker_info() is None:
         _inherited[:] = [config.torch_rng("cpu")]
 
 
 def enter_process() -> None:
-    """Call this before a block runs, since its process may have been forked.
+    """Prepare a process that may have been forked. Call this before a block runs.
 
     In a ``DataLoader``'s worker, it seeds Sionna as PyTorch has seeded that worker. Otherwise all
     workers would repeat one stream, in every epoch. Setting ``config.seed`` makes a new generator,

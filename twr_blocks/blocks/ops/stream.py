@@ -9,25 +9,25 @@ import numpy as np
 
 from ...common.arrays import Array
 
-_KERAS_MODULUS = 933_199  # of the recursion by which it steps
+_KERAS_MODULUS = 933_199  # the modulus of the recursion by which Keras steps its seed
 _PLACE_OF_KERAS = 64  # beyond the streams of any machine's GPUs
 
 
 class Stream(NamedTuple):
-    """The functions act on the generator in place, so whoever holds it is affected."""
+    """Functions that act on a random generator in place, and so affect whoever holds it."""
 
-    get_state: Callable[[], Any]  #: as data that pickle takes
+    get_state: Callable[[], Any]  #: a function that returns the state as data that pickle takes
     set_state: Callable[[Any], Any]
-    seed: Callable[[Array], Any]  #: from three words of 63 bits
-    #: Whether a graph draws from it anew on each call. The others would give constants there.
+    seed: Callable[[Array], Any]  #: a function that seeds the generator from three words of 63 bits
+    #: True if a graph draws from the stream anew on each call. Others would give constants there.
     lives_in_graphs: bool = False
-    #: Which of a key's seeds it gets. By default that follows from its place among the streams;
-    #: one that only some machines have states it, and so shifts no other.
+    #: The index of its seed among a key's seeds; by default, its place among the streams. A stream
+    #: that only some machines have states its index, and so shifts no other.
     place: int | None = None
 
 
 def keras_streams() -> dict[str, Stream]:
-    """The generator of ``keras.random``, if Keras 3 is loaded."""
+    """Return the stream of ``keras.random``, if Keras 3 is loaded."""
     module = sys.modules.get("keras.src.random.seed_generator")
     if not hasattr(module, "global_seed_generator"):
         return {}

@@ -1,4 +1,4 @@
-"""What the blocks share: checked inputs, and their system."""
+"""The blocks' base classes, which check inputs and hold the system."""
 
 import contextlib
 from typing import Any
@@ -20,7 +20,7 @@ _RENAMED = {"_fading": "_correlations", "_least_load": "_left_below"}
 class CheckedBlock(Block):
     """A block that checks its inputs: shapes always, and values except inside a traced graph."""
 
-    #: Whether the inputs are arrays of numbers, and not sizes.
+    #: True if the inputs are arrays of numbers, and not sizes.
     _takes_arrays = True
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -39,8 +39,8 @@ class CheckedBlock(Block):
         self.__dict__.update({_RENAMED.get(name, name): value for name, value in state.items()})
 
     def _for_sionna(self, name: str, value: Any) -> Any:
-        """Sionna converts inputs before we see them. It takes only some arrays, and on PyTorch
-        it passes Python's numbers through single precision."""
+        """Prepare an input for Sionna, which converts it before the block sees it. Sionna takes
+        only some arrays, and on PyTorch it passes Python's numbers through single precision."""
         if isinstance(value, float | complex):
             is_complex = isinstance(value, complex)
             return ops.convert(self, value, complex_valued=is_complex) if ops.TORCH else value
@@ -55,7 +55,7 @@ class CheckedBlock(Block):
         return ops.convert(self, value, complex_valued=True)
 
     def _input(self, name: str, value: Any, *axes: int | str) -> Tensor:
-        """A complex input whose last axes have these sizes; a name stands for any size."""
+        """Return a complex input, checking that its last axes are ``axes``; a name is any size."""
         tensor = self._complex(value)
         check_axes(name, tensor, *axes)
         tensor = ops.with_last_axes(tensor, [None if isinstance(n, str) else n for n in axes])
@@ -64,7 +64,7 @@ class CheckedBlock(Block):
         return tensor
 
     def _variance(self, name: str, value: Any, *others: tuple[str, Tensor, int]) -> Tensor:
-        """A non-negative input as [..., 1, 1]; ``others`` are as for :func:`check_leading`."""
+        """Return a non-negative input as [..., 1, 1]; ``others`` go to :func:`check_leading`."""
         if not ops.TORCH and isinstance(value, int | float):
             checks.positive(name, value, or_zero=True)
         tensor = self._real(value)
@@ -77,9 +77,7 @@ class CheckedBlock(Block):
 
 class SystemBlock(CheckedBlock):
     """A block for one :class:`~twr_blocks.System`, whose sizes are ``_m``, ``_users`` and ``_n``.
-
-    ``_model`` has the formulas of the signal model.
-    """
+    ``_model`` has the formulas of the signal model."""
 
     def __init__(self, system: System, **kwargs: Any) -> None:
         for name in kwargs.keys() - {"precision", "device", "name"}:
@@ -103,7 +101,7 @@ class SystemBlock(CheckedBlock):
         return self._input("h", h, self._m, self._users, self._n)
 
     def _downlink(self, h_down: Any, *others: tuple[str, Tensor, int]) -> Tensor:
-        """The checked ``h_down``, or None; ``others`` are as for :func:`check_leading`."""
+        """Return the checked ``h_down``, or None; ``others`` go to :func:`check_leading`."""
         if h_down is None:
             return None
         h_down = self._input("h_down", h_down, self._m, self._users, self._n)
@@ -111,13 +109,13 @@ class SystemBlock(CheckedBlock):
         return h_down
 
     def _design(self, h: Any, a: Any, u: Any, no: Any) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The checked ``h``, ``a`` and ``u``, and ``no`` as [..., 1, 1]."""
+        """Return the checked ``h``, ``a`` and ``u``, and ``no`` as [..., 1, 1]."""
         h, a = self._channel(h), self._input("a", a, self._m, self._m)
         u = self._input("u", u, self._users, self._n)
         return h, a, u, self._variance("no", no, ("h", h, 3), ("a", a, 2), ("u", u, 2))
 
     def _unit_noise(self, noise: Any, signal: Tensor, amplitude: Tensor, *axes: int) -> Tensor:
-        """The white noise given, or fresh noise for every sample of ``signal`` at every level."""
+        """Return the white noise given, or draw it for each sample of ``signal`` at each level."""
         if noise is None:
             return ops.white_noise(self, ops.shape(signal + amplitude))
         return self._input("noise", noise, *axes, signal.shape[-1] or "T")

@@ -16,17 +16,17 @@ from ...common.arrays import Array
 from .. import ops
 from ..ops import Tensor
 
-#: Sionna's BCJR and turbo decoders overflow on large LLRs. This one is wrong with a chance of 2e-9.
+#: The largest LLR, wrong with a chance of 2e-9. Sionna's BCJR and turbo overflow on large ones.
 _LLR_LIMIT = 20.0
 _UNIT_VECTORS_AT_ONCE = 512
 
 
 class _Readout(NamedTuple):
-    """How the bits follow from a codeword c: ``(c[columns] + offset) @ inverse``, modulo 2."""
+    """The map from a codeword c to its bits: ``(c[columns] + offset) @ inverse``, modulo 2."""
 
-    columns: Array  #: [k]
-    offset: Array | None  #: [U, k]; None if the code is systematic, and the columns are the bits
-    inverse: Array | None  #: [k, k]
+    columns: Array  #: the positions [k] of an information set
+    offset: Array | None  #: the zero block's code bits [U, k] there; None if the code is systematic
+    inverse: Array | None  #: the inverse [k, k] of the generator's columns; None if systematic
 
 
 class Code:
@@ -37,7 +37,7 @@ class Code:
     link
         The block that owns the ``encoder`` and the ``decoder``, and sets the precision.
     num_symbols, num_bits_per_symbol
-        The first sets the length only of a code that has none yet.
+        The size of a draw, which sets the length only of a code that has none yet.
 
     Attributes
     ----------
@@ -77,7 +77,7 @@ class Code:
         return checks.count("encoder.k", int(k)), checks.count("encoder.n", int(n))
 
     def encode(self, bits: Tensor) -> Tensor:
-        """[..., U, k] to [..., U, num_sent]. The padding repeats the codeword's start."""
+        """Encode [..., U, k] to [..., U, num_sent]. The padding repeats the codeword's start."""
         encoder = self._link.encoder
         # Only a transport block's first check of its input wants the length that was asked for.
         with ops.in_own_precision(self._link):
@@ -91,7 +91,7 @@ class Code:
         return ops.gather(codeword, np.arange(self.num_sent) % self.n)
 
     def decode(self, llr: Tensor) -> Tensor:
-        """[..., U, num_sent] to [..., U, k]: bits or LLRs, as the decoder gives them."""
+        """Decode [..., U, num_sent] to [..., U, k]: bits or LLRs, as the decoder gives them."""
         with ops.in_own_precision(self._link):
             return self._decode(llr)
 
@@ -122,11 +122,11 @@ class Code:
         return ((self._real(chosen > 0) + self._real(offset)) @ self._real(inverse)) % 2
 
     def _find_readout(self) -> _Readout:
-        """Encoding zeros, and then each unit vector, gives the generator matrix."""
+        """Find the readout from the generator matrix, by encoding zeros and each unit vector."""
         offset = self._codewords(np.zeros((1, self.k), bool))[0]
         units = np.array_split(np.eye(self.k, dtype=bool), -(-self.k // _UNIT_VECTORS_AT_ONCE))
         generator = np.concatenate([self._rows_of_generator(some, offset) for some in units])
-        is_copy = generator & (generator.sum(0) == 1) & ~offset.any(0)  # of one bit, in one column
+        is_copy = generator & (generator.sum(0) == 1) & ~offset.any(0)  # a column that copies a bit
         if is_copy.any(1).all():
             return _Readout(is_copy.argmax(1), None, None)
         if not isinstance(self._link.decoder, OSDecoder):  # it gives true codewords
@@ -140,7 +140,7 @@ class Code:
         return _Readout(columns, offset[:, columns], inverse)
 
     def _codewords(self, blocks: Array) -> Array:
-        """[B, U, n]: what each user makes of the blocks [B, k]."""
+        """Return each user's codewords [B, U, n] for the blocks [B, k]."""
         of_each = np.repeat(blocks[:, None], self._link.system.num_users, 1)
         return ops.to_numpy(self.encode(self._real(of_each)))[..., : self.n] > 0.5
 
@@ -158,7 +158,7 @@ def _takes_bits(decoder: Any) -> bool:
 
 
 def _information_set(generator: Array) -> tuple[Array, Array]:
-    """k independent columns and their inverse, by Gauss-Jordan elimination modulo 2."""
+    """Return k independent columns and their inverse, by Gauss-Jordan elimination modulo 2."""
     k, n = generator.shape
     rows, columns = np.c_[generator, np.eye(k, dtype=bool)], np.empty(k, int)
     for i in range(k):

@@ -1,4 +1,4 @@
-"""How a sweep feeds stored channels to a user's model."""
+"""The source through which a sweep feeds stored channels to a user's model."""
 
 from typing import Any
 
@@ -9,11 +9,9 @@ from ..ops import Tensor
 
 
 class GivenChannels:
-    """Returns the channels that ``sample`` holds at the time, also inside a graph.
-
+    """A callable that returns the channels that ``sample`` holds at the time, also inside a graph.
     They get the precision and the device of the block ``like``. This is no block itself, since
-    Sionna lets no link hold a block of another device.
-    """
+    Sionna lets no link hold a block of another device."""
 
     def __init__(self, sample: ChannelSample, like: Any) -> None:
         self.sample, self.like, self.was_called = sample, like, False
@@ -23,7 +21,7 @@ class GivenChannels:
         return self._as_tensor("h")
 
     def amplitudes(self) -> Tensor:
-        """Of the further channels that go with those."""
+        """Return the amplitudes at which a downlink or outdated CSI is drawn for the sample."""
         if self.sample.doubt:
             doubts.warn(self.sample.doubt)
         return self._as_tensor("amplitudes")

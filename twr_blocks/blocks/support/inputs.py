@@ -11,10 +11,8 @@ from ..ops import Tensor
 
 
 def as_array(name: str, value: Any) -> Any:
-    """A tensor, or a NumPy array that either framework reads rightly.
-
-    A list of tensors is stacked, so that gradients pass.
-    """
+    """Return a tensor, or a NumPy array that either framework reads rightly. A list of tensors is
+    stacked, so that gradients pass."""
     if ops.is_tensor(value):
         return value
     if isinstance(value, list | tuple) and _holds_tensors(value):
@@ -55,7 +53,7 @@ def check_axes(name: str, tensor: Tensor, *axes: int | str) -> None:
 
 
 def known_size(name: str, sizes: Any, axis: int, meaning: str) -> int:
-    """The size of an axis that a graph may not leave open."""
+    """Return the size of an axis, and refuse one that a graph leaves open."""
     if sizes[axis] is None:
         expected = f"a known {meaning} (give it in the input_signature)"
         raise checks.refuse(name, expected, checks.Described(f"shape {list(sizes)}"))
@@ -63,8 +61,7 @@ def known_size(name: str, sizes: Any, axis: int, meaning: str) -> int:
 
 
 def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
-    """Refuse inputs whose leading axes do not broadcast. Each comes with its name and the number
-    of its own last axes."""
+    """Refuse inputs (name, tensor, number of own last axes) whose leading axes do not broadcast."""
     leading = [list(tensor.shape)[: len(tensor.shape) - own] for _, tensor, own in inputs]
     for later, (name, tensor, _) in enumerate(inputs):
         for earlier in range(later):

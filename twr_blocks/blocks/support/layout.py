@@ -13,10 +13,8 @@ from .inputs import as_array, check_axes, known_size
 
 
 def from_partner(tensor: Tensor) -> Tensor:
-    """Swap each user's row with its partner's: what each user should have received.
-
-    Input and output are [..., U, num_bits], as tensors or as NumPy arrays.
-    """
+    """Swap each user's row with its partner's, which gives what each user should have received.
+    Input and output are [..., U, num_bits], as tensors or as NumPy arrays."""
     tensor = as_array("tensor", tensor)
     check_axes("tensor", tensor, "U", "num_bits")
     users = known_size("tensor", tensor.shape, -2, "number of users")
@@ -76,7 +74,7 @@ def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:
 
 
 def _joined(h_freq: Any) -> Any:
-    """One array, also from a pair of real and imaginary parts."""
+    """Return ``h_freq`` as one array, also if it is a pair of real and imaginary parts."""
     if isinstance(h_freq, tuple | list) and len(h_freq) == 2:
         real, imag = (as_array("h_freq", part) for part in h_freq)
         if list(real.shape) != list(imag.shape):

@@ -18,7 +18,6 @@ PARTS = {
 
 
 def check_part(name: str, part: Any) -> None:
-    """Refuse a part that the link could not call."""
     if not callable(part):
         raise checks.refuse(name, "a block or another callable", part)
     if name in PARTS:
@@ -39,13 +38,13 @@ def warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) 
 
 
 def if_any(value: Any) -> list[Any]:
-    """An optional last argument, which is left out if it is None."""
+    """Return an optional last argument as a list, which is empty if it is None."""
     return [] if value is None else [value]
 
 
 def takes(part: Any, keyword: str) -> bool:
-    """Whether a block or a function names it. ``**kwargs`` will do for ``h_down``, which no link
-    passes unless it is asked to."""
+    """Return whether a block or a function names the keyword. ``**kwargs`` will do for ``h_down``,
+    which a link passes only for a non-reciprocal channel."""
     named = checks.further_parameters(getattr(part, "call", getattr(part, "forward", part)), 0)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in named.values())
     return keyword in named or (takes_any and keyword == "h_down")

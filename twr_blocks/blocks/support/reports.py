@@ -1,8 +1,6 @@
-"""How a sweep learns of the designs that are made somewhere inside a user's model.
-
-A compiled graph calls NumPy from threads of its own, so there is one listener for the whole
-process, and whoever listens must see to it that only one model runs at a time.
-"""
+"""Reports that tell a sweep of the designs made somewhere inside a user's model. A compiled graph
+calls NumPy from threads of its own, so there is one listener for the whole process, and whoever
+listens must see to it that only one model runs at a time."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -23,19 +21,18 @@ class Designed(NamedTuple):
     no: Array
     a: Array
     u: Array
-    design: Design  #: with a ``group_size``, of fewer channels than the rest
+    design: Design  #: the design; with a ``group_size``, it covers fewer channels than ``h``
     seconds: float
     precoder: Any
 
 
 class Estimated(NamedTuple):
-    """One call of a ``TwoWayRelayLink`` whose optimizer knew only an estimate of the channels,
-    or earlier ones."""
+    """One call of a ``TwoWayRelayLink`` whose optimizer had only estimated or outdated CSI."""
 
     system: System
     h: Array
     h_down: Array
-    known: Array  #: to the receivers
+    known: Array  #: the uplink as the receivers know it
     known_down: Array
     a: Array
     u: Array
@@ -53,7 +50,7 @@ class Called(NamedTuple):
 
 
 Report = Designed | Estimated
-#: Gives the context in which a precoder runs, from it and from whether a graph is calling.
+#: A function from a precoder, and whether a graph is calling, to the context in which it runs.
 Surrounding = Callable[[Any, bool], AbstractContextManager[Any]]
 
 _listeners: list[tuple[list[Report], Surrounding]] = []
@@ -62,7 +59,7 @@ _calls: list[list[Called]] = []
 
 @contextlib.contextmanager
 def noting_calls() -> Iterator[list[Called]]:
-    """Yields a list, to which every block adds its eager calls meanwhile."""
+    """Yield a list, to which every block adds its eager calls meanwhile."""
     _calls.append([])
     try:
         yield _calls[-1]
@@ -71,14 +68,13 @@ def noting_calls() -> Iterator[list[Called]]:
 
 
 def note_call(block: Any, args: tuple[Any, ...], kwargs: dict[str, Any], output: Any) -> None:
-    """If anyone has asked for that."""
     if _calls:
         _calls[-1].append(Called(block, args, kwargs, output))
 
 
 @contextlib.contextmanager
 def listening(surrounding: Surrounding) -> Iterator[list[Report]]:
-    """Yields a list, which the blocks fill meanwhile."""
+    """Yield a list, which the blocks fill with their reports meanwhile."""
     received: list[Report] = []
     _listeners.append((received, surrounding))
     try:
@@ -88,14 +84,14 @@ def listening(surrounding: Surrounding) -> Iterator[list[Report]]:
 
 
 def send(report: Report) -> None:
-    """To the listener, if there is one."""
+    """Pass a report to the listener, if there is one."""
     if _listeners:
         received, _ = _listeners[-1]
         received.append(report)
 
 
 def designing(precoder: Any, *, in_graph: bool) -> AbstractContextManager[Any]:
-    """The context that the listener wants around a precoder's call."""
+    """Return the context that the listener wants around a precoder's call."""
     if not _listeners:
         return contextlib.nullcontext()
     _, surrounding = _listeners[-1]

@@ -16,7 +16,7 @@ def x_label(name: str) -> str:
 
 
 def of_values(values: Key) -> str:
-    """As in "M = 4, SNR = 10 dB"."""
+    """Return values as a caption, such as "M = 4, SNR = 10 dB"."""
     return ", ".join(_of_value(name, value) for name, value in values)
 
 
@@ -27,7 +27,6 @@ def _of_value(name: str, value: Any) -> str:
 
 
 def title(record: Record, fixed: dict[str, Any]) -> str:
-    """What all curves have in common."""
     settings, varied = record.first.settings, record.varied
     system, width = settings["system"], settings["num_bits_per_symbol"]
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)

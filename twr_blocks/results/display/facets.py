@@ -7,7 +7,7 @@ from ...common import checks
 from ..record import Case, Point, Record
 
 LEVELS = ("snr_db", "ebno_db")
-MOST_STYLES = 4  #: that a reader can tell apart
+MOST_STYLES = 4  #: the most line styles that a reader can tell apart
 #: Without ``x``, no more panels than this are made if another x axis can avoid it.
 _MANY_PANELS, _MOST_PANELS = 36, 400
 #: Values of some quantities, as (name, text) pairs.
@@ -26,13 +26,13 @@ class Facets(NamedTuple):
     """All points of a sweep. The precoders, which are the colours, share them."""
 
     x: str
-    fixed: dict[str, Any]  #: the other quantities, where they have only one value
+    fixed: dict[str, Any]  #: the other quantities that have only one value
     styles: list[Key]
-    panels: dict[Key, dict[Key, list[Place]]]  #: for each panel, the curve of each style
+    panels: dict[Key, dict[Key, list[Place]]]  #: the curve of each style in each panel
 
 
 def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> Facets:
-    """``x`` and ``panels`` are as for :meth:`Results.plot`."""
+    """Arrange a record's points by ``x`` and ``panels``, the arguments of :meth:`Results.plot`."""
     axis = record.first.axis
     values = {axis: [point.level_db for point in record.first.points], **record.varied}
     changing = [name for name in values if len(values[name]) > 1]
@@ -65,7 +65,7 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
 
 
 def _usual_x(values: dict[str, list[Any]], changing: list[str]) -> str:
-    """The first that changes; but the one with the most values, if they would each get a panel."""
+    """Return the first changing quantity, or the longest if it has too many values for panels."""
     longest = max(changing, key=lambda name: len(values[name]))
     return longest if len(values[longest]) > _MANY_PANELS else changing[0]
 

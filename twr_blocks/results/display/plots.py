@@ -25,15 +25,15 @@ _MARKERS = "osD^Px*h"
 _STYLES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 5)))
 _ARROW = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 _NO_ERRORS = "no errors: upper limit"
-_MOST_TICKS = 12  # of varied values that each get one
-_FEW_TICKS = 8  # that name some of many labels
-_LEAST_STEP = 0.005  # as a share of the axis; closer ticks would print their labels on each other
+_MOST_TICKS = 12  # the most varied values that each get a tick
+_FEW_TICKS = 8  # the number of ticks that name some of many labels
+_LEAST_STEP = 0.005  # the least share of the axis between ticks, so that labels do not overlap
 #: Each legend entry's label as it was given. Matplotlib would hide "_x", and typeset "$x$".
 _LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 def plot(record: Record, quantity: str | None, ax: Any, x: str | None, panels: Any) -> Any:
-    """See :meth:`Results.plot`."""
+    """Draw and return the figure of :meth:`Results.plot`."""
     column = checks.choice("quantity", quantity or record.first.metric.column, _measured(record))
     metric = METRICS[column]
     facets = arrange(record, x, panels, one_panel=ax is not None)
@@ -57,7 +57,7 @@ def plot(record: Record, quantity: str | None, ax: Any, x: str | None, panels: A
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    """In the format that the suffix names."""
+    """Save the figure in the format that the path's suffix names."""
     kind = checks.choice("path's suffix", Path(path).suffix.lower().lstrip("."), FORMATS)
     write_whole(Path(path), _image(figure, kind))
 
@@ -77,7 +77,7 @@ def _measured(record: Record) -> list[str]:
 
 
 def _new_axes(record: Record, facets: Facets) -> list[Any]:
-    """With their titles. If several quantities have panels, the last one runs along a row."""
+    """Return titled axes. If several quantities have panels, the last one runs along a row."""
     from matplotlib.figure import Figure  # slow to import, and a sweep needs no plot
 
     title, keys = captions.title(record, facets.fixed), list(facets.panels)
@@ -119,7 +119,7 @@ def _draw_panel(
 
 
 def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
-    """Where each value lies. All but finite numbers that lie apart are evenly spaced."""
+    """Return each value's position. All but finite numbers that lie apart get even steps."""
     values = list(dict.fromkeys(values))
     are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values)
     if not are_numbers or (name not in LEVELS and _would_overlap(np.sort(values))):
@@ -139,13 +139,12 @@ def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
 
 
 def _would_overlap(values: Array) -> bool:
-    """Whether two of a few rising values would share a place, as 0.99999 and 1 do beside 0.9."""
+    """Return whether two of a few rising values share a place, as 0.99999 and 1 do beside 0.9."""
     places = np.log(values) if _is_spaced_by_factors(values) else values
     return 2 < len(values) <= _MOST_TICKS and np.diff(places).min() < _LEAST_STEP * np.ptp(places)
 
 
 def _is_spaced_by_factors(values: Array) -> bool:
-    """Whether rising values are more evenly spaced on a logarithmic axis."""
     if len(values) < 3 or values[0] <= 0:
         return False
     steps, log_steps = np.diff(values), np.diff(np.log(values))
@@ -170,14 +169,14 @@ def _draw_curve(ax: Any, x: Array, estimates: Array, metric: Metric, look: dict[
 
 
 def _make_logarithmic(all_axes: list[Any]) -> None:
-    """The axes share their scale."""
+    """Make the y axis logarithmic, which all the axes share."""
     if not any(np.isfinite(ax.dataLim.y0) for ax in all_axes):  # there is no range to go by
         all_axes[0].set_ylim(1e-3, 1, auto=True)
     all_axes[0].set_yscale("log")
 
 
 def _draw_legend(all_axes: list[Any], styles: list[Key]) -> None:
-    """Of all that the axes hold: our curves, also from earlier calls, and then the rest."""
+    """Draw the legend: our curves, also from earlier calls, and then all else on the axes."""
     first = all_axes[0]
     named = {other.get_label() for other in first.lines}
     for style, dashes in zip(styles, _STYLES, strict=False):

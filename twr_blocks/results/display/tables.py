@@ -18,13 +18,13 @@ from ..metrics import BLER, SUM_RATE, Metric
 from ..record import Record
 from ..replicas import mixed
 
-#: By heading, the text of a row's cell.
+#: For each heading, the function that gives the text of a row's cell.
 Columns = dict[str, Callable[[Row], str]]
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def plain_table(headers: list[str], rows: list[list[str]]) -> str:
-    """Aligned text with an ASCII rule, for any terminal. No cell is read as markup, or cut."""
+    """Return aligned text with an ASCII rule for any terminal. No cell is cut or read as markup."""
     table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in headers:
         table.add_column(Text(header))
@@ -36,13 +36,12 @@ def plain_table(headers: list[str], rows: list[list[str]]) -> str:
 
 
 def as_table(record: Record, *, brief: bool = False) -> str:
-    """The main columns of a sweep; or just the one that it measures."""
+    """Return a sweep's main columns as text; with ``brief``, only the metric that it measures."""
     headers, lines, notes = _contents(record, brief=brief)
     return plain_table(headers, lines) + "\n" + notes
 
 
 def as_html(record: Record) -> str:
-    """The same for a notebook."""
     return html_table(*_contents(record, brief=False))
 
 
@@ -65,7 +64,7 @@ def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]
 
 
 def _marked_rows(record: Record) -> list[Row]:
-    """Each also tells whether its BER is a result of importance sampling."""
+    """Return all rows, with ``is_sampled`` true where the BER comes from importance sampling."""
     return [
         row | {"is_sampled": mixed(point.tallies[precoder]) is not None}
         for precoder in range(len(record.first.labels))
@@ -137,7 +136,7 @@ def _counted_and_expected(row: Row) -> str:
 
 
 def _design_columns(record: Record, rows: list[Row]) -> Columns:
-    """None for a user's model without an optimizer."""
+    """Return the columns about the designs; a user's model without an optimizer has none."""
     if record.first.link and all(math.isnan(row["objective"]) for row in rows):
         return {}
     of_signal: Columns = {
@@ -155,7 +154,7 @@ def _design_columns(record: Record, rows: list[Row]) -> Columns:
 
 
 def _where(column: str, cell: Callable[[Row], str]) -> Callable[[Row], str]:
-    """The cell in the rows that have a value in this column, and a dash in the others."""
+    """Return a cell that shows a dash in the rows where ``column`` is NaN."""
     return lambda row: "-" if math.isnan(row[column]) else cell(row)
 
 
@@ -164,14 +163,14 @@ def _lacks_rate(row: Row) -> bool:
 
 
 def _share(share: float) -> str:
-    """It reads as none or all only if it is."""
+    """Return a share as a percentage, which reads as none or all only if it is."""
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{share:.1%}"
 
 
 def gain_lines(record: Record, rate: str, target: float) -> list[str]:
-    """The gain of the first precoder over each of the others, at a "ber" or a "bler"."""
+    """Return a line for the first precoder's gain over each other one, at a "ber" or a "bler"."""
     if record.varied and len(record.first.points) == 1:  # there are no curves over the SNR
         return []
     (first, *others), name = record.first.labels, rate.upper()

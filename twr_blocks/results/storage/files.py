@@ -27,5 +27,5 @@ def _flush_to_disk(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # not on this mount
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # a mount may lack it
             raise

@@ -28,7 +28,6 @@ class Folder:
         self._next_save = 0.0
 
     def stored(self) -> Record | None:
-        """None if the folder is new."""
         if (self.path / JSON_NAME).exists():
             return read_json(self.path / JSON_NAME)
         for name in _OUR_FILES:
@@ -51,7 +50,7 @@ class Folder:
             self._next_save = started + (1 + _WORK_PER_SAVE) * (time.monotonic() - started)
 
     def save(self, record: Record) -> None:
-        """A file that is refused, as one that a spreadsheet holds open, is tried again later."""
+        """Save the record. A refused file, such as one open in a spreadsheet, is retried later."""
         for name, text in _contents(record).items():
             try:
                 write_whole(self.path / name, text)
@@ -68,7 +67,7 @@ class Folder:
 
 @contextlib.contextmanager
 def opened(out: str | os.PathLike[str] | None) -> Iterator[Folder | None]:
-    """Makes the folder if need be, and locks it."""
+    """Yield the locked folder, which is made if need be; or None without ``out``."""
     if out is None:
         yield None
         return
@@ -85,7 +84,7 @@ def _contents(record: Record) -> dict[str, bytes]:
 
 
 def saved_files(folder: Path, record: Record) -> list[str]:
-    """The names of the files in the folder that are up to date with the record."""
+    """Return the names of the files in the folder that are up to date with the record."""
     names = []
     for name, text in _contents(record).items():
         with contextlib.suppress(OSError):

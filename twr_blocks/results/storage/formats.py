@@ -25,7 +25,7 @@ _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
 
 
 def to_json(record: Record) -> str:
-    """It holds the sums; every figure follows from them."""
+    """Return the text of results.json, which holds the sums; every figure follows from them."""
     first = record.first.settings
     cases = [
         {
@@ -62,16 +62,16 @@ def _earliest_format(case: Case) -> int:
 
 
 def _plain(values: Array) -> Any:
-    """JSON has no NaN, so that is null."""
+    """Return the values as lists, with None for NaN and infinity, which JSON lacks."""
     return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
 
 
 def read_json(path: Path) -> Record:
-    """Raises ``ValueError`` for a file that is damaged, foreign, or of a later format."""
+    """Read a record; raise ``ValueError`` if the file is damaged, foreign or of a later format."""
     try:
         document = json.loads(path.read_bytes())
         version = document["format_version"]
-        if version == 1:  # it varied nothing
+        if version == 1:  # format 1 has no varied quantities
             return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
         if version in (_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT):
             return _record_in(document)
@@ -102,7 +102,7 @@ def _record_in(document: dict[str, Any]) -> Record:
 
 
 def to_csv(record: Record) -> str:
-    """A value that was not measured is an empty cell."""
+    """Return the text of results.csv. A value that was not measured is an empty cell."""
     rows, text = all_rows(record), io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writerow({name: _cell(name) for name in rows[0]})

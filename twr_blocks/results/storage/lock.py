@@ -47,7 +47,7 @@ def _acquire(lock: filelock.BaseFileLock, held: contextlib.ExitStack) -> None:
 
 
 def _who_holds(lock: filelock.BaseFileLock, path: Path) -> str:
-    """filelock writes the process and the host into a soft lock, a line each."""
+    """Say who holds a lock. filelock writes the process and host into a soft lock, a line each."""
     remedy = f"if that run has ended, delete {path}"
     with contextlib.suppress(OSError, ValueError):
         process, host, *_ = path.read_text().splitlines()
