@@ -56,6 +56,7 @@ docs: kernels
 benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
 	$(VENV)/bin/python benchmarks/solver_speed.py
+	$(VENV)/bin/python benchmarks/regressions.py
 	$(VENV)/bin/python benchmarks/proofs.py
 	$(VENV)/bin/python benchmarks/gradients.py
 	$(VENV)/bin/python benchmarks/link.py

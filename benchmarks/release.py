@@ -1,4 +1,4 @@
-"""The code of release 0.1.0, from this repository's history, for timing beside today's."""
+"""The code of a release, from this repository's history, for timing beside today's."""
 
 import contextlib
 import subprocess
@@ -10,9 +10,9 @@ ROOT, RELEASE = Path(__file__).parent.parent, "8812f1f"
 
 
 @contextlib.contextmanager
-def released_code() -> Iterator[str]:
-    """A folder in which Python imports that release."""
+def released_code(commit: str = RELEASE) -> Iterator[str]:
+    """A folder in which Python imports that release, by default 0.1.0."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "twr_blocks"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "twr_blocks"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield folder

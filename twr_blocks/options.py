@@ -133,7 +133,8 @@ TOPICS = {
                "or at 200,000 with importance sampling."),
         Option("stop_ber", "number", "Run the points in rising order, and skip the rest once every "
                "precoder's interval is below this BER.", needs_bits=True),
-        Option("max_time", "number", "Start no more work after this many seconds."),
+        Option("max_time", "number", "Start no more work after this many seconds. With a folder, "
+               "the same sweep goes on from there."),
     ),
     "Output and workers": (
         Option("out", "path", "A folder for the results, which are saved as work finishes. The "

@@ -143,3 +143,11 @@ def test_an_error_in_a_utility_reaches_the_caller():
 
     with pytest.raises(KeyError, match="mine"):
         twr.precoder("max-utility", utility=fragile)(SYSTEM, rayleigh(SYSTEM, 1), 1e-6)
+
+
+def test_a_renamed_subclass_keeps_its_criterion():
+    class Renamed(twr.MinSER):
+        name = "mine"
+
+    design = Renamed()(twr.System(1, 1), np.ones((1, 2, 1)), 1.0)  # both SINRs are 1 / 4
+    assert design.objective == pytest.approx(1 - ndtr(0.5) ** 2)

@@ -155,9 +155,9 @@ class BERMeter(CheckedBlock):
     ber = property(lambda self: self._rate("ber"), doc="Bit error rate.")
     ser = property(lambda self: self._rate("ser"), doc="Symbol error rate.")
     bler = property(lambda self: self._rate("bler"), doc="Block error rate.")
-    ber_per_user = property(lambda self: self._rate("ber", per_user=True), doc="[U], by receiver.")
-    ser_per_user = property(lambda self: self._rate("ser", per_user=True), doc="[U], by receiver.")
-    bler_per_user = property(lambda self: self._rate("bler", per_user=True), doc="[U], likewise.")
+    ber_per_user = property(lambda self: self._rate("ber", per_user=True), doc="BER by receiver")
+    ser_per_user = property(lambda self: self._rate("ser", per_user=True), doc="SER by receiver")
+    bler_per_user = property(lambda self: self._rate("bler", per_user=True), doc="BLER by receiver")
 
     @property
     def counts(self) -> dict[str, Array]:

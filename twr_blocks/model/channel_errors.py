@@ -72,10 +72,9 @@ def _echo(signals: Signals, sent: Array, noise: Array, deviation: Array) -> list
 
     # The rest is W^T (R^T A R) W u. Along the conjugate of u, its antisymmetric part cancels.
     length, along = np.sqrt(energy(u))[..., None, None], u.conj()[..., None]
-    across = length * identity - along * u[..., None, :] * ratio(1, length)
-    symmetric = (noise + np.matrix_transpose(noise)) / np.sqrt(2)
-    return [
-        Term(deviation * once),
-        Term(_in_one_row(signals, symmetric), deviation**2 * along),
-        Term(_in_one_row(signals, noise), deviation**2 * across),
-    ]
+    symmetric = (noise + np.matrix_transpose(noise)) * np.sqrt(0.5)
+    terms = [Term(deviation * once), Term(_in_one_row(signals, symmetric), deviation**2 * along)]
+    if signals.model.n > 1:
+        across = length * identity - along * u[..., None, :] * ratio(1, length)
+        terms.append(Term(_in_one_row(signals, noise), deviation**2 * across))
+    return terms

@@ -33,11 +33,11 @@ class Signals(NamedTuple):
 
     def wanted(self) -> Values:
         """Return the gains [..., U, N] of the symbol that each user decodes."""
-        return self.model.xp.total(self.gains * self.model.wanted, -1)
+        return self.model.picked(self.gains, self.model.wanted)
 
     def echo(self) -> Values:
         """Return the gains [..., U, N] of each user's own symbol."""
-        return self.model.xp.total(self.gains * self.model.cancelled, -1)
+        return self.model.picked(self.gains, self.model.cancelled)
 
 
 def arrivals(h: Values, u: Values, xp: Any = OnArrays) -> Values:
@@ -107,6 +107,10 @@ class SignalModel:
     def as_complex(self, value: Any) -> Values:
         """Return a constant or a real value in a form that can multiply complex ones."""
         return value
+
+    def picked(self, gains: Values, mask: Values) -> Values:
+        """Return the gains [..., U, N] of the one stream that a mask gives each user."""
+        return np.matrix_transpose(gains)[..., mask[:, 0] > 0, :]
 
     def norm(self, values: Values) -> Values:
         """Return the norm along the last axis, ready to multiply complex values."""

@@ -95,7 +95,7 @@ class _MinErrors(_Monotonic):
         self._set("num_bits_per_symbol", checks.bits_per_symbol(self.num_bits_per_symbol))
 
     def _criterion(self, system: System) -> Criterion:
-        symbols = self.name == "min-ser"
+        symbols = isinstance(self, MinSER)
         return ErrorRate(self._weights(system), self.num_bits_per_symbol, symbols=symbols)
 
 

@@ -81,6 +81,9 @@ class TensorModel(SignalModel):
     def as_complex(self, value: Any) -> Tensor:
         return ops.convert(self.block, value, complex_valued=True)
 
+    def picked(self, gains: Tensor, mask: Tensor) -> Tensor:
+        return ops.total(gains * mask, -1)
+
     def norm(self, values: Tensor) -> Tensor:
         return self.as_complex(ops.sqrt(ops.energy(values) + 1e-30))  # with a gradient at zero too
 

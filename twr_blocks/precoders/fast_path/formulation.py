@@ -27,12 +27,11 @@ from ...solvers.kernels.linalg import (
 from ...solvers.kernels.threads import stop_address
 from ...solvers.problem import Problem
 from ...system import System
-from ..formulation.links import Links
+from ..formulation.links import MARGIN, MARGIN_PER_SNR, Links
 from ..formulation.relay import RelayProblem, formulate, tapped_streams
 
 _LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # hop SNRs between which no user is dead or capped
 _DEPENDENT = 1e-16  # the share of a channel's energy that is left outside the others' span
-_ROUNDING, _ROUNDING_PER_SNR = 1e-12, 4 * 2.0**-52  # the margin of ``make_links``
 
 
 class Network(NamedTuple):
@@ -42,6 +41,8 @@ class Network(NamedTuple):
     relay_power: float
     tapped: Array  #: [2 U]: the stream of each tap, from ``tapped_streams``
     interfering: Array  #: [U, U]: the routing's mask
+    margin: float = MARGIN  #: an argument, since the cache would freeze another folder's constant
+    margin_per_snr: float = MARGIN_PER_SNR
 
 
 @derived.once_per_system
@@ -113,7 +114,7 @@ def _orthonormalise(h: Array, span: Array) -> bool:
 @kernel
 def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: int) -> bool:
     """Formulate one draw from channels [M, U] in units of the noise. Return True if ordinary."""
-    powers, relay_power, tapped, _ = network
+    powers, relay_power, tapped = network[:3]
     users, rank, peak = len(powers), out.left.shape[2], 0.0
     for j in range(users):
         up_snr, down_snr = column_energy(h, j) * powers[j], column_energy(h_down, j) * relay_power
@@ -123,7 +124,7 @@ def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: in
     span = blank(len(h), rank)
     if not (_orthonormalise(h, span) and _orthonormalise(h_down, out.left[row])):
         return False
-    margin = math.sqrt(1 + _ROUNDING + _ROUNDING_PER_SNR * peak)
+    margin = math.sqrt(1 + network.margin + network.margin_per_snr * peak)
     up = columns_scaled(adjoint_product(span, h), margin, powers)
     covariance, whitener = product(up, adjoint(up)), identity(rank)
     for c in range(rank):

@@ -67,7 +67,7 @@ def _evaluate_all(
     h: Array, h_down: Array, no: Array, network: Network, ordinary: Ordinary, x: Array, out: _Fields
 ) -> None:
     """Scale each matrix to the limit, and rate it by the plain formulas (3) and (26)."""
-    powers, relay_power, tapped, interfering = network
+    powers, relay_power, tapped, interfering = network[:4]
     for row in range(len(ordinary.draws)):
         b, users = ordinary.draws[row], len(powers)
         place, per_noise = out.first + b, 1 / math.sqrt(no[b])

@@ -23,9 +23,10 @@ def dense_problem(system: System, links: Links, basis: Array, limits: Array) -> 
     signals = model_of(system).signals(hops.up, hops.down, basis, links.u)
     wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, U, D]
     terms = [*all_terms(signals), *channel_errors.in_full(signals, hops)]
-    gains = np.concatenate([_behind(links.taps, term) for term in terms], 2)
-    missing = max(size - gains.shape[2], 0)  # so that each user gets D atoms
-    atoms = triangle(np.pad(gains, [(0, 0), (0, 0), (0, missing), (0, 0)])).reshape(draws, -1, size)
+    gains = [_behind(links.taps, term) for term in terms]
+    missing = max(size - sum(of_term.shape[2] for of_term in gains), 0)  # each user gets D atoms
+    gains.append(np.zeros((draws, users, missing, size)))
+    atoms = triangle(np.concatenate(gains, 2)).reshape(draws, -1, size)
 
     weights = np.zeros((draws, users + limits.shape[1], users + size + users * size))
     weights[:, :users, :users] = np.eye(users)
@@ -39,4 +40,6 @@ def _behind(taps: Array, term: Term) -> Array:
     if term.root is None:
         return np.moveaxis((taps[..., None] * term.gains).sum(-2), 0, -1)
     passed = np.sqrt(energy((taps[..., None] * term.root).sum(-2)))
-    return passed[..., None, None] * triangle(np.moveaxis(term.gains, 0, -1))  # in at most D rows
+    gains = np.moveaxis(term.gains, 0, -1)
+    is_long = gains.shape[1] == 1 and gains.shape[2] > gains.shape[3]  # and the same for all users
+    return passed[..., None, None] * (triangle(gains) if is_long else gains)

@@ -15,7 +15,8 @@ from ...system import System
 #: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
 #: as if it had this SNR.
 MAX_SNR = 1e11
-_ROUNDING = 1e-12  # the least relative margin by which a bound stays on the safe side
+#: The relative margin by which a bound stays on the safe side: at least, and per unit of SNR.
+MARGIN, MARGIN_PER_SNR = 1e-12, 4 * 2.0**-52
 
 
 class Links(NamedTuple):
@@ -41,7 +42,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
     # Rounding error acts like a change in the noise of about eps * SNR. Formulating it with
     # that much less noise keeps every bound on the safe side.
-    margin = 1 + _ROUNDING + 4 * np.finfo(float).eps * np.minimum(peak, MAX_SNR)[:, None]
+    margin = 1 + MARGIN + MARGIN_PER_SNR * np.minimum(peak, MAX_SNR)[:, None]
     shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
     shrink_up = np.sqrt(margin / np.maximum(1, up_peak / MAX_SNR))
     return Links(
@@ -49,7 +50,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
         down=down * shrink[:, None],
         gain=np.sqrt(noise) / shrink,
         capped=peak > MAX_SNR,
-        ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + _ROUNDING),
+        ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + MARGIN),
         hops=hops,
         u=u * shrink_up[..., None],
         taps=w * shrink[..., None],

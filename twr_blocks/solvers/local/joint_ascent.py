@@ -65,15 +65,9 @@ class _View(NamedTuple):
 
 
 @kernel
-def _entry(model: JointProblem, n: int) -> tuple[int, int]:
+def _entry(diagonal: bool, columns: int, n: int) -> tuple[int, int]:
     """Return the row and the column of B's n-th free entry."""
-    return (n, n) if model.diagonal else (n // len(model.up), n % len(model.up))
-
-
-@kernel
-def _disturbs(model: JointProblem, i: int, column: int) -> bool:
-    """Return whether this column of Y_i is in the denominator of ratio i."""
-    return column >= model.size or model.interfering[i, column] > 0
+    return (n, n) if diagonal else (n // columns, n % columns)
 
 
 @kernel
@@ -83,7 +77,7 @@ def _observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> 
     antennas, free = width // size, len(x) - width
     b, sinc, inputs = matrix(model.down.shape[1], rows), vector(size), matrix(rows, size + rows)
     for n in range(free):
-        b[_entry(model, n)] = x[n]
+        b[_entry(model.diagonal, len(model.up), n)] = x[n]
     for j in range(size):
         square = _TINY
         for n in range(j * antennas, (j + 1) * antennas):
@@ -111,7 +105,7 @@ def _observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> 
         i = n // antennas
         signals[i, n] = unwanted[model.wanted[i], n]
         for j in range(size):
-            if not _disturbs(model, i, j):
+            if not model.interfering[i, j]:
                 unwanted[j, n] = 0
     all_users, covariance = gram(unwanted), matrix(width, width)
     for first in range(0, width, antennas):
@@ -144,7 +138,8 @@ def _evaluate(
         for n in range(width):
             price += slopes[i] * abs2(filters[i, n])
         for c in range(heard.shape[1]):
-            heard[i, c] = scaled(heard[i, c], -slopes[i]) if _disturbs(model, i, c) else 0j
+            disturbs = c >= size or model.interfering[i, c] > 0
+            heard[i, c] = scaled(heard[i, c], -slopes[i]) if disturbs else 0j
         heard[i, model.wanted[i]] = slopes[i]
     pull = adjoint_product(product(filters, model.down), heard)  # the gradient in B F
     for m in range(len(model.limits)):
@@ -159,7 +154,7 @@ def _evaluate(
     in_b = product(pull, adjoint(view.inputs))
     in_u = adjoint_product(product(view.b, model.up), pull)
     for n in range(free):
-        gradient[n] = in_b[_entry(model, n)]
+        gradient[n] = in_b[_entry(model.diagonal, len(model.up), n)]
     for j in range(size):
         square, radial = _TINY, 0.0
         for n in range(j * antennas, (j + 1) * antennas):
@@ -201,9 +196,9 @@ def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
     jacobian = matrix(len(probes) * columns, len(x))
     for p in range(len(probes)):
         for c in range(columns):
-            if p >= size or _disturbs(model, p, c):
+            if p >= size or c >= size or model.interfering[p, c]:
                 for n in range(free):
-                    d, e = _entry(model, n)
+                    d, e = _entry(model.diagonal, len(model.up), n)
                     jacobian[p * columns + c, n] = (probes[p, d] * view.inputs[e, c]).conjugate()
                 for n in range(c * antennas, min(c + 1, size) * antennas):
                     jacobian[p * columns + c, free + n] = through[p, n].conjugate() * view.sinc[c]
