@@ -6,6 +6,7 @@ import numpy as np
 from framework import array, framework_normal
 from sionna.phy import config
 from sionna.phy.fec.conv import ConvEncoder, ViterbiDecoder
+from sionna.phy.mapping import BinarySource
 from sionna.phy.utils import complex_normal
 
 import twr_blocks as twr
@@ -40,3 +41,20 @@ def short(system, precoder, **options):
 def coded(system, precoder):
     encoder = ConvEncoder(rate=1 / 2, constraint_length=3)
     return short(system, precoder, encoder=encoder, decoder=ViterbiDecoder(encoder=encoder))
+
+
+def by_hand(system, precoder, relay=None, known=lambda h: h, compile_it=lambda model: model):
+    channel, optimizer = twr.RayleighChannel(system), twr.PrecoderOptimizer(system, precoder)
+    transmitter, receiver = twr.UserTransmitter(system), twr.UserReceiver(system)
+    uplink, downlink, source = twr.Uplink(system), twr.Downlink(system), BinarySource()
+    relay = relay or twr.AFRelay()
+
+    def model(batch_size, ebno_db):
+        h, no = channel(batch_size), 10 ** (-ebno_db / 10) / 2
+        a, u = optimizer(known(h), no)
+        bits = source([batch_size, system.num_users, 8])
+        x, s = transmitter(bits, u)
+        y = downlink(relay(uplink(x, h, no), a), h, no)
+        return twr.from_partner(bits), receiver(y, s, h, a, u, no)
+
+    return compile_it(model)

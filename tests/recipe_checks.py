@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from framework import array, graph
 from helpers import check_design, rayleigh
+from own_links import by_hand
 from scipy.special import i0e, ndtr
 
 import twr_blocks as twr
 from twr_blocks.model import fading
+from twr_blocks.results import metrics
 
 PAIR = twr.System(1, 1)
 
@@ -58,8 +60,32 @@ class TestFadingLaw:
             with pytest.raises(ValueError, match=f"other settings \\({name}"):
                 twr.compare(PAIR, "mmse", 10, channels=other, **options)
 
+    def test_an_edited_law_does_not_grow_its_folder(self, tmp_path, monkeypatch):
+        options = {"metric": "rate", "channels": fading.Hoyt(0.3), "out": tmp_path}
+        twr.compare(PAIR, "mmse", 10, draws=20, **options)
+        twr.compare(PAIR, "mmse", 10, draws=30, **options)
+        monkeypatch.setattr(fading.Hoyt, "channels", lambda self, z, xp: 2 * z)
+        with pytest.raises(ValueError, match="the fading law gives other results now"):
+            twr.compare(PAIR, "mmse", 10, draws=40, **options)
+
 
 class TestMetric:
+    def test_a_user_without_power_does_not_count(self):
+        (row,) = twr.compare(
+            twr.System(1, 2, user_power=[1, 0]), "mmse", 40, metric="mse", draws=50
+        ).rows()
+        assert row["mse"] < 0.01
+
+    def test_a_negative_one_is_refused_and_a_probability_of_zero_is_unsure(self, monkeypatch):
+        kind = metrics.MeanSquaredError
+        monkeypatch.setattr(kind, "measure", lambda self, system, sinr, weights: -sinr[:, 0])
+        with pytest.raises(ValueError, match="mse: expected a metric that is never negative"):
+            twr.compare(PAIR, "mmse", 10, metric="mse")
+        monkeypatch.setattr(kind, "measure", lambda self, system, sinr, weights: 0 * sinr[:, 0])
+        monkeypatch.setattr(kind, "is_probability", True)
+        (row,) = twr.compare(PAIR, "mmse", 10, metric="mse", max_draws=1000).rows()
+        assert row["status"] == "max-draws" and row["mse_high"] == pytest.approx(3.7e-3, rel=0.01)
+
     def test_a_sweep_stops_on_it_and_shows_it(self, tmp_path):
         results = twr.compare(PAIR, "scaled-identity", 10, metric="mse", out=tmp_path)
         (row,) = twr.load_results(tmp_path).rows()
@@ -103,6 +129,20 @@ class TestDisturbance:
         aware = twr.MaxMinSINR()(system, h, 0.01)
         assert np.all(aware.objective > unaware(system, h, 0.01).objective)
         assert np.all(aware.status == "optimal")
+
+    def test_what_cannot_serve_it_says_so(self):
+        system = twr.System(1, 1, phase_noise=0.1)
+        with pytest.raises(ValueError, match="expected a system without phase_noise"):
+            twr.PrecoderOptimizer(system, differentiable=True)
+        with pytest.raises(
+            ValueError, match=r"downlink: expected a function of \(x_r, h, no, noise"
+        ):
+            twr.TwoWayRelayLink(system, downlink=lambda x_r, h, no: x_r)
+
+    def test_a_link_that_is_wired_by_hand_has_no_sum_rate(self):
+        options = {"link": by_hand, "ebno_db": 10, "draws": 16, "vary": {"phase_noise": [0, 0.1]}}
+        ideal, impaired = twr.compare(twr.System(), "mmse", **options).rows()
+        assert ideal["sum_rate"] > 0 and np.isnan(impaired["sum_rate"])
 
     def test_an_older_folder_counts_as_one_without_it(self, tmp_path):
         options = {"metric": "rate", "draws": 20, "out": tmp_path}

@@ -24,6 +24,10 @@ def test_compare_has_the_tables_arguments_in_its_order():
 def test_the_link_and_the_system_have_the_tables_defaults():
     of_link = {name: option.default for name, option in LINK_OPTIONS.items()}
     assert of_link.items() <= defaults_of(twr.TwoWayRelayLink.__init__).items()
+    assert defaults_of(twr.compare).keys() & defaults_of(twr.TwoWayRelayLink.__init__) == {
+        "system",
+        *of_link,
+    }
     fields = {field.name: field.default for field in dataclasses.fields(twr.System)}
     for option in OPTIONS:
         assert option.of != "system" or option.default in (None, fields[option.name])

@@ -27,6 +27,7 @@ from twr_blocks.precoders.formulation.links import dominant_links, make_links
 from twr_blocks.precoders.formulation.relay import formulate
 from twr_blocks.precoders.gradients.chain import Adjoint, Terms, link_gradients
 from twr_blocks.precoders.gradients.differentiable import Differentiable
+from twr_blocks.precoders.table import PRECODERS
 from twr_blocks.solvers.problem import batch_forms
 from twr_blocks.study.simulation.true_channel import on_true_channel
 
@@ -207,7 +208,7 @@ def test_every_field_of_a_system_is_a_feature():
     assert fields <= {name for settings in FEATURES.values() for name in settings}
 
 
-def test_the_fast_path_and_the_gradients_stand_back_from_what_they_do_not_list():
+def test_the_fast_path_stands_back_from_what_it_does_not_list():
     @dataclasses.dataclass(frozen=True, eq=False)
     class Extended(twr.System):
         novelty: float = 0.0
@@ -218,5 +219,19 @@ def test_the_fast_path_and_the_gradients_stand_back_from_what_they_do_not_list()
 
     assert scope.serves(Extended()) and not scope.serves(Extended(novelty=0.1))
     assert scope.serves_options(WithOption()) and not scope.serves_options(WithOption(novelty=1))
-    with pytest.raises(ValueError, match="differentiable: expected a system without novelty"):
-        twr.PrecoderOptimizer(Extended(novelty=0.1), differentiable=True)
+    assert is_differentiable(Extended(novelty=0.1))  # a user's field changes nothing in the model
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in PRECODERS if name not in ("max-utility", "rate-profile")]
+)
+def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name, monkeypatch):
+    def objective(order):
+        options = {"user_power": np.array([1, 2, 3, 4.0])[order], "distributed": name == "zfdbf"}
+        system = twr.System(2, 4, 1 + (name == "interference-alignment"), **options)
+        h = gaussian((3, *system.channel_shape))[:, :, order]
+        return twr.precoder(name)(system, h, 0.05).objective
+
+    of_neighbours = objective([0, 1, 2, 3])
+    monkeypatch.setattr(routing, "partners", lambda _: [2, 3, 0, 1])
+    np.testing.assert_allclose(objective([0, 2, 1, 3]), of_neighbours, rtol=0.01)

@@ -7,30 +7,12 @@ import numpy as np
 import pytest
 from framework import TORCH, array, graph, tensor
 from helpers import counts, doubts_of, gaussian
-from own_links import GENERATORS, bpsk, short
-from sionna.phy.mapping import BinarySource
+from own_links import GENERATORS, bpsk, by_hand, short
 
 import twr_blocks as twr
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 1)
 OF_THE_SIGNAL = ("sum_rate", "sum_rate_low", "min_sinr_db", "relay_power")
-
-
-def by_hand(system, precoder, relay=None, known=lambda h: h, compile_it=lambda model: model):
-    channel, optimizer = twr.RayleighChannel(system), twr.PrecoderOptimizer(system, precoder)
-    transmitter, receiver = twr.UserTransmitter(system), twr.UserReceiver(system)
-    uplink, downlink, source = twr.Uplink(system), twr.Downlink(system), BinarySource()
-    relay = relay or twr.AFRelay()
-
-    def model(batch_size, ebno_db):
-        h, no = channel(batch_size), 10 ** (-ebno_db / 10) / 2
-        a, u = optimizer(known(h), no)
-        bits = source([batch_size, system.num_users, 8])
-        x, s = transmitter(bits, u)
-        y = downlink(relay(uplink(x, h, no), a), h, no)
-        return twr.from_partner(bits), receiver(y, s, h, a, u, no)
-
-    return compile_it(model)
 
 
 def mute(y_r, a):

@@ -173,6 +173,8 @@ class TwoWayRelayLink(SystemBlock):
         self.uplink = part("uplink", system)
         self.relay = part("relay")
         self.downlink = part("downlink", system)
+        if impairments_of(system):
+            checks.takes("downlink", self.downlink, [*PARTS["downlink"], "noise"])
         self.receiver = part("receiver", system, width, demapping)
         if self._correlations.downlink < 1 and not takes(self.receiver, "h_down"):
             expected = "one that takes h_down, since the downlink differs"

@@ -15,7 +15,10 @@ class FadingLaw(ABC):
 
     @abstractmethod
     def channels(self, z: Any, xp: Any) -> Any:
-        """Return the channels [..., M, U, N] for the numbers ``z`` of that shape, by ``xp``."""
+        """Return the channels [..., M, U, N] for the numbers ``z`` of that shape, by ``xp``.
+
+        In a sweep, ``z`` is zero for the antennas that a user lacks.
+        """
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,14 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..model.reception import sum_rate
-from ..stats.intervals import Estimate, Sample, counted_rate, mean_estimate
+from ..stats.intervals import (
+    UNCOUNTED,
+    Estimate,
+    Sample,
+    counted_rate,
+    mean_estimate,
+    rate_estimate,
+)
 from ..system import System
 from .replicas import mixed
 from .tally import Tally, sample_of
@@ -45,8 +52,8 @@ class Metric(ABC):
         return self.interval(sample_of(tally, self.entry), bits)
 
     def interval(self, sample: Sample, bits: Bits) -> Estimate:
-        """Return the estimate from the draws' values, by default for any that are not negative."""
-        return mean_estimate(sample)
+        """Return the estimate from the values of the draws, which are never negative."""
+        return rate_estimate(sample, UNCOUNTED, 1) if self.is_probability else mean_estimate(sample)
 
     def as_text(self, estimate: Estimate) -> str:
         if self.is_probability and not estimate.value:

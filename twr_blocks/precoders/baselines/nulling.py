@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,14 +32,14 @@ def left_inverse(channels: Array) -> Array:
 
 
 def _balanced(
-    system: System, hops: Hops, u: Array, build: Callable[[Array], Array], *, group: int
+    system: System, hops: Hops, u: Array, build: Callable[[Array], Array], groups: Any
 ) -> State:
-    """Search for the gains, one per ``group`` of adjacent users, that give the best least SINR.
+    """Search for the gains, one per group of users, that give the best least SINR.
     ``build`` turns gains into relay matrices."""
-    gains = np.ones((len(hops), system.num_users // group))
+    gains = np.ones((len(hops), len(groups)))
     best = state = evaluate(system, hops, build(gains), u)
     for _ in range(_BALANCING_STEPS):
-        weakest = state.sinr.reshape(*gains.shape, group).min(-1)
+        weakest = state.sinr[:, groups].min(-1)
         gains = gains * np.sqrt(ratio(_least_served(state.sinr)[:, None], weakest))
         gains = ratio(gains, gains.max(1, keepdims=True))
         state = evaluate(system, hops, build(gains), u)
@@ -118,7 +119,7 @@ class ZFNetworkCoding(ZeroForcing):
             return send @ w @ listen
 
         if self.balance:
-            return Draft(_balanced(system, hops, u, build, group=1).a, u)
+            return Draft(_balanced(system, hops, u, build, np.arange(users)[:, None]).a, u)
         return Draft(build(np.ones((len(hops), users), complex)), u)
 
 
@@ -221,16 +222,18 @@ class InterferenceAlignment(Precoder):
         return Draft(best.a, best.u)
 
     def _aligned(self, system: System, hops: Hops, span: Array) -> State:
-        h = hops.up
+        order = np.ravel(routing_of(system).pairs)
+        h = hops.up.take(order, axis=2)  # pair by pair
         draws, m, users, n = h.shape
         seen = (adjoint(span) @ h.reshape(draws, m, -1)).reshape(draws, -1, users // 2, 2 * n)
         pairs = np.swapaxes(seen, 1, 2)  # [B, K, rank, 2N]
         null = np.eye(2 * n) - np.linalg.pinv(pairs, rcond=_RANK_TOL) @ pairs
         beams = (null @ top_direction(pairs[..., :n] @ null[..., :n, :])[..., None])[..., 0]
         u = beams.reshape(draws, users, n) * h.any(1)
-        u = u * np.sqrt(ratio(derived.user_powers(system), energy(u)))[..., None]
+        u = u * np.sqrt(ratio(derived.user_powers(system)[order], energy(u)))[..., None]
         directions = np.swapaxes((pairs[..., :n] @ u[:, ::2, :, None])[..., 0], 1, 2)
         directions = directions * ratio(1, np.sqrt(energy(np.swapaxes(directions, 1, 2))))[:, None]
         listen = left_inverse(directions) @ adjoint(span)
         send = np.swapaxes(listen, 1, 2)
-        return _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, group=2)
+        u, partners = u.take(np.argsort(order), axis=1), order.reshape(-1, 2)
+        return _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, partners)

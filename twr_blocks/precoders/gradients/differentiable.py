@@ -167,7 +167,8 @@ def _check(precoder: Checked, system: System) -> None:
     if system.num_user_ant > 1:
         raise refuse("single-antenna users", f"num_user_ant = {system.num_user_ant}")
     for field in checks.fields_set_beyond(system, _FIELDS):
-        raise refuse(f"a system without {field}", "one with it")
+        if hasattr(System, field):  # and not only a user's subclass
+            raise refuse(f"a system without {field}", "one with it")
     for option in checks.fields_set_beyond(precoder, _OPTIONS):
         raise refuse(f"a precoder without {option}", f"{precoder.name} with it")
 

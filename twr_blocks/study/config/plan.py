@@ -141,14 +141,14 @@ class Plan:
         """Return, by name, the user's code and link arguments behind a precoder's counts."""
         own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
         if (link := self.link) is None:
-            return own
+            return own if self.law == Rayleigh() else own | {"fading": self.law}
         arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
         return arguments | own | {"link": link.function}
 
     def channels_from(self, z: Array, further: Callable[[int], Array]) -> Channels:
         """Return the channels that the law makes of the Gaussian numbers of each draw."""
-        numbers = self.correlations.channels(z, further)
-        return numbers.mapped(lambda mixed: self.law.channels(mixed, OnArrays) * self.antennas)
+        numbers, present = self.correlations.channels(z, further), self.antennas
+        return numbers.mapped(lambda mixed: self.law.channels(mixed * present, OnArrays) * present)
 
     def snr_db(self, level_db: float) -> float:
         """Convert a level on the plan's axis to the SNR of the uncoded built-in link, in dB."""

@@ -92,6 +92,7 @@ def _require_same_code(
     ]
     if other := first_that_differs(everything, where):
         what = "link: the model" if other.case.link else f"precoders[{other.label}]: the function"
+        what += " or the fading law" * ("fading" in other.plan.users_code(other.label))
         raise _MixtureError(f"{what} gives other results now")
 
 

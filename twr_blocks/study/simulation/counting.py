@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...common import checks
 from ...common.arrays import Array
 from ...model.reception import least_sinr
 from ...precoders.design import Design
@@ -29,6 +30,9 @@ def measures_of(system: System, design: Design, weights: Array) -> Measures:
 def of_signal(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
     """Return the measures that depend on the channel which a design meets."""
     metrics = {metric.entry: metric.measure(system, sinr, weights) for metric in OF_DESIGNS}
+    for name, values in metrics.items():
+        if (values < 0).any():
+            raise checks.refuse(name, "a metric that is never negative", values.min())
     return metrics | {"min_sinr": least_sinr(system, sinr), "relay_power": relay_power}
 
 

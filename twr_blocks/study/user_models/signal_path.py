@@ -14,6 +14,7 @@ from ...blocks.support.inputs import as_array
 from ...blocks.support.reports import Called, Designed, Estimated, Report
 from ...blocks.uplink import Uplink
 from ...common.arrays import Array
+from ...model.disturbances import impairments_of
 
 _PARTS_ON_THE_PATH = {"transmitter", "uplink", "relay", "downlink", "receiver"}
 _ROUNDING = 1e-3  # a relative tolerance, enough for products in TensorFloat-32
@@ -26,6 +27,8 @@ def keeps_our_signal(calls: list[Called], reports: list[Report]) -> bool:
         return False
     if any(isinstance(report, Estimated) for report in reports):  # it tells the true channel
         return True
+    if not links and any(impairments_of(report.system) for report in reports):  # a link adds them
+        return False
     uplinks, downlinks, receivers = (
         [_by_name(call) for call in calls if type(call.block) is kind]
         for kind in (Uplink, Downlink, UserReceiver)
