@@ -7,7 +7,7 @@ import scs
 
 import twr_blocks as twr
 from twr_blocks.model.hops import Hops
-from twr_blocks.precoders.baselines.mmse import mmse_matrix
+from twr_blocks.precoders.formulation.least_error import mmse_matrix
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
 from twr_blocks.solvers.relaxation.cvxpy_backend import full_matrices
