@@ -1,10 +1,11 @@
 """One unit of work: some draws of one point, for some precoders."""
 
 import contextlib
+import functools
 import importlib
 import sys
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -116,19 +117,22 @@ def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels
     """Return the true channels with one batch axis. Further ones that go with given channels are
     Rayleigh fading with their path loss."""
     shape, each = plan.system.channel_shape, draws.each_of(plan.channels_per_draw)
-    has_further = bool(plan.correlations.further_draws())
-    white: Any = has_further and each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
+
+    @functools.cache
+    def white() -> Array:
+        return each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
+
     if given is None:
-        return plan.channels_from(draws.gaussian("channel", *shape), lambda k: white[:, k])
+        return plan.channels_from(draws.gaussian("channel", *shape), lambda k: white()[:, k])
     first = draws.numbers.start % plan.batch_size()
     given = given.take(slice(first, first + len(draws.numbers)))
     h = given.h.reshape(-1, *shape) * plan.antennas
-    if not has_further:
+    if not plan.correlations.further_draws():
         return Channels([h], [])
     amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * plan.antennas
     if given.doubt:
         doubts.warn(given.doubt)
-    return plan.correlations.channels(h, lambda k: white[:, k] * amplitudes)
+    return plan.correlations.channels(h, lambda k: white()[:, k] * amplitudes)
 
 
 def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:

@@ -67,8 +67,8 @@ class Model:
         """Build the model for eager calls of this size. Some Sionna channels take only one size."""
         with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
             self._configure()
-            like = AFRelay()  # any block will do, for Sionna's global settings
-            self._feed = None if self.channels is None else GivenChannels(self.channels, like)
+            # Any block will do to give the channels Sionna's global settings.
+            self._feed = None if self.channels is None else GivenChannels(self.channels, AFRelay())
             self.built = model = self._new_model()
         self._call = _by_position(model)
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
