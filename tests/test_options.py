@@ -53,7 +53,13 @@ def test_the_help_has_each_flag_under_its_topic(command):
         for t, text in zip(parts[::2], parts[1::2], strict=True)
     }
     assert list(listed) == [*TOPICS, "Help"]
-    assert listed["Link"] == ["--symbols", "--bits-per-symbol", "--link", "--batch-size"]
+    assert listed["Link"] == [
+        "--symbols",
+        "--bits-per-symbol",
+        "--modulation",
+        "--link",
+        "--batch-size",
+    ]
     assert sum(map(len, listed.values())) == 1 + sum(bool(option.kind) for option in OPTIONS)
     of_rates = command("rate --help")[1]
     assert "Link:" not in of_rates and "--pilot-power" not in of_rates and "--csi-corr" in of_rates

@@ -4,9 +4,18 @@ command, what ``vary`` takes, the stored settings and the plots' axes all follow
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from .common import checks
 
 SAMPLINGS = ("plain", "importance")
+
+
+class NotGiven(int):
+    """A default that can be told from the same number when a user gives it."""
+
+
+USUAL_BITS: int = NotGiven(2)
 
 
 class Option(NamedTuple):
@@ -30,6 +39,9 @@ class Option(NamedTuple):
     def checked(self, value: Any) -> Any:
         is_unset = value is None and self.default is None
         return None if is_unset else self.check(self.name, value)
+
+    def is_usual(self, value: Any) -> bool:
+        return value is None if self.default is None else bool(np.array_equal(value, self.default))
 
 
 # fmt: off
@@ -105,9 +117,14 @@ TOPICS = {
         Option("num_symbols", "whole", "The symbols per user and draw.", 64, of="link",
                check=checks.count, flag="symbols", needs_bits=True,
                axis=("Symbols per draw", "{} symbols")),
-        Option("num_bits_per_symbol", "whole", "2 is QPSK, 4 is 16-QAM, and so on.", 2, of="link",
-               check=lambda _, value: checks.bits_per_symbol(value), flag="bits-per-symbol",
-               needs_bits=True, axis=("Bits per symbol", "{} bits per symbol")),
+        Option("num_bits_per_symbol", "whole", "1 is BPSK, 2 is QPSK, 4 is 16-QAM, and so on.",
+               USUAL_BITS, of="link", flag="bits-per-symbol", needs_bits=True,
+               axis=("Bits per symbol", "{} bits per symbol")),
+        Option("modulation", "literal", "Any constellation in place of that: bpsk, qpsk, 8psk, "
+               "4pam, 16qam and so on, or its points in the order of their labels.",
+               in_python="It may be Sionna's ``Constellation`` too. Points are scaled to unit mean "
+               "energy.", in_shell="Give points as 1,1j,-1j,-1.", of="link", needs_bits=True,
+               metavar="NAME", axis=("Modulation", "{}")),
         Option("link", "text", "Your function of (system, precoder) that returns a model.",
                in_python="That is any model that Sionna's ``sim_ber`` takes: ``(batch_size, "
                "ebno_db) -> (b, b_hat)``. The first axis of ``b`` is the draw, and the last one a "
@@ -156,6 +173,7 @@ TOPICS = {
 }
 # fmt: on
 OPTIONS = [option for options in TOPICS.values() for option in options]
+BY_NAME = {option.name: option for option in OPTIONS}
 LINK_OPTIONS = {option.name: option for option in OPTIONS if option.of == "link"}
 #: The arguments of ``compare`` that only the built-in link takes, with their defaults.
 BUILT_IN: dict[str, Any] = {n: row.default for n, row in LINK_OPTIONS.items()} | {"user_ant": None}

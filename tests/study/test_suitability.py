@@ -30,7 +30,7 @@ def two_hops(system, h, no, h_down):
 @pytest.mark.parametrize("use", [sweep, link])
 @pytest.mark.parametrize("name", ["min-ber", "min-ser", "antenna-selection:criterion=min-ber"])
 def test_a_built_precoder_for_another_qam(use, name):
-    with pytest.warns(UserWarning, match="built for 2 bits per symbol, but the link sends 6"):
+    with pytest.warns(UserWarning, match="built for QPSK, but the link sends 64-QAM"):
         use(twr.precoder(name), num_bits_per_symbol=6)
 
 

@@ -14,10 +14,15 @@ from ..model.csi import Channels, Correlations
 from ..model.disturbances import impairments_of
 from ..model.fading import FadingLaw
 from ..model.hops import check_not_two_hops
+from ..model.modulation import modulation_of
 from ..model.path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
 from ..model.routing import is_sent_to
-from ..options import LINK_OPTIONS
-from ..precoders.suitability import check_downlink, warn_of_other_qam, warn_of_unseen_downlink
+from ..options import LINK_OPTIONS, USUAL_BITS
+from ..precoders.suitability import (
+    check_downlink,
+    warn_of_other_modulation,
+    warn_of_unseen_downlink,
+)
 from ..precoders.table import check_keywords, for_link
 from ..system import System
 from . import ops
@@ -66,11 +71,12 @@ class TwoWayRelayLink(SystemBlock):
     Parameters
     ----------
     precoder, **options
-        The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's QAM.
+        The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's
+        modulation.
     num_symbols
         The symbols per user and channel draw. A code that has a length sets this instead.
-    num_bits_per_symbol
-        2 for QPSK, 4 for 16-QAM, and so on.
+    num_bits_per_symbol, modulation
+        The constellation, as for :class:`UserTransmitter`. The default is QPSK.
     encoder, decoder
         Any of Sionna's codes, or callables of your own whose encoder has the attributes ``k``
         and ``n``. Each user sends one codeword per draw, padded to whole symbols.
@@ -115,7 +121,8 @@ class TwoWayRelayLink(SystemBlock):
         precoder: Any = "max-min-sinr",
         *,
         num_symbols: int = 64,
-        num_bits_per_symbol: int = 2,
+        num_bits_per_symbol: int = USUAL_BITS,
+        modulation: Any = None,
         encoder: Any = None,
         decoder: Any = None,
         pilot_power: float | None = None,
@@ -131,7 +138,8 @@ class TwoWayRelayLink(SystemBlock):
         given = {name: options.pop(name, None) for name in PARTS}
         own = [*checks.further_parameters(TwoWayRelayLink.__init__, 1), *PARTS]
         check_keywords("TwoWayRelayLink", own, precoder, options)
-        width, like = checks.bits_per_symbol(num_bits_per_symbol), ops.settings(self)
+        modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
+        width = modulation.bits
         if isinstance(given["channel"], FadingLaw):
             given["channel"] = FadingChannel(system, given["channel"], **like)
         if (encoder is None) != (decoder is None):
@@ -152,8 +160,8 @@ class TwoWayRelayLink(SystemBlock):
         self._energy_per_bit = self._power / (width * self.coderate)
         self._hard_out = checks.flag("hard_out", hard_out)
         self._watches_gain, self._has_warned = given["channel"] is not None, False
-        warn_of_other_qam(precoder, width)
-        precoder = for_link(precoder, width, **options)
+        warn_of_other_modulation(precoder, modulation)
+        precoder = for_link(precoder, modulation, **options)
         self._correlations = Correlations(
             LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
             LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
@@ -169,13 +177,13 @@ class TwoWayRelayLink(SystemBlock):
         if pilot_power is not None:
             self.estimator = part("estimator", system, pilot_power)
         self.optimizer = part("optimizer", system, precoder, group_size=group_size)
-        self.transmitter = part("transmitter", system, width)
+        self.transmitter = part("transmitter", system, modulation=modulation)
         self.uplink = part("uplink", system)
         self.relay = part("relay")
         self.downlink = part("downlink", system)
         if impairments_of(system):
             checks.takes("downlink", self.downlink, [*PARTS["downlink"], "noise"])
-        self.receiver = part("receiver", system, width, demapping)
+        self.receiver = part("receiver", system, width, demapping, modulation=modulation)
         if self._correlations.downlink < 1 and not takes(self.receiver, "h_down"):
             expected = "one that takes h_down, since the downlink differs"
             raise checks.refuse("receiver", expected, self.receiver)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..model.modulation import modulation_of
+from ..options import USUAL_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
 from ..stats.intervals import Estimate, Sample, counted_rate
 from . import ops
@@ -28,6 +30,8 @@ class BERMeter(CheckedBlock):
     ----------
     num_bits_per_symbol
         The number of adjacent bits that make one symbol.
+    modulation
+        A constellation in place of that, as for :class:`UserTransmitter`.
 
     Input
     -----
@@ -46,8 +50,12 @@ class BERMeter(CheckedBlock):
     _spread: Tensor  #: [rate, 3]: the number of draws, their squared errors' sum, the most errors
     _first_errors: tuple[Array, ...] = ()  #: the bit errors in the first draws of early eager calls
 
-    def __init__(self, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
+    def __init__(
+        self, num_bits_per_symbol: int = USUAL_BITS, *, modulation: Any = None, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
+        if modulation is not None:
+            num_bits_per_symbol = modulation_of(num_bits_per_symbol, modulation).bits
         self.num_bits_per_symbol = checks.count(
             "num_bits_per_symbol", num_bits_per_symbol, 1, 2**16
         )

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from sionna.phy.mapping import Demapper
+from sionna.phy.mapping import Constellation, Demapper
 
 from ..common import checks
-from ..model.modulation import modulation_of
+from ..model.modulation import SquareQAM, modulation_of
+from ..options import USUAL_BITS
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -20,8 +21,8 @@ class UserReceiver(SystemBlock):
 
     Parameters
     ----------
-    num_bits_per_symbol
-        2 for QPSK, 4 for 16-QAM, and so on.
+    num_bits_per_symbol, modulation
+        The constellation, as for :class:`UserTransmitter`.
     demapping_method
         Sionna's ``"app"``, or ``"maxlog"``, whose signs are the nearest symbol's bits.
 
@@ -47,15 +48,20 @@ class UserReceiver(SystemBlock):
     def __init__(
         self,
         system: System,
-        num_bits_per_symbol: int = 2,
+        num_bits_per_symbol: int = USUAL_BITS,
         demapping_method: str = "app",
+        *,
+        modulation: Any = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(system, **kwargs)
-        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
+        modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
+        self.num_bits_per_symbol = modulation.bits
         method = checks.choice("demapping_method", demapping_method, ("app", "maxlog"))
-        settings = modulation_of(self.num_bits_per_symbol).in_sionna | ops.settings(self)
-        self._demapper: Any = Demapper(method, **settings) if method == "app" else None
+        self._demapper: Any = None  # square QAM has a quicker way to its max-log LLRs
+        if method == "app" or not isinstance(modulation, SquareQAM):
+            constellation = Constellation(**modulation.in_sionna, **like)
+            self._demapper = Demapper(method, constellation=constellation, **like)
 
     def call(
         self,
@@ -78,8 +84,8 @@ class UserReceiver(SystemBlock):
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
         if self._demapper is None:
-            modulation = modulation_of(self.num_bits_per_symbol)
-            return modulation.max_log_llr(estimates, variance[..., None], ops)
+            qam = SquareQAM(self.num_bits_per_symbol)
+            return qam.max_log_llr(estimates, variance[..., None], ops)
         if estimates.shape[-1] is not None:
             return self._demapper(estimates, variance[..., None])
         # Sionna's demapper needs to know its last axis, so give it one symbol at a time.

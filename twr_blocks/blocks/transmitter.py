@@ -7,6 +7,7 @@ from sionna.phy.mapping import Constellation
 
 from ..common import checks
 from ..model.modulation import modulation_of
+from ..options import USUAL_BITS
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -15,12 +16,15 @@ from .support.inputs import check_axes, check_leading
 
 
 class UserTransmitter(SystemBlock):
-    """The transmitters: each user maps bits to unit-energy QAM, and sends ``x_i = u_i s_i``.
+    """The transmitters: each user maps bits to unit-energy symbols, and sends ``x_i = u_i s_i``.
 
     Parameters
     ----------
     num_bits_per_symbol
-        2 for QPSK, 4 for 16-QAM, and so on.
+        1 for BPSK, 2 for QPSK, 4 for 16-QAM, and so on.
+    modulation
+        Any constellation in place of that: a name such as ``"8psk"``, its points in the order of
+        their labels, or Sionna's ``Constellation``. Points are scaled to unit mean energy.
 
     Input
     -----
@@ -35,10 +39,17 @@ class UserTransmitter(SystemBlock):
         The symbols, which each receiver needs to cancel its own signal.
     """
 
-    def __init__(self, system: System, num_bits_per_symbol: int = 2, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        system: System,
+        num_bits_per_symbol: int = USUAL_BITS,
+        *,
+        modulation: Any = None,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(system, **kwargs)
-        self.num_bits_per_symbol = checks.bits_per_symbol(num_bits_per_symbol)
-        modulation = modulation_of(self.num_bits_per_symbol)
+        modulation = modulation_of(num_bits_per_symbol, modulation)
+        self.num_bits_per_symbol = modulation.bits
         self._constellation = Constellation(**modulation.in_sionna, **ops.settings(self))
         self._place_values = self._real(2.0 ** np.arange(self.num_bits_per_symbol)[::-1, None])
 

@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from ..common import doubts
+from ..common.from_text import parse_value
 from ..options import OPTIONS, SAMPLINGS, TOPICS
 from ..results.metrics import Metric
 
@@ -70,6 +71,8 @@ class _Whole(click.ParamType):
     name = "integer"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        if isinstance(value, int):  # a default
+            return value
         with contextlib.suppress(ValueError):
             return int(value)
         with contextlib.suppress(ValueError):
@@ -95,6 +98,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "counts": {"type": _Numbers(int, single=True)},
     "sampling": {"type": click.Choice(SAMPLINGS)},
     "switch": {"is_flag": True},
+    "literal": {"type": parse_value},
     "text": {},
     "texts": {"multiple": True},
     "path": {"type": Path},

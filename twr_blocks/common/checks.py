@@ -136,14 +136,6 @@ def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def bits_per_symbol(value: Any) -> int:
-    """Check and return the number of bits of a square QAM symbol."""
-    if count("num_bits_per_symbol", value) not in range(2, 17, 2):
-        expected = "an even number up to 16 (2 is QPSK, 4 is 16-QAM)"
-        raise refuse("num_bits_per_symbol", expected, value)
-    return int(value)
-
-
 def misspelt(name: str, known: Iterable[str]) -> Described:
     """Describe an unknown name, and suggest the known one that is most like it."""
     alike = difflib.get_close_matches(name, list(known), 1)

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..model.modulation import as_arguments, modulation_of
 from ..model.routing import is_sent_to
+from ..options import USUAL_BITS
 from ..system import System
 from .algorithms.optimizer import Optimizer
 from .objectives.base import Objective
@@ -88,15 +90,22 @@ class MinSumMSE(_Monotonic):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _MinErrors(_Monotonic):
-    num_bits_per_symbol: int = 2
+    num_bits_per_symbol: int = USUAL_BITS
+    modulation: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("num_bits_per_symbol", checks.bits_per_symbol(self.num_bits_per_symbol))
+        chosen = modulation_of(self.num_bits_per_symbol, self.modulation)
+        for name, value in as_arguments(chosen).items():
+            self._set(name, value)
 
-    def _criterion(self, system: System) -> Criterion:
-        symbols = isinstance(self, MinSER)
-        return ErrorRate(self._weights(system), self.num_bits_per_symbol, symbols=symbols)
+    def check(self, system: System) -> None:
+        super().check(system)
+        self._criterion(system).check_increasing()
+
+    def _criterion(self, system: System) -> ErrorRate:
+        modulation = modulation_of(self.num_bits_per_symbol, self.modulation)
+        return ErrorRate(self._weights(system), modulation, symbols=isinstance(self, MinSER))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,7 +113,7 @@ class MinBER(_MinErrors):
     """Minimise the weighted mean bit error rate, with interference taken as Gaussian.
 
     For QPSK the rate is Q(sqrt(SINR)). Options are those of :class:`MaxSumRate`, and
-    ``num_bits_per_symbol`` of the square QAM.
+    ``num_bits_per_symbol`` or ``modulation``, as for :class:`UserTransmitter`.
     """
 
     name = "min-ber"

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..model.modulation import Modulation, modulation_of
+from ..options import USUAL_BITS
 from .custom import Custom
 from .table import Checked, seeks_few_errors, seeks_sum_rate
 
@@ -28,16 +30,15 @@ def warn_of_unseen_downlink(name: str) -> None:
     doubts.warn(message)
 
 
-def warn_of_other_qam(given: Any, num_bits_per_symbol: int) -> None:
-    """Warn of a precoder built for another QAM. Only one given by name gets the link's."""
+def warn_of_other_modulation(given: Any, sent: Modulation) -> None:
+    """Warn of a precoder built for another modulation. Only one given by name gets the link's."""
     if not seeks_few_errors(given):
         return
-    its_own = given.num_bits_per_symbol or 2
-    if its_own != num_bits_per_symbol:
+    its_own = modulation_of(given.num_bits_per_symbol or USUAL_BITS, given.modulation)
+    if its_own != sent:
         doubts.warn(
-            f"{given.name} was built for {its_own} bits per symbol, but the link sends "
-            f"{num_bits_per_symbol}; build it with num_bits_per_symbol={num_bits_per_symbol}, or "
-            "give it by name"
+            f"{given.name} was built for {its_own.name}, but the link sends {sent.name}; build it "
+            "with the link's num_bits_per_symbol or modulation, or give it by name"
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.from_text import import_function, parse_value
+from ..model.modulation import Modulation, as_arguments
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
 from .baselines.mmse import MMSE
@@ -98,18 +99,18 @@ def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[
 
 
 def for_link(
-    name: Any, num_bits_per_symbol: int, rate_weights: Any = None, **options: Any
+    name: Any, modulation: Modulation, rate_weights: Any = None, **options: Any
 ) -> Checked:
-    """Build a :func:`precoder`; a named one defaults to the link's QAM or sum-rate weights."""
+    """Build a :func:`precoder`; a named one gets the link's modulation or sum-rate weights."""
     built = precoder(name, **options)
     if not isinstance(name, str):
         return built
-    defaults = dict[str, Any]()
-    if seeks_few_errors(built):
-        defaults["num_bits_per_symbol"] = num_bits_per_symbol
+    own, defaults = _parse_options(name.partition(":")[2]) | options, dict[str, Any]()
+    if seeks_few_errors(built) and not own.keys() & as_arguments(modulation).keys():
+        defaults = as_arguments(modulation)
     elif seeks_sum_rate(built):
         defaults["weights"] = rate_weights
-    return precoder(built.name, **defaults | _parse_options(name.partition(":")[2]) | options)
+    return precoder(built.name, **defaults | own)
 
 
 def run(built: Checked, system: System, h: Any, no: Any, **further: Any) -> Design:
@@ -127,7 +128,7 @@ def is_users_own(built: Checked) -> bool:
 
 
 def seeks_few_errors(given: Any) -> bool:
-    """Return whether ``given`` is a built precoder whose criterion depends on the QAM."""
+    """Return whether ``given`` is a built precoder whose criterion depends on the modulation."""
     return _criterion(given) in (MinBER.name, MinSER.name)
 
 

@@ -13,7 +13,7 @@ from .table import precoder
 _DESIGNS = (
     *("max-min-sinr", "max-min-sinr:method=dinkelbach", "max-min-sinr:power_control=true"),
     *("min-power", "max-sum-rate:method=brb", "max-sum-rate:power_control=true"),
-    *("min-sum-mse", "min-ber"),
+    *("min-sum-mse", "min-ber", "min-ber:modulation=bpsk"),
 )
 
 

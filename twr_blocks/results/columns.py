@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..model.modulation import modulation_of
 from ..stats.intervals import UNCOUNTED, Estimate, rate_estimate
 from .metrics import BER, BLER, METRICS
 from .record import Case, Point, Record
@@ -127,8 +126,8 @@ def _design_columns(tally: Tally) -> Row:
 
 
 def _computed_columns(case: Case, tally: Tally) -> Row:
-    width, estimated = case.settings["num_bits_per_symbol"], bool(case.settings["pilot_power"])
-    enumerated = modulation_of(width).can_enumerate(case.num_users, estimated=estimated)
+    estimated = bool(case.settings["pilot_power"])
+    enumerated = case.modulation.can_enumerate(case.num_users, estimated=estimated)
     computed = rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
     kind = "exact" if enumerated else "gaussian"
     return {**_with_interval("ber_computed", computed), "ber_computed_kind": kind}

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ..common import doubts
+from ..model.modulation import Modulation, modulation_of
 from .labels import texts_of
 from .metrics import BY_NAME, Bits, Metric
 from .tally import Tally, draws_of
@@ -85,6 +87,14 @@ class Case:
         """The sizes of the given channels' axes between the draws and the relay's antennas."""
         channels = self.settings["channels"]
         return channels["shape"][1:-3] if isinstance(channels, dict) else []
+
+    @functools.cached_property
+    def modulation(self) -> Modulation:
+        """The constellation of the built-in link."""
+        with doubts.held_back():  # the sweep has given them
+            return modulation_of(
+                self.settings["num_bits_per_symbol"], self.settings.get("modulation")
+            )
 
     @property
     def bits(self) -> Bits:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..common import checks, doubts
-from ..options import BUILT_IN, TOPICS
+from ..options import BUILT_IN, TOPICS, USUAL_BITS
 from ..results.results import Results, results_of
 from ..results.storage import folder
 from ..system import System
@@ -57,7 +57,8 @@ def compare(
     pilot_power: float | None = None,
     # Link
     num_symbols: int = 64,
-    num_bits_per_symbol: int = 2,
+    num_bits_per_symbol: int = USUAL_BITS,
+    modulation: Any = None,
     link: Callable[..., Any] | None = None,
     batch_size: int | None = None,
     # Sampling and stopping

@@ -41,7 +41,7 @@ class AntennaSelection(Precoder):
     ----------
     criterion
         ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
-    targets, weights, num_bits_per_symbol
+    targets, weights, num_bits_per_symbol, modulation
         The options of that criterion's precoder.
     """
 
@@ -51,9 +51,13 @@ class AntennaSelection(Precoder):
     targets: Any = None
     weights: Any = None
     num_bits_per_symbol: int | None = None
+    modulation: Any = None
 
     def __post_init__(self) -> None:
-        self._optimizer()
+        optimizer = self._optimizer()
+        if self.modulation is not None:  # keep its checked form, which can be stored
+            for name in ("num_bits_per_symbol", "modulation"):
+                object.__setattr__(self, name, getattr(optimizer, name))
 
     def _optimizer(self) -> Optimizer:
         kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
@@ -64,6 +68,8 @@ class AntennaSelection(Precoder):
 
     def check(self, system: System) -> None:
         super().check(system)
+        if self.modulation is not None:
+            self._optimizer().check(system)
         self._evaluator(system)  # which checks the options that have one value per user
 
     def _evaluator(self, system: System) -> Objective:

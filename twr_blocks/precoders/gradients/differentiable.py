@@ -34,7 +34,7 @@ _FIELDS = (
 )
 _OPTIONS = (
     *("targets", "weights", "num_bits_per_symbol", "method", "solver", "tol", "eps", "max_iter"),
-    *("beams", "max_rounds", "history"),
+    *("modulation", "beams", "max_rounds", "history"),
 )
 _TIGHT_TOL = 1e-7  # the barrier method's tolerance, after which Newton's needs a step or two
 _CHUNK_ENTRIES = 2**16  # the Hessians' entries per chunk, so that they stay in the cache

@@ -10,7 +10,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array
 from ...model import reception
-from ...model.modulation import modulation_of
+from ...model.modulation import AnyPoints, Modulation, SquareQAM
 from ...solvers.local import weighted_sums
 from ...solvers.local.score import Score, batch_scores
 
@@ -75,16 +75,29 @@ class SumMSE(Criterion):
 
 
 class ErrorRate(Criterion):
-    """The weighted mean bit or symbol error rate of square QAM in Gaussian noise."""
+    """The weighted mean bit or symbol error rate in Gaussian noise."""
 
-    def __init__(self, weights: Array, num_bits_per_symbol: int, *, symbols: bool) -> None:
+    def __init__(self, weights: Array, modulation: Modulation, *, symbols: bool) -> None:
         super().__init__(weights / weights.sum())
-        self.modulation, self.symbols = modulation_of(num_bits_per_symbol), symbols
+        self.modulation, self.symbols = modulation, symbols
 
     def value(self, sinr: Array) -> Array:
         return (self.weights * self.modulation.error_rate(sinr, symbols=self.symbols)).sum(-1)
 
+    def check_increasing(self) -> None:
+        """Refuse labels with which noise can help, since every bound rests on a falling rate."""
+        if not isinstance(self.modulation, AnyPoints):
+            return
+        if not self.modulation.error_curve(symbols=self.symbols).always_falls():
+            got = checks.Described("some with which it rises in places; use min-ser")
+            raise checks.refuse("modulation", "labels whose BER falls as the SINR rises", got)
+
     def score(self) -> Score:
+        if isinstance(self.modulation, AnyPoints):
+            exponent, step, cubics = self.modulation.error_curve(symbols=self.symbols)
+            parameters = np.r_[self.weights, exponent, step, len(cubics), cubics.ravel()]
+            return Score(weighted_sums.address_of(weighted_sums.log_errors_by_curve), parameters)
+        assert isinstance(self.modulation, SquareQAM)
         # A symbol is wrong unless both axes are right: 2 p - p^2 = q - q^2 / 4 for q = 2 p.
         distances, shares = self.modulation.error_terms(symbols=self.symbols)
         terms = np.c_[distances**2 / 2, shares * (1 + self.symbols)]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ...model.modulation import modulation_of
 from ...options import OPTIONS
 from ..labels import as_text
 from ..record import Record
@@ -27,14 +26,13 @@ def _of_value(name: str, value: Any) -> str:
 
 
 def title(record: Record, fixed: dict[str, Any]) -> str:
-    settings, varied = record.first.settings, record.varied
-    system, width = settings["system"], settings["num_bits_per_symbol"]
+    system, varied = record.first.settings["system"], record.varied
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)
     parts = [_of_value(name, system[name]) for name in sizes if name not in varied]
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     is_built_in = record.first.metric.sends_bits and not record.first.link
-    if is_built_in and "num_bits_per_symbol" not in varied:
-        parts.append(modulation_of(width).name)
+    if is_built_in and not varied.keys() & {"num_bits_per_symbol", "modulation"}:
+        parts.append(record.first.modulation.name)
     parts += [_of_value(name, value) for name, value in fixed.items()]
     return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals"]))

@@ -73,6 +73,38 @@ def log_errors(values: Any, slopes: Any, num_slopes: int, parameters: Any, size:
     return shift - math.log(total)
 
 
+def log_errors_by_curve(
+    values: Any, slopes: Any, num_slopes: int, parameters: Any, size: int
+) -> float:
+    """Return -log sum w_i exp(y(x_i) - a z_i), where x = log(1 + sqrt(z)) and y is a spline.
+
+    After the weights, the parameters are a, the step between the nodes, their number, and four
+    coefficients for each node, the constant first.
+    """
+    a, step, last = parameters[size], parameters[size + 1], int(parameters[size + 2]) - 1
+    # Every rate is carried times exp(shift), which brings the largest near 1.
+    shift, total = math.inf, 0.0
+    for i in range(size):
+        if parameters[i] > 0:
+            shift = min(shift, a * values[i])
+    for i in range(size):
+        root = math.sqrt(max(values[i], 1e-100))
+        x = math.log1p(root)
+        node = int(x / step) if x < last * step else last
+        t, c = x - node * step, size + 3 + 4 * node
+        y = parameters[c] + t * (
+            parameters[c + 1] + t * (parameters[c + 2] + t * parameters[c + 3])
+        )
+        term = parameters[i] * math.exp(y + shift - a * values[i]) if parameters[i] > 0 else 0.0
+        total += term
+        if num_slopes:
+            rise = parameters[c + 1] + t * (2 * parameters[c + 2] + 3 * t * parameters[c + 3])
+            slopes[i] = term * max(a - rise / (2 * root * (1 + root)), 0.0)
+    for i in range(num_slopes):
+        slopes[i] /= total
+    return shift - math.log(total)
+
+
 _KEPT: list[Any] = []  # the machine code lives as long as its owner
 
 

@@ -11,9 +11,9 @@ from ...common.arrays import Array, OnArrays
 from ...model import derived
 from ...model.csi import Channels, Correlations
 from ...model.fading import FadingLaw, Rayleigh
-from ...model.modulation import modulation_of
+from ...model.modulation import as_arguments, modulation_of
 from ...options import LINK_OPTIONS, SAMPLINGS
-from ...precoders.suitability import check_downlink, warn_of_other_qam, warn_of_other_weights
+from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ...results.metrics import BER, BY_NAME
 from ...system import System, antenna_mask, check_system
@@ -30,9 +30,9 @@ _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
 #: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
 _MAX_SAMPLED_ENTRIES = 2048
 #: The link's options that importance sampling knows, and those that a sweep without bits takes.
-_SAMPLED = {"num_symbols", "num_bits_per_symbol", "pilot_power"}
+_SAMPLED = {"num_symbols", "num_bits_per_symbol", "modulation", "pilot_power"}
 _SAMPLED |= {"downlink_correlation", "csi_correlation"}
-_TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol"}
+_TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol", "modulation"}
 
 
 class Plan:
@@ -45,7 +45,8 @@ class Plan:
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders, for_user_link
-        The precoders by label: built and checked; and as given, so a name can get the link's QAM.
+        The precoders by label: built and checked; and as given, so a name can get the link's
+        modulation.
     weights, antennas
         The weights [U] of the sum rate, and the mask [U, N] of the user antennas that exist.
     channels_per_draw
@@ -79,9 +80,12 @@ class Plan:
         self.link, self.channels_per_draw = link, channels_per_draw
         self.link_options = {k: row.checked(link_options[k]) for k, row in LINK_OPTIONS.items()}
         self.law, self.correlations = law, Correlations.among(self.link_options)
-        self.modulation = modulation_of(self.link_options["num_bits_per_symbol"])
+        self.modulation = modulation_of(
+            link_options["num_bits_per_symbol"], link_options["modulation"]
+        )
         self.is_estimated = self.link_options["pilot_power"] is not None
-        changed = {k: v for k, v in self.link_options.items() if v != LINK_OPTIONS[k].default}
+        changed = {k: v for k, v in self.link_options.items() if not LINK_OPTIONS[k].is_usual(v)}
+        self.link_options |= as_arguments(self.modulation)
         self._refuse_what_has_no_effect(changed, user_ant)
         if self.sampling == "importance":
             self._check_importance_sampling(changed)
@@ -123,12 +127,12 @@ class Plan:
         raise checks.refuse("sampling", f"plain {reason}", self.sampling)
 
     def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
-        precoder = for_link(item, self.modulation.bits, weights)
+        precoder = for_link(item, self.modulation, weights)
         precoder.check(self.system)
         check_downlink(precoder, self.correlations.downlink)
         warn_of_other_weights(item, self.weights)
         if self.metric.sends_bits and self.link is None:  # a user's link sets its own
-            warn_of_other_qam(item, self.modulation.bits)
+            warn_of_other_modulation(item, self.modulation)
         if label is None:
             label = item if isinstance(item, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
@@ -198,7 +202,7 @@ class Plan:
         most = _MAX_NUMBERS // max(at_once, self.channels_per_draw) // self._numbers_per_symbol()
         symbols = self.link_options["num_symbols"]
         if self.metric.sends_bits and self.link is None and symbols > most:
-            expected = f"at most {most} for this system and QAM (use more draws instead)"
+            expected = f"at most {most} for this system and modulation (use more draws instead)"
             raise checks.refuse("num_symbols", expected, symbols)
 
     def _check_antennas(self) -> None:

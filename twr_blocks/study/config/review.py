@@ -11,7 +11,7 @@ from ...common.arrays import Array
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
 from ...model import derived
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
-from ...options import BUILT_IN
+from ...options import BUILT_IN, BY_NAME
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
 from ...results.columns import UNMIXED, status_of
@@ -43,7 +43,7 @@ def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
             "x dB at a fixed noise, raise user_power and the SNR by x dB, in one call for each x"
         )
     for name in sorted(built_in.keys() & planned.varied.keys()):
-        if plans[0].link is None and not np.array_equal(built_in[name], BUILT_IN[name]):
+        if plans[0].link is None and not BY_NAME[name].is_usual(built_in[name]):
             warn_if_overruled(name, built_in[name], planned.varied[name])
     if not plans[0].metric.sends_bits and built_in["num_symbols"] != BUILT_IN["num_symbols"]:
         doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import routing
+from ...model.modulation import AnyPoints
 from ...precoders.core.base import Precoder
 from ...precoders.custom import Custom
 from ...results.record import Case, Record, storable
@@ -74,7 +75,7 @@ def _settings(
         "metric": plan.metric.name,
         "sampling": plan.sampling,
         "seed": plan.seed,
-        **plan.link_options,
+        **{name: _plain(value) for name, value in plan.link_options.items()},
         "weights": plan.weights.tolist(),
         "precoders": [_describe(plan, label) for label in plan.precoders],
         "batch_size": plan.batch_size(),
@@ -116,6 +117,8 @@ def _describe(plan: Plan, label: str) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, AnyPoints):
+        return value.as_stored
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     if np.iscomplexobj(value):

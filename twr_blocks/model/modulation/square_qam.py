@@ -1,25 +1,29 @@
-"""The constellation: its points and labels, its LLRs, and its error rates."""
+"""Square QAM: its levels, its LLRs, and its error rates in closed form."""
 
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..common.arrays import Array, energy, ratio
+from ...common.arrays import Array, energy, ratio
+from .base import Modulation, gray, pam_levels
 
 _MAX_TERMS = 4096  # Gaussian tails per user and draw
 
 
-class SquareQAM(NamedTuple):
-    """Sionna's Gray-labelled square QAM of unit mean energy, with nearest-point decisions.
+@dataclass(frozen=True)
+class SquareQAM(Modulation):
+    """Sionna's Gray-labelled square QAM.
 
-    The bits alternate between the real and the imaginary axis, and each axis has L levels.
+    The bits alternate between the real and the imaginary axis, and each axis has L levels. A
+    pattern holds the level of each axis that disturbs the real part of the wanted symbol.
     """
 
-    bits: int  #: the bits of one symbol
+    bits: int
 
     @property
     def name(self) -> str:
@@ -27,7 +31,6 @@ class SquareQAM(NamedTuple):
 
     @property
     def in_sionna(self) -> dict[str, Any]:
-        """The arguments by which Sionna's ``Constellation`` and ``Demapper`` know it."""
         return {"constellation_type": "qam", "num_bits_per_symbol": self.bits}
 
     @property
@@ -44,11 +47,19 @@ class SquareQAM(NamedTuple):
         """The amplitudes on one axis, in rising order."""
         return np.arange(1 - self._count, self._count, 2) * self._unit
 
+    @property
+    def points(self) -> Array:
+        """The points, in the order of their labels."""
+        by_label = pam_levels(self._count) * self._unit
+        digits = np.arange(2**self.bits)[:, None] >> np.arange(self.bits)[::-1] & 1
+        place_values = 2 ** np.arange(self.bits // 2)[::-1]
+        real, imaginary = digits[:, ::2] @ place_values, digits[:, 1::2] @ place_values
+        return by_label[real] + 1j * by_label[imaginary]
+
     def _bit_distances(self) -> Array:
         """Return the share [L, L] of an axis's bits in which two of its levels differ."""
-        index = np.arange(self._count)
-        gray = index ^ (index >> 1)
-        return np.bitwise_count(gray[:, None] ^ gray) / (self.bits // 2)
+        labels = gray(np.arange(self._count))
+        return np.bitwise_count(labels[:, None] ^ labels) / (self.bits // 2)
 
     def max_log_llr(self, symbols: Any, variance: Any, ops: Any) -> Any:
         """Return the LLRs [..., T * bits] of the tensors ``symbols`` [..., T], whose errors have
@@ -90,14 +101,12 @@ class SquareQAM(NamedTuple):
         return wrong * (2 - wrong) if symbols else wrong
 
     def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
-        """Return whether few enough symbols disturb a user to sum its BER over them."""
         count, axes = self._count, _disturbing_axes(num_users, estimated=estimated)
         crossings = count * (count - 1) // 2  # the pairs of a level and a threshold above it
         return not axes or count**axes * crossings <= _MAX_TERMS
 
     @functools.cache  # noqa: B019
     def all_patterns(self, num_users: int, *, estimated: bool) -> Array | None:
-        """Return the levels [patterns, axes] that can disturb a user; None if they are too many."""
         if not self.can_enumerate(num_users, estimated=estimated):
             return None
         axes = _disturbing_axes(num_users, estimated=estimated)
@@ -118,13 +127,8 @@ class SquareQAM(NamedTuple):
     def ber_among(
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
     ) -> tuple[Array, Array]:
-        """Return the BER [B] of a symbol with the gain ``wanted``, among symbols with the gains
-        ``others`` [B, J] and in noise of this variance; and how many standard deviations beyond a
-        threshold any symbol lies. Without ``patterns``, the other symbols count as Gaussian.
-
-        Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to count
-        the thresholds that the real part crosses upwards, and to double that.
-        """
+        # Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to
+        # count the thresholds that the real part crosses upwards, and to double that.
         (sent, thresholds, cost), variance = self._crossings(), noise / 2
         leaks = np.hstack([others.real, others.imag])  # from each disturbing axis to the real one
         if estimated:
@@ -138,10 +142,6 @@ class SquareQAM(NamedTuple):
         deviations = margins * ratio(1, np.sqrt(variance))[:, None, None]
         rates = (ndtr(deviations).mean(-1) * cost).sum(-1)
         return np.where(variance > 0, rates, 0.5), deviations.max((1, 2))
-
-
-def modulation_of(num_bits_per_symbol: int) -> SquareQAM:
-    return SquareQAM(num_bits_per_symbol)
 
 
 def _disturbing_axes(num_users: int, *, estimated: bool) -> int:
