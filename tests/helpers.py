@@ -126,18 +126,17 @@ def enumerated_ber(system, h, no, a, u):
 def plan_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
     """Return the plan of one importance-sampled point."""
     shared = {
-        "ebno_db": None,
         "metric": "ber",
         "sampling": "importance",
         "seed": 0,
         "weights": None,
     }
     built_in = BUILT_IN | options | {"user_ant": user_ant}
-    none = dict.fromkeys(["vary", "link", "batch_size"])
+    none = dict.fromkeys(["vary", "link", "batch_size", "channels_down"])
     return plan_cases(
         system,
         {"only": precoder},
-        snr_db=snr_db,
+        levels=dict.fromkeys(["ebno_db", "power_dbm", "noise_dbm"]) | {"snr_db": snr_db},
         channels=channels,
         built_in=built_in,
         **none,

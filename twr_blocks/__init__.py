@@ -9,6 +9,7 @@ import random
 from typing import TYPE_CHECKING, Any
 
 from . import former_modules
+from .model.fading import FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from .precoders.balancing import MaxMinSINR, MinPower
 from .precoders.baselines.mmse import MMSE
 from .precoders.baselines.nulling import (
@@ -29,6 +30,7 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .blocks.downlink import Downlink
     from .blocks.estimator import ChannelEstimator
+    from .blocks.fading_channel import FadingChannel
     from .blocks.link import TwoWayRelayLink
     from .blocks.meter import BERMeter
     from .blocks.optimizer import PrecoderOptimizer
@@ -51,6 +53,7 @@ _ON_FIRST_USE = {
     "BERMeter": "blocks.meter",
     "ChannelEstimator": "blocks.estimator",
     "Downlink": "blocks.downlink",
+    "FadingChannel": "blocks.fading_channel",
     "PrecoderOptimizer": "blocks.optimizer",
     "RayleighChannel": "blocks.rayleigh",
     "RelayPowerScaler": "blocks.scaler",
@@ -69,12 +72,12 @@ _ON_FIRST_USE = {
 
 __all__ = [
     "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "Design", "Downlink",
-    "InterferenceAlignment", "MaxMinSINR", "MaxSumRate", "MaxUtility", "MinBER", "MinPower",
-    "MinSER", "MinSumMSE", "PrecoderOptimizer", "ProBaSeMO", "RateProfile", "RayleighChannel",
-    "RelayPowerScaler", "Results", "ScaledIdentity", "System", "TwoWayRelayLink", "Uplink",
-    "UserReceiver", "UserSINR", "UserTransmitter", "ZFDistributed", "ZFNetworkCoding",
-    "ZeroForcing", "compare", "from_ofdm_channel", "from_partner", "load_channels",
-    "load_results", "precoder",
+    "FadingChannel", "FadingLaw", "Geometry", "InterferenceAlignment", "MaxMinSINR", "MaxSumRate",
+    "MaxUtility", "MinBER", "MinPower", "MinSER", "MinSumMSE", "Nakagami", "PrecoderOptimizer",
+    "ProBaSeMO", "RateProfile", "Rayleigh", "RayleighChannel", "RelayPowerScaler", "Results",
+    "Rician", "ScaledIdentity", "System", "TwoWayRelayLink", "Uplink", "UserReceiver", "UserSINR",
+    "UserTransmitter", "ZFDistributed", "ZFNetworkCoding", "ZeroForcing", "compare",
+    "from_ofdm_channel", "from_partner", "load_channels", "load_results", "precoder",
 ]  # fmt: skip
 
 

@@ -26,8 +26,8 @@ class Option(NamedTuple):
     help: str
     default: Any = None
     #: Whose it is: an argument of ``compare``; one that this passes on to ``TwoWayRelayLink``; a
-    #: field of ``System``; or the command's alone.
-    of: Literal["compare", "link", "system", "command"] = "compare"
+    #: field of ``System``, of a fading law or of a ``Geometry``; or the command's alone.
+    of: Literal["compare", "link", "system", "law", "geometry", "command"] = "compare"
     in_python: str = ""  #: what the docstring adds to the help
     in_shell: str = ""  #: what the command adds to the help
     flag: str = ""  #: the flag without its dashes, if it is not the name with hyphens
@@ -59,10 +59,17 @@ TOPICS = {
         Option("ebno_db", "numbers", "Eb/N0 in dB, in place of the SNR.",
                in_python="A model that is not a :class:`TwoWayRelayLink` needs it.",
                flag="ebno", needs_bits=True, axis=("Eb/N0 (dB)", "Eb/N0 = {} dB")),
+        Option("power_dbm", "numbers", "The mean user power in dBm, in place of the SNR. All "
+               "powers keep their ratios. It needs a fixed noise.",
+               axis=("Transmit power (dBm)", "power = {} dBm")),
+        Option("noise_dbm", "number", "Fix the noise power, in dBm; all other powers are then "
+               "watts. Without SNRs or powers, there is one point, at the powers given.",
+               axis=("Noise power (dBm)", "noise = {} dBm")),
         Option("vary", "texts", "Run every combination of some values.",
                in_python='Give lists by name, such as ``{"num_relay_ant": [2, 4, 8]}``. A name is '
-               "a field of :class:`System`, or one of VARIED; with a ``link``, it may be a keyword "
-               "argument of that. A dict in place of a list gives the values labels.",
+               "a field of :class:`System` or of the channel model, ``channels`` itself, "
+               "noise_dbm, or one of VARIED; with a ``link``, it may be a keyword argument of "
+               "that. A dict in place of a list gives the values labels.",
                in_shell="NAME is a flag, as in relay-ant=2,4,8, or an argument of --link. Repeat "
                "it to combine.", metavar="NAME=VALUES"),
         Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` only designs, and does not '
@@ -87,11 +94,17 @@ TOPICS = {
                of="system", axis=("Relay power limit", "relay power {}")),
     ),
     "Channels and CSI": (
-        Option("channels", "path", "Your own channels, in place of Rayleigh fading.",
-               in_python="Give an array [draws, M, U, N]. Each is used at most once per point, and "
-               "all are used unless a stopping rule is given. Further axes after the first, such "
-               "as subcarriers, lie within a draw: all are run, but only the draws count as "
-               "independent.", in_shell="Give a NumPy, MATLAB, HDF5 or text file.", metavar="FILE"),
+        Option("channels", "path", "The channels, in place of Rayleigh fading.",
+               in_python="Give a model: :class:`Rayleigh`, :class:`Rician`, :class:`Nakagami`, a "
+               ":class:`FadingLaw` of your own, or a :class:`Geometry`. Or give an array [draws, "
+               "M, U, N]. Each draw of that is used at most once per point, and all are used "
+               "unless a stopping rule is given. Further axes after the first, such as "
+               "subcarriers, lie within a draw: all are run, but only the draws count as "
+               "independent.", metavar="FILE", axis=("Channels", "{}"),
+               in_shell="Give a NumPy, MATLAB, HDF5 or text file, or a law as for --fading."),
+        Option("channels_down", "path", "The downlink that goes with given channels.",
+               in_python="It is an array of their shape.", metavar="FILE",
+               in_shell="It is read as they are."),
         Option("downlink_correlation", "number", "The correlation of the downlink with the uplink: "
                "1 is reciprocal, and 0 is frequency-division duplex.", 1.0,
                of="link", check=checks.correlation,
@@ -103,15 +116,52 @@ TOPICS = {
                in_python="See :class:`ChannelEstimator`.", of="link", check=checks.number,
                needs_bits=True, axis=("Pilot power", "pilot power {}")),
     ),
+    "Fading": (
+        Option("fading", "text", "The law: rayleigh, rician, nakagami, or your own MODULE.CLASS. "
+               "--k-factor and --m need no name beside them.", of="law",
+               metavar="NAME[:KEY=VALUE,...]", axis=("Fading", "{}")),
+        Option("k_factor", "number", "Rician fading with this factor, linear.", of="law",
+               axis=("Rician K factor", "K factor {}")),
+        Option("angles", "one or each", "Each user's line of sight, in radians from broadside.  "
+               "[default: random]", of="law"),
+        Option("m", "number", "Nakagami fading with this shape.", of="law"),
+        Option("path_gain", "literal", "The mean power gain, linear: one, one per user, or [M, U].",
+               of="law", metavar="NUMBERS", axis=("Path gain", "path gain {}")),
+        Option("relay_correlation", "literal", "The correlation of the relay's antennas: the "
+               "exponential model's coefficient, or a matrix as [[1,0.5],[0.5,1]].", of="law",
+               metavar="NUMBERS", axis=("Correlation at the relay", "relay correlation {}")),
+        Option("user_correlation", "literal", "The same for each user's antennas.", of="law",
+               metavar="NUMBERS", axis=("Correlation at the users", "user correlation {}")),
+    ),
+    "Geometry": (
+        Option("users", "literal", "The users' positions in metres, as [[0,0],[100,0]].",
+               of="geometry", metavar="ROWS"),
+        Option("radius", "number", "In place of that, drop them anew in a disc around the origin.",
+               of="geometry", axis=("Radius of the cell (m)", "radius {} m")),
+        Option("relays", "literal", "The relay's position as X or X,Y, or one row per distributed "
+               "relay.  [default: 0]", of="geometry", metavar="ROWS",
+               axis=("Position of the relay (m)", "relay at {}")),
+        Option("path_loss_exponent", "number", "The power of the distance.  [default: 3]",
+               of="geometry", axis=("Path loss exponent", "exponent {}")),
+        Option("reference_loss_db", "number", "The path loss at 1 m.  [default: 0]", of="geometry",
+               axis=("Path loss at 1 m (dB)", "{} dB at 1 m")),
+        Option("path_loss", "text", "In place of those two, your function from metres to dB.",
+               of="geometry", metavar="MODULE.FUNCTION"),
+        Option("shadowing_db", "number", "The standard deviation of log-normal shadowing.",
+               of="geometry", axis=("Shadowing (dB)", "shadowing {} dB")),
+    ),
     "Reading a channel file": (
         Option("axes", "text", "The file's axes, from draw, snapshot, subcarrier, relay, user, ant "
                "and complex. user/relay=4 puts several on one, the slowest first.", of="command"),
         Option("variable", "text", "The array's name in the file, or two as REAL,IMAG.",
                of="command"),
+        Option("variable_down", "text", "The downlink's name, if it has another; without "
+               "--channels-down, it is in the same file.", of="command"),
         Option("pick_users", "indices", "Count from 0: 0,1,6,7 or 0:3 (inclusive).", of="command"),
         Option("pick_relay_ant", "indices", "Pick the relay's antennas likewise.", of="command"),
         Option("pick_user_ant", "indices", "Pick the users' antennas likewise.", of="command"),
-        Option("normalize", "switch", "Scale them to unit mean power.", False, of="command"),
+        Option("normalize", "switch", "Scale them to unit mean power, and a downlink by as much.",
+               False, of="command"),
     ),
     "Link": (
         Option("num_symbols", "whole", "The symbols per user and draw.", 64, of="link",
@@ -136,7 +186,7 @@ TOPICS = {
     "Sampling and stopping": (
         Option("sampling", "sampling", "Importance sampling seeks out the rare fades that make the "
                "errors, and so reaches BERs of 1e-12.", "plain", needs_bits=True,
-               in_python='``"importance"`` needs the built-in link and Rayleigh fading. Every '
+               in_python='``"importance"`` needs the built-in link and a channel model. Every '
                "design then counts as a draw, and the draws are rounded down to whole replicas."),
         Option("seed", "whole", "The seed of all random numbers.", 0,
                in_python="The caller's random generators are left as they were."),

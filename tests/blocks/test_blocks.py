@@ -292,7 +292,7 @@ H, A, U = np.ones((3, 4, 4, 1)), np.ones((3, 4, 4)), np.ones((3, 4, 1))
         (lambda: twr.PrecoderOptimizer(twr.System(2, 2), "zf"), "zf needs"),
         (lambda: twr.UserTransmitter(SYSTEM)(np.ones((3, 4, 5)), U), "bits: expected a multiple"),
         (lambda: twr.UserTransmitter(SYSTEM)(-np.ones((3, 4, 2)), U), "bits: expected 0 or 1"),
-        (lambda: twr.UserTransmitter(SYSTEM, 3), "num_bits_per_symbol: expected an even"),
+        (lambda: twr.UserTransmitter(SYSTEM, 3), "num_bits_per_symbol: expected 1 .BPSK"),
         (lambda: twr.UserReceiver(SYSTEM, num_bits=4), "option: expected an argument"),
         (lambda: twr.BERMeter()(np.ones((3, 4, 2)), np.ones((3, 4, 4))), "llr: expected the shape"),
         (lambda: twr.BERMeter()(np.ones((4, 2)), np.full((4, 2), np.nan)), "llr: expected numbers"),

@@ -170,7 +170,7 @@ def test_precoders_are_listed(command):
         ("rate --channels h.npy --axes user,draw,relay --pairs 4", "expected 8 users, got 6"),
         ("rate --channels h.npy --axes user,draw,relay --draws 6", "none is used twice"),
         ("rate --out h.npy", "out: expected a folder"),
-        ("ber --bits-per-symbol 1", "--bits-per-symbol: expected an even number"),
+        ("ber --bits-per-symbol 3", "--bits-per-symbol: expected 1 (BPSK), or an even"),
         ("ber --symbols 100000000", "--symbols: expected at most 699050"),
         (
             "rate --relay-ant 1e6 --precoder zf",

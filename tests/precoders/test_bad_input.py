@@ -64,7 +64,7 @@ def too_large(*sizes, **options):
         (lambda: design("min-ber", weights=[1, -1, 1, 1]), "weights: expected non-negative"),
         (lambda: design("min-ber", weights=[0] * 4), "weights: expected at least one positive"),
         (lambda: design("min-ber", weights=[1] * 3), "weights: expected one number or 4"),
-        (lambda: design("min-ser", num_bits_per_symbol=3), "num_bits_per_symbol: expected an even"),
+        (lambda: design("min-ser", num_bits_per_symbol=3), "num_bits_per_symbol: expected 1 .BPSK"),
         (lambda: design("max-sum-rate", max_iter=0), "max_iter: expected a whole number"),
         (lambda: design("max-utility"), "utility: expected an increasing function"),
         (lambda: design("max-utility", utility=np.negative), "utility: .*one that falls"),

@@ -77,7 +77,7 @@ def test_a_released_format_opens_whole(version, tmp_path):
                 assert (row[name] or "") == text
             else:
                 assert row[name] == pytest.approx(float(text or "nan"), nan_ok=True)
-    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 5}
+    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 99}
     (tmp_path / "results.json").write_text(json.dumps(newer))
     with pytest.raises(ValueError, match="a newer twr_blocks"):
         twr.load_results(tmp_path)

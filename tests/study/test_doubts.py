@@ -25,8 +25,8 @@ def loud(system, h, no):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"vary": {"user_power": [0.1, 1, 10]}}, "the noise rises with the varied user_power"),
-        ({"vary": {"user_power": [1, [1, 1, 1, 2]]}}, "the noise rises"),
+        ({"vary": {"user_power": [0.1, 1, 10]}}, "as the varied user_power rises, only the relay"),
+        ({"vary": {"user_power": [1, [1, 1, 1, 2]]}}, "only the relay gets weaker"),
         ({"precoders": [ROBUST, "min-ber:robust=True"], "draws": 20}, "robust=True has no effect"),
         ({"csi_correlation": 0.5, "vary": {"csi_correlation": [0.9, 1]}}, "both given and varied"),
         ({"num_symbols": 8}, "num_symbols has no effect on rates"),

@@ -97,7 +97,7 @@ def test_a_gain_is_no_surer_for_the_draws_of_other_points():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"channels": np.ones((8, 1, 2, 1))}, "draws its own Rayleigh fading"),
+        ({"channels": np.ones((8, 1, 2, 1))}, "needs a model to draw from"),
         ({"link": twr.TwoWayRelayLink}, "channels the sampler cannot choose"),
         ({"metric": "rate"}, "unless the metric is ber"),
         ({"vary": {"num_relay_ant": [1, 2000]}}, "M U N exceeds"),

@@ -1,10 +1,11 @@
-"""Channels from any fading law."""
+"""Channels from any channel model."""
 
 from typing import Any
 
 from ..common import checks
 from ..model.csi import Channels, Correlations
-from ..model.fading import FadingLaw, Rayleigh
+from ..model.fading import ChannelModel, ChannelSource, Rayleigh
+from ..model.fading.source import warn_of_no_effect
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -12,24 +13,61 @@ from .support.base import SystemBlock
 
 
 class FadingChannel(SystemBlock):
-    """Channels [batch_size, M, U, N] drawn from a law. A list of sizes gives several axes."""
+    """A source of channels from a fading law or a :class:`Geometry`.
+
+    Parameters
+    ----------
+    model
+        Such as ``Rician(k_factor=4)``.
+    user_ant
+        The number of its N antennas that each user has. The other columns are zero.
+
+    Input
+    -----
+    batch_size : int, or a list of them for several leading axes
+        The first axis is the draw. Along the others, such as subcarriers, the fading is
+        independent, while positions, shadowing and the line of sight stay the same.
+
+    Output
+    ------
+    h : [batch_size, M, U, N], complex
+    """
 
     _takes_arrays = False
-    _law: FadingLaw = Rayleigh()
+    _law: ChannelModel = Rayleigh()
+    _user_ant: Any = None
 
-    def __init__(self, system: System, law: FadingLaw, **kwargs: Any) -> None:
+    def __init__(
+        self, system: System, model: ChannelModel, user_ant: Any = None, **kwargs: Any
+    ) -> None:
         super().__init__(system, **kwargs)
-        self._law = law
+        if not isinstance(model, ChannelModel):
+            raise checks.refuse("model", "a fading law or a Geometry", model)
+        self._law, self._user_ant = model, user_ant
+        self._source = ChannelSource(model, self._model, user_ant)
+        warn_of_no_effect(self._source.without_effect())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_source"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._source = ChannelSource(self._law, self._model, self._user_ant)
 
     def call(self, batch_size: Any) -> Tensor:
-        return self._law.channels(self._normals(batch_size), ops)
-
-    def _normals(self, batch_size: Any) -> Tensor:
-        sizes = batch_size if isinstance(batch_size, list | tuple) else [batch_size]
-        leading = [n if ops.is_tensor(n) else checks.count("batch_size", n, 0) for n in sizes]
-        return ops.white_noise(self, [*leading, self._m, self._users, self._n])
+        return self._correlated(batch_size, Correlations()).now[0]
 
     def _correlated(self, batch_size: Any, correlations: Correlations) -> Channels:
-        """Draw all channels of a link. Their Gaussian numbers are mixed before the law acts."""
-        z = correlations.channels(self._normals(batch_size), lambda _: self._normals(batch_size))
-        return z.mapped(lambda normals: self._law.channels(normals, ops))
+        """Draw all channels of a link."""
+        sizes = batch_size if isinstance(batch_size, list | tuple) else [batch_size]
+        leading = [n if ops.is_tensor(n) else checks.count("batch_size", n, 0) for n in sizes]
+        shape, of_draws = [self._m, self._users, self._n], leading[:1] + [1] * len(leading[1:])
+        z = ops.white_noise(self, leading + shape)
+        lasting = {
+            name: ops.white_noise(self, [*of_draws, count, self._users])
+            for name, count in self._source.lasting.items()
+        }
+        with ops.in_own_precision(self):
+            return self._source.channels(
+                correlations, z, lambda _: ops.white_noise(self, leading + shape), lasting
+            )

@@ -1,10 +1,9 @@
 """The whole link, for Sionna's ``sim_ber`` and ``PlotBER``."""
 
-import warnings
+import contextlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from ..common import checks, doubts
@@ -12,10 +11,9 @@ from ..common.arrays import Array
 from ..model import derived
 from ..model.csi import Channels, Correlations
 from ..model.disturbances import impairments_of
-from ..model.fading import FadingLaw
+from ..model.fading import ChannelModel
 from ..model.hops import check_not_two_hops
 from ..model.modulation import modulation_of
-from ..model.path_loss import absurd_snr, doubt_about_further_channels, median_gain_db, path_gains
 from ..model.routing import is_sent_to
 from ..options import LINK_OPTIONS, USUAL_BITS
 from ..precoders.suitability import (
@@ -41,11 +39,11 @@ from .support.coding import Code
 from .support.given_channels import GivenChannels
 from .support.inputs import as_array, check_axes, check_leading
 from .support.layout import rows_of
+from .support.own_channels import warn_of_path_loss, with_further_channels
 from .support.own_parts import PARTS, check_part, if_any, takes, warn_of_unused
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 
-_ORDINARY_GAIN_DB = 20  # up to this channel gain, an absurd SNR is taken as intended
 _USUAL: dict[str, Any] = {
     **{"channel": RayleighChannel, "estimator": ChannelEstimator, "optimizer": PrecoderOptimizer},
     **{"transmitter": UserTransmitter, "uplink": Uplink, "relay": AFRelay, "downlink": Downlink},
@@ -93,7 +91,8 @@ class TwoWayRelayLink(SystemBlock):
         Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
         whatever the decoder makes of them.
     channel, estimator, optimizer, transmitter, uplink, relay, downlink, receiver
-        Any callable in place of that block. Each is also an attribute.
+        Any callable in place of that block. Each is also an attribute. ``channel`` may be a
+        fading law or a :class:`Geometry` too.
 
     Input
     -----
@@ -114,6 +113,7 @@ class TwoWayRelayLink(SystemBlock):
 
     _takes_arrays = False
     _correlations = Correlations()
+    channel: Any
 
     def __init__(
         self,
@@ -140,7 +140,7 @@ class TwoWayRelayLink(SystemBlock):
         check_keywords("TwoWayRelayLink", own, precoder, options)
         modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
         width = modulation.bits
-        if isinstance(given["channel"], FadingLaw):
+        if isinstance(given["channel"], ChannelModel):
             given["channel"] = FadingChannel(system, given["channel"], **like)
         if (encoder is None) != (decoder is None):
             raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
@@ -172,7 +172,7 @@ class TwoWayRelayLink(SystemBlock):
         def part(name: str, *args: Any, **kwargs: Any) -> Any:
             return _USUAL[name](*args, **kwargs, **like) if given[name] is None else given[name]
 
-        self.channel = part("channel", system)
+        set_channel(self, part("channel", system))
         self.estimator = given["estimator"]
         if pilot_power is not None:
             self.estimator = part("estimator", system, pilot_power)
@@ -184,11 +184,8 @@ class TwoWayRelayLink(SystemBlock):
         if impairments_of(system):
             checks.takes("downlink", self.downlink, [*PARTS["downlink"], "noise"])
         self.receiver = part("receiver", system, width, demapping, modulation=modulation)
-        if self._correlations.downlink < 1 and not takes(self.receiver, "h_down"):
-            expected = "one that takes h_down, since the downlink differs"
-            raise checks.refuse("receiver", expected, self.receiver)
-        if self._correlations.downlink < 1 and not takes(self.optimizer, "h_down"):
-            warn_of_unseen_downlink("the optimizer")
+        if self._correlations.downlink < 1:
+            self._check_takes_downlink()
         self._limiter = RelayPowerScaler(system, only_down=True, **like)
         self._source = BinarySource(**like)
 
@@ -219,30 +216,32 @@ class TwoWayRelayLink(SystemBlock):
     def _draw(self, batch_size: Any, may_look: bool) -> Channels:
         """Draw the uplink and the further channels. Only a built-in channel is called again: a
         second call of any other may repeat the draw, or have other path losses."""
-        correlations = self._correlations
-        if type(self.channel) is FadingChannel:
-            return self.channel._correlated(batch_size, correlations)  # noqa: SLF001
-        h = self.channel(batch_size)
+        channel, correlations = self.channel, self._correlations
+        if _is_a_model(channel):
+            drawn = channel._correlated(batch_size, correlations)  # noqa: SLF001
+            check_axes("h", drawn.now[0], self._m, self._users, self._n)
+            return drawn.mapped(self._complex)
+        h = channel(batch_size)
         check_not_two_hops("channel", h)
         h = self._complex(as_array("h", h))
         check_axes("h", h, self._m, self._users, self._n)
+        if isinstance(channel, GivenChannels):
+            drawn = channel.for_link(self, h, correlations)
+            if len(drawn.now) > 1:
+                self._check_takes_downlink()
+            return drawn
         if not correlations.further_draws():
             return Channels([h], [])
-        if isinstance(self.channel, RayleighChannel):
-            return correlations.channels(h, lambda _: self._complex(self.channel(batch_size)))
-        amplitudes = self._complex(self._amplitudes_of(h, may_look))
-        return correlations.channels(h, lambda _: ops.white_noise(self, ops.shape(h)) * amplitudes)
+        if isinstance(channel, RayleighChannel):
+            return correlations.channels(h, lambda _: self._complex(channel(batch_size)))
+        return with_further_channels(self, h, correlations, may_look=may_look)
 
-    def _amplitudes_of(self, h: Tensor, may_look: bool) -> Tensor:
-        """Return the square roots of the path gains of ``h``."""
-        if isinstance(self.channel, GivenChannels):
-            return self.channel.amplitudes()
-        has_draws, power = len(h.shape) > 3, ops.energy(ops.stop_gradient(h)[..., None])
-        power = power if has_draws else power[None]
-        amplitudes, excess = path_gains(power, self.system.distributed, ops)
-        if may_look:
-            ops.in_numpy(self, self._warn_of_further_channels, [h, excess], [])
-        return amplitudes if has_draws else amplitudes[0]
+    def _check_takes_downlink(self) -> None:
+        if not takes(self.receiver, "h_down"):
+            expected = "one that takes h_down, since the downlink differs"
+            raise checks.refuse("receiver", expected, self.receiver)
+        if not takes(self.optimizer, "h_down"):
+            warn_of_unseen_downlink("the optimizer")
 
     # The next two methods are the wiring. A sweep runs them too, with noise of its own.
 
@@ -313,17 +312,22 @@ class TwoWayRelayLink(SystemBlock):
 
     def _warn_of_path_loss(self, h: Array, no: Array) -> list[Array]:
         if not self._has_warned and h.ndim >= 3 and no.min() > 0:
-            gain_db, snr_db = median_gain_db(h), 10 * np.log10(self._power / no.astype(float))
-            warning = absurd_snr(gain_db, snr_db.min(), snr_db.max())
-            if warning and abs(gain_db) > _ORDINARY_GAIN_DB:
-                self._has_warned = True
-                warnings.warn(warning, stacklevel=1)
+            self._has_warned = warn_of_path_loss(h, self._power / no.astype(float))
         return []
 
-    def _warn_of_further_channels(self, h: Array, excess: Array) -> list[Array]:
-        if doubt := doubt_about_further_channels(h if h.ndim > 3 else h[None], excess):
-            doubts.warn(doubt, once_for=self)
-        return []
+
+def _is_a_model(channel: Any) -> bool:
+    """Return whether the channel is a ``FadingChannel`` whose output no subclass changes."""
+    return isinstance(channel, FadingChannel) and type(channel).call is FadingChannel.call
+
+
+def set_channel(link: TwoWayRelayLink, channel: Any) -> None:
+    """Give a link its source of channels. A model also tells by how much its channels age."""
+    with contextlib.suppress(AttributeError):
+        del link.channel  # PyTorch lets only a module replace a module
+    link.channel = channel
+    if _is_a_model(channel):
+        link._correlations = channel._source.with_ageing(link._correlations)  # noqa: SLF001
 
 
 def replaced_parts(link: TwoWayRelayLink) -> set[str]:

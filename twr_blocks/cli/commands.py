@@ -24,6 +24,7 @@ from ..results.results import Results, load_results, record_of
 from ..results.storage.folder import saved_files
 from ..results.storage.formats import JSON_NAME
 from ..solvers.kernels.cache import can_save
+from ..study.config.levels import AXES
 from ..study.execution.workers import ClusterError
 from ..study.sweep import compare
 from ..system import System
@@ -73,7 +74,8 @@ def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
 
 def _needs_importance_sampling(record: Record) -> bool:
     """Return whether importance sampling could serve this sweep, and a BER interval is wide."""
-    if record.first.is_importance_sampled or record.first.settings["channels"] != "rayleigh":
+    first = record.first
+    if first.is_importance_sampled or first.link or isinstance(first.settings["channels"], dict):
         return False
     return any(row["ber_high"] > _WIDE * row["ber_low"] for row in all_rows(record))
 
@@ -92,14 +94,17 @@ def _sweep(
     network, out, brief = take_network(options), options["out"], options.pop("brief")
     fixed_system = None if options["vary"] else network.system
     labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
-    if options["snr_db"] is None and options.get("ebno_db") is None:
+    sets_points = [*AXES, "noise_dbm"]
+    is_varied = link is None and options["vary"].keys() & set(sets_points)
+    if not is_varied and all(options.get(name) is None for name in sets_points):
         options["snr_db"] = _USUAL_SNR_DB
     runs_here = options["workers"] is None and options["client"] is None
     if metric.sends_bits and (runs_here or link is not None):
         _load_sionna_quietly()
     if link is not None:
         options["link"] = import_function("link", link)
-    options |= {"metric": metric.name, "channels": network.channels, "progress": True}
+    options |= {"metric": metric.name, "progress": True}
+    options |= {"channels": network.channels, "channels_down": network.channels_down}
     try:
         results = compare(network.system, labelled, **options)
     except ClusterError as error:
@@ -177,7 +182,7 @@ def _load_sionna_quietly() -> None:
 @click.option("--format", "kind", type=click.Choice(FORMATS), default="png", show_default=True)
 @click.option("--quantity", type=click.Choice(list(METRICS)), help="[default: the sweep's own]")
 @click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
-@click.option("--x", metavar="NAME", help="snr, ebno, or what was varied.")
+@click.option("--x", metavar="NAME", help="snr, ebno, power-dbm, or what was varied.")
 @click.option(
     "--panels", metavar="NAME,...", help="What gets panels, or none; the rest gets line styles."
 )

@@ -1,6 +1,7 @@
 """The system and its channels, built from the flags that describe a network."""
 
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..io.loading import ChannelFile, open_channels
+from ..model.fading import ChannelModel, Geometry
+from ..model.path_loss import link_gains
 from ..options import OPTIONS, TOPICS
 from ..system import System
+from .channel_model import MODEL_FLAGS, model_of_flags, names_a_law
 
 _FILE_FLAGS = [option.name for option in TOPICS["Reading a channel file"]]
 _SYSTEM_FLAGS = [option.name for option in OPTIONS if option.of == "system" and option.kind]
@@ -19,7 +23,8 @@ class Network(NamedTuple):
     """The system and the channels that a sweep runs on."""
 
     system: System
-    channels: Array | None  #: the channels from a file; None for Rayleigh fading
+    channels: Array | ChannelModel | None  #: None for Rayleigh fading
+    channels_down: Array | None
     source: str  #: a line that says what was read from a file
 
 
@@ -33,7 +38,9 @@ class _Sizes(NamedTuple):
 
 def take_network(options: dict[str, Any]) -> Network:
     """Build the network, and remove from ``options`` those that ``compare`` does not take."""
-    path, reading = options.pop("channels"), {name: options.pop(name) for name in _FILE_FLAGS}
+    path, path_down = options.pop("channels"), options.pop("channels_down")
+    reading = {name: options.pop(name) for name in _FILE_FLAGS}
+    of_model = {name: v for name in MODEL_FLAGS if (v := options.pop(name)) is not None}
     settings, user_ant = {name: options.pop(name) for name in _SYSTEM_FLAGS}, options["user_ant"]
     pairs, relay_ant = settings.pop("num_pairs"), settings.pop("num_relay_ant")
     if isinstance(user_ant, int):  # that is N, which may be varied
@@ -43,24 +50,60 @@ def take_network(options: dict[str, Any]) -> Network:
         users=None if pairs is None else 2 * checks.count("num_pairs", pairs),
         user_ant=None if user_ant is None else checks.count("user_ant", np.max(user_ant)),
     )
+    if path is not None and not path.exists() and names_a_law(str(path)):
+        if "fading" in of_model:
+            raise checks.refuse("fading", f"none beside --channels {path}", of_model["fading"])
+        path, of_model["fading"] = None, str(path)
     if path is None:
-        for name, value in reading.items():
+        for name, value in (reading | {"channels_down": path_down and str(path_down)}).items():
             if value:
                 raise checks.refuse(name, "--channels with it", value)
-        h, source = None, ""
-        m, users, n = asked.relay_ant or 4, asked.users or 4, asked.user_ant or 1
-    else:
-        with open_channels(path, reading["axes"], reading["variable"]) as file:
+        # A link may have varied arguments with the names of a model's fields.
+        is_meant = of_model or not options.get("link")
+        model = model_of_flags(of_model, options["vary"]) if is_meant else None
+        m, users = _usual_sizes(model, distributed=settings["distributed"])
+        sizes = (asked.users or users) // 2, asked.relay_ant or m, asked.user_ant or 1
+        return Network(System(*sizes, **settings), model, None, "")
+    for name, value in of_model.items():
+        raise checks.refuse(name, "none beside a file of channels", value)
+    h, h_down, source = _read(path, path_down, reading, asked)
+    m, users, n = h.shape[-3:]
+    return Network(System(users // 2, m, n, **settings), h, h_down, source)
+
+
+def _usual_sizes(model: ChannelModel | None, *, distributed: bool) -> tuple[int, int]:
+    """Return M and U where no flag sets them. A geometry's positions do."""
+    m, users = System.num_relay_ant, 2 * System.num_pairs
+    if not isinstance(model, Geometry):
+        return m, users
+    m = len(model.relays) if distributed and len(model.relays) > 1 else m
+    return m, users if model.users is None else max(len(model.users), 2)
+
+
+def _read(
+    path: Path, path_down: Path | None, reading: dict[str, Any], asked: _Sizes
+) -> tuple[Array, Array | None, str]:
+    """Return the uplink, the downlink if there is one, and a line about what was read."""
+
+    def one_hop(its_path: Path, variable: str | None) -> tuple[Array, str]:
+        with open_channels(its_path, reading["axes"], variable) as file:
             picks = {
                 name: _indices(file, name, size, reading[f"pick_{name}"])
                 for name, size in asked._asdict().items()
             }
-            h = file.read(**picks, normalize=reading["normalize"])
-        draws, *within, m, users, n = h.shape
-        of_each = f" of {math.prod(within)} channels each" if within else ""
-        sizes = f"M = {m}, U = {users}, N = {n}"
-        source = f"Read {draws} draws{of_each} with {sizes} from {file.layout.variable}"
-    return Network(System(users // 2, m, n, **settings), h, source)
+            return file.read(**picks, normalize=False), str(file.layout.variable)
+
+    (h, origin), h_down = one_hop(path, reading["variable"]), None
+    factor = np.sqrt(link_gains(h).mean()) if reading["normalize"] else 1
+    if path_down or reading["variable_down"]:
+        h_down, its_origin = one_hop(
+            path_down or path, reading["variable_down"] or reading["variable"]
+        )
+        h_down, origin = h_down / factor, f"{origin}, and the downlink from {its_origin}"
+    draws, *within, m, users, n = h.shape
+    of_each = f" of {math.prod(within)} channels each" if within else ""
+    source = f"Read {draws} draws{of_each} with M = {m}, U = {users}, N = {n} from {origin}"
+    return h / factor if reading["normalize"] else h, h_down, source
 
 
 def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] | None) -> Any:

@@ -26,7 +26,7 @@ def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
     vary = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
-        items = [item.strip() for item in re.split(r",(?![^\[]*\])", values)]  # not within a list
+        items = _split(values)
         if not name or not all(items) or python_name(name) in vary:
             raise checks.refuse("vary", "NAME=VALUE,VALUE,..., each name once", text)
         vary[python_name(name)] = [value for item in items for value in _values_in(item)]
@@ -40,6 +40,17 @@ def warn_of_overruled_flags(ctx: click.Context, vary: dict[str, list[Any]]) -> N
         is_typed = ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
         if is_typed and field in vary:
             warn_if_overruled(field, value, vary[field])
+
+
+def _split(text: str) -> list[str]:
+    """Split at the commas that lie outside all brackets."""
+    items: list[str] = []
+    for part in text.split(","):
+        if items and items[-1].count("[") > items[-1].count("]"):
+            items[-1] += f",{part}"
+        else:
+            items.append(part)
+    return [item.strip() for item in items]
 
 
 def _values_in(item: str) -> list[Any]:

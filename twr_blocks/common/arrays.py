@@ -51,9 +51,24 @@ def put(batch: Batch, rows: Any, values: Batch) -> None:
         field[rows] = value
 
 
+def as_tuples(values: Array) -> Any:
+    """Return an array as a number or as nested tuples, which can be compared and never change."""
+    return tuple(map(as_tuples, values)) if values.ndim else values.item()
+
+
 class OnArrays:
     """NumPy under the names of ``blocks.ops``: the ``xp`` of a formula that also serves tensors."""
 
     shape, reshape, concat, transpose = np.shape, np.reshape, np.concatenate, np.matrix_transpose
     total, largest, maximum, where, ones_like = np.sum, np.max, np.maximum, np.where, np.ones_like
     conj, log, sqrt, energy, stop_gradient = np.conj, np.log, np.sqrt, energy, np.asarray
+    real, imag, exp, floor, clip = np.real, np.imag, np.exp, np.floor, np.clip
+    einsum, gather, scaled = np.einsum, np.take, np.multiply
+
+    @staticmethod
+    def integers(values: Array) -> Array:
+        return values.astype(int)
+
+    @staticmethod
+    def join_parts(real: Array, imag: Array) -> Array:
+        return real + 1j * imag

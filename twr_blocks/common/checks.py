@@ -105,12 +105,16 @@ def number(name: str, value: Any, *, below: float = np.inf) -> float:
     return float(array)
 
 
-def correlation(name: str, value: Any) -> float:
-    """Check and return one number from 0 to 1."""
+def within(name: str, value: Any, least: float, most: float, expected: str = "") -> float:
+    """Check and return one number in a range, with both ends included."""
     array = finite(name, value)
-    if array.ndim or not 0 <= array <= 1:
-        raise refuse(name, "one number from 0 to 1", value)
+    if array.ndim or not least <= array <= most:
+        raise refuse(name, expected or f"one number from {least:g} to {most:g}", value)
     return float(array)
+
+
+def correlation(name: str, value: Any) -> float:
+    return within(name, value, 0, 1)
 
 
 def one_or_each(name: str, values: Array, size: int, each: str) -> Array:

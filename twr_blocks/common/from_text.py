@@ -3,6 +3,7 @@
 import ast
 import importlib
 import os
+import re
 import sys
 from typing import Any
 
@@ -17,6 +18,18 @@ def parse_value(text: str) -> Any:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return text
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    """Parse ``key=value,key=value``. A value may be a list, with or without brackets."""
+    options = {}
+    for item in re.split(r",(?=\s*[A-Za-z_][\w-]*\s*=)", text) if text else ():
+        key, equals, value = (part.strip() for part in item.partition("="))
+        key = key.replace("-", "_")
+        if not equals or key in options:
+            raise checks.refuse("option", "key=value, each key once", item)
+        options[key] = parse_value(value)
+    return options
 
 
 def import_function(name: str, path: str) -> Any:

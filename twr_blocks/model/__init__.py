@@ -4,7 +4,8 @@
 routing                        who sends to whom, and what each user cancels
 signal_model, reception        what a design does to the signals; the SINRs and the combiners
 disturbances, channel_errors   the terms that disturb a stream; those of imperfect CSI
-fading, path_loss              the fading laws; the mean gains of given channels
+fading, path_loss              the channel models; the mean gains of given channels
+link_budget                    the SNR that each hop receives
 hops, csi                      both hops' channels; how they relate to what the nodes know
 modulation                     the constellation, its LLRs and its error rates
 derived                        the powers and noise covariances of a ``System``

@@ -33,6 +33,9 @@ class Correlations(NamedTuple):
 
     downlink: float = 1.0
     csi: float = 1.0
+    #: The mean square of a channel's change since its outdated CSI, over its mean power. None
+    #: stands for that of Rayleigh fading, 2 (1 - csi).
+    ageing: float | None = None
 
     @classmethod
     def among(cls, options: dict[str, Any]) -> "Correlations":
@@ -61,9 +64,23 @@ class Correlations(NamedTuple):
         if known.earlier:
             h = model.flat(xp.stop_gradient(model.as_complex(told[0])))
             power = xp.total(xp.energy(h), -1) / (model.m * model.users * model.n)
-            keywords["age_var"] = age_var = 2 * (1 - self.csi) * power
+            ageing = 2 * (1 - self.csi) if self.ageing is None else self.ageing
+            keywords["age_var"] = age_var = ageing * power
             err_var = age_var if err_var is None else age_var + model.as_real(err_var)
         return told[0], keywords | ({} if err_var is None else {"err_var": err_var})
+
+    def beside_given(
+        self, hops: list[Values], white: Callable[[int], Values], amplitudes: list[Values]
+    ) -> Channels:
+        """Return all channels for a given uplink, and maybe a given downlink. The further ones are
+        ``white`` Rayleigh draws with the ``amplitudes`` of their hop."""
+
+        def draw(role: int) -> Values:
+            if role == DOWNLINK and len(hops) > 1:
+                return hops[1]
+            return white(role) * amplitudes[0 if role == EARLIER_UPLINK else -1]
+
+        return (self._replace(downlink=0.0) if len(hops) > 1 else self).channels(hops[0], draw)
 
     def _both_hops(self, up: Values, draw: Callable[[], Values]) -> list[Values]:
         return [up] if self.downlink == 1 else [up, _mixed(up, draw(), self.downlink)]

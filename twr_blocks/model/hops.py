@@ -77,9 +77,9 @@ def check_not_two_hops(name: str, given: Any) -> None:
         return
     if all(len(getattr(item, "shape", ())) > 3 for item in given):  # else they are two draws
         got = checks.Described(
-            "two. For a downlink that differs, give the uplink alone with a downlink_correlation "
-            "below 1; or wire the blocks by hand with h_down, and sweep that through link=. "
-            "Join two sets of draws with numpy.concatenate, and two parts as real + 1j * imag"
+            "two. For a downlink that differs, give compare channels_down, or give the uplink "
+            "alone with a downlink_correlation below 1. Join two sets of draws with "
+            "numpy.concatenate, and two parts as real + 1j * imag"
         )
         raise checks.refuse(name, "one array, of the uplink", got)
 

@@ -2,6 +2,7 @@
 channels that are zero or that give the relay an absurd SNR."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def path_gains(power: Any, distributed: bool, xp: Any) -> PathGains:
 def doubt_about_further_channels(h: Array, excess: Array) -> str:
     """Return a warning if Rayleigh draws do not suit ``h`` [draws, ..., M, U, N], or else ""."""
     further = "the downlink or the outdated channel is drawn as white Rayleigh fading"
-    remedy = "to choose it yourself, use a RayleighChannel, or wire the blocks by hand with h_down"
+    remedy = "to choose it yourself, use a channel model such as Rician, or give channels_down"
     if (excess > 1).any():
         return (
             f"{further}; the path loss of these channels changes between draws, so it gets each "
@@ -98,19 +99,32 @@ def _between_neighbours(h: Array, axis: int) -> float:
 class ChannelSample(NamedTuple):
     """Given channels, with what a downlink or an outdated channel needs of them."""
 
-    h: Array  #: [draws, ..., M, U, N]
-    amplitudes: Any = None  #: the roots of the mean gains; None if no further channel is drawn
+    hops: list[Array]  #: the uplink [draws, ..., M, U, N], and then the downlink if it is given
+    #: For each hop, the roots of the mean gains; empty if no further channel is drawn.
+    amplitudes: Sequence[Array] = ()
     doubt: str = ""  #: the warning to give where the amplitudes are used
 
     @classmethod
-    def with_gains(cls, h: Array, *, distributed: bool) -> "ChannelSample":
-        amplitudes, excess = path_gains(h.real**2 + h.imag**2, distributed, OnArrays)
-        return cls(h, amplitudes, doubt_about_further_channels(h, excess))
+    def with_gains(cls, hops: list[Array], *, distributed: bool) -> "ChannelSample":
+        gains = [path_gains(h.real**2 + h.imag**2, distributed, OnArrays) for h in hops]
+        found = map(doubt_about_further_channels, hops, (of_hop.excess for of_hop in gains))
+        return cls(hops, [of_hop.amplitudes for of_hop in gains], next(filter(None, found), ""))
+
+    @property
+    def h(self) -> Array:
+        """The uplink."""
+        return self.hops[0]
 
     def take(self, draws: Array | slice) -> "ChannelSample":
         """Return some of the draws, with the gains that the whole sample gave them."""
-        amplitudes = None if self.amplitudes is None else self.amplitudes[draws]
-        return ChannelSample(self.h[draws], amplitudes, self.doubt)
+        amplitudes = [of_hop[draws] for of_hop in self.amplitudes]
+        return ChannelSample([h[draws] for h in self.hops], amplitudes, self.doubt)
+
+
+def mean_gains(h: Array) -> Array:
+    """Return the mean power [M, U] of each link's entries in ``h``, without those that are zero."""
+    links = np.moveaxis(h, (-3, -2), (0, 1)).reshape(*h.shape[-3:-1], -1)
+    return ratio(energy(links), np.count_nonzero(links, axis=-1))
 
 
 def link_gains(h: Array) -> Array:
@@ -153,5 +167,5 @@ def absurd_snr(gain_db: float, lowest_snr_db: float, highest_snr_db: float) -> s
     return (
         f"these channels have a median gain of {gain_db:.0f} dB, so the relay receives an SNR of "
         f"{received} dB; if that is not meant, scale them to unit power (--normalize, or "
-        "normalize=True in load_channels) or shift the SNRs"
+        "normalize=True in load_channels) or shift the SNRs, which are those at the transmitters"
     )

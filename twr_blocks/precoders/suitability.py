@@ -13,11 +13,14 @@ from .custom import Custom
 from .table import Checked, seeks_few_errors, seeks_sum_rate
 
 
-def check_downlink(built: Checked, downlink_correlation: float) -> None:
+def check_downlink(built: Checked, downlink_correlation: float, *, is_given: bool = False) -> None:
     """Refuse a baseline that needs reciprocity, and warn of a function that assumes it."""
     if downlink_correlation == 1:
         return
     if getattr(built, "needs_reciprocity", False):
+        if is_given:
+            expected = f"none, since {built.name} needs reciprocity"
+            raise checks.refuse("channels_down", expected, checks.Described("some"))
         expected = f"1, since {built.name} needs reciprocity"
         raise checks.refuse("downlink_correlation", expected, downlink_correlation)
     if isinstance(built, Custom) and "h_down" not in built.further_parameters:

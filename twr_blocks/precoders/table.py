@@ -1,14 +1,13 @@
 """Precoders by name."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..common import checks, doubts
-from ..common.from_text import import_function, parse_value
+from ..common.from_text import import_function, parse_options
 from ..model.modulation import Modulation, as_arguments
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
@@ -150,12 +149,7 @@ def option_names(kind: Any) -> list[str]:
 
 
 def _parse_options(text: str) -> dict[str, Any]:
-    """Parse ``key=value,key=value``. A value may be a list, with or without brackets."""
-    options = {}
-    for item in re.split(r",(?=\s*[A-Za-z_][\w-]*\s*=)", text) if text else ():
-        key, equals, value = (part.strip() for part in item.partition("="))
-        key = key.replace("-", "_")
-        if not equals or key in options:
-            raise checks.refuse("option", "key=value, each key once", item)
-        options[key] = import_function(key, value) if key == "utility" else parse_value(value)
+    options = parse_options(text)
+    if "utility" in options:
+        options["utility"] = import_function("utility", str(options["utility"]))
     return options

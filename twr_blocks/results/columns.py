@@ -56,8 +56,7 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
     draws = draws_of(tally)
     row: Row = {
         "precoder": case.labels[precoder],
-        "snr_db": case.snr_db(point),
-        "ebno_db": case.ebno_db(point),
+        **case.levels(point),
         "draws": draws,
         "status": status_of(case, point, precoder),
         "ber_computed_kind": "",

@@ -14,7 +14,7 @@ from .tally import Tally, draws_of
 
 @dataclass
 class Point:
-    """One SNR or Eb/N0 of a case."""
+    """One SNR, Eb/N0 or power of a case."""
 
     level_db: float
     tallies: list[Tally]  #: one tally per precoder, all of the same draws unless one catches up
@@ -52,7 +52,12 @@ class Case:
     @property
     def axis(self) -> str:
         """The name of the quantity that the points' levels give."""
-        return "snr_db" if self.settings.get("ebno_db") is None else "ebno_db"
+        return next((n for n in ("ebno_db", "power_dbm") if self.settings.get(n)), "snr_db")
+
+    @property
+    def noise_dbm(self) -> float | None:
+        """The noise power, if it is fixed."""
+        return self.settings.get("noise_dbm")
 
     @property
     def labels(self) -> list[str]:
@@ -115,11 +120,14 @@ class Case:
             bits = self.settings["num_bits_per_symbol"] if self.metric.sends_bits else None
         return math.nan if bits is None else 10 * math.log10(bits)
 
-    def snr_db(self, point: Point) -> float:
-        return point.level_db + (0.0 if self.axis == "snr_db" else self.snr_over_ebno_db)
-
-    def ebno_db(self, point: Point) -> float:
-        return point.level_db - (0.0 if self.axis == "ebno_db" else self.snr_over_ebno_db)
+    def levels(self, point: Point) -> dict[str, float]:
+        """Return a point's ``snr_db``, its ``ebno_db`` and, under a fixed noise, ``power_dbm``."""
+        above_snr_db = {"snr_db": 0.0, "ebno_db": -self.snr_over_ebno_db}
+        if self.noise_dbm is not None:
+            above_snr_db["power_dbm"] = self.noise_dbm
+        snr_db = point.level_db - above_snr_db[self.axis]
+        levels = {name: snr_db + offset for name, offset in above_snr_db.items()}
+        return levels | {self.axis: point.level_db}
 
 
 @dataclass
@@ -137,9 +145,13 @@ class Record:
     @functools.cached_property
     def texts(self) -> dict[str, dict[Any, str]]:
         """The text of each value, for the levels and for each varied quantity."""
-        levels = [point.level_db for point in self.first.points]
-        values = {self.first.axis: levels, **self.varied}
+        values = {self.first.axis: self.levels_db, **self.varied}
         return {name: texts_of(of_one) for name, of_one in values.items()}
+
+    @property
+    def levels_db(self) -> list[float]:
+        """The points' levels. All cases share them, unless each has one point at its own power."""
+        return list(dict.fromkeys(point.level_db for _, point in self.points))
 
     @functools.cached_property
     def varied(self) -> dict[str, list[Any]]:

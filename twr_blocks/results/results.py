@@ -39,8 +39,8 @@ class Results:
     def _show(self, record: Record) -> None:
         self._record, self.labels = record, record.first.labels
         self.settings, self.versions = record.first.settings, record.versions
-        self.snr_db = np.array([case.snr_db(point) for case, point in record.points])
-        self.ebno_db = np.array([case.ebno_db(point) for case, point in record.points])
+        levels = [case.levels(point) for case, point in record.points]
+        self.snr_db, self.ebno_db = np.array([[at["snr_db"], at["ebno_db"]] for at in levels]).T
 
     def __getitem__(self, label: str) -> dict[str, Array]:
         index = self.labels.index(checks.choice("label", label, self.labels))
@@ -104,7 +104,8 @@ class Results:
         ax
             Draw on these axes, and so without panels.
         x
-            ``"snr_db"``, ``"ebno_db"`` or a varied quantity; by default the first that changes.
+            ``"snr_db"``, ``"ebno_db"``, ``"power_dbm"`` or a varied quantity. The default is the
+            first that changes.
         panels
             The other quantities that get a panel for each value. The rest are line styles.
             By default, all get panels but the first that has at most four values.

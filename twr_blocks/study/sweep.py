@@ -15,6 +15,7 @@ from ..results.results import Results, results_of
 from ..results.storage import folder
 from ..system import System
 from .config.cases import plan_cases
+from .config.levels import AXES
 from .config.review import beside_the_point, review_plans, review_results
 from .config.rules import StoppingRules
 from .execution.progress import progress_bar
@@ -46,12 +47,15 @@ def compare(
     snr_db: Any = None,
     *,
     ebno_db: Any = None,
+    power_dbm: Any = None,
+    noise_dbm: float | None = None,
     vary: Mapping[str, Any] | None = None,
     metric: str = "ber",
     weights: Any = None,
     # Network, channels and CSI
     user_ant: Any = None,
     channels: Any = None,
+    channels_down: Any = None,
     downlink_correlation: float = 1.0,
     csi_correlation: float = 1.0,
     pilot_power: float | None = None,
@@ -97,24 +101,24 @@ def compare(
             link=link,
             batch_size=batch_size,
             channels=channels,
+            channels_down=channels_down,
             built_in=built_in,
-            snr_db=snr_db,
-            ebno_db=ebno_db,
+            levels={name: given[name] for name in (*AXES, "noise_dbm")},
             metric=metric,
             sampling=sampling,
             seed=seed,
             weights=weights,
         )
-        plans, h = planned.plans, planned.channels
+        plans, hops = planned.plans, planned.hops
         rules = StoppingRules.among(given)
-        rules = rules.for_sweep(plans[0].metric, sampling, None if h is None else len(h))
+        rules = rules.for_sweep(plans[0].metric, sampling, len(hops[0]) if hops else None)
         for plan in plans:
             plan.check_memory(rules.most_draws)
         where = Workers(count=workers, client=client)
         seconds = np.inf if max_time is None else checks.number("max_time", max_time)
         rules.warn_if_out_of_reach(sampling)
         said.update(beside_the_point(plans))
-        review_plans(planned, built_in)
+        review_plans(planned, given)
 
         digests = {} if out is None else code_digests(plans)  # before any of that code runs
         if link is not None:

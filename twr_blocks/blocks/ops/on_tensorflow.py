@@ -19,7 +19,7 @@ reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
 total, largest, clip, join_parts = tf.reduce_sum, tf.reduce_max, tf.clip_by_value, tf.complex
 stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
-floor, sign, log = tf.floor, tf.sign, tf.math.log
+floor, sign, log, exp, imag = tf.floor, tf.sign, tf.math.log, tf.exp, tf.math.imag
 
 
 def is_complex(tensor: Tensor) -> bool:
@@ -39,6 +39,10 @@ def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
         value = tf.cast(value, block.rdtype)
         return tf.complex(value, tf.zeros_like(value))
     return tf.cast(value, dtype)
+
+
+def scaled(tensor: Tensor, factor: Tensor) -> Tensor:
+    return tensor * tf.cast(factor, tensor.dtype)
 
 
 def split_parts(tensor: Tensor) -> Tensor:

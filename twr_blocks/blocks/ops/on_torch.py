@@ -22,6 +22,7 @@ reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.ei
 total, largest, clip, join_parts = torch.sum, torch.amax, torch.clamp, torch.complex
 stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
 is_complex, floor, sign, log = torch.is_complex, torch.floor, torch.sign, torch.log
+exp, imag = torch.exp, torch.imag
 
 
 def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
@@ -34,6 +35,11 @@ def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
 
 def conj(tensor: Tensor) -> Tensor:
     return torch.conj(tensor).resolve_conj()
+
+
+def scaled(tensor: Tensor, factor: Tensor) -> Tensor:
+    """Multiply a complex tensor by a real one."""
+    return tensor * factor
 
 
 def split_parts(tensor: Tensor) -> Tensor:

@@ -34,5 +34,8 @@ def title(record: Record, fixed: dict[str, Any]) -> str:
     is_built_in = record.first.metric.sends_bits and not record.first.link
     if is_built_in and not varied.keys() & {"num_bits_per_symbol", "modulation"}:
         parts.append(record.first.modulation.name)
+    if (model := record.first.settings.get("channel_model")) and "channels" not in varied:
+        law = model["fields"].get("fading", model) if model["kind"] == "Geometry" else model
+        parts += [f"{law['kind']} fading"] * ("fading" not in varied)
     parts += [_of_value(name, value) for name, value in fixed.items()]
     return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals"]))

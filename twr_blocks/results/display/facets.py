@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from ...common import checks
 from ..record import Case, Point, Record
 
-LEVELS = ("snr_db", "ebno_db")
 MOST_STYLES = 4  #: the most line styles that a reader can tell apart
 #: Without ``x``, no more panels than this are made if another x axis can avoid it.
 _MANY_PANELS, _MOST_PANELS = 36, 400
@@ -33,13 +32,18 @@ class Facets(NamedTuple):
 
 def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> Facets:
     """Arrange a record's points by ``x`` and ``panels``, the arguments of :meth:`Results.plot`."""
-    axis = record.first.axis
-    values = {axis: [point.level_db for point in record.first.points], **record.varied}
+    axis, values = record.first.axis, dict(record.varied)
+    known = record.first.levels(record.first.points[0])
+    levels = [name for name, level in known.items() if not math.isnan(level) or name == axis]
+    if len(record.levels_db) == len(record.first.points):
+        values = {axis: record.levels_db, **values}
+    else:  # the varied user_power sets each case's one level, and may go by that name
+        levels = [axis]
+        values = {name: v for name, v in values.items() if x != axis or name != "user_power"}
     changing = [name for name in values if len(values[name]) > 1]
-    knows_both = not math.isnan(record.first.snr_over_ebno_db)
-    choices = dict.fromkeys([axis, *(LEVELS if knows_both else ()), *record.varied])
+    choices = dict.fromkeys([*levels, *record.varied])
     x = checks.choice("x", x or _usual_x(values, changing or [axis]), choices)
-    others = [name for name in values if name != (axis if x in LEVELS else x)]
+    others = [name for name in values if name != (axis if x in levels else x)]
 
     if panels is None:
         few = [name for name in others if 1 < len(values[name]) <= MOST_STYLES]
@@ -55,7 +59,7 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
         raise checks.refuse("panels", expected, count)
     styles: dict[Key, None] = {}
     for case, point in record.points:
-        here = {"snr_db": case.snr_db(point), "ebno_db": case.ebno_db(point), **case.values}
+        here = case.levels(point) | case.values
         texts = {name: record.texts[name][here[name]] for name in others}
         panel, style = (tuple((n, texts[n]) for n in names) for names in (panel_names, style_names))
         curve = facets.panels.setdefault(panel, {}).setdefault(style, [])

@@ -18,7 +18,7 @@ from ..metrics import METRICS, Metric
 from ..record import Record
 from ..storage.files import write_whole
 from . import captions
-from .facets import LEVELS, Facets, Key, Place, arrange
+from .facets import Facets, Key, Place, arrange
 
 FORMATS = ("png", "pdf", "svg")
 _MARKERS = "osD^Px*h"
@@ -103,7 +103,8 @@ def _new_axes(record: Record, facets: Facets) -> list[Any]:
 def _draw_panel(
     ax: Any, record: Record, facets: Facets, curves: dict[Key, list[Place]], metric: Metric
 ) -> None:
-    position = _prepare_x_axis(ax, facets.x, [place.x for c in curves.values() for place in c])
+    values = [place.x for places in curves.values() for place in places]
+    position = _prepare_x_axis(ax, values, is_varied=facets.x in record.varied)
     for precoder, label in enumerate(map(as_text, record.first.labels)):
         look = {"marker": _MARKERS[sum(line in _LABELS for line in ax.lines) % len(_MARKERS)]}
         for style, places in curves.items():
@@ -118,18 +119,18 @@ def _draw_panel(
     ax.grid(True, alpha=0.3)
 
 
-def _prepare_x_axis(ax: Any, name: str, values: list[Any]) -> dict[Any, float]:
+def _prepare_x_axis(ax: Any, values: list[Any], *, is_varied: bool) -> dict[Any, float]:
     """Return each value's position. All but finite numbers that lie apart get even steps."""
     values = list(dict.fromkeys(values))
     are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values)
-    if not are_numbers or (name not in LEVELS and _would_overlap(np.sort(values))):
+    if not are_numbers or (is_varied and _would_overlap(np.sort(values))):
         values = sorted(values) if are_numbers else values
         step = 1 if len(values) <= 2 * _MOST_TICKS else math.ceil(len(values) / _FEW_TICKS)
         ticks = range(0, len(values), step)
         texts = texts_of(values)
         ax.set_xticks(ticks, [texts[values[k]] for k in ticks], parse_math=False)
         return {value: index for index, value in enumerate(values)}
-    if name not in LEVELS:
+    if is_varied:
         if _is_spaced_by_factors(np.sort(values)):
             ax.set_xscale("log")
         if len(values) <= _MOST_TICKS:

@@ -15,11 +15,12 @@ from ..columns import UNMIXED, Row, estimate_in, rows_of
 from ..gains import gain
 from ..labels import as_text, in_words
 from ..metrics import BLER, SUM_RATE, Metric
-from ..record import Record
+from ..record import Case, Record
 from ..replicas import mixed
 
 #: For each heading, the function that gives the text of a row's cell.
 Columns = dict[str, Callable[[Row], str]]
+_LEVEL_HEADINGS = {"snr_db": "SNR dB", "ebno_db": "Eb/N0 dB", "power_dbm": "power dBm"}
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -50,25 +51,39 @@ def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]
     columns = _main_columns(record) | _design_columns(record, rows)
     if brief:
         columns = dict(itertools.islice(columns.items(), 1))
-    lines = []
+    lines, hops = [], list(record.first.settings.get("received_db") or ())
     for row in rows:
         point = [
             as_text(row["precoder"]),
             *(record.texts[n][row[n]] for n in (*record.varied, axis)),
         ]
+        point += row["received"] if hops else []
         measured = [cell(row) if row["draws"] else "-" for cell in columns.values()]
         lines.append([*point, *measured, str(row["draws"]), row["status"]])
-    level = "SNR dB" if axis == "snr_db" else "Eb/N0 dB"
-    headers = ["precoder", *map(as_text, record.varied), level, *columns, "draws", "status"]
+    of_point = ["precoder", *map(as_text, record.varied), _LEVEL_HEADINGS[axis]]
+    headers = [*of_point, *(f"{hop} SNR dB" for hop in hops), *columns, "draws", "status"]
     return headers, lines, " ".join(_notes(record, rows, columns))
 
 
 def _marked_rows(record: Record) -> list[Row]:
-    """Return all rows, with ``is_sampled`` true where the BER comes from importance sampling."""
+    """Return all rows, with ``is_sampled`` true where the BER comes from importance sampling, and
+    with the text of each hop's SNR as ``received``."""
     return [
-        row | {"is_sampled": mixed(point.tallies[precoder]) is not None}
+        row
+        | {
+            "is_sampled": mixed(point.tallies[precoder]) is not None,
+            "received": _received(case, row["snr_db"]),
+        }
         for precoder in range(len(record.first.labels))
-        for row, (_, point) in zip(rows_of(record, precoder), record.points, strict=True)
+        for row, (case, point) in zip(rows_of(record, precoder), record.points, strict=True)
+    ]
+
+
+def _received(case: Case, snr_db: float) -> list[str]:
+    """Return each hop's received SNR, from the weakest user's to the strongest one's."""
+    return [
+        " to ".join(dict.fromkeys(f"{snr_db + end:z.1f}" for end in ends))
+        for ends in (case.settings.get("received_db") or {}).values()
     ]
 
 
@@ -87,6 +102,11 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
     if "design ms" in columns and any(_lacks_rate(row) for row in rows):
         notes.append(
             "Sum rate, SINR and power are left out, as the model replaces a block that they assume."
+        )
+    if record.first.settings.get("received_db"):
+        notes.append(
+            "A hop's SNR is received at one antenna, from the weakest user to the strongest; it "
+            "leaves out fading and shadowing, and takes a dropped user's median path loss."
         )
     if within := record.first.axes_within_draw:
         notes.append(f"Each draw holds {math.prod(within)} channels.")

@@ -16,9 +16,10 @@ from ..labels import as_text
 from ..record import Case, Record, from_storable, storable
 
 #: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
-#: Format 4 likewise adds draws of several channels, and users whose bits do not count. Results
-#: have the earliest format that holds them, so that an earlier release still opens them.
-_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT = 2, 3, 4
+#: Format 4 likewise adds draws of several channels, and users whose bits do not count; format 5 a
+#: fixed noise, and constellations other than square QAM. Results have the earliest format that
+#: holds them, so that an earlier release still opens them.
+_PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _LATEST_FORMAT = 2, 3, 4, 5
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -56,8 +57,11 @@ def to_json(record: Record) -> str:
 
 
 def _earliest_format(case: Case) -> int:
-    if case.axes_within_draw or case.settings.get("receivers"):
+    is_bpsk = case.settings["num_bits_per_symbol"] == 1
+    if case.noise_dbm is not None or case.settings.get("modulation") or is_bpsk:
         return _LATEST_FORMAT
+    if case.axes_within_draw or case.settings.get("receivers"):
+        return _WITHIN_DRAW_FORMAT
     return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT
 
 
@@ -73,7 +77,7 @@ def read_json(path: Path) -> Record:
         version = document["format_version"]
         if version == 1:  # format 1 has no varied quantities
             return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
-        if version in (_PLAIN_FORMAT, _SAMPLED_FORMAT, _LATEST_FORMAT):
+        if version in range(_PLAIN_FORMAT, _LATEST_FORMAT + 1):
             return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")

@@ -1,28 +1,31 @@
 """The plan of one case of a sweep: its checked settings."""
 
+import copy
+import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ...common import checks
-from ...common.arrays import Array, OnArrays
+from ...common.arrays import Array
 from ...model import derived
-from ...model.csi import Channels, Correlations
-from ...model.fading import FadingLaw, Rayleigh
+from ...model.csi import Correlations
+from ...model.fading import ChannelModel, ChannelSource
+from ...model.fading.source import users_code_in
+from ...model.link_budget import watts
 from ...model.modulation import as_arguments, modulation_of
+from ...model.signal_model import model_of
 from ...options import LINK_OPTIONS, SAMPLINGS
 from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ...results.metrics import BER, BY_NAME
-from ...system import System, antenna_mask, check_system
+from ...system import System, antenna_mask
 from ...version import __version__
 from . import budget
 from .budget import BLOCK
+from .levels import Levels
 from .user_link import UserLink
 
-_LARGEST_SNR_DB, _MOST_LEVELS = 300, 10**6
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 #: The limits of the smallest batch, at which it takes about 7 and 6 GB.
@@ -40,8 +43,12 @@ class Plan:
 
     Attributes
     ----------
-    axis, levels_db
-        The swept quantity, ``"snr_db"`` or ``"ebno_db"``, and its value at each point.
+    axis, levels_db, noise_dbm
+        The fields of :class:`Levels`.
+    scaled_from
+        The plan of the whole case, if this one is from :meth:`at` and has other powers.
+    source, correlations
+        The channel model on this system; how the further channels relate to the uplink.
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders, for_user_link
@@ -49,8 +56,9 @@ class Plan:
         modulation.
     weights, antennas
         The weights [U] of the sum rate, and the mask [U, N] of the user antennas that exist.
-    channels_per_draw
-        A count above 1 where given channels have further axes, such as subcarriers.
+    channels_per_draw, draws_beside_given
+        For given channels: a count above 1 where they have further axes, such as subcarriers; and
+        whether a downlink or outdated CSI is drawn to go with them.
     """
 
     def __init__(
@@ -58,34 +66,36 @@ class Plan:
         system: System,
         precoders: Any,
         *,
-        snr_db: Any,
-        ebno_db: Any,
+        levels: Levels,
         metric: str,
         sampling: str,
         seed: int,
         link: UserLink | None,
         link_options: dict[str, Any],
-        law: FadingLaw,
+        model: ChannelModel,
+        given: list[Array],
         weights: Any,
         user_ant: Any,
-        channels_per_draw: int = 1,
     ) -> None:
-        self.version = __version__
-        self.system = check_system(system)
+        self.version, self.system, self.link = __version__, system, link
         self._check_antennas()
         self.metric = BY_NAME[checks.choice("metric", metric, BY_NAME)]
         self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
-        self.axis, self.levels_db = _checked_levels(snr_db, ebno_db)
+        self.axis, self.levels_db, self.noise_dbm = levels
+        self.scaled_from: Plan | None = None
         self.seed = checks.count("seed", seed, least=0)
-        self.link, self.channels_per_draw = link, channels_per_draw
         self.link_options = {k: row.checked(link_options[k]) for k, row in LINK_OPTIONS.items()}
-        self.law, self.correlations = law, Correlations.among(self.link_options)
         self.modulation = modulation_of(
             link_options["num_bits_per_symbol"], link_options["modulation"]
         )
         self.is_estimated = self.link_options["pilot_power"] is not None
         changed = {k: v for k, v in self.link_options.items() if not LINK_OPTIONS[k].is_usual(v)}
         self.link_options |= as_arguments(self.modulation)
+        self.source = ChannelSource(model, model_of(system), user_ant)
+        self.correlations = self.source.with_ageing(Correlations.among(self.link_options))
+        self.channels_per_draw, self.draws_beside_given = 1, False
+        if given:
+            self._take_given(given)
         self._refuse_what_has_no_effect(changed, user_ant)
         if self.sampling == "importance":
             self._check_importance_sampling(changed)
@@ -97,6 +107,17 @@ class Plan:
         for label, item in _pairs(precoders):
             self._add_precoder(label, item, weights)
 
+    def _take_given(self, hops: list[Array]) -> None:
+        if self.sampling == "importance":
+            expected = "plain with given channels, since the sampler needs a model to draw from"
+            raise checks.refuse("sampling", expected, self.sampling)
+        self.channels_per_draw = math.prod(hops[0].shape[1:-3])
+        self.draws_beside_given = bool(self.correlations.further_draws())
+        if len(hops) > 1:
+            if (downlink := self.correlations.downlink) < 1:
+                raise checks.refuse("downlink_correlation", "none beside channels_down", downlink)
+            self.correlations = self.correlations._replace(downlink=0.0)
+
     def _refuse_what_has_no_effect(self, changed: dict[str, Any], user_ant: Any) -> None:
         """Refuse unused settings. ``changed`` has the link options that are not at default."""
         for_bits = {
@@ -107,8 +128,7 @@ class Plan:
         for name, value in for_bits.items():
             if value is not None and not self.metric.sends_bits and name not in _TAKEN_WITHOUT_BITS:
                 raise checks.refuse(name, "none unless the metric is ber", value)
-        law = None if self.law == Rayleigh() else self.law
-        for name, value in (changed | {"user_ant": user_ant, "channels": law}).items():
+        for name, value in (changed | {"user_ant": user_ant}).items():
             if value is not None and self.link is not None:
                 raise checks.refuse(name, "none beside a link, which sets its own", value)
 
@@ -129,7 +149,8 @@ class Plan:
     def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
         precoder = for_link(item, self.modulation, weights)
         precoder.check(self.system)
-        check_downlink(precoder, self.correlations.downlink)
+        is_given = self.correlations.downlink != self.link_options["downlink_correlation"]
+        check_downlink(precoder, self.correlations.downlink, is_given=is_given)
         warn_of_other_weights(item, self.weights)
         if self.metric.sends_bits and self.link is None:  # a user's link sets its own
             warn_of_other_modulation(item, self.modulation)
@@ -144,25 +165,41 @@ class Plan:
     def users_code(self, label: str) -> dict[str, Any]:
         """Return, by name, the user's code and link arguments behind a precoder's counts."""
         own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
+        own |= users_code_in(self.source.model)
         if (link := self.link) is None:
-            return own if self.law == Rayleigh() else own | {"fading": self.law}
+            return own
         arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
         return arguments | own | {"link": link.function}
 
-    def channels_from(self, z: Array, further: Callable[[int], Array]) -> Channels:
-        """Return the channels that the law makes of the Gaussian numbers of each draw."""
-        numbers, present = self.correlations.channels(z, further), self.antennas
-        return numbers.mapped(lambda mixed: self.law.channels(mixed * present, OnArrays) * present)
-
     def snr_db(self, level_db: float) -> float:
-        """Convert a level on the plan's axis to the SNR of the uncoded built-in link, in dB."""
-        if self.axis == "snr_db":
-            return level_db
-        return level_db + 10 * math.log10(self.modulation.bits)
+        """Convert a level on the plan's axis to the SNR in dB."""
+        if self.axis == "ebno_db":
+            of_link = self.link and self.link.form.bits_per_channel_use
+            return level_db + 10 * math.log10(of_link or self.modulation.bits)
+        return level_db - (self.noise_dbm or 0) if self.axis == "power_dbm" else level_db
 
     def no(self, level_db: float) -> float:
-        """Return the noise variance, which is the mean user power over the SNR."""
+        """Return the noise variance: the fixed one, or the mean user power over the SNR."""
+        if self.noise_dbm is not None:
+            return watts(self.noise_dbm)
         return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
+
+    def at(self, level_db: float) -> "Plan":
+        """Return the plan of one point. Under a fixed noise, all its powers are scaled alike, so
+        that the point has its SNR."""
+        wanted = self.no(level_db) * 10 ** (self.snr_db(level_db) / 10)
+        factor = wanted / derived.user_powers(self.system).mean()
+        if self.noise_dbm is None or math.isclose(factor, 1, rel_tol=1e-12):
+            return self
+        point, system = copy.copy(self), self.system
+        point.system = dataclasses.replace(
+            system, user_power=factor * system.user_power, relay_power=factor * system.relay_power
+        )
+        if self.is_estimated:
+            pilot_power = factor * self.link_options["pilot_power"]
+            point.link_options = self.link_options | {"pilot_power": pilot_power}
+        point.scaled_from = self
+        return point
 
     def _is_slow(self) -> bool:
         """Return whether a draw takes some precoder a good part of a second."""
@@ -216,22 +253,6 @@ class Plan:
         count sets the batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
         return m + users * (n + 2**self.modulation.bits)
-
-
-def _checked_levels(snr_db: Any, ebno_db: Any) -> tuple[str, list[float]]:
-    if snr_db is not None and ebno_db is not None:
-        raise checks.refuse("ebno_db", "none beside SNRs", ebno_db)
-    if snr_db is None and ebno_db is None:
-        raise checks.refuse("snr_db", "some SNRs, or ebno_db in their place", None)
-    axis, given = ("snr_db", snr_db) if ebno_db is None else ("ebno_db", ebno_db)
-    if isinstance(given, range) and len(given) > _MOST_LEVELS:
-        raise checks.refuse(axis, f"at most {_MOST_LEVELS} points", given)
-    levels = np.atleast_1d(checks.finite(axis, given))
-    is_list = levels.ndim == 1 and 0 < len(set(levels.tolist())) == len(levels)
-    if not is_list or np.abs(levels).max() > _LARGEST_SNR_DB:
-        expected = f"a list of different numbers within {_LARGEST_SNR_DB} of zero"
-        raise checks.refuse(axis, expected, levels)
-    return axis, levels.tolist()
 
 
 def _pairs(precoders: Any) -> list[tuple[Any, Any]]:

@@ -10,6 +10,7 @@ from ...common import doubts
 from ...common.arrays import Array
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
 from ...model import derived
+from ...model.fading.source import warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
 from ...options import BUILT_IN, BY_NAME
 from ...precoders.algorithms.optimizer import Optimizer
@@ -19,33 +20,40 @@ from ...results.record import Record
 from ...results.tally import Tally, sample_of
 from ...stats.independence import dependence_in
 from .cases import Plans
+from .levels import AXES
 from .plan import Plan
+from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
 
 _FEW_ERRORS = 10  # so many errors may be equal by accident
 _FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misordered axes
 
 
-def review_plans(planned: Plans, built_in: dict[str, Any]) -> None:
-    """Warn of doubtful settings. ``built_in`` has the built-in link's ``compare`` arguments."""
-    plans = planned.plans
-    if planned.channels is not None:
-        _review_channels(planned.channels, plans)
-    elif max(plans[0].levels_db) > 10 * np.log10(MAX_SNR) and _optimises(plans[0]):
+def review_plans(planned: Plans, given: dict[str, Any]) -> None:
+    """Warn of doubtful settings. ``given`` has the arguments of ``compare``."""
+    plans, received = planned.plans, received_by_case(planned)
+    if planned.hops:
+        _review_channels(planned.hops, plans)
+    else:
+        warn_of_absurd_snr(plans, received)
+        warn_of_no_effect(set.intersection(*(plan.source.without_effect() for plan in plans)))
+    if not planned.hops and _optimises(plans[0]) and any(map(_is_beyond_solvers, plans, received)):
         doubts.warn(
             f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
             "the results there are not those of optimal designs"
         )
     mean_powers = [derived.user_powers(plan.system).mean() for plan in plans]
-    if np.ptp(mean_powers) > 1e-9 * max(mean_powers):
+    has_points = any(given[axis] is not None for axis in AXES) or len(plans[0].levels_db) > 1
+    if has_points and np.ptp(mean_powers) > 1e-9 * max(mean_powers):
         doubts.warn(
-            "the SNR is the mean user power over the noise, so at each SNR the noise rises with "
-            "the varied user_power, and only the relay gets weaker. To raise the users' power by "
-            "x dB at a fixed noise, raise user_power and the SNR by x dB, in one call for each x"
+            "each point fixes the mean user power over the noise, so as the varied user_power "
+            "rises, only the relay gets weaker. To raise the users' power at a fixed noise, give "
+            "noise_dbm, and no SNR or power_dbm"
         )
-    for name in sorted(built_in.keys() & planned.varied.keys()):
-        if plans[0].link is None and not BY_NAME[name].is_usual(built_in[name]):
-            warn_if_overruled(name, built_in[name], planned.varied[name])
-    if not plans[0].metric.sends_bits and built_in["num_symbols"] != BUILT_IN["num_symbols"]:
+    for name in sorted({*BUILT_IN, "noise_dbm", "channels"} & planned.varied.keys()):
+        is_the_links = plans[0].link is not None and name in plans[0].link.arguments
+        if not is_the_links and not BY_NAME[name].is_usual(given[name]):
+            warn_if_overruled(name, given[name], planned.varied[name])
+    if not plans[0].metric.sends_bits and given["num_symbols"] != BUILT_IN["num_symbols"]:
         doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")
     if any(map(_combines_absent_antennas, plans)):
         doubts.warn(
@@ -70,6 +78,11 @@ def _optimises(plan: Plan) -> bool:
     return any(isinstance(precoder, Optimizer) for precoder in plan.precoders.values())
 
 
+def _is_beyond_solvers(plan: Plan, received: Received | None) -> bool:
+    gain_db = max(ends[1] for ends in received.values()) if received else 0
+    return snr_range_db(plan)[1] + gain_db > 10 * np.log10(MAX_SNR)
+
+
 def _combines_absent_antennas(plan: Plan) -> bool:
     covariance, present = plan.system.user_noise_cov, plan.antennas
     return covariance is not None and bool(
@@ -77,17 +90,19 @@ def _combines_absent_antennas(plan: Plan) -> bool:
     )
 
 
-def _review_channels(h: Array, plans: list[Plan]) -> None:
-    gain_db, levels = median_gain_db(h), plans[0].levels_db
-    for ends in {(plan.snr_db(min(levels)), plan.snr_db(max(levels))) for plan in plans}:
-        if warning := absurd_snr(gain_db, *ends):
-            doubts.warn(warning)
-    warn_of_zeros(h)
+def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
+    for h in hops:
+        gain_db = median_gain_db(h)
+        for ends in set(map(snr_range_db, plans)):
+            if warning := absurd_snr(gain_db, *ends):
+                doubts.warn(warning)
+        warn_of_zeros(h)
+    h = hops[0]
     if h.ndim > 4 and len(h) < _FEWEST_DRAWS:
         doubts.warn(
             f"the first axis of channels holds the independent draws, and {list(h.shape)} has only "
             f"{len(h)}. If its further axes are independent too, reshape it to [-1, M, U, N]; if "
-            "it stacks an uplink and a downlink, give the uplink alone, with a downlink_correlation"
+            "it stacks an uplink and a downlink, give the second as channels_down"
         )
     elif dependence := dependence_in(h):
         doubts.warn(

@@ -37,7 +37,7 @@ class UserLink:
     function: Callable[..., Any]
     arguments: dict[str, Any]  #: the function's keyword arguments
     batch_size: int | None
-    has_channels: bool  #: whether the sweep has given channels
+    has_channels: bool  #: whether the sweep has given channels, or a channel model
     sweep_id: str = ""  #: the key under which a process keeps the models that it has built
     case_id: int = 0
     config: dict[str, Any] = field(default_factory=dict)  #: the caller's Sionna settings
@@ -75,14 +75,11 @@ class UserLink:
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
-        try:
-            return inspect.signature(self.function).parameters
-        except (TypeError, ValueError):
-            return {}
+        return parameters_of(self.function)
 
     @property
     def takes_channel(self) -> bool:
-        """True if the sweep's given channels are passed to the function as an argument."""
+        """True if the sweep's channels are passed to the function as an argument."""
         return self.has_channels and "channel" in self.parameters.keys() - self.arguments
 
     def is_default(self, name: str) -> bool:
@@ -91,6 +88,13 @@ class UserLink:
         default = inspect.Parameter.empty if parameter is None else parameter.default
         are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
         return are_plain and value == default
+
+
+def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
 
 
 def body_of(model: Any) -> Any:

@@ -1,20 +1,17 @@
-"""The ``vary=`` of a sweep: every combination of some values, and where each value goes."""
+"""The ``vary=`` of a sweep: every combination of some values."""
 
-import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common import checks
-from ...results.columns import is_reserved
-from ...results.labels import texts_of
+from ...model.fading import ChannelModel
+from ...results.labels import as_text, texts_of
 from ...results.record import from_storable
-from ...system import System
 
-SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
 _MOST_COMBINATIONS = 10_000
 _LONGEST_NAME = 60  # the longest shown value, in characters
 
@@ -25,23 +22,12 @@ class Combination(NamedTuple):
     shown: dict[str, Any]  #: the values as in the results: None, True, False, a number or a text
     values: dict[str, Any]
 
-    def of_system(self) -> dict[str, Any]:
-        return {name: value for name, value in self.values.items() if name in SYSTEM_FIELDS}
 
-    def of_link(self) -> dict[str, Any]:
-        return {name: value for name, value in self.values.items() if name not in SYSTEM_FIELDS}
-
-
-def combinations(vary: Any, link_settings: Collection[str] | None) -> list[Combination]:
-    """List all combinations, last quantity fastest. A ``link_settings`` of None allows any name."""
+def combinations(vary: Any) -> list[Combination]:
+    """List all combinations, the last quantity fastest."""
     vary = {} if vary is None else vary
-    if not isinstance(vary, Mapping):
+    if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
         raise checks.refuse("vary", 'a dict such as {"num_relay_ant": [2, 4, 8]}', vary)
-    for name in vary:
-        if link_settings is not None:
-            checks.choice("vary", name, (*SYSTEM_FIELDS, *link_settings))
-        elif not isinstance(name, str) or is_reserved(name):
-            raise checks.refuse("vary", "the name of an argument that is not also a column", name)
     choices = [_named(name, values) for name, values in vary.items()]
     if (count := math.prod(map(len, choices))) > _MOST_COMBINATIONS:
         raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", count)
@@ -89,7 +75,17 @@ def _shown(name: str, value: Any) -> Any:
         text = "[" + ", ".join(str(_shown(name, item)) for item in items) + "]"
         if len(text) <= _LONGEST_NAME:
             return text
+    elif isinstance(value, ChannelModel):
+        if len(text := _model_as_text(name, value)) <= _LONGEST_NAME:
+            return text
     elif hasattr(value, "__name__"):
         return value.__name__
     expected = f"a dict by label for values of {name} that have no short name"
     raise checks.refuse("vary", expected, value)
+
+
+def _model_as_text(name: str, model: ChannelModel) -> str:
+    """Return a model as it would be typed, such as "Rician(k_factor=4)"."""
+    values = {field: getattr(model, field) for field in checks.fields_set_beyond(model, ())}
+    arguments = (f"{field}={as_text(_shown(name, value))}" for field, value in values.items())
+    return f"{type(model).__name__}({', '.join(arguments)})"

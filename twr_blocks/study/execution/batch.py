@@ -83,6 +83,7 @@ def run_batch(plan: Plan, batch: Batch) -> Counted:
 
 def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
     level_db, numbers, _, given, tunings = batch
+    plan = plan.at(level_db)
     if plan.link is not None:
         from ..user_models.model_batch import model_tally
 
@@ -123,16 +124,24 @@ def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels
         return each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
 
     if given is None:
-        return plan.channels_from(draws.gaussian("channel", *shape), lambda k: white()[:, k])
+        users, counts = plan.system.num_users, plan.source.lasting.items()
+        lasting = {name: draws.gaussian(name, count, users) for name, count in counts}
+        z = draws.gaussian("channel", *shape)
+        return plan.source.channels(plan.correlations, z, lambda k: white()[:, k], lasting)
     first = draws.numbers.start % plan.batch_size()
     given = given.take(slice(first, first + len(draws.numbers)))
-    h = given.h.reshape(-1, *shape) * plan.antennas
-    if not plan.correlations.further_draws():
-        return Channels([h], [])
-    amplitudes = np.broadcast_to(given.amplitudes, given.h.shape).reshape(h.shape) * plan.antennas
+
+    def flat(values: Array) -> Array:
+        return np.broadcast_to(values, given.h.shape).reshape(-1, *shape) * plan.antennas
+
+    hops = list(map(flat, given.hops))
+    if not plan.draws_beside_given:
+        return Channels(hops, [])
     if given.doubt:
         doubts.warn(given.doubt)
-    return plan.correlations.channels(h, lambda k: white()[:, k] * amplitudes)
+    return plan.correlations.beside_given(
+        hops, lambda k: white()[:, k], [*map(flat, given.amplitudes)]
+    )
 
 
 def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:

@@ -168,5 +168,5 @@ class Schedule:
         for message in counted.doubts:
             doubts.warn(message)
         link, is_watched = work.plan.link, batch.precoders[0] == 0 and batch.starts_whole(work.plan)
-        if link is not None and not link.has_channels and is_watched:
+        if link is not None and work.channels is None and is_watched:
             work.watch.look_at(link.name, counted.tallies[0])

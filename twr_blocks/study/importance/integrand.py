@@ -1,5 +1,6 @@
 """The integrand: the computed BER as a function of a draw's Gaussian numbers."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,21 +29,37 @@ class Evaluated(NamedTuple):
 class Integrand:
     """One precoder at one point of a sweep.
 
-    A state ``x`` is CN(0, I) under ordinary fading. The fading law makes the uplink of ``x[:, 0]``,
-    and the further draws come next. If the channels are estimated, as many layers follow with the
-    estimates' errors, made white and scaled to unit power.
+    A state ``x`` is CN(0, I) under ordinary fading. The channel model makes the uplink of
+    ``x[:, 0]``, and the further draws come next. If the channels are estimated, as many layers
+    follow with the estimates' errors, made white and scaled to unit power. The last layers hold the
+    model's lasting numbers, if it has any.
     """
 
     def __init__(self, plan: Plan, precoder: Checked, no: float) -> None:
         self.plan, self.precoder, self.no = plan, precoder, no
         self._batch_size, self._further = plan.batch_size(), plan.correlations.further_draws()
         self._num_channels = 1 + len(self._further)
+        self._before_lasting = self._num_channels * (1 + plan.is_estimated)
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw states of ordinary fading."""
-        layers = self._num_channels * (1 + self.plan.is_estimated)
-        shape = (count, layers, *self.plan.system.channel_shape, 2)
-        return rng.normal(scale=np.sqrt(0.5), size=shape).view(complex)[..., 0] * self.plan.antennas
+        m, users, n = self.plan.system.channel_shape
+        layers = self._before_lasting + math.ceil(sum(self.plan.source.lasting.values()) / (m * n))
+        x = rng.normal(scale=np.sqrt(0.5), size=(count, layers, m, users, n, 2)).view(complex)[
+            ..., 0
+        ]
+        x[:, : self._before_lasting] *= self.plan.antennas
+        return x
+
+    def lasting(self, x: Array) -> dict[str, Array]:
+        """Return the lasting numbers of the states by name, as views [B, count, U] into ``x``."""
+        m, users, n = self.plan.system.channel_shape
+        layers = x[:, self._before_lasting :]
+        rows = layers.reshape(len(x), layers.shape[1] * m * n, users)
+        counts = self.plan.source.lasting
+        return dict(
+            zip(counts, np.split(rows, np.cumsum([*counts.values()], dtype=int), 1), strict=False)
+        )
 
     def __call__(self, x: Array) -> Evaluated:
         """Design for each state, and return the states with their log BERs."""
@@ -51,14 +68,19 @@ class Integrand:
 
     def channels(self, x: Array) -> Channels:
         """Return the true channels of the states."""
-        return self.plan.channels_from(x[:, 0], lambda k: x[:, 1 + self._further.index(k)])
+        return self.plan.source.channels(
+            self.plan.correlations,
+            x[:, 0],
+            lambda k: x[:, 1 + self._further.index(k)],
+            self.lasting(x),
+        )
 
     def pilot_noise(self, x: Array) -> list[Array]:
         """Return the white noise, [B, M, U N] each, that gives ``ChannelEstimator`` the errors."""
         return [np.fft.fft(errors, norm="ortho") for errors in self._white_errors(x)]
 
     def _white_errors(self, x: Array) -> list[Array]:
-        m, layers = self.plan.system.num_relay_ant, range(self._num_channels, x.shape[1])
+        m, layers = self.plan.system.num_relay_ant, range(self._num_channels, self._before_lasting)
         return [x[:, layer].reshape(len(x), m, -1) for layer in layers]
 
     def _log_bers(self, x: Array) -> Array:

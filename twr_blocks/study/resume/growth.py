@@ -7,20 +7,22 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ...common import doubts
+from ...model.fading.source import users_code_in
 from ...options import LINK_OPTIONS
 from ...results.record import Case, Point, Record
 from ...results.storage.folder import Folder
 from ...results.tally import SHARPEST, Tally, draws_of
 from ...system import System
 from ..config.cases import Plans
+from ..config.levels import AXES
 from ..config.rules import StoppingRules
 from ..execution.workers import Workers
 from .rerun import Stored, first_that_differs
 
 #: The settings that may change. All others make it another experiment.
-_MAY_GROW = ("snr_db", "ebno_db", "precoders", "batch_size", *StoppingRules.names())
+_MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
-_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2"}
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
 #: The values to assume where a folder lacks a system field, link option or precoder option.
 _USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
 _USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}
@@ -92,7 +94,7 @@ def _require_same_code(
     ]
     if other := first_that_differs(everything, where):
         what = "link: the model" if other.case.link else f"precoders[{other.label}]: the function"
-        what += " or the fading law" * ("fading" in other.plan.users_code(other.label))
+        what += " or the channel model" * bool(users_code_in(other.plan.source.model))
         raise _MixtureError(f"{what} gives other results now")
 
 
@@ -125,6 +127,7 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
 def _experiment(case: Case) -> dict[str, Any]:
     """Return the settings of a case that must stay the same for it to be resumed."""
     fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
+    fixed |= dict.fromkeys(("noise_dbm", "channels_down", "channel_model"))
     fixed |= {} if case.link else _USUAL_LINK
     fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
     fixed["system"] = _USUAL_SYSTEM | fixed["system"]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import routing
+from ...model.fading import ChannelModel, Rayleigh
 from ...model.modulation import AnyPoints
 from ...precoders.core.base import Precoder
 from ...precoders.custom import Custom
@@ -16,6 +17,7 @@ from ...results.record import Case, Record, storable
 from ...version import __version__
 from ..config.cases import Plans
 from ..config.plan import Plan
+from ..config.received import received_by_case
 from ..config.rules import StoppingRules
 from ..config.user_link import UserLink
 from .code_digest import Digests, digests_of
@@ -42,14 +44,15 @@ def empty_record(
     planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], Digests]
 ) -> Record:
     """Return the record of a sweep before its first draw."""
-    first = planned.plans[0]
-    source: Any = type(first.law).__name__.lower() if first.link is None else "link"
-    if (channels := planned.channels) is not None:
-        digest = hashlib.sha256(channels.data).hexdigest()
-        source = {"shape": list(channels.shape), "sha256": digest}
+    given = [
+        {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()} for h in planned.hops
+    ]
     cases = []
-    for plan, values in zip(planned.plans, planned.shown, strict=True):
-        settings = _settings(plan, values, rules, source)
+    for plan, values, received in zip(
+        planned.plans, planned.shown, received_by_case(planned), strict=True
+    ):
+        settings = _settings(plan, values, rules, given)
+        settings["received_db"] = received
         for precoder in settings["precoders"]:
             if code := digests.get((plan, precoder["label"])):
                 precoder["code"] = code
@@ -60,18 +63,17 @@ def empty_record(
 
 
 def _settings(
-    plan: Plan, shown: dict[str, Any], rules: StoppingRules, source: Any
+    plan: Plan, shown: dict[str, Any], rules: StoppingRules, given: list[dict[str, Any]]
 ) -> dict[str, Any]:
     system_fields = (field.name for field in dataclasses.fields(plan.system))
     settings = {
         "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
-        "channels": source,
+        **_of_channels(plan, given),
         "user_ant": plan.antennas.sum(1).tolist(),
         "receivers": _receivers(plan),
-        "path_gains": "means"
-        if isinstance(source, dict) and plan.correlations.further_draws()
-        else None,
+        "path_gains": "means" if plan.draws_beside_given else None,
         plan.axis: plan.levels_db,
+        "noise_dbm": plan.noise_dbm,
         "metric": plan.metric.name,
         "sampling": plan.sampling,
         "seed": plan.seed,
@@ -81,11 +83,20 @@ def _settings(
         "batch_size": plan.batch_size(),
         **dataclasses.asdict(rules),
     }
-    if parameters := vars(plan.law):
-        settings["fading"] = {name: _plain(value) for name, value in parameters.items()}
     if plan.link is not None:
         settings |= dict.fromkeys(plan.link_options) | _of_link(plan.link, shown)
     return settings
+
+
+def _of_channels(plan: Plan, given: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return where the channels come from, and the model's fields unless it is the usual one."""
+    model = plan.source.model
+    is_the_links = plan.link is not None and not plan.link.has_channels
+    return {
+        "channels": given[0] if given else "link" if is_the_links else type(model).__name__.lower(),
+        "channels_down": given[1] if len(given) > 1 else None,
+        "channel_model": None if model == Rayleigh() else _plain(model),
+    }
 
 
 def _receivers(plan: Plan) -> list[int] | None:
@@ -119,11 +130,17 @@ def _describe(plan: Plan, label: str) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, AnyPoints):
         return value.as_stored
+    if isinstance(value, ChannelModel):
+        fields = {name: _plain(v) for name, v in vars(value).items() if not name.startswith("_")}
+        return {"kind": type(value).__name__, "fields": fields}
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
-    if np.iscomplexobj(value):
-        return {"re": value.real.tolist(), "im": value.imag.tolist()}
-    return np.asarray(value).tolist()
+    if value is None or isinstance(value, float):
+        return storable(value)
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        return {"re": array.real.tolist(), "im": array.imag.tolist()}
+    return type(value).__name__ if array.dtype.hasobject else array.tolist()
 
 
 def _versions() -> dict[str, str]:

@@ -44,8 +44,10 @@ class _FedLink(TwoWayRelayLink):
         super().__init__(system, "mmse", precision="double", **options)  # runs change the precoder
         self._decide = ops.traced_once(lambda *inputs: self._send(*inputs) > 0)
 
-    def set_up(self, precoder: Checked, channels: Channels, no: Tensor, drawn: _Drawn) -> Setup:
-        self.optimizer.precoder = precoder
+    def set_up(
+        self, plan: Plan, precoder: Checked, channels: Channels, no: Tensor, drawn: _Drawn
+    ) -> Setup:
+        self.optimizer.precoder, self._correlations = precoder, plan.correlations
         return self._set_up(channels, no, drawn.pilot_noise)
 
     def take_design(self) -> Design:
@@ -59,10 +61,24 @@ class _FedLink(TwoWayRelayLink):
         return ops.to_numpy(decided) != drawn.partner_bits
 
 
+def _links_of(plan: Plan) -> tuple[_FedLink, _FedLink]:
+    """Return the links that set up and that send. Sending takes its powers from the design, so all
+    powers of a case share one graph."""
+    thread, case = threading.get_ident(), plan.scaled_from or plan
+    hops = 1 + (plan.correlations.downlink < 1)
+    sender = _sender(thread, hops, case.system, **case.link_options)
+    return sender if plan is case else _scaled(thread, plan.system, **plan.link_options), sender
+
+
 @functools.lru_cache(maxsize=8)
-def _link_of(thread: int, system: System, **options: Any) -> _FedLink:
+def _sender(thread: int, hops: int, system: System, **options: Any) -> _FedLink:
     """Return a link, cached as tracing is slow, and per thread as its optimizer has a state."""
     _keep_freed_memory()
+    return _FedLink(system, **options)
+
+
+@functools.lru_cache(maxsize=64)
+def _scaled(thread: int, system: System, **options: Any) -> _FedLink:
     return _FedLink(system, **options)
 
 
@@ -117,16 +133,15 @@ def link_tallies(
 ) -> list[Tally]:
     """Send the same bits and noise with each precoder's designs, and count. The channels within a
     draw lie side by side, each with random numbers of its own."""
-    link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
-    inputs = _inputs(
-        link, channels, no, _drawn_for(plan, draws.each_of(plan.channels_per_draw), link)
-    )
+    link, sender = _links_of(plan)
+    drawn = _drawn_for(plan.scaled_from or plan, draws.each_of(plan.channels_per_draw), link)
+    inputs = _inputs(link, channels, no, drawn)
     counted = is_sent_to(plan.system)
 
     def tally(precoder: Checked) -> Tally:
-        setup = link.set_up(precoder, *inputs)
+        setup = link.set_up(plan, precoder, *inputs)
         design = link.take_design()
-        wrong = link.wrong_bits(setup, *inputs)
+        wrong = sender.wrong_bits(setup, *inputs)
         wrong = wrong.reshape(len(draws.numbers), -1, *wrong.shape[1:])
         return {
             **_computed_tally(plan, channels, no, setup, design, link.optimizer.design_seconds),
@@ -145,15 +160,15 @@ def errors_on(
     pilot_noise: list[Array],
 ) -> tuple[Array, Equalised]:
     """Return each draw's bit errors and demapper inputs, on given channels and pilot noise."""
-    link = _link_of(threading.get_ident(), plan.system, **plan.link_options)
+    link, sender = _links_of(plan)
     errors, seen, size = [], [], plan.batch_size()
     for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
         drawn = _draw(plan, draws._replace(numbers=draws.numbers[rows]), link)
         drawn = drawn._replace(pilot_noise=_tensors(link, [noise[rows] for noise in pilot_noise]))
         some = channels.mapped(operator.itemgetter(rows))
         inputs = _inputs(link, some, no, drawn)
-        setup = link.set_up(precoder, *inputs)
-        errors.append(link.wrong_bits(setup, *inputs)[:, is_sent_to(plan.system)].sum((1, 2)))
+        setup = link.set_up(plan, precoder, *inputs)
+        errors.append(sender.wrong_bits(setup, *inputs)[:, is_sent_to(plan.system)].sum((1, 2)))
         seen.append(_on_true_channel(plan, some, no, setup)[0])
         link.take_design()
     return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))

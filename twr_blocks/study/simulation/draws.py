@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...model.fading.large_scale import DROP, SHADOWING
+from ...model.fading.small_scale import LINE_OF_SIGHT
 from ..config.budget import BLOCK
 
 #: A stream's place here seeds it, so new ones go at the end.
@@ -20,6 +22,9 @@ _STREAMS = (
     "sampler",
     "further channels",
     "further pilot noise",
+    LINE_OF_SIGHT,
+    DROP,
+    SHADOWING,
 )
 
 

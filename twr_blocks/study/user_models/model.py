@@ -12,8 +12,6 @@ import numpy as np
 
 from ...blocks import ops
 from ...blocks.link import TwoWayRelayLink
-from ...blocks.rayleigh import RayleighChannel
-from ...blocks.relay import AFRelay
 from ...blocks.support import reports
 from ...blocks.support.given_channels import GivenChannels
 from ...common import checks, doubts
@@ -23,6 +21,7 @@ from ...model.path_loss import ChannelSample
 from ...precoders.custom import Custom
 from ..config.plan import Plan
 from ..config.user_link import Form, UserLink, body_of
+from .feeding import built_with_feed, check_was_used
 from .model_output import sent_and_decided
 from .streams import seeded
 
@@ -67,23 +66,24 @@ class Model:
         """Build the model for eager calls of this size. Some Sionna channels take only one size."""
         with ONE_AT_A_TIME, seeded([self.plan.seed, BUILDING, 0]):
             self._configure()
-            # Any block will do to give the channels Sionna's global settings.
-            self._feed = None if self.channels is None else GivenChannels(self.channels, AFRelay())
-            self.built = model = self._new_model()
+            precoder = self.plan.for_user_link[self.label]
+            model, self._feed = built_with_feed(self.plan, self.link, precoder, self.channels)
+            self.built = model
         self._call = _by_position(model)
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
         self.form = Form((), None, None)
         if isinstance(model, TwoWayRelayLink):
             width = model.num_bits_per_symbol
             self.form = Form((), width * model.coderate, width if model.encoder is None else None)
+        elif self.plan.noise_dbm is not None:
+            expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
+            raise checks.refuse("noise_dbm", expected, self.plan.noise_dbm)
         elif self.plan.axis != "ebno_db":
             expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
             raise checks.refuse("ebno_db", expected, None)
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
-        if self._feed is not None and not self._feed.was_called:
-            got = checks.Described(f"{self.link.name}, whose model does not")
-            raise checks.refuse("channels", "a link that calls the channel that it is given", got)
+        check_was_used(self._feed, self.link)
 
     def use_graph(self) -> bool:
         """Run as a graph from now on if the framework can, and return whether it does."""
@@ -101,7 +101,7 @@ class Model:
         key, is_probe = [self.plan.seed, call.purpose, call.number], call.purpose == PROBING
         with ONE_AT_A_TIME:
             self.prepare(call.size)
-            if self._feed is not None and self.channels is not None:
+            if isinstance(self._feed, GivenChannels) and self.channels is not None:
                 # Too few are repeated, on draws that nobody counts.
                 self._feed.sample = self.channels.take(np.arange(call.size) % len(self.channels.h))
             with contextlib.ExitStack() as stack:
@@ -131,24 +131,7 @@ class Model:
     def _ebno_db(self, level_db: float) -> float:
         if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
             return level_db
-        return level_db - 10 * math.log10(self.form.bits_per_channel_use)
-
-    def _new_model(self) -> Any:
-        link, system, precoder = self.link, self.plan.system, self.plan.for_user_link[self.label]
-        feed = {"channel": self._feed} if link.takes_channel else {}
-        model = link.function(system, precoder, **link.arguments, **feed)
-        if not callable(model):
-            expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
-            raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
-        if self._feed is not None and not link.takes_channel:
-            if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
-                expected = "a link with an argument named channel, through which they can enter"
-                raise checks.refuse("channels", expected, checks.Described(link.name))
-            del model.channel  # PyTorch lets only a module replace a module
-            model.channel = self._feed
-        if self._feed is not None and isinstance(model, TwoWayRelayLink):
-            self._feed.like = model
-        return model
+        return self.plan.snr_db(level_db) - 10 * math.log10(self.form.bits_per_channel_use)
 
 
 def _by_position(model: Any) -> Callable[[Any, Any], Any]:

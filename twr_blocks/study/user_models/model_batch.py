@@ -3,20 +3,22 @@
 from ...model.path_loss import ChannelSample
 from ...model.routing import is_sent_to
 from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
+from ...system import System
 from ..config.plan import Plan
 from ..simulation.counting import OF_THE_SIGNAL, design_tally, error_tally
 from .model import COUNTING, ONE_AT_A_TIME, Call, Model
 from .reported import design_seconds, gains_per_draw, measures_per_draw
 
 _SWEEPS_KEPT = 2  # the sweeps that a worker keeps, as it is never told that one has ended
-#: The built models by sweep, and then by case and label.
-_models: dict[str, dict[tuple[int, str], Model]] = {}
+#: The built models by sweep, and then by case, label and system, whose powers a point may change.
+_models: dict[str, dict[tuple[int, str, System], Model]] = {}
 
 
 def keep(model: Model) -> None:
     """Keep a model for the batches that this process will run."""
+    key = model.link.case_id, model.label, model.plan.system
     with ONE_AT_A_TIME:
-        _models.setdefault(model.link.sweep_id, {})[model.link.case_id, model.label] = model
+        _models.setdefault(model.link.sweep_id, {})[key] = model
         for old in list(_models)[:-_SWEEPS_KEPT]:
             forget(old)
 
@@ -58,7 +60,7 @@ def model_tally(
 def _model_for(plan: Plan, label: str, given: ChannelSample | None) -> Model:
     link = plan.link
     assert link is not None
-    if (model := _models.get(link.sweep_id, {}).get((link.case_id, label))) is None:
+    if (model := _models.get(link.sweep_id, {}).get((link.case_id, label, plan.system))) is None:
         in_graph = link.in_graph[label]
         model = Model(plan, label, link.probe_size if in_graph else plan.batch_size(), given)
         if in_graph:

@@ -1,0 +1,60 @@
+"""The BER of one pair through one relay antenna under any channel model, by quadrature.
+
+A law is the probability of each cell on a grid of a link's log power gain. Fading, path loss and
+shadowing multiply, so their laws are convolved. Nothing here uses the package's models.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr
+
+STEP = 0.05
+LOGS = STEP * np.arange(-1000, 1001)
+
+
+def of_power(distribution):
+    return np.exp(LOGS) * distribution.pdf(np.exp(LOGS)) * STEP
+
+
+def nakagami(m=1, antennas=1):
+    """With a dominant beam, the powers of a user's antennas add."""
+    return of_power(stats.gamma(m * antennas, scale=1 / m))
+
+
+def rician(k_factor, antennas=1):
+    return of_power(stats.ncx2(2 * antennas, 2 * k_factor * antennas, scale=0.5 / (k_factor + 1)))
+
+
+def correlated_pair(coefficient):
+    """Two Rayleigh antennas, whose eigenvalues are 1 + r and 1 - r."""
+    gains, (large, small) = np.exp(LOGS), (1 + coefficient, 1 - coefficient)
+    rest = -np.expm1(gains / large - gains / small)
+    return gains * np.exp(-gains / large) * rest / (large - small) * STEP
+
+
+def shadowed(law, deviation_db):
+    return np.convolve(
+        law, stats.norm.pdf(LOGS, scale=deviation_db * np.log(10) / 10) * STEP, "same"
+    )
+
+
+def dropped(law, exponent):
+    """In a disc of unit radius around the relay, the log of the gain is exponential."""
+    rate = 2 / exponent
+    density = (
+        np.where(LOGS > 0, 1.0, np.where(LOGS == 0, 0.5, 0)) * rate * np.exp(-rate * abs(LOGS))
+    )
+    return np.convolve(law, density * STEP, "same")
+
+
+def qpsk(sinr):
+    return ndtr(-np.sqrt(sinr))
+
+
+def mean_over(law, snr_db, of_sinr=qpsk, path_gains=(1, 1)):
+    """Return the mean over both users, with unit powers and scaled-identity."""
+    no, means = 10 ** (-snr_db / 10), []
+    for gains in (path_gains, path_gains[::-1]):
+        own, partner = np.ix_(*(gain * np.exp(LOGS) for gain in gains))
+        means.append(law @ of_sinr(own * partner / (no * (2 * own + partner + no))) @ law)
+    return float(np.mean(means))

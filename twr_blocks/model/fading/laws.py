@@ -1,0 +1,151 @@
+"""The fading laws, as users give them. ``small_scale`` has their formulas."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import as_tuples
+from .correlation import checked_correlation
+
+_LEAST_M, _LARGEST_M = 0.5, 1e6
+
+
+@dataclass(frozen=True)
+class FadingLaw:
+    """The base of all fading laws. They have unit mean power, before their ``path_gain``.
+
+    For a law of your own, write a frozen dataclass with :meth:`power_distribution` or with
+    :meth:`coefficients`. Its fields are stored with the results, and ``vary`` takes them.
+
+    Parameters
+    ----------
+    path_gain
+        The mean power gain, linear: one number, one per user, or [M, U].
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> @dataclass(frozen=True)
+    ... class Weibull(FadingLaw):
+    ...     shape: float
+    ...
+    ...     def power_distribution(self):
+    ...         return stats.weibull_min(self.shape / 2, scale=1 / math.gamma(1 + 2 / self.shape))
+    """
+
+    path_gain: Any = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        gains = checks.not_all_zero("path_gain", self.path_gain)
+        if gains.ndim > 2:
+            expected = "one number, one per user, or [M, U]"
+            raise checks.refuse("path_gain", expected, checks.shape_of(gains))
+        self._set("path_gain", as_tuples(gains))
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def power_distribution(self) -> Any:
+        """Return the distribution of each entry's power, with SciPy's ``ppf`` and ``isf``. The
+        phase is uniform, and the entries are independent. None is the exponential one."""
+        return None
+
+    def coefficients(self, z: Any, xp: Any) -> Any:
+        """Return the channels [..., M, U, N] for independent CN(0, 1) numbers ``z`` of that shape.
+
+        ``z`` is an array or a tensor. Use arithmetic, ``abs``, and the functions of ``xp``:
+        ``real``, ``imag``, ``conj``, ``sqrt``, ``exp``, ``log``, ``where``, and
+        ``scaled(z, factor)``, which multiplies complex numbers by real ones. ``z`` is zero at the
+        antennas that a user lacks. If the law has a power distribution too, ``z`` has that.
+        """
+        return z
+
+
+@dataclass(frozen=True)
+class _Gaussian(FadingLaw):
+    """A law whose scattered part is Gaussian, and may be correlated by the Kronecker model."""
+
+    relay_correlation: Any = field(default=0.0, kw_only=True)
+    user_correlation: Any = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("relay_correlation", "user_correlation"):
+            self._set(name, as_tuples(checked_correlation(name, getattr(self, name))))
+
+
+@dataclass(frozen=True)
+class Rayleigh(_Gaussian):
+    """Rayleigh fading: each entry is CN(0, 1).
+
+    Parameters
+    ----------
+    path_gain
+        The mean power gain, linear: one number, one per user, or [M, U].
+    relay_correlation, user_correlation
+        The correlation between the relay's antennas, and between those of each user. Give a
+        matrix, one matrix per user, or the r of the exponential model, R[i, j] = r^(i - j).
+    """
+
+
+@dataclass(frozen=True)
+class Rician(_Gaussian):
+    """Rician fading: ``sqrt(K / (K + 1))`` times a line of sight, plus Rayleigh fading with the
+    rest of the power.
+
+    Parameters
+    ----------
+    k_factor
+        K, linear and not in dB. 0 is Rayleigh fading, and infinity has no scattering.
+    angles
+        Each user's direction, in radians from the broadside of the relay's array. All arrays are
+        parallel lines with half a wavelength between antennas, so the line of sight from antenna n
+        to antenna m is ``exp(j pi (m + n) sin(angle))``. By default, each draw has its own
+        directions at both ends, and its own phase.
+    path_gain, relay_correlation, user_correlation
+        As for :class:`Rayleigh`. The correlations are those of the scattered part.
+    """
+
+    k_factor: float
+    angles: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.array_equal(self.k_factor, math.inf):
+            expected = "one number of at least 0 (linear, not in dB)"
+            self._set("k_factor", checks.within("k_factor", self.k_factor, 0, math.inf, expected))
+        if self.angles is not None:
+            angles = checks.finite("angles", self.angles)
+            if angles.ndim > 1 or np.abs(angles).max(initial=0) > 2 * math.pi:
+                raise checks.refuse("angles", "one per user, in radians and not in degrees", angles)
+            self._set("angles", as_tuples(angles))
+
+
+@dataclass(frozen=True)
+class Nakagami(FadingLaw):
+    """Nakagami-m fading: each entry's power has a gamma distribution, and its phase is uniform.
+
+    Parameters
+    ----------
+    m
+        The shape, from 0.5 up. 1 is Rayleigh fading, and a larger one fades less.
+    path_gain
+        As for :class:`Rayleigh`.
+    """
+
+    m: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("m", checks.within("m", self.m, _LEAST_M, _LARGEST_M))
+
+    def power_distribution(self) -> Any:
+        from scipy.stats import gamma  # slow to import
+
+        return gamma(self.m, scale=1 / self.m)
+
+
+LAWS: dict[str, type[FadingLaw]] = {"rayleigh": Rayleigh, "rician": Rician, "nakagami": Nakagami}

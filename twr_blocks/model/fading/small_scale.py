@@ -1,0 +1,114 @@
+"""The fading of unit mean power: a law's scattered part, its correlation and its line of sight."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array
+from ..signal_model import SignalModel, Values
+from .correlation import correlation_roots
+from .laws import FadingLaw, Rayleigh, Rician
+from .table import Table
+
+LINE_OF_SIGHT = "line of sight"  #: the name of the lasting numbers
+#: The range of log |z|^2 that a power distribution is asked for: all but 1e-20 and 1e-13 of it.
+_LOG_POWERS = (-46.0, 3.4)
+
+
+class SmallScale:
+    """A fading law on one system.
+
+    Attributes
+    ----------
+    lasting
+        By name, how many lasting numbers each user needs.
+    k_factor, scattered
+        The Rician factor, zero for any other law; and the share of the power that is scattered.
+    log_power
+        A table from log |z|^2 to the log of an entry's power; None without a power distribution.
+    relay_root, user_root
+        Each user's root of the correlation matrix; None where there is no correlation.
+    """
+
+    def __init__(self, law: FadingLaw, like: SignalModel) -> None:
+        self._law, self._like = law, like
+        self.log_power = None
+        if (distribution := law.power_distribution()) is not None:
+            quantiles = functools.partial(_log_quantiles, law, distribution)
+            self.log_power = Table(quantiles, *_LOG_POWERS, like)
+
+        self.relay_root = self.user_root = None
+        if isinstance(law, Rayleigh | Rician):
+            self.relay_root = self._root("relay_correlation", like.m)
+            self.user_root = self._root("user_correlation", like.n)
+
+        self.k_factor = law.k_factor if isinstance(law, Rician) else 0.0
+        self.scattered, self.lasting = 1 / (1 + self.k_factor), dict[str, int]()
+        if isinstance(law, Rician):
+            self._prepare_line_of_sight(law.angles)
+
+    def _root(self, name: str, antennas: int) -> Values:
+        roots = correlation_roots(name, getattr(self._law, name), antennas, self._like.users)
+        return None if roots is None else self._like.as_complex(roots)
+
+    def _prepare_line_of_sight(self, angles: Any) -> None:
+        like = self._like
+        self._relays = like.m if like.system.distributed else 1
+        at_relay = np.pi * np.arange(like.m // self._relays)[:, None, None]
+        at_user = np.pi * np.arange(like.n)
+        if angles is None:
+            self.lasting[LINE_OF_SIGHT] = 3 * self._relays
+            self._phase_steps = like.as_real(at_relay), like.as_real(at_user)
+            return
+        if self._relays > 1:
+            raise checks.refuse(
+                "angles", "none with distributed relays, which are no array", angles
+            )
+        sines = np.sin(checks.one_or_each("angles", np.asarray(angles), like.users, "user"))
+        self._fixed = like.as_complex(np.exp(1j * (at_relay + at_user) * sines[:, None]))
+
+    def channels(self, z: Values, lasting: dict[str, Values]) -> Values:
+        """Return the fading [..., M, U, N] for the numbers ``z`` of that shape."""
+        xp = self._like.xp
+        if self.log_power is not None:
+            log_of_z = xp.log(abs(z) ** 2 + 1e-30)
+            z = xp.scaled(z, xp.exp((self.log_power(log_of_z) - log_of_z) / 2))
+        h = correlated(self._law.coefficients(z, xp), self.relay_root, self.user_root, xp)
+        if not self.k_factor:
+            return h
+        direct = self.line_of_sight(lasting)
+        return math.sqrt(self.scattered) * h + math.sqrt(1 - self.scattered) * direct
+
+    def line_of_sight(self, lasting: dict[str, Values]) -> Values:
+        """Return entries of unit magnitude, which broadcast to the channels. The phases of a link's
+        three lasting numbers are its own phase, and its directions at the relay and at the user."""
+        if not self.lasting:
+            return self._fixed
+        xp, count, w = self._like.xp, self._relays, lasting[LINE_OF_SIGHT]
+        turns = xp.scaled(w, 1 / (abs(w) + 1e-30))[..., None]
+        own, at_relay, at_user = (turns[..., k * count : (k + 1) * count, :, :] for k in range(3))
+        phases = self._phase_steps[0] * xp.imag(at_relay) + self._phase_steps[1] * xp.imag(at_user)
+        return own * xp.exp(xp.join_parts(0 * phases, phases))
+
+
+def correlated(h: Values, relay_root: Values, user_root: Values, xp: Any) -> Values:
+    """Return ``L_relay H L_user^T`` for each user's matrix H in ``h`` [..., M, U, N]."""
+    if relay_root is not None:
+        h = xp.einsum("uab,...bun->...aun", relay_root, h)
+    if user_root is not None:
+        h = xp.einsum("uab,...mub->...mua", user_root, h)
+    return h
+
+
+def _log_quantiles(law: FadingLaw, distribution: Any, log_of_z: Array) -> Array:
+    """Return the log of the powers that are as rare as these values of |z|^2, which is exponential.
+    Each tail is asked for from its own side, to keep its digits."""
+    name = f"{type(law).__name__}.power_distribution"
+    if not hasattr(distribution, "ppf") or not hasattr(distribution, "isf"):
+        raise checks.refuse(name, "a frozen distribution of scipy.stats", distribution)
+    low, high = np.split(np.exp(log_of_z), [np.searchsorted(log_of_z, 0)])
+    powers = np.r_[distribution.ppf(-np.expm1(-low)), distribution.isf(np.exp(-high))]
+    return np.log(np.maximum(checks.positive(name, powers, or_zero=True), 1e-300))
