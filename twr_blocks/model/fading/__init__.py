@@ -8,7 +8,8 @@ and the line of sight.
 source                     a model on one system, ready to turn numbers into channels
 small_scale, large_scale   its two factors: the fading; path loss and shadowing
 geometry, laws             the parameters, as users give them
-correlation, table         correlation matrices; a function that tensors can evaluate
+correlation, powers        correlation matrices; any distribution of the power
+table                      a function in a form that tensors can evaluate
 """
 
 from .geometry import Geometry

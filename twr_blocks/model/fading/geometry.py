@@ -31,7 +31,7 @@ class Geometry:
         One such row, or one per distributed relay. A number is a relay at that x.
     radius
         In place of ``users``: drop them anew in every draw, uniformly in this disc around the
-        origin. A distance below a thousandth of the radius counts as that much.
+        origin. A distance below a hundredth of the radius counts as that much.
     path_loss_exponent, reference_loss_db
         The defaults are 3, and 0 dB at one metre.
     path_loss

@@ -11,7 +11,7 @@ from .geometry import Geometry, distances, in_space, loss_db
 from .table import Table
 
 DROP, SHADOWING = "drop", "shadowing"  #: the names of the lasting numbers
-_NEAREST = 1e-3  # the least distance of a dropped user, as a share of the radius
+_NEAREST = 0.01  # the least distance of a dropped user, as a share of the radius
 _NEPERS_PER_DB = math.log(10) / 20
 _PLACES = 10_000  # the evenly spread places in the disc, from which the median loss comes
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))

@@ -1,21 +1,17 @@
 """The fading of unit mean power: a law's scattered part, its correlation and its line of sight."""
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Array
 from ..signal_model import SignalModel, Values
 from .correlation import correlation_roots
 from .laws import FadingLaw, Rayleigh, Rician
-from .table import Table
+from .powers import Powers
 
 LINE_OF_SIGHT = "line of sight"  #: the name of the lasting numbers
-#: The range of log |z|^2 that a power distribution is asked for: all but 1e-20 and 1e-13 of it.
-_LOG_POWERS = (-46.0, 3.4)
 
 
 class SmallScale:
@@ -27,18 +23,16 @@ class SmallScale:
         By name, how many lasting numbers each user needs.
     k_factor, scattered
         The Rician factor, zero for any other law; and the share of the power that is scattered.
-    log_power
-        A table from log |z|^2 to the log of an entry's power; None without a power distribution.
+    powers
+        The map to the law's power distribution; None if it has none.
     relay_root, user_root
         Each user's root of the correlation matrix; None where there is no correlation.
     """
 
     def __init__(self, law: FadingLaw, like: SignalModel) -> None:
         self._law, self._like = law, like
-        self.log_power = None
-        if (distribution := law.power_distribution()) is not None:
-            quantiles = functools.partial(_log_quantiles, law, distribution)
-            self.log_power = Table(quantiles, *_LOG_POWERS, like)
+        name, distribution = f"{type(law).__name__}.power_distribution", law.power_distribution()
+        self.powers: Any = None if distribution is None else Powers(name, distribution, like)
 
         self.relay_root = self.user_root = None
         if isinstance(law, Rayleigh | Rician):
@@ -73,9 +67,7 @@ class SmallScale:
     def channels(self, z: Values, lasting: dict[str, Values]) -> Values:
         """Return the fading [..., M, U, N] for the numbers ``z`` of that shape."""
         xp = self._like.xp
-        if self.log_power is not None:
-            log_of_z = xp.log(abs(z) ** 2 + 1e-30)
-            z = xp.scaled(z, xp.exp((self.log_power(log_of_z) - log_of_z) / 2))
+        z = z if self.powers is None else self.powers.channels(z)
         h = correlated(self._law.coefficients(z, xp), self.relay_root, self.user_root, xp)
         if not self.k_factor:
             return h
@@ -101,14 +93,3 @@ def correlated(h: Values, relay_root: Values, user_root: Values, xp: Any) -> Val
     if user_root is not None:
         h = xp.einsum("uab,...mub->...mua", user_root, h)
     return h
-
-
-def _log_quantiles(law: FadingLaw, distribution: Any, log_of_z: Array) -> Array:
-    """Return the log of the powers that are as rare as these values of |z|^2, which is exponential.
-    Each tail is asked for from its own side, to keep its digits."""
-    name = f"{type(law).__name__}.power_distribution"
-    if not hasattr(distribution, "ppf") or not hasattr(distribution, "isf"):
-        raise checks.refuse(name, "a frozen distribution of scipy.stats", distribution)
-    low, high = np.split(np.exp(log_of_z), [np.searchsorted(log_of_z, 0)])
-    powers = np.r_[distribution.ppf(-np.expm1(-low)), distribution.isf(np.exp(-high))]
-    return np.log(np.maximum(checks.positive(name, powers, or_zero=True), 1e-300))

@@ -97,6 +97,13 @@ class ChannelSource:
     def has_path_loss(self) -> bool:
         return self.large_scale is not None or bool((self.gains != 1).any())
 
+    @property
+    def is_white_rayleigh(self) -> bool:
+        """Whether each user's entries are independent and CN(0, g), with a fixed g."""
+        fading, is_rayleigh = self.small_scale, type(law_of(self.model)) is Rayleigh
+        is_white = fading.relay_root is None and fading.user_root is None
+        return is_rayleigh and is_white and not self.lasting and not np.ptp(self.gains, 0).any()
+
     def without_effect(self) -> set[str]:
         """Return the correlations that are set for an array of one antenna."""
         sizes = {"relay_correlation": self._like.m, "user_correlation": self._like.n}

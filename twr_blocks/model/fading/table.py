@@ -27,3 +27,15 @@ class Table:
         node = xp.clip(xp.floor(place), 0, _NODES - 2)
         index = xp.integers(node)
         return xp.gather(self._starts, index) + (place - node) * xp.gather(self._rises, index)
+
+    def slope(self, x: Array) -> Array:
+        return np.diff(self.values)[_line_at(x, self.nodes)] / self._step
+
+    def inverse(self, y: Array) -> Array:
+        """Return where a rising function has these values."""
+        line = _line_at(y, self.values)
+        return self.nodes[line] + (y - self.values[line]) / np.diff(self.values)[line] * self._step
+
+
+def _line_at(x: Array, ends: Array) -> Array:
+    return np.searchsorted(ends[1:-1], x)

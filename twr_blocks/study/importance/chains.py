@@ -91,9 +91,8 @@ class _Population:
 
     def _moved(self, now: Evaluated, step: float) -> tuple[Evaluated, float]:
         """Return the states after one Metropolis step, and the share of chains that accepted it.
-        The move keeps phi (preconditioned Crank-Nicolson), so only b decides."""
-        fresh = self._integrand.ordinary(self._rng, self.chains)
-        new = self._integrand(math.sqrt(1 - step**2) * now.x + step * fresh)
+        The move keeps phi, so only b decides."""
+        new = self._integrand(self._integrand.moved(now.x, step, self._rng))
         loss = self.beta * (now.log_ber(self._users) - new.log_ber(self._users))
         rejected = self._rng.standard_exponential(self.chains) < loss
         new.x[rejected], new.log_bers[rejected] = now.x[rejected], now.log_bers[rejected]

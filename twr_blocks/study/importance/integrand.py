@@ -14,6 +14,8 @@ from ..config.plan import Plan
 from ..simulation.computed_ber import log_computed_ber
 from ..simulation.true_channel import designed, on_true_channel
 
+_LEAST_STEP_OF_LOSS = 0.15  # of a drop's and the shadowing's numbers
+
 
 class Evaluated(NamedTuple):
     """Some states, each of which has cost a design."""
@@ -60,6 +62,22 @@ class Integrand:
         return dict(
             zip(counts, np.split(rows, np.cumsum([*counts.values()], dtype=int), 1), strict=False)
         )
+
+    def moved(self, x: Array, step: float, rng: np.random.Generator) -> Array:
+        """Return states near ``x``, by a reversible move that keeps the density of ordinary fading
+        (preconditioned Crank-Nicolson). A step of 1 is a new draw."""
+        fresh, fading = self.ordinary(rng, len(x)), self.plan.source.small_scale
+        new = math.sqrt(1 - step**2) * x + step * fresh
+        before, after, of_fresh = map(self.lasting, (x, new, fresh))
+        for name in (
+            after.keys() - fading.lasting.keys()
+        ):  # however narrow a fade, the loss may move
+            own_step = max(step, _LEAST_STEP_OF_LOSS)
+            after[name][:] = math.sqrt(1 - own_step**2) * before[name] + own_step * of_fresh[name]
+        if fading.lasting:  # a fade cancels the line of sight, so the scattering turns with that
+            turn = fading.line_of_sight(after) * fading.line_of_sight(before).conj()
+            new[:, : self._num_channels] *= turn[:, None]
+        return new
 
     def __call__(self, x: Array) -> Evaluated:
         """Design for each state, and return the states with their log BERs."""

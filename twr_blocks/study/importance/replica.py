@@ -28,8 +28,8 @@ def replica(
 ) -> Replica:
     """Estimate the mean BER without bias, with exactly so many designs."""
     proposal, count = tuning.proposal(integrand), round(tuning.share_aimed * designs)
-    aimed = integrand(proposal.aimed(integrand.ordinary(rng, count), rng))
-    log_boost = proposal.log_boost(aimed.x)
+    x, log_factor = proposal.draw(integrand, count, rng)
+    aimed, log_boost = integrand(x), proposal.log_boost(x)
     climbs = [
         climb(integrand, group.users, group.ladder, its_designs, rng)
         for group, its_designs in zip(tuning.groups, tuning.divided(designs - count), strict=True)
@@ -38,7 +38,7 @@ def replica(
     # Aimed draws and chains both cover all states, so each takes only its share of every one.
     of_aimed, of_chains = np.full_like(aimed.log_bers, -np.inf), []
     for group, climbed in zip(tuning.groups, climbs, strict=True):
-        log_weights = aimed.log_ber(group.users) - log_boost - math.log(count)
+        log_weights = aimed.log_ber(group.users) + log_factor - log_boost - math.log(count)
         log_weights += log_expit(group.log_odds_of_aiming(log_boost, aimed))
         of_aimed = np.maximum(of_aimed, _by_user(group, Weighted(aimed, log_weights)))
 
@@ -57,7 +57,7 @@ def replica(
         log_weights=log_weights,
         least_variance=variance,
         log_by_chains=logsumexp(np.concatenate([c.sample.log_weights for c in climbs])),
-        independent=np.exp(np.r_[aimed.log_ber() - log_boost, ordinary]),
+        independent=np.exp(np.r_[aimed.log_ber() + log_factor - log_boost, ordinary]),
     )
 
 

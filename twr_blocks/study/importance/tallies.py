@@ -3,7 +3,11 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from ...common.arrays import Array
+from ...common import doubts
+from ...common.arrays import Array, energy
+from ...model import derived
+from ...precoders.core.robust import MayBeRobust
+from ...precoders.formulation.links import MAX_SNR
 from ...precoders.table import Checked
 from ...results.replicas import Replicas
 from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
@@ -17,6 +21,7 @@ from .replica import replica
 from .tuning import Tuning, tune
 
 SENT = 64  #: the number of states of each replica that go through the blocks
+_NOTABLE_SHARE = 0.1
 
 
 def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tally:
@@ -40,6 +45,7 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
     x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
     sent = draws._replace(numbers=draws.numbers[-SENT:])
     channels, pilot_noise = integrand.channels(x), integrand.pilot_noise(x)
+    _warn_of_capped_designs(plan, precoder, channels.now[0], no)
     errors, seen = errors_on(plan, precoder, sent, channels, no, pilot_noise)
     unbiased = computed_ber(plan, seen, rng).sum(1)
     as_guided = computed_ber(plan, seen).sum(1)
@@ -56,6 +62,18 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
         errors_expected=np.array([unbiased.sum() * bits]),
     )
     return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}
+
+
+def _warn_of_capped_designs(plan: Plan, precoder: Checked, h: Array, no: float) -> None:
+    """Warn if many of the channels ``h``, which make the errors, are too strong for the solvers."""
+    snr = energy(h).sum(1) * derived.user_powers(plan.system) / no
+    is_capped = np.mean(snr.max(1) > MAX_SNR) > _NOTABLE_SHARE
+    if is_capped and plan.source.has_path_loss and isinstance(precoder, MayBeRobust):
+        doubts.warn(
+            f"many errors of {precoder.name} come from draws in which the relay receives a user at "
+            f"over {10 * np.log10(MAX_SNR):.0f} dB; the solvers design those as if all users were "
+            "weaker, which may raise the result. A path_loss with a least loss avoids that"
+        )
 
 
 def _sum_and_number(values: Array) -> Array:

@@ -2,7 +2,7 @@
 own draws would be biased by about as much as its relative variance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
@@ -13,6 +13,7 @@ from .chains import Ladder, Weighted, explore
 from .groups import users_that_fade_alike
 from .integrand import Evaluated, Integrand
 from .proposal import Proposal
+from .resampling import ResampledProposal, trial
 
 #: The share of a replica's designs that are aimed, where the known fades make none of the errors
 #: and where they make all. The chains always go on looking for others.
@@ -43,13 +44,16 @@ class Tuning(NamedTuple):
 
     groups: list[Group]
     share_aimed: float
+    quantiles: Array | None = None  #: of the known fades, unless their depths have a closed form
 
     @property
     def log_ber(self) -> float:
         return float(logsumexp([group.log_ber for group in self.groups]))
 
-    def proposal(self, integrand: Integrand) -> Proposal:
-        return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
+    def proposal(self, integrand: Integrand) -> Proposal | ResampledProposal:
+        if self.quantiles is None:
+            return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
+        return ResampledProposal(integrand, math.exp(self.log_ber), self.quantiles)
 
     def divided(self, designs: int) -> Array:
         """Divide designs among the groups: half by errors, half equally in case those are wrong."""
@@ -57,7 +61,9 @@ class Tuning(NamedTuple):
         return np.diff(np.round(designs * shares.cumsum()).astype(int), prepend=0)
 
     def as_tally(self) -> Tally:
-        entries = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
+        entries: dict[str, Any] = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
+        if self.quantiles is not None:
+            entries["quantiles"] = self.quantiles
         for index, (users, ladder, log_ber) in enumerate(self.groups):
             of_group = {"users": users, **ladder._asdict(), "log_ber": log_ber}
             entries |= {f"{name}_{index}": value for name, value in of_group.items()}
@@ -74,7 +80,7 @@ class Tuning(NamedTuple):
             )
             for index in range(sum(name.startswith("users_") for name in entries))
         ]
-        return cls(groups, float(entries["share_aimed"]))
+        return cls(groups, float(entries["share_aimed"]), entries.get("quantiles"))
 
 
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
@@ -82,20 +88,19 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
     groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
-    proposal, count = (
-        Tuning(groups, _LEAST_AIMED).proposal(integrand),
-        designs - len(ordinary.x) - spent,
-    )
-    aimed = integrand(proposal.aimed(integrand.ordinary(rng, count), rng))
-    log_boost = proposal.log_boost(aimed.x)
+    quantiles = None if integrand.plan.source.is_white_rayleigh else trial(integrand, rng)
+    proposal = Tuning(groups, _LEAST_AIMED, quantiles).proposal(integrand)
+    count = designs - len(ordinary.x) - spent
+    x, log_factor = proposal.draw(integrand, count, rng)
+    aimed, log_weight = integrand(x), log_factor - proposal.log_boost(x)
     for index, group in enumerate(groups):
         # They may show a fade that the chains have lost. One lucky draw does not.
-        log_weights = np.sort(aimed.log_ber(group.users) - log_boost - math.log(count))[:-1]
+        log_weights = np.sort(aimed.log_ber(group.users) + log_weight - math.log(count))[:-1]
         groups[index] = group._replace(log_ber=max(group.log_ber, logsumexp(log_weights)))
 
-    unknown = _share_left_to_chains(integrand, Tuning(groups, _LEAST_AIMED), samples)
-    tuning = Tuning(groups, share_aimed=_MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED))
-    return tuning, np.exp(np.r_[ordinary.log_ber(), aimed.log_ber() - log_boost])
+    unknown = _share_left_to_chains(integrand, Tuning(groups, _LEAST_AIMED, quantiles), samples)
+    tuning = Tuning(groups, _MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED), quantiles)
+    return tuning, np.exp(np.r_[ordinary.log_ber(), aimed.log_ber() + log_weight])
 
 
 def _explored(

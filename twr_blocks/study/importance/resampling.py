@@ -1,0 +1,117 @@
+"""The proposal distribution for any channel model.
+
+A fade is measured by the energy that it leaves a user, with path loss and shadowing. A trial tells
+the depth of each such energy. An aimed draw is then one of several candidates, picked so that its
+depth has about the wanted distribution: resampled importance sampling. The others cost no design.
+"""
+
+import math
+import os
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ...common.arrays import Array, energy
+from .fades import (
+    DEEPEST,
+    Aimed,
+    Depths,
+    Fade,
+    known_fades,
+    outside_span,
+    through_dominant_beams,
+    turned,
+    turns_to_hops,
+)
+from .integrand import Integrand
+from .tilting import Tilting
+
+_CANDIDATES, _TRIAL_DRAWS = int(os.environ.get("C", 24)), 8192
+_ENTRIES_AT_ONCE = 2**16
+_LOG_DEPTHS = np.linspace(math.log(DEEPEST), 0, 25)  # the depths whose energies a trial finds
+
+
+def trial(integrand: Integrand, rng: np.random.Generator) -> Array:
+    """Return for each known fade the log of its energy at some fixed depths."""
+    quantiles = []
+    for fade in known_fades(integrand.plan):
+        tilting, found = Tilting(integrand, fade, DEEPEST), []
+        for count in _in_parts(integrand, _TRIAL_DRAWS, 1):
+            tilting.aim(x := integrand.ordinary(rng, count), rng)
+            found.append([_log_energy(_first_hop(integrand, x), fade), -tilting.log_boost(x)])
+        log_energies, log_weights = np.hstack(found)
+        rising = np.argsort(log_energies)
+        log_depths = np.logaddexp.accumulate(log_weights[rising]) - math.log(_TRIAL_DRAWS)
+        quantiles.append(np.interp(_LOG_DEPTHS, log_depths, log_energies[rising]))
+    return np.array(quantiles)
+
+
+class ResampledProposal:
+    """An equal mixture over the known fades of each hop. ``quantiles`` are from :func:`trial`."""
+
+    def __init__(self, integrand: Integrand, deepest: float, quantiles: Array) -> None:
+        self._integrand, self._depths, self._quantiles = integrand, Depths(deepest), quantiles
+        self._fades, self._turns = known_fades(integrand.plan), turns_to_hops(integrand.plan)
+        self._tiltings = [Tilting(integrand, fade, self._depths.deepest) for fade in self._fades]
+
+    def draw(self, integrand: Integrand, count: int, rng: np.random.Generator) -> Aimed:
+        kinds = [(turn, fade) for turn in self._turns for fade in range(len(self._fades))]
+        counts = rng.multinomial(count, np.full(len(kinds), 1 / len(kinds)))
+        drawn = [
+            self._resampled(turn, fade, part, rng)
+            for (turn, fade), of_kind in zip(kinds, counts, strict=True)
+            for part in _in_parts(integrand, of_kind, _CANDIDATES)
+        ]
+        return Aimed(*map(np.concatenate, zip(*drawn, strict=True)))
+
+    def _resampled(self, turn: float, fade: int, count: int, rng: np.random.Generator) -> Aimed:
+        x = self._integrand.ordinary(rng, count * _CANDIDATES)
+        self._tiltings[fade].aim(x, rng)
+        wanted, of_candidates = self._log_boosts(x, _first_hop(self._integrand, x), fade)
+        log_weights = (wanted - of_candidates).reshape(count, _CANDIDATES)
+        picked = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(1)
+        picked += _CANDIDATES * np.arange(count)
+        # The candidates' mean weight over the wanted density is an unbiased weight for this fade
+        # alone. Each fade then takes a share of the state, by how densely it reaches it.
+        log_weight = logsumexp(log_weights, axis=1) - math.log(_CANDIDATES) - wanted[picked]
+        return Aimed(turned(x[picked], -turn), log_weight + _reached(wanted, of_candidates)[picked])
+
+    def log_boost(self, x: Array) -> Array:
+        """Return the log [B] of about the proposal density over the density of ordinary fading."""
+        logs = []
+        for states in (turned(x, turn) for turn in self._turns):
+            h = _first_hop(self._integrand, states)
+            logs += [_reached(*self._log_boosts(states, h, k)) for k in range(len(self._fades))]
+        return logsumexp(logs, axis=0) - math.log(len(logs))
+
+    def _log_boosts(self, x: Array, h: Array, fade: int) -> tuple[Array, Array]:
+        """Return the log boost that is wanted for a fade, and that of its candidates."""
+        log_depths = np.interp(
+            _log_energy(h, self._fades[fade]), self._quantiles[fade], _LOG_DEPTHS
+        )
+        return np.log(self._depths.density(np.exp(log_depths))), self._tiltings[fade].log_boost(x)
+
+
+def _reached(wanted: Array, of_candidates: Array) -> Array:
+    """Return the log boost that resampling gives: as wanted, but no more than all candidates have
+    together. So the chains keep a fade that they miss, as that of a user's own law may be."""
+    return -np.logaddexp(-wanted, -of_candidates - math.log(_CANDIDATES))
+
+
+def _first_hop(integrand: Integrand, x: Array) -> Array:
+    return integrand.plan.source.channel(x[:, 0], integrand.lasting(x))
+
+
+def _log_energy(h: Array, fade: Fade) -> Array:
+    left = h[:, :, fade.user]
+    if fade.others:
+        arriving = through_dominant_beams(h[:, :, [fade.user, *fade.others]])
+        left = outside_span(arriving[..., :1], arriving[..., 1:])
+    return np.log(energy(left).sum(1) + 1e-300)
+
+
+def _in_parts(integrand: Integrand, count: int, states_each: int) -> list[int]:
+    """Divide a count into parts whose states fit the processor's cache."""
+    entries = states_each * math.prod(integrand.plan.system.channel_shape)
+    size = max(_ENTRIES_AT_ONCE // entries, 1)
+    return [min(size, count - first) for first in range(0, count, size)]
