@@ -66,6 +66,7 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/text_files.py
 	$(VENV)/bin/python benchmarks/intervals.py
 	$(VENV)/bin/python benchmarks/importance.py
+	$(VENV)/bin/python benchmarks/channel_models.py
 	$(VENV)/bin/python benchmarks/gains.py
 
 $(VENV)/.ready: pyproject.toml

@@ -1,12 +1,16 @@
 """The BER of one pair through one relay antenna under any channel model, by quadrature.
 
 A law is the probability of each cell on a grid of a link's log power gain. Fading, path loss and
-shadowing multiply, so their laws are convolved. Nothing here uses the package's models.
+shadowing multiply, so their laws are convolved. The quadrature uses none of the package's models.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import gamma, ndtr
+
+import twr_blocks as twr
 
 STEP = 0.05
 LOGS = STEP * np.arange(-1000, 1001)
@@ -58,3 +62,21 @@ def mean_over(law, snr_db, of_sinr=qpsk, path_gains=(1, 1)):
         own, partner = np.ix_(*(gain * np.exp(LOGS) for gain in gains))
         means.append(law @ of_sinr(own * partner / (no * (2 * own + partner + no))) @ law)
     return float(np.mean(means))
+
+
+@dataclass(frozen=True)
+class OwnRician(twr.FadingLaw):
+    """A user's law whose fades lie where the sampler does not expect them."""
+
+    factor: float
+
+    def coefficients(self, z, xp):
+        return (z + self.factor**0.5) / (1 + self.factor) ** 0.5
+
+
+@dataclass(frozen=True)
+class Weibull(twr.FadingLaw):
+    shape: float
+
+    def power_distribution(self):
+        return stats.weibull_min(self.shape / 2, scale=1 / gamma(1 + 2 / self.shape))

@@ -8,7 +8,7 @@ from ..common.arrays import Array, ratio, take
 from ..stats.intervals import Estimate, replicated_rate, standard_error
 from .tally import OF_REPLICAS, OF_TUNING, Tally, sample_of
 
-_FEWEST_REPLICAS = 5
+_FEWEST_REPLICAS, _FEWEST_THAT_REACH = 5, 2
 #: Chains have a relative variance of up to this times ln(BER)^2 / designs. Above 1, their tail
 #: would hide it.
 _VARIANCE_PER_SQUARED_LOG = 7
@@ -92,13 +92,25 @@ def mixed(tally: Tally) -> Mixed | None:
     replicas = take(every, every.draws >= fewest_draws)
     if len(replicas.draws) < _FEWEST_REPLICAS or not replicas.agree_on(replicas.ber):
         return None
-    if standard_error(replicas.log_by_chains, replicas.draws) >= _MOST_ERROR_OF_CHAINS:
-        return None
     found = replicas.mean(replicas.computed_by_user).mean()
+    if not _chains_hold(replicas, found, may_get_lost=OF_TUNING + "quantiles" in tally):
+        return None
     excess, without_luckiest = ratio(_by_independent_draws(tally, every), found)
     if excess > _CONTRADICTION or without_luckiest > _DOUBT:
         return None
     return Mixed(replicas, least_reach=_UPPER_END_OF_ONE * excess if excess > _DOUBT else 1.0)
+
+
+def _chains_hold(replicas: Replicas, found: float, *, may_get_lost: bool) -> bool:
+    """Return whether the chains alone are steady enough to show a fade that is not aimed at.
+
+    A line of sight and shadowing give a user ways to fade that lie far apart, so some replicas'
+    chains get lost in the wrong one. There it is enough that several others reach the result.
+    """
+    if standard_error(replicas.log_by_chains, replicas.draws) < _MOST_ERROR_OF_CHAINS:
+        return True
+    reach_it = replicas.log_by_chains > np.log(found) - _MOST_ERROR_OF_CHAINS
+    return may_get_lost and np.count_nonzero(reach_it) >= _FEWEST_THAT_REACH
 
 
 def _by_independent_draws(tally: Tally, replicas: Replicas) -> Array:

@@ -6,7 +6,6 @@ depth has about the wanted distribution: resampled importance sampling. The othe
 """
 
 import math
-import os
 
 import numpy as np
 from scipy.special import logsumexp
@@ -26,7 +25,7 @@ from .fades import (
 from .integrand import Integrand
 from .tilting import Tilting
 
-_CANDIDATES, _TRIAL_DRAWS = int(os.environ.get("C", 24)), 8192
+_CANDIDATES, _TRIAL_DRAWS = 24, 8192
 _ENTRIES_AT_ONCE = 2**16
 _LOG_DEPTHS = np.linspace(math.log(DEEPEST), 0, 25)  # the depths whose energies a trial finds
 
