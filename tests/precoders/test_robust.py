@@ -20,7 +20,7 @@ MODELS = {
 NAMES = ["max-min-sinr", "min-power:targets=0.2", "max-sum-rate", "min-sum-mse", "min-ber", "mmse"]
 
 
-def simulated_sinr(system, h, h_down, no, err_var, design, at_receivers=1.0):
+def simulated_sinr(system, h, h_down, no, err_var, design, at_receivers=1.0, age_weights=1.0):
     """The estimate's signal over the mean power of all that a user's combiner then gets wrong."""
     m, users, n = system.channel_shape
     root = (
@@ -34,7 +34,8 @@ def simulated_sinr(system, h, h_down, no, err_var, design, at_receivers=1.0):
         heard = np.einsum("bmun,un->bum", down, design.v.conj()) @ design.a
         return heard, heard @ np.einsum("bmun,un->bmu", up, design.u)
 
-    heard, gains = heard_and_gains(err_var)
+    of_users = err_var * (at_receivers + (1 - at_receivers) * np.asarray(age_weights))
+    heard, gains = heard_and_gains(of_users[..., None])
     believed, pairs = heard_and_gains(0)[1][0], np.arange(users) // 2
     within_pairs = heard_and_gains(at_receivers * err_var)[1] - believed
     wrong = (np.abs(np.where(pairs[:, None] == pairs, within_pairs, gains)) ** 2).sum(-1).mean(0)
@@ -62,6 +63,17 @@ def test_the_mean_interference_is_that_of_simulated_errors(name, is_reciprocal, 
     assert np.max(used / system.relay_power) == pytest.approx(1)
     if system.num_user_ant == 1:  # so the solver's problem has the same interference
         assert design.status == "optimal" and design.objective <= design.bound
+
+
+@pytest.mark.parametrize("name", ["coloured", "two antennas"])
+def test_each_users_channel_may_age_by_its_own_amount(name):
+    system, weights = MODELS[name], [3.0, 0.0, 0.9, 0.1]
+    h, precoder = rayleigh(system, 1)[0], twr.precoder("max-min-sinr", robust=True, max_rounds=3)
+    design = precoder(system, h, 0.01, err_var=0.3, age_var=0.27, age_weights=weights)
+    wanted = simulated_sinr(system, h, None, 0.01, 0.3, design, 0.1, weights)
+    np.testing.assert_allclose(design.sinr, wanted, rtol=0.03)
+    with pytest.raises(ValueError, match="age_weights: expected none without age_var"):
+        precoder(system, h, 0.01, err_var=0.3, age_weights=weights)
 
 
 @pytest.mark.parametrize("name", ["one relay", "distributed, own limits", "two antennas"])

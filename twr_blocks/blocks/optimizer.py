@@ -18,6 +18,7 @@ from . import ops
 from .ops import Tensor
 from .support import reports
 from .support.base import SystemBlock
+from .support.inputs import check_axes, check_leading
 
 _VARIANCES = {"no", "err_var", "age_var"}
 
@@ -48,6 +49,8 @@ class PrecoderOptimizer(SystemBlock):
     err_var, age_var : real, broadcast to [...], optional
         The variance of the errors in the channels' entries, for a ``robust`` precoder; and the part
         of it due to outdated CSI, which the receivers do not share, as they know the present one.
+    age_weights : real, broadcasts to [..., U], optional
+        Each user's factor on ``age_var``, such as its path gain over the mean of all.
 
     Output
     ------
@@ -92,7 +95,13 @@ class PrecoderOptimizer(SystemBlock):
         self.design_seconds = 0.0
 
     def call(
-        self, h: Any, no: Any, h_down: Any = None, err_var: Any = None, age_var: Any = None
+        self,
+        h: Any,
+        no: Any,
+        h_down: Any = None,
+        err_var: Any = None,
+        age_var: Any = None,
+        age_weights: Any = None,
     ) -> tuple[Tensor, Tensor]:
         h = self._channel(h)
         given = {"h": h, "no": self._variance("no", no, ("h", h, 3))[..., 0, 0]}
@@ -101,6 +110,11 @@ class PrecoderOptimizer(SystemBlock):
         for name, variance in (("err_var", err_var), ("age_var", age_var)):
             if variance is not None:
                 given[name] = self._variance(name, variance, ("h", h, 3))[..., 0, 0]
+        if age_weights is not None:
+            age_weights = self._real(age_weights)
+            check_axes("age_weights", age_weights, self._users)
+            check_leading(("h", h, 3), ("age_weights", age_weights, 1))
+            given["age_weights"] = age_weights * ops.ones_like(ops.real(h[..., 0, :, 0]))
         leading, in_graph = tuple(h.shape[:-3]), not ops.has_values()
         shapes = [(*leading, self._m, self._m), (*leading, self._users, self._n)]
         if self.differentiable:

@@ -28,18 +28,22 @@ def in_full(signals: Signals, hops: Hops) -> list[Term]:
     if hops.err_var is None:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    # [B, U, U]: the variance that user j's signal meets on each hop to user i. Of the streams that
-    # it decodes and cancels, only the part that it does not know counts.
     unknown = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
-    is_interfering = model.interfering[:, 0] > 0
-    variances = np.where(is_interfering, hops.err_var[:, None, None], unknown[:, None, None])
-    common = unknown * hops.is_reciprocal()  # what an echo meets on both hops alike
-    apart = variances - common[:, None, None] * model.cancelled[:, 0]
+    of_users = hops.err_var[:, None]  # [B, U]: the variance of each user's channel
+    if hops.age_weights is not None:
+        of_users = unknown[:, None] + (hops.err_var - unknown)[:, None] * hops.age_weights
+    # [B, U, U]: the variances that user j's signal meets on its way to user i, apart from what an
+    # echo meets on both hops alike. Of the streams that user i decodes and cancels, only the part
+    # that it does not know counts.
+    is_interfering, common = model.interfering[:, 0] > 0, unknown * hops.is_reciprocal()
+    of_own_streams = unknown[:, None, None] - common[:, None, None] * model.cancelled[:, 0]
+    on_way_up = np.where(is_interfering, of_users[:, None, :], of_own_streams)
+    on_way_down = np.where(is_interfering, of_users[:, :, None], of_own_streams)
 
     powers = energy(signals.u)[:, None]
-    at_relay = np.sqrt(np.vecdot(apart, powers))[..., None, None]
-    on_signals = np.sqrt(apart)[..., None] * sent[..., None, :, :]  # [..., U, U, M]
-    on_noise_and_errors = np.sqrt(hops.err_var[:, None] + np.vecdot(apart**2, powers))
+    at_relay = np.sqrt(np.vecdot(on_way_up, powers))[..., None, None]
+    on_signals = np.sqrt(on_way_down)[..., None] * sent[..., None, :, :]  # [..., U, U, M]
+    on_noise_and_errors = np.sqrt(of_users + np.vecdot(on_way_up * on_way_down, powers))
     return [
         Term(at_relay * signals.forwarded),
         Term(on_signals.reshape(*on_signals.shape[:-2], -1), model.identity),

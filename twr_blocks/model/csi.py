@@ -16,16 +16,21 @@ class Channels(NamedTuple):
 
     now: list[Values]
     earlier: list[Values]  #: the outdated CSI of the optimizer; empty if it is up to date
+    gains: Values = None  #: [..., U]: each user's path gain, from a model that has path loss
 
     def in_order(self) -> list[Values]:
         return [*self.now, *self.earlier]
 
     def replaced_by(self, others: list[Values]) -> "Channels":
         """Return other channels in the same roles, given as by :meth:`in_order`."""
-        return Channels(others[: len(self.now)], others[len(self.now) :])
+        return Channels(others[: len(self.now)], others[len(self.now) :], self.gains)
 
     def mapped(self, function: Callable[[Values], Values]) -> "Channels":
         return self.replaced_by([function(h) for h in self.in_order()])
+
+    def take(self, draws: slice) -> "Channels":
+        some = self.mapped(lambda h: h[draws])
+        return some if self.gains is None else some._replace(gains=self.gains[draws])
 
 
 class Correlations(NamedTuple):
@@ -62,8 +67,13 @@ class Correlations(NamedTuple):
         told, xp = known.earlier or known.now, model.xp
         keywords = {"h_down": told[1]} if len(told) > 1 else {}
         if known.earlier:
-            h = model.flat(xp.stop_gradient(model.as_complex(told[0])))
-            power = xp.total(xp.energy(h), -1) / (model.m * model.users * model.n)
+            if known.gains is None:
+                h = model.flat(xp.stop_gradient(model.as_complex(told[0])))
+                power = xp.total(xp.energy(h), -1) / (model.m * model.users * model.n)
+            else:  # a channel changes in proportion to its path gain
+                gains = model.as_real(known.gains)
+                power = xp.total(gains, -1) / model.users
+                keywords["age_weights"] = gains / power[..., None]
             ageing = 2 * (1 - self.csi) if self.ageing is None else self.ageing
             keywords["age_var"] = age_var = ageing * power
             err_var = age_var if err_var is None else age_var + model.as_real(err_var)

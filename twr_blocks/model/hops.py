@@ -20,6 +20,8 @@ class Hops:
     err_var: Array | None = None  #: [B]: the error variance of the entries, if they are estimates
     #: [B]: the share of ``err_var`` that the receivers' estimates have too; all of it if None.
     at_receivers: Array | None = None
+    #: [B, U]: each user's factor on the rest, which is due to outdated CSI; 1 for all if None.
+    age_weights: Array | None = None
 
     @classmethod
     def of(cls, h: Array, h_down: Array | None = None) -> "Hops":
@@ -31,19 +33,16 @@ class Hops:
 
     def __getitem__(self, rows: Array | slice) -> "Hops":
         hops = Hops.of(self.up[rows], None if self.down is self.up else self.down[rows])
-        return hops.with_errors(
-            *(f[rows] for f in (self.err_var, self.at_receivers) if f is not None)
-        )
+        of_errors = self.err_var, self.at_receivers, self.age_weights
+        return hops.with_errors(*(None if f is None else f[rows] for f in of_errors))
 
     def is_reciprocal(self) -> Array:
         """Return whether each draw's downlink equals its uplink, [B]."""
         return np.asarray((self.up == self.down).all((1, 2, 3)))
 
-    def with_errors(
-        self, err_var: Array | None = None, at_receivers: Array | None = None
-    ) -> "Hops":
-        """Return the same channels as estimates with this error variance."""
-        return Hops(self.up, self.down, err_var, at_receivers)
+    def with_errors(self, *of_errors: Array | None) -> "Hops":
+        """Return the same channels as estimates, with the fields from ``err_var`` on."""
+        return Hops(self.up, self.down, *of_errors)
 
     def taken_as_true(self) -> "Hops":
         """Return the same channels as perfect CSI, without an error variance."""
@@ -55,7 +54,8 @@ class Hops:
         hops = Hops.of(self.up * factor, None if self.down is self.up else self.down * factor)
         if self.err_var is None:
             return hops
-        return hops.with_errors((np.sqrt(self.err_var) * factor.ravel()) ** 2, self.at_receivers)
+        err_var = (np.sqrt(self.err_var) * factor.ravel()) ** 2
+        return hops.with_errors(err_var, self.at_receivers, self.age_weights)
 
 
 def check_channel(system: System, h: Any, name: str = "h") -> Array:
@@ -85,7 +85,13 @@ def check_not_two_hops(name: str, given: Any) -> None:
 
 
 def check_hops(
-    system: System, h: Any, no: Any, h_down: Any = None, err_var: Any = None, age_var: Any = None
+    system: System,
+    h: Any,
+    no: Any,
+    h_down: Any = None,
+    err_var: Any = None,
+    age_var: Any = None,
+    age_weights: Any = None,
 ) -> tuple[Hops, Array, tuple[int, ...]]:
     """Check a precoder's arguments. Return hops and ``no`` as one batch, and the leading axes."""
     h = check_channel(system, h)
@@ -97,6 +103,8 @@ def check_hops(
             raise checks.refuse("h_down", expected, checks.shape_of(h_down))
         h_down = h_down.reshape(flat)
     hops, no = Hops.of(h.reshape(flat), h_down), _variances("no", no, leading)
+    if age_weights is not None:
+        age_weights = _checked_weights(age_weights, age_var, (*leading, system.num_users))
     if err_var is None and age_var is None:
         return hops, no, leading
     err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
@@ -104,7 +112,18 @@ def check_hops(
     if (age_var > err_var).any():
         expected = "at most err_var, which includes it"
         raise checks.refuse("age_var", expected, age_var[age_var > err_var][0])
-    return hops.with_errors(err_var, 1 - ratio(age_var, err_var)), no, leading
+    return hops.with_errors(err_var, 1 - ratio(age_var, err_var), age_weights), no, leading
+
+
+def _checked_weights(age_weights: Any, age_var: Any, shape: tuple[int, ...]) -> Array:
+    weights = checks.positive("age_weights", age_weights, or_zero=True)
+    if age_var is None:
+        raise checks.refuse("age_weights", "none without age_var", checks.Described("some"))
+    try:
+        return np.broadcast_to(weights, shape).reshape(-1, shape[-1])
+    except ValueError:
+        expected = f"a shape that broadcasts to {list(shape)}, with one per user"
+        raise checks.refuse("age_weights", expected, checks.shape_of(weights)) from None
 
 
 def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:

@@ -25,14 +25,16 @@ _RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # the fields redone in a f
 class Custom:
     """A precoder that checks the result of ``function(system, h, no)`` and enforces the limits.
 
-    The function also gets ``h_down``, ``err_var`` and ``age_var``, if it names them. Where the call
-    has none, they keep their defaults, or else are ``h`` and zero.
+    The function also gets ``h_down``, ``err_var``, ``age_var`` and ``age_weights``, if it names
+    them. Where the call has none, they keep their defaults, or else are ``h``, zeros and ones.
     """
 
     function: Callable[..., Any]
 
     def __post_init__(self) -> None:
-        named = dict.fromkeys({"h_down", "err_var", "age_var"} & self.further_parameters.keys())
+        named = dict.fromkeys(
+            {"h_down", "err_var", "age_var", "age_weights"} & self.further_parameters.keys()
+        )
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
 
     @property
@@ -56,10 +58,15 @@ class Custom:
         h_down: Any = None,
         err_var: Any = None,
         age_var: Any = None,
+        age_weights: Any = None,
     ) -> Design:
-        hops, each_no, leading = check_hops(check_system(system), h, no, h_down, err_var, age_var)
+        hops, each_no, leading = check_hops(
+            check_system(system), h, no, h_down, err_var, age_var, age_weights
+        )
         h = hops.up.reshape(leading + system.channel_shape)
-        further = self._further_arguments(h, h_down=h_down, err_var=err_var, age_var=age_var)
+        further = self._further_arguments(
+            h, h_down=h_down, err_var=err_var, age_var=age_var, age_weights=age_weights
+        )
         result = self.function(system, h.copy(), np.array(no, float), **further)
         amplitude = signal_model.noise_amplitude(system, hops.taken_as_true(), each_no)
         hops = hops.taken_as_true().in_units_of(amplitude)
@@ -88,8 +95,9 @@ class Custom:
 
     def _further_arguments(self, h: Array, **given: Any) -> dict[str, Array]:
         named, arguments = self.further_parameters, {}
+        usual = {"h_down": h, "age_weights": np.ones(h.shape[-2])}
         for name in given.keys() & named.keys():
-            otherwise = h if name == "h_down" else np.array(0.0)
+            otherwise = usual.get(name, np.array(0.0))
             if given[name] is not None:
                 arguments[name] = np.array(given[name], otherwise.dtype)
             elif named[name].default is named[name].empty:

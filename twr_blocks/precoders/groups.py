@@ -22,7 +22,8 @@ def shared_designs(
     middles = (firsts + np.minimum(firsts + size, count)) // 2
 
     def of_middles(name: str) -> Array:
-        values = given[name] if name in ("h", "h_down") else np.broadcast_to(given[name], leading)
+        has_all_axes = name in ("h", "h_down", "age_weights")
+        values = given[name] if has_all_axes else np.broadcast_to(given[name], leading)
         return values.take(middles, axis=len(leading) - 1)
 
     design = design_for(**{name: of_middles(name) for name in given})

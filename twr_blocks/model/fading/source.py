@@ -53,6 +53,8 @@ class ChannelSource:
         self.large_scale = LargeScale(model, like) if isinstance(model, Geometry) else None
         self.lasting = dict(self.small_scale.lasting)
         self.gains = _path_gains(law, like.system)
+        self._law_gains = like.as_real(self.gains)
+        self.has_path_loss = self.large_scale is not None or bool((self.gains != 1).any())
         present = antenna_mask(like.system, user_ant)
         amplitudes = np.sqrt(self.gains)[..., None] * present
         self._present = None if present.all() else like.as_complex(present)
@@ -78,7 +80,14 @@ class ChannelSource:
         lasting: dict[str, Values],
     ) -> Channels:
         """Return all channels of a link. Their numbers are mixed before the model acts."""
-        return correlations.channels(z, further).mapped(lambda mixed: self.channel(mixed, lasting))
+        drawn = correlations.channels(z, further).mapped(lambda mixed: self.channel(mixed, lasting))
+        if not (drawn.earlier and self.has_path_loss):
+            return drawn
+        xp = self._like.xp
+        gains = self._law_gains * xp.ones_like(xp.real(z[..., 0]))
+        if self.large_scale is not None:
+            gains = gains * self.large_scale.amplitudes(lasting)[..., 0] ** 2
+        return drawn._replace(gains=xp.total(gains, -2) / self._like.m)
 
     def with_ageing(self, correlations: Correlations) -> Correlations:
         """Return the correlations with this model's ``ageing``. A line of sight does not age, and
@@ -89,13 +98,9 @@ class ChannelSource:
         if type(law) in (Rayleigh, Rician):
             ageing = 2 * (1 - correlations.csi) * self.small_scale.scattered
         else:
-            (now,), (earlier,) = _trial(law, self._like.system, correlations.csi)
+            now, earlier = _trial(law, self._like.system, correlations.csi).in_order()
             ageing = float(np.mean(np.abs(now - earlier) ** 2) / np.mean(np.abs(now) ** 2))
         return correlations._replace(ageing=ageing)
-
-    @property
-    def has_path_loss(self) -> bool:
-        return self.large_scale is not None or bool((self.gains != 1).any())
 
     @property
     def is_white_rayleigh(self) -> bool:

@@ -56,16 +56,18 @@ class Precoder(ABC):
         h_down: Any = None,
         err_var: Any = None,
         age_var: Any = None,
+        age_weights: Any = None,
     ) -> Design:
         """Design for the channels ``h`` [..., M, U, N] and the noise variances ``no`` [...].
 
         ``h_down``, in the shape of ``h``, is the downlink if that differs. ``err_var`` [...] is the
         variance of the errors in their entries, which only a ``robust`` precoder uses. ``age_var``
         is the part of it that the receivers do not share, since they know the present channel.
+        ``age_weights`` [..., U] scale that part for each user, as path gains do.
         """
         self.check(system)
         check_fits_memory(system)
-        hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var)
+        hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
             raise checks.refuse("h_down", expected, checks.Described("another downlink"))

@@ -1,7 +1,6 @@
 """One batch of a sweep's own bits and noise, sent through ``TwoWayRelayLink``."""
 
 import functools
-import operator
 import threading
 import weakref
 from typing import Any, NamedTuple
@@ -165,7 +164,7 @@ def errors_on(
     for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
         drawn = _draw(plan, draws._replace(numbers=draws.numbers[rows]), link)
         drawn = drawn._replace(pilot_noise=_tensors(link, [noise[rows] for noise in pilot_noise]))
-        some = channels.mapped(operator.itemgetter(rows))
+        some = channels.take(rows)
         inputs = _inputs(link, some, no, drawn)
         setup = link.set_up(plan, precoder, *inputs)
         errors.append(sender.wrong_bits(setup, *inputs)[:, is_sent_to(plan.system)].sum((1, 2)))
