@@ -20,7 +20,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import known_laws as laws
 from known_bers import first_antenna
 
-REPEATS, LEAST_COVERAGE, BUDGET = 100, 0.94, 200_000
+REPEATS, LEAST_COVERAGE, BUDGET = 100, 0.94, 100_000
 BERS = (1e-4, 1e-9)
 
 
