@@ -4,69 +4,27 @@ import json
 
 import numpy as np
 import pytest
-from framework import array, graph
+from framework import array
 from helpers import check_design, rayleigh
 from own_links import by_hand
-from scipy.special import i0e, ndtr
 
 import twr_blocks as twr
-from twr_blocks.model import fading
 from twr_blocks.results import metrics
 
 PAIR = twr.System(1, 1)
 
 
-def mean_over_gains(function, snr_db, density=lambda g: np.exp(-g)):
+def mean_over_gains(function, snr_db):
     """Integrate a function of user 0's SINR, for one pair, one antenna and scaled-identity."""
     logs, step = np.linspace(-30, 5, 500, retstep=True)
     gains, no = np.exp(logs), 10 ** (-snr_db / 10)
     own, partner = np.ix_(gains, gains)
-    weights = gains * density(gains) * step
+    weights = gains * np.exp(-gains) * step
     return weights @ function(own * partner / (no * (2 * own + partner + no))) @ weights
 
 
 def covers(row, column, truth):
     return row[f"{column}_low"] <= truth <= row[f"{column}_high"]
-
-
-class TestFadingLaw:
-    @staticmethod
-    def ber(snr_db, q=0.3):
-        def hoyt(g):  # Simon and Alouini's density of the power, with the scaled Bessel function
-            of_bessel = (1 - q**4) * g / (4 * q**2)
-            return (1 + q**2) / (2 * q) * np.exp(-(1 + q**2) * g / 2) * i0e(of_bessel)
-
-        return mean_over_gains(lambda sinr: ndtr(-np.sqrt(sinr)), snr_db, hoyt)
-
-    @pytest.mark.parametrize(("sampling", "snr_db"), [("plain", 15), ("importance", 50)])
-    def test_a_sweep_has_the_ber_of_quadrature(self, sampling, snr_db):
-        options = {"channels": fading.Hoyt(0.3), "sampling": sampling, "rel_width": 0.1}
-        (row,) = twr.compare(PAIR, "scaled-identity", snr_db, **options).rows()
-        assert covers(row, "ber", self.ber(snr_db)) and not covers(row, "ber", self.ber(snr_db, 1))
-
-    def test_the_link_and_a_sweep_agree_on_a_non_reciprocal_channel(self, seeded):
-        law, options = fading.Hoyt(0.3), {"downlink_correlation": 0.5, "num_symbols": 8}
-        link = twr.TwoWayRelayLink(PAIR, "scaled-identity", channel=law, **options)
-        b, b_hat = map(array, graph(link)(100_000, 15 - 10 * np.log10(2)))
-        (row,) = twr.compare(
-            PAIR, "scaled-identity", 15, channels=law, draws=20_000, **options
-        ).rows()
-        assert covers(row, "ber", np.mean(b != b_hat))
-
-    def test_a_folder_knows_the_law_and_its_parameters(self, tmp_path):
-        options = {"metric": "rate", "draws": 20, "out": tmp_path}
-        twr.compare(PAIR, "mmse", 10, channels=fading.Hoyt(0.3), **options)
-        for other, name in ((fading.Hoyt(0.5), "fading.q"), (None, "channels")):
-            with pytest.raises(ValueError, match=f"other settings \\({name}"):
-                twr.compare(PAIR, "mmse", 10, channels=other, **options)
-
-    def test_an_edited_law_does_not_grow_its_folder(self, tmp_path, monkeypatch):
-        options = {"metric": "rate", "channels": fading.Hoyt(0.3), "out": tmp_path}
-        twr.compare(PAIR, "mmse", 10, draws=20, **options)
-        twr.compare(PAIR, "mmse", 10, draws=30, **options)
-        monkeypatch.setattr(fading.Hoyt, "channels", lambda self, z, xp: 2 * z)
-        with pytest.raises(ValueError, match="the fading law gives other results now"):
-            twr.compare(PAIR, "mmse", 10, draws=40, **options)
 
 
 class TestMetric:

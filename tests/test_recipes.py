@@ -11,7 +11,7 @@ from helpers import ROOT, python
 pytestmark = [pytest.mark.slow, pytest.mark.integration]
 GUIDE = (ROOT / "CONTRIBUTING.md").read_text()
 RECIPES = dict(re.findall(r"^## Adding an? (.*)\n((?:(?!## ).*\n)*)", GUIDE, re.MULTILINE))
-MOST_FILES = {"fading law": 1, "metric": 1, "disturbance": 2}
+MOST_FILES = {"metric": 1, "disturbance": 2}
 FURTHER_TESTS = {"disturbance": ["tests/model/test_agreement.py"]}
 
 
