@@ -129,7 +129,6 @@ def plan_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
         "metric": "ber",
         "sampling": "importance",
         "seed": 0,
-        "weights": None,
     }
     built_in = BUILT_IN | options | {"user_ant": user_ant}
     none = dict.fromkeys(["vary", "link", "batch_size", "channels_down"])
@@ -137,6 +136,7 @@ def plan_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
         system,
         {"only": precoder},
         levels=dict.fromkeys(["ebno_db", "power_dbm", "noise_dbm"]) | {"snr_db": snr_db},
+        measuring=dict.fromkeys(["weights", "threshold_db", "target_rate", "measures"]),
         channels=channels,
         built_in=built_in,
         **none,

@@ -80,3 +80,30 @@ class Weibull(twr.FadingLaw):
 
     def power_distribution(self):
         return stats.weibull_min(self.shape / 2, scale=1 / gamma(1 + 2 / self.shape))
+
+
+def gamma_power(m):
+    return stats.gamma(m, scale=1 / m)
+
+
+RAYLEIGH = gamma_power(1)
+
+
+def outage(power, snr_db, threshold=1.0):
+    """Return the outage of one stream, and of either of the two, for a distribution of the power.
+
+    With c = threshold * no, user 0 is served if its partner's gain exceeds c (2 g + no) / (g - c)
+    for its own gain g > c. The weaker user's SINR is the larger one.
+    """
+    no = 10 ** (-snr_db / 10)
+    c, (logs, step) = threshold * no, np.linspace(-40, 32, 20_001, retstep=True)
+    excess = c * np.exp(logs)
+    own = c + excess
+    of_stream = (
+        power.cdf(c) + power.pdf(own) * excess @ power.cdf(c * (2 * own + no) / excess) * step
+    )
+    both_meet_it = (3 * c + np.sqrt(9 * c**2 + 4 * c * no)) / 2  # where the gains are equal
+    stronger = both_meet_it + excess
+    needed = c * (2 * stronger + no) / (stronger - c)
+    above = power.pdf(stronger) * excess @ power.cdf(needed) * step
+    return float(of_stream), float(power.cdf(both_meet_it) ** 2 + 2 * above)

@@ -33,6 +33,7 @@ class Option(NamedTuple):
     flag: str = ""  #: the flag without its dashes, if it is not the name with hyphens
     metavar: str | None = None
     needs_bits: bool = False  #: whether only a sweep that sends bits has a use for it
+    needs_events: bool = False  #: whether only a sweep of the BER or of the outage has
     check: Callable[[str, Any], Any] = lambda name, value: value  #: for an option of the link
     axis: tuple[str, str] | None = None  #: its name on an axis, and beside a value
 
@@ -68,14 +69,27 @@ TOPICS = {
         Option("vary", "texts", "Run every combination of some values.",
                in_python='Give lists by name, such as ``{"num_relay_ant": [2, 4, 8]}``. A name is '
                "a field of :class:`System` or of the channel model, ``channels`` itself, "
-               "noise_dbm, or one of VARIED; with a ``link``, it may be a keyword argument of "
-               "that. A dict in place of a list gives the values labels.",
-               in_shell="NAME is a flag, as in relay-ant=2,4,8, or an argument of --link. Repeat "
-               "it to combine.", metavar="NAME=VALUES"),
-        Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` only designs, and does not '
-               "load Sionna.", "ber"),
+               "noise_dbm, a threshold, an option of some precoder, or one of VARIED; with a "
+               "``link``, it may be a keyword argument of that. A dict in place of a list gives the values labels.",
+               in_shell="NAME is a flag, as in relay-ant=2,4,8, a precoder's option, or an "
+               "argument of --link. Repeat it to combine.", metavar="NAME=VALUES"),
+        Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` and ``"outage"`` only '
+               "design, and do not load Sionna.", "ber"),
+    ),
+    "Measures": (
         Option("weights", "one or each", "The weights of the sum rate, one per user.",
                in_python="Named sum-rate precoders without their own get them too."),
+        Option("threshold_db", "number", "A stream is in outage below this SINR.",
+               in_python="Any sweep with a threshold reports ``outage`` and ``outage_any``.",
+               axis=("Threshold of the SINR (dB)", "threshold {} dB")),
+        Option("target_rate", "number", "In place of that: below this rate, in bits per channel "
+               "use. An exchange takes two.",
+               axis=("Target rate (bit per channel use)", "target rate {}")),
+        Option("measures", "texts", "Your own measures, which become columns.",
+               in_python="Give a dict by name of functions ``f(system, design, h, no)``. Each gets "
+               "a batch, with the SINRs on the true channels ``h``, and returns one number per "
+               "draw.",
+               in_shell="Repeat the flag for each.", metavar="NAME=MODULE.FUNCTION"),
     ),
     "Network": (
         Option("system", None, "The :class:`System`: its sizes, power limits and noise."),
@@ -185,7 +199,7 @@ TOPICS = {
     ),
     "Sampling and stopping": (
         Option("sampling", "sampling", "Importance sampling seeks out the rare fades that make the "
-               "errors, and so reaches BERs of 1e-12.", "plain", needs_bits=True,
+               "errors, and so reaches rates of 1e-12.", "plain", needs_events=True,
                in_python='``"importance"`` needs the built-in link and a channel model. Every '
                "design then counts as a draw, and the draws are rounded down to whole replicas."),
         Option("seed", "whole", "The seed of all random numbers.", 0,
@@ -193,13 +207,13 @@ TOPICS = {
         Option("draws", "whole", "A fixed number of channel draws per point, in place of the "
                "rules for the width, the errors and the most draws."),
         Option("rel_width", "number", "End a point once every interval is narrower than this share "
-               "of its value. With no rule given, it is 0.2 for a BER and 0.02 for a rate."),
-        Option("min_errors", "whole", "End a point once every precoder has this many bit errors, "
-               "or a narrow enough interval.", needs_bits=True),
+               "of its value. With no rule given, it is 0.02 for a sum rate, and otherwise 0.2."),
+        Option("min_errors", "whole", "End a point once every precoder has this many bit errors "
+               "or streams in outage, or a narrow enough interval.", needs_events=True),
         Option("max_draws", "whole", "End a point here at the latest: by default at 10,000 draws, "
                "or at 200,000 with importance sampling."),
         Option("stop_ber", "number", "Run the points in rising order, and skip the rest once every "
-               "precoder's interval is below this BER.", needs_bits=True),
+               "precoder's interval is below this BER or outage.", needs_events=True),
         Option("max_time", "number", "Start no more work after this many seconds. With a folder, "
                "the same sweep goes on from there."),
     ),
@@ -208,11 +222,13 @@ TOPICS = {
                "same sweep resumes there, and a larger one adds to it.", metavar="DIR",
                in_python="It may have more draws, points, values or precoders; another experiment "
                "is refused. The files are results.json and results.csv."),
-        Option("brief", "switch", "Print only the BER or the sum rate.", False, of="command"),
+        Option("brief", "switch", "Print only the metric.", False, of="command"),
         Option("target_ber", "number", "The BER at which gains in dB are read.", 1e-3,
                of="command", needs_bits=True),
         Option("target_bler", "number", "The BLER at which they are read.  [default with --link: "
                "0.1]", of="command", needs_bits=True),
+        Option("target_outage", "number", "The outage at which gains in dB are read.", 1e-3,
+               of="command"),
         Option("progress", None, "Show a progress bar on standard error.", False),
         Option("workers", "whole", "Run on this many local Dask workers, with the same counts."),
         Option("client", "text", "Run on the Dask cluster with this scheduler address.",

@@ -42,7 +42,7 @@ class ChannelEstimator(SystemBlock):
     def __init__(self, system: System, pilot_power: float = 1.0, **kwargs: Any) -> None:
         super().__init__(system, **kwargs)
         length = self._users * self._n
-        power = checks.number("pilot_power", pilot_power)
+        self._pilot_power = power = checks.number("pilot_power", pilot_power)
         pilots = np.sqrt(power) * np.fft.fft(np.eye(length))
         self._pilots = self._complex(pilots.reshape(self._users, self._n, length))
         self._inverse = self._complex(np.linalg.inv(pilots))

@@ -162,7 +162,9 @@ class PrecoderOptimizer(SystemBlock):
             self.design_seconds = seconds = clock() - started
         h, h_down, no = given["h"], given.get("h_down", given["h"]), given["no"]
         reports.send(
-            reports.Designed(self.system, h, h_down, no, a, u, design, seconds, self.precoder)
+            reports.Designed(
+                self.system, h, h_down, no, a, u, design, seconds, self.precoder, self.group_size
+            )
         )
         return a, u
 

@@ -37,6 +37,8 @@ class RayleighChannel(FadingChannel):
     h : [batch_size, M, U, N], complex
     """
 
+    _antennas: Any = None  #: how many each user has
+
     def __init__(
         self,
         system: System,
@@ -57,6 +59,7 @@ class RayleighChannel(FadingChannel):
         gains = checks.positive("path_gain", path_gain, or_zero=True)
         gains = checks.one_or_each("path_gain", gains, self._users, "user")
         present = antenna_mask(system, user_ant)
+        self._antennas = present.sum(1)
         self._amplitudes = self._complex(np.sqrt(gains)[:, None] * present)
 
     def call(self, batch_size: Any) -> Tensor:

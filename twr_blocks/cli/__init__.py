@@ -1,5 +1,6 @@
 """The ``twr`` command. ``running`` is the way in and handles errors, ``commands`` and ``flags``
-define the syntax, ``network`` builds system and channels, and ``varied`` reads ``--vary``."""
+define the syntax, and ``sweeping`` runs a sweep. For that, ``network`` and ``channel_model`` build
+system and channels, and ``varied`` reads ``--vary``."""
 
 from .running import main
 

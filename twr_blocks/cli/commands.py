@@ -1,39 +1,33 @@
 """The subcommands."""
 
-import contextlib
 import inspect
-import os
 import shutil
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..common import checks, doubts
-from ..common.from_text import import_function
-from ..precoders.table import PRECODERS, option_names, precoder
+from ..common import doubts
+from ..common.from_text import parse_value
+from ..precoders.table import PRECODERS, option_names
 from ..precoders.warm_up import compile_all
 from ..results.columns import all_rows
-from ..results.display import tables
-from ..results.display.plots import FORMATS
+from ..results.display import findings
+from ..results.display.exports import as_word
+from ..results.display.images import FORMATS
+from ..results.display.plots import KINDS
+from ..results.display.styles import STYLES
 from ..results.gains import checked_target
-from ..results.metrics import BER, METRICS, SUM_RATE, Metric
+from ..results.metrics import BER, OUTAGE, SUM_RATE
 from ..results.record import Record
-from ..results.results import Results, load_results, record_of
-from ..results.storage.folder import saved_files
-from ..results.storage.formats import JSON_NAME
+from ..results.results import load_results, record_of
 from ..solvers.kernels.cache import can_save
-from ..study.config.levels import AXES
-from ..study.execution.workers import ClusterError
-from ..study.sweep import compare
-from ..system import System
 from ..version import __version__
 from .flags import Command, SweepCommand, sweep_flags
-from .network import take_network
-from .varied import python_name, varied, warn_of_overruled_flags
+from .sweeping import run_sweep
+from .varied import python_name
 
-_USUAL_SNR_DB, _USUAL_BLER = (0, 5, 10, 15, 20, 25), 0.1
+_USUAL_BLER = 0.1
 _WIDE = 3  # the ratio of its ends above which an interval counts as wide
 
 
@@ -61,148 +55,100 @@ def ber(target_ber: float, target_bler: float | None, **options: Any) -> None:
     if target_bler is not None or options["link"] is not None:
         target_bler = _USUAL_BLER if target_bler is None else target_bler
         targets["bler"] = checked_target("target_bler", "bler", target_bler)
-    record = record_of(_sweep(BER, **options))
+    _print_findings(record_of(run_sweep(BER, **options)), targets)
+
+
+@twr.command(cls=SweepCommand, params=sweep_flags(OUTAGE))
+def outage(target_outage: float, **options: Any) -> None:
+    """Compute outage probabilities; this does not load Sionna."""
+    targets = {"outage": checked_target("target_outage", "outage", target_outage)}
+    _print_findings(record_of(run_sweep(OUTAGE, **options)), targets)
+
+
+def _print_findings(record: Record, targets: dict[str, float]) -> None:
     for name, target in targets.items():
-        for line in tables.gain_lines(record, name, target):
+        for line in findings.gain_lines(record, name, target):
+            click.echo(line)
+    if record.first.metric is OUTAGE or record.first.is_importance_sampled:
+        for line in findings.diversity_lines(record):
             click.echo(line)
     if _needs_importance_sampling(record):
         click.echo(
-            f"Some BER intervals are wider than a factor of {_WIDE}.\n"
+            f"Some {record.first.metric.heading} intervals are wider than a factor of {_WIDE}.\n"
             "--sampling importance measures low error rates with far fewer draws."
         )
 
 
 def _needs_importance_sampling(record: Record) -> bool:
-    """Return whether importance sampling could serve this sweep, and a BER interval is wide."""
-    first = record.first
+    """Return whether importance sampling could serve this sweep, and an interval is wide."""
+    first, column = record.first, record.first.metric.column
     if first.is_importance_sampled or first.link or isinstance(first.settings["channels"], dict):
         return False
-    return any(row["ber_high"] > _WIDE * row["ber_low"] for row in all_rows(record))
+    return any(row[f"{column}_high"] > _WIDE * row[f"{column}_low"] for row in all_rows(record))
 
 
 @twr.command(cls=SweepCommand, params=sweep_flags(SUM_RATE))
 def rate(**options: Any) -> None:
     """Compute sum rates; this does not load Sionna."""
-    _sweep(SUM_RATE, **options)
+    run_sweep(SUM_RATE, **options)
 
 
-def _sweep(
-    metric: Metric, precoders: tuple[str, ...], labels: tuple[str, ...], **options: Any
-) -> Results:
-    link, options["vary"] = options.get("link"), varied(options["vary"])
-    warn_of_overruled_flags(click.get_current_context(), options["vary"])
-    network, out, brief = take_network(options), options["out"], options.pop("brief")
-    fixed_system = None if options["vary"] else network.system
-    labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
-    sets_points = [*AXES, "noise_dbm"]
-    is_varied = link is None and options["vary"].keys() & set(sets_points)
-    if not is_varied and all(options.get(name) is None for name in sets_points):
-        options["snr_db"] = _USUAL_SNR_DB
-    runs_here = options["workers"] is None and options["client"] is None
-    if metric.sends_bits and (runs_here or link is not None):
-        _load_sionna_quietly()
-    if link is not None:
-        options["link"] = import_function("link", link)
-    options |= {"metric": metric.name, "progress": True}
-    options |= {"channels": network.channels, "channels_down": network.channels_down}
-    try:
-        results = compare(network.system, labelled, **options)
-    except ClusterError as error:
-        if any(row["draws"] for row in error.results.rows()):
-            click.echo(error.results)
-        kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
-        raise click.ClickException(f"{error}{kept}") from None
-
-    saved = [] if out is None else saved_files(out, record_of(results)) + _save_plot(out, results)
-    if network.source:
-        click.echo(network.source)
-    click.echo(tables.as_table(record_of(results), brief=brief))
-    if out is None:
-        click.echo("Nothing was saved; --out DIR keeps the results and a plot.")
-    elif JSON_NAME in saved:
-        click.echo(f"Saved {', '.join(saved)} in {out}")
-    else:
-        raise click.ClickException(f"{out / JSON_NAME} could not be saved; keep the table above")
-    return results
-
-
-def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[str, ...]) -> Any:
-    """Return the precoders by label. Each is checked here, so that an error can name it."""
-    given = []
-    for text in precoders:
-        try:
-            is_own = "." in text.partition(":")[0]
-            given.append(import_function("precoder", text) if is_own else text)
-            built = precoder(given[-1])
-            if system is not None:
-                built.check(system)
-        except ValueError as error:
-            reason = str(error).removeprefix("precoder: ").removeprefix("system: ")
-            which = f" {text}" if ":" in text else ""
-            raise click.ClickException(f"--precoder{which}: {reason}") from None
-    if not labels and len(set(precoders)) < len(precoders):
-        raise checks.refuse("precoder", "each once, or a --label for each", precoders)
-    labels = labels or precoders
-    if not len(set(labels)) == len(labels) == len(precoders):
-        raise checks.refuse("labels", f"{len(precoders)} different ones, one per precoder", labels)
-    return dict(zip(labels, given, strict=True))
-
-
-def _save_plot(out: Path, results: Results) -> list[str]:
-    """Save the plot, and return its file name in a list, which is empty after a failure."""
-    image = out / f"{record_of(results).first.metric.column}.png"
-    try:
-        results.plot(image)
-    except OSError as error:
-        reason = error.strerror or error
-        doubts.warn(f"cannot save {image} ({reason}); twr plot draws it again")
-        return []
-    except ValueError as error:
-        doubts.warn(f"there is no plot ({error}); twr plot takes other choices")
-        return []
-    return [image.name]
-
-
-def _load_sionna_quietly() -> None:
-    """Load Sionna with stderr hidden, since TensorFlow logs from C++, past every setting."""
-    with contextlib.ExitStack() as undo:
-        with contextlib.suppress(OSError, AttributeError):  # standard error may be closed
-            sys.stderr.flush()
-            original = os.dup(2)
-            undo.callback(os.close, original)
-            undo.callback(os.dup2, original, 2)
-            os.dup2(undo.enter_context(open(os.devnull, "w")).fileno(), 2)
-        from ..blocks.relay import AFRelay
-
-        AFRelay()([[1.0]], [[1.0]])
+_QUANTITY = click.option("--quantity", metavar="COLUMN", help="[default: the sweep's own]")
+_X = click.option("--x", metavar="NAME", help="snr, ebno, power-dbm, or what was varied.")
+_WHERE = click.option(
+    "--where", metavar="NAME=VALUE", multiple=True, help="Only the points that have this value."
+)
 
 
 @twr.command()
 @click.argument("folder", type=Path)
-@click.option("--format", "kind", type=click.Choice(FORMATS), default="png", show_default=True)
-@click.option("--quantity", type=click.Choice(list(METRICS)), help="[default: the sweep's own]")
+@click.option("--format", "suffix", type=click.Choice(FORMATS), default="png", show_default=True)
+@_QUANTITY
+@click.option("--kind", type=click.Choice(KINDS), default=KINDS[0], show_default=True)
 @click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
-@click.option("--x", metavar="NAME", help="snr, ebno, power-dbm, or what was varied.")
+@_X
 @click.option(
     "--panels", metavar="NAME,...", help="What gets panels, or none; the rest gets line styles."
 )
+@_WHERE
+@click.option("--style", type=click.Choice(list(STYLES)), help="ieee is for one column in print.")
+@click.option("--bands/--no-bands", default=True, help="Whether to draw the intervals.")
 def plot(
-    folder: Path,
-    kind: str,
-    quantity: str | None,
-    output: Path | None,
-    x: str | None,
-    panels: str | None,
+    folder: Path, suffix: str, output: Path | None, panels: str | None, **options: Any
 ) -> None:
     """Redraw stored results, with their interval bands."""
     results = load_results(folder)
+    record, is_cdf = record_of(results), options["kind"] == "cdf"
+    name = options["quantity"] or ("sum_rate" if is_cdf else record.first.metric.column)
     home = folder if folder.is_dir() else folder.parent
-    output = output or home / f"{quantity or record_of(results).first.metric.column}.{kind}"
-    known = record_of(results).varied
-    names = None if panels is None else [python_name(name, known) for name in panels.split(",")]
-    x = None if x is None else python_name(x, known)
-    results.plot(output, quantity, x=x, panels=[] if names == ["none"] else names)
+    output = output or home / f"{as_word(name)}{'_cdf' * is_cdf}.{suffix}"
+    names = panels and [python_name(name, record.varied) for name in panels.split(",")]
+    results.plot(output, panels=[] if names == ["none"] else names, **_in_python(record, options))
     click.echo(f"Saved {output}")
+
+
+@twr.command()
+@click.argument("folder", type=Path)
+@click.argument("output", type=Path)
+@_QUANTITY
+@_X
+@_WHERE
+def save(folder: Path, output: Path, **options: Any) -> None:
+    """Write stored results as .mat, .dat (pgfplots), .tex or .csv."""
+    results = load_results(folder)
+    results.save(output, **_in_python(record_of(results), options))
+    click.echo(f"Saved {output}")
+
+
+def _in_python(record: Record, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options with ``x`` and ``where`` as the methods of ``Results`` take them."""
+    where = {}
+    for text in options["where"]:
+        name, _, value = text.partition("=")
+        name = python_name(name, record.varied)
+        where[name] = value if value in record.varied.get(name, ()) else parse_value(value)
+    x = options["x"] and python_name(options["x"], record.varied)
+    return options | {"x": x, "where": where or None}
 
 
 @twr.command("compile")

@@ -11,7 +11,7 @@ import numpy as np
 from ..common import doubts
 from ..common.from_text import parse_value
 from ..options import OPTIONS, SAMPLINGS, TOPICS
-from ..results.metrics import Metric
+from ..results.metrics.base import Metric
 
 _LONGEST_RANGE = 10_000
 #: The flags of the quantities that can be varied, where those differ from their Python names.
@@ -115,7 +115,10 @@ def sweep_flags(metric: Metric) -> list[click.Parameter]:
             **_KINDS[option.kind],
         )
         for option in OPTIONS
-        if option.kind and (metric.sends_bits or not option.needs_bits)
+        if option.kind
+        and (metric.sends_bits or not option.needs_bits)
+        and (metric.is_probability or not option.needs_events)
+        and (metric.name == "outage" or option.name != "target_outage")
     ]
 
 

@@ -12,6 +12,7 @@ from ..io.loading import ChannelFile, open_channels
 from ..model.fading import ChannelModel, Geometry
 from ..model.path_loss import link_gains
 from ..options import OPTIONS, TOPICS
+from ..study.config.user_link import parameters_of
 from ..system import System
 from .channel_model import MODEL_FLAGS, model_of_flags, names_a_law
 
@@ -58,9 +59,7 @@ def take_network(options: dict[str, Any]) -> Network:
         for name, value in (reading | {"channels_down": path_down and str(path_down)}).items():
             if value:
                 raise checks.refuse(name, "--channels with it", value)
-        # A link may have varied arguments with the names of a model's fields.
-        is_meant = of_model or not options.get("link")
-        model = model_of_flags(of_model, options["vary"]) if is_meant else None
+        model = _model(of_model, options)
         m, users = _usual_sizes(model, distributed=settings["distributed"])
         sizes = (asked.users or users) // 2, asked.relay_ant or m, asked.user_ant or 1
         return Network(System(*sizes, **settings), model, None, "")
@@ -69,6 +68,20 @@ def take_network(options: dict[str, Any]) -> Network:
     h, h_down, source = _read(path, path_down, reading, asked)
     m, users, n = h.shape[-3:]
     return Network(System(users // 2, m, n, **settings), h, h_down, source)
+
+
+def _model(flags: dict[str, Any], options: dict[str, Any]) -> ChannelModel | None:
+    """Build the channel model. A link keeps the varied arguments that it takes."""
+    vary, link = options["vary"], options.get("link")
+    parameters = parameters_of(link)
+    if not flags and any(
+        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
+    ):
+        return None
+    ours = {name: values for name, values in vary.items() if name not in parameters}
+    model = model_of_flags(flags, ours)
+    options["vary"] = {n: v for n, v in vary.items() if n in parameters or n in ours} | ours
+    return model
 
 
 def _usual_sizes(model: ChannelModel | None, *, distributed: bool) -> tuple[int, int]:

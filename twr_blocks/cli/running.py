@@ -59,6 +59,9 @@ def _with_flags(message: str) -> str:
     flags = flags_by_argument(twr.commands["ber"]) | {
         "path's suffix": "--output",
         "x": "--x",
+        "target_outage": "--target-outage",
+        "quantity": "--quantity",
+        "where": "--where",
         "panels": "--panels",
     }
     return re.sub(

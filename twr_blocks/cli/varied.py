@@ -43,10 +43,11 @@ def warn_of_overruled_flags(ctx: click.Context, vary: dict[str, list[Any]]) -> N
 
 
 def _split(text: str) -> list[str]:
-    """Split at the commas that lie outside all brackets."""
+    """Split at the commas that lie outside all brackets, and outside NAME:KEY=VALUE,KEY=VALUE."""
     items: list[str] = []
     for part in text.split(","):
-        if items and items[-1].count("[") > items[-1].count("]"):
+        is_in_list = items and items[-1].count("[") > items[-1].count("]")
+        if is_in_list or (items and ":" in items[-1] and re.match(r"[\w-]+=", part)):
             items[-1] += f",{part}"
         else:
             items.append(part)

@@ -20,6 +20,15 @@ def parse_value(text: str) -> Any:
         return text
 
 
+def split_options(text: str) -> tuple[str, str]:
+    """Split ``name:key=value,...`` into the name and its options. A name with a dot is that of a
+    function, and may hold a colon itself."""
+    if match := re.fullmatch(r"(\w+\.[\w.]+:[\w.]+)(?::(.*))?", text):
+        return match[1], match[2] or ""
+    name, _, options = text.partition(":")
+    return name, options
+
+
 def parse_options(text: str) -> dict[str, Any]:
     """Parse ``key=value,key=value``. A value may be a list, with or without brackets."""
     options = {}

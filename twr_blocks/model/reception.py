@@ -58,6 +58,16 @@ def least_sinr(system: System, sinr: Array) -> Array:
     return sinr[..., is_sent_to(system)].min(-1)
 
 
+def rates(sinr: Array) -> Array:
+    """Return each stream's rate in bits per channel use. An exchange takes two uses."""
+    return np.log1p(sinr) / np.log(4)
+
+
+def sinr_for(rate: float) -> float:
+    """Return the SINR at which a stream has this rate."""
+    return float(np.expm1(rate * np.log(4)))
+
+
 def sum_rate(sinr: Array, weights: Array) -> Array:
-    """Return the weighted sum rate (13), in bits per channel use. An exchange takes two uses."""
+    """Return the weighted sum rate (13)."""
     return (weights * np.log1p(sinr)).sum(-1) / np.log(4)

@@ -20,6 +20,9 @@ from .formulation.links import dominant_beams
 _EXCESS = 1.001  # a power over its limit that single precision cannot explain
 _RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # the fields redone in a function's Design
 
+#: The keywords of a precoder's call, which a function gets if it names them.
+OF_THE_CALL = ("h_down", "err_var", "age_var", "age_weights")
+
 
 @dataclass(frozen=True, eq=False)
 class Custom:
@@ -30,12 +33,19 @@ class Custom:
     """
 
     function: Callable[..., Any]
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)  #: its further arguments
 
     def __post_init__(self) -> None:
-        named = dict.fromkeys(
-            {"h_down", "err_var", "age_var", "age_weights"} & self.further_parameters.keys()
-        )
+        for key in self.options:
+            if key in OF_THE_CALL or not _takes_keyword(self.function, key):
+                known = [name for name in self.further_parameters if name not in OF_THE_CALL]
+                expected = f"an option of {self.name} ({', '.join(known) or 'it has none'})"
+                raise checks.refuse("option", expected, checks.misspelt(key, known))
+        named = [*(self.further_parameters.keys() & OF_THE_CALL), *self.options]
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"options": {}} | state)  # pickles of earlier releases have none
 
     @property
     def name(self) -> str:
@@ -67,7 +77,7 @@ class Custom:
         further = self._further_arguments(
             h, h_down=h_down, err_var=err_var, age_var=age_var, age_weights=age_weights
         )
-        result = self.function(system, h.copy(), np.array(no, float), **further)
+        result = self.function(system, h.copy(), np.array(no, float), **further, **self.options)
         amplitude = signal_model.noise_amplitude(system, hops.taken_as_true(), each_no)
         hops = hops.taken_as_true().in_units_of(amplitude)
 
@@ -138,3 +148,11 @@ class Custom:
             expected = f"shape {list(leading + shape)}"
             raise checks.refuse(f"{name} from {self.name}", expected, checks.shape_of(array))
         return np.broadcast_to(array, leading + shape).reshape(-1, *shape)
+
+
+def _takes_keyword(function: Callable[..., Any], key: str) -> bool:
+    try:
+        inspect.signature(function).bind_partial(None, None, None, **{key: None})
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks, doubts
-from ..common.from_text import import_function, parse_options
+from ..common.from_text import import_function, parse_options, split_options
 from ..model.modulation import Modulation, as_arguments
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
@@ -59,9 +59,10 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
     name
         One of the names that ``twr precoders`` lists, optionally followed by options as on the
         command line; or your own function of ``(system, h, no)`` that returns ``a``, ``(a, u)``
-        or a ``Design``. Its result is checked, scaled down to the power limits, and evaluated.
+        or a ``Design``, also as ``"module.function:alpha=2"``. Its result is checked, scaled down
+        to the power limits, and evaluated.
     **options
-        The options of the named precoder.
+        The options of the named precoder, or further arguments of your function.
 
     Examples
     --------
@@ -71,12 +72,16 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
     if not isinstance(name, str):
         if not callable(name) or isinstance(name, type):
             raise checks.refuse("precoder", "a name or a function of (system, h, no)", name)
+        if not isinstance(name, Precoder | Custom):
+            return Custom(name, options)
         if options:
             raise checks.refuse("options", "none for a precoder that is already built", options)
-        return name if isinstance(name, Precoder | Custom) else Custom(name)
-    name, _, text = name.partition(":")
+        return name
+    name, text = split_options(name)
+    if (function := own_function(name)) is not None:
+        return precoder(function, **options_in(text) | options)
     kind = PRECODERS[checks.choice("precoder", name, PRECODERS)]
-    in_text, known = _parse_options(text), option_names(kind)
+    in_text, known = options_in(text), option_names(kind)
     for key in sorted((in_text | options).keys() - set(known)):
         expected = f"an option of {name} ({', '.join(known) or 'it has none'})"
         raise checks.refuse("option", expected, checks.misspelt(key, known))
@@ -84,6 +89,11 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
         if not np.array_equal(in_text[key], options[key]):
             doubts.warn(f"{key} is given after the name {name} and as a keyword, which counts")
     return kind(**in_text | options)
+
+
+def own_function(name: str) -> Any:
+    """Import a user's precoder from ``module.function``; return None for any other name."""
+    return import_function("precoder", name) if "." in name else None
 
 
 def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[str, Any]) -> None:
@@ -102,9 +112,9 @@ def for_link(
 ) -> Checked:
     """Build a :func:`precoder`; a named one gets the link's modulation or sum-rate weights."""
     built = precoder(name, **options)
-    if not isinstance(name, str):
+    if not isinstance(name, str) or "." in split_options(name)[0]:
         return built
-    own, defaults = _parse_options(name.partition(":")[2]) | options, dict[str, Any]()
+    own, defaults = options_in(name.partition(":")[2]) | options, dict[str, Any]()
     if seeks_few_errors(built) and not own.keys() & as_arguments(modulation).keys():
         defaults = as_arguments(modulation)
     elif seeks_sum_rate(built):
@@ -148,7 +158,7 @@ def option_names(kind: Any) -> list[str]:
     return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
 
 
-def _parse_options(text: str) -> dict[str, Any]:
+def options_in(text: str) -> dict[str, Any]:
     options = parse_options(text)
     if "utility" in options:
         options["utility"] = import_function("utility", str(options["utility"]))

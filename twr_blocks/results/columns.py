@@ -6,14 +6,15 @@ import numpy as np
 
 from ..common import checks
 from ..stats.intervals import UNCOUNTED, Estimate, rate_estimate
-from .metrics import BER, BLER, METRICS
+from .metrics import BER, BLER
+from .metrics.base import UNKNOWN
 from .record import Case, Point, Record
 from .replicas import Mixed, mixed
 from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
 Row = dict[str, Any]
 UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
-#: The leading columns. The users' columns follow, then the last ones, then a further metric's.
+#: The leading columns. The users' BERs follow, then the last ones, then the other metrics'.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
     *("ser", "ser_low", "ser_high", "ber_computed", "ber_computed_kind"),
@@ -27,9 +28,9 @@ _LAST_COLUMNS = (
 
 
 def is_reserved(name: str) -> bool:
-    """Return whether a varied quantity of this name would hide a column."""
+    """Return whether a link's varied argument of this name would hide one of the first or last
+    columns. It may hide a later metric's, so that a new metric breaks no program."""
     is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
-    is_column |= name.removesuffix("_low").removesuffix("_high") in METRICS
     return name == "relay_power_used" or (is_column and name != "relay_power")
 
 
@@ -44,14 +45,14 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
     rows: list[Row] = []
     for case, point in record.points:
         row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
-        row |= _measured(case, point, precoder)
+        row |= _measured(record, case, point, precoder)
         if "relay_power" in case.values:  # the varied limit takes that name
             row["relay_power_used"] = row.pop("relay_power")
-        rows.append(checks.Named({"precoder": row.pop("precoder"), **case.values, **row}))
+        rows.append(checks.Named({"precoder": row["precoder"], **case.values, **row} | case.values))
     return rows
 
 
-def _measured(case: Case, point: Point, precoder: int) -> Row:
+def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
     tally = point.tallies[precoder]
     draws = draws_of(tally)
     row: Row = {
@@ -63,16 +64,21 @@ def _measured(case: Case, point: Point, precoder: int) -> Row:
         **_count(tally, "bit_errors", "bits", BER.trials(case.bits)),
         **_count(tally, "block_errors", "blocks", BLER.trials(case.bits)),
     }
-    for column, metric in METRICS.items():
-        row |= _with_interval(column, metric.estimate(tally, case.bits))
+    for column, metric in record.metrics.items():
+        estimate = metric.estimate(tally, case.bits)
+        row |= (
+            _with_interval(column, estimate)
+            if metric.has_interval
+            else {column: float(estimate.value)}
+        )
     if "objective" in tally:
         row |= _design_columns(tally)
     if "ber_computed" in tally:
         row |= _computed_columns(case, tally)
     for user in case.receivers if "user_errors" in tally else ():
-        errors = tally["user_errors"][user]
+        errors = tally["user_errors"][user]  # all releases have stored these
         row[f"ber_user_{user}"] = float(errors * len(case.receivers) / row["bits"])
-    if sampled := mixed(tally):
+    if case.metric is BER and (sampled := mixed(tally)):
         row |= _sampled_columns(case, sampled, is_enumerated=row["ber_computed_kind"] == "exact")
     return row
 
@@ -87,13 +93,13 @@ def status_of(case: Case, point: Point, precoder: int) -> str:
 def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
     """Return the columns of importance sampling, which replace those of the ordinary draws. The
     users' BERs need enumeration: a Gaussian guide is corrected only for the mean over the users."""
-    by_user = np.where(is_enumerated, sampled.computed_by_user, np.nan)
+    by_user: Row = {}
+    for index, user in enumerate(case.receivers):
+        estimate = sampled.of_user(index) if is_enumerated else UNKNOWN
+        by_user |= _with_interval(f"ber_user_{user}", estimate)
     return {
         **_with_interval("ber_computed", sampled.ber_computed),
-        **{
-            f"ber_user_{user}": float(ber)
-            for user, ber in zip(case.receivers, by_user, strict=True)
-        },
+        **by_user,
         "bit_errors": int(sampled.replicas.errors_counted.sum()),
         "bits": sampled.bits_stood_for,
     }
@@ -112,12 +118,9 @@ def _design_columns(tally: Tally) -> Row:
     def mean(name: str) -> float:
         return sample_of(tally, name).mean if name in tally else np.nan
 
-    with np.errstate(divide="ignore"):
-        min_sinr_db = float(10 * np.log10(mean("min_sinr")))
     proves_nothing = np.isnan(mean("bound")) and not mean("optimal")
     return {
         **{name: mean(name) for name in ("relay_power", "objective", "bound")},
-        "min_sinr_db": min_sinr_db,
         "share_optimal": np.nan if proves_nothing else mean("optimal"),
         "share_infeasible": mean("infeasible"),
         "design_seconds": float(tally["seconds"] / ordinary_draws_of(tally)),

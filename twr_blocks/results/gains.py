@@ -1,6 +1,5 @@
-"""The gain in dB of one precoder over another at a given error rate."""
+"""The gain in dB of one precoder over another at a given error rate or outage."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from ..common import checks, doubts
 from ..common.arrays import Array, ratio
 from ..stats.intervals import Estimate, jackknife
-from .labels import in_words
-from .metrics import BER, BLER
-from .record import Case, Record
-from .replicas import mixed
-from .tally import GROUPS, Tally, ordinary_draws_of
+from .metrics import METRICS
+from .record import Case
+from .selection import check_has, index_of
+from .tally import GROUPS
 
 _NEGLIGIBLE_DB, _CLOSE_DB = 0.1, 5.0
 
@@ -26,25 +24,10 @@ class _Curve(NamedTuple):
     trials: Array  #: the trials [point, group]
 
 
-def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
-    wanted = {} if where is None else where
-    matching = [
-        case
-        for case in record.cases
-        if isinstance(wanted, Mapping)
-        and all(name in case.values and case.values[name] == wanted[name] for name in wanted)
-    ]
-    if len(matching) != 1:
-        expected = f"a dict with one value of each of {in_words(record.varied)}"
-        raise checks.refuse("where", expected if record.varied else "none without vary", where)
-    return matching[0]
-
-
 def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimate:
-    """Compute :meth:`Results.gain` for one case. ``rate`` is "ber" or "bler"."""
+    """Compute :meth:`Results.gain` for one case. ``rate`` is the column of a probability."""
     target = checked_target(rate, rate, target)
-    if not case.metric.sends_bits:
-        raise checks.refuse("results", "those of a BER sweep", case.settings["metric"])
+    check_has(case, METRICS[rate])
     ours, theirs = (_curve(case, name, rate) for name in (label, over))
     gains = _needed_level_db(theirs, rate, target) - _needed_level_db(ours, rate, target)
     groups = np.r_[_groups_around(ours, target), _groups_around(theirs, target)]
@@ -52,10 +35,14 @@ def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimat
     error_db = abs(_error_of_interpolating(theirs, target) - _error_of_interpolating(ours, target))
     if not error_db <= max(found.high - found.value, _NEGLIGIBLE_DB):
         doubts.warn(
-            f"the points lie so far apart around a {rate.upper()} of {target:g} that interpolating "
+            f"the points lie so far apart around {a_rate(rate)} of {target:g} that interpolating "
             "may put a gain off by more than its interval allows for; add points in between"
         )
     return found
+
+
+def a_rate(rate: str) -> str:
+    return f"a {rate.upper()}" if METRICS[rate].sends_bits else f"an {rate}"
 
 
 def checked_target(name: str, rate: str, target: Any) -> float:
@@ -64,26 +51,14 @@ def checked_target(name: str, rate: str, target: Any) -> float:
 
 
 def _curve(case: Case, label: str, rate: str) -> _Curve:
-    precoder = case.labels.index(checks.choice("label", label, case.labels))
+    metric, precoder = METRICS[rate], index_of(case, label)
     points = sorted(case.points, key=lambda point: point.level_db)
-    by_level = {point.level_db: _by_group(case, point.tallies[precoder], rate) for point in points}
+    by_level = {
+        point.level_db: metric.by_group(point.tallies[precoder], case.bits) for point in points
+    }
     measured = {level: sums for level, sums in by_level.items() if sums is not None}
     errors, trials = np.reshape(list(measured.values()), (-1, 2, GROUPS)).swapaxes(0, 1)
     return _Curve(label, np.array(list(measured), float), errors, trials)
-
-
-def _by_group(case: Case, tally: Tally, rate: str) -> Array | None:
-    """Return the errors and the trials as [2, group], or sums with the same quotient."""
-    if rate == "ber" and (sampled := mixed(tally)):
-        replicas = sampled.replicas
-        groups = np.arange(len(replicas.draws)) % GROUPS
-        sums = (replicas.ber * replicas.draws, replicas.draws)
-        return np.array([np.bincount(groups, values, GROUPS) for values in sums])
-    metric, entry = (BER, "group_errors") if rate == "ber" else (BLER, "group_block_errors")
-    if entry not in tally:
-        return None
-    draws = (ordinary_draws_of(tally) - np.arange(GROUPS) + GROUPS - 1) // GROUPS
-    return np.array([tally[entry], draws * metric.trials(case.bits)])
 
 
 def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
@@ -95,7 +70,7 @@ def _needed_level_db(curve: _Curve, rate: str, target: float) -> Array:
 
     groups = np.arange(GROUPS)
     if np.isnan(on_all := crossing_with(groups)):
-        expected = f"a {rate.upper()} that two adjacent points of {curve.label} with errors enclose"
+        expected = f"{a_rate(rate)} that two adjacent points of {curve.label} with errors enclose"
         raise checks.refuse(rate, expected, target)
     return np.array([on_all, *(crossing_with(groups[groups != group]) for group in groups)])
 

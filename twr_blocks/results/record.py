@@ -8,7 +8,8 @@ from typing import Any
 from ..common import doubts
 from ..model.modulation import Modulation, modulation_of
 from .labels import texts_of
-from .metrics import BY_NAME, Bits, Metric
+from .metrics import BY_NAME, all_metrics
+from .metrics.base import Bits, Metric
 from .tally import Tally, draws_of
 
 
@@ -74,6 +75,10 @@ class Case:
         return self.settings.get("link")
 
     @property
+    def has_threshold(self) -> bool:
+        return any(self.settings.get(name) is not None for name in ("threshold_db", "target_rate"))
+
+    @property
     def is_importance_sampled(self) -> bool:
         return self.settings.get("sampling") == "importance"
 
@@ -101,15 +106,16 @@ class Case:
                 self.settings["num_bits_per_symbol"], self.settings.get("modulation")
             )
 
-    @property
+    @functools.cached_property
     def bits(self) -> Bits:
         width, receivers = self.settings["num_bits_per_symbol"], len(self.receivers)
         if not self.link:
             block = self.settings["num_symbols"] * width
-            return Bits([*self.axes_within_draw, receivers, block], width)
-        shape = self.link["shape"]
-        has_users = shape[-2:-1] == [self.num_users]
-        return Bits([*shape[:-2], receivers, shape[-1]] if has_users else shape, width)
+            return Bits([*self.axes_within_draw, receivers, block], width, receivers, width)
+        shape, per_channel_use = self.link["shape"], self.link["bits_per_channel_use"] or math.nan
+        if shape[-2:-1] == [self.num_users]:
+            shape = [*shape[:-2], receivers, shape[-1]]
+        return Bits(shape, width, receivers, per_channel_use)
 
     @property
     def snr_over_ebno_db(self) -> float:
@@ -160,6 +166,12 @@ class Record:
             name: list(dict.fromkeys(case.values[name] for case in self.cases))
             for name in self.first.values
         }
+
+    @functools.cached_property
+    def metrics(self) -> dict[str, Metric]:
+        """All metrics that the sweep can have, by column."""
+        measures = tuple(self.first.settings.get("measures") or ())
+        return all_metrics(max(case.num_users for case in self.cases), measures)
 
     @property
     def points(self) -> list[tuple[Case, Point]]:

@@ -26,16 +26,21 @@ class Replicas(NamedTuple):
     """Independent, unbiased estimates. The first axis of each field is the replica."""
 
     draws: Array  #: the number of designs that each replica has made, which is its weight
-    ber: Array
+    ber: Array  #: the estimate. Here and below, a sweep of the outage has that in place of the BER
     computed_by_user: Array  #: the BERs [R, U], with Gaussian interference if not enumerated
     least_variance: Array  #: the least relative variance of the users' mean that each replica shows
     log_by_chains: Array  #: the logarithm of that mean by sequential Monte Carlo alone
     independent: Array  #: [R, 2]: the sum of its independent draws' weighted BERs; their number
     errors_counted: Array  #: the errors that the link counted on some of the sampled channels
     errors_expected: Array  #: the errors that the computed BERs predict on those channels
+    outage_any: Array | None = None  #: only a sweep of the outage has it
 
     def as_tally(self) -> Tally:
-        return {OF_REPLICAS + name: values for name, values in self._asdict().items()}
+        return {
+            OF_REPLICAS + name: values
+            for name, values in self._asdict().items()
+            if values is not None
+        }
 
     def mean(self, values: Array) -> Array:
         return np.average(values, axis=0, weights=self.draws)
@@ -52,11 +57,11 @@ class Mixed(NamedTuple):
 
     @property
     def ber(self) -> Estimate:
-        return self._estimate(self.replicas.ber)
+        return self.estimate(self.replicas.ber)
 
     @property
     def ber_computed(self) -> Estimate:
-        return self._estimate(self.replicas.computed_by_user.mean(1))
+        return self.estimate(self.replicas.computed_by_user.mean(1))
 
     @property
     def computed_by_user(self) -> Array:
@@ -70,9 +75,17 @@ class Mixed(NamedTuple):
         """The bits of ordinary fading that hold as many errors as those sent."""
         return float(self.replicas.errors_expected.sum() / self.ber.value)
 
-    def _estimate(self, rates: Array) -> Estimate:
+    def of_user(self, index: int) -> Estimate:
+        """Return the BER of one of the users to whom something is sent."""
+        if np.isnan(ber := self.computed_by_user[index]):
+            return Estimate(np.nan, np.nan, np.nan)
+        rates = self.replicas.computed_by_user
+        return self.estimate(rates[:, index], share=ber / self.replicas.mean(rates).sum())
+
+    def estimate(self, rates: Array, share: float = 1.0) -> Estimate:
+        """Return the mean of the replicas' ``rates``, which rest on this share of their errors."""
         sizes = self.replicas.draws
-        least_error = np.sqrt((sizes / sizes.sum()) ** 2 @ self.replicas.least_variance)
+        least_error = np.sqrt((sizes / sizes.sum()) ** 2 @ self.replicas.least_variance / share)
         value, low, high = replicated_rate(rates, sizes, least_error)
         return Estimate(value, low, min(max(high, self.least_reach * value), 1.0))
 
@@ -80,7 +93,7 @@ class Mixed(NamedTuple):
 def replicas_in(tally: Tally) -> Replicas | None:
     if OF_REPLICAS + "draws" not in tally:
         return None
-    return Replicas(*(tally[OF_REPLICAS + name] for name in Replicas._fields))
+    return Replicas(*(tally.get(OF_REPLICAS + name) for name in Replicas._fields))  # type: ignore[arg-type]
 
 
 def mixed(tally: Tally) -> Mixed | None:
@@ -110,13 +123,13 @@ def _chains_hold(replicas: Replicas, found: float, *, may_get_lost: bool) -> boo
     if standard_error(replicas.log_by_chains, replicas.draws) < _MOST_ERROR_OF_CHAINS:
         return True
     reach_it = replicas.log_by_chains > np.log(found) - _MOST_ERROR_OF_CHAINS
-    return may_get_lost and np.count_nonzero(reach_it) >= _FEWEST_THAT_REACH
+    return may_get_lost and int(reach_it.sum()) >= _FEWEST_THAT_REACH
 
 
 def _by_independent_draws(tally: Tally, replicas: Replicas) -> Array:
     """Return the independent draws' mean BER, with and without the batch that adds most. Unlike
     the chains, these draws meet a failure that nothing announces."""
-    ordinary = sample_of(tally, "ber_computed")
+    ordinary = sample_of(tally, "ber_computed" if replicas.outage_any is None else "outage")
     before = np.array([[ordinary.total, ordinary.draws], tally[OF_TUNING + "independent"]])
     totals, draws = np.vstack([before, replicas.independent]).T
     return np.array([totals.sum(), np.sort(totals)[:-1].sum()]) / draws.sum()

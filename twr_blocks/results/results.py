@@ -10,9 +10,12 @@ import numpy as np
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..stats.intervals import Estimate
-from . import columns, gains
-from .display import plots, tables
+from . import columns, gains, summaries
+from .display import exports, images, plots, tables
+from .display.styles import SCREEN, STYLES
+from .metrics import OUTAGE
 from .record import Case, Record
+from .selection import one_case, only
 from .storage import formats
 
 
@@ -68,21 +71,69 @@ class Results:
         ber: float = 1e-3,
         *,
         bler: float | None = None,
+        outage: float | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Estimate:
         """Return the dB of SNR that ``label`` saves over another precoder, with its interval.
 
-        It is read at a BER, or at a block error rate if ``bler`` is given. With ``vary``, ``where``
-        gives the value of each varied quantity, as in ``{"num_relay_ant": 8}``.
+        It is read at a BER, or at ``bler`` or ``outage`` if that is given. In a sweep of the
+        outage, the third argument is an outage too. With ``vary``, ``where`` gives the value of
+        each varied quantity, as in ``{"num_relay_ant": 8}``.
 
         The interval comes from a jackknife over the draws, so it profits from both precoders
         having met the same ones. It does not cover the error of interpolating between points, and
         a warning says when that may be the larger one.
         """
-        if bler is not None and ber != 1e-3:
-            doubts.warn("gain got both ber and bler, and is read at the bler")
-        rate, target = ("ber", ber) if bler is None else ("bler", bler)
-        return gains.gain(gains.one_case(self._record, where), label, over, rate, target)
+        if bler is not None and outage is not None:
+            raise checks.refuse("outage", "none beside bler", outage)
+        rate, target = ("bler", bler) if outage is None else ("outage", outage)
+        if target is None:
+            rate, target = "outage" if self._record.first.metric is OUTAGE else "ber", ber
+        elif ber != 1e-3:
+            doubts.warn(f"gain got both ber and {rate}, and is read at the {rate}")
+        return gains.gain(one_case(self._record, where), label, over, rate, target)
+
+    def diversity(
+        self,
+        label: str,
+        quantity: str | None = None,
+        *,
+        between: Sequence[float] | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> Estimate:
+        """Return the slope of an error rate or an outage in decades per 10 dB, with its interval.
+
+        Far down a curve, that is its diversity order. It is read ``between`` two levels of the
+        sweep: by default the highest two at which the ``quantity`` is above zero. That is the
+        sweep's own by default, and ``where`` is as for :meth:`gain`.
+        """
+        return summaries.diversity(self._record, label, quantity, between, where)
+
+    def quantile(
+        self, label: str, quantity: str, q: float, *, where: Mapping[str, Any] | None = None
+    ) -> Estimate:
+        """Return the value that the share ``q`` of the draws lies below, with its interval.
+
+        ``quantity`` is ``"sum_rate"``, ``"min_rate"``, ``"min_sinr_db"`` or a measure of your own.
+        If there are several points, ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
+        """
+        return summaries.quantile(self._record, label, quantity, q, where)
+
+    def difference(
+        self,
+        a: str,
+        b: str,
+        quantity: str | None = None,
+        *,
+        where: Mapping[str, Any] | None = None,
+    ) -> Estimate:
+        """Return the mean of precoder ``a``'s quantity less ``b``'s, with its interval.
+
+        Both have met the same draws, so the interval is often far narrower than their own two.
+        ``quantity`` is a rate, an error rate, an outage or a measure; by default the sweep's own.
+        ``where`` picks the point, as for :meth:`quantile`.
+        """
+        return summaries.difference(self._record, a, b, quantity, where)
 
     def plot(
         self,
@@ -92,15 +143,19 @@ class Results:
         *,
         x: str | None = None,
         panels: str | Sequence[str] | None = None,
+        kind: str = "mean",
+        where: Mapping[str, Any] | None = None,
+        style: str | None = None,
+        bands: bool = True,
     ) -> Any:
         """Draw curves with interval bands, and return the Matplotlib figure.
 
         Parameters
         ----------
         path
-            The file in which to save the figure, as .png, .pdf or .svg.
+            The file in which to save the figure, as .png, .pdf, .svg, .eps or .pgf.
         quantity
-            ``"ber"``, ``"bler"``, ``"ser"`` or ``"sum_rate"``. The default is the sweep's own.
+            Any numeric column. The default is the sweep's own; for a CDF, the sum rate.
         ax
             Draw on these axes, and so without panels.
         x
@@ -109,11 +164,39 @@ class Results:
         panels
             The other quantities that get a panel for each value. The rest are line styles.
             By default, all get panels but the first that has at most four values.
+        kind
+            ``"cdf"`` draws each point's distribution of a quantity that :meth:`quantile` takes.
+        where
+            Draw only the points that have these values, as in ``{"snr_db": 10}``.
+        style
+            ``"ieee"`` is 3.5 inches wide, has text of 8 points, and is legible in black and white.
+        bands
+            If false, leave out the intervals.
         """
-        figure = plots.plot(self._record, quantity, ax, x, panels)
+        look = SCREEN if style is None else STYLES[checks.choice("style", style, STYLES)]
+        record, bands = only(self._record, where), checks.flag("bands", bands)
+        figure = plots.plot(
+            record, quantity, ax, x=x, panels=panels, kind=kind, style=look, bands=bands
+        )
         if path is not None:
-            plots.save(figure, path)
+            images.save(figure, path, look)
         return figure
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        quantity: str | None = None,
+        *,
+        x: str | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write the results for another program, in the format that the suffix names.
+
+        A .mat or .csv file holds every column. A .dat file for pgfplots and a .tex table hold one
+        ``quantity`` over ``x``, with a column for each curve; the arguments are those of
+        :meth:`plot`. To resume or load a sweep, give it a folder with ``out=``.
+        """
+        exports.save(only(self._record, where), path, quantity, x)
 
 
 def results_of(record: Record) -> Results:
@@ -127,7 +210,7 @@ def record_of(results: Results) -> Record:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Load the results that ``twr ber``, ``twr rate`` or :func:`compare` stored in a folder."""
+    """Load the results that the command or :func:`compare` stored in a folder."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / formats.JSON_NAME
     if not path.is_file():
         expected = f"one with a {formats.JSON_NAME}"

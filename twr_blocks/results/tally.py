@@ -1,19 +1,23 @@
-"""Running sums over channel draws. They grow only with the replicas of importance sampling."""
+"""Running sums over channel draws. Only the replicas of importance sampling grow without end."""
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..stats import histogram
 from ..stats.intervals import Sample
 
 GROUPS = 32  #: the number of groups for the jackknife; draw n is in group n mod GROUPS
 
 #: The sums of one precoder at one point. From ordinary draws, it holds [sum, sum of squares,
-#: largest] for each quantity of a draw, the ``_PLAIN_SUMS`` and ``SHARPEST``. Importance sampling
-#: adds its tuning, and entries that hold a value for each replica.
+#: largest] for each quantity of a draw, some of their groups and histograms, the ``_PLAIN_SUMS``
+#: and ``SHARPEST``. Importance sampling adds its tuning, and
+#: entries that hold a value for each replica.
 Tally = dict[str, Array]
 SAMPLER_DRAWS = "sampler_draws"  #: the designs made beyond the ordinary ``draws``
 OF_TUNING, OF_REPLICAS = "tuned_", "replica_"  #: the prefixes of importance sampling's entries
-_PLAIN_SUMS = ("draws", "seconds", "user_errors", "group_errors", "group_block_errors")
+#: The prefixes of a quantity's sum in each group, of its histogram, and of a user's own measure.
+OF_GROUPS, OF_CELLS, OF_MEASURE = "group_", "cells_", "measure_"
+_PLAIN_SUMS = ("draws", "seconds", "user_errors")
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
 SHARPEST = "sharpest"
@@ -28,6 +32,11 @@ def moments(values: Array) -> Array:
     values = values.astype(float)
     with np.errstate(over="ignore"):
         return np.array([values.sum(), (values**2).sum(), values.max()])
+
+
+def by_group(values: Array, numbers: range) -> Array:
+    """Return the sum in each group, for one value of each draw with these numbers."""
+    return np.bincount(np.arange(numbers.start, numbers.stop) % GROUPS, values, GROUPS)
 
 
 def merged(first: Tally, second: Tally) -> Tally:
@@ -46,8 +55,10 @@ def _first_draws_held(tally: Tally) -> int:
 
 
 def _merged(name: str, first: Array, second: Array) -> Array:
-    if name in (*_PLAIN_SUMS, SAMPLER_DRAWS):
+    if name in (*_PLAIN_SUMS, SAMPLER_DRAWS) or name.startswith(OF_GROUPS):
         return first + second
+    if name.startswith(OF_CELLS):
+        return histogram.added(first, second)
     if name.startswith(OF_REPLICAS):
         return np.concatenate([first, second])
     if name == SHARPEST:

@@ -1,5 +1,6 @@
 """95% intervals that take the channel draw as the sample."""
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 from ..common.arrays import Array
 
-_TAIL = 0.025
+TAIL = 0.025  #: the chance of missing the truth on each side
 #: Student's interval is trusted from this many draws on, and from 25 skew^2 (Cochran's rule).
 _FEWEST_FOR_STUDENT = 30
 #: The skew that is allowed for, per unit of standard deviation over mean. A log-normal has 3 to 4.
@@ -76,15 +77,28 @@ def mean_estimate(sample: Sample) -> Estimate:
     low, high = _student(sample)
     spread = np.sqrt(sample.variance_of_mean * sample.draws) / (sample.mean or 1)
     if sample.draws < max(_FEWEST_FOR_STUDENT, 25 * (_SKEW_PER_SPREAD * spread) ** 2):
-        reach = 2 + 2 * _FEWEST_FOR_STUDENT / sample.draws  # the fewer draws, the more is unseen
-        beyond = sample.mean + reach * (sample.largest - sample.mean)
         low = min(low, _student(sample.with_draw(0.0))[0])
-        high = max(high, _student(sample.with_draw(beyond))[1])
+        high = max(high, _student(sample.with_draw(_beyond(sample, sample.largest)))[1])
     return Estimate(sample.mean, max(low, 0.0), high)
 
 
+def signed_mean_estimate(sample: Sample, least: float) -> Estimate:
+    """Return Student's interval for the mean of any quantity, whose ``least`` draw is known. Its
+    skew is not, so each end counts one more draw, well beyond those seen."""
+    if sample.draws < 2:
+        return Estimate(sample.mean, -np.inf, np.inf)
+    extremes = (sample.with_draw(_beyond(sample, end)) for end in (least, sample.largest))
+    ends = [end for one in (sample, *extremes) for end in _student(one)]
+    return Estimate(sample.mean, min(ends), max(ends))
+
+
+def _beyond(sample: Sample, extreme: float) -> float:
+    reach = 2 + 2 * _FEWEST_FOR_STUDENT / sample.draws  # the fewer draws, the more is unseen
+    return sample.mean + reach * (extreme - sample.mean)
+
+
 def _student(sample: Sample) -> tuple[float, float]:
-    reach = float(stdtrit(sample.draws - 1, 1 - _TAIL) * np.sqrt(sample.variance_of_mean))
+    reach = float(stdtrit(sample.draws - 1, 1 - TAIL) * np.sqrt(sample.variance_of_mean))
     return sample.mean - reach, sample.mean + reach
 
 
@@ -100,16 +114,16 @@ def rate_estimate(rates: Sample, trials: float, guessing: float = 0.5) -> Estima
     With no errors, the upper end is the limit on the share of draws that have any.
     """
     if rates.total == 0:
-        return Estimate(0.0, 0.0, 1 - _TAIL ** (1 / rates.draws))
+        return Estimate(0.0, 0.0, 1 - TAIL ** (1 / rates.draws))
     if rates.draws < 2:
         return Estimate(rates.mean, 0.0, 1.0)
     wrong, right = _binomial_equivalent(rates, trials)
-    low = _beta_quantile(wrong, right + 1, _TAIL)
-    high = _beta_quantile(wrong + 1, right, 1 - _TAIL)
+    low = _beta_quantile(wrong, right + 1, TAIL)
+    high = _beta_quantile(wrong + 1, right, 1 - TAIL)
     wrong, right = _binomial_equivalent(rates.with_draw(max(rates.largest, guessing)), trials)
-    high = max(high, _beta_quantile(wrong, right, 1 - _TAIL))
+    high = max(high, _beta_quantile(wrong, right, 1 - TAIL))
     if rates.mean > _NEARLY_ALL:
-        low = min(low, _beta_quantile(*_binomial_equivalent(rates.with_draw(0.0), trials), _TAIL))
+        low = min(low, _beta_quantile(*_binomial_equivalent(rates.with_draw(0.0), trials), TAIL))
     return Estimate(rates.mean, min(low, rates.mean), max(high, rates.mean))
 
 
@@ -125,7 +139,7 @@ def _binomial_equivalent(rates: Sample, trials: float) -> tuple[float, float]:
     rate, variance, size = rates.mean, rates.variance_of_mean, float(rates.draws)
     if variance > 0:
         size = min(rate * (1 - rate) / variance, rates.draws * trials)
-    size *= (ndtri(_TAIL) / stdtrit(rates.draws - 1, _TAIL)) ** 2  # the variance is estimated
+    size *= (ndtri(TAIL) / stdtrit(rates.draws - 1, TAIL)) ** 2  # the variance is estimated
     return rate * size, (1 - rate) * size
 
 
@@ -158,5 +172,27 @@ def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
     groups = len(left_out)
     if degrees < 1 or np.isnan(left_out).any():
         return Estimate(value, -np.inf, np.inf)
-    reach = float(stdtrit(degrees, 1 - _TAIL) * np.sqrt((groups - 1) * left_out.var()))
+    reach = float(stdtrit(degrees, 1 - TAIL) * np.sqrt((groups - 1) * left_out.var()))
     return Estimate(value, value - reach, value + reach)
+
+
+def skewed_jackknife(value: float, left_out: Array, unseen: float) -> Estimate:
+    """Return :func:`jackknife`'s interval for a mean that a few draws may dominate, as they do the
+    difference of two precoders. Each end counts one more group, beyond the most extreme one; and
+    ``unseen`` is how far the draws that a sample may have missed could move the mean."""
+    groups = len(left_out)
+    if groups < 2:
+        return Estimate(value, -np.inf, np.inf)
+    deviations = (groups - 1) * (left_out.mean() - left_out)  # of each group's own mean
+    sample = Sample(groups, 0.0, float(deviations @ deviations), deviations.max())
+    _, low, high = signed_mean_estimate(sample, deviations.min())
+    return Estimate(value, value - math.hypot(low, unseen), value + math.hypot(high, unseen))
+
+
+def slope_between(first: Estimate, second: Estimate, step: float) -> Estimate:
+    """Return by how many decades a positive rate falls per ``step``. The reaches of both intervals
+    add in squares, which is cautious for rates that have met the same draws."""
+    with np.errstate(divide="ignore"):
+        (a, a_low, a_high), (b, b_low, b_high) = np.log10([first, second])
+    down, up = math.hypot(a - a_low, b_high - b), math.hypot(a_high - a, b - b_low)
+    return Estimate(*(float(a - b + reach) / step for reach in (0, -down, up)))

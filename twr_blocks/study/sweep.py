@@ -16,6 +16,7 @@ from ..results.storage import folder
 from ..system import System
 from .config.cases import plan_cases
 from .config.levels import AXES
+from .config.measuring import THRESHOLDS
 from .config.review import beside_the_point, review_plans, review_results
 from .config.rules import StoppingRules
 from .execution.progress import progress_bar
@@ -51,7 +52,11 @@ def compare(
     noise_dbm: float | None = None,
     vary: Mapping[str, Any] | None = None,
     metric: str = "ber",
+    # Measures
     weights: Any = None,
+    threshold_db: float | None = None,
+    target_rate: float | None = None,
+    measures: Mapping[str, Callable[..., Any]] | None = None,
     # Network, channels and CSI
     user_ant: Any = None,
     channels: Any = None,
@@ -107,7 +112,7 @@ def compare(
             metric=metric,
             sampling=sampling,
             seed=seed,
-            weights=weights,
+            measuring={name: given[name] for name in ("weights", *THRESHOLDS, "measures")},
         )
         plans, hops = planned.plans, planned.hops
         rules = StoppingRules.among(given)

@@ -24,6 +24,7 @@ class Designed(NamedTuple):
     design: Design  #: the design; with a ``group_size``, it covers fewer channels than ``h``
     seconds: float
     precoder: Any
+    group_size: int
 
 
 class Estimated(NamedTuple):

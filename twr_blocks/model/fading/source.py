@@ -63,7 +63,7 @@ class ChannelSource:
             self.lasting |= self.large_scale.lasting
             self.gains = self.gains * self.large_scale.median_gains
         if "fading" in users_code_in(model):
-            _check_own_law(law, like.system)
+            _check_own_law(law, like, present)
 
     def channel(self, z: Values, lasting: dict[str, Values]) -> Values:
         """Return the channels [..., M, U, N] for the numbers ``z`` of that shape."""
@@ -143,20 +143,25 @@ def _trial(law: FadingLaw, system: System, csi_correlation: float = 1.0) -> Chan
     return numbers.mapped(lambda mixed: fading.channels(mixed, lasting))
 
 
-def _check_own_law(law: FadingLaw, system: System) -> None:
+def _check_own_law(law: FadingLaw, like: SignalModel, present: Array) -> None:
     """Try a user's law, so that a fault in it is named before any work."""
-    kind, name = type(law), f"{type(law).__name__}.coefficients"
+    system, kind, name = like.system, type(law), f"{type(law).__name__}.coefficients"
     has_own = kind.coefficients is not FadingLaw.coefficients
     if not (has_own or isinstance(law, Rayleigh | Rician) or law.power_distribution() is not None):
         got = checks.Described(f"{kind.__name__}, which has neither")
         raise checks.refuse("fading law", "one with power_distribution or coefficients", got)
-    z = np.full((_FEWEST_TRIAL_DRAWS, *system.channel_shape), 0.6 + 0.3j)
+    z = np.full((_FEWEST_TRIAL_DRAWS, *system.channel_shape), 0.6 + 0.3j) * present
     h, again = (checks.finite(name, law.coefficients(z, OnArrays), complex) for _ in range(2))
     if h.shape != z.shape:
         raise checks.refuse(name, f"the shape of z, {list(z.shape)}", checks.shape_of(h))
     if not np.array_equal(h, again):
         got = checks.Described("one that draws random numbers, which no seed would repeat")
         raise checks.refuse(name, "a function of z alone", got)
+    try:
+        law.coefficients(like.as_complex(z), like.xp)
+    except Exception as error:  # each framework has its own
+        expected = "one that takes tensors: use xp, and xp.scaled to mix real and complex numbers"
+        raise checks.refuse(name, expected, checks.Described(repr(error))) from error
     power = np.mean(np.abs(checks.finite(name, _trial(law, system).now[0], complex)) ** 2)
     if not power or abs(10 * np.log10(power)) > _FAR_FROM_ONE_DB:
         doubts.warn(

@@ -1,1 +1,8 @@
-"""Results as tables and plots."""
+"""Results for the eye, and for other programs.
+
+tables, findings           the printed table; the gains and slopes below it
+plots                      the curves, from ``facets``, ``curves``, ``x_axis``, ``captions``,
+                           ``legends`` and ``styles``
+images, pgf                a figure as a file
+exports, latex             the numbers as a file; text for LaTeX
+"""

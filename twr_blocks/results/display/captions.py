@@ -8,6 +8,16 @@ from ..record import Record
 from .facets import Key
 
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
+_OF_COLUMNS = {
+    "ber_computed": "Computed bit error rate",
+    "relay_power": "Mean relay power",
+    "relay_power_used": "Mean relay power",
+    "objective": "Objective",
+    "bound": "Bound on the objective",
+    "share_optimal": "Share of optimal designs",
+    "share_infeasible": "Share of infeasible draws",
+    "design_seconds": "Time per design (s)",
+}
 
 
 def x_label(name: str) -> str:
@@ -25,7 +35,13 @@ def _of_value(name: str, value: Any) -> str:
     return f"{as_text(name)} = {as_text(value)}"
 
 
-def title(record: Record, fixed: dict[str, Any]) -> str:
+def y_label(record: Record, column: str) -> str:
+    if column in record.metrics:
+        return record.metrics[column].axis_label(record.first.settings)
+    return _OF_COLUMNS.get(column, column)
+
+
+def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
     system, varied = record.first.settings["system"], record.varied
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)
     parts = [_of_value(name, system[name]) for name in sizes if name not in varied]
@@ -35,7 +51,20 @@ def title(record: Record, fixed: dict[str, Any]) -> str:
     if is_built_in and not varied.keys() & {"num_bits_per_symbol", "modulation"}:
         parts.append(record.first.modulation.name)
     if (model := record.first.settings.get("channel_model")) and "channels" not in varied:
-        law = model["fields"].get("fading", model) if model["kind"] == "Geometry" else model
-        parts += [f"{law['kind']} fading"] * ("fading" not in varied)
+        parts += _of_model(model, varied)
+    given = {name: record.first.settings.get(name) for name in ("threshold_db", "target_rate")}
+    fixed = {name: v for name, v in given.items() if v is not None and name not in varied} | fixed
     parts += [_of_value(name, value) for name, value in fixed.items()]
-    return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals"]))
+    return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals" * has_bands]))
+
+
+def _of_model(model: dict[str, Any], varied: dict[str, Any]) -> list[str]:
+    """Return a channel model's law, and those of its fields that are one number and not varied."""
+    fields, parts = dict(model["fields"]), [f"{model['kind']} fading"]
+    if model["kind"] == "Geometry":
+        parts = [] if "fading" in varied else _of_model(fields["fading"], varied)
+    for name, value in fields.items():
+        is_usual = value == {"path_gain": 1, "k_factor": None}.get(name, 0)
+        if isinstance(value, int | float) and not is_usual and name not in varied:
+            parts.append(_of_value(name, value))
+    return parts

@@ -30,8 +30,11 @@ class Facets(NamedTuple):
     panels: dict[Key, dict[Key, list[Place]]]  #: the curve of each style in each panel
 
 
-def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> Facets:
-    """Arrange a record's points by ``x`` and ``panels``, the arguments of :meth:`Results.plot`."""
+def arrange(
+    record: Record, x: str | None, panels: Any, *, one_panel: bool, has_x: bool = True
+) -> Facets:
+    """Arrange a record's points by ``x`` and ``panels``, the arguments of :meth:`Results.plot`.
+    Without ``has_x``, each point is a curve of its own, as a CDF is."""
     axis, values = record.first.axis, dict(record.varied)
     known = record.first.levels(record.first.points[0])
     levels = [name for name, level in known.items() if not math.isnan(level) or name == axis]
@@ -41,8 +44,9 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
         levels = [axis]
         values = {name: v for name, v in values.items() if x != axis or name != "user_power"}
     changing = [name for name in values if len(values[name]) > 1]
-    choices = dict.fromkeys([*levels, *record.varied])
-    x = checks.choice("x", x or _usual_x(values, changing or [axis]), choices)
+    if has_x:
+        choices = dict.fromkeys([*levels, *record.varied])
+        x = checks.choice("x", x or _usual_x(values, changing or [axis]), choices)
     others = [name for name in values if name != (axis if x in levels else x)]
 
     if panels is None:
@@ -53,7 +57,9 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
     panel_names = [name for name in panels if name in changing]
     style_names = [name for name in others if name in changing and name not in panel_names]
 
-    facets = Facets(x, {name: values[name][0] for name in others if name not in changing}, [], {})
+    facets = Facets(
+        x or "", {name: values[name][0] for name in others if name not in changing}, [], {}
+    )
     if (count := math.prod(len(values[name]) for name in panel_names)) > _MOST_PANELS:
         expected = f"at most {_MOST_PANELS} (put the quantity with the most values on the x axis)"
         raise checks.refuse("panels", expected, count)
@@ -63,7 +69,7 @@ def arrange(record: Record, x: str | None, panels: Any, *, one_panel: bool) -> F
         texts = {name: record.texts[name][here[name]] for name in others}
         panel, style = (tuple((n, texts[n]) for n in names) for names in (panel_names, style_names))
         curve = facets.panels.setdefault(panel, {}).setdefault(style, [])
-        curve.append(Place(here[x], case, point))
+        curve.append(Place(here.get(x or ""), case, point))
         styles[style] = None
     return facets._replace(styles=list(styles))
 

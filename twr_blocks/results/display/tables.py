@@ -12,11 +12,13 @@ from rich.text import Text
 
 from ...common.notebooks import html_table
 from ..columns import UNMIXED, Row, estimate_in, rows_of
-from ..gains import gain
-from ..labels import as_text, in_words
-from ..metrics import BLER, SUM_RATE, Metric
+from ..labels import as_text
+from ..metrics import BLER, METRICS, OUTAGE, SUM_RATE
+from ..metrics.base import Metric
+from ..metrics.of_designs import OwnMeasure
 from ..record import Case, Record
 from ..replicas import mixed
+from ..selection import NOT_STORED
 
 #: For each heading, the function that gives the text of a row's cell.
 Columns = dict[str, Callable[[Row], str]]
@@ -91,7 +93,9 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
     notes = ["Brackets hold 95% intervals."]
     is_gaussian = any(row["ber_computed_kind"] == "gaussian" for row in rows)
     if record.first.is_importance_sampled:
-        notes += _notes_on_sampling(rows, is_gaussian=is_gaussian, is_brief=len(columns) == 1)
+        notes += _notes_on_sampling(
+            record.first.metric, rows, is_gaussian=is_gaussian, is_brief=len(columns) == 1
+        )
     elif is_gaussian and "computed BER" in columns:
         notes.append(
             "The computed BER takes interference as Gaussian; "
@@ -108,6 +112,8 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
             "A hop's SNR is received at one antenna, from the weakest user to the strongest; it "
             "leaves out fading and shadowing, and takes a dropped user's median path loss."
         )
+    if any(math.isnan(row["min_rate_low"]) and not math.isnan(row["sum_rate"]) for row in rows):
+        notes.append(f"The users' rates and the distributions are empty: {NOT_STORED}.")
     if within := record.first.axes_within_draw:
         notes.append(f"Each draw holds {math.prod(within)} channels.")
     if any(len(case.receivers) < case.num_users for case in record.cases):
@@ -115,12 +121,15 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
     return notes
 
 
-def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool, is_brief: bool) -> list[str]:
+def _notes_on_sampling(
+    metric: Metric, rows: list[Row], *, is_gaussian: bool, is_brief: bool
+) -> list[str]:
     beside = (
         "; beside it are the errors that the link counted, over those computed for the same "
-        "channels. Sum rate, SINR and power are means over ordinary fading"
+        "channels"
     )
-    notes = [f"The BER is importance sampled{'' if is_brief else beside}."]
+    beside = f"{beside * metric.sends_bits}. All else is a mean over ordinary fading"
+    notes = [f"The {metric.heading} is importance sampled{'' if is_brief else beside}."]
     if is_gaussian:
         notes.append(
             "The sampler's guide, ber_computed, takes interference as Gaussian; "
@@ -129,20 +138,26 @@ def _notes_on_sampling(rows: list[Row], *, is_gaussian: bool, is_brief: bool) ->
     if any(row["status"] == UNMIXED for row in rows):
         notes.append(
             f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
-            "the BER is that of the ordinary draws. More draws may mend that."
+            f"the {metric.heading} is that of the ordinary draws. More draws may mend that."
         )
     return notes
 
 
 def _main_columns(record: Record) -> Columns:
-    """Return the sweep's own metric, and beside an error rate the column that checks it."""
+    """Return the sweep's own metric, the column that checks an error rate, and what was asked for."""
     columns = _column_of(record.first.metric)
     if record.first.link:
         columns |= _column_of(BLER)
-    elif record.first.is_importance_sampled:
+        if record.first.link["bits_per_channel_use"] and "throughput" not in record.varied:
+            columns |= _column_of(METRICS["throughput"])
+    elif record.first.is_importance_sampled and record.first.metric.sends_bits:
         columns["errors"] = _counted_and_expected
     elif record.first.metric.sends_bits:
         columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
+    if record.first.has_threshold:
+        columns |= _column_of(OUTAGE) | _column_of(METRICS["outage_any"])
+    for metric in record.metrics.values():
+        columns |= _column_of(metric) if isinstance(metric, OwnMeasure) else {}
     return columns
 
 
@@ -187,23 +202,3 @@ def _share(share: float) -> str:
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{share:.1%}"
-
-
-def gain_lines(record: Record, rate: str, target: float) -> list[str]:
-    """Return a line for the first precoder's gain over each other one, at a "ber" or a "bler"."""
-    if record.varied and len(record.first.points) == 1:  # there are no curves over the SNR
-        return []
-    (first, *others), name = record.first.labels, rate.upper()
-    lines = []
-    for case, other in itertools.product(record.cases, others):
-        try:
-            estimate = gain(case, first, other, rate, target)
-            text = f"{estimate:+.2f} dB"
-            if math.isinf(estimate.high):
-                text += ", as it hangs on a few draws"
-        except ValueError:
-            text = f"unknown, as the points with errors do not enclose that {name} for both"
-        values = {key: record.texts[key][value] for key, value in case.values.items()}
-        where = f" with {in_words(values)}" if values else ""
-        lines.append(f"Gain of {first} over {other} at a {name} of {target:g}{where}: {text}")
-    return lines

@@ -14,11 +14,12 @@ from ...common.arrays import Array
 from ..columns import all_rows
 from ..labels import as_text
 from ..record import Case, Record, from_storable, storable
+from ..tally import OF_CELLS
 
 #: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
 #: Format 4 likewise adds draws of several channels, and users whose bits do not count; format 5 a
-#: fixed noise, and constellations other than square QAM. Results have the earliest format that
-#: holds them, so that an earlier release still opens them.
+#: fixed noise, outage, a user's measures, and constellations other than square QAM. Results have
+#: the earliest format that holds them, so that an earlier release still opens them.
 _PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _LATEST_FORMAT = 2, 3, 4, 5
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
@@ -40,7 +41,7 @@ def to_json(record: Record) -> str:
             "case": index,
             case.axis: point.level_db,
             "status": point.status,
-            "sums": [{name: _plain(sums) for name, sums in t.items()} for t in point.tallies],
+            "sums": [{name: _plain(name, sums) for name, sums in t.items()} for t in point.tallies],
         }
         for index, case in enumerate(record.cases)
         for point in case.points
@@ -58,15 +59,18 @@ def to_json(record: Record) -> str:
 
 def _earliest_format(case: Case) -> int:
     is_bpsk = case.settings["num_bits_per_symbol"] == 1
-    if case.noise_dbm is not None or case.settings.get("modulation") or is_bpsk:
+    has_new = any(case.settings.get(name) for name in ("modulation", "measures"))
+    if case.noise_dbm is not None or case.has_threshold or has_new or is_bpsk:
         return _LATEST_FORMAT
     if case.axes_within_draw or case.settings.get("receivers"):
         return _WITHIN_DRAW_FORMAT
     return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT
 
 
-def _plain(values: Array) -> Any:
+def _plain(name: str, values: Array) -> Any:
     """Return the values as lists, with None for NaN and infinity, which JSON lacks."""
+    if name.startswith(OF_CELLS):
+        return values.astype(int).tolist()
     return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
 
 

@@ -70,6 +70,9 @@ def with_fields(model: ChannelModel | None, values: dict[str, Any]) -> ChannelMo
     if not values:
         return model
     model = model or Rayleigh()
+    if not checks.accepts(type(model), **{f.name: None for f in dataclasses.fields(model)}):
+        got = checks.Described(f"{type(model).__name__}, which is none")
+        raise checks.refuse("vary", "a model that is a frozen dataclass", got)
     own = {f.name: values[f.name] for f in dataclasses.fields(model) if f.name in values}
     if isinstance(model, Geometry):
         of_law = {name: value for name, value in values.items() if name not in own}

@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from ...common import checks
@@ -18,12 +17,15 @@ from ...model.signal_model import model_of
 from ...options import LINK_OPTIONS, SAMPLINGS
 from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
-from ...results.metrics import BER, BY_NAME
+from ...results.metrics import BER, BY_NAME, OUTAGE
+from ...results.metrics.base import Metric, Wanted
 from ...system import System, antenna_mask
 from ...version import __version__
 from . import budget
 from .budget import BLOCK
 from .levels import Levels
+from .measuring import THRESHOLDS
+from .precoder_options import labelled, with_options
 from .user_link import UserLink
 
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
@@ -54,8 +56,10 @@ class Plan:
     precoders, for_user_link
         The precoders by label: built and checked; and as given, so a name can get the link's
         modulation.
-    weights, antennas
-        The weights [U] of the sum rate, and the mask [U, N] of the user antennas that exist.
+    wanted, thresholds
+        The settings of the metrics; and the arguments that give its threshold, by name.
+    antennas
+        The mask [U, N] of the user antennas that exist.
     channels_per_draw, draws_beside_given
         For given channels: a count above 1 where they have further axes, such as subcarriers; and
         whether a downlink or outdated CSI is drawn to go with them.
@@ -74,12 +78,14 @@ class Plan:
         link_options: dict[str, Any],
         model: ChannelModel,
         given: list[Array],
-        weights: Any,
+        measuring: dict[str, Any],
+        wanted: Wanted,
+        precoder_options: dict[str, Any],
         user_ant: Any,
     ) -> None:
         self.version, self.system, self.link = __version__, system, link
         self._check_antennas()
-        self.metric = BY_NAME[checks.choice("metric", metric, BY_NAME)]
+        self.metric_name = checks.choice("metric", metric, BY_NAME)
         self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
         self.axis, self.levels_db, self.noise_dbm = levels
         self.scaled_from: Plan | None = None
@@ -99,13 +105,20 @@ class Plan:
         self._refuse_what_has_no_effect(changed, user_ant)
         if self.sampling == "importance":
             self._check_importance_sampling(changed)
-        rate_weights = checks.not_all_zero("weights", 1.0 if weights is None else weights)
-        self.weights = checks.one_or_each("weights", rate_weights, system.num_users, "user")
+        self.wanted, self.thresholds = wanted, {name: measuring[name] for name in THRESHOLDS}
+        if self.metric is OUTAGE and wanted.threshold is None:
+            raise checks.refuse(
+                "threshold_db", "a threshold for the outage, or a target_rate", None
+            )
         self.antennas = antenna_mask(system, user_ant)
         self.precoders: dict[str, Checked] = {}
         self.for_user_link: dict[str, Any] = {}
-        for label, item in _pairs(precoders):
-            self._add_precoder(label, item, weights)
+        for label, item in labelled(precoders):
+            self._add_precoder(label, item, measuring["weights"], precoder_options)
+
+    @property
+    def metric(self) -> Metric:
+        return BY_NAME[self.metric_name]  # the very same object on a worker, too
 
     def _take_given(self, hops: list[Array]) -> None:
         if self.sampling == "importance":
@@ -134,8 +147,8 @@ class Plan:
 
     def _check_importance_sampling(self, changed: dict[str, Any]) -> None:
         channels = 1 + len(self.correlations.further_draws())
-        if self.metric is not BER:
-            reason = "unless the metric is ber, since no rare draws decide a mean rate"
+        if self.metric not in (BER, OUTAGE):
+            reason = "unless the metric is ber or outage, since no rare draws decide a mean rate"
         elif self.link is not None:
             reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
         elif unknown := changed.keys() - _SAMPLED:
@@ -146,16 +159,17 @@ class Plan:
             return
         raise checks.refuse("sampling", f"plain {reason}", self.sampling)
 
-    def _add_precoder(self, label: Any, item: Any, weights: Any) -> None:
+    def _add_precoder(self, label: Any, given: Any, weights: Any, options: dict[str, Any]) -> None:
+        item = with_options(given, options)
         precoder = for_link(item, self.modulation, weights)
         precoder.check(self.system)
         is_given = self.correlations.downlink != self.link_options["downlink_correlation"]
         check_downlink(precoder, self.correlations.downlink, is_given=is_given)
-        warn_of_other_weights(item, self.weights)
+        warn_of_other_weights(item, self.wanted.weights)
         if self.metric.sends_bits and self.link is None:  # a user's link sets its own
             warn_of_other_modulation(item, self.modulation)
         if label is None:
-            label = item if isinstance(item, str) else precoder.name
+            label = given if isinstance(given, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
             raise checks.refuse("precoders", "a different, non-empty text label for each", label)
         has_our_weights = isinstance(item, str) and weights is not None and seeks_sum_rate(precoder)
@@ -164,8 +178,10 @@ class Plan:
 
     def users_code(self, label: str) -> dict[str, Any]:
         """Return, by name, the user's code and link arguments behind a precoder's counts."""
-        own = {"precoder": self.precoders[label]} if is_users_own(self.precoders[label]) else {}
+        precoder = self.precoders[label]
+        own: dict[str, Any] = {"precoder": precoder} if is_users_own(precoder) else {}
         own |= users_code_in(self.source.model)
+        own |= {f"measures[{name}]": function for name, function in self.wanted.measures.items()}
         if (link := self.link) is None:
             return own
         arguments = {name: v for name, v in link.arguments.items() if not link.is_default(name)}
@@ -253,15 +269,3 @@ class Plan:
         count sets the batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
         return m + users * (n + 2**self.modulation.bits)
-
-
-def _pairs(precoders: Any) -> list[tuple[Any, Any]]:
-    """Return (label or None, precoder) pairs from one precoder, a list or a mapping."""
-    if isinstance(precoders, str) or callable(precoders):
-        return [(None, precoders)]
-    if not isinstance(precoders, Mapping | list | tuple) or not precoders:
-        expected = "a list of precoders, or a dict of them by label"
-        raise checks.refuse("precoders", expected, precoders)
-    if isinstance(precoders, Mapping):
-        return list(precoders.items())
-    return [(None, item) for item in precoders]

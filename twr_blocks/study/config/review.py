@@ -20,7 +20,7 @@ from ...results.record import Record
 from ...results.tally import Tally, sample_of
 from ...stats.independence import dependence_in
 from .cases import Plans
-from .levels import AXES
+from .measuring import THRESHOLDS
 from .plan import Plan
 from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
 
@@ -31,10 +31,10 @@ _FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misorder
 def review_plans(planned: Plans, given: dict[str, Any]) -> None:
     """Warn of doubtful settings. ``given`` has the arguments of ``compare``."""
     plans, received = planned.plans, received_by_case(planned)
+    warn_of_absurd_snr(plans, received)
     if planned.hops:
         _review_channels(planned.hops, plans)
     else:
-        warn_of_absurd_snr(plans, received)
         warn_of_no_effect(set.intersection(*(plan.source.without_effect() for plan in plans)))
     if not planned.hops and _optimises(plans[0]) and any(map(_is_beyond_solvers, plans, received)):
         doubts.warn(
@@ -42,14 +42,16 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
             "the results there are not those of optimal designs"
         )
     mean_powers = [derived.user_powers(plan.system).mean() for plan in plans]
-    has_points = any(given[axis] is not None for axis in AXES) or len(plans[0].levels_db) > 1
-    if has_points and np.ptp(mean_powers) > 1e-9 * max(mean_powers):
+    share_points = all(plan.levels_db == plans[0].levels_db for plan in plans)
+    if share_points and np.ptp(mean_powers) > 1e-9 * max(mean_powers):
         doubts.warn(
             "each point fixes the mean user power over the noise, so as the varied user_power "
             "rises, only the relay gets weaker. To raise the users' power at a fixed noise, give "
             "noise_dbm, and no SNR or power_dbm"
         )
-    for name in sorted({*BUILT_IN, "noise_dbm", "channels"} & planned.varied.keys()):
+    for name in sorted(
+        {*BUILT_IN, "noise_dbm", "channels", "weights", *THRESHOLDS} & planned.varied.keys()
+    ):
         is_the_links = plans[0].link is not None and name in plans[0].link.arguments
         if not is_the_links and not BY_NAME[name].is_usual(given[name]):
             warn_if_overruled(name, given[name], planned.varied[name])
@@ -93,7 +95,7 @@ def _combines_absent_antennas(plan: Plan) -> bool:
 def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
     for h in hops:
         gain_db = median_gain_db(h)
-        for ends in set(map(snr_range_db, plans)):
+        for ends in {snr_range_db(plan) for plan in plans if plan.noise_dbm is None}:
             if warning := absurd_snr(gain_db, *ends):
                 doubts.warn(warning)
         warn_of_zeros(h)
@@ -119,7 +121,7 @@ def review_results(record: Record) -> None:
     if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
         doubts.warn(
             f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
-            f"(status {UNMIXED}), so their BER is that of the ordinary draws; allow more draws"
+            f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
         )
     for case, point, k in cells:
         if "infeasible" in point.tallies[k] and sample_of(point.tallies[k], "infeasible").total:

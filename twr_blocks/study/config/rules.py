@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...common import checks, doubts
-from ...results.metrics import BER, Metric
+from ...results.metrics import OUTAGE
+from ...results.metrics.base import Metric
 from ...results.record import Case, Point
 from ...results.replicas import mixed, replicas_in
 from ...results.tally import SHARPEST, Tally, draws_of, sample_of
@@ -52,8 +53,10 @@ class StoppingRules:
     def for_sweep(self, metric: Metric, sampling: str, num_channels: int | None) -> "StoppingRules":
         """Return rules that end every point. ``num_channels`` is None for drawn channels."""
         for name in ("min_errors", "stop_ber"):
-            if getattr(self, name) is not None and metric is not BER:
-                raise checks.refuse(name, "none unless the metric is ber", getattr(self, name))
+            if getattr(self, name) is not None and not metric.is_probability:
+                raise checks.refuse(
+                    name, "none unless the metric is ber or outage", getattr(self, name)
+                )
         if num_channels is not None:
             self._check_enough(num_channels)
             if self == StoppingRules(stop_ber=self.stop_ber):
@@ -88,11 +91,11 @@ class StoppingRules:
             if self.most_draws < budget.FEWEST_FOR_RESULT:
                 doubts.warn(
                     f"importance sampling needs at least {budget.FEWEST_FOR_RESULT} draws for a "
-                    f"result, so each BER will come from at most {budget.ORDINARY_END} plain draws"
+                    f"result, so each rate will come from at most {budget.ORDINARY_END} plain draws"
                 )
         elif self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
             doubts.warn(
-                f"no interval from {self.most_draws} draws lies below a BER of {self.stop_ber:g}, "
+                f"no interval from {self.most_draws} draws lies below {self.stop_ber:g}, "
                 f"so no point will be skipped; that takes about {4 / self.stop_ber:.0f} draws"
             )
 
@@ -103,7 +106,9 @@ class StoppingRules:
             point.status = (at_check and self._ending(case, point)) or point.status
         if self.stop_ber is None or point.status not in _ENDED_BY_OWN_RULE:
             return
-        if all(BER.estimate(tally, case.bits).high < self.stop_ber for tally in point.tallies):
+        if all(
+            case.metric.estimate(tally, case.bits).high < self.stop_ber for tally in point.tallies
+        ):
             for other in case.points:
                 if other.is_open and other.level_db > point.level_db:
                     other.status = "stop-ber"
@@ -115,7 +120,9 @@ class StoppingRules:
             narrow = [self._is_narrow(sharpness(case, tally)) for tally in point.tallies]
             if all(narrow):
                 return "width"
-            counted = [self._has_errors(t, with_replicas=bool(mixed(t))) for t in point.tallies]
+            counted = [
+                self._has_errors(case, t, with_replicas=bool(mixed(t))) for t in point.tallies
+            ]
             if all(n or c for n, c in zip(narrow, counted, strict=True)):
                 return "errors"
         return "max-draws" if point.draws >= self.most_draws else None
@@ -123,17 +130,21 @@ class StoppingRules:
     def _is_narrow(self, sharpness: float) -> bool:
         return self.rel_width is not None and sharpness * self.rel_width >= 1
 
-    def _has_errors(self, tally: Tally, *, with_replicas: bool) -> bool:
+    def _has_errors(self, case: Case, tally: Tally, *, with_replicas: bool) -> bool:
         enough, replicas = self.min_errors or math.inf, replicas_in(tally)
+        if case.metric is OUTAGE:  # a replica counts no events, so only its width can end a point
+            return (
+                "outage" in tally and sample_of(tally, "outage").total * case.bits.streams >= enough
+            )
         if with_replicas and replicas and replicas.errors_counted.sum() >= enough:
             return True
         return "bit_errors" in tally and sample_of(tally, "bit_errors").total >= enough
 
-    def never_met_by(self, tally: Tally) -> bool:
+    def never_met_by(self, case: Case, tally: Tally) -> bool:
         """Return whether this precoder is known to have kept its point open to its last batch."""
         was_narrow = self._is_narrow(float(tally.get(SHARPEST, math.inf)))
         # Replicas that disagree now may have agreed after an earlier batch.
-        return not was_narrow and not self._has_errors(tally, with_replicas=True)
+        return not was_narrow and not self._has_errors(case, tally, with_replicas=True)
 
     def weaker_than(self, old: "StoppingRules") -> list[str]:
         """Name the rules that the old set has too, and that now end a point sooner."""

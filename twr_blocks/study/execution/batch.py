@@ -22,7 +22,7 @@ from ...solvers.kernels.waiting import clock
 from ...version import __version__
 from ..config import budget
 from ..config.plan import Plan
-from ..simulation.counting import design_tally, measures_of, of_signal, per_draw, with_truth
+from ..simulation.counting import Truth, design_tally, measures_of, per_draw
 from ..simulation.draws import Draws
 from ..simulation.true_channel import designed, on_true_channel
 
@@ -95,7 +95,7 @@ def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
         return _sampler_tallies(plan, precoders, draws, no, tunings)
     channels = _channels(plan, draws, given)
     if not plan.metric.sends_bits:
-        return [_design_tally(plan, precoder, channels, no) for precoder in precoders]
+        return [_design_tally(plan, precoder, channels, no, numbers) for precoder in precoders]
     if _LINK not in sys.modules:
         _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
     from ..simulation.built_in_link import link_tallies
@@ -144,15 +144,17 @@ def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels
     )
 
 
-def _design_tally(plan: Plan, precoder: Checked, channels: Channels, no: float) -> Tally:
-    system, started = plan.system, clock()
+def _design_tally(
+    plan: Plan, precoder: Checked, channels: Channels, no: float, numbers: range
+) -> Tally:
+    system, hops, started, truth = plan.system, Hops.of(*channels.now), clock(), None
     design, a = designed(plan, precoder, no, channels, known=channels, err_var=None)
-    seconds, measures = clock() - started, measures_of(system, design, plan.weights)
+    seconds = clock() - started
     if channels.earlier:
-        seen, relay_power = on_true_channel(system, Hops.of(*channels.now), a, design.u, no)
-        truth = of_signal(system, seen.sinr(system), relay_power, plan.weights)
-        measures = with_truth(measures, truth)
-    return design_tally(per_draw(measures, len(a) // plan.channels_per_draw), seconds)
+        seen, relay_power = on_true_channel(system, hops, a, design.u, no)
+        truth = Truth(a, seen.sinr(system), relay_power)
+    measures = measures_of(system, plan.wanted, design, hops, no, truth)
+    return design_tally(plan, per_draw(measures, len(numbers)), numbers, seconds)
 
 
 def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:

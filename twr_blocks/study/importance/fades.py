@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, energy
 from ...model.routing import routing_of
 from ...precoders.formulation.links import top_direction
 from ..config.plan import Plan
@@ -87,6 +87,6 @@ def outside_span(vectors: Array, others: Array) -> Array:
     """Return the part of the columns [B, M, N] that is orthogonal to all ``others`` [B, M, J]."""
     for _ in range(others.shape[-1]):  # Gram-Schmidt; for so few columns it beats a batch of QRs
         first, others = others[..., :1], others[..., 1:]
-        dual = first.conj() / np.maximum(np.vecdot(first, first, axis=1).real, 1e-300)[:, None]
+        dual = first.conj() / np.maximum(energy(first[..., 0]), 1e-300)[:, None, None]
         vectors, others = (v - first * (dual * v).sum(1, keepdims=True) for v in (vectors, others))
     return vectors

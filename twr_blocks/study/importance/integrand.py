@@ -1,4 +1,5 @@
-"""The integrand: the computed BER as a function of a draw's Gaussian numbers."""
+"""The integrand: the computed BER as a function of a draw's Gaussian numbers. In a sweep of the
+outage, a guide takes the place of the BER throughout this folder."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +10,15 @@ from ...common.arrays import Array
 from ...model import derived
 from ...model.csi import Channels, pilot_energy
 from ...model.hops import Hops
+from ...model.routing import is_sent_to
 from ...precoders.table import Checked
+from ...results.metrics import OUTAGE
 from ..config.plan import Plan
 from ..simulation.computed_ber import log_computed_ber
 from ..simulation.true_channel import designed, on_true_channel
 
+#: The guide of an outage falls by this many nepers where the SINR is twice the threshold.
+_STEEPNESS, _LEAST_EXCESS = 8, 1e-12
 _LEAST_STEP_OF_LOSS = 0.15  # of a drop's and the shadowing's numbers
 
 
@@ -101,6 +106,11 @@ class Integrand:
         m, layers = self.plan.system.num_relay_ant, range(self._num_channels, self._before_lasting)
         return [x[:, layer].reshape(len(x), m, -1) for layer in layers]
 
+    def weighed(self, states: Evaluated, log_weights: Array | float = 0.0) -> Array:
+        """Return each state's part [B] of the result, for these weights of its density."""
+        log_values = np.where(self.counts(states), states.log_bers, -np.inf)
+        return np.exp(states._replace(log_bers=log_values).log_ber() + log_weights)
+
     def _log_bers(self, x: Array) -> Array:
         system, no, channels = self.plan.system, self.no, self.channels(x)
         known, err_var, estimate = channels, None, None
@@ -108,8 +118,22 @@ class Integrand:
             known, err_var = self._estimates(x, channels)
             estimate = Hops.of(*known.now).with_errors(np.full(len(x), err_var))
         design, a = designed(self.plan, self.precoder, no, channels, known, err_var)
+        if self.plan.metric is OUTAGE and not channels.earlier:
+            return self._log_guide(design.sinr)
         seen, _ = on_true_channel(system, Hops.of(*channels.now), a, design.u, no, estimate)
+        if self.plan.metric is OUTAGE:
+            return self._log_guide(seen.sinr(system))
         return log_computed_ber(self.plan, seen)
+
+    def _log_guide(self, sinr: Array) -> Array:
+        """Return the log of a function that is 1 in outage, and gives the chains a slope."""
+        wanted, sinr = self.plan.wanted, sinr[:, is_sent_to(self.plan.system)]
+        excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
+        return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
+
+    def counts(self, states: Evaluated) -> Array:
+        """Return [B, U] whether each user's value is part of the result, and not only a guide."""
+        return (states.log_bers == 0) | (self.plan.metric is not OUTAGE)
 
     def _estimates(self, x: Array, channels: Channels) -> tuple[Channels, float]:
         err_var = self.no / pilot_energy(self.plan.system, self.plan.link_options["pilot_power"])

@@ -11,6 +11,8 @@ from .chains import Weighted, climb
 from .integrand import Integrand
 from .tuning import Group, Tuning
 
+_LOG_OF_NOTHING = -100.0  # a share of the guide that stands for a replica without any outage
+
 
 class Replica(NamedTuple):
     """One estimate of the mean BER, and what helps to judge it."""
@@ -18,6 +20,7 @@ class Replica(NamedTuple):
     x: Array  #: the aimed draws, and then the last states of each group's chains
     #: Log weights [B, U]. A region's total weight estimates each user's part of the mean BER there.
     log_weights: Array
+    counts: Array  #: [B, U]: whether a user's value counts, as it does in outage and for any BER
     least_variance: float  #: the total's relative variance, as far as this replica alone shows
     log_by_chains: float  #: the log of the total, had there been no aimed draws
     independent: Array  #: the weighted BER of each aimed draw, and of each ordinary one
@@ -46,18 +49,24 @@ def replica(
         log_share = log_expit(-group.log_odds_of_aiming(proposal.log_boost(states.x), states))
         of_chains.append(_by_user(group, Weighted(states, log_weights + log_share)))
 
+    all_states = [aimed, *(climbed.sample.states for climbed in climbs)]
+    counts, parts = list(map(integrand.counts, all_states)), [of_aimed, *of_chains]
+    log_of_guide = logsumexp(np.concatenate(parts))
+    of_aimed, *of_chains = (np.where(c, p, -np.inf) for c, p in zip(counts, parts, strict=True))
     log_weights = np.concatenate([of_aimed, *of_chains])
-    log_total = logsumexp(log_weights)
+    log_total = max(logsumexp(log_weights), log_of_guide + _LOG_OF_NOTHING)
     variance = count * np.exp(of_aimed - log_total).sum(1).var()
     for part, climbed in zip(of_chains, climbs, strict=True):
         variance += np.exp(part - log_total).sum() ** 2 * climbed.variance
-    ordinary = np.concatenate([climbed.first.log_ber() for climbed in climbs])
+    log_by_chains = logsumexp(np.concatenate([c.sample.log_weights for c in climbs]))
+    ordinary = [integrand.weighed(climbed.first) for climbed in climbs]
     return Replica(
-        x=np.concatenate([aimed.x, *(climbed.sample.states.x for climbed in climbs)]),
+        x=np.concatenate([states.x for states in all_states]),
         log_weights=log_weights,
+        counts=np.concatenate(counts),
         least_variance=variance,
-        log_by_chains=logsumexp(np.concatenate([c.sample.log_weights for c in climbs])),
-        independent=np.exp(np.r_[aimed.log_ber() + log_factor - log_boost, ordinary]),
+        log_by_chains=log_by_chains + (log_total - log_of_guide),
+        independent=np.concatenate([integrand.weighed(aimed, log_factor - log_boost), *ordinary]),
     )
 
 

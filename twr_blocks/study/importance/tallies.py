@@ -12,7 +12,6 @@ from ...precoders.table import Checked
 from ...results.replicas import Replicas
 from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
 from ..config.plan import Plan
-from ..simulation.built_in_link import errors_on
 from ..simulation.computed_ber import computed_ber
 from ..simulation.draws import Draws
 from .chains import resampled
@@ -36,32 +35,53 @@ def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tall
 
 
 def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning: Tally) -> Tally:
-    """Tally one replica, and run the link itself on some of its states, picked by weight."""
+    """Tally one replica. For a BER, the link itself runs on some of its states."""
     integrand, rng = Integrand(plan, precoder, no), draws.generator("sampler")
-    found = replica(integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT, rng)
-    bits = plan.link_options["num_symbols"] * plan.modulation.bits
-    computed_by_user = found.log_weights.shape[1] * np.exp(logsumexp(found.log_weights, axis=0))
+    designs = len(draws.numbers) - SENT * plan.metric.sends_bits
+    found = replica(integrand, Tuning.stored_in(tuning), designs, rng)
+    users = found.log_weights.shape[1]
+    by_user = users * np.exp(logsumexp(found.log_weights, axis=0))
+    one = Replicas(
+        draws=np.array([len(draws.numbers)]),
+        ber=np.array([by_user.mean()]),
+        computed_by_user=by_user[None],
+        least_variance=np.array([found.least_variance]),
+        log_by_chains=np.array([found.log_by_chains]),
+        independent=_sum_and_number(found.independent)[None],
+        errors_counted=np.zeros(1),
+        errors_expected=np.zeros(1),
+    )
+    if found.counts.any():
+        x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
+        _warn_of_capped_designs(plan, precoder, integrand.channels(x).now[0], no)
+    if plan.metric.sends_bits:
+        one = _with_bits(one, integrand, x, draws._replace(numbers=draws.numbers[-SENT:]), rng)
+    else:  # a state with several streams in outage counts once
+        in_outage = np.maximum(found.counts.sum(1), 1)
+        of_any = users * np.exp(found.log_weights).sum(1) / in_outage
+        one = one._replace(outage_any=np.array([of_any.sum()]))
+    return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}
 
-    x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
-    sent = draws._replace(numbers=draws.numbers[-SENT:])
+
+def _with_bits(
+    one: Replicas, integrand: Integrand, x: Array, sent: Draws, rng: np.random.Generator
+) -> Replicas:
+    """Send bits through the link on the states ``x``, which were picked by their weights."""
+    from ..simulation.built_in_link import errors_on  # it loads Sionna
+
+    plan, precoder, no = integrand.plan, integrand.precoder, integrand.no
     channels, pilot_noise = integrand.channels(x), integrand.pilot_noise(x)
-    _warn_of_capped_designs(plan, precoder, channels.now[0], no)
     errors, seen = errors_on(plan, precoder, sent, channels, no, pilot_noise)
     unbiased = computed_ber(plan, seen, rng).sum(1)
     as_guided = computed_ber(plan, seen).sum(1)
     # These are all 1 unless the guide takes the interference as Gaussian.
     corrections = np.divide(unbiased, as_guided, out=np.ones(SENT), where=as_guided > 0)
-    one = Replicas(
-        draws=np.array([len(draws.numbers)]),
-        ber=np.array([computed_by_user.mean() * corrections.mean()]),
-        computed_by_user=computed_by_user[None],
-        least_variance=np.array([found.least_variance]),
-        log_by_chains=np.array([found.log_by_chains]),
-        independent=_sum_and_number(found.independent)[None],
+    bits = plan.link_options["num_symbols"] * plan.modulation.bits
+    return one._replace(
+        ber=one.ber * corrections.mean(),
         errors_counted=np.array([errors.sum()]),
         errors_expected=np.array([unbiased.sum() * bits]),
     )
-    return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}
 
 
 def _warn_of_capped_designs(plan: Plan, precoder: Checked, h: Array, no: float) -> None:

@@ -53,7 +53,7 @@ class Tilting:
     def log_boost(self, x: Array) -> Array:
         """Return the log [B] of the candidates' density over that of ordinary fading."""
         z, lasting = x[:, 0], self._lasting(x)
-        own, log_boost = z[:, :, self._user], 0
+        own, log_boost = z[:, :, self._user], np.zeros(len(x))
         if (
             self._is_in_channel
         ):  # the candidates' own channel is Rayleigh fading before it is tilted
@@ -92,8 +92,8 @@ class Tilting:
         if not 0 < fading.k_factor < math.inf:
             return 0j
         roots = (fading.relay_root, fading.user_root)
-        whiteners = (None if root is None else np.linalg.pinv(root, 1e-4) for root in roots)
-        direct = correlated(fading.line_of_sight(lasting), *whiteners, OnArrays)
+        at_relay, at_user = (None if root is None else np.linalg.pinv(root, 1e-4) for root in roots)
+        direct = correlated(fading.line_of_sight(lasting), at_relay, at_user, OnArrays)
         return math.sqrt(fading.k_factor) * direct * self._antennas
 
 

@@ -88,7 +88,9 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
     groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
-    quantiles = None if integrand.plan.source.is_white_rayleigh else trial(integrand, rng)
+    # Resampling needs fewer designs even where there are closed forms, but a seed keeps its BER.
+    has_closed_forms = integrand.plan.source.is_white_rayleigh and integrand.plan.metric.sends_bits
+    quantiles = None if has_closed_forms else trial(integrand, rng)
     proposal = Tuning(groups, _LEAST_AIMED, quantiles).proposal(integrand)
     count = designs - len(ordinary.x) - spent
     x, log_factor = proposal.draw(integrand, count, rng)
@@ -100,7 +102,7 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
 
     unknown = _share_left_to_chains(integrand, Tuning(groups, _LEAST_AIMED, quantiles), samples)
     tuning = Tuning(groups, _MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED), quantiles)
-    return tuning, np.exp(np.r_[ordinary.log_ber(), aimed.log_ber() + log_weight])
+    return tuning, np.r_[integrand.weighed(ordinary), integrand.weighed(aimed, log_weight)]
 
 
 def _explored(

@@ -15,6 +15,7 @@ from ...results.tally import SHARPEST, Tally, draws_of
 from ...system import System
 from ..config.cases import Plans
 from ..config.levels import AXES
+from ..config.measuring import THRESHOLDS
 from ..config.rules import StoppingRules
 from ..execution.workers import Workers
 from .rerun import Stored, first_that_differs
@@ -95,6 +96,7 @@ def _require_same_code(
     if other := first_that_differs(everything, where):
         what = "link: the model" if other.case.link else f"precoders[{other.label}]: the function"
         what += " or the channel model" * bool(users_code_in(other.plan.source.model))
+        what += " or a measure" * bool(other.plan.wanted.measures)
         raise _MixtureError(f"{what} gives other results now")
 
 
@@ -114,6 +116,7 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
     for place in itertools.chain(likely, range(len(fresh.cases))):
         try:
             _require_same("", _experiment(old), _experiment(fresh.cases[place]))
+            _require_same_precoders(old, fresh.cases[place])
         except _MixtureError as difference:
             differences.append(difference)
         else:
@@ -127,7 +130,7 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
 def _experiment(case: Case) -> dict[str, Any]:
     """Return the settings of a case that must stay the same for it to be resumed."""
     fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
-    fixed |= dict.fromkeys(("noise_dbm", "channels_down", "channel_model"))
+    fixed |= dict.fromkeys(("noise_dbm", "channels_down", "channel_model", *THRESHOLDS, "measures"))
     fixed |= {} if case.link else _USUAL_LINK
     fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
     fixed["system"] = _USUAL_SYSTEM | fixed["system"]
@@ -141,11 +144,8 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
     for name, fault in _MISCOUNTED.items():
         if case.settings[name] is not None and name not in old.settings:
             raise _MixtureError(f"an earlier release has made it, and {fault}")
-    _require_included("labels", old.labels, case.labels)
     _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
     places = [case.labels.index(label) for label in old.labels]
-    for before, place in zip(old.settings["precoders"], places, strict=True):
-        _require_same_precoder(old, before, case.settings["precoders"][place])
 
     old_rules = StoppingRules.among(old.settings)
     same_batches = old.settings["batch_size"] == case.settings["batch_size"]
@@ -154,7 +154,7 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
     for stored in old.points:
         if stored.most_draws > rules.most_draws:
             _refuse_fewer("draws", stored.most_draws, rules.most_draws)
-        if not _is_on_the_way(stored, old_rules, rules, same_batches=same_batches):
+        if not _is_on_the_way(case, stored, old_rules, rules, same_batches=same_batches):
             for name in rules.weaker_than(old_rules):
                 _refuse_fewer(name, getattr(old_rules, name), getattr(rules, name))
             recounted += 1
@@ -170,7 +170,7 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
 
 
 def _is_on_the_way(
-    point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
+    case: Case, point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
 ) -> bool:
     """Return whether a fresh run would reach the stored draws. More precoders end none sooner."""
     if new.draws is not None or not point.most_draws:
@@ -178,7 +178,7 @@ def _is_on_the_way(
     if not same_batches:  # it would look at the intervals at other moments
         return False
     longest = [tally for tally in point.tallies if draws_of(tally) == point.most_draws]
-    return new.is_as_strict_as(old) or any(map(new.never_met_by, longest))
+    return new.is_as_strict_as(old) or any(new.never_met_by(case, tally) for tally in longest)
 
 
 def _without_history(tally: Tally) -> Tally:
@@ -193,6 +193,13 @@ def _require_included(name: str, stored: list[Any], asked: list[Any]) -> None:
     present = set(asked)
     if missing := [item for item in stored if item not in present]:
         raise _MixtureError(f"{name}: {missing} are there, and not here")
+
+
+def _require_same_precoders(old: Case, case: Case) -> None:
+    _require_included("labels", old.labels, case.labels)
+    for before in old.settings["precoders"]:
+        now = case.settings["precoders"][case.labels.index(before["label"])]
+        _require_same_precoder(old, before, now)
 
 
 def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, Any]) -> None:

@@ -33,7 +33,11 @@ def code_digests(plans: list[Plan]) -> dict[tuple[Plan, str], Digests]:
         for label in plan.precoders:
             found[plan, label] = {}
             for name, code in plan.users_code(label).items():
-                code = code.function if isinstance(code, Custom) else code
+                if isinstance(code, Custom):
+                    found[plan, label] |= (
+                        digests_of("options", code.options) if code.options else {}
+                    )
+                    code = code.function
                 if (name, id(code)) not in known:
                     known[name, id(code)] = digests_of(name, code)
                 found[plan, label] |= known[name, id(code)]
@@ -78,7 +82,11 @@ def _settings(
         "sampling": plan.sampling,
         "seed": plan.seed,
         **{name: _plain(value) for name, value in plan.link_options.items()},
-        "weights": plan.weights.tolist(),
+        "weights": plan.wanted.weights.tolist(),
+        **{
+            name: None if value is None else float(value) for name, value in plan.thresholds.items()
+        },
+        "measures": list(plan.wanted.measures) or None,
         "precoders": [_describe(plan, label) for label in plan.precoders],
         "batch_size": plan.batch_size(),
         **dataclasses.asdict(rules),
@@ -122,7 +130,7 @@ def _describe(plan: Plan, label: str) -> dict[str, Any]:
     precoder, given = plan.precoders[label], plan.for_user_link[label]
     if plan.link is not None and isinstance(given, str):  # the link builds it, in its own way
         return {"label": label, "name": given, "options": {}}
-    options = vars(precoder) if isinstance(precoder, Precoder) else {}
+    options = vars(precoder) if isinstance(precoder, Precoder) else precoder.options
     plain_options = {name: _plain(value) for name, value in options.items()}
     return {"label": label, "name": precoder.name, "options": plain_options}
 

@@ -17,6 +17,7 @@ from ...model.path_loss import ChannelSample
 from ...results.record import Case, Point
 from ...results.tally import (
     FIRST_DRAWS,
+    OF_MEASURE,
     OF_REPLICAS,
     THEIR_BATCH,
     Tally,
@@ -27,12 +28,11 @@ from ...results.tally import (
 from ..config.plan import Plan
 from ..execution.batch import Batch, run_batch
 from ..execution.workers import Pool, Workers
-from ..simulation.counting import OF_THE_SIGNAL
 from .code_digest import Digests
 from .identity import code_digests
 
 _log = logging.getLogger("twr_blocks")
-_COMPARED = (*OF_THE_SIGNAL, "bit_errors", OF_REPLICAS + "ber")
+_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", OF_REPLICAS + "ber")
 _ROUNDING = 1e-4  # a relative tolerance; another machine may differ by single precision
 
 
@@ -140,7 +140,8 @@ def _counted_again(pool: Pool, stored: Stored, point: Point, numbers: range) -> 
     return tally
 
 
-def _agree(stored: Tally, again: Tally, names: tuple[str, ...] = _COMPARED) -> bool:
+def _agree(stored: Tally, again: Tally, names: tuple[str, ...] = ()) -> bool:
+    names = names or (*_COMPARED, *(name for name in stored if name.startswith(OF_MEASURE)))
     pairs = [(stored[name], again[name]) for name in names if name in stored and name in again]
     return all(
         then.shape == now.shape and np.allclose(then, now, _ROUNDING, 0, equal_nan=True)

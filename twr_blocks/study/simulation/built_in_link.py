@@ -21,7 +21,7 @@ from ...solvers.kernels.threads import spread
 from ...system import System
 from ..config.plan import Plan
 from .computed_ber import computed_ber
-from .counting import design_tally, error_tally, measures_of, of_signal, per_draw, with_truth
+from .counting import Measures, Truth, design_tally, error_tally, measures_of, per_draw
 from .draws import Draws
 from .true_channel import Equalised, on_true_channel
 
@@ -142,8 +142,9 @@ def link_tallies(
         design = link.take_design()
         wrong = sender.wrong_bits(setup, *inputs)
         wrong = wrong.reshape(len(draws.numbers), -1, *wrong.shape[1:])
+        measures = per_draw(_computed_measures(plan, channels, no, setup, design), len(wrong))
         return {
-            **_computed_tally(plan, channels, no, setup, design, link.optimizer.design_seconds),
+            **design_tally(plan, measures, draws.numbers, link.optimizer.design_seconds),
             **error_tally(wrong, draws.numbers, counted, link.num_bits_per_symbol),
         }
 
@@ -194,14 +195,12 @@ def _on_true_channel(
     return on_true_channel(plan.system, Hops.of(*channels.now), a, u, no, estimate)
 
 
-def _computed_tally(
-    plan: Plan, channels: Channels, no: float, setup: Setup, design: Design, seconds: float
-) -> Tally:
-    """Return the tally of all that follows from the channels and designs, without the bits."""
-    system, measures = plan.system, measures_of(plan.system, design, plan.weights)
-    seen, relay_power = _on_true_channel(plan, channels, no, setup)
+def _computed_measures(
+    plan: Plan, channels: Channels, no: float, setup: Setup, design: Design
+) -> Measures:
+    """Return all that follows from the channels and designs, without the bits."""
+    (seen, relay_power), truth = _on_true_channel(plan, channels, no, setup), None
     if plan.is_estimated or channels.earlier:
-        truth = of_signal(system, seen.sinr(system), relay_power, plan.weights)
-        measures = with_truth(measures, truth)
-    measures["ber_computed"] = computed_ber(plan, seen).mean(-1)
-    return design_tally(per_draw(measures, len(design.sinr) // plan.channels_per_draw), seconds)
+        truth = Truth(ops.to_numpy(setup.a), seen.sinr(plan.system), relay_power)
+    measures = measures_of(plan.system, plan.wanted, design, Hops.of(*channels.now), no, truth)
+    return measures | {"ber_computed": computed_ber(plan, seen).mean(-1)}

@@ -1,45 +1,92 @@
 """The tally of a batch, made from its designs and its wrong bits."""
 
+import copy
+import dataclasses
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
-from ...model.reception import least_sinr
+from ...model.hops import Hops
 from ...precoders.design import Design
-from ...results.metrics import OF_DESIGNS
-from ...results.tally import FIRST_DRAWS, GROUPS, OF_FIRST_DRAWS, Tally, moments
+from ...results.metrics import BER, BLER, METRICS, all_metrics
+from ...results.metrics.base import Metric, Wanted
+from ...results.metrics.of_bits import UserBER
+from ...results.metrics.of_designs import OfDesigns
+from ...results.tally import (
+    FIRST_DRAWS,
+    OF_CELLS,
+    OF_FIRST_DRAWS,
+    OF_MEASURE,
+    Tally,
+    by_group,
+    moments,
+)
+from ...stats.histogram import counts_of
 from ...system import System
+from ..config.plan import Plan
 
 #: For each quantity of a tally, its value on every design.
 Measures = dict[str, Array]
-#: The measures that hold only if the signal takes the path that our blocks give it.
-OF_THE_SIGNAL = (*(metric.entry for metric in OF_DESIGNS), "min_sinr", "relay_power")
+#: The measures that hold even if the signal takes another path than our blocks give it.
+OF_THE_SOLVER = ("objective", "bound", "optimal", "infeasible")
 
 
-def measures_of(system: System, design: Design, weights: Array) -> Measures:
-    """Return the measures that designs report. ``weights`` are those of the sum rate."""
+class Truth(NamedTuple):
+    """What a design for other CSI really does. The fields are those of a ``Design``."""
+
+    a: Array
+    sinr: Array
+    relay_power: Array
+
+
+def of_solver(design: Design, *, is_for_other_csi: bool) -> Measures:
+    """Return what designs say of themselves. Those for other CSI prove nothing."""
     return {
-        **of_signal(system, design.sinr, design.relay_power, weights),
         "objective": design.objective,
-        "bound": design.bound,
-        "optimal": design.status == "optimal",
+        "bound": np.nan * design.bound if is_for_other_csi else design.bound,
+        "optimal": (design.status == "optimal") & (not is_for_other_csi),
         "infeasible": design.status == "infeasible",
     }
 
 
-def of_signal(system: System, sinr: Array, relay_power: Array, weights: Array) -> Measures:
-    """Return the measures that depend on the channel which a design meets."""
-    metrics = {metric.entry: metric.measure(system, sinr, weights) for metric in OF_DESIGNS}
-    for name, values in metrics.items():
-        if (values < 0).any():
-            raise checks.refuse(name, "a metric that is never negative", values.min())
-    return metrics | {"min_sinr": least_sinr(system, sinr), "relay_power": relay_power}
+def measures_of(
+    system: System, wanted: Wanted, design: Design, hops: Hops, no: Any, truth: Truth | None
+) -> Measures:
+    """Return the measures of a batch of designs on the true ``hops``. A ``truth`` says what they
+    really do there, if they were made for other CSI."""
+    design = design if truth is None else dataclasses.replace(design, **truth._asdict())
+    measures = of_solver(design, is_for_other_csi=truth is not None) | {
+        "relay_power": design.relay_power
+    }
+    for metric in all_metrics(system.num_users).values():
+        values = (
+            metric.measure(system, design.sinr, wanted) if isinstance(metric, OfDesigns) else None
+        )
+        if values is not None:
+            if (values < 0).any():
+                raise checks.refuse(metric.entry, "a metric that is never negative", values.min())
+            measures[metric.entry] = values
+    for name, function in wanted.measures.items():
+        measures[OF_MEASURE + name] = _of_users_function(name, function, system, design, hops, no)
+    return measures
 
 
-def with_truth(measures: Measures, on_true_channel: Measures) -> Measures:
-    """Return the measures on the true channel, where designs for other CSI prove nothing."""
-    nothing = np.zeros_like(measures["optimal"])
-    return measures | on_true_channel | {"bound": np.nan * nothing, "optimal": nothing}
+def _of_users_function(
+    name: str, function: Any, system: System, design: Design, hops: Hops, no: Any
+) -> Array:
+    """Call a user's measure on copies, so that it can change nothing that others read."""
+    further = (
+        {"h_down": hops.down.copy()} if "h_down" in checks.further_parameters(function, 4) else {}
+    )
+    values = np.asarray(
+        function(system, copy.deepcopy(design), hops.up.copy(), np.array(no), **further)
+    )
+    if values.shape != (len(hops),):
+        expected = f"one number per draw, shape [{len(hops)}]"
+        raise checks.refuse(f"measures[{name}]", expected, checks.shape_of(values))
+    return checks.finite(f"measures[{name}]", values * 1 if values.dtype == bool else values)
 
 
 def per_draw(measures: Measures, draws: int) -> Measures:
@@ -47,12 +94,19 @@ def per_draw(measures: Measures, draws: int) -> Measures:
     return {name: values.reshape(draws, -1).mean(1) for name, values in measures.items()}
 
 
-def design_tally(measures: Measures, seconds: float) -> Tally:
-    """Return the tally of measures that have one value per draw."""
-    sums = {"draws": np.array(len(measures["objective"])), "seconds": np.array(seconds)}
-    if "sum_rate" in measures:
-        sums[OF_FIRST_DRAWS + "rates"] = measures["sum_rate"][:FIRST_DRAWS]
-    return sums | {name: moments(values) for name, values in measures.items()}
+def design_tally(plan: Plan, measures: Measures, numbers: range, seconds: float) -> Tally:
+    """Return the tally of measures that have one value for each draw with these numbers."""
+    tally = {"draws": np.array(len(numbers)), "seconds": np.array(seconds)}
+    for name, values in measures.items():
+        tally[name] = moments(values)
+        if name == "sum_rate" or name.startswith(OF_MEASURE):
+            tally[OF_FIRST_DRAWS + ("rates" if name == "sum_rate" else name)] = values[:FIRST_DRAWS]
+    for metric in all_metrics(plan.system.num_users, tuple(plan.wanted.measures)).values():
+        if metric.entry in measures and metric.has_interval:
+            tally[metric.group_entry] = by_group(measures[metric.entry], numbers)
+        if metric.entry in measures and metric.per_octave:
+            tally[OF_CELLS + metric.entry] = counts_of(measures[metric.entry], metric.per_octave)
+    return tally
 
 
 def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int | None) -> Tally:
@@ -61,22 +115,22 @@ def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int 
     ``counted`` [U] says which users on the last axis but one count, and ``width`` is the bits of a
     symbol. Each is None where the bits are not arranged so.
     """
-    draws, groups = len(wrong), np.array(numbers) % GROUPS
+    draws = len(wrong)
     if counted is not None and not counted.all():
         wrong = wrong & counted[:, None]
     per_block = np.count_nonzero(wrong, axis=-1).reshape(draws, -1)
-    bit_errors, block_errors = per_block.sum(1), np.count_nonzero(per_block, axis=1)
-    tally = {
-        "draws": np.array(draws),
-        "bit_errors": moments(bit_errors),
-        "block_errors": moments(block_errors),
-        "group_errors": np.bincount(groups, bit_errors, GROUPS),
-        "group_block_errors": np.bincount(groups, block_errors, GROUPS),
-        OF_FIRST_DRAWS + "errors": bit_errors[:FIRST_DRAWS],
-    }
+    errors: dict[Metric, Array] = {BER: per_block.sum(1), BLER: np.count_nonzero(per_block, axis=1)}
+    tally = {"draws": np.array(draws), OF_FIRST_DRAWS + "errors": errors[BER][:FIRST_DRAWS]}
     if counted is not None:
-        tally["user_errors"] = per_block.reshape(-1, len(counted)).sum(0)
+        by_user = per_block.reshape(draws, -1, len(counted)).sum(1)
+        tally["user_errors"] = by_user.sum(0)
+        errors |= {UserBER(user): by_user[:, user] for user in np.flatnonzero(counted).tolist()}
     if width is not None:
         wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
-        tally["symbol_errors"] = moments(np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1))
+        errors[METRICS["ser"]] = np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1)
+    for metric, of_draws in errors.items():
+        tally[metric.entry], tally[metric.group_entry] = (
+            moments(of_draws),
+            by_group(of_draws, numbers),
+        )
     return tally

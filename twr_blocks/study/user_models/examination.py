@@ -18,6 +18,7 @@ from ...common import checks, doubts
 from ...model import routing
 from ...model.path_loss import ChannelSample
 from ...precoders.core.base import Precoder
+from ...results.metrics.base import Wanted
 from ..config.cases import Plans
 from ..config.plan import Plan
 from ..config.user_link import UserLink
@@ -81,6 +82,7 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             raise checks.refuse("link", "models that send the same bits for every precoder", got)
 
         _look_inside(model)
+        _check_tells_sinrs(model)
         used[label] = [r.precoder for r in model.first.reports if isinstance(r, reports.Designed)]
         probe, earlier = _noisy_probe(model)
         outcome = model.run(probe)
@@ -137,6 +139,17 @@ def _look_inside(model: Model) -> None:
     if "tf.random" in eager.drawn_from:
         as_written = model.run(probe).drawn_from.get("tf.random")
         link.never_compiled[label] = as_written != eager.drawn_from["tf.random"]
+
+
+def _check_tells_sinrs(model: Model) -> None:
+    """Refuse a threshold or a measure if the model's SINRs are not known."""
+    plan, first = model.plan, model.first
+    asked = [name for name, value in plan.thresholds.items() if value is not None]
+    asked += ["measures"] * bool(plan.wanted.measures)
+    has_designs = asked and measures_per_draw(first.reports, len(first.sent), plan.wanted)
+    if asked and not (has_designs and model.link.keeps_our_signal[model.label]):
+        expected = "none unless the model sends its signal through our optimizer and blocks"
+        raise checks.refuse(asked[0], expected, checks.Described(f"some beside {model.link.name}"))
 
 
 def _ignores_the_precoder(plan: Plan, used: dict[str, list[Any]]) -> bool:
@@ -219,7 +232,9 @@ def _are_equal(first: Outcome, second: Outcome, tolerance: float = 0.0) -> bool:
 def _mean_rate(outcome: Outcome) -> float:
     """Return the designs' mean sum rate, which reflects the channels, or 0 without designs."""
     users = outcome.reports[0].system.num_users if outcome.reports else 0
-    return float(np.mean(measures_per_draw(outcome.reports, 1, np.ones(users)).get("sum_rate", 0)))
+    return float(
+        np.mean(measures_per_draw(outcome.reports, 1, Wanted(np.ones(users))).get("sum_rate", 0))
+    )
 
 
 def _fingerprint(model: Model) -> dict[str, list[float]]:

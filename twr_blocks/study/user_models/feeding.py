@@ -32,10 +32,10 @@ def built_with_feed(
 ) -> tuple[Any, Feed | None]:
     """Return the user's model, and the source in it of the sweep's channels, if there are any."""
 
-    def new_feed(like: Any) -> Feed:
+    def new_feed(like: Any, user_ant: Any = None) -> Feed:
         if sample is not None:
             return GivenChannels(sample, like)
-        return _WatchedChannel(plan.system, plan.source.model, **ops.settings(like))
+        return _WatchedChannel(plan.system, plan.source.model, user_ant, **ops.settings(like))
 
     feed = new_feed(AFRelay()) if link.takes_channel else None  # any block has the global settings
     as_argument = {} if feed is None else {"channel": feed}
@@ -47,7 +47,7 @@ def built_with_feed(
         if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
             expected = "a link with an argument named channel, through which they can enter"
             raise checks.refuse("channels", expected, checks.Described(link.name))
-        set_channel(model, feed := new_feed(model))
+        set_channel(model, feed := new_feed(model, model.channel._antennas))  # noqa: SLF001
     if isinstance(feed, GivenChannels) and isinstance(model, TwoWayRelayLink):
         feed.like = model
     return model, feed

@@ -73,6 +73,7 @@ class Model:
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
         self.form = Form((), None, None)
         if isinstance(model, TwoWayRelayLink):
+            self._check_powers(model)
             width = model.num_bits_per_symbol
             self.form = Form((), width * model.coderate, width if model.encoder is None else None)
         elif self.plan.noise_dbm is not None:
@@ -84,6 +85,22 @@ class Model:
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
         check_was_used(self._feed, self.link)
+
+    def _check_powers(self, model: TwoWayRelayLink) -> None:
+        """Warn if the link does not follow the powers of its point."""
+        pilot_power = getattr(model.estimator, "_pilot_power", None)
+        if self.plan.scaled_from is None:
+            self.link.pilot_power = pilot_power
+        elif model.system == self.plan.scaled_from.system:
+            doubts.warn(
+                f"{self.link.name} does not use the System that it is given, which has each "
+                "point's powers, so the powers in the results are wrong"
+            )
+        elif pilot_power is not None and pilot_power == self.link.pilot_power:
+            doubts.warn(
+                f"the pilots of {self.link.name} have {pilot_power:g} W at every point, while the "
+                "users' power changes; to keep their ratio, compute it from system.user_power"
+            )
 
     def use_graph(self) -> bool:
         """Run as a graph from now on if the framework can, and return whether it does."""

@@ -5,7 +5,7 @@ from ...model.routing import is_sent_to
 from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
 from ...system import System
 from ..config.plan import Plan
-from ..simulation.counting import OF_THE_SIGNAL, design_tally, error_tally
+from ..simulation.counting import OF_THE_SOLVER, design_tally, error_tally
 from .model import COUNTING, ONE_AT_A_TIME, Call, Model
 from .reported import design_seconds, gains_per_draw, measures_per_draw
 
@@ -48,10 +48,10 @@ def model_tally(
     if form.shape[-2:-1] == (plan.system.num_users,):
         users = is_sent_to(plan.system) | (not form.rows_are_receivers)
     tally = error_tally(outcome.wrong[rows], numbers, users, form.width)
-    if measures := measures_per_draw(outcome.reports, size, plan.weights):
-        left_out = () if model.link.keeps_our_signal[label] else OF_THE_SIGNAL
-        kept = {name: values[rows] for name, values in measures.items() if name not in left_out}
-        tally |= design_tally(kept, design_seconds(outcome.reports) * len(numbers) / size)
+    if measures := measures_per_draw(outcome.reports, size, plan.wanted):
+        holding = measures if model.link.keeps_our_signal[label] else OF_THE_SOLVER
+        seconds = design_seconds(outcome.reports) * len(numbers) / size
+        tally |= design_tally(plan, {n: measures[n][rows] for n in holding}, numbers, seconds)
     if (gains := gains_per_draw(outcome.reports, size)) is not None:
         tally[OF_FIRST_DRAWS + "gains"] = gains[rows][:FIRST_DRAWS]
     return tally

@@ -1,25 +1,30 @@
 """The design columns of a user's model, from what its blocks have reported."""
 
+import dataclasses
+import itertools
+from typing import Any
+
 import numpy as np
 
 from ...blocks.support.reports import Designed, Estimated, Report
 from ...common.arrays import Array
 from ...model.hops import Hops
-from ..simulation.counting import Measures, measures_of, of_signal, with_truth
+from ...precoders.design import Design
+from ...results.metrics.base import Wanted
+from ..simulation.counting import Measures, Truth, measures_of, of_solver
 from ..simulation.true_channel import on_true_channel
 
 
-def measures_per_draw(reports: list[Report], draws: int, weights: Array) -> Measures:
+def measures_per_draw(reports: list[Report], draws: int, wanted: Wanted) -> Measures:
     """Return each draw's mean measures over its subcarriers and over an optimizer's calls. They are
     empty if there was no call, or if the designs cannot be shared out among the draws."""
-    calls: list[Measures] = []
-    for report in reports:
-        if report.system.num_users != len(weights):
-            return {}
-        if isinstance(report, Designed):
-            calls.append(_of_call(report, weights))
-        else:  # it follows its optimizer's report
-            calls[-1] = with_truth(calls[-1], _on_true_channel(report, weights))
+    if any(report.system.num_users != len(wanted.weights) for report in reports):
+        return {}
+    calls = [
+        _of_call(report, following if isinstance(following, Estimated) else report, wanted)
+        for report, following in itertools.zip_longest(reports, reports[1:])
+        if isinstance(report, Designed) and report.design.objective.size
+    ]
     if not calls or any(not v.size or v.size % draws for call in calls for v in call.values()):
         return {}
     return {
@@ -44,26 +49,36 @@ def design_seconds(reports: list[Report]) -> float:
     return sum(report.seconds for report in reports if isinstance(report, Designed))
 
 
-def _of_call(report: Designed, weights: Array) -> Measures:
-    measures = measures_of(report.system, report.design, weights)
-    if report.design.a.shape == report.a.shape:
-        return measures
-    return measures | _on_true_channel(report, weights)  # groups share a design
-
-
-def _on_true_channel(report: Report, weights: Array) -> Measures:
-    """Return a report's measures on the true channel, with one batch axis."""
-    leading = report.h.shape[:-3]
+def _of_call(report: Designed, actual: Report, wanted: Wanted) -> Measures:
+    """Return the measures of an optimizer's call, on the true channels that ``actual`` has."""
+    leading, design = actual.h.shape[:-3], report.design
 
     def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
         own = array.shape[array.ndim - own_axes :]
         return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
 
-    estimate = None
-    if isinstance(report, Estimated):
-        known = flat(report.known, 3), flat(report.known_down, 3)
-        estimate = Hops(*known, err_var=flat(report.err_var, 0, float))
-    truth = Hops(flat(report.h, 3), flat(report.h_down, 3))
-    a, u, no = flat(report.a, 2), flat(report.u, 2), flat(report.no, 0, float)
-    seen, relay_power = on_true_channel(report.system, truth, a, u, no, estimate)
-    return of_signal(report.system, seen.sinr(report.system), relay_power, weights)
+    hops, no = Hops(flat(actual.h, 3), flat(actual.h_down, 3)), flat(actual.no, 0, float)
+    is_shared = design.a.shape != report.a.shape  # among the channels of a group
+    design = _with_one_axis(design)
+    if actual is report and not is_shared:
+        return measures_of(report.system, wanted, design, hops, no, None)
+
+    a, u, estimate = flat(actual.a, 2), flat(actual.u, 2), None
+    if isinstance(actual, Estimated):
+        known = flat(actual.known, 3), flat(actual.known_down, 3)
+        estimate = Hops(*known, err_var=flat(actual.err_var, 0, float))
+    seen, relay_power = on_true_channel(report.system, hops, a, u, no, estimate)
+    truth = Truth(a, seen.sinr(report.system), relay_power)
+    if not is_shared:
+        return measures_of(report.system, wanted, design, hops, no, truth)
+    groups = np.arange(len(design.a)).reshape(report.design.objective.shape)
+    each = groups[..., np.arange(leading[-1]) // report.group_size].ravel()
+    spread = dataclasses.replace(_with_one_axis(design, each), u=u)
+    of_groups = of_solver(design, is_for_other_csi=actual is not report)
+    return measures_of(report.system, wanted, spread, hops, no, truth) | of_groups
+
+
+def _with_one_axis(design: Design, rows: Array | slice = slice(None)) -> Design:
+    axes, fields = design.objective.ndim, vars(design).keys() - {"history"}
+    arrays: dict[str, Any] = {name: np.asarray(getattr(design, name)) for name in fields}
+    return Design(**{name: x.reshape(-1, *x.shape[axes:])[rows] for name, x in arrays.items()})

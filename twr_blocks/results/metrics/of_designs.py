@@ -1,0 +1,123 @@
+"""The metrics that need no bits: rates, outage, and a user's own."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...model.reception import least_sinr, rates, sum_rate
+from ...model.routing import is_sent_to
+from ...stats import intervals
+from ...stats.intervals import Estimate, Sample
+from ...system import System
+from ..replicas import Replicas
+from ..tally import OF_MEASURE, Tally, sample_of
+from .base import UNKNOWN, Bits, Metric, Wanted
+
+
+class OfDesigns(Metric):
+    """A metric that follows from the SINRs, so that every sweep has it without sending a bit."""
+
+    @abstractmethod
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
+        """Return its value [B] for the SINRs [B, U] that designs have on the true channels; or
+        None where it does not apply."""
+
+
+class SumRate(OfDesigns):
+    name, column, heading, usual_width = "rate", "sum_rate", "sum rate", 0.02
+    title, per_octave = "Sum rate (bit per channel use)", 256
+
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
+        return sum_rate(sinr, wanted.weights)
+
+    def axis_label(self, settings: dict[str, Any]) -> str:
+        return self.title if set(settings["weights"]) == {1} else f"Weighted {self.title.lower()}"
+
+
+class MinRate(OfDesigns):
+    column, heading, title = "min_rate", "least rate", "Least rate (bit per channel use)"
+    per_octave = 128
+
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
+        return rates(least_sinr(system, sinr))
+
+
+class MinSINR(OfDesigns):
+    """The least SINR. Its mean has no interval: with dropped users, its variance is infinite."""
+
+    column, heading, title, entry = "min_sinr_db", "least SINR dB", "Least SINR (dB)", "min_sinr"
+    has_interval, per_octave = False, 64
+
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
+        return least_sinr(system, sinr)
+
+    def interval(self, sample: Sample, bits: Bits) -> Estimate:
+        return UNKNOWN._replace(value=self.shown(sample.mean, bits))
+
+    def shown(self, values: Any, bits: Bits) -> Any:
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(values)
+
+
+class UserRate(OfDesigns):
+    def __init__(self, user: int) -> None:
+        self.user, self.column, self.heading = user, f"rate_user_{user}", f"rate of user {user}"
+        self.title = f"Rate of user {user} (bit per channel use)"
+
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
+        return rates(sinr[:, self.user]) if is_sent_to(system)[self.user] else None
+
+
+class Outage(OfDesigns):
+    """The share of the streams whose SINR is below the threshold."""
+
+    name: str | None = "outage"
+    column, heading, title, is_probability = "outage", "outage", "Outage probability", True
+
+    def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
+        if wanted.threshold is None:
+            return None
+        return self._of_streams(wanted.is_in_outage(sinr[:, is_sent_to(system)]))
+
+    def _of_streams(self, is_in_outage: Array) -> Array:
+        return is_in_outage.mean(-1)
+
+    def by_replica(self, replicas: Replicas) -> Array | None:
+        return None if replicas.outage_any is None else replicas.ber
+
+
+class AnyOutage(Outage):
+    name, column, heading, title = None, "outage_any", "any outage", "System outage probability"
+
+    def _of_streams(self, is_in_outage: Array) -> Array:
+        return is_in_outage.max(-1).astype(float)
+
+    def by_replica(self, replicas: Replicas) -> Array | None:
+        return replicas.outage_any
+
+
+class OwnMeasure(Metric):
+    """A user's function of the designs, which may have either sign."""
+
+    per_octave, least = 256, -math.inf
+
+    def __init__(self, name: str) -> None:
+        self.column = self.heading = self.title = name
+
+    @property
+    def entry(self) -> str:
+        return OF_MEASURE + self.column
+
+    def estimate(self, tally: Tally, bits: Bits) -> Estimate:
+        if (histogram := self.histogram(tally)) is None:
+            return UNKNOWN
+        sample, least = sample_of(tally, self.entry), float(histogram.lower[0])
+        if least >= 0 and sample.largest <= 1 and sample.squares == sample.total:  # it is 0 or 1
+            return intervals.rate_estimate(sample, 1, 1)
+        return intervals.signed_mean_estimate(sample, least)
+
+    def as_text(self, estimate: Estimate) -> str:
+        return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")

@@ -1,0 +1,87 @@
+"""Picking a precoder, a quantity and some points out of a record, as a user names them."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ..common import checks, doubts
+from .labels import in_words
+from .metrics.base import Metric
+from .metrics.of_designs import Outage
+from .record import Case, Point, Record
+
+#: How to get a quantity that a sweep could have had.
+NOT_STORED = "an earlier release has begun these results; run the sweep into a new folder"
+
+
+def index_of(case: Case, label: str) -> int:
+    return case.labels.index(checks.choice("label", label, case.labels))
+
+
+def sweep_needed_for(case: Case, metric: Metric) -> str:
+    """Return the kind of sweep that has a metric, if this one's settings rule it out."""
+    if metric.sends_bits and not case.metric.sends_bits:
+        return "a BER sweep"
+    lacks_threshold = isinstance(metric, Outage) and not case.has_threshold
+    return "a sweep with threshold_db or target_rate" * lacks_threshold
+
+
+def check_has(case: Case, metric: Metric) -> None:
+    if needed := sweep_needed_for(case, metric):
+        raise checks.refuse("results", f"those of {needed}", case.settings["metric"])
+
+
+def why_empty(case: Case, metric: Metric) -> str:
+    """Return why a point with draws lacks some of a metric's sums, and how to get them."""
+    if case.link:
+        return f"either the link's model does not tell it, or {NOT_STORED}"
+    return (
+        f"either no such stream is sent, or {NOT_STORED}"
+        if "_user_" in metric.column
+        else NOT_STORED
+    )
+
+
+def warn_of_empty(case: Case, point: Point, metric: Metric) -> None:
+    reason = why_empty(case, metric) if point.draws else "the point has no draws"
+    doubts.warn(f"this figure of {metric.column} is empty: {reason}")
+
+
+def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
+    """Return the case that has these varied values."""
+    matching = [case for case in record.cases if _has(case.values, where)]
+    if len(matching) != 1:
+        expected = f"a dict with one value of each of {in_words(record.varied)}"
+        raise checks.refuse("where", expected if record.varied else "none without vary", where)
+    return matching[0]
+
+
+def one_point(record: Record, where: Mapping[str, Any] | None) -> tuple[Case, Point]:
+    """Return the point that has these varied values and this level."""
+    matching = only(record, where).points
+    if len(matching) != 1:
+        raise checks.refuse("where", f"a dict with one value of each of {_choices(record)}", where)
+    return matching[0]
+
+
+def only(record: Record, where: Mapping[str, Any] | None) -> Record:
+    """Return the record with only the points that have these values."""
+    if where is None:
+        return record
+    cases = []
+    for case in record.cases:
+        if points := [p for p in case.points if _has(case.levels(p) | case.values, where)]:
+            cases.append(dataclasses.replace(case, points=points))
+    if not cases:
+        raise checks.refuse("where", f"a dict with values of {_choices(record)}", where)
+    return Record(cases, record.versions)
+
+
+def _choices(record: Record) -> str:
+    return in_words({record.first.axis: record.levels_db, **record.varied})
+
+
+def _has(values: dict[str, Any], where: Any) -> bool:
+    if not isinstance(where, Mapping):
+        return where is None
+    return all(name in values and values[name] == where[name] for name in where)

@@ -1,0 +1,54 @@
+"""What a sweep measures beside its metric: the weights, the outage threshold, a user's measures."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ...common import checks
+from ...model.reception import sinr_for
+from ...results.columns import is_reserved
+from ...results.metrics import all_metrics
+from ...results.metrics.base import Wanted
+from ...system import System
+
+THRESHOLDS = ("threshold_db", "target_rate")
+_LARGEST_DB, _LARGEST_RATE = 200, 30
+
+
+def checked_wanted(system: System, given: dict[str, Any], varied: Collection[str]) -> Wanted:
+    """Check ``weights``, ``measures`` and the ``THRESHOLDS``. ``varied`` are columns' names too."""
+    weights = checks.not_all_zero("weights", 1.0 if given["weights"] is None else given["weights"])
+    return Wanted(
+        weights=checks.one_or_each("weights", weights, system.num_users, "user"),
+        threshold=_threshold(given["threshold_db"], given["target_rate"]),
+        measures=_checked_measures(given["measures"], [*all_metrics(0), *varied, "power_dbm"]),
+    )
+
+
+def _threshold(threshold_db: Any, target_rate: Any) -> float | None:
+    if target_rate is not None:
+        if threshold_db is not None:
+            raise checks.refuse("target_rate", "none beside threshold_db", target_rate)
+        return sinr_for(checks.number("target_rate", target_rate, below=_LARGEST_RATE))
+    if threshold_db is None:
+        return None
+    return 10 ** (checks.within("threshold_db", threshold_db, -_LARGEST_DB, _LARGEST_DB) / 10)
+
+
+def _checked_measures(measures: Any, taken: list[str]) -> dict[str, Any]:
+    if measures is None:
+        return {}
+    if not isinstance(measures, Mapping):
+        raise checks.refuse("measures", 'a dict such as {"efficiency": function}', measures)
+    for name, function in measures.items():
+        if not isinstance(name, str) or not name:
+            raise checks.refuse("measures", "a text as each name", name)
+        is_like_ours = name.endswith(("_low", "_high")) or name.startswith("rate_user_")
+        if is_like_ours or name in taken or name == "relay_power" or is_reserved(name):
+            raise checks.refuse("measures", "a name that is not also a column", name)
+        if not callable(function):
+            raise checks.refuse(
+                f"measures[{name}]", "a function of (system, design, h, no)", function
+            )
+        further = checks.further_parameters(function, 4).keys() & {"h_down"}
+        checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], further)
+    return dict(sorted(measures.items()))

@@ -1,0 +1,97 @@
+"""Whose each varied quantity is: the system's, the channel model's, the link's or a precoder's."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ...common import checks
+from ...model.fading import ChannelModel, Rayleigh
+from ...options import BUILT_IN
+from ...results.columns import is_reserved
+from ...system import System
+from .channel_choice import fields_of, model_in, with_fields
+from .measuring import THRESHOLDS
+from .precoder_options import labelled, option_names_of
+from .user_link import parameters_of
+
+_OF_SYSTEM = tuple(field.name for field in dataclasses.fields(System))
+_OF_LEVELS, _OF_MEASURING = ("noise_dbm",), (*THRESHOLDS, "weights")
+
+
+class Values(NamedTuple):
+    """The varied values of one case, by whose they are."""
+
+    model: ChannelModel | None  #: the channel model with its varied fields; None if none is given
+    of_system: dict[str, Any]
+    of_levels: dict[str, Any]
+    of_measuring: dict[str, Any]
+    of_precoders: dict[str, Any]
+    of_link: dict[str, Any]
+
+
+def sorted_out(
+    values: dict[str, Any],
+    precoders: Any,
+    model: Any,
+    link: Any,
+    has_given_channels: bool,
+    levels: dict[str, Any],
+) -> Values:
+    """Hand out the values. A user's link gets those that it names, and those that nobody takes."""
+    of_system = {name: value for name, value in values.items() if name in _OF_SYSTEM}
+    left = {name: value for name, value in values.items() if name not in of_system}
+    known = left["channels"] if isinstance(left.get("channels"), ChannelModel) else model
+    ours = {name: v for name, v in left.items() if not _is_the_links(name, v, link, known, levels)}
+
+    def among(names: Any) -> dict[str, Any]:
+        return {name: value for name, value in ours.items() if name in names}
+
+    if has_given_channels and "channels" in ours:
+        raise checks.refuse("vary", "no channels beside given ones", "channels")
+    for name, value in among([*_OF_LEVELS, *THRESHOLDS]).items():
+        if value is None:
+            raise checks.refuse("vary", f"numbers as the values of {name}", None)
+    model = model_in(ours, model)
+    fields = [] if has_given_channels else fields_of(model or Rayleigh())
+    of_sweep = ["channels", *_OF_LEVELS, *_OF_MEASURING, *fields]
+    options = [name for _, item in labelled(precoders) if ours for name in option_names_of(item)]
+    # The link's modulation reaches a named precoder anyway, and every other name has one owner.
+    options = [n for n in options if n == "weights" or n not in (*of_sweep, *BUILT_IN)]
+
+    of_link = {name: value for name, value in left.items() if name not in among(of_sweep + options)}
+    for name in left:
+        if link is None:
+            checks.choice(
+                "vary", name, dict.fromkeys([*_OF_SYSTEM, *BUILT_IN, *of_sweep, *options])
+            )
+        if is_reserved(name):
+            raise checks.refuse("vary", "the name of an argument that is not also a column", name)
+    return Values(
+        model=with_fields(model, among(fields)),
+        of_system=of_system,
+        of_levels=among(_OF_LEVELS),
+        of_measuring=among(_OF_MEASURING),
+        of_precoders=among(options),
+        of_link=of_link,
+    )
+
+
+def _is_the_links(name: str, value: Any, link: Any, model: Any, levels: dict[str, Any]) -> bool:
+    """Return whether a user's link takes this name. ``**kwargs`` takes all but what is about a
+    channel model, and the points of a sweep that has no others."""
+    parameters = parameters_of(link)
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    is_of_model = isinstance(value, ChannelModel) or (model and name in fields_of(model))
+    sets_points = name in levels and levels["snr_db"] is None and levels["ebno_db"] is None
+    return name in parameters or (takes_any and not is_of_model and not sets_points)
+
+
+def with_powers_as_points(vary: Any, levels: dict[str, Any], link: Any) -> tuple[Any, Any]:
+    """Move a varied ``power_dbm`` to the levels, since each power is a point and not a case."""
+    is_varied = isinstance(vary, Mapping) and "power_dbm" in vary
+    if not is_varied or _is_the_links("power_dbm", None, link, None, levels):
+        return vary, levels
+    if levels["power_dbm"] is not None:
+        raise checks.refuse("power_dbm", "none beside a varied one", levels["power_dbm"])
+    others = {name: values for name, values in vary.items() if name != "power_dbm"}
+    return others, levels | {"power_dbm": vary["power_dbm"]}
