@@ -67,6 +67,8 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/intervals.py
 	$(VENV)/bin/python benchmarks/importance.py
 	$(VENV)/bin/python benchmarks/channel_models.py
+	$(VENV)/bin/python benchmarks/distributions.py
+	$(VENV)/bin/python benchmarks/outage.py
 	$(VENV)/bin/python benchmarks/gains.py
 
 $(VENV)/.ready: pyproject.toml

@@ -70,7 +70,8 @@ TOPICS = {
                in_python='Give lists by name, such as ``{"num_relay_ant": [2, 4, 8]}``. A name is '
                "a field of :class:`System` or of the channel model, ``channels`` itself, "
                "noise_dbm, a threshold, an option of some precoder, or one of VARIED; with a "
-               "``link``, it may be a keyword argument of that. A dict in place of a list gives the values labels.",
+               "``link``, it may be a keyword argument of that. A dict in place of a list gives "
+               "the values labels.",
                in_shell="NAME is a flag, as in relay-ant=2,4,8, a precoder's option, or an "
                "argument of --link. Repeat it to combine.", metavar="NAME=VALUES"),
         Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` and ``"outage"`` only '

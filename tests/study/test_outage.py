@@ -106,7 +106,8 @@ def test_a_folder_grows_and_knows_its_threshold(tmp_path):
 @pytest.mark.slow
 @pytest.mark.integration
 def test_it_does_not_load_sionna():
-    call = "twr.compare(twr.System(), 'mmse', 9, metric='outage', threshold_db=0, sampling='importance', draws=6000)"
+    call = "twr.compare(twr.System(), 'mmse', 9, metric='outage', threshold_db=0, draws=6000, "
+    call += "sampling='importance')"
     done = python("-c", f"import sys, twr_blocks as twr; {call}; print('sionna' in sys.modules)")
     assert done.stdout == "False\n", done.stderr
 

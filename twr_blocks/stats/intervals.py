@@ -19,6 +19,7 @@ _NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 UNCOUNTED = 10**12
 #: The tail probability for replicas, which are few and skewed, and are looked at after each one.
 _TAIL_OF_REPLICAS = 0.01
+_FEWEST_GROUPS = 3  # two show no skew
 
 
 class Estimate(NamedTuple):
@@ -177,16 +178,23 @@ def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
 
 
 def skewed_jackknife(value: float, left_out: Array, unseen: float) -> Estimate:
-    """Return :func:`jackknife`'s interval for a mean that a few draws may dominate, as they do the
-    difference of two precoders. Each end counts one more group, beyond the most extreme one; and
-    ``unseen`` is how far the draws that a sample may have missed could move the mean."""
+    """Return the interval from the values that leave out one group each, for a mean that a few
+    draws may dominate, as they do the difference of two precoders.
+
+    It is Student's, at a level that allows for few draws. The side to which the groups are skewed
+    reaches further, by the first term of the Cornish-Fisher expansion. A sample shows too little of
+    its skew, so that term counts double. ``unseen`` is how far unmet draws could move the mean.
+    """
     groups = len(left_out)
-    if groups < 2:
+    if groups < _FEWEST_GROUPS:
         return Estimate(value, -np.inf, np.inf)
-    deviations = (groups - 1) * (left_out.mean() - left_out)  # of each group's own mean
-    sample = Sample(groups, 0.0, float(deviations @ deviations), deviations.max())
-    _, low, high = signed_mean_estimate(sample, deviations.min())
-    return Estimate(value, value - math.hypot(low, unseen), value + math.hypot(high, unseen))
+    deviations = left_out.mean() - left_out  # those of the groups' own means, over groups - 1
+    error, spread = math.sqrt((groups - 1) * left_out.var()), left_out.std()
+    skew = float(np.mean((deviations / spread) ** 3)) if spread else 0.0
+    t = float(stdtrit(groups - 1, 1 - _TAIL_OF_REPLICAS))
+    shift = 2 * skew * (2 * t**2 + 1) / (6 * math.sqrt(groups))
+    down, up = (math.hypot(error * (t + max(side * shift, 0)), unseen) for side in (-1, 1))
+    return Estimate(value, value - down, value + up)
 
 
 def slope_between(first: Estimate, second: Estimate, step: float) -> Estimate:

@@ -4,5 +4,5 @@ tables, findings           the printed table; the gains and slopes below it
 plots                      the curves, from ``facets``, ``curves``, ``x_axis``, ``captions``,
                            ``legends`` and ``styles``
 images, pgf                a figure as a file
-exports, latex             the numbers as a file; text for LaTeX
+exports, mat_file, latex   the numbers as a file; MATLAB's format; text for LaTeX
 """

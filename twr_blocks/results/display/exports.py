@@ -1,6 +1,5 @@
 """Results as files for other programs: MATLAB, pgfplots, LaTeX and spreadsheets."""
 
-import io
 import itertools
 import math
 import os
@@ -23,6 +22,7 @@ from . import captions
 from .curves import Column
 from .facets import arrange
 from .latex import escaped
+from .mat_file import as_mat_file
 
 FORMATS = ("mat", "dat", "tex", "csv")
 _LONGEST_WORD = 56  # MATLAB takes 63 letters, and a suffix may follow
@@ -58,8 +58,6 @@ def _as_words(texts: Iterable[str]) -> list[str]:
 
 def _as_mat(record: Record) -> bytes:
     """Give each column a variable [points, precoders]; or [points, 1] if it names the point."""
-    from scipy.io import savemat
-
     by_precoder = [rows_of(record, index) for index in range(len(record.first.labels))]
     of_points = {*record.first.levels(record.first.points[0]), *record.varied}
     variables = []
@@ -68,9 +66,7 @@ def _as_mat(record: Record) -> bytes:
         cells = cells[:1] if name == "precoder" else cells[:, :1] if name in of_points else cells
         is_numeric = all(isinstance(cell, int | float) for cell in cells.flat)
         variables.append(cells.astype(float) if is_numeric else np.frompyfunc(as_text, 1, 1)(cells))
-    file = io.BytesIO()
-    savemat(file, dict(zip(_as_words(by_precoder[0][0]), variables, strict=True)))
-    return file.getvalue()
+    return as_mat_file(dict(zip(_as_words(by_precoder[0][0]), variables, strict=True)))
 
 
 class _Curves(NamedTuple):

@@ -144,7 +144,7 @@ def _notes_on_sampling(
 
 
 def _main_columns(record: Record) -> Columns:
-    """Return the sweep's own metric, the column that checks an error rate, and what was asked for."""
+    """Return the sweep's own metric, a check of an error rate, and what was asked for."""
     columns = _column_of(record.first.metric)
     if record.first.link:
         columns |= _column_of(BLER)
