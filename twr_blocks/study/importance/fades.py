@@ -14,6 +14,7 @@ from ...precoders.formulation.links import top_direction
 from ..config.plan import Plan
 
 DEEPEST = 1e-20  #: below this depth, rounding would blur the angle between two channels
+_FOCUSED = 0.75
 
 
 class Fade(NamedTuple):
@@ -45,6 +46,13 @@ class Depths:
     def density(self, depths: Array) -> Array:
         """Return the density, which is 1 for the depths of ordinary draws."""
         return 1 / (depths + self.deepest) / self._span
+
+    def focused_density(self, depths: Array) -> Array:
+        """Return a density that has most of its weight within two decades above ``deepest``."""
+        total = 2 * (self.deepest**-0.5 - (1 + self.deepest) ** -0.5)
+        return _FOCUSED * (depths + self.deepest) ** -1.5 / total + (1 - _FOCUSED) * self.density(
+            depths
+        )
 
 
 def known_fades(plan: Plan) -> list[Fade]:

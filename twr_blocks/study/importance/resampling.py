@@ -8,7 +8,7 @@ depth has about the wanted distribution: resampled importance sampling. The othe
 import math
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ...common.arrays import Array, energy
 from .fades import (
@@ -46,16 +46,24 @@ def trial(integrand: Integrand, rng: np.random.Generator) -> Array:
 
 
 class ResampledProposal:
-    """An equal mixture over the known fades of each hop. ``quantiles`` are from :func:`trial`."""
+    """A mixture over the known fades of each hop. ``quantiles`` are from :func:`trial`.
 
-    def __init__(self, integrand: Integrand, deepest: float, quantiles: Array) -> None:
+    ``shares`` are those of the fades, from :meth:`shares_for`; with them, the depths are also
+    drawn mostly near ``deepest``. That suits an outage, to which a shallower fade adds nothing.
+    """
+
+    def __init__(
+        self, integrand: Integrand, deepest: float, quantiles: Array, shares: Array | None = None
+    ) -> None:
         self._integrand, self._depths, self._quantiles = integrand, Depths(deepest), quantiles
         self._fades, self._turns = known_fades(integrand.plan), turns_to_hops(integrand.plan)
+        self._is_focused, count = shares is not None, len(self._fades)
+        self._shares = np.full(count, 1 / count) if shares is None else shares
         self._tiltings = [Tilting(integrand, fade, self._depths.deepest) for fade in self._fades]
 
     def draw(self, integrand: Integrand, count: int, rng: np.random.Generator) -> Aimed:
         kinds = [(turn, fade) for turn in self._turns for fade in range(len(self._fades))]
-        counts = rng.multinomial(count, np.full(len(kinds), 1 / len(kinds)))
+        counts = rng.multinomial(count, np.tile(self._shares, len(self._turns)) / len(self._turns))
         drawn = [
             self._resampled(turn, fade, part, rng)
             for (turn, fade), of_kind in zip(kinds, counts, strict=True)
@@ -77,10 +85,23 @@ class ResampledProposal:
 
     def log_boost(self, x: Array) -> Array:
         """Return the log [B] of about the proposal density over the density of ordinary fading."""
+        return logsumexp(self._log_boosts_by_fade(x), axis=0, b=self._shares[:, None])
+
+    def shares_for(self, x: Array, log_weights: Array) -> Array:
+        """Return a share for each fade, by how much of these weighted states it reaches. The states
+        are few, so fades of one kind pool a part of theirs, and every fade keeps some."""
+        found = softmax(self._log_boosts_by_fade(x), axis=0) @ softmax(log_weights)
+        kinds = np.array([len(fade.others) for fade in self._fades])
+        pooled = np.array([found[kinds == kind].mean() for kind in kinds])
+        return 0.4 * found + 0.4 * pooled + 0.2 / len(found)
+
+    def _log_boosts_by_fade(self, x: Array) -> Array:
         logs = []
         for states in (turned(x, turn) for turn in self._turns):
             h = _first_hop(self._integrand, states)
-            logs += [_reached(*self._log_boosts(states, h, k)) for k in range(len(self._fades))]
+            logs.append(
+                [_reached(*self._log_boosts(states, h, k)) for k in range(len(self._fades))]
+            )
         return logsumexp(logs, axis=0) - math.log(len(logs))
 
     def _log_boosts(self, x: Array, h: Array, fade: int) -> tuple[Array, Array]:
@@ -88,7 +109,8 @@ class ResampledProposal:
         log_depths = np.interp(
             _log_energy(h, self._fades[fade]), self._quantiles[fade], _LOG_DEPTHS
         )
-        return np.log(self._depths.density(np.exp(log_depths))), self._tiltings[fade].log_boost(x)
+        density = self._depths.focused_density if self._is_focused else self._depths.density
+        return np.log(density(np.exp(log_depths))), self._tiltings[fade].log_boost(x)
 
 
 def _reached(wanted: Array, of_candidates: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import expit, logsumexp, softmax
 from ...common.arrays import Array
 from ...results.tally import OF_TUNING, Tally
 from .chains import Ladder, Weighted, explore
+from .fades import known_fades
 from .groups import users_that_fade_alike
 from .integrand import Evaluated, Integrand
 from .proposal import Proposal
@@ -45,6 +46,7 @@ class Tuning(NamedTuple):
     groups: list[Group]
     share_aimed: float
     quantiles: Array | None = None  #: of the known fades, unless their depths have a closed form
+    shares: Array | None = None  #: of those fades among the aimed draws of an outage
 
     @property
     def log_ber(self) -> float:
@@ -53,7 +55,7 @@ class Tuning(NamedTuple):
     def proposal(self, integrand: Integrand) -> Proposal | ResampledProposal:
         if self.quantiles is None:
             return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
-        return ResampledProposal(integrand, math.exp(self.log_ber), self.quantiles)
+        return ResampledProposal(integrand, math.exp(self.log_ber), self.quantiles, self.shares)
 
     def divided(self, designs: int) -> Array:
         """Divide designs among the groups: half by errors, half equally in case those are wrong."""
@@ -62,8 +64,8 @@ class Tuning(NamedTuple):
 
     def as_tally(self) -> Tally:
         entries: dict[str, Any] = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
-        if self.quantiles is not None:
-            entries["quantiles"] = self.quantiles
+        of_fades = {"quantiles": self.quantiles, "shares": self.shares}
+        entries |= {name: values for name, values in of_fades.items() if values is not None}
         for index, (users, ladder, log_ber) in enumerate(self.groups):
             of_group = {"users": users, **ladder._asdict(), "log_ber": log_ber}
             entries |= {f"{name}_{index}": value for name, value in of_group.items()}
@@ -80,7 +82,9 @@ class Tuning(NamedTuple):
             )
             for index in range(sum(name.startswith("users_") for name in entries))
         ]
-        return cls(groups, float(entries["share_aimed"]), entries.get("quantiles"))
+        return cls(
+            groups, float(entries["share_aimed"]), entries.get("quantiles"), entries.get("shares")
+        )
 
 
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
@@ -91,7 +95,9 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
     # Resampling needs fewer designs even where there are closed forms, but a seed keeps its BER.
     has_closed_forms = integrand.plan.source.is_white_rayleigh and integrand.plan.metric.sends_bits
     quantiles = None if has_closed_forms else trial(integrand, rng)
-    proposal = Tuning(groups, _LEAST_AIMED, quantiles).proposal(integrand)
+    fades = len(known_fades(integrand.plan))
+    shares = None if integrand.plan.metric.sends_bits else np.full(fades, 1 / fades)
+    proposal = Tuning(groups, _LEAST_AIMED, quantiles, shares).proposal(integrand)
     count = designs - len(ordinary.x) - spent
     x, log_factor = proposal.draw(integrand, count, rng)
     aimed, log_weight = integrand(x), log_factor - proposal.log_boost(x)
@@ -100,8 +106,12 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
         log_weights = np.sort(aimed.log_ber(group.users) + log_weight - math.log(count))[:-1]
         groups[index] = group._replace(log_ber=max(group.log_ber, logsumexp(log_weights)))
 
-    unknown = _share_left_to_chains(integrand, Tuning(groups, _LEAST_AIMED, quantiles), samples)
-    tuning = Tuning(groups, _MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED), quantiles)
+    if shares is not None and isinstance(proposal, ResampledProposal):
+        shares = proposal.shares_for(x, aimed.log_ber() + log_weight)
+    unknown = _share_left_to_chains(
+        integrand, Tuning(groups, _LEAST_AIMED, quantiles, shares), samples
+    )
+    tuning = Tuning(groups, _MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED), quantiles, shares)
     return tuning, np.r_[integrand.weighed(ordinary), integrand.weighed(aimed, log_weight)]
 
 
