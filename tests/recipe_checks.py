@@ -50,9 +50,7 @@ class TestMetric:
         assert covers(row, "mse", mean_over_gains(lambda sinr: 1 / (1 + sinr), 10))
         assert row["status"] == "width" and row["mse_high"] - row["mse_low"] < 0.05 * row["mse"]
         assert "MSE" in str(results) and results.plot().axes[0].get_ylabel() == "Mean squared error"
-        assert (
-            (tmp_path / "results.csv").read_text().splitlines()[0].endswith("mse,mse_low,mse_high")
-        )
+        assert ",mse,mse_low,mse_high," in (tmp_path / "results.csv").read_text()
 
     def test_every_other_sweep_reports_it(self):
         def link(system, precoder):

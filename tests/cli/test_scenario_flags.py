@@ -26,6 +26,10 @@ PAIR = twr.System(1, 4)
             "--fading known_laws.Weibull --vary shape=1,3",
             {"channels": laws.Weibull(1), "vary": {"shape": [1, 3]}},
         ),
+        (
+            "--vary fading=nakagami:m=2,path_gain=3",
+            {"vary": {"channels": {"nakagami:m=2,path_gain=3": twr.Nakagami(2, path_gain=3)}}},
+        ),
         ("--vary m=1:3", {"channels": twr.Nakagami(1), "vary": {"m": [1, 2, 3]}}),
         ("--vary relay-correlation=0,0.5", {"vary": {"relay_correlation": [0, 0.5]}}),
         (

@@ -258,3 +258,13 @@ def test_errors_that_come_from_the_solvers_range_get_a_warning():
     options = {"channels": strong, "sampling": "importance", "draws": 6000}
     _, said = doubts_of(twr.compare, twr.System(1, 2), "mmse", 10, **options)
     assert any("receives a user at over 110 dB" in message for message in said)
+
+
+def test_a_model_keeps_the_absent_antennas_of_a_users_link():
+    def link(system, precoder):
+        channel = twr.RayleighChannel(system, user_ant=[1, 1])
+        return twr.TwoWayRelayLink(system, precoder, channel=channel)
+
+    options = {"system": twr.System(1, 1, 2), "precoders": "mmse", "link": link, "draws": 32}
+    own, fed = (twr.compare(**options, snr_db=10, channels=m) for m in (None, twr.Rayleigh()))
+    assert counts(own) == counts(fed)

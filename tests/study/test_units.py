@@ -115,3 +115,15 @@ def test_a_large_transmit_snr_behind_path_loss_gets_none():
 def test_bad_units_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         twr.compare(PAIR, "mmse", **options)
+
+
+@pytest.mark.parametrize(
+    ("link", "message"),
+    [
+        (lambda s, p: twr.TwoWayRelayLink(s, p, pilot_power=2), "have 2 W at every point"),
+        (lambda s, p: twr.TwoWayRelayLink(PAIR, p), "does not use the System that it is given"),
+    ],
+)
+def test_a_link_that_keeps_a_power_of_its_own_gets_a_warning(link, message):
+    with pytest.warns(UserWarning, match=message):
+        twr.compare(PAIR, "mmse", power_dbm=10, noise_dbm=0, link=link, draws=16)

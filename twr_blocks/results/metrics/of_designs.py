@@ -46,7 +46,7 @@ class MinRate(OfDesigns):
 
 
 class MinSINR(OfDesigns):
-    """The least SINR. Its mean has no interval: with dropped users, its variance is infinite."""
+    """The least SINR. Its mean has no interval: with dropped users, a few draws dominate it."""
 
     column, heading, title, entry = "min_sinr_db", "least SINR dB", "Least SINR (dB)", "min_sinr"
     has_interval, per_octave = False, 64
