@@ -8,7 +8,7 @@ import pytest
 from helpers import python
 
 import twr_blocks as twr
-from twr_blocks.cli import commands
+from twr_blocks.cli import sweeping
 
 SYSTEM = twr.System()
 
@@ -59,6 +59,6 @@ def test_only_ctrl_c_is_reported_as_ctrl_c(command, monkeypatch):
     def fail(*_, **__):
         raise EOFError("Ran out of input")
 
-    monkeypatch.setattr(commands, "compare", fail)
+    monkeypatch.setattr(sweeping, "compare", fail)
     status, _, err = command(LINE)
     assert status == 2 and err.count("\n") == 1 and "Ran out of input" in err

@@ -117,13 +117,19 @@ def test_what_would_mix_or_drop_draws_is_refused(changes, named, tmp_path):
     assert (tmp_path / "results.json").read_bytes() == before
 
 
+def later_columns(results):
+    """Those that a point lacks if a release before 0.2.3 has begun it."""
+    names = list(results.rows()[0])
+    return names[names.index("blocks") + 1 :]
+
+
 def test_a_folder_of_format_1_grows(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "results_format_1", tmp_path / "run")
     options = {"precoders": ["max-min-sinr", "mmse"], "snr_db": [0, 10, 20, 40], "seed": 1}
     grown = twr.compare(twr.System(), draws=100, out=folder, **options)
     fresh = twr.compare(twr.System(), draws=100, **options)
     blocks = ("bler", "bler_low", "bler_high", "block_errors", "blocks")  # format 1 has none
-    assert_same_rows(grown.rows()[4:], fresh.rows()[4:], but=blocks)
+    assert_same_rows(grown.rows()[4:], fresh.rows()[4:], but=[*blocks, *later_columns(fresh)])
     assert list(grown["mmse"]["blocks"]) == [0, 0, 400, 0]
     assert counts(twr.load_results(folder)) == counts(grown)
 
@@ -134,7 +140,9 @@ def test_a_folder_of_format_2_grows_and_stays_plain(tmp_path):
     options |= {"system": twr.System(), "num_symbols": 4, "seed": 3, "draws": 64}
     with pytest.raises(ValueError, match="sampling: plain there, importance here"):
         twr.compare(out=folder, sampling="importance", **options | {"draws": 10_000})
-    assert_same_rows(twr.compare(out=folder, **options).rows(), twr.compare(**options).rows())
+    grown, fresh = twr.compare(out=folder, **options), twr.compare(**options)
+    assert_same_rows(grown.rows(), fresh.rows(), but=later_columns(fresh))
+    assert np.isnan(grown["zf"]["min_rate"]).all()
     assert '"format_version": 2' in (folder / "results.json").read_text()
 
 
@@ -152,7 +160,7 @@ def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):
     assert_same_rows(stopped.rows()[1:4], whole.rows()[1:4])
     assert counts(sweep(tmp_path, stop_ber=between, **options)) == counts(stopped)
     assert counts(sweep(tmp_path, **options)) == counts(whole)
-    with pytest.warns(UserWarning, match="no interval from 600 draws lies below a BER of 1e-05"):
+    with pytest.warns(UserWarning, match="no interval from 600 draws lies below 1e-05"):
         sweep(tmp_path, stop_ber=1e-5, **options)
 
 

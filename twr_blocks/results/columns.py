@@ -45,7 +45,8 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
     rows: list[Row] = []
     for case, point in record.points:
         row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
-        row |= _measured(record, case, point, precoder)
+        measured = _measured(record, case, point, precoder)
+        row |= measured if record.has_later_columns else {n: measured.get(n, row[n]) for n in row}
         if "relay_power" in case.values:  # the varied limit takes that name
             row["relay_power_used"] = row.pop("relay_power")
         rows.append(checks.Named({"precoder": row["precoder"], **case.values, **row} | case.values))

@@ -142,6 +142,11 @@ class Record:
 
     cases: list[Case]
     versions: dict[str, str]
+    #: False only in a pickle of a release before 0.2.3, whose rows keep the columns that they had.
+    has_later_columns = False
+
+    def __post_init__(self) -> None:
+        self.has_later_columns = True
 
     @property
     def first(self) -> Case:

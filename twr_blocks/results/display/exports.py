@@ -25,6 +25,7 @@ from .latex import escaped
 from .mat_file import as_mat_file
 
 FORMATS = ("mat", "dat", "tex", "csv")
+_STRUT = r"\rule{0pt}{2.6ex}"  # room for the exponents
 _LONGEST_WORD = 56  # MATLAB takes 63 letters, and a suffix may follow
 
 
@@ -124,7 +125,7 @@ def _as_tex(curves: _Curves) -> str:
             *(_in_math(Estimate(*one), curves.column) for one in estimates), strict=True
         )
         at = f"${texts[at]}$" if type(at) in (int, float) else "{" + escaped(texts[at]) + "}"
-        rows.append(" & ".join([at, *values]) + r" \\")
+        rows.append(" & ".join([_STRUT + at, *values]) + r" \\")
         if curves.column.has_intervals:
             rows.append(" & ".join(["", *intervals]) + r" \\")
     note = "% Brackets hold 95% intervals.\n" * curves.column.has_intervals

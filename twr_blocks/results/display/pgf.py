@@ -1,5 +1,6 @@
 """A figure as PGF commands. Matplotlib's own way runs LaTeX to measure each text; this does not."""
 
+import copy
 import io
 from typing import Any
 
@@ -26,6 +27,11 @@ class _Renderer(RendererPgf):
         prop = prop.copy()
         prop.set_family("sans-serif" if prop.get_family()[0] == "sans-serif" else "serif")
         text = s if options.get("ismath") else escaped(s)
+        # The document's font has other widths, so LaTeX must align the text. It cannot do so for
+        # the vertical alignment of a y axis's ticks.
+        if (label := options.get("mtext")) and label.get_verticalalignment() == "center_baseline":
+            options["mtext"] = label = copy.copy(label)
+            label.set_verticalalignment("center")
         super().draw_text(gc, x, y, text, prop, angle, **options)
 
 

@@ -112,7 +112,10 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
             "A hop's SNR is received at one antenna, from the weakest user to the strongest; it "
             "leaves out fading and shadowing, and takes a dropped user's median path loss."
         )
-    if any(math.isnan(row["min_rate_low"]) and not math.isnan(row["sum_rate"]) for row in rows):
+    if any(
+        math.isnan(row.get("min_rate_low", math.nan)) and not math.isnan(row["sum_rate"])
+        for row in rows
+    ):
         notes.append(f"The users' rates and the distributions are empty: {NOT_STORED}.")
     if within := record.first.axes_within_draw:
         notes.append(f"Each draw holds {math.prod(within)} channels.")
@@ -148,7 +151,8 @@ def _main_columns(record: Record) -> Columns:
     columns = _column_of(record.first.metric)
     if record.first.link:
         columns |= _column_of(BLER)
-        if record.first.link["bits_per_channel_use"] and "throughput" not in record.varied:
+        has_throughput = record.has_later_columns and "throughput" not in record.varied
+        if record.first.link["bits_per_channel_use"] and has_throughput:
             columns |= _column_of(METRICS["throughput"])
     elif record.first.is_importance_sampled and record.first.metric.sends_bits:
         columns["errors"] = _counted_and_expected
