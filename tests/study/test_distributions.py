@@ -163,6 +163,16 @@ def test_a_measure_of_events_has_a_binomial_interval():
     never = {"never": lambda system, design, h, no: design.relay_power > 9}
     (row,) = twr.compare(SYSTEM, "mmse", 10, metric="rate", draws=100, measures=never).rows()
     assert (row["never"], row["never_high"]) == (0, pytest.approx(0.036, abs=0.001))
+    both = twr.compare(SYSTEM, ["mmse", "zf"], 10, metric="rate", draws=100, measures=never)
+    assert both.difference("mmse", "zf", "never") == pytest.approx((0, -0.037, 0.037))
+
+
+def test_where_takes_lists_and_levels_as_they_were_given():
+    vary, levels = {"user_power": [[1, 1], [1.5, 0.5]]}, np.arange(0, 0.5, 0.1)
+    found = twr.compare(twr.System(1, 1), "mmse", levels, vary=vary, metric="rate", draws=1)
+    where = {"snr_db": 0.3, "user_power": np.array([1.5, 0.5])}
+    median = found.quantile("mmse", "sum_rate", 0.5, where=where).value
+    assert median == pytest.approx(found["mmse"]["sum_rate"][8], rel=0.003)
 
 
 def test_a_folder_resumes_its_measures_and_refuses_changed_ones(tmp_path):

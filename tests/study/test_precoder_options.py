@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import assert_same_rows
+from helpers import assert_same_rows, doubts_of
 
 import twr_blocks as twr
 
@@ -95,3 +95,37 @@ def test_the_command_takes_a_users_options_and_measures(command):
 def test_a_bad_option_is_named(precoder, vary, message):
     with pytest.raises(ValueError, match=message):
         twr.compare(SYSTEM, precoder, 10, vary=vary, **RATE)
+
+
+def test_a_dataclass_keeps_and_varies_the_arguments_of_its_call():
+    @dataclass
+    class Both:
+        alpha: float = 1.0
+
+        def __call__(self, system, h, no, beta=1):
+            return backed_off(system, h, no, self.alpha * beta)
+
+    def powers(own, **vary):
+        return list(twr.compare(SYSTEM, {"a": own}, 10, vary=vary, **RATE)["a"]["relay_power"])
+
+    assert powers(twr.precoder(Both(), beta=2), alpha=[1, 2]) == pytest.approx([1 / 4, 1 / 16])
+    assert powers(Both(2), beta=[1, 2]) == pytest.approx([1 / 4, 1 / 16])
+
+
+def test_a_name_with_another_owner_is_not_passed_over_in_silence():
+    def own(system, h, no, threshold_db=0, min_rate=0):
+        return twr.MMSE()(system, h, no)
+
+    def link(system, precoder, **options):
+        return twr.TwoWayRelayLink(system, precoder)
+
+    vary = {"threshold_db": [0, 9]}
+    with pytest.warns(UserWarning, match="not to your precoder's argument of that name"):
+        twr.compare(SYSTEM, own, 10, vary=vary, **RATE)
+    with pytest.raises(ValueError, match="vary: expected the name of an argument that is not also"):
+        twr.compare(SYSTEM, own, 10, vary={"min_rate": [1]}, **RATE)
+    with pytest.warns(UserWarning, match="take the varied threshold_db"):
+        twr.compare(SYSTEM, "mmse", 10, vary={"threshold_db": [0]}, link=link, draws=4)
+    options = {"vary": vary, "threshold_db": 0, "link": link, "draws": 32}
+    found, said = doubts_of(twr.compare, SYSTEM, "mmse", 10, **options)
+    assert not said and found["mmse"]["outage"][0] < found["mmse"]["outage"][1]

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..common import doubts
+from ..common import checks, doubts
 from ..common.from_text import parse_value
 from ..precoders.table import PRECODERS, option_names
 from ..precoders.warm_up import compile_all
@@ -121,6 +121,8 @@ def plot(
     record, is_cdf = record_of(results), options["kind"] == "cdf"
     name = options["quantity"] or ("sum_rate" if is_cdf else record.first.metric.column)
     home = folder if folder.is_dir() else folder.parent
+    if output and suffix != "png" and output.suffix.lower() != f".{suffix}":
+        doubts.warn(f"--format {suffix} has no effect beside --output, whose suffix counts")
     output = output or home / f"{as_word(name)}{'_cdf' * is_cdf}.{suffix}"
     names = panels and [python_name(name, record.varied) for name in panels.split(",")]
     results.plot(output, panels=[] if names == ["none"] else names, **_in_python(record, options))
@@ -146,6 +148,8 @@ def _in_python(record: Record, options: dict[str, Any]) -> dict[str, Any]:
     for text in options["where"]:
         name, _, value = text.partition("=")
         name = python_name(name, record.varied)
+        if name in where:
+            raise checks.refuse("where", "NAME=VALUE, each name once", options["where"])
         where[name] = value if value in record.varied.get(name, ()) else parse_value(value)
     x = options["x"] and python_name(options["x"], record.varied)
     return options | {"x": x, "where": where or None}

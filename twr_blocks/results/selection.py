@@ -1,15 +1,20 @@
 """Picking a precoder, a quantity and some points out of a record, as a user names them."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..common import checks, doubts
+from ..common.from_text import parse_value
 from .labels import in_words
 from .metrics.base import Metric
 from .metrics.of_designs import Outage
 from .record import Case, Point, Record
 
+_ROUNDING = 1e-12  # as between 0.3 and 0.1 + 0.2
 #: How to get a quantity that a sweep could have had.
 NOT_STORED = "an earlier release has begun these results; run the sweep into a new folder"
 
@@ -68,20 +73,31 @@ def only(record: Record, where: Mapping[str, Any] | None) -> Record:
     """Return the record with only the points that have these values."""
     if where is None:
         return record
-    cases = []
-    for case in record.cases:
-        if points := [p for p in case.points if _has(case.levels(p) | case.values, where)]:
-            cases.append(dataclasses.replace(case, points=points))
-    if not cases:
-        raise checks.refuse("where", f"a dict with values of {_choices(record)}", where)
-    return Record(cases, record.versions)
+    for tolerance in (0.0, _ROUNDING):
+        cases = []
+        for case in record.cases:
+            points = [
+                p for p in case.points if _has(case.levels(p) | case.values, where, tolerance)
+            ]
+            cases += [dataclasses.replace(case, points=points)] if points else []
+        if cases:
+            return Record(cases, record.versions)
+    raise checks.refuse("where", f"a dict with values of {_choices(record)}", where)
 
 
 def _choices(record: Record) -> str:
     return in_words({record.first.axis: record.levels_db, **record.varied})
 
 
-def _has(values: dict[str, Any], where: Any) -> bool:
+def _has(values: dict[str, Any], where: Any, tolerance: float = 0.0) -> bool:
     if not isinstance(where, Mapping):
         return where is None
-    return all(name in values and values[name] == where[name] for name in where)
+    return all(name in values and _is_same(values[name], where[name], tolerance) for name in where)
+
+
+def _is_same(shown: Any, wanted: Any, tolerance: float) -> bool:
+    if isinstance(wanted, list | tuple | np.ndarray):  # the results show a list as text
+        return np.array_equal(parse_value(shown) if isinstance(shown, str) else shown, wanted)
+    if isinstance(shown, float) and isinstance(wanted, int | float):
+        return math.isclose(shown, wanted, rel_tol=tolerance)
+    return bool(shown == wanted)

@@ -58,7 +58,7 @@ def difference(record: Record, a: str, b: str, quantity: str | None, where: Wher
     with np.errstate(invalid="ignore"):
         means = [metric.shown((kept @ sums) / (kept @ n), case.bits) for sums, n in (first, second)]
     differences, unseen = means[0] - means[1], 0.0
-    if (metric.is_probability or metric.sends_bits) and not is_sampled:
+    if any(map(metric.counts_events, tallies)) and not is_sampled:
         worst = 0.5 if metric is BER or isinstance(metric, UserBER) else 1.0
         span = abs(metric.shown(worst, case.bits) - metric.shown(0.0, case.bits))
         unseen = span * _UNSEEN_DRAWS / float(tallies[0]["draws"])

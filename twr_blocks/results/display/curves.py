@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common import checks
+from ...common import checks, doubts
 from ...common.arrays import Array
 from ..columns import Row, rows_of
 from ..metrics.base import Metric
@@ -34,6 +34,9 @@ class Column:
         has_draws = any(row["draws"] for row in rows)
         if self.name not in numeric or (self.name not in filled and has_draws):
             _refuse_empty(record, self.name, filled, metric)
+        lacks_some = any(row["draws"] and math.isnan(row[self.name]) for row in rows)
+        if lacks_some and metric is not None and "_user_" not in self.name:
+            doubts.warn(f"{self.name} is empty at some points: {why_empty(record.first, metric)}")
         self.has_intervals = f"{self.name}_low" in filled
 
     def estimates(self, precoder: int, places: list[Place]) -> Array:

@@ -124,7 +124,11 @@ def _as_tex(curves: _Curves) -> str:
         values, intervals = zip(
             *(_in_math(Estimate(*one), curves.column) for one in estimates), strict=True
         )
-        at = f"${texts[at]}$" if type(at) in (int, float) else "{" + escaped(texts[at]) + "}"
+        at = (
+            f"${_as_math(texts[at])}$"
+            if type(at) in (int, float)
+            else "{" + escaped(texts[at]) + "}"
+        )
         rows.append(" & ".join([_STRUT + at, *values]) + r" \\")
         if curves.column.has_intervals:
             rows.append(" & ".join(["", *intervals]) + r" \\")
@@ -141,6 +145,10 @@ def _in_math(estimate: Estimate, column: Column) -> tuple[str, str]:
         0.1 <= abs(estimate.value) < 1000 or not estimate.value
     )
     text = format(estimate, ".3f" if is_ordinary else ".2e").replace("0.00e+00", "0")
-    text = re.sub(r"e([-+]\d+)", lambda m: rf"\cdot10^{{{int(m[1])}}}", text)
-    value, _, interval = text.replace("inf", r"\infty").partition(" ")
+    value, _, interval = _as_math(text).partition(" ")
     return f"${value}$", "" if "nan" in interval else rf"{{\footnotesize${interval}$}}"
+
+
+def _as_math(numbers: str) -> str:
+    numbers = re.sub(r"e([-+]\d+)", lambda match: rf"\cdot10^{{{int(match[1])}}}", numbers)
+    return numbers.replace("inf", r"\infty")

@@ -75,6 +75,10 @@ class Metric(ABC):
             return intervals.rate_estimate(sample, UNCOUNTED, 1)
         return intervals.mean_estimate(sample)
 
+    def counts_events(self, tally: Tally) -> bool:
+        """Return whether a draw's value is a share of events, which may be too rare to be met."""
+        return self.is_probability or self.sends_bits
+
     def by_replica(self, replicas: Replicas) -> Array | None:
         """Return each replica's estimate, if importance sampling has sought this metric."""
         return None

@@ -13,7 +13,7 @@ from ...stats import intervals
 from ...stats.intervals import Estimate, Sample
 from ...system import System
 from ..replicas import Replicas
-from ..tally import OF_MEASURE, Tally, sample_of
+from ..tally import OF_CELLS, OF_MEASURE, Tally, sample_of
 from .base import UNKNOWN, Bits, Metric, Wanted
 
 
@@ -114,10 +114,15 @@ class OwnMeasure(Metric):
     def estimate(self, tally: Tally, bits: Bits) -> Estimate:
         if (histogram := self.histogram(tally)) is None:
             return UNKNOWN
-        sample, least = sample_of(tally, self.entry), float(histogram.lower[0])
-        if least >= 0 and sample.largest <= 1 and sample.squares == sample.total:  # it is 0 or 1
-            return intervals.rate_estimate(sample, 1, 1)
-        return intervals.signed_mean_estimate(sample, least)
+        if self.counts_events(tally):
+            return intervals.rate_estimate(sample_of(tally, self.entry), 1, 1)
+        return intervals.signed_mean_estimate(sample_of(tally, self.entry), histogram.lower[0])
+
+    def counts_events(self, tally: Tally) -> bool:
+        """Return whether every value so far is 0 or 1."""
+        sample = sample_of(tally, self.entry)
+        is_never_negative = tally[OF_CELLS + self.entry][0, 0] >= 0
+        return is_never_negative and sample.largest <= 1 and sample.squares == sample.total
 
     def as_text(self, estimate: Estimate) -> str:
         return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")

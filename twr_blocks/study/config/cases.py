@@ -58,7 +58,7 @@ def plan_cases(
 
     def plan_of(case: Combination) -> Plan:
         values = sorted_out(
-            case.values, precoders, None if hops else channels, link, bool(hops), levels
+            case.values, precoders, None if hops else channels, link, bool(hops), levels | measuring
         )
         its_measuring = measuring | values.of_measuring
         its_system = dataclasses.replace(check_system(system), **values.of_system)

@@ -4,17 +4,19 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...common import checks
+from ...common import checks, doubts
 from ...model.fading import ChannelModel, Rayleigh
 from ...options import BUILT_IN
 from ...results.columns import is_reserved
+from ...results.metrics import METRICS
 from ...system import System
 from .channel_choice import fields_of, model_in, with_fields
 from .measuring import THRESHOLDS
-from .precoder_options import labelled, option_names_of
+from .precoder_options import labelled, option_names_of, own_option_names
 from .user_link import parameters_of
 
 _OF_SYSTEM = tuple(field.name for field in dataclasses.fields(System))
+_OF_POINTS = ("noise_dbm", "power_dbm")
 _OF_LEVELS, _OF_MEASURING = ("noise_dbm",), (*THRESHOLDS, "weights")
 
 
@@ -35,13 +37,14 @@ def sorted_out(
     model: Any,
     link: Any,
     has_given_channels: bool,
-    levels: dict[str, Any],
+    given: dict[str, Any],
 ) -> Values:
-    """Hand out the values. A user's link gets those that it names, and those that nobody takes."""
+    """Hand out the values. A user's link gets those that it names, and those that nobody takes.
+    ``given`` has the arguments of ``compare`` that set the points and the metrics."""
     of_system = {name: value for name, value in values.items() if name in _OF_SYSTEM}
     left = {name: value for name, value in values.items() if name not in of_system}
     known = left["channels"] if isinstance(left.get("channels"), ChannelModel) else model
-    ours = {name: v for name, v in left.items() if not _is_the_links(name, v, link, known, levels)}
+    ours = {name: v for name, v in left.items() if not _is_the_links(name, v, link, known, given)}
 
     def among(names: Any) -> dict[str, Any]:
         return {name: value for name, value in ours.items() if name in names}
@@ -64,8 +67,11 @@ def sorted_out(
             checks.choice(
                 "vary", name, dict.fromkeys([*_OF_SYSTEM, *BUILT_IN, *of_sweep, *options])
             )
-        if is_reserved(name):
+        if is_reserved(name) or (name in ours and name not in of_link and name in METRICS):
             raise checks.refuse("vary", "the name of an argument that is not also a column", name)
+    _warn_of_other_owners([name for name in left if name not in among(options)], precoders)
+    for name in of_link.keys() & set(THRESHOLDS) - parameters_of(link).keys():
+        doubts.warn(f"the link's **kwargs take the varied {name}; for an outage, give it as well")
     return Values(
         model=with_fields(model, among(fields)),
         of_system=of_system,
@@ -76,14 +82,25 @@ def sorted_out(
     )
 
 
-def _is_the_links(name: str, value: Any, link: Any, model: Any, levels: dict[str, Any]) -> bool:
+def _warn_of_other_owners(names: list[str], precoders: Any) -> None:
+    """Warn of varied names that a user's precoder has too, and does not get."""
+    for _, item in labelled(precoders) if names else ():
+        for name in set(names) & set(own_option_names(item)):
+            doubts.warn(
+                f"the varied {name} goes to the sweep or its link, and not to your precoder's "
+                "argument of that name; to vary that, rename it, or give the link no **kwargs"
+            )
+
+
+def _is_the_links(name: str, value: Any, link: Any, model: Any, given: dict[str, Any]) -> bool:
     """Return whether a user's link takes this name. ``**kwargs`` takes all but what is about a
-    channel model, and the points of a sweep that has no others."""
+    channel model, the points of a sweep that has no others, and a threshold that is given too."""
     parameters = parameters_of(link)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     is_of_model = isinstance(value, ChannelModel) or (model and name in fields_of(model))
-    sets_points = name in levels and levels["snr_db"] is None and levels["ebno_db"] is None
-    return name in parameters or (takes_any and not is_of_model and not sets_points)
+    sets_points = name in _OF_POINTS and given["snr_db"] is None and given["ebno_db"] is None
+    has_threshold = name in THRESHOLDS and any(given[n] is not None for n in THRESHOLDS)
+    return name in parameters or (takes_any and not (is_of_model or sets_points or has_threshold))
 
 
 def with_powers_as_points(vary: Any, levels: dict[str, Any], link: Any) -> tuple[Any, Any]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.from_text import parse_value, split_options
+from ...precoders.core.base import Precoder
 from ...precoders.custom import OF_THE_CALL, Custom
-from ...precoders.table import PRECODERS, options_in, own_function
+from ...precoders.table import PRECODERS, option_names, options_in, own_function, precoder
 from .user_link import parameters_of
 
 
@@ -26,44 +27,60 @@ def labelled(precoders: Any) -> list[tuple[Any, Any]]:
     return [(None, item) for item in precoders]
 
 
-def option_names_of(item: Any) -> list[str]:
-    """Return the options of a precoder: a dataclass's fields, or a function's further arguments."""
+def _own_parts(item: Any) -> tuple[Any, dict[str, Any]] | None:
+    """Return a user's function and the options that it is given; None for any other precoder."""
     if isinstance(item, str):
-        name = split_options(item)[0]
-        item = own_function(name) or PRECODERS[checks.choice("precoder", name, PRECODERS)]
-    item = item.function if isinstance(item, Custom) else item
-    if dataclasses.is_dataclass(item):
-        return [field.name for field in dataclasses.fields(item) if field.init]
-    further = list(parameters_of(item).values())[3:]
+        name, text = split_options(item)
+        return None if (function := own_function(name)) is None else (function, options_in(text))
+    if isinstance(item, Custom):
+        return item.function, item.options
+    return None if isinstance(item, Precoder) else (item, {})
+
+
+def _fields_of(item: Any) -> list[str]:
+    is_built = dataclasses.is_dataclass(item) and not isinstance(item, type)
+    return [field.name for field in dataclasses.fields(item) if field.init] if is_built else []
+
+
+def own_option_names(item: Any) -> list[str]:
+    """Return the options of a user's function: its further arguments, and a dataclass's fields."""
+    if (parts := _own_parts(item)) is None:
+        return []
+    further = list(parameters_of(parts[0]).values())[3:]
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return [p.name for p in further if p.kind in named and p.name not in OF_THE_CALL]
+    arguments = [p.name for p in further if p.kind in named and p.name not in OF_THE_CALL]
+    return [*_fields_of(parts[0]), *arguments, *parts[1]]
+
+
+def option_names_of(item: Any) -> list[str]:
+    if _own_parts(item) is not None:
+        return own_option_names(item)
+    if isinstance(item, str):
+        return option_names(PRECODERS[checks.choice("precoder", split_options(item)[0], PRECODERS)])
+    return _fields_of(item)
 
 
 def with_options(item: Any, varied: dict[str, Any]) -> Any:
     """Return a precoder with those of the varied options that it has. A name stays text if it can,
     so that it still gets the link's modulation and the sum rate's weights."""
-    options = (
-        {name: varied[name] for name in option_names_of(item) if name in varied} if varied else {}
-    )
-    if not options:
+    names = option_names_of(item) if varied else []
+    if not (options := {name: varied[name] for name in names if name in varied}):
         return item
-    if isinstance(item, str):
-        name, text = split_options(item)
-        for key in sorted(options.keys() & options_in(text).keys()):
-            doubts.warn(f"{key} of {item} is both given and varied; only the varied values are run")
-        if (function := own_function(name)) is not None:
-            return Custom(function, options_in(text) | options)
-        options = options_in(text) | {key: _as_lists(value) for key, value in options.items()}
-        if all(_can_be_typed(value) for value in options.values()):
-            return f"{name}:" + ",".join(f"{key}={value!r}" for key, value in options.items())
-        return PRECODERS[name](**options)
-    if isinstance(item, Custom):
-        if not dataclasses.is_dataclass(item.function):
-            return Custom(item.function, item.options | options)
-        item = item.function
-    if dataclasses.is_dataclass(item) and not isinstance(item, type):
+    given = options_in(split_options(item)[1]) if isinstance(item, str) else {}
+    for key in sorted(options.keys() & given.keys()):
+        doubts.warn(f"{key} of {item} is both given and varied; only the varied values are run")
+    if (parts := _own_parts(item)) is not None:
+        function, given = parts
+        if fields := {name: options.pop(name) for name in _fields_of(function) if name in options}:
+            function = dataclasses.replace(function, **fields)
+        return precoder(function, **given | options)
+    if not isinstance(item, str):
         return dataclasses.replace(item, **options)
-    return Custom(item, options)
+    name = split_options(item)[0]
+    options = given | {key: _as_lists(value) for key, value in options.items()}
+    if all(_can_be_typed(value) for value in options.values()):
+        return f"{name}:" + ",".join(f"{key}={value!r}" for key, value in options.items())
+    return PRECODERS[name](**options)
 
 
 def _as_lists(value: Any) -> Any:

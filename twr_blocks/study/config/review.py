@@ -142,8 +142,11 @@ def _review_link(record: Record) -> None:
             where = {"precoder": which, first.axis: point.level_db, **case.values}
             rows.append((where, tally))
     assert first.link is not None
+    of_link = {name for case in record.cases for name in (case.link or {})["arguments"]}
     has_reports = any("objective" in tally for _, tally in rows)  # they have named the precoder
-    for name in ["precoder"] * (not has_reports) + [first.axis, *first.values]:
+    # Weights, a threshold or a precoder's option may well leave the errors as they are.
+    varied = [name for name in first.values if name in of_link or name in first.settings["system"]]
+    for name in ["precoder"] * (not has_reports) + [first.axis, *varied]:
         if _has_no_effect(name, rows):
             doubts.warn(
                 f"{first.link['name']} makes the very same errors for every {name}; see that it "

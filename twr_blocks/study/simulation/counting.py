@@ -31,6 +31,7 @@ from ..config.plan import Plan
 Measures = dict[str, Array]
 #: The measures that hold even if the signal takes another path than our blocks give it.
 OF_THE_SOLVER = ("objective", "bound", "optimal", "infeasible")
+_LARGEST_MEASURE = 1e100  # so that sums of squares stay finite
 
 
 class Truth(NamedTuple):
@@ -86,7 +87,10 @@ def _of_users_function(
     if values.shape != (len(hops),):
         expected = f"one number per draw, shape [{len(hops)}]"
         raise checks.refuse(f"measures[{name}]", expected, checks.shape_of(values))
-    return checks.finite(f"measures[{name}]", values * 1 if values.dtype == bool else values)
+    values = checks.finite(f"measures[{name}]", values * 1 if values.dtype == bool else values)
+    if np.abs(values).max() > _LARGEST_MEASURE:
+        raise checks.refuse(f"measures[{name}]", "magnitudes up to 1e100", np.abs(values).max())
+    return values
 
 
 def per_draw(measures: Measures, draws: int) -> Measures:
