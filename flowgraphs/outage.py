@@ -5,7 +5,7 @@ import sys
 import twr_blocks as twr
 
 QUICK = "--quick" in sys.argv
-rules = {"draws": 200} if QUICK else {"sampling": "importance", "rel_width": 0.5, "stop_ber": 1e-8}
+rules = {"draws": 200} if QUICK else {"sampling": "importance", "rel_width": 0.5}
 
 results = twr.compare(
     twr.System(num_pairs=2, num_relay_ant=4),

@@ -137,3 +137,13 @@ def test_a_link_whose_sinrs_are_unknown_has_no_outage():
     assert covers(row, "outage", 0.335)
     with pytest.raises(ValueError, match="those of a sweep with threshold_db"):
         twr.compare(PAIR, [NAME, "mmse"], 10, draws=9).gain(NAME, "mmse", outage=0.1)
+
+
+@pytest.mark.parametrize("snr_db", [-20, 3])
+def test_importance_sampling_of_a_common_outage_stays_a_probability(snr_db):
+    options = {"sampling": "importance", "draws": 10_000}
+    (row,) = twr.compare(PAIR, NAME, snr_db, **OUTAGE, **options).rows()
+    for column, truth in zip(
+        ("outage", "outage_any"), laws.outage(laws.RAYLEIGH, snr_db), strict=True
+    ):
+        assert covers(row, column, min(truth, 1)) and row[column] <= row[f"{column}_high"] <= 1

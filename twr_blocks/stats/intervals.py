@@ -164,7 +164,7 @@ def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
     mean = float(np.average(rates, weights=sizes))
     quantile = stdtrit(len(rates) - 1, 1 - _TAIL_OF_REPLICAS)
     factor = float(np.exp(quantile * max(standard_error(rates / mean, sizes), least_error)))
-    return Estimate(mean, mean / factor, min(mean * factor, 1.0))
+    return Estimate(min(mean, 1.0), min(mean, 1.0) / factor, min(mean * factor, 1.0))
 
 
 def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:

@@ -14,7 +14,7 @@ from ...precoders.formulation.links import top_direction
 from ..config.plan import Plan
 
 DEEPEST = 1e-20  #: below this depth, rounding would blur the angle between two channels
-_FOCUSED = 0.75
+_FOCUSED = 0.75  # the share of a focused density that is not spread evenly over the decades
 
 
 class Fade(NamedTuple):

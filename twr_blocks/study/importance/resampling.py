@@ -26,6 +26,7 @@ from .integrand import Integrand
 from .tilting import Tilting
 
 _CANDIDATES, _TRIAL_DRAWS = 24, 8192
+_EVEN_SHARE = 0.2  # of an outage's aimed draws, which all fades get alike
 _ENTRIES_AT_ONCE = 2**16
 _LOG_DEPTHS = np.linspace(math.log(DEEPEST), 0, 25)  # the depths whose energies a trial finds
 
@@ -93,7 +94,7 @@ class ResampledProposal:
         found = softmax(self._log_boosts_by_fade(x), axis=0) @ softmax(log_weights)
         kinds = np.array([len(fade.others) for fade in self._fades])
         pooled = np.array([found[kinds == kind].mean() for kind in kinds])
-        return 0.4 * found + 0.4 * pooled + 0.2 / len(found)
+        return (1 - _EVEN_SHARE) * (found + pooled) / 2 + _EVEN_SHARE / len(found)
 
     def _log_boosts_by_fade(self, x: Array) -> Array:
         logs = []

@@ -30,9 +30,9 @@ class Tilting:
         self._lasting, self._fading = integrand.lasting, plan.source.small_scale
         self._antennas, m = plan.antennas, plan.system.num_relay_ant
         self._size = m - len(fade.others) if fade.others else m * plan.antennas[fade.user].sum()
+        deepest = min(deepest, 0.5)  # the estimate of a common outage may even exceed 1
         self._levels = deepest ** (np.linspace(0, 1, _LEVELS) / self._size)
         self._shifts = np.arange(0, math.sqrt(-2 * math.log(deepest)) - 1, _SHIFT_STEP)
-        self._shifts = self._shifts if len(self._shifts) else np.zeros(1)
         # A power distribution bends the span of the others, so such a fade is set in the channel.
         self._is_in_channel = (
             bool(fade.others) and self._fading.powers is not None and self._fading.powers.can_invert
@@ -54,9 +54,7 @@ class Tilting:
         """Return the log [B] of the candidates' density over that of ordinary fading."""
         z, lasting = x[:, 0], self._lasting(x)
         own, log_boost = z[:, :, self._user], np.zeros(len(x))
-        if (
-            self._is_in_channel
-        ):  # the candidates' own channel is Rayleigh fading before it is tilted
+        if self._is_in_channel:  # the user's channel was Rayleigh fading before it was tilted
             own, numbers = self._fading.powers.channels(own), own[..., self._antennas[self._user]]
             of_law = self._fading.powers.log_density(numbers).sum((1, 2))
             log_boost = -energy(own).sum(1) - of_law
