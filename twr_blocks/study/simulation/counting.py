@@ -95,6 +95,8 @@ def _of_users_function(
 
 def per_draw(measures: Measures, draws: int) -> Measures:
     """Return each draw's mean over the channels that lie within it, such as its subcarriers."""
+    if len(measures["objective"]) == draws:  # the usual case
+        return measures
     return {name: values.reshape(draws, -1).mean(1) for name, values in measures.items()}
 
 
