@@ -89,19 +89,19 @@ def gamma_power(m):
 RAYLEIGH = gamma_power(1)
 
 
-def outage(power, snr_db, threshold=1.0):
+def outage(power, snr_db, threshold=1.0, relay_power=1.0):
     """Return the outage of one stream, and of either of the two, for a distribution of the power.
 
     With c = threshold * no, user 0 is served if its partner's gain exceeds c (2 g + no) / (g - c)
-    for its own gain g > c. The weaker user's SINR is the larger one.
+    for its own gain g > c. The weaker user's SINR is the larger one. The second result needs a
+    relay of unit power.
     """
     no = 10 ** (-snr_db / 10)
     c, (logs, step) = threshold * no, np.linspace(-40, 32, 20_001, retstep=True)
     excess = c * np.exp(logs)
-    own = c + excess
-    of_stream = (
-        power.cdf(c) + power.pdf(own) * excess @ power.cdf(c * (2 * own + no) / excess) * step
-    )
+    own = c / relay_power + excess
+    least = c * ((1 + relay_power) * own + no) / (relay_power * excess)  # of the partner's gain
+    of_stream = power.cdf(c / relay_power) + power.pdf(own) * excess @ power.cdf(least) * step
     both_meet_it = (3 * c + np.sqrt(9 * c**2 + 4 * c * no)) / 2  # where the gains are equal
     stronger = both_meet_it + excess
     needed = c * (2 * stronger + no) / (stronger - c)
