@@ -9,7 +9,7 @@ from helpers import check_design, rayleigh
 from own_links import by_hand
 
 import twr_blocks as twr
-from twr_blocks.results import metrics
+from twr_blocks.results.metrics import of_designs
 
 PAIR = twr.System(1, 1)
 
@@ -35,7 +35,7 @@ class TestMetric:
         assert row["mse"] < 0.01
 
     def test_a_negative_one_is_refused_and_a_probability_of_zero_is_unsure(self, monkeypatch):
-        kind = metrics.MeanSquaredError
+        kind = of_designs.MeanSquaredError
         monkeypatch.setattr(kind, "measure", lambda self, system, sinr, weights: -sinr[:, 0])
         with pytest.raises(ValueError, match="mse: expected a metric that is never negative"):
             twr.compare(PAIR, "mmse", 10, metric="mse")

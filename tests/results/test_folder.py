@@ -69,7 +69,9 @@ def test_a_released_format_opens_whole(version, tmp_path):
         if version == 1:
             for name in ("ber_high", "ser_high"):  # these were too low; the sums give them anew
                 assert float(stored.pop(name)) * (1 - 1e-9) <= row[name] < 0.6
-        if not stored["bound"]:  # nothing was proven, which those releases gave as a share of zero
+        if (
+            version < 5 and not stored["bound"]
+        ):  # nothing was proven, which those releases gave as a share of zero
             assert stored.pop("share_optimal") == "0.0" and np.isnan(row["share_optimal"])
         assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
         for name, text in stored.items():

@@ -3,12 +3,11 @@
 import functools
 
 from .base import Metric
-from .of_bits import BitErrorRate, BlockErrorRate, SymbolErrorRate, Throughput, UserBER
-from .of_designs import AnyOutage, MinRate, MinSINR, Outage, OwnMeasure, SumRate, UserRate
+from .of_bits import BER, BLER, OF_BITS, UserBER
+from .of_designs import OF_DESIGNS, OUTAGE, SUM_RATE, OwnMeasure, UserRate
 
-BER, BLER, SUM_RATE, OUTAGE = BitErrorRate(), BlockErrorRate(), SumRate(), Outage()
-_ALL: list[Metric] = [BER, SymbolErrorRate(), BLER, Throughput(), OUTAGE, AnyOutage()]
-_ALL += [SUM_RATE, MinRate(), MinSINR()]
+__all__ = ["BER", "BLER", "BY_NAME", "METRICS", "OUTAGE", "SUM_RATE", "all_metrics"]
+_ALL = [*OF_BITS, *OF_DESIGNS]
 
 METRICS = {metric.column: metric for metric in _ALL}
 BY_NAME = {metric.name: metric for metric in _ALL if metric.name}

@@ -78,3 +78,7 @@ class Throughput(BlockErrorRate):
 
     def shown(self, values: Any, bits: Bits) -> Any:
         return bits.streams * bits.per_channel_use * (1 - values) / 2
+
+
+BER, BLER = BitErrorRate(), BlockErrorRate()
+OF_BITS: list[Metric] = [BER, SymbolErrorRate(), BLER, Throughput()]

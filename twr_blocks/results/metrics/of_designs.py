@@ -126,3 +126,7 @@ class OwnMeasure(Metric):
 
     def as_text(self, estimate: Estimate) -> str:
         return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")
+
+
+OUTAGE, SUM_RATE = Outage(), SumRate()
+OF_DESIGNS: list[Metric] = [OUTAGE, AnyOutage(), SUM_RATE, MinRate(), MinSINR()]
