@@ -73,3 +73,13 @@ def command(tmp_path, monkeypatch, capsys):
         return 0, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def fresh_compiler():
+    """Keeps a test's compiled links apart from others. PyTorch would recompile for open sizes."""
+    torch = sys.modules.get("torch")
+    reset = torch.compiler.reset if torch else lambda: None
+    reset()
+    yield
+    reset()

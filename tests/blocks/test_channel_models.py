@@ -45,7 +45,7 @@ def test_tensors_give_the_channels_of_arrays(name, precision):
 @pytest.mark.integration
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["own", "drop", "own loss"])
-def test_a_link_on_a_model_compiles_whole(name, seeded):
+def test_a_link_on_a_model_compiles_whole(name, seeded, fresh_compiler):
     system, a = twr.System(1, 3, 2), tensor(1e2 * np.eye(3, dtype=np.complex64))
     u, options = tensor(np.float32([[1, 0], [0, 1]]) + np.complex64(0)), {"modulation": "8psk"}
     options |= {"downlink_correlation": 0.9, "csi_correlation": 0.9, "channel": MODELS[name]}
@@ -65,7 +65,9 @@ def test_a_link_on_a_model_compiles_whole(name, seeded):
     ],
     ids=["nakagami", "rician"],
 )
-def test_the_link_has_the_ber_of_quadrature_in_a_graph(model, law, modulation, of_sinr, seeded):
+def test_the_link_has_the_ber_of_quadrature_in_a_graph(
+    model, law, modulation, of_sinr, seeded, fresh_compiler
+):
     link = twr.TwoWayRelayLink(
         PAIR, "scaled-identity", channel=model, modulation=modulation, num_symbols=8
     )

@@ -11,7 +11,7 @@ SYSTEM = twr.System()
 
 
 @pytest.mark.parametrize("mode", [None, "compiled"])
-def test_sim_ber_measures_the_closed_form_for_the_stated_ebno(mode):
+def test_sim_ber_measures_the_closed_form_for_the_stated_ebno(mode, fresh_compiler):
     system = twr.System(1, 1, user_power=2.0, relay_power=3.0)
     channel = tensor(np.ones((100, 1, 2, 1), np.complex64))
     link = twr.TwoWayRelayLink(system, num_symbols=500, channel=lambda batch_size: channel)
