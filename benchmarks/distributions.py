@@ -30,11 +30,6 @@ GAIN_LEVELS = (8, 13, 18)
 NO, AT_10 = 0.1, {"snr_db": 10}
 
 
-def weak(system: twr.System, h: np.ndarray, no: float) -> np.ndarray:
-    """Let the relay use half of its power."""
-    return twr.ScaledIdentity()(system, h, no).a / np.sqrt(2)
-
-
 def log_gain(system: twr.System, design: twr.Design, h: np.ndarray, no: float) -> np.ndarray:
     return np.log(abs(h[:, 0, 0, 0]) ** 2)
 
@@ -80,7 +75,9 @@ def truths() -> dict[str, float]:
 def intervals(draws: int, seed: int) -> list[Any]:
     """Return the estimate of each of the truths."""
     options = {"threshold_db": 0, "measures": {"own": log_gain}, "num_symbols": 4, "seed": seed}
-    results = twr.compare(PAIR, {NAME: NAME, "weak": weak}, LEVELS, draws=draws, **options)
+    results = twr.compare(
+        PAIR, {NAME: NAME, "weak": laws.half_power}, LEVELS, draws=draws, **options
+    )
     row, record = results.rows()[0], results._record  # noqa: SLF001
     columns = "rate_user_0", "min_rate", "outage", "outage_any", "own", "ber_user_0", "throughput"
     places, cdf = record.metrics["own"].histogram(record.first.points[0].tallies[0]).cdf()
@@ -110,7 +107,7 @@ def of_sweeps(pool: Any, repeats: int) -> list[list[Any]]:
 def gain_covers(draws: int, seed: int, truth: float) -> float:
     """Return whether a gain at an outage of 0.2 covers; NaN if the points do not enclose that."""
     options = {"metric": "outage", "threshold_db": 0, "draws": draws, "seed": seed}
-    results = twr.compare(PAIR, {NAME: NAME, "weak": weak}, GAIN_LEVELS, **options)
+    results = twr.compare(PAIR, {NAME: NAME, "weak": laws.half_power}, GAIN_LEVELS, **options)
     try:
         with warnings.catch_warnings(action="ignore"):  # of interpolating, which the truth shares
             _, low, high = results.gain(NAME, "weak", outage=0.2)

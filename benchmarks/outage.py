@@ -63,14 +63,10 @@ def repeat_outage(name: str, seed: int) -> list[bool]:
     ]
 
 
-def half_power(system: twr.System, h: np.ndarray, no: float) -> np.ndarray:
-    return twr.ScaledIdentity()(system, h, no).a / np.sqrt(2)
-
-
 def repeat_ber(seed: int) -> list[bool]:
     system = twr.System(1, 1, user_power=[1, 4])
     options = {"sampling": "importance", "draws": 10_000, "seed": seed, "num_symbols": 4}
-    results = twr.compare(system, [NAME, half_power], 40, **options)
+    results = twr.compare(system, [NAME, laws.half_power], 40, **options)
     full, half = (true_bers(40, user_power=(1, 4), relay_power=power) for power in (1, 0.5))
     of_users = [covers(estimate_in(results.rows()[0], f"ber_user_{i}"), full[i]) for i in (0, 1)]
     return [*of_users, covers(results.difference(NAME, "half_power"), np.mean(full - half))]

@@ -107,3 +107,8 @@ def outage(power, snr_db, threshold=1.0, relay_power=1.0):
     needed = c * (2 * stronger + no) / (stronger - c)
     above = power.pdf(stronger) * excess @ power.cdf(needed) * step
     return float(of_stream), float(power.cdf(both_meet_it) ** 2 + 2 * above)
+
+
+def half_power(system, h, no):
+    """A precoder: scaled-identity with half of the relay's power."""
+    return twr.ScaledIdentity()(system, h, no).a / np.sqrt(2)

@@ -9,6 +9,7 @@ import numpy as np
 from .common import checks
 
 SAMPLINGS = ("plain", "importance")
+THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
 
 
 class NotGiven(int):

@@ -74,9 +74,7 @@ def _model(flags: dict[str, Any], options: dict[str, Any]) -> ChannelModel | Non
     """Build the channel model. A link keeps the varied arguments that it takes."""
     vary, link = options["vary"], options.get("link")
     parameters = parameters_of(link)
-    if not flags and any(
-        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
-    ):
+    if not flags and checks.takes_any_keyword(parameters):
         return None
     ours = {name: values for name, values in vary.items() if name not in parameters}
     model = model_of_flags(flags, ours)

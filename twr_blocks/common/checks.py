@@ -5,7 +5,7 @@ import difflib
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -176,6 +176,10 @@ def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter
         return {}
     bound = function.keywords if isinstance(function, functools.partial) else {}
     return {parameter.name: parameter for parameter in further if parameter.name not in bound}
+
+
+def takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
 
 
 def fields_set_beyond(instance: Any, listed: Collection[str]) -> list[str]:

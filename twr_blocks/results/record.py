@@ -7,6 +7,7 @@ from typing import Any
 
 from ..common import doubts
 from ..model.modulation import Modulation, modulation_of
+from ..options import THRESHOLDS
 from .labels import texts_of
 from .metrics import BY_NAME, all_metrics
 from .metrics.base import Bits, Metric
@@ -76,7 +77,7 @@ class Case:
 
     @property
     def has_threshold(self) -> bool:
-        return any(self.settings.get(name) is not None for name in ("threshold_db", "target_rate"))
+        return any(self.settings.get(name) is not None for name in THRESHOLDS)
 
     @property
     def is_importance_sampled(self) -> bool:

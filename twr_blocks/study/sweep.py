@@ -10,13 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..common import checks, doubts
-from ..options import BUILT_IN, TOPICS, USUAL_BITS
+from ..options import BUILT_IN, THRESHOLDS, TOPICS, USUAL_BITS
 from ..results.results import Results, results_of
 from ..results.storage import folder
 from ..system import System
 from .config.cases import plan_cases
 from .config.levels import AXES
-from .config.measuring import THRESHOLDS
 from .config.review import beside_the_point, review_plans, review_results
 from .config.rules import StoppingRules
 from .execution.progress import progress_bar

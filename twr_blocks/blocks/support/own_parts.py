@@ -46,5 +46,5 @@ def takes(part: Any, keyword: str) -> bool:
     """Return whether a block or a function names the keyword. ``**kwargs`` will do for ``h_down``,
     which a link passes only for a non-reciprocal channel."""
     named = checks.further_parameters(getattr(part, "call", getattr(part, "forward", part)), 0)
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in named.values())
+    takes_any = checks.takes_any_keyword(named)
     return keyword in named or (takes_any and keyword == "h_down")

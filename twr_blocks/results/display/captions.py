@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...options import OPTIONS
+from ...options import OPTIONS, THRESHOLDS
 from ..labels import as_text
 from ..record import Record
 from .facets import Key
@@ -52,7 +52,7 @@ def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
         parts.append(record.first.modulation.name)
     if (model := record.first.settings.get("channel_model")) and "channels" not in varied:
         parts += _of_model(model, varied)
-    given = {name: record.first.settings.get(name) for name in ("threshold_db", "target_rate")}
+    given = {name: record.first.settings.get(name) for name in THRESHOLDS}
     fixed = {name: v for name, v in given.items() if v is not None and name not in varied} | fixed
     parts += [_of_value(name, value) for name, value in fixed.items()]
     return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals" * has_bands]))

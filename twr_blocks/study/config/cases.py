@@ -28,9 +28,7 @@ class Plans(NamedTuple):
     plans: list[Plan]
     shown: list[dict[str, Any]]  #: the varied values of each case, as the results show them
     varied: dict[str, list[Any]]  #: the varied values as they were given, by name
-    hops: list[
-        Array
-    ]  #: the given uplink [draws, ..., M, U, N] and downlink, as far as there are any
+    hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
     samples: list[ChannelSample | None]  #: each case's given channels, with their path gains
 
 
@@ -63,18 +61,15 @@ def plan_cases(
         its_measuring = measuring | values.of_measuring
         its_system = dataclasses.replace(check_system(system), **values.of_system)
         its_levels = checked_levels(its_system, levels | values.of_levels)
-        settings, own_link = built_in | values.of_link, None
+        settings, own_link = built_in | (values.of_link if link is None else {}), None
         if link is not None:
             if its_levels.noise_dbm is not None and "power_dbm" in values.of_link:
                 raise checks.refuse("vary", "a name that is not also a column", "power_dbm")
-            settings, own_link = (
-                built_in,
-                UserLink(
-                    function=link,
-                    arguments=values.of_link,
-                    batch_size=batch_size,
-                    has_channels=bool(hops) or values.model is not None,
-                ),
+            own_link = UserLink(
+                function=link,
+                arguments=values.of_link,
+                batch_size=batch_size,
+                has_channels=bool(hops) or values.model is not None,
             )
         plan = Plan(
             its_system,

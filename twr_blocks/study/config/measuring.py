@@ -10,7 +10,6 @@ from ...results.metrics import all_metrics
 from ...results.metrics.base import Wanted
 from ...system import System
 
-THRESHOLDS = ("threshold_db", "target_rate")
 _LARGEST_DB, _LARGEST_RATE = 200, 30
 
 

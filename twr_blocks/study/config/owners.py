@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from ...common import checks, doubts
 from ...model.fading import ChannelModel, Rayleigh
-from ...options import BUILT_IN
+from ...options import BUILT_IN, THRESHOLDS
 from ...results.columns import is_reserved
 from ...results.metrics import METRICS
 from ...system import System
 from .channel_choice import fields_of, model_in, with_fields
-from .measuring import THRESHOLDS
 from .precoder_options import labelled, option_names_of, own_option_names
 from .user_link import parameters_of
 
@@ -96,7 +95,7 @@ def _is_the_links(name: str, value: Any, link: Any, model: Any, given: dict[str,
     """Return whether a user's link takes this name. ``**kwargs`` takes all but what is about a
     channel model, the points of a sweep that has no others, and a threshold that is given too."""
     parameters = parameters_of(link)
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    takes_any = checks.takes_any_keyword(parameters)
     is_of_model = isinstance(value, ChannelModel) or (model and name in fields_of(model))
     sets_points = name in _OF_POINTS and given["snr_db"] is None and given["ebno_db"] is None
     has_threshold = name in THRESHOLDS and any(given[n] is not None for n in THRESHOLDS)

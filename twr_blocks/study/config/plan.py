@@ -14,7 +14,7 @@ from ...model.fading.source import users_code_in
 from ...model.link_budget import watts
 from ...model.modulation import as_arguments, modulation_of
 from ...model.signal_model import model_of
-from ...options import LINK_OPTIONS, SAMPLINGS
+from ...options import LINK_OPTIONS, SAMPLINGS, THRESHOLDS
 from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ...results.metrics import BER, BY_NAME, OUTAGE
@@ -24,7 +24,6 @@ from ...version import __version__
 from . import budget
 from .budget import BLOCK
 from .levels import Levels
-from .measuring import THRESHOLDS
 from .precoder_options import labelled, with_options
 from .user_link import UserLink
 
@@ -203,9 +202,11 @@ class Plan:
     def at(self, level_db: float) -> "Plan":
         """Return the plan of one point. Under a fixed noise, all its powers are scaled alike, so
         that the point has its SNR."""
+        if self.noise_dbm is None:
+            return self
         wanted = self.no(level_db) * 10 ** (self.snr_db(level_db) / 10)
         factor = wanted / derived.user_powers(self.system).mean()
-        if self.noise_dbm is None or math.isclose(factor, 1, rel_tol=1e-12):
+        if math.isclose(factor, 1, rel_tol=1e-12):
             return self
         point, system = copy.copy(self), self.system
         point.system = dataclasses.replace(

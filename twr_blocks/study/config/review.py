@@ -12,7 +12,7 @@ from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
 from ...model import derived
 from ...model.fading.source import warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
-from ...options import BUILT_IN, BY_NAME
+from ...options import BUILT_IN, BY_NAME, THRESHOLDS
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
 from ...results.columns import UNMIXED, status_of
@@ -20,7 +20,6 @@ from ...results.record import Record
 from ...results.tally import Tally, sample_of
 from ...stats.independence import dependence_in
 from .cases import Plans
-from .measuring import THRESHOLDS
 from .plan import Plan
 from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
 

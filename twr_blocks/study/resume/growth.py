@@ -8,14 +8,13 @@ import numpy as np
 
 from ...common import doubts
 from ...model.fading.source import users_code_in
-from ...options import LINK_OPTIONS
+from ...options import LINK_OPTIONS, THRESHOLDS
 from ...results.record import Case, Point, Record
 from ...results.storage.folder import Folder
 from ...results.tally import SHARPEST, Tally, draws_of
 from ...system import System
 from ..config.cases import Plans
 from ..config.levels import AXES
-from ..config.measuring import THRESHOLDS
 from ..config.rules import StoppingRules
 from ..execution.workers import Workers
 from .rerun import Stored, first_that_differs
