@@ -129,3 +129,9 @@ def test_a_name_with_another_owner_is_not_passed_over_in_silence():
     options = {"vary": vary, "threshold_db": 0, "link": link, "draws": 32}
     found, said = doubts_of(twr.compare, SYSTEM, "mmse", 10, **options)
     assert not said and found["mmse"]["outage"][0] < found["mmse"]["outage"][1]
+
+
+def test_an_option_that_is_a_dict_is_stored_whole():
+    own = twr.precoder(lambda system, h, no, table: np.eye(2) * table["a"], table={"a": 0.01})
+    results = twr.compare(SYSTEM, {"own": own}, 10, **RATE)
+    assert results.settings["precoders"][0]["options"] == {"table": {"a": 0.01}}

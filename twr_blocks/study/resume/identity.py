@@ -141,6 +141,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, ChannelModel):
         fields = {name: _plain(v) for name, v in vars(value).items() if not name.startswith("_")}
         return {"kind": type(value).__name__, "fields": fields}
+    if isinstance(value, dict):
+        return {str(name): _plain(item) for name, item in value.items()}
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     if value is None or isinstance(value, float):
