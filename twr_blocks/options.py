@@ -7,15 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .common import checks
+from .common.checks import NotGiven
 
 SAMPLINGS = ("plain", "importance")
 THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
-
-
-class NotGiven(int):
-    """A default that can be told from the same number when a user gives it."""
-
-
 USUAL_BITS: int = NotGiven(2)
 
 
@@ -79,7 +74,7 @@ TOPICS = {
                "design, and do not load Sionna.", "ber"),
     ),
     "Measures": (
-        Option("weights", "one or each", "The weights of the sum rate, one per user.",
+        Option("weights", "one or each", "The weights of the sum rate, one per stream.",
                in_python="Named sum-rate precoders without their own get them too."),
         Option("threshold_db", "number", "A stream is in outage below this SINR.",
                in_python="Any sweep with a threshold reports ``outage`` and ``outage_any``.",
@@ -94,7 +89,7 @@ TOPICS = {
                in_shell="Repeat the flag for each.", metavar="NAME=MODULE.FUNCTION"),
     ),
     "Network": (
-        Option("system", None, "The :class:`System`: its sizes, power limits and noise."),
+        Option("system", None, "The :class:`System`: its sizes, routing, limits and hardware."),
         Option("num_pairs", "whole", "Pairs, K.  [default: 2, or as in --channels]",
                of="system", flag="pairs", axis=("Pairs, K", "K = {}")),
         Option("num_relay_ant", "whole", "Relay antennas, M.  [default: 4, or as in --channels]",
@@ -108,6 +103,18 @@ TOPICS = {
                of="system", axis=("User power", "user power {}")),
         Option("relay_power", "one or each", "A total limit, or one per antenna or relay.", 1,
                of="system", axis=("Relay power limit", "relay power {}")),
+        Option("routing", "literal", "Who sends to whom: two-way, one-way or ring; or the (source, "
+               "destination) of each stream, as in [[0,1],[1,2],[2,0]].  [default: two-way]",
+               of="system", metavar="NAME|STREAMS", axis=("Routing", "{} routing")),
+        Option("num_streams", "whole", "The streams for each entry of the routing.", 1,
+               of="system", axis=("Streams per route", "{} streams per route")),
+        Option("residual_si", "number", "The share of its own echo's power that a receiver fails "
+               "to cancel.", 0, of="system", axis=("Residual self-interference", "residual SI {}")),
+        Option("relay_evm", "one or each", "The relay's EVM as a share of the amplitude; or two, "
+               "for receiving and for sending.", 0, of="system",
+               axis=("EVM of the relay", "relay EVM {}")),
+        Option("user_evm", "one or each", "The users' EVM, likewise.", 0, of="system",
+               axis=("EVM of the users", "user EVM {}")),
     ),
     "Channels and CSI": (
         Option("channels", "path", "The channels, in place of Rayleigh fading.",
@@ -180,7 +187,7 @@ TOPICS = {
                False, of="command"),
     ),
     "Link": (
-        Option("num_symbols", "whole", "The symbols per user and draw.", 64, of="link",
+        Option("num_symbols", "whole", "The symbols per stream and draw.", 64, of="link",
                check=checks.count, flag="symbols", needs_bits=True,
                axis=("Symbols per draw", "{} symbols")),
         Option("num_bits_per_symbol", "whole", "1 is BPSK, 2 is QPSK, 4 is 16-QAM, and so on.",

@@ -1,46 +1,62 @@
-"""The sizes, power limits and noise of a two-way relay network."""
+"""The sizes, routing, power limits, noise and hardware of a relay network."""
 
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from . import routes
 from .common import checks
 from .common.arrays import Array
 
 #: The most antennas at the relay, and at all users together: in any system, and in a simulated
 #: one. One square matrix of the second size takes 16 GiB.
 _MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
+_USUAL_PAIRS = checks.NotGiven(2)
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """K pairs of users around a relay. User ``i`` exchanges data with user ``i ^ 1``.
+    """Users around a relay. By default they form K pairs, and user ``i`` exchanges one stream
+    with user ``i ^ 1``.
 
     Parameters
     ----------
     num_pairs
-        K. There are U = 2K users.
+        K. There are U = 2K users. It is None if ``routing`` lists the streams.
     num_relay_ant
         M, the relay's antennas, or the number of relays if ``distributed``.
     num_user_ant
         N, the most antennas that any user has. A user with fewer has zero columns in ``h``.
     user_power
-        One number, or one per user.
+        One number, or one per user. A user's streams share it.
     relay_power
         One number, a limit on the total; or M numbers, a limit per antenna or per relay.
     distributed
         If true, there are M single-antenna relays, so the relay matrix is diagonal.
     relay_noise_cov, user_noise_cov
         The noise covariances [M, M] and [U, N, N], in units of ``no``. The default is white.
+    routing
+        Who sends to whom: one (source, destination) per stream, in place of ``num_pairs``. Or a
+        name for the 2K users: ``"two-way"``, the default; ``"one-way"``, from each even user to
+        the next; or ``"ring"``, from every user to the next.
+    num_streams
+        The streams for each entry of the routing.
+    residual_si
+        The share of its own echo's power that a receiver fails to cancel.
+    relay_evm, user_evm
+        The distortion at each antenna, as a share of the signal's amplitude: (receiving, sending),
+        or one number for both.
 
     Examples
     --------
     >>> System(num_pairs=3, num_relay_ant=8).num_users
     6
+    >>> System(routing=[(1, 2), (2, 0), (0, 1)]).streams
+    [(0, 1), (1, 2), (2, 0)]
     """
 
-    num_pairs: int = 2
+    num_pairs: Any = _USUAL_PAIRS
     num_relay_ant: int = 4
     num_user_ant: int = 1
     user_power: Any = 1.0
@@ -48,20 +64,39 @@ class System:
     distributed: bool = False
     relay_noise_cov: Any = None
     user_noise_cov: Any = None
+    routing: Any = None
+    num_streams: int = 1
+    residual_si: float = 0.0
+    relay_evm: Any = 0.0
+    user_evm: Any = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("num_pairs", "num_relay_ant", "num_user_ant"):
+        self._set("routing", routes.checked(self.routing))
+        self._set("num_pairs", routes.checked_pairs(self.num_pairs, self.routing))
+        for name in ("num_relay_ant", "num_user_ant", "num_streams"):
             self._set(name, checks.count(name, getattr(self, name)))
         _check_antennas(self, _MOST_ANTENNAS)
+        check_streams_fit(self, self.num_user_ant, "num_user_ant")
         self._set("distributed", checks.flag("distributed", self.distributed))
         m, u, n = self.channel_shape
         self._check_power("user_power", u, "user", or_zero=True)
         self._check_power("relay_power", m, "relay antenna", or_zero=False)
         if not np.any(self.user_power):
             raise checks.refuse("user_power", "power for at least one user", self.user_power)
+        if self.routing is not None and np.ndim(self.user_power):
+            self._check_some_source_has_power()
         for name, shape in (("relay_noise_cov", (m, m)), ("user_noise_cov", (u, n, n))):
             if getattr(self, name) is not None:
                 self._set(name, _frozen(checks.covariance(name, getattr(self, name), shape)))
+        share = "a share of the echo's power, from 0 to 1 and not in dB"
+        self._set("residual_si", checks.within("residual_si", self.residual_si, 0, 1, share))
+        for name in ("relay_evm", "user_evm"):
+            self._set(name, _checked_evm(name, getattr(self, name)))
+
+    def _check_some_source_has_power(self) -> None:
+        if not any(self.user_power[source] for source, _ in self.streams):
+            expected = "power for at least one user who sends"
+            raise checks.refuse("user_power", expected, self.user_power)
 
     def _check_power(self, name: str, size: int, each: str, *, or_zero: bool) -> None:
         power = checks.positive(name, getattr(self, name), or_zero=or_zero)
@@ -85,8 +120,14 @@ class System:
 
     @property
     def num_users(self) -> int:
-        """The number of users, U = 2K."""
-        return 2 * self.num_pairs
+        """The number of users U: 2K, or as many as the routing lists."""
+        return routes.count_users(self.routing) if self.num_pairs is None else 2 * self.num_pairs
+
+    @property
+    def streams(self) -> list[tuple[int, int]]:
+        """Each stream's (source, destination), in the order of the rows of ``u`` and the bits."""
+        in_order = routes.all_streams(self.routing, self.num_users, self.num_streams)
+        return sorted(in_order, key=lambda stream: stream[0])
 
     @property
     def channel_shape(self) -> tuple[int, int, int]:
@@ -115,12 +156,52 @@ def _check_antennas(system: System, most: int) -> None:
         raise checks.refuse(name, expected, getattr(system, name))
 
 
+def check_streams_fit(system: System, antennas: Any, name: str) -> None:
+    """Refuse a user who sends or receives more streams than it has antennas. ``antennas`` is one
+    count or one per user, from the argument ``name``."""
+    if system.num_pairs is not None and system.num_streams <= np.min(antennas):
+        return  # a named routing has one entry from and to each user at most, and may be long
+    entries = np.array(routes.all_streams(system.routing, system.num_users, 1))
+    antennas = np.broadcast_to(antennas, system.num_users)
+    for verb, users in (("sends", entries[:, 0]), ("receives", entries[:, 1])):
+        counts = np.bincount(users, minlength=len(antennas)) * float(system.num_streams)
+        for user in np.flatnonzero(counts > antennas):
+            cause = "routing" if system.num_streams == 1 else "num_streams"
+            got = (
+                f"user {user}, who {verb} {counts[user]:.0f} streams with {name} = {antennas[user]}"
+            )
+            raise checks.refuse(cause, "no more streams than antennas", checks.Described(got))
+
+
+def _checked_evm(name: str, given: Any) -> float | tuple[float, ...]:
+    """Return one number if it holds for receiving and for sending, and otherwise both."""
+    evm = checks.finite(name, given)
+    if evm.shape not in ((), (2,)) or not np.all((evm >= 0) & (evm <= 1)):
+        expected = (
+            "a share of the amplitude from 0 to 1 (0.1 for 10%), or two: (receiving, sending)"
+        )
+        raise checks.refuse(name, expected, given)
+    receiving, sending = np.broadcast_to(evm, 2).tolist()
+    return sending if receiving == sending else (receiving, sending)
+
+
+def sizes_in_words(system: System) -> str:
+    """Return the sizes for a message, as in "K = 2, M = 4, N = 1"."""
+    m, users, n = system.channel_shape
+    if system.routing is None and system.num_streams == 1:
+        return f"K = {system.num_pairs}, M = {m}, N = {n}"
+    routing = routes.in_words(system.routing)
+    return f"{routing}, {len(system.streams)} streams, U = {users}, M = {m}, N = {n}"
+
+
 def antenna_mask(system: System, user_ant: Any) -> Array:
     """Return the mask [U, N] of the antennas that exist, given each user's count; all for None."""
     _, users, n = system.channel_shape
     counts = np.asarray(n if user_ant is None else user_ant)
     counts = checks.one_or_each("user_ant", counts, users, "user")
-    return np.arange(n) < np.array([[checks.count("user_ant", count, 1, n)] for count in counts])
+    counts = np.array([checks.count("user_ant", count, 1, n) for count in counts])
+    check_streams_fit(system, counts, "user_ant")
+    return np.arange(n) < counts[:, None]
 
 
 def _frozen(array: Array) -> Array:

@@ -28,10 +28,39 @@ FEATURES = {
     "non-reciprocal": {"is_reciprocal": False},
     "estimated CSI": {"estimate_var": 0.05},
     "outdated CSI": {"age_var": 0.05},
-    "ring": {"step": 1},
+    "residual echo": {"residual_si": 0.1},
+    "relay's EVM": {"relay_evm": (0.25, 0.15)},
+    "users' EVM": {"user_evm": (0.2, 0.3)},
+    "two streams": {"num_streams": 2, "num_user_ant": 2},
+    "one way": {"routing": "one-way"},
+    "ring": {"routing": "ring"},
+    "base station": {
+        "routing": lambda m, u, n: [(2, 0), (0, 2), (1, 0), (0, 1), *chain(2, u)],
+        "num_streams": 1,
+        "num_user_ant": 2,
+    },
 }
-_FURTHER = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0, "step": None}
+_FURTHER = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0}
 SYMBOLS, NO = 40_000, 0.2
+RECEIVING, SENDING = 0, 1
+
+
+def chain(first, users):
+    return [(user, user + 1) for user in range(first, users - 1)]
+
+
+def streams_of(routing, users, num_streams):
+    """Return each stream's (source, destination) as it is sent, and the order of decoding."""
+    named = {
+        None: [(user, user + 1 - 2 * (user % 2)) for user in range(users)],
+        "one-way": chain(0, users)[::2],
+        "ring": [*chain(0, users), (users - 1, 0)],
+    }
+    entries = routing if isinstance(routing, list) else named[routing]
+    listed = [(*entry, k) for k, entry in enumerate(np.repeat(entries, num_streams, 0).tolist())]
+    sent = sorted(listed, key=lambda stream: stream[0])
+    decoded = sorted(listed, key=lambda stream: stream[1])
+    return np.array(sent)[:, :2], [sent.index(stream) for stream in decoded]
 
 
 def scenario(features, seed):
@@ -43,14 +72,16 @@ def scenario(features, seed):
     fields = {field.name for field in dataclasses.fields(twr.System)} & settings.keys()
     values = {k: settings[k](m, users, n) if callable(settings[k]) else settings[k] for k in fields}
     h, other = gaussian((2, m, users, n), seed)
-    step = settings["step"]
+    streams, sources = streams_of(values.get("routing"), users, values.get("num_streams", 1))
     return SimpleNamespace(
         system=twr.System(**values),
         h=h,
         h_down=h if settings["is_reciprocal"] else other,
         err_var=settings["estimate_var"] + settings["age_var"],
         age_var=settings["age_var"],
-        sources=[i ^ 1 if step is None else (i + step) % users for i in range(users)],
+        senders=streams[:, 0],
+        receivers=streams[sources, 1],
+        sources=sources,
         adds=[FEATURES[name]["adds"] for name in features if "adds" in FEATURES[name]],
     )
 
@@ -58,11 +89,11 @@ def scenario(features, seed):
 def simulate(case, a, u):
     """Send random QPSK symbols over both hops, each with new noise and new errors in the channels.
 
-    Returns the gain [U, N] of each user's wanted symbol, the covariance [U, N, N] of all else that
-    is left once it has cancelled its echo, and the mean power [M] of each relay antenna.
+    Returns the gain [S, N] of each decoded symbol, the covariance [S, N, N] of all else that is
+    left once the user has cancelled its echo, and the mean power [M] of each relay antenna.
     """
     system, rng = case.system, np.random.default_rng(1)
-    m, users, n = system.channel_shape
+    (m, users, n), streams = system.channel_shape, len(u)
 
     def noise(*shape):
         return rng.normal(size=(SYMBOLS, *shape, 2)).view(complex)[..., 0] / np.sqrt(2)
@@ -70,43 +101,61 @@ def simulate(case, a, u):
     def root(matrix, size):
         return np.linalg.cholesky(np.eye(size) if matrix is None else matrix)
 
+    def distortion(samples, evm, side):
+        amplitudes = np.broadcast_to(evm, 2)[side] * np.sqrt((np.abs(samples) ** 2).mean(0))
+        return amplitudes * noise(samples.shape[1]) if amplitudes.any() else 0 * samples
+
+    def hop(sent, channel, sender_evm, receiver_evm):
+        """Return the distortion at the end of a hop."""
+        of_senders = distortion(sent, sender_evm, SENDING) @ channel
+        return of_senders + distortion(sent @ channel + of_senders, receiver_evm, RECEIVING)
+
     relay_root, user_roots = root(system.relay_noise_cov, m), root(system.user_noise_cov, n)
-    s = np.exp(0.5j * np.pi * (rng.integers(4, size=(SYMBOLS, users)) + 0.5))
+    up, down = case.h.reshape(m, -1), case.h_down.reshape(m, -1)
+    beams = (np.eye(users)[case.senders][..., None] * u[:, None]).reshape(streams, -1)
+    s = np.exp(0.5j * np.pi * (rng.integers(4, size=(SYMBOLS, streams)) + 0.5))
     relay_noise = np.sqrt(NO) * noise(m) @ relay_root.T
+    distorted = hop(s @ beams, up.T, system.user_evm, system.relay_evm)
+    x_r = (s @ beams @ up.T + distorted + relay_noise) @ a.T
     errors = [(noise(users * n, m) @ relay_root.T).mT for _ in range(2 * bool(case.err_var))]
 
     @functools.cache
     def with_errors(variance):
         """Return both hops, [T, M, U N] each. The errors are coloured as the relay's noise is."""
-        up, down = (
-            h.reshape(m, -1) + np.sqrt(variance) * e
-            for h, e in zip((case.h, case.h_down), errors, strict=True)
-        )
-        return up, up if case.h_down is case.h else down
+        true = [h + np.sqrt(variance) * e for h, e in zip((up, down), errors, strict=True)]
+        return true[0], true[case.h_down is not case.h]
 
-    def heard(i, symbols, at_relay=0, variance=0):
+    def heard(user, symbols, at_relay=0, variance=0):
         if not variance:
-            return (symbols @ (case.h * u).sum(-1).T + at_relay) @ a.T @ case.h_down[:, i]
-        up, down = with_errors(variance)
-        y_r = np.einsum("tmk,tk->tm", up, (symbols[..., None] * u).reshape(SYMBOLS, -1)) + at_relay
-        return np.einsum("tm,tmn->tn", y_r @ a.T, down[..., i * n : (i + 1) * n])
+            return (symbols @ beams @ up.T + at_relay) @ a.T @ case.h_down[:, user]
+        true_up, true_down = with_errors(variance)
+        y_r = np.einsum("tmk,tk->tm", true_up, symbols @ beams) + at_relay
+        return np.einsum("tm,tmn->tn", y_r @ a.T, true_down[..., user * n : (user + 1) * n])
 
-    gains = np.array([heard(i, np.eye(users)).T for i in range(users)])  # [U, N, U]
-    rest = np.sqrt(NO) * np.einsum("...nk,t...k->t...n", user_roots, noise(users, n))
-    for i, source in enumerate(case.sources):
-        # A receiver knows how the channel has aged for the two streams that it takes out.
-        taken_out = s * np.isin(np.arange(users), [i, source])
-        rest[:, i] += heard(i, s - taken_out, relay_noise, case.err_var)
-        rest[:, i] += heard(i, taken_out, 0, case.err_var - case.age_var) - taken_out @ gains[i].T
-    x_r = (s @ (case.h * u).sum(-1).T + relay_noise) @ a.T
+    gains = np.array([heard(user, np.eye(streams)).T for user in range(users)])  # [U, N, S]
+    at_users = np.sqrt(NO) * np.einsum("...nk,t...k->t...n", user_roots, noise(users, n))
+    # A design counts the distortion on the channels that it is given, without their errors.
+    distorted = distorted @ a.T @ down + hop(x_r, down, system.relay_evm, system.user_evm)
+    at_users += distorted.reshape(at_users.shape)
     for add in case.adds:
-        rest += add(np.einsum("inj,tj->tin", gains, s), noise)
+        at_users += add(np.einsum("inj,tj->tin", gains, s), noise)
+
+    rest = at_users[:, case.receivers]
+    for i, (user, source) in enumerate(zip(case.receivers, case.sources, strict=True)):
+        # A receiver knows how the channel has aged for the streams that it takes out.
+        own = case.senders == user
+        taken_out = s * (own | (np.arange(streams) == source))
+        rest[:, i] += heard(user, s - taken_out, relay_noise, case.err_var)
+        rest[:, i] += heard(user, taken_out, 0, case.err_var - case.age_var)
+        rest[:, i] -= taken_out @ gains[user].T
+        if system.residual_si:
+            rest[:, i] += np.sqrt(system.residual_si) * noise(own.sum()) @ gains[user][:, own].T
     covariances = np.einsum("tun,tuk->unk", rest, rest.conj()) / SYMBOLS
-    return gains[np.arange(users), :, case.sources], covariances, (np.abs(x_r) ** 2).mean(0)
+    return gains[case.receivers, :, case.sources], covariances, (np.abs(x_r) ** 2).mean(0)
 
 
 def sinr_behind(wanted, covariances, v=None):
-    """Return each user's SINR behind the combiners ``v``, or behind the best ones."""
+    """Return each stream's SINR behind the combiners ``v``, or behind the best ones."""
     v = np.linalg.solve(covariances, wanted[..., None])[..., 0] if v is None else v
     return (
         np.abs(np.vecdot(v, wanted)) ** 2 / np.vecdot(v, (covariances @ v[..., None])[..., 0]).real

@@ -14,7 +14,7 @@ from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
 
 import twr_blocks as twr
 from twr_blocks.blocks.link import Setup
-from twr_blocks.model import channel_errors, disturbances, routing
+from twr_blocks.model import channel_errors, disturbances
 from twr_blocks.model.hops import check_hops
 from twr_blocks.model.signal_model import model_of
 from twr_blocks.precoders.algorithms.beam_step import formulate_beams
@@ -49,28 +49,26 @@ SETS = switched_on()
 
 
 @pytest.fixture(params=SETS)
-def case(request, monkeypatch):
+def case(request):
     """A scenario, with its channels in units of the noise as ``hops``."""
     case = scenario(SETS[request.param], seed=list(SETS).index(request.param))
-    monkeypatch.setattr(routing, "partners", lambda _: case.sources)
     case.errors = {"err_var": case.err_var, "age_var": case.age_var} if case.err_var else {}
     hops, _, _ = check_hops(case.system, case.h, NO, case.h_down, **case.errors)
     case.hops = hops.in_units_of(np.full((1, 1, 1), np.sqrt(NO)))
-    case.is_ideal = not case.errors and not disturbances.impairments_of(case.system)
+    case.limits = np.broadcast_to(case.system.user_power, case.system.num_users)[case.senders, None]
     return case
 
 
 def random_design(case):
     """Return random beams, combiners ``v0`` and unknowns, with the relay at its limit."""
-    system, (_, users, n) = case.system, case.system.channel_shape
-    u, v0 = gaussian((2, 1, users, n), 1)
-    u *= BELOW_LIMIT * np.sqrt(
-        np.reshape(system.user_power, (-1, 1)) / (np.abs(u) ** 2).sum(-1, keepdims=True)
-    )
+    system, streams = case.system, len(case.senders)
+    u, v0 = gaussian((2, 1, streams, system.num_user_ant), 1)
+    of_same_user = case.senders[:, None] == case.senders
+    u *= BELOW_LIMIT * np.sqrt(case.limits / (of_same_user @ (np.abs(u) ** 2).sum(-1)[..., None]))
     links = make_links(system, case.hops, u, v0)
     relay = formulate(system, links)
     x = gaussian((1, relay.problem.taps.shape[2], relay.problem.atoms.shape[1]), 2)
-    x /= np.sqrt(batch_forms(relay.problem, x)[1][:, users:].max())
+    x /= np.sqrt(batch_forms(relay.problem, x)[1][:, streams:].max())
     state = evaluate(system, case.hops, relay.matrix(x), u)
     own_units = state.a[0] / np.sqrt(NO)
     return SimpleNamespace(state=state, a=own_units, u=u[0], v0=v0, links=links, relay=relay, x=x)
@@ -86,7 +84,7 @@ def in_numpy_behind(case, design, v):
     model, hops = model_of(case.system), case.hops
     signals = model.signals(hops.up, hops.down, design.state.a, design.state.u)
     terms = [*disturbances.all_terms(signals), *channel_errors.in_full(signals, hops)]
-    sources = [*(term.sources(model) for term in terms), model.user_noise_roots]
+    sources = [*(term.sources(model) for term in terms), model.noise_roots]
     covariances = sum(s @ s.conj().swapaxes(-1, -2) for s in sources)
     return sinr_behind(signals.wanted(), covariances, v)[0]
 
@@ -106,7 +104,7 @@ def of_joint_search(case, design):
     """Its kernel hands the SINRs of its start to a utility."""
     seen = []
     precoder = twr.MaxUtility(utility=lambda sinr: seen.append(sinr) or 0.0)
-    live = np.ones((1, case.system.num_users), bool)
+    live = np.ones((1, len(case.senders)), bool)
     joint_step(objective_of(precoder, case.system), case.hops, design.state, live)
     return seen[0]
 
@@ -115,14 +113,13 @@ def of_beam_step(case, design):
     objective = objective_of(twr.MaxMinSINR(), case.system)
     state = design.state._replace(v=design.v0)
     problem = formulate_beams(case.system, case.hops, state, objective.limits(state))
-    amplitudes = np.sqrt(np.reshape(case.system.user_power, (-1, 1)))
-    return ratios(problem, (state.u.conj() / amplitudes).reshape(1, 1, -1))
+    return ratios(problem, (state.u.conj() / np.sqrt(case.limits)).reshape(1, 1, -1))
 
 
 def of_gradient_chain(case, design):
     """The signal and the noise are quadratic in the downlink, so their gradients give them back."""
-    (m, users, _), a, links = case.system.channel_shape, design.state.a, design.links
-    none = Terms(*np.zeros((3, 1, users)), np.zeros((1, m)))
+    (_, m, streams), a, links = design.links.up.shape, design.state.a, design.links
+    none = Terms(*np.zeros((3, 1, streams)), np.zeros((1, m)))
 
     def value(**weights):
         _, in_down = link_gradients(
@@ -130,7 +127,7 @@ def of_gradient_chain(case, design):
         )
         return np.vecdot(in_down, links.down, axis=1).real[0] / 2
 
-    ones = np.ones((1, users))
+    ones = np.ones((1, streams))
     return value(signals=ones) / (1 + value(noises=-ones))
 
 
@@ -139,7 +136,7 @@ def of_fast_formulation(case, design):
     system = dataclasses.replace(case.system, user_power=weaker)
     _, links = dominant_links(system, case.hops)
     relay = formulate_every_draw(system, links)
-    return ratios(relay.problem, relay.unknown(system, links, design.state.a))
+    return ratios(relay.problem, relay.unknown(links, design.state.a))
 
 
 def of_link(case, design):
@@ -147,7 +144,7 @@ def of_link(case, design):
     is right about its SINR, and that mean squared over the variance is the true SINR."""
     link = twr.TwoWayRelayLink(case.system, "mmse", hard_out=False, precision="double")
     hops = [tensor(case.h), tensor(case.h_down)]
-    bits = random_bits(case.system.num_users, 2 * SYMBOLS).astype(float)
+    bits = random_bits(len(case.senders), 2 * SYMBOLS).astype(float)
     setup = Setup(hops, None, tensor(design.a), tensor(design.u))
     llr = array(link._send(tensor(bits), hops, tensor(np.array(NO)), setup))  # noqa: SLF001
     believed = llr * (2 * bits[case.sources] - 1)
@@ -170,7 +167,8 @@ def test_every_copy_agrees_with_simulated_symbols(case, seeded):
         half_mean, quarter_variance = of_link(case, design)
         np.testing.assert_allclose(quarter_variance, best, BY_CHANCE)
         assert np.all(np.abs(half_mean - best) < 4 * np.sqrt(best / SYMBOLS / 2))
-    if case.is_ideal:  # the steps for the beams are only kept where the full model says they help
+    if not case.errors and set(disturbances.impairments_of(system)) <= {"residual_si"}:
+        # Otherwise the steps for the beams are only kept where the full model says they help.
         copies["beam step"] = of_beam_step(case, design), behind_v0
         copies["joint search"] = of_joint_search(case, design), best
     if is_differentiable(system) and not case.errors:
@@ -225,13 +223,14 @@ def test_the_fast_path_stands_back_from_what_it_does_not_list():
 @pytest.mark.parametrize(
     "name", [name for name in PRECODERS if name not in ("max-utility", "rate-profile")]
 )
-def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name, monkeypatch):
-    def objective(order):
+def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name):
+    def objective(order, routing):
         options = {"user_power": np.array([1, 2, 3, 4.0])[order], "distributed": name == "zfdbf"}
-        system = twr.System(2, 4, 1 + (name == "interference-alignment"), **options)
+        system = twr.System(
+            2, 4, 1 + (name == "interference-alignment"), routing=routing, **options
+        )
         h = gaussian((3, *system.channel_shape))[:, :, order]
         return twr.precoder(name)(system, h, 0.05).objective
 
-    of_neighbours = objective([0, 1, 2, 3])
-    monkeypatch.setattr(routing, "partners", lambda _: [2, 3, 0, 1])
-    np.testing.assert_allclose(objective([0, 2, 1, 3]), of_neighbours, rtol=0.01)
+    across = objective([0, 2, 1, 3], [(0, 2), (2, 0), (1, 3), (3, 1)])
+    np.testing.assert_allclose(across, objective([0, 1, 2, 3], None), rtol=0.01)

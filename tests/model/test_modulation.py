@@ -108,12 +108,12 @@ def test_the_ser_of_a_psk_is_craigs_integral(count, sinr):
 )
 def test_the_ber_among_other_symbols_is_that_of_a_simulation(modulation, wanted, others):
     modulation, estimated = named(modulation), len(others) % 2 == 1
-    users, rng = 2 + len(others) - estimated, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     gains = np.array([wanted], complex), np.array([others], complex), np.array([0.1])
     truth = simulated_ber(modulation, wanted, others, 0.1)
     for patterns in (
-        modulation.all_patterns(users, estimated=estimated),
-        modulation.random_patterns(50_000, rng, users, estimated=estimated),
+        modulation.all_patterns(len(others), estimated=estimated),
+        modulation.random_patterns(50_000, rng, len(others), estimated=estimated),
     ):
         ber, _ = modulation.ber_among(*gains, patterns, estimated=estimated)
         assert ber == pytest.approx(truth, rel=0.03)
@@ -123,7 +123,7 @@ def test_a_tiny_ber_among_other_symbols_keeps_its_digits():
     square, noise = SquareQAM(2), np.logspace(-3.2, 0, 30)
     turned, gains = named(square.points * np.exp(0.3j)), (np.ones(30), 0.1 * gaussian((30, 2)))
     wanted, found = (
-        m.ber_among(*gains, noise, m.all_patterns(4, estimated=False), estimated=False)[0]
+        m.ber_among(*gains, noise, m.all_patterns(2, estimated=False), estimated=False)[0]
         for m in (square, turned)
     )
     assert wanted.min() < 1e-100
@@ -132,6 +132,6 @@ def test_a_tiny_ber_among_other_symbols_keeps_its_digits():
 
 def test_a_user_without_a_signal_guesses():
     psk, nothing = named("8psk"), (np.zeros(2, complex), np.zeros((2, 1), complex))
-    for patterns in (psk.all_patterns(2, estimated=True), None):
+    for patterns in (psk.all_patterns(1, estimated=True), None):
         ber, _ = psk.ber_among(*nothing, np.array([0.0, 0.1]), patterns, estimated=True)
         np.testing.assert_allclose(ber, 0.5)

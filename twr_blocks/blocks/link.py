@@ -8,13 +8,11 @@ from sionna.phy.mapping import BinarySource
 
 from ..common import checks, doubts
 from ..common.arrays import Array
-from ..model import derived
 from ..model.csi import Channels, Correlations
-from ..model.disturbances import impairments_of
 from ..model.fading import ChannelModel
 from ..model.hops import check_not_two_hops
 from ..model.modulation import modulation_of
-from ..model.routing import is_sent_to
+from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LINK_OPTIONS, USUAL_BITS
 from ..precoders.suitability import (
     check_downlink,
@@ -40,7 +38,15 @@ from .support.given_channels import GivenChannels
 from .support.inputs import as_array, check_axes, check_leading
 from .support.layout import rows_of
 from .support.own_channels import warn_of_path_loss, with_further_channels
-from .support.own_parts import PARTS, check_part, if_any, takes, warn_of_unused
+from .support.own_parts import (
+    PARTS,
+    check_part,
+    if_any,
+    named_by,
+    takes,
+    warn_of_hardware,
+    warn_of_unused,
+)
 from .transmitter import UserTransmitter
 from .uplink import Uplink
 
@@ -60,11 +66,25 @@ class Setup(NamedTuple):
     u: Tensor
 
 
+class Noise(NamedTuple):
+    """The white noise that the blocks take in place of fresh draws; None where they draw it."""
+
+    at_relay: Tensor = None
+    at_users: Tensor = None
+    uplink_distortion: Tensor = None
+    downlink_distortion: Tensor = None
+    in_receivers: Tensor = None
+
+
+_FRESH = Noise()
+
+
 class TwoWayRelayLink(SystemBlock):
     """The link from random bits through channel, optimizer, transmitter, relay and receiver.
 
     Eb/N0 is that of the users' transmitters:
-    ``SNR = mean user power / no = Eb/N0 * num_bits_per_symbol * coderate``.
+    ``SNR = mean user power / no = Eb/N0 * num_bits_per_symbol * coderate``, times the mean number
+    of streams of a user who sends.
 
     Parameters
     ----------
@@ -72,12 +92,12 @@ class TwoWayRelayLink(SystemBlock):
         The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's
         modulation.
     num_symbols
-        The symbols per user and channel draw. A code that has a length sets this instead.
+        The symbols per stream and channel draw. A code that has a length sets this instead.
     num_bits_per_symbol, modulation
         The constellation, as for :class:`UserTransmitter`. The default is QPSK.
     encoder, decoder
         Any of Sionna's codes, or callables of your own whose encoder has the attributes ``k``
-        and ``n``. Each user sends one codeword per draw, padded to whole symbols.
+        and ``n``. Each stream sends one codeword per draw, padded to whole symbols.
     pilot_power
         If given, the optimizer and the receivers know only a :class:`ChannelEstimator`'s
         estimate, and the relay scales its matrix down where it would exceed its true limit.
@@ -102,8 +122,9 @@ class TwoWayRelayLink(SystemBlock):
 
     Output
     ------
-    b, b_hat : [batch_size, ..., U, num_bits], real
-        The partner's bits, and what each user makes of them. The channel sets the leading axes.
+    b, b_hat : [batch_size, ..., S, num_bits], real
+        The streams' bits by rising destination, and what is made of them there. For two-way pairs,
+        row i has the bits of user i's partner. The channel sets the leading axes.
 
     Attributes
     ----------
@@ -148,7 +169,10 @@ class TwoWayRelayLink(SystemBlock):
             if block is not None:
                 check_part(name, block)
         warn_of_unused(given, pilot_power=pilot_power, group_size=group_size)
-        if not is_sent_to(system).all():
+        warn_of_hardware(
+            system, {n for n, p in given.items() if p is not None and not isinstance(p, _USUAL[n])}
+        )
+        if not is_sent(system).all():
             doubts.warn(doubts.SILENT_USERS_COUNT)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
@@ -156,8 +180,9 @@ class TwoWayRelayLink(SystemBlock):
         self.num_bits = num_symbols * width if self._code is None else self._code.k
         self.num_bits_per_symbol = width
         self.coderate = 1.0 if self._code is None else self._code.k / self._code.num_sent
-        self._power = float(derived.user_powers(system).mean())
-        self._energy_per_bit = self._power / (width * self.coderate)
+        self._power = mean_user_power(system)
+        bits_per_use = width * self.coderate * routing_of(system).streams_per_sender
+        self._energy_per_bit = self._power / bits_per_use
         self._hard_out = checks.flag("hard_out", hard_out)
         self._watches_gain, self._has_warned = given["channel"] is not None, False
         warn_of_other_modulation(precoder, modulation)
@@ -181,8 +206,6 @@ class TwoWayRelayLink(SystemBlock):
         self.uplink = part("uplink", system)
         self.relay = part("relay")
         self.downlink = part("downlink", system)
-        if impairments_of(system):
-            checks.takes("downlink", self.downlink, [*PARTS["downlink"], "noise"])
         self.receiver = part("receiver", system, width, demapping, modulation=modulation)
         if self._correlations.downlink < 1:
             self._check_takes_downlink()
@@ -200,7 +223,7 @@ class TwoWayRelayLink(SystemBlock):
         is_misinformed = setup.err_var is not None or bool(channels.earlier)
         if may_look and isinstance(self.optimizer, PrecoderOptimizer) and is_misinformed:
             self._report_truth(channels.now, no, setup)
-        bits = self._source([*ops.shape(h)[:-3], self._users, self.num_bits])
+        bits = self._source([*ops.shape(h)[:-3], self._model.streams, self.num_bits])
         llr = self._send(bits, channels.now, no, setup)
         return rows_of(bits, self._model.sources), self._real(llr > 0) if self._hard_out else llr
 
@@ -245,11 +268,15 @@ class TwoWayRelayLink(SystemBlock):
 
     # The next two methods are the wiring. A sweep runs them too, with noise of its own.
 
-    def _set_up(self, channels: Channels, no: Tensor, pilot_noise: Sequence[Tensor] = ()) -> Setup:
+    def _set_up(
+        self, channels: Channels, no: Tensor, pilot_noise: Sequence[Sequence[Tensor]] = ()
+    ) -> Setup:
         known, err_var = channels, None
         if self.estimator is not None:
             hops = enumerate(channels.in_order())
-            found = [self.estimator(h, no, *pilot_noise[k : k + 1]) for k, h in hops]
+            found = [
+                self.estimator(h, no, *(pilot_noise[k] if pilot_noise else ())) for k, h in hops
+            ]
             known, err_var = channels.replaced_by([pair[0] for pair in found]), found[0][1]
         a, u = self._optimize(known, no, err_var)
         if self.estimator is not None or channels.earlier:
@@ -257,41 +284,38 @@ class TwoWayRelayLink(SystemBlock):
         return Setup(known.now, err_var, a, u)
 
     def _send(
-        self,
-        bits: Tensor,
-        hops: list[Tensor],
-        no: Tensor,
-        setup: Setup,
-        relay_noise: Tensor = None,
-        user_noise: Tensor = None,
+        self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Noise = _FRESH
     ) -> Tensor:
         """Send the bits, and return the users' LLRs or, with a code, the decoder's output."""
         known, err_var, a, u = setup
+        for_uplink, for_downlink = self._for_distortion(hops[0], a, u, noise)
         x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
-        x_r = self.relay(self.uplink(x, hops[0], no, *if_any(relay_noise)), a)
-        if impairments_of(self.system):
-            y = self._impaired_downlink(x_r, hops, no, setup, user_noise)
-        else:
-            y = self.downlink(x_r, hops[-1], no, *if_any(user_noise))
-        h_down = {"h_down": known[1]} if len(known) > 1 else {}
-        llr = self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **h_down)
+        y_r = self.uplink(x, hops[0], no, *if_any(noise.at_relay), **for_uplink)
+        y = self.downlink(self.relay(y_r, a), hops[-1], no, *if_any(noise.at_users), **for_downlink)
+        further = {"h_down": known[1]} if len(known) > 1 else {}
+        further |= named_by(self.receiver, noise=noise.in_receivers)
+        llr = self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **further)
         if self._code is None:
             return llr
         # A code may differ between users, as by their scrambling, so it decodes the sender's row.
         decoded = self._code.decode(rows_of(as_array("llr", llr), self._model.destinations))
         return rows_of(decoded, self._model.sources)
 
-    def _impaired_downlink(
-        self, x_r: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Tensor
-    ) -> Tensor:
-        """Run the downlink, with the impairments as further Gaussian noise at each user."""
-        if noise is None:
-            *leading, _, length = ops.shape(x_r)
-            noise = ops.white_noise(self, [*leading, self._users, self._n, length])
-        design = self._design(hops[0], setup.a, setup.u, no)
-        signals, sigma = self._model.in_noise_units(*design, hops[-1])
-        further = sigma[..., None] * self._model.impairment(signals, noise)
-        return self.downlink(x_r, hops[-1], no, noise) + further
+    def _for_distortion(
+        self, h: Tensor, a: Tensor, u: Tensor, noise: Noise
+    ) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
+        """Return the keywords of the uplink and of the downlink. The design tells them the powers
+        of the signals, unless a user's own part comes before; then they measure those."""
+        if not any(self._model.uplink_evm + self._model.downlink_evm):
+            return {}, {}
+        for_uplink = {"distortion": noise.uplink_distortion}
+        for_downlink = {"distortion": noise.downlink_distortion}
+        own = replaced_parts(self)
+        if "transmitter" not in own:
+            for_uplink["u"] = u
+        if not own & {"transmitter", "uplink", "relay"}:
+            for_downlink |= {"a": a, "u": u, "h_up": h}
+        return named_by(self.uplink, **for_uplink), named_by(self.downlink, **for_downlink)
 
     def _optimize(self, known: Channels, no: Tensor, err_var: Tensor) -> tuple[Tensor, Tensor]:
         """Call the optimizer. A user's own gets only the keywords that it takes."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model import derived
+from ..model.routing import equal_powers
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
 from ..precoders.groups import shared_designs
@@ -55,7 +55,7 @@ class PrecoderOptimizer(SystemBlock):
     Output
     ------
     a : [..., M, M], complex
-    u : [..., U, N], complex
+    u : [..., S, N], complex
 
     Attributes
     ----------
@@ -90,7 +90,7 @@ class PrecoderOptimizer(SystemBlock):
             Differentiable(precoder, system)  # it refuses what it cannot differentiate
             if self.group_size > 1:
                 raise checks.refuse("group_size", "1 with differentiable", group_size)
-        self._beams = self._complex(np.sqrt(derived.user_powers(system))[:, None])
+        self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
         self.design: Any = None
         self.design_seconds = 0.0
 
@@ -116,7 +116,7 @@ class PrecoderOptimizer(SystemBlock):
             check_leading(("h", h, 3), ("age_weights", age_weights, 1))
             given["age_weights"] = age_weights * ops.ones_like(ops.real(h[..., 0, :, 0]))
         leading, in_graph = tuple(h.shape[:-3]), not ops.has_values()
-        shapes = [(*leading, self._m, self._m), (*leading, self._users, self._n)]
+        shapes = [(*leading, self._m, self._m), (*leading, self._model.streams, self._n)]
         if self.differentiable:
             return self._with_gradient(given, shapes[0])
 

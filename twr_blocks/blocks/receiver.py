@@ -13,11 +13,14 @@ from .ops import Tensor
 from .support.base import SystemBlock
 from .support.inputs import check_leading
 
+_TINY = 1e-30  # added to a variance, so that its root has a gradient at zero too
+
 
 class UserReceiver(SystemBlock):
     """The receivers: each user cancels its own signal, combines its antennas by MMSE, and demaps.
 
-    The LLRs take the other pairs' signals as Gaussian noise.
+    Each stream has a linear combiner of its own, and its LLRs take the other streams as Gaussian
+    noise. With ``residual_si``, the block adds the echo that it fails to cancel, as noise.
 
     Parameters
     ----------
@@ -29,20 +32,23 @@ class UserReceiver(SystemBlock):
     Input
     -----
     y : [..., U, N, T], complex
-    s : [..., U, T], complex
+    s : [..., S, T], complex
         The users' own symbols.
-    h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
+    h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
         The channel as the users know it, and the design.
     no : real, broadcasts to [...]
     err_var : real, broadcasts to [...], optional
         The error variance per entry of ``h`` (see :class:`ChannelEstimator`), which LLRs allow for.
     h_down : [..., M, U, N], complex, optional
         The downlink as the users know it, if the channel is non-reciprocal.
+    noise : [..., S, T], complex, optional
+        White noise of unit variance for the residual echo, in place of a fresh draw.
 
     Output
     ------
-    llr : [..., U, T * num_bits_per_symbol], real
-        Each user's LLRs of its partner's bits. Positive means 1.
+    llr : [..., S, T * num_bits_per_symbol], real
+        The streams' LLRs, by rising destination: for pairs, row i is what user i makes of its
+        partner's bits. Positive means 1.
     """
 
     def __init__(
@@ -73,16 +79,28 @@ class UserReceiver(SystemBlock):
         no: Any,
         err_var: Any = None,
         h_down: Any = None,
+        noise: Any = None,
     ) -> Tensor:
         y = self._input("y", y, self._users, self._n, "T")
-        s = self._input("s", s, self._users, y.shape[-1] or "T")
+        s = self._input("s", s, self._model.streams, y.shape[-1] or "T")
         h, a, u, no = self._design(h, a, u, no)
         if err_var is not None:
             err_var = self._variance("err_var", err_var, ("h", h, 3))
         h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
-        taps, echo, variance = self._model.equaliser(h, a, u, no, err_var, h_down)
+        taps, echoes, variance, impaired = self._model.equaliser(h, a, u, no, err_var, h_down)
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
-        estimates = ops.total(taps[..., None] * (y - echo[..., None] * s[..., None, :]), -2)
+        y = self._model.of_receivers(y, axis=-3)
+        for echo, own in zip(echoes, self._model.echoed, strict=True):
+            y = y - echo[..., None] * self._model.rows(s, own)[..., None, :]
+        estimates = ops.total(taps[..., None] * y, -2)
+        if impaired is not None:
+            amplitude = self._complex(ops.sqrt(impaired + _TINY))[..., None]
+            estimates = estimates + amplitude * self._unit_noise(
+                noise, estimates, amplitude, self._model.streams
+            )
+        return self._demapped(estimates, variance)
+
+    def _demapped(self, estimates: Tensor, variance: Tensor) -> Tensor:
         if self._demapper is None:
             qam = SquareQAM(self.num_bits_per_symbol)
             return qam.max_log_llr(estimates, variance[..., None], ops)

@@ -23,7 +23,7 @@ class RelayPowerScaler(SystemBlock):
 
     Input
     -----
-    h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
+    h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
     no : real, broadcasts to [...]
 
     Output

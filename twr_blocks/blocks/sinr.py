@@ -8,18 +8,21 @@ from .support.base import SystemBlock
 
 
 class UserSINR(SystemBlock):
-    """Each user's SINR after it cancels its own signal and combines by MMSE. Gradients pass.
+    """Each stream's SINR after its user cancels its own signal and combines by MMSE.
+
+    Gradients pass.
 
     Input
     -----
-    h, a, u : [..., M, U, N], [..., M, M], [..., U, N], complex
+    h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
     no : real, broadcasts to [...]
     h_down : [..., M, U, N], complex, optional
         The downlink, if the channel is non-reciprocal.
 
     Output
     ------
-    sinr : [..., U], real and linear
+    sinr : [..., S], real and linear
+        The streams go by rising destination; for two-way pairs, row i is user i.
     """
 
     def call(self, h: Any, a: Any, u: Any, no: Any, h_down: Any = None) -> Tensor:

@@ -18,6 +18,9 @@ from .support.inputs import check_axes, check_leading
 class UserTransmitter(SystemBlock):
     """The transmitters: each user maps bits to unit-energy symbols, and sends ``x_i = u_i s_i``.
 
+    The S streams go by rising source; for two-way pairs, row i is user i. A user with several
+    streams sends their sum.
+
     Parameters
     ----------
     num_bits_per_symbol
@@ -28,14 +31,14 @@ class UserTransmitter(SystemBlock):
 
     Input
     -----
-    bits : [..., U, T * num_bits_per_symbol], 0 or 1
-    u : [..., U, N], complex
+    bits : [..., S, T * num_bits_per_symbol], 0 or 1
+    u : [..., S, N], complex
         The beams, which carry the users' powers.
 
     Output
     ------
     x : [..., U, N, T], complex
-    s : [..., U, T], complex
+    s : [..., S, T], complex
         The symbols, which each receiver needs to cancel its own signal.
     """
 
@@ -54,8 +57,8 @@ class UserTransmitter(SystemBlock):
         self._place_values = self._real(2.0 ** np.arange(self.num_bits_per_symbol)[::-1, None])
 
     def call(self, bits: Any, u: Any) -> tuple[Tensor, Tensor]:
-        bits, u = self._real(bits), self._input("u", u, self._users, self._n)
-        check_axes("bits", bits, self._users, "num_bits")
+        bits, u = self._real(bits), self._beams_of(u)
+        check_axes("bits", bits, self._model.streams, "num_bits")
         check_leading(("bits", bits, 2), ("u", u, 2))
         if (bits.shape[-1] or 0) % self.num_bits_per_symbol:
             expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
@@ -67,5 +70,7 @@ class UserTransmitter(SystemBlock):
         # A symbol's bits are its index, in binary. Sionna's Mapper takes five times as long.
         indices = ops.integers(ops.reshape(bits, [-1, width]) @ self._place_values)
         s = ops.gather(self._constellation(), indices)
-        s = ops.reshape(s, [*leading, self._users, length // width])
-        return u[..., None] * s[..., None, :], s
+        s = ops.reshape(s, [*leading, self._model.streams, length // width])
+        if self._model.is_one_each:  # the same product, without its zeros
+            return u[..., None] * s[..., None, :], s
+        return self._model.by_antenna(self._model.sent_by_users(u) @ s), s

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import routes
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..io.loading import ChannelFile, open_channels
@@ -46,9 +47,12 @@ def take_network(options: dict[str, Any]) -> Network:
     pairs, relay_ant = settings.pop("num_pairs"), settings.pop("num_relay_ant")
     if isinstance(user_ant, int):  # that is N, which may be varied
         options["user_ant"] = None
+    listed = routes.checked(settings["routing"])
+    listed = listed if isinstance(listed, tuple) else None
+    users = None if pairs is None else 2 * checks.count("num_pairs", pairs)
     asked = _Sizes(
         relay_ant=None if relay_ant is None else checks.count("num_relay_ant", relay_ant),
-        users=None if pairs is None else 2 * checks.count("num_pairs", pairs),
+        users=routes.count_users(listed) if listed else users,
         user_ant=None if user_ant is None else checks.count("user_ant", np.max(user_ant)),
     )
     if path is not None and not path.exists() and names_a_law(str(path)):
@@ -61,13 +65,20 @@ def take_network(options: dict[str, Any]) -> Network:
                 raise checks.refuse(name, "--channels with it", value)
         model = _model(of_model, options)
         m, users = _usual_sizes(model, distributed=settings["distributed"])
-        sizes = (asked.users or users) // 2, asked.relay_ant or m, asked.user_ant or 1
-        return Network(System(*sizes, **settings), model, None, "")
+        pairs = pairs if listed else (asked.users or users) // 2
+        n = asked.user_ant or _first_varied_antennas(options["vary"])
+        return Network(System(pairs, asked.relay_ant or m, n, **settings), model, None, "")
     for name, value in of_model.items():
         raise checks.refuse(name, "none beside a file of channels", value)
     h, h_down, source = _read(path, path_down, reading, asked)
     m, users, n = h.shape[-3:]
-    return Network(System(users // 2, m, n, **settings), h, h_down, source)
+    return Network(System(pairs if listed else users // 2, m, n, **settings), h, h_down, source)
+
+
+def _first_varied_antennas(vary: dict[str, list[Any]]) -> int:
+    """Return N where no flag sets it. The streams must fit the system before it is varied."""
+    first = vary.get("num_user_ant", [1])[0]
+    return first if isinstance(first, int) and first > 0 else 1
 
 
 def _model(flags: dict[str, Any], options: dict[str, Any]) -> ChannelModel | None:
@@ -124,7 +135,7 @@ def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] 
     if picked is None and asked is not None and asked < found:
         doubts.warn(f"using the first {asked} of the file's {found} {what}; --pick-{what} chooses")
         return range(asked)
-    if asked not in (None, found) or (name == "users" and found % 2):
+    if asked not in (None, found) or (name == "users" and asked is None and found % 2):
         raise ValueError(
             f"channels: expected {asked or 'an even number of'} {what}, got {found}; "
             f"check --axes and --pick-{what}; {file.contents}"

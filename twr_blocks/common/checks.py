@@ -30,6 +30,10 @@ class Described(str):
     """Words about a value, in place of the value."""
 
 
+class NotGiven(int):
+    """A default that can be told from the same number when a user gives it."""
+
+
 class Named(dict[str, Any]):
     """A dict whose ``KeyError`` lists the names that it has."""
 

@@ -4,6 +4,9 @@ The true channel is the estimate plus ``sqrt(err_var) R W``, where R is the root
 noise covariance and W is white. Where the two hops are equal, they have the same W; otherwise each
 has its own. A user takes its wanted gain and its own echo from the estimate, so all that W changes
 is interference, except the part that is due to outdated CSI, which the users know.
+
+The distortion and the residual echo are those of the estimate. So the products of an error variance
+and a squared EVM are left out.
 """
 
 import numpy as np
@@ -11,6 +14,7 @@ import numpy as np
 from ..common.arrays import Array, energy, ratio
 from .disturbances import Term
 from .hops import Hops
+from .routing import routing_of
 from .signal_model import Signals, Values
 
 
@@ -29,31 +33,35 @@ def in_full(signals: Signals, hops: Hops) -> list[Term]:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
     unknown = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
-    of_users = hops.err_var[:, None]  # [B, U]: the variance of each user's channel
+    of_senders = of_receivers = hops.err_var[:, None]  # [B, S]: the variance of a user's channel
     if hops.age_weights is not None:
         of_users = unknown[:, None] + (hops.err_var - unknown)[:, None] * hops.age_weights
-    # [B, U, U]: the variances that user j's signal meets on its way to user i, apart from what an
-    # echo meets on both hops alike. Of the streams that user i decodes and cancels, only the part
-    # that it does not know counts.
+        of_senders, of_receivers = model.of_senders(of_users, -1), model.of_receivers(of_users, -1)
+    # [B, S, S]: the variances that stream j meets on its way to where i is decoded, apart from what
+    # an echo meets on both hops alike. Of the stream i itself and of the cancelled ones, only the
+    # part that the user does not know counts.
     is_interfering, common = model.interfering[:, 0] > 0, unknown * hops.is_reciprocal()
     of_own_streams = unknown[:, None, None] - common[:, None, None] * model.cancelled[:, 0]
-    on_way_up = np.where(is_interfering, of_users[:, None, :], of_own_streams)
-    on_way_down = np.where(is_interfering, of_users[:, :, None], of_own_streams)
+    on_way_up = np.where(is_interfering, of_senders[:, None, :], of_own_streams)
+    on_way_down = np.where(is_interfering, of_receivers[:, :, None], of_own_streams)
 
     powers = energy(signals.u)[:, None]
     at_relay = np.sqrt(np.vecdot(on_way_up, powers))[..., None, None]
-    on_signals = np.sqrt(on_way_down)[..., None] * sent[..., None, :, :]  # [..., U, U, M]
-    on_noise_and_errors = np.sqrt(of_users + np.vecdot(on_way_up * on_way_down, powers))
-    return [
+    on_signals = np.sqrt(on_way_down)[..., None] * sent[..., None, :, :]  # [..., S, S, M]
+    on_noise_and_errors = np.sqrt(of_receivers + np.vecdot(on_way_up * on_way_down, powers))
+    terms = [
         Term(at_relay * signals.forwarded),
         Term(on_signals.reshape(*on_signals.shape[:-2], -1), model.identity),
         Term(_in_one_row(signals, noise), on_noise_and_errors[..., None, None] * model.identity),
-        *_echo(signals, sent, noise, np.sqrt(common)[:, None, None, None]),
     ]
+    deviation = np.sqrt(common)[:, None, None, None]
+    for own in routing_of(model.system).echoes:
+        terms += _echo(signals, own @ signals.u, own @ sent, noise, deviation)
+    return terms
 
 
 def _into_downlink_errors(signals: Signals) -> tuple[Values, Values]:
-    """Return what an error of the downlink passes on: R^T A H_j u_j for each user j, [..., U, M];
+    """Return what an error of the downlink passes on: R^T A H_j u_j for each stream j, [..., S, M];
     and R^T A R for the relay's noise, [..., M, M]."""
     model, transpose = signals.model, signals.model.xp.transpose
     out = transpose(model.coloured(transpose(signals.a)))
@@ -65,10 +73,11 @@ def _in_one_row(signals: Signals, matrices: Values) -> Values:
     return signals.model.xp.reshape(matrices, [*leading, 1, rows * columns])
 
 
-def _echo(signals: Signals, sent: Array, noise: Array, deviation: Array) -> list[Term]:
-    """Return what is left of a user's own signal, which meets the same W twice. With one antenna,
-    its power is p (err_var |(A + A^T) h|^2 + err_var^2 |A + A^T|^2 / 2)."""
-    u, identity = signals.u, signals.model.identity
+def _echo(signals: Signals, u: Array, sent: Array, noise: Array, deviation: Array) -> list[Term]:
+    """Return what is left of a user's own stream, which meets the same W twice. Row i of ``u`` and
+    of ``sent`` belongs to the stream that is cancelled where i is decoded. With one antenna, the
+    power is p (err_var |(A + A^T) h|^2 + err_var^2 |A + A^T|^2 / 2)."""
+    identity = signals.model.identity
     # There is one source for each entry of W: on the way down, plus on the way up.
     on_way_down = identity[..., None] * sent[..., None, None, :]
     on_way_up = u[..., None, :, None] * signals.forwarded[..., None, :]

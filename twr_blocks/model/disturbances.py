@@ -1,12 +1,13 @@
-"""The terms that disturb a stream. Each is linear in the relay matrix, so its power is quadratic.
+"""The terms that disturb a stream. The power of each is quadratic in the relay matrix.
 
 The SINRs, the combiners and LLRs, the computed BER and the dense formulation all add up these
-terms. The compact formulation, the fast path and the gradients are derived for ``interference`` and
-``relay_noise`` alone, and do not serve a system with an impairment.
+terms. The faster copies of the model list what they are derived for, and serve nothing else.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from ..system import System
 from .signal_model import SignalModel, Signals, Values
@@ -15,14 +16,14 @@ from .signal_model import SignalModel, Signals, Values
 class Term(NamedTuple):
     """A disturbance at the users' antennas, from J independent sources of unit power."""
 
-    #: [..., U, N, J]: the gains of those sources, linear in the relay matrix and not conjugated.
+    #: [..., S, N, J]: the gains of those sources, linear in the relay matrix and not conjugated.
     gains: Values
-    #: An optional factor [..., U, N, K], independent of the relay matrix. With it, ``gains`` is
-    #: [..., U or 1, J], and the covariance at a user is |gains|^2 root root^H.
+    #: An optional factor [..., S, N, K], independent of the relay matrix. With it, ``gains`` is
+    #: [..., S or 1, J], and the covariance at a user is |gains|^2 root root^H.
     root: Values = None
 
     def sources(self, model: SignalModel) -> Values:
-        """Return S [..., U, N, J or K], such that S S^H is the covariance at each user."""
+        """Return F [..., S, N, J or K], such that F F^H is the covariance at the antennas."""
         if self.root is None:
             return self.gains
         return self.root * model.norm(self.gains)[..., None, None]
@@ -38,20 +39,65 @@ def relay_noise(signals: Signals) -> Term:
     return Term(signals.forwarded)
 
 
-#: The further terms, each under the field of ``System`` that switches it on unless it is zero.
-IMPAIRMENTS: dict[str, Callable[[Signals], Term]] = {}
+def uplink_distortion(signals: Signals) -> list[Term]:
+    """Return any distortion of the users' transmitters and the relay's receiver, as forwarded."""
+    if signals.distorted is None:
+        return []
+    return [Term(signals.model.by_antenna(signals.heard @ signals.distorted))]
+
+
+def downlink_distortion(signals: Signals) -> list[Term]:
+    """Return any distortion of the relay's transmitter and the users' receivers. Its amplitudes
+    are norms, so this is the one term whose gains are not linear in the relay matrix."""
+    model = signals.model
+    if not any(model.downlink_evm):
+        return []
+    gains = model.downlink_distortion(signals.down).received(signals.sent(), model.downlink_sources)
+    return [Term(model.of_receivers(model.by_antenna(gains), axis=-3))]
+
+
+def residual_echo(signals: Signals) -> Term:
+    """Return what a user fails to cancel: Gaussian noise along each of its own streams."""
+    return Term(signals.model.system.residual_si**0.5 * signals.gains * signals.model.cancelled)
+
+
+#: The terms that arise in the receivers, each under the field of ``System`` that switches it on
+#: unless it is zero.
+IMPAIRMENTS: dict[str, Callable[[Signals], Term]] = {"residual_si": residual_echo}
 
 
 def impairments_of(system: System) -> list[str]:
     return [name for name in IMPAIRMENTS if getattr(system, name)]
 
 
-def noise_terms(signals: Signals) -> list[Term]:
-    """Return the terms that are Gaussian: all but the interference."""
-    further = [IMPAIRMENTS[name](signals) for name in impairments_of(signals.model.system)]
-    return [relay_noise(signals), *further]
+def in_receivers(signals: Signals) -> list[Term]:
+    """Return the terms of the system's ``IMPAIRMENTS``."""
+    return [IMPAIRMENTS[name](signals) for name in impairments_of(signals.model.system)]
+
+
+def over_the_air(signals: Signals) -> list[Term]:
+    """Return the Gaussian terms that the received signal holds, but for the user's own noise."""
+    return [relay_noise(signals), *uplink_distortion(signals), *downlink_distortion(signals)]
 
 
 def all_terms(signals: Signals) -> list[Term]:
     """Return all that disturbs a stream on known channels, but for the user's own noise."""
-    return [interference(signals), *noise_terms(signals)]
+    return [interference(signals), *over_the_air(signals), *in_receivers(signals)]
+
+
+def linear_terms(signals: Signals) -> list[Term]:
+    """Return :func:`all_terms` without :func:`downlink_distortion`."""
+    forwarded = [relay_noise(signals), *uplink_distortion(signals)]
+    return [interference(signals), *forwarded, *in_receivers(signals)]
+
+
+def behind(taps: Values, terms: list[Term], model: SignalModel) -> Values:
+    """Return the power [..., S] of these terms behind the conjugated combiners [..., S, N]."""
+    through = (model.xp.total(taps[..., None] * term.sources(model), -2) for term in terms)
+    return sum(map(model.xp.energy, through))
+
+
+def dense_causes(system: System) -> list[str]:
+    """Return the fields of a system that the compact formulation is not derived for."""
+    causes = [name for name in impairments_of(system) if name != "residual_si"]
+    return causes + ["user_evm"] * (system.distributed and bool(np.any(system.user_evm)))

@@ -7,20 +7,20 @@ import numpy as np
 
 from ..common.arrays import Array, energy, ratio
 from ..system import System
-from . import channel_errors, derived
+from . import channel_errors
 from .disturbances import Term, all_terms
 from .hops import Hops
-from .routing import is_sent_to
+from .routing import is_sent
 from .signal_model import Signals, Values, model_of
 
 NO_SIGNAL = 1e-100  #: an SINR below this is not divided by
 
 
 class Reception(NamedTuple):
-    """The users' SINRs and filters, for the wanted signal s and the covariance C of all else."""
+    """The streams' SINRs and filters, for the wanted signal s and the covariance C of all else."""
 
-    sinr: Values  #: [..., U]: s^H C^-1 s, (33)
-    matched: Values  #: [..., U, N]: C^-1 s, the whitened matched filter
+    sinr: Values  #: [..., S]: s^H C^-1 s, (33)
+    matched: Values  #: [..., S, N]: C^-1 s, the whitened matched filter
 
     @property
     def v(self) -> Array:
@@ -32,7 +32,7 @@ def receive(signals: Signals, of_errors: Sequence[Term] = ()) -> Reception:
     """Combine each user's antennas against all disturbances, and these terms of CSI errors."""
     model, xp = signals.model, signals.model.xp
     sources = [term.sources(model) for term in [*all_terms(signals), *of_errors]]
-    whitener = model.whitener([*sources, model.user_noise_roots])
+    whitener = model.whitener([*sources, model.noise_roots])
     white = xp.total(whitener * signals.wanted()[..., None, :], -1)
     return Reception(xp.energy(white), xp.total(xp.conj(whitener) * white[..., None], -2))
 
@@ -44,8 +44,8 @@ def mean_reception(system: System, hops: Hops, a: Array, u: Array) -> Reception:
 
 
 def own_noise(system: System, v: Array) -> Array:
-    """Return the power [B, U] of each user's own noise behind its combiner."""
-    return energy((v.conj()[..., None] * derived.user_noise_roots(system)).sum(-2))
+    """Return the power [B, S] of the users' own noise behind the combiners."""
+    return energy((v.conj()[..., None] * model_of(system).noise_roots).sum(-2))
 
 
 def unbiasing(sinr: Array) -> Array:
@@ -55,7 +55,7 @@ def unbiasing(sinr: Array) -> Array:
 
 def least_sinr(system: System, sinr: Array) -> Array:
     """Return the least SINR [...] of the streams that are sent."""
-    return sinr[..., is_sent_to(system)].min(-1)
+    return sinr[..., is_sent(system)].min(-1)
 
 
 def rates(sinr: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from ..common.arrays import Array, OnArrays, adjoint, energy, triangle
 from ..system import System
 from . import derived
+from .distortion import Distortion, downlink_evm, uplink_evm
 from .hops import Hops
 from .routing import routing_of
 
@@ -21,27 +22,37 @@ Values = Any  #: an array or a tensor
 
 
 class Signals(NamedTuple):
-    """One design on its channels. Each disturbance is a function of this."""
+    """One design on its channels. Each disturbance is a function of this.
+
+    Of the S streams, i is one as it is decoded and j one as it is sent; see ``routing``.
+    """
 
     model: "SignalModel"
     a: Values  #: [..., M, M]
-    u: Values  #: [..., U, N]
+    u: Values  #: [..., S, N]
     down: Values  #: [..., M, U, N]
-    arriving: Values  #: [..., M, U]: the gains from each user's symbol to the relay's antennas
-    gains: Values  #: [..., U, N, U]: the gains from user j's symbol to user i's antennas
-    forwarded: Values  #: [..., U, N, M]: the gains from the relay's white noise to each user
+    arriving: Values  #: [..., M, S]: the gains from each symbol to the relay's antennas
+    distorted: Values  #: [..., M, G]: those from the uplink's distortion; None without any
+    heard: Values  #: [..., S N, M]: the gains from the relay's input to the antennas that decode i
+    gains: Values  #: [..., S, N, S]: the gains from symbol j to the antennas that decode i
+    forwarded: Values  #: [..., S, N, M]: the gains from the relay's white noise to those antennas
 
     def wanted(self) -> Values:
-        """Return the gains [..., U, N] of the symbol that each user decodes."""
+        """Return the gains [..., S, N] of the symbol that is decoded."""
         return self.model.picked(self.gains, self.model.wanted)
 
-    def echo(self) -> Values:
-        """Return the gains [..., U, N] of each user's own symbol."""
-        return self.model.picked(self.gains, self.model.cancelled)
+    def echoes(self) -> list[Values]:
+        """Return the gains [..., S, N] of the decoding user's first own symbol, its second, ..."""
+        return [self.model.xp.total(self.gains * mask, -1) for mask in self.model.echoes]
+
+    def sent(self) -> Values:
+        """Return the gains [..., M, J] from every source to what the relay means to send."""
+        noise = [] if self.distorted is None else [self.a @ self.distorted]
+        return self.model.side_by_side(self.a @ self.arriving, self.model.coloured(self.a), *noise)
 
 
 def arrivals(h: Values, u: Values, xp: Any = OnArrays) -> Values:
-    """Return each user's channel through its beam, [..., M, U]."""
+    """Return the channels [..., M, S, N] through the beams [..., S, N], as [..., M, S]."""
     through = h * u[..., None, :, :]
     return through[..., 0] if h.shape[-1] == 1 else xp.total(through, -1)
 
@@ -55,24 +66,41 @@ class SignalModel:
     def __init__(self, system: System) -> None:
         self.system, (self.m, self.users, self.n) = system, system.channel_shape
         routing = routing_of(system)
-        # The routing's masks as [U, 1, U], to fit ``Signals.gains``.
+        self.streams, self.is_one_each = routing.size, routing.is_one_each
+        self.senders, self.receivers = routing.senders.tolist(), routing.receivers.tolist()
+        # The routing's masks as [S, 1, S], to fit ``Signals.gains``, and as [U, 1, S].
         self.wanted = self.as_complex(routing.wanted[:, None])
         self.cancelled = self.as_complex(routing.cancelled[:, None])
         self.interfering = self.as_complex(routing.interfering[:, None])
+        self.echoes = [self.as_complex(mask[:, None]) for mask in routing.echoes]
+        self.of_users = self.as_complex(routing.of_users[:, None])
         self.identity = self.as_complex(np.eye(self.n))
-        self.user_noise_roots = self.as_complex(derived.user_noise_roots(system))
+        #: [S, N, N]: the root of the noise covariance of the user who decodes each stream
+        self.noise_roots = self.as_complex(derived.user_noise_roots(system)[routing.receivers])
         self.relay_limits = self.as_real(system.relay_power)
         if system.relay_noise_cov is not None:
             self.relay_noise_root = self.as_complex(derived.relay_noise_root(system))
+        self.uplink_evm, self.downlink_evm = uplink_evm(system), downlink_evm(system)
+        at_users = self.users * self.n
+        self.uplink_sources = self.as_complex(self.uplink_evm.sources(at_users, self.m))
+        self.downlink_sources = self.as_complex(self.downlink_evm.sources(self.m, at_users))
+
+    def of_senders(self, values: Values, axis: int = -2) -> Values:
+        """Replace an axis of the U users by one of the S sent streams."""
+        return values if self.is_one_each else self.rows(values, self.senders, axis)
+
+    def of_receivers(self, values: Values, axis: int = -2) -> Values:
+        """Replace an axis of the U users by one of the S decoded streams."""
+        return values if self.is_one_each else self.rows(values, self.receivers, axis)
 
     def flat(self, h: Values) -> Values:
-        """Return channels [..., M, U, N] as [..., M, U N]."""
-        return self.xp.reshape(h, [*self.xp.shape(h)[:-2], self.users * self.n])
+        """Return channels [..., M, U, N] as [..., M, U N], also with S in place of U."""
+        return self.xp.reshape(h, [*self.xp.shape(h)[:-2], h.shape[-2] * self.n])
 
-    def per_user(self, stacked: Values) -> Values:
-        """Return values [..., U N, T] as [..., U, N, T]."""
+    def by_antenna(self, stacked: Values) -> Values:
+        """Return values [..., U N, T] as [..., U, N, T], also with S in place of U."""
         *leading, _, length = self.xp.shape(stacked)
-        return self.xp.reshape(stacked, [*leading, self.users, self.n, length])
+        return self.xp.reshape(stacked, [*leading, stacked.shape[-2] // self.n, self.n, length])
 
     def downlink(self, down: Values) -> Values:
         """Return the second hop's matrix [..., U N, M]: the transpose, not conjugated."""
@@ -82,17 +110,41 @@ class SignalModel:
         """Turn gains [..., M] from the relay's antennas into gains from its white noise."""
         return gains if self.system.relay_noise_cov is None else gains @ self.relay_noise_root
 
+    def arriving(self, up: Values, u: Values) -> Values:
+        """Return the gains [..., M, S] from each symbol to the relay's antennas."""
+        return arrivals(self.of_senders(up), u, self.xp)
+
+    def sent_by_users(self, u: Values) -> Values:
+        """Return the gains [..., U N, S] from each symbol to the users' antennas."""
+        by_user = self.of_users * self.xp.transpose(u)[..., None, :, :]
+        return self.xp.reshape(by_user, [*self.xp.shape(u)[:-2], self.users * self.n, self.streams])
+
+    def uplink_distortion(self, up: Values) -> Distortion:
+        return Distortion(self.flat(up), self.uplink_evm, self.xp)
+
+    def downlink_distortion(self, down: Values) -> Distortion:
+        return Distortion(self.downlink(down), self.downlink_evm, self.xp)
+
+    def distorted(self, up: Values, u: Values) -> Values:
+        """Return the gains [..., M, G] of the uplink's distortion at the relay, or None."""
+        if not any(self.uplink_evm):
+            return None
+        return self.uplink_distortion(up).received(self.sent_by_users(u), self.uplink_sources)
+
     def signals(self, up: Values, down: Values, a: Values, u: Values) -> Signals:
         """Send each symbol, and the relay's noise, to the users: (29), (31)."""
-        heard, arriving = self.downlink(down) @ a, arrivals(up, u, self.xp)
-        gains, forwarded = self.per_user(heard @ arriving), self.per_user(self.coloured(heard))
-        return Signals(self, a, u, down, arriving, gains, forwarded)
+        heard, arriving = self.downlink(self.of_receivers(down)) @ a, self.arriving(up, u)
+        gains, forwarded = self.by_antenna(heard @ arriving), self.by_antenna(self.coloured(heard))
+        return Signals(self, a, u, down, arriving, self.distorted(up, u), heard, gains, forwarded)
 
     def antenna_powers(self, up: Values, a: Values, u: Values, sigma: Values = None) -> Values:
         """Return the diagonal [..., M] of A (sum_j h_j h_j^H + noise covariance) A^H: (26), (30).
-        With the noise's amplitude ``sigma``, the arguments may be in their own units."""
+        The noise includes the uplink's distortion. With the thermal noise's amplitude ``sigma``,
+        the arguments may be in their own units."""
         noise = self.coloured(a) if sigma is None else self.coloured(a) * sigma
-        return self.xp.energy(a @ arrivals(up, u, self.xp)) + self.xp.energy(noise)
+        powers = self.xp.energy(a @ self.arriving(up, u)) + self.xp.energy(noise)
+        distorted = self.distorted(up, u)
+        return powers if distorted is None else powers + self.xp.energy(a @ distorted)
 
     def power_over_limit(self, antenna_powers: Values) -> Values:
         """Return the relay's power [...] over its limit; of several limits, the tightest."""
@@ -108,8 +160,16 @@ class SignalModel:
         """Return a constant or a real value in a form that can multiply complex ones."""
         return value
 
+    def rows(self, values: Values, indices: list[int], axis: int = -2) -> Values:
+        """Return these entries of an axis, which is counted from the end."""
+        return np.take(values, indices, axis)
+
+    def side_by_side(self, *parts: Values) -> Values:
+        """Join values along their last axis. The first of them has all leading axes."""
+        return np.concatenate([_broadcast(part, parts[0].shape[:-1]) for part in parts], -1)
+
     def picked(self, gains: Values, mask: Values) -> Values:
-        """Return the gains [..., U, N] of the one stream that a mask gives each user."""
+        """Return the gains [..., S, N] of the one stream that a mask has in each row."""
         return np.matrix_transpose(gains)[..., mask[:, 0] > 0, :]
 
     def norm(self, values: Values) -> Values:
@@ -117,10 +177,9 @@ class SignalModel:
         return np.sqrt(energy(values))
 
     def whitener(self, sources: list[Values]) -> Values:
-        """Return W [..., U, N, N] with W C W^H = I, where C = S S^H, and S holds the ``sources``
-        [..., U, N, J] side by side. The first of them has all leading axes."""
-        rows = sources[0].shape[:-1]
-        stacked = np.concatenate([_broadcast(of_term, rows) for of_term in sources], -1)
+        """Return W [..., S, N, N] with W C W^H = I, where C = F F^H, and F holds the ``sources``
+        [..., S, N, J] side by side."""
+        stacked = self.side_by_side(*sources)
         if self.n == 1:
             return energy(stacked)[..., None] ** -0.5
         # QR avoids forming C, which is singular to rounding error at high SNR.

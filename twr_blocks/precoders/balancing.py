@@ -9,7 +9,7 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..model.hops import Hops
-from ..model.routing import is_sent_to
+from ..model.routing import check_per_stream, is_sent, routing_of
 from ..solvers.balancing.closing import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
@@ -70,8 +70,8 @@ class MaxMinSINR(_Balancing):
     Parameters
     ----------
     targets
-        One number, or one per user. A user is left out if its target is zero, or if its partner
-        has no power.
+        One number, or one per stream in the order of the SINRs. A stream is left out if its target
+        is zero, or if its source has no power.
     method
         ``"barrier"``, ``"dinkelbach"`` (Algorithm 1 of the paper) or ``"bisection"``. The
         default is the first that the solver supports. Their bound is that of the semidefinite
@@ -79,7 +79,7 @@ class MaxMinSINR(_Balancing):
         single-antenna users.
     max_iter
         The boxes of phases that ``"global"`` may solve for one draw: by default 1,000,000 for up
-        to two pairs, and 20,000 for more.
+        to four streams, and 20,000 for more.
     solver
         ``"native"``; or ``"scs"`` or ``"clarabel"`` on CVXPY, for Dinkelbach's method and
         bisection.
@@ -155,7 +155,7 @@ class MinPower(_Balancing):
 def _objective(options: _Balancing, system: System) -> LeastSINR:
     """Build the objective. Without the cache, this takes a fifth of a call for one draw."""
     is_global, usual = options.method == "global", _methods_on(options.solver)[0]
-    boxes = _MOST_BOXES if system.num_users <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
+    boxes = _MOST_BOXES if routing_of(system).size <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
     return (LeastPower if isinstance(options, MinPower) else LeastSINR)(
         system,
         _targets(options, system),
@@ -173,9 +173,9 @@ def _is_fast(options: MaxMinSINR, system: System) -> bool:
 
 
 def _targets(options: _Balancing, system: System) -> Array:
-    """Return the SINR targets [U], with zero for a user whose partner is silent."""
-    targets = checks.one_or_each("targets", np.asarray(options.targets), system.num_users, "user")
-    if not (of_sent := targets * is_sent_to(system)).any():
+    """Return the SINR targets [S], with zero for a stream whose source is silent."""
+    targets = check_per_stream(system, "targets", np.asarray(options.targets))
+    if not (of_sent := targets * is_sent(system)).any():
         raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
     return of_sent
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array, energy, ratio
-from ..model import derived, reception, signal_model
+from ..model import reception, signal_model
 from ..model.hops import check_hops
+from ..model.routing import power_of_sender, routing_of, sender_powers
 from ..system import System, check_system
 from .core.evaluation import evaluate
 from .design import Design, reshaped
@@ -118,7 +119,7 @@ class Custom:
         self, system: System, result: Any, leading: tuple[int, ...]
     ) -> tuple[Array, Array | None]:
         """Return ``a``, and ``u`` or None, from the function's result, with one batch axis."""
-        a, u, (m, users, n) = result, None, system.channel_shape
+        a, u, (m, _, n) = result, None, system.channel_shape
         if isinstance(result, Design):
             a, u = result.a, result.u
         elif isinstance(result, tuple) and len(result) == 2:
@@ -128,11 +129,11 @@ class Custom:
             expected = "a diagonal matrix for distributed relays"
             got = checks.Described("entries off the diagonal")
             raise checks.refuse(f"a from {self.name}", expected, got)
-        return a, None if u is None else self._batch("u", u, leading, (users, n))
+        return a, None if u is None else self._batch("u", u, leading, (routing_of(system).size, n))
 
     def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Array:
         """Return the beams within their limits. Warn if they or the relay matrix exceed one."""
-        power, limits = energy(u), derived.user_powers(system)
+        power, limits = power_of_sender(system, energy(u)), sender_powers(system)
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
         model = signal_model.model_of(system)
         over_limit = model.power_over_limit(model.antenna_powers(h, a, u))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.notebooks import html_table
+from ..model.routing import routing_of
 from ..system import System
 
 _SHOWN_DRAWS = 10
@@ -28,10 +29,11 @@ class Design:
     Attributes
     ----------
     a, u, v
-        The relay matrix [..., M, M], transmit beams [..., U, N] and MMSE combiners [..., U, N].
-        They are finite, and within every power limit.
+        The relay matrix [..., M, M], transmit beams [..., S, N] and MMSE combiners [..., S, N].
+        They are finite, and within every power limit. The S streams go by rising source in ``u``,
+        and by rising destination in ``v`` and ``sinr``. For two-way pairs, row i is user i.
     sinr, relay_power
-        The SINRs [..., U] and the power [...], from ``a`` and ``u`` by the plain formulas. The
+        The SINRs [..., S] and the power [...], from ``a`` and ``u`` by the plain formulas. The
         SINRs of a ``robust`` design count the mean interference of the CSI errors too.
     objective
         The criterion's value. For a precoder without a criterion, the least SINR.
@@ -92,12 +94,12 @@ def relative_gap(objective: Array, bound: Array) -> Array:
 
 def blank_design(system: System, draws: int) -> Design:
     """Return an uninitialised design with one batch axis."""
-    m, users, n = system.channel_shape
+    (m, _, n), streams = system.channel_shape, routing_of(system).size
     return Design(
         a=np.empty((draws, m, m), complex),
-        u=np.empty((draws, users, n), complex),
-        v=np.empty((draws, users, n), complex),
-        sinr=np.empty((draws, users)),
+        u=np.empty((draws, streams, n), complex),
+        v=np.empty((draws, streams, n), complex),
+        sinr=np.empty((draws, streams)),
         relay_power=np.empty(draws),
         objective=np.empty(draws),
         bound=np.empty(draws),

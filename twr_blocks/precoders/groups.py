@@ -17,7 +17,7 @@ def shared_designs(
     """Return the design for the middle of each group on the last leading axis, and every channel's
     ``a`` and ``u`` within its own limits. ``given`` holds the arguments of a precoder's call."""
     hops, no, leading = check_hops(system, **given)
-    (m, users, n), count = system.channel_shape, leading[-1]
+    m, count = system.num_relay_ant, leading[-1]
     firsts = np.arange(0, count, size)
     middles = (firsts + np.minimum(firsts + size, count)) // 2
 
@@ -28,5 +28,5 @@ def shared_designs(
 
     design = design_for(**{name: of_middles(name) for name in given})
     a, u = (field[..., np.arange(count) // size, :, :] for field in (design.a, design.u))
-    flat_a, flat_u = a.reshape(-1, m, m), u.reshape(-1, users, n)
+    flat_a, flat_u = a.reshape(-1, m, m), u.reshape(-1, *u.shape[-2:])
     return design, signal_model.scaled_down(system, hops.up, flat_a, flat_u, no).reshape(a.shape), u

@@ -9,7 +9,7 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..model.modulation import as_arguments, modulation_of
-from ..model.routing import is_sent_to
+from ..model.routing import check_per_stream, is_sent
 from ..options import USUAL_BITS
 from ..system import System
 from .algorithms.optimizer import Optimizer
@@ -40,10 +40,10 @@ class _Monotonic(Optimizer):
     def _criterion(self, system: System) -> Criterion: ...
 
     def _weights(self, system: System) -> Array:
-        """Return the weights [U]; zero where the partner is silent, unless that leaves none."""
+        """Return the weights [S]; zero where the source is silent, unless that leaves none."""
         weights = np.asarray(1.0 if self.weights is None else self.weights)
-        weights = checks.one_or_each("weights", weights, system.num_users, "user")
-        of_sent = weights * is_sent_to(system)
+        weights = check_per_stream(system, "weights", weights)
+        of_sent = weights * is_sent(system)
         return of_sent if of_sent.any() else weights
 
     def _chunk_size(self, system: System) -> int:
@@ -61,7 +61,7 @@ class MaxSumRate(_Monotonic):
     Parameters
     ----------
     weights
-        One weight per user. The default is 1 for all.
+        One weight per stream, in the order of the SINRs. The default is 1 for all.
     method
         ``"local"`` climbs from several starts, is never worse than the max-min or MMSE design, and
         has no bound. ``"polyblock"`` (Algorithm 2 of the paper) and ``"brb"`` go on from its
@@ -130,8 +130,8 @@ class MinSER(_MinErrors):
 class MaxUtility(_Monotonic):
     """Maximise your own function of the SINRs, which may have steps but must never fall.
 
-    ``utility`` gets the U linear SINRs of one design as a NumPy vector. It returns one number,
-    or one per user to be summed with the weights. Options also include those of
+    ``utility`` gets the S linear SINRs of one design as a NumPy vector. It returns one number,
+    or one per stream to be summed with the weights. Options also include those of
     :class:`MaxSumRate`.
     """
 

@@ -46,7 +46,7 @@ def warn_of_other_modulation(given: Any, sent: Modulation) -> None:
 
 
 def warn_of_other_weights(given: Any, weights: Array) -> None:
-    """Warn if a built precoder lacks the sum rate's weights [U], which only a named one gets."""
+    """Warn if a built precoder lacks the sum rate's weights [S], which only a named one gets."""
     if seeks_sum_rate(given) and given.weights is None and np.ptp(weights) > 0:
         doubts.warn(
             f"{given.name} was built for equal weights, but the sum rate has {weights.tolist()}; "

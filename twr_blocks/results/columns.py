@@ -76,9 +76,10 @@ def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
         row |= _design_columns(tally)
     if "ber_computed" in tally:
         row |= _computed_columns(case, tally)
-    for user in case.receivers if "user_errors" in tally else ():
-        errors = tally["user_errors"][user]  # all releases have stored these
-        row[f"ber_user_{user}"] = float(errors * len(case.receivers) / row["bits"])
+    if "user_errors" in tally:  # all releases have stored these, by stream
+        errors = tally["user_errors"][case.counted_streams]
+        for user, places in case.counted_by_user.items():
+            row[f"ber_user_{user}"] = float(errors[places].mean() * len(errors) / row["bits"])
     if case.metric is BER and (sampled := mixed(tally)):
         row |= _sampled_columns(case, sampled, is_enumerated=row["ber_computed_kind"] == "exact")
     return row
@@ -95,8 +96,8 @@ def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
     """Return the columns of importance sampling, which replace those of the ordinary draws. The
     users' BERs need enumeration: a Gaussian guide is corrected only for the mean over the users."""
     by_user: Row = {}
-    for index, user in enumerate(case.receivers):
-        estimate = sampled.of_user(index) if is_enumerated else UNKNOWN
+    for user, places in case.counted_by_user.items():
+        estimate = sampled.of_user(places) if is_enumerated else UNKNOWN
         by_user |= _with_interval(f"ber_user_{user}", estimate)
     return {
         **_with_interval("ber_computed", sampled.ber_computed),
@@ -130,7 +131,8 @@ def _design_columns(tally: Tally) -> Row:
 
 def _computed_columns(case: Case, tally: Tally) -> Row:
     estimated = bool(case.settings["pilot_power"])
-    enumerated = case.modulation.can_enumerate(case.num_users, estimated=estimated)
+    others = case.routing.most_disturbing(estimated=estimated)
+    enumerated = case.modulation.can_enumerate(others, estimated=estimated)
     computed = rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
     kind = "exact" if enumerated else "gaussian"
     return {**_with_interval("ber_computed", computed), "ber_computed_kind": kind}

@@ -5,8 +5,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from .. import routes
 from ..common import doubts
 from ..model.modulation import Modulation, modulation_of
+from ..model.routing import Routing
 from ..options import THRESHOLDS
 from .labels import texts_of
 from .metrics import BY_NAME, all_metrics
@@ -84,14 +86,29 @@ class Case:
         return self.settings.get("sampling") == "importance"
 
     @property
-    def num_users(self) -> int:
-        return int(2 * self.settings["system"]["num_pairs"])
+    def routing(self) -> Routing:
+        system = self.settings["system"]
+        routing = system.get("routing")
+        routing = tuple(map(tuple, routing)) if isinstance(routing, list) else routing
+        return _routing(routing, system["num_pairs"], system.get("num_streams", 1))
 
     @property
-    def receivers(self) -> list[int]:
-        """The users whose bits count. For a model other than our link, all that it returns do."""
+    def num_users(self) -> int:
+        return self.routing.num_users
+
+    @property
+    def counted_streams(self) -> list[int]:
+        """The decoded streams whose bits count. For a model other than our link, all do."""
         is_known = not self.link or self.link["bits_per_channel_use"] is not None
-        return (is_known and self.settings.get("receivers")) or list(range(self.num_users))
+        return (is_known and self.settings.get("receivers")) or list(range(self.routing.size))
+
+    @property
+    def counted_by_user(self) -> dict[int, list[int]]:
+        """For each user who decodes some of ``counted_streams``, their places in that list."""
+        places: dict[int, list[int]] = {}
+        for place, user in enumerate(self.routing.receivers[self.counted_streams].tolist()):
+            places.setdefault(user, []).append(place)
+        return places
 
     @property
     def axes_within_draw(self) -> list[int]:
@@ -109,22 +126,26 @@ class Case:
 
     @functools.cached_property
     def bits(self) -> Bits:
-        width, receivers = self.settings["num_bits_per_symbol"], len(self.receivers)
+        width, routing = self.settings["num_bits_per_symbol"], self.routing
+        receivers = tuple(routing.receivers[self.counted_streams].tolist())
+        streams = len(receivers)
         if not self.link:
-            block = self.settings["num_symbols"] * width
-            return Bits([*self.axes_within_draw, receivers, block], width, receivers, width)
-        shape, per_channel_use = self.link["shape"], self.link["bits_per_channel_use"] or math.nan
-        if shape[-2:-1] == [self.num_users]:
-            shape = [*shape[:-2], receivers, shape[-1]]
-        return Bits(shape, width, receivers, per_channel_use)
+            shape = [*self.axes_within_draw, streams, self.settings["num_symbols"] * width]
+            return Bits(shape, width, streams, width, receivers)
+        shape, of_sender = self.link["shape"], self.link["bits_per_channel_use"] or math.nan
+        if shape[-2:-1] == [routing.size]:
+            shape = [*shape[:-2], streams, shape[-1]]
+        return Bits(shape, width, streams, of_sender / routing.streams_per_sender, receivers)
 
     @property
     def snr_over_ebno_db(self) -> float:
         """The SNR over Eb/N0 in dB; NaN if no bits are sent, or a user's model does not tell."""
         if self.link:
             bits = self.link["bits_per_channel_use"]
+        elif self.metric.sends_bits:
+            bits = self.settings["num_bits_per_symbol"] * self.routing.streams_per_sender
         else:
-            bits = self.settings["num_bits_per_symbol"] if self.metric.sends_bits else None
+            bits = None
         return math.nan if bits is None else 10 * math.log10(bits)
 
     def levels(self, point: Point) -> dict[str, float]:
@@ -187,6 +208,11 @@ class Record:
     def has_work_left(self) -> bool:
         """True if a point was interrupted, or ran out of time."""
         return any(point.status in ("unfinished", "time") for _, point in self.points)
+
+
+@functools.lru_cache(maxsize=64)
+def _routing(routing: routes.Routes, num_pairs: int | None, num_streams: int) -> Routing:
+    return Routing(routes.all_streams(routing, 2 * int(num_pairs or 0), num_streams))
 
 
 def storable(value: Any) -> Any:

@@ -27,7 +27,9 @@ class Replicas(NamedTuple):
 
     draws: Array  #: the number of designs that each replica has made, which is its weight
     ber: Array  #: the estimate. Here and below, a sweep of the outage has that in place of the BER
-    computed_by_user: Array  #: the BERs [R, U], with Gaussian interference if not enumerated
+    computed_by_user: (
+        Array  #: the streams' BERs [R, S]; their interference is Gaussian or enumerated
+    )
     least_variance: Array  #: the least relative variance of the users' mean that each replica shows
     log_by_chains: Array  #: the logarithm of that mean by sequential Monte Carlo alone
     independent: Array  #: [R, 2]: the sum of its independent draws' weighted BERs; their number
@@ -64,23 +66,19 @@ class Mixed(NamedTuple):
         return self.estimate(self.replicas.computed_by_user.mean(1))
 
     @property
-    def computed_by_user(self) -> Array:
-        """The users' BERs [U]; NaN where the replicas have seen too little of a user's errors."""
-        rates = self.replicas.computed_by_user
-        means, agreed = self.replicas.mean(rates), list(map(self.replicas.agree_on, rates.T))
-        return np.where((means >= _LEAST_SHARE_OF_USER * means.mean()) & agreed, means, np.nan)
-
-    @property
     def bits_stood_for(self) -> float:
         """The bits of ordinary fading that hold as many errors as those sent."""
         return float(self.replicas.errors_expected.sum() / self.ber.value)
 
-    def of_user(self, index: int) -> Estimate:
-        """Return the BER of one of the users to whom something is sent."""
-        if np.isnan(ber := self.computed_by_user[index]):
+    def of_user(self, places: list[int]) -> Estimate:
+        """Return the BER of a user, who decodes the counted streams at these places; NaN if the
+        replicas have seen too little of its errors."""
+        by_stream = self.replicas.computed_by_user
+        rates, means = by_stream[:, places].mean(1), self.replicas.mean(by_stream)
+        is_sought = means[places].mean() >= _LEAST_SHARE_OF_USER * means.mean()
+        if not (is_sought and self.replicas.agree_on(rates)):
             return Estimate(np.nan, np.nan, np.nan)
-        rates = self.replicas.computed_by_user
-        return self.estimate(rates[:, index], share=ber / self.replicas.mean(rates).sum())
+        return self.estimate(rates, share=means[places].sum() / means.sum())
 
     def estimate(self, rates: Array, share: float = 1.0) -> Estimate:
         """Return the mean of the replicas' ``rates``, which rest on this share of their errors."""

@@ -13,7 +13,7 @@ further ones are terms that cost nothing. In the usual notation, with the vector
 |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and power_m = form_(U+m) = x^H E_m x. These matrices are
 Kronecker products less terms of low rank, and are never formed.
 
-Shapes use U ratios, L limits, J atoms, S taps (U or 2U), and B problems in a batch.
+Shapes use U ratios, L limits, J atoms, S taps (a multiple of U), and B problems in a batch.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Problem(NamedTuple):
 
     atoms: Array  #: [d, J] complex. Columns U to U + d are the identity.
     weights: Array  #: [U + L, J] non-negative. The sum of the powers is positive definite.
-    taps: Array  #: [U or 2U, r] complex.
+    taps: Array  #: [S, r] complex.
     size: int  #: U
     stop: int  #: the address of the stop flag; see :mod:`.kernels.threads`
 

@@ -108,10 +108,13 @@ class SystemBlock(CheckedBlock):
         check_leading(*others, ("h_down", h_down, 3))
         return h_down
 
+    def _beams_of(self, u: Any) -> Tensor:
+        return self._input("u", u, self._model.streams, self._n)
+
     def _design(self, h: Any, a: Any, u: Any, no: Any) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Return the checked ``h``, ``a`` and ``u``, and ``no`` as [..., 1, 1]."""
         h, a = self._channel(h), self._input("a", a, self._m, self._m)
-        u = self._input("u", u, self._users, self._n)
+        u = self._beams_of(u)
         return h, a, u, self._variance("no", no, ("h", h, 3), ("a", a, 2), ("u", u, 2))
 
     def _unit_noise(self, noise: Any, signal: Tensor, amplitude: Tensor, *axes: int) -> Tensor:

@@ -13,6 +13,7 @@ from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
 
 from ...common import checks
 from ...common.arrays import Array
+from ...model.routing import routing_of
 from .. import ops
 from ..ops import Tensor
 
@@ -141,7 +142,7 @@ class Code:
 
     def _codewords(self, blocks: Array) -> Array:
         """Return each user's codewords [B, U, n] for the blocks [B, k]."""
-        of_each = np.repeat(blocks[:, None], self._link.system.num_users, 1)
+        of_each = np.repeat(blocks[:, None], routing_of(self._link.system).size, 1)
         return ops.to_numpy(self.encode(self._real(of_each)))[..., : self.n] > 0.5
 
     def _rows_of_generator(self, units: Array, offset: Array) -> Array:

@@ -4,24 +4,33 @@ from typing import Any
 
 import numpy as np
 
+from ... import routes
 from ...common import checks
-from ...model.routing import partners
+from ...model.routing import routing_of
 from ...system import System, check_system
 from .. import ops
 from ..ops import Tensor
 from .inputs import as_array, check_axes, known_size
 
 
-def from_partner(tensor: Tensor) -> Tensor:
+def from_partner(tensor: Tensor, system: System | None = None) -> Tensor:
     """Swap each user's row with its partner's, which gives what each user should have received.
-    Input and output are [..., U, num_bits], as tensors or as NumPy arrays."""
+
+    Input and output are [..., S, num_bits], as tensors or as NumPy arrays. For anything but
+    two-way pairs with one stream each, give the ``system``: the rows then go from the order in
+    which its streams are sent to that in which they are decoded.
+    """
     tensor = as_array("tensor", tensor)
-    check_axes("tensor", tensor, "U", "num_bits")
-    users = known_size("tensor", tensor.shape, -2, "number of users")
-    if users % 2:
-        expected = "shape [..., U, num_bits] with an even U"
-        raise checks.refuse("tensor", expected, checks.shape_of(tensor))
-    return rows_of(tensor, partners(users))
+    if system is None:
+        check_axes("tensor", tensor, "U", "num_bits")
+        users = known_size("tensor", tensor.shape, -2, "number of users")
+        if users % 2:
+            expected = "shape [..., U, num_bits] with an even U, or the system beside it"
+            raise checks.refuse("tensor", expected, checks.shape_of(tensor))
+        return rows_of(tensor, [source for _, source in routes.all_streams(None, users, 1)])
+    routing = routing_of(check_system(system))
+    check_axes("tensor", tensor, routing.size, "num_bits")
+    return rows_of(tensor, routing.sources.tolist())
 
 
 def rows_of(tensor: Tensor, users: list[int]) -> Tensor:

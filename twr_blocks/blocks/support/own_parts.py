@@ -3,6 +3,9 @@
 from typing import Any
 
 from ...common import checks, doubts
+from ...model.distortion import downlink_evm, uplink_evm
+from ...model.disturbances import impairments_of
+from ...system import System
 
 #: The link's parts, each with the arguments that any callable in its place must take.
 PARTS = {
@@ -35,6 +38,25 @@ def warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) 
     ):
         if is_set and given[part] is not None:
             doubts.warn(f"{name} has no effect beside your own {part}; give it to that")
+
+
+def warn_of_hardware(system: System, own: set[str]) -> None:
+    """Warn of an impairment that the usual block adds, where one of these ``own`` parts stands."""
+    for part, impairments in (
+        ("uplink", ["the EVM"] * any(uplink_evm(system))),
+        ("downlink", ["the EVM"] * any(downlink_evm(system))),
+        ("receiver", impairments_of(system)),
+    ):
+        if impairments and part in own:
+            doubts.warn(
+                f"the usual {part} adds {impairments[0]} to the signal; your own must do so too, "
+                "or call that block"
+            )
+
+
+def named_by(part: Any, **keywords: Any) -> dict[str, Any]:
+    """Return those of the keywords that have a value, and that the part names."""
+    return {name: v for name, v in keywords.items() if v is not None and takes(part, name)}
 
 
 def if_any(value: Any) -> list[Any]:

@@ -5,13 +5,13 @@ Here the inputs are in their own units and may have any leading axes, and ``no``
 amplitude and SNR, XLA can compile it all, and gradients pass.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...model import derived
 from ...model.channel_errors import to_first_order
-from ...model.disturbances import noise_terms
+from ...model.disturbances import behind, in_receivers
 from ...model.reception import NO_SIGNAL, receive
 from ...model.routing import routing_of
 from ...model.signal_model import NOISE_FLOOR, SignalModel, Signals
@@ -25,6 +25,16 @@ _NOISE_FLOOR = {"single": 1e-12, "double": NOISE_FLOOR}
 _NO_SIGNAL = {"single": 1e-18, "double": NO_SIGNAL}
 
 
+class Equaliser(NamedTuple):
+    """The filters for which ``taps . (y - sum of echo times own symbol)`` is the wanted symbol
+    plus the least error."""
+
+    taps: Tensor  #: [..., S, N]
+    echoes: list[Tensor]  #: [..., S, N] each, as from ``Signals.echoes``
+    variance: Tensor  #: [..., S]: that of the error
+    impaired: Tensor  #: [..., S]: the part of it that arises in the receiver; None if none does
+
+
 class TensorModel(SignalModel):
     """The formulas for one system, in a block's precision and on its device."""
 
@@ -34,6 +44,9 @@ class TensorModel(SignalModel):
         self.block, routing = block, routing_of(system)
         super().__init__(system)
         self.sources, self.destinations = routing.sources.tolist(), routing.destinations.tolist()
+        #: For each of the ``echoes``, the sent stream that is cancelled where each one is decoded.
+        self.echoed = [mask.argmax(1).tolist() for mask in routing.echoes]
+        self.user_noise_roots = self.as_complex(derived.user_noise_roots(system))
         self.floor = float(np.sqrt(derived.strongest_power(system) * _NOISE_FLOOR[block.precision]))
 
     def noise_amplitude(self, h: Tensor, no: Tensor) -> Tensor:
@@ -55,9 +68,7 @@ class TensorModel(SignalModel):
 
     def equaliser(
         self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, err_var: Tensor, h_down: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return ``taps`` and ``echo`` [..., U, N], such that ``taps . (y - echo s)`` is the wanted
-        symbol plus the least error; and the variance [..., U] of that error."""
+    ) -> Equaliser:
         (signals, sigma), of_errors = self.in_noise_units(h, a, u, no, h_down), []
         if err_var is not None:
             deviation = self.as_complex(ops.sqrt(err_var)) / sigma
@@ -65,21 +76,27 @@ class TensorModel(SignalModel):
         sinr, matched = receive(signals, of_errors)
         variance = 1 / (sinr + _NO_SIGNAL[self.block.precision])
         taps = ops.conj(matched) * (1 / sigma) * self.as_complex(variance)[..., None]
-        return taps, signals.echo() * sigma, variance
-
-    def impairment(self, signals: Signals, noise: Tensor) -> Tensor:
-        """Return what to add to the users' own noise, whose white form is ``noise`` [..., U, N, T],
-        so that the sum has the covariance of that noise and of the impairments."""
-        _, *impairments = noise_terms(signals)
-        sources = _side_by_side(*(t.sources(self) for t in impairments), self.user_noise_roots)
-        root = sources @ ops.conj(ops.transpose(self.whitener([sources]) @ sources))  # C W^H
-        return (root - self.user_noise_roots) @ noise
+        terms = in_receivers(signals)
+        impaired = behind(taps * sigma, terms, self) if terms else None
+        return Equaliser(taps, [echo * sigma for echo in signals.echoes()], variance, impaired)
 
     def as_real(self, value: Any) -> Tensor:
         return ops.convert(self.block, value, complex_valued=False)
 
     def as_complex(self, value: Any) -> Tensor:
         return ops.convert(self.block, value, complex_valued=True)
+
+    def rows(self, values: Tensor, indices: list[int], axis: int = -2) -> Tensor:
+        if indices == list(range(values.shape[axis])):
+            return values
+        rest = (slice(None),) * (-axis - 1)
+        return ops.concat([values[(..., slice(k, k + 1), *rest)] for k in indices], axis)
+
+    def side_by_side(self, *parts: Tensor) -> Tensor:
+        zero = 0 * parts[0][..., :1]
+        for part in parts[1:]:
+            zero = zero + 0 * part[..., :1]
+        return ops.concat([part + zero for part in parts], -1)
 
     def picked(self, gains: Tensor, mask: Tensor) -> Tensor:
         return ops.total(gains * mask, -1)
@@ -89,7 +106,7 @@ class TensorModel(SignalModel):
 
     def whitener(self, sources: list[Tensor]) -> Tensor:
         """Run Gram-Schmidt on the rows of [sources | I], which leaves W in place of I."""
-        stacked, n = _side_by_side(*sources, self.identity), self.n
+        stacked, n = self.side_by_side(*sources, self.identity), self.n
         rows: list[Tensor] = []
         for antenna in range(n):
             row = stacked[..., antenna, :]
@@ -98,11 +115,3 @@ class TensorModel(SignalModel):
                 row = row - overlap[..., None] * done
             rows.append(row * self.as_complex(ops.energy(row[..., :-n]) ** -0.5)[..., None])
         return ops.concat([row[..., None, -n:] for row in rows], -2)
-
-
-def _side_by_side(*parts: Tensor) -> Tensor:
-    """Join tensors along their last axis, broadcasting the others."""
-    zero = 0 * parts[0][..., :1]
-    for part in parts[1:]:
-        zero = zero + 0 * part[..., :1]
-    return ops.concat([part + zero for part in parts], -1)

@@ -102,21 +102,18 @@ class AnyPoints(Modulation):
         """Count the pairs of a pattern and an edge, with so many other symbols."""
         return len(self.points) ** (1 + others) * self._boundaries().num_edges
 
-    def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
-        others = _other_symbols(num_users, estimated=estimated)
+    def can_enumerate(self, others: int, *, estimated: bool) -> bool:
         return not others or self._terms(others) <= _MAX_TERMS
 
     @functools.cache  # noqa: B019
-    def all_patterns(self, num_users: int, *, estimated: bool) -> Array | None:
-        if not self.can_enumerate(num_users, estimated=estimated):
+    def all_patterns(self, others: int, *, estimated: bool) -> Array | None:
+        if not self.can_enumerate(others, estimated=estimated):
             return None
-        count = 1 + _other_symbols(num_users, estimated=estimated)
-        return np.array(list(itertools.product(range(len(self.points)), repeat=count)))
+        return np.array(list(itertools.product(range(len(self.points)), repeat=1 + others)))
 
     def random_patterns(
-        self, count: int, rng: np.random.Generator, num_users: int, *, estimated: bool
+        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
     ) -> Array:
-        others = _other_symbols(num_users, estimated=estimated)
         return rng.integers(len(self.points), size=(count, 1 + others))
 
     def ber_among(
@@ -136,7 +133,3 @@ class AnyPoints(Modulation):
             curve, sinr = self.error_curve(symbols=False), ratio(1, noise + abs(wanted - 1) ** 2)
             rates, distance = np.exp(curve.log_rate(sinr)), np.sqrt(2 * curve.exponent * sinr)
         return np.where(is_dead, 0.5, rates), -distance
-
-
-def _other_symbols(num_users: int, *, estimated: bool) -> int:
-    return num_users - 2 + estimated

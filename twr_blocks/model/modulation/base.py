@@ -12,7 +12,8 @@ class Modulation(ABC):
     """A constellation of unit mean energy, with decisions for the nearest point.
 
     A *pattern* is one choice of the symbols that reach a user at once. Its form is each
-    constellation's own. With an ``estimated`` channel, a user's own symbol is among them.
+    constellation's own. ``others`` counts those beside the wanted one. With an ``estimated``
+    channel, the wanted symbol's gain is not exactly 1.
     """
 
     bits: int  #: the bits of one symbol
@@ -32,16 +33,16 @@ class Modulation(ABC):
         """Return the BER or, with ``symbols``, the SER in Gaussian noise."""
 
     @abstractmethod
-    def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
+    def can_enumerate(self, others: int, *, estimated: bool) -> bool:
         """Return whether the patterns are few enough to sum a user's BER over them."""
 
     @abstractmethod
-    def all_patterns(self, num_users: int, *, estimated: bool) -> Array | None:
+    def all_patterns(self, others: int, *, estimated: bool) -> Array | None:
         """Return every pattern; or None if they are too many."""
 
     @abstractmethod
     def random_patterns(
-        self, count: int, rng: np.random.Generator, num_users: int, *, estimated: bool
+        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
     ) -> Array:
         """Draw some patterns."""
 

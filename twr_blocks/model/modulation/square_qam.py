@@ -100,22 +100,22 @@ class SquareQAM(Modulation):
         wrong = (shares * ndtr(-np.sqrt(sinr)[..., None] * distances)).sum(-1)
         return wrong * (2 - wrong) if symbols else wrong
 
-    def can_enumerate(self, num_users: int, *, estimated: bool) -> bool:
-        count, axes = self._count, _disturbing_axes(num_users, estimated=estimated)
+    def can_enumerate(self, others: int, *, estimated: bool) -> bool:
+        count, axes = self._count, _disturbing_axes(others, estimated=estimated)
         crossings = count * (count - 1) // 2  # the pairs of a level and a threshold above it
         return not axes or count**axes * crossings <= _MAX_TERMS
 
     @functools.cache  # noqa: B019
-    def all_patterns(self, num_users: int, *, estimated: bool) -> Array | None:
-        if not self.can_enumerate(num_users, estimated=estimated):
+    def all_patterns(self, others: int, *, estimated: bool) -> Array | None:
+        if not self.can_enumerate(others, estimated=estimated):
             return None
-        axes = _disturbing_axes(num_users, estimated=estimated)
+        axes = _disturbing_axes(others, estimated=estimated)
         return np.array(list(itertools.product(self.levels, repeat=axes)))
 
     def random_patterns(
-        self, count: int, rng: np.random.Generator, num_users: int, *, estimated: bool
+        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
     ) -> Array:
-        return rng.choice(self.levels, (count, _disturbing_axes(num_users, estimated=estimated)))
+        return rng.choice(self.levels, (count, _disturbing_axes(others, estimated=estimated)))
 
     @functools.cache  # noqa: B019
     def _crossings(self) -> tuple[Array, Array, Array]:
@@ -144,10 +144,10 @@ class SquareQAM(Modulation):
         return np.where(variance > 0, rates, 0.5), deviations.max((1, 2))
 
 
-def _disturbing_axes(num_users: int, *, estimated: bool) -> int:
-    """Count both axes of each interfering symbol. With an estimated channel, those of the user's
-    own symbol count too, and so does the other axis of the wanted one."""
-    return 2 * (num_users - 2) + (3 if estimated else 0)
+def _disturbing_axes(others: int, *, estimated: bool) -> int:
+    """Count both axes of each other symbol. With an estimated channel, the other axis of the
+    wanted one counts too."""
+    return 2 * others + estimated
 
 
 def _sign_margin(x: Any, count: int, ops: Any) -> Any:

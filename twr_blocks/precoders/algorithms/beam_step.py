@@ -3,59 +3,69 @@
 import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, ratio, triangle
-from ...model import derived, reception, signal_model
+from ...model import reception
+from ...model.disturbances import behind, downlink_distortion
 from ...model.hops import Hops
-from ...model.routing import routing_of
+from ...model.routing import leaking_shares, power_of_sender, routing_of, sender_powers
+from ...model.signal_model import arrivals, model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from ..core.evaluation import State
+from ..formulation import links
 from ..objectives.base import Objective, Step
 
 _LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
 
 
 def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
-    """Return the beams [B, U, N]. X is one row: their conjugates, over the roots of the limits."""
-    system, powers = objective.system, derived.user_powers(objective.system)
+    """Return the beams [B, S, N]. X is one row: their conjugates, over the roots of the limits."""
+    system, powers = objective.system, sender_powers(objective.system)
     problems = formulate_beams(system, hops, state, objective.limits(state))
     start = (state.u.conj() * ratio(1, np.sqrt(powers))[:, None]).reshape(len(hops), 1, -1)
-    step = Step(problems, objective.live_users(problems), lambda: start, is_for_beams=True)
+    step = Step(problems, objective.live_streams(problems), lambda: start, is_for_beams=True)
     u = objective.solve_or_keep(step).x.reshape(state.u.shape).conj()
-    return u * np.sqrt(powers / np.maximum(energy(u), 1))[..., None]
+    return u * np.sqrt(powers / np.maximum(power_of_sender(system, energy(u)), 1))[..., None]
 
 
 def formulate_beams(system: System, hops: Hops, state: State, limits: Array) -> Problem:
-    """Formulate the beams' problem. The relay's ``limits`` [B, L, M] constrain the beams too."""
-    draws, m, users, n = hops.up.shape
-    amplitudes = np.sqrt(derived.user_powers(system))[:, None]
-    forwarded = state.a @ (hops.up * amplitudes).reshape(draws, m, -1)  # [B, M, U N]
-    relay_noise = state.a @ derived.relay_noise_root(system)
+    """Formulate the beams' problem. The relay's ``limits`` [B, L, M] constrain the beams too. Any
+    distortion counts as noise, at the power that the present beams give it."""
+    (draws, m, _, n), model, routing = hops.up.shape, model_of(system), routing_of(system)
+    size, amplitudes = routing.size, np.sqrt(sender_powers(system))[:, None]
+    forwarded = state.a @ model.flat(model.of_senders(hops.up) * amplitudes)  # [B, M, S N]
+    relay_noise = state.a @ links.relay_noise(system, hops.up, state.u).root
 
-    # What each user hears of each antenna of each user, over the noise that no beam changes.
-    down = np.swapaxes(signal_model.arrivals(hops.down, state.v.conj()), 1, 2)
+    # What each combiner passes of each antenna of each stream, over the noise.
+    down = np.swapaxes(arrivals(model.of_receivers(hops.down), state.v.conj()), 1, 2)
     noise = energy(down @ relay_noise) + reception.own_noise(system, state.v)
-    gains = (down @ forwarded) * ratio(1, np.sqrt(noise))[..., None]  # [B, U, U N]
-    antennas_of = np.repeat(np.eye(users), n, axis=1)  # [U, U N]
-    signals = gains * antennas_of[routing_of(system).sources]
-    victims, sources = np.nonzero(routing_of(system).interfering)
+    if any(model.downlink_evm):
+        distortion = downlink_distortion(model.signals(hops.up, hops.down, state.a, state.u))
+        noise += behind(state.v.conj(), distortion, model)
+    gains = (down @ forwarded) * ratio(1, np.sqrt(noise))[..., None]  # [B, S, S N]
+    antennas_of = np.repeat(np.eye(size), n, axis=1)  # [S, S N]
+    signals = gains * antennas_of[routing.sources]
+    victims, sources = np.nonzero(leaking_shares(system))
     leaks = gains[:, victims] * antennas_of[sources]
 
-    # What each user's beam puts on each of the relay's antennas, against what noise leaves.
+    # What each beam puts on each of the relay's antennas, against what noise leaves.
     room = np.maximum(1 - limits @ energy(relay_noise)[..., None], _LEAST_ROOM)
-    shares, rows = limits / room, np.swapaxes(forwarded.reshape(hops.up.shape), 1, 2)
-    if shares.shape[1] == 1:  # only each user's Gram matrix matters
+    shares, rows = limits / room, np.swapaxes(forwarded.reshape(draws, m, size, n), 1, 2)
+    if shares.shape[1] == 1:  # only each stream's Gram matrix matters
         rows = triangle(rows * np.sqrt(shares[:, :, :, None]))
         shares = np.ones((draws, 1, rows.shape[2]))
-    sent = (rows[:, :, :, None] * np.eye(users)[:, None, :, None]).reshape(draws, -1, users * n)
+    sent = (rows[:, :, :, None] * np.eye(size)[:, None, :, None]).reshape(draws, -1, size * n)
 
     # The atoms are the signals, the identity, the leaks, and what is sent. The forms are the
-    # users' interference, their power limits, and the relay's limits.
-    first_leak = users + users * n
+    # streams' interference, the senders' power limits, and the relay's limits.
+    of_senders = routing.of_users[routing.of_users.any(1)] @ antennas_of
+    first_leak, first_of_relay = size + size * n, size + len(of_senders)
     first_sent = first_leak + len(victims)
-    weights = np.zeros((draws, 2 * users + shares.shape[1], first_sent + sent.shape[1]))
-    weights[:, :users, :users] = np.eye(users)
-    weights[:, victims, first_leak + np.arange(len(victims))] = 1
-    weights[:, users : 2 * users, users:first_leak] = antennas_of
-    weights[:, 2 * users :, first_sent:] = np.tile(shares, users)
+    weights = np.zeros((draws, first_of_relay + shares.shape[1], first_sent + sent.shape[1]))
+    weights[:, :size, :size] = np.eye(size)
+    weights[:, victims, np.arange(first_leak, first_sent)] = leaking_shares(system)[
+        victims, sources
+    ]
+    weights[:, size:first_of_relay, size:first_leak] = of_senders
+    weights[:, first_of_relay:, first_sent:] = np.tile(shares, size)
     trailing = adjoint(np.concatenate([leaks, sent], 1))
-    return make_problem(adjoint(signals), trailing, weights, taps=np.ones((users, 1)))
+    return make_problem(adjoint(signals), trailing, weights, taps=np.ones((size, 1)))

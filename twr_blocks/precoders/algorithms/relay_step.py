@@ -19,7 +19,7 @@ class FirstStep(NamedTuple):
 
     a: Array  #: [B, M, M]: the relay matrices, at any scale
     solution: Solution  #: the solver's result, whose bound holds for these beams
-    live: Array  #: [B, U]: the users that count and can be served
+    live: Array  #: [B, S]: the streams that count and can be served
 
 
 def first_relay_step(
@@ -33,10 +33,10 @@ def first_relay_step(
         relay = formulate_every_draw(system, links)
     else:
         relay = formulate(system, links, with_total=objective.needs_total_power)
-    live = objective.live_users(relay.problem)
+    live = objective.live_streams(relay.problem)
 
     def start() -> Array:
-        return relay.unknown(system, links, mmse_matrix(system, links))
+        return relay.unknown(links, mmse_matrix(system, links))
 
     solution = objective.solve_or_keep(
         Step(relay.problem, live, start, is_first=True, history=history)
@@ -47,7 +47,7 @@ def first_relay_step(
         unproven = links.capped | ~live.any(1)
         solution.bound[unproven] = crude[unproven]
         solution.trace[unproven, :, 1] = crude[unproven, None]
-        objective.allow_for_dead_users(solution, live, crude)
+        objective.allow_for_dead_streams(solution, live, crude)
     return FirstStep(relay.matrix(solution.x), solution, live)
 
 
@@ -56,6 +56,6 @@ def next_relay_step(objective: Objective, hops: Hops, state: State) -> Array:
     system = objective.system
     links = make_links(system, hops, state.u, state.v)
     relay = formulate(system, links, with_total=objective.needs_total_power)
-    live = objective.live_users(relay.problem)
-    step = Step(relay.problem, live, start=lambda: relay.unknown(system, links, state.a))
+    live = objective.live_streams(relay.problem)
+    step = Step(relay.problem, live, start=lambda: relay.unknown(links, state.a))
     return relay.matrix(objective.solve_or_keep(step).x)

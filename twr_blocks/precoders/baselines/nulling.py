@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Array, adjoint, diagonal_matrix, energy, put, ratio, take
+from ...common.arrays import Array, adjoint, energy, put, ratio, take
 from ...model import derived
 from ...model.hops import Hops
-from ...model.routing import routing_of
+from ...model.routing import equal_powers, routing_of
 from ...system import System
 from ..core.base import Draft, Precoder
 from ..core.evaluation import State, evaluate
@@ -63,13 +63,13 @@ class ZeroForcing(Precoder):
     """``A = (H^T)^+ Pi D^(-1/2) H^+``, after Joung and Sayed (2010)."""
 
     name = "zf"
-    needs = "one relay with M >= 2K"
+    needs = "one relay with M >= 2K, an antenna per stream"
 
     def _serves(self, system: System) -> bool:
-        return not system.distributed and system.num_relay_ant >= system.num_users
+        return not system.distributed and system.num_relay_ant >= routing_of(system).size
 
     def _inverses(self, links: Links) -> tuple[Array, Array]:
-        """Return the inverses of the downlink [B, M, U] and of the uplink [B, U, M]."""
+        """Return the inverses of the downlink [B, M, S] and of the uplink [B, S, M]."""
         send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
         return send, left_inverse(links.up)
 
@@ -83,8 +83,9 @@ class ZeroForcing(Precoder):
 class ZFNetworkCoding(ZeroForcing):
     """``A = (H^T)^+ G (Pi + B) H^+``, after Wang, Liew and Guo (2012).
 
-    Users cancel their own signal, so the diagonal ``B`` is free, and minimises the relay's power.
-    The diagonal ``G`` balances the SINRs; with ``balance=False`` it is the identity.
+    Users cancel their own signal, so those entries of ``B`` (for pairs, its diagonal) are free, and
+    minimise the relay's power. The diagonal ``G`` balances the SINRs; with ``balance=False`` it is
+    the identity.
     """
 
     name = "zfnc"
@@ -96,31 +97,33 @@ class ZFNetworkCoding(ZeroForcing):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
-        users, swap = system.num_users, routing_of(system).wanted
+        size, swap = routing_of(system).size, routing_of(system).wanted
+        free_rows, free_columns = np.nonzero(routing_of(system).cancelled)
         # With W = G (Pi + B), the relay's power is tr(cost W covariance W^H).
         sources = np.concatenate([listen @ links.up, listen @ derived.relay_noise_root(system)], -1)
         cost, covariance = adjoint(send) @ send, sources @ adjoint(sources)
-        normal = cost * covariance.conj()
+        normal = cost[:, free_rows[:, None], free_rows]
+        normal *= covariance[:, free_columns[:, None], free_columns].conj()
         scale = ratio(1, np.sqrt(np.einsum("bii->bi", normal).real))
         scale = scale[..., None] * scale[:, None]
         inverse = scale * np.linalg.pinv(scale * normal, rcond=_GRAM_RANK_TOL, hermitian=True)
-        phases = np.ones((len(hops), users), complex)
+        phases = np.ones((len(hops), size), complex)
 
         def build(gains: Array) -> Array:
-            forward = (gains * phases)[..., None] * swap
-            slope = np.einsum("bij,bji->bi", cost @ forward, covariance)
-            w = forward - diagonal_matrix((inverse @ slope[..., None])[..., 0])
+            w = (gains * phases)[..., None] * swap
+            slope = (cost @ w @ covariance)[:, free_rows, free_columns]
+            w[:, free_rows, free_columns] = -(inverse @ slope[..., None])[..., 0]
             if self.balance:  # turn each row to where it costs least, for the next call
                 rows = w * phases.conj()[..., None]
-                coupling = cost * (rows @ covariance @ adjoint(rows)).conj() * (1 - np.eye(users))
-                for i in range(users):
+                coupling = cost * (rows @ covariance @ adjoint(rows)).conj() * (1 - np.eye(size))
+                for i in range(size):
                     pull = (coupling[:, i] * phases).sum(-1)
                     phases[:, i] = np.where(pull != 0, -np.exp(1j * np.angle(pull)), phases[:, i])
             return send @ w @ listen
 
         if self.balance:
-            return Draft(_balanced(system, hops, u, build, np.arange(users)[:, None]).a, u)
-        return Draft(build(np.ones((len(hops), users), complex)), u)
+            return Draft(_balanced(system, hops, u, build, np.arange(size)[:, None]).a, u)
+        return Draft(build(np.ones((len(hops), size), complex)), u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,10 +135,10 @@ class ProBaSeMO(Precoder):
     """
 
     name = "probasemo"
-    needs = "one relay"
+    needs = "one relay, and two-way pairs"
 
     def _serves(self, system: System) -> bool:
-        return not system.distributed
+        return not system.distributed and bool(routing_of(system).pairs)
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
@@ -167,8 +170,9 @@ class ZFDistributed(Precoder):
     """Unit gain between partners and none between pairs, at the least power, after Wang, Chen,
     Yin, Feng and Molisch (2011).
 
-    Exact nulling takes more than 2K(K - 1) relays. With fewer, the nulls are diagonally loaded
-    with the users' noise. The partners' gains are fitted by least squares where they must be.
+    For pairs, exact nulling takes more than 2K(K - 1) relays. With fewer, the nulls are diagonally
+    loaded with the users' noise. The partners' gains are fitted by least squares where they must
+    be.
     """
 
     name = "zfdbf"
@@ -180,15 +184,15 @@ class ZFDistributed(Precoder):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         relay = of_distributed(system, links, several=False)
-        m, users, _ = system.channel_shape
-        signals = relay.problem.atoms[..., :users]
-        leaks = relay.problem.atoms[..., users + m : users + m + users * (users - 2)]
+        m, routing = system.num_relay_ant, routing_of(system)
+        signals, _, trailing = np.split(relay.problem.atoms, [routing.size, routing.size + m], -1)
+        leaks = trailing[..., : np.count_nonzero(routing.interfering)]
         padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
         span, values, _ = np.linalg.svd(padded, full_matrices=False)
         free = values <= _RANK_TOL * values[:, :1]
-        passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / users) ** -0.5)
+        passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / routing.size) ** -0.5)
         basis = span * passed[:, None]
-        wanted = ratio(np.sqrt(derived.user_powers(system)[routing_of(system).sources]), links.gain)
+        wanted = ratio(np.sqrt(equal_powers(system)[routing.sources]), links.gain)
         x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
         return Draft(relay.matrix(x), u)
 
@@ -203,19 +207,19 @@ class InterferenceAlignment(Precoder):
     """
 
     name = "interference-alignment"
-    needs = "one relay with M >= K and 2N > K, and reciprocity"
+    needs = "one relay with M >= K and 2N > K, two-way pairs, and reciprocity"
     needs_reciprocity = True
 
     def _serves(self, system: System) -> bool:
-        m, _, n = system.channel_shape
-        return not system.distributed and m >= system.num_pairs and 2 * n > system.num_pairs
+        (m, _, n), pairs = system.channel_shape, len(routing_of(system).pairs)
+        return not system.distributed and 0 < pairs <= min(m, 2 * n - 1)
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         m, _, n = system.channel_shape
         span = np.linalg.svd(hops.up.reshape(len(hops), m, -1), full_matrices=False)[0]
         best, *others = (
             self._aligned(system, hops, span[..., :rank])
-            for rank in range(system.num_pairs, min(m, 2 * n - 1) + 1)
+            for rank in range(len(routing_of(system).pairs), min(m, 2 * n - 1) + 1)
         )
         for other in others:
             _keep_better(best, other)

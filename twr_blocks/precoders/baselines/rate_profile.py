@@ -9,6 +9,7 @@ from ...common import checks
 from ...common.arrays import Array, take
 from ...model import reception
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.problem import Problem, batch_forms, batch_least, blank_solution, ceilings
@@ -38,7 +39,7 @@ class RateProfile(Precoder):
     """
 
     name = "rate-profile"
-    needs = "one pair"
+    needs = "one pair, or any two streams"
     weights: Any = None
     num_splits: int = 17
 
@@ -47,7 +48,7 @@ class RateProfile(Precoder):
         self._set("num_splits", checks.count("num_splits", self.num_splits, 2, 10_000))
 
     def _serves(self, system: System) -> bool:
-        return system.num_pairs == 1
+        return routing_of(system).size == 2
 
     def check(self, system: System) -> None:
         super().check(system)

@@ -11,8 +11,9 @@ from ...common import checks, doubts
 from ...common.arrays import Array
 from ...model import signal_model
 from ...model.hops import Hops, check_hops
+from ...model.routing import routing_of
 from ...solvers.kernels.threads import num_threads, spread
-from ...system import System, check_fits_memory, check_system
+from ...system import System, check_fits_memory, check_system, sizes_in_words
 from ..design import Design, blank_design, reshaped
 from .evaluation import Evaluator
 from .traces import completed_trace, history_of
@@ -90,12 +91,9 @@ class Precoder(ABC):
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if this precoder, with its options, cannot serve the system."""
         if not self._serves(check_system(system)):
-            m, _, n = system.channel_shape
             kind = "distributed relays" if system.distributed else "one relay"
-            raise ValueError(
-                f"system: {self.name} needs {self.needs}, "
-                f"got {kind} with K = {system.num_pairs}, M = {m}, N = {n}"
-            )
+            got = f"{kind} with {sizes_in_words(system)}"
+            raise ValueError(f"system: {self.name} needs {self.needs}, got {got}")
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -108,8 +106,8 @@ class Precoder(ABC):
         return min(_BRIEF_DRAWS, self._chunk_size(system))
 
     def _chunk_size(self, system: System) -> int:
-        m, users, n = system.channel_shape
-        widest_matrix = max(m + users * n, users * users // 2)
+        (m, users, n), streams = system.channel_shape, routing_of(system).size
+        widest_matrix = max(m + max(users, streams) * n, streams * streams // 2)
         return min(_CHUNK_DRAWS, _CHUNK_ENTRIES // widest_matrix**2)
 
     @abstractmethod

@@ -16,9 +16,9 @@ class State(NamedTuple):
     """Designs within their limits, and what the plain formulas say of them."""
 
     a: Array  #: [B, M, M], in units of the noise
-    u: Array  #: [B, U, N]
-    v: Array  #: [B, U, N]
-    sinr: Array  #: [B, U]
+    u: Array  #: [B, S, N]
+    v: Array  #: [B, S, N]
+    sinr: Array  #: [B, S]
     power: Array  #: [B]: the relay's total power
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array
 from ...model import signal_model
-from ...model.disturbances import impairments_of
+from ...model.disturbances import dense_causes
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...system import System
 from ..design import Design
 from .base import Draft, Precoder, write_draft
@@ -33,10 +34,10 @@ class MayBeRobust(Precoder):
         check_dense_size(self.name, system, robust=self.robust)
 
     def _chunk_size(self, system: System) -> int:
-        if not self.robust and not impairments_of(system):
+        if not self.robust and not dense_causes(system):
             return super()._chunk_size(system)
-        m, users, n = system.channel_shape
-        entries = relay_unknowns(system) * m * (m + users * (users + n * n - 1))
+        (m, _, n), streams = system.channel_shape, routing_of(system).size
+        entries = relay_unknowns(system) * m * (m + streams * (streams + n * n - 1))
         return min(super()._chunk_size(system), _CHUNK_ENTRIES // entries)
 
     @abstractmethod

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ...model.disturbances import impairments_of
-from ...system import System
+from ...model.distortion import downlink_evm
+from ...model.disturbances import dense_causes
+from ...model.routing import routing_of
+from ...system import System, sizes_in_words
 
 MAX_PAIRS = 12
 MAX_RELAY_ANT = 1024
@@ -13,29 +15,32 @@ MAX_TERMS = 1100  #: rank-one terms of the quadratic forms; the solver keeps the
 MAX_DENSE_RELAY_ANT = 64  #: in the dense formulation, each unknown has a relay matrix of its own
 
 
-def relay_unknowns(system: System, streams: int | None = None) -> int:
+def relay_unknowns(system: System, vectors: int | None = None) -> int:
     """Count the complex entries that the relay matrix has left once it is reduced to the spans of
-    ``streams`` channel vectors (one per user by default)."""
+    so many channel ``vectors`` (one per stream by default)."""
     m = system.num_relay_ant
-    rank = m if impairments_of(system) else min(m, streams or system.num_users)
-    return m if system.distributed else rank * (m if np.ndim(system.relay_power) else rank)
+    rank = m if dense_causes(system) else min(m, vectors or routing_of(system).size)
+    sends_anywhere = np.ndim(system.relay_power) or any(downlink_evm(system))
+    return m if system.distributed else rank * (m if sends_anywhere else rank)
 
 
 def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
     """Refuse a system that would take minutes or gigabytes per draw."""
-    m, users, n = system.channel_shape
-    unknowns, terms = relay_unknowns(system), users * users + m * system.distributed
+    (m, users, n), streams = system.channel_shape, routing_of(system).size
+    unknowns, terms = relay_unknowns(system), streams * streams + m * system.distributed
     if system.distributed and system.relay_noise_cov is not None:
-        terms += users * m * bool(np.tril(system.relay_noise_cov, -1).any())
+        terms += streams * m * bool(np.tril(system.relay_noise_cov, -1).any())
     if beams:
-        unknowns = max(unknowns, users * n)
-        terms = max(terms, users * (users + n + (m if np.ndim(system.relay_power) else n)))
+        unknowns = max(unknowns, streams * n)
+        terms = max(terms, streams * (streams + n + (m if np.ndim(system.relay_power) else n)))
     if joint:
-        unknowns = relay_unknowns(system, users * n) + users * n
+        has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
+        unknowns = relay_unknowns(system, m if has_evm else users * n) + streams * n
+    is_of_pairs = system.routing is None and system.num_streams == 1
     _refuse_beyond(
         name,
         system,
-        ("pairs", system.num_pairs, MAX_PAIRS),
+        ("pairs", streams // 2, MAX_PAIRS) if is_of_pairs else ("streams", streams, 2 * MAX_PAIRS),
         ("relay antennas", m, MAX_RELAY_ANT),
         ("power limits", np.size(system.relay_power), MAX_LIMITS),
         ("unknowns", unknowns, MAX_UNKNOWNS),
@@ -45,22 +50,21 @@ def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
 
 def check_dense_size(name: str, system: System, *, robust: bool) -> None:
     """Refuse a system that is too large for the dense formulation, if the design needs that."""
-    if not (reasons := ["robust"] * robust + impairments_of(system)):
+    if not (reasons := ["robust"] * robust + dense_causes(system)):
         return
     _refuse_beyond(
         f"{name} with {reasons[0]}",
         system,
         ("relay antennas", system.num_relay_ant, MAX_DENSE_RELAY_ANT),
-        ("quadratic terms", (system.num_users + 1) * relay_unknowns(system), MAX_TERMS),
+        ("quadratic terms", (routing_of(system).size + 1) * relay_unknowns(system), MAX_TERMS),
     )
 
 
 def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> None:
-    m, _, n = system.channel_shape
     for what, size, most in limits:
         if size > most:
             raise ValueError(
                 f"system: {name} handles at most {most} {what}, got {size} with "
-                f"K = {system.num_pairs}, M = {m}, N = {n}; its time per draw grows about as "
+                f"{sizes_in_words(system)}; its time per draw grows about as "
                 "the cube of that (see docs/performance.md)"
             )

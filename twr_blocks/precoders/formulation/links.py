@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, energy, ratio
+from ...common.arrays import Array, adjoint, energy, ratio, triangle
 from ...model import derived
 from ...model.hops import Hops
 from ...model.reception import own_noise
-from ...model.routing import routing_of
-from ...model.signal_model import arrivals
+from ...model.routing import equal_powers, places_at_user, routing_of
+from ...model.signal_model import arrivals, model_of
 from ...system import System
 
 #: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
@@ -19,24 +19,37 @@ MAX_SNR = 1e11
 MARGIN, MARGIN_PER_SNR = 1e-12, 4 * 2.0**-52
 
 
-class Links(NamedTuple):
-    """Single-antenna channels, in units of the noise. User i hears ``down[:, i] @ a``."""
+class RelayNoise(NamedTuple):
+    """The noise at the relay's input, with any distortion of the uplink."""
 
-    up: Array  #: [B, M, U]: the uplink, with the users' powers
-    down: Array  #: [B, M, U]: the downlink, to users whose noise has unit power
-    gain: Array  #: [B, U]: ``down * gain`` is the channel before that scaling
+    root: Array  #: [M, M] or [B, M, M]: a lower triangular root of its covariance
+    whitener: Array | None  #: the root's inverse; None for white noise
+
+    def whitened(self, up: Array) -> Array:
+        """Return the uplink channels after this noise is whitened."""
+        return up if self.whitener is None else self.whitener @ up
+
+
+class Links(NamedTuple):
+    """Single-antenna channels, one per stream, in units of the noise. Stream i is decoded from
+    ``down[:, i] @ a``."""
+
+    up: Array  #: [B, M, S]: the uplink, with the streams' powers
+    down: Array  #: [B, M, S]: the downlink, to users whose noise has unit power
+    gain: Array  #: [B, S]: ``down * gain`` is the channel before that scaling
     capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
-    ceiling: Array  #: [B, U]: a bound on each SINR, the lower true SNR of its two hops
+    ceiling: Array  #: [B, S]: a bound on each SINR, the lower true SNR of its two hops
     hops: Hops  #: the channels that these come from
-    u: Array  #: [B, U, N]: the beams that turn ``hops.up`` into ``up``
-    taps: Array  #: [B, U, N]: the conjugated combiners that turn ``hops.down`` into ``down``
+    u: Array  #: [B, S, N]: the beams that turn ``hops.up`` into ``up``
+    taps: Array  #: [B, S, N]: the conjugated combiners that turn ``hops.down`` into ``down``
+    noise: RelayNoise
 
 
 def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     """Return the single-antenna channels through the beams ``u`` and the combiners ``v``."""
-    noise = own_noise(system, v)
+    model, noise = model_of(system), own_noise(system, v)
     w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
-    up, down = arrivals(hops.up, u), arrivals(hops.down, w)
+    up, down = model.arriving(hops.up, u), arrivals(model.of_receivers(hops.down), w)
     up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
     down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
     up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
@@ -45,6 +58,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     margin = 1 + MARGIN + MARGIN_PER_SNR * np.minimum(peak, MAX_SNR)[:, None]
     shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
     shrink_up = np.sqrt(margin / np.maximum(1, up_peak / MAX_SNR))
+    u = u * shrink_up[..., None]
     return Links(
         up=up * shrink_up[:, None],
         down=down * shrink[:, None],
@@ -52,39 +66,68 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
         capped=peak > MAX_SNR,
         ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + MARGIN),
         hops=hops,
-        u=u * shrink_up[..., None],
+        u=u,
         taps=w * shrink[..., None],
+        noise=relay_noise(system, hops.up, u),
     )
 
 
+def relay_noise(system: System, up: Array, u: Array) -> RelayNoise:
+    """Return the noise at the relay's input, while the users send with these beams."""
+    model, root = model_of(system), derived.relay_noise_root(system)
+    if (distorted := model.distorted(up, u)) is None:
+        is_white = system.relay_noise_cov is None
+        return RelayNoise(root, None if is_white else derived.relay_whitener(system))
+    root = adjoint(triangle(adjoint(model.side_by_side(distorted, root))))
+    return RelayNoise(root, np.linalg.inv(root))
+
+
+def distortion_behind(system: System, links: Links) -> tuple[Array, Array]:
+    """Return rows p [B, K, M] and weights [B, S, K]. Behind each combiner, the downlink's
+    distortion is the weighted sum of the powers of p times what the relay means to send."""
+    model = model_of(system)
+    probes, shares, directions = model.downlink_distortion(links.hops.down).linearised()
+    at_antennas = model.of_receivers(model.by_antenna(directions), axis=-3)
+    return probes, np.abs((links.taps[..., None] * at_antennas).sum(-2)) ** 2 @ shares
+
+
 def whitened(system: System, up: Array) -> Array:
-    """Return the uplink channels after the relay's noise is whitened."""
+    """Return the uplink channels after the relay's thermal noise is whitened."""
     return up if system.relay_noise_cov is None else derived.relay_whitener(system) @ up
 
 
-def top_direction(channels: Array) -> Array:
-    """Return the dominant right singular vectors, with their largest entry real and positive."""
+def top_direction(channels: Array, places: Array | None = None) -> Array:
+    """Return the dominant right singular vectors, with their largest entry real and positive. For
+    channels [B, S, M, N], ``places`` [S] may ask for the second (1), the third (2), and so on."""
     gram = adjoint(channels) @ channels
-    top = np.linalg.eigh(gram)[1][..., -1] * gram.any(-1)
+    vectors = np.linalg.eigh(gram)[1][..., ::-1]
+    if places is not None:
+        vectors = np.take_along_axis(vectors, places[None, :, None, None], -1)
+    top = vectors[..., 0] * gram.any(-1)
     top[..., 0] += ~top.any(-1)
     peak = np.take_along_axis(top, np.abs(top).argmax(-1)[..., None], -1)
     return top * (np.abs(peak) / peak)
 
 
 def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
-    """Return the full-power beams and the combiners that give each user its best SNR per hop."""
-    draws, m, users, n = hops.up.shape
-    amplitudes = np.sqrt(derived.user_powers(system))[:, None]
+    """Return the beams and the combiners that give each user its best SNR per hop. A user's
+    streams take its strongest singular vectors in turn, and equal shares of its full power."""
+    (draws, m, _, n), routing, model = hops.up.shape, routing_of(system), model_of(system)
+    amplitudes = np.sqrt(equal_powers(system))[:, None]
     if n == 1:
-        ones = np.ones((draws, users, 1), complex)
+        ones = np.ones((draws, routing.size, 1), complex)
         return amplitudes * ones, ones
     white = whitened(system, hops.up.reshape(draws, m, -1)).reshape(hops.up.shape)
-    u = top_direction(np.swapaxes(white, 1, 2))
-    down = np.swapaxes(hops.down, 1, 2)
+    u = top_direction(np.swapaxes(model.of_senders(white), 1, 2), places_at_user(routing.senders))
+    down, places = (
+        np.swapaxes(model.of_receivers(hops.down), 1, 2),
+        places_at_user(routing.receivers),
+    )
     if system.relay_noise_cov is None and system.user_noise_cov is None:
-        return amplitudes * u, (u if hops.down is hops.up else top_direction(down)).conj()
-    back = np.swapaxes(derived.user_whiteners(system), 1, 2)
-    v = (back @ top_direction(down @ back)[..., None])[..., 0].conj()
+        is_the_same = hops.down is hops.up and routing.is_one_each
+        return amplitudes * u, (u if is_the_same else top_direction(down, places)).conj()
+    back = np.swapaxes(derived.user_whiteners(system)[routing.receivers], 1, 2)
+    v = (back @ top_direction(down @ back, places)[..., None])[..., 0].conj()
     return amplitudes * u, v / np.sqrt(energy(v))[..., None]
 
 

@@ -1,7 +1,8 @@
 """The choice of the relay matrix, for fixed beams and combiners, as a solver's problem.
 
-The compact form, which docs/solvers.md derives, holds the interference and the relay's noise. With
-any further disturbance, the same unknowns go into the dense form.
+The compact form, which docs/solvers.md derives, holds the interference, the relay's noise, the
+residual echo and the distortion. With any further disturbance, the same unknowns go into the dense
+form.
 """
 
 from typing import Any, NamedTuple
@@ -10,12 +11,13 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy
 from ...model import derived
-from ...model.disturbances import impairments_of
-from ...model.routing import routing_of
+from ...model.disturbances import dense_causes
+from ...model.routing import leaking_shares, routing_of, sender_powers
+from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from .dense import dense_problem
-from .links import Links, whitened
+from .links import Links, distortion_behind
 
 
 class RelayProblem(NamedTuple):
@@ -38,13 +40,13 @@ class RelayProblem(NamedTuple):
             return (self.left * np.diagonal(gradient, axis1=1, axis2=2).conj())[:, None]
         return self.right @ adjoint(gradient) @ self.left
 
-    def unknown(self, system: System, links: Links, a: Array) -> Array:
+    def unknown(self, links: Links, a: Array) -> Array:
         """Return the unknowns X that do all that the relay matrices ``a`` do, at no more power."""
         if self.right is None:
             return (np.diagonal(a, axis1=1, axis2=2) / self.left).conj()[:, None]
         # With C the covariance at the relay, right C right^H = I; and left^H left is diagonal.
-        back, root = adjoint(self.right), derived.relay_noise_root(system)
-        coloured = back if system.relay_noise_cov is None else root @ (adjoint(root) @ back)
+        back, root = adjoint(self.right), links.noise.root
+        coloured = back if links.noise.whitener is None else root @ (adjoint(root) @ back)
         inverse = links.up @ (adjoint(links.up) @ back) + coloured
         left = adjoint(self.left)
         x = adjoint((left / energy(left)[..., None]) @ (a @ inverse))
@@ -63,33 +65,46 @@ def formulate(system: System, links: Links, *, with_total: bool = False) -> Rela
     several = len(shares) > 1
     relay = _formulate(system, links, several=several)
     if with_total and several:
-        users, weights = system.num_users, relay.problem.weights
-        total = (shares[:, None] * weights[:, users:]).sum(1)
-        weights = np.insert(weights, users, total, axis=1)
+        streams, weights = relay.problem.size, relay.problem.weights
+        total = (shares[:, None] * weights[:, streams:]).sum(1)
+        weights = np.insert(weights, streams, total, axis=1)
         relay = relay._replace(problem=relay.problem._replace(weights=weights))
     return relay
 
 
 def holds_robust_optimum(system: System) -> bool:
     """Return whether a problem with CSI errors loses nothing by keeping to the channels' spans."""
-    if system.distributed or system.num_relay_ant <= system.num_users:
+    routing = routing_of(system)
+    if system.distributed or system.num_relay_ant <= routing.size:
         return True
-    is_isotropic = system.relay_noise_cov is None and not np.ndim(system.relay_power)
-    return is_isotropic and bool(derived.user_powers(system).all())
+    has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
+    is_isotropic = system.relay_noise_cov is None and not (np.ndim(system.relay_power) or has_evm)
+    # An echo's errors have A + A^T, so A's transpose must keep to the same spans.
+    has_equal_spans = routing.is_one_each and bool(sender_powers(system).all())
+    return is_isotropic and (has_equal_spans or not routing.echoes)
 
 
 @derived.once_per_system
 def tapped_streams(system: System) -> Array:
-    """Return the stream [2 U] of each tap: those that the users decode, then those they cancel."""
-    return np.r_[routing_of(system).sources, routing_of(system).echoes]
+    """Return the sent stream of each tap: the S decoded ones, then S for each mask of echoes."""
+    routing = routing_of(system)
+    return np.concatenate([mask.argmax(1) for mask in (routing.wanted, *routing.echoes)])
+
+
+@derived.once_per_system
+def _tap_amplitudes(system: System) -> Array:
+    """Return the root of the share of each tap's power that does not disturb, as a column."""
+    routing, cancelled = routing_of(system), 1 - system.residual_si
+    shares = [np.ones(routing.size), *(cancelled * mask.sum(1) for mask in routing.echoes)]
+    return np.sqrt(np.concatenate(shares))[:, None]
 
 
 def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
     compact = (of_distributed if system.distributed else _of_one)(system, links, several=several)
-    if links.hops.err_var is None and not impairments_of(system):
+    if links.hops.err_var is None and not dense_causes(system):
         return compact
-    (draws, m, users), columns = links.up.shape, compact.problem.atoms.shape[1]
-    limits = compact.problem.weights[:, users:, users : users + columns]
+    (draws, m, streams), columns = links.up.shape, compact.problem.atoms.shape[1]
+    limits = compact.problem.weights[:, streams:, streams : streams + columns]
     if compact.right is None:
         basis = diagonal_matrix(np.eye(m)[:, None] * compact.left)
     else:
@@ -98,62 +113,81 @@ def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
     return compact._replace(problem=dense_problem(system, links, basis, limits))
 
 
-def _limit_weights(users: int, columns: int, atoms: int, *, several: bool) -> Array:
+def _limit_weights(
+    draws: int, streams: int, columns: int, trailing: int, *, several: bool
+) -> Array:
     """Return weights that give each ratio its own atom, and each limit its columns of X.
     ``several`` means a limit per column, in place of one on their sum."""
     limits = np.eye(columns) if several else np.ones((1, columns))
-    weights = np.zeros((users + len(limits), atoms))
-    weights[:users, :users] = np.eye(users)
-    weights[users:, users : users + columns] = limits
+    weights = np.zeros((draws, streams + len(limits), streams + columns + trailing))
+    weights[:, :streams, :streams] = np.eye(streams)
+    weights[:, streams:, streams : streams + columns] = limits
     return weights
 
 
 def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     """Formulate for one relay. Whitening all that it receives turns its power into |X|^2, and all
-    that user i hears into |X w_i|^2, of which the taps take out its partner's signal and its own.
+    that combiner i passes into |X w_i|^2, of which the taps take out the signal and the echoes.
 
     An optimal A listens only to the span of the whitened uplink channels. Under a total limit
-    it also sends only into the span of the downlink channels, so X is at most U x U. With an
-    impairment neither need hold, and X is M x M.
+    it also sends only into the span of the downlink channels, so X is at most S x S. That fails
+    with distortion on the downlink, and with an unknown impairment both may fail.
     """
-    draws, m, users = links.up.shape
-    mode: Any = "complete" if impairments_of(system) else "reduced"
-    span, up = np.linalg.qr(whitened(system, links.up), mode)
+    (draws, m, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
+    mode: Any = "complete" if dense_causes(system) else "reduced"
+    span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
     whitener = np.linalg.inv(np.linalg.cholesky(up @ adjoint(up) + np.eye(up.shape[1])))
     right = whitener @ adjoint(span)
-    if system.relay_noise_cov is not None:
-        right = right @ derived.relay_whitener(system)
-    if several:
-        left = np.broadcast_to(np.diag(np.sqrt(system.relay_power)), (draws, m, m))
-        atoms = np.sqrt(system.relay_power)[:, None] * links.down.conj()
+    if links.noise.whitener is not None:
+        right = right @ links.noise.whitener
+    if several or is_distorted:
+        limit = system.relay_power if several else derived.total_relay_power(system)
+        amplitudes = np.broadcast_to(np.sqrt(limit), m)
+        left = np.broadcast_to(np.diag(amplitudes), (draws, m, m))
+        atoms = amplitudes[:, None] * links.down.conj()
     else:
         amplitude = np.sqrt(derived.total_relay_power(system))
         left, atoms = (amplitude * factor for factor in np.linalg.qr(links.down.conj(), mode))
-    taps = np.swapaxes(whitener @ up, 1, 2)[:, tapped_streams(system)]
-    weights = _limit_weights(users, atoms.shape[1], users + atoms.shape[1], several=several)
-    return RelayProblem(make_problem(atoms, atoms[..., :0], weights, taps), left, right)
+    taps = np.swapaxes(whitener @ up, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
+
+    trailing, of_trailing = atoms[..., :0], np.empty((streams, 0))
+    if is_distorted:
+        probes, of_trailing = distortion_behind(system, links)
+        trailing = adjoint(probes @ left)
+    columns = atoms.shape[1]
+    weights = _limit_weights(draws, streams, columns, trailing.shape[2], several=several)
+    weights[:, :streams, streams + columns :] = of_trailing
+    return RelayProblem(make_problem(atoms, trailing, weights, taps), left, right)
 
 
 def of_distributed(system: System, links: Links, *, several: bool) -> RelayProblem:
-    """Formulate for distributed relays. The gain from user j to i is (down_i o up_j)^T diag(A), so
-    X is one row, scaled so that each entry's square is that relay's share of its limit."""
-    draws, m, users = links.up.shape
-    root = derived.relay_noise_root(system)
+    """Formulate for distributed relays. The gain from stream j to i is (down_i o up_j)^T diag(A),
+    so X is one row, scaled so that each entry's square is that relay's share of its limit.
+
+    Of the downlink's distortion, this holds only that of the relays' transmitters."""
+    (draws, m, streams), routing, root = links.up.shape, routing_of(system), links.noise.root
     limit = system.relay_power if several else derived.total_relay_power(system)
     scale = np.sqrt(limit / (energy(links.up) + energy(root)))
     down = scale[..., None] * links.down.conj()
-    # One atom for each interferer of each user.
-    owners, sources = np.nonzero(routing_of(system).interfering)
+    # One atom for each interferer of each stream, and then for each echo that is not cancelled.
+    leaks = [np.argwhere(routing.interfering), np.argwhere(system.residual_si * routing.cancelled)]
+    owners, sources = np.concatenate(leaks).T
     trailing = down[..., owners] * links.up.conj()[..., sources]
-    independent = not np.tril(root, -1).any()
+    shares = leaking_shares(system)[owners, sources]
+    independent = system.relay_noise_cov is None or not np.tril(system.relay_noise_cov, -1).any()
     if not independent:  # each source of noise is one more interferer
-        noise = down[..., None] * root.conj()[:, None]
-        trailing = np.concatenate([trailing, noise.reshape(draws, m, users * m)], -1)
-        owners = np.r_[owners, np.repeat(np.arange(users), m)]
-    weights = _limit_weights(users, m, users + m + len(owners), several=several)
-    weights = np.tile(weights, (draws, 1, 1))
-    weights[:, owners, users + m + np.arange(len(owners))] = 1
+        noise = down[..., None] * root.conj()[..., None, :]
+        trailing = np.concatenate([trailing, noise.reshape(draws, m, streams * m)], -1)
+        owners = np.r_[owners, np.repeat(np.arange(streams), m)]
+        shares = np.r_[shares, np.ones(streams * m)]
+    weights = _limit_weights(draws, streams, m, len(owners), several=several)
+    weights[:, owners, streams + m + np.arange(len(owners))] = shares
+    of_relays = weights[:, :streams, streams : streams + m]
     if independent:
-        weights[:, :users, users : users + m] = np.abs(adjoint(down)) ** 2 * energy(root)
-    signals = down * links.up.conj()[..., routing_of(system).sources]
-    return RelayProblem(make_problem(signals, trailing, weights, np.ones((users, 1))), scale, None)
+        of_relays += np.abs(adjoint(down)) ** 2 * energy(root)[..., None, :]
+    if evm := model_of(system).downlink_evm.sending:
+        of_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * limit)
+    signals = down * links.up.conj()[..., routing.sources]
+    return RelayProblem(
+        make_problem(signals, trailing, weights, np.ones((streams, 1))), scale, None
+    )

@@ -31,7 +31,7 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
     pull = pull + on_gains[:, None, None] * (links.down.conj() @ from_partners)
 
     relay, shares = formulate(system, links), derived.limit_shares(system)
-    x = relay.unknown(system, links, a)
+    x = relay.unknown(links, a)
     weights, of_x, changes = response(relay.problem, score, x, relay.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
     terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
@@ -47,7 +47,7 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     relay, gain = formulate_total(system, links), links.gain
     forms = dense_forms(relay.problem)
     weights = Weights(-(gain**2), gain**2, (gain**2).sum(1, keepdims=True))
-    z, x = forms.matrix(weights), relay.unknown(system, links, a)
+    z, x = forms.matrix(weights), relay.unknown(links, a)
     # The scaled matrix solves the same equation, with a right-hand side that is scaled as it is.
     flat = x.reshape(len(x), -1)
     wanted = np.vecdot(gain, partner_gains(system, links, a).real)
@@ -71,13 +71,13 @@ def _beyond_spans(
 ) -> Array | float:
     """Return the part of the change in A that the solver's unknowns leave out. No signal and no
     echo has a part there, so only the Lagrangian's term tr(A^H P A C) resists."""
-    if system.distributed or system.num_relay_ant <= system.num_users:
+    if system.distributed or system.num_relay_ant <= routing_of(system).size:
         return 0.0
     prices = terms.powers + _RIDGE * terms.powers.sum(1, keepdims=True)
     p = (links.down.conj() * terms.noises[:, None]) @ np.swapaxes(links.down, 1, 2)
     left = solve_each(p + diagonal_matrix(prices), pull / 2)
     free = adjoint(solve_each(_covariance(system, links), adjoint(left)))
-    return free - relay.matrix(relay.unknown(system, links, free))
+    return free - relay.matrix(relay.unknown(links, free))
 
 
 def _covariance(system: System, links: Links) -> Array:

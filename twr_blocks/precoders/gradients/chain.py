@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, adjoint
-from ...model.routing import routing_of
+from ...model.routing import leaking_shares, routing_of
 from ...model.signal_model import model_of
 from ...system import System
 from ..formulation.links import Links
@@ -20,12 +20,12 @@ class Terms(NamedTuple):
 
     sum_i (signals_i |G_i|^2 + Re conj(gains_i) G_i - noises_i N_i) - sum_m powers_m P_m.
 
-    G_i is the gain from user i's partner, N_i its interference and noise, P_m an antenna's power.
+    G_i is the gain of the decoded stream i, N_i its interference and noise, P_m an antenna's power.
     """
 
-    gains: Array  #: [B, U]
-    signals: Array  #: [B, U]
-    noises: Array  #: [B, U]
+    gains: Array  #: [B, S]
+    signals: Array  #: [B, S]
+    noises: Array  #: [B, S]
     powers: Array  #: [B, M]
 
 
@@ -39,12 +39,12 @@ class Adjoint(NamedTuple):
 
 
 def partner_gains(system: System, links: Links, a: Array) -> Array:
-    """Return the gain G_i from each user's partner, [B, U]."""
+    """Return the gain G_i of each decoded stream, [B, S]."""
     return (links.down * (a @ links.up)[..., routing_of(system).sources]).sum(1)
 
 
 def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array, Array]:
-    """Return the loss's gradients in ``links.up`` and in ``links.down``, [B, M, U] each."""
+    """Return the loss's gradients in ``links.up`` and in ``links.down``, [B, M, S] each."""
     a, terms, of_a, of_terms = found
     here, change = _signals(system, links, a), _signals(system, links, of_a)
     # The product rule: the weights change, then one factor of each square, then the other.
@@ -59,9 +59,9 @@ def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array,
 class _Signals(NamedTuple):
     """The signals that one relay matrix produces, or a function's gradients in them."""
 
-    sent: Array  #: [B, M, U]: A up
-    gains: Array  #: [B, U, U]: down^T A up
-    forwarded: Array  #: [B, U, M]: down^T A R
+    sent: Array  #: [B, M, S]: A up
+    gains: Array  #: [B, S, S]: down^T A up
+    forwarded: Array  #: [B, S, M]: down^T A R
 
 
 def _signals(system: System, links: Links, a: Array) -> _Signals:
@@ -76,7 +76,7 @@ def _squares(terms: Terms) -> Terms:
 def _slopes(system: System, terms: Terms, at: _Signals) -> _Signals:
     routing = routing_of(system)
     gains, signals, noises, powers = (weights[..., None] for weights in terms)
-    on_squares = signals * routing.wanted - noises * routing.interfering
+    on_squares = signals * routing.wanted - noises * leaking_shares(system)
     return _Signals(
         sent=-2 * powers * at.sent,
         gains=2 * on_squares * at.gains + gains * routing.wanted,

@@ -10,6 +10,7 @@ from ...common import checks, doubts
 from ...common.arrays import Array, put, ratio, real_inner
 from ...model import derived, signal_model
 from ...model.hops import Hops, check_hops
+from ...model.routing import routing_of, sender_powers
 from ...solvers.kernels.threads import num_threads, spread
 from ...solvers.local.stationary import settled
 from ...system import System
@@ -30,7 +31,7 @@ _KINDS = (MaxMinSINR, MMSE, MaxSumRate, MinSumMSE, MinBER, MinSER)
 #: The fields of a system and the options that the chain is derived for. Any other is refused.
 _FIELDS = (
     *("num_pairs", "num_relay_ant", "user_power", "relay_power", "distributed"),
-    *("relay_noise_cov", "user_noise_cov"),
+    *("relay_noise_cov", "user_noise_cov", "routing", "residual_si"),
 )
 _OPTIONS = (
     *("targets", "weights", "num_bits_per_symbol", "method", "solver", "tol", "eps", "max_iter"),
@@ -117,7 +118,7 @@ class Differentiable:
         _, links = dominant_links(self.system, hops)
         relay = formulate(self.system, links)
         with self._objective.score(self._objective.counted) as score:
-            x = settled(relay.problem, score, relay.unknown(self.system, links, a))
+            x = settled(relay.problem, score, relay.unknown(links, a))
         a = np.where(links.capped[:, None, None], a, relay.matrix(x))
         return adjoints.with_fixed_phase(self.system, links, a)
 
@@ -139,8 +140,9 @@ class Differentiable:
         is_sound = ~links.capped & (size <= _ABSURD * _norm(pull) * _norm(a))
         # A loss that is not finite itself must not be hidden.
         is_sound |= ~np.isfinite(in_a).all((1, 2))
-        in_h = in_up * np.sqrt(derived.user_powers(system)) / amplitude
-        in_h_down = in_down / links.gain[:, None] / amplitude
+        routing, (in_h, in_h_down) = routing_of(system), np.zeros((2, *hops.up.shape[:3]), complex)
+        in_h[..., routing.senders] = in_up * np.sqrt(sender_powers(system)) / amplitude
+        in_h_down[..., routing.receivers] = in_down / links.gain[:, None] / amplitude
         return Gradients(
             h=np.where(is_sound[:, None, None], in_h, 0)[..., None],
             no=np.where(is_sound, ratio(-in_log_scale, 2 * no), 0),

@@ -21,7 +21,7 @@ class Step(NamedTuple):
     """One batch of problems to solve."""
 
     problems: Problem
-    live: Array  #: [B, U]: the users that count and can be served
+    live: Array  #: [B, S]: the streams that count and can be served
     start: Callable[[], Array]  #: a function that gives the present or the MMSE design as an X
     is_first: bool = False  #: whether nothing better than the MMSE design is known yet
     is_for_beams: bool = False  #: whether X holds the beams, not the relay matrix
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 class Objective(Evaluator, ABC):
     """A criterion and its method, for one system."""
 
-    counted: Array  #: [U]: the mask of the users whose SINR matters
+    counted: Array  #: [S]: the mask of the streams whose SINR matters
     #: Whether the relay's total power must be the problem's first limit; see ``formulate``.
     needs_total_power = False
     #: How often the joint search and a relay step may take turns.
@@ -48,7 +48,7 @@ class Objective(Evaluator, ABC):
 
     @abstractmethod
     def solve(self, step: Step) -> Solution:
-        """Solve draws that each have a live user. Give bound and trace in the objective's units."""
+        """Solve draws that have a live stream. Give bound and trace in the objective's units."""
 
     @abstractmethod
     def merit(self, state: State, live: Array) -> Array:
@@ -60,18 +60,18 @@ class Objective(Evaluator, ABC):
 
     @abstractmethod
     def crude_bound(self, ceiling: Array) -> Array:
-        """Return the bound [B] that follows from a limit [B, U] on each SINR."""
+        """Return the bound [B] that follows from a limit [B, S] on each SINR."""
 
-    def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
-        """Correct the bounds of the draws on which some users took no part."""
+    def allow_for_dead_streams(self, solution: Solution, live: Array, crude_bound: Array) -> None:
+        """Correct the bounds of the draws on which some streams took no part."""
 
     def limits(self, state: State) -> Array:
         """Return the relay's limits [B, L, M] that hold while the beams change."""
         shares = derived.limit_shares(self.system)
         return np.broadcast_to(shares, (len(state.a), *shares.shape))
 
-    def live_users(self, problems: Problem) -> Array:
-        """Return the mask [B, U] of the live users: those who count and can be served."""
+    def live_streams(self, problems: Problem) -> Array:
+        """Return the mask [B, S] of the live users: those who count and can be served."""
         return (ceilings(problems) > DEAD) & self.counted
 
     def solve_or_keep(self, step: Step) -> Solution:

@@ -62,7 +62,7 @@ class BestSum(Objective):
 
     def _climb(self, step: Step) -> Solution:
         active = step.live.astype(float)
-        starts, favours = [step.start()], np.empty((0, self.system.num_users))
+        starts, favours = [step.start()], np.empty((0, step.problems.size))
         if step.is_first:
             starts.append(barrier_method(step.problems, active, SAFETY * FAIR_TOL, history=False).x)
             favours = _favours(self.system)
@@ -82,17 +82,19 @@ class BestSum(Objective):
 
 
 def _favours(system: System) -> Array:
-    """Return the users' weights [F, U] in the further starts. With few antennas or little power,
-    the best design gives up on some users, and no ascent from a fair design gets there."""
-    pairs, users = len(routing_of(system).pairs), system.num_users
-    one_user = np.eye(users)
-    one_pair = one_user[routing_of(system).pairs].sum(1)
-    rows = [np.ones((2, users)), one_user]  # everyone twice, since each start has other phases
-    if pairs > 1:
-        rows.append(one_pair)
-    if pairs > 2:
-        rows.append(1 - one_pair)
-    if pairs > 1 and system.num_relay_ant < users:
-        two_strangers = np.argwhere(np.triu(routing_of(system).interfering))[: 2 * users]
-        rows += [1 - one_user, one_user[two_strangers].sum(1)]
+    """Return the streams' weights [F, S] in the further starts. With few antennas or little power,
+    the best design gives up on some streams, and no ascent from a fair design gets there."""
+    routing = routing_of(system)
+    size, one_stream = routing.size, np.eye(routing.size)
+    leaks = routing.interfering[:, routing.sources]  # between the decoded streams
+    # Two streams that are free of each other, such as those of a pair, cost little more than one.
+    one_couple = one_stream[np.argwhere(np.triu(leaks + leaks.T == 0, 1))[:size]].sum(1)
+    rows = [np.ones((2, size)), one_stream]  # everyone twice, since each start has other phases
+    if size > 2:
+        rows.append(one_couple)
+    if size > 4:
+        rows.append(1 - one_couple)
+    if size > 2 and (system.num_relay_ant < size or not routing.pairs):
+        two_strangers = np.argwhere(np.triu(leaks + leaks.T))[: 2 * size]
+        rows += [1 - one_stream, one_stream[two_strangers].sum(1)]
     return np.maximum(np.concatenate(rows), _DISFAVOURED)

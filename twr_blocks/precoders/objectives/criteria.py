@@ -16,7 +16,7 @@ from ...solvers.local.score import Score, batch_scores
 
 
 class Criterion(ABC):
-    """A criterion for given weights, one per user."""
+    """A criterion for given weights, one per stream."""
 
     #: Whether gradients alone find a local optimum.
     smooth = True
@@ -26,7 +26,7 @@ class Criterion(ABC):
 
     @abstractmethod
     def value(self, sinr: Array) -> Array:
-        """Return the objective [B] of the SINRs [B, U]."""
+        """Return the objective [B] of the SINRs [B, S]."""
 
     @abstractmethod
     def score(self) -> Score:
@@ -41,7 +41,7 @@ class Criterion(ABC):
         return float(np.log1p(eps)), 0.0
 
     def merit(self, sinr: Array) -> Array:
-        """Return the score of the SINRs [B, U], on a scale where small differences are relative."""
+        """Return the score of the SINRs [B, S], on a scale where small differences are relative."""
         return batch_scores(self.score(), np.ascontiguousarray(sinr))
 
     def raise_pending(self) -> None:  # noqa: B027
@@ -117,7 +117,7 @@ _CALLBACK = ctypes.CFUNCTYPE(
 
 
 class Utility(Criterion):
-    """A Python function of one SINR vector, which gives one number or one per user."""
+    """A Python function of one SINR vector, which gives one number or one per stream."""
 
     smooth = False
 

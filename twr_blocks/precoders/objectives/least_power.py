@@ -59,7 +59,7 @@ class LeastPower(LeastSINR):
         found = least_power(step.problems, targets, balance, self.backend, tol, self.max_boxes)
         found.bound[:] *= total
         found.iterations[:] = 1
-        share_used = batch_forms(step.problems, found.x)[1][:, self.system.num_users]
+        share_used = batch_forms(step.problems, found.x)[1][:, step.problems.size]
         return found._replace(trace=np.c_[share_used * total, found.bound][:, None])
 
     def merit(self, state: State, live: Array) -> Array:
@@ -79,7 +79,7 @@ class LeastPower(LeastSINR):
     def crude_bound(self, ceiling: Array) -> Array:
         return np.full(len(ceiling), np.nan)
 
-    def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
+    def allow_for_dead_streams(self, solution: Solution, live: Array, crude_bound: Array) -> None:
         # An SINR grows at most in proportion to the power.
         needed = derived.total_relay_power(self.system) * self.least_target / DEAD
         solution.bound[(self.counted & ~live).any(1)] = needed if self.max_boxes else np.nan

@@ -19,7 +19,7 @@ from .base import DEAD, SAFETY, Objective, Step
 
 
 class LeastSINR(Objective):
-    """The max-min objective for ``targets`` [U]. ``method`` solves the relaxation, ``max_boxes`` is
+    """The max-min objective for ``targets`` [S]. ``method`` solves the relaxation, ``max_boxes`` is
     the budget of a global search after it, or zero, and the rest are as in ``MaxMinSINR``."""
 
     #: The least SINR / target above which a better matrix is of no use.
@@ -99,7 +99,7 @@ class LeastSINR(Objective):
     def crude_bound(self, ceiling: Array) -> Array:
         return batch_least(ceiling, self.targets)
 
-    def allow_for_dead_users(self, solution: Solution, live: Array, crude_bound: Array) -> None:
+    def allow_for_dead_streams(self, solution: Solution, live: Array, crude_bound: Array) -> None:
         dead = (self.counted & ~live).any(1)
         solution.bound[dead] = np.minimum(crude_bound[dead], DEAD / self.least_target)
         solution.trace[dead] = 0

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from ... import routes
 from ...options import OPTIONS, THRESHOLDS
 from ..labels import as_text
 from ..record import Record
 from .facets import Key
 
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
+_IF_SET = ("num_streams", "residual_si", "relay_evm", "user_evm")  # only then are they stored
 _OF_COLUMNS = {
     "ber_computed": "Computed bit error rate",
     "relay_power": "Mean relay power",
@@ -44,7 +46,11 @@ def y_label(record: Record, column: str) -> str:
 def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
     system, varied = record.first.settings["system"], record.varied
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)
-    parts = [_of_value(name, system[name]) for name in sizes if name not in varied]
+    parts = [_of_value(name, system[name]) for name in sizes if system[name] and name not in varied]
+    if "routing" in system and "routing" not in varied:
+        users = "" if system["num_pairs"] else f" of {record.first.num_users} users"
+        parts.append(routes.in_words(system["routing"]) + users)
+    parts += [_of_value(name, system[name]) for name in _IF_SET if name in system.keys() - varied]
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     is_built_in = record.first.metric.sends_bits and not record.first.link

@@ -119,7 +119,7 @@ def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
         notes.append(f"The users' rates and the distributions are empty: {NOT_STORED}.")
     if within := record.first.axes_within_draw:
         notes.append(f"Each draw holds {math.prod(within)} channels.")
-    if any(len(case.receivers) < case.num_users for case in record.cases):
+    if any(len(case.counted_streams) < case.routing.size for case in record.cases):
         notes.append("Only the streams of users with power count.")
     return notes
 

@@ -21,7 +21,7 @@ _ROUNDING = 1e-6
 class Wanted(NamedTuple):
     """The settings of a sweep's metrics."""
 
-    weights: Array  #: those of the sum rate, [U]
+    weights: Array  #: those of the sum rate, [S]
     threshold: float | None = None  #: the SINR below which a stream is in outage
     measures: Mapping[str, Callable[..., Any]] = {}  #: a user's own, by name
 
@@ -33,10 +33,11 @@ class Wanted(NamedTuple):
 class Bits(NamedTuple):
     """The bits that count in one draw."""
 
-    shape: list[int]  #: the shape of all users' bits together; the last axis is a block
+    shape: list[int]  #: the shape of all streams' bits together; the last axis is a block
     per_symbol: Any  #: the bits per symbol; None if a user's model does not tell
     streams: int
     per_channel_use: float  #: a stream's information bits in a time slot; NaN if not known
+    receivers: tuple[int, ...] = ()  #: the user who decodes each of those streams
 
 
 class Metric(ABC):

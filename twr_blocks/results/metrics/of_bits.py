@@ -41,6 +41,8 @@ class BitErrorRate(ErrorRate):
 
 
 class UserBER(ErrorRate):
+    """The BER of all the streams that one user decodes."""
+
     def __init__(self, user: int) -> None:
         self.user, self.column, self.heading = user, f"ber_user_{user}", f"BER of user {user}"
         self.title = f"Bit error rate of user {user}"
@@ -49,7 +51,7 @@ class UserBER(ErrorRate):
         return 1
 
     def trials(self, bits: Bits) -> int:
-        return math.prod(bits.shape) // bits.streams
+        return math.prod(bits.shape) // bits.streams * max(1, bits.receivers.count(self.user))
 
 
 class SymbolErrorRate(ErrorRate):

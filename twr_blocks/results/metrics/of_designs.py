@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...model.reception import least_sinr, rates, sum_rate
-from ...model.routing import is_sent_to
+from ...model.routing import is_sent, routing_of
 from ...stats import intervals
 from ...stats.intervals import Estimate, Sample
 from ...system import System
@@ -22,7 +22,7 @@ class OfDesigns(Metric):
 
     @abstractmethod
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
-        """Return its value [B] for the SINRs [B, U] that designs have on the true channels; or
+        """Return its value [B] for the SINRs [B, S] that designs have on the true channels; or
         None where it does not apply."""
 
 
@@ -63,12 +63,15 @@ class MinSINR(OfDesigns):
 
 
 class UserRate(OfDesigns):
+    """The summed rate of the streams that one user decodes."""
+
     def __init__(self, user: int) -> None:
         self.user, self.column, self.heading = user, f"rate_user_{user}", f"rate of user {user}"
         self.title = f"Rate of user {user} (bit per channel use)"
 
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
-        return rates(sinr[:, self.user]) if is_sent_to(system)[self.user] else None
+        its_own = is_sent(system) & (routing_of(system).receivers == self.user)
+        return rates(sinr[:, its_own]).sum(1) if its_own.any() else None
 
 
 class Outage(OfDesigns):
@@ -80,7 +83,7 @@ class Outage(OfDesigns):
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
         if wanted.threshold is None:
             return None
-        return self._of_streams(wanted.is_in_outage(sinr[:, is_sent_to(system)]))
+        return self._of_streams(wanted.is_in_outage(sinr[:, is_sent(system)]))
 
     def _of_streams(self, is_in_outage: Array) -> Array:
         return is_in_outage.mean(-1)

@@ -18,9 +18,10 @@ from ..tally import OF_CELLS
 
 #: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
 #: Format 4 likewise adds draws of several channels, and users whose bits do not count; format 5 a
-#: fixed noise, outage, a user's measures, and constellations other than square QAM. Results have
-#: the earliest format that holds them, so that an earlier release still opens them.
-_PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _LATEST_FORMAT = 2, 3, 4, 5
+#: fixed noise, outage, a user's measures, and constellations other than square QAM; format 6 a
+#: routing and several streams. Results have the earliest format that holds them, so that an earlier
+#: release still opens them.
+_PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _MEASURES_FORMAT, _LATEST_FORMAT = range(2, 7)
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -58,10 +59,12 @@ def to_json(record: Record) -> str:
 
 
 def _earliest_format(case: Case) -> int:
+    if case.settings["system"].keys() & {"routing", "num_streams"}:
+        return _LATEST_FORMAT
     is_bpsk = case.settings["num_bits_per_symbol"] == 1
     has_new = any(case.settings.get(name) for name in ("modulation", "measures"))
     if case.noise_dbm is not None or case.has_threshold or has_new or is_bpsk:
-        return _LATEST_FORMAT
+        return _MEASURES_FORMAT
     if case.axes_within_draw or case.settings.get("receivers"):
         return _WITHIN_DRAW_FORMAT
     return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT

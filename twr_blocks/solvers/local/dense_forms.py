@@ -20,7 +20,7 @@ class DenseForms(NamedTuple):
     """The forms tr(X grams_k X^H), each less its squared taps. X is flattened to n entries."""
 
     grams: Array  #: [B, U + L, d, d]
-    taps: Array  #: [B, 1 or 2, U, n]: the vectors whose inner products with X are the taps
+    taps: Array  #: [B, S / U, U, n]: the vectors whose inner products with X are the taps
 
     def gradients(self, x: Array) -> tuple[Array, Array]:
         """Return the gradients in X* of the signals [B, U, n] and of the forms [B, U + L, n]."""

@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ..kernels.compiler import kernel, shared
 from ..kernels.linalg import abs2, adjoint, product, scaled, vector
 from ..problem import Problem, atom_weights, form_values, tap_values, to_limit
-from ..relaxation.dual import blank_factors, dense_inverse, factorise
+from ..relaxation.dual import blank_factors, dense_inverse, factorise, owner
 from .ascent import Slope, make_ascent
 from .augmented_lagrangian import AugmentedLagrangian, augmented_power, augmented_score
 from .score import Score
@@ -45,7 +45,7 @@ def _evaluate(
         for a in range(len(alpha)):
             outputs[c, a] = scaled(outputs[c, a], -alpha[a])
     for s in range(count):
-        i = s if s < size else s - size
+        i = owner(s, size)
         pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + power) if s < size else 0))
         for c in range(rows):
             outputs[c, i] += pull * problem.taps[s, c]

@@ -7,7 +7,7 @@ For multipliers mu = (kappa, nu) >= 0 and gains g_i >= 0 (t over the target of r
 where P = sum_a alpha_a w_a w_a^H and v_s is the vector of tap s. By the Woodbury identity Z is
 positive definite exactly when P and T = I - R o Phi are, and log det Z = r log det P + log det T.
 Here R = W^H P^-1 W and Phi holds the inner products of the sqrt(delta_s) f_s. So only matrices
-of sizes d and 2U are factorised, never one of size r d.
+of sizes d and S are factorised, never one of size r d.
 """
 
 import math
@@ -95,7 +95,7 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
 
     # Phi. A signal counts once to take it out of its form, and g_i times as the numerator.
     for s in range(count):
-        delta = multipliers[s] * (1 + gains[s]) if s < size else multipliers[s - size]
+        delta = multipliers[s] * (1 + gains[s]) if s < size else multipliers[owner(s, size)]
         length = math.sqrt(delta)
         for c in range(rows):
             taps[c, s] = scaled(problem.taps[s, c].conjugate(), length)
@@ -117,7 +117,9 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
 @leaf
 def owner(tap: int, size: int) -> int:
     """Return the ratio that a tap belongs to."""
-    return tap if tap < size else tap - size
+    while tap >= size:  # quicker than a division
+        tap -= size
+    return tap
 
 
 @kernel

@@ -59,7 +59,7 @@ def plan_cases(
             case.values, precoders, None if hops else channels, link, bool(hops), levels | measuring
         )
         its_measuring = measuring | values.of_measuring
-        its_system = dataclasses.replace(check_system(system), **values.of_system)
+        its_system = _varied_system(check_system(system), values.of_system)
         its_levels = checked_levels(its_system, levels | values.of_levels)
         settings, own_link = built_in | (values.of_link if link is None else {}), None
         if link is not None:
@@ -100,6 +100,18 @@ def plan_cases(
             raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
     varied = {name: [case.values[name] for case in cases] for name in cases[0].values}
     return Plans(plans, [case.shown for case in cases], varied, hops, _samples(hops, plans))
+
+
+def _varied_system(system: System, values: dict[str, Any]) -> System:
+    """Return the system with these fields. A varied list of streams brings its own users, and a
+    varied name of a routing keeps those of the system."""
+    if "routing" in values and "num_pairs" not in values:
+        is_named = values["routing"] is None or isinstance(values["routing"], str)
+        if is_named and system.num_users % 2:
+            expected = f"a list of streams, as {system.num_users} users cannot form pairs"
+            raise checks.refuse("routing", expected, values["routing"])
+        values = values | {"num_pairs": system.num_users // 2 if is_named else None}
+    return dataclasses.replace(system, **values)
 
 
 def _samples(hops: list[Array], plans: list[Plan]) -> list[ChannelSample | None]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common import checks
-from ...model import derived
 from ...model.link_budget import dbm
+from ...model.routing import mean_user_power
 from ...system import System
 
 AXES = ("snr_db", "ebno_db", "power_dbm")
@@ -34,7 +34,7 @@ def checked_levels(system: System, given: dict[str, Any]) -> Levels:
         return Levels(axes[0], _checked_values(axes[0], given[axes[0]]), noise_dbm)
     if noise_dbm is None:
         raise checks.refuse("snr_db", "some SNRs, or ebno_db or noise_dbm in their place", None)
-    return Levels("power_dbm", [round(dbm(derived.user_powers(system).mean()), 12)], noise_dbm)
+    return Levels("power_dbm", [round(dbm(mean_user_power(system)), 12)], noise_dbm)
 
 
 def _checked_values(axis: str, given: Any) -> list[float]:

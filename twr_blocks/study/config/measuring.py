@@ -5,6 +5,7 @@ from typing import Any
 
 from ...common import checks
 from ...model.reception import sinr_for
+from ...model.routing import check_per_stream
 from ...results.columns import is_reserved
 from ...results.metrics import all_metrics
 from ...results.metrics.base import Wanted
@@ -17,7 +18,7 @@ def checked_wanted(system: System, given: dict[str, Any], varied: Collection[str
     """Check ``weights``, ``measures`` and the ``THRESHOLDS``. ``varied`` are columns' names too."""
     weights = checks.not_all_zero("weights", 1.0 if given["weights"] is None else given["weights"])
     return Wanted(
-        weights=checks.one_or_each("weights", weights, system.num_users, "user"),
+        weights=check_per_stream(system, "weights", weights),
         threshold=_threshold(given["threshold_db"], given["target_rate"]),
         measures=_checked_measures(given["measures"], [*all_metrics(0), *varied, "power_dbm"]),
     )

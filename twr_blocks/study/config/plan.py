@@ -7,12 +7,13 @@ from typing import Any
 
 from ...common import checks
 from ...common.arrays import Array
-from ...model import derived
 from ...model.csi import Correlations
+from ...model.distortion import uplink_evm
 from ...model.fading import ChannelModel, ChannelSource
 from ...model.fading.source import users_code_in
 from ...model.link_budget import watts
 from ...model.modulation import as_arguments, modulation_of
+from ...model.routing import mean_user_power, routing_of
 from ...model.signal_model import model_of
 from ...options import LINK_OPTIONS, SAMPLINGS, THRESHOLDS
 from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
@@ -152,6 +153,10 @@ class Plan:
             reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
         elif unknown := changed.keys() - _SAMPLED:
             reason = f"with {min(unknown)}, which the sampler does not model"
+        elif self.is_estimated and any(uplink_evm(self.system)):
+            reason = (
+                "with pilot_power beside an EVM, as the sampler does not model distorted pilots"
+            )
         elif channels * math.prod(self.system.channel_shape) > _MAX_SAMPLED_ENTRIES:
             reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES} over all channels, for its memory"
         else:
@@ -190,14 +195,15 @@ class Plan:
         """Convert a level on the plan's axis to the SNR in dB."""
         if self.axis == "ebno_db":
             of_link = self.link and self.link.form.bits_per_channel_use
-            return level_db + 10 * math.log10(of_link or self.modulation.bits)
+            built_in = self.modulation.bits * routing_of(self.system).streams_per_sender
+            return level_db + 10 * math.log10(of_link or built_in)
         return level_db - (self.noise_dbm or 0) if self.axis == "power_dbm" else level_db
 
     def no(self, level_db: float) -> float:
         """Return the noise variance: the fixed one, or the mean user power over the SNR."""
         if self.noise_dbm is not None:
             return watts(self.noise_dbm)
-        return float(derived.user_powers(self.system).mean() * 10 ** (-self.snr_db(level_db) / 10))
+        return float(mean_user_power(self.system) * 10 ** (-self.snr_db(level_db) / 10))
 
     def at(self, level_db: float) -> "Plan":
         """Return the plan of one point. Under a fixed noise, all its powers are scaled alike, so
@@ -205,7 +211,7 @@ class Plan:
         if self.noise_dbm is None:
             return self
         wanted = self.no(level_db) * 10 ** (self.snr_db(level_db) / 10)
-        factor = wanted / derived.user_powers(self.system).mean()
+        factor = wanted / mean_user_power(self.system)
         if math.isclose(factor, 1, rel_tol=1e-12):
             return self
         point, system = copy.copy(self), self.system
@@ -220,7 +226,7 @@ class Plan:
 
     def _is_slow(self) -> bool:
         """Return whether a draw takes some precoder a good part of a second."""
-        methods = ("polyblock", "brb", *(["global"] if self.system.num_pairs > 2 else []))
+        methods = ("polyblock", "brb", *(["global"] if routing_of(self.system).size > 4 else []))
         return any(
             getattr(precoder, "method", None) in methods
             or getattr(precoder, "solver", None) in ("scs", "clarabel")
@@ -269,4 +275,4 @@ class Plan:
         """Count the relay's and the users' samples, plus a generous allowance for demapping. The
         count sets the batch size, and so the draws at which a seed's points end."""
         m, users, n = self.system.channel_shape
-        return m + users * (n + 2**self.modulation.bits)
+        return m + max(users, routing_of(self.system).size) * (n + 2**self.modulation.bits)

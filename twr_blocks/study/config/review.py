@@ -9,9 +9,9 @@ import numpy as np
 from ...common import doubts
 from ...common.arrays import Array
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
-from ...model import derived
 from ...model.fading.source import warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
+from ...model.routing import mean_user_power
 from ...options import BUILT_IN, BY_NAME, THRESHOLDS
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
@@ -40,7 +40,7 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
             f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
             "the results there are not those of optimal designs"
         )
-    mean_powers = [derived.user_powers(plan.system).mean() for plan in plans]
+    mean_powers = [mean_user_power(plan.system) for plan in plans]
     share_points = all(plan.levels_db == plans[0].levels_db for plan in plans)
     if share_points and np.ptp(mean_powers) > 1e-9 * max(mean_powers):
         doubts.warn(
@@ -144,7 +144,8 @@ def _review_link(record: Record) -> None:
     of_link = {name for case in record.cases for name in (case.link or {})["arguments"]}
     has_reports = any("objective" in tally for _, tally in rows)  # they have named the precoder
     # Weights, a threshold or a precoder's option may well leave the errors as they are.
-    varied = [name for name in first.values if name in of_link or name in first.settings["system"]]
+    of_system = {name for case in record.cases for name in case.settings["system"]}
+    varied = [name for name in first.values if name in of_link | of_system]
     for name in ["precoder"] * (not has_reports) + [first.axis, *varied]:
         if _has_no_effect(name, rows):
             doubts.warn(

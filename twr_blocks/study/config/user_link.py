@@ -26,7 +26,7 @@ class Form(NamedTuple):
 
     @property
     def rows_are_receivers(self) -> bool:
-        """True if the last axis but one is known to be that of the receiving users."""
+        """True if the last axis but one is known to be that of the decoded streams."""
         return self.bits_per_channel_use is not None
 
 

@@ -56,15 +56,22 @@ class Depths:
 
 
 def known_fades(plan: Plan) -> list[Fade]:
-    """List the fades: a relay may null other pairs or all other users, unless it is distributed."""
+    """List the fades. Unless it is distributed, a relay may null the users who meet a stream of
+    this one, or all others on the same hop."""
     (m, users, _), routing = plan.system.channel_shape, routing_of(plan.system)
+    # For each hop: its users by decoded stream, and the streams that each must be kept apart from.
+    leaks = routing.interfering[:, routing.sources] > 0
+    hops = (routing.senders[routing.sources], leaks), (routing.receivers, leaks.T)
     fades = []
     for user in range(users):
-        fades.append(Fade(user, []))
-        interferers = np.flatnonzero(routing.interfering[user]).tolist()
-        for others in (interferers, [*interferers, routing.sources[user]]):
-            if 0 < len(others) < m and not plan.system.distributed:
-                fades.append(Fade(user, others))
+        found: dict[frozenset[int], list[int]] = {frozenset(): []}
+        for of_streams, meets in hops if not plan.system.distributed else ():
+            for stream in np.flatnonzero(of_streams == user):
+                met = sorted(set(of_streams[meets[stream]].tolist()) - {user})
+                rest = sorted(set(of_streams.tolist()) - {user, *met})
+                for others in (met, met + rest):
+                    found.setdefault(frozenset(others), others)
+        fades += [Fade(user, others) for others in found.values() if len(others) < m]
     return fades
 
 

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...model import derived
 from ...model.csi import Channels, pilot_energy
 from ...model.hops import Hops
-from ...model.routing import is_sent_to
+from ...model.routing import is_sent
 from ...precoders.table import Checked
 from ...results.metrics import OUTAGE
 from ..config.plan import Plan
@@ -127,7 +127,7 @@ class Integrand:
 
     def _log_guide(self, sinr: Array) -> Array:
         """Return the log of a function that is 1 in outage, and gives the chains a slope."""
-        wanted, sinr = self.plan.wanted, sinr[:, is_sent_to(self.plan.system)]
+        wanted, sinr = self.plan.wanted, sinr[:, is_sent(self.plan.system)]
         excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
         return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
 

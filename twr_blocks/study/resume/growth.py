@@ -22,7 +22,7 @@ from .rerun import Stored, first_that_differs
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
-_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4"}
 #: The values to assume where a folder lacks a system field, link option or precoder option.
 _USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
 _USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
+import itertools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...model.modulation import AnyPoints
 from ...precoders.core.base import Precoder
 from ...precoders.custom import Custom
 from ...results.record import Case, Record, storable
+from ...system import System
 from ...version import __version__
 from ..config.cases import Plans
 from ..config.plan import Plan
@@ -69,9 +71,8 @@ def empty_record(
 def _settings(
     plan: Plan, shown: dict[str, Any], rules: StoppingRules, given: list[dict[str, Any]]
 ) -> dict[str, Any]:
-    system_fields = (field.name for field in dataclasses.fields(plan.system))
     settings = {
-        "system": {name: _plain(getattr(plan.system, name)) for name in system_fields},
+        "system": _of_system(plan.system),
         **_of_channels(plan, given),
         "user_ant": plan.antennas.sum(1).tolist(),
         "receivers": _receivers(plan),
@@ -96,6 +97,16 @@ def _settings(
     return settings
 
 
+def _of_system(system: System) -> dict[str, Any]:
+    """Return the system's fields. Those from ``routing`` on are left out where they have their
+    default, so that such a folder stays what earlier releases take it for."""
+    ours = dataclasses.fields(System)
+    later = itertools.dropwhile(lambda field: field.name != "routing", ours)
+    unset = {field.name for field in later if getattr(system, field.name) == field.default}
+    names = (field.name for field in dataclasses.fields(system) if field.name not in unset)
+    return {name: _plain(getattr(system, name)) for name in names}
+
+
 def _of_channels(plan: Plan, given: list[dict[str, Any]]) -> dict[str, Any]:
     """Return where the channels come from, and the model's fields unless it is the usual one."""
     model = plan.source.model
@@ -108,9 +119,9 @@ def _of_channels(plan: Plan, given: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _receivers(plan: Plan) -> list[int] | None:
-    """Return the users whose bits and SINRs count, or None if all do."""
-    is_sent_to = routing.is_sent_to(plan.system)
-    return None if is_sent_to.all() else np.flatnonzero(is_sent_to).tolist()
+    """Return the decoded streams whose bits and SINRs count, or None if all do."""
+    is_sent = routing.is_sent(plan.system)
+    return None if is_sent.all() else np.flatnonzero(is_sent).tolist()
 
 
 def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks import ops
-from ...blocks.link import Setup, TwoWayRelayLink
+from ...blocks.link import Noise, Setup, TwoWayRelayLink
 from ...blocks.ops import Tensor
 from ...common.arrays import Array
 from ...model.csi import FURTHER_DRAWS, Channels
+from ...model.distortion import downlink_evm, uplink_evm
+from ...model.disturbances import impairments_of
 from ...model.hops import Hops
-from ...model.routing import is_sent_to, routing_of
+from ...model.routing import is_sent, routing_of
 from ...precoders.design import Design
 from ...precoders.table import Checked
 from ...results.tally import Tally
@@ -31,9 +33,9 @@ class _Drawn(NamedTuple):
 
     partner_bits: Array
     bits: Tensor
-    relay_noise: Tensor
-    user_noise: Tensor
-    pilot_noise: list[Tensor]  #: the pilot noise of each channel that is estimated
+    noise: Noise
+    #: For each channel that is estimated: the pilots' noise, and that of any distortion.
+    pilot_noise: list[list[Tensor]]
 
 
 class _FedLink(TwoWayRelayLink):
@@ -55,8 +57,7 @@ class _FedLink(TwoWayRelayLink):
         return design
 
     def wrong_bits(self, setup: Setup, channels: Channels, no: Tensor, drawn: _Drawn) -> Array:
-        noise = drawn.relay_noise, drawn.user_noise
-        decided = self._decide(drawn.bits, channels.now, no, setup, *noise)
+        decided = self._decide(drawn.bits, channels.now, no, setup, drawn.noise)
         return ops.to_numpy(decided) != drawn.partner_bits
 
 
@@ -101,30 +102,42 @@ def _drawn_for(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
 
 
 def _draw(plan: Plan, draws: Draws, link: _FedLink) -> _Drawn:
-    (m, users, n), symbols = link.system.channel_shape, link.num_bits // link.num_bits_per_symbol
-    shapes = {"relay noise": (m, symbols), "user noise": (users, n, symbols)}
+    system, symbols = link.system, link.num_bits // link.num_bits_per_symbol
+    (m, users, n), routing = system.channel_shape, routing_of(system)
+    shapes = {  # in the order of ``Noise``, with None for what this system lacks
+        "relay noise": (m,),
+        "user noise": (users, n),
+        "uplink distortion": (users * n + m,) if any(uplink_evm(system)) else None,
+        "downlink distortion": (m + users * n,) if any(downlink_evm(system)) else None,
+        "noise in the receivers": (routing.size,) if impairments_of(system) else None,
+    }
 
     def noise(stream: str) -> Tensor:
-        return ops.convert(link, draws.gaussian(stream, *shapes[stream]), complex_valued=True)
+        if (shape := shapes[stream]) is None:
+            return None
+        return ops.convert(link, draws.gaussian(stream, *shape, symbols), complex_valued=True)
 
-    bits = draws.bits(users, link.num_bits)
-    relay_noise, user_noise = spread(noise, [*shapes])
+    bits = draws.bits(routing.size, link.num_bits)
+    pilot_noise = [] if link.estimator is None else _pilot_noise(plan, draws)
     return _Drawn(
-        partner_bits=bits[:, routing_of(link.system).sources],
+        partner_bits=bits[:, routing.sources],
         bits=ops.convert(link, bits, complex_valued=False),
-        relay_noise=relay_noise,
-        user_noise=user_noise,
-        pilot_noise=[] if link.estimator is None else _tensors(link, _pilot_noise(plan, draws)),
+        noise=Noise(*spread(noise, [*shapes])),
+        pilot_noise=[_tensors(link, of_channel) for of_channel in pilot_noise],
     )
 
 
-def _pilot_noise(plan: Plan, draws: Draws) -> list[Array]:
+def _pilot_noise(plan: Plan, draws: Draws) -> list[list[Array]]:
     (m, users, n), roles = plan.system.channel_shape, plan.correlations.further_draws()
-    first = draws.gaussian("pilot noise", m, users * n)
-    if not roles:
-        return [first]
-    further = draws.gaussian("further pilot noise", len(FURTHER_DRAWS), m, users * n)
-    return [first, *(further[:, role] for role in roles)]
+    thermal = [draws.gaussian("pilot noise", m, users * n)]
+    if roles:
+        further = draws.gaussian("further pilot noise", len(FURTHER_DRAWS), m, users * n)
+        thermal += [further[:, role] for role in roles]
+    if not any(uplink_evm(plan.system)):
+        return [[noise] for noise in thermal]
+    white = draws.gaussian("pilot distortion", 1 + len(FURTHER_DRAWS), users * n + m, users * n)
+    places = [0, *(1 + role for role in roles)]
+    return [[noise, white[:, place]] for noise, place in zip(thermal, places, strict=True)]
 
 
 def link_tallies(
@@ -135,7 +148,7 @@ def link_tallies(
     link, sender = _links_of(plan)
     drawn = _drawn_for(plan.scaled_from or plan, draws.each_of(plan.channels_per_draw), link)
     inputs = _inputs(link, channels, no, drawn)
-    counted = is_sent_to(plan.system)
+    counted = is_sent(plan.system)
 
     def tally(precoder: Checked) -> Tally:
         setup = link.set_up(plan, precoder, *inputs)
@@ -145,7 +158,7 @@ def link_tallies(
         measures = per_draw(_computed_measures(plan, channels, no, setup, design), len(wrong))
         return {
             **design_tally(plan, measures, draws.numbers, link.optimizer.design_seconds),
-            **error_tally(wrong, draws.numbers, counted, link.num_bits_per_symbol),
+            **error_tally(plan.system, wrong, draws.numbers, counted, link.num_bits_per_symbol),
         }
 
     return list(map(tally, precoders))
@@ -164,11 +177,11 @@ def errors_on(
     errors, seen, size = [], [], plan.batch_size()
     for rows in (slice(first, first + size) for first in range(0, len(draws.numbers), size)):
         drawn = _draw(plan, draws._replace(numbers=draws.numbers[rows]), link)
-        drawn = drawn._replace(pilot_noise=_tensors(link, [noise[rows] for noise in pilot_noise]))
+        drawn = drawn._replace(pilot_noise=[_tensors(link, [noise[rows]]) for noise in pilot_noise])
         some = channels.take(rows)
         inputs = _inputs(link, some, no, drawn)
         setup = link.set_up(plan, precoder, *inputs)
-        errors.append(sender.wrong_bits(setup, *inputs)[:, is_sent_to(plan.system)].sum((1, 2)))
+        errors.append(sender.wrong_bits(setup, *inputs)[:, is_sent(plan.system)].sum((1, 2)))
         seen.append(_on_true_channel(plan, some, no, setup)[0])
         link.take_design()
     return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))

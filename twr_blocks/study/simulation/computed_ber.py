@@ -1,10 +1,10 @@
-"""Each draw's BER, computed rather than counted, for the R users to whom something is sent."""
+"""Each draw's BER, computed rather than counted, for the R streams whose source has power."""
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from ...common.arrays import Array
-from ...model.routing import is_sent_to, routing_of
+from ...model.routing import is_sent, routing_of
 from ..config.plan import Plan
 from .true_channel import Equalised
 
@@ -28,15 +28,22 @@ def log_computed_ber(plan: Plan, seen: Equalised) -> Array:
 
 def _rates(plan: Plan, seen: Equalised, rng: np.random.Generator | None) -> tuple[Array, Array]:
     """Return the two results of the modulation's ``ber_among``, as [B, R] each."""
-    modulation, users, estimated = plan.modulation, plan.system.num_users, plan.is_estimated
-    patterns = modulation.all_patterns(users, estimated=estimated)
+    modulation, routing, estimated = plan.modulation, routing_of(plan.system), plan.is_estimated
+    disturbs, most = (
+        routing.disturbing(estimated=estimated),
+        routing.most_disturbing(estimated=estimated),
+    )
+    patterns = modulation.all_patterns(most, estimated=estimated)
     if patterns is None and rng is not None:
-        patterns = modulation.random_patterns(_RANDOM_PATTERNS, rng, users, estimated=estimated)
-    routing, of_users = routing_of(plan.system), []
-    disturbs = (routing.interfering + estimated * routing.cancelled) > 0  # an estimate leaves echo
-    for i in np.flatnonzero(is_sent_to(plan.system)):
+        patterns = modulation.random_patterns(_RANDOM_PATTERNS, rng, most, estimated=estimated)
+    of_streams = []
+    for i in np.flatnonzero(is_sent(plan.system)):
         gains, noise = seen.gains[:, i], seen.noise[:, i]
         wanted, others = gains[:, routing.sources[i]], gains[:, disturbs[i]]
-        of_users.append(modulation.ber_among(wanted, others, noise, patterns, estimated=estimated))
-    rates, closest = np.stack(of_users, -1)
+        if missing := most - others.shape[1]:  # all streams share the patterns
+            others = np.pad(others, ((0, 0), (0, missing)))
+        of_streams.append(
+            modulation.ber_among(wanted, others, noise, patterns, estimated=estimated)
+        )
+    rates, closest = np.stack(of_streams, -1)
     return rates, closest

@@ -9,6 +9,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...results.metrics import BER, BLER, METRICS, all_metrics
 from ...results.metrics.base import Metric, Wanted
@@ -115,11 +116,13 @@ def design_tally(plan: Plan, measures: Measures, numbers: range, seconds: float)
     return tally
 
 
-def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int | None) -> Tally:
+def error_tally(
+    system: System, wrong: Array, numbers: range, counted: Array | None, width: int | None
+) -> Tally:
     """Tally the errors ``wrong`` [draws, ..., bits of a block] of the draws with these numbers.
 
-    ``counted`` [U] says which users on the last axis but one count, and ``width`` is the bits of a
-    symbol. Each is None where the bits are not arranged so.
+    ``counted`` [S] says which streams on the last axis but one count, and ``width`` is the bits of
+    a symbol. Each is None where the bits are not arranged so.
     """
     draws = len(wrong)
     if counted is not None and not counted.all():
@@ -128,9 +131,10 @@ def error_tally(wrong: Array, numbers: range, counted: Array | None, width: int 
     errors: dict[Metric, Array] = {BER: per_block.sum(1), BLER: np.count_nonzero(per_block, axis=1)}
     tally = {"draws": np.array(draws), OF_FIRST_DRAWS + "errors": errors[BER][:FIRST_DRAWS]}
     if counted is not None:
-        by_user = per_block.reshape(draws, -1, len(counted)).sum(1)
-        tally["user_errors"] = by_user.sum(0)
-        errors |= {UserBER(user): by_user[:, user] for user in np.flatnonzero(counted).tolist()}
+        by_stream = per_block.reshape(draws, -1, len(counted)).sum(1)
+        tally["user_errors"], receivers = by_stream.sum(0), routing_of(system).receivers
+        for user in np.unique(receivers[counted]).tolist():
+            errors[UserBER(user)] = by_stream[:, receivers == user].sum(1)
     if width is not None:
         wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
         errors[METRICS["ser"]] = np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1)

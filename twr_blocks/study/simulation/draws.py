@@ -25,6 +25,10 @@ _STREAMS = (
     LINE_OF_SIGHT,
     DROP,
     SHADOWING,
+    "uplink distortion",
+    "downlink distortion",
+    "noise in the receivers",
+    "pilot distortion",
 )
 
 

@@ -8,7 +8,7 @@ from ...common.arrays import Array, energy, ratio
 from ...model import signal_model
 from ...model.channel_errors import to_first_order
 from ...model.csi import Channels
-from ...model.disturbances import noise_terms
+from ...model.disturbances import in_receivers, over_the_air
 from ...model.hops import Hops
 from ...model.reception import receive, unbiasing
 from ...model.routing import routing_of
@@ -19,13 +19,13 @@ from ..config.plan import Plan
 
 
 class Equalised(NamedTuple):
-    """The signal that enters each user's demapper."""
+    """The signal that enters each stream's demapper."""
 
-    gains: Array  #: the gains [B, U, U] of each user's symbol, after cancellation
-    noise: Array  #: the variance [B, U] of the rest
+    gains: Array  #: the gains [B, S, S] of each symbol, after cancellation
+    noise: Array  #: the variance [B, S] of the rest
 
     def sinr(self, system: System) -> Array:
-        """Return the SINRs [B, U], counting any residual self-interference as interference."""
+        """Return the SINRs [B, S], counting any echo that is left as interference."""
         wanted = routing_of(system).wanted
         return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
 
@@ -45,11 +45,12 @@ def on_true_channel(
         believed = model.signals(known.up, known.down, a, u)
         of_errors = to_first_order(believed, np.sqrt(known.err_var)[:, None, None, None])
 
-    # Each user takes its taps [B, U, 1, N], and the echo that it subtracts, from what it believes.
+    # Each user takes its taps [B, S, 1, N], and the echo that it subtracts, from what it believes.
     received = receive(believed, of_errors)
     taps = (received.v.conj() * unbiasing(received.sinr)[..., None])[:, :, None]
     gains = (taps @ (true.gains - believed.gains * model.cancelled))[:, :, 0]
-    sources = [*(term.sources(model) for term in noise_terms(true)), model.user_noise_roots]
+    terms = [*over_the_air(true), *in_receivers(believed)]
+    sources = [*(term.sources(model) for term in terms), model.noise_roots]
     noise = np.sum([energy(taps @ of_term)[..., 0] for of_term in sources], 0)
     return Equalised(gains, noise), model.antenna_powers(truth.up, a, u).sum(1)
 

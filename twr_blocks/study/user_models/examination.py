@@ -111,9 +111,9 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             link.fingerprints[label] = _fingerprint(model)
         link.batch_size = link.batch_size or _batch_size(model)
         model_batch.keep(model)
-    is_sent_to = routing.is_sent_to(plan.system)
-    may_hold_all = is_sent_to.sum() not in link.form.shape[:-1] and not link.form.rows_are_receivers
-    if not is_sent_to.all() and may_hold_all:
+    is_sent = routing.is_sent(plan.system)
+    may_hold_all = is_sent.sum() not in link.form.shape[:-1] and not link.form.rows_are_receivers
+    if not is_sent.all() and may_hold_all:
         faults.add(_SILENT_USERS)
     if _ignores_the_precoder(plan, used):
         doubts.warn(
@@ -231,9 +231,9 @@ def _are_equal(first: Outcome, second: Outcome, tolerance: float = 0.0) -> bool:
 
 def _mean_rate(outcome: Outcome) -> float:
     """Return the designs' mean sum rate, which reflects the channels, or 0 without designs."""
-    users = outcome.reports[0].system.num_users if outcome.reports else 0
+    size = len(outcome.reports[0].system.streams) if outcome.reports else 0
     return float(
-        np.mean(measures_per_draw(outcome.reports, 1, Wanted(np.ones(users))).get("sum_rate", 0))
+        np.mean(measures_per_draw(outcome.reports, 1, Wanted(np.ones(size))).get("sum_rate", 0))
     )
 
 

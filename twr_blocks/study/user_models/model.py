@@ -18,6 +18,7 @@ from ...common import checks, doubts
 from ...common.arrays import Array
 from ...common.checks import accepts
 from ...model.path_loss import ChannelSample
+from ...model.routing import routing_of
 from ...precoders.custom import Custom
 from ..config.plan import Plan
 from ..config.user_link import Form, UserLink, body_of
@@ -74,8 +75,10 @@ class Model:
         self.form = Form((), None, None)
         if isinstance(model, TwoWayRelayLink):
             self._check_powers(model)
-            width = model.num_bits_per_symbol
-            self.form = Form((), width * model.coderate, width if model.encoder is None else None)
+            width, streams = model.num_bits_per_symbol, routing_of(model.system).streams_per_sender
+            self.form = Form(
+                (), width * model.coderate * streams, width if model.encoder is None else None
+            )
         elif self.plan.noise_dbm is not None:
             expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
             raise checks.refuse("noise_dbm", expected, self.plan.noise_dbm)

@@ -9,6 +9,7 @@ import numpy as np
 from ...blocks.support.reports import Designed, Estimated, Report
 from ...common.arrays import Array
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...results.metrics.base import Wanted
 from ..simulation.counting import Measures, Truth, measures_of, of_solver
@@ -18,7 +19,7 @@ from ..simulation.true_channel import on_true_channel
 def measures_per_draw(reports: list[Report], draws: int, wanted: Wanted) -> Measures:
     """Return each draw's mean measures over its subcarriers and over an optimizer's calls. They are
     empty if there was no call, or if the designs cannot be shared out among the draws."""
-    if any(report.system.num_users != len(wanted.weights) for report in reports):
+    if any(routing_of(report.system).size != len(wanted.weights) for report in reports):
         return {}
     calls = [
         _of_call(report, following if isinstance(following, Estimated) else report, wanted)

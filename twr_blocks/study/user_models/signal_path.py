@@ -2,6 +2,8 @@
 it does not, as with an amplifier at the relay, the designs' sum rate is not the model's."""
 
 import inspect
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,18 @@ from ...blocks.support.inputs import as_array
 from ...blocks.support.reports import Called, Designed, Estimated, Report
 from ...blocks.uplink import Uplink
 from ...common.arrays import Array
-from ...model.disturbances import impairments_of
+from ...model.distortion import downlink_evm, uplink_evm
+from ...model.disturbances import IMPAIRMENTS
+from ...model.signal_model import model_of
+from ...system import System
 
 _PARTS_ON_THE_PATH = {"transmitter", "uplink", "relay", "downlink", "receiver"}
+#: The blocks on the path, each with the part of the system's hardware that it adds to the signal.
+_HARDWARE: dict[Any, Callable[[System], Any]] = {
+    Uplink: uplink_evm,
+    Downlink: downlink_evm,
+    UserReceiver: lambda system: [getattr(system, name) for name in IMPAIRMENTS],
+}
 _ROUNDING = 1e-3  # a relative tolerance, enough for products in TensorFloat-32
 
 
@@ -27,30 +38,33 @@ def keeps_our_signal(calls: list[Called], reports: list[Report]) -> bool:
         return False
     if any(isinstance(report, Estimated) for report in reports):  # it tells the true channel
         return True
-    if not links and any(impairments_of(report.system) for report in reports):  # a link adds them
-        return False
-    uplinks, downlinks, receivers = (
-        [_by_name(call) for call in calls if type(call.block) is kind]
-        for kind in (Uplink, Downlink, UserReceiver)
-    )
     return all(
-        any(
-            _is_the_path_of(design, up, down, receiver)
-            for up in uplinks
-            for down in downlinks
-            for receiver in receivers
-        )
+        any(_is_the_path_of(design, *path) for path in _paths(calls, design.system))
         for design in reports
         if isinstance(design, Designed)
     )
 
 
+def _paths(calls: list[Called], system: System) -> Iterator[tuple[dict[str, Array], ...]]:
+    """Yield every choice of an uplink, a downlink and a receiver that have this hardware."""
+    of_kinds = (
+        [
+            _by_name(call)
+            for call in calls
+            if type(call.block) is kind and hardware(call.block.system) == hardware(system)
+        ]
+        for kind, hardware in _HARDWARE.items()
+    )
+    return itertools.product(*of_kinds)
+
+
 def _is_the_path_of(
     design: Designed, up: dict[str, Array], down: dict[str, Array], receiver: dict[str, Array]
 ) -> bool:
+    model = model_of(design.system)
     try:
         must_agree = [
-            (up["x"], design.u[..., None] * receiver["s"][..., None, :]),
+            (up["x"], model.by_antenna(model.sent_by_users(design.u) @ receiver["s"])),
             (down["x_r"], design.a @ up["output"]),
             (receiver["y"], down["output"]),
             (receiver["a"], design.a),
