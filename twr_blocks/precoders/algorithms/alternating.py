@@ -11,6 +11,7 @@ from ..objectives.base import Objective
 from .beam_step import beam_step
 from .joint_step import joint_step
 from .relay_step import next_relay_step
+from .switching import starts_with_fewer_streams
 
 _ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
 _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished
@@ -24,9 +25,11 @@ def alternate(
     *,
     max_rounds: int,
     joint: bool,
+    switching: bool,
     history: bool,
 ) -> Draft:
-    """Improve designs that have had their first relay step. The joint search is one more round."""
+    """Improve designs that have had their first relay step. The joint search is one more round.
+    With ``switching``, it also starts from designs that serve fewer streams."""
     rounds = min(max_rounds, _ROUNDS_BEFORE_JOINT) if joint else max_rounds
     designs = _Designs(objective, hops, state, live, trace_length=rounds + 1 if history else 0)
     rows = served = np.flatnonzero(live.any(1))
@@ -47,7 +50,10 @@ def alternate(
             if not rows.size:
                 break
             before = designs.merit[rows]
-            designs.improve_both(rows)
+            designs.improve_both(rows, take(state, rows))
+            if switching:
+                for some, start in starts_with_fewer_streams(objective, hops[rows], live[rows]):
+                    designs.improve_both(rows[some], start)
             designs.improve_relay(rows)
             rows = rows[designs.merit[rows] > before + _LEAST_PASS_GAIN]
         designs.count_round(served)
@@ -75,8 +81,8 @@ class _Designs:
         now = take(self.state, rows)
         self._keep_if_better(rows, now.a, beam_step(self.objective, self.hops[rows], now))
 
-    def improve_both(self, rows: Array) -> None:
-        a, u = joint_step(self.objective, self.hops[rows], take(self.state, rows), self.live[rows])
+    def improve_both(self, rows: Array, start: State) -> None:
+        a, u = joint_step(self.objective, self.hops[rows], start, self.live[rows])
         self._keep_if_better(rows, a, u)
 
     def count_round(self, rows: Array) -> None:

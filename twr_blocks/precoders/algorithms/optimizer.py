@@ -9,6 +9,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array, put, take
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...solvers.problem import Solution
 from ...system import System
 from ..core.base import Draft
@@ -76,9 +77,19 @@ class Optimizer(MayBeRobust):
     def _moves_beams(self, system: System) -> bool:
         return self.beams != "fixed" and (system.num_user_ant > 1 or self.power_control)
 
+    def _switches_streams(self, objective: Objective) -> bool:
+        """Return whether the joint search also starts from fewer streams. Two-way pairs, which
+        gain least, do so only with ``power_control``."""
+        is_wanted = self.power_control or not routing_of(objective.system).pairs
+        return is_wanted and objective.may_drop_streams and self.beams == "joint"
+
     def _draft(self, system: System, hops: Hops) -> Draft:
         objective, (u, v) = self._evaluator(system), dominant_beams(system, hops)
-        first = first_relay_step(objective, hops, u, v, history=self._keeps_first_trace(system))
+        # With several streams, the starts of the joint search make those of this step needless.
+        rough = self._switches_streams(objective) and routing_of(system).has_several
+        first = first_relay_step(
+            objective, hops, u, v, history=self._keeps_first_trace(system), rough=rough
+        )
         if self._moves_beams(system):
             state = objective.fit(hops, first.a, u)
             return self._alternate(objective, hops, state, first.live, joint=self.beams == "joint")
@@ -115,6 +126,7 @@ class Optimizer(MayBeRobust):
             live,
             max_rounds=self.max_rounds,
             joint=joint,
+            switching=self._switches_streams(objective),
             history=self.history,
         )
 

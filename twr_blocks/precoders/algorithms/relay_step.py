@@ -23,9 +23,10 @@ class FirstStep(NamedTuple):
 
 
 def first_relay_step(
-    objective: Objective, hops: Hops, u: Array, v: Array, *, history: bool
+    objective: Objective, hops: Hops, u: Array, v: Array, *, history: bool, rough: bool = False
 ) -> FirstStep:
-    """Solve for the first relay matrix, from the MMSE design if the method needs a start."""
+    """Solve for the first relay matrix, from the MMSE design if the method needs a start. A
+    ``rough`` step tries no other starts."""
     system = objective.system
     links = make_links(system, hops, u, v)
     if scope.serves(system) and hops.err_var is None:
@@ -39,7 +40,7 @@ def first_relay_step(
         return relay.unknown(links, mmse_matrix(system, links))
 
     solution = objective.solve_or_keep(
-        Step(relay.problem, live, start, is_first=True, history=history)
+        Step(relay.problem, live, start, is_first=not rough, history=history)
     )
     if links.capped.any() or not live.all():
         # What was solved is not the true problem, so fall back to the SNRs of the single hops.

@@ -41,6 +41,8 @@ class Objective(Evaluator, ABC):
     counted: Array  #: [S]: the mask of the streams whose SINR matters
     #: Whether the relay's total power must be the problem's first limit; see ``formulate``.
     needs_total_power = False
+    #: Whether the best design may give up on some streams.
+    may_drop_streams = False
     #: How often the joint search and a relay step may take turns.
     joint_passes = 1
     #: The relative gain in a round of the alternating method below which a draw has finished.

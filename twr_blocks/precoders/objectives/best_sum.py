@@ -26,6 +26,8 @@ _DISFAVOURED = 0.1  # a start still serves the others this much, so that an asce
 class BestSum(Objective):
     """The objective of optimising a ``Criterion``. The keywords are options of ``MaxSumRate``."""
 
+    may_drop_streams = True
+
     def __init__(
         self, system: System, criterion: Criterion, *, method: str, eps: float, max_iter: int
     ) -> None:

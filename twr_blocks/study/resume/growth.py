@@ -23,6 +23,8 @@ from .rerun import Stored, first_that_differs
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance.
 _COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4"}
+#: Versions whose ``power_control`` for a sum did not search among sets of streams.
+_SERVING_ALL_STREAMS = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
 #: The values to assume where a folder lacks a system field, link option or precoder option.
 _USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
 _USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}
@@ -71,11 +73,18 @@ def take_over(
 
 def _require_resumable(stored: Record, fresh: Record) -> None:
     then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
-    if not {then, now} <= _COUNT_ALIKE:  # other code might count differently
+    is_redesigned = then in _SERVING_ALL_STREAMS and any(map(_may_switch_streams, stored.cases))
+    if is_redesigned or not {then, now} <= _COUNT_ALIKE:  # other code might count differently
         _require_same("version of twr_blocks", then, now)
     for case, point in stored.points:
         if point.most_draws and case.link and not case.link["is_repeatable"]:
             raise _MixtureError("link: the model is not repeatable, so draws might count twice")
+
+
+def _may_switch_streams(case: Case) -> bool:
+    """Return whether a precoder has ``power_control`` and, as only the sums do, an ``eps``."""
+    all_options = (precoder["options"] for precoder in case.settings["precoders"])
+    return any(options.get("power_control") and "eps" in options for options in all_options)
 
 
 def _require_same_code(
