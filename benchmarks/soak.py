@@ -1,8 +1,12 @@
-"""Design for a million hard channels, and check every promise: python benchmarks/soak.py"""
+"""Design for a million hard channels, and check every promise: python benchmarks/soak.py
+
+With --networks, every system has another routing, several streams or impaired hardware.
+"""
 
 import collections
 import dataclasses
 import faulthandler
+import functools
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -137,19 +141,36 @@ def evaluate(link: Link, design: twr.Design) -> tuple:
         if system.user_noise_cov is None
         else system.user_noise_cov
     )
-    a, v = design.a, design.v
-    sent = np.einsum("bmk,bkun,bun->bmu", a, h, design.u, optimize=True)
-    down = np.einsum("bmun,bun->bum", h if h_down is None else h_down, v.conj())
-    gains, heard = np.abs(down @ sent) ** 2, down @ a
-    noise = ((heard @ relay) * heard.conj()).sum(-1) + np.einsum(
-        "bun,unk,buk->bu", v.conj(), own, v
+    a, v, h_down = design.a, design.v, h if h_down is None else h_down
+    senders, destinations = np.transpose(system.streams)
+    sources = np.argsort(destinations, stable=True)  # every routing here is listed by its sources
+    receivers = destinations[sources]
+    (relay_rx, relay_tx), (user_rx, user_tx) = (
+        np.broadcast_to(evm, 2) ** 2 for evm in (system.relay_evm, system.user_evm)
     )
-    index = np.arange(users)
-    rest = (gains * (index[:, None] // 2 != index // 2)).sum(-1) + no[:, None] * noise.real
+
+    def squares(values: np.ndarray) -> np.ndarray:
+        return (np.abs(values) ** 2).sum(-1)
+
+    # The columns of each matrix are independent sources of unit power.
+    arriving = np.einsum("bmsn,bsn->bms", h[:, :, senders], design.u)
+    of_users = (h[:, :, senders] * np.abs(design.u[:, None]) * user_tx**0.5).reshape(BATCH, m, -1)
+    of_relay = np.eye(m) * np.sqrt(relay_rx * (squares(arriving) + squares(of_users)))[..., None]
+    thermal = np.sqrt(no)[:, None, None] * np.linalg.cholesky(relay)
+    meant = a @ np.concatenate([arriving, of_users, of_relay, thermal], -1)
+    powers = squares(meant)
+    sent = np.concatenate([meant, np.eye(m) * np.sqrt(relay_tx * powers)[..., None]], -1)
+    at_antennas = np.einsum("bmsn,bmj->bsnj", h_down[:, :, receivers], sent)
+    gains = np.abs(np.einsum("bsn,bsnj->bsj", v.conj(), at_antennas)) ** 2
+
+    index, shares = np.arange(len(senders)), np.ones(gains.shape[1:])
+    shares[:, index] = np.where(receivers[:, None] == senders, system.residual_si, 1)
+    shares[index, sources] = 0
+    rest = (gains * shares).sum(-1) + user_rx * (np.abs(v) ** 2 * squares(at_antennas)).sum(-1)
+    rest += no[:, None] * np.einsum("bsn,snk,bsk->bs", v.conj(), own[receivers], v).real
     if err_var is not None:
         rest += error_powers(link, design)
-    powers = (np.abs(sent) ** 2).sum(-1) + no[:, None] * ((a @ relay) * a.conj()).sum(-1).real
-    return gains[:, index, index ^ 1] / np.maximum(rest, 1e-300), powers
+    return gains[:, index, sources] / np.maximum(rest, 1e-300), powers
 
 
 def faults(name: str, link: Link, design: twr.Design) -> dict:
@@ -157,10 +178,12 @@ def faults(name: str, link: Link, design: twr.Design) -> dict:
     system, (sinr, powers) = link.system, evaluate(link, design)
     used = powers if np.ndim(system.relay_power) else powers.sum(1, keepdims=True)
     fields = (design.a, design.u, design.v, design.sinr, design.relay_power, design.objective)
+    senders = np.transpose(system.streams)[0]
+    of_users = (np.abs(design.u) ** 2).sum(-1) @ np.eye(system.num_users)[senders]
     found = {
         "not finite": ~np.all([np.isfinite(f.reshape(BATCH, -1)).all(1) for f in fields], 0),
         "relay limit": (used > np.multiply(system.relay_power, 1 + 1e-6)).any(1),
-        "user limit": ((np.abs(design.u) ** 2).sum(-1) > system.user_power * (1 + 1e-9)).any(1),
+        "user limit": (of_users > system.user_power * (1 + 1e-9)).any(1),
         "wrong SINR": ~np.isclose(sinr, design.sinr, rtol=1e-5, atol=1e-25).all(1),
     }
     # No design that is known may beat a bound: this one, a baseline, or another criterion's.
@@ -213,6 +236,20 @@ def less_ideal(rng: np.random.Generator, model: str, link: Link) -> Link:
     return link
 
 
+def other_network(rng: np.random.Generator, link: Link) -> Link:
+    """The same users with another routing, and each impairment in a third of the batches."""
+    users, n = link.system.channel_shape[1:]
+    chain = [(user, user + 1) for user in range(users - 1)]
+    routing = ["two-way", "one-way", "ring", chain][rng.integers(4)]
+    hardware = {
+        name: 10 ** rng.uniform(-3, -0.5, size) * (rng.random() < 1 / 3)
+        for name, size in (("residual_si", None), ("relay_evm", 2), ("user_evm", 2))
+    }
+    streams = int(rng.integers(1, n + 1)) if users <= 4 else 1
+    system = dataclasses.replace(link.system, routing=routing, num_streams=streams, **hardware)
+    return link._replace(system=system, err_var=None)
+
+
 def with_gradients(
     rng: np.random.Generator, name: str, link: Link
 ) -> tuple[twr.Design, np.ndarray]:
@@ -223,7 +260,7 @@ def with_gradients(
     return design, ~np.all([np.isfinite(g.reshape(BATCH, -1)).all(1) for g in gradients], 0)
 
 
-def run_batch(seed: int, batch: int) -> tuple:
+def run_batch(seed: int, batch: int, *, networks: bool) -> tuple:
     """Prints each fault. A batch that takes five minutes counts as a hang, and ends the run."""
     os.environ["NUMBA_NUM_THREADS"] = "1"
     warnings.simplefilter("error", RuntimeWarning)
@@ -234,8 +271,14 @@ def run_batch(seed: int, batch: int) -> tuple:
         "multi" in model or "control" in model,
     )
     link, broken = less_ideal(rng, model, Link(*ideal)), np.zeros(BATCH, bool)
+    link = other_network(rng, link) if networks else link
     is_robust = link.err_var is not None
-    if name in DIFFERENTIABLE and not (moves_beams or is_robust) and rng.random() < GRADIENTS:
+    has_evm = np.any(link.system.relay_evm) or np.any(link.system.user_evm)
+    if (
+        name in DIFFERENTIABLE
+        and not (moves_beams or is_robust or has_evm)
+        and rng.random() < GRADIENTS
+    ):
         design, broken = with_gradients(rng, name, link)
     else:
         design = link.design(name, power_control=model == "power control", robust=is_robust)
@@ -256,14 +299,15 @@ def run_batch(seed: int, batch: int) -> tuple:
 @click.command()
 @click.option("--channels", default=1_000_000, show_default=True)
 @click.option("--seed", default=0, show_default=True)
-def main(channels: int, seed: int) -> None:
+@click.option("--networks", is_flag=True)
+def main(channels: int, seed: int, *, networks: bool) -> None:
     gaps, counts, batches = (
         collections.defaultdict(list),
         collections.Counter(),
         -(-channels // BATCH),
     )
     with ProcessPoolExecutor() as pool:
-        results = pool.map(run_batch, [seed] * batches, range(batches))
+        results = pool.map(functools.partial(run_batch, seed, networks=networks), range(batches))
         for name, model, gap, found in track(results, "Soaking", batches):
             counts += found
             if name.startswith(("max-min-sinr", "min-power")) and gap.size:

@@ -27,6 +27,9 @@ def _decode(value):
 #: by local searches in SciPy that share no code with the package. ``bound`` is the optimum of that
 #: relaxation. Branching on phases with Clarabel puts the group "loose" within 0.03% of the optimum.
 CASES = json.loads((ROOT / "tests" / "cases.json").read_text(), object_hook=_decode)
+#: Other routings, streams and residual echoes, found in the same way. With several streams,
+#: ``achieved`` is from gradient ascent on the matrix and the beams, from many starts.
+STREAM_CASES = json.loads((ROOT / "tests" / "stream_cases.json").read_text(), object_hook=_decode)
 
 
 def cases(group):
@@ -35,7 +38,7 @@ def cases(group):
 
 def solve(case, **options):
     system = twr.System(**case["system"])
-    design = twr.precoder(case["precoder"], **case["options"], **options)(
+    design = twr.precoder(case["precoder"], **case.get("options", {}), **options)(
         system, case["h"], case["no"]
     )
     check_design(system, case["h"], case["no"], design)
@@ -68,26 +71,66 @@ def coloured(pairs=2, antennas=4, user_ant=1, **options):
     )
 
 
+def chain(first, users):
+    return [(user, user + 1) for user in range(first, users - 1)]
+
+
+def streams_of(routing, users, num_streams):
+    """Return each stream's (source, destination) as it is sent, and the order of decoding."""
+    named = {
+        None: [(user, user + 1 - 2 * (user % 2)) for user in range(users)],
+        "one-way": chain(0, users)[::2],
+        "ring": [*chain(0, users), (users - 1, 0)],
+    }
+    entries = routing if isinstance(routing, list | tuple) else named[routing]
+    listed = [(*entry, k) for k, entry in enumerate(np.repeat(entries, num_streams, 0).tolist())]
+    sent = sorted(listed, key=lambda stream: stream[0])
+    decoded = sorted(listed, key=lambda stream: stream[1])
+    return np.array(sent)[:, :2], [sent.index(stream) for stream in decoded]
+
+
+def outer(x):
+    return np.outer(x, x.conj())
+
+
 def plain(system, h, no, a, u, h_down=None):
-    """For one draw, by the paper's equations: SINRs, combiners, antenna powers, and for each
-    user the symbols' gains and the noise power after combining."""
+    """For one draw, by the paper's equations and those of Matthaiou et al.: SINRs, combiners,
+    antenna powers, and for each stream the symbols' gains and the noise power after combining."""
     m, users, n = system.channel_shape
-    relay = no * (np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov)
-    arriving = [h[:, j] @ u[j] for j in range(users)]
-    powers = np.diag(a @ (sum(np.outer(x, x.conj()) for x in arriving) + relay) @ a.conj().T).real
+    streams, sources = streams_of(system.routing, users, system.num_streams)
+    relay_rx, relay_tx = np.broadcast_to(system.relay_evm, 2)
+    user_rx, user_tx = np.broadcast_to(system.user_evm, 2)
+
+    def distortion(evm, covariance):
+        return evm**2 * np.diag(np.diag(covariance))
+
+    def through(matrix, covariance):
+        return matrix @ covariance @ matrix.conj().T
+
+    sent = list(zip(streams[:, 0], u, strict=True))
+    arriving = [h[:, user] @ beam for user, beam in sent]
+    signals = sum(outer(x) for x in arriving)
+    relay = sum(through(h[:, user], distortion(user_tx, outer(beam))) for user, beam in sent)
+    relay = relay + distortion(relay_rx, signals + relay)
+    relay = relay + no * (np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov)
+    meant = through(a, signals + relay)
+
     sinr, combiners, after = [], [], []
-    for i in range(users):
-        down = (h if h_down is None else h_down)[:, i].T @ a
-        own = no * (np.eye(n) if system.user_noise_cov is None else system.user_noise_cov[i])
-        noise = down @ relay @ down.conj().T + own
-        heard = [down @ x for x in arriving]
-        rest = noise + sum(np.outer(x, x.conj()) for j, x in enumerate(heard) if j // 2 != i // 2)
-        s = heard[i ^ 1]
+    for source in sources:
+        user = streams[source, 1]
+        down, is_own = (h if h_down is None else h_down)[:, user].T, streams[:, 0] == user
+        heard = np.array([down @ a @ x for x in arriving])
+        noise = through(down, through(a, relay) + distortion(relay_tx, meant))
+        noise += distortion(user_rx, through(down, meant + distortion(relay_tx, meant)))
+        noise += no * (np.eye(n) if system.user_noise_cov is None else system.user_noise_cov[user])
+        noise += system.residual_si * sum(outer(x) for x in heard[is_own])
+        rest = noise + sum(outer(x) for x in heard[~is_own & (np.arange(len(u)) != source)])
+        s = heard[source]
         sinr.append((s.conj() @ np.linalg.solve(rest, s)).real)
-        v = np.linalg.solve(rest + np.outer(s, s.conj()), s)
+        v = np.linalg.solve(rest + outer(s), s)
         combiners.append(v)
-        after.append((np.array([v.conj() @ x for x in heard]), (v.conj() @ noise @ v).real))
-    return np.array(sinr), np.array(combiners), powers, after
+        after.append((heard @ v.conj(), (v.conj() @ noise @ v).real))
+    return np.array(sinr), np.array(combiners), np.diag(meant).real, after
 
 
 def check_design(system, h, no, design, rtol=1e-6, h_down=None):
@@ -95,6 +138,7 @@ def check_design(system, h, no, design, rtol=1e-6, h_down=None):
     for name in ("a", "u", "v", "sinr", "relay_power", "objective"):
         assert np.isfinite(getattr(design, name)).all(), name
     no = np.broadcast_to(no, h.shape[:-3])
+    senders = streams_of(system.routing, system.num_users, system.num_streams)[0][:, 0]
     for index in np.ndindex(h.shape[:-3]):
         a, u = design.a[index], design.u[index]
         down = None if h_down is None else h_down[index]
@@ -104,7 +148,8 @@ def check_design(system, h, no, design, rtol=1e-6, h_down=None):
         np.testing.assert_allclose(design.relay_power[index], powers.sum(), rtol)
         used = powers if np.ndim(system.relay_power) else powers.sum()
         assert np.all(used <= system.relay_power * (1 + 1e-8))
-        assert np.all((np.abs(u) ** 2).sum(-1) <= system.user_power * (1 + 1e-12))
+        of_users = np.bincount(senders, (np.abs(u) ** 2).sum(-1), system.num_users)
+        assert np.all(of_users <= system.user_power * (1 + 1e-12))
         if system.distributed:
             assert not (a - np.diag(np.diag(a))).any()
 

@@ -52,9 +52,9 @@ def by_hand(system, precoder, relay=None, known=lambda h: h, compile_it=lambda m
     def model(batch_size, ebno_db):
         h, no = channel(batch_size), 10 ** (-ebno_db / 10) / 2
         a, u = optimizer(known(h), no)
-        bits = source([batch_size, system.num_users, 8])
+        bits = source([batch_size, len(system.streams), 8])
         x, s = transmitter(bits, u)
-        y = downlink(relay(uplink(x, h, no), a), h, no)
-        return twr.from_partner(bits), receiver(y, s, h, a, u, no)
+        y = downlink(relay(uplink(x, h, no, u=u), a), h, no, a=a, u=u)
+        return twr.from_partner(bits, system), receiver(y, s, h, a, u, no)
 
     return compile_it(model)

@@ -90,22 +90,17 @@ class TestDisturbance:
         system = twr.System(1, 1, phase_noise=0.1)
         with pytest.raises(ValueError, match="expected a system without phase_noise"):
             twr.PrecoderOptimizer(system, differentiable=True)
-        with pytest.raises(
-            ValueError, match=r"downlink: expected a function of \(x_r, h, no, noise"
-        ):
-            twr.TwoWayRelayLink(system, downlink=lambda x_r, h, no: x_r)
 
-    def test_a_link_that_is_wired_by_hand_has_no_sum_rate(self):
-        options = {"link": by_hand, "ebno_db": 10, "draws": 16, "vary": {"phase_noise": [0, 0.1]}}
+    def test_a_link_that_is_wired_by_hand_has_it_too(self):
+        options = {"link": by_hand, "ebno_db": 20, "draws": 2000, "vary": {"phase_noise": [0, 0.1]}}
         ideal, impaired = twr.compare(twr.System(), "mmse", **options).rows()
-        assert ideal["sum_rate"] > 0 and np.isnan(impaired["sum_rate"])
+        assert ideal["sum_rate"] > impaired["sum_rate"] and ideal["ber_high"] < impaired["ber"]
 
     def test_an_older_folder_counts_as_one_without_it(self, tmp_path):
         options = {"metric": "rate", "draws": 20, "out": tmp_path}
         twr.compare(PAIR, "mmse", 10, **options)
         stored = json.loads((tmp_path / "results.json").read_text())
-        del stored["settings"]["system"]["phase_noise"]
-        (tmp_path / "results.json").write_text(json.dumps(stored))
+        assert "phase_noise" not in stored["settings"]["system"]
         with pytest.raises(ValueError, match=r"system\.phase_noise: 0\.0 there, 0\.1 here"):
             twr.compare(twr.System(1, 1, phase_noise=0.1), "mmse", 10, **options)
 

@@ -16,6 +16,9 @@ MODELS = {
     "limit per antenna": twr.System(2, 5, relay_power=[0.1, 0.2, 0.2, 0.2, 0.3]),
     "distributed": twr.System(2, 6, distributed=True),
     "distributed, own limits": coloured(2, 6, distributed=True, relay_power=[0.2] * 6),
+    "ring": twr.System(routing=[(0, 1), (1, 2), (2, 0)]),
+    "one way, distributed": twr.System(2, 6, distributed=True, routing="one-way"),
+    "residual echo": twr.System(residual_si=0.05),
 }
 DRAWS = 20
 

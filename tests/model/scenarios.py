@@ -8,7 +8,7 @@ import functools
 from types import SimpleNamespace
 
 import numpy as np
-from helpers import covariance, gaussian
+from helpers import chain, covariance, gaussian, streams_of
 
 import twr_blocks as twr
 
@@ -43,24 +43,6 @@ FEATURES = {
 _FURTHER = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0}
 SYMBOLS, NO = 40_000, 0.2
 RECEIVING, SENDING = 0, 1
-
-
-def chain(first, users):
-    return [(user, user + 1) for user in range(first, users - 1)]
-
-
-def streams_of(routing, users, num_streams):
-    """Return each stream's (source, destination) as it is sent, and the order of decoding."""
-    named = {
-        None: [(user, user + 1 - 2 * (user % 2)) for user in range(users)],
-        "one-way": chain(0, users)[::2],
-        "ring": [*chain(0, users), (users - 1, 0)],
-    }
-    entries = routing if isinstance(routing, list) else named[routing]
-    listed = [(*entry, k) for k, entry in enumerate(np.repeat(entries, num_streams, 0).tolist())]
-    sent = sorted(listed, key=lambda stream: stream[0])
-    decoded = sorted(listed, key=lambda stream: stream[1])
-    return np.array(sent)[:, :2], [sent.index(stream) for stream in decoded]
 
 
 def scenario(features, seed):

@@ -59,7 +59,7 @@ def test_a_second_run_at_once_is_refused(tmp_path):
         twr.compare(SYSTEM, nested, 5, metric="rate", draws=8, out=tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 5, 6])
 def test_a_released_format_opens_whole(version, tmp_path):
     folder = ROOT / "tests" / f"results_format_{version}"
     rows = twr.load_results(folder).rows()

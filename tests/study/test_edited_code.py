@@ -89,11 +89,9 @@ def sweep(precoder, out, draws=512, **options):
 @pytest.mark.parametrize("form", FORMS)
 def test_an_edit_that_shows_in_few_draws_is_refused(form, edit, load, tmp_path):
     sweep(FORMS[form](load()), tmp_path)
+    first_draws = sweep(FORMS[form](load()), None, 64).rows()[0]["sum_rate"]
     before, edited = (tmp_path / "results.json").read_bytes(), FORMS[form](load(*EDITS[edit]))
-    assert (
-        sweep(edited, None, 64).rows()[0]["sum_rate"]
-        == sweep("mmse", None, 64).rows()[0]["sum_rate"]
-    )
+    assert sweep(edited, None, 64).rows()[0]["sum_rate"] == first_draws
     for draws in (512, 1024):
         with pytest.raises(ValueError, match=REFUSED):
             sweep(edited, tmp_path, draws)

@@ -178,3 +178,17 @@ def test_an_option_that_a_folder_does_not_know_was_not_set(tmp_path):
     with pytest.raises(ValueError, match="method: None there, global here"):
         sweep("min-power:method=global", 8)
     assert sweep("min-power", 8).rows()[0]["draws"] == 8
+
+
+def test_power_control_for_a_sum_does_not_go_on_from_a_version_that_served_all_streams(tmp_path):
+    def sweep(name, draws):
+        precoder, out = f"{name}:power_control=True", tmp_path / name
+        return twr.compare(twr.System(1, 1), precoder, 10, metric="rate", draws=draws, out=out)
+
+    for name in ("max-min-sinr", "max-sum-rate"):
+        sweep(name, 4)
+        path = tmp_path / name / "results.json"
+        path.write_text(path.read_text().replace(f'"{twr.__version__}"', '"0.2.3"'))
+    assert sweep("max-min-sinr", 8).rows()[0]["draws"] == 8
+    with pytest.raises(ValueError, match=r"version of twr_blocks: 0\.2\.3 there"):
+        sweep("max-sum-rate", 8)

@@ -1,11 +1,11 @@
 """Starts for the joint search in which some streams are switched off.
 
 When the relay has few antennas for its streams, the best sum is often that of fewer streams, free
-of interference. No ascent gets there from a design that serves them all. The 2^S sets of streams
-are too many to try, so the streams are dropped one by one: each time the one without which the
-MMSE design is best, until that design has become worse.
+of interference. No ascent gets there from a design that serves them all. So the sets of streams
+are rated by their MMSE designs, which cost little, and the promising ones become starts.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,50 +20,12 @@ from ..formulation.links import dominant_beams, make_links
 from ..objectives.base import Objective
 
 _OFF = 1e-3  # the share of its power that a dropped stream keeps, so that an ascent can revive it
-_RUNNERS_UP = 2  # the best of the sets that were passed over are starts too
+_FEW_STREAMS = 5  # up to so many, all 2^S sets are rated
+_BEST_SETS = 6  # so many of those are starts
+_RUNNERS_UP = 2  # with more streams, so many of the sets that were passed over are starts too
 
-
-def starts_with_fewer_streams(
-    objective: Objective, hops: Hops, live: Array
-) -> Iterator[tuple[Array, State]]:
-    """Yield some draws' rows, and a start for each of them. The first has all ``live`` streams."""
-    starts, size = _Starts(objective, hops, live), live.shape[1]
-    on, rows = live.copy(), np.flatnonzero(live.any(1))
-    if not rows.size:
-        return
-    merit = np.full(len(on), -np.inf)
-    merit[rows] = starts.merit(rows, on[rows])
-    yield rows, starts.design(rows, on[rows])
-
-    passed_sets, passed_merits = [], []
-    while (rows := rows[on[rows].sum(1) > 1]).size:
-        without = on[:, None] & ~np.eye(size, dtype=bool)  # [B, S, S]: without each stream
-        merits = np.full(on.shape, -np.inf)
-        for stream, may_go in enumerate(_may_go(objective.system, on[rows]).T):
-            if (some := rows[may_go]).size:
-                merits[some, stream] = starts.merit(some, without[some, stream])
-        dropped = merits[rows].argmax(1)
-        on[rows], has_gained = without[rows, dropped], merits[rows, dropped] >= merit[rows]
-        yield rows, starts.design(rows, on[rows])
-        merit[rows], merits[rows, dropped] = merits[rows, dropped], -np.inf
-        passed_sets.append(without)
-        passed_merits.append(merits)
-        rows = rows[has_gained]
-
-    if passed_sets:
-        sets, merits = np.concatenate(passed_sets, 1), np.concatenate(passed_merits, 1)
-        for place in np.argsort(-merits, 1, stable=True).T[:_RUNNERS_UP]:
-            if (rows := np.flatnonzero(merits[np.arange(len(on)), place] > -np.inf)).size:
-                yield rows, starts.design(rows, sets[rows, place[rows]])
-
-
-def _may_go(system: System, on: Array) -> Array:
-    """Return the streams [B, S] that may be dropped next. Of those with the same source and
-    destination it is the last, which has the weakest singular vectors."""
-    routing = routing_of(system)
-    ends = np.c_[routing.senders[routing.sources], routing.receivers]
-    has_same_route_as_earlier = np.tril((ends[:, None] == ends).all(-1), -1)
-    return on & ~(on @ has_same_route_as_earlier)
+#: Some draws' rows, and for each of them the mask [S] of the decoded streams that are on.
+Sets = Iterator[tuple[Array, Array]]
 
 
 class _Starts:
@@ -86,3 +48,62 @@ class _Starts:
 
     def merit(self, rows: Array, on: Array) -> Array:
         return self.objective.merit(self.design(rows, on), self.live[rows])
+
+
+def starts_with_fewer_streams(
+    objective: Objective, hops: Hops, live: Array
+) -> Iterator[tuple[Array, State]]:
+    """Yield some draws' rows, and a start for each of them. Every draw has a ``live`` stream."""
+    starts = _Starts(objective, hops, live)
+    choose = _best_of_all_sets if live.shape[1] <= _FEW_STREAMS else _dropping_one_by_one
+    for rows, on in choose(starts):
+        yield rows, starts.design(rows, on)
+
+
+def _best_of_all_sets(starts: _Starts) -> Sets:
+    (draws, size), follows = starts.live.shape, _follows(starts.objective.system)
+    sets = np.array(list(itertools.product([True, False], repeat=size))[:-1])
+    merits = np.full((draws, len(sets)), -np.inf)
+    for place, on in enumerate(sets):
+        is_needed = starts.live[:, on].all(1) & ~(starts.live & ~on & (on @ follows)).any(1)
+        if (rows := np.flatnonzero(is_needed)).size:
+            merits[rows, place] = starts.merit(rows, np.tile(on, (len(rows), 1)))
+    yield from _best(np.broadcast_to(sets, (draws, *sets.shape)), merits, _BEST_SETS)
+
+
+def _dropping_one_by_one(starts: _Starts) -> Sets:
+    """Drop the stream without which the MMSE design is best, until that has become worse."""
+    on, (draws, size) = starts.live.copy(), starts.live.shape
+    rows, follows = np.arange(draws), _follows(starts.objective.system)
+    yield rows, on.copy()
+    merit, passed_sets, passed_merits = starts.merit(rows, on), [], []
+    while (rows := rows[on[rows].sum(1) > 1]).size:
+        without = on[:, None] & ~np.eye(size, dtype=bool)  # [B, S, S]: without each stream
+        merits, may_go = np.full(on.shape, -np.inf), on & ~(on @ follows)
+        for stream in range(size):
+            if (some := rows[may_go[rows, stream]]).size:
+                merits[some, stream] = starts.merit(some, without[some, stream])
+        dropped = merits[rows].argmax(1)
+        on[rows], has_gained = without[rows, dropped], merits[rows, dropped] >= merit[rows]
+        yield rows, on[rows]
+        merit[rows], merits[rows, dropped] = merits[rows, dropped], -np.inf
+        passed_sets.append(without)
+        passed_merits.append(merits)
+        rows = rows[has_gained]
+    if passed_sets:
+        yield from _best(np.hstack(passed_sets), np.hstack(passed_merits), _RUNNERS_UP)
+
+
+def _best(sets: Array, merits: Array, count: int) -> Sets:
+    """Yield each draw's best of the sets [B, C, S]. One that was not rated has the merit -inf."""
+    for place in np.argsort(-merits, 1, stable=True).T[:count]:
+        if (rows := np.flatnonzero(merits[np.arange(len(sets)), place] > -np.inf)).size:
+            yield rows, sets[rows, place[rows]]
+
+
+def _follows(system: System) -> Array:
+    """Return the mask [S, S] that stream i is a later one with the source and destination of j.
+    It has weaker singular vectors, so a set that has i without j need not be tried."""
+    routing = routing_of(system)
+    ends = np.c_[routing.senders[routing.sources], routing.receivers]
+    return np.tril((ends[:, None] == ends).all(-1), -1)
