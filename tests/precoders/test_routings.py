@@ -146,6 +146,15 @@ def test_two_streams_are_as_good_as_one():
     assert shares.min() > 0.97 and shares.mean() > 1
 
 
+def test_two_streams_share_a_channel_of_rank_one():
+    """Each gets half of the SINR z of a single stream, and has the other half as interference."""
+    single = twr.System(1, 3, 2, routing="one-way")
+    h = gaussian((4, 3, 2, 1)) * gaussian((4, 1, 2, 2), 1)
+    z = twr.MaxMinSINR()(single, h, 0.1).objective
+    design = twr.MaxMinSINR()(twr.System(1, 3, 2, routing="one-way", num_streams=2), h, 0.1)
+    np.testing.assert_allclose(design.objective, z / (z + 2), rtol=0.01)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

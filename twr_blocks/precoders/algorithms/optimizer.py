@@ -16,7 +16,7 @@ from ..core.base import Draft
 from ..core.evaluation import State
 from ..core.robust import MayBeRobust
 from ..core.sizes import check_size
-from ..formulation.links import dominant_beams
+from ..formulation.links import dominant_beams, leaning_beams
 from ..formulation.relay import holds_robust_optimum
 from ..objectives.base import Objective
 from .alternating import alternate
@@ -84,9 +84,11 @@ class Optimizer(MayBeRobust):
         return is_wanted and objective.may_drop_streams and self.beams == "joint"
 
     def _draft(self, system: System, hops: Hops) -> Draft:
-        objective, (u, v) = self._evaluator(system), dominant_beams(system, hops)
+        objective = self._evaluator(system)
+        moves_several = self._moves_beams(system) and routing_of(system).has_several
+        u, v = (leaning_beams if moves_several else dominant_beams)(system, hops)
         # With several streams, the starts of the joint search make those of this step needless.
-        rough = self._switches_streams(objective) and routing_of(system).has_several
+        rough = moves_several and self._switches_streams(objective)
         first = first_relay_step(
             objective, hops, u, v, history=self._keeps_first_trace(system), rough=rough
         )

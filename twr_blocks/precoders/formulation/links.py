@@ -17,6 +17,7 @@ from ...system import System
 MAX_SNR = 1e11
 #: The relative margin by which a bound stays on the safe side: at least, and per unit of SNR.
 MARGIN, MARGIN_PER_SNR = 1e-12, 4 * 2.0**-52
+_LEAN = 0.1  # the amplitude of a user's first beam in the start of its others
 
 
 class RelayNoise(NamedTuple):
@@ -129,6 +130,18 @@ def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
     back = np.swapaxes(derived.user_whiteners(system)[routing.receivers], 1, 2)
     v = (back @ top_direction(down @ back, places)[..., None])[..., 0].conj()
     return amplitudes * u, v / np.sqrt(energy(v))[..., None]
+
+
+def leaning_beams(system: System, hops: Hops) -> tuple[Array, Array]:
+    """Return the dominant beams and combiners, each turned a little towards its user's first. On a
+    channel of lower rank, a further stream would start at an SINR of zero, without any slope."""
+    routing, turned = routing_of(system), []
+    for vectors, users in zip(
+        dominant_beams(system, hops), (routing.senders, routing.receivers), strict=True
+    ):
+        leaning = vectors + _LEAN * vectors[:, np.searchsorted(users, users)]
+        turned.append(leaning * np.sqrt(ratio(energy(vectors), energy(leaning)))[..., None])
+    return turned[0], turned[1]
 
 
 def dominant_links(system: System, hops: Hops) -> tuple[Array, Links]:
