@@ -70,6 +70,7 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/distributions.py
 	$(VENV)/bin/python benchmarks/outage.py
 	$(VENV)/bin/python benchmarks/gains.py
+	$(VENV)/bin/python benchmarks/networks.py
 
 $(VENV)/.ready: pyproject.toml
 	@echo "Installing into $(VENV), which takes some minutes once."

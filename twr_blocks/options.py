@@ -107,7 +107,7 @@ TOPICS = {
                "destination) of each stream, as in [[0,1],[1,2],[2,0]].  [default: two-way]",
                of="system", metavar="NAME|STREAMS", axis=("Routing", "{} routing")),
         Option("num_streams", "whole", "The streams for each entry of the routing.", 1,
-               of="system", axis=("Streams per route", "{} streams per route")),
+               of="system", axis=("Streams per route", "streams per route: {}")),
         Option("residual_si", "number", "The share of its own echo's power that a receiver fails "
                "to cancel.", 0, of="system", axis=("Residual self-interference", "residual SI {}")),
         Option("relay_evm", "one or each", "The relay's EVM as a share of the amplitude; or two, "

@@ -40,7 +40,8 @@ class Optimizer(MayBeRobust):
         ``"joint"`` ends a few of its rounds with a local search over relay matrix and beams
         together; ``"fixed"`` keeps the dominant singular vectors. All find local optima only.
     power_control
-        Let single-antenna users lower their power, by the same steps.
+        Let single-antenna users lower their power, by the same steps. A sum criterion then also
+        tries to switch users off, as it does with any routing other than pairs.
     max_rounds
         The most rounds of the alternating method.
     history
