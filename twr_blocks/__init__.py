@@ -28,6 +28,8 @@ from .system import System
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .blocks.df_receiver import DFReceiver
+    from .blocks.df_relay import DFRelay
     from .blocks.downlink import Downlink
     from .blocks.estimator import ChannelEstimator
     from .blocks.fading_channel import FadingChannel
@@ -52,6 +54,8 @@ _ON_FIRST_USE = {
     "AFRelay": "blocks.relay",
     "BERMeter": "blocks.meter",
     "ChannelEstimator": "blocks.estimator",
+    "DFReceiver": "blocks.df_receiver",
+    "DFRelay": "blocks.df_relay",
     "Downlink": "blocks.downlink",
     "FadingChannel": "blocks.fading_channel",
     "PrecoderOptimizer": "blocks.optimizer",
@@ -71,7 +75,8 @@ _ON_FIRST_USE = {
 }
 
 __all__ = [
-    "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "Design", "Downlink",
+    "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "DFReceiver", "DFRelay",
+    "Design", "Downlink",
     "FadingChannel", "FadingLaw", "Geometry", "InterferenceAlignment", "MaxMinSINR", "MaxSumRate",
     "MaxUtility", "MinBER", "MinPower", "MinSER", "MinSumMSE", "Nakagami", "PrecoderOptimizer",
     "ProBaSeMO", "RateProfile", "Rayleigh", "RayleighChannel", "RelayPowerScaler", "Results",

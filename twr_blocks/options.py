@@ -44,7 +44,7 @@ class Option(NamedTuple):
 # fmt: off
 TOPICS = {
     "Precoders and points": (
-        Option("precoders", "texts", "The precoders to compare.",
+        Option("precoders", "texts", "The precoders and reference schemes to compare.",
                in_python="Give a list of names or precoders, or a dict of them by label.",
                in_shell="Repeat the flag, each time with one of `twr precoders` or your own "
                "MODULE.FUNCTION.  [default: max-min-sinr, mmse]",
@@ -150,6 +150,9 @@ TOPICS = {
         Option("m", "number", "Nakagami fading with this shape.", of="law"),
         Option("path_gain", "literal", "The mean power gain, linear: one, one per user, or [M, U].",
                of="law", metavar="NUMBERS", axis=("Path gain", "path gain {}")),
+        Option("direct_gain", "literal", "The mean power gain between users, for the scheme "
+               "direct: one, or [U, U].", of="law", metavar="NUMBERS",
+               axis=("Direct gain", "direct gain {}")),
         Option("relay_correlation", "literal", "The correlation of the relay's antennas: the "
                "exponential model's coefficient, or a matrix as [[1,0.5],[0.5,1]].", of="law",
                metavar="NUMBERS", axis=("Correlation at the relay", "relay correlation {}")),

@@ -20,6 +20,7 @@ from ..precoders.suitability import (
     warn_of_unseen_downlink,
 )
 from ..precoders.table import check_keywords, for_link
+from ..schemes.table import check_knows_channels, for_sending, scheme_in
 from ..system import System
 from . import ops
 from .downlink import Downlink
@@ -31,12 +32,14 @@ from .rayleigh import RayleighChannel
 from .receiver import UserReceiver
 from .relay import AFRelay
 from .scaler import RelayPowerScaler
+from .schemes.link import SchemeLink, refuse_beside
 from .support import reports
 from .support.base import SystemBlock
 from .support.coding import Code
 from .support.given_channels import GivenChannels
 from .support.inputs import as_array, check_axes, check_leading
 from .support.layout import rows_of
+from .support.noise import FRESH, Noise
 from .support.own_channels import warn_of_path_loss, with_further_channels
 from .support.own_parts import (
     PARTS,
@@ -66,19 +69,6 @@ class Setup(NamedTuple):
     u: Tensor
 
 
-class Noise(NamedTuple):
-    """The white noise that the blocks take in place of fresh draws; None where they draw it."""
-
-    at_relay: Tensor = None
-    at_users: Tensor = None
-    uplink_distortion: Tensor = None
-    downlink_distortion: Tensor = None
-    in_receivers: Tensor = None
-
-
-_FRESH = Noise()
-
-
 class TwoWayRelayLink(SystemBlock):
     """The link from random bits through channel, optimizer, transmitter, relay and receiver.
 
@@ -90,7 +80,8 @@ class TwoWayRelayLink(SystemBlock):
     ----------
     precoder, **options
         The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's
-        modulation.
+        modulation. The reference schemes ``direct``, ``four-slot`` and ``df`` may stand here too;
+        they need perfect CSI, and of the parts below they take only ``channel``.
     num_symbols
         The symbols per stream and channel draw. A code that has a length sets this instead.
     num_bits_per_symbol, modulation
@@ -134,7 +125,14 @@ class TwoWayRelayLink(SystemBlock):
 
     _takes_arrays = False
     _correlations = Correlations()
+    _scheme: SchemeLink | None = None
     channel: Any
+    optimizer: Any
+    transmitter: Any
+    uplink: Any
+    relay: Any
+    downlink: Any
+    receiver: Any
 
     def __init__(
         self,
@@ -158,8 +156,14 @@ class TwoWayRelayLink(SystemBlock):
         super().__init__(system, precision=precision, device=device)
         given = {name: options.pop(name, None) for name in PARTS}
         own = [*checks.further_parameters(TwoWayRelayLink.__init__, 1), *PARTS]
-        check_keywords("TwoWayRelayLink", own, precoder, options)
         modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
+        if (scheme := scheme_in(precoder, **options)) is None:
+            check_keywords("TwoWayRelayLink", own, precoder, options)
+        else:
+            check_knows_channels(scheme, pilot_power=pilot_power, csi_correlation=csi_correlation)
+            refuse_beside(scheme, given, group_size=group_size)
+            scheme = for_sending(scheme, system, modulation)
+            modulation = scheme.modulation
         width = modulation.bits
         if isinstance(given["channel"], ChannelModel):
             given["channel"] = FadingChannel(system, given["channel"], **like)
@@ -185,20 +189,25 @@ class TwoWayRelayLink(SystemBlock):
         self._energy_per_bit = self._power / bits_per_use
         self._hard_out = checks.flag("hard_out", hard_out)
         self._watches_gain, self._has_warned = given["channel"] is not None, False
-        warn_of_other_modulation(precoder, modulation)
-        precoder = for_link(precoder, modulation, **options)
         self._correlations = Correlations(
             LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
             LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
         )
-        check_downlink(precoder, self._correlations.downlink)
         demapping = "maxlog" if hard_out and encoder is None else "app"
 
         def part(name: str, *args: Any, **kwargs: Any) -> Any:
             return _USUAL[name](*args, **kwargs, **like) if given[name] is None else given[name]
 
         set_channel(self, part("channel", system))
-        self.estimator = given["estimator"]
+        self.estimator, self._source = given["estimator"], BinarySource(**like)
+        if scheme is not None:
+            self.optimizer = self.transmitter = self.uplink = self.relay = None
+            self.downlink = self.receiver = None
+            self._scheme = SchemeLink(self, scheme, demapping, num_symbols)
+            return
+        warn_of_other_modulation(precoder, modulation)
+        precoder = for_link(precoder, modulation, **options)
+        check_downlink(precoder, self._correlations.downlink)
         if pilot_power is not None:
             self.estimator = part("estimator", system, pilot_power)
         self.optimizer = part("optimizer", system, precoder, group_size=group_size)
@@ -210,20 +219,25 @@ class TwoWayRelayLink(SystemBlock):
         if self._correlations.downlink < 1:
             self._check_takes_downlink()
         self._limiter = RelayPowerScaler(system, only_down=True, **like)
-        self._source = BinarySource(**like)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
-        may_look = not ops.is_being_compiled_whole(isinstance(self.optimizer, PrecoderOptimizer))
+        designs_in_numpy = isinstance(self.optimizer, PrecoderOptimizer) or self._scheme is not None
+        may_look = not ops.is_being_compiled_whole(designs_in_numpy)
         channels = self._draw(batch_size, may_look)
         h = channels.now[0]
         no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
-        setup = self._set_up(channels, no)
-        is_misinformed = setup.err_var is not None or bool(channels.earlier)
-        if may_look and isinstance(self.optimizer, PrecoderOptimizer) and is_misinformed:
-            self._report_truth(channels.now, no, setup)
-        bits = self._source([*ops.shape(h)[:-3], self._model.streams, self.num_bits])
+        size = [*ops.shape(h)[:-3], self._model.streams, self.num_bits]
+        if self._scheme is not None:  # its bits come first, so that they are the precoders' too
+            bits = self._source(size)
+            setup: Any = self._scheme.set_up(channels.now, no, self._correlations.downlink)
+        else:
+            setup = self._set_up(channels, no)
+            is_misinformed = setup.err_var is not None or bool(channels.earlier)
+            if may_look and designs_in_numpy and is_misinformed:
+                self._report_truth(channels.now, no, setup)
+            bits = self._source(size)
         llr = self._send(bits, channels.now, no, setup)
         return rows_of(bits, self._model.sources), self._real(llr > 0) if self._hard_out else llr
 
@@ -250,7 +264,7 @@ class TwoWayRelayLink(SystemBlock):
         check_axes("h", h, self._m, self._users, self._n)
         if isinstance(channel, GivenChannels):
             drawn = channel.for_link(self, h, correlations)
-            if len(drawn.now) > 1:
+            if len(drawn.now) > 1 and self._scheme is None:
                 self._check_takes_downlink()
             return drawn
         if not correlations.further_draws():
@@ -266,7 +280,7 @@ class TwoWayRelayLink(SystemBlock):
         if not takes(self.optimizer, "h_down"):
             warn_of_unseen_downlink("the optimizer")
 
-    # The next two methods are the wiring. A sweep runs them too, with noise of its own.
+    # The next three methods are the wiring. A sweep runs them too, with noise of its own.
 
     def _set_up(
         self, channels: Channels, no: Tensor, pilot_noise: Sequence[Sequence[Tensor]] = ()
@@ -284,22 +298,29 @@ class TwoWayRelayLink(SystemBlock):
         return Setup(known.now, err_var, a, u)
 
     def _send(
-        self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Noise = _FRESH
+        self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Any, noise: Noise = FRESH
     ) -> Tensor:
-        """Send the bits, and return the users' LLRs or, with a code, the decoder's output."""
+        """Send the bits, and return the users' LLRs or, with a code, the decoder's output. The
+        ``setup`` of a scheme is the list of its settings."""
+        exchange = self._amplify_and_forward if self._scheme is None else self._scheme.wiring
+        if self._code is None:
+            return exchange(bits, hops, no, setup, noise)
+        llr = as_array("llr", exchange(self._code.encode(bits), hops, no, setup, noise))
+        # A code may differ between users, as by their scrambling, so it decodes the sender's row.
+        decoded = self._code.decode(rows_of(llr, self._model.destinations))
+        return rows_of(decoded, self._model.sources)
+
+    def _amplify_and_forward(
+        self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Noise
+    ) -> Tensor:
         known, err_var, a, u = setup
         for_uplink, for_downlink = self._for_distortion(hops[0], a, u, noise)
-        x, s = self.transmitter(bits if self._code is None else self._code.encode(bits), u)
+        x, s = self.transmitter(bits, u)
         y_r = self.uplink(x, hops[0], no, *if_any(noise.at_relay), **for_uplink)
         y = self.downlink(self.relay(y_r, a), hops[-1], no, *if_any(noise.at_users), **for_downlink)
         further = {"h_down": known[1]} if len(known) > 1 else {}
         further |= named_by(self.receiver, noise=noise.in_receivers)
-        llr = self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **further)
-        if self._code is None:
-            return llr
-        # A code may differ between users, as by their scrambling, so it decodes the sender's row.
-        decoded = self._code.decode(rows_of(as_array("llr", llr), self._model.destinations))
-        return rows_of(decoded, self._model.sources)
+        return self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **further)
 
     def _for_distortion(
         self, h: Tensor, a: Tensor, u: Tensor, noise: Noise

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from sionna.phy.mapping import Constellation, Demapper
-
-from ..common import checks
-from ..model.modulation import SquareQAM, modulation_of
+from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..system import System
 from . import ops
 from .ops import Tensor
 from .support.base import SystemBlock
+from .support.demapping import demapped, demapper_for
 from .support.inputs import check_leading
 
 _TINY = 1e-30  # added to a variance, so that its root has a gradient at zero too
@@ -61,13 +59,9 @@ class UserReceiver(SystemBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(system, **kwargs)
-        modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
+        modulation = modulation_of(num_bits_per_symbol, modulation)
         self.num_bits_per_symbol = modulation.bits
-        method = checks.choice("demapping_method", demapping_method, ("app", "maxlog"))
-        self._demapper: Any = None  # square QAM has a quicker way to its max-log LLRs
-        if method == "app" or not isinstance(modulation, SquareQAM):
-            constellation = Constellation(**modulation.in_sionna, **like)
-            self._demapper = Demapper(method, constellation=constellation, **like)
+        self._demapper = demapper_for(self, modulation, demapping_method)
 
     def call(
         self,
@@ -98,15 +92,4 @@ class UserReceiver(SystemBlock):
             estimates = estimates + amplitude * self._unit_noise(
                 noise, estimates, amplitude, self._model.streams
             )
-        return self._demapped(estimates, variance)
-
-    def _demapped(self, estimates: Tensor, variance: Tensor) -> Tensor:
-        if self._demapper is None:
-            qam = SquareQAM(self.num_bits_per_symbol)
-            return qam.max_log_llr(estimates, variance[..., None], ops)
-        if estimates.shape[-1] is not None:
-            return self._demapper(estimates, variance[..., None])
-        # Sionna's demapper needs to know its last axis, so give it one symbol at a time.
-        llr = self._demapper(estimates[..., None], variance[..., None, None])
-        *leading, symbols = ops.shape(estimates)
-        return ops.reshape(llr, [*leading, symbols * self.num_bits_per_symbol])
+        return demapped(self._demapper, self.num_bits_per_symbol, estimates, variance)

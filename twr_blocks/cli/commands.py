@@ -21,6 +21,7 @@ from ..results.gains import checked_target
 from ..results.metrics import BER, OUTAGE, SUM_RATE
 from ..results.record import Record
 from ..results.results import load_results, record_of
+from ..schemes.table import SCHEMES
 from ..solvers.kernels.cache import can_save
 from ..version import __version__
 from .flags import Command, SweepCommand, sweep_flags
@@ -170,9 +171,9 @@ def compile_kernels() -> None:
 
 @twr.command("precoders")
 def list_precoders() -> None:
-    """List the precoders, with their options and conditions."""
+    """List the precoders and the reference schemes, with their options and conditions."""
     text = click.HelpFormatter(width=min(100, shutil.get_terminal_size().columns))
-    for name, kind in PRECODERS.items():
+    for name, kind in (PRECODERS | SCHEMES).items():
         summary = (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0]
         options = ", ".join(_option_text(kind, option) for option in option_names(kind))
         with text.section(name):

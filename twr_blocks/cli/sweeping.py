@@ -16,6 +16,7 @@ from ..results.metrics.base import Metric
 from ..results.results import Results, record_of
 from ..results.storage.folder import saved_files
 from ..results.storage.formats import JSON_NAME
+from ..schemes.table import scheme_in
 from ..study.config.levels import AXES
 from ..study.config.user_link import parameters_of
 from ..study.execution.workers import ClusterError
@@ -78,7 +79,7 @@ def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[s
             has_options = bool(split_options(text)[1])
             given.append(text if function is None or has_options else function)
             if system is not None:  # else a varied option may still be missing
-                precoder(given[-1]).check(system)
+                (scheme_in(given[-1]) or precoder(given[-1])).check(system)
         except ValueError as error:
             reason = str(error).removeprefix("precoder: ").removeprefix("system: ")
             which = f" {text}" if ":" in text else ""

@@ -1,7 +1,7 @@
 """What each user gets once it has cancelled its own signal: SINR, combiner and rate."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from ..system import System
 from . import channel_errors
 from .disturbances import Term, all_terms
 from .hops import Hops
-from .routing import is_sent
-from .signal_model import Signals, Values, model_of
+from .routing import is_sent, routing_of
+from .signal_model import SignalModel, Signals, Values, model_of
 
 NO_SIGNAL = 1e-100  #: an SINR below this is not divided by
+TWO_SLOTS = 2  #: the channel uses of an exchange by two-way relaying
 
 
 class Reception(NamedTuple):
@@ -30,10 +31,26 @@ class Reception(NamedTuple):
 
 def receive(signals: Signals, of_errors: Sequence[Term] = ()) -> Reception:
     """Combine each user's antennas against all disturbances, and these terms of CSI errors."""
-    model, xp = signals.model, signals.model.xp
-    sources = [term.sources(model) for term in [*all_terms(signals), *of_errors]]
-    whitener = model.whitener([*sources, model.noise_roots])
-    white = xp.total(whitener * signals.wanted()[..., None, :], -1)
+    sources = [term.sources(signals.model) for term in [*all_terms(signals), *of_errors]]
+    return _combined(signals.model, signals.wanted(), sources)
+
+
+def receive_among(model: SignalModel, gains: Values, wanted: Values) -> Reception:
+    """Combine for one of the symbols with the gains [..., S, N, J], against the others and the
+    noise. The mask [S, 1, J] says which."""
+    return _combined(model, model.xp.total(gains * wanted, -1), [gains * (1 - wanted)])
+
+
+def receive_multicast(model: SignalModel, down: Values, beams: Values) -> Reception:
+    """Combine for each stream's own of a decoding relay's beams [..., M, G]."""
+    gains = model.by_antenna(model.downlink(model.of_receivers(down)) @ beams)
+    own = model.as_complex(routing_of(model.system).of_exchanges[:, None])
+    return receive_among(model, gains, own)
+
+
+def _combined(model: SignalModel, wanted: Values, sources: list[Values]) -> Reception:
+    xp, whitener = model.xp, model.whitener([*sources, model.noise_roots])
+    white = xp.total(whitener * wanted[..., None, :], -1)
     return Reception(xp.energy(white), xp.total(xp.conj(whitener) * white[..., None], -2))
 
 
@@ -58,16 +75,16 @@ def least_sinr(system: System, sinr: Array) -> Array:
     return sinr[..., is_sent(system)].min(-1)
 
 
-def rates(sinr: Array) -> Array:
-    """Return each stream's rate in bits per channel use. An exchange takes two uses."""
-    return np.log1p(sinr) / np.log(4)
+def rates(sinr: Array, slots: int = TWO_SLOTS) -> Array:
+    """Return each stream's rate in bits per channel use, if an exchange takes so many uses."""
+    return np.log1p(sinr) / np.log(2.0**slots)
 
 
-def sinr_for(rate: float) -> float:
+def sinr_for(rate: Any, slots: int = TWO_SLOTS) -> Any:
     """Return the SINR at which a stream has this rate."""
-    return float(np.expm1(rate * np.log(4)))
+    return np.expm1(rate * np.log(2.0**slots))
 
 
-def sum_rate(sinr: Array, weights: Array) -> Array:
+def sum_rate(sinr: Array, weights: Array, slots: int = TWO_SLOTS) -> Array:
     """Return the weighted sum rate (13)."""
-    return (weights * np.log1p(sinr)).sum(-1) / np.log(4)
+    return (weights * np.log1p(sinr)).sum(-1) / np.log(2.0**slots)

@@ -78,6 +78,23 @@ class Routing:
             return []
         return [[i, j] for i, j in enumerate(self.sources.tolist()) if i < j]
 
+    @functools.cached_property
+    def exchanges(self) -> Array:
+        """The sent streams [G, 2] two by two, each with its opposite, if every user has one partner
+        and gets as many streams from it as it sends; otherwise empty. Sent stream i and decoded
+        stream i then belong to the same user and the same exchange."""
+        rows, partners = np.arange(self.size), self.senders[self.sources]
+        is_two_way = np.array_equal(
+            [self.senders, rows], [self.receivers, self.sources[self.sources]]
+        )
+        has_one_partner = np.array_equal(partners, partners[rows - places_at_user(self.senders)])
+        return np.c_[rows, self.sources][(rows < self.sources) & is_two_way & has_one_partner]
+
+    @functools.cached_property
+    def of_exchanges(self) -> Array:
+        """The mask [S, G] of each stream's exchange."""
+        return (np.arange(self.size)[:, None, None] == self.exchanges).any(-1).astype(float)
+
 
 def places_at_user(users: Array) -> Array:
     """Return each stream's place among its user's, given the ``senders`` or the ``receivers``."""

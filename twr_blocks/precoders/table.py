@@ -47,6 +47,9 @@ _KINDS: tuple[Any, ...] = (
 )
 PRECODERS: dict[str, Any] = {kind.name: kind for kind in _KINDS}
 
+#: The names that ``schemes.table`` has, so that an error here can tell what they are.
+SCHEME_NAMES = ("direct", "four-slot", "df", "lattice", "cut-set")
+
 #: What :func:`precoder` returns.
 Checked = Precoder | Custom
 
@@ -80,8 +83,19 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
     name, text = split_options(name)
     if (function := own_function(name)) is not None:
         return precoder(function, **options_in(text) | options)
-    kind = PRECODERS[checks.choice("precoder", name, PRECODERS)]
-    in_text, known = options_in(text), option_names(kind)
+    if name in SCHEME_NAMES:
+        got = checks.Described(f"the scheme {name}, which only compare and TwoWayRelayLink take")
+        raise checks.refuse("precoder", "one that designs a relay matrix", got)
+    return built_from(PRECODERS[known_name(name)], text, options)
+
+
+def known_name(name: str) -> str:
+    return checks.choice("precoder", name, [*PRECODERS, *SCHEME_NAMES])
+
+
+def built_from(kind: Any, text: str, options: dict[str, Any]) -> Any:
+    """Build a dataclass from the options in the text after its name, and further ones."""
+    name, in_text, known = kind.name, options_in(text), option_names(kind)
     for key in sorted((in_text | options).keys() - set(known)):
         expected = f"an option of {name} ({', '.join(known) or 'it has none'})"
         raise checks.refuse("option", expected, checks.misspelt(key, known))

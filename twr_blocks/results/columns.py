@@ -54,10 +54,10 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
 
 
 def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
-    tally = point.tallies[precoder]
+    tally, label, case = point.tallies[precoder], case.labels[precoder], case.of_precoder(precoder)
     draws = draws_of(tally)
     row: Row = {
-        "precoder": case.labels[precoder],
+        "precoder": label,
         **case.levels(point),
         "draws": draws,
         "status": status_of(case, point, precoder),

@@ -53,9 +53,8 @@ def checked_target(name: str, rate: str, target: Any) -> float:
 def _curve(case: Case, label: str, rate: str) -> _Curve:
     metric, precoder = METRICS[rate], index_of(case, label)
     points = sorted(case.points, key=lambda point: point.level_db)
-    by_level = {
-        point.level_db: metric.by_group(point.tallies[precoder], case.bits) for point in points
-    }
+    bits = case.of_precoder(precoder).bits
+    by_level = {point.level_db: metric.by_group(point.tallies[precoder], bits) for point in points}
     measured = {level: sums for level, sums in by_level.items() if sums is not None}
     errors, trials = np.reshape(list(measured.values()), (-1, 2, GROUPS)).swapaxes(0, 1)
     return _Curve(label, np.array(list(measured), float), errors, trials)

@@ -8,6 +8,7 @@ from typing import Any
 from .. import routes
 from ..common import doubts
 from ..model.modulation import Modulation, modulation_of
+from ..model.reception import TWO_SLOTS
 from ..model.routing import Routing
 from ..options import THRESHOLDS
 from .labels import texts_of
@@ -66,6 +67,23 @@ class Case:
     @property
     def labels(self) -> list[str]:
         return [precoder["label"] for precoder in self.settings["precoders"]]
+
+    def of_precoder(self, index: int) -> "Case":
+        """Return the case as one precoder has it. A scheme may have settings of its own."""
+        if not self.has_schemes:
+            return self
+        about = self.settings["precoders"][index]
+        alone = {"precoders": [{"label": about["label"]}]}
+        return Case(self.values, self.settings | about.get("settings", {}) | alone, [])
+
+    @property
+    def has_schemes(self) -> bool:
+        return any("scheme" in precoder for precoder in self.settings["precoders"])
+
+    @property
+    def slots(self) -> int:
+        """The time slots of one exchange."""
+        return self.settings.get("slots", TWO_SLOTS)
 
     @property
     def metric(self) -> Metric:
@@ -131,15 +149,21 @@ class Case:
         streams = len(receivers)
         if not self.link:
             shape = [*self.axes_within_draw, streams, self.settings["num_symbols"] * width]
-            return Bits(shape, width, streams, width, receivers)
+            return Bits(shape, width, streams, width, receivers, self.slots)
         shape, of_sender = self.link["shape"], self.link["bits_per_channel_use"] or math.nan
         if shape[-2:-1] == [routing.size]:
             shape = [*shape[:-2], streams, shape[-1]]
-        return Bits(shape, width, streams, of_sender / routing.streams_per_sender, receivers)
+        return Bits(
+            shape, width, streams, of_sender / routing.streams_per_sender, receivers, self.slots
+        )
 
     @property
     def snr_over_ebno_db(self) -> float:
-        """The SNR over Eb/N0 in dB; NaN if no bits are sent, or a user's model does not tell."""
+        """The SNR over Eb/N0 in dB; NaN if no bits are sent, if a user's model does not tell, or if
+        it differs between the precoders."""
+        if self.has_schemes:
+            ratios = {self.of_precoder(k).snr_over_ebno_db for k in range(len(self.labels))}
+            return ratios.pop() if len(ratios) == 1 else math.nan
         if self.link:
             bits = self.link["bits_per_channel_use"]
         elif self.metric.sends_bits:

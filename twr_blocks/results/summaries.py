@@ -44,23 +44,29 @@ def difference(record: Record, a: str, b: str, quantity: str | None, where: Wher
     case, point = one_point(record, where)
     check_has(case, metric)
     tallies = [point.tallies[index_of(case, label)] for label in (a, b)]
-    first, second = (metric.by_group(tally, case.bits) for tally in tallies)
+    bits = [case.of_precoder(index_of(case, label)).bits for label in (a, b)]
+    first, second = map(metric.by_group, tallies, bits)
     if first is None or second is None:
         warn_of_empty(case, point, metric)
         return UNKNOWN
     is_sampled = _are_alike_sampled(case, metric, tallies)
-    if not is_sampled and not np.array_equal(first[1], second[1]):
+    if not is_sampled and not np.array_equal(
+        first[1] * metric.trials(bits[1]), second[1] * metric.trials(bits[0])
+    ):
         got = checks.Described(" and ".join(str(draws_of(tally)) for tally in tallies))
         raise checks.refuse("results", "the same draws for both; let the sweep finish", got)
 
     used = (first[1] > 0) | (second[1] > 0)
     kept = np.vstack([np.ones_like(used), ~np.eye(len(used), dtype=bool)[used]])  # all; all but one
     with np.errstate(invalid="ignore"):
-        means = [metric.shown((kept @ sums) / (kept @ n), case.bits) for sums, n in (first, second)]
+        means = [
+            metric.shown((kept @ sums) / (kept @ n), its_bits)
+            for (sums, n), its_bits in zip((first, second), bits, strict=True)
+        ]
     differences, unseen = means[0] - means[1], 0.0
     if any(map(metric.counts_events, tallies)) and not is_sampled:
         worst = 0.5 if metric is BER or isinstance(metric, UserBER) else 1.0
-        span = abs(metric.shown(worst, case.bits) - metric.shown(0.0, case.bits))
+        span = max(abs(metric.shown(worst, each) - metric.shown(0.0, each)) for each in bits)
         unseen = span * _UNSEEN_DRAWS / float(tallies[0]["draws"])
     return skewed_jackknife(float(differences[0]), differences[1:], unseen)
 
@@ -91,7 +97,8 @@ def diversity_in(
 ) -> tuple[Estimate, list[float]]:
     """Return the slope, and the two levels between which it is read."""
     precoder = index_of(case, label)
-    curve = {p.level_db: metric.estimate(p.tallies[precoder], case.bits) for p in case.points}
+    bits = case.of_precoder(precoder).bits
+    curve = {p.level_db: metric.estimate(p.tallies[precoder], bits) for p in case.points}
     usable = sorted(level for level, estimate in curve.items() if estimate.value > 0)
     levels = usable[-2:] if between is None else sorted(checks.finite("between", between).ravel())
     if len(levels) != 2 or len(set(levels) & set(usable)) != 2:

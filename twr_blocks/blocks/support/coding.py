@@ -19,7 +19,7 @@ from ..ops import Tensor
 
 #: The largest LLR, wrong with a chance of 2e-9. Sionna's BCJR and turbo overflow on large ones.
 _LLR_LIMIT = 20.0
-_UNIT_VECTORS_AT_ONCE = 512
+_UNIT_VECTORS_AT_ONCE, _TRIAL_BLOCKS = 512, 8
 
 
 class _Readout(NamedTuple):
@@ -122,6 +122,16 @@ class Code:
             return chosen
         return ((self._real(chosen > 0) + self._real(offset)) @ self._real(inverse)) % 2
 
+    def common_offset(self) -> Array | None:
+        """Return the zero block's codeword [num_sent], if every stream has the same code, and that
+        is linear but for this offset. Otherwise return None. Random blocks tell."""
+        first, second = np.random.default_rng(0).random((2, _TRIAL_BLOCKS, self.k)) < 0.5
+        blocks = np.stack([first, second, first ^ second, first ^ first]).reshape(-1, self.k)
+        words = self._codewords(blocks).reshape(4, _TRIAL_BLOCKS, -1, self.n)
+        if np.logical_xor.reduce(words).any() or (words != words[:, :, :1]).any():
+            return None
+        return np.resize(words[-1, 0, 0], self.num_sent).astype(float)
+
     def _find_readout(self) -> _Readout:
         """Find the readout from the generator matrix, by encoding zeros and each unit vector."""
         offset = self._codewords(np.zeros((1, self.k), bool))[0]
@@ -138,7 +148,8 @@ class Code:
                 stacklevel=1,
             )
         columns, inverse = _information_set(generator)
-        return _Readout(columns, offset[:, columns], inverse)
+        is_shared = (offset == offset[0]).all()  # it then serves any number of rows
+        return _Readout(columns, (offset[:1] if is_shared else offset)[:, columns], inverse)
 
     def _codewords(self, blocks: Array) -> Array:
         """Return each user's codewords [B, U, n] for the blocks [B, k]."""

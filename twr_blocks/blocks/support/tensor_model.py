@@ -12,7 +12,7 @@ import numpy as np
 from ...model import derived
 from ...model.channel_errors import to_first_order
 from ...model.disturbances import behind, in_receivers
-from ...model.reception import NO_SIGNAL, receive
+from ...model.reception import NO_SIGNAL, Reception, receive
 from ...model.routing import routing_of
 from ...model.signal_model import NOISE_FLOOR, SignalModel, Signals
 from ...system import System
@@ -73,12 +73,17 @@ class TensorModel(SignalModel):
         if err_var is not None:
             deviation = self.as_complex(ops.sqrt(err_var)) / sigma
             of_errors = to_first_order(signals, deviation[..., None])
-        sinr, matched = receive(signals, of_errors)
-        variance = 1 / (sinr + _NO_SIGNAL[self.block.precision])
-        taps = ops.conj(matched) * (1 / sigma) * self.as_complex(variance)[..., None]
+        taps, variance = self.unbiased(receive(signals, of_errors), sigma)
         terms = in_receivers(signals)
         impaired = behind(taps * sigma, terms, self) if terms else None
         return Equaliser(taps, [echo * sigma for echo in signals.echoes()], variance, impaired)
+
+    def unbiased(self, reception: Reception, sigma: Tensor = 1) -> tuple[Tensor, Tensor]:
+        """Return the taps [..., S, N] that pass the wanted symbol with unit gain, for samples whose
+        noise has the amplitude ``sigma``; and the variance [..., S] of their error."""
+        variance = 1 / (reception.sinr + _NO_SIGNAL[self.block.precision])
+        taps = ops.conj(reception.matched) * (1 / sigma) * self.as_complex(variance)[..., None]
+        return taps, variance
 
     def as_real(self, value: Any) -> Tensor:
         return ops.convert(self.block, value, complex_valued=False)

@@ -5,6 +5,7 @@ every model has them. A channel has one number ``z`` for each entry. A draw may 
 numbers too, which both hops share and which do not age: for the users' positions, the shadowing
 and the line of sight.
 
+direct                     the same model between the users
 source                     a model on one system, ready to turn numbers into channels
 small_scale, large_scale   its two factors: the fading; path loss and shadowing
 geometry, laws             the parameters, as users give them

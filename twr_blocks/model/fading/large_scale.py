@@ -1,17 +1,18 @@
 """Path loss and shadowing: the amplitude of each link, which both hops share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Array
+from ...common.arrays import Array, OnArrays
 from ..signal_model import SignalModel, Values
 from .geometry import Geometry, distances, in_space, loss_db
 from .table import Table
 
 DROP, SHADOWING = "drop", "shadowing"  #: the names of the lasting numbers
-_NEAREST = 0.01  # the least distance of a dropped user, as a share of the radius
+NEAREST = 0.01  # the least distance of a dropped user, as a share of the radius
 _NEPERS_PER_DB = math.log(10) / 20
 _PLACES = 10_000  # the evenly spread places in the disc, from which the median loss comes
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -43,10 +44,10 @@ class LargeScale:
 
     def _prepare_drops(self, geometry: Geometry, radius: float) -> Array:
         """Tabulate the loss over the log of the distance, and return each relay's median loss."""
-        relays, nearest = in_space(geometry.relays), _NEAREST * radius
+        relays, nearest = in_space(geometry.relays), NEAREST * radius
         self._relays = [self._like.as_real(axis[:, None] / radius) for axis in relays.T]
         farthest = radius + np.linalg.norm(relays, axis=1).max()
-        ends = math.log(_NEAREST), math.log(farthest / radius)
+        ends = math.log(NEAREST), math.log(farthest / radius)
 
         def loss_at(log_of_radii: Array) -> Array:
             return loss_db(geometry, radius * np.exp(log_of_radii))
@@ -67,13 +68,19 @@ class LargeScale:
         return xp.exp(-_NEPERS_PER_DB * loss)[..., None]
 
     def _loss_of_drop(self, w: Values) -> Values:
-        """Place each user in the direction of its number w. The share of the disc that lies nearer
-        to the centre is 1 - exp(-|w|^2), which is uniform. Lengths are in radii here."""
-        xp, squared = self._like.xp, abs(w) ** 2 + 1e-30
-        place = xp.scaled(w, xp.sqrt((1 - xp.exp(-squared)) / squared))
+        """Return the loss of the users whom these numbers drop. Lengths are in radii here."""
+        xp = self._like.xp
+        place = places_in_disc(w, xp)
         x, y, z = self._relays
         squared_distance = (xp.real(place) - x) ** 2 + (xp.imag(place) - y) ** 2 + z**2
-        return self._loss_db_at(xp.log(xp.clip(squared_distance, _NEAREST**2, math.inf)) / 2)
+        return self._loss_db_at(xp.log(xp.clip(squared_distance, NEAREST**2, math.inf)) / 2)
+
+
+def places_in_disc(w: Values, xp: Any = OnArrays) -> Values:
+    """Place each user in the direction of its number w, in the complex unit disc. The share of the
+    disc that lies nearer to the centre is 1 - exp(-|w|^2), which is uniform."""
+    squared = abs(w) ** 2 + 1e-30
+    return xp.scaled(w, xp.sqrt((1 - xp.exp(-squared)) / squared))
 
 
 def _check_rows(geometry: Geometry, relays: int, users: int) -> None:

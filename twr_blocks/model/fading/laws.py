@@ -24,6 +24,9 @@ class FadingLaw:
     ----------
     path_gain
         The mean power gain, linear: one number, one per user, or [M, U].
+    direct_gain
+        The mean power gain between any two users, which only the scheme ``direct`` uses: one
+        number, or a symmetric [U, U]. In a :class:`Geometry`, it is a factor on their path gain.
 
     Examples
     --------
@@ -37,6 +40,7 @@ class FadingLaw:
     """
 
     path_gain: Any = field(default=1.0, kw_only=True)
+    direct_gain: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         gains = checks.not_all_zero("path_gain", self.path_gain)
@@ -44,6 +48,11 @@ class FadingLaw:
             expected = "one number, one per user, or [M, U]"
             raise checks.refuse("path_gain", expected, checks.shape_of(gains))
         self._set("path_gain", as_tuples(gains))
+        if self.direct_gain is not None:
+            gains = checks.not_all_zero("direct_gain", self.direct_gain)
+            if gains.ndim not in (0, 2) or not np.array_equal(gains, gains.T):
+                raise checks.refuse("direct_gain", "one number, or a symmetric [U, U]", gains)
+            self._set("direct_gain", as_tuples(gains))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -83,8 +92,8 @@ class Rayleigh(_Gaussian):
 
     Parameters
     ----------
-    path_gain
-        The mean power gain, linear: one number, one per user, or [M, U].
+    path_gain, direct_gain
+        The mean power gains, as for any :class:`FadingLaw`.
     relay_correlation, user_correlation
         The correlation between the relay's antennas, and between those of each user. Give a
         matrix, one matrix per user, or the r of the exponential model, R[i, j] = r^(i - j).
@@ -105,7 +114,7 @@ class Rician(_Gaussian):
         parallel lines with half a wavelength between antennas, so the line of sight from antenna n
         to antenna m is ``exp(j pi (m + n) sin(angle))``. By default, each draw has its own
         directions at both ends, and its own phase.
-    path_gain, relay_correlation, user_correlation
+    path_gain, direct_gain, relay_correlation, user_correlation
         As for :class:`Rayleigh`. The correlations are those of the scattered part.
     """
 
@@ -132,7 +141,7 @@ class Nakagami(FadingLaw):
     ----------
     m
         The shape, from 0.5 up. 1 is Rayleigh fading, and a larger one fades less.
-    path_gain
+    path_gain, direct_gain
         As for :class:`Rayleigh`.
     """
 

@@ -48,8 +48,12 @@ class RelayProblem(NamedTuple):
         back, root = adjoint(self.right), links.noise.root
         coloured = back if links.noise.whitener is None else root @ (adjoint(root) @ back)
         inverse = links.up @ (adjoint(links.up) @ back) + coloured
+        return self.unknown_beams(a @ inverse)
+
+    def unknown_beams(self, beams: Array) -> Array:
+        """Return X for the beams [B, M, r] on which the relay sends its whitened inputs."""
         left = adjoint(self.left)
-        x = adjoint((left / energy(left)[..., None]) @ (a @ inverse))
+        x = adjoint((left / energy(left)[..., None]) @ beams)
         return x.reshape(len(x), self.problem.taps.shape[2], self.problem.atoms.shape[1])
 
 
@@ -133,21 +137,16 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     it also sends only into the span of the downlink channels, so X is at most S x S. That fails
     with distortion on the downlink, and with an unknown impairment both may fail.
     """
-    (draws, m, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
+    (draws, _, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
     mode: Any = "complete" if dense_causes(system) else "reduced"
     span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
     whitener = np.linalg.inv(np.linalg.cholesky(up @ adjoint(up) + np.eye(up.shape[1])))
     right = whitener @ adjoint(span)
     if links.noise.whitener is not None:
         right = right @ links.noise.whitener
-    if several or is_distorted:
-        limit = system.relay_power if several else derived.total_relay_power(system)
-        amplitudes = np.broadcast_to(np.sqrt(limit), m)
-        left = np.broadcast_to(np.diag(amplitudes), (draws, m, m))
-        atoms = amplitudes[:, None] * links.down.conj()
-    else:
-        amplitude = np.sqrt(derived.total_relay_power(system))
-        left, atoms = (amplitude * factor for factor in np.linalg.qr(links.down.conj(), mode))
+    left, atoms = _sending(
+        system, links, anywhere=several or is_distorted, several=several, mode=mode
+    )
     taps = np.swapaxes(whitener @ up, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
 
     trailing, of_trailing = atoms[..., :0], np.empty((streams, 0))
@@ -158,6 +157,32 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     weights = _limit_weights(draws, streams, columns, trailing.shape[2], several=several)
     weights[:, :streams, streams + columns :] = of_trailing
     return RelayProblem(make_problem(atoms, trailing, weights, taps), left, right)
+
+
+def _sending(
+    system: System, links: Links, *, anywhere: bool, several: bool, mode: Any = "reduced"
+) -> tuple[Array, Array]:
+    """Return ``left`` and the streams' atoms: for all antennas, or within the downlink's span."""
+    draws, m, _ = links.down.shape
+    if anywhere:
+        limit = system.relay_power if several else derived.total_relay_power(system)
+        amplitudes = np.broadcast_to(np.sqrt(limit), m)
+        left = np.broadcast_to(np.diag(amplitudes), (draws, m, m))
+        return left, amplitudes[:, None] * links.down.conj()
+    amplitude = np.sqrt(derived.total_relay_power(system))
+    left, atoms = (amplitude * factor for factor in np.linalg.qr(links.down.conj(), mode))
+    return left, atoms
+
+
+def formulate_multicast(system: System, links: Links) -> RelayProblem:
+    """Formulate the broadcast of a decoding relay. Its inputs are the G symbols themselves, so the
+    "matrix" is its beams [B, M, G], and a stream's tap is the unit vector of its exchange."""
+    taps, several = routing_of(system).of_exchanges, np.size(system.relay_power) > 1
+    left, atoms = _sending(system, links, anywhere=several, several=several)
+    (draws, columns, streams), beams = atoms.shape, taps.shape[1]
+    weights = _limit_weights(draws, streams, columns, 0, several=several)
+    right = np.broadcast_to(np.eye(beams), (draws, beams, beams))
+    return RelayProblem(make_problem(atoms, atoms[..., :0], weights, taps), left, right)
 
 
 def of_distributed(system: System, links: Links, *, several: bool) -> RelayProblem:

@@ -18,7 +18,7 @@ from ..labels import as_text, texts_of
 from ..record import Record
 from ..storage.files import write_whole
 from ..storage.formats import to_csv
-from . import captions
+from . import accounting, captions
 from .curves import Column
 from .facets import arrange
 from .latex import escaped
@@ -60,7 +60,12 @@ def _as_words(texts: Iterable[str]) -> list[str]:
 def _as_mat(record: Record) -> bytes:
     """Give each column a variable [points, precoders]; or [points, 1] if it names the point."""
     by_precoder = [rows_of(record, index) for index in range(len(record.first.labels))]
-    of_points = {*record.first.levels(record.first.points[0]), *record.varied}
+    levels = (
+        [record.first.axis]
+        if record.first.has_schemes
+        else record.first.levels(record.first.points[0])
+    )
+    of_points = {*levels, *record.varied}  # a scheme's Eb/N0 or SNR may be its own
     variables = []
     for name in by_precoder[0][0]:
         cells = np.array([[row[name] for row in rows] for rows in by_precoder], object).T
@@ -79,6 +84,7 @@ class _Curves(NamedTuple):
     column: Column
     labels: list[str]
     estimates: Array  #: [x, curve, 3]
+    notes: list[str]  #: what is held equal between schemes
 
 
 def _curves(record: Record, quantity: str | None, x: str | None) -> _Curves:
@@ -94,7 +100,9 @@ def _curves(record: Record, quantity: str | None, x: str | None) -> _Curves:
             estimates.append(np.full((len(values), 3), np.nan))
             estimates[-1][[values.index(p.x) for p in places]] = column.estimates(precoder, places)
     title = captions.y_label(record, column.name)
-    return _Curves(facets.x, values, title, column, labels, np.stack(estimates, 1))
+    return _Curves(
+        facets.x, values, title, column, labels, np.stack(estimates, 1), accounting.notes(record)
+    )
 
 
 def _as_dat(curves: _Curves) -> str:
@@ -107,7 +115,7 @@ def _as_dat(curves: _Curves) -> str:
     x = list(map(repr, curves.x)) if are_numbers else _as_words(map(as_text, curves.x))
     numbers = np.swapaxes(curves.estimates, 1, 2)[:, : len(ends)].reshape(len(x), -1)
     lines = [names, *([at, *map(repr, row)] for at, row in zip(x, numbers.tolist(), strict=True))]
-    notes = [f"{curves.title}; _low and _high are the ends of 95% intervals."]
+    notes = [f"{curves.title}; _low and _high are the ends of 95% intervals.", *curves.notes]
     notes += [f"{name}: {label}" for name, label in zip(names[1:], curves.labels, strict=False)]
     lines += [["#", *note.split()] for note in notes]  # at the end, so that the names come first
     return "".join(" ".join(line) + "\n" for line in lines)
@@ -133,6 +141,7 @@ def _as_tex(curves: _Curves) -> str:
         if curves.column.has_intervals:
             rows.append(" & ".join(["", *intervals]) + r" \\")
     note = "% Brackets hold 95% intervals.\n" * curves.column.has_intervals
+    note += "".join(f"% {line}\n" for line in curves.notes)
     start = rf"\begin{{tabular}}{{l{'c' * count}}} \hline"
     return note + "\n".join([start, *rows, r"\hline", r"\end{tabular}", ""])
 

@@ -13,7 +13,7 @@ UPPER_LIMITS = ("no errors: upper limit", "no outage: upper limit")
 LABELS: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
-def draw_legend(all_axes: list[Any], styles: list[Key], style: Style) -> None:
+def draw_legend(all_axes: list[Any], styles: list[Key], style: Style, title: str) -> None:
     """Draw the legend: our curves, also from earlier calls, and then all else on the axes."""
     first = all_axes[0]
     named = {other.get_label() for other in first.lines}
@@ -28,6 +28,9 @@ def draw_legend(all_axes: list[Any], styles: list[Key], style: Style) -> None:
     def draw(owner: Any, **options: Any) -> Any:
         texts = [""] * len(ours) + [handle.get_label() for handle in others]
         legend = owner.legend(ours + others, texts, fontsize=style.legend_size, **options)
+        if title:
+            legend.set_title(title, {"size": style.legend_size})
+            legend.get_title().set(parse_math=False, usetex=False)
         for text, line in zip(legend.get_texts(), ours, strict=False):
             text.set(text=LABELS[line], parse_math=False, usetex=False)
         return legend

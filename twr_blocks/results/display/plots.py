@@ -16,7 +16,7 @@ from ..metrics.base import Metric
 from ..record import Record
 from ..selection import warn_of_empty
 from ..summaries import with_distribution
-from . import captions, images
+from . import accounting, captions, images
 from .curves import Column, cdf_at
 from .facets import Facets, Key, Place, arrange
 from .legends import LABELS, UPPER_LIMITS, draw_legend
@@ -65,7 +65,7 @@ def plot(
                 ax.set_ylabel("")
         if shown.is_logarithmic:
             _make_logarithmic(all_axes)
-        draw_legend(all_axes, facets.styles, style)
+        draw_legend(all_axes, facets.styles, style, accounting.for_legend(record))
         figure = all_axes[0].figure.figure  # the whole one, also from the axes of a subfigure
         if style.settings:
             figure.draw_without_rendering()  # which makes the ticks, while the settings hold

@@ -19,6 +19,7 @@ from ..metrics.of_designs import OwnMeasure
 from ..record import Case, Record
 from ..replicas import mixed
 from ..selection import NOT_STORED
+from . import accounting
 
 #: For each heading, the function that gives the text of a row's cell.
 Columns = dict[str, Callable[[Row], str]]
@@ -64,7 +65,11 @@ def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]
         lines.append([*point, *measured, str(row["draws"]), row["status"]])
     of_point = ["precoder", *map(as_text, record.varied), _LEVEL_HEADINGS[axis]]
     headers = [*of_point, *(f"{hop} SNR dB" for hop in hops), *columns, "draws", "status"]
-    return headers, lines, " ".join(_notes(record, rows, columns))
+    return (
+        headers,
+        lines,
+        "\n".join([" ".join(_notes(record, rows, columns)), *accounting.notes(record)]),
+    )
 
 
 def _marked_rows(record: Record) -> list[Row]:
@@ -157,7 +162,9 @@ def _main_columns(record: Record) -> Columns:
     elif record.first.is_importance_sampled and record.first.metric.sends_bits:
         columns["errors"] = _counted_and_expected
     elif record.first.metric.sends_bits:
-        columns["computed BER"] = lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
+        columns["computed BER"] = _where(
+            "ber_computed", lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
+        )
     if record.first.has_threshold:
         columns |= _column_of(OUTAGE) | _column_of(METRICS["outage_any"])
     for metric in record.metrics.values():

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...model.reception import TWO_SLOTS
 from ...stats import intervals
 from ...stats.histogram import Histogram
 from ...stats.intervals import UNCOUNTED, Estimate, Sample
@@ -24,6 +25,7 @@ class Wanted(NamedTuple):
     weights: Array  #: those of the sum rate, [S]
     threshold: float | None = None  #: the SINR below which a stream is in outage
     measures: Mapping[str, Callable[..., Any]] = {}  #: a user's own, by name
+    slots: int = TWO_SLOTS  #: the channel uses of one exchange
 
     def is_in_outage(self, sinr: Array) -> Array:
         assert self.threshold is not None
@@ -38,6 +40,7 @@ class Bits(NamedTuple):
     streams: int
     per_channel_use: float  #: a stream's information bits in a time slot; NaN if not known
     receivers: tuple[int, ...] = ()  #: the user who decodes each of those streams
+    slots: int = TWO_SLOTS  #: the channel uses of one exchange
 
 
 class Metric(ABC):

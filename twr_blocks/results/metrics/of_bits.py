@@ -69,7 +69,7 @@ class BlockErrorRate(ErrorRate):
 
 
 class Throughput(BlockErrorRate):
-    """The information bits of all correct blocks, per channel use. An exchange takes two uses."""
+    """The information bits of all correct blocks, per channel use. Every slot counts."""
 
     column, heading, title = "throughput", "throughput", "Throughput (bit per channel use)"
     is_probability = False
@@ -79,7 +79,7 @@ class Throughput(BlockErrorRate):
         return Estimate(value, low, high)
 
     def shown(self, values: Any, bits: Bits) -> Any:
-        return bits.streams * bits.per_channel_use * (1 - values) / 2
+        return bits.streams * bits.per_channel_use * (1 - values) / bits.slots
 
 
 BER, BLER = BitErrorRate(), BlockErrorRate()

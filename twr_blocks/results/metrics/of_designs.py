@@ -31,7 +31,7 @@ class SumRate(OfDesigns):
     title, per_octave = "Sum rate (bit per channel use)", 256
 
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
-        return sum_rate(sinr, wanted.weights)
+        return sum_rate(sinr, wanted.weights, wanted.slots)
 
     def axis_label(self, settings: dict[str, Any]) -> str:
         return self.title if set(settings["weights"]) == {1} else f"Weighted {self.title.lower()}"
@@ -42,7 +42,7 @@ class MinRate(OfDesigns):
     per_octave = 128
 
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
-        return rates(least_sinr(system, sinr))
+        return rates(least_sinr(system, sinr), wanted.slots)
 
 
 class MinSINR(OfDesigns):
@@ -71,7 +71,7 @@ class UserRate(OfDesigns):
 
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array | None:
         its_own = is_sent(system) & (routing_of(system).receivers == self.user)
-        return rates(sinr[:, its_own]).sum(1) if its_own.any() else None
+        return rates(sinr[:, its_own], wanted.slots).sum(1) if its_own.any() else None
 
 
 class Outage(OfDesigns):

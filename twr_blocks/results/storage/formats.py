@@ -19,7 +19,8 @@ from ..tally import OF_CELLS
 #: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
 #: Format 4 likewise adds draws of several channels, and users whose bits do not count; format 5 a
 #: fixed noise, outage, a user's measures, and constellations other than square QAM; format 6 a
-#: routing and several streams. Results have the earliest format that holds them, so that an earlier
+#: routing, several streams and reference schemes.
+#: Results have the earliest format that holds them, so that an earlier
 #: release still opens them.
 _PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _MEASURES_FORMAT, _LATEST_FORMAT = range(2, 7)
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
@@ -59,7 +60,7 @@ def to_json(record: Record) -> str:
 
 
 def _earliest_format(case: Case) -> int:
-    if case.settings["system"].keys() & {"routing", "num_streams"}:
+    if case.settings["system"].keys() & {"routing", "num_streams"} or case.has_schemes:
         return _LATEST_FORMAT
     is_bpsk = case.settings["num_bits_per_symbol"] == 1
     has_new = any(case.settings.get(name) for name in ("modulation", "measures"))

@@ -24,11 +24,17 @@ def checked_wanted(system: System, given: dict[str, Any], varied: Collection[str
     )
 
 
+def in_slots(wanted: Wanted, slots: int, target_rate: float | None) -> Wanted:
+    """Return the settings for a scheme whose exchange takes so many slots."""
+    threshold = wanted.threshold if target_rate is None else float(sinr_for(target_rate, slots))
+    return wanted._replace(slots=slots, threshold=threshold)
+
+
 def _threshold(threshold_db: Any, target_rate: Any) -> float | None:
     if target_rate is not None:
         if threshold_db is not None:
             raise checks.refuse("target_rate", "none beside threshold_db", target_rate)
-        return sinr_for(checks.number("target_rate", target_rate, below=_LARGEST_RATE))
+        return float(sinr_for(checks.number("target_rate", target_rate, below=_LARGEST_RATE)))
     if threshold_db is None:
         return None
     return 10 ** (checks.within("threshold_db", threshold_db, -_LARGEST_DB, _LARGEST_DB) / 10)

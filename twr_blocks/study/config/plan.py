@@ -10,6 +10,7 @@ from ...common.arrays import Array
 from ...model.csi import Correlations
 from ...model.distortion import uplink_evm
 from ...model.fading import ChannelModel, ChannelSource
+from ...model.fading.direct import DirectChannels
 from ...model.fading.source import users_code_in
 from ...model.link_budget import watts
 from ...model.modulation import as_arguments, modulation_of
@@ -20,12 +21,17 @@ from ...precoders.suitability import check_downlink, warn_of_other_modulation, w
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ...results.metrics import BER, BY_NAME, OUTAGE
 from ...results.metrics.base import Metric, Wanted
+from ...schemes.base import Scheme
+from ...schemes.direct import Direct
+from ...schemes.table import scheme_in
 from ...system import System, antenna_mask
 from ...version import __version__
 from . import budget
 from .budget import BLOCK
 from .levels import Levels
+from .measuring import in_slots
 from .precoder_options import labelled, with_options
+from .scheme_choice import fitted
 from .user_link import UserLink
 
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
@@ -54,8 +60,10 @@ class Plan:
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders, for_user_link
-        The precoders by label: built and checked; and as given, so a name can get the link's
-        modulation.
+        The precoders and schemes by label: built and checked; and as given, so a name can get the
+        link's modulation.
+    direct
+        The channels between the users, if the built-in link or the rates of a scheme need them.
     wanted, thresholds
         The settings of the metrics; and the arguments that give its threshold, by name.
     antennas
@@ -111,10 +119,13 @@ class Plan:
                 "threshold_db", "a threshold for the outage, or a target_rate", None
             )
         self.antennas = antenna_mask(system, user_ant)
-        self.precoders: dict[str, Checked] = {}
+        self.precoders: dict[str, Any] = {}
+        self._of_schemes: dict[str, Plan] = {}
         self.for_user_link: dict[str, Any] = {}
         for label, item in labelled(precoders):
             self._add_precoder(label, item, measuring["weights"], precoder_options)
+        has_direct = any(isinstance(precoder, Direct) for precoder in self.precoders.values())
+        self.direct = DirectChannels(model, system, user_ant) if has_direct and not link else None
 
     @property
     def metric(self) -> Metric:
@@ -165,13 +176,8 @@ class Plan:
 
     def _add_precoder(self, label: Any, given: Any, weights: Any, options: dict[str, Any]) -> None:
         item = with_options(given, options)
-        precoder = for_link(item, self.modulation, weights)
-        precoder.check(self.system)
-        is_given = self.correlations.downlink != self.link_options["downlink_correlation"]
-        check_downlink(precoder, self.correlations.downlink, is_given=is_given)
-        warn_of_other_weights(item, self.wanted.weights)
-        if self.metric.sends_bits and self.link is None:  # a user's link sets its own
-            warn_of_other_modulation(item, self.modulation)
+        scheme = scheme_in(item)
+        precoder = self._built(item, weights) if scheme is None else fitted(scheme, self)
         if label is None:
             label = given if isinstance(given, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
@@ -180,10 +186,37 @@ class Plan:
         self.precoders[label] = precoder
         self.for_user_link[label] = precoder if has_our_weights else item
 
+    def _built(self, item: Any, weights: Any) -> Checked:
+        precoder = for_link(item, self.modulation, weights)
+        precoder.check(self.system)
+        is_given = self.correlations.downlink != self.link_options["downlink_correlation"]
+        check_downlink(precoder, self.correlations.downlink, is_given=is_given)
+        warn_of_other_weights(item, self.wanted.weights)
+        if self.metric.sends_bits and self.link is None:  # a user's link sets its own
+            warn_of_other_modulation(item, self.modulation)
+        return precoder
+
+    def is_scheme(self, label: str) -> bool:
+        return isinstance(self.precoders[label], Scheme)
+
+    def of(self, label: str) -> "Plan":
+        """Return the plan of one precoder. A scheme's has its slots and its modulation."""
+        if not isinstance(scheme := self.precoders[label], Scheme):
+            return self
+        if label not in self._of_schemes:
+            own, slots = copy.copy(self), scheme.slots(self.system)
+            own.wanted = in_slots(self.wanted, slots, self.thresholds["target_rate"])
+            own.modulation = getattr(scheme, "modulation", self.modulation)
+            own.link_options = self.link_options | as_arguments(own.modulation)
+            self._of_schemes[label] = own
+        return self._of_schemes[label]
+
     def users_code(self, label: str) -> dict[str, Any]:
         """Return, by name, the user's code and link arguments behind a precoder's counts."""
         precoder = self.precoders[label]
-        own: dict[str, Any] = {"precoder": precoder} if is_users_own(precoder) else {}
+        own: dict[str, Any] = (
+            {"precoder": precoder} if not self.is_scheme(label) and is_users_own(precoder) else {}
+        )
         own |= users_code_in(self.source.model)
         own |= {f"measures[{name}]": function for name, function in self.wanted.measures.items()}
         if (link := self.link) is None:

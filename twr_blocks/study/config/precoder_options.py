@@ -11,8 +11,18 @@ from ...common import checks, doubts
 from ...common.from_text import parse_value, split_options
 from ...precoders.core.base import Precoder
 from ...precoders.custom import OF_THE_CALL, Custom
-from ...precoders.table import PRECODERS, option_names, options_in, own_function, precoder
+from ...precoders.table import (
+    PRECODERS,
+    known_name,
+    option_names,
+    options_in,
+    own_function,
+    precoder,
+)
+from ...schemes.table import SCHEMES
 from .user_link import parameters_of
+
+_BY_NAME = PRECODERS | SCHEMES
 
 
 def labelled(precoders: Any) -> list[tuple[Any, Any]]:
@@ -56,7 +66,7 @@ def option_names_of(item: Any) -> list[str]:
     if _own_parts(item) is not None:
         return own_option_names(item)
     if isinstance(item, str):
-        return option_names(PRECODERS[checks.choice("precoder", split_options(item)[0], PRECODERS)])
+        return option_names(_BY_NAME[known_name(split_options(item)[0])])
     return _fields_of(item)
 
 
@@ -80,7 +90,7 @@ def with_options(item: Any, varied: dict[str, Any]) -> Any:
     options = given | {key: _as_lists(value) for key, value in options.items()}
     if all(_can_be_typed(value) for value in options.values()):
         return f"{name}:" + ",".join(f"{key}={value!r}" for key, value in options.items())
-    return PRECODERS[name](**options)
+    return _BY_NAME[name](**options)
 
 
 def _as_lists(value: Any) -> Any:

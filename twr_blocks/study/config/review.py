@@ -9,7 +9,7 @@ import numpy as np
 from ...common import doubts
 from ...common.arrays import Array
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
-from ...model.fading.source import warn_of_no_effect
+from ...model.fading.source import law_of, warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
 from ...model.routing import mean_user_power
 from ...options import BUILT_IN, BY_NAME, THRESHOLDS
@@ -18,6 +18,7 @@ from ...precoders.formulation.links import MAX_SNR
 from ...results.columns import UNMIXED, status_of
 from ...results.record import Record
 from ...results.tally import Tally, sample_of
+from ...schemes.direct import Direct
 from ...stats.independence import dependence_in
 from .cases import Plans
 from .plan import Plan
@@ -40,6 +41,9 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
             f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
             "the results there are not those of optimal designs"
         )
+    has_direct = any(isinstance(precoder, Direct) for precoder in plans[0].precoders.values())
+    if not has_direct and any(law_of(plan.source.model).direct_gain is not None for plan in plans):
+        doubts.warn("direct_gain has no effect, since only the scheme direct uses that channel")
     mean_powers = [mean_user_power(plan.system) for plan in plans]
     share_points = all(plan.levels_db == plans[0].levels_db for plan in plans)
     if share_points and np.ptp(mean_powers) > 1e-9 * max(mean_powers):

@@ -107,7 +107,8 @@ class StoppingRules:
         if self.stop_ber is None or point.status not in _ENDED_BY_OWN_RULE:
             return
         if all(
-            case.metric.estimate(tally, case.bits).high < self.stop_ber for tally in point.tallies
+            case.metric.estimate(tally, case.of_precoder(k).bits).high < self.stop_ber
+            for k, tally in enumerate(point.tallies)
         ):
             for other in case.points:
                 if other.is_open and other.level_db > point.level_db:
@@ -117,7 +118,10 @@ class StoppingRules:
         if self.draws is not None:
             return "fixed-draws" if point.draws >= self.draws else None
         if point.draws >= _FEWEST_DRAWS:
-            narrow = [self._is_narrow(sharpness(case, tally)) for tally in point.tallies]
+            narrow = [
+                self._is_narrow(sharpness(case.of_precoder(k), tally))
+                for k, tally in enumerate(point.tallies)
+            ]
             if all(narrow):
                 return "width"
             counted = [

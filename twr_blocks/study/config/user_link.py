@@ -14,7 +14,7 @@ _LARGEST_BATCH = 2**24
 
 
 class Form(NamedTuple):
-    """The layout of a model's output, which is the same for every precoder."""
+    """The layout of a model's output, which is the same for all but reference schemes."""
 
     shape: tuple[int, ...]  #: the shape of one draw's bits
     bits_per_channel_use: float | None  #: the SNR over Eb/N0; only a TwoWayRelayLink tells it
@@ -43,6 +43,7 @@ class UserLink:
     config: dict[str, Any] = field(default_factory=dict)  #: the caller's Sionna settings
     probe_size: int = 0  #: the batch size of the calls that are not counted
     form: Form = field(default=Form((), None, None))
+    forms: dict[str, Form] = field(default_factory=dict)  #: by label; a scheme may have its own
     is_repeatable: bool = True
     pilot_power: float | None = None  #: that of a TwoWayRelayLink, at the case's own powers
     in_graph: dict[str, bool] = field(default_factory=dict)  #: by label, whether it runs as a graph

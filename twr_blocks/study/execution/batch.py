@@ -24,6 +24,7 @@ from ..config import budget
 from ..config.plan import Plan
 from ..simulation.counting import Truth, design_tally, measures_of, per_draw
 from ..simulation.draws import Draws
+from ..simulation.scheme_tally import scheme_tally
 from ..simulation.true_channel import designed, on_true_channel
 
 _LINK = "twr_blocks.study.simulation.built_in_link"
@@ -83,19 +84,33 @@ def run_batch(plan: Plan, batch: Batch) -> Counted:
 
 def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
     level_db, numbers, _, given, tunings = batch
-    plan = plan.at(level_db)
     if plan.link is not None:
         from ..user_models.model_batch import model_tally
 
-        return [model_tally(plan, label, level_db, numbers, given) for label in labels]
+        return [model_tally(plan.at(level_db), label, level_db, numbers, given) for label in labels]
 
-    no, draws = plan.no(level_db), Draws(plan.seed, numbers)
-    precoders = [plan.precoders[label] for label in labels]
+    draws = Draws(plan.seed, numbers)
     if plan.sampling == "importance" and numbers.start >= budget.ORDINARY_END:
-        return _sampler_tallies(plan, precoders, draws, no, tunings)
-    channels = _channels(plan, draws, given)
+        pairs = zip(labels, tunings, strict=True)
+        return [_sampler_tally(plan, label, level_db, draws, tuning) for label, tuning in pairs]
+    channels, tallies = _channels(plan, draws, given), {}
+    for label in filter(plan.is_scheme, labels):
+        own = plan.of(label).at(level_db)
+        tallies[label] = scheme_tally(own, own.precoders[label], draws, channels, own.no(level_db))
+    if others := [label for label in labels if label not in tallies]:
+        found = _of_precoders(plan.at(level_db), others, draws, channels, level_db)
+        tallies |= zip(others, found, strict=True)
+    return [tallies[label] for label in labels]
+
+
+def _of_precoders(
+    plan: Plan, labels: list[str], draws: Draws, channels: Channels, level_db: float
+) -> list[Tally]:
+    precoders, no = [plan.precoders[label] for label in labels], plan.no(level_db)
     if not plan.metric.sends_bits:
-        return [_design_tally(plan, precoder, channels, no, numbers) for precoder in precoders]
+        return [
+            _design_tally(plan, precoder, channels, no, draws.numbers) for precoder in precoders
+        ]
     if _LINK not in sys.modules:
         _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
     from ..simulation.built_in_link import link_tallies
@@ -103,15 +118,14 @@ def _tallies(plan: Plan, batch: Batch, labels: list[str]) -> list[Tally]:
     return link_tallies(plan, precoders, draws, channels, no)
 
 
-def _sampler_tallies(
-    plan: Plan, precoders: list[Checked], draws: Draws, no: float, tunings: list[Tally]
-) -> list[Tally]:
+def _sampler_tally(plan: Plan, label: str, level_db: float, draws: Draws, tuning: Tally) -> Tally:
     from ..importance.tallies import replica_tally, tuning_tally
 
+    plan = plan.of(label).at(level_db)
+    arguments = plan, plan.precoders[label], draws, plan.no(level_db)
     if draws.numbers.start < budget.TUNING_END:
-        return [tuning_tally(plan, precoder, draws, no) for precoder in precoders]
-    pairs = zip(precoders, tunings, strict=True)
-    return [replica_tally(plan, precoder, draws, no, tuning) for precoder, tuning in pairs]
+        return tuning_tally(*arguments)
+    return replica_tally(*arguments, tuning)
 
 
 def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels:

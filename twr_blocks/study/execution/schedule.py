@@ -150,7 +150,11 @@ class Schedule:
     def _count(self, work: _Work, batch: Batch, counted: Counted) -> None:
         tallies, follows_whole_batch = list(work.point.tallies), batch.starts_whole(work.plan)
         for index, new in zip(batch.precoders, counted.tallies, strict=True):
-            so_far = sharpness(work.case, tallies[index]) if follows_whole_batch else 0.0
+            so_far = (
+                sharpness(work.case.of_precoder(index), tallies[index])
+                if follows_whole_batch
+                else 0.0
+            )
             tallies[index] = merged(tallies[index], new | {SHARPEST: np.array(so_far)})
         work.point.tallies = tallies  # in one step, since Ctrl-C may come at any moment
         self.rules.settle(work.case, work.point)

@@ -2,7 +2,7 @@
 outage, a guide takes the place of the BER throughout this folder."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from ...model import derived
 from ...model.csi import Channels, pilot_energy
 from ...model.hops import Hops
 from ...model.routing import is_sent
-from ...precoders.table import Checked
 from ...results.metrics import OUTAGE
+from ...schemes.base import Scheme
 from ..config.plan import Plan
 from ..simulation.computed_ber import log_computed_ber
+from ..simulation.scheme_tally import outcome_of
 from ..simulation.true_channel import designed, on_true_channel
 
 #: The guide of an outage falls by this many nepers where the SINR is twice the threshold.
@@ -34,7 +35,7 @@ class Evaluated(NamedTuple):
 
 
 class Integrand:
-    """One precoder at one point of a sweep.
+    """One precoder or scheme at one point of a sweep.
 
     A state ``x`` is CN(0, I) under ordinary fading. The channel model makes the uplink of
     ``x[:, 0]``, and the further draws come next. If the channels are estimated, as many layers
@@ -42,7 +43,7 @@ class Integrand:
     model's lasting numbers, if it has any.
     """
 
-    def __init__(self, plan: Plan, precoder: Checked, no: float) -> None:
+    def __init__(self, plan: Plan, precoder: Any, no: float) -> None:
         self.plan, self.precoder, self.no = plan, precoder, no
         self._batch_size, self._further = plan.batch_size(), plan.correlations.further_draws()
         self._num_channels = 1 + len(self._further)
@@ -113,6 +114,9 @@ class Integrand:
 
     def _log_bers(self, x: Array) -> Array:
         system, no, channels = self.plan.system, self.no, self.channels(x)
+        if isinstance(self.precoder, Scheme):  # only its outage is sampled
+            outcome = outcome_of(self.plan, self.precoder, Hops.of(*channels.now), no)
+            return self._log_guide(outcome.sinr)
         known, err_var, estimate = channels, None, None
         if self.plan.is_estimated:
             known, err_var = self._estimates(x, channels)

@@ -11,10 +11,11 @@ import numpy as np
 
 from ...model import routing
 from ...model.fading import ChannelModel, Rayleigh
-from ...model.modulation import AnyPoints
+from ...model.modulation import AnyPoints, SquareQAM, as_arguments
 from ...precoders.core.base import Precoder
 from ...precoders.custom import Custom
 from ...results.record import Case, Record, storable
+from ...schemes.base import Scheme
 from ...system import System
 from ...version import __version__
 from ..config.cases import Plans
@@ -88,7 +89,7 @@ def _settings(
             name: None if value is None else float(value) for name, value in plan.thresholds.items()
         },
         "measures": list(plan.wanted.measures) or None,
-        "precoders": [_describe(plan, label) for label in plan.precoders],
+        "precoders": [_describe(plan, label, shown) for label in plan.precoders],
         "batch_size": plan.batch_size(),
         **dataclasses.asdict(rules),
     }
@@ -137,18 +138,31 @@ def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
     return {"link": about, "num_bits_per_symbol": link.form.width}
 
 
-def _describe(plan: Plan, label: str) -> dict[str, Any]:
+def _describe(plan: Plan, label: str, shown: dict[str, Any]) -> dict[str, Any]:
     precoder, given = plan.precoders[label], plan.for_user_link[label]
     if plan.link is not None and isinstance(given, str):  # the link builds it, in its own way
-        return {"label": label, "name": given, "options": {}}
-    options = vars(precoder) if isinstance(precoder, Precoder) else precoder.options
-    plain_options = {name: _plain(value) for name, value in options.items()}
-    return {"label": label, "name": precoder.name, "options": plain_options}
+        about = {"label": label, "name": given, "options": {}}
+    else:
+        options = vars(precoder) if isinstance(precoder, Precoder | Scheme) else precoder.options
+        plain_options = {name: _plain(value) for name, value in options.items()}
+        about = {"label": label, "name": precoder.name, "options": plain_options}
+    if not isinstance(precoder, Scheme):
+        return about
+    settings: dict[str, Any] = {"slots": precoder.slots(plan.system)}
+    if plan.link is None:
+        own = as_arguments(plan.of(label).modulation)
+        settings |= {name: _plain(value) for name, value in own.items()}
+    else:
+        settings |= _of_link(dataclasses.replace(plan.link, form=plan.link.forms[label]), shown)
+    scheme = {"relay_slots": precoder.relay_slots, "remark": precoder.remark(plan.system)}
+    return about | {"scheme": scheme, "settings": settings}
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, AnyPoints):
         return value.as_stored
+    if isinstance(value, SquareQAM):
+        return value.name
     if isinstance(value, ChannelModel):
         fields = {name: _plain(v) for name, v in vars(value).items() if not name.startswith("_")}
         return {"kind": type(value).__name__, "fields": fields}

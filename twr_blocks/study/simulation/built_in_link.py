@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks import ops
-from ...blocks.link import Noise, Setup, TwoWayRelayLink
+from ...blocks.link import Setup, TwoWayRelayLink
 from ...blocks.ops import Tensor
+from ...blocks.support.noise import Noise
 from ...common.arrays import Array
 from ...model.csi import FURTHER_DRAWS, Channels
 from ...model.distortion import downlink_evm, uplink_evm
@@ -19,6 +20,8 @@ from ...model.routing import is_sent, routing_of
 from ...precoders.design import Design
 from ...precoders.table import Checked
 from ...results.tally import Tally
+from ...schemes.base import Outcome, Scheme
+from ...schemes.decode_forward import MOST_JOINT_BITS
 from ...solvers.kernels.threads import spread
 from ...system import System
 from ..config.plan import Plan
@@ -26,6 +29,8 @@ from .computed_ber import computed_ber
 from .counting import Measures, Truth, design_tally, error_tally, measures_of, per_draw
 from .draws import Draws
 from .true_channel import Equalised, on_true_channel
+
+_NUMBERS_AT_ONCE = 2**22
 
 
 class _Drawn(NamedTuple):
@@ -41,8 +46,9 @@ class _Drawn(NamedTuple):
 class _FedLink(TwoWayRelayLink):
     """The link in two steps, with its random numbers and the noise variance as inputs."""
 
-    def __init__(self, system: System, **options: Any) -> None:
-        super().__init__(system, "mmse", precision="double", **options)  # runs change the precoder
+    def __init__(self, system: System, scheme: str | None = None, **options: Any) -> None:
+        # A run changes the precoder, or brings the scheme's settings.
+        super().__init__(system, scheme or "mmse", precision="double", **options)
         self._decide = ops.traced_once(lambda *inputs: self._send(*inputs) > 0)
 
     def set_up(
@@ -56,7 +62,7 @@ class _FedLink(TwoWayRelayLink):
         design, self.optimizer.design = self.optimizer.design, None
         return design
 
-    def wrong_bits(self, setup: Setup, channels: Channels, no: Tensor, drawn: _Drawn) -> Array:
+    def wrong_bits(self, setup: Any, channels: Channels, no: Tensor, drawn: _Drawn) -> Array:
         decided = self._decide(drawn.bits, channels.now, no, setup, drawn.noise)
         return ops.to_numpy(decided) != drawn.partner_bits
 
@@ -70,7 +76,7 @@ def _links_of(plan: Plan) -> tuple[_FedLink, _FedLink]:
     return sender if plan is case else _scaled(thread, plan.system, **plan.link_options), sender
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def _sender(thread: int, hops: int, system: System, **options: Any) -> _FedLink:
     """Return a link, cached as tracing is slow, and per thread as its optimizer has a state."""
     _keep_freed_memory()
@@ -162,6 +168,26 @@ def link_tallies(
         }
 
     return list(map(tally, precoders))
+
+
+def scheme_errors(
+    plan: Plan, scheme: Scheme, draws: Draws, channels: Channels, no: float, outcome: Outcome
+) -> Tally:
+    """Send the sweep's bits and noise by a scheme, and count. A few draws go at a time, since the
+    relay of ``df`` has a number for each joint symbol."""
+    case, each = plan.scaled_from or plan, draws.each_of(plan.channels_per_draw)
+    thread, hops = threading.get_ident(), len(channels.now)
+    link, wrong = _sender(thread, hops, case.system, scheme=scheme.name, **case.link_options), []
+    numbers = 2 ** min(routing_of(plan.system).size * plan.modulation.bits, MOST_JOINT_BITS)
+    size = max(1, _NUMBERS_AT_ONCE // numbers // plan.link_options["num_symbols"])
+    for rows in (slice(first, first + size) for first in range(0, len(each.numbers), size)):
+        drawn = _draw(plan, each._replace(numbers=each.numbers[rows]), link)
+        settings = _tensors(link, [part[rows] for part in outcome.settings])
+        wrong.append(link.wrong_bits(settings, *_inputs(link, channels.take(rows), no, drawn)))
+    by_draw = np.concatenate(wrong).reshape(len(draws.numbers), -1, *wrong[0].shape[1:])
+    return error_tally(
+        plan.system, by_draw, draws.numbers, is_sent(plan.system), plan.modulation.bits
+    )
 
 
 def errors_on(

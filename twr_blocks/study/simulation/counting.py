@@ -54,10 +54,10 @@ def of_solver(design: Design, *, is_for_other_csi: bool) -> Measures:
 
 
 def measures_of(
-    system: System, wanted: Wanted, design: Design, hops: Hops, no: Any, truth: Truth | None
+    system: System, wanted: Wanted, design: Any, hops: Hops, no: Any, truth: Truth | None
 ) -> Measures:
-    """Return the measures of a batch of designs on the true ``hops``. A ``truth`` says what they
-    really do there, if they were made for other CSI."""
+    """Return the measures of a ``Design`` or a scheme's ``Outcome`` on the true ``hops``. A
+    ``truth`` says what designs really do there, if they were made for other CSI."""
     design = design if truth is None else dataclasses.replace(design, **truth._asdict())
     measures = of_solver(design, is_for_other_csi=truth is not None) | {
         "relay_power": design.relay_power
@@ -70,9 +70,16 @@ def measures_of(
             if (values < 0).any():
                 raise checks.refuse(metric.entry, "a metric that is never negative", values.min())
             measures[metric.entry] = values
-    for name, function in wanted.measures.items():
-        measures[OF_MEASURE + name] = _of_users_function(name, function, system, design, hops, no)
-    return measures
+    return measures | of_users_functions(system, wanted, design, hops, no)
+
+
+def of_users_functions(
+    system: System, wanted: Wanted, design: Any, hops: Hops, no: Any
+) -> Measures:
+    return {
+        OF_MEASURE + name: _of_users_function(name, function, system, design, hops, no)
+        for name, function in wanted.measures.items()
+    }
 
 
 def _of_users_function(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...model.fading.direct import DIRECT_STREAMS
 from ...model.fading.large_scale import DROP, SHADOWING
 from ...model.fading.small_scale import LINE_OF_SIGHT
 from ..config.budget import BLOCK
@@ -29,6 +30,7 @@ _STREAMS = (
     "downlink distortion",
     "noise in the receivers",
     "pilot distortion",
+    *DIRECT_STREAMS,
 )
 
 

@@ -73,13 +73,15 @@ def examined(planned: Plans, *, to_store: bool) -> Iterator[None]:
 def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: bool) -> set[str]:
     """Try one case's models, fill in ``link``, and return the faults that deserve a warning."""
     faults, first, used = set(), None, {}
-    for label in plan.precoders:
+    for label in sorted(plan.precoders, key=plan.is_scheme):  # a precoder sets the form, if any
         model = Model(plan, label, link.probe_size or link.batch_size or _PROBE_SIZE, h)
         if first is None:
             link.form, link.probe_size = model.form, _probe_size(model)
-        elif model.form != link.form:
+        elif model.form != link.form and not plan.is_scheme(label):
             got = checks.Described(f"{link.form} and {model.form}")
             raise checks.refuse("link", "models that send the same bits for every precoder", got)
+        link.forms[label] = model.form
+        _check_sends_by_scheme(model)
 
         _look_inside(model)
         _check_tells_sinrs(model)
@@ -93,7 +95,10 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             faults.add(_UNREPEATABLE)
             link.is_repeatable = False
         else:
-            if (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from:
+            # A scheme draws as much noise as its slots need.
+            if not plan.is_scheme(label) and (
+                (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from
+            ):
                 faults.add(_UNPAIRED)
             if outcome.fits_a_graph and not link.never_compiled[label]:
                 _try_graph(model, probe, outcome)
@@ -139,6 +144,19 @@ def _look_inside(model: Model) -> None:
     if "tf.random" in eager.drawn_from:
         as_written = model.run(probe).drawn_from.get("tf.random")
         link.never_compiled[label] = as_written != eager.drawn_from["tf.random"]
+
+
+def _check_sends_by_scheme(model: Model) -> None:
+    """Refuse a scheme where its slots and powers, which the results state, may not be true."""
+    plan, name = model.plan, model.plan.precoders[model.label].name
+    if not plan.is_scheme(model.label):
+        return
+    if model.first.reports:
+        got = checks.Described(f"{model.link.name}, which designs a relay matrix in its place")
+        raise checks.refuse("link", f"one that passes {name} on to a TwoWayRelayLink", got)
+    if plan.noise_dbm is not None and plan.axis == "ebno_db" and model.form != model.link.form:
+        expected = f"SNRs or powers beside noise_dbm, since {name} sends other bits per symbol"
+        raise checks.refuse("ebno_db", expected, plan.levels_db)
 
 
 def _check_tells_sinrs(model: Model) -> None:

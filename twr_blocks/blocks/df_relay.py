@@ -1,0 +1,111 @@
+"""The decode-and-forward relay."""
+
+from typing import Any
+
+from sionna.phy.mapping import Constellation, Mapper
+
+from ..common import checks, doubts
+from ..model import derived
+from ..model.modulation import modulation_of
+from ..model.routing import routing_of
+from ..options import LINK_OPTIONS, USUAL_BITS
+from ..schemes.decode_forward import DecodeAndForward
+from ..system import System
+from . import ops
+from .ops import Tensor
+from .support.base import SystemBlock
+from .support.coding import Code
+from .support.scheme_settings import settings_of
+from .support.xor_detection import XORDetector
+
+
+class DFRelay(SystemBlock):
+    """The relay of physical-layer network coding: it decides each pair's XOR, and broadcasts it.
+
+    Each bit of the XOR is decided by its posterior over the users' joint symbols. Where those are
+    more than 4,096, the other pairs count as Gaussian noise. Its errors go out with the rest.
+    There are G XORs: one per pair, or per stream of a pair.
+
+    Parameters
+    ----------
+    num_bits_per_symbol, modulation
+        The constellation of both slots, as for :class:`UserTransmitter`.
+    encoder, decoder, num_symbols
+        The users' code, as for :class:`TwoWayRelayLink`. If it is linear and the same for all, the
+        relay decodes the XOR and encodes it again. Otherwise it warns, and sends its decisions.
+
+    Input
+    -----
+    y_r : [..., M, T], complex
+    h, u : [..., M, U, N], [..., S, N], complex
+        The uplink, and the users' beams.
+    w : [..., M, G], complex
+        The relay's beams, which carry its power. :meth:`beams` gives ``w`` and ``u``.
+    no : real, broadcasts to [...]
+
+    Output
+    ------
+    x_r : [..., M, T], complex
+    """
+
+    def __init__(
+        self,
+        system: System,
+        num_bits_per_symbol: int = USUAL_BITS,
+        *,
+        modulation: Any = None,
+        encoder: Any = None,
+        decoder: Any = None,
+        num_symbols: int = 64,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(system, **kwargs)
+        modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
+        DecodeAndForward(modulation=modulation).check_link(system)
+        if (encoder is None) != (decoder is None):
+            raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
+        self.num_bits_per_symbol, self._routing = modulation.bits, routing_of(system)
+        constellation = Constellation(**modulation.in_sionna, **like)
+        self._mapper = Mapper(constellation=constellation, **like)
+        self._detect = XORDetector(self, self._routing, modulation, constellation())
+        self._whitener = self._complex(derived.relay_whitener(system))
+        self.encoder, self.decoder = encoder, decoder
+        self._code: Code | None = None
+        if encoder is not None:
+            self._take_code(LINK_OPTIONS["num_symbols"].checked(num_symbols))
+
+    def _take_code(self, num_symbols: int) -> None:
+        code = Code(self, num_symbols, self.num_bits_per_symbol)
+        if (offset := ops.eagerly(code.common_offset)) is None:
+            doubts.warn(
+                "the XOR of two users' codewords is no codeword, since the code is not linear or "
+                "differs between them; so DFRelay sends its decisions without decoding them"
+            )
+        else:
+            self._code, self._offset = code, self._real(offset)
+
+    def beams(self, h: Any, no: Any, h_down: Any = None) -> tuple[Tensor, Tensor]:
+        """Return the multicast beams ``w`` with the best least SINR, and the users' beams ``u``."""
+        h = self._channel(h)
+        no = self._variance("no", no, ("h", h, 3))[..., 0, 0]
+        hops = [h] if h_down is None else [h, self._downlink(h_down, ("h", h, 3))]
+        return tuple(settings_of(self, DecodeAndForward(), hops, no))
+
+    def call(self, y_r: Any, h: Any, u: Any, w: Any, no: Any) -> Tensor:
+        y_r, h, u = self._input("y_r", y_r, self._m, "T"), self._channel(h), self._beams_of(u)
+        w = self._input("w", w, self._m, len(self._routing.exchanges))
+        others = ("y_r", y_r, 2), ("h", h, 3), ("u", u, 2), ("w", w, 2)
+        whitener = self._whitener / self._complex(
+            self._model.noise_amplitude(h, self._variance("no", no, *others))
+        )
+        llr = self._detect(whitener @ y_r, whitener @ self._model.arriving(h, u))
+        return w @ self._mapper(self._real(llr > 0) if self._code is None else self._decoded(llr))
+
+    def _decoded(self, llr: Tensor) -> Tensor:
+        """Return the nearest XOR of two codewords. In that, a scrambler's offset has cancelled."""
+        assert self._code is not None
+        if llr.shape[-1] not in (None, self._code.num_sent):
+            expected = f"the symbols of one codeword, {self._code.num_sent} bits"
+            raise checks.refuse("y_r", expected, checks.Described(f"{llr.shape[-1]} bits"))
+        bits = self._real(self._code.decode(llr * (1 - 2 * self._offset)) > 0)
+        return abs(self._code.encode(bits) - self._offset)

@@ -1,0 +1,100 @@
+"""The channels from user to user, which only the scheme without a relay uses."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array
+from ...system import System, antenna_mask
+from ..signal_model import model_of
+from .geometry import Geometry, distances, loss_db
+from .large_scale import DROP, NEAREST, places_in_disc
+from .laws import FadingLaw, Rayleigh, Rician
+from .small_scale import LINE_OF_SIGHT, SmallScale
+from .source import ChannelModel, law_of
+
+#: The names of the numbers that these channels have to themselves.
+DIRECT_STREAMS = FADING, SIGHT, SHADOWING = "direct fading", "direct sight", "direct shadowing"
+
+
+class DirectChannels:
+    """A channel model between the users of one system. Making it checks that it has such links.
+
+    Attributes
+    ----------
+    shapes
+        By name, the shape of the CN(0, 1) numbers that a draw needs.
+    """
+
+    def __init__(self, model: ChannelModel, system: System, user_ant: Any = None) -> None:
+        law, (_, users, n) = law_of(model), system.channel_shape
+        self._geometry = geometry = model if isinstance(model, Geometry) else None
+        if geometry is None and law.direct_gain is None:
+            expected = "a Geometry, or a law with direct_gain, since direct needs a direct channel"
+            raise checks.refuse("channels", expected, checks.Described("no such channel"))
+        gains = np.asarray(1.0 if law.direct_gain is None else law.direct_gain)
+        if gains.shape not in ((), (users, users)):
+            expected = f"one number, or [U, U] = {[users, users]}"
+            raise checks.refuse("direct_gain", expected, checks.shape_of(gains))
+        present, self._links = antenna_mask(system, user_ant), np.triu_indices(users, 1)
+        self._present = present[:, :, None, None] * present
+        self._gains = np.broadcast_to(gains, (users, users))[self._links]
+        self._at_users = [_fading_at(user, law, system) for user in range(users)]
+
+        self.shapes: dict[str, tuple[int, ...]] = {FADING: (users, n, users, n)}
+        if isinstance(law, Rician):
+            self.shapes[SIGHT] = (3, users, users)
+        if geometry is not None and geometry.shadowing_db:
+            self.shapes[SHADOWING] = (len(self._gains),)
+        if geometry is not None and geometry.radius is not None:
+            self.shapes[DROP] = (1, users)
+        elif geometry is not None:
+            metres = distances(geometry.users, geometry.users)[self._links]
+            if not metres.all():
+                got = checks.Described("two at one place, whose direct channel has no path loss")
+                raise checks.refuse("users", "positions apart from each other", got)
+            self._gains = self._gains * 10 ** (-loss_db(geometry, metres) / 10)
+
+    def channels(self, numbers: dict[str, Array], correlation: float) -> Array:
+        """Return the channels [B, U N, U, N] to every user's antennas, from each user's. The two
+        directions of a link have this correlation, and the same path loss and shadowing."""
+        z = numbers[FADING]
+        draws, users, n = z.shape[:3]
+        is_forward = np.tri(users, dtype=bool)
+        backward = correlation * z.transpose(0, 3, 4, 1, 2) + math.sqrt(1 - correlation**2) * z
+        z = np.where(is_forward[:, None, :, None], z, backward) * self._present
+        sight = numbers.get(SIGHT, np.zeros((draws, 3, users, users)))
+        sight = np.where(is_forward, sight, sight[:, [0, 2, 1]].swapaxes(2, 3))  # the ends swap
+        fading = [
+            at_user.channels(z[:, user], {LINE_OF_SIGHT: sight[:, :, user]})
+            for user, at_user in enumerate(self._at_users)
+        ]
+        gains = np.zeros((draws, users, users))
+        gains[:, *self._links] = self._gains * 10 ** (-self._random_loss_db(numbers) / 10)
+        amplitudes = np.sqrt(gains + gains.swapaxes(1, 2))[:, :, None, :, None] * self._present
+        return (np.stack(fading, 1) * amplitudes).reshape(draws, users * n, users, n)
+
+    def _random_loss_db(self, numbers: dict[str, Array]) -> Array:
+        loss, geometry = np.zeros(len(self._gains)), self._geometry
+        if geometry is not None and geometry.radius is not None:
+            places = places_in_disc(numbers[DROP][:, 0])
+            radii = np.abs(places[:, self._links[0]] - places[:, self._links[1]])
+            loss = loss_db(geometry, geometry.radius * np.maximum(radii, NEAREST))
+        if geometry is not None and geometry.shadowing_db:
+            loss = loss + geometry.shadowing_db * math.sqrt(2) * numbers[SHADOWING].real
+        return loss
+
+
+def _fading_at(user: int, law: FadingLaw, system: System) -> SmallScale:
+    """Return the fading with this user's array in the place of the relay's. The ``angles`` of a
+    line of sight are those to the relay, so a direct one has random directions."""
+    if isinstance(law, Rayleigh | Rician):
+        each = np.asarray(law.user_correlation)
+        law = dataclasses.replace(law, relay_correlation=each[user] if each.ndim == 3 else each)
+    if isinstance(law, Rician):
+        law = dataclasses.replace(law, angles=None)
+    sizes: Any = {"num_relay_ant": system.num_user_ant, "relay_power": 1.0, "relay_noise_cov": None}
+    return SmallScale(law, model_of(dataclasses.replace(system, distributed=False, **sizes)))
