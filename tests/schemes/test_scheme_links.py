@@ -169,6 +169,7 @@ def test_codes_that_differ_are_forwarded_with_a_warning():
     assert ber == 0 and "without decoding" in doubt
 
 
+@pytest.mark.slow
 def test_coded_schemes_meet_in_a_sweep_at_equal_throughput():
     def coded(system, precoder):
         encoder, decoder = CODES["ldpc"]()

@@ -58,16 +58,18 @@ def test_the_outage_of_four_slots_is_that_of_one_way(threshold, snr_db, truth, s
     )
 
 
+@pytest.mark.slow
 def test_importance_sampling_finds_the_outage_of_a_relay_that_decodes():
     """Far down, it is that of the weaker hop; a lattice's uplink needs twice the SNR in a fade."""
     options = {"metric": "outage", "threshold_db": 0, "sampling": "importance", "rel_width": 0.3}
     rows = twr.compare(PAIR, ["df", "cut-set", "lattice"], 80, **options).rows()
     assert all(map(covers, rows, ["outage"] * 3, [2e-8, 2e-8, 3e-8]))
+    assert {row["status"] for row in rows} == {"width"}
 
 
 def test_each_column_of_the_cut_set_is_a_bound():
     h = rayleigh(system := twr.System(2, 2), 1)
-    names = ["cut-set", "df", "max-sum-rate", "max-min-sinr"]
+    names = ["cut-set", "df:criterion=max-sum-rate", "max-sum-rate", "max-min-sinr"]
     bound, *others = twr.compare(system, names, 20, metric="rate", channels=h).rows()
     for column in ("sum_rate", "min_rate", *(f"rate_user_{user}" for user in range(4))):
         assert all(row[column] <= bound[column] for row in others)
@@ -205,8 +207,9 @@ def test_what_has_no_effect_is_named():
     for name, options, text in (
         ("df", {"channels": WITH_DIRECT}, "direct_gain has no effect"),
         ("df:modulation=bpsk", {}, "the modulation of df has no effect"),
+        (["df", "max-sum-rate"], {}, "give df:criterion=max-sum-rate"),
     ):
-        _, (doubt,) = doubts_of(twr.compare, PAIR, name, 10, draws=4, **RATE, **options)
+        _, (doubt,) = doubts_of(twr.compare, twr.System(1, 2), name, 10, draws=4, **RATE, **options)
         assert text in doubt
     with pytest.raises(ValueError, match="the scheme df, which only compare and TwoWayRelayLink"):
         twr.precoder("df")

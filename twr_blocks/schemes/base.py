@@ -35,6 +35,8 @@ class Outcome:
     #: [B]: if the streams cannot reach ``sinr`` all at once, the most that they all can. Their best
     #: weighted sum rate is then the ``objective``.
     common_sinr: Array | None = None
+    #: [B, S]: if the streams share a limit on their rates, the SINR that each has without that.
+    unshared_sinr: Array | None = None
 
     @classmethod
     def unproven(cls, sinr: Array, relay_power: float, objective: Array, **further: Any) -> Self:

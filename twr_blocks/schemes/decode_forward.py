@@ -1,12 +1,12 @@
 """Decode-and-forward in two slots, with network coding."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array, adjoint, put, take
+from ..common.arrays import Array, adjoint, energy, put, take
 from ..model.hops import Hops
 from ..model.modulation import Modulation
 from ..model.reception import sum_rate
@@ -21,7 +21,7 @@ from ..precoders.monotonic import MaxSumRate
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import System
 from .base import FAIR, SUM, Outcome, SchemeWithLink
-from .multicast import best_broadcast
+from .multicast import Broadcast, best_broadcast
 from .rate_region import access_limits, best_rates
 
 MOST_STREAMS = 16  #: the first slot has a limit for each of the 2^S sets
@@ -74,39 +74,53 @@ class DecodeAndForward(SchemeWithLink):
             lambda first: self._of_chunk(system, hops[first : first + size], weights),
             range(0, len(hops), size),
         )
-        *of_design, w, u = map(np.concatenate, zip(*chunks, strict=True))
-        sinr, relay_power, objective, bound = of_design
+        sinr, unshared, u, w, power, objective, bound = map(
+            np.concatenate, zip(*chunks, strict=True)
+        )
         is_optimal = relative_gap(objective, bound) <= MaxMinSINR.tol
         status = np.where(is_optimal, "optimal", "feasible")
-        return Outcome(sinr, relay_power, objective, bound, status, (w, u))
+        return Outcome(sinr, power, objective, bound, status, (w, u), unshared_sinr=unshared)
 
-    def _of_chunk(self, system: System, hops: Hops, weights: Array) -> tuple[Array, ...]:
+    def _of_chunk(self, system: System, hops: Hops, weights: Array) -> "_BothSlots":
         u, v = dominant_beams(system, hops)
         beams = [u, _beams_for_access(system, hops, u)] if system.num_user_ant > 1 else [u]
-        state, bound = best_broadcast(objective_of(MaxMinSINR(), system), hops, v)
-        sinr, u = _within_both_slots(system, hops, beams, state.sinr, weights)
+        broadcast = best_broadcast(objective_of(MaxMinSINR(), system), hops, v)
+        best = _within_both_slots(system, hops, beams, broadcast, weights)
         if self.criterion != SUM:
-            return sinr, state.power, state.sinr.min(1), bound, state.a, u
+            return best
 
         # These beams know nothing of the first slot, so the fair ones may still be better.
-        other, _ = best_broadcast(objective_of(MaxSumRate(weights=weights), system), hops, v)
-        its_sinr, its_u = _within_both_slots(system, hops, beams, other.sinr, weights)
-        better = sum_rate(its_sinr, weights) > sum_rate(sinr, weights)
-        put(state, better, take(other, better))
-        sinr[better], u[better] = its_sinr[better], its_u[better]
-        return sinr, state.power, sum_rate(sinr, weights), np.nan * bound, state.a, u
+        broadcast = best_broadcast(objective_of(MaxSumRate(weights=weights), system), hops, v)
+        other = _within_both_slots(system, hops, beams, broadcast, weights)
+        better = sum_rate(other.sinr, weights) > sum_rate(best.sinr, weights)
+        put(best, better, take(other, better))
+        return best._replace(objective=sum_rate(best.sinr, weights), bound=np.nan * best.bound)
+
+
+class _BothSlots(NamedTuple):
+    """Some draws' fields of an ``Outcome``. The objective is the broadcast's least SINR."""
+
+    sinr: Array
+    unshared_sinr: Array
+    u: Array
+    w: Array
+    relay_power: Array
+    objective: Array
+    bound: Array
 
 
 def _within_both_slots(
-    system: System, hops: Hops, beams: list[Array], of_broadcast: Array, weights: Array
-) -> tuple[Array, Array]:
-    """Return the SINRs [B, S] of the best rates, and which of the users' ``beams`` give them."""
-    sources, found = routing_of(system).sources, []
+    system: System, hops: Hops, beams: list[Array], broadcast: Broadcast, weights: Array
+) -> _BothSlots:
+    """Return the best rates, with whichever of the users' ``beams`` give them."""
+    model, sent, found = model_of(system), broadcast.state, []
     for u in beams:
-        arriving = whitened(system, model_of(system).arriving(hops.up, u))[..., sources]
-        found.append(best_rates(access_limits(arriving), np.log1p(of_broadcast), weights))
-    best = (np.array(found) * weights).sum(-1).argmax(0), np.arange(len(hops))
-    return np.expm1(np.array(found)[best]), np.array(beams)[best]
+        arriving = whitened(system, model.arriving(hops.up, u))[..., routing_of(system).sources]
+        nats = best_rates(access_limits(arriving), np.log1p(sent.sinr), weights)
+        found.append((np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr), u))
+    best = np.argmax([sum_rate(sinr, weights) for sinr, _, _ in found], 0), np.arange(len(hops))
+    sinr, unshared, u = (np.array(of_each)[best] for of_each in zip(*found, strict=True))
+    return _BothSlots(sinr, unshared, u, sent.a, sent.power, sent.sinr.min(1), broadcast.bound)
 
 
 def _beams_for_access(system: System, hops: Hops, u: Array) -> Array:

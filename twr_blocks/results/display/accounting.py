@@ -15,8 +15,8 @@ def notes(record: Record) -> list[str]:
         "each user's energy per bit" if _holds_ebno(record) else "each node's power while it sends"
     )
     lines = [
-        f"Held equal: the channels, the noise, and {held}. Rates count every slot. Each user sends "
-        "in one slot of an exchange, so energy and spectral efficiency differ:"
+        f"Held equal: the channels, the noise, and {held}.",
+        "Rates count every slot. Each user sends in one slot of an exchange, which takes:",
     ]
     labels_by_account: dict[str, list[str]] = {}
     for index, label in enumerate(record.first.labels):

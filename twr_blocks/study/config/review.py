@@ -16,6 +16,7 @@ from ...options import BUILT_IN, BY_NAME, THRESHOLDS
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
 from ...results.columns import UNMIXED, status_of
+from ...results.metrics import SUM_RATE
 from ...results.record import Record
 from ...results.tally import Tally, sample_of
 from ...schemes.direct import Direct
@@ -23,6 +24,7 @@ from ...stats.independence import dependence_in
 from .cases import Plans
 from .plan import Plan
 from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
+from .scheme_choice import warn_of_unequal_criteria
 
 _FEW_ERRORS = 10  # so many errors may be equal by accident
 _FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misordered axes
@@ -41,6 +43,10 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
             f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
             "the results there are not those of optimal designs"
         )
+    if plans[0].metric is SUM_RATE and any(
+        plan.system.channel_shape[:2] != (1, 2) for plan in plans
+    ):
+        warn_of_unequal_criteria([*plans[0].for_user_link.values()], [*plans[0].precoders.values()])
     has_direct = any(isinstance(precoder, Direct) for precoder in plans[0].precoders.values())
     if not has_direct and any(law_of(plan.source.model).direct_gain is not None for plan in plans):
         doubts.warn("direct_gain has no effect, since only the scheme direct uses that channel")

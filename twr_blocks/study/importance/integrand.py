@@ -12,7 +12,7 @@ from ...model.csi import Channels, pilot_energy
 from ...model.hops import Hops
 from ...model.routing import is_sent
 from ...results.metrics import OUTAGE
-from ...schemes.base import Scheme
+from ...schemes.base import Outcome, Scheme
 from ..config.plan import Plan
 from ..simulation.computed_ber import log_computed_ber
 from ..simulation.scheme_tally import outcome_of
@@ -116,7 +116,7 @@ class Integrand:
         system, no, channels = self.plan.system, self.no, self.channels(x)
         if isinstance(self.precoder, Scheme):  # only its outage is sampled
             outcome = outcome_of(self.plan, self.precoder, Hops.of(*channels.now), no)
-            return self._log_guide(outcome.sinr)
+            return self._log_guide(self._without_plateau(outcome))
         known, err_var, estimate = channels, None, None
         if self.plan.is_estimated:
             known, err_var = self._estimates(x, channels)
@@ -134,6 +134,15 @@ class Integrand:
         wanted, sinr = self.plan.wanted, sinr[:, is_sent(self.plan.system)]
         excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
         return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
+
+    def _without_plateau(self, outcome: Outcome) -> Array:
+        """Return SINRs that are in outage where the scheme's are. A limit that S streams share
+        holds them near the S-th root of the SNR, and would hide any one's fade from the chains."""
+        if outcome.unshared_sinr is None:
+            return outcome.sinr
+        threshold, streams = self.plan.wanted.threshold, outcome.sinr.shape[1]
+        margin = np.clip(outcome.sinr / threshold, 1, 1e300 ** (1 / 2 / streams)) ** (streams - 1)
+        return np.minimum(outcome.unshared_sinr, outcome.sinr * margin)
 
     def counts(self, states: Evaluated) -> Array:
         """Return [B, U] whether each user's value is part of the result, and not only a guide."""

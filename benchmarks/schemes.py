@@ -1,0 +1,55 @@
+"""What the reference schemes reach and cost: python benchmarks/schemes.py
+
+Exits with status 1 if the rate of df costs over ten max-min designs.
+"""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from timing import NO, best_of, design_job, rayleigh, seconds, show
+
+import twr_blocks as twr
+from twr_blocks.model.hops import Hops
+from twr_blocks.model.modulation import modulation_of
+from twr_blocks.results.columns import estimate_in
+from twr_blocks.schemes.table import scheme_in
+
+DRAWS, MOST_COST = 2048, 10
+SCHEMES = ["four-slot", "df", "df:criterion=max-sum-rate", "cut-set"]
+
+
+def scheme_job(system: twr.System, name: str) -> Callable[[], float]:
+    scheme, hops = (
+        scheme_in(name).for_metric("rate", modulation_of()),
+        Hops.of(rayleigh(system, DRAWS)),
+    )
+    arguments = system, hops, np.full(DRAWS, NO), np.ones(system.num_users)
+    return lambda: seconds(lambda: scheme(*arguments)) / DRAWS
+
+
+def main() -> bool:
+    system = twr.System(2, 4)
+    jobs = {name: scheme_job(system, name) for name in SCHEMES}
+    times = best_of(5, design=design_job(system, DRAWS), **jobs)
+    costs = {name: times[name] / times["design"] for name in SCHEMES}
+    lines = {
+        name: [name, f"{costs[name]:.1f}" if name in costs else ""]
+        for name in ["max-sum-rate", *SCHEMES]
+    }
+    for path_gain in (1, [10, 0.1, 1, 1]):
+        options = {"channels": twr.Rayleigh(path_gain=path_gain), "draws": DRAWS}
+        for name, line in lines.items():
+            (row,) = twr.compare(system, name, 15, metric="rate", **options).rows()
+            line += [f"{estimate_in(row, 'sum_rate'):.2f}", f"{row['share_optimal']:.2%}"]
+    headers = ["scheme", "cost", "equal gains", "optimal", "near and far", "optimal"]
+    show(
+        "The cost in max-min designs at 10 dB, and the sum rate at 15 dB",
+        headers,
+        [*lines.values()],
+    )
+    return costs["df"] <= MOST_COST
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
