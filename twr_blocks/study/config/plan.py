@@ -8,7 +8,6 @@ from typing import Any
 from ...common import checks
 from ...common.arrays import Array
 from ...model.csi import Correlations
-from ...model.distortion import uplink_evm
 from ...model.fading import ChannelModel, ChannelSource
 from ...model.fading.direct import DirectChannels
 from ...model.fading.source import users_code_in
@@ -19,7 +18,7 @@ from ...model.signal_model import model_of
 from ...options import LINK_OPTIONS, SAMPLINGS, THRESHOLDS
 from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
-from ...results.metrics import BER, BY_NAME, OUTAGE
+from ...results.metrics import BY_NAME, OUTAGE
 from ...results.metrics.base import Metric, Wanted
 from ...schemes.base import Scheme
 from ...schemes.direct import Direct
@@ -31,6 +30,7 @@ from .budget import BLOCK
 from .levels import Levels
 from .measuring import in_slots
 from .precoder_options import labelled, with_options
+from .refusals import check_importance_sampling, refuse_what_has_no_effect
 from .scheme_choice import fitted
 from .user_link import UserLink
 
@@ -38,12 +38,6 @@ from .user_link import UserLink
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
 #: The limits of the smallest batch, at which it takes about 7 and 6 GB.
 _MAX_NUMBERS, _MAX_ANTENNAS = 2**28, 4200
-#: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
-_MAX_SAMPLED_ENTRIES = 2048
-#: The link's options that importance sampling knows, and those that a sweep without bits takes.
-_SAMPLED = {"num_symbols", "num_bits_per_symbol", "modulation", "pilot_power"}
-_SAMPLED |= {"downlink_correlation", "csi_correlation"}
-_TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol", "modulation"}
 
 
 class Plan:
@@ -110,9 +104,9 @@ class Plan:
         self.channels_per_draw, self.draws_beside_given = 1, False
         if given:
             self._take_given(given)
-        self._refuse_what_has_no_effect(changed, user_ant)
+        refuse_what_has_no_effect(self, changed, user_ant)
         if self.sampling == "importance":
-            self._check_importance_sampling(changed)
+            check_importance_sampling(self, changed)
         self.wanted, self.thresholds = wanted, {name: measuring[name] for name in THRESHOLDS}
         if self.metric is OUTAGE and wanted.threshold is None:
             raise checks.refuse(
@@ -141,38 +135,6 @@ class Plan:
             if (downlink := self.correlations.downlink) < 1:
                 raise checks.refuse("downlink_correlation", "none beside channels_down", downlink)
             self.correlations = self.correlations._replace(downlink=0.0)
-
-    def _refuse_what_has_no_effect(self, changed: dict[str, Any], user_ant: Any) -> None:
-        """Refuse unused settings. ``changed`` has the link options that are not at default."""
-        for_bits = {
-            "link": self.link and self.link.function,
-            "ebno_db": self.levels_db if self.axis == "ebno_db" else None,
-            **{name: value for name, value in changed.items() if LINK_OPTIONS[name].needs_bits},
-        }
-        for name, value in for_bits.items():
-            if value is not None and not self.metric.sends_bits and name not in _TAKEN_WITHOUT_BITS:
-                raise checks.refuse(name, "none unless the metric is ber", value)
-        for name, value in (changed | {"user_ant": user_ant}).items():
-            if value is not None and self.link is not None:
-                raise checks.refuse(name, "none beside a link, which sets its own", value)
-
-    def _check_importance_sampling(self, changed: dict[str, Any]) -> None:
-        channels = 1 + len(self.correlations.further_draws())
-        if self.metric not in (BER, OUTAGE):
-            reason = "unless the metric is ber or outage, since no rare draws decide a mean rate"
-        elif self.link is not None:
-            reason = "with a link, whose channels the sampler cannot choose, nor compute its BER"
-        elif unknown := changed.keys() - _SAMPLED:
-            reason = f"with {min(unknown)}, which the sampler does not model"
-        elif self.is_estimated and any(uplink_evm(self.system)):
-            reason = (
-                "with pilot_power beside an EVM, as the sampler does not model distorted pilots"
-            )
-        elif channels * math.prod(self.system.channel_shape) > _MAX_SAMPLED_ENTRIES:
-            reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES} over all channels, for its memory"
-        else:
-            return
-        raise checks.refuse("sampling", f"plain {reason}", self.sampling)
 
     def _add_precoder(self, label: Any, given: Any, weights: Any, options: dict[str, Any]) -> None:
         item = with_options(given, options)
