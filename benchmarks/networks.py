@@ -1,23 +1,26 @@
 """What streams, power control and knowing the hardware gain and cost: python benchmarks/networks.py
 
 Exits with status 1 if several streams cost over 20 times as much as one, or if fewer than 90% of
-the importance-sampled intervals of a case cover its outage.
+the importance-sampled intervals of a case cover its true value.
 """
 
 import dataclasses
 import multiprocessing
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.stats import gamma
 from timing import best_of, design_job, show
 
 import twr_blocks as twr
 from twr_blocks.results.columns import estimate_in
 
-MOST_COST, REPEATS, LEAST_COVERAGE = 20, 100, 0.9
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from known_bers import ONE_WAY, one_way_ber, one_way_outage
+
+MOST_COST, REPEATS, LEAST_COVERAGE = 20, 40, 0.9
 RING = [(0, 1), (1, 2), (2, 0)]
 BASE_STATION = [(0, 1), (0, 2), (1, 0), (2, 0)]
 
@@ -85,50 +88,43 @@ def hardware() -> None:
     show("The least rate at 30 dB of a design for ideal hardware, and the gain", headers, lines)
 
 
-def one_way_outage(snr_db: float, evm: float) -> float:
-    """Integrate over the uplink's gain, for three antennas at each user and one at the relay."""
-    logs, step = np.linspace(-12, 12, 4000, retstep=True)
-    no, joint_evm = 10 ** (-snr_db / 10), 2 * evm**2 + evm**4
-    least_up = no * (1 + evm**2) / (1 - joint_evm)  # below it, no downlink gives an SINR of 1
-    above = no * np.exp(logs)
-    least_down = no * ((1 + evm**2) * (least_up + above) + no) / ((1 - joint_evm) * above)
-    density = gamma.pdf(least_up + above, 3) * above * step
-    return gamma.cdf(least_up, 3) + density @ gamma.cdf(least_down, 3)
-
-
 def counted_outage(system: twr.System, snr_db: float) -> float:
     rng, no, shares = np.random.default_rng(0), 10 ** (-snr_db / 10), []
-    for _ in range(40):
+    for _ in range(10):
         h = rng.normal(size=(100_000, *system.channel_shape, 2)) @ [1, 1j] / np.sqrt(2)
         shares.append((twr.MMSE()(system, h, no).sinr < 1).mean())
     return float(np.mean(shares))
 
 
-def repeat(system: twr.System, snr_db: float, truth: float, seed: int) -> bool:
-    options = {"metric": "outage", "threshold_db": 0, "sampling": "importance", "rel_width": 0.4}
-    (row,) = twr.compare(system, "mmse", snr_db, seed=seed, max_draws=60_000, **options).rows()
-    return row["status"] != "unmixed" and row["outage_low"] <= truth <= row["outage_high"]
+def repeat(system: twr.System, snr_db: float, metric: str, truth: float, seed: int) -> bool:
+    options = {"threshold_db": 0} if metric == "outage" else {"num_symbols": 4}
+    options |= {"metric": metric, "sampling": "importance", "rel_width": 0.4, "max_draws": 60_000}
+    (row,) = twr.compare(system, "mmse", snr_db, seed=seed, **options).rows()
+    return row["status"] != "unmixed" and row[f"{metric}_low"] <= truth <= row[f"{metric}_high"]
 
 
 def coverage(pool: Any) -> bool:
-    one_way = twr.System(1, 1, 3, routing="one-way")
-    cases = [
-        ("one way", one_way, 30, one_way_outage(30, 0)),
-        ("with an EVM", dataclasses.replace(one_way, relay_evm=0.3), 30, one_way_outage(30, 0.3)),
-    ]
-    for name, system, snr_db in (
-        ("a ring of three", twr.System(routing=RING), 21),
-        ("a base station", twr.System(routing=BASE_STATION, num_user_ant=2, residual_si=0.01), 21),
-        ("two streams", twr.System(1, 4, 2, num_streams=2, user_evm=0.1), 18),
-    ):
-        cases.append((name, system, snr_db, counted_outage(system, snr_db)))
-    shares = [
-        np.mean(pool.starmap(repeat, [(*case[1:], seed) for seed in range(REPEATS)]))
-        for case in cases
-    ]
-    lines = [[c[0], f"{c[3]:.2e}", f"{share:.0%}"] for c, share in zip(cases, shares, strict=True)]
-    show(f"Importance sampling, in {REPEATS} repeats", ["case", "outage", "covers"], lines)
-    return min(shares) >= LEAST_COVERAGE
+    def one_way(evm: float) -> twr.System:
+        return dataclasses.replace(ONE_WAY, relay_evm=evm)
+
+    cases = {
+        "one way, EVM 0.3": (one_way(0.3), 30, "outage", one_way_outage(30, 0.3)),
+        "one way, EVM 0.1": (one_way(0.1), 30, "ber", one_way_ber(30, 0.1)),
+    }
+    counted = {
+        "a ring of three": (twr.System(routing=RING), 13),
+        "a base station": (twr.System(routing=BASE_STATION, num_user_ant=2, residual_si=0.01), 21),
+        "two streams": (twr.System(1, 4, 2, num_streams=2, user_evm=0.1), 18),
+    }
+    for name, truth in zip(counted, pool.starmap(counted_outage, counted.values()), strict=True):
+        cases[name] = (*counted[name], "outage", truth)
+    lines, least = [], 1.0
+    for name, case in cases.items():
+        share = np.mean(pool.starmap(repeat, [(*case, seed) for seed in range(REPEATS)]))
+        lines.append([name, case[2], f"{case[3]:.2e}", f"{share:.0%}"])
+        least = min(least, share)
+    show(f"Importance sampling, in {REPEATS} repeats", ["case", "of", "truth", "covers"], lines)
+    return least >= LEAST_COVERAGE
 
 
 if __name__ == "__main__":

@@ -53,3 +53,28 @@ def lopsided_ber_of_user_0():
     own = rng.gamma(2, size=len(partner))  # the energy of the rest of its channel
     amplification = 1e4 / (own + 1000 * partner + 3 * no)
     return np.mean(no * (amplification * own + 1) / (amplification * 1000 * partner)) / 2
+
+
+#: One way through one relay antenna. Its SINR has a ceiling that no fade lowers.
+ONE_WAY = twr.System(1, 1, 3, routing="one-way")
+
+
+def one_way_ber(snr_db, evm):
+    """Of ONE_WAY with this EVM at the relay, for QPSK."""
+    logs, step = np.linspace(-30, 5, 900, retstep=True)
+    gains, no, joint_evm = np.exp(logs), 10 ** (-snr_db / 10), 2 * evm**2 + evm**4
+    up, down = np.ix_(gains, gains)
+    rest = down * (joint_evm * up + no * (1 + evm**2)) + no * ((1 + evm**2) * up + no)
+    weights = gains * gamma.pdf(gains, 3) * step
+    return weights @ ndtr(-np.sqrt(up * down / rest)) @ weights
+
+
+def one_way_outage(snr_db, evm):
+    """The same for the outage at an SINR of 1, as an integral over the uplink's gain."""
+    logs, step = np.linspace(-12, 14, 4000, retstep=True)
+    no, joint_evm = 10 ** (-snr_db / 10), 2 * evm**2 + evm**4
+    least_up = no * (1 + evm**2) / (1 - joint_evm)  # below it, no downlink is enough
+    above = no * np.exp(logs)
+    least_down = no * ((1 + evm**2) * (least_up + above) + no) / ((1 - joint_evm) * above)
+    density = gamma.pdf(least_up + above, 3) * above * step
+    return gamma.cdf(least_up, 3) + density @ gamma.cdf(least_down, 3)

@@ -1,5 +1,8 @@
 """Sweeps of other routings, of several streams, and of hardware that is not ideal."""
 
+import dataclasses
+
+import known_bers
 import numpy as np
 import pytest
 from helpers import assert_same_rows, plain, rayleigh
@@ -80,6 +83,22 @@ def test_importance_sampling_agrees_with_plain_sampling(model):
     (sampled,) = twr.compare(system, "mmse", 18, **options).rows()
     assert sampled["ber_low"] < counted["ber_high"] and counted["ber_low"] < sampled["ber_high"]
     assert sampled["ber"] == pytest.approx(counted["ber"], rel=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "snr_db", "evm", "truth"),
+    [
+        ({"metric": "outage", "threshold_db": 0}, 30, 0.3, known_bers.one_way_outage),
+        ({"metric": "ber", "num_symbols": 4}, 40, 0.08, known_bers.one_way_ber),
+    ],
+    ids=["outage", "ber"],
+)
+def test_importance_sampling_finds_the_fades_that_an_evm_hides(options, snr_db, evm, truth):
+    system = dataclasses.replace(known_bers.ONE_WAY, relay_evm=evm)
+    results = twr.compare(system, "mmse", snr_db, sampling="importance", rel_width=0.3, **options)
+    (row,) = results.rows()
+    assert row["status"] == "width" and covers(row, options["metric"], truth(snr_db, evm))
 
 
 def test_columns_go_by_the_user_who_receives():

@@ -70,6 +70,11 @@ def impairments_of(system: System) -> list[str]:
     return [name for name in IMPAIRMENTS if getattr(system, name)]
 
 
+def has_ceiling(system: System) -> bool:
+    """Return whether the hardware adds a disturbance that grows with the signal."""
+    return bool(impairments_of(system) or np.any(system.relay_evm) or np.any(system.user_evm))
+
+
 def in_receivers(signals: Signals) -> list[Term]:
     """Return the terms of the system's ``IMPAIRMENTS``."""
     return [IMPAIRMENTS[name](signals) for name in impairments_of(signals.model.system)]

@@ -1,14 +1,16 @@
 """The integrand: the computed BER as a function of a draw's Gaussian numbers. In a sweep of the
 outage, a guide takes the place of the BER throughout this folder."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, ratio
 from ...model import derived
 from ...model.csi import Channels, pilot_energy
+from ...model.disturbances import has_ceiling
 from ...model.hops import Hops
 from ...model.routing import is_sent
 from ...results.metrics import OUTAGE
@@ -20,6 +22,7 @@ from ..simulation.true_channel import designed, on_true_channel
 
 #: The guide of an outage falls by this many nepers where the SINR is twice the threshold.
 _STEEPNESS, _LEAST_EXCESS = 8, 1e-12
+_LESS_NOISE = 1e-6  # with this share of the noise, an SINR is at its ceiling
 _LEAST_STEP_OF_LOSS = 0.15  # of a drop's and the shadowing's numbers
 
 
@@ -122,18 +125,26 @@ class Integrand:
             known, err_var = self._estimates(x, channels)
             estimate = Hops.of(*known.now).with_errors(np.full(len(x), err_var))
         design, a = designed(self.plan, self.precoder, no, channels, known, err_var)
-        if self.plan.metric is OUTAGE and not channels.earlier:
-            return self._log_guide(design.sinr)
-        seen, _ = on_true_channel(system, Hops.of(*channels.now), a, design.u, no, estimate)
-        if self.plan.metric is OUTAGE:
-            return self._log_guide(seen.sinr(system))
-        return log_computed_ber(self.plan, seen)
+        on_truth = functools.partial(on_true_channel, system, Hops.of(*channels.now), a, design.u)
+        if self.plan.metric is not OUTAGE:
+            return log_computed_ber(self.plan, on_truth(no, estimate)[0])
+        sinr = on_truth(no)[0].sinr(system) if channels.earlier else design.sinr
+        if has_ceiling(system):
+            sinr = self._without_ceiling(sinr, on_truth(no * _LESS_NOISE)[0].sinr(system))
+        return self._log_guide(sinr)
 
     def _log_guide(self, sinr: Array) -> Array:
         """Return the log of a function that is 1 in outage, and gives the chains a slope."""
         wanted, sinr = self.plan.wanted, sinr[:, is_sent(self.plan.system)]
         excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
         return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
+
+    def _without_ceiling(self, sinr: Array, ceiling: Array) -> Array:
+        """Return SINRs that are in outage where these are, but fall with the noise however high
+        the SNR is. The hardware holds the true ones at their ``ceiling``, where no fade shows."""
+        threshold = self.plan.wanted.threshold
+        left = np.maximum(1 - ratio(sinr, ceiling), _LEAST_EXCESS)
+        return np.where(sinr > threshold, threshold + (sinr - threshold) / left, sinr)
 
     def _without_plateau(self, outcome: Outcome) -> Array:
         """Return SINRs that are in outage where the scheme's are. A limit that S streams share

@@ -42,11 +42,13 @@ def replica(
     of_aimed, of_chains = np.full_like(aimed.log_bers, -np.inf), []
     for group, climbed in zip(tuning.groups, climbs, strict=True):
         log_weights = aimed.log_ber(group.users) + log_factor - log_boost - math.log(count)
-        log_weights += log_expit(group.log_odds_of_aiming(log_boost, aimed))
+        log_weights += log_expit(group.log_odds_of_aiming(integrand, log_boost, aimed))
         of_aimed = np.maximum(of_aimed, _by_user(group, Weighted(aimed, log_weights)))
 
         states, log_weights = climbed.sample
-        log_share = log_expit(-group.log_odds_of_aiming(proposal.log_boost(states.x), states))
+        log_share = log_expit(
+            -group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
+        )
         of_chains.append(_by_user(group, Weighted(states, log_weights + log_share)))
 
     all_states = [aimed, *(climbed.sample.states for climbed in climbs)]

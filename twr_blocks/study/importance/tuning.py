@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from ...common.arrays import Array
+from ...model.disturbances import has_ceiling
 from ...results.tally import OF_TUNING, Tally
 from .chains import Ladder, Weighted, explore
 from .fades import known_fades
@@ -32,10 +33,17 @@ class Group(NamedTuple):
     ladder: Ladder
     log_ber: float  #: a rough value of their part of the mean BER
 
-    def log_odds_of_aiming(self, log_boost: Array, states: Evaluated) -> Array:
+    def log_odds_of_aiming(
+        self, integrand: Integrand, log_boost: Array, states: Evaluated
+    ) -> Array:
         """Return the log odds that divide a state's errors between aimed draws and chains, by how
         densely each samples there (the balance heuristic). So no aimed draw has a huge weight."""
-        cost = _DESIGNS_PER_IDEAL_DRAW * (len(self.ladder.betas) + 1) ** 2
+        rungs: float = len(self.ladder.betas) + 1
+        if has_ceiling(integrand.plan.system):
+            # The hardware can hide a fade until it is deep. The ladder is then short because the
+            # chains see no slope, and not because they have little to climb.
+            rungs = max(rungs, -self.log_ber)
+        cost = _DESIGNS_PER_IDEAL_DRAW * rungs**2
         log_boost_of_chains = states.log_ber(self.users) - self.log_ber - math.log(cost)
         return log_boost - log_boost_of_chains
 
@@ -134,6 +142,6 @@ def _explored(
 def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[Weighted]) -> float:
     proposal, share = tuning.proposal(integrand), 0.0
     for group, (states, log_weights) in zip(tuning.groups, samples, strict=True):
-        log_odds = group.log_odds_of_aiming(proposal.log_boost(states.x), states)
+        log_odds = group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
         share += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
     return share
