@@ -41,7 +41,10 @@ def main() -> bool:
         options = {"channels": twr.Rayleigh(path_gain=path_gain), "draws": DRAWS}
         for name, line in lines.items():
             (row,) = twr.compare(system, name, 15, metric="rate", **options).rows()
-            line += [f"{estimate_in(row, 'sum_rate'):.2f}", f"{row['share_optimal']:.2%}"]
+            line += [
+                f"{estimate_in(row, 'sum_rate'):.2f}",
+                f"{row['share_optimal']:.2%}" * (name == "df"),
+            ]
     headers = ["scheme", "cost", "equal gains", "optimal", "near and far", "optimal"]
     show(
         "The cost in max-min designs at 10 dB, and the sum rate at 15 dB",

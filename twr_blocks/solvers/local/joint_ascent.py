@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...common.arrays import Array, energy, ratio
-from ..kernels.compiler import announced, kernel
+from ..kernels.compiler import announced, kernel, leaf
 from ..kernels.linalg import (
     abs2,
     adjoint,
@@ -66,7 +66,7 @@ def _evaluate(
     return Slope(value, gradient.view(np.float64), unit, multipliers, following)
 
 
-@kernel
+@leaf
 def _row_cost(model: JointProblem, multipliers: Array, row: int) -> float:
     cost = 0.0
     for m in range(len(model.limits)):
@@ -100,20 +100,28 @@ def _costs_before(model: JointProblem, view: View, pull: Array) -> Array:
 def _pulled_back(model: JointProblem, x: Array, view: View, pull: Array) -> Array:
     """Apply the chain rule: from the gradient in B F to those in B and u, and from u to z."""
     width = model.up.shape[1]
-    antennas, free = width // model.size, len(x) - width
-    gradient = np.empty(len(x), np.complex128)
+    antennas = width // model.size
     in_b = product(pull, adjoint(view.inputs))
-    for n in range(free):
-        gradient[n] = in_b[entry_of(model, n)]
-
     in_u = adjoint_product(product(view.b, model.up), pull)
     if len(view.spreads):
         of_noise = cost_gradient(model.before, view.vectors, _costs_before(model, view, pull))
         for n in range(width):
             in_u[n, n // antennas] -= of_noise[n, n // antennas]
+    gradient = np.empty(len(x), np.complex128)
+    _write_gradient(model, x, view.sinc, in_b, in_u, gradient)
+    return gradient
+
+
+@leaf
+def _write_gradient(
+    model: JointProblem, x: Array, sincs: Array, in_b: Array, in_u: Array, gradient: Array
+) -> None:
+    antennas, free = len(in_u) // model.size, len(x) - len(in_u)
+    for n in range(free):
+        gradient[n] = in_b[entry_of(model, n)]
     for group in range(len(model.groups) - 1):
         first, last = model.groups[group], model.groups[group + 1]
-        square, sinc, radial = group_square(model, x[free:], group), view.sinc[first], 0.0
+        square, sinc, radial = group_square(model, x[free:], group), sincs[first], 0.0
         for j in range(first, last):
             for n in range(j * antennas, (j + 1) * antennas):
                 radial += (x[free + n].conjugate() * in_u[n, j]).real
@@ -121,7 +129,6 @@ def _pulled_back(model: JointProblem, x: Array, view: View, pull: Array) -> Arra
         for j in range(first, last):
             for n in range(j * antennas, (j + 1) * antennas):
                 gradient[free + n] = scaled(in_u[n, j], sinc) + scaled(x[free + n], radial)
-    return gradient
 
 
 @kernel

@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel
+from ..kernels.compiler import kernel, leaf
 from ..kernels.linalg import abs2, gram, invert, matrix, product, scaled, vector
 from .augmented_lagrangian import AugmentedLagrangian, augmented_power
 from .signal_noise import SignalNoise, deviations
@@ -58,13 +58,13 @@ class View(NamedTuple):
     heard: Array  #: filters @ down @ B F
 
 
-@kernel
+@leaf
 def entry_of(model: JointProblem, n: int) -> tuple[int, int]:
     """Return the row and the column of B's n-th free entry."""
     return (n, n) if model.diagonal else (n // len(model.up), n % len(model.up))
 
 
-@kernel
+@leaf
 def group_square(model: JointProblem, z: Array, group: int) -> float:
     """Return |z|^2 of one group of vectors."""
     antennas, square = len(z) // model.size, _TINY
@@ -77,8 +77,36 @@ def group_square(model: JointProblem, z: Array, group: int) -> float:
 def observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> View:
     """Return all that follows from ``x``, which holds B's free entries and then every z_j."""
     size, (rows, width) = model.size, model.up.shape
-    antennas, free = width // size, len(x) - width
     b, sinc, vectors = matrix(model.down.shape[1], rows), vector(size), matrix(width, size)
+    _unpack(model, x, b, sinc, vectors)
+    spreads = deviations(model.before, vectors) if len(model.before.shares) else sinc[:0]
+    inputs = matrix(rows, size + rows + len(spreads))
+    _write_inputs(model, vectors, spreads, inputs)
+
+    outputs, powers = product(b, inputs), vector(len(model.limits))
+    _write_powers(model.limits, outputs, powers)
+    power, slopes, multipliers = augmented_power(powers, lagrangian)
+    received = product(model.down, outputs)
+
+    # B is not scaled to its limit; the identity in each covariance is scaled by the power instead.
+    sources = deviations(model.after, outputs) if len(model.after.shares) else sinc[:0]
+    signals, unwanted = matrix(size, width), matrix(received.shape[1] + len(sources), width)
+    _sort_received(model, received, sources, signals, unwanted)
+    covariance = gram(unwanted)
+    _keep_blocks(covariance, width // size, power)
+    logdet, inverse = invert(covariance)
+    filters = matrix(size, width) if math.isnan(logdet) else product(signals, inverse)
+    heard = product(filters, received)
+    return View(b, sinc, vectors, spreads, inputs, outputs, slopes, multipliers, filters, heard)
+
+
+# The steps below write to arrays of zeros that they are given. A kernel that makes no array need
+# not count the references to those of the model, which would take a third of a search's time.
+
+
+@leaf
+def _unpack(model: JointProblem, x: Array, b: Array, sinc: Array, vectors: Array) -> None:
+    antennas, free = len(vectors) // model.size, len(x) - len(vectors)
     for n in range(free):
         b[entry_of(model, n)] = x[n]
     for group in range(len(model.groups) - 1):
@@ -87,28 +115,13 @@ def observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> V
             sinc[j] = math.sin(length) / length
             for n in range(j * antennas, (j + 1) * antennas):
                 vectors[n, j] = scaled(x[free + n], sinc[j])
-    spreads = deviations(model.before, vectors) if len(model.before.shares) else sinc[:0]
-    inputs = _inputs(model, vectors, spreads)
-
-    outputs, powers = product(b, inputs), vector(len(model.limits))
-    for d in range(len(outputs)):
-        of_row = 0.0
-        for c in range(outputs.shape[1]):
-            of_row += abs2(outputs[d, c])
-        for m in range(len(powers)):
-            powers[m] += model.limits[m, d] * of_row
-    power, slopes, multipliers = augmented_power(powers, lagrangian)
-    received = product(model.down, outputs)
-    filters = _filters(model, outputs, received, power)
-    heard = product(filters, received)
-    return View(b, sinc, vectors, spreads, inputs, outputs, slopes, multipliers, filters, heard)
 
 
-@kernel
-def _inputs(model: JointProblem, vectors: Array, spreads: Array) -> Array:
-    """Return F: the vectors' columns, then the fixed noise, then the noise that follows them."""
+@leaf
+def _write_inputs(model: JointProblem, vectors: Array, spreads: Array, inputs: Array) -> None:
+    """Write F: the vectors' columns, then the fixed noise, then the noise that follows them."""
     size, (rows, width) = model.size, model.up.shape
-    antennas, inputs = width // size, matrix(rows, size + rows + len(spreads))
+    antennas = width // size
     for c in range(rows):
         for j in range(size):
             for n in range(j * antennas, (j + 1) * antennas):
@@ -117,36 +130,43 @@ def _inputs(model: JointProblem, vectors: Array, spreads: Array) -> Array:
             inputs[c, size + e] = model.noise[c, e]
         for g in range(len(spreads)):
             inputs[c, size + rows + g] = scaled(model.before.directions[c, g], spreads[g])
-    return inputs
 
 
-@kernel
-def _filters(model: JointProblem, outputs: Array, received: Array, power: float) -> Array:
-    """Return ``View.filters``. B is not scaled to its limit; the identity in each covariance is
-    scaled by the power instead."""
-    size, (width, columns), sources = model.size, received.shape, len(model.after.shares)
-    antennas, signals, unwanted = (
-        width // size,
-        matrix(size, width),
-        matrix(columns + sources, width),
-    )
+@leaf
+def _write_powers(limits: Array, outputs: Array, powers: Array) -> None:
+    for d in range(len(outputs)):
+        of_row = 0.0
+        for c in range(outputs.shape[1]):
+            of_row += abs2(outputs[d, c])
+        for m in range(len(powers)):
+            powers[m] += limits[m, d] * of_row
+
+
+@leaf
+def _sort_received(
+    model: JointProblem, received: Array, spreads: Array, signals: Array, unwanted: Array
+) -> None:
+    """Write each ratio's conjugated s and columns c, as rows within its block of antennas. The
+    ``spreads`` are those of the noise ``after``."""
+    size, (width, columns) = model.size, received.shape
+    antennas = width // size
     for i in range(size):
         for n in range(i * antennas, (i + 1) * antennas):
             signals[i, n] = received[n, model.wanted[i]].conjugate()
             for c in range(columns):
                 leak = model.leaks[i, c] if c < size else 1.0
                 unwanted[c, n] = scaled(received[n, c].conjugate(), leak)
-    if sources:
-        spreads = deviations(model.after, outputs)
-        for g in range(sources):
-            for n in range(width):
+            for g in range(len(spreads)):
                 direction = model.after.directions[n, g].conjugate()
                 unwanted[columns + g, n] = scaled(direction, spreads[g])
-    of_all, covariance = gram(unwanted), matrix(width, width)
-    for first in range(0, width, antennas):
+
+
+@leaf
+def _keep_blocks(covariance: Array, antennas: int, loading: float) -> None:
+    """Clear all but the diagonal blocks, and add the loading to the diagonal."""
+    for first in range(0, len(covariance), antennas):
         for n in range(first, first + antennas):
-            for m in range(first, first + antennas):
-                covariance[n, m] = of_all[n, m]
-            covariance[n, n] += power
-    logdet, inverse = invert(covariance)
-    return matrix(size, width) if math.isnan(logdet) else product(signals, inverse)
+            for m in range(len(covariance)):
+                if not first <= m < first + antennas:
+                    covariance[n, m] = 0
+            covariance[n, n] += loading
