@@ -59,9 +59,9 @@ def test_a_second_run_at_once_is_refused(tmp_path):
         twr.compare(SYSTEM, nested, 5, metric="rate", draws=8, out=tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 5, 6])
-def test_a_released_format_opens_whole(version, tmp_path):
-    folder = ROOT / "tests" / f"results_format_{version}"
+@pytest.mark.parametrize("sample", ["1", "2", "3", "5", "6", "6_schemes"])
+def test_a_released_format_opens_whole(sample, tmp_path):
+    folder, version = ROOT / "tests" / f"results_format_{sample}", int(sample[0])
     rows = twr.load_results(folder).rows()
     for row, stored in zip(
         rows, csv.DictReader((folder / "results.csv").read_text().splitlines()), strict=True
@@ -73,7 +73,8 @@ def test_a_released_format_opens_whole(version, tmp_path):
             version < 5 and not stored["bound"]
         ):  # nothing was proven, which those releases gave as a share of zero
             assert stored.pop("share_optimal") == "0.0" and np.isnan(row["share_optimal"])
-        assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
+        if row["ber_computed_kind"] or sample != "6_schemes":  # a scheme has no computed BER
+            assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
         for name, text in stored.items():
             if isinstance(row[name], str | None):
                 assert (row[name] or "") == text
