@@ -164,12 +164,22 @@ def test_the_relay_decodes_a_linear_code(code, monkeypatch):
     assert not doubts and decoded < 0.7 * decided
 
 
+def test_a_relay_decodes_in_a_graph():
+    encoder, decoder = CODES["viterbi"]()
+    link = twr.TwoWayRelayLink(
+        twr.System(1, 2), "df", encoder=encoder, decoder=decoder, num_symbols=9
+    )
+    b, b_hat = map(array, graph(lambda ebno_db: link(4, ebno_db))(tensor(40.0)))
+    assert np.array_equal(b, b_hat)
+
+
 def test_codes_that_differ_are_forwarded_with_a_warning():
     ber, (doubt,) = doubts_of(coded_errors, *transport_block([1, 2]), 12.0)
     assert ber == 0 and "without decoding" in doubt
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 def test_coded_schemes_meet_in_a_sweep_at_equal_throughput():
     def coded(system, precoder):
         encoder, decoder = CODES["ldpc"]()

@@ -59,6 +59,7 @@ def test_the_outage_of_four_slots_is_that_of_one_way(threshold, snr_db, truth, s
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 def test_importance_sampling_finds_the_outage_of_a_relay_that_decodes():
     """Far down, it is that of the weaker hop; a lattice's uplink needs twice the SNR in a fade."""
     options = {"metric": "outage", "threshold_db": 0, "sampling": "importance", "rel_width": 0.3}

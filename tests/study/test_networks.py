@@ -75,6 +75,7 @@ def test_the_ber_has_the_floor_of_matthaiou_et_al(sampling):
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 @pytest.mark.parametrize("model", ["ring", "ring, estimated", "base station", "EVM, outdated"])
 def test_importance_sampling_agrees_with_plain_sampling(model):
     system, options = MODELS[model]
@@ -86,6 +87,7 @@ def test_importance_sampling_agrees_with_plain_sampling(model):
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 @pytest.mark.parametrize(
     ("options", "snr_db", "evm", "truth"),
     [

@@ -231,7 +231,7 @@ class TwoWayRelayLink(SystemBlock):
         size = [*ops.shape(h)[:-3], self._model.streams, self.num_bits]
         if self._scheme is not None:  # its bits come first, so that they are the precoders' too
             bits = self._source(size)
-            setup: Any = self._scheme.set_up(channels.now, no, self._correlations.downlink)
+            setup = self._scheme.set_up(channels.now, no, self._correlations.downlink)
         else:
             setup = self._set_up(channels, no)
             is_misinformed = setup.err_var is not None or bool(channels.earlier)

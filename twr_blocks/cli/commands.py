@@ -85,6 +85,8 @@ def _needs_importance_sampling(record: Record) -> bool:
     first, column = record.first, record.first.metric.column
     if first.is_importance_sampled or first.link or isinstance(first.settings["channels"], dict):
         return False
+    if first.has_schemes and first.metric.sends_bits:
+        return False
     return any(row[f"{column}_high"] > _WIDE * row[f"{column}_low"] for row in all_rows(record))
 
 

@@ -39,7 +39,7 @@ class SchemeLink:
             else FourSlotWiring(*arguments)
         )
 
-    def set_up(self, hops: list[Tensor], no: Tensor, correlation: float) -> list[Tensor]:
+    def set_up(self, hops: list[Tensor], no: Tensor, correlation: float) -> Any:
         if isinstance(self._scheme, Direct):
             if len(hops[0].shape) != 4:
                 expected = "one leading axis beside direct, whose channel is drawn once per draw"
