@@ -15,8 +15,10 @@ from ..relaxation.dual import Factors, blank_factors
 from ..relaxation.start import first_point
 from .cone_program import Outcome, solve_box
 from .sectors import Box
+from .ties import Ties, ties_of
 
 _FIRST_SECTORS = 3  # sectors per phase at the start; two would be too wide to bound anything
+_SECTORS_OF_ONE_PHASE = 8  # where ties leave one free phase, wider ones nearly all get divided
 _ROUGH = 0.5  # the accuracy of a box that must be divided, as a share of its height above the level
 _LEAST_SHARE = 0.02  # a multiplier starts a new box with at least this part of an even share
 _EVERY_RATIO = 1e-3  # added to each ratio's share when choosing whose sector to halve
@@ -138,34 +140,51 @@ def _first_row(problem: Problem, targets: Array) -> Array:
 
 
 @kernel
-def _first_boxes(row: Array, shares: Array, bound: float) -> tuple[Array, int]:
+def _first_boxes(row: Array, shares: Array, ties: Ties, bound: float) -> tuple[Array, int]:
     """Return a heap that covers all phases, and its count. The common phase is free, so the phase
-    of the ratio with the largest share is fixed."""
-    size, fixed, count = len(shares), 0, whole(0)
+    of the leader with the largest share is fixed."""
+    size, sectors, count = len(shares), _first_sectors(ties), whole(0)
+    heap, box = np.empty((sectors ** (ties.count - 1), 1 + len(row))), _box_in(row, size)
     for i in range(size):
-        if shares[i] > shares[fixed]:
-            fixed = i
-    heap, box = np.empty((_FIRST_SECTORS ** (size - 1), 1 + len(row))), _box_in(row, size)
+        box.halves[i] = 1.0
+    fixed = _costliest(box, shares, ties)
     for index in range(len(heap)):
         digits = index
         for i in range(size):
-            box.middles[i] = box.halves[i] = 0.0
-            if i != fixed:
-                box.halves[i] = math.pi / _FIRST_SECTORS
-                box.middles[i] = 2 * box.halves[i] * (digits % _FIRST_SECTORS)
-                digits //= _FIRST_SECTORS
+            if i == fixed:
+                _set_sector(box, ties, i, 0.0, 0.0)
+            elif ties.leaders[i] == i:
+                half = math.pi / sectors
+                _set_sector(box, ties, i, 2 * half * (digits % sectors), half)
+                digits //= sectors
         count = push(heap, count, bound, row, row[:0])
     return heap, count
 
 
 @leaf
-def _costliest(box: Box, shares: Array) -> int:
-    """Return the ratio whose sector adds most to the bound. A sector adds about share half^2."""
+def _first_sectors(ties: Ties) -> int:
+    return _SECTORS_OF_ONE_PHASE if ties.count == 2 and len(ties.leaders) > 2 else _FIRST_SECTORS
+
+
+@leaf
+def _set_sector(box: Box, ties: Ties, leader: int, middle: float, half: float) -> None:
+    """Set the sector of a leader, and of the signals that are tied to it."""
+    for i in range(len(ties.leaders)):
+        if ties.leaders[i] == leader:
+            box.middles[i], box.halves[i] = middle + ties.offsets[i], half
+
+
+@leaf
+def _costliest(box: Box, shares: Array, ties: Ties) -> int:
+    """Return the leader whose sectors add most to the bound. Each adds about share half^2."""
     top, most = 0, -1.0
-    for i in range(len(shares)):
-        cost = (shares[i] + _EVERY_RATIO) * box.halves[i] ** 2
+    for leader in range(len(shares)):
+        cost = 0.0
+        for i in range(len(shares)):
+            if ties.leaders[i] == leader:
+                cost += (shares[i] + _EVERY_RATIO) * box.halves[i] ** 2
         if cost > most:
-            top, most = i, cost
+            top, most = leader, cost
     return top
 
 
@@ -176,8 +195,9 @@ def branch(
     """Search the phases, starting from a known vector and bound. Zero targets take no part."""
     problem, targets = _with_targets(whole_problem, all_targets)
     size, value = problem.size, least(ratios(problem, x)[0], targets)
+    ties = ties_of(problem)
     is_done = value >= goal.enough or bound <= _level(goal, value)
-    if is_done or float(_FIRST_SECTORS) ** (size - 1) > goal.max_boxes:
+    if is_done or float(_first_sectors(ties)) ** (ties.count - 1) > goal.max_boxes:
         return Found(x, value, bound, whole(0))
 
     room, fresh = blank_factors(problem), _first_row(problem, targets)
@@ -187,7 +207,8 @@ def branch(
     found = solve_box(problem, targets, _box_in(pilot, size), 0.0, _PILOT, room)
     if found.is_settled:
         _loosen(pilot[2 * size :], found.shares)
-    heap, count = _first_boxes(pilot if found.is_settled else _copy(fresh), found.shares, bound)
+    first = pilot if found.is_settled else _copy(fresh)
+    heap, count = _first_boxes(first, found.shares, ties, bound)
 
     boxes, proven = whole(0), 0.0  # the highest bound of any box that is closed
     while count and heap[0, 0] > _level(goal, value) and boxes < goal.max_boxes:
@@ -203,16 +224,15 @@ def branch(
         if found.value > value:
             best = _ascend(problem, targets, _copy(row), found, goal.tol, room)
             x, value = best.x, best.value
-        highest, i = min(highest, found.bound), _costliest(box, found.shares)
+        highest, i = min(highest, found.bound), _costliest(box, found.shares, ties)
         if highest <= _level(goal, value) or box.halves[i] < _NARROWEST:
             proven = max(proven, highest)
         else:
             heap = with_room(heap, count + 2)
-            box.halves[i] /= 2
-            box.middles[i] -= box.halves[i]
-            count = push(heap, count, highest, row, row[:0])
-            box.middles[i] += 2 * box.halves[i]
-            count = push(heap, count, highest, row, row[:0])
+            middle, half = box.middles[i], box.halves[i] / 2
+            for side in (-half, half):
+                _set_sector(box, ties, i, middle + side, half)
+                count = push(heap, count, highest, row, row[:0])
         bound = max(max(proven, value), heap[0, 0] if count else 0.0)
         record(trace, boxes, value, bound)
         boxes += 1
