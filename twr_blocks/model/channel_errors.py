@@ -47,11 +47,11 @@ def in_full(signals: Signals, hops: Hops) -> list[Term]:
 
     powers = energy(signals.u)[:, None]
     at_relay = np.sqrt(np.vecdot(on_way_up, powers))[..., None, None]
-    on_signals = np.sqrt(on_way_down)[..., None] * sent[..., None, :, :]  # [..., S, S, M]
+    on_signals = np.sqrt(on_way_down)[..., None, None] * model.identity  # [B, S, S, N, N]
     on_noise_and_errors = np.sqrt(of_receivers + np.vecdot(on_way_up * on_way_down, powers))
     terms = [
         Term(at_relay * signals.forwarded),
-        Term(on_signals.reshape(*on_signals.shape[:-2], -1), model.identity),
+        *(Term(sent[..., j : j + 1, :], on_signals[:, :, j]) for j in range(model.streams)),
         Term(_in_one_row(signals, noise), on_noise_and_errors[..., None, None] * model.identity),
     ]
     deviation = np.sqrt(common)[:, None, None, None]

@@ -13,6 +13,9 @@ further ones are terms that cost nothing. In the usual notation, with the vector
 |tap_i|^2 = x^H S_i x, form_i = x^H N_i x and power_m = form_(U+m) = x^H E_m x. These matrices are
 Kronecker products less terms of low rank, and are never formed.
 
+A *dense* problem has no such structure. Its X is one row, and form_k has the further term X G_k X^H
+for k < U, with the matrices G_k of ``grams``.
+
 Shapes use U ratios, L limits, J atoms, S taps (a multiple of U), and B problems in a batch.
 """
 
@@ -20,9 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, energy, ratio
-from .kernels.compiler import kernel, whole
-from .kernels.linalg import abs2, dot, matrix, product, scaled, vector
+from ..common.arrays import Array, adjoint, energy, ratio, real_inner
+from .kernels.compiler import kernel, leaf, whole
+from .kernels.linalg import abs2, blank, clear, dot, matrix, overlap, scaled, set_product, vector
 from .kernels.threads import stop_address
 
 
@@ -32,6 +35,7 @@ class Problem(NamedTuple):
     atoms: Array  #: [d, J] complex. Columns U to U + d are the identity.
     weights: Array  #: [U + L, J] non-negative. The sum of the powers is positive definite.
     taps: Array  #: [S, r] complex.
+    grams: Array  #: [U, d, d] positive semidefinite if the problem is dense, or else [0, d, d]
     size: int  #: U
     stop: int  #: the address of the stop flag; see :mod:`.kernels.threads`
 
@@ -45,7 +49,9 @@ class Solution(NamedTuple):
     trace: Array  #: [B, I, 2]: objective and bound per iteration, NaN after the last
 
 
-def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -> Problem:
+def make_problem(
+    leading: Array, trailing: Array, weights: Array, taps: Array, grams: Array | None = None
+) -> Problem:
     """Return a batch whose atoms are ``leading`` (one per ratio), the identity and ``trailing``."""
     draws, columns, size = leading.shape
     units = np.broadcast_to(np.eye(columns), (draws, columns, columns))
@@ -54,9 +60,24 @@ def make_problem(leading: Array, trailing: Array, weights: Array, taps: Array) -
         atoms=np.array(atoms, complex, order="C"),
         weights=np.array(np.broadcast_to(weights, (draws, *weights.shape[-2:])), float, order="C"),
         taps=np.array(np.broadcast_to(taps, (draws, *taps.shape[-2:])), complex, order="C"),
+        grams=no_grams(atoms) if grams is None else np.ascontiguousarray(grams, complex),
         size=size,
         stop=stop_address(),
     )
+
+
+def no_grams(atoms: Array) -> Array:
+    """Return the ``grams`` of a batch that has these atoms and is not dense."""
+    draws, columns, _ = atoms.shape
+    return np.empty((draws, 0, columns, columns), complex)
+
+
+def batch_grams(problems: Problem) -> Array:
+    """Return matrices F_k [B, U + L, d, d] such that form_k is tr(X F_k X^H) less its taps."""
+    atoms = problems.atoms[:, None]
+    grams = (atoms * problems.weights[:, :, None]) @ adjoint(atoms)
+    grams[:, : problems.grams.shape[1]] += problems.grams
+    return grams
 
 
 def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
@@ -82,6 +103,7 @@ def batch_forms(problems: Problem, x: Array) -> tuple[Array, Array]:
     count = problems.taps.shape[1]
     taps = np.abs(np.vecdot(problems.taps, outputs[:, np.arange(count) % size])) ** 2
     forms = np.vecdot(problems.weights, energy(outputs)[:, None])
+    forms[:, : problems.grams.shape[1]] += real_inner(x[:, None] @ problems.grams, x[:, None])
     forms[:, :size] -= taps.reshape(len(x), count // size, size).sum(1)
     return taps[:, :size], np.maximum(forms, 0)
 
@@ -109,54 +131,95 @@ def ceilings(problems: Problem) -> Array:
 @kernel
 def pick(problems: Problem, index: int) -> Problem:
     """Return one problem of a batch."""
-    atoms, weights, taps, size, stop = problems
-    return Problem(atoms[index], weights[index], taps[index], size, stop)
+    atoms, weights, taps, grams, size, stop = problems
+    return Problem(atoms[index], weights[index], taps[index], grams[index], size, stop)
+
+
+class Values(NamedTuple):
+    """What a problem makes of one X. :func:`evaluate` overwrites it."""
+
+    outputs: Array  #: [r, J]: X w_a
+    energies: Array  #: [J]: |X w_a|^2
+    taps: Array  #: [S]
+    through_grams: Array  #: [U, d] or [0, d]: X G_k
+    forms: Array  #: [U + L]
 
 
 @kernel
-def tap_values(problem: Problem, outputs: Array) -> Array:
-    """Return every tap, given the outputs X w_a."""
-    values = matrix(whole(1), len(problem.taps))[0]
-    for first in range(0, len(values), problem.size):
+def blank_values(problem: Problem) -> Values:
+    """Allocate room for the values of an X."""
+    (count, rows), (columns, atoms) = problem.taps.shape, problem.atoms.shape
+    return Values(
+        outputs=blank(rows, atoms),
+        energies=vector(atoms),
+        taps=blank(whole(1), count)[0],
+        through_grams=blank(len(problem.grams), columns),
+        forms=vector(len(problem.weights)),
+    )
+
+
+@leaf
+def _write_taps(problem: Problem, outputs: Array, taps: Array) -> None:
+    for first in range(0, len(taps), problem.size):
         for i in range(problem.size):
+            tap = 0j
             for c in range(outputs.shape[0]):
-                values[first + i] += problem.taps[first + i, c].conjugate() * outputs[c, i]
-    return values
+                tap += problem.taps[first + i, c].conjugate() * outputs[c, i]
+            taps[first + i] = tap
 
 
-@kernel
-def form_values(problem: Problem, outputs: Array, taps: Array) -> Array:
-    """Return every form, given the outputs X w_a and the taps."""
-    energies = vector(outputs.shape[1])
+@leaf
+def evaluate(problem: Problem, x: Array, out: Values) -> None:
+    """Write every tap and every form of X."""
+    outputs, energies, taps, through_grams, forms = out
+    set_product(outputs, x, problem.atoms)
+    _write_taps(problem, outputs, taps)
+    clear(energies)
     for c in range(outputs.shape[0]):
         for a in range(len(energies)):
             energies[a] += abs2(outputs[c, a])
-    forms = vector(problem.weights.shape[0])
     for k in range(len(forms)):
         total = dot(problem.weights[k], energies)
         if k < problem.size:
             for s in range(k, len(taps), problem.size):
                 total -= abs2(taps[s])
+        if k < len(problem.grams):
+            set_product(through_grams[k : k + 1], x, problem.grams[k])
+            for e in range(x.shape[1]):
+                total += overlap(through_grams[k, e], x[0, e])
         forms[k] = max(total, 0.0)
-    return forms
 
 
 @kernel
-def atom_weights(problem: Problem, multipliers: Array) -> Array:
-    """Return the weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
-    total = vector(problem.weights.shape[1])
+def values_of(problem: Problem, x: Array) -> Values:
+    """Return every tap and every form of X."""
+    values = blank_values(problem)
+    evaluate(problem, x, values)
+    return values
+
+
+@kernel
+def tap_values(problem: Problem, outputs: Array) -> Array:
+    """Return every tap, given the outputs X w_a."""
+    taps = blank(whole(1), len(problem.taps))[0]
+    _write_taps(problem, outputs, taps)
+    return taps
+
+
+@leaf
+def write_atom_weights(problem: Problem, multipliers: Array, out: Array) -> None:
+    """Write the weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
+    clear(out)
     for k in range(len(multipliers)):
-        for a in range(len(total)):
-            total[a] += multipliers[k] * problem.weights[k, a]
-    return total
+        multiplier, weights = multipliers[k], problem.weights[k]
+        for a in range(len(out)):
+            out[a] += multiplier * weights[a]
 
 
 @kernel
 def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
     """Return the ratios of X scaled to its tightest limit, and its largest power unscaled."""
-    outputs = product(x, problem.atoms)
-    taps = tap_values(problem, outputs)
-    forms = form_values(problem, outputs, taps)
+    _, _, taps, _, forms = values_of(problem, x)
     power = 0.0
     for k in range(problem.size, len(forms)):
         power = max(power, forms[k])

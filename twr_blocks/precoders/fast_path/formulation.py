@@ -25,7 +25,7 @@ from ...solvers.kernels.linalg import (
     whiten,
 )
 from ...solvers.kernels.threads import stop_address
-from ...solvers.problem import Problem
+from ...solvers.problem import Problem, no_grams
 from ...system import System
 from ..formulation.links import MARGIN, MARGIN_PER_SNR, Links
 from ..formulation.relay import RelayProblem, formulate, tapped_streams
@@ -62,7 +62,8 @@ class Ordinary(NamedTuple):
     right: Array  #: [B, r, M]
 
     def problems(self) -> Problem:
-        return Problem(self.atoms, self.weights, self.taps, self.taps.shape[1] // 2, stop_address())
+        grams, size = no_grams(self.atoms), self.taps.shape[1] // 2
+        return Problem(self.atoms, self.weights, self.taps, grams, size, stop_address())
 
 
 def as_matrices(hops: Hops) -> tuple[Array, Array]:

@@ -81,8 +81,10 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
     point, newton = first_point(problem, targets), blank_newton(problem)
     c, c_final = FIRST_C, 2 * (3 + limits) / tol  # in practice the gap is near (3 + limits) / c
     steps, gap_before = whole(0), np.inf
-    # Balancing works early where one limit binds, and X has a row for each ratio.
-    early = _EARLY * tol if limits == 1 and problem.taps.shape[1] >= problem.size else 0.0
+    # Balancing works early where one limit binds, and X has a row for each ratio, or as many
+    # entries in a dense problem.
+    rows = len(problem.atoms) // problem.size if len(problem.grams) else problem.taps.shape[1]
+    early = _EARLY * tol if limits == 1 and rows >= problem.size else 0.0
     while True:
         decrement, arrived, c_before = math.nan, c >= c_final, c
         if not math.isnan(point.logdet[0]):

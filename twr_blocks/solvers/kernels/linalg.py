@@ -58,6 +58,12 @@ def scaled(z: complex, factor: float) -> complex:
     return complex(z.real * factor, z.imag * factor)
 
 
+@kernel
+def overlap(first: complex, second: complex) -> float:
+    """Return the real part of one number times the conjugate of the other."""
+    return first.real * second.real + first.imag * second.imag
+
+
 @reduction
 def dot(a: Array, b: Array) -> float:
     """Return the inner product of two real vectors."""
@@ -173,6 +179,14 @@ def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> 
 
 
 @leaf
+def add_multiple(out: Array, factor: float, b: Array) -> None:
+    """Add a real multiple of B to ``out``."""
+    for i in range(len(b)):
+        for j in range(0, b.shape[1], WIDTH):
+            store(out, i, j, add_scaled(load(out, i, j), factor, load(b, i, j)))
+
+
+@leaf
 def add_gram(out: Array, offset: int, weight: float, b: Array, rows: range) -> None:
     """Add weight B^H B, for these rows of B, to the square of ``out`` from row ``offset``."""
     size = b.shape[1]
@@ -221,6 +235,28 @@ def _eliminate(a: Array, b: Array, i: int, start: int, scale: float) -> None:
         store(b, i, j, add_scaled(zero(), scale, add_scaled(real, 1.0, times_j(imag))))
 
 
+@leaf
+def solve_lower(a: Array, b: Array) -> None:
+    """Overwrite B with L^-1 B, for an A that :func:`whiten` has factorised."""
+    for i in range(len(a)):
+        _eliminate(a, b, i, whole(0), 1 / a[i, i].real)
+
+
+@leaf
+def solve_upper(a: Array, b: Array) -> None:
+    """Overwrite B with L^-H B, for an A that :func:`whiten` has factorised."""
+    size = len(a)
+    for i in range(size - 1, -1, -1):
+        for j in range(0, b.shape[1], WIDTH):
+            real, imag = load(b, i, j), zero()
+            for k in range(i + 1, size):
+                lanes, entry = load(b, k, j), a.flat[i * size + k]
+                real = add_scaled(real, -entry.real, lanes)
+                imag = add_scaled(imag, -entry.imag, lanes)
+            total = add_scaled(real, 1.0, times_j(imag))
+            store(b, i, j, add_scaled(zero(), 1 / a[i, i].real, total))
+
+
 @kernel
 def identity(size: int) -> Array:
     """Return the complex identity matrix."""
@@ -242,6 +278,15 @@ def invert(a: Array) -> tuple[float, Array]:
     root = identity(len(a))
     logdet = whiten(a, root)
     return logdet, gram(root)
+
+
+@kernel
+def factorised_inverse(a: Array) -> Array:
+    """Return A^-1, for an A that :func:`whiten` has factorised."""
+    out = identity(len(a))
+    solve_lower(a, out)
+    solve_upper(a, out)
+    return out
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.elimination import solve_in_place
-from ..kernels.linalg import assign, blank, clear, dot, product, scaled, vector
+from ..kernels.linalg import adjoint, assign, blank, clear, dot, overlap, product, scaled, vector
 from ..problem import Problem, tap_values
 from ..relaxation.dual import owner
 
@@ -32,22 +32,22 @@ def _reduced_forms(problem: Problem, parts: Array) -> Array:
             clear(overlaps)
             for c in range(rows):
                 for a in range(atoms):
-                    overlaps[a] += _overlap(outputs[i * rows + c, a], outputs[j * rows + c, a])
+                    overlaps[a] += overlap(outputs[i * rows + c, a], outputs[j * rows + c, a])
             for k in range(forms):
                 out[size + k, i, j] = dot(problem.weights[k], overlaps)
             for s in range(count):
-                of_tap = _overlap(taps[i, s], taps[j, s])
+                of_tap = overlap(taps[i, s], taps[j, s])
                 out[size + owner(s, size), i, j] -= of_tap
                 if s < size:
                     out[s, i, j] = of_tap
             for k in range(len(out)):
                 out[k, j, i] = out[k, i, j]
+    for k in range(len(problem.grams)):
+        between = product(product(parts, problem.grams[k]), adjoint(parts))
+        for i in range(size):
+            for j in range(size):
+                out[size + k, i, j] += between[i, j].real
     return out
-
-
-@leaf
-def _overlap(first: complex, second: complex) -> float:
-    return first.real * second.real + first.imag * second.imag
 
 
 @leaf

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel, whole
-from ..kernels.linalg import dot, vector
+from ..kernels.compiler import kernel, leaf, whole
+from ..kernels.linalg import assign, dot, vector
 from ..kernels.threads import stopped
-from .augmented_lagrangian import AugmentedLagrangian
+from .augmented_lagrangian import AugmentedLagrangian, first_lagrangian
 from .score import LEAST_RATIO, Score
 
 _ROUNDS = 14  # the most rounds of the method of multipliers
@@ -24,140 +24,177 @@ _LEAST_CURVATURE = 1e-8  # with less relative curvature, a BFGS update would be 
 
 
 class Slope(NamedTuple):
-    """A model evaluated at one point. Points are complex vectors, viewed as real ones."""
+    """A model evaluated at one point. Each evaluation overwrites it, since making arrays would
+    take longer than filling them. Points are complex vectors, viewed as real ones."""
 
-    value: float
+    point: Array
+    value: Array  #: [1]
     gradient: Array  #: half the gradient, which is the derivative in the conjugate point
-    unit: float  #: the rise in value if every ratio grew by a factor e
+    unit: Array  #: [1]: the rise in value if every ratio grew by a factor e
     multipliers: Array  #: [U + L]: the weight of each form in the gradient
-    lagrangian: AugmentedLagrangian  #: the state for the next round, with new multiplier estimates
+    ratio_estimates: Array  #: [U]: the ratios' multipliers for the next round
+    power_estimates: Array  #: [L]: the same for the powers
+
+
+class _Climb(NamedTuple):
+    """The state of BFGS, which its steps change in place."""
+
+    here: Slope
+    there: Slope  #: the end of the step that is being tried
+    metric: Array  #: the estimate of the inverse Hessian
+    direction: Array  #: metric times the gradient
+    step: Array  #: room for the update of the metric
+    pull: Array  #: the same
 
 
 @kernel
-def _apply(metric: Array, values: Array) -> Array:
-    out = vector(len(values))
+def _blank_slope(unknowns: int, size: int, limits: int) -> Slope:
+    return Slope(
+        point=vector(unknowns),
+        value=vector(whole(1)),
+        gradient=vector(unknowns),
+        unit=vector(whole(1)),
+        multipliers=vector(size + limits),
+        ratio_estimates=vector(size),
+        power_estimates=vector(limits),
+    )
+
+
+@leaf
+def _apply(metric: Array, values: Array, out: Array) -> None:
     for i in range(len(values)):
         out[i] = dot(metric[i], values)
-    return out
 
 
-@kernel
-def _real_form(inverse: Array) -> Array:
-    """Return the real matrix that acts on real views as ``inverse`` does on complex rows."""
-    out = np.empty((2 * len(inverse), 2 * len(inverse)))
+@leaf
+def _write_real_form(inverse: Array, out: Array) -> None:
+    """Write the real matrix that acts on real views as ``inverse`` does on complex rows."""
     for i in range(len(inverse)):
         for j in range(len(inverse)):
             out[2 * i, 2 * j] = out[2 * i + 1, 2 * j + 1] = inverse[i, j].real
             out[2 * i, 2 * j + 1], out[2 * i + 1, 2 * j] = inverse[i, j].imag, -inverse[i, j].imag
-    return out
 
 
-@kernel
-def _update(metric: Array, direction: Array, length: float, old: Array, new: Array) -> Array:
-    """Apply the BFGS update to the inverse Hessian in place, and return the next direction."""
-    size, following = len(old), _apply(metric, new)
-    bend = length * (dot(direction, old) - dot(direction, new))
-    if not bend > _LEAST_CURVATURE * length * dot(direction, old):
-        return following
-    step, pull = vector(size), vector(size)
+@leaf
+def _move(climb: _Climb, length: float) -> None:
+    """Go from ``here`` to ``there``: apply the BFGS update, and write the next direction."""
+    here, there, metric, direction, step, pull = climb
+    size, old, new = len(step), here.gradient, there.gradient
+    promise = dot(direction, old)
+    bend = length * (promise - dot(direction, new))
     for i in range(size):
-        step[i], pull[i] = length * direction[i], direction[i] - following[i]
-    stretch = (1 + (dot(pull, old) - dot(pull, new)) / bend) / 2
-    for i in range(size):
-        pull[i] = (stretch * step[i] - pull[i]) / bend
-    along_step, along_pull = dot(step, new), dot(pull, new)
-    for i in range(size):
-        step_i, pull_i = step[i], pull[i]
-        following[i] += step_i * along_pull + pull_i * along_step
-        for j in range(size):
-            metric[i, j] += step_i * pull[j] + pull_i * step[j]
-    return following
+        step[i], pull[i] = length * direction[i], direction[i]
+    _apply(metric, new, direction)
+    if bend > _LEAST_CURVATURE * length * promise:
+        for i in range(size):
+            pull[i] -= direction[i]
+        stretch = (1 + (dot(pull, old) - dot(pull, new)) / bend) / 2
+        for i in range(size):
+            pull[i] = (stretch * step[i] - pull[i]) / bend
+        along_step, along_pull = dot(step, new), dot(pull, new)
+        for i in range(size):
+            step_i, pull_i, row = step[i], pull[i], metric[i]
+            direction[i] += step_i * along_pull + pull_i * along_step
+            for j in range(size):
+                row[j] += step_i * pull[j] + pull_i * step[j]
+    for field in range(len(here)):
+        assign(here[field], there[field])
 
 
 def make_ascent(
-    evaluate: Callable[[Any, Array, Score, AugmentedLagrangian], Slope],
-    precondition: Callable[[Any, Array, Slope], Array],
-) -> Callable[[Any, int, Array, Score, float], tuple[Array, float, int]]:
-    """Return the ascent kernel for one kind of model.
+    evaluate: Callable[[Any, Any, Score, AugmentedLagrangian, Slope], None],
+    precondition: Callable[[Any, Any, Slope], Array],
+) -> Callable[[Any, Any, int, Array, Score, float], tuple[Array, float, int]]:
+    """Return the ascent kernel for one kind of model, and of its work arrays.
 
-    ``evaluate`` scales its point to the tightest limit, so the ascent is unconstrained.
-    ``precondition`` gives the inverse of a Hermitian estimate of the curvature.
+    ``evaluate`` fills in a slope, given its point. It scales that to the tightest limit, so the
+    ascent is unconstrained. ``precondition`` gives the inverse of a Hermitian estimate of the
+    curvature, at the point that was evaluated last.
     """
 
-    @kernel
+    @leaf
     def line_search(
-        model: Any,
-        x: Array,
-        here: Slope,
-        direction: Array,
-        score: Score,
-        lagrangian: AugmentedLagrangian,
-    ) -> tuple[float, Array, Slope]:
-        """Return the length of a step, its end, and the slope there. Each try fits a parabola."""
-        promise = dot(direction, here.gradient)
-        length, trial, there = 1.0, x, here
+        model: Any, work: Any, climb: _Climb, score: Score, lagrangian: AugmentedLagrangian
+    ) -> float:
+        """Return the length of a step, and leave its end in ``there``. Each try fits a parabola."""
+        here, there, direction = climb.here, climb.there, climb.direction
+        promise, length = dot(direction, here.gradient), 1.0
         for _ in range(_BACKTRACKS):
-            trial = vector(len(x))
-            for i in range(len(x)):
-                trial[i] = x[i] + length * direction[i]
-            there = evaluate(model, trial, score, lagrangian)
-            rise = (there.value - here.value) / (2 * promise * length)
+            for i in range(len(direction)):
+                there.point[i] = here.point[i] + length * direction[i]
+            evaluate(model, work, score, lagrangian, there)
+            rise = (there.value[0] - here.value[0]) / (2 * promise * length)
             if rise > _ARMIJO:
                 break
             to_peak = 0.0 if math.isnan(rise) else 0.5 / (1 - rise)
             length *= max(_SHORTEST_BACKTRACK, to_peak)
-        return length, trial, there
+        return length
+
+    @leaf
+    def climb_by_bfgs(
+        model: Any,
+        work: Any,
+        climb: _Climb,
+        score: Score,
+        lagrangian: AugmentedLagrangian,
+        accuracy: float,
+        max_steps: int,
+    ) -> tuple[int, bool]:
+        """Take at least one step. Return their number, and whether the metric has failed."""
+        here, steps = climb.here, 0
+        _apply(climb.metric, here.gradient, climb.direction)
+        while steps < max_steps and not stopped(model.stop):
+            worthwhile = accuracy * here.unit[0] if steps else 0.0
+            if not dot(climb.direction, here.gradient) > worthwhile:
+                break
+            steps += 1
+            length = line_search(model, work, climb, score, lagrangian)
+            if not climb.there.value[0] > here.value[0]:
+                return steps, steps > 1  # a fresh metric may yet find a way
+            _move(climb, length)
+        return steps, False
 
     @kernel
     def ascend(
-        model: Any, limits: int, x: Array, score: Score, tol: float
+        model: Any, work: Any, limits: int, x: Array, score: Score, tol: float
     ) -> tuple[Array, float, int]:
         """Return the best point met, its exact score and the number of steps. ``tol`` is the
         relative gain in the ratios that is not worth another step."""
-        lagrangian = AugmentedLagrangian(vector(model.size), vector(limits), _PENALTY)
-        for i in range(model.size):
-            lagrangian.ratio_multipliers[i] = 1 / model.size
-        for m in range(limits):
-            lagrangian.power_multipliers[m] = 1 / limits
-        exact = AugmentedLagrangian(
-            lagrangian.ratio_multipliers, lagrangian.power_multipliers, np.inf
-        )
+        lagrangian, n = first_lagrangian(model.size, limits, _PENALTY), len(x)
+        exact = first_lagrangian(model.size, limits, np.inf)
+        here, there = _blank_slope(n, model.size, limits), _blank_slope(n, model.size, limits)
+        climb = _Climb(here, there, np.empty((n, n)), vector(n), vector(n), vector(n))
         is_smooth = limits == 1 and score.address != LEAST_RATIO  # no min or max to smooth
         accuracy = tol if is_smooth else max(tol, _FIRST_ACCURACY)
-        steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * len(x)
-        best, best_value, augmented_value = x, -np.inf, np.inf
-        metric, needs_metric = np.empty((0, 0)), True
+        steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * n
+        best, best_value, augmented_value, needs_metric = vector(n), -np.inf, np.inf, True
+        assign(best, x)
+        assign(here.point, x)
         for stage in range(_ROUNDS + 1):
             # Judge the point by its exact score. The rounds end when the augmented one agrees.
-            here = evaluate(model, x, score, exact)
-            if here.value > best_value:
-                best, best_value = x, here.value
-            settled = accuracy <= tol and abs(augmented_value - here.value) <= 10 * tol * here.unit
+            evaluate(model, work, score, exact, here)
+            value = here.value[0]
+            if value > best_value:
+                best_value = value
+                assign(best, here.point)
+            settled = accuracy <= tol and abs(augmented_value - value) <= 10 * tol * here.unit[0]
             if (settled and not needs_metric) or stage == _ROUNDS or steps >= max_steps:
                 break
             if stage and not is_smooth:
                 accuracy = max(tol, accuracy / _TIGHTENING)
             if not is_smooth:
-                here = evaluate(model, x, score, lagrangian)
-            if not 0 < here.unit < np.inf:
+                evaluate(model, work, score, lagrangian, here)
+            if not 0 < here.unit[0] < np.inf:
                 break
 
-            # Climb the augmented score by BFGS, for at least one step.
             if needs_metric:
-                metric = _real_form(precondition(model, x, here))
-            direction, needs_metric, steps_before = _apply(metric, here.gradient), False, steps
-            while steps < max_steps and not stopped(model.stop):
-                worthwhile = accuracy * here.unit if steps > steps_before else 0.0
-                if not dot(direction, here.gradient) > worthwhile:
-                    break
-                steps += 1
-                length, trial, there = line_search(model, x, here, direction, score, lagrangian)
-                if not there.value > here.value:
-                    needs_metric = steps > steps_before + 1  # a fresh one may yet find a way
-                    break
-                direction = _update(metric, direction, length, here.gradient, there.gradient)
-                x, here = trial, there
-            augmented_value, lagrangian = here.value, here.lagrangian
+                _write_real_form(precondition(model, work, here), climb.metric)
+            taken, needs_metric = climb_by_bfgs(
+                model, work, climb, score, lagrangian, accuracy, max_steps - steps
+            )
+            steps, augmented_value = steps + taken, here.value[0]
+            assign(lagrangian.ratio_multipliers, here.ratio_estimates)
+            assign(lagrangian.power_multipliers, here.power_estimates)
         return best, best_value, steps
 
     return ascend

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel
-from ..kernels.linalg import vector
+from ..kernels.compiler import kernel, leaf
+from ..kernels.linalg import clear, vector
 from .score import LEAST_RATIO, Score, score_with_slopes
 
 _TINY = 1e-200  # this stands for a ratio of zero under a logarithm
@@ -24,54 +24,68 @@ class AugmentedLagrangian(NamedTuple):
 
 
 @kernel
+def first_lagrangian(size: int, limits: int, penalty: float) -> AugmentedLagrangian:
+    """Return the state in which all ratios, and all powers, have equal multipliers."""
+    lagrangian = AugmentedLagrangian(vector(size), vector(limits), penalty)
+    for i in range(size):
+        lagrangian.ratio_multipliers[i] = 1 / size
+    for m in range(limits):
+        lagrangian.power_multipliers[m] = 1 / limits
+    return lagrangian
+
+
+@leaf
 def augmented_score(
-    score: Score, values: Array, lagrangian: AugmentedLagrangian
-) -> tuple[float, Array, Array]:
-    """Return the augmented score, its gradient in the ratios, and the next multiplier estimates."""
-    size, slopes = len(values), vector(len(values))
+    score: Score, values: Array, lagrangian: AugmentedLagrangian, slopes: Array, estimates: Array
+) -> float:
+    """Return the augmented score. Write its gradient in the ratios, and the next estimates."""
     if score.address != LEAST_RATIO:
-        return score_with_slopes(score, values, slopes), slopes, lagrangian.ratio_multipliers
-    losses = vector(size)
+        return score_with_slopes(score, values, slopes)
+    size, losses = len(values), slopes
     for i in range(size):
         target = score.parameters[i]
         losses[i] = math.log(target / max(values[i], _TINY)) if target > 0 else _NEVER_THE_WORST
-    loss, weights = _augmented_max(losses, lagrangian.ratio_multipliers, lagrangian.penalty / size)
+    loss = _augmented_max(
+        losses, lagrangian.ratio_multipliers, lagrangian.penalty / size, estimates
+    )
     for i in range(size):
-        slopes[i] = weights[i] / max(values[i], _TINY)
-    return -loss, slopes, weights
+        slopes[i] = estimates[i] / max(values[i], _TINY)
+    return -loss
 
 
-@kernel
-def augmented_power(powers: Array, lagrangian: AugmentedLagrangian) -> tuple[float, Array, Array]:
-    """Return the augmented largest power, its gradient, and the next multiplier estimates."""
-    count, mean = len(powers), 0.0
+@leaf
+def augmented_power(
+    powers: Array, lagrangian: AugmentedLagrangian, slopes: Array, estimates: Array
+) -> float:
+    """Return the augmented largest power. Write its gradient, and the next estimates."""
+    count, mean, relative = len(powers), 0.0, slopes
     if count == 1:
-        return powers[0], lagrangian.power_multipliers, lagrangian.power_multipliers
+        slopes[0] = estimates[0] = 1.0
+        return powers[0]
     for m in range(count):
         mean += powers[m] / count
-    slopes = vector(count)
     for m in range(count):
-        slopes[m] = powers[m] / mean
-    peak, weights = _augmented_max(slopes, lagrangian.power_multipliers, lagrangian.penalty / count)
-    rest = peak
+        relative[m] = powers[m] / mean
+    penalty = lagrangian.penalty / count
+    peak = rest = _augmented_max(relative, lagrangian.power_multipliers, penalty, estimates)
     for m in range(count):
-        rest -= weights[m] * slopes[m]
+        rest -= estimates[m] * relative[m]
     for m in range(count):
-        slopes[m] = weights[m] + rest / count
-    return mean * peak, slopes, weights
+        slopes[m] = estimates[m] + rest / count
+    return mean * peak
 
 
-@kernel
-def _augmented_max(values: Array, estimates: Array, penalty: float) -> tuple[float, Array]:
-    """Return max w . values - |w - estimates|^2 / (2 penalty) over the simplex, and its w."""
+@leaf
+def _augmented_max(values: Array, estimates: Array, penalty: float, weights: Array) -> float:
+    """Return max w . values - |w - estimates|^2 / (2 penalty) over the simplex, and write its w."""
     count, top = len(values), 0
-    weights = vector(count)
     for i in range(count):
         if values[i] > values[top]:
             top = i
     if penalty == np.inf:
+        clear(weights)
         weights[top] = 1.0
-        return values[top], weights
+        return values[top]
     for i in range(count):
         weights[i] = estimates[i] + penalty * (values[i] - values[top])
     level, kept = -1.0, -1  # Michelot's projection on the simplex
@@ -87,4 +101,4 @@ def _augmented_max(values: Array, estimates: Array, penalty: float) -> tuple[flo
     for i in range(count):
         weights[i] = max(weights[i] - level, 0.0)
         value += weights[i] * values[i] - (weights[i] - estimates[i]) ** 2 / (2 * penalty)
-    return value, weights
+    return value

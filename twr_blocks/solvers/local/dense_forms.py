@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint
-from ..problem import Problem, tap_matrices
+from ...common.arrays import Array
+from ..problem import Problem, batch_grams, tap_matrices
 
 
 class Weights(NamedTuple):
@@ -46,8 +46,7 @@ class DenseForms(NamedTuple):
 
 def dense_forms(problems: Problem) -> DenseForms:
     """Return a batch as dense matrices. This suits problems of up to some hundred unknowns."""
-    atoms, taps = problems.atoms[:, None], tap_matrices(problems)
-    grams = (atoms * problems.weights[:, :, None]) @ adjoint(atoms)
+    grams, taps = batch_grams(problems), tap_matrices(problems)
     return DenseForms(grams, taps.reshape(len(taps), -1, problems.size, taps[0, 0].size))
 
 

@@ -1,6 +1,7 @@
 """Local ascent over a matrix B and a set of vectors together, for a ``JointProblem``."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,48 +9,81 @@ from ...common.arrays import Array, energy, ratio
 from ..kernels.compiler import announced, kernel, leaf
 from ..kernels.linalg import (
     abs2,
-    adjoint,
-    adjoint_product,
     assign,
+    blank,
+    clear,
     gram,
     invert,
     matrix,
+    overlap,
     product,
     scaled,
+    set_adjoint_product,
+    set_product,
     vector,
 )
 from .ascent import Slope, make_ascent
 from .augmented_lagrangian import AugmentedLagrangian, augmented_score
-from .joint_point import JointProblem, View, entry_of, group_square, observe
+from .joint_point import JointProblem, View, blank_view, group_square, observe, place_of
 from .score import Score
-from .signal_noise import cost_gradient, one_of, probe_costs
+from .signal_noise import one_of, subtract_cost_gradient
 
 _LONGEST_START = 0.995  # at full length the slope in |z| vanishes, so a search starts inside
 _VECTOR_DAMPING = 0.2  # curvature in z that the Gauss-Newton terms leave out, per unit of score
 
 
-@kernel
-def _evaluate(
-    model: JointProblem, point: Array, score: Score, lagrangian: AugmentedLagrangian
-) -> Slope:
-    size, x, width = model.size, point.view(np.complex128), model.up.shape[1]
-    view = observe(model, x, lagrangian)
-    filters, heard = view.filters, view.heard
-    values = vector(size)
-    for i in range(size):
-        values[i] = max(heard[i, model.wanted[i]].real, 0.0)
-    value, slopes, estimates = augmented_score(score, values, lagrangian)
+class _Work(NamedTuple):
+    """The work arrays of :func:`_evaluate`."""
 
-    multipliers, unit, price = vector(size + len(model.limits)), 0.0, 0.0
+    seen: View
+    ratios: Array  #: [U]
+    filtered: Array  #: filters @ down, [U, d]
+    pull: Array  #: the gradient in B F
+    back: Array  #: F^H
+    through: Array  #: B up, [d, U N]
+    in_b: Array  #: the gradient in B
+    in_u: Array  #: the gradient in ``View.vectors``
+
+
+@kernel
+def _blank_work(model: JointProblem) -> _Work:
+    size, (rows, width), view = model.size, model.up.shape, blank_view(model)
+    outputs, columns = view.outputs.shape
+    return _Work(
+        seen=view,
+        ratios=vector(size),
+        filtered=blank(size, outputs),
+        pull=blank(outputs, columns),
+        back=blank(columns, rows),
+        through=blank(outputs, width),
+        in_b=blank(outputs, rows),
+        in_u=matrix(width, size),
+    )
+
+
+@leaf
+def _evaluate(
+    model: JointProblem, work: _Work, score: Score, lagrangian: AugmentedLagrangian, out: Slope
+) -> None:
+    size, x, view, pull = model.size, out.point.view(np.complex128), work.seen, work.pull
+    observe(model, x, lagrangian, view, out.power_estimates)
+    filters, heard, multipliers = view.filters, view.heard, out.multipliers
+    ratios, slopes = work.ratios, multipliers[:size]
     for i in range(size):
-        multipliers[i], unit = slopes[i], unit + slopes[i] * values[i]
-        for n in range(width):
+        ratios[i] = max(heard[i, model.wanted[i]].real, 0.0)
+    out.value[0] = augmented_score(score, ratios, lagrangian, slopes, out.ratio_estimates)
+
+    out.unit[0] = price = 0.0
+    for i in range(size):
+        out.unit[0] += slopes[i] * ratios[i]
+        for n in range(filters.shape[1]):
             price += slopes[i] * abs2(filters[i, n])
         for c in range(heard.shape[1]):
             leak = model.leaks[i, c] if c < size else 1.0
             heard[i, c] = scaled(heard[i, c], -slopes[i] * leak * leak)
         heard[i, model.wanted[i]] = slopes[i]
-    pull = adjoint_product(product(filters, model.down), heard)  # the gradient in B F
+    set_product(work.filtered, filters, model.down)
+    set_adjoint_product(pull, work.filtered, heard)
     for m in range(len(model.limits)):
         multipliers[size + m] = price * view.power_slopes[m]
     for d in range(len(pull)):
@@ -57,13 +91,20 @@ def _evaluate(
         for c in range(pull.shape[1]):
             pull[d, c] -= scaled(view.outputs[d, c], cost)
     if len(model.after.shares):
-        of_noise = cost_gradient(model.after, view.outputs, _costs_after(model, view, slopes))
-        for n in range(pull.size):
-            pull.flat[n] -= of_noise.flat[n]
+        _write_costs_after(model, filters, slopes, view.after.costs)
+        subtract_cost_gradient(model.after, view.after, pull)
 
-    gradient = _pulled_back(model, x, view, pull)
-    following = AugmentedLagrangian(estimates, view.power_multipliers, lagrangian.penalty)
-    return Slope(value, gradient.view(np.float64), unit, multipliers, following)
+    # The chain rule: from the gradient in B F to those in B and u, and from u to z.
+    for c in range(len(view.inputs)):
+        for e in range(len(work.back)):
+            work.back[e, c] = view.inputs[c, e].conjugate()
+    set_product(work.in_b, pull, work.back)
+    set_product(work.through, view.b, model.up)
+    _write_vector_gradient(work.through, pull, work.in_u)
+    if len(model.before.shares):
+        _write_costs_before(view.outputs, pull, view.before.deviations, view.before.costs)
+        subtract_cost_gradient(model.before, view.before, work.in_u)
+    _write_gradient(model, x, view.sinc, work.in_b, work.in_u, out.gradient.view(np.complex128))
 
 
 @leaf
@@ -74,42 +115,39 @@ def _row_cost(model: JointProblem, multipliers: Array, row: int) -> float:
     return cost
 
 
-@kernel
-def _costs_after(model: JointProblem, view: View, slopes: Array) -> Array:
-    """Return how much the score falls per unit of each variance of the noise ``after``."""
-    passed, costs = product(view.filters, model.after.directions), vector(len(model.after.shares))
+@leaf
+def _write_costs_after(model: JointProblem, filters: Array, slopes: Array, costs: Array) -> None:
+    """Write how much the score falls per unit of each variance of the noise ``after``."""
+    antennas = filters.shape[1] // model.size
+    clear(costs)
     for i in range(model.size):
         for g in range(len(costs)):
-            costs[g] += max(slopes[i], 0.0) * abs2(passed[i, g])
-    return costs
+            passed = 0j
+            for n in range(i * antennas, (i + 1) * antennas):
+                passed += filters[i, n] * model.after.directions[n, g]
+            costs[g] += max(slopes[i], 0.0) * abs2(passed)
 
 
-@kernel
-def _costs_before(model: JointProblem, view: View, pull: Array) -> Array:
-    """Return the same for the noise ``before``, from the gradient in its columns of B F."""
-    costs = vector(len(view.spreads))
+@leaf
+def _write_costs_before(outputs: Array, pull: Array, spreads: Array, costs: Array) -> None:
+    """Write the same for the noise ``before``, from the gradient in its columns of B F."""
     first = pull.shape[1] - len(costs)
+    clear(costs)
     for g in range(len(costs)):
         for d in range(len(pull)):
-            costs[g] -= (view.outputs[d, first + g].conjugate() * pull[d, first + g]).real
-        costs[g] /= view.spreads[g] ** 2
-    return costs
+            costs[g] -= overlap(outputs[d, first + g], pull[d, first + g]) / spreads[g] ** 2
 
 
-@kernel
-def _pulled_back(model: JointProblem, x: Array, view: View, pull: Array) -> Array:
-    """Apply the chain rule: from the gradient in B F to those in B and u, and from u to z."""
-    width = model.up.shape[1]
-    antennas = width // model.size
-    in_b = product(pull, adjoint(view.inputs))
-    in_u = adjoint_product(product(view.b, model.up), pull)
-    if len(view.spreads):
-        of_noise = cost_gradient(model.before, view.vectors, _costs_before(model, view, pull))
-        for n in range(width):
-            in_u[n, n // antennas] -= of_noise[n, n // antennas]
-    gradient = np.empty(len(x), np.complex128)
-    _write_gradient(model, x, view.sinc, in_b, in_u, gradient)
-    return gradient
+@leaf
+def _write_vector_gradient(through: Array, pull: Array, in_u: Array) -> None:
+    """Write the gradient in each u_j to block j of column j. The other entries mean nothing."""
+    antennas = len(in_u) // in_u.shape[1]
+    for j in range(in_u.shape[1]):
+        for n in range(j * antennas, (j + 1) * antennas):
+            total = 0j
+            for d in range(len(pull)):
+                total += through[d, n].conjugate() * pull[d, j]
+            in_u[n, j] = total
 
 
 @leaf
@@ -118,7 +156,7 @@ def _write_gradient(
 ) -> None:
     antennas, free = len(in_u) // model.size, len(x) - len(in_u)
     for n in range(free):
-        gradient[n] = in_b[entry_of(model, n)]
+        gradient[n] = in_b.flat[place_of(model, n)]
     for group in range(len(model.groups) - 1):
         first, last = model.groups[group], model.groups[group + 1]
         square, sinc, radial = group_square(model, x[free:], group), sincs[first], 0.0
@@ -132,7 +170,7 @@ def _write_gradient(
 
 
 @kernel
-def _probes(model: JointProblem, view: View, slope: Slope) -> Array:
+def _probes(model: JointProblem, work: _Work, slope: Slope) -> Array:
     """Return the rows p for which the score falls by the sum of |p B F|^2: those of the U filters,
     of the powers, and of the noise ``after``."""
     size, rows = model.size, model.down.shape[1]
@@ -142,42 +180,38 @@ def _probes(model: JointProblem, view: View, slope: Slope) -> Array:
     for k in range(size, len(multipliers)):
         multipliers[k] = (max(slope.multipliers[k], 0.0) + price) / 2
     probes = matrix(size + rows + len(model.after.probes), rows)
-    filtered = product(view.filters, model.down)
+    filtered, costs = work.filtered, work.seen.after.probe_costs
     for d in range(rows):
         probes[size + d, d] = math.sqrt(_row_cost(model, multipliers, d))
         for i in range(size):
             probes[i, d] = scaled(filtered[i, d], math.sqrt(max(slope.multipliers[i], 0.0)))
-    if len(model.after.shares):
-        costs = probe_costs(model.after, _costs_after(model, view, slope.multipliers))
         for k in range(len(costs)):
-            for d in range(rows):
-                probes[size + rows + k, d] = scaled(model.after.probes[k, d], math.sqrt(costs[k]))
+            probes[size + rows + k, d] = scaled(model.after.probes[k, d], math.sqrt(costs[k]))
     return probes
 
 
 @kernel
-def _precondition(model: JointProblem, point: Array, slope: Slope) -> Array:
+def _precondition(model: JointProblem, work: _Work, slope: Slope) -> Array:
     """Return the inverse Gauss-Newton curvature of the unwanted terms and the powers."""
-    size, x, width = model.size, point.view(np.complex128), model.up.shape[1]
-    antennas, free = width // size, len(x) - width
-    view = observe(model, x, slope.lagrangian)
-    probes = _probes(model, view, slope)
-    through, columns = product(probes, product(view.b, model.up)), view.inputs.shape[1]
-    jacobian = matrix(len(probes) * columns, len(x))
+    size, unknowns, (rows, width) = model.size, len(slope.point) // 2, model.up.shape
+    antennas, free, view = width // size, unknowns - width, work.seen
+    probes = _probes(model, work, slope)
+    through, columns = product(probes, work.through), view.inputs.shape[1]
+    jacobian = matrix(len(probes) * columns, unknowns)
     for p in range(len(probes)):
         for c in range(columns):
             row, leak = p * columns + c, model.leaks[p, c] if p < size and c < size else 1.0
             if leak > 0:
                 for n in range(free):
-                    d, e = entry_of(model, n)
+                    d, e = place_of(model, n) // rows, place_of(model, n) % rows
                     jacobian[row, n] = scaled((probes[p, d] * view.inputs[e, c]).conjugate(), leak)
                 for n in range(c * antennas, min(c + 1, size) * antennas):
                     jacobian[row, free + n] = through[p, n].conjugate() * (view.sinc[c] * leak)
     curvature = gram(jacobian)
-    for n in range(free, len(x)):
-        curvature[n, n] += _VECTOR_DAMPING * slope.unit / size
+    for n in range(free, unknowns):
+        curvature[n, n] += _VECTOR_DAMPING * slope.unit[0] / size
     logdet, inverse = invert(curvature)
-    return matrix(len(x), len(x)) if math.isnan(logdet) else inverse
+    return matrix(unknowns, unknowns) if math.isnan(logdet) else inverse
 
 
 _ascend = make_ascent(_evaluate, _precondition)
@@ -192,7 +226,8 @@ def _search(
         before, after = one_of(models.before, b), one_of(models.after, b)
         model = JointProblem(down[b], up[b], noise[b], limits[b], before, after, *models[6:])
         own_score = Score(score.address, parameters[b])
-        best, _, _ = _ascend(model, len(model.limits), points[b], own_score, tol)
+        work = _blank_work(model)
+        best, _, _ = _ascend(model, work, len(model.limits), points[b], own_score, tol)
         assign(points[b], best)
 
 

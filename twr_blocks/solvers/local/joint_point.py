@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
-from ..kernels.linalg import abs2, gram, invert, matrix, product, scaled, vector
+from ..kernels.linalg import abs2, assign, blank, clear, matrix, scaled, set_product, vector
 from .augmented_lagrangian import AugmentedLagrangian, augmented_power
-from .signal_noise import SignalNoise, deviations
+from .signal_noise import NoiseWork, SignalNoise, blank_noise_work, probe
 
 _TINY = 1e-150  # added to |z|^2, so that sin|z| / |z| is defined at zero
 
@@ -44,24 +44,52 @@ class JointProblem(NamedTuple):
 
 
 class View(NamedTuple):
-    """Everything that follows from one point."""
+    """Everything that follows from one point. :func:`observe` overwrites it."""
 
     b: Array  #: B, [d, r]
     sinc: Array  #: [U]: u_j = sinc_j z_j
     vectors: Array  #: [U N, U]: column j holds u_j, in block j
-    spreads: Array  #: the standard deviations of the noise ``before``
+    before: NoiseWork
     inputs: Array  #: F, with r rows
     outputs: Array  #: B F
+    powers: Array  #: [L]
     power_slopes: Array  #: [L]: the gradient of the augmented largest power
-    power_multipliers: Array  #: [L]: the multiplier estimates for the next round
+    after: NoiseWork
+    received: Array  #: down B F
+    equations: Array  #: [N, N + 1]: room for one ratio's covariance, beside its s
     filters: Array  #: [U, U N]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
     heard: Array  #: filters @ down @ B F
 
 
+@kernel
+def blank_view(model: JointProblem) -> View:
+    """Allocate room for a view. What no point changes is filled in."""
+    size, (rows, width), outputs = model.size, model.up.shape, model.down.shape[1]
+    columns, limits = size + rows + len(model.before.shares), len(model.limits)
+    inputs = matrix(rows, columns)
+    for c in range(rows):
+        assign(inputs[c, size:], model.noise[c])
+    return View(
+        b=matrix(outputs, rows),
+        sinc=vector(size),
+        vectors=matrix(width, size),
+        before=blank_noise_work(model.before, size),
+        inputs=inputs,
+        outputs=blank(outputs, columns),
+        powers=vector(limits),
+        power_slopes=vector(limits),
+        after=blank_noise_work(model.after, columns),
+        received=blank(width, columns),
+        equations=blank(width // size, width // size + 1),
+        filters=matrix(size, width),
+        heard=blank(size, columns),
+    )
+
+
 @leaf
-def entry_of(model: JointProblem, n: int) -> tuple[int, int]:
-    """Return the row and the column of B's n-th free entry."""
-    return (n, n) if model.diagonal else (n // len(model.up), n % len(model.up))
+def place_of(model: JointProblem, n: int) -> int:
+    """Return the place of B's n-th free entry, once B is flattened."""
+    return n * (len(model.up) + 1) if model.diagonal else n
 
 
 @leaf
@@ -73,42 +101,36 @@ def group_square(model: JointProblem, z: Array, group: int) -> float:
     return square
 
 
-@kernel
-def observe(model: JointProblem, x: Array, lagrangian: AugmentedLagrangian) -> View:
-    """Return all that follows from ``x``, which holds B's free entries and then every z_j."""
-    size, (rows, width) = model.size, model.up.shape
-    b, sinc, vectors = matrix(model.down.shape[1], rows), vector(size), matrix(width, size)
-    _unpack(model, x, b, sinc, vectors)
-    spreads = deviations(model.before, vectors) if len(model.before.shares) else sinc[:0]
-    inputs = matrix(rows, size + rows + len(spreads))
-    _write_inputs(model, vectors, spreads, inputs)
-
-    outputs, powers = product(b, inputs), vector(len(model.limits))
-    _write_powers(model.limits, outputs, powers)
-    power, slopes, multipliers = augmented_power(powers, lagrangian)
-    received = product(model.down, outputs)
+@leaf
+def observe(
+    model: JointProblem, x: Array, lagrangian: AugmentedLagrangian, view: View, estimates: Array
+) -> None:
+    """Write all that follows from ``x``, which holds B's free entries and then every z_j. The
+    ``estimates`` are the powers' multipliers for the next round."""
+    _unpack(model, x, view.b, view.sinc, view.vectors)
+    if len(model.before.shares):
+        probe(model.before, view.vectors, view.before)
+    _write_inputs(model, view.vectors, view.before.deviations, view.inputs)
+    set_product(view.outputs, view.b, view.inputs)
+    _write_powers(model.limits, view.outputs, view.powers)
+    power = augmented_power(view.powers, lagrangian, view.power_slopes, estimates)
+    set_product(view.received, model.down, view.outputs)
+    if len(model.after.shares):
+        probe(model.after, view.outputs, view.after)
 
     # B is not scaled to its limit; the identity in each covariance is scaled by the power instead.
-    sources = deviations(model.after, outputs) if len(model.after.shares) else sinc[:0]
-    signals, unwanted = matrix(size, width), matrix(received.shape[1] + len(sources), width)
-    _sort_received(model, received, sources, signals, unwanted)
-    covariance = gram(unwanted)
-    _keep_blocks(covariance, width // size, power)
-    logdet, inverse = invert(covariance)
-    filters = matrix(size, width) if math.isnan(logdet) else product(signals, inverse)
-    heard = product(filters, received)
-    return View(b, sinc, vectors, spreads, inputs, outputs, slopes, multipliers, filters, heard)
-
-
-# The steps below write to arrays of zeros that they are given. A kernel that makes no array need
-# not count the references to those of the model, which would take a third of a search's time.
+    antennas = len(view.equations)
+    for i in range(model.size):
+        _write_equations(model, i, view.received, view.after.deviations, power, view.equations)
+        _solve_for_filter(view.equations, view.filters[i, i * antennas :])
+    set_product(view.heard, view.filters, view.received)
 
 
 @leaf
 def _unpack(model: JointProblem, x: Array, b: Array, sinc: Array, vectors: Array) -> None:
     antennas, free = len(vectors) // model.size, len(x) - len(vectors)
     for n in range(free):
-        b[entry_of(model, n)] = x[n]
+        b.flat[place_of(model, n)] = x[n]
     for group in range(len(model.groups) - 1):
         length = math.sqrt(group_square(model, x[free:], group))
         for j in range(model.groups[group], model.groups[group + 1]):
@@ -119,21 +141,22 @@ def _unpack(model: JointProblem, x: Array, b: Array, sinc: Array, vectors: Array
 
 @leaf
 def _write_inputs(model: JointProblem, vectors: Array, spreads: Array, inputs: Array) -> None:
-    """Write F: the vectors' columns, then the fixed noise, then the noise that follows them."""
+    """Write F: the vectors' columns, and after the fixed noise, the noise that follows them."""
     size, (rows, width) = model.size, model.up.shape
     antennas = width // size
     for c in range(rows):
         for j in range(size):
+            total = 0j
             for n in range(j * antennas, (j + 1) * antennas):
-                inputs[c, j] += model.up[c, n] * vectors[n, j]
-        for e in range(rows):
-            inputs[c, size + e] = model.noise[c, e]
+                total += model.up[c, n] * vectors[n, j]
+            inputs[c, j] = total
         for g in range(len(spreads)):
             inputs[c, size + rows + g] = scaled(model.before.directions[c, g], spreads[g])
 
 
 @leaf
 def _write_powers(limits: Array, outputs: Array, powers: Array) -> None:
+    clear(powers)
     for d in range(len(outputs)):
         of_row = 0.0
         for c in range(outputs.shape[1]):
@@ -143,30 +166,41 @@ def _write_powers(limits: Array, outputs: Array, powers: Array) -> None:
 
 
 @leaf
-def _sort_received(
-    model: JointProblem, received: Array, spreads: Array, signals: Array, unwanted: Array
+def _write_equations(
+    model: JointProblem, i: int, received: Array, spreads: Array, loading: float, out: Array
 ) -> None:
-    """Write each ratio's conjugated s and columns c, as rows within its block of antennas. The
-    ``spreads`` are those of the noise ``after``."""
-    size, (width, columns) = model.size, received.shape
-    antennas = width // size
-    for i in range(size):
-        for n in range(i * antennas, (i + 1) * antennas):
-            signals[i, n] = received[n, model.wanted[i]].conjugate()
-            for c in range(columns):
-                leak = model.leaks[i, c] if c < size else 1.0
-                unwanted[c, n] = scaled(received[n, c].conjugate(), leak)
+    """Write the upper triangle of ratio i's sum of c c^H, with the loading on its diagonal, and its
+    s beside that. The ``spreads`` are those of the noise ``after``."""
+    antennas, directions = len(out), model.after.directions
+    first = i * antennas
+    for n in range(antennas):
+        for m in range(n, antennas):
+            total = complex(loading if m == n else 0.0)
+            for c in range(received.shape[1]):
+                leak = model.leaks[i, c] if c < model.size else 1.0
+                term = received[first + n, c] * received[first + m, c].conjugate()
+                total += scaled(term, leak * leak)
             for g in range(len(spreads)):
-                direction = model.after.directions[n, g].conjugate()
-                unwanted[columns + g, n] = scaled(direction, spreads[g])
+                term = directions[first + n, g] * directions[first + m, g].conjugate()
+                total += scaled(term, spreads[g] * spreads[g])
+            out[n, m] = total
+        out[n, antennas] = received[first + n, model.wanted[i]]
 
 
 @leaf
-def _keep_blocks(covariance: Array, antennas: int, loading: float) -> None:
-    """Clear all but the diagonal blocks, and add the loading to the diagonal."""
-    for first in range(0, len(covariance), antennas):
-        for n in range(first, first + antennas):
-            for m in range(len(covariance)):
-                if not first <= m < first + antennas:
-                    covariance[n, m] = 0
-            covariance[n, n] += loading
+def _solve_for_filter(equations: Array, out: Array) -> None:
+    """Write the conjugate of the solution, or zero if the covariance is not positive definite."""
+    antennas = len(equations)
+    for n in range(antennas):
+        if not equations[n, n].real > 0:
+            clear(out[:antennas])
+            return
+        for m in range(n + 1, antennas):
+            factor = scaled(equations[n, m].conjugate(), 1 / equations[n, n].real)
+            for c in range(m, antennas + 1):
+                equations[m, c] -= factor * equations[n, c]
+    for n in range(antennas - 1, -1, -1):
+        total = equations[n, antennas].conjugate()
+        for m in range(n + 1, antennas):
+            total -= equations[n, m].conjugate() * out[m]
+        out[n] = scaled(total, 1 / equations[n, n].real)

@@ -1,61 +1,87 @@
 """Local ascent on a :class:`Problem`."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel, shared
-from ..kernels.linalg import abs2, adjoint, product, scaled, vector
-from ..problem import Problem, atom_weights, form_values, tap_values, to_limit
+from ..kernels.compiler import kernel, leaf, shared, whole
+from ..kernels.linalg import abs2, add_row, adjoint, assign, blank, scaled, set_product, vector
+from ..problem import Problem, Values, blank_values, evaluate, to_limit, write_atom_weights
 from ..relaxation.dual import blank_factors, dense_inverse, factorise, owner
 from .ascent import Slope, make_ascent
 from .augmented_lagrangian import AugmentedLagrangian, augmented_power, augmented_score
 from .score import Score
 
 
+class _Work(NamedTuple):
+    """The work arrays of :func:`_evaluate`."""
+
+    x: Array  #: X, and then the gradient in X; [r, d]
+    flat_x: Array  #: a real view of ``x``
+    values: Values
+    ratios: Array  #: [U]
+    slopes: Array  #: [U + L]: the score's gradient in the ratios, and the power's in the powers
+    alpha: Array  #: [J]
+    back: Array  #: the atoms' adjoint, [J, d]
+
+
 @kernel
+def _blank_work(problem: Problem) -> _Work:
+    (forms, atoms), x = problem.weights.shape, blank(problem.taps.shape[1], len(problem.atoms))
+    return _Work(
+        x=x,
+        flat_x=x.ravel().view(np.float64),
+        values=blank_values(problem),
+        ratios=vector(problem.size),
+        slopes=vector(forms),
+        alpha=vector(atoms),
+        back=adjoint(problem.atoms),
+    )
+
+
+@leaf
 def _evaluate(
-    problem: Problem, point: Array, score: Score, lagrangian: AugmentedLagrangian
-) -> Slope:
-    """Return the slope for ratio_i = |tap_i|^2 / (form_i + power). Its gradient is some -Z x."""
-    size, (count, rows) = problem.size, problem.taps.shape
-    x = point.view(np.complex128).reshape(rows, len(problem.atoms))
-    outputs = product(x, problem.atoms)
-    taps = tap_values(problem, outputs)
-    forms = form_values(problem, outputs, taps)
-    power, power_slopes, power_multipliers = augmented_power(forms[size:], lagrangian)
-    values = vector(size)
+    problem: Problem, work: _Work, score: Score, lagrangian: AugmentedLagrangian, out: Slope
+) -> None:
+    """Write the slope for ratio_i = |tap_i|^2 / (form_i + power). Its gradient is some -Z x."""
+    size, (count, rows), ratios, slopes = problem.size, problem.taps.shape, work.ratios, work.slopes
+    assign(work.flat_x, out.point)
+    evaluate(problem, work.x, work.values)
+    outputs, _, taps, through_grams, forms = work.values
+    power = augmented_power(forms[size:], lagrangian, slopes[size:], out.power_estimates)
     for i in range(size):
-        values[i] = abs2(taps[i]) / (forms[i] + power) if 0 < power < np.inf else 0.0
-    value, slopes, ratio_multipliers = augmented_score(score, values, lagrangian)
+        ratios[i] = abs2(taps[i]) / (forms[i] + power) if 0 < power < np.inf else 0.0
+    out.value[0] = augmented_score(score, ratios, lagrangian, slopes[:size], out.ratio_estimates)
 
     # The multipliers: how much the score falls per unit of each form. ``price`` is for ``power``.
-    multipliers, unit, price = vector(len(forms)), 0.0, 0.0
+    multipliers, out.unit[0], price = out.multipliers, 0.0, 0.0
     for i in range(size):
-        unit += slopes[i] * values[i]
-        multipliers[i] = slopes[i] * values[i] / (forms[i] + power)
+        out.unit[0] += slopes[i] * ratios[i]
+        multipliers[i] = slopes[i] * ratios[i] / (forms[i] + power)
         price += multipliers[i]
-    for m in range(len(power_slopes)):
-        multipliers[size + m] = price * power_slopes[m]
+    for k in range(size, len(forms)):
+        multipliers[k] = price * slopes[k]
 
     # The gradient in the outputs X w_a, written over them, and from that the gradient in X.
-    alpha = atom_weights(problem, multipliers)
+    write_atom_weights(problem, multipliers, work.alpha)
     for c in range(rows):
-        for a in range(len(alpha)):
-            outputs[c, a] = scaled(outputs[c, a], -alpha[a])
+        for a in range(len(work.alpha)):
+            outputs[c, a] = scaled(outputs[c, a], -work.alpha[a])
     for s in range(count):
         i = owner(s, size)
         pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + power) if s < size else 0))
         for c in range(rows):
             outputs[c, i] += pull * problem.taps[s, c]
-    gradient = product(outputs, adjoint(problem.atoms)).ravel().view(np.float64)
-    following = AugmentedLagrangian(ratio_multipliers, power_multipliers, lagrangian.penalty)
-    return Slope(value, gradient, unit, multipliers, following)
+    set_product(work.x, outputs, work.back)
+    for k in range(len(through_grams)):
+        add_row(work.x, whole(0), complex(-multipliers[k]), through_grams, k)
+    assign(out.gradient, work.flat_x)
 
 
 @kernel
-def _precondition(problem: Problem, point: Array, slope: Slope) -> Array:
+def _precondition(problem: Problem, work: _Work, slope: Slope) -> Array:
     """Return the inverse of the forms' weighted sum, which has the stiff directions at high SNR."""
     size, limits = problem.size, len(slope.multipliers) - problem.size
     multipliers, price = vector(size + limits), 0.0
@@ -80,6 +106,6 @@ def polish(problem: Problem, x: Array, score: Score, tol: float) -> tuple[Array,
     """Return a local optimum no worse than X at its tightest limit, its score and the steps."""
     limits = len(problem.weights) - problem.size
     start = to_limit(problem, x).ravel().view(np.float64)
-    point, value, steps = _ascend(problem, limits, start, score, tol)
+    point, value, steps = _ascend(problem, _blank_work(problem), limits, start, score, tol)
     x = point.view(np.complex128).reshape(x.shape[0], x.shape[1])
     return to_limit(problem, x), value, steps

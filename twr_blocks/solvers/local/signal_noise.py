@@ -8,8 +8,18 @@ import math
 from typing import NamedTuple
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel
-from ..kernels.linalg import abs2, adjoint_product, dot, product, scaled, vector
+from ..kernels.compiler import kernel, leaf
+from ..kernels.linalg import (
+    abs2,
+    add_multiple,
+    blank,
+    clear,
+    dot,
+    scaled,
+    set_adjoint_product,
+    set_product,
+    vector,
+)
 
 _TINY = 1e-300  # added to a variance, so that its root can be divided by
 
@@ -28,34 +38,52 @@ def one_of(batch: SignalNoise, index: int) -> SignalNoise:
     return SignalNoise(batch.probes[index], batch.shares[index], batch.directions[index])
 
 
-@kernel
-def deviations(noise: SignalNoise, signal: Array) -> Array:
-    """Return the sources' standard deviations [G]."""
-    probed, powers = product(noise.probes, signal), vector(len(noise.probes))
-    for k in range(len(powers)):
-        for c in range(probed.shape[1]):
-            powers[k] += abs2(probed[k, c])
-    out = vector(len(noise.shares))
-    for g in range(len(out)):
-        out[g] = math.sqrt(dot(noise.shares[g], powers) + _TINY)
-    return out
+class NoiseWork(NamedTuple):
+    """The work arrays for one noise. :func:`probe` overwrites the first three."""
+
+    probed: Array  #: probes Y, [K, columns of Y]
+    powers: Array  #: [K]: the squared norms of its rows
+    deviations: Array  #: [G]: the sources' standard deviations
+    costs: Array  #: [G]: how much the score falls per unit of each variance; the caller's to write
+    probe_costs: Array  #: [K]: the same per unit of each probe's power
+    gradient: Array  #: in the shape of Y
 
 
 @kernel
-def probe_costs(noise: SignalNoise, costs: Array) -> Array:
-    """Return the cost [K] of each probe's power, given the cost [G] of each variance."""
-    out = vector(len(noise.probes))
-    for g in range(len(costs)):
-        for k in range(len(out)):
-            out[k] += costs[g] * noise.shares[g, k]
-    return out
+def blank_noise_work(noise: SignalNoise, columns: int) -> NoiseWork:
+    """Allocate the work arrays for a Y with so many columns."""
+    (probes, rows), sources = noise.probes.shape, len(noise.shares)
+    return NoiseWork(
+        probed=blank(probes, columns),
+        powers=vector(probes),
+        deviations=vector(sources),
+        costs=vector(sources),
+        probe_costs=vector(probes),
+        gradient=blank(rows, columns),
+    )
 
 
-@kernel
-def cost_gradient(noise: SignalNoise, signal: Array, costs: Array) -> Array:
-    """Return the gradient in the conjugate of Y of the sum of the variances times their costs."""
-    probed, of_probes = product(noise.probes, signal), probe_costs(noise, costs)
+@leaf
+def probe(noise: SignalNoise, signal: Array, work: NoiseWork) -> None:
+    """Write the sources' standard deviations."""
+    set_product(work.probed, noise.probes, signal)
+    clear(work.powers)
+    for k in range(len(work.powers)):
+        for c in range(signal.shape[1]):
+            work.powers[k] += abs2(work.probed[k, c])
+    for g in range(len(work.deviations)):
+        work.deviations[g] = math.sqrt(dot(noise.shares[g], work.powers) + _TINY)
+
+
+@leaf
+def subtract_cost_gradient(noise: SignalNoise, work: NoiseWork, out: Array) -> None:
+    """Subtract the gradient in the conjugate of Y of the sum of the variances times their costs."""
+    probed, probe_costs = work.probed, work.probe_costs
+    clear(probe_costs)
     for k in range(len(probed)):
+        for g in range(len(work.costs)):
+            probe_costs[k] += work.costs[g] * noise.shares[g, k]
         for c in range(probed.shape[1]):
-            probed[k, c] = scaled(probed[k, c], of_probes[k])
-    return adjoint_product(noise.probes, probed)
+            probed[k, c] = scaled(probed[k, c], probe_costs[k])
+    set_adjoint_product(work.gradient, noise.probes, probed)
+    add_multiple(out, -1.0, work.gradient)

@@ -69,6 +69,7 @@ def _with_targets(problem: Problem, all_targets: Array) -> tuple[Problem, Array]
         atoms=blank(columns, atoms),
         weights=np.empty((forms, atoms)),
         taps=blank(count // size * kept, rows),
+        grams=np.empty((min(len(problem.grams), kept), columns, columns), np.complex128),
         size=kept,
         stop=problem.stop,
     )
@@ -77,6 +78,8 @@ def _with_targets(problem: Problem, all_targets: Array) -> tuple[Problem, Array]
             out.atoms[c, a] = problem.atoms[c, order[a]]
         for k in range(forms):
             out.weights[k, a] = problem.weights[order[k] if k < kept else k - kept + size, order[a]]
+    for k in range(len(out.grams)):
+        assign(out.grams[k], problem.grams[order[k]])
     targets = vector(kept)
     for s in range(len(out.taps)):
         targets[s % kept] = all_targets[order[s % kept]]

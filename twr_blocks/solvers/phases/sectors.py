@@ -20,10 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel, whole
-from ..kernels.linalg import abs2, add_row, adjoint, dot, matrix, product, scaled, vector
-from ..problem import Problem, form_values, tap_values
-from ..relaxation.dual import Factors, dense_inverse, factorise, owner
+from ..kernels.compiler import kernel, leaf, whole
+from ..kernels.linalg import abs2, add_row, dot, matrix, product, scaled, vector
+from ..problem import Problem, Values, values_of
+from ..relaxation.dual import Factors, dense_inverse, factorise
 
 
 class Box(NamedTuple):
@@ -62,41 +62,53 @@ def _pulls(problem: Problem, targets: Array, box: Box) -> Array:
     return pulls
 
 
-@kernel
-def _pulled(problem: Problem, pulls: Array) -> Array:
-    """Return sum p_i a_i as a row [1, r d]."""
-    size, rows = problem.size, problem.taps.shape[1]
-    by_atom = matrix(rows, problem.atoms.shape[1])
-    for i in range(size):
-        for c in range(rows):
-            by_atom[c, i] = pulls[i] * problem.taps[i, c]
-    return product(by_atom, adjoint(problem.atoms)).reshape(1, -1)
+@leaf
+def _add_atom(terms: Array, k: int, row: int, factor: complex, problem: Problem, atom: int) -> None:
+    """Add a multiple of an atom's adjoint to one row of term k, which is a flattened [r, d]."""
+    size, columns = problem.size, len(problem.atoms)
+    if size <= atom < size + columns:  # a column of the identity
+        terms[k, row * columns + atom - size] += factor
+    else:
+        for e in range(columns):
+            terms[k, row * columns + e] += factor * problem.atoms[e, atom].conjugate()
+
+
+@leaf
+def _add_pulls(terms: Array, problem: Problem, pulls: Array) -> None:
+    """Add each p_i a_i to its row of ``Trial.terms``."""
+    for i in range(problem.size):
+        for c in range(problem.taps.shape[1]):
+            _add_atom(terms, i, c, pulls[i] * problem.taps[i, c], problem, i)
+
+
+@leaf
+def _add_forms(terms: Array, problem: Problem, mu: Array, values: Values) -> None:
+    """Add each -mu_k F_k X0 to its row of ``Trial.terms``."""
+    size, (rows, atoms) = problem.size, values.outputs.shape
+    for k in range(len(mu)):
+        for a in range(atoms):
+            weight = mu[k] * problem.weights[k, a]
+            for c in range(rows if weight else 0):
+                output = scaled(values.outputs[c, a], -weight)
+                for s in range(k, len(values.taps) if a == k < size else 0, size):
+                    output += scaled(values.taps[s], mu[k]) * problem.taps[s, c]
+                _add_atom(terms, size + k, c, output, problem, a)
+        if k < len(problem.grams):
+            add_row(terms, size + k, complex(-mu[k]), values.through_grams, k)
 
 
 @kernel
-def _terms(problem: Problem, pulls: Array, mu: Array, outputs: Array, taps: Array) -> Array:
-    """Return ``Trial.terms``. Each term is a matrix [r, J] times the atoms' adjoint."""
-    size, rows, atoms = problem.size, outputs.shape[0], outputs.shape[1]
-    by_atom = matrix((size + len(mu)) * rows, atoms)
-    for c in range(rows):
-        for i in range(size):
-            by_atom[i * rows + c, i] = pulls[i] * problem.taps[i, c]
-        for k in range(len(mu)):
-            for a in range(atoms):
-                weight = mu[k] * problem.weights[k, a]
-                by_atom[(size + k) * rows + c, a] = scaled(outputs[c, a], -weight)
-        for s in range(len(taps)):
-            i = owner(s, size)
-            by_atom[(size + i) * rows + c, i] += scaled(taps[s], mu[i]) * problem.taps[s, c]
-    return product(by_atom, adjoint(problem.atoms)).reshape(size + len(mu), -1)
+def _sum_of_rows(terms: Array) -> Array:
+    total = matrix(whole(1), terms.shape[1])
+    for k in range(len(terms)):
+        add_row(total, whole(0), 1 + 0j, terms, k)
+    return total
 
 
 @kernel
 def _residual(terms: Array, inverse: Array) -> float:
     """Return the length of D X0 - sum p_i a_i, in the norm of D^-1."""
-    total = matrix(whole(1), terms.shape[1])
-    for k in range(len(terms)):
-        add_row(total, whole(0), 1 + 0j, terms, k)
+    total = _sum_of_rows(terms)
     solved = product(total, inverse)
     return math.sqrt(abs(dot(solved[0].view(np.float64), total[0].view(np.float64))))
 
@@ -107,10 +119,12 @@ def try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) -
     size, p, mu = problem.size, box.multipliers[: problem.size], box.multipliers[problem.size :]
     logdet = factorise(problem, mu, vector(size), room)
     inverse, pulls = dense_inverse(problem, room), _pulls(problem, targets, box)
-    x = product(_pulled(problem, pulls), inverse).reshape(-1, len(problem.atoms))
-    outputs = product(x, problem.atoms)
-    taps = tap_values(problem, outputs)
-    forms, terms = form_values(problem, outputs, taps), _terms(problem, pulls, mu, outputs, taps)
+    terms = matrix(size + len(mu), len(inverse))
+    _add_pulls(terms, problem, pulls)
+    x = product(_sum_of_rows(terms[:size]), inverse).reshape(-1, len(problem.atoms))
+    values = values_of(problem, x)
+    taps, forms = values.taps, values.forms
+    _add_forms(terms, problem, mu, values)
 
     power, tightest, residual = dot(mu[size:], forms[size:]), 0.0, _residual(terms, inverse)
     for k in range(size, len(forms)):

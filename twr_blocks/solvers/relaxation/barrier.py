@@ -93,7 +93,8 @@ def inner_t(g: Array, targets: Array, c: float) -> float:
 def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, Array]:
     """Return tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 at its tightest limit.
 
-    The traces of Z^-1 with the forms make up the gradient of log det Z.
+    The traces of Z^-1 with the forms make up the gradient of log det Z. A dense problem's barrier
+    lacks log det P, so its X is a multiple of Z^-1 - P^-1.
     """
     mu, gains, factors = point.multipliers, point.gains, point.factors
     differentiate(problem, mu, gains, factors, newton)
@@ -104,7 +105,8 @@ def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, A
     for i in range(problem.size):
         noises[i] = 1.0
         if mu[i] > 0:
-            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / power
+            of_p = (factors.r[i, i] * factors.phi[i, i]).real if len(problem.grams) else 0.0
+            signals[i] = max(y[i, i].real - of_p, 0.0) / (mu[i] * (1 + gains[i])) / power
             noises[i] += max(0.0, traces[i] / mu[i] / power + gains[i] * signals[i])
     return signals, noises
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, take
 from ..kernels.threads import check_stop
-from ..problem import Problem, tap_matrices
+from ..problem import Problem, batch_grams, tap_matrices
 from .margin_sdp import MarginSDP, Relaxation, blank_relaxation
 
 MAX_UNKNOWNS = 64  #: the most entries of X; a general solver's work grows as their sixth power
@@ -43,9 +43,9 @@ def _outer(vectors: Array) -> Array:
 
 def full_matrices(problems: Problem) -> tuple[Array, Array]:
     """Return the signals' vectors [U, n] and forms' matrices [U + L, n, n] of a batch of one."""
-    size, (count, rows), atoms = problems.size, problems.taps.shape[1:], problems.atoms[0]
+    size, (count, rows) = problems.size, problems.taps.shape[1:]
     taps = tap_matrices(problems)[0].reshape(count, -1)
-    forms = np.kron(np.eye(rows), ((atoms * problems.weights[0, :, None]) @ adjoint(atoms)).conj())
+    forms = np.kron(np.eye(rows), batch_grams(problems)[0].conj())
     forms[:size] -= _outer(taps).reshape(-1, size, *forms.shape[1:]).sum(0)
     return taps[:size], forms
 

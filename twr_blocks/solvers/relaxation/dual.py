@@ -8,6 +8,9 @@ where P = sum_a alpha_a w_a w_a^H and v_s is the vector of tap s. By the Woodbur
 positive definite exactly when P and T = I - R o Phi are, and log det Z = r log det P + log det T.
 Here R = W^H P^-1 W and Phi holds the inner products of the sqrt(delta_s) f_s. So only matrices
 of sizes d and S are factorised, never one of size r d.
+
+In a dense problem, P also holds sum_i kappa_i G_i. Its barrier is log det T alone, since the
+derivatives of log det P would cost more than all the rest, and P is definite wherever mu > 0.
 """
 
 import math
@@ -16,21 +19,25 @@ from typing import NamedTuple
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from ..kernels.linalg import (
+    add_multiple,
     adjoint,
+    assign,
     blank,
     clear,
     dominant,
+    factorised_inverse,
     gram,
     matrix,
     product,
     scaled,
     set_adjoint_product,
     set_product,
+    solve_upper,
     vector,
     whiten,
 )
 from ..kernels.simd import WIDTH, add_scaled, load, store, times, zero
-from ..problem import Problem
+from ..problem import Problem, write_atom_weights
 
 _SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less than 1e-7
 
@@ -38,9 +45,9 @@ _SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less
 class _Work(NamedTuple):
     """The work arrays of :func:`factorise`."""
 
-    white: Array  #: W, and then L^-1 W for P = L L^H; [d, J]
-    weighted: Array  #: diag(alpha) W^H, [J, d]
-    p: Array  #: P, [d, d]
+    alpha: Array  #: [J]
+    others: Array  #: the atoms without the identity, as columns; [d, J - d]
+    weighted: Array  #: their conjugates times alpha, as rows; [J - d, d]
     t: Array  #: T, [S, S]
 
 
@@ -48,7 +55,9 @@ class Factors(NamedTuple):
     """The factors of Z at one point. :func:`factorise` overwrites them, since Newton's method would
     otherwise spend a quarter of its time on making arrays."""
 
-    r: Array  #: R, [J, J]
+    p: Array  #: L^H in the upper triangle, where P = L L^H; [d, d]
+    white: Array  #: L^-1 times the ratios' own atoms, [d, U]
+    r: Array  #: R for those atoms, [U, U]
     taps: Array  #: the conjugates of sqrt(delta_s) f_s as columns, [r, S]
     phi: Array  #: Phi, [S, S]
     root: Array  #: T^-1 = root^H root, [S, S]
@@ -58,15 +67,17 @@ class Factors(NamedTuple):
 @kernel
 def blank_factors(problem: Problem) -> Factors:
     """Allocate room for the factors of Z."""
-    (columns, atoms), (count, rows) = problem.atoms.shape, problem.taps.shape
+    size, (columns, atoms), (count, rows) = problem.size, problem.atoms.shape, problem.taps.shape
     work = _Work(
-        white=blank(columns, atoms),
-        weighted=blank(atoms, columns),
-        p=blank(columns, columns),
+        alpha=vector(atoms),
+        others=blank(columns, atoms - columns),
+        weighted=blank(atoms - columns, columns),
         t=blank(count, count),
     )
     return Factors(
-        r=blank(atoms, atoms),
+        p=blank(columns, columns),
+        white=blank(columns, size),
+        r=blank(size, size),
         taps=blank(rows, count),
         phi=blank(count, count),
         root=blank(count, count),
@@ -74,23 +85,36 @@ def blank_factors(problem: Problem) -> Factors:
     )
 
 
+@leaf
+def _write_p(problem: Problem, multipliers: Array, work: _Work, p: Array) -> None:
+    size, columns, (alpha, others, weighted, _) = problem.size, len(p), work
+    write_atom_weights(problem, multipliers, alpha)
+    for other in range(len(weighted)):
+        a = other if other < size else other + columns
+        for c in range(columns):
+            others[c, other] = problem.atoms[c, a]
+            weighted[other, c] = scaled(problem.atoms[c, a].conjugate(), alpha[a])
+    set_product(p, others, weighted)
+    for c in range(columns):
+        p[c, c] += alpha[size + c]
+    for k in range(len(problem.grams)):
+        add_multiple(p, multipliers[k], problem.grams[k])
+
+
 @shared_leaf
 def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) -> float:
-    """Write the factors of Z, and return log det Z: NaN unless Z is positive definite."""
-    size, (count, rows), (columns, atoms) = problem.size, problem.taps.shape, problem.atoms.shape
-    r, taps, phi, root = out.r, out.taps, out.phi, out.root
-    white, weighted, p, t = out.work.white, out.work.weighted, out.work.p, out.work.t
+    """Write the factors of Z, and return log det Z, or log det T if the problem is dense. That is
+    NaN unless Z is positive definite."""
+    size, (count, rows) = problem.size, problem.taps.shape
+    p, white, r, taps, phi, root, work = out
+    t = work.t
 
     # P, its Cholesky factor, and R
-    for a in range(atoms):
-        alpha = 0.0
-        for k in range(len(multipliers)):
-            alpha += multipliers[k] * problem.weights[k, a]
-        for c in range(columns):
-            white[c, a] = problem.atoms[c, a]
-            weighted[a, c] = scaled(white[c, a].conjugate(), alpha)
-    set_product(p, white, weighted)
-    logdet = rows * whiten(p, white)
+    _write_p(problem, multipliers, work, p)
+    for c in range(len(p)):
+        for i in range(size):
+            white[c, i] = problem.atoms[c, i]
+    logdet = (0 if len(problem.grams) else rows) * whiten(p, white)
     set_adjoint_product(r, white, white)
 
     # Phi. A signal counts once to take it out of its form, and g_i times as the numerator.
@@ -126,12 +150,14 @@ def owner(tap: int, size: int) -> int:
 def _whitened_taps(problem: Problem, factors: Factors) -> Array:
     """Return [S, r d]: ``root`` times the flattened vectors P^-1 sqrt(delta_s) v_s."""
     size, (count, rows), columns = problem.size, problem.taps.shape, len(problem.atoms)
-    solved = matrix(count, rows * columns)
+    solved, atoms = blank(count, rows * columns), blank(columns, size)
+    assign(atoms, factors.white)
+    solve_upper(factors.p, atoms)
     for s in range(count):
-        inverse = factors.r[owner(s, size)]
+        i = owner(s, size)
         for c in range(rows):
             for e in range(columns):
-                solved[s, c * columns + e] = factors.taps[c, s].conjugate() * inverse[size + e]
+                solved[s, c * columns + e] = (factors.taps[c, s] * atoms[e, i]).conjugate()
     return product(factors.root, solved)
 
 
@@ -149,12 +175,12 @@ def responses(problem: Problem, multipliers: Array, gains: Array, factors: Facto
 @kernel
 def dense_inverse(problem: Problem, factors: Factors) -> Array:
     """Return Z^-1 as a matrix [r d, r d] that multiplies a flattened X from the right."""
-    size, columns = problem.size, len(problem.atoms)
-    out = gram(_whitened_taps(problem, factors))
+    columns = len(problem.atoms)
+    out, of_p = gram(_whitened_taps(problem, factors)), factorised_inverse(factors.p)
     for first in range(0, len(out), columns):
         for e in range(columns):
             for f in range(columns):
-                out[first + e, first + f] += factors.r[size + e, size + f]
+                out[first + e, first + f] += of_p[e, f]
     return out
 
 

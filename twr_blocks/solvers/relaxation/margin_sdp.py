@@ -106,7 +106,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Dua
     point, newton = _start(problem, targets, weights), blank_newton(problem)
     # The gap is about degree / c. Until the objective has found its size, keep c to where that
     # gap is a share of it, or of 1 if it is smaller. ``reach`` is the size that c was set for.
-    degree = forms + problem.taps.shape[1] * len(problem.atoms)
+    degree = forms + (size if len(problem.grams) else problem.taps.shape[1] * len(problem.atoms))
     c, reach, settled, creeping, earlier = 0.0, np.inf, 0, 0, vector(forms)
     for _ in range(MAX_STEPS):
         if math.isnan(point.logdet[0]) or stopped(problem.stop):
