@@ -13,7 +13,6 @@ from .joint_step import joint_step
 from .relay_step import next_relay_step
 from .switching import starts_with_fewer_streams
 
-_ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
 _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished
 
 
@@ -23,14 +22,14 @@ def alternate(
     state: State,
     live: Array,
     *,
-    max_rounds: int,
+    rounds: int,
     joint: bool,
     switching: bool,
     history: bool,
 ) -> Draft:
-    """Improve designs that have had their first relay step. The joint search is one more round.
-    With ``switching``, it also starts from designs that serve fewer streams."""
-    rounds = min(max_rounds, _ROUNDS_BEFORE_JOINT) if joint else max_rounds
+    """Improve designs that have had their first relay step, in so many ``rounds`` at most. The
+    joint search is one more round. With ``switching``, it also starts from designs that serve fewer
+    streams."""
     designs = _Designs(objective, hops, state, live, trace_length=rounds + 1 if history else 0)
     rows = served = np.flatnonzero(live.any(1))
     for index in range(rounds):

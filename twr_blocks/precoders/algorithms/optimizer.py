@@ -23,6 +23,7 @@ from .alternating import alternate
 from .relay_step import first_relay_step
 
 _MOST_ROUNDS = 100_000
+_ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,8 +38,8 @@ class Optimizer(MayBeRobust):
         on the estimate itself.
     beams
         The method for multi-antenna users. ``"alternating"`` is the paper's Algorithm 3;
-        ``"joint"`` ends a few of its rounds with a local search over relay matrix and beams
-        together; ``"fixed"`` keeps the dominant singular vectors. All find local optima only.
+        ``"joint"`` follows at most two of its rounds with a local search over relay matrix and
+        beams together; ``"fixed"`` keeps the dominant singular vectors. All find local optima.
     power_control
         Let single-antenna users lower their power, by the same steps. A sum criterion then also
         tries to switch users off, as it does with any routing other than pairs.
@@ -84,6 +85,14 @@ class Optimizer(MayBeRobust):
         is_wanted = self.power_control or not routing_of(objective.system).pairs
         return is_wanted and objective.may_drop_streams and self.beams == "joint"
 
+    def _rounds_before_joint(self, objective: Objective) -> int:
+        """Return the rounds that bring a design near a good optimum. For pairs, the dominant beams
+        are near one already, unless the relay has too few antennas to keep the streams apart."""
+        system, routing = objective.system, routing_of(objective.system)
+        if not routing.pairs or self.power_control or objective.joint_passes > 1:
+            return _ROUNDS_BEFORE_JOINT
+        return 0 if system.num_relay_ant >= routing.size else 1
+
     def _draft(self, system: System, hops: Hops) -> Draft:
         objective = self._evaluator(system)
         moves_several = self._moves_beams(system) and routing_of(system).has_several
@@ -122,12 +131,13 @@ class Optimizer(MayBeRobust):
     def _alternate(
         self, objective: Objective, hops: Hops, state: State, live: Array, *, joint: bool
     ) -> Draft:
+        most = self._rounds_before_joint(objective) if joint else self.max_rounds
         return alternate(
             objective,
             hops,
             state,
             live,
-            max_rounds=self.max_rounds,
+            rounds=min(most, self.max_rounds),
             joint=joint,
             switching=self._switches_streams(objective),
             history=self.history,

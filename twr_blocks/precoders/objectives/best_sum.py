@@ -9,9 +9,9 @@ from ...common.arrays import Array
 from ...model.routing import routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.local.score import Score
-from ...solvers.problem import Solution
+from ...solvers.problem import Solution, batch_value
 from ...solvers.search.global_search import global_search
-from ...solvers.search.multistart import multistart
+from ...solvers.search.multistart import Starts, multistart
 from ...solvers.search.state import Accuracy
 from ...system import System
 from ..core.evaluation import State
@@ -63,15 +63,17 @@ class BestSum(Objective):
         return found._replace(bound=from_score(found.bound), trace=from_score(found.trace))
 
     def _climb(self, step: Step) -> Solution:
-        active = step.live.astype(float)
-        starts, favours = [step.start()], np.empty((0, step.problems.size))
+        problems, active = step.problems, step.live.astype(float)
+        starts, favours = [step.start()], np.empty((0, problems.size))
+        is_tight = np.zeros(len(active), bool)
         if step.is_first:
-            starts.append(barrier_method(step.problems, active, SAFETY * FAIR_TOL, history=False).x)
-            favours = _favours(self.system)
+            fair = barrier_method(problems, active, SAFETY * FAIR_TOL, history=False)
+            starts, favours = [*starts, fair.x], _favours(self.system)
+            if self.criterion.smooth and self.system.num_relay_ant >= problems.size:
+                is_tight = batch_value(problems, fair.x, active) >= (1 - FAIR_TOL) * fair.bound
         with self.score(step.live) as score:
-            return multistart(
-                step.problems, score, active, np.stack(starts, 1), favours, history=step.history
-            )
+            all_starts = Starts(np.stack(starts, 1), favours, active, is_tight)
+            return multistart(problems, score, all_starts, history=step.history)
 
     def _search(self, step: Step, start: Array, method: str, max_iter: int) -> Solution:
         active = step.live.astype(float)
