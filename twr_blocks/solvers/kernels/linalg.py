@@ -281,15 +281,6 @@ def invert(a: Array) -> tuple[float, Array]:
 
 
 @kernel
-def factorised_inverse(a: Array) -> Array:
-    """Return A^-1, for an A that :func:`whiten` has factorised."""
-    out = identity(len(a))
-    solve_lower(a, out)
-    solve_upper(a, out)
-    return out
-
-
-@kernel
 def dominant(a: Array, squarings: int) -> tuple[float, Array]:
     """Return an upper bound on the top eigenvalue of a positive semidefinite A, and a power A^p.
 

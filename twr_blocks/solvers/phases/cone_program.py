@@ -18,7 +18,7 @@ import numpy as np
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.elimination import solve_in_place
-from ..kernels.linalg import blank, dot, product, table, vector
+from ..kernels.linalg import add_row, blank, clear, dot, matrix, overlap, set_product, table, vector
 from ..problem import Problem
 from ..relaxation.dual import Factors
 from .sectors import Box, Trial, try_multipliers
@@ -146,6 +146,25 @@ def _first_slacks(size: int, weights: Array, margins: Array, slacks: Array) -> N
 
 
 @kernel
+def _gram_of_terms(terms: Array, inverse: Array, first_limit: int) -> Array:
+    """Return Re terms D^-1 terms^H. The term of a relay's own limit has but one entry."""
+    count = len(terms)
+    solved, gram = matrix(count, len(inverse)), np.empty((count, count))
+    set_product(solved[:first_limit], terms[:first_limit], inverse)
+    for k in range(count):
+        clear(gram[k, : k + 1])
+        for n in range(len(inverse) if k >= first_limit else 0):
+            if terms[k, n] != 0:
+                add_row(solved, k, terms[k, n], inverse, n)
+        for n in range(len(inverse)):
+            for j in range(k + 1 if terms[k, n] != 0 else 0):
+                gram[k, j] += overlap(terms[k, n], solved[j, n])
+        for j in range(k):
+            gram[j, k] = gram[k, j]
+    return gram
+
+
+@kernel
 def _jacobian(multipliers: Array, trial: Trial, level: float) -> Array:
     """Return the Jacobian of log(kappa size / p) and all margins, with 3 spare rows and columns.
 
@@ -153,12 +172,7 @@ def _jacobian(multipliers: Array, trial: Trial, level: float) -> Array:
     by -2 G[U + k, j].
     """
     size, count = len(trial.sizes), len(multipliers)
-    terms = trial.terms.view(np.float64)
-    solved, gram = product(trial.terms, trial.inverse).view(np.float64), np.empty((count, count))
-    for k in range(count):
-        for j in range(k + 1):
-            gram[k, j] = gram[j, k] = dot(terms[k], solved[j])
-    of_power = vector(count)
+    gram, of_power = _gram_of_terms(trial.terms, trial.inverse, 2 * size), vector(count)
     for k in range(2 * size, count):
         of_power[k] += multipliers[k] * trial.forms[k - size]
         for j in range(count):

@@ -23,7 +23,8 @@ from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, whole
 from ..kernels.linalg import abs2, add_row, dot, matrix, product, scaled, vector
 from ..problem import Problem, Values, values_of
-from ..relaxation.dual import Factors, dense_inverse, factorise
+from ..relaxation.dual import Factors, factorise
+from ..relaxation.inverse import dense_inverse
 
 
 class Box(NamedTuple):

@@ -21,6 +21,7 @@ from ..kernels.linalg import (
 )
 from ..problem import Problem
 from .dual import Factors, owner
+from .inverse import InverseWork, blank_inverse_work, has_low_rank, write_r_of_low_rank
 
 
 class AtomWork(NamedTuple):
@@ -37,6 +38,7 @@ class AtomWork(NamedTuple):
     half: Array  #: folded R, [U, J]
     psi: Array  #: Psi, [J, J]
     mixed: Array  #: share times the curvature between atoms, and a spare row; [U + L + 1, J]
+    for_inverse: InverseWork
 
 
 @kernel
@@ -56,6 +58,7 @@ def blank_atom_work(problem: Problem) -> AtomWork:
         half=blank(size, atoms),
         psi=blank(atoms, atoms),
         mixed=np.empty((forms + 1, atoms)),
+        for_inverse=blank_inverse_work(problem, len(problem.atoms) * has_low_rank(problem)),
     )
 
 
@@ -72,9 +75,12 @@ def add_atom_slopes(
     for k in range(forms):
         for a in range(atoms):
             share[k, a] = mu[k] * problem.weights[k, a]
-    assign(work.atoms, problem.atoms)
-    solve_lower(factors.p, work.atoms)
-    set_adjoint_product(work.r, work.atoms, work.atoms)
+    if has_low_rank(problem):
+        write_r_of_low_rank(problem, factors, work.for_inverse, work.r)
+    else:
+        assign(work.atoms, problem.atoms)
+        solve_lower(factors.p, work.atoms)
+        set_adjoint_product(work.r, work.atoms, work.atoms)
     clear(taps)
     for s in range(count):
         for c in range(rows):

@@ -19,13 +19,11 @@ from typing import NamedTuple
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from ..kernels.linalg import (
-    add_multiple,
     adjoint,
     assign,
     blank,
     clear,
     dominant,
-    factorised_inverse,
     gram,
     matrix,
     product,
@@ -42,63 +40,65 @@ from ..problem import Problem, write_atom_weights
 _SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less than 1e-7
 
 
-class _Work(NamedTuple):
-    """The work arrays of :func:`factorise`."""
-
-    alpha: Array  #: [J]
-    others: Array  #: the atoms without the identity, as columns; [d, J - d]
-    weighted: Array  #: their conjugates times alpha, as rows; [J - d, d]
-    t: Array  #: T, [S, S]
-
-
 class Factors(NamedTuple):
     """The factors of Z at one point. :func:`factorise` overwrites them, since Newton's method would
     otherwise spend a quarter of its time on making arrays."""
 
+    alpha: Array  #: [J]
+    others: Array  #: the atoms beside the identity, as columns; [d, J - d]
+    weighted: Array  #: their conjugates times alpha, as rows; [J - d, d]
     p: Array  #: L^H in the upper triangle, where P = L L^H; [d, d]
     white: Array  #: L^-1 times the ratios' own atoms, [d, U]
     r: Array  #: R for those atoms, [U, U]
     taps: Array  #: the conjugates of sqrt(delta_s) f_s as columns, [r, S]
     phi: Array  #: Phi, [S, S]
+    t: Array  #: room for T, [S, S]
     root: Array  #: T^-1 = root^H root, [S, S]
-    work: _Work
 
 
 @kernel
 def blank_factors(problem: Problem) -> Factors:
     """Allocate room for the factors of Z."""
     size, (columns, atoms), (count, rows) = problem.size, problem.atoms.shape, problem.taps.shape
-    work = _Work(
+    return Factors(
         alpha=vector(atoms),
         others=blank(columns, atoms - columns),
         weighted=blank(atoms - columns, columns),
-        t=blank(count, count),
-    )
-    return Factors(
         p=blank(columns, columns),
         white=blank(columns, size),
         r=blank(size, size),
         taps=blank(rows, count),
         phi=blank(count, count),
+        t=blank(count, count),
         root=blank(count, count),
-        work=work,
     )
 
 
 @leaf
-def _write_p(problem: Problem, multipliers: Array, work: _Work, p: Array) -> None:
-    size, columns, (alpha, others, weighted, _) = problem.size, len(p), work
+def atom_of(problem: Problem, other: int) -> int:
+    """Return the index of an atom, given its place among those beside the identity."""
+    return other if other < problem.size else other + len(problem.atoms)
+
+
+@leaf
+def _write_p(problem: Problem, multipliers: Array, out: Factors) -> None:
+    """Write the upper triangle of P."""
+    size, columns, alpha, p = problem.size, len(problem.atoms), out.alpha, out.p
     write_atom_weights(problem, multipliers, alpha)
-    for other in range(len(weighted)):
-        a = other if other < size else other + columns
+    for other in range(len(out.weighted)):
+        a = atom_of(problem, other)
         for c in range(columns):
-            others[c, other] = problem.atoms[c, a]
-            weighted[other, c] = scaled(problem.atoms[c, a].conjugate(), alpha[a])
-    set_product(p, others, weighted)
+            out.others[c, other] = problem.atoms[c, a]
+            out.weighted[other, c] = scaled(problem.atoms[c, a].conjugate(), alpha[a])
+    set_product(p, out.others, out.weighted)
     for c in range(columns):
         p[c, c] += alpha[size + c]
-    for k in range(len(problem.grams)):
-        add_multiple(p, multipliers[k], problem.grams[k])
+    for c in range(columns if len(problem.grams) else 0):
+        for e in range(c - c % WIDTH, columns, WIDTH):
+            total = load(p, c, e)
+            for k in range(size):
+                total = add_scaled(total, multipliers[k], load(problem.grams[k], c, e))
+            store(p, c, e, total)
 
 
 @shared_leaf
@@ -106,11 +106,10 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
     """Write the factors of Z, and return log det Z, or log det T if the problem is dense. That is
     NaN unless Z is positive definite."""
     size, (count, rows) = problem.size, problem.taps.shape
-    p, white, r, taps, phi, root, work = out
-    t = work.t
+    p, white, r, taps, phi, t, root = out[3:]
 
     # P, its Cholesky factor, and R
-    _write_p(problem, multipliers, work, p)
+    _write_p(problem, multipliers, out)
     for c in range(len(p)):
         for i in range(size):
             white[c, i] = problem.atoms[c, i]
@@ -147,7 +146,7 @@ def owner(tap: int, size: int) -> int:
 
 
 @kernel
-def _whitened_taps(problem: Problem, factors: Factors) -> Array:
+def whitened_taps(problem: Problem, factors: Factors) -> Array:
     """Return [S, r d]: ``root`` times the flattened vectors P^-1 sqrt(delta_s) v_s."""
     size, (count, rows), columns = problem.size, problem.taps.shape, len(problem.atoms)
     solved, atoms = blank(count, rows * columns), blank(columns, size)
@@ -164,23 +163,11 @@ def _whitened_taps(problem: Problem, factors: Factors) -> Array:
 @kernel
 def responses(problem: Problem, multipliers: Array, gains: Array, factors: Factors) -> Array:
     """Return Z^-1 times each signal's vector, [U, r d]. A row is zero where its kappa is."""
-    out = product(adjoint(factors.root)[: problem.size], _whitened_taps(problem, factors))
+    out = product(adjoint(factors.root)[: problem.size], whitened_taps(problem, factors))
     for i in range(problem.size):
         delta = multipliers[i] * (1 + gains[i])
         for n in range(out.shape[1]):
             out[i, n] = scaled(out[i, n], 1 / math.sqrt(delta) if delta > 0 else 0.0)
-    return out
-
-
-@kernel
-def dense_inverse(problem: Problem, factors: Factors) -> Array:
-    """Return Z^-1 as a matrix [r d, r d] that multiplies a flattened X from the right."""
-    columns = len(problem.atoms)
-    out, of_p = gram(_whitened_taps(problem, factors)), factorised_inverse(factors.p)
-    for first in range(0, len(out), columns):
-        for e in range(columns):
-            for f in range(columns):
-                out[first + e, first + f] += of_p[e, f]
     return out
 
 

@@ -66,8 +66,8 @@ def _agree(first: Array, second: Array) -> bool:
 def _is_hopeless(score: Score, favour: Array, alone: Array, best: Array) -> bool:
     """Return whether a start can be left out, given the ``best`` ratios of the fair starts.
 
-    A start that favours all is one more fair start. Any other is meant to find designs that give up on
-    the other ratios, and none of those gives a favoured ratio more than it has ``alone``.
+    A start that favours all is one more fair start. Any other is meant to find designs that give up
+    on the other ratios, and none of those gives a favoured ratio more than it has ``alone``.
     """
     hoped, is_fair = vector(len(best)), True
     for i in range(len(best)):
