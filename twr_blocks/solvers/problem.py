@@ -24,8 +24,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, adjoint, energy, ratio, real_inner
-from .kernels.compiler import kernel, leaf, whole
-from .kernels.linalg import abs2, blank, clear, dot, matrix, overlap, scaled, set_product, vector
+from .kernels.compiler import kernel, leaf, shared, shared_leaf, whole
+from .kernels.linalg import (
+    abs2,
+    assign,
+    blank,
+    clear,
+    dot,
+    matrix,
+    overlap,
+    scaled,
+    set_product,
+    set_product_columns,
+    vector,
+)
 from .kernels.threads import stop_address
 
 
@@ -78,6 +90,14 @@ def batch_grams(problems: Problem) -> Array:
     grams = (atoms * problems.weights[:, :, None]) @ adjoint(atoms)
     grams[:, : problems.grams.shape[1]] += problems.grams
     return grams
+
+
+def weighted_gram(problems: Problem, multipliers: Array) -> Array:
+    """Return the sum [B, d, d] of the :func:`batch_grams` times their multipliers [B, U + L]."""
+    gram = (problems.atoms * (multipliers[:, None] @ problems.weights)) @ adjoint(problems.atoms)
+    for k in range(problems.grams.shape[1]):
+        gram += multipliers[:, k, None, None] * problems.grams[:, k]
+    return gram
 
 
 def blank_solution(problems: Problem, trace_length: int = 0) -> Solution:
@@ -168,11 +188,15 @@ def _write_taps(problem: Problem, outputs: Array, taps: Array) -> None:
             taps[first + i] = tap
 
 
-@leaf
+@shared_leaf
 def evaluate(problem: Problem, x: Array, out: Values) -> None:
     """Write every tap and every form of X."""
     outputs, energies, taps, through_grams, forms = out
-    set_product(outputs, x, problem.atoms)
+    size, columns = problem.size, x.shape[1]
+    set_product_columns(outputs, x, problem.atoms, whole(0), size)
+    for c in range(len(x)):
+        assign(outputs[c, size:], x[c])
+    set_product_columns(outputs, x, problem.atoms, size + columns, len(energies))
     _write_taps(problem, outputs, taps)
     clear(energies)
     for c in range(outputs.shape[0]):
@@ -180,12 +204,12 @@ def evaluate(problem: Problem, x: Array, out: Values) -> None:
             energies[a] += abs2(outputs[c, a])
     for k in range(len(forms)):
         total = dot(problem.weights[k], energies)
-        if k < problem.size:
-            for s in range(k, len(taps), problem.size):
+        if k < size:
+            for s in range(k, len(taps), size):
                 total -= abs2(taps[s])
         if k < len(problem.grams):
             set_product(through_grams[k : k + 1], x, problem.grams[k])
-            for e in range(x.shape[1]):
+            for e in range(columns):
                 total += overlap(through_grams[k, e], x[0, e])
         forms[k] = max(total, 0.0)
 
@@ -207,6 +231,12 @@ def tap_values(problem: Problem, outputs: Array) -> Array:
 
 
 @leaf
+def atom_of(problem: Problem, other: int) -> int:
+    """Return the index of an atom, given its place among those beside the identity."""
+    return other if other < problem.size else other + len(problem.atoms)
+
+
+@leaf
 def write_atom_weights(problem: Problem, multipliers: Array, out: Array) -> None:
     """Write the weight of each |X w_a|^2 in the sum of the forms times their multipliers."""
     clear(out)
@@ -216,7 +246,7 @@ def write_atom_weights(problem: Problem, multipliers: Array, out: Array) -> None
             out[a] += multiplier * weights[a]
 
 
-@kernel
+@shared
 def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
     """Return the ratios of X scaled to its tightest limit, and its largest power unscaled."""
     _, _, taps, _, forms = values_of(problem, x)

@@ -8,7 +8,7 @@ from ...solvers.problem import Solution, ceilings
 from ..core.evaluation import State
 from ..fast_path import scope
 from ..fast_path.formulation import formulate_every_draw
-from ..formulation.least_error import mmse_matrix
+from ..formulation.least_error import mmse_start
 from ..formulation.links import make_links
 from ..formulation.relay import formulate
 from ..objectives.base import Objective, Step
@@ -37,7 +37,7 @@ def first_relay_step(
     live = objective.live_streams(relay.problem)
 
     def start() -> Array:
-        return relay.unknown(links, mmse_matrix(system, links))
+        return mmse_start(system, links, relay)
 
     solution = objective.solve_or_keep(
         Step(relay.problem, live, start, is_first=not rough, history=history)

@@ -120,15 +120,17 @@ def column_energy(a: Array, j: int) -> float:
 
 
 @leaf
-def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Array) -> None:
+def _multiply(
+    out: Array, a: Array, down: int, across: int, sign: float, b: Array, columns: range
+) -> None:
     """Set out = A B, where A[i, k] is a.flat[i down + k across], conjugated if the sign is -1.
 
-    It takes two rows at a time, so that four sums are in flight.
+    It takes two rows at a time, so that four sums are in flight. ``columns`` steps by ``WIDTH``.
     """
     rows = len(out)
     for top in range(0, rows, 2):
         low = min(top + 1, rows - 1)
-        for j in range(0, b.shape[1], WIDTH):
+        for j in columns:
             top_real = top_imag = low_real = low_imag = zero()
             for k in range(b.shape[0]):
                 lanes = load(b, k, j)
@@ -144,13 +146,19 @@ def _multiply(out: Array, a: Array, down: int, across: int, sign: float, b: Arra
 @leaf
 def set_product(out: Array, a: Array, b: Array) -> None:
     """Set out = A B."""
-    _multiply(out, a, a.shape[1], whole(1), 1.0, b)
+    _multiply(out, a, a.shape[1], whole(1), 1.0, b, range(0, b.shape[1], WIDTH))
+
+
+@leaf
+def set_product_columns(out: Array, a: Array, b: Array, first: int, last: int) -> None:
+    """Set at least the columns from ``first`` to before ``last`` of out = A B."""
+    _multiply(out, a, a.shape[1], whole(1), 1.0, b, range(first, last, WIDTH))
 
 
 @leaf
 def set_adjoint_product(out: Array, a: Array, b: Array) -> None:
     """Set out = A^H B."""
-    _multiply(out, a, whole(1), a.shape[1], -1.0, b)
+    _multiply(out, a, whole(1), a.shape[1], -1.0, b, range(0, b.shape[1], WIDTH))
 
 
 @kernel

@@ -61,6 +61,16 @@ def _blank_slope(unknowns: int, size: int, limits: int) -> Slope:
 
 
 @leaf
+def _copy(source: Slope, target: Slope) -> None:
+    target.value[0], target.unit[0] = source.value[0], source.unit[0]
+    assign(target.point, source.point)
+    assign(target.gradient, source.gradient)
+    assign(target.multipliers, source.multipliers)
+    assign(target.ratio_estimates, source.ratio_estimates)
+    assign(target.power_estimates, source.power_estimates)
+
+
+@leaf
 def _apply(metric: Array, values: Array, out: Array) -> None:
     for i in range(len(values)):
         out[i] = dot(metric[i], values)
@@ -97,8 +107,7 @@ def _move(climb: _Climb, length: float) -> None:
             direction[i] += step_i * along_pull + pull_i * along_step
             for j in range(size):
                 row[j] += step_i * pull[j] + pull_i * step[j]
-    for field in range(len(here)):
-        assign(here[field], there[field])
+    _copy(there, here)
 
 
 def make_ascent(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, energy, ratio
-from ..kernels.compiler import announced, kernel, leaf
+from ..kernels.compiler import announced, kernel, leaf, shared_leaf
 from ..kernels.linalg import (
     abs2,
     assign,
@@ -61,7 +61,7 @@ def _blank_work(model: JointProblem) -> _Work:
     )
 
 
-@leaf
+@shared_leaf
 def _evaluate(
     model: JointProblem, work: _Work, score: Score, lagrangian: AugmentedLagrangian, out: Slope
 ) -> None:

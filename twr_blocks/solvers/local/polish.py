@@ -7,8 +7,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, whole
-from ..kernels.linalg import abs2, add_row, adjoint, assign, blank, scaled, set_product, vector
-from ..problem import Problem, Values, blank_values, evaluate, to_limit, write_atom_weights
+from ..kernels.linalg import abs2, add_row, assign, blank, scaled, set_product, vector
+from ..problem import Problem, Values, atom_of, blank_values, evaluate, to_limit, write_atom_weights
 from ..relaxation.dual import blank_factors, factorise, owner
 from ..relaxation.inverse import dense_inverse
 from .ascent import Slope, make_ascent
@@ -25,12 +25,17 @@ class _Work(NamedTuple):
     ratios: Array  #: [U]
     slopes: Array  #: [U + L]: the score's gradient in the ratios, and the power's in the powers
     alpha: Array  #: [J]
-    back: Array  #: the atoms' adjoint, [J, d]
+    pulls: Array  #: the gradient in the outputs of the atoms beside the identity, [r, J - d]
+    back: Array  #: the adjoint of those atoms, [J - d, d]
 
 
 @kernel
 def _blank_work(problem: Problem) -> _Work:
-    (forms, atoms), x = problem.weights.shape, blank(problem.taps.shape[1], len(problem.atoms))
+    (forms, atoms), rows, columns = problem.weights.shape, problem.taps.shape[1], len(problem.atoms)
+    x, back = blank(rows, columns), blank(atoms - columns, columns)
+    for other in range(len(back)):
+        for e in range(columns):
+            back[other, e] = problem.atoms[e, atom_of(problem, other)].conjugate()
     return _Work(
         x=x,
         flat_x=x.ravel().view(np.float64),
@@ -38,7 +43,8 @@ def _blank_work(problem: Problem) -> _Work:
         ratios=vector(problem.size),
         slopes=vector(forms),
         alpha=vector(atoms),
-        back=adjoint(problem.atoms),
+        pulls=blank(rows, len(back)),
+        back=back,
     )
 
 
@@ -65,19 +71,24 @@ def _evaluate(
     for k in range(size, len(forms)):
         multipliers[k] = price * slopes[k]
 
-    # The gradient in the outputs X w_a, written over them, and from that the gradient in X.
-    write_atom_weights(problem, multipliers, work.alpha)
+    # The gradient in the outputs X w_a, and from that the gradient in X.
+    alpha, pulls, gradient = work.alpha, work.pulls, work.x
+    write_atom_weights(problem, multipliers, alpha)
     for c in range(rows):
-        for a in range(len(work.alpha)):
-            outputs[c, a] = scaled(outputs[c, a], -work.alpha[a])
+        for other in range(pulls.shape[1]):
+            a = atom_of(problem, other)
+            pulls[c, other] = scaled(outputs[c, a], -alpha[a])
     for s in range(count):
         i = owner(s, size)
         pull = scaled(taps[s], multipliers[i] + (slopes[i] / (forms[i] + power) if s < size else 0))
         for c in range(rows):
-            outputs[c, i] += pull * problem.taps[s, c]
-    set_product(work.x, outputs, work.back)
+            pulls[c, i] += pull * problem.taps[s, c]
+    set_product(gradient, pulls, work.back)
+    for c in range(rows):
+        for e in range(gradient.shape[1]):
+            gradient[c, e] -= scaled(outputs[c, size + e], alpha[size + e])
     for k in range(len(through_grams)):
-        add_row(work.x, whole(0), complex(-multipliers[k]), through_grams, k)
+        add_row(gradient, whole(0), complex(-multipliers[k]), through_grams, k)
     assign(out.gradient, work.flat_x)
 
 

@@ -35,7 +35,7 @@ from ..kernels.linalg import (
     whiten,
 )
 from ..kernels.simd import WIDTH, add_scaled, load, store, times, zero
-from ..problem import Problem, write_atom_weights
+from ..problem import Problem, atom_of, write_atom_weights
 
 _SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less than 1e-7
 
@@ -56,7 +56,7 @@ class Factors(NamedTuple):
     root: Array  #: T^-1 = root^H root, [S, S]
 
 
-@kernel
+@shared
 def blank_factors(problem: Problem) -> Factors:
     """Allocate room for the factors of Z."""
     size, (columns, atoms), (count, rows) = problem.size, problem.atoms.shape, problem.taps.shape
@@ -72,12 +72,6 @@ def blank_factors(problem: Problem) -> Factors:
         t=blank(count, count),
         root=blank(count, count),
     )
-
-
-@leaf
-def atom_of(problem: Problem, other: int) -> int:
-    """Return the index of an atom, given its place among those beside the identity."""
-    return other if other < problem.size else other + len(problem.atoms)
 
 
 @leaf
@@ -160,7 +154,7 @@ def whitened_taps(problem: Problem, factors: Factors) -> Array:
     return product(factors.root, solved)
 
 
-@kernel
+@shared
 def responses(problem: Problem, multipliers: Array, gains: Array, factors: Factors) -> Array:
     """Return Z^-1 times each signal's vector, [U, r d]. A row is zero where its kappa is."""
     out = product(adjoint(factors.root)[: problem.size], whitened_taps(problem, factors))

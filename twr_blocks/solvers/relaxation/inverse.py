@@ -22,8 +22,8 @@ from ..kernels.linalg import (
     solve_upper,
     whiten,
 )
-from ..problem import Problem
-from .dual import Factors, atom_of, whitened_taps
+from ..problem import Problem, atom_of
+from .dual import Factors, whitened_taps
 
 _LOW_RANK = 2  # P counts as of low rank where d is over so many times the number of other atoms
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel, leaf, shared_leaf
+from ..kernels.compiler import leaf, shared, shared_leaf
 from ..kernels.linalg import add_gram, add_row, blank, clear, dot, set_adjoint_product, vector
 from ..problem import Problem
 from .atom_terms import AtomWork, add_atom_slopes, add_atom_terms, blank_atom_work
@@ -40,7 +40,7 @@ class Newton(NamedTuple):
     for_dense: DenseWork
 
 
-@kernel
+@shared
 def blank_newton(problem: Problem) -> Newton:
     """Allocate room for a problem's Newton system."""
     count, forms = len(problem.taps), len(problem.weights)

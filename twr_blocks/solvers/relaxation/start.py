@@ -53,7 +53,7 @@ def first_point(problem: Problem, targets: Array) -> DualPoint:
     return locate(problem, targets, multipliers, inner_t(g, targets, FIRST_C), room)
 
 
-@kernel
+@shared
 def own_bounds(problem: Problem, targets: Array) -> Array:
     """Return a proven bound, a generalised eigenvalue, on each ratio with a target, taken alone."""
     size, limits, room = problem.size, vector(problem.size), blank_factors(problem)
