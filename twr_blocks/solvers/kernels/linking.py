@@ -40,8 +40,14 @@ class _Unit(_Unoptimised):
     """The code of an entry point or a shared kernel, with all the parts that it calls."""
 
     def _optimize_final_module(self) -> None:
-        """Optimise once at level 2. Numba's first passes and level 3 make no kernel faster."""
-        passes, builder = self.codegen._module_pass_manager(opt=2)
+        """Optimise once at level 2. Numba's first passes and level 3 make no kernel faster, and
+        our loops are too short to gain from being unrolled."""
+        options = llvmlite.binding.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = options.loop_interleaving = False
+        builder = llvmlite.binding.create_pass_builder(self.codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
 
     def finalize(self) -> None:
