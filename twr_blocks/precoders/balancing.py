@@ -25,7 +25,7 @@ from .objectives.least_sinr import LeastSINR
 
 _METHODS = ("barrier", "dinkelbach", "bisection")
 _MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000
-_BRIEF_DRAWS = 8
+_BRIEF_DRAWS = 32  # up to so many draws, starting threads takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

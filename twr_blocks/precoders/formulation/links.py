@@ -101,13 +101,24 @@ def top_direction(channels: Array, places: Array | None = None) -> Array:
     """Return the dominant right singular vectors, with their largest entry real and positive. For
     channels [B, S, M, N], ``places`` [S] may ask for the second (1), the third (2), and so on."""
     gram = adjoint(channels) @ channels
-    vectors = np.linalg.eigh(gram)[1][..., ::-1]
+    vectors = _eigenvectors(gram)
     if places is not None:
         vectors = np.take_along_axis(vectors, places[None, :, None, None], -1)
     top = vectors[..., 0] * gram.any(-1)
     top[..., 0] += ~top.any(-1)
     peak = np.take_along_axis(top, np.abs(top).argmax(-1)[..., None], -1)
     return top * (np.abs(peak) / peak)
+
+
+def _eigenvectors(gram: Array) -> Array:
+    """Return the eigenvectors of Hermitian matrices as columns, by falling eigenvalue. With two
+    rows they are one rotation, which costs a fraction of LAPACK's call for each matrix."""
+    if gram.shape[-1] != 2:
+        return np.asarray(np.linalg.eigh(gram)[1][..., ::-1])
+    between, excess = gram[..., 0, 1], (gram[..., 1, 1] - gram[..., 0, 0]).real
+    angle, phase = np.arctan2(2 * np.abs(between), excess) / 2, np.exp(1j * np.angle(between))
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack([phase * sin, phase * cos, cos, -sin], -1).reshape(gram.shape)
 
 
 def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:

@@ -45,7 +45,8 @@ class _Unit(_Unoptimised):
         options = llvmlite.binding.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization, options.slp_vectorization = True, False
         options.loop_unrolling = options.loop_interleaving = False
-        builder = llvmlite.binding.create_pass_builder(self.codegen._tm, options)
+        machine = self.codegen._tm  # noqa: SLF001
+        builder = llvmlite.binding.create_pass_builder(machine, options)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
         passes.run(self._final_module, builder)

@@ -8,7 +8,15 @@ from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
 from ...common.arrays import Array, adjoint, energy
 from ..config.plan import Plan
-from .fades import Aimed, Depths, known_fades, through_dominant_beams, turned, turns_to_hops
+from .fades import (
+    Aimed,
+    Depths,
+    known_fades,
+    outside_span,
+    through_dominant_beams,
+    turned,
+    turns_to_hops,
+)
 from .integrand import Integrand
 
 
@@ -53,9 +61,9 @@ class _Hidden(NamedTuple):
 
     def _parts(self, directions: Array) -> tuple[Array, Array]:
         """Split the user's direction into its parts [B, M] inside and outside the others' span."""
-        basis, own = np.linalg.qr(directions[:, :, self.others])[0], directions[:, :, [self.user]]
-        inside = basis @ (adjoint(basis) @ own)
-        return inside[..., 0], (own - inside)[..., 0]
+        own = directions[:, :, [self.user]]
+        outside = outside_span(own, directions[:, :, self.others])
+        return (own - outside)[..., 0], outside[..., 0]
 
     def _dimensions(self, h: Array) -> tuple[int, int]:
         """Return the dimensions outside the others' span and inside it."""
