@@ -57,6 +57,8 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
 	$(VENV)/bin/python benchmarks/solver_speed.py
 	$(VENV)/bin/python benchmarks/regressions.py
+	$(VENV)/bin/python benchmarks/costly_designs.py
+	$(VENV)/bin/python benchmarks/study.py
 	$(VENV)/bin/python benchmarks/proofs.py
 	$(VENV)/bin/python benchmarks/gradients.py
 	$(VENV)/bin/python benchmarks/link.py

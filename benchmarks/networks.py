@@ -1,7 +1,7 @@
-"""What streams, power control and knowing the hardware gain and cost: python benchmarks/networks.py
+"""What streams, power control and knowing the hardware gain: python benchmarks/networks.py
 
-Exits with status 1 if several streams cost over 20 times as much as one, or if fewer than 90% of
-the importance-sampled intervals of a case cover its true value.
+Exits with status 1 if fewer than 90% of the importance-sampled intervals of a case cover its true
+value.
 """
 
 import dataclasses
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import best_of, design_job, show
+from timing import show
 
 import twr_blocks as twr
 from twr_blocks.results.columns import estimate_in
@@ -20,7 +20,7 @@ from twr_blocks.results.columns import estimate_in
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from known_bers import ONE_WAY, one_way_ber, one_way_outage
 
-MOST_COST, REPEATS, LEAST_COVERAGE = 20, 40, 0.9
+REPEATS, LEAST_COVERAGE = 40, 0.9
 RING = [(0, 1), (1, 2), (2, 0)]
 BASE_STATION = [(0, 1), (0, 2), (1, 0), (2, 0)]
 
@@ -30,18 +30,12 @@ def sum_rate(system: twr.System, snr_db: float) -> str:
     return f"{estimate_in(row, 'sum_rate'):.2f}"
 
 
-def streams() -> bool:
-    lines, costs = [], []
+def streams() -> None:
+    lines = []
     for pairs, m in ((1, 4), (2, 4), (2, 8)):
         one, two = (twr.System(pairs, m, 2, num_streams=count) for count in (1, 2))
         lines.append([f"K = {pairs}, M = {m}", sum_rate(one, 30), sum_rate(two, 30)])
-        for name in ("max-sum-rate", "max-min-sinr"):
-            times = best_of(3, one=design_job(one, 64, name), two=design_job(two, 64, name))
-            costs.append(times["two"] / times["one"])
-            lines[-1].append(f"{costs[-1]:.1f} ({1e3 * times['two']:.0f} ms)")
-    headers = ["N = 2", "one stream", "two streams", "cost, max-sum-rate", "max-min-sinr"]
-    show("The sum rate at 30 dB, and the cost of two streams over one at 10 dB", headers, lines)
-    return max(costs) <= MOST_COST
+    show("The sum rate at 30 dB", ["N = 2", "one stream", "two streams"], lines)
 
 
 def power_control() -> None:
@@ -128,9 +122,8 @@ def coverage(pool: Any) -> bool:
 
 
 if __name__ == "__main__":
-    passed = [streams()]
+    streams()
     power_control()
     hardware()
     with multiprocessing.get_context("spawn").Pool(2) as workers:
-        passed.append(coverage(workers))
-    sys.exit(not all(passed))
+        sys.exit(not coverage(workers))

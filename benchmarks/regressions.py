@@ -5,13 +5,10 @@ a job takes over 1.25 times as long.
 """
 
 import json
-import os
 import statistics
-import subprocess
 import sys
-from pathlib import Path
 
-from release import ROOT, released_code
+from release import ROOT, ask, released_code, worker
 from timing import show
 
 TURNS, MOST_RATIO = 11, 1.25
@@ -60,24 +57,15 @@ for name in sys.stdin:
 """
 
 
-def start(folder: str | Path) -> subprocess.Popen[str]:
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    return subprocess.Popen(
-        [sys.executable, "-c", WORKER], cwd=folder, env=environment, text=True, **pipes
-    )
-
-
-def seconds(worker: subprocess.Popen[str], job: str) -> float:
-    print(job, file=worker.stdin, flush=True)
-    return float(worker.stdout.readline())
-
-
 def main(commit: str = "cb5f2cc") -> int:
-    with released_code(commit) as folder, start(folder) as then, start(ROOT) as now:
-        jobs, _ = (json.loads(worker.stdout.readline()) for worker in (then, now))
+    with (
+        released_code(commit) as folder,
+        worker(WORKER, folder) as then,
+        worker(WORKER, ROOT) as now,
+    ):
+        jobs, _ = (json.loads(process.stdout.readline()) for process in (then, now))
         ratios = {
-            job: sorted(seconds(now, job) / seconds(then, job) for _ in range(TURNS))
+            job: sorted(float(ask(now, job)) / float(ask(then, job)) for _ in range(TURNS))
             for job in jobs
         }
     # The second least and the second largest of 11 enclose the median with a chance of 98.8%.

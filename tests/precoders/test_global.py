@@ -121,11 +121,22 @@ def test_three_pairs_have_a_budget():
     default = twr.precoder("max-min-sinr")(system, h, 0.1)
     short, longer = (
         twr.precoder("max-min-sinr", method="global", max_iter=boxes)(system, h, 0.1)
-        for boxes in (300, None)
+        for boxes in (30, None)
     )
-    assert np.all(short.iterations <= default.iterations + 300) and "feasible" in short.status
+    assert np.all(short.iterations <= default.iterations + 30) and "feasible" in short.status
     assert np.all(longer.objective <= short.bound) and np.all(short.bound <= default.bound)
     assert np.sum(longer.status == "optimal") > np.sum(default.status == "optimal")
+
+
+def test_tied_phases_give_the_optimum_of_free_ones_in_fewer_boxes():
+    """A phase on a user's downlink changes no SINR and keeps the tie. A tiny error breaks it."""
+    system, precoder = relays(8), twr.precoder("max-min-sinr", method="global")
+    h, error = rayleigh(system, 30), 1e-9 * rayleigh(system, 30, seed=5)
+    turned = h * np.exp(1j * np.array([0.3, 2.0, -1.1, 0.7]))[:, None]
+    tied, free = (precoder(system, h, 0.03, h_down=down) for down in (turned, turned + error))
+    assert np.all(tied.status == "optimal") and np.all(free.status == "optimal")
+    assert np.all(tied.bound >= free.objective) and np.all(free.bound >= tied.objective)
+    assert 3 * tied.iterations.sum() < free.iterations.sum()
 
 
 def test_the_history_goes_on_with_the_boxes():

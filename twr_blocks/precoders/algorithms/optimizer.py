@@ -23,7 +23,6 @@ from .alternating import alternate
 from .relay_step import first_relay_step
 
 _MOST_ROUNDS = 100_000
-_ROUNDS_BEFORE_JOINT = 2  # from there on, the joint search gains more in the same time
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +37,7 @@ class Optimizer(MayBeRobust):
         on the estimate itself.
     beams
         The method for multi-antenna users. ``"alternating"`` is the paper's Algorithm 3;
-        ``"joint"`` follows at most two of its rounds with a local search over relay matrix and
+        ``"joint"`` follows at most one of its rounds with a local search over relay matrix and
         beams together; ``"fixed"`` keeps the dominant singular vectors. All find local optima.
     power_control
         Let single-antenna users lower their power, by the same steps. A sum criterion then also
@@ -86,12 +85,11 @@ class Optimizer(MayBeRobust):
         return is_wanted and objective.may_drop_streams and self.beams == "joint"
 
     def _rounds_before_joint(self, objective: Objective) -> int:
-        """Return the rounds that bring a design near a good optimum. For pairs, the dominant beams
-        are near one already, unless the relay has too few antennas to keep the streams apart."""
+        """Return 1, since one round brings a design near a good optimum; or 0 for pairs, whose
+        dominant beams are near one if the relay has the antennas to keep the streams apart."""
         system, routing = objective.system, routing_of(objective.system)
-        if not routing.pairs or self.power_control or objective.joint_passes > 1:
-            return _ROUNDS_BEFORE_JOINT
-        return 0 if system.num_relay_ant >= routing.size else 1
+        is_roomy = routing.pairs and system.num_relay_ant >= routing.size
+        return 0 if is_roomy and objective.joint_passes == 1 and not self.power_control else 1
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         objective = self._evaluator(system)
@@ -131,13 +129,12 @@ class Optimizer(MayBeRobust):
     def _alternate(
         self, objective: Objective, hops: Hops, state: State, live: Array, *, joint: bool
     ) -> Draft:
-        most = self._rounds_before_joint(objective) if joint else self.max_rounds
         return alternate(
             objective,
             hops,
             state,
             live,
-            rounds=min(most, self.max_rounds),
+            rounds=self._rounds_before_joint(objective) if joint else self.max_rounds,
             joint=joint,
             switching=self._switches_streams(objective),
             history=self.history,

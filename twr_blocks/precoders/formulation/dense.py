@@ -40,8 +40,8 @@ def dense_problem(system: System, links: Links, basis: Array, limits: Array) -> 
     weights = np.zeros((draws, streams + limits.shape[1], streams + size))
     weights[:, :streams, :streams] = np.eye(streams)
     weights[:, streams:, streams:] = limits
-    signals = adjoint(wanted)
-    return make_problem(signals, signals[..., :0], weights, np.ones((streams, 1)), grams)
+    atoms = adjoint(wanted)
+    return make_problem(atoms, atoms[..., :0], weights, np.ones((streams, 1)), grams)
 
 
 def _is_common(term: Term) -> bool:

@@ -147,7 +147,7 @@ def _first_boxes(row: Array, shares: Array, ties: Ties, bound: float) -> tuple[A
     """Return a heap that covers all phases, and its count. The common phase is free, so the phase
     of the leader with the largest share is fixed."""
     size, sectors, count = len(shares), _first_sectors(ties), whole(0)
-    heap, box = np.empty((sectors ** (ties.count - 1), 1 + len(row))), _box_in(row, size)
+    heap, box = np.empty((sectors ** (ties.phases - 1), 1 + len(row))), _box_in(row, size)
     for i in range(size):
         box.halves[i] = 1.0
     fixed = _costliest(box, shares, ties)
@@ -166,7 +166,7 @@ def _first_boxes(row: Array, shares: Array, ties: Ties, bound: float) -> tuple[A
 
 @leaf
 def _first_sectors(ties: Ties) -> int:
-    return _SECTORS_OF_ONE_PHASE if ties.count == 2 and len(ties.leaders) > 2 else _FIRST_SECTORS
+    return _SECTORS_OF_ONE_PHASE if ties.phases == 2 and len(ties.leaders) > 2 else _FIRST_SECTORS
 
 
 @leaf
@@ -200,7 +200,7 @@ def branch(
     size, value = problem.size, least(ratios(problem, x)[0], targets)
     ties = ties_of(problem)
     is_done = value >= goal.enough or bound <= _level(goal, value)
-    if is_done or float(_first_sectors(ties)) ** (ties.count - 1) > goal.max_boxes:
+    if is_done or float(_first_sectors(ties)) ** (ties.phases - 1) > goal.max_boxes:
         return Found(x, value, bound, whole(0))
 
     room, fresh = blank_factors(problem), _first_row(problem, targets)

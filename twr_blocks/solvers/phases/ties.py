@@ -22,7 +22,7 @@ class Ties(NamedTuple):
 
     leaders: Array  #: [U] integers: the first signal that is parallel to this one, or itself
     offsets: Array  #: [U]
-    count: int  #: the number of leaders
+    phases: int  #: the number of leaders
 
 
 @kernel
