@@ -21,7 +21,8 @@ from .rerun import Stored, first_that_differs
 
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
-#: Versions in which a seed has the same draws, and designs differ only within their tolerance.
+#: Versions in which a seed has the same draws, and designs differ only within their tolerance or,
+#: for the local searches, by which of about equally good optima they find.
 _COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4"}
 #: Versions whose ``power_control`` for a sum did not search among sets of streams.
 _SERVING_ALL_STREAMS = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
