@@ -65,6 +65,18 @@ def test_both_forms_have_the_same_relaxation(name, snr_db):
         assert np.all(values <= wanted.bound) and np.all((values >= 0.999 * found.bound)[is_tight])
 
 
+def test_the_relaxed_value_of_a_dense_problem_never_exceeds_the_optimum():
+    """Large errors leave users far apart, where the two barriers' relaxed solutions differ most."""
+    system = twr.System(2, 2)
+    h = rayleigh(system, 40) * np.array([1, 3, 0.5, 1])[:, None]
+    robust = twr.precoder("max-min-sinr", robust=True, method="dinkelbach", history=True)
+    design = robust(system, h, np.geomspace(1, 1e-7, 40), err_var=0.05)
+    assert not np.any(design.history.objective > design.bound[:, None])
+    by_barrier = twr.precoder("max-min-sinr", robust=True)
+    wanted = by_barrier(system, h, np.geomspace(1, 1e-7, 40), err_var=0.05)
+    np.testing.assert_allclose(design.bound, wanted.bound, rtol=1.1e-3)
+
+
 @pytest.mark.parametrize("name", ["8 relays", "low rank, 26 relays"])
 def test_both_forms_have_the_same_true_optimum(name):
     compact, _ = formulated(SYSTEMS[name], 24, 15)

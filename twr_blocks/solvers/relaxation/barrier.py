@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import kernel, leaf, shared_leaf, whole
-from ..kernels.linalg import assign, dot, table, vector
-from ..problem import Problem
-from .dual import Factors, certificate, coupling, factorise, proven_bound
+from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
+from ..kernels.linalg import abs2, assign, dot, table, vector
+from ..problem import Problem, values_of
+from .dual import Factors, certificate, coupling, factorise, proven_bound, whitened_taps
 from .newton import Newton, differentiate
 
 MAX_STEPS = 200  #: the most Newton steps on one path
@@ -90,12 +90,31 @@ def inner_t(g: Array, targets: Array, c: float) -> float:
 
 
 @kernel
+def _dense_primal(problem: Problem, factors: Factors) -> tuple[Array, Array]:
+    """Return :func:`primal` for a barrier without log det P. Its X is a multiple of Z^-1 - P^-1,
+    which is the sum of the outer products of U vectors."""
+    size, vectors, power = problem.size, whitened_taps(problem, factors), 0.0
+    signals, forms = vector(size), vector(len(problem.weights))
+    for row in range(size):
+        values = values_of(problem, vectors[row : row + 1])
+        for i in range(size):
+            signals[i] += abs2(values.taps[i])
+        for k in range(len(forms)):
+            forms[k] += values.forms[k]
+            power = max(power, forms[k] if k >= size else 0.0)
+    for i in range(size):
+        signals[i], forms[i] = signals[i] / power, forms[i] / power + 1
+    return signals, forms[:size]
+
+
+@shared
 def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, Array]:
     """Return tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 at its tightest limit.
 
-    The traces of Z^-1 with the forms make up the gradient of log det Z. A dense problem's barrier
-    lacks log det P, so its X is a multiple of Z^-1 - P^-1.
+    The traces of Z^-1 with the forms make up the gradient of log det Z.
     """
+    if len(problem.grams):
+        return _dense_primal(problem, point.factors)
     mu, gains, factors = point.multipliers, point.gains, point.factors
     differentiate(problem, mu, gains, factors, newton)
     traces, y = newton.gradient, coupling(problem, factors)
@@ -105,8 +124,7 @@ def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, A
     for i in range(problem.size):
         noises[i] = 1.0
         if mu[i] > 0:
-            of_p = (factors.r[i, i] * factors.phi[i, i]).real if len(problem.grams) else 0.0
-            signals[i] = max(y[i, i].real - of_p, 0.0) / (mu[i] * (1 + gains[i])) / power
+            signals[i] = y[i, i].real / (mu[i] * (1 + gains[i])) / power
             noises[i] += max(0.0, traces[i] / mu[i] / power + gains[i] * signals[i])
     return signals, noises
 

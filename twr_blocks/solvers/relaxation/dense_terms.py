@@ -54,7 +54,7 @@ def blank_dense_work(problem: Problem) -> DenseWork:
 def write_dense_slopes(
     problem: Problem, mu: Array, factors: Factors, back: Array, work: DenseWork, slopes: Array
 ) -> None:
-    """Write Y^H P_k Y to each slope but the last."""
+    """Write Y^H P_k Y to the slope of each multiplier."""
     size, columns, y = problem.size, len(problem.atoms), work.y
     clear(work.mixing)
     for i in range(size):
@@ -67,8 +67,7 @@ def write_dense_slopes(
         _apply_form(problem, k, y, work.heard, pulled)
         for n in range(pulled.size):
             pulled.flat[n] = scaled(pulled.flat[n], mu[k])
-        if k < len(mu) - 1:
-            set_adjoint_product(slopes[k * size : (k + 1) * size], y, pulled)
+        set_adjoint_product(slopes[k * size : (k + 1) * size], y, pulled)
         solve_lower(factors.p, pulled)
 
 

@@ -108,8 +108,8 @@ def _slopes(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Ne
     for i in range(size):
         add_gram(slopes, i * count, -1.0, back, range(i, count, size))
         add_gram(slopes, last * count, -gains[i] / (1 + gains[i]), back, range(i, i + 1))
-    # Scaling all multipliers scales Z, so their M_k sum to -T. That gives the last one.
-    for s in range(count):
+    # Scaling all multipliers scales Z, so their M_k sum to -T. That gives the atoms' last one.
+    for s in range(0 if len(problem.grams) else count):
         slopes[(last - 1) * count + s, s] = -1
         for k in range(last - 1):
             add_row(slopes, (last - 1) * count + s, -1 + 0j, slopes, k * count + s)
