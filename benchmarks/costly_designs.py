@@ -18,6 +18,7 @@ from release import ROOT, ask, released_code, worker
 from timing import show
 
 TURNS, MOST_LOSS, MOST_COMPILING, MOST_FOR_STREAMS = 11, 0.003, 1.2, 20
+TWO_DIGITS = ".2g"
 #: It uses only public names, so that every version can run it.
 WORKER = """
 import json, sys, time
@@ -136,7 +137,12 @@ def beside_scs(now: subprocess.Popen[str]) -> None:
             seconds *= run(now, job._replace(precoder=search, draws=3)).iterations
         ratio = seconds / run(now, job).seconds
         rows.append(
-            [title, "run" if name == MAX_MIN else "estimated", f"{seconds:.3g}", f"{ratio:.2g}"]
+            [
+                title,
+                "run" if name == MAX_MIN else "estimated",
+                f"{seconds:.3g}",
+                f"{float(format(ratio, TWO_DIGITS)):,.0f}",
+            ]
         )
     show("The paper's algorithm on CVXPY with SCS", ["design", "", "s", "times as long"], rows)
 

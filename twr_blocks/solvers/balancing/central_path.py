@@ -129,9 +129,10 @@ def _solve(
 
 
 def follow_path(
-    problems: Problem, targets: Array, tol: float, *, history: bool
+    problems: Problem, targets: Array, tol: float, tries: int, *, history: bool
 ) -> tuple[Solution, Array | None]:
-    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part.
+    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part. Where
+    rounding leaves a gap, so many ``tries`` are polished.
 
     Also return values that the relaxation reaches, which show whether the bounds are tight. They
     are infinite where the path's own vector is within the tolerance, and None if all vectors are.
@@ -143,7 +144,8 @@ def follow_path(
         return out, None
     left = np.flatnonzero(reached != np.inf)
     problems, targets = take(problems, left), targets[left]
-    out.x[left] = recover_all(problems, targets, columns[left], out.x[left], out.bound[left], tol)
+    x, bound = out.x[left], out.bound[left]
+    out.x[left] = recover_all(problems, targets, columns[left], x, bound, tol, tries)
     value = batch_value(problems, out.x[left], targets)
     reached[left] = np.fmax(reached[left], value)
     if history:

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...common.arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
-from ..local.recovery import CANDIDATES, recover_all
+from ..local.recovery import CANDIDATES, POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
 from ..relaxation.bounds import lone_bounds, ratio_bounds
 from ..relaxation.margin_sdp import Backend, MarginSDP, Relaxation, blank_relaxation, native
@@ -17,6 +17,8 @@ _PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
 _FINEST = 1e-8  # the accuracy of a last program, for rounding where a gap is left
 _LOWEST_LEVEL = 1e-9  # the level where a start leaves a ratio at zero, as a share of the bound
 _STALL = 1e-4  # a path is never called stalled for a smaller gap than this
+#: With more limits than this, no polish closes a gap, and branching finds the best phases anyway.
+_MANY_LIMITS, _TRIES_BEFORE_BRANCHING = 32, 2
 
 
 class _Sequence:
@@ -130,7 +132,10 @@ def barrier_method(
     optimum, Dinkelbach's method takes over from its result. With few ratios, a vector whose value
     is under ``escape_below`` is then brought within 1%, or a larger ``tol``, of the true optimum.
     """
-    out, relaxed = follow_path(problems, targets, tol, history=history)
+    will_branch = escape_below > 0 and problems.size <= MOST_RATIOS
+    has_many_limits = problems.weights.shape[1] - problems.size > _MANY_LIMITS
+    tries = _TRIES_BEFORE_BRANCHING if will_branch and has_many_limits else POLISHED
+    out, relaxed = follow_path(problems, targets, tol, tries, history=history)
     if relaxed is None:
         return out
     rows = np.flatnonzero(~(relaxed >= (1 - max(tol, _STALL)) * out.bound))
@@ -142,7 +147,7 @@ def barrier_method(
         if history:
             value = batch_value(take(problems, rows), again.x, targets[rows])
             out.trace[rows, out.iterations[rows] - 1] = np.c_[value, out.bound[rows]]
-    if escape_below and problems.size <= MOST_RATIOS:
+    if will_branch:
         escape_local_optima(problems, targets, out, escape_below, tol)
     return out
 

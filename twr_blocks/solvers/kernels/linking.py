@@ -40,9 +40,9 @@ class _Unit(_Unoptimised):
     """The code of an entry point or a shared kernel, with all the parts that it calls."""
 
     def _optimize_final_module(self) -> None:
-        """Optimise once at level 2. Numba's first passes and level 3 make no kernel faster, and
-        our loops are too short to gain from being unrolled."""
-        options = llvmlite.binding.create_pipeline_tuning_options(speed_level=2)
+        """Optimise once at level 1, with vectorised loops. Numba's first passes and the higher
+        levels make no kernel faster, and our loops are too short to gain from being unrolled."""
+        options = llvmlite.binding.create_pipeline_tuning_options(speed_level=1)
         options.loop_vectorization, options.slp_vectorization = True, False
         options.loop_unrolling = options.loop_interleaving = False
         machine = self.codegen._tm  # noqa: SLF001

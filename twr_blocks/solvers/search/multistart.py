@@ -20,7 +20,7 @@ ROUGH, FINE = 1e-3, 1e-6  #: accuracy of the ascent from every start, and from t
 _FINALISTS = 2  # so many of the best rough results get the fine ascent
 _DISFAVOUR = 4  # a ratio's form counts by its favour to this power, so it is hardly protected
 _SAME = 0.05  # two rough ascents whose ratios differ by less than this share have one optimum
-_GIVEN_UP = 1 / 3  # a design gives up on a ratio if it leaves less than this share of it
+_GIVEN_UP = 0.25  # a design gives up on a ratio if it leaves less than this share of it
 
 
 class Starts(NamedTuple):
