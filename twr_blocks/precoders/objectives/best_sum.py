@@ -21,6 +21,7 @@ from .criteria import Criterion
 FAIR_TOL = 1e-3  #: the default ``tol`` of ``MaxMinSINR``, whose design is one of the starts
 _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
 _DISFAVOURED = 0.1  # a start still serves the others this much, so that an ascent can find them
+_FEW_STREAMS = 4  # with more, leaving starts out costs over 1% of the sum rate on some draws in 100
 
 
 class BestSum(Objective):
@@ -69,7 +70,8 @@ class BestSum(Objective):
         if step.is_first:
             fair = barrier_method(problems, active, SAFETY * FAIR_TOL, history=False)
             starts, favours = [*starts, fair.x], _favours(self.system)
-            if self.criterion.smooth and self.system.num_relay_ant >= problems.size:
+            is_simple = problems.size <= min(self.system.num_relay_ant, _FEW_STREAMS)
+            if self.criterion.smooth and is_simple:
                 is_tight = batch_value(problems, fair.x, active) >= (1 - FAIR_TOL) * fair.bound
         with self.score(step.live) as score:
             all_starts = Starts(np.stack(starts, 1), favours, active, is_tight)
