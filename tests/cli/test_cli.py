@@ -116,7 +116,7 @@ def test_varied_flags(command, tmp_path):
     assert command("plot run --x relay-ant --panels snr --output by_snr.png")[0] == 0
     assert command("plot run --panels none --output one.png")[0] == 0
     assert (tmp_path / "by_snr.png").read_bytes() != (tmp_path / "one.png").read_bytes()
-    assert "--x: expected one of snr_db, num_relay_ant" in command("plot run --x pairs")[2]
+    assert "--x: expected one of snr, relay-ant" in command("plot run --x pairs")[2]
 
 
 def test_channels_from_a_file(command):
@@ -183,8 +183,8 @@ def test_precoders_are_listed(command):
         ("rate --channels h.npy --axes user,draw,relay --pick-users 0,6", "--pick-users: exp"),
         ("plot nowhere", "results.json"),
         ("rate --vary relay-ant", "--vary: expected NAME=VALUE"),
-        ("rate --vary colour=1,2", "--vary: expected one of num_pairs"),
-        ("rate --vary relay-ant=4,2 --precoder zf", "(where vary has num_relay_ant = 2)"),
+        ("rate --vary colour=1,2", "--vary: expected one of pairs, relay-ant"),
+        ("rate --vary relay-ant=4,2 --precoder zf", "(with --vary relay-ant = 2)"),
         ("ber --snr 1 --ebno 1", "--ebno: expected none beside"),
         ("ber --link nowhere.coded", "--link: expected an importable"),
         ("rate --precoder nowhere.mine", "--precoder: expected an importable"),

@@ -87,7 +87,7 @@ def test_nothing_is_unpickled(tmp_path):
 
     np.save(tmp_path / "h.npy", np.array([Trap()]))
     np.savez(tmp_path / "h.npz", h=H, trap=np.array([Trap()]))
-    with pytest.raises(ValueError, match="channels: expected"):
+    with pytest.raises(ValueError, match="path: expected"):
         twr.load_channels(tmp_path / "h.npy", AXES)
     np.testing.assert_array_equal(twr.load_channels(tmp_path / "h.npz", AXES), H)
     assert not (tmp_path / "sprung").exists()
@@ -98,7 +98,7 @@ def test_nothing_is_unpickled(tmp_path):
 def test_a_cut_file_is_refused(name, kept, tmp_path):
     WRITERS[name](path := tmp_path / name, h=H)
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
-    with pytest.raises(ValueError, match=r"channels: expected a \.npy"):
+    with pytest.raises(ValueError, match=r"path: expected a \.npy"):
         twr.load_channels(path, AXES)
 
 

@@ -1,6 +1,9 @@
 """The system and its channels, built from the flags that describe a network."""
 
+import contextlib
 import math
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,7 +111,8 @@ def _read(
     """Return the uplink, the downlink if there is one, and a line about what was read."""
 
     def one_hop(its_path: Path, variable: str | None) -> tuple[Array, str]:
-        with open_channels(its_path, reading["axes"], variable) as file:
+        flag = "channels" if its_path is path else "channels_down"
+        with _path_called(flag), open_channels(its_path, reading["axes"], variable) as file:
             picks = {
                 name: _indices(file, name, size, reading[f"pick_{name}"])
                 for name, size in asked._asdict().items()
@@ -126,6 +130,15 @@ def _read(
     of_each = f" of {math.prod(within)} channels each" if within else ""
     source = f"Read {draws} draws{of_each} with M = {m}, U = {users}, N = {n} from {origin}"
     return h / factor if reading["normalize"] else h, h_down, source
+
+
+@contextlib.contextmanager
+def _path_called(name: str) -> Iterator[None]:
+    """Let the errors of a file's ``path`` begin with the option that has given it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub("^path:", f"{name}:", str(error))) from None
 
 
 def _indices(file: ChannelFile, name: str, asked: int | None, picked: list[int] | None) -> Any:

@@ -4,15 +4,15 @@ import contextlib
 import io
 import logging
 import os
-import re
 import sys
 import warnings
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 from .commands import twr
 from .flags import flags_by_argument
+from .wording import in_flags
 
 _BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
 
@@ -40,7 +40,7 @@ def main() -> None:
 def _prepare_output() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")  # it announces itself in every worker
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {_one_line(str(message))}\n"
+    warnings.formatwarning = _warning_line
     # Dask logs a lost connection with tracebacks, and sets its loggers' levels on import.
     for name in (
         "distributed.client",
@@ -55,18 +55,16 @@ def _prepare_output() -> None:
 
 
 def _with_flags(message: str) -> str:
-    """Replace the argument's name that begins an error of the library with its flag."""
-    flags = flags_by_argument(twr.commands["ber"]) | {
-        "path's suffix": "--output",
-        "x": "--x",
-        "target_outage": "--target-outage",
-        "quantity": "--quantity",
-        "where": "--where",
-        "panels": "--panels",
-    }
-    return re.sub(
-        r"^[\w' ]+(?=: expected|: .* holds a run)", lambda m: flags.get(m[0], m[0]), message
-    )
+    """Return an error or a warning of the library in the words of the command that runs."""
+    flags: dict[str, str] = {}
+    for name in ("outage", "ber", "plot"):
+        flags |= flags_by_argument(twr.commands[name])
+    suffix_of = "OUTPUT" if sys.argv[1:2] == ["save"] else "--output"
+    return in_flags(message, flags | {"path's suffix": suffix_of, "folder": "FOLDER"}, sys.argv[1:])
+
+
+def _warning_line(message: Any, *_: Any, **__: Any) -> str:
+    return f"Warning: {_one_line(_with_flags(str(message)))}\n"
 
 
 def _one_line(message: str) -> str:

@@ -64,7 +64,8 @@ def flag(name: str, value: Any) -> bool:
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise refuse(name, "one of " + ", ".join(options), Described(repr(value)))
+        got = misspelt(value, options) if isinstance(value, str) else Described(repr(value))
+        raise refuse(name, "one of " + ", ".join(options), got)
     return value
 
 

@@ -109,7 +109,7 @@ class ChannelFile:
         needed, memory = math.prod(shape) * _BYTES_PER_NUMBER, psutil.virtual_memory().total
         if 2 * needed > memory:  # arranging the axes takes a copy
             raise ValueError(
-                f"channels: expected at most half of the {memory / 2**30:.0f} GiB of memory, got "
+                f"path: expected at most half of the {memory / 2**30:.0f} GiB of memory, got "
                 f"{needed / 2**30:.0f} GiB for the shape {shape}; pick fewer users or antennas; "
                 f"{self.contents}"
             )
@@ -122,7 +122,7 @@ def open_channels(
     """Open a file and choose its variable, for a caller that picks by the file's sizes."""
     path = os.fspath(path)
     if not os.path.isfile(path):
-        raise checks.refuse("channels", "a file", checks.Described(repr(path)))
+        raise checks.refuse("path", "a file", checks.Described(repr(path)))
     if not isinstance(variable, str | None):
         raise checks.refuse("variable", "a name", variable)
     parsed = None if axes is None else parse_axes(axes)

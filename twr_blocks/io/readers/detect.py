@@ -69,4 +69,4 @@ def _explaining(path: str) -> Iterator[None]:
     except Exception as error:  # on a damaged file, the libraries raise nearly every kind
         reason = " ".join(str(error).split())[:_LONGEST_REASON] or type(error).__name__
         expected = "a .npy, .npz, .mat, HDF5 or text file of numbers"
-        raise checks.refuse("channels", expected, checks.Described(f"{path} ({reason})")) from None
+        raise checks.refuse("path", expected, checks.Described(f"{path} ({reason})")) from None

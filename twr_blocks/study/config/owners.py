@@ -11,6 +11,7 @@ from ...results.columns import is_reserved
 from ...results.metrics import METRICS
 from ...system import System
 from .channel_choice import fields_of, model_in, with_fields
+from .levels import AXES
 from .precoder_options import labelled, option_names_of, own_option_names
 from .user_link import parameters_of
 
@@ -63,9 +64,7 @@ def sorted_out(
     of_link = {name: value for name, value in left.items() if name not in among(of_sweep + options)}
     for name in left:
         if link is None:
-            checks.choice(
-                "vary", name, dict.fromkeys([*_OF_SYSTEM, *BUILT_IN, *of_sweep, *options])
-            )
+            _check_is_known(name, [*_OF_SYSTEM, *BUILT_IN, *of_sweep, *options])
         if is_reserved(name) or (name in ours and name not in of_link and name in METRICS):
             raise checks.refuse("vary", "the name of an argument that is not also a column", name)
     _warn_of_other_owners([name for name in left if name not in among(options)], precoders)
@@ -111,3 +110,10 @@ def with_powers_as_points(vary: Any, levels: dict[str, Any], link: Any) -> tuple
         raise checks.refuse("power_dbm", "none beside a varied one", levels["power_dbm"])
     others = {name: values for name, values in vary.items() if name != "power_dbm"}
     return others, levels | {"power_dbm": vary["power_dbm"]}
+
+
+def _check_is_known(name: str, known: list[str]) -> None:
+    if name in AXES:
+        got = checks.Described(f"{name!r}, whose values are the points; give them as {name}")
+        raise checks.refuse("vary", "a quantity beside the points", got)
+    checks.choice("vary", name, dict.fromkeys(known))
