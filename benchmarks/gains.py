@@ -12,7 +12,7 @@ from typing import NamedTuple
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 import twr_blocks as twr
-from twr_blocks.results.display.tables import plain_table
+from twr_blocks.common.tables import plain_table
 from twr_blocks.stats.intervals import Estimate
 
 

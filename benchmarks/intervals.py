@@ -12,7 +12,7 @@ from scipy import integrate, optimize
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks.results.display.tables import plain_table
+from twr_blocks.common.tables import plain_table
 from twr_blocks.stats.intervals import UNCOUNTED, Sample, rate_estimate
 
 TARGET, BITS, REPEATS = 0.94, 512, 10_000

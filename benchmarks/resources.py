@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 
-from twr_blocks.results.display.tables import plain_table
+from twr_blocks.common.tables import plain_table
 
 MEASURE = """
 import resource, time, numpy as np, twr_blocks as twr

@@ -17,8 +17,8 @@ import numpy as np
 from rich.progress import track
 
 import twr_blocks as twr
+from twr_blocks.common.tables import plain_table
 from twr_blocks.precoders.gradients.differentiable import Differentiable
-from twr_blocks.results.display.tables import plain_table
 
 BATCH = 200
 #: Precoders, and how often each is drawn.

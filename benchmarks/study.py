@@ -9,7 +9,7 @@ import sys
 
 from release import ROOT, ask, released_code, worker
 
-from twr_blocks.results.display.tables import plain_table
+from twr_blocks.common.tables import plain_table
 
 #: Every version can run it.
 WORKER = """

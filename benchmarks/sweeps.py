@@ -16,7 +16,7 @@ from sionna.phy.utils import sim_ber
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
-from twr_blocks.results.display.tables import plain_table
+from twr_blocks.common.tables import plain_table
 
 REPEATS = 5
 SWEEPS = {"10 dB, 10,000 draws": "[10] 10000", "0 to 25 dB, 2,048 draws each": "range(0,26,5) 2048"}

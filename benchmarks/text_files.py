@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from twr_blocks.common.tables import plain_table
 from twr_blocks.io.readers.text import MAX_BYTES
-from twr_blocks.results.display.tables import plain_table
 
 MEASURE = """
 import sys, time

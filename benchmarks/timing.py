@@ -12,7 +12,7 @@ from collections.abc import Callable  # noqa: E402
 import numpy as np  # noqa: E402
 
 import twr_blocks as twr  # noqa: E402
-from twr_blocks.results.display.tables import plain_table  # noqa: E402
+from twr_blocks.common.tables import plain_table  # noqa: E402
 
 NO = 0.1  #: 10 dB
 

@@ -1,11 +1,10 @@
 """The tutorial, and how results look in a notebook."""
 
-import math
 import re
 
 import nbformat
 import pytest
-from helpers import ROOT, rayleigh
+from helpers import ROOT
 from nbclient import NotebookClient
 
 import twr_blocks as twr
@@ -26,29 +25,6 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert sum(bool(re.search("<progress.* value='100'", page)) for page in pages) == 2
     assert outputs[-1]["text"] == "True\n"
     assert not any("twr_blocks" in (t := o.get("text", "")) and "Warning" in t for o in outputs)
-
-
-def cells(shown):
-    rows = re.findall("<tr>(.*?)</tr>", shown._repr_html_())
-    return [re.findall(r"<t[hd] [^>]*>(.*?)</t[hd]>", row) for row in rows]
-
-
-def test_results_show_what_they_print():
-    results = twr.compare(twr.System(), {"a<b>": "mmse"}, [0, 10], metric="rate", draws=16)
-    printed = [
-        re.split(r"\s{2,}", line) for line in str(results).replace("<b>", "&lt;b&gt;").splitlines()
-    ]
-    assert cells(results) == [printed[0], *printed[2:4]]
-
-
-@pytest.mark.parametrize(("leading", "rows"), [((), 1), ((0,), 0), ((3, 4), 10)])
-def test_a_design_shows_its_first_draws(leading, rows):
-    system = twr.System()
-    h = rayleigh(system, 12)[: math.prod(leading)].reshape(*leading, 4, 4, 1)
-    design = twr.precoder("max-min-sinr")(system, h, 0.1)
-    headers, *lines = cells(design)
-    shown = [float(line[headers.index("objective")]) for line in lines]
-    assert shown == pytest.approx(design.objective.ravel()[:rows], rel=1e-3)
 
 
 def test_a_plot_draws_itself():

@@ -23,6 +23,7 @@ from .precoders.baselines.rate_profile import RateProfile
 from .precoders.baselines.simple import AntennaSelection, ScaledIdentity
 from .precoders.design import Design
 from .precoders.monotonic import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
+from .precoders.parts import scale_to_limit, stream_channels
 from .precoders.table import precoder
 from .system import System
 from .version import __version__ as __version__
@@ -83,6 +84,7 @@ __all__ = [
     "Rician", "ScaledIdentity", "System", "TwoWayRelayLink", "Uplink", "UserReceiver", "UserSINR",
     "UserTransmitter", "ZFDistributed", "ZFNetworkCoding", "ZeroForcing", "compare",
     "from_ofdm_channel", "from_partner", "load_channels", "load_results", "precoder",
+    "scale_to_limit", "stream_channels",
 ]  # fmt: skip
 
 

@@ -235,6 +235,8 @@ TOPICS = {
                in_python="It may have more draws, points, values or precoders; another experiment "
                "is refused. The files are results.json and results.csv."),
         Option("brief", "switch", "Print only the metric.", False, of="command"),
+        Option("wide", "switch", "Print also the columns that do not fit 100 characters.", False,
+               of="command"),
         Option("target_ber", "number", "The BER at which gains in dB are read.", 1e-3,
                of="command", needs_bits=True),
         Option("target_bler", "number", "The BLER at which they are read.  [default with --link: "

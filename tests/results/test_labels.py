@@ -70,7 +70,7 @@ def test_a_name_or_a_label_stays_text(name, tmp_path):
     options = {"link": link, "vary": {name: [name, "x"]}, "draws": 8, "out": tmp_path}
     results = twr.compare(SYSTEM, {name: "zf"}, ebno_db=[0, 1], **options)
     shown = name.replace("\udce9", "\\udce9")
-    assert str(results).count(shown) == 1 + 4 + 2
+    assert results.table(wide=True).count(shown) == 1 + 4 + 2
     header, first, *_ = csv.reader((tmp_path / "results.csv").read_text().splitlines())
     assert header[1] == first[0] == first[1] == "'" * name.startswith("=") + shown
     assert twr.load_results(tmp_path).rows()[0][name] == name

@@ -251,7 +251,7 @@ def test_an_earlier_folder_says_how_to_get_what_it_lacks(version):
     with pytest.raises(ValueError, match="run the sweep into a new folder"):
         old.plot(quantity="min_rate")
     assert np.isnan([row["min_rate"], row["outage"], row["ber_user_0_low"]]).all()
-    assert "run the sweep into a new folder" in str(old)
+    assert "run the sweep into a new folder" in " ".join(str(old).split())
 
 
 def test_a_links_argument_keeps_its_column_beside_a_later_metric():

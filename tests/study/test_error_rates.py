@@ -77,7 +77,8 @@ def test_the_computed_ber_allows_for_the_fades_that_it_missed():
     results = twr.compare(twr.System(), "mmse", 40, draws=2000, num_symbols=1, seed=3)
     (row,) = results.rows()
     assert row["ber_computed_low"] <= row["ber_computed"] < 1.36e-8 < row["ber_computed_high"]
-    assert "exact" not in str(results) and str(results).count("[") == 2
+    wide = results.table(wide=True)
+    assert "exact" not in wide and wide.count("[") == 2
 
 
 def test_no_errors_give_an_upper_limit_from_the_draws():

@@ -117,7 +117,7 @@ def test_8psk_has_the_ser_of_quadrature_and_says_where_its_ber_is_approximate():
     )
     assert list(results["mmse"]["ber_computed_kind"]) == ["exact", "gaussian"]
     np.testing.assert_allclose(results["mmse"]["ber_computed"], results["mmse"]["ber"], 0.05)
-    assert "takes interference as Gaussian" in str(results)
+    assert "takes interference as Gaussian" in results.table(wide=True)
 
 
 def test_min_ser_has_craigs_integral_and_is_the_best_for_its_constellation():

@@ -73,14 +73,14 @@ def test_the_summary_has_each_hops_received_snr():
     """The losses are 70 and 100 dB, and the relay has 3 dB more than a user."""
     system = twr.System(1, 2, relay_power=2)
     text = str(twr.compare(system, "mmse", power_dbm=20, noise_dbm=-90, channels=LINE, **RATE))
-    heading, _, row, *_ = (" ".join(line.split()) for line in text.splitlines())
-    assert heading.startswith("precoder power dBm uplink SNR dB downlink SNR dB")
-    assert row.startswith("mmse 20 10.0 to 40.0 13.0 to 43.0")
+    heading, _, row, *_ = (" ".join(line.split()) for line in text.split("\n\n")[1].splitlines())
+    assert heading == "power dBm uplink SNR dB downlink SNR dB"
+    assert row == "20 10.0 to 40.0 13.0 to 43.0"
 
     h, dropped = np.full((20, 2, 2, 1), 1e-5), twr.Geometry(radius=100 * 2**0.5)
     given = twr.compare(system, "mmse", noise_dbm=-90, channels=h, channels_down=h / 10, **RATE)
-    assert "mmse 30 20.0 3.0 " in " ".join(str(given).split())
-    assert "mmse 70 10.0 13.0 " in " ".join(
+    assert "- 30 20.0 3.0 " in " ".join(str(given).split())
+    assert "- 70 10.0 13.0 " in " ".join(
         str(twr.compare(system, "mmse", 70, channels=dropped, **RATE)).split()
     )
     assert "uplink" not in str(twr.compare(system, "mmse", 10, channels=twr.Rician(1), **RATE))

@@ -9,6 +9,7 @@ import click
 
 from ..common import checks, doubts
 from ..common.from_text import parse_value
+from ..common.tables import wrapped
 from ..precoders.table import PRECODERS, option_names
 from ..precoders.warm_up import compile_all
 from ..results.columns import all_rows
@@ -69,10 +70,10 @@ def outage(target_outage: float, **options: Any) -> None:
 def _print_findings(record: Record, targets: dict[str, float]) -> None:
     for name, target in targets.items():
         for line in findings.gain_lines(record, name, target):
-            click.echo(line)
+            click.echo(wrapped(line))
     if record.first.metric is OUTAGE or record.first.is_importance_sampled:
         for line in findings.diversity_lines(record):
-            click.echo(line)
+            click.echo(wrapped(line))
     if _needs_importance_sampling(record):
         click.echo(
             f"Some {record.first.metric.heading} intervals are wider than a factor of {_WIDE}.\n"

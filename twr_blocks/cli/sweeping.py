@@ -10,6 +10,8 @@ import click
 
 from ..common import checks, doubts
 from ..common.from_text import import_function, split_options
+from ..common.tables import as_text, wrapped
+from ..options import OPTIONS
 from ..precoders.table import own_function, precoder
 from ..results.display import tables
 from ..results.metrics.base import Metric
@@ -26,6 +28,7 @@ from .network import take_network
 from .varied import varied, warn_of_overruled_flags
 
 _USUAL_SNR_DB = (0, 5, 10, 15, 20, 25)
+_OF_SYSTEM = [option.name for option in OPTIONS if option.of == "system"]
 
 
 def run_sweep(
@@ -37,7 +40,10 @@ def run_sweep(
     if link is not None:
         _load_sionna_quietly()
         options["link"] = import_function("link", link)
-    network, out, brief = take_network(options), options["out"], options.pop("brief")
+    network, out = take_network(options), options["out"]
+    look = {"brief": options.pop("brief"), "wide": options.pop("wide"), "how_to_widen": "--wide"}
+    if look["brief"] and look["wide"]:
+        raise click.UsageError("--wide adds the columns that --brief leaves out; give one of them")
     fixed_system = None if options["vary"] else network.system
     labelled = _labelled(fixed_system, precoders or ("max-min-sinr", "mmse"), labels)
     options["measures"] = _measures(options["measures"])
@@ -53,14 +59,14 @@ def run_sweep(
         results = compare(network.system, labelled, **options)
     except ClusterError as error:
         if any(row["draws"] for row in error.results.rows()):
-            click.echo(error.results)
+            click.echo(as_text(*tables.page(record_of(error.results), **look)))
         kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
         raise click.ClickException(f"{error}{kept}") from None
 
     saved = [] if out is None else saved_files(out, record_of(results)) + _save_plot(out, results)
     if network.source:
-        click.echo(network.source)
-    click.echo(tables.as_table(record_of(results), brief=brief))
+        click.echo(wrapped(network.source))
+    click.echo(as_text(*tables.page(record_of(results), **look)))
     if out is None:
         click.echo("Nothing was saved; --out DIR keeps the results and a plot.")
     elif JSON_NAME in saved:
@@ -81,6 +87,8 @@ def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[s
             if system is not None:  # else a varied option may still be missing
                 (scheme_in(given[-1]) or precoder(given[-1])).check(system)
         except ValueError as error:
+            if str(error).partition(":")[0] in _OF_SYSTEM:  # that flag is the one to change
+                raise
             reason = str(error).removeprefix("precoder: ").removeprefix("system: ")
             which = f" {text}" if ":" in text else ""
             raise click.ClickException(f"--precoder{which}: {reason}") from None

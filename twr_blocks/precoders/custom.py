@@ -17,6 +17,7 @@ from ..system import System, check_system
 from .core.evaluation import evaluate
 from .design import Design, reshaped
 from .formulation.links import dominant_beams
+from .parts import as_batch
 
 _EXCESS = 1.001  # a power over its limit that single precision cannot explain
 _RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # the fields redone in a function's Design
@@ -124,12 +125,14 @@ class Custom:
             a, u = result.a, result.u
         elif isinstance(result, tuple) and len(result) == 2:
             a, u = result
-        a = self._batch("a", a, leading, (m, m))
+        a = as_batch(f"a from {self.name}", a, leading, (m, m))
         if system.distributed and (a * (1 - np.eye(m))).any():
             expected = "a diagonal matrix for distributed relays"
             got = checks.Described("entries off the diagonal")
             raise checks.refuse(f"a from {self.name}", expected, got)
-        return a, None if u is None else self._batch("u", u, leading, (routing_of(system).size, n))
+        if u is not None:
+            u = as_batch(f"u from {self.name}", u, leading, (routing_of(system).size, n))
+        return a, u
 
     def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Array:
         """Return the beams within their limits. Warn if they or the relay matrix exceed one."""
@@ -140,15 +143,6 @@ class Custom:
         if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
             doubts.warn(f"{self.name} exceeds a power limit, and is scaled down to it")
         return u
-
-    def _batch(
-        self, name: str, value: Any, leading: tuple[int, ...], shape: tuple[int, int]
-    ) -> Array:
-        array = checks.finite(f"{name} from {self.name}", value, complex)
-        if array.shape not in (shape, leading + shape):
-            expected = f"shape {list(leading + shape)}"
-            raise checks.refuse(f"{name} from {self.name}", expected, checks.shape_of(array))
-        return np.broadcast_to(array, leading + shape).reshape(-1, *shape)
 
 
 def _takes_keyword(function: Callable[..., Any], key: str) -> bool:

@@ -1,17 +1,15 @@
 """What a precoder returns."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.notebooks import html_table
+from ..common.tables import as_html, as_text
 from ..model.routing import routing_of
 from ..system import System
-
-_SHOWN_DRAWS = 10
+from .summary import summary
 
 
 class History(NamedTuple):
@@ -22,9 +20,11 @@ class History(NamedTuple):
     bound: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """One design per channel draw, as NumPy arrays with the leading axes of ``h``.
+
+    It prints as a summary of its draws.
 
     Attributes
     ----------
@@ -65,25 +65,11 @@ class Design:
         gap = relative_gap(self.objective, self.bound)
         return np.where(self.status == "infeasible", np.nan, gap)
 
+    def __repr__(self) -> str:
+        return as_text(*summary(self))
+
     def _repr_html_(self) -> str:
-        gap, draws = self.gap, self.status.size
-        rows = [
-            [
-                ", ".join(map(str, index)),
-                str(self.status[index]),
-                *(_figure(field[index]) for field in (self.objective, self.bound, gap)),
-                ", ".join(map(_figure, self.sinr[index])),
-                _figure(self.relay_power[index]),
-            ]
-            for index in itertools.islice(np.ndindex(self.status.shape), _SHOWN_DRAWS)
-        ]
-        headers = ["draw", "status", "objective", "bound", "gap", "SINRs", "relay power"]
-        note = f"{len(rows)} of {draws} draws; {np.sum(self.status == 'optimal')} are optimal."
-        return html_table(headers, rows, note)
-
-
-def _figure(value: Any) -> str:
-    return "-" if np.isnan(value) else f"{value:.4g}"
+        return as_html(*summary(self))
 
 
 def relative_gap(objective: Array, bound: Array) -> Array:

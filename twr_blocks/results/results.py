@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
 from . import columns, gains, summaries
 from .display import exports, images, plots, tables
@@ -17,6 +18,8 @@ from .metrics import OUTAGE
 from .record import Case, Record
 from .selection import one_case, only
 from .storage import formats
+
+_HOW_TO_WIDEN = "table(wide=True)"
 
 
 class Results:
@@ -54,10 +57,18 @@ class Results:
         return iter(self.labels)
 
     def __str__(self) -> str:
-        return tables.as_table(self._record)
+        return self.table()
+
+    __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._record)
+        return as_html(*tables.page(self._record, how_to_widen=_HOW_TO_WIDEN))
+
+    def table(self, *, wide: bool = False) -> str:
+        """Return the text that printing gives, which fits 100 columns. A ``wide`` table adds the
+        columns that have no room there."""
+        wide = checks.flag("wide", wide)
+        return as_text(*tables.page(self._record, wide=wide, how_to_widen=_HOW_TO_WIDEN))
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the long-form table of results.csv, which ``pandas.DataFrame`` takes: one row for

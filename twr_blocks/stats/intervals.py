@@ -23,11 +23,15 @@ _FEWEST_GROUPS = 3  # two show no skew
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% interval. The format ``.1e`` gives "2.3e-03 [1.9e-03, 2.8e-03]"."""
+    """A value and its 95% interval. It prints as "2.345 [2.301, 2.390]", and takes any format."""
 
     value: float
     low: float
     high: float
+
+    def __str__(self) -> str:
+        size = abs(self.value or self.high)
+        return format(self, ".3f" if 0.1 <= size < 1e5 else ".2e")
 
     def __format__(self, spec: str) -> str:
         if not spec:

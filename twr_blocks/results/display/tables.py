@@ -1,75 +1,44 @@
-"""Results as text."""
+"""Results as tables: which columns they have, and what each cell says."""
 
-import io
-import itertools
 import math
 from collections.abc import Callable
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
-from ...common.notebooks import html_table
-from ..columns import UNMIXED, Row, estimate_in, rows_of
+from ...common.tables import Table
+from ..columns import Row, estimate_in, rows_of
 from ..labels import as_text
 from ..metrics import BLER, METRICS, OUTAGE, SUM_RATE
 from ..metrics.base import Metric
 from ..metrics.of_designs import OwnMeasure
 from ..record import Case, Record
 from ..replicas import mixed
-from ..selection import NOT_STORED
-from . import accounting
+from . import layout, table_notes
+from .layout import Column, Contents
 
 #: For each heading, the function that gives the text of a row's cell.
-Columns = dict[str, Callable[[Row], str]]
+Writers = dict[str, Callable[[Row], str]]
 _LEVEL_HEADINGS = {"snr_db": "SNR dB", "ebno_db": "Eb/N0 dB", "power_dbm": "power dBm"}
-_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-def plain_table(headers: list[str], rows: list[list[str]]) -> str:
-    """Return aligned text with an ASCII rule for any terminal. No cell is cut or read as markup."""
-    table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
-    for header in headers:
-        table.add_column(Text(header))
-    for row in rows:
-        table.add_row(*map(Text, row))
-    text = io.StringIO()
-    Console(file=text, width=10**6, force_jupyter=False, color_system=None).print(table)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-
-def as_table(record: Record, *, brief: bool = False) -> str:
-    """Return a sweep's main columns as text; with ``brief``, only the metric that it measures."""
-    headers, lines, notes = _contents(record, brief=brief)
-    return plain_table(headers, lines) + "\n" + notes
-
-
-def as_html(record: Record) -> str:
-    return html_table(*_contents(record, brief=False))
-
-
-def _contents(record: Record, *, brief: bool) -> tuple[list[str], list[list[str]], str]:
-    rows, axis = _marked_rows(record), record.first.axis
-    columns = _main_columns(record) | _design_columns(record, rows)
+def page(
+    record: Record, *, brief: bool = False, wide: bool = False, how_to_widen: str
+) -> tuple[list[Table], list[str]]:
+    """Return a sweep's tables and their notes. They fit a page, unless they may be ``wide``. A
+    ``brief`` one has only the metric that the sweep measures."""
+    rows = _marked_rows(record)
+    contents = _contents(record, rows)
     if brief:
-        columns = dict(itertools.islice(columns.items(), 1))
-    lines, hops = [], list(record.first.settings.get("received_db") or ())
-    for row in rows:
-        point = [
-            as_text(row["precoder"]),
-            *(record.texts[n][row[n]] for n in (*record.varied, axis)),
-        ]
-        point += row["received"] if hops else []
-        measured = [cell(row) if row["draws"] else "-" for cell in columns.values()]
-        lines.append([*point, *measured, str(row["draws"]), row["status"]])
-    of_point = ["precoder", *map(as_text, record.varied), _LEVEL_HEADINGS[axis]]
-    headers = [*of_point, *(f"{hop} SNR dB" for hop in hops), *columns, "draws", "status"]
-    return (
-        headers,
-        lines,
-        "\n".join([" ".join(_notes(record, rows, columns)), *accounting.notes(record)]),
-    )
+        contents = contents._replace(needed=contents.needed[:1], optional=[])
+    tables, left_out = ([layout.in_one_table(contents)], []) if wide else layout.fitted(contents)
+
+    measured = contents.needed + contents.optional
+    shown = [column.heading for column in measured if column not in left_out]
+    notes = table_notes.notes(record, rows, shown)
+    if record.first.settings.get("received_db"):
+        tables += _hop_tables(record, rows)
+        notes.append(table_notes.ON_HOPS)
+    if left_out:
+        notes.append(f"{how_to_widen} adds: {', '.join(column.heading for column in left_out)}.")
+    return tables, notes
 
 
 def _marked_rows(record: Record) -> list[Row]:
@@ -94,85 +63,108 @@ def _received(case: Case, snr_db: float) -> list[str]:
     ]
 
 
-def _notes(record: Record, rows: list[Row], columns: Columns) -> list[str]:
-    notes = ["Brackets hold 95% intervals."]
-    is_gaussian = any(row["ber_computed_kind"] == "gaussian" for row in rows)
-    if record.first.is_importance_sampled:
-        notes += _notes_on_sampling(
-            record.first.metric, rows, is_gaussian=is_gaussian, is_brief=len(columns) == 1
-        )
-    elif is_gaussian and "computed BER" in columns:
-        notes.append(
-            "The computed BER takes interference as Gaussian; "
-            "its interval leaves out the error of that."
-        )
-    if record.first.link and "sum rate" in columns:
-        notes.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
-    if "design ms" in columns and any(_lacks_rate(row) for row in rows):
-        notes.append(
-            "Sum rate, SINR and power are left out, as the model replaces a block that they assume."
-        )
-    if record.first.settings.get("received_db"):
-        notes.append(
-            "A hop's SNR is received at one antenna, from the weakest user to the strongest; it "
-            "leaves out fading and shadowing, and takes a dropped user's median path loss."
-        )
-    if any(
-        math.isnan(row.get("min_rate_low", math.nan)) and not math.isnan(row["sum_rate"])
-        for row in rows
-    ):
-        notes.append(f"The users' rates and the distributions are empty: {NOT_STORED}.")
-    if within := record.first.axes_within_draw:
-        notes.append(f"Each draw holds {math.prod(within)} channels.")
-    if any(len(case.counted_streams) < case.routing.size for case in record.cases):
-        notes.append("Only the streams of users with power count.")
-    return notes
+def _contents(record: Record, rows: list[Row]) -> Contents:
+    def filled(writers: Writers) -> list[Column]:
+        return [
+            Column(heading, [write(row) if row["draws"] else "-" for row in rows])
+            for heading, write in writers.items()
+        ]
 
-
-def _notes_on_sampling(
-    metric: Metric, rows: list[Row], *, is_gaussian: bool, is_brief: bool
-) -> list[str]:
-    beside = (
-        "; beside it are the errors that the link counted, over those computed for the same "
-        "channels"
+    needed = _asked_for(record)
+    optional = _check_of_sampling(record) | _of_designs(record, rows) | _computed_ber(record)
+    if any(row["share_infeasible"] > 0 for row in rows):
+        needed["infeasible"] = _where("objective", lambda row: _share(row["share_infeasible"]))
+    if "power" in optional and _saves_power(record):
+        needed["power"] = optional.pop("power")
+    own = [metric for metric in record.metrics.values() if isinstance(metric, OwnMeasure)]
+    return Contents(
+        keys=_keys(record, rows),
+        needed=filled(needed) + [column for metric in own for column in filled(_writer(metric))],
+        optional=filled({name: write for name, write in optional.items() if name not in needed}),
+        tail=[Column(name, [str(row[name]) for row in rows]) for name in ("draws", "status")],
     )
-    beside = f"{beside * metric.sends_bits}. All else is a mean over ordinary fading"
-    notes = [f"The {metric.heading} is importance sampled{'' if is_brief else beside}."]
-    if is_gaussian:
-        notes.append(
-            "The sampler's guide, ber_computed, takes interference as Gaussian; "
-            "the BER is corrected for that with random interfering symbols."
-        )
-    if any(row["status"] == UNMIXED for row in rows):
-        notes.append(
-            f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
-            f"the {metric.heading} is that of the ordinary draws. More draws may mend that."
-        )
-    return notes
 
 
-def _main_columns(record: Record) -> Columns:
-    """Return the sweep's own metric, a check of an error rate, and what was asked for."""
-    columns = _column_of(record.first.metric)
+def _keys(record: Record, rows: list[Row]) -> list[Column]:
+    axis = record.first.axis
+    headings = {name: as_text(name) for name in record.varied} | {axis: _LEVEL_HEADINGS[axis]}
+    return [
+        Column("precoder", [as_text(row["precoder"]) for row in rows]),
+        *(
+            Column(heading, [record.texts[name][row[name]] for row in rows])
+            for name, heading in headings.items()
+        ),
+    ]
+
+
+def _hop_tables(record: Record, rows: list[Row]) -> list[Table]:
+    """Return the received SNRs of each point; of each precoder too, if they differ by scheme."""
+    of_first, count = rows[: len(record.points)], len(record.first.labels)
+    are_alike = [row["received"] for row in rows] == [row["received"] for row in of_first] * count
+    keys = _keys(record, of_first)[1:] if are_alike else _keys(record, rows)
+    hops = [
+        Column(f"{hop} SNR dB", [row["received"][i] for row in (of_first if are_alike else rows)])
+        for i, hop in enumerate(record.first.settings["received_db"])
+    ]
+    return layout.fitted(Contents(keys, needed=hops, optional=[], tail=[]))[0]
+
+
+def _asked_for(record: Record) -> Writers:
+    """Return the sweep's own metric, and those that a link or a threshold brings."""
+    writers = _writer(record.first.metric)
     if record.first.link:
-        columns |= _column_of(BLER)
+        writers |= _writer(BLER)
         has_throughput = record.has_later_columns and "throughput" not in record.varied
         if record.first.link["bits_per_channel_use"] and has_throughput:
-            columns |= _column_of(METRICS["throughput"])
-    elif record.first.is_importance_sampled and record.first.metric.sends_bits:
-        columns["errors"] = _counted_and_expected
-    elif record.first.metric.sends_bits:
-        columns["computed BER"] = _where(
-            "ber_computed", lambda row: f"{estimate_in(row, 'ber_computed'):.1e}"
-        )
+            writers |= _writer(METRICS["throughput"])
     if record.first.has_threshold:
-        columns |= _column_of(OUTAGE) | _column_of(METRICS["outage_any"])
-    for metric in record.metrics.values():
-        columns |= _column_of(metric) if isinstance(metric, OwnMeasure) else {}
-    return columns
+        writers |= _writer(OUTAGE) | _writer(METRICS["outage_any"])
+    return writers
 
 
-def _column_of(metric: Metric) -> Columns:
+def _of_designs(record: Record, rows: list[Row]) -> Writers:
+    """Return the columns about the designs; a user's model without an optimizer has none."""
+    if record.first.link and all(math.isnan(row["objective"]) for row in rows):
+        return {}
+    of_search: Writers = {
+        "optimal": _where("share_optimal", lambda row: _share(row["share_optimal"])),
+        "design ms": _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}"),
+    }
+    if record.first.link and all(math.isnan(row["sum_rate"]) for row in rows):
+        return of_search
+    of_signal: Writers = {
+        **_writer(SUM_RATE),
+        "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
+        "power": lambda row: f"{_power_used(row):.3g}",
+    }
+    return of_search | {name: _where("sum_rate", write) for name, write in of_signal.items()}
+
+
+def _check_of_sampling(record: Record) -> Writers:
+    is_sampled_ber = record.first.is_importance_sampled and record.first.metric.sends_bits
+    return {"errors": _counted_and_expected} if is_sampled_ber else {}
+
+
+def _computed_ber(record: Record) -> Writers:
+    first = record.first
+    if first.link or first.is_importance_sampled or not first.metric.sends_bits:
+        return {}
+    computed = _where("ber_computed", lambda row: f"{estimate_in(row, 'ber_computed'):.1e}")
+    return {"computed BER": computed}
+
+
+def _saves_power(record: Record) -> bool:
+    """Return whether some precoder's aim is the least relay power."""
+    return any(
+        precoder.get("name") == "min-power" for precoder in record.first.settings["precoders"]
+    )
+
+
+def _power_used(row: Row) -> float:
+    return float(row["relay_power_used" if "relay_power_used" in row else "relay_power"])
+
+
+def _writer(metric: Metric) -> Writers:
     return {metric.heading: lambda row: metric.as_text(estimate_in(row, metric.column))}
 
 
@@ -181,31 +173,9 @@ def _counted_and_expected(row: Row) -> str:
     return f"{row['bit_errors']} / {expected:.0f}"
 
 
-def _design_columns(record: Record, rows: list[Row]) -> Columns:
-    """Return the columns about the designs; a user's model without an optimizer has none."""
-    if record.first.link and all(math.isnan(row["objective"]) for row in rows):
-        return {}
-    of_signal: Columns = {
-        **_column_of(SUM_RATE),
-        "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
-        "power": lambda row: f"{row.get('relay_power_used', row['relay_power']):.3g}",
-    }
-    has_none = record.first.link and all(math.isnan(row["sum_rate"]) for row in rows)
-    columns = {} if has_none else {n: _where("sum_rate", cell) for n, cell in of_signal.items()}
-    columns["optimal"] = _where("share_optimal", lambda row: _share(row["share_optimal"]))
-    if any(row["share_infeasible"] > 0 for row in rows):
-        columns["infeasible"] = _where("objective", lambda row: _share(row["share_infeasible"]))
-    columns["design ms"] = _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}")
-    return columns
-
-
-def _where(column: str, cell: Callable[[Row], str]) -> Callable[[Row], str]:
+def _where(column: str, write: Callable[[Row], str]) -> Callable[[Row], str]:
     """Return a cell that shows a dash in the rows where ``column`` is NaN."""
-    return lambda row: "-" if math.isnan(row[column]) else cell(row)
-
-
-def _lacks_rate(row: Row) -> bool:
-    return math.isnan(row["sum_rate"]) and not math.isnan(row["objective"])
+    return lambda row: "-" if math.isnan(row[column]) else write(row)
 
 
 def _share(share: float) -> str:
