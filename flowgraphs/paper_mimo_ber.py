@@ -1,10 +1,5 @@
-"""Figure 9 of the paper, down to 1e-9: the BER of QPSK with one and with two antennas per user.
+"""Figure 9 of the paper: the BER of QPSK with one and with two antennas per user."""
 
-It takes about an hour, and resumes from the folder paper_mimo_ber/.
-"""
-
-import itertools
-import math
 import sys
 
 import matplotlib.pyplot as plt
@@ -12,100 +7,30 @@ import numpy as np
 
 import twr_blocks as twr
 
-
-def mmse_without_beams(system, h, no):
-    """Each user sends on its first antenna, and the relay designs for those alone."""
-    a = twr.precoder("mmse")(twr.System(2, 4), h[..., :1], no).a
-    return a, np.tile([1.0, 0.0], (4, 1))
-
-
-def textbook_mmse(system, h, no):
-    """The same, with MMSE filters that separate all four users, as if none cancelled its echo."""
-    h = h[..., 0]
-    gram = h.conj().mT @ h
-    listen = np.linalg.solve(gram + no * np.eye(4), h.conj().mT)
-    send = np.linalg.solve(gram + 4 * no * np.eye(4), h.conj().mT).mT
-    a = send @ listen[..., [1, 0, 3, 2], :]
-    power = (np.abs(a @ h) ** 2 + no * np.abs(a) ** 2).sum((-2, -1), keepdims=True)
-    return a / np.sqrt(power), np.tile([1.0, 0.0], (4, 1))
-
-
-OURS = {
-    "Algorithm 3, N = 2": "max-min-sinr:beams=alternating",
-    "joint max-min, N = 2": "max-min-sinr",
-    "joint min-BER, N = 2": "min-ber",
+CURVES = {
+    "Algorithm 3, N = 2": (2, "max-min-sinr:beams=alternating"),
+    "MMSE, N = 2": (2, "mmse"),
+    "alignment, N = 2": (2, "interference-alignment"),
+    "max-min, N = 1": (1, "max-min-sinr"),
+    "MMSE, N = 1": (1, "mmse"),
 }
-OTHERS = {
-    "MMSE, N = 2": "mmse",
-    "alignment, N = 2": "interference-alignment",
-    "MMSE without beams, N = 2": mmse_without_beams,
-    "textbook MMSE, N = 2": textbook_mmse,
-    "max-min, N = 1": "max-min-sinr",
-    "MMSE, N = 1": "mmse",
-}
+options = {"snr_db": range(0, 27, 2), "sampling": "importance", "rel_width": 0.4, "stop_ber": 1e-4}
+if "--quick" in sys.argv:
+    options = {"snr_db": [0, 8], "draws": 4}
 
-
-def measure(label, precoder):
-    """Each curve has a sweep of its own, since each reaches 1e-9 at another SNR."""
-    system = twr.System(2, 4, int(label[-1]))
-    if "--quick" in sys.argv:
-        return twr.compare(system, {label: precoder}, [0, 8], draws=4)
-    snr_db, max_draws = [*range(0, 26, 2), *range(26, 67, 4)], 50_000 if label in OURS else 100_000
-    if label.startswith("Algorithm 3"):  # its designs take ten times as long
-        snr_db, max_draws = [*range(0, 13, 2), 16, 20, 22], 40_000
-    return twr.compare(
-        system,
-        {label: precoder},
-        snr_db,
-        sampling="importance",
-        rel_width=0.5,
-        max_draws=max_draws,
-        stop_ber=1e-9,
-        out=f"paper_mimo_ber/{label}",
-        progress=True,
-    )
-
-
-def snr_at(curve, ber):
-    """In dB, and the half-width of its interval, from where the curve and its band cross a BER."""
-    measured = curve["ber"] > 0
-    snr_db, low, high = (
-        np.interp(
-            -np.log(ber), -np.log(curve[name][measured]), curve["snr_db"][measured], np.nan, np.nan
-        )
-        for name in ("ber", "ber_low", "ber_high")
-    )
-    return snr_db, max(snr_db - low, high - snr_db)
-
-
-def distance(first, second):
-    """Of two such SNRs, with its interval."""
-    value, reach = second[0] - first[0], math.hypot(first[1], second[1])
-    return np.array([value, value - reach, value + reach])
-
-
-def show(what, value, one_end, other_end):
-    if not np.isnan(one_end):  # as where a curve does not get that far
-        low, high = sorted([one_end, other_end])
-        print(f"{what}: {value:.2f} [{low:.2f}, {high:.2f}]")
-
-
-plt.figure(figsize=(7.5, 5.5), layout="constrained")
-curves = {}
-for label, precoder in (OURS | OTHERS).items():
-    results = measure(label, precoder)
+# Each curve has a sweep of its own, since each ends at another SNR.
+ax, curves = plt.figure(layout="constrained").gca(), {}
+for label, (antennas, precoder) in CURVES.items():
+    results = twr.compare(twr.System(2, 4, antennas), {label: precoder}, **options)
     print(results)
-    results.plot(ax=plt.gca())
+    results.plot(ax=ax)
     curves[label] = results[label]
 
-for label, curve in curves.items():
-    for top, bottom in itertools.pairwise([1e-3, 1e-6, 1e-9]):
-        db_per_three_decades = distance(snr_at(curve, top), snr_at(curve, bottom))
-        show(f"Diversity of {label}, {top:g} to {bottom:g}", *(30 / db_per_three_decades))
-for label, other, ber in itertools.product(OURS, OTHERS, [1e-3, 1e-6]):
-    gain = distance(snr_at(curves[label], ber), snr_at(curves[other], ber))
-    show(f"Gain in dB of {label} over {other} at {ber:g}", *gain)
-
-plt.axis((0, 50, 1e-9, 0.5))
-plt.title("K = 2, M = 4, QPSK; bands are 95% intervals")
-plt.savefig("paper_mimo_ber.png")
+ours = curves["Algorithm 3, N = 2"]
+was_run = ours["draws"] > 0
+snr_db = np.interp(3, -np.log10(ours["ber"][was_run]), ours["snr_db"][was_run])
+claim = "the paper's lead over MMSE and alignment"
+ax.plot([snr_db, snr_db + 10], [1e-3, 1e-3], "k:|", markersize=10, label=claim)
+ax.set(ylim=(1e-5, 0.5), title="K = 2, M = 4, QPSK; bands are 95% intervals")
+ax.legend(fontsize="small")
+plt.savefig("paper_mimo_ber.png", dpi=110)

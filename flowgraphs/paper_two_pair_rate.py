@@ -25,6 +25,6 @@ for antennas in (2, 4):
     best = results["polyblock (Algorithm 2)"]
     print(results, "\nBound over achieved:", (best["bound"] / best["sum_rate"]).round(4))
     figure = results.plot()
-    figure.axes[0].plot(results.snr_db, best["bound"], "k:", label="upper bound")
+    figure.axes[0].plot(results.snr_db, best["bound"], "k:", label="the paper's upper bound")
     figure.axes[0].legend(fontsize="small")
     figure.savefig(f"paper_two_pair_rate_{antennas}.png")

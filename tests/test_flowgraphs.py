@@ -14,10 +14,11 @@ from helpers import ROOT
 pytestmark = pytest.mark.integration
 OTHERS = ("ray_traced_city", "_keras" if TORCH else "_torch")
 SCRIPTS = [path for path in sorted(ROOT.glob("flowgraphs/*.py")) if not path.stem.endswith(OTHERS)]
+WITH_FORMULAS = ("hardware_floors", "nakagami_outage", "one_way_mimo", "schemes")
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     path
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if EXAMPLE.search(path.read_text())
 ]
 
@@ -41,6 +42,9 @@ def test_flowgraph(script, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed) and "nan" not in printed
     assert bool(list(tmp_path.glob("*.png"))) == (".png" in script.read_text())
+    agreements = re.findall(r"the formula is inside (\d+) of (\d+) intervals", printed)
+    assert bool(agreements) == (script.stem in WITH_FORMULAS)
+    assert all(inside == points for inside, points in agreements)
     if "losses" in names:
         assert sum(names["losses"][-10:]) < sum(names["losses"][:10])
 
@@ -58,11 +62,12 @@ def test_ray_traced_city():
     assert done.stdout.count("fixed-draws") == 9
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_examples(page):
     """A page's examples run as one program, and print what their `# ->` comments say."""
-    code = "\n".join(EXAMPLE.findall(page.read_text()))
+    of_other = "# With TensorFlow:" if TORCH else "# With PyTorch:"
+    code = "\n".join(x for x in EXAMPLE.findall(page.read_text()) if not x.startswith(of_other))
     printed = []
     exec(code, {"print": lambda *values: printed.append(" ".join(map(str, values)))})
     promised = re.findall(r"# -> (.*)", code)
-    assert promised and set(promised) <= set(printed)
+    assert (promised or page == ROOT / "README.md") and printed and set(promised) <= set(printed)
