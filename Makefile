@@ -49,7 +49,7 @@ lint: $(VENV)/.ready
 	$(VENV)/bin/lint-imports
 	$(VENV)/bin/mypy
 
-docs: kernels
+docs: $(VENV)/.ready
 	@$(call install,--editable ".[docs]")
 	$(VENV)/bin/python docs/site/build.py
 

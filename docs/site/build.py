@@ -1,11 +1,11 @@
-"""Build the manual, the tutorial, a gallery and a reference into site/: make docs
+"""Build the manual, with the flowgraphs and the docstrings, into site/: make docs
 
 The Markdown is copied as it lies in the repository, so its links serve both. Any warning, as of a
 broken link, fails the build.
 """
 
-import ast
 import inspect
+import os
 import re
 import shutil
 import sys
@@ -29,29 +29,28 @@ def toctree(pages: list[str], *options: str) -> str:
 
 
 def front_page() -> str:
-    """The README. Its table of pages gives the order of the menu."""
-    text = (ROOT / "README.md").read_text()
-    pages = re.findall(r"^\| \[.*?\]\((.*?)\.(?:md|ipynb)\)", text.split("## Manual")[1], re.M)
-    return text + toctree([*pages, "gallery", "reference"], ":hidden:")
+    """The README, with a menu that follows the sections and links of the manual's contents."""
+    menu = toctree(["docs/README"], ":hidden:")
+    for section in (ROOT / "docs" / "README.md").read_text().split("\n## ")[1:]:
+        title = section.partition("\n")[0]
+        links = re.findall(r"\]\((.*?)\.(?:md|ipynb)\)", section)
+        pages = [os.path.normpath(f"docs/{link}") for link in links]
+        menu += toctree(pages + ["api"] * (title == "Reference"), ":hidden:", f":caption: {title}")
+    return (ROOT / "README.md").read_text() + menu
 
 
-def write_gallery(source: Path) -> None:
-    """A page for each flowgraph, with its figures if the manual has them."""
+def write_flowgraphs(source: Path) -> None:
+    """A page for each flowgraph, with its figures. Links to a script lead to that page."""
     (source / "flowgraphs").mkdir()
-    scripts, rows = sorted((ROOT / "flowgraphs").glob("*.py")), []
-    for script in scripts:
-        name, code = script.stem, script.read_text()
-        about = ast.get_docstring(ast.parse(code)) or ""
+    for script in (ROOT / "flowgraphs").glob("*.py"):
+        name = script.stem
         figures = sorted((ROOT / "docs" / "figures").glob(f"{name}*.png"))
         images = "".join(f"![{name}](../docs/figures/{figure.name})\n\n" for figure in figures)
-        page = f"# {name}\n\n{about}\n\n{images}{FENCE}python\n{code}{FENCE}\n"
+        code = f"{FENCE}python\n{script.read_text()}{FENCE}\n"
+        page = f"---\norphan: true\n---\n# {script.name}\n\n{images}{code}"
         (source / "flowgraphs" / f"{name}.md").write_text(page)
-        thumbnail = "".join(f"![{name}](docs/figures/{figure.name})" for figure in figures[:1])
-        rows.append(f"| [{name}](flowgraphs/{name}.md) | {about.splitlines()[0]} {thumbnail} |")
-    intro = "Run one as `python flowgraphs/NAME.py`; add `--quick` for a small run."
-    table = "\n".join(["| Flowgraph | Shows |", "|---|---|", *rows])
-    menu = toctree([f"flowgraphs/{script.stem}" for script in scripts], ":hidden:")
-    (source / "gallery.md").write_text(f"# Gallery\n\n{intro}\n\n{table}\n{menu}")
+    for path in (source / "docs").rglob("*.md"):
+        path.write_text(re.sub(r"(/flowgraphs/\w+)\.py\)", r"\1.md)", path.read_text()))
 
 
 def reference() -> str:
@@ -76,7 +75,7 @@ def reference() -> str:
     shared = f".. autoclass:: {Optimizer.__module__}.Optimizer\n   :members: __call__\n"
     groups["Precoders"].insert(0, shared)
     sections = ("\n".join([title, "-" * len(title), "", *rest]) for title, rest in groups.items())
-    return "Reference\n=========\n\n" + "\n".join(sections)
+    return "Classes and functions\n=====================\n\n" + "\n".join(sections)
 
 
 def main() -> int:
@@ -86,8 +85,8 @@ def main() -> int:
         for name in ("CONTRIBUTING.md", "CHANGELOG.md", "CITATION.cff"):
             shutil.copy(ROOT / name, source)
         (source / "index.md").write_text(front_page())
-        (source / "reference.rst").write_text(reference())
-        write_gallery(source)
+        (source / "api.rst").write_text(reference())
+        write_flowgraphs(source)
         built, options = Path(folder) / "site", ["-q", "-W", "-c", str(HERE), "-d", folder]
         if status := build_main([*options, *sys.argv[1:], str(source), str(built)]):
             return status

@@ -8,8 +8,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-ma
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 900, True
-nb_output_stderr = "remove"  # the frameworks' start-up messages
+nb_execution_mode = "off"  # the tutorial is stored with its outputs, and the tests run it
 
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 sections = ("Input", "Output", "Attributes", *TOPICS)

@@ -11,7 +11,7 @@ SYSTEM = twr.System()
 
 
 def relaxation(system, h, no):
-    """The paper's matrices in vec(A) by columns, with the corrections of docs/solvers.md."""
+    """The paper's matrices in vec(A) by columns, as docs/explanation/solvers.md corrects them."""
     m, users, _ = system.channel_shape
     h, p, relay = h[..., 0], system.user_power, no * system.relay_noise_cov
 

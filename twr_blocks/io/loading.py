@@ -32,7 +32,7 @@ def load_channels(
 ) -> Array:
     """Read ``h`` as [draws, M, U, N] from a NumPy, MATLAB, Octave, HDF5 or text file.
 
-    Nothing is unpickled. docs/channel-files.md has the details of each format.
+    Nothing is unpickled. docs/reference/channel-files.md has the details of each format.
 
     Parameters
     ----------

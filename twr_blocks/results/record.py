@@ -45,7 +45,7 @@ class Case:
     """One combination of the varied values. It is all that a run of its own would be."""
 
     values: dict[str, Any]  #: the varied values; empty if nothing is varied
-    settings: dict[str, Any]  #: the settings as JSON data; docs/results.md lists them
+    settings: dict[str, Any]  #: as JSON data; docs/reference/stored-format.md lists them
     points: list[Point]
 
     @classmethod

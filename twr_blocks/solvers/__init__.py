@@ -1,6 +1,7 @@
 """Solvers that take quadratic forms and return vectors and bounds. They know nothing of relays.
 
-Each line may import those below it, and ``common.arrays``. docs/solvers.md derives the methods.
+Each line may import those below it, and ``common.arrays``.
+docs/explanation/solvers.md derives the methods.
 
 search/       any increasing score of the ratios: ascent from several starts, and global search
 balancing/    the max-min problem (the largest least ratio), and the least power

@@ -66,5 +66,5 @@ def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> 
             raise ValueError(
                 f"system: {name} handles at most {most} {what}, got {size} with "
                 f"{sizes_in_words(system)}; its time per draw grows about as "
-                "the cube of that (see docs/performance.md)"
+                "the cube of that (see docs/explanation/performance.md)"
             )

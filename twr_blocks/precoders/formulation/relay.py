@@ -1,8 +1,8 @@
 """The choice of the relay matrix, for fixed beams and combiners, as a solver's problem.
 
-The compact form, which docs/solvers.md derives, holds the interference, the relay's noise, the
-residual echo and the distortion. With any further disturbance, the same unknowns go into the dense
-form.
+The compact form, which docs/explanation/solvers.md derives, holds the interference, the relay's
+noise, the residual echo and the distortion. With any further disturbance, the same unknowns go into
+the dense form.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Gradients of a loss through a design, in NumPy. docs/gradients.md derives them.
+"""Gradients of a loss through a design, in NumPy. docs/explanation/gradients.md derives them.
 
 ``differentiable`` makes the designs and takes their gradients. ``adjoints`` finds how a design
 gives way to the loss, and ``chain`` turns that into gradients in the channels.

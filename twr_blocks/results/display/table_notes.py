@@ -28,7 +28,7 @@ def notes(record: Record, rows: list[Row], shown: Collection[str]) -> list[str]:
         )
     if record.first.link and "sum rate" in shown:
         lines.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")
-    if "optimal" in shown and any(_lacks_rate(row) for row in rows):
+    if len(shown) > 1 and any(_lacks_rate(row) for row in rows):
         lines.append(
             "Sum rate, SINR and power are left out, as the model replaces a block that they assume."
         )

@@ -126,10 +126,10 @@ def _of_designs(record: Record, rows: list[Row]) -> Writers:
     """Return the columns about the designs; a user's model without an optimizer has none."""
     if record.first.link and all(math.isnan(row["objective"]) for row in rows):
         return {}
-    of_search: Writers = {
-        "optimal": _where("share_optimal", lambda row: _share(row["share_optimal"])),
-        "design ms": _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}"),
-    }
+    of_search: Writers = {}
+    if not all(math.isnan(row["share_optimal"]) for row in rows):
+        of_search["optimal"] = _where("share_optimal", lambda row: _share(row["share_optimal"]))
+    of_search["design ms"] = _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}")
     if record.first.link and all(math.isnan(row["sum_rate"]) for row in rows):
         return of_search
     of_signal: Writers = {

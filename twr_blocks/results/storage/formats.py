@@ -1,4 +1,4 @@
-"""The contents of results.json and results.csv. docs/results.md describes both."""
+"""The contents of results.json and results.csv. docs/reference/ describes both."""
 
 import csv
 import io

@@ -1,7 +1,7 @@
 """Importance sampling of the fading: the mean BER as the integral of phi(x) b(x).
 
 Here x is a channel, phi its Gaussian density, and b its computed BER with a precoder's design.
-docs/low-error-rates.md explains the method. Each line may import those below it.
+docs/explanation/importance-sampling.md has the method. Each line may import those below it.
 
 tallies          a batch of either kind, and bits through the link on a replica's channels
 replica          one unbiased estimate, by chains and aimed draws together

@@ -1,0 +1,144 @@
+"""The manual's table of which features combine, cell by cell."""
+
+import itertools
+import warnings
+
+import numpy as np
+import pytest
+from helpers import ROOT, rayleigh
+
+import twr_blocks as twr
+
+PAGE = ROOT / "docs" / "reference" / "combinations.md"
+
+
+def whisper(system, h, no):
+    return 0.01 * np.eye(system.num_relay_ant)
+
+
+def own_link(system, precoder):
+    return twr.TwoWayRelayLink(system, precoder, num_symbols=4)
+
+
+#: What each row sets: fields of the system, options of max-min-sinr, and arguments of compare.
+FEATURES = {
+    "Distributed relays": {"system": {"distributed": True}},
+    "Separate power limits": {"system": {"relay_power": [0.5, 0.5]}},
+    "Multi-antenna users": {"system": {"num_user_ant": 2}},
+    "Several streams": {"system": {"num_user_ant": 2, "num_streams": 2}},
+    "Another routing": {"system": {"routing": "one-way"}},
+    "Residual echo": {"system": {"residual_si": 0.01}},
+    "Relay EVM": {"system": {"relay_evm": 0.1}},
+    "User EVM": {"system": {"user_evm": 0.1}},
+    "A fading law": {"channels": twr.Nakagami(2)},
+    "A geometry": {"channels": twr.Geometry(radius=2)},
+    "Given channels": {"channels": rayleigh},
+    "Another downlink": {"downlink_correlation": 0.5},
+    "Outdated CSI": {"csi_correlation": 0.9},
+    "Estimated CSI": {"pilot_power": 1.0},
+    "A modulation": {"modulation": "8psk"},
+    "Power control": {"options": {"power_control": True}},
+    "A robust design": {"options": {"robust": True}},
+    "Your own precoder": {"precoder": whisper},
+    "Your own link": {"link": own_link},
+}
+
+
+def table():
+    """Return each row's cells by heading."""
+    lines = [line.strip("|").split("|") for line in PAGE.read_text().splitlines() if "|" in line]
+    headings, _, *rows = ([cell.strip() for cell in line] for line in lines)
+    return {
+        row[0].strip("[").partition("]")[0]: dict(zip(headings, row, strict=True)) for row in rows
+    }
+
+
+def setting(*names):
+    """Return the system, the precoder and the arguments of compare that have these features."""
+    fields, options, arguments = {}, {}, {}
+    for name in names:
+        arguments |= FEATURES[name]
+        fields |= arguments.pop("system", {})
+        options |= arguments.pop("options", {})
+    system = twr.System(1, 2, **fields)
+    if arguments.get("channels") is rayleigh:
+        arguments["channels"] = rayleigh(system, 4)
+    precoder = twr.precoder(arguments.pop("precoder", "max-min-sinr"), **options)
+    return system, precoder, arguments
+
+
+def sweep(names, beside=(), **more):
+    system, precoder, arguments = setting(*names)
+    needs_bits = arguments.keys() & {"pilot_power", "modulation", "link"}
+    usual = {"metric": "ber" if needs_bits else "rate", "draws": 4}
+    return twr.compare(system, [precoder, *beside], 10, **usual | arguments | more).rows()
+
+
+def has_gradients(name):
+    system, precoder, _ = setting(name)
+    a, _ = twr.PrecoderOptimizer(system, precoder, differentiable=True)(rayleigh(system, 2), 0.1)
+    return a.shape == (2, 2, 2)
+
+
+def is_sampled(name):
+    """Only the sampler's first batch is run here; tests/study has its results."""
+    metric = (
+        {}
+        if {"pilot_power", "modulation", "link"} & FEATURES[name].keys()
+        else {"metric": "outage"}
+    )
+    return (
+        sweep([name], sampling="importance", draws=1000, threshold_db=20, **metric)[0]["draws"] > 0
+    )
+
+
+COLUMNS = {
+    "BER": lambda name: sweep([name], metric="ber")[0]["bits"] > 0,
+    "Rate, outage": lambda name: all(
+        0 <= sweep([name], metric=metric, threshold_db=0)[0]["outage"] <= 1
+        for metric in ("rate", "outage")
+    ),
+    "Importance sampling": is_sampled,
+    "Gradients": has_gradients,
+    "`four-slot`": lambda name: sweep([name], ["four-slot"])[1]["draws"] == 4,
+    "`df`": lambda name: sweep([name], ["df"])[1]["draws"] == 4,
+}
+
+
+def outcome(trial, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", UserWarning
+        )  # of so few draws, or of nothing to be robust to
+        try:
+            assert trial(*arguments)
+        except ValueError as error:
+            assert "expected" in str(error) or "needs" in str(error)
+            return "refused"
+    return "yes"
+
+
+def test_the_table_has_these_rows_and_columns():
+    assert list(table()) == list(FEATURES)
+    assert {*table()["Relay EVM"]} == {"Feature", "Set by", "A bound", "Not beside", *COLUMNS}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", FEATURES)
+def test_a_row(name):
+    found = {heading: outcome(trial, name) for heading, trial in COLUMNS.items()}
+    found["A bound"] = "none" if np.isnan(sweep([name])[0]["bound"]) else "yes"
+    assert found == {heading: table()[name][heading] for heading in found}
+
+
+def test_every_two_rows():
+    rows, refused = table(), set()
+    for pair in itertools.combinations(FEATURES, 2):
+        if not all("channels" in FEATURES[name] for name in pair) and outcome(sweep, pair) != "yes":
+            refused.add(frozenset(pair))
+    listed = {
+        frozenset([name, other])
+        for name, other in itertools.permutations(rows, 2)
+        if other.lower() in rows[name]["Not beside"].lower()
+    }
+    assert refused == listed
