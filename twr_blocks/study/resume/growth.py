@@ -23,7 +23,7 @@ from .rerun import Stored, first_that_differs
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
 #: Versions in which a seed has the same draws, and designs differ only within their tolerance or,
 #: for the local searches, by which of about equally good optima they find.
-_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4"}
+_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4", "0.3.0"}
 #: Versions whose ``power_control`` for a sum did not search among sets of streams.
 _SERVING_ALL_STREAMS = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
 #: The values to assume where a folder lacks a system field, link option or precoder option.
