@@ -64,10 +64,10 @@ TOPICS = {
                axis=("Noise power (dBm)", "noise = {} dBm")),
         Option("vary", "texts", "Run every combination of some values.",
                in_python='Give lists by name, such as ``{"num_relay_ant": [2, 4, 8]}``. A name is '
-               "a field of :class:`System` or of the channel model, ``channels`` itself, "
-               "noise_dbm, a threshold, an option of some precoder, or one of VARIED; with a "
-               "``link``, it may be a keyword argument of that. A dict in place of a list gives "
-               "the values labels.",
+               "a field of :class:`System` or of the channel model, ``system`` or ``channels`` "
+               "itself, noise_dbm, a threshold, an option of some precoder, or one of VARIED; "
+               "with a ``link``, it may be a keyword argument of that. A dict in place of a list "
+               "gives the values labels.",
                in_shell="NAME is a flag, as in relay-ant=2,4,8, a precoder's option, or an "
                "argument of --link. Repeat it to combine.", metavar="NAME=VALUES"),
         Option("metric", None, '``"ber"`` runs the blocks. ``"rate"`` and ``"outage"`` only '
@@ -89,7 +89,8 @@ TOPICS = {
                in_shell="Repeat the flag for each.", metavar="NAME=MODULE.FUNCTION"),
     ),
     "Network": (
-        Option("system", None, "The :class:`System`: its sizes, routing, limits and hardware."),
+        Option("system", None, "The :class:`System`: its sizes, routing, limits and hardware.",
+               in_python="It may be None if ``vary`` has whole systems."),
         Option("num_pairs", "whole", "Pairs, K.  [default: 2, or as in --channels]",
                of="system", flag="pairs", axis=("Pairs, K", "K = {}")),
         Option("num_relay_ant", "whole", "Relay antennas, M.  [default: 4, or as in --channels]",
@@ -147,7 +148,7 @@ TOPICS = {
                axis=("Rician K factor", "K factor {}")),
         Option("angles", "one or each", "Each user's line of sight, in radians from broadside.  "
                "[default: random]", of="law"),
-        Option("m", "number", "Nakagami fading with this shape.", of="law"),
+        Option("m", "number", "Nakagami fading with this shape.", of="law", axis=("m", "m = {}")),
         Option("path_gain", "literal", "The mean power gain, linear: one, one per user, or [M, U].",
                of="law", metavar="NUMBERS", axis=("Path gain", "path gain {}")),
         Option("direct_gain", "literal", "The mean power gain between users, for the scheme "

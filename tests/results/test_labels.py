@@ -148,3 +148,28 @@ def test_an_option_that_is_given_and_varied_has_its_varied_values(flag, given, v
 def test_a_label_that_is_not_utf_8_is_saved(command):
     assert command("rate --precoder zf --label caf\udce9 --snr 0 --draws 2 --out run")[0] == 0
     assert twr.load_results("run").labels == ["caf\udce9"]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "ticks", "places"),
+    [
+        ("num_relay_ant", [4, 8, 16, 64], [4, 6, 8], ["4", "6", "8", "16", "64"], [4, 6, 8]),
+        (
+            "routing",
+            ["two-way", "ring"],
+            ["ring", "one-way"],
+            ["two-way", "ring", "one-way"],
+            [1, 2],
+        ),
+    ],
+)
+def test_sweeps_on_the_same_axes_share_their_ticks(name, first, second, ticks, places):
+    ax = rates(vary={name: first}).plot().axes[0]
+    rates(vary={name: second}).plot(ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ticks
+    assert list(ax.lines[-1].get_xdata()) == places
+
+
+def test_a_link_without_pilots_is_not_called_one_without_pilot_power():
+    results = rates(snr_db=[10, 20], metric="ber", vary={"pilot_power": [None, 1]})
+    assert "no estimation error" in texts_in(results.plot())

@@ -130,3 +130,8 @@ def test_a_design_of_one_draw_or_none():
     assert "1 draw: feasible\nobjective  bound  gap" in str(design)
     assert re.search(rf"\n{design.objective:.4g} +- +- ", str(design))
     assert str(design_of((0,))).startswith("Design of 0 draws\n")
+
+
+def test_a_sweep_that_ran_out_of_time_says_so():
+    assert "Time ran out" in str(sweep(draws=10**7, max_time=0.01))
+    assert "Time ran out" not in str(sweep())

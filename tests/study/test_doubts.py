@@ -151,3 +151,13 @@ def test_a_meter_that_has_counted_dependent_draws(fades, message):
         meter(np.ones_like(llr), llr)
     _, said = doubts_of(lambda: [meter.interval(rate) for rate in ("ber", "ser")])
     assert [message in text for text in said] == [True] * bool(message)
+
+
+def test_a_relay_that_leaves_power_unspent_for_its_noisy_estimates():
+    """An estimate with the error variance 1 has twice the power of the channel."""
+    options = {"precoders": "scaled-identity", "snr_db": 30, "metric": "ber", "draws": 200}
+    results, (said,) = doubts_of(rates, pilot_power=1e-3 / 4, **options)
+    assert "the relay spends under 80% of its power" in said
+    assert results.rows()[0]["relay_power"] == pytest.approx(0.5, abs=0.05)
+    assert not doubts_of(rates, pilot_power=1, **options)[1]
+    assert not doubts_of(rates, pilot_power=1, **options | {"precoders": "min-power"})[1]

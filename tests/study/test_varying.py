@@ -82,3 +82,38 @@ def test_bad_input(vary, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         twr.compare(SYSTEM, "zf", 0, vary=vary, channels=rayleigh(SYSTEM, 2), out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_whole_systems_vary_several_fields_together(tmp_path):
+    splits = {s: twr.System(1, 2, user_power=(1 - s) / 2, relay_power=s) for s in (0.2, 0.5, 0.8)}
+    options = {"precoders": "mmse", "noise_dbm": 10, "metric": "rate", "draws": 20}
+    twr.compare(None, vary={"system": {0.5: splits[0.5]}}, out=tmp_path, **options)
+    twr.compare(None, vary={"system": splits}, out=tmp_path, **options)
+    results = twr.load_results(tmp_path)
+    assert list(results["mmse"]["system"]) == list(splits)
+    for row, system in zip(results.rows(), splits.values(), strict=True):
+        assert_same_rows([row], twr.compare(system, **options).rows())
+    (curve,) = results.plot().axes[0].lines
+    assert list(curve.get_xdata()) == list(splits)
+
+    with pytest.raises(ValueError, match="other settings"):
+        twr.compare(None, vary={"system": splits | {0.5: SYSTEM}}, out=tmp_path, **options)
+
+
+def test_whole_systems_take_varied_fields_and_leave_the_title_what_they_share():
+    vary = {"system": {m: twr.System(1, m, relay_power=1 / m) for m in (2, 4)}, "num_pairs": [2]}
+    results = twr.compare(None, "mmse", 10, vary=vary, draws=4)
+    own = twr.compare(twr.System(2, 4, relay_power=1 / 4), "mmse", 10, draws=4)
+    assert_same_rows(results.rows()[1:], own.rows())
+    title = results.plot().axes[0].get_title()
+    assert "K = 2" in title and "M =" not in title
+
+
+def test_a_system_is_given_or_varied():
+    options = {"precoders": "mmse", "snr_db": 10, "metric": "rate", "draws": 4}
+    with pytest.warns(UserWarning, match="system is both given and varied"):
+        twr.compare(SYSTEM, vary={"system": {"small": twr.System(1, 2)}}, **options)
+    with pytest.raises(ValueError, match=r"system: expected a twr_blocks\.System, got None"):
+        twr.compare(None, **options)
+    with pytest.raises(ValueError, match=r"system: expected a twr_blocks\.System, got 4"):
+        twr.compare(None, vary={"system": [4]}, **options)

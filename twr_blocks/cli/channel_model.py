@@ -30,6 +30,9 @@ def model_of_flags(flags: dict[str, Any], vary: dict[str, Any]) -> ChannelModel 
         }
         first["path_loss"] = next(iter(vary["path_loss"].values()))
     of_geometry = {name: v for name, v in (first | flags).items() if name in _OF_GEOMETRY}
+    if "relays" in of_geometry and not of_geometry.keys() & {"users", "radius"}:
+        expected = "--users or --radius with it, as it is a position; --relay-ant counts the relays"
+        raise checks.refuse("relays", expected, of_geometry["relays"])
 
     for name in [name for name in ("channels", "fading") if name in vary]:
         if "fading" in flags:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..common import doubts
 from ..common.from_text import parse_value
-from ..options import OPTIONS, SAMPLINGS, TOPICS
+from ..options import BY_NAME, OPTIONS, SAMPLINGS, TOPICS, Option
 from ..results.metrics.base import Metric
+from ..study.config.refusals import ALSO_RATES
 
 _LONGEST_RANGE = 10_000
 #: The flags of the quantities that can be varied, where those differ from their Python names.
@@ -78,7 +79,25 @@ class _Whole(click.ParamType):
         with contextlib.suppress(ValueError):
             if float(value).is_integer():
                 return int(float(value))
-        self.fail(f"expected a whole number such as 500 or 1e4, got {value!r}", param, ctx)
+        got = f"{value!r}{_hint_to_vary(value, param)}"
+        self.fail(f"expected a whole number such as 500 or 1e4, got {got}", param, ctx)
+
+
+class _Number(click.ParamType):
+    name = "float"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        with contextlib.suppress(ValueError):
+            return float(value)
+        self.fail(f"expected a number, got {value!r}{_hint_to_vary(value, param)}", param, ctx)
+
+
+def _hint_to_vary(value: str, param: click.Parameter) -> str:
+    """Return how to give several values, if that is what was tried and the flag can be varied."""
+    with contextlib.suppress(ValueError):
+        if len(numbers_in(value)) > 1 and BY_NAME[str(param.name)].axis:
+            return f"; for several, write --vary {param.opts[0].lstrip('-')}={value}"
+    return ""
 
 
 def _joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], ...]) -> Any:
@@ -91,7 +110,7 @@ def _joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], 
 #: Click's settings for each ``kind`` in the table of options.
 _KINDS: dict[str, dict[str, Any]] = {
     "whole": {"type": _Whole()},
-    "number": {"type": float},
+    "number": {"type": _Number()},
     "numbers": {"type": _Numbers(), "multiple": True, "callback": _joined},
     "indices": {"type": _Numbers(int), "multiple": True, "callback": _joined},
     "one or each": {"type": _Numbers(single=True)},
@@ -105,10 +124,14 @@ _KINDS: dict[str, dict[str, Any]] = {
 }
 
 
+def _flag_of(option: Option) -> str:
+    return "--" + (option.flag or option.name.replace("_", "-"))
+
+
 def sweep_flags(metric: Metric) -> list[click.Parameter]:
     return [
         click.Option(
-            ["--" + (option.flag or option.name.replace("_", "-")), option.name],
+            [_flag_of(option), option.name],
             help=f"{option.help} {option.in_shell}".strip(),
             metavar=option.metavar,
             **({} if option.default is None else {"default": option.default, "show_default": True}),
@@ -136,7 +159,15 @@ class Command(click.Command):
 
 
 class SweepCommand(Command):
-    """A command whose help lists the flags by topic."""
+    """A command whose help lists the flags by topic, and which knows those of the others."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if error.option_name in (_flag_of(option) for option in OPTIONS if option.needs_bits):
+                raise click.UsageError(f"{error.option_name} needs twr ber, {ALSO_RATES}") from None
+            raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         topic_of = {option.name: topic for topic, options in TOPICS.items() for option in options}

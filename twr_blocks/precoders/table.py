@@ -90,7 +90,15 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
 
 
 def known_name(name: str) -> str:
-    return checks.choice("precoder", name, [*PRECODERS, *SCHEME_NAMES])
+    known = [*PRECODERS, *SCHEME_NAMES]
+    if name not in known:
+        expected = f"one of {', '.join(known)}, or a function of your own"
+        is_a_list = name.partition(",")[0] in known
+        got = checks.Described(f"{name!r}; give each by itself")
+        raise checks.refuse(
+            "precoder", expected, got if is_a_list else checks.misspelt(name, known)
+        )
+    return name
 
 
 def built_from(kind: Any, text: str, options: dict[str, Any]) -> Any:

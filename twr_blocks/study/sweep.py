@@ -15,8 +15,9 @@ from ..results.results import Results, results_of
 from ..results.storage import folder
 from ..system import System
 from .config.cases import plan_cases
+from .config.doubtful_results import review_results
 from .config.levels import AXES
-from .config.review import beside_the_point, review_plans, review_results
+from .config.review import beside_the_point, review_plans
 from .config.rules import StoppingRules
 from .execution.progress import progress_bar
 from .execution.schedule import Schedule
@@ -42,7 +43,7 @@ def _with_options_in_docstring(function: Function) -> Function:
 
 @_with_options_in_docstring
 def compare(
-    system: System,
+    system: System | None,
     precoders: Any,
     snr_db: Any = None,
     *,
@@ -134,7 +135,7 @@ def compare(
         if store is not None:
             take_over(store, record, planned, rules, where)
         _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
-        review_results(record)
+        review_results(record, plans)
     return results_of(record)
 
 

@@ -87,7 +87,8 @@ class Geometry:
         self._set("users", as_tuples(_checked_rows("users", checks.finite("users", self.users))))
         for relay, user in np.argwhere(distances(self.relays, self.users) < _SAME_PLACE):
             got = checks.Described(f"user {user} on top of a relay, at {list(self.relays[relay])}")
-            raise checks.refuse("users", "positions apart from the relays", got)
+            expected = "positions apart from the relays, which are at the origin unless given"
+            raise checks.refuse("users", expected, got)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

@@ -32,6 +32,8 @@ def of_values(values: Key) -> str:
 
 
 def _of_value(name: str, value: Any) -> str:
+    if name == "pilot_power" and as_text(value) == "None":
+        return "no estimation error"
     if name in _AXES:
         return _AXES[name][1].format(as_text(value))
     return f"{as_text(name)} = {as_text(value)}"
@@ -44,7 +46,9 @@ def y_label(record: Record, column: str) -> str:
 
 
 def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
-    system, varied = record.first.settings["system"], record.varied
+    system, *others = (case.settings["system"] for case in record.cases)
+    differing = {name for other in others for name in system if other.get(name) != system[name]}
+    varied = record.varied.keys() | differing
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)
     parts = [_of_value(name, system[name]) for name in sizes if system[name] and name not in varied]
     if "routing" in system and "routing" not in varied:
@@ -54,7 +58,7 @@ def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     is_built_in = record.first.metric.sends_bits and not record.first.link
-    if is_built_in and not varied.keys() & {"num_bits_per_symbol", "modulation"}:
+    if is_built_in and not varied & {"num_bits_per_symbol", "modulation"}:
         parts.append(record.first.modulation.name)
     if (model := record.first.settings.get("channel_model")) and "channels" not in varied:
         parts += _of_model(model, varied)
@@ -64,7 +68,7 @@ def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
     return "; ".join(filter(None, [", ".join(parts), "bands are 95% intervals" * has_bands]))
 
 
-def _of_model(model: dict[str, Any], varied: dict[str, Any]) -> list[str]:
+def _of_model(model: dict[str, Any], varied: set[str]) -> list[str]:
     """Return a channel model's law, and those of its fields that are one number and not varied."""
     fields, parts = dict(model["fields"]), [f"{model['kind']} fading"]
     if model["kind"] == "Geometry":

@@ -10,8 +10,7 @@ from ..selection import NOT_STORED
 from . import accounting
 
 ON_HOPS = (
-    "A hop's SNR is received at one antenna, from the weakest user to the strongest; it leaves out "
-    "fading and shadowing, and takes a dropped user's median path loss."
+    "A hop's SNR is at one antenna and without fading, from the weakest user to the strongest."
 )
 
 
@@ -25,6 +24,10 @@ def notes(record: Record, rows: list[Row], shown: Collection[str]) -> list[str]:
         lines.append(
             "The computed BER takes interference as Gaussian; "
             "its interval leaves out the error of that."
+        )
+    if any(point.status == "time" for _, point in record.points):
+        lines.append(
+            "Time ran out. With a folder for the results, the same sweep goes on from here."
         )
     if record.first.link and "sum rate" in shown:
         lines.append("Sum rate, SINR and power are what the designs promise, with a linear relay.")

@@ -33,7 +33,7 @@ class Plans(NamedTuple):
 
 
 def plan_cases(
-    system: System,
+    system: System | None,
     precoders: Any,
     *,
     vary: Any,
@@ -59,7 +59,7 @@ def plan_cases(
             case.values, precoders, None if hops else channels, link, bool(hops), levels | measuring
         )
         its_measuring = measuring | values.of_measuring
-        its_system = _varied_system(check_system(system), values.of_system)
+        its_system = _varied_system(system, values.of_system)
         its_levels = checked_levels(its_system, levels | values.of_levels)
         settings, own_link = built_in | (values.of_link if link is None else {}), None
         if link is not None:
@@ -102,9 +102,11 @@ def plan_cases(
     return Plans(plans, [case.shown for case in cases], varied, hops, _samples(hops, plans))
 
 
-def _varied_system(system: System, values: dict[str, Any]) -> System:
+def _varied_system(given: System | None, values: dict[str, Any]) -> System:
     """Return the system with these fields. A varied list of streams brings its own users, and a
     varied name of a routing keeps those of the system."""
+    values = dict(values)
+    system = check_system(values.pop("system", given))
     if "routing" in values and "num_pairs" not in values:
         is_named = values["routing"] is None or isinstance(values["routing"], str)
         if is_named and system.num_users % 2:

@@ -24,7 +24,7 @@ class Values(NamedTuple):
     """The varied values of one case, by whose they are."""
 
     model: ChannelModel | None  #: the channel model with its varied fields; None if none is given
-    of_system: dict[str, Any]
+    of_system: dict[str, Any]  #: its fields, and under "system" the whole one
     of_levels: dict[str, Any]
     of_measuring: dict[str, Any]
     of_precoders: dict[str, Any]
@@ -42,6 +42,8 @@ def sorted_out(
     """Hand out the values. A user's link gets those that it names, and those that nobody takes.
     ``given`` has the arguments of ``compare`` that set the points and the metrics."""
     of_system = {name: value for name, value in values.items() if name in _OF_SYSTEM}
+    if "system" in values and (link is None or isinstance(values["system"], System)):
+        of_system["system"] = values["system"]
     left = {name: value for name, value in values.items() if name not in of_system}
     known = left["channels"] if isinstance(left.get("channels"), ChannelModel) else model
     ours = {name: v for name, v in left.items() if not _is_the_links(name, v, link, known, given)}
@@ -64,7 +66,7 @@ def sorted_out(
     of_link = {name: value for name, value in left.items() if name not in among(of_sweep + options)}
     for name in left:
         if link is None:
-            _check_is_known(name, [*_OF_SYSTEM, *BUILT_IN, *of_sweep, *options])
+            _check_is_known(name, [*_OF_SYSTEM, "system", *BUILT_IN, *of_sweep, *options])
         if is_reserved(name) or (name in ours and name not in of_link and name in METRICS):
             raise checks.refuse("vary", "the name of an argument that is not also a column", name)
     _warn_of_other_owners([name for name in left if name not in among(options)], precoders)

@@ -14,6 +14,7 @@ _MAX_SAMPLED_ENTRIES = 2048
 _SAMPLED = {"num_symbols", "num_bits_per_symbol", "modulation", "pilot_power"}
 _SAMPLED |= {"downlink_correlation", "csi_correlation"}
 _TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol", "modulation"}
+ALSO_RATES = "which reports rates too, and outage with a threshold"
 
 
 def refuse_what_has_no_effect(plan: Any, changed: dict[str, Any], user_ant: Any) -> None:
@@ -25,7 +26,7 @@ def refuse_what_has_no_effect(plan: Any, changed: dict[str, Any], user_ant: Any)
     }
     for name, value in for_bits.items():
         if value is not None and not plan.metric.sends_bits and name not in _TAKEN_WITHOUT_BITS:
-            raise checks.refuse(name, "none unless the metric is ber", value)
+            raise checks.refuse(name, f"none unless the metric is ber, {ALSO_RATES}", value)
     for name, value in (changed | {"user_ant": user_ant}).items():
         if value is not None and plan.link is not None:
             raise checks.refuse(name, "none beside a link, which sets its own", value)

@@ -1,7 +1,5 @@
-"""Warnings about a sweep as a whole: before it runs, from its plans; and after, from its counts."""
+"""Warnings about a sweep before it runs, from its plans."""
 
-import collections
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,18 +13,15 @@ from ...model.routing import mean_user_power
 from ...options import BUILT_IN, BY_NAME, THRESHOLDS
 from ...precoders.algorithms.optimizer import Optimizer
 from ...precoders.formulation.links import MAX_SNR
-from ...results.columns import UNMIXED, status_of
 from ...results.metrics import SUM_RATE
-from ...results.record import Record
-from ...results.tally import Tally, sample_of
 from ...schemes.direct import Direct
 from ...stats.independence import dependence_in
+from ...system import System
 from .cases import Plans
 from .plan import Plan
 from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
 from .scheme_choice import warn_of_unequal_criteria
 
-_FEW_ERRORS = 10  # so many errors may be equal by accident
 _FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misordered axes
 
 
@@ -64,6 +59,9 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
         is_the_links = plans[0].link is not None and name in plans[0].link.arguments
         if not is_the_links and not BY_NAME[name].is_usual(given[name]):
             warn_if_overruled(name, given[name], planned.varied[name])
+    systems = [value for value in planned.varied.get("system", ()) if isinstance(value, System)]
+    if systems and given["system"] is not None and given["system"] not in systems:
+        doubts.warn("system is both given and varied; only the varied ones are run, so give None")
     if not plans[0].metric.sends_bits and given["num_symbols"] != BUILT_IN["num_symbols"]:
         doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")
     if any(map(_combines_absent_antennas, plans)):
@@ -122,54 +120,3 @@ def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
             "after the first (subcarrier or snapshot in --axes), or keep only draws that lie far "
             "apart. If they are independent, but sorted by scenario, shuffle them"
         )
-
-
-def review_results(record: Record) -> None:
-    """Warn of doubtful results that are easy to overlook in the columns."""
-    cells = [(case, point, k) for case, point in record.points for k in range(len(case.labels))]
-    if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
-        doubts.warn(
-            f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
-            f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
-        )
-    for case, point, k in cells:
-        if "infeasible" in point.tallies[k] and sample_of(point.tallies[k], "infeasible").total:
-            doubts.warn(
-                f"{case.labels[k]} misses its targets on some draws (share_infeasible), and these "
-                "count with the relay's full power; lower the targets, or raise the SNR"
-            )
-    if record.first.link:
-        _review_link(record)
-
-
-def _review_link(record: Record) -> None:
-    """Warn of an argument of a user's link on which no count depends."""
-    first, rows = record.first, []
-    for case, point in record.points:
-        for precoder, tally in zip(case.settings["precoders"], point.tallies, strict=True):
-            which = repr([precoder["name"], precoder["options"]])  # labels may share it
-            where = {"precoder": which, first.axis: point.level_db, **case.values}
-            rows.append((where, tally))
-    assert first.link is not None
-    of_link = {name for case in record.cases for name in (case.link or {})["arguments"]}
-    has_reports = any("objective" in tally for _, tally in rows)  # they have named the precoder
-    # Weights, a threshold or a precoder's option may well leave the errors as they are.
-    of_system = {name for case in record.cases for name in case.settings["system"]}
-    varied = [name for name in first.values if name in of_link | of_system]
-    for name in ["precoder"] * (not has_reports) + [first.axis, *varied]:
-        if _has_no_effect(name, rows):
-            doubts.warn(
-                f"{first.link['name']} makes the very same errors for every {name}; see that it "
-                "uses what it is given"
-            )
-
-
-def _has_no_effect(name: str, rows: Iterable[tuple[dict[str, Any], Tally]]) -> bool:
-    counts: dict[Any, dict[Any, Any]] = collections.defaultdict(dict)
-    for where, tally in rows:
-        if "bit_errors" in tally:
-            others = tuple(value for key, value in where.items() if key != name)
-            counts[others][where[name]] = tuple(sample_of(tally, "bit_errors"))
-    compared = [set(by_value.values()) for by_value in counts.values() if len(by_value) > 1]
-    has_errors = any(total > _FEW_ERRORS for samples in compared for _, total, _, _ in samples)
-    return has_errors and all(len(samples) == 1 for samples in compared)

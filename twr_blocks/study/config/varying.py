@@ -27,7 +27,8 @@ def combinations(vary: Any) -> list[Combination]:
     """List all combinations, the last quantity fastest."""
     vary = {} if vary is None else vary
     if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
-        raise checks.refuse("vary", 'a dict such as {"num_relay_ant": [2, 4, 8]}', vary)
+        expected = 'a dict such as {"num_relay_ant": [2, 4, 8]} or {"system": {label: System}}'
+        raise checks.refuse("vary", expected, vary)
     choices = [_named(name, values) for name, values in vary.items()]
     if (count := math.prod(map(len, choices))) > _MOST_COMBINATIONS:
         raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", count)
