@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import gaussian
 
+from twr_blocks.cli.wording import in_flags
 from twr_blocks.options import OPTIONS
 
 IN_PYTHON = {option.name for option in OPTIONS if "_" in option.name}
@@ -71,3 +72,9 @@ def test_warnings_name_flags(command):
 def test_a_users_own_words_and_other_names_stay(command, line, words):
     np.savez("two.npz", user_power=gaussian((6, 4, 4)), other=gaussian((6, 4, 4)))
     assert words in command(line)[2]
+
+
+def test_a_column_keeps_its_name_where_a_flag_has_the_same():
+    message = "see the column relay_power, or raise relay_power"
+    shown = in_flags(message, {"relay_power": "--relay-power"}, typed=[])
+    assert shown == "see the column relay_power, or raise --relay-power"

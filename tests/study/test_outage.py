@@ -70,7 +70,7 @@ def test_importance_sampling_reaches_1e_9(model, power, snr_db):
     assert row["status"] == "width" and np.isnan(row["ber"]) and row["outage"] < 1.2e-9
     slope = results.diversity(NAME)
     assert slope.low < (2 if model else 1) < slope.high < slope.low + 0.2
-    assert "The outage is importance sampled" in str(results)
+    assert "Both outages are importance sampled" in str(results)
 
 
 def test_an_outage_that_cannot_happen_has_no_result():

@@ -21,8 +21,8 @@ _PHRASES = {
 }
 _HEAD = re.compile(r"^[\w' ]+(?=: expected|: .* holds a run)|^system(?=: [\w-]+ needs )")
 _OF_CASE = re.compile(r" \(where vary has (.*)\)$")
-#: A name with an underscore, which no English word has, unless it is part of a path or an option.
-_NAME = r"(?<![\w./:=\\])(?<!\w-)[a-z]+(?:_[a-z]+)+(?![\w/\\=]|\.\w)"
+#: A name with an underscore, which no English word has, unless it is a column or part of a path.
+_NAME = r"(?<![\w./:=\\])(?<!\w-)(?<!column )[a-z]+(?:_[a-z]+)+(?![\w/\\=]|\.\w)"
 _BESIDE = r"(?<=none beside )[a-z]+(?=, got)"
 
 

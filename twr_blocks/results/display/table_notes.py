@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from ..columns import UNMIXED, Row
+from ..metrics import OUTAGE
 from ..metrics.base import Metric
 from ..record import Record
 from ..selection import NOT_STORED
@@ -50,12 +51,14 @@ def notes(record: Record, rows: list[Row], shown: Collection[str]) -> list[str]:
 def _on_sampling(
     metric: Metric, rows: list[Row], shown: Collection[str], *, is_gaussian: bool
 ) -> list[str]:
-    lines = [f"The {metric.heading} is importance sampled."]
+    has_both = metric is OUTAGE and "any outage" in shown
+    sampled = "Both outages are" if has_both else f"The {metric.heading} is"
+    lines = [f"{sampled} importance sampled."]
     if "errors" in shown and metric.sends_bits:
         lines.append(
             "The errors are those that the link counted, over those computed for the same channels."
         )
-    if len(shown) > 1:
+    if len(shown) > 1 + has_both:
         lines.append("All else is a mean over ordinary fading.")
     if is_gaussian:
         lines.append(

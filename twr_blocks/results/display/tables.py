@@ -55,12 +55,12 @@ def _marked_rows(record: Record) -> list[Row]:
     ]
 
 
-def _received(case: Case, snr_db: float) -> list[str]:
+def _received(case: Case, snr_db: float) -> dict[str, str]:
     """Return each hop's received SNR, from the weakest user's to the strongest one's."""
-    return [
-        " to ".join(dict.fromkeys(f"{snr_db + end:z.1f}" for end in ends))
-        for ends in (case.settings.get("received_db") or {}).values()
-    ]
+    return {
+        hop: " to ".join(dict.fromkeys(f"{snr_db + end:z.1f}" for end in ends))
+        for hop, ends in (case.settings.get("received_db") or {}).items()
+    }
 
 
 def _contents(record: Record, rows: list[Row]) -> Contents:
@@ -101,10 +101,12 @@ def _hop_tables(record: Record, rows: list[Row]) -> list[Table]:
     """Return the received SNRs of each point; of each precoder too, if they differ by scheme."""
     of_first, count = rows[: len(record.points)], len(record.first.labels)
     are_alike = [row["received"] for row in rows] == [row["received"] for row in of_first] * count
-    keys = _keys(record, of_first)[1:] if are_alike else _keys(record, rows)
+    rows = of_first if are_alike else rows
+    precoder, *of_point = _keys(record, rows)
+    keys = of_point if are_alike else [precoder, *of_point]
     hops = [
-        Column(f"{hop} SNR dB", [row["received"][i] for row in (of_first if are_alike else rows)])
-        for i, hop in enumerate(record.first.settings["received_db"])
+        Column(f"{hop} SNR dB", [row["received"].get(hop, "-") for row in rows])
+        for hop in record.first.settings["received_db"]
     ]
     return layout.fitted(Contents(keys, needed=hops, optional=[], tail=[]))[0]
 

@@ -33,9 +33,9 @@ def review_results(record: Record, plans: list[Plan]) -> None:
             )
     if any(_leaves_power_unspent(*both) for both in zip(record.cases, plans, strict=True)):
         doubts.warn(
-            f"with such noisy estimates, the relay spends under {_NEARLY_FULL_POWER:.0%} of its "
-            "power in some rows. Its matrix is scaled for the estimate, which is stronger than the "
-            "true channel; the column relay_power has what it spends"
+            f"the relay spends under {_NEARLY_FULL_POWER:.0%} of its power in some rows. A matrix "
+            "is scaled for the estimated channel, which weak pilots make stronger than the true "
+            "one; the column relay_power has what it spends"
         )
     if record.first.link:
         _review_link(record)
