@@ -70,4 +70,7 @@ def test_examples(page):
     printed = []
     exec(code, {"print": lambda *values: printed.append(" ".join(map(str, values)))})
     promised = re.findall(r"# -> (.*)", code)
-    assert (promised or page == ROOT / "README.md") and printed and set(promised) <= set(printed)
+    if page == ROOT / "README.md":  # its five lines have no room for such a comment
+        assert printed[0].count("fixed-draws") == 8 and os.path.isfile("ber.png")
+    else:
+        assert promised and set(promised) <= set(printed)

@@ -10,6 +10,10 @@ from nbclient import NotebookClient
 import twr_blocks as twr
 
 WORD = r"\b(?!feasible)[A-Za-z]{2,}"
+FAR_DOWN = """
+deep = twr.compare(system, "mmse", 46, sampling="importance", draws=50_000, progress=True)
+print(deep["mmse"]["ber_high"][-1] < 2e-9)
+"""
 TUTORIAL = ROOT / "docs" / "tutorial.ipynb"
 
 
@@ -18,7 +22,13 @@ TUTORIAL = ROOT / "docs" / "tutorial.ipynb"
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")  # so that the kernel chooses its own, as for a user
     stored, fresh = (nbformat.read(TUTORIAL, as_version=4) for _ in range(2))
+    fresh.cells.append(nbformat.v4.new_code_cell(FAR_DOWN))
     NotebookClient(fresh, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    *bars, last = fresh.cells.pop().outputs
+    pages = [output.get("data", {}).get("text/html", "") for output in bars]
+    assert sum(bool(re.search("<progress.* value='100'", page)) for page in pages) == 1
+    assert last["text"] == "True\n"
+
     assert shown_in(fresh) == shown_in(stored)
     texts = [output.get("text", "") for cell in fresh.cells for output in cell.get("outputs", [])]
     assert not any("UserWarning" in text and "ipykernel" in text for text in texts)
@@ -27,12 +37,9 @@ def test_the_tutorial(tmp_path, monkeypatch):
 def shown_in(notebook):
     """Return each output's kinds and words, without the numbers and the designs' statuses, which
     depend on the machine or on the framework's draws."""
-    return [
-        (sorted(data), re.findall(WORD, output.get("text") or data["text/plain"]))
-        for cell in notebook.cells
-        for output in cell.get("outputs", [])
-        if output.get("name") != "stderr" and (data := output.get("data", {})) is not None
-    ]
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [o.get("data") or {"text/plain": o.text} for o in outputs if o.get("name") != "stderr"]
+    return [(sorted(data), re.findall(WORD, data["text/plain"])) for data in shown]
 
 
 def test_the_tutorial_is_stored_with_its_outputs():
