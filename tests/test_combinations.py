@@ -67,10 +67,10 @@ def setting(*names):
     return system, precoder, arguments
 
 
-def sweep(names, beside=(), **more):
+def sweep(names, beside=(), without_bits="rate", **more):
     system, precoder, arguments = setting(*names)
     needs_bits = arguments.keys() & {"pilot_power", "modulation", "link"}
-    usual = {"metric": "ber" if needs_bits else "rate", "draws": 4}
+    usual = {"metric": "ber" if needs_bits else without_bits, "draws": 4}
     return twr.compare(system, [precoder, *beside], 10, **usual | arguments | more).rows()
 
 
@@ -82,14 +82,10 @@ def has_gradients(name):
 
 def is_sampled(name):
     """Only the sampler's first batch is run here; tests/study has its results."""
-    metric = (
-        {}
-        if {"pilot_power", "modulation", "link"} & FEATURES[name].keys()
-        else {"metric": "outage"}
+    (row,) = sweep(
+        [name], without_bits="outage", sampling="importance", draws=1000, threshold_db=20
     )
-    return (
-        sweep([name], sampling="importance", draws=1000, threshold_db=20, **metric)[0]["draws"] > 0
-    )
+    return row["draws"] > 0
 
 
 COLUMNS = {
@@ -107,9 +103,7 @@ COLUMNS = {
 
 def outcome(trial, *arguments):
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", UserWarning
-        )  # of so few draws, or of nothing to be robust to
+        warnings.simplefilter("ignore", UserWarning)  # as of so few draws
         try:
             assert trial(*arguments)
         except ValueError as error:

@@ -56,10 +56,8 @@ class Results:
     def __iter__(self) -> Iterator[str]:
         return iter(self.labels)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return self.table()
-
-    __repr__ = __str__
 
     def _repr_html_(self) -> str:
         return as_html(*tables.page(self._record, how_to_widen=_HOW_TO_WIDEN))
