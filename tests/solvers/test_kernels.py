@@ -95,6 +95,17 @@ def test_calls_from_several_threads():
         np.testing.assert_array_equal(design.a, twr.precoder(name)(system, h, 0.1).a)
 
 
+@pytest.mark.parametrize("function, kind", [(np.abs, complex), (np.exp, float), (np.log1p, float)])
+def test_numpy_rounds_alike_wherever_its_result_lies(function, kind):
+    """Designs repeat to the bit only if it does. Before 2.0.2, a result that lay right behind its
+    operand came from a scalar loop, which rounds otherwise than the vector one."""
+    size, memory = 256, np.random.default_rng(0).random(2048)
+    operand = memory.view(kind)[:size]
+    behind = memory[operand.nbytes // memory.itemsize :][:size]
+    function(operand, out=behind)
+    np.testing.assert_array_equal(behind, function(operand, out=memory[-size:]))
+
+
 @pytest.mark.slow
 def test_ctrl_c_stops_an_endless_design():
     """It would run for minutes, in one compiled call."""
