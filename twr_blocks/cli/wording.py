@@ -19,7 +19,9 @@ _PHRASES = {
     "a client or scheduler": "--scheduler",
     "; give them as ": "; give them with --",
 }
-_HEAD = re.compile(r"^[\w' ]+(?=: expected|: .* holds a run)|^system(?=: [\w-]+ needs )")
+_HEAD = re.compile(r"^[\w' ]+(?=: expected|: .* holds a run)")
+#: A precoder's refusal of the system, for which the flag to change is --precoder.
+_UNSUITED = re.compile(r"^system(?=: [\w-]+ needs )")
 _OF_CASE = re.compile(r" \(where vary has (.*)\)$")
 #: A name with an underscore, which no English word has, unless it is a column or part of a path.
 _NAME = r"(?<![\w./:=\\])(?<!\w-)(?<!column )[a-z]+(?:_[a-z]+)+(?![\w/\\=]|\.\w)"
@@ -39,10 +41,12 @@ def in_flags(message: str, flags: Mapping[str, str], typed: Sequence[str]) -> st
         return name if name in own_words else _WITHOUT_DASHES.get(name, name.replace("_", "-"))
 
     message, *case = _OF_CASE.split(message)[:2]
-    head = match[0] if (match := _HEAD.match(message)) else ""
-    flag, body = flags.get(head, head), message.removeprefix(head)
-    if head == "system" and re.match(r": [\w-]+ needs ", body):
-        flag = "--precoder"
+    if _UNSUITED.match(message):
+        head, flag = "system", "--precoder"
+    else:
+        head = match[0] if (match := _HEAD.match(message)) else ""
+        flag = flags.get(head, head)
+    body = message.removeprefix(head)
     for phrase, words in _PHRASES.items():
         body = body.replace(phrase, words)
 
