@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from . import former_modules
 from .model.fading import FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from .precoders.balancing import MaxMinSINR, MinPower
+from .precoders.baselines.maximum_ratio import MaximumRatio
 from .precoders.baselines.mmse import MMSE
 from .precoders.baselines.nulling import (
     InterferenceAlignment,
@@ -79,7 +80,8 @@ __all__ = [
     "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "DFReceiver", "DFRelay",
     "Design", "Downlink",
     "FadingChannel", "FadingLaw", "Geometry", "InterferenceAlignment", "MaxMinSINR", "MaxSumRate",
-    "MaxUtility", "MinBER", "MinPower", "MinSER", "MinSumMSE", "Nakagami", "PrecoderOptimizer",
+    "MaxUtility", "MaximumRatio",
+    "MinBER", "MinPower", "MinSER", "MinSumMSE", "Nakagami", "PrecoderOptimizer",
     "ProBaSeMO", "RateProfile", "Rayleigh", "RayleighChannel", "RelayPowerScaler", "Results",
     "Rician", "ScaledIdentity", "System", "TwoWayRelayLink", "Uplink", "UserReceiver", "UserSINR",
     "UserTransmitter", "ZFDistributed", "ZFNetworkCoding", "ZeroForcing", "compare",

@@ -19,6 +19,17 @@ def gains(h, design):
     return down @ design.a[0] @ down.T
 
 
+@pytest.mark.parametrize("distributed", [False, True])
+@pytest.mark.parametrize("routing", ["two-way", "one-way", "ring"])
+def test_mr(routing, distributed):
+    system = coloured(antennas=5, routing=routing, distributed=distributed)
+    h, h_down = rayleigh(system, 2)
+    wanted = sum(np.outer(h_down[:, i], h[:, j]).conj() for j, i in system.streams)
+    design = twr.precoder("mr")(system, h, 0.1, h_down=h_down)
+    assert_parallel(design.a, np.diag(np.diag(wanted)) if distributed else wanted)
+    assert design.relay_power == pytest.approx(system.relay_power)
+
+
 def test_zf():
     system = coloured(antennas=5)
     h = rayleigh(system, 1)[0]

@@ -11,6 +11,7 @@ from ..common.from_text import import_function, parse_options, split_options
 from ..model.modulation import Modulation, as_arguments
 from ..system import System
 from .balancing import MaxMinSINR, MinPower
+from .baselines.maximum_ratio import MaximumRatio
 from .baselines.mmse import MMSE
 from .baselines.nulling import (
     InterferenceAlignment,
@@ -37,6 +38,7 @@ _KINDS: tuple[Any, ...] = (
     MaxUtility,
     ScaledIdentity,
     AntennaSelection,
+    MaximumRatio,
     ZeroForcing,
     MMSE,
     ZFNetworkCoding,

@@ -1,0 +1,30 @@
+"""Maximum-ratio relaying."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.arrays import adjoint, diagonal_matrix, ratio
+from ...model.hops import Hops
+from ...model.routing import equal_powers, routing_of
+from ...system import System
+from ..core.base import Draft, Precoder
+from ..formulation.links import dominant_links
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumRatio(Precoder):
+    """``A = H_down* Pi H^H``: listen along each stream's uplink, and send along its downlink.
+
+    Distributed relays take the diagonal, for which each needs only its own channels.
+    """
+
+    name = "mr"
+
+    def _draft(self, system: System, hops: Hops) -> Draft:
+        u, links = dominant_links(system, hops)
+        up = (links.up * ratio(1, np.sqrt(equal_powers(system))))[..., routing_of(system).sources]
+        down = links.down * links.gain[:, None]
+        if system.distributed:
+            return Draft(diagonal_matrix((down * up).sum(-1).conj()), u)
+        return Draft(down.conj() @ adjoint(up), u)
