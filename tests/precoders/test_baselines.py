@@ -108,10 +108,11 @@ def test_interference_alignment_nulls_between_pairs():
     assert max(seen[:2, 2:].max(), seen[2:, :2].max()) < 1e-9 * seen[0, 1]
 
 
-@pytest.mark.parametrize("criterion", ["max-min-sinr", "max-sum-rate", "min-ber"])
+@pytest.mark.parametrize("criterion", [None, "max-min-sinr", "max-sum-rate", "min-ber"])
 def test_antenna_selection_picks_the_best(criterion):
     h = rayleigh(twr.System(1, 3), 20)
-    alone = [twr.precoder(criterion)(twr.System(1, 1), h[:, [m]], 0.1).objective for m in range(3)]
+    optimal = twr.precoder(criterion or "max-min-sinr")
+    alone = [optimal(twr.System(1, 1), h[:, [m]], 0.1).objective for m in range(3)]
     design = twr.precoder("antenna-selection", criterion=criterion)(twr.System(1, 3), h, 0.1)
     np.testing.assert_allclose(
         design.objective, (np.min if criterion == "min-ber" else np.max)(alone, 0)

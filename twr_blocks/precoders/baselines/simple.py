@@ -41,29 +41,33 @@ class AntennaSelection(Precoder):
     ----------
     criterion
         ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
+        By default it follows a sweep's metric, and is ``"max-min-sinr"`` outside a sweep.
     targets, weights, num_bits_per_symbol, modulation
         The options of that criterion's precoder.
     """
 
     name = "antenna-selection"
-    choices: ClassVar[dict[str, str]] = {"criterion": "or " + ", ".join(list(_CRITERIA)[1:])}
-    criterion: str = "max-min-sinr"
+    choices: ClassVar[dict[str, str]] = {"criterion": ", ".join(_CRITERIA)}
+    criterion: str | None = None
     targets: Any = None
     weights: Any = None
     num_bits_per_symbol: int | None = None
     modulation: Any = None
 
     def __post_init__(self) -> None:
+        if self.criterion is None:  # the options are checked once the criterion is known
+            return
         optimizer = self._optimizer()
         if self.modulation is not None:  # keep its checked form, which can be stored
             for name in ("num_bits_per_symbol", "modulation"):
                 object.__setattr__(self, name, getattr(optimizer, name))
 
     def _optimizer(self) -> Optimizer:
-        kind = _CRITERIA[checks.choice("criterion", self.criterion, _CRITERIA)]
+        criterion = MaxMinSINR.name if self.criterion is None else self.criterion
+        kind = _CRITERIA[checks.choice("criterion", criterion, _CRITERIA)]
         options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
         for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise checks.refuse(name, f"none with the criterion {self.criterion}", options[name])
+            raise checks.refuse(name, f"none with the criterion {criterion}", options[name])
         return kind(**options)
 
     def check(self, system: System) -> None:
