@@ -4,10 +4,16 @@ It looks at the first draws of a point's first batches: at the gains of their ch
 optimizer has reported those, and at their errors. So it notices a fault whatever its cause.
 """
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...common import doubts
 from ...common.arrays import Array
+from ...results.storage.files import write_whole
+from ...results.storage.folder import Folder
+from ...results.storage.formats import CSV_NAME, JSON_NAME
 from ...results.tally import OF_FIRST_DRAWS, Tally, first_draws_of
 from ...stats.independence import (
     BATCHES_WATCHED,
@@ -16,6 +22,26 @@ from ...stats.independence import (
     dependence_in_batches,
     repeats_in,
 )
+
+
+class _DependenceError(ValueError):
+    """The refusal of a link whose draws are not independent."""
+
+
+@contextlib.contextmanager
+def undone_if_dependent(folder: Folder) -> Iterator[None]:
+    """Put the folder's results back as they are, if a link's draws turn out to be dependent."""
+    paths = [folder.path / name for name in (JSON_NAME, CSV_NAME)]
+    before = {path: path.read_bytes() for path in paths if path.exists()}
+    try:
+        yield
+    except _DependenceError:
+        for path in paths:
+            if path in before:
+                write_whole(path, before[path])
+            else:
+                path.unlink(missing_ok=True)
+        raise
 
 
 class Watch:
