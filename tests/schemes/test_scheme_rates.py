@@ -105,7 +105,7 @@ def best_multicast(g, limits):
 def test_the_multicast_beams_reach_the_optimum_of_cvxpy(pairs, m, limits):
     system = twr.System(pairs, m, relay_power=limits)
     h = rayleigh(system, 2)
-    found, _ = outcome("df", system, h)
+    found, _ = outcome("df", system, h, metric="outage")
     assert set(found.status) == {"optimal"}
     for g, w, reached, bound in zip(
         h[..., 0] / NO**0.5, found.settings[0], found.objective, found.bound, strict=True
@@ -126,7 +126,8 @@ def test_the_multicast_beams_reach_the_optimum_of_cvxpy(pairs, m, limits):
 def test_the_rates_of_df_are_the_best_within_both_slots(m, weights):
     system = twr.System(2, m, user_power=[1, 0.2, 0.5, 2], relay_power=20.0)
     h = rayleigh(system, 4)
-    found, ours = outcome("df", system, h, weights=weights)
+    metric = "outage" if len(set(weights)) == 1 else "rate"
+    found, ours = outcome("df", system, h, weights=weights, metric=metric)
     for g, w, its_rates in zip(h[..., 0] / NO**0.5, found.settings[0], ours, strict=True):
         heard, up = np.abs(g.T @ w) ** 2, (g * np.sqrt(system.user_power))[:, [1, 0, 3, 2]]
         own, r = heard[range(4), [0, 0, 1, 1]], cp.Variable(4, nonneg=True)
@@ -184,7 +185,7 @@ def test_no_scheme_of_two_slots_beats_the_bound_on_any_draw(kind):
     )
     for no in (30, 0.1, 1e-5):
         bound, alone = outcome("cut-set", system, h, no, weights)
-        names = ["df", "df:criterion=max-sum-rate"] + ["lattice"] * (kind == "one antenna")
+        names = ["df:criterion=max-min-sinr", "df"] + ["lattice"] * (kind == "one antenna")
         rivals = [outcome(name, system, h, no, weights)[1] for name in names]
         precoders = twr.MaxSumRate(weights=weights), twr.MaxMinSINR()
         for found in rivals + [capacity(each(system, h, no).sinr) / 2 for each in precoders]:
@@ -192,7 +193,7 @@ def test_no_scheme_of_two_slots_beats_the_bound_on_any_draw(kind):
             assert np.all(found @ weights <= bound.objective)
             assert np.all(found @ to_users <= alone @ to_users)
             assert np.all(found.min(1) <= capacity(bound.common_sinr) / 2)
-        assert np.all(rivals[1] @ weights >= rivals[0] @ weights)
+        assert np.all(rivals[1] @ weights >= rivals[0] @ weights * (1 - 1e-12))
 
 
 @pytest.mark.parametrize("kind", SYSTEMS)
@@ -216,6 +217,44 @@ def test_a_direct_link_has_the_capacity_of_water_filling():
     # With the gains 4 and 1, a power of 1 is split as 7 to 1, and one of 0.1 is not split.
     wanted = capacity(np.array([0.4, 0, 3.5, 0.125])) / 2
     np.testing.assert_allclose(outcome("direct", system, h, 1.0)[1][0], wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("no", [1e-3, 1.0, 30.0])
+def test_the_streams_of_a_direct_link_are_the_best_for_the_metric(no):
+    system, link, weights = twr.System(1, 1, 3, num_streams=3), gaussian((3, 3)), [1, 4, 2] * 2
+    h, gains = between_users({(0, 1): link}, 2, 3), np.linalg.svd(link)[1] ** 2 / no
+    p = cp.Variable(3, nonneg=True)
+    snrs, limit = cp.multiply(gains, p), [cp.sum(p) <= 1]
+    best = cp.Problem(cp.Maximize(np.array([4, 2, 1]) @ cp.log1p(snrs)), limit).solve("CLARABEL")
+    found = outcome("direct", system, h, no, weights)[1][0]
+    assert found @ weights == pytest.approx(best / np.log(2), 1e-5)
+    # No stream's squared error is below the least mean, so equal ones have the best least SINR.
+    least = cp.Problem(cp.Minimize(cp.sum(cp.inv_pos(1 + snrs)) / 3), limit).solve("CLARABEL")
+    found, _ = outcome("direct", system, h, no, metric="outage")
+    np.testing.assert_allclose(1 / (1 + found.sinr), least, 1e-4)
+
+
+@pytest.mark.parametrize("system", [twr.System(6), twr.System(5, 4, 2, num_streams=2)])
+def test_the_greedy_senders_come_close_to_the_best_set(system, monkeypatch):
+    _, users, n = system.channel_shape
+    h = gaussian((40, users * n, users, n))
+    pairs = np.arange(users) // 2
+    h *= 0.4 ** np.abs(np.repeat(pairs, n)[:, None, None] - pairs[:, None])
+    best = outcome("direct", system, h, 0.01)[1].sum(1)
+    together = outcome("direct:access=together", system, h, 0.01)[1].sum(1)
+    monkeypatch.setattr("twr_blocks.schemes.direct._MOST_PAIRS_IN_FULL", 1)
+    greedy = outcome("direct", system, h, 0.01)[1].sum(1)
+    assert np.all(greedy <= best * (1 + 1e-12)) and np.all(greedy >= together)
+    assert greedy.mean() > 0.93 * best.mean() > together.mean()
+
+
+def test_fewer_cuts_still_give_a_bound(monkeypatch):
+    h = rayleigh(system := twr.System(4, 12, 2), 3)
+    bounds = [outcome("cut-set", system, h)[0].objective]
+    for name in ("_MOST_PAIRS_IN_FULL", "_MOST_PAIRS_BY_TWOS"):
+        monkeypatch.setattr(f"twr_blocks.schemes.cut_set.{name}", 1)
+        bounds.append(outcome("cut-set", system, h)[0].objective)
+    assert np.all(np.diff(bounds, axis=0) >= -1e-9) and np.all(bounds[2] < 1.05 * bounds[0])
 
 
 @pytest.mark.parametrize(

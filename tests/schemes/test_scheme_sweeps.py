@@ -1,8 +1,10 @@
 """The reference schemes in a sweep: their columns, their accounting, and what is refused."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
-from helpers import assert_same_rows, doubts_of, rayleigh
+from helpers import assert_same_rows, rayleigh
 from scipy.special import exp1
 
 import twr_blocks as twr
@@ -196,6 +198,9 @@ RATE = {"metric": "rate"}
         ("four-slot", PAIR, {"csi_correlation": 0.9}, "csi_correlation: .*four-slot"),
         ("df", PAIR, {"sampling": "importance"}, "sampling: .*df"),
         ("df:modulation=256qam", PAIR, {}, "at most 64 points"),
+        ("df:modulation=bpsk", PAIR, RATE, "modulation: expected none for df"),
+        ("direct", twr.System(513), RATE | {"channels": WITH_DIRECT}, "at most 1024 antennas"),
+        ("cut-set", twr.System(257, 257), RATE, "cut-set needs .* 256"),
         ("df:criterion=zf", PAIR, {}, "criterion: "),
     ],
 )
@@ -204,13 +209,29 @@ def test_what_does_not_fit_is_refused_with_the_cause(name, system, options, mess
         twr.compare(system, name, 10, **options)
 
 
-def test_what_has_no_effect_is_named():
-    for name, options, text in (
-        ("df", {"channels": WITH_DIRECT}, "direct_gain has no effect"),
-        ("df:modulation=bpsk", {}, "the modulation of df has no effect"),
-        (["df", "max-sum-rate"], {}, "give df:criterion=max-sum-rate"),
-    ):
-        _, (doubt,) = doubts_of(twr.compare, twr.System(1, 2), name, 10, draws=4, **RATE, **options)
-        assert text in doubt
+def test_df_follows_the_metric():
+    """A rate of 7.06 is what the beams for the best sum gave when they were asked for by name."""
+    system, names = twr.System(2, 2), ["df", "df:criterion=max-min-sinr"]
+    usual, fair = twr.compare(system, names, 20, draws=2000, **RATE).rows()
+    assert covers(usual, "sum_rate", 7.06) and fair["sum_rate_high"] < 4.5
+    assert twr.compare(system, names, 15, draws=300).difference(*names).high < 0
+    options = {"metric": "outage", "target_rate": 1, "draws": 50}
+    usual, fair = twr.compare(system, names, 20, weights=[9, 1, 1, 1], **options).rows()
+    (unweighted,) = twr.compare(system, "df", 20, **options).rows()
+    assert usual["min_rate"] == fair["min_rate"] == unweighted["min_rate"]
+
+
+@pytest.mark.parametrize(("name", "pairs"), [("direct", 300), ("cut-set", 1000)])
+def test_many_pairs_take_little_memory(name, pairs):
+    options = {"channels": WITH_DIRECT} if name == "direct" else {}
+    tracemalloc.start()
+    try:
+        (row,) = twr.compare(twr.System(pairs), name, 10, draws=5, **RATE, **options).rows()
+        assert tracemalloc.get_traced_memory()[1] < 2**30 and row["sum_rate"] > 0
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_scheme_is_no_precoder():
     with pytest.raises(ValueError, match="the scheme df, which only compare and TwoWayRelayLink"):
         twr.precoder("df")

@@ -17,7 +17,8 @@ from ..model.routing import routing_of
 from ..system import System, check_system, sizes_in_words
 
 #: The names of the criteria by which a scheme may choose its beams and matrices.
-FAIR, SUM, FEW_ERRORS = "max-min-sinr", "max-sum-rate", "min-ber"
+_CRITERIA = FAIR, SUM, FEW_ERRORS = "max-min-sinr", "max-sum-rate", "min-ber"
+_OF_METRICS = {"rate": SUM, "ber": FEW_ERRORS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class Scheme(ABC):
     def slots(self, system: System) -> int:
         """Return the time slots of one exchange."""
         return TWO_SLOTS
+
+    def numbers_per_draw(self, system: System) -> int:
+        """Return roughly how many numbers a draw works through, which limits a sweep's batches."""
+        return 1
 
     def for_metric(self, metric: str, modulation: Modulation) -> Self:
         """Return the scheme with its open options set for a sweep of this ``metric``."""
@@ -106,22 +111,21 @@ class SchemeWithLink(Scheme):
     """A scheme that can send bits. Without a ``modulation``, it takes that of the sweep."""
 
     modulation: Any = None
-    #: Without one, it takes the criterion that ``usual_criteria`` has for the sweep's metric.
+    #: Without one, it takes the criterion of the sweep's metric.
     criterion: str | None = None
-    usual_criteria: ClassVar[dict[str, str]]
-    criteria: ClassVar[tuple[str, ...]] = (FAIR, SUM)
+    choices: ClassVar[dict[str, str]] = {"criterion": f"the metric's, or {', '.join(_CRITERIA)}"}
 
     def __post_init__(self) -> None:
         if self.modulation is not None:
             self._set("modulation", modulation_of(modulation=self.modulation))
         if self.criterion is not None:
-            checks.choice("criterion", self.criterion, self.criteria)
+            checks.choice("criterion", self.criterion, _CRITERIA)
 
     def for_metric(self, metric: str, modulation: Modulation) -> Self:
         return dataclasses.replace(
             self,
             modulation=self.modulation or modulation,
-            criterion=self.criterion or self.usual_criteria.get(metric, FAIR),
+            criterion=self.criterion or _OF_METRICS.get(metric, FAIR),
         )
 
     def check_link(self, system: System) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, triangle
 from ..model import derived
 from ..model.hops import Hops
 from ..model.reception import TWO_SLOTS
@@ -20,8 +20,10 @@ from ..system import System
 from .base import Outcome, Scheme
 from .rate_region import water_filling
 
-_MOST_PAIRS_IN_FULL = 5  # more pairs have too many cuts; fewer cuts still give a bound
+#: The most pairs for which all cuts are kept, and those of two users. Fewer still give a bound.
+_MOST_PAIRS_IN_FULL, _MOST_PAIRS_BY_TWOS = 5, 32
 _MOST_MODES = 8  # with more, the SINR that stands for a rate can overflow
+_MOST_RANK = 256  # the time of a cut grows as the square of this
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,16 @@ class CutSet(Scheme):
     """An upper bound on the rates of any relaying scheme with two equal slots; no BER."""
 
     name = "cut-set"
-    needs = f"two-way pairs, and at most {_MOST_MODES} antennas at the relay or at each user"
+    needs = f"two-way pairs, min(M, N) of at most {_MOST_MODES}, and min(M, K N) of {_MOST_RANK}"
     takes_evm = True  # it holds for any hardware
 
     def _serves(self, system: System) -> bool:
-        return min(system.num_relay_ant, system.num_user_ant) <= _MOST_MODES
+        m, users, n = system.channel_shape
+        return min(m, n) <= _MOST_MODES and min(m, users // 2 * n) <= _MOST_RANK
+
+    def numbers_per_draw(self, system: System) -> int:
+        m, users, n = system.channel_shape
+        return users ** (2 if users <= 2 * _MOST_PAIRS_BY_TWOS else 1) * n * max(m, 64)
 
     def remark(self, system: System) -> str:
         return "each column is a bound of its own, for ideal hardware"
@@ -50,56 +57,72 @@ class CutSet(Scheme):
         hops, routing = hops.in_units_of(noise_amplitude(system, hops, no)), routing_of(system)
         partners = np.empty(system.num_users, int)
         partners[routing.receivers] = routing.senders[routing.sources]
-        cuts = _cuts(partners)  # [C, U]: the users who receive
-        limits = np.stack([_limit(system, hops, partners[cut], cut) for cut in cuts], 1)
+        up, down = _in_white_noise(system, hops)
+        cuts = _cuts(partners)
+        limits = np.hstack([_limits(system, up[:, partners[cut]], down[:, cut]) for cut in cuts])
 
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
         streams = np.bincount(routing.receivers)
         of_users = np.array([weights[routing.receivers == u].max() for u in range(len(streams))])
         alone = limits[:, : len(streams)] / streams
-        together = (limits / (cuts @ streams)).min(1)
+        together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
         best_sum = _best_sum(cuts, limits, of_users) / np.log(2) / TWO_SLOTS
         sinr, power = np.expm1(alone[:, routing.receivers]), derived.total_relay_power(system)
         return Outcome.unproven(sinr, power, best_sum, common_sinr=np.expm1(together))
 
 
-def _cuts(partners: Array) -> Array:
-    """Return the cuts as a mask [C, U]. The first are the single users, in order."""
-    users = np.arange(len(partners))
-    first = users < partners
-    largest = len(users) // 2 if len(users) <= 2 * _MOST_PAIRS_IN_FULL else 2
-    sets = (s for size in range(1, largest + 1) for s in itertools.combinations(users, size))
-    masks = [mask for s in sets if not ((mask := np.isin(users, s)) & mask[partners]).any()]
-    return np.array(masks + [first, ~first] * (largest < len(users) // 2))
+def _cuts(partners: Array) -> list[Array]:
+    """Return the users who receive, as one array [C, size] for the cuts of each size. The first are
+    the single users, in order."""
+    users, pairs = np.arange(len(partners)), len(partners) // 2
+    largest = pairs if pairs <= _MOST_PAIRS_IN_FULL else 2 if pairs <= _MOST_PAIRS_BY_TWOS else 1
+    cuts = []
+    for size in range(1, largest + 1):
+        sets = np.array(list(itertools.combinations(users, size)))
+        cuts.append(sets[(sets[:, :, None] != partners[sets][:, None]).all((1, 2))])
+    directions = np.array([users[users < partners], users[users > partners]])
+    return cuts + [directions] * (largest < pairs)
 
 
-def _limit(system: System, hops: Hops, senders: Array, receivers: Array) -> Array:
-    """Return the most nats [B] that one use of each slot carries across a cut."""
-    (draws, m, _, _), powers = hops.up.shape, derived.user_powers(system)[senders]
-    up = whitened(system, (hops.up[:, :, senders] * np.sqrt(powers)[:, None]).reshape(draws, m, -1))
-    gains = np.linalg.svd(up, compute_uv=False) ** 2
+def _in_white_noise(system: System, hops: Hops) -> list[Array]:
+    """Return the uplink at the users' powers and the downlink, each as [B, U, N, rank]. The relay's
+    antennas are reduced to the span of the channels, which keeps all singular values."""
+    draws, m, users, n = hops.up.shape
+    up = hops.up * np.sqrt(derived.user_powers(system))[:, None]
+    down = (derived.user_whiteners(system) @ hops.down[..., None]).reshape(draws, m, -1)
+    both = whitened(system, up.reshape(draws, m, -1)), down
+    return [(triangle(h) if m > users * n else h).mT.reshape(draws, users, n, -1) for h in both]
+
+
+def _limits(system: System, up: Array, down: Array) -> Array:
+    """Return the most nats [B, C] that one use of each slot carries across the cuts whose users
+    have the channels [B, C, size, N, rank]."""
+    draws, cuts, size, _, rank = up.shape
+    of_up, of_down = (
+        np.linalg.svd(h.reshape(draws, cuts, -1, rank), compute_uv=False) ** 2 for h in (up, down)
+    )
     # Each sender has a covariance of trace 1 here. So they have no more together than their number,
     # and none has more than 1 in any direction.
-    first = np.minimum(_capacity(gains, len(senders)), np.log1p(gains).sum(1))
-    down = derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)
-    gains = np.linalg.svd(down[:, receivers].reshape(draws, -1, m), compute_uv=False) ** 2
-    return np.minimum(first, _capacity(gains, derived.total_relay_power(system)))
+    first = np.minimum(_capacity(of_up, size), np.log1p(of_up).sum(-1))
+    return np.minimum(first, _capacity(of_down, derived.total_relay_power(system)))
 
 
 def _capacity(gains: Array, power: float) -> Array:
-    return np.log1p(gains * water_filling(gains, power)).sum(1)
+    return np.log1p(gains * water_filling(gains, power)).sum(-1)
 
 
-def _best_sum(cuts: Array, limits: Array, weights: Array) -> Array:
+def _best_sum(cuts: list[Array], limits: Array, weights: Array) -> Array:
     """Return the largest weighted sum [B] of the users' rates within the limits [B, C]. The draws'
     linear programs are solved as one."""
     from scipy import optimize, sparse  # slow to import
 
-    if len(cuts) == len(weights):  # one pair
+    if len(cuts) == 1:  # one pair
         return limits @ weights
+    users = np.arange(len(weights))
+    masks = np.concatenate([(cut[..., None] == users).any(1) for cut in cuts])
     scale = np.maximum(limits.max(1, keepdims=True), 1e-300)  # the solver's tolerance is absolute
-    matrix = sparse.kron(sparse.eye(len(limits)), cuts.astype(float), "csr")
+    matrix = sparse.kron(sparse.eye(len(limits)), sparse.csr_array(masks), "csr")
     gains = np.tile(weights / weights.max(), len(limits))
     solved = optimize.linprog(-gains, matrix, (limits / scale).ravel(), method="highs-ds")
     if not solved.success:

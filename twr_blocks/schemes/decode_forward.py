@@ -1,7 +1,7 @@
 """Decode-and-forward in two slots, with network coding."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from ..precoders.balancing import MaxMinSINR
 from ..precoders.core.sizes import check_size
 from ..precoders.design import relative_gap
 from ..precoders.formulation.links import dominant_beams, top_direction, whitened
-from ..precoders.monotonic import MaxSumRate
+from ..precoders.monotonic import MaxSumRate, MinBER
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import System
-from .base import FAIR, SUM, Outcome, SchemeWithLink
+from .base import FEW_ERRORS, SUM, Outcome, SchemeWithLink
 from .multicast import Broadcast, best_broadcast
 from .rate_region import access_limits, best_rates
 
@@ -42,12 +42,13 @@ class DecodeAndForward(SchemeWithLink):
 
     name = "df"
     needs = f"one relay that decodes, two-way pairs, and at most {MOST_STREAMS} streams"
-    usual_criteria: ClassVar[dict[str, str]] = {}
-    choices: ClassVar[dict[str, str]] = {"criterion": f"{FAIR}, or {SUM}"}
 
     def _serves(self, system: System) -> bool:
         is_one_relay = not system.distributed or system.num_relay_ant == 1
         return is_one_relay and routing_of(system).size <= MOST_STREAMS
+
+    def numbers_per_draw(self, system: System) -> int:
+        return 4 * 2 ** routing_of(system).size
 
     def remark(self, system: System) -> str:
         return f"multicast beams for {self.criterion}"
@@ -84,21 +85,15 @@ class DecodeAndForward(SchemeWithLink):
     def _of_chunk(self, system: System, hops: Hops, weights: Array) -> "_BothSlots":
         u, v = dominant_beams(system, hops)
         beams = [u, _beams_for_access(system, hops, u)] if system.num_user_ant > 1 else [u]
-        broadcast = best_broadcast(objective_of(MaxMinSINR(), system), hops, v)
-        best = _within_both_slots(system, hops, beams, broadcast, weights)
-        if self.criterion != SUM:
-            return best
-
-        # These beams know nothing of the first slot, so the fair ones may still be better.
-        broadcast = best_broadcast(objective_of(MaxSumRate(weights=weights), system), hops, v)
-        other = _within_both_slots(system, hops, beams, broadcast, weights)
-        better = sum_rate(other.sinr, weights) > sum_rate(best.sinr, weights)
-        put(best, better, take(other, better))
-        return best._replace(objective=sum_rate(best.sinr, weights), bound=np.nan * best.bound)
+        if self.criterion == SUM:
+            return _with_best_sum(system, hops, beams, v, weights)
+        goal = MinBER(modulation=self.modulation) if self.criterion == FEW_ERRORS else MaxMinSINR()
+        broadcast = best_broadcast(objective_of(goal, system), hops, v)
+        return _within_both_slots(system, hops, beams, broadcast, None)
 
 
 class _BothSlots(NamedTuple):
-    """Some draws' fields of an ``Outcome``. The objective is the broadcast's least SINR."""
+    """Some draws' fields of an ``Outcome``."""
 
     sinr: Array
     unshared_sinr: Array
@@ -109,18 +104,38 @@ class _BothSlots(NamedTuple):
     bound: Array
 
 
-def _within_both_slots(
-    system: System, hops: Hops, beams: list[Array], broadcast: Broadcast, weights: Array
+def _with_best_sum(
+    system: System, hops: Hops, beams: list[Array], v: Array, weights: Array
 ) -> _BothSlots:
-    """Return the best rates, with whichever of the users' ``beams`` give them."""
+    """Return the best weighted sum rate. The broadcast with the best sum knows nothing of the first
+    slot, so the fair one may still be better."""
+    best, other = (
+        _within_both_slots(system, hops, beams, best_broadcast(objective, hops, v), weights)
+        for objective in (
+            objective_of(MaxMinSINR(), system),
+            objective_of(MaxSumRate(weights=weights), system),
+        )
+    )
+    better = sum_rate(other.sinr, weights) > sum_rate(best.sinr, weights)
+    put(best, better, take(other, better))
+    return best._replace(objective=sum_rate(best.sinr, weights), bound=np.nan * best.bound)
+
+
+def _within_both_slots(
+    system: System, hops: Hops, beams: list[Array], broadcast: Broadcast, weights: Array | None
+) -> _BothSlots:
+    """Return the rates with the best weighted sum or, without ``weights``, the fairest ones. They
+    take whichever of the users' ``beams`` give them."""
     model, sent, found = model_of(system), broadcast.state, []
+    priorities = np.ones(model.streams) if weights is None else weights
     for u in beams:
         arriving = whitened(system, model.arriving(hops.up, u))[..., routing_of(system).sources]
-        nats = best_rates(access_limits(arriving), np.log1p(sent.sinr), weights)
-        found.append((np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr), u))
-    best = np.argmax([sum_rate(sinr, weights) for sinr, _, _ in found], 0), np.arange(len(hops))
-    sinr, unshared, u = (np.array(of_each)[best] for of_each in zip(*found, strict=True))
-    return _BothSlots(sinr, unshared, u, sent.a, sent.power, sent.sinr.min(1), broadcast.bound)
+        nats = best_rates(access_limits(arriving), np.log1p(sent.sinr), priorities)
+        merit = nats.min(1) if weights is None else nats @ weights
+        found.append((merit, np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr), u))
+    merits, *fields = map(np.array, zip(*found, strict=True))
+    sinr, unshared, u = (field[merits.argmax(0), np.arange(len(hops))] for field in fields)
+    return _BothSlots(sinr, unshared, u, sent.a, sent.power, broadcast.objective, broadcast.bound)
 
 
 def _beams_for_access(system: System, hops: Hops, u: Array) -> Array:

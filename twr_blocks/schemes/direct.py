@@ -8,19 +8,20 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array, adjoint
+from ..common.arrays import Array, adjoint, energy, ratio
 from ..model import derived
 from ..model.hops import Hops
 from ..model.modulation import Modulation
 from ..model.reception import TWO_SLOTS, receive_among, sum_rate
-from ..model.routing import equal_powers, places_at_user, routing_of, sender_powers
+from ..model.routing import places_at_user, routing_of, sender_powers
 from ..model.signal_model import model_of, noise_amplitude
 from ..system import System
-from .base import FAIR, SUM, Outcome, SchemeWithLink
+from .base import SUM, Outcome, SchemeWithLink
 from .rate_region import water_filling
 
 _ACCESS = BEST, TOGETHER, IN_TURN = "best", "together", "in-turn"
-_MOST_PAIRS_IN_FULL = 6  # of more pairs, only all together and each alone are tried
+_MOST_PAIRS_IN_FULL = 6  # of more pairs, the best set of senders is sought greedily
+_MOST_ANTENNAS = 1024  # a batch holds the channels between any two; it then takes about 2 GB
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,10 +33,9 @@ class Direct(SchemeWithLink):
     """
 
     name = "direct"
+    needs = f"two-way pairs, and at most {_MOST_ANTENNAS} antennas at all users together"
     relay_slots = 0
-    usual_criteria: ClassVar[dict[str, str]] = {"rate": SUM}
-    choices: ClassVar[dict[str, str]] = {
-        "criterion": f"the metric's, or {FAIR}, {SUM}",
+    choices: ClassVar[dict[str, str]] = SchemeWithLink.choices | {
         "access": f"{BEST} or, for a BER, {TOGETHER}; or {IN_TURN}",
     }
     access: str | None = None
@@ -51,6 +51,12 @@ class Direct(SchemeWithLink):
             raise checks.refuse("access", expected, self.access)
         access = self.access or (TOGETHER if metric == "ber" else BEST)
         return dataclasses.replace(super().for_metric(metric, modulation), access=access)
+
+    def _serves(self, system: System) -> bool:
+        return system.num_users * system.num_user_ant <= _MOST_ANTENNAS
+
+    def numbers_per_draw(self, system: System) -> int:
+        return (system.num_users * system.num_user_ant) ** 2
 
     def slots(self, system: System) -> int:
         return system.num_users if self.access == IN_TURN else TWO_SLOTS
@@ -71,7 +77,8 @@ class Direct(SchemeWithLink):
 
     def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
         routing, hops = routing_of(system), hops.in_units_of(noise_amplitude(system, hops, no))
-        gains = self._gains(system, hops.up.reshape(len(hops), *[*hops.up.shape[2:]] * 2))
+        direct = hops.up.reshape(len(hops), *[*hops.up.shape[2:]] * 2)
+        gains = self._gains(system, direct, weights)
         is_forward = np.isin(np.arange(routing.size), routing.exchanges[:, 0])  # as they are sent
         at_once = is_forward[routing.sources, None] == is_forward
         alone = routing.senders[routing.sources, None] == routing.senders
@@ -83,21 +90,17 @@ class Direct(SchemeWithLink):
         objective = sum_rate(sinr, weights, self.slots(system))
         return Outcome.unproven(sinr, 0.0, objective, settings=(gains,))
 
-    def _gains(self, system: System, direct: Array) -> Array:
-        """Return the gains [B, S, N, S] for the channels [B, U, N, U, N]. A user's streams take the
-        strongest modes of its own link, at equal powers or, for a sum, by water-filling."""
-        routing, rows = routing_of(system), np.arange(routing_of(system).size)
-        by_user, places = np.moveaxis(direct, 3, 2), places_at_user(routing.senders)
+    def _gains(self, system: System, direct: Array, weights: Array) -> Array:
+        """Return the gains [B, S, N, S] for the channels [B, U, N, U, N]."""
+        routing, by_user = routing_of(system), np.moveaxis(direct, 3, 2)
         partners = routing.receivers[routing.destinations]
         own = derived.user_whiteners(system)[partners] @ by_user[:, partners, routing.senders]
-        _, values, modes = np.linalg.svd(own)
-        powers = np.broadcast_to(equal_powers(system), values.shape[:2])
-        if self.criterion == SUM:
-            is_used = (
-                np.arange(values.shape[2]) < np.bincount(routing.senders)[routing.senders, None]
-            )
-            powers = water_filling(values**2 * is_used, sender_powers(system))[:, rows, places]
-        u = np.swapaxes(adjoint(modes), 2, 3)[:, rows, places] * np.sqrt(powers)[..., None]
+        u, counts = np.empty(own.shape[:-1], complex), np.bincount(routing.senders)[routing.senders]
+        for count in np.unique(counts):
+            firsts = np.flatnonzero((counts == count) & (places_at_user(routing.senders) == 0))
+            rows = firsts[:, None] + np.arange(count)  # [users, their streams]
+            its_weights = weights[routing.destinations][rows] if self.criterion == SUM else None
+            u[:, rows] = _beams(own[:, firsts], sender_powers(system)[firsts], count, its_weights)
         return np.einsum("bijnk,bjk->binj", by_user[:, routing.receivers][:, :, routing.senders], u)
 
     def _best_access(
@@ -108,15 +111,62 @@ class Direct(SchemeWithLink):
         routing, pairs = routing_of(system), system.num_users // 2
         if self.criterion == SUM:
             users = np.unique(routing.senders[routing.sources[direction]])
-            sizes = range(1, pairs + 1) if pairs <= _MOST_PAIRS_IN_FULL else (1, pairs)
-            sets = [some for size in sizes for some in itertools.combinations(users, size)]
-            sinrs = [_sinr(system, gains * np.isin(routing.senders, some)) for some in sets]
+            if pairs <= _MOST_PAIRS_IN_FULL:
+                sets = (s for k in range(pairs) for s in itertools.combinations(users, k + 1))
+                sending = [np.isin(routing.senders, some) for some in sets]
+            else:
+                chosen = _greedy_senders(system, gains, users, weights * direction)
+                sending = [chosen[:, None, None], np.isin(routing.senders, users)]
+            sinrs = [_sinr(system, gains * mask) for mask in sending]
             merits = [sum_rate(sinr, weights * direction) for sinr in sinrs]
         else:
             in_turn = np.expm1(np.log1p(_sinr(system, gains * alone[:, None])) / pairs)
             sinrs = [_sinr(system, gains), in_turn]
             merits = [sinr[:, direction].min(1) for sinr in sinrs]
         return np.array(sinrs)[np.argmax(merits, 0), np.arange(len(gains))][:, direction]
+
+
+def _beams(links: Array, powers: Array, streams: int, weights: Array | None) -> Array:
+    """Return the beams [B, U, streams, N] that are best on the users' own whitened ``links``.
+
+    For a weighted sum rate, the streams take the modes in the order of their weights, by
+    water-filling. Otherwise the powers give the least squared error, and a DFT spreads each stream
+    over all modes, which makes their SINRs equal (Palomar, Cioffi and Lagunas, 2003).
+    """
+    _, values, modes = np.linalg.svd(links)
+    values, modes = values[..., :streams], modes[..., :streams, :].conj()
+    if weights is None:
+        widths, mixing = ratio(1, values), np.fft.fft(np.eye(streams), norm="ortho")
+    else:
+        order = np.argsort(-weights, stable=True)
+        widths, mixing = np.take_along_axis(weights, order, -1), adjoint(np.eye(streams)[order])
+    return mixing @ (np.sqrt(water_filling(values**2, powers, widths))[..., None] * modes)
+
+
+def _greedy_senders(system: System, gains: Array, users: Array, weights: Array) -> Array:
+    """Return the mask [B, S] of the streams that are sent if each of these users, by falling rate
+    on its own link, joins only where that raises the sum rate."""
+    routing, model, draws = routing_of(system), model_of(system), np.arange(len(gains))
+    wanted, senders = model.picked(gains, model.wanted), routing.senders[routing.sources]
+
+    def rates_behind(whitener: Array) -> Array:
+        return weights * np.log1p(energy((whitener @ wanted[..., None])[..., 0]))
+
+    whitener = derived.user_whiteners(system)[routing.receivers] + 0 * wanted[..., None]
+    in_order = np.argsort(-rates_behind(whitener) @ (senders[:, None] == users), 1)
+    is_sent, best = np.zeros(wanted.shape[:2], bool), np.zeros(len(gains))
+    for user in users[in_order.T]:  # [B]: each draw has its own order
+        first, count = np.searchsorted(routing.senders, user), np.bincount(routing.senders)[user]
+        with_it, joined = whitener, is_sent | (routing.senders == user[:, None])
+        for place in range(count.max()):
+            stream = first + np.minimum(place, count - 1)
+            disturbs = (routing.sources != stream[:, None]) & (place < count)[:, None]
+            leak = with_it @ (gains[draws, :, :, stream] * disturbs[..., None])[..., None]
+            with_it = model.whitener([leak, model.identity]) @ with_it
+        total = (rates_behind(with_it) * joined[:, routing.sources]).sum(1)
+        rises = total > best
+        whitener[rises], is_sent[rises], best[rises] = with_it[rises], joined[rises], total[rises]
+    return is_sent
 
 
 def _sinr(system: System, gains: Array) -> Array:

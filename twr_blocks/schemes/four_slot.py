@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,9 +45,6 @@ class FourSlot(SchemeWithLink):
 
     name = "four-slot"
     relay_slots, takes_evm = 2, True
-    criteria: ClassVar[tuple[str, ...]] = tuple(_OF_BOTH)
-    usual_criteria: ClassVar[dict[str, str]] = {"rate": SUM, "ber": FEW_ERRORS}
-    choices: ClassVar[dict[str, str]] = {"criterion": f"the metric's, or {', '.join(_OF_BOTH)}"}
     power_control: bool = False
 
     def __post_init__(self) -> None:

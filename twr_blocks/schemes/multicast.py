@@ -20,6 +20,7 @@ _MOST_ROUNDS, _LEAST_GAIN = 20, 1e-3  # of the beams and the combiners in turn
 
 class Broadcast(NamedTuple):
     state: State  #: its ``a`` holds the beams [B, M, G], and its ``u`` is zero
+    objective: Array
     bound: Array  #: [B]: a proven limit on the objective; NaN where there is none
 
 
@@ -28,7 +29,7 @@ def best_broadcast(objective: Objective, hops: Hops, v: Array) -> Broadcast:
     With multi-antenna users, beams and combiners then take turns, and there is no bound."""
     state, bound, live = _for_combiners(objective, hops, v)
     if objective.system.num_user_ant == 1:
-        return Broadcast(state, bound)
+        return Broadcast(state, objective.value(state), bound)
     merit, rows = objective.merit(state, live), np.arange(len(hops))
     for _ in range(_MOST_ROUNDS):
         if not rows.size:
@@ -38,7 +39,7 @@ def best_broadcast(objective: Objective, hops: Hops, v: Array) -> Broadcast:
         put(state, rows[gain > 0], take(trial, gain > 0))
         merit[rows] += np.maximum(gain, 0)
         rows = rows[gain > _LEAST_GAIN]
-    return Broadcast(state, np.nan * bound)
+    return Broadcast(state, objective.value(state), np.nan * bound)
 
 
 def _for_combiners(

@@ -57,10 +57,13 @@ def best_rates(limits: Array, caps: Array, weights: Array) -> Array:
     return rates
 
 
-def water_filling(gains: Array, power: float | Array) -> Array:
-    """Return the powers [..., J] of parallel channels with these gains that give the best sum."""
-    floors = 1 / np.maximum(gains, 1e-150)
-    above_best = floors - floors.min(-1, keepdims=True)  # so that no power is lost in rounding
-    counts = np.arange(1, gains.shape[-1] + 1)
-    levels = (np.asarray(power)[..., None] + np.sort(above_best).cumsum(-1)) / counts
-    return np.maximum(levels.min(-1, keepdims=True) - above_best, 0)
+def water_filling(gains: Array, power: float | Array, weights: float | Array = 1.0) -> Array:
+    """Return the powers [..., J] of parallel channels with these gains that give the best weighted
+    sum rate. Each is its weight times the water above its floor, 1 / (weight gain)."""
+    widths = np.broadcast_to(np.maximum(weights, 1e-100), gains.shape)
+    floors = 1 / np.maximum(gains * weights, 1e-150)
+    floors -= floors.min(-1, keepdims=True)  # so that no power is lost in rounding
+    order = floors.argsort(-1)
+    rising, wide = np.take_along_axis(floors, order, -1), np.take_along_axis(widths, order, -1)
+    levels = (np.asarray(power)[..., None] + (wide * rising).cumsum(-1)) / wide.cumsum(-1)
+    return widths * np.maximum(levels.min(-1, keepdims=True) - floors, 0)

@@ -42,7 +42,7 @@ class DirectChannels:
         present, self._links = antenna_mask(system, user_ant), np.triu_indices(users, 1)
         self._present = present[:, :, None, None] * present
         self._gains = np.broadcast_to(gains, (users, users))[self._links]
-        self._at_users = [_fading_at(user, law, system) for user in range(users)]
+        self._at_users = _fading_at_users(law, system)
 
         self.shapes: dict[str, tuple[int, ...]] = {FADING: (users, n, users, n)}
         if isinstance(law, Rician):
@@ -88,13 +88,16 @@ class DirectChannels:
         return loss
 
 
-def _fading_at(user: int, law: FadingLaw, system: System) -> SmallScale:
-    """Return the fading with this user's array in the place of the relay's. The ``angles`` of a
+def _fading_at_users(law: FadingLaw, system: System) -> list[SmallScale]:
+    """Return the fading with each user's array in the place of the relay's. The ``angles`` of a
     line of sight are those to the relay, so a direct one has random directions."""
-    if isinstance(law, Rayleigh | Rician):
-        each = np.asarray(law.user_correlation)
-        law = dataclasses.replace(law, relay_correlation=each[user] if each.ndim == 3 else each)
+    sizes: Any = {"num_relay_ant": system.num_user_ant, "relay_power": 1.0, "relay_noise_cov": None}
+    like = model_of(dataclasses.replace(system, distributed=False, **sizes))
     if isinstance(law, Rician):
         law = dataclasses.replace(law, angles=None)
-    sizes: Any = {"num_relay_ant": system.num_user_ant, "relay_power": 1.0, "relay_noise_cov": None}
-    return SmallScale(law, model_of(dataclasses.replace(system, distributed=False, **sizes)))
+    laws = [law]
+    if isinstance(law, Rayleigh | Rician):
+        given = np.asarray(law.user_correlation)
+        of_arrays = given if given.ndim == 3 else [given]
+        laws = [dataclasses.replace(law, relay_correlation=each) for each in of_arrays]
+    return [SmallScale(each, like) for each in laws] * (system.num_users // len(laws))

@@ -38,7 +38,6 @@ def fitted(scheme: Scheme, plan: Any) -> Scheme:
     if plan.metric.sends_bits:
         return for_sending(scheme, system, plan.modulation, '; use metric="rate" or "outage"')
     if isinstance(scheme, SchemeWithLink) and scheme.modulation is not None:
-        doubts.warn(
-            f"the modulation of {scheme.name} has no effect on rates, which need no symbols"
-        )
+        expected = f"none for {scheme.name} unless the metric is ber, since rates need no symbols"
+        raise checks.refuse("modulation", expected, checks.Described(scheme.modulation.name))
     return scheme.for_metric(plan.metric_name, plan.modulation)
