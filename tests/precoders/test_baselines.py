@@ -1,10 +1,18 @@
 """The baselines against their defining formulas, and a user's own function."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import check_design, coloured, rayleigh
+from helpers import check_design, coloured, gaussian, rayleigh
+from scipy.optimize import minimize_scalar
 
 import twr_blocks as twr
+from twr_blocks.model.hops import Hops, check_hops
+from twr_blocks.precoders.formulation.least_error import within_limits
+from twr_blocks.precoders.formulation.links import dominant_links
+from twr_blocks.precoders.formulation.relay import formulate
+from twr_blocks.precoders.gradients.chain import partner_gains
+from twr_blocks.solvers.problem import batch_forms
 
 SYSTEM, SWAP = twr.System(), np.eye(4)[[1, 0, 3, 2]]
 
@@ -55,6 +63,91 @@ def test_mmse(antennas, distributed):
     kept = np.arange(0, antennas**2, antennas + 1 if distributed else 1)
     wanted = np.linalg.solve(lhs[np.ix_(kept, kept)], rhs[kept])
     assert_parallel(twr.precoder("mmse")(system, h[..., None], no).a.ravel()[kept], wanted)
+
+
+def error_and_loads(system, h, no, a, xp=np):
+    """For one draw [M, U], and a matrix that includes the receivers' common scale: the summed
+    squared error but for the users' own noise, and each antenna's power over its limit."""
+    squares = cp.sum_squares if xp is cp else lambda x: np.sum(np.abs(x) ** 2)
+    m, up = len(h), h * np.sqrt(system.user_power)
+    noise = np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov
+    sent = a @ np.c_[up, np.linalg.cholesky(no * noise)]
+    leaks = np.c_[1 - (1 - system.residual_si**0.5) * np.eye(4), np.ones((4, m))]
+    error = squares(xp.multiply(leaks, h.T @ sent) - np.c_[SWAP, np.zeros((4, m))])
+    return error, xp.hstack([squares(sent[k]) / system.relay_power[k] for k in range(m)])
+
+
+def with_own_limits(antennas, distributed=False, **options):
+    limits = np.geomspace(0.02, 1, antennas)
+    return coloured(antennas=antennas, relay_power=limits, distributed=distributed, **options)
+
+
+@pytest.mark.parametrize("no", [1.0, 0.003])
+@pytest.mark.parametrize(
+    "system",
+    [
+        with_own_limits(2),
+        with_own_limits(4),
+        with_own_limits(6, residual_si=0.05),
+        with_own_limits(3, distributed=True),
+        with_own_limits(8, distributed=True),
+    ],
+)
+def test_mmse_has_the_least_error_within_separate_limits(system, no):
+    m, own_noise = system.num_relay_ant, no * system.user_noise_cov.sum().real
+    for h in rayleigh(system, 2):
+        a = twr.precoder("mmse")(system, h, no).a
+
+        def error_at(scale, h=h[..., 0], a=a):
+            return error_and_loads(system, h, no, scale * a)[0] + scale**2 * own_noise
+
+        best = cp.Variable(m if system.distributed else (m, m), complex=True)
+        best = cp.diag(best) if system.distributed else best
+        error, loads = error_and_loads(system, h[..., 0], no, best, cp)
+        least = cp.Problem(cp.Minimize(error + own_noise * cp.max(loads))).solve("CLARABEL")
+        assert minimize_scalar(error_at).fun == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("distributed", [False, True])
+@pytest.mark.parametrize("err_var", [None, 0.02])
+def test_mmse_with_impairments_is_best_within_separate_limits(err_var, distributed):
+    """The solvers' forms give the error. No nearby matrix within the limits has less."""
+    system = with_own_limits(5, distributed, relay_evm=0.1, user_evm=0.05)
+    h, no = rayleigh(system, 1), 0.05
+    a = twr.precoder("mmse", robust=bool(err_var))(system, h, no, err_var=err_var).a
+    hops, no = check_hops(system, h, no, err_var=err_var)[:2]
+    u, links = dominant_links(system, hops.in_units_of(np.sqrt(no)[:, None, None]))
+    relay = formulate(system, links)
+
+    def error(a):
+        x = relay.unknown(links, twr.scale_to_limit(system, h, no, a, u) * np.sqrt(no))
+        signals, forms = batch_forms(relay.problem, x)
+        wanted = (links.gain * partner_gains(system, links, relay.matrix(x))).sum().real
+        return 4 - wanted**2 / (links.gain**2 * (signals + forms[:, :4] + 1)).sum()
+
+    steps = gaussian((100, 5, 5), 1) * (np.eye(5) if distributed else 1)
+    rows = gaussian((100, 5, 1), 2)  # a turn of each antenna's phase keeps its load
+    nearby = [*(a + 1e-3 * np.abs(a) * steps), *(a * np.exp(1e-3j * rows.real))]
+    assert error(a) < min(error(other[None]) for other in nearby)
+
+
+@pytest.mark.parametrize("distributed", [False, True])
+def test_the_prices_converge_where_gains_and_limits_spread_widely(distributed):
+    rng = np.random.default_rng(0)
+    system = twr.System(2, 4, distributed=distributed, relay_power=10 ** rng.uniform(-3, 0, 4))
+    h = rayleigh(system, 1000) * 10 ** rng.uniform(-1.5, 1.5, (1000, 4, 4, 1))
+    links = dominant_links(system, Hops.of(h * 10 ** rng.uniform(-1, 3, (1000, 1, 1, 1))))[1]
+    prices, loads, *_ = within_limits(system, links, formulate(system, links).problem)
+    np.testing.assert_allclose((prices * loads).sum(1), loads.max(1), rtol=1e-8)
+
+
+@pytest.mark.parametrize("distributed", [False, True])
+def test_a_design_within_separate_limits_does_not_depend_on_its_batch(distributed):
+    system = with_own_limits(6, distributed)
+    h = rayleigh(system, 12)
+    for precoder in map(twr.precoder, ["mmse", "zfdbf"] if distributed else ["mmse", "zf", "zfnc"]):
+        alone = [precoder(system, one, 0.1).a for one in h]
+        np.testing.assert_array_equal(precoder(system, h, 0.1).a, alone)
 
 
 @pytest.mark.parametrize(

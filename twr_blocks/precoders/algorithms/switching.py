@@ -15,7 +15,7 @@ from ...model.hops import Hops
 from ...model.routing import power_of_sender, routing_of
 from ...system import System
 from ..core.evaluation import State
-from ..formulation.least_error import mmse_matrix
+from ..formulation.least_error import mmse_for_total
 from ..formulation.links import dominant_beams, make_links
 from ..objectives.base import Objective
 
@@ -43,7 +43,7 @@ class _Starts:
         over_equal_shares = shares * power_of_sender(system, np.ones(on.shape[1]))
         u = self.u[rows] * np.sqrt(over_equal_shares)[..., None]
         links = make_links(system, hops, u, self.v[rows])
-        a = mmse_matrix(system, links._replace(gain=links.gain * np.sqrt(weights)))
+        a = mmse_for_total(system, links._replace(gain=links.gain * np.sqrt(weights)))
         return self.objective.fit(hops, a, u)
 
     def merit(self, rows: Array, on: Array) -> Array:

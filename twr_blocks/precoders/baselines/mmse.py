@@ -14,9 +14,10 @@ from ..formulation.links import dominant_links
 class MMSE(MayBeRobust):
     """Least squared error once users cancel their own signal, after Joung and Sayed (2010).
 
-    ``A`` solves ``sum_i h_i* h_i^T A C_i + xi A C = H* Pi D^(1/2) H^H``. For distributed relays
-    it is the diagonal matrix of least error. With ``robust``, the error includes the mean
-    interference that the channel's ``err_var`` causes.
+    ``A`` solves ``sum_i h_i* h_i^T A C_i + xi A C = H* Pi D^(1/2) H^H``. Under separate limits,
+    each antenna has a ``xi`` of its own, such that the error is the least within them. For
+    distributed relays it is the diagonal matrix of least error. With ``robust``, the error includes
+    the mean interference that the channel's ``err_var`` causes.
     """
 
     name = "mmse"

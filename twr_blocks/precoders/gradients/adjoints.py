@@ -9,8 +9,10 @@ from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...solvers.local.stationary import response
 from ...system import System
+from ..formulation.least_error import within_limits
+from ..formulation.least_peak import LEAST_PRICE
 from ..formulation.links import Links
-from ..formulation.relay import RelayProblem, formulate, formulate_total
+from ..formulation.relay import RelayProblem, formulate
 from .chain import Adjoint, Terms, partner_gains
 
 _RIDGE = 1e-10  # the relative ridge on the price of an antenna whose limit does not bind
@@ -44,26 +46,37 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
 
 def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     """Return the adjoint of ``a``, the MMSE relay matrix scaled to its tightest limit."""
-    relay, gain = formulate_total(system, links), links.gain
+    relay, gain, shares = formulate(system, links), links.gain, derived.limit_shares(system)
+    prices, binds = np.ones((len(a), 1)), np.ones((len(a), 1), bool)
+    if len(shares) > 1:
+        prices, loads, *_ = within_limits(system, links, relay.problem)
+        binds = prices > 1 - ratio(loads, loads.max(1, keepdims=True))
+        prices = prices + LEAST_PRICE
     forms = dense_forms(relay.problem)
-    weights = Weights(-(gain**2), gain**2, (gain**2).sum(1, keepdims=True))
+    weights = Weights(-(gain**2), gain**2, (gain**2).sum(1, keepdims=True) * prices)
     z, x = forms.matrix(weights), relay.unknown(links, a)
     # The scaled matrix solves the same equation, with a right-hand side that is scaled as it is.
     flat = x.reshape(len(x), -1)
     wanted = np.vecdot(gain, partner_gains(system, links, a).real)
     scale = ratio(np.vecdot(flat, (z @ flat[..., None])[..., 0]).real, wanted)
-    powers = np.repeat(weights.powers / derived.total_relay_power(system), a.shape[1], axis=1)
-    terms = Terms(2 * scale[:, None] * gain, weights.signals, weights.noises, powers)
+    terms = Terms(2 * scale[:, None] * gain, *weights[:2], weights.powers @ shares)
 
-    # The scale follows the tightest limit, so a loss that minds it also pulls on that power.
-    covariance, shares = _covariance(system, links), derived.limit_shares(system)
-    tightest = shares[(np.vecdot(a, a @ covariance).real @ shares.T).argmax(1)]
-    on_powers = tightest * real_inner(pull, a)[:, None] / 2
-    pull = pull - 2 * on_powers[..., None] * (a @ covariance)
-
-    of_x = solve_each(z, relay.pulled_back(pull).reshape(flat.shape) / 2).reshape(x.shape)
-    of_a = relay.matrix(of_x) + _beyond_spans(system, links, relay, terms, pull)
-    return Adjoint(a, terms, of_a, Terms(0 * gain, 0 * gain, 0 * gain, on_powers))
+    # The prices change so that the limits that bind stay equally loaded. Their sum changes by what
+    # the loss minds the scale, which follows that load.
+    of_loads = forms.gradients(flat)[1][:, gain.shape[1] :] * binds[..., None]
+    pulled = relay.pulled_back(pull).reshape(len(x), 1, -1) / 2
+    solved = solve_each(z, np.concatenate([of_loads, pulled], 1).mT)
+    coupling = (of_loads.conj() @ solved).real
+    bordered = np.block(
+        [
+            [coupling[..., :-1] + diagonal_matrix(~binds), binds[..., None]],
+            [binds[:, None], np.zeros((len(x), 1, 1))],
+        ]
+    )
+    of_prices = solve_each(bordered, np.c_[coupling[..., -1], real_inner(pull, a) / 2])[:, :-1]
+    of_x = solved[..., -1] - np.vecdot(of_prices[:, None], solved[..., :-1])
+    of_a = relay.matrix(of_x.reshape(x.shape)) + _beyond_spans(system, links, relay, terms, pull)
+    return Adjoint(a, terms, of_a, Terms(0 * gain, 0 * gain, 0 * gain, of_prices @ shares))
 
 
 def _beyond_spans(
