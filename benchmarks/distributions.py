@@ -8,7 +8,6 @@ Exits with status 1 if any interval covers in fewer than 94% of its repeats.
 
 import multiprocessing
 import sys
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,6 @@ import known_laws as laws
 
 PAIR, NAME, LEVELS = twr.System(1, 1), "scaled-identity", (10, 20)
 REPEATS, DRAWS, LEAST_COVERAGE = 2000, (10, 100, 1000), 0.94
-GAIN_LEVELS = (8, 13, 18)
 NO, AT_10 = 0.1, {"snr_db": 10}
 
 
@@ -104,28 +102,6 @@ def of_sweeps(pool: Any, repeats: int) -> list[list[Any]]:
     return [[name, *of_name] for name, of_name in zip(known, np.transpose(shares), strict=True)]
 
 
-def gain_covers(draws: int, seed: int, truth: float) -> float:
-    """Return whether a gain at an outage of 0.2 covers; NaN if the points do not enclose that."""
-    options = {"metric": "outage", "threshold_db": 0, "draws": draws, "seed": seed}
-    results = twr.compare(PAIR, {NAME: NAME, "weak": laws.half_power}, GAIN_LEVELS, **options)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of interpolating, which the truth shares
-            _, low, high = results.gain(NAME, "weak", outage=0.2)
-    except ValueError:
-        return np.nan
-    return low <= truth <= high
-
-
-def of_gains(pool: Any, repeats: int) -> list[list[Any]]:
-    def level_db(relay_power: float) -> float:
-        outages = [laws.outage(laws.RAYLEIGH, db, relay_power=relay_power)[0] for db in GAIN_LEVELS]
-        return float(np.interp(-np.log(0.2), -np.log(outages), GAIN_LEVELS))
-
-    truth = level_db(0.5) - level_db(1)
-    jobs = [[(draws, seed, truth) for seed in range(repeats)] for draws in DRAWS]
-    return [["gain at an outage", *(np.nanmean(pool.starmap(gain_covers, j)) for j in jobs)]]
-
-
 def of_pools() -> list[list[Any]]:
     system, rng, lines = twr.System(), np.random.default_rng(0), []
     h = rayleigh(system, 20_000)
@@ -151,7 +127,7 @@ def of_pools() -> list[list[Any]]:
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else REPEATS
     with multiprocessing.get_context("spawn").Pool(2) as workers:
-        table = of_sweeps(workers, count) + of_gains(workers, count) + of_pools()
+        table = of_sweeps(workers, count) + of_pools()
     rows = [[name, *(f"{share:.1%}" for share in shares)] for name, *shares in table]
     show(f"Coverage in {count} repeats", ["interval", *(f"{n} draws" for n in DRAWS)], rows)
     sys.exit(bool(min(min(shares) for _, *shares in table) < LEAST_COVERAGE))

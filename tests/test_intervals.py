@@ -1,5 +1,6 @@
 """The intervals, on samples whose true mean is known."""
 
+import coverage_cases as cases
 import numpy as np
 import pytest
 from scipy import stats
@@ -88,3 +89,41 @@ def test_a_block_error_rate_near_one_allows_for_the_good_draws_that_it_missed():
         _, low, high = rate_estimate(sample(rates), 200, 1.0)
         hits += low <= truth <= high
     assert hits >= 950
+
+
+@pytest.mark.parametrize(
+    ("name", "draws"),
+    [
+        ("outage, 0.11 dB apart", 100),
+        ("outage, 0.11 dB apart", 1000),
+        ("outage, two points", 3000),
+        ("BER, near a floor", 3000),
+        ("BLER, steep", 1000),
+    ],
+)
+def test_a_gain_is_covered(name, draws):
+    assert cases.coverage(cases.GAINS[name], draws, 100)[0] >= 0.95
+
+
+def test_a_gain_on_a_fine_grid_is_not_needlessly_wide():
+    share, width = cases.coverage(cases.GAINS["outage, 3 dB apart"], 3000, 100)
+    assert share >= 0.95 and width < 1.8
+
+
+def test_a_gain_holds_the_error_of_interpolating():
+    """Steps of 5 dB are far too coarse for MMSE here. A straight line would give 13.2 dB."""
+    names, options = ["mmse", "scaled-identity"], {"metric": "outage", "target_rate": 0.5}
+    options |= {"channels": twr.Rician(10), "draws": 10_000}
+    coarse, fine = (
+        twr.compare(twr.System(1, 2), names, levels, **options).gain(*names, outage=0.05)
+        for levels in (range(0, 25, 5), [3.5, 4, 4.5, 5, 15, 16, 17, 18])
+    )
+    assert fine.low < 12.38 < fine.high < fine.low + 1
+    assert coarse.low < 12.38 < coarse.high and abs(coarse.value - 12.38) < 0.4
+
+
+@pytest.mark.parametrize("rates", [{"ber": 1e-3, "bler": 0.1}, {"bler": 0.1, "outage": 0.1}])
+def test_a_gain_takes_one_rate(rates):
+    results = twr.compare(twr.System(1, 1), "mmse", 0, metric="rate", draws=1)
+    with pytest.raises(ValueError, match="expected none beside"):
+        results.gain("mmse", "mmse", **rates)

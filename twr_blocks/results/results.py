@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.arrays import Array
 from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
@@ -20,6 +20,7 @@ from .selection import one_case, only
 from .storage import formats
 
 _HOW_TO_WIDEN = "table(wide=True)"
+_USUAL_TARGET = 1e-3
 
 
 class Results:
@@ -77,7 +78,7 @@ class Results:
         self,
         label: str,
         over: str,
-        ber: float = 1e-3,
+        ber: float | None = None,
         *,
         bler: float | None = None,
         outage: float | None = None,
@@ -85,21 +86,20 @@ class Results:
     ) -> Estimate:
         """Return the dB of SNR that ``label`` saves over another precoder, with its interval.
 
-        It is read at a BER, or at ``bler`` or ``outage`` if that is given. In a sweep of the
-        outage, the third argument is an outage too. With ``vary``, ``where`` gives the value of
-        each varied quantity, as in ``{"num_relay_ant": 8}``.
+        It is read at one of ``ber``, ``bler`` and ``outage``; by default at a BER of 1e-3. In a
+        sweep of the outage, the third argument is an outage too. With ``vary``, ``where`` gives the
+        value of each varied quantity, as in ``{"num_relay_ant": 8}``.
 
-        The interval comes from a jackknife over the draws, so it profits from both precoders
-        having met the same ones. It does not cover the error of interpolating between points, and
-        a warning says when that may be the larger one.
+        The interval holds the errors of sampling and of interpolating between points. It profits
+        from both precoders having met the same draws.
         """
-        if bler is not None and outage is not None:
-            raise checks.refuse("outage", "none beside bler", outage)
-        rate, target = ("bler", bler) if outage is None else ("outage", outage)
-        if target is None:
-            rate, target = "outage" if self._record.first.metric is OUTAGE else "ber", ber
-        elif ber != 1e-3:
-            doubts.warn(f"gain got both ber and {rate}, and is read at the {rate}")
+        given = {"ber": ber, "bler": bler, "outage": outage}
+        targets = [(rate, target) for rate, target in given.items() if target is not None]
+        (rate, target), *others = targets or [("ber", _USUAL_TARGET)]
+        if others:
+            raise checks.refuse(others[0][0], f"none beside {rate}", others[0][1])
+        if rate == "ber" and self._record.first.metric is OUTAGE:
+            rate = "outage"
         return gains.gain(one_case(self._record, where), label, over, rate, target)
 
     def diversity(

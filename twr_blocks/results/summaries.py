@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..stats.intervals import Estimate, skewed_jackknife, slope_between
+from ..stats.intervals import UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
 from .metrics import BER
 from .metrics.base import UNKNOWN, Metric
 from .metrics.of_bits import UserBER
 from .record import Case, Record
-from .replicas import mixed
 from .selection import check_has, index_of, one_case, one_point, warn_of_empty
 from .tally import Tally, draws_of
 
 Where = Mapping[str, Any] | None
-#: With 97.5% confidence, a kind of draw that a sample has never met is rarer than this / draws.
-_UNSEEN_DRAWS = 3.7
 
 
 def with_distribution(record: Record, quantity: str) -> Metric:
@@ -67,14 +64,13 @@ def difference(record: Record, a: str, b: str, quantity: str | None, where: Wher
     if any(map(metric.counts_events, tallies)) and not is_sampled:
         worst = 0.5 if metric is BER or isinstance(metric, UserBER) else 1.0
         span = max(abs(metric.shown(worst, each) - metric.shown(0.0, each)) for each in bits)
-        unseen = span * _UNSEEN_DRAWS / float(tallies[0]["draws"])
+        unseen = span * UNSEEN_DRAWS / float(tallies[0]["draws"])
     return skewed_jackknife(float(differences[0]), differences[1:], unseen)
 
 
 def _are_alike_sampled(case: Case, metric: Metric, tallies: list[Tally]) -> bool:
     """Return whether both figures are importance sampled, and refuse if only one of them is."""
-    found = map(mixed, tallies)
-    are_sampled = {bool(one and metric.by_replica(one.replicas) is not None) for one in found}
+    are_sampled = set(map(metric.is_sampled, tallies))
     if len(are_sampled) > 1:
         got = checks.Described("one that is unmixed; allow more draws")
         raise checks.refuse("results", "a result of importance sampling for both precoders", got)

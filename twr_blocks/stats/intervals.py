@@ -19,6 +19,8 @@ _NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 UNCOUNTED = 10**12
 #: The tail probability for replicas, which are few and skewed, and are looked at after each one.
 _TAIL_OF_REPLICAS = 0.01
+#: With 97.5% confidence, a kind of draw that a sample has never met is rarer than this / draws.
+UNSEEN_DRAWS = 3.7
 _FEWEST_GROUPS = 3  # two show no skew
 
 
@@ -171,31 +173,22 @@ def replicated_rate(rates: Array, sizes: Array, least_error: float) -> Estimate:
     return Estimate(min(mean, 1.0), min(mean, 1.0) / factor, min(mean * factor, 1.0))
 
 
-def jackknife(value: float, left_out: Array, degrees: int) -> Estimate:
-    """Return the interval from the values that leave out one group of draws each, with ``degrees``
-    degrees of freedom."""
-    groups = len(left_out)
-    if degrees < 1 or np.isnan(left_out).any():
-        return Estimate(value, -np.inf, np.inf)
-    reach = float(stdtrit(degrees, 1 - TAIL) * np.sqrt((groups - 1) * left_out.var()))
-    return Estimate(value, value - reach, value + reach)
-
-
-def skewed_jackknife(value: float, left_out: Array, unseen: float) -> Estimate:
+def skewed_jackknife(value: float, left_out: Array, unseen: float, fewest: int = 0) -> Estimate:
     """Return the interval from the values that leave out one group each, for a mean that a few
     draws may dominate, as they do the difference of two precoders.
 
     It is Student's, at a level that allows for few draws. The side to which the groups are skewed
     reaches further, by the first term of the Cornish-Fisher expansion. A sample shows too little of
     its skew, so that term counts double. ``unseen`` is how far unmet draws could move the mean.
+    Where a part of the value rests on fewer groups than all, ``fewest`` is their number.
     """
     groups = len(left_out)
-    if groups < _FEWEST_GROUPS:
+    if (fewest or groups) < _FEWEST_GROUPS or np.isnan(left_out).any():
         return Estimate(value, -np.inf, np.inf)
     deviations = left_out.mean() - left_out  # those of the groups' own means, over groups - 1
     error, spread = math.sqrt((groups - 1) * left_out.var()), left_out.std()
     skew = float(np.mean((deviations / spread) ** 3)) if spread else 0.0
-    t = float(stdtrit(groups - 1, 1 - _TAIL_OF_REPLICAS))
+    t = float(stdtrit((fewest or groups) - 1, 1 - _TAIL_OF_REPLICAS))
     shift = 2 * skew * (2 * t**2 + 1) / (6 * math.sqrt(groups))
     down, up = (math.hypot(error * (t + max(side * shift, 0)), unseen) for side in (-1, 1))
     return Estimate(value, value - down, value + up)

@@ -87,6 +87,11 @@ class Metric(ABC):
         """Return each replica's estimate, if importance sampling has sought this metric."""
         return None
 
+    def is_sampled(self, tally: Tally) -> bool:
+        """Return whether the estimate is that of importance sampling."""
+        sampled = mixed(tally)
+        return sampled is not None and self.by_replica(sampled.replicas) is not None
+
     def by_group(self, tally: Tally, bits: Bits) -> Array | None:
         """Return [2, group] sums whose quotient is the mean; None if the tally has no groups."""
         if (sampled := mixed(tally)) and (rates := self.by_replica(sampled.replicas)) is not None:
