@@ -1,9 +1,12 @@
 """The baselines against their defining formulas, and a user's own function."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import check_design, coloured, gaussian, rayleigh
+from helpers import check_design, coloured, gaussian, plain, rayleigh
+from scipy.linalg import null_space
 from scipy.optimize import minimize_scalar
 
 import twr_blocks as twr
@@ -150,6 +153,80 @@ def test_a_design_within_separate_limits_does_not_depend_on_its_batch(distribute
         np.testing.assert_array_equal(precoder(system, h, 0.1).a, alone)
 
 
+@pytest.mark.parametrize("distributed", [False, True])
+@pytest.mark.parametrize("name", ["scaled-identity", "mr"])
+def test_every_antenna_is_at_its_own_limit(name, distributed):
+    system = with_own_limits(5, distributed, relay_evm=0.1)
+    h = rayleigh(system, 1)[0]
+    design = twr.precoder(name)(system, h, 0.1)
+    np.testing.assert_allclose(plain(system, h, 0.1, design.a, design.u)[2], system.relay_power)
+    unscaled = twr.precoder(name)(replace(system, relay_power=1.0), h, 0.1).a
+    for row, wanted in zip(design.a, unscaled, strict=True):
+        assert_parallel(row, wanted)
+
+
+@pytest.mark.parametrize(
+    ("name", "system"),
+    [
+        ("zf", with_own_limits(7)),
+        ("zfnc", with_own_limits(4)),
+        ("zfnc:balance=false", with_own_limits(6)),
+        ("probasemo", with_own_limits(6)),
+        ("zfdbf", with_own_limits(9, distributed=True)),
+    ],
+)
+def test_no_matrix_with_the_same_gains_has_a_lower_load(name, system):
+    m, no = system.num_relay_ant, 0.05
+    for h in rayleigh(system, 2)[..., 0]:
+        a = twr.precoder(name)(system, h[..., None], no).a
+        other = cp.Variable(m if system.distributed else (m, m), complex=True)
+        other = cp.diag(other) if system.distributed else other
+        change = h.T @ (other - a)
+        if name in ("zf", "probasemo"):
+            same = [change == 0]
+        else:  # the echoes are free
+            same = [cp.multiply(1 - np.eye(4), change @ h) == 0]
+        if name.startswith("zfnc") and m > 4:
+            same.append(change @ null_space(h.conj().T) == 0)
+        loads = error_and_loads(system, h, no, other, cp)[1]
+        assert cp.Problem(cp.Minimize(cp.max(loads)), same).solve("CLARABEL") == pytest.approx(
+            1, 1e-5
+        )
+        if name != "probasemo":
+            seen = np.abs(h.T @ a @ h)
+            assert max(seen[:2, 2:].max(), seen[2:, :2].max()) < 1e-9 * seen[0, 1]
+
+
+@pytest.mark.parametrize(
+    "name", ["zf", "zfnc:balance=false", "probasemo", "interference-alignment"]
+)
+def test_spreading_beats_scaling_down(name):
+    system = twr.System(2, 6, 1 + (name == "interference-alignment"), relay_power=[1 / 6] * 6)
+    h = rayleigh(system, 30)
+    total = twr.precoder(name)(replace(system, relay_power=1.0), h, 0.1)
+    scaled = twr.scale_to_limit(system, h, 0.1, total.a, total.u)
+    least = [
+        plain(system, *draw)[0].min() for draw in zip(h, [0.1] * 30, scaled, total.u, strict=True)
+    ]
+    assert np.median(twr.precoder(name)(system, h, 0.1).objective / least) > 1.15
+
+
+@pytest.mark.parametrize("distributed", [False, True])
+def test_rate_profile_is_optimal_within_separate_limits(distributed):
+    system = twr.System(1, 3, relay_power=[0.1, 0.3, 0.6], distributed=distributed)
+    h = rayleigh(system, 5)
+    bound = twr.precoder("max-sum-rate", method="brb", eps=1e-3)(system, h, 0.05).bound
+    np.testing.assert_allclose(twr.precoder("rate-profile")(system, h, 0.05).objective, bound, 3e-3)
+
+
+def test_users_aim_at_the_selected_antenna():
+    system, no = twr.System(1, 3, 2), 0.1
+    h = rayleigh(system, 20)
+    aimed = np.linalg.norm(h, axis=-1, keepdims=True)
+    wanted = twr.precoder("antenna-selection")(twr.System(1, 3), aimed, no).sinr
+    np.testing.assert_allclose(twr.precoder("antenna-selection")(system, h, no).sinr, wanted)
+
+
 @pytest.mark.parametrize(
     ("name", "antennas", "rates"),
     [
@@ -178,12 +255,12 @@ def test_mean_rates_match_an_independent_implementation(name, antennas, rates):
 
 def test_zfnc_nulls_and_balances():
     h = rayleigh(SYSTEM, 50)
-    design, plain = (
+    design, unbalanced = (
         twr.precoder("zfnc", balance=balance)(SYSTEM, h, 0.1) for balance in (True, False)
     )
     assert np.abs(gains(h, design)[:2, 2:]).max() < 1e-9
-    assert np.all(design.objective >= plain.objective * (1 - 1e-9))
-    assert np.all(plain.objective >= twr.precoder("zf")(SYSTEM, h, 0.1).objective * 0.5)
+    assert np.all(design.objective >= unbalanced.objective * (1 - 1e-9))
+    assert np.all(unbalanced.objective >= twr.precoder("zf")(SYSTEM, h, 0.1).objective * 0.5)
     assert np.median(design.sinr.max(1) / design.sinr.min(1)) < 1.05
 
 

@@ -14,8 +14,10 @@ from ...model.routing import equal_powers, routing_of
 from ...system import System
 from ..core.base import Draft, Precoder
 from ..core.evaluation import State, evaluate
-from ..formulation.links import Links, dominant_links, top_direction, whitened
+from ..formulation.least_peak import least_peak, unshifted
+from ..formulation.links import Links, dominant_links, make_links, top_direction, whitened
 from ..formulation.relay import of_distributed
+from .separate_limits import STIFF, spread_over_antennas
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
@@ -27,8 +29,19 @@ _UNSERVED = 1e-30  # an SINR below this is rounding error
 
 def left_inverse(channels: Array) -> Array:
     """Return the pseudo-inverse, with a rank that does not depend on the columns' lengths."""
-    scale = ratio(1, np.sqrt(energy(np.swapaxes(channels, 1, 2))))
-    return scale[..., None] * np.linalg.pinv(channels * scale[:, None], rcond=_RANK_TOL)
+    scale = _to_unit_columns(channels)
+    return scale.mT * np.linalg.pinv(channels * scale, rcond=_RANK_TOL)
+
+
+def _to_unit_columns(matrices: Array) -> Array:
+    """Return the factors [..., 1, n] that give each column unit length, unless it is zero."""
+    return ratio(1, np.sqrt(energy(matrices.mT)))[..., None, :]
+
+
+def _rank(matrices: Array) -> Array:
+    """Return the ranks [..., 1], in which a weak column counts as much as a strong one."""
+    values = np.linalg.svd(matrices * _to_unit_columns(matrices), compute_uv=False)
+    return (values > _RANK_TOL * values[..., :1]).sum(-1, keepdims=True)
 
 
 def _balanced(
@@ -60,7 +73,10 @@ def _keep_better(best: State, trial: State) -> None:
 
 @dataclass(frozen=True, eq=False)
 class ZeroForcing(Precoder):
-    """``A = (H^T)^+ Pi D^(-1/2) H^+``, after Joung and Sayed (2010)."""
+    """``A = (H^T)^+ Pi D^(-1/2) H^+``, after Joung and Sayed (2010).
+
+    Under separate limits, the inverse of ``H^T`` is the one with the least load on any antenna.
+    """
 
     name = "zf"
     needs = "one relay with M >= 2K, an antenna per stream"
@@ -76,7 +92,8 @@ class ZeroForcing(Precoder):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
-        return Draft(send @ listen[:, routing_of(system).sources], u)
+        a = send @ listen[:, routing_of(system).sources]
+        return Draft(spread_over_antennas(system, links, a), u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,8 +101,8 @@ class ZFNetworkCoding(ZeroForcing):
     """``A = (H^T)^+ G (Pi + B) H^+``, after Wang, Liew and Guo (2012).
 
     Users cancel their own signal, so those entries of ``B`` (for pairs, its diagonal) are free, and
-    minimise the relay's power. The diagonal ``G`` balances the SINRs; with ``balance=False`` it is
-    the identity.
+    minimise the relay's power, or the highest load of separate limits. The diagonal ``G`` balances
+    the SINRs; with ``balance=False`` it is the identity.
     """
 
     name = "zfnc"
@@ -122,8 +139,11 @@ class ZFNetworkCoding(ZeroForcing):
             return send @ w @ listen
 
         if self.balance:
-            return Draft(_balanced(system, hops, u, build, np.arange(size)[:, None]).a, u)
-        return Draft(build(np.ones((len(hops), size), complex)), u)
+            a = _balanced(system, hops, u, build, np.arange(size)[:, None]).a
+        else:
+            a = build(np.ones((len(hops), size), complex))
+        echoes = free_rows, listen[:, free_columns]
+        return Draft(spread_over_antennas(system, links, a, echoes), u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +173,7 @@ class ProBaSeMO(Precoder):
             mix = vectors[..., -1] * ratio(1, np.sqrt(np.maximum(values[:, -1:], 0)))
             mix *= np.exp(-1j * np.angle(mix.sum(1, keepdims=True)))
             a = a + (send * mix[:, None]) @ adjoint(listen)
-        return Draft(a @ derived.relay_whitener(system), u)
+        return Draft(spread_over_antennas(system, links, a @ derived.relay_whitener(system)), u)
 
 
 def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
@@ -172,7 +192,7 @@ class ZFDistributed(Precoder):
 
     For pairs, exact nulling takes more than 2K(K - 1) relays. With fewer, the nulls are diagonally
     loaded with the users' noise. The partners' gains are fitted by least squares where they must
-    be.
+    be. Under separate limits, the highest load takes the place of the power.
     """
 
     name = "zfdbf"
@@ -183,18 +203,33 @@ class ZFDistributed(Precoder):
 
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
-        relay = of_distributed(system, links, several=False)
+        several = np.size(system.relay_power) > 1
+        relay = of_distributed(system, links, several=several)
         m, routing = system.num_relay_ant, routing_of(system)
         signals, _, trailing = np.split(relay.problem.atoms, [routing.size, routing.size + m], -1)
         leaks = trailing[..., : np.count_nonzero(routing.interfering)]
         padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
         span, values, _ = np.linalg.svd(padded, full_matrices=False)
-        free = values <= _RANK_TOL * values[:, :1]
-        passed = np.where(free.any(1, keepdims=True), free, (1 + values**2 / routing.size) ** -0.5)
+        free = np.arange(m) >= _rank(padded)
+        can_null = free.any(1, keepdims=True)
+        passed = np.where(can_null, free, (1 + values**2 / routing.size) ** -0.5)
         basis = span * passed[:, None]
         wanted = ratio(np.sqrt(equal_powers(system)[routing.sources]), links.gain)
         x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
+        if several:
+            nulled, loaded = leaks * can_null[..., None], leaks * ~can_null[..., None]
+            kept = np.concatenate([signals, nulled], -1)
+            x = _with_least_peak(system, x, kept, loaded / np.sqrt(routing.size))
         return Draft(relay.matrix(x), u)
+
+
+def _with_least_peak(system: System, x: Array, kept: Array, loaded: Array) -> Array:
+    """Return the row with the same gains ``x @ kept``, and the least sum of its highest load and
+    the squares of its gains through ``loaded``."""
+    span = np.linalg.svd(kept * _to_unit_columns(kept), full_matrices=False)[0]
+    span = STIFF * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
+    targets = np.concatenate([x @ span, np.zeros_like(loaded[:, :1])], -1)
+    return least_peak(system, unshifted(np.concatenate([span, loaded], -1), targets)).x
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,13 +266,17 @@ class InterferenceAlignment(Precoder):
         draws, m, users, n = h.shape
         seen = (adjoint(span) @ h.reshape(draws, m, -1)).reshape(draws, -1, users // 2, 2 * n)
         pairs = np.swapaxes(seen, 1, 2)  # [B, K, rank, 2N]
-        null = np.eye(2 * n) - np.linalg.pinv(pairs, rcond=_RANK_TOL) @ pairs
+        rows = np.linalg.svd(pairs)[2] * (np.arange(2 * n) >= _rank(pairs))[..., None]
+        null = adjoint(rows) @ rows
         beams = (null @ top_direction(pairs[..., :n] @ null[..., :n, :])[..., None])[..., 0]
         u = beams.reshape(draws, users, n) * h.any(1)
         u = u * np.sqrt(ratio(derived.user_powers(system)[order], energy(u)))[..., None]
         directions = np.swapaxes((pairs[..., :n] @ u[:, ::2, :, None])[..., 0], 1, 2)
-        directions = directions * ratio(1, np.sqrt(energy(np.swapaxes(directions, 1, 2))))[:, None]
-        listen = left_inverse(directions) @ adjoint(span)
+        listen = left_inverse(directions * _to_unit_columns(directions)) @ adjoint(span)
         send = np.swapaxes(listen, 1, 2)
         u, partners = u.take(np.argsort(order), axis=1), order.reshape(-1, 2)
-        return _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, partners)
+        best = _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, partners)
+        if np.size(system.relay_power) == 1:
+            return best
+        links = make_links(system, hops, u, best.v)
+        return evaluate(system, hops, spread_over_antennas(system, links, best.a), u)

@@ -10,6 +10,7 @@ from ...common import checks
 from ...common.arrays import diagonal_matrix
 from ...model import derived
 from ...model.hops import Hops
+from ...model.routing import routing_of
 from ...system import System
 from ..algorithms.optimizer import Optimizer, objective_of
 from ..balancing import MaxMinSINR
@@ -18,24 +19,31 @@ from ..core.evaluation import evaluate
 from ..formulation.links import dominant_beams
 from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
 from ..objectives.base import Objective
+from .separate_limits import each_at_its_limit
 
 _CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledIdentity(Precoder):
-    """Plain amplify-and-forward: ``A = I``, scaled to the tightest power limit."""
+    """Plain amplify-and-forward: ``A = I``, scaled to the limit.
+
+    Under separate limits, each antenna or relay has the gain that meets its own.
+    """
 
     name = "scaled-identity"
 
     def _draft(self, system: System, hops: Hops) -> Draft:
-        m = system.num_relay_ant
-        return Draft(np.broadcast_to(np.eye(m), (len(hops), m, m)), dominant_beams(system, hops)[0])
+        m, u = system.num_relay_ant, dominant_beams(system, hops)[0]
+        a = np.broadcast_to(np.eye(m), (len(hops), m, m))
+        return Draft(each_at_its_limit(system, hops.up, a, u), u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AntennaSelection(Precoder):
     """The one antenna or relay that is best for a criterion forwards at its full power.
+
+    Users with several antennas aim at it, unless they have several streams to keep apart.
 
     Parameters
     ----------
@@ -89,7 +97,10 @@ class AntennaSelection(Precoder):
                 system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
             )
             its_own = Hops(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
+            if not routing_of(system).has_several:
+                u = dominant_beams(alone, its_own)[0]
             states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))
         live = np.any([state.sinr > 0 for state in states], axis=0)
         best = np.argmax([objective.merit(state, live) for state in states], axis=0)
+        u = np.stack([state.u for state in states])[best, np.arange(len(hops))]
         return Draft(diagonal_matrix(np.eye(m)[best]), u)

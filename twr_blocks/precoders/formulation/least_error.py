@@ -7,7 +7,6 @@ in proportion to the highest load of any limit, so the problem is convex.
 import numpy as np
 
 from ...common.arrays import Array, adjoint, ratio
-from ...model import derived
 from ...solvers.problem import Problem, tap_matrices, weighted_gram
 from ...system import System
 from .least_peak import Fit, Priced, least_peak
@@ -59,8 +58,7 @@ def within_limits(system: System, links: Links, problem: Problem) -> Priced:
     flat = echoes.reshape(draws, -1, targets[0].size)
     cost = (1 + _ROUNDING) * np.eye(flat.shape[1]) - flat.conj() @ flat.mT
     slope = np.vecdot(flat, targets.reshape(draws, 1, -1))
-    fit = Fit(atoms, weights[:, on_columns], targets, echoes, cost, slope)
-    return least_peak(fit, system.relay_power / derived.total_relay_power(system))
+    return least_peak(system, Fit(atoms, weights[:, on_columns], targets, echoes, cost, slope))
 
 
 def _within_total(problem: Problem, links: Links) -> Array:

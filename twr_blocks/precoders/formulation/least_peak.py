@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, put, ratio, take
+from ...system import System
 
 LEAST_PRICE = 1e-8  #: added to every price, so that an idle antenna's signal stays determined
 _TOL = 1e-9  # the share of the highest load by which it may exceed the priced mean
@@ -50,9 +51,10 @@ def unshifted(atoms: Array, targets: Array) -> Fit:
     )
 
 
-def least_peak(fit: Fit, prices: Array) -> Priced:
-    """Solve the problems, from positive prices [L] that sum to 1. Each takes its own steps."""
-    rows, prices = np.arange(len(fit.atoms)), np.tile(prices, (len(fit.atoms), 1))
+def least_peak(system: System, fit: Fit) -> Priced:
+    """Solve the problems, each by its own steps from the design for the sum of the limits."""
+    shares = system.relay_power / np.sum(system.relay_power)
+    rows, prices = np.arange(len(fit.atoms)), np.tile(shares, (len(fit.atoms), 1))
     fit = Fit(*map(np.ascontiguousarray, fit))  # so that rounding does not depend on the batch
     best, curvature = _at_prices(fit, prices)
     found, least_excess = best, _excess(best)
