@@ -194,17 +194,18 @@ def integrand(system, precoder, snr_db, *arguments, **options):
     return Integrand(plan, plan.precoders["only"], plan.no(snr_db))
 
 
+TIMES = ("design_seconds", "design_seconds_low", "design_seconds_high")
+
+
 def counts(results):
     """All of a sweep that must repeat: everything but the times."""
-    return json.dumps(
-        [{k: v for k, v in row.items() if k != "design_seconds"} for row in results.rows()]
-    )
+    return json.dumps([{k: v for k, v in row.items() if k not in TIMES} for row in results.rows()])
 
 
 def assert_same_rows(rows, wanted, but=()):
     """Counts are equal; sums that were added in another order may differ in their last digits."""
     for row, other in zip(rows, wanted, strict=True):
-        for name in other.keys() - {"design_seconds", *but}:
+        for name in other.keys() - {*TIMES, *but}:
             value = other[name]
             if isinstance(value, float):
                 value = pytest.approx(value, rel=1e-9, nan_ok=True)

@@ -75,7 +75,7 @@ TOPICS = {
     ),
     "Measures": (
         Option("weights", "one or each", "The weights of the sum rate, one per stream.",
-               in_python="Named sum-rate precoders without their own get them too."),
+               in_python="Sum-rate precoders without their own get them too."),
         Option("threshold_db", "number", "A stream is in outage below this SINR.",
                in_python="Any sweep with a threshold reports ``outage`` and ``outage_any``.",
                axis=("Threshold of the SINR (dB)", "threshold {} dB")),

@@ -1,6 +1,6 @@
 """The sizes, routing, power limits, noise and hardware of a relay network."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -90,8 +90,15 @@ class System:
                 self._set(name, _frozen(checks.covariance(name, getattr(self, name), shape)))
         share = "a share of the echo's power, from 0 to 1 and not in dB"
         self._set("residual_si", checks.within("residual_si", self.residual_si, 0, 1, share))
+        if self.residual_si and not self._has_echo():
+            expected = "0 where no user both sends and receives, since there is no echo"
+            raise checks.refuse("residual_si", expected, self.residual_si)
         for name in ("relay_evm", "user_evm"):
             self._set(name, _checked_evm(name, getattr(self, name)))
+
+    def _has_echo(self) -> bool:
+        sources, destinations = zip(*self.streams, strict=True)
+        return not set(sources).isdisjoint(destinations)
 
     def _check_some_source_has_power(self) -> None:
         if not any(self.user_power[source] for source, _ in self.streams):
@@ -202,6 +209,15 @@ def antenna_mask(system: System, user_ant: Any) -> Array:
     counts = np.array([checks.count("user_ant", count, 1, n) for count in counts])
     check_streams_fit(system, counts, "user_ant")
     return np.arange(n) < counts[:, None]
+
+
+def without_absent_antennas(system: System, present: Array) -> System:
+    """Return the system with no noise correlated to an antenna that the mask [U, N] leaves out. A
+    combiner would use such an antenna to cancel noise."""
+    is_kept = (present[:, :, None] & present[:, None]) | np.eye(system.num_user_ant, dtype=bool)
+    if system.user_noise_cov is None or not system.user_noise_cov[~is_kept].any():
+        return system
+    return replace(system, user_noise_cov=system.user_noise_cov * is_kept)
 
 
 def _frozen(array: Array) -> Array:

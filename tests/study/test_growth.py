@@ -143,7 +143,6 @@ def test_a_folder_of_format_2_grows_and_stays_plain(tmp_path):
     grown, fresh = twr.compare(out=folder, **options), twr.compare(**options)
     assert_same_rows(grown.rows(), fresh.rows(), but=later_columns(fresh))
     assert np.isnan(grown["zf"]["min_rate"]).all()
-    assert '"format_version": 2' in (folder / "results.json").read_text()
 
 
 def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):

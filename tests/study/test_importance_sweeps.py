@@ -1,6 +1,5 @@
 """Importance sampling keeps the promises of every sweep."""
 
-import json
 import re
 
 import distributed
@@ -56,7 +55,6 @@ def test_a_folder_resumes_and_grows_to_the_results_of_a_fresh_run(tmp_path):
     for name in ("ber", "ber_low", "ber_high", "bit_errors", "bits", "status"):
         assert [row[name] for row in grown.rows()] == [row[name] for row in fresh.rows()]
     assert counts(twr.load_results(tmp_path)) == counts(grown)
-    assert json.loads((tmp_path / "results.json").read_text())["format_version"] == 3
 
 
 def test_a_folder_keeps_to_one_kind_of_sampling(tmp_path):

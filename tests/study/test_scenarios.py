@@ -208,7 +208,6 @@ def test_a_folder_grows_like_a_fresh_run_and_knows_its_model(tmp_path):
     more = options | {"power_dbm": [10, 20], "vary": {"k_factor": [np.inf, 4]}, "draws": 50}
     twr.compare(**more, out=tmp_path)
     assert_same_rows(twr.load_results(tmp_path).rows(), twr.compare(**more).rows())
-    assert json.loads((tmp_path / "results.json").read_text())["format_version"] == 5
     for change, name in (
         ({"channels": twr.Geometry(radius=2, fading=twr.Rician(4))}, "channel_model.fields.radius"),
         ({"modulation": "qpsk"}, "modulation"),

@@ -29,15 +29,36 @@ def two_hops(system, h, no, h_down):
 
 @pytest.mark.parametrize("use", [sweep, link])
 @pytest.mark.parametrize("name", ["min-ber", "min-ser", "antenna-selection:criterion=min-ber"])
-def test_a_built_precoder_for_another_qam(use, name):
-    with pytest.warns(UserWarning, match="built for QPSK, but the link sends 64-QAM"):
-        use(twr.precoder(name), num_bits_per_symbol=6)
+def test_a_precoder_that_was_given_another_qam(use, name):
+    with pytest.warns(UserWarning, match="designs for QPSK, but the link sends 64-QAM"):
+        use(twr.precoder(name, num_bits_per_symbol=2), num_bits_per_symbol=6)
 
 
-@pytest.mark.parametrize("name", ["max-sum-rate", "antenna-selection:criterion=max-sum-rate"])
-def test_a_built_precoder_without_the_weights(name):
-    with pytest.warns(UserWarning, match=r"equal weights, but the sum rate has \[1.0, 1.0, 3.0"):
-        sweep(twr.precoder(name), metric="rate", weights=WEIGHTS)
+@pytest.mark.parametrize("name", ["min-ber", "min-ser", "antenna-selection"])
+def test_a_built_precoder_takes_the_modulation_that_it_left_unset(name):
+    precoders = {"built": twr.precoder(name), "told": twr.precoder(name, modulation="64qam")}
+    built, told = sweep(precoders, num_bits_per_symbol=6).rows()
+    assert built["objective"] == told["objective"] > 0.05
+    assert link(precoders["built"], modulation="8psk").optimizer.precoder.modulation.bits == 3
+
+
+@pytest.mark.parametrize("name", ["max-sum-rate", "antenna-selection"])
+def test_a_built_precoder_takes_the_weights_that_it_left_unset(name):
+    precoders = {"built": twr.precoder(name), "equal": twr.precoder(name, weights=1)}
+    built, equal = twr.compare(
+        twr.System(2, 2), precoders, 20, metric="rate", weights=[4, 1, 1, 1], draws=100
+    ).rows()
+    assert built["objective"] == pytest.approx(built["sum_rate"])
+    assert built["sum_rate"] > 1.1 * equal["sum_rate"]
+
+
+@pytest.mark.parametrize(
+    ("metric", "criterion"),
+    [("ber", "min-ber"), ("rate", "max-sum-rate"), ("outage", "max-min-sinr")],
+)
+def test_antenna_selection_follows_the_metric(metric, criterion):
+    results = sweep("antenna-selection", metric=metric, threshold_db=0)
+    assert results.settings["precoders"][0]["options"]["criterion"] == criterion
 
 
 @pytest.mark.parametrize("use", [sweep, link])
@@ -55,7 +76,6 @@ def test_an_optimizer_that_cannot_see_the_downlink():
     ("precoder", "options"),
     [
         ("min-ber", {"num_bits_per_symbol": 6}),
-        ("min-ber:num_bits_per_symbol=2", {"num_bits_per_symbol": 6}),
         (twr.MinBER(num_bits_per_symbol=6), {"num_bits_per_symbol": 6}),
         (twr.MinBER(num_bits_per_symbol=6), {"metric": "rate"}),
         (twr.MinBER(num_bits_per_symbol=6), {"link": lambda s, p: link(p, num_bits_per_symbol=6)}),

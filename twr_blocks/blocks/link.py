@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sionna.phy.mapping import BinarySource
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.arrays import Array
 from ..model.csi import Channels, Correlations
 from ..model.fading import ChannelModel
@@ -43,12 +43,12 @@ from .support.noise import FRESH, Noise
 from .support.own_channels import warn_of_path_loss, with_further_channels
 from .support.own_parts import (
     PARTS,
+    check_adds_hardware,
     check_part,
     if_any,
     named_by,
+    refuse_unused,
     takes,
-    warn_of_hardware,
-    warn_of_unused,
 )
 from .transmitter import UserTransmitter
 from .uplink import Uplink
@@ -115,7 +115,8 @@ class TwoWayRelayLink(SystemBlock):
     ------
     b, b_hat : [batch_size, ..., S, num_bits], real
         The streams' bits by rising destination, and what is made of them there. For two-way pairs,
-        row i has the bits of user i's partner. The channel sets the leading axes.
+        row i has the bits of user i's partner. A stream whose source has no power is not sent, and
+        has no row. The channel sets the leading axes.
 
     Attributes
     ----------
@@ -172,18 +173,16 @@ class TwoWayRelayLink(SystemBlock):
         for name, block in (given | {"encoder": encoder, "decoder": decoder}).items():
             if block is not None:
                 check_part(name, block)
-        warn_of_unused(given, pilot_power=pilot_power, group_size=group_size)
-        warn_of_hardware(
-            system, {n for n, p in given.items() if p is not None and not isinstance(p, _USUAL[n])}
-        )
-        if not is_sent(system).all():
-            doubts.warn(doubts.SILENT_USERS_COUNT)
+        refuse_unused(given, pilot_power=pilot_power, group_size=group_size)
+        check_adds_hardware(system, given)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
         self._code = None if encoder is None else Code(self, num_symbols, width)
         self.num_bits = num_symbols * width if self._code is None else self._code.k
         self.num_bits_per_symbol = width
         self.coderate = 1.0 if self._code is None else self._code.k / self._code.num_sent
+        sent = is_sent(system)
+        self._sent_rows = None if sent.all() else sent.nonzero()[0].tolist()
         self._power = mean_user_power(system)
         bits_per_use = width * self.coderate * routing_of(system).streams_per_sender
         self._energy_per_bit = self._power / bits_per_use
@@ -205,8 +204,8 @@ class TwoWayRelayLink(SystemBlock):
             self.downlink = self.receiver = None
             self._scheme = SchemeLink(self, scheme, demapping, num_symbols)
             return
-        warn_of_other_modulation(precoder, modulation)
         precoder = for_link(precoder, modulation, **options)
+        warn_of_other_modulation(precoder, modulation)
         check_downlink(precoder, self._correlations.downlink)
         if pilot_power is not None:
             self.estimator = part("estimator", system, pilot_power)
@@ -239,7 +238,10 @@ class TwoWayRelayLink(SystemBlock):
                 self._report_truth(channels.now, no, setup)
             bits = self._source(size)
         llr = self._send(bits, channels.now, no, setup)
-        return rows_of(bits, self._model.sources), self._real(llr > 0) if self._hard_out else llr
+        bits = rows_of(bits, self._model.sources)
+        if self._sent_rows is not None:
+            bits, llr = rows_of(bits, self._sent_rows), rows_of(llr, self._sent_rows)
+        return bits, self._real(llr > 0) if self._hard_out else llr
 
     def _by_batch_entry(self, ebno_db: Any, h: Tensor) -> Tensor:
         """Return ``ebno_db`` with trailing axes of length 1, to align it with h's first axes."""

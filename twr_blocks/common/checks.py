@@ -119,7 +119,7 @@ def within(name: str, value: Any, least: float, most: float, expected: str = "")
 
 
 def correlation(name: str, value: Any) -> float:
-    return within(name, value, 0, 1)
+    return within(name, value, -1, 1)
 
 
 def one_or_each(name: str, values: Array, size: int, each: str) -> Array:

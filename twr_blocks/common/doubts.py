@@ -12,11 +12,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
-# A sweep may know better than the link or the precoder that gives these two.
-SILENT_USERS_COUNT = (
-    "a user without power sends nothing, yet the link returns its bits, and half of them are "
-    "wrong; leave out its partner's row of b and b_hat, or use compare, which does"
-)
+# A sweep may know better than the precoder that gives this one.
 NOTHING_TO_BE_ROBUST_TO = (
     "robust=True has no effect here, since the channels are known perfectly; give the link a "
     "pilot_power or a csi_correlation below 1, or give the precoder's call an err_var"

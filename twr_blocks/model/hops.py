@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.arrays import Array, ratio
 from ..system import System
 
@@ -131,7 +131,7 @@ def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
     if isinstance(value, float) and 0 <= value < np.inf:  # the usual case, at a tenth of the cost
         return np.full(leading, value).reshape(-1)
     value = checks.positive(name, value, or_zero=True)
-    warn_if_either_way(name, list(value.shape), list(leading))
+    refuse_if_either_way(name, list(value.shape), list(leading))
     try:
         return np.broadcast_to(value, leading).reshape(-1)
     except ValueError:
@@ -139,8 +139,8 @@ def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
         raise checks.refuse(name, expected, checks.shape_of(value)) from None
 
 
-def warn_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:
-    """Warn of leading axes that fit both the first and the last of more such axes. NumPy's rule,
+def refuse_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:
+    """Refuse leading axes that fit both the first and the last of more such axes. NumPy's rule,
     which we follow, takes the last; Sionna's own blocks take the first."""
     count = len(its_axes)
     if not 0 < count < len(leading) or None in its_axes or max(its_axes) < 2:
@@ -148,8 +148,8 @@ def warn_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> No
     ends = leading[:count], leading[-count:]
     if all(n in (1, other) for end in ends for n, other in zip(its_axes, end, strict=True)):
         ones = [1] * (len(leading) - count)
-        doubts.warn(
-            f"{name} has the leading axes {its_axes}, which fit both the first and the last of "
-            f"{leading}; it goes with the last. Say which with the axes {its_axes + ones} or "
-            f"{ones + its_axes}"
+        got = checks.Described(
+            f"{its_axes}, which fit both the first and the last of {leading}; say which with the "
+            f"axes {its_axes + ones} or {ones + its_axes}"
         )
+        raise checks.refuse(name, "leading axes that fit in one way", got)

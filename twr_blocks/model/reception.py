@@ -32,26 +32,43 @@ class Reception(NamedTuple):
 def receive(signals: Signals, of_errors: Sequence[Term] = ()) -> Reception:
     """Combine each user's antennas against all disturbances, and these terms of CSI errors."""
     sources = [term.sources(signals.model) for term in [*all_terms(signals), *of_errors]]
-    return _combined(signals.model, signals.wanted(), sources)
+    return _combined(signals.model, signals.wanted(), sources, signals.down)
 
 
-def receive_among(model: SignalModel, gains: Values, wanted: Values) -> Reception:
+def receive_among(
+    model: SignalModel, gains: Values, wanted: Values, down: Values = None
+) -> Reception:
     """Combine for one of the symbols with the gains [..., S, N, J], against the others and the
     noise. The mask [S, 1, J] says which."""
-    return _combined(model, model.xp.total(gains * wanted, -1), [gains * (1 - wanted)])
+    return _combined(model, model.xp.total(gains * wanted, -1), [gains * (1 - wanted)], down)
 
 
 def receive_multicast(model: SignalModel, down: Values, beams: Values) -> Reception:
     """Combine for each stream's own of a decoding relay's beams [..., M, G]."""
     gains = model.by_antenna(model.downlink(model.of_receivers(down)) @ beams)
     own = model.as_complex(routing_of(model.system).of_exchanges[:, None])
-    return receive_among(model, gains, own)
+    return receive_among(model, gains, own, down)
 
 
-def _combined(model: SignalModel, wanted: Values, sources: list[Values]) -> Reception:
-    xp, whitener = model.xp, model.whitener([*sources, model.noise_roots])
+def _combined(model: SignalModel, wanted: Values, sources: list[Values], down: Values) -> Reception:
+    xp, whitener = model.xp, model.whitener([*sources, *_noise_sources(model, down)])
     white = xp.total(whitener * wanted[..., None, :], -1)
     return Reception(xp.energy(white), xp.total(xp.conj(whitener) * white[..., None], -2))
+
+
+def _noise_sources(model: SignalModel, down: Values) -> list[Values]:
+    """Return the gains [..., S, N, N] of the users' own noise. An antenna whose channel ``down`` is
+    zero is absent. It gets a source of its own, so that it tells nothing of the others' noise."""
+    if down is None or model.n == 1 or model.system.user_noise_cov is None:
+        return [model.noise_roots]
+    present = model.of_receivers(present_in(model, down))[..., None]
+    return [model.noise_roots * present, model.identity * (1 - present)]
+
+
+def present_in(model: SignalModel, h: Values) -> Values:
+    """Return the mask [..., U, N] of the user antennas whose channel is not zero."""
+    magnitudes = model.xp.total(abs(model.xp.stop_gradient(h)), -3)
+    return model.as_complex(model.as_real(magnitudes > 0) * 1.0)
 
 
 def mean_reception(system: System, hops: Hops, a: Array, u: Array) -> Reception:

@@ -46,9 +46,6 @@ class Custom:
         named = [*(self.further_parameters.keys() & OF_THE_CALL), *self.options]
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"options": {}} | state)  # pickles of earlier releases have none
-
     @property
     def name(self) -> str:
         return getattr(self.function, "__name__", type(self.function).__name__)

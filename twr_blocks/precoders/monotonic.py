@@ -96,6 +96,8 @@ class _MinErrors(_Monotonic):
     def __post_init__(self) -> None:
         super().__post_init__()
         chosen = modulation_of(self.num_bits_per_symbol, self.modulation)
+        if self.modulation is None and isinstance(self.num_bits_per_symbol, checks.NotGiven):
+            return  # a link or a sweep may fill in its own
         for name, value in as_arguments(chosen).items():
             self._set(name, value)
 

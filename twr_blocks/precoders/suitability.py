@@ -1,16 +1,11 @@
-"""Checks that a precoder designs for the link and the metric that it is used with. A mismatch
-leaves every number true but makes a comparison unfair. It may be meant, so it only warns."""
-
-from typing import Any
-
-import numpy as np
+"""Checks that a precoder designs for the link that it is used with. A mismatch leaves every
+number true, and may be the very subject of a study, so it only warns."""
 
 from ..common import checks, doubts
-from ..common.arrays import Array
 from ..model.modulation import Modulation, modulation_of
 from ..options import USUAL_BITS
 from .custom import Custom
-from .table import Checked, seeks_few_errors, seeks_sum_rate
+from .table import Checked, seeks_few_errors
 
 
 def check_downlink(built: Checked, downlink_correlation: float, *, is_given: bool = False) -> None:
@@ -33,22 +28,14 @@ def warn_of_unseen_downlink(name: str) -> None:
     doubts.warn(message)
 
 
-def warn_of_other_modulation(given: Any, sent: Modulation) -> None:
-    """Warn of a precoder built for another modulation. Only one given by name gets the link's."""
-    if not seeks_few_errors(given):
+def warn_of_other_modulation(built: Checked, sent: Modulation) -> None:
+    """Warn of a precoder that was given another modulation than its link sends."""
+    if not seeks_few_errors(built):
         return
-    its_own = modulation_of(given.num_bits_per_symbol or USUAL_BITS, given.modulation)
+    options = vars(built)
+    its_own = modulation_of(options["num_bits_per_symbol"] or USUAL_BITS, options["modulation"])
     if its_own != sent:
         doubts.warn(
-            f"{given.name} was built for {its_own.name}, but the link sends {sent.name}; build it "
-            "with the link's num_bits_per_symbol or modulation, or give it by name"
-        )
-
-
-def warn_of_other_weights(given: Any, weights: Array) -> None:
-    """Warn if a built precoder lacks the sum rate's weights [S], which only a named one gets."""
-    if seeks_sum_rate(given) and given.weights is None and np.ptp(weights) > 0:
-        doubts.warn(
-            f"{given.name} was built for equal weights, but the sum rate has {weights.tolist()}; "
-            "build it with those weights, or give it by name"
+            f"{built.name} designs for {its_own.name}, but the link sends {sent.name}; leave its "
+            "num_bits_per_symbol and modulation unset, and it takes the link's"
         )

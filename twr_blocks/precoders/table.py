@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.from_text import import_function, parse_options, split_options
 from ..model.modulation import Modulation, as_arguments
 from ..system import System
@@ -111,7 +111,7 @@ def built_from(kind: Any, text: str, options: dict[str, Any]) -> Any:
         raise checks.refuse("option", expected, checks.misspelt(key, known))
     for key in sorted(in_text.keys() & options.keys()):
         if not np.array_equal(in_text[key], options[key]):
-            doubts.warn(f"{key} is given after the name {name} and as a keyword, which counts")
+            raise checks.refuse(key, f"none beside that after the name {name}", options[key])
     return kind(**in_text | options)
 
 
@@ -132,18 +132,38 @@ def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[
 
 
 def for_link(
-    name: Any, modulation: Modulation, rate_weights: Any = None, **options: Any
+    given: Any,
+    modulation: Modulation,
+    rate_weights: Any = None,
+    *,
+    metric: str = "ber",
+    **options: Any,
 ) -> Checked:
-    """Build a :func:`precoder`; a named one gets the link's modulation or sum-rate weights."""
-    built = precoder(name, **options)
-    if not isinstance(name, str) or "." in split_options(name)[0]:
-        return built
-    own, defaults = options_in(name.partition(":")[2]) | options, dict[str, Any]()
-    if seeks_few_errors(built) and not own.keys() & as_arguments(modulation).keys():
-        defaults = as_arguments(modulation)
-    elif seeks_sum_rate(built):
-        defaults["weights"] = rate_weights
-    return precoder(built.name, **defaults | own)
+    """Return a :func:`precoder` that takes what it leaves unset from its link or sweep: the
+    criterion of antenna selection, the modulation, and the weights of the sum rate."""
+    built: Any = precoder(given, **options)
+    if isinstance(built, AntennaSelection) and built.criterion is None:
+        built = dataclasses.replace(built, criterion=_criterion_for(built, metric))
+    if seeks_few_errors(built) and _leaves_modulation_unset(built):
+        return dataclasses.replace(built, **as_arguments(modulation))
+    if seeks_sum_rate(built) and built.weights is None:
+        return dataclasses.replace(built, weights=rate_weights)
+    return built
+
+
+def _criterion_for(selection: AntennaSelection, metric: str) -> str:
+    """Return the criterion that suits the metric, among those that take the options given."""
+    if selection.targets is not None:
+        return MaxMinSINR.name
+    if metric == "ber" or not _leaves_modulation_unset(selection):
+        return MinBER.name
+    has_weights = selection.weights is not None
+    return MaxSumRate.name if metric == "rate" or has_weights else MaxMinSINR.name
+
+
+def _leaves_modulation_unset(built: AntennaSelection | MinBER | MinSER) -> bool:
+    has_no_bits = isinstance(built.num_bits_per_symbol, checks.NotGiven | None)
+    return has_no_bits and built.modulation is None
 
 
 def run(built: Checked, system: System, h: Any, no: Any, **further: Any) -> Design:

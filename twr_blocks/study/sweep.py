@@ -24,6 +24,7 @@ from .execution.schedule import Schedule
 from .execution.workers import ClusterError, Workers
 from .resume.growth import take_over
 from .resume.identity import code_digests, empty_record
+from .user_models.watch import undone_if_dependent
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -134,6 +135,7 @@ def compare(
         store = stack.enter_context(folder.opened(out))
         if store is not None:
             take_over(store, record, planned, rules, where)
+            stack.enter_context(undone_if_dependent(store))
         _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
         review_results(record, plans)
     return results_of(record)

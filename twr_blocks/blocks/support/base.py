@@ -13,9 +13,6 @@ from . import reports
 from .inputs import as_array, check_axes, check_leading
 from .tensor_model import TensorModel
 
-#: The attributes that pickles of earlier releases hold under another name.
-_RENAMED = {"_fading": "_correlations", "_least_load": "_left_below"}
-
 
 class CheckedBlock(Block):
     """A block that checks its inputs: shapes always, and values except inside a traced graph."""
@@ -36,7 +33,7 @@ class CheckedBlock(Block):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         ops.note_inherited_stream()
-        self.__dict__.update({_RENAMED.get(name, name): value for name, value in state.items()})
+        self.__dict__.update(state)
 
     def _for_sionna(self, name: str, value: Any) -> Any:
         """Prepare an input for Sionna, which converts it before the block sees it. Sionna takes

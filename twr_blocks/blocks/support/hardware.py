@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ...common import doubts
+from ...common import checks
 from ...model.distortion import Distortion
 from .. import ops
 from ..ops import Tensor
 from .base import SystemBlock
 
-_FEWEST_SAMPLES = 32  # the mean power of so many Gaussian samples has a standard error of 18%
+_FEWEST_SAMPLES = 32  # with so many, measuring the power moves a BER by under 1%
 
 
 class HopBlock(SystemBlock):
@@ -16,12 +16,12 @@ class HopBlock(SystemBlock):
 
     def _as_measured(self, samples: Tensor, remedy: str) -> Tensor:
         """Return samples [..., T] as the gains of T sources that have the same mean powers."""
-        is_short = (samples.shape[-1] or _FEWEST_SAMPLES) < _FEWEST_SAMPLES
-        if is_short and (ops.has_values() or not ops.TORCH):  # else a warning breaks the graph
-            doubts.warn(
-                f"{type(self).__name__} measures the distortion's power on fewer than "
-                f"{_FEWEST_SAMPLES} samples, which is rough; send more, or pass {remedy}"
+        if (samples.shape[-1] or _FEWEST_SAMPLES) < _FEWEST_SAMPLES:
+            expected = (
+                f"{remedy} beside an EVM, or at least {_FEWEST_SAMPLES} samples on which to "
+                "measure the distortion's power"
             )
+            raise checks.refuse(type(self).__name__, expected, checks.shape_of(samples))
         count = ops.total(ops.ones_like(ops.real(samples[..., :1, :])), -1)
         return ops.scaled(samples, count[..., None] ** -0.5)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...common import checks
-from ...model.hops import warn_if_either_way
+from ...model.hops import refuse_if_either_way
 from .. import ops
 from ..ops import Tensor
 
@@ -68,9 +68,10 @@ def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
             if not _broadcast(leading[earlier], leading[later]):
                 expected = f"leading axes that fit {inputs[earlier][0]}'s {leading[earlier]}"
                 raise checks.refuse(name, expected, checks.shape_of(tensor))
-    if ops.has_values() or not ops.TORCH:  # a warning would break a compiled graph
-        for (name, _, _), its_axes in zip(inputs, leading, strict=True):
-            warn_if_either_way(name, its_axes, max(leading, key=len))
+    most = max(map(len, leading))
+    longest = next(axes for axes in leading if len(axes) == most)
+    for (name, _, _), its_axes in zip(inputs, leading, strict=True):
+        refuse_if_either_way(name, its_axes, longest)
 
 
 def _broadcast(first: list[int | None], second: list[int | None]) -> bool:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ...common import checks, doubts
+from ...common import checks
 from ...model.distortion import downlink_evm, uplink_evm
 from ...model.disturbances import impairments_of
 from ...system import System
+from .base import SystemBlock
 
 #: The link's parts, each with the arguments that any callable in its place must take.
 PARTS = {
@@ -30,28 +31,32 @@ def check_part(name: str, part: Any) -> None:
         checks.takes(name, part, usual, needed)  # some links have more to pass
 
 
-def warn_of_unused(given: dict[str, Any], *, pilot_power: Any, group_size: Any) -> None:
-    """Warn of an argument of the link that only a part which was replaced would have taken."""
-    for part, name, is_set in (
-        ("estimator", "pilot_power", pilot_power is not None),
-        ("optimizer", "group_size", group_size != 1),
+def refuse_unused(given: dict[str, Any], *, pilot_power: float | None, group_size: int) -> None:
+    """Refuse an argument of the link that only a part which was replaced would have taken."""
+    for part, name, value in (
+        ("estimator", "pilot_power", pilot_power),
+        ("optimizer", "group_size", None if group_size == 1 else group_size),
     ):
-        if is_set and given[part] is not None:
-            doubts.warn(f"{name} has no effect beside your own {part}; give it to that")
+        if value is not None and given[part] is not None:
+            raise checks.refuse(name, f"none beside your own {part}; give it to that", value)
 
 
-def warn_of_hardware(system: System, own: set[str]) -> None:
-    """Warn of an impairment that the usual block adds, where one of these ``own`` parts stands."""
-    for part, impairments in (
-        ("uplink", ["the EVM"] * any(uplink_evm(system))),
-        ("downlink", ["the EVM"] * any(downlink_evm(system))),
-        ("receiver", impairments_of(system)),
+def check_adds_hardware(system: System, given: dict[str, Any]) -> None:
+    """Refuse a part that would leave out an impairment which the usual block adds. A block of ours
+    adds that of its own system. Any other part says that it does by taking the noise for it."""
+    for name, impairment, has_it, noise in (
+        ("uplink", "the EVM", lambda of: any(uplink_evm(of)), "distortion"),
+        ("downlink", "the EVM", lambda of: any(downlink_evm(of)), "distortion"),
+        ("receiver", "the residual echo", impairments_of, "noise"),
     ):
-        if impairments and part in own:
-            doubts.warn(
-                f"the usual {part} adds {impairments[0]} to the signal; your own must do so too, "
-                "or call that block"
+        if (part := given[name]) is None or not has_it(system):
+            continue
+        if not (has_it(part.system) if isinstance(part, SystemBlock) else takes(part, noise)):
+            expected = (
+                f"one that adds {impairment} of the system, as the usual block does; call that "
+                f"block, or add it yourself, and say so with an argument {noise}=None"
             )
+            raise checks.refuse(name, expected, part)
 
 
 def named_by(part: Any, **keywords: Any) -> dict[str, Any]:

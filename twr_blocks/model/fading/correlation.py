@@ -8,7 +8,9 @@ from scipy.linalg import toeplitz
 from ...common import checks
 from ...common.arrays import Array, adjoint, triangle
 
-_ROUNDING = 1e-5  # what single precision explains
+#: Entries may be rounded to two decimals. That moves an eigenvalue by up to about twice as much
+#: times the root of the matrix's size.
+_ROUNDING = 0.005
 
 
 def checked_correlation(name: str, value: Any) -> Array:
@@ -26,7 +28,7 @@ def checked_correlation(name: str, value: Any) -> Array:
         fault = "one that is not Hermitian"
     elif np.abs(np.diagonal(given, 0, -1, -2) - 1).max() > _ROUNDING:
         fault = "one without ones on its diagonal; path_gain sets the powers"
-    elif (least := np.linalg.eigvalsh(given).min()) < -_ROUNDING:
+    elif (least := np.linalg.eigvalsh(given).min()) < -2 * _ROUNDING * len(given.T) ** 0.5:
         fault = f"one with the negative eigenvalue {least:.3g}"
     else:
         return given
@@ -48,4 +50,5 @@ def correlation_roots(name: str, value: Any, antennas: int, users: int) -> Array
     eigenvalues, vectors = np.linalg.eigh(matrices.astype(complex))
     roots = adjoint(triangle(adjoint(vectors * np.sqrt(np.maximum(eigenvalues, 0))[..., None, :])))
     roots *= np.where(np.diagonal(roots, 0, -1, -2).real < 0, -1, 1)[..., None, :]
+    roots /= np.linalg.norm(roots, axis=-1, keepdims=True)  # unit powers, in spite of rounding
     return np.broadcast_to(roots, (users, antennas, antennas))

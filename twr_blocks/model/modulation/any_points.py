@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...common.arrays import Array, energy, ratio
+from ...common.arrays import Array, energy
 from .base import Modulation
 from .boundaries import Boundaries
 
 _MAX_TERMS = 1024  # the most pairs of a pattern and an edge, per user and draw
+_MAX_TERMS_ALONE = 2**14  # the same for a stream that nothing else disturbs
 #: A curve has as many nodes as these terms allow, within the limits. The fewest give six digits.
 _TERMS_OF_CURVE, _FEWEST_NODES, _MOST_NODES = 2**19, 160, 1024
 _LAST_EXPONENT = 600  # a curve's last node has a rate of about exp(-600), still an ordinary number
@@ -103,7 +104,9 @@ class AnyPoints(Modulation):
         return len(self.points) ** (1 + others) * self._boundaries().num_edges
 
     def can_enumerate(self, others: int, *, estimated: bool) -> bool:
-        return not others or self._terms(others) <= _MAX_TERMS
+        if others:
+            return self._terms(others) <= _MAX_TERMS
+        return not estimated or self._terms(0) <= _MAX_TERMS_ALONE
 
     @functools.cache  # noqa: B019
     def all_patterns(self, others: int, *, estimated: bool) -> Array | None:
@@ -120,16 +123,13 @@ class AnyPoints(Modulation):
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
     ) -> tuple[Array, Array]:
         if patterns is None:
-            noise, others = noise + energy(others), others[:, :0]
-            patterns = np.arange(len(self.points))[:, None]
+            noise = noise + energy(others) + abs(wanted - 1) ** 2
         is_dead, noise = noise == 0, np.where(noise > 0, noise, 1)
-        # With perfect CSI, the wanted gain is 1. Otherwise its error counts as Gaussian too, but
-        # only where there are too many points to follow each.
-        if others.size or (estimated and self._terms(0) <= _MAX_TERMS):
+        if patterns is not None and (others.size or estimated):
             symbols = np.column_stack([wanted, others]) @ np.array(self.points)[patterns].T
             cost = self._cost(symbols=False)[patterns[:, 0]]
             rates, distance = self._boundaries().mean_cost(symbols, noise, cost)
         else:
-            curve, sinr = self.error_curve(symbols=False), ratio(1, noise + abs(wanted - 1) ** 2)
+            curve, sinr = self.error_curve(symbols=False), 1 / noise
             rates, distance = np.exp(curve.log_rate(sinr)), np.sqrt(2 * curve.exponent * sinr)
         return np.where(is_dead, 0.5, rates), -distance

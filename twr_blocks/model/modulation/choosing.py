@@ -81,11 +81,11 @@ def _of_points(given: Any) -> Modulation:
         first, second = divmod(int(distances.argmin()), count)
         got = checks.Described(f"the same one for the labels {first} and {second}")
         raise checks.refuse("modulation", "points that differ", got)
-    if abs(points.mean()) > _SLIGHT_MEAN:
-        doubts.warn(
-            "the points of the modulation do not have zero mean, so the users' symbols are "
-            "correlated, which the SINRs and the relay's power limit leave out; subtract the mean"
-        )
+    if abs(points.mean()) > _SLIGHT_MEAN and not isinstance(given, dict):  # a folder must open
+        expected = "points of zero mean, since the SINRs and the relay's power take the symbols as "
+        expected += "uncorrelated"
+        got = checks.Described(f"the mean {points.mean():.3g} at unit energy; subtract it")
+        raise checks.refuse("modulation", expected, got)
     return AnyPoints(tuple(points.tolist()))
 
 

@@ -16,14 +16,14 @@ from ...model.modulation import as_arguments, modulation_of
 from ...model.routing import mean_user_power, routing_of
 from ...model.signal_model import model_of
 from ...options import LINK_OPTIONS, SAMPLINGS, THRESHOLDS
-from ...precoders.suitability import check_downlink, warn_of_other_modulation, warn_of_other_weights
+from ...precoders.suitability import check_downlink, warn_of_other_modulation
 from ...precoders.table import Checked, for_link, is_users_own, seeks_sum_rate
 from ...results.metrics import BY_NAME, OUTAGE
 from ...results.metrics.base import Metric, Wanted
 from ...schemes.base import Scheme
 from ...schemes.direct import Direct
 from ...schemes.table import scheme_in
-from ...system import System, antenna_mask
+from ...system import System, antenna_mask, without_absent_antennas
 from ...version import __version__
 from . import budget
 from .budget import BLOCK
@@ -54,8 +54,8 @@ class Plan:
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders, for_user_link
-        The precoders and schemes by label: built and checked; and as given, so a name can get the
-        link's modulation.
+        The precoders and schemes by label: built and checked; and as given, so that they can
+        get the link's modulation.
     direct
         The channels between the users, if the built-in link or the rates of a scheme need them.
     wanted, thresholds
@@ -87,6 +87,11 @@ class Plan:
     ) -> None:
         self.version, self.system, self.link = __version__, system, link
         self._check_antennas()
+        self.antennas = antenna_mask(system, user_ant)
+        is_present = self.antennas
+        if given and given[-1].shape[-3:] == system.channel_shape:
+            is_present = is_present & given[-1].reshape(-1, *is_present.shape).any(0)
+        self.system = system = without_absent_antennas(system, is_present)
         self.metric_name = checks.choice("metric", metric, BY_NAME)
         self.sampling = checks.choice("sampling", sampling, SAMPLINGS)
         self.axis, self.levels_db, self.noise_dbm = levels
@@ -112,7 +117,6 @@ class Plan:
             raise checks.refuse(
                 "threshold_db", "a threshold for the outage, or a target_rate", None
             )
-        self.antennas = antenna_mask(system, user_ant)
         self.precoders: dict[str, Any] = {}
         self._of_schemes: dict[str, Plan] = {}
         self.for_user_link: dict[str, Any] = {}
@@ -144,18 +148,17 @@ class Plan:
             label = given if isinstance(given, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
             raise checks.refuse("precoders", "a different, non-empty text label for each", label)
-        has_our_weights = isinstance(item, str) and weights is not None and seeks_sum_rate(precoder)
+        has_our_weights = weights is not None and seeks_sum_rate(precoder)
         self.precoders[label] = precoder
         self.for_user_link[label] = precoder if has_our_weights else item
 
     def _built(self, item: Any, weights: Any) -> Checked:
-        precoder = for_link(item, self.modulation, weights)
+        precoder = for_link(item, self.modulation, weights, metric=self.metric_name)
         precoder.check(self.system)
         is_given = self.correlations.downlink != self.link_options["downlink_correlation"]
         check_downlink(precoder, self.correlations.downlink, is_given=is_given)
-        warn_of_other_weights(item, self.wanted.weights)
         if self.metric.sends_bits and self.link is None:  # a user's link sets its own
-            warn_of_other_modulation(item, self.modulation)
+            warn_of_other_modulation(precoder, self.modulation)
         return precoder
 
     def is_scheme(self, label: str) -> bool:
@@ -236,6 +239,8 @@ class Plan:
         numbers = self.system.num_relay_ant**2
         if self.metric.sends_bits:
             numbers += self.link_options["num_symbols"] * self._numbers_per_symbol()
+        schemes = [self.precoders[label] for label in filter(self.is_scheme, self.precoders)]
+        numbers = max([numbers, *(scheme.numbers_per_draw(self.system) for scheme in schemes)])
         channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
         return max(1, channels // self.channels_per_draw)
 

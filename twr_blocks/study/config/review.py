@@ -1,47 +1,35 @@
-"""Warnings about a sweep before it runs, from its plans."""
+"""The review of a sweep before it runs. What would make its figures wrong is refused. Settings that
+are right as given, but may not be meant, get a warning."""
 
 from typing import Any
 
 import numpy as np
 
-from ...common import doubts
+from ...common import checks, doubts
 from ...common.arrays import Array
-from ...common.doubts import NOTHING_TO_BE_ROBUST_TO, SILENT_USERS_COUNT
+from ...common.doubts import NOTHING_TO_BE_ROBUST_TO
 from ...model.fading.source import law_of, warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
 from ...model.routing import mean_user_power
 from ...options import BUILT_IN, BY_NAME, THRESHOLDS
-from ...precoders.algorithms.optimizer import Optimizer
-from ...precoders.formulation.links import MAX_SNR
-from ...results.metrics import SUM_RATE
 from ...schemes.direct import Direct
 from ...stats.independence import dependence_in
 from ...system import System
 from .cases import Plans
 from .plan import Plan
-from .received import Received, received_by_case, snr_range_db, warn_of_absurd_snr
-from .scheme_choice import warn_of_unequal_criteria
+from .received import received_by_case, snr_range_db, warn_of_absurd_snr
 
 _FEWEST_DRAWS = 4  # fewer draws of many channels each more likely mean misordered axes
 
 
 def review_plans(planned: Plans, given: dict[str, Any]) -> None:
-    """Warn of doubtful settings. ``given`` has the arguments of ``compare``."""
+    """Review the settings. ``given`` has the arguments of ``compare``."""
     plans, received = planned.plans, received_by_case(planned)
     warn_of_absurd_snr(plans, received)
     if planned.hops:
         _review_channels(planned.hops, plans)
     else:
         warn_of_no_effect(set.intersection(*(plan.source.without_effect() for plan in plans)))
-    if not planned.hops and _optimises(plans[0]) and any(map(_is_beyond_solvers, plans, received)):
-        doubts.warn(
-            f"above {10 * np.log10(MAX_SNR):.0f} dB the solvers design as if the SNR were that, so "
-            "the results there are not those of optimal designs"
-        )
-    if plans[0].metric is SUM_RATE and any(
-        plan.system.channel_shape[:2] != (1, 2) for plan in plans
-    ):
-        warn_of_unequal_criteria([*plans[0].for_user_link.values()], [*plans[0].precoders.values()])
     has_direct = any(isinstance(precoder, Direct) for precoder in plans[0].precoders.values())
     if not has_direct and any(law_of(plan.source.model).direct_gain is not None for plan in plans):
         doubts.warn("direct_gain has no effect, since only the scheme direct uses that channel")
@@ -64,11 +52,6 @@ def review_plans(planned: Plans, given: dict[str, Any]) -> None:
         doubts.warn("system is both given and varied; only the varied ones are run, so give None")
     if not plans[0].metric.sends_bits and given["num_symbols"] != BUILT_IN["num_symbols"]:
         doubts.warn("num_symbols has no effect on rates, for which no symbols are sent")
-    if any(map(_combines_absent_antennas, plans)):
-        doubts.warn(
-            "user_noise_cov correlates antennas that user_ant leaves out with the others, so the "
-            "combiners use them to cancel noise; set those entries to zero"
-        )
 
 
 def warn_if_overruled(name: str, given: Any, values: list[Any]) -> None:
@@ -80,23 +63,7 @@ def warn_if_overruled(name: str, given: Any, values: list[Any]) -> None:
 def beside_the_point(plans: list[Plan]) -> list[str]:
     """Return the warnings of a link or a precoder that do not hold for this sweep."""
     knows_less = (p.is_estimated or p.correlations.csi < 1 for p in plans)
-    return [SILENT_USERS_COUNT] + [NOTHING_TO_BE_ROBUST_TO] * any(knows_less)
-
-
-def _optimises(plan: Plan) -> bool:
-    return any(isinstance(precoder, Optimizer) for precoder in plan.precoders.values())
-
-
-def _is_beyond_solvers(plan: Plan, received: Received | None) -> bool:
-    gain_db = max(ends[1] for ends in received.values()) if received else 0
-    return snr_range_db(plan)[1] + gain_db > 10 * np.log10(MAX_SNR)
-
-
-def _combines_absent_antennas(plan: Plan) -> bool:
-    covariance, present = plan.system.user_noise_cov, plan.antennas
-    return covariance is not None and bool(
-        covariance[present[:, :, None] != present[:, None]].any()
-    )
+    return [NOTHING_TO_BE_ROBUST_TO] * any(knows_less)
 
 
 def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
@@ -113,10 +80,12 @@ def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
             f"{len(h)}. If its further axes are independent too, reshape it to [-1, M, U, N]; if "
             "it stacks an uplink and a downlink, give the second as channels_down"
         )
-    elif dependence := dependence_in(h):
-        doubts.warn(
-            f"these channels are not independent ({dependence}), so the intervals may be too "
-            "narrow. Put what belongs to one draw, such as its subcarriers, on further axes "
-            "after the first (subcarrier or snapshot in --axes), or keep only draws that lie far "
-            "apart. If they are independent, but sorted by scenario, shuffle them"
-        )
+    for name, hop in zip(("channels", "channels_down"), hops, strict=False):
+        if len(hop) >= _FEWEST_DRAWS and (dependence := dependence_in(hop)):
+            got = checks.Described(
+                f"some that are not ({dependence}). Put what belongs to one draw, such as its "
+                "subcarriers or its repeats, on further axes after the first (subcarrier or "
+                "snapshot in --axes), or keep only draws that lie far apart. If they are "
+                "independent, but sorted by scenario, shuffle them"
+            )
+            raise checks.refuse(name, "independent draws, on which every interval rests", got)

@@ -1,6 +1,5 @@
 """Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
 
-import dataclasses
 import itertools
 from typing import Any, NoReturn
 
@@ -8,11 +7,10 @@ import numpy as np
 
 from ...common import doubts
 from ...model.fading.source import users_code_in
-from ...options import LINK_OPTIONS, THRESHOLDS
 from ...results.record import Case, Point, Record
 from ...results.storage.folder import Folder
 from ...results.tally import SHARPEST, Tally, draws_of
-from ...system import System
+from ...version import __version__
 from ..config.cases import Plans
 from ..config.levels import AXES
 from ..config.rules import StoppingRules
@@ -21,21 +19,6 @@ from .rerun import Stored, first_that_differs
 
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
-#: Versions in which a seed has the same draws, and designs differ only within their tolerance or,
-#: for the local searches, by which of about equally good optima they find.
-_COUNT_ALIKE = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3", "0.2.4", "0.3.0"}
-#: Versions whose ``power_control`` for a sum did not search among sets of streams.
-_SERVING_ALL_STREAMS = {"0.1.0", "0.2.0", "0.2.1", "0.2.2", "0.2.3"}
-#: The values to assume where a folder lacks a system field, link option or precoder option.
-_USUAL_SYSTEM = {field.name: field.default for field in dataclasses.fields(System)}
-_USUAL_LINK = {name: option.default for name, option in LINK_OPTIONS.items()}
-_PLAIN_DESIGN = {"robust": False}
-#: A folder without one of these settings is from 0.2.0 or before. Where it would now have a value,
-#: that release counted wrongly.
-_MISCOUNTED = {
-    "receivers": "it counts the streams of users without power",
-    "path_gains": "its further channels have the fades of the given ones",
-}
 
 
 class _MixtureError(Exception):
@@ -49,43 +32,27 @@ def take_over(
     if (stored := folder.stored()) is None:
         return
     try:
+        # Other code may count differently, and its counts must never pass for this version's.
+        _require_same("version of twr_blocks", stored.versions["twr_blocks"], __version__)
         places = _places(stored, fresh)
         pairs = [(old, fresh.cases[k]) for old, k in zip(stored.cases, places, strict=True)]
         recounted = sum(_take_case(old, case, rules) for old, case in pairs)
         same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
         if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
             raise _MixtureError("these rules could end every point sooner, which would drop draws")
-        if fresh.has_work_left:
-            _require_resumable(stored, fresh)
-        else:
+        if not fresh.has_work_left:
             fresh.versions = stored.versions
         _require_same_code(stored, fresh, places, planned, where)
     except _MixtureError as difference:
         raise ValueError(
             f"out: {folder.path} holds a run with other settings ({difference}); "
-            "repeat them or add to them, or choose another folder"
+            "repeat them or add to them, or choose another folder. load_results opens it as it is"
         ) from None
     if recounted:
         doubts.warn(
             f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
             f"again; {folder.keep_copy()} keeps the earlier results"
         )
-
-
-def _require_resumable(stored: Record, fresh: Record) -> None:
-    then, now = stored.versions["twr_blocks"], fresh.versions["twr_blocks"]
-    is_redesigned = then in _SERVING_ALL_STREAMS and any(map(_may_switch_streams, stored.cases))
-    if is_redesigned or not {then, now} <= _COUNT_ALIKE:  # other code might count differently
-        _require_same("version of twr_blocks", then, now)
-    for case, point in stored.points:
-        if point.most_draws and case.link and not case.link["is_repeatable"]:
-            raise _MixtureError("link: the model is not repeatable, so draws might count twice")
-
-
-def _may_switch_streams(case: Case) -> bool:
-    """Return whether a precoder has ``power_control`` and, as only the sums do, an ``eps``."""
-    all_options = (precoder["options"] for precoder in case.settings["precoders"])
-    return any(options.get("power_control") and "eps" in options for options in all_options)
 
 
 def _require_same_code(
@@ -138,11 +105,8 @@ def _place_of(old: Case, fresh: Record, likely: list[int]) -> int:
 
 def _experiment(case: Case) -> dict[str, Any]:
     """Return the settings of a case that must stay the same for it to be resumed."""
-    fixed: dict[str, Any] = {"link": "built-in", "sampling": "plain", "levels": case.axis}
-    fixed |= dict.fromkeys(("noise_dbm", "channels_down", "channel_model", *THRESHOLDS, "measures"))
-    fixed |= {} if case.link else _USUAL_LINK
-    fixed |= {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
-    fixed["system"] = _USUAL_SYSTEM | fixed["system"]
+    fixed = {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
+    fixed |= {"link": "built-in", "levels": case.axis}
     if case.link:  # its function may be renamed, but its random numbers depend on the batch size
         fixed |= {"link": case.link | {"name": None}, "batch_size": case.settings["batch_size"]}
     return fixed
@@ -150,9 +114,6 @@ def _experiment(case: Case) -> dict[str, Any]:
 
 def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
     """Copy a stored case's tallies into a fresh one, and return how many points start again."""
-    for name, fault in _MISCOUNTED.items():
-        if case.settings[name] is not None and name not in old.settings:
-            raise _MixtureError(f"an earlier release has made it, and {fault}")
     _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
     places = [case.labels.index(label) for label in old.labels]
 
@@ -213,10 +174,8 @@ def _require_same_precoders(old: Case, case: Case) -> None:
 
 def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, Any]) -> None:
     name = f"precoders[{stored['label']}]"
-    unset = {option: _PLAIN_DESIGN.get(option) for option in asked["options"]}
-    options = unset | stored["options"]  # a later one was not set
     of_code = dict.fromkeys(("fingerprint", "code"))
-    _require_same(name, stored | {"options": options} | of_code, asked | of_code)
+    _require_same(name, stored | of_code, asked | of_code)
     for level, before in stored["fingerprint"].items() if old.link else ():
         now = asked["fingerprint"].get(level, [])
         # They may differ by single precision on another machine.
@@ -225,9 +184,9 @@ def _require_same_precoder(old: Case, stored: dict[str, Any], asked: dict[str, A
 
 
 def _require_same(name: str, stored: Any, asked: Any) -> None:
-    """Raise if the settings differ, ignoring those that only a later release knows."""
+    """Raise if the settings differ, and name the first that does."""
     if isinstance(stored, dict) and isinstance(asked, dict) and not name.endswith("arguments"):
-        for key, value in stored.items():
-            _require_same(f"{name}.{key}".lstrip("."), value, asked.get(key))
+        for key in stored | asked:
+            _require_same(f"{name}.{key}".lstrip("."), stored.get(key), asked.get(key))
     elif stored != asked:
         raise _MixtureError(f"{name}: {str(stored)[:80]} there, {str(asked)[:80]} here")

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
-import itertools
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,6 @@ def _settings(
         **_of_channels(plan, given),
         "user_ant": plan.antennas.sum(1).tolist(),
         "receivers": _receivers(plan),
-        "path_gains": "means" if plan.draws_beside_given else None,
         plan.axis: plan.levels_db,
         "noise_dbm": plan.noise_dbm,
         "metric": plan.metric.name,
@@ -99,13 +97,7 @@ def _settings(
 
 
 def _of_system(system: System) -> dict[str, Any]:
-    """Return the system's fields. Those from ``routing`` on are left out where they have their
-    default, so that such a folder stays what earlier releases take it for."""
-    ours = dataclasses.fields(System)
-    later = itertools.dropwhile(lambda field: field.name != "routing", ours)
-    unset = {field.name for field in later if getattr(system, field.name) == field.default}
-    names = (field.name for field in dataclasses.fields(system) if field.name not in unset)
-    return {name: _plain(getattr(system, name)) for name in names}
+    return {field.name: _plain(getattr(system, field.name)) for field in dataclasses.fields(system)}
 
 
 def _of_channels(plan: Plan, given: list[dict[str, Any]]) -> dict[str, Any]:
@@ -131,7 +123,6 @@ def _of_link(link: UserLink, shown: dict[str, Any]) -> dict[str, Any]:
         "arguments": {
             name: storable(shown[name]) for name in link.arguments if not link.is_default(name)
         },
-        "is_repeatable": link.is_repeatable,
         "shape": list(link.form.shape),
         "bits_per_channel_use": link.form.bits_per_channel_use,
     }

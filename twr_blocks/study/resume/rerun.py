@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common import doubts
 from ...model.path_loss import ChannelSample
 from ...results.record import Case, Point
 from ...results.tally import (
@@ -43,7 +42,7 @@ class Stored(NamedTuple):
     channels: ChannelSample | None
     case: Case
     precoder: int
-    code: Digests  #: the digests in the folder; empty if it predates digests
+    code: Digests  #: the digests in the folder; empty without any code of a user's
 
     @property
     def label(self) -> str:
@@ -57,8 +56,6 @@ class Stored(NamedTuple):
 def first_that_differs(everything: list[Stored], where: Workers) -> Stored | None:
     """Return the first stored precoder whose code gives other results now, if there is one."""
     own = [s for s in everything if (s.code or s.plan.users_code(s.label)) and any(s.points())]
-    # Nothing can be added to a link that does not repeat its draws, so its fingerprint suffices.
-    own = [s for s in own if s.plan.link is None or s.plan.link.is_repeatable]
     for stored in own:
         begins_alike = all(_begins_alike(stored, *pair) for pair in stored.points())
         if not begins_alike and not _is_random(stored):
@@ -99,7 +96,7 @@ def _edit_in(stored: Stored, after: Digests) -> str | None:
     """Name something that has changed. What the code changes by running, as a counter of its calls
     or a cache, does not count, and nor does anything inside that."""
     before = stored.case.settings["precoders"][stored.precoder].get("code", {})
-    if not before or not stored.code:
+    if not before:
         return stored.label
     restless = tuple(f"{path}." for path in before | after if before.get(path) != after.get(path))
     changed = (path for path in before | stored.code if before.get(path) != stored.code.get(path))
@@ -108,12 +105,6 @@ def _edit_in(stored: Stored, after: Digests) -> str | None:
 
 
 def _all_draws_hold(pool: Pool, stored: Stored) -> bool:
-    if not stored.code and _is_random(stored):
-        doubts.warn(
-            f"{stored.label} draws random numbers, and the folder has no digest of its code, so "
-            "nothing shows whether it was edited; if it was, choose another folder"
-        )
-        return True
     for point, tally in stored.points():
         again = _counted_again(pool, stored, point, range(draws_of(tally)))
         if not _agree(tally, again):

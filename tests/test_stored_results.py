@@ -1,0 +1,52 @@
+"""Folders that releases have written open whole, and never mix with new counts."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+
+import twr_blocks as twr
+
+FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("released/*/*/results.json"))
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_folder_opens_whole(folder):
+    stored = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    results = twr.load_results(folder)
+    for then, now in zip(stored, results.rows(), strict=True):
+        if then["bound"] == "" and then["share_optimal"] == "0.0":  # it stood for "nothing proven"
+            del then["share_optimal"]
+        for column, text in then.items():
+            if isinstance(now[column], str):
+                assert now[column] == text, column
+            else:
+                assert now[column] == pytest.approx(float(text or "nan"), nan_ok=True), column
+    assert results.labels[0] in str(results) and results.plot().axes
+
+
+@pytest.mark.parametrize("draws", [40, 80])
+def test_a_folder_of_another_version_is_neither_grown_nor_reused(draws, tmp_path):
+    def sweep(draws, out):
+        return twr.compare(twr.System(), "mmse", 10, metric="rate", draws=draws, out=out)
+
+    sweep(40, tmp_path / "new")
+    path = shutil.copytree(tmp_path / "new", tmp_path / "old") / "results.json"
+    path.write_text(before := path.read_text().replace(f'"{twr.__version__}"', '"0.3.0"'))
+    with pytest.raises(ValueError, match=r"version of twr_blocks: 0.3.0 there.*load_results"):
+        sweep(draws, path.parent)
+    assert path.read_text() == before and twr.load_results(path).rows()[0]["draws"] == 40
+
+
+@pytest.mark.parametrize(
+    ("system", "options", "errors"),
+    [
+        (twr.System(), {}, [126160, 56161, 8065]),
+        (twr.System(2, 4, 2), {"user_ant": [1, 2, 2, 1]}, [120341, 47845, 5590]),
+    ],
+)
+def test_a_seed_keeps_its_channels_bits_and_noise(system, options, errors):
+    """The counts are those of release 0.1.0."""
+    results = twr.compare(system, "zf", [0, 10, 20], draws=600, seed=7, **options)
+    assert list(results["zf"]["bit_errors"]) == errors
