@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from framework import array, compiled, graph, random_bits, tensor
 from helpers import coloured, doubts_of, gaussian, rayleigh
-from scipy.special import logsumexp, ndtr
+from scipy.special import expit, logsumexp, ndtr
 from sionna.phy.fec import conv, ldpc, linear, polar
 from sionna.phy.fec.utils import load_parity_check_examples
 from sionna.phy.mapping import Constellation
@@ -122,6 +122,49 @@ def test_the_errors_of_a_relay_wired_by_hand_reach_both_users(mode, fresh_compil
     assert 0.03 < wrong.mean() < 0.3 and np.array_equal(wrong[:, 0], wrong[:, 1])
 
 
+def assert_calibrated(b, llr):
+    """The bits are as often wrong as their LLRs say. Interference that is taken as Gaussian makes
+    the surest ones a little better than that."""
+    wrong, said = (llr > 0) != b, expit(-np.abs(llr))
+    assert wrong.mean() == pytest.approx(said.mean(), 0.1)
+    assert 0.6 < wrong[said < 0.05].mean() / said[said < 0.05].mean() < 1.2
+
+
+@pytest.mark.parametrize(
+    ("name", "system", "options"),
+    [
+        ("df", PAIR, {}),
+        ("df", twr.System(2, 4), {"downlink_correlation": 0}),
+        ("df", twr.System(1, 2, 2, relay_power=10), {"modulation": "16qam"}),
+        ("df", twr.System(4, 8, relay_power=10), {}),
+        ("four-slot", twr.System(1, 2, relay_evm=0.2), {"modulation": "8psk"}),
+        ("four-slot", twr.System(2, 4), {}),
+        ("direct", twr.System(1, 1, 2, num_streams=2), {}),
+        ("direct", twr.System(2, 1, 2), {}),
+    ],
+)
+def test_the_llrs_predict_their_own_errors(name, system, options):
+    link = twr.TwoWayRelayLink(system, name, channel=WITH_DIRECT, hard_out=False, **options)
+    assert_calibrated(*map(array, link(400, 2.0)))
+
+
+@pytest.mark.parametrize("system", [PAIR, twr.System(2, 4), twr.System(1, 2, 2)])
+def test_llrs_wired_by_hand_allow_for_the_relay_and_keep_their_signs(system):
+    relay, receiver, no = twr.DFRelay(system, return_error=True), twr.DFReceiver(system), 0.3
+    h, bits = rayleigh(system, 500), random_bits(500, system.num_users, 128)
+    w, u = relay.beams(h, no)
+    y_r = twr.Uplink(system)(twr.UserTransmitter(system)(bits, u)[0], h, no)
+    x_r, relay_error = relay(y_r, h, u, w, no)
+    inputs = twr.Downlink(system)(x_r, h, no), bits, h, w, no
+    for given in ([relay_error], []):
+        llr = array(receiver(*inputs, *given))
+        assert_calibrated(twr.from_partner(bits), llr)
+        assert np.array_equal(llr > 0, array(receiver(*inputs, 0)) > 0)
+    for bad in (0.7, np.zeros(500)):
+        with pytest.raises(ValueError, match="relay_error: "):
+            receiver(*inputs, bad)
+
+
 def hamming():
     code = linear.LinearEncoder(load_parity_check_examples(0)[0], is_pcm=True)
     return code, linear.OSDecoder(encoder=code, t=1)
@@ -158,10 +201,9 @@ def coded_errors(encoder, decoder, ebno_db):
 
 @pytest.mark.parametrize("code", CODES)
 def test_the_relay_decodes_a_linear_code(code, monkeypatch):
-    decoded, doubts = doubts_of(coded_errors, *CODES[code](), 4.5)
-    monkeypatch.setattr("twr_blocks.blocks.support.coding.Code.common_offset", lambda self: None)
-    decided, _ = doubts_of(coded_errors, *CODES[code](), 4.5)
-    assert not doubts and decoded < 0.7 * decided
+    decoded = coded_errors(*CODES[code](), 4.5)
+    monkeypatch.setattr(twr.DFRelay, "_take_code", lambda *_: None)
+    assert decoded < 0.7 * coded_errors(*CODES[code](), 4.5)
 
 
 def test_a_relay_decodes_in_a_graph():
@@ -173,9 +215,9 @@ def test_a_relay_decodes_in_a_graph():
     assert np.array_equal(b, b_hat)
 
 
-def test_codes_that_differ_are_forwarded_with_a_warning():
-    ber, (doubt,) = doubts_of(coded_errors, *transport_block([1, 2]), 12.0)
-    assert ber == 0 and "without decoding" in doubt
+def test_codes_that_differ_are_refused():
+    with pytest.raises(ValueError, match="encoder: expected a linear code that all users share"):
+        coded_errors(*transport_block([1, 2]), 12.0)
 
 
 @pytest.mark.slow

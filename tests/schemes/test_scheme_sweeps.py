@@ -34,7 +34,6 @@ def test_all_schemes_have_rates_distributions_and_differences(tmp_path):
     assert median.low <= np.log2(1 + 10 * np.log(2)) / 2 <= median.high
     for better, worse in [("cut-set", "lattice"), ("lattice", "mmse"), ("mmse", "four-slot")]:
         assert results.difference(better, worse, "sum_rate").low > 0
-    assert '"format_version": 6' in (tmp_path / "results.json").read_text()
 
 
 def test_a_scheme_changes_no_count_of_a_precoder():

@@ -4,8 +4,7 @@ from typing import Any
 
 from sionna.phy.mapping import Constellation, Mapper
 
-from ..common import checks, doubts
-from ..model import derived
+from ..common import checks
 from ..model.modulation import modulation_of
 from ..model.routing import routing_of
 from ..options import LINK_OPTIONS, USUAL_BITS
@@ -31,8 +30,10 @@ class DFRelay(SystemBlock):
     num_bits_per_symbol, modulation
         The constellation of both slots, as for :class:`UserTransmitter`.
     encoder, decoder, num_symbols
-        The users' code, as for :class:`TwoWayRelayLink`. If it is linear and the same for all, the
-        relay decodes the XOR and encodes it again. Otherwise it warns, and sends its decisions.
+        The users' code, as for :class:`TwoWayRelayLink`. The relay decodes the XOR and encodes it
+        again, so the code must be linear and the same for all.
+    return_error
+        Whether to return ``relay_error`` too.
 
     Input
     -----
@@ -46,6 +47,10 @@ class DFRelay(SystemBlock):
     Output
     ------
     x_r : [..., M, T], complex
+    relay_error : [..., G, num_bits_per_symbol], real
+        For :class:`DFReceiver`: the probability that a bit in this place of a symbol is wrong, as
+        the mean of the posteriors over the draw. It is zero with a code, since the users then
+        decode the codeword that the relay has chosen.
     """
 
     def __init__(
@@ -57,6 +62,7 @@ class DFRelay(SystemBlock):
         encoder: Any = None,
         decoder: Any = None,
         num_symbols: int = 64,
+        return_error: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(system, **kwargs)
@@ -65,10 +71,9 @@ class DFRelay(SystemBlock):
         if (encoder is None) != (decoder is None):
             raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
         self.num_bits_per_symbol, self._routing = modulation.bits, routing_of(system)
-        constellation = Constellation(**modulation.in_sionna, **like)
-        self._mapper = Mapper(constellation=constellation, **like)
-        self._detect = XORDetector(self, self._routing, modulation, constellation())
-        self._whitener = self._complex(derived.relay_whitener(system))
+        self._mapper = Mapper(constellation=Constellation(**modulation.in_sionna, **like), **like)
+        self._detect = XORDetector(self, self._routing, modulation)
+        self._returns_error = checks.flag("return_error", return_error)
         self.encoder, self.decoder = encoder, decoder
         self._code: Code | None = None
         if encoder is not None:
@@ -77,12 +82,12 @@ class DFRelay(SystemBlock):
     def _take_code(self, num_symbols: int) -> None:
         code = Code(self, num_symbols, self.num_bits_per_symbol)
         if (offset := ops.eagerly(code.common_offset)) is None:
-            doubts.warn(
-                "the XOR of two users' codewords is no codeword, since the code is not linear or "
-                "differs between them; so DFRelay sends its decisions without decoding them"
+            expected = (
+                "a linear code that all users share, with the same scrambling, since the relay of "
+                "df decodes their XOR; a DFRelay without a code forwards its decisions of any other"
             )
-        else:
-            self._code, self._offset = code, self._real(offset)
+            raise checks.refuse("encoder", expected, checks.Described("another code"))
+        self._code, self._offset = code, self._real(offset)
 
     def beams(self, h: Any, no: Any, h_down: Any = None) -> tuple[Tensor, Tensor]:
         """Return the multicast beams ``w`` with the best least SINR, and the users' beams ``u``."""
@@ -91,15 +96,15 @@ class DFRelay(SystemBlock):
         hops = [h] if h_down is None else [h, self._downlink(h_down, ("h", h, 3))]
         return tuple(settings_of(self, DecodeAndForward(), hops, no))
 
-    def call(self, y_r: Any, h: Any, u: Any, w: Any, no: Any) -> Tensor:
+    def call(self, y_r: Any, h: Any, u: Any, w: Any, no: Any) -> Tensor | tuple[Tensor, Tensor]:
         y_r, h, u = self._input("y_r", y_r, self._m, "T"), self._channel(h), self._beams_of(u)
         w = self._input("w", w, self._m, len(self._routing.exchanges))
         others = ("y_r", y_r, 2), ("h", h, 3), ("u", u, 2), ("w", w, 2)
-        whitener = self._whitener / self._complex(
-            self._model.noise_amplitude(h, self._variance("no", no, *others))
-        )
-        llr = self._detect(whitener @ y_r, whitener @ self._model.arriving(h, u))
-        return w @ self._mapper(self._real(llr > 0) if self._code is None else self._decoded(llr))
+        llr = self._detect(y_r, h, u, self._variance("no", no, *others))
+        x_r = w @ self._mapper(self._real(llr > 0) if self._code is None else self._decoded(llr))
+        if not self._returns_error:
+            return x_r
+        return x_r, self._detect.error_probability(llr) * float(self._code is None)
 
     def _decoded(self, llr: Tensor) -> Tensor:
         """Return the nearest XOR of two codewords. In that, a scrambler's offset has cancelled."""

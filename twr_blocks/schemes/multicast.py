@@ -53,7 +53,7 @@ def _for_combiners(
     live = objective.live_streams(relay.problem)
     step = Step(relay.problem, live, lambda: relay.unknown_beams(start), is_first=beams is None)
     solution = objective.solve_or_keep(step)
-    bound = np.where(links.capped | ~live.all(1), np.nan, solution.bound)
+    bound = np.where(live.all(1), solution.bound, np.nan)
     return _evaluated(system, hops, relay.matrix(solution.x)), bound, live
 
 

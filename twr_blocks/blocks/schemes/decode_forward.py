@@ -21,7 +21,7 @@ class DFWiring:
         code = {"encoder": link.encoder, "decoder": link.decoder, "num_symbols": num_symbols}
         self._transmitter = UserTransmitter(system, modulation=modulation, **like)
         self._uplink, self._downlink = Uplink(system, **like), Downlink(system, **like)
-        self._relay = DFRelay(system, modulation=modulation, **code, **like)
+        self._relay = DFRelay(system, modulation=modulation, return_error=True, **code, **like)
         self._receiver = DFReceiver(
             system, modulation.bits, demapping, modulation=modulation, **like
         )
@@ -31,5 +31,6 @@ class DFWiring:
     ) -> Tensor:
         (h, h_down), (w, u) = (hops[0], hops[-1]), settings
         x, _ = self._transmitter(bits, u)
-        x_r = self._relay(self._uplink(x, h, no, noise.at_relay), h, u, w, no)
-        return self._receiver(self._downlink(x_r, h_down, no, noise.at_users), bits, h_down, w, no)
+        x_r, relay_error = self._relay(self._uplink(x, h, no, noise.at_relay), h, u, w, no)
+        y = self._downlink(x_r, h_down, no, noise.at_users)
+        return self._receiver(y, bits, h_down, w, no, relay_error)

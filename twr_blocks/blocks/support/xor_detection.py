@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
-from sionna.phy.mapping import SymbolLogits2LLRs
+from sionna.phy.mapping import Constellation, SymbolLogits2LLRs
 
+from ...model import derived
 from ...model.modulation import Modulation
 from ...model.routing import Routing
 from ...schemes.decode_forward import exchanges_detected_together
 from .. import ops
 from ..ops import Tensor
+
+_TRIAL_SYMBOLS = 64
 
 
 class XORDetector:
@@ -20,8 +23,10 @@ class XORDetector:
     exchange at a time, behind the linear MMSE filter that takes the others as Gaussian noise.
     """
 
-    def __init__(self, block: Any, routing: Routing, modulation: Modulation, points: Tensor):
+    def __init__(self, block: Any, routing: Routing, modulation: Modulation) -> None:
         self._model, self._width = block._model, modulation.bits  # noqa: SLF001
+        points = Constellation(**modulation.in_sionna, **ops.settings(block))()
+        self._whitener = self._model.as_complex(derived.relay_whitener(self._model.system))
         self._together = together = exchanges_detected_together(routing, modulation)
         self._groups = routing.exchanges.reshape(-1, 2 * together).tolist()
         # The labels [C, A, exchange] of the two streams, for each value C of the XORs.
@@ -30,10 +35,34 @@ class XORDetector:
         joint = np.stack([first, first ^ xors], -1).reshape(-1, 2 * together)
         self._symbols, self._values = ops.gather(points, joint.T.copy()), len(labels)
         self._to_llrs = SymbolLogits2LLRs("app", together * self._width, **ops.settings(block))
+        rng = np.random.default_rng(0)
+        sent = rng.integers(2**self._width, size=(routing.size, _TRIAL_SYMBOLS))
+        noise = rng.normal(size=(self._model.m, _TRIAL_SYMBOLS, 2)) @ [1, 1j]
+        noise /= np.sqrt(np.mean(np.abs(noise) ** 2))
+        self._trial = ops.gather(points, sent), self._model.as_complex(noise)
 
-    def __call__(self, y: Tensor, arriving: Tensor) -> Tensor:
-        """Return the LLRs [..., G, T * width] for the samples [..., M, T] and the symbols' gains
-        [..., M, S], both in units of white noise."""
+    def __call__(self, y_r: Tensor, h: Tensor, u: Tensor, no: Tensor) -> Tensor:
+        """Return the LLRs [..., G, T * width] for the samples [..., M, T]."""
+        whitener = self._for_white_noise(h, no)
+        return self._llrs(whitener @ y_r, whitener @ self._model.arriving(h, u))
+
+    def error_probability(self, llr: Tensor) -> Tensor:
+        """Return the mean probability [..., G, width] that a decision by these LLRs is wrong."""
+        *leading, bits = ops.shape(llr)
+        odds = ops.exp(-abs(ops.reshape(llr, [*leading, bits // self._width, self._width])))
+        return ops.total(odds / (1 + odds), -2) / ops.total(ops.ones_like(odds), -2)
+
+    def expected_error(self, h: Tensor, u: Tensor, no: Tensor) -> Tensor:
+        """Return the :meth:`error_probability` of fixed trial symbols and noise on this uplink."""
+        symbols, noise = self._trial
+        arriving = self._for_white_noise(h, no) @ self._model.arriving(h, u)
+        return self.error_probability(self._llrs(arriving @ symbols + noise, arriving))
+
+    def _for_white_noise(self, h: Tensor, no: Tensor) -> Tensor:
+        return self._whitener / self._model.as_complex(self._model.noise_amplitude(h, no))
+
+    def _llrs(self, y: Tensor, arriving: Tensor) -> Tensor:
+        """Detect from the samples and the symbols' gains [..., M, S], in units of white noise."""
         return ops.concat([self._of_group(y, arriving, group) for group in self._groups], -2)
 
     def _of_group(self, y: Tensor, arriving: Tensor, streams: list[int]) -> Tensor:

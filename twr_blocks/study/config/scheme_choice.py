@@ -2,23 +2,10 @@
 
 from typing import Any
 
-from ...common import checks, doubts
-from ...precoders.table import seeks_sum_rate
+from ...common import checks
 from ...results.metrics import OUTAGE
 from ...schemes.base import Scheme, SchemeWithLink
-from ...schemes.decode_forward import DecodeAndForward
-from ...schemes.table import check_knows_channels, for_sending, scheme_in
-
-
-def warn_of_unequal_criteria(given: list[Any], built: list[Any]) -> None:
-    """Warn where df's usual, fair beams meet a precoder that seeks the sum rate."""
-    schemes = map(scheme_in, given)
-    has_usual_df = any(isinstance(s, DecodeAndForward) and s.criterion is None for s in schemes)
-    if has_usual_df and any(map(seeks_sum_rate, built)):
-        doubts.warn(
-            "df has the multicast beams with the best least SINR, while a precoder beside it seeks "
-            "the sum rate; for a fair comparison, give df:criterion=max-sum-rate"
-        )
+from ...schemes.table import check_knows_channels, for_sending
 
 
 def fitted(scheme: Scheme, plan: Any) -> Scheme:
