@@ -102,9 +102,19 @@ def test_a_precoder_by_its_import_path(command, tmp_path):
     assert results["my_precoders.nulling"]["sum_rate"] == pytest.approx(results["zf"]["sum_rate"])
 
 
-def test_a_range_in_pythons_order_is_pointed_out(command):
-    with pytest.warns(UserWarning, match="START:STEP:STOP, so 0:20:5 is only 0"):
-        assert command("rate --precoder zf --snr 0:20:5 --draws 2")[0] == 0
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("rate --snr 0:20:5", "START:STEP:STOP, so 0:20:5 would be only 0"),
+        ("rate --vary relay-ant=4:8:5", "START:STEP:STOP"),
+        ("rate --draws 3 --draws 4", "--draws takes one value"),
+        ("plot run --format png --output a.pdf", "--format png differs"),
+    ],
+)
+def test_a_value_that_would_be_dropped_is_refused(command, line, message):
+    assert command("rate --precoder zf --snr 0 --draws 2 --out run")[0] == 0
+    status, _, errors = command(line)
+    assert status != 0 and message in errors
 
 
 def test_varied_flags(command, tmp_path):

@@ -78,15 +78,14 @@ def test_a_source_counts_only_where_hdf5_looks_for_it():
     np.testing.assert_array_equal(twr.load_channels("a.h5", AXES), H)
 
 
-def test_what_was_never_written_is_pointed_out():
-    warnings.filterwarnings("ignore", ".*draws are zero")
+def test_what_was_never_written_is_refused():
     save_hdf5("first.h5", FLAT[FIRST])
     virtual("a.h5", ("first.h5", "H", FIRST))
     with h5py.File("b.h5", "w") as file:
         dataset = file.create_dataset("H", FLAT.shape, complex, chunks=(1, 3, 2), fillvalue=1 + 0j)
         dataset[FIRST] = FLAT[FIRST]
     for name in ("a.h5", "b.h5"):
-        with pytest.warns(UserWarning, match="never written, and 18 of the numbers"):
+        with pytest.raises(ValueError, match="never written, and 18 of the numbers"):
             twr.load_channels(name, AXES)
 
 
@@ -116,15 +115,15 @@ def test_zeros_are_pointed_out_in_a_file_and_in_an_array(zeros, message):
         twr.compare(twr.System(1, 3), "mmse", 10, metric="rate", channels=h)
 
 
-def test_arrays_that_follow_the_first_are_pointed_out():
+def test_arrays_that_follow_the_first_are_refused():
     with open("h.npy", "wb") as file:
         np.save(file, FLAT), np.save(file, 2 * FLAT)
-    with pytest.warns(UserWarning, match="bytes follow the array"):
-        np.testing.assert_array_equal(twr.load_channels("h.npy", AXES), H)
+    with pytest.raises(ValueError, match="bytes follow the array"):
+        twr.load_channels("h.npy", AXES)
 
 
 @pytest.mark.parametrize("kind", ["4", "5", "npz", "text"])
-def test_of_a_repeated_name_the_last_is_loaded_with_a_warning(kind):
+def test_a_repeated_name_is_refused(kind):
     warnings.filterwarnings("ignore", "Duplicate name")
     versions, data = [1j * np.ones((2, 2)), 2j * np.ones((2, 2))], io.BytesIO()
     for values in versions:
@@ -139,12 +138,12 @@ def test_of_a_repeated_name_the_last_is_loaded_with_a_warning(kind):
             scipy.io.savemat(data, {"H": values}, format=kind)
     with open("a.mat", "wb") as file:
         file.write(data.getvalue())
-    with pytest.warns(UserWarning, match="H is stored more than once"):
-        assert (twr.load_channels("a.mat", "relay,user") == 2j).all()
+    with pytest.raises(ValueError, match="H is stored more than once"):
+        twr.load_channels("a.mat", "relay,user")
 
 
 def test_what_a_function_has_captured_is_no_variable():
-    with pytest.warns(UserWarning, match="loading H and not formula"):
+    with pytest.warns(UserWarning, match="loading H, since formula cannot"):
         found = twr.load_channels(SAMPLES / "captured_text.mat", "relay,user,draw")
     np.testing.assert_array_equal(found, H)
     found = twr.load_channels(SAMPLES / "captured_text.mat", "relay,user,draw", variable="H")
@@ -166,9 +165,9 @@ def test_a_cell_array_of_links_beside_empty_structs(kind):
     assert len(twr.load_channels(path, "relay,user,draw=6", variable="by_link")) == 6
 
 
-def test_draws_that_are_taken_for_antennas_are_pointed_out():
+def test_draws_that_are_taken_for_antennas_are_refused():
     scipy.io.savemat("a.mat", {"H": FLAT.transpose(1, 2, 0)})
-    with pytest.warns(UserWarning, match="one draw with 5 along ant"):
+    with pytest.raises(ValueError, match="one draw with 5 along ant"):
         twr.load_channels("a.mat", "relay,user,ant,draw")
 
 
@@ -207,8 +206,16 @@ def test_parts_in_cells_of_their_own_are_joined(spelling):
 
 def test_real_and_imaginary_numbers_that_are_no_parts():
     np.testing.assert_array_equal(load_text("1,1i\n1,-1i\n", "relay,user").ravel(), [1, 1j, 1, -1j])
-    with pytest.warns(UserWarning, match="many numbers are real and many imaginary"):
+    with pytest.raises(ValueError, match="many numbers are real and many imaginary"):
         load_text("1.5,2.5,0.5i,1.5i\n" * 2, "relay,user")
+    assert load_text("1.5+0i,2.5+0i,0+0.5i,0+1.5i\n" * 2, "relay,user").shape == (1, 2, 4, 1)
+
+
+def test_a_table_that_may_hold_more_than_channels_is_refused():
+    with pytest.raises(ValueError, match=r"first column counts 1, 2, .* among other whole numbers"):
+        load_text("1,5,3\n2,4,7\n", "relay,user")
+    with pytest.raises(ValueError, match="axes: expected complex, since the headings re, im"):
+        load_text("re,im\n1.5,2.5\n0.5,1.5\n", "relay,user")
 
 
 @pytest.mark.parametrize(
@@ -237,7 +244,7 @@ def test_other_names_for_parts():
     with pytest.raises(ValueError, match="got magnitudes and phases"):
         load_text("mag,phase\n1.5,2.5\n0.5,1.5\n", "relay=1/user,complex")
     np.savez("a.npz", H_re=FLAT.real, H_im=FLAT.imag)
-    with pytest.warns(UserWarning, match="H_im is taken as the real part"):
+    with pytest.raises(ValueError, match="a real part and then an imaginary one"):
         twr.load_channels("a.npz", AXES, variable="H_im,H_re")
 
 

@@ -101,14 +101,17 @@ def test_an_unrelated_matrix_is_never_taken_for_the_channels(variables, axes, tm
         twr.load_channels(tmp_path / "a.mat", axes)
 
 
-def test_masks_and_scalars_are_no_rivals_and_lesser_ones_are_pointed_out(tmp_path):
+def test_masks_and_scalars_are_no_rivals_but_other_arrays_are(tmp_path):
     mask = np.ones((3, 2, 5), bool)
     scipy.io.savemat(path := tmp_path / "a.mat", {"H": IN_FILE, "mask": mask, "s": {"on": mask}})
     np.testing.assert_array_equal(twr.load_channels(path, AXES), H)
-    for rival in (RAGGED, cell(DIST, DIST), gaussian((4, 4, 4, 4))):
+    for rival in (cell(DIST, DIST), gaussian((4, 4, 4, 4))):
         scipy.io.savemat(path, {"H": IN_FILE, "other": rival})
-        with pytest.warns(UserWarning, match="loading H and not other"):
-            np.testing.assert_array_equal(twr.load_channels(path, AXES), H)
+        with pytest.raises(ValueError, match="a choice of H or other"):
+            twr.load_channels(path, AXES)
+    scipy.io.savemat(path, {"H": IN_FILE, "other": RAGGED})
+    with pytest.warns(UserWarning, match="loading H, since other cannot"):
+        np.testing.assert_array_equal(twr.load_channels(path, AXES), H)
     scipy.io.savemat(path, {"H": IN_FILE.real})
     with pytest.warns(UserWarning, match="are real"):
         twr.load_channels(path, AXES)
@@ -179,10 +182,10 @@ def test_only_what_is_picked_is_read(tmp_path, command):
     np.testing.assert_array_equal(found[..., 0], h)
     with pytest.raises(ValueError, match="GiB for the shape"):
         twr.load_channels(tmp_path / "huge.h5", "draw,relay,user")
-    with pytest.warns(UserWarning) as caught:
-        out = command("rate --channels huge.h5 --axes draw,relay,user --pairs 2 --precoder zf")[1]
-    assert "first 4 of the file's 1000000000 users" in str(caught[0].message)
-    assert "never written" in str(caught[1].message)
+    line = "rate --channels huge.h5 --axes draw,relay,user --precoder zf"
+    with pytest.warns(UserWarning, match="first 4 of the file's 1000000000 users"):
+        assert "never written" in command(f"{line} --pairs 2")[2]
+    out = command(f"{line} --pick-users 7,3,100000000,4")[1]
     assert "Read 100 draws with M = 8, U = 4, N = 1 from H" in out and "h5write" in out
 
 

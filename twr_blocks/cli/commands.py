@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ..common import checks, doubts
 from ..common.from_text import parse_value
@@ -125,8 +126,9 @@ def plot(
     record, is_cdf = record_of(results), options["kind"] == "cdf"
     name = options["quantity"] or ("sum_rate" if is_cdf else record.first.metric.column)
     home = folder if folder.is_dir() else folder.parent
-    if output and suffix != "png" and output.suffix.lower() != f".{suffix}":
-        doubts.warn(f"--format {suffix} has no effect beside --output, whose suffix counts")
+    source = click.get_current_context().get_parameter_source("suffix")
+    if output and source is not ParameterSource.DEFAULT and output.suffix.lower() != f".{suffix}":
+        raise click.UsageError(f"--format {suffix} differs from --output's suffix; leave it out")
     output = output or home / f"{as_word(name)}{'_cdf' * is_cdf}.{suffix}"
     names = panels and [python_name(name, record.varied) for name in panels.split(",")]
     results.plot(output, panels=[] if names == ["none"] else names, **_in_python(record, options))

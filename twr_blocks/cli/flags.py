@@ -8,7 +8,6 @@ from typing import Any
 import click
 import numpy as np
 
-from ..common import doubts
 from ..common.from_text import parse_value
 from ..options import BY_NAME, OPTIONS, SAMPLINGS, TOPICS, Option
 from ..results.metrics.base import Metric
@@ -47,8 +46,8 @@ def _inclusive_range(start: float, step: float, stop: float) -> list[float]:
         raise ValueError
     count = int(steps + 1e-9) + 1  # so that 0:0.1:0.3 reaches its end
     if count == 1 and start != stop:
-        message = f"a range is START:STEP:STOP, so {start:g}:{step:g}:{stop:g} is only {start:g}"
-        doubts.warn(message)
+        typed = f"{start:g}:{step:g}:{stop:g}"
+        raise click.UsageError(f"a range is START:STEP:STOP, so {typed} would be only {start:g}")
     return np.round(start + step * np.arange(count), 12).tolist()
 
 
@@ -146,15 +145,14 @@ def sweep_flags(metric: Metric) -> list[click.Parameter]:
 
 
 class Command(click.Command):
-    """A command that warns of a repeated single-value flag, since Click keeps only the last."""
+    """A command that refuses a repeated single-value flag, since Click keeps only the last."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         *_, in_order = self.make_parser(ctx).parse_args(list(args))
         for option in dict.fromkeys(in_order):
             takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
             if takes_one and in_order.count(option) > 1:
-                flag = option.opts[0]
-                doubts.warn(f"{flag} is given more than once, and only its last value counts")
+                raise click.UsageError(f"{option.opts[0]} takes one value, so give it only once")
         return super().parse_args(ctx, args)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.arrays import Array
 from .part_names import are_polar, which_are_imaginary
 from .variable import Picks, Variable
@@ -96,7 +96,7 @@ class Layout:
                 )
             sized.append(filled)
         _check_grids(variable, axes, sized, context)
-        _warn_of_missing_draw_axis(variable, sized)
+        _check_draw_axis(variable, sized, context)
         return cls(variable, sized, _is_imaginary_first(variable, sized, context))
 
     @property
@@ -115,10 +115,10 @@ class Layout:
         array = array.reshape([len(kept[n]) if n in kept else size or 0 for n, size in self.parts])
         names = [part.name for part in self.parts]
         if self.variable.filler is not None and (gaps := np.sum(array == self.variable.filler)):
-            doubts.warn(
-                f"parts of {self.variable.name} were never written, and {gaps} of the numbers read "
-                f"are the value that HDF5 puts in their place, {self.variable.filler:g}; write "
-                "them, or leave those draws out"
+            raise ValueError(
+                f"path: parts of {self.variable.name} were never written, and {gaps} of the "
+                "numbers read are the value that HDF5 puts in their place, "
+                f"{self.variable.filler:g}; write them, or save the other draws alone"
             )
         if self.imaginary_first:
             array = np.flip(array, names.index("complex"))
@@ -183,24 +183,33 @@ def _check_grids(variable: Variable, asked: Axes, sized: Axes, context: str) -> 
             )
 
 
-def _warn_of_missing_draw_axis(variable: Variable, axes: Axes) -> None:
-    """Warn if ``draw`` names an axis that is not there, and the last stored axis could well hold
-    the draws, so is likely misnamed. It is no error, since MATLAB drops a last axis of length 1."""
+def _check_draw_axis(variable: Variable, axes: Axes, context: str) -> None:
+    """Refuse a ``draw`` that names an axis that is not there, if the last stored axis could well
+    hold the draws. Otherwise it may be a last axis of length 1, which MATLAB drops."""
     assert variable.shape is not None
     stored = [part for parts in axes[: len(variable.shape)] for part in parts]
     dropped = [part.name for parts in axes[len(variable.shape) :] for part in parts]
     if "draw" not in dropped or not stored or any(part.name == "draw" for part in stored):
         return
     if variable.grids or stored[-1].name == "ant":
-        doubts.warn(
-            f"{variable} has no axis left for draw, so it is read as one draw with "
-            f"{stored[-1].size} along {stored[-1].name}; check the axes, or leave draw out of them"
+        raise ValueError(
+            f"axes: expected an axis for draw, got none left in {variable}; if it is one draw with "
+            f"{stored[-1].size} along {stored[-1].name}, leave draw out of the axes; {context}"
         )
+
+
+def _name_parts(names: list[str]) -> bool:
+    return are_polar(names) or which_are_imaginary(names) is not None
 
 
 def _is_imaginary_first(variable: Variable, axes: Axes, context: str) -> bool:
     """Follow a table's headings where they name the parts, and refuse axes that cannot."""
     if not any(part.name == "complex" for parts in axes for part in parts):
+        for names in filter(_name_parts, variable.headings.values()):
+            raise ValueError(
+                f"axes: expected complex, since the headings {', '.join(names[:4])}, ... name the "
+                f"parts of numbers, got none; {context}"
+            )
         return False
     for axis, names in variable.headings.items():
         if are_polar(names):

@@ -60,14 +60,17 @@ class Contents:
                 f"variable: expected two real arrays of one shape, got {name!r}; {self}"
             )
         assert read_real is not None and read_imag is not None
-        doubt, names = real.doubt or imag.doubt, [real.name, imag.name]
+        names = [real.name, imag.name]
         if are_polar(names) or which_are_imaginary(names) == [True, False]:
-            doubt = f"{real.name} is taken as the real part, and {imag.name} as the imaginary one"
+            raise ValueError(
+                f"variable: expected a real part and then an imaginary one, got {name!r}; swap "
+                f"them, or convert magnitudes and phases; {self}"
+            )
         return replace(
             real,
             name=name,
             read=lambda picks: read_real(picks) + 1j * read_imag(picks),
-            doubt=doubt,
+            fault=real.fault or imag.fault,
             filler=None if real.filler is None else real.filler * (1 + 1j),
         )
 
@@ -84,18 +87,17 @@ class Contents:
             raise self._question(fitting, [])
 
         others = [v for v in arrays if lengths_for(axes, v) is None]
-        rivals = also_fitting + opaque + [v for v in others if v.size > chosen.size]
+        rivals = also_fitting + [v for v in others if v.size > chosen.size]
         has_parts = any(part.name == "complex" for parts in axes for part in parts)
         # Channels are complex. A real array beside anything that might be is more likely a
         # table of distances or powers.
-        if (rivals or others) and not (has_parts or chosen.is_complex()):
-            if rivals := rivals or [v for v in others if v.is_complex()]:
-                raise self._question([chosen], rivals)
-        elif rivals:
-            doubts.warn(
-                f"loading {chosen.name} and not {' or '.join(v.name for v in rivals)}; "
-                f"--variable (variable= in load_channels) settles it; {self}"
-            )
+        if not (has_parts or chosen.is_complex()):
+            rivals = rivals + opaque or [v for v in others if v.is_complex()]
+        if rivals:
+            raise self._question([chosen], rivals)
+        if opaque:
+            names = " and ".join(v.name for v in opaque)
+            doubts.warn(f"loading {chosen.name}, since {names} cannot be read as an array; {self}")
         return chosen
 
     def _question(self, fitting: list[Variable], rivals: list[Variable]) -> ValueError:

@@ -17,8 +17,8 @@ def members(contents: Iterable[tuple[str, list[Variable]]]) -> list[Variable]:
     """
     by_name: dict[str, list[Variable]] = {}
     for name, variables in contents:
-        doubt = f"{name} is stored more than once, and only the last one is loaded"
-        by_name[name] = [replace(v, doubt=doubt) if name in by_name else v for v in variables]
+        fault = f"{name} is stored more than once; save it once, or each under a name of its own"
+        by_name[name] = [replace(v, fault=fault) if name in by_name else v for v in variables]
     return [
         replace(variable, name=f"/{name}{variable.name}")
         for name, variables in by_name.items()
@@ -80,5 +80,5 @@ def _stack(name: str, parts: list[Variable], kind: str, grid: tuple[int, ...]) -
         matlab_shape=True,
         is_stack=True,
         grids={**first.grids, len(first.shape): grid},
-        doubt=next((part.doubt for part in parts if part.doubt), ""),
+        fault=next((part.fault for part in parts if part.fault), ""),
     )

@@ -74,9 +74,9 @@ class ChannelFile:
             if indices is not None:
                 kept[axis] = self.checked_indices(argument, indices, self.layout.size(axis))
         self._check_memory(kept)
+        if fault := self.layout.variable.fault:
+            raise ValueError(f"path: cannot read {path} reliably: {fault}")
         h = self.layout.read(kept)
-        if self.layout.variable.doubt:
-            doubts.warn(f"in {path}, {self.layout.variable.doubt}")
         if h.dtype.kind != "c":
             doubts.warn(
                 f"the channels in {path} are real; for parts that are stored apart, use the axis "

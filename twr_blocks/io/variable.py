@@ -42,8 +42,8 @@ class Variable:
     grids: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     #: The names of a table's rows or columns, by axis, where it has them.
     headings: Mapping[int, list[str]] = field(default_factory=dict)
-    #: A warning for whoever loads the variable.
-    doubt: str = ""
+    #: Why the variable may be read wrongly and is refused, with the way out.
+    fault: str = ""
     #: The value that is read where the file holds no data, if it has such gaps.
     filler: complex | None = None
 

@@ -34,11 +34,11 @@ def read_array(path: str) -> list[Variable]:
     array = np.load(path, mmap_mode="r", allow_pickle=False)
     variable = _variable(header, lambda picks: picked(array, picks))
     if (left_over := os.path.getsize(path) - array.offset - array.nbytes) > 0:
-        doubt = (
-            f"{left_over} bytes follow the array, and are not loaded; if numpy.save has written "
+        fault = (
+            f"{left_over} bytes follow the array; if numpy.save has written "
             "several arrays to this file, stack them and save them once"
         )
-        variable = replace(variable, doubt=doubt)
+        variable = replace(variable, fault=fault)
     return members([("array", [variable])])
 
 

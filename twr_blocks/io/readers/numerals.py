@@ -106,9 +106,9 @@ def as_variable(values: Array, spellings: Array) -> Variable:
     if take_turns and len(reals) == len(imaginaries):
         joined = values.take(reals, axis) + values.take(imaginaries, axis)
         return in_memory(joined, matlab_shape=True)
-    doubt = (
-        "many numbers are real and many imaginary, and each is taken as a channel; if they are "
-        "the parts of fewer, write each as one cell, such as 1.5+2i"
+    fault = (
+        "many numbers are real and many imaginary, as if they were parts of fewer; write each "
+        "channel as one cell with both parts, such as 1.5+2i or 1.5+0i"
     )
     is_plainly_so = values.size < 8 or np.array_equal(values, values.round())
-    return replace(in_memory(values, matlab_shape=True), doubt="" if is_plainly_so else doubt)
+    return replace(in_memory(values, matlab_shape=True), fault="" if is_plainly_so else fault)

@@ -195,10 +195,11 @@ def _is_numbering(first: Array, rest: Array, what: str) -> bool:
     counts_up = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
     if not counts_up or not rest.size:
         return False
-    is_unlike_rest = not np.array_equal(rest, rest.real.round())
-    taken_as = "a numbering, and left out" if is_unlike_rest else "channels all the same"
-    doubts.warn(
-        f"the table's first {what} counts {first[0].real:.0f}, {first[1].real:.0f}, ...; "
-        f"it is taken as {taken_as}"
-    )
-    return is_unlike_rest
+    counting = f"first {what} counts {first[0].real:.0f}, {first[1].real:.0f}, ..."
+    if np.array_equal(rest, rest.real.round()):
+        raise ValueError(
+            f"its {counting} among other whole numbers, so it may be a numbering or channels; "
+            "delete a numbering, or save the channels as .npy"
+        )
+    doubts.warn(f"the table's {counting}; it is taken as a numbering, and left out")
+    return True
