@@ -34,6 +34,10 @@ def bpsk(system, precoder, normal=GENERATORS["numpy"], gain=1.0):
     return model
 
 
+#: Two labels for the model above, which may not stand under the names of different precoders.
+TWICE = {"a": "zf", "b": "zf"}
+
+
 def short(system, precoder, **options):
     return twr.TwoWayRelayLink(system, precoder, num_symbols=8, **options)
 

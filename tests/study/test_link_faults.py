@@ -1,11 +1,13 @@
-"""A user's model that would give wrong numbers: they are mended, left out, or pointed out."""
+"""A user's model that would give wrong numbers: they are mended, left out, or refused."""
 
+import contextlib
+import dataclasses
 import functools
 import sys
 
 import numpy as np
 import pytest
-from framework import TORCH, array, graph, tensor
+from framework import TORCH, array, framework_normal, graph, tensor
 from helpers import counts, doubts_of, gaussian
 from own_links import GENERATORS, bpsk, by_hand, short
 
@@ -81,20 +83,84 @@ def test_compiling_hides_nothing(relay):
     assert np.isnan(row["sum_rate"]) == (relay is mute)
 
 
+def mismatched(ideal):
+    """The optimizer designs for ``ideal(system)``, and the signal meets the given system."""
+    return lambda s, p: short(s, p, optimizer=twr.PrecoderOptimizer(ideal(s), p))
+
+
+def own_design(system, h, no):
+    return twr.MMSE()(system, h, no)
+
+
+def seeding_itself(system, precoder):
+    return lambda n, ebno_db: bpsk(0, 0, np.random.default_rng(1).standard_normal)(n, ebno_db)
+
+
+def with_generator(*seed):
+    return lambda s, p: bpsk(s, p, np.random.default_rng(*seed).standard_normal)
+
+
+DISTORTING = twr.System(relay_evm=0.3)
+
+
 @pytest.mark.parametrize(
-    ("precoders", "link", "options", "message"),
+    ("link", "options", "message"),
     [
-        ("zf", lambda system, _: short(system, "mmse"), {}, "does not design with the precoder"),
-        (["zfnc", "zfnc:balance=False"], lambda s, _: short(s, "zfnc"), {}, "does not design with"),
-        (["zf", "mmse"], bpsk, {}, "same errors for every precoder"),
-        ("zf", lambda s, p, **_: bpsk(s, p), {"vary": {"gain": [1, 2]}}, "for every gain"),
-        ("zf", lambda *_: lambda n, _: bpsk(0, 0)(n, 0.0), {"ebno_db": [0, 5]}, "every ebno_db"),
+        (lambda s, _: short(s, "mmse"), {}, "its precoder, .* designs with mmse"),
+        (lambda s, _: short(s, own_design), {}, "its precoder, .* designs with own_design"),
+        (lambda s, _: short(s, "zfnc"), {"precoders": ["zfnc", "zfnc:balance=False"]}, "precoder"),
+        (bpsk, {"precoders": ["zf", "mmse"]}, "its precoder, got bpsk, which never calls it"),
+        (lambda s, p, **_: bpsk(s, p), {"vary": {"gain": [1, 2]}}, "the varied gain"),
+        (lambda *_: lambda n, _: bpsk(0, 0)(n, 0.0), {"ebno_db": [0, 5]}, "uses its ebno_db"),
+        (lambda _, p: short(twr.System(1, 2), p), {}, "its System, .* another of its own"),
+        (lambda _, p: by_hand(SYSTEM, p), {"system": DISTORTING}, "its System"),
+        (lambda s, p: short(twr.System(s.num_pairs), p), {"system": DISTORTING}, "its relay_evm"),
+        (mismatched(lambda _: twr.System(relay_power=9)), {}, "the powers of another"),
+        (bpsk, {"vary": {"relay_power": [1, 2]}}, "never reads its relay_power"),
+        (bpsk, {"vary": {"system": {"a": SYSTEM, "b": DISTORTING}}}, "never reads its relay_evm"),
+        (lambda _, p: short(SYSTEM, p), {"noise_dbm": 0}, "the same at every point"),
+        (by_hand, {"system": twr.System(user_power=[1, 1, 0, 1])}, "the 3 streams that have power"),
+        (seeding_itself, {}, "the same draws for different seeds"),
+        (with_generator(), {}, "does not repeat its draws"),
+        (with_generator(1), {}, "does not repeat its draws"),
     ],
 )
-def test_an_argument_that_a_link_ignores_is_pointed_out(precoders, link, options, message):
-    options = {"ebno_db": 0, "draws": 32, "batch_size": 8} | options
-    _, (said,) = doubts_of(twr.compare, SYSTEM, precoders, link=link, **options)
-    assert message in said
+def test_a_link_with_wrong_results_is_refused_before_any_is_stored(
+    link, options, message, tmp_path
+):
+    options = {"system": SYSTEM, "precoders": "zf", "ebno_db": 0, "batch_size": 8} | options
+    with pytest.raises(ValueError, match=f"link: .*{message}"):
+        twr.compare(link=link, out=tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def sharing_power(system, precoder, share):
+    return short(dataclasses.replace(system, user_power=share, relay_power=1 - share), precoder)
+
+
+def in_numpy(system, precoder):
+    built = twr.precoder(precoder)
+    return short(system, "mmse", optimizer=lambda h, no: designed(built, system, h, no))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("link", "options"),
+    [
+        (mismatched(lambda s: dataclasses.replace(s, relay_evm=0)), {"system": DISTORTING}),
+        (mismatched(lambda s: twr.System(s.num_pairs)), {"system": DISTORTING}),
+        (sharing_power, {"vary": {"share": [0.2, 0.6]}}),
+        (in_numpy, {"system": PAIR, "precoders": ["mmse", "scaled-identity"]}),
+        (bpsk, {"vary": {"gain": [1, 1 + 1e-9]}}),
+        (lambda *_: lambda n, _: bpsk(0, 0)(n, 0.0), {}),
+        (lambda s, p: short(s, p, relay=mute), {"ebno_db": [0, 5]}),
+        (lambda *_: lambda n, _: [np.ones((int(n), 4))] * 2, {}),
+    ],
+    ids=["mismatch", "sizes", "powers", "equal designs", "tiny", "one level", "dead", "perfect"],
+)
+def test_a_link_that_only_looks_wrong_runs(link, options):
+    options = {"system": SYSTEM, "precoders": "mmse", "ebno_db": 0, "batch_size": 8} | options
+    assert twr.compare(link=link, draws=8, **options).rows()[0]["draws"] == 8
 
 
 def fading_link(draw, reported):
@@ -127,20 +193,47 @@ def fresh(*shape):
         (lambda n: gaussian((n, 1, 2, 1)), "several batches meet the same channels"),
         (lambda n: np.repeat(fresh(1), n, 0), "of one batch share their channels"),
         (lambda n: np.repeat(fresh(n // 8), 8, 0), "of one batch share their channels"),
-        (lambda n: fresh(n).cumsum(0) / 6, "follow on from each other"),
+        (lambda n: fresh(n).cumsum(0) / 6, "not independent"),
     ],
     ids=["fresh", "fixed", "every batch alike", "one per batch", "in runs", "drifting"],
 )
-def test_draws_that_are_not_independent_are_noticed_whatever_the_cause(draw, message, reported):
-    options = {"link": fading_link(draw, reported), "draws": 640, "batch_size": 64}
-    _, said = doubts_of(twr.compare, PAIR, "mmse", 5, **options)
-    assert any(message in text for text in said) if message else said == []
+def test_dependent_draws_are_refused_whatever_the_cause(draw, message, reported, tmp_path):
+    options = {"link": fading_link(draw, reported), "draws": 640, "batch_size": 64, "out": tmp_path}
+    with pytest.raises(ValueError, match=message) if message else contextlib.nullcontext():
+        assert doubts_of(twr.compare, PAIR, "mmse", 5, **options)[1] == []
+    assert bool(list(tmp_path.glob("results.*"))) == (message is None)
 
 
-def test_one_channel_per_batch_is_noticed_in_a_sweep_of_one_batch():
-    link = fading_link(lambda n: np.repeat(fresh(1), n, 0), reported=True)
-    with pytest.warns(UserWarning, match="share their channels"):
+@pytest.mark.parametrize("reported", [True, False])
+def test_one_channel_per_batch_is_refused_in_a_sweep_of_one_batch(reported):
+    link = fading_link(lambda n: np.repeat(fresh(1), n, 0), reported)
+    with pytest.raises(ValueError, match="share their channels"):
         twr.compare(PAIR, "mmse", 5, link=link, draws=16, batch_size=16)
+
+
+def same_for_each_batch(size):
+    """The first eight draws are fresh, so that no trial call shows the fault."""
+    return tensor(np.r_[GENERATORS["numpy"]([8, *size[1:]]), gaussian(size).real[8:]])
+
+
+def test_a_folder_gains_no_draws_that_prove_dependent(tmp_path):
+    def link(system, precoder):
+        return on_rayleigh_fading(same_for_each_batch, framework_normal)
+
+    options = {"ebno_db": 0, "link": link, "batch_size": 64, "out": tmp_path}
+    first = twr.compare(PAIR, "mmse", draws=64, **options)
+    with pytest.raises(ValueError, match="several batches meet the same channels"):
+        twr.compare(PAIR, "mmse", draws=6400, **options)
+    assert counts(twr.load_results(tmp_path)) == counts(first)
+
+
+def test_a_meter_gives_no_interval_for_dependent_draws():
+    meter, model = twr.BERMeter(), on_rayleigh_fading(same_for_each_batch, framework_normal)
+    for _ in range(20):
+        meter(*(part[:, None] for part in model(64, 0)))
+    with pytest.raises(ValueError, match="interval: expected independent draws"):
+        meter.interval()
+    assert 0 < meter.ber < 0.5
 
 
 def on_rayleigh_fading(fade, normal):

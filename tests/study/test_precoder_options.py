@@ -89,6 +89,7 @@ def test_the_command_takes_a_users_options_and_measures(command):
         ("mmse", {"tol": [0.1]}, "vary: expected one of .*robust, got 'tol'"),
         ("max-min-sinr", {"tol": [0.1, -1]}, r"tol: expected .* \(where vary has tol = -1\)"),
         (f"{__name__}.backed_off:alfa=2", None, "did you mean alpha"),
+        ("max-min-sinr:tol=0.1", {"tol": [0.01]}, "vary: expected no tol beside max-min-sinr:tol"),
         (backed_off, None, "precoder: expected a function of"),
     ],
 )
@@ -120,12 +121,12 @@ def test_a_name_with_another_owner_is_not_passed_over_in_silence():
         return twr.TwoWayRelayLink(system, precoder)
 
     vary = {"threshold_db": [0, 9]}
-    with pytest.warns(UserWarning, match="not to your precoder's argument of that name"):
+    with pytest.raises(ValueError, match="not to your precoder's argument of that name"):
         twr.compare(SYSTEM, own, 10, vary=vary, **RATE)
     with pytest.raises(ValueError, match="vary: expected the name of an argument that is not also"):
         twr.compare(SYSTEM, own, 10, vary={"min_rate": [1]}, **RATE)
-    with pytest.warns(UserWarning, match="take the varied threshold_db"):
-        twr.compare(SYSTEM, "mmse", 10, vary={"threshold_db": [0]}, link=link, draws=4)
+    with pytest.raises(ValueError, match="link: expected one that uses the varied threshold_db"):
+        twr.compare(SYSTEM, "mmse", 10, vary=vary, link=link, draws=4)
     options = {"vary": vary, "threshold_db": 0, "link": link, "draws": 32}
     found, said = doubts_of(twr.compare, SYSTEM, "mmse", 10, **options)
     assert not said and found["mmse"]["outage"][0] < found["mmse"]["outage"][1]

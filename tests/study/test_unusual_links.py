@@ -1,12 +1,13 @@
 """Models that cannot be traced, resized or repeated, or that return the wrong thing."""
 
+import dataclasses
 import functools
 
 import numpy as np
 import pytest
 from framework import TORCH, graph
 from helpers import rayleigh
-from own_links import GENERATORS, bpsk, short
+from own_links import GENERATORS, TWICE, bpsk, short
 from scipy.special import ndtr
 from sionna.phy.mapping import BinarySource
 
@@ -40,7 +41,7 @@ def test_a_graph_freezes_no_numpy_noise():
 
         def model(batch_size, ebno_db):
             b = source([batch_size, 100])
-            return b, 2 * b - 1 + float(np.random.normal())  # noqa: NPY002
+            return b, 2 * b - 1 + np.float32(GENERATORS["numpy"]([8, 1]))
 
         return model
 
@@ -81,44 +82,28 @@ def test_weights_that_a_first_call_draws_are_no_fault():
         gain = functools.cache(lambda: 1 + GENERATORS["numpy"]([]) / 9)
         return lambda n, ebno_db: bpsk(system, precoder, gain=gain())(n, ebno_db)
 
-    results = twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=0, link=link, draws=600)
-    assert results["mmse"]["bit_errors"] == results["zf"]["bit_errors"]
+    results = twr.compare(SYSTEM, TWICE, ebno_db=0, link=link, draws=600)
+    assert results["a"]["bit_errors"] == results["b"]["bit_errors"]
 
 
-def test_draws_that_cannot_be_compared_get_a_warning():
-    def unseeded(system, precoder):
-        return bpsk(system, precoder, np.random.default_rng().standard_normal)
-
+def test_draws_that_are_not_paired_get_a_warning():
     def wasteful(system, precoder):
         waste = 5 * (precoder == "zf")
         return bpsk(
             system, precoder, lambda size: GENERATORS["numpy"]([size[0] + waste, 3, 10])[waste:]
         )
 
-    for link, message in ((unseeded, "does not repeat its draws"), (wasteful, "for each precoder")):
-        with pytest.warns(UserWarning, match=message):
-            twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=20, link=link, draws=4)
-
-
-def test_a_model_with_a_seeded_generator_of_its_own_adds_nothing_to_a_folder(tmp_path):
-    def link(system, precoder):
-        return bpsk(system, precoder, np.random.default_rng(1).standard_normal)
-
-    options = {"precoders": "zf", "ebno_db": 0, "link": link, "out": tmp_path}
-    with pytest.warns(UserWarning, match="does not repeat"):
-        twr.compare(SYSTEM, draws=512, **options)
-        with pytest.raises(ValueError, match="draws might count twice"):
-            twr.compare(SYSTEM, draws=1024, **options)
+    with pytest.warns(UserWarning, match="for each precoder"):
+        twr.compare(SYSTEM, ["mmse", "zf"], ebno_db=20, link=wasteful, draws=4)
 
 
 @pytest.mark.slow
-def test_channels_enter_through_an_argument_and_another_system_gets_a_warning():
+def test_channels_enter_through_an_argument_of_a_link_that_derives_its_system():
     def link(system, precoder, channel):
-        return short(twr.System(relay_power=2), precoder, channel=channel)
+        return short(dataclasses.replace(system, relay_power=2), precoder, channel=channel)
 
     h = rayleigh(SYSTEM, 11)
-    with pytest.warns(UserWarning, match="designs for another System"):
-        own = twr.compare(SYSTEM, "zf", 9, link=link, channels=h, batch_size=8)
+    own = twr.compare(SYSTEM, "zf", 9, link=link, channels=h, batch_size=8)
     wanted = twr.compare(twr.System(relay_power=2), "zf", 9, metric="rate", channels=h)
     assert own["zf"]["sum_rate"] == pytest.approx(wanted["zf"]["sum_rate"], rel=1e-5)
 

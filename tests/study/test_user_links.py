@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from framework import array, framework_seed, tensor
 from helpers import assert_same_rows, counts, rayleigh
-from own_links import GENERATORS, bpsk, coded, short
+from own_links import GENERATORS, TWICE, bpsk, coded, short
 from scipy.special import ndtr
 from sionna.phy.utils import complex_normal, sim_ber
 
@@ -27,7 +27,7 @@ def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
 
     def run(seed):
         link = functools.partial(bpsk, normal=GENERATORS[name])
-        return twr.compare(SYSTEM, ["zf", "mmse"], ebno_db=2, link=link, draws=1500, seed=seed)
+        return twr.compare(SYSTEM, TWICE, ebno_db=2, link=link, draws=1500, seed=seed)
 
     start()
     wanted = [normal([2]) for normal in GENERATORS.values()]
@@ -36,8 +36,8 @@ def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
     np.testing.assert_array_equal([normal([2]) for normal in GENERATORS.values()], wanted)
     assert seeded.seed == 1
 
-    zf, mmse = results.rows()
-    assert zf["bit_errors"] == mmse["bit_errors"] != run(1).rows()[0]["bit_errors"]
+    zf, again = results.rows()
+    assert zf["bit_errors"] == again["bit_errors"] != run(1).rows()[0]["bit_errors"]
     assert counts(run(0)) == counts(results)
     ber = ndtr(-np.sqrt(2 * 10**0.2))
     assert (zf["bits"], zf["blocks"]) == (45_000, 4500)
@@ -60,16 +60,16 @@ def test_a_coded_link_agrees_with_sim_ber(seeded):
 
 
 def test_counts_are_those_of_sim_ber_on_the_same_bits():
-    b, b_hat = np.random.default_rng(0).random((2, 6, 2, 3, 4)) < 0.2
+    returned = []
 
     def model(batch_size, ebno_db):
-        return tensor(np.float32(b)), tensor(np.float32(b_hat))
+        returned[:] = GENERATORS["numpy"]([2, int(batch_size), 2, 3, 4]) > 1
+        return [tensor(np.float32(bits)) for bits in returned]
 
-    ber, bler = sim_ber(model, np.zeros(1), 6, 1, verbose=False)
-    with pytest.warns(UserWarning, match="same draws for different seeds"):
-        (row,) = twr.compare(
-            SYSTEM, "zf", ebno_db=0, link=lambda *_: model, draws=6, batch_size=6
-        ).rows()
+    options = {"link": lambda *_: model, "draws": 6, "batch_size": 6}
+    (row,) = twr.compare(SYSTEM, "zf", ebno_db=0, **options).rows()
+    counted = [tensor(np.float32(bits)) for bits in returned]
+    ber, bler = sim_ber(lambda batch_size, ebno_db: counted, np.zeros(1), 6, 1, verbose=False)
     assert (row["ber"], row["bler"]) == pytest.approx((float(ber[0]), float(bler[0])))
 
 
@@ -180,7 +180,7 @@ def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
         run(batch_size=100)
     with pytest.raises(ValueError, match=r"other settings \(link"):
         twr.compare(SYSTEM, "zf", ebno_db=12, draws=700, out=tmp_path)
-    more = {"precoders": ["mmse", "zf"], "ebno_db": [3, 12], "draws": 800}
+    more = {"precoders": {"again": "zf", "zf": "zf"}, "ebno_db": [3, 12], "draws": 800}
     run(**more)
     assert_same_rows(
         run(**more | {"draws": 1100}).rows(), run(None, **more | {"draws": 1100}).rows()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.arrays import Array
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
@@ -133,26 +133,26 @@ class BERMeter(CheckedBlock):
         """Return ``"ber"``, ``"ser"`` or ``"bler"`` with its 95% interval, ``low`` to ``high``.
 
         The rate is ``value``. The entries of the inputs' first axis count as independent channel
-        draws, and a warning says if the errors of eager calls show that they are not.
+        draws, and it is refused if the errors of eager calls show that they are not.
         """
         index = _RATES.index(checks.choice("rate", rate, _RATES))
         errors, trials = ops.to_numpy(self._counts)[index].sum(-1).tolist()
         draws, squares, largest = ops.to_numpy(self._spread)[index].tolist()
         if not trials:
             return Estimate(np.nan, 0.0, 1.0)
-        self._warn_of_dependence()
+        self._check_independence()
         guessing = {"ber": 0.5, "ser": 1 - 2.0**-self.num_bits_per_symbol, "bler": 1.0}[rate]
         return counted_rate(Sample(draws, errors, squares, largest), trials / draws, guessing)
 
-    def _warn_of_dependence(self) -> None:
+    def _check_independence(self) -> None:
         draws = min(map(len, self._first_errors), default=0)
         if fault := dependence_in_batches(np.array([call[:draws] for call in self._first_errors])):
-            doubts.warn(
-                f"the draws that the meter has counted are not independent ({fault}), so its "
-                "interval is too narrow; give each entry of the first axis a new channel in every "
-                "call, and reset the meter for each SNR",
-                once_for=self,
+            got = checks.Described(
+                f"some that are not independent ({fault}); give each entry of the first axis a new "
+                "channel in every call, and reset the meter for each SNR. The attributes ber, ser "
+                "and bler need no independence"
             )
+            raise checks.refuse("interval", "independent draws", got)
 
     def _rate(self, rate: str, *, per_user: bool = False) -> Any:
         counts = ops.to_numpy(self._counts)[_RATES.index(rate)]

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...common import checks, doubts
+from ...common import checks
 from ...model.fading import ChannelModel, Rayleigh
 from ...options import BUILT_IN, THRESHOLDS
 from ...results.columns import is_reserved
@@ -69,9 +69,7 @@ def sorted_out(
             _check_is_known(name, [*_OF_SYSTEM, "system", *BUILT_IN, *of_sweep, *options])
         if is_reserved(name) or (name in ours and name not in of_link and name in METRICS):
             raise checks.refuse("vary", "the name of an argument that is not also a column", name)
-    _warn_of_other_owners([name for name in left if name not in among(options)], precoders)
-    for name in of_link.keys() & set(THRESHOLDS) - parameters_of(link).keys():
-        doubts.warn(f"the link's **kwargs take the varied {name}; for an outage, give it as well")
+    _check_one_owner([name for name in left if name not in among(options)], precoders)
     return Values(
         model=with_fields(model, among(fields)),
         of_system=of_system,
@@ -82,14 +80,15 @@ def sorted_out(
     )
 
 
-def _warn_of_other_owners(names: list[str], precoders: Any) -> None:
-    """Warn of varied names that a user's precoder has too, and does not get."""
+def _check_one_owner(names: list[str], precoders: Any) -> None:
+    """Refuse varied names that a user's precoder has too, and does not get."""
     for _, item in labelled(precoders) if names else ():
         for name in set(names) & set(own_option_names(item)):
-            doubts.warn(
-                f"the varied {name} goes to the sweep or its link, and not to your precoder's "
-                "argument of that name; to vary that, rename it, or give the link no **kwargs"
+            got = checks.Described(
+                f"{name}, which goes to the sweep or its link, and not to your precoder's argument "
+                "of that name; rename that, or give the link no **kwargs"
             )
+            raise checks.refuse("vary", "a name with one meaning", got)
 
 
 def _is_the_links(name: str, value: Any, link: Any, model: Any, given: dict[str, Any]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common import checks, doubts
+from ...common import checks
 from ...common.from_text import parse_value, split_options
 from ...precoders.core.base import Precoder
 from ...precoders.custom import OF_THE_CALL, Custom
@@ -78,7 +78,7 @@ def with_options(item: Any, varied: dict[str, Any]) -> Any:
         return item
     given = options_in(split_options(item)[1]) if isinstance(item, str) else {}
     for key in sorted(options.keys() & given.keys()):
-        doubts.warn(f"{key} of {item} is both given and varied; only the varied values are run")
+        raise checks.refuse("vary", f"no {key} beside {item}, which has one already", key)
     if (parts := _own_parts(item)) is not None:
         function, given = parts
         if fields := {name: options.pop(name) for name in _fields_of(function) if name in options}:

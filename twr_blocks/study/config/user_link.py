@@ -44,8 +44,6 @@ class UserLink:
     probe_size: int = 0  #: the batch size of the calls that are not counted
     form: Form = field(default=Form((), None, None))
     forms: dict[str, Form] = field(default_factory=dict)  #: by label; a scheme may have its own
-    is_repeatable: bool = True
-    pilot_power: float | None = None  #: that of a TwoWayRelayLink, at the case's own powers
     in_graph: dict[str, bool] = field(default_factory=dict)  #: by label, whether it runs as a graph
     #: By label, whether even the parts that the model's author has compiled must run eagerly.
     never_compiled: dict[str, bool] = field(default_factory=dict)

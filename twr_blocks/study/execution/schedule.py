@@ -101,9 +101,11 @@ class Schedule:
                 if work.point.is_open:
                     if (counted := pool.result(job, deadline)) is None:
                         break
+                    self._watch(work, batch, counted)
                     self._count(work, batch, counted)
                     after_batch()
-                    self._pass_on_doubts(work, batch, counted)
+                    for message in counted.doubts:
+                        doubts.warn(message)
                 self.under_way.popleft()
                 pool.cancel(job)
         finally:
@@ -168,9 +170,7 @@ class Schedule:
         self._done += draws - work.credited
         work.credited = draws
 
-    def _pass_on_doubts(self, work: _Work, batch: Batch, counted: Counted) -> None:
-        for message in counted.doubts:
-            doubts.warn(message)
+    def _watch(self, work: _Work, batch: Batch, counted: Counted) -> None:
         link, is_watched = work.plan.link, batch.precoders[0] == 0 and batch.starts_whole(work.plan)
         if link is not None and work.channels is None and is_watched:
             work.watch.look_at(link.name, counted.tallies[0])

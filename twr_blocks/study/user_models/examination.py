@@ -3,52 +3,43 @@ size, whether their draws suit a comparison, whether they run as graphs, and the
 which a folder knows them again."""
 
 import contextlib
+import copy
 import random
 import uuid
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 
 from ...blocks import ops
+from ...blocks.fading_channel import FadingChannel
 from ...blocks.link import TwoWayRelayLink, replaced_parts
+from ...blocks.rayleigh import RayleighChannel
 from ...blocks.support import reports
+from ...blocks.support.base import SystemBlock
 from ...common import checks, doubts
 from ...model import routing
 from ...model.path_loss import ChannelSample
-from ...precoders.core.base import Precoder
-from ...results.metrics.base import Wanted
+from ...system import System
 from ..config.cases import Plans
 from ..config.plan import Plan
 from ..config.user_link import UserLink
-from . import model_batch
+from . import arguments, model_batch
 from .model import PROBING, Call, Model, Outcome
 from .reported import gains_per_draw, measures_per_draw
 from .signal_path import keeps_our_signal
 from .watch import look_at_trial_calls
 
 _PROBE_SIZE = 8
+_TRIAL_CALLS = 16  # of a sweep's first model, if only its errors can show dependent draws
 _BATCH_BITS = 2**18  # the rough number of bits in a batch
 #: A probe without errors shows little, so these levels are tried beside those of the sweep.
 _NOISY_LEVELS_DB = (0.0, -10.0, 10.0)
 #: The share by which a graph's decisions and rates may differ from eager ones, through rounding.
 _ROUNDING = 0.02
-
-_UNREPEATABLE = (
-    "does not repeat its draws from a seed, so the precoders may meet different ones, workers may "
-    "count the same ones twice, and a folder cannot be resumed; draw from Sionna's generators"
-)
-_SAME_BATCHES = (
-    "gives the same draws for different seeds, so every batch repeats the first and the "
-    "intervals are too narrow; do not set a seed inside it"
-)
-_UNPAIRED = "draws other random numbers for each precoder, so they do not meet the same draws"
-_OTHER_SYSTEM = "designs for another System than it was given, yet the results name the given one"
-_SILENT_USERS = (
-    "may return bits for a user without power, and they would count, half of them wrong; leave "
-    "that user's partner out of b and b_hat"
-)
+#: With so many errors, and a BER below that of a dead link, another level must change some.
+_TELLING_ERRORS, _NEARLY_GUESSING = 10, 0.4
 
 
 @contextlib.contextmanager
@@ -57,22 +48,24 @@ def examined(planned: Plans, *, to_store: bool) -> Iterator[None]:
     sweep_id = uuid.uuid4().hex
     state = random.getstate()  # Dask draws from it
     try:
+        of_cases = []
         for case_id, plan in enumerate(planned.plans):
-            h = planned.samples[case_id]
             link = plan.link
             assert link is not None
             link.sweep_id, link.case_id, link.config = sweep_id, case_id, ops.global_settings()
-            for fault in sorted(_examine(plan, link, h, to_store=to_store)):
-                doubts.warn(f"the model of {link.name} {fault}")
+            of_cases.append(_examine(plan, link, planned.samples[case_id], to_store=to_store))
+        varied = {name: [repr(case[name]) for case in planned.shown] for name in planned.varied}
+        arguments.check_uses_varied(of_cases, varied)
         yield
     finally:
         model_batch.forget(sweep_id)
         random.setstate(state)
 
 
-def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: bool) -> set[str]:
-    """Try one case's models, fill in ``link``, and return the faults that deserve a warning."""
-    faults, first, used = set(), None, {}
+def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: bool) -> Model:
+    """Try one case's models, fill in ``link``, and return the first model."""
+    models: list[Model] = []
+    first = None
     for label in sorted(plan.precoders, key=plan.is_scheme):  # a precoder sets the form, if any
         model = Model(plan, label, link.probe_size or link.batch_size or _PROBE_SIZE, h)
         if first is None:
@@ -82,68 +75,119 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             raise checks.refuse("link", "models that send the same bits for every precoder", got)
         link.forms[label] = model.form
         _check_sends_by_scheme(model)
-
-        _look_inside(model)
+        _check_counts_sent_bits(model)
+        systems = _look_inside(model)
         _check_tells_sinrs(model)
-        used[label] = [r.precoder for r in model.first.reports if isinstance(r, reports.Designed)]
-        probe, earlier = _noisy_probe(model)
-        outcome = model.run(probe)
-        if not _are_equal(earlier, outcome):  # a very first call may draw more, for its weights
-            earlier, outcome = outcome, model.run(probe)
-        first = first or outcome
-        if not _are_equal(earlier, outcome):
-            faults.add(_UNREPEATABLE)
-            link.is_repeatable = False
-        else:
-            # A scheme draws as much noise as its slots need.
-            if not plan.is_scheme(label) and (
-                (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from
-            ):
-                faults.add(_UNPAIRED)
-            if outcome.fits_a_graph and not link.never_compiled[label]:
-                _try_graph(model, probe, outcome)
-            varies = outcome.wrong.any() or outcome.sent.any()
-            following = model.run(probe._replace(number=1))
-            if varies and _are_equal(outcome, following):
-                faults.add(_SAME_BATCHES)
-            elif h is None:
-                gains = [gains_per_draw(call.reports, probe.size) for call in (outcome, following)]
-                look_at_trial_calls(link.name, gains)
-        if outcome.reports and all(report.system != plan.system for report in outcome.reports):
-            faults.add(_OTHER_SYSTEM)
+        probe, outcome = _fresh_probe(model)
+        arguments.check_uses_system(model, systems)
+        if first is None:
+            first = outcome
+            _check_uses_level(model, probe, outcome)
+            _review_pilots(model, arguments.check_follows_powers(model))
+        # A scheme draws as much noise as its slots need.
+        elif not plan.is_scheme(label) and (
+            (outcome.sent != first.sent).any() or outcome.drawn_from != first.drawn_from
+        ):
+            doubts.warn(
+                f"the model of {link.name} draws other random numbers for each precoder, so the "
+                "intervals of their differences are wider than on the same draws"
+            )
+        models.append(copy.copy(model))  # as it is now, at the size of a probe
         link.in_graph[label] = model.in_graph
         if to_store:
             link.fingerprints[label] = _fingerprint(model)
         link.batch_size = link.batch_size or _batch_size(model)
         model_batch.keep(model)
-    is_sent = routing.is_sent(plan.system)
-    may_hold_all = is_sent.sum() not in link.form.shape[:-1] and not link.form.rows_are_receivers
-    if not is_sent.all() and may_hold_all:
-        faults.add(_SILENT_USERS)
-    if _ignores_the_precoder(plan, used):
-        doubts.warn(
-            f"{link.name} does not design with the precoder that it is given, so the results bear "
-            "the wrong names; pass its second argument on to the link or the optimizer"
-        )
-    return faults
+    arguments.check_uses_precoder(models)
+    return models[0]
 
 
-def _look_inside(model: Model) -> None:
-    """Run the model once without any compiling, which shows what a graph hides."""
+def _look_inside(model: Model) -> list[System]:
+    """Run the model once without any compiling, which shows what a graph hides. Return the systems
+    of the blocks that handle its signal."""
     link, label, built = model.link, model.label, model.built
     link.never_compiled[label], link.keeps_our_signal[label] = False, True
     if type(built) is TwoWayRelayLink and not replaced_parts(built):
-        return
+        return [built.system]
     probe = _probe(model, min(model.plan.levels_db))
     with ops.without_compiling(), reports.noting_calls() as calls:
         eager = _if_it_runs(model, probe)
     if eager is None:
-        return
+        return []
     link.keeps_our_signal[label] = keeps_our_signal(calls, eager.reports)
     # A tf.function keeps the seeds that tf.random had when it was traced, so no batch can set them.
     if "tf.random" in eager.drawn_from:
         as_written = model.run(probe).drawn_from.get("tf.random")
         link.never_compiled[label] = as_written != eager.drawn_from["tf.random"]
+    blocks = [call.block for call in calls if isinstance(call.block, SystemBlock)]
+    return [b.system for b in blocks if not isinstance(b, RayleighChannel | FadingChannel)]
+
+
+def _fresh_probe(model: Model) -> tuple[Call, Outcome]:
+    """Return a probe and its outcome, and try the model as a graph. Refuse it unless its draws
+    follow from the seed, and are new in every call."""
+    probe, earlier = _noisy_probe(model)
+    outcome = model.run(probe)
+    if not earlier.is_like(outcome):  # a very first call may draw more, for its weights
+        earlier, outcome = outcome, model.run(probe)
+    if not earlier.is_like(outcome):
+        _refuse(
+            model,
+            "whose draws follow from the seed, so that no worker or later run counts them again",
+            "does not repeat its draws; draw from Sionna's generators, such as config.np_rng, "
+            "also in a precoder, and give stored channels as channels",
+        )
+    if outcome.fits_a_graph and not model.link.never_compiled[model.label]:
+        _try_graph(model, probe, outcome)
+    following = model.run(probe._replace(number=1))
+    varies = outcome.wrong.any() or (outcome.sent != outcome.sent[0]).any()
+    if varies and outcome.is_like(following):
+        fault = "gives the same draws for different seeds; do not set a seed inside it"
+        _refuse(model, "with fresh draws in every call", fault)
+    if model.channels is None:
+        gains = [gains_per_draw(call.reports, probe.size) for call in (outcome, following)]
+        is_first = model.link.case_id == 0 and len(model.link.forms) == 1
+        more = (model.run(probe._replace(number=k)) for k in range(_TRIAL_CALLS * is_first))
+        errors = (call.wrong.reshape(probe.size, -1).sum(1) for call in more)
+        look_at_trial_calls(model.link.name, gains, errors)
+    return probe, outcome
+
+
+def _check_uses_level(model: Model, probe: Call, outcome: Outcome) -> None:
+    """Refuse several levels for a model that makes the same errors at any."""
+    levels, wrong = model.plan.levels_db, outcome.wrong
+    if len(levels) > 1 and _TELLING_ERRORS <= wrong.sum() < _NEARLY_GUESSING * wrong.size:
+        others = {min(levels), max(levels), *_NOISY_LEVELS_DB} - {probe.level_db}
+        runs = (_if_it_runs(model, _probe(model, level_db)) for level_db in others)
+        if all(other is not None and outcome.is_like(other) for other in runs):
+            _refuse(model, "that uses its ebno_db", "makes the very same errors at every level")
+
+
+def _check_counts_sent_bits(model: Model) -> None:
+    is_sent, form = routing.is_sent(model.plan.system), model.form
+    may_hold_all = is_sent.sum() not in form.shape[:-1] or form.shape[-2] == len(is_sent)
+    if may_hold_all and not is_sent.all():
+        expected = f"whose b has an axis of the {is_sent.sum()} streams that have power"
+        fault = f"returns {list(form.shape)} per draw; leave out the partner of a silent user"
+        _refuse(model, f"{expected}, since half of any other's bits would be wrong", fault)
+
+
+def _review_pilots(model: Model, of_other_point: Model | None) -> None:
+    if of_other_point is None:
+        return
+    ours, theirs = (
+        getattr(m.built.estimator, "_pilot_power", None) for m in (model, of_other_point)
+    )
+    if ours is not None and ours == theirs:
+        doubts.warn(
+            f"the pilots of {model.link.name} have {ours:g} W at every point, while the users' "
+            "power changes; to keep their ratio, compute it from system.user_power"
+        )
+
+
+def _refuse(model: Model, expected: str, fault: str) -> NoReturn:
+    got = checks.Described(f"that of {model.link.name}, which {fault}")
+    raise checks.refuse("link", f"a model {expected}", got)
 
 
 def _check_sends_by_scheme(model: Model) -> None:
@@ -168,19 +212,6 @@ def _check_tells_sinrs(model: Model) -> None:
     if asked and not (has_designs and model.link.keeps_our_signal[model.label]):
         expected = "none unless the model sends its signal through our optimizer and blocks"
         raise checks.refuse(asked[0], expected, checks.Described(f"some beside {model.link.name}"))
-
-
-def _ignores_the_precoder(plan: Plan, used: dict[str, list[Any]]) -> bool:
-    """Return whether a model designs with another precoder than it is given. ``used`` has, by
-    label, those of its optimizers. A user's function may call any precoder."""
-    given_for: dict[str, str] = {}
-    for label, precoders in used.items():
-        given = plan.precoders[label]
-        if precoders and all(isinstance(p, Precoder) and p.name != given.name for p in precoders):
-            return True
-        if precoders and given_for.setdefault(repr(precoders), repr(given)) != repr(given):
-            return True
-    return False
 
 
 def _probe_size(model: Model) -> int:
@@ -235,24 +266,8 @@ def _try_graph(model: Model, probe: Call, eager: Outcome) -> None:
     if not model.use_graph():
         return
     traced = _if_it_runs(model, probe)
-    if traced is None or not _are_equal(eager, traced, tolerance=_ROUNDING):
+    if traced is None or not eager.is_like(traced, tolerance=_ROUNDING):
         model.build(probe.size)
-
-
-def _are_equal(first: Outcome, second: Outcome, tolerance: float = 0.0) -> bool:
-    return (
-        np.array_equal(first.sent, second.sent)
-        and np.mean(first.wrong != second.wrong) <= tolerance
-        and bool(np.isclose(_mean_rate(first), _mean_rate(second), rtol=tolerance))
-    )
-
-
-def _mean_rate(outcome: Outcome) -> float:
-    """Return the designs' mean sum rate, which reflects the channels, or 0 without designs."""
-    size = len(outcome.reports[0].system.streams) if outcome.reports else 0
-    return float(
-        np.mean(measures_per_draw(outcome.reports, 1, Wanted(np.ones(size))).get("sum_rate", 0))
-    )
 
 
 def _fingerprint(model: Model) -> dict[str, list[float]]:
@@ -264,7 +279,7 @@ def _fingerprint(model: Model) -> dict[str, list[float]]:
         outcomes[level_db] = _if_it_runs(model, _probe(model, level_db))
     return {
         str(level_db): [
-            _mean_rate(outcome),
+            outcome.mean_rate(),
             float(outcome.sent.sum()),
             *(float(share.sum()) for share in np.array_split(outcome.wrong.ravel(), _PROBE_SIZE)),
         ]

@@ -20,10 +20,12 @@ from ...common.checks import accepts
 from ...model.path_loss import ChannelSample
 from ...model.routing import routing_of
 from ...precoders.custom import Custom
+from ...results.metrics.base import Wanted
 from ..config.plan import Plan
 from ..config.user_link import Form, UserLink, body_of
 from .feeding import built_with_feed, check_was_used
 from .model_output import sent_and_decided
+from .reported import measures_per_draw
 from .streams import seeded
 
 #: The purposes of random numbers. The seed, a purpose and a number make their key.
@@ -51,6 +53,20 @@ class Outcome(NamedTuple):
     drawn_from: dict[str, bytes]
     fits_a_graph: bool  #: whether a graph could draw from all the generators used
 
+    def mean_rate(self) -> float:
+        """Return the designs' mean sum rate, which reflects the channels, or 0 without designs."""
+        size = len(self.reports[0].system.streams) if self.reports else 0
+        measures = measures_per_draw(self.reports, 1, Wanted(np.ones(size)))
+        return float(np.mean(measures.get("sum_rate", 0)))
+
+    def is_like(self, other: "Outcome", tolerance: float = 0.0) -> bool:
+        """Return whether both have the same bits, and errors and rates within this share."""
+        return (
+            np.array_equal(self.sent, other.sent)
+            and np.mean(self.wrong != other.wrong) <= tolerance
+            and bool(np.isclose(self.mean_rate(), other.mean_rate(), rtol=tolerance))
+        )
+
 
 class Model:
     """A user's model, built and called once under fixed seeds, since both may draw weights or an
@@ -74,7 +90,6 @@ class Model:
         self._run, self._size, self.in_graph = ops.eager_runner(self._call), size, False
         self.form = Form((), None, None)
         if isinstance(model, TwoWayRelayLink):
-            self._check_powers(model)
             width, streams = model.num_bits_per_symbol, routing_of(model.system).streams_per_sender
             self.form = Form(
                 (), width * model.coderate * streams, width if model.encoder is None else None
@@ -88,22 +103,6 @@ class Model:
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
         check_was_used(self._feed, self.link)
-
-    def _check_powers(self, model: TwoWayRelayLink) -> None:
-        """Warn if the link does not follow the powers of its point."""
-        pilot_power = getattr(model.estimator, "_pilot_power", None)
-        if self.plan.scaled_from is None:
-            self.link.pilot_power = pilot_power
-        elif model.system == self.plan.scaled_from.system:
-            doubts.warn(
-                f"{self.link.name} does not use the System that it is given, which has each "
-                "point's powers, so the powers in the results are wrong"
-            )
-        elif pilot_power is not None and pilot_power == self.link.pilot_power:
-            doubts.warn(
-                f"the pilots of {self.link.name} have {pilot_power:g} W at every point, while the "
-                "users' power changes; to keep their ratio, compute it from system.user_power"
-            )
 
     def use_graph(self) -> bool:
         """Run as a graph from now on if the framework can, and return whether it does."""

@@ -1,7 +1,7 @@
 """One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
 
 from ...model.path_loss import ChannelSample
-from ...model.routing import is_sent, routing_of
+from ...model.routing import is_sent
 from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
 from ...system import System
 from ..config.plan import Plan
@@ -44,10 +44,13 @@ def model_tally(
         model.channels = given
         outcome = model.run(Call(COUNTING, batch, size, level_db))
 
-    rows, form, counted = slice(first, first + len(numbers)), model.form, None
-    if form.shape[-2:-1] == (routing_of(plan.system).size,):
-        counted = is_sent(plan.system) | (not form.rows_are_receivers)
-    tally = error_tally(plan.system, outcome.wrong[rows], numbers, counted, form.width)
+    rows, form, sent = slice(first, first + len(numbers)), model.form, is_sent(plan.system)
+    wrong, counted = outcome.wrong[rows], None
+    if form.shape[-2:-1] == (sent.sum(),) and (sent.all() or form.rows_are_receivers):
+        counted = sent
+        if not sent.all():  # a stream that is not sent gets any row, which does not count
+            wrong = wrong[..., sent.cumsum() - 1, :]
+    tally = error_tally(plan.system, wrong, numbers, counted, form.width)
     if measures := measures_per_draw(outcome.reports, size, plan.wanted):
         holding = measures if model.link.keeps_our_signal[label] else OF_THE_SOLVER
         seconds = design_seconds(outcome.reports) * len(numbers) / size

@@ -5,11 +5,11 @@ optimizer has reported those, and at their errors. So it notices a fault whateve
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...common import doubts
+from ...common import checks
 from ...common.arrays import Array
 from ...results.storage.files import write_whole
 from ...results.storage.folder import Folder
@@ -51,13 +51,13 @@ class Watch:
         self._batches: list[Tally] = []
 
     def look_at(self, name: str, batch: Tally) -> None:
-        """Take in the tally of a further batch, and warn of the link with this name if need be."""
+        """Take in the tally of a further batch, and refuse the link with this name if need be."""
         errors = OF_FIRST_DRAWS + "errors"
         is_cut_short = self._batches and len(batch[errors]) != len(self._batches[0][errors])
         if is_cut_short or len(self._batches) == BATCHES_WATCHED:
             return
         self._batches.append(first_draws_of(batch))
-        _warn(
+        _refuse_if(
             name,
             _in_gains(self._stacked("gains")) or dependence_in_batches(self._stacked("errors")),
         )
@@ -68,19 +68,23 @@ class Watch:
         return np.empty((0, 0)) if any(row is None for row in rows) else np.array(rows)
 
 
-def look_at_trial_calls(name: str, gains: list[Array | None]) -> None:
-    """Warn of dependent gains. Unlike one batch, two calls tell per-batch from fixed channels."""
+def look_at_trial_calls(name: str, gains: list[Array | None], errors: Iterable[Array]) -> None:
+    """Refuse dependence in the gains of some calls or, if those are unknown, in the ``errors``
+    [draws] of more. Unlike one batch, several tell per-batch from fixed channels."""
     if all(of_call is not None for of_call in gains):
-        _warn(name, _in_gains(np.array(gains)))
+        _refuse_if(name, _in_gains(np.array(gains)))
+    else:
+        _refuse_if(name, dependence_in_batches(np.array(list(errors))))
 
 
-def _warn(name: str, fault: str | None) -> None:
+def _refuse_if(name: str, fault: str | None) -> None:
     if fault:
-        doubts.warn(
-            f"the draws of {name} are not independent ({fault}), so the intervals are too narrow; "
-            "draw a new channel for each entry of the first axis in every call, without a seed of "
-            "your own, and put what belongs to one draw on further axes"
+        got = checks.Described(
+            f"{name}, whose draws are not independent ({fault}); draw a new channel for each entry "
+            "of the first axis in every call, without a seed of your own, put what belongs to one "
+            "draw on further axes, and give stored channels as channels"
         )
+        raise _DependenceError(*checks.refuse("link", "one with independent draws", got).args)
 
 
 def _in_gains(gains: Array) -> str | None:
