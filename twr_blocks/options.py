@@ -2,6 +2,7 @@
 command, what ``vary`` takes, the stored settings and the plots' axes all follow from this table."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .common import checks
 from .common.checks import NotGiven
 
 SAMPLINGS = ("plain", "importance")
+ESTIMATES = LMMSE, LEAST_SQUARES = "lmmse", "ls"
 THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
 USUAL_BITS: int = NotGiven(2)
 
@@ -138,7 +140,11 @@ TOPICS = {
                axis=("Correlation of the known channel", "CSI correlation {}")),
         Option("pilot_power", "number", "Estimate the channel from pilots of this power.",
                in_python="See :class:`ChannelEstimator`.", of="link", check=checks.number,
-               needs_bits=True, axis=("Pilot power", "pilot power {}")),
+               axis=("Pilot power", "pilot power {}")),
+        Option("estimate", "text", "lmmse, with the channel model's mean and covariance, or with "
+               "each user's mean power in given channels; or ls, for least squares.", "lmmse",
+               of="link", check=partial(checks.choice, options=ESTIMATES), metavar="lmmse|ls",
+               axis=("Channel estimate", "{} estimates")),
     ),
     "Fading": (
         Option("fading", "text", "The law: rayleigh, rician, nakagami, or your own MODULE.CLASS. "

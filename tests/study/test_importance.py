@@ -19,6 +19,7 @@ from scipy.special import logsumexp, softmax
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
+from twr_blocks.model.reception import Equalised
 from twr_blocks.results.results import record_of
 from twr_blocks.study.importance.groups import users_that_fade_alike
 from twr_blocks.study.importance.proposal import Proposal
@@ -27,7 +28,6 @@ from twr_blocks.study.importance.tuning import tune
 from twr_blocks.study.simulation.built_in_link import errors_on
 from twr_blocks.study.simulation.computed_ber import computed_ber, log_computed_ber
 from twr_blocks.study.simulation.draws import Draws
-from twr_blocks.study.simulation.true_channel import Equalised
 
 
 @pytest.fixture(autouse=True)

@@ -77,7 +77,7 @@ def test_stopping_rules():
 @pytest.mark.slow
 def test_a_gain_far_down_the_curves():
     """With a slope of one, a gain is the ratio of the error rates."""
-    results = sweep(["scaled-identity", half_power], [75, 90], draws=35_000)
+    results = sweep(["scaled-identity", half_power], [78, 86], draws=35_000)
     gain = results.gain("scaled-identity", "half_power", ber=1e-8)
     truth = 10 * np.log10(true_bers(80, relay_power=0.5).mean() / true_bers(80).mean())
     assert gain.low <= truth <= gain.high < gain.low + 0.5

@@ -1,32 +1,33 @@
 """Channel estimation from pilots."""
 
-import dataclasses
 from typing import Any
 
-import numpy as np
-
 from ..common import checks
-from ..model import derived
-from ..model.csi import pilot_energy
+from ..model.estimation import Prior
+from ..model.fading import ChannelModel, ChannelSource
+from ..model.pilots import Pilots
+from ..model.signal_model import model_of
 from ..system import System
 from . import ops
 from .ops import Tensor
-from .support.hardware import HopBlock
-from .uplink import Uplink
+from .support.base import SystemBlock
+from .support.inputs import check_axes, check_leading
 
 
-class ChannelEstimator(HopBlock):
-    """A least-squares estimator of ``h``, which sends orthogonal pilots over the uplink.
+class ChannelEstimator(SystemBlock):
+    """An estimator of ``h``, which sends orthogonal pilots over the uplink.
 
-    Each of the U N user antennas sends U N pilot symbols, all at once. The estimate needs no
-    knowledge of the channel's statistics, and is taken to be known to every node. Columns of
-    ``h`` that are exactly zero stand for absent antennas, and stay zero. The pilots meet the
-    same distortion as the data.
+    Each of the U N user antennas sends U N pilot symbols, all at once. The estimate is taken to be
+    known to every node. Columns of ``h`` that are exactly zero stand for absent antennas, and stay
+    zero. The pilots meet the same distortion as the data.
 
     Parameters
     ----------
     pilot_power
         The power of each antenna's pilots, in the units of ``user_power``.
+    prior
+        A channel model, such as ``Rayleigh()``, for the LMMSE estimate with its mean and
+        covariance. Without one, the estimate is that of least squares.
 
     Input
     -----
@@ -36,45 +37,62 @@ class ChannelEstimator(HopBlock):
         White noise of unit variance to use in place of a fresh draw.
     distortion : [..., U * N + M, U * N], complex, optional
         The same for the distortion.
+    path_gain : [..., relays, U], real, optional
+        Each draw's own path gains, in place of the prior's. A prior with drops or shadowing needs
+        them; :meth:`FadingChannel.with_path_gain` has them.
 
     Output
     ------
     h_hat : [..., M, U, N], complex
-    err_var : real, the shape of ``no``
-        ``no / (U N pilot_power)``. A column's error covariance is this times ``relay_noise_cov``.
-        With distortion, ``no`` grows by its mean power, so each draw has a value of its own.
+    err_var : real
+        The variance of the errors, in units of ``relay_noise_cov``. For least squares it is
+        ``no / (U N pilot_power)``, and distortion adds its mean power to ``no``. With a prior, it
+        has the shape of ``h``.
     """
 
-    def __init__(self, system: System, pilot_power: float = 1.0, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        system: System,
+        pilot_power: float = 1.0,
+        prior: ChannelModel | None = None,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(system, **kwargs)
-        length = self._users * self._n
-        self._pilot_power = power = checks.number("pilot_power", pilot_power)
-        pilots = np.sqrt(power) * np.fft.fft(np.eye(length))
-        self._pilots = self._complex(pilots.reshape(self._users, self._n, length))
-        self._inverse = self._complex(np.linalg.inv(pilots))
-        self._energy = pilot_energy(system, power)
-        self._uplink = Uplink(
-            dataclasses.replace(system, relay_evm=0, user_evm=0), **ops.settings(self)
-        )
+        self._pilot_power = checks.number("pilot_power", pilot_power)
+        self._pilots, self.prior = Pilots(self._model, self._pilot_power), prior
+        self._prior: Prior | None = None
+        if prior is not None:
+            if not isinstance(prior, ChannelModel):
+                raise checks.refuse("prior", "a fading law or a Geometry", prior)
+            source = ChannelSource(prior, model_of(system))
+            self._prior, self._needs_gains = source.prior(self._model), source.has_random_loss
 
     def call(
-        self, h: Any, no: Any, noise: Any = None, distortion: Any = None
+        self, h: Any, no: Any, noise: Any = None, distortion: Any = None, path_gain: Any = None
     ) -> tuple[Tensor, Tensor]:
-        h, model = self._channel(h), self._model
-        received, disturbance = self._uplink(self._pilots, h, no, noise), self._real(no)
-        if any(model.uplink_evm):
-            hop = model.uplink_distortion(h)
-            received = received + self._distortion(hop, self._sent(), distortion, received)
-        flat = received @ self._inverse
-        estimate = ops.reshape(flat, [*ops.shape(flat)[:-1], self._users, self._n])
-        present = self._complex(self._real(ops.total(abs(ops.stop_gradient(h)), -3) > 0))
-        estimate = estimate * present[..., None, :, :]
-        if any(model.uplink_evm):  # the nodes can tell its power from the estimate alone
-            gains = model.uplink_distortion(estimate).received(self._sent(), model.uplink_sources)
-            white = self._complex(derived.relay_whitener(self.system)) @ gains
-            disturbance = disturbance + ops.total(ops.energy(white), -1) / self._m
-        return estimate, disturbance / self._energy
+        h, length = self._channel(h), self._users * self._n
+        no, gains = self._variance("no", no, ("h", h, 3)), self._checked_gains(path_gain, h)
+        noise = self._unit_noise(noise, self._model.flat(h), self._complex(no), self._m)
+        if distortion is not None:
+            distortion = self._input("distortion", distortion, length + self._m, length)
+        elif any(self._model.uplink_evm):
+            leading = ops.shape(self._model.flat(h) + noise)[:-2]
+            distortion = ops.white_noise(self, [*leading, length + self._m, length])
+        h_hat, err_var = self._pilots.least_squares(h, no[..., 0, 0], noise, distortion)
+        if self._prior is None:
+            return h_hat, err_var
+        posterior = self._prior.posterior(h_hat, err_var, gains)
+        return posterior.mean, self._prior.err_var(posterior)
 
-    def _sent(self) -> Tensor:
-        """Return the gains of independent sources that have the pilots' powers."""
-        return self._complex(np.sqrt(self._pilot_power) * np.eye(self._users * self._n))
+    def _checked_gains(self, path_gain: Any, h: Tensor) -> Tensor:
+        if path_gain is None:
+            if self._prior is not None and self._needs_gains:
+                expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
+                raise checks.refuse("path_gain", expected, None)
+            return None
+        if self._prior is None:
+            raise checks.refuse("path_gain", "none without a prior", checks.Described("some"))
+        gains = self._variance("path_gain", path_gain)[..., 0, 0]
+        check_axes("path_gain", gains, self._m if self.system.distributed else 1, self._users)
+        check_leading(("h", h, 3), ("path_gain", gains, 2))
+        return gains

@@ -4,8 +4,10 @@ from typing import Any
 
 from ..common import checks
 from ..model.csi import Channels, Correlations
+from ..model.estimation import Prior
 from ..model.fading import ChannelModel, ChannelSource, Rayleigh
 from ..model.fading.source import warn_of_no_effect
+from ..model.signal_model import SignalModel
 from ..system import System
 from . import ops
 from .ops import Tensor
@@ -56,6 +58,19 @@ class FadingChannel(SystemBlock):
 
     def call(self, batch_size: Any) -> Tensor:
         return self._correlated(batch_size, Correlations()).now[0]
+
+    def with_path_gain(self, batch_size: Any) -> tuple[Tensor, Tensor]:
+        """Return channels, and each draw's path gains [batch_size, relays, U] with its shadowing.
+        Those have one row, unless the relays are distributed."""
+        if type(self).call is not FadingChannel.call or not self._source.has_random_loss:
+            expected = "a Geometry with a radius or shadowing, since only its draws differ in gain"
+            raise checks.refuse("model", expected, self._law)
+        drawn = self._correlated(batch_size, Correlations())
+        return drawn.now[0], drawn.gains[0]
+
+    def _prior_for(self, like: SignalModel) -> Prior | None:
+        """Return the channels' mean and covariance; None where a subclass may have changed them."""
+        return self._source.prior(like) if type(self).call is FadingChannel.call else None
 
     def _correlated(self, batch_size: Any, correlations: Correlations) -> Channels:
         """Draw all channels of a link."""

@@ -8,12 +8,14 @@ from sionna.phy.mapping import BinarySource
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model.csi import Channels, Correlations
+from ..model.csi import Channels, Correlations, at_own_power
+from ..model.estimation import Estimates, Moments, Posterior, Prior, estimates_of
 from ..model.fading import ChannelModel
-from ..model.hops import check_not_two_hops
+from ..model.given import Statistics
+from ..model.hops import check_not_two_hops, is_for_each_entry, of_each_user
 from ..model.modulation import modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
-from ..options import LINK_OPTIONS, USUAL_BITS
+from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
 from ..precoders.suitability import (
     check_downlink,
     warn_of_other_modulation,
@@ -31,7 +33,6 @@ from .optimizer import PrecoderOptimizer
 from .rayleigh import RayleighChannel
 from .receiver import UserReceiver
 from .relay import AFRelay
-from .scaler import RelayPowerScaler
 from .schemes.link import SchemeLink, refuse_beside
 from .support import reports
 from .support.base import SystemBlock
@@ -67,6 +68,7 @@ class Setup(NamedTuple):
     err_var: Tensor  #: the error variance of their entries; None with perfect CSI
     a: Tensor
     u: Tensor
+    posteriors: Sequence[Posterior] | None = ()  #: for the LLRs; None if only ``err_var`` tells
 
 
 class TwoWayRelayLink(SystemBlock):
@@ -90,14 +92,17 @@ class TwoWayRelayLink(SystemBlock):
         Any of Sionna's codes, or callables of your own whose encoder has the attributes ``k``
         and ``n``. Each stream sends one codeword per draw, padded to whole symbols.
     pilot_power
-        If given, the optimizer and the receivers know only a :class:`ChannelEstimator`'s
-        estimate, and the relay scales its matrix down where it would exceed its true limit.
+        If given, the optimizer and the receivers know only estimates from such pilots. One factor
+        then gives the relay's matrix its own power on the true channel.
+    estimate
+        ``"lmmse"``, with the mean and covariance of the channel model, or ``"ls"`` for least
+        squares. For a ``channel`` of your own, the prior is each user's mean power in the batch.
     downlink_correlation
         The correlation of the downlink with the uplink: 1 is reciprocal, 0 is frequency-division
         duplex. The nodes know the downlink as they know the uplink.
     csi_correlation
         The correlation of the optimizer's outdated CSI with the present channels, which the
-        receivers know. Below 1, the relay scales its matrix down to keep its true limit.
+        receivers know. The relay's matrix is scaled as for estimates.
     hard_out
         Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
         whatever the decoder makes of them.
@@ -127,6 +132,7 @@ class TwoWayRelayLink(SystemBlock):
     _takes_arrays = False
     _correlations = Correlations()
     _scheme: SchemeLink | None = None
+    _prior_of: tuple[Any, Prior | None] | None = None  #: for which channel, and its own
     channel: Any
     optimizer: Any
     transmitter: Any
@@ -146,6 +152,7 @@ class TwoWayRelayLink(SystemBlock):
         encoder: Any = None,
         decoder: Any = None,
         pilot_power: float | None = None,
+        estimate: str = LMMSE,
         downlink_correlation: float = 1.0,
         csi_correlation: float = 1.0,
         hard_out: bool = True,
@@ -174,6 +181,11 @@ class TwoWayRelayLink(SystemBlock):
             if block is not None:
                 check_part(name, block)
         refuse_unused(given, pilot_power=pilot_power, group_size=group_size)
+        self._estimate = LINK_OPTIONS["estimate"].checked(estimate)
+        if pilot_power is None and estimate == LEAST_SQUARES:
+            raise checks.refuse("estimate", "none without pilot_power", estimate)
+        if given["estimator"] is not None:  # its result is taken as it comes
+            self._estimate = LEAST_SQUARES
         check_adds_hardware(system, given)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
@@ -187,12 +199,13 @@ class TwoWayRelayLink(SystemBlock):
         bits_per_use = width * self.coderate * routing_of(system).streams_per_sender
         self._energy_per_bit = self._power / bits_per_use
         self._hard_out = checks.flag("hard_out", hard_out)
+        self._needs_llrs = encoder is not None or not hard_out
         self._watches_gain, self._has_warned = given["channel"] is not None, False
         self._correlations = Correlations(
             LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
             LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
         )
-        demapping = "maxlog" if hard_out and encoder is None else "app"
+        demapping = "app" if self._needs_llrs else "maxlog"
 
         def part(name: str, *args: Any, **kwargs: Any) -> Any:
             return _USUAL[name](*args, **kwargs, **like) if given[name] is None else given[name]
@@ -217,7 +230,9 @@ class TwoWayRelayLink(SystemBlock):
         self.receiver = part("receiver", system, width, demapping, modulation=modulation)
         if self._correlations.downlink < 1:
             self._check_takes_downlink()
-        self._limiter = RelayPowerScaler(system, only_down=True, **like)
+        if self._has_pilots():
+            self._white_prior = Prior(self._model, Moments.white(self._n))
+            self._prior()
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
         designs_in_numpy = isinstance(self.optimizer, PrecoderOptimizer) or self._scheme is not None
@@ -259,7 +274,7 @@ class TwoWayRelayLink(SystemBlock):
         if _is_a_model(channel):
             drawn = channel._correlated(batch_size, correlations)  # noqa: SLF001
             check_axes("h", drawn.now[0], self._m, self._users, self._n)
-            return drawn.mapped(self._complex)
+            return drawn.mapped(self._complex)._replace(gains=[*map(self._real, drawn.gains)])
         h = channel(batch_size)
         check_not_two_hops("channel", h)
         h = self._complex(as_array("h", h))
@@ -269,10 +284,12 @@ class TwoWayRelayLink(SystemBlock):
             if len(drawn.now) > 1 and self._scheme is None:
                 self._check_takes_downlink()
             return drawn
-        if not correlations.further_draws():
-            return Channels([h], [])
+        needs_gains = self._has_pilots() and self._prior() is None
         if isinstance(channel, RayleighChannel):
-            return correlations.channels(h, lambda _: self._complex(channel(batch_size)))
+            drawn = correlations.channels(h, lambda _: self._complex(channel(batch_size)))
+            return drawn._replace(gains=[Statistics.of(self._model, h).gains] * needs_gains)
+        if not (correlations.further_draws() or needs_gains):
+            return Channels([h], [])
         return with_further_channels(self, h, correlations, may_look=may_look)
 
     def _check_takes_downlink(self) -> None:
@@ -282,22 +299,38 @@ class TwoWayRelayLink(SystemBlock):
         if not takes(self.optimizer, "h_down"):
             warn_of_unseen_downlink("the optimizer")
 
-    # The next three methods are the wiring. A sweep runs them too, with noise of its own.
+    def _has_pilots(self) -> bool:
+        """Return whether the estimator is our least squares, from which the link can go on."""
+        return type(self.estimator) is ChannelEstimator and self.estimator.prior is None
 
-    def _set_up(
-        self, channels: Channels, no: Tensor, pilot_noise: Sequence[Sequence[Tensor]] = ()
-    ) -> Setup:
-        known, err_var = channels, None
-        if self.estimator is not None:
-            hops = enumerate(channels.in_order())
-            found = [
-                self.estimator(h, no, *(pilot_noise[k] if pilot_noise else ())) for k, h in hops
-            ]
-            known, err_var = channels.replaced_by([pair[0] for pair in found]), found[0][1]
+    def _prior(self) -> Prior | None:
+        """Return the prior of the present ``channel``; None if its law is not known."""
+        if self._prior_of is None or self._prior_of[0] is not self.channel:
+            find = getattr(self.channel, "_prior_for", lambda _: None)
+            self._prior_of = self.channel, ops.eagerly(lambda: find(self._model))
+        return self._prior_of[1]
+
+    def _estimates(self, channels: Channels, no: Tensor) -> Estimates:
+        if self.estimator is None:
+            return Estimates(channels)
+        gains = channels.gains_of(0) if getattr(self.estimator, "_needs_gains", False) else None
+        further = {} if gains is None else {"path_gain": gains}
+        found = [self.estimator(h, no, **further) for h in channels.in_order()]
+        found = [(self._complex(h), self._real(err_var)) for h, err_var in found]
+        if self._has_pilots():
+            return estimates_of(channels, found, self._prior() or self._white_prior, self._estimate)
+        return Estimates(channels.replaced_by([h for h, _ in found]), found[0][1])
+
+    # The next three methods are the wiring. A sweep runs the last two, with noise of its own.
+
+    def _set_up(self, channels: Channels, no: Tensor) -> Setup:
+        known, err_var, posteriors = self._estimates(channels, no)
         a, u = self._optimize(known, no, err_var)
         if self.estimator is not None or channels.earlier:
-            a = self._limiter(channels.now[0], a, u, no)
-        return Setup(known.now, err_var, a, u)
+            with ops.in_own_precision(self):
+                h, a, u, _ = self._design(channels.now[0], a, u, no)
+                a = at_own_power(self._model, a, u, no, known.told[0], h)
+        return Setup(known.now, err_var, a, u, (posteriors or None) if self._needs_llrs else ())
 
     def _send(
         self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Any, noise: Noise = FRESH
@@ -315,14 +348,25 @@ class TwoWayRelayLink(SystemBlock):
     def _amplify_and_forward(
         self, bits: Tensor, hops: list[Tensor], no: Tensor, setup: Setup, noise: Noise
     ) -> Tensor:
-        known, err_var, a, u = setup
+        known, err_var, a, u, posteriors = setup
         for_uplink, for_downlink = self._for_distortion(hops[0], a, u, noise)
         x, s = self.transmitter(bits, u)
         y_r = self.uplink(x, hops[0], no, *if_any(noise.at_relay), **for_uplink)
         y = self.downlink(self.relay(y_r, a), hops[-1], no, *if_any(noise.at_users), **for_downlink)
-        further = {"h_down": known[1]} if len(known) > 1 else {}
+        h, h_down = known[0], known[1] if len(known) > 1 else None
+        if err_var is not None and type(self.receiver) is UserReceiver:
+            with ops.in_own_precision(self.receiver):
+                inputs = y, s, h, a, u, no, err_var, h_down, noise.in_receivers
+                return self.receiver._llrs(*inputs, posteriors)  # noqa: SLF001
+        further = {} if h_down is None else {"h_down": h_down}
         further |= named_by(self.receiver, noise=noise.in_receivers)
-        return self.receiver(y, s, known[0], a, u, no, *if_any(err_var), **further)
+        return self.receiver(y, s, h, a, u, no, *if_any(self._per_draw(err_var, h)), **further)
+
+    def _per_draw(self, err_var: Tensor, h: Tensor) -> Tensor:
+        """Return one ``err_var`` for each draw, which is what a user's own part gets."""
+        if not is_for_each_entry(err_var, h):
+            return err_var
+        return ops.total(of_each_user(err_var, ops), -1) / self._users
 
     def _for_distortion(
         self, h: Tensor, a: Tensor, u: Tensor, noise: Noise
@@ -344,6 +388,8 @@ class TwoWayRelayLink(SystemBlock):
         """Call the optimizer. A user's own gets only the keywords that it takes."""
         h, keywords = self._correlations.for_optimizer(self._model, known, err_var)
         if type(self.optimizer) is not PrecoderOptimizer:
+            if err_var is not None:
+                keywords["err_var"] = self._per_draw(keywords["err_var"], h)
             keywords = {name: v for name, v in keywords.items() if takes(self.optimizer, name)}
         return self.optimizer(h, no, **keywords)
 
@@ -352,7 +398,7 @@ class TwoWayRelayLink(SystemBlock):
             reports.send(reports.Estimated(self.system, *arrays))
             return []
 
-        known, err_var, a, u = setup
+        known, err_var, a, u, _ = setup
         channels = [self._complex(h) for h in (hops[0], hops[-1], known[0], known[-1])]
         err_var = self._real(0.0 if err_var is None else err_var)
         ops.in_numpy(self, send, [*channels, a, u, no, err_var], [])

@@ -34,8 +34,7 @@ class PrecoderOptimizer(SystemBlock):
         A name with its options, or any precoder; see :func:`twr_blocks.precoder`.
     group_size
         Share one design among this many neighbours on the last leading axis, such as
-        subcarriers. It is made for the middle one, and scaled down on any other where it would
-        exceed a power limit.
+        subcarriers. It is made for the middle one, and scaled to the same power on every other.
     differentiable
         Let gradients reach ``h``, ``h_down`` and ``no``. It needs single-antenna users, and one of
         ``max-min-sinr``, ``mmse``, ``max-sum-rate``, ``min-sum-mse``, ``min-ber`` and ``min-ser``.
@@ -49,6 +48,7 @@ class PrecoderOptimizer(SystemBlock):
     err_var, age_var : real, broadcast to [...], optional
         The variance of the errors in the channels' entries, for a ``robust`` precoder; and the part
         of it due to outdated CSI, which the receivers do not share, as they know the present one.
+        ``err_var`` may have the shape of ``h`` too.
     age_weights : real, broadcasts to [..., U], optional
         Each user's factor on ``age_var``, such as its path gain over the mean of all.
 
@@ -107,9 +107,10 @@ class PrecoderOptimizer(SystemBlock):
         given = {"h": h, "no": self._variance("no", no, ("h", h, 3))[..., 0, 0]}
         if h_down is not None:
             given["h_down"] = self._downlink(h_down, ("h", h, 3))
-        for name, variance in (("err_var", err_var), ("age_var", age_var)):
-            if variance is not None:
-                given[name] = self._variance(name, variance, ("h", h, 3))[..., 0, 0]
+        if err_var is not None:
+            given["err_var"] = self._err_var(err_var, h)
+        if age_var is not None:
+            given["age_var"] = self._variance("age_var", age_var, ("h", h, 3))[..., 0, 0]
         if age_weights is not None:
             age_weights = self._real(age_weights)
             check_axes("age_weights", age_weights, self._users)

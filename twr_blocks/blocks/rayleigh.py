@@ -7,7 +7,9 @@ import numpy as np
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import checks
+from ..model.estimation import Moments, Prior
 from ..model.fading import Rayleigh
+from ..model.signal_model import SignalModel
 from ..system import System, antenna_mask
 from . import ops
 from .fading_channel import FadingChannel
@@ -59,11 +61,26 @@ class RayleighChannel(FadingChannel):
         gains = checks.positive("path_gain", path_gain, or_zero=True)
         gains = checks.one_or_each("path_gain", gains, self._users, "user")
         present = antenna_mask(system, user_ant)
-        self._antennas = present.sum(1)
+        self._gains, self._present, self._antennas = gains, present, present.sum(1)
         self._amplitudes = self._complex(np.sqrt(gains)[:, None] * present)
 
     def call(self, batch_size: Any) -> Tensor:
-        h = self._model.flat(super().call(batch_size))
+        return self._shaped(super().call(batch_size))
+
+    def _prior_for(self, like: SignalModel) -> Prior | None:
+        """Return the prior, unless the correlation differs between draws or is of a user's kind."""
+        moments, model = Moments.white(self._n), self.spatial_corr
+        most_axes = {KroneckerModel: 2, PerColumnModel: 3}.get(type(model), -1)
+        axes = max(len(np.shape(getattr(model, name, ()))) for name in ("r_rx", "r_tx"))
+        if type(self).call is not RayleighChannel.call or (model is not None and axes > most_axes):
+            return None
+        if model is None:
+            return Prior(like, moments, self._gains, self._present)
+        units = np.eye(self._m * self._users * self._n).reshape(-1, *self.system.channel_shape)
+        return Prior(like, Moments.of_sources(ops.to_numpy(self._shaped(self._complex(units)))))
+
+    def _shaped(self, white: Tensor) -> Tensor:
+        h = self._model.flat(white)
         if self.spatial_corr is not None:
             h = self._complex(self._correlation_model()(h))
         return ops.reshape(h, [*ops.shape(h)[:-1], self._users, self._n]) * self._amplitudes

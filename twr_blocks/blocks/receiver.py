@@ -1,7 +1,10 @@
 """The users' receivers."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from ..model.estimation import Posterior, as_posterior
+from ..model.hops import is_for_each_entry
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..system import System
@@ -35,8 +38,9 @@ class UserReceiver(SystemBlock):
     h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
         The channel as the users know it, and the design.
     no : real, broadcasts to [...]
-    err_var : real, broadcasts to [...], optional
-        The error variance per entry of ``h`` (see :class:`ChannelEstimator`), which LLRs allow for.
+    err_var : real, broadcasts to [...] or has the shape of ``h``, optional
+        The error variance of an LMMSE estimate ``h`` (see :class:`ChannelEstimator`), which the
+        combiners and the LLRs allow for.
     h_down : [..., M, U, N], complex, optional
         The downlink as the users know it, if the channel is non-reciprocal.
     noise : [..., S, T], complex, optional
@@ -75,13 +79,37 @@ class UserReceiver(SystemBlock):
         h_down: Any = None,
         noise: Any = None,
     ) -> Tensor:
+        return self._llrs(y, s, h, a, u, no, err_var, h_down, noise)
+
+    def _llrs(
+        self,
+        y: Any,
+        s: Any,
+        h: Any,
+        a: Any,
+        u: Any,
+        no: Any,
+        err_var: Any,
+        h_down: Any,
+        noise: Any,
+        posteriors: Sequence[Posterior] | None = None,
+    ) -> Tensor:
+        """Return the LLRs. A link knows the hops' ``posteriors`` better than ``err_var`` tells,
+        and gives none where it takes only the signs."""
         y = self._input("y", y, self._users, self._n, "T")
         s = self._input("s", s, self._model.streams, y.shape[-1] or "T")
         h, a, u, no = self._design(h, a, u, no)
-        if err_var is not None:
-            err_var = self._variance("err_var", err_var, ("h", h, 3))
         h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
-        taps, echoes, variance, impaired = self._model.equaliser(h, a, u, no, err_var, h_down)
+        if err_var is not None:
+            err_var = self._err_var(err_var, h)
+            if not is_for_each_entry(err_var, h):
+                err_var = err_var[..., None, None, None] * ops.ones_like(ops.real(h))
+            if posteriors is None:
+                hops = [h] if h_down is None else [h, h_down]
+                posteriors = [as_posterior(self._model, hop, err_var) for hop in hops]
+        taps, echoes, variance, impaired = self._model.equaliser(
+            h, a, u, no, err_var, h_down, posteriors or ()
+        )
         check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
         y = self._model.of_receivers(y, axis=-3)
         for echo, own in zip(echoes, self._model.echoed, strict=True):

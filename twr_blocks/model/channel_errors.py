@@ -19,11 +19,13 @@ from .signal_model import Signals, Values
 
 
 def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
-    """Return the terms that the receivers allow for: more noise at the relay, and at each user.
-    Each hop has its own W, and ``deviation`` [..., 1, 1, 1] is sqrt(err_var)."""
+    """Return the terms that the combiners allow for: more noise at the relay, and at each user.
+    Each hop has its own W, and ``deviation`` [..., U] is the root of each user's ``err_var``."""
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    at_relay = deviation * model.norm(_in_one_row(signals, signals.u))[..., None, None]
-    at_users = (Term(_in_one_row(signals, x), deviation * model.identity) for x in (sent, noise))
+    of_senders = model.of_senders(deviation, -1)[..., None]
+    at_relay = model.norm(_in_one_row(signals, signals.u * of_senders))[..., None, None]
+    root = model.of_receivers(deviation, -1)[..., None, None] * model.identity
+    at_users = (Term(_in_one_row(signals, x), root) for x in (sent, noise))
     return [Term(at_relay * signals.forwarded), *at_users]
 
 
@@ -32,18 +34,23 @@ def in_full(signals: Signals, hops: Hops) -> list[Term]:
     if hops.err_var is None:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    unknown = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
-    of_senders = of_receivers = hops.err_var[:, None]  # [B, S]: the variance of a user's channel
-    if hops.age_weights is not None:
-        of_users = unknown[:, None] + (hops.err_var - unknown)[:, None] * hops.age_weights
-        of_senders, of_receivers = model.of_senders(of_users, -1), model.of_receivers(of_users, -1)
+    shared = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
+    unknown, aged = (  # [B, U]: the two parts of the variance of a user's channel
+        part[:, None] * (np.ones(model.users) if weights is None else weights)
+        for part, weights in ((shared, hops.err_weights), (hops.err_var - shared, hops.age_weights))
+    )
+    of_senders = model.of_senders(unknown + aged, -1)
+    of_receivers = model.of_receivers(unknown + aged, -1)
     # [B, S, S]: the variances that stream j meets on its way to where i is decoded, apart from what
     # an echo meets on both hops alike. Of the stream i itself and of the cancelled ones, only the
     # part that the user does not know counts.
-    is_interfering, common = model.interfering[:, 0] > 0, unknown * hops.is_reciprocal()
-    of_own_streams = unknown[:, None, None] - common[:, None, None] * model.cancelled[:, 0]
-    on_way_up = np.where(is_interfering, of_senders[:, None, :], of_own_streams)
-    on_way_down = np.where(is_interfering, of_receivers[:, :, None], of_own_streams)
+    is_interfering = model.interfering[:, 0] > 0
+    common = model.of_receivers(unknown, -1) * hops.is_reciprocal()[:, None]
+    of_echoes = common[..., None] * model.cancelled[:, 0]
+    own_way_up = model.of_senders(unknown, -1)[:, None, :] - of_echoes
+    own_way_down = model.of_receivers(unknown, -1)[:, :, None] - of_echoes
+    on_way_up = np.where(is_interfering, of_senders[:, None, :], own_way_up)
+    on_way_down = np.where(is_interfering, of_receivers[:, :, None], own_way_down)
 
     powers = energy(signals.u)[:, None]
     at_relay = np.sqrt(np.vecdot(on_way_up, powers))[..., None, None]
@@ -54,7 +61,7 @@ def in_full(signals: Signals, hops: Hops) -> list[Term]:
         *(Term(sent[..., j : j + 1, :], on_signals[:, :, j]) for j in range(model.streams)),
         Term(_in_one_row(signals, noise), on_noise_and_errors[..., None, None] * model.identity),
     ]
-    deviation = np.sqrt(common)[:, None, None, None]
+    deviation = np.sqrt(common)[..., None, None]
     for own in routing_of(model.system).echoes:
         terms += _echo(signals, own @ signals.u, own @ sent, noise, deviation)
     return terms

@@ -1,10 +1,10 @@
 """How the channels of a link relate: the downlink to the uplink, and the CSI to the truth."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..system import System
+from .hops import is_for_each_entry
 from .signal_model import SignalModel, Values
 
 #: The independent draws that a link may need beside its uplink.
@@ -16,21 +16,34 @@ class Channels(NamedTuple):
 
     now: list[Values]
     earlier: list[Values]  #: the outdated CSI of the optimizer; empty if it is up to date
-    gains: Values = None  #: [..., U]: each user's path gain, from a model that has path loss
+    #: For each hop or for both, the draws' own path gains [..., relays, U], if they have any.
+    gains: Sequence[Values] = ()
+    #: [..., U]: the mean square by which each user's entries have aged, if the users differ in it.
+    changes: Values = None
 
     def in_order(self) -> list[Values]:
         return [*self.now, *self.earlier]
 
     def replaced_by(self, others: list[Values]) -> "Channels":
         """Return other channels in the same roles, given as by :meth:`in_order`."""
-        return Channels(others[: len(self.now)], others[len(self.now) :], self.gains)
+        return self._replace(now=others[: len(self.now)], earlier=others[len(self.now) :])
 
     def mapped(self, function: Callable[[Values], Values]) -> "Channels":
         return self.replaced_by([function(h) for h in self.in_order()])
 
+    def gains_of(self, hop: int) -> Values:
+        return self.gains[min(hop, len(self.gains) - 1)] if self.gains else None
+
     def take(self, draws: slice) -> "Channels":
-        some = self.mapped(lambda h: h[draws])
-        return some if self.gains is None else some._replace(gains=self.gains[draws])
+        """Return some draws of channels whose gains and changes have an axis of draws too."""
+        changes = None if self.changes is None else self.changes[draws]
+        gains = [of_hop[draws] for of_hop in self.gains]
+        return self.mapped(lambda h: h[draws])._replace(gains=gains, changes=changes)
+
+    @property
+    def told(self) -> list[Values]:
+        """The hops that the optimizer gets."""
+        return self.earlier or self.now
 
 
 class Correlations(NamedTuple):
@@ -38,8 +51,8 @@ class Correlations(NamedTuple):
 
     downlink: float = 1.0
     csi: float = 1.0
-    #: The mean square of a channel's change since its outdated CSI, over its mean power. None
-    #: stands for that of Rayleigh fading, 2 (1 - csi).
+    #: The mean square of a channel's change since its outdated CSI, over its mean power, if it is
+    #: not that of Rayleigh fading.
     ageing: float | None = None
 
     @classmethod
@@ -59,38 +72,32 @@ class Correlations(NamedTuple):
         changes = self._both_hops(draw(EARLIER_UPLINK), lambda: draw(EARLIER_DOWNLINK))
         return Channels(now, [_mixed(hop, changes[k], self.csi) for k, hop in enumerate(now)])
 
+    @property
+    def change(self) -> float:
+        """The ``ageing``, or else that of Rayleigh fading."""
+        return 2 * (1 - self.csi) if self.ageing is None else self.ageing
+
     def for_optimizer(
         self, model: SignalModel, known: Channels, err_var: Values
     ) -> tuple[Values, dict[str, Values]]:
         """Return the ``h`` and the keywords of the optimizer's call. ``known`` are the channels,
         or estimates of them with this ``err_var``."""
-        told, xp = known.earlier or known.now, model.xp
-        keywords = {"h_down": told[1]} if len(told) > 1 else {}
+        (h, *down), xp = known.told, model.xp
+        keywords = {"h_down": down[0]} if down else {}
         if known.earlier:
-            if known.gains is None:
-                h = model.flat(xp.stop_gradient(model.as_complex(told[0])))
-                power = xp.total(xp.energy(h), -1) / (model.m * model.users * model.n)
-            else:  # a channel changes in proportion to its path gain
-                gains = model.as_real(known.gains)
-                power = xp.total(gains, -1) / model.users
-                keywords["age_weights"] = gains / power[..., None]
-            ageing = 2 * (1 - self.csi) if self.ageing is None else self.ageing
-            keywords["age_var"] = age_var = ageing * power
+            if known.changes is None:
+                entries = model.flat(xp.stop_gradient(model.as_complex(h)))
+                power = xp.total(xp.energy(entries), -1) / (model.m * model.users * model.n)
+                age_var = self.change * power
+            else:
+                changes = model.as_real(known.changes)
+                age_var = xp.total(changes, -1) / model.users
+                keywords["age_weights"] = changes / (age_var[..., None] + 1e-37)
+            keywords["age_var"] = age_var
+            if is_for_each_entry(err_var, h):
+                age_var = age_var[..., None, None, None]
             err_var = age_var if err_var is None else age_var + model.as_real(err_var)
-        return told[0], keywords | ({} if err_var is None else {"err_var": err_var})
-
-    def beside_given(
-        self, hops: list[Values], white: Callable[[int], Values], amplitudes: list[Values]
-    ) -> Channels:
-        """Return all channels for a given uplink, and maybe a given downlink. The further ones are
-        ``white`` Rayleigh draws with the ``amplitudes`` of their hop."""
-
-        def draw(role: int) -> Values:
-            if role == DOWNLINK and len(hops) > 1:
-                return hops[1]
-            return white(role) * amplitudes[0 if role == EARLIER_UPLINK else -1]
-
-        return (self._replace(downlink=0.0) if len(hops) > 1 else self).channels(hops[0], draw)
+        return h, keywords | ({} if err_var is None else {"err_var": err_var})
 
     def _both_hops(self, up: Values, draw: Callable[[], Values]) -> list[Values]:
         return [up] if self.downlink == 1 else [up, _mixed(up, draw(), self.downlink)]
@@ -100,6 +107,15 @@ def _mixed(h: Values, other: Values, correlation: float) -> Values:
     return correlation * h + math.sqrt(1 - correlation**2) * other
 
 
-def pilot_energy(system: System, pilot_power: float) -> float:
-    """Return the energy of an antenna's U N pilots. An estimate's ``err_var`` is ``no`` over it."""
-    return system.num_users * system.num_user_ant * pilot_power
+def at_own_power(
+    model: SignalModel, a: Values, u: Values, no: Values, known: Values, true: Values
+) -> Values:
+    """Scale ``a``, up or down, so that the relay spends on the ``true`` uplink what the design
+    spends on the ``known`` one. Of several limits, the tightest counts. ``no`` is [...]."""
+    xp, sigma = model.xp, model.as_complex(model.xp.sqrt(no))[..., None, None]
+    meant, found = (
+        model.power_over_limit(model.antenna_powers(h, a, u, sigma)) for h in (known, true)
+    )
+    can_scale, ones = (meant > 0) & (found > 0), xp.ones_like(meant * found)
+    square = xp.where(can_scale, xp.clip(meant, 0, 1), ones) / xp.where(can_scale, found, ones)
+    return xp.scaled(a, xp.sqrt(square)[..., None, None])

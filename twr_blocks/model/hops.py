@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array, ratio
+from ..common.arrays import Array, OnArrays, ratio
 from ..system import System
+
+_ROUNDING = 1e-5  # of a mean of numbers in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class Hops:
     at_receivers: Array | None = None
     #: [B, U]: each user's factor on the rest, which is due to outdated CSI; 1 for all if None.
     age_weights: Array | None = None
+    #: [B, U]: each user's factor on the receivers' share; 1 for all if None.
+    err_weights: Array | None = None
 
     @classmethod
     def of(cls, h: Array, h_down: Array | None = None) -> "Hops":
@@ -33,7 +37,7 @@ class Hops:
 
     def __getitem__(self, rows: Array | slice) -> "Hops":
         hops = Hops.of(self.up[rows], None if self.down is self.up else self.down[rows])
-        of_errors = self.err_var, self.at_receivers, self.age_weights
+        of_errors = self.err_var, self.at_receivers, self.age_weights, self.err_weights
         return hops.with_errors(*(None if f is None else f[rows] for f in of_errors))
 
     def is_reciprocal(self) -> Array:
@@ -55,7 +59,18 @@ class Hops:
         if self.err_var is None:
             return hops
         err_var = (np.sqrt(self.err_var) * factor.ravel()) ** 2
-        return hops.with_errors(err_var, self.at_receivers, self.age_weights)
+        return hops.with_errors(err_var, self.at_receivers, self.age_weights, self.err_weights)
+
+
+def is_for_each_entry(err_var: Any, h: Any) -> bool:
+    """Return whether an ``err_var`` has the axes of ``h``, and not only its leading ones."""
+    return len(getattr(err_var, "shape", ())) == len(h.shape)
+
+
+def of_each_user(err_var: Any, xp: Any = OnArrays) -> Any:
+    """Return one variance for each user [..., U], from those of the entries [..., M, U, N]. It is
+    that of the user's worst antenna, since an absent one has none."""
+    return xp.largest(xp.total(err_var, -3), -1) / err_var.shape[-3]
 
 
 def check_channel(system: System, h: Any, name: str = "h") -> Array:
@@ -107,12 +122,33 @@ def check_hops(
         age_weights = _checked_weights(age_weights, age_var, (*leading, system.num_users))
     if err_var is None and age_var is None:
         return hops, no, leading
-    err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
-    age_var = _variances("age_var", 0.0 if age_var is None else age_var, leading)
+    age_var, err_weights = _variances("age_var", 0.0 if age_var is None else age_var, leading), None
+    if err_var is not None and is_for_each_entry(np.asarray(err_var), h):
+        of_users = of_each_user(_of_entries(err_var, h.shape).reshape(flat))
+        unknown = np.maximum(of_users - age_var[:, None], 0)
+        err_weights = ratio(unknown, unknown.mean(1, keepdims=True))
+        err_var = of_users.mean(1)
+        age_var = np.where(
+            age_var < err_var * (1 + _ROUNDING), np.minimum(age_var, err_var), age_var
+        )
+    else:
+        err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
     if (age_var > err_var).any():
         expected = "at most err_var, which includes it"
         raise checks.refuse("age_var", expected, age_var[age_var > err_var][0])
-    return hops.with_errors(err_var, 1 - ratio(age_var, err_var), age_weights), no, leading
+    return (
+        hops.with_errors(err_var, 1 - ratio(age_var, err_var), age_weights, err_weights),
+        no,
+        leading,
+    )
+
+
+def _of_entries(err_var: Any, shape: tuple[int, ...]) -> Array:
+    err_var = checks.positive("err_var", err_var, or_zero=True)
+    if any(size not in (1, wanted) for size, wanted in zip(err_var.shape, shape, strict=True)):
+        expected = f"one number per draw, or the shape of h, {list(shape)}"
+        raise checks.refuse("err_var", expected, checks.shape_of(err_var))
+    return np.broadcast_to(err_var, shape)
 
 
 def _checked_weights(age_weights: Any, age_var: Any, shape: tuple[int, ...]) -> Array:

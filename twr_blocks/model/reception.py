@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Array, energy, ratio
 from ..system import System
 from . import channel_errors
-from .disturbances import Term, all_terms
+from .disturbances import Term, all_terms, behind, in_receivers, over_the_air
 from .hops import Hops
 from .routing import is_sent, routing_of
 from .signal_model import SignalModel, Signals, Values, model_of
@@ -75,6 +75,27 @@ def mean_reception(system: System, hops: Hops, a: Array, u: Array) -> Reception:
     """Return the reception on these hops, with the full mean interference of any CSI errors."""
     signals = model_of(system).signals(hops.up, hops.down, a, u)
     return receive(signals, channel_errors.in_full(signals, hops))
+
+
+class Equalised(NamedTuple):
+    """The signal that enters each stream's demapper."""
+
+    gains: Values  #: the gains [..., S, S] of each symbol, after cancellation
+    noise: Values  #: the variance [..., S] of the rest
+
+    def sinr(self, system: System) -> Array:
+        """Return the SINRs [B, S], counting any echo that is left as interference."""
+        wanted = routing_of(system).wanted
+        return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
+
+
+def equalised(true: Signals, believed: Signals, taps: Values) -> Equalised:
+    """Return what the conjugated combiners ``taps`` [..., S, N] pass of the ``true`` signals, once
+    each user has subtracted the echo that it believes in."""
+    model = true.model
+    left = true.gains - believed.gains * model.cancelled
+    terms = [*over_the_air(true), *in_receivers(believed), Term(model.noise_roots)]
+    return Equalised(model.xp.total(taps[..., None] * left, -2), behind(taps, terms, model))
 
 
 def own_noise(system: System, v: Array) -> Array:

@@ -73,6 +73,8 @@ class Custom:
             check_system(system), h, no, h_down, err_var, age_var, age_weights
         )
         h = hops.up.reshape(leading + system.channel_shape)
+        if hops.err_weights is not None and hops.err_var is not None:  # it gets one per draw
+            err_var = hops.err_var.reshape(leading)
         further = self._further_arguments(
             h, h_down=h_down, err_var=err_var, age_var=age_var, age_weights=age_weights
         )

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..common import checks, doubts
-from ..options import BUILT_IN, THRESHOLDS, TOPICS, USUAL_BITS
+from ..options import BUILT_IN, LMMSE, THRESHOLDS, TOPICS, USUAL_BITS
 from ..results.results import Results, results_of
 from ..results.storage import folder
 from ..system import System
@@ -65,6 +65,7 @@ def compare(
     downlink_correlation: float = 1.0,
     csi_correlation: float = 1.0,
     pilot_power: float | None = None,
+    estimate: str = LMMSE,
     # Link
     num_symbols: int = 64,
     num_bits_per_symbol: int = USUAL_BITS,

@@ -6,6 +6,7 @@ from typing import Any
 from sionna.phy import Block
 
 from ...common import checks
+from ...model.hops import is_for_each_entry
 from ...system import System, check_fits_memory, check_system
 from .. import ops
 from ..ops import Tensor
@@ -104,6 +105,14 @@ class SystemBlock(CheckedBlock):
         h_down = self._input("h_down", h_down, self._m, self._users, self._n)
         check_leading(*others, ("h_down", h_down, 3))
         return h_down
+
+    def _err_var(self, err_var: Any, h: Tensor) -> Tensor:
+        """Return the checked ``err_var``: [...], or [..., M, U, N] if it has the axes of ``h``."""
+        if not is_for_each_entry(err_var, h):
+            return self._variance("err_var", err_var, ("h", h, 3))[..., 0, 0]
+        err_var = self._variance("err_var", err_var)[..., 0, 0]
+        check_leading(("h", h, 0), ("err_var", err_var, 0))
+        return err_var * ops.ones_like(ops.real(h))
 
     def _beams_of(self, u: Any) -> Tensor:
         return self._input("u", u, self._model.streams, self._n)

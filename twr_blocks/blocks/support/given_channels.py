@@ -1,13 +1,13 @@
 """The source through which a sweep feeds stored channels to a user's model."""
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
-from ...common import checks, doubts
+from ...common import checks
 from ...common.arrays import Array
+from ...model import given
 from ...model.csi import Channels, Correlations
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from .. import ops
 from ..ops import Tensor
 
@@ -27,22 +27,30 @@ class GivenChannels:
 
     def for_link(self, link: Any, h: Tensor, correlations: Correlations) -> Channels:
         """Return all channels of a link, whose uplink ``h`` came from a call."""
-        self.has_served_a_link, hops, amplitudes = True, [h], []
-        if len(self.sample.hops) > 1:
+        self.has_served_a_link, hops, model = True, [h], link._model  # noqa: SLF001
+
+        def of_sample(pick: Callable[[ChannelSample], list[Array]]) -> list[Tensor]:
+            return [model.as_complex(tensor) for tensor in self._as_tensors(pick)]
+
+        if len(self.sample.pools) > 1:
             if correlations.downlink < 1:
                 expected = "1 beside channels_down"
                 raise checks.refuse("downlink_correlation", expected, correlations.downlink)
-            hops += self._as_tensors(lambda sample: sample.hops[1:])
-        if correlations.further_draws():
-            if self.sample.doubt:
-                doubts.warn(self.sample.doubt)
-            amplitudes = self._as_tensors(operator.attrgetter("amplitudes"))
-        hops, amplitudes = (
-            [ops.convert(link, tensor, complex_valued=True) for tensor in tensors]
-            for tensors in (hops, amplitudes)
+            hops += of_sample(lambda sample: sample.hops[1:])
+        if correlations.further_draws() and self.sample.obstacle:
+            raise given.refuse_further_channels(correlations, self.sample.obstacle)
+        statistics = [
+            given.Statistics(model.as_complex(mean), model.as_real(gains), model.as_real(variances))
+            for mean, gains, variances in self.sample.statistics
+        ]
+        return given.with_further_channels(
+            model,
+            correlations,
+            hops,
+            statistics,
+            neighbours=lambda hop: of_sample(lambda sample: sample.neighbours(hop)),
+            white=lambda _: ops.white_noise(link, [ops.shape(h)[0], given.NEIGHBOURS]),
         )
-        shape = ops.shape(h)
-        return correlations.beside_given(hops, lambda _: ops.white_noise(link, shape), amplitudes)
 
     def _as_tensors(self, pick: Callable[[ChannelSample], list[Array]]) -> list[Tensor]:
         shapes = [(None, *array.shape[1:]) for array in pick(self.sample)]

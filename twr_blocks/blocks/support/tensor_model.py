@@ -1,10 +1,11 @@
 """The signal model on a block's tensors.
 
-Here the inputs are in their own units and may have any leading axes, and ``no`` and ``err_var`` are
+Here the inputs are in their own units and may have any leading axes, and ``no`` is
 [..., 1, 1]. Nothing forms a covariance or calls a solver, so single precision suffices at any
 amplitude and SNR, XLA can compile it all, and gradients pass.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ import numpy as np
 from ...model import derived
 from ...model.channel_errors import to_first_order
 from ...model.disturbances import behind, in_receivers
-from ...model.reception import NO_SIGNAL, Reception, receive
+from ...model.estimation import Posterior
+from ...model.hops import of_each_user
+from ...model.reception import NO_SIGNAL, Reception, equalised, receive
 from ...model.routing import routing_of
 from ...model.signal_model import NOISE_FLOOR, SignalModel, Signals
+from ...model.soft_decisions import power_of_errors
 from ...system import System
 from .. import ops
 from ..ops import Tensor
@@ -23,6 +27,7 @@ from ..ops import Tensor
 #: is noise too; and the least SINR, whose square and reciprocal are still ordinary numbers.
 _NOISE_FLOOR = {"single": 1e-12, "double": NOISE_FLOOR}
 _NO_SIGNAL = {"single": 1e-18, "double": NO_SIGNAL}
+_TINY = 1e-36  # added to a variance, so that its root has a gradient at zero too
 
 
 class Equaliser(NamedTuple):
@@ -67,16 +72,46 @@ class TensorModel(SignalModel):
         return self.signals(up, up if h_down is None else h_down * per_sigma, a * sigma, u), sigma
 
     def equaliser(
-        self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, err_var: Tensor, h_down: Tensor
+        self,
+        h: Tensor,
+        a: Tensor,
+        u: Tensor,
+        no: Tensor,
+        err_var: Tensor,
+        h_down: Tensor,
+        posteriors: Sequence[Posterior],
     ) -> Equaliser:
+        """Return the filters for the channels as the users know them, with any ``err_var`` for each
+        entry. The ``posteriors`` of the hops correct their gain and the variance of their error."""
         (signals, sigma), of_errors = self.in_noise_units(h, a, u, no, h_down), []
         if err_var is not None:
-            deviation = self.as_complex(ops.sqrt(err_var)) / sigma
-            of_errors = to_first_order(signals, deviation[..., None])
-        taps, variance = self.unbiased(receive(signals, of_errors), sigma)
+            deviation = self.as_complex(ops.sqrt(of_each_user(err_var, ops) + _TINY))
+            of_errors = to_first_order(signals, deviation / sigma[..., 0])
+        taps, variance = self.unbiased(receive(signals, of_errors))
+        if posteriors:
+            taps, variance = self._as_expected(signals, taps, sigma, posteriors)
         terms = in_receivers(signals)
-        impaired = behind(taps * sigma, terms, self) if terms else None
-        return Equaliser(taps, [echo * sigma for echo in signals.echoes()], variance, impaired)
+        impaired = behind(taps, terms, self) if terms else None
+        echoes = [echo * sigma for echo in signals.echoes()]
+        return Equaliser(taps * (1 / sigma), echoes, variance, impaired)
+
+    def _as_expected(
+        self, believed: Signals, taps: Tensor, sigma: Tensor, posteriors: Sequence[Posterior]
+    ) -> tuple[Tensor, Tensor]:
+        """Return taps that pass the wanted symbol with a mean gain of 1, and their mean error."""
+        per_sigma, least = (1 / sigma)[..., None], _NO_SIGNAL[self.block.precision]
+        hops = [
+            Posterior(mean * per_sigma, directions, variances * ops.real(per_sigma) ** 2)
+            for mean, directions, variances in posteriors
+        ]
+        expected = self.signals(hops[0].mean, hops[-1].mean, believed.a, believed.u)
+        gains, noise = equalised(expected, believed, taps)
+        wanted = ops.total(gains * self.wanted[:, 0], -1)
+        rest = ops.energy(gains * (1 - self.wanted[:, 0])) + noise
+        rest = rest + power_of_errors(expected, taps, hops)
+        power = ops.energy(wanted[..., None])
+        inverse = ops.scaled(ops.conj(wanted), 1 / (power + least))
+        return taps * inverse[..., None], 1 / (power / (rest + _TINY) + least)
 
     def unbiased(self, reception: Reception, sigma: Tensor = 1) -> tuple[Tensor, Tensor]:
         """Return the taps [..., S, N] that pass the wanted symbol with unit gain, for samples whose

@@ -10,6 +10,7 @@ source                     a model on one system, ready to turn numbers into cha
 small_scale, large_scale   its two factors: the fading; path loss and shadowing
 geometry, laws             the parameters, as users give them
 correlation, powers        correlation matrices; any distribution of the power
+trial                      trial draws, which check a user's law and find its moments
 table                      a function in a form that tensors can evaluate
 """
 

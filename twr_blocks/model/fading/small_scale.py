@@ -4,8 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import j0
 
 from ...common import checks
+from ...common.arrays import Array, adjoint
+from ..estimation import Moments
 from ..signal_model import SignalModel, Values
 from .correlation import correlation_roots
 from .laws import FadingLaw, Rayleigh, Rician
@@ -84,6 +88,28 @@ class SmallScale:
         own, at_relay, at_user = (turns[..., k * count : (k + 1) * count, :, :] for k in range(3))
         phases = self._phase_steps[0] * xp.imag(at_relay) + self._phase_steps[1] * xp.imag(at_user)
         return own * xp.exp(xp.join_parts(0 * phases, phases))
+
+    def moments(self) -> Moments:
+        """Return the moments of Rayleigh or Rician fading, which needs arrays. A line of sight from
+        a uniform direction has no mean, and the correlation J0(pi d) between antennas d apart."""
+        like, is_random = self._like, bool(self.lasting) and self.k_factor > 0
+        is_one_block = (is_random or self.relay_root is not None) and not like.system.distributed
+        size = like.m if is_one_block else 1
+        at_relay, at_user = (
+            np.eye(count)[None] if root is None or count == 1 else root @ adjoint(root)
+            for root, count in ((self.relay_root, size), (self.user_root, like.n))
+        )
+        covariance = self.scattered * _kronecker(at_relay, at_user)
+        if is_random:
+            ends = (toeplitz(j0(np.pi * np.arange(count)))[None] for count in (size, like.n))
+            return Moments(np.zeros(1), covariance + (1 - self.scattered) * _kronecker(*ends))
+        direct = self.line_of_sight({}) if self.k_factor else np.zeros(1)
+        return Moments(math.sqrt(1 - self.scattered) * direct, covariance)
+
+
+def _kronecker(at_relay: Array, at_user: Array) -> Array:
+    """Return a covariance of :class:`Moments` from the users' [U, A, A] and [U, N, N]."""
+    return (at_relay[:, :, None, :, None] * at_user[:, None, :, None, :])[None]
 
 
 def correlated(h: Values, relay_root: Values, user_root: Values, xp: Any) -> Values:

@@ -1,24 +1,23 @@
 """A channel model on one system, ready to turn Gaussian numbers into channels."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...common import checks, doubts
-from ...common.arrays import Array, OnArrays
+from ...common.arrays import Array
 from ...system import System, antenna_mask
 from ..csi import Channels, Correlations
+from ..estimation import Moments, Prior
 from ..signal_model import SignalModel, Values, model_of
 from .geometry import Geometry
 from .large_scale import LargeScale
 from .laws import LAWS, FadingLaw, Rayleigh, Rician
 from .small_scale import SmallScale
+from .trial import check_own_law, moments_by_trial, trial
 
 ChannelModel = FadingLaw | Geometry
-_TRIAL_ENTRIES, _FEWEST_TRIAL_DRAWS = 2**15, 2
-_FAR_FROM_ONE_DB = 1.5  # a law's trial has a mean power nearer to 1 than this, or gets a warning
 
 
 def law_of(model: ChannelModel) -> FadingLaw:
@@ -55,7 +54,7 @@ class ChannelSource:
         self.gains = _path_gains(law, like.system)
         self._law_gains = like.as_real(self.gains)
         self.has_path_loss = self.large_scale is not None or bool((self.gains != 1).any())
-        present = antenna_mask(like.system, user_ant)
+        self._antennas = present = antenna_mask(like.system, user_ant)
         amplitudes = np.sqrt(self.gains)[..., None] * present
         self._present = None if present.all() else like.as_complex(present)
         self._amplitudes = None if (amplitudes == 1).all() else like.as_complex(amplitudes)
@@ -63,7 +62,7 @@ class ChannelSource:
             self.lasting |= self.large_scale.lasting
             self.gains = self.gains * self.large_scale.median_gains
         if "fading" in users_code_in(model):
-            _check_own_law(law, like, present)
+            check_own_law(law, like, present)
 
     def channel(self, z: Values, lasting: dict[str, Values]) -> Values:
         """Return the channels [..., M, U, N] for the numbers ``z`` of that shape."""
@@ -81,13 +80,31 @@ class ChannelSource:
     ) -> Channels:
         """Return all channels of a link. Their numbers are mixed before the model acts."""
         drawn = correlations.channels(z, further).mapped(lambda mixed: self.channel(mixed, lasting))
-        if not (drawn.earlier and self.has_path_loss):
+        if not (self.has_random_loss or (drawn.earlier and self.has_path_loss)):
             return drawn
-        xp = self._like.xp
+        xp, m = self._like.xp, self._like.m
         gains = self._law_gains * xp.ones_like(xp.real(z[..., 0]))
         if self.large_scale is not None:
             gains = gains * self.large_scale.amplitudes(lasting)[..., 0] ** 2
-        return drawn._replace(gains=xp.total(gains, -2) / self._like.m)
+        of_users = xp.total(gains, -2) / m
+        of_links = gains if self._like.system.distributed else of_users[..., None, :]
+        return drawn._replace(gains=[of_links], changes=correlations.change * of_users)
+
+    @property
+    def has_random_loss(self) -> bool:
+        """Whether each draw has its own path loss, by a drop or by shadowing."""
+        return self.large_scale is not None and bool(self.large_scale.lasting)
+
+    def prior(self, like: SignalModel) -> Prior:
+        """Return the channels' mean and covariance, in the form that ``like`` computes with."""
+        law, system = law_of(self.model), like.system
+        if type(law).coefficients is not FadingLaw.coefficients:
+            moments = moments_by_trial(law, system)
+        elif isinstance(law, Rayleigh | Rician):
+            moments = SmallScale(law, model_of(system)).moments()
+        else:
+            moments = Moments.white(like.n)
+        return Prior(like, moments, self.gains, self._antennas)
 
     def with_ageing(self, correlations: Correlations) -> Correlations:
         """Return the correlations with this model's ``ageing``. A line of sight does not age, and
@@ -98,7 +115,7 @@ class ChannelSource:
         if type(law) in (Rayleigh, Rician):
             ageing = 2 * (1 - correlations.csi) * self.small_scale.scattered
         else:
-            now, earlier = _trial(law, self._like.system, correlations.csi).in_order()
+            now, earlier = trial(law, self._like.system, correlations.csi).in_order()
             ageing = float(np.mean(np.abs(now - earlier) ** 2) / np.mean(np.abs(now) ** 2))
         return correlations._replace(ageing=ageing)
 
@@ -127,44 +144,3 @@ def _path_gains(law: FadingLaw, system: System) -> Array:
         expected = f"one number, {users} (one per user), or [M, U] = {[m, users]}"
         raise checks.refuse("path_gain", expected, checks.shape_of(gains))
     return np.broadcast_to(gains, (m, users))
-
-
-def _trial(law: FadingLaw, system: System, csi_correlation: float = 1.0) -> Channels:
-    """Return some draws of a law, which are always the same."""
-    fading, rng = SmallScale(law, model_of(system)), np.random.default_rng(0)
-    draws = max(_TRIAL_ENTRIES // math.prod(system.channel_shape), _FEWEST_TRIAL_DRAWS)
-
-    def normals(*shape: int) -> Array:
-        return rng.normal(scale=np.sqrt(0.5), size=(draws, *shape, 2)) @ [1, 1j]
-
-    lasting = {name: normals(count, system.num_users) for name, count in fading.lasting.items()}
-    z = normals(*system.channel_shape)
-    numbers = Correlations(csi=csi_correlation).channels(z, lambda _: normals(*z.shape[1:]))
-    return numbers.mapped(lambda mixed: fading.channels(mixed, lasting))
-
-
-def _check_own_law(law: FadingLaw, like: SignalModel, present: Array) -> None:
-    """Try a user's law, so that a fault in it is named before any work."""
-    system, kind, name = like.system, type(law), f"{type(law).__name__}.coefficients"
-    has_own = kind.coefficients is not FadingLaw.coefficients
-    if not (has_own or isinstance(law, Rayleigh | Rician) or law.power_distribution() is not None):
-        got = checks.Described(f"{kind.__name__}, which has neither")
-        raise checks.refuse("fading law", "one with power_distribution or coefficients", got)
-    z = np.full((_FEWEST_TRIAL_DRAWS, *system.channel_shape), 0.6 + 0.3j) * present
-    h, again = (checks.finite(name, law.coefficients(z, OnArrays), complex) for _ in range(2))
-    if h.shape != z.shape:
-        raise checks.refuse(name, f"the shape of z, {list(z.shape)}", checks.shape_of(h))
-    if not np.array_equal(h, again):
-        got = checks.Described("one that draws random numbers, which no seed would repeat")
-        raise checks.refuse(name, "a function of z alone", got)
-    try:
-        law.coefficients(like.as_complex(z), like.xp)
-    except Exception as error:  # each framework has its own
-        expected = "one that takes tensors: use xp, and xp.scaled to mix real and complex numbers"
-        raise checks.refuse(name, expected, checks.Described(repr(error))) from error
-    power = np.mean(np.abs(checks.finite(name, _trial(law, system).now[0], complex)) ** 2)
-    if not power or abs(10 * np.log10(power)) > _FAR_FROM_ONE_DB:
-        doubts.warn(
-            f"{kind.__name__} has a mean power of about {power:.2g}, which the SNRs leave out; "
-            "scale it to 1, and give the rest as its path_gain"
-        )

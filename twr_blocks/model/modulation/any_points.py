@@ -123,13 +123,13 @@ class AnyPoints(Modulation):
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
     ) -> tuple[Array, Array]:
         if patterns is None:
-            noise = noise + energy(others) + abs(wanted - 1) ** 2
+            noise = noise + energy(others)
         is_dead, noise = noise == 0, np.where(noise > 0, noise, 1)
         if patterns is not None and (others.size or estimated):
             symbols = np.column_stack([wanted, others]) @ np.array(self.points)[patterns].T
             cost = self._cost(symbols=False)[patterns[:, 0]]
             rates, distance = self._boundaries().mean_cost(symbols, noise, cost)
         else:
-            curve, sinr = self.error_curve(symbols=False), 1 / noise
+            curve, sinr = self.error_curve(symbols=False), 1 / (noise + abs(wanted - 1) ** 2)
             rates, distance = np.exp(curve.log_rate(sinr)), np.sqrt(2 * curve.exponent * sinr)
         return np.where(is_dead, 0.5, rates), -distance

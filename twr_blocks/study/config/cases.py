@@ -1,16 +1,16 @@
 """One checked plan for each combination of the varied values."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...common import checks
 from ...common.arrays import Array
 from ...model.fading import Rayleigh
+from ...model.given import ChannelSample, refuse_further_channels
 from ...model.hops import check_channel_shape
-from ...model.path_loss import ChannelSample
-from ...options import LINK_OPTIONS
+from ...model.signal_model import model_of
+from ...options import LEAST_SQUARES, LINK_OPTIONS
 from ...results.labels import in_words
 from ...system import System, check_system
 from .channel_choice import given_hops
@@ -29,7 +29,7 @@ class Plans(NamedTuple):
     shown: list[dict[str, Any]]  #: the varied values of each case, as the results show them
     varied: dict[str, list[Any]]  #: the varied values as they were given, by name
     hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
-    samples: list[ChannelSample | None]  #: each case's given channels, with their path gains
+    samples: list[ChannelSample | None]  #: each case's given channels, with their statistics
 
 
 def plan_cases(
@@ -98,6 +98,9 @@ def plan_cases(
             if not case.shown or str(error).startswith("vary:"):
                 raise
             raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
+    estimates = {plan.link_options["estimate"] for plan in plans}
+    if LEAST_SQUARES in estimates and not any(plan.is_estimated for plan in plans):
+        raise checks.refuse("estimate", "none without pilot_power", LEAST_SQUARES)
     varied = {name: [case.values[name] for case in cases] for name in cases[0].values}
     return Plans(plans, [case.shown for case in cases], varied, hops, _samples(hops, plans))
 
@@ -117,17 +120,22 @@ def _varied_system(given: System | None, values: dict[str, Any]) -> System:
 
 
 def _samples(hops: list[Array], plans: list[Plan]) -> list[ChannelSample | None]:
-    """Return the given channels for each plan. Their path gains take several passes, so they are
-    estimated once, and only for a plan that draws further channels, or whose link may."""
-    if not hops:
-        return [None] * len(plans)
-    with_gains = functools.cache(functools.partial(ChannelSample.with_gains, hops))
-    return [
-        with_gains(distributed=plan.system.distributed)
-        if plan.link is not None or plan.draws_beside_given
-        else ChannelSample(hops)
-        for plan in plans
-    ]
+    """Return the given channels for each plan. Their statistics take several passes, so they are
+    found once, and only for a plan that estimates or draws further channels, or whose link may."""
+    found: dict[bool | None, ChannelSample] = {}
+
+    def sample_of(plan: Plan) -> ChannelSample:
+        needs_statistics = plan.link is not None or plan.is_estimated or plan.draws_beside_given
+        kind = plan.system.distributed if needs_statistics else None
+        if kind not in found:
+            found[kind] = ChannelSample.of(
+                hops, model_of(plan.system) if needs_statistics else None
+            )
+        if plan.draws_beside_given and found[kind].obstacle:
+            raise refuse_further_channels(plan.correlations, found[kind].obstacle)
+        return found[kind]
+
+    return [sample_of(plan) if hops else None for plan in plans]
 
 
 def _check_antennas_are_used(plan: Plan, case: Combination, user_ant: Any) -> None:

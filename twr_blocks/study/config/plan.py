@@ -8,6 +8,7 @@ from typing import Any
 from ...common import checks
 from ...common.arrays import Array
 from ...model.csi import Correlations
+from ...model.estimation import Moments, Prior
 from ...model.fading import ChannelModel, ChannelSource
 from ...model.fading.direct import DirectChannels
 from ...model.fading.source import users_code_in
@@ -51,6 +52,8 @@ class Plan:
         The plan of the whole case, if this one is from :meth:`at` and has other powers.
     source, correlations
         The channel model on this system; how the further channels relate to the uplink.
+    prior
+        What the nodes know of the channels before their pilots; None with perfect CSI.
     link, link_options
         A user's link, or None; and the values of ``LINK_OPTIONS`` for the built-in one.
     precoders, for_user_link
@@ -109,6 +112,10 @@ class Plan:
         self.channels_per_draw, self.draws_beside_given = 1, False
         if given:
             self._take_given(given)
+        self.prior = None
+        if self.is_estimated and link is None:
+            like = model_of(system)
+            self.prior = Prior(like, Moments.white(like.n)) if given else self.source.prior(like)
         refuse_what_has_no_effect(self, changed, user_ant)
         if self.sampling == "importance":
             check_importance_sampling(self, changed)
@@ -222,7 +229,7 @@ class Plan:
         point.scaled_from = self
         return point
 
-    def _is_slow(self) -> bool:
+    def is_slow(self) -> bool:
         """Return whether a draw takes some precoder a good part of a second."""
         methods = ("polyblock", "brb", *(["global"] if routing_of(self.system).size > 4 else []))
         return any(
@@ -254,7 +261,7 @@ class Plan:
 
     def limited_batch_size(self, draws: int) -> int:
         """Clip a batch size to its limits, or return one block if a precoder is slow."""
-        return BLOCK if self._is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
+        return BLOCK if self.is_slow() else min(max(draws, BLOCK), _BATCH_DRAWS)
 
     def check_memory(self, draws: int) -> None:
         """Refuse more symbols than the smallest batch of a point with these draws can hold."""

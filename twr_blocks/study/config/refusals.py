@@ -11,7 +11,7 @@ from ...results.metrics import BER, OUTAGE
 #: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
 _MAX_SAMPLED_ENTRIES = 2048
 #: The link's options that importance sampling knows, and those that a sweep without bits takes.
-_SAMPLED = {"num_symbols", "num_bits_per_symbol", "modulation", "pilot_power"}
+_SAMPLED = {"num_symbols", "num_bits_per_symbol", "modulation", "pilot_power", "estimate"}
 _SAMPLED |= {"downlink_correlation", "csi_correlation"}
 _TAKEN_WITHOUT_BITS = {"num_symbols", "num_bits_per_symbol", "modulation"}
 ALSO_RATES = "which reports rates too, and outage with a threshold"

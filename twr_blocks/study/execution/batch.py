@@ -11,21 +11,20 @@ import numpy as np
 
 from ...common import doubts
 from ...common.arrays import Array
-from ...model.csi import FURTHER_DRAWS, Channels
-from ...model.hops import Hops
-from ...model.path_loss import ChannelSample
+from ...model.csi import FURTHER_DRAWS, Channels, Correlations
+from ...model.given import NEIGHBOURS, ChannelSample, with_further_channels
+from ...model.signal_model import model_of
 from ...precoders.core.base import Precoder
 from ...precoders.table import Checked, run
 from ...results.record import Point
 from ...results.tally import THEIR_BATCH, Tally, first_draws_of, tuning_of
-from ...solvers.kernels.waiting import clock
 from ...version import __version__
 from ..config import budget
 from ..config.plan import Plan
-from ..simulation.counting import Truth, design_tally, measures_of, per_draw
+from ..simulation.designing import designs_and_tally
 from ..simulation.draws import Draws
 from ..simulation.scheme_tally import scheme_tally
-from ..simulation.true_channel import designed, on_true_channel
+from ..simulation.true_channel import estimated, pilot_noise
 
 _LINK = "twr_blocks.study.simulation.built_in_link"
 
@@ -107,15 +106,18 @@ def _of_precoders(
     plan: Plan, labels: list[str], draws: Draws, channels: Channels, level_db: float
 ) -> list[Tally]:
     precoders, no = [plan.precoders[label] for label in labels], plan.no(level_db)
-    if not plan.metric.sends_bits:
-        return [
-            _design_tally(plan, precoder, channels, no, draws.numbers) for precoder in precoders
-        ]
-    if _LINK not in sys.modules:
+    if plan.metric.sends_bits and _LINK not in sys.modules:
         _load_link_while_compiling(plan, precoders, channels.now[0][:1], no)
-    from ..simulation.built_in_link import link_tallies
+    noise = pilot_noise(plan, draws.each_of(plan.channels_per_draw))
+    estimates, tallies = estimated(plan, channels, no, noise), []
+    for precoder in precoders:
+        found, tally = designs_and_tally(plan, precoder, draws, channels, estimates, no)
+        if plan.metric.sends_bits:
+            from ..simulation.built_in_link import link_errors
 
-    return link_tallies(plan, precoders, draws, channels, no)
+            tally |= link_errors(plan, found, draws, no)
+        tallies.append(tally)
+    return tallies
 
 
 def _sampler_tally(plan: Plan, label: str, level_db: float, draws: Draws, tuning: Tally) -> Tally:
@@ -129,46 +131,36 @@ def _sampler_tally(plan: Plan, label: str, level_db: float, draws: Draws, tuning
 
 
 def _channels(plan: Plan, draws: Draws, given: ChannelSample | None) -> Channels:
-    """Return the true channels with one batch axis. Further ones that go with given channels are
-    Rayleigh fading with their path loss."""
-    shape, each = plan.system.channel_shape, draws.each_of(plan.channels_per_draw)
+    """Return the true channels with one batch axis."""
+    shape, users = plan.system.channel_shape, plan.system.num_users
 
     @functools.cache
     def white() -> Array:
-        return each.gaussian("further channels", len(FURTHER_DRAWS), *shape)
+        of_each = shape if given is None else (NEIGHBOURS,)
+        return draws.gaussian("further channels", len(FURTHER_DRAWS), *of_each)
 
     if given is None:
-        users, counts = plan.system.num_users, plan.source.lasting.items()
+        counts = plan.source.lasting.items()
         lasting = {name: draws.gaussian(name, count, users) for name, count in counts}
         z = draws.gaussian("channel", *shape)
         return plan.source.channels(plan.correlations, z, lambda k: white()[:, k], lasting)
     first = draws.numbers.start % plan.batch_size()
     given = given.take(slice(first, first + len(draws.numbers)))
-
-    def flat(values: Array) -> Array:
-        return np.broadcast_to(values, given.h.shape).reshape(-1, *shape) * plan.antennas
-
-    hops = list(map(flat, given.hops))
-    if not plan.draws_beside_given:
-        return Channels(hops, [])
-    if given.doubt:
-        doubts.warn(given.doubt)
-    return plan.correlations.beside_given(
-        hops, lambda k: white()[:, k], [*map(flat, given.amplitudes)]
+    found = with_further_channels(
+        model_of(plan.system),
+        Correlations.among(plan.link_options),
+        given.hops,
+        given.statistics,
+        given.neighbours,
+        lambda k: white()[:, k],
     )
+    found = found.mapped(lambda h: h.reshape(-1, *shape) * plan.antennas)
 
+    def for_each(values: Array) -> Array:
+        return np.broadcast_to(values, (len(found.now[0]), *values.shape))
 
-def _design_tally(
-    plan: Plan, precoder: Checked, channels: Channels, no: float, numbers: range
-) -> Tally:
-    system, hops, started, truth = plan.system, Hops.of(*channels.now), clock(), None
-    design, a = designed(plan, precoder, no, channels, known=channels, err_var=None)
-    seconds = clock() - started
-    if channels.earlier:
-        seen, relay_power = on_true_channel(system, hops, a, design.u, no)
-        truth = Truth(a, seen.sinr(system), relay_power)
-    measures = measures_of(system, plan.wanted, design, hops, no, truth)
-    return design_tally(plan, per_draw(measures, len(numbers)), numbers, seconds)
+    changes = None if found.changes is None else for_each(found.changes)
+    return found._replace(gains=[*map(for_each, found.gains)], changes=changes)
 
 
 def _load_link_while_compiling(plan: Plan, precoders: list[Checked], h: Array, no: float) -> None:

@@ -1,15 +1,13 @@
 """The integrand: the computed BER as a function of a draw's Gaussian numbers. In a sweep of the
 outage, a guide takes the place of the BER throughout this folder."""
 
-import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, ratio
-from ...model import derived
-from ...model.csi import Channels, pilot_energy
+from ...model.csi import Channels
 from ...model.disturbances import has_ceiling
 from ...model.hops import Hops
 from ...model.routing import is_sent
@@ -18,7 +16,7 @@ from ...schemes.base import Outcome, Scheme
 from ..config.plan import Plan
 from ..simulation.computed_ber import log_computed_ber
 from ..simulation.scheme_tally import outcome_of
-from ..simulation.true_channel import designed, on_true_channel
+from ..simulation.true_channel import estimated, served
 
 #: The guide of an outage falls by this many nepers where the SINR is twice the threshold.
 _STEEPNESS, _LEAST_EXCESS = 8, 1e-12
@@ -103,7 +101,7 @@ class Integrand:
         )
 
     def pilot_noise(self, x: Array) -> list[Array]:
-        """Return the white noise, [B, M, U N] each, that gives ``ChannelEstimator`` the errors."""
+        """Return the white noise, [B, M, U N] each, that gives the pilots these errors."""
         return [np.fft.fft(errors, norm="ortho") for errors in self._white_errors(x)]
 
     def _white_errors(self, x: Array) -> list[Array]:
@@ -120,17 +118,17 @@ class Integrand:
         if isinstance(self.precoder, Scheme):  # only its outage is sampled
             outcome = outcome_of(self.plan, self.precoder, Hops.of(*channels.now), no)
             return self._log_guide(self._without_plateau(outcome))
-        known, err_var, estimate = channels, None, None
-        if self.plan.is_estimated:
-            known, err_var = self._estimates(x, channels)
-            estimate = Hops.of(*known.now).with_errors(np.full(len(x), err_var))
-        design, a = designed(self.plan, self.precoder, no, channels, known, err_var)
-        on_truth = functools.partial(on_true_channel, system, Hops.of(*channels.now), a, design.u)
+        noise = [[white] for white in self.pilot_noise(x)]
+        estimates = estimated(self.plan, channels, no, noise)
+        found = served(self.plan, self.precoder, no, channels, estimates)
         if self.plan.metric is not OUTAGE:
-            return log_computed_ber(self.plan, on_truth(no, estimate)[0])
-        sinr = on_truth(no)[0].sinr(system) if channels.earlier else design.sinr
+            return log_computed_ber(self.plan, found.on_true_channel(no)[0])
+        sinr = found.design.sinr
+        if found.is_for_other_csi:
+            sinr = found.on_true_channel(no)[0].sinr(system)
         if has_ceiling(system):
-            sinr = self._without_ceiling(sinr, on_truth(no * _LESS_NOISE)[0].sinr(system))
+            ceiling = found.on_true_channel(no * _LESS_NOISE)[0].sinr(system)
+            sinr = self._without_ceiling(sinr, ceiling)
         return self._log_guide(sinr)
 
     def _log_guide(self, sinr: Array) -> Array:
@@ -158,10 +156,3 @@ class Integrand:
     def counts(self, states: Evaluated) -> Array:
         """Return [B, U] whether each user's value is part of the result, and not only a guide."""
         return (states.log_bers == 0) | (self.plan.metric is not OUTAGE)
-
-    def _estimates(self, x: Array, channels: Channels) -> tuple[Channels, float]:
-        err_var = self.no / pilot_energy(self.plan.system, self.plan.link_options["pilot_power"])
-        root = derived.relay_noise_root(self.plan.system)
-        pairs = zip(channels.in_order(), self._white_errors(x), strict=True)
-        estimates = [h + np.sqrt(err_var) * (root @ white).reshape(h.shape) for h, white in pairs]
-        return channels.replaced_by(estimates), err_var

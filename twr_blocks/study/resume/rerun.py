@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ...results.record import Case, Point
 from ...results.tally import (
     FIRST_DRAWS,

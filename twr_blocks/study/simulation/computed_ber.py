@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ...common.arrays import Array
+from ...model.reception import Equalised
 from ...model.routing import is_sent, routing_of
 from ..config.plan import Plan
-from .true_channel import Equalised
 
 _SMALLEST = 1e-280  # the smallest rate that is safe from underflow
 _RANDOM_PATTERNS = 256

@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks import ops
-from ...blocks.link import Setup, TwoWayRelayLink
+from ...blocks.link import TwoWayRelayLink
 from ...blocks.ops import Tensor
 from ...blocks.support.noise import Noise
 from ...common.arrays import Array
-from ...model.csi import FURTHER_DRAWS, Channels
+from ...model.csi import Channels
 from ...model.distortion import downlink_evm, uplink_evm
 from ...model.disturbances import impairments_of
 from ...model.routing import routing_of
-from ...precoders.design import Design
-from ...precoders.table import Checked
+from ...options import LINK_OPTIONS
 from ...solvers.kernels.threads import spread
 from ...system import System
 from ..config.plan import Plan
@@ -30,53 +29,37 @@ class Drawn(NamedTuple):
     partner_bits: Array
     bits: Tensor
     noise: Noise
-    #: For each channel that is estimated: the pilots' noise, and that of any distortion.
-    pilot_noise: list[list[Tensor]]
 
 
 class FedLink(TwoWayRelayLink):
-    """The link in two steps, with its random numbers and the noise variance as inputs."""
+    """The sending half of the link, with the design and the random numbers as inputs."""
 
     def __init__(self, system: System, scheme: str | None = None, **options: Any) -> None:
-        # A run changes the precoder, or brings the scheme's settings.
+        # The precoder is never called, since a run brings the design or the scheme's settings.
         super().__init__(system, scheme or "mmse", precision="double", **options)
         self._decide = ops.traced_once(lambda *inputs: self._send(*inputs) > 0)
 
-    def set_up(
-        self, plan: Plan, precoder: Checked, channels: Channels, no: Tensor, drawn: Drawn
-    ) -> Setup:
-        self.optimizer.precoder, self._correlations = precoder, plan.correlations
-        return self._set_up(channels, no, drawn.pilot_noise)
-
-    def take_design(self) -> Design:
-        """Return the latest design, and drop it from the link since it may be large."""
-        design, self.optimizer.design = self.optimizer.design, None
-        return design
-
-    def wrong_bits(self, setup: Any, channels: Channels, no: Tensor, drawn: Drawn) -> Array:
-        decided = self._decide(drawn.bits, channels.now, no, setup, drawn.noise)
+    def wrong_bits(self, setup: Any, hops: list[Tensor], no: Tensor, drawn: Drawn) -> Array:
+        decided = self._decide(drawn.bits, hops, no, setup, drawn.noise)
         return ops.to_numpy(decided) != drawn.partner_bits
 
 
-def links_of(plan: Plan) -> tuple[FedLink, FedLink]:
-    """Return the links that set up and that send. Sending takes its powers from the design, so all
-    powers of a case share one graph."""
-    thread, case = threading.get_ident(), plan.scaled_from or plan
-    hops = 1 + (plan.correlations.downlink < 1)
-    sender = sender_for(thread, hops, case.system, **case.link_options)
-    return sender if plan is case else _scaled(thread, plan.system, **plan.link_options), sender
+def sender_of(plan: Plan, scheme: str | None = None) -> FedLink:
+    """Return the link that sends. It takes its powers from the design, so all powers of a case
+    share one graph."""
+    case = plan.scaled_from or plan
+    options = {name: v for name, v in case.link_options.items() if LINK_OPTIONS[name].needs_bits}
+    inputs = plan.correlations.downlink < 1, plan.is_estimated
+    return _sender(threading.get_ident(), inputs, case.system, scheme, **options)
 
 
 @functools.lru_cache(maxsize=16)
-def sender_for(thread: int, hops: int, system: System, **options: Any) -> FedLink:
-    """Return a link, cached as tracing is slow, and per thread as its optimizer has a state."""
+def _sender(
+    thread: int, inputs: tuple[bool, bool], system: System, scheme: str | None, **options: Any
+) -> FedLink:
+    """Return a link, cached as tracing is slow. Each thread and each kind of inputs has its own."""
     _keep_freed_memory()
-    return FedLink(system, **options)
-
-
-@functools.lru_cache(maxsize=64)
-def _scaled(thread: int, system: System, **options: Any) -> FedLink:
-    return FedLink(system, **options)
+    return FedLink(system, scheme, **options)
 
 
 def _keep_freed_memory() -> None:
@@ -94,11 +77,11 @@ def drawn_for(plan: Plan, draws: Draws, link: FedLink) -> Drawn:
     if kept is None or kept[0] != draws:
         del kept
         _latest.clear()
-        kept = _latest[plan] = draws, drawn_anew(plan, draws, link)
+        kept = _latest[plan] = draws, drawn_anew(draws, link)
     return kept[1]
 
 
-def drawn_anew(plan: Plan, draws: Draws, link: FedLink) -> Drawn:
+def drawn_anew(draws: Draws, link: FedLink) -> Drawn:
     system, symbols = link.system, link.num_bits // link.num_bits_per_symbol
     (m, users, n), routing = system.channel_shape, routing_of(system)
     shapes = {  # in the order of ``Noise``, with None for what this system lacks
@@ -115,26 +98,11 @@ def drawn_anew(plan: Plan, draws: Draws, link: FedLink) -> Drawn:
         return ops.convert(link, draws.gaussian(stream, *shape, symbols), complex_valued=True)
 
     bits = draws.bits(routing.size, link.num_bits)
-    pilot_noise = [] if link.estimator is None else _pilot_noise(plan, draws)
     return Drawn(
         partner_bits=bits[:, routing.sources],
         bits=ops.convert(link, bits, complex_valued=False),
         noise=Noise(*spread(noise, [*shapes])),
-        pilot_noise=[tensors(link, of_channel) for of_channel in pilot_noise],
     )
-
-
-def _pilot_noise(plan: Plan, draws: Draws) -> list[list[Array]]:
-    (m, users, n), roles = plan.system.channel_shape, plan.correlations.further_draws()
-    thermal = [draws.gaussian("pilot noise", m, users * n)]
-    if roles:
-        further = draws.gaussian("further pilot noise", len(FURTHER_DRAWS), m, users * n)
-        thermal += [further[:, role] for role in roles]
-    if not any(uplink_evm(plan.system)):
-        return [[noise] for noise in thermal]
-    white = draws.gaussian("pilot distortion", 1 + len(FURTHER_DRAWS), users * n + m, users * n)
-    places = [0, *(1 + role for role in roles)]
-    return [[noise, white[:, place]] for noise, place in zip(thermal, places, strict=True)]
 
 
 def tensors(link: FedLink, arrays: list[Array]) -> list[Tensor]:
@@ -143,6 +111,5 @@ def tensors(link: FedLink, arrays: list[Array]) -> list[Tensor]:
 
 def inputs_of(
     link: FedLink, channels: Channels, no: float, drawn: Drawn
-) -> tuple[Channels, Tensor, Drawn]:
-    as_tensors = channels.replaced_by(tensors(link, channels.in_order()))
-    return as_tensors, ops.convert(link, no, complex_valued=False), drawn
+) -> tuple[list[Tensor], Tensor, Drawn]:
+    return tensors(link, channels.now), ops.convert(link, no, complex_valued=False), drawn

@@ -10,7 +10,7 @@ from ...blocks.relay import AFRelay
 from ...blocks.support.given_channels import GivenChannels
 from ...common import checks
 from ...model.csi import Channels, Correlations
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ..config.plan import Plan
 from ..config.user_link import UserLink
 
@@ -58,7 +58,11 @@ def check_was_used(feed: Feed | None, link: UserLink) -> None:
     got = checks.Described(f"{link.name}, whose model does not")
     if feed is not None and not feed.was_called:
         raise checks.refuse("channels", "a link that calls the channel that it is given", got)
-    if isinstance(feed, GivenChannels) and len(feed.sample.hops) > 1 and not feed.has_served_a_link:
+    if (
+        isinstance(feed, GivenChannels)
+        and len(feed.sample.pools) > 1
+        and not feed.has_served_a_link
+    ):
         raise checks.refuse(
             "channels_down", "a link that gives its channel to a TwoWayRelayLink", got
         )

@@ -13,7 +13,7 @@ from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...results.metrics.base import Wanted
 from ..simulation.counting import Measures, Truth, measures_of, of_solver
-from ..simulation.true_channel import on_true_channel
+from ..simulation.true_channel import for_each_entry, on_true_channel
 
 
 def measures_per_draw(reports: list[Report], draws: int, wanted: Wanted) -> Measures:
@@ -64,11 +64,11 @@ def _of_call(report: Designed, actual: Report, wanted: Wanted) -> Measures:
     if actual is report and not is_shared:
         return measures_of(report.system, wanted, design, hops, no, None)
 
-    a, u, estimate = flat(actual.a, 2), flat(actual.u, 2), None
+    a, u, known, err_var = flat(actual.a, 2), flat(actual.u, 2), None, None
     if isinstance(actual, Estimated):
-        known = flat(actual.known, 3), flat(actual.known_down, 3)
-        estimate = Hops(*known, err_var=flat(actual.err_var, 0, float))
-    seen, relay_power = on_true_channel(report.system, hops, a, u, no, estimate)
+        known = Hops(flat(actual.known, 3), flat(actual.known_down, 3))
+        err_var = flat(for_each_entry(actual.err_var, actual.h.shape), 3, float)
+    seen, relay_power = on_true_channel(report.system, hops, a, u, no, known, err_var)
     truth = Truth(a, seen.sinr(report.system), relay_power)
     if not is_shared:
         return measures_of(report.system, wanted, design, hops, no, truth)

@@ -1,0 +1,163 @@
+"""LMMSE estimation: from a least-squares estimate and a prior, to what is known of the channel.
+
+Each user's channel is estimated by itself, in R blocks of A relay antennas. One block holds the
+whole array if its antennas are correlated. Otherwise each antenna is a block, and so is each of
+several relays, which estimates from what it hears itself. A block has K = A N entries.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array, adjoint
+from ..options import LEAST_SQUARES
+from . import derived
+from .csi import Channels
+from .reception import present_in
+from .signal_model import SignalModel, Values
+
+
+class Moments(NamedTuple):
+    """The mean and the covariance of a fading law, before any path gain."""
+
+    mean: Array  #: it broadcasts to [M, U, N]
+    covariance: Array  #: [M / A or 1, U or 1, A, N, A, N], where A is 1 or M
+
+    @classmethod
+    def white(cls, user_antennas: int) -> "Moments":
+        return cls(np.zeros(1), np.eye(user_antennas)[None, None, None, :, None, :])
+
+    @classmethod
+    def of_sources(cls, gains: Array) -> "Moments":
+        """Return those of independent CN(0, 1) sources with these gains [sources, M, U, N]."""
+        sources, m, users, n = gains.shape
+        by_user = gains.transpose(2, 1, 3, 0).reshape(users, m * n, sources)
+        return cls(np.zeros(1), (by_user @ adjoint(by_user)).reshape(1, users, m, n, m, n))
+
+
+class Posterior(NamedTuple):
+    """What the pilots tell of a channel: it is ``mean`` plus an error that is uncorrelated with
+    that. The error is a sum of independent parts along the ``directions``."""
+
+    mean: Values  #: [..., M, U, N]
+    directions: Values  #: [U, R, A, N, K]
+    variances: Values  #: [..., U, R, K]: those of the parts
+
+
+class Prior:
+    """The moments of the channels on one system, in the form that ``like`` computes with.
+
+    ``gains`` [M, U] are the path gains, and ``present`` [U, N] is the mask of the user antennas.
+    """
+
+    def __init__(
+        self, like: SignalModel, moments: Moments, gains: Array | float = 1.0, present: Values = 1.0
+    ) -> None:
+        self._like, (m, users, n) = like, like.system.channel_shape
+        gains, noise_root = (
+            np.broadcast_to(gains, (m, users)),
+            derived.relay_noise_root(like.system),
+        )
+        of_links = gains if like.system.distributed else gains.mean(0, keepdims=True)
+        shape = np.sqrt(gains / np.where(of_links > 0, of_links, 1))[..., None] * present
+        shape = np.broadcast_to(shape, (m, users, n))
+        self._gains, self._mean = like.as_real(of_links), like.as_complex(moments.mean * shape)
+
+        is_correlated = moments.covariance.shape[2] > 1 or np.tril(noise_root, -1).any()
+        size = m if is_correlated and not like.system.distributed else 1
+        self._blocks = blocks, size = m // size, size
+        amplitudes = shape.reshape(blocks, size, users, n).swapaxes(1, 2).reshape(blocks, users, -1)
+        covariance = _in_blocks(moments.covariance, m, size)
+        covariance = covariance * amplitudes[..., None] * amplitudes[..., None, :]
+
+        # Once the noise is white, each eigenvector of the covariance is estimated by itself.
+        noise_powers = np.linalg.norm(noise_root, axis=1) ** 2
+        roots = noise_root[None] if size > 1 else np.sqrt(noise_powers)[:, None, None]
+        whitener, root = (np.kron(r, np.eye(n))[:, None] for r in (np.linalg.inv(roots), roots))
+        powers, vectors = np.linalg.eigh(whitener @ covariance @ adjoint(whitener))
+        analysis = (adjoint(vectors) @ whitener).reshape(blocks, users, -1, size, n)
+        directions = (root @ vectors).reshape(blocks, users, size, n, -1).swapaxes(0, 1)
+        self._powers = like.as_real(np.maximum(powers, 0).swapaxes(0, 1))
+        self._analysis, self._directions = like.as_complex(analysis), like.as_complex(directions)
+        self._shares = like.as_real(abs(directions) ** 2 / noise_powers.reshape(blocks, size, 1, 1))
+
+    def posterior(self, observed: Values, err_var: Values, gains: Values = None) -> Posterior:
+        """Return the posterior, given a least-squares estimate and its ``err_var`` [...]. ``gains``
+        [..., relays, U] are a draw's own path gains, with one row for one relay."""
+        like, xp = self._like, self._like.xp
+        gains = self._gains if gains is None else gains
+        mean = xp.scaled(self._mean, xp.sqrt(gains)[..., None])
+        surprise = observed - mean
+        surprise = xp.reshape(
+            surprise, [*xp.shape(surprise)[:-3], *self._blocks, like.users, like.n]
+        )
+        parts = xp.einsum("rukan,...raun->...urk", self._analysis, surprise)
+
+        signal, noise = (
+            xp.transpose(gains)[..., None] * self._powers,
+            err_var[..., None, None, None],
+        )
+        both = signal + noise
+        trust = signal / xp.where(both > 0, both, xp.ones_like(both))
+        change = xp.einsum("urank,...urk->...raun", self._directions, xp.scaled(parts, trust))
+        estimate = (mean + self._by_entry(change)) * present_in(like, observed)[..., None, :, :]
+        return Posterior(estimate, self._directions, trust * noise)
+
+    def err_var(self, posterior: Posterior) -> Values:
+        """Return each entry's error variance [..., M, U, N], over ``relay_noise_cov`` there."""
+        xp = self._like.xp
+        variances = xp.einsum("urank,...urk->...raun", self._shares, posterior.variances)
+        return self._by_entry(variances) * xp.ones_like(xp.real(posterior.mean))
+
+    def _by_entry(self, blocks: Values) -> Values:
+        xp = self._like.xp
+        return xp.reshape(blocks, [*xp.shape(blocks)[:-4], *self._like.system.channel_shape])
+
+
+def _in_blocks(covariance: Array, m: int, size: int) -> Array:
+    """Return a covariance of :class:`Moments` as matrices [R or 1, U or 1, K, K]."""
+    if covariance.shape[2] > size:
+        covariance = np.einsum("uanab->aunb", covariance[0])
+    elif covariance.shape[2] < size:
+        each = np.broadcast_to(covariance[:, :, 0, :, 0], (m, *covariance[0, :, 0, :, 0].shape))
+        covariance = np.einsum("aunk,ab->uanbk", each, np.eye(m))[None]
+    entries = size * covariance.shape[-1]
+    return covariance.reshape(*covariance.shape[:2], entries, entries)
+
+
+def as_posterior(like: SignalModel, h: Values, err_var: Values) -> Posterior:
+    """Return the posterior for an estimate ``h`` of which only ``err_var`` [..., M, U, N] is known.
+    Its errors are taken to be correlated as the relay's noise is."""
+    xp, (m, users, n) = like.xp, like.system.channel_shape
+    is_white = like.system.relay_noise_cov is None
+    roots = np.ones((m, 1, 1)) if is_white else derived.relay_noise_root(like.system)[None]
+    directions = np.kron(roots, np.eye(n)).reshape(*roots.shape[:2], n, -1)
+    variances = xp.einsum("...mun->...umn", err_var)
+    variances = xp.reshape(variances, [*xp.shape(variances)[:-2], len(roots), directions.shape[-1]])
+    return Posterior(h, like.as_complex(np.stack([directions] * users)), variances)
+
+
+class Estimates(NamedTuple):
+    """What the nodes know of a link's channels."""
+
+    known: Channels
+    err_var: Values = None  #: [...], or [..., M, U, N] for each entry; None with perfect CSI
+    posteriors: Sequence[Posterior] = ()  #: those of the present hops
+
+
+def estimates_of(
+    channels: Channels, observed: list[tuple[Values, Values]], prior: Prior, kind: str
+) -> Estimates:
+    """Return the estimates of one ``kind``. ``observed`` has the result of least squares for each
+    of the channels, in their order."""
+    hops = len(channels.now)
+    posteriors = [
+        prior.posterior(h, err_var, channels.gains_of(place % hops))
+        for place, (h, err_var) in enumerate(observed)
+    ]
+    if kind == LEAST_SQUARES:
+        known = channels.replaced_by([h for h, _ in observed])
+        return Estimates(known, observed[0][1], posteriors[:hops])
+    known = channels.replaced_by([posterior.mean for posterior in posteriors])
+    return Estimates(known, sum(map(prior.err_var, posteriors[:hops])) / hops, posteriors[:hops])

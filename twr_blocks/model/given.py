@@ -1,0 +1,161 @@
+"""Channels whose law is not known: given arrays, or the batch of a user's own ``channel``.
+
+A downlink or outdated CSI needs further draws of their kind. Each is a sum of the draws that
+follow, less their mean and with random phases. So it has the channels' own covariance, between
+antennas, users and subcarriers alike. The formulas take arrays or tensors [draws, ..., M, U, N].
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array, ratio
+from .csi import DOWNLINK, EARLIER_UPLINK, Channels, Correlations
+from .signal_model import SignalModel, Values
+
+NEIGHBOURS = 16  #: the draws that a further one is made of
+FEWEST_DRAWS = 30  #: the fewest that show whether the path loss changes between them
+#: The variance of ln |h|^2 under Rayleigh fading; and the relative spread of its estimate from n
+#: draws, times sqrt(n).
+_LOG_VARIANCE, _ITS_SPREAD = math.pi**2 / 6, 2.1
+_STANDARD_ERRORS = 5
+_DEEPEST_FADE = 6.0  # in nepers of power; a deeper one counts as this, so that no one draw decides
+
+
+class Statistics(NamedTuple):
+    """Means over the draws of one hop. Entries that are zero have no path, and do not count."""
+
+    mean: Values  #: [..., M, U, N]
+    gains: Values  #: [relays, U]: the mean power; one row, unless the relays are distributed
+    variances: Values  #: [U]: the power that is not in the mean
+
+    @classmethod
+    def of(cls, model: SignalModel, h: Values) -> "Statistics":
+        xp, h = model.xp, model.xp.stop_gradient(h)
+        has_path = _has_path(model, h)
+        mean = xp.scaled(xp.total(h, 0), 1 / xp.clip(xp.total(has_path, 0), 1, math.inf))
+
+        def mean_power(values: Values, relays: int) -> Values:
+            shape = [-1, relays, model.users, model.n]
+            parts = abs(values) ** 2 * has_path, has_path
+            power, count = (xp.total(xp.reshape(part, shape), (0, 3)) for part in parts)
+            return power / xp.clip(count, 1, math.inf)
+
+        gains = mean_power(h, model.m if model.system.distributed else 1)
+        return cls(mean, gains, mean_power(h - mean, 1)[0])
+
+
+def _has_path(model: SignalModel, h: Values) -> Values:
+    return model.as_real(abs(model.xp.stop_gradient(h)) > 0) * 1.0
+
+
+def with_further_channels(
+    model: SignalModel,
+    correlations: Correlations,
+    hops: list[Values],
+    statistics: Sequence[Statistics],
+    neighbours: Callable[[int], Sequence[Values]],
+    white: Callable[[int], Values],
+) -> Channels:
+    """Return all channels of a link, for its uplink and maybe a given downlink. For a hop,
+    ``neighbours`` gives J other draws for each. For a role, ``white`` gives CN(0, 1) [draws, J]."""
+    xp, gains = model.xp, [of_hop.gains for of_hop in statistics]
+    if not correlations.further_draws():
+        return Channels(hops, [], gains)
+
+    def draw(role: int) -> Values:
+        if role == DOWNLINK and len(hops) > 1:
+            return hops[1] - statistics[1].mean
+        hop, z, total, count = 0 if role == EARLIER_UPLINK else len(hops) - 1, white(role), 0, 0
+        phases = xp.scaled(z, 1 / (abs(z) + 1e-30))
+        for k, other in enumerate(neighbours(hop)):
+            phase = xp.reshape(phases[:, k], [-1] + [1] * (len(other.shape) - 1))
+            has_path = _has_path(model, other)
+            total += xp.scaled(phase * (other - statistics[hop].mean), has_path)
+            count += has_path
+        return xp.scaled(xp.stop_gradient(total), xp.clip(count, 1, math.inf) ** -0.5)
+
+    mixing = correlations._replace(downlink=0.0) if len(hops) > 1 else correlations
+    centred = mixing.channels(hops[0] - statistics[0].mean, draw)
+
+    def whole(parts: list[Values]) -> list[Values]:
+        both = zip(parts, [hops[0], hops[-1]], [statistics[0], statistics[-1]], strict=False)
+        return [xp.scaled(part + of_hop.mean, _has_path(model, h)) for part, h, of_hop in both]
+
+    now = hops + whole(centred.now)[len(hops) :]
+    return Channels(now, whole(centred.earlier), gains, mixing.change * statistics[0].variances)
+
+
+def why_no_further_channels(h: Array, *, distributed: bool) -> str:
+    """Return why no further draws can be told from these channels; nothing if they can."""
+    if len(h) < FEWEST_DRAWS:
+        return f"only {len(h)} draws, of the {FEWEST_DRAWS} that it takes"
+    if (h == h[0]).all():
+        return "one channel in every draw"
+    if _path_loss_changes(np.abs(h).astype(float), distributed=distributed):
+        return (
+            "some that vary more than Rayleigh fading does, so that a draw's path loss cannot be "
+            "told from its fade"
+        )
+    return ""
+
+
+def refuse_further_channels(correlations: Correlations, reason: str) -> ValueError:
+    name = "csi_correlation" if correlations.csi < 1 else "downlink_correlation"
+    expected = "channels whose mean and covariance can be told, or else a channel model"
+    expected += " or channels_down" * (correlations.csi == 1)
+    return checks.refuse(name, expected, checks.Described(reason))
+
+
+def _path_loss_changes(magnitudes: Array, *, distributed: bool) -> bool:
+    """Return whether the variance of some link's ln |h|^2 is beyond that of Rayleigh fading."""
+    has_path = magnitudes > 0
+    logs = 2 * np.log(np.where(has_path, magnitudes, 1))
+    logs -= ratio(logs.sum(0), has_path.sum(0))
+    squares = np.maximum(logs, -_DEEPEST_FADE) ** 2 * has_path
+    m, users, n = magnitudes.shape[-3:]
+    by_link = len(magnitudes), -1, m if distributed else 1, users, n
+    squares, has_path = squares.reshape(by_link), has_path.reshape(by_link)
+    variances = ratio(squares.sum((0, 1, 4)), has_path.sum((0, 1, 4)))
+    by_chance = _STANDARD_ERRORS * _ITS_SPREAD / np.sqrt(has_path.any((1, 4)).sum(0) + 1e-9)
+    return bool((variances > _LOG_VARIANCE * (1 + by_chance)).any())
+
+
+class ChannelSample(NamedTuple):
+    """Some draws of given channels, with what estimates and further channels need of the others."""
+
+    pools: list[Array]  #: for the uplink and any downlink, the draws and those that follow them
+    rows: Array  #: the places of the draws in the pools
+    statistics: Sequence[Statistics] = ()  #: of the whole sample; empty if nothing needs them
+    obstacle: str = ""  #: from :func:`why_no_further_channels`
+
+    @classmethod
+    def of(cls, hops: list[Array], model: SignalModel | None = None) -> "ChannelSample":
+        """Return the whole sample; with its statistics, given the ``model`` of a system."""
+        if model is None:
+            return cls(hops, np.arange(len(hops[0])))
+        reasons = (why_no_further_channels(h, distributed=model.system.distributed) for h in hops)
+        statistics = [Statistics.of(model, h) for h in hops]
+        return cls(hops, np.arange(len(hops[0])), statistics, next(filter(None, reasons), ""))
+
+    @property
+    def hops(self) -> list[Array]:
+        """The uplink [draws, ..., M, U, N], and then the downlink if it is given."""
+        return [pool[self.rows] for pool in self.pools]
+
+    @property
+    def h(self) -> Array:
+        """The uplink."""
+        return self.pools[0][self.rows]
+
+    def neighbours(self, hop: int) -> list[Array]:
+        return [self.pools[hop].take(self.rows + 1 + k, 0, mode="wrap") for k in range(NEIGHBOURS)]
+
+    def take(self, draws: Array | slice) -> "ChannelSample":
+        rows = self.rows[draws]
+        kept = np.arange(rows.min(), rows.max() + 1 + NEIGHBOURS * bool(self.statistics))
+        pools = [pool.take(kept, 0, mode="wrap") for pool in self.pools]
+        return self._replace(pools=pools, rows=rows - rows.min())
