@@ -140,7 +140,7 @@ def test_the_prices_converge_where_gains_and_limits_spread_widely(distributed):
     system = twr.System(2, 4, distributed=distributed, relay_power=10 ** rng.uniform(-3, 0, 4))
     h = rayleigh(system, 1000) * 10 ** rng.uniform(-1.5, 1.5, (1000, 4, 4, 1))
     links = dominant_links(system, Hops.of(h * 10 ** rng.uniform(-1, 3, (1000, 1, 1, 1))))[1]
-    prices, loads, *_ = within_limits(system, links, formulate(system, links).problem)
+    prices, loads, *_ = within_limits(system, links, formulate(system, links))
     np.testing.assert_allclose((prices * loads).sum(1), loads.max(1), rtol=1e-8)
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Array, put, take
+from ...common.arrays import Array, energy, put, ratio, take
 from ...model.hops import Hops
 from ...model.routing import routing_of
 from ...solvers.problem import Solution
@@ -20,6 +20,7 @@ from ..formulation.links import dominant_beams, leaning_beams
 from ..formulation.relay import holds_robust_optimum
 from ..objectives.base import Objective
 from .alternating import alternate
+from .milder import milder
 from .relay_step import first_relay_step
 
 _MOST_ROUNDS = 100_000
@@ -102,8 +103,27 @@ class Optimizer(MayBeRobust):
         )
         if self._moves_beams(system):
             state = objective.fit(hops, first.a, u)
+            self._start_from_milder(objective, hops, state, first.live)
             return self._alternate(objective, hops, state, first.live, joint=self.beams == "joint")
         return self._as_draft(system, first.a, u, first.solution)
+
+    def _start_from_milder(
+        self, objective: Objective, hops: Hops, state: State, live: Array
+    ) -> None:
+        """On strong draws, let the beams of milder channels replace ``state`` if they do better."""
+        system = objective.system
+        rows, mild, cuts = milder(system, hops)
+        if not rows.size:
+            return
+        draft = self._draft(system, mild)
+        v = objective.fit(mild, draft.a, draft.u).v
+        v, hops, live = v * ratio(1, np.sqrt(energy(v)))[..., None], hops[rows], live[rows]
+        # A strong user may also lower its power, and then the relay sees the milder channel.
+        for u in (draft.u, draft.u * cuts[:, routing_of(system).senders, None]):
+            step = first_relay_step(objective, hops, u, v, history=False, dominant=False)
+            trial = objective.fit(hops, step.a, u)
+            better = objective.merit(trial, live) > objective.merit(take(state, rows), live)
+            put(state, rows[better], take(trial, better))
 
     def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
         """Improve on the non-robust design, so that the result is never rated worse."""

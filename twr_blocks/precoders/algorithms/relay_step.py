@@ -1,6 +1,9 @@
 """The best relay matrix for given beams and combiners: problem (36) of the paper."""
 
+import functools
 from typing import NamedTuple
+
+import numpy as np
 
 from ...common.arrays import Array
 from ...model.hops import Hops
@@ -23,13 +26,20 @@ class FirstStep(NamedTuple):
 
 
 def first_relay_step(
-    objective: Objective, hops: Hops, u: Array, v: Array, *, history: bool, rough: bool = False
+    objective: Objective,
+    hops: Hops,
+    u: Array,
+    v: Array,
+    *,
+    history: bool,
+    rough: bool = False,
+    dominant: bool = True,
 ) -> FirstStep:
     """Solve for the first relay matrix, from the MMSE design if the method needs a start. A
-    ``rough`` step tries no other starts."""
+    ``rough`` step tries no other starts. ``dominant`` says that the beams are the dominant ones."""
     system = objective.system
     links = make_links(system, hops, u, v)
-    if scope.serves(system) and hops.err_var is None:
+    if dominant and scope.serves(system) and hops.err_var is None:
         # So every objective solves the same problem as the fast path does, to the bit.
         relay = formulate_every_draw(system, links)
     else:
@@ -39,13 +49,11 @@ def first_relay_step(
     def start() -> Array:
         return mmse_start(system, links, relay)
 
-    solution = objective.solve_or_keep(
-        Step(relay.problem, live, start, is_first=not rough, history=history)
-    )
-    if links.capped.any() or not live.all():
-        # What was solved is not the true problem, so fall back to the SNRs of the single hops.
+    step = Step(relay.problem, live, start, roots=relay.roots, margin=links.margin)
+    solution = objective.solve_or_keep(step._replace(is_first=not rough, history=history))
+    unproven = ~live.any(1) | ~np.isfinite(solution.bound)
+    if unproven.any() or not live.all():  # fall back to the SNRs of the single hops
         crude = objective.crude_bound(links.ceiling * (ceilings(relay.problem) > 0))
-        unproven = links.capped | ~live.any(1)
         solution.bound[unproven] = crude[unproven]
         solution.trace[unproven, :, 1] = crude[unproven, None]
         objective.allow_for_dead_streams(solution, live, crude)
@@ -58,5 +66,6 @@ def next_relay_step(objective: Objective, hops: Hops, state: State) -> Array:
     links = make_links(system, hops, state.u, state.v)
     relay = formulate(system, links, with_total=objective.needs_total_power)
     live = objective.live_streams(relay.problem)
-    step = Step(relay.problem, live, start=lambda: relay.unknown(links, state.a))
+    start = functools.partial(relay.unknown, links, state.a)
+    step = Step(relay.problem, live, start, roots=relay.roots, margin=links.margin)
     return relay.matrix(objective.solve_or_keep(step).x)

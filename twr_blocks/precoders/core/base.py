@@ -13,7 +13,13 @@ from ...model import signal_model
 from ...model.hops import Hops, check_hops
 from ...model.routing import routing_of
 from ...solvers.kernels.threads import num_threads, spread
-from ...system import System, check_fits_memory, check_system, sizes_in_words
+from ...system import (
+    System,
+    check_fits_memory,
+    check_system,
+    sizes_in_words,
+    without_absent_antennas,
+)
 from ..design import Design, blank_design, reshaped
 from .evaluation import Evaluator
 from .traces import completed_trace, history_of
@@ -69,6 +75,8 @@ class Precoder(ABC):
         self.check(system)
         check_fits_memory(system)
         hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
+        if system.user_noise_cov is not None:
+            system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
             raise checks.refuse("h_down", expected, checks.Described("another downlink"))

@@ -7,18 +7,21 @@ linear in A, so its values on a basis of D matrices say all about it.
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, energy
+from ...common.arrays import Array, adjoint, energy, triangle
 from ...model import channel_errors
 from ...model.disturbances import Term, linear_terms
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
+from .graded import Roots
 from .links import Links, distortion_behind
 
 
-def dense_problem(system: System, links: Links, basis: Array, limits: Array) -> Problem:
-    """Return the problem for A = sum_k conj(x_k) ``basis[k]``, where the basis is [D, B, M, M].
-    The powers over their limits are ``limits`` [B, L, D] times |x|^2."""
+def dense_problem(
+    system: System, links: Links, basis: Array, limits: Array
+) -> tuple[Problem, Roots]:
+    """Return the problem for A = sum_k conj(x_k) ``basis[k]``, where the basis is [D, B, M, M], and
+    its forms' roots. The powers over their limits are ``limits`` [B, L, D] times |x|^2."""
     (size, draws), model, hops = basis.shape[:2], model_of(system), links.hops
     signals, streams = model.signals(hops.up, hops.down, basis, links.u), model.streams
     wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, S, D]
@@ -41,7 +44,16 @@ def dense_problem(system: System, links: Links, basis: Array, limits: Array) -> 
     weights[:, :streams, :streams] = np.eye(streams)
     weights[:, streams:, streams:] = limits
     atoms = adjoint(wanted)
-    return make_problem(atoms, atoms[..., :0], weights, np.ones((streams, 1)), grams)
+
+    def roots(rows: Array) -> Array:
+        shared = (
+            gains[:, rows] * np.sqrt(shares[rows, :, k, None])
+            for k, (gains, _) in enumerate(common)
+        )
+        gains = np.concatenate([*(of_own[:, rows] for of_own in own), *shared], -1)
+        return adjoint(triangle(np.moveaxis(gains, 0, -1)))
+
+    return make_problem(atoms, atoms[..., :0], weights, np.ones((streams, 1)), grams), roots
 
 
 def _is_common(term: Term) -> bool:

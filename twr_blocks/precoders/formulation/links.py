@@ -11,10 +11,8 @@ from ...model.reception import own_noise
 from ...model.routing import equal_powers, places_at_user, routing_of
 from ...model.signal_model import arrivals, model_of
 from ...system import System
+from .graded import STIFF
 
-#: The solvers lose a digit for every 10 dB of received SNR. Above this one, a draw is designed
-#: as if it had this SNR.
-MAX_SNR = 1e11
 #: The relative margin by which a bound stays on the safe side: at least, and per unit of SNR.
 MARGIN, MARGIN_PER_SNR = 1e-12, 4 * 2.0**-52
 _LEAN = 0.1  # the amplitude of a user's first beam in the start of its others
@@ -38,7 +36,7 @@ class Links(NamedTuple):
     up: Array  #: [B, M, S]: the uplink, with the streams' powers
     down: Array  #: [B, M, S]: the downlink, to users whose noise has unit power
     gain: Array  #: [B, S]: ``down * gain`` is the channel before that scaling
-    capped: Array  #: [B]: whether noise was added to keep within :data:`MAX_SNR`
+    margin: Array  #: [B]: the share by which the noise is understated, for the bounds' sake
     ceiling: Array  #: [B, S]: a bound on each SINR, the lower true SNR of its two hops
     hops: Hops  #: the channels that these come from
     u: Array  #: [B, S, N]: the beams that turn ``hops.up`` into ``up``
@@ -53,22 +51,21 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     up, down = model.arriving(hops.up, u), arrivals(model.of_receivers(hops.down), w)
     up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
     down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
-    up_peak, peak = up_snr.max(1, keepdims=True), np.maximum(up_snr, down_snr).max(1)
-    # Rounding error acts like a change in the noise of about eps * SNR. Formulating it with
-    # that much less noise keeps every bound on the safe side.
-    margin = 1 + MARGIN + MARGIN_PER_SNR * np.minimum(peak, MAX_SNR)[:, None]
-    shrink = np.sqrt(margin / np.maximum(1, down_snr / MAX_SNR))
-    shrink_up = np.sqrt(margin / np.maximum(1, up_peak / MAX_SNR))
-    u = u * shrink_up[..., None]
+    peak = np.maximum(up_snr, down_snr).max(1)
+    # Rounding error acts like a change in the noise of about eps * SNR, or in a graded problem of
+    # eps * sqrt(SNR). Formulating with that much less noise keeps every bound on the safe side.
+    margin = MARGIN + MARGIN_PER_SNR * np.clip(STIFF, 4 * np.sqrt(peak), peak)
+    lift = np.sqrt(1 + margin)[:, None, None]
+    u = u * lift
     return Links(
-        up=up * shrink_up[:, None],
-        down=down * shrink[:, None],
-        gain=np.sqrt(noise) / shrink,
-        capped=peak > MAX_SNR,
+        up=up * lift,
+        down=down * lift,
+        gain=np.sqrt(noise) / lift[:, 0],
+        margin=margin,
         ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + MARGIN),
         hops=hops,
         u=u,
-        taps=w * shrink[..., None],
+        taps=w * lift,
         noise=relay_noise(system, hops.up, u),
     )
 

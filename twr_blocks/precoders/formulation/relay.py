@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, diagonal_matrix, energy
+from ...common.arrays import Array, adjoint, diagonal_matrix, energy, take, triangle
 from ...model import derived
 from ...model.disturbances import dense_causes
 from ...model.routing import leaking_shares, routing_of, sender_powers
@@ -17,6 +17,7 @@ from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from .dense import dense_problem
+from .graded import STIFF, Roots, compact_roots
 from .links import Links, distortion_behind
 
 
@@ -27,6 +28,7 @@ class RelayProblem(NamedTuple):
     problem: Problem
     left: Array  #: [B, M, d]
     right: Array | None  #: [B, r, M]
+    roots: Roots | None = None  #: what ``graded.parts`` needs beside the problem
 
     def matrix(self, x: Array) -> Array:
         if self.right is None:
@@ -103,6 +105,17 @@ def _tap_amplitudes(system: System) -> Array:
     return np.sqrt(np.concatenate(shares))[:, None]
 
 
+def tap_defects(system: System, links: Links) -> Array:
+    """Return [s = u] - f_s^H f_u for the taps of one relay, without taking that difference. It
+    holds for the taps of one stream."""
+    up, tapped = triangle(links.noise.whitened(links.up)), tapped_streams(system)
+    units = np.broadcast_to(np.eye(up.shape[2]), (len(up), up.shape[2], up.shape[2]))
+    root = np.linalg.qr(np.hstack([up, units]))[0][:, up.shape[1] :]  # of (I + H^H H)^-1
+    amplitudes = _tap_amplitudes(system)
+    root = root[:, tapped] * amplitudes
+    return root @ adjoint(root) + np.diag(1 - amplitudes[:, 0] ** 2)
+
+
 def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
     compact = (of_distributed if system.distributed else _of_one)(system, links, several=several)
     if links.hops.err_var is None and not dense_causes(system):
@@ -114,7 +127,8 @@ def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
     else:
         basis = np.einsum("bme,bcn->cebmn", compact.left, compact.right).reshape(-1, draws, m, m)
         limits = np.tile(limits, compact.right.shape[1])
-    return compact._replace(problem=dense_problem(system, links, basis, limits))
+    problem, roots = dense_problem(system, links, basis, limits)
+    return compact._replace(problem=problem, roots=roots)
 
 
 def _limit_weights(
@@ -140,14 +154,15 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     (draws, _, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
     mode: Any = "complete" if dense_causes(system) else "reduced"
     span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
-    whitener = np.linalg.inv(np.linalg.cholesky(up @ adjoint(up) + np.eye(up.shape[1])))
+    whitener = np.linalg.inv(_covariance_root(up))
     right = whitener @ adjoint(span)
     if links.noise.whitener is not None:
         right = right @ links.noise.whitener
     left, atoms = _sending(
         system, links, anywhere=several or is_distorted, several=several, mode=mode
     )
-    taps = np.swapaxes(whitener @ up, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
+    white = whitener @ up
+    taps = np.swapaxes(white, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
 
     trailing, of_trailing = atoms[..., :0], np.empty((streams, 0))
     if is_distorted:
@@ -156,7 +171,25 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     columns = atoms.shape[1]
     weights = _limit_weights(draws, streams, columns, trailing.shape[2], several=several)
     weights[:, :streams, streams + columns :] = of_trailing
-    return RelayProblem(make_problem(atoms, trailing, weights, taps), left, right)
+    problem = make_problem(atoms, trailing, weights, taps)
+
+    def roots(rows: Array) -> Array:
+        leaks = white[rows, None] * np.sqrt(leaking_shares(system))[:, None]
+        noise = np.repeat(whitener[rows, None], streams, axis=1)
+        return compact_roots(take(problem, rows), np.concatenate([leaks, noise], -1))
+
+    return RelayProblem(problem, left, right, roots)
+
+
+def _covariance_root(up: Array) -> Array:
+    """Return a lower triangular root of up up^H + I, which is not formed where that loses the I."""
+    covariance, units = up @ adjoint(up), np.eye(up.shape[1])
+    is_stiff = np.einsum("bii->b", covariance).real > STIFF
+    covariance[is_stiff] = 0
+    root = np.linalg.cholesky(covariance + units)
+    if is_stiff.any():  # those roots are still I
+        root[is_stiff] = adjoint(triangle(np.hstack([adjoint(up[is_stiff]), root[is_stiff]])))
+    return root
 
 
 def _sending(

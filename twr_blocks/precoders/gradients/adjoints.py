@@ -49,7 +49,7 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     relay, gain, shares = formulate(system, links), links.gain, derived.limit_shares(system)
     prices, binds = np.ones((len(a), 1)), np.ones((len(a), 1), bool)
     if len(shares) > 1:
-        prices, loads, *_ = within_limits(system, links, relay.problem)
+        prices, loads, *_ = within_limits(system, links, relay)
         binds = prices > 1 - ratio(loads, loads.max(1, keepdims=True))
         prices = prices + LEAST_PRICE
     forms = dense_forms(relay.problem)

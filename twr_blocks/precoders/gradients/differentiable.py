@@ -20,6 +20,7 @@ from ..baselines.mmse import MMSE
 from ..core.base import Draft, write_draft
 from ..core.sizes import relay_unknowns
 from ..design import Design, flattened, reshaped
+from ..formulation.graded import STIFF, peaks
 from ..formulation.links import dominant_links
 from ..formulation.relay import formulate
 from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
@@ -119,7 +120,7 @@ class Differentiable:
         relay = formulate(self.system, links)
         with self._objective.score(self._objective.counted) as score:
             x = settled(relay.problem, score, relay.unknown(links, a))
-        a = np.where(links.capped[:, None, None], a, relay.matrix(x))
+        a = np.where((peaks(relay.problem) > STIFF)[:, None, None], a, relay.matrix(x))
         return adjoints.with_fixed_phase(self.system, links, a)
 
     def _gradients(self, hops: Hops, no: Array, a: Array, in_a: Array) -> Gradients:
@@ -137,7 +138,7 @@ class Differentiable:
         pairs = (in_up, links.up), (in_down, links.down), (pull, a)
         in_log_scale = sum(real_inner(gradient, values) for gradient, values in pairs)
         size = _norm(in_up) * _norm(links.up) + _norm(in_down) * _norm(links.down)
-        is_sound = ~links.capped & (size <= _ABSURD * _norm(pull) * _norm(a))
+        is_sound = size <= _ABSURD * _norm(pull) * _norm(a)
         # A loss that is not finite itself must not be hidden.
         is_sound |= ~np.isfinite(in_a).all((1, 2))
         routing, (in_h, in_h_down) = routing_of(system), np.zeros((2, *hops.up.shape[:3]), complex)

@@ -1,9 +1,10 @@
 """The interface between an optimising precoder's objective and the steps that optimise it."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ...model import derived
 from ...solvers.local.score import Score
 from ...solvers.problem import Problem, Solution, blank_solution, ceilings
 from ..core.evaluation import Evaluator, State
+from ..core.traces import joined
+from ..formulation.graded import BLUR, Part, Roots, parts
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
@@ -26,13 +29,37 @@ class Step(NamedTuple):
     is_first: bool = False  #: whether nothing better than the MMSE design is known yet
     is_for_beams: bool = False  #: whether X holds the beams, not the relay matrix
     history: bool = False
+    roots: Roots | None = None  #: what ``graded.parts`` needs beside the problems
+    scale: Array | None = None  #: [B, S]: the SINRs over the problems' ratios, unless that is 1
+    margin: Array | None = None  #: [B]: the share by which the problems understate the noise
 
-    def take(self, rows: Array) -> "Step":
+    def weighed(self, targets: Array | float) -> Array:
+        """Return targets for the SINRs as targets [B, S] for the live streams' ratios."""
+        return targets * self.live / (1 if self.scale is None else self.scale)
+
+    def take(self, rows: Array | slice) -> "Step":
         return self._replace(
             problems=take(self.problems, rows),
             live=self.live[rows],
             start=lambda: self.start()[rows],
+            scale=None if self.scale is None else self.scale[rows],
+            margin=None if self.margin is None else self.margin[rows],
         )
+
+    def of_part(self, part: Part) -> "Step":
+        some = self.take(part.rows)
+        return some._replace(
+            problems=part.problems, start=lambda: part.into(some.start()), scale=part.scale
+        )
+
+
+def merged(solutions: list[Solution], rows: list[Any]) -> Solution:
+    """Return the solution of a batch, from those of parts that have these rows of it."""
+    if len(solutions) == 1:
+        return solutions[0]
+    *fields, traces = zip(*solutions, strict=True)
+    x, bound, iterations = map(np.concatenate, fields)
+    return take(Solution(x, bound, iterations, joined(list(traces))), np.argsort(np.hstack(rows)))
 
 
 class Objective(Evaluator, ABC):
@@ -67,6 +94,10 @@ class Objective(Evaluator, ABC):
     def allow_for_dead_streams(self, solution: Solution, live: Array, crude_bound: Array) -> None:
         """Correct the bounds of the draws on which some streams took no part."""
 
+    def allowance(self, blur: Array) -> Array:
+        """Return the factors [B] on the bounds, if rounding takes this share of an SINR."""
+        return np.where(blur <= BLUR, 1, np.nan)
+
     def limits(self, state: State) -> Array:
         """Return the relay's limits [B, L, M] that hold while the beams change."""
         shares = derived.limit_shares(self.system)
@@ -78,6 +109,19 @@ class Objective(Evaluator, ABC):
 
     def solve_or_keep(self, step: Step) -> Solution:
         """Solve the draws on which someone can be served. The others keep their start."""
+        step, rows, found = step._replace(start=functools.cache(step.start)), [], []
+        for part in parts(step.problems, step.roots):
+            some = step.of_part(part)
+            solution = self._solve_served(some)
+            if part.basis is not None:
+                factors = self.allowance((part.blur(solution.x) * some.live).max(1))
+                solution.bound[:] *= factors
+                solution.trace[..., 1] *= factors[:, None]
+            rows.append(part.rows)
+            found.append(solution._replace(x=part.back(solution.x)))
+        return merged(found, rows)
+
+    def _solve_served(self, step: Step) -> Solution:
         served = np.asarray(step.live.any(1))
         if served.all():
             return self.solve(step)

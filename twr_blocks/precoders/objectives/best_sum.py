@@ -1,5 +1,6 @@
 """The objective of the best increasing function of the SINRs: problem (23) of the paper."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,12 +16,16 @@ from ...solvers.search.multistart import Starts, multistart
 from ...solvers.search.state import Accuracy
 from ...system import System
 from ..core.evaluation import State
-from .base import SAFETY, Objective, Step
+from ..formulation.graded import peaks
+from .base import SAFETY, Objective, Step, merged
 from .criteria import Criterion
+from .scaled_score import scaled_score
 
 FAIR_TOL = 1e-3  #: the default ``tol`` of ``MaxMinSINR``, whose design is one of the starts
 _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
 _DISFAVOURED = 0.1  # a start still serves the others this much, so that an ascent can find them
+#: Above this SNR, so little care for a strong stream still rules a start, so more starts give up.
+_STRONG, _GIVEN_UP = 1e7, 1e-6
 _FEW_STREAMS = 4  # with more, leaving starts out costs over 1% of the sum rate on some draws in 100
 
 
@@ -52,8 +57,20 @@ class BestSum(Objective):
         yield self.criterion.score()
         self.criterion.raise_pending()
 
+    @contextmanager
+    def _score_of(self, step: Step) -> Iterator[Score]:
+        with self.score(step.live) as score:
+            yield score if step.scale is None else scaled_score(score, step.scale[0])
+
     def solve(self, step: Step) -> Solution:
-        found = self._climb(step)
+        is_strong = peaks(step.problems) > _STRONG
+        # Draws that are solved together have the same starts, and the same scale in their score.
+        kinds = is_strong if step.scale is None else np.arange(len(is_strong))
+        if (kinds != kinds[0]).any():
+            step = step._replace(start=functools.cache(step.start))
+            rows = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+            return merged([self.solve(step.take(some)) for some in rows], rows)
+        found = self._climb(step, is_strong=is_strong[0])
         if self.method != "local":
             found = self._search(step, found.x, self.method, self.max_iter)
         else:
@@ -63,17 +80,19 @@ class BestSum(Objective):
         from_score = self.criterion.from_score
         return found._replace(bound=from_score(found.bound), trace=from_score(found.trace))
 
-    def _climb(self, step: Step) -> Solution:
-        problems, active = step.problems, step.live.astype(float)
+    def _climb(self, step: Step, *, is_strong: bool) -> Solution:
+        problems, active = step.problems, step.weighed(1.0)
         starts, favours = [step.start()], np.empty((0, problems.size))
         is_tight = np.zeros(len(active), bool)
         if step.is_first:
             fair = barrier_method(problems, active, SAFETY * FAIR_TOL, history=False)
             starts, favours = [*starts, fair.x], _favours(self.system)
+            if is_strong:
+                favours = np.r_[favours, np.where(favours == 1, 1, _GIVEN_UP)[favours.min(1) < 1]]
             is_simple = problems.size <= min(self.system.num_relay_ant, _FEW_STREAMS)
-            if self.criterion.smooth and is_simple:
+            if self.criterion.smooth and is_simple and not is_strong:
                 is_tight = batch_value(problems, fair.x, active) >= (1 - FAIR_TOL) * fair.bound
-        with self.score(step.live) as score:
+        with self._score_of(step) as score:
             all_starts = Starts(np.stack(starts, 1), favours, active, is_tight)
             return multistart(problems, score, all_starts, history=step.history)
 
@@ -81,7 +100,7 @@ class BestSum(Objective):
         active = step.live.astype(float)
         absolute, relative = self.criterion.slack(SAFETY * self.tolerance)
         accuracy = Accuracy(absolute, relative, max_iter)
-        with self.score(step.live) as score:
+        with self._score_of(step) as score:
             return global_search(
                 step.problems, score, active, start, method, accuracy, history=step.history
             )

@@ -8,7 +8,7 @@ from ...model.hops import Hops
 from ...solvers.balancing.least_power import MET, SLACK, least_power
 from ...solvers.problem import Solution, batch_forms, batch_least
 from ..core.evaluation import State, evaluate
-from .base import DEAD, SAFETY, Step
+from .base import DEAD, SAFETY, Objective, Step
 from .least_sinr import LeastSINR
 
 _TRIMS_WITH_COMBINERS = 4  # each trim changes the best combiners, which then allow another
@@ -22,6 +22,7 @@ class LeastPower(LeastSINR):
     needs_total_power = True
     joint_passes = 6
     enough = MET
+    allowance = Objective.allowance  # the least power may follow an SINR at any slope
 
     def value(self, state: State) -> Array:
         return state.power
@@ -49,18 +50,27 @@ class LeastPower(LeastSINR):
         return state
 
     def solve(self, step: Step) -> Solution:
-        def balance(rows: Array, tol: float) -> Solution:
-            return self.balance(step.take(rows)._replace(history=False), tol)
-
         tol, total = SAFETY * self.tolerance, derived.total_relay_power(self.system)
         if step.is_for_beams:  # they widen the margin over the targets, for ``fit`` to trim
             return self.balance(step, tol)
-        targets = self.targets * step.live
-        found = least_power(step.problems, targets, balance, self.backend, tol, self.max_boxes)
+        found = self._least_power(step, tol)
+        # More power cannot make up for a large margin where interference or the uplink limits an
+        # SINR. So those designs aim higher than their bounds do.
+        if step.margin is not None and (rows := np.flatnonzero(step.margin > 10 * SLACK)).size:
+            some = step.take(rows)
+            lower = (1 if some.scale is None else some.scale) / (1 + 3 * step.margin[rows, None])
+            found.x[rows] = self._least_power(some._replace(scale=lower), tol / 2).x
         found.bound[:] *= total
         found.iterations[:] = 1
         share_used = batch_forms(step.problems, found.x)[1][:, step.problems.size]
         return found._replace(trace=np.c_[share_used * total, found.bound][:, None])
+
+    def _least_power(self, step: Step, tol: float) -> Solution:
+        def balance(rows: Array, tol: float) -> Solution:
+            return self.balance(step.take(rows)._replace(history=False), tol)
+
+        targets = step.weighed(self.targets)
+        return least_power(step.problems, targets, balance, self.backend, tol, self.max_boxes)
 
     def merit(self, state: State, live: Array) -> Array:
         total = derived.total_relay_power(self.system)

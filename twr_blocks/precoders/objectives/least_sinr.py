@@ -17,6 +17,8 @@ from ...system import System
 from ..core.evaluation import State
 from .base import DEAD, SAFETY, Objective, Step
 
+_MOST_BLUR = 0.01  # up to this share, the optimum follows the rounding error in proportion
+
 
 class LeastSINR(Objective):
     """The max-min objective for ``targets`` [S]. ``method`` solves the relaxation, ``max_boxes`` is
@@ -50,7 +52,7 @@ class LeastSINR(Objective):
 
     def solve(self, step: Step) -> Solution:
         found = self.balance(step, SAFETY * self.tolerance)
-        return self._closed(step.problems, self.targets * step.live, found)
+        return self._closed(step.problems, step.weighed(self.targets), found)
 
     def solve_ordinary(self, problems: Problem, targets: Array, *, history: bool) -> Solution:
         """Solve by the barrier method, for single-antenna users who are all live."""
@@ -60,7 +62,7 @@ class LeastSINR(Objective):
 
     def balance(self, step: Step, tol: float) -> Solution:
         """Maximise the least ratio / target of the live users, as far as the relaxation leads."""
-        problems, targets = step.problems, self.targets * step.live
+        problems, targets = step.problems, step.weighed(self.targets)
         if self.method == "barrier":
             below = self._escape_below() if step.is_first else 0.0
             return barrier_method(problems, targets, tol, history=step.history, escape_below=below)
@@ -95,6 +97,9 @@ class LeastSINR(Objective):
 
     def score(self, live: Array) -> AbstractContextManager[Score]:
         return nullcontext(Score(LEAST_RATIO, self.targets * live))
+
+    def allowance(self, blur: Array) -> Array:
+        return np.where(blur <= _MOST_BLUR, 1 + 2 * blur, np.nan)
 
     def crude_bound(self, ceiling: Array) -> Array:
         return batch_least(ceiling, self.targets)

@@ -3,11 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from ...common import doubts
-from ...common.arrays import Array, energy
-from ...model import derived
-from ...precoders.core.robust import MayBeRobust
-from ...precoders.formulation.links import MAX_SNR
+from ...common.arrays import Array
 from ...precoders.table import Checked
 from ...results.replicas import Replicas
 from ...results.tally import OF_TUNING, SAMPLER_DRAWS, Tally
@@ -20,7 +16,6 @@ from .replica import replica
 from .tuning import Tuning, tune
 
 SENT = 64  #: the number of states of each replica that go through the blocks
-_NOTABLE_SHARE = 0.1
 
 
 def tuning_tally(plan: Plan, precoder: Checked, draws: Draws, no: float) -> Tally:
@@ -53,7 +48,6 @@ def replica_tally(plan: Plan, precoder: Checked, draws: Draws, no: float, tuning
     )
     if found.counts.any():
         x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
-        _warn_of_capped_designs(plan, precoder, integrand.channels(x).now[0], no)
     if plan.metric.sends_bits:
         one = _with_bits(one, integrand, x, draws._replace(numbers=draws.numbers[-SENT:]), rng)
     else:  # a state with several streams in outage counts once
@@ -82,18 +76,6 @@ def _with_bits(
         errors_counted=np.array([errors.sum()]),
         errors_expected=np.array([unbiased.sum() * bits]),
     )
-
-
-def _warn_of_capped_designs(plan: Plan, precoder: Checked, h: Array, no: float) -> None:
-    """Warn if many of the channels ``h``, which make the errors, are too strong for the solvers."""
-    snr = energy(h).sum(1) * derived.user_powers(plan.system) / no
-    is_capped = np.mean(snr.max(1) > MAX_SNR) > _NOTABLE_SHARE
-    if is_capped and plan.source.has_path_loss and isinstance(precoder, MayBeRobust):
-        doubts.warn(
-            f"many errors of {precoder.name} come from draws in which the relay receives a user at "
-            f"over {10 * np.log10(MAX_SNR):.0f} dB; the solvers design those as if all users were "
-            "weaker, which may raise the result. A path_loss with a least loss avoids that"
-        )
 
 
 def _sum_and_number(values: Array) -> Array:
