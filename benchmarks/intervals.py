@@ -1,11 +1,14 @@
-"""How often the 95% intervals hold a known error rate: python benchmarks/intervals.py
+"""How often the 95% intervals hold a known truth: python benchmarks/intervals.py [PART ...]
 
-Exits with status 1 if any share is below 94%.
+The parts are rates, link, means, differences, gains, slopes and times; by default all run. A width
+is the median one, over that of the range in which 95% of the values lie. Exits with status 1 if any
+share is below 94%.
 """
 
 import itertools
 import math
 import sys
+from pathlib import Path
 
 import numpy as np
 from scipy import integrate, optimize
@@ -14,6 +17,9 @@ from scipy.special import ndtr
 import twr_blocks as twr
 from twr_blocks.common.tables import plain_table
 from twr_blocks.stats.intervals import UNCOUNTED, Sample, rate_estimate
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import coverage_cases as cases
 
 TARGET, BITS, REPEATS = 0.94, 512, 10_000
 DRAWS = (5, 30, 100, 512, 2000, 10_000)
@@ -65,13 +71,57 @@ def link_coverage(snr_db: float, repeats: int, **rules: float) -> list[float]:
     return list(hits / repeats)
 
 
-shares = {}
-for branches in (1, 2, 4, 8):
-    cells = itertools.product((0.1, 1e-2, 1.7e-3, 1e-4, 1e-8), DRAWS)
-    shares[f"diversity {branches}"] = [coverage(branches, ber, draws) for ber, draws in cells]
-shares["diversity 8, rarely blocked"] = [coverage(8, 1e-3, draws, BLOCKED) for draws in DRAWS]
-shares["the link, 512 draws"] = [link_coverage(snr_db, 2000, draws=512) for snr_db in (20, 30, 50)]
-shares["the link, until narrow"] = [link_coverage(10, 2000, rel_width=0.15)]
-rows = [[name, str(len(s)), *(f"{x:.1%}" for x in np.min(s, 0))] for name, s in shares.items()]
-print(plain_table(["fading", "cases", "least coverage, counted", "computed"], rows))
-sys.exit(any(np.min(s) < TARGET for s in shares.values()))
+def least_of(shares: dict[str, list[list[float]]]) -> float:
+    rows = [[name, str(len(s)), *(f"{x:.1%}" for x in np.min(s, 0))] for name, s in shares.items()]
+    print(plain_table(["fading", "cases", "least coverage, counted", "computed"], rows))
+    return min(np.min(s) for s in shares.values())
+
+
+def rates() -> float:
+    cells = list(itertools.product((0.1, 1e-2, 1.7e-3, 1e-4, 1e-8), DRAWS))
+    shares = {f"diversity {n}": [coverage(n, *cell) for cell in cells] for n in (1, 2, 4, 8)}
+    shares["diversity 8, rarely blocked"] = [coverage(8, 1e-3, draws, BLOCKED) for draws in DRAWS]
+    return least_of(shares)
+
+
+def link() -> float:
+    fixed = [link_coverage(snr_db, 2000, draws=512) for snr_db in (20, 30, 50)]
+    narrow = [link_coverage(10, 2000, rel_width=0.15)]
+    return least_of({"the link, 512 draws": fixed, "the link, until narrow": narrow})
+
+
+def of_cases(kind: str, named: dict, repeats: int, sizes: tuple[int, ...]) -> float:
+    found = {name: [cases.coverage(c, n, repeats) for n in sizes] for name, c in named.items()}
+    rows = [[name, *(f"{s:.1%}, width {w:.2g}" for s, w in row)] for name, row in found.items()]
+    print(plain_table([kind, *(f"{n} draws" for n in sizes)], rows))
+    return min(share for row in found.values() for share, _ in row)
+
+
+def times() -> float:
+    """The truth is the mean of all repeats, so nothing else may run meanwhile."""
+    rows, shares = [], []
+    for name, draws in itertools.product(("mmse", "max-min-sinr"), (100, 3000)):
+        found = [
+            twr.compare(twr.System(), name, 10, metric="rate", draws=draws, seed=seed).rows()[0]
+            for seed in range(100)
+        ]
+        truth = np.mean([row["design_seconds"] for row in found])
+        covers = [row["design_seconds_low"] <= truth <= row["design_seconds_high"] for row in found]
+        shares.append(np.mean(covers))
+        rows.append(
+            [name, str(draws), f"{shares[-1]:.0%}", f"{found[0]['design_seconds'] / truth:.2f}"]
+        )
+    print(plain_table(["time of", "draws", "coverage", "first run over the mean"], rows))
+    return min(shares)
+
+
+PARTS = {
+    "rates": rates,
+    "link": link,
+    "means": lambda: of_cases("mean", cases.MEANS, 4000, (30, 100, 1000)),
+    "differences": lambda: of_cases("difference", cases.DIFFERENCES, 500, (100, 1000)),
+    "gains": lambda: of_cases("gain", cases.GAINS, 1000, (100, 1000, 10_000)),
+    "slopes": lambda: of_cases("slope", cases.SLOPES, 4000, (100, 1000)),
+    "times": times,
+}
+sys.exit(bool(min([PARTS[name]() for name in sys.argv[1:] or PARTS]) < TARGET))

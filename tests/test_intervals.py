@@ -1,12 +1,15 @@
 """The intervals, on samples whose true mean is known."""
 
 import coverage_cases as cases
+import known_laws as laws
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import ndtr
 
 import twr_blocks as twr
+from twr_blocks.stats import intervals
+from twr_blocks.stats.histogram import Histogram, counts_of
 from twr_blocks.stats.intervals import UNCOUNTED, Estimate, Sample, mean_estimate, rate_estimate
 
 
@@ -127,3 +130,50 @@ def test_a_gain_takes_one_rate(rates):
     results = twr.compare(twr.System(1, 1), "mmse", 0, metric="rate", draws=1)
     with pytest.raises(ValueError, match="expected none beside"):
         results.gain("mmse", "mmse", **rates)
+
+
+@pytest.mark.parametrize("name", cases.DRAWN)
+def test_a_mean_and_its_difference_are_covered(name):
+    """Of 200 repeats at a true 95%, fewer than 91.5% cover once in a hundred."""
+    assert cases.coverage(cases.MEANS[name], 1000, 200)[0] >= 0.915
+    assert cases.coverage(cases.DIFFERENCES[f"{name}; 0.1 dB"], 1000, 40)[0] >= 0.95
+
+
+@pytest.mark.parametrize("name", ["an SINR in dB", "objective, an SINR", "min_sinr_db"])
+def test_an_ordinary_mean_is_not_needlessly_wide(name):
+    assert cases.coverage(cases.MEANS[name], 1000, 200)[1] < 1.3
+
+
+def test_a_measure_that_is_an_error_probability_is_as_wide_as_our_own():
+    def chance(system, design, h, no):
+        return ndtr(-np.sqrt(design.sinr)).mean(-1)
+
+    truth, options = laws.mean_over(laws.nakagami(), 40), {"metric": "rate", "draws": 1000}
+    for seed in range(10):
+        (row,) = twr.compare(
+            twr.System(1, 1), "scaled-identity", 40, seed=seed, measures={"q": chance}, **options
+        ).rows()
+        assert 0 <= row["q_low"] < truth < row["q_high"] < 0.006
+
+
+def test_the_band_of_a_cdf_is_right_at_every_draw():
+    """SciPy's inverse gives an upper end of 0.251 at the 999th of these draws."""
+    _, cdf = Histogram.of(counts_of(1.01 ** np.arange(10_102.0), 256), 256).cdf()
+    below = np.rint(10_102 * cdf[1:-1, 0])
+    np.testing.assert_allclose(stats.binom.cdf(below, 10_102, cdf[1:-1, 2]), 0.025, atol=1e-5)
+    np.testing.assert_allclose(stats.binom.sf(below - 1, 10_102, cdf[1:-1, 1]), 0.025, atol=1e-5)
+    assert cdf[1:-1][below == 999, 2] == pytest.approx(0.105, abs=5e-4)
+
+
+@pytest.mark.parametrize("wrong", [np.nan, 0.0, 0.251])
+def test_a_beta_quantile_needs_no_help_from_scipys_inverse(wrong, monkeypatch):
+    a, b = np.array([1000, 0.01, 3, 1e7]), np.array([9103, 50, 1e12, 2.0])
+    monkeypatch.setattr(intervals, "betaincinv", lambda a, b, chance: np.full(len(a), wrong))
+    assert stats.beta.cdf(intervals.beta_quantile(a, b, 0.025), a, b) == pytest.approx(0.025)
+
+
+@pytest.mark.parametrize("batches", [1, 3, 30])
+def test_a_time_is_covered(batches):
+    times = np.random.default_rng(0).gamma(10, 1 / 10, (1000, batches))  # of 100 draws each
+    found = [intervals.timed(100 * batches, t.sum(), t @ t / 100, batches) for t in times]
+    assert coverage(found, 0.01) >= 0.935

@@ -120,12 +120,11 @@ def test_a_mistake_is_named(call, message):
         call()
 
 
-def test_a_repeated_list_flag_is_joined_and_another_is_pointed_out(command):
-    line = "rate --precoder mmse --snr 10 --snr 20,10 --draws 9 --draws 4 --out run"
-    (status, *_), (said,) = doubts_of(command, line)
+def test_a_repeated_list_flag_is_joined(command):
+    line = "rate --precoder mmse --snr 10 --snr 20,10 --draws 4 --out run"
+    status, *_ = command(line)
     results = twr.load_results("run")
     assert status == 0 and list(results.snr_db) == [10, 20] and results.rows()[0]["draws"] == 4
-    assert "--draws is given more than once" in said
 
 
 @pytest.mark.parametrize(

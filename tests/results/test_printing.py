@@ -70,7 +70,9 @@ def test_a_table_fits_100_columns_and_loses_nothing_in_silence(options):
 def test_the_least_power_is_shown_where_it_is_the_aim():
     results = sweep(precoders={"a long label for the least power": "min-power"}, snr_db=30)
     cells = {k: v for _, rows in printed_tables(str(results)) for k, v in rows[0].items()}
-    assert float(cells["power"]) == pytest.approx(results.rows()[0]["relay_power"], rel=1e-2)
+    (row,), shown = results.rows(), re.findall(r"[\d.]+", cells["power"])
+    stored = [row[f"relay_power{end}"] for end in ("", "_low", "_high")]
+    assert list(map(float, shown)) == pytest.approx(stored, rel=1e-2)
 
 
 def test_a_measure_with_the_name_of_a_heading_keeps_its_column():
@@ -80,10 +82,8 @@ def test_a_measure_with_the_name_of_a_heading_keeps_its_column():
 
 def test_the_command_prints_a_wide_table_on_request(command):
     line = "rate --snr 0 --draws 4 --vary downlink-correlation=0.5"
-    assert (
-        "--wide adds: " in command(line)[1]
-        and "least SINR dB  power" in command(f"{line} --wide")[1]
-    )
+    assert "--wide adds: " in command(line)[1]
+    assert re.search("least SINR dB +power", command(f"{line} --wide")[1])
 
 
 def test_a_notebook_shows_what_is_printed():

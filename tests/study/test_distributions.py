@@ -244,10 +244,10 @@ def test_an_earlier_folder_says_how_to_get_what_it_lacks(version):
     old = twr.load_results(ROOT / "tests" / f"results_format_{version}")
     label, row = old.labels[0], old.rows()[0]
     where = {name: row[name] for name in ["snr_db", *old._record.varied]}  # noqa: SLF001
-    with pytest.warns(UserWarning, match="run the sweep into a new folder"):
-        assert np.isnan(old.quantile(label, "sum_rate", 0.5, where=where).value)
-    with pytest.warns(UserWarning, match="run the sweep into a new folder"):
-        assert np.isnan(old.difference(label, label, "sum_rate", where=where).value)
+    with pytest.raises(ValueError, match="run the sweep into a new folder"):
+        old.quantile(label, "sum_rate", 0.5, where=where)
+    with pytest.raises(ValueError, match="run the sweep into a new folder"):
+        old.difference(label, label, "sum_rate", where=where)
     with pytest.raises(ValueError, match="run the sweep into a new folder"):
         old.plot(quantity="min_rate")
     assert np.isnan([row["min_rate"], row["outage"], row["ber_user_0_low"]]).all()

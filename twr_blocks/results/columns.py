@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..stats.intervals import UNCOUNTED, Estimate, rate_estimate
+from ..stats.intervals import Estimate
 from .metrics import BER, BLER
 from .metrics.base import UNKNOWN
-from .record import Case, Point, Record
+from .record import POWER_USED, Case, Point, Record
 from .replicas import Mixed, mixed
 from .tally import Tally, draws_of, ordinary_draws_of, sample_of
 
@@ -23,7 +23,7 @@ _FIRST_COLUMNS = (
 )
 _LAST_COLUMNS = (
     *("ber_computed_low", "ber_computed_high", "ebno_db"),
-    *("bler", "bler_low", "bler_high", "block_errors", "blocks"),
+    *("bler", "bler_low", "bler_high", "block_errors", "blocks", "objective_kind"),
 )
 
 
@@ -31,7 +31,7 @@ def is_reserved(name: str) -> bool:
     """Return whether a link's varied argument of this name would hide one of the first or last
     columns. It may hide a later metric's, so that a new metric breaks no program."""
     is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
-    return name == "relay_power_used" or (is_column and name != "relay_power")
+    return name == POWER_USED or (is_column and name != "relay_power")
 
 
 def all_rows(record: Record) -> list[Row]:
@@ -45,37 +45,28 @@ def rows_of(record: Record, precoder: int) -> list[Row]:
     rows: list[Row] = []
     for case, point in record.points:
         row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
-        measured = _measured(record, case, point, precoder)
-        row |= measured if record.has_later_columns else {n: measured.get(n, row[n]) for n in row}
-        if "relay_power" in case.values:  # the varied limit takes that name
-            row["relay_power_used"] = row.pop("relay_power")
+        if POWER_USED in record.metrics:
+            del row["relay_power"]
+        row |= _measured(record, case, point, precoder)
         rows.append(checks.Named({"precoder": row["precoder"], **case.values, **row} | case.values))
     return rows
 
 
 def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
-    tally, label, case = point.tallies[precoder], case.labels[precoder], case.of_precoder(precoder)
-    draws = draws_of(tally)
+    tally, label = point.tallies[precoder], case.labels[precoder]
+    criterion, case = case.criterion(precoder), case.of_precoder(precoder)
     row: Row = {
         "precoder": label,
         **case.levels(point),
-        "draws": draws,
+        "draws": draws_of(tally),
         "status": status_of(case, point, precoder),
-        "ber_computed_kind": "",
+        "ber_computed_kind": _computed_kind(case) if "ber_computed" in tally else "",
+        "objective_kind": criterion if "objective" in tally else "",
         **_count(tally, "bit_errors", "bits", BER.trials(case.bits)),
         **_count(tally, "block_errors", "blocks", BLER.trials(case.bits)),
     }
     for column, metric in record.metrics.items():
-        estimate = metric.estimate(tally, case.bits)
-        row |= (
-            _with_interval(column, estimate)
-            if metric.has_interval
-            else {column: float(estimate.value)}
-        )
-    if "objective" in tally:
-        row |= _design_columns(tally)
-    if "ber_computed" in tally:
-        row |= _computed_columns(case, tally)
+        row |= _with_interval(column, metric.estimate(tally, case.bits))
     if "user_errors" in tally:  # all releases have stored these, by stream
         errors = tally["user_errors"][case.counted_streams]
         for user, places in case.counted_by_user.items():
@@ -100,7 +91,6 @@ def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
         estimate = sampled.of_user(places) if is_enumerated else UNKNOWN
         by_user |= _with_interval(f"ber_user_{user}", estimate)
     return {
-        **_with_interval("ber_computed", sampled.ber_computed),
         **by_user,
         "bit_errors": int(sampled.replicas.errors_counted.sum()),
         "bits": sampled.bits_stood_for,
@@ -116,26 +106,10 @@ def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
     }
 
 
-def _design_columns(tally: Tally) -> Row:
-    def mean(name: str) -> float:
-        return sample_of(tally, name).mean if name in tally else np.nan
-
-    proves_nothing = np.isnan(mean("bound")) and not mean("optimal")
-    return {
-        **{name: mean(name) for name in ("relay_power", "objective", "bound")},
-        "share_optimal": np.nan if proves_nothing else mean("optimal"),
-        "share_infeasible": mean("infeasible"),
-        "design_seconds": float(tally["seconds"] / ordinary_draws_of(tally)),
-    }
-
-
-def _computed_columns(case: Case, tally: Tally) -> Row:
+def _computed_kind(case: Case) -> str:
     estimated = bool(case.settings["pilot_power"])
     others = case.routing.most_disturbing(estimated=estimated)
-    enumerated = case.modulation.can_enumerate(others, estimated=estimated)
-    computed = rate_estimate(sample_of(tally, "ber_computed"), UNCOUNTED)
-    kind = "exact" if enumerated else "gaussian"
-    return {**_with_interval("ber_computed", computed), "ber_computed_kind": kind}
+    return "exact" if case.modulation.can_enumerate(others, estimated=estimated) else "gaussian"
 
 
 def _with_interval(name: str, estimate: Estimate) -> Row:

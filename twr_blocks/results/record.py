@@ -5,16 +5,23 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import routes
 from ..common import doubts
+from ..common.from_text import parse_options, split_options
 from ..model.modulation import Modulation, modulation_of
 from ..model.reception import TWO_SLOTS
 from ..model.routing import Routing
 from ..options import THRESHOLDS
-from .labels import texts_of
+from .labels import in_words, texts_of
 from .metrics import BY_NAME, all_metrics
 from .metrics.base import Bits, Metric
+from .metrics.of_designs import RelayPower
 from .tally import Tally, draws_of
+
+POWER_USED = "relay_power_used"  #: the column of the mean power where its limit is varied
+_DEFINE_A_CRITERION = ("targets", "weights", "utility", "modulation", "num_bits_per_symbol")
 
 
 @dataclass
@@ -75,6 +82,31 @@ class Case:
         about = self.settings["precoders"][index]
         alone = {"precoders": [{"label": about["label"]}]}
         return Case(self.values, self.settings | about.get("settings", {}) | alone, [])
+
+    def criterion(self, index: int) -> str:
+        """Return what a precoder's objective is: the name of the optimiser that has the same, with
+        the options that define it in brackets. A scheme's objective is its own."""
+        about = self.settings["precoders"][index]
+        name, spelled_out = split_options(about.get("name", ""))  # as a user's link gets them
+        options = about.get("options") or parse_options(spelled_out)
+        if "scheme" in about:
+            name = " for ".join(filter(None, [name, options.get("criterion")]))
+        elif name == "rate-profile":
+            name = "max-sum-rate"
+        elif not name.startswith(("max-", "min-")):
+            name = options.get("criterion") if name == "antenna-selection" else None
+            if not name:
+                return about["label"] if self._has_own_objective(index) else "max-min-sinr"
+        given = {key: options.get(key) for key in _DEFINE_A_CRITERION}
+        unusual = {k: v for k, v in given.items() if v is not None and np.any(np.asarray(v) != 1)}
+        unusual |= {"robust": True} if options.get("robust") else {}
+        return f"{name} ({in_words(unusual)})" if unusual else name
+
+    def _has_own_objective(self, index: int) -> bool:
+        """Return whether the objective is other than the true least SINR, as in a user's design."""
+        tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})
+        own, least_sinr = (tally.get(name, np.nan) for name in ("objective", "min_sinr"))
+        return bool(tally) and not np.allclose(own, least_sinr, rtol=1e-3, atol=0)
 
     @property
     def has_schemes(self) -> bool:
@@ -188,11 +220,6 @@ class Record:
 
     cases: list[Case]
     versions: dict[str, str]
-    #: False only in a pickle of a release before 0.2.3, whose rows keep the columns that they had.
-    has_later_columns = False
-
-    def __post_init__(self) -> None:
-        self.has_later_columns = True
 
     @property
     def first(self) -> Case:
@@ -222,7 +249,11 @@ class Record:
     def metrics(self) -> dict[str, Metric]:
         """All metrics that the sweep can have, by column."""
         measures = tuple(self.first.settings.get("measures") or ())
-        return all_metrics(max(case.num_users for case in self.cases), measures)
+        metrics = dict(all_metrics(max(case.num_users for case in self.cases), measures))
+        if "relay_power" in self.varied:
+            del metrics["relay_power"]
+            metrics[POWER_USED] = RelayPower(POWER_USED)
+        return metrics
 
     @property
     def points(self) -> list[tuple[Case, Point]]:

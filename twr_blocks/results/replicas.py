@@ -62,10 +62,6 @@ class Mixed(NamedTuple):
         return self.estimate(self.replicas.ber)
 
     @property
-    def ber_computed(self) -> Estimate:
-        return self.estimate(self.replicas.computed_by_user.mean(1))
-
-    @property
     def bits_stood_for(self) -> float:
         """The bits of ordinary fading that hold as many errors as those sent."""
         return float(self.replicas.errors_expected.sum() / self.ber.value)

@@ -123,8 +123,9 @@ class Results:
     ) -> Estimate:
         """Return the value that the share ``q`` of the draws lies below, with its interval.
 
-        ``quantity`` is ``"sum_rate"``, ``"min_rate"``, ``"min_sinr_db"`` or a measure of your own.
-        If there are several points, ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
+        ``quantity`` is ``"sum_rate"``, ``"min_rate"``, ``"min_sinr_db"``, ``"relay_power"``,
+        ``"objective"``, ``"bound"`` or a measure of your own. If there are several points,
+        ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
         """
         return summaries.quantile(self._record, label, quantity, q, where)
 
@@ -139,7 +140,7 @@ class Results:
         """Return the mean of precoder ``a``'s quantity less ``b``'s, with its interval.
 
         Both have met the same draws, so the interval is often far narrower than their own two.
-        ``quantity`` is a rate, an error rate, an outage or a measure; by default the sweep's own.
+        ``quantity`` is any column with an interval but the time; by default the sweep's own.
         ``where`` picks the point, as for :meth:`quantile`.
         """
         return summaries.difference(self._record, a, b, quantity, where)

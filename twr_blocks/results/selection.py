@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..common import checks, doubts
+from ..common import checks
 from ..common.from_text import parse_value
 from .labels import in_words
 from .metrics.base import Metric
 from .metrics.of_designs import Outage
+from .metrics.of_solvers import OfCriterion
 from .record import Case, Point, Record
 
 _ROUNDING = 1e-12  # as between 0.3 and 0.1 + 0.2
@@ -40,16 +41,29 @@ def why_empty(case: Case, metric: Metric) -> str:
     """Return why a point with draws lacks some of a metric's sums, and how to get them."""
     if case.link:
         return f"either the link's model does not tell it, or {NOT_STORED}"
-    return (
-        f"either no such stream is sent, or {NOT_STORED}"
-        if "_user_" in metric.column
-        else NOT_STORED
-    )
+    if metric.may_be_empty:
+        return f"either it does not apply there, or {NOT_STORED}"
+    return NOT_STORED
 
 
-def warn_of_empty(case: Case, point: Point, metric: Metric) -> None:
+def empty(case: Case, point: Point, metric: Metric, label: str) -> ValueError:
+    """Return the refusal of a figure whose sums a point lacks."""
     reason = why_empty(case, metric) if point.draws else "the point has no draws"
-    doubts.warn(f"this figure of {metric.column} is empty: {reason}")
+    got = checks.Described(f"{metric.column!r}, which is empty for {label}: {reason}")
+    return checks.refuse("quantity", "one that was measured", got)
+
+
+def check_one_criterion(metric: Metric | None, cases: list[Case], precoders: Iterable[int]) -> None:
+    """Refuse to set the objectives or bounds of different criteria side by side. From case to
+    case, the options of one criterion may differ, since its objective is then read over them."""
+    if not isinstance(metric, OfCriterion):
+        return
+    chosen = list(precoders)
+    of_cases = [{case.criterion(k) for k in chosen} for case in cases]
+    names = {criterion.partition(" (")[0] for of_case in of_cases for criterion in of_case}
+    if len(mixed := max([names, *of_cases], key=len)) > 1:
+        got = checks.Described(f"{metric.column!r}, which mixes {' and '.join(sorted(mixed))}")
+        raise checks.refuse("quantity", "one that means the same throughout, such as sum_rate", got)
 
 
 def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:

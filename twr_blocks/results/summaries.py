@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..stats.intervals import UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
-from .metrics import BER
-from .metrics.base import UNKNOWN, Metric
-from .metrics.of_bits import UserBER
+from ..common.arrays import Array
+from ..stats.intervals import ROUNDING, UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
+from .metrics.base import Metric
+from .metrics.of_solvers import DESIGN_TIME
 from .record import Case, Record
-from .selection import check_has, index_of, one_case, one_point, warn_of_empty
-from .tally import Tally, draws_of
+from .selection import check_has, check_one_criterion, empty, index_of, one_case, one_point
+from .tally import GROUPS, Tally, draws_of, ordinary_draws_of
 
 Where = Mapping[str, Any] | None
+_UNEVEN = 3  # the groups' gaps are so uneven if a third of them hold all
 
 
 def with_distribution(record: Record, quantity: str) -> Metric:
@@ -27,8 +28,7 @@ def quantile(record: Record, label: str, quantity: str, q: float, where: Where) 
     metric, q = with_distribution(record, quantity), checks.number("q", q, below=1)
     case, point = one_point(record, where)
     if (histogram := metric.histogram(point.tallies[index_of(case, label)])) is None:
-        warn_of_empty(case, point, metric)
-        return UNKNOWN
+        raise empty(case, point, metric, label)
     return Estimate(
         *(float(metric.shown(x, case.bits)) for x in histogram.quantile(q, metric.least))
     )
@@ -36,16 +36,23 @@ def quantile(record: Record, label: str, quantity: str, q: float, where: Where) 
 
 def difference(record: Record, a: str, b: str, quantity: str | None, where: Where) -> Estimate:
     """Compute :meth:`Results.difference`. Both precoders have the same draws in each group."""
-    known = {column: metric for column, metric in record.metrics.items() if metric.has_interval}
+    known = {
+        column: metric for column, metric in record.metrics.items() if metric is not DESIGN_TIME
+    }
     metric = known[checks.choice("quantity", quantity or record.first.metric.column, known)]
     case, point = one_point(record, where)
     check_has(case, metric)
-    tallies = [point.tallies[index_of(case, label)] for label in (a, b)]
-    bits = [case.of_precoder(index_of(case, label)).bits for label in (a, b)]
-    first, second = map(metric.by_group, tallies, bits)
-    if first is None or second is None:
-        warn_of_empty(case, point, metric)
-        return UNKNOWN
+    precoders = [index_of(case, label) for label in (a, b)]
+    check_one_criterion(metric, [case], precoders)
+    tallies = [point.tallies[k] for k in precoders]
+    bits = [case.of_precoder(k).bits for k in precoders]
+    groups = []
+    for label, tally, its_bits in zip((a, b), tallies, bits, strict=True):
+        sums = metric.by_group(tally, its_bits)
+        if sums is None or np.isnan(metric.estimate(tally, its_bits).value):
+            raise empty(case, point, metric, label)
+        groups.append(sums)
+    first, second = groups
     is_sampled = _are_alike_sampled(case, metric, tallies)
     if not is_sampled and not np.array_equal(
         first[1] * metric.trials(bits[1]), second[1] * metric.trials(bits[0])
@@ -60,12 +67,33 @@ def difference(record: Record, a: str, b: str, quantity: str | None, where: Wher
             metric.shown((kept @ sums) / (kept @ n), its_bits)
             for (sums, n), its_bits in zip((first, second), bits, strict=True)
         ]
-    differences, unseen = means[0] - means[1], 0.0
-    if any(map(metric.counts_events, tallies)) and not is_sampled:
-        worst = 0.5 if metric is BER or isinstance(metric, UserBER) else 1.0
-        span = max(abs(metric.shown(worst, each) - metric.shown(0.0, each)) for each in bits)
-        unseen = span * UNSEEN_DRAWS / float(tallies[0]["draws"])
+        differences = means[0] - means[1]
+    unseen = 0.0
+    if not is_sampled:
+        size = _unseen_difference(metric, tallies, first[0, used], second[0, used])
+        more = size * UNSEEN_DRAWS / ordinary_draws_of(tallies[0])
+        for (sums, n), its_bits in zip(groups, bits, strict=True):
+            mean = sums.sum() / n.sum()
+            moved = metric.shown(mean + more, its_bits) - metric.shown(mean, its_bits)
+            unseen = max(unseen, abs(moved))
     return skewed_jackknife(float(differences[0]), differences[1:], unseen)
+
+
+def _unseen_difference(metric: Metric, tallies: list[Tally], first: Array, second: Array) -> float:
+    """Return by how much two precoders may differ on a kind of draw that they have not met, from
+    their sums in each group. Where they differ on a few draws only, it may be by their whole range.
+    Where they differ on most, it is about in the proportion seen; but not for events."""
+    size = max(map(metric.unseen_draw, tallies))
+    if metric.is_probability or metric.sends_bits:
+        return size
+    gaps = np.where(np.isclose(first, second, rtol=ROUNDING, atol=0), 0, abs(first - second))
+    shares = gaps / (gaps.sum() or 1)
+    if not gaps.any() or shares @ shares * len(gaps) > _UNEVEN:
+        return size or max(map(metric.span, tallies))
+    deviations = abs(np.r_[first - np.median(first), second - np.median(second)]).sum()
+    # With fewer draws than groups, a sample shows too little of the differences' own tail.
+    of_few = 2 * (GROUPS / len(gaps) - 1) * np.ptp(first - second)
+    return float(max(size * gaps.sum() / max(gaps.sum(), deviations / 2), of_few))
 
 
 def _are_alike_sampled(case: Case, metric: Metric, tallies: list[Tally]) -> bool:

@@ -17,7 +17,11 @@ SAMPLER_DRAWS = "sampler_draws"  #: the designs made beyond the ordinary ``draws
 OF_TUNING, OF_REPLICAS = "tuned_", "replica_"  #: the prefixes of importance sampling's entries
 #: The prefixes of a quantity's sum in each group, of its histogram, and of a user's own measure.
 OF_GROUPS, OF_CELLS, OF_MEASURE = "group_", "cells_", "measure_"
-_PLAIN_SUMS = ("draws", "seconds", "user_errors")
+#: The prefixes of a quantity's least draw, and of the mark of a measure that is true or false.
+OF_LEAST, OF_EVENTS = "least_", "boolean_"
+#: The number of timed batches, and the sum of each one's squared seconds over its draws.
+BATCH_TIMES = "batch_times"
+_PLAIN_SUMS = ("draws", "seconds", BATCH_TIMES, "user_errors")
 #: The largest ratio of the main quantity to its interval's width, after any batch but the last.
 #: It tells whether another stopping rule would have ended the point sooner.
 SHARPEST = "sharpest"
@@ -61,6 +65,8 @@ def _merged(name: str, first: Array, second: Array) -> Array:
         return histogram.added(first, second)
     if name.startswith(OF_REPLICAS):
         return np.concatenate([first, second])
+    if name.startswith(OF_LEAST):
+        return np.minimum(first, second)
     if name == SHARPEST:
         return np.maximum(first, second)
     return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])

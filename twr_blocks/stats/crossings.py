@@ -132,8 +132,7 @@ def _error_of_interpolating(ours: Crossing, theirs: Crossing) -> tuple[float, fl
     that slope is in doubt. Their gaps at both points also show how the slope changes.
     """
     unseen_bends, gaps = [_BEND_PER_DB * one.step_db for one in (ours, theirs)], None
-    levels = [one.curve.levels_db[one.points] for one in (ours, theirs)]
-    if np.array_equal(*levels):
+    if np.array_equal(ours.curve.levels_db[ours.points], theirs.curve.levels_db[theirs.points]):
         gaps = theirs.logs - ours.logs
         if gaps.prod() > 0:
             unseen_bends = [min(unseen_bends[0], 2 * abs(math.log(gaps[1] / gaps[0])))] * 2

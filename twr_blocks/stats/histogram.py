@@ -5,15 +5,17 @@ in the draws. The cells mirror about zero, which is a cell of its own.
 """
 
 import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, betaincinv
+from scipy.special import bdtr
 
 from ..common.arrays import Array
-from .intervals import TAIL, Estimate
+from .intervals import TAIL, Estimate, beta_quantile
 
 _OCTAVES_BELOW_ONE = 1100  # more than any double has, so that all positive cells count from 1
+LONGEST_TAIL = 30.0  # taken also for a tail so heavy that it seems to have no mean
 
 
 def counts_of(values: Array, per_octave: int) -> Array:
@@ -45,6 +47,10 @@ class Histogram(NamedTuple):
     def draws(self) -> int:
         return int(self.draws_up_to[-1])
 
+    @property
+    def median(self) -> float:
+        return float(self.lower[self._cell_of(self.draws / 2)])
+
     def quantile(self, q: float, least: float) -> Estimate:
         """Return the quantile between the two draws whose ranks enclose it with 95% confidence,
         for any distribution. Their cells count whole. With too few draws for such a rank, that end
@@ -63,12 +69,35 @@ class Histogram(NamedTuple):
         interval [P, 3]. The places are both ends of each cell."""
         below = np.c_[np.r_[0, self.draws_up_to[:-1]], self.draws_up_to].ravel()
         above = self.draws - below
-        low = np.where(below > 0, betaincinv(np.maximum(below, 1), above + 1, TAIL), 0)
-        high = np.where(above > 0, betaincinv(below + 1, np.maximum(above, 1), 1 - TAIL), 1)
+        low = np.where(below > 0, beta_quantile(np.maximum(below, 1), above + 1, TAIL), 0)
+        high = np.where(above > 0, beta_quantile(below + 1, np.maximum(above, 1), 1 - TAIL), 1)
         return np.c_[self.lower, self.upper].ravel(), np.c_[below / self.draws, low, high]
+
+    def tails(self) -> tuple[float, float]:
+        """Return how far the draws beyond the least, and beyond the largest, lie on average, as
+        multiples of that extreme's distance from the median.
+
+        Each tail is taken as a power law. Its index is Hill's estimate from the outermost draws,
+        at its upper 90% limit. With too few draws for that, the result is zero.
+        """
+        outermost = min(math.isqrt(self.draws), self.draws // 10)
+        if outermost < 5:
+            return 0.0, 0.0
+        ranks = np.r_[1 : outermost + 2, self.draws / 2, self.draws - outermost : self.draws + 1]
+        values = (self.lower + self.upper)[np.searchsorted(self.draws_up_to, ranks)]
+        distances = abs(values - values[outermost + 1])
+        return _reach_of(distances[: outermost + 1]), _reach_of(distances[: outermost + 1 : -1])
 
     def _cell_of(self, rank: float) -> int:
         return int(np.searchsorted(self.draws_up_to, rank))
+
+
+def _reach_of(falling: Array) -> float:
+    if not falling[-1]:
+        return 0.0
+    logs = np.log(falling[:-1]) - np.log(falling[-1])
+    index = logs.mean() * (1 + 1.3 / math.sqrt(len(logs)))
+    return 1 / max(1 - float(index), 1 / LONGEST_TAIL)
 
 
 def _fewest_below(draws: int, q: float) -> int:

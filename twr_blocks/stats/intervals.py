@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betainc, betaincinv, ndtri, stdtrit
 
 from ..common.arrays import Array
 
@@ -14,6 +14,8 @@ TAIL = 0.025  #: the chance of missing the truth on each side
 _FEWEST_FOR_STUDENT = 30
 #: The skew that is allowed for, per unit of standard deviation over mean. A log-normal has 3 to 4.
 _SKEW_PER_SPREAD = 4
+ROUNDING = 1e-12  #: the error of a sum, relative to its terms
+_ALIKE = 1e-3  # the relative spread that a solver's tolerance leaves in a constant
 _NEARLY_ALL = 0.9  # the error rate above which the rare draws are the good ones
 #: A rate that is computed, not counted, is taken as counted on this many bits per draw.
 UNCOUNTED = 10**12
@@ -21,6 +23,8 @@ UNCOUNTED = 10**12
 _TAIL_OF_REPLICAS = 0.01
 #: With 97.5% confidence, a kind of draw that a sample has never met is rarer than this / draws.
 UNSEEN_DRAWS = 3.7
+#: The relative scatter of a batch's time on a machine in use, and the batches that this counts as.
+_USUAL_SCATTER, _WORTH_OF_USUAL = 0.25, 4
 _FEWEST_GROUPS = 3  # two show no skew
 
 
@@ -68,40 +72,56 @@ class Sample(NamedTuple):
     @property
     def variance_of_mean(self) -> float:
         """The estimated variance of the mean, which needs two draws."""
-        return max(self.squares - self.total**2 / self.draws, 0.0) / (self.draws - 1) / self.draws
+        deviations = self.squares - self.total**2 / self.draws
+        is_rounding = deviations < ROUNDING * self.squares
+        return 0.0 if is_rounding else deviations / (self.draws - 1) / self.draws
+
+    def mirrored(self) -> "Sample":
+        """Return the sample of the draws' distances to the largest, taking the least as zero."""
+        total = self.draws * self.largest - self.total
+        squares = self.variance_of_mean * self.draws * (self.draws - 1) + total**2 / self.draws
+        return Sample(self.draws, total, squares, self.largest)
 
     def with_draw(self, value: float) -> "Sample":
         largest = max(self.largest, value)
         return Sample(self.draws + 1, self.total + value, self.squares + value**2, largest)
 
 
-def mean_estimate(sample: Sample) -> Estimate:
+def mean_estimate(sample: Sample, tail: float = 0.0) -> Estimate:
     """Return Student's interval for the mean of a non-negative quantity. A small, skewed sample
     tends to miss the tail, and then looks too sure. There, each end counts one more draw: a zero,
-    or one well beyond the largest."""
+    or one well beyond the largest. A zero also counts where all but a few draws are alike."""
     if sample.draws < 2:
         return Estimate(sample.mean, 0.0, np.inf)
-    low, high = _student(sample)
-    spread = np.sqrt(sample.variance_of_mean * sample.draws) / (sample.mean or 1)
-    if sample.draws < max(_FEWEST_FOR_STUDENT, 25 * (_SKEW_PER_SPREAD * spread) ** 2):
+    (low, high), mean = _student(sample), sample.mean
+    spread = np.sqrt(sample.variance_of_mean * sample.draws) / (mean or 1)
+    is_skewed = sample.draws < max(_FEWEST_FOR_STUDENT, 25 * (_SKEW_PER_SPREAD * spread) ** 2)
+    if is_skewed:
         low = min(low, _student(sample.with_draw(0.0))[0])
-        high = max(high, _student(sample.with_draw(_beyond(sample, sample.largest)))[1])
-    return Estimate(sample.mean, max(low, 0.0), high)
+    if is_skewed or beyond(sample, tail) > beyond(sample):
+        high = upper_end(sample, beyond(sample, tail))
+    if spread < _ALIKE or is_rare(sample.mirrored()):
+        low = min(low, sample.largest - upper_end(sample.mirrored(), sample.largest, rare=True))
+    return Estimate(mean, max(low, 0.0), high)
 
 
-def signed_mean_estimate(sample: Sample, least: float) -> Estimate:
-    """Return Student's interval for the mean of any quantity, whose ``least`` draw is known. Its
-    skew is not, so each end counts one more draw, well beyond those seen."""
-    if sample.draws < 2:
-        return Estimate(sample.mean, -np.inf, np.inf)
-    extremes = (sample.with_draw(_beyond(sample, end)) for end in (least, sample.largest))
-    ends = [end for one in (sample, *extremes) for end in _student(one)]
-    return Estimate(sample.mean, min(ends), max(ends))
+def is_rare(sample: Sample) -> bool:
+    """Return whether a few draws make most of the sum of a non-negative quantity."""
+    return sample.mean**2 < sample.variance_of_mean * min(_FEWEST_FOR_STUDENT, sample.draws / 3)
 
 
-def _beyond(sample: Sample, extreme: float) -> float:
-    reach = 2 + 2 * _FEWEST_FOR_STUDENT / sample.draws  # the fewer draws, the more is unseen
-    return sample.mean + reach * (extreme - sample.mean)
+def beyond(sample: Sample, tail: float = 0.0) -> float:
+    """Return a draw well beyond the largest; the further, the fewer the draws and the longer the
+    ``tail`` of :meth:`Histogram.tails`."""
+    reach = max(2 + 2 * _FEWEST_FOR_STUDENT / sample.draws, tail)
+    return sample.mean + reach * (sample.largest - sample.mean)
+
+
+def upper_end(sample: Sample, draw: float, *, rare: bool = False) -> float:
+    """Return Student's upper end, with or without one more draw. For ``rare`` events, it reaches
+    on to about the Poisson limit."""
+    to_poisson = rare * (UNSEEN_DRAWS - 1 - ndtri(1 - TAIL)) * draw / sample.draws
+    return max(_student(sample)[1], _student(sample.with_draw(draw))[1] + float(to_poisson))
 
 
 def _student(sample: Sample) -> tuple[float, float]:
@@ -153,7 +173,34 @@ def _binomial_equivalent(rates: Sample, trials: float) -> tuple[float, float]:
 def _beta_quantile(wrong: float, right: float, chance: float) -> float:
     if wrong < 1e-6 or right < 1e-6:  # SciPy fails here; nearly all the mass is at 0 or at 1
         return float(wrong > right)
-    return float(betaincinv(wrong, right, chance))
+    return float(beta_quantile(np.array([wrong]), np.array([right]), chance)[0])
+
+
+def beta_quantile(a: Array, b: Array, chance: float) -> Array:
+    """Return the quantiles of beta distributions. SciPy's inverse is far off at some arguments,
+    such as a = 1000, so each is checked, and found by bisection if it is wrong."""
+    found = betaincinv(a, b, chance)
+    if (is_wrong := ~(abs(betainc(a, b, found) - chance) < 1e-6)).any():
+        a, b = a[is_wrong], b[is_wrong]
+        logs, step = np.full(len(a), -512.0), 256.0
+        for _ in range(60):
+            logs, step = (
+                logs + np.where(betainc(a, b, np.exp(logs)) < chance, step, -step),
+                step / 2,
+            )
+        found[is_wrong] = np.exp(logs)
+    return found
+
+
+def timed(draws: int, seconds: float, squares: float, batches: float) -> Estimate:
+    """Estimate the time per draw from batches that took ``seconds`` together. ``squares`` is the
+    sum of each one's squared time over its draws. This is Student's interval on a logarithmic
+    scale. One batch shows no scatter, so the usual scatter is pooled with that seen."""
+    seen = batches * max(squares * draws / seconds**2 - 1, 0.0) if seconds else 0.0
+    degrees = _WORTH_OF_USUAL + batches - 1
+    variance = (_WORTH_OF_USUAL * _USUAL_SCATTER**2 + seen) / degrees / batches
+    factor = math.exp(stdtrit(degrees, 1 - TAIL) * math.sqrt(variance))
+    return Estimate(seconds / draws, seconds / draws / factor, seconds / draws * factor)
 
 
 def standard_error(values: Array, sizes: Array) -> float:

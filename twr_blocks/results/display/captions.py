@@ -5,21 +5,12 @@ from typing import Any
 from ... import routes
 from ...options import OPTIONS, THRESHOLDS
 from ..labels import as_text
+from ..metrics.of_solvers import OfCriterion
 from ..record import Record
 from .facets import Key
 
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
 _IF_SET = ("num_streams", "residual_si", "relay_evm", "user_evm")  # only then are they stored
-_OF_COLUMNS = {
-    "ber_computed": "Computed bit error rate",
-    "relay_power": "Mean relay power",
-    "relay_power_used": "Mean relay power",
-    "objective": "Objective",
-    "bound": "Bound on the objective",
-    "share_optimal": "Share of optimal designs",
-    "share_infeasible": "Share of infeasible draws",
-    "design_seconds": "Time per design (s)",
-}
 
 
 def x_label(name: str) -> str:
@@ -40,9 +31,12 @@ def _of_value(name: str, value: Any) -> str:
 
 
 def y_label(record: Record, column: str) -> str:
-    if column in record.metrics:
-        return record.metrics[column].axis_label(record.first.settings)
-    return _OF_COLUMNS.get(column, column)
+    if (metric := record.metrics.get(column)) is None:
+        return column
+    label = metric.axis_label(record.first.settings)
+    if isinstance(metric, OfCriterion):
+        return f"{label} of {record.first.criterion(0).partition(' (')[0]}"
+    return label
 
 
 def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ..columns import Row, rows_of
 from ..metrics.base import Metric
 from ..record import Record
-from ..selection import sweep_needed_for, why_empty
+from ..selection import check_one_criterion, sweep_needed_for, why_empty
 from .facets import Place
 
 
@@ -28,14 +28,15 @@ class Column:
         filled = [n for n in numeric if any(not math.isnan(row[n]) for row in rows)]
         self.name = quantity or record.first.metric.column
         base = self.name.removesuffix("_low").removesuffix("_high") if self.name in numeric else ""
-        metric = record.metrics.get("ber" if base == "ber_computed" else base)
+        metric = record.metrics.get(base)
+        check_one_criterion(metric, record.cases, range(len(record.first.labels)))
         self.is_probability = bool(metric and metric.is_probability)
         self.sends_bits = bool(metric and metric.sends_bits)
         has_draws = any(row["draws"] for row in rows)
         if self.name not in numeric or (self.name not in filled and has_draws):
             _refuse_empty(record, self.name, filled, metric)
         lacks_some = any(row["draws"] and math.isnan(row[self.name]) for row in rows)
-        if lacks_some and metric is not None and "_user_" not in self.name:
+        if lacks_some and metric is not None and not metric.may_be_empty:
             doubts.warn(f"{self.name} is empty at some points: {why_empty(record.first, metric)}")
         self.has_intervals = f"{self.name}_low" in filled
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...common import checks
+from ...common import checks, doubts
 from ...common.arrays import Array
 from ..labels import as_text
 from ..metrics.base import Metric
 from ..record import Record
-from ..selection import warn_of_empty
+from ..selection import check_one_criterion, empty, why_empty
 from ..summaries import with_distribution
 from . import accounting, captions, images
 from .curves import Column, cdf_at
@@ -118,9 +118,15 @@ class _CDF:
     def __init__(self, record: Record, quantity: str | None, bands: bool) -> None:
         self._record, self.has_bands = record, bands
         self._metric: Metric = with_distribution(record, quantity or "sum_rate")
-        for case, point in record.points:
-            if point.draws and any(self._metric.histogram(t) is None for t in point.tallies):
-                warn_of_empty(case, point, self._metric)
+        case, point = record.points[0]
+        check_one_criterion(self._metric, record.cases, range(len(case.labels)))
+        tallies = [tally for _, point in record.points for tally in point.tallies if tally]
+        lacking = [self._metric.histogram(tally) is None for tally in tallies]
+        if lacking and all(lacking):
+            raise empty(case, point, self._metric, case.labels[0])
+        if any(lacking) and not self._metric.may_be_empty:
+            reason = why_empty(case, self._metric)
+            doubts.warn(f"{self._metric.column} is empty at some points: {reason}")
 
     def painter(self, ax: Any, facets: Facets, curves: dict[Key, list[Place]]) -> Painter:
         ax.set_xlabel(captions.y_label(self._record, self._metric.column), parse_math=False)

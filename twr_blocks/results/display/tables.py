@@ -1,5 +1,6 @@
 """Results as tables: which columns they have, and what each cell says."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,7 +10,8 @@ from ..labels import as_text
 from ..metrics import BLER, METRICS, OUTAGE, SUM_RATE
 from ..metrics.base import Metric
 from ..metrics.of_designs import OwnMeasure
-from ..record import Case, Record
+from ..metrics.of_solvers import DESIGN_TIME, INFEASIBLE, OPTIMAL
+from ..record import POWER_USED, Case, Record
 from ..replicas import mixed
 from . import layout, table_notes
 from .layout import Column, Contents
@@ -73,7 +75,7 @@ def _contents(record: Record, rows: list[Row]) -> Contents:
     needed = _asked_for(record)
     optional = _check_of_sampling(record) | _of_designs(record, rows) | _computed_ber(record)
     if any(row["share_infeasible"] > 0 for row in rows):
-        needed["infeasible"] = _where("objective", lambda row: _share(row["share_infeasible"]))
+        needed |= _writer(INFEASIBLE)
     if "power" in optional and _saves_power(record):
         needed["power"] = optional.pop("power")
     own = [metric for metric in record.metrics.values() if isinstance(metric, OwnMeasure)]
@@ -116,11 +118,10 @@ def _asked_for(record: Record) -> Writers:
     writers = _writer(record.first.metric)
     if record.first.link:
         writers |= _writer(BLER)
-        has_throughput = record.has_later_columns and "throughput" not in record.varied
-        if record.first.link["bits_per_channel_use"] and has_throughput:
+        if record.first.link["bits_per_channel_use"] and "throughput" not in record.varied:
             writers |= _writer(METRICS["throughput"])
     if record.first.has_threshold:
-        writers |= _writer(OUTAGE) | _writer(METRICS["outage_any"])
+        writers |= _writer(OUTAGE, METRICS["outage_any"])
     return writers
 
 
@@ -128,18 +129,13 @@ def _of_designs(record: Record, rows: list[Row]) -> Writers:
     """Return the columns about the designs; a user's model without an optimizer has none."""
     if record.first.link and all(math.isnan(row["objective"]) for row in rows):
         return {}
-    of_search: Writers = {}
+    metrics: list[Metric] = [DESIGN_TIME]
     if not all(math.isnan(row["share_optimal"]) for row in rows):
-        of_search["optimal"] = _where("share_optimal", lambda row: _share(row["share_optimal"]))
-    of_search["design ms"] = _where("objective", lambda row: f"{1e3 * row['design_seconds']:.3g}")
-    if record.first.link and all(math.isnan(row["sum_rate"]) for row in rows):
-        return of_search
-    of_signal: Writers = {
-        **_writer(SUM_RATE),
-        "least SINR dB": lambda row: f"{row['min_sinr_db']:.1f}",
-        "power": lambda row: f"{_power_used(row):.3g}",
-    }
-    return of_search | {name: _where("sum_rate", write) for name, write in of_signal.items()}
+        metrics.insert(0, OPTIMAL)
+    if not (record.first.link and all(math.isnan(row["sum_rate"]) for row in rows)):
+        power = record.metrics.get(POWER_USED) or METRICS["relay_power"]
+        metrics += [SUM_RATE, METRICS["min_sinr_db"], power]
+    return _writer(*metrics)
 
 
 def _check_of_sampling(record: Record) -> Writers:
@@ -151,8 +147,7 @@ def _computed_ber(record: Record) -> Writers:
     first = record.first
     if first.link or first.is_importance_sampled or not first.metric.sends_bits:
         return {}
-    computed = _where("ber_computed", lambda row: f"{estimate_in(row, 'ber_computed'):.1e}")
-    return {"computed BER": computed}
+    return _writer(METRICS["ber_computed"])
 
 
 def _saves_power(record: Record) -> bool:
@@ -162,26 +157,16 @@ def _saves_power(record: Record) -> bool:
     )
 
 
-def _power_used(row: Row) -> float:
-    return float(row["relay_power_used" if "relay_power_used" in row else "relay_power"])
+def _writer(*metrics: Metric) -> Writers:
+    """Return the metrics' cells, which show a dash in the rows that lack them."""
 
+    def write(metric: Metric, row: Row) -> str:
+        estimate = estimate_in(row, metric.column)
+        return "-" if math.isnan(estimate.value) else metric.as_text(estimate)
 
-def _writer(metric: Metric) -> Writers:
-    return {metric.heading: lambda row: metric.as_text(estimate_in(row, metric.column))}
+    return {metric.heading: functools.partial(write, metric) for metric in metrics}
 
 
 def _counted_and_expected(row: Row) -> str:
     expected = row["ber" if row["is_sampled"] else "ber_computed"] * row["bits"]
     return f"{row['bit_errors']} / {expected:.0f}"
-
-
-def _where(column: str, write: Callable[[Row], str]) -> Callable[[Row], str]:
-    """Return a cell that shows a dash in the rows where ``column`` is NaN."""
-    return lambda row: "-" if math.isnan(row[column]) else write(row)
-
-
-def _share(share: float) -> str:
-    """Return a share as a percentage, which reads as none or all only if it is."""
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}"

@@ -1,5 +1,6 @@
 """What every metric knows: its tally, its interval, its columns and its axis."""
 
+import math
 from abc import ABC
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -8,11 +9,21 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...model.reception import TWO_SLOTS
-from ...stats import intervals
-from ...stats.histogram import Histogram
+from ...stats import any_scale, intervals
+from ...stats.histogram import LONGEST_TAIL, Histogram, counts_of
 from ...stats.intervals import UNCOUNTED, Estimate, Sample
 from ..replicas import Replicas, mixed
-from ..tally import GROUPS, OF_CELLS, OF_GROUPS, Tally, ordinary_draws_of, sample_of
+from ..tally import (
+    GROUPS,
+    OF_CELLS,
+    OF_GROUPS,
+    OF_LEAST,
+    Tally,
+    by_group,
+    moments,
+    ordinary_draws_of,
+    sample_of,
+)
 
 UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 #: An SINR this near to the threshold meets it, so that a design for that very target does.
@@ -54,7 +65,7 @@ class Metric(ABC):
     usual_width = 0.2  #: the ``rel_width`` at which such a sweep ends a point by default
     sends_bits = False
     is_probability = False  #: if true, its axis is logarithmic, and zero shows as an upper limit
-    has_interval = True
+    may_be_empty = False  #: if true, some precoders or users lack it as a matter of course
     per_octave = 0  #: the cells of its histogram; 0 if a sweep keeps none
     least = 0.0  #: the least value that a draw can have
 
@@ -66,6 +77,15 @@ class Metric(ABC):
     @property
     def group_entry(self) -> str:
         return OF_GROUPS + self.entry
+
+    def tallied(self, values: Array, numbers: range) -> Tally:
+        """Return its entries in the tally of the draws with these numbers."""
+        tally = {self.entry: moments(values)}
+        if np.isfinite(values).all():
+            tally[self.group_entry] = by_group(values, numbers)
+            if self.per_octave:
+                tally[OF_CELLS + self.entry] = counts_of(values, self.per_octave)
+        return tally
 
     def estimate(self, tally: Tally, bits: Bits) -> Estimate:
         """Return the mean and its interval; NaN if the tally does not hold the metric."""
@@ -79,9 +99,13 @@ class Metric(ABC):
             return intervals.rate_estimate(sample, UNCOUNTED, 1)
         return intervals.mean_estimate(sample)
 
-    def counts_events(self, tally: Tally) -> bool:
-        """Return whether a draw's value is a share of events, which may be too rare to be met."""
-        return self.is_probability or self.sends_bits
+    def unseen_draw(self, tally: Tally) -> float:
+        """Return the size of a kind of draw that may be too rare to have been met; else zero."""
+        return float(self.is_probability or self.sends_bits)
+
+    def span(self, tally: Tally) -> float:
+        """Return the most by which two of the draws differ."""
+        return sample_of(tally, self.entry).largest
 
     def by_replica(self, replicas: Replicas) -> Array | None:
         """Return each replica's estimate, if importance sampling has sought this metric."""
@@ -122,3 +146,64 @@ class Metric(ABC):
 
     def axis_label(self, settings: dict[str, Any]) -> str:
         return self.title
+
+
+class LongTailed(Metric):
+    """A non-negative mean that a few draws may dominate, as where users are dropped at random."""
+
+    def estimate(self, tally: Tally, bits: Bits) -> Estimate:
+        if self.entry not in tally:
+            return UNKNOWN
+        found = intervals.mean_estimate(sample_of(tally, self.entry), self._tail(tally))
+        return Estimate(*(self.shown(end, bits) for end in found))
+
+    def unseen_draw(self, tally: Tally) -> float:
+        sample = sample_of(tally, self.entry)
+        far = intervals.beyond(sample, self._tail(tally))
+        return far if far > intervals.beyond(sample) else 0.0
+
+    def _tail(self, tally: Tally) -> float:
+        """Return the upper tail. If that is not known, it is long for draws that vary widely."""
+        sample, histogram = sample_of(tally, self.entry), self.histogram(tally)
+        varies_widely = sample.squares * sample.draws > 1.8 * sample.total**2
+        return (histogram is not None and histogram.tails()[1]) or LONGEST_TAIL * varies_widely
+
+
+class OfEitherSign(Metric):
+    """A mean whose sign and scale are not known."""
+
+    least = -math.inf
+
+    def tallied(self, values: Array, numbers: range) -> Tally:
+        return super().tallied(values, numbers) | {OF_LEAST + self.entry: np.array(values.min())}
+
+    def estimate(self, tally: Tally, bits: Bits) -> Estimate:
+        if self.entry not in tally:
+            return UNKNOWN
+        if not np.isfinite(tally[self.entry]).all():
+            return UNKNOWN._replace(value=sample_of(tally, self.entry).mean)
+        return any_scale.signed_mean_estimate(*self._shape(tally))
+
+    def unseen_draw(self, tally: Tally) -> float:
+        if ordinary_draws_of(tally) < 2:
+            return math.inf
+        return max(side.unseen_draw() for side in any_scale.sides_of(*self._shape(tally)))
+
+    def span(self, tally: Tally) -> float:
+        sample, least, _ = self._shape(tally)
+        return sample.largest - least
+
+    def as_text(self, estimate: Estimate) -> str:
+        return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")
+
+    def _shape(self, tally: Tally) -> tuple[Sample, float, Histogram | None]:
+        """Return the sums, the least draw and the histogram. Formats before 7 lack that draw."""
+        sample, histogram = sample_of(tally, self.entry), self.histogram(tally)
+        at_least = min(0.0, sample.total) if histogram is None else histogram.lower[0]
+        return sample, float(tally.get(OF_LEAST + self.entry, at_least)), histogram
+
+
+def significant(estimate: Estimate, digits: int) -> str:
+    """Return an estimate as text, with so many digits of its value."""
+    decimals = digits - 1 - math.floor(math.log10(abs(estimate.value) or 1))
+    return format(estimate, f".{max(decimals, 0)}f" if -4 < decimals < 6 else f".{digits - 1}e")

@@ -6,8 +6,9 @@ from typing import Any
 
 from ...common.arrays import Array
 from ...stats import intervals
-from ...stats.intervals import Estimate, Sample
+from ...stats.intervals import UNCOUNTED, Estimate, Sample
 from ..replicas import Replicas
+from ..tally import Tally
 from .base import Bits, Metric
 
 
@@ -29,7 +30,16 @@ class ErrorRate(Metric):
         return intervals.counted_rate(sample, trials, guessing)._replace(value=share)
 
 
-class BitErrorRate(ErrorRate):
+class OfSingleBits(Metric):
+    """A BER, which is a half at worst."""
+
+    sends_bits = is_probability = True
+
+    def unseen_draw(self, tally: Tally) -> float:
+        return 0.5
+
+
+class BitErrorRate(OfSingleBits, ErrorRate):
     name, column, heading, title, entry = "ber", "ber", "BER", "Bit error rate", "bit_errors"
     group_entry = "group_errors"
 
@@ -40,8 +50,26 @@ class BitErrorRate(ErrorRate):
         return replicas.ber if replicas.outage_any is None else None
 
 
-class UserBER(ErrorRate):
+class ComputedBER(OfSingleBits):
+    """The mean of the BERs that follow from each draw's channel, without sending a bit."""
+
+    column, heading, title = "ber_computed", "computed BER", "Computed bit error rate"
+    may_be_empty = True
+
+    def interval(self, sample: Sample, bits: Bits) -> Estimate:
+        return intervals.rate_estimate(sample, UNCOUNTED)
+
+    def by_replica(self, replicas: Replicas) -> Array | None:
+        return replicas.computed_by_user.mean(1) if replicas.outage_any is None else None
+
+    def as_text(self, estimate: Estimate) -> str:
+        return format(estimate, ".1e")
+
+
+class UserBER(OfSingleBits, ErrorRate):
     """The BER of all the streams that one user decodes."""
+
+    may_be_empty = True
 
     def __init__(self, user: int) -> None:
         self.user, self.column, self.heading = user, f"ber_user_{user}", f"BER of user {user}"
@@ -83,4 +111,4 @@ class Throughput(BlockErrorRate):
 
 
 BER, BLER = BitErrorRate(), BlockErrorRate()
-OF_BITS: list[Metric] = [BER, SymbolErrorRate(), BLER, Throughput()]
+OF_BITS: list[Metric] = [BER, SymbolErrorRate(), BLER, Throughput(), ComputedBER()]

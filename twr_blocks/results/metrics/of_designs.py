@@ -1,6 +1,5 @@
 """The metrics that need no bits: rates, outage, and a user's own."""
 
-import math
 from abc import abstractmethod
 from typing import Any
 
@@ -10,11 +9,11 @@ from ...common.arrays import Array
 from ...model.reception import least_sinr, rates, sum_rate
 from ...model.routing import is_sent, routing_of
 from ...stats import intervals
-from ...stats.intervals import Estimate, Sample
+from ...stats.intervals import UNCOUNTED, Estimate
 from ...system import System
 from ..replicas import Replicas
-from ..tally import OF_CELLS, OF_MEASURE, Tally, sample_of
-from .base import UNKNOWN, Bits, Metric, Wanted
+from ..tally import OF_EVENTS, OF_MEASURE, Tally, sample_of
+from .base import Bits, LongTailed, Metric, OfEitherSign, Wanted, significant
 
 
 class OfDesigns(Metric):
@@ -45,25 +44,41 @@ class MinRate(OfDesigns):
         return rates(least_sinr(system, sinr), wanted.slots)
 
 
-class MinSINR(OfDesigns):
-    """The least SINR. Its mean has no interval: with dropped users, a few draws dominate it."""
+class MinSINR(OfDesigns, LongTailed):
+    """The least SINR. The mean is that of the linear values, and is shown in dB."""
 
     column, heading, title, entry = "min_sinr_db", "least SINR dB", "Least SINR (dB)", "min_sinr"
-    has_interval, per_octave = False, 64
+    per_octave = 64
 
     def measure(self, system: System, sinr: Array, wanted: Wanted) -> Array:
         return least_sinr(system, sinr)
 
-    def interval(self, sample: Sample, bits: Bits) -> Estimate:
-        return UNKNOWN._replace(value=self.shown(sample.mean, bits))
+    def as_text(self, estimate: Estimate) -> str:
+        return format(estimate, ".1f")
 
     def shown(self, values: Any, bits: Bits) -> Any:
         with np.errstate(divide="ignore"):
             return 10 * np.log10(values)
 
 
+class RelayPower(LongTailed):
+    """The power that the relays send together. Where its limit is varied, that has the name."""
+
+    heading, title, entry, per_octave = "power", "Mean relay power", "relay_power", 256
+
+    def __init__(self, column: str = "relay_power") -> None:
+        self.column = column
+
+    def as_text(self, estimate: Estimate) -> str:
+        return significant(
+            Estimate(*(float(f"{end:.6g}") for end in estimate)), 3
+        )  # 1, not 1 + 1e-9
+
+
 class UserRate(OfDesigns):
     """The summed rate of the streams that one user decodes."""
+
+    may_be_empty = True
 
     def __init__(self, user: int) -> None:
         self.user, self.column, self.heading = user, f"rate_user_{user}", f"rate of user {user}"
@@ -102,10 +117,10 @@ class AnyOutage(Outage):
         return replicas.outage_any
 
 
-class OwnMeasure(Metric):
-    """A user's function of the designs, which may have either sign."""
+class OwnMeasure(OfEitherSign):
+    """A user's function of the designs."""
 
-    per_octave, least = 256, -math.inf
+    per_octave = 256
 
     def __init__(self, name: str) -> None:
         self.column = self.heading = self.title = name
@@ -115,20 +130,18 @@ class OwnMeasure(Metric):
         return OF_MEASURE + self.column
 
     def estimate(self, tally: Tally, bits: Bits) -> Estimate:
-        if (histogram := self.histogram(tally)) is None:
-            return UNKNOWN
-        if self.counts_events(tally):
-            return intervals.rate_estimate(sample_of(tally, self.entry), 1, 1)
-        return intervals.signed_mean_estimate(sample_of(tally, self.entry), histogram.lower[0])
+        if self.entry in tally and self._is_share(tally):
+            return intervals.rate_estimate(sample_of(tally, self.entry), UNCOUNTED, 1)
+        return super().estimate(tally, bits)
 
-    def counts_events(self, tally: Tally) -> bool:
-        """Return whether every value so far is 0 or 1."""
-        sample = sample_of(tally, self.entry)
-        is_never_negative = tally[OF_CELLS + self.entry][0, 0] >= 0
-        return is_never_negative and sample.largest <= 1 and sample.squares == sample.total
+    def unseen_draw(self, tally: Tally) -> float:
+        return 1.0 if self._is_share(tally) else super().unseen_draw(tally)
 
-    def as_text(self, estimate: Estimate) -> str:
-        return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")
+    def _is_share(self, tally: Tally) -> bool:
+        """Return whether the function gives booleans, or has given ones and else only zeros."""
+        sample, least, _ = self._shape(tally)
+        is_binary = least >= 0 and sample.largest == 1 and sample.squares == sample.total
+        return is_binary or OF_EVENTS + self.entry in tally
 
 
 OUTAGE, SUM_RATE = Outage(), SumRate()

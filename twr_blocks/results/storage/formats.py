@@ -16,13 +16,7 @@ from ..labels import as_text
 from ..record import Case, Record, from_storable, storable
 from ..tally import OF_CELLS
 
-#: Format 3 adds the sums of importance sampling, which a reader of format 2 would take wrongly.
-#: Format 4 likewise adds draws of several channels, and users whose bits do not count; format 5 a
-#: fixed noise, outage, a user's measures, and constellations other than square QAM; format 6 a
-#: routing, several streams and reference schemes.
-#: Results have the earliest format that holds them, so that an earlier
-#: release still opens them.
-_PLAIN_FORMAT, _SAMPLED_FORMAT, _WITHIN_DRAW_FORMAT, _MEASURES_FORMAT, _LATEST_FORMAT = range(2, 7)
+FORMAT = 7  #: the format that is written; every earlier one is read
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
@@ -49,7 +43,7 @@ def to_json(record: Record) -> str:
         for point in case.points
     ]
     document = {
-        "format_version": max(map(_earliest_format, record.cases)),
+        "format_version": FORMAT,
         "seed": first["seed"],
         "versions": record.versions,
         "settings": first,
@@ -57,18 +51,6 @@ def to_json(record: Record) -> str:
         "points": points,
     }
     return json.dumps(document, allow_nan=False) + "\n"
-
-
-def _earliest_format(case: Case) -> int:
-    if case.settings["system"].keys() & {"routing", "num_streams"} or case.has_schemes:
-        return _LATEST_FORMAT
-    is_bpsk = case.settings["num_bits_per_symbol"] == 1
-    has_new = any(case.settings.get(name) for name in ("modulation", "measures"))
-    if case.noise_dbm is not None or case.has_threshold or has_new or is_bpsk:
-        return _MEASURES_FORMAT
-    if case.axes_within_draw or case.settings.get("receivers"):
-        return _WITHIN_DRAW_FORMAT
-    return _SAMPLED_FORMAT if case.is_importance_sampled else _PLAIN_FORMAT
 
 
 def _plain(name: str, values: Array) -> Any:
@@ -85,13 +67,13 @@ def read_json(path: Path) -> Record:
         version = document["format_version"]
         if version == 1:  # format 1 has no varied quantities
             return _record_in(document | {"cases": [{"values": {}, "settings": {}}]})
-        if version in range(_PLAIN_FORMAT, _LATEST_FORMAT + 1):
+        if version in range(2, FORMAT + 1):
             return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
         raise checks.refuse("folder", "results of twr_blocks", got) from None
     got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
-    raise checks.refuse("format_version", f"at most {_LATEST_FORMAT}", got)
+    raise checks.refuse("format_version", f"at most {FORMAT}", got)
 
 
 def _record_in(document: dict[str, Any]) -> Record:

@@ -16,15 +16,14 @@ from ...results.metrics.base import Metric, Wanted
 from ...results.metrics.of_bits import UserBER
 from ...results.metrics.of_designs import OfDesigns
 from ...results.tally import (
+    BATCH_TIMES,
     FIRST_DRAWS,
-    OF_CELLS,
+    OF_EVENTS,
     OF_FIRST_DRAWS,
     OF_MEASURE,
     Tally,
-    by_group,
     moments,
 )
-from ...stats.histogram import counts_of
 from ...system import System
 from ..config.plan import Plan
 
@@ -76,10 +75,13 @@ def measures_of(
 def of_users_functions(
     system: System, wanted: Wanted, design: Any, hops: Hops, no: Any
 ) -> Measures:
-    return {
-        OF_MEASURE + name: _of_users_function(name, function, system, design, hops, no)
-        for name, function in wanted.measures.items()
-    }
+    measures = {}
+    for name, function in wanted.measures.items():
+        values = _of_users_function(name, function, system, design, hops, no)
+        measures[OF_MEASURE + name] = values.astype(float)
+        if values.dtype == bool:
+            measures[OF_EVENTS + OF_MEASURE + name] = values
+    return measures
 
 
 def _of_users_function(
@@ -95,7 +97,9 @@ def _of_users_function(
     if values.shape != (len(hops),):
         expected = f"one number per draw, shape [{len(hops)}]"
         raise checks.refuse(f"measures[{name}]", expected, checks.shape_of(values))
-    values = checks.finite(f"measures[{name}]", values * 1 if values.dtype == bool else values)
+    if values.dtype == bool:
+        return values
+    values = checks.finite(f"measures[{name}]", values)
     if np.abs(values).max() > _LARGEST_MEASURE:
         raise checks.refuse(f"measures[{name}]", "magnitudes up to 1e100", np.abs(values).max())
     return values
@@ -111,15 +115,14 @@ def per_draw(measures: Measures, draws: int) -> Measures:
 def design_tally(plan: Plan, measures: Measures, numbers: range, seconds: float) -> Tally:
     """Return the tally of measures that have one value for each draw with these numbers."""
     tally = {"draws": np.array(len(numbers)), "seconds": np.array(seconds)}
+    tally[BATCH_TIMES] = np.array([1, seconds**2 / len(numbers)])
+    metrics = all_metrics(plan.system.num_users, tuple(plan.wanted.measures)).values()
+    by_entry = {metric.entry: metric for metric in metrics}
     for name, values in measures.items():
-        tally[name] = moments(values)
+        metric = by_entry.get(name)
+        tally |= metric.tallied(values, numbers) if metric else {name: moments(values)}
         if name == "sum_rate" or name.startswith(OF_MEASURE):
             tally[OF_FIRST_DRAWS + ("rates" if name == "sum_rate" else name)] = values[:FIRST_DRAWS]
-    for metric in all_metrics(plan.system.num_users, tuple(plan.wanted.measures)).values():
-        if metric.entry in measures and metric.has_interval:
-            tally[metric.group_entry] = by_group(measures[metric.entry], numbers)
-        if metric.entry in measures and metric.per_octave:
-            tally[OF_CELLS + metric.entry] = counts_of(measures[metric.entry], metric.per_octave)
     return tally
 
 
@@ -146,8 +149,5 @@ def error_tally(
         wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
         errors[METRICS["ser"]] = np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1)
     for metric, of_draws in errors.items():
-        tally[metric.entry], tally[metric.group_entry] = (
-            moments(of_draws),
-            by_group(of_draws, numbers),
-        )
+        tally |= metric.tallied(of_draws, numbers)
     return tally
