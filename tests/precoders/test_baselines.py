@@ -219,6 +219,24 @@ def test_rate_profile_is_optimal_within_separate_limits(distributed):
     np.testing.assert_allclose(twr.precoder("rate-profile")(system, h, 0.05).objective, bound, 3e-3)
 
 
+@pytest.mark.parametrize("limits", [1.0, [1 / 6] * 6])
+@pytest.mark.parametrize("name", ["zf", "zfnc", "probasemo", "interference-alignment"])
+def test_a_user_120_db_stronger_does_not_spoil_the_others(name, limits):
+    """By 60 dB, the strong user's own hops no longer count, so the SINRs have their limits."""
+    system = twr.System(2, 6, 1 + (name == "interference-alignment"), relay_power=limits)
+    h, is_strong = rayleigh(system, 10), np.arange(4)[:, None] == 0
+    near, nearer = (twr.precoder(name)(system, h * gain**is_strong, 0.01) for gain in (1e3, 1e6))
+    np.testing.assert_allclose(nearer.sinr[:, 2:], near.sinr[:, 2:], rtol=0.02)
+    assert np.median(nearer.objective) > 10
+
+
+def test_zfdbf_nulls_between_weak_users_too():
+    system = twr.System(2, 8, distributed=True)
+    h = rayleigh(system, 1) * np.array([1e7, 1, 1, 1])[:, None]
+    seen = np.abs(gains(h, twr.precoder("zfdbf")(system, h, 0.01)))
+    assert seen[1, 2:].max() < 1e-6 * seen[2, 3]
+
+
 def test_users_aim_at_the_selected_antenna():
     system, no = twr.System(1, 3, 2), 0.1
     h = rayleigh(system, 20)

@@ -150,8 +150,9 @@ class ZFNetworkCoding(ZeroForcing):
 class ProBaSeMO(Precoder):
     """``A = sum_k T_k S_k R_k`` over the pairs, after Zhang, Roemer and Haardt (2012).
 
-    ``R_k`` and ``T_k`` suppress the other pairs by regularised block diagonalisation, and the
-    unit-norm ``S_k`` maximises the summed squared gains of the pair's two links (ANOMAX).
+    ``R_k`` and ``T_k`` suppress the other pairs by regularised block diagonalisation, and ``S_k``
+    maximises the summed squared gains of the pair's two links (ANOMAX). The ``S_k`` have equal
+    norms, or else give the pairs equal shares of the power if that has the higher sum rate.
     """
 
     name = "probasemo"
@@ -164,7 +165,7 @@ class ProBaSeMO(Precoder):
         u, links = dominant_links(system, hops)
         loading = (links.gain**2).sum(1)[:, None, None] / derived.total_relay_power(system)
         down = (links.down * links.gain[:, None]).conj() * ratio(1, np.sqrt(loading))
-        up, a = whitened(system, links.up), 0
+        up, both = whitened(system, links.up), 0
         for pair in routing_of(system).pairs:
             send, send_gram = _suppress(down, pair)
             listen, listen_gram = _suppress(up, pair[::-1])
@@ -172,8 +173,16 @@ class ProBaSeMO(Precoder):
             values, vectors = np.linalg.eigh(send_gram * listen_gram.conj())
             mix = vectors[..., -1] * ratio(1, np.sqrt(np.maximum(values[:, -1:], 0)))
             mix *= np.exp(-1j * np.angle(mix.sum(1, keepdims=True)))
-            a = a + (send * mix[:, None]) @ adjoint(listen)
-        return Draft(spread_over_antennas(system, links, a @ derived.relay_whitener(system)), u)
+            send, listen = send * mix[:, None], adjoint(listen)
+            power = energy(send @ np.concatenate([listen @ up, listen], -1)).sum(1)
+            gains = np.stack([np.ones(len(hops)), ratio(1, np.sqrt(power))])
+            both = both + gains[..., None, None] * (send @ listen)
+        unit, shared = (
+            evaluate(system, hops, spread_over_antennas(system, links, a), u)
+            for a in both @ derived.relay_whitener(system)
+        )
+        is_better = np.log1p(shared.sinr).sum(1) > np.log1p(unit.sinr).sum(1)
+        return Draft(np.where(is_better[:, None, None], shared.a, unit.a), u)
 
 
 def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
@@ -211,7 +220,7 @@ class ZFDistributed(Precoder):
         padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
         span, values, _ = np.linalg.svd(padded, full_matrices=False)
         free = np.arange(m) >= _rank(padded)
-        can_null = free.any(1, keepdims=True)
+        can_null = free[:, -1:]
         passed = np.where(can_null, free, (1 + values**2 / routing.size) ** -0.5)
         basis = span * passed[:, None]
         wanted = ratio(np.sqrt(equal_powers(system)[routing.sources]), links.gain)
