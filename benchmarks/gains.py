@@ -14,11 +14,14 @@ import numpy as np
 
 import twr_blocks as twr
 from twr_blocks.common.tables import plain_table
+from twr_blocks.results.gains import _crossing
+from twr_blocks.stats.crossings import Crossing, distance_db
 
 
 class Model(NamedTuple):
     system: twr.System
-    first_db: tuple[float, float]  #: for each target, an SNR that is too low for every precoder
+    #: For each target, the SNRs at which the optimisers' curves and the baselines' start.
+    first_db: tuple[tuple[float, float], tuple[float, float]]
     downlink_correlation: float = 1.0
 
 
@@ -27,18 +30,17 @@ def own_limits(antennas: int, **options: Any) -> twr.System:
 
 
 MODELS = {
-    "one relay, M = 4": Model(twr.System(2, 4), (15, 27)),
-    "a limit on each of 4 antennas": Model(own_limits(4), (15, 28)),
-    "8 relays, total limit": Model(twr.System(2, 8, distributed=True), (13, 22)),
-    "8 relays, own limits": Model(own_limits(8, distributed=True), (15, 24)),
-    "two antennas per user, M = 4": Model(twr.System(2, 4, 2), (9, 13)),
-    "an independent downlink, M = 4": Model(twr.System(2, 4), (15, 28), downlink_correlation=0.0),
+    "one relay, M = 4": Model(twr.System(2, 4), ((15, 15), (27, 27))),
+    "a limit on each of 4 antennas": Model(own_limits(4), ((16, 16), (27, 27))),
+    "8 relays, total limit": Model(twr.System(2, 8, distributed=True), ((13, 17), (21, 27))),
+    "8 relays, own limits": Model(own_limits(8, distributed=True), ((15, 19), (23, 29))),
+    "two antennas per user, M = 4": Model(twr.System(2, 4, 2), ((8, 12), (12, 23))),
+    "an independent downlink, M = 4": Model(twr.System(2, 4), ((16, 18), (27, 32)), 0.0),
 }
 OURS = ("max-min-sinr", "min-ber")
 #: Beside mmse. The rest cannot suppress the other pair, and so have an error floor above 1e-3.
 BASELINES = ("zf", "zfnc", "probasemo", "zfdbf", "interference-alignment")
-DRAWS = {1e-3: 20_000, 1e-6: 35_000}
-STEP_DB = 2
+DRAWS, STEP_DB = {1e-3: 10_000, 1e-6: 35_000}, {1e-3: 2, 1e-6: 3}
 
 
 def serves(name: str, system: twr.System) -> bool:
@@ -49,42 +51,48 @@ def serves(name: str, system: twr.System) -> bool:
     return True
 
 
-def needed_db(results: twr.Results, name: str, target: float) -> float:
-    curve = results[name]
-    was_run = curve["ber"] > 0
-    return np.interp(-np.log(target), -np.log(curve["ber"][was_run]), curve["snr_db"][was_run])
-
-
-def row_of(title: str, target: float, first_db: float) -> list[str]:
+def sweep(title: str, name: str, snr_db: Any, target: float, **options: Any) -> twr.Results:
+    """Each curve has a sweep of its own, since each meets the target at another SNR."""
     system, _, correlation = MODELS[title]
-    options = {
-        "sampling": "importance",
-        "draws": DRAWS[target],
-        "downlink_correlation": correlation,
-    }
-    folder, grid = f"results/gains/{title}/{target:g}", first_db + STEP_DB * np.arange(12)
+    options |= {"sampling": "importance", "downlink_correlation": correlation}
+    out = f"results/gains/{title}/{name} at {target:g} from {np.min(snr_db):g} dB"
+    return twr.compare(system, name, snr_db, out=out, **options)
 
-    def sweep(*baselines: str) -> twr.Results:
-        names = [*OURS, "mmse", *baselines]
-        out = f"{folder}/curves"
-        return twr.compare(system, names, grid, stop_ber=target, out=out, **options)
 
+def crossing(title: str, name: str, first_db: float, target: float) -> Crossing:
+    """A second channel widens the sampler's intervals, and so gets twice the draws."""
+    draws = DRAWS[target] * (1 if MODELS[title].downlink_correlation == 1 else 2)
+    snr_db = first_db + STEP_DB[target] * np.arange(8)
+    while True:
+        results = sweep(title, name, snr_db, target, draws=draws, stop_ber=target)
+        if "unmixed" not in results[name]["status"]:
+            return _crossing(results._record.first, name, "ber", target)  # noqa: SLF001
+        draws *= 2
+
+
+def needed_db(found: Crossing) -> float:
+    return found.level_db(found.curve.rates)
+
+
+def row_of(title: str, target: float, ours_db: float, theirs_db: float) -> list[str]:
+    found = {"mmse": crossing(title, "mmse", theirs_db, target)}
     # Another baseline is followed up, unless it is surely worse where mmse meets the target.
-    there = round(needed_db(sweep(), "mmse", target), 1)
-    others = [name for name in BASELINES if serves(name, system)]
-    rows = twr.compare(system, others, there, out=f"{folder}/baselines", **options).rows()
-    rivals = [row["precoder"] for row in rows if row["ber_low"] < target]
-    results = sweep(*rivals)
-    best = min(["mmse", *rivals], key=lambda name: needed_db(results, name, target))
-    gains = [f"{results.gain(name, best, target):+.1f}" for name in OURS]
-    row = [title, f"{target:.0e}", best, f"{needed_db(results, best, target):.1f}", *gains]
+    there = round(needed_db(found["mmse"]), 1)
+    for name in (name for name in BASELINES if serves(name, MODELS[title].system)):
+        (row,) = sweep(title, name, there, target, rel_width=1, max_draws=DRAWS[1e-6]).rows()
+        if row["ber_low"] < target:
+            found[name] = crossing(title, name, theirs_db, target)
+    best = min(found, key=lambda name: needed_db(found[name]))
+    gains = [distance_db(crossing(title, name, ours_db, target), found[best]) for name in OURS]
+    row = [title, f"{target:.0e}", best, f"{needed_db(found[best]):.1f}"]
+    row += [f"{gain:+.1f}" for gain in gains]
     print(*row, sep="; ", flush=True)
     return row
 
 
 if __name__ == "__main__":
     table = [
-        row_of(title, target, first_db)
+        row_of(title, target, *first_db)
         for title in sys.argv[1:] or MODELS
         for target, first_db in zip(DRAWS, MODELS[title].first_db, strict=True)
     ]
