@@ -230,6 +230,15 @@ def test_a_user_120_db_stronger_does_not_spoil_the_others(name, limits):
     assert np.median(nearer.objective) > 10
 
 
+@pytest.mark.parametrize("limits", [1.0, [1 / 6] * 6])
+@pytest.mark.parametrize("name", ["zf", "zfnc", "probasemo", "zfdbf", "interference-alignment"])
+def test_the_sinr_of_a_nulling_scheme_follows_the_snr_to_160_db(name, limits):
+    antennas = 1 + (name == "interference-alignment")
+    system = twr.System(2, 6, antennas, relay_power=limits, distributed=name == "zfdbf")
+    low, high = (twr.precoder(name)(system, rayleigh(system, 10), no) for no in (1e-8, 1e-16))
+    np.testing.assert_allclose(high.objective, 1e8 * low.objective, rtol=0.01)
+
+
 def test_zfdbf_nulls_between_weak_users_too():
     system = twr.System(2, 8, distributed=True)
     h = rayleigh(system, 1) * np.array([1e7, 1, 1, 1])[:, None]

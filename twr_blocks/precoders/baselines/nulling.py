@@ -24,6 +24,7 @@ from .separate_limits import STIFF, spread_over_antennas
 _RANK_TOL = 1e-6
 _GRAM_RANK_TOL = 1e-11  # the rank tolerance for a Gram matrix, whose values are squares
 _BALANCING_STEPS = 30
+_STRONGEST_LOADING = 1e4  # far above any load's weight, and far below a constraint's
 _UNSERVED = 1e-30  # an SINR below this is rounding error
 
 
@@ -237,6 +238,7 @@ def _with_least_peak(system: System, x: Array, kept: Array, loaded: Array) -> Ar
     the squares of its gains through ``loaded``."""
     span = np.linalg.svd(kept * _to_unit_columns(kept), full_matrices=False)[0]
     span = STIFF * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
+    loaded = loaded / np.abs(loaded / _STRONGEST_LOADING).max((1, 2), initial=1, keepdims=True)
     targets = np.concatenate([x @ span, np.zeros_like(loaded[:, :1])], -1)
     return least_peak(system, unshifted(np.concatenate([span, loaded], -1), targets)).x
 

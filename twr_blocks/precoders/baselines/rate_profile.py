@@ -12,13 +12,14 @@ from ...model.hops import Hops
 from ...model.routing import routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
-from ...solvers.problem import Problem, batch_forms, batch_least, blank_solution, ceilings
+from ...solvers.problem import batch_forms, batch_least, blank_solution, ceilings
 from ...system import System
 from ..algorithms.optimizer import objective_of
 from ..core.base import Draft, Precoder
 from ..core.evaluation import Evaluator
 from ..core.sizes import check_dense_size, check_size
-from ..formulation.links import Links, dominant_links
+from ..formulation.graded import Part, parts
+from ..formulation.links import dominant_links
 from ..formulation.relay import formulate
 from ..monotonic import MaxSumRate
 from ..objectives.base import DEAD
@@ -65,23 +66,29 @@ class RateProfile(Precoder):
     def _draft(self, system: System, hops: Hops) -> Draft:
         u, links = dominant_links(system, hops)
         relay = formulate(system, links)
-        best = _BestSplit(relay.problem, links, np.asarray(self.weights or 1.0))
+        x, live = blank_solution(relay.problem).x, ceilings(relay.problem) > DEAD
+        for part in parts(relay.problem, relay.roots):
+            x[part.rows] = part.back(self._best(part, (links.ceiling * live)[part.rows]))
+        return Draft(relay.matrix(x), u)
+
+    def _best(self, part: Part, ceiling: Array) -> Array:
+        best = _BestSplit(part, ceiling, np.asarray(self.weights or 1.0))
         for split in np.linspace(0, 1, self.num_splits):
-            best.try_split(np.full(len(hops), split))
+            best.try_split(np.full(len(ceiling), split))
         for level in range(1, _REFINEMENTS + 1):
             step = 0.5**level / (self.num_splits - 1)
             for split in (best.split - step, best.split + step):
                 best.try_split(np.clip(split, 0, 1))
-        return Draft(relay.matrix(best.x), u)
+        return best.x
 
 
 class _BestSplit:
     """Each draw's best X so far, its weighted sum rate, and user 0's share of the rate."""
 
-    def __init__(self, problems: Problem, links: Links, weights: Array) -> None:
-        self.problems, self.ceiling, self.weights = problems, links.ceiling, weights
-        self.live = ceilings(problems) > DEAD
-        self.x = blank_solution(problems).x
+    def __init__(self, part: Part, ceiling: Array, weights: Array) -> None:
+        self.problems, self.ceiling, self.weights = part.problems, ceiling, weights
+        self.live, self.x = ceiling > 0, blank_solution(part.problems).x
+        self.scale = np.ones_like(ceiling) if part.scale is None else part.scale
         self.value, self.split = np.full(len(self.x), -1.0), np.zeros(len(self.x))
 
     def try_split(self, split: Array) -> None:
@@ -95,9 +102,9 @@ class _BestSplit:
             rate = (low + high) / 2
             targets = np.expm1(shares * rate[:, None])
             # The least power is within the limit just when full power meets the targets.
-            x = barrier_method(problems, targets, _TOL, history=False).x
+            x = barrier_method(problems, targets / self.scale[rows], _TOL, history=False).x
             signals, forms = batch_forms(problems, x)
-            sinr = signals / (forms[:, :2] + 1)
+            sinr = self.scale[rows] * signals / (forms[:, :2] + 1)
             met = batch_least(sinr, targets) >= 1
             low, high = np.where(met, rate, low), np.where(met, high, rate)
 
