@@ -16,7 +16,8 @@ from twr_blocks.results.columns import estimate_in
 from twr_blocks.schemes.table import scheme_in
 
 DRAWS, MOST_COST = 2048, 10
-SCHEMES = ["four-slot", "df", "df:criterion=max-sum-rate", "cut-set"]
+FAIR_DF = "df:criterion=max-min-sinr"
+SCHEMES = ["four-slot", "df", FAIR_DF, "cut-set"]
 
 
 def scheme_job(system: twr.System, name: str) -> Callable[[], float]:
@@ -43,7 +44,7 @@ def main() -> bool:
             (row,) = twr.compare(system, name, 15, metric="rate", **options).rows()
             line += [
                 f"{estimate_in(row, 'sum_rate'):.2f}",
-                f"{row['share_optimal']:.2%}" * (name == "df"),
+                f"{row['share_optimal']:.2%}" * (name == FAIR_DF),
             ]
     headers = ["scheme", "cost", "equal gains", "optimal", "near and far", "optimal"]
     show(

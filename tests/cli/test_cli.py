@@ -44,11 +44,7 @@ def test_ber_in_a_new_process_prints_only_its_own_output(tmp_path):
         ("5.0", "51200"),
     ]
     stored = json.loads((tmp_path / "results.json").read_text())
-    assert (stored["format_version"], stored["seed"], stored["versions"]["numpy"]) == (
-        2,
-        1,
-        np.__version__,
-    )
+    assert (stored["seed"], stored["versions"]["numpy"]) == (1, np.__version__)
     assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 import pytest
-from framework import TORCH, graph
+from framework import TORCH, graph, tensor
 from helpers import rayleigh
 from own_links import GENERATORS, TWICE, bpsk, short
 from scipy.special import ndtr
@@ -41,7 +41,7 @@ def test_a_graph_freezes_no_numpy_noise():
 
         def model(batch_size, ebno_db):
             b = source([batch_size, 100])
-            return b, 2 * b - 1 + np.float32(GENERATORS["numpy"]([8, 1]))
+            return b, 2 * b - 1 + tensor(np.float32(GENERATORS["numpy"]([8, 1])))
 
         return model
 
