@@ -34,7 +34,7 @@ FILE = "--channels h.npy --axes draw,relay,user"
         ("rate --precoder zf-nc", "did you mean zfnc?"),
         ("rate --precoder mmse,zf", "got 'mmse,zf'; give each by itself"),
         ("rate --precoder mrc", "or a function of your own"),
-        ("rate --pilot-power 1", "--pilot-power needs twr ber, which reports rates too"),
+        ("rate --symbols 8", "--symbols needs twr ber, which reports rates too"),
         ("rate --distributed --relays 3", "--relay-ant counts the relays"),
         ("outage --target-rate 0.5,1", "write --vary target-rate=0.5,1"),
         ("rate --relay-ant 2:4", "write --vary relay-ant=2:4"),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...common import doubts
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ...results.record import Case, Point, Record
 from ...results.tally import SHARPEST, draws_of, merged, tuning_of
 from ..config.budget import TUNING_END

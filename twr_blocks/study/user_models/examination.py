@@ -20,7 +20,7 @@ from ...blocks.support import reports
 from ...blocks.support.base import SystemBlock
 from ...common import checks, doubts
 from ...model import routing
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ...system import System
 from ..config.cases import Plans
 from ..config.plan import Plan

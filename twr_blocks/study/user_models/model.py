@@ -17,7 +17,7 @@ from ...blocks.support.given_channels import GivenChannels
 from ...common import checks, doubts
 from ...common.arrays import Array
 from ...common.checks import accepts
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ...model.routing import routing_of
 from ...precoders.custom import Custom
 from ...results.metrics.base import Wanted

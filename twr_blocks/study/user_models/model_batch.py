@@ -1,6 +1,6 @@
 """One batch of a user's model. A process builds each model once, and keeps it for the sweep."""
 
-from ...model.path_loss import ChannelSample
+from ...model.given import ChannelSample
 from ...model.routing import is_sent
 from ...results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
 from ...system import System
