@@ -178,7 +178,7 @@ def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
         run(gain=0.9)
     with pytest.raises(ValueError, match="batch_size: 512 there, 100 here"):
         run(batch_size=100)
-    with pytest.raises(ValueError, match=r"other settings \(link"):
+    with pytest.raises(ValueError, match=r"other settings \(.*link"):
         twr.compare(SYSTEM, "zf", ebno_db=12, draws=700, out=tmp_path)
     more = {"precoders": {"again": "zf", "zf": "zf"}, "ebno_db": [3, 12], "draws": 800}
     run(**more)
