@@ -1,7 +1,5 @@
 """What must hold once a recipe of CONTRIBUTING.md is applied. Only test_recipes.py runs this."""
 
-import json
-
 import numpy as np
 import pytest
 from framework import array
@@ -96,22 +94,14 @@ class TestDisturbance:
         ideal, impaired = twr.compare(twr.System(), "mmse", **options).rows()
         assert ideal["sum_rate"] > impaired["sum_rate"] and ideal["ber_high"] < impaired["ber"]
 
-    def test_an_older_folder_counts_as_one_without_it(self, tmp_path):
-        options = {"metric": "rate", "draws": 20, "out": tmp_path}
-        twr.compare(PAIR, "mmse", 10, **options)
-        stored = json.loads((tmp_path / "results.json").read_text())
-        assert "phase_noise" not in stored["settings"]["system"]
-        with pytest.raises(ValueError, match=r"system\.phase_noise: 0\.0 there, 0\.1 here"):
-            twr.compare(twr.System(1, 1, phase_noise=0.1), "mmse", 10, **options)
-
 
 class TestBaseline:
-    def test_it_has_its_formula(self):
+    def test_it_lies_between_zero_forcing_and_maximum_ratio(self):
         h = rayleigh(twr.System(), 1)[0]
-        design = twr.precoder("matched-filter")(twr.System(), h, 0.1)
-        check_design(twr.System(), h, 0.1, design)
-        wanted = h[..., 0].conj() @ h[:, [1, 0, 3, 2], 0].conj().T
-        np.testing.assert_allclose(design.a / design.a[0, 0], wanted / wanted[0, 0])
+        for no, name in ((1e-9, "zf"), (1e7, "mr")):
+            design, limit = (twr.precoder(n)(twr.System(), h, no) for n in ("rzf", name))
+            check_design(twr.System(), h, no, design)
+            np.testing.assert_allclose(design.sinr, limit.sinr, rtol=1e-3)
 
 
 class TestCriterion:

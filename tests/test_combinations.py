@@ -62,14 +62,14 @@ def setting(*names):
         options |= arguments.pop("options", {})
     system = twr.System(1, 2, **fields)
     if arguments.get("channels") is rayleigh:
-        arguments["channels"] = rayleigh(system, 4)
+        arguments["channels"] = rayleigh(system, 30)
     precoder = twr.precoder(arguments.pop("precoder", "max-min-sinr"), **options)
     return system, precoder, arguments
 
 
 def sweep(names, beside=(), without_bits="rate", **more):
     system, precoder, arguments = setting(*names)
-    needs_bits = arguments.keys() & {"pilot_power", "modulation", "link"}
+    needs_bits = arguments.keys() & {"modulation", "link"}
     usual = {"metric": "ber" if needs_bits else without_bits, "draws": 4}
     return twr.compare(system, [precoder, *beside], 10, **usual | arguments | more).rows()
 

@@ -63,4 +63,4 @@ def test_the_help_has_each_flag_under_its_topic(command):
     assert sum(map(len, listed.values())) == sum(bool(option.kind) for option in OPTIONS)
     assert listed["Help"] == ["--help"] and "--target-outage" in command("outage --help")[1]
     of_rates = command("rate --help")[1]
-    assert "Link:" not in of_rates and "--pilot-power" not in of_rates and "--csi-corr" in of_rates
+    assert "Link:" not in of_rates and "--pilot-power" in of_rates and "--csi-corr" in of_rates

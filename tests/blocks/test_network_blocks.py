@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from framework import array, compiled, graph, random_bits, tensor
-from helpers import doubts_of, rayleigh
+from helpers import rayleigh
 from scipy.special import ndtr
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
@@ -53,17 +53,61 @@ def test_blocks_wired_by_hand_have_the_ber_of_their_sinr(tells_the_design, mode,
     np.testing.assert_allclose(wrong.mean(-1), ndtr(-np.sqrt(design.sinr)), rtol=0.06)
 
 
-def test_few_samples_give_a_rough_distortion_with_a_warning():
+def test_few_samples_do_not_tell_the_power_of_the_distortion():
     system = twr.System(1, 2, relay_evm=0.1)
-    x = np.ones((2, 1, 4), np.complex64)
-    _, (doubt,) = doubts_of(twr.Uplink(system), x, rayleigh(system, 1)[0], 0.1)
-    assert "fewer than 32 samples" in doubt and "pass u" in doubt
+    h, one_symbol = rayleigh(system, 1)[0], np.ones((2, 1), np.complex64)
+    with pytest.raises(ValueError, match="Uplink: expected u beside an EVM, or at least 32"):
+        twr.Uplink(system)(one_symbol[:, None], h, 0.1)
+    with pytest.raises(ValueError, match="Downlink: expected a and u beside an EVM"):
+        twr.Downlink(system)(one_symbol, h, 0.1)
 
 
-def test_a_part_of_ones_own_is_told_of_the_hardware():
-    system = twr.System(1, 2, relay_evm=0.1)
-    _, (doubt,) = doubts_of(twr.TwoWayRelayLink, system, "mmse", uplink=lambda x, h, no: x)
-    assert "the usual uplink adds the EVM" in doubt
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [
+        ("uplink", lambda x, h, no: x),
+        ("uplink", twr.Uplink(twr.System(1, 2))),
+        ("downlink", lambda x_r, h, no: x_r),
+        ("receiver", lambda y, s, h, a, u, no: y),
+    ],
+)
+def test_a_part_of_ones_own_must_add_its_impairment(name, part):
+    system = twr.System(1, 2, relay_evm=0.1, residual_si=0.1)
+    with pytest.raises(ValueError, match=f"{name}: expected one that adds the"):
+        twr.TwoWayRelayLink(system, "mmse", **{name: part})
+
+
+def test_a_part_that_takes_the_distortion_has_the_errors_of_the_usual_one(seeded):
+    system, errors = twr.System(1, 2, relay_evm=(0.3, 0)), []
+
+    def uplink(x, h, no, distortion=None):
+        return twr.Uplink(system)(x, h, no, distortion=distortion)
+
+    for parts in ({}, {"uplink": uplink}):
+        seeded.seed = 1
+        b, b_hat = map(array, twr.TwoWayRelayLink(system, "mmse", **parts)(500, 30.0))
+        errors.append(np.mean(b != b_hat))
+    assert errors[0] > 1e-3 and errors[1] == pytest.approx(errors[0], rel=0.01)
+
+
+def test_a_residual_echo_needs_an_echo():
+    with pytest.raises(ValueError, match="residual_si: expected 0 where no user both sends"):
+        twr.System(routing="one-way", residual_si=0.01)
+
+
+def test_an_absent_antenna_cancels_no_noise():
+    """Its noise is correlated with that of the present one, so the truth is that of one antenna."""
+    covariances = np.tile([[1, 0.9], [0.9, 1]], (2, 1, 1))
+    system, single = twr.System(1, 2, 2, user_noise_cov=covariances), twr.System(1, 2)
+    h = rayleigh(system, 40) * [1, 0]
+    wanted = twr.MaxMinSINR()(single, h[..., :1], 0.1)
+    sinr = twr.UserSINR(system, precision="double")(h, wanted.a, wanted.u * [1, 0], 0.1)
+    np.testing.assert_allclose(array(sinr), wanted.sinr)
+    np.testing.assert_allclose(twr.MaxMinSINR()(system, h, 0.1).objective, wanted.objective, 2e-3)
+    rate = np.log2(1 + twr.MMSE()(single, h[..., :1], 0.1).sinr).sum(1).mean() / 2
+    for options in ({"channels": h}, {"channels": rayleigh(system, 40), "user_ant": 1}):
+        (row,) = twr.compare(system, "mmse", 10, metric="rate", **options).rows()
+        assert row["sum_rate"] == pytest.approx(rate)
 
 
 @pytest.mark.parametrize("system", [twr.System(1, 4, 2, num_streams=2), BASE_STATION])

@@ -55,6 +55,8 @@ def scenario(features, seed):
     values = {k: settings[k](m, users, n) if callable(settings[k]) else settings[k] for k in fields}
     h, other = gaussian((2, m, users, n), seed)
     streams, sources = streams_of(values.get("routing"), users, values.get("num_streams", 1))
+    if values.get("routing") == "one-way":  # nobody has an echo
+        values.pop("residual_si", None)
     return SimpleNamespace(
         system=twr.System(**values),
         h=h,

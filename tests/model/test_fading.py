@@ -8,7 +8,7 @@ from helpers import gaussian
 from known_laws import Weibull
 from scipy import stats
 from scipy.linalg import toeplitz
-from scipy.special import gammainc, gammaincc
+from scipy.special import gammainc, gammaincc, j0
 
 import twr_blocks as twr
 from twr_blocks.model.csi import Correlations
@@ -174,6 +174,8 @@ def own_law(function):
         (lambda: twr.Geometry(radius=1, fading="rician"), "fading: expected a fading law"),
         (lambda: twr.Rician, "channels: expected a model with its parameters"),
         (lambda: "rician", "channels: expected a model such as"),
+        (lambda: own_law(lambda self, z, xp: 1.38**0.5 * z), "unit mean power.* about 1.38"),
+        (lambda: own_law(lambda self, z, xp: 0.98 * z), "unit mean power.* about 0.96"),
         (lambda: twr.FadingLaw(), "expected one with power_distribution or coefficients"),
         (lambda: own_law(lambda self, z, xp: z[..., 0]), "Mine.coefficients: expected the shape"),
         (lambda: own_law(lambda self, z, xp: gaussian(z.shape, None)), "a function of z alone"),
@@ -185,11 +187,18 @@ def test_a_bad_parameter_is_named_before_any_work(make, message, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_what_has_no_effect_or_no_unit_power_gets_a_warning():
+def test_what_has_no_effect_gets_a_warning():
     options = {"metric": "rate", "draws": 2}
     with pytest.warns(UserWarning, match="user_correlation has no effect"):
         twr.compare(PAIR, "mmse", 10, channels=twr.Rayleigh(user_correlation=0.5), **options)
-    with pytest.warns(UserWarning, match="Mine has a mean power of about 4"):
-        twr.compare(PAIR, "mmse", 10, channels=own_law(lambda self, z, xp: 2 * z), **options)
     with pytest.raises(ValueError, match="angles: expected none with distributed relays"):
         drawn(twr.Rician(1, angles=0), twr.System(1, 2, distributed=True))
+
+
+@pytest.mark.parametrize("decimals", [4, 2])
+def test_a_rounded_correlation_matrix_is_taken(decimals):
+    """It is that of a narrow scatter, which has nearly rank one."""
+    exact = j0(0.2 * (np.arange(8)[:, None] - np.arange(8)))
+    assert np.linalg.eigvalsh(exact.round(decimals)).min() < -2e-5
+    h = drawn(twr.Rayleigh(relay_correlation=exact.round(decimals)), twr.System(1, 8))[..., 0, 0]
+    np.testing.assert_allclose(h.T @ h.conj() / len(h), exact, atol=0.04)

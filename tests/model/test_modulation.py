@@ -69,9 +69,10 @@ def test_what_is_no_constellation_is_named(arguments, message):
         modulation_of(*arguments)
 
 
-def test_points_with_a_mean_get_a_warning():
-    with pytest.warns(UserWarning, match="do not have zero mean"):
-        on_off = named([0, 1])
+def test_points_with_a_mean_are_refused_but_a_folder_of_them_opens():
+    with pytest.raises(ValueError, match="modulation: expected points of zero mean"):
+        named([0, 1])
+    on_off = named({"re": [0, 1], "im": [0, 0]})
     assert on_off.error_rate(4.0) == pytest.approx(ndtr(-2), rel=1e-9)
 
 

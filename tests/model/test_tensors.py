@@ -38,19 +38,22 @@ def test_both_give_the_same(name):
     taps = received.v.conj() * unbiasing(received.sinr)[..., None] / sigma
     err_var, h_down = np.array([3e-10, 1e-11, 0.0])[:, None, None], rayleigh(system, 3, 5) * 1e-4
     believed = arrays.signals(unit_h, h_down / sigma[..., None], unit_a, u)
-    doubting = receive(believed, to_first_order(believed, (np.sqrt(err_var) / sigma)[..., None]))
+    doubting = receive(
+        believed, to_first_order(believed, (np.sqrt(err_var) / sigma)[:, 0] + [0] * users)
+    )
+    of_entries = tensor(err_var[..., None] * np.ones(h.shape))
     noise_amplitude = tensor(np.sqrt(no)[:, None, None] + 0j)
     for on_tensors, in_numpy in (
-        (1 / model.equaliser(*tensors, tensor(err_var), tensor(h_down))[2][:2], doubting.sinr[:2]),
+        (1 / model.equaliser(*tensors, of_entries, tensor(h_down), ())[2][:2], doubting.sinr[:2]),
         (model.noise_amplitude(tensors[0], tensors[3]), sigma),
         (signal_model.arrivals(tensors[0], tensors[2], model.xp), signal_model.arrivals(h, u)),
         (model.antenna_powers(*tensors[:3], noise_amplitude), powers),
         (model.power_over_limit(tensor(powers)), arrays.power_over_limit(powers)),
         (twr.UserSINR(system, precision="double")(h, a, u, no)[:2], received.sinr[:2]),
-        (model.equaliser(*tensors, None, None)[0][:2], taps[:2]),
+        (model.equaliser(*tensors, None, None, ())[0][:2], taps[:2]),
         (
             twr.RelayPowerScaler(system, only_down=True, precision="double")(h, 1e4 * a, u, no),
-            signal_model.scaled_down(system, h, 1e4 * a, u, no),
+            1e4 * a / np.maximum(1e4 * arrays.power_over_limit(powers) ** 0.5, 1)[:, None, None],
         ),
     ):
         np.testing.assert_allclose(array(on_tensors), in_numpy, rtol=1e-8)

@@ -1,14 +1,12 @@
 """Given channels: which of them count as independent, and the further ones that go with them."""
 
 import functools
-import shutil
 
 import numpy as np
 import pytest
 from framework import array
-from helpers import ROOT, assert_same_rows, doubts_of, gaussian, rayleigh
+from helpers import assert_same_rows, doubts_of, gaussian, rayleigh
 from own_links import short
-from released import subjects
 from scipy.signal import lfilter
 from scipy.special import ndtr
 from sionna.phy.utils import complex_normal
@@ -36,7 +34,7 @@ def test_subcarriers_that_are_alike_make_no_interval_narrower(tmp_path):
 
 def test_each_channel_of_a_draw_keeps_the_bits_and_noise_that_it_has_in_a_flat_array(tmp_path):
     h = gaussian((90, 2, 7, 1, 2, 1))
-    options = {"precoders": "mmse", "snr_db": 10, "pilot_power": 1.0, "csi_correlation": 0.9}
+    options = {"precoders": "mmse", "snr_db": 10, "pilot_power": 1.0}
     twr.compare(PAIR, channels=h, draws=50, out=tmp_path, **options)
     (row,) = twr.compare(PAIR, channels=h, out=tmp_path, **options).rows()
     (flat,) = twr.compare(PAIR, channels=h.reshape(-1, 1, 2, 1), **options).rows()
@@ -71,14 +69,15 @@ def dependent_channels():
 
 
 @pytest.mark.parametrize("name", dependent_channels())
-def test_draws_that_depend_on_each_other_are_pointed_out(name):
+def test_draws_that_depend_on_each_other_are_refused(name, tmp_path):
     options = {
         "metric": "rate",
         "channels": dependent_channels()[name],
         "vary": {"relay_power": [1, 2]},
     }
-    _, (said,) = doubts_of(twr.compare, twr.System(1, 4), "mmse", [0, 10], **options)
-    assert "not independent" in said
+    with pytest.raises(ValueError, match="channels: expected independent draws"):
+        twr.compare(twr.System(1, 4), "mmse", [0, 10], out=tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()
 
 
 def test_independent_draws_are_not():
@@ -166,32 +165,43 @@ def test_each_antenna_keeps_its_gain_and_an_absent_user_stays_so(distributed):
     [
         (
             gaussian((500, 1, 2, 1)) * np.exp(2 * gaussian((500, 1, 2, 1), 1).real),
-            "changes between",
+            "vary more than Rayleigh",
         ),
-        (0.1 * gaussian((500, 1, 2, 1)) + 1, "fade less than that"),
-        (gaussian((10, 1, 2, 1)), "fewer than 30 draws"),
-        (gaussian((500, 2, 2, 1)) + gaussian((500, 1, 2, 1), 1), "antennas of these channels are"),
+        (gaussian((7, 1, 2, 1)), "7 draws|8 different draws"),
+        (np.ones((40, 1, 2, 1)), "one channel in every draw|8 different draws"),
     ],
 )
-def test_where_the_path_loss_cannot_be_told_from_the_fade(h, message):
-    system, options = twr.System(1, h.shape[1]), {"metric": "rate", "channels": h}
-    assert doubts_of(twr.compare, system, "mmse", [0, 9], **options)[1] == []
-    _, (said,) = doubts_of(twr.compare, system, "mmse", [0, 9], csi_correlation=0.5, **options)
-    assert message in said
-    link = short(system, "mmse", channel=lambda _: h, downlink_correlation=0.5)
-    _, (said,) = doubts_of(lambda: [link(len(h), 5.0) for _ in range(2)])
-    assert message in said
+def test_channels_that_do_not_tell_their_law_get_no_further_ones(h, message):
+    options = {"metric": "rate", "channels": h}
+    assert doubts_of(twr.compare, PAIR, "mmse", [0, 9], **options)[1] == []
+    with pytest.raises(ValueError, match=f"csi_correlation: .*({message})"):
+        twr.compare(PAIR, "mmse", [0, 9], csi_correlation=0.5, **options)
+    link = short(PAIR, "mmse", channel=lambda _: h, downlink_correlation=0.5)
+    with pytest.raises(ValueError, match=f"downlink_correlation: .*({message})"):
+        link(len(h), 5.0)
 
 
-@pytest.mark.parametrize(
-    ("name", "reason"),
-    [
-        ("subcarriers", r"channels.shape: \[240, 2, 2, 1\] there"),
-        ("given_downlink", "have the fades of the given ones"),
-        ("silent_user", "counts the streams of users without power"),
-    ],
-)
-def test_a_folder_that_was_counted_wrongly_does_not_grow(name, reason, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "released" / "0.2.0" / name, tmp_path / name)
-    with pytest.raises(ValueError, match=reason):
-        twr.compare(**subjects.sweeps()[name] | {"draws": 60}, out=folder)
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("way", ["given", "given to a link", "a link's own"])
+@pytest.mark.parametrize(("name", "rho"), [("downlink_correlation", 0), ("csi_correlation", -0.4)])
+def test_further_channels_have_the_mean_and_the_covariance_of_the_given_ones(name, rho, way):
+    seen = []
+
+    def listening(system, h, no, h_down):
+        seen.append(h_down)
+        return 1e-3 * np.eye(2)
+
+    mean, root = np.array([1, 2j, -1, 0.5]), gaussian((4, 4), 1)
+    h = mean + gaussian((4096, 4)) @ root.T
+    system, channels, options = twr.System(1, 2), h.reshape(-1, 2, 2, 1), {name: rho}
+    if way == "a link's own":
+        short(system, listening, channel=lambda _: channels, **options)(len(h), 5.0)
+    else:
+        options = {"link": functools.partial(short, **options)} if "link" in way else options
+        twr.compare(system, listening, 10, channels=channels, **options)
+    further = np.concatenate(seen)[-len(h) :].reshape(-1, 4) - mean
+    covariance = root @ root.conj().T
+    assert np.abs(further.mean(0)).max() < 0.15
+    for other, wanted in ((further, covariance), (h - mean, rho * covariance)):
+        found = further.T @ other.conj() / len(h)
+        assert np.linalg.norm(found - wanted) < 0.07 * np.linalg.norm(covariance)

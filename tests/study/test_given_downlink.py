@@ -53,7 +53,8 @@ def test_each_hop_ages_with_its_own_path_loss(has_own_link):
     twr.compare(
         SYSTEM, precoder, 10, **BOTH, **options, **({"batch_size": 64} if has_own_link else {})
     )
-    for known, true, gain in zip(told, (UP, DOWN), (1, 9), strict=True):
+    for known, true in zip(told, (UP, DOWN), strict=True):
+        gain = np.mean(abs(true) ** 2)
         assert np.mean(abs(known - 0.8 * true) ** 2) == pytest.approx(0.36 * gain, rel=0.25)
 
 

@@ -1,11 +1,8 @@
 """A folder that grows ends as a fresh run would, and skipping high SNRs."""
 
-import json
-import shutil
-
 import numpy as np
 import pytest
-from helpers import ROOT, assert_same_rows, counts, rayleigh
+from helpers import assert_same_rows, counts, rayleigh
 
 import twr_blocks as twr
 
@@ -117,34 +114,6 @@ def test_what_would_mix_or_drop_draws_is_refused(changes, named, tmp_path):
     assert (tmp_path / "results.json").read_bytes() == before
 
 
-def later_columns(results):
-    """Those that a point lacks if a release before 0.2.3 has begun it."""
-    names = list(results.rows()[0])
-    return names[names.index("blocks") + 1 :]
-
-
-def test_a_folder_of_format_1_grows(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "results_format_1", tmp_path / "run")
-    options = {"precoders": ["max-min-sinr", "mmse"], "snr_db": [0, 10, 20, 40], "seed": 1}
-    grown = twr.compare(twr.System(), draws=100, out=folder, **options)
-    fresh = twr.compare(twr.System(), draws=100, **options)
-    blocks = ("bler", "bler_low", "bler_high", "block_errors", "blocks")  # format 1 has none
-    assert_same_rows(grown.rows()[4:], fresh.rows()[4:], but=[*blocks, *later_columns(fresh)])
-    assert list(grown["mmse"]["blocks"]) == [0, 0, 400, 0]
-    assert counts(twr.load_results(folder)) == counts(grown)
-
-
-def test_a_folder_of_format_2_grows_and_stays_plain(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "results_format_2", tmp_path / "run")
-    options = {"precoders": ["zf", "mmse"], "snr_db": [0, 10], "vary": {"pilot_power": [1, None]}}
-    options |= {"system": twr.System(), "num_symbols": 4, "seed": 3, "draws": 64}
-    with pytest.raises(ValueError, match="sampling: plain there, importance here"):
-        twr.compare(out=folder, sampling="importance", **options | {"draws": 10_000})
-    grown, fresh = twr.compare(out=folder, **options), twr.compare(**options)
-    assert_same_rows(grown.rows(), fresh.rows(), but=later_columns(fresh))
-    assert np.isnan(grown["zf"]["min_rate"]).all()
-
-
 def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):
     options = {
         "precoders": ["mmse", "zf"],
@@ -161,33 +130,3 @@ def test_higher_snrs_are_skipped_once_every_interval_is_low(tmp_path):
     assert counts(sweep(tmp_path, **options)) == counts(whole)
     with pytest.warns(UserWarning, match="no interval from 600 draws lies below 1e-05"):
         sweep(tmp_path, stop_ber=1e-5, **options)
-
-
-def test_an_option_that_a_folder_does_not_know_was_not_set(tmp_path):
-    def sweep(precoder, draws):
-        return twr.compare(
-            twr.System(), {"p": precoder}, 10, metric="rate", draws=draws, out=tmp_path
-        )
-
-    sweep("min-power", 4)
-    stored = json.loads((path := tmp_path / "results.json").read_text())
-    for name in ("method", "max_iter"):
-        del stored["settings"]["precoders"][0]["options"][name]
-    path.write_text(json.dumps(stored))
-    with pytest.raises(ValueError, match="method: None there, global here"):
-        sweep("min-power:method=global", 8)
-    assert sweep("min-power", 8).rows()[0]["draws"] == 8
-
-
-def test_power_control_for_a_sum_does_not_go_on_from_a_version_that_served_all_streams(tmp_path):
-    def sweep(name, draws):
-        precoder, out = f"{name}:power_control=True", tmp_path / name
-        return twr.compare(twr.System(1, 1), precoder, 10, metric="rate", draws=draws, out=out)
-
-    for name in ("max-min-sinr", "max-sum-rate"):
-        sweep(name, 4)
-        path = tmp_path / name / "results.json"
-        path.write_text(path.read_text().replace(f'"{twr.__version__}"', '"0.2.3"'))
-    assert sweep("max-min-sinr", 8).rows()[0]["draws"] == 8
-    with pytest.raises(ValueError, match=r"version of twr_blocks: 0\.2\.3 there"):
-        sweep("max-sum-rate", 8)

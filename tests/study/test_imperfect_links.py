@@ -1,11 +1,9 @@
 """Non-reciprocal channels, outdated CSI and robust designs, from the link to the command."""
 
-import json
-
 import numpy as np
 import pytest
 from framework import array, graph
-from helpers import assert_same_rows, counts, rayleigh
+from helpers import counts, rayleigh
 from known_bers import true_ber_of_independent_hops
 
 import twr_blocks as twr
@@ -122,24 +120,6 @@ def test_robust_designs_cut_the_errors_by_a_third():
     assert robust["bit_errors"] < 2 / 3 * plain["bit_errors"]
 
 
-def test_an_older_folder_is_of_an_ideal_link_and_plain_designs(tmp_path):
-    def sweep(precoder="mmse", **options):
-        return twr.compare(SYSTEM, {"p": precoder}, 10, metric="rate", out=tmp_path, **options)
-
-    sweep(draws=16)
-    stored = json.loads((tmp_path / "results.json").read_text())
-    del stored["settings"]["downlink_correlation"], stored["settings"]["csi_correlation"]
-    del stored["settings"]["precoders"][0]["options"]["robust"]
-    (tmp_path / "results.json").write_text(json.dumps(stored))
-    for name, value in (("downlink_correlation", 0.5), ("csi_correlation", 0.5)):
-        with pytest.raises(ValueError, match=f"{name}: 1.0 there, 0.5 here"):
-            sweep(draws=32, **{name: value})
-    with pytest.raises(ValueError, match="robust: False there, True here"):
-        sweep("mmse:robust=true", draws=32)
-    fresh = twr.compare(SYSTEM, {"p": "mmse"}, 10, metric="rate", draws=32)
-    assert_same_rows(sweep(draws=32).rows(), fresh.rows())
-
-
 def test_the_command(command):
     flags = "--downlink-correlation 0.5 --csi-correlation 0.9 --snr 10 --draws 16"
     assert command(f"rate --precoder mmse:robust=true {flags} --out out")[0] == 0
@@ -147,10 +127,10 @@ def test_the_command(command):
     wanted = twr.compare(SYSTEM, "mmse:robust=true", 10, **options)
     assert counts(twr.load_results("out")) == counts(wanted)
     status, _, error = command("ber --csi-correlation 1.5")
-    assert status == 2 and "--csi-correlation: expected one number from 0 to 1" in error
+    assert status == 2 and "--csi-correlation: expected one number from -1 to 1" in error
 
 
-@pytest.mark.parametrize("value", [-0.1, 1.01, np.nan, [0.5, 0.5], 0.5j, None])
+@pytest.mark.parametrize("value", [-1.1, 1.01, np.nan, [0.5, 0.5], 0.5j, None])
 @pytest.mark.parametrize("name", ["downlink_correlation", "csi_correlation"])
 def test_bad_correlations(name, value):
     with pytest.raises(ValueError, match=f"{name}: expected"):

@@ -7,6 +7,7 @@ from helpers import assert_same_rows, check_design, doubts_of, rayleigh
 from own_links import short
 from scipy.integrate import dblquad
 from scipy.special import ndtr
+from sionna.phy.utils import sim_ber
 
 import twr_blocks as twr
 
@@ -46,10 +47,13 @@ def test_the_error_rates_are_those_of_the_one_stream(snr_db, options, tmp_path):
     assert_same_rows(twr.load_results(tmp_path).rows(), results.rows())
 
 
-def test_the_link_itself_says_that_it_returns_all_bits():
-    with pytest.warns(UserWarning, match="a user without power sends nothing"):
-        twr.TwoWayRelayLink(ONE_WAY, "mmse")
+def test_the_link_returns_only_the_bits_that_are_sent(seeded):
+    link = twr.TwoWayRelayLink(twr.System(2, 8, user_power=[1, 0, 1, 1]), "mmse")
+    ber, _ = sim_ber(link, np.array([15.0]), batch_size=200, max_mc_iter=1, verbose=False)
+    assert tuple(link(2, 5.0)[1].shape) == (2, 3, 128) and float(ber[0]) < 1e-4
 
+
+def test_a_model_that_wraps_the_link():
     def wrapped(system, precoder):
         link = short(system, precoder)
         return lambda batch_size, ebno_db: link(batch_size, ebno_db)
