@@ -80,8 +80,8 @@ def test_a_part_of_ones_own_must_add_its_impairment(name, part):
 def test_a_part_that_takes_the_distortion_has_the_errors_of_the_usual_one(seeded):
     system, errors = twr.System(1, 2, relay_evm=(0.3, 0)), []
 
-    def uplink(x, h, no, distortion=None):
-        return twr.Uplink(system)(x, h, no, distortion=distortion)
+    def uplink(x, h, no, u, distortion=None):
+        return twr.Uplink(system)(x, h, no, u=u, distortion=distortion)
 
     for parts in ({}, {"uplink": uplink}):
         seeded.seed = 1

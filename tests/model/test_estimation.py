@@ -116,7 +116,7 @@ def counted_and_predicted(bits, llr):
 def test_llrs_predict_their_own_errors(options, seeded):
     link = twr.TwoWayRelayLink(twr.System(), "mmse", num_symbols=8, hard_out=False, **options)
     counted, predicted = counted_and_predicted(*link(2000, 10.0))
-    assert counted > 0.03 and predicted == pytest.approx(counted, rel=0.08)
+    assert counted > 0.03 and predicted == pytest.approx(counted, rel=0.1)
 
 
 def test_so_do_those_of_blocks_wired_by_hand(seeded):

@@ -200,5 +200,5 @@ def test_a_rounded_correlation_matrix_is_taken(decimals):
     """It is that of a narrow scatter, which has nearly rank one."""
     exact = j0(0.2 * (np.arange(8)[:, None] - np.arange(8)))
     assert np.linalg.eigvalsh(exact.round(decimals)).min() < -2e-5
-    h = drawn(twr.Rayleigh(relay_correlation=exact.round(decimals)), twr.System(1, 8))[..., 0, 0]
+    h = drawn(twr.Rayleigh(relay_correlation=exact.round(decimals)), twr.System(1, 8))[0][..., 0, 0]
     np.testing.assert_allclose(h.T @ h.conj() / len(h), exact, atol=0.04)

@@ -58,14 +58,8 @@ def test_a_model_that_wraps_the_link():
         link = short(system, precoder)
         return lambda batch_size, ebno_db: link(batch_size, ebno_db)
 
-    _, (said,) = doubts_of(twr.compare, ONE_WAY, "mmse", ebno_db=5, link=wrapped, draws=8)
-    assert "may return bits for a user without power" in said
-
-    def mended(system, precoder):
-        link = short(system, precoder)
-        return lambda batch_size, ebno_db: [bits[:, 1:] for bits in link(batch_size, ebno_db)]
-
-    assert doubts_of(twr.compare, ONE_WAY, "mmse", ebno_db=5, link=mended, draws=8)[1] == []
+    results, said = doubts_of(twr.compare, ONE_WAY, "mmse", ebno_db=30, link=wrapped, draws=64)
+    assert said == [] and results.rows()[0]["ber"] < 0.02
 
 
 def least_power_by_cvxpy(system, h, no, targets):

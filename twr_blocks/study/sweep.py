@@ -138,7 +138,7 @@ def compare(
             take_over(store, record, planned, rules, where)
             stack.enter_context(undone_if_dependent(store))
         _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
-        review_results(record, plans)
+        review_results(record)
     return results_of(record)
 
 

@@ -122,10 +122,12 @@ class AnyPoints(Modulation):
     def ber_among(
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
     ) -> tuple[Array, Array]:
+        follows_gain = estimated and (patterns is not None or self.can_enumerate(0, estimated=True))
         if patterns is None:
-            noise = noise + energy(others)
+            noise, others = noise + energy(others), others[:, :0]
+            patterns = np.arange(len(self.points))[:, None]
         is_dead, noise = noise == 0, np.where(noise > 0, noise, 1)
-        if patterns is not None and (others.size or estimated):
+        if others.size or follows_gain:  # with perfect CSI, the wanted gain is 1
             symbols = np.column_stack([wanted, others]) @ np.array(self.points)[patterns].T
             cost = self._cost(symbols=False)[patterns[:, 0]]
             rates, distance = self._boundaries().mean_cost(symbols, noise, cost)

@@ -6,7 +6,7 @@ from ...results.record import Record
 from ...results.tally import sample_of
 
 
-def review_results(record: Record, *_: object) -> None:
+def review_results(record: Record) -> None:
     """Warn of doubtful results that are easy to overlook in the columns."""
     cells = [(case, point, k) for case, point in record.points for k in range(len(case.labels))]
     if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
