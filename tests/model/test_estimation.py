@@ -1,5 +1,7 @@
 """LMMSE estimates and their errors, against the orthogonality principle and plain simulations."""
 
+import warnings
+
 import numpy as np
 import pytest
 from framework import array, graph
@@ -92,7 +94,7 @@ def test_the_power_of_the_errors_is_that_of_a_simulation(options, is_reciprocal,
         return np.concatenate([heard @ arriving, heard], -1)
 
     simulated = np.mean(np.sum(abs(behind_taps(true) - behind_taps(means)) ** 2, -1), 0)
-    found = power_of_errors(model.signals(means[0], means[-1], a, u), taps, posteriors)
+    found = power_of_errors(model.signals(means[0], means[-1], a, u), taps, posteriors).total
     np.testing.assert_allclose(found, simulated, rtol=0.025)
 
 
@@ -116,12 +118,14 @@ def counted_and_predicted(bits, llr):
 def test_llrs_predict_their_own_errors(options, seeded):
     link = twr.TwoWayRelayLink(twr.System(), "mmse", num_symbols=8, hard_out=False, **options)
     counted, predicted = counted_and_predicted(*link(2000, 10.0))
-    assert counted > 0.03 and predicted == pytest.approx(counted, rel=0.1)
+    assert counted > 0.03 and predicted == pytest.approx(counted, rel=0.08)
 
 
-def test_so_do_those_of_blocks_wired_by_hand(seeded):
+@pytest.mark.parametrize("prior", [twr.Rayleigh(), None])
+@pytest.mark.parametrize("pilot_power", [0.005, 0.03])
+def test_so_do_those_of_blocks_wired_by_hand(pilot_power, prior, seeded):
     system, no = twr.System(), 0.05
-    estimator = twr.ChannelEstimator(system, 0.02, prior=twr.Rayleigh())
+    estimator = twr.ChannelEstimator(system, pilot_power, prior=prior)
     h, bits = twr.RayleighChannel(system)(2000), (gaussian((2000, 4, 16)).real > 0) * np.float32(1)
     h_hat, err_var = estimator(h, no)
     a, u = twr.PrecoderOptimizer(system, "mmse", robust=True)(h_hat, no, err_var=err_var)
@@ -150,3 +154,17 @@ def test_the_link_estimates_with_the_covariance_of_its_channel(source, seeded):
     error = np.mean(1 - 1 / (1 + np.linalg.eigvalsh(matrix)))
     assert seen[0] == pytest.approx(1 - error, rel=0.04)
     np.testing.assert_allclose(seen[1], np.full(8000, error), rtol=1e-5)
+
+
+@pytest.mark.parametrize("estimate", ["lmmse", "ls"])
+@pytest.mark.parametrize(
+    ("gains", "ebno_db"),
+    [([1, 0, 1, 1], 10), (1e-13, 140), (1e-13, 0), (1, 400), (1, -100), ([1, 1e-12] * 2, 120)],
+)
+def test_llrs_stay_finite_at_the_extremes(gains, ebno_db, estimate, precision):
+    system = twr.System(2, 4, 2)
+    channel = twr.RayleighChannel(system, path_gain=gains, user_ant=[1, 2, 2, 1])
+    options = {"pilot_power": 0.1, "estimate": estimate, "hard_out": False, "num_symbols": 2}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the absurd SNRs
+        _, llr = twr.TwoWayRelayLink(system, "mmse", channel=channel, **options)(20, float(ebno_db))
+    assert np.isfinite(array(llr)).all()

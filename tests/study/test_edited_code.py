@@ -52,7 +52,8 @@ class Holder:
         return self.function(system, h, no)
 
 def link(system, precoder):
-    return twr.TwoWayRelayLink(system, design, num_symbols=2)
+    optimizer = twr.PrecoderOptimizer(system, design)
+    return twr.TwoWayRelayLink(system, precoder, optimizer=optimizer, num_symbols=2)
 """
 EDITS = {
     "a constant": ("LIMIT = np.inf", "LIMIT = 150"),
@@ -98,7 +99,6 @@ def test_an_edit_that_shows_in_few_draws_is_refused(form, edit, load, tmp_path):
     assert (tmp_path / "results.json").read_bytes() == before
 
 
-@pytest.mark.filterwarnings("ignore:link does not design")
 def test_so_is_one_in_a_link(load, tmp_path):
     sweep("mmse", tmp_path, 1024, link=load().link, metric="ber")
     with pytest.raises(ValueError, match=f"link: the model {REFUSED}"):

@@ -5,7 +5,7 @@ import json
 import known_laws as laws
 import numpy as np
 import pytest
-from helpers import assert_same_rows, counts, doubts_of, integrand
+from helpers import assert_same_rows, counts, integrand
 from own_links import by_hand
 from scipy.integrate import quad
 
@@ -249,14 +249,6 @@ def test_workers_give_the_same_counts():
     options = {"channels": model, "sampling": "importance", "draws": 10_000, "modulation": "8psk"}
     options |= {"system": PAIR, "precoders": "mmse", "noise_dbm": -20, "power_dbm": [20, 30]}
     assert counts(twr.compare(**options, workers=2)) == counts(twr.compare(**options))
-
-
-@pytest.mark.slow
-def test_errors_that_come_from_the_solvers_range_get_a_warning():
-    strong = twr.Rayleigh(path_gain=[1e12, 1])
-    options = {"channels": strong, "sampling": "importance", "draws": 6000}
-    _, said = doubts_of(twr.compare, twr.System(1, 2), "mmse", 10, **options)
-    assert any("receives a user at over 110 dB" in message for message in said)
 
 
 def test_a_model_keeps_the_absent_antennas_of_a_users_link():

@@ -117,13 +117,11 @@ def test_bad_units_are_named(options, message):
         twr.compare(PAIR, "mmse", **options)
 
 
-@pytest.mark.parametrize(
-    ("link", "message"),
-    [
-        (lambda s, p: twr.TwoWayRelayLink(s, p, pilot_power=2), "have 2 W at every point"),
-        (lambda s, p: twr.TwoWayRelayLink(PAIR, p), "does not use the System that it is given"),
-    ],
-)
-def test_a_link_that_keeps_a_power_of_its_own_gets_a_warning(link, message):
-    with pytest.warns(UserWarning, match=message):
-        twr.compare(PAIR, "mmse", power_dbm=10, noise_dbm=0, link=link, draws=16)
+def test_a_link_that_keeps_a_power_of_its_own():
+    def sweep(link):
+        return twr.compare(PAIR, "mmse", power_dbm=10, noise_dbm=0, link=link, draws=16)
+
+    with pytest.warns(UserWarning, match="have 2 W at every point"):
+        sweep(lambda system, precoder: twr.TwoWayRelayLink(system, precoder, pilot_power=2))
+    with pytest.raises(ValueError, match="the same at every point"):
+        sweep(lambda system, precoder: twr.TwoWayRelayLink(PAIR, precoder))

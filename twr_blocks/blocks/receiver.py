@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..model.estimation import Posterior, as_posterior
+from ..model.estimation import Posterior, as_posterior, of_least_squares
 from ..model.hops import is_for_each_entry
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
@@ -39,8 +39,9 @@ class UserReceiver(SystemBlock):
         The channel as the users know it, and the design.
     no : real, broadcasts to [...]
     err_var : real, broadcasts to [...] or has the shape of ``h``, optional
-        The error variance of an LMMSE estimate ``h`` (see :class:`ChannelEstimator`), which the
-        combiners and the LLRs allow for.
+        The error variance of ``h``, which the combiners and the LLRs allow for. As from
+        :class:`ChannelEstimator`, one per draw is that of least squares, and one per entry that of
+        an LMMSE estimate.
     h_down : [..., M, U, N], complex, optional
         The downlink as the users know it, if the channel is non-reciprocal.
     noise : [..., S, T], complex, optional
@@ -102,11 +103,12 @@ class UserReceiver(SystemBlock):
         h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
         if err_var is not None:
             err_var = self._err_var(err_var, h)
+            posterior = as_posterior if is_for_each_entry(err_var, h) else of_least_squares
             if not is_for_each_entry(err_var, h):
                 err_var = err_var[..., None, None, None] * ops.ones_like(ops.real(h))
             if posteriors is None:
                 hops = [h] if h_down is None else [h, h_down]
-                posteriors = [as_posterior(self._model, hop, err_var) for hop in hops]
+                posteriors = [posterior(self._model, hop, err_var) for hop in hops]
         taps, echoes, variance, impaired = self._model.equaliser(
             h, a, u, no, err_var, h_down, posteriors or ()
         )

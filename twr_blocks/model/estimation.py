@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint
+from ..common.arrays import Array, adjoint, energy
 from ..options import LEAST_SQUARES
 from . import derived
 from .csi import Channels
 from .reception import present_in
 from .signal_model import SignalModel, Values
+
+_LEAST_TRUST = 0.1  # the power of a few entries cannot tell a smaller share from none
 
 
 class Moments(NamedTuple):
@@ -136,6 +138,18 @@ def as_posterior(like: SignalModel, h: Values, err_var: Values) -> Posterior:
     variances = xp.einsum("...mun->...umn", err_var)
     variances = xp.reshape(variances, [*xp.shape(variances)[:-2], len(roots), directions.shape[-1]])
     return Posterior(h, like.as_complex(np.stack([directions] * users)), variances)
+
+
+def of_least_squares(like: SignalModel, h: Values, err_var: Values) -> Posterior:
+    """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's power
+    is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
+    xp, axes, present = like.xp, (-3, -2, -1), like.xp.real(present_in(like, h))[..., None, :, :]
+    noise_powers = energy(derived.relay_noise_root(like.system))[:, None, None]
+    of_errors = xp.total(err_var * like.as_real(noise_powers) * present, axes)
+    in_all = xp.total(xp.energy(h[..., None]), axes)
+    share = of_errors / xp.where(in_all > 0, in_all, xp.ones_like(in_all))
+    trust = xp.clip(1 - share, _LEAST_TRUST, 1)[..., None, None, None]
+    return as_posterior(like, xp.scaled(h, trust), trust * err_var)
 
 
 class Estimates(NamedTuple):

@@ -6,13 +6,27 @@ is E through that combiner. All is in units of the noise.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from .estimation import Posterior
-from .signal_model import SignalModel, Signals, Values
+from .signal_model import SignalModel, Signals, Values, arrivals
+
+_TINY = 1e-30  # added to a power, so that its root and its reciprocal have a gradient at zero
 
 
-def power_of_errors(expected: Signals, taps: Values, posteriors: Sequence[Posterior]) -> Values:
-    """Return the mean power [..., S] that the errors put behind the conjugated combiners ``taps``.
+class ErrorPowers(NamedTuple):
+    """Mean powers [..., S] behind the combiners."""
+
+    total: Values  #: all that the errors add
+    #: The part of f_i along d_i turns the signal and the relay's noise alike. This is its product
+    #: with that noise and with the e_j, which only turns them, and so moves no decision.
+    harmless: Values
+
+
+def power_of_errors(
+    expected: Signals, taps: Values, posteriors: Sequence[Posterior]
+) -> ErrorPowers:
+    """Return the powers that the errors put behind the conjugated combiners ``taps``.
     ``expected`` is the design on the means. One posterior stands for both hops."""
     model, xp, a = expected.model, expected.model.xp, expected.a
     e = _through(model, posteriors[0], expected.u, model.senders)
@@ -21,8 +35,8 @@ def power_of_errors(expected: Signals, taps: Values, posteriors: Sequence[Poster
     heard = xp.total(taps[..., None] * model.by_antenna(expected.heard), -2)  # the rows d_i^T A
     sent, a_for_each = (xp.transpose(x)[..., None, :, :] for x in (expected.sent(), a))
 
-    power = xp.total(_times(model, heard, of_uplink) * xp.conj(heard), -1)
-    power += xp.total(_times(model, sent, of_downlink) * xp.conj(sent), (-2, -1))
+    on_way_up = xp.total(_times(model, heard, of_uplink) * xp.conj(heard), -1)
+    power = on_way_up + xp.total(_times(model, sent, of_downlink) * xp.conj(sent), (-2, -1))
     forwarded = xp.transpose(xp.conj(_times(model, a, of_uplink)))[..., None, :, :]
     power += xp.total(_times(model, a_for_each, of_downlink) * forwarded, (-2, -1))
 
@@ -34,7 +48,12 @@ def power_of_errors(expected: Signals, taps: Values, posteriors: Sequence[Poster
         twice = _times(model, a_for_each, common)
         power += 2 * xp.total(_times(model, echo, common)[..., 0, :] * xp.conj(heard), -1)
         power += xp.total(twice * xp.conj(xp.transpose(twice)), (-2, -1))
-    return xp.real(power)
+
+    d = xp.transpose(arrivals(model.of_receivers(expected.down), taps, xp))[..., None, :]
+    length = xp.energy(d)[..., 0] + _TINY
+    along = xp.total(_times(model, xp.conj(d), of_downlink) * d, (-2, -1))
+    turned = xp.real(on_way_up) + xp.energy(model.coloured(heard))
+    return ErrorPowers(xp.real(power), xp.real(along) / length * (turned / length))
 
 
 def _through(model: SignalModel, posterior: Posterior, beams: Values, users: list[int]) -> Values:
@@ -43,7 +62,7 @@ def _through(model: SignalModel, posterior: Posterior, beams: Values, users: lis
     gains = model.xp.einsum(
         "srank,...sn->...srak", model.rows(posterior.directions, users, -5), beams
     )
-    deviations = model.xp.sqrt(model.rows(posterior.variances, users, -3) + 1e-30)
+    deviations = model.xp.sqrt(model.rows(posterior.variances, users, -3) + _TINY)
     return model.xp.scaled(gains, deviations[..., None, :])
 
 

@@ -22,6 +22,7 @@ def compile_all() -> None:
     system, h = System(1, 1), np.ones((1, 1, 2, 1), complex)
     for name in _DESIGNS:
         precoder(name)(system, h, 0.01)
+    precoder("max-sum-rate")(system, h, 1e-14)  # a very strong user
     Differentiable(precoder("min-ber"), system).design(h, 0.01)
     # No relaxation of one pair is loose, so no design above branches on the phases.
     problem = formulate(system, dominant_links(system, Hops.of(h))[1]).problem

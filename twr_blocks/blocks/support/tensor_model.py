@@ -108,7 +108,8 @@ class TensorModel(SignalModel):
         gains, noise = equalised(expected, believed, taps)
         wanted = ops.total(gains * self.wanted[:, 0], -1)
         rest = ops.energy(gains * (1 - self.wanted[:, 0])) + noise
-        rest = rest + power_of_errors(expected, taps, hops)
+        total, harmless = power_of_errors(expected, taps, hops)
+        rest = rest + ops.maximum(total - harmless, total / 2)
         power = ops.energy(wanted[..., None])
         inverse = ops.scaled(ops.conj(wanted), 1 / (power + least))
         return taps * inverse[..., None], 1 / (power / (rest + _TINY) + least)
