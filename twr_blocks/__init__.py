@@ -8,7 +8,6 @@ import importlib
 import random
 from typing import TYPE_CHECKING, Any
 
-from . import former_modules
 from .model.fading import FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from .precoders.balancing import MaxMinSINR, MinPower
 from .precoders.baselines.maximum_ratio import MaximumRatio
@@ -49,8 +48,6 @@ if TYPE_CHECKING:
     from .io.loading import load_channels
     from .results.results import Results, load_results
     from .study.sweep import compare
-
-former_modules.install()
 
 _ON_FIRST_USE = {
     "AFRelay": "blocks.relay",

@@ -122,7 +122,7 @@ class System:
         return hash((self.channel_shape, self.distributed))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out what the package has cached here, so that no pickle names its internals."""
+        """Leave out what the package has cached here, which a worker can compute again."""
         return {name: v for name, v in vars(self).items() if not name.startswith("derived.")}
 
     @property

@@ -103,7 +103,8 @@ def test_an_absent_antenna_cancels_no_noise():
     wanted = twr.MaxMinSINR()(single, h[..., :1], 0.1)
     sinr = twr.UserSINR(system, precision="double")(h, wanted.a, wanted.u * [1, 0], 0.1)
     np.testing.assert_allclose(array(sinr), wanted.sinr)
-    np.testing.assert_allclose(twr.MaxMinSINR()(system, h, 0.1).objective, wanted.objective, 2e-3)
+    design = twr.MaxMinSINR(beams="fixed")(system, h, 0.1)  # at full power, as with one antenna
+    np.testing.assert_allclose(design.objective, wanted.objective, 2e-3)
     rate = np.log2(1 + twr.MMSE()(single, h[..., :1], 0.1).sinr).sum(1).mean() / 2
     for options in ({"channels": h}, {"channels": rayleigh(system, 40), "user_ant": 1}):
         (row,) = twr.compare(system, "mmse", 10, metric="rate", **options).rows()

@@ -45,7 +45,8 @@ def test_the_counts_are_those_of_the_same_snr(points):
     options = {"system": twr.System(1, 2, relay_power=2), "precoders": "mmse", "draws": 40}
     options["pilot_power"] = 0.5
     in_watts = twr.compare(**options, **points, noise_dbm=-10).rows()
-    assert_same_rows(in_watts, twr.compare(**options, snr_db=[10, 20]).rows(), but=["relay_power"])
+    powers = ["relay_power", "relay_power_low", "relay_power_high"]
+    assert_same_rows(in_watts, twr.compare(**options, snr_db=[10, 20]).rows(), but=powers)
 
 
 def test_without_points_the_users_power_varies_at_a_fixed_noise(tmp_path):

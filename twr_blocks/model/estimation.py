@@ -141,8 +141,8 @@ def as_posterior(like: SignalModel, h: Values, err_var: Values) -> Posterior:
 
 
 def of_least_squares(like: SignalModel, h: Values, err_var: Values) -> Posterior:
-    """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's power
-    is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
+    """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's
+    power is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
     xp, axes, present = like.xp, (-3, -2, -1), like.xp.real(present_in(like, h))[..., None, :, :]
     noise_powers = energy(derived.relay_noise_root(like.system))[:, None, None]
     of_errors = xp.total(err_var * like.as_real(noise_powers) * present, axes)

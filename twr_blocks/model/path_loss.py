@@ -5,7 +5,6 @@ import numpy as np
 
 from ..common import doubts
 from ..common.arrays import Array, energy, ratio
-from .given import ChannelSample as ChannelSample
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
 PLAUSIBLE_SNR_DB = (-30, 100)
