@@ -331,6 +331,14 @@ def test_max_sum_rate_loses_to_no_baseline_on_any_draw():
         assert np.all(best >= np.log2(1 + twr.precoder(name)(SYSTEM, h, no).sinr).sum(-1) / 2), name
 
 
+@pytest.mark.parametrize("distributed", [False, True])
+def test_the_local_search_is_never_worse_than_mmse_within_separate_limits(distributed):
+    system = with_own_limits(6, distributed)
+    h, no = rayleigh(system, 100), np.geomspace(1, 1e-3, 100)
+    of_mmse = (1 / (1 + twr.precoder("mmse")(system, h, no).sinr)).sum(1)
+    assert np.all(twr.precoder("min-sum-mse")(system, h, no).objective <= of_mmse * (1 + 1e-9))
+
+
 def test_a_function_as_a_precoder():
     h = rayleigh(SYSTEM, 3)
     quiet = twr.precoder(lambda system, h, no: 0.01 * np.eye(4))(SYSTEM, h, 0.1)
