@@ -16,7 +16,7 @@ from twr_blocks.precoders.gradients.differentiable import Differentiable
 
 SYSTEM = twr.System(2, 4)
 NAMES = ("max-min-sinr", "mmse", "max-sum-rate", "min-sum-mse", "min-ber")
-STEP = 1e-5
+STEP, SNRS_DB = 1e-5, range(0, 60, 10)
 
 
 def both_ways(precoder: Differentiable, h: np.ndarray) -> np.ndarray:
@@ -44,10 +44,10 @@ def ours() -> None:
             plain=lambda p=plain: seconds(lambda: p(SYSTEM, h, NO)),
             both=lambda p=smooth: seconds(lambda: both_ways(p, h)),
         )
-        shares = [f"{share_that_match(smooth, 10 ** (-db / 10)):.1%}" for db in range(0, 50, 10)]
+        shares = [f"{share_that_match(smooth, 10 ** (-db / 10)):.1%}" for db in SNRS_DB]
         cost = f"{times['both'] / len(h) * 1e6:.0f}", f"{times['both'] / times['plain']:.1f}"
         rows.append([name, *cost, *shares])
-    headers = ["precoder", "µs", "plain designs", *(f"{db} dB" for db in range(0, 50, 10))]
+    headers = ["precoder", "µs", "plain designs", *(f"{db} dB" for db in SNRS_DB)]
     show("Forward and backward; the draws within 2% of central differences", headers, rows)
 
 

@@ -21,6 +21,7 @@ from twr_blocks.results.columns import estimate_in
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import known_laws as laws
 from known_bers import true_bers
+from study import test_strong_users as cell
 
 REPEATS, SEEDS, LEAST_COVERAGE, BUDGET = 100, 5, 0.94, 100_000
 PAIR, NAME = twr.System(1, 1), "scaled-identity"
@@ -42,6 +43,7 @@ MODELS = {
     "a random drop": (twr.Geometry(radius=1, path_loss_exponent=3.5), 42),
     "fixed places, 8 dB of shadowing": (twr.Geometry(SQUARE, shadowing_db=8), 67),
     "a drop, 4 dB of shadowing": (twr.Geometry(radius=1, shadowing_db=4), 45),
+    "a drop, 8 dB of shadowing": (cell.CELL, 58),
 }
 
 
@@ -72,6 +74,11 @@ def repeat_ber(seed: int) -> list[bool]:
     return [*of_users, covers(results.difference(NAME, "half_power"), np.mean(full - half))]
 
 
+def repeat_in_a_cell(seed: int) -> bool:
+    row = cell.sampled("mmse", rel_width=0.4, max_draws=BUDGET, seed=seed)
+    return row["status"] != "unmixed" and covers(estimate_in(row, "outage"), cell.true_outage())
+
+
 def coverage(pool: Any, repeats: int) -> bool:
     shares = {}
     for name in LAWS:
@@ -85,6 +92,7 @@ def coverage(pool: Any, repeats: int) -> bool:
         )
     found = np.mean(pool.map(repeat_ber, range(repeats)), 0)
     shares |= dict(zip(("ber_user_0", "ber_user_1", "difference in ber"), found, strict=True))
+    shares["outage, two pairs in a cell"] = np.mean(pool.map(repeat_in_a_cell, range(repeats)))
     show(
         f"Coverage in {repeats} repeats",
         ["interval", "covers"],

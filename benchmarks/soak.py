@@ -1,6 +1,7 @@
 """Design for a million hard channels, and check every promise: python benchmarks/soak.py
 
-With --networks, every system has another routing, several streams or impaired hardware.
+With --networks, every system has another routing, several streams or impaired hardware. With
+--strong, the SNRs reach 160 dB, and users are up to 120 dB apart.
 """
 
 import collections
@@ -24,11 +25,11 @@ BATCH = 200
 #: Precoders, and how often each is drawn.
 MIX = {
     "max-min-sinr": 0.62,
-    "max-min-sinr:method=global,max_iter=2000": 0.08,
+    "max-min-sinr:method=global,max_iter=2200": 0.08,
     "max-min-sinr:method=dinkelbach": 0.06,
     "max-min-sinr:method=bisection": 0.03,
     "min-power": 0.05,
-    "min-power:method=global,max_iter=2000": 0.02,
+    "min-power:method=global,max_iter=2200": 0.02,
     "max-sum-rate": 0.04,
     "min-sum-mse": 0.03,
     "min-ber": 0.02,
@@ -246,21 +247,37 @@ def other_network(rng: np.random.Generator, link: Link) -> Link:
         for name, size in (("residual_si", None), ("relay_evm", 2), ("user_evm", 2))
     }
     streams = int(rng.integers(1, n + 1)) if users <= 4 else 1
+    hardware["residual_si"] *= routing != "one-way" and routing != [(0, 1)]  # nobody has an echo
     system = dataclasses.replace(link.system, routing=routing, num_streams=streams, **hardware)
     return link._replace(system=system, err_var=None)
+
+
+def stronger(rng: np.random.Generator, link: Link) -> Link:
+    """The same link with 80 dB less noise, and each user up to 60 dB weaker in half the draws."""
+    apart = rng.uniform(0, 60, (BATCH, 1, link.h.shape[2], 1)) * (
+        rng.random((BATCH, 1, 1, 1)) < 0.5
+    )
+    h, h_down = (None if h is None else h * 10 ** (-apart / 20) for h in (link.h, link.h_down))
+    return link._replace(h=h, h_down=h_down, no=link.no * 1e-8)
 
 
 def with_gradients(
     rng: np.random.Generator, name: str, link: Link
 ) -> tuple[twr.Design, np.ndarray]:
-    """The design, and the draws on which a gradient is not finite."""
+    """The design, and the draws on which a gradient is neither finite nor refused."""
     precoder, inputs = Differentiable(twr.precoder(name), link.system), link[1:4]
-    design = precoder.design(*inputs)
-    gradients = precoder.gradients(design.a, gaussian(rng, *design.a.shape), *inputs)
-    return design, ~np.all([np.isfinite(g.reshape(BATCH, -1)).all(1) for g in gradients], 0)
+    design, broken = precoder.design(*inputs), np.zeros(BATCH, bool)
+    for draw, pull in enumerate(gaussian(rng, *design.a.shape)):
+        own = (None if values is None else values[draw] for values in inputs)
+        try:
+            gradients = precoder.gradients(design.a[draw], pull, *own)
+            broken[draw] = not all(np.isfinite(each).all() for each in gradients)
+        except ValueError as error:
+            broken[draw] = not str(error).startswith("differentiable:")
+    return design, broken
 
 
-def run_batch(seed: int, batch: int, *, networks: bool) -> tuple:
+def run_batch(seed: int, batch: int, *, networks: bool, strong: bool) -> tuple:
     """Prints each fault. A batch that takes five minutes counts as a hang, and ends the run."""
     os.environ["NUMBA_NUM_THREADS"] = "1"
     warnings.simplefilter("error", RuntimeWarning)
@@ -272,6 +289,7 @@ def run_batch(seed: int, batch: int, *, networks: bool) -> tuple:
     )
     link, broken = less_ideal(rng, model, Link(*ideal)), np.zeros(BATCH, bool)
     link = other_network(rng, link) if networks else link
+    link = stronger(rng, link) if strong else link
     is_robust = link.err_var is not None
     has_evm = np.any(link.system.relay_evm) or np.any(link.system.user_evm)
     if (
@@ -300,14 +318,16 @@ def run_batch(seed: int, batch: int, *, networks: bool) -> tuple:
 @click.option("--channels", default=1_000_000, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 @click.option("--networks", is_flag=True)
-def main(channels: int, seed: int, *, networks: bool) -> None:
+@click.option("--strong", is_flag=True)
+def main(channels: int, seed: int, *, networks: bool, strong: bool) -> None:
     gaps, counts, batches = (
         collections.defaultdict(list),
         collections.Counter(),
         -(-channels // BATCH),
     )
     with ProcessPoolExecutor() as pool:
-        results = pool.map(functools.partial(run_batch, seed, networks=networks), range(batches))
+        run = functools.partial(run_batch, seed, networks=networks, strong=strong)
+        results = pool.map(run, range(batches))
         for name, model, gap, found in track(results, "Soaking", batches):
             counts += found
             if name.startswith(("max-min-sinr", "min-power")) and gap.size:

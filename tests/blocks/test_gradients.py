@@ -75,6 +75,34 @@ def test_error_rates_at_40_db(name):
     assert share_for_a_linear_loss(system, name, inputs, (1e-5, 1e-2)) >= 0.9
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_at_50_db(name):
+    """There the criteria hardly mind the phases between pairs, but this loss does."""
+    block, h = optimizer(twr.System(), name), rayleigh(twr.System(), 40)
+    pull, no = tensor(gaussian((40, 4, 4), 3)), np.full(40, 1e-5)
+
+    def losses(h, no=no):
+        return ops.total(ops.real(block(h, no)[0] * pull), (1, 2))
+
+    in_h, in_no = gradients(lambda *given: ops.total(losses(*given)), h, no)
+    assert share_that_match(losses, [in_h], [h], 1e-5) >= 0.95
+    # The design has all but settled, so its gradient in the noise is 1e-5 of that in the channels.
+    wanted = array(losses(h, 1.1 * no) - losses(h, 0.9 * no)) / 0.2
+    assert np.mean(np.abs(in_no * no - wanted) < 1e-3 * np.abs(in_h).max((1, 2, 3))) >= 0.95
+
+
+@pytest.mark.parametrize(("name", "no", "most_db"), [("min-ber", 1e-8, 70), ("mmse", 0.0, 100)])
+def test_a_gradient_that_rounding_hides_is_refused(name, no, most_db):
+    system, block = twr.System(), optimizer(twr.System(), name)
+    h = rayleigh(system, 2)
+    block(h, no)
+    np.testing.assert_allclose(
+        block.design.sinr.min(1), twr.precoder(name)(system, h, no).sinr.min(1), rtol=0.01
+    )
+    with pytest.raises(ValueError, match=f"differentiable: .* at most {most_db} dB through {name}"):
+        gradients(lambda h: ops.total(ops.real(block(h, no)[0])), h)
+
+
 @pytest.mark.parametrize("mode", ["eager", "graph"])
 @pytest.mark.parametrize("name", NAMES)
 def test_a_loss_on_another_channel_in_single_precision(name, mode):
@@ -126,7 +154,7 @@ def test_one_noise_variance_gets_the_sum_of_its_gradients():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("model", ["one relay", "limit per antenna", "distributed, own limits"])
 @pytest.mark.parametrize("name", NAMES[:3] + NAMES[4:5])
-def test_degenerate_draws_have_finite_gradients(name, model):
+def test_degenerate_draws_that_the_loss_leaves_out_do_no_harm(name, model):
     system = MODELS[model]
     h = rayleigh(system, 9).astype(np.complex64)
     no = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0, 1e-9, 1e9], np.float32)
@@ -134,12 +162,18 @@ def test_degenerate_draws_have_finite_gradients(name, model):
     block = optimizer(system, name, "single")
 
     def loss(h, no):
-        return ops.total(ops.real(block(h, no)[0]))
+        return ops.total(ops.real(block(h, no)[0][0]))
 
-    found, alone = gradients(loss, h, no), gradients(loss, h[:1], no[:1])
-    assert np.isfinite(block.design.a).all() and all(np.isfinite(each).all() for each in found)
+    alone, found = gradients(loss, h[:1], no[:1]), gradients(loss, h, no)
+    assert np.isfinite(block.design.a).all() and not any(each[1:].any() for each in found)
     np.testing.assert_allclose(found[0][0], alone[0][0], rtol=1e-5)
     assert found[0][0].all()
+
+
+def test_a_draw_without_a_gradient_is_refused():
+    block = optimizer(twr.System(), "max-min-sinr")
+    with pytest.raises(ValueError, match=r"differentiable: .* a degenerate draw"):
+        gradients(lambda h: ops.total(ops.real(block(h, 0.1)[0])), 0 * rayleigh(twr.System(), 1))
 
 
 @pytest.mark.parametrize(

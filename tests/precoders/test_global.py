@@ -177,6 +177,9 @@ def test_the_searches_for_sums_close_on_a_loose_relaxation(method):
         (twr.System(), {"power_control": True}, "method: .* power control"),
         (twr.System(), {"solver": "scs"}, "solver: expected native"),
         (twr.System(), {"max_iter": 0}, "max_iter: expected a whole number"),
+        (twr.System(), {"max_iter": 26}, "max_iter: expected at least 27"),
+        (twr.System(6, 12), {}, "max_iter: expected at least 177147, .* got 20000"),
+        (twr.System(7, 14), {}, "method: expected another for so many streams"),
         (twr.System(), {"method": None, "max_iter": 5}, "max_iter: .* unless the method is global"),
     ],
 )

@@ -183,13 +183,23 @@ def test_a_proven_sum_rate_at_160_db_is_that_at_60_db_and_the_slope():
     assert (strong.status == "optimal").all() and (strong.bound >= strong.objective).all()
 
 
-@pytest.mark.parametrize("name", ["max-min-sinr", "max-sum-rate", "min-power", "mmse"])
+@pytest.mark.parametrize("name", ["max-min-sinr:history=true", "max-sum-rate", "min-power", "mmse"])
 def test_a_draw_gets_the_same_design_among_any_others(name):
     system = twr.System(2, 4)
-    h = np.concatenate([at(db, system, 1) for db in ([20] * 4, *SPREADS, [80] * 4)])
-    precoder = twr.precoder(name, **({} if name == "mmse" else {"history": True}))
+    h = np.concatenate([at(db, system, 1) for db in ([-999] * 4, *SPREADS, [80] * 4, [20] * 4)])
+    precoder = twr.precoder(name)
     together = precoder(system, h, 1.0)
     np.testing.assert_array_equal(together.a, [precoder(system, one, 1.0).a for one in h])
+
+
+@pytest.mark.parametrize("snr_db", [[160, 160], [160, 40]], ids=str)
+def test_the_rate_profile_reaches_the_best_sum_rate(snr_db):
+    system = twr.System(1, 2)
+    found, best = (
+        twr.precoder(name)(system, at(snr_db, system, 2), 1.0)
+        for name in ("rate-profile", "max-sum-rate")
+    )
+    np.testing.assert_allclose(found.objective, best.objective, rtol=2e-3)
 
 
 def test_the_broadcast_of_a_decoding_relay_has_settled_too():

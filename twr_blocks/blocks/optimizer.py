@@ -171,9 +171,7 @@ class PrecoderOptimizer(SystemBlock):
 
     def _design_for(self, **given: Array) -> Design:
         if self.differentiable:
-            differentiable = Differentiable(self.precoder, self.system)
-            differentiable.warn_of_high_snr(given["h"], given["no"], once_for=self)
-            return differentiable.design(**given)
+            return Differentiable(self.precoder, self.system).design(**given)
         return run(self.precoder, self.system, **given)
 
 

@@ -58,6 +58,12 @@ class _Balancing(Optimizer):
         if self.method == "global" and (system.num_user_ant > 1 or self.power_control):
             expected = "another with multi-antenna users or power control, which have no proof"
             raise checks.refuse("method", expected, self.method)
+        objective = self._evaluator(system)
+        if 0 < objective.max_boxes < (needed := _first_boxes(system, objective.counted)):
+            if needed > _MOST_BOXES:
+                raise checks.refuse("method", "another for so many streams", self.method)
+            expected = f"at least {needed}, the boxes that the search starts from"
+            raise checks.refuse("max_iter", expected, objective.max_boxes)
 
     def _evaluator(self, system: System) -> LeastSINR:
         return _objective(self, system)
@@ -178,6 +184,13 @@ def _targets(options: _Balancing, system: System) -> Array:
     if not (of_sent := targets * is_sent(system)).any():
         raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
     return of_sent
+
+
+def _first_boxes(system: System, counted: Array) -> int:
+    """Return the fewest boxes that a search starts from: three sectors for all phases but one. One
+    antenna ties all phases, and distributed relays can tie those of a pair."""
+    phases = 1 if system.num_relay_ant == 1 else int(counted.sum())
+    return int(3 ** ((phases - 1) // (2 if system.distributed else 1)))
 
 
 def _methods_on(solver: str) -> tuple[str, ...]:

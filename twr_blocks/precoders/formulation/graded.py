@@ -58,11 +58,14 @@ def peaks(problems: Problem) -> Array:
     return np.asarray(traces.max(1))
 
 
-def parts(problems: Problem, roots: Roots | None, *, scaled: bool = True) -> Iterator[Part]:
-    """Split a batch into its ordinary problems and graded ones. ``roots`` is needed unless the taps
-    of each ratio are orthonormal. The signals are ``scaled`` to keep the ratios within range."""
+def parts(
+    problems: Problem, roots: Roots | None, above: float = STIFF, scale: float | None = None
+) -> Iterator[Part]:
+    """Split a batch into its ordinary problems, and graded ones whose forms can be ``above`` that.
+    ``roots`` is needed unless the taps of each ratio are orthonormal. One ``scale`` may be given
+    for all graded ratios; their bounds then have no allowance for rounding."""
     shape = problems.taps.shape[2], problems.atoms.shape[1]
-    is_stiff = peaks(problems) > STIFF
+    is_stiff = peaks(problems) > above
     if not is_stiff.any():
         yield Part(slice(None), problems, shape)
         return
@@ -73,7 +76,7 @@ def parts(problems: Problem, roots: Roots | None, *, scaled: bool = True) -> Ite
     for rows in np.array_split(stiff, min(len(stiff), -(-len(stiff) * entries // _CHUNK_ENTRIES))):
         some = take(problems, rows)
         of_forms = compact_roots(some) if roots is None else roots(rows)
-        yield Part(rows, *_graded(some, of_forms, shape, scaled=scaled))
+        yield Part(rows, *_graded(some, of_forms, shape, scale))
 
 
 def compact_roots(problems: Problem, rest: Array | None = None) -> Array:
@@ -98,14 +101,17 @@ def _on_each_row(atoms: Array, rows: int) -> Array:
 
 
 def _graded(
-    problems: Problem, roots: Array, shape: tuple[int, int], *, scaled: bool
+    problems: Problem, roots: Array, shape: tuple[int, int], given_scale: float | None
 ) -> tuple[Problem, tuple[int, int], Array, Array | None]:
     """Return the fields of a :class:`Part` from ``problems`` on."""
     (draws, size, unknowns, _), (rows, columns) = roots.shape, shape
     signals = np.einsum("bic,bei->bcei", problems.taps[:, :size].conj(), problems.atoms[..., :size])
     signals = signals.reshape(draws, unknowns, size)
-    scale = _scale(signals, roots) if scaled else np.ones((draws, size))
-    signals = signals * np.sqrt((1 + 2 * BLUR) / scale)[:, None]
+    if given_scale is None:
+        scale, signals = _scale(signals, roots), signals * (1 + BLUR)
+    else:
+        scale = np.full((draws, size), given_scale)
+    signals = signals / np.sqrt(scale)[:, None]
 
     # What a limit has of |X|^2 stays in any basis. The rest of it becomes trailing atoms.
     limits = problems.weights[:, size:, size:].copy()

@@ -36,6 +36,7 @@ class Links(NamedTuple):
     up: Array  #: [B, M, S]: the uplink, with the streams' powers
     down: Array  #: [B, M, S]: the downlink, to users whose noise has unit power
     gain: Array  #: [B, S]: ``down * gain`` is the channel before that scaling
+    peak: Array  #: [B]: the highest SNR of any stream on either hop
     margin: Array  #: [B]: the share by which the noise is understated, for the bounds' sake
     ceiling: Array  #: [B, S]: a bound on each SINR, the lower true SNR of its two hops
     hops: Hops  #: the channels that these come from
@@ -61,6 +62,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
         up=up * lift,
         down=down * lift,
         gain=np.sqrt(noise) / lift[:, 0],
+        peak=peak,
         margin=margin,
         ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + MARGIN),
         hops=hops,

@@ -7,13 +7,13 @@ from ...model import derived
 from ...model.routing import routing_of
 from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
-from ...solvers.local.stationary import response
 from ...system import System
 from ..formulation.least_error import within_limits
 from ..formulation.least_peak import LEAST_PRICE
 from ..formulation.links import Links
 from ..formulation.relay import RelayProblem, formulate
 from .chain import Adjoint, Terms, partner_gains
+from .optimum import response
 
 _RIDGE = 1e-10  # the relative ridge on the price of an antenna whose limit does not bind
 
@@ -34,7 +34,7 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
 
     relay, shares = formulate(system, links), derived.limit_shares(system)
     x = relay.unknown(links, a)
-    weights, of_x, changes = response(relay.problem, score, x, relay.pulled_back(pull))
+    weights, of_x, changes = response(relay, score, x, relay.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
     terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
     of_terms = Terms(

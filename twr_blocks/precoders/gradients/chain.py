@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint
+from ...common.arrays import Array, adjoint, energy
 from ...model.routing import leaking_shares, routing_of
 from ...model.signal_model import model_of
 from ...system import System
@@ -54,6 +54,17 @@ def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array,
     first = _pull_back(system, links, a, here, on_here)
     second = _pull_back(system, links, of_a, change, _slopes(system, terms, here))
     return first[0] + second[0], first[1] + second[1]
+
+
+def noise_gradient(system: System, links: Links, found: Adjoint) -> Array:
+    """Return the gradient [B] in the logarithm of the noise, for the optimum of a criterion. The
+    links' gradients give it too, but only as a difference that is lost at a high SNR."""
+    a, terms, of_a, of_terms = found
+    sent, of_sent = (model_of(system).coloured(matrix) for matrix in (a, of_a))
+    heard, of_heard = (links.down.mT @ noise for noise in (sent, of_sent))
+    at_users = of_terms.noises * (energy(heard) + 1) + 2 * terms.noises * np.vecdot(heard, of_heard)
+    at_relay = of_terms.powers * energy(sent) + 2 * terms.powers * np.vecdot(sent, of_sent)
+    return np.asarray(-at_users.real.sum(1) - at_relay.real.sum(1))
 
 
 class _Signals(NamedTuple):

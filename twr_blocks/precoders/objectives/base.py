@@ -13,7 +13,6 @@ from ...model import derived
 from ...solvers.local.score import Score
 from ...solvers.problem import Problem, Solution, blank_solution, ceilings
 from ..core.evaluation import Evaluator, State
-from ..core.traces import joined
 from ..formulation.graded import BLUR, Part, Roots, parts
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
@@ -57,9 +56,14 @@ def merged(solutions: list[Solution], rows: list[Any]) -> Solution:
     """Return the solution of a batch, from those of parts that have these rows of it."""
     if len(solutions) == 1:
         return solutions[0]
-    *fields, traces = zip(*solutions, strict=True)
-    x, bound, iterations = map(np.concatenate, fields)
-    return take(Solution(x, bound, iterations, joined(list(traces))), np.argsort(np.hstack(rows)))
+    length, places = max(each.trace.shape[1] for each in solutions), np.hstack(rows)
+    x, bound, iterations = map(np.concatenate, zip(*(each[:3] for each in solutions), strict=True))
+    out = take(
+        Solution(x, bound, iterations, np.full((len(x), length, 2), np.nan)), places.argsort()
+    )
+    for each, its_rows in zip(solutions, rows, strict=True):
+        out.trace[its_rows, : each.trace.shape[1]] = each.trace
+    return out
 
 
 class Objective(Evaluator, ABC):
