@@ -118,7 +118,7 @@ def times() -> float:
 PARTS = {
     "rates": rates,
     "link": link,
-    "means": lambda: of_cases("mean", cases.MEANS, 4000, (30, 100, 1000)),
+    "means": lambda: of_cases("mean", cases.MEANS, 6000, (30, 100, 1000)),
     "differences": lambda: of_cases("difference", cases.DIFFERENCES, 500, (100, 1000)),
     "gains": lambda: of_cases("gain", cases.GAINS, 1000, (100, 1000, 10_000)),
     "slopes": lambda: of_cases("slope", cases.SLOPES, 4000, (100, 1000)),

@@ -59,7 +59,7 @@ def test_a_second_run_at_once_is_refused(tmp_path):
         twr.compare(SYSTEM, nested, 5, metric="rate", draws=8, out=tmp_path)
 
 
-@pytest.mark.parametrize("sample", ["1", "2", "3", "5", "6", "6_schemes"])
+@pytest.mark.parametrize("sample", ["1", "2", "3", "5", "6", "6_schemes", "7"])
 def test_a_released_format_opens_whole(sample, tmp_path):
     folder, version = ROOT / "tests" / f"results_format_{sample}", int(sample[0])
     rows = twr.load_results(folder).rows()

@@ -93,8 +93,8 @@ class Histogram(NamedTuple):
 
 
 def _reach_of(falling: Array) -> float:
-    if not falling[-1]:
-        return 0.0
+    if len(falling := falling[falling > 0]) < 2:
+        return 1.0
     logs = np.log(falling[:-1]) - np.log(falling[-1])
     index = logs.mean() * (1 + 1.3 / math.sqrt(len(logs)))
     return 1 / max(1 - float(index), 1 / LONGEST_TAIL)
