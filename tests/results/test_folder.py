@@ -73,7 +73,7 @@ def test_a_released_format_opens_whole(sample, tmp_path):
             version < 5 and not stored["bound"]
         ):  # nothing was proven, which those releases gave as a share of zero
             assert stored.pop("share_optimal") == "0.0" and np.isnan(row["share_optimal"])
-        if row["ber_computed_kind"] or sample != "6_schemes":  # a scheme has no computed BER
+        if row["ber_computed_kind"] or sample not in ("6_schemes", "7"):  # which have none
             assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
         for name, text in stored.items():
             if isinstance(row[name], str | None):

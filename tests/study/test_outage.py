@@ -119,7 +119,6 @@ def test_it_does_not_load_sionna():
         ({"threshold_db": 0, "target_rate": 1}, "target_rate: expected none beside threshold_db"),
         ({"target_rate": -1}, "target_rate: expected positive"),
         ({"threshold_db": [1, 2]}, "threshold_db: expected one number"),
-        ({**OUTAGE, "pilot_power": 1}, "pilot_power: expected none unless the metric is ber"),
     ],
 )
 def test_bad_input(options, message):

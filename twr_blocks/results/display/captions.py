@@ -10,7 +10,8 @@ from ..record import Record
 from .facets import Key
 
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
-_IF_SET = ("num_streams", "residual_si", "relay_evm", "user_evm")  # only then are they stored
+#: The fields of the system that a title names unless they have these values.
+_USUAL = {"num_streams": 1, "residual_si": 0, "relay_evm": 0, "user_evm": 0}
 
 
 def x_label(name: str) -> str:
@@ -45,10 +46,11 @@ def title(record: Record, fixed: dict[str, Any], *, has_bands: bool) -> str:
     varied = record.varied.keys() | differing
     sizes = ["num_pairs", "num_relay_ant"] + ["num_user_ant"] * (system["num_user_ant"] > 1)
     parts = [_of_value(name, system[name]) for name in sizes if system[name] and name not in varied]
-    if "routing" in system and "routing" not in varied:
+    if system.get("routing") and "routing" not in varied:
         users = "" if system["num_pairs"] else f" of {record.first.num_users} users"
         parts.append(routes.in_words(system["routing"]) + users)
-    parts += [_of_value(name, system[name]) for name in _IF_SET if name in system.keys() - varied]
+    unusual = [name for name, usual in _USUAL.items() if system.get(name, usual) != usual]
+    parts += [_of_value(name, system[name]) for name in unusual if name not in varied]
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     is_built_in = record.first.metric.sends_bits and not record.first.link
