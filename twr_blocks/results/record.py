@@ -94,7 +94,7 @@ class Case:
         elif name == "rate-profile":
             name = "max-sum-rate"
         elif not name.startswith(("max-", "min-")):
-            name = options.get("criterion") if name == "antenna-selection" else None
+            name = options.get("criterion", "") if name == "antenna-selection" else ""
             if not name:
                 return about["label"] if self._has_own_objective(index) else "max-min-sinr"
         given = {key: options.get(key) for key in _DEFINE_A_CRITERION}
