@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, diagonal_matrix, energy, take, triangle
+from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
 from ...model import derived
 from ...model.disturbances import dense_causes
 from ...model.routing import leaking_shares, routing_of, sender_powers
@@ -19,6 +19,8 @@ from ...system import System
 from .dense import dense_problem
 from .graded import STIFF, Roots, compact_roots
 from .links import Links, distortion_behind
+
+_DEPENDENT = 1e-14  # channels of unit length that leave less than this in a direction leave none
 
 
 class RelayProblem(NamedTuple):
@@ -154,7 +156,10 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     (draws, _, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
     mode: Any = "complete" if dense_causes(system) else "reduced"
     span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
-    whitener = np.linalg.inv(_covariance_root(up))
+    is_stiff = energy(up).sum(1) > STIFF
+    if is_stiff.any() and links.hops.err_var is None and mode == "reduced":
+        span[is_stiff], up[is_stiff] = _without_idle_directions(span[is_stiff], up[is_stiff])
+    whitener = np.linalg.inv(_covariance_root(up, is_stiff))
     right = whitener @ adjoint(span)
     if links.noise.whitener is not None:
         right = right @ links.noise.whitener
@@ -181,10 +186,17 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     return RelayProblem(problem, left, right, roots)
 
 
-def _covariance_root(up: Array) -> Array:
+def _without_idle_directions(span: Array, up: Array) -> tuple[Array, Array]:
+    """Return both factors of dependent channels, with zeros for directions that hold only noise.
+    Whitening amplifies those so much that rounding error there would swamp the rest of A."""
+    turn, values, _ = np.linalg.svd(up * ratio(1, np.sqrt(energy(up.mT)))[:, None])
+    turn = turn * (values > _DEPENDENT)[:, None]
+    return span @ turn, adjoint(turn) @ up
+
+
+def _covariance_root(up: Array, is_stiff: Array) -> Array:
     """Return a lower triangular root of up up^H + I, which is not formed where that loses the I."""
     covariance, units = up @ adjoint(up), np.eye(up.shape[1])
-    is_stiff = np.einsum("bii->b", covariance).real > STIFF
     covariance[is_stiff] = 0
     root = np.linalg.cholesky(covariance + units)
     if is_stiff.any():  # those roots are still I

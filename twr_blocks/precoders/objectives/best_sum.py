@@ -88,7 +88,8 @@ class BestSum(Objective):
             fair = barrier_method(problems, active, SAFETY * FAIR_TOL, history=False)
             starts, favours = [*starts, fair.x], _favours(self.system)
             if is_strong:
-                favours = np.r_[favours, np.where(favours == 1, 1, _GIVEN_UP)[favours.min(1) < 1]]
+                served = np.unique(np.r_[favours == 1, ~np.eye(problems.size, dtype=bool)], axis=0)
+                favours = np.r_[favours, np.where(served, 1, _GIVEN_UP)]
             is_simple = problems.size <= min(self.system.num_relay_ant, _FEW_STREAMS)
             if self.criterion.smooth and is_simple and not is_strong:
                 is_tight = batch_value(problems, fair.x, active) >= (1 - FAIR_TOL) * fair.bound
