@@ -114,7 +114,7 @@ def test_the_ber_among_other_symbols_is_that_of_a_simulation(modulation, wanted,
     truth = simulated_ber(modulation, wanted, others, 0.1)
     for patterns in (
         modulation.all_patterns(len(others), estimated=estimated),
-        modulation.random_patterns(50_000, rng, len(others), estimated=estimated),
+        modulation.patterns_at(rng.random((50_000, 9)), len(others), estimated=estimated),
     ):
         ber, _ = modulation.ber_among(*gains, patterns, estimated=estimated)
         assert ber == pytest.approx(truth, rel=0.03)

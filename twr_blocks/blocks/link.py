@@ -9,10 +9,9 @@ from sionna.phy.mapping import BinarySource
 from ..common import checks
 from ..common.arrays import Array
 from ..model.csi import Channels, Correlations, at_own_power
-from ..model.estimation import Estimates, Moments, Posterior, Prior, estimates_of
+from ..model.estimation import Posterior
 from ..model.fading import ChannelModel
-from ..model.given import Statistics
-from ..model.hops import check_not_two_hops, is_for_each_entry, of_each_user
+from ..model.hops import is_for_each_entry, of_each_user
 from ..model.modulation import modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
@@ -28,6 +27,7 @@ from . import ops
 from .downlink import Downlink
 from .estimator import ChannelEstimator
 from .fading_channel import FadingChannel
+from .link_csi import LinkCSI
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
 from .rayleigh import RayleighChannel
@@ -37,11 +37,10 @@ from .schemes.link import SchemeLink, refuse_beside
 from .support import reports
 from .support.base import SystemBlock
 from .support.coding import Code
-from .support.given_channels import GivenChannels
-from .support.inputs import as_array, check_axes, check_leading
+from .support.inputs import as_array, check_leading
 from .support.layout import rows_of
 from .support.noise import FRESH, Noise
-from .support.own_channels import warn_of_path_loss, with_further_channels
+from .support.own_channels import warn_of_path_loss
 from .support.own_parts import (
     PARTS,
     check_adds_hardware,
@@ -130,9 +129,7 @@ class TwoWayRelayLink(SystemBlock):
     """
 
     _takes_arrays = False
-    _correlations = Correlations()
     _scheme: SchemeLink | None = None
-    _prior_of: tuple[Any, Prior | None] | None = None  #: for which channel, and its own
     channel: Any
     optimizer: Any
     transmitter: Any
@@ -181,11 +178,8 @@ class TwoWayRelayLink(SystemBlock):
             if block is not None:
                 check_part(name, block)
         refuse_unused(given, pilot_power=pilot_power, group_size=group_size)
-        self._estimate = LINK_OPTIONS["estimate"].checked(estimate)
-        if pilot_power is None and estimate == LEAST_SQUARES:
+        if LINK_OPTIONS["estimate"].checked(estimate) == LEAST_SQUARES and pilot_power is None:
             raise checks.refuse("estimate", "none without pilot_power", estimate)
-        if given["estimator"] is not None:  # its result is taken as it comes
-            self._estimate = LEAST_SQUARES
         check_adds_hardware(system, given)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
@@ -201,17 +195,21 @@ class TwoWayRelayLink(SystemBlock):
         self._hard_out = checks.flag("hard_out", hard_out)
         self._needs_llrs = encoder is not None or not hard_out
         self._watches_gain, self._has_warned = given["channel"] is not None, False
-        self._correlations = Correlations(
+        correlations = Correlations(
             LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
             LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
         )
+        estimate = estimate if given["estimator"] is None else LEAST_SQUARES
+        self._csi = LinkCSI(self, self._model, correlations, estimate)
         demapping = "app" if self._needs_llrs else "maxlog"
 
         def part(name: str, *args: Any, **kwargs: Any) -> Any:
             return _USUAL[name](*args, **kwargs, **like) if given[name] is None else given[name]
 
-        set_channel(self, part("channel", system))
         self.estimator, self._source = given["estimator"], BinarySource(**like)
+        if pilot_power is not None:
+            self.estimator = ChannelEstimator(system, pilot_power, **like)
+        set_channel(self, part("channel", system))
         if scheme is not None:
             self.optimizer = self.transmitter = self.uplink = self.relay = None
             self.downlink = self.receiver = None
@@ -219,25 +217,22 @@ class TwoWayRelayLink(SystemBlock):
             return
         precoder = for_link(precoder, modulation, **options)
         warn_of_other_modulation(precoder, modulation)
-        check_downlink(precoder, self._correlations.downlink)
-        if pilot_power is not None:
-            self.estimator = part("estimator", system, pilot_power)
+        check_downlink(precoder, correlations.downlink)
         self.optimizer = part("optimizer", system, precoder, group_size=group_size)
         self.transmitter = part("transmitter", system, modulation=modulation)
         self.uplink = part("uplink", system)
         self.relay = part("relay")
         self.downlink = part("downlink", system)
         self.receiver = part("receiver", system, width, demapping, modulation=modulation)
-        if self._correlations.downlink < 1:
+        if correlations.downlink < 1:
             self._check_takes_downlink()
-        if self._has_pilots():
-            self._white_prior = Prior(self._model, Moments.white(self._n))
-            self._prior()
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[Tensor, Tensor]:
         designs_in_numpy = isinstance(self.optimizer, PrecoderOptimizer) or self._scheme is not None
         may_look = not ops.is_being_compiled_whole(designs_in_numpy)
-        channels = self._draw(batch_size, may_look)
+        channels = self._csi.draw(batch_size, may_look=may_look)
+        if len(channels.now) > 1 and self._csi.correlations.downlink == 1 and self._scheme is None:
+            self._check_takes_downlink()  # a sweep has given it one
         h = channels.now[0]
         no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
         if may_look and self._watches_gain:
@@ -245,7 +240,7 @@ class TwoWayRelayLink(SystemBlock):
         size = [*ops.shape(h)[:-3], self._model.streams, self.num_bits]
         if self._scheme is not None:  # its bits come first, so that they are the precoders' too
             bits = self._source(size)
-            setup = self._scheme.set_up(channels.now, no, self._correlations.downlink)
+            setup = self._scheme.set_up(channels.now, no, self._csi.correlations.downlink)
         else:
             setup = self._set_up(channels, no)
             is_misinformed = setup.err_var is not None or bool(channels.earlier)
@@ -267,31 +262,6 @@ class TwoWayRelayLink(SystemBlock):
             check_leading(("h", h, 3), ("ebno_db", ebno_db, 0))
         return ebno_db
 
-    def _draw(self, batch_size: Any, may_look: bool) -> Channels:
-        """Draw the uplink and the further channels. Only a built-in channel is called again: a
-        second call of any other may repeat the draw, or have other path losses."""
-        channel, correlations = self.channel, self._correlations
-        if _is_a_model(channel):
-            drawn = channel._correlated(batch_size, correlations)  # noqa: SLF001
-            check_axes("h", drawn.now[0], self._m, self._users, self._n)
-            return drawn.mapped(self._complex)._replace(gains=[*map(self._real, drawn.gains)])
-        h = channel(batch_size)
-        check_not_two_hops("channel", h)
-        h = self._complex(as_array("h", h))
-        check_axes("h", h, self._m, self._users, self._n)
-        if isinstance(channel, GivenChannels):
-            drawn = channel.for_link(self, h, correlations)
-            if len(drawn.now) > 1 and self._scheme is None:
-                self._check_takes_downlink()
-            return drawn
-        needs_gains = self._has_pilots() and self._prior() is None
-        if isinstance(channel, RayleighChannel):
-            drawn = correlations.channels(h, lambda _: self._complex(channel(batch_size)))
-            return drawn._replace(gains=[Statistics.of(self._model, h).gains] * needs_gains)
-        if not (correlations.further_draws() or needs_gains):
-            return Channels([h], [])
-        return with_further_channels(self, h, correlations, may_look=may_look)
-
     def _check_takes_downlink(self) -> None:
         if not takes(self.receiver, "h_down"):
             expected = "one that takes h_down, since the downlink differs"
@@ -299,32 +269,10 @@ class TwoWayRelayLink(SystemBlock):
         if not takes(self.optimizer, "h_down"):
             warn_of_unseen_downlink("the optimizer")
 
-    def _has_pilots(self) -> bool:
-        """Return whether the estimator is our least squares, from which the link can go on."""
-        return type(self.estimator) is ChannelEstimator and self.estimator.prior is None
-
-    def _prior(self) -> Prior | None:
-        """Return the prior of the present ``channel``; None if its law is not known."""
-        if self._prior_of is None or self._prior_of[0] is not self.channel:
-            find = getattr(self.channel, "_prior_for", lambda _: None)
-            self._prior_of = self.channel, ops.eagerly(lambda: find(self._model))
-        return self._prior_of[1]
-
-    def _estimates(self, channels: Channels, no: Tensor) -> Estimates:
-        if self.estimator is None:
-            return Estimates(channels)
-        gains = channels.gains_of(0) if getattr(self.estimator, "_needs_gains", False) else None
-        further = {} if gains is None else {"path_gain": gains}
-        found = [self.estimator(h, no, **further) for h in channels.in_order()]
-        found = [(self._complex(h), self._real(err_var)) for h, err_var in found]
-        if self._has_pilots():
-            return estimates_of(channels, found, self._prior() or self._white_prior, self._estimate)
-        return Estimates(channels.replaced_by([h for h, _ in found]), found[0][1])
-
     # The next three methods are the wiring. A sweep runs the last two, with noise of its own.
 
     def _set_up(self, channels: Channels, no: Tensor) -> Setup:
-        known, err_var, posteriors = self._estimates(channels, no)
+        known, err_var, posteriors = self._csi.estimates(channels, no)
         a, u = self._optimize(known, no, err_var)
         if self.estimator is not None or channels.earlier:
             with ops.in_own_precision(self):
@@ -386,7 +334,7 @@ class TwoWayRelayLink(SystemBlock):
 
     def _optimize(self, known: Channels, no: Tensor, err_var: Tensor) -> tuple[Tensor, Tensor]:
         """Call the optimizer. A user's own gets only the keywords that it takes."""
-        h, keywords = self._correlations.for_optimizer(self._model, known, err_var)
+        h, keywords = self._csi.correlations.for_optimizer(self._model, known, err_var)
         if type(self.optimizer) is not PrecoderOptimizer:
             if err_var is not None:
                 keywords["err_var"] = self._per_draw(keywords["err_var"], h)
@@ -409,18 +357,12 @@ class TwoWayRelayLink(SystemBlock):
         return []
 
 
-def _is_a_model(channel: Any) -> bool:
-    """Return whether the channel is a ``FadingChannel`` whose output no subclass changes."""
-    return isinstance(channel, FadingChannel) and type(channel).call is FadingChannel.call
-
-
 def set_channel(link: TwoWayRelayLink, channel: Any) -> None:
-    """Give a link its source of channels. A model also tells by how much its channels age."""
+    """Give a link its source of channels."""
     with contextlib.suppress(AttributeError):
         del link.channel  # PyTorch lets only a module replace a module
     link.channel = channel
-    if _is_a_model(channel):
-        link._correlations = channel._source.with_ageing(link._correlations)  # noqa: SLF001
+    link._csi.follow_channel()  # noqa: SLF001
 
 
 def replaced_parts(link: TwoWayRelayLink) -> set[str]:

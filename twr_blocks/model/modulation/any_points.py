@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...common.arrays import Array, energy
-from .base import Modulation
+from .base import Modulation, through_patterns
 from .boundaries import Boundaries
 
 _MAX_TERMS = 1024  # the most pairs of a pattern and an edge, per user and draw
@@ -114,10 +114,8 @@ class AnyPoints(Modulation):
             return None
         return np.array(list(itertools.product(range(len(self.points)), repeat=1 + others)))
 
-    def random_patterns(
-        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
-    ) -> Array:
-        return rng.integers(len(self.points), size=(count, 1 + others))
+    def patterns_at(self, uniform: Array, others: int, *, estimated: bool) -> Array:
+        return (uniform[..., : 1 + others] * len(self.points)).astype(int)
 
     def ber_among(
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
@@ -128,8 +126,9 @@ class AnyPoints(Modulation):
             patterns = np.arange(len(self.points))[:, None]
         is_dead, noise = noise == 0, np.where(noise > 0, noise, 1)
         if others.size or follows_gain:  # with perfect CSI, the wanted gain is 1
-            symbols = np.column_stack([wanted, others]) @ np.array(self.points)[patterns].T
-            cost = self._cost(symbols=False)[patterns[:, 0]]
+            gains = np.column_stack([wanted, others])
+            symbols = through_patterns(gains, np.array(self.points)[patterns])
+            cost = self._cost(symbols=False)[patterns[..., 0]]
             rates, distance = self._boundaries().mean_cost(symbols, noise, cost)
         else:
             curve, sinr = self.error_curve(symbols=False), 1 / (noise + abs(wanted - 1) ** 2)

@@ -41,10 +41,8 @@ class Modulation(ABC):
         """Return every pattern; or None if they are too many."""
 
     @abstractmethod
-    def random_patterns(
-        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
-    ) -> Array:
-        """Draw some patterns."""
+    def patterns_at(self, uniform: Array, others: int, *, estimated: bool) -> Array:
+        """Return random patterns, one for each row of ``uniform`` [..., 2 others + 1] in [0, 1)."""
 
     @abstractmethod
     def ber_among(
@@ -52,7 +50,13 @@ class Modulation(ABC):
     ) -> tuple[Array, Array]:
         """Return the BER [B] of a symbol with the gain ``wanted``, among symbols with the gains
         ``others`` [B, J] and in noise of this variance; and how many standard deviations beyond a
-        boundary any symbol lies. Without ``patterns``, the other symbols count as Gaussian."""
+        boundary any symbol lies. The ``patterns`` serve all draws, or have a first axis of them.
+        Without any, the other symbols count as Gaussian."""
+
+
+def through_patterns(gains: Array, symbols: Array) -> Array:
+    """Return the sums [B, P] for the gains [B, J] and the symbols [P, J] or [B, P, J]."""
+    return gains @ symbols.T if symbols.ndim == 2 else (symbols @ gains[..., None])[..., 0]
 
 
 def gray(index: Array) -> Array:

@@ -49,10 +49,14 @@ class Boundaries(NamedTuple):
     def mean_cost(self, symbols: Array, variance: Array, cost: Array) -> tuple[Array, Array]:
         """Return the mean cost [B] over P noiseless ``symbols`` [B, P], in complex noise of the
         positive ``variance`` [B]; and the least distance [B] to an edge, in standard deviations.
-        ``cost`` [P, points] is that of each decision for each symbol."""
+        ``cost`` [P, points] or [B, P, points] is that of each decision for each symbol."""
         parts = min(len(symbols), -(-symbols.size * self.num_edges // _TERMS_AT_ONCE))
         found = [
-            self._mean_cost(symbols[rows] + _OFF_BOUNDARY, np.sqrt(variance[rows] / 2), cost)
+            self._mean_cost(
+                symbols[rows] + _OFF_BOUNDARY,
+                np.sqrt(variance[rows] / 2),
+                cost[None] if cost.ndim == 2 else cost[rows],
+            )
             for rows in np.array_split(np.arange(len(symbols)), parts)
         ]
         means, distances = np.hstack(found)
@@ -60,12 +64,12 @@ class Boundaries(NamedTuple):
 
     def _mean_cost(self, symbols: Array, deviation: Array, cost: Array) -> Array:
         nearest = np.abs(symbols[..., None] - self.points).argmin(-1)
-        at_start = cost[np.arange(len(cost)), nearest]
+        at_start = np.take_along_axis(cost, nearest[..., None], -1)[..., 0]
 
         # Each symbol [B, P, E] in each edge's own frame: the real axis points across the edge.
         first, second = self.points[self.sides]
         turned = (symbols[..., None] - (first + second) / 2) * np.sign(second - first).conj()
-        steps = (cost[:, self.sides[1]] - cost[:, self.sides[0]]) * -np.sign(turned.real)
+        steps = (cost[..., self.sides[1]] - cost[..., self.sides[0]]) * -np.sign(turned.real)
         scale = 1 / deviation[:, None, None]
         across = np.abs(turned.real) * scale
         start, stop = ((end - turned.imag) * scale for end in self.ends)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...common.arrays import Array, energy, ratio
-from .base import Modulation, gray, pam_levels
+from .base import Modulation, gray, pam_levels, through_patterns
 
 _MAX_TERMS = 4096  # Gaussian tails per user and draw
 
@@ -112,10 +112,9 @@ class SquareQAM(Modulation):
         axes = _disturbing_axes(others, estimated=estimated)
         return np.array(list(itertools.product(self.levels, repeat=axes)))
 
-    def random_patterns(
-        self, count: int, rng: np.random.Generator, others: int, *, estimated: bool
-    ) -> Array:
-        return rng.choice(self.levels, (count, _disturbing_axes(others, estimated=estimated)))
+    def patterns_at(self, uniform: Array, others: int, *, estimated: bool) -> Array:
+        axes = _disturbing_axes(others, estimated=estimated)
+        return self.levels[(uniform[..., :axes] * self._count).astype(int)]
 
     @functools.cache  # noqa: B019
     def _crossings(self) -> tuple[Array, Array, Array]:
@@ -136,7 +135,7 @@ class SquareQAM(Modulation):
         if patterns is None:
             shifts, variance = np.zeros((len(wanted), 1)), variance + energy(leaks) / 2
         else:
-            shifts = leaks @ patterns.T
+            shifts = through_patterns(leaks, patterns)
         undisturbed = wanted.real[:, None] * sent - thresholds
         margins = undisturbed[..., None] + shifts[:, None]  # [B, crossing, pattern]
         deviations = margins * ratio(1, np.sqrt(variance))[:, None, None]

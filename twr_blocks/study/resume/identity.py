@@ -22,6 +22,7 @@ from ..config.plan import Plan
 from ..config.received import received_by_case
 from ..config.rules import StoppingRules
 from ..config.user_link import UserLink
+from ..simulation.computed_ber import PATTERNS_PER_DRAW
 from .code_digest import Digests, digests_of
 
 _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
@@ -81,6 +82,7 @@ def _settings(
         "metric": plan.metric.name,
         "sampling": plan.sampling,
         "seed": plan.seed,
+        "patterns_per_draw": PATTERNS_PER_DRAW,
         **{name: _plain(value) for name, value in plan.link_options.items()},
         "weights": plan.wanted.weights.tolist(),
         **{

@@ -1,5 +1,8 @@
 """Each draw's BER, computed rather than counted, for the R streams whose source has power."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -7,15 +10,26 @@ from ...common.arrays import Array
 from ...model.reception import Equalised
 from ...model.routing import is_sent, routing_of
 from ..config.plan import Plan
+from .draws import Draws
 
 _SMALLEST = 1e-280  # the smallest rate that is safe from underflow
-_RANDOM_PATTERNS = 256
+#: The random patterns of the interfering symbols: for each ordinary draw, and for all the states of
+#: a replica together.
+PATTERNS_PER_DRAW, _RANDOM_PATTERNS = 16, 256
 
 
 def computed_ber(plan: Plan, seen: Equalised, rng: np.random.Generator | None = None) -> Array:
     """Return the BER [B, R], summed over the interfering symbols if they can be enumerated.
     Otherwise they count as Gaussian; or, with an ``rng``, they are random, which has no bias."""
-    return _rates(plan, seen, rng)[0]
+    uniform = None if rng is None else lambda size: rng.random((_RANDOM_PATTERNS, size))
+    return _rates(plan, seen, uniform)[0]
+
+
+def ber_of_draws(plan: Plan, seen: Equalised, draws: Draws) -> Array:
+    """Return the mean BER [B] without any bias. Where the interfering symbols cannot be enumerated,
+    each draw has random ones of its own, so that the draws stay independent."""
+    uniform = functools.partial(draws.uniform, "patterns", PATTERNS_PER_DRAW)
+    return _rates(plan, seen, uniform)[0].mean(-1)
 
 
 def log_computed_ber(plan: Plan, seen: Equalised) -> Array:
@@ -26,7 +40,9 @@ def log_computed_ber(plan: Plan, seen: Equalised) -> Array:
     return np.where(rates > _SMALLEST, np.log(np.maximum(rates, _SMALLEST)), largest_term)
 
 
-def _rates(plan: Plan, seen: Equalised, rng: np.random.Generator | None) -> tuple[Array, Array]:
+def _rates(
+    plan: Plan, seen: Equalised, uniform: Callable[[int], Array] | None
+) -> tuple[Array, Array]:
     """Return the two results of the modulation's ``ber_among``, as [B, R] each."""
     modulation, routing, estimated = plan.modulation, routing_of(plan.system), plan.is_estimated
     disturbs, most = (
@@ -34,8 +50,8 @@ def _rates(plan: Plan, seen: Equalised, rng: np.random.Generator | None) -> tupl
         routing.most_disturbing(estimated=estimated),
     )
     patterns = modulation.all_patterns(most, estimated=estimated)
-    if patterns is None and rng is not None:
-        patterns = modulation.random_patterns(_RANDOM_PATTERNS, rng, most, estimated=estimated)
+    if patterns is None and uniform is not None:
+        patterns = modulation.patterns_at(uniform(2 * most + 1), most, estimated=estimated)
     of_streams = []
     for i in np.flatnonzero(is_sent(plan.system)):
         gains, noise = seen.gains[:, i], seen.noise[:, i]

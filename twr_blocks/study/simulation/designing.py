@@ -8,7 +8,7 @@ from ...results.tally import Tally
 from ...solvers.kernels.waiting import clock
 from ...system import System
 from ..config.plan import Plan
-from .computed_ber import computed_ber
+from .computed_ber import ber_of_draws
 from .counting import Truth, design_tally, measures_of, per_draw
 from .draws import Draws
 from .true_channel import Served, served
@@ -29,7 +29,9 @@ def designs_and_tally(
         if found.is_for_other_csi:
             truth = Truth(found.a, seen.sinr(plan.system), relay_power)
         if plan.metric.sends_bits:
-            computed["ber_computed"] = computed_ber(plan, seen).mean(-1)
+            computed["ber_computed"] = ber_of_draws(
+                plan, seen, draws.each_of(plan.channels_per_draw)
+            )
     hops = Hops.of(*channels.now)
     measures = measures_of(plan.system, plan.wanted, found.design, hops, no, truth) | computed
     return found, design_tally(plan, per_draw(measures, len(draws.numbers)), draws.numbers, seconds)

@@ -31,6 +31,7 @@ _STREAMS = (
     "noise in the receivers",
     "pilot distortion",
     *DIRECT_STREAMS,
+    "patterns",
 )
 
 
@@ -52,7 +53,11 @@ class Draws(NamedTuple):
 
     def bits(self, *shape: int) -> Array:
         """Return random Booleans [draws, *shape]."""
-        return self._sample("bits", np.random.Generator.random, shape) < 0.5
+        return self.uniform("bits", *shape) < 0.5
+
+    def uniform(self, stream: str, *shape: int) -> Array:
+        """Return numbers [draws, *shape] that are uniform in [0, 1)."""
+        return self._sample(stream, np.random.Generator.random, shape)
 
     def generator(self, stream: str) -> np.random.Generator:
         """Return one generator for all these draws, which must never be run in parts."""
