@@ -29,6 +29,7 @@ def loud(system, h, no):
         ({"csi_correlation": 0.5, "vary": {"csi_correlation": [0.9, 1]}}, "both given and varied"),
         ({"num_symbols": 8}, "num_symbols has no effect on rates"),
         ({"precoders": "min-power:targets=50", "draws": 8}, "misses its targets"),
+        ({"precoders": "max-sum-rate:eps=0.001", "draws": 8}, "eps has no effect with the method"),
         ({"precoders": loud}, "exceeds a power limit"),
     ],
 )

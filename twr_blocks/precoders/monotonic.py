@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
+from ..common import checks, doubts
 from ..common.arrays import Array
 from ..model.modulation import as_arguments, modulation_of
 from ..model.routing import check_per_stream, is_sent
@@ -35,6 +35,13 @@ class _Monotonic(Optimizer):
         checks.choice("method", self.method, ("local", "polyblock", "brb"))
         self._set("eps", checks.number("eps", self.eps, below=1))
         self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_ITERATIONS))
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        unused = ["max_iter"] if isinstance(self, MaxUtility) else ["eps", "max_iter"]
+        for name in unused if self.method == "local" else ():
+            if getattr(self, name) != getattr(_Monotonic, name):
+                doubts.warn(f"{name} has no effect with the method local", once_for=self)
 
     @abstractmethod
     def _criterion(self, system: System) -> Criterion: ...
