@@ -105,7 +105,7 @@ def test_computed_ber_is_the_enumerated_one():
     [
         (twr.System(2, 3), {"num_bits_per_symbol": 4}, "exact"),
         (coloured(user_ant=2), {"pilot_power": 0.01}, "exact"),
-        (twr.System(3, 6), {"num_bits_per_symbol": 6}, "gaussian"),
+        (twr.System(3, 6), {"num_bits_per_symbol": 6}, "sampled"),
     ],
 )
 @pytest.mark.slow

@@ -157,7 +157,7 @@ def test_plain_sampling_agrees_where_it_can_see(system, precoder, snr_db, option
     assert row["ber"] == pytest.approx(plain["ber"], rel=0.2)
     assert row["ber_computed_kind"] == plain["ber_computed_kind"]
     is_enumerated = row["ber_computed_kind"] == "exact"
-    assert (row["ber"] == pytest.approx(row["ber_computed"])) == is_enumerated
+    assert row["ber"] == pytest.approx(row["ber_computed"])
     assert np.isfinite(row["ber_user_1"]) == is_enumerated
 
 

@@ -122,15 +122,10 @@ def test_the_command_points_to_it_only_where_it_would_help(command):
 
 
 @FEW_DRAWS
-def test_the_table_says_where_the_guide_is_an_approximation():
-    assert "Gaussian" not in str(sweep(draws=4))
-    assert "Gaussian" in str(sweep(draws=4, num_bits_per_symbol=8, pilot_power=1))
-
-
 def test_the_counted_errors_stand_beside_those_of_the_corrected_ber():
     system, options = twr.System(2, 4), {"num_bits_per_symbol": 6, "num_symbols": 16}
     results = twr.compare(system, "mmse", 35, sampling="importance", draws=10_000, **options)
     counted, expected = map(int, re.search(r"(\d+) / (\d+)", str(results)).groups())
     (row,) = results.rows()
-    assert row["ber_computed_kind"] == "gaussian" and expected == round(row["ber"] * row["bits"])
+    assert row["ber_computed_kind"] == "sampled" and expected == round(row["ber"] * row["bits"])
     assert abs(counted - expected) < 4 * np.sqrt(expected)

@@ -10,6 +10,7 @@ from own_links import by_hand
 from scipy.integrate import quad
 
 import twr_blocks as twr
+from twr_blocks.model.modulation import modulation_of
 from twr_blocks.study.importance.resampling import ResampledProposal, trial
 
 PAIR, RATE = twr.System(1, 1), {"metric": "rate", "draws": 40}
@@ -108,16 +109,30 @@ def test_both_samplings_agree_where_everything_is_combined(modulation):
     assert sampled["bit_errors"] / sampled["bits"] == pytest.approx(sampled["ber"], rel=0.15)
 
 
-def test_8psk_has_the_ser_of_quadrature_and_says_where_its_ber_is_approximate():
+def test_8psk_has_the_ser_of_quadrature_and_the_ber_that_is_computed():
     (row,) = twr.compare(PAIR, "scaled-identity", 10, modulation="8psk", draws=3000).rows()
     assert covers(row, "ser", 0.48327) and covers(row, "ber", row["ber_computed"])
     assert (row["ber_computed_kind"], row["bits"]) == ("exact", 3000 * 2 * 64 * 3)
     results = twr.compare(
         twr.System(), "mmse", 10, vary={"modulation": ["bpsk", "8psk"]}, draws=300, num_symbols=1024
     )
-    assert list(results["mmse"]["ber_computed_kind"]) == ["exact", "gaussian"]
+    assert list(results["mmse"]["ber_computed_kind"]) == ["exact", "sampled"]
     np.testing.assert_allclose(results["mmse"]["ber_computed"], results["mmse"]["ber"], 0.05)
-    assert "takes interference as Gaussian" in results.table(wide=True)
+
+
+@pytest.mark.parametrize("modulation", ["8psk", "16psk"])
+def test_the_computed_ber_takes_no_interference_as_gaussian(modulation):
+    """Few interferers at a high SNR are bounded, and so harm far less than such noise would."""
+    system, options = twr.System(2, 64), {"modulation": modulation, "num_symbols": 256}
+    gaussian = {
+        "gaussian": lambda s, design, h, no: (
+            modulation_of(modulation=modulation).error_rate(design.sinr).mean(1)
+        )
+    }
+    (row,) = twr.compare(system, "mr", 40, measures=gaussian, draws=300, **options).rows()
+    assert row["ber_computed_kind"] == "sampled" and covers(row, "ber_computed", row["ber"])
+    assert row["ber_computed"] == pytest.approx(row["ber"], rel=0.05)
+    assert row["gaussian"] != pytest.approx(row["ber"], rel=0.05)
 
 
 def test_min_ser_has_craigs_integral_and_is_the_best_for_its_constellation():

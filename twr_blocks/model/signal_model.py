@@ -218,10 +218,3 @@ def noise_amplitude(system: System, hops: Hops, no: Array) -> Array:
     floor = largest * np.sqrt(NOISE_FLOOR * derived.strongest_power(system))
     amplitude = np.maximum(np.sqrt(no), floor)
     return np.where(amplitude > 0, amplitude, 1)[:, None, None]
-
-
-def scaled_down(system: System, h: Array, a: Array, u: Array, no: Array) -> Array:
-    """Return ``a`` within every power limit. The arguments are in their own units."""
-    model, amplitude = model_of(system), noise_amplitude(system, Hops.of(h), no)
-    powers = model.antenna_powers(h / amplitude[..., None], a * amplitude, u)
-    return a / np.sqrt(np.maximum(model.power_over_limit(powers), 1))[:, None, None]

@@ -73,6 +73,8 @@ def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
             row[f"ber_user_{user}"] = float(errors[places].mean() * len(errors) / row["bits"])
     if case.metric is BER and (sampled := mixed(tally)):
         row |= _sampled_columns(case, sampled, is_enumerated=row["ber_computed_kind"] == "exact")
+        if row["ber_computed_kind"] == "sampled":  # in place of the sampler's Gaussian guide
+            row |= _with_interval("ber_computed", sampled.ber)
     return row
 
 
@@ -109,7 +111,9 @@ def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
 def _computed_kind(case: Case) -> str:
     estimated = bool(case.settings["pilot_power"])
     others = case.routing.most_disturbing(estimated=estimated)
-    return "exact" if case.modulation.can_enumerate(others, estimated=estimated) else "gaussian"
+    if case.modulation.can_enumerate(others, estimated=estimated):
+        return "exact"
+    return "sampled" if "patterns_per_draw" in case.settings else "gaussian"  # before format 7
 
 
 def _with_interval(name: str, estimate: Estimate) -> Row:

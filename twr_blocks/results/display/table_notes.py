@@ -18,14 +18,10 @@ ON_HOPS = (
 def notes(record: Record, rows: list[Row], shown: Collection[str]) -> list[str]:
     """Return the notes for a table whose measured columns have the ``shown`` headings."""
     lines = ["Brackets hold 95% intervals."]
-    is_gaussian = any(row["ber_computed_kind"] == "gaussian" for row in rows)
     if record.first.is_importance_sampled:
-        lines += _on_sampling(record.first.metric, rows, shown, is_gaussian=is_gaussian)
-    elif is_gaussian and "computed BER" in shown:
-        lines.append(
-            "The computed BER takes interference as Gaussian; "
-            "its interval leaves out the error of that."
-        )
+        lines += _on_sampling(record.first.metric, rows, shown)
+    if "computed BER" in shown and any(row["ber_computed_kind"] == "gaussian" for row in rows):
+        lines.append("The computed BER is that of Gaussian interference.")
     if any(point.status == "time" for _, point in record.points):
         lines.append(
             "Time ran out. With a folder for the results, the same sweep goes on from here."
@@ -48,9 +44,7 @@ def notes(record: Record, rows: list[Row], shown: Collection[str]) -> list[str]:
     return lines + accounting.notes(record)
 
 
-def _on_sampling(
-    metric: Metric, rows: list[Row], shown: Collection[str], *, is_gaussian: bool
-) -> list[str]:
+def _on_sampling(metric: Metric, rows: list[Row], shown: Collection[str]) -> list[str]:
     has_both = metric is OUTAGE and "any outage" in shown
     sampled = "Both outages are" if has_both else f"The {metric.heading} is"
     lines = [f"{sampled} importance sampled."]
@@ -60,11 +54,6 @@ def _on_sampling(
         )
     if len(shown) > 1 + has_both:
         lines.append("All else is a mean over ordinary fading.")
-    if is_gaussian:
-        lines.append(
-            "The sampler's guide, ber_computed, takes interference as Gaussian; "
-            "the BER is corrected for that with random interfering symbols."
-        )
     if any(row["status"] == UNMIXED for row in rows):
         lines.append(
             f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and "
