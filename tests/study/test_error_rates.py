@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
+from twr_blocks.results.columns import estimate_in
 
 
 @pytest.mark.slow
@@ -78,7 +79,7 @@ def test_the_computed_ber_allows_for_the_fades_that_it_missed():
     (row,) = results.rows()
     assert row["ber_computed_low"] <= row["ber_computed"] < 1.36e-8 < row["ber_computed_high"]
     wide = results.table(wide=True)
-    assert "exact" not in wide and wide.count("[") == 2
+    assert "exact" not in wide and f"{estimate_in(row, 'ber_computed'):.1e}" in wide
 
 
 def test_no_errors_give_an_upper_limit_from_the_draws():

@@ -124,11 +124,8 @@ def test_8psk_has_the_ser_of_quadrature_and_the_ber_that_is_computed():
 def test_the_computed_ber_takes_no_interference_as_gaussian(modulation):
     """Few interferers at a high SNR are bounded, and so harm far less than such noise would."""
     system, options = twr.System(2, 64), {"modulation": modulation, "num_symbols": 256}
-    gaussian = {
-        "gaussian": lambda s, design, h, no: (
-            modulation_of(modulation=modulation).error_rate(design.sinr).mean(1)
-        )
-    }
+    of_sinr = modulation_of(modulation=modulation).error_rate
+    gaussian = {"gaussian": lambda system, design, h, no: of_sinr(design.sinr).mean(1)}
     (row,) = twr.compare(system, "mr", 40, measures=gaussian, draws=300, **options).rows()
     assert row["ber_computed_kind"] == "sampled" and covers(row, "ber_computed", row["ber"])
     assert row["ber_computed"] == pytest.approx(row["ber"], rel=0.05)
