@@ -11,6 +11,7 @@ from ...solvers.problem import Solution, ceilings
 from ..core.evaluation import State
 from ..fast_path import scope
 from ..fast_path.formulation import formulate_every_draw
+from ..formulation.graded import STIFF
 from ..formulation.least_error import mmse_start
 from ..formulation.links import make_links
 from ..formulation.relay import formulate
@@ -51,7 +52,7 @@ def first_relay_step(
 
     step = Step(relay.problem, live, start, roots=relay.roots, margin=links.margin)
     solution = objective.solve_or_keep(step._replace(is_first=not rough, history=history))
-    unproven = ~live.any(1) | ~np.isfinite(solution.bound)
+    unproven = ~live.any(1) | (links.peak > STIFF) & ~np.isfinite(solution.bound)
     if unproven.any() or not live.all():  # fall back to the SNRs of the single hops
         crude = objective.crude_bound(links.ceiling * (ceilings(relay.problem) > 0))
         solution.bound[unproven] = crude[unproven]

@@ -54,7 +54,8 @@ class Part(NamedTuple):
 def peaks(problems: Problem) -> Array:
     """Return a bound [B] on every form of an X of unit norm."""
     traces = np.vecdot(problems.weights, energy(np.swapaxes(problems.atoms, 1, 2))[:, None])
-    traces[:, : problems.grams.shape[1]] += np.einsum("bkii->bk", problems.grams).real
+    if problems.grams.size:
+        traces[:, : problems.size] += np.einsum("bkii->bk", problems.grams).real
     return np.asarray(traces.max(1))
 
 

@@ -55,7 +55,7 @@ def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
     peak = np.maximum(up_snr, down_snr).max(1)
     # Rounding error acts like a change in the noise of about eps * SNR, or in a graded problem of
     # eps * sqrt(SNR). Formulating with that much less noise keeps every bound on the safe side.
-    margin = MARGIN + MARGIN_PER_SNR * np.clip(STIFF, 4 * np.sqrt(peak), peak)
+    margin = MARGIN + MARGIN_PER_SNR * np.minimum(peak, np.maximum(STIFF, 4 * np.sqrt(peak)))
     lift = np.sqrt(1 + margin)[:, None, None]
     u = u * lift
     return Links(

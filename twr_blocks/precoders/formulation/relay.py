@@ -197,10 +197,10 @@ def _without_idle_directions(span: Array, up: Array) -> tuple[Array, Array]:
 def _covariance_root(up: Array, is_stiff: Array) -> Array:
     """Return a lower triangular root of up up^H + I, which is not formed where that loses the I."""
     covariance, units = up @ adjoint(up), np.eye(up.shape[1])
-    covariance[is_stiff] = 0
-    root = np.linalg.cholesky(covariance + units)
-    if is_stiff.any():  # those roots are still I
-        root[is_stiff] = adjoint(triangle(np.hstack([adjoint(up[is_stiff]), root[is_stiff]])))
+    if not is_stiff.any():
+        return np.linalg.cholesky(covariance + units)
+    root = np.linalg.cholesky(covariance * ~is_stiff[:, None, None] + units)  # I where stiff
+    root[is_stiff] = adjoint(triangle(np.hstack([adjoint(up[is_stiff]), root[is_stiff]])))
     return root
 
 

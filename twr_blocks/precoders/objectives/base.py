@@ -13,7 +13,7 @@ from ...model import derived
 from ...solvers.local.score import Score
 from ...solvers.problem import Problem, Solution, blank_solution, ceilings
 from ..core.evaluation import Evaluator, State
-from ..formulation.graded import BLUR, Part, Roots, parts
+from ..formulation.graded import BLUR, STIFF, Part, Roots, parts, peaks
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
@@ -113,6 +113,8 @@ class Objective(Evaluator, ABC):
 
     def solve_or_keep(self, step: Step) -> Solution:
         """Solve the draws on which someone can be served. The others keep their start."""
+        if not (peaks(step.problems) > STIFF).any():
+            return self._solve_served(step)
         step, rows, found = step._replace(start=functools.cache(step.start)), [], []
         for part in parts(step.problems, step.roots):
             some = step.of_part(part)
