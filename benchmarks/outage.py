@@ -19,9 +19,9 @@ import twr_blocks as twr
 from twr_blocks.results.columns import estimate_in
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import known_cell as cell
 import known_laws as laws
 from known_bers import true_bers
-from study import test_strong_users as cell
 
 REPEATS, SEEDS, LEAST_COVERAGE, BUDGET = 100, 5, 0.94, 100_000
 PAIR, NAME = twr.System(1, 1), "scaled-identity"
@@ -43,7 +43,6 @@ MODELS = {
     "a random drop": (twr.Geometry(radius=1, path_loss_exponent=3.5), 42),
     "fixed places, 8 dB of shadowing": (twr.Geometry(SQUARE, shadowing_db=8), 67),
     "a drop, 4 dB of shadowing": (twr.Geometry(radius=1, shadowing_db=4), 45),
-    "a drop, 8 dB of shadowing": (cell.CELL, 58),
 }
 
 

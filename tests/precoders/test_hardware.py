@@ -65,9 +65,8 @@ def test_beams_that_know_the_hardware_are_better(name):
 
 
 def test_one_way_relaying_has_no_echo():
-    ideal = twr.System(routing="one-way")
-    h, deaf = rayleigh(ideal, 3), dataclasses.replace(ideal, residual_si=1.0)
-    np.testing.assert_allclose(*(twr.MMSE()(system, h, 0.1).sinr for system in (ideal, deaf)))
+    with pytest.raises(ValueError, match="residual_si: expected 0"):
+        twr.System(routing="one-way", residual_si=1.0)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from ...common.arrays import Array, ratio
 from ...model import derived, reception
 from ...model.hops import Hops
 from ...solvers.balancing.least_power import MET, SLACK, least_power
-from ...solvers.problem import Solution, batch_forms, batch_least
+from ...solvers.problem import Solution, batch_forms, batch_least, batch_value
 from ..core.evaluation import State, evaluate
 from .base import DEAD, SAFETY, Objective, Step
 from .least_sinr import LeastSINR
@@ -56,10 +56,12 @@ class LeastPower(LeastSINR):
         found = self._least_power(step, tol)
         # More power cannot make up for a large margin where interference or the uplink limits an
         # SINR. So those designs aim higher than their bounds do.
-        if step.margin is not None and (rows := np.flatnonzero(step.margin > 10 * SLACK)).size:
-            some = step.take(rows)
-            lower = (1 if some.scale is None else some.scale) / (1 + 3 * step.margin[rows, None])
-            found.x[rows] = self._least_power(some._replace(scale=lower), tol / 2).x
+        if step.margin is not None and (is_large := step.margin > 10 * SLACK).any():
+            is_met = batch_value(step.problems, found.x, step.weighed(self.targets)) > 1 - 2 * SLACK
+            if (rows := np.flatnonzero(is_large & is_met)).size:
+                some, higher = step.take(rows), 1 + 3 * step.margin[rows, None]
+                scale = (1 if some.scale is None else some.scale) / higher
+                found.x[rows] = self._least_power(some._replace(scale=scale), tol / 2).x
         found.bound[:] *= total
         found.iterations[:] = 1
         share_used = batch_forms(step.problems, found.x)[1][:, step.problems.size]
