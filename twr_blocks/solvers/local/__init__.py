@@ -6,8 +6,7 @@ matrix and vectors together, which ``joint_point`` and ``signal_noise`` evaluate
 a ``score``, such as one of the ``weighted_sums``, and ``augmented_lagrangian`` smooths the minima
 and maxima in it.
 
-``stationary`` ends such a search by Newton's method, and differentiates its result. It rests on the
-``conditions`` of an optimum, and those on ``dense_forms``.
+``conditions`` are those of an optimum, for the gradients through one. They rest on ``dense_forms``.
 
 It may import ``relaxation``, ``problem`` and ``kernels``.
 """
