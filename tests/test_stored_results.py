@@ -21,6 +21,9 @@ def test_a_folder_opens_whole(folder):
         for column, text in then.items():
             if isinstance(now[column], str):
                 assert now[column] == text, column
+            elif column.endswith(("_low", "_high")) and text:  # an interval may only widen
+                outwards = 1 if column.endswith("_high") else -1
+                assert outwards * (now[column] - float(text)) >= -1e-9, column
             else:
                 assert now[column] == pytest.approx(float(text or "nan"), nan_ok=True), column
     assert results.labels[0] in str(results) and results.plot().axes

@@ -124,6 +124,10 @@ def test_measured_and_ray_traced_channels(name, users, no, shared_channels):
     design = twr.precoder("max-min-sinr")(system, h, no)
     check_design(system, h, no, design)
     assert np.mean(design.status == "optimal") > 0.95
+    if name.startswith("renew"):  # four captures of 52 subcarriers
+        with pytest.raises(ValueError, match="channels: expected independent draws"):
+            twr.compare(system, "max-min-sinr", 10, channels=h)
+        h = h.reshape(4, 52, *system.channel_shape)
     (row,) = twr.compare(
         system, "max-min-sinr", -10 * np.log10(no), channels=h, num_symbols=500
     ).rows()

@@ -52,8 +52,11 @@ class Holder:
         return self.function(system, h, no)
 
 def link(system, precoder):
-    optimizer = twr.PrecoderOptimizer(system, design)
-    return twr.TwoWayRelayLink(system, precoder, optimizer=optimizer, num_symbols=2)
+    def the_weaker(system, h, no):
+        given, own = (twr.precoder(p)(system, h, no).a for p in (precoder, design))
+        return np.where(abs(own) < abs(given), own, given)
+
+    return twr.TwoWayRelayLink(system, the_weaker, num_symbols=2)
 """
 EDITS = {
     "a constant": ("LIMIT = np.inf", "LIMIT = 150"),

@@ -142,14 +142,14 @@ def test_the_intervals_cover():
 @pytest.mark.parametrize(
     ("system", "precoder", "snr_db", "options"),
     [
-        (twr.System(2, 6, distributed=True, relay_power=[1] * 6), "mmse", 18, {}),
+        (twr.System(2, 6, distributed=True, relay_power=[1] * 6), "mmse", 18, {"draws": 25_000}),
         (coloured(2, 4, 2, relay_power=[1, 2, 1, 2]), "zf", 18, {"user_ant": [1, 2, 2, 1]}),
         (coloured(1, 2), "max-min-sinr", 22, {"pilot_power": 0.1}),
         (twr.System(2, 5), "mmse", 28, {"num_bits_per_symbol": 6}),
     ],
 )
 def test_plain_sampling_agrees_where_it_can_see(system, precoder, snr_db, options):
-    options = options | {"num_symbols": 16, "draws": 10_000}
+    options = {"num_symbols": 16, "draws": 10_000} | options
     row = sampled(system, precoder, snr_db, **options)
     (plain,) = twr.compare(system, precoder, snr_db, **options).rows()
     assert row["status"] == "fixed-draws" and row["ber_high"] < 1.6 * row["ber_low"]

@@ -44,12 +44,15 @@ def test_a_built_precoder_takes_the_modulation_that_it_left_unset(name):
 
 @pytest.mark.parametrize("name", ["max-sum-rate", "antenna-selection"])
 def test_a_built_precoder_takes_the_weights_that_it_left_unset(name):
-    precoders = {"built": twr.precoder(name), "equal": twr.precoder(name, weights=1)}
-    built, equal = twr.compare(
-        twr.System(2, 2), precoders, 20, metric="rate", weights=[4, 1, 1, 1], draws=100
-    ).rows()
+    weights = [4, 1, 1, 1]
+    precoders = {"built": twr.precoder(name)}
+    precoders |= {str(told): twr.precoder(name, weights=told) for told in (weights, 1)}
+    results = twr.compare(
+        twr.System(2, 3), precoders, 20, metric="rate", weights=weights, draws=100
+    )
+    built, told, _ = results.rows()
     assert built["objective"] == pytest.approx(built["sum_rate"])
-    assert built["sum_rate"] > 1.1 * equal["sum_rate"]
+    assert built["sum_rate"] == told["sum_rate"] and results.difference("built", "1").low > 0
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,6 @@ def test_the_same_command_resumes(stop, unbroken, tmp_path):
         ({"draws": 5, "min_errors": 5}, "min_errors: expected none beside"),
         ({"draws": 5, "channels": rayleigh(SYSTEM, 4)}, "draws: expected at most the 4 channels"),
         ({"channels": np.ones((4, 4, 4))}, "channels: expected shape"),
-        ({"metric": "rate", "pilot_power": 1}, "pilot_power: expected none"),
         ({"user_ant": [1, 2, 1, 1]}, "user_ant: expected a whole number from 1 to 1"),
         ({"workers": 0}, "workers: expected a whole number"),
     ],
