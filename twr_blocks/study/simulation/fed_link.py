@@ -47,6 +47,7 @@ class FedLink(TwoWayRelayLink):
 def sender_of(plan: Plan, scheme: str | None = None) -> FedLink:
     """Return the link that sends. It takes its powers from the design, so all powers of a case
     share one graph."""
+    ops.enter_process()
     case = plan.scaled_from or plan
     options = {name: v for name, v in case.link_options.items() if LINK_OPTIONS[name].needs_bits}
     inputs = plan.correlations.downlink < 1, plan.is_estimated
