@@ -45,6 +45,9 @@ jobs = {
     "link with pilots": link(pilot_power=1.0),
     "BER sweep": lambda: twr.compare(usual, ["max-min-sinr", "mmse"], 10, draws=2048),
     "rate sweep": lambda: twr.compare(usual, "mmse", 10, draws=5000, metric="rate"),
+    "BER sweep with pilots": lambda: twr.compare(usual, "mmse", 10, draws=2048, pilot_power=1),
+    "soft link with pilots": link(pilot_power=1.0, hard_out=False),
+    "min-ber, 8 relays": design("min-ber", 100, relays),
     "importance sampling": lambda: twr.compare(usual, "mmse", 30, draws=1e4, sampling="importance"),
 }
 for job in jobs.values():
