@@ -61,6 +61,7 @@ class ChannelEstimator(SystemBlock):
         self._pilot_power = checks.number("pilot_power", pilot_power)
         self._pilots, self.prior = Pilots(self._model, self._pilot_power), prior
         self._prior: Prior | None = None
+        self._needs_gains = False
         if prior is not None:
             if not isinstance(prior, ChannelModel):
                 raise checks.refuse("prior", "a fading law or a Geometry", prior)
@@ -86,7 +87,7 @@ class ChannelEstimator(SystemBlock):
 
     def _checked_gains(self, path_gain: Any, h: Tensor) -> Tensor:
         if path_gain is None:
-            if self._prior is not None and self._needs_gains:
+            if self._needs_gains:
                 expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
                 raise checks.refuse("path_gain", expected, None)
             return None

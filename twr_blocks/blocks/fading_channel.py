@@ -62,7 +62,7 @@ class FadingChannel(SystemBlock):
     def with_path_gain(self, batch_size: Any) -> tuple[Tensor, Tensor]:
         """Return channels, and each draw's path gains [batch_size, relays, U] with its shadowing.
         Those have one row, unless the relays are distributed."""
-        if type(self).call is not FadingChannel.call or not self._source.has_random_loss:
+        if not is_a_model(self) or not self._source.has_random_loss:
             expected = "a Geometry with a radius or shadowing, since only its draws differ in gain"
             raise checks.refuse("model", expected, self._law)
         drawn = self._correlated(batch_size, Correlations())
@@ -70,7 +70,7 @@ class FadingChannel(SystemBlock):
 
     def _prior_for(self, like: SignalModel) -> Prior | None:
         """Return the channels' mean and covariance; None where a subclass may have changed them."""
-        return self._source.prior(like) if type(self).call is FadingChannel.call else None
+        return self._source.prior(like) if is_a_model(self) else None
 
     def _correlated(self, batch_size: Any, correlations: Correlations) -> Channels:
         """Draw all channels of a link."""
@@ -86,3 +86,8 @@ class FadingChannel(SystemBlock):
             return self._source.channels(
                 correlations, z, lambda _: ops.white_noise(self, leading + shape), lasting
             )
+
+
+def is_a_model(channel: Any) -> bool:
+    """Return whether the channel is a ``FadingChannel`` whose output no subclass changes."""
+    return isinstance(channel, FadingChannel) and type(channel).call is FadingChannel.call

@@ -8,7 +8,7 @@ from ..model.given import Statistics
 from ..model.hops import check_not_two_hops
 from . import ops
 from .estimator import ChannelEstimator
-from .fading_channel import FadingChannel
+from .fading_channel import FadingChannel, is_a_model
 from .ops import Tensor
 from .rayleigh import RayleighChannel
 from .support.given_channels import GivenChannels
@@ -33,7 +33,7 @@ class LinkCSI:
         """Take over what a new ``channel`` tells of its law: how much it ages, and its prior."""
         if (channel := self._link.channel) is not self._channel:
             self._channel, self._prior = channel, None
-            if _is_a_model(channel):
+            if is_a_model(channel):
                 self.correlations = channel._source.with_ageing(self.correlations)  # noqa: SLF001
         if self._prior is None and self._has_pilots():
             self._prior = ops.eagerly(self._find_prior)
@@ -55,7 +55,7 @@ class LinkCSI:
         self.follow_channel()
         link, model, correlations = self._link, self._model, self.correlations
         channel, shape = link.channel, link.system.channel_shape
-        if _is_a_model(channel):
+        if is_a_model(channel):
             drawn = channel._correlated(batch_size, correlations)  # noqa: SLF001
             check_axes("h", drawn.now[0], *shape)
             return drawn.mapped(model.as_complex)._replace(gains=[*map(model.as_real, drawn.gains)])
@@ -84,8 +84,3 @@ class LinkCSI:
         if self._prior is not None and self._has_pilots():
             return estimates_of(channels, found, self._prior, self._estimate)
         return Estimates(channels.replaced_by([h for h, _ in found]), found[0][1])
-
-
-def _is_a_model(channel: Any) -> bool:
-    """Return whether the channel is a ``FadingChannel`` whose output no subclass changes."""
-    return isinstance(channel, FadingChannel) and type(channel).call is FadingChannel.call

@@ -102,9 +102,9 @@ class UserReceiver(SystemBlock):
         h, a, u, no = self._design(h, a, u, no)
         h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
         if err_var is not None:
-            err_var = self._err_var(err_var, h)
-            posterior = as_posterior if is_for_each_entry(err_var, h) else of_least_squares
+            err_var, posterior = self._err_var(err_var, h), as_posterior
             if not is_for_each_entry(err_var, h):
+                posterior = of_least_squares
                 err_var = err_var[..., None, None, None] * ops.ones_like(ops.real(h))
             if posteriors is None:
                 hops = [h] if h_down is None else [h, h_down]

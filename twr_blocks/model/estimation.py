@@ -57,10 +57,8 @@ class Prior:
         self, like: SignalModel, moments: Moments, gains: Array | float = 1.0, present: Values = 1.0
     ) -> None:
         self._like, (m, users, n) = like, like.system.channel_shape
-        gains, noise_root = (
-            np.broadcast_to(gains, (m, users)),
-            derived.relay_noise_root(like.system),
-        )
+        gains = np.broadcast_to(gains, (m, users))
+        noise_root = derived.relay_noise_root(like.system)
         of_links = gains if like.system.distributed else gains.mean(0, keepdims=True)
         shape = np.sqrt(gains / np.where(of_links > 0, of_links, 1))[..., None] * present
         shape = np.broadcast_to(shape, (m, users, n))
@@ -96,10 +94,8 @@ class Prior:
         )
         parts = xp.einsum("rukan,...raun->...urk", self._analysis, surprise)
 
-        signal, noise = (
-            xp.transpose(gains)[..., None] * self._powers,
-            err_var[..., None, None, None],
-        )
+        signal = xp.transpose(gains)[..., None] * self._powers
+        noise = err_var[..., None, None, None]
         both = signal + noise
         trust = signal / xp.where(both > 0, both, xp.ones_like(both))
         change = xp.einsum("urank,...urk->...raun", self._directions, xp.scaled(parts, trust))

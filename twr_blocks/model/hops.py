@@ -136,11 +136,8 @@ def check_hops(
     if (age_var > err_var).any():
         expected = "at most err_var, which includes it"
         raise checks.refuse("age_var", expected, age_var[age_var > err_var][0])
-    return (
-        hops.with_errors(err_var, 1 - ratio(age_var, err_var), age_weights, err_weights),
-        no,
-        leading,
-    )
+    at_receivers = 1 - ratio(age_var, err_var)
+    return hops.with_errors(err_var, at_receivers, age_weights, err_weights), no, leading
 
 
 def _of_entries(err_var: Any, shape: tuple[int, ...]) -> Array:

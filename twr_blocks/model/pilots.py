@@ -11,7 +11,7 @@ class Pilots:
     """U N orthogonal symbols of this ``power``, which all user antennas send at once."""
 
     def __init__(self, like: SignalModel, power: float) -> None:
-        self._like, self.power, length = like, power, like.users * like.n
+        self._like, length = like, like.users * like.n
         symbols = np.sqrt(power) * np.fft.fft(np.eye(length))
         self._inverse, self._energy = like.as_complex(np.linalg.inv(symbols)), length * power
         if any(like.uplink_evm):

@@ -87,10 +87,8 @@ def crossing_of(curve: Curve, target: float) -> Crossing | None:
     rates, levels = curve.rates, curve.levels_db
     if (k := _enclosing(rates, target)) is None:
         return None
-    step, noise = (
-        levels[k + 1] - levels[k],
-        math.sqrt(len(curve.left_out) - 1) * curve.left_out.std(0),
-    )
+    step, left_out = levels[k + 1] - levels[k], curve.left_out
+    noise = math.sqrt(len(left_out) - 1) * left_out.std(0)
     is_near = abs(levels - levels[k] - step / 2) < _FARTHEST_NEIGHBOUR * step
     is_guide, bends = is_near & (noise < _NOISIEST_NEIGHBOUR * rates), []
     for first, neighbour in ((k - 1, k - 1), (k, k + 2)):

@@ -184,10 +184,8 @@ def beta_quantile(a: Array, b: Array, chance: float) -> Array:
         a, b = a[is_wrong], b[is_wrong]
         logs, step = np.full(len(a), -512.0), 256.0
         for _ in range(60):
-            logs, step = (
-                logs + np.where(betainc(a, b, np.exp(logs)) < chance, step, -step),
-                step / 2,
-            )
+            logs += np.where(betainc(a, b, np.exp(logs)) < chance, step, -step)
+            step /= 2
         found[is_wrong] = np.exp(logs)
     return found
 

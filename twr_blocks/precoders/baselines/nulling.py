@@ -17,7 +17,7 @@ from ..core.evaluation import State, evaluate
 from ..formulation.least_peak import least_peak, unshifted
 from ..formulation.links import Links, dominant_links, make_links, top_direction, whitened
 from ..formulation.relay import of_distributed
-from .separate_limits import STIFF, spread_over_antennas
+from .separate_limits import AS_CONSTRAINT, spread_over_antennas
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
@@ -237,7 +237,7 @@ def _with_least_peak(system: System, x: Array, kept: Array, loaded: Array) -> Ar
     """Return the row with the same gains ``x @ kept``, and the least sum of its highest load and
     the squares of its gains through ``loaded``."""
     span = np.linalg.svd(kept * _to_unit_columns(kept), full_matrices=False)[0]
-    span = STIFF * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
+    span = AS_CONSTRAINT * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
     loaded = loaded / np.abs(loaded / _STRONGEST_LOADING).max((1, 2), initial=1, keepdims=True)
     targets = np.concatenate([x @ span, np.zeros_like(loaded[:, :1])], -1)
     return least_peak(system, unshifted(np.concatenate([span, loaded], -1), targets)).x

@@ -9,7 +9,7 @@ from ..formulation.least_peak import least_peak, unshifted
 from ..formulation.links import Links
 
 #: The weight on an atom of unit length, which makes its target a constraint to about 1e-14.
-STIFF = 1e7
+AS_CONSTRAINT = 1e7
 
 
 def each_at_its_limit(system: System, up: Array, a: Array, u: Array) -> Array:
@@ -34,7 +34,7 @@ def spread_over_antennas(
         return a
     amplitudes = np.sqrt(system.relay_power)[:, None]
     streams, filters = echoes or (np.empty(0, int), a[:, :0])
-    down = links.down * ratio(STIFF, np.sqrt(energy((amplitudes * links.down).mT)))[:, None]
+    down = links.down * ratio(AS_CONSTRAINT, np.sqrt(energy((amplitudes * links.down).mT)))[:, None]
     heard, of_streams = down.mT @ a, np.eye(size)[streams]
     # The powers of any mixes of these outputs are those of the same mixes of a triangle's columns.
     outputs = np.concatenate([heard, filters], 1)

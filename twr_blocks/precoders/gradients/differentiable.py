@@ -109,10 +109,8 @@ class Differentiable:
     def _settled(self, hops: Hops, a: Array) -> Array:
         assert self._objective is not None
         _, links = dominant_links(self.system, hops)
-        relay, has_gradient = (
-            formulate(self.system, links),
-            links.peak <= 10 ** (self._most_db / 10),
-        )
+        relay = formulate(self.system, links)
+        has_gradient = links.peak <= 10 ** (self._most_db / 10)
         with self._objective.score(self._objective.counted) as score:
             x = settled(relay, score, relay.unknown(links, a))
         a = np.where(has_gradient[:, None, None], relay.matrix(x), a)

@@ -70,9 +70,8 @@ class RelayPower(LongTailed):
         self.column = column
 
     def as_text(self, estimate: Estimate) -> str:
-        return significant(
-            Estimate(*(float(f"{end:.6g}") for end in estimate)), 3
-        )  # 1, not 1 + 1e-9
+        rounded = Estimate(*(float(f"{end:.6g}") for end in estimate))  # 1, not 1 + 1e-9
+        return significant(rounded, 3)
 
 
 class UserRate(OfDesigns):
