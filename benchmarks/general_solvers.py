@@ -6,7 +6,7 @@ import scipy.sparse
 import scs
 
 import twr_blocks as twr
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.precoders.formulation.least_error import mmse_matrix
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
@@ -57,7 +57,7 @@ def scs_directly(h: np.ndarray, no: float, tol: float = 1e-3) -> float:
     """The best that we could set up: the reduced and scaled problem, the MMSE start, normalised
     Dinkelbach steps, and the small dual program in SCS's complex cone with warm starts."""
     system = twr.System(h.shape[1] // 2, h.shape[0])
-    links = dominant_links(system, Hops.of(h[None, ..., None] / np.sqrt(no)))[1]
+    links = dominant_links(system, ChannelState.of(h[None, ..., None] / np.sqrt(no)))[1]
     relay = formulate(system, links)
     vectors, forms = full_matrices(relay.problem)
     users, n = vectors.shape

@@ -8,6 +8,7 @@ import importlib
 import random
 from typing import TYPE_CHECKING, Any
 
+from .common.checks import ArgumentError
 from .model.fading import FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from .precoders.balancing import MaxMinSINR, MinPower
 from .precoders.baselines.maximum_ratio import MaximumRatio
@@ -74,8 +75,8 @@ _ON_FIRST_USE = {
 }
 
 __all__ = [
-    "MMSE", "AFRelay", "AntennaSelection", "BERMeter", "ChannelEstimator", "DFReceiver", "DFRelay",
-    "Design", "Downlink",
+    "MMSE", "AFRelay", "AntennaSelection", "ArgumentError", "BERMeter", "ChannelEstimator",
+    "DFReceiver", "DFRelay", "Design", "Downlink",
     "FadingChannel", "FadingLaw", "Geometry", "InterferenceAlignment", "MaxMinSINR", "MaxSumRate",
     "MaxUtility", "MaximumRatio",
     "MinBER", "MinPower", "MinSER", "MinSumMSE", "Nakagami", "PrecoderOptimizer",

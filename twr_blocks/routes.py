@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .common import checks
+from .common.checks import ArgumentError
 
 Route = tuple[int, int]
 #: A checked routing: None for two-way pairs, another name, or its entries.
@@ -25,15 +26,15 @@ def checked(routing: Any) -> Routes:
     """Check a routing, and return it in a form that never changes."""
     if routing is None or isinstance(routing, str):
         if routing is not None and routing not in _NAMED:
-            raise checks.refuse("routing", _EXPECTED, checks.misspelt(routing, _NAMED))
+            raise ArgumentError("routing", _EXPECTED, checks.misspelt(routing, _NAMED))
         return None if routing == _USUAL else routing
     if np.asarray(routing, object).shape[1:] != (2,) or not len(routing):
-        raise checks.refuse("routing", _EXPECTED, routing)
+        raise ArgumentError("routing", _EXPECTED, routing)
     entries = tuple((_user(source), _user(destination)) for source, destination in routing)
     for source, destination in entries:
         if source == destination:
             got = checks.Described(f"user {source}, who sends to itself")
-            raise checks.refuse("routing", "streams between different users", got)
+            raise ArgumentError("routing", "streams between different users", got)
     _check_none_is_missing(entries, count_users(entries), "from 0 on")
     return entries
 
@@ -42,14 +43,14 @@ def _user(value: Any) -> int:
     try:
         return checks.count("routing", value, least=0)
     except ValueError:
-        raise checks.refuse("routing", "users as whole numbers from 0 on", value) from None
+        raise ArgumentError("routing", "users as whole numbers from 0 on", value) from None
 
 
 def _check_none_is_missing(entries: tuple[Route, ...], users: int, which: str) -> None:
     listed = {user for entry in entries for user in entry}
     if (missing := next((user for user in range(users) if user not in listed), None)) is not None:
         got = checks.Described(f"none for user {missing}, who is missing")
-        raise checks.refuse("routing", f"a stream from or to every user {which}", got)
+        raise ArgumentError("routing", f"a stream from or to every user {which}", got)
 
 
 def checked_pairs(num_pairs: Any, routing: Routes) -> int | None:
@@ -62,7 +63,7 @@ def checked_pairs(num_pairs: Any, routing: Routes) -> int | None:
         _check_none_is_missing(routing, users, which)
         if (listed := count_users(routing)) > users:
             got = checks.Described(f"user {listed - 1}")
-            raise checks.refuse("routing", f"only the {users} users {which}", got)
+            raise ArgumentError("routing", f"only the {users} users {which}", got)
     return None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from . import routes
 from .common import checks
 from .common.arrays import Array
+from .common.checks import ArgumentError
 
 #: The most antennas at the relay, and at all users together: in any system, and in a simulated
 #: one. One square matrix of the second size takes 16 GiB.
@@ -82,7 +83,7 @@ class System:
         self._check_power("user_power", u, "user", or_zero=True)
         self._check_power("relay_power", m, "relay antenna", or_zero=False)
         if not np.any(self.user_power):
-            raise checks.refuse("user_power", "power for at least one user", self.user_power)
+            raise ArgumentError("user_power", "power for at least one user", self.user_power)
         if self.routing is not None and np.ndim(self.user_power):
             self._check_some_source_has_power()
         for name, shape in (("relay_noise_cov", (m, m)), ("user_noise_cov", (u, n, n))):
@@ -92,7 +93,7 @@ class System:
         self._set("residual_si", checks.within("residual_si", self.residual_si, 0, 1, share))
         if self.residual_si and not self._has_echo():
             expected = "0 where no user both sends and receives, since there is no echo"
-            raise checks.refuse("residual_si", expected, self.residual_si)
+            raise ArgumentError("residual_si", expected, self.residual_si)
         for name in ("relay_evm", "user_evm"):
             self._set(name, _checked_evm(name, getattr(self, name)))
 
@@ -103,7 +104,7 @@ class System:
     def _check_some_source_has_power(self) -> None:
         if not any(self.user_power[source] for source, _ in self.streams):
             expected = "power for at least one user who sends"
-            raise checks.refuse("user_power", expected, self.user_power)
+            raise ArgumentError("user_power", expected, self.user_power)
 
     def _check_power(self, name: str, size: int, each: str, *, or_zero: bool) -> None:
         power = checks.positive(name, getattr(self, name), or_zero=or_zero)
@@ -146,7 +147,7 @@ def check_system(system: Any) -> System:
     if not isinstance(system, System):
         is_array = hasattr(system, "shape")
         got = checks.Described(f"an array of {checks.shape_of(system)}") if is_array else system
-        raise checks.refuse("system", "a twr_blocks.System", got)
+        raise ArgumentError("system", "a twr_blocks.System", got)
     return system
 
 
@@ -160,7 +161,7 @@ def _check_antennas(system: System, most: int) -> None:
     if max(m, users * n) > most:
         name = "num_relay_ant" if m > most else "num_pairs" if users > n else "num_user_ant"
         expected = f"at most {most} antennas at the relay, and as many at all users together"
-        raise checks.refuse(name, expected, getattr(system, name))
+        raise ArgumentError(name, expected, getattr(system, name))
 
 
 def check_streams_fit(system: System, antennas: Any, name: str) -> None:
@@ -177,7 +178,7 @@ def check_streams_fit(system: System, antennas: Any, name: str) -> None:
             got = (
                 f"user {user}, who {verb} {counts[user]:.0f} streams with {name} = {antennas[user]}"
             )
-            raise checks.refuse(cause, "no more streams than antennas", checks.Described(got))
+            raise ArgumentError(cause, "no more streams than antennas", checks.Described(got))
 
 
 def _checked_evm(name: str, given: Any) -> float | tuple[float, ...]:
@@ -187,7 +188,7 @@ def _checked_evm(name: str, given: Any) -> float | tuple[float, ...]:
         expected = (
             "a share of the amplitude from 0 to 1 (0.1 for 10%), or two: (receiving, sending)"
         )
-        raise checks.refuse(name, expected, given)
+        raise ArgumentError(name, expected, given)
     receiving, sending = np.broadcast_to(evm, 2).tolist()
     return sending if receiving == sending else (receiving, sending)
 

@@ -15,7 +15,7 @@ from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
 import twr_blocks as twr
 from twr_blocks.blocks.link import Setup
 from twr_blocks.model import channel_errors, disturbances
-from twr_blocks.model.hops import check_hops
+from twr_blocks.model.channel_state import check_hops
 from twr_blocks.model.signal_model import model_of
 from twr_blocks.precoders.algorithms.beam_step import formulate_beams
 from twr_blocks.precoders.algorithms.joint_step import joint_step

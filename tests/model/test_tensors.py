@@ -9,7 +9,7 @@ import twr_blocks as twr
 from twr_blocks.blocks.support.tensor_model import TensorModel
 from twr_blocks.model import signal_model
 from twr_blocks.model.channel_errors import to_first_order
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.model.reception import mean_reception, receive, unbiasing
 
 SYSTEMS = {
@@ -31,10 +31,10 @@ def test_both_give_the_same(name):
     )
     tensors = [tensor(value) for value in (h, a, u, no[:, None, None])]
 
-    sigma = signal_model.noise_amplitude(system, Hops.of(h), no)
+    sigma = signal_model.noise_amplitude(system, ChannelState.of(h), no)
     unit_h, unit_a = h / sigma[..., None], a * sigma
     powers = arrays.antenna_powers(unit_h, unit_a, u)
-    received = mean_reception(system, Hops.of(unit_h), unit_a, u)
+    received = mean_reception(system, ChannelState.of(unit_h), unit_a, u)
     taps = received.v.conj() * unbiasing(received.sinr)[..., None] / sigma
     err_var, h_down = np.array([3e-10, 1e-11, 0.0])[:, None, None], rayleigh(system, 3, 5) * 1e-4
     believed = arrays.signals(unit_h, h_down / sigma[..., None], unit_a, u)

@@ -6,7 +6,7 @@ import pytest
 from helpers import cases, check_design, coloured, rayleigh, solve
 
 import twr_blocks as twr
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
 from twr_blocks.solvers.balancing.closing import decide
@@ -106,7 +106,7 @@ def test_a_search_from_a_poor_vector_agrees_with_a_cone_program():
         rules.append(cp.real(gain) >= np.sqrt(target) * noise)
     least_load = cp.Problem(cp.Minimize(load), rules).solve(solver="CLARABEL") ** 2
 
-    problem = formulate(system, dominant_links(system, Hops.of(h))[1]).problem
+    problem = formulate(system, dominant_links(system, ChannelState.of(h))[1]).problem
     for share, is_met in ((0.998, False), (1.002, True)):
         weights = problem.weights.copy()
         weights[:, 2:] /= share * least_load

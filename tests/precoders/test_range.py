@@ -9,7 +9,7 @@ from scipy.linalg import qr, solve_triangular
 from scipy.optimize import brentq
 
 import twr_blocks as twr
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.precoders.algorithms.optimizer import objective_of
 from twr_blocks.schemes.multicast import best_broadcast
 
@@ -206,7 +206,7 @@ def test_the_broadcast_of_a_decoding_relay_has_settled_too():
     system = twr.System(2, 4)
     objective, v = objective_of(twr.MaxMinSINR(), system), np.ones((4, 4, 1), complex)
     mild, strong = (
-        best_broadcast(objective, Hops.of(at(db, system)), v) for db in LIKE["two strong"]
+        best_broadcast(objective, ChannelState.of(at(db, system)), v) for db in LIKE["two strong"]
     )
     least = strong.state.sinr.min(1)
     np.testing.assert_allclose(least, mild.state.sinr.min(1), rtol=0.01)

@@ -8,7 +8,7 @@ import pytest
 from helpers import coloured, gaussian, rayleigh
 
 import twr_blocks as twr
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.model.modulation import modulation_of
 from twr_blocks.model.reception import rates
 from twr_blocks.precoders.table import SCHEME_NAMES
@@ -21,7 +21,7 @@ def outcome(name, system, h, no=NO, weights=None, h_down=None, metric="rate"):
     scheme = scheme_in(name).for_metric(metric, modulation_of())
     scheme.check(system)
     weights = np.ones(len(system.streams)) if weights is None else np.array(weights, float)
-    found = scheme(system, Hops.of(h, h_down), np.full(len(h), no), weights)
+    found = scheme(system, ChannelState.of(h, h_down), np.full(len(h), no), weights)
     return found, rates(found.sinr, scheme.slots(system))
 
 

@@ -6,7 +6,7 @@ from helpers import rayleigh
 
 import twr_blocks as twr
 from twr_blocks.common.arrays import adjoint, take
-from twr_blocks.model.hops import Hops
+from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.precoders.formulation.least_error import mmse_start
 from twr_blocks.precoders.formulation.links import dominant_links, top_direction
 from twr_blocks.precoders.formulation.relay import formulate
@@ -32,7 +32,9 @@ SYSTEMS = {
 
 def formulated(system, draws, snr_db):
     """The problems, and their MMSE designs."""
-    links = dominant_links(system, Hops.of(rayleigh(system, draws) * 10 ** (snr_db / 20)))[1]
+    links = dominant_links(system, ChannelState.of(rayleigh(system, draws) * 10 ** (snr_db / 20)))[
+        1
+    ]
     relay = formulate(system, links)
     return relay.problem, mmse_start(system, links, relay)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.modulation import modulation_of
 from ..model.reception import receive_multicast
 from ..model.routing import equal_powers, routing_of
@@ -78,7 +79,7 @@ class DFReceiver(SystemBlock):
             "bits", bits, model.streams, (y.shape[-1] or 0) * self.num_bits_per_symbol or "n"
         )
         if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
-            raise checks.refuse("bits", "0 or 1", checks.Described("other values"))
+            raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
         others = ("y", y, 3), ("h", h, 3), ("w", w, 2)
         check_leading(*others, ("bits", bits, 2))
         no = self._variance("no", no, *others)
@@ -100,9 +101,9 @@ class DFReceiver(SystemBlock):
         error, shape = self._real(relay_error), (self._beams, self.num_bits_per_symbol)
         if any(n not in (1, size) for n, size in zip(error.shape[::-1], shape[::-1], strict=False)):
             expected = f"a shape that broadcasts to [..., {shape[0]}, {shape[1]}]"
-            raise checks.refuse("relay_error", expected, checks.shape_of(error))
+            raise ArgumentError("relay_error", expected, checks.shape_of(error))
         if ops.has_values() and not ops.to_numpy((error >= 0) & (error <= 0.5001)).all():
-            raise checks.refuse("relay_error", "numbers from 0 to 0.5", checks.Described("others"))
+            raise ArgumentError("relay_error", "numbers from 0 to 0.5", checks.Described("others"))
         return error + self._real(np.zeros(shape))
 
     def _behind_relay(self, llr: Tensor, error: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from typing import Any
 from sionna.phy.mapping import Constellation, Mapper
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.modulation import modulation_of
 from ..model.routing import routing_of
 from ..options import LINK_OPTIONS, USUAL_BITS
@@ -69,7 +70,7 @@ class DFRelay(SystemBlock):
         modulation, like = modulation_of(num_bits_per_symbol, modulation), ops.settings(self)
         DecodeAndForward(modulation=modulation).check_link(system)
         if (encoder is None) != (decoder is None):
-            raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
+            raise ArgumentError("encoder and decoder", "both or neither", checks.Described("one"))
         self.num_bits_per_symbol, self._routing = modulation.bits, routing_of(system)
         self._mapper = Mapper(constellation=Constellation(**modulation.in_sionna, **like), **like)
         self._detect = XORDetector(self, self._routing, modulation)
@@ -86,7 +87,7 @@ class DFRelay(SystemBlock):
                 "a linear code that all users share, with the same scrambling, since the relay of "
                 "df decodes their XOR; a DFRelay without a code forwards its decisions of any other"
             )
-            raise checks.refuse("encoder", expected, checks.Described("another code"))
+            raise ArgumentError("encoder", expected, checks.Described("another code"))
         self._code, self._offset = code, self._real(offset)
 
     def beams(self, h: Any, no: Any, h_down: Any = None) -> tuple[Tensor, Tensor]:
@@ -111,6 +112,6 @@ class DFRelay(SystemBlock):
         assert self._code is not None
         if llr.shape[-1] not in (None, self._code.num_sent):
             expected = f"the symbols of one codeword, {self._code.num_sent} bits"
-            raise checks.refuse("y_r", expected, checks.Described(f"{llr.shape[-1]} bits"))
+            raise ArgumentError("y_r", expected, checks.Described(f"{llr.shape[-1]} bits"))
         bits = self._real(self._code.decode(llr * (1 - 2 * self._offset)) > 0)
         return abs(self._code.encode(bits) - self._offset)

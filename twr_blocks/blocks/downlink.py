@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from . import ops
 from .ops import Tensor
 from .support.hardware import HopBlock
@@ -58,7 +59,7 @@ class Downlink(HopBlock):
         if a is None and u is None and h_up is None:
             sent = self._as_measured(x_r, "a and u")
         elif a is None or u is None:
-            raise checks.refuse("a and u", "both or neither", checks.Described("not both"))
+            raise ArgumentError("a and u", "both or neither", checks.Described("not both"))
         else:
             design = self._design(h if h_up is None else h_up, a, u, no[..., 0, 0])
             sent = self._model.in_noise_units(*design)[0].sent()

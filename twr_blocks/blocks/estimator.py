@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.estimation import Prior
 from ..model.fading import ChannelModel, ChannelSource
 from ..model.pilots import Pilots
@@ -64,7 +65,7 @@ class ChannelEstimator(SystemBlock):
         self._needs_gains = False
         if prior is not None:
             if not isinstance(prior, ChannelModel):
-                raise checks.refuse("prior", "a fading law or a Geometry", prior)
+                raise ArgumentError("prior", "a fading law or a Geometry", prior)
             source = ChannelSource(prior, model_of(system))
             self._prior, self._needs_gains = source.prior(self._model), source.has_random_loss
 
@@ -89,10 +90,10 @@ class ChannelEstimator(SystemBlock):
         if path_gain is None:
             if self._needs_gains:
                 expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
-                raise checks.refuse("path_gain", expected, None)
+                raise ArgumentError("path_gain", expected, None)
             return None
         if self._prior is None:
-            raise checks.refuse("path_gain", "none without a prior", checks.Described("some"))
+            raise ArgumentError("path_gain", "none without a prior", checks.Described("some"))
         gains = self._variance("path_gain", path_gain)[..., 0, 0]
         check_axes("path_gain", gains, self._m if self.system.distributed else 1, self._users)
         check_leading(("h", h, 3), ("path_gain", gains, 2))

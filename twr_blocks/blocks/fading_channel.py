@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.csi import Channels, Correlations
 from ..model.estimation import Prior
 from ..model.fading import ChannelModel, ChannelSource, Rayleigh
@@ -44,7 +45,7 @@ class FadingChannel(SystemBlock):
     ) -> None:
         super().__init__(system, **kwargs)
         if not isinstance(model, ChannelModel):
-            raise checks.refuse("model", "a fading law or a Geometry", model)
+            raise ArgumentError("model", "a fading law or a Geometry", model)
         self._law, self._user_ant = model, user_ant
         self._source = ChannelSource(model, self._model, user_ant)
         warn_of_no_effect(self._source.without_effect())
@@ -64,7 +65,7 @@ class FadingChannel(SystemBlock):
         Those have one row, unless the relays are distributed."""
         if not is_a_model(self) or not self._source.has_random_loss:
             expected = "a Geometry with a radius or shadowing, since only its draws differ in gain"
-            raise checks.refuse("model", expected, self._law)
+            raise ArgumentError("model", expected, self._law)
         drawn = self._correlated(batch_size, Correlations())
         return drawn.now[0], drawn.gains[0]
 

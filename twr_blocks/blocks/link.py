@@ -8,10 +8,11 @@ from sionna.phy.mapping import BinarySource
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
+from ..model.channel_state import is_for_each_entry, of_each_user
 from ..model.csi import Channels, Correlations, at_own_power
 from ..model.estimation import Posterior
 from ..model.fading import ChannelModel
-from ..model.hops import is_for_each_entry, of_each_user
 from ..model.modulation import modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
@@ -173,13 +174,13 @@ class TwoWayRelayLink(SystemBlock):
         if isinstance(given["channel"], ChannelModel):
             given["channel"] = FadingChannel(system, given["channel"], **like)
         if (encoder is None) != (decoder is None):
-            raise checks.refuse("encoder and decoder", "both or neither", checks.Described("one"))
+            raise ArgumentError("encoder and decoder", "both or neither", checks.Described("one"))
         for name, block in (given | {"encoder": encoder, "decoder": decoder}).items():
             if block is not None:
                 check_part(name, block)
         refuse_unused(given, pilot_power=pilot_power, group_size=group_size)
         if LINK_OPTIONS["estimate"].checked(estimate) == LEAST_SQUARES and pilot_power is None:
-            raise checks.refuse("estimate", "none without pilot_power", estimate)
+            raise ArgumentError("estimate", "none without pilot_power", estimate)
         check_adds_hardware(system, given)
         self.encoder, self.decoder = encoder, decoder
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
@@ -265,7 +266,7 @@ class TwoWayRelayLink(SystemBlock):
     def _check_takes_downlink(self) -> None:
         if not takes(self.receiver, "h_down"):
             expected = "one that takes h_down, since the downlink differs"
-            raise checks.refuse("receiver", expected, self.receiver)
+            raise ArgumentError("receiver", expected, self.receiver)
         if not takes(self.optimizer, "h_down"):
             warn_of_unseen_downlink("the optimizer")
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from ..model.channel_state import check_not_two_hops
 from ..model.csi import Channels, Correlations
 from ..model.estimation import Estimates, Moments, Prior, estimates_of
 from ..model.given import Statistics
-from ..model.hops import check_not_two_hops
 from . import ops
 from .estimator import ChannelEstimator
 from .fading_channel import FadingChannel, is_a_model

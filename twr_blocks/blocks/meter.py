@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
@@ -76,7 +77,7 @@ class BERMeter(CheckedBlock):
     def build(self, bits: Any = (), llr: Any = ()) -> None:
         if getattr(bits, "rank", 0) is None or len(bits) < 2:
             got = checks.Described(f"shape {bits}")
-            raise checks.refuse("bits", "shape [..., U, num_bits]", got)
+            raise ArgumentError("bits", "shape [..., U, num_bits]", got)
         if not self._counts.shape[-1]:
             self._make_counts(known_size("bits", bits, -2, "number of users"))
 
@@ -108,9 +109,9 @@ class BERMeter(CheckedBlock):
         differ = any(a is not None and b is not None and a != b for a, b in sizes)
         if differ or len(bits.shape) != len(llr.shape):
             expected = f"the shape of bits, {list(bits.shape)}"
-            raise checks.refuse("llr", expected, checks.shape_of(llr))
+            raise ArgumentError("llr", expected, checks.shape_of(llr))
         if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
-            raise checks.refuse("llr", "numbers", checks.Described("NaN"))
+            raise ArgumentError("llr", "numbers", checks.Described("NaN"))
 
     def _per_user(self, wrong: Tensor) -> Tensor:
         """Count [errors or trials, U] in ``wrong`` [blocks, U, trials per block]."""
@@ -152,7 +153,7 @@ class BERMeter(CheckedBlock):
                 "channel in every call, and reset the meter for each SNR. The attributes ber, ser "
                 "and bler need no independence"
             )
-            raise checks.refuse("interval", "independent draws", got)
+            raise ArgumentError("interval", "independent draws", got)
 
     def _rate(self, rate: str, *, per_user: bool = False) -> Any:
         counts = ops.to_numpy(self._counts)[_RATES.index(rate)]

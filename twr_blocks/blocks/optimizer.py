@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..model.routing import equal_powers
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
@@ -89,7 +90,7 @@ class PrecoderOptimizer(SystemBlock):
         if self.differentiable:
             Differentiable(precoder, system)  # it refuses what it cannot differentiate
             if self.group_size > 1:
-                raise checks.refuse("group_size", "1 with differentiable", group_size)
+                raise ArgumentError("group_size", "1 with differentiable", group_size)
         self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
         self.design: Any = None
         self.design_seconds = 0.0

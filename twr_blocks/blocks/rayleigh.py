@@ -7,6 +7,7 @@ import numpy as np
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.estimation import Moments, Prior
 from ..model.fading import Rayleigh
 from ..model.signal_model import SignalModel
@@ -51,7 +52,7 @@ class RayleighChannel(FadingChannel):
     ) -> None:
         super().__init__(system, Rayleigh(), **kwargs)
         if spatial_corr is not None and not callable(spatial_corr):
-            raise checks.refuse(
+            raise ArgumentError(
                 "spatial_corr", "a spatial correlation model of Sionna", spatial_corr
             )
         self.spatial_corr = spatial_corr
@@ -106,4 +107,4 @@ class RayleighChannel(FadingChannel):
                 np.linalg.cholesky(ops.to_numpy(matrix))
         except np.linalg.LinAlgError:
             got = checks.Described("one that is not; add a little to its diagonal")
-            raise checks.refuse(f"spatial_corr.{name}", "a positive definite matrix", got) from None
+            raise ArgumentError(f"spatial_corr.{name}", "a positive definite matrix", got) from None

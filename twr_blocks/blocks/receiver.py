@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..model.channel_state import is_for_each_entry
 from ..model.estimation import Posterior, as_posterior, of_least_squares
-from ..model.hops import is_for_each_entry
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..system import System

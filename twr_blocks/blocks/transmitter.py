@@ -6,6 +6,7 @@ import numpy as np
 from sionna.phy.mapping import Constellation
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..system import System
@@ -62,9 +63,9 @@ class UserTransmitter(SystemBlock):
         check_leading(("bits", bits, 2), ("u", u, 2))
         if (bits.shape[-1] or 0) % self.num_bits_per_symbol:
             expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
-            raise checks.refuse("bits", expected, checks.shape_of(bits))
+            raise ArgumentError("bits", expected, checks.shape_of(bits))
         if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
-            raise checks.refuse("bits", "0 or 1", checks.Described("other values"))
+            raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
         *leading, _, length = ops.shape(bits)
         width = self.num_bits_per_symbol
         # A symbol's bits are its index, in binary. Sionna's Mapper takes five times as long.

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..common.from_text import import_function, parse_options
 from ..model.fading import ChannelModel, FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from ..model.fading.laws import LAWS
@@ -32,11 +33,11 @@ def model_of_flags(flags: dict[str, Any], vary: dict[str, Any]) -> ChannelModel 
     of_geometry = {name: v for name, v in (first | flags).items() if name in _OF_GEOMETRY}
     if "relays" in of_geometry and not of_geometry.keys() & {"users", "radius"}:
         expected = "--users or --radius with it, as it is a position; --relay-ant counts the relays"
-        raise checks.refuse("relays", expected, of_geometry["relays"])
+        raise ArgumentError("relays", expected, of_geometry["relays"])
 
     for name in [name for name in ("channels", "fading") if name in vary]:
         if "fading" in flags:
-            raise checks.refuse("fading", f"none beside a varied {name}", flags["fading"])
+            raise ArgumentError("fading", f"none beside a varied {name}", flags["fading"])
         laws = {str(text): _law(str(text), of_law, vary) for text in vary.pop(name)}
         vary["fading" if of_geometry else "channels"] = laws  # a law alone is the whole model
         return Geometry(**of_geometry) if of_geometry else None
@@ -54,7 +55,7 @@ def _law(text: str | None, flags: dict[str, Any], vary: dict[str, Any]) -> Fadin
     if "." in name:
         kind = import_function("fading", name)
         if not isinstance(kind, type) or not issubclass(kind, FadingLaw):
-            raise checks.refuse("fading", "a subclass of twr_blocks.FadingLaw", name)
+            raise ArgumentError("fading", "a subclass of twr_blocks.FadingLaw", name)
     elif name:
         kind = LAWS[checks.choice("fading", name.lower(), LAWS)]
     fields, in_text = (
@@ -62,12 +63,12 @@ def _law(text: str | None, flags: dict[str, Any], vary: dict[str, Any]) -> Fadin
         parse_options(options),
     )
     for key in sorted(in_text.keys() & flags.keys()):
-        raise checks.refuse(key, f"none beside {text}", flags[key])
+        raise ArgumentError(key, f"none beside {text}", flags[key])
     values = {key: vary[key][0] for key in fields.keys() & vary.keys()} | in_text | flags
     for key in sorted(values.keys() - fields.keys()):
         expected = f"none with {kind.__name__} fading, which takes {', '.join(fields)}"
-        raise checks.refuse(key, expected, values[key])
+        raise ArgumentError(key, expected, values[key])
     for key, field in fields.items():
         if key not in values and field.default is field.default_factory is dataclasses.MISSING:
-            raise checks.refuse(key, f"a value for {kind.__name__} fading", None)
+            raise ArgumentError(key, f"a value for {kind.__name__} fading", None)
     return kind(**values)

@@ -8,7 +8,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ..common import checks, doubts
+from ..common import doubts
+from ..common.checks import ArgumentError
 from ..common.from_text import parse_value
 from ..common.tables import wrapped
 from ..precoders.table import PRECODERS, option_names
@@ -155,7 +156,7 @@ def _in_python(record: Record, options: dict[str, Any]) -> dict[str, Any]:
         name, _, value = text.partition("=")
         name = python_name(name, record.varied)
         if name in where:
-            raise checks.refuse("where", "NAME=VALUE, each name once", options["where"])
+            raise ArgumentError("where", "NAME=VALUE, each name once", options["where"])
         where[name] = value if value in record.varied.get(name, ()) else parse_value(value)
     x = options["x"] and python_name(options["x"], record.varied)
     return options | {"x": x, "where": where or None}

@@ -12,6 +12,7 @@ import numpy as np
 from .. import routes
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..io.loading import ChannelFile, open_channels
 from ..model.fading import ChannelModel, Geometry
 from ..model.path_loss import link_gains
@@ -60,19 +61,19 @@ def take_network(options: dict[str, Any]) -> Network:
     )
     if path is not None and not path.exists() and names_a_law(str(path)):
         if "fading" in of_model:
-            raise checks.refuse("fading", f"none beside --channels {path}", of_model["fading"])
+            raise ArgumentError("fading", f"none beside --channels {path}", of_model["fading"])
         path, of_model["fading"] = None, str(path)
     if path is None:
         for name, value in (reading | {"channels_down": path_down and str(path_down)}).items():
             if value:
-                raise checks.refuse(name, "--channels with it", value)
+                raise ArgumentError(name, "--channels with it", value)
         model = _model(of_model, options)
         m, users = _usual_sizes(model, distributed=settings["distributed"])
         pairs = pairs if listed else (asked.users or users) // 2
         n = asked.user_ant or _first_varied_antennas(options["vary"])
         return Network(System(pairs, asked.relay_ant or m, n, **settings), model, None, "")
     for name, value in of_model.items():
-        raise checks.refuse(name, "none beside a file of channels", value)
+        raise ArgumentError(name, "none beside a file of channels", value)
     h, h_down, source = _read(path, path_down, reading, asked)
     m, users, n = h.shape[-3:]
     return Network(System(pairs if listed else users // 2, m, n, **settings), h, h_down, source)

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from ..common import checks, doubts
+from ..common import doubts
+from ..common.checks import ArgumentError
 from ..common.from_text import import_function, split_options
 from ..common.tables import as_text, wrapped
 from ..options import OPTIONS
@@ -93,17 +94,17 @@ def _labelled(system: System | None, precoders: tuple[str, ...], labels: tuple[s
             which = f" {text}" if ":" in text else ""
             raise click.ClickException(f"--precoder{which}: {reason}") from None
     if not labels and len(set(precoders)) < len(precoders):
-        raise checks.refuse("precoder", "each once, or a --label for each", precoders)
+        raise ArgumentError("precoder", "each once, or a --label for each", precoders)
     labels = labels or precoders
     if not len(set(labels)) == len(labels) == len(precoders):
-        raise checks.refuse("labels", f"{len(precoders)} different ones, one per precoder", labels)
+        raise ArgumentError("labels", f"{len(precoders)} different ones, one per precoder", labels)
     return dict(zip(labels, given, strict=True))
 
 
 def _measures(texts: tuple[str, ...]) -> dict[str, Any]:
     pairs = [text.partition("=")[::2] for text in texts]
     if not all(map(all, pairs)) or len(dict(pairs)) < len(pairs):
-        raise checks.refuse("measures", "NAME=MODULE.FUNCTION, each name once", texts)
+        raise ArgumentError("measures", "NAME=MODULE.FUNCTION, each name once", texts)
     return {name: import_function("measures", path) for name, path in pairs}
 
 

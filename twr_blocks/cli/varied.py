@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ..common import checks
+from ..common.checks import ArgumentError
 from ..common.from_text import parse_value
 from ..study.config.review import warn_if_overruled
 from .flags import PYTHON_NAMES, numbers_in
@@ -28,7 +28,7 @@ def varied(texts: tuple[str, ...]) -> dict[str, list[Any]]:
         name, _, values = (part.strip() for part in text.partition("="))
         items = _split(values)
         if not name or not all(items) or python_name(name) in vary:
-            raise checks.refuse("vary", "NAME=VALUE,VALUE,..., each name once", text)
+            raise ArgumentError("vary", "NAME=VALUE,VALUE,..., each name once", text)
         vary[python_name(name)] = [value for item in items for value in _values_in(item)]
     return vary
 

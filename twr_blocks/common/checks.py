@@ -18,12 +18,24 @@ from .arrays import Array, adjoint
 _ASYMMETRY, _LEAST_EIGENVALUE = 1e-5, 1e-14
 
 
-def refuse(name: str, expected: str, got: Any) -> ValueError:
-    """Return the error for a bad argument. A :class:`Described` ``got`` is shown as it is."""
-    if isinstance(got, np.ndarray | np.generic):
-        got = got.tolist()
-    shown = got if isinstance(got, Described) else reprlib.repr(got).replace("\n", " ")
-    return ValueError(f"{name}: expected {expected}, got {shown}")
+class ArgumentError(ValueError):
+    """A refusal of one argument: "name: expected ..., got ...".
+
+    ``expected`` is in the library's words, and may name other arguments. ``got`` is the value, or a
+    :class:`Described` text in its place. ``case`` has the varied values for which it was refused.
+    """
+
+    def __init__(self, name: str, expected: str, got: object) -> None:
+        if isinstance(got, np.ndarray | np.generic):
+            got = got.tolist()
+        if not isinstance(got, Described):
+            got = Described(reprlib.repr(got).replace("\n", " "))
+        super().__init__(name, expected, got)
+        self.name, self.expected, self.got, self.case = name, expected, str(got), ""
+
+    def __str__(self) -> str:
+        where = f" (where vary has {self.case})" if self.case else ""
+        return f"{self.name}: expected {self.expected}, got {self.got}{where}"
 
 
 class Described(str):
@@ -51,21 +63,21 @@ def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     whole = whole or (isinstance(value, float) and value.is_integer() and abs(value) <= 2**53)
     if not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise refuse(name, f"a whole number {span}", value)
+        raise ArgumentError(name, f"a whole number {span}", value)
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """Check and return True or False, refusing what merely converts to one."""
     if not isinstance(value, bool | np.bool_):
-        raise refuse(name, "True or False", value)
+        raise ArgumentError(name, "True or False", value)
     return bool(value)
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in options:
         got = misspelt(value, options) if isinstance(value, str) else Described(repr(value))
-        raise refuse(name, "one of " + ", ".join(options), got)
+        raise ArgumentError(name, "one of " + ", ".join(options), got)
     return value
 
 
@@ -75,14 +87,16 @@ def finite(name: str, value: Any, kind: type = float) -> Array:
     try:
         array = np.asarray(value)
     except (ValueError, TypeError):
-        raise refuse(name, f"a regular array of {wanted}", value) from None
+        raise ArgumentError(name, f"a regular array of {wanted}", value) from None
     if array.dtype.kind not in ("iufc" if kind is complex else "iuf"):
-        raise refuse(name, wanted, Described(f"dtype {array.dtype}") if array.ndim else value)
+        raise ArgumentError(
+            name, wanted, Described(f"dtype {array.dtype}") if array.ndim else value
+        )
     good = np.isfinite(array)
     if not good.all():
         index = np.unravel_index(good.argmin(), array.shape)
         where = f" at index {[int(i) for i in index]}" if array.ndim else ""
-        raise refuse(name, f"finite {wanted}", Described(f"{array[index]}{where}"))
+        raise ArgumentError(name, f"finite {wanted}", Described(f"{array[index]}{where}"))
     return array.astype(kind, copy=False)
 
 
@@ -90,7 +104,9 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
     """Check and return an array of finite numbers above zero, or from zero with ``or_zero``."""
     array = finite(name, value)
     if not (array >= 0 if or_zero else array > 0).all():
-        raise refuse(name, "non-negative numbers" if or_zero else "positive numbers", array.min())
+        raise ArgumentError(
+            name, "non-negative numbers" if or_zero else "positive numbers", array.min()
+        )
     return array
 
 
@@ -98,7 +114,7 @@ def not_all_zero(name: str, value: Any) -> Array:
     """Check and return non-negative numbers, such as weights, of which at least one is positive."""
     array = positive(name, value, or_zero=True)
     if not array.any():
-        raise refuse(name, f"at least one positive {name.removesuffix('s')}", array)
+        raise ArgumentError(name, f"at least one positive {name.removesuffix('s')}", array)
     return array
 
 
@@ -106,7 +122,9 @@ def number(name: str, value: Any, *, below: float = np.inf) -> float:
     """Check and return one number between zero and ``below``, both excluded."""
     array = positive(name, value)
     if array.ndim or not array < below:
-        raise refuse(name, "one number" + (f" below {below:g}" if below < np.inf else ""), value)
+        raise ArgumentError(
+            name, "one number" + (f" below {below:g}" if below < np.inf else ""), value
+        )
     return float(array)
 
 
@@ -114,7 +132,7 @@ def within(name: str, value: Any, least: float, most: float, expected: str = "")
     """Check and return one number in a range, with both ends included."""
     array = finite(name, value)
     if array.ndim or not least <= array <= most:
-        raise refuse(name, expected or f"one number from {least:g} to {most:g}", value)
+        raise ArgumentError(name, expected or f"one number from {least:g} to {most:g}", value)
     return float(array)
 
 
@@ -125,7 +143,7 @@ def correlation(name: str, value: Any) -> float:
 def one_or_each(name: str, values: Array, size: int, each: str) -> Array:
     """Return ``size`` numbers, from one number or from ``size`` of them."""
     if values.shape not in ((), (size,)):
-        raise refuse(name, f"one number or {size}, one per {each}", shape_of(values))
+        raise ArgumentError(name, f"one number or {size}, one per {each}", shape_of(values))
     return np.broadcast_to(values, size).copy()
 
 
@@ -133,15 +151,17 @@ def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """Check and return Hermitian, positive definite matrices."""
     array = finite(name, value, complex)
     if array.shape != shape:
-        raise refuse(name, f"shape {list(shape)}", shape_of(array))
+        raise ArgumentError(name, f"shape {list(shape)}", shape_of(array))
     size = np.abs(array).max((-1, -2), keepdims=True)
     if (np.abs(array - adjoint(array)) > _ASYMMETRY * size).any():
-        raise refuse(name, "a Hermitian matrix", Described("one that differs from its adjoint"))
+        raise ArgumentError(
+            name, "a Hermitian matrix", Described("one that differs from its adjoint")
+        )
     array = (array + adjoint(array)) / 2
     eigenvalues = np.linalg.eigvalsh(array)
     if not (eigenvalues > _LEAST_EIGENVALUE * size[..., 0]).all():
         got = Described(f"one with the eigenvalue {eigenvalues.min():.3g}")
-        raise refuse(name, "a positive definite matrix", got)
+        raise ArgumentError(name, "a positive definite matrix", got)
     return array
 
 
@@ -170,7 +190,7 @@ def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = 
     if not is_decorated and not accepts(function, *usual, **dict.fromkeys(keywords)):
         its_name = getattr(function, "__name__", type(function).__name__)
         got = Described(f"{its_name}({', '.join(inspect.signature(function).parameters)})")
-        raise refuse(name, f"a function of ({', '.join(usual)})", got)
+        raise ArgumentError(name, f"a function of ({', '.join(usual)})", got)
 
 
 def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:

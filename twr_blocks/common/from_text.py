@@ -8,6 +8,7 @@ import sys
 from typing import Any
 
 from . import checks
+from .checks import ArgumentError
 
 
 def parse_value(text: str) -> Any:
@@ -36,7 +37,7 @@ def parse_options(text: str) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in item.partition("="))
         key = key.replace("-", "_")
         if not equals or key in options:
-            raise checks.refuse("option", "key=value, each key once", item)
+            raise ArgumentError("option", "key=value, each key once", item)
         options[key] = parse_value(value)
     return options
 
@@ -50,4 +51,4 @@ def import_function(name: str, path: str) -> Any:
         return getattr(importlib.import_module(module), function)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         got = checks.Described(f"{path!r} ({error})")
-        raise checks.refuse(name, "an importable module.function", got) from None
+        raise ArgumentError(name, "an importable module.function", got) from None

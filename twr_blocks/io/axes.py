@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from .part_names import are_polar, which_are_imaginary
 from .variable import Picks, Variable
 
@@ -32,15 +33,15 @@ def parse_axes(axes: str | Sequence[str]) -> Axes:
     """Read ``"draw,user/relay=4"``, or the list of its comma-separated items."""
     items = axes.split(",") if isinstance(axes, str) else axes
     if not isinstance(items, Sequence | np.ndarray) or not all(isinstance(i, str) for i in items):
-        raise checks.refuse("axes", "names such as draw,relay,user", axes)
+        raise ArgumentError("axes", "names such as draw,relay,user", axes)
     parsed = [[_parse_part(text) for text in item.split("/")] for item in items]
     names = [part.name for parts in parsed for part in parts]
     if {"relay", "user"} - set(names) or any(names.count(name) > 1 for name in NAMES[1:]):
-        raise checks.refuse("axes", "relay and user, and no name but draw twice", ",".join(names))
+        raise ArgumentError("axes", "relay and user, and no name but draw twice", ",".join(names))
     for item, parts in zip(items, parsed, strict=True):
         if sum(part.size is None for part in parts) > 1:
             expected = "sizes for all but one of the names on an axis, as in user/relay=4"
-            raise checks.refuse("axes", expected, item)
+            raise ArgumentError("axes", expected, item)
     return parsed
 
 
@@ -48,10 +49,10 @@ def _parse_part(text: str) -> Part:
     name, equals, size = (word.strip() for word in text.lower().partition("="))
     checks.choice("axes", name, NAMES)
     if equals and not (size.isdecimal() and int(size) > 0):
-        raise checks.refuse("axes", "a whole number of at least 1 after =", text)
+        raise ArgumentError("axes", "a whole number of at least 1 after =", text)
     if name == "complex":
         if equals and int(size) != 2:
-            raise checks.refuse("axes", "complex on a real axis of length 2", text)
+            raise ArgumentError("axes", "complex on a real axis of length 2", text)
         return Part(name, 2)
     return Part(name, int(size) if equals else None)
 

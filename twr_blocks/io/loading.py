@@ -12,6 +12,7 @@ import psutil
 
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..model.path_loss import link_gains, warn_of_zeros
 from .axes import WITHIN_A_DRAW, Layout, parse_axes
 from .choosing import Contents
@@ -84,20 +85,20 @@ class ChannelFile:
             )
         h = np.array(checks.finite(f"channels in {path}", h, complex), order="C")
         if not h.any():
-            raise checks.refuse(f"channels in {path}", "some that are not zero", checks.shape_of(h))
+            raise ArgumentError(f"channels in {path}", "some that are not zero", checks.shape_of(h))
         warn_of_zeros(h)
         return h / np.sqrt(link_gains(h).mean()) if normalize else h
 
     def checked_indices(self, argument: str, given: Any, size: int) -> list[int]:
         """Return the given indices as a list. Refuse them unless distinct and below ``size``."""
         if not np.iterable(given):
-            raise checks.refuse(argument, "a list of indices", given)
+            raise ArgumentError(argument, "a list of indices", given)
         try:
             indices = [checks.count(argument, index, 0, size - 1) for index in given]
         except ValueError as error:
             raise ValueError(f"{error}; {self.contents}") from None
         if len(set(indices)) < len(indices) or not indices:
-            raise checks.refuse(argument, "different indices", indices)
+            raise ArgumentError(argument, "different indices", indices)
         return indices
 
     def _check_memory(self, kept: dict[str, list[int]]) -> None:
@@ -122,9 +123,9 @@ def open_channels(
     """Open a file and choose its variable, for a caller that picks by the file's sizes."""
     path = os.fspath(path)
     if not os.path.isfile(path):
-        raise checks.refuse("path", "a file", checks.Described(repr(path)))
+        raise ArgumentError("path", "a file", checks.Described(repr(path)))
     if not isinstance(variable, str | None):
-        raise checks.refuse("variable", "a name", variable)
+        raise ArgumentError("variable", "a name", variable)
     parsed = None if axes is None else parse_axes(axes)
     with variables_in(path) as variables:
         contents = Contents(path, variables)

@@ -12,8 +12,8 @@ and a squared EVM are left out.
 import numpy as np
 
 from ..common.arrays import Array, energy, ratio
+from .channel_state import ChannelState
 from .disturbances import Term
-from .hops import Hops
 from .routing import routing_of
 from .signal_model import Signals, Values
 
@@ -29,7 +29,7 @@ def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
     return [Term(at_relay * signals.forwarded), *at_users]
 
 
-def in_full(signals: Signals, hops: Hops) -> list[Term]:
+def in_full(signals: Signals, hops: ChannelState) -> list[Term]:
     """Return every term, as robust designs count them; none if the ``hops`` have no errors."""
     if hops.err_var is None:
         return []

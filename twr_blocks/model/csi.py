@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from .hops import is_for_each_entry
+from .channel_state import is_for_each_entry
 from .signal_model import SignalModel, Values
 
 #: The independent draws that a link may need beside its uplink.

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array, ratio
+from ..common.checks import ArgumentError
 from .csi import DOWNLINK, EARLIER_UPLINK, Channels, Correlations
 from .signal_model import SignalModel, Values
 
@@ -107,7 +108,7 @@ def refuse_further_channels(correlations: Correlations, reason: str) -> ValueErr
     name = "csi_correlation" if correlations.csi < 1 else "downlink_correlation"
     expected = "channels whose mean and covariance can be told, or else a channel model"
     expected += " or channels_down" * (correlations.csi == 1)
-    return checks.refuse(name, expected, checks.Described(reason))
+    return ArgumentError(name, expected, checks.Described(reason))
 
 
 def _path_loss_changes(magnitudes: Array, *, distributed: bool) -> bool:

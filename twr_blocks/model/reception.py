@@ -8,8 +8,8 @@ import numpy as np
 from ..common.arrays import Array, energy, ratio
 from ..system import System
 from . import channel_errors
+from .channel_state import ChannelState
 from .disturbances import Term, all_terms, behind, in_receivers, over_the_air
-from .hops import Hops
 from .routing import is_sent, routing_of
 from .signal_model import SignalModel, Signals, Values, model_of
 
@@ -71,7 +71,7 @@ def present_in(model: SignalModel, h: Values) -> Values:
     return model.as_complex(model.as_real(magnitudes > 0) * 1.0)
 
 
-def mean_reception(system: System, hops: Hops, a: Array, u: Array) -> Reception:
+def mean_reception(system: System, hops: ChannelState, a: Array, u: Array) -> Reception:
     """Return the reception on these hops, with the full mean interference of any CSI errors."""
     signals = model_of(system).signals(hops.up, hops.down, a, u)
     return receive(signals, channel_errors.in_full(signals, hops))

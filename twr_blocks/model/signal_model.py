@@ -11,8 +11,8 @@ import numpy as np
 from ..common.arrays import Array, OnArrays, adjoint, energy, triangle
 from ..system import System
 from . import derived
+from .channel_state import ChannelState
 from .distortion import Distortion, downlink_evm, uplink_evm
-from .hops import Hops
 from .routing import routing_of
 
 #: Less noise than this share of the strongest link's power counts as this much, so that
@@ -208,7 +208,7 @@ def model_of(system: System) -> SignalModel:
     return SignalModel(system)
 
 
-def noise_amplitude(system: System, hops: Hops, no: Array) -> Array:
+def noise_amplitude(system: System, hops: ChannelState, no: Array) -> Array:
     """Return sqrt(no) as [B, 1, 1], raised to the noise floor."""
     largest = np.abs(hops.up).max((1, 2, 3), initial=0)
     if hops.down is not hops.up:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model.hops import Hops
+from ..common.checks import ArgumentError
+from ..model.channel_state import ChannelState
 from ..model.routing import check_per_stream, is_sent, routing_of
 from ..solvers.balancing.closing import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
@@ -44,26 +45,26 @@ class _Balancing(Optimizer):
         self._set("tol", checks.number("tol", self.tol, below=1))
         checks.choice("solver", self.solver, ("native", "scs", "clarabel"))
         if self.method == "global" and self.solver != "native":
-            raise checks.refuse("solver", "native for the method global", self.solver)
+            raise ArgumentError("solver", "native for the method global", self.solver)
         if self.max_iter is not None:
             self._set("max_iter", checks.count("max_iter", self.max_iter, 1, _MOST_BOXES))
             if self.method != "global":
-                raise checks.refuse("max_iter", "none unless the method is global", self.max_iter)
+                raise ArgumentError("max_iter", "none unless the method is global", self.max_iter)
 
     def check(self, system: System) -> None:
         super().check(system)
         if self.solver != "native" and (size := relay_unknowns(system)) > MAX_UNKNOWNS:
             expected = f"native for {size} unknowns (the others take {MAX_UNKNOWNS})"
-            raise checks.refuse("solver", expected, self.solver)
+            raise ArgumentError("solver", expected, self.solver)
         if self.method == "global" and (system.num_user_ant > 1 or self.power_control):
             expected = "another with multi-antenna users or power control, which have no proof"
-            raise checks.refuse("method", expected, self.method)
+            raise ArgumentError("method", expected, self.method)
         objective = self._evaluator(system)
         if 0 < objective.max_boxes < (needed := _first_boxes(system, objective.counted)):
             if needed > _MOST_BOXES:
-                raise checks.refuse("method", "another for so many streams", self.method)
+                raise ArgumentError("method", "another for so many streams", self.method)
             expected = f"at least {needed}, the boxes that the search starts from"
-            raise checks.refuse("max_iter", expected, objective.max_boxes)
+            raise ArgumentError("max_iter", expected, objective.max_boxes)
 
     def _evaluator(self, system: System) -> LeastSINR:
         return _objective(self, system)
@@ -109,13 +110,15 @@ class MaxMinSINR(_Balancing):
         methods = _methods_on(self.solver)
         self._set("method", methods[0] if self.method is None else self.method)
         if checks.choice("method", self.method, (*_METHODS, "global")) not in (*methods, "global"):
-            raise checks.refuse("method", f"dinkelbach or bisection on {self.solver}", self.method)
+            raise ArgumentError("method", f"dinkelbach or bisection on {self.solver}", self.method)
 
     def _brief_draws(self, system: System) -> int:
         is_quick = self.method == "barrier" and system.num_users <= 8 and system.num_relay_ant <= 64
         return _BRIEF_DRAWS if is_quick and not self.robust and _is_fast(self, system) else 0
 
-    def _fill(self, out: Design, rows: Any, system: System, hops: Hops, no: Array) -> Array | None:
+    def _fill(
+        self, out: Design, rows: Any, system: System, hops: ChannelState, no: Array
+    ) -> Array | None:
         if not _is_fast(self, system):
             return super()._fill(out, rows, system, hops, no)
         objective = self._evaluator(system)
@@ -182,7 +185,7 @@ def _targets(options: _Balancing, system: System) -> Array:
     """Return the SINR targets [S], with zero for a stream whose source is silent."""
     targets = check_per_stream(system, "targets", np.asarray(options.targets))
     if not (of_sent := targets * is_sent(system)).any():
-        raise checks.refuse("targets", "one above zero for a user whose partner has power", targets)
+        raise ArgumentError("targets", "one above zero for a user whose partner has power", targets)
     return of_sent
 
 

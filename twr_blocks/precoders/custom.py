@@ -10,8 +10,9 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array, energy, ratio
+from ..common.checks import ArgumentError
 from ..model import reception, signal_model
-from ..model.hops import check_hops
+from ..model.channel_state import check_hops
 from ..model.routing import power_of_sender, routing_of, sender_powers
 from ..system import System, check_system
 from .core.evaluation import evaluate
@@ -42,7 +43,7 @@ class Custom:
             if key in OF_THE_CALL or not _takes_keyword(self.function, key):
                 known = [name for name in self.further_parameters if name not in OF_THE_CALL]
                 expected = f"an option of {self.name} ({', '.join(known) or 'it has none'})"
-                raise checks.refuse("option", expected, checks.misspelt(key, known))
+                raise ArgumentError("option", expected, checks.misspelt(key, known))
         named = [*(self.further_parameters.keys() & OF_THE_CALL), *self.options]
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
 
@@ -128,7 +129,7 @@ class Custom:
         if system.distributed and (a * (1 - np.eye(m))).any():
             expected = "a diagonal matrix for distributed relays"
             got = checks.Described("entries off the diagonal")
-            raise checks.refuse(f"a from {self.name}", expected, got)
+            raise ArgumentError(f"a from {self.name}", expected, got)
         if u is not None:
             u = as_batch(f"u from {self.name}", u, leading, (routing_of(system).size, n))
         return a, u

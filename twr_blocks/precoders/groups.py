@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common.arrays import Array
+from ..model.channel_state import check_hops, is_for_each_entry
 from ..model.csi import at_own_power
-from ..model.hops import check_hops, is_for_each_entry
 from ..model.signal_model import model_of
 from ..system import System
 from .design import Design

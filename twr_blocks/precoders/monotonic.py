@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..model.modulation import as_arguments, modulation_of
 from ..model.routing import check_per_stream, is_sent
 from ..options import USUAL_BITS
@@ -150,7 +151,7 @@ class MaxUtility(_Monotonic):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not callable(self.utility):
-            raise checks.refuse("utility", "an increasing function of the SINRs", self.utility)
+            raise ArgumentError("utility", "an increasing function of the SINRs", self.utility)
         checks.takes("utility", self.utility, ["sinr"])
 
     def check(self, system: System) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..model.hops import check_hops
+from ..common.checks import ArgumentError
+from ..model.channel_state import check_hops
 from ..model.routing import routing_of
 from ..model.signal_model import arrivals, model_of, noise_amplitude
 from ..system import System, check_system
@@ -62,5 +63,5 @@ def as_batch(name: str, value: Any, leading: tuple[int, ...], shape: tuple[int, 
     """Check one matrix, or one for each draw, and return them with one batch axis."""
     array = checks.finite(name, value, complex)
     if array.shape not in (shape, leading + shape):
-        raise checks.refuse(name, f"shape {list(leading + shape)}", checks.shape_of(array))
+        raise ArgumentError(name, f"shape {list(leading + shape)}", checks.shape_of(array))
     return np.broadcast_to(array, leading + shape).reshape(-1, *shape)

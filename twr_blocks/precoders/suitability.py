@@ -2,6 +2,7 @@
 number true, and may be the very subject of a study, so it only warns."""
 
 from ..common import checks, doubts
+from ..common.checks import ArgumentError
 from ..model.modulation import Modulation, modulation_of
 from ..options import USUAL_BITS
 from .custom import Custom
@@ -15,9 +16,9 @@ def check_downlink(built: Checked, downlink_correlation: float, *, is_given: boo
     if getattr(built, "needs_reciprocity", False):
         if is_given:
             expected = f"none, since {built.name} needs reciprocity"
-            raise checks.refuse("channels_down", expected, checks.Described("some"))
+            raise ArgumentError("channels_down", expected, checks.Described("some"))
         expected = f"1, since {built.name} needs reciprocity"
-        raise checks.refuse("downlink_correlation", expected, downlink_correlation)
+        raise ArgumentError("downlink_correlation", expected, downlink_correlation)
     if isinstance(built, Custom) and "h_down" not in built.further_parameters:
         warn_of_unseen_downlink(built.name)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..common.from_text import import_function, parse_options, split_options
 from ..model.modulation import Modulation, as_arguments
 from ..system import System
@@ -76,18 +77,18 @@ def precoder(name: str | Callable[..., Any], **options: Any) -> Checked:
     """
     if not isinstance(name, str):
         if not callable(name) or isinstance(name, type):
-            raise checks.refuse("precoder", "a name or a function of (system, h, no)", name)
+            raise ArgumentError("precoder", "a name or a function of (system, h, no)", name)
         if not isinstance(name, Precoder | Custom):
             return Custom(name, options)
         if options:
-            raise checks.refuse("options", "none for a precoder that is already built", options)
+            raise ArgumentError("options", "none for a precoder that is already built", options)
         return name
     name, text = split_options(name)
     if (function := own_function(name)) is not None:
         return precoder(function, **options_in(text) | options)
     if name in SCHEME_NAMES:
         got = checks.Described(f"the scheme {name}, which only compare and TwoWayRelayLink take")
-        raise checks.refuse("precoder", "one that designs a relay matrix", got)
+        raise ArgumentError("precoder", "one that designs a relay matrix", got)
     return built_from(PRECODERS[known_name(name)], text, options)
 
 
@@ -97,7 +98,7 @@ def known_name(name: str) -> str:
         expected = f"one of {', '.join(known)}, or a function of your own"
         is_a_list = name.partition(",")[0] in known
         got = checks.Described(f"{name!r}; give each by itself")
-        raise checks.refuse(
+        raise ArgumentError(
             "precoder", expected, got if is_a_list else checks.misspelt(name, known)
         )
     return name
@@ -108,10 +109,10 @@ def built_from(kind: Any, text: str, options: dict[str, Any]) -> Any:
     name, in_text, known = kind.name, options_in(text), option_names(kind)
     for key in sorted((in_text | options).keys() - set(known)):
         expected = f"an option of {name} ({', '.join(known) or 'it has none'})"
-        raise checks.refuse("option", expected, checks.misspelt(key, known))
+        raise ArgumentError("option", expected, checks.misspelt(key, known))
     for key in sorted(in_text.keys() & options.keys()):
         if not np.array_equal(in_text[key], options[key]):
-            raise checks.refuse(key, f"none beside that after the name {name}", options[key])
+            raise ArgumentError(key, f"none beside that after the name {name}", options[key])
     return kind(**in_text | options)
 
 
@@ -128,7 +129,7 @@ def check_keywords(owner: str, its_own: Iterable[str], name: Any, options: dict[
         is_option_of_some = any(key in option_names(other) for other in _KINDS)
         if not is_option_of_some:  # else ``precoder`` says why this one does not take it
             expected = f"an option of {owner} or of its precoder"
-            raise checks.refuse("option", expected, checks.misspelt(key, known))
+            raise ArgumentError("option", expected, checks.misspelt(key, known))
 
 
 def for_link(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..solvers.balancing.closing import decide
 from ..system import System
 from .formulation.links import dominant_links
@@ -25,5 +25,5 @@ def compile_all() -> None:
     precoder("max-sum-rate")(system, h, 1e-14)  # a very strong user
     Differentiable(precoder("min-ber"), system).design(h, 0.01)
     # No relaxation of one pair is loose, so no design above branches on the phases.
-    problem = formulate(system, dominant_links(system, Hops.of(h))[1]).problem
+    problem = formulate(system, dominant_links(system, ChannelState.of(h))[1]).problem
     decide(problem, np.ones(2), np.ones((1, 1), complex), level=1.0, max_boxes=1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..stats.crossings import Crossing, Curve, crossing_of, distance_db
 from ..stats.intervals import UNSEEN_DRAWS, Estimate
 from .metrics import BER, METRICS
@@ -40,7 +41,7 @@ def _crossing(case: Case, label: str, rate: str, target: float) -> Crossing:
     found = crossing_of(Curve(np.array(levels, float), errors, trials, np.array(unseen)), target)
     if found is None:
         expected = f"{a_rate(rate)} that two adjacent points of {label} with errors enclose"
-        raise checks.refuse(rate, expected, target)
+        raise ArgumentError(rate, expected, target)
     return found
 
 

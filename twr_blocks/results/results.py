@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
 from . import columns, gains, summaries
@@ -97,7 +98,7 @@ class Results:
         targets = [(rate, target) for rate, target in given.items() if target is not None]
         (rate, target), *others = targets or [("ber", _USUAL_TARGET)]
         if others:
-            raise checks.refuse(others[0][0], f"none beside {rate}", others[0][1])
+            raise ArgumentError(others[0][0], f"none beside {rate}", others[0][1])
         if rate == "ber" and self._record.first.metric is OUTAGE:
             rate = "outage"
         return gains.gain(one_case(self._record, where), label, over, rate, target)
@@ -224,5 +225,5 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     path = Path(folder) if Path(folder).is_file() else Path(folder) / formats.JSON_NAME
     if not path.is_file():
         expected = f"one with a {formats.JSON_NAME}"
-        raise checks.refuse("folder", expected, checks.Described(str(folder)))
+        raise ArgumentError("folder", expected, checks.Described(str(folder)))
     return results_of(formats.read_json(path))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..common.from_text import parse_value
 from .labels import in_words
 from .metrics.base import Metric
@@ -34,7 +35,7 @@ def sweep_needed_for(case: Case, metric: Metric) -> str:
 
 def check_has(case: Case, metric: Metric) -> None:
     if needed := sweep_needed_for(case, metric):
-        raise checks.refuse("results", f"those of {needed}", case.settings["metric"])
+        raise ArgumentError("results", f"those of {needed}", case.settings["metric"])
 
 
 def why_empty(case: Case, metric: Metric) -> str:
@@ -50,7 +51,7 @@ def empty(case: Case, point: Point, metric: Metric, label: str) -> ValueError:
     """Return the refusal of a figure whose sums a point lacks."""
     reason = why_empty(case, metric) if point.draws else "the point has no draws"
     got = checks.Described(f"{metric.column!r}, which is empty for {label}: {reason}")
-    return checks.refuse("quantity", "one that was measured", got)
+    return ArgumentError("quantity", "one that was measured", got)
 
 
 def check_one_criterion(metric: Metric | None, cases: list[Case], precoders: Iterable[int]) -> None:
@@ -63,7 +64,7 @@ def check_one_criterion(metric: Metric | None, cases: list[Case], precoders: Ite
     names = {criterion.partition(" (")[0] for of_case in of_cases for criterion in of_case}
     if len(mixed := max([names, *of_cases], key=len)) > 1:
         got = checks.Described(f"{metric.column!r}, which mixes {' and '.join(sorted(mixed))}")
-        raise checks.refuse("quantity", "one that means the same throughout, such as sum_rate", got)
+        raise ArgumentError("quantity", "one that means the same throughout, such as sum_rate", got)
 
 
 def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
@@ -71,7 +72,7 @@ def one_case(record: Record, where: Mapping[str, Any] | None) -> Case:
     matching = [case for case in record.cases if _has(case.values, where)]
     if len(matching) != 1:
         expected = f"a dict with one value of each of {in_words(record.varied)}"
-        raise checks.refuse("where", expected if record.varied else "none without vary", where)
+        raise ArgumentError("where", expected if record.varied else "none without vary", where)
     return matching[0]
 
 
@@ -79,7 +80,7 @@ def one_point(record: Record, where: Mapping[str, Any] | None) -> tuple[Case, Po
     """Return the point that has these varied values and this level."""
     matching = only(record, where).points
     if len(matching) != 1:
-        raise checks.refuse("where", f"a dict with one value of each of {_choices(record)}", where)
+        raise ArgumentError("where", f"a dict with one value of each of {_choices(record)}", where)
     return matching[0]
 
 
@@ -96,7 +97,7 @@ def only(record: Record, where: Mapping[str, Any] | None) -> Record:
             cases += [dataclasses.replace(case, points=points)] if points else []
         if cases:
             return Record(cases, record.versions)
-    raise checks.refuse("where", f"a dict with values of {_choices(record)}", where)
+    raise ArgumentError("where", f"a dict with values of {_choices(record)}", where)
 
 
 def _choices(record: Record) -> str:

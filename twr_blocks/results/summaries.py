@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..stats.intervals import ROUNDING, UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
 from .metrics.base import Metric
 from .metrics.of_solvers import DESIGN_TIME
@@ -58,7 +59,7 @@ def difference(record: Record, a: str, b: str, quantity: str | None, where: Wher
         first[1] * metric.trials(bits[1]), second[1] * metric.trials(bits[0])
     ):
         got = checks.Described(" and ".join(str(draws_of(tally)) for tally in tallies))
-        raise checks.refuse("results", "the same draws for both; let the sweep finish", got)
+        raise ArgumentError("results", "the same draws for both; let the sweep finish", got)
 
     used = (first[1] > 0) | (second[1] > 0)
     kept = np.vstack([np.ones_like(used), ~np.eye(len(used), dtype=bool)[used]])  # all; all but one
@@ -101,7 +102,7 @@ def _are_alike_sampled(case: Case, metric: Metric, tallies: list[Tally]) -> bool
     are_sampled = set(map(metric.is_sampled, tallies))
     if len(are_sampled) > 1:
         got = checks.Described("one that is unmixed; allow more draws")
-        raise checks.refuse("results", "a result of importance sampling for both precoders", got)
+        raise ArgumentError("results", "a result of importance sampling for both precoders", got)
     return are_sampled.pop()
 
 
@@ -127,5 +128,5 @@ def diversity_in(
     levels = usable[-2:] if between is None else sorted(checks.finite("between", between).ravel())
     if len(levels) != 2 or len(set(levels) & set(usable)) != 2:
         expected = f"two of the points at which {label} has a {metric.column} above zero, {usable}"
-        raise checks.refuse("between", expected, between)
+        raise ArgumentError("between", expected, between)
     return slope_between(curve[levels[0]], curve[levels[1]], (levels[1] - levels[0]) / 10), levels

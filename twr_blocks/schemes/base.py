@@ -9,8 +9,9 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
+from ..common.checks import ArgumentError
 from ..model import derived
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation, modulation_of
 from ..model.reception import TWO_SLOTS
 from ..model.routing import routing_of
@@ -56,7 +57,7 @@ class Scheme(ABC):
     takes_evm: ClassVar[bool] = False
 
     @abstractmethod
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         """Return the outcome for the noise variances [B] and the sum rate's weights [S]."""
 
     def slots(self, system: System) -> int:
@@ -91,10 +92,10 @@ class Scheme(ABC):
             raise ValueError(f"system: {self.name} needs {self.needs}, got {got}")
         if not derived.user_powers(system).all():
             expected = f"power for every user, since {self.name} has all of them send"
-            raise checks.refuse("user_power", expected, system.user_power)
+            raise ArgumentError("user_power", expected, system.user_power)
         for name in () if self.takes_evm else self._evms_that_matter():
             if np.any(evm := getattr(system, name)):
-                raise checks.refuse(name, f"0, since {self.name} has no model of distortion", evm)
+                raise ArgumentError(name, f"0, since {self.name} has no model of distortion", evm)
 
     def _evms_that_matter(self) -> list[str]:
         return ["user_evm"] + ["relay_evm"] * bool(self.relay_slots)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array, triangle
 from ..model import derived
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.reception import TWO_SLOTS
 from ..model.routing import routing_of
 from ..model.signal_model import noise_amplitude
@@ -53,7 +53,7 @@ class CutSet(Scheme):
             "which bounds a user's whole rate, not each stream's" * routing_of(system).has_several
         )
 
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         hops, routing = hops.in_units_of(noise_amplitude(system, hops, no)), routing_of(system)
         partners = np.empty(system.num_users, int)
         partners[routing.receivers] = routing.senders[routing.sources]
@@ -85,7 +85,7 @@ def _cuts(partners: Array) -> list[Array]:
     return cuts + [directions] * (largest < pairs)
 
 
-def _in_white_noise(system: System, hops: Hops) -> list[Array]:
+def _in_white_noise(system: System, hops: ChannelState) -> list[Array]:
     """Return the uplink at the users' powers and the downlink, each as [B, U, N, rank]. The relay's
     antennas are reduced to the span of the channels, which keeps all singular values."""
     draws, m, users, n = hops.up.shape

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array, adjoint, energy, put, take
-from ..model.hops import Hops
+from ..common.checks import ArgumentError
+from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation
 from ..model.reception import sum_rate
 from ..model.routing import Routing, equal_powers, places_at_user, routing_of
@@ -61,14 +62,14 @@ class DecodeAndForward(SchemeWithLink):
         super().check_link(system)
         if 2 * self.modulation.bits > MOST_JOINT_BITS:
             expected = "at most 64 points, since the relay of df sums over a pair's joint symbols"
-            raise checks.refuse("modulation", expected, checks.Described(self.modulation.name))
+            raise ArgumentError("modulation", expected, checks.Described(self.modulation.name))
 
     def shapes_of_settings(self, system: System) -> list[tuple[int, ...]]:
         """Return those of the relay's beams ``w``, and of the users' beams ``u``."""
         (m, _, n), routing = system.channel_shape, routing_of(system)
         return [(m, len(routing.exchanges)), (routing.size, n)]
 
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         hops = hops.in_units_of(noise_amplitude(system, hops, no))
         size = min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights), -(-len(hops) // num_threads()))
         chunks = spread(
@@ -82,7 +83,7 @@ class DecodeAndForward(SchemeWithLink):
         status = np.where(is_optimal, "optimal", "feasible")
         return Outcome(sinr, power, objective, bound, status, (w, u), unshared_sinr=unshared)
 
-    def _of_chunk(self, system: System, hops: Hops, weights: Array) -> "_BothSlots":
+    def _of_chunk(self, system: System, hops: ChannelState, weights: Array) -> "_BothSlots":
         u, v = dominant_beams(system, hops)
         beams = [u, _beams_for_access(system, hops, u)] if system.num_user_ant > 1 else [u]
         if self.criterion == SUM:
@@ -105,7 +106,7 @@ class _BothSlots(NamedTuple):
 
 
 def _with_best_sum(
-    system: System, hops: Hops, beams: list[Array], v: Array, weights: Array
+    system: System, hops: ChannelState, beams: list[Array], v: Array, weights: Array
 ) -> _BothSlots:
     """Return the best weighted sum rate. The broadcast with the best sum knows nothing of the first
     slot, so the fair one may still be better."""
@@ -122,7 +123,11 @@ def _with_best_sum(
 
 
 def _within_both_slots(
-    system: System, hops: Hops, beams: list[Array], broadcast: Broadcast, weights: Array | None
+    system: System,
+    hops: ChannelState,
+    beams: list[Array],
+    broadcast: Broadcast,
+    weights: Array | None,
 ) -> _BothSlots:
     """Return the rates with the best weighted sum or, without ``weights``, the fairest ones. They
     take whichever of the users' ``beams`` give them."""
@@ -138,7 +143,7 @@ def _within_both_slots(
     return _BothSlots(sinr, unshared, u, sent.a, sent.power, broadcast.objective, broadcast.bound)
 
 
-def _beams_for_access(system: System, hops: Hops, u: Array) -> Array:
+def _beams_for_access(system: System, hops: ChannelState, u: Array) -> Array:
     """Raise the sum capacity of the first slot. Each user in turn takes the strongest directions of
     its channel, with the other users' signals as noise."""
     (draws, m, users, _), senders, u = hops.up.shape, routing_of(system).senders, u.copy()

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array, adjoint, energy, ratio
+from ..common.checks import ArgumentError
 from ..model import derived
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation
 from ..model.reception import TWO_SLOTS, receive_among, sum_rate
 from ..model.routing import places_at_user, routing_of, sender_powers
@@ -48,7 +49,7 @@ class Direct(SchemeWithLink):
     def for_metric(self, metric: str, modulation: Modulation) -> Self:
         if metric == "ber" and self.access == BEST:
             expected = f"{TOGETHER} or {IN_TURN} for a BER, whose bits need a fixed number of slots"
-            raise checks.refuse("access", expected, self.access)
+            raise ArgumentError("access", expected, self.access)
         access = self.access or (TOGETHER if metric == "ber" else BEST)
         return dataclasses.replace(super().for_metric(metric, modulation), access=access)
 
@@ -75,7 +76,7 @@ class Direct(SchemeWithLink):
         size = routing_of(system).size
         return [(size, system.num_user_ant, size)]
 
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         routing, hops = routing_of(system), hops.in_units_of(noise_amplitude(system, hops, no))
         direct = hops.up.reshape(len(hops), *[*hops.up.shape[2:]] * 2)
         gains = self._gains(system, direct, weights)

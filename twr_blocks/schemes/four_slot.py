@@ -9,7 +9,7 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..model import derived
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.routing import routing_of
 from ..precoders.table import Checked, for_link
 from ..system import System
@@ -72,7 +72,7 @@ class FourSlot(SchemeWithLink):
         name = self.criterion or FAIR
         return for_link(name, modulation, weights, power_control=self.power_control)
 
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         h_down = None if hops.down is hops.up else hops.down
         sinr, designs = np.empty((len(hops), len(weights))), []
         for direction in directions(system):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array, energy, ratio
 from ..model import derived
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.reception import sum_rate
 from ..model.routing import routing_of
 from ..model.signal_model import noise_amplitude
@@ -24,7 +24,7 @@ class Lattice(Scheme):
     def _serves(self, system: System) -> bool:
         return routing_of(system).size == 2 and system.num_relay_ant == 1
 
-    def __call__(self, system: System, hops: Hops, no: Array, weights: Array) -> Outcome:
+    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
         hops = hops.in_units_of(noise_amplitude(system, hops, no))
         power, relay_noise = derived.total_relay_power(system), derived.relay_noise_root(system)
         # The SNRs [B, 2] of each user's hops. Its antennas act as one, by maximum-ratio beams.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, energy, put, ratio, take
-from ..model.hops import Hops
+from ..model.channel_state import ChannelState
 from ..model.reception import receive_multicast
 from ..model.routing import routing_of
 from ..model.signal_model import model_of
@@ -24,7 +24,7 @@ class Broadcast(NamedTuple):
     bound: Array  #: [B]: a proven limit on the objective; NaN where there is none
 
 
-def best_broadcast(objective: Objective, hops: Hops, v: Array) -> Broadcast:
+def best_broadcast(objective: Objective, hops: ChannelState, v: Array) -> Broadcast:
     """Solve for the beams, starting from the combiners ``v``. ``hops`` are in units of the noise.
     With multi-antenna users, beams and combiners then take turns, and there is no bound."""
     state, bound, live = _for_combiners(objective, hops, v)
@@ -43,7 +43,7 @@ def best_broadcast(objective: Objective, hops: Hops, v: Array) -> Broadcast:
 
 
 def _for_combiners(
-    objective: Objective, hops: Hops, v: Array, beams: Array | None = None
+    objective: Objective, hops: ChannelState, v: Array, beams: Array | None = None
 ) -> tuple[State, Array, Array]:
     """Return the best beams for these combiners, their bound, and the streams that are served."""
     system, silent = objective.system, np.zeros_like(v)
@@ -57,7 +57,7 @@ def _for_combiners(
     return _evaluated(system, hops, relay.matrix(solution.x)), bound, live
 
 
-def _evaluated(system: System, hops: Hops, beams: Array) -> State:
+def _evaluated(system: System, hops: ChannelState, beams: Array) -> State:
     """Scale the beams to the relay's tightest limit, and rate them by the plain formulas."""
     model = model_of(system)
     beams = beams * np.sqrt(ratio(1, model.power_over_limit(energy(beams))))[:, None, None]

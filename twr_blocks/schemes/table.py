@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..common import checks
+from ..common.checks import ArgumentError
 from ..common.from_text import split_options
 from ..model.modulation import Modulation
 from ..precoders.table import built_from
@@ -25,7 +26,7 @@ def for_sending(
     """Return the scheme as it sends bits, with this modulation unless it has its own."""
     if not isinstance(scheme, SchemeWithLink):
         got = checks.Described(f"{scheme.name}, which has a rate but no BER{remedy}")
-        raise checks.refuse("precoder", "one that sends bits", got)
+        raise ArgumentError("precoder", "one that sends bits", got)
     scheme = scheme.for_metric("ber", modulation)
     scheme.check_link(system)
     return scheme
@@ -35,9 +36,9 @@ def check_knows_channels(scheme: Scheme, *, pilot_power: Any, csi_correlation: f
     """Refuse imperfect CSI, of which no scheme has a model."""
     expected = f"none beside {scheme.name}, whose nodes know their channels"
     if pilot_power is not None:
-        raise checks.refuse("pilot_power", expected, pilot_power)
+        raise ArgumentError("pilot_power", expected, pilot_power)
     if csi_correlation != 1:
-        raise checks.refuse("csi_correlation", expected, csi_correlation)
+        raise ArgumentError("csi_correlation", expected, csi_correlation)
 
 
 def scheme_in(given: Any, **options: Any) -> Scheme | None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.fading import Rayleigh
 from ...model.fading.direct import DirectChannels
 from ...schemes.base import Scheme, SchemeWithLink
@@ -21,7 +22,7 @@ def refuse_beside(scheme: Scheme, parts: dict[str, Any], *, group_size: Any) -> 
     expected = f"none beside {scheme.name}, which has a wiring of its own"
     for name, value in (parts | {"group_size": None if group_size == 1 else group_size}).items():
         if value is not None and name != "channel":
-            raise checks.refuse(name, expected, value)
+            raise ArgumentError(name, expected, value)
 
 
 class SchemeLink:
@@ -43,7 +44,7 @@ class SchemeLink:
         if isinstance(self._scheme, Direct):
             if len(hops[0].shape) != 4:
                 expected = "one leading axis beside direct, whose channel is drawn once per draw"
-                raise checks.refuse("h", expected, checks.shape_of(hops[0]))
+                raise ArgumentError("h", expected, checks.shape_of(hops[0]))
             source = ops.eagerly(self._direct_source)
             hops = [direct_channels(self._link, source, ops.shape(hops[0])[0], correlation)]
         return settings_of(self._link, self._scheme, hops, no)

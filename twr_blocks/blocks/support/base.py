@@ -6,7 +6,8 @@ from typing import Any
 from sionna.phy import Block
 
 from ...common import checks
-from ...model.hops import is_for_each_entry
+from ...common.checks import ArgumentError
+from ...model.channel_state import is_for_each_entry
 from ...system import System, check_fits_memory, check_system
 from .. import ops
 from ..ops import Tensor
@@ -79,7 +80,7 @@ class SystemBlock(CheckedBlock):
 
     def __init__(self, system: System, **kwargs: Any) -> None:
         for name in kwargs.keys() - {"precision", "device", "name"}:
-            raise checks.refuse("option", f"an argument of {type(self).__name__}", name)
+            raise ArgumentError("option", f"an argument of {type(self).__name__}", name)
         ops.enter_process()
         super().__init__(**kwargs)
         self.system = check_system(system)

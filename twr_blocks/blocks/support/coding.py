@@ -13,6 +13,7 @@ from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...model.routing import routing_of
 from .. import ops
 from ..ops import Tensor
@@ -59,7 +60,7 @@ class Code:
     def _build_trellis(self, decoder: Any) -> None:
         if isinstance(decoder, ViterbiDecoder) and not decoder._return_info_bits:
             got = checks.Described("False, with which Sionna's ViterbiDecoder fails")
-            raise checks.refuse("decoder", "return_info_bits=True", got)
+            raise ArgumentError("decoder", "return_info_bits=True", got)
         if ops.TORCH:  # in a first call under torch.compile, it builds a wrong one without a word
             decoder(self._real(np.zeros((1, self.n))))
 
@@ -74,7 +75,7 @@ class Code:
                 k = k or max(1, round(wanted_n * getattr(encoder, "coderate", 1)))
                 n = encoder(self._real(np.zeros((1, k)))).shape[-1]  # theirs omits the termination
         if k is None or n is None:
-            raise checks.refuse("encoder", "one with the attributes k and n", encoder)
+            raise ArgumentError("encoder", "one with the attributes k and n", encoder)
         return checks.count("encoder.k", int(k)), checks.count("encoder.n", int(n))
 
     def encode(self, bits: Tensor) -> Tensor:
@@ -86,7 +87,7 @@ class Code:
         codeword = self._real(codeword)
         if codeword.shape[-1] is not None and codeword.shape[-1] != self.n:
             expected = f"codewords of n = {self.n} bits"
-            raise checks.refuse("encoder", expected, checks.shape_of(codeword))
+            raise ArgumentError("encoder", expected, checks.shape_of(codeword))
         if self.num_sent == self.n:
             return codeword
         return ops.gather(codeword, np.arange(self.num_sent) % self.n)
@@ -107,12 +108,12 @@ class Code:
             decoded = decoded[0]
         decoded = self._real(decoded)
         if ops.has_values() and np.isnan(ops.to_numpy(decoded)).any():
-            raise checks.refuse("decoder", "numbers as its output", checks.Described("NaN"))
+            raise ArgumentError("decoder", "numbers as its output", checks.Described("NaN"))
         if decoded.shape[-1] is None or decoded.shape[-1] in (self.k, self._encoder_k):
             return decoded[..., : self.k]
         if decoded.shape[-1] != self.n:
             expected = f"an output of k = {self._encoder_k} or n = {self.n} values per codeword"
-            raise checks.refuse("decoder", expected, checks.shape_of(decoded))
+            raise ArgumentError("decoder", expected, checks.shape_of(decoded))
 
         if self._readout is None:
             self._readout = ops.eagerly(self._find_readout)
@@ -160,7 +161,7 @@ class Code:
         rows = self._codewords(units) ^ offset
         if (rows != rows[:, :1]).any():
             expected = "one that returns the bits, since the users' codes differ"
-            raise checks.refuse("decoder", expected, checks.Described("one that returns codewords"))
+            raise ArgumentError("decoder", expected, checks.Described("one that returns codewords"))
         return rows[:, 0]
 
 
@@ -176,7 +177,7 @@ def _information_set(generator: Array) -> tuple[Array, Array]:
     for i in range(k):
         if not rows[i, :n].any():
             got = checks.Described("one that gives two blocks the same codeword")
-            raise checks.refuse("encoder", "an invertible linear code", got)
+            raise ArgumentError("encoder", "an invertible linear code", got)
         columns[i] = rows[i, :n].argmax()
         rows[rows[:, columns[i]] & (np.arange(k) != i)] ^= rows[i]
     return columns, rows[:, n:]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...model import given
 from ...model.csi import Channels, Correlations
 from ...model.given import ChannelSample
@@ -35,7 +35,7 @@ class GivenChannels:
         if len(self.sample.pools) > 1:
             if correlations.downlink < 1:
                 expected = "1 beside channels_down"
-                raise checks.refuse("downlink_correlation", expected, correlations.downlink)
+                raise ArgumentError("downlink_correlation", expected, correlations.downlink)
             hops += of_sample(lambda sample: sample.hops[1:])
         if correlations.further_draws() and self.sample.obstacle:
             raise given.refuse_further_channels(correlations, self.sample.obstacle)

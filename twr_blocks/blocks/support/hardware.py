@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.distortion import Distortion
 from .. import ops
 from ..ops import Tensor
@@ -21,7 +22,7 @@ class HopBlock(SystemBlock):
                 f"{remedy} beside an EVM, or at least {_FEWEST_SAMPLES} samples on which to "
                 "measure the distortion's power"
             )
-            raise checks.refuse(type(self).__name__, expected, checks.shape_of(samples))
+            raise ArgumentError(type(self).__name__, expected, checks.shape_of(samples))
         count = ops.total(ops.ones_like(ops.real(samples[..., :1, :])), -1)
         return ops.scaled(samples, count[..., None] ** -0.5)
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...common import checks
-from ...model.hops import refuse_if_either_way
+from ...common.checks import ArgumentError
+from ...model.channel_state import refuse_if_either_way
 from .. import ops
 from ..ops import Tensor
 
@@ -22,11 +23,11 @@ def as_array(name: str, value: Any) -> Any:
     try:
         array = np.asarray(value)
     except (ValueError, TypeError):
-        raise checks.refuse(name, "a regular array of numbers", value) from None
+        raise ArgumentError(name, "a regular array of numbers", value) from None
     if array.dtype.name == "bfloat16":
         array = array.astype(np.float32)
     if array.dtype.kind not in "biufc":
-        raise checks.refuse(name, "numbers", value)
+        raise ArgumentError(name, "numbers", value)
     too_long = {"f": 8, "c": 16}.get(array.dtype.kind, 8) < array.dtype.itemsize
     dtype = {"f": float, "c": complex}[array.dtype.kind] if too_long else array.dtype.type
     is_plain = array.flags.c_contiguous and array.flags.writeable and min(array.strides or [0]) >= 0
@@ -43,20 +44,20 @@ def check_axes(name: str, tensor: Tensor, *axes: int | str) -> None:
     expected = "shape [..., " + ", ".join(str(axis) for axis in axes) + "]"
     if ops.rank(tensor) is None:
         got = checks.Described("an unknown number of axes; give them in the input_signature")
-        raise checks.refuse(name, expected, got)
+        raise ArgumentError(name, expected, got)
     sizes = list(tensor.shape)
     fits = len(sizes) >= len(axes)
     for size, wanted in zip(sizes[::-1], axes[::-1], strict=False):
         fits = fits and (size is None or isinstance(wanted, str) or size == wanted)
     if not fits:
-        raise checks.refuse(name, expected, checks.shape_of(tensor))
+        raise ArgumentError(name, expected, checks.shape_of(tensor))
 
 
 def known_size(name: str, sizes: Any, axis: int, meaning: str) -> int:
     """Return the size of an axis, and refuse one that a graph leaves open."""
     if sizes[axis] is None:
         expected = f"a known {meaning} (give it in the input_signature)"
-        raise checks.refuse(name, expected, checks.Described(f"shape {list(sizes)}"))
+        raise ArgumentError(name, expected, checks.Described(f"shape {list(sizes)}"))
     return sizes[axis]
 
 
@@ -67,7 +68,7 @@ def check_leading(*inputs: tuple[str, Tensor, int]) -> None:
         for earlier in range(later):
             if not _broadcast(leading[earlier], leading[later]):
                 expected = f"leading axes that fit {inputs[earlier][0]}'s {leading[earlier]}"
-                raise checks.refuse(name, expected, checks.shape_of(tensor))
+                raise ArgumentError(name, expected, checks.shape_of(tensor))
     most = max(map(len, leading))
     longest = next(axes for axes in leading if len(axes) == most)
     for (name, _, _), its_axes in zip(inputs, leading, strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import routes
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.routing import routing_of
 from ...system import System, check_system
 from .. import ops
@@ -26,7 +27,7 @@ def from_partner(tensor: Tensor, system: System | None = None) -> Tensor:
         users = known_size("tensor", tensor.shape, -2, "number of users")
         if users % 2:
             expected = "shape [..., U, num_bits] with an even U, or the system beside it"
-            raise checks.refuse("tensor", expected, checks.shape_of(tensor))
+            raise ArgumentError("tensor", expected, checks.shape_of(tensor))
         return rows_of(tensor, [source for _, source in routes.all_streams(None, users, 1)])
     routing = routing_of(check_system(system))
     check_axes("tensor", tensor, routing.size, "num_bits")
@@ -73,7 +74,7 @@ def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:
         expected = (
             f"{m} receive antennas in all, and {users} transmitters or {users} draws per network"
         )
-        raise checks.refuse("h_freq", expected, checks.shape_of(h_freq))
+        raise ArgumentError("h_freq", expected, checks.shape_of(h_freq))
     if one_link_per_draw:
         leading[-1] = leading[-1] // users
     order = "bumnsf" if one_link_per_draw else "bmunsf"
@@ -88,7 +89,7 @@ def _joined(h_freq: Any) -> Any:
         real, imag = (as_array("h_freq", part) for part in h_freq)
         if list(real.shape) != list(imag.shape):
             got = checks.Described(f"the shapes {list(real.shape)} and {list(imag.shape)}")
-            raise checks.refuse("h_freq", "a frequency response, or its two parts", got)
+            raise ArgumentError("h_freq", "a frequency response, or its two parts", got)
         if isinstance(real, np.ndarray) and not np.iscomplexobj(real):
             return real + 1j * imag
         if ops.is_tensor(real) and not ops.is_complex(real):

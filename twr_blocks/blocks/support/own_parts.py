@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.distortion import downlink_evm, uplink_evm
 from ...model.disturbances import impairments_of
 from ...system import System
@@ -23,7 +24,7 @@ PARTS = {
 
 def check_part(name: str, part: Any) -> None:
     if not callable(part):
-        raise checks.refuse(name, "a block or another callable", part)
+        raise ArgumentError(name, "a block or another callable", part)
     if name in PARTS:
         usual = PARTS[name]
         further = checks.further_parameters(part, len(usual)).values()
@@ -38,7 +39,7 @@ def refuse_unused(given: dict[str, Any], *, pilot_power: float | None, group_siz
         ("optimizer", "group_size", None if group_size == 1 else group_size),
     ):
         if value is not None and given[part] is not None:
-            raise checks.refuse(name, f"none beside your own {part}; give it to that", value)
+            raise ArgumentError(name, f"none beside your own {part}; give it to that", value)
 
 
 def check_adds_hardware(system: System, given: dict[str, Any]) -> None:
@@ -56,7 +57,7 @@ def check_adds_hardware(system: System, given: dict[str, Any]) -> None:
                 f"one that adds {impairment} of the system, as the usual block does; call that "
                 f"block, or add it yourself, and say so with an argument {noise}=None"
             )
-            raise checks.refuse(name, expected, part)
+            raise ArgumentError(name, expected, part)
 
 
 def named_by(part: Any, **keywords: Any) -> dict[str, Any]:

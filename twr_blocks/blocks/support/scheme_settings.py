@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...schemes.base import SchemeWithLink
 from .. import ops
 from ..ops import Tensor
@@ -20,7 +20,7 @@ def settings_of(block: Any, scheme: SchemeWithLink, hops: list[Tensor], no: Tens
         leading = hops[0].shape[:-3]
         if not math.prod(leading):
             return [np.zeros((*leading, *shape), complex) for shape in shapes]
-        flat = Hops.of(*(h.reshape(-1, *h.shape[-3:]).astype(complex) for h in hops))
+        flat = ChannelState.of(*(h.reshape(-1, *h.shape[-3:]).astype(complex) for h in hops))
         each_no = np.broadcast_to(no, leading).astype(float).ravel()
         outcome = scheme(system, flat, each_no, np.ones(len(system.streams)))
         return [part.reshape(*leading, *part.shape[1:]) for part in outcome.settings]

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...model import derived
 from ...model.channel_errors import to_first_order
+from ...model.channel_state import of_each_user
 from ...model.disturbances import behind, in_receivers
 from ...model.estimation import Posterior
-from ...model.hops import of_each_user
 from ...model.reception import NO_SIGNAL, Reception, equalised, receive
 from ...model.routing import routing_of
 from ...model.signal_model import NOISE_FLOOR, SignalModel, Signals

@@ -8,6 +8,7 @@ import h5py
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ..containers import members
 from ..variable import Picks, Variable
 from . import brackets, hdf5, matlab, matlab_v4, npy, octave_text, table, unsupported
@@ -69,4 +70,4 @@ def _explaining(path: str) -> Iterator[None]:
     except Exception as error:  # on a damaged file, the libraries raise nearly every kind
         reason = " ".join(str(error).split())[:_LONGEST_REASON] or type(error).__name__
         expected = "a .npy, .npz, .mat, HDF5 or text file of numbers"
-        raise checks.refuse("path", expected, checks.Described(f"{path} ({reason})")) from None
+        raise ArgumentError("path", expected, checks.Described(f"{path} ({reason})")) from None

@@ -7,6 +7,7 @@ from scipy.linalg import toeplitz
 
 from ...common import checks
 from ...common.arrays import Array, adjoint, triangle
+from ...common.checks import ArgumentError
 
 #: Entries may be rounded to two decimals. That moves an eigenvalue by up to about twice as much
 #: times the root of the matrix's size.
@@ -19,11 +20,11 @@ def checked_correlation(name: str, value: Any) -> Array:
     given = given if given.imag.any() else given.real
     if not given.ndim:
         if abs(given) > 1:
-            raise checks.refuse(name, "a coefficient of magnitude at most 1, or a matrix", value)
+            raise ArgumentError(name, "a coefficient of magnitude at most 1, or a matrix", value)
         return given
     if given.ndim not in (2, 3) or not 0 < given.shape[-1] == given.shape[-2] or not given.size:
         expected = "a coefficient, a square matrix, or one matrix per user"
-        raise checks.refuse(name, expected, checks.shape_of(given))
+        raise ArgumentError(name, expected, checks.shape_of(given))
     if np.abs(given - adjoint(given)).max() > _ROUNDING:
         fault = "one that is not Hermitian"
     elif np.abs(np.diagonal(given, 0, -1, -2) - 1).max() > _ROUNDING:
@@ -32,7 +33,7 @@ def checked_correlation(name: str, value: Any) -> Array:
         fault = f"one with the negative eigenvalue {least:.3g}"
     else:
         return given
-    raise checks.refuse(name, "a correlation matrix", checks.Described(fault))
+    raise ArgumentError(name, "a correlation matrix", checks.Described(fault))
 
 
 def correlation_roots(name: str, value: Any, antennas: int, users: int) -> Array | None:
@@ -45,7 +46,7 @@ def correlation_roots(name: str, value: Any, antennas: int, users: int) -> Array
         matrices = toeplitz(value ** np.arange(antennas))
     if matrices.shape not in ((antennas, antennas), (users, antennas, antennas)):
         expected = f"shape {[antennas] * 2}, or {[users, antennas, antennas]} for one per user"
-        raise checks.refuse(name, expected, checks.shape_of(matrices))
+        raise ArgumentError(name, expected, checks.shape_of(matrices))
     # Cholesky's method would fail on a singular matrix, as of antennas that are fully correlated.
     eigenvalues, vectors = np.linalg.eigh(matrices.astype(complex))
     roots = adjoint(triangle(adjoint(vectors * np.sqrt(np.maximum(eigenvalues, 0))[..., None, :])))

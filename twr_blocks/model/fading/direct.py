@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...system import System, antenna_mask
 from ..signal_model import model_of
 from .geometry import Geometry, distances, loss_db
@@ -34,11 +35,11 @@ class DirectChannels:
         self._geometry = geometry = model if isinstance(model, Geometry) else None
         if geometry is None and law.direct_gain is None:
             expected = "a Geometry, or a law with direct_gain, since direct needs a direct channel"
-            raise checks.refuse("channels", expected, checks.Described("no such channel"))
+            raise ArgumentError("channels", expected, checks.Described("no such channel"))
         gains = np.asarray(1.0 if law.direct_gain is None else law.direct_gain)
         if gains.shape not in ((), (users, users)):
             expected = f"one number, or [U, U] = {[users, users]}"
-            raise checks.refuse("direct_gain", expected, checks.shape_of(gains))
+            raise ArgumentError("direct_gain", expected, checks.shape_of(gains))
         present, self._links = antenna_mask(system, user_ant), np.triu_indices(users, 1)
         self._present = present[:, :, None, None] * present
         self._gains = np.broadcast_to(gains, (users, users))[self._links]
@@ -55,7 +56,7 @@ class DirectChannels:
             metres = distances(geometry.users, geometry.users)[self._links]
             if not metres.all():
                 got = checks.Described("two at one place, whose direct channel has no path loss")
-                raise checks.refuse("users", "positions apart from each other", got)
+                raise ArgumentError("users", "positions apart from each other", got)
             self._gains = self._gains * 10 ** (-loss_db(geometry, metres) / 10)
 
     def channels(self, numbers: dict[str, Array], correlation: float) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, as_tuples
+from ...common.checks import ArgumentError
 from .laws import FadingLaw, Rayleigh
 
 USUAL_EXPONENT = 3.0
@@ -64,14 +65,14 @@ class Geometry:
         ):
             if (value := getattr(self, name)) is not None:
                 if self.path_loss is not None:
-                    raise checks.refuse(name, "none beside path_loss", value)
+                    raise ArgumentError(name, "none beside path_loss", value)
                 self._set(name, checks.within(name, value, least, most))
         if self.path_loss is not None and not callable(self.path_loss):
-            raise checks.refuse("path_loss", "a function from metres to dB", self.path_loss)
+            raise ArgumentError("path_loss", "a function from metres to dB", self.path_loss)
         shadowing_db = checks.within("shadowing_db", self.shadowing_db, 0, _LARGEST_SHADOWING_DB)
         self._set("shadowing_db", shadowing_db)
         if not isinstance(self.fading, FadingLaw):
-            raise checks.refuse("fading", "a fading law, such as Rician(k_factor=4)", self.fading)
+            raise ArgumentError("fading", "a fading law, such as Rician(k_factor=4)", self.fading)
 
     def _check_positions(self) -> None:
         relays = checks.finite("relays", self.relays)
@@ -79,16 +80,16 @@ class Geometry:
         self._set("relays", as_tuples(_checked_rows("relays", relays)))
         if self.radius is not None:
             if self.users is not None:
-                raise checks.refuse("radius", "none beside users", self.radius)
+                raise ArgumentError("radius", "none beside users", self.radius)
             self._set("radius", checks.number("radius", self.radius))
             return
         if self.users is None:
-            raise checks.refuse("users", "their positions, or a radius to drop them in", None)
+            raise ArgumentError("users", "their positions, or a radius to drop them in", None)
         self._set("users", as_tuples(_checked_rows("users", checks.finite("users", self.users))))
         for relay, user in np.argwhere(distances(self.relays, self.users) < _SAME_PLACE):
             got = checks.Described(f"user {user} on top of a relay, at {list(self.relays[relay])}")
             expected = "positions apart from the relays, which are at the origin unless given"
-            raise checks.refuse("users", expected, got)
+            raise ArgumentError("users", expected, got)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -96,7 +97,7 @@ class Geometry:
 
 def _checked_rows(name: str, positions: Array) -> Array:
     if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not positions.size:
-        raise checks.refuse(name, "rows of [x, y] or [x, y, z]", checks.shape_of(positions))
+        raise ArgumentError(name, "rows of [x, y] or [x, y, z]", checks.shape_of(positions))
     return positions
 
 
@@ -121,7 +122,7 @@ def loss_db(geometry: Geometry, metres: Array) -> Array:
     losses = [_checked_loss(function, distance) for distance in metres.flat]
     if losses[0] != _checked_loss(function, metres.flat[0]):
         got = checks.Described("one that draws random numbers; use shadowing_db for those")
-        raise checks.refuse("path_loss", "a function of the distance alone", got)
+        raise ArgumentError("path_loss", "a function of the distance alone", got)
     return np.reshape(losses, metres.shape)
 
 
@@ -129,5 +130,5 @@ def _checked_loss(function: Callable[[float], float], metres: float) -> float:
     loss = np.asarray(function(metres))
     if loss.size != 1 or loss.dtype.kind not in "iuf" or not math.isfinite(loss.item()):
         got = checks.Described(f"{loss} at {metres:g} m")
-        raise checks.refuse("path_loss", "one finite loss in dB", got)
+        raise ArgumentError("path_loss", "one finite loss in dB", got)
     return float(loss.item())

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, OnArrays
+from ...common.checks import ArgumentError
 from ..signal_model import SignalModel, Values
 from .geometry import Geometry, distances, in_space, loss_db
 from .table import Table
@@ -86,7 +87,7 @@ def places_in_disc(w: Values, xp: Any = OnArrays) -> Values:
 def _check_rows(geometry: Geometry, relays: int, users: int) -> None:
     if len(geometry.relays) not in (1, relays):
         expected = f"one row, or {relays}" if relays > 1 else "one row, unless they are distributed"
-        raise checks.refuse("relays", expected, checks.Described(f"{len(geometry.relays)} rows"))
+        raise ArgumentError("relays", expected, checks.Described(f"{len(geometry.relays)} rows"))
     if geometry.users is not None and len(geometry.users) != users:
         got = checks.Described(f"{len(geometry.users)} rows")
-        raise checks.refuse("users", f"{users} rows, one per user of the system", got)
+        raise ArgumentError("users", f"{users} rows, one per user of the system", got)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import as_tuples
+from ...common.checks import ArgumentError
 from .correlation import checked_correlation
 
 _LEAST_M, _LARGEST_M = 0.5, 1e6
@@ -46,12 +47,12 @@ class FadingLaw:
         gains = checks.not_all_zero("path_gain", self.path_gain)
         if gains.ndim > 2:
             expected = "one number, one per user, or [M, U]"
-            raise checks.refuse("path_gain", expected, checks.shape_of(gains))
+            raise ArgumentError("path_gain", expected, checks.shape_of(gains))
         self._set("path_gain", as_tuples(gains))
         if self.direct_gain is not None:
             gains = checks.not_all_zero("direct_gain", self.direct_gain)
             if gains.ndim not in (0, 2) or not np.array_equal(gains, gains.T):
-                raise checks.refuse("direct_gain", "one number, or a symmetric [U, U]", gains)
+                raise ArgumentError("direct_gain", "one number, or a symmetric [U, U]", gains)
             self._set("direct_gain", as_tuples(gains))
 
     def _set(self, name: str, value: Any) -> None:
@@ -129,7 +130,7 @@ class Rician(_Gaussian):
         if self.angles is not None:
             angles = checks.finite("angles", self.angles)
             if angles.ndim > 1 or np.abs(angles).max(initial=0) > 2 * math.pi:
-                raise checks.refuse("angles", "one per user, in radians and not in degrees", angles)
+                raise ArgumentError("angles", "one per user, in radians and not in degrees", angles)
             self._set("angles", as_tuples(angles))
 
 

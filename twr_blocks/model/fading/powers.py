@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ..signal_model import SignalModel, Values
 from .table import Table
 
@@ -23,7 +24,7 @@ class Powers:
 
     def __init__(self, name: str, distribution: Any, like: SignalModel) -> None:
         if not hasattr(distribution, "ppf") or not hasattr(distribution, "isf"):
-            raise checks.refuse(name, "a frozen distribution of scipy.stats", distribution)
+            raise ArgumentError(name, "a frozen distribution of scipy.stats", distribution)
         self._like = like
         self._table = Table(functools.partial(_log_powers, name, distribution), *_LOG_RANGE, like)
         #: False if some power has a probability of its own, as zero has under blockage.

@@ -9,6 +9,7 @@ from scipy.special import j0
 
 from ...common import checks
 from ...common.arrays import Array, adjoint
+from ...common.checks import ArgumentError
 from ..estimation import Moments
 from ..signal_model import SignalModel, Values
 from .correlation import correlation_roots
@@ -62,7 +63,7 @@ class SmallScale:
             self._phase_steps = like.as_real(at_relay), like.as_real(at_user)
             return
         if self._relays > 1:
-            raise checks.refuse(
+            raise ArgumentError(
                 "angles", "none with distributed relays, which are no array", angles
             )
         sines = np.sin(checks.one_or_each("angles", np.asarray(angles), like.users, "user"))

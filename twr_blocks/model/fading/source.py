@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...system import System, antenna_mask
 from ..csi import Channels, Correlations
 from ..estimation import Moments, Prior
@@ -142,5 +143,5 @@ def _path_gains(law: FadingLaw, system: System) -> Array:
     (m, users, _), gains = system.channel_shape, checks.not_all_zero("path_gain", law.path_gain)
     if gains.shape not in ((), (users,), (m, users)):
         expected = f"one number, {users} (one per user), or [M, U] = {[m, users]}"
-        raise checks.refuse("path_gain", expected, checks.shape_of(gains))
+        raise ArgumentError("path_gain", expected, checks.shape_of(gains))
     return np.broadcast_to(gains, (m, users))

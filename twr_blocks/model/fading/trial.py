@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, OnArrays, energy
+from ...common.checks import ArgumentError
 from ...system import System
 from ..csi import Channels, Correlations
 from ..estimation import Moments
@@ -54,19 +55,19 @@ def check_own_law(law: FadingLaw, like: SignalModel, present: Array) -> None:
     has_own = kind.coefficients is not FadingLaw.coefficients
     if not (has_own or isinstance(law, Rayleigh | Rician) or law.power_distribution() is not None):
         got = checks.Described(f"{kind.__name__}, which has neither")
-        raise checks.refuse("fading law", "one with power_distribution or coefficients", got)
+        raise ArgumentError("fading law", "one with power_distribution or coefficients", got)
     z = np.full((2, *system.channel_shape), 0.6 + 0.3j) * present
     h, again = (checks.finite(name, law.coefficients(z, OnArrays), complex) for _ in range(2))
     if h.shape != z.shape:
-        raise checks.refuse(name, f"the shape of z, {list(z.shape)}", checks.shape_of(h))
+        raise ArgumentError(name, f"the shape of z, {list(z.shape)}", checks.shape_of(h))
     if not np.array_equal(h, again):
         got = checks.Described("one that draws random numbers, which no seed would repeat")
-        raise checks.refuse(name, "a function of z alone", got)
+        raise ArgumentError(name, "a function of z alone", got)
     try:
         law.coefficients(like.as_complex(z), like.xp)
     except Exception as error:  # each framework has its own
         expected = "one that takes tensors: use xp, and xp.scaled to mix real and complex numbers"
-        raise checks.refuse(name, expected, checks.Described(repr(error))) from error
+        raise ArgumentError(name, expected, checks.Described(repr(error))) from error
     _check_unit_power(kind.__name__, checks.finite(name, trial(law, system).now[0], complex))
 
 
@@ -78,4 +79,4 @@ def _check_unit_power(name: str, h: Array) -> None:
             f"{name}, which has about {powers.mean():.3g}; divide its power by that, and give any "
             "gain that is meant as its path_gain"
         )
-        raise checks.refuse("fading law", "one of unit mean power, as the SNR assumes", got)
+        raise ArgumentError("fading law", "one of unit mean power, as the SNR assumes", got)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...options import USUAL_BITS, NotGiven
 from .any_points import AnyPoints
 from .base import Modulation, gray, pam_levels
@@ -26,13 +27,13 @@ def modulation_of(num_bits_per_symbol: Any = USUAL_BITS, modulation: Any = None)
     if modulation is None:
         if not _is_named_by(bits):
             expected = "1 (BPSK), or an even number up to 16 (QAM); modulation names any other"
-            raise checks.refuse("num_bits_per_symbol", expected, num_bits_per_symbol)
+            raise ArgumentError("num_bits_per_symbol", expected, num_bits_per_symbol)
         return _named("bpsk") if bits == 1 else SquareQAM(bits)
     if not isinstance(modulation, Modulation):
         modulation = _named(modulation) if isinstance(modulation, str) else _of_points(modulation)
     if bits != modulation.bits and not isinstance(num_bits_per_symbol, NotGiven):
         expected = f"none or {modulation.bits} beside the modulation {modulation.name}"
-        raise checks.refuse("num_bits_per_symbol", expected, num_bits_per_symbol)
+        raise ArgumentError("num_bits_per_symbol", expected, num_bits_per_symbol)
     return modulation
 
 
@@ -53,7 +54,7 @@ def _named(given: str) -> Modulation:
     count, family = (int(match[1]), match[2]) if match else (0, "")
     bits = count.bit_length() - 1
     if bits < 1 or count != 2**bits or (family == "qam" and (bits == 1 or not _is_named_by(bits))):
-        raise checks.refuse("modulation", _NAMES, given)
+        raise ArgumentError("modulation", _NAMES, given)
     if family == "qam":
         return SquareQAM(bits)
     _check_size(count)
@@ -67,9 +68,9 @@ def _of_points(given: Any) -> Modulation:
     count = points.size
     if points.ndim != 1 or count < 2 or count & (count - 1):
         expected = "a name, or a list of 2, 4, 8, ... points, so that their labels fill whole bits"
-        raise checks.refuse("modulation", expected, checks.shape_of(points))
+        raise ArgumentError("modulation", expected, checks.shape_of(points))
     if not points.any():
-        raise checks.refuse("modulation", "points that differ", points)
+        raise ArgumentError("modulation", "points that differ", points)
     points, bits = _with_unit_energy(points), count.bit_length() - 1
     if _is_named_by(bits):
         usual: Any = modulation_of(bits)
@@ -80,12 +81,12 @@ def _of_points(given: Any) -> Modulation:
     if distances.min() < _CLOSEST:
         first, second = divmod(int(distances.argmin()), count)
         got = checks.Described(f"the same one for the labels {first} and {second}")
-        raise checks.refuse("modulation", "points that differ", got)
+        raise ArgumentError("modulation", "points that differ", got)
     if abs(points.mean()) > _SLIGHT_MEAN and not isinstance(given, dict):  # a folder must open
         expected = "points of zero mean, since the SINRs and the relay's power take the symbols as "
         expected += "uncorrelated"
         got = checks.Described(f"the mean {points.mean():.3g} at unit energy; subtract it")
-        raise checks.refuse("modulation", expected, got)
+        raise ArgumentError("modulation", expected, got)
     return AnyPoints(tuple(points.tolist()))
 
 
@@ -107,7 +108,7 @@ def _as_numbers(given: Any) -> Any:
 def _check_size(count: int) -> None:
     if count > 2**_MOST_BITS_OF_OTHERS:
         expected = f"at most {2**_MOST_BITS_OF_OTHERS} points, unless it is square QAM"
-        raise checks.refuse("modulation", expected, count)
+        raise ArgumentError("modulation", expected, count)
 
 
 def _with_unit_energy(points: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Array, put, take
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...solvers.kernels.threads import check_stop
 from ..core.base import Draft
 from ..core.evaluation import State
@@ -18,7 +18,7 @@ _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw 
 
 def alternate(
     objective: Objective,
-    hops: Hops,
+    hops: ChannelState,
     state: State,
     live: Array,
     *,
@@ -65,7 +65,13 @@ class _Designs:
     renews the combiners (35), since ``Objective.fit`` evaluates with the best ones."""
 
     def __init__(
-        self, objective: Objective, hops: Hops, state: State, live: Array, *, trace_length: int
+        self,
+        objective: Objective,
+        hops: ChannelState,
+        state: State,
+        live: Array,
+        *,
+        trace_length: int,
     ) -> None:
         self.objective, self.hops, self.state, self.live = objective, hops, state, live
         self.merit = objective.merit(state, live)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, ratio, triangle
 from ...model import reception
+from ...model.channel_state import ChannelState
 from ...model.disturbances import behind, downlink_distortion
-from ...model.hops import Hops
 from ...model.routing import leaking_shares, power_of_sender, routing_of, sender_powers
 from ...model.signal_model import arrivals, model_of
 from ...solvers.problem import Problem, make_problem
@@ -17,7 +17,7 @@ from ..objectives.base import Objective, Step
 _LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
 
 
-def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
+def beam_step(objective: Objective, hops: ChannelState, state: State) -> Array:
     """Return the beams [B, S, N]. X is one row: their conjugates, over the roots of the limits."""
     system, powers = objective.system, sender_powers(objective.system)
     problems = formulate_beams(system, hops, state, objective.limits(state))
@@ -27,7 +27,7 @@ def beam_step(objective: Objective, hops: Hops, state: State) -> Array:
     return u * np.sqrt(powers / np.maximum(power_of_sender(system, energy(u)), 1))[..., None]
 
 
-def formulate_beams(system: System, hops: Hops, state: State, limits: Array) -> Problem:
+def formulate_beams(system: System, hops: ChannelState, state: State, limits: Array) -> Problem:
     """Formulate the beams' problem. The relay's ``limits`` [B, L, M] constrain the beams too. Any
     distortion counts as noise, at the power that the present beams give it."""
     (draws, m, _, n), model, routing = hops.up.shape, model_of(system), routing_of(system)

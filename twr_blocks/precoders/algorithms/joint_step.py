@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, triangle
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import leaking_shares, routing_of, sender_powers
 from ...model.signal_model import model_of
 from ...solvers.kernels.threads import stop_address
@@ -30,7 +30,9 @@ class _Basis(NamedTuple):
     noise: Array  #: [B, r, r]: a root of the covariance of the relay's noise behind ``right``
 
 
-def joint_step(objective: Objective, hops: Hops, state: State, live: Array) -> tuple[Array, Array]:
+def joint_step(
+    objective: Objective, hops: ChannelState, state: State, live: Array
+) -> tuple[Array, Array]:
     """Return the relay matrices, at any scale, and the beams that the local search finds."""
     system, model, routing = (
         objective.system,
@@ -80,7 +82,7 @@ def _no_noise(draws: int) -> SignalNoise:
     return SignalNoise(nothing, np.empty((draws, 0, 0)), nothing)
 
 
-def _uplink_distortion(system: System, hops: Hops, basis: _Basis) -> SignalNoise:
+def _uplink_distortion(system: System, hops: ChannelState, basis: _Basis) -> SignalNoise:
     """Return the noise that follows the beams, whose entries are in units of their limits."""
     model = model_of(system)
     if not any(model.uplink_evm):
@@ -91,7 +93,7 @@ def _uplink_distortion(system: System, hops: Hops, basis: _Basis) -> SignalNoise
     return SignalNoise(_for_kernels(probes), np.array(shares, order="C"), _for_kernels(directions))
 
 
-def _downlink_distortion(system: System, hops: Hops, basis: _Basis) -> SignalNoise:
+def _downlink_distortion(system: System, hops: ChannelState, basis: _Basis) -> SignalNoise:
     """Return the noise that follows what the relay sends."""
     model = model_of(system)
     if not any(model.downlink_evm):
@@ -112,7 +114,7 @@ def _diagonal_basis(system: System, arriving: Array, a: Array) -> _Basis:
     return _Basis(left, np.diagonal(a, axis1=1, axis2=2) / scale, right, right @ root)
 
 
-def _channel_basis(system: System, hops: Hops, state: State) -> _Basis:
+def _channel_basis(system: System, hops: ChannelState, state: State) -> _Basis:
     """Factor A within the uplink's span and, under a total limit, within the downlink's too. A
     hop with distortion needs all directions."""
     model, routing, a = model_of(system), routing_of(system), state.a

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, energy
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...system import System
 from ..formulation.links import whitened
 
@@ -20,11 +20,11 @@ _WEAKEST, _STRONGEST = 1e4, 3e5  # the most SNR that a milder draw leaves those 
 
 class Milder(NamedTuple):
     rows: Array  #: [B]: the places of the strong draws
-    hops: Hops  #: their milder channels
+    hops: ChannelState  #: their milder channels
     cuts: Array  #: [B, U]: the factor on each uplink, beyond the one that all links share
 
 
-def milder(system: System, hops: Hops) -> Milder:
+def milder(system: System, hops: ChannelState) -> Milder:
     """Weaken all links of the strong draws alike, and then the strongest ones further."""
     up = whitened(system, hops.up.reshape(*hops.up.shape[:2], -1)).reshape(hops.up.shape)
     down = derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)
@@ -35,4 +35,4 @@ def milder(system: System, hops: Hops) -> Milder:
     shared = _WEAKEST / np.maximum(np.where(snr > 0, snr, np.inf).min((0, 2)), _WEAKEST)[:, None]
     cuts = np.sqrt(_STRONGEST / np.maximum(snr * shared, _STRONGEST))
     on_up, on_down = (np.sqrt(shared) * cuts)[:, :, None, :, None]
-    return Milder(rows, Hops(hops.up * on_up, hops.down * on_down), cuts[0])
+    return Milder(rows, ChannelState(hops.up * on_up, hops.down * on_down), cuts[0])

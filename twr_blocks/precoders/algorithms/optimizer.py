@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, energy, put, ratio, take
-from ...model.hops import Hops
+from ...common.checks import ArgumentError
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...solvers.problem import Solution
 from ...system import System
@@ -62,7 +63,7 @@ class Optimizer(MayBeRobust):
         self._set("max_rounds", checks.count("max_rounds", self.max_rounds, 1, _MOST_ROUNDS))
         checks.flag("history", self.history)
         if checks.flag("power_control", self.power_control) and self.beams == "fixed":
-            raise checks.refuse("beams", "joint or alternating with power_control", self.beams)
+            raise ArgumentError("beams", "joint or alternating with power_control", self.beams)
 
     def check(self, system: System) -> None:
         super().check(system)
@@ -92,7 +93,7 @@ class Optimizer(MayBeRobust):
         is_roomy = routing.pairs and system.num_relay_ant >= routing.size
         return 0 if is_roomy and objective.joint_passes == 1 and not self.power_control else 1
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         objective = self._evaluator(system)
         moves_several = self._moves_beams(system) and routing_of(system).has_several
         u, v = (leaning_beams if moves_several else dominant_beams)(system, hops)
@@ -108,7 +109,7 @@ class Optimizer(MayBeRobust):
         return self._as_draft(system, first.a, u, first.solution)
 
     def _start_from_milder(
-        self, objective: Objective, hops: Hops, state: State, live: Array
+        self, objective: Objective, hops: ChannelState, state: State, live: Array
     ) -> None:
         """On strong draws, let the beams of milder channels replace ``state`` if they do better."""
         system = objective.system
@@ -125,7 +126,7 @@ class Optimizer(MayBeRobust):
             better = objective.merit(trial, live) > objective.merit(take(state, rows), live)
             put(state, rows[better], take(trial, better))
 
-    def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
+    def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
         """Improve on the non-robust design, so that the result is never rated worse."""
         objective = self._evaluator(system)
         state = objective.fit(hops, plain.a, plain.u)
@@ -147,7 +148,7 @@ class Optimizer(MayBeRobust):
         return self.history and not self._moves_beams(system)
 
     def _alternate(
-        self, objective: Objective, hops: Hops, state: State, live: Array, *, joint: bool
+        self, objective: Objective, hops: ChannelState, state: State, live: Array, *, joint: bool
     ) -> Draft:
         return alternate(
             objective,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...solvers.problem import Solution, ceilings
 from ..core.evaluation import State
 from ..fast_path import scope
@@ -28,7 +28,7 @@ class FirstStep(NamedTuple):
 
 def first_relay_step(
     objective: Objective,
-    hops: Hops,
+    hops: ChannelState,
     u: Array,
     v: Array,
     *,
@@ -61,7 +61,7 @@ def first_relay_step(
     return FirstStep(relay.matrix(solution.x), solution, live)
 
 
-def next_relay_step(objective: Objective, hops: Hops, state: State) -> Array:
+def next_relay_step(objective: Objective, hops: ChannelState, state: State) -> Array:
     """Return the next relay matrices [B, M, M], at any scale, starting from those of ``state``."""
     system = objective.system
     links = make_links(system, hops, state.u, state.v)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import power_of_sender, routing_of
 from ...system import System
 from ..core.evaluation import State
@@ -31,7 +31,7 @@ Sets = Iterator[tuple[Array, Array]]
 class _Starts:
     """The MMSE designs with dominant beams, for any sets [B, S] of the decoded streams."""
 
-    def __init__(self, objective: Objective, hops: Hops, live: Array) -> None:
+    def __init__(self, objective: Objective, hops: ChannelState, live: Array) -> None:
         self.objective, self.hops, self.live = objective, hops, live
         self.u, self.v = dominant_beams(objective.system, hops)
 
@@ -51,7 +51,7 @@ class _Starts:
 
 
 def starts_with_fewer_streams(
-    objective: Objective, hops: Hops, live: Array
+    objective: Objective, hops: ChannelState, live: Array
 ) -> Iterator[tuple[Array, State]]:
     """Yield some draws' rows, and a start for each of them. Every draw has a ``live`` stream."""
     starts = _Starts(objective, hops, live)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import adjoint, diagonal_matrix, ratio
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import equal_powers, routing_of
 from ...system import System
 from ..core.base import Draft, Precoder
@@ -23,7 +23,7 @@ class MaximumRatio(Precoder):
 
     name = "mr"
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         up = (links.up * ratio(1, np.sqrt(equal_powers(system))))[..., routing_of(system).sources]
         down = links.down * links.gain[:, None]

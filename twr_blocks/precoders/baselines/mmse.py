@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...system import System
 from ..core.base import Draft
 from ..core.robust import MayBeRobust
@@ -22,9 +22,9 @@ class MMSE(MayBeRobust):
 
     name = "mmse"
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         return Draft(mmse_matrix(system, links), u)
 
-    def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
+    def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
         return self._draft(system, hops)

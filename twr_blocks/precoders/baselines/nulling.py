@@ -9,7 +9,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array, adjoint, energy, put, ratio, take
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import equal_powers, routing_of
 from ...system import System
 from ..core.base import Draft, Precoder
@@ -46,7 +46,7 @@ def _rank(matrices: Array) -> Array:
 
 
 def _balanced(
-    system: System, hops: Hops, u: Array, build: Callable[[Array], Array], groups: Any
+    system: System, hops: ChannelState, u: Array, build: Callable[[Array], Array], groups: Any
 ) -> State:
     """Search for the gains, one per group of users, that give the best least SINR.
     ``build`` turns gains into relay matrices."""
@@ -90,7 +90,7 @@ class ZeroForcing(Precoder):
         send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
         return send, left_inverse(links.up)
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
         a = send @ listen[:, routing_of(system).sources]
@@ -112,7 +112,7 @@ class ZFNetworkCoding(ZeroForcing):
     def __post_init__(self) -> None:
         checks.flag("balance", self.balance)
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
         size, swap = routing_of(system).size, routing_of(system).wanted
@@ -162,7 +162,7 @@ class ProBaSeMO(Precoder):
     def _serves(self, system: System) -> bool:
         return not system.distributed and bool(routing_of(system).pairs)
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         loading = (links.gain**2).sum(1)[:, None, None] / derived.total_relay_power(system)
         down = (links.down * links.gain[:, None]).conj() * ratio(1, np.sqrt(loading))
@@ -211,7 +211,7 @@ class ZFDistributed(Precoder):
     def _serves(self, system: System) -> bool:
         return system.distributed
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         several = np.size(system.relay_power) > 1
         relay = of_distributed(system, links, several=several)
@@ -260,7 +260,7 @@ class InterferenceAlignment(Precoder):
         (m, _, n), pairs = system.channel_shape, len(routing_of(system).pairs)
         return not system.distributed and 0 < pairs <= min(m, 2 * n - 1)
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         m, _, n = system.channel_shape
         span = np.linalg.svd(hops.up.reshape(len(hops), m, -1), full_matrices=False)[0]
         best, *others = (
@@ -271,7 +271,7 @@ class InterferenceAlignment(Precoder):
             _keep_better(best, other)
         return Draft(best.a, best.u)
 
-    def _aligned(self, system: System, hops: Hops, span: Array) -> State:
+    def _aligned(self, system: System, hops: ChannelState, span: Array) -> State:
         order = np.ravel(routing_of(system).pairs)
         h = hops.up.take(order, axis=2)  # pair by pair
         draws, m, users, n = h.shape

@@ -8,7 +8,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array, take
 from ...model import reception
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
@@ -63,7 +63,7 @@ class RateProfile(Precoder):
     def _brief_draws(self, system: System) -> int:
         return 0
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         relay = formulate(system, links)
         x, live = blank_solution(relay.problem).x, ceilings(relay.problem) > DEAD

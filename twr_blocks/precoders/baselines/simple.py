@@ -8,8 +8,9 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import diagonal_matrix
+from ...common.checks import ArgumentError
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...system import System
 from ..algorithms.optimizer import Optimizer, objective_of
@@ -33,7 +34,7 @@ class ScaledIdentity(Precoder):
 
     name = "scaled-identity"
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         m, u = system.num_relay_ant, dominant_beams(system, hops)[0]
         a = np.broadcast_to(np.eye(m), (len(hops), m, m))
         return Draft(each_at_its_limit(system, hops.up, a, u), u)
@@ -75,7 +76,7 @@ class AntennaSelection(Precoder):
         kind = _CRITERIA[checks.choice("criterion", criterion, _CRITERIA)]
         options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
         for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise checks.refuse(name, f"none with the criterion {criterion}", options[name])
+            raise ArgumentError(name, f"none with the criterion {criterion}", options[name])
         return kind(**options)
 
     def check(self, system: System) -> None:
@@ -87,7 +88,7 @@ class AntennaSelection(Precoder):
     def _evaluator(self, system: System) -> Objective:
         return objective_of(self._optimizer(), system)
 
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         objective, m = self._evaluator(system), system.num_relay_ant
         u = dominant_beams(system, hops)[0]
         noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
@@ -96,7 +97,7 @@ class AntennaSelection(Precoder):
             alone = dataclasses.replace(
                 system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
             )
-            its_own = Hops(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
+            its_own = ChannelState(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
             if not routing_of(system).has_several:
                 u = dominant_beams(alone, its_own)[0]
             states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...model import signal_model
-from ...model.hops import Hops, check_hops
+from ...model.channel_state import ChannelState, check_hops
 from ...model.routing import routing_of
 from ...solvers.kernels.threads import num_threads, spread
 from ...system import (
@@ -79,7 +80,7 @@ class Precoder(ABC):
             system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
-            raise checks.refuse("h_down", expected, checks.Described("another downlink"))
+            raise ArgumentError("h_down", expected, checks.Described("another downlink"))
         if hops.err_var is None and getattr(self, "robust", False):
             doubts.warn(doubts.NOTHING_TO_BE_ROBUST_TO, once_for=self)
         draws = len(hops)
@@ -119,19 +120,21 @@ class Precoder(ABC):
         return min(_CHUNK_DRAWS, _CHUNK_ENTRIES // widest_matrix**2)
 
     @abstractmethod
-    def _draft(self, system: System, hops: Hops) -> Draft:
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
         """Design for channels in units of the noise."""
 
     def _evaluator(self, system: System) -> Evaluator:
         return Evaluator(system)
 
     def _fill_chunk(
-        self, out: Design, first: int, system: System, hops: Hops, no: Array
+        self, out: Design, first: int, system: System, hops: ChannelState, no: Array
     ) -> Array | None:
         """Design for one chunk, write it from the row ``first`` on, and return any trace."""
         return self._fill(out, slice(first, first + len(hops)), system, hops.taken_as_true(), no)
 
-    def _fill(self, out: Design, rows: Any, system: System, hops: Hops, no: Array) -> Array | None:
+    def _fill(
+        self, out: Design, rows: Any, system: System, hops: ChannelState, no: Array
+    ) -> Array | None:
         """Design for channels without errors, write to ``rows``, and return any trace."""
         amplitude = signal_model.noise_amplitude(system, hops, no)
         hops = hops.in_units_of(amplitude)
@@ -140,7 +143,7 @@ class Precoder(ABC):
 
 
 def write_draft(
-    out: Design, rows: Any, evaluator: Evaluator, hops: Hops, amplitude: Array, draft: Draft
+    out: Design, rows: Any, evaluator: Evaluator, hops: ChannelState, amplitude: Array, draft: Draft
 ) -> Array | None:
     """Scale and rate a draft, write it in its own units, given the noise's ``amplitude``, and
     return its trace if it has one."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, ratio
 from ...model import reception
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.signal_model import model_of
 from ...system import System
 from ..design import relative_gap
@@ -22,7 +22,9 @@ class State(NamedTuple):
     power: Array  #: [B]: the relay's total power
 
 
-def evaluate(system: System, hops: Hops, a: Array, u: Array, *, raise_power: bool = True) -> State:
+def evaluate(
+    system: System, hops: ChannelState, a: Array, u: Array, *, raise_power: bool = True
+) -> State:
     """Scale ``a`` to its tightest limit (or only down), in place if possible, and evaluate it."""
     a = np.require(a, complex, ["C", "W"])
     powers = model_of(system).antenna_powers(hops.up, a, u)
@@ -42,7 +44,7 @@ class Evaluator:
     def __init__(self, system: System) -> None:
         self.system = system
 
-    def fit(self, hops: Hops, a: Array, u: Array) -> State:
+    def fit(self, hops: ChannelState, a: Array, u: Array) -> State:
         """Choose the scale of ``a``, and return the evaluated design."""
         return evaluate(self.system, hops, a, u)
 

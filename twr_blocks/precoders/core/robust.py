@@ -8,8 +8,8 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Array
 from ...model import signal_model
+from ...model.channel_state import ChannelState
 from ...model.disturbances import dense_causes
-from ...model.hops import Hops
 from ...model.routing import routing_of
 from ...system import System
 from ..design import Design
@@ -41,11 +41,11 @@ class MayBeRobust(Precoder):
         return min(super()._chunk_size(system), _CHUNK_ENTRIES // entries)
 
     @abstractmethod
-    def _robust_draft(self, system: System, hops: Hops, plain: Draft) -> Draft:
+    def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
         """Design for estimates in units of the noise, given the design that takes them as true."""
 
     def _fill_chunk(
-        self, out: Design, first: int, system: System, hops: Hops, no: Array
+        self, out: Design, first: int, system: System, hops: ChannelState, no: Array
     ) -> Array | None:
         trace = super()._fill_chunk(out, first, system, hops, no)
         if not self.robust or hops.err_var is None or not hops.err_var.any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array, put
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...solvers.kernels.compiler import announced, kernel, whole
 from ...solvers.kernels.linalg import (
@@ -66,7 +66,7 @@ class Ordinary(NamedTuple):
         return Problem(self.atoms, self.weights, self.taps, grams, size, stop_address())
 
 
-def as_matrices(hops: Hops) -> tuple[Array, Array]:
+def as_matrices(hops: ChannelState) -> tuple[Array, Array]:
     """Return both hops as [B, M, U], writable and contiguous, or Numba would compile anew."""
     up = hops.up[..., 0].copy()
     return up, up if hops.down is hops.up else hops.down[..., 0].copy()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...solvers.kernels.compiler import entry
 from ...solvers.kernels.linalg import (
     abs2,
@@ -38,7 +38,7 @@ class _Fields(NamedTuple):
 
 
 def fill_ordinary(
-    objective: LeastSINR, out: Design, first: int, hops: Hops, no: Array, *, history: bool
+    objective: LeastSINR, out: Design, first: int, hops: ChannelState, no: Array, *, history: bool
 ) -> tuple[Array, Array | None]:
     """Design for the ordinary draws, and write them to the rows from ``first`` on. Return their
     places in the batch, and their trace if there is one."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, ratio, triangle
 from ...model import derived
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.reception import own_noise
 from ...model.routing import equal_powers, places_at_user, routing_of
 from ...model.signal_model import arrivals, model_of
@@ -39,13 +39,13 @@ class Links(NamedTuple):
     peak: Array  #: [B]: the highest SNR of any stream on either hop
     margin: Array  #: [B]: the share by which the noise is understated, for the bounds' sake
     ceiling: Array  #: [B, S]: a bound on each SINR, the lower true SNR of its two hops
-    hops: Hops  #: the channels that these come from
+    hops: ChannelState  #: the channels that these come from
     u: Array  #: [B, S, N]: the beams that turn ``hops.up`` into ``up``
     taps: Array  #: [B, S, N]: the conjugated combiners that turn ``hops.down`` into ``down``
     noise: RelayNoise
 
 
-def make_links(system: System, hops: Hops, u: Array, v: Array) -> Links:
+def make_links(system: System, hops: ChannelState, u: Array, v: Array) -> Links:
     """Return the single-antenna channels through the beams ``u`` and the combiners ``v``."""
     model, noise = model_of(system), own_noise(system, v)
     w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
@@ -120,7 +120,7 @@ def _eigenvectors(gram: Array) -> Array:
     return np.stack([phase * sin, phase * cos, cos, -sin], -1).reshape(gram.shape)
 
 
-def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
+def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     """Return the beams and the combiners that give each user its best SNR per hop. A user's
     streams take its strongest singular vectors in turn, and equal shares of its full power."""
     (draws, m, _, n), routing, model = hops.up.shape, routing_of(system), model_of(system)
@@ -142,7 +142,7 @@ def dominant_beams(system: System, hops: Hops) -> tuple[Array, Array]:
     return amplitudes * u, v / np.sqrt(energy(v))[..., None]
 
 
-def leaning_beams(system: System, hops: Hops) -> tuple[Array, Array]:
+def leaning_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     """Return the dominant beams and combiners, each turned a little towards its user's first. On a
     channel of lower rank, a further stream would start at an SINR of zero, without any slope."""
     routing, turned = routing_of(system), []
@@ -154,6 +154,6 @@ def leaning_beams(system: System, hops: Hops) -> tuple[Array, Array]:
     return turned[0], turned[1]
 
 
-def dominant_links(system: System, hops: Hops) -> tuple[Array, Links]:
+def dominant_links(system: System, hops: ChannelState) -> tuple[Array, Links]:
     u, v = dominant_beams(system, hops)
     return u, make_links(system, hops, u, v)

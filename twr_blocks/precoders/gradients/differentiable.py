@@ -8,8 +8,9 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array, put, ratio, real_inner
+from ...common.checks import ArgumentError
 from ...model import signal_model
-from ...model.hops import Hops, check_hops
+from ...model.channel_state import ChannelState, check_hops
 from ...model.routing import routing_of, sender_powers
 from ...solvers.kernels.threads import num_threads, spread
 from ...system import System
@@ -106,7 +107,7 @@ class Differentiable:
         self._in_chunks(fill, len(counted))
         return Gradients(*(field.reshape(leading + field.shape[1:]) for field in out))
 
-    def _settled(self, hops: Hops, a: Array) -> Array:
+    def _settled(self, hops: ChannelState, a: Array) -> Array:
         assert self._objective is not None
         _, links = dominant_links(self.system, hops)
         relay = formulate(self.system, links)
@@ -116,7 +117,7 @@ class Differentiable:
         a = np.where(has_gradient[:, None, None], relay.matrix(x), a)
         return adjoints.with_fixed_phase(self.system, links, a)
 
-    def _gradients(self, hops: Hops, no: Array, a: Array, in_a: Array) -> Gradients:
+    def _gradients(self, hops: ChannelState, no: Array, a: Array, in_a: Array) -> Gradients:
         """Differentiate in units of the noise, where h is h / sqrt(no) and a is a sqrt(no)."""
         system, amplitude = self.system, signal_model.noise_amplitude(self.system, hops, no)
         _, links = dominant_links(system, hops.in_units_of(amplitude))
@@ -160,7 +161,7 @@ class Differentiable:
 
 
 def _refuse(expected: str, got: str) -> ValueError:
-    return checks.refuse("differentiable", expected, checks.Described(got))
+    return ArgumentError("differentiable", expected, checks.Described(got))
 
 
 def _check(precoder: Checked, system: System) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...model import reception
 from ...model.modulation import AnyPoints, Modulation, SquareQAM
 from ...solvers.local import weighted_sums
@@ -90,7 +91,7 @@ class ErrorRate(Criterion):
             return
         if not self.modulation.error_curve(symbols=self.symbols).always_falls():
             got = checks.Described("some with which it rises in places; use min-ser")
-            raise checks.refuse("modulation", "labels whose BER falls as the SINR rises", got)
+            raise ArgumentError("modulation", "labels whose BER falls as the SINR rises", got)
 
     def score(self) -> Score:
         if isinstance(self.modulation, AnyPoints):
@@ -130,13 +131,13 @@ class Utility(Criterion):
     def _one(self, sinr: Array) -> float:
         result = np.asarray(self.function(np.maximum(sinr, 1e-300)))  # so that log is finite
         if result.dtype.kind not in "biuf" or result.shape not in ((), sinr.shape):
-            raise checks.refuse("utility", "a result of one real number, or one per user", result)
+            raise ArgumentError("utility", "a result of one real number, or one per user", result)
         if self.weighted and not result.ndim:
-            raise checks.refuse("utility", "a result per user, since there are weights", result)
+            raise ArgumentError("utility", "a result per user, since there are weights", result)
         value = float(result @ self.weights if result.ndim else result)
         if not np.isfinite(value):
             got = checks.Described(f"{value} at the SINRs {sinr.tolist()}")
-            raise checks.refuse("utility", "a finite result", got)
+            raise ArgumentError("utility", "a finite result", got)
         return value
 
     def _called_back(self, values: Any, slopes: Any, num_slopes: int, _: Any, size: int) -> float:
@@ -163,7 +164,7 @@ class Utility(Criterion):
             for i, higher in enumerate(sinr * (1 + np.eye(size))):
                 if self._one(higher) < value - 1e-9 * abs(value):
                     got = checks.Described(f"one that falls as SINR {i} doubles from {sinr[i]:.3g}")
-                    raise checks.refuse("utility", "an increasing function", got)
+                    raise ArgumentError("utility", "an increasing function", got)
 
     def value(self, sinr: Array) -> Array:
         return np.array([self._one(row) for row in sinr])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.arrays import Array, ratio
 from ...model import derived, reception
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...solvers.balancing.least_power import MET, SLACK, least_power
 from ...solvers.problem import Solution, batch_forms, batch_least, batch_value
 from ..core.evaluation import State, evaluate
@@ -35,7 +35,7 @@ class LeastPower(LeastSINR):
         status = super().status(state, objective, bound)
         return np.where(self.meets_targets(state), status, "infeasible")
 
-    def fit(self, hops: Hops, a: Array, u: Array) -> State:
+    def fit(self, hops: ChannelState, a: Array, u: Array) -> State:
         """Scale ``a`` to just meet the targets with the present combiners, or to full power."""
         system, state = self.system, evaluate(self.system, hops, a, u)
         for _ in range(1 if system.num_user_ant == 1 else _TRIMS_WITH_COMBINERS):

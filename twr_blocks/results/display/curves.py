@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ..columns import Row, rows_of
 from ..metrics.base import Metric
 from ..record import Record
@@ -58,7 +59,7 @@ def _refuse_empty(record: Record, name: Any, filled: list[str], metric: Metric |
             else f", which is empty: {why_empty(record.first, metric)}"
         )
     got = checks.Described(f"{name!r}{reason}")
-    raise checks.refuse("quantity", "one of " + ", ".join(named), got)
+    raise ArgumentError("quantity", "one of " + ", ".join(named), got)
 
 
 def cdf_at(place: Place, precoder: int, metric: Metric) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...stats.intervals import Estimate
 from ..columns import rows_of
 from ..labels import as_text, texts_of
@@ -38,7 +39,7 @@ def save(record: Record, path: str | os.PathLike[str], quantity: str | None, x: 
     else:
         for name, value in (("quantity", quantity), ("x", x)):
             if value is not None:
-                raise checks.refuse(name, f"none for .{kind}, which holds every column", value)
+                raise ArgumentError(name, f"none for .{kind}, which holds every column", value)
         data = _as_mat(record) if kind == "mat" else to_csv(record).encode()
     write_whole(Path(path), data)
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ..record import Case, Point, Record
 
 MOST_STYLES = 4  #: the most line styles that a reader can tell apart
@@ -62,7 +63,7 @@ def arrange(
     )
     if (count := math.prod(len(values[name]) for name in panel_names)) > _MOST_PANELS:
         expected = f"at most {_MOST_PANELS} (put the quantity with the most values on the x axis)"
-        raise checks.refuse("panels", expected, count)
+        raise ArgumentError("panels", expected, count)
     styles: dict[Key, None] = {}
     for case, point in record.points:
         here = case.levels(point) | case.values
@@ -84,5 +85,5 @@ def _checked_panels(panels: Any, others: list[str], *, one_panel: bool) -> list[
     names = list(panels) if isinstance(panels, list | tuple) else [panels]
     if names and (one_panel or not others):
         reason = "beside an ax" if one_panel else "where nothing else is varied"
-        raise checks.refuse("panels", f"none {reason}", panels)
+        raise ArgumentError("panels", f"none {reason}", panels)
     return [checks.choice("panels", name, others) for name in names]

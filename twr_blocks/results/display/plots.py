@@ -11,6 +11,7 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ..labels import as_text
 from ..metrics.base import Metric
 from ..record import Record
@@ -47,14 +48,14 @@ def plot(
 
     is_cdf = checks.choice("kind", kind, KINDS) == "cdf"
     if is_cdf and x is not None:
-        raise checks.refuse("x", "none for a CDF, which has the quantity there", x)
+        raise ArgumentError("x", "none for a CDF, which has the quantity there", x)
     if style.is_for_print and ax is not None:
-        raise checks.refuse("style", "none beside an ax, whose figure has its own", "ieee")
+        raise ArgumentError("style", "none beside an ax, whose figure has its own", "ieee")
     shown = _CDF(record, quantity, bands) if is_cdf else _Means(record, quantity, bands)
     facets = arrange(record, x, panels, one_panel=ax is not None, has_x=not is_cdf)
     if len(facets.styles) > len(DASHES):
         expected = f"enough to leave at most {len(DASHES)} line styles, and no ax"
-        raise checks.refuse("panels", expected, panels)
+        raise ArgumentError("panels", expected, panels)
 
     with matplotlib.rc_context(style.settings):
         title = captions.title(record, facets.fixed, has_bands=shown.has_bands)

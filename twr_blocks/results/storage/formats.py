@@ -11,6 +11,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ..columns import all_rows
 from ..labels import as_text
 from ..record import Case, Record, from_storable, storable
@@ -71,9 +72,9 @@ def read_json(path: Path) -> Record:
             return _record_in(document)
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         got = checks.Described(f"{path}, which is damaged or not ours ({error!r})")
-        raise checks.refuse("folder", "results of twr_blocks", got) from None
+        raise ArgumentError("folder", "results of twr_blocks", got) from None
     got = checks.Described(f"{version!r} in {path}; a newer twr_blocks may read it")
-    raise checks.refuse("format_version", f"at most {FORMAT}", got)
+    raise ArgumentError("format_version", f"at most {FORMAT}", got)
 
 
 def _record_in(document: dict[str, Any]) -> Record:

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
+from ...model.channel_state import check_channel_shape
 from ...model.fading import Rayleigh
 from ...model.given import ChannelSample, refuse_further_channels
-from ...model.hops import check_channel_shape
 from ...model.signal_model import model_of
 from ...options import LEAST_SQUARES, LINK_OPTIONS
 from ...results.labels import in_words
@@ -50,7 +50,7 @@ def plan_cases(
     that only the built-in link takes, ``levels`` those that set the points and the noise, and
     ``measuring`` those of the metrics. ``shared`` goes to every :class:`Plan`."""
     if link is None and batch_size is not None:
-        raise checks.refuse("batch_size", "none without a link", batch_size)
+        raise ArgumentError("batch_size", "none without a link", batch_size)
     hops = given_hops(channels, channels_down)
     vary, levels = with_powers_as_points(vary, levels, link)
 
@@ -64,7 +64,7 @@ def plan_cases(
         settings, own_link = built_in | (values.of_link if link is None else {}), None
         if link is not None:
             if its_levels.noise_dbm is not None and "power_dbm" in values.of_link:
-                raise checks.refuse("vary", "a name that is not also a column", "power_dbm")
+                raise ArgumentError("vary", "a name that is not also a column", "power_dbm")
             own_link = UserLink(
                 function=link,
                 arguments=values.of_link,
@@ -94,13 +94,16 @@ def plan_cases(
     for case in cases:
         try:
             plans.append(plan_of(case))
+        except ArgumentError as error:
+            error.case = "" if error.name == "vary" else in_words(case.shown)
+            raise
         except ValueError as error:
             if not case.shown or str(error).startswith("vary:"):
                 raise
             raise ValueError(f"{error} (where vary has {in_words(case.shown)})") from None
     estimates = {plan.link_options["estimate"] for plan in plans}
     if LEAST_SQUARES in estimates and not any(plan.is_estimated for plan in plans):
-        raise checks.refuse("estimate", "none without pilot_power", LEAST_SQUARES)
+        raise ArgumentError("estimate", "none without pilot_power", LEAST_SQUARES)
     varied = {name: [case.values[name] for case in cases] for name in cases[0].values}
     return Plans(plans, [case.shown for case in cases], varied, hops, _samples(hops, plans))
 
@@ -114,7 +117,7 @@ def _varied_system(given: System | None, values: dict[str, Any]) -> System:
         is_named = values["routing"] is None or isinstance(values["routing"], str)
         if is_named and system.num_users % 2:
             expected = f"a list of streams, as {system.num_users} users cannot form pairs"
-            raise checks.refuse("routing", expected, values["routing"])
+            raise ArgumentError("routing", expected, values["routing"])
         values = values | {"num_pairs": system.num_users // 2 if is_named else None}
     return dataclasses.replace(system, **values)
 
@@ -143,4 +146,4 @@ def _check_antennas_are_used(plan: Plan, case: Combination, user_ant: Any) -> No
     is_fixed = "num_user_ant" in case.values and "user_ant" not in case.values
     if is_fixed and not plan.antennas[:, -1].any():
         expected = "none beside a varied num_user_ant, since no user would have that many antennas"
-        raise checks.refuse("user_ant", expected, user_ant)
+        raise ArgumentError("user_ant", expected, user_ant)

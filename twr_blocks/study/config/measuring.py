@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.reception import sinr_for
 from ...model.routing import check_per_stream
 from ...results.columns import is_reserved
@@ -33,7 +34,7 @@ def in_slots(wanted: Wanted, slots: int, target_rate: float | None) -> Wanted:
 def _threshold(threshold_db: Any, target_rate: Any) -> float | None:
     if target_rate is not None:
         if threshold_db is not None:
-            raise checks.refuse("target_rate", "none beside threshold_db", target_rate)
+            raise ArgumentError("target_rate", "none beside threshold_db", target_rate)
         return float(sinr_for(checks.number("target_rate", target_rate, below=_LARGEST_RATE)))
     if threshold_db is None:
         return None
@@ -44,15 +45,15 @@ def _checked_measures(measures: Any, taken: list[str]) -> dict[str, Any]:
     if measures is None:
         return {}
     if not isinstance(measures, Mapping):
-        raise checks.refuse("measures", 'a dict such as {"efficiency": function}', measures)
+        raise ArgumentError("measures", 'a dict such as {"efficiency": function}', measures)
     for name, function in measures.items():
         if not isinstance(name, str) or not name:
-            raise checks.refuse("measures", "a text as each name", name)
+            raise ArgumentError("measures", "a text as each name", name)
         is_like_ours = name.endswith(("_low", "_high")) or name.startswith("rate_user_")
         if is_like_ours or name in taken or name == "relay_power" or is_reserved(name):
-            raise checks.refuse("measures", "a name that is not also a column", name)
+            raise ArgumentError("measures", "a name that is not also a column", name)
         if not callable(function):
-            raise checks.refuse(
+            raise ArgumentError(
                 f"measures[{name}]", "a function of (system, design, h, no)", function
             )
         further = checks.further_parameters(function, 4).keys() & {"h_down"}

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.fading import ChannelModel, Rayleigh
 from ...options import BUILT_IN, THRESHOLDS
 from ...results.columns import is_reserved
@@ -52,10 +53,10 @@ def sorted_out(
         return {name: value for name, value in ours.items() if name in names}
 
     if has_given_channels and "channels" in ours:
-        raise checks.refuse("vary", "no channels beside given ones", "channels")
+        raise ArgumentError("vary", "no channels beside given ones", "channels")
     for name, value in among([*_OF_LEVELS, *THRESHOLDS]).items():
         if value is None:
-            raise checks.refuse("vary", f"numbers as the values of {name}", None)
+            raise ArgumentError("vary", f"numbers as the values of {name}", None)
     model = model_in(ours, model)
     fields = [] if has_given_channels else fields_of(model or Rayleigh())
     of_sweep = ["channels", *_OF_LEVELS, *_OF_MEASURING, *fields]
@@ -68,7 +69,7 @@ def sorted_out(
         if link is None:
             _check_is_known(name, [*_OF_SYSTEM, "system", *BUILT_IN, *of_sweep, *options])
         if is_reserved(name) or (name in ours and name not in of_link and name in METRICS):
-            raise checks.refuse("vary", "the name of an argument that is not also a column", name)
+            raise ArgumentError("vary", "the name of an argument that is not also a column", name)
     _check_one_owner([name for name in left if name not in among(options)], precoders)
     return Values(
         model=with_fields(model, among(fields)),
@@ -88,7 +89,7 @@ def _check_one_owner(names: list[str], precoders: Any) -> None:
                 f"{name}, which goes to the sweep or its link, and not to your precoder's argument "
                 "of that name; rename that, or give the link no **kwargs"
             )
-            raise checks.refuse("vary", "a name with one meaning", got)
+            raise ArgumentError("vary", "a name with one meaning", got)
 
 
 def _is_the_links(name: str, value: Any, link: Any, model: Any, given: dict[str, Any]) -> bool:
@@ -108,7 +109,7 @@ def with_powers_as_points(vary: Any, levels: dict[str, Any], link: Any) -> tuple
     if not is_varied or _is_the_links("power_dbm", None, link, None, levels):
         return vary, levels
     if levels["power_dbm"] is not None:
-        raise checks.refuse("power_dbm", "none beside a varied one", levels["power_dbm"])
+        raise ArgumentError("power_dbm", "none beside a varied one", levels["power_dbm"])
     others = {name: values for name, values in vary.items() if name != "power_dbm"}
     return others, levels | {"power_dbm": vary["power_dbm"]}
 
@@ -116,5 +117,5 @@ def with_powers_as_points(vary: Any, levels: dict[str, Any], link: Any) -> tuple
 def _check_is_known(name: str, known: list[str]) -> None:
     if name in AXES:
         got = checks.Described(f"{name!r}, whose values are the points; give them as {name}")
-        raise checks.refuse("vary", "a quantity beside the points", got)
+        raise ArgumentError("vary", "a quantity beside the points", got)
     checks.choice("vary", name, dict.fromkeys(known))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...model.csi import Correlations
 from ...model.estimation import Moments, Prior
 from ...model.fading import ChannelModel, ChannelSource
@@ -121,7 +122,7 @@ class Plan:
             check_importance_sampling(self, changed)
         self.wanted, self.thresholds = wanted, {name: measuring[name] for name in THRESHOLDS}
         if self.metric is OUTAGE and wanted.threshold is None:
-            raise checks.refuse(
+            raise ArgumentError(
                 "threshold_db", "a threshold for the outage, or a target_rate", None
             )
         self.precoders: dict[str, Any] = {}
@@ -139,12 +140,12 @@ class Plan:
     def _take_given(self, hops: list[Array]) -> None:
         if self.sampling == "importance":
             expected = "plain with given channels, since the sampler needs a model to draw from"
-            raise checks.refuse("sampling", expected, self.sampling)
+            raise ArgumentError("sampling", expected, self.sampling)
         self.channels_per_draw = math.prod(hops[0].shape[1:-3])
         self.draws_beside_given = bool(self.correlations.further_draws())
         if len(hops) > 1:
             if (downlink := self.correlations.downlink) < 1:
-                raise checks.refuse("downlink_correlation", "none beside channels_down", downlink)
+                raise ArgumentError("downlink_correlation", "none beside channels_down", downlink)
             self.correlations = self.correlations._replace(downlink=0.0)
 
     def _add_precoder(self, label: Any, given: Any, weights: Any, options: dict[str, Any]) -> None:
@@ -154,7 +155,7 @@ class Plan:
         if label is None:
             label = given if isinstance(given, str) else precoder.name
         if not isinstance(label, str) or not label or label in self.precoders:
-            raise checks.refuse("precoders", "a different, non-empty text label for each", label)
+            raise ArgumentError("precoders", "a different, non-empty text label for each", label)
         has_our_weights = weights is not None and seeks_sum_rate(precoder)
         self.precoders[label] = precoder
         self.for_user_link[label] = precoder if has_our_weights else item
@@ -270,13 +271,13 @@ class Plan:
         symbols = self.link_options["num_symbols"]
         if self.metric.sends_bits and self.link is None and symbols > most:
             expected = f"at most {most} for this system and modulation (use more draws instead)"
-            raise checks.refuse("num_symbols", expected, symbols)
+            raise ArgumentError("num_symbols", expected, symbols)
 
     def _check_antennas(self) -> None:
         m, users, n = self.system.channel_shape
         if (antennas := m + users * n) > _MAX_ANTENNAS:
             expected = f"at most {_MAX_ANTENNAS} antennas at the relay and the users together"
-            raise checks.refuse("system", expected, antennas)
+            raise ArgumentError("system", expected, antennas)
 
     def _numbers_per_symbol(self) -> int:
         """Count the relay's and the users' samples, plus a generous allowance for demapping. The

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common import checks
+from ...common.checks import ArgumentError
 from ...common.from_text import parse_value, split_options
 from ...precoders.core.base import Precoder
 from ...precoders.custom import OF_THE_CALL, Custom
@@ -31,7 +31,7 @@ def labelled(precoders: Any) -> list[tuple[Any, Any]]:
         return [(None, precoders)]
     if not isinstance(precoders, Mapping | list | tuple) or not precoders:
         expected = "a list of precoders, or a dict of them by label"
-        raise checks.refuse("precoders", expected, precoders)
+        raise ArgumentError("precoders", expected, precoders)
     if isinstance(precoders, Mapping):
         return list(precoders.items())
     return [(None, item) for item in precoders]
@@ -78,7 +78,7 @@ def with_options(item: Any, varied: dict[str, Any]) -> Any:
         return item
     given = options_in(split_options(item)[1]) if isinstance(item, str) else {}
     for key in sorted(options.keys() & given.keys()):
-        raise checks.refuse("vary", f"no {key} beside {item}, which has one already", key)
+        raise ArgumentError("vary", f"no {key} beside {item}, which has one already", key)
     if (parts := _own_parts(item)) is not None:
         function, given = parts
         if fields := {name: options.pop(name) for name in _fields_of(function) if name in options}:

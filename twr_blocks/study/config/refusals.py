@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.distortion import uplink_evm
 from ...options import LINK_OPTIONS
 from ...results.metrics import BER, OUTAGE
@@ -26,10 +26,10 @@ def refuse_what_has_no_effect(plan: Any, changed: dict[str, Any], user_ant: Any)
     }
     for name, value in for_bits.items():
         if value is not None and not plan.metric.sends_bits and name not in _TAKEN_WITHOUT_BITS:
-            raise checks.refuse(name, f"none unless the metric is ber, {ALSO_RATES}", value)
+            raise ArgumentError(name, f"none unless the metric is ber, {ALSO_RATES}", value)
     for name, value in (changed | {"user_ant": user_ant}).items():
         if value is not None and plan.link is not None:
-            raise checks.refuse(name, "none beside a link, which sets its own", value)
+            raise ArgumentError(name, "none beside a link, which sets its own", value)
 
 
 def check_importance_sampling(plan: Any, changed: dict[str, Any]) -> None:
@@ -46,4 +46,4 @@ def check_importance_sampling(plan: Any, changed: dict[str, Any]) -> None:
         reason = f"where M U N exceeds {_MAX_SAMPLED_ENTRIES} over all channels, for its memory"
     else:
         return
-    raise checks.refuse("sampling", f"plain {reason}", plan.sampling)
+    raise ArgumentError("sampling", f"plain {reason}", plan.sampling)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import checks, doubts
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...common.doubts import NOTHING_TO_BE_ROBUST_TO
 from ...model.fading.source import law_of, warn_of_no_effect
 from ...model.path_loss import absurd_snr, median_gain_db, warn_of_zeros
@@ -88,4 +89,4 @@ def _review_channels(hops: list[Array], plans: list[Plan]) -> None:
                 "snapshot in --axes), or keep only draws that lie far apart. If they are "
                 "independent, but sorted by scenario, shuffle them"
             )
-            raise checks.refuse(name, "independent draws, on which every interval rests", got)
+            raise ArgumentError(name, "independent draws, on which every interval rests", got)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...common import checks, doubts
+from ...common.checks import ArgumentError
 from ...results.metrics import OUTAGE
 from ...results.metrics.base import Metric
 from ...results.record import Case, Point
@@ -40,7 +41,7 @@ class StoppingRules:
         for name in ("rel_width", "min_errors", "max_draws"):
             if self.draws is not None and getattr(self, name) is not None:
                 expected = "none beside a fixed number of draws"
-                raise checks.refuse(name, expected, getattr(self, name))
+                raise ArgumentError(name, expected, getattr(self, name))
 
     @classmethod
     def names(cls) -> list[str]:
@@ -54,7 +55,7 @@ class StoppingRules:
         """Return rules that end every point. ``num_channels`` is None for drawn channels."""
         for name in ("min_errors", "stop_ber"):
             if getattr(self, name) is not None and not metric.is_probability:
-                raise checks.refuse(
+                raise ArgumentError(
                     name, "none unless the metric is ber or outage", getattr(self, name)
                 )
         if num_channels is not None:
@@ -78,7 +79,7 @@ class StoppingRules:
                     f"at most the {num_channels} channels given along their first axis, as none is "
                     "used twice (send more symbols per draw instead)"
                 )
-                raise checks.refuse(name, expected, wanted)
+                raise ArgumentError(name, expected, wanted)
 
     @property
     def most_draws(self) -> int:

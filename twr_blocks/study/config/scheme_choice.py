@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...results.metrics import OUTAGE
 from ...schemes.base import Scheme, SchemeWithLink
 from ...schemes.table import check_knows_channels, for_sending
@@ -17,14 +18,14 @@ def fitted(scheme: Scheme, plan: Any) -> Scheme:
     )
     if plan.wanted.threshold is not None and (reason := scheme.why_no_outage(system)):
         name = next(name for name, value in plan.thresholds.items() if value is not None)
-        raise checks.refuse(name, f"none beside {scheme.name}, {reason}", plan.thresholds[name])
+        raise ArgumentError(name, f"none beside {scheme.name}, {reason}", plan.thresholds[name])
     if plan.sampling == "importance":
         of_bits = "whose BER is only counted" * (plan.metric is not OUTAGE)
         if reason := of_bits or scheme.why_not_sampled(system):
-            raise checks.refuse("sampling", f"plain beside {scheme.name}, {reason}", plan.sampling)
+            raise ArgumentError("sampling", f"plain beside {scheme.name}, {reason}", plan.sampling)
     if plan.metric.sends_bits:
         return for_sending(scheme, system, plan.modulation, '; use metric="rate" or "outage"')
     if isinstance(scheme, SchemeWithLink) and scheme.modulation is not None:
         expected = f"none for {scheme.name} unless the metric is ber, since rates need no symbols"
-        raise checks.refuse("modulation", expected, checks.Described(scheme.modulation.name))
+        raise ArgumentError("modulation", expected, checks.Described(scheme.modulation.name))
     return scheme.for_metric(plan.metric_name, plan.modulation)

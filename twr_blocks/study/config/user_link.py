@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...system import System
 
 _EXPECTED = "a function of (system, precoder) that returns a model"
@@ -55,18 +56,18 @@ class UserLink:
         if self.batch_size is not None:
             self.batch_size = checks.count("batch_size", self.batch_size, 1, _LARGEST_BATCH)
         if not callable(self.function):
-            raise checks.refuse("link", _EXPECTED, self.function)
+            raise ArgumentError("link", _EXPECTED, self.function)
         is_block = (
             not isinstance(self.function, type) and body_of(self.function) is not self.function
         )
         if is_block or "ebno_db" in self.parameters:
             got = checks.Described("a model; wrap it, so that it is built for each precoder")
-            raise checks.refuse("link", _EXPECTED, got)
+            raise ArgumentError("link", _EXPECTED, got)
         feed = {"channel": None} if self.takes_channel else {}
         if not checks.accepts(self.function, System(), "mmse", **self.arguments, **feed):
             names = ", ".join(["system", "precoder", *self.arguments])
             got = checks.Described(f"{self.name}({', '.join(self.parameters)})")
-            raise checks.refuse("link", f"a function of ({names}) that returns a model", got)
+            raise ArgumentError("link", f"a function of ({names}) that returns a model", got)
 
     @property
     def name(self) -> str:

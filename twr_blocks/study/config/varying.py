@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.fading import ChannelModel
 from ...results.labels import as_text, texts_of
 from ...results.record import from_storable
@@ -28,10 +29,10 @@ def combinations(vary: Any) -> list[Combination]:
     vary = {} if vary is None else vary
     if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
         expected = 'a dict such as {"num_relay_ant": [2, 4, 8]} or {"system": {label: System}}'
-        raise checks.refuse("vary", expected, vary)
+        raise ArgumentError("vary", expected, vary)
     choices = [_named(name, values) for name, values in vary.items()]
     if (count := math.prod(map(len, choices))) > _MOST_COMBINATIONS:
-        raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", count)
+        raise ArgumentError("vary", f"at most {_MOST_COMBINATIONS} combinations", count)
     return [
         Combination(
             shown={name: shown for name, (shown, _) in zip(vary, chosen, strict=True)},
@@ -45,15 +46,15 @@ def _named(name: str, values: Any) -> list[tuple[Any, Any]]:
     """Return (shown value, value) pairs from a list of values or a dict of them by label."""
     is_scalar = isinstance(values, str | set) or getattr(values, "shape", None) == ()
     if is_scalar or not isinstance(values, Iterable):
-        raise checks.refuse("vary", f"a list of values for {name}", values)
+        raise ArgumentError("vary", f"a list of values for {name}", values)
     if isinstance(values, Sized) and len(values) > _MOST_COMBINATIONS:
-        raise checks.refuse("vary", f"at most {_MOST_COMBINATIONS} combinations", len(values))
+        raise ArgumentError("vary", f"at most {_MOST_COMBINATIONS} combinations", len(values))
     pairs = values.items() if isinstance(values, Mapping) else ((v, v) for v in values)
     named = [(_shown(name, label), _plain_number(value)) for label, value in pairs]
     names = [shown for shown, _ in named]
     if not 0 < len(named) == len(set(names)) == len(set(texts_of(names).values())):
         expected = f"values of {name} that differ by name (a dict gives them labels)"
-        raise checks.refuse("vary", expected, names)
+        raise ArgumentError("vary", expected, names)
     return named
 
 
@@ -65,7 +66,7 @@ def _shown(name: str, value: Any) -> Any:
     value = _plain_number(value)
     if isinstance(value, float):
         if math.isnan(value):
-            raise checks.refuse("vary", f"values of {name} that are not NaN", value)
+            raise ArgumentError("vary", f"values of {name} that are not NaN", value)
         return value
     if value is None or isinstance(value, int | str):
         return from_storable(value)
@@ -82,7 +83,7 @@ def _shown(name: str, value: Any) -> Any:
     elif hasattr(value, "__name__"):
         return value.__name__
     expected = f"a dict by label for values of {name} that have no short name"
-    raise checks.refuse("vary", expected, value)
+    raise ArgumentError("vary", expected, value)
 
 
 def _model_as_text(name: str, model: ChannelModel) -> str:

@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...solvers.kernels.threads import num_threads
 
 _CONNECT_SECONDS = 15
@@ -62,7 +63,7 @@ class _DaskPool(Pool):
                 raise
             expected = "a link and precoders that can be pickled; build what they hold inside them"
             got = checks.Described(f"one that cannot ({error.__cause__})")
-            raise checks.refuse("workers", expected, got) from None
+            raise ArgumentError("workers", expected, got) from None
 
     def result(self, job: Any, deadline: float) -> Any:
         while not self._ends_soon(job):
@@ -120,7 +121,7 @@ class Workers:
 
     def __init__(self, *, count: int | None, client: Any) -> None:
         if count is not None and client is not None:
-            raise checks.refuse("workers", "none beside a client or scheduler", count)
+            raise ArgumentError("workers", "none beside a client or scheduler", count)
         self.count = None if count is None else checks.count("workers", count)
         self.client = client
 
@@ -143,7 +144,7 @@ class Workers:
                 stack.callback(_disconnect, client)
             elif not isinstance(client, distributed.Client):
                 expected = "a distributed.Client or a scheduler's address"
-                raise checks.refuse("client", expected, client)
+                raise ArgumentError("client", expected, client)
             yield _DaskPool(client)
 
 
@@ -171,7 +172,7 @@ def _connect(address: str) -> Any:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         got = checks.Described(f"{address!r} ({error})")
-        raise checks.refuse("scheduler", "the address of a running Dask scheduler", got) from None
+        raise ArgumentError("scheduler", "the address of a running Dask scheduler", got) from None
 
 
 def _disconnect(client: Any) -> None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, ratio
+from ...model.channel_state import ChannelState
 from ...model.csi import Channels
 from ...model.disturbances import has_ceiling
-from ...model.hops import Hops
 from ...model.routing import is_sent
 from ...results.metrics import OUTAGE
 from ...schemes.base import Outcome, Scheme
@@ -116,7 +116,7 @@ class Integrand:
     def _log_bers(self, x: Array) -> Array:
         system, no, channels = self.plan.system, self.no, self.channels(x)
         if isinstance(self.precoder, Scheme):  # only its outage is sampled
-            outcome = outcome_of(self.plan, self.precoder, Hops.of(*channels.now), no)
+            outcome = outcome_of(self.plan, self.precoder, ChannelState.of(*channels.now), no)
             return self._log_guide(self._without_plateau(outcome))
         noise = [[white] for white in self.pilot_noise(x)]
         estimates = estimated(self.plan, channels, no, noise)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...common.checks import ArgumentError
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...results.metrics import BER, BLER, METRICS, all_metrics
@@ -53,7 +54,7 @@ def of_solver(design: Design, *, is_for_other_csi: bool) -> Measures:
 
 
 def measures_of(
-    system: System, wanted: Wanted, design: Any, hops: Hops, no: Any, truth: Truth | None
+    system: System, wanted: Wanted, design: Any, hops: ChannelState, no: Any, truth: Truth | None
 ) -> Measures:
     """Return the measures of a ``Design`` or a scheme's ``Outcome`` on the true ``hops``. A
     ``truth`` says what designs really do there, if they were made for other CSI."""
@@ -67,13 +68,13 @@ def measures_of(
         )
         if values is not None:
             if (values < 0).any():
-                raise checks.refuse(metric.entry, "a metric that is never negative", values.min())
+                raise ArgumentError(metric.entry, "a metric that is never negative", values.min())
             measures[metric.entry] = values
     return measures | of_users_functions(system, wanted, design, hops, no)
 
 
 def of_users_functions(
-    system: System, wanted: Wanted, design: Any, hops: Hops, no: Any
+    system: System, wanted: Wanted, design: Any, hops: ChannelState, no: Any
 ) -> Measures:
     measures = {}
     for name, function in wanted.measures.items():
@@ -85,7 +86,7 @@ def of_users_functions(
 
 
 def _of_users_function(
-    name: str, function: Any, system: System, design: Design, hops: Hops, no: Any
+    name: str, function: Any, system: System, design: Design, hops: ChannelState, no: Any
 ) -> Array:
     """Call a user's measure on copies, so that it can change nothing that others read."""
     further = (
@@ -96,12 +97,12 @@ def _of_users_function(
     )
     if values.shape != (len(hops),):
         expected = f"one number per draw, shape [{len(hops)}]"
-        raise checks.refuse(f"measures[{name}]", expected, checks.shape_of(values))
+        raise ArgumentError(f"measures[{name}]", expected, checks.shape_of(values))
     if values.dtype == bool:
         return values
     values = checks.finite(f"measures[{name}]", values)
     if np.abs(values).max() > _LARGEST_MEASURE:
-        raise checks.refuse(f"measures[{name}]", "magnitudes up to 1e100", np.abs(values).max())
+        raise ArgumentError(f"measures[{name}]", "magnitudes up to 1e100", np.abs(values).max())
     return values
 
 

@@ -1,8 +1,8 @@
 """One precoder on one batch: its designs, their time, and all that follows without any bit."""
 
+from ...model.channel_state import ChannelState
 from ...model.csi import Channels
 from ...model.estimation import Estimates
-from ...model.hops import Hops
 from ...precoders.table import Checked, is_users_own, run
 from ...results.tally import Tally
 from ...solvers.kernels.waiting import clock
@@ -32,7 +32,7 @@ def designs_and_tally(
             computed["ber_computed"] = ber_of_draws(
                 plan, seen, draws.each_of(plan.channels_per_draw)
             )
-    hops = Hops.of(*channels.now)
+    hops = ChannelState.of(*channels.now)
     measures = measures_of(plan.system, plan.wanted, found.design, hops, no, truth) | computed
     return found, design_tally(plan, per_draw(measures, len(draws.numbers)), draws.numbers, seconds)
 

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from ...model.channel_state import ChannelState
 from ...model.csi import Channels
-from ...model.hops import Hops
 from ...model.reception import rates, sinr_for
 from ...results.metrics import METRICS, SUM_RATE
 from ...results.tally import Tally
@@ -22,11 +22,11 @@ _OF_THE_WEAKEST = [METRICS[column].entry for column in ("min_rate", "min_sinr_db
 
 def scheme_tally(plan: Plan, scheme: Scheme, draws: Draws, channels: Channels, no: float) -> Tally:
     """Return the tally of a scheme, given its own plan."""
-    hops = its_hops = Hops.of(*channels.now)
+    hops = its_hops = ChannelState.of(*channels.now)
     if isinstance(scheme, Direct):
         assert plan.direct is not None
         numbers = {name: draws.gaussian(name, *shape) for name, shape in plan.direct.shapes.items()}
-        its_hops = Hops.of(plan.direct.channels(numbers, plan.correlations.downlink))
+        its_hops = ChannelState.of(plan.direct.channels(numbers, plan.correlations.downlink))
     started = clock()
     outcome = outcome_of(plan, scheme, its_hops, no)
     seconds, measures = clock() - started, _measures(plan, outcome, hops, no)
@@ -38,11 +38,11 @@ def scheme_tally(plan: Plan, scheme: Scheme, draws: Draws, channels: Channels, n
     return tally | scheme_errors(plan, scheme, draws, channels, no, outcome)
 
 
-def outcome_of(plan: Plan, scheme: Scheme, hops: Hops, no: float) -> Outcome:
+def outcome_of(plan: Plan, scheme: Scheme, hops: ChannelState, no: float) -> Outcome:
     return scheme(plan.system, hops, np.full(len(hops), no), plan.wanted.weights)
 
 
-def _measures(plan: Plan, outcome: Outcome, hops: Hops, no: float) -> Measures:
+def _measures(plan: Plan, outcome: Outcome, hops: ChannelState, no: float) -> Measures:
     system, ours = plan.system, plan.wanted._replace(measures={})
     measures = measures_of(system, ours, outcome, hops, no, None)
     if outcome.common_sinr is not None:

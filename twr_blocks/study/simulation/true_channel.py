@@ -8,10 +8,10 @@ import numpy as np
 from ...common.arrays import Array
 from ...model import signal_model
 from ...model.channel_errors import to_first_order
+from ...model.channel_state import ChannelState, of_each_user
 from ...model.csi import FURTHER_DRAWS, Channels, at_own_power
 from ...model.distortion import uplink_evm
 from ...model.estimation import Estimates, estimates_of
-from ...model.hops import Hops, of_each_user
 from ...model.pilots import Pilots
 from ...model.reception import Equalised, equalised, receive, unbiasing
 from ...precoders.design import Design
@@ -70,7 +70,10 @@ class Served(NamedTuple):
         return self.estimates.err_var is not None or bool(self.channels.earlier)
 
     def on_true_channel(self, no: float) -> tuple[Equalised, Array]:
-        truth, known = Hops.of(*self.channels.now), Hops.of(*self.estimates.known.now)
+        truth, known = (
+            ChannelState.of(*self.channels.now),
+            ChannelState.of(*self.estimates.known.now),
+        )
         err_var = self.estimates.err_var
         return on_true_channel(self.system, truth, self.a, self.design.u, no, known, err_var)
 
@@ -91,11 +94,11 @@ def served(
 
 def on_true_channel(
     system: System,
-    truth: Hops,
+    truth: ChannelState,
     a: Array,
     u: Array,
     no: Any,
-    known: Hops | None = None,
+    known: ChannelState | None = None,
     err_var: Array | None = None,
 ) -> tuple[Equalised, Array]:
     """Return what reaches the demappers, and the relay's power [B]. With an ``err_var`` for each

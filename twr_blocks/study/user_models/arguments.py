@@ -16,6 +16,7 @@ import numpy as np
 from ...blocks.link import TwoWayRelayLink
 from ...blocks.support.reports import Designed
 from ...common import checks, doubts
+from ...common.checks import ArgumentError
 from ...precoders.core.base import Precoder
 from ...system import System
 from .model import Model
@@ -167,4 +168,4 @@ def _systems_of_designs(model: Model) -> list[System]:
 
 def _refuse(model: Model, what: str, why: str) -> NoReturn:
     got = checks.Described(f"{model.link.name}, {why}")
-    raise checks.refuse("link", f"one that uses {what}", got)
+    raise ArgumentError("link", f"one that uses {what}", got)

@@ -19,6 +19,7 @@ from ...blocks.rayleigh import RayleighChannel
 from ...blocks.support import reports
 from ...blocks.support.base import SystemBlock
 from ...common import checks, doubts
+from ...common.checks import ArgumentError
 from ...model import routing
 from ...model.given import ChannelSample
 from ...system import System
@@ -72,7 +73,7 @@ def _examine(plan: Plan, link: UserLink, h: ChannelSample | None, *, to_store: b
             link.form, link.probe_size = model.form, _probe_size(model)
         elif model.form != link.form and not plan.is_scheme(label):
             got = checks.Described(f"{link.form} and {model.form}")
-            raise checks.refuse("link", "models that send the same bits for every precoder", got)
+            raise ArgumentError("link", "models that send the same bits for every precoder", got)
         link.forms[label] = model.form
         _check_sends_by_scheme(model)
         _check_counts_sent_bits(model)
@@ -187,7 +188,7 @@ def _review_pilots(model: Model, of_other_point: Model | None) -> None:
 
 def _refuse(model: Model, expected: str, fault: str) -> NoReturn:
     got = checks.Described(f"that of {model.link.name}, which {fault}")
-    raise checks.refuse("link", f"a model {expected}", got)
+    raise ArgumentError("link", f"a model {expected}", got)
 
 
 def _check_sends_by_scheme(model: Model) -> None:
@@ -197,10 +198,10 @@ def _check_sends_by_scheme(model: Model) -> None:
         return
     if model.first.reports:
         got = checks.Described(f"{model.link.name}, which designs a relay matrix in its place")
-        raise checks.refuse("link", f"one that passes {name} on to a TwoWayRelayLink", got)
+        raise ArgumentError("link", f"one that passes {name} on to a TwoWayRelayLink", got)
     if plan.noise_dbm is not None and plan.axis == "ebno_db" and model.form != model.link.form:
         expected = f"SNRs or powers beside noise_dbm, since {name} sends other bits per symbol"
-        raise checks.refuse("ebno_db", expected, plan.levels_db)
+        raise ArgumentError("ebno_db", expected, plan.levels_db)
 
 
 def _check_tells_sinrs(model: Model) -> None:
@@ -211,7 +212,7 @@ def _check_tells_sinrs(model: Model) -> None:
     has_designs = asked and measures_per_draw(first.reports, len(first.sent), plan.wanted)
     if asked and not (has_designs and model.link.keeps_our_signal[model.label]):
         expected = "none unless the model sends its signal through our optimizer and blocks"
-        raise checks.refuse(asked[0], expected, checks.Described(f"some beside {model.link.name}"))
+        raise ArgumentError(asked[0], expected, checks.Described(f"some beside {model.link.name}"))
 
 
 def _probe_size(model: Model) -> int:

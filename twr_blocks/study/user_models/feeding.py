@@ -9,6 +9,7 @@ from ...blocks.rayleigh import RayleighChannel
 from ...blocks.relay import AFRelay
 from ...blocks.support.given_channels import GivenChannels
 from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.csi import Channels, Correlations
 from ...model.given import ChannelSample
 from ..config.plan import Plan
@@ -42,11 +43,11 @@ def built_with_feed(
     model = link.function(plan.system, precoder, **link.arguments, **as_argument)
     if not callable(model):
         expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
-        raise checks.refuse("link", expected, checks.Described(f"a {type(model).__name__}"))
+        raise ArgumentError("link", expected, checks.Described(f"a {type(model).__name__}"))
     if link.has_channels and feed is None:
         if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
             expected = "a link with an argument named channel, through which they can enter"
-            raise checks.refuse("channels", expected, checks.Described(link.name))
+            raise ArgumentError("channels", expected, checks.Described(link.name))
         set_channel(model, feed := new_feed(model, model.channel._antennas))  # noqa: SLF001
     if isinstance(feed, GivenChannels) and isinstance(model, TwoWayRelayLink):
         feed.like = model
@@ -57,12 +58,12 @@ def check_was_used(feed: Feed | None, link: UserLink) -> None:
     """Refuse a model whose first call has left out some of the sweep's channels."""
     got = checks.Described(f"{link.name}, whose model does not")
     if feed is not None and not feed.was_called:
-        raise checks.refuse("channels", "a link that calls the channel that it is given", got)
+        raise ArgumentError("channels", "a link that calls the channel that it is given", got)
     if (
         isinstance(feed, GivenChannels)
         and len(feed.sample.pools) > 1
         and not feed.has_served_a_link
     ):
-        raise checks.refuse(
+        raise ArgumentError(
             "channels_down", "a link that gives its channel to a TwoWayRelayLink", got
         )

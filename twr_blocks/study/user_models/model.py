@@ -16,7 +16,7 @@ from ...blocks.support import reports
 from ...blocks.support.given_channels import GivenChannels
 from ...common import checks, doubts
 from ...common.arrays import Array
-from ...common.checks import accepts
+from ...common.checks import ArgumentError, accepts
 from ...model.given import ChannelSample
 from ...model.routing import routing_of
 from ...precoders.custom import Custom
@@ -96,10 +96,10 @@ class Model:
             )
         elif self.plan.noise_dbm is not None:
             expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
-            raise checks.refuse("noise_dbm", expected, self.plan.noise_dbm)
+            raise ArgumentError("noise_dbm", expected, self.plan.noise_dbm)
         elif self.plan.axis != "ebno_db":
             expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
-            raise checks.refuse("ebno_db", expected, None)
+            raise ArgumentError("ebno_db", expected, None)
         self.first = self.run(Call(PROBING, 0, size, min(self.plan.levels_db)))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
         check_was_used(self._feed, self.link)
@@ -137,7 +137,7 @@ class Model:
         sent, decided = sent_and_decided(output, call.size)
         if self.form.shape not in ((), sent.shape[1:]):
             expected = f"a model whose draws keep their shape, {list(self.form.shape)}"
-            raise checks.refuse("link", expected, list(sent.shape[1:]))
+            raise ArgumentError("link", expected, list(sent.shape[1:]))
         drawn_from = {name: state for name, state in after.items() if state != before[name]}
         fits_a_graph = all(generators.streams[name].lives_in_graphs for name in drawn_from)
         return Outcome(sent, sent != decided, received, drawn_from, fits_a_graph)
@@ -160,7 +160,7 @@ def _by_position(model: Any) -> Callable[[Any, Any], Any]:
         return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
     if not (accepts(model, 1, 1) and accepts(body, 1, 1)):
         got = checks.Described("one with other arguments")
-        raise checks.refuse("link", "a model that takes (batch_size, ebno_db)", got)
+        raise ArgumentError("link", "a model that takes (batch_size, ebno_db)", got)
     return lambda batch_size, ebno_db: model(batch_size, ebno_db)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...blocks import ops
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 
 
 def sent_and_decided(output: Any, batch_size: int) -> tuple[Array, Array]:
@@ -49,4 +50,4 @@ def _as_numbers(name: str, value: Any) -> Array:
 
 
 def _refuse(expected: str, got: Any) -> ValueError:
-    return checks.refuse("link", f"a model that returns {expected}", got)
+    return ArgumentError("link", f"a model that returns {expected}", got)

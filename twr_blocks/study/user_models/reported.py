@@ -8,7 +8,7 @@ import numpy as np
 
 from ...blocks.support.reports import Designed, Estimated, Report
 from ...common.arrays import Array
-from ...model.hops import Hops
+from ...model.channel_state import ChannelState
 from ...model.routing import routing_of
 from ...precoders.design import Design
 from ...results.metrics.base import Wanted
@@ -58,7 +58,7 @@ def _of_call(report: Designed, actual: Report, wanted: Wanted) -> Measures:
         own = array.shape[array.ndim - own_axes :]
         return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
 
-    hops, no = Hops(flat(actual.h, 3), flat(actual.h_down, 3)), flat(actual.no, 0, float)
+    hops, no = ChannelState(flat(actual.h, 3), flat(actual.h_down, 3)), flat(actual.no, 0, float)
     is_shared = design.a.shape != report.a.shape  # among the channels of a group
     design = _with_one_axis(design)
     if actual is report and not is_shared:
@@ -66,7 +66,7 @@ def _of_call(report: Designed, actual: Report, wanted: Wanted) -> Measures:
 
     a, u, known, err_var = flat(actual.a, 2), flat(actual.u, 2), None, None
     if isinstance(actual, Estimated):
-        known = Hops(flat(actual.known, 3), flat(actual.known_down, 3))
+        known = ChannelState(flat(actual.known, 3), flat(actual.known_down, 3))
         err_var = flat(for_each_entry(actual.err_var, actual.h.shape), 3, float)
     seen, relay_power = on_true_channel(report.system, hops, a, u, no, known, err_var)
     truth = Truth(a, seen.sinr(report.system), relay_power)

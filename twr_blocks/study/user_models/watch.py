@@ -11,6 +11,7 @@ import numpy as np
 
 from ...common import checks
 from ...common.arrays import Array
+from ...common.checks import ArgumentError
 from ...results.storage.files import write_whole
 from ...results.storage.folder import Folder
 from ...results.storage.formats import CSV_NAME, JSON_NAME
@@ -84,7 +85,7 @@ def _refuse_if(name: str, fault: str | None) -> None:
             "of the first axis in every call, without a seed of your own, put what belongs to one "
             "draw on further axes, and give stored channels as channels"
         )
-        raise _DependenceError(*checks.refuse("link", "one with independent draws", got).args)
+        raise _DependenceError(*ArgumentError("link", "one with independent draws", got).args)
 
 
 def _in_gains(gains: Array) -> str | None:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array, OnArrays, ratio
+from ..common.checks import ArgumentError
 from ..system import System
 
 _ROUNDING = 1e-5  # of a mean of numbers in single precision
 
 
 @dataclass(frozen=True, eq=False)
-class Hops:
+class ChannelState:
     """A batch of channels. User i sends through ``up[:, :, i]``, and hears the relay through the
     transpose of ``down[:, :, i]``."""
 
@@ -28,15 +29,15 @@ class Hops:
     err_weights: Array | None = None
 
     @classmethod
-    def of(cls, h: Array, h_down: Array | None = None) -> "Hops":
+    def of(cls, h: Array, h_down: Array | None = None) -> "ChannelState":
         """Return hops with the uplink ``h``, which are reciprocal unless ``h_down`` is given."""
         return cls(h, h if h_down is None else h_down)
 
     def __len__(self) -> int:
         return len(self.up)
 
-    def __getitem__(self, rows: Array | slice) -> "Hops":
-        hops = Hops.of(self.up[rows], None if self.down is self.up else self.down[rows])
+    def __getitem__(self, rows: Array | slice) -> "ChannelState":
+        hops = ChannelState.of(self.up[rows], None if self.down is self.up else self.down[rows])
         of_errors = self.err_var, self.at_receivers, self.age_weights, self.err_weights
         return hops.with_errors(*(None if f is None else f[rows] for f in of_errors))
 
@@ -44,18 +45,20 @@ class Hops:
         """Return whether each draw's downlink equals its uplink, [B]."""
         return np.asarray((self.up == self.down).all((1, 2, 3)))
 
-    def with_errors(self, *of_errors: Array | None) -> "Hops":
+    def with_errors(self, *of_errors: Array | None) -> "ChannelState":
         """Return the same channels as estimates, with the fields from ``err_var`` on."""
-        return Hops(self.up, self.down, *of_errors)
+        return ChannelState(self.up, self.down, *of_errors)
 
-    def taken_as_true(self) -> "Hops":
+    def taken_as_true(self) -> "ChannelState":
         """Return the same channels as perfect CSI, without an error variance."""
-        return self if self.err_var is None else Hops(self.up, self.down)
+        return self if self.err_var is None else ChannelState(self.up, self.down)
 
-    def in_units_of(self, amplitude: Array) -> "Hops":
+    def in_units_of(self, amplitude: Array) -> "ChannelState":
         """Return the channels and their errors divided by ``amplitude`` [B, 1, 1]."""
         factor = 1 / amplitude[..., None]
-        hops = Hops.of(self.up * factor, None if self.down is self.up else self.down * factor)
+        hops = ChannelState.of(
+            self.up * factor, None if self.down is self.up else self.down * factor
+        )
         if self.err_var is None:
             return hops
         err_var = (np.sqrt(self.err_var) * factor.ravel()) ** 2
@@ -83,7 +86,7 @@ def check_channel(system: System, h: Any, name: str = "h") -> Array:
 def check_channel_shape(system: System, h: Array, name: str) -> None:
     if h.shape[-3:] != system.channel_shape:
         expected = "shape [..., M, U, N] = [..., {}, {}, {}]".format(*system.channel_shape)
-        raise checks.refuse(name, expected, checks.shape_of(h))
+        raise ArgumentError(name, expected, checks.shape_of(h))
 
 
 def check_not_two_hops(name: str, given: Any) -> None:
@@ -96,7 +99,7 @@ def check_not_two_hops(name: str, given: Any) -> None:
             "alone with a downlink_correlation below 1. Join two sets of draws with "
             "numpy.concatenate, and two parts as real + 1j * imag"
         )
-        raise checks.refuse(name, "one array, of the uplink", got)
+        raise ArgumentError(name, "one array, of the uplink", got)
 
 
 def check_hops(
@@ -107,7 +110,7 @@ def check_hops(
     err_var: Any = None,
     age_var: Any = None,
     age_weights: Any = None,
-) -> tuple[Hops, Array, tuple[int, ...]]:
+) -> tuple[ChannelState, Array, tuple[int, ...]]:
     """Check a precoder's arguments. Return hops and ``no`` as one batch, and the leading axes."""
     h = check_channel(system, h)
     leading, flat = h.shape[:-3], (-1, *system.channel_shape)
@@ -115,9 +118,9 @@ def check_hops(
         h_down = checks.finite("h_down", h_down, complex)
         if h_down.shape != h.shape:
             expected = f"the shape of h, {list(h.shape)}"
-            raise checks.refuse("h_down", expected, checks.shape_of(h_down))
+            raise ArgumentError("h_down", expected, checks.shape_of(h_down))
         h_down = h_down.reshape(flat)
-    hops, no = Hops.of(h.reshape(flat), h_down), _variances("no", no, leading)
+    hops, no = ChannelState.of(h.reshape(flat), h_down), _variances("no", no, leading)
     if age_weights is not None:
         age_weights = _checked_weights(age_weights, age_var, (*leading, system.num_users))
     if err_var is None and age_var is None:
@@ -135,7 +138,7 @@ def check_hops(
         err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
     if (age_var > err_var).any():
         expected = "at most err_var, which includes it"
-        raise checks.refuse("age_var", expected, age_var[age_var > err_var][0])
+        raise ArgumentError("age_var", expected, age_var[age_var > err_var][0])
     at_receivers = 1 - ratio(age_var, err_var)
     return hops.with_errors(err_var, at_receivers, age_weights, err_weights), no, leading
 
@@ -144,19 +147,19 @@ def _of_entries(err_var: Any, shape: tuple[int, ...]) -> Array:
     err_var = checks.positive("err_var", err_var, or_zero=True)
     if any(size not in (1, wanted) for size, wanted in zip(err_var.shape, shape, strict=True)):
         expected = f"one number per draw, or the shape of h, {list(shape)}"
-        raise checks.refuse("err_var", expected, checks.shape_of(err_var))
+        raise ArgumentError("err_var", expected, checks.shape_of(err_var))
     return np.broadcast_to(err_var, shape)
 
 
 def _checked_weights(age_weights: Any, age_var: Any, shape: tuple[int, ...]) -> Array:
     weights = checks.positive("age_weights", age_weights, or_zero=True)
     if age_var is None:
-        raise checks.refuse("age_weights", "none without age_var", checks.Described("some"))
+        raise ArgumentError("age_weights", "none without age_var", checks.Described("some"))
     try:
         return np.broadcast_to(weights, shape).reshape(-1, shape[-1])
     except ValueError:
         expected = f"a shape that broadcasts to {list(shape)}, with one per user"
-        raise checks.refuse("age_weights", expected, checks.shape_of(weights)) from None
+        raise ArgumentError("age_weights", expected, checks.shape_of(weights)) from None
 
 
 def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
@@ -169,7 +172,7 @@ def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
         return np.broadcast_to(value, leading).reshape(-1)
     except ValueError:
         expected = f"a shape that broadcasts to the leading axes of h, {list(leading)}"
-        raise checks.refuse(name, expected, checks.shape_of(value)) from None
+        raise ArgumentError(name, expected, checks.shape_of(value)) from None
 
 
 def refuse_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:
@@ -185,4 +188,4 @@ def refuse_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> 
             f"{its_axes}, which fit both the first and the last of {leading}; say which with the "
             f"axes {its_axes + ones} or {ones + its_axes}"
         )
-        raise checks.refuse(name, "leading axes that fit in one way", got)
+        raise ArgumentError(name, "leading axes that fit in one way", got)

@@ -1,0 +1,53 @@
+"""How the relay forwards: the structure of its matrix, and the time slots of an exchange."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from ..system import System
+
+
+class Relay(NamedTuple):
+    """The structure of the relay: one array with a full matrix, or M relays of one antenna."""
+
+    antennas: int  #: M
+    sites: int  #: the places of the antennas, each with its own path loss and its own estimates
+    is_diagonal: bool  #: whether each antenna forwards only what it hears itself
+
+    @property
+    def free_entries(self) -> Array:
+        """The mask [M, M] of the entries of the relay matrix that a design may use."""
+        return np.eye(self.antennas, dtype=bool) | (not self.is_diagonal)
+
+    def has_spare_dimensions(self, streams: int) -> bool:
+        """Return whether a design may be confined to the span of so many streams' channels."""
+        return not self.is_diagonal and self.antennas > streams
+
+    def __str__(self) -> str:
+        return "distributed relays" if self.is_diagonal else "one relay"
+
+
+def relay_of(system: System) -> Relay:
+    m = system.num_relay_ant
+    return Relay(m, m, is_diagonal=True) if system.distributed else Relay(m, 1, is_diagonal=False)
+
+
+class Slots(int):
+    """The channel uses of one exchange, among which its rates are shared."""
+
+    def rates(self, sinr: Array) -> Array:
+        """Return log2(1 + SINR) / slots, in bit/s/Hz."""
+        return np.log1p(sinr) / np.log(2.0**self)
+
+    def sum_rate(self, sinr: Array, weights: Array) -> Array:
+        """Return the weighted sum of the rates along the last axis."""
+        return (weights * np.log1p(sinr)).sum(-1) / np.log(2.0**self)
+
+    def sinr_for(self, rate: ArrayLike) -> Array:
+        """Return the SINR at which a stream has this rate."""
+        return np.expm1(np.multiply(rate, np.log(2.0**self)))
+
+
+TWO_SLOTS = Slots(2)  #: those of two-way relaying
