@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Values = Any  #: an array, or a tensor of either framework
 Batch = TypeVar("Batch", bound=tuple[Any, ...])
 
 

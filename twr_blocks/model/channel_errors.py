@@ -34,11 +34,7 @@ def in_full(signals: Signals, hops: ChannelState) -> list[Term]:
     if hops.err_var is None:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    shared = hops.err_var * (1 if hops.at_receivers is None else hops.at_receivers)
-    unknown, aged = (  # [B, U]: the two parts of the variance of a user's channel
-        part[:, None] * (np.ones(model.users) if weights is None else weights)
-        for part, weights in ((shared, hops.err_weights), (hops.err_var - shared, hops.age_weights))
-    )
+    unknown, aged = hops.error_variances()
     of_senders = model.of_senders(unknown + aged, -1)
     of_receivers = model.of_receivers(unknown + aged, -1)
     # [B, S, S]: the variances that stream j meets on its way to where i is decoded, apart from what

@@ -1,12 +1,14 @@
-"""The channels of the two hops, as a precoder is told of them."""
+"""The one container of channels, and its making from the arguments of a public call."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.arrays import Array, OnArrays, ratio
+from ..common.arrays import Array, OnArrays, Values, ratio
 from ..common.checks import ArgumentError
 from ..system import System
 
@@ -15,72 +17,101 @@ _ROUNDING = 1e-5  # of a mean of numbers in single precision
 
 @dataclass(frozen=True, eq=False)
 class ChannelState:
-    """A batch of channels. User i sends through ``up[:, :, i]``, and hears the relay through the
-    transpose of ``down[:, :, i]``."""
+    """The channels of both hops, true or as some node knows them, as arrays or as tensors.
 
-    up: Array  #: [B, M, U, N]: the uplink
-    down: Array  #: [B, M, U, N]: the downlink; on a reciprocal link, the very same array
-    err_var: Array | None = None  #: [B]: the error variance of the entries, if they are estimates
-    #: [B]: the share of ``err_var`` that the receivers' estimates have too; all of it if None.
-    at_receivers: Array | None = None
-    #: [B, U]: each user's factor on the rest, which is due to outdated CSI; 1 for all if None.
-    age_weights: Array | None = None
-    #: [B, U]: each user's factor on the receivers' share; 1 for all if None.
-    err_weights: Array | None = None
+    User i sends through ``up[..., i, :]``, and hears the relay through the transpose of
+    ``down[..., i, :]``. A precoder gets arrays with one batch axis, and one ``err_var`` per draw.
+    """
+
+    up: Values  #: [..., M, U, N]: the uplink
+    down: Values  #: [..., M, U, N]: the downlink; on a reciprocal link, the very same array
+    #: [...] or [..., M, U, N]: the variance of the entries' errors; None if there are none.
+    err_var: Values = None
+    #: [...]: the part of it that is due to outdated CSI, which the receivers do not share.
+    age_var: Values = None
+    age_weights: Values = None  #: [..., U]: each user's factor on that part; 1 if None
+    err_weights: Values = None  #: [..., U]: each user's factor on the rest; 1 if None
 
     @classmethod
-    def of(cls, h: Array, h_down: Array | None = None) -> "ChannelState":
-        """Return hops with the uplink ``h``, which are reciprocal unless ``h_down`` is given."""
+    def of(cls, h: Values, h_down: Values = None) -> "ChannelState":
+        """Return exact channels with the uplink ``h``, reciprocal unless ``h_down`` is given."""
         return cls(h, h if h_down is None else h_down)
+
+    @property
+    def hops(self) -> list[Values]:
+        """The uplink, and then the downlink unless that is the same."""
+        return [self.up] if self.down is self.up else [self.up, self.down]
+
+    def mapped(self, function: Callable[[Values], Values]) -> "ChannelState":
+        """Return the state with this function of each hop, and the same errors."""
+        hops = [function(h) for h in self.hops]
+        return replace(self, up=hops[0], down=hops[-1])
+
+    def keywords(self) -> dict[str, Values]:
+        """Return all but the uplink, as the keywords of a precoder's or the optimizer's call."""
+        named = {"h_down": None if self.down is self.up else self.down, "err_var": self.err_var}
+        named |= {"age_var": self.age_var, "age_weights": self.age_weights}
+        return {name: values for name, values in named.items() if values is not None}
 
     def __len__(self) -> int:
         return len(self.up)
 
     def __getitem__(self, rows: Array | slice) -> "ChannelState":
-        hops = ChannelState.of(self.up[rows], None if self.down is self.up else self.down[rows])
-        of_errors = self.err_var, self.at_receivers, self.age_weights, self.err_weights
-        return hops.with_errors(*(None if f is None else f[rows] for f in of_errors))
+        hops = [h[rows] for h in self.hops]
+        errors = self.err_var, self.age_var, self.age_weights, self.err_weights
+        return ChannelState(hops[0], hops[-1], *(e if e is None else e[rows] for e in errors))
 
     def is_reciprocal(self) -> Array:
         """Return whether each draw's downlink equals its uplink, [B]."""
         return np.asarray((self.up == self.down).all((1, 2, 3)))
-
-    def with_errors(self, *of_errors: Array | None) -> "ChannelState":
-        """Return the same channels as estimates, with the fields from ``err_var`` on."""
-        return ChannelState(self.up, self.down, *of_errors)
 
     def taken_as_true(self) -> "ChannelState":
         """Return the same channels as perfect CSI, without an error variance."""
         return self if self.err_var is None else ChannelState(self.up, self.down)
 
     def in_units_of(self, amplitude: Array) -> "ChannelState":
-        """Return the channels and their errors divided by ``amplitude`` [B, 1, 1]."""
+        """Return the channels and their errors per draw divided by ``amplitude`` [B, 1, 1]."""
         factor = 1 / amplitude[..., None]
-        hops = ChannelState.of(
-            self.up * factor, None if self.down is self.up else self.down * factor
-        )
+        hops = [h * factor for h in self.hops]
         if self.err_var is None:
-            return hops
-        err_var = (np.sqrt(self.err_var) * factor.ravel()) ** 2
-        return hops.with_errors(err_var, self.at_receivers, self.age_weights, self.err_weights)
+            return ChannelState(hops[0], hops[-1])
+        err_var, age_var = (
+            variance if variance is None else (np.sqrt(variance) * factor.ravel()) ** 2
+            for variance in (self.err_var, self.age_var)
+        )
+        return replace(self, up=hops[0], down=hops[-1], err_var=err_var, age_var=age_var)
+
+    def with_errors_per_draw(self) -> "ChannelState":
+        """Return a batch of arrays with one ``err_var`` per draw. If it has one for each entry, the
+        users' shares of that become the ``err_weights``."""
+        if not is_for_each_entry(self.err_var, self.up):
+            return self
+        of_users = of_each_user(self.err_var)
+        aged = 0 if self.age_var is None else self.age_var[:, None]
+        unknown = np.maximum(of_users - aged, 0)
+        weights = ratio(unknown, unknown.mean(1, keepdims=True))
+        return replace(self, err_var=of_users.mean(1), err_weights=weights)
+
+    def error_variances(self) -> tuple[Array, Array]:
+        """Return the two parts [B, U] of each user's ``err_var``: that which the receivers share,
+        and that of outdated CSI."""
+        aged = np.minimum(0 if self.age_var is None else self.age_var, self.err_var)
+        unknown, ones = self.err_var - aged, np.ones(self.up.shape[-2])
+        return (
+            unknown[:, None] * (ones if self.err_weights is None else self.err_weights),
+            aged[:, None] * (ones if self.age_weights is None else self.age_weights),
+        )
 
 
-def is_for_each_entry(err_var: Any, h: Any) -> bool:
+def is_for_each_entry(err_var: Values, h: Values) -> bool:
     """Return whether an ``err_var`` has the axes of ``h``, and not only its leading ones."""
     return len(getattr(err_var, "shape", ())) == len(h.shape)
 
 
-def of_each_user(err_var: Any, xp: Any = OnArrays) -> Any:
+def of_each_user(err_var: Values, xp: Any = OnArrays) -> Values:
     """Return one variance for each user [..., U], from those of the entries [..., M, U, N]. It is
     that of the user's worst antenna, since an absent one has none."""
     return xp.largest(xp.total(err_var, -3), -1) / err_var.shape[-3]
-
-
-def check_channel(system: System, h: Any, name: str = "h") -> Array:
-    """Check the channels, and return them as [..., M, U, N] in double precision."""
-    h = checks.finite(name, h, complex)
-    check_channel_shape(system, h, name)
-    return h
 
 
 def check_channel_shape(system: System, h: Array, name: str) -> None:
@@ -89,7 +120,7 @@ def check_channel_shape(system: System, h: Array, name: str) -> None:
         raise ArgumentError(name, expected, checks.shape_of(h))
 
 
-def check_not_two_hops(name: str, given: Any) -> None:
+def check_not_two_hops(name: str, given: object) -> None:
     """Refuse a pair of arrays, which would be stacked and taken as twice as many draws."""
     if not isinstance(given, tuple | list) or len(given) != 2:
         return
@@ -104,15 +135,17 @@ def check_not_two_hops(name: str, given: Any) -> None:
 
 def check_hops(
     system: System,
-    h: Any,
-    no: Any,
-    h_down: Any = None,
-    err_var: Any = None,
-    age_var: Any = None,
-    age_weights: Any = None,
+    h: ArrayLike,
+    no: ArrayLike,
+    h_down: ArrayLike | None = None,
+    err_var: ArrayLike | None = None,
+    age_var: ArrayLike | None = None,
+    age_weights: ArrayLike | None = None,
 ) -> tuple[ChannelState, Array, tuple[int, ...]]:
-    """Check a precoder's arguments. Return hops and ``no`` as one batch, and the leading axes."""
-    h = check_channel(system, h)
+    """Check a precoder's arguments. Return the state and ``no`` as one batch, and the leading axes
+    of ``h``."""
+    h = checks.finite("h", h, complex)
+    check_channel_shape(system, h, "h")
     leading, flat = h.shape[:-3], (-1, *system.channel_shape)
     if h_down is not None:
         h_down = checks.finite("h_down", h_down, complex)
@@ -120,59 +153,43 @@ def check_hops(
             expected = f"the shape of h, {list(h.shape)}"
             raise ArgumentError("h_down", expected, checks.shape_of(h_down))
         h_down = h_down.reshape(flat)
-    hops, no = ChannelState.of(h.reshape(flat), h_down), _variances("no", no, leading)
-    if age_weights is not None:
-        age_weights = _checked_weights(age_weights, age_var, (*leading, system.num_users))
-    if err_var is None and age_var is None:
-        return hops, no, leading
-    age_var, err_weights = _variances("age_var", 0.0 if age_var is None else age_var, leading), None
-    if err_var is not None and is_for_each_entry(np.asarray(err_var), h):
-        of_users = of_each_user(_of_entries(err_var, h.shape).reshape(flat))
-        unknown = np.maximum(of_users - age_var[:, None], 0)
-        err_weights = ratio(unknown, unknown.mean(1, keepdims=True))
-        err_var = of_users.mean(1)
-        age_var = np.where(
-            age_var < err_var * (1 + _ROUNDING), np.minimum(age_var, err_var), age_var
-        )
-    else:
-        err_var = _variances("err_var", 0.0 if err_var is None else err_var, leading)
-    if (age_var > err_var).any():
-        expected = "at most err_var, which includes it"
-        raise ArgumentError("age_var", expected, age_var[age_var > err_var][0])
-    at_receivers = 1 - ratio(age_var, err_var)
-    return hops.with_errors(err_var, at_receivers, age_weights, err_weights), no, leading
-
-
-def _of_entries(err_var: Any, shape: tuple[int, ...]) -> Array:
-    err_var = checks.positive("err_var", err_var, or_zero=True)
-    if any(size not in (1, wanted) for size, wanted in zip(err_var.shape, shape, strict=True)):
-        expected = f"one number per draw, or the shape of h, {list(shape)}"
-        raise ArgumentError("err_var", expected, checks.shape_of(err_var))
-    return np.broadcast_to(err_var, shape)
-
-
-def _checked_weights(age_weights: Any, age_var: Any, shape: tuple[int, ...]) -> Array:
-    weights = checks.positive("age_weights", age_weights, or_zero=True)
-    if age_var is None:
+    state, no = ChannelState.of(h.reshape(flat), h_down), _per_draw("no", no, leading)
+    if age_weights is not None and age_var is None:
         raise ArgumentError("age_weights", "none without age_var", checks.Described("some"))
-    try:
-        return np.broadcast_to(weights, shape).reshape(-1, shape[-1])
-    except ValueError:
-        expected = f"a shape that broadcasts to {list(shape)}, with one per user"
-        raise ArgumentError("age_weights", expected, checks.shape_of(weights)) from None
+    if err_var is None and age_var is None:
+        return state, no, leading
+
+    if is_for_each_entry(np.asarray(err_var), h):
+        err_var = _broadcast("err_var", err_var, h.shape, "the shape of h").reshape(flat)
+    else:
+        err_var = _per_draw("err_var", 0.0 if err_var is None else err_var, leading)
+    if age_var is not None:
+        age_var = _per_draw("age_var", age_var, leading)
+    if age_weights is not None:
+        shape = (*leading, system.num_users)
+        age_weights = _broadcast("age_weights", age_weights, shape, "one per draw and user")
+        age_weights = age_weights.reshape(-1, system.num_users)
+    state = ChannelState(state.up, state.down, err_var, age_var, age_weights).with_errors_per_draw()
+    if age_var is not None and (too_large := age_var > state.err_var * (1 + _ROUNDING)).any():
+        raise ArgumentError("age_var", "at most err_var, which includes it", age_var[too_large][0])
+    return state, no, leading
 
 
-def _variances(name: str, value: Any, leading: tuple[int, ...]) -> Array:
-    """Check a variance, and return one value per draw."""
-    if isinstance(value, float) and 0 <= value < np.inf:  # the usual case, at a tenth of the cost
-        return np.full(leading, value).reshape(-1)
-    value = checks.positive(name, value, or_zero=True)
-    refuse_if_either_way(name, list(value.shape), list(leading))
+def _per_draw(name: str, variance: ArrayLike, leading: tuple[int, ...]) -> Array:
+    if isinstance(variance, float) and 0 <= variance < np.inf:  # the common case, and much faster
+        return np.full(leading, variance).reshape(-1)
+    variances = _broadcast(name, variance, leading, "the leading axes of h")
+    refuse_if_either_way(name, list(np.shape(variance)), list(leading))
+    return variances.reshape(-1)
+
+
+def _broadcast(name: str, given: object, shape: tuple[int, ...], meaning: str) -> Array:
+    values = checks.positive(name, given, or_zero=True)
     try:
-        return np.broadcast_to(value, leading).reshape(-1)
+        return np.broadcast_to(values, shape)
     except ValueError:
-        expected = f"a shape that broadcasts to the leading axes of h, {list(leading)}"
-        raise ArgumentError(name, expected, checks.shape_of(value)) from None
+        expected = f"a shape that broadcasts to {meaning}, {list(shape)}"
+        raise ArgumentError(name, expected, checks.shape_of(values)) from None
 
 
 def refuse_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> None:

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, OnArrays
+from ..common.arrays import Array, OnArrays, Values
 from ..system import System
 
-Values = Any  #: an array or a tensor
 _TINY = 1e-36  # added to a variance, so that its root has a gradient at zero too
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, OnArrays, adjoint, energy, triangle
+from ..common.arrays import Array, OnArrays, Values, adjoint, energy, triangle
 from ..system import System
 from . import derived
 from .channel_state import ChannelState
@@ -18,7 +18,6 @@ from .routing import routing_of
 #: Less noise than this share of the strongest link's power counts as this much, so that
 #: ``no = 0`` gives finite numbers. Double precision resolves little more.
 NOISE_FLOOR = 1e-28
-Values = Any  #: an array or a tensor
 
 
 class Signals(NamedTuple):
