@@ -56,6 +56,9 @@ class Custom:
         """The function's parameters after ``system``, ``h`` and ``no``."""
         return checks.further_parameters(self.function, usual=3)
 
+    def is_slow(self, system: System) -> bool:
+        return False
+
     def check(self, system: System) -> None:
         check_system(system)
 

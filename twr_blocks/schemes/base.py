@@ -84,6 +84,9 @@ class Scheme(ABC):
         """Return why it has no outage on this system; nothing if it has."""
         return ""
 
+    def is_slow(self, system: System) -> bool:
+        return False
+
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if this scheme cannot serve the system."""
         if not (routing_of(check_system(system)).exchanges.size and self._serves(system)):

@@ -97,6 +97,15 @@ class Precoder(ABC):
 
         return reshaped(out, history_of(spread(fill, range(0, draws, size))), leading)
 
+    def is_slow(self, system: System) -> bool:
+        """Return whether a draw takes a good part of a second."""
+        methods = ("polyblock", "brb", *(["global"] if routing_of(system).size > 4 else []))
+        return (
+            getattr(self, "method", None) in methods
+            or getattr(self, "solver", None) in ("scs", "clarabel")
+            or self.name in ("max-utility", "rate-profile")
+        )
+
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if this precoder, with its options, cannot serve the system."""
         if not self._serves(check_system(system)):
