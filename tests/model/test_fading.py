@@ -22,14 +22,12 @@ LINE = [[0, 0], [100, 0]]
 def drawn(model, system=PAIR, correlations=None, user_ant=None):
     """Return all channels of a link: both hops, and then their outdated CSI."""
     source, shape = ChannelSource(model, model_of(system), user_ant), (DRAWS, *system.channel_shape)
-    lasting = {
+    static = {
         name: gaussian((DRAWS, count, system.num_users), 10 + k)
-        for k, (name, count) in enumerate(source.lasting.items())
+        for k, (name, count) in enumerate(source.static_counts.items())
     }
-    further = lambda role: gaussian(shape, 1 + role)  # noqa: E731
-    return source.channels(
-        correlations or Correlations(), gaussian(shape), further, lasting
-    ).in_order()
+    draw = lambda role: gaussian(shape, 1 + role)  # noqa: E731
+    return source.channels(correlations or Correlations(), gaussian(shape), draw, static).in_order()
 
 
 def follows(values, distribution):

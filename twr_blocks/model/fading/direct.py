@@ -1,19 +1,18 @@
 """The channels from user to user, which only the scheme without a relay uses."""
 
-import dataclasses
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import checks
 from ...common.arrays import Array
 from ...common.checks import ArgumentError
 from ...system import System, antenna_mask
 from ..signal_model import model_of
-from .geometry import Geometry, distances, loss_db
-from .large_scale import DROP, NEAREST, places_in_disc
-from .laws import FadingLaw, Rayleigh, Rician
+from .geometry import DROP, NEAREST, Geometry, distances, loss_db, places_in_disc
+from .laws import FadingLaw, GaussianLaw, Rician
 from .small_scale import LINE_OF_SIGHT, SmallScale
 from .source import ChannelModel, law_of
 
@@ -22,15 +21,11 @@ DIRECT_STREAMS = FADING, SIGHT, SHADOWING = "direct fading", "direct sight", "di
 
 
 class DirectChannels:
-    """A channel model between the users of one system. Making it checks that it has such links.
+    """A channel model between the users of one system. Making it checks that it has such links."""
 
-    Attributes
-    ----------
-    shapes
-        By name, the shape of the CN(0, 1) numbers that a draw needs.
-    """
-
-    def __init__(self, model: ChannelModel, system: System, user_ant: Any = None) -> None:
+    def __init__(
+        self, model: ChannelModel, system: System, user_ant: ArrayLike | None = None
+    ) -> None:
         law, (_, users, n) = law_of(model), system.channel_shape
         self._geometry = geometry = model if isinstance(model, Geometry) else None
         if geometry is None and law.direct_gain is None:
@@ -45,6 +40,7 @@ class DirectChannels:
         self._gains = np.broadcast_to(gains, (users, users))[self._links]
         self._at_users = _fading_at_users(law, system)
 
+        #: By name, the shape of the CN(0, 1) numbers that a draw needs.
         self.shapes: dict[str, tuple[int, ...]] = {FADING: (users, n, users, n)}
         if isinstance(law, Rician):
             self.shapes[SIGHT] = (3, users, users)
@@ -52,7 +48,7 @@ class DirectChannels:
             self.shapes[SHADOWING] = (len(self._gains),)
         if geometry is not None and geometry.radius is not None:
             self.shapes[DROP] = (1, users)
-        elif geometry is not None:
+        elif geometry is not None and geometry.users is not None:
             metres = distances(geometry.users, geometry.users)[self._links]
             if not metres.all():
                 got = checks.Described("two at one place, whose direct channel has no path loss")
@@ -92,13 +88,15 @@ class DirectChannels:
 def _fading_at_users(law: FadingLaw, system: System) -> list[SmallScale]:
     """Return the fading with each user's array in the place of the relay's. The ``angles`` of a
     line of sight are those to the relay, so a direct one has random directions."""
-    sizes: Any = {"num_relay_ant": system.num_user_ant, "relay_power": 1.0, "relay_noise_cov": None}
-    like = model_of(dataclasses.replace(system, distributed=False, **sizes))
+    n = system.num_user_ant
+    like = model_of(
+        replace(system, num_relay_ant=n, distributed=False, relay_power=1.0, relay_noise_cov=None)
+    )
     if isinstance(law, Rician):
-        law = dataclasses.replace(law, angles=None)
+        law = replace(law, angles=None)
     laws = [law]
-    if isinstance(law, Rayleigh | Rician):
+    if isinstance(law, GaussianLaw):
         given = np.asarray(law.user_correlation)
-        of_arrays = given if given.ndim == 3 else [given]
-        laws = [dataclasses.replace(law, relay_correlation=each) for each in of_arrays]
+        per_user = given if given.ndim == 3 else [given]
+        laws = [replace(law, relay_correlation=each) for each in per_user]
     return [SmallScale(each, like) for each in laws] * (system.num_users // len(laws))

@@ -1,20 +1,27 @@
-"""The positions of users and relays, as users give them. ``large_scale`` has the formulas."""
+"""Positions, path loss and shadowing: the amplitude of each link, which both hops share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import checks
-from ...common.arrays import Array, as_tuples
+from ...common.arrays import Array, OnArrays, as_tuples
 from ...common.checks import ArgumentError
+from ..relay import relay_of
+from ..signal_model import SignalModel, Values
 from .laws import FadingLaw, Rayleigh
+from .small_scale import Table
 
-USUAL_EXPONENT = 3.0
-_LARGEST_EXPONENT, _LARGEST_LOSS_DB, _LARGEST_SHADOWING_DB = 10, 300, 30
+DROP, SHADOWING = "drop", "shadowing"  #: the names of the static numbers
+NEAREST = 0.01  # the least distance of a dropped user, as a share of the radius
 _SAME_PLACE = 1e-9  # in metres
+_NEPERS_PER_DB = math.log(10) / 20
+_PLACES = 10_000  # the evenly spread places in the disc, from which the median loss comes
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Geometry:
     ((30.0, 0.0),)
     """
 
-    users: Any = None
+    users: Sequence[Sequence[float]] | Array | None = None
     relays: Any = 0.0
     radius: float | None = field(default=None, kw_only=True)
     path_loss_exponent: float | None = field(default=None, kw_only=True)
@@ -59,25 +66,21 @@ class Geometry:
 
     def __post_init__(self) -> None:
         self._check_positions()
-        for name, least, most in (
-            ("path_loss_exponent", 0, _LARGEST_EXPONENT),
-            ("reference_loss_db", -_LARGEST_LOSS_DB, _LARGEST_LOSS_DB),
-        ):
+        for name, least, most in (("path_loss_exponent", 0, 10), ("reference_loss_db", -300, 300)):
             if (value := getattr(self, name)) is not None:
                 if self.path_loss is not None:
                     raise ArgumentError(name, "none beside path_loss", value)
                 self._set(name, checks.within(name, value, least, most))
         if self.path_loss is not None and not callable(self.path_loss):
             raise ArgumentError("path_loss", "a function from metres to dB", self.path_loss)
-        shadowing_db = checks.within("shadowing_db", self.shadowing_db, 0, _LARGEST_SHADOWING_DB)
-        self._set("shadowing_db", shadowing_db)
+        self._set("shadowing_db", checks.within("shadowing_db", self.shadowing_db, 0, 30))
         if not isinstance(self.fading, FadingLaw):
             raise ArgumentError("fading", "a fading law, such as Rician(k_factor=4)", self.fading)
 
     def _check_positions(self) -> None:
         relays = checks.finite("relays", self.relays)
         relays = np.atleast_2d(relays if relays.ndim else [relays, 0])
-        self._set("relays", as_tuples(_checked_rows("relays", relays)))
+        self._set_positions("relays", relays)
         if self.radius is not None:
             if self.users is not None:
                 raise ArgumentError("radius", "none beside users", self.radius)
@@ -85,50 +88,98 @@ class Geometry:
             return
         if self.users is None:
             raise ArgumentError("users", "their positions, or a radius to drop them in", None)
-        self._set("users", as_tuples(_checked_rows("users", checks.finite("users", self.users))))
-        for relay, user in np.argwhere(distances(self.relays, self.users) < _SAME_PLACE):
-            got = checks.Described(f"user {user} on top of a relay, at {list(self.relays[relay])}")
+        self._set_positions("users", checks.finite("users", self.users))
+        for relay, user in np.argwhere(distances(relays, self.users) < _SAME_PLACE):
+            got = checks.Described(f"user {user} on top of a relay, at {relays[relay].tolist()}")
             expected = "positions apart from the relays, which are at the origin unless given"
             raise ArgumentError("users", expected, got)
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set_positions(self, name: str, rows: Array) -> None:
+        if rows.ndim != 2 or rows.shape[1] not in (2, 3) or not rows.size:
+            raise ArgumentError(name, "rows of [x, y] or [x, y, z]", checks.shape_of(rows))
+        self._set(name, as_tuples(rows))
+
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
 
-def _checked_rows(name: str, positions: Array) -> Array:
-    if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not positions.size:
-        raise ArgumentError(name, "rows of [x, y] or [x, y, z]", checks.shape_of(positions))
-    return positions
+class LargeScale:
+    """A geometry on one system, whose relay has R sites."""
+
+    def __init__(self, geometry: Geometry, like: SignalModel) -> None:
+        self._geometry, self._like, sites = geometry, like, relay_of(like.system).sites
+        relays = _in_space(geometry.relays)
+        if len(relays) not in (1, sites):
+            expected = "one row, unless they are distributed and have one each"
+            raise ArgumentError("relays", expected, checks.Described(f"{len(relays)} rows"))
+        self.static_counts = {SHADOWING: sites} if geometry.shadowing_db else {}
+        if geometry.radius is not None:
+            self.static_counts[DROP] = 1
+            median_db = self._prepare_drops(relays, geometry.radius)
+        elif len(users := _in_space(geometry.users)) == like.users:
+            median_db = loss_db(geometry, distances(relays, users))
+            self._loss_db = like.as_real(median_db)
+        else:
+            expected = f"{like.users} rows, one per user of the system"
+            raise ArgumentError("users", expected, checks.Described(f"{len(users)} rows"))
+        #: [R or 1, U or 1]: the gains without shadowing; of dropped users, the median over the disc
+        self.median_gains: Array = 10 ** (-median_db / 10)
+
+    def _prepare_drops(self, relays: Array, radius: float) -> Array:
+        """Tabulate the loss over the log of the distance, and return each relay's median loss."""
+        self._relays = [self._like.as_real(axis[:, None] / radius) for axis in relays.T]
+        farthest = radius + np.linalg.norm(relays, axis=1).max()
+        ends = math.log(NEAREST), math.log(farthest / radius)
+        table = Table(lambda x: loss_db(self._geometry, radius * np.exp(x)), *ends, self._like)
+        self._loss_db_at, count = table, np.arange(_PLACES)
+        places = radius * np.sqrt((count + 0.5) / _PLACES) * np.exp(1j * _GOLDEN_ANGLE * count)
+        metres = np.maximum(distances(relays, np.c_[places.real, places.imag]), NEAREST * radius)
+        losses = np.interp(np.log(metres / radius), table.nodes, table.values)
+        return np.median(losses, axis=1, keepdims=True)
+
+    def amplitudes(self, static: dict[str, Values]) -> Values:
+        """Return the roots of the gains, which broadcast to the channels [..., M, U, N]."""
+        xp, shadowing_db = self._like.xp, self._geometry.shadowing_db
+        if DROP in self.static_counts:  # lengths are in radii
+            place, (x, y, z) = places_in_disc(static[DROP], xp), self._relays
+            squared_distance = (xp.real(place) - x) ** 2 + (xp.imag(place) - y) ** 2 + z**2
+            loss = self._loss_db_at(xp.log(xp.clip(squared_distance, NEAREST**2, math.inf)) / 2)
+        else:
+            loss = self._loss_db
+        if shadowing_db:
+            loss = loss + shadowing_db * math.sqrt(2) * xp.real(static[SHADOWING])
+        return xp.exp(-_NEPERS_PER_DB * loss)[..., None]
 
 
-def in_space(positions: Any) -> Array:
+def places_in_disc(w: Values, xp: Any = OnArrays) -> Values:
+    """Place each user in the direction of its number w, in the complex unit disc. The share of the
+    disc that lies nearer to the centre is 1 - exp(-|w|^2), which is uniform."""
+    squared = abs(w) ** 2 + 1e-30
+    return xp.scaled(w, xp.sqrt((1 - xp.exp(-squared)) / squared))
+
+
+def _in_space(positions: ArrayLike | None) -> Array:
     """Return rows of [x, y, z]. A position without a height is on the ground."""
     rows = np.asarray(positions)
     return np.pad(rows, [(0, 0), (0, 3 - rows.shape[1])])
 
 
-def distances(relays: Any, users: Any) -> Array:
+def distances(relays: ArrayLike, users: ArrayLike) -> Array:
     """Return the distances [relays, users]."""
-    return np.linalg.norm(in_space(relays)[:, None] - in_space(users), axis=-1)
+    return np.linalg.norm(_in_space(relays)[:, None] - _in_space(users), axis=-1)
 
 
 def loss_db(geometry: Geometry, metres: Array) -> Array:
     """Return the path loss at some distances. A user's function gets one at a time."""
     if (function := geometry.path_loss) is None:
-        exponent = geometry.path_loss_exponent
-        exponent = USUAL_EXPONENT if exponent is None else exponent
+        exponent = 3.0 if geometry.path_loss_exponent is None else geometry.path_loss_exponent
         return (geometry.reference_loss_db or 0) + 10 * exponent * np.log10(metres)
-    checks.takes("path_loss", function, ["metres"])
-    losses = [_checked_loss(function, distance) for distance in metres.flat]
-    if losses[0] != _checked_loss(function, metres.flat[0]):
+    losses = [np.asarray(function(distance)) for distance in metres.flat]
+    for loss, distance in zip(losses, metres.flat, strict=True):
+        if loss.size != 1 or loss.dtype.kind not in "iuf" or not math.isfinite(loss.item()):
+            got = checks.Described(f"{loss} at {distance:g} m")
+            raise ArgumentError("path_loss", "one finite loss in dB", got)
+    if losses[0] != function(metres.flat[0]):
         got = checks.Described("one that draws random numbers; use shadowing_db for those")
         raise ArgumentError("path_loss", "a function of the distance alone", got)
-    return np.reshape(losses, metres.shape)
-
-
-def _checked_loss(function: Callable[[float], float], metres: float) -> float:
-    loss = np.asarray(function(metres))
-    if loss.size != 1 or loss.dtype.kind not in "iuf" or not math.isfinite(loss.item()):
-        got = checks.Described(f"{loss} at {metres:g} m")
-        raise ArgumentError("path_loss", "one finite loss in dB", got)
-    return float(loss.item())
+    return np.array([loss.item() for loss in losses], float).reshape(metres.shape)

@@ -2,16 +2,27 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import checks
-from ...common.arrays import as_tuples
+from ...common.arrays import Array, adjoint, as_tuples
 from ...common.checks import ArgumentError
-from .correlation import checked_correlation
+from ..signal_model import Values
 
-_LEAST_M, _LARGEST_M = 0.5, 1e6
+#: A correlation's entries may be rounded to two decimals. That moves an eigenvalue by up to about
+#: twice as much times the root of the matrix's size.
+_ROUNDING = 0.005
+
+
+@runtime_checkable
+class Distribution(Protocol):
+    """The quantiles of a frozen distribution of ``scipy.stats``, from below and from above."""
+
+    def ppf(self, q: Array, /) -> Array: ...
+    def isf(self, q: Array, /) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,8 @@ class FadingLaw:
     """The base of all fading laws. They have unit mean power, before their ``path_gain``.
 
     For a law of your own, write a frozen dataclass with :meth:`power_distribution` or with
-    :meth:`coefficients`. Its fields are stored with the results, and ``vary`` takes them.
+    :meth:`coefficients`, as :class:`Nakagami` is. Its fields are stored with the results, and
+    ``vary`` takes them.
 
     Parameters
     ----------
@@ -28,20 +40,10 @@ class FadingLaw:
     direct_gain
         The mean power gain between any two users, which only the scheme ``direct`` uses: one
         number, or a symmetric [U, U]. In a :class:`Geometry`, it is a factor on their path gain.
-
-    Examples
-    --------
-    >>> from scipy import stats
-    >>> @dataclass(frozen=True)
-    ... class Weibull(FadingLaw):
-    ...     shape: float
-    ...
-    ...     def power_distribution(self):
-    ...         return stats.weibull_min(self.shape / 2, scale=1 / math.gamma(1 + 2 / self.shape))
     """
 
-    path_gain: Any = field(default=1.0, kw_only=True)
-    direct_gain: Any = field(default=None, kw_only=True)
+    path_gain: ArrayLike = field(default=1.0, kw_only=True)
+    direct_gain: ArrayLike | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         gains = checks.not_all_zero("path_gain", self.path_gain)
@@ -55,15 +57,15 @@ class FadingLaw:
                 raise ArgumentError("direct_gain", "one number, or a symmetric [U, U]", gains)
             self._set("direct_gain", as_tuples(gains))
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def power_distribution(self) -> Any:
+    def power_distribution(self) -> Distribution | None:
         """Return the distribution of each entry's power, with SciPy's ``ppf`` and ``isf``. The
         phase is uniform, and the entries are independent. None is the exponential one."""
         return None
 
-    def coefficients(self, z: Any, xp: Any) -> Any:
+    def coefficients(self, z: Values, xp: Any) -> Values:
         """Return the channels [..., M, U, N] for independent CN(0, 1) numbers ``z`` of that shape.
 
         ``z`` is an array or a tensor. Use arithmetic, ``abs``, and the functions of ``xp``:
@@ -75,20 +77,20 @@ class FadingLaw:
 
 
 @dataclass(frozen=True)
-class _Gaussian(FadingLaw):
+class GaussianLaw(FadingLaw):
     """A law whose scattered part is Gaussian, and may be correlated by the Kronecker model."""
 
-    relay_correlation: Any = field(default=0.0, kw_only=True)
-    user_correlation: Any = field(default=0.0, kw_only=True)
+    relay_correlation: ArrayLike = field(default=0.0, kw_only=True)
+    user_correlation: ArrayLike = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("relay_correlation", "user_correlation"):
-            self._set(name, as_tuples(checked_correlation(name, getattr(self, name))))
+            self._set(name, as_tuples(_checked_correlation(name, getattr(self, name))))
 
 
 @dataclass(frozen=True)
-class Rayleigh(_Gaussian):
+class Rayleigh(GaussianLaw):
     """Rayleigh fading: each entry is CN(0, 1).
 
     Parameters
@@ -102,7 +104,7 @@ class Rayleigh(_Gaussian):
 
 
 @dataclass(frozen=True)
-class Rician(_Gaussian):
+class Rician(GaussianLaw):
     """Rician fading: ``sqrt(K / (K + 1))`` times a line of sight, plus Rayleigh fading with the
     rest of the power.
 
@@ -120,7 +122,7 @@ class Rician(_Gaussian):
     """
 
     k_factor: float
-    angles: Any = field(default=None, kw_only=True)
+    angles: ArrayLike | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -150,12 +152,34 @@ class Nakagami(FadingLaw):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("m", checks.within("m", self.m, _LEAST_M, _LARGEST_M))
+        self._set("m", checks.within("m", self.m, 0.5, 1e6))
 
-    def power_distribution(self) -> Any:
+    def power_distribution(self) -> Distribution | None:
         from scipy.stats import gamma  # slow to import
 
         return gamma(self.m, scale=1 / self.m)
 
 
 LAWS: dict[str, type[FadingLaw]] = {"rayleigh": Rayleigh, "rician": Rician, "nakagami": Nakagami}
+
+
+def _checked_correlation(name: str, value: ArrayLike) -> Array:
+    """Check and return a coefficient, a correlation matrix, or one such matrix per user."""
+    given = checks.finite(name, value, complex)
+    given = given if given.imag.any() else given.real
+    if not given.ndim:
+        if abs(given) > 1:
+            raise ArgumentError(name, "a coefficient of magnitude at most 1, or a matrix", value)
+        return given
+    if given.ndim not in (2, 3) or not 0 < given.shape[-1] == given.shape[-2] or not given.size:
+        expected = "a coefficient, a square matrix, or one matrix per user"
+        raise ArgumentError(name, expected, checks.shape_of(given))
+    if np.abs(given - adjoint(given)).max() > _ROUNDING:
+        fault = "one that is not Hermitian"
+    elif np.abs(np.diagonal(given, 0, -1, -2) - 1).max() > _ROUNDING:
+        fault = "one without ones on its diagonal; path_gain sets the powers"
+    elif (least := np.linalg.eigvalsh(given).min()) < -2 * _ROUNDING * len(given.T) ** 0.5:
+        fault = f"one with the negative eigenvalue {least:.3g}"
+    else:
+        return given
+    raise ArgumentError(name, "a correlation matrix", checks.Described(fault))
