@@ -190,6 +190,10 @@ TOPICS = {
                of="command"),
         Option("variable_down", "text", "The downlink's name, if it has another; without "
                "--channels-down, it is in the same file.", of="command"),
+        Option("rows", "text", "The rows of a text table that hold channels: indices from 0 below "
+               "the headings, as in 0:99 (inclusive), or names.", of="command", metavar="LIST"),
+        Option("columns", "text", "Its columns, likewise: 1:8, or headings as in h0,h1.",
+               of="command", metavar="LIST"),
         Option("pick_users", "indices", "Count from 0: 0,1,6,7 or 0:3 (inclusive).", of="command"),
         Option("pick_relay_ant", "indices", "Pick the relay's antennas likewise.", of="command"),
         Option("pick_user_ant", "indices", "Pick the users' antennas likewise.", of="command"),
