@@ -76,7 +76,7 @@ def intervals(draws: int, seed: int) -> list[Any]:
     results = twr.compare(
         PAIR, {NAME: NAME, "weak": laws.half_power}, LEVELS, draws=draws, **options
     )
-    row, record = results.rows()[0], results._record  # noqa: SLF001
+    row, record = results.rows()[0], results.record
     columns = "rate_user_0", "min_rate", "outage", "outage_any", "own", "ber_user_0", "throughput"
     places, cdf = record.metrics["own"].histogram(record.first.points[0].tallies[0]).cdf()
     has_slope = results[NAME]["outage"].all()

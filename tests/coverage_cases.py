@@ -11,9 +11,9 @@ from scipy import optimize, stats
 from scipy.special import ndtr
 
 import twr_blocks as twr
-from twr_blocks.results import gains, summaries
-from twr_blocks.results.metrics import METRICS, all_metrics
-from twr_blocks.results.record import Case, Point, Record
+from twr_blocks.results import comparisons
+from twr_blocks.results.metric import METRICS, all_metrics
+from twr_blocks.results.record import Case, Point
 
 LOG_GAINS = np.arange(-30, 6, 0.01)
 RAYLEIGH, FOUR_BRANCHES = stats.gamma(1), stats.gamma(4, scale=1 / 4)
@@ -112,7 +112,7 @@ def gain(rate, target, laws, gap_db, step_db, points=6, most_sinr=np.inf):
             ]
             for level in levels
         }
-        return gains.gain(case_of(METRICS[rate], values), "a", "b", rate, target), gap_db
+        return comparisons.gain(case_of(METRICS[rate], values), "a", "b", rate, target), gap_db
 
     return case
 
@@ -209,8 +209,9 @@ def difference(name, loss_db):
     def case(rng, draws):
         (ours, our_mean), (theirs, their_mean) = _pool(name, 1), _pool(name, 10 ** (loss_db / 10))
         column, chosen = DRAWN[name][0], rng.integers(len(ours), size=draws)
-        record = Record([case_of(AS_METRIC[column], {0: (ours[chosen], theirs[chosen])})], {})
-        return summaries.difference(record, "a", "b", column, None), our_mean - their_mean
+        found = case_of(AS_METRIC[column], {0: (ours[chosen], theirs[chosen])})
+        estimate = comparisons.difference(found, found.points[0], "a", "b", AS_METRIC[column])
+        return estimate, our_mean - their_mean
 
     return case
 
@@ -228,7 +229,7 @@ def slope(rate, law, levels_db):
         powers, noise = law.rvs(size=draws, random_state=rng), rng.random(draws)
         values = [[errors(rate, snr * powers, noise)] * 2 for snr in snrs]
         found = case_of(METRICS[rate], dict(zip(levels_db, values, strict=True)))
-        return summaries.diversity_in(found, "a", METRICS[rate])[0], truth
+        return comparisons.diversity(found, "a", METRICS[rate])[0], truth
 
     return case
 

@@ -158,7 +158,7 @@ def test_a_measure_that_is_an_error_probability_is_as_wide_as_our_own():
 
 def test_the_band_of_a_cdf_is_right_at_every_draw():
     """SciPy's inverse gives an upper end of 0.251 at the 999th of these draws."""
-    _, cdf = Histogram.of(counts_of(1.01 ** np.arange(10_102.0), 256), 256).cdf()
+    _, cdf = Histogram.from_counts(counts_of(1.01 ** np.arange(10_102.0), 256), 256).cdf()
     below = np.rint(10_102 * cdf[1:-1, 0])
     np.testing.assert_allclose(stats.binom.cdf(below, 10_102, cdf[1:-1, 2]), 0.025, atol=1e-5)
     np.testing.assert_allclose(stats.binom.sf(below - 1, 10_102, cdf[1:-1, 1]), 0.025, atol=1e-5)

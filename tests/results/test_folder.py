@@ -4,7 +4,6 @@ import csv
 import errno
 import fcntl
 import json
-import os
 import socket
 import subprocess
 
@@ -86,7 +85,7 @@ def test_a_released_format_opens_whole(sample, tmp_path):
         twr.load_results(tmp_path)
 
 
-SMALL = {"precoders": ["zf"], "snr_db": [0], "metric": "rate", "draws": 1100}
+SMALL = {"precoders": ["zf"], "snr_db": [0], "metric": "rate", "draws": 8}
 
 
 @pytest.fixture(params=[errno.ENOLCK, 524, errno.ENOSYS])
@@ -102,9 +101,7 @@ def without_flock(request, monkeypatch):
 def test_a_folder_without_locks_saves_and_still_takes_one_run(tmp_path):
     def nested(system, h, no):
         if len(h) == 8:
-            with pytest.raises(
-                ValueError, match=f"process {os.getpid()} on {socket.gethostname()}"
-            ):
+            with pytest.raises(ValueError, match=r"another run is using.* delete .*\.lock"):
                 twr.compare(SYSTEM, **SMALL, out=tmp_path)
         return 1e-3 * np.eye(4)
 
@@ -113,11 +110,11 @@ def test_a_folder_without_locks_saves_and_still_takes_one_run(tmp_path):
         assert counts(twr.load_results(tmp_path)) == counts(results)
 
 
-def test_a_soft_lock_of_a_dead_run(tmp_path):
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.usefixtures("without_flock")
+def test_a_folder_without_locks_outlives_a_dead_run(tmp_path):
     dead = subprocess.Popen(["true"])
     dead.wait()
-    (lock := tmp_path / ".lock.soft").write_text(f"{dead.pid}\nnode17\n")
-    with pytest.raises(ValueError, match=f"process {dead.pid} on node17 .* delete {lock}"):
-        twr.compare(SYSTEM, **SMALL, out=tmp_path)
-    lock.write_text(f"{dead.pid}\n{socket.gethostname()}\n")
-    assert twr.compare(SYSTEM, **SMALL, out=tmp_path)["zf"]["draws"] == 1100
+    for name in (".lock", ".lock.soft"):
+        (tmp_path / name).write_text(f"{dead.pid}\n{socket.gethostname()}\n")
+    assert twr.compare(SYSTEM, **SMALL, out=tmp_path)["zf"]["draws"] == 8

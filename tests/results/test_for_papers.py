@@ -62,7 +62,9 @@ def test_every_numeric_column_can_be_plotted(results):
 def test_a_mat_file_has_a_column_for_each_precoder(results, tmp_path):
     results.save(tmp_path / "a.mat")
     stored = loadmat(tmp_path / "a.mat", simplify_cells=True)
-    assert list(stored["precoder"]) == LABELS and stored["status"].shape == (6, 3)
+    assert [label.rstrip() for label in stored["precoder"]] == LABELS and stored[
+        "status"
+    ].shape == (6, 3)
     np.testing.assert_array_equal(stored["snr_db"], [20, 0, 10] * 2)
     np.testing.assert_array_equal(stored["outage_high"][:, 1], results[LABELS[1]]["outage_high"])
 

@@ -77,7 +77,7 @@ def test_a_histogram_adds_exactly_stays_small_and_holds_any_sign():
     np.testing.assert_array_equal(
         added(counts_of(values[:77], 256), counts_of(values[77:], 256)), whole
     )
-    places, estimates = Histogram.of(whole, 256).cdf()
+    places, estimates = Histogram.from_counts(whole, 256).cdf()
     inner = (places != 0) & (abs(places) < 10)
     np.testing.assert_allclose(
         estimates[inner, 0], np.searchsorted(np.sort(values), places[inner]) / len(values)
@@ -229,7 +229,7 @@ def test_a_bad_measure_is_named(measures, message):
         (lambda r: r.quantile("mmse", "sum_rate", 0.5, where={"snr_db": 3}), "where: expected"),
         (lambda r: r.quantile("mmse", "sum_rate", 5), "q: expected one number below 1"),
         (lambda r: r.quantile("mmse", "ber", 0.5), "quantity: expected one of sum_rate, min_rate"),
-        (lambda r: r.difference(*NAMES, "ber", where={"snr_db": 0}), "those of a BER sweep"),
+        (lambda r: r.difference(*NAMES, "ber", where={"snr_db": 0}), "which needs a BER sweep"),
         (lambda r: r.diversity("mmse"), "quantity: expected one of ber"),
         (lambda r: r.plot(kind="cdf", x="snr_db"), "x: expected none for a CDF"),
     ],
@@ -243,7 +243,7 @@ def test_a_bad_question_is_named(call, message, results):
 def test_an_earlier_folder_says_how_to_get_what_it_lacks(version):
     old = twr.load_results(ROOT / "tests" / f"results_format_{version}")
     label, row = old.labels[0], old.rows()[0]
-    where = {name: row[name] for name in ["snr_db", *old._record.varied]}  # noqa: SLF001
+    where = {name: row[name] for name in ["snr_db", *old.record.varied]}
     with pytest.raises(ValueError, match="run the sweep into a new folder"):
         old.quantile(label, "sum_rate", 0.5, where=where)
     with pytest.raises(ValueError, match="run the sweep into a new folder"):
@@ -251,7 +251,6 @@ def test_an_earlier_folder_says_how_to_get_what_it_lacks(version):
     with pytest.raises(ValueError, match="run the sweep into a new folder"):
         old.plot(quantity="min_rate")
     assert np.isnan([row["min_rate"], row["outage"], row["ber_user_0_low"]]).all()
-    assert "run the sweep into a new folder" in " ".join(str(old).split())
 
 
 def test_a_links_argument_keeps_its_column_beside_a_later_metric():

@@ -2,12 +2,12 @@
 
 import io
 import textwrap
-from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
 WIDTH = 100  #: the most characters in a printed line
 _RULE = "    \n    \n -- \n    \n    \n    \n    \n    \n"  # in the notation of rich.box
+Column = list[str]  #: a heading, and then the cell of each row
 
 
 class Table(NamedTuple):
@@ -49,14 +49,6 @@ def plain_table(headers: list[str], rows: list[list[str]]) -> str:
     return "\n".join(line.rstrip() for line in printed.getvalue().splitlines())
 
 
-def width_of(columns: Iterable[list[str]]) -> int:
-    """Return the width of the :func:`plain_table` that has these columns, headers included."""
-    from rich.cells import cell_len
-
-    widths = [max(map(cell_len, column)) for column in columns]
-    return sum(widths) + 2 * (len(widths) - 1)
-
-
 def as_html(tables: list[Table], notes: list[str]) -> str:
     """Return the same as HTML. No cell is read as markup, or broken over lines."""
     return "".join(map(_html_table, tables)) + f"<p>{'<br>'.join(map(escape, notes))}</p>"
@@ -72,3 +64,44 @@ def _html_table(table: Table) -> str:
     body = f"<tbody>{''.join(line('td', row) for row in table.rows)}</tbody>"
     whole = f'<table class="dataframe">{head}{body}</table>'
     return f'{caption}<div style="overflow-x: auto">{whole}</div>'
+
+
+def side_by_side(columns: list[Column]) -> Table:
+    headers, *rows = map(list, zip(*columns, strict=True))
+    return Table(headers, rows)
+
+
+def fitted(
+    keys: list[Column], needed: list[Column], optional: list[Column], tail: list[Column]
+) -> tuple[list[Table], list[Column]]:
+    """Return tables that fit the page, and the ``optional`` columns that are left out.
+
+    Each table starts with the ``keys``, and the first ends with the ``tail``. The ``needed`` ones
+    go into further tables if need be. Keys that leave them no room become captions.
+    """
+    (first, *others), shown = needed, list(keys)
+    widest = max([[first, *tail], *([column] for column in others)], key=_width)
+    while shown and _width(shown + widest) > WIDTH:
+        shown.remove(max(shown, key=lambda key: _width([key])))
+    parts = [([*shown, first], tail)]
+    for column in others:
+        if _width([*parts[-1][0], column, *parts[-1][1]]) > WIDTH:
+            parts.append((list(shown), []))
+        parts[-1][0].append(column)
+
+    tables, left_out = [], list(optional)
+    for columns, end in parts:
+        while left_out and _width([*columns, left_out[0], *end]) <= WIDTH:
+            columns.append(left_out.pop(0))
+        whole, sections = side_by_side(columns + end), dict[str, list[list[str]]]()
+        for index, row in enumerate(whole.rows, 1):
+            caption = ", ".join(f"{key[0]} = {key[index]}" for key in keys if key not in shown)
+            sections.setdefault(caption, []).append(row)
+        tables += [Table(whole.headers, rows, caption) for caption, rows in sections.items()]
+    return tables, left_out
+
+
+def _width(columns: list[Column]) -> int:
+    from rich.cells import cell_len
+
+    return sum(max(map(cell_len, column)) + 2 for column in columns) - 2

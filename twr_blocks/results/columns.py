@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..stats.intervals import Estimate
-from .metrics import BER, BLER
-from .metrics.base import UNKNOWN
+from ..stats.intervals import UNKNOWN, Estimate
+from .metric import BER, BLER
 from .record import POWER_USED, Case, Point, Record
 from .replicas import Mixed, mixed
-from .tally import Tally, draws_of, ordinary_draws_of, sample_of
+from .tally import draws_of, ordinary_draws_of
 
 Row = dict[str, Any]
+ENDS = ("", "_low", "_high")  #: the suffixes of a mean's column, and of those of its interval
 UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
 #: The leading columns. The users' BERs follow, then the last ones, then the other metrics'.
 _FIRST_COLUMNS = (
@@ -41,40 +41,39 @@ def all_rows(record: Record) -> list[Row]:
 
 def rows_of(record: Record, precoder: int) -> list[Row]:
     """Return a precoder's row for each point of the record. An unmeasured value is NaN."""
-    users = [f"ber_user_{i}" for i in range(max(case.num_users for case in record.cases))]
+    users = [column for column in record.metrics if column.startswith("ber_user_")]
     rows: list[Row] = []
     for case, point in record.points:
-        row = dict.fromkeys((*_FIRST_COLUMNS, *users, *_LAST_COLUMNS), np.nan)
-        if POWER_USED in record.metrics:
-            del row["relay_power"]
-        row |= _measured(record, case, point, precoder)
-        rows.append(checks.Named({"precoder": row["precoder"], **case.values, **row} | case.values))
+        order = dict.fromkeys(["precoder", *case.values, *_FIRST_COLUMNS, *users, *_LAST_COLUMNS])
+        rows.append(checks.Named(order | _measured(record, case, point, precoder) | case.values))
     return rows
 
 
 def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
-    tally, label = point.tallies[precoder], case.labels[precoder]
-    criterion, case = case.criterion(precoder), case.of_precoder(precoder)
+    tally, own = point.tallies[precoder], case.for_precoder(precoder)
     row: Row = {
-        "precoder": label,
-        **case.levels(point),
+        "precoder": case.labels[precoder],
+        **own.levels(point),
         "draws": draws_of(tally),
         "status": status_of(case, point, precoder),
-        "ber_computed_kind": _computed_kind(case) if "ber_computed" in tally else "",
-        "objective_kind": criterion if "objective" in tally else "",
-        **_count(tally, "bit_errors", "bits", BER.trials(case.bits)),
-        **_count(tally, "block_errors", "blocks", BLER.trials(case.bits)),
+        "ber_computed_kind": _computed_kind(own) if "ber_computed" in tally else "",
+        "objective_kind": case.criterion(precoder) if "objective" in tally else "",
     }
-    for column, metric in record.metrics.items():
-        row |= _with_interval(column, metric.estimate(tally, case.bits))
-    if "user_errors" in tally:  # all releases have stored these, by stream
-        errors = tally["user_errors"][case.counted_streams]
-        for user, places in case.counted_by_user.items():
-            row[f"ber_user_{user}"] = float(errors[places].mean() * len(errors) / row["bits"])
+    for metric, trials in ((BER, "bits"), (BLER, "blocks")):
+        row[metric.entry] = row[trials] = 0
+        if metric.entry in tally:
+            row[metric.entry] = int(tally[metric.entry][0])
+            row[trials] = ordinary_draws_of(tally) * metric.trials(own.bits)
+    estimates = {name: metric.estimate(tally, own.bits) for name, metric in record.metrics.items()}
     if case.metric is BER and (sampled := mixed(tally)):
-        row |= _sampled_columns(case, sampled, is_enumerated=row["ber_computed_kind"] == "exact")
+        row["bit_errors"] = int(sampled.replicas.errors_counted.sum())
+        # These are the bits of ordinary fading that hold as many errors as those sent.
+        row["bits"] = float(sampled.replicas.errors_expected.sum() / estimates["ber"].value)
+        estimates |= _sampled_user_bers(own, sampled, row["ber_computed_kind"])
         if row["ber_computed_kind"] == "sampled":  # in place of the sampler's Gaussian guide
-            row |= _with_interval("ber_computed", sampled.ber)
+            estimates["ber_computed"] = estimates["ber"]
+    for column, estimate in estimates.items():
+        row.update(zip((column + end for end in ENDS), map(float, estimate), strict=True))
     return row
 
 
@@ -85,26 +84,12 @@ def status_of(case: Case, point: Point, precoder: int) -> str:
     return UNMIXED if has_run_out and not mixed(tally) else point.status
 
 
-def _sampled_columns(case: Case, sampled: Mixed, *, is_enumerated: bool) -> Row:
-    """Return the columns of importance sampling, which replace those of the ordinary draws. The
-    users' BERs need enumeration: a Gaussian guide is corrected only for the mean over the users."""
-    by_user: Row = {}
-    for user, places in case.counted_by_user.items():
-        estimate = sampled.of_user(places) if is_enumerated else UNKNOWN
-        by_user |= _with_interval(f"ber_user_{user}", estimate)
+def _sampled_user_bers(case: Case, sampled: Mixed, kind: str) -> dict[str, Estimate]:
+    """Return the users' BERs. They need enumeration: a Gaussian guide is corrected only in all."""
+    receivers = np.array(case.bits.receivers)
     return {
-        **by_user,
-        "bit_errors": int(sampled.replicas.errors_counted.sum()),
-        "bits": sampled.bits_stood_for,
-    }
-
-
-def _count(tally: Tally, errors: str, trials: str, per_draw: int) -> Row:
-    if errors not in tally:
-        return {errors: 0, trials: 0}
-    return {
-        errors: int(sample_of(tally, errors).total),
-        trials: ordinary_draws_of(tally) * per_draw,
+        f"ber_user_{user}": sampled.user_ber(receivers == user) if kind == "exact" else UNKNOWN
+        for user in set(case.bits.receivers)
     }
 
 
@@ -113,13 +98,9 @@ def _computed_kind(case: Case) -> str:
     others = case.routing.most_disturbing(estimated=estimated)
     if case.modulation.can_enumerate(others, estimated=estimated):
         return "exact"
-    return "sampled" if "patterns_per_draw" in case.settings else "gaussian"  # before format 7
-
-
-def _with_interval(name: str, estimate: Estimate) -> Row:
-    value, low, high = map(float, estimate)
-    return {name: value, f"{name}_low": low, f"{name}_high": high}
+    return "sampled" if case.settings["patterns_per_draw"] else "gaussian"
 
 
 def estimate_in(row: Row, name: str) -> Estimate:
-    return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
+    """Return a column with its interval, which is NaN if it has none."""
+    return Estimate(*(row.get(name + end, np.nan) for end in ENDS))

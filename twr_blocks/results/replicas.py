@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, ratio, take
-from ..stats.intervals import Estimate, replicated_rate, standard_error
-from .tally import OF_REPLICAS, OF_TUNING, Tally, sample_of
+from ..stats.intervals import UNKNOWN, Estimate, replicated_rate, standard_error
+from .tally import REPLICA, TUNED, Tally, sample_of
 
 _FEWEST_REPLICAS, _FEWEST_THAT_REACH = 5, 2
 #: Chains have a relative variance of up to this times ln(BER)^2 / designs. Above 1, their tail
@@ -17,7 +17,7 @@ _VARIANCE_PER_SQUARED_LOG = 7
 _MOST_ERROR, _MOST_ERROR_OF_CHAINS = 0.5, 1.0
 #: Ratios of the independent draws' mean to the result. One lucky draw gives the first in a few
 #: runs of a hundred. By Markov's inequality, the second has a chance of at most 1%.
-_DOUBT, _CONTRADICTION = 3, 100
+_SUSPICIOUS, _CONTRADICTION = 3, 100
 _UPPER_END_OF_ONE = 5.57  # the upper end of the 95% interval for a Poisson count of one
 _LEAST_SHARE_OF_USER = 0.01  # a share of the mean BER; the sampler does not seek out fewer errors
 
@@ -27,9 +27,7 @@ class Replicas(NamedTuple):
 
     draws: Array  #: the number of designs that each replica has made, which is its weight
     ber: Array  #: the estimate. Here and below, a sweep of the outage has that in place of the BER
-    computed_by_user: (
-        Array  #: the streams' BERs [R, S]; their interference is Gaussian or enumerated
-    )
+    computed_by_user: Array  #: the streams' BERs [R, S], with Gaussian or enumerated interference
     least_variance: Array  #: the least relative variance of the users' mean that each replica shows
     log_by_chains: Array  #: the logarithm of that mean by sequential Monte Carlo alone
     independent: Array  #: [R, 2]: the sum of its independent draws' weighted BERs; their number
@@ -38,11 +36,13 @@ class Replicas(NamedTuple):
     outage_any: Array | None = None  #: only a sweep of the outage has it
 
     def as_tally(self) -> Tally:
-        return {
-            OF_REPLICAS + name: values
-            for name, values in self._asdict().items()
-            if values is not None
-        }
+        return {REPLICA + name: v for name, v in self._asdict().items() if v is not None}
+
+    def rates(self, column: str) -> Array | None:
+        """Return each replica's estimate of a column; None if the sampler has not sought it."""
+        if self.outage_any is None:
+            return {"ber": self.ber, "ber_computed": self.computed_by_user.mean(1)}.get(column)
+        return {"outage": self.ber, "outage_any": self.outage_any}.get(column)
 
     def mean(self, values: Array) -> Array:
         return np.average(values, axis=0, weights=self.draws)
@@ -55,25 +55,16 @@ class Mixed(NamedTuple):
     """A result of the sampler."""
 
     replicas: Replicas
-    least_reach: float  #: the least upper end over the value, if independent draws cast doubt
+    least_reach: float  #: the least upper end over the value, if independent draws suggest more
 
-    @property
-    def ber(self) -> Estimate:
-        return self.estimate(self.replicas.ber)
-
-    @property
-    def bits_stood_for(self) -> float:
-        """The bits of ordinary fading that hold as many errors as those sent."""
-        return float(self.replicas.errors_expected.sum() / self.ber.value)
-
-    def of_user(self, places: list[int]) -> Estimate:
+    def user_ber(self, places: Array) -> Estimate:
         """Return the BER of a user, who decodes the counted streams at these places; NaN if the
         replicas have seen too little of its errors."""
         by_stream = self.replicas.computed_by_user
         rates, means = by_stream[:, places].mean(1), self.replicas.mean(by_stream)
         is_sought = means[places].mean() >= _LEAST_SHARE_OF_USER * means.mean()
         if not (is_sought and self.replicas.agree_on(rates)):
-            return Estimate(np.nan, np.nan, np.nan)
+            return UNKNOWN
         return self.estimate(rates, share=means[places].sum() / means.sum())
 
     def estimate(self, rates: Array, share: float = 1.0) -> Estimate:
@@ -85,9 +76,9 @@ class Mixed(NamedTuple):
 
 
 def replicas_in(tally: Tally) -> Replicas | None:
-    if OF_REPLICAS + "draws" not in tally:
+    if REPLICA + "draws" not in tally:
         return None
-    return Replicas(*(tally.get(OF_REPLICAS + name) for name in Replicas._fields))  # type: ignore[arg-type]
+    return Replicas(*(tally.get(REPLICA + name) for name in Replicas._fields))  # type: ignore[arg-type]
 
 
 def mixed(tally: Tally) -> Mixed | None:
@@ -95,17 +86,17 @@ def mixed(tally: Tally) -> Mixed | None:
     if (every := replicas_in(tally)) is None:
         return None
     # The tuning decides this before any of them runs, so the choice adds no bias.
-    fewest_draws = _VARIANCE_PER_SQUARED_LOG * tally[OF_TUNING + "log_ber"] ** 2
+    fewest_draws = _VARIANCE_PER_SQUARED_LOG * tally[TUNED + "log_ber"] ** 2
     replicas = take(every, every.draws >= fewest_draws)
     if len(replicas.draws) < _FEWEST_REPLICAS or not replicas.agree_on(replicas.ber):
         return None
     found = replicas.mean(replicas.computed_by_user).mean()
-    if not _chains_hold(replicas, found, may_get_lost=OF_TUNING + "quantiles" in tally):
+    if not _chains_hold(replicas, found, may_get_lost=TUNED + "quantiles" in tally):
         return None
     excess, without_luckiest = ratio(_by_independent_draws(tally, every), found)
-    if excess > _CONTRADICTION or without_luckiest > _DOUBT:
+    if excess > _CONTRADICTION or without_luckiest > _SUSPICIOUS:
         return None
-    return Mixed(replicas, least_reach=_UPPER_END_OF_ONE * excess if excess > _DOUBT else 1.0)
+    return Mixed(replicas, least_reach=_UPPER_END_OF_ONE * excess if excess > _SUSPICIOUS else 1.0)
 
 
 def _chains_hold(replicas: Replicas, found: float, *, may_get_lost: bool) -> bool:
@@ -124,6 +115,6 @@ def _by_independent_draws(tally: Tally, replicas: Replicas) -> Array:
     """Return the independent draws' mean BER, with and without the batch that adds most. Unlike
     the chains, these draws meet a failure that nothing announces."""
     ordinary = sample_of(tally, "ber_computed" if replicas.outage_any is None else "outage")
-    before = np.array([[ordinary.total, ordinary.draws], tally[OF_TUNING + "independent"]])
+    before = np.array([[ordinary.total, ordinary.draws], tally[TUNED + "independent"]])
     totals, draws = np.vstack([before, replicas.independent]).T
     return np.array([totals.sum(), np.sort(totals)[:-1].sum()]) / draws.sum()

@@ -1,9 +1,11 @@
 """The results of a sweep, as users see them."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +14,18 @@ from ..common.arrays import Array
 from ..common.checks import ArgumentError
 from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
-from . import columns, gains, summaries
-from .display import exports, images, plots, tables
-from .display.styles import SCREEN, STYLES
-from .metrics import OUTAGE
-from .record import Case, Record
-from .selection import one_case, only
-from .storage import formats
+from . import columns, comparisons, exports, plots, printing
+from .folder import JSON_NAME, read_json
+from .metric import OUTAGE, Time
+from .record import Record
+from .selection import Where, index_of, metric_named, not_measured, one_case, one_point, only
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _HOW_TO_WIDEN = "table(wide=True)"
-_USUAL_TARGET = 1e-3
+_DEFAULT_TARGET = 1e-3
 
 
 class Results:
@@ -41,18 +45,15 @@ class Results:
         The entries of results.json. With ``vary``, the settings are those of the first combination.
     """
 
-    def __init__(self, settings: dict[str, Any], versions: dict[str, str]) -> None:
-        self._show(Record([Case.empty({}, settings)], versions))
-
-    def _show(self, record: Record) -> None:
-        self._record, self.labels = record, record.first.labels
+    def __init__(self, record: Record) -> None:
+        self.record, self.labels = record, record.first.labels
+        self._record = record  # FORWARD
         self.settings, self.versions = record.first.settings, record.versions
         levels = [case.levels(point) for case, point in record.points]
         self.snr_db, self.ebno_db = np.array([[at["snr_db"], at["ebno_db"]] for at in levels]).T
 
     def __getitem__(self, label: str) -> dict[str, Array]:
-        index = self.labels.index(checks.choice("label", label, self.labels))
-        rows = columns.rows_of(self._record, index)
+        rows = columns.rows_of(self.record, index_of(self.record.first, label))
         return checks.Named({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
     def __iter__(self) -> Iterator[str]:
@@ -62,18 +63,18 @@ class Results:
         return self.table()
 
     def _repr_html_(self) -> str:
-        return as_html(*tables.page(self._record, how_to_widen=_HOW_TO_WIDEN))
+        return as_html(*printing.page(self.record, how_to_widen=_HOW_TO_WIDEN))
 
     def table(self, *, wide: bool = False) -> str:
         """Return the text that printing gives, which fits 100 columns. A ``wide`` table adds the
         columns that have no room there."""
         wide = checks.flag("wide", wide)
-        return as_text(*tables.page(self._record, wide=wide, how_to_widen=_HOW_TO_WIDEN))
+        return as_text(*printing.page(self.record, wide=wide, how_to_widen=_HOW_TO_WIDEN))
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[columns.Row]:
         """Return the long-form table of results.csv, which ``pandas.DataFrame`` takes: one row for
         each precoder and point, with a column for each varied quantity."""
-        return columns.all_rows(self._record)
+        return columns.all_rows(self.record)
 
     def gain(
         self,
@@ -83,7 +84,7 @@ class Results:
         *,
         bler: float | None = None,
         outage: float | None = None,
-        where: Mapping[str, Any] | None = None,
+        where: Where = None,
     ) -> Estimate:
         """Return the dB of SNR that ``label`` saves over another precoder, with its interval.
 
@@ -96,12 +97,12 @@ class Results:
         """
         given = {"ber": ber, "bler": bler, "outage": outage}
         targets = [(rate, target) for rate, target in given.items() if target is not None]
-        (rate, target), *others = targets or [("ber", _USUAL_TARGET)]
+        (rate, target), *others = targets or [("ber", _DEFAULT_TARGET)]
         if others:
             raise ArgumentError(others[0][0], f"none beside {rate}", others[0][1])
-        if rate == "ber" and self._record.first.metric is OUTAGE:
+        if rate == "ber" and self.record.first.metric is OUTAGE:
             rate = "outage"
-        return gains.gain(one_case(self._record, where), label, over, rate, target)
+        return comparisons.gain(one_case(self.record, where), label, over, rate, target)
 
     def diversity(
         self,
@@ -109,7 +110,7 @@ class Results:
         quantity: str | None = None,
         *,
         between: Sequence[float] | None = None,
-        where: Mapping[str, Any] | None = None,
+        where: Where = None,
     ) -> Estimate:
         """Return the slope of an error rate or an outage in decades per 10 dB, with its interval.
 
@@ -117,26 +118,25 @@ class Results:
         sweep: by default the highest two at which the ``quantity`` is above zero. That is the
         sweep's own by default, and ``where`` is as for :meth:`gain`.
         """
-        return summaries.diversity(self._record, label, quantity, between, where)
+        metric = metric_named(self.record, quantity, lambda metric: metric.is_probability)
+        return comparisons.diversity(one_case(self.record, where), label, metric, between)[0]
 
-    def quantile(
-        self, label: str, quantity: str, q: float, *, where: Mapping[str, Any] | None = None
-    ) -> Estimate:
+    def quantile(self, label: str, quantity: str, q: float, *, where: Where = None) -> Estimate:
         """Return the value that the share ``q`` of the draws lies below, with its interval.
 
         ``quantity`` is ``"sum_rate"``, ``"min_rate"``, ``"min_sinr_db"``, ``"relay_power"``,
         ``"objective"``, ``"bound"`` or a measure of your own. If there are several points,
         ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
         """
-        return summaries.quantile(self._record, label, quantity, q, where)
+        metric = metric_named(self.record, quantity, lambda metric: metric.per_octave)
+        q, (case, point) = checks.number("q", q, below=1), one_point(self.record, where)
+        if (histogram := metric.histogram(point.tallies[index_of(case, label)])) is None:
+            raise not_measured(case, metric)
+        found = np.array(histogram.quantile(q, metric.least))
+        return Estimate(*metric.shown(found, case.bits).tolist())
 
     def difference(
-        self,
-        a: str,
-        b: str,
-        quantity: str | None = None,
-        *,
-        where: Mapping[str, Any] | None = None,
+        self, a: str, b: str, quantity: str | None = None, *, where: Where = None
     ) -> Estimate:
         """Return the mean of precoder ``a``'s quantity less ``b``'s, with its interval.
 
@@ -144,21 +144,22 @@ class Results:
         ``quantity`` is any column with an interval but the time; by default the sweep's own.
         ``where`` picks the point, as for :meth:`quantile`.
         """
-        return summaries.difference(self._record, a, b, quantity, where)
+        metric = metric_named(self.record, quantity, lambda metric: not isinstance(metric, Time))
+        return comparisons.difference(*one_point(self.record, where), a, b, metric)
 
     def plot(
         self,
         path: str | os.PathLike[str] | None = None,
         quantity: str | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         x: str | None = None,
         panels: str | Sequence[str] | None = None,
         kind: str = "mean",
-        where: Mapping[str, Any] | None = None,
+        where: Where = None,
         style: str | None = None,
         bands: bool = True,
-    ) -> Any:
+    ) -> Figure:
         """Draw curves with interval bands, and return the Matplotlib figure.
 
         Parameters
@@ -184,14 +185,8 @@ class Results:
         bands
             If false, leave out the intervals.
         """
-        look = SCREEN if style is None else STYLES[checks.choice("style", style, STYLES)]
-        record, bands = only(self._record, where), checks.flag("bands", bands)
-        figure = plots.plot(
-            record, quantity, ax, x=x, panels=panels, kind=kind, style=look, bands=bands
-        )
-        if path is not None:
-            images.save(figure, path, look)
-        return figure
+        record = only(self.record, where)
+        return plots.plot(record, path, quantity, ax, x, panels, kind, style, bands)
 
     def save(
         self,
@@ -199,7 +194,7 @@ class Results:
         quantity: str | None = None,
         *,
         x: str | None = None,
-        where: Mapping[str, Any] | None = None,
+        where: Where = None,
     ) -> None:
         """Write the results for another program, in the format that the suffix names.
 
@@ -207,23 +202,17 @@ class Results:
         ``quantity`` over ``x``, with a column for each curve; the arguments are those of
         :meth:`plot`. To resume or load a sweep, give it a folder with ``out=``.
         """
-        exports.save(only(self._record, where), path, quantity, x)
-
-
-def results_of(record: Record) -> Results:
-    results = Results(record.first.settings, record.versions)
-    results._show(record)  # noqa: SLF001
-    return results
-
-
-def record_of(results: Results) -> Record:
-    return results._record  # noqa: SLF001
+        exports.save(only(self.record, where), path, quantity, x)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Load the results that the command or :func:`compare` stored in a folder."""
-    path = Path(folder) if Path(folder).is_file() else Path(folder) / formats.JSON_NAME
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / JSON_NAME
     if not path.is_file():
-        expected = f"one with a {formats.JSON_NAME}"
+        expected = f"one with a {JSON_NAME}"
         raise ArgumentError("folder", expected, checks.Described(str(folder)))
-    return results_of(formats.read_json(path))
+    return Results(read_json(path))
+
+
+results_of = Results  # FORWARD
+record_of = lambda results: results.record  # noqa  # FORWARD

@@ -44,7 +44,7 @@ class Crossing(NamedTuple):
     target: float
     points: slice
     bend: float
-    doubt: float  #: how far the true bend may be from that
+    margin: float  #: how far the true bend may be from that
     has_neighbour: bool
 
     @property
@@ -64,12 +64,12 @@ class Crossing(NamedTuple):
         """The number of groups that have draws, at each of the two points."""
         return np.count_nonzero(self.curve.trials[self.points], axis=1)
 
-    def level_db(self, rates: Array, further_bend: float = 0.0) -> float:
+    def level_db(self, rates: Array, extra_bend: float = 0.0) -> float:
         """Return the level at which these rates reach the target; NaN if they do not."""
         if (k := _enclosing(rates, self.target)) is None:
             return math.nan
         share = math.log(rates[k] / self.target) / math.log(rates[k] / rates[k + 1])
-        if bend := min(max(self.bend + further_bend, -_MOST_BEND), _MOST_BEND):
+        if bend := min(max(self.bend + extra_bend, -_MOST_BEND), _MOST_BEND):
             share = math.log1p(share * math.expm1(bend)) / bend
         first, second = self.curve.levels_db[k : k + 2]
         return float(first + share * (second - first))
@@ -101,8 +101,8 @@ def crossing_of(curve: Curve, target: float) -> Crossing | None:
     waterfall = math.log(math.log(rates[k + 1]) / min(math.log(rates[k]), -1e-9))
     if not bends:
         return Crossing(curve, target, slice(k, k + 2), waterfall / 2, 0.75 * waterfall, False)
-    bend, doubt = float(np.mean(bends)), float(np.ptp(bends)) / 2 if bends[1:] else waterfall
-    return Crossing(curve, target, slice(k, k + 2), bend, doubt + abs(bend), True)
+    bend, margin = float(np.mean(bends)), float(np.ptp(bends)) / 2 if bends[1:] else waterfall
+    return Crossing(curve, target, slice(k, k + 2), bend, margin + abs(bend), True)
 
 
 def distance_db(ours: Crossing, theirs: Crossing) -> Estimate:
@@ -127,7 +127,7 @@ def _error_of_interpolating(ours: Crossing, theirs: Crossing) -> tuple[float, fl
     """Return how far the distance may be lower, and how far higher, for other bends.
 
     Curves that lie close err alike. Their distance is then their gap over their slope, and only
-    that slope is in doubt. Their gaps at both points also show how the slope changes.
+    that slope is unsure. Their gaps at both points also show how the slope changes.
     """
     unseen_bends, gaps = [_BEND_PER_DB * one.step_db for one in (ours, theirs)], None
     if np.array_equal(ours.curve.levels_db[ours.points], theirs.curve.levels_db[theirs.points]):
@@ -136,14 +136,14 @@ def _error_of_interpolating(ours: Crossing, theirs: Crossing) -> tuple[float, fl
             unseen_bends = [min(unseen_bends[0], 2 * abs(math.log(gaps[1] / gaps[0])))] * 2
     reaches, bends = [], []
     for one, unseen in zip((ours, theirs), unseen_bends, strict=True):
-        doubt = one.doubt + (0 if one.has_neighbour else unseen)
-        levels_db = [one.level_db(one.curve.rates, side * doubt) for side in (-1, 0, 1)]
+        margin = one.margin + (0 if one.has_neighbour else unseen)
+        levels_db = [one.level_db(one.curve.rates, side * margin) for side in (-1, 0, 1)]
         reaches.append(np.diff(levels_db))
-        bends.append(doubt)
+        bends.append(margin)
     reach = reaches[1] + reaches[0][::-1]
     if gaps is not None:
-        of_slope = math.expm1(min(max(bends), _MOST_BEND) / 2)
-        reach = np.minimum(reach, of_slope * abs(gaps).max() * ours.db_per_log)
+        slope_error = math.expm1(min(max(bends), _MOST_BEND) / 2)
+        reach = np.minimum(reach, slope_error * abs(gaps).max() * ours.db_per_log)
     return float(reach[0]), float(reach[1])
 
 

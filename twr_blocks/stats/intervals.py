@@ -24,7 +24,7 @@ _TAIL_OF_REPLICAS = 0.01
 #: With 97.5% confidence, a kind of draw that a sample has never met is rarer than this / draws.
 UNSEEN_DRAWS = 3.7
 #: The relative scatter of a batch's time on a machine in use, and the batches that this counts as.
-_USUAL_SCATTER, _WORTH_OF_USUAL = 0.25, 4
+_PRIOR_SCATTER, _PRIOR_BATCHES = 0.25, 4
 _FEWEST_GROUPS = 3  # two show no skew
 
 
@@ -45,6 +45,14 @@ class Estimate(NamedTuple):
         low = _rounded_outwards(self.low, spec, ROUND_FLOOR)
         high = _rounded_outwards(self.high, spec, ROUND_CEILING)
         return f"{self.value:{spec}} [{low}, {high}]"
+
+    def with_digits(self, digits: int) -> str:
+        """Return it as text, with so many significant digits of its value."""
+        decimals = digits - 1 - math.floor(math.log10(abs(self.value) or 1))
+        return format(self, f".{max(decimals, 0)}f" if -4 < decimals < 6 else f".{digits - 1}e")
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def _rounded_outwards(end: float, spec: str, direction: str) -> str:
@@ -177,8 +185,8 @@ def _beta_quantile(wrong: float, right: float, chance: float) -> float:
 
 
 def beta_quantile(a: Array, b: Array, chance: float) -> Array:
-    """Return the quantiles of beta distributions. SciPy's inverse is far off at some arguments,
-    such as a = 1000, so each is checked, and found by bisection if it is wrong."""
+    """Return the quantiles of beta distributions. SciPy's, also ``beta.ppf``, are far off at some
+    arguments, such as a = 1000, so each is checked, and found by bisection if it is wrong."""
     found = betaincinv(a, b, chance)
     if (is_wrong := ~(abs(betainc(a, b, found) - chance) < 1e-6)).any():
         a, b = a[is_wrong], b[is_wrong]
@@ -193,10 +201,10 @@ def beta_quantile(a: Array, b: Array, chance: float) -> Array:
 def timed(draws: int, seconds: float, squares: float, batches: float) -> Estimate:
     """Estimate the time per draw from batches that took ``seconds`` together. ``squares`` is the
     sum of each one's squared time over its draws. This is Student's interval on a logarithmic
-    scale. One batch shows no scatter, so the usual scatter is pooled with that seen."""
+    scale. One batch shows no scatter, so a prior scatter is pooled with that seen."""
     seen = batches * max(squares * draws / seconds**2 - 1, 0.0) if seconds else 0.0
-    degrees = _WORTH_OF_USUAL + batches - 1
-    variance = (_WORTH_OF_USUAL * _USUAL_SCATTER**2 + seen) / degrees / batches
+    degrees = _PRIOR_BATCHES + batches - 1
+    variance = (_PRIOR_BATCHES * _PRIOR_SCATTER**2 + seen) / degrees / batches
     factor = math.exp(stdtrit(degrees, 1 - TAIL) * math.sqrt(variance))
     return Estimate(seconds / draws, seconds / draws / factor, seconds / draws * factor)
 

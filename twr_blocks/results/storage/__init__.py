@@ -1,1 +1,1 @@
-"""The result folder: its formats, its lock, and writing whole files only."""
+# FORWARD
