@@ -21,7 +21,8 @@ from .precoders.baselines.nulling import (
     ZFNetworkCoding,
 )
 from .precoders.baselines.rate_profile import RateProfile
-from .precoders.baselines.simple import AntennaSelection, ScaledIdentity
+from .precoders.baselines.searching import AntennaSelection
+from .precoders.baselines.simple import ScaledIdentity
 from .precoders.design import Design
 from .precoders.monotonic import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
 from .precoders.parts import scale_to_limit, stream_channels

@@ -14,7 +14,7 @@ from twr_blocks.model.channel_state import ChannelState, check_hops
 from twr_blocks.precoders.formulation.least_error import within_limits
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
-from twr_blocks.precoders.gradients.chain import partner_gains
+from twr_blocks.precoders.gradients.adjoints import partner_gains
 from twr_blocks.solvers.problem import batch_forms
 
 SYSTEM, SWAP = twr.System(), np.eye(4)[[1, 0, 3, 2]]
@@ -139,9 +139,8 @@ def test_the_prices_converge_where_gains_and_limits_spread_widely(distributed):
     rng = np.random.default_rng(0)
     system = twr.System(2, 4, distributed=distributed, relay_power=10 ** rng.uniform(-3, 0, 4))
     h = rayleigh(system, 1000) * 10 ** rng.uniform(-1.5, 1.5, (1000, 4, 4, 1))
-    links = dominant_links(system, ChannelState.of(h * 10 ** rng.uniform(-1, 3, (1000, 1, 1, 1))))[
-        1
-    ]
+    h *= 10 ** rng.uniform(-1, 3, (1000, 1, 1, 1))
+    _, links = dominant_links(system, ChannelState.of(h))
     prices, loads, *_ = within_limits(system, links, formulate(system, links))
     np.testing.assert_allclose((prices * loads).sum(1), loads.max(1), rtol=1e-8)
 

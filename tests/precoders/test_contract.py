@@ -5,7 +5,7 @@ import pytest
 from helpers import check_design, coloured, rayleigh
 
 import twr_blocks as twr
-from twr_blocks.precoders.table import PRECODERS
+from twr_blocks.precoders.catalog import PRECODERS
 
 LIMITS = [0.1, 0.2, 0.3, 0.4]
 MODELS = {
@@ -22,12 +22,12 @@ MODELS = {
     "joint, distributed": (coloured(user_ant=2, distributed=True, relay_power=LIMITS), {}),
     "power control": (twr.System(2, 3), {"power_control": True}),
 }
-SEARCHES = [{}, {"method": "polyblock", "max_iter": 20}, {"method": "brb", "max_iter": 20}]
+SUMS = ["max-sum-rate", "min-sum-mse", "min-ber", "min-ser"]
 VARIANTS = {
     "max-min-sinr": [{"method": method} for method in ("barrier", "dinkelbach", "bisection")],
     "min-power": [{"targets": 0.3}],
-    **dict.fromkeys(["max-sum-rate", "min-sum-mse", "min-ber", "min-ser"], SEARCHES),
-    "max-utility": [{"utility": np.sqrt, **search} for search in SEARCHES],
+    "max-utility": [],
+    **{name: [{}] for name in SUMS},
 }
 
 
@@ -41,26 +41,36 @@ def serves(precoder, system):
 
 
 def table():
-    for model, (system, extra) in MODELS.items():
-        for name in PRECODERS:
-            for options in VARIANTS.get(name, [] if extra else [{}]):
-                precoder = twr.precoder(name, **options, **extra)
-                if serves(precoder, system):
-                    yield pytest.param(
-                        system, precoder, id=f"{name}-{options.get('method')}-{model}"
-                    )
+    """A global search knows its criterion only as a score, so the criteria take turns in those.
+    A utility in Python is slow, and shares all else with them."""
+    for turn, (model, (system, extra)) in enumerate(MODELS.items()):
+        named = [(n, each) for n in PRECODERS for each in VARIANTS.get(n, [] if extra else [{}])]
+        for shift, method in enumerate(["local", "polyblock", "brb"]):
+            search = {"method": method} | ({"max_iter": 20} if shift else {})
+            named += [(SUMS[(turn + 2 * shift) % 4], search)] if shift else []
+            named += [("max-utility", search | {"utility": np.sqrt})] if turn % 3 == shift else []
+        for name, options in named:
+            precoder = twr.precoder(name, **options, **extra)
+            if serves(precoder, system):
+                yield pytest.param(system, precoder, id=f"{name}-{options.get('method')}-{model}")
 
 
 TABLE = list(table())
-# A utility in Python is slow, and shares all else with the compiled criteria.
 COMPILED = [entry for entry in TABLE if entry.values[1].name != "max-utility" or "one" in entry.id]
 
 
 @pytest.mark.parametrize(("system", "precoder"), TABLE)
-def test_limits_finiteness_and_reported_sinr(system, precoder):
+def test_limits_finiteness_and_reported_sinr_on_any_downlink(system, precoder):
     h, no = rayleigh(system, 2)[:, None], np.array([[0.3], [0.01]])
-    design = precoder(system, h, no)
-    check_design(system, h, no, design)
+    h_down = np.stack([h[0], rayleigh(system, 1, 1)])
+    if precoder.needs_reciprocity:
+        with pytest.raises(ValueError, match=f"h_down: .* {precoder.name} needs reciprocity"):
+            precoder(system, h, no, h_down=h_down)
+        h_down = h
+    design, alone = precoder(system, h, no, h_down=h_down), precoder(system, h[0], no[0])
+    check_design(system, h, no, design, h_down=h_down)
+    for field in ("a", "u", "v", "sinr", "bound", "status"):
+        np.testing.assert_array_equal(getattr(design, field)[0], getattr(alone, field))
     assert design.status.shape == design.bound.shape == design.iterations.shape == (2, 1)
     sign, met = -1 if precoder.name.startswith("min") else 1, design.status != "infeasible"
     assert not (sign * design.bound < sign * design.objective)[met].any()
@@ -100,12 +110,8 @@ def test_precision_and_units_do_not_matter(name):
 
 
 def test_no_draws():
-    assert twr.precoder("max-min-sinr")(twr.System(), np.zeros((0, 3, 4, 4, 1)), 1).a.shape == (
-        0,
-        3,
-        4,
-        4,
-    )
+    design = twr.precoder("max-min-sinr")(twr.System(), np.zeros((0, 3, 4, 4, 1)), 1)
+    assert design.a.shape == (0, 3, 4, 4)
 
 
 def test_every_name_is_an_exported_class():

@@ -6,7 +6,6 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import check_design, coloured, rayleigh
-from test_contract import COMPILED
 
 import twr_blocks as twr
 
@@ -19,20 +18,6 @@ MODELS = {
     "distributed": coloured(2, 3, distributed=True),
     "distributed, own limits": twr.System(2, 3, distributed=True, relay_power=LIMITS),
 }
-
-
-@pytest.mark.parametrize(("system", "precoder"), COMPILED)
-def test_every_precoder_serves_it_or_says_why_not(system, precoder):
-    h, h_down, no = rayleigh(system, 2), rayleigh(system, 2, 1), np.array([0.3, 0.01])
-    h_down[0] = h[0]
-    if precoder.needs_reciprocity:
-        with pytest.raises(ValueError, match=f"h_down: .* {precoder.name} needs reciprocity"):
-            precoder(system, h, no, h_down=h_down)
-        return
-    design, reciprocal = precoder(system, h, no, h_down=h_down), precoder(system, h[:1], no[:1])
-    check_design(system, h, no, design, h_down=h_down)
-    for field in ("a", "u", "v", "sinr", "bound", "status"):
-        np.testing.assert_array_equal(getattr(design, field)[:1], getattr(reciprocal, field))
 
 
 def quadratic_forms(system, h, h_down, no):

@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 
 import twr_blocks as twr
 from twr_blocks.model.channel_state import ChannelState
-from twr_blocks.precoders.algorithms.optimizer import objective_of
-from twr_blocks.schemes.multicast import best_broadcast
+from twr_blocks.precoders.schemes.decode_forward import best_broadcast
 
 MODELS = {
     "one relay": twr.System(2, 4),
@@ -204,10 +203,10 @@ def test_the_rate_profile_reaches_the_best_sum_rate(snr_db):
 
 def test_the_broadcast_of_a_decoding_relay_has_settled_too():
     system = twr.System(2, 4)
-    objective, v = objective_of(twr.MaxMinSINR(), system), np.ones((4, 4, 1), complex)
-    mild, strong = (
+    objective, v = twr.MaxMinSINR().objective(system), np.ones((4, 4, 1), complex)
+    (mild, _), (strong, bound) = (
         best_broadcast(objective, ChannelState.of(at(db, system)), v) for db in LIKE["two strong"]
     )
-    least = strong.state.sinr.min(1)
-    np.testing.assert_allclose(least, mild.state.sinr.min(1), rtol=0.01)
-    assert (least <= strong.bound).all() and (strong.bound < 1.01 * least).all()
+    least = strong.sinr.min(1)
+    np.testing.assert_allclose(least, mild.sinr.min(1), rtol=0.01)
+    assert (least <= bound).all() and (bound < 1.01 * least).all()

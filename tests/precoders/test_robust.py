@@ -7,6 +7,8 @@ from scipy.optimize import minimize
 from scipy.special import erfc
 
 import twr_blocks as twr
+from twr_blocks.model.channel_state import check_hops
+from twr_blocks.precoders.calling import design_for
 
 LIMITS = [0.1, 0.2, 0.3]
 MODELS = {
@@ -191,3 +193,23 @@ def test_refusals():
         twr.precoder("zf", robust=True)
     with pytest.raises(ValueError, match="mmse with robust handles at most 64 relay antennas"):
         twr.precoder("mmse", robust=True).check(twr.System(2, 65))
+
+
+def test_a_history_is_as_long_as_the_most_iterations():
+    system, precoder = twr.System(3, 4), twr.MaxMinSINR(robust=True, history=True)
+    design = precoder(system, rayleigh(system, 3), 1e-8, err_var=[0.01, 0.02, 0.1])
+    assert design.history.objective.shape == (3, design.iterations.max())
+
+
+@pytest.mark.parametrize("aged", [{}, {"age_var": 0.004, "age_weights": [2, 1, 1, 0]}])
+def test_a_subclass_with_its_own_call_gets_all_that_a_sweep_knows(aged):
+    class Own(twr.MMSE):
+        def __call__(self, system, h, no, **keywords):
+            return super().__call__(system, h, no, **keywords)
+
+    system, by_user = twr.System(), np.array([0.01, 0.05, 0.02, 0.1])[None, None, :, None]
+    h, h_down = rayleigh(system, 3), rayleigh(system, 3, 1)
+    wanted = twr.MMSE(robust=True)(system, h, 0.01, h_down=h_down, err_var=by_user, **aged)
+    hops = check_hops(system, h, 0.01, h_down, by_user, **aged)[0]
+    for kind in (twr.MMSE, Own):
+        np.testing.assert_allclose(design_for(kind(robust=True), system, hops, 0.01).a, wanted.a)

@@ -8,7 +8,7 @@ from helpers import STREAM_CASES, check_design, gaussian, plain, rayleigh, solve
 from scipy.optimize import minimize
 
 import twr_blocks as twr
-from twr_blocks.precoders.table import PRECODERS
+from twr_blocks.precoders.catalog import PRECODERS
 
 RING = [(0, 1), (1, 2), (2, 0)]
 BASE_STATION = [(0, 1), (0, 2), (1, 0), (2, 0)]

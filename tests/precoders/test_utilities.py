@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import twr_blocks as twr
 from twr_blocks.model.modulation import SquareQAM
-from twr_blocks.precoders.objectives import criteria
+from twr_blocks.precoders.criteria import error_rate
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 2)
 GLOBAL = ["polyblock", "brb"]
@@ -100,7 +100,7 @@ def test_local_never_loses_to_its_starts(name, value, system):
 @pytest.mark.parametrize("width", [2, 4, 8])
 @pytest.mark.parametrize("symbols", [False, True])
 def test_compiled_error_rates_are_the_plain_ones(width, symbols):
-    criterion = criteria.ErrorRate(np.array([1.0, 0.0, 3.0]), SquareQAM(width), symbols=symbols)
+    criterion = error_rate(np.array([1.0, 0.0, 3.0]), SquareQAM(width), symbols=symbols)
     sinr = 10 ** np.random.default_rng(0).uniform(-3, 3.1, (300, 3))
     np.testing.assert_allclose(
         criterion.from_score(criterion.merit(sinr)), criterion.value(sinr), rtol=1e-8

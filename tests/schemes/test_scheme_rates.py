@@ -10,19 +10,16 @@ from helpers import coloured, gaussian, rayleigh
 import twr_blocks as twr
 from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.model.modulation import modulation_of
-from twr_blocks.model.reception import rates
-from twr_blocks.precoders.table import SCHEME_NAMES
-from twr_blocks.schemes.table import SCHEMES, scheme_in
+from twr_blocks.precoders.catalog import SCHEMES, build
 
 NO = 0.05
 
 
 def outcome(name, system, h, no=NO, weights=None, h_down=None, metric="rate"):
-    scheme = scheme_in(name).for_metric(metric, modulation_of())
-    scheme.check(system)
+    scheme = build(name, system, modulation_of(), metric=metric)
     weights = np.ones(len(system.streams)) if weights is None else np.array(weights, float)
     found = scheme(system, ChannelState.of(h, h_down), np.full(len(h), no), weights)
-    return found, rates(found.sinr, scheme.slots(system))
+    return found, scheme.slots(system).rates(found.sinr)
 
 
 def capacity(snr):
@@ -37,8 +34,10 @@ def log_det(h):
     return np.linalg.slogdet(np.eye(len(h)) + h @ h.conj().T)[1] / np.log(2)
 
 
-def test_an_error_of_a_precoder_knows_every_scheme():
-    assert tuple(SCHEMES) == SCHEME_NAMES
+@pytest.mark.parametrize("name", SCHEMES)
+def test_a_scheme_is_no_precoder(name):
+    with pytest.raises(ValueError, match=f"got the scheme {name}, which only compare"):
+        twr.precoder(name)
 
 
 @pytest.mark.parametrize("user_ant", [1, 3])
@@ -242,7 +241,7 @@ def test_the_greedy_senders_come_close_to_the_best_set(system, monkeypatch):
     h *= 0.4 ** np.abs(np.repeat(pairs, n)[:, None, None] - pairs[:, None])
     best = outcome("direct", system, h, 0.01)[1].sum(1)
     together = outcome("direct:access=together", system, h, 0.01)[1].sum(1)
-    monkeypatch.setattr("twr_blocks.schemes.direct._MOST_PAIRS_IN_FULL", 1)
+    monkeypatch.setattr("twr_blocks.precoders.schemes.direct._MOST_PAIRS_IN_FULL", 1)
     greedy = outcome("direct", system, h, 0.01)[1].sum(1)
     assert np.all(greedy <= best * (1 + 1e-12)) and np.all(greedy >= together)
     assert greedy.mean() > 0.93 * best.mean() > together.mean()
@@ -252,7 +251,7 @@ def test_fewer_cuts_still_give_a_bound(monkeypatch):
     h = rayleigh(system := twr.System(4, 12, 2), 3)
     bounds = [outcome("cut-set", system, h)[0].objective]
     for name in ("_MOST_PAIRS_IN_FULL", "_MOST_PAIRS_BY_TWOS"):
-        monkeypatch.setattr(f"twr_blocks.schemes.cut_set.{name}", 1)
+        monkeypatch.setattr(f"twr_blocks.precoders.schemes.bounds.{name}", 1)
         bounds.append(outcome("cut-set", system, h)[0].objective)
     assert np.all(np.diff(bounds, axis=0) >= -1e-9) and np.all(bounds[2] < 1.05 * bounds[0])
 

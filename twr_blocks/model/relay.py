@@ -37,13 +37,17 @@ def relay_of(system: System) -> Relay:
 class Slots(int):
     """The channel uses of one exchange, among which its rates are shared."""
 
+    def rate_of_nats(self, nats: Array) -> Array:
+        """Return the rate in bit/s/Hz of so many nats per exchange."""
+        return nats / np.log(2.0**self)
+
     def rates(self, sinr: Array) -> Array:
         """Return log2(1 + SINR) / slots, in bit/s/Hz."""
-        return np.log1p(sinr) / np.log(2.0**self)
+        return self.rate_of_nats(np.log1p(sinr))
 
     def sum_rate(self, sinr: Array, weights: Array) -> Array:
         """Return the weighted sum of the rates along the last axis."""
-        return (weights * np.log1p(sinr)).sum(-1) / np.log(2.0**self)
+        return self.rate_of_nats((weights * np.log1p(sinr)).sum(-1))
 
     def sinr_for(self, rate: ArrayLike) -> Array:
         """Return the SINR at which a stream has this rate."""

@@ -1,12 +1,12 @@
-"""Precoders: callables ``(system, h, no) -> Design``. Each line may import those below it.
+"""From a ``ChannelState`` to a ``Design``. Each line may import those below it.
 
-warm_up, gradients/    compiling every kernel; how a loss depends on the channels, through a design
-table, suitability     every precoder by name; whether one fits the link that it is given to
+catalog, calling       precoders and schemes by name; how a link or a sweep calls one
+schemes/, gradients/   the reference schemes; how a loss depends on the channels, through a design
 baselines/, custom     the precoders that we compare with; a user's own function
-balancing, monotonic   the optimising precoders and their options
-algorithms/            the steps for the relay matrix and the beams
+criteria, balancing    the optimising precoders: for sums, and for the least SINR or power
+optimizer              the order of their steps; ``beam_steps`` and ``switching`` move the beams
+base, design           the call that all precoders share; what it returns
+best_sum, objective    the search for a sum; the relay step, and the rating of a design
 fast_path/             kernels for the paper's main model
-objectives/            what those steps optimise, and by which solver
-formulation/, core/    from channels to a solver's ``Problem``; the call that all precoders share
-design, groups         what a precoder returns; one design for several channels
+formulation/           from channels to a solver's ``Problem``
 """

@@ -1,5 +1,7 @@
-"""Precoders and schemes by name, and how a link or a sweep uses one."""
+"""Precoders and schemes by name, and how one is built from what a user has given."""
 
+import dataclasses
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -7,48 +9,166 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..common.checks import ArgumentError
+from ..common.from_text import import_function, parse_options, split_options
 from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation
-from ..schemes.base import Scheme, SchemeWithLink
-from ..schemes.table import for_sending, scheme_in
+from ..solvers.balancing.closing import decide
 from ..system import System
-from .design import Design
-from .table import Checked, for_link, run
+from . import balancing, criteria
+from .base import SUM_RATE, Method, Precoder
+from .baselines import nulling, searching, simple
+from .calling import design_for as design_for  # FORWARD
+from .custom import Custom, unknown_option
+from .formulation.links import dominant_links
+from .formulation.relay import formulate
+from .gradients.differentiable import Differentiable
+from .optimizer import SearchOptions
+from .schemes.base import Scheme, SchemeWithLink
+from .schemes.bounds import CutSet, Lattice
+from .schemes.decode_forward import DecodeAndForward
+from .schemes.direct import Direct
+from .schemes.four_slot import FourSlot
+
+#: Both are in the order in which ``twr precoders`` lists them.
+PRECODERS: dict[str, type[Precoder]] = {
+    kind.name: kind
+    for module in (balancing, criteria, simple, nulling, searching)
+    for kind in module.PRECODERS
+}
+SCHEMES: dict[str, type[Scheme]] = {
+    kind.name: kind for kind in (Direct, FourSlot, DecodeAndForward, Lattice, CutSet)
+}
+_BY_NAME = PRECODERS | SCHEMES
+
+
+def precoder(name: str | Callable[..., object], **options: Any) -> Precoder | Custom:
+    """Return a precoder: a callable ``(system, h, no) -> Design``.
+
+    Parameters
+    ----------
+    name
+        One of the names that ``twr precoders`` lists, optionally followed by options as on the
+        command line; or your own function of ``(system, h, no)`` that returns ``a``, ``(a, u)``
+        or a ``Design``, also as ``"module.function:alpha=2"``. Its result is checked, scaled down
+        to the power limits, and evaluated.
+    **options
+        The options of the named precoder, or further arguments of your function.
+
+    Examples
+    --------
+    >>> precoder("max-sum-rate:weights=[1,2,1,1]", method="brb").weights
+    [1.0, 2.0, 1.0, 1.0]
+    """
+    built = precoder_or_scheme(name, **options)
+    if isinstance(built, Scheme):
+        got = f"the scheme {built.name}, which only compare and TwoWayRelayLink take"
+        raise ArgumentError("precoder", "one that designs a relay matrix", checks.Described(got))
+    return built
+
+
+def precoder_or_scheme(given: object, /, **options: object) -> Precoder | Custom | Scheme:
+    """Return what a name with its options, a function or a built object stands for."""
+    if isinstance(given, Precoder | Custom | Scheme):
+        if options:
+            raise ArgumentError("options", "none for a precoder that is already built", options)
+        return given
+    if not isinstance(given, str):
+        if not callable(given) or isinstance(given, type):
+            raise ArgumentError("precoder", "a name or a function of (system, h, no)", given)
+        return Custom(given, options)
+    name, text = split_options(given)
+    if (function := own_function(name)) is not None:
+        return precoder_or_scheme(function, **options_in(text) | options)
+    kind, in_text = _BY_NAME[known_name(name)], options_in(text)
+    for key in sorted((in_text | options).keys() - set(option_names(kind))):
+        raise unknown_option(name, key, option_names(kind))
+    for key in sorted(in_text.keys() & options.keys()):
+        if not np.array_equal(in_text[key], np.asarray(options[key])):
+            raise ArgumentError(key, f"none beside that after the name {name}", options[key])
+    return kind(**in_text | options)
 
 
 def build(
     given: object,
     system: System,
     modulation: Modulation,
+    /,
     *,
     metric: str = "ber",
     rate_weights: Array | None = None,
-    **options: Any,
-) -> Checked | Scheme:
-    """Return the precoder or scheme that a user has listed, fitted to its link and checked."""
-    if (scheme := scheme_in(given, **options)) is None:
-        built = for_link(given, modulation, rate_weights, metric=metric, **options)
-        built.check(system)
-        return built
-    scheme.check(system)
-    if metric == "ber":
-        return for_sending(scheme, system, modulation, '; use metric="rate" or "outage"')
-    if isinstance(scheme, SchemeWithLink) and scheme.modulation is not None:
-        expected = f"none for {scheme.name} unless the metric is ber, since rates need no symbols"
-        raise ArgumentError("modulation", expected, checks.Described(scheme.modulation.name))
-    return scheme.for_metric(metric, modulation)
+    **options: object,
+) -> Precoder | Custom | Scheme:
+    """Return a precoder or a scheme that is checked for the system, and takes what it leaves unset
+    from its link or sweep: the criterion, the modulation, and the weights of the sum rate."""
+    built = precoder_or_scheme(given, **options).fitted(metric, modulation, rate_weights)
+    built.check(system)
+    if metric == "ber" and isinstance(built, SchemeWithLink):
+        built.check_link(system)
+    return built
 
 
-def design_for(built: Checked, system: System, hops: ChannelState, no: float | Array) -> Design:
-    """Return the design for checked channels with one batch axis."""
-    err_var, age_var = hops.err_var, None
-    if err_var is not None:
-        shared = err_var * (1 if hops.at_receivers is None else hops.at_receivers)
-        aged = err_var - shared
-        age_var = aged if aged.any() or hops.age_weights is not None else None
-        if hops.err_weights is not None:
-            of_users = shared[:, None] * hops.err_weights + aged[:, None]
-            err_var = np.broadcast_to(of_users[:, None, :, None], hops.up.shape)
-    h_down = None if hops.down is hops.up else hops.down
-    errors = {"err_var": err_var, "age_var": age_var, "age_weights": hops.age_weights}
-    return run(built, system, hops.up, no, h_down=h_down, **errors)
+def known_name(name: str) -> str:
+    if name not in _BY_NAME:
+        got = checks.misspelt(name, _BY_NAME)
+        if name.partition(",")[0] in _BY_NAME:
+            got = checks.Described(f"{name!r}; give each by itself")
+        raise ArgumentError(
+            "precoder", f"one of {', '.join(_BY_NAME)}, or a function of your own", got
+        )
+    return name
+
+
+def own_function(name: str) -> Any:
+    """Import a user's precoder from ``module.function``; return None for any other name."""
+    return import_function("precoder", name) if "." in name else None
+
+
+def options_in(text: str) -> dict[str, Any]:
+    options = parse_options(text)
+    if "utility" in options:
+        options["utility"] = import_function("utility", str(options["utility"]))
+    return options
+
+
+def option_names(kind: type[Precoder | Scheme]) -> list[str]:
+    """Return a class's options, its own before those that all optimising precoders share."""
+    shared = [field.name for field in dataclasses.fields(SearchOptions)]
+    return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
+
+
+def check_keywords(
+    owner: str, its_own: Iterable[str], name: object, options: Iterable[str]
+) -> None:
+    """Refuse a keyword that is neither one of a block's own, nor an option of any precoder."""
+    kind = PRECODERS.get(name.partition(":")[0]) if isinstance(name, str) else None
+    known = [*its_own, *(option_names(kind) if kind else ())]
+    for key in sorted(set(options) - set(known)):
+        if not any(key in option_names(other) for other in PRECODERS.values()):
+            expected = f"an option of {owner} or of its precoder"
+            raise ArgumentError("option", expected, checks.misspelt(key, known))
+
+
+def is_users_own(built: Method) -> bool:
+    """Return whether it runs a user's code: a function, a subclass or a utility."""
+    return type(built) not in _BY_NAME.values() or any(map(callable, vars(built).values()))
+
+
+def seeks_sum_rate(built: Method) -> bool:
+    """Return whether it is a precoder whose ``weights`` are those of the sum rate."""
+    return isinstance(built, Precoder) and built.criterion == SUM_RATE
+
+
+def compile_all() -> None:
+    """Compile every kernel by tiny designs that need it, or load it if the cache has it."""
+    system, h = System(1, 1), np.ones((1, 1, 2, 1), complex)
+    for name in (
+        *("max-min-sinr", "max-min-sinr:method=dinkelbach", "max-min-sinr:power_control=true"),
+        *("min-power", "max-sum-rate:method=brb", "max-sum-rate:power_control=true"),
+        *("min-sum-mse", "min-ber", "min-ber:modulation=bpsk"),
+    ):
+        precoder(name)(system, h, 0.01)
+    precoder("max-sum-rate")(system, h, 1e-14)  # a very strong user
+    Differentiable(precoder("min-ber"), system).design(h, 0.01)
+    # No relaxation of one pair is loose, so no design above branches on the phases.
+    problem = formulate(system, dominant_links(system, ChannelState(h, h))[1]).problem
+    decide(problem, np.ones(2), np.ones((1, 1), complex), level=1.0, max_boxes=1)

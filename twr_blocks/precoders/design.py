@@ -1,15 +1,12 @@
 """What a precoder returns."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.tables import as_html, as_text
-from ..model.routing import routing_of
-from ..system import System
-from .summary import summary
+from ..common.tables import Table, as_html, as_text
 
 
 class History(NamedTuple):
@@ -66,10 +63,10 @@ class Design:
         return np.where(self.status == "infeasible", np.nan, gap)
 
     def __repr__(self) -> str:
-        return as_text(*summary(self))
+        return as_text(*_summary(self))
 
     def _repr_html_(self) -> str:
-        return as_html(*summary(self))
+        return as_html(*_summary(self))
 
 
 def relative_gap(objective: Array, bound: Array) -> Array:
@@ -78,36 +75,40 @@ def relative_gap(objective: Array, bound: Array) -> Array:
     return np.abs(bound - objective) / np.where(larger == 0, 1, larger)
 
 
-def blank_design(system: System, draws: int) -> Design:
-    """Return an uninitialised design with one batch axis."""
-    (m, _, n), streams = system.channel_shape, routing_of(system).size
-    return Design(
-        a=np.empty((draws, m, m), complex),
-        u=np.empty((draws, streams, n), complex),
-        v=np.empty((draws, streams, n), complex),
-        sinr=np.empty((draws, streams)),
-        relay_power=np.empty(draws),
-        objective=np.empty(draws),
-        bound=np.empty(draws),
-        status=np.empty(draws, "U10"),
-        iterations=np.empty(draws, np.int64),
-    )
-
-
-def flattened(design: Design) -> Design:
-    """Return the design with one batch axis and no history."""
-    axes = design.objective.ndim
-    arrays = {name: field for name, field in vars(design).items() if name != "history"}
-    return Design(**{name: f.reshape(-1, *f.shape[axes:]) for name, f in arrays.items()})
-
-
-def reshaped(design: Design, history: History | None, leading: tuple[int, ...]) -> Design:
-    """Return the design with this history, and with ``leading`` in place of their batch axis."""
-    if len(leading) == 1 and history is None:
+def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
+    """Return a design with the axes ``leading`` in place of its one batch axis."""
+    if len(leading) == 1:
         return design
 
-    def shape(array: Array) -> Array:
+    def shaped(array: Array) -> Array:
         return array.reshape(leading + array.shape[1:])
 
-    arrays: dict[str, Any] = {k: shape(v) for k, v in vars(design).items() if k != "history"}
-    return Design(**arrays, history=history and History(*map(shape, history)))
+    arrays = {name: shaped(array) for name, array in vars(design).items() if name != "history"}
+    return Design(**arrays, history=design.history and History(*map(shaped, design.history)))
+
+
+def _summary(design: Design) -> tuple[list[Table], list[str]]:
+    """Return a table of a design's values or of their ranges, and a note on its arrays."""
+    status = np.asarray(design.status)
+    quantities = {
+        "objective": design.objective,
+        "bound": design.bound,
+        "gap": design.gap,
+        "least SINR": np.min(design.sinr, axis=-1),
+        "relay power": design.relay_power,
+    }
+    shapes = (f"{name} {list(np.shape(getattr(design, name)))}" for name in ("a", "u", "v", "sinr"))
+    notes = [f"Arrays: {', '.join(shapes)}. SINRs are linear."]
+    ranges = {name: _range_in_words(values) for name, values in quantities.items()}
+    if status.size == 1:
+        row = [least for least, _ in ranges.values()]
+        return [Table(list(ranges), [row], f"Design of 1 draw: {status.item()}")], notes
+    counts = (f"{n} {name}" for name, n in zip(*np.unique(status, return_counts=True), strict=True))
+    caption = f"Design of {status.size} draws: {', '.join(counts)}".removesuffix(": ")
+    rows = [[name, *ends] for name, ends in ranges.items()]
+    return [Table(["over the draws", "least", "most"], rows, caption)], notes
+
+
+def _range_in_words(values: Array) -> tuple[str, str]:
+    known = np.extract(~np.isnan(values), values)
+    return (f"{known.min():.4g}", f"{known.max():.4g}") if known.size else ("-", "-")

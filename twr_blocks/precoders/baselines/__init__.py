@@ -1,1 +1,2 @@
-"""The precoders from the literature that the optimising ones are compared with."""
+"""The precoders from the literature that the optimising ones are compared with. Each module lists
+its own in ``PRECODERS``."""

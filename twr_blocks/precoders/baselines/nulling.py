@@ -2,22 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Array, adjoint, energy, put, ratio, take
+from ...common.arrays import Array, adjoint, energy, put, ratio, take, triangle
 from ...model import derived
 from ...model.channel_state import ChannelState
+from ...model.relay import relay_of
 from ...model.routing import equal_powers, routing_of
 from ...system import System
-from ..core.base import Draft, Precoder
-from ..core.evaluation import State, evaluate
+from ..base import Draft, Precoder
 from ..formulation.least_peak import least_peak, unshifted
 from ..formulation.links import Links, dominant_links, make_links, top_direction, whitened
-from ..formulation.relay import of_distributed
-from .separate_limits import AS_CONSTRAINT, spread_over_antennas
+from ..formulation.relay import for_diagonal
+from ..objective import State, evaluate
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the
 #: rounding error of complex64, so that both precisions see the same rank.
@@ -26,9 +25,11 @@ _GRAM_RANK_TOL = 1e-11  # the rank tolerance for a Gram matrix, whose values are
 _BALANCING_STEPS = 30
 _STRONGEST_LOADING = 1e4  # far above any load's weight, and far below a constraint's
 _UNSERVED = 1e-30  # an SINR below this is rounding error
+#: The weight on an atom of unit length, which makes its target a constraint to about 1e-14.
+_AS_CONSTRAINT = 1e7
 
 
-def left_inverse(channels: Array) -> Array:
+def _left_inverse(channels: Array) -> Array:
     """Return the pseudo-inverse, with a rank that does not depend on the columns' lengths."""
     scale = _to_unit_columns(channels)
     return scale.mT * np.linalg.pinv(channels * scale, rcond=_RANK_TOL)
@@ -46,7 +47,7 @@ def _rank(matrices: Array) -> Array:
 
 
 def _balanced(
-    system: System, hops: ChannelState, u: Array, build: Callable[[Array], Array], groups: Any
+    system: System, hops: ChannelState, u: Array, build: Callable[[Array], Array], groups: Array
 ) -> State:
     """Search for the gains, one per group of users, that give the best least SINR.
     ``build`` turns gains into relay matrices."""
@@ -72,7 +73,36 @@ def _keep_better(best: State, trial: State) -> None:
     put(best, better, take(trial, better))
 
 
-@dataclass(frozen=True, eq=False)
+def _spread_over_antennas(
+    system: System, links: Links, a: Array, echoes: tuple[Array, Array] | None = None
+) -> Array:
+    """Add to ``a`` what no receiver hears, such that the highest load of any limit is least. Under
+    a total limit, return ``a``.
+
+    ``echoes`` frees more. It holds decoded streams [E] and filters [B, E, M] on the relay's input,
+    and each of those streams may get any multiple of its filter's output too.
+    """
+    draws, m, size = links.down.shape
+    if np.size(system.relay_power) == 1 or (m <= size and not echoes):
+        return a
+    amplitudes = np.sqrt(system.relay_power)[:, None]
+    streams, filters = echoes or (np.empty(0, int), a[:, :0])
+    down = (
+        links.down * ratio(_AS_CONSTRAINT, np.sqrt(energy((amplitudes * links.down).mT)))[:, None]
+    )
+    heard, of_streams = down.mT @ a, np.eye(size)[streams]
+    # The powers of any mixes of these outputs are those of the same mixes of a triangle's columns.
+    outputs = np.concatenate([heard, filters], 1)
+    root = triangle(np.concatenate([outputs @ links.up, outputs @ links.noise.root], -1).mT)
+    fit = unshifted(amplitudes * down, root[..., :size])._replace(
+        shifts=root[..., size:].mT[..., None] * of_streams[:, None],
+        shift_cost=np.zeros((draws, len(streams), len(streams))),
+        shift_slope=np.zeros((draws, len(streams))),
+    )
+    found = least_peak(system, fit)
+    return amplitudes * found.inverse.mT @ (heard + of_streams.T @ (found.z[..., None] * filters))
+
+
 class ZeroForcing(Precoder):
     """``A = (H^T)^+ Pi D^(-1/2) H^+``, after Joung and Sayed (2010).
 
@@ -83,18 +113,19 @@ class ZeroForcing(Precoder):
     needs = "one relay with M >= 2K, an antenna per stream"
 
     def _serves(self, system: System) -> bool:
-        return not system.distributed and system.num_relay_ant >= routing_of(system).size
+        relay = relay_of(system)
+        return not relay.is_diagonal and relay.antennas >= routing_of(system).size
 
     def _inverses(self, links: Links) -> tuple[Array, Array]:
         """Return the inverses of the downlink [B, M, S] and of the uplink [B, S, M]."""
-        send = np.swapaxes(left_inverse(links.down * links.gain[:, None]), 1, 2)
-        return send, left_inverse(links.up)
+        send = np.swapaxes(_left_inverse(links.down * links.gain[:, None]), 1, 2)
+        return send, _left_inverse(links.up)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         send, listen = self._inverses(links)
         a = send @ listen[:, routing_of(system).sources]
-        return Draft(spread_over_antennas(system, links, a), u)
+        return Draft(_spread_over_antennas(system, links, a), u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -144,10 +175,9 @@ class ZFNetworkCoding(ZeroForcing):
         else:
             a = build(np.ones((len(hops), size), complex))
         echoes = free_rows, listen[:, free_columns]
-        return Draft(spread_over_antennas(system, links, a, echoes), u)
+        return Draft(_spread_over_antennas(system, links, a, echoes), u)
 
 
-@dataclass(frozen=True, eq=False)
 class ProBaSeMO(Precoder):
     """``A = sum_k T_k S_k R_k`` over the pairs, after Zhang, Roemer and Haardt (2012).
 
@@ -160,7 +190,7 @@ class ProBaSeMO(Precoder):
     needs = "one relay, and two-way pairs"
 
     def _serves(self, system: System) -> bool:
-        return not system.distributed and bool(routing_of(system).pairs)
+        return not relay_of(system).is_diagonal and bool(routing_of(system).pairs)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
@@ -179,7 +209,7 @@ class ProBaSeMO(Precoder):
             gains = np.stack([np.ones(len(hops)), ratio(1, np.sqrt(power))])
             both = both + gains[..., None, None] * (send @ listen)
         unit, shared = (
-            evaluate(system, hops, spread_over_antennas(system, links, a), u)
+            evaluate(system, hops, _spread_over_antennas(system, links, a), u)
             for a in both @ derived.relay_whitener(system)
         )
         is_better = np.log1p(shared.sinr).sum(1) > np.log1p(unit.sinr).sum(1)
@@ -195,7 +225,6 @@ def _suppress(channels: Array, pair: list[int]) -> tuple[Array, Array]:
     return filtered, adjoint(own) @ filtered
 
 
-@dataclass(frozen=True, eq=False)
 class ZFDistributed(Precoder):
     """Unit gain between partners and none between pairs, at the least power, after Wang, Chen,
     Yin, Feng and Molisch (2011).
@@ -209,12 +238,12 @@ class ZFDistributed(Precoder):
     needs = "distributed relays"
 
     def _serves(self, system: System) -> bool:
-        return system.distributed
+        return relay_of(system).is_diagonal
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         several = np.size(system.relay_power) > 1
-        relay = of_distributed(system, links, several=several)
+        relay = for_diagonal(system, links, several=several)
         m, routing = system.num_relay_ant, routing_of(system)
         signals, _, trailing = np.split(relay.problem.atoms, [routing.size, routing.size + m], -1)
         leaks = trailing[..., : np.count_nonzero(routing.interfering)]
@@ -225,7 +254,7 @@ class ZFDistributed(Precoder):
         passed = np.where(can_null, free, (1 + values**2 / routing.size) ** -0.5)
         basis = span * passed[:, None]
         wanted = ratio(np.sqrt(equal_powers(system)[routing.sources]), links.gain)
-        x = wanted[:, None] @ left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
+        x = wanted[:, None] @ _left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
         if several:
             nulled, loaded = leaks * can_null[..., None], leaks * ~can_null[..., None]
             kept = np.concatenate([signals, nulled], -1)
@@ -237,13 +266,12 @@ def _with_least_peak(system: System, x: Array, kept: Array, loaded: Array) -> Ar
     """Return the row with the same gains ``x @ kept``, and the least sum of its highest load and
     the squares of its gains through ``loaded``."""
     span = np.linalg.svd(kept * _to_unit_columns(kept), full_matrices=False)[0]
-    span = AS_CONSTRAINT * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
+    span = _AS_CONSTRAINT * span * (np.arange(span.shape[2]) < _rank(kept))[:, None]
     loaded = loaded / np.abs(loaded / _STRONGEST_LOADING).max((1, 2), initial=1, keepdims=True)
     targets = np.concatenate([x @ span, np.zeros_like(loaded[:, :1])], -1)
     return least_peak(system, unshifted(np.concatenate([span, loaded], -1), targets)).x
 
 
-@dataclass(frozen=True, eq=False)
 class InterferenceAlignment(Precoder):
     """Partners' beams arrive along one direction, and the relay zero-forces between the pairs,
     after Ganesan, Weber and Klein (2011).
@@ -258,7 +286,7 @@ class InterferenceAlignment(Precoder):
 
     def _serves(self, system: System) -> bool:
         (m, _, n), pairs = system.channel_shape, len(routing_of(system).pairs)
-        return not system.distributed and 0 < pairs <= min(m, 2 * n - 1)
+        return not relay_of(system).is_diagonal and 0 < pairs <= min(m, 2 * n - 1)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         m, _, n = system.channel_shape
@@ -283,11 +311,14 @@ class InterferenceAlignment(Precoder):
         u = beams.reshape(draws, users, n) * h.any(1)
         u = u * np.sqrt(ratio(derived.user_powers(system)[order], energy(u)))[..., None]
         directions = np.swapaxes((pairs[..., :n] @ u[:, ::2, :, None])[..., 0], 1, 2)
-        listen = left_inverse(directions * _to_unit_columns(directions)) @ adjoint(span)
+        listen = _left_inverse(directions * _to_unit_columns(directions)) @ adjoint(span)
         send = np.swapaxes(listen, 1, 2)
         u, partners = u.take(np.argsort(order), axis=1), order.reshape(-1, 2)
         best = _balanced(system, hops, u, lambda gains: (send * gains[:, None]) @ listen, partners)
         if np.size(system.relay_power) == 1:
             return best
         links = make_links(system, hops, u, best.v)
-        return evaluate(system, hops, spread_over_antennas(system, links, best.a), u)
+        return evaluate(system, hops, _spread_over_antennas(system, links, best.a), u)
+
+
+PRECODERS = (ZeroForcing, ZFNetworkCoding, ProBaSeMO, ZFDistributed, InterferenceAlignment)

@@ -1,31 +1,21 @@
-"""Baselines that do no spatial processing."""
+"""Baselines that are one formula each."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import diagonal_matrix
-from ...common.checks import ArgumentError
-from ...model import derived
+from ...common.arrays import Array, adjoint, diagonal_matrix, ratio
 from ...model.channel_state import ChannelState
-from ...model.routing import routing_of
+from ...model.relay import relay_of
+from ...model.routing import equal_powers, routing_of
+from ...model.signal_model import model_of
 from ...system import System
-from ..algorithms.optimizer import Optimizer, objective_of
-from ..balancing import MaxMinSINR
-from ..core.base import Draft, Precoder
-from ..core.evaluation import evaluate
-from ..formulation.links import dominant_beams
-from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
-from ..objectives.base import Objective
-from .separate_limits import each_at_its_limit
-
-_CRITERIA: dict[str, Any] = {c.name: c for c in (MaxMinSINR, MaxSumRate, MinSumMSE, MinBER, MinSER)}
+from ..base import Draft, Precoder
+from ..formulation.least_error import mmse_matrix
+from ..formulation.links import dominant_beams, dominant_links
 
 
-@dataclass(frozen=True, eq=False)
 class ScaledIdentity(Precoder):
     """Plain amplify-and-forward: ``A = I``, scaled to the limit.
 
@@ -37,71 +27,56 @@ class ScaledIdentity(Precoder):
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         m, u = system.num_relay_ant, dominant_beams(system, hops)[0]
         a = np.broadcast_to(np.eye(m), (len(hops), m, m))
-        return Draft(each_at_its_limit(system, hops.up, a, u), u)
+        return Draft(_each_at_its_limit(system, hops.up, a, u), u)
+
+
+class MaximumRatio(Precoder):
+    """``A = H_down* Pi H^H``: listen along each stream's uplink, and send along its downlink.
+
+    Distributed relays take the diagonal, for which each needs only its own channels. Under
+    separate limits, each row is scaled to its own.
+    """
+
+    name = "mr"
+
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
+        u, links = dominant_links(system, hops)
+        up = (links.up * ratio(1, np.sqrt(equal_powers(system))))[..., routing_of(system).sources]
+        down = links.down * links.gain[:, None]
+        if relay_of(system).is_diagonal:
+            a = diagonal_matrix((down * up).sum(-1).conj())
+        else:
+            a = down.conj() @ adjoint(up)
+        return Draft(_each_at_its_limit(system, hops.up, a, u), u)
+
+
+def _each_at_its_limit(system: System, up: Array, a: Array, u: Array) -> Array:
+    """Scale each row of ``a`` to its antenna's limit. Under a total limit, return ``a``."""
+    if np.size(system.relay_power) == 1:
+        return a
+    powers = model_of(system).antenna_powers(up, a, u)
+    return a * np.sqrt(ratio(system.relay_power, powers))[..., None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AntennaSelection(Precoder):
-    """The one antenna or relay that is best for a criterion forwards at its full power.
+class MMSE(Precoder):
+    """Least squared error once users cancel their own signal, after Joung and Sayed (2010).
 
-    Users with several antennas aim at it, unless they have several streams to keep apart.
-
-    Parameters
-    ----------
-    criterion
-        ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
-        By default it follows a sweep's metric, and is ``"max-min-sinr"`` outside a sweep.
-    targets, weights, num_bits_per_symbol, modulation
-        The options of that criterion's precoder.
+    ``A`` solves ``sum_i h_i* h_i^T A C_i + xi A C = H* Pi D^(1/2) H^H``. Under separate limits,
+    each antenna has a ``xi`` of its own, such that the error is the least within them. For
+    distributed relays it is the diagonal matrix of least error. With ``robust``, the error includes
+    the mean interference that the channel's ``err_var`` causes.
     """
 
-    name = "antenna-selection"
-    choices: ClassVar[dict[str, str]] = {"criterion": ", ".join(_CRITERIA)}
-    criterion: str | None = None
-    targets: Any = None
-    weights: Any = None
-    num_bits_per_symbol: int | None = None
-    modulation: Any = None
+    name, _formulates = "mmse", True
+    robust: bool = False
 
     def __post_init__(self) -> None:
-        if self.criterion is None:  # the options are checked once the criterion is known
-            return
-        optimizer = self._optimizer()
-        if self.modulation is not None:  # keep its checked form, which can be stored
-            for name in ("num_bits_per_symbol", "modulation"):
-                object.__setattr__(self, name, getattr(optimizer, name))
-
-    def _optimizer(self) -> Optimizer:
-        criterion = MaxMinSINR.name if self.criterion is None else self.criterion
-        kind = _CRITERIA[checks.choice("criterion", criterion, _CRITERIA)]
-        options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
-        for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise ArgumentError(name, f"none with the criterion {criterion}", options[name])
-        return kind(**options)
-
-    def check(self, system: System) -> None:
-        super().check(system)
-        if self.modulation is not None:
-            self._optimizer().check(system)
-        self._evaluator(system)  # which checks the options that have one value per user
-
-    def _evaluator(self, system: System) -> Objective:
-        return objective_of(self._optimizer(), system)
+        checks.flag("robust", self.robust)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        objective, m = self._evaluator(system), system.num_relay_ant
-        u = dominant_beams(system, hops)[0]
-        noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
-        states = []
-        for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
-            alone = dataclasses.replace(
-                system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
-            )
-            its_own = ChannelState(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
-            if not routing_of(system).has_several:
-                u = dominant_beams(alone, its_own)[0]
-            states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))
-        live = np.any([state.sinr > 0 for state in states], axis=0)
-        best = np.argmax([objective.merit(state, live) for state in states], axis=0)
-        u = np.stack([state.u for state in states])[best, np.arange(len(hops))]
-        return Draft(diagonal_matrix(np.eye(m)[best]), u)
+        u, links = dominant_links(system, hops)
+        return Draft(mmse_matrix(system, links), u)
+
+
+PRECODERS = (ScaledIdentity, MaximumRatio, MMSE)

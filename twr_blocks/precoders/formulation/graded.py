@@ -10,9 +10,12 @@ docs/explanation/solvers.md has more. Shapes are those of ``solvers.problem``, w
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ...common.arrays import Array, adjoint, energy, real_inner, take, triangle
+from ...solvers.local.score import LEAST_RATIO, Score, score_of, score_with_slopes
+from ...solvers.local.weighted_sums import address_of
 from ...solvers.problem import Problem, make_problem
 
 STIFF = 2e10  #: a problem is stiff if one of its forms can exceed this
@@ -144,3 +147,29 @@ def _scale(signals: Array, roots: Array) -> Array:
     factors = adjoint(triangle(np.concatenate([adjoint(roots), units], -2)))
     alone = energy(np.linalg.solve(factors, np.swapaxes(signals, 1, 2)[..., None])[..., 0])
     return np.asarray(4 ** np.ceil(np.log2(np.maximum(alone / _MOST_RATIO, 1)) / 2))
+
+
+def scaled_score(score: Score, scale: Array | None) -> Score:
+    """Return the score of a :class:`Part`'s own ratios, whose draws all have one ``scale``."""
+    if scale is None:
+        return score
+    if score.address == LEAST_RATIO:
+        return Score(LEAST_RATIO, score.parameters / scale[0])
+    head = [score.address, len(score.parameters)]  # an address has 48 bits, so a float holds it
+    return Score(address_of(_scaled), np.r_[scale[0], head, score.parameters])
+
+
+def _scaled(values: Array, slopes: Array, num_slopes: int, parameters: Array, size: int) -> float:
+    given = numba.carray(parameters, size + 2 + int(parameters[size + 1]))
+    score, ratios = Score(int(given[size]), given[size + 2 :]), numba.carray(values, size)
+    for i in range(size):  # in place, since that is undone exactly
+        ratios[i] *= given[i]
+    if num_slopes:
+        value = score_with_slopes(score, ratios, numba.carray(slopes, size))
+    else:
+        value = score_of(score, ratios)
+    for i in range(size):
+        ratios[i] /= given[i]
+    for i in range(num_slopes):
+        slopes[i] *= given[i]
+    return value

@@ -15,7 +15,7 @@ from ...system import System
 from .graded import STIFF, peaks
 from .least_peak import Fit, Priced, least_peak
 from .links import Links
-from .relay import RelayProblem, formulate, formulate_total, tap_defects
+from .relay import RelayProblem, formulate, tap_defects
 
 
 def mmse_matrix(system: System, links: Links) -> Array:
@@ -28,7 +28,7 @@ def mmse_matrix(system: System, links: Links) -> Array:
 
 def mmse_for_total(system: System, links: Links) -> Array:
     """Return the MMSE relay matrix for the sum of the limits, which has a closed form."""
-    relay = formulate_total(system, links)
+    relay = formulate(system, links, only_total=True)
     return relay.matrix(_within_total(system, links, relay))
 
 

@@ -1,5 +1,6 @@
 """The users' first beams, and the single-antenna channels that any beams make of ``h``."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -92,8 +93,11 @@ def distortion_behind(system: System, links: Links) -> tuple[Array, Array]:
 
 
 def whitened(system: System, up: Array) -> Array:
-    """Return the uplink channels after the relay's thermal noise is whitened."""
-    return up if system.relay_noise_cov is None else derived.relay_whitener(system) @ up
+    """Return the uplink channels [B, M, ...] after the relay's thermal noise is whitened."""
+    if system.relay_noise_cov is None:
+        return up
+    columns = up.reshape(*up.shape[:2], math.prod(up.shape[2:]))
+    return (derived.relay_whitener(system) @ columns).reshape(up.shape)
 
 
 def top_direction(channels: Array, places: Array | None = None) -> Array:
@@ -123,17 +127,15 @@ def _eigenvectors(gram: Array) -> Array:
 def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     """Return the beams and the combiners that give each user its best SNR per hop. A user's
     streams take its strongest singular vectors in turn, and equal shares of its full power."""
-    (draws, m, _, n), routing, model = hops.up.shape, routing_of(system), model_of(system)
+    (draws, _, _, n), routing, model = hops.up.shape, routing_of(system), model_of(system)
     amplitudes = np.sqrt(equal_powers(system))[:, None]
     if n == 1:
         ones = np.ones((draws, routing.size, 1), complex)
         return amplitudes * ones, ones
-    white = whitened(system, hops.up.reshape(draws, m, -1)).reshape(hops.up.shape)
+    white = whitened(system, hops.up)
     u = top_direction(np.swapaxes(model.of_senders(white), 1, 2), places_at_user(routing.senders))
-    down, places = (
-        np.swapaxes(model.of_receivers(hops.down), 1, 2),
-        places_at_user(routing.receivers),
-    )
+    down = np.swapaxes(model.of_receivers(hops.down), 1, 2)
+    places = places_at_user(routing.receivers)
     if system.relay_noise_cov is None and system.user_noise_cov is None:
         is_the_same = hops.down is hops.up and routing.is_one_each
         return amplitudes * u, (u if is_the_same else top_direction(down, places)).conj()
@@ -145,13 +147,13 @@ def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
 def leaning_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     """Return the dominant beams and combiners, each turned a little towards its user's first. On a
     channel of lower rank, a further stream would start at an SINR of zero, without any slope."""
-    routing, turned = routing_of(system), []
-    for vectors, users in zip(
-        dominant_beams(system, hops), (routing.senders, routing.receivers), strict=True
-    ):
+
+    def turned(vectors: Array, users: Array) -> Array:
         leaning = vectors + _LEAN * vectors[:, np.searchsorted(users, users)]
-        turned.append(leaning * np.sqrt(ratio(energy(vectors), energy(leaning)))[..., None])
-    return turned[0], turned[1]
+        return leaning * np.sqrt(ratio(energy(vectors), energy(leaning)))[..., None]
+
+    u, v = dominant_beams(system, hops)
+    return turned(u, routing_of(system).senders), turned(v, routing_of(system).receivers)
 
 
 def dominant_links(system: System, hops: ChannelState) -> tuple[Array, Links]:

@@ -5,13 +5,14 @@ noise, the residual echo and the distortion. With any further disturbance, the s
 the dense form.
 """
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
 from ...model import derived
 from ...model.disturbances import dense_causes
+from ...model.relay import relay_of
 from ...model.routing import leaking_shares, routing_of, sender_powers
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
@@ -21,6 +22,7 @@ from .graded import STIFF, Roots, compact_roots
 from .links import Links, distortion_behind
 
 _DEPENDENT = 1e-14  # channels of unit length that leave less than this in a direction leave none
+_Span = Literal["reduced", "complete"]  # the mode of a QR: the channels' span, or all directions
 
 
 class RelayProblem(NamedTuple):
@@ -61,29 +63,28 @@ class RelayProblem(NamedTuple):
         return x.reshape(len(x), self.problem.taps.shape[2], self.problem.atoms.shape[1])
 
 
-def formulate_total(system: System, links: Links) -> RelayProblem:
-    """Return the problem under one limit, the sum of the system's."""
-    return _formulate(system, links, several=False)
-
-
-def formulate(system: System, links: Links, *, with_total: bool = False) -> RelayProblem:
-    """Return the problem under the system's limits. ``with_total`` puts the total power, over the
-    sum of the limits, before several limits."""
-    shares = np.atleast_1d(system.relay_power) / derived.total_relay_power(system)
-    several = len(shares) > 1
-    relay = _formulate(system, links, several=several)
-    if with_total and several:
-        streams, weights = relay.problem.size, relay.problem.weights
-        total = (shares[:, None] * weights[:, streams:]).sum(1)
-        weights = np.insert(weights, streams, total, axis=1)
-        relay = relay._replace(problem=relay.problem._replace(weights=weights))
-    return relay
+def formulate(
+    system: System, links: Links, *, with_total: bool = False, only_total: bool = False
+) -> RelayProblem:
+    """Return the problem under the system's limits, or under ``only_total``, their sum.
+    ``with_total`` puts the total power, over that sum, before several limits."""
+    several = np.size(system.relay_power) > 1 and not only_total
+    compact = for_diagonal if relay_of(system).is_diagonal else _for_full_matrix
+    relay = compact(system, links, several=several)
+    if links.hops.err_var is not None or dense_causes(system):
+        relay = _as_dense(system, links, relay)
+    if not (with_total and several):
+        return relay
+    streams, weights = relay.problem.size, relay.problem.weights
+    shares = system.relay_power / derived.total_relay_power(system)
+    weights = np.insert(weights, streams, (shares[:, None] * weights[:, streams:]).sum(1), axis=1)
+    return relay._replace(problem=relay.problem._replace(weights=weights))
 
 
 def holds_robust_optimum(system: System) -> bool:
     """Return whether a problem with CSI errors loses nothing by keeping to the channels' spans."""
     routing = routing_of(system)
-    if system.distributed or system.num_relay_ant <= routing.size:
+    if not relay_of(system).has_spare_dimensions(routing.size):
         return True
     has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
     is_isotropic = system.relay_noise_cov is None and not (np.ndim(system.relay_power) or has_evm)
@@ -118,10 +119,7 @@ def tap_defects(system: System, links: Links) -> Array:
     return root @ adjoint(root) + np.diag(1 - amplitudes[:, 0] ** 2)
 
 
-def _formulate(system: System, links: Links, *, several: bool) -> RelayProblem:
-    compact = (of_distributed if system.distributed else _of_one)(system, links, several=several)
-    if links.hops.err_var is None and not dense_causes(system):
-        return compact
+def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProblem:
     (draws, m, streams), columns = links.up.shape, compact.problem.atoms.shape[1]
     limits = compact.problem.weights[:, streams:, streams : streams + columns]
     if compact.right is None:
@@ -145,7 +143,7 @@ def _limit_weights(
     return weights
 
 
-def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
+def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayProblem:
     """Formulate for one relay. Whitening all that it receives turns its power into |X|^2, and all
     that combiner i passes into |X w_i|^2, of which the taps take out the signal and the echoes.
 
@@ -154,7 +152,7 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     with distortion on the downlink, and with an unknown impairment both may fail.
     """
     (draws, _, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
-    mode: Any = "complete" if dense_causes(system) else "reduced"
+    mode: _Span = "complete" if dense_causes(system) else "reduced"
     span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
     is_stiff = energy(up).sum(1) > STIFF
     if is_stiff.any() and links.hops.err_var is None and mode == "reduced":
@@ -163,9 +161,7 @@ def _of_one(system: System, links: Links, *, several: bool) -> RelayProblem:
     right = whitener @ adjoint(span)
     if links.noise.whitener is not None:
         right = right @ links.noise.whitener
-    left, atoms = _sending(
-        system, links, anywhere=several or is_distorted, several=several, mode=mode
-    )
+    left, atoms = _sending(system, links, several or is_distorted, several=several, mode=mode)
     white = whitener @ up
     taps = np.swapaxes(white, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
 
@@ -205,7 +201,7 @@ def _covariance_root(up: Array, is_stiff: Array) -> Array:
 
 
 def _sending(
-    system: System, links: Links, *, anywhere: bool, several: bool, mode: Any = "reduced"
+    system: System, links: Links, anywhere: bool, *, several: bool, mode: _Span = "reduced"
 ) -> tuple[Array, Array]:
     """Return ``left`` and the streams' atoms: for all antennas, or within the downlink's span."""
     draws, m, _ = links.down.shape
@@ -230,7 +226,7 @@ def formulate_multicast(system: System, links: Links) -> RelayProblem:
     return RelayProblem(make_problem(atoms, atoms[..., :0], weights, taps), left, right)
 
 
-def of_distributed(system: System, links: Links, *, several: bool) -> RelayProblem:
+def for_diagonal(system: System, links: Links, *, several: bool) -> RelayProblem:
     """Formulate for distributed relays. The gain from stream j to i is (down_i o up_j)^T diag(A),
     so X is one row, scaled so that each entry's square is that relay's share of its limit.
 
@@ -258,6 +254,5 @@ def of_distributed(system: System, links: Links, *, several: bool) -> RelayProbl
     if evm := model_of(system).downlink_evm.sending:
         of_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * limit)
     signals = down * links.up.conj()[..., routing.sources]
-    return RelayProblem(
-        make_problem(signals, trailing, weights, np.ones((streams, 1))), scale, None
-    )
+    problem = make_problem(signals, trailing, weights, np.ones((streams, 1)))
+    return RelayProblem(problem, scale, None)

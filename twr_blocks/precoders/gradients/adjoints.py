@@ -1,10 +1,20 @@
-"""Each design's response, in units of the noise, to a loss whose gradient in A is ``pull``."""
+"""How a design gives way to a loss, and the gradients in its links that follow from that.
+
+A design makes some Lagrangian L stationary. Let the loss join L with a small weight. Since second
+derivatives commute, the loss's gradient in the links is the change that this makes in L's. A name
+``d_x`` is the change in ``x`` per unit of that weight. ``pull`` is the loss's gradient in A, and
+all is in units of the noise.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, diagonal_matrix, ratio, real_inner
+from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, real_inner
 from ...model import derived
-from ...model.routing import routing_of
+from ...model.relay import relay_of
+from ...model.routing import leaking_shares, routing_of
+from ...model.signal_model import model_of
 from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...system import System
@@ -12,10 +22,32 @@ from ..formulation.least_error import within_limits
 from ..formulation.least_peak import LEAST_PRICE
 from ..formulation.links import Links
 from ..formulation.relay import RelayProblem, formulate
-from .chain import Adjoint, Terms, partner_gains
 from .optimum import response
 
 _RIDGE = 1e-10  # the relative ridge on the price of an antenna whose limit does not bind
+
+
+class Terms(NamedTuple):
+    """The weights of a function of A and the links:
+
+    sum_i (signals_i |G_i|^2 + Re conj(gains_i) G_i - noises_i N_i) - sum_m powers_m P_m.
+
+    G_i is the gain of the decoded stream i, N_i its interference and noise, P_m an antenna's power.
+    """
+
+    gains: Array  #: [B, S]
+    signals: Array  #: [B, S]
+    noises: Array  #: [B, S]
+    powers: Array  #: [B, M]
+
+
+class Adjoint(NamedTuple):
+    """A design's matrix and Lagrangian, and their changes per unit of weight on the loss."""
+
+    a: Array
+    terms: Terms
+    d_a: Array
+    d_terms: Terms
 
 
 def with_fixed_phase(system: System, links: Links, a: Array) -> Array:
@@ -24,7 +56,7 @@ def with_fixed_phase(system: System, links: Links, a: Array) -> Array:
     return a * np.exp(-1j * np.angle(partner_gains(system, links, a).sum(1)))[:, None, None]
 
 
-def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array) -> Adjoint:
+def optimum_adjoint(system: System, links: Links, score: Score, a: Array, pull: Array) -> Adjoint:
     """Return the adjoint of ``a``, a local optimum of the score after :func:`with_fixed_phase`."""
     # The phase follows the sum of the gains, so a loss that minds it also pulls on those.
     torque = real_inner(pull, 1j * a)
@@ -34,17 +66,17 @@ def of_optimum(system: System, links: Links, score: Score, a: Array, pull: Array
 
     relay, shares = formulate(system, links), derived.limit_shares(system)
     x = relay.unknown(links, a)
-    weights, of_x, changes = response(relay, score, x, relay.pulled_back(pull))
+    weights, d_x, changes = response(relay, score, x, relay.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
     terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
-    of_terms = Terms(
+    d_terms = Terms(
         zero + on_gains[:, None], changes.signals, changes.noises, changes.powers @ shares
     )
-    of_a = relay.matrix(of_x) + _beyond_spans(system, links, relay, terms, pull)
-    return Adjoint(a, terms, of_a, of_terms)
+    d_a = relay.matrix(d_x) + _beyond_spans(system, links, relay, terms, pull)
+    return Adjoint(a, terms, d_a, d_terms)
 
 
-def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
+def mmse_adjoint(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
     """Return the adjoint of ``a``, the MMSE relay matrix scaled to its tightest limit."""
     relay, gain, shares = formulate(system, links), links.gain, derived.limit_shares(system)
     prices, binds = np.ones((len(a), 1)), np.ones((len(a), 1), bool)
@@ -63,20 +95,20 @@ def of_mmse(system: System, links: Links, a: Array, pull: Array) -> Adjoint:
 
     # The prices change so that the limits that bind stay equally loaded. Their sum changes by what
     # the loss minds the scale, which follows that load.
-    of_loads = forms.gradients(flat)[1][:, gain.shape[1] :] * binds[..., None]
+    d_loads = forms.gradients(flat)[1][:, gain.shape[1] :] * binds[..., None]
     pulled = relay.pulled_back(pull).reshape(len(x), 1, -1) / 2
-    solved = solve_each(z, np.concatenate([of_loads, pulled], 1).mT)
-    coupling = (of_loads.conj() @ solved).real
+    solved = solve_each(z, np.concatenate([d_loads, pulled], 1).mT)
+    coupling = (d_loads.conj() @ solved).real
     bordered = np.block(
         [
             [coupling[..., :-1] + diagonal_matrix(~binds), binds[..., None]],
             [binds[:, None], np.zeros((len(x), 1, 1))],
         ]
     )
-    of_prices = solve_each(bordered, np.c_[coupling[..., -1], real_inner(pull, a) / 2])[:, :-1]
-    of_x = solved[..., -1] - np.vecdot(of_prices[:, None], solved[..., :-1])
-    of_a = relay.matrix(of_x.reshape(x.shape)) + _beyond_spans(system, links, relay, terms, pull)
-    return Adjoint(a, terms, of_a, Terms(0 * gain, 0 * gain, 0 * gain, of_prices @ shares))
+    d_prices = solve_each(bordered, np.c_[coupling[..., -1], real_inner(pull, a) / 2])[:, :-1]
+    d_x = solved[..., -1] - np.vecdot(d_prices[:, None], solved[..., :-1])
+    d_a = relay.matrix(d_x.reshape(x.shape)) + _beyond_spans(system, links, relay, terms, pull)
+    return Adjoint(a, terms, d_a, Terms(0 * gain, 0 * gain, 0 * gain, d_prices @ shares))
 
 
 def _beyond_spans(
@@ -84,16 +116,75 @@ def _beyond_spans(
 ) -> Array | float:
     """Return the part of the change in A that the solver's unknowns leave out. No signal and no
     echo has a part there, so only the Lagrangian's term tr(A^H P A C) resists."""
-    if system.distributed or system.num_relay_ant <= routing_of(system).size:
+    if not relay_of(system).has_spare_dimensions(routing_of(system).size):
         return 0.0
     prices = terms.powers + _RIDGE * terms.powers.sum(1, keepdims=True)
     p = (links.down.conj() * terms.noises[:, None]) @ np.swapaxes(links.down, 1, 2)
     left = solve_each(p + diagonal_matrix(prices), pull / 2)
-    free = adjoint(solve_each(_covariance(system, links), adjoint(left)))
+    root = derived.relay_noise_root(system)
+    covariance = links.up @ adjoint(links.up) + root @ adjoint(root)
+    free = adjoint(solve_each(covariance, adjoint(left)))
     return free - relay.matrix(relay.unknown(links, free))
 
 
-def _covariance(system: System, links: Links) -> Array:
-    """Return the covariance C of all that the relay receives."""
-    root = derived.relay_noise_root(system)
-    return links.up @ adjoint(links.up) + root @ adjoint(root)
+def partner_gains(system: System, links: Links, a: Array) -> Array:
+    """Return the gain G_i of each decoded stream, [B, S]."""
+    return (links.down * (a @ links.up)[..., routing_of(system).sources]).sum(1)
+
+
+def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array, Array]:
+    """Return the loss's gradients in ``links.up`` and in ``links.down``, [B, M, S] each."""
+    a, terms, d_a, d_terms = found
+    here, change = _signals(system, links, a), _signals(system, links, d_a)
+    # The product rule: the weights change, then one factor of each square, then the other.
+    squares = terms._replace(gains=np.zeros_like(terms.gains))
+    on_here = _Signals(
+        *map(np.add, _slopes(system, d_terms, here), _slopes(system, squares, change))
+    )
+    first = _pull_back(system, links, a, here, on_here)
+    second = _pull_back(system, links, d_a, change, _slopes(system, terms, here))
+    return first[0] + second[0], first[1] + second[1]
+
+
+def noise_gradient(system: System, links: Links, found: Adjoint) -> Array:
+    """Return the gradient [B] in the logarithm of the noise, for the optimum of a criterion. The
+    links' gradients give it too, but only as a difference that is lost at a high SNR."""
+    a, terms, d_a, d_terms = found
+    sent, d_sent = (model_of(system).coloured(matrix) for matrix in (a, d_a))
+    heard, d_heard = (links.down.mT @ noise for noise in (sent, d_sent))
+    at_users = d_terms.noises * (energy(heard) + 1) + 2 * terms.noises * np.vecdot(heard, d_heard)
+    at_relay = d_terms.powers * energy(sent) + 2 * terms.powers * np.vecdot(sent, d_sent)
+    return np.asarray(-at_users.real.sum(1) - at_relay.real.sum(1))
+
+
+class _Signals(NamedTuple):
+    """The signals that one relay matrix produces, or a function's gradients in them."""
+
+    sent: Array  #: [B, M, S]: A up
+    gains: Array  #: [B, S, S]: down^T A up
+    forwarded: Array  #: [B, S, M]: down^T A R
+
+
+def _signals(system: System, links: Links, a: Array) -> _Signals:
+    sent, down = a @ links.up, np.swapaxes(links.down, 1, 2)
+    return _Signals(sent, down @ sent, down @ model_of(system).coloured(a))
+
+
+def _slopes(system: System, terms: Terms, at: _Signals) -> _Signals:
+    routing = routing_of(system)
+    gains, signals, noises, powers = (weights[..., None] for weights in terms)
+    on_squares = signals * routing.wanted - noises * leaking_shares(system)
+    return _Signals(
+        sent=-2 * powers * at.sent,
+        gains=2 * on_squares * at.gains + gains * routing.wanted,
+        forwarded=-2 * noises * at.forwarded,
+    )
+
+
+def _pull_back(
+    system: System, links: Links, a: Array, signals: _Signals, slopes: _Signals
+) -> tuple[Array, Array]:
+    in_up = adjoint(a) @ (slopes.sent + links.down.conj() @ slopes.gains)
+    noise = model_of(system).coloured(a)
+    in_down = slopes.gains @ adjoint(signals.sent) + slopes.forwarded @ adjoint(noise)
+    return in_up, np.swapaxes(in_down, 1, 2)

@@ -2,30 +2,28 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import checks
 from ...common.arrays import Array, put, ratio, real_inner
 from ...common.checks import ArgumentError
-from ...model import signal_model
 from ...model.channel_state import ChannelState, check_hops
+from ...model.relay import relay_of
 from ...model.routing import routing_of, sender_powers
-from ...solvers.kernels.threads import num_threads, spread
+from ...model.signal_model import noise_amplitude
 from ...system import System
-from ..algorithms.optimizer import Optimizer, objective_of
 from ..balancing import MaxMinSINR
-from ..baselines.mmse import MMSE
-from ..core.base import Draft, write_draft
-from ..core.sizes import relay_unknowns
-from ..design import Design, flattened, reshaped
+from ..base import Draft, Method, Output, in_chunks
+from ..baselines.simple import MMSE
+from ..criteria import MaxSumRate, MinBER, MinSER, MinSumMSE
+from ..design import Design, reshaped
 from ..formulation.links import dominant_links
 from ..formulation.relay import formulate
-from ..monotonic import MaxSumRate, MinBER, MinSER, MinSumMSE
-from ..table import Checked
+from ..formulation.sizes import relay_unknowns
 from . import adjoints
-from .chain import link_gradients, noise_gradient
 from .optimum import settled
 
 _KINDS = (MaxMinSINR, MMSE, MaxSumRate, MinSumMSE, MinBER, MinSER)
@@ -58,122 +56,102 @@ class Gradients(NamedTuple):
 class Differentiable:
     """A precoder with gradients, for one system. It raises ``ValueError`` if there are none."""
 
-    def __init__(self, precoder: Checked, system: System) -> None:
-        _check(precoder, system)
+    def __init__(self, precoder: Method, system: System) -> None:
+        if not isinstance(precoder, _KINDS) or type(precoder) not in _KINDS:
+            raise _refusal("one of " + ", ".join(kind.name for kind in _KINDS), precoder.name)
+        if system.num_user_ant > 1:
+            raise _refusal("single-antenna users", f"num_user_ant = {system.num_user_ant}")
+        for field in checks.fields_set_beyond(system, _FIELDS):
+            if hasattr(System, field):  # and not only a user's subclass
+                raise _refusal(f"a system without {field}", "one with it")
+        for option in checks.fields_set_beyond(precoder, _OPTIONS):
+            raise _refusal(f"a precoder without {option}", f"{precoder.name} with it")
         self.system, self._start = system, precoder
-        self._objective = (
-            objective_of(precoder, system) if isinstance(precoder, Optimizer) else None
-        )
-        is_spanned = system.distributed or system.num_relay_ant <= routing_of(system).size
-        self._most_db = (
-            _MOST_FOR_MMSE_DB if self._objective is None and is_spanned else _MOST_SNR_DB
-        )
+        self._objective = None if isinstance(precoder, MMSE) else precoder.objective(system)
+        has_spare = relay_of(system).has_spare_dimensions(routing_of(system).size)
+        self._most_db = _MOST_SNR_DB if self._objective or has_spare else _MOST_FOR_MMSE_DB
         if isinstance(precoder, MaxMinSINR) and precoder.method == "barrier":
             self._start = dataclasses.replace(precoder, tol=min(precoder.tol, _TIGHT_TOL))
 
-    def design(self, h: Any, no: Any, h_down: Any = None) -> Design:
+    def design(self, h: ArrayLike, no: ArrayLike, h_down: ArrayLike | None = None) -> Design:
         """Return the precoder's design, brought to a stationary point and a definite phase."""
-        design, system, objective = (
-            self._start(self.system, h, no, h_down=h_down),
-            self.system,
-            self._objective,
-        )
+        system, objective = self.system, self._objective
         if objective is None:
-            return design
-        hops, no, leading = check_hops(system, h, no, h_down)
-        out = flattened(design)
+            return self._start(system, h, no, h_down=h_down)
+        self._start.check(system)
+        hops, each_no, leading = check_hops(system, h, no, h_down)
+        start, out = self._start.design(system, hops, each_no), Output(system, len(hops))
 
         def settle(rows: slice) -> None:
-            amplitude = signal_model.noise_amplitude(system, hops[rows], no[rows])
-            in_units = hops[rows].in_units_of(amplitude)
-            a = self._settled(in_units, out.a[rows] * amplitude)
-            draft = Draft(a, out.u[rows], out.bound[rows], out.iterations[rows])
-            write_draft(out, rows, objective, in_units, amplitude, draft)
+            sigma = noise_amplitude(system, hops[rows], each_no[rows])
+            _, links = dominant_links(system, hops[rows].in_units_of(sigma))
+            relay, a = formulate(system, links), start.a[rows] * sigma
+            x = settled(relay, objective.score(objective.counted), relay.unknown(links, a))
+            has_gradient = links.peak <= 10 ** (self._most_db / 10)
+            a = np.where(has_gradient[:, None, None], relay.matrix(x), a)
+            a = adjoints.with_fixed_phase(system, links, a)
+            draft = Draft(a, start.u[rows], objective, start.bound[rows], start.iterations[rows])
+            out.write(rows, links.hops, sigma, draft)
 
         self._in_chunks(settle, len(hops))
-        return dataclasses.replace(reshaped(out, None, leading), history=design.history)
+        return reshaped(dataclasses.replace(out.design, history=start.history), leading)
 
-    def gradients(self, a: Array, in_a: Array, h: Any, no: Any, h_down: Any = None) -> Gradients:
+    def gradients(
+        self, a: Array, in_a: Array, h: Array, no: ArrayLike, h_down: Array | None = None
+    ) -> Gradients:
         """Return the gradients of a loss whose gradient in the relay matrices ``a`` is ``in_a``."""
-        hops, no, leading = check_hops(self.system, h, no, h_down)
+        hops, each_no, leading = check_hops(self.system, h, no, h_down)
         a, in_a = (np.asarray(f, complex).reshape(-1, *a.shape[-2:]) for f in (a, in_a))
-        out = Gradients(np.zeros_like(hops.up), np.zeros_like(no), np.zeros_like(hops.up))
+        out = Gradients(np.zeros_like(hops.up), np.zeros_like(each_no), np.zeros_like(hops.up))
         counted = np.flatnonzero(in_a.any((1, 2)))  # the draws on which the loss depends
 
         def fill(chunk: slice) -> None:
             rows = counted[chunk]
-            put(out, rows, self._gradients(hops[rows], no[rows], a[rows], in_a[rows]))
+            put(out, rows, self._gradients(hops[rows], each_no[rows], a[rows], in_a[rows]))
 
         self._in_chunks(fill, len(counted))
         return Gradients(*(field.reshape(leading + field.shape[1:]) for field in out))
 
-    def _settled(self, hops: ChannelState, a: Array) -> Array:
-        assert self._objective is not None
-        _, links = dominant_links(self.system, hops)
-        relay = formulate(self.system, links)
-        has_gradient = links.peak <= 10 ** (self._most_db / 10)
-        with self._objective.score(self._objective.counted) as score:
-            x = settled(relay, score, relay.unknown(links, a))
-        a = np.where(has_gradient[:, None, None], relay.matrix(x), a)
-        return adjoints.with_fixed_phase(self.system, links, a)
-
     def _gradients(self, hops: ChannelState, no: Array, a: Array, in_a: Array) -> Gradients:
         """Differentiate in units of the noise, where h is h / sqrt(no) and a is a sqrt(no)."""
-        system, amplitude = self.system, signal_model.noise_amplitude(self.system, hops, no)
-        _, links = dominant_links(system, hops.in_units_of(amplitude))
+        system, sigma = self.system, noise_amplitude(self.system, hops, no)
+        _, links = dominant_links(system, hops.in_units_of(sigma))
         if (peak_db := 10 * np.log10(links.peak.max())) > self._most_db:
             expected = f"a received SNR of at most {self._most_db} dB through {self._start.name}"
-            raise _refuse(
-                expected, f"a draw with {peak_db:.1f} dB, where rounding hides the gradient"
-            )
-        a, pull = a * amplitude, in_a / amplitude
-        if self._objective is None:
-            found = adjoints.of_mmse(system, links, a, pull)
-        else:
-            with self._objective.score(self._objective.counted) as score:
-                found = adjoints.of_optimum(system, links, score, a, pull)
-        in_up, in_down = link_gradients(system, links, found)
-
+            got = f"a draw with {peak_db:.1f} dB, where rounding hides the gradient"
+            raise _refusal(expected, got)
+        a, pull = a * sigma, in_a / sigma
         if self._objective is None:  # the noise only sets the units
+            found = adjoints.mmse_adjoint(system, links, a, pull)
+            in_up, in_down = adjoints.link_gradients(system, links, found)
             pairs = (in_up, links.up), (in_down, links.down), (pull, a)
             in_log_no = -sum(real_inner(gradient, values) for gradient, values in pairs) / 2
         else:
-            in_log_no = noise_gradient(system, links, found)
+            score = self._objective.score(self._objective.counted)
+            found = adjoints.optimum_adjoint(system, links, score, a, pull)
+            in_up, in_down = adjoints.link_gradients(system, links, found)
+            in_log_no = adjoints.noise_gradient(system, links, found)
         size = _norm(in_up) * _norm(links.up) + _norm(in_down) * _norm(links.down)
         # A loss that is not finite itself is passed on.
         if (~(size <= _ABSURD * _norm(pull) * _norm(a)) & np.isfinite(in_a).all((1, 2))).any():
             got = "a degenerate draw, as with a user without a channel; leave it out of the loss"
-            raise _refuse("designs that follow their channels smoothly", got)
+            raise _refusal("designs that follow their channels smoothly", got)
         routing, (in_h, in_h_down) = routing_of(system), np.zeros((2, *hops.up.shape[:3]), complex)
-        in_h[..., routing.senders] = in_up * np.sqrt(sender_powers(system)) / amplitude
-        in_h_down[..., routing.receivers] = in_down / links.gain[:, None] / amplitude
+        in_h[..., routing.senders] = in_up * np.sqrt(sender_powers(system)) / sigma
+        in_h_down[..., routing.receivers] = in_down / links.gain[:, None] / sigma
         return Gradients(in_h[..., None], ratio(in_log_no, no), in_h_down[..., None])
 
     def _in_chunks(self, work: Callable[[slice], None], draws: int) -> None:
-        fitting = _CHUNK_ENTRIES // max(relay_unknowns(self.system), self.system.num_relay_ant) ** 2
-        size = max(1, min(fitting, -(-draws // num_threads())))
-
-        def quietly(first: int) -> None:
+        def quietly(rows: slice) -> None:
             with np.errstate(all="ignore"):  # what a degenerate draw yields is sorted out after
-                work(slice(first, first + size))
+                work(rows)
 
-        spread(quietly, range(0, draws, size))
+        unknowns = max(relay_unknowns(self.system), self.system.num_relay_ant)
+        in_chunks(quietly, draws, _CHUNK_ENTRIES // unknowns**2)
 
 
-def _refuse(expected: str, got: str) -> ValueError:
+def _refusal(expected: str, got: str) -> ArgumentError:
     return ArgumentError("differentiable", expected, checks.Described(got))
-
-
-def _check(precoder: Checked, system: System) -> None:
-    if type(precoder) not in _KINDS:
-        raise _refuse("one of " + ", ".join(kind.name for kind in _KINDS), precoder.name)
-    if system.num_user_ant > 1:
-        raise _refuse("single-antenna users", f"num_user_ant = {system.num_user_ant}")
-    for field in checks.fields_set_beyond(system, _FIELDS):
-        if hasattr(System, field):  # and not only a user's subclass
-            raise _refuse(f"a system without {field}", "one with it")
-    for option in checks.fields_set_beyond(precoder, _OPTIONS):
-        raise _refuse(f"a precoder without {option}", f"{precoder.name} with it")
 
 
 def _norm(matrices: Array) -> Array:

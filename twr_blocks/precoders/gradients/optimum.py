@@ -1,23 +1,33 @@
-"""The local optimum of a criterion, as a smooth function of its links.
+"""Refine the local optimum of a criterion to rounding error, and find how it moves under a pull.
 
-At a high SNR the criteria hardly mind the phases between pairs. Rounding error would then set them,
-so such draws are graded, long before the solvers need that.
+Both solve with the Jacobian of its ``conditions``. They may meet NaN on a degenerate problem, so
+their callers silence NumPy's warnings. At a high SNR the criteria hardly mind the phases between
+pairs. Rounding error would then set them, so such draws are graded, long before the solvers need
+that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, take
+from ...common.arrays import Array, energy, take
 from ...solvers.balancing.max_min import barrier_method
-from ...solvers.local.dense_forms import Weights
+from ...solvers.kernels.threads import check_stop
+from ...solvers.local.conditions import (
+    Iterate,
+    estimate_multipliers,
+    iterate_at,
+    jacobian,
+    residuals,
+    slacks,
+    value,
+)
+from ...solvers.local.dense_forms import DenseForms, Weights, dense_forms, solve_each
 from ...solvers.local.score import LEAST_RATIO, Score, batch_scores
-from ...solvers.problem import batch_value
-from ..formulation.graded import Part, parts
+from ...solvers.problem import Problem, batch_value
+from ..formulation.graded import Part, parts, scaled_score
 from ..formulation.relay import RelayProblem
-from ..objectives.scaled_score import scaled_score
-from . import stationary
-from .stationary import Response
 
 _GRADED = 3e4  # the SNR from which a draw is graded
 _SCALE = 2.0**24  # it brings every SINR that has a gradient below 1
@@ -25,6 +35,25 @@ _FINEST = 1e-10  # the barrier method's tolerance there, which tells the streams
 _SAME = 1e-5  # a least SINR that is this near to another belongs to the same optimum
 _AGAIN = ((1e-3, 4),)  # the attempt that settles a stationary point once more
 _UNDERFLOW = 200  # the score of an error rate that is as good as zero
+#: The relative slack below which a constraint is taken to bind: at a start, and at a result.
+_MAY_BIND, _BINDS = 3e-2, 1e-4
+#: The longest step relative to X, and the most steps. An error rate is exponential in the ratios,
+#: so where those are in the thousands, long steps overshoot and a second attempt is needed.
+_ATTEMPTS = (0.2, 60), (0.01, 100)
+_Attempts = Sequence[tuple[float, int]]
+_LAST_STEP = 1e-6  # a relative step below this is the last; it leaves an error of about its square
+_LAST_ERROR = 1e-8  # with a larger gradient, a short step may only be a damped one
+_ROUNDING = 1e-9  # the loss in score that a stationary point may show against its start
+_LEAST_DAMPING, _DAMPING = 1e-10, 0.3  # at least, and per unit of the relative gradient
+_ON_RIDGE, _ALONG = 3e-4, 1e-3  # with less gradient, a longer step than this is along a ridge
+
+
+class Response(NamedTuple):
+    """The Lagrangian's weights, and how X and they change as ``Re <pull, X>`` joins the score."""
+
+    weights: Weights
+    d_x: Array  #: [B, r, d]
+    d_weights: Weights
 
 
 def settled(relay: RelayProblem, score: Score, x: Array) -> Array:
@@ -37,24 +66,24 @@ def settled(relay: RelayProblem, score: Score, x: Array) -> Array:
             fine = barrier_method(problems, targets, _FINEST, history=False).x
             new, old = (batch_value(problems, each, targets) for each in (fine, start))
             start = np.where((new >= (1 - _SAME) * old)[:, None, None], fine, start)
-        out[part.rows] = part.back(stationary.settled(problems, its_score, start))
+        out[part.rows] = part.back(_stationary(problems, its_score, start, _ATTEMPTS))
     return out
 
 
 def response(relay: RelayProblem, score: Score, x: Array, pull: Array) -> Response:
     """Return the response of a :func:`settled` X to a pull."""
     (draws, forms, _), size = relay.problem.weights.shape, relay.problem.size
-    both, of_x = np.empty((2, draws, size + forms)), np.empty_like(x)
+    both, d_x = np.empty((2, draws, size + forms)), np.empty_like(x)
     for part, its_score in _parts(relay, score, x):
         rows, point = part.rows, part.into(x[part.rows])
         if part.basis is not None:  # a relay matrix keeps too few digits of the strong entries
-            point = stationary.settled(part.problems, its_score, point, _AGAIN)
-        found = stationary.response(part.problems, its_score, point, part.into(pull[rows]))
-        of_x[rows] = part.back(found.of_x)
-        both[:, rows] = np.hstack(found.weights), np.hstack(found.of_weights)
+            point = _stationary(part.problems, its_score, point, _AGAIN)
+        found = _response(part.problems, its_score, point, part.into(pull[rows]))
+        d_x[rows] = part.back(found.d_x)
+        both[:, rows] = np.hstack(found.weights), np.hstack(found.d_weights)
         both[:, rows, :size] /= 1 if part.scale is None else _SCALE
-    weights, of_weights = (Weights(*np.split(each, [size, 2 * size], 1)) for each in both)
-    return Response(weights, of_x, of_weights)
+    weights, d_weights = (Weights(*np.split(each, [size, 2 * size], 1)) for each in both)
+    return Response(weights, d_x, d_weights)
 
 
 def _parts(relay: RelayProblem, score: Score, x: Array) -> Iterator[tuple[Part, Score]]:
@@ -72,4 +101,96 @@ def _parts(relay: RelayProblem, score: Score, x: Array) -> Iterator[tuple[Part, 
         for steep, its_score in ((False, score), (True, Score(LEAST_RATIO, counted))):
             if (some := is_steep[rows] == steep).any():
                 own = take(part, some)._replace(rows=rows[some], problems=take(part.problems, some))
-                yield own, its_score if own.scale is None else scaled_score(its_score, own.scale[0])
+                yield own, scaled_score(its_score, own.scale)
+
+
+def _stationary(problems: Problem, score: Score, x: Array, attempts: _Attempts) -> Array:
+    """Return the stationary point next to each X by Newton's method, or X if none is as good."""
+    forms, rows, out = dense_forms(problems), np.arange(len(x)), x.reshape(len(x), -1).copy()
+    for longest_step, most_steps in attempts:
+        out[rows], is_found = _newton(forms, score, out[rows], longest_step, most_steps)
+        if is_found.all():
+            break
+        rows, forms = rows[~is_found], take(forms, ~is_found)
+    return out.reshape(x.shape)
+
+
+def _newton(
+    forms: DenseForms, score: Score, x: Array, longest_step: float, most_steps: int
+) -> tuple[Array, Array]:
+    """Make one attempt from ``x`` [B, n]. Return the results, and which of them are stationary."""
+    rows, out, is_found = np.arange(len(x)), x.copy(), np.zeros(len(x), bool)
+    point = iterate_at(forms, x / np.sqrt(iterate_at(forms, x).powers.max(1, keepdims=True)))
+    least, binding = value(score, point), slacks(score, point) < _MAY_BIND
+    multipliers = estimate_multipliers(score, point, binding)
+    for _ in range(most_steps):
+        check_stop()
+        d_x, d_multipliers, error = _step(forms, score, point, multipliers, binding)
+        length = np.sqrt(energy(d_x) / energy(point.x))
+        share = np.minimum(1, longest_step / length)[:, None]
+        point = iterate_at(forms, point.x + share * d_x)
+        multipliers = multipliers + share * d_multipliers
+        was_binding, binding = binding, point.shares(multipliers) >= slacks(score, point)
+
+        is_done = (length < _LAST_STEP) & (error < _LAST_ERROR) & (binding == was_binding).all(1)
+        is_good = is_done & (value(score, point) >= least[rows] - _ROUNDING)
+        out[rows[is_good]], is_found[rows[is_good]] = point.x[is_good], True
+        going = ~is_done & np.isfinite(length)
+        if not going.any():
+            break
+        rows, forms, point = rows[going], take(forms, going), take(point, going)
+        multipliers, binding = multipliers[going], binding[going]
+    return out, is_found
+
+
+def _step(
+    forms: DenseForms, score: Score, point: Iterate, multipliers: Array, binding: Array
+) -> tuple[Array, Array, Array]:
+    """Return Newton's step in X and the multipliers, and the :func:`_error` before it.
+
+    The phases between pairs make a flat and curved ridge. Off it, the residual damps the step along
+    it. On it, a step that leads down to a minimum is turned round."""
+    sides = residuals(score, point, multipliers, binding)
+    error = _error(sides, point, multipliers)
+    matrix = jacobian(forms, score, point, multipliers, binding, _LEAST_DAMPING + _DAMPING * error)
+    d_x, d_multipliers = _solve(matrix, sides, point)
+    is_along = (error < _ON_RIDGE) & (energy(d_x) > _ALONG**2 * energy(point.x))
+    is_down = np.vecdot(sides[:, : point.gradients.shape[2]], d_x.view(float)) < 0
+    sign = np.where(is_along & is_down, -1, 1)[:, None]
+    return sign * d_x, sign * d_multipliers, error
+
+
+def _error(sides: Array, point: Iterate, multipliers: Array) -> Array:
+    """Return the Lagrangian's gradient [B] over that of the powers alone."""
+    gradient, prices = sides[:, : point.gradients.shape[2]], multipliers[:, point.ratios.shape[1] :]
+    return np.asarray(np.sqrt(energy(gradient) * energy(point.x)) / np.abs(prices.sum(1)))
+
+
+def _response(problems: Problem, score: Score, x: Array, pull: Array) -> Response:
+    """Return the response of X to a pull, damped more the further X is from stationary."""
+    forms, users = dense_forms(problems), problems.size
+    point = iterate_at(forms, np.ascontiguousarray(x.reshape(len(x), -1)))
+    binding = slacks(score, point) < _BINDS
+    multipliers = estimate_multipliers(score, point, binding)
+    sides, size = residuals(score, point, multipliers, binding), point.gradients.shape[2]
+    damping = _LEAST_DAMPING + _error(sides, point, multipliers)
+    matrix = jacobian(forms, score, point, multipliers, binding, damping)
+    sides[:, :size], sides[:, size:] = (pull / 2).reshape(len(x), -1).copy().view(float), 0
+    d_x, d_multipliers = _solve(matrix, sides, point)
+
+    # The weights are lambda / noise, lambda ratio / noise, and nu.
+    weights, direct = point.weights(multipliers), point.weights(d_multipliers)
+    d_ratios = 2 * np.vecdot(point.gradients[:, :users], d_x.view(float)[:, None])
+    d_log_noises = 2 * np.vecdot(point.of_noises, d_x.view(float)[:, None]) / point.noises
+    d_weights = Weights(
+        signals=direct.signals - weights.signals * d_log_noises,
+        noises=direct.noises - weights.noises * d_log_noises + weights.signals * d_ratios,
+        powers=direct.powers,
+    )
+    return Response(weights, d_x.reshape(x.shape), d_weights)
+
+
+def _solve(matrix: Array, errors: Array, point: Iterate) -> tuple[Array, Array]:
+    """Return the changes in X and the multipliers that cancel these errors in the conditions."""
+    change, size = solve_each(matrix, -errors), point.gradients.shape[2]
+    return change[:, :size].copy().view(complex), change[:, size:-1]

@@ -1,9 +1,12 @@
-"""The largest systems that the optimising precoders take on."""
+"""The largest systems that the optimising precoders take on, and the draws designed at once."""
 
 import numpy as np
 
+from ...common import checks
+from ...common.checks import ArgumentError
 from ...model.distortion import downlink_evm
 from ...model.disturbances import dense_causes
+from ...model.relay import relay_of
 from ...model.routing import routing_of
 from ...system import System, sizes_in_words
 
@@ -13,6 +16,7 @@ MAX_LIMITS = 256
 MAX_UNKNOWNS = 600  #: the local searches keep a dense matrix of twice this size
 MAX_TERMS = 1100  #: rank-one terms of the quadratic forms; the solver keeps their Gram matrix
 MAX_DENSE_RELAY_ANT = 64  #: in the dense formulation, each unknown has a relay matrix of its own
+_CHUNK_DRAWS, _CHUNK_ENTRIES, _DENSE_CHUNK_ENTRIES = 256, 2**19, 2**20
 
 
 def relay_unknowns(system: System, vectors: int | None = None) -> int:
@@ -21,14 +25,15 @@ def relay_unknowns(system: System, vectors: int | None = None) -> int:
     m = system.num_relay_ant
     rank = m if dense_causes(system) else min(m, vectors or routing_of(system).size)
     sends_anywhere = np.ndim(system.relay_power) or any(downlink_evm(system))
-    return m if system.distributed else rank * (m if sends_anywhere else rank)
+    return m if relay_of(system).is_diagonal else rank * (m if sends_anywhere else rank)
 
 
 def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
     """Refuse a system that would take minutes or gigabytes per draw."""
     (m, users, n), streams = system.channel_shape, routing_of(system).size
-    unknowns, terms = relay_unknowns(system), streams * streams + m * system.distributed
-    if system.distributed and system.relay_noise_cov is not None:
+    is_diagonal = relay_of(system).is_diagonal
+    unknowns, terms = relay_unknowns(system), streams * streams + m * is_diagonal
+    if is_diagonal and system.relay_noise_cov is not None:
         terms += streams * m * bool(np.tril(system.relay_noise_cov, -1).any())
     if beams:
         unknowns = max(unknowns, streams * n)
@@ -63,8 +68,20 @@ def check_dense_size(name: str, system: System, *, robust: bool) -> None:
 def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> None:
     for what, size, most in limits:
         if size > most:
-            raise ValueError(
-                f"system: {name} handles at most {most} {what}, got {size} with "
-                f"{sizes_in_words(system)}; its time per draw grows about as "
-                "the cube of that (see docs/explanation/performance.md)"
+            expected = (
+                f"a smaller one, since {name} handles at most {most} {what}; its time per draw "
+                "grows about as the cube of that (see docs/explanation/performance.md)"
             )
+            got = checks.Described(f"{size} with {sizes_in_words(system)}")
+            raise ArgumentError("system", expected, got)
+
+
+def chunk_size(system: System, *, dense: bool) -> int:
+    """Return how many draws are designed at once, so that their arrays stay in the cache."""
+    (m, users, n), streams = system.channel_shape, routing_of(system).size
+    widest_matrix = max(m + max(users, streams) * n, streams * streams // 2)
+    draws = min(_CHUNK_DRAWS, _CHUNK_ENTRIES // widest_matrix**2)
+    if not dense:
+        return draws
+    entries = relay_unknowns(system) * m * (m + streams * (streams + n * n - 1))
+    return min(draws, _DENSE_CHUNK_ENTRIES // entries)

@@ -10,14 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...model.channel_state import ChannelState
-from ...model.routing import power_of_sender, routing_of
-from ...system import System
-from ..core.evaluation import State
-from ..formulation.least_error import mmse_for_total
-from ..formulation.links import dominant_beams, make_links
-from ..objectives.base import Objective
+from ..common.arrays import Array
+from ..model.channel_state import ChannelState
+from ..model.routing import power_of_sender, routing_of
+from ..system import System
+from .formulation.least_error import mmse_for_total
+from .formulation.links import dominant_beams, make_links
+from .objective import Objective, State
 
 _OFF = 1e-3  # the share of its power that a dropped stream keeps, so that an ascent can revive it
 _FEW_STREAMS = 5  # up to so many, all 2^S sets are rated

@@ -1,24 +1,22 @@
-"""The cut-set bound of two equal slots.
+"""The schemes that have a rate but no link: nested lattice codes, and the cut-set bound.
 
 A cut is a set of users with at most one of each pair. What they send must pass both slots: from
 them to the relay, and from the relay to their partners, who may be taken to cooperate.
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array, triangle
-from ..model import derived
-from ..model.channel_state import ChannelState
-from ..model.reception import TWO_SLOTS
-from ..model.routing import routing_of
-from ..model.signal_model import noise_amplitude
-from ..precoders.formulation.links import whitened
-from ..system import System
-from .base import Outcome, Scheme
-from .rate_region import water_filling
+from ...common.arrays import Array, energy, ratio, triangle
+from ...model import derived
+from ...model.channel_state import ChannelState
+from ...model.relay import TWO_SLOTS
+from ...model.routing import routing_of
+from ...model.signal_model import noise_amplitude
+from ...system import System
+from ..formulation.links import whitened
+from .base import Scheme, SchemeDesign, water_filling
 
 #: The most pairs for which all cuts are kept, and those of two users. Fewer still give a bound.
 _MOST_PAIRS_IN_FULL, _MOST_PAIRS_BY_TWOS = 5, 32
@@ -26,7 +24,30 @@ _MOST_MODES = 8  # with more, the SINR that stands for a rate can overflow
 _MOST_RANK = 256  # the time of a cut grows as the square of this
 
 
-@dataclass(frozen=True, eq=False)
+class Lattice(Scheme):
+    """The rate of nested lattice codes in two slots, after Nam, Chung and Lee; no BER."""
+
+    name = "lattice"
+    needs = "one pair and one relay antenna, for which its formula holds"
+
+    def _serves(self, system: System) -> bool:
+        return (
+            super()._serves(system) and routing_of(system).size == 2 and system.num_relay_ant == 1
+        )
+
+    def __call__(
+        self, system: System, hops: ChannelState, no: Array, weights: Array
+    ) -> SchemeDesign:
+        hops = hops.in_units_of(noise_amplitude(system, hops, no))
+        power, relay_noise = derived.total_relay_power(system), derived.relay_noise_root(system)
+        # The SNRs [B, 2] of each user's hops. Its antennas act as one, by maximum-ratio beams.
+        up = derived.user_powers(system) * energy(hops.up[:, 0]) / energy(relay_noise)
+        down = power * energy((derived.user_whiteners(system) @ hops.down[:, 0, ..., None])[..., 0])
+        at_relay = np.maximum(ratio(up, up.sum(1, keepdims=True)) + up - 1, 0)
+        sinr = np.minimum(at_relay[:, routing_of(system).sources], down)
+        return SchemeDesign.unproven(sinr, power, TWO_SLOTS.sum_rate(sinr, weights))
+
+
 class CutSet(Scheme):
     """An upper bound on the rates of any relaying scheme with two equal slots; no BER."""
 
@@ -36,7 +57,8 @@ class CutSet(Scheme):
 
     def _serves(self, system: System) -> bool:
         m, users, n = system.channel_shape
-        return min(m, n) <= _MOST_MODES and min(m, users // 2 * n) <= _MOST_RANK
+        is_small = min(m, n) <= _MOST_MODES and min(m, users // 2 * n) <= _MOST_RANK
+        return super()._serves(system) and is_small
 
     def numbers_per_draw(self, system: System) -> int:
         m, users, n = system.channel_shape
@@ -46,14 +68,15 @@ class CutSet(Scheme):
         return "each column is a bound of its own, for ideal hardware"
 
     def why_not_sampled(self, system: System) -> str:
-        return "whose outage_any the sampler cannot bound" * (routing_of(system).size > 2)
+        return "whose outage_any the sampler cannot bound" if routing_of(system).size > 2 else ""
 
     def why_no_outage(self, system: System) -> str:
-        return (
-            "which bounds a user's whole rate, not each stream's" * routing_of(system).has_several
-        )
+        reason = "which bounds a user's whole rate, not each stream's"
+        return reason if routing_of(system).has_several else ""
 
-    def __call__(self, system: System, hops: ChannelState, no: Array, weights: Array) -> Outcome:
+    def __call__(
+        self, system: System, hops: ChannelState, no: Array, weights: Array
+    ) -> SchemeDesign:
         hops, routing = hops.in_units_of(noise_amplitude(system, hops, no)), routing_of(system)
         partners = np.empty(system.num_users, int)
         partners[routing.receivers] = routing.senders[routing.sources]
@@ -64,12 +87,14 @@ class CutSet(Scheme):
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
         streams = np.bincount(routing.receivers)
-        of_users = np.array([weights[routing.receivers == u].max() for u in range(len(streams))])
+        user_weights = np.array(
+            [weights[routing.receivers == u].max() for u in range(len(streams))]
+        )
         alone = limits[:, : len(streams)] / streams
         together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
-        best_sum = _best_sum(cuts, limits, of_users) / np.log(2) / TWO_SLOTS
+        best_sum = TWO_SLOTS.rate_of_nats(_best_sum(cuts, limits, user_weights))
         sinr, power = np.expm1(alone[:, routing.receivers]), derived.total_relay_power(system)
-        return Outcome.unproven(sinr, power, best_sum, common_sinr=np.expm1(together))
+        return SchemeDesign.unproven(sinr, power, best_sum, common_sinr=np.expm1(together))
 
 
 def _cuts(partners: Array) -> list[Array]:
@@ -99,13 +124,13 @@ def _limits(system: System, up: Array, down: Array) -> Array:
     """Return the most nats [B, C] that one use of each slot carries across the cuts whose users
     have the channels [B, C, size, N, rank]."""
     draws, cuts, size, _, rank = up.shape
-    of_up, of_down = (
+    up_gains, down_gains = (
         np.linalg.svd(h.reshape(draws, cuts, -1, rank), compute_uv=False) ** 2 for h in (up, down)
     )
     # Each sender has a covariance of trace 1 here. So they have no more together than their number,
     # and none has more than 1 in any direction.
-    first = np.minimum(_capacity(of_up, size), np.log1p(of_up).sum(-1))
-    return np.minimum(first, _capacity(of_down, derived.total_relay_power(system)))
+    first = np.minimum(_capacity(up_gains, size), np.log1p(up_gains).sum(-1))
+    return np.minimum(first, _capacity(down_gains, derived.total_relay_power(system)))
 
 
 def _capacity(gains: Array, power: float) -> Array:

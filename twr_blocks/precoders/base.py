@@ -1,0 +1,252 @@
+"""What all precoders share: the call with its checks, units and threads."""
+
+import contextvars
+import dataclasses
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..common.checks import ArgumentError
+from ..model.channel_state import ChannelState, check_hops
+from ..model.disturbances import dense_causes
+from ..model.modulation import Modulation, as_arguments, modulation_of
+from ..model.reception import least_sinr
+from ..model.relay import relay_of
+from ..model.routing import routing_of
+from ..model.signal_model import noise_amplitude
+from ..options import USUAL_BITS
+from ..solvers.kernels.threads import num_threads, spread
+from ..system import (
+    System,
+    check_fits_memory,
+    check_system,
+    sizes_in_words,
+    without_absent_antennas,
+)
+from .design import Design, History, reshaped
+from .formulation.sizes import check_dense_size, chunk_size
+from .objective import Objective, evaluate
+
+Result = TypeVar("Result")
+
+#: The criteria that a sweep knows of, each under the name of the precoder that optimises it.
+MAX_MIN, SUM_RATE, MIN_BER, MIN_SER = "max-min-sinr", "max-sum-rate", "min-ber", "min-ser"
+
+
+def criterion_for(metric: str) -> str:
+    """Return the criterion that suits a sweep's metric."""
+    return {"rate": SUM_RATE, "ber": MIN_BER}.get(metric, MAX_MIN)
+
+
+class Method:
+    """What a sweep compares: a precoder, a user's function or a reference scheme. Each is a frozen
+    dataclass of its options."""
+
+    name: ClassVar[str]
+    needs: ClassVar[str] = "any system"  #: the systems that ``_serves`` accepts, in words
+    needs_reciprocity: ClassVar[bool] = False
+    choices: ClassVar[dict[str, str]] = {}  #: the values that some options may take, in words
+    criterion: str | None = None  #: what it designs for, if a sweep may have to fill in for that
+
+    def check(self, system: System) -> None:
+        """Raise ``ValueError`` if it cannot serve the system with its options."""
+        if not self._serves(check_system(system)):
+            got = checks.Described(f"{relay_of(system)} with {sizes_in_words(system)}")
+            raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)
+
+    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
+        """Return it with what it leaves unset taken from a link or a sweep. The ``weights`` are
+        those of the sum rate."""
+        return self
+
+    def is_slow(self, system: System) -> bool:
+        """Return whether a draw takes a good part of a second."""
+        return False
+
+    def _serves(self, system: System) -> bool:
+        return True
+
+    def _set(self, **checked: object) -> None:
+        """Replace options by their checked forms, while the dataclass is being built."""
+        vars(self).update(checked)
+
+
+class Draft(NamedTuple):
+    """A precoder's answer for a chunk of draws, in units of the noise."""
+
+    a: Array  #: the relay matrices, at any scale
+    u: Array
+    #: It scales and rates the draft. Without one, a design has full power and its least SINR.
+    objective: Objective | None = None
+    bound: Array | float = np.nan
+    iterations: Array | int = 0
+    trace: Array | None = None  #: [B, I, 2]: objective and bound, up to ``iterations``
+
+
+class Output:
+    """The designs of a batch, while threads fill in its chunks."""
+
+    def __init__(self, system: System, draws: int) -> None:
+        (m, _, n), streams = system.channel_shape, routing_of(system).size
+        self.system = system
+        self.traces: list[tuple[Array | slice, Array]] = []  #: by rows; a later one overwrites
+        self.design = Design(
+            a=np.empty((draws, m, m), complex),
+            u=np.empty((draws, streams, n), complex),
+            v=np.empty((draws, streams, n), complex),
+            sinr=np.empty((draws, streams)),
+            relay_power=np.empty(draws),
+            objective=np.empty(draws),
+            bound=np.empty(draws),
+            status=np.empty(draws, "U10"),
+            iterations=np.empty(draws, np.int64),
+        )
+
+    def write(
+        self, rows: Array | slice, hops: ChannelState, sigma: Array, draft: Draft, full: bool = True
+    ) -> None:
+        """Scale and rate a draft, and write it in its own units, given the noise's amplitude
+        ``sigma``. A draft that need not have ``full`` power is only scaled down."""
+        out, objective = self.design, draft.objective
+        out.bound[rows], out.iterations[rows] = draft.bound, draft.iterations
+        if objective is None:
+            state = evaluate(self.system, hops, draft.a, draft.u, raise_power=full)
+            out.objective[rows], out.status[rows] = least_sinr(self.system, state.sinr), "feasible"
+        else:
+            state = objective.fit(hops, draft.a, draft.u)
+            out.objective[rows] = value = objective.value(state)
+            out.status[rows] = objective.status(state, value, out.bound[rows])
+        out.a[rows] = (state.a.view(float) * (1 / sigma)).view(complex)
+        out.u[rows], out.v[rows] = state.u, state.v / sigma
+        out.sinr[rows], out.relay_power[rows] = state.sinr, state.power
+        if draft.trace is not None:
+            self.traces.append((rows, draft.trace))
+
+    def finished(self) -> Design:
+        """Return the designs, with any history. A draw without iterations repeats its result."""
+        out = self.design
+        if not self.traces:
+            return out
+        steps = np.minimum(np.arange(max(1, out.iterations.max())), out.iterations[:, None] - 1)
+        history = np.empty((*steps.shape, 2))
+        for rows, trace in self.traces:
+            its_steps = np.minimum(steps[rows], trace.shape[1] - 1)
+            history[rows] = np.take_along_axis(trace, its_steps[..., None], 1)
+        history[out.iterations == 0] = np.c_[out.objective, out.bound][out.iterations == 0, None]
+        return dataclasses.replace(out, history=History(history[..., 0], history[..., 1]))
+
+
+def in_chunks(work: Callable[[slice], Result], draws: int, largest: int) -> list[Result]:
+    """Do some work on slices of a batch, each of at most ``largest`` draws, on all cores."""
+    size = max(1, min(largest, -(-draws // num_threads())))
+    return spread(work, [slice(first, first + size) for first in range(0, draws, size)])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Precoder(Method):
+    """A callable ``(system, h, no) -> Design``. A subclass has a ``name`` and a ``_draft``."""
+
+    robust = False  # an option of the precoders that can count the errors of an estimate
+    #: Whether it formulates a solver's problem, which may have to be a dense one.
+    _formulates: ClassVar[bool] = False
+
+    def __call__(
+        self,
+        system: System,
+        h: ArrayLike,
+        no: ArrayLike,
+        *,
+        h_down: ArrayLike | None = None,
+        err_var: ArrayLike | None = None,
+        age_var: ArrayLike | None = None,
+        age_weights: ArrayLike | None = None,
+    ) -> Design:
+        """Design for the channels ``h`` [..., M, U, N] and the noise variances ``no`` [...].
+
+        ``h_down``, in the shape of ``h``, is the downlink if that differs. ``err_var`` [...] is the
+        variance of the errors in their entries, which only a ``robust`` precoder uses. ``age_var``
+        is the part of it that the receivers do not share, since they know the present channel.
+        ``age_weights`` [..., U] scale that part for each user, as path gains do.
+        """
+        self.check(system)
+        check_fits_memory(system)
+        hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
+        return reshaped(self.design(system, hops, no), leading)
+
+    def design(self, system: System, hops: ChannelState, no: Array) -> Design:
+        """Design for arguments that are checked, and have one batch axis."""
+        if system.user_noise_cov is not None:
+            system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
+        if self.needs_reciprocity and not hops.is_reciprocal().all():
+            expected = f"none other than h, since {self.name} needs reciprocity"
+            raise ArgumentError("h_down", expected, checks.Described("another downlink"))
+        if self.robust and hops.err_var is None:
+            doubts.warn(doubts.NOTHING_TO_BE_ROBUST_TO)
+        out, draws = Output(system, len(hops)), len(hops)
+
+        def fill(rows: slice) -> None:
+            self._fill(out, rows, hops[rows].taken_as_true(), no[rows])
+            if self.robust and hops.err_var is not None and hops.err_var[rows].any():
+                uncertain = rows.start + np.flatnonzero(hops.err_var[rows])
+                self._make_robust(out, uncertain, hops[uncertain], no[uncertain])
+
+        if 0 < draws <= self._draws_without_threads(system):
+            # A context of its own gives NumPy the same error settings as on a new thread.
+            contextvars.Context().run(fill, slice(0, draws))
+        else:
+            in_chunks(fill, draws, self._chunk_size(system))
+        return out.finished()
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        if self._formulates:
+            check_dense_size(self.name, system, robust=self.robust)
+
+    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
+        if self.criterion in (MIN_BER, MIN_SER) and not self._has_modulation():
+            return dataclasses.replace(self, **as_arguments(modulation))
+        if self.criterion == SUM_RATE and vars(self)["weights"] is None:
+            return dataclasses.replace(self, **{"weights": weights})
+        return self
+
+    def designs_for(self) -> Modulation:
+        """Return the modulation of a precoder whose criterion is an error rate."""
+        bits = vars(self)["num_bits_per_symbol"]
+        return modulation_of(USUAL_BITS if bits is None else bits, vars(self)["modulation"])
+
+    def _has_modulation(self) -> bool:
+        """Return whether either of the two options that name a modulation was given."""
+        bits, modulation = vars(self)["num_bits_per_symbol"], vars(self)["modulation"]
+        return modulation is not None or not isinstance(bits, checks.NotGiven | None)
+
+    def _draws_without_threads(self, system: System) -> int:
+        """Return how many draws are done before threads would pay, or Ctrl-C would be missed."""
+        return min(128, self._chunk_size(system))
+
+    def _chunk_size(self, system: System) -> int:
+        is_dense = self._formulates and (self.robust or bool(dense_causes(system)))
+        return chunk_size(system, dense=is_dense)
+
+    def _fill(self, out: Output, rows: Array | slice, hops: ChannelState, no: Array) -> None:
+        """Write the designs for channels without errors."""
+        sigma = noise_amplitude(out.system, hops, no)
+        hops = hops.in_units_of(sigma)
+        out.write(rows, hops, sigma, self._draft(out.system, hops))
+
+    def _make_robust(self, out: Output, rows: Array, hops: ChannelState, no: Array) -> None:
+        sigma, design = noise_amplitude(out.system, hops, no), out.design
+        plain = Draft(design.a[rows] * sigma, design.u[rows], bound=design.bound[rows])
+        hops = hops.in_units_of(sigma)
+        out.write(rows, hops, sigma, self._robust_draft(out.system, hops, plain))
+
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
+        """Design for channels in units of the noise."""
+        raise NotImplementedError
+
+    def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
+        """Design for estimates in units of the noise, given the design that takes them as true."""
+        return self._draft(system, hops)

@@ -1,0 +1,185 @@
+"""The two steps that move the users' beams.
+
+The beam step is problem (37) of the paper: the best beams for a given relay matrix and combiners.
+The joint step is a local search over the relay matrix and the beams together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, triangle
+from ..model import derived
+from ..model.channel_state import ChannelState
+from ..model.disturbances import behind, downlink_distortion
+from ..model.reception import own_noise
+from ..model.relay import relay_of
+from ..model.routing import leaking_shares, power_of_sender, routing_of, sender_powers
+from ..model.signal_model import arrivals, model_of
+from ..solvers.kernels.threads import stop_address
+from ..solvers.local.joint_ascent import joint_ascent
+from ..solvers.local.joint_point import JointProblem
+from ..solvers.local.signal_noise import SignalNoise
+from ..solvers.problem import Problem, make_problem
+from ..system import System
+from .formulation.links import relay_noise, whitened
+from .objective import Objective, State, Step
+
+_LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
+_TOL = 1e-5  # the relative gain that is not worth another step of the joint search
+
+
+def beam_step(objective: Objective, hops: ChannelState, state: State) -> Array:
+    """Return the beams [B, S, N]. X is one row: their conjugates, over the roots of the limits."""
+    system, powers = objective.system, sender_powers(objective.system)
+    problems = formulate_beams(system, hops, state, objective.limits(state))
+    start = (state.u.conj() * ratio(1, np.sqrt(powers))[:, None]).reshape(len(hops), 1, -1)
+    step = Step(problems, objective.live_streams(problems), lambda: start, is_for_beams=True)
+    u = objective.solve_or_keep(step).x.reshape(state.u.shape).conj()
+    return u * np.sqrt(powers / np.maximum(power_of_sender(system, energy(u)), 1))[..., None]
+
+
+def formulate_beams(system: System, hops: ChannelState, state: State, limits: Array) -> Problem:
+    """Formulate the beams' problem. The relay's ``limits`` [B, L, M] constrain the beams too. Any
+    distortion counts as noise, at the power that the present beams give it."""
+    (draws, m, _, n), model, routing = hops.up.shape, model_of(system), routing_of(system)
+    size, amplitudes = routing.size, np.sqrt(sender_powers(system))[:, None]
+    forwarded = state.a @ model.flat(model.of_senders(hops.up) * amplitudes)  # [B, M, S N]
+    sent_noise = state.a @ relay_noise(system, hops.up, state.u).root
+
+    # What each combiner passes of each antenna of each stream, over the noise.
+    down = np.swapaxes(arrivals(model.of_receivers(hops.down), state.v.conj()), 1, 2)
+    noise = energy(down @ sent_noise) + own_noise(system, state.v)
+    if any(model.downlink_evm):
+        distortion = downlink_distortion(model.signals(hops.up, hops.down, state.a, state.u))
+        noise += behind(state.v.conj(), distortion, model)
+    gains = (down @ forwarded) * ratio(1, np.sqrt(noise))[..., None]  # [B, S, S N]
+    antennas_of = np.repeat(np.eye(size), n, axis=1)  # [S, S N]
+    signals = gains * antennas_of[routing.sources]
+    victims, sources = np.nonzero(leaking := leaking_shares(system))
+    leaks = gains[:, victims] * antennas_of[sources]
+
+    # What each beam puts on each of the relay's antennas, against what noise leaves.
+    room = np.maximum(1 - limits @ energy(sent_noise)[..., None], _LEAST_ROOM)
+    shares, rows = limits / room, np.swapaxes(forwarded.reshape(draws, m, size, n), 1, 2)
+    if shares.shape[1] == 1:  # only each stream's Gram matrix matters
+        rows = triangle(rows * np.sqrt(shares[:, :, :, None]))
+        shares = np.ones((draws, 1, rows.shape[2]))
+    sent = (rows[:, :, :, None] * np.eye(size)[:, None, :, None]).reshape(draws, -1, size * n)
+
+    # The atoms are the signals, the identity, the leaks, and what is sent. The forms are the
+    # streams' interference, the senders' power limits, and the relay's limits.
+    of_senders = routing.of_users[routing.of_users.any(1)] @ antennas_of
+    first_leak, first_of_relay = size + size * n, size + len(of_senders)
+    first_sent = first_leak + len(victims)
+    weights = np.zeros((draws, first_of_relay + shares.shape[1], first_sent + sent.shape[1]))
+    weights[:, :size, :size] = np.eye(size)
+    weights[:, victims, np.arange(first_leak, first_sent)] = leaking[victims, sources]
+    weights[:, size:first_of_relay, size:first_leak] = of_senders
+    weights[:, first_of_relay:, first_sent:] = np.tile(shares, size)
+    trailing = adjoint(np.concatenate([leaks, sent], 1))
+    return make_problem(adjoint(signals), trailing, weights, taps=np.ones((size, 1)))
+
+
+class _Basis(NamedTuple):
+    """The factors of A = left B right; ``right`` brings what the relay receives to unit power."""
+
+    left: Array  #: [B, M, d]
+    b: Array  #: [B, d, r]; for distributed relays, its diagonal
+    right: Array  #: [B, r, M]
+    noise: Array  #: [B, r, r]: a root of the covariance of the relay's noise behind ``right``
+
+
+def joint_step(
+    objective: Objective, hops: ChannelState, state: State, live: Array
+) -> tuple[Array, Array]:
+    """Return the relay matrices, at any scale, and the beams that the local search finds."""
+    system = objective.system
+    model, routing, is_diagonal = model_of(system), routing_of(system), relay_of(system).is_diagonal
+    amplitudes = np.sqrt(sender_powers(system))[:, None]
+    up = model.flat(model.of_senders(hops.up) * amplitudes)
+    down = _whitened_at_users(system, np.moveaxis(hops.down, 1, -1))
+    basis = (_diagonal_basis if is_diagonal else _channel_basis)(system, hops, state)
+    before, after = _distortions(system, hops, basis)
+    problems = JointProblem(
+        down=_for_kernels(down @ basis.left),
+        up=_for_kernels(basis.right @ up),
+        noise=_for_kernels(basis.noise),
+        limits=np.array(objective.limits(state)[..., : basis.left.shape[2]], order="C"),
+        before=before,
+        after=after,
+        wanted=routing.sources,
+        leaks=np.sqrt(leaking_shares(system)),
+        groups=np.r_[np.unique(routing.senders, return_index=True)[1], routing.size],
+        diagonal=is_diagonal,
+        size=routing.size,
+        stop=stop_address(),
+    )
+    start = state.u * ratio(1, amplitudes)
+    b, u = joint_ascent(problems, objective.score(live), basis.b, start, _TOL)
+    if is_diagonal:
+        return diagonal_matrix(b * np.diagonal(basis.right, axis1=1, axis2=2)), u * amplitudes
+    return basis.left @ b @ basis.right, u * amplitudes
+
+
+def _for_kernels(matrices: Array) -> Array:
+    return np.array(matrices, complex, order="C")
+
+
+def _whitened_at_users(system: System, gains: Array) -> Array:
+    """Whiten the noise behind gains [B, U, N, J], and return them by stream as [B, S N, J]."""
+    white = model_of(system).of_receivers(derived.user_whiteners(system) @ gains, axis=-3)
+    return white.reshape(len(white), -1, white.shape[-1])
+
+
+def _distortions(system: System, hops: ChannelState, basis: _Basis) -> list[SignalNoise]:
+    """Return the noise that follows the beams, whose entries are in units of their limits, and the
+    noise that follows what the relay sends."""
+    model, nothing = model_of(system), np.empty((len(hops), 0, 0))
+    before = after = nothing, nothing, nothing
+    if any(model.uplink_evm):
+        probes, shares, directions = model.uplink_distortion(hops.up).linearised()
+        amplitudes = routing_of(system).of_users * np.sqrt(sender_powers(system))
+        before = probes @ np.kron(amplitudes, np.eye(model.n)), shares, basis.right @ directions
+    if any(model.downlink_evm):
+        probes, shares, directions = model.downlink_distortion(hops.down).linearised()
+        after = (
+            probes @ basis.left,
+            shares,
+            _whitened_at_users(system, model.by_antenna(directions)),
+        )
+    return [
+        SignalNoise(_for_kernels(probes), np.array(shares, order="C"), _for_kernels(directions))
+        for probes, shares, directions in (before, after)
+    ]
+
+
+def _diagonal_basis(system: System, hops: ChannelState, state: State) -> _Basis:
+    root, a = derived.relay_noise_root(system), state.a
+    scale = (energy(model_of(system).arriving(hops.up, state.u)) + energy(root)) ** -0.5
+    right = diagonal_matrix(scale)
+    left = np.broadcast_to(np.eye(system.num_relay_ant), a.shape)
+    return _Basis(left, np.diagonal(a, axis1=1, axis2=2) / scale, right, right @ root)
+
+
+def _channel_basis(system: System, hops: ChannelState, state: State) -> _Basis:
+    """Factor A within the uplink's span and, under a total limit, within the downlink's too. A
+    hop with distortion needs all directions."""
+    model, routing, a = model_of(system), routing_of(system), state.a
+    everywhere = np.broadcast_to(np.eye(system.num_relay_ant), a.shape)
+    amplitudes = np.sqrt(derived.user_powers(system))[:, None]
+    up = model.flat((hops.up * amplitudes)[:, :, np.unique(routing.senders)])
+    span = everywhere if any(model.uplink_evm) else np.linalg.qr(whitened(system, up))[0]
+    seen = adjoint(span) @ whitened(system, model.arriving(hops.up, state.u))
+    units = np.tile(np.eye(seen.shape[1]), (len(a), 1, 1))
+    root = triangle(np.concatenate([adjoint(seen), units], 1))  # of the covariance in that span
+    noise = np.linalg.inv(adjoint(root))
+    right = noise @ adjoint(span) @ derived.relay_whitener(system)
+    if np.ndim(system.relay_power) or any(model.downlink_evm):
+        left = everywhere
+    else:
+        white = derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)
+        down = white[:, np.unique(routing.receivers)].reshape(len(a), -1, a.shape[1])
+        left = np.linalg.qr(adjoint(down))[0]
+    b = adjoint(left) @ a @ derived.relay_noise_root(system) @ span @ adjoint(root)
+    return _Basis(left, b, right, noise)

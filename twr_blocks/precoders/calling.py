@@ -1,0 +1,99 @@
+"""How a link or a sweep asks a precoder for designs, and checks that it suits the link."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..common.checks import ArgumentError
+from ..model.channel_state import ChannelState, check_hops, is_for_each_entry
+from ..model.csi import at_own_power
+from ..model.modulation import Modulation
+from ..model.signal_model import model_of
+from ..system import System
+from .base import MIN_BER, MIN_SER, Method, Precoder
+from .custom import Custom
+from .design import Design
+
+
+def design_for(
+    built: Precoder | Custom, system: System, hops: ChannelState, no: float | Array
+) -> Design:
+    """Return the design for checked channels with one batch axis. A user's function, and a subclass
+    with a call of its own, get the arguments of the public call."""
+    if isinstance(built, Precoder) and type(built).__call__ is Precoder.__call__:
+        return built.design(system, hops, np.full(len(hops), no, float))
+    keywords = hops.keywords()
+    if hops.err_weights is not None:  # the call takes them as a variance for each entry
+        aged = 0 if hops.age_var is None else hops.age_var[:, None]
+        keywords["err_var"] = (hops.error_variances()[0] + aged)[:, None, :, None]
+    return run(built, system, hops.up, no, **keywords)
+
+
+def run(
+    built: Precoder | Custom,
+    system: System,
+    h: Array,
+    no: float | Array,
+    **keywords: Array | float | None,
+) -> Design:
+    """Call a precoder with only the keywords that it uses; a user's subclass may take no others."""
+    used = keywords if isinstance(built, Custom) or built.robust else ["h_down"]
+    given = {name: keywords[name] for name in used if keywords.get(name) is not None}
+    return built(system, h, no, **given)
+
+
+def shared_designs(
+    system: System, designs: Callable[..., Design], size: int, **given: Array
+) -> tuple[Design, Array, Array]:
+    """Return the design for the middle of each group on the last leading axis, such as subcarriers,
+    and every channel's ``a`` and ``u`` at its power. ``given`` holds the arguments of the call."""
+    hops, no, leading = check_hops(system, **given)
+    count = leading[-1]
+    firsts = np.arange(0, count, size)
+    middles = (firsts + np.minimum(firsts + size, count)) // 2
+
+    def at_middles(name: str) -> Array:
+        has_all_axes = name in ("h", "h_down", "age_weights")
+        has_all_axes |= is_for_each_entry(given[name], given["h"])
+        values = given[name] if has_all_axes else np.broadcast_to(given[name], leading)
+        return values.take(middles, axis=len(leading) - 1)
+
+    design = designs(**{name: at_middles(name) for name in given})
+    a, u = (field[..., np.arange(count) // size, :, :] for field in (design.a, design.u))
+    h = hops.up.reshape(leading + system.channel_shape)
+    h_middle = h[..., middles[np.arange(count) // size], :, :, :]
+    return design, at_own_power(model_of(system), a, u, no.reshape(leading), h_middle, h), u
+
+
+def check_downlink(built: Method, downlink_correlation: float, *, is_given: bool = False) -> None:
+    """Refuse a baseline that needs reciprocity, and warn of a function that assumes it."""
+    if downlink_correlation == 1:
+        return
+    if built.needs_reciprocity:
+        if is_given:
+            expected = f"none, since {built.name} needs reciprocity"
+            raise ArgumentError("channels_down", expected, checks.Described("some"))
+        expected = f"1, since {built.name} needs reciprocity"
+        raise ArgumentError("downlink_correlation", expected, downlink_correlation)
+    if isinstance(built, Custom) and "h_down" not in built.parameters:
+        warn_of_unseen_downlink(built.name)
+
+
+def warn_of_unseen_downlink(name: str) -> None:
+    """Warn that a user's precoder or optimizer cannot see the non-reciprocal downlink."""
+    message = f"the downlink differs from the uplink, but {name} has no argument h_down to see it"
+    doubts.warn(message)
+
+
+def warn_of_other_modulation(built: Method, sent: Modulation) -> None:
+    """Warn of a precoder that was given another modulation than its link sends. That leaves every
+    number true, and may be the very subject of a study."""
+    if not isinstance(built, Precoder) or built.criterion not in (MIN_BER, MIN_SER):
+        return
+    if (its_own := built.designs_for()) != sent:
+        doubts.warn(
+            f"{built.name} designs for {its_own.name}, but the link sends {sent.name}; leave its "
+            "num_bits_per_symbol and modulation unset, and it takes the link's"
+        )

@@ -1,0 +1,2 @@
+"""The schemes that two-way amplify-and-forward is compared against, in NumPy. ``blocks.schemes``
+has their links."""

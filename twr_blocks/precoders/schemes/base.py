@@ -1,0 +1,163 @@
+"""What all reference schemes share."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ...common import checks
+from ...common.arrays import Array
+from ...common.checks import ArgumentError
+from ...model import derived
+from ...model.channel_state import ChannelState
+from ...model.modulation import Modulation, modulation_of
+from ...model.relay import TWO_SLOTS, Slots
+from ...model.routing import routing_of
+from ...system import System
+from ..balancing import MaxMinSINR
+from ..base import MAX_MIN, MIN_BER, SUM_RATE, Method, criterion_for
+from ..criteria import CRITERIA, Monotonic
+
+_CRITERIA = MAX_MIN, SUM_RATE, MIN_BER  # those by which a scheme may choose beams and matrices
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeDesign:
+    """What a scheme achieves on a batch of draws. The first fields are those of a ``Design``."""
+
+    #: [B, S]: each stream's rate is log2(1 + sinr) over the scheme's slots.
+    sinr: Array
+    relay_power: Array  #: [B]: the mean over the slots in which the relay sends
+    objective: Array
+    bound: Array
+    status: Array
+    #: The complex arrays [B, ...] that set up the scheme's link.
+    settings: tuple[Array, ...] = ()
+    #: [B]: if the streams cannot reach ``sinr`` all at once, the most that they all can. Their best
+    #: weighted sum rate is then the ``objective``.
+    common_sinr: Array | None = None
+    #: [B, S]: if the streams share a limit on their rates, the SINR that each has without that.
+    unshared_sinr: Array | None = None
+
+    @classmethod
+    def unproven(cls, sinr: Array, relay_power: float, objective: Array, **rest: Any) -> Self:
+        power, bound = np.full(len(sinr), relay_power), np.full(len(sinr), np.nan)
+        return cls(sinr, power, objective, bound, np.full(len(sinr), "feasible"), **rest)
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme(Method):
+    """A way for two-way pairs to exchange their streams."""
+
+    needs = "two-way pairs"
+    relay_slots: ClassVar[int] = 1  #: the slots of an exchange in which the relay sends
+    takes_evm: ClassVar[bool] = False
+
+    def __call__(
+        self, system: System, hops: ChannelState, no: Array, weights: Array
+    ) -> SchemeDesign:
+        """Design for the noise variances [B] and the sum rate's weights [S]."""
+        raise NotImplementedError
+
+    def slots(self, system: System) -> Slots:
+        """Return the time slots of one exchange."""
+        return TWO_SLOTS
+
+    def numbers_per_draw(self, system: System) -> int:
+        """Return roughly how many numbers a draw works through, which limits a sweep's batches."""
+        return 1
+
+    def remark(self, system: System) -> str:
+        """Return what the note below a table should say of it, beside its slots."""
+        return ""
+
+    def why_not_sampled(self, system: System) -> str:
+        """Return why importance sampling cannot seek its outage; nothing if it can."""
+        return ""
+
+    def why_no_outage(self, system: System) -> str:
+        """Return why it has no outage on this system; nothing if it has."""
+        return ""
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        if not derived.user_powers(system).all():
+            expected = f"power for every user, since {self.name} has all of them send"
+            raise ArgumentError("user_power", expected, system.user_power)
+        for name in ("user_evm", "relay_evm") if self.relay_slots else ("user_evm",):
+            if np.any(evm := getattr(system, name)) and not self.takes_evm:
+                raise ArgumentError(name, f"0, since {self.name} has no model of distortion", evm)
+
+    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
+        if metric == "ber":
+            got = f'{self.name}, which has a rate but no BER; use metric="rate" or "outage"'
+            raise ArgumentError("precoder", "one that sends bits", checks.Described(got))
+        return self
+
+    def _serves(self, system: System) -> bool:
+        return routing_of(system).exchanges.size > 0
+
+    for_metric = lambda self, *args: self.fitted(*args)  # noqa  # FORWARD
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SchemeWithLink(Scheme):
+    """A scheme that can send bits. It takes the ``modulation`` of its link, and the ``criterion``
+    of its sweep's metric, unless it has its own."""
+
+    choices: ClassVar[dict[str, str]] = {"criterion": f"the metric's, or {', '.join(_CRITERIA)}"}
+    modulation: Any = None
+    criterion: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.modulation is not None:
+            self._set(modulation=modulation_of(modulation=self.modulation))
+        if self.criterion is not None:
+            checks.choice("criterion", self.criterion, _CRITERIA)
+
+    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
+        if metric != "ber" and self.modulation is not None:
+            expected = f"none for {self.name} unless the metric is ber, since rates need no symbols"
+            raise ArgumentError("modulation", expected, checks.Described(self.modulation.name))
+        modulation, criterion = (
+            self.modulation or modulation,
+            self.criterion or criterion_for(metric),
+        )
+        return dataclasses.replace(self, modulation=modulation, criterion=criterion)
+
+    def check_link(self, system: System) -> None:
+        """Raise ``ValueError`` if this scheme, with its modulation, cannot send bits there."""
+        self.check(system)
+
+    def shapes_of_settings(self, system: System) -> list[tuple[int, ...]]:
+        """Return the shapes of one draw's ``SchemeDesign.settings``."""
+        raise NotImplementedError
+
+    def _precoder(
+        self, weights: Array | None, *, power_control: bool = False
+    ) -> MaxMinSINR | Monotonic:
+        """Return the precoder of its criterion."""
+        precoder = CRITERIA[self.criterion or MAX_MIN](power_control=power_control)
+        return precoder.fitted("", self.modulation or modulation_of(), weights)
+
+
+def check_knows_channels(scheme: Scheme, *, pilot_power: object, csi_correlation: float) -> None:
+    """Refuse imperfect CSI, of which no scheme has a model."""
+    expected = f"none beside {scheme.name}, whose nodes know their channels"
+    if pilot_power is not None:
+        raise ArgumentError("pilot_power", expected, pilot_power)
+    if csi_correlation != 1:
+        raise ArgumentError("csi_correlation", expected, csi_correlation)
+
+
+def water_filling(gains: Array, power: float | Array, weights: float | Array = 1.0) -> Array:
+    """Return the powers [..., J] of parallel channels with these gains that give the best weighted
+    sum rate. Each is its weight times the water above its floor, 1 / (weight gain)."""
+    widths = np.broadcast_to(np.maximum(weights, 1e-100), gains.shape)
+    floors = 1 / np.maximum(gains * weights, 1e-150)
+    floors -= floors.min(-1, keepdims=True)  # so that no power is lost in rounding
+    order = floors.argsort(-1)
+    rising, wide = np.take_along_axis(floors, order, -1), np.take_along_axis(widths, order, -1)
+    levels = (np.asarray(power)[..., None] + (wide * rising).cumsum(-1)) / wide.cumsum(-1)
+    return widths * np.maximum(levels.min(-1, keepdims=True) - floors, 0)
