@@ -1,6 +1,7 @@
 """Small links of the kinds that users write."""
 
 import random
+from unittest import mock
 
 import numpy as np
 from framework import array, framework_normal
@@ -10,6 +11,7 @@ from sionna.phy.mapping import BinarySource
 from sionna.phy.utils import complex_normal
 
 import twr_blocks as twr
+from twr_blocks.blocks import ops
 
 GENERATORS = {
     "sionna": lambda size: array(complex_normal(size)).real * np.sqrt(2),
@@ -21,6 +23,11 @@ GENERATORS = {
         size=size
     ),
 }
+
+
+def no_graphs():
+    """Run models eagerly, as on PyTorch. Tracing takes a second, and few tests are about it."""
+    return mock.patch.object(ops, "graph_runner", lambda model: None)
 
 
 def bpsk(system, precoder, normal=GENERATORS["numpy"], gain=1.0):
@@ -47,18 +54,19 @@ def coded(system, precoder):
     return short(system, precoder, encoder=encoder, decoder=ViterbiDecoder(encoder=encoder))
 
 
-def by_hand(system, precoder, relay=None, known=lambda h: h, compile_it=lambda model: model):
+def by_hand(system, precoder, relay=None, with_sinr=False):
     channel, optimizer = twr.RayleighChannel(system), twr.PrecoderOptimizer(system, precoder)
     transmitter, receiver = twr.UserTransmitter(system), twr.UserReceiver(system)
     uplink, downlink, source = twr.Uplink(system), twr.Downlink(system), BinarySource()
-    relay = relay or twr.AFRelay()
+    relay, sinr = relay or twr.AFRelay(), twr.UserSINR(system)
 
     def model(batch_size, ebno_db):
         h, no = channel(batch_size), 10 ** (-ebno_db / 10) / 2
-        a, u = optimizer(known(h), no)
+        a, u = optimizer(h, no)
         bits = source([batch_size, len(system.streams), 8])
         x, s = transmitter(bits, u)
         y = downlink(relay(uplink(x, h, no, u=u), a), h, no, a=a, u=u)
-        return twr.from_partner(bits, system), receiver(y, s, h, a, u, no)
+        pair = twr.from_partner(bits, system), receiver(y, s, h, a, u, no)
+        return (*pair, {"sinr": sinr(h, a, u, no)}) if with_sinr else pair
 
-    return compile_it(model)
+    return model

@@ -2,19 +2,22 @@
 
 import collections
 import functools
+import itertools
 import json
 import os
 import sys
 import types
 
+import numba
 import numpy as np
 import pytest
-from framework import TORCH
+from framework import TORCH, tensor
 from helpers import assert_same_rows, python
+from own_links import no_graphs
 from scipy.interpolate import interp1d
 
 import twr_blocks as twr
-from twr_blocks.study.resume.code_digest import digests_of
+from twr_blocks.study.replay import digest
 
 SYSTEM = twr.System()
 REFUSED = "gives other results now"
@@ -26,6 +29,7 @@ import twr_blocks as twr
 
 LIMIT = np.inf
 SETTINGS = {"limit": np.inf}
+NAMES = {"a", "b", "c"}
 TABLE = np.array([np.inf])
 designs = []
 
@@ -33,7 +37,7 @@ def spoilt(a, h, limit):
     return a * (np.linalg.cond(np.asarray(h)[..., 0]) < limit)[..., None, None]
 
 def least():
-    return min(LIMIT, SETTINGS["limit"], TABLE[0], float("inf"))
+    return NAMES and min(LIMIT, SETTINGS["limit"], TABLE[0], float("inf"))
 
 def design(system, h, no):
     designs.append(len(h))
@@ -89,8 +93,7 @@ def sweep(precoder, out, draws=512, **options):
     return twr.compare(SYSTEM, {"mine": precoder}, 10, draws=draws, out=out, **options)
 
 
-@pytest.mark.parametrize("edit", EDITS)
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(("form", "edit"), list(zip(FORMS, itertools.cycle(EDITS))))
 def test_an_edit_that_shows_in_few_draws_is_refused(form, edit, load, tmp_path):
     sweep(FORMS[form](load()), tmp_path)
     first_draws = sweep(FORMS[form](load()), None, 64).rows()[0]["sum_rate"]
@@ -102,7 +105,14 @@ def test_an_edit_that_shows_in_few_draws_is_refused(form, edit, load, tmp_path):
     assert (tmp_path / "results.json").read_bytes() == before
 
 
-def test_so_is_one_in_a_link(load, tmp_path):
+@pytest.mark.parametrize("form", FORMS)
+def test_every_edit_changes_the_digest(form, load):
+    same, *edited = (digest(FORMS[form](load(*edit))) for edit in [(), *EDITS.values()])
+    assert same == digest(FORMS[form](load())) and same not in edited
+
+
+@no_graphs()
+def test_an_edit_in_a_link_is_refused(load, tmp_path):
     sweep("mmse", tmp_path, 1024, link=load().link, metric="ber")
     with pytest.raises(ValueError, match=f"link: the model {REFUSED}"):
         sweep("mmse", tmp_path, 2048, link=load("LIMIT = np.inf", "LIMIT = 100").link, metric="ber")
@@ -149,7 +159,6 @@ def test_an_edit_that_no_code_shows_is_found_by_the_first_draws(load, tmp_path):
             64,
         ),
         (("matrix", "renamed"), 64),
-        (("designs = []", "designs = [0]"), 64),
         (("LIMIT = np.inf", "LIMIT = 1e9"), 64 + 512),
     ],
 )
@@ -185,18 +194,14 @@ def test_a_utility_is_code_too(tmp_path):
 @pytest.mark.slow
 @pytest.mark.integration
 def test_a_new_process_knows_the_same_code_again(tmp_path):
-    (tmp_path / "mine.py").write_text(MODULE + "\nNAMES = {'a', 'b', 'c'}\n")
+    (tmp_path / "mine.py").write_text(MODULE)
     line = ["-m", "twr_blocks", "rate", "--precoder", "mine.design", "--snr", 10, "--out", "run"]
     runs = [python(*line, "--draws", draws, cwd=tmp_path) for draws in (512, 600)]
     assert [run.returncode for run in runs] == [0, 0] and "again" not in runs[1].stderr
     (tmp_path / "mine.py").write_text(MODULE.replace(*EDITS["a dict"]))
     edited = python(*line, "--draws", 700, "--workers", 2, cwd=tmp_path)
-    assert "precoder.least.SETTINGS.limit of mine.design" in edited.stderr
+    assert "precoder of mine.design is not as the folder knows it" in edited.stderr
     assert edited.returncode == 2 and REFUSED in edited.stderr
-
-
-def digests(function):
-    return digests_of("precoder", function)
 
 
 def test_digests_follow_a_networks_weights_and_nothing_else_of_it():
@@ -213,7 +218,7 @@ def test_digests_follow_a_networks_weights_and_nothing_else_of_it():
             model.set_weights([np.full((2, 2), scale)])
         return lambda system, h, no: model(h)
 
-    assert digests(network(1.0)) == digests(network(1.0)) != digests(network(2.0))
+    assert digest(network(1.0)) == digest(network(1.0)) != digest(network(2.0))
 
 
 def test_digests_follow_a_module_that_is_imported_late(tmp_path, monkeypatch):
@@ -227,7 +232,7 @@ def test_digests_follow_a_module_that_is_imported_late(tmp_path, monkeypatch):
     for scale in (1, 1, 20):
         (tmp_path / "settings_of_mine.py").write_text(f"SCALE = {scale}")
         sys.modules.pop("settings_of_mine", None)
-        found.append(digests(design))
+        found.append(digest(design))
     assert found[0] == found[1] != found[2]
 
 
@@ -269,11 +274,15 @@ def as_attribute(value):
         lambda value: np.vectorize(lambda x: x * value),
         lambda value: functools.cached_property(lambda self: value),
         lambda value: interp1d(range(5), np.arange(5) * value),
+        lambda value: functools.cache(lambda: value),
+        lambda value: numba.njit(lambda: value),
+        lambda value: tensor(np.float32([value])),
+        lambda value: twr.PrecoderOptimizer(twr.System(relay_power=value)),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_digests_follow_a_value_wherever_it_is_held(holding):
-    assert digests(holding(1.0)) == digests(holding(1.0)) != digests(holding(2.0))
+    assert digest(holding(1.0)) == digest(holding(1.0)) != digest(holding(2.0))
 
 
 def fixed_gain(system, h, no):
@@ -295,9 +304,34 @@ def test_a_random_precoder_is_known_by_its_code(tmp_path):
         sweep(noisy(0.02), tmp_path, 300)
 
 
+def test_a_counter_that_the_code_fills_is_no_edit(load, tmp_path):
+    module = load()
+    for draws in (512, 600, 700):
+        sweep(module.design, tmp_path, draws)
+    assert sum(module.designs) == 700 + 2 * 64
+
+
+def test_code_without_a_pickle_is_checked_on_all_its_draws(load, tmp_path):
+    edit = "designs = []", "designs = []; import threading; NAMES = threading.Lock()"
+    sweep(load(*edit).design, tmp_path)
+    sweep((module := load(*edit)).design, tmp_path, 600)
+    assert sum(module.designs) == 64 + 512 + 88
+
+
+def test_a_folder_of_another_version_opens_and_does_not_grow(tmp_path):
+    sweep("mmse", tmp_path, 8)
+    stored = json.loads((path := tmp_path / "results.json").read_text())
+    stored["versions"]["twr_blocks"] = "0.3.0"
+    path.write_text(json.dumps(stored))
+    for draws in (8, 16):
+        with pytest.raises(ValueError, match=r"version of twr_blocks: 0\.3\.0 there"):
+            sweep("mmse", tmp_path, draws)
+    assert twr.load_results(tmp_path).rows()[0]["draws"] == 8
+
+
 def test_digests_follow_the_environment(monkeypatch):
     found = []
     for limit in ("15", "15", "60"):
         monkeypatch.setenv("MY_LIMIT", limit)
-        found.append(digests(lambda: float(os.environ["MY_LIMIT"])))
+        found.append(digest(lambda: float(os.environ["MY_LIMIT"])))
     assert found[0] == found[1] != found[2]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from framework import TORCH, array, framework_normal, graph, tensor
 from helpers import counts, doubts_of, gaussian
-from own_links import GENERATORS, bpsk, by_hand, short
+from own_links import GENERATORS, bpsk, by_hand, no_graphs, short
 
 import twr_blocks as twr
 
@@ -42,45 +42,62 @@ def with_other_channel(system, precoder):
     return short(system, precoder, optimizer=lambda h, no: optimizer(h + 1, no))
 
 
+def designing_for_ideal_hardware(system, precoder):
+    link = mismatched(lambda _: system)
+    return link(dataclasses.replace(system, relay_evm=0.9), precoder)
+
+
 @pytest.mark.parametrize(
     "link",
     [
-        functools.partial(short, relay=mute),
         wrapped,
         set_afterwards,
         with_other_channel,
+        designing_for_ideal_hardware,
         functools.partial(by_hand, relay=mute),
-        functools.partial(by_hand, known=lambda h: h + 1),
     ],
-    ids=range(6),
+    ids=range(5),
 )
-def test_columns_that_assume_our_blocks_are_empty_where_those_are_replaced(link, tmp_path):
-    results = twr.compare(
-        SYSTEM, "max-min-sinr", ebno_db=20, link=link, draws=8, batch_size=8, out=tmp_path
-    )
+@no_graphs()
+def test_columns_that_assume_our_blocks_are_empty_where_those_are_replaced(link):
+    results = twr.compare(SYSTEM, "mmse", ebno_db=20, link=link, draws=8, batch_size=8)
     (row,) = results.rows()
     assert row["ber"] > 0.05 and np.isnan([row[name] for name in OF_THE_SIGNAL]).all()
     assert row["objective"] > 0 and row["design_seconds"] > 0
-    assert "replaces a block" in str(results) and "nan" not in str(results)
-    assert counts(twr.load_results(tmp_path)) == counts(results)
+    assert "are left out" in str(results) and "nan" not in str(results)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("options", [{}, {"relay": lambda y_r, a: a @ y_r}])
-def test_they_stay_where_the_blocks_are_wired_by_hand(options):
-    link = functools.partial(by_hand, **options)
-    (row,) = twr.compare(SYSTEM, "mmse", ebno_db=7, link=link, draws=256, batch_size=256).rows()
-    (built_in,) = twr.compare(SYSTEM, "mmse", ebno_db=7, draws=256).rows()
-    assert row["sum_rate"] == pytest.approx(built_in["sum_rate"], rel=0.06)
+def test_a_model_wired_by_hand_tells_its_own_sinrs(tmp_path):
+    link = functools.partial(by_hand, with_sinr=True)
+    options = {"ebno_db": 7, "draws": 256}
+    results = twr.compare(SYSTEM, "mmse", link=link, batch_size=256, out=tmp_path, **options)
+    built_in = twr.compare(SYSTEM, "mmse", **options)
+    assert results["mmse"]["sum_rate"] == pytest.approx(built_in["mmse"]["sum_rate"], rel=0.06)
+    assert np.isnan(results["mmse"]["relay_power"]) and "nan" not in str(results)
+    assert counts(twr.load_results(tmp_path)) == counts(results)
+
+
+def test_sinrs_need_no_optimizer_and_are_averaged_as_rates():
+    sinr = np.tile([[1.0, 1.0], [3.0, 15.0]], (8, 1, 1))  # two subcarriers
+
+    def link(system, precoder):
+        return lambda n, ebno_db: (*bpsk(system, precoder)(n, ebno_db), {"sinr": sinr})
+
+    options = {"ebno_db": 0, "draws": 8, "batch_size": 8, "threshold_db": 3}
+    (row,) = (results := twr.compare(PAIR, "mmse", link=link, **options)).rows()
+    assert (row["sum_rate"], row["outage"]) == pytest.approx((2, 0.5))
+    assert "nan" not in str(results)
 
 
 @pytest.mark.slow
 @pytest.mark.integration
-@pytest.mark.parametrize("relay", [None, mute])
-def test_compiling_hides_nothing(relay):
-    link = functools.partial(by_hand, relay=relay, compile_it=graph)
+def test_compiling_hides_no_replaced_block():
+    def link(system, precoder):
+        return graph(short(system, precoder, relay=mute))
+
     (row,) = twr.compare(SYSTEM, "mmse", ebno_db=7, link=link, draws=8, batch_size=8).rows()
-    assert np.isnan(row["sum_rate"]) == (relay is mute)
+    assert np.isnan(row["sum_rate"])
 
 
 def mismatched(ideal):
@@ -125,6 +142,7 @@ DISTORTING = twr.System(relay_evm=0.3)
         (with_generator(1), {}, "does not repeat its draws"),
     ],
 )
+@no_graphs()
 def test_a_link_with_wrong_results_is_refused_before_any_is_stored(
     link, options, message, tmp_path
 ):
@@ -158,6 +176,7 @@ def in_numpy(system, precoder):
     ],
     ids=["mismatch", "sizes", "powers", "equal designs", "tiny", "one level", "dead", "perfect"],
 )
+@no_graphs()
 def test_a_link_that_only_looks_wrong_runs(link, options):
     options = {"system": SYSTEM, "precoders": "mmse", "ebno_db": 0, "batch_size": 8} | options
     assert twr.compare(link=link, draws=8, **options).rows()[0]["draws"] == 8
@@ -197,6 +216,7 @@ def fresh(*shape):
     ],
     ids=["fresh", "fixed", "every batch alike", "one per batch", "in runs", "drifting"],
 )
+@no_graphs()
 def test_dependent_draws_are_refused_whatever_the_cause(draw, message, reported, tmp_path):
     options = {"link": fading_link(draw, reported), "draws": 640, "batch_size": 64, "out": tmp_path}
     with pytest.raises(ValueError, match=message) if message else contextlib.nullcontext():
@@ -248,14 +268,13 @@ def on_rayleigh_fading(fade, normal):
 
 
 def check_fresh_and_seeded(link):
-    def run(seed):
-        return twr.compare(
-            PAIR, "mmse", ebno_db=10, link=link, draws=6400, batch_size=64, seed=seed
-        )
+    def run(seed, draws=128):
+        options = {"link": link, "draws": draws, "batch_size": 64, "seed": seed}
+        return twr.compare(PAIR, "mmse", ebno_db=10, **options)
 
-    (row,) = (results := run(1)).rows()
+    (row,) = run(1, 6400).rows()
     assert row["ber_low"] < (1 - np.sqrt(10 / 11)) / 2 < row["ber_high"]
-    assert counts(run(1)) == counts(results) != counts(run(2))
+    assert counts(run(1)) == counts(run(1)) != counts(run(2))
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Outage against quadrature: plain and importance sampled, with rules, gains and slopes."""
 
+import functools
+
 import known_laws as laws
 import numpy as np
 import pytest
@@ -132,7 +134,8 @@ def test_a_link_whose_sinrs_are_unknown_has_no_outage():
 
     with pytest.raises(ValueError, match="threshold_db: expected none unless the model sends"):
         twr.compare(PAIR, NAME, 10, link=clipping, threshold_db=0)
-    (row,) = twr.compare(PAIR, NAME, ebno_db=7, link=by_hand, threshold_db=0, draws=2000).rows()
+    link = functools.partial(by_hand, with_sinr=True)
+    (row,) = twr.compare(PAIR, NAME, ebno_db=7, link=link, threshold_db=0, draws=2000).rows()
     assert row["outage"] == pytest.approx(0.335, abs=0.04)
     with pytest.raises(ValueError, match="which needs a sweep with threshold_db"):
         twr.compare(PAIR, [NAME, "mmse"], 10, draws=9).gain(NAME, "mmse", outage=0.1)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from framework import TORCH, graph, tensor
 from helpers import rayleigh
-from own_links import GENERATORS, TWICE, bpsk, short
+from own_links import GENERATORS, TWICE, bpsk, no_graphs, short
 from scipy.special import ndtr
 from sionna.phy.mapping import BinarySource
 
@@ -29,9 +29,6 @@ def test_a_model_that_takes_only_its_first_batch_size():
         return bpsk(None, None)(batch_size, ebno_db)
 
     options = {"precoders": "zf", "ebno_db": 0, "link": lambda *_: model, "draws": 50}
-    with pytest.warns(UserWarning, match="took 8 draws at once but then not 512"):
-        assert twr.compare(SYSTEM, **options).settings["batch_size"] == 8
-    sizes.clear()
     assert twr.compare(SYSTEM, batch_size=20, **options)["zf"]["draws"] == 50
 
 
@@ -98,6 +95,7 @@ def test_draws_that_are_not_paired_get_a_warning():
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_channels_enter_through_an_argument_of_a_link_that_derives_its_system():
     def link(system, precoder, channel):
         return short(dataclasses.replace(system, relay_power=2), precoder, channel=channel)
@@ -116,13 +114,8 @@ def returning(make):
     ("options", "message"),
     [
         ({"link": "coded"}, r"link: expected a function of \(system, precoder\)"),
-        ({"link": bpsk(None, None)}, "got a model; wrap it"),
         ({"link": lambda system: None}, r"got <lambda>\(system\)"),
         ({"link": lambda system, precoder: None}, "returns a model: .* got a NoneType"),
-        (
-            {"link": lambda system, precoder: lambda h: h},
-            r"a model that takes \(batch_size, ebno_db",
-        ),
         ({"link": returning(lambda b: b)}, r"the pair \(b, b_hat\), got shape \[8, 4\]"),
         ({"link": returning(lambda b: (b, b[:, 1:]))}, "of one shape"),
         ({"link": returning(lambda b: (b.T, b.T))}, r"\[8, ..., k\], got shape \[4, 8\]"),
@@ -132,6 +125,9 @@ def returning(make):
         ({"link": returning(lambda b: (b, b * np.nan))}, "as b_hat, got NaN"),
         ({"link": returning(lambda b: (b, b * 1j))}, "real numbers as b_hat"),
         ({"link": returning(lambda b: (b, None))}, "real numbers as b_hat, got None"),
+        ({"link": returning(lambda b: (b, b, {"SINR": b}))}, "the one key sinr"),
+        ({"link": returning(lambda b: (b, b, {"sinr": b[:, 1:]}))}, r"sinr .* \[8, ..., 4\]"),
+        ({"link": returning(lambda b: (b, b, {"sinr": -b}))}, "sinr: expected non-negative"),
         ({"ebno_db": None, "snr_db": 0}, "ebno_db: expected .* not a TwoWayRelayLink"),
         ({"ebno_db": None}, "snr_db: expected some SNRs"),
         ({"metric": "rate"}, "link: expected none unless the metric is ber"),

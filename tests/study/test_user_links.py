@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from framework import array, framework_seed, tensor
 from helpers import assert_same_rows, counts, rayleigh
-from own_links import GENERATORS, TWICE, bpsk, coded, short
+from own_links import GENERATORS, TWICE, bpsk, coded, no_graphs, short
 from scipy.special import ndtr
 from sionna.phy.utils import complex_normal, sim_ber
 
@@ -25,9 +25,9 @@ def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
         random.seed(1), np.random.seed(1), framework_seed(1)  # noqa: NPY002
         return [normal([2]) for normal in GENERATORS.values()]
 
-    def run(seed):
+    def run(seed, precoders=TWICE):
         link = functools.partial(bpsk, normal=GENERATORS[name])
-        return twr.compare(SYSTEM, TWICE, ebno_db=2, link=link, draws=1500, seed=seed)
+        return twr.compare(SYSTEM, precoders, ebno_db=2, link=link, draws=1500, seed=seed)
 
     start()
     wanted = [normal([2]) for normal in GENERATORS.values()]
@@ -37,8 +37,8 @@ def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
     assert seeded.seed == 1
 
     zf, again = results.rows()
-    assert zf["bit_errors"] == again["bit_errors"] != run(1).rows()[0]["bit_errors"]
-    assert counts(run(0)) == counts(results)
+    assert zf["bit_errors"] == again["bit_errors"] != run(1, "zf")["zf"]["bit_errors"]
+    assert run(0, "zf")["zf"]["bit_errors"] == zf["bit_errors"]
     ber = ndtr(-np.sqrt(2 * 10**0.2))
     assert (zf["bits"], zf["blocks"]) == (45_000, 4500)
     assert zf["ber"] == pytest.approx(ber, rel=0.1)
@@ -97,6 +97,7 @@ def test_the_link_as_a_users_own_gives_the_built_in_columns(options):
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_design_columns_are_means_over_all_subcarriers_of_a_hidden_optimizer():
     h = rayleigh(SYSTEM, 3)
 
@@ -131,6 +132,7 @@ def test_a_precoder_that_draws_random_numbers_shifts_no_noise():
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_names_get_the_links_qam_and_the_sweeps_weights():
     built = []
 
@@ -173,9 +175,9 @@ def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
         options = {"precoders": ["zf"], "ebno_db": [12], "draws": 700} | changes
         return twr.compare(SYSTEM, link=functools.partial(bpsk, gain=gain), out=out, **options)
 
-    assert run()["zf"]["bit_errors"] == 0  # so that the change cannot show at this level
+    assert run()["zf"]["bit_errors"] == 0
     with pytest.raises(ValueError, match="link: the model gives other results now"):
-        run(gain=0.9)
+        run(gain=0.7)
     with pytest.raises(ValueError, match="batch_size: 512 there, 100 here"):
         run(batch_size=100)
     with pytest.raises(ValueError, match=r"other settings \(.*link"):
@@ -185,6 +187,19 @@ def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):
     assert_same_rows(
         run(**more | {"draws": 1100}).rows(), run(None, **more | {"draws": 1100}).rows()
     )
+
+
+def test_a_link_is_refused_if_a_file_that_it_reads_changes_only_rare_errors(tmp_path):
+    def link(system, precoder):
+        return bpsk(system, precoder, gain=float((tmp_path / "gain").read_text()))
+
+    options = {"precoders": "zf", "ebno_db": 12, "link": link, "out": tmp_path / "run"}
+    (tmp_path / "gain").write_text("1")
+    twr.compare(SYSTEM, draws=2000, **options)
+    (tmp_path / "gain").write_text("0.7")
+    assert twr.compare(SYSTEM, draws=64, **options | {"out": None})["zf"]["bit_errors"] == 0
+    with pytest.raises(ValueError, match="link: the model gives other results now"):
+        twr.compare(SYSTEM, draws=3000, **options)
 
 
 def test_the_links_arguments_can_be_varied(tmp_path):

@@ -22,9 +22,8 @@ from .config.rules import StoppingRules
 from .execution.progress import progress_bar
 from .execution.schedule import Schedule
 from .execution.workers import ClusterError, Workers
-from .resume.growth import take_over
+from .resume.growth import take_over, undone_if_dependent
 from .resume.identity import code_digests, empty_record
-from .user_models.watch import undone_if_dependent
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -127,7 +126,7 @@ def compare(
         said.update(beside_the_point(plans))
         review_plans(planned, given)
 
-        digests = {} if out is None else code_digests(plans)  # before any of that code runs
+        digests = {} if out is None else stack.enter_context(code_digests(plans))
         if link is not None:
             from .user_models.examination import examined
 

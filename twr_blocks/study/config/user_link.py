@@ -1,73 +1,71 @@
-"""The ``link=`` of a sweep: a user's function that builds a model, and what is known of that."""
+"""The ``link=`` of a sweep, as far as it needs no Sionna: the user's function, what trial calls
+have shown of its models, and the watch on their draws, which every interval takes as independent.
+"""
 
 import inspect
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ...common import checks
-from ...common.checks import ArgumentError
-from ...system import System
+from ...common.arrays import Array
+from ...common.checks import ArgumentError, Described
+from ...results.tally import OF_FIRST_DRAWS, Tally
+from ...stats import independence
 
-_EXPECTED = "a function of (system, precoder) that returns a model"
-_LARGEST_BATCH = 2**24
+#: How a model runs. "uncompiled" holds even for the parts that its author has compiled.
+Mode = Literal["graph", "as written", "uncompiled"]
 
 
 class Form(NamedTuple):
-    """The layout of a model's output, which is the same for all but reference schemes."""
+    """The layout of a model's bits, which is the same for all but reference schemes."""
 
     shape: tuple[int, ...]  #: the shape of one draw's bits
-    bits_per_channel_use: float | None  #: the SNR over Eb/N0; only a TwoWayRelayLink tells it
-    width: int | None  #: the bits of a QAM symbol, if the output is known to be uncoded
-
-    @property
-    def bits(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def rows_are_receivers(self) -> bool:
-        """True if the last axis but one is known to be that of the decoded streams."""
-        return self.bits_per_channel_use is not None
+    bits_per_channel_use: float | None = None  #: the SNR over Eb/N0; a TwoWayRelayLink tells it
+    width: int | None = None  #: the bits of a QAM symbol, if the output is known to be uncoded
 
 
-@dataclass(kw_only=True)
+class Findings(NamedTuple):
+    """What the trial calls have shown of one precoder's model."""
+
+    form: Form
+    mode: Mode
+    has_our_signal_path: bool  #: whether the SINRs of its designs are those that its bits meet
+    errors: Array  #: the bit errors of some noisy calls, by which a folder notices an edit
+
+
+class Trial(NamedTuple):
+    """All that a worker needs to run the models of one case as the caller would."""
+
+    key: tuple[str, int]  #: the sweep and the case, under which a process keeps its built models
+    config: Mapping[str, object]  #: the caller's Sionna settings
+    size: int  #: the batch size of the trial calls
+    findings: Mapping[str, Findings]  #: by label, the precoders before any scheme
+
+
+@dataclass(frozen=True, kw_only=True)
 class UserLink:
-    """A user's link. ``examined`` fills in all but the first four fields before workers get it."""
+    """A user's link. ``trial.tried`` returns it with its ``batch_size`` and its ``trial``."""
 
-    function: Callable[..., Any]
-    arguments: dict[str, Any]  #: the function's keyword arguments
+    function: Callable[..., object]
+    arguments: Mapping[str, object]  #: the function's varied keyword arguments
     batch_size: int | None
     has_channels: bool  #: whether the sweep has given channels, or a channel model
-    sweep_id: str = ""  #: the key under which a process keeps the models that it has built
-    case_id: int = 0
-    config: dict[str, Any] = field(default_factory=dict)  #: the caller's Sionna settings
-    probe_size: int = 0  #: the batch size of the calls that are not counted
-    form: Form = field(default=Form((), None, None))
-    forms: dict[str, Form] = field(default_factory=dict)  #: by label; a scheme may have its own
-    in_graph: dict[str, bool] = field(default_factory=dict)  #: by label, whether it runs as a graph
-    #: By label, whether even the parts that the model's author has compiled must run eagerly.
-    never_compiled: dict[str, bool] = field(default_factory=dict)
-    #: By label, whether the signal takes the path for which the designs give their SINRs.
-    keeps_our_signal: dict[str, bool] = field(default_factory=dict)
-    fingerprints: dict[str, dict[str, list[float]]] = field(default_factory=dict)  #: one per label
+    trial: Trial | None = None
 
     def __post_init__(self) -> None:
         if self.batch_size is not None:
-            self.batch_size = checks.count("batch_size", self.batch_size, 1, _LARGEST_BATCH)
+            size = checks.count("batch_size", self.batch_size, 1, 2**24)
+            object.__setattr__(self, "batch_size", size)
+        expected = f"a function of ({', '.join(['system', 'precoder', *self.arguments])})"
         if not callable(self.function):
-            raise ArgumentError("link", _EXPECTED, self.function)
-        is_block = (
-            not isinstance(self.function, type) and body_of(self.function) is not self.function
-        )
-        if is_block or "ebno_db" in self.parameters:
-            got = checks.Described("a model; wrap it, so that it is built for each precoder")
-            raise ArgumentError("link", _EXPECTED, got)
-        feed = {"channel": None} if self.takes_channel else {}
-        if not checks.accepts(self.function, System(), "mmse", **self.arguments, **feed):
-            names = ", ".join(["system", "precoder", *self.arguments])
-            got = checks.Described(f"{self.name}({', '.join(self.parameters)})")
-            raise ArgumentError("link", f"a function of ({names}) that returns a model", got)
+            raise ArgumentError("link", expected, self.function)
+        keywords = [*self.arguments, "channel"] if self.takes_channel else self.arguments
+        if not checks.accepts(self.function, None, None, **dict.fromkeys(keywords)):
+            got = Described(f"{self.name}({', '.join(parameters_of(self.function))})")
+            raise ArgumentError("link", expected, got)
 
     @property
     def name(self) -> str:
@@ -75,29 +73,70 @@ class UserLink:
         return getattr(function, "__name__", type(function).__name__)
 
     @property
-    def parameters(self) -> Mapping[str, inspect.Parameter]:
-        return parameters_of(self.function)
+    def form(self) -> Form:
+        return next(iter(self.trial.findings.values())).form if self.trial else Form(())
 
     @property
     def takes_channel(self) -> bool:
         """True if the sweep's channels are passed to the function as an argument."""
-        return self.has_channels and "channel" in self.parameters.keys() - self.arguments
+        free = parameters_of(self.function).keys() - self.arguments.keys()
+        return self.has_channels and "channel" in free
 
     def is_default(self, name: str) -> bool:
         """Return whether this argument is a plain value equal to the function's default."""
-        value, parameter = self.arguments[name], self.parameters.get(name)
+        value, parameter = self.arguments[name], parameters_of(self.function).get(name)
         default = inspect.Parameter.empty if parameter is None else parameter.default
         are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
         return are_plain and value == default
 
 
-def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
+def parameters_of(function: object) -> Mapping[str, inspect.Parameter]:
     try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
+        return inspect.signature(function).parameters if callable(function) else {}
+    except ValueError:  # a compiled function may have no signature
         return {}
 
 
-def body_of(model: Any) -> Any:
-    """Return the method that a block, Keras model or PyTorch module runs, or else the callable."""
-    return getattr(model, "call", None) or getattr(model, "forward", model)
+class DependenceError(ArgumentError):
+    """The refusal of a link whose draws are not independent. None of them may stay in a folder."""
+
+
+class Watch:
+    """A check of the first draws of a point's first batches: of their errors, and of the gains of
+    their channels if an optimizer has reported those. So it notices dependence of any cause."""
+
+    def __init__(self) -> None:
+        self._errors: list[Array] = []
+        self._gains: list[Array] = []
+
+    def look_at(self, name: str, batch: Tally) -> None:
+        """Take in the tally of a further batch, and refuse the link with this name if need be."""
+        errors = batch[OF_FIRST_DRAWS + "errors"]
+        is_cut_short = self._errors and len(errors) != len(self._errors[0])
+        if is_cut_short or len(self._errors) == independence.BATCHES_WATCHED:
+            return
+        self._errors.append(errors)
+        if OF_FIRST_DRAWS + "gains" in batch:
+            self._gains.append(batch[OF_FIRST_DRAWS + "gains"])
+        check_independent(name, np.array(self._gains), np.array(self._errors))
+
+
+def check_independent(name: str, gains: Array, errors: Array) -> None:
+    """Refuse a link if its gains or errors [batches, draws] depend on each other. Either may be
+    empty. One fixed channel is no sample of fading, and passes."""
+    if fault := _dependence_in_gains(gains) or independence.dependence_in_batches(errors):
+        got = Described(
+            f"{name}, whose draws are not independent ({fault}); draw a new channel for each entry "
+            "of the first axis in every call, without a seed of your own, put what belongs to one "
+            "draw on further axes, and give stored channels as channels"
+        )
+        raise DependenceError("link", "one with independent draws", got)
+
+
+def _dependence_in_gains(gains: Array) -> str | None:
+    if not gains.size or np.ptp(gains) <= 1e-4 * gains.max():
+        return None
+    if independence.repeats_in(gains.ravel()):
+        is_within = any(map(independence.repeats_in, gains))
+        return independence.WITHIN_BATCHES if is_within else independence.BETWEEN_BATCHES
+    return independence.dependence_in_batches(gains)

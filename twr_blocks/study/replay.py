@@ -1,0 +1,252 @@
+"""Checking whether a user's code still gives the results that a folder holds for it.
+
+The first draws of every stored point are always run again. If the digest of the code has changed,
+all of them are: an edit may show in one draw of a million, or in none. So a digest that changes
+without cause, as with another Python, costs time and nothing else.
+"""
+
+import dis
+import functools
+import hashlib
+import importlib.util
+import io
+import logging
+import math
+import os
+import random
+import sysconfig
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from numbers import Number
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from ..model.given import ChannelSample
+from ..precoders.core.base import Precoder
+from ..precoders.custom import Custom
+from ..results.record import Point
+from ..results.tally import (
+    FIRST_DRAWS,
+    OF_MEASURE,
+    OF_REPLICAS,
+    THEIR_BATCH,
+    Tally,
+    draws_of,
+    first_draws_of,
+    merged,
+)
+from .config.plan import Plan
+from .execution.batch import Batch, run_batch
+from .execution.workers import Pool, Workers
+
+_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", OF_REPLICAS + "ber")
+_ROUNDING = 1e-4  #: a relative tolerance; another machine may differ by single precision
+_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "built-in", "frozen")
+_FRAMEWORKS = ("sionna", "keras", "tensorflow", "torch")
+_PARTS_OF_NETWORKS = ("_modules", "_parameters", "_buffers", "_layers")
+#: By the digest with which a sweep in this process has left some code, the one that it stored.
+_before_running: dict[str, str] = {}
+
+
+class Stored(NamedTuple):
+    """One precoder's draws in one case, as a fresh record has taken them over."""
+
+    plan: Plan
+    channels: ChannelSample | None
+    precoder: int
+    points: list[Point]  #: those that have draws of it
+    edited: list[str]  #: the names of its code whose digests are not those in the folder
+
+    @property
+    def label(self) -> str:
+        return list(self.plan.precoders)[self.precoder]
+
+
+def first_that_differs(everything: list[Stored], where: Workers) -> Stored | None:
+    """Return the first stored precoder whose code gives other results now, if there is one."""
+    for stored in everything:
+        if not all(_begins_alike(stored, p) for p in stored.points) and not _is_random(stored):
+            return stored
+    if not (edited := [stored for stored in everything if stored.edited]):
+        return None
+    message = "twr_blocks: %s of %s is not as the folder knows it; running its draws again"
+    logging.getLogger("twr_blocks").warning(message, edited[0].edited[0], edited[0].label)
+    with where.pool() as pool:
+        for stored in edited:
+            for point in stored.points:
+                tally = point.tallies[stored.precoder]
+                again = _counted_again(pool, stored, point, range(draws_of(tally)))
+                measures = [name for name in tally if name.startswith(OF_MEASURE)]
+                if not _agree(tally, again, [*_COMPARED, *measures]):
+                    return stored
+                tally.update(first_draws_of(again))
+    return None
+
+
+def _begins_alike(stored: Stored, point: Point) -> bool:
+    """Return whether the first draws repeat. They run alone first, which is cheaper, and then in
+    their whole batch, since a precoder may look at all of it."""
+    first = first_draws_of(point.tallies[stored.precoder])
+    if THEIR_BATCH not in first:
+        return True
+    start, stop = map(int, first.pop(THEIR_BATCH))
+    batch = range(start, min(stop, stored.plan.whole_batch(start).stop))  # it may be smaller now
+    then = {name: values[: len(batch)] for name, values in first.items()}
+    tries = dict.fromkeys([batch[:FIRST_DRAWS], batch])
+    return any(_agree(then, _counted_again(Pool(), stored, point, n), list(then)) for n in tries)
+
+
+def _is_random(stored: Stored) -> bool:
+    """Return whether two runs differ, in which case only the digests can show an edit."""
+    point = stored.points[0]
+    numbers = range(min(draws_of(point.tallies[stored.precoder]), FIRST_DRAWS))
+    one, another = (_counted_again(Pool(), stored, point, numbers) for _ in range(2))
+    return not _agree(one, another, list(first_draws_of(one)))
+
+
+def _counted_again(pool: Pool, stored: Stored, point: Point, numbers: range) -> Tally:
+    with ExitStack() as cancelling:
+        jobs = []
+        while numbers:
+            batch = Batch.of(stored.plan, point, [stored.precoder], numbers, stored.channels)
+            jobs.append(pool.submit(run_batch, stored.plan, batch))
+            cancelling.callback(pool.cancel, jobs[-1])
+            numbers = numbers[len(batch.numbers) :]
+        return functools.reduce(merged, (pool.result(job, math.inf).tallies[0] for job in jobs))
+
+
+def _agree(stored: Tally, again: Tally, names: list[str]) -> bool:
+    pairs = [(stored[name], again[name]) for name in names if name in stored and name in again]
+    return all(
+        then.shape == now.shape and np.allclose(then, now, _ROUNDING, 0, equal_nan=True)
+        for then, now in pairs
+    )
+
+
+@contextmanager
+def code_digests(plans: list[Plan]) -> Iterator[dict[tuple[Plan, str], dict[str, str]]]:
+    """Yield by plan and label the digests of the user's code, all of which must run within the
+    context. What it changes in itself meanwhile, as a counter or a cache, is no edit later."""
+    code = {(plan, label): plan.users_code(label) for plan in plans for label in plan.precoders}
+    for parts in code.values():
+        if isinstance(own := parts.get("precoder"), Custom):
+            parts |= {"precoder": own.function, "options": own.options}
+    values = {id(value): value for parts in code.values() for value in parts.values()}
+    now = {key: digest(value) for key, value in values.items()}
+    known = {key: _before_running.get(found, found) for key, found in now.items()}
+    try:
+        yield {key: {n: known[id(v)] for n, v in parts.items()} for key, parts in code.items()}
+    finally:
+        _before_running.update({digest(value): known[key] for key, value in values.items()})
+
+
+def digest(value: object) -> str:
+    """Return a hash of a user's code, with all that it reads; a new one if that has no pickle."""
+    entry, pickled = value.func if isinstance(value, functools.partial) else value, io.BytesIO()
+    module = entry.__module__ if isinstance(entry, FunctionType | Precoder) else None
+    try:
+        _ByValue(pickled, (module or "").partition(".")[0]).dump(value)
+    except Exception:
+        return uuid.uuid4().hex[:12]
+    return hashlib.sha256(pickled.getbuffer()).hexdigest()[:12]
+
+
+def _is_from_framework(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in _FRAMEWORKS
+
+
+class _ByValue(cloudpickle.Pickler):
+    """A pickler for hashing. A plain one writes only the name of what a module defines, which would
+    hide an edit, and it writes ids, addresses and orders that differ between processes."""
+
+    def __init__(self, file: io.BytesIO, package: str) -> None:
+        super().__init__(file)
+        self.fast = True  # no memo, which would tell equal strings apart
+        self._package = package  #: that of the user's entry point, even if it is installed
+        self._seen: dict[int, tuple[int, object]] = {}
+
+    def persistent_id(self, value: object) -> object:
+        """Return what to write in place of a value, or None to pickle it."""
+        if type(value) in (int, float, str, bytes, tuple):
+            return None
+        if id(value) in self._seen:
+            return "seen", self._seen[id(value)][0]
+        self._seen[id(value)] = len(self._seen), value
+        match value:
+            case set() | frozenset():
+                return sorted(value, key=repr)
+            case random.Random() | np.random.Generator() | np.random.RandomState():
+                return "generator"
+            case functools.cached_property():
+                return [value.func]
+            case FunctionType() if self._is_users(value.__module__):
+                return list(self._parts_of_function(value))
+            case ModuleType() if self._is_users(value.__name__):
+                return [pair for pair in vars(value).items() if not pair[0].startswith("__")]
+            case type() if self._is_users(value.__module__):
+                members = [(n, v) for n, v in vars(value).items() if callable(v) or n[:2] != "__"]
+                return value.__bases__, [pair for pair in members if pair[0] != "_abc_impl"]
+            case type() | ModuleType() | FunctionType() | MethodType() | functools.partial():
+                return None
+        if hasattr(value, "__wrapped__") and not self._is_users(type(value).__module__):
+            return [value.__wrapped__]  # a cache or a compiler around a function
+        if any(map(_is_from_framework, type(value).__mro__)):
+            return self._parts_of_layer(value)
+        return None
+
+    def _parts_of_function(self, function: FunctionType) -> Iterator[object]:
+        """Yield a function's instructions and the values that they read, without line numbers."""
+        yield function.__defaults__, function.__kwdefaults__, vars(function), function.__closure__
+        codes = [function.__code__]
+        for code in codes:
+            yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+            steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+            for k, step in enumerate(steps):
+                operand = step.arg if "FAST" in step.opname else step.argval
+                if isinstance(operand, CodeType):
+                    codes.append(operand)
+                    continue
+                yield step.opname, operand
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    yield function.__globals__.get(step.argval)
+                elif step.opname == "IMPORT_NAME":
+                    name, members, level = (steps[k - back].argval for back in range(3))
+                    if level or self._is_users(name):
+                        with suppress(ImportError):  # the function may never get that far
+                            yield __import__(name, function.__globals__, None, members, level)
+                elif isinstance(operand, str) and {"environ", "getenv"} & set(code.co_names):
+                    yield os.environ.get(operand)
+
+    def _parts_of_layer(self, value: object) -> object:
+        """Return a tensor's numbers, or a block's or a layer's weights, parts and settings. The
+        rest of those is made-up names and caches."""
+        if hasattr(type(value), "numpy"):
+            return [np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)]
+        is_own = not _is_from_framework(type(value))
+        settings = {
+            name: held
+            for name, held in getattr(value, "__dict__", {}).items()
+            if isinstance(held, Number | np.ndarray | tuple | FunctionType)
+            or hasattr(type(held), "numpy")
+            or self._is_users(type(held).__module__)
+            or name in _PARTS_OF_NETWORKS
+            or (is_own and not name.startswith("_") and name != "name")
+        }
+        entries = list(value) if isinstance(value, list) else []  # Keras tracks its lists
+        entries += value.items() if isinstance(value, dict) else []
+        return type(value), settings, entries, list(getattr(value, "weights", ()))
+
+    def _is_users(self, name: str | None) -> bool:
+        """Return whether a module is the user's. One without a file, as of a notebook, is."""
+        package = (name or "__main__").partition(".")[0]
+        try:
+            path = getattr(importlib.util.find_spec(package), "origin", None) or ""
+        except ValueError:  # it was made at run time
+            return True
+        is_installed = path.startswith(_STANDARD_LIBRARY) or "-packages" in path
+        is_own = package in (self._package, "__main__") or not is_installed
+        return is_own and package != "twr_blocks"

@@ -1,0 +1,373 @@
+"""A user's model: built and called so that its random numbers follow from the seed, and tallied."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import math
+import pickle
+import random
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ..blocks import ops
+from ..blocks.fading_channel import FadingChannel
+from ..blocks.link import TwoWayRelayLink, set_channel
+from ..blocks.ops.stream import Stream
+from ..blocks.rayleigh import RayleighChannel
+from ..blocks.relay import AFRelay
+from ..blocks.reports import Designed, Estimated, Listener, listening
+from ..blocks.support.given_channels import GivenChannels
+from ..common import checks, doubts
+from ..common.arrays import Array
+from ..common.checks import ArgumentError, Described
+from ..model.channel_state import ChannelState
+from ..model.given import ChannelSample
+from ..model.routing import is_sent, routing_of
+from ..precoders.custom import Custom
+from ..precoders.design import Design
+from ..results.metrics import all_metrics
+from ..results.metrics.base import Wanted
+from ..results.metrics.of_designs import OfDesigns
+from ..results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
+from ..system import System
+from .config.plan import Plan
+from .config.user_link import Form, Mode, UserLink
+from .simulation.counting import Measures, Truth, design_tally, error_tally, measures_of, of_solver
+from .simulation.true_channel import for_each_entry, on_true_channel
+
+#: The purposes of random numbers. The seed, a purpose and a number make their key.
+BUILDING, TRYING, COUNTING = range(3)
+#: The generators and the blocks' reports are global, so a process runs one model at a time.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class Output(NamedTuple):
+    """The result of one call of a model."""
+
+    level_db: float
+    sent: Array  #: the bits sent, [draws, ..., k]
+    wrong: Array  #: the bit errors, [draws, ..., k]
+    sinr: Array | None  #: the SINRs [draws, ..., S], if the model returns them
+    reports: list[Designed | Estimated]
+    blocks: list[object]  #: the blocks that ran outside a graph
+    drawn_from: dict[str, bytes]  #: the final state of each generator that a trial call drew from
+    fits_a_graph: bool  #: whether a graph could draw from all of those
+
+    @property
+    def designs(self) -> list[Designed]:
+        return [report for report in self.reports if isinstance(report, Designed)]
+
+    def mean_rate(self) -> float:
+        """Return a mean rate of the designs, which reflects the channels, or 0 without designs."""
+        sinrs = [report.design.sinr.ravel() for report in self.designs]
+        return float(np.log1p(np.hstack([0, *sinrs])).mean())
+
+    def gains(self) -> Array | None:
+        """Return a weighted mean [draws] of the reported channels' powers, which tells the draws
+        apart. If the channels cannot be shared out among the draws, each draw has them all."""
+        if not self.reports or not self.reports[0].h.size:
+            return None
+        h = self.reports[-1 if isinstance(self.reports[-1], Estimated) else 0].h
+        draws = len(self.sent)
+        rows = draws if h.ndim > 3 and len(h) % draws == 0 else 1
+        powers = np.abs(h.reshape(rows, -1).astype(complex)) ** 2
+        return np.broadcast_to((powers * np.linspace(1, 3, powers.shape[1])).mean(1), draws)
+
+
+class Model:
+    """The model of one precoder, built and called once under fixed seeds, since both may draw
+    weights or an interleaver. ``first`` is the output of that call, at the lowest level.
+
+    ``channels`` are the given ones of the next calls. ``inputs`` replace the link's usual ones.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        label: str,
+        size: int,
+        channels: ChannelSample | None,
+        inputs: Mapping[str, object] = {},
+    ) -> None:
+        assert plan.link is not None
+        self.link: UserLink = plan.link
+        self.plan, self.label, self.size, self.channels = plan, label, size, channels
+        self.feed: GivenChannels | FadingChannel | None = None  #: the source of a sweep's channels
+        self.build(inputs)
+
+    def build(self, inputs: Mapping[str, object] = {}) -> None:
+        with self._seeded([self.plan.seed, BUILDING, 0]):
+            self.built = self._from_link(inputs)
+        call = _by_position(self.built)
+        self._eager, self._graph = ops.eager_runner(call), ops.graph_runner(call)
+        self.mode: Mode = "as written"
+        self.form = self._form_without_shape()
+        self.first = self.try_at(min(self.plan.levels_db))
+        self.form = self.form._replace(shape=self.first.sent.shape[1:])
+
+    def try_at(self, level_db: float, number: int = 0) -> Output:
+        """Make a trial call. Its few draws may raise warnings that the counted ones do not."""
+        with doubts.held_back():
+            return self.run(TRYING, number, self.size, level_db)
+
+    def run(self, purpose: int, number: int, size: int, level_db: float) -> Output:
+        """Call the model with the random numbers of this batch, and check what it returns."""
+        key, calls = [self.plan.seed, purpose, number], itertools.count(1)
+
+        def own_streams(precoder: object, in_graph: bool) -> contextlib.AbstractContextManager:
+            """Give a user's precoder its own random numbers, so that it shifts no bits or noise."""
+            if not isinstance(precoder, Custom):
+                return contextlib.nullcontext()
+            return seeded([*key, next(calls)], beside_a_graph=in_graph)
+
+        heard = Listener([], [], own_streams)
+        runner = self._graph if self.mode == "graph" and self._graph else self._eager
+        compiling = ops.without_compiling if self.mode == "uncompiled" else contextlib.nullcontext
+        with self._seeded(key) as streams, listening(heard), compiling():
+            if isinstance(self.feed, GivenChannels) and self.channels is not None:
+                # Too few are repeated, on draws that nobody counts.
+                self.feed.sample = self.channels.take(np.arange(size) % len(self.channels.h))
+            watched = streams if purpose == TRYING else {}
+            before = _states(watched)
+            returned = runner(size, self._ebno_db(level_db))
+            drawn_from = {name: s for name, s in _states(watched).items() if s != before[name]}
+        sent, decided, sinr = _checked_output(returned, size, len(self.plan.system.streams))
+        if self.form.shape not in ((), sent.shape[1:]):
+            _refuse_output(f"draws that keep their shape, {list(self.form.shape)}", sent.shape[1:])
+        fits = self._graph is not None and all(streams[name].lives_in_graphs for name in drawn_from)
+        wrong = sent != decided
+        return Output(level_db, sent, wrong, sinr, heard.reports, heard.blocks, drawn_from, fits)
+
+    @contextlib.contextmanager
+    def _seeded(self, key: list[int]) -> Iterator[dict[str, Stream]]:
+        with _ONE_AT_A_TIME, seeded(key) as streams:
+            for name, value in self.link.trial.config.items() if self.link.trial else ():
+                if name != "device" or value in ops.config.available_devices:  # a worker may not
+                    setattr(ops.config, name, value)
+            yield streams
+
+    def _from_link(self, inputs: Mapping[str, object]) -> Callable[..., object]:
+        """Call the user's function, and let the sweep's channels into its model."""
+        link, plan = self.link, self.plan
+        usual = {"system": plan.system, "precoder": plan.for_user_link[self.label]}
+        if link.takes_channel:  # a new block has the global precision and device
+            usual["channel"] = self.feed = self._new_feed(AFRelay(), None)
+        named = {**usual, **link.arguments, **inputs}
+        model = link.function(named.pop("system"), named.pop("precoder"), **named)
+        if not callable(model):
+            expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
+            raise ArgumentError("link", expected, Described(f"a {type(model).__name__}"))
+        if link.has_channels and not link.takes_channel:
+            if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
+                expected = "a link with an argument named channel, through which they can enter"
+                raise ArgumentError("channels", expected, Described(link.name))
+            self.feed = self._new_feed(model, model.channel._antennas)  # noqa: SLF001
+            set_channel(model, self.feed)
+        if isinstance(self.feed, GivenChannels) and isinstance(model, TwoWayRelayLink):
+            self.feed.like = model
+        return model
+
+    def _new_feed(self, like: object, user_ant: Array | None) -> GivenChannels | FadingChannel:
+        if self.channels is not None:
+            return GivenChannels(self.channels, like)
+        law = self.plan.source.model
+        return FadingChannel(self.plan.system, law, user_ant, **ops.settings(like))
+
+    def _form_without_shape(self) -> Form:
+        if isinstance(link := self.built, TwoWayRelayLink):
+            width, streams = link.num_bits_per_symbol, routing_of(link.system).streams_per_sender
+            bits_per_use = width * link.coderate * streams
+            return Form((), bits_per_use, width if link.encoder is None else None)
+        if self.plan.noise_dbm is not None:
+            expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
+            raise ArgumentError("noise_dbm", expected, self.plan.noise_dbm)
+        if self.plan.axis != "ebno_db":
+            expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
+            raise ArgumentError("ebno_db", expected, None)
+        return Form(())
+
+    def _ebno_db(self, level_db: float) -> float:
+        if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
+            return level_db
+        return self.plan.snr_db(level_db) - 10 * math.log10(self.form.bits_per_channel_use)
+
+
+def _by_position(model: Callable[..., object]) -> Callable[[object, object], object]:
+    """Return a positional wrapper that passes keywords, like ``sim_ber``, if the names fit."""
+    body = getattr(model, "call", None) or getattr(model, "forward", model)
+    if all(checks.accepts(function, batch_size=1, ebno_db=1) for function in (model, body)):
+        return lambda batch_size, ebno_db: model(batch_size=batch_size, ebno_db=ebno_db)
+    return lambda batch_size, ebno_db: model(batch_size, ebno_db)
+
+
+@contextlib.contextmanager
+def seeded(key: list[int], *, beside_a_graph: bool = False) -> Iterator[dict[str, Stream]]:
+    """Seed the global generators from a key, and restore them and Sionna's ``config`` afterwards.
+    ``beside_a_graph`` leaves out those that a running graph may draw from at any moment."""
+    python, bits = ops.config.py_rng, ops.config.np_rng.bit_generator
+    streams = {
+        "random": Stream(random.getstate, random.setstate, lambda w: random.seed(int(w[0]))),
+        "numpy.random": Stream(
+            get_state=lambda: np.random.get_state(legacy=False),  # noqa: NPY002
+            set_state=np.random.set_state,
+            seed=lambda words: np.random.seed(words % 2**32),  # noqa: NPY002
+        ),
+        "config.py_rng": Stream(python.getstate, python.setstate, lambda w: python.seed(int(w[0]))),
+        "config.np_rng": Stream(
+            get_state=lambda: bits.state,
+            set_state=lambda state: setattr(bits, "state", state),
+            seed=lambda words: setattr(bits, "state", type(bits)(words).state),
+        ),
+        **ops.framework_streams(),
+    }
+    if beside_a_graph:
+        streams = {name: stream for name, stream in streams.items() if not stream.lives_in_graphs}
+    places = [stream.place or k for k, stream in enumerate(streams.values())]
+    words = np.random.default_rng(key).integers(2**63, size=(max(places) + 1, 3))[places]
+    with contextlib.ExitStack() as undo:
+        undo.callback(vars(ops.config).update, dict(vars(ops.config)))
+        for stream, own_words in zip(streams.values(), words, strict=True):
+            undo.callback(stream.set_state, stream.get_state())
+            stream.seed(own_words)
+        yield streams
+
+
+def _states(streams: dict[str, Stream]) -> dict[str, bytes]:
+    return {name: pickle.dumps(stream.get_state()) for name, stream in streams.items()}
+
+
+def _checked_output(output: object, size: int, streams: int) -> tuple[Array, Array, Array | None]:
+    """Return ``b`` and ``b_hat`` as Booleans, and any SINRs. LLRs count by their signs."""
+    if not isinstance(output, tuple | list) or len(output) < 2:
+        got = checks.shape_of(output) if hasattr(output, "shape") else output
+        _refuse_output("the pair (b, b_hat)", got)
+    b, b_hat = _real_array("b", output[0]), _real_array("b_hat", output[1])
+    if b.shape != b_hat.shape:
+        _refuse_output("b and b_hat of one shape", [b.shape, b_hat.shape])
+    if b.ndim < 2 or len(b) != size or not b.size:
+        got = Described(f"shape {list(b.shape)}; if its batch size is fixed, give it as batch_size")
+        _refuse_output(f"b of the shape [batch_size, ..., bits of a block] = [{size}, ..., k]", got)
+    sent, decided = b > 0, b_hat > 0
+    if (b != sent).any():
+        _refuse_output("bits, 0 or 1, as b", b[b != sent][0])
+    if (b_hat != decided).any() and not (b_hat.min() < 0 or b_hat.max() > 1):
+        got = Described("NaN or values between 0 and 1; if they are probabilities, round them")
+        _refuse_output("bits or LLRs as b_hat", got)
+    if len(output) < 3 or not isinstance(output[2], Mapping):  # sim_ber ignores further outputs
+        return sent, decided, None
+    if list(output[2]) != ["sinr"]:
+        _refuse_output("measures with the one key sinr", list(output[2]))
+    sinr = checks.positive("sinr", _real_array("sinr", output[2]["sinr"]), or_zero=True)
+    if sinr.ndim < 2 or (len(sinr), sinr.shape[-1]) != (size, streams):
+        _refuse_output(f"sinr of the shape [{size}, ..., {streams}]", checks.shape_of(sinr))
+    return sent, decided, sinr
+
+
+def _real_array(name: str, value: object) -> Array:
+    array = ops.to_numpy(value) if ops.is_tensor(value) else np.asarray(value)
+    if array.dtype.name == "bfloat16":
+        return array.astype(np.float32)
+    if array.dtype.kind not in "biuf":
+        got = Described(f"dtype {array.dtype}") if array.ndim else value
+        _refuse_output(f"real numbers as {name}", got)
+    return array
+
+
+def _refuse_output(expected: str, got: object) -> NoReturn:
+    raise ArgumentError("link", f"a model that returns {expected}", got)
+
+
+@functools.lru_cache(maxsize=2)  # a worker is never told that a sweep has ended
+def built_models(sweep: str) -> dict[tuple[int, str, System], Model]:
+    """Return a sweep's models in this process: by case, label, and the system of a point."""
+    return {}
+
+
+def model_tally(
+    plan: Plan, label: str, level_db: float, numbers: range, given: ChannelSample | None
+) -> Tally:
+    """Tally the draws with these numbers, which lie in one batch with the channels ``given``.
+
+    A model's random numbers depend on its batch size. So it always runs the whole batch, and a
+    sweep with more draws later finds the same ones in the same places.
+    """
+    assert plan.link is not None and plan.link.trial is not None
+    trial, size = plan.link.trial, plan.batch_size()
+    (sweep, case), found = trial.key, trial.findings[label]
+    batch, first = divmod(numbers.start, size)
+    with _ONE_AT_A_TIME:
+        # A graph takes any batch size, but some Sionna channels only that of their first call.
+        models, first_size = built_models(sweep), trial.size if found.mode == "graph" else size
+        model = models.get((case, label, plan.system))
+        if model is None or model.size != first_size:
+            model = models[case, label, plan.system] = Model(plan, label, first_size, given)
+        model.mode, model.channels = found.mode, given
+        output = model.run(COUNTING, batch, size, level_db)
+
+    rows, form, sent = slice(first, first + len(numbers)), found.form, is_sent(plan.system)
+    wrong, counted, is_our_link = output.wrong[rows], None, form.bits_per_channel_use is not None
+    if form.shape[-2:-1] == (sent.sum(),) and (sent.all() or is_our_link):
+        counted = sent
+        if not sent.all():  # a stream that is not sent gets any row, which does not count
+            wrong = wrong[..., sent.cumsum() - 1, :]
+    tally = error_tally(plan.system, wrong, numbers, counted, form.width)
+    if measures := measures_per_draw(plan, output, has_our_signal_path=found.has_our_signal_path):
+        seconds = sum(report.seconds for report in output.designs) * len(numbers) / size
+        tally |= design_tally(plan, {n: v[rows] for n, v in measures.items()}, numbers, seconds)
+    if (gains := output.gains()) is not None:
+        tally[OF_FIRST_DRAWS + "gains"] = gains[rows][:FIRST_DRAWS]
+    return tally
+
+
+def measures_per_draw(plan: Plan, output: Output, *, has_our_signal_path: bool) -> Measures:
+    """Return each draw's mean measures over its subcarriers and over an optimizer's calls. Designs
+    count only if they can be shared out among the draws. SINRs that the model returns prevail."""
+    draws, streams, calls = len(output.sent), len(plan.system.streams), []
+    for report, following in itertools.zip_longest(output.reports, output.reports[1:]):
+        if isinstance(report, Designed) and report.design.objective.size:
+            actual = following if isinstance(following, Estimated) else report
+            calls.append(of_solver(report.design, is_for_other_csi=actual is not report))
+            if has_our_signal_path and len(report.system.streams) == streams:
+                calls[-1] = _on_true_channel(report, actual, plan.wanted) | calls[-1]
+    measures = {}
+    if calls and not any(values.size % draws for call in calls for values in call.values()):
+        for name in calls[0]:
+            measures[name] = np.hstack([call[name].reshape(draws, -1) for call in calls]).mean(1)
+    if output.sinr is not None:
+        for metric in all_metrics(plan.system.num_users).values():
+            if isinstance(metric, OfDesigns):
+                values = metric.measure(plan.system, output.sinr.reshape(-1, streams), plan.wanted)
+                if values is not None:
+                    measures[metric.entry] = values.reshape(draws, -1).mean(1)
+    return measures
+
+
+def _on_true_channel(report: Designed, actual: Designed | Estimated, wanted: Wanted) -> Measures:
+    """Return the measures of an optimizer's call, on the channels that ``actual`` has."""
+    leading, groups = actual.h.shape[:-3], report.design.objective.shape
+
+    def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
+        own = array.shape[array.ndim - own_axes :]
+        return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
+
+    rows, is_shared = np.arange(math.prod(groups)), report.design.a.shape != report.a.shape
+    if is_shared:  # each channel of a group gets a copy of its design
+        rows = rows.reshape(groups)[..., np.arange(leading[-1]) // report.group_size].ravel()
+    arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
+    by_row = {name: x.reshape(-1, *x.shape[len(groups) :])[rows] for name, x in arrays.items()}
+    design = Design(**by_row, history=None)
+    hops, no = ChannelState(flat(actual.h, 3), flat(actual.h_down, 3)), flat(actual.no, 0, float)
+    if actual is report and not is_shared:
+        return measures_of(report.system, wanted, design, hops, no, None)
+
+    a, u, known, err_var = flat(actual.a, 2), flat(actual.u, 2), None, None
+    if isinstance(actual, Estimated):
+        known = ChannelState(flat(actual.known, 3), flat(actual.known_down, 3))
+        err_var = flat(for_each_entry(actual.err_var, actual.h.shape), 3, float)
+    seen, relay_power = on_true_channel(report.system, hops, a, u, no, known, err_var)
+    truth = Truth(a, seen.sinr(report.system), relay_power)
+    return measures_of(report.system, wanted, dataclasses.replace(design, u=u), hops, no, truth)
