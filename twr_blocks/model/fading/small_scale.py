@@ -135,11 +135,11 @@ class Table:
     ) -> None:
         self.nodes = np.linspace(first, last, _NODES)
         self.values = function(self.nodes)
-        self._xp, self._first, self._step = like.xp, first, (last - first) / (_NODES - 1)
+        self._like, self._first, self._step = like, first, (last - first) / (_NODES - 1)
         self._starts, self._rises = like.as_real(self.values), like.as_real(np.diff(self.values))
 
     def __call__(self, x: Values) -> Values:
-        xp, place = self._xp, (x - self._first) / self._step
+        xp, place = self._like.xp, (x - self._first) / self._step
         node = xp.clip(xp.floor(place), 0, _NODES - 2)
         index = xp.integers(node)
         return xp.gather(self._starts, index) + (place - node) * xp.gather(self._rises, index)
@@ -167,12 +167,12 @@ class Powers:
             powers = np.r_[distribution.ppf(-np.expm1(-low)), distribution.isf(np.exp(-high))]
             return np.log(np.maximum(checks.positive(name, powers, or_zero=True), 1e-300))
 
-        self._xp, self._table = like.xp, Table(log_powers, *_LOG_RANGE, like)
+        self._like, self._table = like, Table(log_powers, *_LOG_RANGE, like)
         #: False if some power has a probability of its own, as zero has under blockage.
         self.can_invert = bool((np.diff(self._table.values) > 0).all())
 
     def channels(self, z: Values) -> Values:
-        xp = self._xp
+        xp = self._like.xp
         log_of_z = xp.log(abs(z) ** 2 + _TINY)
         return xp.scaled(z, xp.exp((self._table(log_of_z) - log_of_z) / 2))
 
