@@ -4,12 +4,14 @@ It takes about an hour, and resumes from the folder results/diversity.
 """
 
 import itertools
-import math
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import twr_blocks as twr
+from twr_blocks.results.comparisons import crossing
+from twr_blocks.stats.crossings import distance_db
+from twr_blocks.stats.intervals import Estimate
 
 
 def mmse_without_beams(system, h, no):
@@ -63,28 +65,13 @@ def measure(label, precoder):
     )
 
 
-def snr_at(curve, ber):
-    """In dB, and the half-width of its interval, from where the curve and its band cross a BER."""
-    measured = curve["ber"] > 0
-    snr_db, low, high = (
-        np.interp(
-            -np.log(ber), -np.log(curve[name][measured]), curve["snr_db"][measured], np.nan, np.nan
-        )
-        for name in ("ber", "ber_low", "ber_high")
-    )
-    return snr_db, max(snr_db - low, high - snr_db)
-
-
 def distance(first, second):
-    """Of two such SNRs, with its interval."""
-    value, reach = second[0] - first[0], math.hypot(first[1], second[1])
-    return np.array([value, value - reach, value + reach])
-
-
-def show(what, value, one_end, other_end):
-    if not np.isnan(one_end):  # as where a curve does not get that far
-        low, high = sorted([one_end, other_end])
-        print(f"{what}: {value:.2f} [{low:.2f}, {high:.2f}]")
+    """In dB, from where one curve crosses a BER to where another does; each is (label, BER). It is
+    None where a curve does not get that far."""
+    try:
+        return distance_db(*(crossing(curves[at], at, "ber", ber) for at, ber in (first, second)))
+    except ValueError:
+        return None
 
 
 plt.figure(figsize=(7.5, 5.5), layout="constrained")
@@ -93,15 +80,15 @@ for label, precoder in (OURS | OTHERS).items():
     results = measure(label, precoder)
     print(results)
     results.plot(ax=plt.gca())
-    curves[label] = results[label]
+    curves[label] = results.record.first
 
-for label, curve in curves.items():
-    for top, bottom in itertools.pairwise([1e-3, 1e-6, 1e-9]):
-        db_per_three_decades = distance(snr_at(curve, top), snr_at(curve, bottom))
-        show(f"Diversity of {label}, {top:g} to {bottom:g}", *(30 / db_per_three_decades))
+for label, (top, bottom) in itertools.product(curves, [(1e-3, 1e-6), (1e-6, 1e-9)]):
+    if db := distance((label, top), (label, bottom)):
+        order = Estimate(30 / db.value, 30 / db.high, 30 / db.low)  # three decades
+        print(f"Diversity of {label}, {top:g} to {bottom:g}: {order:.2f}")
 for label, other, ber in itertools.product(OURS, OTHERS, [1e-3, 1e-6]):
-    gain = distance(snr_at(curves[label], ber), snr_at(curves[other], ber))
-    show(f"Gain in dB of {label} over {other} at {ber:g}", *gain)
+    if gain := distance((label, ber), (other, ber)):
+        print(f"Gain in dB of {label} over {other} at {ber:g}: {gain:.2f}")
 
 plt.axis((0, 50, 1e-9, 0.5))
 plt.title("K = 2, M = 4, QPSK; bands are 95% intervals")

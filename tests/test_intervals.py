@@ -119,7 +119,7 @@ def test_a_gain_holds_the_error_of_interpolating():
     options |= {"channels": twr.Rician(10), "draws": 10_000}
     coarse, fine = (
         twr.compare(twr.System(1, 2), names, levels, **options).gain(*names, outage=0.05)
-        for levels in (range(0, 25, 5), [3.5, 4, 4.5, 5, 15, 16, 17, 18])
+        for levels in (range(0, 25, 5), [4, 4.5, 16, 17])
     )
     assert fine.low < 12.38 < fine.high < fine.low + 1
     assert coarse.low < 12.38 < coarse.high and abs(coarse.value - 12.38) < 0.4

@@ -1,14 +1,17 @@
 """Folders that releases have written open whole, and never mix with new counts."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 
 import twr_blocks as twr
+from twr_blocks.results.folder import to_json
 
-FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("released/*/*/results.json"))
+HERE = Path(__file__).parent
+FOLDERS = sorted([*HERE.glob("results_format_*"), *HERE.glob("released/*/*")])
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -17,16 +20,33 @@ def test_a_folder_opens_whole(folder):
     results = twr.load_results(folder)
     for then, now in zip(stored, results.rows(), strict=True):
         if then["bound"] == "" and then["share_optimal"] == "0.0":  # it stood for "nothing proven"
-            del then["share_optimal"]
+            then["share_optimal"] = ""
+        if now["ber_computed_kind"]:
+            assert now["ber_computed_low"] <= now["ber_computed"] < now["ber_computed_high"]
         for column, text in then.items():
-            if isinstance(now[column], str):
-                assert now[column] == text, column
-            elif column.endswith(("_low", "_high")) and text:  # an interval may only widen
+            is_end = column.endswith(("_low", "_high")) and text
+            if isinstance(now[column], str | None):
+                assert (now[column] or "") == text, column
+            elif folder.name == "results_format_1" and column in ("ber_high", "ser_high"):
+                assert float(text) * (1 - 1e-9) <= now[column] < 0.6  # these were too low
+            elif is_end and folder.parent.name in ("0.2.0", "0.3.0"):  # an interval may only widen
                 outwards = 1 if column.endswith("_high") else -1
                 assert outwards * (now[column] - float(text)) >= -1e-9, column
             else:
                 assert now[column] == pytest.approx(float(text or "nan"), nan_ok=True), column
     assert results.labels[0] in str(results) and results.plot().axes
+
+
+@pytest.mark.parametrize("name", ["schemes", "varied"])
+def test_the_present_format_is_written_as_it_was_released(name):
+    path = HERE / "released" / "0.4.0" / name / "results.json"
+    assert json.loads(to_json(twr.load_results(path).record)) == json.loads(path.read_text())
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "results.json").write_text('{"format_version": 99}')
+    with pytest.raises(ValueError, match="a newer twr_blocks"):
+        twr.load_results(tmp_path)
 
 
 @pytest.mark.parametrize("draws", [40, 80])

@@ -1,15 +1,13 @@
 """Result folders: their format, their lock, and what is never overwritten."""
 
-import csv
 import errno
 import fcntl
-import json
 import socket
 import subprocess
 
 import numpy as np
 import pytest
-from helpers import ROOT, counts, rayleigh
+from helpers import counts, rayleigh
 
 import twr_blocks as twr
 
@@ -56,33 +54,6 @@ def test_a_second_run_at_once_is_refused(tmp_path):
 
     with pytest.raises(ValueError, match="another run is using"):
         twr.compare(SYSTEM, nested, 5, metric="rate", draws=8, out=tmp_path)
-
-
-@pytest.mark.parametrize("sample", ["1", "2", "3", "5", "6", "6_schemes", "7"])
-def test_a_released_format_opens_whole(sample, tmp_path):
-    folder, version = ROOT / "tests" / f"results_format_{sample}", int(sample[0])
-    rows = twr.load_results(folder).rows()
-    for row, stored in zip(
-        rows, csv.DictReader((folder / "results.csv").read_text().splitlines()), strict=True
-    ):
-        if version == 1:
-            for name in ("ber_high", "ser_high"):  # these were too low; the sums give them anew
-                assert float(stored.pop(name)) * (1 - 1e-9) <= row[name] < 0.6
-        if (
-            version < 5 and not stored["bound"]
-        ):  # nothing was proven, which those releases gave as a share of zero
-            assert stored.pop("share_optimal") == "0.0" and np.isnan(row["share_optimal"])
-        if row["ber_computed_kind"] or sample not in ("6_schemes", "7"):  # which have none
-            assert row["ber_computed_low"] <= row["ber_computed"] < row["ber_computed_high"]
-        for name, text in stored.items():
-            if isinstance(row[name], str | None):
-                assert (row[name] or "") == text
-            else:
-                assert row[name] == pytest.approx(float(text or "nan"), nan_ok=True)
-    newer = json.loads((folder / "results.json").read_text()) | {"format_version": 99}
-    (tmp_path / "results.json").write_text(json.dumps(newer))
-    with pytest.raises(ValueError, match="a newer twr_blocks"):
-        twr.load_results(tmp_path)
 
 
 SMALL = {"precoders": ["zf"], "snr_db": [0], "metric": "rate", "draws": 8}

@@ -1,5 +1,6 @@
 """The IEEE style, the fonts of every format, and the files for MATLAB, pgfplots and LaTeX."""
 
+import itertools
 import re
 import shutil
 import subprocess
@@ -10,7 +11,11 @@ from matplotlib.text import Text
 from scipy.io import loadmat
 
 import twr_blocks as twr
+from twr_blocks.results.labels import as_latex
 
+GREEK = "\N{GREEK SMALL LETTER ETA}", "\N{GREEK SMALL LETTER XI}"
+SIGNS = "\u2265 \u221e \u2248 x\u2081 \u2212 \u03f5 \u00e9 \u00f0 \u4e2d"
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
 LABELS = ["_a & b_1 #5%", "$x$ \\ {y}^~ \N{GREEK SMALL LETTER ALPHA}<1", "[1e3]"]
 
 
@@ -24,7 +29,8 @@ def results():
 @pytest.mark.parametrize("options", [{}, {"kind": "cdf"}, {"panels": "num_relay_ant"}])
 def test_the_ieee_style_fits_a_column_with_text_of_8_points(options, results, tmp_path):
     figure = results.plot(tmp_path / "a.pdf", style="ieee", **options)
-    assert re.search(rb"/MediaBox \[ 0 0 252 ", (tmp_path / "a.pdf").read_bytes())
+    assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf := (tmp_path / "a.pdf").read_bytes())
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     texts = [text for text in figure.findobj(Text) if text.get_text() and text.get_visible()]
     assert {(text.get_fontsize(), text.get_fontname()) for text in texts} == {(8, "STIXGeneral")}
     figure.draw_without_rendering()
@@ -35,9 +41,8 @@ def test_the_ieee_style_fits_a_column_with_text_of_8_points(options, results, tm
         assert len({(c.get_marker(), c.get_linestyle()) for c in curves}) == len(curves) >= 3
 
 
-@pytest.mark.parametrize("style", [None, "ieee"])
-def test_every_font_is_embedded_and_scalable(style, results, tmp_path, caplog):
-    for suffix in ("pdf", "eps", "svg"):
+def test_every_font_is_embedded_and_scalable(results, tmp_path, caplog):
+    for suffix, style in (("pdf", None), ("eps", "ieee"), ("svg", None)):
         figure = results.plot(tmp_path / f"a.{suffix}", style=style)
     pdf, eps = (tmp_path / "a.pdf").read_bytes(), (tmp_path / "a.eps").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
@@ -79,6 +84,35 @@ def test_a_dat_file_has_a_column_for_each_curve(results, tmp_path):
     assert f"# a_b_1_5_M_4: {LABELS[0]}, M = 4" in (tmp_path / "a.dat").read_text()
 
 
+def test_every_name_in_a_dat_file_can_be_told(tmp_path):
+    words = {"mmse low": "mmse_low_2", "mmse": "mmse", "mmse+": "mmse_plus", "5 dB": "x5_dB"}
+    words |= {"\N{MINUS SIGN}5 dB": "minus_5_dB", "-6 dB": "minus_6_dB", "snr db": "snr_db_2"}
+    names = dict(zip(words, ["zf", *["mmse"] * 6], strict=True))
+    results = twr.compare(twr.System(), names, [0, 10], metric="rate", draws=4)
+    results.save(tmp_path / "a.dat")
+    table = np.genfromtxt(tmp_path / "a.dat", names=True, encoding="utf-8")
+    for (label, word), end in itertools.product(words.items(), ("", "_low", "_high")):
+        np.testing.assert_array_equal(table[word + end], results[label]["sum_rate" + end])
+
+
+def test_a_mat_file_keeps_the_names_of_measures(tmp_path):
+    words = dict(zip([*GREEK, "a b", "a_b"], ["eta", "xi", "a_b_2", "a_b"], strict=True))
+    measures = {name: lambda s, d, h, no, k=k: d.sinr[:, k] for k, name in enumerate(words)}
+    results = twr.compare(twr.System(), "zf", 0, metric="rate", draws=4, measures=measures)
+    results.save(tmp_path / "a.mat")
+    stored, (row,) = loadmat(tmp_path / "a.mat", simplify_cells=True), results.rows()
+    columns = {word: name.rstrip() for word, name in stored["column_names"]}
+    assert list(columns.values()) == list(row)
+    for name, word in words.items():
+        assert columns[word] == name and stored[f"{word}_low"] == row[f"{name}_low"]
+
+
+def test_a_pgf_file_needs_latex(results, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(ValueError, match="'pgf', which needs pdflatex"):
+        results.plot(tmp_path / "a.pgf")
+
+
 def test_a_table_has_each_value_above_its_interval(results, tmp_path):
     results.save(tmp_path / "a.tex", "sum_rate", where={"num_relay_ant": 4})
     text, row = (tmp_path / "a.tex").read_text(), results.rows()[1]
@@ -112,29 +146,41 @@ def test_the_commands(command, tmp_path):
         status == 0 and "at an outage of 0.5: " in printed and "Diversity order of mmse" in printed
     )
     for line in (
-        "plot run --style ieee --no-bands --format pgf",
+        "plot run --style ieee --no-bands --format svg",
         "plot run --kind cdf --quantity min_rate --where snr=5",
         "save run a.csv",
         "save run a.dat --quantity outage_any",
     ):
         assert command(line)[0] == 0
-    assert {"outage.png", "outage.pgf", "min_rate_cdf.png"} < {
+    assert {"outage.png", "outage.svg", "min_rate_cdf.png"} < {
         p.name for p in tmp_path.glob("run/*")
     }
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "run" / "results.csv").read_bytes()
 
 
 @pytest.mark.integration
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex with pgfplots")
+@needs_latex
 def test_latex_compiles_the_figure_the_data_and_the_table(results, tmp_path):
     results.plot(tmp_path / "a.pgf", style="ieee")
     results.save(tmp_path / "a.dat"), results.save(tmp_path / "a.tex")
-    body = r"\input{a.pgf}\par\input{a.tex}\par\begin{tikzpicture}\begin{semilogyaxis}"
+    vary = {"channels": {f"{SIGNS} $a_%$": twr.Rayleigh(), "b_1": twr.Rician(1)}}
+    signs = twr.compare(twr.System(), {SIGNS: "zf"}, 0, vary=vary, metric="rate", draws=4)
+    legend = signs.plot(tmp_path / "b.pgf").axes[0].get_legend()
+    assert legend.get_texts()[0].get_text() == SIGNS
+    signs.save(tmp_path / "b.tex")
+    for name in ("b.pgf", "b.tex"):
+        assert (tmp_path / name).read_text().count(as_latex(SIGNS)) == 2
+    assert r"\ensuremath{\geq} \ensuremath{\infty}" in as_latex(SIGNS)
+    body = (
+        as_latex(" ".join(map(chr, range(0x2300)))).replace(" ", "\n")
+        + r"\input{b.pgf}\input{b.tex}"
+    )
+    body += r"\input{a.pgf}\par\input{a.tex}\par\begin{tikzpicture}\begin{semilogyaxis}"
     body += r"\addplot table[y=a_b_1_5_M_4] {a.dat};\end{semilogyaxis}\end{tikzpicture}"
     start = r"\documentclass{article}\usepackage{pgfplots}\begin{document}"
     (tmp_path / "paper.tex").write_text(start + body + r"\end{document}")
     line = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
-    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, errors="replace")
     assert done.returncode == 0, done.stdout
 
 

@@ -60,10 +60,9 @@ def test_values_that_would_read_alike_are_refused():
         twr.compare(SYSTEM, "zf", ebno_db=0, link=bpsk, vary={"gain": [1, "1"]})
 
 
-@pytest.mark.parametrize(
-    "name", ["gain [dB]", "a[/b]", "=cmd", "$x^$", ":smile:", "<b>", "caf\udce9"]
-)
-def test_a_name_or_a_label_stays_text(name, tmp_path):
+def test_a_name_or_a_label_stays_text(tmp_path):
+    name = "=cmd [dB] a[/b] $x^$ :smile: <b> caf\udce9"
+
     def link(system, precoder, **varied):
         return bpsk(system, precoder, gain=len(varied[name]))
 
@@ -72,11 +71,11 @@ def test_a_name_or_a_label_stays_text(name, tmp_path):
     shown = name.replace("\udce9", "\\udce9")
     assert results.table(wide=True).count(shown) == 1 + 4 + 2
     header, first, *_ = csv.reader((tmp_path / "results.csv").read_text().splitlines())
-    assert header[1] == first[0] == first[1] == "'" * name.startswith("=") + shown
+    assert header[1] == first[0] == first[1] == "'" + shown
     assert twr.load_results(tmp_path).rows()[0][name] == name
     assert shown in texts_in(results.plot(tmp_path / "a.svg", x=name))
     for panels in ([], name):
-        results.plot(tmp_path / "a.pdf", panels=panels)
+        assert f"{shown} = {shown}" in texts_in(results.plot(tmp_path / "a.pdf", panels=panels))
 
 
 def test_a_share_that_nothing_proves_is_empty():

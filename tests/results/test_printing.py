@@ -137,13 +137,6 @@ def test_a_sweep_that_ran_out_of_time_says_so():
     assert "Time ran out" not in str(sweep())
 
 
-def test_both_outages_are_called_importance_sampled():
-    options = {"metric": "outage", "threshold_db": 0, "sampling": "importance", "draws": 1000}
-    assert "Both outages are importance sampled." in str(
-        sweep(precoders="mmse", snr_db=0, **options)
-    )
-
-
 @pytest.mark.parametrize("order", [1, -1])
 def test_hops_are_shown_where_only_some_models_have_path_loss(order):
     models = {"near": twr.Geometry(radius=2), "plain": twr.Rayleigh()}

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from framework import TORCH, graph
 from helpers import coloured, enumerated_ber, rayleigh
 from scipy import integrate
 from scipy.special import ndtr
@@ -42,7 +41,7 @@ class Twice:
 
 
 @pytest.mark.slow
-def test_the_intervals_of_a_coded_link_cover():
+def test_the_intervals_of_a_coded_link_cover(seeded):
     """The same system. Adding both copies' LLRs doubles the SINR, so a block's bits are wrong
     independently, with a known chance."""
     system, no = twr.System(1, 1), 10**-2.2
@@ -57,21 +56,21 @@ def test_the_intervals_of_a_coded_link_cover():
     truths = {"ber": mean_of(lambda p: p), "bler": mean_of(lambda p: 1 - (1 - p) ** Twice.k)}
     code = {"encoder": Twice(), "decoder": lambda llr: llr[..., :16] + llr[..., 16:]}
     link = twr.TwoWayRelayLink(system, "scaled-identity", **code)
-    traced = link if TORCH else graph(link)
 
-    def model(batch_size, ebno_db):  # int() keeps each sweep from tracing it again
-        return traced(int(batch_size), ebno_db)
+    def model(batch_size, ebno_db):  # int() keeps the sweep from compiling it
+        return link(int(batch_size), ebno_db)
 
-    rows = [
-        twr.compare(
-            system, "scaled-identity", ebno_db=22, link=lambda *_: model, draws=1000, seed=seed
-        ).rows()[0]
-        for seed in range(100)
-    ]
+    options = {"ebno_db": 22, "link": lambda *_: model, "draws": 5000}
+    (row,) = twr.compare(system, "scaled-identity", **options).rows()
+    b, b_hat = link(100_000, 22.0)
+    meters = [twr.BERMeter() for _ in range(100)]
+    for run, meter in enumerate(meters):
+        meter(b[run::100], b_hat[run::100])
     for name, truth in truths.items():
-        assert sum(row[f"{name}_low"] <= truth <= row[f"{name}_high"] for row in rows) >= 92
-        assert np.mean([row[name] for row in rows]) == pytest.approx(truth, rel=0.06)
-        assert np.median([row[f"{name}_high"] / row[f"{name}_low"] for row in rows]) < 3.5
+        value, low, high = np.transpose([meter.interval(name) for meter in meters])
+        assert np.sum((low <= truth) & (truth <= high)) >= 92
+        assert value.mean() == pytest.approx(truth, rel=0.06) and np.median(high / low) < 3.5
+        assert row[f"{name}_low"] <= truth <= row[f"{name}_high"]
 
 
 def test_the_computed_ber_allows_for_the_fades_that_it_missed():

@@ -1,12 +1,10 @@
 """Tables with notes, as text for a terminal and as HTML for a notebook."""
 
-import io
 import textwrap
 from html import escape
 from typing import NamedTuple
 
 WIDTH = 100  #: the most characters in a printed line
-_RULE = "    \n    \n -- \n    \n    \n    \n    \n    \n"  # in the notation of rich.box
 Column = list[str]  #: a heading, and then the cell of each row
 
 
@@ -36,17 +34,11 @@ def wrapped(text: str) -> str:
 
 def plain_table(headers: list[str], rows: list[list[str]]) -> str:
     """Return aligned text with an ASCII rule for any terminal. No cell is cut or read as markup."""
-    from rich import box, console, table, text  # only here, since a design alone needs none of it
+    from rich.cells import cell_len, set_cell_size  # only here, since a design alone needs none
 
-    rule = box.Box(_RULE, ascii=True)
-    grid = table.Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
-    for header in headers:
-        grid.add_column(text.Text(header))
-    for row in rows:
-        grid.add_row(*map(text.Text, row))
-    printed = io.StringIO()
-    console.Console(file=printed, width=10**6, force_jupyter=False, color_system=None).print(grid)
-    return "\n".join(line.rstrip() for line in printed.getvalue().splitlines())
+    widths = [_width([list(column)]) for column in zip(headers, *rows, strict=True)]
+    head, *body = ("  ".join(map(set_cell_size, row, widths)) for row in [headers, *rows])
+    return "\n".join(line.rstrip() for line in [head, "-" * cell_len(head), *body])
 
 
 def as_html(tables: list[Table], notes: list[str]) -> str:

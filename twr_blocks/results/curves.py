@@ -11,7 +11,7 @@ from ..common import checks
 from ..common.arrays import Array
 from ..common.checks import ArgumentError
 from ..options import OPTIONS, THRESHOLDS
-from .columns import all_rows, estimate_in
+from .columns import ENDS, all_rows, estimate_in
 from .labels import as_text
 from .metric import SUM_RATE, Metric
 from .record import Record
@@ -42,7 +42,8 @@ def quantity_named(record: Record, name: str | None) -> Quantity:
     """Return a column, by default the sweep's own. Refuse one that is empty although it has run."""
     rows, precoders = all_rows(record), range(len(record.first.labels))
     numeric = [n for n in rows[0] if all(isinstance(row[n], int | float) for row in rows)]
-    name = checks.choice("quantity", name or record.first.metric.column, numeric)
+    if (name := name or record.first.metric.column) not in numeric:
+        checks.choice("quantity", name, [n for n in numeric if not n.endswith(ENDS[1:])])
     base = name.removesuffix("_low").removesuffix("_high")
     metric = record.metrics.get(base) or Metric(name, name, name)
     check_one_criterion(metric, record.cases, precoders)

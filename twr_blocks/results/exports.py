@@ -62,12 +62,14 @@ def image(figure: Figure, kind: str, settings: Settings) -> bytes:
 
 def _make_opaque(figure: Figure, undo: contextlib.ExitStack) -> None:
     """Mix white into the bands, since PostScript has no transparency."""
+    from matplotlib.artist import getp
     from matplotlib.collections import Collection
 
     for artist in figure.findobj(lambda artist: artist.get_alpha() not in (None, 1)):
         if isinstance(artist, Collection):
-            undo.callback(artist.set, color=(colour := np.array(artist.get_edgecolor())))
-            artist.set(color=1 - colour[:, 3:] * (1 - colour[:, :3]))
+            colours = {name: getp(artist, name) for name in ("facecolor", "edgecolor")}
+            undo.callback(artist.set, **colours)
+            artist.set(**{name: 1 - c[:, 3:] * (1 - c[:, :3]) for name, c in colours.items()})
         undo.callback(artist.set_alpha, artist.get_alpha())
         artist.set_alpha(1)
 

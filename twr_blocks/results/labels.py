@@ -23,7 +23,7 @@ _IN_LATEX = {entry[0]: rf"\ensuremath{{{entry[1:]}}}" for entry in _SYMBOLS.spli
 _IN_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "\n": " "}
 _IN_LATEX |= {"^": r"\textasciicircum{}", "~": r"\textasciitilde{}", '"': r'\texttt{"}'}
 #: What pdfLaTeX prints as it is: ASCII, some punctuation, and Latin letters that its fonts have.
-_PLAIN = re.compile("(?![ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų])[ -~°·§–—‘’“”À-ž]")
+_PLAIN = re.compile("(?![ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų])[ -~°·§£€©½†•–—‘’“”À-ž]")
 
 
 def as_text(value: object, digits: int = _DIGITS) -> str:

@@ -1,6 +1,6 @@
 """What a sweep measures. A metric carries its names, its scale, its sums and its interval.
 
-Each class is one way to accumulate draws, and each metric is one line of the table at the end.
+Each class is one way to accumulate draws, and each metric is one entry of the table at the end.
 """
 
 import functools
@@ -36,6 +36,7 @@ from .tally import (
     sample_of,
 )
 
+_PER_USE = "(bit per channel use)"
 _ROUNDING = 1e-6  # an SINR this near to the threshold meets it, so that a design for it does
 
 
@@ -56,8 +57,7 @@ class Bits(NamedTuple):
     """The bits that count in one draw."""
 
     total: int
-    symbol: int  #: those of one symbol; None if a user's model does not tell
-    block: int  #: those of one block
+    per: dict[str, int]  #: the bits of one "bit", "symbol" and "block"
     receivers: list[int]  #: the user who decodes each stream
     rate: float  #: a stream's information bits per channel use, over all slots; NaN if not known
 
@@ -92,7 +92,7 @@ class Metric:
 
     def __post_init__(self) -> None:
         self.entry = self.entry or self.column
-        self._groups = GROUP + self.entry.removeprefix("bit_")
+        self._groups = GROUP + self.entry.removeprefix("bit_")  # the BER's are group_errors
 
     def tallied(self, values: Array, numbers: range) -> Tally:
         """Return its entries in the tally of the draws with these numbers."""
@@ -227,17 +227,21 @@ class Probability(Share):
 class ErrorRate(Probability):
     """The share of wrong bits, symbols or blocks. A tally holds each draw's number of them."""
 
-    unit: Callable[[Bits], int] = lambda bits: 1  #: the bits of one of them
+    unit: str = "bit"  #: which of them
     user: int | None = None  #: the only user whose streams count
     sends_bits: bool = True
 
+    def __post_init__(self) -> None:
+        self.entry = f"{self.unit}_errors" if self.user is None else self.column
+        super().__post_init__()
+
     def trials(self, bits: Bits) -> int:
         if self.user is None:
-            return bits.total // self.unit(bits)
+            return bits.total // bits.per[self.unit]
         return bits.total // bits.streams * max(1, bits.receivers.count(self.user))
 
     def _interval(self, sample: Sample, tally: Tally, bits: Bits) -> Estimate:
-        trials, guessing = self.trials(bits), 1 - 2.0 ** -self.unit(bits)
+        trials, guessing = self.trials(bits), 1 - 2.0 ** -bits.per[self.unit]
         share = sample.total / (sample.draws * trials)
         return intervals.counted_rate(sample, trials, guessing)._replace(value=share)
 
@@ -245,7 +249,10 @@ class ErrorRate(Probability):
 class Throughput(ErrorRate):
     """The information bits of all correct blocks, per channel use."""
 
-    is_probability, as_text = False, Metric.as_text
+    is_probability = False
+
+    def as_text(self, estimate: Estimate) -> str:
+        return format(estimate, ".3f")
 
     def shown(self, values: Array | float, bits: Bits) -> Array:
         return bits.streams * bits.rate * (1 - np.asarray(values))
@@ -310,7 +317,7 @@ def _user_rate(user: int) -> Metric:
         decoded = is_sent(system) & (routing_of(system).receivers == user)
         return Slots(options.slots).rates(sinr[:, decoded]).sum(1) if decoded.any() else None
 
-    title = f"Rate of user {user} (bit per channel use)"
+    title = f"Rate of user {user} {_PER_USE}"
     return Metric(f"rate_user_{user}", f"rate of user {user}", title, formula)
 
 
@@ -319,14 +326,14 @@ def user_ber(user: int) -> Metric:
     return ErrorRate(f"ber_user_{user}", f"BER of user {user}", title, user=user, worst=0.5)
 
 
-BER = ErrorRate("ber", "BER", "Bit error rate", name="ber", entry="bit_errors", worst=0.5)
-SER = ErrorRate("ser", "SER", "Symbol error rate", entry="symbol_errors", unit=lambda b: b.symbol)
-BLER = ErrorRate("bler", "BLER", "Block error rate", entry="block_errors", unit=lambda b: b.block)
+BER = ErrorRate("ber", "BER", "Bit error rate", name="ber", worst=0.5)
+SER = ErrorRate("ser", "SER", "Symbol error rate", unit="symbol")
+BLER = ErrorRate("bler", "BLER", "Block error rate", unit="block")
 OUTAGE = Probability("outage", "outage", "Outage probability", _outage, name="outage")
 SUM_RATE = Metric(
     "sum_rate",
     "sum rate",
-    "Sum rate (bit per channel use)",
+    f"Sum rate {_PER_USE}",
     lambda system, sinr, options: Slots(options.slots).sum_rate(sinr, options.weights),
     name="rate",
     default_width=0.02,
@@ -336,14 +343,7 @@ _TABLE = [
     BER,
     SER,
     BLER,
-    Throughput(
-        "throughput",
-        "throughput",
-        "Throughput (bit per channel use)",
-        entry=BLER.entry,
-        unit=BLER.unit,
-        spec=".3f",
-    ),
+    Throughput("throughput", "throughput", f"Throughput {_PER_USE}", unit="block"),
     Probability(
         "ber_computed",
         "computed BER",
@@ -358,7 +358,7 @@ _TABLE = [
     Metric(
         "min_rate",
         "least rate",
-        "Least rate (bit per channel use)",
+        f"Least rate {_PER_USE}",
         lambda system, sinr, options: Slots(options.slots).rates(least_sinr(system, sinr)),
         per_octave=128,
     ),

@@ -19,7 +19,6 @@ from . import curves, exports
 from .curves import Facets, Key
 from .exports import Settings
 from .labels import as_text, texts_of
-from .metric import Metric
 from .printing import scheme_legend
 from .record import Record
 from .selection import check_one_criterion, metric_named, not_measured
@@ -57,6 +56,7 @@ _MARKERS = "osD^Px*h"
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 5)))
 _ARROW: Look = {"marker": "v", "markersize": 6, "linestyle": "", "fillstyle": "none"}
 _LITERAL: Look = {"parse_math": False, "usetex": False}  #: for text that users may give
+_LIMIT = ": upper limit"  # ends the label of the arrows, which comes last in a legend
 _TITLE_LETTERS_PER_INCH = 11.5
 _MARKER_GAP = 0.12  # between the markers of a CDF, as a share of the diagonal of the axes
 _MOST_TICKS = 12  # the most varied values that each get a tick
@@ -154,7 +154,7 @@ class _Means:
             _draw_band(ax, line, low, high)
         if (has_limit := is_zero & np.isfinite(high)).any():
             ax.plot(x[has_limit], high[has_limit], color=line.get_color(), **_ARROW)
-            label = f"no {'errors' if metric.sends_bits else 'outage'}: upper limit"
+            label = f"no {'errors' if metric.sends_bits else 'outage'}{_LIMIT}"
             ax.plot([], [], color="grey", label=label, **_ARROW)
         return line
 
@@ -166,7 +166,7 @@ class _CDFs:
 
     def __init__(self, record: Record, quantity: str | None) -> None:
         self._record, self._points = record, record.points
-        self._metric: Metric = metric_named(record, quantity or "sum_rate", lambda m: m.per_octave)
+        self._metric = metric_named(record, quantity or "sum_rate", lambda m: m.per_octave)
         check_one_criterion(self._metric, record.cases, range(len(record.first.labels)))
         tallies = [tally for _, point in self._points for tally in point.tallies if tally]
         if tallies and not any(map(self._metric.histogram, tallies)):
@@ -272,7 +272,7 @@ def _draw_legend(
     ours = [line for line in axes[0].lines if line in _PRECODERS]
     labelled = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
     others = {handle.get_label(): handle for handle in labelled if handle not in _PRECODERS}
-    handles = [*ours, *others.values()]
+    handles = ours + sorted(others.values(), key=lambda h: str(h.get_label()).endswith(_LIMIT))
     literal = {line.get_label() for line in ours} | {", ".join(key) for key in styles}
 
     def draw(owner: Axes | Figure, **options: Any) -> Legend:

@@ -154,7 +154,8 @@ class Case:
         elif (shape := self.link["shape"])[-2:-1] == [routing.size]:
             shape = [*shape[:-2], len(receivers), shape[-1]]
         rate = self.bits_per_use / routing.streams_per_sender / self.slots
-        return Bits(math.prod(shape), symbol, shape[-1], receivers, rate)
+        per = {"bit": 1, "symbol": symbol, "block": shape[-1]}
+        return Bits(math.prod(shape), per, receivers, rate)
 
     def levels(self, point: Point) -> dict[str, float]:
         """Return a point's ``snr_db``, its ``ebno_db`` and, under a fixed noise, ``power_dbm``.
