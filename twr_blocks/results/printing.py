@@ -105,6 +105,7 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
     has_both = case.metric is OUTAGE and "any outage" in shown
     sampled = "Both outages are" if has_both else f"The {heading} is"
     lacks_rates = any(math.isnan(r["sum_rate"]) and not math.isnan(r["objective"]) for r in rows)
+    has_power = any("relay_power" in tally for _, p in record.points for tally in p.tallies)
     notes = {
         "Brackets hold 95% intervals.": True,
         f"{sampled} importance sampled.": is_sampled,
@@ -123,11 +124,10 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
             any(point.status == "time" for _, point in record.points)
         ),
         "Sum rate, SINR and power are what the designs promise, with a linear relay.": (
-            case.link and "sum rate" in shown
+            case.link and "sum rate" in shown and has_power
         ),
-        "Sum rate, SINR and power are left out, as the model replaces a block that they assume.": (
-            len(shown) > 1 and lacks_rates
-        ),
+        "Sum rate, SINR and power are left out: only a TwoWayRelayLink of our blocks tells them, "
+        "or a model that returns its sinr.": len(shown) > 1 and lacks_rates,
         f"Each draw holds {case.channels_per_draw} channels.": case.channels_per_draw > 1,
         "Only the streams of users with power count.": (
             any(len(one.counted_streams) < one.routing.size for one in record.cases)
