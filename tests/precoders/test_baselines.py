@@ -71,13 +71,17 @@ def test_mmse(antennas, distributed):
 def error_and_loads(system, h, no, a, xp=np):
     """For one draw [M, U], and a matrix that includes the receivers' common scale: the summed
     squared error but for the users' own noise, and each antenna's power over its limit."""
-    squares = cp.sum_squares if xp is cp else lambda x: np.sum(np.abs(x) ** 2)
+
+    def squares(x):  # of each row
+        parts = xp.hstack([xp.real(x), xp.imag(x)])
+        return (cp.norm if xp is cp else np.linalg.norm)(parts, 2, axis=1) ** 2
+
     m, up = len(h), h * np.sqrt(system.user_power)
     noise = np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov
     sent = a @ np.c_[up, np.linalg.cholesky(no * noise)]
     leaks = np.c_[1 - (1 - system.residual_si**0.5) * np.eye(4), np.ones((4, m))]
     error = squares(xp.multiply(leaks, h.T @ sent) - np.c_[SWAP, np.zeros((4, m))])
-    return error, xp.hstack([squares(sent[k]) / system.relay_power[k] for k in range(m)])
+    return xp.sum(error), squares(sent) / system.relay_power
 
 
 def with_own_limits(antennas, distributed=False, **options):

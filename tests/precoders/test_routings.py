@@ -98,14 +98,14 @@ def best_by_scipy(system, h, no, objective, starts=8):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["brb", "polyblock"])
 @pytest.mark.parametrize("hardware", [{}, {"relay_evm": 0.1, "user_evm": 0.1, "residual_si": 0.1}])
-def test_a_global_search_in_a_ring_bounds_what_another_solver_finds(method, hardware):
+def test_a_global_search_in_a_ring_bounds_what_another_solver_finds(hardware):
     system = twr.System(routing=RING, num_relay_ant=2, **hardware)
     h = rayleigh(system, 1, seed=3)[0]
     found = best_by_scipy(system, h, 0.05, lambda sinr: np.log2(1 + sinr).sum() / 2, starts=3)
-    design = twr.MaxSumRate(method=method, eps=0.02)(system, h, 0.05)
-    assert design.status == "optimal" and 0.999 * found <= design.objective <= design.bound
+    for method in ("brb", "polyblock"):
+        design = twr.MaxSumRate(method=method, eps=0.02)(system, h, 0.05)
+        assert design.status == "optimal" and 0.999 * found <= design.objective <= design.bound
 
 
 def test_the_least_power_in_a_ring_is_the_inverse_of_the_best_sinr():

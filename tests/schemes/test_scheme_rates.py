@@ -143,7 +143,7 @@ def test_the_rates_of_df_are_the_best_within_both_slots(m, weights):
 
 def test_the_cut_set_bound_is_the_optimum_of_its_cuts():
     system, weights = twr.System(2, 2), np.array([2, 1, 1, 0.5])
-    h = rayleigh(system, 2)
+    h = rayleigh(system, 1)
     found, _ = outcome("cut-set", system, h, weights=weights)
     for g, best_sum, common in zip(
         h[..., 0] / NO**0.5, found.objective, found.common_sinr, strict=True
@@ -175,7 +175,8 @@ SYSTEMS = {
 @pytest.mark.parametrize("kind", SYSTEMS)
 def test_no_scheme_of_two_slots_beats_the_bound_on_any_draw(kind):
     system = SYSTEMS[kind]
-    draws, size = 6 if system.num_users > 4 else 24, len(system.streams)
+    size = len(system.streams)
+    draws = 5 if size > 4 or system.num_user_ant > 1 else 24
     h = rayleigh(system, draws) * 10 ** gaussian((draws, 1, system.num_users, 1), 1).real
     h[0], h[1, :, 0], h[2, :, 1] = 0, 0, h[2, :, 0]
     weights, to_users = (

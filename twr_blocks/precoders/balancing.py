@@ -236,13 +236,16 @@ class Balancing(SearchOptions, Precoder):
 
     @functools.lru_cache(maxsize=16)  # noqa: B019
     def objective(self, system: System) -> LeastSINR:
-        """Return the objective. Without the cache, this takes a fifth of a call for one draw."""
+        """Return the objective. Building it would take a fifth of a call for one draw."""
         return self._objective_kind(system, self)
+
+    @functools.lru_cache(maxsize=16)  # noqa: B019
+    def _optimizer(self, system: System) -> Optimizer:
+        return Optimizer(self.objective(system), self, self.name)
 
     def check(self, system: System) -> None:
         super().check(system)
-        objective = self.objective(system)
-        Optimizer(objective, self).check_size(self.name)
+        self._optimizer(system)  # which checks the targets and the size
         if self.solver != "native" and (size := relay_unknowns(system)) > MAX_UNKNOWNS:
             expected = f"native for {size} unknowns (the others take {MAX_UNKNOWNS})"
             raise ArgumentError("solver", expected, self.solver)
@@ -253,6 +256,7 @@ class Balancing(SearchOptions, Precoder):
             raise ArgumentError("method", expected, self.method)
         # A search starts from three sectors for all phases but one. One antenna ties all phases,
         # and distributed relays can tie those of a pair.
+        objective = self.objective(system)
         phases = 1 if system.num_relay_ant == 1 else int(objective.counted.sum())
         needed = 3 ** ((phases - 1) // (2 if relay_of(system).is_diagonal else 1))
         if needed > _MOST_BOXES:
@@ -266,10 +270,10 @@ class Balancing(SearchOptions, Precoder):
         return is_long_search or self.solver != "native"
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        return Optimizer(self.objective(system), self).draft(hops)
+        return self._optimizer(system).draft(hops)
 
     def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
-        return Optimizer(self.objective(system), self).robust_draft(hops, plain)
+        return self._optimizer(system).robust_draft(hops, plain)
 
 
 class MaxMinSINR(Balancing):

@@ -2,8 +2,14 @@
 
 The beam step is problem (37) of the paper: the best beams for a given relay matrix and combiners.
 The joint step is a local search over the relay matrix and the beams together.
+
+When the relay has few antennas for its streams, the best sum is often that of fewer streams, free
+of interference. No ascent gets there from a design that serves them all. So the sets of streams
+are rated by their MMSE designs, which cost little, and the promising ones start joint steps too.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +28,19 @@ from ..solvers.local.joint_point import JointProblem
 from ..solvers.local.signal_noise import SignalNoise
 from ..solvers.problem import Problem, make_problem
 from ..system import System
-from .formulation.links import relay_noise, whitened
+from .formulation.least_error import mmse_for_total
+from .formulation.links import dominant_beams, make_links, relay_noise, whitened
 from .objective import Objective, State, Step
 
 _LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
 _TOL = 1e-5  # the relative gain that is not worth another step of the joint search
+_OFF = 1e-3  # the share of its power that a dropped stream keeps, so that an ascent can revive it
+_FEW_STREAMS = 5  # up to so many, all 2^S sets are rated
+_BEST_SETS = 6  # so many of those are starts
+_RUNNERS_UP = 2  # with more streams, so many of the sets that were passed over are starts too
+
+#: Some draws' rows, and for each of them the mask [S] of the decoded streams that are on.
+Sets = Iterator[tuple[Array, Array]]
 
 
 def beam_step(objective: Objective, hops: ChannelState, state: State) -> Array:
@@ -69,13 +83,13 @@ def formulate_beams(system: System, hops: ChannelState, state: State, limits: Ar
 
     # The atoms are the signals, the identity, the leaks, and what is sent. The forms are the
     # streams' interference, the senders' power limits, and the relay's limits.
-    of_senders = routing.of_users[routing.of_users.any(1)] @ antennas_of
-    first_leak, first_of_relay = size + size * n, size + len(of_senders)
+    by_sender = routing.of_users[routing.of_users.any(1)] @ antennas_of
+    first_leak, first_of_relay = size + size * n, size + len(by_sender)
     first_sent = first_leak + len(victims)
     weights = np.zeros((draws, first_of_relay + shares.shape[1], first_sent + sent.shape[1]))
     weights[:, :size, :size] = np.eye(size)
     weights[:, victims, np.arange(first_leak, first_sent)] = leaking[victims, sources]
-    weights[:, size:first_of_relay, size:first_leak] = of_senders
+    weights[:, size:first_of_relay, size:first_leak] = by_sender
     weights[:, first_of_relay:, first_sent:] = np.tile(shares, size)
     trailing = adjoint(np.concatenate([leaks, sent], 1))
     return make_problem(adjoint(signals), trailing, weights, taps=np.ones((size, 1)))
@@ -183,3 +197,84 @@ def _channel_basis(system: System, hops: ChannelState, state: State) -> _Basis:
         left = np.linalg.qr(adjoint(down))[0]
     b = adjoint(left) @ a @ derived.relay_noise_root(system) @ span @ adjoint(root)
     return _Basis(left, b, right, noise)
+
+
+class _Starts:
+    """The MMSE designs with dominant beams, for any sets [B, S] of the decoded streams."""
+
+    def __init__(self, objective: Objective, hops: ChannelState, live: Array) -> None:
+        self.objective, self.hops, self.live = objective, hops, live
+        self.u, self.v = dominant_beams(objective.system, hops)
+
+    def design(self, rows: Array, on: Array) -> State:
+        system, hops = self.objective.system, self.hops[rows]
+        weights = np.where(on, 1, _OFF)
+        as_sent = weights[:, routing_of(system).destinations]
+        shares = as_sent / np.maximum(power_of_sender(system, as_sent), 1)
+        over_equal_shares = shares * power_of_sender(system, np.ones(on.shape[1]))
+        u = self.u[rows] * np.sqrt(over_equal_shares)[..., None]
+        links = make_links(system, hops, u, self.v[rows])
+        a = mmse_for_total(system, links._replace(gain=links.gain * np.sqrt(weights)))
+        return self.objective.fit(hops, a, u)
+
+    def merit(self, rows: Array, on: Array) -> Array:
+        return self.objective.merit(self.design(rows, on), self.live[rows])
+
+
+def starts_with_fewer_streams(
+    objective: Objective, hops: ChannelState, live: Array
+) -> Iterator[tuple[Array, State]]:
+    """Yield some draws' rows, and a start for each of them. Every draw has a ``live`` stream."""
+    starts = _Starts(objective, hops, live)
+    choose = _best_of_all_sets if live.shape[1] <= _FEW_STREAMS else _dropping_one_by_one
+    for rows, on in choose(starts):
+        yield rows, starts.design(rows, on)
+
+
+def _best_of_all_sets(starts: _Starts) -> Sets:
+    (draws, size), follows = starts.live.shape, _follows(starts.objective.system)
+    sets = np.array(list(itertools.product([True, False], repeat=size))[:-1])
+    merits = np.full((draws, len(sets)), -np.inf)
+    for place, on in enumerate(sets):
+        is_needed = starts.live[:, on].all(1) & ~(starts.live & ~on & (on @ follows)).any(1)
+        if (rows := np.flatnonzero(is_needed)).size:
+            merits[rows, place] = starts.merit(rows, np.tile(on, (len(rows), 1)))
+    yield from _best(np.broadcast_to(sets, (draws, *sets.shape)), merits, _BEST_SETS)
+
+
+def _dropping_one_by_one(starts: _Starts) -> Sets:
+    """Drop the stream without which the MMSE design is best, until that has become worse."""
+    on, (draws, size) = starts.live.copy(), starts.live.shape
+    rows, follows = np.arange(draws), _follows(starts.objective.system)
+    yield rows, on.copy()
+    merit, passed_sets, passed_merits = starts.merit(rows, on), [], []
+    while (rows := rows[on[rows].sum(1) > 1]).size:
+        without = on[:, None] & ~np.eye(size, dtype=bool)  # [B, S, S]: without each stream
+        merits, may_go = np.full(on.shape, -np.inf), on & ~(on @ follows)
+        for stream in range(size):
+            if (some := rows[may_go[rows, stream]]).size:
+                merits[some, stream] = starts.merit(some, without[some, stream])
+        dropped = merits[rows].argmax(1)
+        on[rows], has_gained = without[rows, dropped], merits[rows, dropped] >= merit[rows]
+        yield rows, on[rows]
+        merit[rows], merits[rows, dropped] = merits[rows, dropped], -np.inf
+        passed_sets.append(without)
+        passed_merits.append(merits)
+        rows = rows[has_gained]
+    if passed_sets:
+        yield from _best(np.hstack(passed_sets), np.hstack(passed_merits), _RUNNERS_UP)
+
+
+def _best(sets: Array, merits: Array, count: int) -> Sets:
+    """Yield each draw's best of the sets [B, C, S]. One that was not rated has the merit -inf."""
+    for place in np.argsort(-merits, 1, stable=True).T[:count]:
+        if (rows := np.flatnonzero(merits[np.arange(len(sets)), place] > -np.inf)).size:
+            yield rows, sets[rows, place[rows]]
+
+
+def _follows(system: System) -> Array:
+    """Return the mask [S, S] that stream i is a later one with the source and destination of j.
+    It has weaker singular vectors, so a set that has i without j need not be tried."""
+    routing = routing_of(system)
+    ends = np.c_[routing.senders[routing.sources], routing.receivers]
+    return np.tril((ends[:, None] == ends).all(-1), -1)

@@ -39,6 +39,7 @@ SCHEMES: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (Direct, FourSlot, DecodeAndForward, Lattice, CutSet)
 }
 _BY_NAME = PRECODERS | SCHEMES
+Built = Precoder | Custom | Scheme  #: what a sweep compares
 
 
 def precoder(name: str | Callable[..., object], **options: Any) -> Precoder | Custom:
@@ -66,9 +67,9 @@ def precoder(name: str | Callable[..., object], **options: Any) -> Precoder | Cu
     return built
 
 
-def precoder_or_scheme(given: object, /, **options: object) -> Precoder | Custom | Scheme:
+def precoder_or_scheme(given: object, /, **options: object) -> Built:
     """Return what a name with its options, a function or a built object stands for."""
-    if isinstance(given, Precoder | Custom | Scheme):
+    if isinstance(given, Built):
         if options:
             raise ArgumentError("options", "none for a precoder that is already built", options)
         return given
@@ -97,7 +98,7 @@ def build(
     metric: str = "ber",
     rate_weights: Array | None = None,
     **options: object,
-) -> Precoder | Custom | Scheme:
+) -> Built:
     """Return a precoder or a scheme that is checked for the system, and takes what it leaves unset
     from its link or sweep: the criterion, the modulation, and the weights of the sum rate."""
     built = precoder_or_scheme(given, **options).fitted(metric, modulation, rate_weights)

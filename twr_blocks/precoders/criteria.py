@@ -58,7 +58,7 @@ class Monotonic(SearchOptions, Precoder):
     def check(self, system: System) -> None:
         super().check(system)
         objective = self.objective(system)
-        Optimizer(objective, self).check_size(self.name)
+        Optimizer(objective, self, self.name)  # which checks the size
         if isinstance(objective.criterion, Utility):
             objective.criterion.check_increasing()
         unused = ["eps", "max_iter"] if objective.is_smooth else ["max_iter"]
@@ -80,10 +80,10 @@ class Monotonic(SearchOptions, Precoder):
         return super()._chunk_size(system) if self.method == "local" else 1
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        return Optimizer(self.objective(system), self).draft(hops)
+        return Optimizer(self.objective(system), self, self.name).draft(hops)
 
     def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
-        return Optimizer(self.objective(system), self).robust_draft(hops, plain)
+        return Optimizer(self.objective(system), self, self.name).robust_draft(hops, plain)
 
 
 class MaxSumRate(Monotonic):

@@ -1,6 +1,7 @@
 """A user's own function as a precoder, and two steps with which it serves any system."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable
 
@@ -47,6 +48,7 @@ class Custom(Method):
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
 
     @property
+    @functools.lru_cache(maxsize=16)  # noqa: B019
     def parameters(self) -> dict[str, inspect.Parameter]:
         """The function's parameters after ``system``, ``h`` and ``no``."""
         return checks.further_parameters(self.function, 3)

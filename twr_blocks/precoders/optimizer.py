@@ -19,12 +19,11 @@ from ..solvers.kernels.threads import check_stop
 from ..solvers.problem import Solution
 from ..system import System
 from .base import Draft
-from .beam_steps import beam_step, joint_step
+from .beam_steps import beam_step, joint_step, starts_with_fewer_streams
 from .formulation.links import dominant_beams, leaning_beams, whitened
 from .formulation.relay import holds_robust_optimum
 from .formulation.sizes import check_size
 from .objective import BestSoFar, Objective
-from .switching import starts_with_fewer_streams
 
 _MOST_ROUNDS = 100_000
 _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished
@@ -74,7 +73,8 @@ class SearchOptions:
 class Optimizer:
     """The steps by which an objective is optimised, on channels in units of the noise."""
 
-    def __init__(self, objective: Objective, options: SearchOptions) -> None:
+    def __init__(self, objective: Objective, options: SearchOptions, name: str) -> None:
+        """Refuse a system that is too large for the precoder of this name."""
         self.objective, self.options, self.system = objective, options, objective.system
         has_choice = self.system.num_user_ant > 1 or options.power_control
         self.moves_beams = has_choice and options.beams != "fixed"
@@ -83,8 +83,6 @@ class Optimizer:
         # Two-way pairs gain least by serving fewer streams, and try that only with power control.
         may_gain = options.power_control or not routing_of(self.system).pairs
         self.switches_streams = self.is_joint and may_gain and objective.may_drop_streams
-
-    def check_size(self, name: str) -> None:
         check_size(name, self.system, beams=self.moves_beams, joint=self.is_joint)
 
     def draft(self, hops: ChannelState) -> Draft:

@@ -90,17 +90,17 @@ def _spread_over_antennas(
     down = (
         links.down * ratio(_AS_CONSTRAINT, np.sqrt(energy((amplitudes * links.down).mT)))[:, None]
     )
-    heard, of_streams = down.mT @ a, np.eye(size)[streams]
+    heard, picks = down.mT @ a, np.eye(size)[streams]
     # The powers of any mixes of these outputs are those of the same mixes of a triangle's columns.
     outputs = np.concatenate([heard, filters], 1)
     root = triangle(np.concatenate([outputs @ links.up, outputs @ links.noise.root], -1).mT)
     fit = unshifted(amplitudes * down, root[..., :size])._replace(
-        shifts=root[..., size:].mT[..., None] * of_streams[:, None],
+        shifts=root[..., size:].mT[..., None] * picks[:, None],
         shift_cost=np.zeros((draws, len(streams), len(streams))),
         shift_slope=np.zeros((draws, len(streams))),
     )
     found = least_peak(system, fit)
-    return amplitudes * found.inverse.mT @ (heard + of_streams.T @ (found.z[..., None] * filters))
+    return amplitudes * found.inverse.mT @ (heard + picks.T @ (found.z[..., None] * filters))
 
 
 class ZeroForcing(Precoder):

@@ -79,8 +79,8 @@ def parts(
     entries = problems.size * unknowns * shape[0] * problems.atoms.shape[2]
     for rows in np.array_split(stiff, min(len(stiff), -(-len(stiff) * entries // _CHUNK_ENTRIES))):
         some = take(problems, rows)
-        of_forms = compact_roots(some) if roots is None else roots(rows)
-        yield Part(rows, *_graded(some, of_forms, shape, scale))
+        its_roots = compact_roots(some) if roots is None else roots(rows)
+        yield Part(rows, *_graded(some, its_roots, shape, scale))
 
 
 def compact_roots(problems: Problem, rest: Array | None = None) -> Array:

@@ -59,14 +59,14 @@ def _as_fit(system: System, links: Links, relay: RelayProblem) -> Fit:
             rows = adjoint(relay.roots(stiff)) * np.sqrt(noise[stiff])[..., None, None]
             root[stiff] = adjoint(triangle(rows.reshape(len(stiff), -1, columns)))
         atoms = np.concatenate([atoms, root], -1)
-    of_streams = np.broadcast_to(np.eye(size, atoms.shape[2]), (draws, size, atoms.shape[2]))
+    picks = np.broadcast_to(np.eye(size, atoms.shape[2]), (draws, size, atoms.shape[2]))
     owners, defects = np.arange(problem.taps.shape[1]) % size, np.zeros((draws, size, size))
     if len(owners) > size:
         defects = tap_defects(system, links) * (owners[:, None] == owners)
     elif atoms.shape[2] > columns:  # as many atoms as columns say as much
         basis, upper = np.linalg.qr(adjoint(atoms))
-        atoms, of_streams = adjoint(upper), basis[:, :size]
-    taps = problem.taps[..., None] * of_streams[:, owners, None]
+        atoms, picks = adjoint(upper), basis[:, :size]
+    taps = problem.taps[..., None] * picks[:, owners, None]
     targets, echoes = taps[:, :size].sum(1), taps[:, size:]
     # An echo t costs nothing, and -|t|^2 is the least of |z|^2 - 2 Re conj(z) t.
     cost, slope = defects[:, size:, size:], -defects[:, size:, :size].sum(2)

@@ -89,20 +89,20 @@ def _at_prices(fit: Fit, prices: Array) -> tuple[Priced, Array]:
     top, bottom = adjoint(scale * q[:, :columns]), q[:, columns:]
     missed, z = fit.targets @ bottom, np.zeros_like(fit.shift_slope)
     if count := z.shape[1]:
-        of_shifts = (fit.shifts.reshape(draws, -1, atoms) @ bottom).reshape(draws, count, -1)
-        coupling = fit.shift_cost + of_shifts.conj() @ of_shifts.mT
+        by_shift = (fit.shifts.reshape(draws, -1, atoms) @ bottom).reshape(draws, count, -1)
+        coupling = fit.shift_cost + by_shift.conj() @ by_shift.mT
         diagonal = np.einsum("bii->bi", coupling)
         diagonal += _RIDGE * diagonal + (diagonal == 0)
         compliance = np.linalg.inv(coupling)
-        slope = fit.shift_slope - np.vecdot(of_shifts, missed.reshape(draws, 1, -1))
+        slope = fit.shift_slope - np.vecdot(by_shift, missed.reshape(draws, 1, -1))
         z = (compliance @ slope[..., None])[..., 0]
-        missed = missed + (z[:, None] @ of_shifts).reshape(missed.shape)
+        missed = missed + (z[:, None] @ by_shift).reshape(missed.shape)
     x = missed @ top
     powers = energy(x.mT).copy()  # contiguous, as it is once some problems have finished
     curvature = -((x.mT @ x.conj()) * (adjoint(top) @ top)).real
     np.einsum("bii->bi", curvature)[...] += powers * scale[..., 0] ** 2
     if count:
-        moved = (of_shifts.reshape(draws, -1, atoms) @ top).reshape(draws, count, -1, columns)
+        moved = (by_shift.reshape(draws, -1, atoms) @ top).reshape(draws, count, -1, columns)
         pulls = np.vecdot(moved.mT, x.mT[:, None])
         curvature += (adjoint(pulls) @ compliance @ pulls).real
     if columns > limits:
@@ -121,8 +121,8 @@ def _next_prices(found: Priced, curvature: Array, least_excess: Array) -> Array:
     jacobian = curvature * (prices / peak)[:, None]  # by the prices' relative changes
     np.einsum("bii->bi", jacobian)[...] += slacks
     sides = np.stack([product / prices - slacks, np.ones_like(prices)], -1)
-    change, of_level = np.moveaxis(np.linalg.solve(jacobian, sides), -1, 0)
-    change = change - of_level * (np.vecdot(prices, change) / np.vecdot(prices, of_level))[:, None]
+    change, by_level = np.moveaxis(np.linalg.solve(jacobian, sides), -1, 0)
+    change = change - by_level * (np.vecdot(prices, change) / np.vecdot(prices, by_level))[:, None]
     # After a setback, shorter steps keep the prices from overshooting in a cycle.
     has_gained = excess <= least_excess[:, None]
     deepest_cut = np.where(has_gained, 1 - np.minimum(0.1, np.sqrt(excess)), 0.5)

@@ -2,7 +2,9 @@
 
 The compact form, which docs/explanation/solvers.md derives, holds the interference, the relay's
 noise, the residual echo and the distortion. With any further disturbance, the same unknowns go into
-the dense form.
+the dense form. A term need not be a Kronecker product: the echo that CSI errors leave has A + A^T.
+So there X is one row of D entries, and each stream's interference is a Hermitian form of its own.
+Each term is linear in A, so its values on a basis of D matrices say all about it.
 """
 
 from typing import Literal, NamedTuple
@@ -10,14 +12,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
-from ...model import derived
-from ...model.disturbances import dense_causes
+from ...model import channel_errors, derived
+from ...model.disturbances import Term, dense_causes, linear_terms
 from ...model.relay import relay_of
 from ...model.routing import leaking_shares, routing_of, sender_powers
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
-from .dense import dense_problem
 from .graded import STIFF, Roots, compact_roots
 from .links import Links, distortion_behind
 
@@ -119,18 +120,6 @@ def tap_defects(system: System, links: Links) -> Array:
     return root @ adjoint(root) + np.diag(1 - amplitudes[:, 0] ** 2)
 
 
-def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProblem:
-    (draws, m, streams), columns = links.up.shape, compact.problem.atoms.shape[1]
-    limits = compact.problem.weights[:, streams:, streams : streams + columns]
-    if compact.right is None:
-        basis = diagonal_matrix(np.eye(m)[:, None] * compact.left)
-    else:
-        basis = np.einsum("bme,bcn->cebmn", compact.left, compact.right).reshape(-1, draws, m, m)
-        limits = np.tile(limits, compact.right.shape[1])
-    problem, roots = dense_problem(system, links, basis, limits)
-    return compact._replace(problem=problem, roots=roots)
-
-
 def _limit_weights(
     draws: int, streams: int, columns: int, trailing: int, *, several: bool
 ) -> Array:
@@ -165,13 +154,13 @@ def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayPro
     white = whitener @ up
     taps = np.swapaxes(white, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
 
-    trailing, of_trailing = atoms[..., :0], np.empty((streams, 0))
+    trailing, trailing_shares = atoms[..., :0], np.empty((streams, 0))
     if is_distorted:
-        probes, of_trailing = distortion_behind(system, links)
+        probes, trailing_shares = distortion_behind(system, links)
         trailing = adjoint(probes @ left)
     columns = atoms.shape[1]
     weights = _limit_weights(draws, streams, columns, trailing.shape[2], several=several)
-    weights[:, :streams, streams + columns :] = of_trailing
+    weights[:, :streams, streams + columns :] = trailing_shares
     problem = make_problem(atoms, trailing, weights, taps)
 
     def roots(rows: Array) -> Array:
@@ -248,11 +237,79 @@ def for_diagonal(system: System, links: Links, *, several: bool) -> RelayProblem
         shares = np.r_[shares, np.ones(streams * m)]
     weights = _limit_weights(draws, streams, m, len(owners), several=several)
     weights[:, owners, streams + m + np.arange(len(owners))] = shares
-    of_relays = weights[:, :streams, streams : streams + m]
+    on_relays = weights[:, :streams, streams : streams + m]
     if independent:
-        of_relays += np.abs(adjoint(down)) ** 2 * energy(root)[..., None, :]
+        on_relays += np.abs(adjoint(down)) ** 2 * energy(root)[..., None, :]
     if evm := model_of(system).downlink_evm.sending:
-        of_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * limit)
+        on_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * limit)
     signals = down * links.up.conj()[..., routing.sources]
     problem = make_problem(signals, trailing, weights, np.ones((streams, 1)))
     return RelayProblem(problem, scale, None)
+
+
+def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProblem:
+    """Return the dense form, for A = sum_k conj(x_k) ``basis[k]`` with the compact unknowns."""
+    (draws, m, streams), columns = links.up.shape, compact.problem.atoms.shape[1]
+    limits = compact.problem.weights[:, streams:, streams : streams + columns]
+    if compact.right is None:
+        basis = diagonal_matrix(np.eye(m)[:, None] * compact.left)  # [D, B, M, M]
+    else:
+        basis = np.einsum("bme,bcn->cebmn", compact.left, compact.right).reshape(-1, draws, m, m)
+        limits = np.tile(limits, compact.right.shape[1])
+    model, hops = model_of(system), links.hops
+    signals = model.signals(hops.up, hops.down, basis, links.u)
+    wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, S, D]
+    terms = [*linear_terms(signals), *channel_errors.in_full(signals, hops)]
+    # Gains [D, B, S, J] that are a stream's own, and [D, B, 1, J] that each stream has a share of
+    own = [_passed(links.taps, term) for term in terms if not _is_common(term)]
+    common = [(term.gains, _share(links.taps, term)) for term in terms if _is_common(term)]
+    if any(model.downlink_evm):
+        probes, shares = distortion_behind(system, links)
+        probed = probes @ signals.sent()
+        common += [(probed[:, :, k : k + 1], shares[..., k]) for k in range(probes.shape[1])]
+    grams = _gram(np.concatenate(own, -1))
+    if common:
+        each = np.concatenate([_gram(gains) for gains, _ in common], 1)
+        shares = np.stack([np.broadcast_to(share, (draws, streams)) for _, share in common], -1)
+        mixed = shares @ each.view(float).reshape(draws, len(common), -1)
+        grams += mixed.view(complex).reshape(grams.shape)
+
+    weights = np.zeros((draws, streams + limits.shape[1], streams + len(basis)))
+    weights[:, :streams, :streams] = np.eye(streams)
+    weights[:, streams:, streams:] = limits
+    atoms = adjoint(wanted)
+    problem = make_problem(atoms, atoms[..., :0], weights, np.ones((streams, 1)), grams)
+
+    def roots(rows: Array) -> Array:
+        shared = (
+            gains[:, rows] * np.sqrt(shares[rows, :, k, None])
+            for k, (gains, _) in enumerate(common)
+        )
+        gains = np.concatenate([*(part[:, rows] for part in own), *shared], -1)
+        return adjoint(triangle(np.moveaxis(gains, 0, -1)))
+
+    return compact._replace(problem=problem, roots=roots)
+
+
+def _is_common(term: Term) -> bool:
+    """Return whether all streams get the same gains from a term, each at a power of its own."""
+    return term.root is not None and term.gains.shape[-2] == 1
+
+
+def _share(taps: Array, term: Term) -> Array:
+    """Return the power [B, S] that each combiner passes of a term's ``root``."""
+    return energy((taps[..., None] * term.root).sum(-2))
+
+
+def _passed(taps: Array, term: Term) -> Array:
+    """Return a term's gains [D, B, S, J] behind the combiners."""
+    if term.root is not None:
+        return np.sqrt(_share(taps, term))[..., None] * term.gains
+    by_antenna = taps[..., None] * term.gains
+    return by_antenna[..., 0, :] if by_antenna.shape[-2] == 1 else by_antenna.sum(-2)
+
+
+def _gram(gains: Array) -> Array:
+    """Return the matrices [B, S, D, D] whose forms in X are the powers of gains [D, B, S, J]."""
+    by_unknown = np.moveaxis(gains, 0, -2)
+    return by_unknown.conj() @ np.swapaxes(by_unknown, -1, -2)
