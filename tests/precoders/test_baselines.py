@@ -73,8 +73,7 @@ def error_and_loads(system, h, no, a, xp=np):
     squared error but for the users' own noise, and each antenna's power over its limit."""
 
     def squares(x):  # of each row
-        parts = xp.hstack([xp.real(x), xp.imag(x)])
-        return (cp.norm if xp is cp else np.linalg.norm)(parts, 2, axis=1) ** 2
+        return xp.sum(xp.square(xp.hstack([xp.real(x), xp.imag(x)])), axis=1)
 
     m, up = len(h), h * np.sqrt(system.user_power)
     noise = np.eye(m) if system.relay_noise_cov is None else system.relay_noise_cov

@@ -22,6 +22,7 @@ MODELS = {
     "joint, distributed": (coloured(user_ant=2, distributed=True, relay_power=LIMITS), {}),
     "power control": (twr.System(2, 3), {"power_control": True}),
 }
+POLYBLOCK, BRB = ({"method": method, "max_iter": 20} for method in ("polyblock", "brb"))
 SUMS = ["max-sum-rate", "min-sum-mse", "min-ber", "min-ser"]
 VARIANTS = {
     "max-min-sinr": [{"method": method} for method in ("barrier", "dinkelbach", "bisection")],
@@ -45,10 +46,8 @@ def table():
     A utility in Python is slow, and shares all else with them."""
     for turn, (model, (system, extra)) in enumerate(MODELS.items()):
         named = [(n, each) for n in PRECODERS for each in VARIANTS.get(n, [] if extra else [{}])]
-        for shift, method in enumerate(["local", "polyblock", "brb"]):
-            search = {"method": method} | ({"max_iter": 20} if shift else {})
-            named += [(SUMS[(turn + 2 * shift) % 4], search)] if shift else []
-            named += [("max-utility", search | {"utility": np.sqrt})] if turn % 3 == shift else []
+        named += [(SUMS[turn % 4], POLYBLOCK), (SUMS[(turn + 2) % 4], BRB)]
+        named += [("max-utility", {"utility": np.sqrt} | [{}, POLYBLOCK, BRB][turn % 3])]
         for name, options in named:
             precoder = twr.precoder(name, **options, **extra)
             if serves(precoder, system):
@@ -56,7 +55,7 @@ def table():
 
 
 TABLE = list(table())
-COMPILED = [entry for entry in TABLE if entry.values[1].name != "max-utility" or "one" in entry.id]
+QUICK = [row for row in TABLE if "max-utility" not in row.id or row.values[0].num_user_ant == 1]
 
 
 @pytest.mark.parametrize(("system", "precoder"), TABLE)
@@ -78,7 +77,7 @@ def test_limits_finiteness_and_reported_sinr_on_any_downlink(system, precoder):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(("system", "precoder"), COMPILED)
+@pytest.mark.parametrize(("system", "precoder"), QUICK)
 def test_degenerate_draws(system, precoder):
     h, no = rayleigh(system, 7), np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0.0])
     h[1, :, 0], h[2, :, -1], h[3], h[4, 0] = 0, h[2, :, 0], 0, 0

@@ -45,8 +45,8 @@ def test_a_design_that_knows_the_hardware_is_better_and_proven(hardware, relay):
     assert set(aware.status) == {"optimal"}
 
     def rated(a):
-        at_limit = twr.RelayPowerScaler(system, precision="double")(h, a, aware.u, 0.003)
-        return twr.precoder(lambda *_: np.asarray(at_limit))(system, h, 0.003).objective
+        at_limit = twr.scale_to_limit(system, h, 0.003, a, aware.u)
+        return twr.precoder(lambda *_: at_limit)(system, h, 0.003).objective
 
     assert np.all(aware.objective > rated(twr.MaxMinSINR()(ideal, h, 0.003).a))
     for seed in range(5):
@@ -58,7 +58,7 @@ def test_beams_that_know_the_hardware_are_better(name):
     ideal = twr.System(1, 4, 2, num_streams=2)
     system, h = dataclasses.replace(ideal, **HARDWARE["all"]), rayleigh(ideal, 6)
     blind = twr.precoder(name)(ideal, h, 0.001)
-    a = np.asarray(twr.RelayPowerScaler(system, precision="double")(h, blind.a, blind.u, 0.001))
+    a = twr.scale_to_limit(system, h, 0.001, blind.a, blind.u)
     sinr = twr.precoder(lambda *_: (a, blind.u))(system, h, 0.001).sinr
     value = sinr.min(1) if name == "max-min-sinr" else np.log2(1 + sinr).sum(1) / 2
     assert np.all(twr.precoder(name)(system, h, 0.001).objective > value)

@@ -145,7 +145,8 @@ def test_without_errors_it_is_the_plain_design(name, model):
     system, history = MODELS[model], {} if name == "mmse" else {"history": True, "max_rounds": 3}
     h, robust = rayleigh(system, 3), twr.precoder(name, robust=True, **history)
     wanted = twr.precoder(name, **history)(system, h, 0.1, err_var=0.3)
-    np.testing.assert_array_equal(robust(system, h, 0.1).a, wanted.a)
+    with pytest.warns(UserWarning, match="robust=True has no effect"):
+        np.testing.assert_array_equal(robust(system, h, 0.1).a, wanted.a)
     design = robust(system, h, 0.1, err_var=[0, 1e-12, 0.3])
     np.testing.assert_array_equal(design.a[0], wanted.a[0])
     assert design.objective[1] == pytest.approx(wanted.objective[1], rel=0.02)

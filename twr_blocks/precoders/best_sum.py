@@ -38,7 +38,7 @@ class Criterion(NamedTuple):
     """A smooth function of the SINRs [B, S], as a plain formula and as a compiled score."""
 
     value: Callable[[Array], Array]
-    function: Callable[..., float]  #: a score of ``weighted_sums``: the value's signed logarithm
+    function: Callable[..., float]  #: the score: the value's logarithm, negated if less is better
     parameters: Array  #: those of the score, which start with the weights
     from_score: Callable[[Array], Array]  #: the value that has a given score
 
