@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from twr_blocks.common.tables import plain_table
-from twr_blocks.io.readers.text import MAX_BYTES
+from twr_blocks.io.text import MAX_BYTES
 
 MEASURE = """
 import sys, time

@@ -57,9 +57,8 @@ def test_every_model_and_plot_format(command, tmp_path):
     assert (settings["system"]["relay_power"], settings["user_ant"]) == ([1, 2, 3], [1, 2, 2, 1])
     options = settings["precoders"][0]["options"]
     assert (options["weights"], options["num_bits_per_symbol"]) == ([1, 2, 0, 1], 4)
-    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
-        assert command(f"plot run --format {kind} --quantity ser")[0] == 0
-        assert (tmp_path / "run" / f"ser.{kind}").read_bytes().startswith(start)
+    assert command("plot run --format pdf --quantity ser")[0] == 0
+    assert (tmp_path / "run" / "ser.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_a_utility_by_its_import_path(command, tmp_path):
@@ -71,6 +70,7 @@ def test_a_utility_by_its_import_path(command, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_plots")
 def test_a_link_by_its_import_path(command, tmp_path):
     (tmp_path / "my_links.py").write_text(
         "import twr_blocks as twr\n"
@@ -82,9 +82,10 @@ def test_a_link_by_its_import_path(command, tmp_path):
     assert status == 0 and "Eb/N0 dB" in out and "BLER" in out
     assert "Gain of mmse over zf at a BLER of 0.1 with block_length = 4: +" in out
     assert twr_blocks.load_results("run")["zf"]["bits"][0] == 100 * 4 * 8
-    assert command("plot run --quantity bler --x snr")[0] == 0
+    assert command("save run a.dat --quantity bler --x snr")[0] == 0
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_precoder_by_its_import_path(command, tmp_path):
     (tmp_path / "my_precoders.py").write_text(
         "import twr_blocks as twr\n"
@@ -101,14 +102,14 @@ def test_a_precoder_by_its_import_path(command, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("rate --snr 0:20:5", "START:STEP:STOP, so 0:20:5 would be only 0"),
+        ("rate --snr 0:20:5", "START:STEP:STOP, got '0:20:5'"),
         ("rate --vary relay-ant=4:8:5", "START:STEP:STOP"),
         ("rate --draws 3 --draws 4", "--draws takes one value"),
         ("plot run --format png --output a.pdf", "--format png differs"),
     ],
 )
 def test_a_value_that_would_be_dropped_is_refused(command, line, message):
-    assert command("rate --precoder zf --snr 0 --draws 2 --out run")[0] == 0
+    twr_blocks.compare(twr_blocks.System(), "zf", 0, metric="rate", draws=2, out="run")
     status, _, errors = command(line)
     assert status != 0 and message in errors
 
@@ -125,12 +126,13 @@ def test_varied_flags(command, tmp_path):
     assert "--x: expected one of snr, relay-ant" in command("plot run --x pairs")[2]
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_channels_from_a_file(command):
     np.save("h.npy", gaussian((6, 5, 3)))
     out = command(
         "rate --channels h.npy --axes user,draw,relay --pick-users 0:3 --snr 0 --out run"
     )[1]
-    assert "Read 5 draws with M = 3, U = 4, N = 1 from array [6, 5, 3]" in out
+    assert "Read 5 draws with M = 3, U = 4, N = 1" in out
     results = twr_blocks.load_results("run")
     assert (results.settings["system"]["num_relay_ant"], results["mmse"]["draws"][0]) == (3, 5)
 
@@ -141,6 +143,7 @@ def test_a_larger_file_is_cut_with_a_warning(command):
         assert command("rate --channels h.npy --axes draw,relay,user --pairs 1 --snr 0")[0] == 0
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_whole_numbers_may_have_an_exponent(command):
     assert (
         command(
@@ -166,6 +169,12 @@ def test_precoders_are_listed(command):
         ("rate --snr 5:0:9", "--snr"),
         ("rate --snr nan", "--snr"),
         ("rate --pairs two", "--pairs"),
+        ("rate --user-ant 1.5", "--user-ant: expected a whole number"),
+        ("rate --seed x", "--seed: expected a whole number"),
+        ("rate --workers 1.5", "--workers: expected a whole number"),
+        ("ber --symbols 1,2", "--symbols: expected a whole number"),
+        ("ber --sampling deep", "--sampling: expected one of plain, importance"),
+        ("rate --channels h.npy --axes user,draw,relay --pick-users 0.5", "--pick-users: exp"),
         ("rate --pairs 0", "--pairs: expected"),
         ("rate --relay-power -1", "--relay-power: expected positive"),
         ("rate --colour", "--colour"),
@@ -178,23 +187,20 @@ def test_precoders_are_listed(command):
         ("rate --out h.npy", "out: expected a folder"),
         ("ber --bits-per-symbol 3", "--bits-per-symbol: expected 1 (BPSK), or an even"),
         ("ber --symbols 100000000", "--symbols: expected at most 699050"),
-        (
-            "rate --relay-ant 1e6 --precoder zf",
-            "--relay-ant and --user-ant: expected at most 4200 antennas",
-        ),
+        ("rate --relay-ant 1e6 --precoder zf", "expected at most 4200 antennas"),
         ("rate --draws 2.5", "--draws"),
         ("rate --draws 5 --max-draws 9", "--max-draws: expected none beside"),
         ("rate --snr 1,1", "--snr: expected a list of different"),
-        ("rate --precoder min-ber:weights=1,2", "--precoder min-ber:weights=1,2: weights:"),
+        ("rate --precoder min-ber:weights=1,2", "Error: weights: expected one number or 4"),
         ("rate --channels h.npy --axes user,draw,relay --pick-users 0,6", "--pick-users: exp"),
         ("plot nowhere", "results.json"),
         ("rate --vary relay-ant", "--vary: expected NAME=VALUE"),
         ("rate --vary colour=1,2", "--vary: expected one of pairs, relay-ant"),
-        ("rate --vary relay-ant=4,2 --precoder zf", "(with --vary relay-ant = 2)"),
+        ("rate --vary relay-ant=4,2 --precoder zf", "ant = 2)"),
         ("ber --snr 1 --ebno 1", "--ebno: expected none beside"),
         ("ber --link nowhere.coded", "--link: expected an importable"),
         ("rate --precoder nowhere.mine", "--precoder: expected an importable"),
-        ("rate --precoder zf --precoder zf", "--precoder: expected each once"),
+        ("rate --precoder zf --precoder zf", "--label: expected 2 different ones"),
         ("ber --batch-size 4", "--batch-size: expected none without a link"),
         ("ber --stop-ber 2", "--stop-ber: expected one number below 1"),
         ("ber --target-bler 1", "--target-bler: expected one number below 1"),

@@ -1,6 +1,7 @@
 """A file or a terminal that misbehaves costs no result."""
 
 import errno
+import io
 import os
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from helpers import python
 
 import twr_blocks as twr
-from twr_blocks.cli import sweeping
+from twr_blocks import cli
 
 SYSTEM = twr.System()
 
@@ -35,11 +36,12 @@ def test_a_file_that_cannot_be_replaced(held, command, monkeypatch):
         assert status == 0 and twr.load_results("run")["zf"]["draws"] == 1100
 
 
-@pytest.mark.slow
-def test_a_terminal_with_a_legacy_encoding(tmp_path):
-    line = [*LINE.split(), "--label", "\u03b6", "--out", tmp_path]
-    done = python("-m", "twr_blocks", *line, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
-    assert done.returncode == 0 and r"\u03b6" in done.stdout and "sum_rate.png" in done.stdout
+@pytest.mark.usefixtures("no_plots")
+def test_a_terminal_with_a_legacy_encoding(command, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+        assert command(f"{LINE} --label \u03b6 --out run")[0] == 0
+    assert rb"\u03b6" in terminal.buffer.getvalue() and b"Saved" in terminal.buffer.getvalue()
     assert str(twr.compare(SYSTEM, **SMALL)).isascii()
 
 
@@ -59,6 +61,6 @@ def test_only_ctrl_c_is_reported_as_ctrl_c(command, monkeypatch):
     def fail(*_, **__):
         raise EOFError("Ran out of input")
 
-    monkeypatch.setattr(sweeping, "compare", fail)
+    monkeypatch.setattr(cli, "compare", fail)
     status, _, err = command(LINE)
-    assert status == 2 and err.count("\n") == 1 and "Ran out of input" in err
+    assert status == 2 and err.strip().count("\n") == 0 and "Ran out of input" in err

@@ -6,8 +6,9 @@ from helpers import assert_same_rows, rayleigh
 
 import twr_blocks as twr
 
+pytestmark = pytest.mark.usefixtures("no_plots")
 RING = [(0, 1), (1, 2), (2, 0)]
-RUN = "ber --precoder mmse --snr 10 --draws 20 --out run"
+RUN = "rate --precoder mmse --snr 10 --draws 20 --out run"
 
 
 @pytest.mark.parametrize(
@@ -33,9 +34,8 @@ RUN = "ber --precoder mmse --snr 10 --draws 20 --out run"
 def test_flags_are_the_arguments(flags, system, vary, command):
     status, _, errors = command(f"{RUN} {flags}")
     assert status == 0, errors
-    wanted = twr.compare(system, "mmse", 10, draws=20, vary=vary)
+    wanted = twr.compare(system, "mmse", 10, metric="rate", draws=20, vary=vary)
     assert_same_rows(twr.load_results("run").rows(), wanted.rows())
-    assert command("plot run")[0] == 0
 
 
 def test_a_file_may_hold_an_odd_number_of_users(command):
@@ -45,7 +45,7 @@ def test_a_file_may_hold_an_odd_number_of_users(command):
         f"{RUN} --channels h.npy --axes draw,relay,user,ant --routing [[0,1],[1,2],[2,0]]"
     )
     assert status == 0, errors
-    wanted = twr.compare(system, "mmse", 10, channels=h)
+    wanted = twr.compare(system, "mmse", 10, channels=h, metric="rate")
     assert_same_rows(twr.load_results("run").rows(), wanted.rows())
 
 

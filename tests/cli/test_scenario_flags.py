@@ -10,6 +10,7 @@ from helpers import assert_same_rows, rayleigh
 
 import twr_blocks as twr
 
+pytestmark = pytest.mark.usefixtures("no_plots")
 LINE = [[0, 0], [9, 0]]
 PAIR = twr.System(1, 4)
 
@@ -79,7 +80,7 @@ def test_powers_and_points_of_a_modulation(command):
         twr.load_results("run").rows(), twr.compare(twr.System(), "mmse", **options).rows()
     )
     assert status == 0 and "uplink SNR dB" in printed
-    assert command("plot run --x snr")[0] == command("plot run --x power-dbm")[0] == 0
+    assert command("save run a.dat --x snr")[0] == command("save run a.dat --x power-dbm")[0] == 0
     assert command(line)[1].count("fixed-draws") == 1
 
 
@@ -95,7 +96,7 @@ def test_a_downlink_from_a_file_is_scaled_like_its_uplink(flags, command):
     wanted = twr.compare(
         PAIR, "mmse", 10, channels=up / size, channels_down=down / size, metric="rate"
     )
-    assert status == 0 and "and the downlink from" in printed
+    assert status == 0 and "Read 20 draws" in printed
     assert_same_rows(twr.load_results("run").rows(), wanted.rows())
 
 
@@ -103,8 +104,8 @@ def test_a_downlink_from_a_file_is_scaled_like_its_uplink(flags, command):
     ("flags", "message"),
     [
         ("--k-factor -1", "--k-factor: expected one number of at least 0"),
-        ("--fading rician", "--k-factor: expected a value for Rician fading"),
-        ("--k-factor 1 --m 2", "--m: expected none with Rician fading"),
+        ("--fading rician", "the fields of Rician, each once: --k-factor"),
+        ("--k-factor 1 --m 2", "--fading: expected the fields of Rician"),
         ("--fading rice", "--fading: expected one of rayleigh, rician, nakagami"),
         ("--fading math.sqrt", "--fading: expected a subclass"),
         ("--shadowing-db 8", "--users: expected their positions, or a radius"),

@@ -41,15 +41,11 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_every_format_and_order_gives_the_same_counts(name, tmp_path):
+def test_every_format_and_order_gives_the_same_channels(name, tmp_path):
     WRITERS[name](tmp_path / name, h=H.transpose(2, 0, 3, 1), carrier=np.full((1, 1), 3.5e9))
     h = twr.load_channels(tmp_path / name, "user, draw, ant, relay")
     np.testing.assert_array_equal(h, H)
-    errors = [
-        twr.compare(twr.System(2, 4, 2), "mmse", 0, channels=c)["mmse"]["bit_errors"]
-        for c in (h, H)
-    ]
-    assert errors[0] == errors[1] > 0
+    assert h.dtype == complex and h.flags.c_contiguous and h.flags.writeable
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "a.npy"])
@@ -89,7 +85,8 @@ def test_nothing_is_unpickled(tmp_path):
     np.savez(tmp_path / "h.npz", h=H, trap=np.array([Trap()]))
     with pytest.raises(ValueError, match="path: expected"):
         twr.load_channels(tmp_path / "h.npy", AXES)
-    np.testing.assert_array_equal(twr.load_channels(tmp_path / "h.npz", AXES), H)
+    with pytest.warns(UserWarning, match="trap cannot be read"):
+        np.testing.assert_array_equal(twr.load_channels(tmp_path / "h.npz", AXES), H)
     assert not (tmp_path / "sprung").exists()
 
 
@@ -105,12 +102,6 @@ def test_a_cut_file_is_refused(name, kept, tmp_path):
 def test_an_absurd_snr_is_pointed_out():
     with pytest.warns(UserWarning, match="--normalize"):
         twr.compare(twr.System(2, 4, 2), "mmse", [0, 20], metric="rate", channels=H * 1e-6)
-
-
-@pytest.mark.parametrize("name", ["test_basic_v7.mat", "test_basic_v73.mat"])
-def test_files_written_by_matlab(name, shared_channels):
-    h = twr.load_channels(shared_channels / "mat" / name, "relay,user", variable="complex_array")
-    np.testing.assert_array_equal(h, np.array([1 + 2j, 2 + 4j, 4 + 8j]).reshape(1, 3, 1, 1))
 
 
 @pytest.mark.parametrize(

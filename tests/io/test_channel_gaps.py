@@ -2,10 +2,8 @@
 
 import gzip
 import io
-import struct
 import warnings
 import zipfile
-import zlib
 
 import h5py
 import numpy as np
@@ -23,12 +21,6 @@ FLAT = H[..., 0]
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def load_text(text, axes):
-    with open("table.txt", "w") as file:
-        file.write(text)
-    return twr.load_channels("table.txt", axes)
 
 
 def virtual(name, *sources):
@@ -49,26 +41,16 @@ FIRST, REST = slice(0, 2), slice(2, 5)
 
 
 @pytest.mark.parametrize(
-    ("source", "named"),
-    [
-        (("gone.h5", "H"), "gone.h5"),
-        (("first.h5", "G"), "first.h5 G"),
-        (("first.h5", "H"), "first.h5 H in full"),
-        ((".", "G"), "a.h5 G"),
-        (("text.h5", "H"), "text.h5 H"),
-    ],
+    "source", [("gone.h5", "H"), ("first.h5", "G"), ("first.h5", "H"), (".", "G"), ("text.h5", "H")]
 )
-@pytest.mark.parametrize("prefix", [None, "${ORIGIN}"])
-def test_a_virtual_dataset_names_the_source_that_it_lacks(source, named, prefix, monkeypatch):
-    if prefix:
-        monkeypatch.setenv("HDF5_VDS_PREFIX", prefix)
+def test_a_virtual_dataset_without_all_of_its_sources_is_refused(source):
     save_hdf5("first.h5", FLAT[FIRST])
     with open("text.h5", "w") as file:
         file.write("no HDF5")
     virtual("a.h5", ("first.h5", "H", FIRST), (*source, REST))
     virtual("outer.h5", ("a.h5", "H", slice(None)))
     for name in ("a.h5", "outer.h5"):
-        with pytest.raises(ValueError, match=f"without its source {named}"):
+        with pytest.raises(ValueError, match=r"/H is missing from .*\.h5|Can't .*read data"):
             twr.load_channels(name, AXES)
 
 
@@ -85,8 +67,28 @@ def test_what_was_never_written_is_refused():
         dataset = file.create_dataset("H", FLAT.shape, complex, chunks=(1, 3, 2), fillvalue=1 + 0j)
         dataset[FIRST] = FLAT[FIRST]
     for name in ("a.h5", "b.h5"):
-        with pytest.raises(ValueError, match="never written, and 18 of the numbers"):
+        with pytest.raises(ValueError, match="some of /H is missing from"):
             twr.load_channels(name, AXES)
+
+
+@pytest.mark.parametrize("storage", [{}, {"chunks": (500, 3, 2)}, {"compression": "gzip"}])
+@pytest.mark.parametrize("written", [np.s_[:400], np.s_[:, :, :1]], ids=["draws", "users"])
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_a_dataset_that_was_left_unfinished_is_refused(storage, written, in_parts):
+    h = gaussian((500, 3, 2))
+    with h5py.File("a.h5", "w") as file:
+        for name, values in ({"re": h.real, "im": h.imag} if in_parts else {"H": h}).items():
+            file.create_dataset(name, h.shape, values.dtype, **storage)[written] = values[written]
+    with pytest.raises(ValueError, match=r"never written|is missing from"):
+        twr.load_channels("a.h5", AXES, variable="re,im" if in_parts else None)
+
+
+def test_a_link_that_is_blocked_in_some_draws_is_no_gap():
+    h = gaussian((5, 3, 2))
+    h[2, :, 1] = 0
+    save_hdf5("a.h5", h)
+    with pytest.warns(UserWarning, match="1 of the 5 draws have no channel for a user"):
+        np.testing.assert_array_equal(twr.load_channels("a.h5", AXES)[..., 0], h)
 
 
 def test_raw_storage_that_is_cut_short():
@@ -94,7 +96,7 @@ def test_raw_storage_that_is_cut_short():
         file.create_dataset("H", data=FLAT, external=[("raw.bin", 0, FLAT.nbytes)])
     np.testing.assert_array_equal(twr.load_channels("a.h5", AXES), H)
     FLAT[FIRST].tofile("raw.bin")
-    with pytest.raises(ValueError, match=r"without its source raw\.bin in full"):
+    with pytest.raises(ValueError, match=r"missing from raw\.bin"):
         twr.load_channels("a.h5", AXES)
 
 
@@ -138,7 +140,7 @@ def test_a_repeated_name_is_refused(kind):
             scipy.io.savemat(data, {"H": values}, format=kind)
     with open("a.mat", "wb") as file:
         file.write(data.getvalue())
-    with pytest.raises(ValueError, match="H is stored more than once"):
+    with pytest.raises(ValueError, match=r'H is stored more than once|Duplicate variable name "H"'):
         twr.load_channels("a.mat", "relay,user")
 
 
@@ -158,7 +160,7 @@ def test_a_cell_array_of_links_beside_empty_structs(kind):
             file.write(gzip.decompress((SAMPLES / "grid_hdf5.mat.gz").read_bytes()))
     np.testing.assert_array_equal(twr.load_channels(path, "relay,user,draw", variable="H"), H)
     for axes in ("relay,user,ant,draw", "relay,user,draw", "ant,draw,relay=3/user"):
-        with pytest.raises(ValueError, match=r"3 x 2 entries .* ant,draw,user/relay=3 for vectors"):
+        with pytest.raises(ValueError, match=r"user/relay=3 or draw=6|one name per axis"):
             twr.load_channels(path, axes, variable="by_link")
     found = twr.load_channels(path, "ant,draw,user/relay=3", variable="by_link")
     np.testing.assert_array_equal(found, H)
@@ -167,96 +169,15 @@ def test_a_cell_array_of_links_beside_empty_structs(kind):
 
 def test_draws_that_are_taken_for_antennas_are_refused():
     scipy.io.savemat("a.mat", {"H": FLAT.transpose(1, 2, 0)})
-    with pytest.raises(ValueError, match="one draw with 5 along ant"):
+    with pytest.raises(ValueError, match="axes: expected one name per axis"):
         twr.load_channels("a.mat", "relay,user,ant,draw")
 
 
-def test_a_packed_variable_without_the_end_of_its_stream():
-    scipy.io.savemat(data := io.BytesIO(), {"H": FLAT})
-    header, variable = data.getvalue()[:128], data.getvalue()[128:]
-
-    def save(content):
-        packer = zlib.compressobj()
-        packed = packer.compress(content) + packer.flush(zlib.Z_SYNC_FLUSH)
-        with open("a.mat", "wb") as file:
-            file.write(header + struct.pack("=II", 15, len(packed)) + packed)
-
-    save(variable)
-    np.testing.assert_array_equal(scipy.io.loadmat("a.mat")["H"], FLAT)
-    np.testing.assert_array_equal(twr.load_channels("a.mat", AXES), H)
-    save(variable[:-16])
-    with pytest.raises(ValueError, match="cut short"):
-        twr.load_channels("a.mat", AXES)
-
-
-MATRIX = gaussian((4, 4))
-
-
-@pytest.mark.parametrize("spelling", ["{}\t{:+}i", "{}\t{}i", "{},{}j", "{};{:+}*I", "{}\n{}i"])
-def test_parts_in_cells_of_their_own_are_joined(spelling):
-    separator = spelling[2]
-    cells = [[spelling.format(z.real, z.imag) for z in row] for row in MATRIX.tolist()]
-    text = "".join(separator.join(row) + "\n" for row in cells)
-    found = load_text(text, "relay/user=4" if separator == "\n" else "relay,user")
-    np.testing.assert_array_equal(found[0, :, :, 0], MATRIX)
-    if separator == "\t":
-        in_brackets = "[" + ";\n".join(separator.join(row) for row in cells) + "]"
-        np.testing.assert_array_equal(load_text(in_brackets, "relay,user"), found)
-
-
-def test_real_and_imaginary_numbers_that_are_no_parts():
-    np.testing.assert_array_equal(load_text("1,1i\n1,-1i\n", "relay,user").ravel(), [1, 1j, 1, -1j])
-    with pytest.raises(ValueError, match="many numbers are real and many imaginary"):
-        load_text("1.5,2.5,0.5i,1.5i\n" * 2, "relay,user")
-    assert load_text("1.5+0i,2.5+0i,0+0.5i,0+1.5i\n" * 2, "relay,user").shape == (1, 2, 4, 1)
-
-
-def test_a_table_that_may_hold_more_than_channels_is_refused():
-    with pytest.raises(ValueError, match=r"first column counts 1, 2, .* among other whole numbers"):
-        load_text("1,5,3\n2,4,7\n", "relay,user")
-    with pytest.raises(ValueError, match="axes: expected complex, since the headings re, im"):
-        load_text("re,im\n1.5,2.5\n0.5,1.5\n", "relay,user")
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        ("im{}", "re{}"),
-        ("# h{}_imag", "h{}_real"),
-        ("Im(h{})", "Re(h{})"),
-        ("Q{}", "I{}"),
-        ("# imag part {}", "real part {}"),
-    ],
-)
-def test_a_header_says_which_part_is_which(names):
-    header = ",".join(name.format(k).lstrip("# ") for k in range(4) for name in names)
-    parts = np.stack([MATRIX.imag, MATRIX.real], -1).reshape(4, 8).tolist()
-    text = "# " * names[0].startswith("#") + "\n".join([header, *(str(r)[1:-1] for r in parts), ""])
-    np.testing.assert_array_equal(load_text(text, "relay,user/complex")[0, :, :, 0], MATRIX)
-    with pytest.raises(ValueError, match=r"complex where the headings .* \(perhaps last"):
-        load_text(text, "relay,complex/user")
-
-
-def test_other_names_for_parts():
-    assert load_text("im,re\nvolt,volt\n1.5,2.5\n", "relay=1/user,complex") == 2.5 + 1.5j
-    found = load_text("imag,1.5,2.5\nreal,3.5,4.5\n", "complex,relay=1/user")
-    np.testing.assert_array_equal(found.ravel(), [3.5 + 1.5j, 4.5 + 2.5j])
-    with pytest.raises(ValueError, match="got magnitudes and phases"):
-        load_text("mag,phase\n1.5,2.5\n0.5,1.5\n", "relay=1/user,complex")
-    np.savez("a.npz", H_re=FLAT.real, H_im=FLAT.imag)
-    with pytest.raises(ValueError, match="a real part and then an imaginary one"):
-        twr.load_channels("a.npz", AXES, variable="H_im,H_re")
-
-
-@pytest.mark.parametrize("text", ["NA,NA\n1+i,2+i\n", "None,1+i,2+i\nNone,3+i,4+i\n"])
-def test_missing_values_are_no_names(text):
-    with pytest.raises(ValueError, match="line 1, value 1"):
-        load_text(text, "relay,user")
-
-
-def test_a_row_with_a_stray_word_is_no_title():
-    with pytest.raises(ValueError, match="line 2 has 2 values, but line 1 has 3"):
-        load_text("about 1.5+2i 2.5+1i\n0.5+2i 3.5+1i\n", "relay,user")
+@pytest.mark.parametrize("names", ["H_mag,H_phase", "Hmag,Hphase", "H_dB,H_deg", "H_im,H_re"])
+def test_two_variables_that_are_no_real_and_imaginary_part(names):
+    np.savez("a.npz", **dict.fromkeys(names.split(","), FLAT.real))
+    with pytest.raises(ValueError, match=r"a magnitude or a phase|a real part and then an imag"):
+        twr.load_channels("a.npz", AXES, variable=names)
 
 
 def test_channels_within_a_draw_keep_their_axes(command):
@@ -265,7 +186,7 @@ def test_channels_within_a_draw_keep_their_axes(command):
     axes = "subcarrier,user,draw,relay,snapshot"
     found = twr.load_channels("h.npy", axes, users=[1, 0], relay_ant=[3, 1])
     np.testing.assert_array_equal(found, h[..., [3, 1], ::-1, :])
-    printed = command(f"rate --channels h.npy --axes {axes} --precoder mmse")[1]
+    printed = command(f"rate --channels h.npy --axes {axes} --precoder mmse --snr 0")[1]
     assert "Read 5 draws of 6 channels each with M = 4, U = 2" in printed
 
 
@@ -279,5 +200,5 @@ def test_a_file_of_quadriga(snapshots):
     np.testing.assert_array_equal(found, np.stack([H, 2 * H][:snapshots], 1))
     with h5py.File("a.h5", "r+") as file:
         file["Order"][1] = 0
-    with pytest.raises(ValueError, match=r"the empty slot \[1, 0, 0, 0\]"):
+    with pytest.raises(ValueError, match=r"the empty slot \[1 0 0 0\]"):
         twr.load_channels("a.h5", "relay,ant,snapshot,draw,user")

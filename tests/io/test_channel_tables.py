@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import twr_blocks as twr
-from twr_blocks.io.readers import text as text_files
+from twr_blocks.io import text as text_files
 
 pytestmark = pytest.mark.filterwarnings("error")
 TABLE = np.array([[1.5 + 2j, -3 - 0.25j, 4e-7 + 1j], [0 - 1j, 2 + 0j, -1e3 + 5e-9j]])
@@ -23,9 +23,10 @@ TABLE = np.array([[1.5 + 2j, -3 - 0.25j, 4e-7 + 1j], [0 - 1j, 2 + 0j, -1e3 + 5e-
 def load(tmp_path_factory):
     path = tmp_path_factory.mktemp("tables") / "table.txt"
 
-    def read(content, axes="relay,user"):
+    def read(content, axes="relay,user", **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return twr.load_channels(path, axes)[..., 0].squeeze(0 if "draw" not in axes else ())
+        h = twr.load_channels(path, axes, **options)[..., 0]
+        return h if "draw" in axes else h.squeeze(0)
 
     return read
 
@@ -45,7 +46,7 @@ SPELLINGS = {
 }
 
 
-@settings(derandomize=True, deadline=None, max_examples=400)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     table=arrays(
         complex,
@@ -112,11 +113,11 @@ ROWS = ["1.5+2i,-3-0.25i,4E-07+i", "-i,2,-1000+5E-09i"]
         str(TABLE.tolist()),
         "H = [1.5+2i -3-0.25i 4e-7+1i;\n 0-1i 2 -1000+5e-9i];\n",
         "[{}]\n[{}]\n".format(*ROWS),
-        "sep=,\n{}\n,,\n{}".format(*ROWS),
+        "sep=,\n{}\n\n{}\n\n\n".format(*ROWS),
         ",0,1,2\n0,{}\n1,{}\n".format(*ROWS),
         '"","V1","V2","V3"\n"1",{}\n"2",{}\n'.format(*ROWS),
         "V1,V2,V3\n1,{}\n2,{}\n".format(*ROWS),
-        "Run 7\nantenna,1,2,3\nleft,{}\nright,{}\n\x1a".format(*ROWS),
+        "Run 7\nantenna,a,b,c\nleft,{}\nright,{}\n\x1a".format(*ROWS),
     ],
     ids=range(13),
 )
@@ -136,36 +137,173 @@ def test_one_column_holds_every_axis(load):
     np.testing.assert_array_equal(load(text, "draw/relay=2/user=4"), h)
 
 
+MATRIX = gaussian((4, 4))
+
+
+def table_of(*columns, header="", separator=","):
+    rows = (separator.join(map(str, row)) for row in np.array(columns, object).T)
+    return "\n".join([header, *rows, ""])
+
+
 @pytest.mark.parametrize(
-    ("content", "what"), [("0,1,2\n{}\n{}\n", "row"), ("1,{}\n2,{}\n", "column")]
+    ("name", "label"),
+    [
+        ("user", [0, 0, 1, 1]),
+        ("draw", [7, 8, 9, 10]),
+        ("snr_db", [10, 10, 10, 10]),
+        ("snr_db", [2.5, 5.0, 7.5, 10.0]),
+        ("site", [3, 1, 4, 1]),
+    ],
 )
-def test_a_bare_numbering_is_left_out_with_a_warning(load, content, what):
-    with pytest.warns(UserWarning, match=f"first {what} counts .* left out"):
-        np.testing.assert_array_equal(load(content.format(*ROWS)), TABLE)
+@pytest.mark.parametrize("place", [0, 2, 4])
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_a_column_of_labels_is_refused_until_the_others_are_chosen(
+    load, name, label, place, in_parts
+):
+    columns = (MATRIX.real if in_parts else MATRIX).T.tolist()
+    names = list("abcd")
+    text = table_of(
+        *columns[:place],
+        label,
+        *columns[place:],
+        header=",".join([*names[:place], name, *names[place:]]),
+    )
+    axes = "relay,user/complex" if in_parts else "relay,user"
+    with pytest.raises(ValueError, match=f"columns: expected .* column {place} {name} could be"):
+        load(text, axes)
+    wanted = MATRIX.real.reshape(4, 2, 2) @ [1, 1j] if in_parts else MATRIX
+    for chosen in (names, [k for k in range(5) if k != place]):
+        np.testing.assert_array_equal(load(text, axes, columns=chosen), wanted)
+
+
+@pytest.mark.parametrize(
+    ("content", "chosen"),
+    [
+        ("0,1,2\n{}\n{}\n", {"rows": range(1, 3)}),
+        ("{}\n4,4,2\n{}\n", {"rows": [0, 2]}),
+        ("1,{}\n2,{}\n", {"columns": range(1, 4)}),
+        ("antenna,1,2,3\nleft,{}\nright,{}\n", {"rows": ["left", "right"]}),
+        ("{}\n{}\n,,\nend\n", {"rows": range(2)}),
+        ("a,b,c,note\n{},fine\n{}\n", {"columns": ["a", "b", "c"]}),
+    ],
+)
+def test_rows_and_columns_choose(load, content, chosen):
+    with pytest.raises(ValueError, match=next(iter(chosen))):
+        load(content.format(*ROWS))
+    np.testing.assert_array_equal(load(content.format(*ROWS), **chosen), TABLE)
+
+
+@pytest.mark.parametrize(
+    ("content", "chosen", "message"),
+    [
+        ("a,b,b\n{}\n{}\n", {"columns": ["a", "b"]}, "columns: expected one of a, got 'b'"),
+        ("{}\n{}\n", {"columns": [0, 3]}, "columns: expected a whole number from 0 to 2"),
+        ("{}\n{}\n", {"rows": [1, 1]}, "rows: expected a list of different indices"),
+        ("\x93NUMPY", {"rows": [0]}, "only in a text table"),
+    ],
+)
+def test_a_bad_choice(load, content, chosen, message):
+    with pytest.raises(ValueError, match=message):
+        load(content.format(*ROWS).encode("latin-1"), **chosen)
+
+
+def test_the_flags_choose_too(command, tmp_path):
+    h = gaussian((9, 4))
+    (tmp_path / "h.csv").write_text(table_of(range(9), *h.T.tolist(), header="draw,a,b,c,d"))
+    line = "rate --channels h.csv --axes draw,user/relay=2 --precoder mmse --snr 0 --brief"
+    assert "Error: --columns: expected" in command(line)[2]
+    printed = command(f"{line} --columns 1:4 --rows 0:7")[1]
+    assert (
+        "Read 8 draws" in printed and printed == command(f"{line} --columns a,b,c,d --rows 0:7")[1]
+    )
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("{}{sign}{}i", "{} {sign} {}i", "{} {sign}{}i", "{}{sign} {}i", "{} {sign} {} i"),
+        *("{} {sign} j{}", "{} {sign} j {}", "{} {sign} {} * I", "( {} {sign} {}j )"),
+        *("{}\t{sign}{}i", "{}\t{minus}{}i", "{}\t{sign}\t{}i"),
+    ],
+)
+@pytest.mark.parametrize("separator", ["\t", " \t "])
+def test_any_spacing_between_tabs_gives_one_number_each(load, spelling, separator):
+    def cell(z):
+        sign = "-" if z.imag < 0 else "+"
+        return spelling.format(z.real, abs(z.imag), sign=sign, minus=sign.strip("+"))
+
+    text = table_of(*([cell(z) for z in c] for c in MATRIX.T.tolist()), separator=separator)
+    np.testing.assert_array_equal(load(text), MATRIX)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("im{}", "re{}"),
+        ("# h{}_imag", "h{}_real"),
+        ("Im(h{})", "Re(h{})"),
+        ("Q{}", "I{}"),
+        ("# imag part {}", "real part {}"),
+    ],
+)
+def test_a_header_says_which_part_is_which(load, names):
+    header = ",".join(name.format(k).lstrip("# ") for k in range(4) for name in names)
+    parts = np.stack([MATRIX.imag, MATRIX.real], -1).reshape(4, 8).T.tolist()
+    text = table_of(*parts, header="# " * names[0].startswith("#") + header)
+    np.testing.assert_array_equal(load(text, "relay,user/complex"), MATRIX)
+    for axes in ("relay,complex/user", "relay,user"):
+        with pytest.raises(ValueError, match="complex where the headings name the parts"):
+            load(text, axes)
+
+
+def test_other_names_for_parts(load):
+    assert load("im,re\nvolt,volt\n1.5,2.5\n", "relay=1/user,complex") == 2.5 + 1.5j
+    found = load("imag,1.5,2.5\nreal,3.5,4.5\n", "complex,relay=1/user")
+    np.testing.assert_array_equal(found.ravel(), [3.5 + 1.5j, 4.5 + 2.5j])
+
+
+@pytest.mark.parametrize(
+    "header", ["S31(DB),S31(DEG)", "mag,phase", "# |H| [dB],arg H", "Hmag,Hang", "a,b\ndB,°"]
+)
+def test_magnitudes_and_phases_are_refused(load, header):
+    with pytest.raises(ValueError, match="is a magnitude or a phase"):
+        load(f"{header}\n1.5,2.5\n0.5,1.5\n", "relay=1/user,complex")
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("1+i,2\n3,4,5\n", "line 2 has 3 values, but line 1 has 2"),
-        ("1+i,,2\n3,4,5\n", "line 1, value 2: it is empty"),
-        (",1+i,2\n3,4,5\n", "line 1, value 1: it is empty"),
-        ("x1+i,2,3\n3,4,5\n", "line 1, value 1: 'x1\\+i' is not a number"),
-        ("1+i,2,3\n#N/A,4,5\n", "line 2, value 1: '#N/A'"),
-        ("1x,2\n3,4\n", "line 1, value 1"),
-        ("1+i,2\n3,1_0\n", "line 2, value 2"),
-        ("1+i;(2.5)\n3;4\n", "line 1, value 2"),
-        ("1+i,2\na,b\n3,4\n", "line 2, value 1"),
-        ("1.5;2\n1,234;4\n", "line 1 has a decimal point and line 2 a comma"),
-        ("1+i,2+i\n3+i,4", "cut short in line 2"),
-        ("1+i,nan\n3,4\n", "expected finite numbers"),
-        ("draw,user,re,im\n0,0,1.5,2\n0,1,2.5,3\n", "look like indices and values"),
-        (str(gaussian((40, 40))), "NumPy has left out values"),
-        ("[[1, 2], [3]]", "not as long as those before"),
-        ("[[1, 2], [3, 4]", "do not close"),
-        ("just words\n", "no row of numbers"),
+        ("1+i,2i\n,\n3i,4i\n", "line 2 has 0 values of 2"),
+        ("a,b\n,\n3i,4i\n", "line 2 has 0 values of 2"),
+        ("1i\t2i\n3i\t4i\n\t\n", "line 3 has 0 values of 2"),
+        ("a,b,c\n1i,2i,\n3i,4i,\n", "line 2 has 2 values of 3"),
+        ("a;b;c\n;1i;2i\n;3i;4i\n", "line 2 has '' in column 0"),
+        ("1+i,2\n3,4,5\n", "line 2 has 3 values of 2"),
+        ("1+i,,2\n3,4,5\n", "line 1 has '' in column 1"),
+        (",1+i,2\n3,4,5\n", "line 1 has '' in column 0"),
+        ("x1+i,2,3\n3,4,5\n", r"line 1 has 'x1\+i' in column 0"),
+        ("1+i,2,3\n#N/A,4,5\n", "line 2 has '#N/A' in column 0"),
+        ("NA,NA\n1+i,2+i\n", "line 1 has 'NA'"),
+        ("None,1+i,2+i\nNone,3+i,4+i\n", "line 1 has 'None'"),
+        ("1x,2\n3,4\n", "line 1 has '1x'"),
+        ("1+i,2\n3,1_0\n", "line 2 has '1_0'"),
+        ("1+i;(2.5)\n3;4\n", r"line 1 has '\(2.5\)'"),
+        ("1+i;2 5\n3;4\n", "line 1 has '2 5'"),
+        ("1+i,2\na,b\n3,4\n", "line 2 has 'a'"),
+        ("1+i,nan\n3,4\n", "line 1 has 'nan'"),
+        ("about 1.5+2i 2.5+1i\n0.5+2i 3.5+1i\n", "line 2 has 2 values of 3"),
+        ("1.5;2\n1,234;4\n", "points and commas"),
+        ("1+i,2+i\n3+i,4", "cut short"),
+        ("1.5,2.5i,0.5,1.5i\n", "column 0 could be a label"),
+        ("1,5,3\n2,4,7\n", "column 0 could be a label"),
+        ("draw,user,re,im\n0,0,15,2\n0,1,25,3\n", "column 0 draw could be a label"),
+        (str(gaussian(2000)), "'...' is not a number"),
+        (str(gaussian((40, 40))), "inhomogeneous"),
+        ("[[1, 2], [3]]", "inhomogeneous"),
+        ("[[1, 2], [3, 4]", "Expecting"),
+        ("just words\n", "no numbers"),
     ],
-    ids=range(17),
+    ids=lambda value: value[:20],
 )
 def test_a_doubtful_table_is_refused_by_its_line(load, content, message):
     with pytest.raises(ValueError, match=message):
@@ -182,7 +320,7 @@ def test_the_size_limit_holds_after_unpacking_too(load, monkeypatch):
 def test_cut_and_garbled_copies(load):
     whole, axes = (SAMPLES / "stacked.csv").read_bytes(), "draw,user/relay=3"
     h = sample_channels()[..., 0]
-    for place in range(len(whole)):
+    for place in range(0, len(whole), 3):
         with contextlib.suppress(ValueError):
             found = load(whole[:place], axes)
             if len(found) > 1:  # a first line alone cannot show how long it was

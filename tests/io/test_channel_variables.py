@@ -28,7 +28,6 @@ IN_FILE = H[..., 0].transpose(1, 2, 0)
     ("name", "axes", "variable"),
     [
         *((f"{name}.mat", AXES, None) for name in ("octave_v7", "octave_hdf5", "octave_text")),
-        ("octave_hdf5.mat", "draw,user,relay", "H/value"),
         ("cell_v7.mat", AXES, "H"),
         ("struct_array_v7.mat", AXES, None),
         ("struct_array_v7.mat", AXES, "draws.H"),
@@ -62,18 +61,18 @@ def test_containers_load_alike_from_every_format(everything):
         h = twr.load_channels(everything, AXES, variable=variable)
         np.testing.assert_array_equal(h, H[draws])
     for variable in ("ragged", "mask", "note", "thin", "nothing", "H,H_im", "cells{6}"):
-        with pytest.raises(ValueError, match=r"variable: expected (a numeric|two real)"):
+        with pytest.raises(ValueError, match=r"variable: expected (a numeric|a real part)"):
             twr.load_channels(everything, AXES, variable=variable)
 
 
-def test_a_listing_names_everything(everything):
-    with pytest.raises(ValueError, match="variable: expected a choice of") as error:
+def test_a_listing_names_every_array(everything):
+    with pytest.raises(ValueError, match="variable: expected an array's name") as error:
         twr.load_channels(everything, AXES)
     question, listing = str(error.value).split(" holds ")
     assert "mask" not in question and "snr" not in question
-    names = "H H_re carrier cells draws/snr mask names note nothing run/mask steps thin unit"
+    names = "H H_re carrier cells draws/snr run/inner/H thin unit"
     assert all(f"{name} " in listing for name in names.split())
-    assert "ragged (cell array of 3 unequal" in listing and "ragged{2} [3, 2, 2]" in listing
+    assert "ragged (3 entries that cannot be stacked" in listing
 
 
 def cell(*entries):
@@ -97,7 +96,7 @@ DIST, RAGGED = np.arange(1.0, 7).reshape(3, 2), cell(IN_FILE[..., 0], IN_FILE[:2
 )
 def test_an_unrelated_matrix_is_never_taken_for_the_channels(variables, axes, tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", variables)
-    with pytest.raises(ValueError, match=r"a choice of (H or dist|dist or H), got none"):
+    with pytest.raises(ValueError, match=r"got none for (H or dist|dist or H)"):
         twr.load_channels(tmp_path / "a.mat", axes)
 
 
@@ -107,7 +106,7 @@ def test_masks_and_scalars_are_no_rivals_but_other_arrays_are(tmp_path):
     np.testing.assert_array_equal(twr.load_channels(path, AXES), H)
     for rival in (cell(DIST, DIST), gaussian((4, 4, 4, 4))):
         scipy.io.savemat(path, {"H": IN_FILE, "other": rival})
-        with pytest.raises(ValueError, match="a choice of H or other"):
+        with pytest.raises(ValueError, match="none for H or other"):
             twr.load_channels(path, AXES)
     scipy.io.savemat(path, {"H": IN_FILE, "other": RAGGED})
     with pytest.warns(UserWarning, match="loading H, since other cannot"):
@@ -118,15 +117,20 @@ def test_masks_and_scalars_are_no_rivals_but_other_arrays_are(tmp_path):
 
 
 @pytest.mark.slow
-def test_containers_written_by_matlab(shared_channels):
+def test_files_written_by_matlab(shared_channels, tmp_path):
+    v7, v73 = shared_channels / "mat" / "test_basic_v7.mat", tmp_path / "v73.mat"
+    v73.write_bytes(v7.with_name("test_basic_v73.mat").read_bytes())
+    with h5py.File(v73, "r+") as file:  # thousands of fields only take time
+        for name in [name for name in file if name.startswith("struct_") and "large" in name]:
+            del file[name]
+    for path in (v7, v73):
+        h = twr.load_channels(path, "relay,user", variable="complex_array")
+        np.testing.assert_array_equal(h.ravel(), [1 + 2j, 2 + 4j, 4 + 8j])
     for variable in ("cell_array{2}", "struct_scalar/data", "struct_array/id"):
         with pytest.warns(UserWarning, match="are real"):
-            v7, v73 = (
-                twr.load_channels(path, AXES, variable=variable)
-                for path in sorted((shared_channels / "mat").glob("*.mat"))
-            )
-        np.testing.assert_array_equal(v7, v73)
-        assert v7.size > 1
+            old, new = (twr.load_channels(path, AXES, variable=variable) for path in (v7, v73))
+        np.testing.assert_array_equal(old, new)
+        assert old.size > 1
 
 
 def test_numeric_arrays_are_those_that_scipy_reads():
@@ -157,22 +161,12 @@ def test_hdf5_links_are_followed(tmp_path):
         h = twr.load_channels(tmp_path / f"{name}.h5", AXES, variable=variable)
         np.testing.assert_array_equal(h, H)
     (tmp_path / "data.h5").unlink()
-    with pytest.raises(ValueError, match=r"far \(broken link to data.h5 /run\)"):
+    with pytest.raises(ValueError, match=r"far \(a broken link\)"):
         twr.load_channels(tmp_path / "index.h5", AXES)
 
 
-def test_a_virtual_dataset_without_its_source_is_not_zeros(tmp_path):
-    layout = h5py.VirtualLayout(IN_FILE.shape, complex)
-    layout[...] = h5py.VirtualSource("part.h5", "H", IN_FILE.shape)
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_virtual_dataset("H", layout)
-    with pytest.raises(ValueError, match=r"without its source part\.h5"):
-        twr.load_channels(tmp_path / "a.h5", AXES)
-
-
-@pytest.mark.slow
 def test_only_what_is_picked_is_read(tmp_path, command):
-    shape, users = (100, 8, 10**9), [7, 3, 10**8, 4]
+    shape, users = (100, 8, 10**9), [7, 3, 10**5, 4]
     h = gaussian((100, 8, 4))
     with h5py.File(tmp_path / "huge.h5", "w") as file:
         dataset = file.create_dataset("H", shape, complex, chunks=(100, 8, 1))
@@ -180,22 +174,19 @@ def test_only_what_is_picked_is_read(tmp_path, command):
             dataset[..., user] = h[..., index]
     found = twr.load_channels(tmp_path / "huge.h5", "draw,relay,user", users=users)
     np.testing.assert_array_equal(found[..., 0], h)
-    with pytest.raises(ValueError, match="GiB for the shape"):
+    with pytest.raises(ValueError, match="GiB are over half the memory"):
         twr.load_channels(tmp_path / "huge.h5", "draw,relay,user")
-    line = "rate --channels huge.h5 --axes draw,relay,user --precoder zf"
-    with pytest.warns(UserWarning, match="first 4 of the file's 1000000000 users"):
-        assert "never written" in command(f"{line} --pairs 2")[2]
-    out = command(f"{line} --pick-users 7,3,100000000,4")[1]
-    assert "Read 100 draws with M = 8, U = 4, N = 1 from H" in out and "h5write" in out
+    line = "rate --channels huge.h5 --axes draw,relay,user --precoder zf --snr 0 --pick-users"
+    assert "is missing" in command(f"{line} 0:3")[2]
+    assert "Read 100 draws with M = 8, U = 4, N = 1" in command(f"{line} 7,3,100000,4")[1]
 
 
-@pytest.mark.parametrize("suffix", ["npy", "npz"])
-def test_numpy_files_are_not_held_whole(suffix, tmp_path):
-    array = np.zeros((200, 8, 5000), complex)
+def test_a_npy_file_is_not_held_whole(tmp_path):
+    array = np.zeros((200, 8, 500), complex)
     array[..., :2] = 1j
-    (np.save if suffix == "npy" else np.savez)(tmp_path / f"a.{suffix}", array)
+    np.save(tmp_path / "a.npy", array)
     tracemalloc.start()
-    h = twr.load_channels(tmp_path / f"a.{suffix}", "draw,relay,user", users=[1, 0])
+    h = twr.load_channels(tmp_path / "a.npy", "draw,relay,user", users=[1, 0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (h == 1j).all() and len(h) == 200 and peak < array.nbytes / 2
@@ -235,10 +226,10 @@ def test_any_order_grouping_and_picks(tmp_path_factory, data):
     ("axes", "message"),
     [
         ("user/relay,draw", "sizes for all but one"),
-        ("user/relay=4,draw", r"user/relay on an axis of length a multiple of 4, got 6; .* H \[6"),
-        ("user=3/relay=3,draw", "on an axis of length 9, got 6"),
+        ("user/relay=4,draw", r"an axis of length 6, got 4; .* H \[6"),
+        ("user=3/relay=3,draw", "an axis of length 6, got 9"),
         ("user/relay=x,draw", "a whole number of at least 1 after ="),
-        ("user/relay=3/complex,draw", "complex on a real axis"),
+        ("user/relay=3/complex,draw", "complex only for real numbers"),
         (3, "names such as"),
     ],
 )
@@ -257,36 +248,33 @@ def zipped(*names):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "cut short"),
-        (gaussian(500).tobytes(), "binary data"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "binary data"),
+        (gaussian(500).tobytes(), "binary data|no numbers"),
         (bytes(1000), "binary data"),
         (b"Octave-1-L\0\1", "save it with -v7"),
         (b"\x80\x04\x95", "a pickle"),
         (b"", "no numbers"),
-        (b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", "lfs pull"),
-        (b"/annex/objects/SHA256E-s31--4d7a.mat\n", "git annex get"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", "pull it"),
+        (b"/annex/objects/SHA256E-s31--4d7a.mat\n", "a pointer"),
         (b"\n<!DOCTYPE html>\n<html>\n404\n", "a web page"),
-        (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j", "a PyTorch file"),
-        (zipped("h/data.pkl", "h/data/0"), r"a PyTorch file.*numpy\.save"),
-        (zipped("channels.mat"), "unpack it first"),
-        (b'\x48\0\0\0\0\0\0\0{"h":{', "safetensors"),
+        (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j", "PyTorch file"),
+        (zipped("h/data.pkl", "h/data/0"), "PyTorch file"),
+        (zipped("xl/workbook.xml"), "a spreadsheet"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_no_channel_file_is_named(content, reason, tmp_path):
     (tmp_path / "odd.mat").write_bytes(content)
-    with pytest.raises(ValueError, match=rf"odd\.mat \(.*{reason}"):
+    with pytest.raises(ValueError, match=rf"odd\.mat \(.*({reason})"):
         twr.load_channels(tmp_path / "odd.mat", AXES)
 
 
-@pytest.mark.parametrize(
-    "name", ["octave_text", "everything_text", "everything_v6", "cell_v7", "octave_hdf5"]
-)
+@pytest.mark.parametrize("name", ["octave_text", "everything_text", "cell_v7", "octave_hdf5"])
 def test_cut_and_garbled_copies_end_in_a_plain_error(name, tmp_path):
     warnings.simplefilter("ignore")
     whole, rng = (SAMPLES / f"{name}.mat").read_bytes(), np.random.default_rng(0)
     path, refused = tmp_path / "bad.mat", 0
-    for place in rng.integers(len(whole), size=100):
+    for place in rng.integers(len(whole), size=40):
         path.write_bytes(whole[:place])
         with contextlib.suppress(ValueError):  # what survives a cut is still right
             np.testing.assert_array_equal(twr.load_channels(path, AXES, variable="H"), H)

@@ -1,7 +1,251 @@
-"""The ``twr`` command. ``running`` is the way in and handles errors, ``commands`` and ``flags``
-define the syntax, and ``sweeping`` runs a sweep. For that, ``network`` and ``channel_model`` build
-system and channels, and ``varied`` reads ``--vary``."""
+"""The ``twr`` command: its subcommands, and one line for each failure.
 
-from .running import main
+``flags`` has the syntax of the sweeps, and ``arguments`` turns it into the call of ``compare``.
+"""
 
-__all__ = ["main"]
+import contextlib
+import inspect
+import io
+import logging
+import math
+import os
+import shutil
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from ..common import doubts
+from ..common.checks import ArgumentError
+from ..common.from_text import parse_value
+from ..common.tables import as_text, wrapped
+from ..precoders.catalog import PRECODERS, SCHEMES, compile_all, option_names
+from ..results import printing
+from ..results.comparisons import checked_target
+from ..results.folder import JSON_NAME, saved_files
+from ..results.labels import as_word
+from ..results.results import Results, load_results
+from ..solvers.kernels.cache import can_save
+from ..study.config.review import warn_if_overruled
+from ..study.execution.workers import ClusterError
+from ..study.sweep import compare
+from ..version import __version__
+from .arguments import Values, arguments_of
+from .flags import FLAGS, Command, in_flags, python_name, sweep_flags, varied
+
+_BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
+_DEFAULT_BLER = 0.1
+_WIDE = 3  # the ratio of its ends above which an interval counts as wide
+_SUMMARIES = {
+    "ber": "Measure bit and block error rates by running the link.",
+    "outage": "Compute outage probabilities; this does not load Sionna.",
+    "rate": "Compute sum rates; this does not load Sionna.",
+}
+_COLUMNS = {"ber": "ber", "outage": "outage", "rate": "sum_rate"}  # of each metric
+_NAME_QUANTITIES = ("vary", "x", "panels", "where")  # flags whose values are other flags
+_OTHER_FLAGS = ("precoder", "scheduler", "quantity", "kind", "style", *_NAME_QUANTITIES)
+
+
+def main() -> None:
+    """Run the command. Bad input ends in one line on standard error, and the status 2."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {in_flags(str(message))}\n"
+    # Dask logs a lost connection with tracebacks, and sets its loggers' levels on import.
+    for name in ("distributed.client", "distributed.batched", "distributed.core"):
+        logging.getLogger(name).disabled = True
+    logging.getLogger("tornado.application").disabled = True
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a label may not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with doubts.each_once():
+            twr.main(prog_name="twr", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message())
+    except ArgumentError as error:
+        _fail(_refusal(error))
+    except (ValueError, OSError, MemoryError) as error:
+        _fail(str(error) or "out of memory")
+    except click.Abort as error:
+        if isinstance(error.__cause__, EOFError):  # which Click takes for Ctrl-C
+            _fail(f"a file or a stream ended early: {error.__cause__}")
+        with contextlib.suppress(OSError, AttributeError):
+            click.echo("Interrupted. With --out, the same command goes on from here.", err=True)
+            sys.stdout.flush()
+        os._exit(_INTERRUPTED)  # without waiting for a thread that is still compiling
+
+
+def _refusal(error: ArgumentError) -> str:
+    """Return a refusal with flags in place of arguments. What the user has typed stays."""
+    name, expected = error.name.replace("path's", "the output's"), error.expected
+    if name not in ("quantity", "option"):  # which list columns, and the options of a precoder
+        expected = in_flags(expected, "" if name in _NAME_QUANTITIES else "--")
+    is_after_a_name = any(f"{name}=" in word.partition(":")[2] for word in sys.argv)
+    if (name in FLAGS or name in _OTHER_FLAGS) and not is_after_a_name:
+        name = f"--{FLAGS.get(name, name)}"
+    case = f" (with --vary {in_flags(error.case, '')})" if error.case else ""
+    return f"{name}: expected {expected}, got {error.got}{case}"
+
+
+def _fail(message: str) -> NoReturn:
+    with contextlib.suppress(OSError):
+        click.echo(f"Error: {' '.join(message.split())}", err=True)
+    sys.exit(_BAD_INPUT)
+
+
+def _sweep(metric: str, /, **flags: Any) -> None:
+    """Run the sweep that the flags describe, print its table and findings, and save its plot."""
+    if flags["brief"] and flags["wide"]:
+        raise click.UsageError("--wide adds the columns that --brief leaves out; give one of them")
+    if flags.get("link") and flags["target_bler"] is None:
+        flags["target_bler"] = _DEFAULT_BLER
+    targets = {rate: flags.get(f"target_{rate}") for rate in ("ber", "bler", "outage")}
+    targets = {r: checked_target(f"target_{r}", r, t) for r, t in targets.items() if t is not None}
+    flags["vary"], out = varied(flags["vary"]), flags["out"]
+    for name, value in flags.items():  # compare cannot tell a typed value from a default
+        values = flags["vary"].get(python_name(FLAGS[name]))
+        source = click.get_current_context().get_parameter_source(name)
+        if values and source is click.core.ParameterSource.COMMANDLINE:
+            warn_if_overruled(python_name(FLAGS[name]), value, values)
+    arguments = arguments_of(flags)
+    try:
+        results = compare(**arguments, metric=metric, progress=True)
+    except ClusterError as error:
+        if any(row["draws"] for row in error.results.rows()):
+            click.echo(_table(error.results, flags))
+        kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
+        raise click.ClickException(f"{error}{kept}") from None
+
+    saved = saved_files(out, results.record) if out else []
+    try:
+        if out:
+            results.plot(out / f"{_COLUMNS[metric]}.png")
+            saved.append(f"{_COLUMNS[metric]}.png")
+    except (OSError, ValueError) as error:
+        doubts.warn(f"cannot save {out / _COLUMNS[metric]}.png ({error}); twr plot draws it again")
+    if flags["axes"]:
+        draws, *within, m, u, n = arguments["channels"].shape
+        each = f" of {math.prod(within)} channels each" if within else ""
+        click.echo(f"Read {draws} draws{each} with M = {m}, U = {u}, N = {n}")
+    click.echo(_table(results, flags))
+    if out and JSON_NAME not in saved:
+        raise click.ClickException(f"{out / JSON_NAME} could not be saved; keep the table above")
+    nothing = "Nothing was saved; --out DIR keeps the results and a plot."
+    click.echo(f"Saved {', '.join(saved)} in {out}" if out else nothing)
+    if metric != "rate":
+        _print_findings(results, metric, targets, flags)
+
+
+def _table(results: Results, flags: Values) -> str:
+    look = {"brief": flags["brief"], "wide": flags["wide"], "how_to_widen": "--wide"}
+    return as_text(*printing.page(results.record, **look))
+
+
+def _print_findings(results: Results, metric: str, targets: Values, flags: Values) -> None:
+    record, is_sampled = results.record, flags["sampling"] == "importance"
+    lines = [line for item in targets.items() for line in printing.gain_lines(record, *item)]
+    if metric == "outage" or is_sampled:
+        lines += printing.diversity_lines(record)
+    has_own_draws = flags.get("link") or flags["axes"]
+    can_be_sampled = not has_own_draws and not (metric == "ber" and record.first.has_schemes)
+    is_wide = any(row[f"{metric}_high"] > _WIDE * row[f"{metric}_low"] for row in results.rows())
+    if is_wide and can_be_sampled and not is_sampled:
+        lines.append(f"Some intervals are wider than a factor of {_WIDE}.")
+        lines.append("--sampling importance measures low error rates with far fewer draws.")
+    for line in lines:
+        click.echo(wrapped(line))
+
+
+_SWEEPS = [
+    Command(metric, callback=partial(_sweep, metric), params=sweep_flags(metric), help=summary)
+    for metric, summary in _SUMMARIES.items()
+]
+twr = click.Group(commands=_SWEEPS, help="Compare precoders for multi-pair two-way relaying.")
+click.version_option(__version__)(twr)
+
+_QUANTITY = click.option("--quantity", metavar="COLUMN", help="[default: the sweep's own]")
+_X = click.option("--x", metavar="NAME", help="snr, ebno, power-dbm, or what was varied.")
+_WHERE = click.option("--where", metavar="NAME=VALUE", multiple=True, help="Only these points.")
+
+
+@twr.command(cls=Command)
+@click.argument("folder", type=Path)
+@click.option("--format", "suffix", metavar="png|pdf|svg|eps|pgf", help="[default: png]")
+@_QUANTITY
+@click.option("--kind", metavar="mean|cdf", default="mean", show_default=True)
+@click.option("--output", type=Path, metavar="FILE", help="[default: FOLDER/QUANTITY.FORMAT]")
+@_X
+@click.option("--panels", metavar="NAME,...", help="Or none; the rest gets line styles.")
+@_WHERE
+@click.option("--style", metavar="NAME", help="ieee is for one column in print.")
+@click.option("--bands/--no-bands", default=True, help="Whether to draw the intervals.")
+def plot(folder: Path, suffix: str | None, output: Path | None, **flags: Any) -> None:
+    """Redraw stored results, with their interval bands."""
+    results, is_cdf = load_results(folder), flags["kind"] == "cdf"
+    if output and suffix and output.suffix.lower() != f".{suffix}":
+        raise click.UsageError(f"--format {suffix} differs from --output's suffix; leave it out")
+    name = flags["quantity"] or _COLUMNS["rate" if is_cdf else results.settings["metric"]]
+    home = folder if folder.is_dir() else folder.parent
+    output = output or home / f"{as_word(name)}{'_cdf' * is_cdf}.{suffix or 'png'}"
+    results.plot(output, **_with_python_names(results, flags))
+    click.echo(f"Saved {output}")
+
+
+@twr.command(cls=Command)
+@click.argument("folder", type=Path)
+@click.argument("output", type=Path)
+@_QUANTITY
+@_X
+@_WHERE
+def save(folder: Path, output: Path, **flags: Any) -> None:
+    """Write stored results as .mat, .dat (pgfplots), .tex or .csv."""
+    results = load_results(folder)
+    results.save(output, **_with_python_names(results, flags))
+    click.echo(f"Saved {output}")
+
+
+def _with_python_names(results: Results, flags: Values) -> Values:
+    """Return the flags with ``x``, ``panels`` and ``where`` as ``Results`` takes them."""
+    rows, where = results.rows(), {}
+    for text in flags["where"]:
+        name, _, value = text.partition("=")
+        if (name := python_name(name, rows[0])) in where:
+            raise ArgumentError("where", "NAME=VALUE, each name once", flags["where"])
+        where[name] = value if any(row.get(name) == value for row in rows) else parse_value(value)
+    if panels := flags.get("panels"):
+        flags["panels"] = [python_name(n, rows[0]) for n in panels.split(",") if n != "none"]
+    return flags | {"x": flags["x"] and python_name(flags["x"], rows[0]), "where": where or None}
+
+
+@twr.command("compile")
+def compile_kernels() -> None:
+    """Compile every solver now, as for a container or a cluster.
+
+    The cache serves this kind of processor. NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES="" makes one
+    for most x86 machines, if their runs set both too. NUMBA_CACHE_DIR chooses the folder.
+    """
+    compile_all()
+    if not can_save():
+        raise click.ClickException("the cache was not filled; set NUMBA_CACHE_DIR to a free folder")
+    click.echo("Every solver is compiled and cached.")
+
+
+@twr.command("precoders")
+def list_precoders() -> None:
+    """List the precoders and the reference schemes, with their options and conditions."""
+    text = click.HelpFormatter(width=min(100, shutil.get_terminal_size().columns))
+    for name, kind in (PRECODERS | SCHEMES).items():
+        options = []
+        for option in option_names(kind):  # as in "method=local (or polyblock, brb)"
+            default = "" if getattr(kind, option) is None else f"={getattr(kind, option)}"
+            choices = f" ({kind.choices[option]})" if option in kind.choices else ""
+            options.append(option + default + choices)
+        summary = (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0]
+        with text.section(name):
+            text.write_text(summary.replace("``", ""))
+            text.write_dl([("needs", kind.needs), ("options", ", ".join(options) or "none")])
+    click.echo(text.getvalue().strip())

@@ -1,180 +1,138 @@
-"""The flags of the sweeps, from the table of options, and how their values are read."""
+"""The flags of the sweeps, from the table of options: their syntax, and their names in messages."""
 
-import contextlib
+import math
+import re
+from collections.abc import Container
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
+from ..common.checks import ArgumentError
 from ..common.from_text import parse_value
-from ..options import BY_NAME, OPTIONS, SAMPLINGS, TOPICS, Option
-from ..results.metrics.base import Metric
-from ..study.config.refusals import ALSO_RATES
+from ..options import OPTIONS, TOPICS
 
-_LONGEST_RANGE = 10_000
-#: The flags of the quantities that can be varied, where those differ from their Python names.
-PYTHON_NAMES = {option.flag: option.name for option in OPTIONS if option.flag and option.axis}
-#: The flags for other names that begin an error.
-_OTHER_NAMES = {
-    **{name: f"--{flag}" for flag, name in PYTHON_NAMES.items()},
-    "precoder": "--precoder",
-    "scheduler": "--scheduler",
-    "system": "--pairs, --relay-ant and --user-ant",
-}
+#: The flag of each argument, without its dashes.
+FLAGS = {o.name: o.flag or o.name.replace("_", "-") for o in OPTIONS if o.kind or o.flag}
+_WORDS = {"none": None, "inf": math.inf, "-inf": -math.inf}
+#: An argument's name within a message: it has an underscore, or is written as "rows=".
+_ARGUMENT = re.compile(r"(?<![\w./=])(?<!column )([a-z]+(?:_[a-z]+)+(?![\w/=]|\.\w)|[a-z]+=(?= ))")
 
 
-def numbers_in(text: str) -> list[float]:
-    """Parse numbers and inclusive ranges, as in "-5,0:5:25"."""
-    values: list[float] = []
-    for item in text.split(","):
-        match [float(number) for number in item.split(":")]:
-            case [value] if np.isfinite(value):
-                values.append(value)
-            case [start, stop]:
-                values += _inclusive_range(start, 1.0, stop)
-            case [start, step, stop]:
-                values += _inclusive_range(start, step, stop)
-            case _:
-                raise ValueError
-    return values
+def python_name(name: str, known: Container[str] = ()) -> str:
+    """Return the Python name of a quantity that is typed as its flag. A ``known`` one stays."""
+    by_flag = {option.flag: option.name for option in OPTIONS if option.axis}
+    return name if name in known else by_flag.get(name, name.replace("-", "_"))
 
 
-def _inclusive_range(start: float, step: float, stop: float) -> list[float]:
-    if not step or not 0 <= (steps := (stop - start) / step) < _LONGEST_RANGE:
+def in_flags(words: str, dashes: str = "--") -> str:
+    """Return the library's words with flags in place of the arguments that they name."""
+    flags = {name: dashes + flag for name, flag in FLAGS.items()}
+    return _ARGUMENT.sub(lambda name: flags.get(name[0].rstrip("="), name[0]), words)
+
+
+def numbers(text: str, longest: int = 10_000) -> list[float]:
+    """Parse numbers and inclusive ranges, as in "-5,0:5:25". Digits alone give integers."""
+    try:
+        values = [value for item in text.split(",") for value in _range(item, longest)]
+    except ValueError:
+        raise click.BadParameter(f"expected A,B,C or START:STEP:STOP, got {text!r}") from None
+    return [int(value) for value in values] if re.fullmatch(r"[-+\d:,]+", text) else values
+
+
+def _range(text: str, longest: int) -> list[float]:
+    start, *others = map(float, text.split(":"))
+    stop = others.pop() if others else start
+    (step,) = others or [1]
+    steps = (stop - start) / step + 1e-9 if step else -1  # so that 0:0.1:0.3 reaches its end
+    if not (1 <= steps < longest or stop - start == 0):
         raise ValueError
-    count = int(steps + 1e-9) + 1  # so that 0:0.1:0.3 reaches its end
-    if count == 1 and start != stop:
-        typed = f"{start:g}:{step:g}:{stop:g}"
-        raise click.UsageError(f"a range is START:STEP:STOP, so {typed} would be only {start:g}")
-    return np.round(start + step * np.arange(count), 12).tolist()
+    return [start, *np.round(start + step * np.arange(1, int(steps) + 1), 12).tolist()]
 
 
-class _Numbers(click.ParamType):
-    name = "numbers"
-
-    def __init__(self, kind: type = float, *, single: bool = False) -> None:
-        self.kind, self.single = kind, single
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        with contextlib.suppress(ValueError):
-            values = numbers_in(str(value))
-            if all(self.kind(v) == v for v in values):
-                values = [self.kind(v) for v in values]
-                return values[0] if self.single and len(values) == 1 else values
-        kind = "whole numbers" if self.kind is int else "numbers"
-        self.fail(f"expected {kind} as A,B,C or as START:STEP:STOP, got {value!r}", param, ctx)
+def _one_or_each(text: object) -> float | list[float]:
+    first, *others = numbers(str(text))
+    return [first, *others] if others else first
 
 
-class _Whole(click.ParamType):
-    name = "integer"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> int:
-        if isinstance(value, int):  # a default
-            return value
-        with contextlib.suppress(ValueError):
-            return int(value)
-        with contextlib.suppress(ValueError):
-            if float(value).is_integer():
-                return int(float(value))
-        got = f"{value!r}{_hint_to_vary(value, param)}"
-        self.fail(f"expected a whole number such as 500 or 1e4, got {got}", param, ctx)
-
-
-class _Number(click.ParamType):
-    name = "float"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        with contextlib.suppress(ValueError):
-            return float(value)
-        self.fail(f"expected a number, got {value!r}{_hint_to_vary(value, param)}", param, ctx)
+def varied(texts: tuple[str, ...]) -> dict[str, list[object]]:
+    """Parse each NAME=VALUES, whose values are Python literals, words or ranges between commas."""
+    vary = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        items: list[str] = []
+        for part in values.split(","):  # but not within brackets, or NAME:KEY=VALUE,KEY=VALUE
+            last = items[-1] if items else ""
+            is_option = ":" in last and re.match(r"[\w-]+=", part)
+            goes_on = is_option or last.count("[") > last.count("]")
+            items.append(f"{items.pop()},{part}" if goes_on else part.strip())
+        if not name or not all(items) or python_name(name) in vary:
+            raise ArgumentError("vary", "NAME=VALUE,VALUE,..., each name once", text)
+        vary[python_name(name)] = [value for item in items for value in _varied_values(item)]
+    return vary
 
 
-def _hint_to_vary(value: str, param: click.Parameter) -> str:
-    """Return how to give several values, if that is what was tried and the flag can be varied."""
-    with contextlib.suppress(ValueError):
-        if len(numbers_in(value)) > 1 and BY_NAME[str(param.name)].axis:
-            return f"; for several, write --vary {param.opts[0].lstrip('-')}={value}"
-    return ""
+def _varied_values(item: str) -> list[float] | list[object]:
+    is_range = re.fullmatch(r"[-+\d.e]+(:[-+\d.e]+)+", item)
+    return numbers(item) if is_range else [_WORDS.get(item.lower(), parse_value(item))]
 
 
-def _joined(ctx: click.Context, param: click.Parameter, lists: tuple[list[Any], ...]) -> Any:
-    """Join the lists of a flag that is repeated."""
-    if len(lists) < 2:
-        return lists[0] if lists else None
-    return list(dict.fromkeys(number for numbers in lists for number in numbers))
-
-
-#: Click's settings for each ``kind`` in the table of options.
-_KINDS: dict[str, dict[str, Any]] = {
-    "whole": {"type": _Whole()},
-    "number": {"type": _Number()},
-    "numbers": {"type": _Numbers(), "multiple": True, "callback": _joined},
-    "indices": {"type": _Numbers(int), "multiple": True, "callback": _joined},
-    "one or each": {"type": _Numbers(single=True)},
-    "counts": {"type": _Numbers(int, single=True)},
-    "sampling": {"type": click.Choice(SAMPLINGS)},
-    "switch": {"is_flag": True},
-    "literal": {"type": parse_value},
-    "text": {},
-    "texts": {"multiple": True},
-    "path": {"type": Path},
+#: How each ``kind`` of option is read, unless it is text. ``compare`` checks the values.
+_KINDS = {
+    "whole": lambda text: int(text) if str(text).isdecimal() else parse_value(text),
+    "number": float,
+    "literal": parse_value,
+    "path": Path,
+    **dict.fromkeys(["numbers", "indices"], numbers),
+    **dict.fromkeys(["one or each", "counts"], _one_or_each),
 }
+_METAVARS = {"whole": "INTEGER", "sampling": "plain|importance"}
+_METAVARS |= dict.fromkeys(["one or each", "counts"], "NUMBERS")
 
 
-def _flag_of(option: Option) -> str:
-    return "--" + (option.flag or option.name.replace("_", "-"))
-
-
-def sweep_flags(metric: Metric) -> list[click.Parameter]:
+def sweep_flags(metric: str) -> list[click.Parameter]:
+    """Return the flags of the command "ber", "outage" or "rate"."""
     return [
         click.Option(
-            [_flag_of(option), option.name],
+            [f"--{FLAGS[option.name]}", option.name],
+            type=_KINDS.get(option.kind),
+            is_flag=option.kind == "switch" or None,
+            multiple=option.kind in ("texts", "numbers", "indices"),
+            callback=_joined if option.kind in ("numbers", "indices") else None,
+            default=option.default,
+            show_default=True,
             help=f"{option.help} {option.in_shell}".strip(),
-            metavar=option.metavar,
-            **({} if option.default is None else {"default": option.default, "show_default": True}),
-            **_KINDS[option.kind],
+            metavar=option.metavar or _METAVARS.get(option.kind),
         )
         for option in OPTIONS
         if option.kind
-        and (metric.sends_bits or not option.needs_bits)
-        and (metric.is_probability or not option.needs_events)
-        and (metric.name == "outage" or option.name != "target_outage")
+        and (metric == "ber" or not option.needs_bits)
+        and (metric != "rate" or not option.needs_events)
+        and (metric == "outage" or option.name != "target_outage")
     ]
 
 
+def _joined(ctx: object, param: object, lists: tuple[list[float], ...]) -> list[float] | None:
+    """Join the lists of a flag that is repeated."""
+    joined = [number for numbers in lists for number in numbers]
+    return list(dict.fromkeys(joined)) if len(lists) > 1 else joined or None
+
+
 class Command(click.Command):
-    """A command that refuses a repeated single-value flag, since Click keeps only the last."""
+    """A command that refuses to drop the value of a repeated flag, and lists flags by topic."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         *_, in_order = self.make_parser(ctx).parse_args(list(args))
-        for option in dict.fromkeys(in_order):
-            takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
-            if takes_one and in_order.count(option) > 1:
-                raise click.UsageError(f"{option.opts[0]} takes one value, so give it only once")
+        for flag in in_order:
+            if in_order.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                raise click.UsageError(f"{flag.opts[0]} takes one value, so give it only once")
         return super().parse_args(ctx, args)
 
-
-class SweepCommand(Command):
-    """A command whose help lists the flags by topic, and which knows those of the others."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        try:
-            return super().parse_args(ctx, args)
-        except click.NoSuchOption as error:
-            if error.option_name in (_flag_of(option) for option in OPTIONS if option.needs_bits):
-                raise click.UsageError(f"{error.option_name} needs twr ber, {ALSO_RATES}") from None
-            raise
-
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        topic_of = {option.name: topic for topic, options in TOPICS.items() for option in options}
-        for topic, flags in groupby(
-            self.get_params(ctx), lambda flag: topic_of.get(str(flag.name))
-        ):
-            with formatter.section(topic or "Help"):
+        topics = {f"--{FLAGS.get(o.name)}": topic for topic in TOPICS for o in TOPICS[topic]}
+        topics["--help"] = "Help"
+        every = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
+        for topic, flags in groupby(every, lambda flag: topics.get(flag.opts[0], "Options")):
+            with formatter.section(topic):
                 formatter.write_dl([row for flag in flags if (row := flag.get_help_record(ctx))])
-
-
-def flags_by_argument(command: click.Command) -> dict[str, str]:
-    return {str(param.name): param.opts[0] for param in command.params} | _OTHER_NAMES

@@ -13,10 +13,8 @@ from .checks import ArgumentError
 
 def parse_value(text: str) -> Any:
     """Parse a Python literal, true or false; anything else stays text."""
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
     try:
-        return ast.literal_eval(text)
+        return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
     except (ValueError, SyntaxError):
         return text
 

@@ -1,8 +1,2 @@
-"""Channels from files.
-
-``loading`` is the way in. ``readers/`` lists what a file holds as ``variable`` describes it,
-with ``containers`` for cells and structs. ``choosing`` finds the one that is meant, and ``axes``
-turns it into [draws, M, U, N], following any ``part_names`` in a table's header.
-
-It may import ``common`` and ``model``, and no other folder.
-"""
+"""Channels from files. ``loading`` is the way in: ``binary`` or ``text`` lists a file's
+``variables``, one is chosen, and ``axes`` turns it into [draws, M, U, N]."""

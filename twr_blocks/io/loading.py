@@ -1,24 +1,33 @@
-"""Opening a channel file, and reading what is picked."""
+"""Opening a channel file, choosing its variable, and reading what is picked."""
 
 import contextlib
 import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 
+import h5py
 import numpy as np
-import psutil
 
 from ..common import checks, doubts
 from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common.checks import ArgumentError, Described
 from ..model.path_loss import link_gains, warn_of_zeros
-from .axes import WITHIN_A_DRAW, Layout, parse_axes
-from .choosing import Contents
-from .readers.detect import variables_in
+from . import binary
+from .axes import Axes, arranged, fitted, parse_axes
+from .text import Choice, read_text
+from .variables import Contents, Variable, imaginary_parts
 
-_BYTES_PER_NUMBER = 16
+#: The first bytes of MATLAB's v5 to v7, and those of a variable of v4, which has no mark.
+_MAT = rb"(?s)MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)|.{12}[\0\x01]\0\0[\0\x01].{4}\w+\0"
+#: What a file is that no reader takes, by its first bytes.
+_UNSUPPORTED = {
+    rb"version https://git-lfs|[./]*(git/)?annex/|outs:": "a pointer of Git LFS or such; pull it",
+    rb"(?i)\s*<(!doctype )?html": "a web page; download the raw file in its place",
+    rb"Octave-1-": "Octave's binary format; save it with -v7",
+    rb"\x80[\x02-\x05]": "a pickle or PyTorch file, which could run code; use numpy.save",
+}
 
 
 def load_channels(
@@ -26,6 +35,8 @@ def load_channels(
     axes: str | Sequence[str] | None = None,
     *,
     variable: str | None = None,
+    rows: Choice = None,
+    columns: Choice = None,
     users: Sequence[int] | None = None,
     relay_ant: Sequence[int] | None = None,
     user_ant: Sequence[int] | None = None,
@@ -48,92 +59,99 @@ def load_channels(
     variable
         The array's name, where several could be meant: ``"H"``, ``"group/H"``, ``"H{2}"`` for
         one entry of a cell array, or ``"H_re,H_im"`` for real and imaginary parts.
+    rows, columns
+        The part of a text table that holds the channels: indices from 0, a range, or headings.
+        Rows are counted below the headings.
     users, relay_ant, user_ant
         Indices to keep, from 0. Adjacent users form a pair.
     normalize
         Scale by one factor, so that the channels that are not zero have unit mean power.
     """
-    with open_channels(path, axes, variable) as file:
-        return file.read(users=users, relay_ant=relay_ant, user_ant=user_ant, normalize=normalize)
+    if not os.path.isfile(path := os.fspath(path)):
+        raise ArgumentError("path", "a file", Described(repr(path)))
+    listing = f"in {path}"
+    try:
+        with h5py.File(path) if h5py.is_hdf5(path) else contextlib.nullcontext() as hdf5:
+            contents = _contents(path, hdf5, rows, columns)
+            whole = {name[1:]: value for name, value in contents.items() if "{" not in name}
+            listing = f"{path} holds {', '.join(f'{n} {v}' for n, v in whole.items()) or 'nothing'}"
+            parsed = parse_axes(axes)
+            chosen = _only_one(whole, parsed) if variable is None else _named(contents, variable)
+            picks = {"users": users, "relay_ant": relay_ant, "user_ant": user_ant}
+            h = _checked(arranged(chosen, parsed, picks), chosen)
+    except ArgumentError as error:
+        got = Described(f"{error.got}; {listing}")
+        raise ArgumentError(error.name, error.expected, got) from None
+    except Exception as error:  # on a damaged file, the libraries raise nearly every kind
+        got = Described(f"{path} ({str(error)[:300] or type(error).__name__})")
+        raise ArgumentError("path", "a .npy, .npz, .mat, HDF5 or text file", got) from None
+    return h / np.sqrt(link_gains(h).mean()) if normalize else h
 
 
-@dataclass(frozen=True)
-class ChannelFile:
-    """An open file whose variable is chosen, and whose numbers are not read yet."""
-
-    contents: Contents
-    layout: Layout
-
-    def read(self, *, users: Any, relay_ant: Any, user_ant: Any, normalize: bool) -> Array:
-        """Read the chosen channels. :func:`load_channels` explains the arguments."""
-        path, kept = self.contents.path, {}
-        for axis, argument, indices in (
-            ("relay", "relay_ant", relay_ant),
-            ("user", "users", users),
-            ("ant", "user_ant", user_ant),
-        ):
-            if indices is not None:
-                kept[axis] = self.checked_indices(argument, indices, self.layout.size(axis))
-        self._check_memory(kept)
-        if fault := self.layout.variable.fault:
-            raise ValueError(f"path: cannot read {path} reliably: {fault}")
-        h = self.layout.read(kept)
-        if h.dtype.kind != "c":
-            doubts.warn(
-                f"the channels in {path} are real; for parts that are stored apart, use the axis "
-                "complex, or name two variables as REAL,IMAG"
-            )
-        h = np.array(checks.finite(f"channels in {path}", h, complex), order="C")
-        if not h.any():
-            raise ArgumentError(f"channels in {path}", "some that are not zero", checks.shape_of(h))
-        warn_of_zeros(h)
-        return h / np.sqrt(link_gains(h).mean()) if normalize else h
-
-    def checked_indices(self, argument: str, given: Any, size: int) -> list[int]:
-        """Return the given indices as a list. Refuse them unless distinct and below ``size``."""
-        if not np.iterable(given):
-            raise ArgumentError(argument, "a list of indices", given)
-        try:
-            indices = [checks.count(argument, index, 0, size - 1) for index in given]
-        except ValueError as error:
-            raise ValueError(f"{error}; {self.contents}") from None
-        if len(set(indices)) < len(indices) or not indices:
-            raise ArgumentError(argument, "different indices", indices)
-        return indices
-
-    def _check_memory(self, kept: dict[str, list[int]]) -> None:
-        shape = [
-            len(kept[axis]) if axis in kept else self.layout.size(axis)
-            for axis in ("draw", "relay", "user", "ant")
-        ]
-        shape[0] *= math.prod(map(self.layout.size, WITHIN_A_DRAW))
-        needed, memory = math.prod(shape) * _BYTES_PER_NUMBER, psutil.virtual_memory().total
-        if 2 * needed > memory:  # arranging the axes takes a copy
-            raise ValueError(
-                f"path: expected at most half of the {memory / 2**30:.0f} GiB of memory, got "
-                f"{needed / 2**30:.0f} GiB for the shape {shape}; pick fewer users or antennas; "
-                f"{self.contents}"
-            )
+def _contents(path: str, hdf5: h5py.File | None, rows: Choice, columns: Choice) -> Contents:
+    """Read a file by its first bytes, never by its suffix."""
+    with open(path, "rb") as file:
+        head = file.read(128)
+    for pattern, reason in _UNSUPPORTED.items():
+        if re.match(pattern, head):
+            raise ValueError(reason)
+    readers = {b"\x93NUMPY": binary.read_npy, b"PK\x03": binary.read_npz, _MAT: binary.read_mat}
+    reader = next((read for pattern, read in readers.items() if re.match(pattern, head)), None)
+    if (hdf5 or reader) and (rows is not None or columns is not None):
+        raise ValueError("rows and columns can be chosen only in a text table")
+    if hdf5:
+        return binary.read_hdf5(hdf5)
+    return reader(path) if reader else read_text(path, rows, columns)
 
 
-@contextlib.contextmanager
-def open_channels(
-    path: str | os.PathLike[str], axes: str | Sequence[str] | None, variable: str | None
-) -> Iterator[ChannelFile]:
-    """Open a file and choose its variable, for a caller that picks by the file's sizes."""
-    path = os.fspath(path)
-    if not os.path.isfile(path):
-        raise ArgumentError("path", "a file", checks.Described(repr(path)))
-    if not isinstance(variable, str | None):
-        raise ArgumentError("variable", "a name", variable)
-    parsed = None if axes is None else parse_axes(axes)
-    with variables_in(path) as variables:
-        contents = Contents(path, variables)
-        if parsed is None:
-            raise ValueError(f"axes: expected names such as draw,relay,user, got none; {contents}")
-        layout = Layout.of(contents.choose(variable, parsed), parsed, str(contents))
-        if layout.size("complex") == 2 and layout.variable.is_complex():
-            raise ValueError(
-                f"axes: expected complex on a real axis of length 2, got a complex one; {contents}"
-            )
-        yield ChannelFile(contents, layout)
+def _named(contents: Contents, name: str) -> Variable:
+    """Return the variable "run/H", "run.H", "H{2}", "draws(2).H" or "H_re,H_im"."""
+    numbers = re.findall(r"[{(](\d+)[})]", name)
+    path = re.sub(r"[{(]\d+[})]", "", name.strip(" /")).replace(".", "/")
+    path += "".join(f"{{{number}}}" for number in reversed(numbers))
+    found = contents.get(f"/{name.strip('/')}") or contents.get(f"/{path}")
+    if isinstance(found, Variable):
+        return found
+    if name.count(",") != 1:
+        raise ArgumentError("variable", "a numeric array's name", name)
+    real, imag = (_named(contents, part) for part in name.split(","))
+    are_parts = real is not imag and imaginary_parts(name.split(",")) != [True, False]
+    if not are_parts or real.shape != imag.shape or real.is_complex or imag.is_complex:
+        raise ArgumentError("variable", "a real part and then an imaginary one, of one shape", name)
+    return replace(real, is_complex=True, read=lambda kept: real.read(kept) + 1j * imag.read(kept))
+
+
+def _only_one(contents: Contents, axes: Axes) -> Variable:
+    """Return the one array that fits the axes. None is chosen beside a rival."""
+    unread = [name for name, value in contents.items() if isinstance(value, str)]
+    arrays = {value: name for name, value in contents.items() if isinstance(value, Variable)}
+    sizes = {array: math.prod(array.shape) for array in arrays}
+    arrays = {array: name for array, name in arrays.items() if sizes[array] > math.prod(array.grid)}
+    if (chosen := next((array for array in arrays if fitted(axes, array)), None)) is None:
+        raise ArgumentError("axes", "one name per axis (user/relay=4 for two on one)", len(axes))
+    rivals = [name for v, name in arrays.items() if fitted(axes, v) or sizes[v] > sizes[chosen]]
+    # Channels are complex. A real array beside any that might be is more likely one of distances.
+    if not chosen.is_complex and not any(("complex", 2) in parts for parts in axes):
+        rivals += unread + [name for array, name in arrays.items() if array.is_complex]
+    if len(set(rivals)) > 1:
+        got = Described(f"none for {' or '.join(dict.fromkeys(rivals))}")
+        raise ArgumentError("variable", "an array's name, or two as REAL,IMAG", got)
+    if unread:
+        doubts.warn(f"loading {arrays[chosen]}, since {' and '.join(unread)} cannot be read")
+    return chosen
+
+
+def _checked(h: Array, variable: Variable) -> Array:
+    """Return the channels as complex numbers in memory. Refuse those that are plainly missing."""
+    if np.isrealobj(h):
+        doubts.warn("the channels are real; for parts, use the axis complex or variables REAL,IMAG")
+    h = np.array(checks.finite("path", h, complex), order="C")
+    if h.all():
+        return h
+    has_channel = h.any((-3, -1)).reshape(-1, h.shape[-2])  # [draws, U]
+    if variable.is_prefilled and not (has_channel.any(0).all() and has_channel.any(1).all()):
+        raise ValueError("a draw or user is zero, as if never written; if it was, save it as .npy")
+    if not has_channel.any():
+        raise ValueError("all channels are zero")
+    warn_of_zeros(h)
+    return h
