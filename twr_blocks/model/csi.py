@@ -2,48 +2,97 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
-from .channel_state import is_for_each_entry
-from .signal_model import SignalModel, Values
+from ..common.arrays import Values
+from .channel_state import ChannelState, is_for_each_entry
+from .signal_model import SignalModel
 
 #: The independent draws that a link may need beside its uplink.
-DOWNLINK, EARLIER_UPLINK, EARLIER_DOWNLINK = FURTHER_DRAWS = range(3)
+DOWNLINK, EARLIER_UPLINK, EARLIER_DOWNLINK = EXTRA_DRAWS = range(3)
+
+
+class Posterior(NamedTuple):
+    """What the pilots tell of a channel: it is ``mean`` plus an error that is uncorrelated with
+    that. The error is a sum of independent parts along the ``directions``; see ``estimation``."""
+
+    mean: Values  #: [..., M, U, N]
+    directions: Values  #: [U, R, A, N, K]
+    variances: Values  #: [..., U, R, K]: those of the parts
+
+
+class CSI(NamedTuple):
+    """The true channels of a link, and what its nodes know of them."""
+
+    true: ChannelState
+    at_receivers: ChannelState
+    at_optimizer: ChannelState
+    posteriors: Sequence[Posterior] = ()  #: for each present hop, if it is estimated with a prior
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.at_optimizer.err_var is None
 
 
 class Channels(NamedTuple):
-    """A link's channels. Each list holds the uplink, and then the downlink if that differs."""
+    """A draw of a link's true channels, with the statistics that its nodes are taken to know."""
 
-    now: list[Values]
-    earlier: list[Values]  #: the outdated CSI of the optimizer; empty if it is up to date
+    now: ChannelState
+    earlier: ChannelState | None = None  #: those that the optimizer knows, if its CSI is outdated
+    ageing: float = 0.0  #: the mean square of the change since then, over the mean power
+    #: [..., U]: that mean square itself, for each user. Without it, the known power tells.
+    changes: Values = None
     #: For each hop or for both, the draws' own path gains [..., relays, U], if they have any.
     gains: Sequence[Values] = ()
-    #: [..., U]: the mean square by which each user's entries have aged, if the users differ in it.
-    changes: Values = None
 
-    def in_order(self) -> list[Values]:
-        return [*self.now, *self.earlier]
+    @property
+    def hops(self) -> list[Values]:
+        """The present hops, and then the earlier ones."""
+        return self.now.hops + ([] if self.earlier is None else self.earlier.hops)
 
-    def replaced_by(self, others: list[Values]) -> "Channels":
-        """Return other channels in the same roles, given as by :meth:`in_order`."""
-        return self._replace(now=others[: len(self.now)], earlier=others[len(self.now) :])
+    def replaced_by(self, hops: list[Values]) -> "Channels":
+        """Return other :attr:`hops` in the same roles."""
+        count = len(self.now.hops)
+        earlier = None if self.earlier is None else ChannelState.of(*hops[count:])
+        return self._replace(now=ChannelState.of(*hops[:count]), earlier=earlier)
 
     def mapped(self, function: Callable[[Values], Values]) -> "Channels":
-        return self.replaced_by([function(h) for h in self.in_order()])
+        return self.replaced_by([function(h) for h in self.hops])
 
     def gains_of(self, hop: int) -> Values:
         return self.gains[min(hop, len(self.gains) - 1)] if self.gains else None
 
-    def take(self, draws: slice) -> "Channels":
-        """Return some draws of channels whose gains and changes have an axis of draws too."""
-        changes = None if self.changes is None else self.changes[draws]
-        gains = [of_hop[draws] for of_hop in self.gains]
-        return self.mapped(lambda h: h[draws])._replace(gains=gains, changes=changes)
+    def csi(
+        self,
+        model: SignalModel,
+        estimates: list[Values] | None = None,
+        err_var: Values = None,
+        posteriors: Sequence[Posterior] = (),
+    ) -> CSI:
+        """Return what the nodes know: the :attr:`hops` themselves, or these ``estimates`` of them
+        with their ``err_var``."""
+        known = self if estimates is None else self.replaced_by(estimates)
+        at_receivers = replace(known.now, err_var=err_var)
+        if known.earlier is None:
+            return CSI(self.now, at_receivers, at_receivers, posteriors)
+        outdated = self._with_age(model, known.earlier, err_var)
+        return CSI(self.now, at_receivers, outdated, posteriors)
 
-    @property
-    def told(self) -> list[Values]:
-        """The hops that the optimizer gets."""
-        return self.earlier or self.now
+    def _with_age(self, model: SignalModel, known: ChannelState, err_var: Values) -> ChannelState:
+        xp, age_weights = model.xp, None
+        if self.changes is None:
+            entries = model.flat(xp.stop_gradient(model.as_complex(known.up)))
+            power = xp.total(xp.energy(entries), -1) / (model.m * model.users * model.n)
+            age_var = self.ageing * power
+        else:
+            changes = model.as_real(self.changes)
+            age_var = xp.total(changes, -1) / model.users
+            age_weights = changes / (age_var[..., None] + 1e-37)
+        total = age_var[..., None, None, None] if is_for_each_entry(err_var, known.up) else age_var
+        if err_var is not None:
+            total = total + model.as_real(err_var)
+        return ChannelState(known.up, known.down, total, age_var, age_weights)
 
 
 class Correlations(NamedTuple):
@@ -51,56 +100,25 @@ class Correlations(NamedTuple):
 
     downlink: float = 1.0
     csi: float = 1.0
-    #: The mean square of a channel's change since its outdated CSI, over its mean power, if it is
-    #: not that of Rayleigh fading.
-    ageing: float | None = None
+    ageing: float | None = None  #: that of :class:`Channels`, unless it is Rayleigh fading's
 
-    @classmethod
-    def among(cls, options: dict[str, Any]) -> "Correlations":
-        return cls(options["downlink_correlation"], options["csi_correlation"])
-
-    def further_draws(self) -> list[int]:
+    def extra_draws(self) -> list[int]:
         """Return the draws that :meth:`channels` asks for."""
         differs, is_outdated = self.downlink < 1, self.csi < 1
-        return [k for k in FURTHER_DRAWS if (differs, is_outdated, differs and is_outdated)[k]]
+        return [k for k in EXTRA_DRAWS if (differs, is_outdated, differs and is_outdated)[k]]
 
     def channels(self, h: Values, draw: Callable[[int], Values]) -> Channels:
-        """Mix the Gaussian uplink ``h`` with further draws of its kind, which ``draw`` gives."""
+        """Mix the Gaussian uplink ``h`` with extra draws of its kind, which ``draw`` gives."""
         now = self._both_hops(h, lambda: draw(DOWNLINK))
         if self.csi == 1:
-            return Channels(now, [])
-        changes = self._both_hops(draw(EARLIER_UPLINK), lambda: draw(EARLIER_DOWNLINK))
-        return Channels(now, [_mixed(hop, changes[k], self.csi) for k, hop in enumerate(now)])
+            return Channels(now)
+        other = self._both_hops(draw(EARLIER_UPLINK), lambda: draw(EARLIER_DOWNLINK))
+        earlier = [_mixed(*pair, self.csi) for pair in zip(now.hops, other.hops, strict=True)]
+        ageing = 2 * (1 - self.csi) if self.ageing is None else self.ageing
+        return Channels(now, ChannelState.of(*earlier), ageing)
 
-    @property
-    def change(self) -> float:
-        """The ``ageing``, or else that of Rayleigh fading."""
-        return 2 * (1 - self.csi) if self.ageing is None else self.ageing
-
-    def for_optimizer(
-        self, model: SignalModel, known: Channels, err_var: Values
-    ) -> tuple[Values, dict[str, Values]]:
-        """Return the ``h`` and the keywords of the optimizer's call. ``known`` are the channels,
-        or estimates of them with this ``err_var``."""
-        (h, *down), xp = known.told, model.xp
-        keywords = {"h_down": down[0]} if down else {}
-        if known.earlier:
-            if known.changes is None:
-                entries = model.flat(xp.stop_gradient(model.as_complex(h)))
-                power = xp.total(xp.energy(entries), -1) / (model.m * model.users * model.n)
-                age_var = self.change * power
-            else:
-                changes = model.as_real(known.changes)
-                age_var = xp.total(changes, -1) / model.users
-                keywords["age_weights"] = changes / (age_var[..., None] + 1e-37)
-            keywords["age_var"] = age_var
-            if is_for_each_entry(err_var, h):
-                age_var = age_var[..., None, None, None]
-            err_var = age_var if err_var is None else age_var + model.as_real(err_var)
-        return h, keywords | ({} if err_var is None else {"err_var": err_var})
-
-    def _both_hops(self, up: Values, draw: Callable[[], Values]) -> list[Values]:
-        return [up] if self.downlink == 1 else [up, _mixed(up, draw(), self.downlink)]
+    def _both_hops(self, up: Values, draw: Callable[[], Values]) -> ChannelState:
+        return ChannelState(up, up if self.downlink == 1 else _mixed(up, draw(), self.downlink))
 
 
 def _mixed(h: Values, other: Values, correlation: float) -> Values:

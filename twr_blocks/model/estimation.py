@@ -1,11 +1,10 @@
-"""LMMSE estimation: from a least-squares estimate and a prior, to what is known of the channel.
+"""Channel estimation: least squares from the pilots, and LMMSE from that and a prior.
 
 Each user's channel is estimated by itself, in R blocks of A relay antennas. One block holds the
 whole array if its antennas are correlated. Otherwise each antenna is a block, and so is each of
 several relays, which estimates from what it hears itself. A block has K = A N entries.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,46 @@ import numpy as np
 from ..common.arrays import Array, adjoint, energy
 from ..options import LEAST_SQUARES
 from . import derived
-from .csi import Channels
+from .csi import CSI, Channels, Posterior
 from .reception import present_in
+from .relay import relay_of
 from .signal_model import SignalModel, Values
 
 _LEAST_TRUST = 0.1  # the power of a few entries cannot tell a smaller share from none
+
+
+class Pilots:
+    """U N orthogonal symbols of this ``power``, which all user antennas send at once."""
+
+    def __init__(self, like: SignalModel, power: float) -> None:
+        self._like, length = like, like.users * like.n
+        symbols = np.sqrt(power) * np.fft.fft(np.eye(length))
+        self._inverse, self._energy = like.as_complex(np.linalg.inv(symbols)), length * power
+        if any(like.uplink_evm):
+            self._sent = like.as_complex(np.sqrt(power) * np.eye(length))
+            self._whitener = like.as_complex(derived.relay_whitener(like.system))
+
+    def least_squares(
+        self, h: Values, no: Values, noise: Values, distortion: Values = None
+    ) -> tuple[Values, Values]:
+        """Return the estimate of ``h``, and its ``err_var``: ``no`` [...] over the pilots' energy.
+
+        ``noise`` [..., M, U N] is white, and so is ``distortion`` [..., U N + M, U N], which only
+        an uplink with an EVM needs. Its mean power then adds to ``no``.
+        """
+        like, xp = self._like, self._like.xp
+        if like.system.relay_noise_cov is not None:
+            noise = like.relay_noise_root @ noise
+        disturbance = like.as_complex(xp.sqrt(no))[..., None, None] * noise
+        if any(like.uplink_evm):
+            disturbance = disturbance + like.uplink_distortion(h).received(self._sent, distortion)
+        errors = disturbance @ self._inverse
+        errors = xp.reshape(errors, [*xp.shape(errors)[:-1], like.users, like.n])
+        estimate = (h + errors) * present_in(like, h)[..., None, :, :]
+        if any(like.uplink_evm):  # the nodes can tell its power from the estimate alone
+            gains = like.uplink_distortion(estimate).received(self._sent, like.uplink_sources)
+            no = no + xp.total(xp.energy(self._whitener @ gains), -1) / like.m
+        return estimate, no / self._energy
 
 
 class Moments(NamedTuple):
@@ -38,15 +72,6 @@ class Moments(NamedTuple):
         return cls(np.zeros(1), (by_user @ adjoint(by_user)).reshape(1, users, m, n, m, n))
 
 
-class Posterior(NamedTuple):
-    """What the pilots tell of a channel: it is ``mean`` plus an error that is uncorrelated with
-    that. The error is a sum of independent parts along the ``directions``."""
-
-    mean: Values  #: [..., M, U, N]
-    directions: Values  #: [U, R, A, N, K]
-    variances: Values  #: [..., U, R, K]: those of the parts
-
-
 class Prior:
     """The moments of the channels on one system, in the form that ``like`` computes with.
 
@@ -59,13 +84,14 @@ class Prior:
         self._like, (m, users, n) = like, like.system.channel_shape
         gains = np.broadcast_to(gains, (m, users))
         noise_root = derived.relay_noise_root(like.system)
-        of_links = gains if like.system.distributed else gains.mean(0, keepdims=True)
+        sites = relay_of(like.system).sites
+        of_links = gains.reshape(sites, -1, users).mean(1)
         shape = np.sqrt(gains / np.where(of_links > 0, of_links, 1))[..., None] * present
         shape = np.broadcast_to(shape, (m, users, n))
         self._gains, self._mean = like.as_real(of_links), like.as_complex(moments.mean * shape)
 
         is_correlated = moments.covariance.shape[2] > 1 or np.tril(noise_root, -1).any()
-        size = m if is_correlated and not like.system.distributed else 1
+        size = m // sites if is_correlated else 1
         self._blocks = blocks, size = m // size, size
         amplitudes = shape.reshape(blocks, size, users, n).swapaxes(1, 2).reshape(blocks, users, -1)
         covariance = _in_blocks(moments.covariance, m, size)
@@ -108,6 +134,21 @@ class Prior:
         variances = xp.einsum("urank,...urk->...raun", self._shares, posterior.variances)
         return self._by_entry(variances) * xp.ones_like(xp.real(posterior.mean))
 
+    def csi(self, channels: Channels, observed: list[tuple[Values, Values]], estimate: str) -> CSI:
+        """Return what the nodes know with this kind of ``estimate``. ``observed`` has the result of
+        least squares for each of the channels' hops."""
+        present = len(channels.now.hops)
+        posteriors = [
+            self.posterior(h, err_var, channels.gains_of(place % present))
+            for place, (h, err_var) in enumerate(observed)
+        ]
+        if estimate == LEAST_SQUARES:
+            estimates, err_var = [h for h, _ in observed], observed[0][1]
+        else:
+            estimates = [posterior.mean for posterior in posteriors]
+            err_var = sum(map(self.err_var, posteriors[:present])) / present
+        return channels.csi(self._like, estimates, err_var, posteriors[:present])
+
     def _by_entry(self, blocks: Values) -> Values:
         xp = self._like.xp
         return xp.reshape(blocks, [*xp.shape(blocks)[:-4], *self._like.system.channel_shape])
@@ -146,28 +187,3 @@ def of_least_squares(like: SignalModel, h: Values, err_var: Values) -> Posterior
     share = of_errors / xp.where(in_all > 0, in_all, xp.ones_like(in_all))
     trust = xp.clip(1 - share, _LEAST_TRUST, 1)[..., None, None, None]
     return as_posterior(like, xp.scaled(h, trust), trust * err_var)
-
-
-class Estimates(NamedTuple):
-    """What the nodes know of a link's channels."""
-
-    known: Channels
-    err_var: Values = None  #: [...], or [..., M, U, N] for each entry; None with perfect CSI
-    posteriors: Sequence[Posterior] = ()  #: those of the present hops
-
-
-def estimates_of(
-    channels: Channels, observed: list[tuple[Values, Values]], prior: Prior, kind: str
-) -> Estimates:
-    """Return the estimates of one ``kind``. ``observed`` has the result of least squares for each
-    of the channels, in their order."""
-    hops = len(channels.now)
-    posteriors = [
-        prior.posterior(h, err_var, channels.gains_of(place % hops))
-        for place, (h, err_var) in enumerate(observed)
-    ]
-    if kind == LEAST_SQUARES:
-        known = channels.replaced_by([h for h, _ in observed])
-        return Estimates(known, observed[0][1], posteriors[:hops])
-    known = channels.replaced_by([posterior.mean for posterior in posteriors])
-    return Estimates(known, sum(map(prior.err_var, posteriors[:hops])) / hops, posteriors[:hops])

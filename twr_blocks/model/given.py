@@ -1,8 +1,8 @@
 """Channels whose law is not known: given arrays, or the batch of a user's own ``channel``.
 
-A downlink or outdated CSI needs further draws of their kind. Each is a sum of the draws that
-follow, less their mean and with random phases. So it has the channels' own covariance, between
-antennas, users and subcarriers alike. The formulas take arrays or tensors [draws, ..., M, U, N].
+A downlink or outdated CSI needs extra draws of their kind. Each is a sum of the draws that follow,
+less their mean and with random phases. So it has the channels' own covariance, between antennas,
+users and subcarriers alike. The formulas take arrays or tensors [draws, ..., M, U, N].
 """
 
 import math
@@ -12,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array, ratio
+from ..common.arrays import Array, Values, ratio
 from ..common.checks import ArgumentError
+from ..system import System
+from .channel_state import ChannelState
 from .csi import DOWNLINK, EARLIER_UPLINK, Channels, Correlations
-from .signal_model import SignalModel, Values
+from .relay import relay_of
+from .signal_model import SignalModel
 
-NEIGHBOURS = 16  #: the draws that a further one is made of
+NEIGHBOURS = 16  #: the draws that an extra one is made of
 FEWEST_DRAWS = 30  #: the fewest that show whether the path loss changes between them
 #: The variance of ln |h|^2 under Rayleigh fading; and the relative spread of its estimate from n
 #: draws, times sqrt(n).
@@ -45,7 +48,7 @@ class Statistics(NamedTuple):
             power, count = (xp.total(xp.reshape(part, shape), (0, 3)) for part in parts)
             return power / xp.clip(count, 1, math.inf)
 
-        gains = mean_power(h, model.m if model.system.distributed else 1)
+        gains = mean_power(h, relay_of(model.system).sites)
         return cls(mean, gains, mean_power(h - mean, 1)[0])
 
 
@@ -53,19 +56,19 @@ def _has_path(model: SignalModel, h: Values) -> Values:
     return model.as_real(abs(model.xp.stop_gradient(h)) > 0) * 1.0
 
 
-def with_further_channels(
+def with_extra_draws(
     model: SignalModel,
     correlations: Correlations,
-    hops: list[Values],
+    given: ChannelState,
     statistics: Sequence[Statistics],
     neighbours: Callable[[int], Sequence[Values]],
     white: Callable[[int], Values],
 ) -> Channels:
     """Return all channels of a link, for its uplink and maybe a given downlink. For a hop,
     ``neighbours`` gives J other draws for each. For a role, ``white`` gives CN(0, 1) [draws, J]."""
-    xp, gains = model.xp, [of_hop.gains for of_hop in statistics]
-    if not correlations.further_draws():
-        return Channels(hops, [], gains)
+    xp, hops, gains = model.xp, given.hops, [of_hop.gains for of_hop in statistics]
+    if not correlations.extra_draws():
+        return Channels(given, gains=gains)
 
     def draw(role: int) -> Values:
         if role == DOWNLINK and len(hops) > 1:
@@ -82,21 +85,22 @@ def with_further_channels(
     mixing = correlations._replace(downlink=0.0) if len(hops) > 1 else correlations
     centred = mixing.channels(hops[0] - statistics[0].mean, draw)
 
-    def whole(parts: list[Values]) -> list[Values]:
-        both = zip(parts, [hops[0], hops[-1]], [statistics[0], statistics[-1]], strict=False)
+    def whole(parts: ChannelState) -> list[Values]:
+        both = zip(parts.hops, [hops[0], hops[-1]], [statistics[0], statistics[-1]], strict=False)
         return [xp.scaled(part + of_hop.mean, _has_path(model, h)) for part, h, of_hop in both]
 
-    now = hops + whole(centred.now)[len(hops) :]
-    return Channels(now, whole(centred.earlier), gains, mixing.change * statistics[0].variances)
+    now = ChannelState.of(*hops, *whole(centred.now)[len(hops) :])
+    earlier = None if centred.earlier is None else ChannelState.of(*whole(centred.earlier))
+    return Channels(now, earlier, centred.ageing, centred.ageing * statistics[0].variances, gains)
 
 
-def why_no_further_channels(h: Array, *, distributed: bool) -> str:
-    """Return why no further draws can be told from these channels; nothing if they can."""
+def why_no_extra_draws(system: System, h: Array) -> str:
+    """Return why no extra draws can be told from these channels; nothing if they can."""
     if len(h) < FEWEST_DRAWS:
         return f"only {len(h)} draws, of the {FEWEST_DRAWS} that it takes"
     if (h == h[0]).all():
         return "one channel in every draw"
-    if _path_loss_changes(np.abs(h).astype(float), distributed=distributed):
+    if _path_loss_changes(np.abs(h).astype(float), relay_of(system).sites):
         return (
             "some that vary more than Rayleigh fading does, so that a draw's path loss cannot be "
             "told from its fade"
@@ -104,21 +108,20 @@ def why_no_further_channels(h: Array, *, distributed: bool) -> str:
     return ""
 
 
-def refuse_further_channels(correlations: Correlations, reason: str) -> ValueError:
+def refuse_extra_draws(correlations: Correlations, reason: str) -> ArgumentError:
     name = "csi_correlation" if correlations.csi < 1 else "downlink_correlation"
     expected = "channels whose mean and covariance can be told, or else a channel model"
     expected += " or channels_down" * (correlations.csi == 1)
     return ArgumentError(name, expected, checks.Described(reason))
 
 
-def _path_loss_changes(magnitudes: Array, *, distributed: bool) -> bool:
+def _path_loss_changes(magnitudes: Array, sites: int) -> bool:
     """Return whether the variance of some link's ln |h|^2 is beyond that of Rayleigh fading."""
     has_path = magnitudes > 0
     logs = 2 * np.log(np.where(has_path, magnitudes, 1))
     logs -= ratio(logs.sum(0), has_path.sum(0))
     squares = np.maximum(logs, -_DEEPEST_FADE) ** 2 * has_path
-    m, users, n = magnitudes.shape[-3:]
-    by_link = len(magnitudes), -1, m if distributed else 1, users, n
+    by_link = len(magnitudes), -1, sites, *magnitudes.shape[-2:]
     squares, has_path = squares.reshape(by_link), has_path.reshape(by_link)
     variances = ratio(squares.sum((0, 1, 4)), has_path.sum((0, 1, 4)))
     by_chance = _STANDARD_ERRORS * _ITS_SPREAD / np.sqrt(has_path.any((1, 4)).sum(0) + 1e-9)
@@ -126,19 +129,19 @@ def _path_loss_changes(magnitudes: Array, *, distributed: bool) -> bool:
 
 
 class ChannelSample(NamedTuple):
-    """Some draws of given channels, with what estimates and further channels need of the others."""
+    """Some draws of given channels, with what estimates and extra draws need of the others."""
 
     pools: list[Array]  #: for the uplink and any downlink, the draws and those that follow them
     rows: Array  #: the places of the draws in the pools
     statistics: Sequence[Statistics] = ()  #: of the whole sample; empty if nothing needs them
-    obstacle: str = ""  #: from :func:`why_no_further_channels`
+    obstacle: str = ""  #: from :func:`why_no_extra_draws`
 
     @classmethod
     def of(cls, hops: list[Array], model: SignalModel | None = None) -> "ChannelSample":
         """Return the whole sample; with its statistics, given the ``model`` of a system."""
         if model is None:
             return cls(hops, np.arange(len(hops[0])))
-        reasons = (why_no_further_channels(h, distributed=model.system.distributed) for h in hops)
+        reasons = (why_no_extra_draws(model.system, h) for h in hops)
         statistics = [Statistics.of(model, h) for h in hops]
         return cls(hops, np.arange(len(hops[0])), statistics, next(filter(None, reasons), ""))
 

@@ -8,7 +8,7 @@ is E through that combiner. All is in units of the noise.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .estimation import Posterior
+from .csi import Posterior
 from .signal_model import SignalModel, Signals, Values, arrivals
 
 _TINY = 1e-30  # added to a power, so that its root and its reciprocal have a gradient at zero

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks, doubts
+from ...common import checks
 from ...common.arrays import Array, OnArrays, energy
 from ...common.checks import ArgumentError
 from ...system import System, antenna_mask
@@ -57,7 +57,6 @@ class ChannelSource:
         self.small_scale = SmallScale(self.law, like)
         self.large_scale = LargeScale(model, like) if isinstance(model, Geometry) else None
         self.static_counts = dict(self.small_scale.static_counts)
-        self.lasting = self.static_counts  # FORWARD
         gains, links = np.asarray(self.law.path_gain, float), (like.m, like.users)
         if gains.shape not in ((), (like.users,), links):
             expected = f"one number, {like.users} (one per user), or [M, U] = {list(links)}"
@@ -91,7 +90,7 @@ class ChannelSource:
     ) -> Channels:
         """Return all channels of a link. Their numbers are mixed before the model acts."""
         drawn = correlations.channels(z, draw).mapped(lambda mixed: self.channel(mixed, static))
-        if not (self.has_random_loss or (drawn.earlier and self.has_path_loss)):
+        if not (self.has_random_loss or (correlations.csi < 1 and self.has_path_loss)):
             return drawn
         xp, m = self._like.xp, self._like.m
         gains = self._law_gains * xp.ones_like(xp.real(z[..., 0]))
@@ -99,7 +98,7 @@ class ChannelSource:
             gains = gains * self.large_scale.amplitudes(static)[..., 0] ** 2
         of_users = xp.total(gains, -2) / m
         of_links = gains if relay_of(self._like.system).sites > 1 else of_users[..., None, :]
-        return drawn._replace(gains=[of_links], changes=correlations.change * of_users)
+        return drawn._replace(gains=[of_links], changes=drawn.ageing * of_users)
 
     @property
     def has_random_loss(self) -> bool:
@@ -139,11 +138,6 @@ class ChannelSource:
         return {name for name in sizes if sizes[name] == 1 and np.any(getattr(self.law, name, 0))}
 
 
-def warn_of_no_effect(names: set[str]) -> None:
-    for name in sorted(names):
-        doubts.warn(f"{name} has no effect, since that array has only one antenna")
-
-
 def _trial(law: FadingLaw, system: System, csi: float = 1.0, draws: int = 0) -> list[Array]:
     """Return some draws of a law, which are always the same; and their outdated CSI, if its
     correlation ``csi`` is below 1."""
@@ -156,7 +150,7 @@ def _trial(law: FadingLaw, system: System, csi: float = 1.0, draws: int = 0) -> 
     static = {name: normals(rows, system.num_users) for name, rows in fading.static_counts.items()}
     z = normals(*system.channel_shape)
     numbers = Correlations(csi=csi).channels(z, lambda _: normals(*system.channel_shape))
-    return [fading.channels(mixed, static) for mixed in numbers.in_order()]
+    return [fading.channels(mixed, static) for mixed in numbers.hops]
 
 
 def _moments_by_trial(law: FadingLaw, system: System) -> Moments:
