@@ -25,9 +25,13 @@ def signal_path(system, width=2, **receiver):
 
 
 @pytest.mark.parametrize(
-    "mode",
-    [lambda f: f, pytest.param(graph, marks=[pytest.mark.slow, pytest.mark.integration])],
-    ids=["eager", "graph"],
+    ("mode", "precision"),
+    [
+        (lambda f: f, "single"),
+        (lambda f: f, "double"),
+        pytest.param(graph, "single", marks=[pytest.mark.slow, pytest.mark.integration]),
+    ],
+    ids=["single", "double", "graph"],
 )
 @pytest.mark.parametrize(
     ("system", "name", "amplitude"),
@@ -39,7 +43,8 @@ def signal_path(system, width=2, **receiver):
     ],
     ids=["coloured", "mimo", "distributed", "interference-limited"],
 )
-def test_measured_ber_is_the_exact_ber(system, name, amplitude, precision, mode):
+def test_measured_ber_is_the_exact_ber(system, name, amplitude, mode, precision, seeded):
+    seeded.precision = precision
     h, no = rayleigh(system, 12) * amplitude, 0.4 * amplitude**2
     bits, meter = random_bits(12, 4, 20_000), twr.BERMeter()
     optimizer, path = twr.PrecoderOptimizer(system, name), signal_path(system)

@@ -35,11 +35,11 @@ def test_tensors_give_the_channels_of_arrays(name, precision):
     on_arrays = ChannelSource(MODELS[name], model_of(system), [1, 2])
     block = twr.FadingChannel(system, MODELS[name], user_ant=[1, 2])
     z = gaussian((200, *system.channel_shape))
-    lasting = {n: gaussian((200, count, 2), len(n)) for n, count in on_arrays.lasting.items()}
-    as_tensors = {n: ops.convert(block, w, complex_valued=True) for n, w in lasting.items()}
-    found = block._source.channel(ops.convert(block, z, complex_valued=True), as_tensors)  # noqa: SLF001
+    static = {n: gaussian((200, count, 2), len(n)) for n, count in on_arrays.static_counts.items()}
+    as_tensors = {n: ops.convert(block, w, complex_valued=True) for n, w in static.items()}
+    found = block.source.channel(ops.convert(block, z, complex_valued=True), as_tensors)
     tolerance = 1e-3 if precision == "single" else 1e-9
-    np.testing.assert_allclose(array(found), on_arrays.channel(z, lasting), tolerance)
+    np.testing.assert_allclose(array(found), on_arrays.channel(z, static), tolerance)
 
 
 @pytest.mark.integration

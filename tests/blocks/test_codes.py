@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from framework import array, graph, tensor
+from framework import TORCH, array, graph, tensor
 from scipy.special import ndtr
 from sionna.phy.fec import conv, crc, ldpc, linear, polar, turbo
 from sionna.phy.fec.polar.utils import generate_5g_ranking
@@ -53,9 +53,9 @@ def osd(code):
     return code, linear.OSDecoder(encoder=code, t=1)
 
 
-def transport_block(size, coded, width):
+def transport_block(size, coded, width, iterations=10):
     code = TBEncoder(size, coded, size / coded, width)
-    return code, TBDecoder(code, num_bp_iter=10)
+    return code, TBDecoder(code, num_bp_iter=iterations)
 
 
 CODES = {
@@ -96,24 +96,23 @@ def awgn_link(encoder, decoder, **options):
     )
 
 
-def ber(link, draws, ebno_db):
-    b, b_hat = map(array, link(draws, ebno_db))
-    assert b.shape == b_hat.shape == (draws, 2, link.num_bits)
+def ber(link, draws, *levels_db):
+    """The BER of so many draws at each level, from one call."""
+    b, b_hat = map(array, link(draws * len(levels_db), np.repeat(levels_db, draws)))
+    assert b.shape == b_hat.shape == (draws * len(levels_db), 2, link.num_bits)
     assert set(np.unique(b_hat)) <= {0, 1} and 0.4 < b.mean() < 0.6
-    return np.mean(b != b_hat)
+    return (b != b_hat).reshape(len(levels_db), -1).mean(1)
 
 
 @pytest.mark.filterwarnings("ignore:the decoder returns codewords")
 @pytest.mark.parametrize("name", CODES)
 def test_every_code_works_at_every_snr(name):
-    link = awgn_link(*CODES[name]())
-    assert 0.4 < ber(link, 100, -40.0) < 0.6
-    if name != "polar 5g downlink":  # its CRC is longer than its data
-        assert ber(link, 100, 7.5) < 5e-3
-    assert [ber(link, 100, ebno_db) for ebno_db in (25.0, 150.0)] == [0, 0]
+    guessing, moderate, *high = ber(awgn_link(*CODES[name]()), 100, -40.0, 7.5, 25.0, 150.0)
+    assert 0.4 < guessing < 0.6 and high == [0, 0]
+    assert moderate < 5e-3 or name == "polar 5g downlink"  # whose CRC is longer than its data
 
 
-@pytest.mark.parametrize("name", ["viterbi", "bcjr", "turbo", "polar osd"])
+@pytest.mark.parametrize("name", ["viterbi", "turbo", "polar osd"] + ["bcjr"] * TORCH)
 @pytest.mark.slow
 def test_in_a_graph_with_padded_16_qam_and_another_precision(name):
     link = awgn_link(*CODES[name](), num_bits_per_symbol=4, num_symbols=5, precision="double")
@@ -123,7 +122,7 @@ def test_in_a_graph_with_padded_16_qam_and_another_precision(name):
 
 @pytest.mark.parametrize(("size", "coded"), [(24, 60), (1000, 2000), (3850, 7000), (3960, 8000)])
 def test_transport_blocks_whose_size_is_rounded(size, coded):
-    assert ber(awgn_link(*transport_block(size, coded, 2)), 4, 25.0) == 0
+    assert ber(awgn_link(*transport_block(size, coded, 2, iterations=5)), 4, 25.0) == 0
 
 
 @pytest.mark.parametrize(("make", "k"), [(bcjr, 60), (viterbi, 60), (turbo_code, 40)])

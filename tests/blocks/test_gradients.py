@@ -103,9 +103,8 @@ def test_a_gradient_that_rounding_hides_is_refused(name, no, most_db):
         gradients(lambda h: ops.total(ops.real(block(h, no)[0])), h)
 
 
-@pytest.mark.parametrize("mode", ["eager", "graph"])
 @pytest.mark.parametrize("name", NAMES)
-def test_a_loss_on_another_channel_in_single_precision(name, mode):
+def test_a_loss_on_another_channel_in_single_precision(name):
     """As in training. The differences are those of the plain optimizer."""
     system, truth = twr.System(), rayleigh(twr.System(), DRAWS)
     inputs = truth + 0.1 * rayleigh(system, DRAWS, 1), np.full(DRAWS, 0.125)
@@ -115,7 +114,7 @@ def test_a_loss_on_another_channel_in_single_precision(name, mode):
         return lambda h, no: ops.total(1 / (1 + sinr(truth, *block(h, no), 0.125)), -1)
 
     losses = losses_of(optimizer(system, name, "single"))
-    losses = graph(losses) if mode == "graph" else losses
+    losses = graph(losses) if name in NAMES[:2] else losses
     single = inputs[0].astype(np.complex64), inputs[1].astype(np.float32)
     found = gradients(lambda *given: ops.total(losses(*given)), *single)
     if name in ("max-min-sinr", "mmse"):

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from framework import TORCH, array, compiled, tensor
+from framework import TORCH, array, compiled, graph, tensor
 from scipy.special import ndtr
 from sionna.phy.utils import PlotBER, sim_ber
 
 import twr_blocks as twr
+from twr_blocks.blocks import ops
 
 pytestmark = pytest.mark.usefixtures("seeded")
 SYSTEM = twr.System()
@@ -57,6 +58,33 @@ def test_the_link_compiles_whole_once_the_optimizer_is_replaced():
     wanted = twr.compare(system, "scaled-identity", 10, draws=2000)["scaled-identity"]["ber"][0]
     assert first != second
     assert meter.ber == pytest.approx(wanted, rel=0.15)
+
+
+def test_an_assigned_part_acts_as_one_that_was_given(seeded):
+    options = {"pilot_power": 0.1, "csi_correlation": 0.9, "hard_out": False}
+    parts = {"channel": twr.Rician(3, path_gain=2), "relay": lambda y_r, a: 0.5 * a @ y_r}
+    given, assigned = (twr.TwoWayRelayLink(SYSTEM, "mmse", **options, **p) for p in (parts, {}))
+    for name, part in parts.items():
+        setattr(assigned, name, part)
+    llrs = []
+    for link in (given, assigned):
+        seeded.seed = 1
+        llrs.append(array(link(4, 5.0)[1]))
+    np.testing.assert_array_equal(*llrs)
+    with pytest.raises(ValueError, match="relay: expected none beside df"):
+        twr.TwoWayRelayLink(SYSTEM, "df").relay = parts["relay"]
+
+
+def test_a_traced_link_prints_nothing_and_a_part_may_branch_on_a_tensor(capfd, caplog):
+    def relay(y_r, a):
+        if ops.total(abs(a)) > 0:
+            return a @ y_r
+        return y_r
+
+    options = {"pilot_power": 1e9, "downlink_correlation": 0.9, "relay": relay}
+    b, b_hat = map(array, graph(twr.TwoWayRelayLink(SYSTEM, "mmse", **options))(4, 80.0))
+    np.testing.assert_array_equal(b, b_hat)
+    assert capfd.readouterr() == ("", "") and (TORCH or not caplog.text)
 
 
 def test_weak_pilots_cost_errors():

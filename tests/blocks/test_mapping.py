@@ -11,8 +11,12 @@ from twr_blocks.blocks import ops
 from twr_blocks.model.modulation import SquareQAM
 
 
-@pytest.mark.parametrize("width", [2, 4, 6, 10, 16])
-def test_symbols_are_sionnas(width, precision):
+@pytest.mark.parametrize(
+    ("width", "precision"),
+    [(2, "single"), (4, "double"), (6, "single"), (10, "double"), (16, "single")],
+)
+def test_symbols_are_sionnas(width, precision, seeded):
+    seeded.precision = precision
     bits = tensor(random_bits(3, 2, 50 * width))
     _, symbols = twr.UserTransmitter(twr.System(1, 1), width)(bits, np.ones((2, 1)))
     np.testing.assert_array_equal(array(symbols), array(Mapper("qam", width)(bits)))

@@ -14,7 +14,7 @@ from sionna.phy.fec.linear import LinearEncoder
 from sionna.phy.nr import TBDecoder, TBEncoder
 
 import twr_blocks as twr
-from twr_blocks.study.user_models.streams import seeded as all_seeded
+from twr_blocks.study.user_model import seeded as all_seeded
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 4)
 on_torch = pytest.mark.skipif(not TORCH, reason="it is about PyTorch")
@@ -160,6 +160,21 @@ def test_the_seeds_do_not_depend_on_the_number_of_gpus(seeded, monkeypatch):
 
 def run_program(text, **environment):
     return python("-c", textwrap.dedent(text), env=os.environ | environment)
+
+
+@pytest.mark.slow
+@pytest.mark.integration
+def test_a_first_block_and_a_first_sweep_print_nothing_and_a_users_setting_stays():
+    program = """if __name__ == "__main__":
+        import os
+        import twr_blocks as twr
+        twr.TwoWayRelayLink(twr.System(), "mmse")(2, 5.0)
+        twr.compare(twr.System(), "mmse", 5, draws=20, workers=1)
+        assert os.environ["TF_ENABLE_ONEDNN_OPTS"] == "false"
+    """
+    environment = {name: v for name, v in os.environ.items() if not name.startswith("TF_")}
+    done = python("-c", program, env=environment | {"TF_ENABLE_ONEDNN_OPTS": "false"})
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 @on_torch

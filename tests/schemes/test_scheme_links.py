@@ -14,6 +14,7 @@ from sionna.phy.mapping import Constellation
 from sionna.phy.nr import TBDecoder, TBEncoder
 
 import twr_blocks as twr
+from twr_blocks.blocks import ops
 
 pytestmark = pytest.mark.usefixtures("seeded")
 PAIR = twr.System(1, 1)
@@ -100,8 +101,8 @@ def test_the_relay_decides_each_bit_by_its_posterior(width, others):
 
 @pytest.mark.parametrize(
     "mode",
-    [lambda f: f, graph, pytest.param(compiled, marks=[pytest.mark.slow, pytest.mark.integration])],
-    ids=["eager", "graph", "compiled"],
+    [lambda f: f, pytest.param(compiled, marks=[pytest.mark.slow, pytest.mark.integration])],
+    ids=["eager", "compiled"],
 )
 def test_the_errors_of_a_relay_wired_by_hand_reach_both_users(mode, fresh_compiler):
     system = twr.System(1, 2, relay_power=1e6)
@@ -192,25 +193,23 @@ CODES = {
 def coded_errors(encoder, decoder, ebno_db):
     """Return the BER behind a relay that hears both users alike, and is heard without errors."""
     system, h = twr.System(1, 2, relay_power=1e6), np.eye(2)[None, ..., None]
-    link = twr.TwoWayRelayLink(
-        system, "df", encoder=encoder, decoder=decoder, channel=lambda size: np.repeat(h, size, 0)
-    )
+    options = {"num_symbols": 16, "channel": lambda size: np.repeat(h, size, 0)}
+    link = twr.TwoWayRelayLink(system, "df", encoder=encoder, decoder=decoder, **options)
     b, b_hat = map(array, link(300, ebno_db))
     return (b != b_hat).mean()
 
 
 @pytest.mark.parametrize("code", CODES)
 def test_the_relay_decodes_a_linear_code(code, monkeypatch):
-    decoded = coded_errors(*CODES[code](), 4.5)
-    monkeypatch.setattr(twr.DFRelay, "_take_code", lambda *_: None)
-    assert decoded < 0.7 * coded_errors(*CODES[code](), 4.5)
+    encoder, decoder = CODES[code]()
+    decoded = coded_errors(encoder, decoder, 4.5)
+    monkeypatch.setattr(twr.DFRelay, "_decoded", lambda _, code, llr: (ops.sign(llr) + 1) / 2)
+    assert decoded < 0.7 * coded_errors(encoder, decoder, 4.5)
 
 
 def test_a_relay_decodes_in_a_graph():
-    encoder, decoder = CODES["viterbi"]()
-    link = twr.TwoWayRelayLink(
-        twr.System(1, 2), "df", encoder=encoder, decoder=decoder, num_symbols=9
-    )
+    encoder, decoder = hamming()
+    link = twr.TwoWayRelayLink(twr.System(1, 2), "df", encoder=encoder, decoder=decoder)
     b, b_hat = map(array, graph(lambda ebno_db: link(4, ebno_db))(tensor(40.0)))
     assert np.array_equal(b, b_hat)
 

@@ -1,24 +1,21 @@
 """The users' receivers behind a decode-and-forward relay."""
 
-from typing import Any
-
 import numpy as np
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common.checks import ArgumentError, Described
+from ..model.channel_state import ChannelState
 from ..model.modulation import modulation_of
 from ..model.reception import receive_multicast
 from ..model.routing import equal_powers, routing_of
 from ..options import USUAL_BITS
-from ..schemes.decode_forward import DecodeAndForward
+from ..precoders.schemes.decode_forward import DecodeAndForward
 from ..system import System
 from . import ops
+from .base import SystemBlock
+from .df_relay import XORDetector, settings_of
+from .layout import check_axes
 from .ops import Tensor
-from .support.base import SystemBlock
-from .support.demapping import demapped, demapper_for
-from .support.inputs import check_axes, check_leading
-from .support.scheme_settings import settings_of
-from .support.xor_detection import XORDetector
+from .receiver import Demapper, combined
 
 #: The range of the relay's error probability in which its LLR is finite and positive.
 _LEAST_ERROR, _MOST_ERROR = 1e-30, 0.499
@@ -60,51 +57,36 @@ class DFReceiver(SystemBlock):
         num_bits_per_symbol: int = USUAL_BITS,
         demapping_method: str = "app",
         *,
-        modulation: Any = None,
-        **kwargs: Any,
+        modulation: object = None,
+        **kwargs: str | None,
     ) -> None:
         super().__init__(system, **kwargs)
-        modulation, routing = modulation_of(num_bits_per_symbol, modulation), routing_of(system)
-        DecodeAndForward(modulation=modulation).check_link(system)
-        self.num_bits_per_symbol, self._beams = modulation.bits, len(routing.exchanges)
-        self._exchanges = routing.of_exchanges.argmax(1).tolist()
-        self._amplitudes = self._complex(np.sqrt(equal_powers(system))[:, None])
-        self._at_relay = XORDetector(self, routing, modulation)
-        self._demapper = demapper_for(self, modulation, demapping_method)
+        modulation = modulation_of(num_bits_per_symbol, modulation)
+        self.num_bits_per_symbol = self._sizes["num_bits_per_symbol"] = modulation.bits
+        self._at_relay = XORDetector(self._model, modulation)
+        self._demapper = Demapper(self._model, modulation, demapping_method)
+        self._exchanges = routing_of(system).of_exchanges.argmax(1).tolist()
+        self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
+        self._no_error = self._real(np.zeros((self._sizes["G"], modulation.bits)))
 
-    def call(self, y: Any, bits: Any, h: Any, w: Any, no: Any, relay_error: Any = None) -> Tensor:
-        y, bits = self._input("y", y, self._users, self._n, "T"), self._real(bits)
-        h, w, model = self._channel(h), self._input("w", w, self._m, self._beams), self._model
-        check_axes(
-            "bits", bits, model.streams, (y.shape[-1] or 0) * self.num_bits_per_symbol or "n"
-        )
-        if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
-            raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
-        others = ("y", y, 3), ("h", h, 3), ("w", w, 2)
-        check_leading(*others, ("bits", bits, 2))
-        no = self._variance("no", no, *others)
+    def call(
+        self, y: Tensor, bits: Tensor, h: Tensor, w: Tensor, no: Tensor, relay_error: Tensor = None
+    ) -> Tensor:
+        inputs = self._checked(h=h, y=y, bits=bits, w=w, no=no, relay_error=relay_error)
+        (h, y, bits, w, no, error), model, u = inputs, self._model, self._beams
+        if y.shape[-1] is not None:
+            check_axes("bits", bits, [model.streams, y.shape[-1] * self.num_bits_per_symbol])
+        if error is None:
+            if model.n > 1:
+                _, u = settings_of(model, DecodeAndForward(), ChannelState.of(h), no)
+            error = self._at_relay.expected_error(h, u, no)
+        elif ops.has_values() and ops.to_numpy(error > 0.5001).any():
+            raise ArgumentError("relay_error", "numbers from 0 to 0.5", Described("others"))
         sigma = self._complex(model.noise_amplitude(h, no))
-        taps, variance = model.unbiased(receive_multicast(model, h / sigma[..., None], w), sigma)
-        estimates = ops.total(taps[..., None] * model.of_receivers(y, axis=-3), -2)
-        of_xor = demapped(self._demapper, self.num_bits_per_symbol, estimates, variance)
-        error = self._expected_error(h, no) if relay_error is None else self._checked(relay_error)
-        check_leading(*others, ("relay_error", error, 2))
-        return self._behind_relay(of_xor, model.rows(error, self._exchanges)) * (1 - 2 * bits)
-
-    def _expected_error(self, h: Tensor, no: Tensor) -> Tensor:
-        u = self._amplitudes
-        if self._n > 1:
-            _, u = settings_of(self, DecodeAndForward(), [h], no[..., 0, 0])
-        return self._at_relay.expected_error(h, u, no)
-
-    def _checked(self, relay_error: Any) -> Tensor:
-        error, shape = self._real(relay_error), (self._beams, self.num_bits_per_symbol)
-        if any(n not in (1, size) for n, size in zip(error.shape[::-1], shape[::-1], strict=False)):
-            expected = f"a shape that broadcasts to [..., {shape[0]}, {shape[1]}]"
-            raise ArgumentError("relay_error", expected, checks.shape_of(error))
-        if ops.has_values() and not ops.to_numpy((error >= 0) & (error <= 0.5001)).all():
-            raise ArgumentError("relay_error", "numbers from 0 to 0.5", checks.Described("others"))
-        return error + self._real(np.zeros(shape))
+        taps, variance = model.unbiased(receive_multicast(model, h / sigma[..., None], w))
+        llr = self._demapper(combined(taps / sigma, model.of_receivers(y, axis=-3)), variance)
+        error = model.rows(error + self._no_error, self._exchanges)
+        return self._behind_relay(llr, error) * (1 - 2 * bits)
 
     def _behind_relay(self, llr: Tensor, error: Tensor) -> Tensor:
         """Return the LLRs [..., S, T * width] of the bits that the relay should have sent: the

@@ -1,15 +1,13 @@
 """The second time slot: the relay broadcasts."""
 
-from typing import Any
-
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common.checks import ArgumentError, Described
 from . import ops
+from .base import AXES, SystemBlock
 from .ops import Tensor
-from .support.hardware import HopBlock
+from .uplink import as_measured
 
 
-class Downlink(HopBlock):
+class Downlink(SystemBlock):
     """The downlink ``y_i = H_i^T x_r + n_i``, with noise covariance ``no * user_noise_cov[i]``.
 
     It adds the distortion of the relay's transmitter and of the users' receivers.
@@ -35,33 +33,35 @@ class Downlink(HopBlock):
     y : [..., U, N, T], complex
     """
 
+    _axes = AXES | {"noise": "U N T", "distortion": "M+UN T"}
+
     def call(
         self,
-        x_r: Any,
-        h: Any,
-        no: Any,
-        noise: Any = None,
-        a: Any = None,
-        u: Any = None,
-        h_up: Any = None,
-        distortion: Any = None,
+        x_r: Tensor,
+        h: Tensor,
+        no: Tensor,
+        noise: Tensor = None,
+        a: Tensor = None,
+        u: Tensor = None,
+        h_up: Tensor = None,
+        distortion: Tensor = None,
     ) -> Tensor:
-        x_r, h = self._input("x_r", x_r, self._m, "T"), self._channel(h)
-        no = self._variance("no", no, ("h", h, 3), ("x_r", x_r, 2))
-        amplitude = self._complex(ops.sqrt(no))[..., None]
-        signal = self._model.by_antenna(self._model.downlink(h) @ x_r)
-        noise = self._unit_noise(noise, signal, amplitude, self._users, self._n)
+        h, x_r, no, noise, a, u, h_up, distortion = self._checked(
+            h=h, x_r=x_r, no=no, noise=noise, a=a, u=u, h_up=h_up, distortion=distortion
+        )
+        model, sigma = self._model, self._complex(ops.sqrt(no))[..., None, None, None]
+        signal = model.by_antenna(model.downlink(h) @ x_r)
+        noise = self._white(noise, signal, sigma)
         if self.system.user_noise_cov is not None:
-            noise = self._model.user_noise_roots @ noise
-        y = signal + amplitude * noise
-        if not any(self._model.downlink_evm):
+            noise = model.user_noise_roots @ noise
+        y = signal + sigma * noise
+        if not any(model.downlink_evm):
             return y
         if a is None and u is None and h_up is None:
-            sent = self._as_measured(x_r, "a and u")
+            sent = as_measured(x_r, "Downlink", "a and u")
         elif a is None or u is None:
-            raise ArgumentError("a and u", "both or neither", checks.Described("not both"))
+            raise ArgumentError("a and u", "both or neither", Described("not both"))
         else:
-            design = self._design(h if h_up is None else h_up, a, u, no[..., 0, 0])
-            sent = self._model.in_noise_units(*design)[0].sent()
-        hop = self._model.downlink_distortion(h)
-        return y + self._model.by_antenna(self._distortion(hop, sent, distortion, y[..., 0, :]))
+            sent = model.in_noise_units(h if h_up is None else h_up, a, u, no)[0].sent()
+        distortion = self._white(distortion, y[..., 0, :], rows=self._sizes["M+UN"])
+        return y + model.by_antenna(model.downlink_distortion(h).received(sent, distortion))

@@ -1,18 +1,13 @@
 """Channel estimation from pilots."""
 
-from typing import Any
-
 from ..common import checks
 from ..common.checks import ArgumentError
-from ..model.estimation import Prior
+from ..model.estimation import Pilots, Prior
 from ..model.fading import ChannelModel, ChannelSource
-from ..model.pilots import Pilots
 from ..model.signal_model import model_of
 from ..system import System
-from . import ops
+from .base import AXES, SystemBlock
 from .ops import Tensor
-from .support.base import SystemBlock
-from .support.inputs import check_axes, check_leading
 
 
 class ChannelEstimator(SystemBlock):
@@ -51,50 +46,47 @@ class ChannelEstimator(SystemBlock):
         has the shape of ``h``.
     """
 
+    _axes = AXES | {"noise": "M UN", "distortion": "M+UN UN"}
+
     def __init__(
         self,
         system: System,
         pilot_power: float = 1.0,
         prior: ChannelModel | None = None,
-        **kwargs: Any,
+        **kwargs: str | None,
     ) -> None:
         super().__init__(system, **kwargs)
-        self._pilot_power = checks.number("pilot_power", pilot_power)
-        self._pilots, self.prior = Pilots(self._model, self._pilot_power), prior
+        self.pilot_power = checks.number("pilot_power", pilot_power)
+        self._pilot_power = self.pilot_power  # FORWARD
+        self._pilots, self.prior = Pilots(self._model, self.pilot_power), prior
         self._prior: Prior | None = None
-        self._needs_gains = False
+        self.needs_path_gain = False
         if prior is not None:
             if not isinstance(prior, ChannelModel):
                 raise ArgumentError("prior", "a fading law or a Geometry", prior)
             source = ChannelSource(prior, model_of(system))
-            self._prior, self._needs_gains = source.prior(self._model), source.has_random_loss
+            self._prior, self.needs_path_gain = source.prior(self._model), source.has_random_loss
 
     def call(
-        self, h: Any, no: Any, noise: Any = None, distortion: Any = None, path_gain: Any = None
+        self,
+        h: Tensor,
+        no: Tensor,
+        noise: Tensor = None,
+        distortion: Tensor = None,
+        path_gain: Tensor = None,
     ) -> tuple[Tensor, Tensor]:
-        h, length = self._channel(h), self._users * self._n
-        no, gains = self._variance("no", no, ("h", h, 3)), self._checked_gains(path_gain, h)
-        noise = self._unit_noise(noise, self._model.flat(h), self._complex(no), self._m)
-        if distortion is not None:
-            distortion = self._input("distortion", distortion, length + self._m, length)
-        elif any(self._model.uplink_evm):
-            leading = ops.shape(self._model.flat(h) + noise)[:-2]
-            distortion = ops.white_noise(self, [*leading, length + self._m, length])
-        h_hat, err_var = self._pilots.least_squares(h, no[..., 0, 0], noise, distortion)
+        if path_gain is None and self.needs_path_gain:
+            expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
+            raise ArgumentError("path_gain", expected, None)
+        if path_gain is not None and self._prior is None:
+            raise ArgumentError("path_gain", "none without a prior", checks.Described("some"))
+        inputs = self._checked(h=h, no=no, noise=noise, distortion=distortion, path_gain=path_gain)
+        (h, no, noise, distortion, path_gain), model = inputs, self._model
+        noise = self._white(noise, model.flat(h), self._complex(no)[..., None, None])
+        if any(model.uplink_evm):
+            distortion = self._white(distortion, model.flat(h) + noise, rows=self._sizes["M+UN"])
+        h_hat, err_var = self._pilots.least_squares(h, no, noise, distortion)
         if self._prior is None:
             return h_hat, err_var
-        posterior = self._prior.posterior(h_hat, err_var, gains)
+        posterior = self._prior.posterior(h_hat, err_var, path_gain)
         return posterior.mean, self._prior.err_var(posterior)
-
-    def _checked_gains(self, path_gain: Any, h: Tensor) -> Tensor:
-        if path_gain is None:
-            if self._needs_gains:
-                expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
-                raise ArgumentError("path_gain", expected, None)
-            return None
-        if self._prior is None:
-            raise ArgumentError("path_gain", "none without a prior", checks.Described("some"))
-        gains = self._variance("path_gain", path_gain)[..., 0, 0]
-        check_axes("path_gain", gains, self._m if self.system.distributed else 1, self._users)
-        check_leading(("h", h, 3), ("path_gain", gains, 2))
-        return gains

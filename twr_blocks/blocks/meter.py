@@ -1,6 +1,6 @@
 """Counting errors."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from ..options import USUAL_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
 from ..stats.intervals import Estimate, Sample, counted_rate
 from . import ops
+from .base import CheckedBlock
+from .layout import check_axes, known_size
 from .ops import Tensor
-from .support.base import CheckedBlock
-from .support.inputs import check_axes, known_size
 
 _RATES = ("ber", "ser", "bler")
 _NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
@@ -52,7 +52,7 @@ class BERMeter(CheckedBlock):
     _first_errors: tuple[Array, ...] = ()  #: the bit errors in the first draws of early eager calls
 
     def __init__(
-        self, num_bits_per_symbol: int = USUAL_BITS, *, modulation: Any = None, **kwargs: Any
+        self, num_bits_per_symbol: int = USUAL_BITS, *, modulation: object = None, **kwargs: str
     ) -> None:
         super().__init__(**kwargs)
         if modulation is not None:
@@ -66,7 +66,7 @@ class BERMeter(CheckedBlock):
         ops.keep_counts(self, "_counts", [len(_RATES), 2, users])
         ops.keep_counts(self, "_spread", [len(_RATES), 3])
 
-    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
+    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *args: object) -> None:
         """Load a PyTorch state with its number of users. Accept a state without counts too."""
         for name in ("_counts", "_spread"):
             state.setdefault(prefix + name, getattr(self, name))
@@ -74,16 +74,25 @@ class BERMeter(CheckedBlock):
         self._built = False
         super()._load_from_state_dict(state, prefix, *args)
 
-    def build(self, bits: Any = (), llr: Any = ()) -> None:
+    def build(self, bits: Sequence[int] = (), llr: Sequence[int] = ()) -> None:
         if getattr(bits, "rank", 0) is None or len(bits) < 2:
             got = checks.Described(f"shape {bits}")
             raise ArgumentError("bits", "shape [..., U, num_bits]", got)
         if not self._counts.shape[-1]:
             self._make_counts(known_size("bits", bits, -2, "number of users"))
 
-    def call(self, bits: Any, llr: Any) -> Tensor:
+    def call(self, bits: Tensor, llr: Tensor) -> Tensor:
         bits, llr, users = self._real(bits), self._real(llr), self._counts.shape[-1]
-        self._check(bits, llr, users)
+        check_axes("bits", bits, [users, "num_bits"])
+        check_axes("llr", llr, ["U", "num_bits"])
+        pairs = zip(bits.shape, llr.shape, strict=False)
+        differ = any(a is not None and b is not None and a != b for a, b in pairs)
+        if differ or len(bits.shape) != len(llr.shape):
+            expected = f"the shape of bits, {list(bits.shape)}"
+            raise ArgumentError("llr", expected, checks.shape_of(llr))
+        if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
+            raise ArgumentError("llr", "numbers", checks.Described("NaN"))
+
         sizes, width = ops.shape(bits), self.num_bits_per_symbol
         draws, length = sizes[0] if len(sizes) > 2 else 1, sizes[-1]
         wrong_bits = ops.reshape(ops.integers((llr > 0) != (bits > 0.5)), [-1, users, length])
@@ -101,17 +110,6 @@ class BERMeter(CheckedBlock):
                 self._first_errors += (ops.to_numpy(per_draw[0][:_DRAWS_WATCHED]),)
         bit_errors, trials = ops.total(counts[0, _ERRORS]), ops.total(counts[0, _TRIALS])
         return self._real(bit_errors) / self._real(trials)
-
-    def _check(self, bits: Tensor, llr: Tensor, users: int) -> None:
-        check_axes("bits", bits, users, "num_bits")
-        check_axes("llr", llr, "U", "num_bits")
-        sizes = zip(bits.shape, llr.shape, strict=False)
-        differ = any(a is not None and b is not None and a != b for a, b in sizes)
-        if differ or len(bits.shape) != len(llr.shape):
-            expected = f"the shape of bits, {list(bits.shape)}"
-            raise ArgumentError("llr", expected, checks.shape_of(llr))
-        if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
-            raise ArgumentError("llr", "numbers", checks.Described("NaN"))
 
     def _per_user(self, wrong: Tensor) -> Tensor:
         """Count [errors or trials, U] in ``wrong`` [blocks, U, trials per block]."""
@@ -141,21 +139,18 @@ class BERMeter(CheckedBlock):
         draws, squares, largest = ops.to_numpy(self._spread)[index].tolist()
         if not trials:
             return Estimate(np.nan, 0.0, 1.0)
-        self._check_independence()
-        guessing = {"ber": 0.5, "ser": 1 - 2.0**-self.num_bits_per_symbol, "bler": 1.0}[rate]
-        return counted_rate(Sample(draws, errors, squares, largest), trials / draws, guessing)
-
-    def _check_independence(self) -> None:
-        draws = min(map(len, self._first_errors), default=0)
-        if fault := dependence_in_batches(np.array([call[:draws] for call in self._first_errors])):
+        common = min(map(len, self._first_errors), default=0)
+        if fault := dependence_in_batches(np.array([call[:common] for call in self._first_errors])):
             got = checks.Described(
                 f"some that are not independent ({fault}); give each entry of the first axis a new "
                 "channel in every call, and reset the meter for each SNR. The attributes ber, ser "
                 "and bler need no independence"
             )
             raise ArgumentError("interval", "independent draws", got)
+        guessing = {"ber": 0.5, "ser": 1 - 2.0**-self.num_bits_per_symbol, "bler": 1.0}[rate]
+        return counted_rate(Sample(draws, errors, squares, largest), trials / draws, guessing)
 
-    def _rate(self, rate: str, *, per_user: bool = False) -> Any:
+    def _rate(self, rate: str, *, per_user: bool = False) -> Array | float:
         counts = ops.to_numpy(self._counts)[_RATES.index(rate)]
         errors, trials = counts if per_user else counts.sum(-1)
         with np.errstate(invalid="ignore"):

@@ -1,21 +1,22 @@
 """Rayleigh fading between the users and the relay."""
 
 import copy
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import checks
 from ..common.checks import ArgumentError
 from ..model.estimation import Moments, Prior
 from ..model.fading import Rayleigh
-from ..model.signal_model import SignalModel
 from ..system import System, antenna_mask
 from . import ops
+from .base import TensorModel
 from .fading_channel import FadingChannel
+from .layout import check_axes
 from .ops import Tensor
-from .support.inputs import check_axes
 
 
 class RayleighChannel(FadingChannel):
@@ -40,71 +41,65 @@ class RayleighChannel(FadingChannel):
     h : [batch_size, M, U, N], complex
     """
 
-    _antennas: Any = None  #: how many each user has
-
     def __init__(
         self,
         system: System,
-        spatial_corr: Any = None,
-        path_gain: Any = 1.0,
-        user_ant: Any = None,
-        **kwargs: Any,
+        spatial_corr: Callable[[Tensor], Tensor] | None = None,
+        path_gain: ArrayLike = 1.0,
+        user_ant: ArrayLike | None = None,
+        **kwargs: str | None,
     ) -> None:
         super().__init__(system, Rayleigh(), **kwargs)
         if spatial_corr is not None and not callable(spatial_corr):
-            raise ArgumentError(
-                "spatial_corr", "a spatial correlation model of Sionna", spatial_corr
-            )
+            raise ArgumentError("spatial_corr", "a correlation model of Sionna", spatial_corr)
         self.spatial_corr = spatial_corr
-        if isinstance(spatial_corr, KroneckerModel | PerColumnModel):
-            self._check_correlation("r_rx", self._m)
-            self._check_correlation("r_tx", self._users * self._n)
+        for name, matrix in self._matrices().items():
+            self._check_matrix(f"spatial_corr.{name}", matrix, "M" if name == "r_rx" else "UN")
         gains = checks.positive("path_gain", path_gain, or_zero=True)
-        gains = checks.one_or_each("path_gain", gains, self._users, "user")
-        present = antenna_mask(system, user_ant)
-        self._gains, self._present, self._antennas = gains, present, present.sum(1)
-        self._amplitudes = self._complex(np.sqrt(gains)[:, None] * present)
+        self._gains = checks.one_or_each("path_gain", gains, system.num_users, "user")
+        self._present = antenna_mask(system, user_ant)
+        self.user_ant = self._present.sum(1)
+        self._antennas = self.user_ant  # FORWARD
+        self._amplitudes = self._complex(np.sqrt(self._gains)[:, None] * self._present)
 
-    def call(self, batch_size: Any) -> Tensor:
+    def call(self, batch_size: Tensor) -> Tensor:
         return self._shaped(super().call(batch_size))
 
-    def _prior_for(self, like: SignalModel) -> Prior | None:
-        """Return the prior, unless the correlation differs between draws or is of a user's kind."""
-        moments, model = Moments.white(self._n), self.spatial_corr
-        most_axes = {KroneckerModel: 2, PerColumnModel: 3}.get(type(model), -1)
-        axes = max(len(np.shape(getattr(model, name, ()))) for name in ("r_rx", "r_tx"))
-        if type(self).call is not RayleighChannel.call or (model is not None and axes > most_axes):
+    def prior(self, like: TensorModel) -> Prior | None:
+        # For a link's estimates: the channels' covariance, or None where it is not known.
+        if type(self).call is not RayleighChannel.call:
             return None
-        if model is None:
-            return Prior(like, moments, self._gains, self._present)
-        units = np.eye(self._m * self._users * self._n).reshape(-1, *self.system.channel_shape)
+        if self.spatial_corr is None:
+            return Prior(like, Moments.white(like.n), self._gains, self._present)
+        most_axes = {KroneckerModel: 2, PerColumnModel: 3}.get(type(self.spatial_corr))
+        if most_axes is None or any(len(r.shape) > most_axes for r in self._matrices().values()):
+            return None  # the correlation is of a user's kind, or differs between draws
+        units = np.eye(like.m * like.users * like.n).reshape(-1, *self.system.channel_shape)
         return Prior(like, Moments.of_sources(ops.to_numpy(self._shaped(self._complex(units)))))
 
     def _shaped(self, white: Tensor) -> Tensor:
-        h = self._model.flat(white)
-        if self.spatial_corr is not None:
-            h = self._complex(self._correlation_model()(h))
-        return ops.reshape(h, [*ops.shape(h)[:-1], self._users, self._n]) * self._amplitudes
+        h, correlate = self._model.flat(white), self.spatial_corr
+        if not ops.TORCH and (matrices := self._matrices()):  # Sionna 1 does not cast them
+            correlate = copy.copy(correlate)
+            for name, matrix in matrices.items():
+                setattr(correlate, name, matrix)
+        if correlate is not None:
+            h = self._complex(ops.converted(correlate)(h))
+        return ops.reshape(h, [*ops.shape(h)[:-1], *self._present.shape]) * self._amplitudes
 
-    def _correlation_model(self) -> Any:
-        """Return ``spatial_corr`` in the block's precision; Sionna 1 does not cast its matrices."""
-        if ops.TORCH or not isinstance(self.spatial_corr, KroneckerModel | PerColumnModel):
-            return self.spatial_corr
-        model = copy.copy(self.spatial_corr)
-        for name in ("r_rx", "r_tx"):
-            if getattr(model, name, None) is not None:
-                setattr(model, name, self._complex(getattr(model, name)))
-        return model
+    def _matrices(self) -> dict[str, Tensor]:
+        """Return those that one of Sionna's correlation models has, in the block's precision."""
+        if not isinstance(self.spatial_corr, KroneckerModel | PerColumnModel):
+            return {}
+        matrices = {name: getattr(self.spatial_corr, name, None) for name in ("r_rx", "r_tx")}
+        return {name: self._complex(r) for name, r in matrices.items() if r is not None}
 
-    def _check_correlation(self, name: str, size: int) -> None:
+    def _check_matrix(self, name: str, matrix: Tensor, axis: str) -> None:
         """Refuse a singular matrix, whose Cholesky factor in Sionna is NaN or silently wrong."""
-        if (matrix := getattr(self.spatial_corr, name, None)) is None:
-            return
-        matrix = self._complex(matrix)
-        check_axes(f"spatial_corr.{name}", matrix, size, size)
+        check_axes(name, matrix, [self._sizes[axis]] * 2)
         try:
             if ops.has_values():
                 np.linalg.cholesky(ops.to_numpy(matrix))
         except np.linalg.LinAlgError:
             got = checks.Described("one that is not; add a little to its diagonal")
-            raise ArgumentError(f"spatial_corr.{name}", "a positive definite matrix", got) from None
+            raise ArgumentError(name, "a positive definite matrix", got) from None

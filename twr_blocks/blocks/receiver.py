@@ -1,20 +1,27 @@
 """The users' receivers."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from ..model.channel_state import is_for_each_entry
-from ..model.estimation import Posterior, as_posterior, of_least_squares
-from ..model.modulation import modulation_of
+from sionna.phy import mapping
+
+from ..common import checks
+from ..model.channel_errors import to_first_order
+from ..model.channel_state import is_for_each_entry, of_each_user
+from ..model.csi import Posterior
+from ..model.disturbances import behind, in_receivers
+from ..model.estimation import as_posterior, of_least_squares
+from ..model.modulation import Modulation, SquareQAM, modulation_of
+from ..model.reception import equalised, receive
+from ..model.routing import routing_of
+from ..model.signal_model import Signals
+from ..model.soft_decisions import power_of_errors
 from ..options import USUAL_BITS
 from ..system import System
 from . import ops
+from .base import AXES, SystemBlock, TensorModel
 from .ops import Tensor
-from .support.base import SystemBlock
-from .support.demapping import demapped, demapper_for
-from .support.inputs import check_leading
 
-_TINY = 1e-30  # added to a variance, so that its root has a gradient at zero too
+_TINY = 1e-36  # added to a variance, so that its root has a gradient at zero too
 
 
 class UserReceiver(SystemBlock):
@@ -54,72 +61,107 @@ class UserReceiver(SystemBlock):
         partner's bits. Positive means 1.
     """
 
+    _axes = AXES | {"noise": "S T"}
+
     def __init__(
         self,
         system: System,
         num_bits_per_symbol: int = USUAL_BITS,
         demapping_method: str = "app",
         *,
-        modulation: Any = None,
-        **kwargs: Any,
+        modulation: object = None,
+        **kwargs: str | None,
     ) -> None:
         super().__init__(system, **kwargs)
         modulation = modulation_of(num_bits_per_symbol, modulation)
         self.num_bits_per_symbol = modulation.bits
-        self._demapper = demapper_for(self, modulation, demapping_method)
+        self._demapper = Demapper(self._model, modulation, demapping_method)
+        #: For each echo, the sent stream that is cancelled where each stream is decoded.
+        self._echoed = [mask.argmax(1).tolist() for mask in routing_of(system).echoes]
 
     def call(
         self,
-        y: Any,
-        s: Any,
-        h: Any,
-        a: Any,
-        u: Any,
-        no: Any,
-        err_var: Any = None,
-        h_down: Any = None,
-        noise: Any = None,
-    ) -> Tensor:
-        return self._llrs(y, s, h, a, u, no, err_var, h_down, noise)
-
-    def _llrs(
-        self,
-        y: Any,
-        s: Any,
-        h: Any,
-        a: Any,
-        u: Any,
-        no: Any,
-        err_var: Any,
-        h_down: Any,
-        noise: Any,
+        y: Tensor,
+        s: Tensor,
+        h: Tensor,
+        a: Tensor,
+        u: Tensor,
+        no: Tensor,
+        err_var: Tensor = None,
+        h_down: Tensor = None,
+        noise: Tensor = None,
         posteriors: Sequence[Posterior] | None = None,
     ) -> Tensor:
         """Return the LLRs. A link knows the hops' ``posteriors`` better than ``err_var`` tells,
-        and gives none where it takes only the signs."""
-        y = self._input("y", y, self._users, self._n, "T")
-        s = self._input("s", s, self._model.streams, y.shape[-1] or "T")
-        h, a, u, no = self._design(h, a, u, no)
-        h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
-        if err_var is not None:
-            err_var, posterior = self._err_var(err_var, h), as_posterior
-            if not is_for_each_entry(err_var, h):
-                posterior = of_least_squares
-                err_var = err_var[..., None, None, None] * ops.ones_like(ops.real(h))
-            if posteriors is None:
-                hops = [h] if h_down is None else [h, h_down]
-                posteriors = [posterior(self._model, hop, err_var) for hop in hops]
-        taps, echoes, variance, impaired = self._model.equaliser(
-            h, a, u, no, err_var, h_down, posteriors or ()
+        and gives an empty list where it takes only the signs."""
+        h, a, u, no, err_var, h_down, y, s, noise = self._checked(
+            h=h, a=a, u=u, no=no, err_var=err_var, h_down=h_down, y=y, s=s, noise=noise
         )
-        check_leading(("h", taps, 2), ("y", y, 3), ("s", s, 2))
-        y = self._model.of_receivers(y, axis=-3)
-        for echo, own in zip(echoes, self._model.echoed, strict=True):
-            y = y - echo[..., None] * self._model.rows(s, own)[..., None, :]
-        estimates = ops.total(taps[..., None] * y, -2)
-        if impaired is not None:
-            amplitude = self._complex(ops.sqrt(impaired + _TINY))[..., None]
-            estimates = estimates + amplitude * self._unit_noise(
-                noise, estimates, amplitude, self._model.streams
-            )
-        return demapped(self._demapper, self.num_bits_per_symbol, estimates, variance)
+        model, errors = self._model, []
+        signals, sigma = model.in_noise_units(h, a, u, no, h_down)
+        if err_var is not None:
+            posterior_of = as_posterior
+            if not is_for_each_entry(err_var, h):
+                posterior_of, err_var = of_least_squares, err_var[..., None, None, None]
+            err_var = err_var * ops.ones_like(ops.real(h))
+            if posteriors is None:
+                posteriors = [posterior_of(model, x, err_var) for x in (h, h_down) if x is not None]
+            deviation = self._complex(ops.sqrt(of_each_user(err_var, ops) + _TINY))
+            errors = to_first_order(signals, deviation / sigma[..., 0])
+        taps, variance = model.unbiased(receive(signals, errors))
+        if posteriors:
+            taps, variance = self._as_expected(signals, taps, sigma, posteriors)
+
+        y = model.of_receivers(y, axis=-3)
+        for echo, own in zip(signals.echoes(), self._echoed, strict=True):
+            y = y - (echo * sigma)[..., None] * model.rows(s, own)[..., None, :]
+        estimates = combined(taps * (1 / sigma), y)
+        if impairments := in_receivers(signals):
+            amplitude = self._complex(ops.sqrt(behind(taps, impairments, model) + 1e-30))[..., None]
+            estimates = estimates + amplitude * self._white(noise, estimates, amplitude)
+        return self._demapper(estimates, variance)
+
+    def _as_expected(
+        self, believed: Signals, taps: Tensor, sigma: Tensor, posteriors: Sequence[Posterior]
+    ) -> tuple[Tensor, Tensor]:
+        """Return taps that pass the wanted symbol with a mean gain of 1, and their mean error."""
+        model, per_sigma = self._model, (1 / sigma)[..., None]
+        hops = [
+            Posterior(mean * per_sigma, directions, variances * ops.real(per_sigma) ** 2)
+            for mean, directions, variances in posteriors
+        ]
+        expected = model.signals(hops[0].mean, hops[-1].mean, believed.a, believed.u)
+        gains, noise = equalised(expected, believed, taps)
+        wanted = ops.total(gains * model.wanted[:, 0], -1)
+        rest = ops.energy(gains * (1 - model.wanted[:, 0])) + noise
+        total, harmless = power_of_errors(expected, taps, hops)
+        rest = rest + ops.maximum(total - harmless, total / 2)
+        power = ops.energy(wanted[..., None])
+        inverse = ops.scaled(ops.conj(wanted), 1 / (power + model.no_signal))
+        return taps * inverse[..., None], 1 / (power / (rest + _TINY) + model.no_signal)
+
+
+def combined(taps: Tensor, y: Tensor) -> Tensor:
+    """Return the samples [..., S, N, T] behind the taps [..., S, N], as [..., S, T]."""
+    return ops.total(taps[..., None] * y, -2)
+
+
+class Demapper:
+    """From unbiased estimates [..., T] and their errors' variance [...] to LLRs."""
+
+    def __init__(self, model: TensorModel, modulation: Modulation, method: str) -> None:
+        checks.choice("demapping_method", method, ("app", "maxlog"))
+        self._width, self._sionnas, like = modulation.bits, None, ops.settings(model.block)
+        if method == "app" or not isinstance(modulation, SquareQAM):  # which has a quicker way
+            points = mapping.Constellation(**modulation.in_sionna, **like)
+            self._sionnas = mapping.Demapper(method, constellation=points, **like)
+
+    def __call__(self, estimates: Tensor, variance: Tensor) -> Tensor:
+        if self._sionnas is None:
+            return SquareQAM(self._width).max_log_llr(estimates, variance[..., None], ops)
+        if estimates.shape[-1] is not None:
+            return self._sionnas(estimates, variance[..., None])
+        # Sionna's demapper needs to know its last axis, so give it one symbol at a time.
+        llr = self._sionnas(estimates[..., None], variance[..., None, None])
+        *leading, symbols = ops.shape(estimates)
+        return ops.reshape(llr, [*leading, symbols * self._width])

@@ -1,10 +1,7 @@
 """The amplify-and-forward relay."""
 
-from typing import Any
-
+from .base import CheckedBlock
 from .ops import Tensor
-from .support.base import CheckedBlock
-from .support.inputs import check_leading
 
 
 class AFRelay(CheckedBlock):
@@ -20,9 +17,6 @@ class AFRelay(CheckedBlock):
     x_r : [..., M, T], complex
     """
 
-    def call(self, y_r: Any, a: Any) -> Tensor:
-        y_r = self._input("y_r", y_r, "M", "T")
-        antennas = y_r.shape[-2] or "M"
-        a = self._input("a", a, antennas, antennas)
-        check_leading(("y_r", y_r, 2), ("a", a, 2))
+    def call(self, y_r: Tensor, a: Tensor) -> Tensor:
+        y_r, a = self._checked(y_r=y_r, a=a)
         return a @ y_r

@@ -1,14 +1,11 @@
 """Scaling a relay matrix to the power limit, as a differentiable block."""
 
-from typing import Any
-
-import numpy as np
-
 from ..common import checks
+from ..model.relay import relay_of
 from ..system import System
 from . import ops
+from .base import SystemBlock
 from .ops import Tensor
-from .support.base import SystemBlock
 
 
 class RelayPowerScaler(SystemBlock):
@@ -31,17 +28,15 @@ class RelayPowerScaler(SystemBlock):
     a : [..., M, M], complex
     """
 
-    def __init__(self, system: System, only_down: bool = False, **kwargs: Any) -> None:
+    def __init__(self, system: System, only_down: bool = False, **kwargs: str | None) -> None:
         super().__init__(system, **kwargs)
         #: The ratio of power to its limit up to which a matrix is left as it is.
         self._left_below = 1.0 if checks.flag("only_down", only_down) else 0.0
-        self._diagonal = self._complex(np.eye(self._m))
+        self._free_entries = self._complex(1.0 * relay_of(system).free_entries)
 
-    def call(self, h: Any, a: Any, u: Any, no: Any) -> Tensor:
-        h, a, u, no = self._design(h, a, u, no)
-        if self.system.distributed:
-            a = a * self._diagonal
-        powers = self._model.antenna_powers(h, a, u, self._complex(ops.sqrt(no)))
-        excess = self._model.power_over_limit(powers)
+    def call(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor) -> Tensor:
+        h, a, u, no = self._checked(h=h, a=a, u=u, no=no)
+        a, sigma = a * self._free_entries, self._complex(ops.sqrt(no))[..., None, None]
+        excess = self._model.power_over_limit(self._model.antenna_powers(h, a, u, sigma))
         excess = ops.where(excess > self._left_below, excess, ops.ones_like(excess))
         return a * self._complex(excess**-0.5)[..., None, None]

@@ -1,10 +1,8 @@
 """The SINR as a differentiable block."""
 
-from typing import Any
-
 from ..model.reception import receive
+from .base import SystemBlock
 from .ops import Tensor
-from .support.base import SystemBlock
 
 
 class UserSINR(SystemBlock):
@@ -25,7 +23,6 @@ class UserSINR(SystemBlock):
         The streams go by rising destination; for two-way pairs, row i is user i.
     """
 
-    def call(self, h: Any, a: Any, u: Any, no: Any, h_down: Any = None) -> Tensor:
-        h, a, u, no = self._design(h, a, u, no)
-        h_down = self._downlink(h_down, ("h", h, 3), ("a", a, 2))
-        return receive(self._model.in_noise_units(h, a, u, no, h_down)[0]).sinr
+    def call(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None) -> Tensor:
+        signals, _ = self._model.in_noise_units(*self._checked(h=h, a=a, u=u, no=no, h_down=h_down))
+        return receive(signals).sinr

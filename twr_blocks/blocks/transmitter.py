@@ -1,19 +1,15 @@
 """The users' transmitters."""
 
-from typing import Any
-
 import numpy as np
 from sionna.phy.mapping import Constellation
 
-from ..common import checks
-from ..common.checks import ArgumentError
-from ..model.modulation import modulation_of
+from ..common.checks import ArgumentError, shape_of
+from ..model.modulation import Modulation, modulation_of
 from ..options import USUAL_BITS
 from ..system import System
 from . import ops
+from .base import SystemBlock, TensorModel
 from .ops import Tensor
-from .support.base import SystemBlock
-from .support.inputs import check_axes, check_leading
 
 
 class UserTransmitter(SystemBlock):
@@ -48,30 +44,33 @@ class UserTransmitter(SystemBlock):
         system: System,
         num_bits_per_symbol: int = USUAL_BITS,
         *,
-        modulation: Any = None,
-        **kwargs: Any,
+        modulation: object = None,
+        **kwargs: str | None,
     ) -> None:
         super().__init__(system, **kwargs)
-        modulation = modulation_of(num_bits_per_symbol, modulation)
-        self.num_bits_per_symbol = modulation.bits
-        self._constellation = Constellation(**modulation.in_sionna, **ops.settings(self))
-        self._place_values = self._real(2.0 ** np.arange(self.num_bits_per_symbol)[::-1, None])
+        self._mapper = Mapper(self._model, modulation_of(num_bits_per_symbol, modulation))
+        self.num_bits_per_symbol = self._mapper.width
 
-    def call(self, bits: Any, u: Any) -> tuple[Tensor, Tensor]:
-        bits, u = self._real(bits), self._beams_of(u)
-        check_axes("bits", bits, self._model.streams, "num_bits")
-        check_leading(("bits", bits, 2), ("u", u, 2))
+    def call(self, bits: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        bits, u = self._checked(bits=bits, u=u)
         if (bits.shape[-1] or 0) % self.num_bits_per_symbol:
             expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
-            raise ArgumentError("bits", expected, checks.shape_of(bits))
-        if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
-            raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
-        *leading, _, length = ops.shape(bits)
-        width = self.num_bits_per_symbol
-        # A symbol's bits are its index, in binary. Sionna's Mapper takes five times as long.
-        indices = ops.integers(ops.reshape(bits, [-1, width]) @ self._place_values)
-        s = ops.gather(self._constellation(), indices)
-        s = ops.reshape(s, [*leading, self._model.streams, length // width])
-        if self._model.is_one_each:  # the same product, without its zeros
+            raise ArgumentError("bits", expected, shape_of(bits))
+        s, model = self._mapper(bits), self._model
+        if model.is_one_each:  # the same product, without its zeros
             return u[..., None] * s[..., None, :], s
-        return self._model.by_antenna(self._model.sent_by_users(u) @ s), s
+        return model.by_antenna(model.sent_by_users(u) @ s), s
+
+
+class Mapper:
+    """From bits [..., T * width] to symbols [..., T], in a fifth of the time of Sionna's."""
+
+    def __init__(self, model: TensorModel, modulation: Modulation) -> None:
+        self.points = Constellation(**modulation.in_sionna, **ops.settings(model.block))()
+        self.width = modulation.bits
+        self._place_values = model.as_real(2.0 ** np.arange(self.width)[::-1, None])
+
+    def __call__(self, bits: Tensor) -> Tensor:
+        *leading, length = ops.shape(bits)
+        labels = ops.integers(ops.reshape(bits, [-1, self.width]) @ self._place_values)
+        return ops.reshape(ops.gather(self.points, labels), [*leading, length // self.width])

@@ -1,14 +1,14 @@
 """The first time slot: all users send to the relay at once."""
 
-from typing import Any
-
+from ..common.checks import ArgumentError, shape_of
 from . import ops
+from .base import AXES, SystemBlock
 from .ops import Tensor
-from .support.hardware import HopBlock
-from .support.inputs import check_leading
+
+_FEWEST_SAMPLES = 32  # with so many, measuring the power moves a BER by under 1%
 
 
-class Uplink(HopBlock):
+class Uplink(SystemBlock):
     """The uplink ``y_r = sum_i H_i x_i + n``, with noise covariance ``no * relay_noise_cov``.
 
     It adds the distortion of the users' transmitters and of the relay's receiver.
@@ -31,24 +31,37 @@ class Uplink(HopBlock):
     y_r : [..., M, T], complex
     """
 
+    _axes = AXES | {"noise": "M T", "distortion": "M+UN T"}
+
     def call(
-        self, x: Any, h: Any, no: Any, noise: Any = None, u: Any = None, distortion: Any = None
+        self,
+        x: Tensor,
+        h: Tensor,
+        no: Tensor,
+        noise: Tensor = None,
+        u: Tensor = None,
+        distortion: Tensor = None,
     ) -> Tensor:
-        x, h = self._input("x", x, self._users, self._n, "T"), self._channel(h)
-        amplitude = self._complex(ops.sqrt(self._variance("no", no, ("h", h, 3), ("x", x, 3))))
-        sizes = ops.shape(x)
-        x = ops.reshape(x, [*sizes[:-3], self._users * self._n, sizes[-1]])
-        signal = self._model.flat(h) @ x
-        noise = self._unit_noise(noise, signal, amplitude, self._m)
+        inputs = self._checked(h=h, x=x, no=no, noise=noise, u=u, distortion=distortion)
+        (h, x, no, noise, u, distortion), model = inputs, self._model
+        *leading, users, n, length = ops.shape(x)
+        x = ops.reshape(x, [*leading, users * n, length])
+        signal, sigma = model.flat(h) @ x, self._complex(ops.sqrt(no))[..., None, None]
+        noise = self._white(noise, signal, sigma)
         if self.system.relay_noise_cov is not None:
-            noise = self._model.relay_noise_root @ noise
-        y_r = signal + amplitude * noise
-        if not any(self._model.uplink_evm):
+            noise = model.relay_noise_root @ noise
+        y_r = signal + sigma * noise
+        if not any(model.uplink_evm):
             return y_r
-        if u is None:
-            sent = self._as_measured(x, "u")
-        else:
-            u = self._beams_of(u)
-            check_leading(("x", x, 2), ("h", h, 3), ("u", u, 2))
-            sent = self._model.sent_by_users(u)
-        return y_r + self._distortion(self._model.uplink_distortion(h), sent, distortion, y_r)
+        sent = as_measured(x, "Uplink", "u") if u is None else model.sent_by_users(u)
+        distortion = self._white(distortion, y_r, rows=self._sizes["M+UN"])
+        return y_r + model.uplink_distortion(h).received(sent, distortion)
+
+
+def as_measured(samples: Tensor, hop: str, remedy: str) -> Tensor:
+    """Return samples [..., T] as the gains of T sources that have the same mean powers."""
+    if (samples.shape[-1] or _FEWEST_SAMPLES) < _FEWEST_SAMPLES:
+        expected = f"{remedy} beside an EVM, or at least {_FEWEST_SAMPLES} samples on which to "
+        raise ArgumentError(hop, expected + "measure the distortion's power", shape_of(samples))
+    count = ops.total(ops.ones_like(ops.real(samples[..., :1, :])), -1)
+    return ops.scaled(samples, count[..., None] ** -0.5)

@@ -2,65 +2,66 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import NoReturn, TypeVar
 
 import numpy as np
 import tensorflow as tf
+from sionna.phy import Block, config
 from sionna.phy.utils import complex_normal
+from tensorflow import Tensor
+from tensorflow.python.autograph.core.ag_ctx import ControlStatusCtx, Status
 from tensorflow.python.eager import context
 
 from ...common.arrays import Array
+from ...common.checks import ArgumentError, Described
 
-Tensor = Any
+Result = TypeVar("Result")
+InNumPy = Callable[..., Sequence[Array]]
 
-real, sqrt, maximum, where = tf.math.real, tf.sqrt, tf.maximum, tf.where
+real, imag, sqrt, log, exp = tf.math.real, tf.math.imag, tf.sqrt, tf.math.log, tf.exp
 reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
-total, largest, clip, join_parts = tf.reduce_sum, tf.reduce_max, tf.clip_by_value, tf.complex
+total, largest, maximum, clip = tf.reduce_sum, tf.reduce_max, tf.maximum, tf.clip_by_value
 stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
+floor, sign, where, join_parts = tf.floor, tf.sign, tf.where, tf.complex
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
-floor, sign, log, exp, imag = tf.floor, tf.sign, tf.math.log, tf.exp, tf.math.imag
+unconverted = tf.autograph.experimental.do_not_convert
+_CONVERT = ControlStatusCtx(Status.ENABLED)
+# Otherwise AutoGraph turns a refusal in a traced function into an error that is no ValueError.
+ArgumentError.ag_pass_through = True  # type: ignore[attr-defined]
 
 
-def is_complex(tensor: Tensor) -> bool:
-    return bool(tensor.dtype.is_complex)
-
-
-def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
-    dtype = block.cdtype if complex_valued else block.rdtype
-    if not tf.is_tensor(value):
-        value = np.asarray(value)
-        if np.can_cast(value.dtype, dtype.as_numpy_dtype):  # NumPy does it in a tenth of the time
-            value = value.astype(dtype.as_numpy_dtype, copy=False)
-    value = tf.convert_to_tensor(value)
-    if value.dtype == dtype:
-        return value
-    if complex_valued and not value.dtype.is_complex:
-        value = tf.cast(value, block.rdtype)
-        return tf.complex(value, tf.zeros_like(value))
-    return tf.cast(value, dtype)
+def split_parts(tensor: Tensor) -> Tensor:
+    return tf.stack([real(tensor), imag(tensor)], -1)
 
 
 def scaled(tensor: Tensor, factor: Tensor) -> Tensor:
     return tensor * tf.cast(factor, tensor.dtype)
 
 
-def split_parts(tensor: Tensor) -> Tensor:
-    return tf.stack([tf.math.real(tensor), tf.math.imag(tensor)], -1)
+def convert(block: Block, value: object, *, complex_valued: bool) -> Tensor:
+    dtype = block.cdtype if complex_valued else block.rdtype
+    if not tf.is_tensor(value):
+        value = np.asarray(value)
+        if np.can_cast(value.dtype, dtype.as_numpy_dtype):  # NumPy does it in a tenth of the time
+            value = value.astype(dtype.as_numpy_dtype, copy=False)
+    tensor = tf.convert_to_tensor(value)
+    if complex_valued and not tensor.dtype.is_complex:
+        tensor = tf.cast(tensor, block.rdtype)
+        return tf.complex(tensor, tf.zeros_like(tensor))
+    return tensor if tensor.dtype == dtype else tf.cast(tensor, dtype)
 
 
-def rank(tensor: Tensor) -> int | None:
-    return tf.TensorShape(tensor.shape).rank
+def to_numpy(tensor: Tensor) -> Array:
+    return np.asarray(tensor.numpy(), np.float32 if tensor.dtype == tf.bfloat16 else None)
 
 
-def shape(tensor: Tensor) -> list[Any]:
+def shape(tensor: Tensor) -> list[int]:
     return [tf.shape(tensor)[i] if n is None else n for i, n in enumerate(tensor.shape)]
 
 
-def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
-    if tensor.shape[-len(sizes) :].is_fully_defined():
-        return tensor
-    return tf.ensure_shape(tensor, [None] * (len(tensor.shape) - len(sizes)) + list(sizes))
+def with_shape(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
+    return tensor if list(tensor.shape) == list(sizes) else tf.ensure_shape(tensor, sizes)
 
 
 def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
@@ -71,15 +72,15 @@ def integers(tensor: Tensor) -> Tensor:
     return tf.cast(tensor, tf.int64)
 
 
-def white_noise(block: Any, size: Sequence[Any]) -> Tensor:
+def white_noise(block: Block, size: Sequence[int]) -> Tensor:
     return complex_normal([tf.cast(n, tf.int32) for n in size], **settings(block))
 
 
-def settings(block: Any) -> dict[str, Any]:
+def settings(block: Block) -> dict[str, str]:
     return {"precision": block.precision}
 
 
-def in_own_precision(block: Any) -> contextlib.AbstractContextManager[Any]:
+def in_own_precision(block: Block) -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext()
 
 
@@ -87,17 +88,15 @@ def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
 
 
-def traced_once(
-    function: Callable[..., Tensor], *, autograph: bool = False
-) -> Callable[..., Tensor]:
-    graphs: list[Any] = []
+def traced_once(function: Callable[..., Tensor], autograph: bool = False) -> Callable[..., Tensor]:
+    graphs: list[Callable[..., Tensor]] = []
 
-    def spec(tensor: Tensor) -> Any:
+    def spec(tensor: Tensor) -> tf.TensorSpec:
         if tensor is None:
             return None
         return tf.TensorSpec([None, *tensor.shape[1:]] if tensor.shape.rank else [], tensor.dtype)
 
-    def run(*inputs: Any) -> Tensor:
+    def run(*inputs: Tensor) -> Tensor:
         if not graphs:
             specs = tf.nest.map_structure(spec, inputs)
             graphs.append(tf.function(function, autograph=autograph).get_concrete_function(*specs))
@@ -106,84 +105,91 @@ def traced_once(
     return run
 
 
-def to_numpy(tensor: Tensor) -> Array:
-    return np.asarray(tensor.numpy(), np.float32 if tensor.dtype == tf.bfloat16 else None)
+def converted(function: Callable[..., Result]) -> Callable[..., Result]:
+    return function if has_values() else tf.__internal__.autograph.tf_convert(function, _CONVERT)
 
 
-def eagerly(function: Callable[[], Any]) -> Any:
+def eagerly(function: Callable[[], Result]) -> Result:
     with tf.init_scope():
-        return tf.autograph.experimental.do_not_convert(function)()
+        return unconverted(function)()
 
 
 def in_numpy(
-    block: Any,
-    function: Callable[..., Sequence[Array]],
+    block: Block,
+    function: InNumPy,
     inputs: list[Tensor],
-    shapes: list[tuple[int | None, ...]],
+    shapes: Sequence[tuple[int | None, ...]],
+    gradients: InNumPy | None = None,
 ) -> list[Tensor]:
-    def run(*arrays: Array) -> list[Array]:
-        return [result.astype(block.cdtype.as_numpy_dtype) for result in function(*arrays)]
-
-    inputs = [tf.stop_gradient(tensor) for tensor in inputs]
-    results = _call(block, run, inputs, [block.cdtype] * len(shapes), shapes)
-    return [tf.stop_gradient(result) for result in results]
-
-
-def in_numpy_with_gradient(
-    block: Any,
-    function: Callable[..., Array],
-    gradients: Callable[..., Sequence[Array]],
-    inputs: list[Tensor],
-    shape: tuple[int | None, ...],
-) -> Tensor:
-    types, shapes = [tensor.dtype for tensor in inputs], [tensor.shape for tensor in inputs]
-
-    def in_own_types(*arrays: Array) -> list[Array]:
-        return [found.astype(arrays[k].dtype) for k, found in enumerate(gradients(*arrays))]
-
-    def refuse(*_: Array) -> Any:
-        raise ValueError("differentiable: expected first derivatives, got a call for second ones")
-
-    @tf.custom_gradient
-    def backward(*tensors: Tensor) -> Any:
-        def second(*_: Tensor) -> list[Tensor]:  # a persistent tape traces this, unasked
-            return _call(block, refuse, [], [t.dtype for t in tensors], [t.shape for t in tensors])
-
-        return _call(block, in_own_types, tensors, types, shapes), second
-
-    @tf.custom_gradient
-    def forward(*tensors: Tensor) -> Any:
-        (result,) = _call(block, lambda *a: [function(*a)], tensors, [tf.complex128], [shape])
-        return result, lambda gradient: backward(*tensors, result, tf.convert_to_tensor(gradient))
-
-    return tf.cast(forward(*inputs), block.cdtype)
-
-
-def _call(
-    block: Any,
-    function: Callable[..., Sequence[Array]],
-    inputs: Sequence[Tensor],
-    types: list[Any],
-    shapes: Sequence[Any],
-) -> list[Tensor]:
-    if has_values():  # called directly, so that errors keep their type
-        return [tf.constant(result) for result in function(*map(to_numpy, inputs))]
     if is_being_compiled_whole(optimizer_breaks_graph=True):
         raise ValueError(
             f"{type(block).__name__} runs in NumPy, which XLA cannot compile. Use tf.function "
             "without jit_compile (graph_mode='graph' in sim_ber), or call the optimizer "
             "outside the compiled function and pass a and u in."
         )
-    results = tf.numpy_function(function, inputs, types)
-    return [tf.ensure_shape(results[i], shape) for i, shape in enumerate(shapes)]
+    if gradients is None:
+        specs = [tf.TensorSpec(shape, block.cdtype) for shape in shapes]
+        return [*map(tf.stop_gradient, _call(function, [*map(tf.stop_gradient, inputs)], specs))]
+
+    def refuse() -> NoReturn:
+        got = Described("a call for second ones")
+        raise ArgumentError("differentiable", "first derivatives", got)
+
+    @tf.custom_gradient
+    def backward(*tensors: Tensor) -> object:
+        # A persistent tape traces the second derivative unasked, so only running it may fail.
+        return _call(gradients, tensors, inputs), lambda *_: _call(refuse, [], tensors)
+
+    @tf.custom_gradient
+    def forward(*tensors: Tensor) -> object:
+        found = _call(function, tensors, [tf.TensorSpec(size, tf.complex128) for size in shapes])
+        return found, lambda *slopes: backward(*tensors, *found, *map(tf.convert_to_tensor, slopes))
+
+    return [tf.cast(result, block.cdtype) for result in tf.nest.flatten(forward(*inputs))]
 
 
-def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
+def _call(function: InNumPy, inputs: Sequence[Tensor], like: Sequence[Tensor]) -> list[Tensor]:
+    """Call a NumPy function, whose results get the types and shapes of the tensors ``like``."""
+    types = [each.dtype for each in like]
+
+    def run(*arrays: Array) -> list[Array]:
+        return [x.astype(types[k].as_numpy_dtype) for k, x in enumerate(function(*arrays))]
+
+    if has_values():  # called directly, so that errors keep their type
+        return [tf.constant(result) for result in run(*map(to_numpy, inputs))]
+    results = tf.numpy_function(run, inputs, types)
+    return [tf.ensure_shape(results[k], each.shape) for k, each in enumerate(like)]
+
+
+def keep_counts(block: Block, name: str, size: Sequence[int]) -> None:
     setattr(block, name, eagerly(lambda: tf.Variable(tf.zeros(size, tf.int64), trainable=False)))
 
 
 def add_to(counts: Tensor, amount: Tensor) -> None:
     counts.assign_add(amount)
+
+
+def eager_runner(model: Callable[..., Result]) -> Callable[[int, float], Result]:
+    def run(batch_size: int, ebno_db: float) -> Result:
+        return model(tf.constant(batch_size, tf.int32), tf.constant(ebno_db, config.tf_rdtype))
+
+    return run
+
+
+def graph_runner(model: Callable[..., Result]) -> Callable[[int, float], Result] | None:
+    return eager_runner(traced_once(model, autograph=True))
+
+
+@contextlib.contextmanager
+def without_compiling() -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        undo.callback(tf.config.run_functions_eagerly, tf.config.functions_run_eagerly())
+        tf.config.run_functions_eagerly(True)
+        yield
+
+
+def global_settings() -> dict[str, str]:
+    return settings(config)
 
 
 def note_inherited_stream() -> None:

@@ -3,29 +3,33 @@
 import contextlib
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ...common.arrays import Array
+from ...common.checks import ArgumentError, Described
 
 # Importing Sionna reseeds PyTorch. We do so late, after a user's torch.manual_seed.
 with torch.random.fork_rng(range(torch.cuda.device_count() if torch.cuda.is_available() else 0)):
-    from sionna.phy import config
+    from sionna.phy import Block, config
     from sionna.phy.utils import complex_normal
 
-Tensor = Any
+Result = TypeVar("Result")
+InNumPy = Callable[..., Sequence[Array]]
 
-real, sqrt, maximum, where = torch.real, torch.sqrt, torch.maximum, torch.where
+real, imag, sqrt, log, exp = torch.real, torch.imag, torch.sqrt, torch.log, torch.exp
 reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.einsum
-total, largest, clip, join_parts = torch.sum, torch.amax, torch.clamp, torch.complex
+total, largest, maximum, clip = torch.sum, torch.amax, torch.maximum, torch.clamp
 stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
-is_complex, floor, sign, log = torch.is_complex, torch.floor, torch.sign, torch.log
-exp, imag = torch.exp, torch.imag
+floor, sign, where, join_parts = torch.floor, torch.sign, torch.where, torch.complex
+split_parts = torch.view_as_real  #: the real and the imaginary part, on a new last axis
+scaled = torch.mul  #: a complex tensor times a real one
 
 
-def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
+def convert(block: Block, value: object, *, complex_valued: bool) -> Tensor:
     """Return the value as a tensor of the block's precision, on its device."""
     if isinstance(value, np.ndarray):
         value = value.copy()  # it may be read-only, or run backwards
@@ -33,37 +37,28 @@ def convert(block: Any, value: Any, *, complex_valued: bool) -> Tensor:
     return torch.as_tensor(value, dtype=dtype, device=block.device)
 
 
+def to_numpy(tensor: Tensor) -> Array:
+    """Return the values of a tensor, in single precision if NumPy lacks its type."""
+    if tensor.is_floating_point() and tensor.dtype not in (torch.float32, torch.float64):
+        tensor = tensor.float()
+    return tensor.detach().resolve_conj().resolve_neg().cpu().numpy()
+
+
 def conj(tensor: Tensor) -> Tensor:
     return torch.conj(tensor).resolve_conj()
 
 
-def scaled(tensor: Tensor, factor: Tensor) -> Tensor:
-    """Multiply a complex tensor by a real one."""
-    return tensor * factor
-
-
-def split_parts(tensor: Tensor) -> Tensor:
-    """Return the real and the imaginary part, on a new last axis."""
-    return torch.view_as_real(tensor)
-
-
-def rank(tensor: Tensor) -> int | None:
-    """Return the number of axes, or None if a graph leaves it open."""
-    return len(tensor.shape)
-
-
-def shape(tensor: Tensor) -> list[Any]:
+def shape(tensor: Tensor) -> list[int]:
     """Return the size of each axis, for building other shapes."""
     return list(tensor.shape)
 
 
-def with_last_axes(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
-    """Return the tensor with its last axes fixed to ``sizes`` where a graph left them open."""
+def with_shape(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
+    """Return the tensor with these sizes, where a graph has left them open."""
     return tensor
 
 
 def transpose(tensor: Tensor) -> Tensor:
-    """Swap the last two axes."""
     return tensor.mT
 
 
@@ -76,12 +71,12 @@ def integers(tensor: Tensor) -> Tensor:
     return tensor.to(torch.int64)
 
 
-def white_noise(block: Any, size: Sequence[Any]) -> Tensor:
+def white_noise(block: Block, size: Sequence[int]) -> Tensor:
     """Draw Sionna's complex Gaussian noise, of unit variance."""
     return complex_normal([int(n) for n in size], **settings(block))
 
 
-def settings(block: Any) -> dict[str, Any]:
+def settings(block: Block) -> dict[str, Any]:
     """Return the arguments that give another block this one's precision and device."""
     return {"precision": block.precision, "device": block.device}
 
@@ -91,7 +86,7 @@ def has_values() -> bool:
     return not (torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
 
 
-def in_own_precision(block: Any) -> contextlib.AbstractContextManager[Any]:
+def in_own_precision(block: Block) -> contextlib.AbstractContextManager[object]:
     """Suspend ``autocast``. Its 16 bits hold neither a symbol's index nor a sum of many bits."""
     kind = block.device.partition(":")[0]
     if kind in ("cpu", "cuda") and torch.is_autocast_enabled(kind):
@@ -110,117 +105,90 @@ def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
     return function
 
 
-def to_numpy(tensor: Tensor) -> Array:
-    """Return the values of a tensor, in single precision if NumPy lacks its type."""
-    if tensor.is_floating_point() and tensor.dtype not in (torch.float32, torch.float64):
-        tensor = tensor.float()
-    return tensor.detach().resolve_conj().resolve_neg().cpu().numpy()
+def unconverted(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Spare a function, and all that it calls, TensorFlow's slow rewriting by AutoGraph."""
+    return function
+
+
+#: Return a user's callable so that AutoGraph rewrites it, even within an ``unconverted`` function.
+converted = unconverted
 
 
 @torch.compiler.disable
-def eagerly(function: Callable[[], Any]) -> Any:
+def eagerly(function: Callable[[], Result]) -> Result:
     """Call a function on concrete values, even while a graph is being built."""
     with torch._C._DisableFuncTorch(), torch.inference_mode(False):
         return function()
 
 
-def _mapped_axis_first(info: Any, axes: Any, inputs: Sequence[Tensor]) -> list[Tensor]:
-    return [
-        tensor.expand(info.batch_size, *tensor.shape) if axis is None else tensor.movedim(axis, 0)
-        for tensor, axis in zip(inputs, axes[1:], strict=True)
-    ]
-
-
 class _OnValues(torch.autograd.Function):
-    """A call of a function on the plain tensors, which the transforms of ``torch.func`` hide."""
+    """A call of a function on the plain tensors, which the transforms of ``torch.func`` hide.
+    ``functions`` holds that function, and then any that gives its inputs' gradients."""
 
     @staticmethod
-    def forward(function: Callable[..., list[Tensor]], *inputs: Tensor) -> tuple[Tensor, ...]:
-        return tuple(function(*inputs))
+    def forward(functions: tuple[Callable[..., Tensor], ...], *inputs: Tensor) -> object:
+        return tuple(functions[0](*inputs))
 
     @staticmethod
-    def setup_context(context: Any, inputs: Any, outputs: tuple[Tensor, ...]) -> None:
-        context.mark_non_differentiable(*outputs)
+    def setup_context(context: Any, inputs: Any, outputs: Sequence[Tensor]) -> None:
+        context.derivatives = inputs[0][1:]
+        context.save_for_backward(*inputs[1:], *outputs)
 
     @staticmethod
-    def vmap(info: Any, axes: Any, function: Callable[..., Any], *inputs: Tensor) -> Any:
-        outputs = _OnValues.apply(function, *_mapped_axis_first(info, axes, inputs))
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
+        if not context.derivatives:
+            got = Described("a call for second ones")
+            raise ArgumentError("differentiable", "first derivatives", got)
+        return None, *_OnValues.apply(context.derivatives, *context.saved_tensors, *gradients)
+
+    @staticmethod
+    def jvp(context: object, *tangents: Tensor) -> None:
+        got = Described("forward mode (jvp, jacfwd)")
+        raise ArgumentError("differentiable", "reverse mode", got)
+
+    @staticmethod
+    def vmap(info: Any, axes: Sequence[int | None], functions: object, *inputs: Tensor) -> object:
+        mapped_axis_first = [
+            x.expand(info.batch_size, *x.shape) if axis is None else x.movedim(axis, 0)
+            for x, axis in zip(inputs, axes[1:], strict=True)
+        ]
+        outputs = _OnValues.apply(functions, *mapped_axis_first)
         return outputs, (0,) * len(outputs)
 
 
 @torch.compiler.disable
 def in_numpy(
-    block: Any,
-    function: Callable[..., Sequence[Array]],
+    block: Block,
+    function: InNumPy,
     inputs: list[Tensor],
-    shapes: list[tuple[int | None, ...]],
+    shapes: Sequence[tuple[int | None, ...]],
+    gradients: InNumPy | None = None,
 ) -> list[Tensor]:
-    """Call a NumPy function, and return complex tensors of these shapes. No gradient passes.
-    Under ``vmap``, every input gains a first axis, and so must every result."""
+    """Call a NumPy function, and return complex tensors of these shapes. Under ``vmap``, every
+    input gains a first axis, and so must every result.
 
-    def run(*tensors: Tensor) -> list[Tensor]:
-        results = function(*map(to_numpy, tensors))
-        return [convert(block, result, complex_valued=True) for result in results]
-
-    if has_values():
-        return run(*inputs)
-    return list(_OnValues.apply(run, *map(torch.detach, inputs)))
-
-
-class _WithGradient(torch.autograd.Function):
-    """A call with its own gradient. ``function`` is a pair: the call and its inputs' gradients."""
-
-    @staticmethod
-    def forward(function: Any, *inputs: Tensor) -> tuple[Tensor, ...]:
-        return tuple(function[0](*inputs))
-
-    @staticmethod
-    def setup_context(context: Any, inputs: Any, outputs: tuple[Tensor, ...]) -> None:
-        context.gradients_of = inputs[0][1]
-        context.save_for_backward(*inputs[1:], *outputs)
-
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
-        if context.gradients_of is None:
-            raise ValueError(
-                "differentiable: expected first derivatives, got a call for second ones"
-            )
-        function = context.gradients_of, None
-        return None, *_WithGradient.apply(function, *context.saved_tensors, *gradients)
-
-    @staticmethod
-    def jvp(context: Any, *tangents: Tensor) -> Any:
-        raise ValueError("differentiable: expected reverse mode, got forward mode (jvp, jacfwd)")
-
-    @staticmethod
-    def vmap(info: Any, axes: Any, function: Any, *inputs: Tensor) -> Any:
-        outputs = _WithGradient.apply(function, *_mapped_axis_first(info, axes, inputs))
-        return outputs, (0,) * len(outputs)
-
-
-@torch.compiler.disable
-def in_numpy_with_gradient(
-    block: Any,
-    function: Callable[..., Array],
-    gradients: Callable[..., Sequence[Array]],
-    inputs: list[Tensor],
-    shape: tuple[int | None, ...],
-) -> Tensor:
-    """Call a NumPy function, and return one differentiable tensor. ``gradients`` maps the inputs,
-    the result in double precision and a loss's gradient in it to the gradient in each input."""
+    No gradient passes without ``gradients``. That maps the inputs, the results in double precision
+    and a loss's gradients in those to the gradient in each input.
+    """
 
     def forward(*tensors: Tensor) -> list[Tensor]:
-        return [torch.as_tensor(function(*map(to_numpy, tensors)))]
+        return [torch.from_numpy(np.array(x)) for x in function(*map(to_numpy, tensors))]
 
     def backward(*tensors: Tensor) -> list[Tensor]:
+        assert gradients is not None
         pairs = zip(gradients(*map(to_numpy, tensors)), tensors, strict=False)
         return [torch.as_tensor(found).to(its_input) for found, its_input in pairs]
 
-    (result,) = _WithGradient.apply((forward, backward), *inputs)
-    return convert(block, result, complex_valued=True)
+    if gradients is not None:
+        results = _OnValues.apply((forward, backward), *inputs)
+    elif has_values():
+        results = forward(*inputs)
+    else:
+        results = _OnValues.apply((forward,), *map(torch.detach, inputs))
+    return [convert(block, result, complex_valued=True) for result in results]
 
 
-def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
+def keep_counts(block: Block, name: str, size: Sequence[int]) -> None:
     """Give a block integers that compiled code may add to, and that its ``state_dict`` holds."""
 
     def zeros() -> Tensor:
@@ -230,22 +198,47 @@ def keep_counts(block: Any, name: str, size: Sequence[int]) -> None:
 
 
 def add_to(counts: Tensor, amount: Tensor) -> None:
-
     def add(plain: Tensor) -> list[Tensor]:
-        counts.add_(plain.reshape(-1, *counts.shape).sum(0))
+        with torch.inference_mode(counts.is_inference()):  # compiled code may have made it so
+            counts.add_(plain.sum_to_size(counts.shape))
         return []
 
     if torch.compiler.is_compiling():
         counts.add_(amount)
     elif has_values():
-        with torch.inference_mode(counts.is_inference()):  # compiled code may have made it so
-            counts.add_(amount)
+        add(amount)
     else:
-        _OnValues.apply(add, amount)
+        _OnValues.apply((add,), amount)
+
+
+def eager_runner(model: Callable[..., Result]) -> Callable[[int, float], Result]:
+    """Return a function of plain numbers that calls a model with the types of ``sim_ber``."""
+
+    @torch.no_grad()
+    def run(batch_size: int, ebno_db: float) -> Result:
+        return model(batch_size, torch.tensor(ebno_db, dtype=config.dtype, device=config.device))
+
+    return run
+
+
+def graph_runner(model: Callable[..., Result]) -> Callable[[int, float], Result] | None:
+    """Return a runner whose graph draws the same random numbers as eager calls, at any batch size.
+    PyTorch has none, since ``torch.compile`` draws other numbers."""
+    return None
+
+
+def without_compiling() -> contextlib.AbstractContextManager[object]:
+    """Return a context in which a user's compiled code runs as ordinary Python."""
+    return torch.compiler.set_stance("force_eager")
+
+
+def global_settings() -> dict[str, str]:
+    """Return the fields of Sionna's ``config`` that a worker needs to build the same model."""
+    return settings(config)
 
 
 #: Sionna's generator for the CPU, as this process got it from the one that started it.
-_inherited: list[Any] = []
+_inherited: list[torch.Generator] = []
 
 
 def note_inherited_stream() -> None:

@@ -1,0 +1,208 @@
+"""What all blocks share: the checks of their inputs, and the signal model on their tensors."""
+
+import cmath
+import contextlib
+from typing import Any, ClassVar
+
+import numpy as np
+from sionna.phy import Block
+
+from ..common import checks
+from ..common.checks import ArgumentError
+from ..model import derived
+from ..model.channel_state import is_for_each_entry
+from ..model.reception import NO_SIGNAL, Reception
+from ..model.relay import relay_of
+from ..model.routing import routing_of
+from ..model.signal_model import NOISE_FLOOR, SignalModel, Signals
+from ..system import System, check_fits_memory, check_system
+from . import ops, reports
+from .layout import as_array, check_axes, check_leading, rows_of
+from .ops import Tensor
+
+#: The last axes of the inputs, by name. Those not listed have none.
+AXES = {"h": "M U N", "h_down": "M U N", "h_up": "M U N", "a": "M M", "u": "S N", "w": "M G"}
+AXES |= {"bits": "S num_bits", "s": "S T", "x": "U N T", "y_r": "M T", "x_r": "M T", "y": "U N T"}
+AXES |= {"age_weights": "U", "path_gain": "relays U", "relay_error": "G num_bits_per_symbol"}
+_BROADCASTING = ("err_var", "age_weights", "relay_error")  # their last axes may be missing or 1
+_NON_NEGATIVE = ("no", "age_var", "path_gain", *_BROADCASTING)
+
+
+class CheckedBlock(Block):
+    """A block that checks its inputs: shapes always, and values except inside a traced graph."""
+
+    _takes_arrays = True  #: False if an input is a size
+    _axes: ClassVar[dict[str, str]] = AXES
+    _sizes: dict[str, int] = {}  #: of the axes whose size is fixed  # noqa: RUF012
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__.startswith(__package__) and "call" in vars(cls):  # and not a user's
+            cls.call = ops.unconverted(cls.call)
+
+    def __call__(self, *args: object, **kwargs: object) -> Tensor:
+        ops.enter_process()
+        args = tuple(self._for_sionna(f"input {i + 1}", arg) for i, arg in enumerate(args))
+        kwargs = {name: self._for_sionna(name, value) for name, value in kwargs.items()}
+        if ops.has_values():
+            reports.note_call(self)
+        # A block that takes sizes may hold parts of a user's, which keep the user's precision.
+        with ops.in_own_precision(self) if self._takes_arrays else contextlib.nullcontext():
+            return super().__call__(*args, **kwargs)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        ops.note_inherited_stream()
+        self.__dict__.update(state)
+
+    def _for_sionna(self, name: str, value: object) -> object:
+        """Prepare an input for Sionna, which converts it before the block sees it. Sionna takes
+        only some arrays, and on PyTorch it passes Python's numbers through single precision."""
+        if isinstance(value, float | complex) and ops.TORCH:
+            return ops.convert(self, value, complex_valued=isinstance(value, complex))
+        is_plain = value is None or isinstance(value, int | float | complex)
+        return value if is_plain or not self._takes_arrays else as_array(name, value)
+
+    def _real(self, value: object) -> Tensor:
+        return ops.convert(self, value, complex_valued=False)
+
+    def _complex(self, value: object) -> Tensor:
+        return ops.convert(self, value, complex_valued=True)
+
+    def _checked(self, **inputs: Tensor) -> list[Tensor]:
+        """Return the inputs as tensors, or as None if left out. Each must have its ``_axes``, of
+        the same sizes in all, and their leading axes must broadcast. Give ``h`` first."""
+        sizes, leading = dict(self._sizes), {}
+        for name, value in list(inputs.items()):
+            if value is None:
+                continue
+            tensor, axes = self._with_checked_values(name, value), self._axes.get(name, "").split()
+            if name == "err_var" and is_for_each_entry(tensor, inputs["h"]):
+                axes = AXES["h"].split()
+            wanted = [sizes.get(axis, axis) for axis in axes]
+            inputs[name] = tensor = check_axes(name, tensor, wanted, name in _BROADCASTING)
+            shape = list(tensor.shape)
+            leading[name] = shape[: max(len(shape) - len(axes), 0)]
+            for axis, size in zip(axes[::-1], shape[::-1], strict=False):
+                if axis not in sizes and size is not None:
+                    sizes[axis] = size
+        check_leading(leading)
+        return list(inputs.values())
+
+    def _with_checked_values(self, name: str, value: Tensor) -> Tensor:
+        if name == "bits":
+            bits = self._real(value)
+            if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
+                raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
+            return bits
+        if name in _NON_NEGATIVE:
+            if isinstance(value, int | float) and not ops.TORCH:  # known in a graph too
+                checks.positive(name, value, or_zero=True)
+            elif ops.has_values():
+                checks.positive(name, ops.to_numpy(self._real(value)), or_zero=True)
+            return self._real(value)
+        tensor = self._complex(value)
+        if ops.has_values() and not cmath.isfinite(complex(ops.to_numpy(ops.total(tensor)))):
+            checks.finite(name, ops.to_numpy(tensor), complex)
+        return tensor
+
+
+class SystemBlock(CheckedBlock):
+    """A block for one :class:`~twr_blocks.System`, whose formulas are in ``_model``."""
+
+    def __init__(self, system: System, **kwargs: str | None) -> None:
+        for name in kwargs.keys() - {"precision", "device", "name"}:
+            raise ArgumentError("option", f"an argument of {type(self).__name__}", name)
+        ops.enter_process()
+        super().__init__(**kwargs)
+        self.system = check_system(system)
+        check_fits_memory(system)
+        self._model = TensorModel(self, system)
+        (m, users, n), routing = system.channel_shape, routing_of(system)
+        self._sizes = {"M": m, "U": users, "N": n, "UN": users * n, "M+UN": m + users * n}
+        self._sizes |= {"S": routing.size, "G": len(routing.exchanges)}
+        self._sizes["relays"] = relay_of(system).sites
+
+    def _white(self, given: Tensor, signal: Tensor, sigma: Tensor = 0, rows: int = 0) -> Tensor:
+        """Return the white noise that was given. Or draw it for each sample of ``signal`` at each
+        amplitude ``sigma``, with so many ``rows`` in place of its own."""
+        if given is not None:
+            return given
+        *leading, own_rows, length = ops.shape(signal + sigma)
+        return ops.white_noise(self, [*leading, rows or own_rows, length])
+
+
+class TensorModel(SignalModel):
+    """The formulas for one system, in a block's precision and on its device.
+
+    Inputs are in their own units, and may have any leading axes. Nothing forms a covariance or
+    calls a solver, so single precision suffices at any amplitude and SNR, XLA can compile it all,
+    and gradients pass.
+    """
+
+    xp: Any = ops
+
+    def __init__(self, block: Block, system: System) -> None:
+        self.block, is_single = block, block.precision == "single"
+        super().__init__(system)
+        self.user_noise_roots = self.as_complex(derived.user_noise_roots(system))
+        #: The least SINR, whose square and reciprocal are still ordinary numbers.
+        self.no_signal = 1e-18 if is_single else NO_SIGNAL
+        least_noise = 1e-12 if is_single else NOISE_FLOOR  # since rounding error is noise too
+        self._floor = float(np.sqrt(derived.strongest_power(system) * least_noise))
+
+    def noise_amplitude(self, h: Tensor, no: Tensor) -> Tensor:
+        """Return sqrt(no) as [..., 1, 1], raised to a floor below the strongest link."""
+        floor = self._floor * ops.largest(abs(ops.stop_gradient(self.flat(h))), (-2, -1))
+        amplitude = ops.maximum(ops.sqrt(no), floor)[..., None, None]
+        return ops.where(amplitude > 0, amplitude, ops.ones_like(amplitude))
+
+    def in_noise_units(
+        self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None
+    ) -> tuple[Signals, Tensor]:
+        """Return the signals in units of the noise, and the noise's amplitude [..., 1, 1]."""
+        amplitude = self.noise_amplitude(h, no)
+        if h_down is not None:
+            amplitude = ops.maximum(amplitude, self.noise_amplitude(h_down, no))
+        sigma, per_sigma = self.as_complex(amplitude), self.as_complex(1 / amplitude)[..., None]
+        up = h * per_sigma
+        return self.signals(up, up if h_down is None else h_down * per_sigma, a * sigma, u), sigma
+
+    def unbiased(self, reception: Reception) -> tuple[Tensor, Tensor]:
+        """Return the taps [..., S, N] that pass the wanted symbol with unit gain, and the variance
+        [..., S] of their error."""
+        variance = 1 / (reception.sinr + self.no_signal)
+        return ops.conj(reception.matched) * self.as_complex(variance)[..., None], variance
+
+    def as_real(self, value: object) -> Tensor:
+        return ops.convert(self.block, value, complex_valued=False)
+
+    def as_complex(self, value: object) -> Tensor:
+        return ops.convert(self.block, value, complex_valued=True)
+
+    def rows(self, values: Tensor, indices: list[int], axis: int = -2) -> Tensor:
+        is_all = indices == list(range(values.shape[axis]))
+        return values if is_all else rows_of(values, indices, axis)
+
+    def side_by_side(self, *parts: Tensor) -> Tensor:
+        zero = 0 * parts[0][..., :1]
+        for part in parts[1:]:
+            zero = zero + 0 * part[..., :1]
+        return ops.concat([part + zero for part in parts], -1)
+
+    def picked(self, gains: Tensor, mask: Tensor) -> Tensor:
+        return ops.total(gains * mask, -1)
+
+    def norm(self, values: Tensor) -> Tensor:
+        return self.as_complex(ops.sqrt(ops.energy(values) + 1e-30))  # with a gradient at zero too
+
+    def whitener(self, sources: list[Tensor]) -> Tensor:
+        """Run Gram-Schmidt on the rows of [sources | I], which leaves W in place of I."""
+        stacked, n = self.side_by_side(*sources, self.identity), self.n
+        rows: list[Tensor] = []
+        for antenna in range(n):
+            row = stacked[..., antenna, :]
+            for done in rows:
+                overlap = ops.total((row * ops.conj(done))[..., :-n], -1)
+                row = row - overlap[..., None] * done
+            rows.append(row * self.as_complex(ops.energy(row[..., :-n]) ** -0.5)[..., None])
+        return ops.concat([row[..., None, -n:] for row in rows], -2)
