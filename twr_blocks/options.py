@@ -12,8 +12,10 @@ from .common.checks import NotGiven
 
 SAMPLINGS = ("plain", "importance")
 ESTIMATES = LMMSE, LEAST_SQUARES = "lmmse", "ls"
+AXES = ("snr_db", "ebno_db", "power_dbm")  #: the three ways to give a sweep its points
 THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
 USUAL_BITS: int = NotGiven(2)
+Arguments = dict[str, Any]  #: the arguments of ``compare`` by name, or some of them
 
 
 class Option(NamedTuple):
@@ -32,14 +34,14 @@ class Option(NamedTuple):
     metavar: str | None = None
     needs_bits: bool = False  #: whether only a sweep that sends bits has a use for it
     needs_events: bool = False  #: whether only a sweep of the BER or of the outage has
-    check: Callable[[str, Any], Any] = lambda name, value: value  #: for an option of the link
+    check: Callable[[str, Any], Any] = lambda name, value: value  #: for the link and the rules
     axis: tuple[str, str] | None = None  #: its name on an axis, and beside a value
 
     def checked(self, value: Any) -> Any:
         is_unset = value is None and self.default is None
         return None if is_unset else self.check(self.name, value)
 
-    def is_usual(self, value: Any) -> bool:
+    def is_default(self, value: Any) -> bool:
         return value is None if self.default is None else bool(np.array_equal(value, self.default))
 
 
@@ -228,15 +230,18 @@ TOPICS = {
         Option("seed", "whole", "The seed of all random numbers.", 0,
                in_python="The caller's random generators are left as they were."),
         Option("draws", "whole", "A fixed number of channel draws per point, in place of the "
-               "rules for the width, the errors and the most draws."),
+               "rules for the width, the errors and the most draws.", check=checks.count),
         Option("rel_width", "number", "End a point once every interval is narrower than this share "
-               "of its value. With no rule given, it is 0.02 for a sum rate, and otherwise 0.2."),
+               "of its value. With no rule given, it is 0.02 for a sum rate, and otherwise 0.2.",
+               check=checks.number),
         Option("min_errors", "whole", "End a point once every precoder has this many bit errors "
-               "or streams in outage, or a narrow enough interval.", needs_events=True),
+               "or streams in outage, or a narrow enough interval.", needs_events=True,
+               check=checks.count),
         Option("max_draws", "whole", "End a point here at the latest: by default at 10,000 draws, "
-               "or at 200,000 with importance sampling."),
+               "or at 200,000 with importance sampling.", check=checks.count),
         Option("stop_ber", "number", "Run the points in rising order, and skip the rest once every "
-               "precoder's interval is below this BER or outage.", needs_events=True),
+               "precoder's interval is below this BER or outage.", needs_events=True,
+               check=partial(checks.number, below=1)),
         Option("max_time", "number", "Start no more work after this many seconds. With a folder, "
                "the same sweep goes on from there."),
     ),

@@ -67,21 +67,21 @@ def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     return int(value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Check and return True or False, refusing what merely converts to one."""
     if not isinstance(value, bool | np.bool_):
         raise ArgumentError(name, "True or False", value)
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in options:
         got = misspelt(value, options) if isinstance(value, str) else Described(repr(value))
         raise ArgumentError(name, "one of " + ", ".join(options), got)
     return value
 
 
-def finite(name: str, value: Any, kind: type = float) -> Array:
+def finite(name: str, value: object, kind: type = float) -> Array:
     """Check and return finite numbers in double precision, real unless ``kind`` is complex."""
     wanted = "numbers" if kind is complex else "real numbers"
     try:
@@ -100,7 +100,7 @@ def finite(name: str, value: Any, kind: type = float) -> Array:
     return array.astype(kind, copy=False)
 
 
-def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
+def positive(name: str, value: object, *, or_zero: bool = False) -> Array:
     """Check and return an array of finite numbers above zero, or from zero with ``or_zero``."""
     array = finite(name, value)
     if not (array >= 0 if or_zero else array > 0).all():
@@ -110,7 +110,7 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Array:
     return array
 
 
-def not_all_zero(name: str, value: Any) -> Array:
+def not_all_zero(name: str, value: object) -> Array:
     """Check and return non-negative numbers, such as weights, of which at least one is positive."""
     array = positive(name, value, or_zero=True)
     if not array.any():
@@ -118,7 +118,7 @@ def not_all_zero(name: str, value: Any) -> Array:
     return array
 
 
-def number(name: str, value: Any, *, below: float = np.inf) -> float:
+def number(name: str, value: object, *, below: float = np.inf) -> float:
     """Check and return one number between zero and ``below``, both excluded."""
     array = positive(name, value)
     if array.ndim or not array < below:
@@ -128,7 +128,7 @@ def number(name: str, value: Any, *, below: float = np.inf) -> float:
     return float(array)
 
 
-def within(name: str, value: Any, least: float, most: float, expected: str = "") -> float:
+def within(name: str, value: object, least: float, most: float, expected: str = "") -> float:
     """Check and return one number in a range, with both ends included."""
     array = finite(name, value)
     if array.ndim or not least <= array <= most:
@@ -136,7 +136,7 @@ def within(name: str, value: Any, least: float, most: float, expected: str = "")
     return float(array)
 
 
-def correlation(name: str, value: Any) -> float:
+def correlation(name: str, value: object) -> float:
     return within(name, value, -1, 1)
 
 
@@ -147,7 +147,7 @@ def one_or_each(name: str, values: Array, size: int, each: str) -> Array:
     return np.broadcast_to(values, size).copy()
 
 
-def covariance(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+def covariance(name: str, value: object, shape: tuple[int, ...]) -> Array:
     """Check and return Hermitian, positive definite matrices."""
     array = finite(name, value, complex)
     if array.shape != shape:
@@ -186,6 +186,8 @@ def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
 
 def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = ()) -> None:
     """Refuse a user's function that cannot be called with these arguments."""
+    if not callable(function):
+        raise ArgumentError(name, f"a function of ({', '.join(usual)})", function)
     is_decorated = hasattr(function, "__wrapped__")  # so its signature may be that of another
     if not is_decorated and not accepts(function, *usual, **dict.fromkeys(keywords)):
         its_name = getattr(function, "__name__", type(function).__name__)
@@ -193,14 +195,18 @@ def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = 
         raise ArgumentError(name, f"a function of ({', '.join(usual)})", got)
 
 
-def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:
-    """Return a function's parameters after the first ``usual``, but none that a partial binds."""
+def parameters_of(function: Any, skipped: int = 0) -> dict[str, inspect.Parameter]:
+    """Return a function's parameters after the first few, but none that a partial binds."""
     try:
-        further = list(inspect.signature(function).parameters.values())[usual:]
+        parameters = list(inspect.signature(function).parameters.values())[skipped:]
     except (TypeError, ValueError):  # compiled functions may have no signature
         return {}
     bound = function.keywords if isinstance(function, functools.partial) else {}
-    return {parameter.name: parameter for parameter in further if parameter.name not in bound}
+    return {parameter.name: parameter for parameter in parameters if parameter.name not in bound}
+
+
+def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:  # FORWARD
+    return parameters_of(function, usual)  # FORWARD
 
 
 def takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:

@@ -1,13 +1,17 @@
-"""Physical units, and the SNR that each hop receives."""
+"""Physical units, the mean gains of given channels, and the SNR that each hop receives."""
 
 import math
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, energy, ratio
+from ..common.warning import warn
 from ..system import System
 from . import derived
 from .routing import mean_user_power, routing_of
+
+#: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
+PLAUSIBLE_SNR_DB = (-30, 100)
 
 
 def watts(dbm: float) -> float:
@@ -16,6 +20,37 @@ def watts(dbm: float) -> float:
 
 def dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30
+
+
+def mean_gains(h: Array) -> Array:
+    """Return the mean power [M, U] of each link's entries in ``h``, without those that are zero."""
+    links = np.moveaxis(h, (-3, -2), (0, 1)).reshape(*h.shape[-3:-1], -1)
+    return ratio(energy(links), np.count_nonzero(links, axis=-1))
+
+
+def link_gains(h: Array) -> Array:
+    """Return the mean power per relay antenna of each nonzero vector of ``h`` [..., M, U, N]."""
+    gains = energy(np.moveaxis(h, -3, -1)) / h.shape[-3]
+    return gains[gains > 0]
+
+
+def warn_of_path_loss(
+    h: Array, lowest_snr_db: float, highest_snr_db: float, *, ordinary_db: float = 0
+) -> bool:
+    """Warn if no transmit SNR in this range gives a plausible one at the relay, and return whether
+    so. With a median gain within ``ordinary_db`` of 0 dB, any SNR is taken as meant."""
+    gains = link_gains(h.astype(complex, copy=False))
+    gain_db = 10 * np.log10(np.median(gains)) if gains.size else 0.0
+    low, high = lowest_snr_db + gain_db, highest_snr_db + gain_db
+    if abs(gain_db) < ordinary_db or (high >= PLAUSIBLE_SNR_DB[0] and low <= PLAUSIBLE_SNR_DB[1]):
+        return False
+    received = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+    warn(
+        f"these channels have a median gain of {gain_db:.0f} dB, so the relay receives an SNR of "
+        f"{received} dB; if that is not meant, scale them to unit power (--normalize, or "
+        "normalize=True in load_channels) or shift the SNRs, which are those at the transmitters"
+    )
+    return True
 
 
 def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]]:

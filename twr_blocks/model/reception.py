@@ -9,9 +9,10 @@ from ..common.arrays import Array, energy, ratio
 from ..system import System
 from . import channel_errors
 from .channel_state import ChannelState
+from .csi import CSI
 from .disturbances import Term, all_terms, behind, in_receivers, over_the_air
 from .routing import is_sent, routing_of
-from .signal_model import SignalModel, Signals, Values, model_of
+from .signal_model import SignalModel, Signals, Values, model_of, noise_amplitude
 
 NO_SIGNAL = 1e-100  #: an SINR below this is not divided by
 TWO_SLOTS = 2  #: the channel uses of an exchange by two-way relaying
@@ -96,6 +97,26 @@ def equalised(true: Signals, believed: Signals, taps: Values) -> Equalised:
     left = true.gains - believed.gains * model.cancelled
     terms = [*over_the_air(true), *in_receivers(believed), Term(model.noise_roots)]
     return Equalised(model.xp.total(taps[..., None] * left, -2), behind(taps, terms, model))
+
+
+def on_true_channel(
+    system: System, csi: CSI, a: Array, u: Array, no: Array | float
+) -> tuple[Equalised, Array]:
+    """Return what reaches the demappers if the receivers combine and cancel by what they know, and
+    the relay's power [B]. All is one batch, in its own units."""
+    sigma = noise_amplitude(system, csi.true, np.broadcast_to(no, len(csi.true)))
+    model, hops, a = model_of(system), csi.true.in_units_of(sigma), a * sigma
+    believed = true = model.signals(hops.up, hops.down, a, u)
+    of_errors = []
+    if csi.at_receivers.err_var is not None:
+        known = csi.at_receivers.with_errors_per_draw().in_units_of(sigma)
+        believed = model.signals(known.up, known.down, a, u)
+        if model.n > 1:  # one antenna's tap only undoes the gain, whatever disturbs it
+            deviations = np.sqrt(known.error_variances()[0])
+            of_errors = channel_errors.to_first_order(believed, deviations)
+    received = receive(believed, of_errors)
+    taps = received.v.conj() * unbiasing(received.sinr)[..., None]
+    return equalised(true, believed, taps), model.antenna_powers(hops.up, a, u).sum(1)
 
 
 def own_noise(system: System, v: Array) -> Array:

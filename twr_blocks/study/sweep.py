@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common import checks, doubts
 from ..options import BUILT_IN, LMMSE, THRESHOLDS, TOPICS, USUAL_BITS
-from ..results.results import Results, results_of
+from ..results.results import Results
 from ..results.storage import folder
 from ..system import System
 from .config.cases import plan_cases
@@ -138,7 +138,7 @@ def compare(
             stack.enter_context(undone_if_dependent(store))
         _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
         review_results(record)
-    return results_of(record)
+    return Results(record)
 
 
 def _run(
@@ -166,7 +166,7 @@ def _run(
         if store is not None and has_counted:
             store.save(record)
         if isinstance(error, ClusterError):
-            error.results = results_of(record)
+            error.results = Results(record)
         raise
     if store is not None:
         store.save(record)

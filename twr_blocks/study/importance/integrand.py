@@ -2,21 +2,21 @@
 outage, a guide takes the place of the BER throughout this folder."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, ratio
-from ...model.channel_state import ChannelState
-from ...model.csi import Channels
+from ...model.csi import CSI, Channels
 from ...model.disturbances import has_ceiling
+from ...model.reception import Equalised, on_true_channel
 from ...model.routing import is_sent
-from ...results.metrics import OUTAGE
+from ...results.metric import OUTAGE
 from ...schemes.base import Outcome, Scheme
-from ..config.plan import Plan
-from ..simulation.computed_ber import log_computed_ber
-from ..simulation.scheme_tally import outcome_of
-from ..simulation.true_channel import estimated, served
+from .. import pipeline
+from ..computed_ber import log_computed_ber
+from ..draws import Draws
+from ..experiment import OperatingPoint
 
 #: The guide of an outage falls by this many nepers where the SINR is twice the threshold.
 _STEEPNESS, _LEAST_EXCESS = 8, 1e-12
@@ -39,74 +39,90 @@ class Integrand:
     """One precoder or scheme at one point of a sweep.
 
     A state ``x`` is CN(0, I) under ordinary fading. The channel model makes the uplink of
-    ``x[:, 0]``, and the further draws come next. If the channels are estimated, as many layers
+    ``x[:, 0]``, and the extra draws come next. If the channels are estimated, as many layers
     follow with the estimates' errors, made white and scaled to unit power. The last layers hold the
-    model's lasting numbers, if it has any.
+    model's static numbers, if it has any.
     """
 
-    def __init__(self, plan: Plan, precoder: Any, no: float) -> None:
-        self.plan, self.precoder, self.no = plan, precoder, no
-        self._batch_size, self._further = plan.batch_size(), plan.correlations.further_draws()
-        self._num_channels = 1 + len(self._further)
-        self._before_lasting = self._num_channels * (1 + plan.is_estimated)
+    def __init__(self, point: OperatingPoint) -> None:
+        self.point, self.experiment = point, point.experiment
+        self._extra = self.experiment.correlations.extra_draws()
+        self._num_channels = 1 + len(self._extra)
+        self._before_static = self._num_channels * (1 + self.experiment.is_estimated)
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw states of ordinary fading."""
-        m, users, n = self.plan.system.channel_shape
-        layers = self._before_lasting + math.ceil(sum(self.plan.source.lasting.values()) / (m * n))
-        x = rng.normal(scale=np.sqrt(0.5), size=(count, layers, m, users, n, 2)).view(complex)[
-            ..., 0
-        ]
-        x[:, : self._before_lasting] *= self.plan.antennas
+        m, users, n = self.experiment.system.channel_shape
+        layers = self._before_static + math.ceil(
+            sum(self.experiment.source.static_counts.values()) / (m * n)
+        )
+        parts = rng.normal(scale=np.sqrt(0.5), size=(count, layers, m, users, n, 2))
+        x = parts.view(complex)[..., 0]
+        x[:, : self._before_static] *= self.experiment.antennas
         return x
 
-    def lasting(self, x: Array) -> dict[str, Array]:
-        """Return the lasting numbers of the states by name, as views [B, count, U] into ``x``."""
-        m, users, n = self.plan.system.channel_shape
-        layers = x[:, self._before_lasting :]
+    def static(self, x: Array) -> dict[str, Array]:
+        """Return the static numbers of the states by name, as views [B, count, U] into ``x``."""
+        m, users, n = self.experiment.system.channel_shape
+        layers = x[:, self._before_static :]
         rows = layers.reshape(len(x), layers.shape[1] * m * n, users)
-        counts = self.plan.source.lasting
-        return dict(
-            zip(counts, np.split(rows, np.cumsum([*counts.values()], dtype=int), 1), strict=False)
-        )
+        counts = self.experiment.source.static_counts
+        by_name = np.split(rows, np.cumsum([*counts.values()], dtype=int), 1)
+        return dict(zip(counts, by_name, strict=False))
 
     def moved(self, x: Array, step: float, rng: np.random.Generator) -> Array:
         """Return states near ``x``, by a reversible move that keeps the density of ordinary fading
         (preconditioned Crank-Nicolson). A step of 1 is a new draw."""
-        fresh, fading = self.ordinary(rng, len(x)), self.plan.source.small_scale
+        fresh, fading = self.ordinary(rng, len(x)), self.experiment.source.small_scale
         new = math.sqrt(1 - step**2) * x + step * fresh
-        before, after, of_fresh = map(self.lasting, (x, new, fresh))
-        for name in (
-            after.keys() - fading.lasting.keys()
-        ):  # however narrow a fade, the loss may move
-            own_step = max(step, _LEAST_STEP_OF_LOSS)
+        before, after, of_fresh = map(self.static, (x, new, fresh))
+        own_step = max(step, _LEAST_STEP_OF_LOSS)  # however narrow a fade, the loss may move
+        for name in after.keys() - fading.static_counts.keys():
             after[name][:] = math.sqrt(1 - own_step**2) * before[name] + own_step * of_fresh[name]
-        if fading.lasting:  # a fade cancels the line of sight, so the scattering turns with that
+        if (
+            fading.static_counts
+        ):  # a fade cancels the line of sight, so the scattering turns with that
             turn = fading.line_of_sight(after) * fading.line_of_sight(before).conj()
             new[:, : self._num_channels] *= turn[:, None]
         return new
 
     def __call__(self, x: Array) -> Evaluated:
         """Design for each state, and return the states with their log BERs."""
-        parts = (x[first:][: self._batch_size] for first in range(0, len(x), self._batch_size))
-        return Evaluated(x, np.concatenate([self._log_bers(part) for part in parts]))
+        return Evaluated(x, np.concatenate([self._log_bers(x[rows]) for rows in self._batches(x)]))
+
+    def sent(self, x: Array, draws: Draws) -> tuple[Array, Equalised]:
+        """Send the bits and noise of these draws through the blocks. Return each state's bit errors
+        and what reaches its demappers."""
+        point, errors, seen = self.point, [], []
+        for rows in self._batches(x):
+            csi = self._csi(x[rows])
+            made = pipeline.design(point, csi)
+            wrong = pipeline.send(point, csi, (made.a, made.u), draws.part(rows))
+            errors.append(wrong[:, is_sent(point.system)].sum((1, 2)))
+            seen.append(on_true_channel(point.system, csi, made.a, made.u, point.no)[0])
+        return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
+
+    def _batches(self, x: Array) -> list[slice]:
+        size = self.experiment.batch_size
+        return [slice(first, first + size) for first in range(0, len(x), size)]
 
     def channels(self, x: Array) -> Channels:
         """Return the true channels of the states."""
-        return self.plan.source.channels(
-            self.plan.correlations,
+        return self.experiment.source.channels(
+            self.experiment.correlations,
             x[:, 0],
-            lambda k: x[:, 1 + self._further.index(k)],
-            self.lasting(x),
+            lambda k: x[:, 1 + self._extra.index(k)],
+            self.static(x),
         )
 
-    def pilot_noise(self, x: Array) -> list[Array]:
-        """Return the white noise, [B, M, U N] each, that gives the pilots these errors."""
-        return [np.fft.fft(errors, norm="ortho") for errors in self._white_errors(x)]
-
-    def _white_errors(self, x: Array) -> list[Array]:
-        m, layers = self.plan.system.num_relay_ant, range(self._num_channels, self._before_lasting)
-        return [x[:, layer].reshape(len(x), m, -1) for layer in layers]
+    def _csi(self, x: Array) -> CSI:
+        """Return what the nodes know, from pilots whose white noise gives the states' errors."""
+        m, layers = (
+            self.experiment.system.num_relay_ant,
+            range(self._num_channels, self._before_static),
+        )
+        noise = [np.fft.fft(x[:, layer].reshape(len(x), m, -1), norm="ortho") for layer in layers]
+        return pipeline.estimate(self.point, self.channels(x), [(white, None) for white in noise])
 
     def weighed(self, states: Evaluated, log_weights: Array | float = 0.0) -> Array:
         """Return each state's part [B] of the result, for these weights of its density."""
@@ -114,33 +130,32 @@ class Integrand:
         return np.exp(states._replace(log_bers=log_values).log_ber() + log_weights)
 
     def _log_bers(self, x: Array) -> Array:
-        system, no, channels = self.plan.system, self.no, self.channels(x)
-        if isinstance(self.precoder, Scheme):  # only its outage is sampled
-            outcome = outcome_of(self.plan, self.precoder, ChannelState.of(*channels.now), no)
+        point, csi = self.point, self._csi(x)
+        if isinstance(point.precoder, Scheme):  # only its outage is sampled
+            outcome = pipeline.exchange(point, point.precoder, csi.true)
             return self._log_guide(self._without_plateau(outcome))
-        noise = [[white] for white in self.pilot_noise(x)]
-        estimates = estimated(self.plan, channels, no, noise)
-        found = served(self.plan, self.precoder, no, channels, estimates)
-        if self.plan.metric is not OUTAGE:
-            return log_computed_ber(self.plan, found.on_true_channel(no)[0])
-        sinr = found.design.sinr
-        if found.is_for_other_csi:
-            sinr = found.on_true_channel(no)[0].sinr(system)
-        if has_ceiling(system):
-            ceiling = found.on_true_channel(no * _LESS_NOISE)[0].sinr(system)
-            sinr = self._without_ceiling(sinr, ceiling)
+        made = pipeline.design(point, csi)
+
+        def seen(no: float) -> Equalised:
+            return on_true_channel(point.system, csi, made.a, made.u, no)[0]
+
+        if self.experiment.metric is not OUTAGE:
+            return log_computed_ber(point, seen(point.no))
+        sinr = made.sinr if csi.is_perfect else seen(point.no).sinr(point.system)
+        if has_ceiling(point.system):
+            sinr = self._without_ceiling(sinr, seen(point.no * _LESS_NOISE).sinr(point.system))
         return self._log_guide(sinr)
 
     def _log_guide(self, sinr: Array) -> Array:
         """Return the log of a function that is 1 in outage, and gives the chains a slope."""
-        wanted, sinr = self.plan.wanted, sinr[:, is_sent(self.plan.system)]
+        wanted, sinr = self.point.measuring, sinr[:, is_sent(self.experiment.system)]
         excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
         return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
 
     def _without_ceiling(self, sinr: Array, ceiling: Array) -> Array:
         """Return SINRs that are in outage where these are, but fall with the noise however high
         the SNR is. The hardware holds the true ones at their ``ceiling``, where no fade shows."""
-        threshold = self.plan.wanted.threshold
+        threshold = self.point.measuring.threshold
         left = np.maximum(1 - ratio(sinr, ceiling), _LEAST_EXCESS)
         return np.where(sinr > threshold, threshold + (sinr - threshold) / left, sinr)
 
@@ -149,10 +164,10 @@ class Integrand:
         holds them near the S-th root of the SNR, and would hide any one's fade from the chains."""
         if outcome.unshared_sinr is None:
             return outcome.sinr
-        threshold, streams = self.plan.wanted.threshold, outcome.sinr.shape[1]
+        threshold, streams = self.point.measuring.threshold, outcome.sinr.shape[1]
         margin = np.clip(outcome.sinr / threshold, 1, 1e300 ** (1 / 2 / streams)) ** (streams - 1)
         return np.minimum(outcome.unshared_sinr, outcome.sinr * margin)
 
     def counts(self, states: Evaluated) -> Array:
         """Return [B, U] whether each user's value is part of the result, and not only a guide."""
-        return (states.log_bers == 0) | (self.plan.metric is not OUTAGE)
+        return (states.log_bers == 0) | (self.experiment.metric is not OUTAGE)

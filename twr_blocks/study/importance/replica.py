@@ -7,10 +7,16 @@ import numpy as np
 from scipy.special import log_expit, log_softmax, logsumexp
 
 from ...common.arrays import Array
-from .chains import Weighted, climb
+from ...results.replicas import Replicas
+from ...results.tally import SAMPLER_DRAWS, Tally
+from ..computed_ber import computed_ber
+from ..draws import Draws
+from ..experiment import OperatingPoint
+from .chains import Weighted, climb, resampled
 from .integrand import Integrand
 from .tuning import Group, Tuning
 
+SENT = 64  #: the number of states of each replica that go through the blocks
 _LOG_OF_NOTHING = -100.0  # a share of the guide that stands for a replica without any outage
 
 
@@ -79,3 +85,43 @@ def _by_user(group: Group, sample: Weighted) -> Array:
     log_shares = log_softmax(log_bers[:, group.users], axis=1)
     by_user[:, group.users] = sample.log_weights[:, None] + log_shares
     return by_user
+
+
+def replica_tally(point: OperatingPoint, draws: Draws, tuning: Tally) -> Tally:
+    """Tally one replica. For a BER, the link itself runs on some of its states."""
+    integrand, rng = Integrand(point), draws.generator("sampler")
+    sends_bits = point.experiment.metric.sends_bits
+    found = replica(
+        integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT * sends_bits, rng
+    )
+    users = found.log_weights.shape[1]
+    by_user = users * np.exp(logsumexp(found.log_weights, axis=0))
+    one = Replicas(
+        draws=np.array([len(draws.numbers)]),
+        ber=np.array([by_user.mean()]),
+        computed_by_user=by_user[None],
+        least_variance=np.array([found.least_variance]),
+        log_by_chains=np.array([found.log_by_chains]),
+        independent=np.array([[found.independent.sum(), len(found.independent)]]),
+        errors_counted=np.zeros(1),
+        errors_expected=np.zeros(1),
+    )
+    if sends_bits:
+        x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
+        errors, seen = integrand.sent(x, draws.part(slice(-SENT, None)))
+        unbiased, as_guided = (
+            computed_ber(point, seen, rng).sum(1),
+            computed_ber(point, seen).sum(1),
+        )
+        # These are all 1 unless the guide takes the interference as Gaussian.
+        corrections = np.divide(unbiased, as_guided, out=np.ones(SENT), where=as_guided > 0)
+        bits = point.experiment.link_options["num_symbols"] * point.modulation.bits
+        one = one._replace(
+            ber=one.ber * corrections.mean(),
+            errors_counted=np.array([errors.sum()]),
+            errors_expected=np.array([unbiased.sum() * bits]),
+        )
+    else:  # a state with several streams in outage counts once
+        of_any = users * np.exp(found.log_weights).sum(1) / np.maximum(found.counts.sum(1), 1)
+        one = one._replace(outage_any=np.array([of_any.sum()]))
+    return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}

@@ -2,19 +2,19 @@
 own draws would be biased by about as much as its relative variance."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from ...common.arrays import Array
 from ...model.disturbances import has_ceiling
-from ...results.tally import OF_TUNING, Tally
+from ...results.tally import SAMPLER_DRAWS, TUNED, Tally
+from ..draws import Draws
+from ..experiment import OperatingPoint
 from .chains import Ladder, Weighted, explore
-from .fades import known_fades
-from .groups import users_that_fade_alike
+from .fades import Proposal, known_fades
 from .integrand import Evaluated, Integrand
-from .proposal import Proposal
 from .resampling import ResampledProposal, trial
 
 #: The share of a replica's designs that are aimed, where the known fades make none of the errors
@@ -24,6 +24,9 @@ _LEAST_AIMED, _MOST_AIMED = 0.1, 0.5
 #: It allows for their heavy tail: a third of it gives as small a variance, but more outliers.
 _DESIGNS_PER_IDEAL_DRAW = 30
 _LOG_NEGLIGIBLE = math.log(1e-3)  # the log of a negligible share of another group's errors
+#: A user joins a group if it has this share of its draws as bad as the weakest user's worst tenth.
+_WORST, _LEAST_SHARE = 0.1, 0.025
+_MOST_GROUPS = 4  # few groups, so that each has enough designs
 
 
 class Group(NamedTuple):
@@ -39,7 +42,7 @@ class Group(NamedTuple):
         """Return the log odds that divide a state's errors between aimed draws and chains, by how
         densely each samples there (the balance heuristic). So no aimed draw has a huge weight."""
         rungs: float = len(self.ladder.betas) + 1
-        if has_ceiling(integrand.plan.system):
+        if has_ceiling(integrand.experiment.system):
             # The hardware can hide a fade until it is deep. The ladder is then short because the
             # chains see no slope, and not because they have little to climb.
             rungs = max(rungs, -self.log_ber)
@@ -62,7 +65,7 @@ class Tuning(NamedTuple):
 
     def proposal(self, integrand: Integrand) -> Proposal | ResampledProposal:
         if self.quantiles is None:
-            return Proposal(integrand.plan, deepest=math.exp(self.log_ber))
+            return Proposal(integrand.experiment, deepest=math.exp(self.log_ber))
         return ResampledProposal(integrand, math.exp(self.log_ber), self.quantiles, self.shares)
 
     def divided(self, designs: int) -> Array:
@@ -71,17 +74,17 @@ class Tuning(NamedTuple):
         return np.diff(np.round(designs * shares.cumsum()).astype(int), prepend=0)
 
     def as_tally(self) -> Tally:
-        entries: dict[str, Any] = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
+        entries: dict[str, object] = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
         of_fades = {"quantiles": self.quantiles, "shares": self.shares}
         entries |= {name: values for name, values in of_fades.items() if values is not None}
         for index, (users, ladder, log_ber) in enumerate(self.groups):
             of_group = {"users": users, **ladder._asdict(), "log_ber": log_ber}
             entries |= {f"{name}_{index}": value for name, value in of_group.items()}
-        return {OF_TUNING + name: np.array(value) for name, value in entries.items()}
+        return {TUNED + name: np.array(value) for name, value in entries.items()}
 
     @classmethod
     def stored_in(cls, tally: Tally) -> "Tuning":
-        entries = {name.removeprefix(OF_TUNING): values for name, values in tally.items()}
+        entries = {name.removeprefix(TUNED): values for name, values in tally.items()}
         groups = [
             Group(
                 users=entries[f"users_{index}"].astype(int),
@@ -95,16 +98,26 @@ class Tuning(NamedTuple):
         )
 
 
+def tuning_tally(point: OperatingPoint, draws: Draws) -> Tally:
+    """Tune the sampler, and return a tally with the settings that the replicas will get."""
+    designs = len(draws.numbers)
+    tuning, independent = tune(Integrand(point), designs, draws.generator("sampler"))
+    tally = {TUNED + "independent": np.array([independent.sum(), len(independent)])}
+    return tally | {SAMPLER_DRAWS: np.array(designs)} | tuning.as_tally()
+
+
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
     """Return a tuning from exactly so many designs, and each independent draw's weighted BER."""
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
     groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
 
     # Resampling needs fewer designs even where there are closed forms, but a seed keeps its BER.
-    has_closed_forms = integrand.plan.source.is_white_rayleigh and integrand.plan.metric.sends_bits
-    quantiles = None if has_closed_forms else trial(integrand, rng)
-    fades = len(known_fades(integrand.plan))
-    shares = None if integrand.plan.metric.sends_bits else np.full(fades, 1 / fades)
+    experiment = integrand.experiment
+    sends_bits, fades = experiment.metric.sends_bits, len(known_fades(experiment))
+    quantiles = (
+        None if sends_bits and experiment.source.is_white_rayleigh else trial(integrand, rng)
+    )
+    shares = None if sends_bits else np.full(fades, 1 / fades)
     proposal = Tuning(groups, _LEAST_AIMED, quantiles, shares).proposal(integrand)
     count = designs - len(ordinary.x) - spent
     x, log_factor = proposal.draw(integrand, count, rng)
@@ -145,3 +158,18 @@ def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[We
         log_odds = group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
         share += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
     return share
+
+
+def users_that_fade_alike(log_bers: Array) -> list[Array]:
+    """Return groups of users, the weakest first, from the log BERs [B, U] of ordinary draws.
+
+    Chains begin in the most common fades, so they lose a strong user's rare ones, even if those
+    make nearly all the errors further down. Such users therefore get chains of their own.
+    """
+    left, groups = np.arange(log_bers.shape[1]), list[Array]()
+    while len(left) and len(groups) < _MOST_GROUPS - 1:
+        bad = np.quantile(log_bers[:, left], 1 - _WORST, axis=0).max()
+        joins = (log_bers[:, left] >= bad).mean(0) >= _LEAST_SHARE
+        groups.append(left[joins])
+        left = left[~joins]
+    return [*groups, left] if len(left) else groups

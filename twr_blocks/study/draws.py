@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...model.fading.direct import DIRECT_STREAMS
-from ...model.fading.large_scale import DROP, SHADOWING
-from ...model.fading.small_scale import LINE_OF_SIGHT
-from ..config.budget import BLOCK
+from ..common.arrays import Array
+from ..model.fading.direct import DIRECT_STREAMS
+from ..model.fading.geometry import DROP, SHADOWING
+from ..model.fading.small_scale import LINE_OF_SIGHT
 
+BLOCK = 16  #: the draws that share one generator; a batch holds whole blocks
 #: A stream's place here seeds it, so new ones go at the end.
 _STREAMS = (
     "channel",
@@ -21,8 +21,8 @@ _STREAMS = (
     "pilot noise",
     "probe",
     "sampler",
-    "further channels",
-    "further pilot noise",
+    "extra channels",
+    "extra pilot noise",
     LINE_OF_SIGHT,
     DROP,
     SHADOWING,
@@ -44,6 +44,9 @@ class Draws(NamedTuple):
     def each_of(self, channels: int) -> "Draws":
         """Return one consecutively numbered draw per channel, where each draw holds so many."""
         return Draws(self.seed, range(self.numbers.start * channels, self.numbers.stop * channels))
+
+    def part(self, rows: slice) -> "Draws":
+        return Draws(self.seed, self.numbers[rows])
 
     def gaussian(self, stream: str, *shape: int) -> Array:
         """Return CN(0, 1) numbers [draws, *shape]."""

@@ -10,16 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ...common import doubts
-from ...model.given import ChannelSample
-from ...results.record import Case, Point, Record
-from ...results.tally import SHARPEST, draws_of, merged, tuning_of
-from ..config.budget import TUNING_END
-from ..config.cases import Plans
-from ..config.plan import Plan
-from ..config.rules import StoppingRules, sharpness
-from ..user_models.watch import Watch
-from .batch import Batch, Counted, run_batch
+from ..model.given import ChannelSample
+from ..results.record import Case, Point, Record
+from ..results.tally import SHARPEST, TUNED, draws_of, merged, with_prefix
+from .batches import Batch, Counted, run_batch
+from .experiment import Experiment
+from .planning import Sweep
+from .rules import TUNING_END, sharpness
+from .user_models.watch import Watch
 from .workers import Pool
 
 
@@ -27,7 +25,7 @@ from .workers import Pool
 class _Work:
     """A point, and what it takes to run it."""
 
-    plan: Plan
+    experiment: Experiment
     channels: ChannelSample | None
     case: Case
     point: Point
@@ -47,16 +45,16 @@ class _Work:
         batch would, or sooner if they catch up with others there."""
         first, behind = min(self.handed_out), self._furthest_behind()
         last = min([most_draws, *(n for n in self.handed_out if n > first)])
-        batch = Batch.of(self.plan, self.point, behind, range(first, last), self.channels)
+        batch = Batch.of(self.experiment, self.point, behind, range(first, last), self.channels)
         for index in behind:
             self.handed_out[index] = batch.numbers.stop
         return batch
 
     def waits_for_tuning(self) -> bool:
         """Return whether the next batch is a replica whose settings are still being chosen."""
-        is_replica = self.plan.sampling == "importance" and min(self.handed_out) >= TUNING_END
+        is_replica = self.experiment.sampling == "importance" and min(self.handed_out) >= TUNING_END
         tallies = (self.point.tallies[index] for index in self._furthest_behind())
-        return is_replica and not all(map(tuning_of, tallies))
+        return is_replica and not all(with_prefix(tally, TUNED) for tally in tallies)
 
     def _furthest_behind(self) -> list[int]:
         fewest = min(self.handed_out)
@@ -67,8 +65,8 @@ class Schedule:
     """A scheduler that takes the cases in order, and gives each one's points batches in turn. A
     point counts its batches in order and drops any beyond its end, so workers change no count."""
 
-    def __init__(self, planned: Plans, rules: StoppingRules, record: Record) -> None:
-        self.rules, self.record = rules, record
+    def __init__(self, sweep: Sweep, record: Record) -> None:
+        self.rules, self.record = sweep.experiments[0].rules, record
         self.under_way: collections.deque[tuple[_Work, Batch, Any]] = collections.deque()
         #: A heap of the points that can take a batch: the first case first, then the fewest draws.
         self._ready: list[tuple[int, int, int, _Work]] = []
@@ -76,7 +74,7 @@ class Schedule:
         self._done = 0
         for k, case in enumerate(record.cases):
             works = [
-                _Work(planned.plans[k], planned.samples[k], case, point, (k, index))
+                _Work(sweep.experiments[k], sweep.samples[k], case, point, (k, index))
                 for index, point in enumerate(case.points)
             ]
             self._line_up(works)
@@ -85,10 +83,10 @@ class Schedule:
         self,
         pool: Pool,
         max_time: float,
-        after_batch: Callable[[], None],
+        after_batch: Callable[[set[str]], None],
         show_progress: Callable[[int, int], None],
     ) -> None:
-        """Work until every point has ended, or the time is up."""
+        """Work until all points have ended or the time is up. ``after_batch`` gets its warnings."""
         deadline, points = time.monotonic() + max_time, [p for _, p in self.record.points]
         try:
             while True:
@@ -103,9 +101,7 @@ class Schedule:
                         break
                     self._watch(work, batch, counted)
                     self._count(work, batch, counted)
-                    after_batch()
-                    for message in counted.doubts:
-                        doubts.warn(message)
+                    after_batch(counted.warnings)
                 self.under_way.popleft()
                 pool.cancel(job)
         finally:
@@ -146,17 +142,14 @@ class Schedule:
             *_, work = heapq.heappop(self._ready)
             if work.point.is_open:
                 batch = work.next_batch(self.rules.most_draws)
-                self.under_way.append((work, batch, pool.submit(run_batch, work.plan, batch)))
+                self.under_way.append((work, batch, pool.submit(run_batch, work.experiment, batch)))
                 self._offer(work)
 
     def _count(self, work: _Work, batch: Batch, counted: Counted) -> None:
-        tallies, follows_whole_batch = list(work.point.tallies), batch.starts_whole(work.plan)
+        tallies = list(work.point.tallies)
         for index, new in zip(batch.precoders, counted.tallies, strict=True):
-            so_far = (
-                sharpness(work.case.of_precoder(index), tallies[index])
-                if follows_whole_batch
-                else 0.0
-            )
+            case = work.case.for_precoder(index)
+            so_far = sharpness(case, tallies[index]) if batch.is_from_start else 0.0
             tallies[index] = merged(tallies[index], new | {SHARPEST: np.array(so_far)})
         work.point.tallies = tallies  # in one step, since Ctrl-C may come at any moment
         self.rules.settle(work.case, work.point)
@@ -171,6 +164,6 @@ class Schedule:
         work.credited = draws
 
     def _watch(self, work: _Work, batch: Batch, counted: Counted) -> None:
-        link, is_watched = work.plan.link, batch.precoders[0] == 0 and batch.starts_whole(work.plan)
+        link, is_watched = work.experiment.link, batch.precoders[0] == 0 and batch.is_from_start
         if link is not None and work.channels is None and is_watched:
             work.watch.look_at(link.name, counted.tallies[0])

@@ -1,19 +1,25 @@
-"""The rules that decide when a point of a sweep has had enough draws."""
+"""How many draws a point of a sweep gets: the stopping rules, and the sampler's batches.
+
+Importance sampling begins with ordinary draws, as in a plain sweep. Then one batch tunes the
+sampler, and each later one is a replica. These batches ignore the rules, so that points can grow.
+"""
 
 import math
 import sys
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
-from ...common import checks, doubts
-from ...common.checks import ArgumentError
-from ...results.metrics import OUTAGE
-from ...results.metrics.base import Metric
-from ...results.record import Case, Point
-from ...results.replicas import mixed, replicas_in
-from ...results.tally import SHARPEST, Tally, draws_of, sample_of
-from . import budget
+from .. import options
+from ..common import doubts
+from ..common.checks import ArgumentError
+from ..options import Arguments
+from ..results.metric import BY_NAME, OUTAGE
+from ..results.record import Case, Point
+from ..results.replicas import mixed, replicas_in
+from ..results.tally import SHARPEST, Tally, draws_of, sample_of
 
+ORDINARY_END, TUNING_END, FEWEST_FOR_RESULT = 1000, 5000, 10_000
+#: The size of the replicas, by the draw from which on it holds. Small ones soon end an easy point.
+_REPLICA_SIZES = {TUNING_END: 1000, 10_000: 5000, 50_000: 10_000, 200_000: 25_000}
 _DEFAULT_MAX_DRAWS = {"plain": 10_000, "importance": 200_000}
 _FEWEST_DRAWS = 100  # the draws that an interval needs to be trusted with stopping
 _LEAST_UPPER_END = 1.8  # the least upper end of a BER's interval, times the draws
@@ -30,56 +36,45 @@ class StoppingRules:
     max_draws: int | None = None
     stop_ber: float | None = None
 
-    def __post_init__(self) -> None:
-        for name in ("draws", "min_errors", "max_draws"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, checks.count(name, getattr(self, name)))
-        if self.rel_width is not None:
-            object.__setattr__(self, "rel_width", checks.number("rel_width", self.rel_width))
-        if self.stop_ber is not None:
-            object.__setattr__(self, "stop_ber", checks.number("stop_ber", self.stop_ber, below=1))
-        for name in ("rel_width", "min_errors", "max_draws"):
-            if self.draws is not None and getattr(self, name) is not None:
-                expected = "none beside a fixed number of draws"
-                raise ArgumentError(name, expected, getattr(self, name))
-
     @classmethod
     def names(cls) -> list[str]:
         return [field.name for field in fields(cls)]
 
     @classmethod
-    def among(cls, settings: dict[str, Any]) -> "StoppingRules":
+    def among(cls, settings: Arguments) -> "StoppingRules":
         return cls(**{name: settings.get(name) for name in cls.names()})
 
-    def for_sweep(self, metric: Metric, sampling: str, num_channels: int | None) -> "StoppingRules":
-        """Return rules that end every point. ``num_channels`` is None for drawn channels."""
-        for name in ("min_errors", "stop_ber"):
-            if getattr(self, name) is not None and not metric.is_probability:
-                raise ArgumentError(
-                    name, "none unless the metric is ber or outage", getattr(self, name)
-                )
-        if num_channels is not None:
-            self._check_enough(num_channels)
-            if self == StoppingRules(stop_ber=self.stop_ber):
-                return replace(self, draws=num_channels)
-        most = self.draws or self.max_draws or num_channels or _DEFAULT_MAX_DRAWS[sampling]
-        if sampling == "importance":
-            most = budget.in_whole_batches(most)
-        if self.draws is not None:
-            return replace(self, draws=most)
-        rules = replace(self, max_draws=most)
-        if self.rel_width is None and self.min_errors is None:
-            return replace(rules, rel_width=metric.usual_width)
-        return rules
-
-    def _check_enough(self, num_channels: int) -> None:
-        for name, wanted in (("draws", self.draws), ("max_draws", self.max_draws)):
-            if wanted is not None and wanted > num_channels:
+    @classmethod
+    def for_sweep(cls, given: Arguments, num_channels: int | None) -> "StoppingRules":
+        """Check the arguments of ``compare``, and return rules that end every point.
+        ``num_channels`` is None for drawn channels."""
+        metric = BY_NAME[given["metric"]]
+        rules = cls(**{name: options.BY_NAME[name].checked(given[name]) for name in cls.names()})
+        for name, value in vars(rules).items():
+            if value is None:
+                continue
+            if rules.draws is not None and name in ("rel_width", "min_errors", "max_draws"):
+                raise ArgumentError(name, "none beside a fixed number of draws", value)
+            if name in ("min_errors", "stop_ber") and not metric.is_probability:
+                raise ArgumentError(name, "none unless the metric is ber or outage", value)
+            if name in ("draws", "max_draws") and value > (num_channels or math.inf):
                 expected = (
                     f"at most the {num_channels} channels given along their first axis, as none is "
                     "used twice (send more symbols per draw instead)"
                 )
-                raise ArgumentError(name, expected, wanted)
+                raise ArgumentError(name, expected, value)
+        if num_channels is not None and rules == cls(stop_ber=rules.stop_ber):
+            return replace(rules, draws=num_channels)
+        most = (
+            rules.draws or rules.max_draws or num_channels or _DEFAULT_MAX_DRAWS[given["sampling"]]
+        )
+        if given["sampling"] == "importance" and most > ORDINARY_END:
+            most = sampler_batch(most).start  # a part of a replica estimates nothing
+        if rules.draws is not None:
+            return replace(rules, draws=most)
+        if rules.rel_width is None and rules.min_errors is None:
+            return replace(rules, max_draws=most, rel_width=metric.default_width)
+        return replace(rules, max_draws=most)
 
     @property
     def most_draws(self) -> int:
@@ -89,10 +84,10 @@ class StoppingRules:
     def warn_if_out_of_reach(self, sampling: str) -> None:
         """Warn of too few draws for the sampler, or for a plain interval below ``stop_ber``."""
         if sampling == "importance":
-            if self.most_draws < budget.FEWEST_FOR_RESULT:
+            if self.most_draws < FEWEST_FOR_RESULT:
                 doubts.warn(
-                    f"importance sampling needs at least {budget.FEWEST_FOR_RESULT} draws for a "
-                    f"result, so each rate will come from at most {budget.ORDINARY_END} plain draws"
+                    f"importance sampling needs at least {FEWEST_FOR_RESULT} draws for a "
+                    f"result, so each rate will come from at most {ORDINARY_END} plain draws"
                 )
         elif self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
             doubts.warn(
@@ -108,8 +103,8 @@ class StoppingRules:
         if self.stop_ber is None or point.status not in _ENDED_BY_OWN_RULE:
             return
         if all(
-            case.metric.estimate(tally, case.of_precoder(k).bits).high < self.stop_ber
-            for k, tally in enumerate(point.tallies)
+            case.estimate(case.metric, point, k).high < self.stop_ber
+            for k in range(len(case.labels))
         ):
             for other in case.points:
                 if other.is_open and other.level_db > point.level_db:
@@ -120,7 +115,7 @@ class StoppingRules:
             return "fixed-draws" if point.draws >= self.draws else None
         if point.draws >= _FEWEST_DRAWS:
             narrow = [
-                self._is_narrow(sharpness(case.of_precoder(k), tally))
+                self._is_narrow(sharpness(case.for_precoder(k), tally))
                 for k, tally in enumerate(point.tallies)
             ]
             if all(narrow):
@@ -164,9 +159,19 @@ class StoppingRules:
         return no_wider and no_fewer
 
 
+def sampler_batch(number: int) -> range:
+    """Return the batch that holds this draw, which must be past the ordinary ones."""
+    if number < TUNING_END:
+        return range(ORDINARY_END, TUNING_END)
+    start = max(start for start in _REPLICA_SIZES if start <= number)
+    size = _REPLICA_SIZES[start]
+    first = number - (number - start) % size
+    return range(first, first + size)
+
+
 def _ends_a_batch(case: Case, draws: int) -> bool:
     """Return whether a batch ends at this count. The sampler's batches are never cut short."""
-    is_sampled = case.is_importance_sampled and draws >= budget.ORDINARY_END
+    is_sampled = case.is_importance_sampled and draws >= ORDINARY_END
     return is_sampled or draws % case.settings["batch_size"] == 0
 
 

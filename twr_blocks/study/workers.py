@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ...common import checks
-from ...common.checks import ArgumentError
-from ...solvers.kernels.threads import num_threads
+from ..common import checks
+from ..common.checks import ArgumentError
+from ..solvers.kernels.threads import num_threads
 
 _CONNECT_SECONDS = 15
 _ANSWER_SECONDS = 60  # the time after which a silent scheduler counts as lost

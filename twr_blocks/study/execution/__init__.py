@@ -1,1 +1,0 @@
-"""The execution of a sweep: which batch runs next, where it runs, and the progress bar."""

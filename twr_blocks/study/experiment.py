@@ -1,0 +1,186 @@
+"""The settings of one case of a sweep, and what follows from them."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ..common.arrays import Array
+from ..model.csi import Correlations
+from ..model.estimation import Moments, Prior
+from ..model.fading import ChannelModel, ChannelSource
+from ..model.fading.direct import DirectChannels
+from ..model.fading.source import users_code_in
+from ..model.link_budget import watts
+from ..model.modulation import Modulation, modulation_of
+from ..model.routing import mean_user_power, routing_of
+from ..model.signal_model import model_of
+from ..precoders.catalog import Built, is_users_own
+from ..results.metric import BY_NAME, Metric, MetricOptions
+from ..schemes.base import Scheme
+from ..system import System
+from ..version import __version__
+from .draws import BLOCK
+from .own_link import UserLink
+from .rules import ORDINARY_END, StoppingRules, sampler_batch
+
+#: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
+_BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
+
+
+class Levels(NamedTuple):
+    """The points of a sweep."""
+
+    axis: str  #: snr_db, ebno_db or power_dbm
+    values: list[float]
+    noise_dbm: float | None  #: None if the powers stay, and the noise follows the SNR
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment:
+    """All that a worker needs to run a batch, but for any given channels."""
+
+    system: System
+    precoders: dict[str, Built]  #: the precoders and schemes by label, built for this case
+    listed: dict[str, object]  #: the same as a user's link gets them
+    levels: Levels
+    varied: dict[str, object]  #: this case's varied values, as the results show them
+    metric_name: str
+    measuring: MetricOptions
+    thresholds: dict[str, float | None]  #: the arguments that give the outage's threshold
+    sampling: str
+    seed: int
+    rules: StoppingRules
+    model: ChannelModel
+    antennas: Array  #: the mask [U, N] of the user antennas that exist
+    link_options: dict[str, Any]  #: the values of ``LINK_OPTIONS``, for the built-in link
+    link: UserLink | None  #: a user's link in its place
+    given_hops: int  #: 0 for drawn channels, 1 for a given uplink, and 2 with a given downlink
+    channels_per_draw: int  #: above 1 where given channels have further axes, such as subcarriers
+    version: str = __version__
+
+    @property
+    def metric(self) -> Metric:
+        return BY_NAME[self.metric_name]  # the very same object on a worker, too
+
+    @cached_property
+    def modulation(self) -> Modulation:
+        options = self.link_options
+        return modulation_of(options["num_bits_per_symbol"], options["modulation"])
+
+    @cached_property
+    def source(self) -> ChannelSource:
+        return ChannelSource(self.model, model_of(self.system), self.antennas.sum(1))
+
+    @cached_property
+    def direct(self) -> DirectChannels:
+        """The channels between the users, for the scheme ``direct``."""
+        return DirectChannels(self.model, self.system, self.antennas.sum(1))
+
+    @cached_property
+    def correlations(self) -> Correlations:
+        """How the channels that are drawn relate to the uplink."""
+        options = self.link_options
+        given = Correlations(options["downlink_correlation"], options["csi_correlation"])
+        return given if self.given_hops else self.source.with_ageing(given)
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.link_options["pilot_power"] is not None
+
+    @cached_property
+    def prior(self) -> Prior:
+        """What the nodes know of the channels before their pilots."""
+        like = model_of(self.system)
+        return Prior(like, Moments.white(like.n)) if self.given_hops else self.source.prior(like)
+
+    def users_code(self, label: str) -> dict[str, object]:
+        """Return, by name, the user's code and link arguments behind a precoder's counts."""
+        precoder, code = self.precoders[label], users_code_in(self.model)
+        code |= {f"measures[{name}]": f for name, f in self.measuring.measures.items()}
+        if is_users_own(precoder):
+            code["precoder"] = precoder
+        if (link := self.link) is not None:
+            code |= {name: v for name, v in link.arguments.items() if not link.is_default(name)}
+            code["link"] = link.function
+        return code
+
+    def snr_db(self, level_db: float, modulation: Modulation | None = None) -> float:
+        """Convert a level to the SNR in dB, for the link's modulation or a scheme's own."""
+        if self.levels.axis == "snr_db":
+            return level_db
+        if self.levels.axis == "power_dbm":
+            return level_db - (self.levels.noise_dbm or 0)
+        bits = (modulation or self.modulation).bits * routing_of(self.system).streams_per_sender
+        bits = (self.link and self.link.form.bits_per_channel_use) or bits
+        return level_db + 10 * math.log10(bits)
+
+    def at(self, label: str, level_db: float) -> "OperatingPoint":
+        """Return one precoder at one level. Under a fixed noise, all powers are scaled alike."""
+        precoder, modulation, measuring = self.precoders[label], self.modulation, self.measuring
+        if isinstance(precoder, Scheme):
+            modulation = getattr(precoder, "modulation", None) or modulation
+            measuring = measuring._replace(slots=precoder.slots(self.system))
+            if (rate := self.thresholds["target_rate"]) is not None:
+                measuring = measuring._replace(threshold=float(measuring.slots.sinr_for(rate)))
+        system, pilot_power = self.system, self.link_options["pilot_power"]
+        snr_db, power = self.snr_db(level_db, modulation), mean_user_power(system)
+        if self.levels.noise_dbm is None:
+            no, factor = power * 10 ** (-snr_db / 10), 1.0
+        else:
+            no = watts(self.levels.noise_dbm)
+            factor = no * 10 ** (snr_db / 10) / power
+        if not math.isclose(factor, 1, rel_tol=1e-12):
+            users, relay = factor * system.user_power, factor * system.relay_power
+            system = dataclasses.replace(system, user_power=users, relay_power=relay)
+            pilot_power = pilot_power and factor * pilot_power
+        return OperatingPoint(self, precoder, system, no, pilot_power, modulation, measuring)
+
+    @cached_property
+    def is_slow(self) -> bool:
+        """Whether a draw takes some precoder a good part of a second."""
+        return any(precoder.is_slow(self.system) for precoder in self.precoders.values())
+
+    @property
+    def numbers_per_symbol(self) -> int:
+        """The relay's and the users' samples, plus a generous allowance for demapping."""
+        m, users, n = self.system.channel_shape
+        return m + max(users, routing_of(self.system).size) * (n + 2**self.modulation.bits)
+
+    @cached_property
+    def batch_size(self) -> int:
+        """The draws per batch, and so those at which a seed's points may end."""
+        if self.link is not None and self.link.batch_size is not None:
+            return self.link.batch_size
+        numbers = self.system.num_relay_ant**2
+        if self.metric.sends_bits:
+            numbers += self.link_options["num_symbols"] * self.numbers_per_symbol
+        schemes = [scheme for scheme in self.precoders.values() if isinstance(scheme, Scheme)]
+        numbers = max([numbers, *(scheme.numbers_per_draw(self.system) for scheme in schemes)])
+        channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
+        return max(1, channels // self.channels_per_draw)
+
+    def limited_batch_size(self, draws: int) -> int:
+        """Clip a batch size to its limits, or return one block if a precoder is slow."""
+        return BLOCK if self.is_slow else min(max(draws, BLOCK), _BATCH_DRAWS)
+
+    def whole_batch(self, number: int) -> range:
+        """Return the draws of the batch that holds this draw in a long enough fresh run."""
+        ordinary_end = ORDINARY_END if self.sampling == "importance" else math.inf
+        if number >= ordinary_end:
+            return sampler_batch(number)
+        first = number - number % self.batch_size
+        return range(first, int(min(first + self.batch_size, ordinary_end)))
+
+
+class OperatingPoint(NamedTuple):
+    """One precoder or scheme of an experiment at one level."""
+
+    experiment: Experiment
+    precoder: Built
+    system: System  #: with the powers of this level
+    no: float
+    pilot_power: float | None
+    modulation: Modulation  #: the link's, unless a scheme has its own
+    measuring: MetricOptions  #: with a scheme's own slots

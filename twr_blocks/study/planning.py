@@ -1,0 +1,317 @@
+"""From the arguments of ``compare`` to one checked :class:`Experiment` for each case. Whatever
+would make a figure wrong is refused here, before any work."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array
+from ..common.checks import ArgumentError, Described
+from ..model.channel_state import check_channel_shape, check_not_two_hops
+from ..model.distortion import uplink_evm
+from ..model.fading import ChannelModel, Rayleigh
+from ..model.given import ChannelSample, refuse_extra_draws
+from ..model.link_budget import dbm
+from ..model.modulation import as_arguments, modulation_of
+from ..model.relay import TWO_SLOTS, relay_of
+from ..model.routing import check_per_stream, mean_user_power
+from ..model.signal_model import model_of
+from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
+from ..precoders.catalog import Built, build, seeks_sum_rate
+from ..precoders.suitability import check_downlink, warn_of_other_modulation
+from ..results import metric as metrics
+from ..results.columns import is_reserved
+from ..results.labels import in_words
+from ..schemes.base import Scheme
+from ..schemes.direct import Direct
+from ..schemes.table import check_knows_channels
+from ..stats.independence import dependence_in
+from ..system import System, antenna_mask, check_system, without_absent_antennas
+from .draws import BLOCK
+from .experiment import Experiment, Levels
+from .own_link import UserLink
+from .rules import StoppingRules
+from .varying import Combination, combinations, with_values
+
+_LARGEST_DB, _MOST_LEVELS = 300, 10**6
+#: The limits of the smallest batch, at which it takes about 7 and 6 GB.
+_MOST_NUMBERS, _MOST_ANTENNAS = 2**28, 4200
+#: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
+_MOST_SAMPLED_ENTRIES = 2048
+FEWEST_GIVEN_DRAWS = 4  #: fewer cannot be tested for independence
+
+
+class Sweep(NamedTuple):
+    """The cases of a sweep, in order."""
+
+    experiments: list[Experiment]
+    samples: list[ChannelSample | None]  #: each one's given channels, with their statistics
+    hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
+
+
+def plan_sweep(arguments: Arguments) -> Sweep:
+    hops = _given_hops(arguments["channels"], arguments["channels_down"])
+    if hops:
+        arguments = arguments | {"channels": None}
+    experiments = []
+    for case in combinations(arguments):
+        try:
+            experiments.append(_experiment(with_values(arguments, case, bool(hops)), case, hops))
+        except ArgumentError as error:
+            error.case = "" if error.name == "vary" else in_words(case.shown)
+            raise
+    estimates = {experiment.link_options["estimate"] for experiment in experiments}
+    if LEAST_SQUARES in estimates and not any(e.is_estimated for e in experiments):
+        raise ArgumentError("estimate", "none without pilot_power", LEAST_SQUARES)
+    for name, h in zip(("channels", "channels_down"), hops, strict=False):
+        _check_independent(name, h)
+    return Sweep(experiments, _samples(hops, experiments), hops)
+
+
+def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Experiment:
+    """Return the experiment for arguments that already hold the case's varied values."""
+    system = check_system(given["system"])
+    m, users, n = system.channel_shape
+    if m + users * n > _MOST_ANTENNAS:
+        expected = f"at most {_MOST_ANTENNAS} antennas at the relay and the users together"
+        raise ArgumentError("system", expected, m + users * n)
+    present = antennas = antenna_mask(system, given["user_ant"])
+    if hops:
+        check_channel_shape(system, hops[0], "channels")
+        present = antennas & hops[-1].reshape(-1, users, n).any(0)
+    system = without_absent_antennas(system, present)
+
+    if (
+        "num_user_ant" in case.values
+        and "user_ant" not in case.values
+        and not antennas[:, -1].any()
+    ):
+        expected = "none beside a varied num_user_ant, since no user would have that many antennas"
+        raise ArgumentError("user_ant", expected, given["user_ant"])
+
+    metric = checks.choice("metric", given["metric"], metrics.BY_NAME)
+    sampling = checks.choice("sampling", given["sampling"], ("plain", "importance"))
+    _refuse_what_has_no_effect(given, metrics.BY_NAME[metric].sends_bits)
+    modulation = modulation_of(given["num_bits_per_symbol"], given["modulation"])
+    link_options = {name: option.checked(given[name]) for name, option in LINK_OPTIONS.items()}
+    link = None
+    if given["link"] is not None:
+        has_channels = bool(hops) or given["channels"] is not None
+        link = UserLink(given["link"], given["link_arguments"], given["batch_size"], has_channels)
+
+    precoders, listed = dict[str, Built](), dict[str, object]()
+    for label, item in given["precoders"]:
+        built = build(item, system, modulation, metric=metric, rate_weights=given["weights"])
+        label = built.name if label is None else label
+        if not isinstance(label, str) or not label or label in precoders:
+            raise ArgumentError("precoders", "a different, non-empty text label for each", label)
+        has_our_weights = given["weights"] is not None and seeks_sum_rate(built)
+        precoders[label], listed[label] = built, built if has_our_weights else item
+
+    experiment = Experiment(
+        system=system,
+        precoders=precoders,
+        listed=listed,
+        levels=_levels(system, given),
+        varied=case.shown,
+        metric_name=metric,
+        measuring=_measuring(system, given, list(case.shown)),
+        thresholds={name: given[name] for name in THRESHOLDS},
+        sampling=sampling,
+        seed=checks.count("seed", given["seed"], least=0),
+        rules=StoppingRules.for_sweep(given, len(hops[0]) if hops else None),
+        model=given["channels"] or Rayleigh(),
+        antennas=antennas,
+        link_options=link_options | as_arguments(modulation),
+        link=link,
+        given_hops=len(hops),
+        channels_per_draw=math.prod(hops[0].shape[1:-3]) if hops else 1,
+    )
+    _check_together(experiment)
+    return experiment
+
+
+def _refuse_what_has_no_effect(given: Arguments, sends_bits: bool) -> None:
+    for name in ("link", "ebno_db"):
+        if given[name] is not None and not sends_bits:
+            expected = "none unless bits are sent, and a sweep of the BER reports rates too"
+            raise ArgumentError(name, expected, given[name])
+    if given["link"] is None and given["batch_size"] is not None:
+        raise ArgumentError("batch_size", "none without a link", given["batch_size"])
+    for name in BUILT_IN:
+        if given["link"] is not None and not BY_NAME[name].is_default(given[name]):
+            raise ArgumentError(name, "none beside a link, which sets its own", given[name])
+
+
+def _levels(system: System, given: Arguments) -> Levels:
+    """Return the points. With ``noise_dbm`` alone, there is one, at the system's own power."""
+    noise_dbm, axes = given["noise_dbm"], [axis for axis in AXES if given[axis] is not None]
+    if noise_dbm is not None:
+        noise_dbm = checks.within("noise_dbm", noise_dbm, -_LARGEST_DB, _LARGEST_DB)
+    if len(axes) > 1:
+        raise ArgumentError(axes[1], f"none beside {axes[0]}", given[axes[1]])
+    if not axes and noise_dbm is None:
+        raise ArgumentError("snr_db", "some SNRs, or ebno_db or noise_dbm in their place", None)
+    if not axes:
+        return Levels("power_dbm", [round(dbm(mean_user_power(system)), 12)], noise_dbm)
+    axis, values = axes[0], given[axes[0]]
+    if axis == "power_dbm" and noise_dbm is None:
+        raise ArgumentError("noise_dbm", "the noise power beside power_dbm, such as -94", None)
+    if isinstance(values, range) and len(values) > _MOST_LEVELS:
+        raise ArgumentError(axis, f"at most {_MOST_LEVELS} points", values)
+    levels = np.atleast_1d(checks.finite(axis, values))
+    is_list = levels.ndim == 1 and 0 < len(set(levels.tolist())) == len(levels)
+    if not is_list or np.abs(levels).max() > _LARGEST_DB:
+        expected = f"a list of different numbers within {_LARGEST_DB} of zero"
+        raise ArgumentError(axis, expected, levels)
+    return Levels(axis, levels.tolist(), noise_dbm)
+
+
+def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.MetricOptions:
+    weights = checks.not_all_zero("weights", 1.0 if given["weights"] is None else given["weights"])
+    threshold_db, rate, threshold = given["threshold_db"], given["target_rate"], None
+    if rate is not None and threshold_db is not None:
+        raise ArgumentError("target_rate", "none beside threshold_db", rate)
+    if rate is not None:
+        threshold = float(TWO_SLOTS.sinr_for(checks.number("target_rate", rate, below=30)))
+    elif threshold_db is not None:
+        threshold = 10 ** (checks.within("threshold_db", threshold_db, -200, 200) / 10)
+    elif given["metric"] == "outage":
+        raise ArgumentError("threshold_db", "a threshold for the outage, or a target_rate", None)
+    measures = _own_measures({} if given["measures"] is None else given["measures"], varied)
+    return metrics.MetricOptions(check_per_stream(system, "weights", weights), threshold, measures)
+
+
+def _own_measures(measures: object, varied: list[str]) -> dict[str, Callable[..., Array]]:
+    if not isinstance(measures, Mapping):
+        raise ArgumentError("measures", 'a dict such as {"efficiency": function}', measures)
+    taken = [*metrics.METRICS, *varied, "power_dbm"]
+    for name, function in measures.items():
+        if not isinstance(name, str) or not name:
+            raise ArgumentError("measures", "a text as each name", name)
+        is_like_ours = name.endswith(("_low", "_high")) or name.startswith("rate_user_")
+        if is_like_ours or name in taken or is_reserved(name):
+            raise ArgumentError("measures", "a name that is not also a column", name)
+        keywords = checks.parameters_of(function, 4).keys() & {"h_down"}
+        checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], keywords)
+    return dict(sorted(measures.items()))
+
+
+def _check_together(experiment: Experiment) -> None:
+    """Refuse settings that are each right, but do not go together."""
+    _ = experiment.source  # making it checks that the model fits the system
+    downlink, has_downlink = experiment.correlations.downlink, experiment.given_hops == 2
+    if has_downlink and downlink < 1:
+        raise ArgumentError("downlink_correlation", "none beside channels_down", downlink)
+    if experiment.sampling == "importance" and (reason := _why_not_sampled(experiment)):
+        raise ArgumentError("sampling", f"plain {reason}", experiment.sampling)
+    sends_own_bits = experiment.metric.sends_bits and experiment.link is None
+    for precoder in experiment.precoders.values():
+        if isinstance(precoder, Scheme):
+            _check_scheme(experiment, precoder)
+        else:
+            check_downlink(precoder, 0.0 if has_downlink else downlink, is_given=has_downlink)
+            if sends_own_bits:
+                warn_of_other_modulation(precoder, experiment.modulation)
+
+    at_once = np.clip(experiment.rules.most_draws, BLOCK // 4, BLOCK)  # noise comes in whole blocks
+    at_once = max(at_once, experiment.channels_per_draw)
+    most = _MOST_NUMBERS // at_once // experiment.numbers_per_symbol
+    if sends_own_bits and (symbols := experiment.link_options["num_symbols"]) > most:
+        expected = f"at most {most} for this system and modulation (use more draws instead)"
+        raise ArgumentError("num_symbols", expected, symbols)
+
+
+def _why_not_sampled(experiment: Experiment) -> str:
+    channels = 1 + len(experiment.correlations.extra_draws())
+    if experiment.given_hops:
+        return "with given channels, since the sampler needs a model to draw from"
+    if experiment.metric not in (metrics.BER, metrics.OUTAGE):
+        return "unless the metric is ber or outage, since no rare draws decide a mean rate"
+    if experiment.link is not None:
+        return "with a link, whose channels the sampler cannot choose, nor compute its BER"
+    if experiment.is_estimated and any(uplink_evm(experiment.system)):
+        return "with pilot_power beside an EVM, as the sampler does not model distorted pilots"
+    if channels * math.prod(experiment.system.channel_shape) > _MOST_SAMPLED_ENTRIES:
+        return f"where M U N exceeds {_MOST_SAMPLED_ENTRIES} over all channels, for its memory"
+    return ""
+
+
+def _check_scheme(experiment: Experiment, scheme: Scheme) -> None:
+    system, options = experiment.system, experiment.link_options
+    check_knows_channels(
+        scheme, pilot_power=options["pilot_power"], csi_correlation=options["csi_correlation"]
+    )
+    for name, value in experiment.thresholds.items():
+        if value is not None and (reason := scheme.why_no_outage(system)):
+            raise ArgumentError(name, f"none beside {scheme.name}, {reason}", value)
+    if experiment.sampling == "importance":
+        reason = "whose BER is only counted" if experiment.metric.sends_bits else ""
+        if reason := reason or scheme.why_not_sampled(system):
+            raise ArgumentError("sampling", f"plain beside {scheme.name}, {reason}", "importance")
+    if isinstance(scheme, Direct) and experiment.link is None:
+        _ = experiment.direct  # making it checks that the model has such channels
+
+
+def _given_hops(channels: object, channels_down: object) -> list[Array]:
+    """Return the checked uplink, and then the downlink if it is given; nothing for a model."""
+    if channels is None or isinstance(channels, ChannelModel):
+        if channels_down is not None:
+            expected = "none unless channels is an array; a model takes downlink_correlation"
+            raise ArgumentError("channels_down", expected, Described("some"))
+        return []
+    if isinstance(channels, str | type):
+        expected = "a model such as Rician(k_factor=4), or an array as from load_channels"
+        raise ArgumentError("channels", expected, channels)
+    check_not_two_hops("channels", channels)
+    h = _given_array("channels", channels)
+    if channels_down is None:
+        return [h]
+    h_down = _given_array("channels_down", channels_down)
+    if h_down.shape != h.shape:
+        expected = f"the shape of the uplink, {list(h.shape)}"
+        raise ArgumentError("channels_down", expected, checks.shape_of(h_down))
+    return [h, h_down]
+
+
+def _given_array(name: str, channels: object) -> Array:
+    if np.ma.is_masked(channels):
+        raise ArgumentError(name, "no masked entries", Described("some"))
+    h = checks.finite(name, channels, complex)
+    if not h.any():
+        raise ArgumentError(name, "some that are not zero", checks.shape_of(h))
+    if h.ndim == 3 or (h.ndim > 4 and math.prod(h.shape[1:-3]) == 1):
+        h = h.reshape(-1, *h.shape[-3:])
+    return np.ascontiguousarray(h)
+
+
+def _check_independent(name: str, h: Array) -> None:
+    if len(h) >= FEWEST_GIVEN_DRAWS and (dependence := dependence_in(h)):
+        got = Described(
+            f"some that are not ({dependence}). Put what belongs to one draw, such as its "
+            "subcarriers or its repeats, on further axes after the first (subcarrier or "
+            "snapshot in --axes), or keep only draws that lie far apart. If they are "
+            "independent, but sorted by scenario, shuffle them"
+        )
+        raise ArgumentError(name, "independent draws, on which every interval rests", got)
+
+
+def _samples(hops: list[Array], experiments: list[Experiment]) -> list[ChannelSample | None]:
+    """Return the given channels for each experiment. Their statistics take several passes, so they
+    are found once for each kind of relay, and only if estimates or extra draws may need them."""
+    if not hops:
+        return [None for _ in experiments]
+    plain, with_statistics, samples = ChannelSample.of(hops), {}, list[ChannelSample | None]()
+    for experiment in experiments:
+        sample, extra_draws = plain, experiment.correlations.extra_draws()
+        if extra_draws or experiment.is_estimated or experiment.link is not None:
+            if (relay := relay_of(experiment.system)) not in with_statistics:
+                with_statistics[relay] = ChannelSample.of(hops, model_of(experiment.system))
+            sample = with_statistics[relay]
+        if extra_draws and sample.obstacle:
+            raise refuse_extra_draws(experiment.correlations, sample.obstacle)
+        samples.append(sample)
+    return samples

@@ -1,0 +1,139 @@
+"""Warnings about a sweep whose figures are right, but may not be what was meant."""
+
+import numpy as np
+
+from .. import options
+from ..common.arrays import Array
+from ..common.warning import warn
+from ..model.link_budget import PLAUSIBLE_SNR_DB, mean_gains, received_db, warn_of_path_loss
+from ..model.routing import mean_user_power
+from ..options import BUILT_IN, THRESHOLDS, Arguments
+from ..results.columns import UNMIXED, status_of
+from ..results.record import Record
+from ..results.tally import sample_of
+from ..schemes.direct import Direct
+from .experiment import Experiment
+from .planning import FEWEST_GIVEN_DRAWS, Sweep
+from .varying import combinations
+
+#: For each hop, the dB by which the weakest and the strongest user's received SNR exceed the SNR.
+Received = dict[str, list[float]]
+
+
+def review_settings(sweep: Sweep, given: Arguments) -> None:
+    """Review a sweep before it runs. ``given`` has the arguments of ``compare``."""
+    experiments, first = sweep.experiments, sweep.experiments[0]
+    first.rules.warn_if_out_of_reach(first.sampling)
+    _review_units(experiments, received_by_case(sweep))
+    if sweep.hops:
+        _review_channels(sweep.hops, experiments)
+    for name in sorted(set.intersection(*(e.source.without_effect() for e in experiments))):
+        warn(f"{name} has no effect, since that array has only one antenna")
+    has_direct = any(isinstance(precoder, Direct) for precoder in first.precoders.values())
+    if not has_direct and any(e.source.law.direct_gain is not None for e in experiments):
+        warn("direct_gain has no effect, since only the scheme direct uses that channel")
+    if not first.metric.sends_bits and given["num_symbols"] != BUILT_IN["num_symbols"]:
+        warn("num_symbols has no effect on rates, for which no symbols are sent")
+
+    powers = [mean_user_power(experiment.system) for experiment in experiments]
+    share_points = all(e.levels.values == first.levels.values for e in experiments)
+    if share_points and np.ptp(powers) > 1e-9 * max(powers):
+        warn(
+            "each point fixes the mean user power over the noise, so as the varied user_power "
+            "rises, only the relay gets weaker. To raise the users' power at a fixed noise, give "
+            "noise_dbm, and no SNR or power_dbm"
+        )
+    varied = first.varied.keys() - (first.link.arguments if first.link else {}).keys()
+    for name in sorted(
+        varied & {*BUILT_IN, "system", "noise_dbm", "channels", "weights", *THRESHOLDS}
+    ):
+        if not options.BY_NAME[name].is_default(given[name]):
+            warn_if_overruled(
+                name, given[name], [case.values[name] for case in combinations(given)]
+            )
+
+
+def warn_if_overruled(name: str, given: object, values: list[object]) -> None:
+    """Warn if an option is both given and varied, and the given value will not be run."""
+    if not any(np.array_equal(given, value) for value in values):  # type: ignore[arg-type]
+        warn(f"{name} is both given and varied; only the varied values are run, not {given}")
+
+
+def received_by_case(sweep: Sweep) -> list[Received | None]:
+    """Return each case's received SNRs, if the sweep has a fixed noise or a model with path loss. A
+    link that draws its own channels has none."""
+    if not any(e.levels.noise_dbm is not None or e.source.has_path_loss for e in sweep.experiments):
+        return [None for _ in sweep.experiments]
+    of_given = [mean_gains(h) for h in sweep.hops]
+
+    def received(experiment: Experiment) -> Received | None:
+        if experiment.link is not None and not experiment.link.has_channels:
+            return None
+        gains = of_given or [experiment.source.gains]
+        return received_db(experiment.system, gains[0], gains[-1])
+
+    return list(map(received, sweep.experiments))
+
+
+def _snr_range_db(experiment: Experiment) -> tuple[float, float]:
+    levels = experiment.levels.values
+    return experiment.snr_db(min(levels)), experiment.snr_db(max(levels))
+
+
+def _review_units(experiments: list[Experiment], received: list[Received | None]) -> None:
+    """Warn if no point of the sweep gives any user a plausible SNR on some hop."""
+    known = [(case, hops) for case, hops in zip(experiments, received, strict=True) if hops]
+    for hop in known[0][1] if known else ():
+        ends = np.array([np.add(_snr_range_db(case), hops[hop]) for case, hops in known])
+        if ends.max() < PLAUSIBLE_SNR_DB[0] or ends.min() > PLAUSIBLE_SNR_DB[1]:
+            units = (
+                "snr_db and ebno_db are those at the transmitters; noise_dbm and power_dbm may suit"
+                if experiments[0].levels.noise_dbm is None
+                else "the powers of System are watts, and the path loss must be in the channels"
+            )
+            warn(
+                f"the {hop} has a received SNR of {ends.min():.0f} to {ends.max():.0f} dB; if that "
+                f"is not meant, check the units: path_gain is linear, and {units}"
+            )
+            return
+
+
+def _review_channels(hops: list[Array], experiments: list[Experiment]) -> None:
+    for h in hops:
+        for ends in {_snr_range_db(e) for e in experiments if e.levels.noise_dbm is None}:
+            warn_of_path_loss(h, *ends)
+        _warn_of_zeros(h)
+    if hops[0].ndim > 4 and len(hops[0]) < FEWEST_GIVEN_DRAWS:
+        warn(
+            f"the first axis of channels holds the independent draws, and {list(hops[0].shape)} "
+            f"has only {len(hops[0])}. If its further axes are independent too, reshape it to "
+            "[-1, M, U, N]; if it stacks an uplink and a downlink, give the second as channels_down"
+        )
+
+
+def _warn_of_zeros(h: Array) -> None:
+    """Warn of draws and users without a channel, since missing data often reads as zeros."""
+    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
+    if len(draws := np.flatnonzero(~has_channel.all((1, 2)))):
+        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
+        warn(
+            f"{len(draws)} of the {len(h)} draws have a channel that is zero for a user (among "
+            f"{users[:8]}), first draw {draws[0]}; they count as links that fail, so leave them "
+            "out if their data is only missing"
+        )
+
+
+def review_results(record: Record) -> None:
+    """Warn of results that are easy to overlook in the columns."""
+    cells = [(case, point, k) for case, point in record.points for k in range(len(case.labels))]
+    if unmixed := [cell for cell in cells if status_of(*cell) == UNMIXED]:
+        warn(
+            f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
+            f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
+        )
+    for case, point, k in cells:
+        if "infeasible" in point.tallies[k] and sample_of(point.tallies[k], "infeasible").total:
+            warn(
+                f"{case.labels[k]} misses its targets on some draws (share_infeasible), and these "
+                "count with the relay's full power; lower the targets, or raise the SNR"
+            )

@@ -1,0 +1,138 @@
+"""The tally of a batch, made from its designs and its wrong bits."""
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array
+from ..common.checks import ArgumentError
+from ..model.channel_state import ChannelState
+from ..model.relay import TWO_SLOTS
+from ..model.routing import is_sent, routing_of
+from ..precoders.design import Design
+from ..results.metric import (
+    BER,
+    BLER,
+    METRICS,
+    SUM_RATE,
+    Metric,
+    all_metrics,
+    sinr_metrics,
+    user_ber,
+)
+from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, MEASURE, Tally, moments
+from ..schemes.base import Outcome
+from ..system import System
+from .experiment import OperatingPoint
+
+#: For each quantity of a tally, its value on every design.
+Measures = dict[str, Array]
+#: The metrics of the weakest stream.
+_OF_THE_WEAKEST = [METRICS[column].entry for column in ("min_rate", "min_sinr_db", "outage_any")]
+_LARGEST_MEASURE = 1e100  # so that sums of squares stay finite
+
+
+def measures_of(
+    point: OperatingPoint, design: Design, true: ChannelState, *, is_proven: bool
+) -> Measures:
+    """Return the measures of a design whose SINRs and power are those on the ``true`` channels. One
+    that was made for other channels proves nothing."""
+    measures = solver_measures(design, is_proven=is_proven) | sinr_metrics(
+        point.system, design.sinr, point.measuring
+    )
+    return measures | {"relay_power": design.relay_power} | _own_measures(point, design, true)
+
+
+def scheme_measures(point: OperatingPoint, outcome: Outcome, true: ChannelState) -> Measures:
+    measures = solver_measures(outcome, is_proven=True) | sinr_metrics(
+        point.system, outcome.sinr, point.measuring
+    )
+    if outcome.common_sinr is not None:
+        common = np.broadcast_to(outcome.common_sinr[:, None], outcome.sinr.shape)
+        at_once = sinr_metrics(point.system, common, point.measuring)
+        measures |= {entry: at_once[entry] for entry in _OF_THE_WEAKEST if entry in at_once}
+        measures[SUM_RATE.entry] = outcome.objective
+    # A user's function takes a rate as log2(1 + SINR) / 2, so it gets the SINRs that make it so.
+    sinr = TWO_SLOTS.sinr_for(point.measuring.slots.rates(outcome.sinr))
+    own = _own_measures(point, dataclasses.replace(outcome, sinr=sinr), true)
+    return measures | {"relay_power": outcome.relay_power} | own
+
+
+def solver_measures(design: Design | Outcome, *, is_proven: bool) -> Measures:
+    """Return what designs say of themselves, whatever path the signal takes."""
+    return {
+        "objective": design.objective,
+        "bound": design.bound if is_proven else np.nan * design.bound,
+        "optimal": (design.status == "optimal") & is_proven,
+        "infeasible": design.status == "infeasible",
+    }
+
+
+def _own_measures(point: OperatingPoint, design: Design | Outcome, true: ChannelState) -> Measures:
+    """Call a user's measures on copies, so that they can change nothing that others read."""
+    measures = {}
+    for name, function in point.measuring.measures.items():
+        takes_downlink = "h_down" in checks.parameters_of(function, 4)
+        keywords = {"h_down": true.down.copy()} if takes_downlink else {}
+        inputs = copy.deepcopy(design), true.up.copy(), np.array(point.no)
+        values, argument = (
+            np.asarray(function(point.system, *inputs, **keywords)),
+            f"measures[{name}]",
+        )
+        if values.shape != (len(true),):
+            expected = f"one number per draw, shape [{len(true)}]"
+            raise ArgumentError(argument, expected, checks.shape_of(values))
+        if values.dtype == bool:
+            measures[BOOLEAN + MEASURE + name] = values
+        elif (largest := np.abs(checks.finite(argument, values)).max()) > _LARGEST_MEASURE:
+            raise ArgumentError(argument, "magnitudes up to 1e100", largest)
+        measures[MEASURE + name] = values.astype(float)
+    return measures
+
+
+def design_tally(
+    point: OperatingPoint, measures: Measures, numbers: range, seconds: float
+) -> Tally:
+    """Return the tally of the draws with these numbers. Each counts with its mean over the channels
+    that lie within it, such as its subcarriers."""
+    tally = {"draws": np.array(len(numbers)), "seconds": np.array(seconds)}
+    tally[BATCH_TIMES] = np.array([1, seconds**2 / len(numbers)])
+    metrics = all_metrics(point.system.num_users, tuple(point.measuring.measures)).values()
+    by_entry = {metric.entry: metric for metric in metrics}
+    for name, values in measures.items():
+        if len(values) > len(numbers):
+            values = values.reshape(len(numbers), -1).mean(1)
+        metric = by_entry.get(name)
+        tally |= metric.tallied(values, numbers) if metric else {name: moments(values)}
+        if name == "sum_rate" or name.startswith(MEASURE):
+            tally[FIRST + ("rates" if name == "sum_rate" else name)] = values[:FIRST_DRAWS]
+    return tally
+
+
+def error_tally(
+    system: System, wrong: Array, numbers: range, width: int | None, *, by_stream: bool = True
+) -> Tally:
+    """Tally the errors ``wrong`` [draws, ..., bits of a block] of the draws with these numbers.
+
+    ``width`` is the bits of a symbol, or None if the bits are not arranged so. With ``by_stream``,
+    the last axis but one has the S streams, of which those count that are sent.
+    """
+    draws, counted = len(wrong), is_sent(system) if by_stream else None
+    if counted is not None and not counted.all():
+        wrong = wrong & counted[:, None]
+    per_block = np.count_nonzero(wrong, axis=-1).reshape(draws, -1)
+    errors: dict[Metric, Array] = {BER: per_block.sum(1), BLER: np.count_nonzero(per_block, axis=1)}
+    tally = {"draws": np.array(draws), FIRST + "errors": errors[BER][:FIRST_DRAWS]}
+    if counted is not None:
+        of_streams = per_block.reshape(draws, -1, len(counted)).sum(1)
+        tally["user_errors"], receivers = of_streams.sum(0), routing_of(system).receivers
+        for user in np.unique(receivers[counted]).tolist():
+            errors[user_ber(user)] = of_streams[:, receivers == user].sum(1)
+    if width is not None:
+        wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
+        errors[METRICS["ser"]] = np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1)
+    for metric, of_draws in errors.items():
+        tally |= metric.tallied(of_draws, numbers)
+    return tally
