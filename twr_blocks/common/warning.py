@@ -5,17 +5,21 @@ import inspect
 import warnings
 from collections.abc import Iterator
 
+#: A sweep may know better than the precoder that gives this one.
+NOTHING_TO_BE_ROBUST_TO = (
+    "robust=True has no effect here, since the channels are known perfectly; give the link a "
+    "pilot_power or a csi_correlation below 1, or give the precoder's call an err_var"
+)
 _LIBRARIES = ("twr_blocks", "sionna", "torch", "tensorflow", "contextlib")
-#: The sets of :func:`collected`. All threads share them, since graphs and solvers have their own.
+#: The sets of :func:`collected`, of which the latest serves every thread: graphs have their own.
 _collectors: dict[int, set[str]] = {}
 
 
 def warn(message: str) -> None:
     """Say what may be amiss, and what to do."""
-    collectors = list(_collectors.values())
-    for messages in collectors:
-        messages.add(message)
-    if not collectors:
+    if collectors := list(_collectors.values()):
+        collectors[-1].add(message)
+    else:
         show(message)
 
 

@@ -74,7 +74,7 @@ def _tallies(experiment: Experiment, batch: Batch, labels: list[str]) -> list[Ta
     points = [experiment.at(label, batch.level_db) for label in labels]
     draws, first = Draws(experiment.seed, batch.numbers), batch.numbers.start
     if experiment.link is not None:
-        from .user_models.model_batch import model_tally
+        from .user_model import model_tally
 
         return [model_tally(point, draws, batch.channels) for point in points]
     if experiment.sampling == "plain" or first < ORDINARY_END:

@@ -16,17 +16,20 @@ from ..model.link_budget import watts
 from ..model.modulation import Modulation, modulation_of
 from ..model.routing import mean_user_power, routing_of
 from ..model.signal_model import model_of
-from ..precoders.catalog import Built, is_users_own
+from ..precoders.base import Precoder
+from ..precoders.catalog import is_users_own
+from ..precoders.custom import Custom
+from ..precoders.schemes.base import Scheme
 from ..results.metric import BY_NAME, Metric, MetricOptions
-from ..schemes.base import Scheme
 from ..system import System
 from ..version import __version__
 from .draws import BLOCK
-from .own_link import UserLink
 from .rules import ORDINARY_END, StoppingRules, sampler_batch
+from .user_link import UserLink
 
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
+Built = Precoder | Custom | Scheme
 
 
 class Levels(NamedTuple):
@@ -95,11 +98,16 @@ class Experiment:
         like = model_of(self.system)
         return Prior(like, Moments.white(like.n)) if self.given_hops else self.source.prior(like)
 
+    def is_scheme(self, label: str) -> bool:
+        return isinstance(self.precoders[label], Scheme)
+
     def users_code(self, label: str) -> dict[str, object]:
         """Return, by name, the user's code and link arguments behind a precoder's counts."""
         precoder, code = self.precoders[label], users_code_in(self.model)
         code |= {f"measures[{name}]": f for name, f in self.measuring.measures.items()}
-        if is_users_own(precoder):
+        if isinstance(precoder, Custom):
+            code |= {"precoder": precoder.function, "options": precoder.options}
+        elif is_users_own(precoder):
             code["precoder"] = precoder
         if (link := self.link) is not None:
             code |= {name: v for name, v in link.arguments.items() if not link.is_default(name)}
@@ -121,9 +129,9 @@ class Experiment:
         precoder, modulation, measuring = self.precoders[label], self.modulation, self.measuring
         if isinstance(precoder, Scheme):
             modulation = getattr(precoder, "modulation", None) or modulation
-            measuring = measuring._replace(slots=precoder.slots(self.system))
-            if (rate := self.thresholds["target_rate"]) is not None:
-                measuring = measuring._replace(threshold=float(measuring.slots.sinr_for(rate)))
+            slots, rate = precoder.slots(self.system), self.thresholds["target_rate"]
+            threshold = measuring.threshold if rate is None else float(slots.sinr_for(rate))
+            measuring = measuring._replace(slots=slots, threshold=threshold)
         system, pilot_power = self.system, self.link_options["pilot_power"]
         snr_db, power = self.snr_db(level_db, modulation), mean_user_power(system)
         if self.levels.noise_dbm is None:
@@ -135,7 +143,9 @@ class Experiment:
             users, relay = factor * system.user_power, factor * system.relay_power
             system = dataclasses.replace(system, user_power=users, relay_power=relay)
             pilot_power = pilot_power and factor * pilot_power
-        return OperatingPoint(self, precoder, system, no, pilot_power, modulation, measuring)
+        return OperatingPoint(
+            self, label, level_db, precoder, system, no, pilot_power, modulation, measuring
+        )
 
     @cached_property
     def is_slow(self) -> bool:
@@ -178,6 +188,8 @@ class OperatingPoint(NamedTuple):
     """One precoder or scheme of an experiment at one level."""
 
     experiment: Experiment
+    label: str
+    level_db: float
     precoder: Built
     system: System  #: with the powers of this level
     no: float

@@ -7,18 +7,16 @@ from typing import NoReturn
 from ..common import doubts
 from ..common.checks import ArgumentError, Described
 from ..model.fading.source import users_code_in
+from ..options import AXES
+from ..results.folder import CSV_NAME, JSON_NAME, Folder, write_whole
 from ..results.record import Case, Point, Record
-from ..results.storage.files import write_whole
-from ..results.storage.folder import Folder
-from ..results.storage.formats import CSV_NAME, JSON_NAME
 from ..results.tally import SHARPEST, draws_of
 from ..version import __version__
-from .config.cases import Plans
-from .config.levels import AXES
-from .config.rules import StoppingRules
-from .config.user_link import DependenceError
-from .execution.workers import Workers
+from .planning import Sweep
 from .replay import Stored, first_that_differs
+from .rules import StoppingRules
+from .user_link import DependenceError
+from .workers import Workers
 
 #: The settings that may change. All others make it another experiment.
 _MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
@@ -28,9 +26,7 @@ class _MixtureError(Exception):
     """An error that says how the stored sweep differs from the new one."""
 
 
-def take_over(
-    folder: Folder, fresh: Record, planned: Plans, rules: StoppingRules, where: Workers
-) -> None:
+def take_over(folder: Folder, fresh: Record, sweep: Sweep, where: Workers) -> None:
     """Put the folder's draws into an empty record, and settle which points need more."""
     if (stored := folder.stored()) is None:
         return
@@ -41,16 +37,16 @@ def take_over(
         recounted, to_replay = 0, list[Stored]()
         for old in stored.cases:
             k = _place_of(old, fresh, by_values.get(frozenset(old.values.items())))
-            recounted += _take_case(old, fresh.cases[k], rules)
-            to_replay += _with_users_code(old, fresh.cases[k], planned, k)
+            recounted += _take_case(old, fresh.cases[k], sweep.experiments[k].rules)
+            to_replay += _with_users_code(old, fresh.cases[k], sweep, k)
         same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
         if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
             raise _MixtureError("these rules could end every point sooner, which would drop draws")
         if other := first_that_differs(to_replay, where):
             what = f"precoders[{other.label}]: the function"
-            what = "link: the model" if other.plan.link else what
-            what += " or the channel model" if users_code_in(other.plan.source.model) else ""
-            what += " or a measure" if other.plan.wanted.measures else ""
+            what = "link: the model" if other.experiment.link else what
+            what += " or the channel model" if users_code_in(other.experiment.model) else ""
+            what += " or a measure" if other.experiment.measuring.measures else ""
             raise _MixtureError(f"{what} gives other results now")
     except _MixtureError as difference:
         expected = "a new folder, or one whose settings this run repeats or adds to"
@@ -149,7 +145,7 @@ def _is_on_the_way(
     return new.is_as_strict_as(old) or any(new.never_met_by(case, tally) for tally in longest)
 
 
-def _with_users_code(old: Case, case: Case, planned: Plans, place: int) -> Iterator[Stored]:
+def _with_users_code(old: Case, case: Case, sweep: Sweep, place: int) -> Iterator[Stored]:
     """Yield the precoders whose stored draws rest on a user's code, then or now."""
     for before in old.settings["precoders"]:
         index = case.labels.index(before["label"])
@@ -157,7 +153,7 @@ def _with_users_code(old: Case, case: Case, planned: Plans, place: int) -> Itera
         points = [point for point in case.points if draws_of(point.tallies[index])]
         if points and (then or now):
             edited = [name for name in now | then if now.get(name) != then.get(name)]
-            yield Stored(planned.plans[place], planned.samples[place], index, points, edited)
+            yield Stored(sweep.experiments[place], sweep.samples[place], index, points, edited)
 
 
 def _refuse_fewer(name: str, stored: object, asked: object) -> NoReturn:

@@ -10,40 +10,40 @@ import numpy as np
 from ..model import routing
 from ..model.fading import ChannelModel, Rayleigh
 from ..model.modulation import AnyPoints, SquareQAM, as_arguments
-from ..precoders.core.base import Precoder
+from ..precoders.base import Precoder
+from ..precoders.schemes.base import Scheme
 from ..results.record import Case, Record, storable
-from ..schemes.base import Scheme
 from ..version import __version__
-from .config.cases import Plans
-from .config.plan import Plan
-from .config.received import received_by_case
-from .config.rules import StoppingRules
-from .config.user_link import Form, UserLink
+from .computed_ber import PATTERNS_PER_DRAW
+from .experiment import Experiment
+from .planning import Sweep
 from .replay import digest
-from .simulation.computed_ber import PATTERNS_PER_DRAW
+from .review import received_by_case
+from .user_link import Form, UserLink
 
 _PACKAGES = ("numpy", "scipy", "numba", "sionna", "tensorflow", "torch", "cvxpy", "distributed")
 Data = dict[str, object]
 
 
-def empty_record(
-    planned: Plans, rules: StoppingRules, digests: dict[tuple[Plan, str], dict[str, str]]
-) -> Record:
-    """Return the record of a sweep before its first draw. ``digests`` are of the user's code."""
+def empty_record(sweep: Sweep, digests: list[dict[str, dict[str, str]]]) -> Record:
+    """Return the record of a sweep before its first draw. ``digests`` are those of the user's code,
+    by case and label."""
     given: list[Data] = [
-        {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()} for h in planned.hops
+        {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()} for h in sweep.hops
     ]
     cases = []
-    for plan, shown, received in zip(
-        planned.plans, planned.shown, received_by_case(planned), strict=True
-    ):
-        settings = _settings(plan, given) | dataclasses.asdict(rules)
+    by_case = zip(sweep.experiments, received_by_case(sweep), strict=True)
+    for index, (experiment, received) in enumerate(by_case):
+        code = digests[index] if digests else {}
+        settings = _settings(experiment, given) | {"received_db": received}
         settings["precoders"] = [
-            _precoder(plan, label, shown, digests.get((plan, label))) for label in plan.precoders
+            _precoder(experiment, label, code.get(label)) for label in experiment.precoders
         ]
-        if plan.link is not None:
-            settings |= dict.fromkeys(plan.link_options) | _link(plan.link, plan.link.form, shown)
-        cases.append(Case.empty(shown, settings | {"received_db": received}))
+        if (link := experiment.link) is not None:
+            settings |= dict.fromkeys(experiment.link_options) | _link(
+                link, link.form, experiment.varied
+            )
+        cases.append(Case.empty(experiment.varied, settings))
     versions = {"twr_blocks": __version__}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
@@ -51,27 +51,28 @@ def empty_record(
     return Record(cases, versions)
 
 
-def _settings(plan: Plan, given: list[Data]) -> Data:
-    system, law, is_sent = plan.system, plan.source.model, routing.is_sent(plan.system)
-    is_the_links = plan.link is not None and not plan.link.has_channels
+def _settings(experiment: Experiment, given: list[Data]) -> Data:
+    system, law, is_sent = experiment.system, experiment.model, routing.is_sent(experiment.system)
+    is_the_links = experiment.link is not None and not experiment.link.has_channels
     return {
         "system": {f.name: _plain(getattr(system, f.name)) for f in dataclasses.fields(system)},
         "channels": given[0] if given else "link" if is_the_links else type(law).__name__.lower(),
         "channels_down": given[1] if len(given) > 1 else None,
         "channel_model": None if law == Rayleigh() else _plain(law),
-        "user_ant": plan.antennas.sum(1).tolist(),
+        "user_ant": experiment.antennas.sum(1).tolist(),
         "receivers": None if is_sent.all() else np.flatnonzero(is_sent).tolist(),
-        plan.axis: plan.levels_db,
-        "noise_dbm": plan.noise_dbm,
-        "metric": plan.metric.name,
-        "sampling": plan.sampling,
-        "seed": plan.seed,
+        experiment.levels.axis: experiment.levels.values,
+        "noise_dbm": experiment.levels.noise_dbm,
+        "metric": experiment.metric.name,
+        "sampling": experiment.sampling,
+        "seed": experiment.seed,
         "patterns_per_draw": PATTERNS_PER_DRAW,
-        **{name: _plain(value) for name, value in plan.link_options.items()},
-        "weights": plan.wanted.weights.tolist(),
-        **{name: None if x is None else float(x) for name, x in plan.thresholds.items()},
-        "measures": list(plan.wanted.measures) or None,
-        "batch_size": plan.batch_size(),
+        **{name: _plain(value) for name, value in experiment.link_options.items()},
+        "weights": experiment.measuring.weights.tolist(),
+        **{name: None if x is None else float(x) for name, x in experiment.thresholds.items()},
+        "measures": list(experiment.measuring.measures) or None,
+        "batch_size": experiment.batch_size,
+        **dataclasses.asdict(experiment.rules),
     }
 
 
@@ -85,8 +86,8 @@ def _link(link: UserLink, form: Form, shown: Data) -> Data:
     return {"link": about, "num_bits_per_symbol": form.width}
 
 
-def _precoder(plan: Plan, label: str, shown: Data, code: dict[str, str] | None) -> Data:
-    precoder, given, link = plan.precoders[label], plan.for_user_link[label], plan.link
+def _precoder(experiment: Experiment, label: str, code: dict[str, str] | None) -> Data:
+    precoder, given, link = experiment.precoders[label], experiment.listed[label], experiment.link
     found = link.trial.findings[label] if link and link.trial else None
     options = vars(precoder) if isinstance(precoder, Precoder | Scheme) else precoder.options
     about: Data = {"label": label, "name": precoder.name, "options": _plain(dict(options))}
@@ -94,12 +95,14 @@ def _precoder(plan: Plan, label: str, shown: Data, code: dict[str, str] | None) 
         about |= {"name": given, "options": {}}
     if isinstance(precoder, Scheme):
         if link and found:
-            own = _link(link, found.form, shown)
+            own = _link(link, found.form, experiment.varied)
         else:
-            own = {n: _plain(v) for n, v in as_arguments(plan.of(label).modulation).items()}
-        remark = precoder.remark(plan.system)
+            own = {
+                n: _plain(v) for n, v in as_arguments(experiment.at(label, 0).modulation).items()
+            }
+        remark = precoder.remark(experiment.system)
         about["scheme"] = {"relay_slots": precoder.relay_slots, "remark": remark}
-        about["settings"] = {"slots": precoder.slots(plan.system), **own}
+        about["settings"] = {"slots": precoder.slots(experiment.system), **own}
     if code:
         about["code"] = code | {"a trial call": digest(found.errors)} if found else code
     return about

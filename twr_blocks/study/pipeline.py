@@ -20,11 +20,12 @@ from ..model.estimation import Pilots
 from ..model.given import NEIGHBOURS, ChannelSample, with_extra_draws
 from ..model.reception import on_true_channel
 from ..model.signal_model import model_of
-from ..precoders.catalog import design_for, is_users_own
+from ..precoders.calling import design_for
+from ..precoders.catalog import is_users_own
 from ..precoders.design import Design
+from ..precoders.schemes.base import Scheme, SchemeDesign
+from ..precoders.schemes.direct import Direct
 from ..results.tally import Tally
-from ..schemes.base import Outcome, Scheme
-from ..schemes.direct import Direct
 from ..solvers.kernels.waiting import clock
 from ..system import System
 from .computed_ber import ber_of_draws
@@ -115,6 +116,7 @@ def estimate(point: OperatingPoint, channels: Channels, noise: PilotNoise) -> CS
 
 def design(point: OperatingPoint, csi: CSI) -> Design:
     """Design for what the optimizer knows. The relay then spends the design's own power."""
+    assert not isinstance(point.precoder, Scheme)
     known = csi.at_optimizer.with_errors_per_draw()
     made = design_for(point.precoder, point.system, known, point.no)
     if csi.is_perfect:
@@ -125,7 +127,7 @@ def design(point: OperatingPoint, csi: CSI) -> Design:
     )
 
 
-def exchange(point: OperatingPoint, scheme: Scheme, hops: ChannelState) -> Outcome:
+def exchange(point: OperatingPoint, scheme: Scheme, hops: ChannelState) -> SchemeDesign:
     """Return what a reference scheme achieves, which stands in for a design."""
     return scheme(point.system, hops, np.full(len(hops), point.no), point.measuring.weights)
 
@@ -147,7 +149,7 @@ def _design_measures(
         seen, relay_power = on_true_channel(point.system, csi, made.a, made.u, point.no)
     if not csi.is_perfect:
         made = dataclasses.replace(made, sinr=seen.sinr(point.system), relay_power=relay_power)
-    measures = measures_of(point, made, csi.true, is_proven=csi.is_perfect)
+    measures = measures_of(point, made, csi.true, point.no, is_proven=csi.is_perfect)
     if sends_bits:
         measures["ber_computed"] = ber_of_draws(point, seen, draws)
     return measures
@@ -184,10 +186,10 @@ def _warm_up(points: list[OperatingPoint], one_draw: ChannelState) -> None:
     experiment, hops = points[0].experiment, dataclasses.replace(one_draw, err_var=np.zeros(1))
 
     def design_once() -> None:
-        for _, precoder, system, no, *_ in points:
-            kind = repr(precoder), experiment.system
+        for point in points:
+            precoder, kind = point.precoder, (repr(point.precoder), experiment.system)
             if not (kind in _warmed_up or isinstance(precoder, Scheme) or is_users_own(precoder)):
-                design_for(precoder, system, hops, no)
+                design_for(precoder, point.system, hops, point.no)
                 _warmed_up.add(kind)
 
     if experiment.is_slow:

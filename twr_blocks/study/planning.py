@@ -20,20 +20,19 @@ from ..model.relay import TWO_SLOTS, relay_of
 from ..model.routing import check_per_stream, mean_user_power
 from ..model.signal_model import model_of
 from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
-from ..precoders.catalog import Built, build, seeks_sum_rate
-from ..precoders.suitability import check_downlink, warn_of_other_modulation
+from ..precoders.calling import check_downlink, warn_of_other_modulation
+from ..precoders.catalog import build, seeks_sum_rate
+from ..precoders.schemes.base import Scheme, check_knows_channels
+from ..precoders.schemes.direct import Direct
 from ..results import metric as metrics
 from ..results.columns import is_reserved
 from ..results.labels import in_words
-from ..schemes.base import Scheme
-from ..schemes.direct import Direct
-from ..schemes.table import check_knows_channels
 from ..stats.independence import dependence_in
 from ..system import System, antenna_mask, check_system, without_absent_antennas
 from .draws import BLOCK
-from .experiment import Experiment, Levels
-from .own_link import UserLink
+from .experiment import Built, Experiment, Levels
 from .rules import StoppingRules
+from .user_link import UserLink
 from .varying import Combination, combinations, with_values
 
 _LARGEST_DB, _MOST_LEVELS = 300, 10**6

@@ -26,24 +26,24 @@ import cloudpickle
 import numpy as np
 
 from ..model.given import ChannelSample
-from ..precoders.core.base import Precoder
-from ..precoders.custom import Custom
+from ..precoders.base import Precoder
 from ..results.record import Point
 from ..results.tally import (
+    FIRST,
+    FIRST_BATCH,
     FIRST_DRAWS,
-    OF_MEASURE,
-    OF_REPLICAS,
-    THEIR_BATCH,
+    MEASURE,
+    REPLICA,
     Tally,
     draws_of,
-    first_draws_of,
     merged,
+    with_prefix,
 )
-from .config.plan import Plan
-from .execution.batch import Batch, run_batch
-from .execution.workers import Pool, Workers
+from .batches import Batch, run_batch
+from .experiment import Experiment
+from .workers import Pool, Workers
 
-_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", OF_REPLICAS + "ber")
+_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", REPLICA + "ber")
 _ROUNDING = 1e-4  #: a relative tolerance; another machine may differ by single precision
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "built-in", "frozen")
 _FRAMEWORKS = ("sionna", "keras", "tensorflow", "torch")
@@ -55,7 +55,7 @@ _before_running: dict[str, str] = {}
 class Stored(NamedTuple):
     """One precoder's draws in one case, as a fresh record has taken them over."""
 
-    plan: Plan
+    experiment: Experiment
     channels: ChannelSample | None
     precoder: int
     points: list[Point]  #: those that have draws of it
@@ -63,7 +63,7 @@ class Stored(NamedTuple):
 
     @property
     def label(self) -> str:
-        return list(self.plan.precoders)[self.precoder]
+        return list(self.experiment.precoders)[self.precoder]
 
 
 def first_that_differs(everything: list[Stored], where: Workers) -> Stored | None:
@@ -80,21 +80,23 @@ def first_that_differs(everything: list[Stored], where: Workers) -> Stored | Non
             for point in stored.points:
                 tally = point.tallies[stored.precoder]
                 again = _counted_again(pool, stored, point, range(draws_of(tally)))
-                measures = [name for name in tally if name.startswith(OF_MEASURE)]
+                measures = [name for name in tally if name.startswith(MEASURE)]
                 if not _agree(tally, again, [*_COMPARED, *measures]):
                     return stored
-                tally.update(first_draws_of(again))
+                tally.update(with_prefix(again, FIRST))
     return None
 
 
 def _begins_alike(stored: Stored, point: Point) -> bool:
     """Return whether the first draws repeat. They run alone first, which is cheaper, and then in
     their whole batch, since a precoder may look at all of it."""
-    first = first_draws_of(point.tallies[stored.precoder])
-    if THEIR_BATCH not in first:
+    first = with_prefix(point.tallies[stored.precoder], FIRST)
+    if FIRST_BATCH not in first:
         return True
-    start, stop = map(int, first.pop(THEIR_BATCH))
-    batch = range(start, min(stop, stored.plan.whole_batch(start).stop))  # it may be smaller now
+    start, stop = map(int, first.pop(FIRST_BATCH))
+    batch = range(
+        start, min(stop, stored.experiment.whole_batch(start).stop)
+    )  # it may be smaller now
     then = {name: values[: len(batch)] for name, values in first.items()}
     tries = dict.fromkeys([batch[:FIRST_DRAWS], batch])
     return any(_agree(then, _counted_again(Pool(), stored, point, n), list(then)) for n in tries)
@@ -105,15 +107,15 @@ def _is_random(stored: Stored) -> bool:
     point = stored.points[0]
     numbers = range(min(draws_of(point.tallies[stored.precoder]), FIRST_DRAWS))
     one, another = (_counted_again(Pool(), stored, point, numbers) for _ in range(2))
-    return not _agree(one, another, list(first_draws_of(one)))
+    return not _agree(one, another, list(with_prefix(one, FIRST)))
 
 
 def _counted_again(pool: Pool, stored: Stored, point: Point, numbers: range) -> Tally:
     with ExitStack() as cancelling:
         jobs = []
         while numbers:
-            batch = Batch.of(stored.plan, point, [stored.precoder], numbers, stored.channels)
-            jobs.append(pool.submit(run_batch, stored.plan, batch))
+            batch = Batch.of(stored.experiment, point, [stored.precoder], numbers, stored.channels)
+            jobs.append(pool.submit(run_batch, stored.experiment, batch))
             cancelling.callback(pool.cancel, jobs[-1])
             numbers = numbers[len(batch.numbers) :]
         return functools.reduce(merged, (pool.result(job, math.inf).tallies[0] for job in jobs))
@@ -128,18 +130,19 @@ def _agree(stored: Tally, again: Tally, names: list[str]) -> bool:
 
 
 @contextmanager
-def code_digests(plans: list[Plan]) -> Iterator[dict[tuple[Plan, str], dict[str, str]]]:
-    """Yield by plan and label the digests of the user's code, all of which must run within the
+def code_digests(experiments: list[Experiment]) -> Iterator[list[dict[str, dict[str, str]]]]:
+    """Yield by case and label the digests of the user's code, all of which must run within the
     context. What it changes in itself meanwhile, as a counter or a cache, is no edit later."""
-    code = {(plan, label): plan.users_code(label) for plan in plans for label in plan.precoders}
-    for parts in code.values():
-        if isinstance(own := parts.get("precoder"), Custom):
-            parts |= {"precoder": own.function, "options": own.options}
-    values = {id(value): value for parts in code.values() for value in parts.values()}
+    cases = [{label: e.users_code(label) for label in e.precoders} for e in experiments]
+    values = {id(v): v for case in cases for code in case.values() for v in code.values()}
     now = {key: digest(value) for key, value in values.items()}
     known = {key: _before_running.get(found, found) for key, found in now.items()}
+
+    def digests(code: dict[str, object]) -> dict[str, str]:
+        return {name: known[id(value)] for name, value in code.items()}
+
     try:
-        yield {key: {n: known[id(v)] for n, v in parts.items()} for key, parts in code.items()}
+        yield [{label: digests(code) for label, code in case.items()} for case in cases]
     finally:
         _before_running.update({digest(value): known[key] for key, value in values.items()})
 

@@ -8,10 +8,9 @@ from ..common.warning import warn
 from ..model.link_budget import PLAUSIBLE_SNR_DB, mean_gains, received_db, warn_of_path_loss
 from ..model.routing import mean_user_power
 from ..options import BUILT_IN, THRESHOLDS, Arguments
+from ..precoders.schemes.direct import Direct
 from ..results.columns import UNMIXED, status_of
 from ..results.record import Record
-from ..results.tally import sample_of
-from ..schemes.direct import Direct
 from .experiment import Experiment
 from .planning import FEWEST_GIVEN_DRAWS, Sweep
 from .varying import combinations
@@ -131,9 +130,9 @@ def review_results(record: Record) -> None:
             f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
             f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
         )
-    for case, point, k in cells:
-        if "infeasible" in point.tallies[k] and sample_of(point.tallies[k], "infeasible").total:
-            warn(
-                f"{case.labels[k]} misses its targets on some draws (share_infeasible), and these "
-                "count with the relay's full power; lower the targets, or raise the SNR"
-            )
+    tallies = [(case.labels[k], point.tallies[k]) for case, point, k in cells]
+    for label in dict.fromkeys(label for label, t in tallies if t.get("infeasible", [0])[0]):
+        warn(
+            f"{label} misses its targets on some draws (share_infeasible), and these "
+            "count with the relay's full power; lower the targets, or raise the SNR"
+        )

@@ -17,7 +17,7 @@ from .batches import Batch, Counted, run_batch
 from .experiment import Experiment
 from .planning import Sweep
 from .rules import TUNING_END, sharpness
-from .user_models.watch import Watch
+from .user_link import Watch
 from .workers import Pool
 
 

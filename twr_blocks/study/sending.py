@@ -13,8 +13,8 @@ from ..model.csi import CSI
 from ..model.modulation import Modulation
 from ..model.routing import routing_of
 from ..precoders.catalog import build
-from ..schemes.base import Scheme
-from ..schemes.decode_forward import MOST_JOINT_BITS
+from ..precoders.schemes.base import Scheme, SchemeWithLink
+from ..precoders.schemes.decode_forward import MOST_JOINT_BITS
 from ..solvers.kernels.threads import spread
 from ..system import System
 from .draws import Draws
@@ -57,7 +57,8 @@ def _sender(thread: int, system: System, modulation: Modulation, scheme: str | N
     # Freeing an untouched block costs nothing, and makes the GNU allocator keep a batch's pages (up
     # to twice the largest freed block below 32 MB). Getting them anew takes a sixth of a sweep.
     np.empty(30 * 2**20, np.uint8)
-    return SweepSender(system, modulation, scheme and build(scheme, system, modulation))
+    built = None if scheme is None else build(scheme, system, modulation)
+    return SweepSender(system, modulation, built if isinstance(built, SchemeWithLink) else None)
 
 
 def _drawn(point: OperatingPoint, sender: SweepSender, draws: Draws) -> _Drawn:

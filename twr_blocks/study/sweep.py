@@ -9,21 +9,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..common import checks, doubts
-from ..options import BUILT_IN, LMMSE, THRESHOLDS, TOPICS, USUAL_BITS
+from ..common import checks, warning
+from ..options import BUILT_IN, LMMSE, TOPICS, USUAL_BITS
+from ..results import folder
 from ..results.results import Results
-from ..results.storage import folder
 from ..system import System
-from .config.cases import plan_cases
-from .config.doubtful_results import review_results
-from .config.levels import AXES
-from .config.review import beside_the_point, review_plans
-from .config.rules import StoppingRules
-from .execution.progress import progress_bar
-from .execution.schedule import Schedule
-from .execution.workers import ClusterError, Workers
-from .resume.growth import take_over, undone_if_dependent
-from .resume.identity import code_digests, empty_record
+from .growth import take_over, undone_if_dependent
+from .identity import empty_record
+from .planning import plan_sweep
+from .progress import progress_bar
+from .replay import code_digests
+from .review import review_results, review_settings
+from .schedule import Schedule
+from .workers import ClusterError, Workers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -96,48 +94,33 @@ def compare(
     >>> bool(results["max-sum-rate"]["sum_rate_low"] > results["zf"]["sum_rate_high"])
     True
     """
-    given = dict(locals())
-    built_in = {name: given[name] for name in BUILT_IN}
+    arguments, said = dict(locals()), set[str]()
+
+    def say(messages: set[str]) -> None:
+        for message in sorted(messages - said):
+            said.add(message)
+            warning.show(message)
+
     with contextlib.ExitStack() as stack:
-        said = stack.enter_context(doubts.each_once())
-        planned = plan_cases(
-            system,
-            precoders,
-            vary=vary,
-            link=link,
-            batch_size=batch_size,
-            channels=channels,
-            channels_down=channels_down,
-            built_in=built_in,
-            levels={name: given[name] for name in (*AXES, "noise_dbm")},
-            metric=metric,
-            sampling=sampling,
-            seed=seed,
-            measuring={name: given[name] for name in ("weights", *THRESHOLDS, "measures")},
-        )
-        plans, hops = planned.plans, planned.hops
-        rules = StoppingRules.among(given)
-        rules = rules.for_sweep(plans[0].metric, sampling, len(hops[0]) if hops else None)
-        for plan in plans:
-            plan.check_memory(rules.most_draws)
-        where = Workers(count=workers, client=client)
-        seconds = np.inf if max_time is None else checks.number("max_time", max_time)
-        rules.warn_if_out_of_reach(sampling)
-        said.update(beside_the_point(plans))
-        review_plans(planned, given)
+        with warning.collected() as messages:
+            sweep, where = plan_sweep(arguments), Workers(count=workers, client=client)
+            seconds = np.inf if max_time is None else checks.number("max_time", max_time)
+            review_settings(sweep, arguments)
+            # The digests come first, since code may change itself by running.
+            digests = stack.enter_context(code_digests([] if out is None else sweep.experiments))
+            if link is not None:
+                from .trial import tried  # it loads Sionna
 
-        digests = {} if out is None else stack.enter_context(code_digests(plans))
-        if link is not None:
-            from .user_models.examination import examined
-
-            stack.enter_context(examined(planned, to_store=out is not None))
-        record = empty_record(planned, rules, digests)
-        store = stack.enter_context(folder.opened(out))
-        if store is not None:
-            take_over(store, record, planned, rules, where)
-            stack.enter_context(undone_if_dependent(store))
-        _run(Schedule(planned, rules, record), where, seconds, store, progress=progress)
-        review_results(record)
+                sweep = stack.enter_context(tried(sweep, to_store=out is not None))
+            record = empty_record(sweep, digests)
+            if (store := stack.enter_context(folder.opened(out))) is not None:
+                take_over(store, record, sweep, where)
+                stack.enter_context(undone_if_dependent(store))
+        if any(e.is_estimated or e.correlations.csi < 1 for e in sweep.experiments):
+            said.add(warning.NOTHING_TO_BE_ROBUST_TO)  # it has an effect in some case
+        say(messages)
+        _run(Schedule(sweep, record), where, seconds, store, say, progress=progress)
+    review_results(record)
     return Results(record)
 
 
@@ -146,17 +129,19 @@ def _run(
     where: Workers,
     seconds: float,
     store: folder.Folder | None,
+    say: Callable[[set[str]], None],
     *,
     progress: bool,
 ) -> None:
     """Run the schedule, and save all that was counted to the folder, whatever ends the run."""
     record, has_counted = schedule.record, False
 
-    def after_batch() -> None:
+    def after_batch(messages: set[str]) -> None:
         nonlocal has_counted
         has_counted = True
         if store is not None:
             store.save_if_due(record)
+        say(messages)
 
     try:
         if record.has_work_left:

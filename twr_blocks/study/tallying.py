@@ -9,9 +9,10 @@ from ..common import checks
 from ..common.arrays import Array
 from ..common.checks import ArgumentError
 from ..model.channel_state import ChannelState
-from ..model.relay import TWO_SLOTS
+from ..model.relay import TWO_SLOTS, Slots
 from ..model.routing import is_sent, routing_of
 from ..precoders.design import Design
+from ..precoders.schemes.base import SchemeDesign
 from ..results.metric import (
     BER,
     BLER,
@@ -23,7 +24,6 @@ from ..results.metric import (
     user_ber,
 )
 from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, MEASURE, Tally, moments
-from ..schemes.base import Outcome
 from ..system import System
 from .experiment import OperatingPoint
 
@@ -35,17 +35,17 @@ _LARGEST_MEASURE = 1e100  # so that sums of squares stay finite
 
 
 def measures_of(
-    point: OperatingPoint, design: Design, true: ChannelState, *, is_proven: bool
+    point: OperatingPoint, design: Design, true: ChannelState, no: float | Array, *, is_proven: bool
 ) -> Measures:
     """Return the measures of a design whose SINRs and power are those on the ``true`` channels. One
     that was made for other channels proves nothing."""
     measures = solver_measures(design, is_proven=is_proven) | sinr_metrics(
         point.system, design.sinr, point.measuring
     )
-    return measures | {"relay_power": design.relay_power} | _own_measures(point, design, true)
+    return measures | {"relay_power": design.relay_power} | _own_measures(point, design, true, no)
 
 
-def scheme_measures(point: OperatingPoint, outcome: Outcome, true: ChannelState) -> Measures:
+def scheme_measures(point: OperatingPoint, outcome: SchemeDesign, true: ChannelState) -> Measures:
     measures = solver_measures(outcome, is_proven=True) | sinr_metrics(
         point.system, outcome.sinr, point.measuring
     )
@@ -55,12 +55,12 @@ def scheme_measures(point: OperatingPoint, outcome: Outcome, true: ChannelState)
         measures |= {entry: at_once[entry] for entry in _OF_THE_WEAKEST if entry in at_once}
         measures[SUM_RATE.entry] = outcome.objective
     # A user's function takes a rate as log2(1 + SINR) / 2, so it gets the SINRs that make it so.
-    sinr = TWO_SLOTS.sinr_for(point.measuring.slots.rates(outcome.sinr))
-    own = _own_measures(point, dataclasses.replace(outcome, sinr=sinr), true)
+    sinr = TWO_SLOTS.sinr_for(Slots(point.measuring.slots).rates(outcome.sinr))
+    own = _own_measures(point, dataclasses.replace(outcome, sinr=sinr), true, point.no)
     return measures | {"relay_power": outcome.relay_power} | own
 
 
-def solver_measures(design: Design | Outcome, *, is_proven: bool) -> Measures:
+def solver_measures(design: Design | SchemeDesign, *, is_proven: bool) -> Measures:
     """Return what designs say of themselves, whatever path the signal takes."""
     return {
         "objective": design.objective,
@@ -70,13 +70,15 @@ def solver_measures(design: Design | Outcome, *, is_proven: bool) -> Measures:
     }
 
 
-def _own_measures(point: OperatingPoint, design: Design | Outcome, true: ChannelState) -> Measures:
+def _own_measures(
+    point: OperatingPoint, design: Design | SchemeDesign, true: ChannelState
+) -> Measures:
     """Call a user's measures on copies, so that they can change nothing that others read."""
     measures = {}
     for name, function in point.measuring.measures.items():
         takes_downlink = "h_down" in checks.parameters_of(function, 4)
         keywords = {"h_down": true.down.copy()} if takes_downlink else {}
-        inputs = copy.deepcopy(design), true.up.copy(), np.array(point.no)
+        inputs = copy.deepcopy(design), true.up.copy(), np.array(no)
         values, argument = (
             np.asarray(function(point.system, *inputs, **keywords)),
             f"measures[{name}]",

@@ -17,20 +17,20 @@ from typing import NoReturn
 import numpy as np
 
 from ..blocks import ops
+from ..blocks.base import SystemBlock
 from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink, replaced_parts
+from ..blocks.link_channels import GivenChannels
 from ..blocks.rayleigh import RayleighChannel
-from ..blocks.support.base import SystemBlock
-from ..blocks.support.given_channels import GivenChannels
 from ..common import checks, doubts
 from ..common.checks import ArgumentError, Described
 from ..model.given import ChannelSample
 from ..model.routing import is_sent
-from ..precoders.core.base import Precoder
+from ..precoders.base import Precoder
 from ..system import System
-from .config.cases import Plans
-from .config.plan import Plan
-from .config.user_link import Findings, Trial, UserLink, check_independent
+from .experiment import Experiment
+from .planning import Sweep
+from .user_link import Findings, Trial, UserLink, check_independent
 from .user_model import Model, Output, built_models, measures_per_draw
 
 _TRIAL_SIZE = 8
@@ -46,33 +46,35 @@ _DERIVE = "pass it to the blocks, or derive theirs with dataclasses.replace(syst
 
 
 @contextlib.contextmanager
-def tried(planned: Plans, *, to_store: bool) -> Iterator[list[UserLink]]:
-    """Yield each case's link with what its trial has shown, and keep its models meanwhile."""
-    sweep, state = uuid.uuid4().hex, random.getstate()  # Dask draws from this generator
+def tried(sweep: Sweep, *, to_store: bool) -> Iterator[Sweep]:
+    """Yield the sweep with what trials have shown of its link, and keep its models meanwhile."""
+    name, state = uuid.uuid4().hex, random.getstate()  # Dask draws from this generator
     try:
-        links, firsts = [], []
-        for case, (plan, given) in enumerate(zip(planned.plans, planned.samples, strict=True)):
-            link, first = _try_case(plan, given, (sweep, case), to_store=to_store)
-            links.append(link)
+        experiments, firsts = [], []
+        for case, given in enumerate(sweep.samples):
+            link, first = _try_case(sweep.experiments[case], given, (name, case), to_store=to_store)
+            experiments.append(dataclasses.replace(sweep.experiments[case], link=link))
             firsts.append(first)
-        for name in planned.varied:
-            _check_uses_varied(name, firsts, planned.shown)
-        yield links
+        for varied in experiments[0].varied:
+            _check_uses_varied(varied, firsts)
+        yield sweep._replace(experiments=experiments)
     finally:
-        built_models(sweep).clear()
+        built_models(name).clear()
         random.setstate(state)
 
 
 def _try_case(
-    plan: Plan, given: ChannelSample | None, key: tuple[str, int], *, to_store: bool
+    experiment: Experiment, given: ChannelSample | None, key: tuple[str, int], *, to_store: bool
 ) -> tuple[UserLink, Model]:
     """Return the link of one case with its findings, and its first model."""
-    (sweep, case), size = key, plan.link and plan.link.batch_size
-    labels = sorted(plan.precoders, key=plan.is_scheme)  # a precoder sets the form, if any
-    first = Model(plan, labels[0], size or _TRIAL_SIZE, given)
+    (sweep, case), size = key, experiment.link and experiment.link.batch_size
+    labels = sorted(
+        experiment.precoders, key=experiment.is_scheme
+    )  # a precoder sets the form, if any
+    first = Model(experiment, labels[0], size or _TRIAL_SIZE, given)
     if first.size != _TRIAL_SIZE:  # its batch size may be fixed
         first = _rebuilt(first, size=_TRIAL_SIZE) or first
-    models = [first, *(Model(plan, label, first.size, given) for label in labels[1:])]
+    models = [first, *(Model(experiment, label, first.size, given) for label in labels[1:])]
     _check_uses_precoder(models)
     _check_follows_powers(first)
     findings, noisy = {}, []
@@ -85,7 +87,7 @@ def _try_case(
         _check_tells_sinrs(model, has_our_signal_path=is_ours)
         noisy.append(_check_draws(model, by_errors_too=model is first and case == 0))
         # A scheme draws as much noise as its slots need.
-        if not plan.is_scheme(model.label) and not _are_paired(noisy[0], noisy[-1]):
+        if not experiment.is_scheme(model.label) and not _are_paired(noisy[0], noisy[-1]):
             doubts.warn(
                 f"the model of {model.link.name} draws other random numbers for each precoder, so "
                 "the intervals of their differences are wider than on the same draws"
@@ -93,12 +95,12 @@ def _try_case(
         outputs = [_attempt(model, level_db) for level_db in _NOISY_LEVELS_DB if to_store]
         errors = np.array([output.wrong for output in outputs if output])
         findings[model.label] = Findings(model.form, model.mode, is_ours, errors)
-        built_models(sweep)[case, model.label, plan.system] = model
+        built_models(sweep)[case, model.label, experiment.system] = model
     _check_uses_level(first, noisy[0])
     trial = Trial(key, ops.global_settings(), first.size, findings)
     # The size sets the random numbers, so it depends on neither the draws nor the machine.
     draws = max(1, _BATCH_BITS / math.prod(first.form.shape))
-    size = size or plan.limited_batch_size(2 ** int(math.log2(draws)))
+    size = size or experiment.limited_batch_size(2 ** int(math.log2(draws)))
     return dataclasses.replace(first.link, batch_size=size, trial=trial), first
 
 
@@ -130,26 +132,31 @@ def _has_our_signal_path(model: Model, blocks: list[object]) -> bool:
 
 
 def _check_tells_sinrs(model: Model, *, has_our_signal_path: bool) -> None:
-    plan, got = model.plan, Described(f"some beside {model.link.name}")
-    known = measures_per_draw(plan, model.first, has_our_signal_path=has_our_signal_path)
+    experiment, got = model.experiment, Described(f"some beside {model.link.name}")
+    point = experiment.at(model.label, model.first.level_db)
+    known = measures_per_draw(point, model.first, has_our_signal_path=has_our_signal_path)
     expected = "none unless the model sends its signal through a TwoWayRelayLink of our blocks"
-    for name, value in plan.thresholds.items():
+    for name, value in experiment.thresholds.items():
         if value is not None and "sum_rate" not in known:
             raise ArgumentError(name, f"{expected}, or returns its sinr", got)
-    if plan.wanted.measures and "relay_power" not in known:
+    if experiment.measuring.measures and "relay_power" not in known:
         raise ArgumentError("measures", expected, got)
 
 
 def _check_bits(model: Model, first: Model) -> None:
     """Refuse bits that cannot be compared with those of the first model, or are not all sent."""
-    plan, shape, sent = model.plan, model.form.shape, is_sent(model.plan.system)
-    if plan.is_scheme(model.label):
-        name = plan.precoders[model.label].name
+    experiment, shape, sent = model.experiment, model.form.shape, is_sent(model.experiment.system)
+    if experiment.is_scheme(model.label):
+        name = experiment.precoders[model.label].name
         if model.first.reports:
             _refuse(model, f"passes {name} on to a TwoWayRelayLink", "designs a relay matrix")
-        if plan.noise_dbm is not None and plan.axis == "ebno_db" and model.form != first.form:
+        if (
+            experiment.levels.noise_dbm is not None
+            and experiment.levels.axis == "ebno_db"
+            and model.form != first.form
+        ):
             expected = f"SNRs or powers beside noise_dbm, since {name} sends other bits per symbol"
-            raise ArgumentError("ebno_db", expected, plan.levels_db)
+            raise ArgumentError("ebno_db", expected, experiment.levels.values)
     elif model.form != first.form:
         _refuse(model, "sends the same bits for every precoder", f"has {first.form}, {model.form}")
     if not sent.all() and (sent.sum() not in shape[:-1] or shape[-2] == len(sent)):
@@ -188,7 +195,7 @@ def _check_draws(model: Model, *, by_errors_too: bool) -> Output:
 
 
 def _check_uses_level(model: Model, noisy: Output) -> None:
-    levels, wrong = model.plan.levels_db, noisy.wrong
+    levels, wrong = model.experiment.levels.values, noisy.wrong
     if len(levels) > 1 and _TELLING_ERRORS <= wrong.sum() < _NEARLY_GUESSING * wrong.size:
         others = {min(levels), max(levels), *_NOISY_LEVELS_DB} - {noisy.level_db}
         if all(_are_alike(noisy, _attempt(model, level_db)) for level_db in others):
@@ -208,7 +215,7 @@ def _check_uses_channels(model: Model, blocks: list[object]) -> None:
 def _check_uses_system(model: Model, blocks: list[object]) -> None:
     """Refuse blocks that are not built from the given system. A model may derive others from that,
     as for a design that does not know the hardware."""
-    given = model.plan.system
+    given = model.experiment.system
     senders = [block for block in blocks if not isinstance(block, RayleighChannel | FadingChannel)]
     systems = [block.system for block in senders if isinstance(block, SystemBlock)]
     if systems and given not in systems:
@@ -227,13 +234,13 @@ def _check_uses_system(model: Model, blocks: list[object]) -> None:
 
 def _check_follows_powers(model: Model) -> None:
     """Under a fixed noise, each point has its own powers, and the link must follow them."""
-    other = None if model.plan.noise_dbm is None else _with_other_powers(model)
+    other = None if model.experiment.levels.noise_dbm is None else _with_other_powers(model)
     if other is None:
         return
     links = [built for built in (model.built, other.built) if isinstance(built, TwoWayRelayLink)]
     if _agree(links[0].system, links[-1].system, "user_power"):
         _refuse(model, "uses its System", f"has powers that are the same at every point; {_DERIVE}")
-    pilots = [getattr(link.estimator, "_pilot_power", None) for link in links]
+    pilots = [getattr(link.estimator, "pilot_power", None) for link in links]
     if pilots[0] is not None and pilots[0] == pilots[-1]:
         doubts.warn(
             f"the pilots of {model.link.name} have {pilots[0]:g} W at every point, while the "
@@ -245,10 +252,10 @@ def _check_uses_precoder(models: list[Model]) -> None:
     """Refuse the models of one case if they do not design with their precoders. A model without an
     optimizer may stand under any one name."""
     way_out = "so the results would bear wrong names; pass it on to the link or the optimizer"
-    first, precoders, given_for = models[0], models[0].plan.precoders, dict[str, str]()
+    first, precoders, given_for = models[0], models[0].experiment.precoders, dict[str, str]()
     for model in models:
         given, used = precoders[model.label], [report.precoder for report in model.first.designs]
-        if not used or model.plan.is_scheme(model.label):
+        if not used or model.experiment.is_scheme(model.label):
             continue
         is_shared = given_for.setdefault(repr(used), repr(given)) != repr(given)
         is_unseen = all(precoder.name != given.name for precoder in used)
@@ -261,24 +268,27 @@ def _check_uses_precoder(models: list[Model]) -> None:
         _refuse(first, "uses its precoder", f"never calls it, {way_out}, or list only one")
 
 
-def _check_uses_varied(name: str, models: list[Model], shown: list[dict[str, object]]) -> None:
+def _check_uses_varied(name: str, models: list[Model]) -> None:
     """Refuse a link that ignores a varied argument of its own, or a varied System. There is a model
-    for each case, and ``shown`` has the cases' values."""
+    for each case."""
     firsts: dict[str, Output] = {}  # by the values of all other varied quantities
-    for model, values in zip(models, shown, strict=True):
-        if not _are_alike(firsts.setdefault(repr(values | {name: None}), model.first), model.first):
+    for model in models:
+        others = repr(model.experiment.varied | {name: None})
+        if not _are_alike(firsts.setdefault(others, model.first), model.first):
             return
     model = models[-1]
     is_suspect = len(firsts) < len(models) and name in model.link.arguments
     if is_suspect and _runs_alike(model, {name: _Unusable()}):
         _refuse(model, f"uses the varied {name}", "never reads it")
     for field in (field for field in _FIELDS if name in (field, "system")):
-        if not all(_agree(model.plan.system, other.plan.system, field) for other in models):
+        if not all(
+            _agree(model.experiment.system, other.experiment.system, field) for other in models
+        ):
             _check_uses_field(model, field)
 
 
 def _check_uses_field(model: Model, name: str) -> None:
-    system = dataclasses.replace(model.plan.system)
+    system = dataclasses.replace(model.experiment.system)
     vars(system)[name] = _Unusable()
     if _runs_alike(model, {"system": system}):
         _refuse(model, "uses its System", f"never reads its {name}; {_DERIVE}")
@@ -296,7 +306,7 @@ class _Unusable:
 
 def _with_other_powers(model: Model) -> Model | None:
     """Rebuild a model at twice the powers. Odd noise shows even where it sets powers of its own."""
-    system, (_, users, n) = model.plan.system, model.plan.system.channel_shape
+    system, (_, users, n) = model.experiment.system, model.experiment.system.channel_shape
     other = dataclasses.replace(
         system,
         user_power=2 * system.user_power,
@@ -315,7 +325,7 @@ def _rebuilt(model: Model, inputs: Mapping[str, object] = {}, size: int = 0) -> 
     """Return the model that the link builds from these inputs, or None if that fails."""
     quietly = warnings.catch_warnings(action="ignore")
     with contextlib.suppress(Exception), quietly, doubts.held_back():
-        return Model(model.plan, model.label, size or model.size, model.channels, inputs)
+        return Model(model.experiment, model.label, size or model.size, model.channels, inputs)
     return None
 
 

@@ -12,32 +12,33 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..blocks import ops
 from ..blocks.fading_channel import FadingChannel
-from ..blocks.link import TwoWayRelayLink, set_channel
-from ..blocks.ops.stream import Stream
+from ..blocks.link import TwoWayRelayLink
+from ..blocks.link_channels import GivenChannels
+from ..blocks.ops.streams import Stream
 from ..blocks.rayleigh import RayleighChannel
 from ..blocks.relay import AFRelay
 from ..blocks.reports import Designed, Estimated, Listener, listening
-from ..blocks.support.given_channels import GivenChannels
 from ..common import checks, doubts
 from ..common.arrays import Array
 from ..common.checks import ArgumentError, Described
 from ..model.channel_state import ChannelState
+from ..model.csi import CSI
 from ..model.given import ChannelSample
+from ..model.reception import on_true_channel
 from ..model.routing import is_sent, routing_of
 from ..precoders.custom import Custom
 from ..precoders.design import Design
-from ..results.metrics import all_metrics
-from ..results.metrics.base import Wanted
-from ..results.metrics.of_designs import OfDesigns
-from ..results.tally import FIRST_DRAWS, OF_FIRST_DRAWS, Tally
+from ..results.metric import sinr_metrics
+from ..results.tally import FIRST, FIRST_DRAWS, Tally
 from ..system import System
-from .config.plan import Plan
-from .config.user_link import Form, Mode, UserLink
-from .simulation.counting import Measures, Truth, design_tally, error_tally, measures_of, of_solver
-from .simulation.true_channel import for_each_entry, on_true_channel
+from .draws import Draws
+from .experiment import Experiment, OperatingPoint
+from .tallying import Measures, design_tally, error_tally, measures_of, solver_measures
+from .user_link import Form, Mode, UserLink
 
 #: The purposes of random numbers. The seed, a purpose and a number make their key.
 BUILDING, TRYING, COUNTING = range(3)
@@ -87,26 +88,26 @@ class Model:
 
     def __init__(
         self,
-        plan: Plan,
+        experiment: Experiment,
         label: str,
         size: int,
         channels: ChannelSample | None,
         inputs: Mapping[str, object] = {},
     ) -> None:
-        assert plan.link is not None
-        self.link: UserLink = plan.link
-        self.plan, self.label, self.size, self.channels = plan, label, size, channels
+        assert experiment.link is not None
+        self.link: UserLink = experiment.link
+        self.experiment, self.label, self.size, self.channels = experiment, label, size, channels
         self.feed: GivenChannels | FadingChannel | None = None  #: the source of a sweep's channels
         self.build(inputs)
 
     def build(self, inputs: Mapping[str, object] = {}) -> None:
-        with self._seeded([self.plan.seed, BUILDING, 0]):
+        with self._seeded([self.experiment.seed, BUILDING, 0]):
             self.built = self._from_link(inputs)
         call = _by_position(self.built)
         self._eager, self._graph = ops.eager_runner(call), ops.graph_runner(call)
         self.mode: Mode = "as written"
         self.form = self._form_without_shape()
-        self.first = self.try_at(min(self.plan.levels_db))
+        self.first = self.try_at(min(self.experiment.levels.values))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
 
     def try_at(self, level_db: float, number: int = 0) -> Output:
@@ -116,7 +117,7 @@ class Model:
 
     def run(self, purpose: int, number: int, size: int, level_db: float) -> Output:
         """Call the model with the random numbers of this batch, and check what it returns."""
-        key, calls = [self.plan.seed, purpose, number], itertools.count(1)
+        key, calls = [self.experiment.seed, purpose, number], itertools.count(1)
 
         def own_streams(precoder: object, in_graph: bool) -> contextlib.AbstractContextManager:
             """Give a user's precoder its own random numbers, so that it shifts no bits or noise."""
@@ -135,7 +136,7 @@ class Model:
             before = _states(watched)
             returned = runner(size, self._ebno_db(level_db))
             drawn_from = {name: s for name, s in _states(watched).items() if s != before[name]}
-        sent, decided, sinr = _checked_output(returned, size, len(self.plan.system.streams))
+        sent, decided, sinr = _checked_output(returned, size, len(self.experiment.system.streams))
         if self.form.shape not in ((), sent.shape[1:]):
             _refuse_output(f"draws that keep their shape, {list(self.form.shape)}", sent.shape[1:])
         fits = self._graph is not None and all(streams[name].lives_in_graphs for name in drawn_from)
@@ -152,8 +153,8 @@ class Model:
 
     def _from_link(self, inputs: Mapping[str, object]) -> Callable[..., object]:
         """Call the user's function, and let the sweep's channels into its model."""
-        link, plan = self.link, self.plan
-        usual = {"system": plan.system, "precoder": plan.for_user_link[self.label]}
+        link, experiment = self.link, self.experiment
+        usual = {"system": experiment.system, "precoder": experiment.listed[self.label]}
         if link.takes_channel:  # a new block has the global precision and device
             usual["channel"] = self.feed = self._new_feed(AFRelay(), None)
         named = {**usual, **link.arguments, **inputs}
@@ -165,35 +166,34 @@ class Model:
             if not isinstance(model, TwoWayRelayLink) or type(model.channel) is not RayleighChannel:
                 expected = "a link with an argument named channel, through which they can enter"
                 raise ArgumentError("channels", expected, Described(link.name))
-            self.feed = self._new_feed(model, model.channel._antennas)  # noqa: SLF001
-            set_channel(model, self.feed)
+            model.channel = self.feed = self._new_feed(model, model.channel.user_ant)
         if isinstance(self.feed, GivenChannels) and isinstance(model, TwoWayRelayLink):
             self.feed.like = model
         return model
 
-    def _new_feed(self, like: object, user_ant: Array | None) -> GivenChannels | FadingChannel:
+    def _new_feed(self, like: object, user_ant: ArrayLike | None) -> GivenChannels | FadingChannel:
         if self.channels is not None:
             return GivenChannels(self.channels, like)
-        law = self.plan.source.model
-        return FadingChannel(self.plan.system, law, user_ant, **ops.settings(like))
+        law = self.experiment.model
+        return FadingChannel(self.experiment.system, law, user_ant, **ops.settings(like))
 
     def _form_without_shape(self) -> Form:
         if isinstance(link := self.built, TwoWayRelayLink):
             width, streams = link.num_bits_per_symbol, routing_of(link.system).streams_per_sender
             bits_per_use = width * link.coderate * streams
             return Form((), bits_per_use, width if link.encoder is None else None)
-        if self.plan.noise_dbm is not None:
+        if self.experiment.levels.noise_dbm is not None:
             expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
-            raise ArgumentError("noise_dbm", expected, self.plan.noise_dbm)
-        if self.plan.axis != "ebno_db":
+            raise ArgumentError("noise_dbm", expected, self.experiment.levels.noise_dbm)
+        if self.experiment.levels.axis != "ebno_db":
             expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
             raise ArgumentError("ebno_db", expected, None)
         return Form(())
 
     def _ebno_db(self, level_db: float) -> float:
-        if self.plan.axis == "ebno_db" or self.form.bits_per_channel_use is None:
+        if self.experiment.levels.axis == "ebno_db" or self.form.bits_per_channel_use is None:
             return level_db
-        return self.plan.snr_db(level_db) - 10 * math.log10(self.form.bits_per_channel_use)
+        return self.experiment.snr_db(level_db) - 10 * math.log10(self.form.bits_per_channel_use)
 
 
 def _by_position(model: Callable[..., object]) -> Callable[[object, object], object]:
@@ -287,66 +287,67 @@ def built_models(sweep: str) -> dict[tuple[int, str, System], Model]:
     return {}
 
 
-def model_tally(
-    plan: Plan, label: str, level_db: float, numbers: range, given: ChannelSample | None
-) -> Tally:
-    """Tally the draws with these numbers, which lie in one batch with the channels ``given``.
+def model_tally(point: OperatingPoint, draws: Draws, given: ChannelSample | None) -> Tally:
+    """Tally these draws, which lie in one batch with the channels ``given``.
 
     A model's random numbers depend on its batch size. So it always runs the whole batch, and a
     sweep with more draws later finds the same ones in the same places.
     """
-    assert plan.link is not None and plan.link.trial is not None
-    trial, size = plan.link.trial, plan.batch_size()
+    experiment, label, numbers = point.experiment, point.label, draws.numbers
+    assert experiment.link is not None and experiment.link.trial is not None
+    trial, size = experiment.link.trial, experiment.batch_size
     (sweep, case), found = trial.key, trial.findings[label]
     batch, first = divmod(numbers.start, size)
     with _ONE_AT_A_TIME:
         # A graph takes any batch size, but some Sionna channels only that of their first call.
         models, first_size = built_models(sweep), trial.size if found.mode == "graph" else size
-        model = models.get((case, label, plan.system))
+        model = models.get(key := (case, label, point.system))
         if model is None or model.size != first_size:
-            model = models[case, label, plan.system] = Model(plan, label, first_size, given)
+            model = models[key] = Model(
+                experiment, label, first_size, given, {"system": point.system}
+            )
         model.mode, model.channels = found.mode, given
-        output = model.run(COUNTING, batch, size, level_db)
+        output = model.run(COUNTING, batch, size, point.level_db)
 
-    rows, form, sent = slice(first, first + len(numbers)), found.form, is_sent(plan.system)
-    wrong, counted, is_our_link = output.wrong[rows], None, form.bits_per_channel_use is not None
-    if form.shape[-2:-1] == (sent.sum(),) and (sent.all() or is_our_link):
-        counted = sent
-        if not sent.all():  # a stream that is not sent gets any row, which does not count
-            wrong = wrong[..., sent.cumsum() - 1, :]
-    tally = error_tally(plan.system, wrong, numbers, counted, form.width)
-    if measures := measures_per_draw(plan, output, has_our_signal_path=found.has_our_signal_path):
+    rows, form, sent = slice(first, first + len(numbers)), found.form, is_sent(experiment.system)
+    wrong, is_our_link = output.wrong[rows], form.bits_per_channel_use is not None
+    by_stream = form.shape[-2:-1] == (sent.sum(),) and bool(sent.all() or is_our_link)
+    if by_stream and not sent.all():  # a stream that is not sent gets any row, which does not count
+        wrong = wrong[..., sent.cumsum() - 1, :]
+    tally = error_tally(point.system, wrong, numbers, form.width, by_stream=by_stream)
+    if measures := measures_per_draw(point, output, has_our_signal_path=found.has_our_signal_path):
         seconds = sum(report.seconds for report in output.designs) * len(numbers) / size
-        tally |= design_tally(plan, {n: v[rows] for n, v in measures.items()}, numbers, seconds)
+        tally |= design_tally(point, {n: v[rows] for n, v in measures.items()}, numbers, seconds)
     if (gains := output.gains()) is not None:
-        tally[OF_FIRST_DRAWS + "gains"] = gains[rows][:FIRST_DRAWS]
+        tally[FIRST + "gains"] = gains[rows][:FIRST_DRAWS]
     return tally
 
 
-def measures_per_draw(plan: Plan, output: Output, *, has_our_signal_path: bool) -> Measures:
+def measures_per_draw(
+    point: OperatingPoint, output: Output, *, has_our_signal_path: bool
+) -> Measures:
     """Return each draw's mean measures over its subcarriers and over an optimizer's calls. Designs
     count only if they can be shared out among the draws. SINRs that the model returns prevail."""
-    draws, streams, calls = len(output.sent), len(plan.system.streams), []
+    draws, streams, calls = len(output.sent), len(point.system.streams), []
     for report, following in itertools.zip_longest(output.reports, output.reports[1:]):
         if isinstance(report, Designed) and report.design.objective.size:
             actual = following if isinstance(following, Estimated) else report
-            calls.append(of_solver(report.design, is_for_other_csi=actual is not report))
+            calls.append(solver_measures(report.design, is_proven=actual is report))
             if has_our_signal_path and len(report.system.streams) == streams:
-                calls[-1] = _on_true_channel(report, actual, plan.wanted) | calls[-1]
+                calls[-1] = _on_true_channel(point, report, actual) | calls[-1]
     measures = {}
     if calls and not any(values.size % draws for call in calls for values in call.values()):
         for name in calls[0]:
             measures[name] = np.hstack([call[name].reshape(draws, -1) for call in calls]).mean(1)
     if output.sinr is not None:
-        for metric in all_metrics(plan.system.num_users).values():
-            if isinstance(metric, OfDesigns):
-                values = metric.measure(plan.system, output.sinr.reshape(-1, streams), plan.wanted)
-                if values is not None:
-                    measures[metric.entry] = values.reshape(draws, -1).mean(1)
+        returned = sinr_metrics(point.system, output.sinr.reshape(-1, streams), point.measuring)
+        measures |= {name: values.reshape(draws, -1).mean(1) for name, values in returned.items()}
     return measures
 
 
-def _on_true_channel(report: Designed, actual: Designed | Estimated, wanted: Wanted) -> Measures:
+def _on_true_channel(
+    point: OperatingPoint, report: Designed, actual: Designed | Estimated
+) -> Measures:
     """Return the measures of an optimizer's call, on the channels that ``actual`` has."""
     leading, groups = actual.h.shape[:-3], report.design.objective.shape
 
@@ -360,14 +361,15 @@ def _on_true_channel(report: Designed, actual: Designed | Estimated, wanted: Wan
     arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
     by_row = {name: x.reshape(-1, *x.shape[len(groups) :])[rows] for name, x in arrays.items()}
     design = Design(**by_row, history=None)
-    hops, no = ChannelState(flat(actual.h, 3), flat(actual.h_down, 3)), flat(actual.no, 0, float)
-    if actual is report and not is_shared:
-        return measures_of(report.system, wanted, design, hops, no, None)
-
-    a, u, known, err_var = flat(actual.a, 2), flat(actual.u, 2), None, None
+    true = known = ChannelState(flat(actual.h, 3), flat(actual.h_down, 3))
+    point, no = point._replace(system=report.system), flat(actual.no, 0, float)
     if isinstance(actual, Estimated):
-        known = ChannelState(flat(actual.known, 3), flat(actual.known_down, 3))
-        err_var = flat(for_each_entry(actual.err_var, actual.h.shape), 3, float)
-    seen, relay_power = on_true_channel(report.system, hops, a, u, no, known, err_var)
-    truth = Truth(a, seen.sinr(report.system), relay_power)
-    return measures_of(report.system, wanted, dataclasses.replace(design, u=u), hops, no, truth)
+        err_var = flat(actual.err_var, 3 * (actual.err_var.ndim == actual.h.ndim), float)
+        known = ChannelState(flat(actual.known, 3), flat(actual.known_down, 3), err_var)
+    if actual is not report or is_shared:
+        a, u = flat(actual.a, 2), flat(actual.u, 2)
+        seen, power = on_true_channel(point.system, CSI(true, known, known), a, u, no)
+        design = dataclasses.replace(
+            design, a=a, u=u, sinr=seen.sinr(point.system), relay_power=power
+        )
+    return measures_of(point, design, true, no, is_proven=False)

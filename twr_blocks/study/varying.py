@@ -13,21 +13,21 @@ from ..common.checks import ArgumentError, Described
 from ..common.from_text import split_options
 from ..model.fading import ChannelModel, Geometry, Rayleigh
 from ..options import AXES, BUILT_IN, THRESHOLDS, Arguments
-from ..precoders.core.base import Precoder
-from ..precoders.custom import OF_THE_CALL, Custom
-from ..precoders.table import (
+from ..precoders.base import Precoder
+from ..precoders.catalog import (
     PRECODERS,
+    SCHEMES,
     known_name,
     option_names,
     options_in,
     own_function,
     precoder,
 )
+from ..precoders.custom import CALL_KEYWORDS, Custom
 from ..results.columns import is_reserved
 from ..results.labels import as_text, texts_of
 from ..results.metric import METRICS
 from ..results.record import from_storable
-from ..schemes.table import SCHEMES
 from ..system import System, check_system
 
 _MOST_COMBINATIONS = 10_000
@@ -211,7 +211,7 @@ def _options_of(item: Any) -> list[str]:
     """Return a precoder's options. A user's has its further arguments, and a dataclass's fields."""
     if own := _own_precoder(item):
         function, given = own
-        named = [name for name in checks.parameters_of(function, 3) if name not in OF_THE_CALL]
+        named = [name for name in checks.parameters_of(function, 3) if name not in CALL_KEYWORDS]
         return [*_fields_of(function), *named, *given]
     if isinstance(item, str):
         return option_names((PRECODERS | SCHEMES)[known_name(split_options(item)[0])])

@@ -11,8 +11,8 @@ from ...model.csi import CSI, Channels
 from ...model.disturbances import has_ceiling
 from ...model.reception import Equalised, on_true_channel
 from ...model.routing import is_sent
+from ...precoders.schemes.base import Scheme, SchemeDesign
 from ...results.metric import OUTAGE
-from ...schemes.base import Outcome, Scheme
 from .. import pipeline
 from ..computed_ber import log_computed_ber
 from ..draws import Draws
@@ -159,7 +159,7 @@ class Integrand:
         left = np.maximum(1 - ratio(sinr, ceiling), _LEAST_EXCESS)
         return np.where(sinr > threshold, threshold + (sinr - threshold) / left, sinr)
 
-    def _without_plateau(self, outcome: Outcome) -> Array:
+    def _without_plateau(self, outcome: SchemeDesign) -> Array:
         """Return SINRs that are in outage where the scheme's are. A limit that S streams share
         holds them near the S-th root of the SNR, and would hide any one's fade from the chains."""
         if outcome.unshared_sinr is None:

@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array
-from ...common.checks import ArgumentError, Described
-from ...results.tally import OF_FIRST_DRAWS, Tally
-from ...stats import independence
+from ..common import checks
+from ..common.arrays import Array
+from ..common.checks import ArgumentError, Described
+from ..results.tally import FIRST, Tally
+from ..stats import independence
 
 #: How a model runs. "uncompiled" holds even for the parts that its author has compiled.
 Mode = Literal["graph", "as written", "uncompiled"]
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
     findings: Mapping[str, Findings]  #: by label, the precoders before any scheme
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class UserLink:
     """A user's link. ``trial.tried`` returns it with its ``batch_size`` and its ``trial``."""
 
@@ -64,7 +64,7 @@ class UserLink:
             raise ArgumentError("link", expected, self.function)
         keywords = [*self.arguments, "channel"] if self.takes_channel else self.arguments
         if not checks.accepts(self.function, None, None, **dict.fromkeys(keywords)):
-            got = Described(f"{self.name}({', '.join(parameters_of(self.function))})")
+            got = Described(f"{self.name}({', '.join(checks.parameters_of(self.function))})")
             raise ArgumentError("link", expected, got)
 
     @property
@@ -79,22 +79,15 @@ class UserLink:
     @property
     def takes_channel(self) -> bool:
         """True if the sweep's channels are passed to the function as an argument."""
-        free = parameters_of(self.function).keys() - self.arguments.keys()
+        free = checks.parameters_of(self.function).keys() - self.arguments.keys()
         return self.has_channels and "channel" in free
 
     def is_default(self, name: str) -> bool:
         """Return whether this argument is a plain value equal to the function's default."""
-        value, parameter = self.arguments[name], parameters_of(self.function).get(name)
+        value, parameter = self.arguments[name], checks.parameters_of(self.function).get(name)
         default = inspect.Parameter.empty if parameter is None else parameter.default
         are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
         return are_plain and value == default
-
-
-def parameters_of(function: object) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters if callable(function) else {}
-    except ValueError:  # a compiled function may have no signature
-        return {}
 
 
 class DependenceError(ArgumentError):
@@ -111,13 +104,13 @@ class Watch:
 
     def look_at(self, name: str, batch: Tally) -> None:
         """Take in the tally of a further batch, and refuse the link with this name if need be."""
-        errors = batch[OF_FIRST_DRAWS + "errors"]
+        errors = batch[FIRST + "errors"]
         is_cut_short = self._errors and len(errors) != len(self._errors[0])
         if is_cut_short or len(self._errors) == independence.BATCHES_WATCHED:
             return
         self._errors.append(errors)
-        if OF_FIRST_DRAWS + "gains" in batch:
-            self._gains.append(batch[OF_FIRST_DRAWS + "gains"])
+        if FIRST + "gains" in batch:
+            self._gains.append(batch[FIRST + "gains"])
         check_independent(name, np.array(self._gains), np.array(self._errors))
 
 

@@ -1,2 +1,0 @@
-# FORWARD
-from ..growth import take_over, undone_if_dependent  # noqa

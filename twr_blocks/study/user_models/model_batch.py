@@ -1,2 +1,0 @@
-# FORWARD
-from ..user_model import model_tally  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..config.user_link import Watch  # noqa
