@@ -71,7 +71,7 @@ def solver_measures(design: Design | SchemeDesign, *, is_proven: bool) -> Measur
 
 
 def _own_measures(
-    point: OperatingPoint, design: Design | SchemeDesign, true: ChannelState
+    point: OperatingPoint, design: Design | SchemeDesign, true: ChannelState, no: float | Array
 ) -> Measures:
     """Call a user's measures on copies, so that they can change nothing that others read."""
     measures = {}
