@@ -1,5 +1,6 @@
 """Channels, reference cases, and formulas written independently of the library's."""
 
+import inspect
 import itertools
 import json
 import subprocess
@@ -12,8 +13,7 @@ import pytest
 from scipy.special import erfc
 
 import twr_blocks as twr
-from twr_blocks.options import BUILT_IN
-from twr_blocks.study.config.cases import plan_cases
+from twr_blocks.study.planning import plan_sweep
 from twr_blocks.study.importance.integrand import Integrand
 
 ROOT = Path(__file__).parent.parent
@@ -168,30 +168,16 @@ def enumerated_ber(system, h, no, a, u):
     return rates
 
 
-def plan_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
-    """Return the plan of one importance-sampled point."""
-    shared = {
-        "metric": "ber",
-        "sampling": "importance",
-        "seed": 0,
-    }
-    built_in = BUILT_IN | options | {"user_ant": user_ant}
-    none = dict.fromkeys(["vary", "link", "batch_size", "channels_down"])
-    return plan_cases(
-        system,
-        {"only": precoder},
-        levels=dict.fromkeys(["ebno_db", "power_dbm", "noise_dbm"]) | {"snr_db": snr_db},
-        measuring=dict.fromkeys(["weights", "threshold_db", "target_rate", "measures"]),
-        channels=channels,
-        built_in=built_in,
-        **none,
-        **shared,
-    ).plans[0]
+def point_of(system, precoder, snr_db, user_ant=None, channels=None, **options):
+    """Return the operating point of an importance-sampled sweep."""
+    options |= {"user_ant": user_ant, "channels": channels, "sampling": "importance"}
+    call = inspect.signature(twr.compare).bind(system, {"only": precoder}, snr_db, **options)
+    call.apply_defaults()
+    return plan_sweep(call.arguments).experiments[0].at("only", snr_db)
 
 
-def integrand(system, precoder, snr_db, *arguments, **options):
-    plan = plan_of(system, precoder, snr_db, *arguments, **options)
-    return Integrand(plan, plan.precoders["only"], plan.no(snr_db))
+def integrand(*arguments, **options):
+    return Integrand(point_of(*arguments, **options))
 
 
 TIMES = ("design_seconds", "design_seconds_low", "design_seconds_high")

@@ -13,15 +13,17 @@ from helpers import gaussian
 from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
 
 import twr_blocks as twr
-from twr_blocks.blocks.link import Setup
+from twr_blocks.blocks.base import TensorModel
+from twr_blocks.blocks.senders import AmplifyAndForward
+from twr_blocks.model.csi import CSI
+from twr_blocks.model.modulation import modulation_of
 from twr_blocks.model import channel_errors, disturbances
-from twr_blocks.model.channel_state import check_hops
+from twr_blocks.model.channel_state import ChannelState, check_hops
 from twr_blocks.model.signal_model import model_of
 from twr_blocks.precoders.algorithms.beam_step import formulate_beams
 from twr_blocks.precoders.algorithms.joint_step import joint_step
-from twr_blocks.precoders.algorithms.optimizer import objective_of
 from twr_blocks.precoders.core.evaluation import evaluate
-from twr_blocks.precoders.fast_path import scope
+from twr_blocks.precoders import fast_path
 from twr_blocks.precoders.fast_path.formulation import formulate_every_draw
 from twr_blocks.precoders.formulation.links import dominant_links, make_links
 from twr_blocks.precoders.formulation.relay import formulate
@@ -29,7 +31,7 @@ from twr_blocks.precoders.gradients.chain import Adjoint, Terms, link_gradients
 from twr_blocks.precoders.gradients.differentiable import Differentiable
 from twr_blocks.precoders.table import PRECODERS
 from twr_blocks.solvers.problem import batch_forms
-from twr_blocks.study.simulation.true_channel import on_true_channel
+from twr_blocks.model.reception import on_true_channel
 
 #: The mean powers of so many symbols have a standard error of 0.5% to 1%.
 BY_CHANCE, BY_ROUNDING = 0.04, 1e-8
@@ -96,7 +98,8 @@ def of_user_sinr(case, design):
 
 def of_sweeps(case, design):
     """The computed BER, the rates on the true channel and importance sampling rest on this."""
-    seen, _ = on_true_channel(case.system, case.hops, design.state.a, design.state.u, 1.0)
+    csi = CSI(case.hops, case.hops, case.hops)
+    seen, _ = on_true_channel(case.system, csi, design.state.a, design.state.u, 1.0)
     return seen.sinr(case.system)[0]
 
 
@@ -105,12 +108,12 @@ def of_joint_search(case, design):
     seen = []
     precoder = twr.MaxUtility(utility=lambda sinr: seen.append(sinr) or 0.0)
     live = np.ones((1, len(case.senders)), bool)
-    joint_step(objective_of(precoder, case.system), case.hops, design.state, live)
+    joint_step(precoder.objective(case.system), case.hops, design.state, live)
     return seen[0]
 
 
 def of_beam_step(case, design):
-    objective = objective_of(twr.MaxMinSINR(), case.system)
+    objective = twr.MaxMinSINR().objective(case.system)
     state = design.state._replace(v=design.v0)
     problem = formulate_beams(case.system, case.hops, state, objective.limits(state))
     return ratios(problem, (state.u.conj() / np.sqrt(case.limits)).reshape(1, 1, -1))
@@ -142,11 +145,12 @@ def of_fast_formulation(case, design):
 def of_link(case, design):
     """Send bits through the link's blocks. A QPSK bit's LLR has the mean 2 SINR where the receiver
     is right about its SINR, and that mean squared over the variance is the true SINR."""
-    link = twr.TwoWayRelayLink(case.system, "mmse", hard_out=False, precision="double")
-    hops = [tensor(case.h), tensor(case.h_down)]
+    model = TensorModel(twr.AFRelay(precision="double"), case.system)
+    sender = AmplifyAndForward.usual(model, modulation_of(2), soft=True)
+    hops = ChannelState(tensor(case.h), tensor(case.h_down))
     bits = random_bits(len(case.senders), 2 * SYMBOLS).astype(float)
-    setup = Setup(hops, None, tensor(design.a), tensor(design.u))
-    llr = array(link._send(tensor(bits), hops, tensor(np.array(NO)), setup))  # noqa: SLF001
+    inputs = CSI(hops, hops, hops), tensor(np.array(NO)), [tensor(design.a), tensor(design.u)]
+    llr = array(sender.send(tensor(bits), *inputs))
     believed = llr * (2 * bits[case.sources] - 1)
     return believed.mean(1) / 2, believed.var(1) / 4
 
@@ -173,7 +177,7 @@ def test_every_copy_agrees_with_simulated_symbols(case, seeded):
         copies["joint search"] = of_joint_search(case, design), best
     if is_differentiable(system) and not case.errors:
         copies["gradient chain"] = of_gradient_chain(case, design), best
-    if scope.serves(system) and not case.errors:
+    if fast_path.serves(system) and not case.errors:
         copies["fast path"] = of_fast_formulation(case, design), best
     for name, (sinr, reference) in copies.items():
         np.testing.assert_allclose(sinr, reference, BY_ROUNDING, err_msg=name)
@@ -215,8 +219,8 @@ def test_the_fast_path_stands_back_from_what_it_does_not_list():
     class WithOption(twr.MaxMinSINR):
         novelty: float = 0.0
 
-    assert scope.serves(Extended()) and not scope.serves(Extended(novelty=0.1))
-    assert scope.serves_options(WithOption()) and not scope.serves_options(WithOption(novelty=1))
+    assert fast_path.serves(Extended()) and not fast_path.serves(Extended(novelty=0.1))
+    assert fast_path.serves_options(WithOption()) and not fast_path.serves_options(WithOption(novelty=1))
     assert is_differentiable(Extended(novelty=0.1))  # a user's field changes nothing in the model
 
 

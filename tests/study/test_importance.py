@@ -7,7 +7,7 @@ program, which is not in this repository.
 
 import numpy as np
 import pytest
-from helpers import coloured, integrand, plan_of
+from helpers import coloured, integrand, point_of
 from known_bers import (
     LOPSIDED,
     first_antenna,
@@ -20,14 +20,11 @@ from scipy.special import logsumexp, softmax
 import twr_blocks as twr
 from twr_blocks.blocks import ops
 from twr_blocks.model.reception import Equalised
-from twr_blocks.results.results import record_of
-from twr_blocks.study.importance.groups import users_that_fade_alike
-from twr_blocks.study.importance.proposal import Proposal
+from twr_blocks.study.computed_ber import computed_ber, log_computed_ber
+from twr_blocks.study.draws import Draws
+from twr_blocks.study.importance.fades import Proposal
 from twr_blocks.study.importance.replica import replica
-from twr_blocks.study.importance.tuning import tune
-from twr_blocks.study.simulation.built_in_link import errors_on
-from twr_blocks.study.simulation.computed_ber import computed_ber, log_computed_ber
-from twr_blocks.study.simulation.draws import Draws
+from twr_blocks.study.importance.tuning import tune, users_that_fade_alike
 
 
 @pytest.fixture(autouse=True)
@@ -182,18 +179,17 @@ def test_the_sampler_and_the_link_make_the_same_estimate_of_the_channel(correlat
     options |= {"downlink_correlation": correlation, "csi_correlation": correlation}
     of_link = integrand(system, "mmse:robust=true", 10, **options)
     x, log_bers = of_link(of_link.ordinary(np.random.default_rng(0), 16))
-    draws, channels, noise = Draws(0, range(16)), of_link.channels(x), of_link.pilot_noise(x)
-    _, seen = errors_on(of_link.plan, of_link.precoder, draws, channels, of_link.no, noise)
-    np.testing.assert_allclose(np.exp(log_bers), computed_ber(of_link.plan, seen))
+    _, seen = of_link.sent(x, Draws(0, range(16)))
+    np.testing.assert_allclose(np.exp(log_bers), computed_ber(of_link.point, seen))
 
 
 def test_aimed_draws_reach_the_fades_of_a_non_reciprocal_downlink():
     of_link = integrand(twr.System(1, 2), "mmse", 10, downlink_correlation=0.6)
-    proposal, rng = Proposal(of_link.plan, deepest=1e-4), np.random.default_rng(0)
+    proposal, rng = Proposal(of_link.experiment, deepest=1e-4), np.random.default_rng(0)
     x = proposal.aimed(of_link.ordinary(rng, 20_000), rng)
     weights = np.exp(-proposal.log_boost(x))
     assert weights.mean() == pytest.approx(1, abs=0.02)
-    for h in of_link.channels(x).now:
+    for h in of_link.channels(x).now.hops:
         least = np.linalg.svd(h[..., 0], compute_uv=False)[:, -1] ** 2
         assert np.mean(weights * (least < 1e-4)) == pytest.approx(2e-4, rel=0.2)
 
@@ -204,10 +200,10 @@ def test_aimed_draws_reach_the_fades_of_a_non_reciprocal_downlink():
 )
 def test_weighted_aimed_draws_are_ordinary_fading(system, user_ant):
     of_link, rng = integrand(system, "mmse", 10, user_ant), np.random.default_rng(0)
-    proposal = Proposal(of_link.plan, deepest=1e-3)
+    proposal = Proposal(of_link.experiment, deepest=1e-3)
     x = proposal.aimed(of_link.ordinary(rng, 20_000), rng)
     weights = np.exp(-proposal.log_boost(x))
-    h = x[:, 0][..., of_link.plan.antennas]
+    h = x[:, 0][..., of_link.experiment.antennas]
     m, columns = h.shape[1:]
     assert weights.mean() == pytest.approx(1, abs=0.02)
     gram = np.einsum("b,bmi,bmj->ij", weights, h.conj(), h) / len(h) / m
@@ -222,17 +218,17 @@ def test_random_interfering_symbols_remove_the_gaussian_approximation():
     gains = np.zeros((1, 12, 12), complex)
     gains[0, 0, 1:3] = 1, 0.3 + 0.1j
     many, noise = Equalised(gains, np.full((1, 12), 0.03)), np.full((1, 4), 0.03)
-    truth = computed_ber(plan_of(twr.System(2), "mmse", 0), Equalised(gains[:, :4, :4], noise))
-    plan, rng = plan_of(twr.System(6), "mmse", 0), np.random.default_rng(0)
-    repeats = [computed_ber(plan, many, rng)[0, 0] for _ in range(40)]
+    truth = computed_ber(point_of(twr.System(2), "mmse", 0), Equalised(gains[:, :4, :4], noise))
+    point, rng = point_of(twr.System(6), "mmse", 0), np.random.default_rng(0)
+    repeats = [computed_ber(point, many, rng)[0, 0] for _ in range(40)]
     assert np.mean(repeats) == pytest.approx(truth[0, 0], rel=0.06)
-    assert computed_ber(plan, many)[0, 0] > 10 * truth[0, 0]
+    assert computed_ber(point, many)[0, 0] > 10 * truth[0, 0]
 
 
 def test_the_guide_goes_on_falling_where_the_ber_underflows():
     sinr = np.geomspace(10, 1e12, 200)
     seen = Equalised(np.tile([[0, 1], [1, 0]], (200, 1, 1)), np.tile(1 / sinr[:, None], 2))
-    log_ber = log_computed_ber(plan_of(twr.System(1), "mmse", 0), seen)[:, 0]
+    log_ber = log_computed_ber(point_of(twr.System(1), "mmse", 0), seen)[:, 0]
     np.testing.assert_allclose(log_ber, -sinr / 2 - np.log(2 * np.pi * sinr) / 2, rtol=0.02)
 
 
@@ -259,7 +255,7 @@ def test_a_failure_that_no_fade_announces_is_not_hidden_by_a_narrow_interval():
 def test_errors_that_independent_draws_have_met_are_not_overruled():
     system = twr.System(1, 1, 3)
     results = twr.compare(system, "scaled-identity", 20, sampling="importance", draws=10_000)
-    sums = record_of(results).points[0][1].tallies[0]["replica_independent"]
+    sums = results.record.points[0][1].tallies[0]["replica_independent"]
     (before,) = results.rows()
     assert before["ber_high"] < 2e-5
 
