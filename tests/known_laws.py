@@ -58,7 +58,7 @@ def qpsk(sinr):
 def mean_over(law, snr_db, of_sinr=qpsk, path_gains=(1, 1)):
     """Return the mean over both users, with unit powers and scaled-identity."""
     no, means = 10 ** (-snr_db / 10), []
-    for gains in (path_gains, path_gains[::-1]):
+    for gains in {tuple(path_gains), tuple(path_gains[::-1])}:
         own, partner = np.ix_(*(gain * np.exp(LOGS) for gain in gains))
         means.append(law @ of_sinr(own * partner / (no * (2 * own + partner + no))) @ law)
     return float(np.mean(means))

@@ -7,14 +7,12 @@ from helpers import rayleigh
 import twr_blocks as twr
 from twr_blocks.common.arrays import adjoint, take
 from twr_blocks.model.channel_state import ChannelState
+from twr_blocks.precoders.best_sum import favours_of
 from twr_blocks.precoders.formulation.least_error import mmse_start
 from twr_blocks.precoders.formulation.links import dominant_links, top_direction
 from twr_blocks.precoders.formulation.relay import formulate
-from twr_blocks.precoders.objectives.best_sum import _favours
-from twr_blocks.precoders.objectives.criteria import SumRate
-from twr_blocks.solvers.balancing.closing import close_gaps
+from twr_blocks.solvers.balancing.branching import Goal, close_gaps
 from twr_blocks.solvers.balancing.max_min import barrier_method, dinkelbach
-from twr_blocks.solvers.phases.branching import Goal
 from twr_blocks.solvers.problem import batch_forms, batch_value, make_problem
 from twr_blocks.solvers.relaxation.cvxpy_backend import full_matrices
 from twr_blocks.solvers.relaxation.margin_sdp import native
@@ -95,10 +93,11 @@ def test_both_forms_have_the_same_true_optimum(name):
 
 def sum_rates(system, problems, start, *, is_tight):
     """The sum rates of the local search, and its number of ascents."""
-    active, criterion = np.ones((len(start), problems.size)), SumRate(np.ones(problems.size))
+    active = np.ones((len(start), problems.size))
+    criterion = twr.MaxSumRate().objective(system).criterion
     fair = barrier_method(problems, active, 1e-3, history=False).x
     given = np.stack([start.reshape(fair.shape), fair], 1)
-    starts = Starts(given, _favours(system), active, np.full(len(start), is_tight))
+    starts = Starts(given, favours_of(system), active, np.full(len(start), is_tight))
     found = multistart(problems, criterion.score(), starts, history=False)
     signals, forms = batch_forms(problems, found.x)
     return criterion.value(signals / (forms[:, : problems.size] + 1)), found.iterations

@@ -1,6 +1,7 @@
 """The cache, the threads and Ctrl-C: one that misbehaves costs no result."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,50 +15,59 @@ import pytest
 from helpers import ROOT, python, rayleigh
 
 import twr_blocks as twr
+from twr_blocks.solvers.kernels import cache
+from twr_blocks.solvers.kernels.threads import spread
+
+SMALL = """
+import sys, time, numba
+from twr_blocks.solvers.kernels.compiler import announced, callback, clock, shared
+exec(sys.argv[1])
+@shared
+def add(x, y): return x + y
+@announced("a doubler")
+def double(x): return add(x, x)
+def triple(x): return 3 * x
+real, stopped = time.perf_counter(), clock()
+triple = callback(triple, "int64(int64)")
+print(double(2), triple.ctypes(2), len(double.stats.cache_hits) + triple.cache_hits)
+assert clock() - stopped < (time.perf_counter() - real) / 2
+"""
 
 
 @pytest.fixture
 def compile_small(tmp_path):
-    """Compiles or loads a small kernel and a callback in a new process, with a cache of its own."""
-    (script := tmp_path / "small.py").write_text(
-        "import sys, numba\n"
-        "from twr_blocks.solvers.kernels.compiler import callback, entry, shared\n"
-        "exec(sys.argv[1])\n"
-        "@shared\n"
-        "def add(x, y): return x + y\n"
-        "@entry\n"
-        "def double(x): return add(x, x)\n"
-        "def triple(x): return 3 * x\n"
-        "triple = callback(triple, 'int64(int64)')\n"
-        "print(double(2), triple.ctypes(2), len(double.stats.cache_hits) + triple.cache_hits)\n"
-    )
+    """Compiles or loads a small kernel and a callback in a new process, with a cache of its own.
+    Returns both results and the number of cache hits, and what went to standard error."""
+    (script := tmp_path / "small.py").write_text(SMALL)
 
     def run(before=""):
         done = python(script, before, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+        assert done.returncode == 0, done.stderr
         return done.stdout.strip(), done.stderr
 
     return run
 
 
 @pytest.mark.slow
-def test_a_damaged_cache_is_compiled_again(compile_small, tmp_path):
-    assert compile_small() == ("4 6 0", "")
-    for pattern, damage in (
-        ("*.nbi", lambda data: b""),
-        ("*.nbc", lambda data: data[:2000] + bytes(500) + data[2500:]),
-    ):
-        for path in (tmp_path / "cache").rglob(pattern):
-            path.write_bytes(damage(path.read_bytes()))
-        printed, warned = compile_small()
-        assert printed == "4 6 0" and warned.count("is damaged; compiling again") == 1
-    assert compile_small() == ("4 6 2", "")
+def test_compiling_is_announced_and_a_damaged_cache_is_mended(compile_small, tmp_path):
+    def cached(pattern):
+        (path,) = (tmp_path / "cache").rglob(pattern)
+        return path
 
+    printed, said = compile_small()
+    assert printed == "4 6 0" and said.count("\n") == said.count("compiling a doubler") == 1
 
-def test_a_cached_caller_finds_a_shared_kernel_that_is_compiled_anew(compile_small, tmp_path):
-    compile_small()
-    lost = [path.unlink() for path in (tmp_path / "cache").rglob("small.add*")]
-    # Numba numbers the functions that it meets, and puts that number in their symbols.
-    assert lost and compile_small("numba.njit(lambda: 0)()") == ("4 6 2", "")
+    cached("small.double*.nbi").write_bytes(b"")
+    code = cached("small.triple*.nbc").read_bytes()
+    cached("small.triple*.nbc").write_bytes(code[:2000] + bytes(500) + code[2500:])
+    printed, said = compile_small()
+    assert printed == "4 6 0" and said.count("is damaged; compiling again") == 1
+
+    # A cached caller must find a shared kernel that is compiled anew, and so has another symbol:
+    # Numba numbers the functions that it meets.
+    cached("small.add*.nbi").unlink()
+    cached("small.add*.nbc").unlink()
+    assert compile_small("numba.njit(lambda: 0)()") == ("4 6 2", "")
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(compile_small):
@@ -66,15 +76,26 @@ def test_a_cache_that_cannot_be_written_is_done_without(compile_small):
     assert printed == "4 6 0" and warned.count("cannot be cached") == 1
 
 
-def test_a_design_in_a_thread_that_outlives_the_main_one():
+def test_designing_needs_no_framework_and_no_main_thread():
     code = """if True:
-        import threading, numpy as np, twr_blocks as twr
+        import sys, threading, numpy as np, twr_blocks as twr
         def late():
             threading.main_thread().join()
-            print(twr.precoder("zf")(twr.System(), np.eye(4)[..., None], 0.1).status)
+            design = twr.precoder("max-min-sinr")(twr.System(1, 1), np.ones((1, 2, 1)), 1.0)
+            print(design.status, {"tensorflow", "torch", "sionna"} & set(sys.modules))
         threading.Thread(target=late).start()
     """
-    assert python("-c", code).stdout == "feasible\n"
+    assert python("-c", code).stdout == "optimal set()\n"
+
+
+def test_the_error_of_the_first_item_is_raised_whichever_came_first(monkeypatch):
+    def fail(seconds):
+        time.sleep(seconds)
+        raise ValueError(f"after {seconds}")
+
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    with pytest.raises(ValueError, match=r"after 0\.05"):
+        spread(fail, [0.05, 0])
 
 
 def test_a_design_where_no_thread_can_start(monkeypatch):
@@ -124,81 +145,61 @@ except KeyboardInterrupt:
     process = subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True)
     try:
         assert process.stdout.readline() == "ready\n"
-        time.sleep(1)
+        time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=20)[0] == "interrupted\n"
     finally:
         process.kill()
 
 
-def test_designing_needs_no_framework():
-    code = """if True:
-        import sys, numpy as np, twr_blocks as twr
-        design = twr.precoder("max-min-sinr")(twr.System(1, 1), np.ones((1, 2, 1)), 1.0)
-        print(design.status, {"tensorflow", "torch", "sionna"} & set(sys.modules))
-    """
-    assert python("-c", code).stdout == "optimal set()\n"
-
-
-@pytest.fixture
-def package_copy(tmp_path):
+def test_compiling_needs_no_writable_folder(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(ROOT / "twr_blocks", tmp_path / "twr_blocks", ignore=ignored)
-
-
-def test_compiling_needs_no_writable_folder(package_copy):
+    package_copy = shutil.copytree(ROOT / "twr_blocks", tmp_path / "twr_blocks", ignore=ignored)
     blocker = package_copy / "solvers" / "local" / "__pycache__"
     blocker.touch()  # a file in the way of every cache, which stops root too
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"HOME": str(blocker), "XDG_CACHE_HOME": str(blocker)}
     code = """if True:
         import numpy as np
-        from twr_blocks.precoders.objectives import criteria
-        print(criteria.__file__, criteria.SumMSE(np.ones(2)).merit(np.ones((1, 2))) == 0)
+        from twr_blocks.solvers.local import score
+        mse = score.Score(score.address_of(score.log_mse), np.ones(2))
+        print(score.__file__, score.batch_scores(mse, np.ones((1, 2))) == 0)
     """
     done = python("-c", code, cwd=package_copy.parent, env=environment)
     assert done.stdout.startswith(str(package_copy)) and done.stdout.endswith("[ True]\n")
     assert done.stderr.count("no folder is writable") == 1
 
 
-@pytest.mark.slow
-def test_a_change_to_any_kernel_renames_the_cache(package_copy):
+def test_a_change_to_any_kernel_renames_the_cache(tmp_path, monkeypatch):
+    files = ["solvers/local/a.py", "solvers/relaxation/b.py", "fast_path/c.py", "fast_path/d.py"]
+    inside, other_solver, outside, its_neighbour = paths = [tmp_path / name for name in files]
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    monkeypatch.setattr(cache, "_SOLVERS", tmp_path / "solvers")
+
     def cache_names():
-        code = """if True:
-            from twr_blocks.precoders.fast_path.max_min import _evaluate_all
-            from twr_blocks.solvers.local.score import batch_scores
-            print(batch_scores.py_func.__qualname__, _evaluate_all.py_func.__qualname__)
-        """
-        return python("-c", code, cwd=package_copy.parent).stdout.split()
+        cache._digest.cache_clear()  # noqa: SLF001
+        kernels = [eval(compile("lambda: 0", path, "eval")) for path in (inside, outside)]
+        for kernel in kernels:
+            cache.cache_for(kernel)
+        return [kernel.__qualname__ for kernel in kernels]
 
     def renamed_by_editing(path):
         before = cache_names()
-        with (package_copy / path).open("a") as file:
-            file.write("# changed\n")
+        path.write_text("# changed\n")
         return [old != new for old, new in zip(before, cache_names(), strict=True)]
 
-    assert renamed_by_editing("solvers/relaxation/dual.py") == [True, True]
-    assert renamed_by_editing("precoders/fast_path/formulation.py") == [False, True]
-    # Kernels in a further folder could call the fast path's, which their digest does not cover.
-    with_kernels = [p for p in package_copy.rglob("*.py") if "kernels.compiler" in p.read_text()]
-    outside = [path for path in with_kernels if package_copy / "solvers" not in path.parents]
-    assert {path.parent.name for path in outside} == {"fast_path"}
+    assert renamed_by_editing(other_solver) == [True, True]
+    assert renamed_by_editing(its_neighbour) == [False, True]
 
 
-def test_compiling_is_announced_once_and_stops_the_clock(tmp_path):
-    (script := tmp_path / "small.py").write_text(
-        "import time\n"
-        "from twr_blocks.solvers.kernels.compiler import announced\n"
-        "from twr_blocks.solvers.kernels.waiting import clock\n"
-        "@announced('a doubler')\n"
-        "def double(x): return 2 * x\n"
-        "real, stopped = time.perf_counter(), clock()\n"
-        "print(double(2), clock() - stopped < (time.perf_counter() - real) / 2)\n"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    first, second = (python(script, env=environment) for _ in range(2))
-    assert first.stdout == "4 True\n" and first.stderr.count("compiling a doubler") == 1
-    assert second.stdout.startswith("4") and not second.stderr
+def test_kernels_outside_the_solvers_lie_in_one_folder():
+    """Those of another could call them, and its digest would not cover that."""
+    package = ROOT / "twr_blocks"
+    compiling = re.compile(r"^@(kernel|leaf|entry|shared|announced)", re.MULTILINE)
+    with_kernels = [path for path in package.rglob("*.py") if compiling.search(path.read_text())]
+    assert len({p.parent for p in with_kernels if package / "solvers" not in p.parents}) == 1
 
 
 @pytest.mark.slow

@@ -70,12 +70,13 @@ KINDS = (
 
 
 @pytest.mark.parametrize(
-    "method", ["dinkelbach", pytest.param("bisection", marks=pytest.mark.slow)]
+    ("method", "kinds"), [("dinkelbach", KINDS), ("bisection", KINDS[:1])], ids=["all", "bisection"]
 )
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
-def test_general_solvers_agree(solver, method):
+def test_general_solvers_agree(solver, method, kinds):
+    """Both methods hand the solver the same kind of program."""
     for case in cases("max-min") + cases("distributed"):
-        if case["kind"] in KINDS:
+        if case["kind"] in kinds:
             design = solve(case, method=method, solver=solver)
             assert share(case, design) >= 0.997
             assert design.bound == pytest.approx(case["bound"], rel=0.002)

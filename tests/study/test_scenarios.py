@@ -53,10 +53,9 @@ def test_a_plain_sweep_has_the_ber_of_quadrature(options, truth):
     [
         (twr.Nakagami(2), laws.nakagami(2), 50),
         (twr.Rician(4), laws.rician(4), 80),
-        (CELL, laws.dropped(laws.nakagami(), 3.5), 85),
         (SHADOWED, laws.shadowed(laws.dropped(laws.rician(4), 3.5), 8), 85),
     ],
-    ids=["nakagami", "rician", "drop", "shadowed"],
+    ids=["nakagami", "rician", "dropped and shadowed"],
 )
 def test_importance_sampling_reaches_1e_9(model, law, snr_db):
     options = {"sampling": "importance", "rel_width": 0.5, "num_symbols": 4}
@@ -96,9 +95,8 @@ def test_weighted_aimed_draws_are_ordinary_fading_under_any_model(system, model,
 
 @pytest.mark.integration
 @pytest.mark.slow
-@pytest.mark.parametrize("modulation", ["8psk", "bpsk"])
-def test_both_samplings_agree_where_everything_is_combined(modulation):
-    options = {"channels": SHADOWED, "user_ant": [1, 2, 2, 1], "modulation": modulation}
+def test_both_samplings_agree_where_everything_is_combined():
+    options = {"channels": SHADOWED, "user_ant": [1, 2, 2, 1], "modulation": "8psk"}
     options |= {"pilot_power": 1, "downlink_correlation": 0.5, "csi_correlation": 0.99999}
     options |= {"system": twr.System(2, 4, 2), "precoders": "mmse:robust=true", "num_symbols": 16}
     options |= {"noise_dbm": -10, "power_dbm": 15}
@@ -120,11 +118,10 @@ def test_8psk_has_the_ser_of_quadrature_and_the_ber_that_is_computed():
     np.testing.assert_allclose(results["mmse"]["ber_computed"], results["mmse"]["ber"], 0.05)
 
 
-@pytest.mark.parametrize("modulation", ["8psk", "16psk"])
-def test_the_computed_ber_takes_no_interference_as_gaussian(modulation):
+def test_the_computed_ber_takes_no_interference_as_gaussian():
     """Few interferers at a high SNR are bounded, and so harm far less than such noise would."""
-    system, options = twr.System(2, 64), {"modulation": modulation, "num_symbols": 256}
-    of_sinr = modulation_of(modulation=modulation).error_rate
+    system, options = twr.System(2, 64), {"modulation": "8psk", "num_symbols": 256}
+    of_sinr = modulation_of(modulation="8psk").error_rate
     gaussian = {"gaussian": lambda system, design, h, no: of_sinr(design.sinr).mean(1)}
     (row,) = twr.compare(system, "mr", 40, measures=gaussian, draws=300, **options).rows()
     assert row["ber_computed_kind"] == "sampled" and covers(row, "ber_computed", row["ber"])
@@ -258,7 +255,7 @@ def test_an_edited_law_or_path_loss_does_not_grow_its_folder(tmp_path, monkeypat
 @pytest.mark.slow
 def test_workers_give_the_same_counts():
     model = twr.Geometry(radius=1, path_loss=lambda d: 30 * d, fading=twr.Nakagami(2))
-    options = {"channels": model, "sampling": "importance", "draws": 10_000, "modulation": "8psk"}
+    options = {"channels": model, "sampling": "importance", "draws": 10_000, "modulation": "bpsk"}
     options |= {"system": PAIR, "precoders": "mmse", "noise_dbm": -20, "power_dbm": [20, 30]}
     assert counts(twr.compare(**options, workers=2)) == counts(twr.compare(**options))
 

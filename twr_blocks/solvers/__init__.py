@@ -1,12 +1,10 @@
 """Solvers that take quadratic forms and return vectors and bounds. They know nothing of relays.
 
-Each line may import those below it, and ``common.arrays``.
-docs/explanation/solvers.md derives the methods.
+Each line may import those below it. docs/explanation/solvers.md derives the methods.
 
 search/       any increasing score of the ratios: ascent from several starts, and global search
 balancing/    the max-min problem (the largest least ratio), and the least power
 local/        rounding and local ascent, from a relaxed solution to a good vector
-phases/       the true optimum where the relaxation is loose
 relaxation/   the semidefinite relaxation, its dual, and the bounds that it proves
 problem       the one form in which every problem arrives
 kernels/      compiling, linear algebra and threads, with no optimisation

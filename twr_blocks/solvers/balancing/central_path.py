@@ -9,9 +9,7 @@ from ...common.arrays import Array, take
 from ..kernels.compiler import announced, kernel, shared, whole
 from ..kernels.linalg import assign
 from ..kernels.threads import stopped
-from ..local.amplitudes import balanced
-from ..local.recovery import recover_all
-from ..local.rounding import prepare, signal_values
+from ..local.rounding import balanced, prepare, recover_all, signal_values
 from ..problem import (
     Problem,
     Solution,
@@ -23,15 +21,22 @@ from ..problem import (
     record,
     to_limit,
 )
-from ..relaxation.barrier import MAX_STEPS, DualPoint, advance, max_min_path, primal
+from ..relaxation.barrier import (
+    FIRST_C,
+    MAX_STEPS,
+    DualPoint,
+    advance,
+    first_point,
+    max_min_path,
+    primal,
+)
 from ..relaxation.dual import blank_factors, certificate, proven_bound, responses
 from ..relaxation.newton import blank_newton
-from ..relaxation.start import FIRST_C, first_point
 
 _LAST_C = 1e8  # the c beyond which rounding error outweighs what the path still gains
 _NEAR_CENTRE = 0.5  # Newton decrement below which a point is worth rounding
 _AT_CENTRE = 0.03  # Newton decrement below which the relaxation's own value can be trusted
-_FURTHER = 20  # factor on c while the rounded vector is still changing
+_C_EXTENSION = 20  # factor on c while the rounded vector is still changing
 _UNCHANGED = 0.02  # relative change in the gap, below which the rounded vector counts as final
 #: Early rounding is first tried once the rise left to a step (decrement^2 / c) is below _EARLY
 #: times the tolerance. Each failure divides that threshold by _LATER.
@@ -39,7 +44,7 @@ _EARLY, _LATER = 5.0, 4.0
 _BALANCE_SHARE = 20  # the ratios are balanced to the tolerance over this
 
 
-class Relaxed(NamedTuple):
+class PathEnd(NamedTuple):
     """The result at the end of the central path."""
 
     x: Array  #: the best vector rounded on the way
@@ -54,7 +59,7 @@ class Relaxed(NamedTuple):
 @kernel
 def _round_off(
     problem: Problem, targets: Array, point: DualPoint, tol: float, enough: float, steps: int
-) -> Relaxed:
+) -> PathEnd:
     """Round to a vector. Evaluate the relaxation too if value < ``enough`` times the bound."""
     columns = responses(problem, point.multipliers, point.gains, point.factors)
     rounder = prepare(problem, columns)
@@ -68,11 +73,11 @@ def _round_off(
         for i in range(problem.size):
             signals[i] /= noises[i]
         relaxed = max(value, least(signals, targets))
-    return Relaxed(x, value, relaxed, bound, g, columns, steps)
+    return PathEnd(x, value, relaxed, bound, g, columns, steps)
 
 
 @shared
-def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed:
+def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> PathEnd:
     """Follow the path until a rounded vector is within ``tol`` of the bound, or stops changing.
 
     Where interference alone limits the ratios, the bound settles long before the vector does.
@@ -108,7 +113,7 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> Relaxed
             vector_is_final = abs(gap - gap_before) < _UNCHANGED * gap * (1 - gap)
             if c > _LAST_C or (bound_is_tight and vector_is_final):
                 return found
-            c_final, gap_before = _FURTHER * c, gap
+            c_final, gap_before = _C_EXTENSION * c, gap
 
 
 @announced("the max-min solver")

@@ -6,12 +6,10 @@ import numpy as np
 
 from ...common.arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
-from ..local.recovery import POLISHED, recover_all
-from ..phases.branching import Goal
+from ..local.rounding import POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least
-from ..relaxation.bounds import power_bounds
-from ..relaxation.margin_sdp import Backend, MarginSDP
-from .closing import close_gaps, decide
+from ..relaxation.margin_sdp import Backend, MarginSDP, power_bounds
+from .branching import Goal, close_gaps, decide
 
 SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
 MET = 1 - SLACK / 2  #: a least ratio / target that surely counts as meeting the targets

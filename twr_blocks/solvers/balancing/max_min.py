@@ -5,12 +5,19 @@ import numpy as np
 
 from ...common.arrays import Array, put, ratio, take
 from ..kernels.threads import check_stop
-from ..local.recovery import CANDIDATES, POLISHED, recover_all
+from ..local.rounding import CANDIDATES, POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
-from ..relaxation.bounds import lone_bounds, ratio_bounds
-from ..relaxation.margin_sdp import Backend, MarginSDP, Relaxation, blank_relaxation, native
+from ..relaxation.margin_sdp import (
+    Backend,
+    MarginSDP,
+    Relaxation,
+    blank_relaxation,
+    lone_bounds,
+    native,
+    ratio_bounds,
+)
+from .branching import MOST_RATIOS, escape_local_optima
 from .central_path import follow_path
-from .closing import MOST_RATIOS, escape_local_optima
 
 _MAX_PROGRAMS = 100
 _PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
@@ -79,8 +86,8 @@ class _Sequence:
     def finish(self, tol: float) -> Solution:
         """Recover vectors. Where that leaves a gap, try again from a more accurate X, and polish
         every candidate: the best twelve would be much the same as before."""
-        x, bound = self.out.x, self.out.bound
-        x[:] = recover_all(self.problems, self.targets, self.best.responses, x, bound, tol)
+        x, bound, responses = self.out.x, self.out.bound, self.best.responses
+        x[:] = recover_all(self.problems, self.targets, responses, x, bound, tol, POLISHED)
         value = batch_value(self.problems, x, self.targets)
         rows = np.flatnonzero((value < (1 - tol) * bound) & (self.value > 0))
         if rows.size:

@@ -1,9 +1,8 @@
 """Support for the compiled code. There is no optimisation here.
 
-``compiler``, ``linking`` and ``cache`` turn functions into machine code, and ``waiting`` tells the
-user. ``simd``, ``linalg`` and ``elimination`` multiply and factorise small matrices, ``heap``
-orders boxes, and ``threads`` spreads work so that Ctrl-C can stop it. It may import
-``common.arrays`` alone.
+``compiler``, ``linking`` and ``cache`` turn functions into machine code. ``simd`` and ``linalg``
+multiply and factorise small matrices, ``heap`` orders boxes, and ``threads`` spreads work so that
+Ctrl-C can stop it.
 
 Kernels spell out their loops, because NumPy's array expressions are slow both to compile and, at
 these sizes, to run.

@@ -7,16 +7,15 @@ import pickle
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.serialize import dumps
 
 _SOLVERS = Path(__file__).parent.parent
 _warned: set[str] = set()
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
+def cache_for(function: Callable[..., object]) -> FunctionCache | NullCache:
     """Return the cache of a function that is about to be compiled."""
     # Numba checks only the function's own file for changes. A kernel may call those of the solvers
     # and of its own folder, so their digests go into the name of the cache file.
@@ -37,16 +36,16 @@ def _digest(folder: Path) -> str:
 
 
 class _NoCache(NullCache):
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         _warn_unsaved("no folder is writable")
 
 
 class _DiskCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self._cache_file: IndexDataCacheFile = _CheckedFiles(self._cache_file)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         try:
             return super().load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
@@ -55,7 +54,7 @@ class _DiskCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         try:
             super().save_overload(signature, compiled)
         except Exception as error:  # saving reads the index too, which may still be damaged
@@ -65,14 +64,14 @@ class _DiskCache(FunctionCache):
 class _CheckedFiles:
     """Cache files with a checksum per entry, since damaged machine code would crash the process."""
 
-    def __init__(self, files: Any) -> None:
+    def __init__(self, files: IndexDataCacheFile) -> None:
         self.files, self.flush = files, files.flush
 
-    def save(self, key: Any, entry: Any) -> None:
+    def save(self, key: object, entry: object) -> None:
         data = dumps((key, entry))
         self.files.save(key, (hashlib.sha256(data).digest(), data))
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         if (stored := self.files.load(key)) is None:
             return None
         checksum, data = stored

@@ -1,4 +1,4 @@
-"""Linear algebra on small, C-ordered complex matrices, for the kernels."""
+"""Linear algebra on small, C-ordered matrices, for the kernels."""
 
 import math
 
@@ -78,6 +78,24 @@ def assign(target: Array, source: Array) -> None:
     """Do ``target.flat[: source.size] = source.flat`` in a loop, which compiles far faster."""
     for i in range(source.size):
         target.flat[i] = source.flat[i]
+
+
+@kernel
+def copied(values: Array) -> Array:
+    """Return a copy of a real vector."""
+    out = np.empty(len(values))
+    assign(out, values)
+    return out
+
+
+@leaf
+def normalise(values: Array) -> None:
+    """Divide a real vector by its sum."""
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    for k in range(len(values)):
+        values[k] /= total
 
 
 @kernel
@@ -265,6 +283,30 @@ def solve_upper(a: Array, b: Array) -> None:
             store(b, i, j, add_scaled(zero(), 1 / a[i, i].real, total))
 
 
+@leaf
+def solve_in_place(a: Array, b: Array) -> None:
+    """Overwrite b with A^-1 b, and the real A with its factors. A singular A gives NaN or inf."""
+    size = len(b)
+    for k in range(size):
+        pivot = k
+        for i in range(k + 1, size):
+            if abs(a[i, k]) > abs(a[pivot, k]):
+                pivot = i
+        b[k], b[pivot] = b[pivot], b[k]
+        for j in range(size):
+            a[k, j], a[pivot, j] = a[pivot, j], a[k, j]
+        reciprocal, top = 1 / a[k, k], a[k, k + 1 :]
+        for i in range(k + 1, size):
+            factor, row = a[i, k] * reciprocal, a[i, k + 1 :]
+            b[i] -= factor * b[k]
+            for j in range(len(row)):
+                row[j] -= factor * top[j]
+    for k in range(size - 1, -1, -1):
+        b[k] /= a[k, k]
+        for i in range(k):
+            b[i] -= a[i, k] * b[k]
+
+
 @kernel
 def identity(size: int) -> Array:
     """Return the complex identity matrix."""
@@ -312,14 +354,3 @@ def dominant(a: Array, squarings: int) -> tuple[float, Array]:
     for level in range(step, -1, -1):
         value = traces[level] * math.sqrt(value)
     return value, a
-
-
-@leaf
-def take_best(values: Array) -> int:
-    """Return the index of the largest value, and set that value to minus infinity."""
-    top = 0
-    for index in range(len(values)):
-        if values[index] > values[top]:
-            top = index
-    values[top] = -np.inf
-    return top

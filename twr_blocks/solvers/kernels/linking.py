@@ -9,20 +9,23 @@ This reaches into Numba, so releases newer than the tested one take the ordinary
 
 import functools
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding
 import numba
+from llvmlite import ir
+from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 
 _TESTED_NUMBA = (0, 68)
 
 
 class _Unoptimised(JITCodeLibrary):
-    _linking_libraries: list[Any]
+    _linking_libraries: list[JITCodeLibrary]
 
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self.codegen._data_layout
 
 
@@ -31,9 +34,6 @@ class _Part(_Unoptimised):
 
     def finalize(self) -> None:
         self._finalized = True
-
-    def callees(self) -> list[Any]:
-        return self._linking_libraries
 
 
 class _Unit(_Unoptimised):
@@ -52,7 +52,7 @@ class _Unit(_Unoptimised):
         passes.run(self._final_module, builder)
 
     def finalize(self) -> None:
-        called: dict[Any, None] = {}
+        called: dict[JITCodeLibrary, None] = {}
         _collect(self._linking_libraries, called)
         # Callers go first, since LLVM drops a function that nothing calls yet.
         self._linking_libraries = [part for part in reversed(called) if part not in _shared]
@@ -60,23 +60,23 @@ class _Unit(_Unoptimised):
         super().finalize()
 
 
-def _collect(libraries: list[Any], called: dict[Any, None]) -> None:
+def _collect(libraries: list[JITCodeLibrary], called: dict[JITCodeLibrary, None]) -> None:
     for library in libraries:
         if library not in called:
             if isinstance(library, _Part):
-                _collect(library.callees(), called)
+                _collect(library._linking_libraries, called)  # noqa: SLF001
             called[library] = None
 
 
 #: A map from each shared kernel's library to what a later process must run before loading a caller.
-_shared: dict[Any, Any] = {}
+_shared: dict[JITCodeLibrary, Callable[[], None]] = {}
 
 
 def share(dispatcher: Any) -> None:
     """Let other units call this one's machine code, in place of a copy."""
     add_overload, function = dispatcher.add_overload, dispatcher.py_func
 
-    def add_shared(compiled: Any) -> None:
+    def add_shared(compiled: CompileResult) -> None:
         add_overload(compiled)
         types, symbol = compiled.signature.args, compiled.fndesc.llvm_func_name
         _shared[compiled.library] = functools.partial(
@@ -86,7 +86,7 @@ def share(dispatcher: Any) -> None:
     dispatcher.add_overload = add_shared
 
 
-def _provide(module: str, name: str, types: tuple[Any, ...], symbol: str) -> None:
+def _provide(module: str, name: str, types: tuple[object, ...], symbol: str) -> None:
     """Load or compile a shared kernel. If it is compiled, it gets a symbol other than the one by
     which a cached caller knows it."""
     dispatcher = getattr(importlib.import_module(module), name)
@@ -97,7 +97,7 @@ def _provide(module: str, name: str, types: tuple[Any, ...], symbol: str) -> Non
 
 
 class _PartCompiler(Compiler):
-    def __init__(self, typer: Any, target: Any, library: Any, *args: Any) -> None:
+    def __init__(self, typer: object, target: BaseContext, library: object, *args: object) -> None:
         library = _Part(target.codegen(), "kernel")
         # Numba files each kernel under a built-in function, which need only be unique.
         target = target.subtarget(get_executable=lambda *_: object().__sizeof__)
@@ -105,7 +105,7 @@ class _PartCompiler(Compiler):
 
 
 class _UnitCompiler(Compiler):
-    def __init__(self, typer: Any, target: Any, library: Any, *args: Any) -> None:
+    def __init__(self, typer: object, target: BaseContext, library: object, *args: object) -> None:
         library = _Unit(target.codegen(), "unit")
         library.enable_object_caching()
         super().__init__(typer, target, library, *args)

@@ -5,12 +5,14 @@ arithmetic. LLVM lowers these few operations to the vector instructions of whate
 it runs on. Loads and stores are masked at the end of a row, so no matrix needs padding.
 """
 
-from typing import Any
-
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.datamodel import DataModelManager, default_manager
+from numba.extending import models, register_model
+
+from .compiler import in_llvm
 
 WIDTH = 4
 _DOUBLES = 2 * WIDTH
@@ -27,7 +29,7 @@ class _Lanes(types.Type):
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: _Lanes) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
@@ -35,93 +37,73 @@ _LANES = _Lanes()
 _MATRIX = types.Array(types.complex128, 2, "C")
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: IRBuilder, value: Value) -> Value:
     empty = ir.Constant(ir.VectorType(value.type, _DOUBLES), None)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(_INDICES, None))
 
 
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+def _call(builder: IRBuilder, name: str, result: ir.Type, *args: Value) -> Value:
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-def _reorder(builder: Any, doubles: Any, order: list[int]) -> Any:
+def _reorder(builder: IRBuilder, doubles: Value, order: list[int]) -> Value:
     """Return the vector with the real and imaginary parts of each lane in this order."""
     indices = [2 * lane + part for lane in range(WIDTH) for part in order]
     return builder.shuffle_vector(doubles, doubles, ir.Constant(_INDICES, indices))
 
 
-def _times_j(builder: Any, lanes: Any) -> Any:
+def _times_j(builder: IRBuilder, lanes: Value) -> Value:
     signs = ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH)
     return builder.fmul(_reorder(builder, lanes, [1, 0]), signs)
 
 
-def _locate(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> tuple[Any, Any]:
+def _locate(builder: IRBuilder, matrix: Value, row: Value, column: Value) -> tuple[Value, Value]:
     """Return the address of ``matrix[row, column]``, and the mask of the lanes inside that row."""
-    array = context.make_array(_MATRIX)(context, builder, matrix)
-    columns = builder.extract_value(array.shape, 1)
-    address = builder.gep(array.data, [builder.add(builder.mul(row, columns), column)])
+    data, shape = (default_manager[_MATRIX].get(builder, matrix, f) for f in ("data", "shape"))
+    columns = builder.extract_value(shape, 1)
+    address = builder.gep(data, [builder.add(builder.mul(row, columns), column)])
     left = _splat(builder, builder.trunc(builder.sub(columns, column), ir.IntType(32)))
     lanes = ir.Constant(_INDICES, [lane // 2 for lane in range(_DOUBLES)])
     return builder.bitcast(address, _VECTOR.as_pointer()), builder.icmp_signed("<", lanes, left)
 
 
-@intrinsic
-def zero(typer: Any) -> Any:
+@in_llvm(_LANES())
+def zero(builder: IRBuilder) -> Value:
     """Return a vector whose lanes are all zero."""
-    return _LANES(), lambda *_: _ZERO
+    return _ZERO
 
 
-@intrinsic
-def load(typer: Any, matrix: Any, row: Any, column: Any) -> Any:
+@in_llvm(_LANES(_MATRIX, types.intp, types.intp))
+def load(builder: IRBuilder, matrix: Value, row: Value, column: Value) -> Value:
     """Return ``matrix[row, column:column + WIDTH]``, with zeros beyond the end of the row."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, mask = _locate(context, builder, *args)
-        return _call(
-            builder, "llvm.masked.load.v8f64.p0", _VECTOR, address, _ALIGNMENT, mask, _ZERO
-        )
-
-    return _LANES(_MATRIX, types.intp, types.intp), generate
+    address, mask = _locate(builder, matrix, row, column)
+    return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, address, _ALIGNMENT, mask, _ZERO)
 
 
-@intrinsic
-def store(typer: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+@in_llvm(types.none(_MATRIX, types.intp, types.intp, _LANES))
+def store(builder: IRBuilder, matrix: Value, row: Value, column: Value, lanes: Value) -> None:
     """Write ``matrix[row, column:column + WIDTH]``, stopping at the end of the row."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, mask = _locate(context, builder, *args[:3])
-        name = "llvm.masked.store.v8f64.p0"
-        _call(builder, name, ir.VoidType(), args[3], address, _ALIGNMENT, mask)
-
-    return types.none(_MATRIX, types.intp, types.intp, _LANES), generate
+    address, mask = _locate(builder, matrix, row, column)
+    _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), lanes, address, _ALIGNMENT, mask)
 
 
-@intrinsic
-def add_scaled(typer: Any, total: Any, factor: Any, lanes: Any) -> Any:
+@in_llvm(_LANES(_LANES, types.float64, _LANES))
+def add_scaled(builder: IRBuilder, total: Value, factor: Value, lanes: Value) -> Value:
     """Return ``total + factor * lanes`` for a real factor."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factors = _splat(builder, args[1])
-        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, factors, args[2], args[0])
-
-    return _LANES(_LANES, types.float64, _LANES), generate
+    return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, _splat(builder, factor), lanes, total)
 
 
-@intrinsic
-def times_j(typer: Any, lanes: Any) -> Any:
+@in_llvm(_LANES(_LANES))
+def times_j(builder: IRBuilder, lanes: Value) -> Value:
     """Return every lane times the imaginary unit."""
-    return _LANES(_LANES), lambda context, builder, signature, args: _times_j(builder, args[0])
+    return _times_j(builder, lanes)
 
 
-@intrinsic
-def times(typer: Any, first: Any, second: Any) -> Any:
+@in_llvm(_LANES(_LANES, _LANES))
+def times(builder: IRBuilder, first: Value, second: Value) -> Value:
     """Return the product of two vectors, lane by lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        real, imag = _reorder(builder, args[0], [0, 0]), _reorder(builder, args[0], [1, 1])
-        turned = builder.fmul(imag, _times_j(builder, args[1]))
-        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, real, args[1], turned)
-
-    return _LANES(_LANES, _LANES), generate
+    real, imag = _reorder(builder, first, [0, 0]), _reorder(builder, first, [1, 1])
+    turned = builder.fmul(imag, _times_j(builder, second))
+    return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, real, second, turned)

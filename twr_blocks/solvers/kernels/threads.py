@@ -17,7 +17,8 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+
+from .compiler import in_llvm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -90,12 +91,8 @@ def check_stop() -> None:
         raise CancelledError
 
 
-@intrinsic
-def stopped(typer: Any, address: Any) -> Any:
+@in_llvm(types.boolean(types.intp))
+def stopped(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """Return, inside a kernel, whether the stop flag at this address has been raised."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flag = builder.inttoptr(args[0], ir.IntType(8).as_pointer())
-        return builder.trunc(builder.load_atomic(flag, "monotonic", 1), ir.IntType(1))
-
-    return types.boolean(types.intp), generate
+    flag = builder.inttoptr(address, ir.IntType(8).as_pointer())
+    return builder.trunc(builder.load_atomic(flag, "monotonic", 1), ir.IntType(1))

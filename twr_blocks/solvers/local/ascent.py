@@ -1,18 +1,20 @@
-"""Local ascent: BFGS inside the method of multipliers, for any model of the ratios."""
+"""Local ascent: BFGS inside the method of multipliers, for any model of the ratios. The augmented
+Lagrangian gives the least ratio and the largest power a gradient."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, whole
-from ..kernels.linalg import assign, dot, vector
+from ..kernels.linalg import assign, clear, copied, dot, vector
 from ..kernels.threads import stopped
-from .augmented_lagrangian import AugmentedLagrangian, first_lagrangian
-from .score import LEAST_RATIO, Score
+from .score import LEAST_RATIO, Score, score_with_slopes
 
+_TINY = 1e-200  # this stands for a ratio of zero under a logarithm
+_NEVER_THE_WORST = -1e4  # the loss of a ratio without a target
 _ROUNDS = 14  # the most rounds of the method of multipliers
 _PENALTY = 24.0  # the penalty parameter; a larger one needs fewer rounds, but more steps in each
 _FIRST_ACCURACY, _TIGHTENING = 1e-3, 4  # the first round's accuracy, and its divisor per round
@@ -21,6 +23,97 @@ _BACKTRACKS = 12
 _ARMIJO = 1e-4  # the share of its promised rise that a step must deliver
 _SHORTEST_BACKTRACK = 0.1  # the shortest next step length, as a share of the one before
 _LEAST_CURVATURE = 1e-8  # with less relative curvature, a BFGS update would be rounding error
+Work = TypeVar("Work")
+
+
+class AugmentedLagrangian(NamedTuple):
+    """The state of the method of multipliers, which smooths the minimum over the ratios and the
+    maximum over the powers. It is exact once the estimates are the Lagrange multipliers."""
+
+    ratio_multipliers: Array  #: [U]: estimates of the ratios' multipliers, on the simplex
+    power_multipliers: Array  #: [L]: estimates of the powers' multipliers, on the simplex
+    penalty: float  #: the penalty parameter; infinity gives the exact minimum and maximum
+
+
+@kernel
+def _first_lagrangian(size: int, limits: int, penalty: float) -> AugmentedLagrangian:
+    """Return the state in which all ratios, and all powers, have equal multipliers."""
+    lagrangian = AugmentedLagrangian(vector(size), vector(limits), penalty)
+    for i in range(size):
+        lagrangian.ratio_multipliers[i] = 1 / size
+    for m in range(limits):
+        lagrangian.power_multipliers[m] = 1 / limits
+    return lagrangian
+
+
+@leaf
+def augmented_score(
+    score: Score, values: Array, lagrangian: AugmentedLagrangian, slopes: Array, estimates: Array
+) -> float:
+    """Return the augmented score. Write its gradient in the ratios, and the next estimates."""
+    if score.address != LEAST_RATIO:
+        return score_with_slopes(score, values, slopes)
+    size, losses = len(values), slopes
+    for i in range(size):
+        target = score.parameters[i]
+        losses[i] = math.log(target / max(values[i], _TINY)) if target > 0 else _NEVER_THE_WORST
+    loss = _augmented_max(
+        losses, lagrangian.ratio_multipliers, lagrangian.penalty / size, estimates
+    )
+    for i in range(size):
+        slopes[i] = estimates[i] / max(values[i], _TINY)
+    return -loss
+
+
+@leaf
+def augmented_power(
+    powers: Array, lagrangian: AugmentedLagrangian, slopes: Array, estimates: Array
+) -> float:
+    """Return the augmented largest power. Write its gradient, and the next estimates."""
+    count, mean, relative = len(powers), 0.0, slopes
+    if count == 1:
+        slopes[0] = estimates[0] = 1.0
+        return powers[0]
+    for m in range(count):
+        mean += powers[m] / count
+    for m in range(count):
+        relative[m] = powers[m] / mean
+    penalty = lagrangian.penalty / count
+    peak = rest = _augmented_max(relative, lagrangian.power_multipliers, penalty, estimates)
+    for m in range(count):
+        rest -= estimates[m] * relative[m]
+    for m in range(count):
+        slopes[m] = estimates[m] + rest / count
+    return mean * peak
+
+
+@leaf
+def _augmented_max(values: Array, estimates: Array, penalty: float, weights: Array) -> float:
+    """Return max w . values - |w - estimates|^2 / (2 penalty) over the simplex, and write its w."""
+    count, top = len(values), 0
+    for i in range(count):
+        if values[i] > values[top]:
+            top = i
+    if penalty == np.inf:
+        clear(weights)
+        weights[top] = 1.0
+        return values[top]
+    for i in range(count):
+        weights[i] = estimates[i] + penalty * (values[i] - values[top])
+    level, kept = -1.0, -1  # Michelot's projection on the simplex
+    for _ in range(count + 1):
+        total, above = 0.0, 0
+        for i in range(count):
+            if weights[i] > level:
+                total, above = total + weights[i], above + 1
+        if above == kept:
+            break
+        level, kept = (total - 1) / above, above
+    value = 0.0
+    for i in range(count):
+        weights[i] = max(weights[i] - level, 0.0)
+        value += weights[i] * values[i] - (weights[i] - estimates[i]) ** 2 / (2 * penalty)
+    return value
 
 
 class Slope(NamedTuple):
@@ -111,9 +204,9 @@ def _move(climb: _Climb, length: float) -> None:
 
 
 def make_ascent(
-    evaluate: Callable[[Any, Any, Score, AugmentedLagrangian, Slope], None],
-    precondition: Callable[[Any, Any, Slope], Array],
-) -> Callable[[Any, Any, int, Array, Score, float], tuple[Array, float, int]]:
+    evaluate: Callable[[Any, Work, Score, AugmentedLagrangian, Slope], None],
+    precondition: Callable[[Any, Work, Slope], Array],
+) -> Callable[[Any, Work, int, Array, Score, float], tuple[Array, float, int]]:
     """Return the ascent kernel for one kind of model, and of its work arrays.
 
     ``evaluate`` fills in a slope, given its point. It scales that to the tightest limit, so the
@@ -123,7 +216,7 @@ def make_ascent(
 
     @leaf
     def line_search(
-        model: Any, work: Any, climb: _Climb, score: Score, lagrangian: AugmentedLagrangian
+        model: Any, work: Work, climb: _Climb, score: Score, lagrangian: AugmentedLagrangian
     ) -> float:
         """Return the length of a step, and leave its end in ``there``. Each try fits a parabola."""
         here, there, direction = climb.here, climb.there, climb.direction
@@ -142,7 +235,7 @@ def make_ascent(
     @leaf
     def climb_by_bfgs(
         model: Any,
-        work: Any,
+        work: Work,
         climb: _Climb,
         score: Score,
         lagrangian: AugmentedLagrangian,
@@ -165,19 +258,18 @@ def make_ascent(
 
     @kernel
     def ascend(
-        model: Any, work: Any, limits: int, x: Array, score: Score, tol: float
+        model: Any, work: Work, limits: int, x: Array, score: Score, tol: float
     ) -> tuple[Array, float, int]:
         """Return the best point met, its exact score and the number of steps. ``tol`` is the
         relative gain in the ratios that is not worth another step."""
-        lagrangian, n = first_lagrangian(model.size, limits, _PENALTY), len(x)
-        exact = first_lagrangian(model.size, limits, np.inf)
+        lagrangian, n = _first_lagrangian(model.size, limits, _PENALTY), len(x)
+        exact = _first_lagrangian(model.size, limits, np.inf)
         here, there = _blank_slope(n, model.size, limits), _blank_slope(n, model.size, limits)
         climb = _Climb(here, there, np.empty((n, n)), vector(n), vector(n), vector(n))
         is_smooth = limits == 1 and score.address != LEAST_RATIO  # no min or max to smooth
         accuracy = tol if is_smooth else max(tol, _FIRST_ACCURACY)
         steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * n
-        best, best_value, augmented_value, needs_metric = vector(n), -np.inf, np.inf, True
-        assign(best, x)
+        best, best_value, augmented_value, needs_metric = copied(x), -np.inf, np.inf, True
         assign(here.point, x)
         for stage in range(_ROUNDS + 1):
             # Judge the point by its exact score. The rounds end when the augmented one agrees.

@@ -1,4 +1,4 @@
-"""The conditions of a local optimum, and their Jacobian.
+"""The conditions of a local optimum, and their Jacobian, on a batch of dense matrices.
 
 With ratio_i = signal_i / (form_i + 1), an optimum is a stationary point of the Lagrangian
 
@@ -11,17 +11,69 @@ The unknowns are X as a real vector, the multipliers (lambda, nu), and the least
 A gradient is the derivative in the conjugate of X.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, energy, ratio
-from ..problem import batch_least
-from .dense_forms import DenseForms, Weights, solve_each
+from ..problem import Problem, batch_grams, batch_least, tap_matrices
 from .score import LEAST_RATIO, Score, batch_scores, batch_slopes
 
 _RIDGE = 1e-13  # a relative ridge, so that constraints with one gradient share their multiplier
 _NUDGE = 1e-6  # the relative step of the differences that give a smooth score's curvature
+
+
+class Weights(NamedTuple):
+    """The weights in sum signals_i signal_i - sum noises_i form_i - sum powers_m power_m."""
+
+    signals: Array  #: [B, U]
+    noises: Array  #: [B, U]
+    powers: Array  #: [B, L]
+
+
+class DenseForms(NamedTuple):
+    """The forms tr(X grams_k X^H), each less its squared taps. X is flattened to n entries."""
+
+    grams: Array  #: [B, U + L, d, d]
+    taps: Array  #: [B, S / U, U, n]: the vectors whose inner products with X are the taps
+
+    def gradients(self, x: Array) -> tuple[Array, Array]:
+        """Return the gradients in X* of the signals [B, U, n] and of the forms [B, U + L, n]."""
+        draws, count, columns, _ = self.grams.shape
+        tap_grads = np.vecdot(self.taps, x[:, None, None])[..., None] * self.taps
+        form_grads = (x.reshape(draws, 1, -1, columns) @ self.grams).reshape(draws, count, -1)
+        form_grads[:, : self.taps.shape[2]] -= tap_grads.sum(1)
+        return tap_grads[:, 0], form_grads
+
+    def matrix(self, weights: Weights) -> Array:
+        """Return Z [B, n, n] such that the weighted form is -x^H Z x."""
+        (draws, count, columns, _), size = self.grams.shape, self.taps.shape[-1]
+        on_taps = np.repeat(weights.noises[:, None], self.taps.shape[1], axis=1)
+        on_taps[:, 0] += weights.signals
+        scaled = (-on_taps[..., None] * self.taps).reshape(draws, -1, size)
+        z = np.swapaxes(scaled, 1, 2) @ self.taps.reshape(draws, -1, size).conj()
+        on_grams = np.concatenate([weights.noises, weights.powers], 1)[:, None]
+        gram = (on_grams @ self.grams.reshape(draws, count, -1)).reshape(draws, columns, columns)
+        for row in (slice(first, first + columns) for first in range(0, size, columns)):
+            z[:, row, row] += gram.conj()
+        return z
+
+
+def dense_forms(problems: Problem) -> DenseForms:
+    """Return a batch as dense matrices. This suits problems of up to some hundred unknowns."""
+    grams, taps = batch_grams(problems), tap_matrices(problems)
+    return DenseForms(grams, taps.reshape(len(taps), -1, problems.size, taps[0, 0].size))
+
+
+def solve_each(matrices: Array, sides: Array) -> Array:
+    """Solve each system for ``sides`` [B, n] or [B, n, k]. A singular matrix gives NaN."""
+    try:
+        return np.linalg.solve(matrices, np.atleast_3d(sides)).reshape(sides.shape)
+    except np.linalg.LinAlgError:
+        if len(sides) == 1:
+            return sides * np.nan
+    halves = slice(len(sides) // 2), slice(len(sides) // 2, None)
+    return np.concatenate([solve_each(matrices[half], sides[half]) for half in halves])
 
 
 class Iterate(NamedTuple):
@@ -48,14 +100,14 @@ class Iterate(NamedTuple):
 
 def iterate_at(forms: DenseForms, x: Array) -> Iterate:
     """Return the iterate at ``x`` [B, n], without scaling ``x`` to its limits."""
-    of_signals, of_forms = (gradient.view(float) for gradient in forms.gradients(x))
-    users, real_x = of_signals.shape[1], x.view(float)[:, None]
-    values = np.vecdot(of_forms, real_x)
-    noises, of_noises = np.maximum(values[:, :users], 0) + 1, of_forms[:, :users]
-    ratios = np.abs(np.vecdot(of_signals, real_x)) / noises
-    of_ratios = (of_signals - ratios[..., None] * of_noises) / noises[..., None]
-    gradients = np.concatenate([of_ratios, -of_forms[:, users:]], 1)
-    return Iterate(x, ratios, noises, values[:, users:], of_noises, gradients)
+    signal_grads, form_grads = (gradient.view(float) for gradient in forms.gradients(x))
+    users, real_x = signal_grads.shape[1], x.view(float)[:, None]
+    values = np.vecdot(form_grads, real_x)
+    noises, noise_grads = np.maximum(values[:, :users], 0) + 1, form_grads[:, :users]
+    ratios = np.abs(np.vecdot(signal_grads, real_x)) / noises
+    ratio_grads = (signal_grads - ratios[..., None] * noise_grads) / noises[..., None]
+    gradients = np.concatenate([ratio_grads, -form_grads[:, users:]], 1)
+    return Iterate(x, ratios, noises, values[:, users:], noise_grads, gradients)
 
 
 def value(score: Score, point: Iterate) -> Array:
@@ -71,10 +123,10 @@ def _level(score: Score, point: Iterate) -> Array:
 
 def slacks(score: Score, point: Iterate) -> Array:
     """Return the relative slacks [B, U + L], infinite for a ratio that is no constraint."""
-    of_ratios = np.full_like(point.ratios, np.inf)
+    for_ratios = np.full_like(point.ratios, np.inf)
     if score.address == LEAST_RATIO:
-        of_ratios = 1 - ratio(_level(score, point)[:, None] * score.parameters, point.ratios)
-    return np.concatenate([of_ratios, 1 - point.powers], 1)
+        for_ratios = 1 - ratio(_level(score, point)[:, None] * score.parameters, point.ratios)
+    return np.concatenate([for_ratios, 1 - point.powers], 1)
 
 
 def estimate_multipliers(score: Score, point: Iterate, binding: Array) -> Array:
@@ -87,8 +139,8 @@ def estimate_multipliers(score: Score, point: Iterate, binding: Array) -> Array:
         unit = np.vecdot(multipliers[:, :users], point.ratios)
         return ratio(multipliers, unit[:, None])
     slopes = batch_slopes(score, point.ratios)
-    of_score = (slopes[..., None] * point.gradients[:, :users]).sum(1)
-    multipliers = -scales * solve_each(gram, np.vecdot(units, of_score[:, None]))
+    score_grad = (slopes[..., None] * point.gradients[:, :users]).sum(1)
+    multipliers = -scales * solve_each(gram, np.vecdot(units, score_grad[:, None]))
     multipliers[:, :users] = slopes
     return multipliers
 
@@ -98,12 +150,12 @@ def residuals(score: Score, point: Iterate, multipliers: Array, binding: Array) 
     users = point.ratios.shape[1]
     if score.address == LEAST_RATIO:
         above = point.ratios - _level(score, point)[:, None] * score.parameters
-        of_ratios = np.where(binding[:, :users], above, multipliers[:, :users])
+        for_ratios = np.where(binding[:, :users], above, multipliers[:, :users])
     else:
-        of_ratios = multipliers[:, :users] - batch_slopes(score, point.ratios)
-    of_powers = np.where(binding[:, users:], 1 - point.powers, multipliers[:, users:])
+        for_ratios = multipliers[:, :users] - batch_slopes(score, point.ratios)
+    for_powers = np.where(binding[:, users:], 1 - point.powers, multipliers[:, users:])
     gradient = (multipliers[:, None] @ point.gradients)[:, 0]
-    return np.concatenate([gradient, of_ratios, of_powers, np.zeros((len(gradient), 1))], 1)
+    return np.concatenate([gradient, for_ratios, for_powers, np.zeros((len(gradient), 1))], 1)
 
 
 def jacobian(
@@ -112,7 +164,7 @@ def jacobian(
     point: Iterate,
     multipliers: Array,
     binding: Array,
-    damping: Any,
+    damping: Array | float,
 ) -> Array:
     """Return the Jacobian of the :func:`residuals`. ``damping`` [B] adds curvature, as a share of
     that of the powers."""
@@ -132,7 +184,9 @@ def jacobian(
     return out
 
 
-def _hessian(forms: DenseForms, point: Iterate, multipliers: Array, damping: Any) -> Array:
+def _hessian(
+    forms: DenseForms, point: Iterate, multipliers: Array, damping: Array | float
+) -> Array:
     """Return the Lagrangian's Hessian [B, 2n, 2n], with curvature added in X's free phase."""
     (draws, size), users = point.x.shape, point.ratios.shape[1]
     weights = point.weights(multipliers)
@@ -142,9 +196,9 @@ def _hessian(forms: DenseForms, point: Iterate, multipliers: Array, damping: Any
     rows = np.stack([z.conj(), 1j * z.conj()], 2).reshape(draws, 2 * size, size)
 
     turn = (1j * point.x * np.sqrt(np.abs(price)) / energy(point.x)[:, None]).view(float)[:, None]
-    of_ratios = 2 * weights.signals[..., None] * point.gradients[:, :users]
-    left = np.concatenate([of_ratios, point.of_noises, turn], 1)
-    right = np.concatenate([point.of_noises, of_ratios, turn], 1)
+    ratio_grads = 2 * weights.signals[..., None] * point.gradients[:, :users]
+    left = np.concatenate([ratio_grads, point.of_noises, turn], 1)
+    right = np.concatenate([point.of_noises, ratio_grads, turn], 1)
     return -(rows.view(float) + np.swapaxes(left, 1, 2) @ right)
 
 

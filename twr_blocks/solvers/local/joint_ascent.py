@@ -22,11 +22,18 @@ from ..kernels.linalg import (
     set_product,
     vector,
 )
-from .ascent import Slope, make_ascent
-from .augmented_lagrangian import AugmentedLagrangian, augmented_score
-from .joint_point import JointProblem, View, blank_view, group_square, observe, place_of
+from .ascent import AugmentedLagrangian, Slope, augmented_score, make_ascent
+from .joint_point import (
+    JointProblem,
+    View,
+    blank_view,
+    group_square,
+    observe,
+    pick_noise,
+    place_of,
+    subtract_cost_gradient,
+)
 from .score import Score
-from .signal_noise import one_of, subtract_cost_gradient
 
 _LONGEST_START = 0.995  # at full length the slope in |z| vanishes, so a search starts inside
 _VECTOR_DAMPING = 0.2  # curvature in z that the Gauss-Newton terms leave out, per unit of score
@@ -223,7 +230,7 @@ def _search(
 ) -> None:
     down, up, noise, limits = models[:4]
     for b in range(len(points)):
-        before, after = one_of(models.before, b), one_of(models.after, b)
+        before, after = pick_noise(models.before, b), pick_noise(models.after, b)
         model = JointProblem(down[b], up[b], noise[b], limits[b], before, after, *models[6:])
         own_score = Score(score.address, parameters[b])
         work = _blank_work(model)

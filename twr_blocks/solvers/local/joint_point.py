@@ -19,11 +19,92 @@ from typing import NamedTuple
 
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf
-from ..kernels.linalg import abs2, assign, blank, clear, matrix, scaled, set_product, vector
-from .augmented_lagrangian import AugmentedLagrangian, augmented_power
-from .signal_noise import NoiseWork, SignalNoise, blank_noise_work, probe
+from ..kernels.linalg import (
+    abs2,
+    add_multiple,
+    assign,
+    blank,
+    clear,
+    dot,
+    matrix,
+    scaled,
+    set_adjoint_product,
+    set_product,
+    vector,
+)
+from .ascent import AugmentedLagrangian, augmented_power
 
-_TINY = 1e-150  # added to |z|^2, so that sin|z| / |z| is defined at zero
+_TINY_VARIANCE = 1e-300  # added to a variance, so that its root can be divided by
+_TINY_SQUARE = 1e-150  # added to |z|^2, so that sin|z| / |z| is defined at zero
+
+
+class SignalNoise(NamedTuple):
+    """Noise whose variances follow a signal matrix Y; in NumPy code, a batch of them.
+
+    Source g has the variance sum_k shares[g, k] |row k of (probes Y)|^2, and arrives along column g
+    of ``directions``. Without any source, all three matrices are empty.
+    """
+
+    probes: Array  #: [K, rows of Y] complex
+    shares: Array  #: [G, K] non-negative
+    directions: Array  #: [rows of the result, G] complex
+
+
+@kernel
+def pick_noise(batch: SignalNoise, index: int) -> SignalNoise:
+    """Return the noise of one problem of a batch."""
+    return SignalNoise(batch.probes[index], batch.shares[index], batch.directions[index])
+
+
+class NoiseWork(NamedTuple):
+    """The work arrays for one noise. :func:`_probe` overwrites the first three."""
+
+    probed: Array  #: probes Y, [K, columns of Y]
+    powers: Array  #: [K]: the squared norms of its rows
+    deviations: Array  #: [G]: the sources' standard deviations
+    costs: Array  #: [G]: how much the score falls per unit of each variance; the caller's to write
+    probe_costs: Array  #: [K]: the same per unit of each probe's power
+    gradient: Array  #: in the shape of Y
+
+
+@kernel
+def _blank_noise_work(noise: SignalNoise, columns: int) -> NoiseWork:
+    """Allocate the work arrays for a Y with so many columns."""
+    (probes, rows), sources = noise.probes.shape, len(noise.shares)
+    return NoiseWork(
+        probed=blank(probes, columns),
+        powers=vector(probes),
+        deviations=vector(sources),
+        costs=vector(sources),
+        probe_costs=vector(probes),
+        gradient=blank(rows, columns),
+    )
+
+
+@leaf
+def _probe(noise: SignalNoise, signal: Array, work: NoiseWork) -> None:
+    """Write the sources' standard deviations."""
+    set_product(work.probed, noise.probes, signal)
+    clear(work.powers)
+    for k in range(len(work.powers)):
+        for c in range(signal.shape[1]):
+            work.powers[k] += abs2(work.probed[k, c])
+    for g in range(len(work.deviations)):
+        work.deviations[g] = math.sqrt(dot(noise.shares[g], work.powers) + _TINY_VARIANCE)
+
+
+@leaf
+def subtract_cost_gradient(noise: SignalNoise, work: NoiseWork, out: Array) -> None:
+    """Subtract the gradient in the conjugate of Y of the sum of the variances times their costs."""
+    probed, probe_costs = work.probed, work.probe_costs
+    clear(probe_costs)
+    for k in range(len(probed)):
+        for g in range(len(work.costs)):
+            probe_costs[k] += work.costs[g] * noise.shares[g, k]
+        for c in range(probed.shape[1]):
+            probed[k, c] = scaled(probed[k, c], probe_costs[k])
+    set_adjoint_product(work.gradient, noise.probes, probed)
+    add_multiple(out, -1.0, work.gradient)
 
 
 class JointProblem(NamedTuple):
@@ -73,12 +154,12 @@ def blank_view(model: JointProblem) -> View:
         b=matrix(outputs, rows),
         sinc=vector(size),
         vectors=matrix(width, size),
-        before=blank_noise_work(model.before, size),
+        before=_blank_noise_work(model.before, size),
         inputs=inputs,
         outputs=blank(outputs, columns),
         powers=vector(limits),
         power_slopes=vector(limits),
-        after=blank_noise_work(model.after, columns),
+        after=_blank_noise_work(model.after, columns),
         received=blank(width, columns),
         equations=blank(width // size, width // size + 1),
         filters=matrix(size, width),
@@ -95,7 +176,7 @@ def place_of(model: JointProblem, n: int) -> int:
 @leaf
 def group_square(model: JointProblem, z: Array, group: int) -> float:
     """Return |z|^2 of one group of vectors."""
-    antennas, square = len(z) // model.size, _TINY
+    antennas, square = len(z) // model.size, _TINY_SQUARE
     for n in range(model.groups[group] * antennas, model.groups[group + 1] * antennas):
         square += abs2(z[n])
     return square
@@ -109,14 +190,14 @@ def observe(
     ``estimates`` are the powers' multipliers for the next round."""
     _unpack(model, x, view.b, view.sinc, view.vectors)
     if len(model.before.shares):
-        probe(model.before, view.vectors, view.before)
+        _probe(model.before, view.vectors, view.before)
     _write_inputs(model, view.vectors, view.before.deviations, view.inputs)
     set_product(view.outputs, view.b, view.inputs)
     _write_powers(model.limits, view.outputs, view.powers)
     power = augmented_power(view.powers, lagrangian, view.power_slopes, estimates)
     set_product(view.received, model.down, view.outputs)
     if len(model.after.shares):
-        probe(model.after, view.outputs, view.after)
+        _probe(model.after, view.outputs, view.after)
 
     # B is not scaled to its limit; the identity in each covariance is scaled by the power instead.
     antennas = len(view.equations)
@@ -158,11 +239,11 @@ def _write_inputs(model: JointProblem, vectors: Array, spreads: Array, inputs: A
 def _write_powers(limits: Array, outputs: Array, powers: Array) -> None:
     clear(powers)
     for d in range(len(outputs)):
-        of_row = 0.0
+        row_energy = 0.0
         for c in range(outputs.shape[1]):
-            of_row += abs2(outputs[d, c])
+            row_energy += abs2(outputs[d, c])
         for m in range(len(powers)):
-            powers[m] += limits[m, d] * of_row
+            powers[m] += limits[m, d] * row_energy
 
 
 @leaf

@@ -9,10 +9,8 @@ from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, whole
 from ..kernels.linalg import abs2, add_row, assign, blank, scaled, set_product, vector
 from ..problem import Problem, Values, atom_of, blank_values, evaluate, to_limit, write_atom_weights
-from ..relaxation.dual import blank_factors, factorise, owner
-from ..relaxation.inverse import dense_inverse
-from .ascent import Slope, make_ascent
-from .augmented_lagrangian import AugmentedLagrangian, augmented_power, augmented_score
+from ..relaxation.dual import blank_factors, dense_inverse, factorise, owner
+from .ascent import AugmentedLagrangian, Slope, augmented_power, augmented_score, make_ascent
 from .score import Score
 
 

@@ -1,4 +1,4 @@
-"""Newton's method along the central path of the dual problem.
+"""Newton's method along the central path of the dual problem, and its starting points.
 
 The path is the maximiser, for growing c, of
 
@@ -15,9 +15,17 @@ import numpy as np
 
 from ...common.arrays import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
-from ..kernels.linalg import abs2, assign, dot, table, vector
+from ..kernels.linalg import abs2, assign, copied, dot, normalise, table, vector
 from ..problem import Problem, values_of
-from .dual import Factors, certificate, coupling, factorise, proven_bound, whitened_taps
+from .dual import (
+    Factors,
+    blank_factors,
+    certificate,
+    coupling,
+    factorise,
+    proven_bound,
+    whitened_taps,
+)
 from .newton import Newton, differentiate
 
 MAX_STEPS = 200  #: the most Newton steps on one path
@@ -36,6 +44,12 @@ _TRIALS = (
     *((n, True) for n in range(5)),
     *((n, False) for n in (3, 4, 6, 8, 10, 13, 16)),
 )
+
+FIRST_C = 85.0  #: the path's weight at its start; a larger one saves steps unless the start is poor
+_MOST_SWEEPS = 8  # each sweep costs about half a Newton step
+_EVEN_ENOUGH = 1.5  # the strongest share over the weakest, from which Newton's method is quicker
+_LEAST_PROGRESS = 0.95  # a sweep must lower the strongest share by this factor to earn another
+_LARGEST_SHRINK, _MOST_SHRINKS = 0.75, 400  # together they reach 240 decades down
 
 
 class Path(NamedTuple):
@@ -84,7 +98,7 @@ def locate(
 
 
 @kernel
-def inner_t(g: Array, targets: Array, c: float) -> float:
+def _inner_t(g: Array, targets: Array, c: float) -> float:
     """Return a t about as far below the largest that G allows as the path is at this c."""
     return (1 - _DEPTH / c) / proven_bound(g, targets)
 
@@ -196,7 +210,7 @@ def _whiten_sides(path: Path, point: DualPoint, c: float, newton: Newton) -> Non
 
 @kernel
 def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Factors) -> float:
-    return inner_t(certificate(problem, mu, room), targets, c)
+    return _inner_t(certificate(problem, mu, room), targets, c)
 
 
 @leaf
@@ -239,3 +253,48 @@ def _line_search(
             return True
     _factorise_at(problem, path.targets, mu, point.t[0], point)
     return False
+
+
+@shared
+def first_point(problem: Problem, targets: Array) -> DualPoint:
+    """Return a feasible point where each ratio alone would reach a similar share of its target.
+
+    The multipliers span as many decades as the ratios' strengths, a long way for Newton's method.
+    So each sweep scales every kappa by the weakest share over its own.
+    """
+    size, multipliers = problem.size, vector(len(problem.weights))
+    for k in range(len(multipliers)):
+        if k >= size or targets[k] > 0:
+            multipliers[k] = 1 / (len(multipliers) - size)
+    strongest_before, room = np.inf, blank_factors(problem)
+    for sweep in range(_MOST_SWEEPS):
+        normalise(multipliers[:size])
+        g = certificate(problem, multipliers, room)
+        weakest, strongest = np.inf, 0.0
+        for i in range(size):
+            if targets[i] > 0:
+                share = g[i, i].real / targets[i]
+                weakest, strongest = min(weakest, share), max(strongest, share)
+        is_uneven = 0 < _EVEN_ENOUGH * weakest < strongest
+        is_improving = strongest < _LEAST_PROGRESS * strongest_before
+        if sweep == _MOST_SWEEPS - 1 or not (is_uneven and is_improving):
+            break
+        strongest_before = strongest if sweep else np.inf  # the first sweep may well raise it
+        for i in range(size):
+            if targets[i] > 0:
+                multipliers[i] *= weakest / (g[i, i].real / targets[i])
+    return locate(problem, targets, multipliers, _inner_t(g, targets, FIRST_C), room)
+
+
+@kernel
+def make_feasible(problem: Problem, targets: Array, mu: Array, share: float) -> DualPoint:
+    """Take ever more from kappa, starting with this share, until Z is positive definite."""
+    moved, room = copied(mu), blank_factors(problem)
+    for _ in range(_MOST_SHRINKS):
+        for i in range(problem.size):
+            moved[i] *= 1 - share
+        point = locate(problem, targets, moved, 1.0, room)
+        if not math.isnan(point.logdet[0]):
+            break
+        share = min(4 * share, _LARGEST_SHRINK)
+    return point

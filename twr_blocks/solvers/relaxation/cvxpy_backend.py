@@ -2,7 +2,6 @@
 
 import threading
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -76,11 +75,11 @@ def _solve(
     rows = real.reshape(len(real), -1) @ cp.vec(x, order="C") + constant
     margins = rows >= weights / weights.max() * tau
     problem = cp.Problem(cp.Maximize(tau), [margins])
-    options: dict[str, Any] = {}
+    options: dict[str, float] = {}
     if solver == "scs":
         options = {"eps": max(tol / 10, _SCS_FINEST), "max_iters": _SCS_ITERATIONS}
     with warnings.catch_warnings():
-        # No claim of the solver is trusted, so its doubts do not matter either.
+        # No claim of the solver is trusted, so its warnings do not matter either.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=options)
         raw = chain.solve_via_data(problem, data, solver_opts=options)

@@ -1,4 +1,4 @@
-"""The dual matrix of the relaxation: its factors, and what it proves.
+"""The dual matrix of the relaxation: its factors, its inverse, and what it proves.
 
 For multipliers mu = (kappa, nu) >= 0 and gains g_i >= 0 (t over the target of ratio i),
 
@@ -11,6 +11,10 @@ of sizes d and S are factorised, never one of size r d.
 
 In a dense problem, P also holds sum_i kappa_i G_i. Its barrier is log det T alone, since the
 derivatives of log det P would cost more than all the rest, and P is definite wherever mu > 0.
+
+With many relays or antennas, P is a diagonal Lambda plus V V^H for a few atoms. Then the Woodbury
+identity gives P^-1 = Lambda^-1 - B^H B, where B = K^-1 V^H Lambda^-1 and K K^H = I + V^H Lambda^-1
+V. That costs the square of d, in place of its cube.
 """
 
 import math
@@ -23,13 +27,17 @@ from ..kernels.linalg import (
     assign,
     blank,
     clear,
+    copied,
     dominant,
     gram,
+    identity,
     matrix,
+    normalise,
     product,
     scaled,
     set_adjoint_product,
     set_product,
+    solve_lower,
     solve_upper,
     vector,
     whiten,
@@ -38,6 +46,7 @@ from ..kernels.simd import WIDTH, add_scaled, load, store, times, zero
 from ..problem import Problem, atom_of, write_atom_weights
 
 _SQUARINGS = 26  # so many squarings make the bound on an eigenvalue err by less than 1e-7
+_LOW_RANK = 2  # P counts as of low rank where d is over so many times the number of other atoms
 
 
 class Factors(NamedTuple):
@@ -192,15 +201,9 @@ def certificate(problem: Problem, multipliers: Array, room: Factors) -> Array:
     gains, once kappa and nu each sum to 1. Any non-negative multipliers give a valid G.
     G[0, 0] is NaN if D is singular. ``room`` is overwritten.
     """
-    size, kappa, nu = problem.size, 0.0, 0.0
-    for k in range(len(multipliers)):
-        if k < size:
-            kappa += multipliers[k]
-        else:
-            nu += multipliers[k]
-    balanced = vector(len(multipliers))
-    for k in range(len(multipliers)):
-        balanced[k] = multipliers[k] / (kappa if k < size else nu)
+    size, balanced = problem.size, copied(multipliers)
+    normalise(balanced[:size])
+    normalise(balanced[size:])
     logdet = factorise(problem, balanced, vector(size), room)
     g = coupling(problem, room)
     if math.isnan(logdet):
@@ -218,3 +221,103 @@ def proven_bound(g: Array, targets: Array) -> float:
             relative[i, j] = scaled(g[i, j], 1 / weight if weight > 0 else 0.0)
     value, _ = dominant(relative, whole(_SQUARINGS))
     return value if value > 0 else math.inf
+
+
+class InverseWork(NamedTuple):
+    """Room for P^-1, and for what leads to it. Q = J - d counts the atoms beside the identity."""
+
+    inverse: Array  #: P^-1, [d, d]
+    columns: Array  #: [d, Q]
+    rows: Array  #: [Q, d]
+    square: Array  #: [Q, Q]
+
+
+@kernel
+def blank_inverse_work(problem: Problem, columns: int) -> InverseWork:
+    """Allocate the work arrays for ``columns`` = d, or empty ones for zero."""
+    others = problem.atoms.shape[1] - columns if columns else 0
+    return InverseWork(
+        blank(columns, columns),
+        blank(columns, others),
+        blank(others, columns),
+        blank(others, others),
+    )
+
+
+@leaf
+def has_low_rank(problem: Problem) -> bool:
+    """Return whether P is a diagonal plus a few atoms."""
+    columns, atoms = problem.atoms.shape
+    return not len(problem.grams) and columns > _LOW_RANK * (atoms - columns)
+
+
+@shared_leaf
+def _invert_by_woodbury(problem: Problem, alpha: Array, work: InverseWork) -> None:
+    size, (inverse, v, b, k) = problem.size, work
+    for other in range(len(k)):
+        a = atom_of(problem, other)
+        for c in range(len(v)):
+            v[c, other] = scaled(problem.atoms[c, a], math.sqrt(alpha[a]))
+            b[other, c] = scaled(v[c, other].conjugate(), 1 / alpha[size + c])
+    set_product(k, b, v)
+    for other in range(len(k)):
+        k[other, other] += 1
+    whiten(k, b)
+    set_adjoint_product(inverse, b, b)
+    for c in range(len(inverse)):
+        for e in range(len(inverse)):
+            inverse[c, e] = -inverse[c, e]
+        inverse[c, c] += 1 / alpha[size + c]
+
+
+@leaf
+def write_r_of_low_rank(problem: Problem, factors: Factors, work: InverseWork, r: Array) -> None:
+    """Write R [J, J] by blocks. Those of the other atoms come from P's Cholesky factor, as T does,
+    since the Newton system cancels many of their digits against T's."""
+    size, (inverse, solved, _, between) = problem.size, work
+    _invert_by_woodbury(problem, factors.alpha, work)
+    for c in range(len(inverse)):
+        assign(r[size + c, size:], inverse[c])
+    assign(solved, factors.others)
+    solve_lower(factors.p, solved)
+    set_adjoint_product(between, solved, solved)
+    solve_upper(factors.p, solved)
+    for other in range(len(between)):
+        a = atom_of(problem, other)
+        for another in range(len(between)):
+            r[a, atom_of(problem, another)] = between[other, another]
+        for c in range(len(solved)):
+            r[size + c, a], r[a, size + c] = solved[c, other], solved[c, other].conjugate()
+
+
+@shared
+def dense_inverse(problem: Problem, factors: Factors) -> Array:
+    """Return Z^-1 as a matrix [r d, r d] that multiplies a flattened X from the right."""
+    columns = len(problem.atoms)
+    if has_low_rank(problem):
+        work = blank_inverse_work(problem, columns)
+        _invert_by_woodbury(problem, factors.alpha, work)
+        p_inverse = work.inverse
+    else:
+        p_inverse = identity(columns)
+        solve_lower(factors.p, p_inverse)
+        p_inverse = gram(p_inverse)
+    out = gram(whitened_taps(problem, factors))
+    for first in range(0, len(out), columns):
+        for e in range(columns):
+            for f in range(columns):
+                out[first + e, first + f] += p_inverse[e, f]
+    return out
+
+
+@shared
+def own_bounds(problem: Problem, targets: Array) -> Array:
+    """Return a proven bound, a generalised eigenvalue, on each ratio with a target, taken alone."""
+    size, limits, room = problem.size, vector(problem.size), blank_factors(problem)
+    for i in range(size):
+        if targets[i] > 0:
+            multipliers = vector(len(problem.weights))
+            for k in range(len(multipliers)):
+                multipliers[k] = 1.0 if k == i or k >= size else 0.0
+            limits[i] = certificate(problem, multipliers, room)[i, i].real
+    return limits

@@ -6,6 +6,7 @@
 
 Its dual maximises sum(kappa) - sum(nu) under w . mu = 1 and Z(mu, t = 1) >= 0. This module
 solves that by the barrier method; :mod:`.cvxpy_backend` hands the program to a general solver.
+The bounds at the end are those that the multipliers prove, whichever solver found them.
 """
 
 import math
@@ -15,20 +16,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import announced, kernel, whole
-from ..kernels.linalg import assign, table, vector
+from ..kernels.compiler import announced, entry, kernel, whole
+from ..kernels.linalg import assign, copied, dot, table, vector
 from ..kernels.threads import stopped
 from ..problem import Problem, pick
-from .barrier import MAX_STEPS, DualPoint, Path, advance, locate, primal
-from .dual import blank_factors, responses
-from .leap import leap
+from .barrier import MAX_STEPS, DualPoint, Path, advance, first_point, locate, make_feasible, primal
+from .dual import Factors, blank_factors, certificate, own_bounds, proven_bound, responses
 from .newton import blank_newton
-from .start import first_point, make_feasible
 
 _FIRST_GAP_SHARE = 3  # the path starts where its gap is the objective's size over this
 _CREEPING, _PATIENCE = 3.0, 3  # so many decrements in a row from 1 to this call for a leap
 _NEAR_CENTRE, _STEPS_NEAR_CENTRE = 0.1, 4  # so many steps below this decrement end the path
 _AT_CENTRE = 1e-3  # one step below this decrement ends the path
+_STRETCHES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # multiples of the way from the earlier multipliers
+_SHRINKS = (0.0, 0.004, 0.016, 0.064, 0.25, 0.5)  # the shares that are taken from kappa
+_ROUNDING = 1e-10  # the share of kappa that is given up first, where Z is not quite definite
 
 
 class MarginSDP(NamedTuple):
@@ -122,7 +124,7 @@ def _follow(problem: Problem, targets: Array, weights: Array, tol: float) -> Dua
         if creeping == 1:
             assign(earlier, point.multipliers)
         elif creeping == _PATIENCE:
-            point, creeping = leap(problem, path, point, earlier, c), 0
+            point, creeping = _leap(problem, path, point, earlier, c), 0
         settled += arrived and decrement < _NEAR_CENTRE
         is_done = settled == _STEPS_NEAR_CENTRE or (arrived and decrement < _AT_CENTRE)
         if is_done or math.isnan(decrement):
@@ -139,9 +141,8 @@ def _solve(problems: Problem, programs: MarginSDP, tol: float, out: Relaxation) 
             signals, noises = primal(problem, point, blank_newton(problem))
             assign(out.signals[b], signals)
             assign(out.noises[b], noises)
-            assign(
-                out.responses[b], responses(problem, point.multipliers, point.gains, point.factors)
-            )
+            columns = responses(problem, point.multipliers, point.gains, point.factors)
+            assign(out.responses[b], columns)
             assign(out.multipliers[b], point.multipliers)
 
 
@@ -150,3 +151,76 @@ def native(problems: Problem, programs: MarginSDP, tol: float) -> Relaxation:
     out = blank_relaxation(problems)
     _solve(problems, programs, tol, out)
     return out
+
+
+@kernel
+def _barrier(problem: Problem, path: Path, mu: Array, c: float, room: Factors) -> float:
+    """Return the barrier function at t = 1, or NaN outside the feasible set."""
+    value = c * dot(path.reward, mu) + locate(problem, path.targets, mu, 1.0, room).logdet[0]
+    for k in range(len(mu)):
+        value += math.log(mu[k]) if k >= problem.size or path.targets[k] > 0 else 0.0
+    return value
+
+
+@kernel
+def _leap(problem: Problem, path: Path, point: DualPoint, earlier: Array, c: float) -> DualPoint:
+    """Return the highest point found by extrapolating, in the factors of ``point``.
+
+    The barrier leaves a narrow valley along the edge of the feasible set. Where that is curved,
+    each straight step soon meets the edge, whatever c is, and hundreds gain only a little each. A
+    leap extends the last steps in the logarithms, and shrinks kappa to get back into the valley.
+    """
+    mu, room = point.multipliers, point.factors
+    best, trial, highest = copied(mu), vector(len(mu)), _barrier(problem, path, mu, c, room)
+    for stretch in _STRETCHES:
+        has_risen = False
+        for shrink in _SHRINKS:
+            for k in range(len(mu)):
+                trial[k] = mu[k] * (mu[k] / earlier[k]) ** stretch if mu[k] > 0 else 0.0
+                trial[k] *= 1 - shrink if k < problem.size else 1.0
+            length = dot(trial, path.normals[0])
+            for k in range(len(mu)):
+                trial[k] /= length
+            value = _barrier(problem, path, trial, c, room)
+            if value > highest:
+                highest, has_risen = value, True
+                assign(best, trial)
+            elif has_risen:
+                break
+        if not has_risen:
+            break
+    return locate(problem, path.targets, best, 1.0, room)
+
+
+@entry
+def ratio_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
+    """Return the upper bounds [B] that the multipliers prove on the least ratio / target."""
+    bounds = vector(len(targets))
+    for b in range(len(targets)):
+        problem = pick(problems, b)
+        g = certificate(problem, multipliers[b], blank_factors(problem))
+        bounds[b] = proven_bound(g, targets[b])
+    return bounds
+
+
+@entry
+def lone_bounds(problems: Problem, targets: Array) -> Array:
+    """Return the upper bound [B, U] on each ratio if the others did not matter."""
+    bounds = np.empty(targets.shape)
+    for b in range(len(targets)):
+        assign(bounds[b], own_bounds(pick(problems, b), targets[b]))
+    return bounds
+
+
+@entry
+def power_bounds(problems: Problem, targets: Array, multipliers: Array) -> Array:
+    """Return the proven lower bounds [B] on the first power of any X that meets the targets and the
+    other limits. Each is (sum(kappa) - sum of the other nu) / nu_0, where Z >= 0."""
+    bounds, size = vector(len(targets)), problems.size
+    for b in range(len(targets)):
+        point = make_feasible(pick(problems, b), targets[b], multipliers[b], _ROUNDING)
+        if not math.isnan(point.logdet[0]) and point.multipliers[size] > 0:
+            for k in range(len(point.multipliers)):
+                sign = 1.0 if k < size else 0.0 if k == size else -1.0
+                bounds[b] += sign * point.multipliers[k] / point.multipliers[size]
+    return bounds

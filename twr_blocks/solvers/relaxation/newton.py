@@ -6,10 +6,12 @@ and the derivative e_k of log delta, the gradient and the negated Hessian are
     g_k  = tr(Omega M_k) + sum(e_k) + terms of P
     H_kl = tr(Omega M_k Omega M_l) + sum((1 - 2 diag Omega) e_k e_l) + terms of P.
 
-The terms of P come from :mod:`.atom_terms`, or from :mod:`.dense_terms` for a dense problem.
-
 Each M_k is summed and whitened by T before two of them are multiplied. Both steps cancel many
 digits at high SNR, and any other order would square the rounding error.
+
+The terms of P are sums over the atoms, unless the problem is dense. Then, with the signals' vectors
+in V and Y = P^-1 V diag(delta)^1/2 root^H, form k adds Y^H P_k Y to its slope, and
+2 Re tr(Y^H P_k P^-1 P_l Y) to the Hessian. Y has only U columns, so each form costs d^2 U.
 """
 
 from typing import NamedTuple
@@ -17,12 +19,52 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..kernels.compiler import leaf, shared, shared_leaf
-from ..kernels.linalg import add_gram, add_row, blank, clear, dot, set_adjoint_product, vector
+from ..kernels.compiler import kernel, leaf, shared, shared_leaf
+from ..kernels.linalg import (
+    abs2,
+    add_gram,
+    add_row,
+    assign,
+    blank,
+    clear,
+    dot,
+    overlap,
+    scaled,
+    set_adjoint_product,
+    set_product,
+    solve_lower,
+    solve_upper,
+    vector,
+)
 from ..problem import Problem
-from .atom_terms import AtomWork, add_atom_slopes, add_atom_terms, blank_atom_work
-from .dense_terms import DenseWork, add_dense_terms, blank_dense_work, write_dense_slopes
-from .dual import Factors, owner
+from .dual import Factors, InverseWork, blank_inverse_work, has_low_rank, owner, write_r_of_low_rank
+
+
+class _AtomWork(NamedTuple):
+    """The work arrays for the terms of P, where that is a weighted sum over the atoms."""
+
+    share: Array  #: [U + L, J]: mu_k weights[k, a]
+    atoms: Array  #: L^-1 W, [d, J]
+    r: Array  #: R for all atoms, [J, J]
+    taps: Array  #: row (i, c) sums taps[c, s] root^H[s] over the taps of ratio i; [U r, S]
+    taps_by_owner: Array  #: a view of ``taps``, [U, r S]
+    white: Array  #: row (a, c) is one of atom a's rows, whitened; [J r, S]
+    white_by_atom: Array  #: a view of ``white``, [J, r S]
+    folded: Array  #: Omega o Phi^T, summed over each owner's taps; [U, U]
+    half: Array  #: folded R, [U, J]
+    psi: Array  #: Psi, [J, J]
+    mixed: Array  #: share times the curvature between atoms, and a spare row; [U + L + 1, J]
+    for_inverse: InverseWork
+
+
+class _DenseWork(NamedTuple):
+    """The work arrays for the terms of P in a dense problem; empty in any other."""
+
+    mixing: Array  #: diag(delta)^1/2 root^H, [U, U]
+    y: Array  #: Y, [d, U]
+    heard: Array  #: W^H Y, [J, U]
+    pulled: Array  #: each P_k Y, and then L^-1 P_k Y, stacked; [(U + L) d, U]
+    flat_pulled: Array  #: a view of ``pulled``, with one real row for each k
 
 
 class Newton(NamedTuple):
@@ -36,8 +78,8 @@ class Newton(NamedTuple):
     flat_slopes: Array  #: a view of ``slopes``, with one real row for each k
     back: Array  #: root^H, [S, S]
     omega: Array  #: Omega, [S, S]
-    for_atoms: AtomWork
-    for_dense: DenseWork
+    for_atoms: _AtomWork
+    for_dense: _DenseWork
 
 
 @shared
@@ -54,8 +96,8 @@ def blank_newton(problem: Problem) -> Newton:
         flat_slopes=slopes.reshape(forms + 1, count * count).view(np.float64),
         back=blank(count, count),
         omega=blank(count, count),
-        for_atoms=blank_atom_work(problem),
-        for_dense=blank_dense_work(problem),
+        for_atoms=_blank_atom_work(problem),
+        for_dense=_blank_dense_work(problem),
     )
 
 
@@ -77,9 +119,9 @@ def differentiate(problem: Problem, mu: Array, gains: Array, factors: Factors, o
     # The terms of P
     set_adjoint_product(omega, factors.root, factors.root)
     if len(problem.grams):
-        add_dense_terms(out.for_dense, hessian)
+        _add_dense_terms(out.for_dense, hessian)
     else:
-        add_atom_terms(factors, omega, out.for_atoms, gradient, hessian)
+        _add_atom_terms(factors, omega, out.for_atoms, gradient, hessian)
 
     # The terms in e: 1 for the multiplier of a tap's owner, and g / (1 + g) for t on a signal.
     for s in range(count):
@@ -102,9 +144,9 @@ def _slopes(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Ne
             back[s, p] = factors.root[p, s].conjugate()
     clear(slopes)
     if len(problem.grams):
-        write_dense_slopes(problem, mu, factors, back, out.for_dense, slopes)
+        _write_dense_slopes(problem, mu, factors, back, out.for_dense, slopes)
     else:
-        add_atom_slopes(problem, mu, factors, back, out.for_atoms, slopes)
+        _add_atom_slopes(problem, mu, factors, back, out.for_atoms, slopes)
     for i in range(size):
         add_gram(slopes, i * count, -1.0, back, range(i, count, size))
         add_gram(slopes, last * count, -gains[i] / (1 + gains[i]), back, range(i, i + 1))
@@ -113,3 +155,143 @@ def _slopes(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Ne
         slopes[(last - 1) * count + s, s] = -1
         for k in range(last - 1):
             add_row(slopes, (last - 1) * count + s, -1 + 0j, slopes, k * count + s)
+
+
+@kernel
+def _blank_atom_work(problem: Problem) -> _AtomWork:
+    size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
+    taps, white = blank(size * rows, count), blank(atoms * rows, count)
+    return _AtomWork(
+        share=np.empty((forms, atoms)),
+        atoms=blank(len(problem.atoms), atoms),
+        r=blank(atoms, atoms),
+        taps=taps,
+        taps_by_owner=taps.reshape(size, -1),
+        white=white,
+        white_by_atom=white.reshape(atoms, -1),
+        folded=blank(size, size),
+        half=blank(size, atoms),
+        psi=blank(atoms, atoms),
+        mixed=np.empty((forms + 1, atoms)),
+        for_inverse=blank_inverse_work(problem, len(problem.atoms) * has_low_rank(problem)),
+    )
+
+
+@leaf
+def _add_atom_slopes(
+    problem: Problem, mu: Array, factors: Factors, back: Array, work: _AtomWork, slopes: Array
+) -> None:
+    """Add sum_a share[k, a] (R e_a e_a^T R) o Phi, whitened by T, to each slope but the last.
+
+    Atom a's term is the Gram matrix of the r rows R[a, owner(s)] taps[c, s], one for each c.
+    """
+    size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
+    share, taps, white = work.share, work.taps, work.white
+    for k in range(forms):
+        for a in range(atoms):
+            share[k, a] = mu[k] * problem.weights[k, a]
+    if has_low_rank(problem):
+        write_r_of_low_rank(problem, factors, work.for_inverse, work.r)
+    else:
+        assign(work.atoms, problem.atoms)
+        solve_lower(factors.p, work.atoms)
+        set_adjoint_product(work.r, work.atoms, work.atoms)
+    clear(taps)
+    for s in range(count):
+        for c in range(rows):
+            add_row(taps, owner(s, size) * rows + c, factors.taps[c, s], back, s)
+    set_adjoint_product(work.white_by_atom, work.r[:size], work.taps_by_owner)
+    for k in range(forms - 1):
+        first = 0
+        for a in range(1, atoms + 1):  # adjacent atoms of equal weight go together
+            if a == atoms or share[k, a] != share[k, first]:
+                if share[k, first] != 0:
+                    block = range(first * rows, a * rows)
+                    add_gram(slopes, k * count, share[k, first], white, block)
+                first = a
+
+
+@leaf
+def _add_atom_terms(
+    factors: Factors, omega: Array, work: _AtomWork, gradient: Array, hessian: Array
+) -> None:
+    """Add r tr(P^-1 P_k) to the gradient, and share (r |R|^2 + 2 Re R o Psi*) share^T to the
+    Hessian. Here Psi = R^H (Omega o Phi^T, summed over each owner's taps) R."""
+    r, share, rows, size = work.r, work.share, len(factors.taps), len(factors.r)
+    folded, half, psi, mixed = work.folded, work.half, work.psi, work.mixed
+    clear(folded)
+    for s in range(len(omega)):
+        for first in range(0, len(omega), size):
+            for j in range(size):
+                folded[owner(s, size), j] += omega[s, first + j] * factors.phi[first + j, s]
+    set_product(half, folded, r[:size])
+    set_adjoint_product(psi, r[:size], half)
+    clear(mixed)
+    bend = mixed[len(share)]
+    for a in range(len(r)):
+        for b in range(len(r)):
+            bend[b] = rows * abs2(r[a, b]) + 2 * overlap(r[a, b], psi[a, b])
+        for k in range(len(share)):
+            weight = share[k, a]
+            if weight != 0:
+                gradient[k] += rows * weight * r[a, a].real
+                for b in range(len(r)):
+                    mixed[k, b] += weight * bend[b]
+    for k in range(len(share)):
+        for m in range(k + 1):
+            hessian[k, m] += dot(mixed[k], share[m])
+
+
+@kernel
+def _blank_dense_work(problem: Problem) -> _DenseWork:
+    size, (columns, atoms), forms = len(problem.grams), problem.atoms.shape, len(problem.weights)
+    pulled = blank(forms * columns, size)
+    return _DenseWork(
+        mixing=blank(size, size),
+        y=blank(columns, size),
+        heard=blank(atoms, size),
+        pulled=pulled,
+        flat_pulled=pulled.reshape(forms, columns * size).view(np.float64),
+    )
+
+
+@leaf
+def _write_dense_slopes(
+    problem: Problem, mu: Array, factors: Factors, back: Array, work: _DenseWork, slopes: Array
+) -> None:
+    """Write Y^H P_k Y to the slope of each multiplier."""
+    size, columns, y = problem.size, len(problem.atoms), work.y
+    clear(work.mixing)
+    for i in range(size):
+        add_row(work.mixing, i, factors.taps[0, i], back, i)
+    set_product(y, factors.white, work.mixing)
+    solve_upper(factors.p, y)
+    set_adjoint_product(work.heard, problem.atoms, y)
+    for k in range(len(mu)):
+        pulled = work.pulled[k * columns : (k + 1) * columns]
+        _apply_form(problem, k, y, work.heard, pulled)
+        for n in range(pulled.size):
+            pulled.flat[n] = scaled(pulled.flat[n], mu[k])
+        set_adjoint_product(slopes[k * size : (k + 1) * size], y, pulled)
+        solve_lower(factors.p, pulled)
+
+
+@leaf
+def _apply_form(problem: Problem, k: int, y: Array, heard: Array, out: Array) -> None:
+    """Write (G_k + sum_a weights[k, a] w_a w_a^H) Y."""
+    if k < problem.size:
+        set_product(out, problem.grams[k], y)
+    else:
+        clear(out)
+    for a in range(len(heard)):
+        for c in range(len(out) if problem.weights[k, a] else 0):
+            if problem.atoms[c, a] != 0:
+                add_row(out, c, scaled(problem.atoms[c, a], problem.weights[k, a]), heard, a)
+
+
+@leaf
+def _add_dense_terms(work: _DenseWork, hessian: Array) -> None:
+    """Add 2 Re tr(Y^H P_k P^-1 P_l Y) to the Hessian."""
+    for k in range(len(work.flat_pulled)):
+        for m in range(k + 1):
+            hessian[k, m] += 2 * dot(work.flat_pulled[k], work.flat_pulled[m])

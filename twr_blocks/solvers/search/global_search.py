@@ -16,9 +16,8 @@ from ..kernels.linalg import vector
 from ..kernels.threads import stopped
 from ..local.score import Score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, record
-from ..relaxation.start import own_bounds
-from .projection import project
-from .state import BEST, Accuracy, Search, final_bound, give_up, level, start_search
+from ..relaxation.dual import own_bounds
+from .projection import BEST, Accuracy, Search, final_bound, give_up, level, project, start_search
 
 _REDUCING_STEPS = 8  # bisections per side; more would cost more scores than they save boxes
 

@@ -1,20 +1,21 @@
 """Maximise a score of the ratios by local ascent from several starts."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
 from ..kernels.compiler import announced, kernel, leaf, whole
-from ..kernels.linalg import abs2, assign, product, scaled, table, take_best, vector
+from ..kernels.heap import take_best
+from ..kernels.linalg import abs2, assign, product, scaled, table, vector
 from ..kernels.threads import stopped
 from ..local.polish import polish
 from ..local.rounding import gaussian
 from ..local.score import Score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, ratios, record, tap_values
-from ..relaxation.dual import blank_factors, factorise, responses
-from ..relaxation.start import first_point, own_bounds
+from ..relaxation.barrier import first_point
+from ..relaxation.dual import blank_factors, factorise, own_bounds, responses
 
 ROUGH, FINE = 1e-3, 1e-6  #: accuracy of the ascent from every start, and from the best
 _FINALISTS = 2  # so many of the best rough results get the fine ascent
@@ -31,7 +32,7 @@ class Starts(NamedTuple):
     active: Array  #: [B, U]: 1 for the ratios that count, and 0 for the rest
     #: [B]: whether local optima are rare, as where the relaxation is tight. If the given starts
     #: then end at one optimum, the others are tried only where they could win.
-    is_tight: Any
+    is_tight: Array
 
 
 @kernel

@@ -1,23 +1,177 @@
-"""The projection: the point where a segment leaves the region of reachable ratios.
+"""What a global search knows of the region of reachable ratios, and where a segment leaves it.
 
-Each cut is a U x U test, and most projections need only the cuts already found.
+A max-min solve adds a cut, and may find a better vector. The relaxation's certificate rules out a
+whole convex set of ratio vectors. Where it is loose, branching on the phases rules out all above
+one vector, which is a diagonal certificate. Each cut is a U x U test, and most projections need
+only the cuts already found.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
+from ..balancing.branching import MOST_RATIOS, Goal, branch
+from ..balancing.central_path import PathEnd, relax
 from ..kernels.compiler import kernel, leaf, whole
-from ..kernels.linalg import abs2, scaled, vector
-from ..local.score import score_of
-from .cutting import solve
-from .state import BEST, CUTS, Search, level
+from ..kernels.linalg import abs2, assign, matrix, scaled, vector
+from ..local.polish import polish
+from ..local.score import Score, score_of
+from ..problem import Problem, ratios, to_limit
+from .multistart import FINE
 
+CUTS = 4096  # so many of the newest certificates are kept
+# The entries of Search.scores: the scores of the best vector and of the best relaxed solution, and
+# the highest bound on any part of the region that was given up.
+BEST, RELAXED, DROPPED = range(3)
+#: A solve works to the search's tolerance over _SOLVE_SHARE, and to _LOOSEST_SOLVE at worst.
+_LOOSEST_SOLVE, _SOLVE_SHARE = 1e-3, 20
+_BOXES = 20_000  # the most boxes of phases in one solve
+#: Branching may leave this share of the search's tolerance open, and 5% in the ratios at most.
+_SHARE_FOR_PHASES, _LOOSEST_PHASES = 0.15, 0.05
 _SOLVES_PER_PROJECTION = 6
 #: These projections solve even where the known cuts would do, to keep the cuts fresh: the first
 #: so many, and then one in so many.
 _EARLY_PROJECTIONS, _REFRESH_EVERY = 32, 64
 _SHARE_TOL = 1e-5  # the relative accuracy of where a segment meets a cut
 _BRACKET = 0.2  # a projection may end once it is this sure, as a share of the part it cuts off
+
+
+class Accuracy(NamedTuple):
+    """The stopping rule: end once no score can exceed best + absolute + relative |best|."""
+
+    absolute: float
+    relative: float
+    max_iter: int
+
+
+class Search(NamedTuple):
+    """The state of a search. Its arrays change in place."""
+
+    problem: Problem
+    score: Score
+    accuracy: Accuracy
+    x: Array  #: the best vector
+    scores: Array  #: [3]: the scores at BEST, RELAXED and DROPPED
+    cuts: Array  #: [CUTS, U, U]: the certificates, in a ring
+    is_corner: Array  #: [CUTS]: whether a cut comes from branching on the phases
+    solves: Array  #: [1]: the number of cuts added so far
+    ldl: Array  #: [U, U]: room for the factors of one cut's test
+
+
+@kernel
+def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -> Search:
+    """Return a search that starts from X and will leave its best vector there."""
+    scores, size = vector(3), problem.size
+    scores[BEST] = score_of(score, ratios(problem, x)[0])
+    scores[RELAXED] = scores[DROPPED] = -np.inf
+    solves = np.empty(1, np.int64)
+    solves[0] = 0
+    return Search(
+        problem=problem,
+        score=score,
+        accuracy=accuracy,
+        x=x,
+        scores=scores,
+        cuts=np.empty((CUTS, size, size), np.complex128),
+        is_corner=np.empty(CUTS, np.bool_),
+        solves=solves,
+        ldl=matrix(size, size),
+    )
+
+
+@leaf
+def above_by_tolerance(search: Search, score: float) -> float:
+    """Return the highest bound under which this score counts as optimal."""
+    return score + search.accuracy.absolute + search.accuracy.relative * abs(score)
+
+
+@leaf
+def level(search: Search) -> float:
+    """Return the score at or below which a part of the region is not worth searching.
+
+    With many ratios, the bound cannot fall below the relaxation's optimum. Once that is known to
+    be too far above the best vector, the search closes on it instead.
+    """
+    above, relaxed = above_by_tolerance(search, search.scores[BEST]), search.scores[RELAXED]
+    return above if relaxed <= above else above_by_tolerance(search, relaxed)
+
+
+@leaf
+def give_up(search: Search, bound: float) -> None:
+    """Leave a part of the region unsearched; the final bound still covers it."""
+    search.scores[DROPPED] = max(search.scores[DROPPED], bound)
+
+
+@leaf
+def final_bound(search: Search, highest_open: float) -> float:
+    """Return the proven bound, given the highest bound on a part that is still open."""
+    return max(max(highest_open, search.scores[DROPPED]), search.scores[BEST])
+
+
+@kernel
+def _times(factor: float, targets: Array) -> Array:
+    values = vector(len(targets))
+    for i in range(len(targets)):
+        values[i] = factor * targets[i]
+    return values
+
+
+@leaf
+def _add_cut(search: Search, certificate: Array, is_corner: bool) -> None:
+    search.is_corner[search.solves[0] % CUTS] = is_corner
+    assign(search.cuts[search.solves[0] % CUTS], certificate)
+    search.solves[0] += 1
+
+
+@kernel
+def _offer(search: Search, x: Array, promise: float) -> None:
+    """Keep X if it is the best vector, after a polish if it or its promise is the best so far."""
+    problem, scores = search.problem, search.scores
+    value = score_of(search.score, ratios(problem, x)[0])
+    if value > scores[BEST] or promise > max(scores[BEST], scores[RELAXED]):
+        x, value, _ = polish(problem, x, search.score, FINE)
+    if value > scores[BEST]:
+        scores[BEST] = value
+        assign(search.x, to_limit(problem, x))
+
+
+@kernel
+def _beyond_relaxation(search: Search, targets: Array, found: PathEnd) -> float:
+    """Branch on the phases, and return about the largest reachable multiple of the targets."""
+    promise = score_of(search.score, _times(found.relaxed, targets))
+    fall = promise - score_of(search.score, _times((1 - _LOOSEST_PHASES) * found.relaxed, targets))
+    affordable = _SHARE_FOR_PHASES * (above_by_tolerance(search, promise) - promise)
+    tol = _LOOSEST_PHASES * min(1.0, max(affordable / fall, 1e-4))
+    goal = Goal(tol, whole(_BOXES), 0.0, np.inf)
+    true = branch(search.problem, targets, found.x, found.bound, goal, np.empty((0, 2)))
+    if true.bound < found.bound:
+        corner = matrix(len(targets), len(targets))
+        for i in range(len(targets)):
+            corner[i, i] = true.bound * targets[i]
+        _add_cut(search, corner, True)
+    _offer(search, true.x, -np.inf)
+    return min(found.relaxed, (1 - tol) * true.bound)
+
+
+@kernel
+def _solve_for_cut(search: Search, targets: Array) -> Array:
+    """Make a max-min solve for a cut and maybe a better X. Return ratios no solve can rule out."""
+    problem, scores, accuracy = search.problem, search.scores, search.accuracy
+    tol = min(_LOOSEST_SOLVE, (accuracy.absolute + accuracy.relative) / _SOLVE_SHARE)
+    found = relax(problem, targets, tol, np.empty((0, 2)))
+    if found.bound < np.inf:
+        _add_cut(search, found.certificate, False)
+    reached = _times(found.relaxed, targets)
+    promise = score_of(search.score, reached)
+    _offer(search, found.x, promise)
+    if problem.size <= MOST_RATIOS:
+        if min(promise, score_of(search.score, targets)) <= level(search):
+            return reached
+        reached = _times(_beyond_relaxation(search, targets, found), targets)
+        promise = score_of(search.score, reached)
+    scores[RELAXED] = max(scores[RELAXED], promise)
+    return reached
 
 
 @leaf
@@ -86,7 +240,7 @@ def project(search: Search, low: Array, high: Array, iteration: int) -> tuple[Ar
         if not wanted or not (attempt or routine or score_of(search.score, y) > enough):
             break
         known = search.solves[0]
-        reached, inside = solve(search, y), np.inf
+        reached, inside = _solve_for_cut(search, y), np.inf
         share, cut = _deepest(search, low, high, range(known, search.solves[0]), share, cut)
         # A solve follows the ray from zero, not the segment, so it only brackets the answer.
         for i in range(size):
