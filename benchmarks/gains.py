@@ -14,7 +14,7 @@ import numpy as np
 
 import twr_blocks as twr
 from twr_blocks.common.tables import plain_table
-from twr_blocks.results.gains import _crossing
+from twr_blocks.results import comparisons
 from twr_blocks.stats.crossings import Crossing, distance_db
 
 
@@ -66,7 +66,7 @@ def crossing(title: str, name: str, first_db: float, target: float) -> Crossing:
     while True:
         results = sweep(title, name, snr_db, target, draws=draws, stop_ber=target)
         if "unmixed" not in results[name]["status"]:
-            return _crossing(results._record.first, name, "ber", target)  # noqa: SLF001
+            return comparisons.crossing(results.record.first, name, "ber", target)
         draws *= 2
 
 

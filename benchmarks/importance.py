@@ -17,8 +17,7 @@ from timing import show
 import twr_blocks as twr
 from twr_blocks.results.columns import estimate_in
 from twr_blocks.results.replicas import mixed
-from twr_blocks.results.results import record_of
-from twr_blocks.study.importance.tallies import SENT
+from twr_blocks.study.importance.replica import SENT
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from known_bers import (
@@ -104,12 +103,12 @@ def known_values() -> bool:
 def saving(seed: int) -> tuple[float, float]:
     """The designs for ±20%; and the plain draws for as much, from the variance of a draw's BER."""
     results = mmse(40).sweep(seed=seed, rel_width=0.36)  # its upper end is then within 20%
-    (row,), (_, point) = results.rows(), record_of(results).points[0]
+    (row,), (_, point) = results.rows(), results.record.points[0]
     if row["status"] != "width":
         return np.inf, np.nan
     # The states that were sent have the density phi b / BER, so their mean is E[b^2] / BER.
     errors = mixed(point.tallies[0]).replicas.errors_expected
-    mean_of_sent = errors.mean() / (SENT * np.prod(record_of(results).first.bits.shape))
+    mean_of_sent = errors.mean() / (SENT * np.prod(results.record.first.bits.shape))
     return row["draws"], (1.96 / 0.2) ** 2 * mean_of_sent / row["ber"]
 
 

@@ -12,7 +12,7 @@ import time
 import numpy as np
 
 import twr_blocks as twr
-from twr_blocks.precoders.warm_up import compile_all
+from twr_blocks.precoders.catalog import compile_all
 
 DRAWS = 10_000
 

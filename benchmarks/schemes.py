@@ -12,8 +12,8 @@ from timing import NO, best_of, design_job, rayleigh, seconds, show
 import twr_blocks as twr
 from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.model.modulation import modulation_of
+from twr_blocks.precoders.catalog import build
 from twr_blocks.results.columns import estimate_in
-from twr_blocks.schemes.table import scheme_in
 
 DRAWS, MOST_COST = 2048, 10
 FAIR_DF = "df:criterion=max-min-sinr"
@@ -22,7 +22,7 @@ SCHEMES = ["four-slot", "df", FAIR_DF, "cut-set"]
 
 def scheme_job(system: twr.System, name: str) -> Callable[[], float]:
     scheme, hops = (
-        scheme_in(name).for_metric("rate", modulation_of()),
+        build(name, system, modulation_of(), metric="rate"),
         ChannelState.of(rayleigh(system, DRAWS)),
     )
     arguments = system, hops, np.full(DRAWS, NO), np.ones(system.num_users)

@@ -13,8 +13,8 @@ import pytest
 from scipy.special import erfc
 
 import twr_blocks as twr
-from twr_blocks.study.planning import plan_sweep
 from twr_blocks.study.importance.integrand import Integrand
+from twr_blocks.study.planning import plan_sweep
 
 ROOT = Path(__file__).parent.parent
 

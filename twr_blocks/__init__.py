@@ -8,11 +8,9 @@ import importlib
 import random
 from typing import TYPE_CHECKING, Any
 
-from .common.checks import ArgumentError
+from .common import ArgumentError
 from .model.fading import FadingLaw, Geometry, Nakagami, Rayleigh, Rician
 from .precoders.balancing import MaxMinSINR, MinPower
-from .precoders.baselines.maximum_ratio import MaximumRatio
-from .precoders.baselines.mmse import MMSE
 from .precoders.baselines.nulling import (
     InterferenceAlignment,
     ProBaSeMO,
@@ -20,13 +18,12 @@ from .precoders.baselines.nulling import (
     ZFDistributed,
     ZFNetworkCoding,
 )
-from .precoders.baselines.rate_profile import RateProfile
-from .precoders.baselines.searching import AntennaSelection
-from .precoders.baselines.simple import ScaledIdentity
+from .precoders.baselines.searching import AntennaSelection, RateProfile
+from .precoders.baselines.simple import MMSE, MaximumRatio, ScaledIdentity
+from .precoders.catalog import precoder
+from .precoders.criteria import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
+from .precoders.custom import scale_to_limit, stream_channels
 from .precoders.design import Design
-from .precoders.monotonic import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE
-from .precoders.parts import scale_to_limit, stream_channels
-from .precoders.table import precoder
 from .system import System
 from .version import __version__ as __version__
 
@@ -36,6 +33,7 @@ if TYPE_CHECKING:
     from .blocks.downlink import Downlink
     from .blocks.estimator import ChannelEstimator
     from .blocks.fading_channel import FadingChannel
+    from .blocks.layout import from_ofdm_channel, from_partner
     from .blocks.link import TwoWayRelayLink
     from .blocks.meter import BERMeter
     from .blocks.optimizer import PrecoderOptimizer
@@ -44,7 +42,6 @@ if TYPE_CHECKING:
     from .blocks.relay import AFRelay
     from .blocks.scaler import RelayPowerScaler
     from .blocks.sinr import UserSINR
-    from .blocks.support.layout import from_ofdm_channel, from_partner
     from .blocks.transmitter import UserTransmitter
     from .blocks.uplink import Uplink
     from .io.loading import load_channels
@@ -67,8 +64,8 @@ _ON_FIRST_USE = {
     "UserReceiver": "blocks.receiver",
     "UserSINR": "blocks.sinr",
     "UserTransmitter": "blocks.transmitter",
-    "from_ofdm_channel": "blocks.support.layout",
-    "from_partner": "blocks.support.layout",
+    "from_ofdm_channel": "blocks.layout",
+    "from_partner": "blocks.layout",
     "Results": "results.results",
     "compare": "study.sweep",
     "load_channels": "io.loading",

@@ -7,8 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .common import checks
-from .common.checks import NotGiven
+from .common import NotGiven, checks
 
 SAMPLINGS = ("plain", "importance")
 ESTIMATES = LMMSE, LEAST_SQUARES = "lmmse", "ls"

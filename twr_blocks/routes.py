@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .common import checks
-from .common.checks import ArgumentError
+from .common import ArgumentError, Described, checks
 
 Route = tuple[int, int]
 #: A checked routing: None for two-way pairs, another name, or its entries.
@@ -33,7 +32,7 @@ def checked(routing: Any) -> Routes:
     entries = tuple((_user(source), _user(destination)) for source, destination in routing)
     for source, destination in entries:
         if source == destination:
-            got = checks.Described(f"user {source}, who sends to itself")
+            got = Described(f"user {source}, who sends to itself")
             raise ArgumentError("routing", "streams between different users", got)
     _check_none_is_missing(entries, count_users(entries), "from 0 on")
     return entries
@@ -49,7 +48,7 @@ def _user(value: Any) -> int:
 def _check_none_is_missing(entries: tuple[Route, ...], users: int, which: str) -> None:
     listed = {user for entry in entries for user in entry}
     if (missing := next((user for user in range(users) if user not in listed), None)) is not None:
-        got = checks.Described(f"none for user {missing}, who is missing")
+        got = Described(f"none for user {missing}, who is missing")
         raise ArgumentError("routing", f"a stream from or to every user {which}", got)
 
 
@@ -62,7 +61,7 @@ def checked_pairs(num_pairs: Any, routing: Routes) -> int | None:
         which = f"of num_pairs = {num_pairs} (a list of streams needs no num_pairs)"
         _check_none_is_missing(routing, users, which)
         if (listed := count_users(routing)) > users:
-            got = checks.Described(f"user {listed - 1}")
+            got = Described(f"user {listed - 1}")
             raise ArgumentError("routing", f"only the {users} users {which}", got)
     return None
 

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import routes
-from .common import checks
-from .common.arrays import Array
-from .common.checks import ArgumentError
+from .common import ArgumentError, Array, Described, checks
 
 #: The most antennas at the relay, and at all users together: in any system, and in a simulated
 #: one. One square matrix of the second size takes 16 GiB.
@@ -146,7 +144,7 @@ class System:
 def check_system(system: Any) -> System:
     if not isinstance(system, System):
         is_array = hasattr(system, "shape")
-        got = checks.Described(f"an array of {checks.shape_of(system)}") if is_array else system
+        got = Described(f"an array of {checks.shape_of(system)}") if is_array else system
         raise ArgumentError("system", "a twr_blocks.System", got)
     return system
 
@@ -178,7 +176,7 @@ def check_streams_fit(system: System, antennas: Any, name: str) -> None:
             got = (
                 f"user {user}, who {verb} {counts[user]:.0f} streams with {name} = {antennas[user]}"
             )
-            raise ArgumentError(cause, "no more streams than antennas", checks.Described(got))
+            raise ArgumentError(cause, "no more streams than antennas", Described(got))
 
 
 def _checked_evm(name: str, given: Any) -> float | tuple[float, ...]:

@@ -15,9 +15,8 @@ from pathlib import Path
 from sphinx.cmd.build import build_main
 
 import twr_blocks as twr
-from twr_blocks.blocks.support.base import CheckedBlock
-from twr_blocks.precoders.algorithms.optimizer import Optimizer
-from twr_blocks.precoders.table import PRECODERS
+from twr_blocks.blocks.base import CheckedBlock
+from twr_blocks.precoders.catalog import PRECODERS
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
@@ -72,7 +71,8 @@ def reference() -> str:
             groups["Blocks"].append(entry + "   :members:\n   :exclude-members: call, build\n")
         else:
             groups["Systems, designs and sweeps"].append(entry + "   :members:\n")
-    shared = f".. autoclass:: {Optimizer.__module__}.Optimizer\n   :members: __call__\n"
+    shared = ".. automethod:: twr_blocks.precoders.base.Precoder.__call__\n\n"
+    shared += ".. autoclass:: twr_blocks.precoders.optimizer.SearchOptions\n"
     groups["Precoders"].insert(0, shared)
     sections = ("\n".join([title, "-" * len(title), "", *rest]) for title, rest in groups.items())
     return "Classes and functions\n=====================\n\n" + "\n".join(sections)

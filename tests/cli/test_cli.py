@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, gaussian
 
 import twr_blocks
-from twr_blocks.precoders.table import PRECODERS
+from twr_blocks.precoders.catalog import PRECODERS
 
 
 @pytest.mark.slow

@@ -15,23 +15,22 @@ from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
 import twr_blocks as twr
 from twr_blocks.blocks.base import TensorModel
 from twr_blocks.blocks.senders import AmplifyAndForward
-from twr_blocks.model.csi import CSI
-from twr_blocks.model.modulation import modulation_of
 from twr_blocks.model import channel_errors, disturbances
 from twr_blocks.model.channel_state import ChannelState, check_hops
+from twr_blocks.model.csi import CSI
+from twr_blocks.model.modulation import modulation_of
+from twr_blocks.model.reception import on_true_channel
 from twr_blocks.model.signal_model import model_of
-from twr_blocks.precoders.algorithms.beam_step import formulate_beams
-from twr_blocks.precoders.algorithms.joint_step import joint_step
-from twr_blocks.precoders.core.evaluation import evaluate
 from twr_blocks.precoders import fast_path
-from twr_blocks.precoders.fast_path.formulation import formulate_every_draw
+from twr_blocks.precoders.beam_steps import formulate_beams, joint_step
+from twr_blocks.precoders.catalog import PRECODERS
+from twr_blocks.precoders.fast_path import formulate_every_draw
 from twr_blocks.precoders.formulation.links import dominant_links, make_links
 from twr_blocks.precoders.formulation.relay import formulate
-from twr_blocks.precoders.gradients.chain import Adjoint, Terms, link_gradients
+from twr_blocks.precoders.gradients.adjoints import Adjoint, Terms, link_gradients
 from twr_blocks.precoders.gradients.differentiable import Differentiable
-from twr_blocks.precoders.table import PRECODERS
+from twr_blocks.precoders.objective import evaluate
 from twr_blocks.solvers.problem import batch_forms
-from twr_blocks.model.reception import on_true_channel
 
 #: The mean powers of so many symbols have a standard error of 0.5% to 1%.
 BY_CHANCE, BY_ROUNDING = 0.04, 1e-8
@@ -220,7 +219,9 @@ def test_the_fast_path_stands_back_from_what_it_does_not_list():
         novelty: float = 0.0
 
     assert fast_path.serves(Extended()) and not fast_path.serves(Extended(novelty=0.1))
-    assert fast_path.serves_options(WithOption()) and not fast_path.serves_options(WithOption(novelty=1))
+    assert fast_path.serves_options(WithOption()) and not fast_path.serves_options(
+        WithOption(novelty=1)
+    )
     assert is_differentiable(Extended(novelty=0.1))  # a user's field changes nothing in the model
 
 

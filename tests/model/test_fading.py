@@ -27,7 +27,7 @@ def drawn(model, system=PAIR, correlations=None, user_ant=None):
         for k, (name, count) in enumerate(source.static_counts.items())
     }
     draw = lambda role: gaussian(shape, 1 + role)  # noqa: E731
-    return source.channels(correlations or Correlations(), gaussian(shape), draw, static).in_order()
+    return source.channels(correlations or Correlations(), gaussian(shape), draw, static).hops
 
 
 def follows(values, distribution):

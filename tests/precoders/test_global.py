@@ -9,7 +9,7 @@ import twr_blocks as twr
 from twr_blocks.model.channel_state import ChannelState
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
-from twr_blocks.solvers.balancing.closing import decide
+from twr_blocks.solvers.balancing.branching import decide
 
 LOOSE = pytest.mark.parametrize("case", cases("loose"), ids=lambda case: case["kind"])
 #: No design beats a loose case's `achieved` by more than this factor.

@@ -9,7 +9,7 @@ from scipy.special import exp1
 
 import twr_blocks as twr
 from twr_blocks.model.fading.direct import DirectChannels
-from twr_blocks.study.simulation.draws import Draws
+from twr_blocks.study.draws import Draws
 
 PAIR, ALL = twr.System(1, 1), ["mmse", "direct", "four-slot", "df", "lattice", "cut-set"]
 WITH_DIRECT = twr.Rayleigh(direct_gain=0.1)

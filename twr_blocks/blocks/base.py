@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sionna.phy import Block
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Described, checks
 from ..model import derived
 from ..model.channel_state import is_for_each_entry
 from ..model.reception import NO_SIGNAL, Reception
@@ -92,7 +91,7 @@ class CheckedBlock(Block):
         if name == "bits":
             bits = self._real(value)
             if ops.has_values() and ops.to_numpy((bits != 0) & (bits != 1)).any():
-                raise ArgumentError("bits", "0 or 1", checks.Described("other values"))
+                raise ArgumentError("bits", "0 or 1", Described("other values"))
             return bits
         if name in _NON_NEGATIVE:
             if isinstance(value, int | float) and not ops.TORCH:  # known in a graph too

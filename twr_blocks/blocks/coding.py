@@ -11,9 +11,7 @@ from sionna.phy.fec.crc import CRCDecoder, CRCEncoder
 from sionna.phy.fec.linear import OSDecoder
 from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks, warn
 from ..options import LINK_OPTIONS
 from . import ops
 from .base import TensorModel
@@ -55,7 +53,7 @@ class Code:
         self.num_sent = -(-self.n // width) * width
         self._readout: _Readout | None = None
         if isinstance(decoder, ViterbiDecoder) and not decoder._return_info_bits:
-            got = checks.Described("False, with which Sionna's ViterbiDecoder fails")
+            got = Described("False, with which Sionna's ViterbiDecoder fails")
             raise ArgumentError("decoder", "return_info_bits=True", got)
         if ops.TORCH and isinstance(decoder, ViterbiDecoder | BCJRDecoder | TurboDecoder):
             # In a first call under torch.compile, it builds a wrong trellis without a word.
@@ -68,7 +66,7 @@ class Code:
         if all(part is None for part in parts.values()):
             return None
         if any(part is None for part in parts.values()):
-            raise ArgumentError("encoder and decoder", "both or neither", checks.Described("one"))
+            raise ArgumentError("encoder and decoder", "both or neither", Described("one"))
         for name, part in parts.items():
             if not callable(part):
                 raise ArgumentError(name, "a block or another callable", part)
@@ -105,7 +103,7 @@ class Code:
             decoded = decoded[0]
         decoded = self._real(decoded)
         if ops.has_values() and np.isnan(ops.to_numpy(decoded)).any():
-            raise ArgumentError("decoder", "numbers as its output", checks.Described("NaN"))
+            raise ArgumentError("decoder", "numbers as its output", Described("NaN"))
         if decoded.shape[-1] is None or decoded.shape[-1] in (self.k, self._encoder_k):
             return decoded[..., : self.k]
         if decoded.shape[-1] != self.n:
@@ -131,7 +129,7 @@ class Code:
                 "a linear code that all users share, with the same scrambling, since the relay of "
                 "df decodes their XOR; a DFRelay without a code forwards its decisions of any other"
             )
-            raise ArgumentError("encoder", expected, checks.Described("another code"))
+            raise ArgumentError("encoder", expected, Described("another code"))
         return np.resize(words[-1, 0, 0], self.num_sent).astype(float)
 
     def _find_readout(self) -> _Readout:
@@ -143,7 +141,7 @@ class Code:
         if is_copy.any(1).all():
             return _Readout(is_copy.argmax(1), None, None)
         if not isinstance(self._owner.decoder, OSDecoder):  # it gives true codewords
-            doubts.warn(
+            warn(
                 "the decoder returns codewords of a code that is not systematic, so the bits are "
                 "solved from them, and one wrong code bit can spoil many; for a lower BER, let it "
                 "return the bits (return_infobits=True)"
@@ -161,7 +159,7 @@ class Code:
         rows = self._codewords(units) ^ offset
         if (rows != rows[:, :1]).any():
             expected = "one that returns the bits, since the users' codes differ"
-            raise ArgumentError("decoder", expected, checks.Described("one that returns codewords"))
+            raise ArgumentError("decoder", expected, Described("one that returns codewords"))
         return rows[:, 0]
 
 
@@ -171,7 +169,7 @@ def _information_set(generator: Array) -> tuple[Array, Array]:
     rows, columns = np.c_[generator, np.eye(k, dtype=bool)], np.empty(k, int)
     for i in range(k):
         if not rows[i, :n].any():
-            got = checks.Described("one that gives two blocks the same codeword")
+            got = Described("one that gives two blocks the same codeword")
             raise ArgumentError("encoder", "an invertible linear code", got)
         columns[i] = rows[i, :n].argmax()
         rows[rows[:, columns[i]] & (np.arange(k) != i)] ^= rows[i]

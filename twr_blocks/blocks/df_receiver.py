@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described
 from ..model.channel_state import ChannelState
 from ..model.modulation import modulation_of
 from ..model.reception import receive_multicast

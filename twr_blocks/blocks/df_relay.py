@@ -6,9 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from sionna.phy.mapping import SymbolLogits2LLRs
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..model import derived
 from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation, modulation_of
@@ -100,7 +98,7 @@ class DFRelay(SystemBlock):
         """Return the nearest XOR of two codewords. In that, a scrambler's offset has cancelled."""
         if llr.shape[-1] not in (None, code.num_sent):
             expected = f"the symbols of one codeword, {code.num_sent} bits"
-            raise ArgumentError("y_r", expected, checks.Described(f"{llr.shape[-1]} bits"))
+            raise ArgumentError("y_r", expected, Described(f"{llr.shape[-1]} bits"))
         bits = self._real(code.decode(llr * (1 - 2 * self._offset)) > 0)
         return abs(code.encode(bits) - self._offset)
 

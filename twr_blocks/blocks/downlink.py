@@ -1,6 +1,6 @@
 """The second time slot: the relay broadcasts."""
 
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described
 from . import ops
 from .base import AXES, SystemBlock
 from .ops import Tensor

@@ -1,7 +1,6 @@
 """Channel estimation from pilots."""
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Described, checks
 from ..model.estimation import Pilots, Prior
 from ..model.fading import ChannelModel, ChannelSource
 from ..model.signal_model import model_of
@@ -57,7 +56,6 @@ class ChannelEstimator(SystemBlock):
     ) -> None:
         super().__init__(system, **kwargs)
         self.pilot_power = checks.number("pilot_power", pilot_power)
-        self._pilot_power = self.pilot_power  # FORWARD
         self._pilots, self.prior = Pilots(self._model, self.pilot_power), prior
         self._prior: Prior | None = None
         self.needs_path_gain = False
@@ -79,7 +77,7 @@ class ChannelEstimator(SystemBlock):
             expected = "each draw's own, from FadingChannel.with_path_gain, for this prior"
             raise ArgumentError("path_gain", expected, None)
         if path_gain is not None and self._prior is None:
-            raise ArgumentError("path_gain", "none without a prior", checks.Described("some"))
+            raise ArgumentError("path_gain", "none without a prior", Described("some"))
         inputs = self._checked(h=h, no=no, noise=noise, distortion=distortion, path_gain=path_gain)
         (h, no, noise, distortion, path_gain), model = inputs, self._model
         noise = self._white(noise, model.flat(h), self._complex(no)[..., None, None])

@@ -2,8 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..common import checks, doubts
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, checks, warn
 from ..model.csi import Channels, Correlations
 from ..model.fading import ChannelModel, ChannelSource
 from ..system import System
@@ -47,7 +46,7 @@ class FadingChannel(SystemBlock):
             raise ArgumentError("model", "a fading law or a Geometry", model)
         self.source, self.user_ant = ChannelSource(model, self._model, user_ant), user_ant
         for name in sorted(self.source.without_effect()):
-            doubts.warn(f"{name} has no effect, since that array has only one antenna")
+            warn(f"{name} has no effect, since that array has only one antenna")
 
     def call(self, batch_size: Tensor) -> Tensor:
         return self.draw(batch_size, Correlations()).now.up

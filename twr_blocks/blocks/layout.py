@@ -6,7 +6,8 @@ from types import ModuleType
 
 import numpy as np
 
-from ..common.checks import ArgumentError, Described, shape_of
+from ..common import ArgumentError, Described
+from ..common.checks import shape_of
 from ..model.channel_state import refuse_if_either_way
 from ..model.routing import routing_of
 from ..system import System, check_system

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from sionna.phy.mapping import BinarySource
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 from ..model.csi import CSI, Correlations
 from ..model.distortion import downlink_evm, uplink_evm
 from ..model.disturbances import impairments_of
 from ..model.fading import ChannelModel
+from ..model.link_budget import warn_of_path_loss
 from ..model.modulation import Modulation, modulation_of
-from ..model.path_loss import absurd_snr, median_gain_db
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
 from ..precoders.base import Precoder
@@ -217,7 +215,7 @@ class TwoWayRelayLink(SystemBlock):
         if not callable(part):
             raise ArgumentError(name, "a block or another callable", part)
         usual = _PARTS[name][1].split()
-        others = checks.further_parameters(part, len(usual)).values()
+        others = checks.parameters_of(part, len(usual)).values()
         needed = [p.name for p in others if p.default is p.empty and p.kind != p.VAR_POSITIONAL]
         checks.takes(name, part, usual, needed)  # some links have more to pass
         if name not in _HARDWARE:
@@ -280,11 +278,9 @@ class TwoWayRelayLink(SystemBlock):
 
     def _warn_of_path_loss(self, h: Array, no: Array) -> list[Array]:
         if self._watches_gain and no.min() > 0:
-            gain_db, snr_db = median_gain_db(h), 10 * np.log10(self._power / no.astype(float))
-            warning = absurd_snr(gain_db, snr_db.min(), snr_db.max())
-            if warning and abs(gain_db) > _ORDINARY_GAIN_DB:
-                self._watches_gain = False
-                doubts.warn(warning)
+            snr_db = 10 * np.log10(self._power / no.astype(float))
+            ends = snr_db.min(), snr_db.max()
+            self._watches_gain = not warn_of_path_loss(h, *ends, ordinary_db=_ORDINARY_GAIN_DB)
         return []
 
     def _report_truth(self, csi: CSI, no: Tensor, settings: list[Tensor]) -> None:
@@ -309,11 +305,8 @@ def _built(
 ) -> Precoder | Custom | Scheme:
     """Return a link's precoder or scheme. A precoder that is not used need not fit the system."""
     if not (isinstance(given, Scheme) or str(given).partition(":")[0] in SCHEMES):
-        known = [*checks.further_parameters(TwoWayRelayLink.__init__, 1), *_PARTS]
+        known = [*checks.parameters_of(TwoWayRelayLink.__init__, 1), *_PARTS]
         check_keywords("TwoWayRelayLink", known, given, options)
         if not is_used:
             return precoder_or_scheme(given, **options)
     return build(given, system, modulation, **options)
-
-
-set_channel = lambda link, channel: setattr(link, "channel", channel)  # noqa  # FORWARD

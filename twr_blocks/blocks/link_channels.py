@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from sionna.phy import Block
 
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, shape_of
+from ..common import ArgumentError, Array
+from ..common.checks import shape_of
 from ..model import given
 from ..model.channel_state import ChannelState, check_not_two_hops
 from ..model.csi import CSI, Channels, Correlations

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..model.modulation import modulation_of
 from ..options import USUAL_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
@@ -76,7 +74,7 @@ class BERMeter(CheckedBlock):
 
     def build(self, bits: Sequence[int] = (), llr: Sequence[int] = ()) -> None:
         if getattr(bits, "rank", 0) is None or len(bits) < 2:
-            got = checks.Described(f"shape {bits}")
+            got = Described(f"shape {bits}")
             raise ArgumentError("bits", "shape [..., U, num_bits]", got)
         if not self._counts.shape[-1]:
             self._make_counts(known_size("bits", bits, -2, "number of users"))
@@ -91,7 +89,7 @@ class BERMeter(CheckedBlock):
             expected = f"the shape of bits, {list(bits.shape)}"
             raise ArgumentError("llr", expected, checks.shape_of(llr))
         if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
-            raise ArgumentError("llr", "numbers", checks.Described("NaN"))
+            raise ArgumentError("llr", "numbers", Described("NaN"))
 
         sizes, width = ops.shape(bits), self.num_bits_per_symbol
         draws, length = sizes[0] if len(sizes) > 2 else 1, sizes[-1]
@@ -141,7 +139,7 @@ class BERMeter(CheckedBlock):
             return Estimate(np.nan, 0.0, 1.0)
         common = min(map(len, self._first_errors), default=0)
         if fault := dependence_in_batches(np.array([call[:common] for call in self._first_errors])):
-            got = checks.Described(
+            got = Described(
                 f"some that are not independent ({fault}); give each entry of the first axis a new "
                 "channel in every call, and reset the meter for each SNR. The attributes ber, ser "
                 "and bler need no independence"

@@ -5,9 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 from ..model.channel_state import is_for_each_entry
 from ..model.routing import equal_powers
 from ..precoders.calling import run, shared_designs
@@ -15,7 +13,7 @@ from ..precoders.catalog import check_keywords
 from ..precoders.catalog import precoder as make_precoder
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
-from ..solvers.kernels.waiting import clock
+from ..solvers.kernels.compiler import clock
 from ..system import System
 from . import ops, reports
 from .base import SystemBlock
@@ -75,7 +73,7 @@ class PrecoderOptimizer(SystemBlock):
         device: str | None = None,
         **options: object,
     ) -> None:
-        own = checks.further_parameters(PrecoderOptimizer.__init__, 1)
+        own = checks.parameters_of(PrecoderOptimizer.__init__, 1)
         check_keywords("PrecoderOptimizer", own, precoder, options)
         super().__init__(system, precision=precision, device=device)
         self.precoder = make_precoder(precoder, **options)

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Described, checks
 from ..model.estimation import Moments, Prior
 from ..model.fading import Rayleigh
 from ..system import System, antenna_mask
@@ -59,7 +58,6 @@ class RayleighChannel(FadingChannel):
         self._gains = checks.one_or_each("path_gain", gains, system.num_users, "user")
         self._present = antenna_mask(system, user_ant)
         self.user_ant = self._present.sum(1)
-        self._antennas = self.user_ant  # FORWARD
         self._amplitudes = self._complex(np.sqrt(self._gains)[:, None] * self._present)
 
     def call(self, batch_size: Tensor) -> Tensor:
@@ -101,5 +99,5 @@ class RayleighChannel(FadingChannel):
             if ops.has_values():
                 np.linalg.cholesky(ops.to_numpy(matrix))
         except np.linalg.LinAlgError:
-            got = checks.Described("one that is not; add a little to its diagonal")
+            got = Described("one that is not; add a little to its diagonal")
             raise ArgumentError(name, "a positive definite matrix", got) from None

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import NamedTuple
 
-from ..common.arrays import Array
+from ..common import Array
+from ..precoders.base import Method
 from ..precoders.design import Design
-from ..precoders.table import Checked
 from ..system import System
 
 
@@ -25,7 +25,7 @@ class Designed(NamedTuple):
     u: Array
     design: Design  #: the design; with a ``group_size``, it covers fewer channels than ``h``
     seconds: float
-    precoder: Checked
+    precoder: Method
     group_size: int
 
 
@@ -48,7 +48,7 @@ class Listener(NamedTuple):
 
     reports: list[Designed | Estimated]
     blocks: list[object]  #: the blocks that were called outside a graph
-    around_precoder: Callable[[Checked, bool], AbstractContextManager[None]]
+    around_precoder: Callable[[Method, bool], AbstractContextManager[None]]
 
 
 _listeners: list[Listener] = []
@@ -73,6 +73,6 @@ def note_call(block: object, *_: object) -> None:
         _listeners[-1].blocks.append(block)
 
 
-def designing(precoder: Checked, *, in_graph: bool) -> AbstractContextManager[None]:
+def designing(precoder: Method, *, in_graph: bool) -> AbstractContextManager[None]:
     """Return the context that the listener wants around a precoder's call."""
     return _listeners[-1].around_precoder(precoder, in_graph) if _listeners else nullcontext()

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sionna.phy import Block
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 from ..model.channel_state import ChannelState, is_for_each_entry, of_each_user
 from ..model.csi import CSI, at_own_power
 from ..model.distortion import downlink_evm, uplink_evm
@@ -158,7 +156,7 @@ def usual_parts(model: TensorModel, modulation: Modulation, soft: bool) -> dict[
 def takes(part: object, keyword: str) -> bool:
     """Return whether a block or a function names the keyword. ``**kwargs`` will do for ``h_down``,
     which a link passes only for a non-reciprocal channel."""
-    named = checks.further_parameters(getattr(part, "call", getattr(part, "forward", part)), 0)
+    named = checks.parameters_of(getattr(part, "call", getattr(part, "forward", part)), 0)
     return keyword in named or (checks.takes_any_keyword(named) and keyword == "h_down")
 
 

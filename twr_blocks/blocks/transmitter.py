@@ -3,7 +3,8 @@
 import numpy as np
 from sionna.phy.mapping import Constellation
 
-from ..common.checks import ArgumentError, shape_of
+from ..common import ArgumentError
+from ..common.checks import shape_of
 from ..model.modulation import Modulation, modulation_of
 from ..options import USUAL_BITS
 from ..system import System

@@ -1,6 +1,7 @@
 """The first time slot: all users send to the relay at once."""
 
-from ..common.checks import ArgumentError, shape_of
+from ..common import ArgumentError
+from ..common.checks import shape_of
 from . import ops
 from .base import AXES, SystemBlock
 from .ops import Tensor

@@ -18,8 +18,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ..common import doubts
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, warn
 from ..common.from_text import parse_value
 from ..common.tables import as_text, wrapped
 from ..precoders.catalog import PRECODERS, SCHEMES, compile_all, option_names
@@ -29,9 +28,9 @@ from ..results.folder import JSON_NAME, saved_files
 from ..results.labels import as_word
 from ..results.results import Results, load_results
 from ..solvers.kernels.cache import can_save
-from ..study.config.review import warn_if_overruled
-from ..study.execution.workers import ClusterError
+from ..study.review import warn_if_overruled
 from ..study.sweep import compare
+from ..study.workers import ClusterError
 from ..version import __version__
 from .arguments import Values, arguments_of
 from .flags import FLAGS, Command, in_flags, python_name, sweep_flags, varied
@@ -60,8 +59,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a label may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
     try:
-        with doubts.each_once():
-            twr.main(prog_name="twr", standalone_mode=False)
+        twr.main(prog_name="twr", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
@@ -126,7 +124,7 @@ def _sweep(metric: str, /, **flags: Any) -> None:
             results.plot(out / f"{_COLUMNS[metric]}.png")
             saved.append(f"{_COLUMNS[metric]}.png")
     except (OSError, ValueError) as error:
-        doubts.warn(f"cannot save {out / _COLUMNS[metric]}.png ({error}); twr plot draws it again")
+        warn(f"cannot save {out / _COLUMNS[metric]}.png ({error}); twr plot draws it again")
     if flags["axes"]:
         draws, *within, m, u, n = arguments["channels"].shape
         each = f" of {math.prod(within)} channels each" if within else ""

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import routes
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks, warn
 from ..common.from_text import import_function, parse_options
 from ..io.loading import load_channels
 from ..model.fading import ChannelModel, FadingLaw, Geometry
 from ..model.fading.laws import LAWS
-from ..model.path_loss import link_gains
+from ..model.link_budget import link_gains
 from ..options import BY_NAME, TOPICS
 from ..system import System
 from .flags import numbers
@@ -118,7 +116,7 @@ def _read(flag: str, path: Path, variable: str | None, given: Values, sizes: Val
     for axis, (name, size) in enumerate(sizes.items(), -3):
         found, what = h.shape[axis], name.replace("_", "-")
         if 0 < size < found and picks[name] is None:
-            doubts.warn(f"using the first {size} of the file's {found} {what}; see --pick-{what}")
+            warn(f"using the first {size} of the file's {found} {what}; see --pick-{what}")
             h = h.take(range(size), axis)
         elif size not in (0, found) or (name == "users" and not size and found % 2):
             got = Described(f"{found}; check --axes and --pick-{what}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ..common.checks import ArgumentError
+from ..common import ArgumentError
 from ..common.from_text import parse_value
 from ..options import OPTIONS, TOPICS
 

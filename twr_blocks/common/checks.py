@@ -205,10 +205,6 @@ def parameters_of(function: Any, skipped: int = 0) -> dict[str, inspect.Paramete
     return {parameter.name: parameter for parameter in parameters if parameter.name not in bound}
 
 
-def further_parameters(function: Any, usual: int) -> dict[str, inspect.Parameter]:  # FORWARD
-    return parameters_of(function, usual)  # FORWARD
-
-
 def takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:
     return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
 

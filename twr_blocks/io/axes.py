@@ -6,9 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import psutil
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks
 from .variables import Variable, checked_indices
 
 NAMES = ("draw", "snapshot", "subcarrier", "relay", "user", "ant", "complex")

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import scipy.io
 
-from ..common.arrays import Array
+from ..common import Array
 from . import variables
 from .variables import Contents, Picks, Variable, grouped, in_memory, picked, stacked
 

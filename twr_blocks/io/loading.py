@@ -10,10 +10,8 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
-from ..model.path_loss import link_gains, warn_of_zeros
+from ..common import ArgumentError, Array, Described, checks, warn
+from ..model.link_budget import link_gains, warn_of_zeros
 from . import binary
 from .axes import Axes, arranged, fitted, parse_axes
 from .text import Choice, read_text
@@ -137,14 +135,14 @@ def _only_one(contents: Contents, axes: Axes) -> Variable:
         got = Described(f"none for {' or '.join(dict.fromkeys(rivals))}")
         raise ArgumentError("variable", "an array's name, or two as REAL,IMAG", got)
     if unread:
-        doubts.warn(f"loading {arrays[chosen]}, since {' and '.join(unread)} cannot be read")
+        warn(f"loading {arrays[chosen]}, since {' and '.join(unread)} cannot be read")
     return chosen
 
 
 def _checked(h: Array, variable: Variable) -> Array:
     """Return the channels as complex numbers in memory. Refuse those that are plainly missing."""
     if np.isrealobj(h):
-        doubts.warn("the channels are real; for parts, use the axis complex or variables REAL,IMAG")
+        warn("the channels are real; for parts, use the axis complex or variables REAL,IMAG")
     h = np.array(checks.finite("path", h, complex), order="C")
     if h.all():
         return h

@@ -12,9 +12,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks
 from .variables import Contents, checked_indices, grouped, imaginary_parts, in_memory, stacked
 
 #: The rows or columns of a table that hold the channels, by index or by name.

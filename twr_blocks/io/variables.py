@@ -7,9 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 
 #: The indices to read along each axis; None stands for all of them.
 Picks = Sequence[Array | None]

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import owens_t
 
-from ..common.arrays import Array, energy
+from ..common import Array, energy
 
 _MAX_TERMS = 1024  # the most pairs of a pattern and an edge, per user and draw
 _MAX_TERMS_ALONE = 2**14  # the same for a stream that nothing else disturbs

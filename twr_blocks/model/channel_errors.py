@@ -11,7 +11,7 @@ and a squared EVM are left out.
 
 import numpy as np
 
-from ..common.arrays import Array, energy, ratio
+from ..common import Array, energy, ratio
 from .channel_state import ChannelState
 from .disturbances import Term
 from .routing import routing_of

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks
-from ..common.arrays import Array, OnArrays, Values, ratio
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, OnArrays, Values, checks, ratio
 from ..system import System
 
 _ROUNDING = 1e-5  # of a mean of numbers in single precision
@@ -125,7 +123,7 @@ def check_not_two_hops(name: str, given: object) -> None:
     if not isinstance(given, tuple | list) or len(given) != 2:
         return
     if all(len(getattr(item, "shape", ())) > 3 for item in given):  # else they are two draws
-        got = checks.Described(
+        got = Described(
             "two. For a downlink that differs, give compare channels_down, or give the uplink "
             "alone with a downlink_correlation below 1. Join two sets of draws with "
             "numpy.concatenate, and two parts as real + 1j * imag"
@@ -155,7 +153,7 @@ def check_hops(
         h_down = h_down.reshape(flat)
     state, no = ChannelState.of(h.reshape(flat), h_down), _per_draw("no", no, leading)
     if age_weights is not None and age_var is None:
-        raise ArgumentError("age_weights", "none without age_var", checks.Described("some"))
+        raise ArgumentError("age_weights", "none without age_var", Described("some"))
     if err_var is None and age_var is None:
         return state, no, leading
 
@@ -201,7 +199,7 @@ def refuse_if_either_way(name: str, its_axes: list[Any], leading: list[Any]) -> 
     ends = leading[:count], leading[-count:]
     if all(n in (1, other) for end in ends for n, other in zip(its_axes, end, strict=True)):
         ones = [1] * (len(leading) - count)
-        got = checks.Described(
+        got = Described(
             f"{its_axes}, which fit both the first and the last of {leading}; say which with the "
             f"axes {its_axes + ones} or {ones + its_axes}"
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..common.arrays import Values
+from ..common import Values
 from .channel_state import ChannelState, is_for_each_entry
 from .signal_model import SignalModel
 

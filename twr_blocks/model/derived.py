@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common import Array
 from ..system import System
 
 Value = TypeVar("Value")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, OnArrays, Values
+from ..common import Array, OnArrays, Values
 from ..system import System
 
 _TINY = 1e-36  # added to a variance, so that its root has a gradient at zero too

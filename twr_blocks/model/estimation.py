@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, energy
+from ..common import Array, adjoint, energy
 from ..options import LEAST_SQUARES
 from . import derived
 from .csi import CSI, Channels, Posterior

@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array, Values, ratio
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, Values, ratio
 from ..system import System
 from .channel_state import ChannelState
 from .csi import DOWNLINK, EARLIER_UPLINK, Channels, Correlations
@@ -112,7 +110,7 @@ def refuse_extra_draws(correlations: Correlations, reason: str) -> ArgumentError
     name = "csi_correlation" if correlations.csi < 1 else "downlink_correlation"
     expected = "channels whose mean and covariance can be told, or else a channel model"
     expected += " or channels_down" * (correlations.csi == 1)
-    return ArgumentError(name, expected, checks.Described(reason))
+    return ArgumentError(name, expected, Described(reason))
 
 
 def _path_loss_changes(magnitudes: Array, sites: int) -> bool:

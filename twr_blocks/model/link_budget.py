@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array, energy, ratio
-from ..common.warning import warn
+from ..common import Array, energy, ratio, warn
 from ..system import System
 from . import derived
 from .routing import mean_user_power, routing_of

@@ -17,9 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..common import checks, doubts
-from ..common.arrays import Array, energy, ratio
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
 from ..options import USUAL_BITS, NotGiven
 from .any_points import AnyPoints, through_patterns
 from .signal_model import Values
@@ -256,11 +254,11 @@ def _from_points(given: object) -> Modulation:
     distances = np.abs(points[:, None] - points) + np.eye(count)
     if distances.min() < _CLOSEST:
         first, second = divmod(int(distances.argmin()), count)
-        got = checks.Described(f"the same one for the labels {first} and {second}")
+        got = Described(f"the same one for the labels {first} and {second}")
         raise ArgumentError("modulation", "points that differ", got)
     if abs(points.mean()) > _SLIGHT_MEAN and not isinstance(given, dict):  # a folder must open
         expected = "points of zero mean, since the SINRs and powers take symbols as uncorrelated"
-        got = checks.Described(f"the mean {points.mean():.3g} at unit energy; subtract it")
+        got = Described(f"the mean {points.mean():.3g} at unit energy; subtract it")
         raise ArgumentError("modulation", expected, got)
     return AnyPoints(tuple(points.tolist()))
 
@@ -272,7 +270,7 @@ def _as_numbers(given: Any) -> object:
     is_sionnas = hasattr(given, "constellation_type")
     held = given.points if is_sionnas else given
     if getattr(held, "requires_grad", False) or getattr(held, "trainable", False):
-        doubts.warn(
+        warn(
             "the modulation keeps the points that it has now, and no gradient reaches them; to "
             "train them, give the link a transmitter and a receiver of your own"
         )

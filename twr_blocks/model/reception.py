@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, energy, ratio
+from ..common import Array, energy, ratio
 from ..system import System
 from . import channel_errors
 from .channel_state import ChannelState

@@ -10,8 +10,7 @@ import functools
 import numpy as np
 
 from .. import routes
-from ..common import checks
-from ..common.arrays import Array
+from ..common import Array, checks
 from ..system import System
 from .derived import once_per_system, user_powers
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, OnArrays, Values, adjoint, energy, triangle
+from ..common import Array, OnArrays, Values, adjoint, energy, triangle
 from ..system import System
 from . import derived
 from .channel_state import ChannelState

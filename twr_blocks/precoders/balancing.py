@@ -8,19 +8,16 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks
-from ..common.arrays import Array, ratio, take
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks, ratio, take
 from ..model import reception
 from ..model.channel_state import ChannelState
 from ..model.derived import total_relay_power
 from ..model.relay import relay_of
 from ..model.routing import check_per_stream, is_sent, routing_of
-from ..solvers.balancing.closing import MOST_RATIOS, close_gaps
+from ..solvers.balancing.branching import MOST_RATIOS, Goal, close_gaps
 from ..solvers.balancing.least_power import MET, SLACK, least_power
 from ..solvers.balancing.max_min import barrier_method, bisection, dinkelbach
 from ..solvers.local.score import LEAST_RATIO, Score
-from ..solvers.phases.branching import Goal
 from ..solvers.problem import Problem, Solution, batch_forms, batch_least, batch_value
 from ..solvers.relaxation import margin_sdp
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS, on_cvxpy

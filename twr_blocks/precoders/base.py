@@ -8,9 +8,7 @@ from typing import ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks, warn, warning
 from ..model.channel_state import ChannelState, check_hops
 from ..model.disturbances import dense_causes
 from ..model.modulation import Modulation, as_arguments, modulation_of
@@ -55,7 +53,7 @@ class Method:
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if it cannot serve the system with its options."""
         if not self._serves(check_system(system)):
-            got = checks.Described(f"{relay_of(system)} with {sizes_in_words(system)}")
+            got = Described(f"{relay_of(system)} with {sizes_in_words(system)}")
             raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
@@ -183,9 +181,9 @@ class Precoder(Method):
             system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
-            raise ArgumentError("h_down", expected, checks.Described("another downlink"))
+            raise ArgumentError("h_down", expected, Described("another downlink"))
         if self.robust and hops.err_var is None:
-            doubts.warn(doubts.NOTHING_TO_BE_ROBUST_TO)
+            warn(warning.NOTHING_TO_BE_ROBUST_TO)
         out, draws = Output(system, len(hops)), len(hops)
 
         def fill(rows: slice) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, triangle
+from ..common import Array, adjoint, diagonal_matrix, energy, ratio, triangle
 from ..model import derived
 from ..model.channel_state import ChannelState
 from ..model.disturbances import behind, downlink_distortion
@@ -24,8 +24,7 @@ from ..model.routing import leaking_shares, power_of_sender, routing_of, sender_
 from ..model.signal_model import arrivals, model_of
 from ..solvers.kernels.threads import stop_address
 from ..solvers.local.joint_ascent import joint_ascent
-from ..solvers.local.joint_point import JointProblem
-from ..solvers.local.signal_noise import SignalNoise
+from ..solvers.local.joint_point import JointProblem, SignalNoise
 from ..solvers.problem import Problem, make_problem
 from ..system import System
 from .formulation.least_error import mmse_for_total

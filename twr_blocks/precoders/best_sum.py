@@ -8,17 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described
 from ..model.routing import routing_of
 from ..solvers.balancing.max_min import barrier_method
-from ..solvers.local.score import Score, batch_scores
-from ..solvers.local.weighted_sums import address_of
+from ..solvers.local.score import Score, address_of, batch_scores
 from ..solvers.problem import Solution, batch_value
 from ..solvers.search.global_search import global_search
 from ..solvers.search.multistart import Starts, multistart
-from ..solvers.search.state import Accuracy
+from ..solvers.search.projection import Accuracy
 from ..system import System
 from .formulation.graded import peaks, scaled_score
 from .objective import MAX_MIN_TOL, SAFETY, Objective, State, Step, merged
@@ -82,7 +79,7 @@ class Utility:
             for i in np.flatnonzero(
                 self.value(sinr * (1 + np.eye(size))) < value - 1e-9 * abs(value)
             ):
-                got = checks.Described(f"one that falls as SINR {i} doubles from {sinr[i]:.3g}")
+                got = Described(f"one that falls as SINR {i} doubles from {sinr[i]:.3g}")
                 raise ArgumentError("utility", "an increasing function", got)
 
     def _of_one_design(self, sinr: Array) -> float:
@@ -93,7 +90,7 @@ class Utility:
             raise ArgumentError("utility", "a result per user, since there are weights", result)
         value = float(result @ self.parameters if result.ndim else result)
         if not np.isfinite(value):
-            got = checks.Described(f"{value} at the SINRs {sinr.tolist()}")
+            got = Described(f"{value} at the SINRs {sinr.tolist()}")
             raise ArgumentError("utility", "a finite result", got)
         return value
 

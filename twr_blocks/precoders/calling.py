@@ -4,9 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, warn
 from ..model.channel_state import ChannelState, check_hops, is_for_each_entry
 from ..model.csi import at_own_power
 from ..model.modulation import Modulation
@@ -74,7 +72,7 @@ def check_downlink(built: Method, downlink_correlation: float, *, is_given: bool
     if built.needs_reciprocity:
         if is_given:
             expected = f"none, since {built.name} needs reciprocity"
-            raise ArgumentError("channels_down", expected, checks.Described("some"))
+            raise ArgumentError("channels_down", expected, Described("some"))
         expected = f"1, since {built.name} needs reciprocity"
         raise ArgumentError("downlink_correlation", expected, downlink_correlation)
     if isinstance(built, Custom) and "h_down" not in built.parameters:
@@ -84,7 +82,7 @@ def check_downlink(built: Method, downlink_correlation: float, *, is_given: bool
 def warn_of_unseen_downlink(name: str) -> None:
     """Warn that a user's precoder or optimizer cannot see the non-reciprocal downlink."""
     message = f"the downlink differs from the uplink, but {name} has no argument h_down to see it"
-    doubts.warn(message)
+    warn(message)
 
 
 def warn_of_other_modulation(built: Method, sent: Modulation) -> None:
@@ -93,7 +91,7 @@ def warn_of_other_modulation(built: Method, sent: Modulation) -> None:
     if not isinstance(built, Precoder) or built.criterion not in (MIN_BER, MIN_SER):
         return
     if (its_own := built.designs_for()) != sent:
-        doubts.warn(
+        warn(
             f"{built.name} designs for {its_own.name}, but the link sends {sent.name}; leave its "
             "num_bits_per_symbol and modulation unset, and it takes the link's"
         )

@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..common.from_text import import_function, parse_options, split_options
 from ..model.channel_state import ChannelState
 from ..model.modulation import Modulation
-from ..solvers.balancing.closing import decide
+from ..solvers.balancing.branching import decide
 from ..system import System
 from . import balancing, criteria
 from .base import SUM_RATE, Method, Precoder
 from .baselines import nulling, searching, simple
-from .calling import design_for as design_for  # FORWARD
 from .custom import Custom, unknown_option
 from .formulation.links import dominant_links
 from .formulation.relay import formulate
@@ -63,7 +60,7 @@ def precoder(name: str | Callable[..., object], **options: Any) -> Precoder | Cu
     built = precoder_or_scheme(name, **options)
     if isinstance(built, Scheme):
         got = f"the scheme {built.name}, which only compare and TwoWayRelayLink take"
-        raise ArgumentError("precoder", "one that designs a relay matrix", checks.Described(got))
+        raise ArgumentError("precoder", "one that designs a relay matrix", Described(got))
     return built
 
 
@@ -112,7 +109,7 @@ def known_name(name: str) -> str:
     if name not in _BY_NAME:
         got = checks.misspelt(name, _BY_NAME)
         if name.partition(",")[0] in _BY_NAME:
-            got = checks.Described(f"{name!r}; give each by itself")
+            got = Described(f"{name!r}; give each by itself")
         raise ArgumentError(
             "precoder", f"one of {', '.join(_BY_NAME)}, or a function of your own", got
         )

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks, warn
 from ..model.channel_state import ChannelState
 from ..model.modulation import AnyPoints, Modulation, SquareQAM, as_arguments
 from ..model.relay import TWO_SLOTS
 from ..model.routing import check_per_stream, is_sent
 from ..options import USUAL_BITS
-from ..solvers.local import weighted_sums
+from ..solvers.local import score
 from ..system import System
 from .balancing import MaxMinSINR
 from .base import MIN_BER, MIN_SER, SUM_RATE, Draft, Precoder
@@ -64,7 +62,7 @@ class Monotonic(SearchOptions, Precoder):
         unused = ["eps", "max_iter"] if objective.is_smooth else ["max_iter"]
         for name in unused if self.method == "local" else ():
             if getattr(self, name) != getattr(Monotonic, name):
-                doubts.warn(f"{name} has no effect with the method local")
+                warn(f"{name} has no effect with the method local")
 
     def is_slow(self, system: System) -> bool:
         return self.method != "local"
@@ -108,7 +106,7 @@ class MaxSumRate(Monotonic):
     def _formula(self, weights: Array) -> Criterion:
         return Criterion(
             value=lambda sinr: TWO_SLOTS.sum_rate(sinr, weights),
-            function=weighted_sums.log_rate,
+            function=score.log_rate,
             parameters=weights,
             from_score=lambda score: TWO_SLOTS.rate_of_nats(np.exp(score)),
         )
@@ -122,7 +120,7 @@ class MinSumMSE(Monotonic):
     def _formula(self, weights: Array) -> Criterion:
         return Criterion(
             value=lambda sinr: (weights / (1 + sinr)).sum(-1),
-            function=weighted_sums.log_mse,
+            function=score.log_mse,
             parameters=weights,
             from_score=lambda score: np.exp(-score),
         )
@@ -161,14 +159,14 @@ def error_rate(weights: Array, modulation: Modulation, *, symbols: bool) -> Crit
     weights = weights / weights.sum()
     if isinstance(modulation, AnyPoints):
         exponent, step, cubics = _falling_curve(modulation, symbols=symbols)
-        function = weighted_sums.log_errors_by_curve
+        function = score.log_errors_by_curve
         parameters = np.r_[weights, exponent, step, len(cubics), cubics.ravel()]
     else:
         assert isinstance(modulation, SquareQAM)
         # A symbol is wrong unless both axes are right: 2 p - p^2 = q - q^2 / 4 for q = 2 p.
         distances, shares = modulation.error_terms(symbols=symbols)
         terms = np.c_[distances**2 / 2, shares * (1 + symbols)]
-        function = weighted_sums.log_errors
+        function = score.log_errors
         parameters = np.r_[weights, symbols / 4, len(terms), terms.ravel()]
     return Criterion(
         value=lambda sinr: (weights * modulation.error_rate(sinr, symbols=symbols)).sum(-1),
@@ -182,7 +180,7 @@ def error_rate(weights: Array, modulation: Modulation, *, symbols: bool) -> Crit
 def _falling_curve(modulation: AnyPoints, *, symbols: bool) -> tuple[float, float, Array]:
     """Return the error curve, unless noise can help: every bound rests on a falling rate."""
     if not (curve := modulation.error_curve(symbols=symbols)).always_falls():
-        got = checks.Described("some with which it rises in places; use min-ser")
+        got = Described("some with which it rises in places; use min-ser")
         raise ArgumentError("modulation", "labels whose BER falls as the SINR rises", got)
     return curve
 

@@ -8,9 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import checks, doubts
-from ..common.arrays import Array, energy, ratio
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
 from ..model.channel_state import ChannelState, check_hops
 from ..model.relay import relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
@@ -51,7 +49,7 @@ class Custom(Method):
     @functools.lru_cache(maxsize=16)  # noqa: B019
     def parameters(self) -> dict[str, inspect.Parameter]:
         """The function's parameters after ``system``, ``h`` and ``no``."""
-        return checks.further_parameters(self.function, 3)
+        return checks.parameters_of(self.function, 3)
 
     def __call__(
         self, system: System, h: ArrayLike, no: ArrayLike, **keywords: ArrayLike | None
@@ -70,7 +68,7 @@ class Custom(Method):
         hops, sigma, a, u = _as_batch(system, hops, each_no, leading, a, u, f" from {self.name}")
         if relay_of(system).is_diagonal and (a * ~relay_of(system).free_entries).any():
             expected = "a diagonal matrix for distributed relays"
-            got = checks.Described("entries off the diagonal")
+            got = Described("entries off the diagonal")
             raise ArgumentError(f"a from {self.name}", expected, got)
         out, draft = Output(system, len(hops)), Draft(a, self._within_limits(system, hops.up, a, u))
         out.write(slice(None), hops, sigma, draft, full=False)
@@ -98,7 +96,7 @@ class Custom(Method):
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
         over_limit = model_of(system).power_over_limit(model_of(system).antenna_powers(h, a, u))
         if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
-            doubts.warn(f"{self.name} exceeds a power limit, and is scaled down to it")
+            warn(f"{self.name} exceeds a power limit, and is scaled down to it")
         return u
 
 
@@ -181,6 +179,3 @@ def _as_batch(
     if u is None:
         return hops, sigma, matrices, dominant_beams(system, hops)[0]
     return hops, sigma, matrices, checked("u", u, (routing_of(system).size, n))
-
-
-OF_THE_CALL = CALL_KEYWORDS  # FORWARD

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common import Array
 from ..common.tables import Table, as_html, as_text
 
 

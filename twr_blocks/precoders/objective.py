@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, put, ratio, take
+from ..common import Array, put, ratio, take
 from ..model import derived
 from ..model.channel_state import ChannelState
 from ..model.reception import mean_reception

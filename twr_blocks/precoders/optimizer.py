@@ -9,9 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array, energy, ratio, take
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks, energy, ratio, take
 from ..model import derived
 from ..model.channel_state import ChannelState
 from ..model.routing import routing_of

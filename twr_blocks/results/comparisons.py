@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..stats.crossings import Crossing, Curve, crossing_of, distance_db
 from ..stats.intervals import ROUNDING, UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
 from .metric import BER, METRICS, Bits, Metric
@@ -77,10 +75,10 @@ def difference(case: Case, point: Point, a: str, b: str, metric: Metric) -> Esti
         raise not_measured(case, metric)
     is_sampled, is_other_sampled = map(metric.is_sampled, tallies)
     if is_sampled != is_other_sampled:
-        got = checks.Described("one that is unmixed; allow more draws")
+        got = Described("one that is unmixed; allow more draws")
         raise ArgumentError("results", "a result of importance sampling for both precoders", got)
     if not is_sampled and len(set(map(ordinary_draws_of, tallies))) > 1:
-        got = checks.Described(" and ".join(str(draws_of(tally)) for tally in tallies))
+        got = Described(" and ".join(str(draws_of(tally)) for tally in tallies))
         raise ArgumentError("results", "the same draws for both; let the sweep finish", got)
 
     used = (first[1] > 0) | (second[1] > 0)

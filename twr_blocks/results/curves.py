@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import routes
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 from ..options import OPTIONS, THRESHOLDS
 from .columns import ENDS, all_rows, estimate_in
 from .labels import as_text

@@ -13,9 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..stats.intervals import Estimate
 from .columns import ENDS, all_rows
 from .curves import Quantity, are_numbers, arrange, quantity_named, x_title
@@ -80,7 +78,7 @@ def _escape_labels(figure: Figure, undo: contextlib.ExitStack) -> None:
     from matplotlib.ticker import FixedFormatter
 
     if not shutil.which("pdflatex"):
-        got = checks.Described("'pgf', which needs pdflatex")
+        got = Described("'pgf', which needs pdflatex")
         raise ArgumentError("path's suffix", "another, such as pdf", got)
     for ax in figure.axes:  # the labels of ticks are made anew at every drawing
         if (ticks := ax.get_xticklabels()) and not ticks[0].get_parse_math():

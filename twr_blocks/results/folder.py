@@ -20,8 +20,7 @@ from typing import Any
 import filelock
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described
 from .columns import all_rows
 from .labels import as_text
 from .metric import BY_NAME

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array
 from ..model.reception import least_sinr
 from ..model.relay import TWO_SLOTS, Slots
 from ..model.routing import is_sent, routing_of
@@ -87,8 +86,6 @@ class Metric:
 
     is_probability = False  #: if true, its axis is logarithmic, and zero shows as an upper limit
     least = 0.0  #: the least value that a draw can have
-    usual_width = property(lambda self: self.default_width)  # FORWARD
-    measure = property(lambda self: self.formula or (lambda *_: None))  # FORWARD
 
     def __post_init__(self) -> None:
         self.entry = self.entry or self.column

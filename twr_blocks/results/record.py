@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import routes
-from ..common import doubts
+from ..common import warning
 from ..common.from_text import parse_options, split_options
 from ..model.modulation import Modulation, modulation_of
 from ..model.relay import TWO_SLOTS
@@ -77,8 +77,6 @@ class Case:
         alone = {"precoders": [{"label": about["label"]}]}
         return Case(self.values, self.settings | about.get("settings", {}) | alone, [])
 
-    of_precoder = for_precoder  # FORWARD
-
     def estimate(self, metric: Metric, point: Point, precoder: int) -> Estimate:
         return metric.estimate(point.tallies[precoder], self.for_precoder(precoder).bits)
 
@@ -133,7 +131,7 @@ class Case:
     @functools.cached_property
     def modulation(self) -> Modulation:
         """The constellation of the built-in link."""
-        with doubts.held_back():  # the sweep has given its warnings
+        with warning.collected():  # the sweep has given its warnings
             return modulation_of(self.settings["num_bits_per_symbol"], self.settings["modulation"])
 
     @property

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, ratio, take
+from ..common import Array, ratio, take
 from ..stats.intervals import UNKNOWN, Estimate, replicated_rate, standard_error
 from .tally import REPLICA, TUNED, Tally, sample_of
 

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, Described, checks
 from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
 from . import columns, comparisons, exports, plots, printing
@@ -47,7 +45,6 @@ class Results:
 
     def __init__(self, record: Record) -> None:
         self.record, self.labels = record, record.first.labels
-        self._record = record  # FORWARD
         self.settings, self.versions = record.first.settings, record.versions
         levels = [case.levels(point) for case, point in record.points]
         self.snr_db, self.ebno_db = np.array([[at["snr_db"], at["ebno_db"]] for at in levels]).T
@@ -210,9 +207,5 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     path = Path(folder) if Path(folder).is_file() else Path(folder) / JSON_NAME
     if not path.is_file():
         expected = f"one with a {JSON_NAME}"
-        raise ArgumentError("folder", expected, checks.Described(str(folder)))
+        raise ArgumentError("folder", expected, Described(str(folder)))
     return Results(read_json(path))
-
-
-results_of = Results  # FORWARD
-record_of = lambda results: results.record  # noqa  # FORWARD

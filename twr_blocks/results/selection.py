@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Described, checks
 from ..common.from_text import parse_value
 from ..options import THRESHOLDS
 from .labels import in_words
@@ -40,7 +39,7 @@ def not_measured(case: Case, metric: Metric) -> ArgumentError:
             "is empty: there are no draws, or the precoder or the link does not tell it. "
             "If an earlier release wrote these results, run the sweep into a new folder"
         )
-    got = checks.Described(f"{metric.column!r}, which {reason}")
+    got = Described(f"{metric.column!r}, which {reason}")
     return ArgumentError("quantity", "one that was measured", got)
 
 
@@ -52,7 +51,7 @@ def check_one_criterion(metric: Metric, cases: list[Case], precoders: Collection
     by_case = [{case.criterion(k) for k in precoders} for case in cases]
     names = {criterion.partition(" (")[0] for criteria in by_case for criterion in criteria}
     if len(mixed := max([names, *by_case], key=len)) > 1:
-        got = checks.Described(f"{metric.column!r}, which mixes {' and '.join(sorted(mixed))}")
+        got = Described(f"{metric.column!r}, which mixes {' and '.join(sorted(mixed))}")
         raise ArgumentError("quantity", "one that means the same throughout, such as sum_rate", got)
 
 

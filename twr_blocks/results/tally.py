@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common import Array
 from ..stats import histogram
 from ..stats.intervals import Sample
 
@@ -78,9 +78,3 @@ def with_prefix(tally: Tally, prefix: str) -> Tally:
 
 def sample_of(tally: Tally, name: str) -> Sample:
     return Sample(ordinary_draws_of(tally), *tally[name].tolist())
-
-
-OF_TUNING, OF_REPLICAS, OF_MEASURE = TUNED, REPLICA, MEASURE  # FORWARD
-OF_EVENTS, OF_FIRST_DRAWS, THEIR_BATCH = BOOLEAN, FIRST, FIRST_BATCH  # FORWARD
-tuning_of = lambda tally: with_prefix(tally, TUNED)  # noqa  # FORWARD
-first_draws_of = lambda tally: with_prefix(tally, FIRST)  # noqa  # FORWARD

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, energy, ratio, real_inner
+from ..common import Array, adjoint, energy, ratio, real_inner
 from .kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from .kernels.linalg import (
     abs2,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, ratio
+from ..common import Array, ratio
 from .intervals import Estimate, skewed_jackknife
 
 _MOST_BEND = 30.0  # a right angle, for all purposes

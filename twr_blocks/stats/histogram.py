@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr
 
-from ..common.arrays import Array
+from ..common import Array
 from .intervals import ROUNDING, TAIL, Estimate, Sample, beta_quantile, beyond, is_rare, upper_end
 
 _OCTAVES_BELOW_ONE = 1100  # more than any double has, so that all positive cells count from 1

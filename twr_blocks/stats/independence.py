@@ -5,7 +5,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import fdtrc
 
-from ..common.arrays import Array
+from ..common import Array
 
 #: The search for dependence looks at so many draws, and so many entries of each.
 _MOST_DRAWS, _MOST_ENTRIES = 2**14, 32

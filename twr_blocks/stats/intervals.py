@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtri, stdtrit
 
-from ..common.arrays import Array
+from ..common import Array
 
 TAIL = 0.025  #: the chance of missing the truth on each side
 #: Student's interval is trusted from this many draws on, and from 25 skew^2 (Cochran's rule).

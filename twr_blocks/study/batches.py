@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import warning
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described, warning
 from ..model.given import ChannelSample
 from ..results.record import Point
 from ..results.tally import FIRST, FIRST_BATCH, TUNED, Tally, with_prefix

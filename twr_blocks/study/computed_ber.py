@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..common.arrays import Array
+from ..common import Array
 from ..model.reception import Equalised
 from ..model.routing import is_sent, routing_of
 from .draws import Draws

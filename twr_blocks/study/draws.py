@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common import Array
 from ..model.fading.direct import DIRECT_STREAMS
 from ..model.fading.geometry import DROP, SHADOWING
 from ..model.fading.small_scale import LINE_OF_SIGHT

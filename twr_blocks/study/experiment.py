@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..common.arrays import Array
+from ..common import Array
 from ..model.csi import Correlations
 from ..model.estimation import Moments, Prior
 from ..model.fading import ChannelModel, ChannelSource

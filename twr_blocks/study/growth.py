@@ -4,8 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import NoReturn
 
-from ..common import doubts
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described, warn
 from ..model.fading.source import users_code_in
 from ..options import AXES
 from ..results.folder import CSV_NAME, JSON_NAME, Folder, write_whole
@@ -55,7 +54,7 @@ def take_over(folder: Folder, fresh: Record, sweep: Sweep, where: Workers) -> No
     if not fresh.has_work_left:
         fresh.versions = stored.versions
     if recounted:
-        doubts.warn(
+        warn(
             f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
             f"again; {folder.keep_copy()} keeps the earlier results"
         )

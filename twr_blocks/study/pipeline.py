@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common import Array
 from ..model.channel_state import ChannelState
 from ..model.csi import CSI, EXTRA_DRAWS, Channels, at_own_power
 from ..model.distortion import uplink_evm
@@ -26,7 +26,7 @@ from ..precoders.design import Design
 from ..precoders.schemes.base import Scheme, SchemeDesign
 from ..precoders.schemes.direct import Direct
 from ..results.tally import Tally
-from ..solvers.kernels.waiting import clock
+from ..solvers.kernels.compiler import clock
 from ..system import System
 from .computed_ber import ber_of_draws
 from .draws import Draws

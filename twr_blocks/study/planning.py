@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks
 from ..model.channel_state import check_channel_shape, check_not_two_hops
 from ..model.distortion import uplink_evm
 from ..model.fading import ChannelModel, Rayleigh

@@ -3,8 +3,7 @@
 import numpy as np
 
 from .. import options
-from ..common.arrays import Array
-from ..common.warning import warn
+from ..common import Array, warn
 from ..model.link_budget import PLAUSIBLE_SNR_DB, mean_gains, received_db, warn_of_path_loss
 from ..model.routing import mean_user_power
 from ..options import BUILT_IN, THRESHOLDS, Arguments

@@ -9,8 +9,7 @@ import sys
 from dataclasses import dataclass, fields, replace
 
 from .. import options
-from ..common import doubts
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, warn
 from ..options import Arguments
 from ..results.metric import BY_NAME, OUTAGE
 from ..results.record import Case, Point
@@ -85,12 +84,12 @@ class StoppingRules:
         """Warn of too few draws for the sampler, or for a plain interval below ``stop_ber``."""
         if sampling == "importance":
             if self.most_draws < FEWEST_FOR_RESULT:
-                doubts.warn(
+                warn(
                     f"importance sampling needs at least {FEWEST_FOR_RESULT} draws for a "
                     f"result, so each rate will come from at most {ORDINARY_END} plain draws"
                 )
         elif self.stop_ber is not None and self.stop_ber * self.most_draws < _LEAST_UPPER_END:
-            doubts.warn(
+            warn(
                 f"no interval from {self.most_draws} draws lies below {self.stop_ber:g}, "
                 f"so no point will be skipped; that takes about {4 / self.stop_ber:.0f} draws"
             )

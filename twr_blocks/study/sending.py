@@ -8,7 +8,7 @@ import numpy as np
 
 from ..blocks.ops import Tensor
 from ..blocks.senders import Noise, SweepSender
-from ..common.arrays import Array
+from ..common import Array
 from ..model.csi import CSI
 from ..model.modulation import Modulation
 from ..model.routing import routing_of

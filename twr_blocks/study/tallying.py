@@ -5,9 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Array, checks
 from ..model.channel_state import ChannelState
 from ..model.relay import TWO_SLOTS, Slots
 from ..model.routing import is_sent, routing_of

@@ -22,8 +22,7 @@ from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink, replaced_parts
 from ..blocks.link_channels import GivenChannels
 from ..blocks.rayleigh import RayleighChannel
-from ..common import checks, doubts
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described, checks, warn, warning
 from ..model.given import ChannelSample
 from ..model.routing import is_sent
 from ..precoders.base import Precoder
@@ -88,7 +87,7 @@ def _try_case(
         noisy.append(_check_draws(model, by_errors_too=model is first and case == 0))
         # A scheme draws as much noise as its slots need.
         if not experiment.is_scheme(model.label) and not _are_paired(noisy[0], noisy[-1]):
-            doubts.warn(
+            warn(
                 f"the model of {model.link.name} draws other random numbers for each precoder, so "
                 "the intervals of their differences are wider than on the same draws"
             )
@@ -242,7 +241,7 @@ def _check_follows_powers(model: Model) -> None:
         _refuse(model, "uses its System", f"has powers that are the same at every point; {_DERIVE}")
     pilots = [getattr(link.estimator, "pilot_power", None) for link in links]
     if pilots[0] is not None and pilots[0] == pilots[-1]:
-        doubts.warn(
+        warn(
             f"the pilots of {model.link.name} have {pilots[0]:g} W at every point, while the "
             "users' power changes; to keep their ratio, compute it from system.user_power"
         )
@@ -324,7 +323,7 @@ def _runs_alike(model: Model, inputs: Mapping[str, object]) -> bool:
 def _rebuilt(model: Model, inputs: Mapping[str, object] = {}, size: int = 0) -> Model | None:
     """Return the model that the link builds from these inputs, or None if that fails."""
     quietly = warnings.catch_warnings(action="ignore")
-    with contextlib.suppress(Exception), quietly, doubts.held_back():
+    with contextlib.suppress(Exception), quietly, warning.collected():
         return Model(model.experiment, model.label, size or model.size, model.channels, inputs)
     return None
 

@@ -9,9 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks
 from ..results.tally import FIRST, Tally
 from ..stats import independence
 

@@ -22,9 +22,7 @@ from ..blocks.ops.streams import Stream
 from ..blocks.rayleigh import RayleighChannel
 from ..blocks.relay import AFRelay
 from ..blocks.reports import Designed, Estimated, Listener, listening
-from ..common import checks, doubts
-from ..common.arrays import Array
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Array, Described, checks, warning
 from ..model.channel_state import ChannelState
 from ..model.csi import CSI
 from ..model.given import ChannelSample
@@ -112,7 +110,7 @@ class Model:
 
     def try_at(self, level_db: float, number: int = 0) -> Output:
         """Make a trial call. Its few draws may raise warnings that the counted ones do not."""
-        with doubts.held_back():
+        with warning.collected():
             return self.run(TRYING, number, self.size, level_db)
 
     def run(self, purpose: int, number: int, size: int, level_db: float) -> Output:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import checks
-from ..common.checks import ArgumentError, Described
+from ..common import ArgumentError, Described, checks
 from ..common.from_text import split_options
 from ..model.fading import ChannelModel, Geometry, Rayleigh
 from ..options import AXES, BUILT_IN, THRESHOLDS, Arguments

@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ..common import checks
-from ..common.checks import ArgumentError
+from ..common import ArgumentError, Described, checks
 from ..solvers.kernels.threads import num_threads
 
 _CONNECT_SECONDS = 15
@@ -62,7 +61,7 @@ class _DaskPool(Pool):
             if "serialize" not in str(error):
                 raise
             expected = "a link and precoders that can be pickled; build what they hold inside them"
-            got = checks.Described(f"one that cannot ({error.__cause__})")
+            got = Described(f"one that cannot ({error.__cause__})")
             raise ArgumentError("workers", expected, got) from None
 
     def result(self, job: Any, deadline: float) -> Any:
@@ -171,7 +170,7 @@ def _connect(address: str) -> Any:
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        got = checks.Described(f"{address!r} ({error})")
+        got = Described(f"{address!r} ({error})")
         raise ArgumentError("scheduler", "the address of a running Dask scheduler", got) from None
 
 

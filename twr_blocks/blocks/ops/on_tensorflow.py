@@ -13,8 +13,7 @@ from tensorflow import Tensor
 from tensorflow.python.autograph.core.ag_ctx import ControlStatusCtx, Status
 from tensorflow.python.eager import context
 
-from ...common.arrays import Array
-from ...common.checks import ArgumentError, Described
+from ...common import ArgumentError, Array, Described
 
 Result = TypeVar("Result")
 InNumPy = Callable[..., Sequence[Array]]

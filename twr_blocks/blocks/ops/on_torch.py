@@ -9,8 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...common.arrays import Array
-from ...common.checks import ArgumentError, Described
+from ...common import ArgumentError, Array, Described
 
 # Importing Sionna reseeds PyTorch. We do so late, after a user's torch.manual_seed.
 with torch.random.fork_rng(range(torch.cuda.device_count() if torch.cuda.is_available() else 0)):

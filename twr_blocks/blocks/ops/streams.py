@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sionna.phy import config
 
-from ...common.arrays import Array
+from ...common import Array
 
 _KERAS_MODULUS = 933_199  # the modulus of the recursion by which Keras steps its seed
 _PLACE_OF_FIRST_GPU = 5  # after Python's and NumPy's four streams, and Sionna's on the CPU

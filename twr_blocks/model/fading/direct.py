@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, checks
 from ...system import System, antenna_mask
 from ..signal_model import model_of
 from .geometry import DROP, NEAREST, Geometry, distances, loss_db, places_in_disc
@@ -30,7 +28,7 @@ class DirectChannels:
         self._geometry = geometry = model if isinstance(model, Geometry) else None
         if geometry is None and law.direct_gain is None:
             expected = "a Geometry, or a law with direct_gain, since direct needs a direct channel"
-            raise ArgumentError("channels", expected, checks.Described("no such channel"))
+            raise ArgumentError("channels", expected, Described("no such channel"))
         gains = np.asarray(1.0 if law.direct_gain is None else law.direct_gain)
         if gains.shape not in ((), (users, users)):
             expected = f"one number, or [U, U] = {[users, users]}"
@@ -51,7 +49,7 @@ class DirectChannels:
         elif geometry is not None and geometry.users is not None:
             metres = distances(geometry.users, geometry.users)[self._links]
             if not metres.all():
-                got = checks.Described("two at one place, whose direct channel has no path loss")
+                got = Described("two at one place, whose direct channel has no path loss")
                 raise ArgumentError("users", "positions apart from each other", got)
             self._gains = self._gains * 10 ** (-loss_db(geometry, metres) / 10)
 

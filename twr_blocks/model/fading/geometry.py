@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array, OnArrays, as_tuples
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, OnArrays, as_tuples, checks
 from ..relay import relay_of
 from ..signal_model import SignalModel, Values
 from .laws import FadingLaw, Rayleigh
@@ -90,7 +88,7 @@ class Geometry:
             raise ArgumentError("users", "their positions, or a radius to drop them in", None)
         self._set_positions("users", checks.finite("users", self.users))
         for relay, user in np.argwhere(distances(relays, self.users) < _SAME_PLACE):
-            got = checks.Described(f"user {user} on top of a relay, at {relays[relay].tolist()}")
+            got = Described(f"user {user} on top of a relay, at {relays[relay].tolist()}")
             expected = "positions apart from the relays, which are at the origin unless given"
             raise ArgumentError("users", expected, got)
 
@@ -111,7 +109,7 @@ class LargeScale:
         relays = _in_space(geometry.relays)
         if len(relays) not in (1, sites):
             expected = "one row, unless they are distributed and have one each"
-            raise ArgumentError("relays", expected, checks.Described(f"{len(relays)} rows"))
+            raise ArgumentError("relays", expected, Described(f"{len(relays)} rows"))
         self.static_counts = {SHADOWING: sites} if geometry.shadowing_db else {}
         if geometry.radius is not None:
             self.static_counts[DROP] = 1
@@ -121,7 +119,7 @@ class LargeScale:
             self._loss_db = like.as_real(median_db)
         else:
             expected = f"{like.users} rows, one per user of the system"
-            raise ArgumentError("users", expected, checks.Described(f"{len(users)} rows"))
+            raise ArgumentError("users", expected, Described(f"{len(users)} rows"))
         #: [R or 1, U or 1]: the gains without shadowing; of dropped users, the median over the disc
         self.median_gains: Array = 10 ** (-median_db / 10)
 
@@ -177,9 +175,9 @@ def loss_db(geometry: Geometry, metres: Array) -> Array:
     losses = [np.asarray(function(distance)) for distance in metres.flat]
     for loss, distance in zip(losses, metres.flat, strict=True):
         if loss.size != 1 or loss.dtype.kind not in "iuf" or not math.isfinite(loss.item()):
-            got = checks.Described(f"{loss} at {distance:g} m")
+            got = Described(f"{loss} at {distance:g} m")
             raise ArgumentError("path_loss", "one finite loss in dB", got)
     if losses[0] != function(metres.flat[0]):
-        got = checks.Described("one that draws random numbers; use shadowing_db for those")
+        got = Described("one that draws random numbers; use shadowing_db for those")
         raise ArgumentError("path_loss", "a function of the distance alone", got)
     return np.array([loss.item() for loss in losses], float).reshape(metres.shape)

@@ -7,9 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, as_tuples
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, adjoint, as_tuples, checks
 from ..signal_model import Values
 
 #: A correlation's entries may be rounded to two decimals. That moves an eigenvalue by up to about
@@ -182,4 +180,4 @@ def _checked_correlation(name: str, value: ArrayLike) -> Array:
         fault = f"one with the negative eigenvalue {least:.3g}"
     else:
         return given
-    raise ArgumentError(name, "a correlation matrix", checks.Described(fault))
+    raise ArgumentError(name, "a correlation matrix", Described(fault))

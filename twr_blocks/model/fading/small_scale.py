@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 from scipy.special import j0
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, triangle
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, adjoint, checks, triangle
 from ..estimation import Moments
 from ..relay import relay_of
 from ..signal_model import SignalModel, Values
@@ -36,7 +34,6 @@ class SmallScale:
         self.k_factor = law.k_factor if isinstance(law, Rician) else 0.0
         self.scattered = 1 / (1 + self.k_factor)  #: the share of the power that is scattered
         self.static_counts: dict[str, int] = {}
-        self.lasting = self.static_counts  # FORWARD
         if isinstance(law, Rician):
             self._prepare_line_of_sight(law.angles)
 

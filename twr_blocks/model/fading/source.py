@@ -7,9 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array, OnArrays, energy
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, OnArrays, checks, energy
 from ...system import System, antenna_mask
 from ..csi import Channels, Correlations
 from ..estimation import Moments, Prior
@@ -171,20 +169,20 @@ def _check_own_law(law: FadingLaw, system: System, present: Array) -> None:
     kind, name = type(law), f"{type(law).__name__}.coefficients"
     has_own = kind.coefficients is not FadingLaw.coefficients
     if not (has_own or isinstance(law, GaussianLaw) or law.power_distribution() is not None):
-        got = checks.Described(f"{kind.__name__}, which has neither")
+        got = Described(f"{kind.__name__}, which has neither")
         raise ArgumentError("fading law", "one with power_distribution or coefficients", got)
     z = np.full((2, *system.channel_shape), 0.6 + 0.3j) * present
     h, again = (checks.finite(name, law.coefficients(z, OnArrays), complex) for _ in range(2))
     if h.shape != z.shape:
         raise ArgumentError(name, f"the shape of z, {list(z.shape)}", checks.shape_of(h))
     if not np.array_equal(h, again):
-        got = checks.Described("one that draws random numbers, which no seed would repeat")
+        got = Described("one that draws random numbers, which no seed would repeat")
         raise ArgumentError(name, "a function of z alone", got)
     h = checks.finite(name, _trial(law, system)[0], complex)
     powers = energy(h.reshape(len(h), -1)) / h[0].size
     by_chance = _STANDARD_ERRORS * powers.std(ddof=1) / math.sqrt(len(h))
     if abs(powers.mean() - 1) > _POWER_ROUNDING + by_chance:
-        got = checks.Described(
+        got = Described(
             f"{kind.__name__}, which has about {powers.mean():.3g}; divide its power by that, and "
             "give any gain that is meant as its path_gain"
         )

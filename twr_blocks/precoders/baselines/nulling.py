@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, energy, put, ratio, take, triangle
+from ...common import Array, adjoint, checks, energy, put, ratio, take, triangle
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.relay import relay_of

@@ -7,9 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array, diagonal_matrix, take
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, checks, diagonal_matrix, take
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation, as_arguments

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, diagonal_matrix, ratio
+from ...common import Array, adjoint, checks, diagonal_matrix, ratio
 from ...model.channel_state import ChannelState
 from ...model.relay import relay_of
 from ...model.routing import equal_powers, routing_of

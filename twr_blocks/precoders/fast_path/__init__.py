@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, put
+from ...common import Array, put
 from ...common.checks import fields_set_beyond
 from ...model import derived
 from ...model.channel_state import ChannelState

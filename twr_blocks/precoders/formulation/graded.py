@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from ...common.arrays import Array, adjoint, energy, real_inner, take, triangle
-from ...solvers.local.score import LEAST_RATIO, Score, score_of, score_with_slopes
-from ...solvers.local.weighted_sums import address_of
+from ...common import Array, adjoint, energy, real_inner, take, triangle
+from ...solvers.local.score import LEAST_RATIO, Score, address_of, score_of, score_with_slopes
 from ...solvers.problem import Problem, make_problem
 
 STIFF = 2e10  #: a problem is stiff if one of its forms can exceed this

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, ratio, take, triangle
+from ...common import Array, adjoint, ratio, take, triangle
 from ...model import derived
 from ...solvers.problem import Problem, blank_solution, tap_matrices, weighted_gram
 from ...system import System

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, energy, put, ratio, take
+from ...common import Array, adjoint, energy, put, ratio, take
 from ...system import System
 
 LEAST_PRICE = 1e-8  #: added to every price, so that an idle antenna's signal stays determined

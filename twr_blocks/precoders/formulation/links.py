@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, energy, ratio, triangle
+from ...common import Array, adjoint, energy, ratio, triangle
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.reception import own_noise

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
+from ...common import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
 from ...model import channel_errors, derived
 from ...model.disturbances import Term, dense_causes, linear_terms
 from ...model.relay import relay_of

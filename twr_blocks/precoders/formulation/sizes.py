@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...common import checks
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Described
 from ...model.distortion import downlink_evm
 from ...model.disturbances import dense_causes
 from ...model.relay import relay_of
@@ -72,7 +71,7 @@ def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> 
                 f"a smaller one, since {name} handles at most {most} {what}; its time per draw "
                 "grows about as the cube of that (see docs/explanation/performance.md)"
             )
-            got = checks.Described(f"{size} with {sizes_in_words(system)}")
+            got = Described(f"{size} with {sizes_in_words(system)}")
             raise ArgumentError("system", expected, got)
 
 

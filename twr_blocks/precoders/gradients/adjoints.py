@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, diagonal_matrix, energy, ratio, real_inner
+from ...common import Array, adjoint, diagonal_matrix, energy, ratio, real_inner
 from ...model import derived
 from ...model.relay import relay_of
 from ...model.routing import leaking_shares, routing_of
 from ...model.signal_model import model_of
-from ...solvers.local.dense_forms import Weights, dense_forms, solve_each
+from ...solvers.local.conditions import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...system import System
 from ..formulation.least_error import within_limits

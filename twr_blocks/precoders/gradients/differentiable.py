@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import checks
-from ...common.arrays import Array, put, ratio, real_inner
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, checks, put, ratio, real_inner
 from ...model.channel_state import ChannelState, check_hops
 from ...model.relay import relay_of
 from ...model.routing import routing_of, sender_powers
@@ -151,7 +149,7 @@ class Differentiable:
 
 
 def _refusal(expected: str, got: str) -> ArgumentError:
-    return ArgumentError("differentiable", expected, checks.Described(got))
+    return ArgumentError("differentiable", expected, Described(got))
 
 
 def _norm(matrices: Array) -> Array:

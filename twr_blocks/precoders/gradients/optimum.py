@@ -11,19 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, energy, take
+from ...common import Array, energy, take
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.local.conditions import (
+    DenseForms,
     Iterate,
+    Weights,
+    dense_forms,
     estimate_multipliers,
     iterate_at,
     jacobian,
     residuals,
     slacks,
+    solve_each,
     value,
 )
-from ...solvers.local.dense_forms import DenseForms, Weights, dense_forms, solve_each
 from ...solvers.local.score import LEAST_RATIO, Score, batch_scores
 from ...solvers.problem import Problem, batch_value
 from ..formulation.graded import Part, parts, scaled_score

@@ -6,9 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, Described, checks
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation, modulation_of
@@ -92,13 +90,11 @@ class Scheme(Method):
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         if metric == "ber":
             got = f'{self.name}, which has a rate but no BER; use metric="rate" or "outage"'
-            raise ArgumentError("precoder", "one that sends bits", checks.Described(got))
+            raise ArgumentError("precoder", "one that sends bits", Described(got))
         return self
 
     def _serves(self, system: System) -> bool:
         return routing_of(system).exchanges.size > 0
-
-    for_metric = lambda self, *args: self.fitted(*args)  # noqa  # FORWARD
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,7 +115,7 @@ class SchemeWithLink(Scheme):
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         if metric != "ber" and self.modulation is not None:
             expected = f"none for {self.name} unless the metric is ber, since rates need no symbols"
-            raise ArgumentError("modulation", expected, checks.Described(self.modulation.name))
+            raise ArgumentError("modulation", expected, Described(self.modulation.name))
         modulation, criterion = (
             self.modulation or modulation,
             self.criterion or criterion_for(metric),

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from ...common.arrays import Array, energy, ratio, triangle
+from ...common import Array, energy, ratio, triangle
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.relay import TWO_SLOTS

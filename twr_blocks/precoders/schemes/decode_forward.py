@@ -9,9 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, energy, put, ratio, take, triangle
-from ...common.checks import ArgumentError
+from ...common import (
+    ArgumentError,
+    Array,
+    Described,
+    adjoint,
+    energy,
+    put,
+    ratio,
+    take,
+    triangle,
+)
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation
 from ...model.reception import receive_multicast
@@ -66,7 +74,7 @@ class DecodeAndForward(SchemeWithLink):
         super().check_link(system)
         if 2 * self.modulation.bits > MOST_JOINT_BITS:
             expected = "at most 64 points, since the relay of df sums over a pair's joint symbols"
-            raise ArgumentError("modulation", expected, checks.Described(self.modulation.name))
+            raise ArgumentError("modulation", expected, Described(self.modulation.name))
 
     def shapes_of_settings(self, system: System) -> list[tuple[int, ...]]:
         """Return those of the relay's beams ``w``, and of the users' beams ``u``."""

@@ -7,9 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array, adjoint, energy, ratio
-from ...common.checks import ArgumentError
+from ...common import ArgumentError, Array, adjoint, checks, energy, ratio
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation

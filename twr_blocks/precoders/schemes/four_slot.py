@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Array
+from ...common import Array, checks
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.relay import Slots

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import announced, kernel, leaf, shared, whole
 from ..kernels.heap import pop, push, with_room
 from ..kernels.linalg import abs2, adjoint, assign, blank, copied, product, scaled, vector

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, take
+from ...common import Array, take
 from ..kernels.compiler import announced, kernel, shared, whole
 from ..kernels.linalg import assign
 from ..kernels.threads import stopped

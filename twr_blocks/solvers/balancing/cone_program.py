@@ -29,7 +29,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, whole
 from ..kernels.linalg import (
     abs2,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...common.arrays import Array, put, ratio, take
+from ...common import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.rounding import POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least

@@ -3,7 +3,7 @@ programs on any backend."""
 
 import numpy as np
 
-from ...common.arrays import Array, put, ratio, take
+from ...common import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.rounding import CANDIDATES, POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution

@@ -3,7 +3,7 @@ matrix: its bound, and then what describes it."""
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from .compiler import kernel, leaf
 from .linalg import assign, copied
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from .compiler import kernel, leaf, reduction, whole
 from .simd import WIDTH, add_scaled, load, store, times_j, zero
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, whole
 from ..kernels.linalg import assign, clear, copied, dot, vector
 from ..kernels.threads import stopped

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, energy, ratio
+from ...common import Array, energy, ratio
 from ..problem import Problem, batch_grams, batch_least, tap_matrices
 from .score import LEAST_RATIO, Score, batch_scores, batch_slopes
 

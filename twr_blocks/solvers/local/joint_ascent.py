@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, energy, ratio
+from ...common import Array, energy, ratio
 from ..kernels.compiler import announced, kernel, leaf, shared_leaf
 from ..kernels.linalg import (
     abs2,

@@ -17,7 +17,7 @@ u = z sin|z| / |z| for each group keeps that limit without a constraint.
 import math
 from typing import NamedTuple
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf
 from ..kernels.linalg import (
     abs2,

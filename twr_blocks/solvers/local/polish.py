@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, shared, whole
 from ..kernels.linalg import abs2, add_row, assign, blank, scaled, set_product, vector
 from ..problem import Problem, Values, atom_of, blank_values, evaluate, to_limit, write_atom_weights

@@ -17,7 +17,7 @@ from numba import types
 from numba.core.ccallback import CFunc
 from numba.core.datamodel import default_manager
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import callback, entry, in_llvm, kernel, leaf
 from ..kernels.linalg import table, vector
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from ..kernels.linalg import abs2, assign, copied, dot, normalise, table, vector
 from ..problem import Problem, values_of

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ...common.arrays import Array, adjoint, take
+from ...common import Array, adjoint, take
 from ..kernels.threads import check_stop
 from ..problem import Problem, batch_grams, tap_matrices
 from .margin_sdp import MarginSDP, Relaxation, blank_relaxation

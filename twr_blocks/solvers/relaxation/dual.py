@@ -20,7 +20,7 @@ V. That costs the square of d, in place of its cube.
 import math
 from typing import NamedTuple
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
 from ..kernels.linalg import (
     adjoint,

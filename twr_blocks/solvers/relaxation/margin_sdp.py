@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import announced, entry, kernel, whole
 from ..kernels.linalg import assign, copied, dot, table, vector
 from ..kernels.threads import stopped

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf
 from ..kernels.linalg import (
     abs2,

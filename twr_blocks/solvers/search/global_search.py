@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import announced, kernel, leaf, whole
 from ..kernels.heap import pop, push
 from ..kernels.linalg import vector

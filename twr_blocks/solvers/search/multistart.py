@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..kernels.compiler import announced, kernel, leaf, whole
 from ..kernels.heap import take_best
 from ..kernels.linalg import abs2, assign, product, scaled, table, vector

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common import Array
 from ..balancing.branching import MOST_RATIOS, Goal, branch
 from ..balancing.central_path import PathEnd, relax
 from ..kernels.compiler import kernel, leaf, whole

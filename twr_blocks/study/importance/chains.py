@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ...common.arrays import Array, take
+from ...common import Array, take
 from .integrand import Evaluated, Integrand
 
 #: The share of moves to accept. It exceeds the usual 30%, so chains move in the narrowest fades.

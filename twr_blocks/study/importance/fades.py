@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
-from ...common.arrays import Array, adjoint, energy
+from ...common import Array, adjoint, energy
 from ...model.relay import relay_of
 from ...model.routing import routing_of
 from ...precoders.formulation.links import top_direction

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, ratio
+from ...common import Array, ratio
 from ...model.csi import CSI, Channels
 from ...model.disturbances import has_ceiling
 from ...model.reception import Equalised, on_true_channel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit, log_softmax, logsumexp
 
-from ...common.arrays import Array
+from ...common import Array
 from ...results.replicas import Replicas
 from ...results.tally import SAMPLER_DRAWS, Tally
 from ..computed_ber import computed_ber

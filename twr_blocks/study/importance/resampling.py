@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ...common.arrays import Array, OnArrays, energy
+from ...common import Array, OnArrays, energy
 from ...model.fading.geometry import SHADOWING
 from ...model.fading.small_scale import correlated
 from ...precoders.formulation.links import top_direction

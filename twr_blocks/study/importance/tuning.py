@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
-from ...common.arrays import Array
+from ...common import Array
 from ...model.disturbances import has_ceiling
 from ...results.tally import SAMPLER_DRAWS, TUNED, Tally
 from ..draws import Draws

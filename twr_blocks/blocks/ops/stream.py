@@ -1,2 +1,0 @@
-# FORWARD
-from .streams import Stream  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..base import CheckedBlock, SystemBlock  # noqa

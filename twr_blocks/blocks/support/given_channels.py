@@ -1,2 +1,0 @@
-# FORWARD
-from ..link_channels import GivenChannels  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..layout import from_ofdm_channel, from_partner  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..reports import Designed, Estimated, designing, note_call, send  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from . import twr as twr

@@ -1,2 +1,0 @@
-# FORWARD
-from .geometry import DROP, SHADOWING  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from .estimation import Pilots  # noqa

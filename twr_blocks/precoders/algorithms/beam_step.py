@@ -1,2 +1,0 @@
-# FORWARD
-from ..beam_steps import formulate_beams  # noqa

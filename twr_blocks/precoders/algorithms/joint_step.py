@@ -1,2 +1,0 @@
-# FORWARD
-from ..beam_steps import joint_step  # noqa

@@ -1,6 +1,0 @@
-# FORWARD
-from ..optimizer import SearchOptions as Optimizer  # noqa
-
-
-def objective_of(precoder, system):  # type: ignore
-    return precoder.objective(system)

@@ -1,2 +1,0 @@
-# FORWARD
-from .simple import MMSE  # noqa

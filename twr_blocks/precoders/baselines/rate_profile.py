@@ -1,2 +1,0 @@
-# FORWARD
-from .searching import RateProfile  # noqa

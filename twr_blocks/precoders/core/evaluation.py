@@ -1,2 +1,0 @@
-# FORWARD
-from ..objective import evaluate  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from . import formulate_every_draw  # noqa

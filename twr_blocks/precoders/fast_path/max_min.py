@@ -1,2 +1,0 @@
-# FORWARD
-from . import _evaluate_all  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from . import serves, serves_options  # noqa

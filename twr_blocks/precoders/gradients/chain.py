@@ -1,2 +1,0 @@
-# FORWARD
-from .adjoints import Adjoint, Terms, link_gradients  # noqa

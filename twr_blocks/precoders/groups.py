@@ -1,2 +1,0 @@
-# FORWARD
-from .calling import shared_designs  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from .criteria import MaxSumRate, MaxUtility, MinBER, MinSER, MinSumMSE  # noqa

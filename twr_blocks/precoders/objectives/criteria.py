@@ -1,4 +1,0 @@
-# FORWARD
-from ..criteria import MaxSumRate, MinSumMSE
-
-SumRate, SumMSE = MaxSumRate()._formula, MinSumMSE()._formula  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from .custom import scale_to_limit, stream_channels  # noqa

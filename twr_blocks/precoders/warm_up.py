@@ -1,2 +1,0 @@
-# FORWARD
-from .catalog import compile_all  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from .. import printing as findings, printing as tables  # noqa

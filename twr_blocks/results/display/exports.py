@@ -1,2 +1,0 @@
-# FORWARD
-from ..labels import as_word  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..exports import FIGURE_FORMATS as FORMATS  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..plots import STYLES  # noqa

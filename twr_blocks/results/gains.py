@@ -1,2 +1,0 @@
-# FORWARD
-from .comparisons import checked_target, crossing as _crossing  # noqa

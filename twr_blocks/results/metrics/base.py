@@ -1,2 +1,0 @@
-# FORWARD
-from ..metric import Metric, MetricOptions as Wanted  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..metric import user_ber as UserBER  # noqa

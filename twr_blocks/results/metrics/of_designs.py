@@ -1,2 +1,0 @@
-# FORWARD
-from ..metric import Metric as OfDesigns  # noqa

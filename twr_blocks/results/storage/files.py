@@ -1,2 +1,0 @@
-# FORWARD
-from ..folder import write_whole  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..folder import Folder, opened, saved_files  # noqa

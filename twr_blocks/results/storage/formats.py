@@ -1,2 +1,0 @@
-# FORWARD
-from ..folder import CSV_NAME, JSON_NAME  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..precoders.schemes.direct import Direct  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from ..precoders.schemes.four_slot import directions  # noqa

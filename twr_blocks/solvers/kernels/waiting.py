@@ -1,2 +1,0 @@
-# FORWARD
-from .compiler import clock as clock

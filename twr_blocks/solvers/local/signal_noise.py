@@ -1,2 +1,0 @@
-# FORWARD
-from .joint_point import SignalNoise as SignalNoise

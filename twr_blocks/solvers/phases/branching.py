@@ -1,2 +1,0 @@
-# FORWARD
-from ..balancing.branching import Goal as Goal

@@ -1,2 +1,0 @@
-# FORWARD
-from .projection import Accuracy as Accuracy

@@ -1,2 +1,0 @@
-# FORWARD
-from ..user_model import seeded  # noqa
