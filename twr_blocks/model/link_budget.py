@@ -52,6 +52,25 @@ def warn_of_path_loss(
     return True
 
 
+def warn_of_zeros(h: Array) -> None:
+    """Warn of draws and users without a channel, since missing data often reads as zeros."""
+    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
+    is_empty, lacks_user = np.asarray(~has_channel.any(2)), np.asarray(~has_channel.all(2))
+    if is_empty.any():
+        draws = np.flatnonzero(is_empty.any(1))
+        what = "are zero" if is_empty[draws].all() else "hold channels that are zero"
+    elif lacks_user.any():
+        draws = np.flatnonzero(lacks_user.any(1))
+        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
+        what = f"have no channel for a user (among {users[:8]})"
+    else:
+        return
+    warn(
+        f"{len(draws)} of the {len(h)} draws {what}, first draw {draws[0]}; they count as links "
+        "that fail, so leave them out if their data is only missing"
+    )
+
+
 def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]]:
     """Return for each hop the dB by which its received SNR exceeds the mean user power over ``no``,
     for the weakest and the strongest user of it. ``up`` and ``down`` are the path gains [M, U].

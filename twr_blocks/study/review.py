@@ -4,7 +4,13 @@ import numpy as np
 
 from .. import options
 from ..common import Array, warn
-from ..model.link_budget import PLAUSIBLE_SNR_DB, mean_gains, received_db, warn_of_path_loss
+from ..model.link_budget import (
+    PLAUSIBLE_SNR_DB,
+    mean_gains,
+    received_db,
+    warn_of_path_loss,
+    warn_of_zeros,
+)
 from ..model.routing import mean_user_power
 from ..options import BUILT_IN, THRESHOLDS, Arguments
 from ..precoders.schemes.direct import Direct
@@ -100,24 +106,12 @@ def _review_channels(hops: list[Array], experiments: list[Experiment]) -> None:
     for h in hops:
         for ends in {_snr_range_db(e) for e in experiments if e.levels.noise_dbm is None}:
             warn_of_path_loss(h, *ends)
-        _warn_of_zeros(h)
+        warn_of_zeros(h)
     if hops[0].ndim > 4 and len(hops[0]) < FEWEST_GIVEN_DRAWS:
         warn(
             f"the first axis of channels holds the independent draws, and {list(hops[0].shape)} "
             f"has only {len(hops[0])}. If its further axes are independent too, reshape it to "
             "[-1, M, U, N]; if it stacks an uplink and a downlink, give the second as channels_down"
-        )
-
-
-def _warn_of_zeros(h: Array) -> None:
-    """Warn of draws and users without a channel, since missing data often reads as zeros."""
-    has_channel = h.any((-3, -1)).reshape(len(h), -1, h.shape[-2])  # [draws, within, U]
-    if len(draws := np.flatnonzero(~has_channel.all((1, 2)))):
-        users = np.flatnonzero(~has_channel.all((0, 1))).tolist()
-        warn(
-            f"{len(draws)} of the {len(h)} draws have a channel that is zero for a user (among "
-            f"{users[:8]}), first draw {draws[0]}; they count as links that fail, so leave them "
-            "out if their data is only missing"
         )
 
 
