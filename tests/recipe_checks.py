@@ -7,7 +7,7 @@ from helpers import check_design, rayleigh
 from own_links import by_hand
 
 import twr_blocks as twr
-from twr_blocks.results.metrics import of_designs
+from twr_blocks.results.metric import METRICS, Probability
 
 PAIR = twr.System(1, 1)
 
@@ -25,20 +25,21 @@ def covers(row, column, truth):
     return row[f"{column}_low"] <= truth <= row[f"{column}_high"]
 
 
-class TestMetric:
+class TestMeasure:
     def test_a_user_without_power_does_not_count(self):
         (row,) = twr.compare(
             twr.System(1, 2, user_power=[1, 0]), "mmse", 40, metric="mse", draws=50
         ).rows()
         assert row["mse"] < 0.01
 
-    def test_a_negative_one_is_refused_and_a_probability_of_zero_is_unsure(self, monkeypatch):
-        kind = of_designs.MeanSquaredError
-        monkeypatch.setattr(kind, "measure", lambda self, system, sinr, weights: -sinr[:, 0])
+    def test_a_negative_one_is_refused(self, monkeypatch):
+        monkeypatch.setattr(METRICS["mse"], "formula", lambda system, sinr, options: -sinr[:, 0])
         with pytest.raises(ValueError, match="mse: expected a metric that is never negative"):
             twr.compare(PAIR, "mmse", 10, metric="mse")
-        monkeypatch.setattr(kind, "measure", lambda self, system, sinr, weights: 0 * sinr[:, 0])
-        monkeypatch.setattr(kind, "is_probability", True)
+
+    def test_as_a_probability_zero_is_unsure(self, monkeypatch):
+        monkeypatch.setattr(METRICS["mse"], "formula", lambda system, sinr, options: 0 * sinr[:, 0])
+        monkeypatch.setattr(METRICS["mse"], "__class__", Probability)
         (row,) = twr.compare(PAIR, "mmse", 10, metric="mse", max_draws=1000).rows()
         assert row["status"] == "max-draws" and row["mse_high"] == pytest.approx(3.7e-3, rel=0.01)
 
@@ -59,7 +60,16 @@ class TestMetric:
             assert row["mse"] == pytest.approx(mean_over_gains(lambda z: 1 / (1 + z), 10), rel=0.05)
 
 
-class TestDisturbance:
+class TestFadingLaw:
+    def test_its_shape_1_is_rayleigh_fading_and_the_command_takes_it(self, command):
+        line = "rate --pairs 1 --relay-ant 1 --precoder scaled-identity --snr 10 --draws 2000"
+        assert command(f"{line} --fading weibull:shape=2 --vary shape=1,4 --out a")[0] == 0
+        rayleigh_like, milder = twr.load_results("a").rows()
+        assert covers(rayleigh_like, "sum_rate", mean_over_gains(lambda z: np.log2(1 + z), 10))
+        assert milder["sum_rate_low"] > rayleigh_like["sum_rate_high"]
+
+
+class TestImpairment:
     def test_the_sinr_has_its_closed_form(self):
         """Without it the SINR is 1 / 4. It adds 0.1 of the wanted signal, and 0.1 of the echo."""
         design = twr.MaxMinSINR()(twr.System(1, 1, phase_noise=0.1), np.ones((1, 2, 1)), 1.0)

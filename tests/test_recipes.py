@@ -11,8 +11,18 @@ from helpers import ROOT, python
 pytestmark = [pytest.mark.slow, pytest.mark.integration]
 GUIDE = (ROOT / "CONTRIBUTING.md").read_text()
 RECIPES = dict(re.findall(r"^## Adding an? (.*)\n((?:(?!## ).*\n)*)", GUIDE, re.MULTILINE))
-MOST_FILES = {"metric": 1, "disturbance": 2}
-FURTHER_TESTS = {"disturbance": ["tests/model/test_agreement.py"]}
+NEEDED = ["measure", "fading law", "impairment", "baseline"]
+AGREEMENT = "tests/model/test_agreement.py::test_"
+FURTHER_TESTS = {
+    "impairment": [
+        *(
+            f"{AGREEMENT}every_copy_agrees_with_simulated_symbols[{on}]"
+            for on in ("phase noise", "all")
+        ),
+        f"{AGREEMENT}a_design_reports_its_simulated_sinrs_and_a_bound_that_holds[phase noise]",
+        f"{AGREEMENT}every_field_of_a_system_is_a_feature",
+    ]
+}
 
 
 def apply(recipe, folder):
@@ -27,13 +37,12 @@ def apply(recipe, folder):
     return {name for name, _ in diffs}
 
 
-@pytest.mark.parametrize("recipe", dict.fromkeys([*MOST_FILES, *RECIPES]))
+@pytest.mark.parametrize("recipe", dict.fromkeys([*NEEDED, *RECIPES]))
 def test_recipe(recipe, tmp_path):
     for folder in ("twr_blocks", "tests"):  # with the cached kernels
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    changed = [name for name in apply(recipe, tmp_path) if name.startswith("twr_blocks")]
-    assert 0 < len(changed) <= MOST_FILES.get(recipe, 5)
+    assert 0 < len(apply(recipe, tmp_path)) <= 3
 
     checks = "tests/recipe_checks.py::Test" + recipe.title().replace(" ", "")
     line = ["-m", "pytest", "-q", "-x", checks, *FURTHER_TESTS.get(recipe, [])]

@@ -6,11 +6,11 @@ signal_model, reception        what a design does to the signals; the SINRs and 
 disturbances, channel_errors   the terms that disturb a stream; those of imperfect CSI
 distortion                     the EVM of the hardware at both ends of a hop
 fading                         the channel models
-given, path_loss               channels of an unknown law; their mean gains
-link_budget                    the SNR that each hop receives
-hops, csi                      both hops' channels; how they relate to what the nodes know
-pilots, estimation             least-squares and LMMSE estimates
+given, link_budget             channels of an unknown law; the SNR that each hop receives
+channel_state, csi             both hops' channels; how they relate to what the nodes know
+estimation                     the pilots, and least-squares and LMMSE estimates
 soft_decisions                 what their errors add behind a combiner, for the LLRs
-modulation                     the constellation, its LLRs and its error rates
+relay                          the structure of the relay's matrix, and the slots of an exchange
+modulation, any_points         the constellation, its LLRs and its error rates
 derived                        the powers and noise covariances of a ``System``
 """

@@ -1,10 +1,11 @@
-"""Running a sweep. Each line may import those below it.
+"""Sweeps. CONTRIBUTING.md follows one draw through them.
 
-sweep          ``compare``, which puts the rest together
-resume/        going on from what a folder holds
-execution/     handing out batches, here or on workers
-importance/    sampling the rare fades
-user_models/   running a ``link=`` of a user's own
-simulation/    one batch through the built-in link
-config/        the checked settings
+sweep                          ``compare``
+planning, varying, review      from its arguments to an ``experiment`` for each case
+schedule, rules, workers       which batch runs when and where, and when a point ends
+pipeline                       draw, estimate, design, send, tally
+draws, sending, tallying       the pipeline's random numbers, its bits, and its sums
+computed_ber, importance       error rates without counting, and far down the curves
+user_link, trial, user_model   a user's own link in place of the pipeline
+identity, growth, replay       what a folder knows of a sweep, and going on from there
 """
