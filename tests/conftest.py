@@ -83,3 +83,9 @@ def fresh_compiler():
     reset()
     yield
     reset()
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Skips the plot of --out, which takes longer than a small sweep."""
+    monkeypatch.setattr("twr_blocks.Results.plot", lambda *_: None)

@@ -170,7 +170,7 @@ def own_law(function):
         (lambda: twr.Geometry(radius=1, path_loss=lambda d: np.nan), "path_loss: .* finite loss"),
         (lambda: twr.Geometry(LINE, 5, path_loss=np.random.default_rng().normal), "random numb"),
         (lambda: twr.Geometry(radius=1, fading="rician"), "fading: expected a fading law"),
-        (lambda: twr.Rician, "channels: expected a model with its parameters"),
+        (lambda: twr.Rician, "channels: expected a model such as"),
         (lambda: "rician", "channels: expected a model such as"),
         (lambda: own_law(lambda self, z, xp: 1.38**0.5 * z), "unit mean power.* about 1.38"),
         (lambda: own_law(lambda self, z, xp: 0.98 * z), "unit mean power.* about 0.96"),

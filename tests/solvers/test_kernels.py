@@ -206,7 +206,7 @@ def test_kernels_outside_the_solvers_lie_in_one_folder():
 def test_the_compile_command_leaves_no_kernel_out():
     code = """if True:
         import gc, numba
-        from twr_blocks.cli.commands import twr
+        from twr_blocks.cli import twr
         twr.main(["compile"], standalone_mode=False)
         compiled = (f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher)
         entries = [f for f in compiled if "twr" in f.__module__ and f.targetoptions.get("nogil")]

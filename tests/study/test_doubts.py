@@ -1,6 +1,7 @@
 """A doubtful result is pointed out when it arises: once, and at the user's own line."""
 
 import functools
+import warnings
 
 import numpy as np
 import pytest
@@ -67,8 +68,11 @@ def test_a_row_never_names_antennas_that_are_not_used():
 
 def test_a_robust_link_with_perfect_knowledge_says_so_once():
     link = twr.TwoWayRelayLink(SYSTEM, ROBUST)
-    _, (said,) = doubts_of(lambda: [link(2, 5.0) for _ in range(3)])
-    assert "robust=True has no effect" in said
+    link(2, 5.0)  # an import within the first call would reset Python's record of warnings
+    with warnings.catch_warnings(record=True, action="default") as said:
+        for _ in range(3):
+            link(2, 5.0)
+    assert ["robust=True has no effect" in str(warning.message) for warning in said] == [True]
 
 
 @pytest.mark.parametrize(

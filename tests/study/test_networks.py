@@ -1,6 +1,7 @@
 """Sweeps of other routings, of several streams, and of hardware that is not ideal."""
 
 import dataclasses
+from functools import partial
 
 import known_bers
 import numpy as np
@@ -144,7 +145,7 @@ def test_a_varied_sweep_equals_single_ones_and_resumes(vary, tmp_path):
     assert str(results) and results.plot().axes
 
 
-@pytest.mark.parametrize("link", [twr.TwoWayRelayLink, by_hand])
+@pytest.mark.parametrize("link", [twr.TwoWayRelayLink, partial(by_hand, with_sinr=True)])
 def test_a_link_of_ones_own_has_the_ber_and_the_rate_of_the_built_in_one(link):
     system = twr.System(routing=RING, num_user_ant=2, **HARDWARE)
     (built_in,) = twr.compare(system, "mmse", ebno_db=5, draws=2000).rows()

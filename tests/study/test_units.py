@@ -107,7 +107,7 @@ def test_a_large_transmit_snr_behind_path_loss_gets_none():
     ("options", "message"),
     [
         ({"power_dbm": 10}, "noise_dbm: expected the noise power beside power_dbm"),
-        ({"power_dbm": 10, "snr_db": 10, "noise_dbm": 0}, "power_dbm: expected none beside SNRs"),
+        ({"power_dbm": 10, "snr_db": 10, "noise_dbm": 0}, "power_dbm: expected none beside snr_db"),
         ({"noise_dbm": [1, 2]}, "noise_dbm: expected one number"),
         ({"snr_db": 10, "vary": {"noise_dbm": [0, None]}}, "vary: expected numbers"),
         ({"ebno_db": 10, "noise_dbm": 0, "link": by_hand}, "noise_dbm: .* TwoWayRelayLink"),

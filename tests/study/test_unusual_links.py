@@ -130,7 +130,7 @@ def returning(make):
         ({"link": returning(lambda b: (b, b, {"sinr": -b}))}, "sinr: expected non-negative"),
         ({"ebno_db": None, "snr_db": 0}, "ebno_db: expected .* not a TwoWayRelayLink"),
         ({"ebno_db": None}, "snr_db: expected some SNRs"),
-        ({"metric": "rate"}, "link: expected none unless the metric is ber"),
+        ({"metric": "rate"}, "link: expected none unless bits are sent"),
         ({"num_symbols": 8}, "num_symbols: expected none beside a link"),
         ({"vary": {"colour": [1]}}, r"a function of \(system, precoder, colour\)"),
         (

@@ -73,7 +73,7 @@ def test_gains_are_read_for_one_combination():
         ({"num_pairs": []}, "vary: expected values of num_pairs that differ"),
         ({"relay_power": [1, 1.0]}, "vary: expected values of relay_power that differ"),
         ({"relay_power": [1, -1]}, r"relay_power: expected positive.*vary has relay_power = -1"),
-        ({"num_pairs": [2, 3]}, r"zf needs .*vary has num_pairs = 3"),
+        ({"distributed": [False, True]}, r"zf needs .*vary has distributed = True"),
         ({"relay_noise_cov": [np.eye(4)]}, "vary: expected a dict by label"),
         ({"num_relay_ant": [4, 5]}, r"channels: expected shape .* 5, 4, 1\]"),
     ],

@@ -21,6 +21,7 @@ import click
 from ..common import ArgumentError, warn
 from ..common.from_text import parse_value
 from ..common.tables import as_text, wrapped
+from ..options import BY_NAME
 from ..precoders.catalog import PRECODERS, SCHEMES, compile_all, option_names
 from ..results import printing
 from ..results.comparisons import checked_target
@@ -104,11 +105,17 @@ def _sweep(metric: str, /, **flags: Any) -> None:
     targets = {rate: flags.get(f"target_{rate}") for rate in ("ber", "bler", "outage")}
     targets = {r: checked_target(f"target_{r}", r, t) for r, t in targets.items() if t is not None}
     flags["vary"], out = varied(flags["vary"]), flags["out"]
-    for name, value in flags.items():  # compare cannot tell a typed value from a default
-        values = flags["vary"].get(python_name(FLAGS[name]))
-        source = click.get_current_context().get_parameter_source(name)
-        if values and source is click.core.ParameterSource.COMMANDLINE:
-            warn_if_overruled(python_name(FLAGS[name]), value, values)
+    for name, value in flags.items():
+        argument, source = (
+            python_name(FLAGS[name]),
+            click.get_current_context().get_parameter_source,
+        )
+        if argument in flags["vary"] and source(name) is click.core.ParameterSource.COMMANDLINE:
+            option = BY_NAME[
+                argument
+            ]  # compare warns of its own arguments, unless at their default
+            if option.of not in ("compare", "link") or option.is_default(value):
+                warn_if_overruled(argument, value, flags["vary"][argument])
     arguments = arguments_of(flags)
     try:
         results = compare(**arguments, metric=metric, progress=True)

@@ -81,8 +81,8 @@ def arrange(
             values.pop("user_power", None)
     changing = [name for name in values if len(values[name]) > 1]
     if has_x:
-        longest = max(values, key=lambda name: len(values[name]))
-        default = longest if len(values[longest]) > _MANY_PANELS else [*changing, axis][0]
+        many = [name for name in changing if len(values[name]) > _MANY_PANELS]
+        default = max(many, key=lambda name: len(values[name]), default=[*changing, axis][0])
         x = checks.choice("x", x or default, dict.fromkeys([*levels, *record.varied]))
     others = [name for name in values if name != (axis if x in levels else x)]
 

@@ -7,6 +7,7 @@ import importlib.metadata
 
 import numpy as np
 
+from ..common import NotGiven
 from ..model import routing
 from ..model.fading import ChannelModel, Rayleigh
 from ..model.modulation import AnyPoints, SquareQAM, as_arguments
@@ -90,8 +91,10 @@ def _precoder(experiment: Experiment, label: str, code: dict[str, str] | None) -
     precoder, given, link = experiment.precoders[label], experiment.listed[label], experiment.link
     found = link.trial.findings[label] if link and link.trial else None
     options = vars(precoder) if isinstance(precoder, Precoder | Scheme) else precoder.options
+    if link and isinstance(given, Precoder):  # the link fills in what it leaves unset
+        options = {name: v for name, v in vars(given).items() if not isinstance(v, NotGiven)}
     about: Data = {"label": label, "name": precoder.name, "options": _plain(dict(options))}
-    if link and isinstance(given, str):  # the link builds it, in its own way
+    if link and isinstance(given, str):
         about |= {"name": given, "options": {}}
     if isinstance(precoder, Scheme):
         if link and found:

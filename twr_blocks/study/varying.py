@@ -81,6 +81,9 @@ def with_values(arguments: Arguments, case: Combination, has_given_channels: boo
         system = left.pop("system")
     system = _varied_system(check_system(system), take(_SYSTEM_FIELDS))
     for name in left.keys() & case.shown.keys():
+        if name in AXES and link is None:
+            got = Described(f"{name!r}, whose values are the points")
+            raise ArgumentError("vary", f"a quantity beside the points; give those as {name}", got)
         if is_reserved(name):
             raise ArgumentError("vary", "the name of an argument that is not also a column", name)
 
@@ -105,7 +108,8 @@ def with_values(arguments: Arguments, case: Combination, has_given_channels: boo
     options = [name for _, item in items if case.shown for name in _options_of(item)]
     of_precoders = take(set(options) - set(BUILT_IN))
     if link is None and left:
-        _refuse_unknown(next(iter(left)), [*_SYSTEM_FIELDS, "channels", *fields, *names, *options])
+        known = [*_SYSTEM_FIELDS, "system", "channels", *fields, *names, *options]
+        checks.choice("vary", next(iter(left)), dict.fromkeys(known))
     if "weights" in of_sweep:
         of_precoders["weights"] = of_sweep["weights"]
     _check_meanings(arguments, case, of_sweep, of_precoders)
@@ -124,13 +128,6 @@ def _link_takes(name: str, value: object, arguments: Arguments, model: ChannelMo
     has_threshold = name in THRESHOLDS and any(arguments[n] is not None for n in THRESHOLDS)
     is_ours = is_of_model or sets_points or has_threshold
     return name in parameters or (checks.takes_any_keyword(parameters) and not is_ours)
-
-
-def _refuse_unknown(name: str, known: list[str]) -> None:
-    if name in AXES:
-        got = Described(f"{name!r}, whose values are the points; give them as {name}")
-        raise ArgumentError("vary", "a quantity beside the points", got)
-    checks.choice("vary", name, dict.fromkeys(known))
 
 
 def _check_meanings(
