@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from framework import TORCH, array, compiled, graph, tensor
@@ -121,3 +123,20 @@ def test_a_graph_with_unknown_batch_size():
     run = tf.function(lambda size: meter(*link(size, 5.0)), [tf.TensorSpec([], tf.int32)])
     run(3), run(5)
     assert list(meter.counts["blocks"]) == [8] * 4
+
+
+@pytest.mark.skipif(TORCH, reason="AutoGraph belongs to TensorFlow")
+@pytest.mark.parametrize("branches", [False, True])
+def test_a_sweeps_graph_is_rewritten_only_if_it_branches_on_a_tensor(branches):
+    callers = []
+
+    def relay(y_r, a):
+        callers.append(inspect.currentframe().f_code.co_filename)
+        if branches and ops.total(abs(a)) < 0:
+            return y_r
+        return a @ y_r
+
+    run = ops.graph_runner(twr.TwoWayRelayLink(twr.System(1, 2), "mmse", relay=relay))
+    for size in (2, 3):
+        np.testing.assert_array_equal(*map(array, run(size, 80.0)))
+    assert [name == __file__ for name in callers] == [True] + [False] * branches

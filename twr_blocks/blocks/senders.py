@@ -1,5 +1,6 @@
 """What sends the bits of a link or a sweep: amplify-and-forward, or a reference scheme."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,6 +36,9 @@ from .uplink import Uplink
 
 #: By whether the LLRs count, or only their signs, which then are the nearest symbol's bits.
 _DEMAPPING = {True: "app", False: "maxlog"}
+#: A trace takes as long as ten small eager calls. So a sweep's sender traces once it has been given
+#: the bits of a usual batch, where each call counts as at least so many.
+_BITS_WORTH_A_TRACE, _LEAST_BITS = 2**18, 2**15
 
 
 class Noise(NamedTuple):
@@ -273,6 +277,7 @@ class SweepSender:
         else:
             self._sender = SCHEME_SENDERS[scheme.name](model, scheme, soft=False, code={})
         self._graphs: dict[object, Callable[..., Tensor]] = {}
+        self._bits_given = 0
 
     def tensor(self, values: Tensor) -> Tensor:
         """Convert an array, so that several calls can share it."""
@@ -289,7 +294,10 @@ class SweepSender:
         true = [*map(as_complex, csi.true.hops)]
         known = [] if err_var is None else [*map(as_complex, csi.at_receivers.hops)]
         kind = bits.shape[-1], len(true), None if err_var is None else len(err_var.shape)
-        decide = self._graphs.setdefault(kind, ops.traced_once(self._decide))
+        self._bits_given += max(math.prod(bits.shape), _LEAST_BITS)
+        decide: Callable[..., Tensor] = self._decide
+        if self._bits_given >= _BITS_WORTH_A_TRACE:
+            decide = self._graphs.setdefault(kind, ops.traced_once(decide))
         inputs = self.tensor(bits), self.tensor(no), [*map(as_complex, settings)]
         return ops.to_numpy(decide(true, known, err_var, Noise(*map(self.tensor, noise)), *inputs))
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import NoReturn, TypeVar
 
 import numpy as np
@@ -25,7 +26,7 @@ stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tens
 floor, sign, where, join_parts = tf.floor, tf.sign, tf.where, tf.complex
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
 unconverted = tf.autograph.experimental.do_not_convert
-_CONVERT = ControlStatusCtx(Status.ENABLED)
+_may_rewrite = ContextVar("may_rewrite", default=True)
 # Otherwise AutoGraph turns a refusal in a traced function into an error that is no ValueError.
 ArgumentError.ag_pass_through = True  # type: ignore[attr-defined]
 
@@ -87,25 +88,38 @@ def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
     return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
 
 
-def traced_once(function: Callable[..., Tensor], autograph: bool = False) -> Callable[..., Tensor]:
-    graphs: list[Callable[..., Tensor]] = []
+def traced_once(function: Callable[..., Result]) -> Callable[..., Result]:
+    graphs: list[Callable[..., Result]] = []
 
-    def spec(tensor: Tensor) -> tf.TensorSpec:
-        if tensor is None:
-            return None
-        return tf.TensorSpec([None, *tensor.shape[1:]] if tensor.shape.rank else [], tensor.dtype)
-
-    def run(*inputs: Tensor) -> Tensor:
+    def run(*inputs: Tensor) -> Result:
         if not graphs:
-            specs = tf.nest.map_structure(spec, inputs)
-            graphs.append(tf.function(function, autograph=autograph).get_concrete_function(*specs))
+            graphs.append(_traced(function, tf.nest.map_structure(_for_any_batch, inputs)))
         return graphs[0](*inputs)
 
     return run
 
 
+def _for_any_batch(tensor: Tensor) -> tf.TensorSpec:
+    if tensor is None:
+        return None
+    return tf.TensorSpec([None, *tensor.shape[1:]] if tensor.shape.rank else [], tensor.dtype)
+
+
+def _traced(function: Callable[..., Result], specs: list[tf.TensorSpec]) -> Callable[..., Result]:
+    """AutoGraph takes seconds to rewrite Sionna, and only code such as ``if tensor:`` needs it."""
+    token = _may_rewrite.set(False)
+    try:
+        with contextlib.suppress(Exception):  # any other fault comes again below
+            return tf.function(function, autograph=False).get_concrete_function(*specs)
+    finally:
+        _may_rewrite.reset(token)
+    return tf.function(function).get_concrete_function(*specs)
+
+
 def converted(function: Callable[..., Result]) -> Callable[..., Result]:
-    return function if has_values() else tf.__internal__.autograph.tf_convert(function, _CONVERT)
+    if has_values() or not _may_rewrite.get():
+        return function
+    return tf.__internal__.autograph.tf_convert(function, ControlStatusCtx(Status.ENABLED))
 
 
 def eagerly(function: Callable[[], Result]) -> Result:
@@ -176,7 +190,7 @@ def eager_runner(model: Callable[..., Result]) -> Callable[[int, float], Result]
 
 
 def graph_runner(model: Callable[..., Result]) -> Callable[[int, float], Result] | None:
-    return eager_runner(traced_once(model, autograph=True))
+    return eager_runner(traced_once(model))
 
 
 @contextlib.contextmanager
