@@ -8,7 +8,6 @@ from scipy.special import erfc
 
 import twr_blocks as twr
 from twr_blocks.model.channel_state import check_hops
-from twr_blocks.precoders.calling import design_for
 
 LIMITS = [0.1, 0.2, 0.3]
 MODELS = {
@@ -213,4 +212,4 @@ def test_a_subclass_with_its_own_call_gets_all_that_a_sweep_knows(aged):
     wanted = twr.MMSE(robust=True)(system, h, 0.01, h_down=h_down, err_var=by_user, **aged)
     hops = check_hops(system, h, 0.01, h_down, by_user, **aged)[0]
     for kind in (twr.MMSE, Own):
-        np.testing.assert_allclose(design_for(kind(robust=True), system, hops, 0.01).a, wanted.a)
+        np.testing.assert_allclose(kind(robust=True).design(system, hops, 0.01).a, wanted.a)

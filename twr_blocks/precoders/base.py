@@ -144,6 +144,14 @@ def in_chunks(work: Callable[[slice], Result], draws: int, largest: int) -> list
     return spread(work, [slice(first, first + size) for first in range(0, draws, size)])
 
 
+def call_keywords(hops: ChannelState) -> dict[str, Array]:
+    """Return all of a batch but its uplink, as the keywords of a precoder's call."""
+    if hops.err_weights is None:
+        return hops.keywords()
+    aged = 0 if hops.age_var is None else hops.age_var[:, None]
+    return hops.keywords() | {"err_var": (hops.error_variances()[0] + aged)[:, None, :, None]}
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Precoder(Method):
     """A callable ``(system, h, no) -> Design``. A subclass has a ``name`` and a ``_draft``."""
@@ -173,10 +181,17 @@ class Precoder(Method):
         self.check(system)
         check_fits_memory(system)
         hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
-        return reshaped(self.design(system, hops, no), leading)
+        return reshaped(self._design(system, hops, no), leading)
 
-    def design(self, system: System, hops: ChannelState, no: Array) -> Design:
-        """Design for arguments that are checked, and have one batch axis."""
+    def design(self, system: System, hops: ChannelState, no: float | Array) -> Design:
+        """Design for checked channels with one batch axis, as a sweep has them. A subclass with a
+        call of its own gets that call, and the errors only if it is ``robust``."""
+        if type(self).__call__ is Precoder.__call__:
+            return self._design(system, hops, np.full(len(hops), no, float))
+        keywords = call_keywords(hops if self.robust else hops.taken_as_true())
+        return self(system, hops.up, no, **keywords)
+
+    def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
         if system.user_noise_cov is not None:
             system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
         if self.needs_reciprocity and not hops.is_reciprocal().all():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, warn
-from ..model.channel_state import ChannelState, check_hops, is_for_each_entry
+from ..model.channel_state import check_hops, is_for_each_entry
 from ..model.csi import at_own_power
 from ..model.modulation import Modulation
 from ..model.signal_model import model_of
@@ -14,19 +14,7 @@ from .base import MIN_BER, MIN_SER, Method, Precoder
 from .custom import Custom
 from .design import Design
 
-
-def design_for(
-    built: Precoder | Custom, system: System, hops: ChannelState, no: float | Array
-) -> Design:
-    """Return the design for checked channels with one batch axis. A user's function, and a subclass
-    with a call of its own, get the arguments of the public call."""
-    if isinstance(built, Precoder) and type(built).__call__ is Precoder.__call__:
-        return built.design(system, hops, np.full(len(hops), no, float))
-    keywords = hops.keywords()
-    if hops.err_weights is not None:  # the call takes them as a variance for each entry
-        aged = 0 if hops.age_var is None else hops.age_var[:, None]
-        keywords["err_var"] = (hops.error_variances()[0] + aged)[:, None, :, None]
-    return run(built, system, hops.up, no, **keywords)
+design_for = lambda built, *arguments: built.design(*arguments)  # noqa: E731  # FORWARD
 
 
 def run(

@@ -14,7 +14,7 @@ from ..model.relay import relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
 from ..model.signal_model import arrivals, model_of, noise_amplitude
 from ..system import System, check_system
-from .base import Draft, Method, Output
+from .base import Draft, Method, Output, call_keywords
 from .design import Design, reshaped
 from .formulation.links import dominant_beams
 from .objective import evaluate
@@ -78,6 +78,10 @@ class Custom(Method):
         if not np.allclose(result.sinr, plain.sinr, rtol=1e-6, atol=0):
             return plain  # its other claims are about some other design
         return dataclasses.replace(result, **{key: getattr(plain, key) for key in _RECOMPUTED})
+
+    def design(self, system: System, hops: ChannelState, no: float | Array) -> Design:
+        """Design for checked channels with one batch axis, as a sweep has them."""
+        return self(system, hops.up, no, **call_keywords(hops))
 
     def _named_keywords(self, h: Array, given: dict[str, ArrayLike | None]) -> dict[str, object]:
         named, stand_ins = self.parameters, {"h_down": h, "age_weights": np.ones(h.shape[-2])}
