@@ -17,6 +17,9 @@ VENV := $(VENV)-oldest
 PINS += $(shell $(PYTHON) .ci/oldest.py $(FRAMEWORK))
 endif
 
+# The commit whose speed `make benchmark` must keep.
+SINCE ?= main
+
 COMMA := ,
 # pip is heard only if it fails.
 install = $(VENV)/bin/python -m pip install $(1) >$(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log; exit 1; }
@@ -55,8 +58,7 @@ docs: $(VENV)/.ready
 
 benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/speed.py
-	$(VENV)/bin/python benchmarks/solver_speed.py
-	$(VENV)/bin/python benchmarks/regressions.py
+	$(VENV)/bin/python benchmarks/regressions.py $(SINCE)
 	$(VENV)/bin/python benchmarks/costly_designs.py
 	$(VENV)/bin/python benchmarks/study.py
 	$(VENV)/bin/python benchmarks/proofs.py

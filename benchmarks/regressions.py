@@ -1,16 +1,20 @@
-"""Today's time over that of release 0.2.0, or another: python benchmarks/regressions.py [COMMIT]
+"""Today's time over that of a commit: python benchmarks/regressions.py COMMIT
 
 Each version runs in a process of its own, on one core, and they take turns. Exits with status 1 if
 a job takes over 1.25 times as long.
 """
 
 import json
+import os
 import statistics
+import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
-from release import ROOT, ask, released_code, worker
 from timing import show
 
+ROOT = Path(__file__).parent.parent
 TURNS, MOST_RATIO = 11, 1.25
 #: It uses only public names, so that every version can run it.
 WORKER = """
@@ -48,6 +52,10 @@ jobs = {
     "BER sweep with pilots": lambda: twr.compare(usual, "mmse", 10, draws=2048, pilot_power=1),
     "soft link with pilots": link(pilot_power=1.0, hard_out=False),
     "min-ber, 8 relays": design("min-ber", 100, relays),
+    "max-sum-rate": design("max-sum-rate", 300),
+    "max-min-sinr, two streams": design("max-min-sinr", 12, twr.System(2, 4, 2, num_streams=2)),
+    "schemes": lambda: twr.compare(usual, ["df", "cut-set"], 10, draws=100, metric="rate"),
+    "own link": lambda: twr.compare(usual, "mmse", 10, draws=1024, link=twr.TwoWayRelayLink),
     "importance sampling": lambda: twr.compare(usual, "mmse", 30, draws=1e4, sampling="importance"),
 }
 for job in jobs.values():
@@ -60,11 +68,30 @@ for name in sys.stdin:
 """
 
 
-def main(commit: str = "cb5f2cc") -> int:
+def worker(folder: str | Path) -> subprocess.Popen[str]:
+    """A process that runs the jobs on the code in a folder, and answers each name with a time."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    command = [sys.executable, "-c", WORKER]
+    return subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes)
+
+
+def ask(process: subprocess.Popen[str], job: str) -> str:
+    print(job, file=process.stdin, flush=True)
+    return process.stdout.readline()
+
+
+def checked_out(commit: str, folder: str) -> str:
+    archive = subprocess.check_output(["git", "archive", commit, "twr_blocks"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def main(commit: str) -> int:
     with (
-        released_code(commit) as folder,
-        worker(WORKER, folder) as then,
-        worker(WORKER, ROOT) as now,
+        tempfile.TemporaryDirectory() as folder,
+        worker(checked_out(commit, folder)) as then,
+        worker(ROOT) as now,
     ):
         jobs, _ = (json.loads(process.stdout.readline()) for process in (then, now))
         ratios = {
