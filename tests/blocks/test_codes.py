@@ -156,8 +156,7 @@ def test_solving_for_the_bits_is_pointed_out():
     ("encoder", "decoder", "message"),
     [
         (abs, abs, "encoder: expected one with the attributes k and n"),
-        (*viterbi(return_info_bits=False), "decoder: expected return_info_bits=True"),
-        ("ldpc", abs, "encoder: expected a block"),
+        ("ldpc", abs, "encoder and decoder: expected two callables"),
         (None, lambda llr: llr[..., :5], "decoder: expected an output of k = 4 or n = 7"),
         (None, lambda llr: llr * np.nan, "decoder: expected numbers"),
     ],

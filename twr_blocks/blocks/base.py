@@ -179,8 +179,7 @@ class TensorModel(SignalModel):
         return ops.convert(self.block, value, complex_valued=True)
 
     def rows(self, values: Tensor, indices: list[int], axis: int = -2) -> Tensor:
-        is_all = indices == list(range(values.shape[axis]))
-        return values if is_all else rows_of(values, indices, axis)
+        return rows_of(values, indices, axis)
 
     def side_by_side(self, *parts: Tensor) -> Tensor:
         zero = 0 * parts[0][..., :1]

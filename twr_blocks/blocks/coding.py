@@ -3,7 +3,6 @@
 import contextlib
 import io
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from sionna.phy.fec.conv import BCJRDecoder, ConvEncoder, ViterbiDecoder
@@ -19,15 +18,7 @@ from .ops import Tensor
 
 #: The largest LLR, wrong with a chance of 2e-9. Sionna's BCJR and turbo overflow on large ones.
 _LLR_LIMIT = 20.0
-_UNIT_VECTORS_AT_ONCE, _TRIAL_BLOCKS = 512, 8
-
-
-class _Readout(NamedTuple):
-    """The map from a codeword c to its bits: ``(c[columns] + offset) @ inverse``, modulo 2."""
-
-    columns: Array  #: the positions [k] of an information set
-    offset: Array | None  #: the zero block's code bits [U, k] there; None if the code is systematic
-    inverse: Array | None  #: the inverse [k, k] of the generator's columns; None if systematic
+_BLOCKS_AT_ONCE, _TRIAL_BLOCKS = 512, 8
 
 
 class Code:
@@ -51,26 +42,10 @@ class Code:
         self.k = min(self._encoder_k, int(getattr(encoder, "tb_size", k)))
         self.n = checks.count("encoder.n", int(n))
         self.num_sent = -(-self.n // width) * width
-        self._readout: _Readout | None = None
-        if isinstance(decoder, ViterbiDecoder) and not decoder._return_info_bits:
-            got = Described("False, with which Sionna's ViterbiDecoder fails")
-            raise ArgumentError("decoder", "return_info_bits=True", got)
+        self._readout: tuple[Array, ...] = ()
         if ops.TORCH and isinstance(decoder, ViterbiDecoder | BCJRDecoder | TurboDecoder):
             # In a first call under torch.compile, it builds a wrong trellis without a word.
             decoder(self._real(np.zeros((1, self.n))))
-
-    @classmethod
-    def if_any(cls, model: TensorModel, num_symbols: int, width: int) -> "Code | None":
-        """Return the block's code; or None if it has neither an encoder nor a decoder."""
-        parts = {"encoder": model.block.encoder, "decoder": model.block.decoder}
-        if all(part is None for part in parts.values()):
-            return None
-        if any(part is None for part in parts.values()):
-            raise ArgumentError("encoder and decoder", "both or neither", Described("one"))
-        for name, part in parts.items():
-            if not callable(part):
-                raise ArgumentError(name, "a block or another callable", part)
-        return cls(model, LINK_OPTIONS["num_symbols"].checked(num_symbols), width)
 
     def encode(self, bits: Tensor) -> Tensor:
         """Encode [..., U, k] to [..., U, num_sent]. The padding repeats the codeword's start."""
@@ -110,13 +85,12 @@ class Code:
             expected = f"an output of k = {self._encoder_k} or n = {self.n} values per codeword"
             raise ArgumentError("decoder", expected, checks.shape_of(decoded))
 
-        if self._readout is None:
-            self._readout = ops.eagerly(self._find_readout)
-        columns, offset, inverse = self._readout
-        chosen = ops.gather(decoded, columns)
-        if inverse is None:
+        self._readout = self._readout or ops.eagerly(self._find_readout)
+        chosen = ops.gather(decoded, self._readout[0])
+        if len(self._readout) == 1:
             return chosen
-        return ((self._real(chosen > 0) + self._real(offset)) @ self._real(inverse)) % 2
+        offset, inverse = map(self._real, self._readout[1:])
+        return ((self._real(chosen > 0) + offset) @ inverse) % 2
 
     def common_offset(self) -> Array:
         """Return the zero block's codeword [num_sent]. Every stream must have the same code, which
@@ -132,14 +106,20 @@ class Code:
             raise ArgumentError("encoder", expected, Described("another code"))
         return np.resize(words[-1, 0, 0], self.num_sent).astype(float)
 
-    def _find_readout(self) -> _Readout:
-        """Find the readout from the generator matrix, by encoding zeros and each unit vector."""
-        offset = self._codewords(np.zeros((1, self.k), bool))[0]
-        units = np.array_split(np.eye(self.k, dtype=bool), -(-self.k // _UNIT_VECTORS_AT_ONCE))
-        generator = np.concatenate([self._rows_of_generator(some, offset) for some in units])
+    def _find_readout(self) -> tuple[Array, ...]:
+        """Return the ``columns`` [k] of a codeword c that are its bits. If the code is not
+        systematic, return two more: the bits are ``(c[columns] + offset) @ inverse``, modulo 2."""
+        offset, rows = self._codewords(np.zeros((1, self.k), bool))[0], []
+        for units in np.array_split(np.eye(self.k, dtype=bool), 1 + self.k // _BLOCKS_AT_ONCE):
+            by_user = self._codewords(units) ^ offset
+            if (by_user != by_user[:, :1]).any():
+                expected = "one that returns the bits, since the users' codes differ"
+                raise ArgumentError("decoder", expected, Described("one that returns codewords"))
+            rows.append(by_user[:, 0])
+        generator = np.concatenate(rows)
         is_copy = generator & (generator.sum(0) == 1) & ~offset.any(0)  # a column that copies a bit
         if is_copy.any(1).all():
-            return _Readout(is_copy.argmax(1), None, None)
+            return (is_copy.argmax(1),)
         if not isinstance(self._owner.decoder, OSDecoder):  # it gives true codewords
             warn(
                 "the decoder returns codewords of a code that is not systematic, so the bits are "
@@ -148,19 +128,22 @@ class Code:
             )
         columns, inverse = _information_set(generator)
         is_shared = (offset == offset[0]).all()  # it then serves any number of rows
-        return _Readout(columns, (offset[:1] if is_shared else offset)[:, columns], inverse)
+        return columns, (offset[:1] if is_shared else offset)[:, columns], inverse
 
     def _codewords(self, blocks: Array) -> Array:
         """Return each user's codewords [B, U, n] for the blocks [B, k]."""
         repeated = np.repeat(blocks[:, None], self._model.streams, 1)
         return ops.to_numpy(self.encode(self._real(repeated)))[..., : self.n] > 0.5
 
-    def _rows_of_generator(self, units: Array, offset: Array) -> Array:
-        rows = self._codewords(units) ^ offset
-        if (rows != rows[:, :1]).any():
-            expected = "one that returns the bits, since the users' codes differ"
-            raise ArgumentError("decoder", expected, Described("one that returns codewords"))
-        return rows[:, 0]
+
+def code_of(model: TensorModel, num_symbols: int, width: int) -> Code | None:
+    """Return the code of the model's block; or None if it has neither an encoder nor a decoder."""
+    encoder, decoder = model.block.encoder, model.block.decoder
+    if encoder is None and decoder is None:
+        return None
+    if not (callable(encoder) and callable(decoder)):
+        raise ArgumentError("encoder and decoder", "two callables, or neither", (encoder, decoder))
+    return Code(model, LINK_OPTIONS["num_symbols"].checked(num_symbols), width)
 
 
 def _information_set(generator: Array) -> tuple[Array, Array]:

@@ -6,8 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ..common import ArgumentError, Described
-from ..common.checks import shape_of
+from ..common import ArgumentError, checks
 from ..model.channel_state import refuse_if_either_way
 from ..model.routing import routing_of
 from ..system import System, check_system
@@ -27,10 +26,7 @@ def as_array(name: str, value: object) -> Tensor:
         first = first[0]
     if isinstance(value, list | tuple) and ops.is_tensor(first):
         return ops.stack([as_array(name, item) for item in value])
-    try:
-        array = np.asarray(value)
-    except (ValueError, TypeError):
-        raise ArgumentError(name, "a regular array of numbers", value) from None
+    array = np.asarray(value)
     usable = {"bfloat16": np.float32, "longdouble": float, "clongdouble": complex}
     dtype = np.dtype(usable.get(array.dtype.type.__name__, array.dtype.type))
     if dtype.kind not in "biufc":
@@ -44,18 +40,14 @@ def check_axes(
 ) -> Tensor:
     """Refuse a tensor whose last axes lack these sizes; a name stands for any size. Return it with
     those of the sizes that a graph has left open."""
-    expected = "shape [..., " + ", ".join(str(axis) for axis in axes) + "]"
-    if getattr(tensor.shape, "rank", 0) is None:
-        got = Described("an unknown number of axes; give them in the input_signature")
-        raise ArgumentError(name, expected, got)
-    sizes = list(tensor.shape)
+    sizes, expected = list(tensor.shape), f"shape [..., {', '.join(str(axis) for axis in axes)}]"
     if len(sizes) < len(axes) and not may_broadcast:
-        raise ArgumentError(name, expected, shape_of(tensor))
+        raise ArgumentError(name, expected, checks.shape_of(tensor))
     for place in range(-min(len(sizes), len(axes)), 0):
         if isinstance(axes[place], str) or (may_broadcast and sizes[place] in (None, 1)):
             continue
         if sizes[place] is not None and sizes[place] != axes[place]:
-            raise ArgumentError(name, expected, shape_of(tensor))
+            raise ArgumentError(name, expected, checks.shape_of(tensor))
         sizes[place] = axes[place]
     return ops.with_shape(tensor, sizes)
 
@@ -72,19 +64,12 @@ def check_leading(leading: dict[str, list[int | None]]) -> None:
         refuse_if_either_way(name, axes, longest)
 
 
-def known_size(name: str, sizes: Sequence[int | None], axis: int, meaning: str) -> int:
-    """Return the size of an axis, and refuse one that a graph leaves open."""
-    size = sizes[axis]
-    if size is None:
-        expected = f"a known {meaning} (give it in the input_signature)"
-        raise ArgumentError(name, expected, Described(f"shape {list(sizes)}"))
-    return size
-
-
 def rows_of(tensor: Tensor, indices: list[int], axis: int = -2) -> Tensor:
     """Return these entries of an axis of a tensor or an array, which is counted from the end."""
     if isinstance(tensor, np.ndarray):
         return tensor.take(indices, axis)
+    if indices == list(range(tensor.shape[axis] or 0)):
+        return tensor
     rest = (slice(None),) * (-axis - 1)
     return ops.concat([tensor[(..., slice(k, k + 1), *rest)] for k in indices], axis)
 
@@ -100,11 +85,10 @@ def from_partner(tensor: Tensor, system: System | None = None) -> Tensor:
     if system is not None:
         sources = routing_of(check_system(system)).sources.tolist()
         return rows_of(check_axes("tensor", tensor, [len(sources), "num_bits"]), sources)
-    check_axes("tensor", tensor, ["U", "num_bits"])
-    users = known_size("tensor", tensor.shape, -2, "number of users")
+    users = check_axes("tensor", tensor, ["U", "num_bits"]).shape[-2]
     if users % 2:
         expected = "shape [..., U, num_bits] with an even U, or the system beside it"
-        raise ArgumentError("tensor", expected, shape_of(tensor))
+        raise ArgumentError("tensor", expected, checks.shape_of(tensor))
     return rows_of(tensor, [user ^ 1 for user in range(users)])
 
 
@@ -125,19 +109,18 @@ def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:
     h : [..., num_ofdm_symbols, fft_size, M, U, N]
         A tensor for a tensor, and otherwise a NumPy array.
     """
-    (m, users, n), h_freq = check_system(system).channel_shape, _joined(h_freq)
+    m, users, n = check_system(system).channel_shape
     axes = "num_rx", "num_rx_ant", "num_tx", n, "num_ofdm_symbols", "fft_size"
-    check_axes("h_freq", h_freq, axes)
-    relays, antennas, senders = (
-        known_size("h_freq", h_freq.shape, axis, "number of antennas, receivers and transmitters")
-        for axis in (-6, -5, -4)
-    )
+    if isinstance(h_freq, tuple | list) and len(h_freq) == 2:
+        h_freq = _joined(*(check_axes("h_freq", as_array("h_freq", x), axes) for x in h_freq))
+    h_freq = check_axes("h_freq", as_array("h_freq", h_freq), axes)
+    relays, antennas, senders = h_freq.shape[-6:-3]
     xp: ModuleType = np if isinstance(h_freq, np.ndarray) else ops
     *leading, _, _, _, _, symbols, carriers = xp.shape(h_freq)
     one_link_per_draw = senders == 1 and bool(leading) and not (h_freq.shape[-7] or 0) % users
     if relays * antennas != m or not (one_link_per_draw or senders == users):
         expected = f"{m} receive antennas in all, and {users} transmitters or draws per network"
-        raise ArgumentError("h_freq", expected, shape_of(h_freq))
+        raise ArgumentError("h_freq", expected, checks.shape_of(h_freq))
     if one_link_per_draw:
         leading[-1] = leading[-1] // users
     order = "bumnsf" if one_link_per_draw else "bmunsf"
@@ -146,13 +129,8 @@ def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:
     return xp.reshape(h, [*leading, symbols, carriers, m, users, n])
 
 
-def _joined(h_freq: object) -> Tensor:
-    """Return ``h_freq`` as one array, also if it is a pair of real and imaginary parts."""
-    if isinstance(h_freq, tuple | list) and len(h_freq) == 2:
-        real, imag = (as_array("h_freq", part) for part in h_freq)
-        if list(real.shape) != list(imag.shape):
-            got = Described(f"the shapes {list(real.shape)} and {list(imag.shape)}")
-            raise ArgumentError("h_freq", "a frequency response, or its two parts", got)
-        if "complex" not in str(real.dtype):
-            return ops.join_parts(real, imag) if ops.is_tensor(real) else real + 1j * imag
-    return as_array("h_freq", h_freq)
+def _joined(first: Tensor, second: Tensor) -> Tensor:
+    """Return two real arrays as the parts of one, and two complex ones as two draws."""
+    if "complex" in str(first.dtype):
+        return [first, second]
+    return ops.join_parts(first, second) if ops.is_tensor(first) else first + 1j * second

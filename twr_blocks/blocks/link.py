@@ -8,54 +8,29 @@ import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from ..common import ArgumentError, Array, checks
-from ..model.csi import CSI, Correlations
-from ..model.distortion import downlink_evm, uplink_evm
-from ..model.disturbances import impairments_of
+from ..model.csi import CSI, Correlations, at_own_power
 from ..model.fading import ChannelModel
 from ..model.link_budget import warn_of_path_loss
 from ..model.modulation import Modulation, modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
-from ..precoders.base import Precoder
-from ..precoders.calling import check_downlink, warn_of_other_modulation
-from ..precoders.catalog import SCHEMES, build, check_keywords, precoder_or_scheme
-from ..precoders.custom import Custom
+from ..precoders import calling, catalog
 from ..precoders.schemes.base import Scheme, SchemeWithLink, check_knows_channels
+from ..precoders.schemes.direct import Direct
 from ..system import System
 from . import ops, reports
 from .base import SystemBlock
-from .coding import Code
-from .downlink import Downlink
+from .channels import FadingChannel, RayleighChannel
+from .coding import code_of
+from .decode_forward import settings_of
 from .estimator import ChannelEstimator
-from .fading_channel import FadingChannel
-from .layout import as_array, check_axes, check_leading, rows_of
+from .layout import as_array, check_leading, rows_of
 from .link_channels import LinkChannels
-from .ops import Tensor
+from .ops import Tensor, Tensors
 from .optimizer import PrecoderOptimizer
-from .rayleigh import RayleighChannel
-from .receiver import UserReceiver
-from .relay import AFRelay
-from .senders import SCHEME_SENDERS, AmplifyAndForward, Sender, takes, usual_parts
-from .transmitter import UserTransmitter
-from .uplink import Uplink
+from .parts import PARTS, call_part, check_part, err_var_per_draw, signal_path, takes
+from .senders import FRESH, SCHEME_SENDERS, AmplifyAndForward, Sender
 
-#: The link's parts: the usual block, and the arguments that any callable in its place must take.
-_PARTS = {
-    "estimator": (ChannelEstimator, "h no"),
-    "channel": (RayleighChannel, "batch_size"),
-    "optimizer": (PrecoderOptimizer, "h no"),
-    "transmitter": (UserTransmitter, "bits u"),
-    "uplink": (Uplink, "x h no"),
-    "relay": (AFRelay, "y_r a"),
-    "downlink": (Downlink, "x_r h no"),
-    "receiver": (UserReceiver, "y s h a u no"),
-}
-#: The parts that add an impairment: its name, its sizes in a system, and the argument of its noise.
-_HARDWARE = {
-    "uplink": ("the EVM", uplink_evm, "distortion"),
-    "downlink": ("the EVM", downlink_evm, "distortion"),
-    "receiver": ("the residual echo", impairments_of, "noise"),
-}
 _ORDINARY_GAIN_DB = 20  # up to this channel gain, an absurd SNR is taken as intended
 
 
@@ -140,7 +115,7 @@ class TwoWayRelayLink(SystemBlock):
         **options: Any,
     ) -> None:
         super().__init__(system, precision=precision, device=device)
-        own = {name: part for name in _PARTS if (part := options.pop(name, None)) is not None}
+        own = {name: part for name in PARTS if (part := options.pop(name, None)) is not None}
         self._correlations = Correlations(
             LINK_OPTIONS["downlink_correlation"].checked(downlink_correlation),
             LINK_OPTIONS["csi_correlation"].checked(csi_correlation),
@@ -149,8 +124,7 @@ class TwoWayRelayLink(SystemBlock):
             raise ArgumentError("estimate", "none without pilot_power", estimate)
         self._estimate = LEAST_SQUARES if "estimator" in own else estimate
         if pilot_power is not None and "estimator" in own:
-            expected = "none beside your own estimator; give it to that"
-            raise ArgumentError("pilot_power", expected, pilot_power)
+            raise ArgumentError("pilot_power", "none beside your own estimator", pilot_power)
 
         modulation = modulation_of(num_bits_per_symbol, modulation)
         built = _built(system, precoder, modulation, options, is_used="optimizer" not in own)
@@ -159,12 +133,12 @@ class TwoWayRelayLink(SystemBlock):
             check_knows_channels(scheme, pilot_power=pilot_power, csi_correlation=csi_correlation)
             modulation = scheme.modulation
         if group_size != 1 and (scheme or "optimizer" in own):
-            beside = scheme.name if scheme else "your own optimizer; give it to that"
+            beside = scheme.name if scheme else "your own optimizer"
             raise ArgumentError("group_size", f"none beside {beside}", group_size)
 
         self.encoder, self.decoder, width = encoder, decoder, modulation.bits
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
-        self._code = code = Code.if_any(self._model, num_symbols, width)
+        self._code = code = code_of(self._model, num_symbols, width)
         self.num_bits = num_symbols * width if code is None else code.k
         self.num_bits_per_symbol = width
         self.coderate = 1.0 if code is None else code.k / code.num_sent
@@ -176,31 +150,32 @@ class TwoWayRelayLink(SystemBlock):
 
         like, soft = ops.settings(self), code is not None or not hard_out
         self._source = BinarySource(**like)
-        parts = dict.fromkeys(_PARTS) | {"channel": RayleighChannel(system, **like)}
+        parts = dict.fromkeys(PARTS) | {"channel": RayleighChannel(system, **like)}
         if pilot_power is not None:
             parts["estimator"] = ChannelEstimator(system, pilot_power, **like)
         if scheme is None:
             self._sender: Sender = AmplifyAndForward(self._model, self, soft)
-            parts |= usual_parts(self._model, modulation, soft)
+            parts |= signal_path(self._model, modulation, soft)
         else:
             coding = {"encoder": encoder, "decoder": decoder, "num_symbols": num_symbols}
-            self._sender = SCHEME_SENDERS[scheme.name](self._model, scheme, soft, coding)
-        if isinstance(built, Precoder | Custom) and "optimizer" not in own:
-            warn_of_other_modulation(built, modulation)
-            check_downlink(built, self._correlations.downlink)
+            self._sender = SCHEME_SENDERS[scheme.name](self._model, modulation, soft, **coding)
+        if not isinstance(built, Scheme) and "optimizer" not in own:
+            calling.warn_of_other_modulation(built, modulation)
+            calling.check_downlink(built, self._correlations.downlink)
             parts["optimizer"] = PrecoderOptimizer(system, built, group_size=group_size, **like)
         for name, part in (parts | own).items():
             setattr(self, name, part)
         if self._correlations.downlink < 1:
-            self._sender.check_takes_downlink()
+            self._check_takes_downlink()
 
     def __setattr__(self, name: str, value: object) -> None:
         """Check a part that is assigned, as if it had been given to the constructor."""
         if name == "channel" and isinstance(value, ChannelModel):
             value = FadingChannel(self.system, value, **ops.settings(self))
-        if name in _PARTS:
-            if value is not None:
-                self._check_part(name, value)
+        if name in PARTS and value is not None:
+            if self._scheme is not None and name != "channel":
+                raise ArgumentError(name, f"none beside {self._scheme.name}", value)
+            check_part(self.system, name, value)
             with contextlib.suppress(AttributeError):
                 delattr(self, name)  # PyTorch lets only a module replace a module
         super().__setattr__(name, value)
@@ -208,73 +183,68 @@ class TwoWayRelayLink(SystemBlock):
             sources = self.channel, self.estimator, self._correlations, self._estimate
             self._channels = ops.eagerly(lambda: LinkChannels(self._model, *sources))
 
-    def _check_part(self, name: str, part: object) -> None:
-        if self._scheme is not None and name != "channel":
-            expected = f"none beside {self._scheme.name}, which has a wiring of its own"
-            raise ArgumentError(name, expected, part)
-        if not callable(part):
-            raise ArgumentError(name, "a block or another callable", part)
-        usual = _PARTS[name][1].split()
-        others = checks.parameters_of(part, len(usual)).values()
-        needed = [p.name for p in others if p.default is p.empty and p.kind != p.VAR_POSITIONAL]
-        checks.takes(name, part, usual, needed)  # some links have more to pass
-        if name not in _HARDWARE:
-            return
-        # A block of ours adds the impairment of its own system. Any other part takes its noise.
-        impairment, sizes_in, noise = _HARDWARE[name]
-        adds = any(sizes_in(part.system)) if isinstance(part, SystemBlock) else takes(part, noise)
-        if any(sizes_in(self.system)) and not adds:
-            expected = (
-                f"one that adds {impairment} of the system, as the usual block does; call that "
-                f"block, or add it yourself, and say so with an argument {noise}=None"
-            )
-            raise ArgumentError(name, expected, part)
+    def _check_takes_downlink(self) -> None:
+        if self._scheme is None and not takes(self.receiver, "h_down"):
+            expected = "one that takes h_down, since the downlink differs"
+            raise ArgumentError("receiver", expected, self.receiver)
+        if self._scheme is None and not takes(self.optimizer, "h_down"):
+            calling.warn_of_unseen_downlink("the optimizer")
 
     def call(self, batch_size: Tensor, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         designs_in_numpy = isinstance(self.optimizer, PrecoderOptimizer) or self.optimizer is None
-        may_look = not ops.is_being_compiled_whole(designs_in_numpy)  # at the values, in NumPy
+        may_look = ops.may_call_numpy(designs_in_numpy)  # at the values
 
         channels = self._channels.draw(batch_size, may_look)
-        h, sender = channels.now.up, self._sender
-        no = self._energy_per_bit * 10 ** (-self._by_batch_entry(ebno_db, h) / 10)
+        h = channels.now.up
+        no = self._noise_variance(self._real(ebno_db), list(h.shape)[:-3])
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
         if len(channels.now.hops) > 1 and self._correlations.downlink == 1:
-            sender.check_takes_downlink()  # a sweep has given it one
+            self._check_takes_downlink()  # a sweep has given it one
 
         csi = self._channels.estimate(channels, no)
-
         size = [*ops.shape(h)[:-3], self._model.streams, self.num_bits]
-        if sender.is_direct:  # its channels follow the bits, so that those are the precoders' too
-            bits = self._source(size)
-            settings = sender.design(self._channels.between_users(h), no)
-        else:
-            settings = sender.design(csi, no)
-            bits = self._source(size)
+        if self._scheme is None:
+            settings, bits = self._design(csi, no), self._source(size)
+        else:  # the bits come before any direct channels, so that they are the precoders' too
+            bits, is_direct = self._source(size), isinstance(self._scheme, Direct)
+            hops = self._channels.between_users(h) if is_direct else csi.true
+            settings = settings_of(self._model, self._scheme, hops, no)
         if may_look and designs_in_numpy and not csi.is_perfect:
-            self._report_truth(csi, no, settings)
+            self._report(csi, no, settings)
 
-        llr = self._send(bits, csi, no, settings)
+        llr = rows_of(self._send(bits, csi, no, settings), self._sent_rows)
         bits = rows_of(bits, [self._sources[row] for row in self._sent_rows])
-        if len(self._sent_rows) < self._model.streams:
-            llr = rows_of(llr, self._sent_rows)
         return bits, self._real(llr > 0) if self._hard_out else llr
 
-    def _send(self, bits: Tensor, csi: CSI, no: Tensor, settings: list[Tensor]) -> Tensor:
+    def _noise_variance(self, ebno_db: Tensor, leading: list[int | None]) -> Tensor:
+        """Return ``no``. The axes of ``ebno_db`` go with the first of the ``leading`` ones."""
+        while 0 < len(ebno_db.shape) < len(leading):
+            ebno_db = ebno_db[..., None]
+        check_leading({"h": leading, "ebno_db": list(ebno_db.shape)})
+        return self._energy_per_bit * 10 ** (-ebno_db / 10)
+
+    def _design(self, csi: CSI, no: Tensor) -> Tensors:
+        """Design for what the optimizer knows. The relay then spends the design's own power."""
+        known = csi.at_optimizer
+        keywords = known.keywords()
+        if type(self.optimizer) is not PrecoderOptimizer:
+            keywords["err_var"] = err_var_per_draw(known)
+        a, u = call_part(self.optimizer, known.up, no, **keywords)
+        if csi.is_perfect:
+            return a, u
+        a, u = (self._complex(as_array("optimizer", x)) for x in (a, u))
+        with ops.in_own_precision(self):
+            return at_own_power(self._model, a, u, no, known.up, csi.true.up), u
+
+    def _send(self, bits: Tensor, csi: CSI, no: Tensor, settings: Tensors) -> Tensor:
         """Return the users' LLRs or, with a code, the decoder's output."""
+        sent = bits if self._code is None else self._code.encode(bits)
+        llr = as_array("llr", self._sender.send(sent, csi, no, settings, FRESH))
         if self._code is None:
-            return self._sender.send(bits, csi, no, settings)
-        llr = as_array("llr", self._sender.send(self._code.encode(bits), csi, no, settings))
+            return llr
         # A code may differ between users, as by their scrambling, so it decodes the sender's row.
         return rows_of(self._code.decode(rows_of(llr, self._destinations)), self._sources)
-
-    def _by_batch_entry(self, ebno_db: Tensor, h: Tensor) -> Tensor:
-        """Return ``ebno_db`` with trailing axes of length 1, to align it with h's first axes."""
-        ebno_db = check_axes("ebno_db", self._real(ebno_db), [])
-        while 0 < len(ebno_db.shape) < len(h.shape) - 3:
-            ebno_db = ebno_db[..., None]
-        check_leading({"h": list(h.shape)[:-3], "ebno_db": list(ebno_db.shape)})
-        return ebno_db
 
     def _warn_of_path_loss(self, h: Array, no: Array) -> list[Array]:
         if self._watches_gain and no.min() > 0:
@@ -283,7 +253,7 @@ class TwoWayRelayLink(SystemBlock):
             self._watches_gain = not warn_of_path_loss(h, *ends, ordinary_db=_ORDINARY_GAIN_DB)
         return []
 
-    def _report_truth(self, csi: CSI, no: Tensor, settings: list[Tensor]) -> None:
+    def _report(self, csi: CSI, no: Tensor, settings: Tensors) -> None:
         def send(*arrays: Array) -> list[Array]:
             reports.send(reports.Estimated(self.system, *arrays))
             return []
@@ -295,18 +265,18 @@ class TwoWayRelayLink(SystemBlock):
 
 
 def replaced_parts(link: TwoWayRelayLink) -> set[str]:
-    """Return the names of the parts that are not the usual block, as it comes."""
-    parts = {name: part for name in _PARTS if (part := getattr(link, name)) is not None}
-    return {name for name, part in parts.items() if type(part) is not _PARTS[name][0]}
+    """Return the names of the parts that are not the built-in block, as it comes."""
+    kinds = {name: type(getattr(link, name)) for name in PARTS}
+    return {name for name, kind in kinds.items() if kind not in (PARTS[name], type(None))}
 
 
 def _built(
-    system: System, given: object, modulation: Modulation, options: dict[str, Any], is_used: bool
-) -> Precoder | Custom | Scheme:
+    system: System, given: object, sent: Modulation, options: dict[str, Any], is_used: bool
+) -> catalog.Built:
     """Return a link's precoder or scheme. A precoder that is not used need not fit the system."""
-    if not (isinstance(given, Scheme) or str(given).partition(":")[0] in SCHEMES):
-        known = [*checks.parameters_of(TwoWayRelayLink.__init__, 1), *_PARTS]
-        check_keywords("TwoWayRelayLink", known, given, options)
+    if not (isinstance(given, Scheme) or str(given).partition(":")[0] in catalog.SCHEMES):
+        known = [*checks.parameters_of(TwoWayRelayLink.__init__, 1), *PARTS]
+        catalog.check_keywords("TwoWayRelayLink", known, given, options)
         if not is_used:
-            return precoder_or_scheme(given, **options)
-    return build(given, system, modulation, **options)
+            return catalog.precoder_or_scheme(given, **options)
+    return catalog.build(given, system, sent, **options)

@@ -11,12 +11,11 @@ from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
 from ..stats.intervals import Estimate, Sample, counted_rate
 from . import ops
 from .base import CheckedBlock
-from .layout import check_axes, known_size
+from .layout import check_axes
 from .ops import Tensor
 
 _RATES = ("ber", "ser", "bler")
 _NAMES = ("bit_errors", "bits", "symbol_errors", "symbols", "block_errors", "blocks")
-_ERRORS, _TRIALS = 0, 1
 _DRAWS_WATCHED = 256  # the first draws of each call, which are tested for independence
 
 
@@ -55,9 +54,7 @@ class BERMeter(CheckedBlock):
         super().__init__(**kwargs)
         if modulation is not None:
             num_bits_per_symbol = modulation_of(num_bits_per_symbol, modulation).bits
-        self.num_bits_per_symbol = checks.count(
-            "num_bits_per_symbol", num_bits_per_symbol, 1, 2**16
-        )
+        self.num_bits_per_symbol = checks.count("num_bits_per_symbol", num_bits_per_symbol)
         self._make_counts(users=0)
 
     def _make_counts(self, users: int) -> None:
@@ -65,29 +62,22 @@ class BERMeter(CheckedBlock):
         ops.keep_counts(self, "_spread", [len(_RATES), 3])
 
     def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *args: object) -> None:
-        """Load a PyTorch state with its number of users. Accept a state without counts too."""
-        for name in ("_counts", "_spread"):
-            state.setdefault(prefix + name, getattr(self, name))
-        self._make_counts(users=state[prefix + "_counts"].shape[-1])
+        """Load a PyTorch state, with its number of users."""
+        self._make_counts(users=state.get(prefix + "_counts", self._counts).shape[-1])
         self._built = False
         super()._load_from_state_dict(state, prefix, *args)
 
     def build(self, bits: Sequence[int] = (), llr: Sequence[int] = ()) -> None:
-        if getattr(bits, "rank", 0) is None or len(bits) < 2:
-            got = Described(f"shape {bits}")
-            raise ArgumentError("bits", "shape [..., U, num_bits]", got)
-        if not self._counts.shape[-1]:
-            self._make_counts(known_size("bits", bits, -2, "number of users"))
+        if len(bits) > 1 and not self._counts.shape[-1]:
+            self._make_counts(users=bits[-2])
 
     def call(self, bits: Tensor, llr: Tensor) -> Tensor:
         bits, llr, users = self._real(bits), self._real(llr), self._counts.shape[-1]
-        check_axes("bits", bits, [users, "num_bits"])
-        check_axes("llr", llr, ["U", "num_bits"])
+        check_axes("bits", bits, [users or "U", "num_bits"])
         pairs = zip(bits.shape, llr.shape, strict=False)
         differ = any(a is not None and b is not None and a != b for a, b in pairs)
         if differ or len(bits.shape) != len(llr.shape):
-            expected = f"the shape of bits, {list(bits.shape)}"
-            raise ArgumentError("llr", expected, checks.shape_of(llr))
+            raise ArgumentError("llr", f"the shape of bits, {[*bits.shape]}", checks.shape_of(llr))
         if ops.has_values() and np.isnan(ops.to_numpy(llr)).any():
             raise ArgumentError("llr", "numbers", Described("NaN"))
 
@@ -97,28 +87,23 @@ class BERMeter(CheckedBlock):
         symbols = (length + width - 1) // width  # the last one may be short
         padded = ops.concat([wrong_bits] + [0 * wrong_bits[..., :1]] * (width - 1), -1)
         by_symbol = ops.reshape(padded[..., : symbols * width], [-1, users, symbols, width])
+        # For each rate, which trials are wrong: [blocks, U, trials per block].
         wrong = (wrong_bits, ops.largest(by_symbol, -1), ops.largest(wrong_bits, -1)[..., None])
 
-        counts = ops.stack([self._per_user(errors) for errors in wrong])
-        ops.add_to(self._counts, counts)
+        errors = ops.stack([ops.total(each, (0, 2)) for each in wrong])
+        trials = ops.stack([ops.total(ops.ones_like(each), (0, 2)) for each in wrong])
+        ops.add_to(self._counts, ops.stack([errors, trials], 1))
         if bits.shape[0] != 0:
-            per_draw = [ops.total(ops.reshape(errors, [draws, -1]), -1) for errors in wrong]
-            self._add_spread(ops.stack(per_draw))
-            if ops.has_values() and len(self._first_errors) < BATCHES_WATCHED:
-                self._first_errors += (ops.to_numpy(per_draw[0][:_DRAWS_WATCHED]),)
-        bit_errors, trials = ops.total(counts[0, _ERRORS]), ops.total(counts[0, _TRIALS])
-        return self._real(bit_errors) / self._real(trials)
+            self._add_draws(ops.stack([ops.total(ops.reshape(x, [draws, -1]), -1) for x in wrong]))
+        return self._real(ops.total(errors[0])) / self._real(ops.total(trials[0]))
 
-    def _per_user(self, wrong: Tensor) -> Tensor:
-        """Count [errors or trials, U] in ``wrong`` [blocks, U, trials per block]."""
-        return ops.stack([ops.total(wrong, (0, 2)), ops.total(ops.ones_like(wrong), (0, 2))])
-
-    def _add_spread(self, errors: Tensor) -> None:
-        """Add one call's errors [rate, draws] to ``_spread``."""
+    def _add_draws(self, errors: Tensor) -> None:
+        """Keep what the interval needs of one call's errors [rate, draws]."""
         draws, squares = ops.total(ops.ones_like(errors), -1), ops.total(errors * errors, -1)
-        largest_before = self._spread[:, 2]
-        rise = ops.maximum(ops.largest(errors, -1), largest_before) - largest_before
+        rise = ops.maximum(ops.largest(errors, -1), self._spread[:, 2]) - self._spread[:, 2]
         ops.add_to(self._spread, ops.stack([draws, squares, rise], -1))
+        if ops.has_values() and len(self._first_errors) < BATCHES_WATCHED:
+            self._first_errors += (ops.to_numpy(errors[0, :_DRAWS_WATCHED]),)
 
     def reset(self) -> None:
         """Start counting anew."""

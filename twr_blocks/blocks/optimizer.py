@@ -8,9 +8,8 @@ import numpy as np
 from ..common import ArgumentError, Array, checks
 from ..model.channel_state import is_for_each_entry
 from ..model.routing import equal_powers
+from ..precoders import catalog
 from ..precoders.calling import run, shared_designs
-from ..precoders.catalog import check_keywords
-from ..precoders.catalog import precoder as make_precoder
 from ..precoders.design import Design
 from ..precoders.gradients.differentiable import Differentiable
 from ..solvers.kernels.compiler import clock
@@ -74,9 +73,9 @@ class PrecoderOptimizer(SystemBlock):
         **options: object,
     ) -> None:
         own = checks.parameters_of(PrecoderOptimizer.__init__, 1)
-        check_keywords("PrecoderOptimizer", own, precoder, options)
+        catalog.check_keywords("PrecoderOptimizer", own, precoder, options)
         super().__init__(system, precision=precision, device=device)
-        self.precoder = make_precoder(precoder, **options)
+        self.precoder = catalog.precoder(precoder, **options)
         self.precoder.check(system)
         self.group_size = checks.count("group_size", group_size)
         self.differentiable = checks.flag("differentiable", differentiable)
@@ -99,8 +98,8 @@ class PrecoderOptimizer(SystemBlock):
     ) -> tuple[Tensor, Tensor]:
         named = {"h": h, "no": no, "h_down": h_down, "err_var": err_var, "age_var": age_var}
         named |= {"age_weights": age_weights}
-        named = {name: value for name, value in named.items() if value is not None}
-        given = dict(zip(named, self._checked(**named), strict=True))
+        checked = zip(named, self._checked(**named), strict=True)
+        given = {name: value for name, value in checked if value is not None}
         h, model, in_graph = given["h"], self._model, not ops.has_values()
         if is_for_each_entry(err_var, h):
             given["err_var"] = given["err_var"] * ops.ones_like(ops.real(h))

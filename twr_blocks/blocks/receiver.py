@@ -1,4 +1,4 @@
-"""The users' receivers."""
+"""The users' receivers, and the SINRs that they reach."""
 
 from collections.abc import Sequence
 
@@ -21,6 +21,8 @@ from . import ops
 from .base import AXES, SystemBlock, TensorModel
 from .ops import Tensor
 
+#: By whether the LLRs count, or only their signs, which then are the nearest symbol's bits.
+DEMAPPING = {True: "app", False: "maxlog"}
 _TINY = 1e-36  # added to a variance, so that its root has a gradient at zero too
 
 
@@ -139,6 +141,29 @@ class UserReceiver(SystemBlock):
         power = ops.energy(wanted[..., None])
         inverse = ops.scaled(ops.conj(wanted), 1 / (power + model.no_signal))
         return taps * inverse[..., None], 1 / (power / (rest + _TINY) + model.no_signal)
+
+
+class UserSINR(SystemBlock):
+    """Each stream's SINR after its user cancels its own signal and combines by MMSE.
+
+    Gradients pass.
+
+    Input
+    -----
+    h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
+    no : real, broadcasts to [...]
+    h_down : [..., M, U, N], complex, optional
+        The downlink, if the channel is non-reciprocal.
+
+    Output
+    ------
+    sinr : [..., S], real and linear
+        The streams go by rising destination; for two-way pairs, row i is user i.
+    """
+
+    def call(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None) -> Tensor:
+        signals, _ = self._model.in_noise_units(*self._checked(h=h, a=a, u=u, no=no, h_down=h_down))
+        return receive(signals).sinr
 
 
 def combined(taps: Tensor, y: Tensor) -> Tensor:

@@ -3,8 +3,7 @@
 import numpy as np
 from sionna.phy.mapping import Constellation
 
-from ..common import ArgumentError
-from ..common.checks import shape_of
+from ..common import ArgumentError, checks
 from ..model.modulation import Modulation, modulation_of
 from ..options import USUAL_BITS
 from ..system import System
@@ -56,7 +55,7 @@ class UserTransmitter(SystemBlock):
         bits, u = self._checked(bits=bits, u=u)
         if (bits.shape[-1] or 0) % self.num_bits_per_symbol:
             expected = f"a multiple of {self.num_bits_per_symbol} bits per user"
-            raise ArgumentError("bits", expected, shape_of(bits))
+            raise ArgumentError("bits", expected, checks.shape_of(bits))
         s, model = self._mapper(bits), self._model
         if model.is_one_each:  # the same product, without its zeros
             return u[..., None] * s[..., None, :], s

@@ -1,9 +1,9 @@
 """The operations on TensorFlow, for Sionna 1. ``on_torch`` says what each does."""
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
+from functools import partial
 from typing import NoReturn, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...common import ArgumentError, Array, Described
 
 Result = TypeVar("Result")
 InNumPy = Callable[..., Sequence[Array]]
+Tensors = Sequence[Tensor]
 
 real, imag, sqrt, log, exp = tf.math.real, tf.math.imag, tf.sqrt, tf.math.log, tf.exp
 reshape, concat, stack, einsum = tf.reshape, tf.concat, tf.stack, tf.einsum
@@ -25,8 +26,12 @@ total, largest, maximum, clip = tf.reduce_sum, tf.reduce_max, tf.maximum, tf.cli
 stop_gradient, ones_like, is_tensor = tf.stop_gradient, tf.ones_like, tf.is_tensor
 floor, sign, where, join_parts = tf.floor, tf.sign, tf.where, tf.complex
 conj, transpose, has_values = tf.math.conj, tf.linalg.matrix_transpose, tf.executing_eagerly
+gather, integers = partial(tf.gather, axis=-1), partial(tf.cast, dtype=tf.int64)
+in_own_precision = contextlib.nullcontext
+#: Spare a function, and all that it calls, the slow rewriting by AutoGraph.
 unconverted = tf.autograph.experimental.do_not_convert
 _may_rewrite = ContextVar("may_rewrite", default=True)
+_has_lost_its_threads = False
 # Otherwise AutoGraph turns a refusal in a traced function into an error that is no ValueError.
 ArgumentError.ag_pass_through = True  # type: ignore[attr-defined]
 
@@ -57,19 +62,13 @@ def to_numpy(tensor: Tensor) -> Array:
 
 
 def shape(tensor: Tensor) -> list[int]:
-    return [tf.shape(tensor)[i] if n is None else n for i, n in enumerate(tensor.shape)]
+    found = tensor.shape if None not in tensor.shape else tf.unstack(tf.shape(tensor))
+    return [found[i] if n is None else n for i, n in enumerate(tensor.shape)]
 
 
 def with_shape(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
+    """Return the tensor with these sizes, where a graph has left them open."""
     return tensor if list(tensor.shape) == list(sizes) else tf.ensure_shape(tensor, sizes)
-
-
-def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
-    return tf.gather(tensor, indices, axis=-1)
-
-
-def integers(tensor: Tensor) -> Tensor:
-    return tf.cast(tensor, tf.int64)
 
 
 def white_noise(block: Block, size: Sequence[int]) -> Tensor:
@@ -80,15 +79,12 @@ def settings(block: Block) -> dict[str, str]:
     return {"precision": block.precision}
 
 
-def in_own_precision(block: Block) -> contextlib.AbstractContextManager[object]:
-    return contextlib.nullcontext()
-
-
-def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
-    return not has_values() and tf.__internal__.get_enclosing_xla_context() is not None
+def may_call_numpy(graph_breaks_anyway: bool) -> bool:
+    return has_values() or tf.__internal__.get_enclosing_xla_context() is None
 
 
 def traced_once(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Return a faster form of a function of tensors whose first axes alone change."""
     graphs: list[Callable[..., Result]] = []
 
     def run(*inputs: Tensor) -> Result:
@@ -117,6 +113,7 @@ def _traced(function: Callable[..., Result], specs: list[tf.TensorSpec]) -> Call
 
 
 def converted(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Return a user's callable so that AutoGraph rewrites it, even within ``unconverted``."""
     if has_values() or not _may_rewrite.get():
         return function
     return tf.__internal__.autograph.tf_convert(function, ControlStatusCtx(Status.ENABLED))
@@ -134,12 +131,12 @@ def in_numpy(
     shapes: Sequence[tuple[int | None, ...]],
     gradients: InNumPy | None = None,
 ) -> list[Tensor]:
-    if is_being_compiled_whole(optimizer_breaks_graph=True):
-        raise ValueError(
-            f"{type(block).__name__} runs in NumPy, which XLA cannot compile. Use tf.function "
-            "without jit_compile (graph_mode='graph' in sim_ber), or call the optimizer "
-            "outside the compiled function and pass a and u in."
+    if not may_call_numpy(graph_breaks_anyway=True):
+        got = Described(
+            "XLA. Use tf.function without jit_compile (graph_mode='graph' in sim_ber), or call the "
+            "optimizer outside the compiled function and pass a and u in"
         )
+        raise ArgumentError(type(block).__name__, "a graph that can call NumPy", got)
     if gradients is None:
         specs = [tf.TensorSpec(shape, block.cdtype) for shape in shapes]
         return [*map(tf.stop_gradient, _call(function, [*map(tf.stop_gradient, inputs)], specs))]
@@ -161,7 +158,7 @@ def in_numpy(
     return [tf.cast(result, block.cdtype) for result in tf.nest.flatten(forward(*inputs))]
 
 
-def _call(function: InNumPy, inputs: Sequence[Tensor], like: Sequence[Tensor]) -> list[Tensor]:
+def _call(function: InNumPy, inputs: Tensors, like: Tensors) -> list[Tensor]:
     """Call a NumPy function, whose results get the types and shapes of the tensors ``like``."""
     types = [each.dtype for each in like]
 
@@ -201,15 +198,8 @@ def without_compiling() -> Iterator[None]:
         yield
 
 
-def global_settings() -> dict[str, str]:
-    return settings(config)
-
-
 def note_inherited_stream() -> None:
     """Do nothing, since ``tf.data`` runs on threads, which share Sionna's stream."""
-
-
-_has_lost_its_threads = False
 
 
 def enter_process() -> None:
@@ -221,10 +211,6 @@ def enter_process() -> None:
         )
 
 
-def _after_fork() -> None:
+def after_fork() -> None:
     global _has_lost_its_threads
     _has_lost_its_threads = bool(getattr(context.context_safe(), "_initialized", False))
-
-
-with contextlib.suppress(AttributeError):  # Windows cannot fork
-    os.register_at_fork(after_in_child=_after_fork)

@@ -1,13 +1,15 @@
 """The operations on PyTorch, for Sionna 2."""
 
 import contextlib
-import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch._functorch.autograd_function import VmapInfo
+from torch.autograd.function import FunctionCtx
 
 from ...common import ArgumentError, Array, Described
 
@@ -18,14 +20,24 @@ with torch.random.fork_rng(range(torch.cuda.device_count() if torch.cuda.is_avai
 
 Result = TypeVar("Result")
 InNumPy = Callable[..., Sequence[Array]]
+Tensors = Sequence[Tensor]
 
 real, imag, sqrt, log, exp = torch.real, torch.imag, torch.sqrt, torch.log, torch.exp
 reshape, concat, stack, einsum = torch.reshape, torch.cat, torch.stack, torch.einsum
 total, largest, maximum, clip = torch.sum, torch.amax, torch.maximum, torch.clamp
 stop_gradient, ones_like, is_tensor = torch.detach, torch.ones_like, torch.is_tensor
 floor, sign, where, join_parts = torch.floor, torch.sign, torch.where, torch.complex
+transpose, integers = partial(torch.transpose, dim0=-2, dim1=-1), Tensor.long
 split_parts = torch.view_as_real  #: the real and the imaginary part, on a new last axis
 scaled = torch.mul  #: a complex tensor times a real one
+
+
+def _unchanged(value: Result, *_: object) -> Result:
+    return value
+
+
+# PyTorch leaves no sizes open, rewrites no source, and its compiler never pays in one sweep.
+with_shape = traced_once = unconverted = converted = _unchanged
 
 
 def convert(block: Block, value: object, *, complex_valued: bool) -> Tensor:
@@ -52,22 +64,9 @@ def shape(tensor: Tensor) -> list[int]:
     return list(tensor.shape)
 
 
-def with_shape(tensor: Tensor, sizes: Sequence[int | None]) -> Tensor:
-    """Return the tensor with these sizes, where a graph has left them open."""
-    return tensor
-
-
-def transpose(tensor: Tensor) -> Tensor:
-    return tensor.mT
-
-
 def gather(tensor: Tensor, indices: Array | Tensor) -> Tensor:
     """Return the entries at ``indices`` of the last axis."""
     return tensor[..., torch.as_tensor(indices, device=tensor.device)]
-
-
-def integers(tensor: Tensor) -> Tensor:
-    return tensor.to(torch.int64)
 
 
 def white_noise(block: Block, size: Sequence[int]) -> Tensor:
@@ -93,24 +92,9 @@ def in_own_precision(block: Block) -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext()
 
 
-def is_being_compiled_whole(optimizer_breaks_graph: bool) -> bool:
-    """Return whether a call to :func:`in_numpy` here might be an error."""
-    return torch.compiler.is_compiling() and not optimizer_breaks_graph
-
-
-def traced_once(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
-    """Return a faster form of a function of tensors whose first axes alone change, if one can be
-    had in about a second. PyTorch's eager calls are cheap, and its compiler is not."""
-    return function
-
-
-def unconverted(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Spare a function, and all that it calls, TensorFlow's slow rewriting by AutoGraph."""
-    return function
-
-
-#: Return a user's callable so that AutoGraph rewrites it, even within an ``unconverted`` function.
-converted = unconverted
+def may_call_numpy(graph_breaks_anyway: bool) -> bool:
+    """Return whether a call of :func:`in_numpy` here is sure to be no error."""
+    return graph_breaks_anyway or not torch.compiler.is_compiling()
 
 
 @torch.compiler.disable
@@ -129,12 +113,12 @@ class _OnValues(torch.autograd.Function):
         return tuple(functions[0](*inputs))
 
     @staticmethod
-    def setup_context(context: Any, inputs: Any, outputs: Sequence[Tensor]) -> None:
+    def setup_context(context: FunctionCtx, inputs: Tensors, outputs: Tensors) -> None:
         context.derivatives = inputs[0][1:]
         context.save_for_backward(*inputs[1:], *outputs)
 
     @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
+    def backward(context: FunctionCtx, *gradients: Tensor) -> tuple[Tensor, ...]:
         if not context.derivatives:
             got = Described("a call for second ones")
             raise ArgumentError("differentiable", "first derivatives", got)
@@ -146,12 +130,12 @@ class _OnValues(torch.autograd.Function):
         raise ArgumentError("differentiable", "reverse mode", got)
 
     @staticmethod
-    def vmap(info: Any, axes: Sequence[int | None], functions: object, *inputs: Tensor) -> object:
+    def vmap(info: VmapInfo, axes: list[int | None], calls: object, *inputs: Tensor) -> object:
         mapped_axis_first = [
             x.expand(info.batch_size, *x.shape) if axis is None else x.movedim(axis, 0)
             for x, axis in zip(inputs, axes[1:], strict=True)
         ]
-        outputs = _OnValues.apply(functions, *mapped_axis_first)
+        outputs = _OnValues.apply(calls, *mapped_axis_first)
         return outputs, (0,) * len(outputs)
 
 
@@ -189,10 +173,7 @@ def in_numpy(
 
 def keep_counts(block: Block, name: str, size: Sequence[int]) -> None:
     """Give a block integers that compiled code may add to, and that its ``state_dict`` holds."""
-
-    def zeros() -> Tensor:
-        return torch.zeros(size, dtype=torch.int64, device=block.device)
-
+    zeros = partial(torch.zeros, size, dtype=torch.int64, device=block.device)
     block.register_buffer(name, zeros() if torch.compiler.is_compiling() else eagerly(zeros))
 
 
@@ -231,11 +212,6 @@ def without_compiling() -> contextlib.AbstractContextManager[object]:
     return torch.compiler.set_stance("force_eager")
 
 
-def global_settings() -> dict[str, str]:
-    """Return the fields of Sionna's ``config`` that a worker needs to build the same model."""
-    return settings(config)
-
-
 #: Sionna's generator for the CPU, as this process got it from the one that started it.
 _inherited: list[torch.Generator] = []
 
@@ -260,10 +236,6 @@ def enter_process() -> None:
         _inherited.pop().manual_seed(int(np.random.SeedSequence(worker.seed).generate_state(1)[0]))
 
 
-def _after_fork() -> None:
+def after_fork() -> None:
     torch.set_num_threads(1)  # OpenMP would wait for the parent's threads, which are not here
     note_inherited_stream()
-
-
-with contextlib.suppress(AttributeError):  # Windows cannot fork
-    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,175 @@
+"""Sources of channels: from any channel model, and Rayleigh fading with Sionna's correlations."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sionna.phy.channel import KroneckerModel, PerColumnModel
+
+from ..common import ArgumentError, Described, checks, warn
+from ..model.csi import Channels, Correlations
+from ..model.estimation import Moments, Prior
+from ..model.fading import ChannelModel, ChannelSource, Rayleigh
+from ..system import System, antenna_mask
+from . import ops
+from .base import SystemBlock, TensorModel
+from .layout import check_axes
+from .ops import Tensor
+
+
+class FadingChannel(SystemBlock):
+    """A source of channels from a fading law or a :class:`Geometry`.
+
+    Parameters
+    ----------
+    model
+        Such as ``Rician(k_factor=4)``.
+    user_ant
+        The number of its N antennas that each user has. The other columns are zero.
+
+    Input
+    -----
+    batch_size : int, or a list of them for several leading axes
+        The first axis is the draw. Along the others, such as subcarriers, the fading is
+        independent, while positions, shadowing and the line of sight stay the same.
+
+    Output
+    ------
+    h : [batch_size, M, U, N], complex
+    """
+
+    _takes_arrays = False
+
+    def __init__(
+        self,
+        system: System,
+        model: ChannelModel,
+        user_ant: ArrayLike | None = None,
+        **kwargs: str | None,
+    ) -> None:
+        super().__init__(system, **kwargs)
+        if not isinstance(model, ChannelModel):
+            raise ArgumentError("model", "a fading law or a Geometry", model)
+        self.source, self.user_ant = ChannelSource(model, self._model, user_ant), user_ant
+        for name in sorted(self.source.without_effect()):
+            warn(f"{name} has no effect, since that array has only one antenna")
+
+    def call(self, batch_size: Tensor) -> Tensor:
+        return self.draw(batch_size, Correlations()).now.up
+
+    def with_path_gain(self, batch_size: Tensor) -> tuple[Tensor, Tensor]:
+        """Return channels, and each draw's path gains [batch_size, relays, U] with its shadowing.
+        Those have one row, unless the relays are distributed."""
+        if not follows_its_model(self) or not self.source.has_random_loss:
+            expected = "a Geometry with a radius or shadowing, since only its draws differ in gain"
+            raise ArgumentError("model", expected, self.source.model)
+        drawn = self.draw(batch_size, Correlations())
+        return drawn.now.up, drawn.gains[0]
+
+    def draw(self, batch_size: Tensor, correlations: Correlations) -> Channels:
+        # For a link: the uplink, with any other downlink and any outdated CSI.
+        sizes = batch_size if isinstance(batch_size, list | tuple) else [batch_size]
+        leading = [n if ops.is_tensor(n) else checks.count("batch_size", n, 0) for n in sizes]
+        shape, per_draw = [*leading, *self.system.channel_shape], leading[:1] + [1] * len(sizes[1:])
+        z = ops.white_noise(self, shape)
+        static = {
+            name: ops.white_noise(self, [*per_draw, count, self._model.users])
+            for name, count in self.source.static_counts.items()
+        }
+        with ops.in_own_precision(self):
+            return self.source.channels(
+                correlations, z, lambda _: ops.white_noise(self, shape), static
+            )
+
+    def prior(self, like: TensorModel) -> Prior | None:
+        # For a link's estimates: the channels' moments, or None where they are not known.
+        return self.source.prior(like) if follows_its_model(self) else None
+
+
+def follows_its_model(channel: object) -> bool:
+    """Return whether the channel is a ``FadingChannel`` whose output no subclass changes."""
+    return isinstance(channel, FadingChannel) and type(channel).call is FadingChannel.call
+
+
+class RayleighChannel(FadingChannel):
+    """A source of channels whose entries are CN(0, path_gain) and, by default, independent.
+
+    Parameters
+    ----------
+    spatial_corr
+        A model from ``sionna.phy.channel``, such as ``KroneckerModel`` or ``PerColumnModel``.
+        It acts on the M x UN matrix of all users' antennas, user by user.
+    path_gain
+        Mean power gain, linear: one number, or one per user.
+    user_ant
+        The number of its N antennas that each user has. The other columns are zero.
+
+    Input
+    -----
+    batch_size : int, or a list of them for several leading axes
+
+    Output
+    ------
+    h : [batch_size, M, U, N], complex
+    """
+
+    def __init__(
+        self,
+        system: System,
+        spatial_corr: Callable[[Tensor], Tensor] | None = None,
+        path_gain: ArrayLike = 1.0,
+        user_ant: ArrayLike | None = None,
+        **kwargs: str | None,
+    ) -> None:
+        super().__init__(system, Rayleigh(), **kwargs)
+        self.spatial_corr = spatial_corr
+        for name, matrix in self._matrices().items():
+            _check_correlation(name, matrix, self._sizes["M" if name == "r_rx" else "UN"])
+        gains = checks.positive("path_gain", path_gain, or_zero=True)
+        self._gains = checks.one_or_each("path_gain", gains, system.num_users, "user")
+        self._present = antenna_mask(system, user_ant)
+        self.user_ant = self._present.sum(1)
+        self._amplitudes = self._complex(np.sqrt(self._gains)[:, None] * self._present)
+
+    def call(self, batch_size: Tensor) -> Tensor:
+        return self._shaped(super().call(batch_size))
+
+    def prior(self, like: TensorModel) -> Prior | None:
+        if type(self).call is not RayleighChannel.call:
+            return None
+        if self.spatial_corr is None:
+            return Prior(like, Moments.white(like.n), self._gains, self._present)
+        most_axes = {KroneckerModel: 2, PerColumnModel: 3}.get(type(self.spatial_corr))
+        if most_axes is None or any(len(r.shape) > most_axes for r in self._matrices().values()):
+            return None  # the correlation is of a user's kind, or differs between draws
+        units = np.eye(like.m * like.users * like.n).reshape(-1, *self.system.channel_shape)
+        return Prior(like, Moments.of_sources(ops.to_numpy(self._shaped(self._complex(units)))))
+
+    def _shaped(self, white: Tensor) -> Tensor:
+        h, correlate = self._model.flat(white), self.spatial_corr
+        if not ops.TORCH and (matrices := self._matrices()):  # Sionna 1 does not cast them
+            correlate = copy.copy(correlate)
+            for name, matrix in matrices.items():
+                setattr(correlate, name, matrix)
+        if correlate is not None:
+            h = self._complex(ops.converted(correlate)(h))
+        return ops.reshape(h, [*ops.shape(h)[:-1], *self._present.shape]) * self._amplitudes
+
+    def _matrices(self) -> dict[str, Tensor]:
+        """Return those that one of Sionna's correlation models has, in the block's precision."""
+        if not isinstance(self.spatial_corr, KroneckerModel | PerColumnModel):
+            return {}
+        matrices = {name: getattr(self.spatial_corr, name, None) for name in ("r_rx", "r_tx")}
+        return {name: self._complex(r) for name, r in matrices.items() if r is not None}
+
+
+def _check_correlation(name: str, matrix: Tensor, size: int) -> None:
+    """Refuse a singular matrix, whose Cholesky factor in Sionna is NaN or silently wrong."""
+    check_axes(f"spatial_corr.{name}", matrix, [size, size])
+    try:
+        if ops.has_values():
+            np.linalg.cholesky(ops.to_numpy(matrix))
+    except np.linalg.LinAlgError:
+        got = Described("one that is not; add a little to its diagonal")
+        raise ArgumentError(f"spatial_corr.{name}", "a positive definite matrix", got) from None

@@ -1,0 +1,127 @@
+"""The two time slots: all users send to the relay at once, and then the relay broadcasts."""
+
+from ..common import ArgumentError, Described, checks
+from . import ops
+from .base import AXES, SystemBlock
+from .ops import Tensor
+
+_FEWEST_SAMPLES = 32  # with so many, measuring the power moves a BER by under 1%
+
+
+class Uplink(SystemBlock):
+    """The uplink ``y_r = sum_i H_i x_i + n``, with noise covariance ``no * relay_noise_cov``.
+
+    It adds the distortion of the users' transmitters and of the relay's receiver.
+
+    Input
+    -----
+    x : [..., U, N, T], complex
+    h : [..., M, U, N], complex
+    no : real, broadcasts to [...]
+        The noise variance per complex sample.
+    noise : [..., M, T], complex, optional
+        White noise of unit variance in place of a fresh draw, so that schemes can share noise.
+    u : [..., S, N], complex, optional
+        The beams, which give the distortion its power. Without them, that is measured on ``x``.
+    distortion : [..., U * N + M, T], complex, optional
+        White noise for the distortion, in place of a fresh draw.
+
+    Output
+    ------
+    y_r : [..., M, T], complex
+    """
+
+    _axes = AXES | {"noise": "M T", "distortion": "M+UN T"}
+
+    def call(
+        self,
+        x: Tensor,
+        h: Tensor,
+        no: Tensor,
+        noise: Tensor = None,
+        u: Tensor = None,
+        distortion: Tensor = None,
+    ) -> Tensor:
+        inputs = self._checked(h=h, x=x, no=no, noise=noise, u=u, distortion=distortion)
+        (h, x, no, noise, u, distortion), model = inputs, self._model
+        *leading, users, n, length = ops.shape(x)
+        x = ops.reshape(x, [*leading, users * n, length])
+        signal, sigma = model.flat(h) @ x, self._complex(ops.sqrt(no))[..., None, None]
+        noise = self._white(noise, signal, sigma)
+        if self.system.relay_noise_cov is not None:
+            noise = model.relay_noise_root @ noise
+        y_r = signal + sigma * noise
+        if not any(model.uplink_evm):
+            return y_r
+        sent = _as_measured(x, "Uplink", "u") if u is None else model.sent_by_users(u)
+        distortion = self._white(distortion, y_r, rows=self._sizes["M+UN"])
+        return y_r + model.uplink_distortion(h).received(sent, distortion)
+
+
+class Downlink(SystemBlock):
+    """The downlink ``y_i = H_i^T x_r + n_i``, with noise covariance ``no * user_noise_cov[i]``.
+
+    It adds the distortion of the relay's transmitter and of the users' receivers.
+
+    Input
+    -----
+    x_r : [..., M, T], complex
+    h : [..., M, U, N], complex
+        The channel in the uplink's layout: the signal meets its transpose, not conjugated.
+        Pass ``h_down`` here if the channel is non-reciprocal.
+    no : real, broadcasts to [...]
+        The noise variance per complex sample.
+    noise : [..., U, N, T], complex, optional
+        White noise of unit variance to use in place of a fresh draw.
+    a, u, h_up : [..., M, M], [..., S, N], [..., M, U, N], complex, optional
+        The design, and the uplink if it is not ``h``. They give the distortion its power. Without
+        them, that is measured on ``x_r``.
+    distortion : [..., M + U * N, T], complex, optional
+        White noise for the distortion, in place of a fresh draw.
+
+    Output
+    ------
+    y : [..., U, N, T], complex
+    """
+
+    _axes = AXES | {"noise": "U N T", "distortion": "M+UN T"}
+
+    def call(
+        self,
+        x_r: Tensor,
+        h: Tensor,
+        no: Tensor,
+        noise: Tensor = None,
+        a: Tensor = None,
+        u: Tensor = None,
+        h_up: Tensor = None,
+        distortion: Tensor = None,
+    ) -> Tensor:
+        h, x_r, no, noise, a, u, h_up, distortion = self._checked(
+            h=h, x_r=x_r, no=no, noise=noise, a=a, u=u, h_up=h_up, distortion=distortion
+        )
+        model, sigma = self._model, self._complex(ops.sqrt(no))[..., None, None, None]
+        signal = model.by_antenna(model.downlink(h) @ x_r)
+        noise = self._white(noise, signal, sigma)
+        if self.system.user_noise_cov is not None:
+            noise = model.user_noise_roots @ noise
+        y = signal + sigma * noise
+        if not any(model.downlink_evm):
+            return y
+        if a is None and u is None and h_up is None:
+            sent = _as_measured(x_r, "Downlink", "a and u")
+        elif a is None or u is None:
+            raise ArgumentError("a and u", "both or neither", Described("not both"))
+        else:
+            sent = model.in_noise_units(h if h_up is None else h_up, a, u, no)[0].sent()
+        distortion = self._white(distortion, y[..., 0, :], rows=self._sizes["M+UN"])
+        return y + model.by_antenna(model.downlink_distortion(h).received(sent, distortion))
+
+
+def _as_measured(samples: Tensor, hop: str, remedy: str) -> Tensor:
+    """Return samples [..., T] as the gains of T sources that have the same mean powers."""
+    if (samples.shape[-1] or _FEWEST_SAMPLES) < _FEWEST_SAMPLES:
+        expected = f"{remedy} beside an EVM, or at least {_FEWEST_SAMPLES} samples to measure"
+        raise ArgumentError(hop, expected, checks.shape_of(samples))
+    count = ops.total(ops.ones_like(ops.real(samples[..., :1, :])), -1)
+    return ops.scaled(samples, count[..., None] ** -0.5)

@@ -1,0 +1,87 @@
+"""The parts of a ``TwoWayRelayLink``, each of which may be a user's own callable."""
+
+from sionna.phy import Block
+
+from ..common import ArgumentError, checks
+from ..model.channel_state import ChannelState, is_for_each_entry, of_each_user
+from ..model.distortion import downlink_evm, uplink_evm
+from ..model.disturbances import impairments_of
+from ..model.modulation import Modulation
+from ..system import System
+from . import ops
+from .base import SystemBlock, TensorModel
+from .channels import RayleighChannel
+from .estimator import ChannelEstimator
+from .hops import Downlink, Uplink
+from .ops import Tensor
+from .optimizer import PrecoderOptimizer
+from .receiver import DEMAPPING, UserReceiver
+from .relay import AFRelay
+from .transmitter import UserTransmitter
+
+#: Each part's built-in block.
+PARTS = {
+    "estimator": ChannelEstimator,
+    "channel": RayleighChannel,
+    "optimizer": PrecoderOptimizer,
+    "transmitter": UserTransmitter,
+    "uplink": Uplink,
+    "relay": AFRelay,
+    "downlink": Downlink,
+    "receiver": UserReceiver,
+}
+#: The parts that add an impairment: its name, its sizes in a system, and the argument of its noise.
+_HARDWARE = {
+    "uplink": ("the EVM", uplink_evm, "distortion"),
+    "downlink": ("the EVM", downlink_evm, "distortion"),
+    "receiver": ("the residual echo", impairments_of, "noise"),
+}
+
+
+def signal_path(model: TensorModel, modulation: Modulation, soft: bool) -> dict[str, Block]:
+    """Return the built-in parts from the bits to the LLRs."""
+    system, like = model.system, ops.settings(model.block)
+    width, demapping = modulation.bits, DEMAPPING[soft]
+    return {
+        "transmitter": UserTransmitter(system, modulation=modulation, **like),
+        "uplink": Uplink(system, **like),
+        "relay": AFRelay(**like),
+        "downlink": Downlink(system, **like),
+        "receiver": UserReceiver(system, width, demapping, modulation=modulation, **like),
+    }
+
+
+def check_part(system: System, name: str, part: object) -> None:
+    if not callable(part):
+        raise ArgumentError(name, "a block or another callable", part)
+    if name not in _HARDWARE:
+        return
+    # A block of ours adds the impairment of its own system. Any other part takes its noise.
+    impairment, sizes_in, noise = _HARDWARE[name]
+    adds = any(sizes_in(part.system)) if isinstance(part, SystemBlock) else takes(part, noise)
+    if any(sizes_in(system)) and not adds:
+        expected = (
+            f"one that adds {impairment} of the system, as the usual block does; call that "
+            f"block, or add it yourself, and say so with an argument {noise}=None"
+        )
+        raise ArgumentError(name, expected, part)
+
+
+def takes(part: object, keyword: str) -> bool:
+    """Return whether a block or a function names the keyword. ``**kwargs`` will do for ``h_down``,
+    which a link passes only for a non-reciprocal channel."""
+    named = checks.parameters_of(getattr(part, "call", getattr(part, "forward", part)), 0)
+    return keyword in named or (checks.takes_any_keyword(named) and keyword == "h_down")
+
+
+def call_part(part: Block, *inputs: Tensor, **optional: Tensor) -> Tensor:
+    """Call a part with those of the optional inputs that have a value, and that it names."""
+    named = {name: v for name, v in optional.items() if v is not None and takes(part, name)}
+    return ops.converted(part)(*inputs, **named)
+
+
+def err_var_per_draw(known: ChannelState) -> Tensor:
+    """Return one ``err_var`` for each draw, which is what a user's own part gets."""
+    if not is_for_each_entry(known.err_var, known.up):
+        return known.err_var
+    return ops.total(of_each_user(known.err_var, ops), -1) / known.up.shape[-2]
