@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import twr_blocks as twr
 from twr_blocks.model.channel_state import ChannelState, check_hops
-from twr_blocks.precoders.formulation.least_error import within_limits
+from twr_blocks.precoders.formulation.least_error import error_as_fit, least_peak
 from twr_blocks.precoders.formulation.links import dominant_links
 from twr_blocks.precoders.formulation.relay import formulate
 from twr_blocks.precoders.gradients.adjoints import partner_gains
@@ -144,7 +144,7 @@ def test_the_prices_converge_where_gains_and_limits_spread_widely(distributed):
     h = rayleigh(system, 1000) * 10 ** rng.uniform(-1.5, 1.5, (1000, 4, 4, 1))
     h *= 10 ** rng.uniform(-1, 3, (1000, 1, 1, 1))
     _, links = dominant_links(system, ChannelState.of(h))
-    prices, loads, *_ = within_limits(system, links, formulate(system, links))
+    prices, loads, *_ = least_peak(system, error_as_fit(system, links, formulate(system, links)))
     np.testing.assert_allclose((prices * loads).sum(1), loads.max(1), rtol=1e-8)
 
 

@@ -1,8 +1,8 @@
 """The two forms of SINR balancing: the best least SINR, and the least power. These are problems (5)
 and (11) of the paper. First come their objectives, and then the precoders with their options."""
 
-import functools
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -23,10 +23,10 @@ from ..solvers.relaxation import margin_sdp
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS, on_cvxpy
 from ..system import System
 from . import fast_path
-from .base import MAX_MIN, Draft, Output, Precoder
+from .base import MAX_MIN, Output, one_of, option
 from .formulation.sizes import relay_unknowns
 from .objective import DEAD, MAX_MIN_TOL, SAFETY, Objective, State, Step, evaluate
-from .optimizer import Optimizer, SearchOptions
+from .optimizer import Optimizing
 
 _MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000
 _MOST_BLUR = 0.01  # up to this share, the optimum follows the rounding error in proportion
@@ -34,6 +34,7 @@ _TRIMS_WITH_COMBINERS = 4  # each trim changes the best combiners, which then al
 _ROUNDING = 1e-12  # power is left this much above the least, so that the targets stay met
 _MERIT_OF_MEETING = 1000  # above the logarithm of any margin, so meeting the targets always wins
 _STATUSES = np.array(["feasible", "optimal"])
+_ON_SDPS = {"dinkelbach": dinkelbach, "bisection": bisection}  # the methods that any solver has
 
 
 class LeastSINR(Objective):
@@ -47,15 +48,13 @@ class LeastSINR(Objective):
         self.targets = given * is_sent(system)  #: [S]; zero for a stream whose source is silent
         self.counted = self.targets > 0
         if not self.counted.any():
-            raise ArgumentError(
-                "targets", "one above zero for a user whose partner has power", given
-            )
+            raise ArgumentError("targets", "one above 0 for a user whose partner has power", given)
         if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
             self.least_round_gain = max(self.least_round_gain, options.tol / 2)
-        self.method = options.relaxation_method()
-        self.backend: margin_sdp.Backend = margin_sdp.native
-        if options.solver != "native":
-            self.backend = functools.partial(on_cvxpy, options.solver)
+        is_native = options.solver == "native"
+        self.backend = margin_sdp.native if is_native else partial(on_cvxpy, options.solver)
+        #: The method that solves the relaxation; None for the barrier method.
+        self.search = _ON_SDPS.get(str(options.method), None if is_native else dinkelbach)
         boxes = _MOST_BOXES if len(given) <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
         #: The budget of the global search that follows the relaxation; zero without one.
         self.max_boxes = (options.max_iter or boxes) if options.method == "global" else 0
@@ -63,7 +62,7 @@ class LeastSINR(Objective):
         #: beams would make another problem, or where a global search follows.
         self.escape_below = self.enough if system.num_user_ant == 1 and not self.max_boxes else 0.0
         is_listed = fast_path.serves(system) and fast_path.serves_options(options)
-        self.has_fast_path = is_listed and bool(self.counted.all())
+        self.has_fast_path = is_listed and self.search is None and bool(self.counted.all())
 
     def value(self, state: State) -> Array:
         return batch_least(state.sinr, self.targets)
@@ -90,15 +89,14 @@ class LeastSINR(Objective):
         """Maximise the least ratio / target of the live users, as far as the relaxation leads."""
         problems, targets = step.problems, step.weighed(self.targets)
         below = self.escape_below if step.is_first else 0.0
-        if self.method == "barrier":
+        if self.search is None:
             return barrier_method(problems, targets, tol, history=step.history, escape_below=below)
-        search = bisection if self.method == "bisection" else dinkelbach
-        found = search(problems, targets, step.start(), self.backend, tol, history=step.history)
-        if not step.is_first:
-            return found
+        found = self.search(
+            problems, targets, step.start(), self.backend, tol, history=step.history
+        )
         # Where the semidefinite programs leave a gap, the barrier method's vector may be better.
         value = batch_value(problems, found.x, targets)
-        if (rows := np.flatnonzero(value < (1 - tol) * found.bound)).size:
+        if step.is_first and (rows := np.flatnonzero(value < (1 - tol) * found.bound)).size:
             problems, targets = take(problems, rows), targets[rows]
             x = barrier_method(problems, targets, tol, history=False, escape_below=below).x
             better = batch_value(problems, x, targets) > value[rows]
@@ -197,52 +195,33 @@ class LeastPower(LeastSINR):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Balancing(SearchOptions, Precoder):
+class Balancing(Optimizing):
     """The options of both precoders, which :class:`MaxMinSINR` describes."""
 
     _objective_kind: ClassVar[type[LeastSINR]]
-    _formulates = True
-    choices = SearchOptions.choices | {
-        "solver": "or scs, clarabel",
-        "max_iter": "boxes, for global",
-    }
     targets: ArrayLike = 1.0
-    solver: str = "native"
-    tol: float = MAX_MIN_TOL
-    method: str | None = None
-    max_iter: int | None = None
+    solver: str = one_of("native", "scs", "clarabel", default="native")
+    tol: float = option(MAX_MIN_TOL, checks.number, below=1)
+    method: str | None = one_of("global", default=None)
+    max_iter: int | None = option(None, checks.count, "boxes, for global", most=_MOST_BOXES)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check = checks.positive if np.isscalar(self.targets) else checks.not_all_zero
         self._set(targets=check("targets", self.targets).tolist())
-        self._set(tol=checks.number("tol", self.tol, below=1))
-        checks.choice("solver", self.solver, ("native", "scs", "clarabel"))
         if self.method == "global" and self.solver != "native":
             raise ArgumentError("solver", "native for the method global", self.solver)
-        if self.max_iter is not None:
-            self._set(max_iter=checks.count("max_iter", self.max_iter, 1, _MOST_BOXES))
-            if self.method != "global":
-                raise ArgumentError("max_iter", "none unless the method is global", self.max_iter)
+        if self.method != "global" and self.max_iter is not None:
+            raise ArgumentError("max_iter", "none unless the method is global", self.max_iter)
 
-    def relaxation_method(self) -> str:
-        """Return the method that solves the relaxation: by default, the solver's best."""
-        if self.method is not None and self.method != "global":
-            return self.method
-        return "barrier" if self.solver == "native" else "dinkelbach"
-
-    @functools.lru_cache(maxsize=16)  # noqa: B019
+    # Without these two caches, a call for one draw would take a third longer.
+    @lru_cache(maxsize=16)  # noqa: B019
     def objective(self, system: System) -> LeastSINR:
-        """Return the objective. Building it would take a fifth of a call for one draw."""
         return self._objective_kind(system, self)
 
-    @functools.lru_cache(maxsize=16)  # noqa: B019
-    def _optimizer(self, system: System) -> Optimizer:
-        return Optimizer(self.objective(system), self, self.name)
-
+    @lru_cache(maxsize=16)  # noqa: B019
     def check(self, system: System) -> None:
         super().check(system)
-        self._optimizer(system)  # which checks the targets and the size
         if self.solver != "native" and (size := relay_unknowns(system)) > MAX_UNKNOWNS:
             expected = f"native for {size} unknowns (the others take {MAX_UNKNOWNS})"
             raise ArgumentError("solver", expected, self.solver)
@@ -266,13 +245,8 @@ class Balancing(SearchOptions, Precoder):
         is_long_search = self.method == "global" and routing_of(system).size > MOST_RATIOS
         return is_long_search or self.solver != "native"
 
-    def _draft(self, system: System, hops: ChannelState) -> Draft:
-        return self._optimizer(system).draft(hops)
 
-    def _robust_draft(self, system: System, hops: ChannelState, plain: Draft) -> Draft:
-        return self._optimizer(system).robust_draft(hops, plain)
-
-
+@dataclass(frozen=True, eq=False, kw_only=True)
 class MaxMinSINR(Balancing):
     """Maximise the least SINR_i / target_i, with a proven bound.
 
@@ -295,7 +269,7 @@ class MaxMinSINR(Balancing):
     tol
         The relative gap to the bound at which a design counts as optimal.
     robust, beams, power_control, max_rounds, history
-        See :class:`~twr_blocks.precoders.optimizer.SearchOptions`.
+        See :class:`~twr_blocks.precoders.optimizer.Optimizing`.
 
     Examples
     --------
@@ -305,13 +279,12 @@ class MaxMinSINR(Balancing):
     """
 
     name, _objective_kind = MAX_MIN, LeastSINR
-    choices = Balancing.choices | {"method": "barrier, global, dinkelbach or bisection"}
+    method: str | None = one_of("barrier", "dinkelbach", "bisection", "global", default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.method is None:
-            self._set(method=self.relaxation_method())
-        checks.choice("method", self.method, ("barrier", "dinkelbach", "bisection", "global"))
+            self._set(method="barrier" if self.solver == "native" else "dinkelbach")
         if self.method == "barrier" and self.solver != "native":
             raise ArgumentError("method", f"dinkelbach or bisection on {self.solver}", self.method)
 
@@ -329,7 +302,8 @@ class MaxMinSINR(Balancing):
         ordinary = fast_path.formulate_ordinary(batch)
         if len(done := rows[ordinary.draws]):
             found = objective.solve_ordinary(ordinary.problems(), history=self.history)
-            fast_path.write_designs(batch, ordinary, found.x, design, done)
+            arrays = design.a, design.u, design.v, design.sinr, design.relay_power
+            fast_path.write_designs(batch, ordinary, found.x, done, arrays)
             design.objective[done] = reached = (design.sinr[done] / objective.targets).min(1)
             design.bound[done], design.iterations[done] = found.bound, found.iterations
             design.status[done] = _STATUSES.take(reached >= (1 - self.tol) * found.bound)
@@ -359,12 +333,6 @@ class MinPower(Balancing):
     """
 
     name, _objective_kind = "min-power", LeastPower
-    choices = Balancing.choices | {"method": "global for a proof"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.method is not None:
-            checks.choice("method", self.method, ["global"])
 
 
 PRECODERS = (MaxMinSINR, MinPower)

@@ -1,7 +1,8 @@
-"""What all precoders share: the call with its checks, units and threads."""
+"""What all precoders share: their options, and the call with its checks, units and threads."""
 
 import contextvars
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Self, TypeVar
 
@@ -11,12 +12,11 @@ from numpy.typing import ArrayLike
 from ..common import ArgumentError, Array, Described, checks, warn, warning
 from ..model.channel_state import ChannelState, check_hops
 from ..model.disturbances import dense_causes
-from ..model.modulation import Modulation, as_arguments, modulation_of
+from ..model.modulation import Modulation
 from ..model.reception import least_sinr
 from ..model.relay import relay_of
 from ..model.routing import routing_of
 from ..model.signal_model import noise_amplitude
-from ..options import USUAL_BITS
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import (
     System,
@@ -29,7 +29,7 @@ from .design import Design, History, reshaped
 from .formulation.sizes import check_dense_size, chunk_size
 from .objective import Objective, evaluate
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 #: The criteria that a sweep knows of, each under the name of the precoder that optimises it.
 MAX_MIN, SUM_RATE, MIN_BER, MIN_SER = "max-min-sinr", "max-sum-rate", "min-ber", "min-ser"
@@ -40,6 +40,19 @@ def criterion_for(metric: str) -> str:
     return {"rate": SUM_RATE, "ber": MIN_BER}.get(metric, MAX_MIN)
 
 
+def option(default: T, check: Callable[..., object], hint: str = "", **limits: object) -> T:
+    """Declare a field of a :class:`Method`. ``check(name, value, **limits)`` returns the form in
+    which a value is kept, and ``twr precoders`` shows the ``hint``."""
+    metadata = {"check": functools.partial(check, **limits), "hint": hint}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def one_of(*choices: str, default: T) -> T:
+    hint = ("or " if default else "") + ", ".join(name for name in choices if name != default)
+    return option(default, checks.choice, hint, options=choices)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Method:
     """What a sweep compares: a precoder, a user's function or a reference scheme. Each is a frozen
     dataclass of its options."""
@@ -47,8 +60,13 @@ class Method:
     name: ClassVar[str]
     needs: ClassVar[str] = "any system"  #: the systems that ``_serves`` accepts, in words
     needs_reciprocity: ClassVar[bool] = False
-    choices: ClassVar[dict[str, str]] = {}  #: the values that some options may take, in words
-    criterion: str | None = None  #: what it designs for, if a sweep may have to fill in for that
+    choices: ClassVar[dict[str, str]]  # FORWARD
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "check" in field.metadata and value is not field.default:
+                self._set(**{field.name: field.metadata["check"](field.name, value)})
 
     def check(self, system: System) -> None:
         """Raise ``ValueError`` if it cannot serve the system with its options."""
@@ -60,6 +78,14 @@ class Method:
         """Return it with what it leaves unset taken from a link or a sweep. The ``weights`` are
         those of the sum rate."""
         return self
+
+    def designs_for(self) -> Modulation | None:
+        """Return the modulation of a precoder whose criterion is an error rate."""
+        return None
+
+    def seeks_sum_rate(self) -> bool:
+        """Return whether it has ``weights`` that are those of the sum rate."""
+        return False
 
     def is_slow(self, system: System) -> bool:
         """Return whether a draw takes a good part of a second."""
@@ -138,7 +164,7 @@ class Output:
         return dataclasses.replace(out, history=History(history[..., 0], history[..., 1]))
 
 
-def in_chunks(work: Callable[[slice], Result], draws: int, largest: int) -> list[Result]:
+def in_chunks(work: Callable[[slice], T], draws: int, largest: int) -> list[T]:
     """Do some work on slices of a batch, each of at most ``largest`` draws, on all cores."""
     size = max(1, min(largest, -(-draws // num_threads())))
     return spread(work, [slice(first, first + size) for first in range(0, draws, size)])
@@ -152,7 +178,6 @@ def call_keywords(hops: ChannelState) -> dict[str, Array]:
     return hops.keywords() | {"err_var": (hops.error_variances()[0] + aged)[:, None, :, None]}
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Precoder(Method):
     """A callable ``(system, h, no) -> Design``. A subclass has a ``name`` and a ``_draft``."""
 
@@ -178,7 +203,7 @@ class Precoder(Method):
         is the part of it that the receivers do not share, since they know the present channel.
         ``age_weights`` [..., U] scale that part for each user, as path gains do.
         """
-        self.check(system)
+        self.check(check_system(system))
         check_fits_memory(system)
         hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
         return reshaped(self._design(system, hops, no), leading)
@@ -204,8 +229,11 @@ class Precoder(Method):
         def fill(rows: slice) -> None:
             self._fill(out, rows, hops[rows].taken_as_true(), no[rows])
             if self.robust and hops.err_var is not None and hops.err_var[rows].any():
-                uncertain = rows.start + np.flatnonzero(hops.err_var[rows])
-                self._make_robust(out, uncertain, hops[uncertain], no[uncertain])
+                some = rows.start + np.flatnonzero(hops.err_var[rows])
+                sigma, plain = noise_amplitude(system, hops[some], no[some]), out.design
+                start = Draft(plain.a[some] * sigma, plain.u[some], bound=plain.bound[some])
+                estimates = hops[some].in_units_of(sigma)
+                out.write(some, estimates, sigma, self._robust_draft(system, estimates, start))
 
         if 0 < draws <= self._draws_without_threads(system):
             # A context of its own gives NumPy the same error settings as on a new thread.
@@ -219,26 +247,9 @@ class Precoder(Method):
         if self._formulates:
             check_dense_size(self.name, system, robust=self.robust)
 
-    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
-        if self.criterion in (MIN_BER, MIN_SER) and not self._has_modulation():
-            return dataclasses.replace(self, **as_arguments(modulation))
-        if self.criterion == SUM_RATE and vars(self)["weights"] is None:
-            return dataclasses.replace(self, **{"weights": weights})
-        return self
-
-    def designs_for(self) -> Modulation:
-        """Return the modulation of a precoder whose criterion is an error rate."""
-        bits = vars(self)["num_bits_per_symbol"]
-        return modulation_of(USUAL_BITS if bits is None else bits, vars(self)["modulation"])
-
-    def _has_modulation(self) -> bool:
-        """Return whether either of the two options that name a modulation was given."""
-        bits, modulation = vars(self)["num_bits_per_symbol"], vars(self)["modulation"]
-        return modulation is not None or not isinstance(bits, checks.NotGiven | None)
-
     def _draws_without_threads(self, system: System) -> int:
         """Return how many draws are done before threads would pay, or Ctrl-C would be missed."""
-        return min(128, self._chunk_size(system))
+        return 0 if self.is_slow(system) else min(128, self._chunk_size(system))
 
     def _chunk_size(self, system: System) -> int:
         is_dense = self._formulates and (self.robust or bool(dense_causes(system)))
@@ -249,12 +260,6 @@ class Precoder(Method):
         sigma = noise_amplitude(out.system, hops, no)
         hops = hops.in_units_of(sigma)
         out.write(rows, hops, sigma, self._draft(out.system, hops))
-
-    def _make_robust(self, out: Output, rows: Array, hops: ChannelState, no: Array) -> None:
-        sigma, design = noise_amplitude(out.system, hops, no), out.design
-        plain = Draft(design.a[rows] * sigma, design.u[rows], bound=design.bound[rows])
-        hops = hops.in_units_of(sigma)
-        out.write(rows, hops, sigma, self._robust_draft(out.system, hops, plain))
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         """Design for channels in units of the noise."""

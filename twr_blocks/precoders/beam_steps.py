@@ -8,6 +8,7 @@ of interference. No ascent gets there from a design that serves them all. So the
 are rated by their MMSE designs, which cost little, and the promising ones start joint steps too.
 """
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,8 +28,9 @@ from ..solvers.local.joint_ascent import joint_ascent
 from ..solvers.local.joint_point import JointProblem, SignalNoise
 from ..solvers.problem import Problem, make_problem
 from ..system import System
-from .formulation.least_error import mmse_for_total
-from .formulation.links import dominant_beams, make_links, relay_noise, whitened
+from .formulation.graded import above_identity
+from .formulation.least_error import mmse_matrix
+from .formulation.links import dominant_beams, make_links, relay_noise, white_downlink, whitened
 from .objective import Objective, State, Step
 
 _LEAST_ROOM = 1e-12  # the share of a relay's limit that forwarded noise must leave to the signals
@@ -156,11 +158,8 @@ def _distortions(system: System, hops: ChannelState, basis: _Basis) -> list[Sign
         before = probes @ np.kron(amplitudes, np.eye(model.n)), shares, basis.right @ directions
     if any(model.downlink_evm):
         probes, shares, directions = model.downlink_distortion(hops.down).linearised()
-        after = (
-            probes @ basis.left,
-            shares,
-            _whitened_at_users(system, model.by_antenna(directions)),
-        )
+        directions = _whitened_at_users(system, model.by_antenna(directions))
+        after = probes @ basis.left, shares, directions
     return [
         SignalNoise(_for_kernels(probes), np.array(shares, order="C"), _for_kernels(directions))
         for probes, shares, directions in (before, after)
@@ -184,26 +183,29 @@ def _channel_basis(system: System, hops: ChannelState, state: State) -> _Basis:
     up = model.flat((hops.up * amplitudes)[:, :, np.unique(routing.senders)])
     span = everywhere if any(model.uplink_evm) else np.linalg.qr(whitened(system, up))[0]
     seen = adjoint(span) @ whitened(system, model.arriving(hops.up, state.u))
-    units = np.tile(np.eye(seen.shape[1]), (len(a), 1, 1))
-    root = triangle(np.concatenate([adjoint(seen), units], 1))  # of the covariance in that span
+    root = triangle(above_identity(adjoint(seen)))  # of the covariance in that span
     noise = np.linalg.inv(adjoint(root))
     right = noise @ adjoint(span) @ derived.relay_whitener(system)
     if np.ndim(system.relay_power) or any(model.downlink_evm):
         left = everywhere
     else:
-        white = derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)
-        down = white[:, np.unique(routing.receivers)].reshape(len(a), -1, a.shape[1])
-        left = np.linalg.qr(adjoint(down))[0]
+        down = white_downlink(system, hops)[:, np.unique(routing.receivers)]
+        left = np.linalg.qr(adjoint(down.reshape(len(a), -1, a.shape[1])))[0]
     b = adjoint(left) @ a @ derived.relay_noise_root(system) @ span @ adjoint(root)
     return _Basis(left, b, right, noise)
 
 
 class _Starts:
-    """The MMSE designs with dominant beams, for any sets [B, S] of the decoded streams."""
+    """The MMSE designs with dominant beams and a total limit, for sets [B, S] of the streams."""
 
     def __init__(self, objective: Objective, hops: ChannelState, live: Array) -> None:
         self.objective, self.hops, self.live = objective, hops, live
         self.u, self.v = dominant_beams(objective.system, hops)
+        routing = routing_of(objective.system)
+        ends = np.c_[routing.senders[routing.sources], routing.receivers]
+        #: The mask [S, S] that stream i is a later one with the source and destination of j. It has
+        #: weaker singular vectors, so a set that has i without j need not be tried.
+        self.follows = np.tril((ends[:, None] == ends).all(-1), -1)
 
     def design(self, rows: Array, on: Array) -> State:
         system, hops = self.objective.system, self.hops[rows]
@@ -213,11 +215,18 @@ class _Starts:
         over_equal_shares = shares * power_of_sender(system, np.ones(on.shape[1]))
         u = self.u[rows] * np.sqrt(over_equal_shares)[..., None]
         links = make_links(system, hops, u, self.v[rows])
-        a = mmse_for_total(system, links._replace(gain=links.gain * np.sqrt(weights)))
+        a = mmse_matrix(
+            _with_total_limit(system), links._replace(gain=links.gain * np.sqrt(weights))
+        )
         return self.objective.fit(hops, a, u)
 
     def merit(self, rows: Array, on: Array) -> Array:
         return self.objective.merit(self.design(rows, on), self.live[rows])
+
+
+@derived.once_per_system
+def _with_total_limit(system: System) -> System:
+    return dataclasses.replace(system, relay_power=derived.total_relay_power(system))
 
 
 def starts_with_fewer_streams(
@@ -231,7 +240,7 @@ def starts_with_fewer_streams(
 
 
 def _best_of_all_sets(starts: _Starts) -> Sets:
-    (draws, size), follows = starts.live.shape, _follows(starts.objective.system)
+    (draws, size), follows = starts.live.shape, starts.follows
     sets = np.array(list(itertools.product([True, False], repeat=size))[:-1])
     merits = np.full((draws, len(sets)), -np.inf)
     for place, on in enumerate(sets):
@@ -244,7 +253,7 @@ def _best_of_all_sets(starts: _Starts) -> Sets:
 def _dropping_one_by_one(starts: _Starts) -> Sets:
     """Drop the stream without which the MMSE design is best, until that has become worse."""
     on, (draws, size) = starts.live.copy(), starts.live.shape
-    rows, follows = np.arange(draws), _follows(starts.objective.system)
+    rows, follows = np.arange(draws), starts.follows
     yield rows, on.copy()
     merit, passed_sets, passed_merits = starts.merit(rows, on), [], []
     while (rows := rows[on[rows].sum(1) > 1]).size:
@@ -269,11 +278,3 @@ def _best(sets: Array, merits: Array, count: int) -> Sets:
     for place in np.argsort(-merits, 1, stable=True).T[:count]:
         if (rows := np.flatnonzero(merits[np.arange(len(sets)), place] > -np.inf)).size:
             yield rows, sets[rows, place[rows]]
-
-
-def _follows(system: System) -> Array:
-    """Return the mask [S, S] that stream i is a later one with the source and destination of j.
-    It has weaker singular vectors, so a set that has i without j need not be tried."""
-    routing = routing_of(system)
-    ends = np.c_[routing.senders[routing.sources], routing.receivers]
-    return np.tril((ends[:, None] == ends).all(-1), -1)

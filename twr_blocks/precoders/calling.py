@@ -1,4 +1,4 @@
-"""How a link or a sweep asks a precoder for designs, and checks that it suits the link."""
+"""How a block calls a precoder, and the checks that a precoder suits its link."""
 
 from collections.abc import Callable
 
@@ -10,24 +10,17 @@ from ..model.csi import at_own_power
 from ..model.modulation import Modulation
 from ..model.signal_model import model_of
 from ..system import System
-from .base import MIN_BER, MIN_SER, Method, Precoder
+from .base import Method, Precoder
 from .custom import Custom
 from .design import Design
 
 design_for = lambda built, *arguments: built.design(*arguments)  # noqa: E731  # FORWARD
 
 
-def run(
-    built: Precoder | Custom,
-    system: System,
-    h: Array,
-    no: float | Array,
-    **keywords: Array | float | None,
-) -> Design:
+def run(built: Precoder | Custom, system: System, h: Array, no: Array, **given: Array) -> Design:
     """Call a precoder with only the keywords that it uses; a user's subclass may take no others."""
-    used = keywords if isinstance(built, Custom) or built.robust else ["h_down"]
-    given = {name: keywords[name] for name in used if keywords.get(name) is not None}
-    return built(system, h, no, **given)
+    used = given if isinstance(built, Custom) or built.robust else given.keys() & {"h_down"}
+    return built(system, h, no, **{name: given[name] for name in used})
 
 
 def shared_designs(
@@ -76,9 +69,7 @@ def warn_of_unseen_downlink(name: str) -> None:
 def warn_of_other_modulation(built: Method, sent: Modulation) -> None:
     """Warn of a precoder that was given another modulation than its link sends. That leaves every
     number true, and may be the very subject of a study."""
-    if not isinstance(built, Precoder) or built.criterion not in (MIN_BER, MIN_SER):
-        return
-    if (its_own := built.designs_for()) != sent:
+    if (its_own := built.designs_for()) and its_own != sent:
         warn(
             f"{built.name} designs for {its_own.name}, but the link sends {sent.name}; leave its "
             "num_bits_per_symbol and modulation unset, and it takes the link's"

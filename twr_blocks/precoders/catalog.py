@@ -13,13 +13,13 @@ from ..model.modulation import Modulation
 from ..solvers.balancing.branching import decide
 from ..system import System
 from . import balancing, criteria
-from .base import SUM_RATE, Method, Precoder
+from .base import Method, Precoder
 from .baselines import nulling, searching, simple
 from .custom import Custom, unknown_option
 from .formulation.links import dominant_links
 from .formulation.relay import formulate
 from .gradients.differentiable import Differentiable
-from .optimizer import SearchOptions
+from .optimizer import Optimizing
 from .schemes.base import Scheme, SchemeWithLink
 from .schemes.bounds import CutSet, Lattice
 from .schemes.decode_forward import DecodeAndForward
@@ -36,6 +36,10 @@ SCHEMES: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (Direct, FourSlot, DecodeAndForward, Lattice, CutSet)
 }
 _BY_NAME = PRECODERS | SCHEMES
+for _kind in _BY_NAME.values():  # FORWARD
+    _kind.choices = {
+        f.name: h for f in dataclasses.fields(_kind) if (h := f.metadata.get("hint"))
+    }  # FORWARD
 Built = Precoder | Custom | Scheme  #: what a sweep compares
 
 
@@ -110,13 +114,11 @@ def known_name(name: str) -> str:
         got = checks.misspelt(name, _BY_NAME)
         if name.partition(",")[0] in _BY_NAME:
             got = Described(f"{name!r}; give each by itself")
-        raise ArgumentError(
-            "precoder", f"one of {', '.join(_BY_NAME)}, or a function of your own", got
-        )
+        raise ArgumentError("precoder", f"one of {', '.join(_BY_NAME)}, or your own function", got)
     return name
 
 
-def own_function(name: str) -> Any:
+def own_function(name: str) -> Callable[..., object] | None:
     """Import a user's precoder from ``module.function``; return None for any other name."""
     return import_function("precoder", name) if "." in name else None
 
@@ -130,7 +132,7 @@ def options_in(text: str) -> dict[str, Any]:
 
 def option_names(kind: type[Precoder | Scheme]) -> list[str]:
     """Return a class's options, its own before those that all optimising precoders share."""
-    shared = [field.name for field in dataclasses.fields(SearchOptions)]
+    shared = [field.name for field in dataclasses.fields(Optimizing)]
     return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
 
 
@@ -151,9 +153,7 @@ def is_users_own(built: Method) -> bool:
     return type(built) not in _BY_NAME.values() or any(map(callable, vars(built).values()))
 
 
-def seeks_sum_rate(built: Method) -> bool:
-    """Return whether it is a precoder whose ``weights`` are those of the sum rate."""
-    return isinstance(built, Precoder) and built.criterion == SUM_RATE
+seeks_sum_rate = lambda built: built.seeks_sum_rate()  # noqa: E731  # FORWARD
 
 
 def compile_all() -> None:

@@ -39,8 +39,9 @@ class Custom(Method):
     def __post_init__(self) -> None:
         self._set(name=getattr(self.function, "__name__", type(self.function).__name__))
         known = [name for name in self.parameters if name not in CALL_KEYWORDS]
-        for key in self.options:
-            if key in CALL_KEYWORDS or not _takes_keyword(self.function, key):
+        bound = getattr(self.function, "keywords", {})  # an option may replace those of a partial
+        for key in sorted(self.options.keys() - {*known, *bound}):
+            if key in CALL_KEYWORDS or not checks.takes_any_keyword(self.parameters):
                 raise unknown_option(self.name, key, known)
         named = [*(self.parameters.keys() & CALL_KEYWORDS), *self.options]
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
@@ -107,14 +108,6 @@ class Custom(Method):
 def unknown_option(owner: str, key: str, known: list[str]) -> ArgumentError:
     expected = f"an option of {owner} ({', '.join(known) or 'it has none'})"
     return ArgumentError("option", expected, checks.misspelt(key, known))
-
-
-def _takes_keyword(function: Callable[..., object], key: str) -> bool:
-    try:
-        inspect.signature(function).bind_partial(None, None, None, **{key: None})
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 def stream_channels(

@@ -28,9 +28,7 @@ from .formulation.relay import formulate
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
-MAX_MIN_TOL = (
-    1e-3  #: the default ``tol`` of ``MaxMinSINR``, whose design also starts other searches
-)
+MAX_MIN_TOL = 1e-3  #: the default ``tol`` of ``MaxMinSINR``, whose design starts other searches
 
 
 class State(NamedTuple):
@@ -73,12 +71,16 @@ class Step(NamedTuple):
         """Return targets for the SINRs as targets [B, S] for the live streams' ratios."""
         return targets * self.live / (1 if self.scale is None else self.scale)
 
-    def take(self, rows: Array | slice) -> "Step":
+    def take(self, rows: Array) -> "Step":
         some = take(self, rows)
         return some._replace(problems=take(self.problems, rows), start=lambda: self.start()[rows])
 
+    def within(self, part: Part) -> "Step":
+        some = take(self, part.rows)._replace(problems=part.problems, scale=part.scale)
+        return some._replace(start=lambda: part.into(self.start()[part.rows]))
 
-def merged(parts: list[tuple[Array | slice, Solution]], problems: Problem) -> Solution:
+
+def merged(parts: list[tuple[Array, Solution]], problems: Problem) -> Solution:
     """Return the solution of a batch, from the rows and the solutions of its parts."""
     out = blank_solution(problems, max(found.trace.shape[1] for _, found in parts))
     for rows, found in parts:
@@ -177,22 +179,16 @@ class Objective(ABC):
         """Solve the draws on which someone can be served. The others keep their start."""
         if not (peaks(step.problems) > STIFF).any():
             return self._solve_served(step)
-        step = step._replace(start=functools.cache(step.start))
-        found = [self._solve_part(step, part) for part in parts(step.problems, step.roots)]
-        return merged(found, step.problems)
-
-    def _solve_part(self, step: Step, part: Part) -> tuple[Array | slice, Solution]:
-        some = step.take(part.rows)
-        found = self._solve_served(
-            some._replace(
-                problems=part.problems, start=lambda: part.into(some.start()), scale=part.scale
-            )
-        )
-        if part.basis is not None:
-            factors = self._rounding_allowance((part.blur(found.x) * some.live).max(1))
-            found.bound[:] *= factors
-            found.trace[..., 1] *= factors[:, None]
-        return part.rows, found._replace(x=part.back(found.x))
+        step, solved = step._replace(start=functools.cache(step.start)), []
+        for part in parts(step.problems, step.roots):
+            found = self._solve_served(step.within(part))
+            if part.basis is not None:
+                blur = (part.blur(found.x) * step.live[part.rows]).max(1)
+                factors = self._rounding_allowance(blur)
+                found.bound[:] *= factors
+                found.trace[..., 1] *= factors[:, None]
+            solved.append((part.rows, found._replace(x=part.back(found.x))))
+        return merged(solved, step.problems)
 
     def _solve_served(self, step: Step) -> Solution:
         served = np.asarray(step.live.any(1))

@@ -11,8 +11,8 @@ from ...model.channel_state import ChannelState
 from ...model.relay import relay_of
 from ...model.routing import equal_powers, routing_of
 from ...system import System
-from ..base import Draft, Precoder
-from ..formulation.least_peak import least_peak, unshifted
+from ..base import Draft, Precoder, option
+from ..formulation.least_error import least_peak, unshifted
 from ..formulation.links import Links, dominant_links, make_links, top_direction, whitened
 from ..formulation.relay import for_diagonal
 from ..objective import State, evaluate
@@ -86,9 +86,8 @@ def _spread_over_antennas(
         return a
     amplitudes = np.sqrt(system.relay_power)[:, None]
     streams, filters = echoes or (np.empty(0, int), a[:, :0])
-    down = (
-        links.down * ratio(_AS_CONSTRAINT, np.sqrt(energy((amplitudes * links.down).mT)))[:, None]
-    )
+    lengths = np.sqrt(energy((amplitudes * links.down).mT))
+    down = links.down * ratio(_AS_CONSTRAINT, lengths)[:, None]
     heard, picks = down.mT @ a, np.eye(size)[streams]
     # The powers of any mixes of these outputs are those of the same mixes of a triangle's columns.
     outputs = np.concatenate([heard, filters], 1)
@@ -112,8 +111,7 @@ class ZeroForcing(Precoder):
     needs = "one relay with M >= 2K, an antenna per stream"
 
     def _serves(self, system: System) -> bool:
-        relay = relay_of(system)
-        return not relay.is_diagonal and relay.antennas >= routing_of(system).size
+        return not relay_of(system).is_diagonal and system.num_relay_ant >= routing_of(system).size
 
     def _inverses(self, links: Links) -> tuple[Array, Array]:
         """Return the inverses of the downlink [B, M, S] and of the uplink [B, S, M]."""
@@ -137,10 +135,7 @@ class ZFNetworkCoding(ZeroForcing):
     """
 
     name = "zfnc"
-    balance: bool = True
-
-    def __post_init__(self) -> None:
-        checks.flag("balance", self.balance)
+    balance: bool = option(True, checks.flag)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
@@ -241,9 +236,7 @@ class ZFDistributed(Precoder):
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
-        several = np.size(system.relay_power) > 1
-        relay = for_diagonal(system, links, several=several)
-        m, routing = system.num_relay_ant, routing_of(system)
+        relay, m, routing = for_diagonal(system, links), system.num_relay_ant, routing_of(system)
         signals, _, trailing = np.split(relay.problem.atoms, [routing.size, routing.size + m], -1)
         leaks = trailing[..., : np.count_nonzero(routing.interfering)]
         padded = np.concatenate([leaks, np.zeros((len(hops), m, m))], -1)  # to get all M directions
@@ -254,7 +247,7 @@ class ZFDistributed(Precoder):
         basis = span * passed[:, None]
         wanted = ratio(np.sqrt(equal_powers(system)[routing.sources]), links.gain)
         x = wanted[:, None] @ _left_inverse(adjoint(basis) @ signals) @ adjoint(basis)
-        if several:
+        if np.size(system.relay_power) > 1:
             nulled, loaded = leaks * can_null[..., None], leaks * ~can_null[..., None]
             kept = np.concatenate([signals, nulled], -1)
             x = _with_least_peak(system, x, kept, loaded / np.sqrt(routing.size))

@@ -1,8 +1,7 @@
 """Baselines that try a list of candidates, and keep the best one for a criterion."""
 
-import dataclasses
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +16,14 @@ from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.problem import batch_forms, batch_least, blank_solution, ceilings
 from ...system import System
-from ..balancing import MaxMinSINR
-from ..base import MAX_MIN, MIN_BER, SUM_RATE, Draft, Precoder, criterion_for
-from ..criteria import CRITERIA, MaxSumRate, Monotonic
+from ..base import MAX_MIN, MIN_BER, SUM_RATE, Draft, Precoder, criterion_for, one_of, option
+from ..criteria import CRITERIA, MaxSumRate
 from ..formulation.graded import Part, parts
 from ..formulation.links import dominant_beams, dominant_links
 from ..formulation.relay import formulate
 from ..formulation.sizes import check_size
 from ..objective import DEAD, evaluate
+from ..optimizer import Optimizing
 
 _REFINEMENTS = 4  # times that the step between splits is halved around the best one
 _BISECTIONS = 12  # the bisection steps on the sum rate, per split
@@ -48,43 +47,48 @@ class AntennaSelection(Precoder):
     """
 
     name = "antenna-selection"
-    choices: ClassVar[dict[str, str]] = {"criterion": ", ".join(CRITERIA)}
-    criterion: str | None = None
+    criterion: str | None = one_of(*CRITERIA, default=None)
     targets: ArrayLike | None = None
     weights: ArrayLike | None = None
     num_bits_per_symbol: int | None = None
     modulation: object = None
 
     def __post_init__(self) -> None:
-        if self.criterion is not None:  # the options are checked once the criterion is known
-            self._precoder()
-            if self.modulation is not None:  # keep its checked form, which can be stored
-                self._set(**as_arguments(self.designs_for()))
+        super().__post_init__()
+        sent = self.criterion and self.designs_for()  # a criterion checks its options
+        if sent and self.modulation is not None:  # keep its checked form, which can be stored
+            self._set(**as_arguments(sent))
 
     def check(self, system: System) -> None:
         super().check(system)
         self._precoder().objective(system)  # which checks the options
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
-        if self.criterion is not None:
-            return super().fitted(metric, modulation, weights)
-        # It takes the metric's criterion, among those that have the options given.
-        criterion = criterion_for(metric)
-        if self.targets is not None:
-            criterion = MAX_MIN
-        elif self._has_modulation():
-            criterion = MIN_BER
-        elif self.weights is not None and criterion == MAX_MIN:
-            criterion = SUM_RATE
-        return dataclasses.replace(self, criterion=criterion).fitted(metric, modulation, weights)
+        has_modulation = self.modulation is not None or self.num_bits_per_symbol is not None
+        if self.criterion is None:  # the metric's, among those that have the options given
+            criterion = MIN_BER if has_modulation else criterion_for(metric)
+            if self.targets is not None:
+                criterion = MAX_MIN
+            elif self.weights is not None and criterion == MAX_MIN:
+                criterion = SUM_RATE
+            return replace(self, criterion=criterion).fitted(metric, modulation, weights)
+        if self.designs_for() and not has_modulation:
+            return replace(self, **as_arguments(modulation))
+        is_unweighted = self.seeks_sum_rate() and self.weights is None
+        return replace(self, weights=weights) if is_unweighted else self
 
-    def _precoder(self) -> MaxMinSINR | Monotonic:
+    def designs_for(self) -> Modulation | None:
+        return self._precoder().designs_for()
+
+    def seeks_sum_rate(self) -> bool:
+        return self.criterion == SUM_RATE
+
+    def _precoder(self) -> Optimizing:
         """Return the criterion's precoder, with these options."""
-        criterion = MAX_MIN if self.criterion is None else self.criterion
-        kind = CRITERIA[checks.choice("criterion", criterion, CRITERIA)]
+        kind = CRITERIA[self.criterion or MAX_MIN]
         options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
-        for name in options.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise ArgumentError(name, f"none with the criterion {criterion}", options[name])
+        for name in options.keys() - {field.name for field in fields(kind)}:
+            raise ArgumentError(name, f"none with the criterion {kind.name}", options[name])
         return kind(**options)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
@@ -93,7 +97,7 @@ class AntennaSelection(Precoder):
         noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
         states = []
         for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
-            alone = dataclasses.replace(
+            alone = replace(
                 system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
             )
             its_own = ChannelState(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
@@ -115,28 +119,31 @@ class RateProfile(Precoder):
     ones around the best. The objective is the weighted sum rate.
     """
 
-    name, criterion, _formulates = "rate-profile", SUM_RATE, True
+    name, _formulates = "rate-profile", True
     needs = "one pair, or any two streams"
     weights: ArrayLike | None = None
-    num_splits: int = 17
+    num_splits: int = option(17, checks.count, least=2, most=10_000)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(weights=MaxSumRate(weights=self.weights).weights)
-        self._set(num_splits=checks.count("num_splits", self.num_splits, 2, 10_000))
+
+    def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
+        return replace(self, weights=weights) if self.weights is None else self
+
+    def seeks_sum_rate(self) -> bool:
+        return True
 
     def check(self, system: System) -> None:
         super().check(system)
         MaxSumRate(weights=self.weights).objective(system)  # which checks the number of weights
-        check_size(self.name, system, beams=False, joint=False)
+        check_size(self.name, system)
 
     def is_slow(self, system: System) -> bool:
         return True
 
     def _serves(self, system: System) -> bool:
         return routing_of(system).size == 2
-
-    def _draws_without_threads(self, system: System) -> int:
-        return 0
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
@@ -147,46 +154,39 @@ class RateProfile(Precoder):
         return Draft(relay.matrix(x), u, MaxSumRate(weights=self.weights).objective(system))
 
     def _best(self, part: Part, ceiling: Array) -> Array:
-        best = _BestSplit(part, ceiling, np.asarray(self.weights or 1.0))
+        """Return the X with the best weighted sum rate. A split is user 0's share of the rate."""
+        best_x, weights = blank_solution(part.problems).x, np.asarray(self.weights or 1.0)
+        best_value, best_split = np.full(len(ceiling), -1.0), np.zeros(len(ceiling))
+        scale = np.ones_like(ceiling) if part.scale is None else part.scale
+
+        def try_split(split: Array) -> None:
+            shares = np.c_[split, 1 - split] * (ceiling > 0)
+            rows = np.flatnonzero(shares.any(1))
+            problems, shares, low = take(part.problems, rows), shares[rows], np.zeros(len(rows))
+            high = np.minimum(batch_least(np.log1p(ceiling[rows]), shares), _HIGHEST_RATE)
+            for _ in range(_BISECTIONS):
+                check_stop()
+                rate = (low + high) / 2
+                targets = np.expm1(shares * rate[:, None])
+                # The least power is within the limit just when full power meets the targets.
+                x = barrier_method(problems, targets / scale[rows], _TOL, history=False).x
+                signals, forms = batch_forms(problems, x)
+                sinr = scale[rows] * signals / (forms[:, :2] + 1)
+                met = batch_least(sinr, targets) >= 1
+                low, high = np.where(met, rate, low), np.where(met, high, rate)
+
+                value = TWO_SLOTS.sum_rate(sinr, weights)
+                better = value > best_value[rows]
+                won = rows[better]
+                best_x[won], best_value[won], best_split[won] = x[better], value[better], split[won]
+
         for split in np.linspace(0, 1, self.num_splits):
-            best.try_split(np.full(len(ceiling), split))
+            try_split(np.full(len(ceiling), split))
         for level in range(1, _REFINEMENTS + 1):
             step = 0.5**level / (self.num_splits - 1)
-            for split in (best.split - step, best.split + step):
-                best.try_split(np.clip(split, 0, 1))
-        return best.x
-
-
-class _BestSplit:
-    """Each draw's best X so far, its weighted sum rate, and user 0's share of the rate."""
-
-    def __init__(self, part: Part, ceiling: Array, weights: Array) -> None:
-        self.problems, self.ceiling, self.weights = part.problems, ceiling, weights
-        self.live, self.x = ceiling > 0, blank_solution(part.problems).x
-        self.scale = np.ones_like(ceiling) if part.scale is None else part.scale
-        self.value, self.split = np.full(len(self.x), -1.0), np.zeros(len(self.x))
-
-    def try_split(self, split: Array) -> None:
-        shares = np.c_[split, 1 - split] * self.live
-        rows = np.flatnonzero(shares.any(1))
-        problems, shares = take(self.problems, rows), shares[rows]
-        low = np.zeros(len(rows))
-        high = np.minimum(batch_least(np.log1p(self.ceiling[rows]), shares), _HIGHEST_RATE)
-        for _ in range(_BISECTIONS):
-            check_stop()
-            rate = (low + high) / 2
-            targets = np.expm1(shares * rate[:, None])
-            # The least power is within the limit just when full power meets the targets.
-            x = barrier_method(problems, targets / self.scale[rows], _TOL, history=False).x
-            signals, forms = batch_forms(problems, x)
-            sinr = self.scale[rows] * signals / (forms[:, :2] + 1)
-            met = batch_least(sinr, targets) >= 1
-            low, high = np.where(met, rate, low), np.where(met, high, rate)
-
-            value = TWO_SLOTS.sum_rate(sinr, self.weights)
-            better = value > self.value[rows]
-            won = rows[better]
-            self.x[won], self.value[won], self.split[won] = x[better], value[better], split[won]
+            for split in (best_split - step, best_split + step):
+                try_split(np.clip(split, 0, 1))
+        return best_x
 
 
 PRECODERS = (AntennaSelection, RateProfile)

@@ -10,7 +10,7 @@ from ...model.relay import relay_of
 from ...model.routing import equal_powers, routing_of
 from ...model.signal_model import model_of
 from ...system import System
-from ..base import Draft, Precoder
+from ..base import Draft, Precoder, option
 from ..formulation.least_error import mmse_matrix
 from ..formulation.links import dominant_beams, dominant_links
 
@@ -68,10 +68,7 @@ class MMSE(Precoder):
     """
 
     name, _formulates = "mmse", True
-    robust: bool = False
-
-    def __post_init__(self) -> None:
-        checks.flag("robust", self.robust)
+    robust: bool = option(False, checks.flag)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)

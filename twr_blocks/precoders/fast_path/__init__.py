@@ -34,7 +34,6 @@ from ...solvers.kernels.linalg import (
 from ...solvers.kernels.threads import stop_address
 from ...solvers.problem import Problem, no_grams
 from ...system import System
-from ..design import Design
 from ..formulation.links import MARGIN, MARGIN_PER_SNR, Links
 from ..formulation.relay import RelayProblem, formulate, tapped_streams
 
@@ -43,7 +42,6 @@ from ..formulation.relay import RelayProblem, formulate, tapped_streams
 _FIELDS = ("num_pairs", "num_relay_ant", "user_power", "relay_power", "routing")
 #: ``beams`` and ``max_rounds`` have no effect on such a system, and ``robust`` goes on from here.
 _OPTIONS = ("targets", "tol", "method", "max_iter", "history", "beams", "max_rounds", "robust")
-_METHODS = ("barrier", "global")
 _LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # hop SNRs between which no user is dead or capped
 _DEPENDENT = 1e-16  # the share of a channel's energy that is left outside the others' span
 
@@ -57,25 +55,8 @@ def serves(system: System) -> bool:
 
 
 def serves_options(max_min: object) -> bool:
-    """Return whether the kernels can make the whole design of this ``MaxMinSINR``."""
-    return vars(max_min)["method"] in _METHODS and not fields_set_beyond(max_min, _OPTIONS)
-
-
-class Network(NamedTuple):
-    """A system, as the kernels take it."""
-
-    powers: Array  #: [U]: the users' powers
-    relay_power: float
-    tapped: Array  #: [2 U]: the stream of each tap, from ``tapped_streams``
-    interfering: Array  #: [U, U]: the routing's mask
-    margin: float = MARGIN  #: an argument, since the cache would freeze another folder's constant
-    margin_per_snr: float = MARGIN_PER_SNR
-
-
-@derived.once_per_system
-def _network_of(system: System) -> Network:
-    powers, interfering = derived.user_powers(system), routing_of(system).interfering
-    return Network(powers, system.relay_power, tapped_streams(system), interfering)
+    """Return whether the kernels and the barrier method make all of this precoder's design."""
+    return not fields_set_beyond(max_min, _OPTIONS)
 
 
 class Batch(NamedTuple):
@@ -84,13 +65,19 @@ class Batch(NamedTuple):
     h: Array  #: [B, M, U]
     h_down: Array
     no: Array  #: [B]
-    network: Network
+    powers: Array  #: [U]: the users' powers
+    relay_power: float
+    tapped: Array  #: [2 U]: the stream of each tap, from ``tapped_streams``
+    interfering: Array  #: [U, U]: the routing's mask
+    margin: float = MARGIN  #: an argument, since the cache would freeze another folder's constant
+    margin_per_snr: float = MARGIN_PER_SNR
 
 
 def as_batch(system: System, hops: ChannelState, no: Array) -> Batch:
-    up = hops.up[..., 0].copy()
+    up, powers = hops.up[..., 0].copy(), derived.user_powers(system)
     down = up if hops.down is hops.up else hops.down[..., 0].copy()
-    return Batch(up, down, no.copy(), _network_of(system))
+    tapped, interfering = tapped_streams(system), routing_of(system).interfering
+    return Batch(up, down, no.copy(), powers, system.relay_power, tapped, interfering)
 
 
 class Ordinary(NamedTuple):
@@ -122,11 +109,6 @@ def formulate_every_draw(system: System, links: Links) -> RelayProblem:
     return general
 
 
-def write_designs(batch: Batch, ordinary: Ordinary, x: Array, out: Design, rows: Array) -> None:
-    """Write the arrays of the ordinary draws' designs to these rows, given their solutions."""
-    _evaluate_all(batch, ordinary, x, rows, (out.a, out.u, out.v, out.sinr, out.relay_power))
-
-
 @kernel
 def _orthonormalise(h: Array, span: Array) -> bool:
     """Run Gram-Schmidt twice on H's first columns, into ``span``. Return False if dependent."""
@@ -149,9 +131,11 @@ def _orthonormalise(h: Array, span: Array) -> bool:
 
 
 @kernel
-def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: int) -> bool:
-    """Formulate one draw from channels [M, U] in units of the noise. Return True if ordinary."""
-    powers, relay_power, tapped = network[:3]
+def _formulate(batch: Batch, b: int, out: Ordinary, row: int) -> bool:
+    """Formulate the draw ``b`` into a ``row`` of ``out``. Return True if it is ordinary."""
+    powers, relay_power, tapped = batch.powers, batch.relay_power, batch.tapped
+    h = columns_scaled(batch.h[b], 1 / math.sqrt(batch.no[b]), powers[:0])
+    h_down = columns_scaled(batch.h_down[b], 1 / math.sqrt(batch.no[b]), powers[:0])
     users, rank, peak = len(powers), out.left.shape[2], 0.0
     for j in range(users):
         up_snr, down_snr = column_energy(h, j) * powers[j], column_energy(h_down, j) * relay_power
@@ -161,7 +145,7 @@ def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: in
     span = blank(len(h), rank)
     if not (_orthonormalise(h, span) and _orthonormalise(h_down, out.left[row])):
         return False
-    margin = math.sqrt(1 + network.margin + network.margin_per_snr * peak)
+    margin = math.sqrt(1 + batch.margin + batch.margin_per_snr * peak)
     up = columns_scaled(adjoint_product(span, h), margin, powers)
     covariance, whitener = product(up, adjoint(up)), identity(rank)
     for c in range(rank):
@@ -185,8 +169,7 @@ def _formulate(h: Array, h_down: Array, network: Network, out: Ordinary, row: in
 @announced("the fast path")
 def formulate_ordinary(batch: Batch) -> Ordinary:
     """Formulate the ordinary draws of a batch."""
-    h, h_down, no, network = batch
-    (draws, m, users), powers = h.shape, network.powers
+    draws, m, users = batch.h.shape
     rank, count = min(m, users), whole(0)
     out = Ordinary(
         draws=np.empty(draws, np.int64),
@@ -197,21 +180,19 @@ def formulate_ordinary(batch: Batch) -> Ordinary:
         right=np.empty((draws, rank, m), np.complex128),
     )
     for b in range(draws):
-        up = columns_scaled(h[b], 1 / math.sqrt(no[b]), powers[:0])
-        down = columns_scaled(h_down[b], 1 / math.sqrt(no[b]), powers[:0])
-        if _formulate(up, down, network, out, count):
+        if _formulate(batch, b, out, count):
             out.draws[count], count = b, count + 1
     atoms, weights, taps = out.atoms[:count], out.weights[:count], out.taps[:count]
     return Ordinary(out.draws[:count], atoms, weights, taps, out.left[:count], out.right[:count])
 
 
 @entry
-def _evaluate_all(
+def write_designs(
     batch: Batch, ordinary: Ordinary, x: Array, places: Array, fields: tuple[Array, ...]
 ) -> None:
-    """Scale each matrix to the limit, and rate it by the plain formulas (3) and (26)."""
-    h, h_down, no, network = batch
-    powers, relay_power, tapped, interfering = network[:4]
+    """Scale the matrix of each solution ``x`` to the limit, rate it by the plain formulas (3) and
+    (26), and write the results to these ``places`` in the ``fields`` of a design."""
+    h, h_down, no, powers, relay_power, tapped, interfering = batch[:7]
     out_a, out_u, out_v, out_sinr, out_power = fields
     for row in range(len(ordinary.draws)):
         b, users = ordinary.draws[row], len(powers)

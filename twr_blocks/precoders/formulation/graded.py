@@ -31,7 +31,7 @@ Roots = Callable[[Array], Array]
 class Part(NamedTuple):
     """Some rows of a batch, as problems that the solvers resolve."""
 
-    rows: Array | slice
+    rows: Array
     problems: Problem
     shape: tuple[int, int]  #: (r, d), the shape of the batch's own X
     basis: Array | None = None  #: [B, D, D], unitary: the batch's X is this part's times that
@@ -53,6 +53,12 @@ class Part(NamedTuple):
         return np.asarray(error / (1 + real_inner(x[:, None] @ grams, x[:, None])))
 
 
+def above_identity(matrices: Array) -> Array:
+    """Return [A; I]. Its QR factors A^H A + I without that sum, which can lose the I."""
+    *leading, _, size = matrices.shape
+    return np.concatenate([matrices, np.broadcast_to(np.eye(size), (*leading, size, size))], -2)
+
+
 def peaks(problems: Problem) -> Array:
     """Return a bound [B] on every form of an X of unit norm."""
     traces = np.vecdot(problems.weights, energy(np.swapaxes(problems.atoms, 1, 2))[:, None])
@@ -69,17 +75,14 @@ def parts(
     for all graded ratios; their bounds then have no allowance for rounding."""
     shape = problems.taps.shape[2], problems.atoms.shape[1]
     is_stiff = peaks(problems) > above
-    if not is_stiff.any():
-        yield Part(slice(None), problems, shape)
-        return
     if (rows := np.flatnonzero(~is_stiff)).size:
         yield Part(rows, take(problems, rows), shape)
-    stiff, unknowns = np.flatnonzero(is_stiff), shape[0] * shape[1]
-    entries = problems.size * unknowns * shape[0] * problems.atoms.shape[2]
-    for rows in np.array_split(stiff, min(len(stiff), -(-len(stiff) * entries // _CHUNK_ENTRIES))):
+    entries = problems.size * shape[0] ** 2 * shape[1] * problems.atoms.shape[2]
+    stiff, at_once = np.flatnonzero(is_stiff), max(1, _CHUNK_ENTRIES // entries)
+    for rows in (stiff[first : first + at_once] for first in range(0, len(stiff), at_once)):
         some = take(problems, rows)
         its_roots = compact_roots(some) if roots is None else roots(rows)
-        yield Part(rows, *_graded(some, its_roots, shape, scale))
+        yield _graded(Part(rows, some, shape), its_roots, scale)
 
 
 def compact_roots(problems: Problem, rest: Array | None = None) -> Array:
@@ -103,11 +106,8 @@ def _on_each_row(atoms: Array, rows: int) -> Array:
     return blocks.reshape(*atoms.shape[:-2], rows * atoms.shape[-2], rows * atoms.shape[-1])
 
 
-def _graded(
-    problems: Problem, roots: Array, shape: tuple[int, int], given_scale: float | None
-) -> tuple[Problem, tuple[int, int], Array, Array | None]:
-    """Return the fields of a :class:`Part` from ``problems`` on."""
-    (draws, size, unknowns, _), (rows, columns) = roots.shape, shape
+def _graded(part: Part, roots: Array, given_scale: float | None) -> Part:
+    (draws, size, unknowns, _), (rows, columns), problems = roots.shape, part.shape, part.problems
     signals = np.einsum("bic,bei->bcei", problems.taps[:, :size].conj(), problems.atoms[..., :size])
     signals = signals.reshape(draws, unknowns, size)
     if given_scale is None:
@@ -136,14 +136,12 @@ def _graded(
     weights[:, size:, size : size + unknowns] = np.maximum(even, _LEAST_LIMIT)
     weights[:, size:, size + unknowns :] = limits
     graded = make_problem(basis @ signals, basis @ trailing, weights, np.ones((size, 1)), grams)
-    return graded, shape, basis, scale if (scale > 1).any() else None
+    return part._replace(problems=graded, basis=basis, scale=scale if (scale > 1).any() else None)
 
 
 def _scale(signals: Array, roots: Array) -> Array:
     """Return the powers of 4 [B, U] that bring what each ratio could reach alone within range."""
-    draws, size, unknowns, _ = roots.shape
-    units = np.broadcast_to(np.eye(unknowns), (draws, size, unknowns, unknowns))
-    factors = adjoint(triangle(np.concatenate([adjoint(roots), units], -2)))
+    factors = adjoint(triangle(above_identity(adjoint(roots))))
     alone = energy(np.linalg.solve(factors, np.swapaxes(signals, 1, 2)[..., None])[..., 0])
     return np.asarray(4 ** np.ceil(np.log2(np.maximum(alone / _MOST_RATIO, 1)) / 2))
 

@@ -100,6 +100,11 @@ def whitened(system: System, up: Array) -> Array:
     return (derived.relay_whitener(system) @ columns).reshape(up.shape)
 
 
+def white_downlink(system: System, hops: ChannelState) -> Array:
+    """Return the downlink as [B, U, N, M], after each user's noise is whitened."""
+    return derived.user_whiteners(system) @ np.moveaxis(hops.down, 1, -1)
+
+
 def top_direction(channels: Array, places: Array | None = None) -> Array:
     """Return the dominant right singular vectors, with their largest entry real and positive. For
     channels [B, S, M, N], ``places`` [S] may ask for the second (1), the third (2), and so on."""
@@ -146,7 +151,7 @@ def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
 
 def leaning_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     """Return the dominant beams and combiners, each turned a little towards its user's first. On a
-    channel of lower rank, a further stream would start at an SINR of zero, without any slope."""
+    channel of lower rank, a later stream would start at an SINR of zero, without any slope."""
 
     def turned(vectors: Array, users: Array) -> Array:
         leaning = vectors + _LEAN * vectors[:, np.searchsorted(users, users)]

@@ -1,7 +1,7 @@
 """The choice of the relay matrix, for fixed beams and combiners, as a solver's problem.
 
 The compact form, which docs/explanation/solvers.md derives, holds the interference, the relay's
-noise, the residual echo and the distortion. With any further disturbance, the same unknowns go into
+noise, the residual echo and the distortion. With any other disturbance, the same unknowns go into
 the dense form. A term need not be a Kronecker product: the echo that CSI errors leave has A + A^T.
 So there X is one row of D entries, and each stream's interference is a Hermitian form of its own.
 Each term is linear in A, so its values on a basis of D matrices say all about it.
@@ -13,13 +13,13 @@ import numpy as np
 
 from ...common import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
 from ...model import channel_errors, derived
-from ...model.disturbances import Term, dense_causes, linear_terms
+from ...model.disturbances import dense_causes, linear_terms
 from ...model.relay import relay_of
 from ...model.routing import leaking_shares, routing_of, sender_powers
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
-from .graded import STIFF, Roots, compact_roots
+from .graded import STIFF, Roots, above_identity, compact_roots
 from .links import Links, distortion_behind
 
 _DEPENDENT = 1e-14  # channels of unit length that leave less than this in a direction leave none
@@ -64,17 +64,13 @@ class RelayProblem(NamedTuple):
         return x.reshape(len(x), self.problem.taps.shape[2], self.problem.atoms.shape[1])
 
 
-def formulate(
-    system: System, links: Links, *, with_total: bool = False, only_total: bool = False
-) -> RelayProblem:
-    """Return the problem under the system's limits, or under ``only_total``, their sum.
-    ``with_total`` puts the total power, over that sum, before several limits."""
-    several = np.size(system.relay_power) > 1 and not only_total
-    compact = for_diagonal if relay_of(system).is_diagonal else _for_full_matrix
-    relay = compact(system, links, several=several)
+def formulate(system: System, links: Links, *, with_total: bool = False) -> RelayProblem:
+    """Return the problem under the system's limits. ``with_total`` puts the total power, over the
+    sum of several limits, before those."""
+    relay = (for_diagonal if relay_of(system).is_diagonal else _for_full_matrix)(system, links)
     if links.hops.err_var is not None or dense_causes(system):
         relay = _as_dense(system, links, relay)
-    if not (with_total and several):
+    if not (with_total and np.size(system.relay_power) > 1):
         return relay
     streams, weights = relay.problem.size, relay.problem.weights
     shares = system.relay_power / derived.total_relay_power(system)
@@ -113,26 +109,23 @@ def tap_defects(system: System, links: Links) -> Array:
     """Return [s = u] - f_s^H f_u for the taps of one relay, without taking that difference. It
     holds for the taps of one stream."""
     up, tapped = triangle(links.noise.whitened(links.up)), tapped_streams(system)
-    units = np.broadcast_to(np.eye(up.shape[2]), (len(up), up.shape[2], up.shape[2]))
-    root = np.linalg.qr(np.hstack([up, units]))[0][:, up.shape[1] :]  # of (I + H^H H)^-1
+    root = np.linalg.qr(above_identity(up))[0][:, up.shape[1] :]  # of (I + H^H H)^-1
     amplitudes = _tap_amplitudes(system)
     root = root[:, tapped] * amplitudes
     return root @ adjoint(root) + np.diag(1 - amplitudes[:, 0] ** 2)
 
 
-def _limit_weights(
-    draws: int, streams: int, columns: int, trailing: int, *, several: bool
-) -> Array:
-    """Return weights that give each ratio its own atom, and each limit its columns of X.
-    ``several`` means a limit per column, in place of one on their sum."""
-    limits = np.eye(columns) if several else np.ones((1, columns))
+def _limit_weights(system: System, atoms: Array, trailing: int = 0) -> Array:
+    """Return weights that give each ratio its own of these atoms, and each limit its columns."""
+    draws, columns, streams = atoms.shape
+    limits = np.eye(columns) if np.size(system.relay_power) > 1 else np.ones((1, columns))
     weights = np.zeros((draws, streams + len(limits), streams + columns + trailing))
     weights[:, :streams, :streams] = np.eye(streams)
     weights[:, streams:, streams : streams + columns] = limits
     return weights
 
 
-def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayProblem:
+def _for_full_matrix(system: System, links: Links) -> RelayProblem:
     """Formulate for one relay. Whitening all that it receives turns its power into |X|^2, and all
     that combiner i passes into |X w_i|^2, of which the taps take out the signal and the echoes.
 
@@ -140,7 +133,7 @@ def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayPro
     it also sends only into the span of the downlink channels, so X is at most S x S. That fails
     with distortion on the downlink, and with an unknown impairment both may fail.
     """
-    (draws, _, streams), is_distorted = links.up.shape, any(model_of(system).downlink_evm)
+    streams, is_distorted = links.up.shape[2], any(model_of(system).downlink_evm)
     mode: _Span = "complete" if dense_causes(system) else "reduced"
     span, up = np.linalg.qr(links.noise.whitened(links.up), mode)
     is_stiff = energy(up).sum(1) > STIFF
@@ -150,7 +143,7 @@ def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayPro
     right = whitener @ adjoint(span)
     if links.noise.whitener is not None:
         right = right @ links.noise.whitener
-    left, atoms = _sending(system, links, several or is_distorted, several=several, mode=mode)
+    left, atoms = _sending(system, links, mode, anywhere=is_distorted)
     white = whitener @ up
     taps = np.swapaxes(white, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
 
@@ -158,9 +151,8 @@ def _for_full_matrix(system: System, links: Links, *, several: bool) -> RelayPro
     if is_distorted:
         probes, trailing_shares = distortion_behind(system, links)
         trailing = adjoint(probes @ left)
-    columns = atoms.shape[1]
-    weights = _limit_weights(draws, streams, columns, trailing.shape[2], several=several)
-    weights[:, :streams, streams + columns :] = trailing_shares
+    weights = _limit_weights(system, atoms, trailing.shape[2])
+    weights[:, :streams, streams + atoms.shape[1] :] = trailing_shares
     problem = make_problem(atoms, trailing, weights, taps)
 
     def roots(rows: Array) -> Array:
@@ -184,45 +176,38 @@ def _covariance_root(up: Array, is_stiff: Array) -> Array:
     covariance, units = up @ adjoint(up), np.eye(up.shape[1])
     if not is_stiff.any():
         return np.linalg.cholesky(covariance + units)
-    root = np.linalg.cholesky(covariance * ~is_stiff[:, None, None] + units)  # I where stiff
-    root[is_stiff] = adjoint(triangle(np.hstack([adjoint(up[is_stiff]), root[is_stiff]])))
+    root = np.linalg.cholesky(covariance * ~is_stiff[:, None, None] + units)
+    root[is_stiff] = adjoint(triangle(above_identity(adjoint(up[is_stiff]))))
     return root
 
 
-def _sending(
-    system: System, links: Links, anywhere: bool, *, several: bool, mode: _Span = "reduced"
-) -> tuple[Array, Array]:
-    """Return ``left`` and the streams' atoms: for all antennas, or within the downlink's span."""
-    draws, m, _ = links.down.shape
-    if anywhere:
-        limit = system.relay_power if several else derived.total_relay_power(system)
-        amplitudes = np.broadcast_to(np.sqrt(limit), m)
-        left = np.broadcast_to(np.diag(amplitudes), (draws, m, m))
-        return left, amplitudes[:, None] * links.down.conj()
-    amplitude = np.sqrt(derived.total_relay_power(system))
-    left, atoms = (amplitude * factor for factor in np.linalg.qr(links.down.conj(), mode))
-    return left, atoms
+def _sending(system: System, links: Links, mode: _Span, *, anywhere: bool) -> tuple[Array, Array]:
+    """Return ``left`` and the streams' atoms. They keep to the downlink's span, unless the relay
+    has separate limits, or may need to send ``anywhere``."""
+    (draws, m, _), amplitude = links.down.shape, np.sqrt(system.relay_power)
+    if anywhere or amplitude.size > 1:
+        left = np.broadcast_to(amplitude * np.eye(m), (draws, m, m))
+        return left, amplitude.reshape(-1, 1) * links.down.conj()
+    span, atoms = np.linalg.qr(links.down.conj(), mode)
+    return amplitude * span, amplitude * atoms
 
 
 def formulate_multicast(system: System, links: Links) -> RelayProblem:
     """Formulate the broadcast of a decoding relay. Its inputs are the G symbols themselves, so the
     "matrix" is its beams [B, M, G], and a stream's tap is the unit vector of its exchange."""
-    taps, several = routing_of(system).of_exchanges, np.size(system.relay_power) > 1
-    left, atoms = _sending(system, links, anywhere=several, several=several)
-    (draws, columns, streams), beams = atoms.shape, taps.shape[1]
-    weights = _limit_weights(draws, streams, columns, 0, several=several)
-    right = np.broadcast_to(np.eye(beams), (draws, beams, beams))
-    return RelayProblem(make_problem(atoms, atoms[..., :0], weights, taps), left, right)
+    left, atoms = _sending(system, links, "reduced", anywhere=False)
+    taps = routing_of(system).of_exchanges
+    problem = make_problem(atoms, atoms[..., :0], _limit_weights(system, atoms), taps)
+    return RelayProblem(problem, left, np.tile(np.eye(taps.shape[1]), (len(left), 1, 1)))
 
 
-def for_diagonal(system: System, links: Links, *, several: bool) -> RelayProblem:
+def for_diagonal(system: System, links: Links) -> RelayProblem:
     """Formulate for distributed relays. The gain from stream j to i is (down_i o up_j)^T diag(A),
     so X is one row, scaled so that each entry's square is that relay's share of its limit.
 
     Of the downlink's distortion, this holds only that of the relays' transmitters."""
     (draws, m, streams), routing, root = links.up.shape, routing_of(system), links.noise.root
-    limit = system.relay_power if several else derived.total_relay_power(system)
-    scale = np.sqrt(limit / (energy(links.up) + energy(root)))
+    scale = np.sqrt(system.relay_power / (energy(links.up) + energy(root)))
     down = scale[..., None] * links.down.conj()
     # One atom for each interferer of each stream, and then for each echo that is not cancelled.
     leaks = [np.argwhere(routing.interfering), np.argwhere(system.residual_si * routing.cancelled)]
@@ -235,13 +220,13 @@ def for_diagonal(system: System, links: Links, *, several: bool) -> RelayProblem
         trailing = np.concatenate([trailing, noise.reshape(draws, m, streams * m)], -1)
         owners = np.r_[owners, np.repeat(np.arange(streams), m)]
         shares = np.r_[shares, np.ones(streams * m)]
-    weights = _limit_weights(draws, streams, m, len(owners), several=several)
+    weights = _limit_weights(system, down, len(owners))
     weights[:, owners, streams + m + np.arange(len(owners))] = shares
     on_relays = weights[:, :streams, streams : streams + m]
     if independent:
         on_relays += np.abs(adjoint(down)) ** 2 * energy(root)[..., None, :]
     if evm := model_of(system).downlink_evm.sending:
-        on_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * limit)
+        on_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * system.relay_power)
     signals = down * links.up.conj()[..., routing.sources]
     problem = make_problem(signals, trailing, weights, np.ones((streams, 1)))
     return RelayProblem(problem, scale, None)
@@ -261,8 +246,17 @@ def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProbl
     wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, S, D]
     terms = [*linear_terms(signals), *channel_errors.in_full(signals, hops)]
     # Gains [D, B, S, J] that are a stream's own, and [D, B, 1, J] that each stream has a share of
-    own = [_passed(links.taps, term) for term in terms if not _is_common(term)]
-    common = [(term.gains, _share(links.taps, term)) for term in terms if _is_common(term)]
+    own, common = [], []
+    for term in terms:
+        if term.root is None:
+            gains = links.taps[..., None] * term.gains
+            own.append(gains[..., 0, :] if model.n == 1 else gains.sum(-2))
+            continue
+        passed = energy((links.taps[..., None] * term.root).sum(-2))  # [B, S]
+        if term.gains.shape[-2] == 1:
+            common.append((term.gains, passed))
+        else:
+            own.append(np.sqrt(passed)[..., None] * term.gains)
     if any(model.downlink_evm):
         probes, shares = distortion_behind(system, links)
         probed = probes @ signals.sent()
@@ -289,24 +283,6 @@ def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProbl
         return adjoint(triangle(np.moveaxis(gains, 0, -1)))
 
     return compact._replace(problem=problem, roots=roots)
-
-
-def _is_common(term: Term) -> bool:
-    """Return whether all streams get the same gains from a term, each at a power of its own."""
-    return term.root is not None and term.gains.shape[-2] == 1
-
-
-def _share(taps: Array, term: Term) -> Array:
-    """Return the power [B, S] that each combiner passes of a term's ``root``."""
-    return energy((taps[..., None] * term.root).sum(-2))
-
-
-def _passed(taps: Array, term: Term) -> Array:
-    """Return a term's gains [D, B, S, J] behind the combiners."""
-    if term.root is not None:
-        return np.sqrt(_share(taps, term))[..., None] * term.gains
-    by_antenna = taps[..., None] * term.gains
-    return by_antenna[..., 0, :] if by_antenna.shape[-2] == 1 else by_antenna.sum(-2)
 
 
 def _gram(gains: Array) -> Array:

@@ -9,12 +9,8 @@ from ...model.relay import relay_of
 from ...model.routing import routing_of
 from ...system import System, sizes_in_words
 
-MAX_PAIRS = 12
-MAX_RELAY_ANT = 1024
-MAX_LIMITS = 256
-MAX_UNKNOWNS = 600  #: the local searches keep a dense matrix of twice this size
-MAX_TERMS = 1100  #: rank-one terms of the quadratic forms; the solver keeps their Gram matrix
-MAX_DENSE_RELAY_ANT = 64  #: in the dense formulation, each unknown has a relay matrix of its own
+_MOST_UNKNOWNS = 600  # the local searches keep a dense matrix of twice this size
+_MOST_TERMS = 1100  # rank-one terms of the quadratic forms; the solver keeps their Gram matrix
 _CHUNK_DRAWS, _CHUNK_ENTRIES, _DENSE_CHUNK_ENTRIES = 256, 2**19, 2**20
 
 
@@ -27,41 +23,38 @@ def relay_unknowns(system: System, vectors: int | None = None) -> int:
     return m if relay_of(system).is_diagonal else rank * (m if sends_anywhere else rank)
 
 
-def check_size(name: str, system: System, *, beams: bool, joint: bool) -> None:
+def check_size(name: str, system: System, beams: str = "fixed") -> None:
     """Refuse a system that would take minutes or gigabytes per draw."""
     (m, users, n), streams = system.channel_shape, routing_of(system).size
     is_diagonal = relay_of(system).is_diagonal
     unknowns, terms = relay_unknowns(system), streams * streams + m * is_diagonal
     if is_diagonal and system.relay_noise_cov is not None:
         terms += streams * m * bool(np.tril(system.relay_noise_cov, -1).any())
-    if beams:
+    if beams != "fixed":
         unknowns = max(unknowns, streams * n)
         terms = max(terms, streams * (streams + n + (m if np.ndim(system.relay_power) else n)))
-    if joint:
+    if beams == "joint":
         has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
         unknowns = relay_unknowns(system, m if has_evm else users * n) + streams * n
     is_of_pairs = system.routing is None and system.num_streams == 1
     _refuse_beyond(
         name,
         system,
-        ("pairs", streams // 2, MAX_PAIRS) if is_of_pairs else ("streams", streams, 2 * MAX_PAIRS),
-        ("relay antennas", m, MAX_RELAY_ANT),
-        ("power limits", np.size(system.relay_power), MAX_LIMITS),
-        ("unknowns", unknowns, MAX_UNKNOWNS),
-        ("quadratic terms", terms, MAX_TERMS),
+        ("pairs", streams // 2, 12) if is_of_pairs else ("streams", streams, 24),
+        ("relay antennas", m, 1024),
+        ("power limits", np.size(system.relay_power), 256),
+        ("unknowns", unknowns, _MOST_UNKNOWNS),
+        ("quadratic terms", terms, _MOST_TERMS),
     )
 
 
 def check_dense_size(name: str, system: System, *, robust: bool) -> None:
     """Refuse a system that is too large for the dense formulation, if the design needs that."""
-    if not (reasons := ["robust"] * robust + dense_causes(system)):
-        return
-    _refuse_beyond(
-        f"{name} with {reasons[0]}",
-        system,
-        ("relay antennas", system.num_relay_ant, MAX_DENSE_RELAY_ANT),
-        ("quadratic terms", (routing_of(system).size + 1) * relay_unknowns(system), MAX_TERMS),
-    )
+    if reasons := ["robust"] * robust + dense_causes(system):
+        antennas = "relay antennas", system.num_relay_ant, 64  # each unknown has a matrix [M, M]
+        terms = (routing_of(system).size + 1) * relay_unknowns(system)
+        name = f"{name} with {reasons[0]}"
+        _refuse_beyond(name, system, antennas, ("quadratic terms", terms, _MOST_TERMS))
 
 
 def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> None:

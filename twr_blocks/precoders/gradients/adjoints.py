@@ -18,8 +18,7 @@ from ...model.signal_model import model_of
 from ...solvers.local.conditions import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...system import System
-from ..formulation.least_error import within_limits
-from ..formulation.least_peak import LEAST_PRICE
+from ..formulation.least_error import LEAST_PRICE, error_as_fit, least_peak
 from ..formulation.links import Links
 from ..formulation.relay import RelayProblem, formulate
 from .optimum import response
@@ -68,10 +67,8 @@ def optimum_adjoint(system: System, links: Links, score: Score, a: Array, pull: 
     x = relay.unknown(links, a)
     weights, d_x, changes = response(relay, score, x, relay.pulled_back(pull))
     zero = np.zeros_like(weights.noises)
-    terms = Terms(zero, weights.signals, weights.noises, weights.powers @ shares)
-    d_terms = Terms(
-        zero + on_gains[:, None], changes.signals, changes.noises, changes.powers @ shares
-    )
+    terms = Terms(zero, *weights[:2], weights.powers @ shares)
+    d_terms = Terms(zero + on_gains[:, None], *changes[:2], changes.powers @ shares)
     d_a = relay.matrix(d_x) + _beyond_spans(system, links, relay, terms, pull)
     return Adjoint(a, terms, d_a, d_terms)
 
@@ -81,7 +78,7 @@ def mmse_adjoint(system: System, links: Links, a: Array, pull: Array) -> Adjoint
     relay, gain, shares = formulate(system, links), links.gain, derived.limit_shares(system)
     prices, binds = np.ones((len(a), 1)), np.ones((len(a), 1), bool)
     if len(shares) > 1:
-        prices, loads, *_ = within_limits(system, links, relay)
+        prices, loads, *_ = least_peak(system, error_as_fit(system, links, relay))
         binds = prices > 1 - ratio(loads, loads.max(1, keepdims=True))
         prices = prices + LEAST_PRICE
     forms = dense_forms(relay.problem)
@@ -99,12 +96,8 @@ def mmse_adjoint(system: System, links: Links, a: Array, pull: Array) -> Adjoint
     pulled = relay.pulled_back(pull).reshape(len(x), 1, -1) / 2
     solved = solve_each(z, np.concatenate([d_loads, pulled], 1).mT)
     coupling = (d_loads.conj() @ solved).real
-    bordered = np.block(
-        [
-            [coupling[..., :-1] + diagonal_matrix(~binds), binds[..., None]],
-            [binds[:, None], np.zeros((len(x), 1, 1))],
-        ]
-    )
+    among = coupling[..., :-1] + diagonal_matrix(~binds)
+    bordered = np.block([[among, binds[..., None]], [binds[:, None], np.zeros((len(x), 1, 1))]])
     d_prices = solve_each(bordered, np.c_[coupling[..., -1], real_inner(pull, a) / 2])[:, :-1]
     d_x = solved[..., -1] - np.vecdot(d_prices[:, None], solved[..., :-1])
     d_a = relay.matrix(d_x.reshape(x.shape)) + _beyond_spans(system, links, relay, terms, pull)
@@ -135,14 +128,23 @@ def partner_gains(system: System, links: Links, a: Array) -> Array:
 def link_gradients(system: System, links: Links, found: Adjoint) -> tuple[Array, Array]:
     """Return the loss's gradients in ``links.up`` and in ``links.down``, [B, M, S] each."""
     a, terms, d_a, d_terms = found
-    here, change = _signals(system, links, a), _signals(system, links, d_a)
+    routing, down, coloured = routing_of(system), links.down.mT, model_of(system).coloured
+
+    def slopes(terms: Terms, a: Array) -> list[Array]:
+        """Return the gradients of the terms in A up, in down^T A up, and in down^T A R."""
+        gains, signals, noises, powers = (weights[..., None] for weights in terms)
+        sent, on_squares = a @ links.up, signals * routing.wanted - noises * leaking_shares(system)
+        in_gains = 2 * on_squares * (down @ sent) + gains * routing.wanted
+        return [-2 * powers * sent, in_gains, -2 * noises * (down @ coloured(a))]
+
+    def through(a: Array, in_sent: Array, in_gains: Array, in_noise: Array) -> tuple[Array, Array]:
+        in_down = in_gains @ adjoint(a @ links.up) + in_noise @ adjoint(coloured(a))
+        return adjoint(a) @ (in_sent + links.down.conj() @ in_gains), in_down.mT
+
     # The product rule: the weights change, then one factor of each square, then the other.
     squares = terms._replace(gains=np.zeros_like(terms.gains))
-    on_here = _Signals(
-        *map(np.add, _slopes(system, d_terms, here), _slopes(system, squares, change))
-    )
-    first = _pull_back(system, links, a, here, on_here)
-    second = _pull_back(system, links, d_a, change, _slopes(system, terms, here))
+    first = through(a, *map(np.add, slopes(d_terms, a), slopes(squares, d_a)))
+    second = through(d_a, *slopes(terms, a))
     return first[0] + second[0], first[1] + second[1]
 
 
@@ -155,36 +157,3 @@ def noise_gradient(system: System, links: Links, found: Adjoint) -> Array:
     at_users = d_terms.noises * (energy(heard) + 1) + 2 * terms.noises * np.vecdot(heard, d_heard)
     at_relay = d_terms.powers * energy(sent) + 2 * terms.powers * np.vecdot(sent, d_sent)
     return np.asarray(-at_users.real.sum(1) - at_relay.real.sum(1))
-
-
-class _Signals(NamedTuple):
-    """The signals that one relay matrix produces, or a function's gradients in them."""
-
-    sent: Array  #: [B, M, S]: A up
-    gains: Array  #: [B, S, S]: down^T A up
-    forwarded: Array  #: [B, S, M]: down^T A R
-
-
-def _signals(system: System, links: Links, a: Array) -> _Signals:
-    sent, down = a @ links.up, np.swapaxes(links.down, 1, 2)
-    return _Signals(sent, down @ sent, down @ model_of(system).coloured(a))
-
-
-def _slopes(system: System, terms: Terms, at: _Signals) -> _Signals:
-    routing = routing_of(system)
-    gains, signals, noises, powers = (weights[..., None] for weights in terms)
-    on_squares = signals * routing.wanted - noises * leaking_shares(system)
-    return _Signals(
-        sent=-2 * powers * at.sent,
-        gains=2 * on_squares * at.gains + gains * routing.wanted,
-        forwarded=-2 * noises * at.forwarded,
-    )
-
-
-def _pull_back(
-    system: System, links: Links, a: Array, signals: _Signals, slopes: _Signals
-) -> tuple[Array, Array]:
-    in_up = adjoint(a) @ (slopes.sent + links.down.conj() @ slopes.gains)
-    noise = model_of(system).coloured(a)
-    in_down = slopes.gains @ adjoint(signals.sent) + slopes.forwarded @ adjoint(noise)
-    return in_up, np.swapaxes(in_down, 1, 2)

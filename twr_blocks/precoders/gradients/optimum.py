@@ -7,26 +7,14 @@ that.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...common import Array, energy, take
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
-from ...solvers.local.conditions import (
-    DenseForms,
-    Iterate,
-    Weights,
-    dense_forms,
-    estimate_multipliers,
-    iterate_at,
-    jacobian,
-    residuals,
-    slacks,
-    solve_each,
-    value,
-)
+from ...solvers.local import conditions
+from ...solvers.local.conditions import DenseForms, Iterate, Weights, iterate_at, slacks
 from ...solvers.local.score import LEAST_RATIO, Score, batch_scores
 from ...solvers.problem import Problem, batch_value
 from ..formulation.graded import Part, parts, scaled_score
@@ -49,14 +37,7 @@ _LAST_ERROR = 1e-8  # with a larger gradient, a short step may only be a damped 
 _ROUNDING = 1e-9  # the loss in score that a stationary point may show against its start
 _LEAST_DAMPING, _DAMPING = 1e-10, 0.3  # at least, and per unit of the relative gradient
 _ON_RIDGE, _ALONG = 3e-4, 1e-3  # with less gradient, a longer step than this is along a ridge
-
-
-class Response(NamedTuple):
-    """The Lagrangian's weights, and how X and they change as ``Re <pull, X>`` joins the score."""
-
-    weights: Weights
-    d_x: Array  #: [B, r, d]
-    d_weights: Weights
+Response = tuple[Weights, Array, Weights]  #: the Lagrangian's weights, the change in X, and theirs
 
 
 def settled(relay: RelayProblem, score: Score, x: Array) -> Array:
@@ -74,19 +55,18 @@ def settled(relay: RelayProblem, score: Score, x: Array) -> Array:
 
 
 def response(relay: RelayProblem, score: Score, x: Array, pull: Array) -> Response:
-    """Return the response of a :func:`settled` X to a pull."""
+    """Return how a :func:`settled` X responds as ``Re <pull, X>`` joins the score."""
     (draws, forms, _), size = relay.problem.weights.shape, relay.problem.size
     both, d_x = np.empty((2, draws, size + forms)), np.empty_like(x)
     for part, its_score in _parts(relay, score, x):
         rows, point = part.rows, part.into(x[part.rows])
         if part.basis is not None:  # a relay matrix keeps too few digits of the strong entries
             point = _stationary(part.problems, its_score, point, _AGAIN)
-        found = _response(part.problems, its_score, point, part.into(pull[rows]))
-        d_x[rows] = part.back(found.d_x)
-        both[:, rows] = np.hstack(found.weights), np.hstack(found.d_weights)
+        weights, step, d_weights = _response(part.problems, its_score, point, part.into(pull[rows]))
+        d_x[rows], both[:, rows] = part.back(step), (np.hstack(weights), np.hstack(d_weights))
         both[:, rows, :size] /= 1 if part.scale is None else _SCALE
     weights, d_weights = (Weights(*np.split(each, [size, 2 * size], 1)) for each in both)
-    return Response(weights, d_x, d_weights)
+    return weights, d_x, d_weights
 
 
 def _parts(relay: RelayProblem, score: Score, x: Array) -> Iterator[tuple[Part, Score]]:
@@ -100,16 +80,16 @@ def _parts(relay: RelayProblem, score: Score, x: Array) -> Iterator[tuple[Part, 
         least = batch_value(relay.problem, x, counted)
         is_steep = batch_scores(score, np.outer(least, np.ones(size))) > _UNDERFLOW
     for part in parts(relay.problem, relay.roots, _GRADED, _SCALE):
-        rows = np.arange(len(x))[part.rows]
         for steep, its_score in ((False, score), (True, Score(LEAST_RATIO, counted))):
-            if (some := is_steep[rows] == steep).any():
-                own = take(part, some)._replace(rows=rows[some], problems=take(part.problems, some))
+            if (some := is_steep[part.rows] == steep).any():
+                own = take(part, some)._replace(problems=take(part.problems, some))
                 yield own, scaled_score(its_score, own.scale)
 
 
 def _stationary(problems: Problem, score: Score, x: Array, attempts: _Attempts) -> Array:
     """Return the stationary point next to each X by Newton's method, or X if none is as good."""
-    forms, rows, out = dense_forms(problems), np.arange(len(x)), x.reshape(len(x), -1).copy()
+    forms, rows = conditions.dense_forms(problems), np.arange(len(x))
+    out = x.reshape(len(x), -1).copy()
     for longest_step, most_steps in attempts:
         out[rows], is_found = _newton(forms, score, out[rows], longest_step, most_steps)
         if is_found.all():
@@ -124,8 +104,8 @@ def _newton(
     """Make one attempt from ``x`` [B, n]. Return the results, and which of them are stationary."""
     rows, out, is_found = np.arange(len(x)), x.copy(), np.zeros(len(x), bool)
     point = iterate_at(forms, x / np.sqrt(iterate_at(forms, x).powers.max(1, keepdims=True)))
-    least, binding = value(score, point), slacks(score, point) < _MAY_BIND
-    multipliers = estimate_multipliers(score, point, binding)
+    least, binding = conditions.value(score, point), slacks(score, point) < _MAY_BIND
+    multipliers = conditions.estimate_multipliers(score, point, binding)
     for _ in range(most_steps):
         check_stop()
         d_x, d_multipliers, error = _step(forms, score, point, multipliers, binding)
@@ -136,7 +116,7 @@ def _newton(
         was_binding, binding = binding, point.shares(multipliers) >= slacks(score, point)
 
         is_done = (length < _LAST_STEP) & (error < _LAST_ERROR) & (binding == was_binding).all(1)
-        is_good = is_done & (value(score, point) >= least[rows] - _ROUNDING)
+        is_good = is_done & (conditions.value(score, point) >= least[rows] - _ROUNDING)
         out[rows[is_good]], is_found[rows[is_good]] = point.x[is_good], True
         going = ~is_done & np.isfinite(length)
         if not going.any():
@@ -153,9 +133,10 @@ def _step(
 
     The phases between pairs make a flat and curved ridge. Off it, the residual damps the step along
     it. On it, a step that leads down to a minimum is turned round."""
-    sides = residuals(score, point, multipliers, binding)
+    sides = conditions.residuals(score, point, multipliers, binding)
     error = _error(sides, point, multipliers)
-    matrix = jacobian(forms, score, point, multipliers, binding, _LEAST_DAMPING + _DAMPING * error)
+    damping = _LEAST_DAMPING + _DAMPING * error
+    matrix = conditions.jacobian(forms, score, point, multipliers, binding, damping)
     d_x, d_multipliers = _solve(matrix, sides, point)
     is_along = (error < _ON_RIDGE) & (energy(d_x) > _ALONG**2 * energy(point.x))
     is_down = np.vecdot(sides[:, : point.gradients.shape[2]], d_x.view(float)) < 0
@@ -170,14 +151,14 @@ def _error(sides: Array, point: Iterate, multipliers: Array) -> Array:
 
 
 def _response(problems: Problem, score: Score, x: Array, pull: Array) -> Response:
-    """Return the response of X to a pull, damped more the further X is from stationary."""
-    forms, users = dense_forms(problems), problems.size
+    """Return the response of X to a pull, damped more the farther X is from stationary."""
+    forms, users = conditions.dense_forms(problems), problems.size
     point = iterate_at(forms, np.ascontiguousarray(x.reshape(len(x), -1)))
     binding = slacks(score, point) < _BINDS
-    multipliers = estimate_multipliers(score, point, binding)
-    sides, size = residuals(score, point, multipliers, binding), point.gradients.shape[2]
+    multipliers = conditions.estimate_multipliers(score, point, binding)
+    sides, size = conditions.residuals(score, point, multipliers, binding), 2 * x[0].size
     damping = _LEAST_DAMPING + _error(sides, point, multipliers)
-    matrix = jacobian(forms, score, point, multipliers, binding, damping)
+    matrix = conditions.jacobian(forms, score, point, multipliers, binding, damping)
     sides[:, :size], sides[:, size:] = (pull / 2).reshape(len(x), -1).copy().view(float), 0
     d_x, d_multipliers = _solve(matrix, sides, point)
 
@@ -190,10 +171,10 @@ def _response(problems: Problem, score: Score, x: Array, pull: Array) -> Respons
         noises=direct.noises - weights.noises * d_log_noises + weights.signals * d_ratios,
         powers=direct.powers,
     )
-    return Response(weights, d_x.reshape(x.shape), d_weights)
+    return weights, d_x.reshape(x.shape), d_weights
 
 
 def _solve(matrix: Array, errors: Array, point: Iterate) -> tuple[Array, Array]:
     """Return the changes in X and the multipliers that cancel these errors in the conditions."""
-    change, size = solve_each(matrix, -errors), point.gradients.shape[2]
+    change, size = conditions.solve_each(matrix, -errors), point.gradients.shape[2]
     return change[:, :size].copy().view(complex), change[:, size:-1]

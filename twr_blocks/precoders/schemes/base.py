@@ -1,23 +1,21 @@
 """What all reference schemes share."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...common import ArgumentError, Array, Described, checks
+from ...common import ArgumentError, Array, Described
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation, modulation_of
 from ...model.relay import TWO_SLOTS, Slots
 from ...model.routing import routing_of
+from ...model.signal_model import noise_amplitude
 from ...system import System
-from ..balancing import MaxMinSINR
-from ..base import MAX_MIN, MIN_BER, SUM_RATE, Method, criterion_for
-from ..criteria import CRITERIA, Monotonic
-
-_CRITERIA = MAX_MIN, SUM_RATE, MIN_BER  # those by which a scheme may choose beams and matrices
+from ..base import MAX_MIN, MIN_BER, SUM_RATE, Method, criterion_for, one_of
+from ..criteria import CRITERIA
+from ..optimizer import Optimizing
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,6 @@ class SchemeDesign:
         return cls(sinr, power, objective, bound, np.full(len(sinr), "feasible"), **rest)
 
 
-@dataclass(frozen=True, eq=False)
 class Scheme(Method):
     """A way for two-way pairs to exchange their streams."""
 
@@ -56,7 +53,7 @@ class Scheme(Method):
         self, system: System, hops: ChannelState, no: Array, weights: Array
     ) -> SchemeDesign:
         """Design for the noise variances [B] and the sum rate's weights [S]."""
-        raise NotImplementedError
+        return self._design(system, hops.in_units_of(noise_amplitude(system, hops, no)), weights)
 
     def slots(self, system: System) -> Slots:
         """Return the time slots of one exchange."""
@@ -96,31 +93,30 @@ class Scheme(Method):
     def _serves(self, system: System) -> bool:
         return routing_of(system).exchanges.size > 0
 
+    def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
+        """Design for channels in units of the noise."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SchemeWithLink(Scheme):
     """A scheme that can send bits. It takes the ``modulation`` of its link, and the ``criterion``
     of its sweep's metric, unless it has its own."""
 
-    choices: ClassVar[dict[str, str]] = {"criterion": f"the metric's, or {', '.join(_CRITERIA)}"}
     modulation: Any = None
-    criterion: str | None = None
+    criterion: str | None = one_of(MAX_MIN, SUM_RATE, MIN_BER, default=None)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.modulation is not None:
             self._set(modulation=modulation_of(modulation=self.modulation))
-        if self.criterion is not None:
-            checks.choice("criterion", self.criterion, _CRITERIA)
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         if metric != "ber" and self.modulation is not None:
             expected = f"none for {self.name} unless the metric is ber, since rates need no symbols"
             raise ArgumentError("modulation", expected, Described(self.modulation.name))
-        modulation, criterion = (
-            self.modulation or modulation,
-            self.criterion or criterion_for(metric),
-        )
-        return dataclasses.replace(self, modulation=modulation, criterion=criterion)
+        criterion = self.criterion or criterion_for(metric)
+        return replace(self, modulation=self.modulation or modulation, criterion=criterion)
 
     def check_link(self, system: System) -> None:
         """Raise ``ValueError`` if this scheme, with its modulation, cannot send bits there."""
@@ -130,9 +126,7 @@ class SchemeWithLink(Scheme):
         """Return the shapes of one draw's ``SchemeDesign.settings``."""
         raise NotImplementedError
 
-    def _precoder(
-        self, weights: Array | None, *, power_control: bool = False
-    ) -> MaxMinSINR | Monotonic:
+    def _precoder(self, weights: Array | None, *, power_control: bool = False) -> Optimizing:
         """Return the precoder of its criterion."""
         precoder = CRITERIA[self.criterion or MAX_MIN](power_control=power_control)
         return precoder.fitted("", self.modulation or modulation_of(), weights)

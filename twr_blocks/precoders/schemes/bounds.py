@@ -13,7 +13,6 @@ from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.relay import TWO_SLOTS
 from ...model.routing import routing_of
-from ...model.signal_model import noise_amplitude
 from ...system import System
 from ..formulation.links import whitened
 from .base import Scheme, SchemeDesign, water_filling
@@ -31,18 +30,12 @@ class Lattice(Scheme):
     needs = "one pair and one relay antenna, for which its formula holds"
 
     def _serves(self, system: System) -> bool:
-        return (
-            super()._serves(system) and routing_of(system).size == 2 and system.num_relay_ant == 1
-        )
+        return len(routing_of(system).exchanges) == system.num_relay_ant == 1
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        hops = hops.in_units_of(noise_amplitude(system, hops, no))
-        power, relay_noise = derived.total_relay_power(system), derived.relay_noise_root(system)
+    def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
+        power, (up, down) = derived.total_relay_power(system), _in_white_noise(system, hops)
         # The SNRs [B, 2] of each user's hops. Its antennas act as one, by maximum-ratio beams.
-        up = derived.user_powers(system) * energy(hops.up[:, 0]) / energy(relay_noise)
-        down = power * energy((derived.user_whiteners(system) @ hops.down[:, 0, ..., None])[..., 0])
+        up, down = energy(up[..., 0]), power * energy(down[..., 0])
         at_relay = np.maximum(ratio(up, up.sum(1, keepdims=True)) + up - 1, 0)
         sinr = np.minimum(at_relay[:, routing_of(system).sources], down)
         return SchemeDesign.unproven(sinr, power, TWO_SLOTS.sum_rate(sinr, weights))
@@ -74,11 +67,8 @@ class CutSet(Scheme):
         reason = "which bounds a user's whole rate, not each stream's"
         return reason if routing_of(system).has_several else ""
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        hops, routing = hops.in_units_of(noise_amplitude(system, hops, no)), routing_of(system)
-        partners = np.empty(system.num_users, int)
+    def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
+        routing, partners = routing_of(system), np.empty(system.num_users, int)
         partners[routing.receivers] = routing.senders[routing.sources]
         up, down = _in_white_noise(system, hops)
         cuts = _cuts(partners)
@@ -87,9 +77,7 @@ class CutSet(Scheme):
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
         streams = np.bincount(routing.receivers)
-        user_weights = np.array(
-            [weights[routing.receivers == u].max() for u in range(len(streams))]
-        )
+        user_weights = (weights * routing.of_users).max(1)
         alone = limits[:, : len(streams)] / streams
         together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
         best_sum = TWO_SLOTS.rate_of_nats(_best_sum(cuts, limits, user_weights))

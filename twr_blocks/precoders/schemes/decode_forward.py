@@ -9,27 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import (
-    ArgumentError,
-    Array,
-    Described,
-    adjoint,
-    energy,
-    put,
-    ratio,
-    take,
-    triangle,
-)
+from ...common import ArgumentError, Array, Described, adjoint, energy, ratio, triangle
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation
 from ...model.reception import receive_multicast
 from ...model.relay import TWO_SLOTS, relay_of
 from ...model.routing import Routing, equal_powers, places_at_user, routing_of
-from ...model.signal_model import model_of, noise_amplitude
+from ...model.signal_model import model_of
 from ...system import System
 from ..balancing import MaxMinSINR
 from ..base import SUM_RATE, in_chunks
 from ..design import relative_gap
+from ..formulation.graded import above_identity
 from ..formulation.links import dominant_beams, make_links, top_direction, whitened
 from ..formulation.relay import formulate_multicast
 from ..formulation.sizes import check_size
@@ -68,7 +59,7 @@ class DecodeAndForward(SchemeWithLink):
 
     def check(self, system: System) -> None:
         super().check(system)
-        check_size(self.name, system, beams=False, joint=False)
+        check_size(self.name, system)
 
     def check_link(self, system: System) -> None:
         super().check_link(system)
@@ -81,20 +72,13 @@ class DecodeAndForward(SchemeWithLink):
         (m, _, n), routing = system.channel_shape, routing_of(system)
         return [(m, len(routing.exchanges)), (routing.size, n)]
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        hops = hops.in_units_of(noise_amplitude(system, hops, no))
-        largest = min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights))
-        chunks = in_chunks(
-            lambda rows: self._chunk(system, hops[rows], weights), len(hops), largest
-        )
+    def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
+        most = min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights))
+        chunks = in_chunks(lambda rows: self._chunk(system, hops[rows], weights), len(hops), most)
         found = _BothSlots(*map(np.concatenate, zip(*chunks, strict=True)))
         is_optimal = relative_gap(found.objective, found.bound) <= MAX_MIN_TOL
         status = np.where(is_optimal, "optimal", "feasible")
-        return SchemeDesign(
-            *found[:4], status, (found.w, found.u), unshared_sinr=found.unshared_sinr
-        )
+        return SchemeDesign(*found[:4], status, (found.w, found.u), unshared_sinr=found.unshared)
 
     def _chunk(self, system: System, hops: ChannelState, weights: Array) -> "_BothSlots":
         u, v = dominant_beams(system, hops)
@@ -103,11 +87,9 @@ class DecodeAndForward(SchemeWithLink):
         if self.criterion != SUM_RATE:
             return _both_slots(objective, hops, beams, v, None)
         # The broadcast with the best sum knows nothing of the first slot, so the fair one may win.
-        best = _both_slots(MaxMinSINR().objective(system), hops, beams, v, weights)
+        fair = _both_slots(MaxMinSINR().objective(system), hops, beams, v, weights)
         other = _both_slots(objective, hops, beams, v, weights)
-        better = other.objective > best.objective
-        put(best, better, take(other, better))
-        return best
+        return _best([(fair.objective, fair), (other.objective, other)])
 
 
 class _BothSlots(NamedTuple):
@@ -117,7 +99,7 @@ class _BothSlots(NamedTuple):
     relay_power: Array
     objective: Array
     bound: Array
-    unshared_sinr: Array
+    unshared: Array
     w: Array
     u: Array
 
@@ -134,13 +116,17 @@ def _both_slots(
         arriving = arriving[..., routing_of(system).sources]
         nats = _best_rates(_access_limits(arriving), np.log1p(sent.sinr), priorities)
         merit = nats.min(1) if weights is None else nats @ weights
-        found.append((merit, np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr), u))
-    merits, *fields = map(np.array, zip(*found, strict=True))
-    sinr, unshared, u = (field[merits.argmax(0), np.arange(len(hops))] for field in fields)
-    if weights is None:
-        return _BothSlots(sinr, sent.power, objective.value(sent), bound, unshared, sent.a, u)
-    sum_rate = TWO_SLOTS.sum_rate(sinr, weights)
-    return _BothSlots(sinr, sent.power, sum_rate, np.nan * bound, unshared, sent.a, u)
+        sinr, unshared = np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr)
+        value = objective.value(sent) if weights is None else TWO_SLOTS.sum_rate(sinr, weights)
+        found.append((merit, _BothSlots(sinr, sent.power, value, bound, unshared, sent.a, u)))
+    return _best(found) if weights is None else _best(found)._replace(bound=np.nan * bound)
+
+
+def _best(candidates: list[tuple[Array, _BothSlots]]) -> _BothSlots:
+    """Return for each draw the first of the designs with the highest merit."""
+    merits, designs = zip(*candidates, strict=True)
+    best = np.argmax(merits, 0), np.arange(len(merits[0]))
+    return _BothSlots(*(np.array(field)[best] for field in zip(*designs, strict=True)))
 
 
 def best_broadcast(objective: Objective, hops: ChannelState, v: Array) -> tuple[State, Array]:
@@ -197,9 +183,7 @@ def _access_limits(arriving: Array) -> Array:
     length, once the set's earlier columns are projected out of it.
     """
     draws, _, size = arriving.shape
-    units = np.broadcast_to(np.eye(size), (draws, size, size))
-    columns = np.swapaxes(triangle(np.concatenate([arriving, units], 1)), 1, 2)[:, None]
-    limits = np.zeros((draws, 1))
+    columns, limits = triangle(above_identity(arriving)).mT[:, None], np.zeros((draws, 1))
     for _ in range(size):  # the sets without this stream, and then those with it
         first, rest = columns[:, :, :1], columns[:, :, 1:]
         length = np.maximum(energy(first), 1)

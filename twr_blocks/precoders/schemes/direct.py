@@ -1,25 +1,24 @@
 """The exchange without a relay."""
 
-import dataclasses
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ...common import ArgumentError, Array, adjoint, checks, energy, ratio
+from ...common import ArgumentError, Array, adjoint, energy, ratio
 from ...model import derived
 from ...model.channel_state import ChannelState
 from ...model.modulation import Modulation
 from ...model.reception import receive_among
 from ...model.relay import TWO_SLOTS, Slots
 from ...model.routing import places_at_user, routing_of, sender_powers
-from ...model.signal_model import model_of, noise_amplitude
+from ...model.signal_model import model_of
 from ...system import System
-from ..base import SUM_RATE
+from ..base import SUM_RATE, one_of
 from .base import SchemeDesign, SchemeWithLink, water_filling
 
-_ACCESS = BEST, TOGETHER, IN_TURN = "best", "together", "in-turn"
+BEST, TOGETHER, IN_TURN = "best", "together", "in-turn"
 _MOST_PAIRS_IN_FULL = 6  # of more pairs, the best set of senders is sought greedily
 _MOST_ANTENNAS = 1024  # a batch holds the channels between any two; it then takes about 2 GB
 
@@ -27,7 +26,7 @@ _MOST_ANTENNAS = 1024  # a batch holds the channels between any two; it then tak
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Direct(SchemeWithLink):
     """No relay: the two directions take turns. ``access`` says whether the pairs send together, in
-    turn, or in each draw as is best for ``criterion``.
+    turn, or in each draw as is best for ``criterion``. The last is the default, but for a BER.
 
     Its ``hops`` are the direct channels [B, U N, U, N], from each user to all users' antennas.
     """
@@ -35,20 +34,14 @@ class Direct(SchemeWithLink):
     name = "direct"
     needs = f"two-way pairs, and at most {_MOST_ANTENNAS} antennas at all users together"
     relay_slots = 0
-    choices = SchemeWithLink.choices | {"access": f"{BEST} or, for a BER, {TOGETHER}; or {IN_TURN}"}
-    access: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.access is not None:
-            checks.choice("access", self.access, _ACCESS)
+    access: str | None = one_of(BEST, TOGETHER, IN_TURN, default=None)
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         if metric == "ber" and self.access == BEST:
             expected = f"{TOGETHER} or {IN_TURN} for a BER, whose bits need a fixed number of slots"
             raise ArgumentError("access", expected, self.access)
         access = self.access or (TOGETHER if metric == "ber" else BEST)
-        return dataclasses.replace(super().fitted(metric, modulation), access=access)
+        return replace(super().fitted(metric, modulation), access=access)
 
     def _serves(self, system: System) -> bool:
         return super()._serves(system) and system.num_users * system.num_user_ant <= _MOST_ANTENNAS
@@ -72,11 +65,9 @@ class Direct(SchemeWithLink):
         size = routing_of(system).size
         return [(size, system.num_user_ant, size)]
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        routing, hops = routing_of(system), hops.in_units_of(noise_amplitude(system, hops, no))
-        direct = hops.up.reshape(len(hops), *[*hops.up.shape[2:]] * 2)
+    def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
+        routing, (_, users, n) = routing_of(system), system.channel_shape
+        direct = hops.up.reshape(-1, users, n, users, n)
         gains = self._gains(system, direct, weights)
         is_forward = np.isin(np.arange(routing.size), routing.exchanges[:, 0])  # as they are sent
         at_once = is_forward[routing.sources, None] == is_forward
@@ -98,10 +89,8 @@ class Direct(SchemeWithLink):
         for count in np.unique(counts):
             firsts = np.flatnonzero((counts == count) & (places_at_user(routing.senders) == 0))
             rows = firsts[:, None] + np.arange(count)  # [users, their streams]
-            its_weights = (
-                weights[routing.destinations][rows] if self.criterion == SUM_RATE else None
-            )
-            u[:, rows] = _beams(own[:, firsts], sender_powers(system)[firsts], count, its_weights)
+            shares = weights[routing.destinations][rows] if self.criterion == SUM_RATE else None
+            u[:, rows] = _beams(own[:, firsts], sender_powers(system)[firsts], count, shares)
         return np.einsum("bijnk,bjk->binj", by_user[:, routing.receivers][:, :, routing.senders], u)
 
     def _best_access(

@@ -11,7 +11,7 @@ from ...model.channel_state import ChannelState
 from ...model.relay import Slots
 from ...model.routing import routing_of
 from ...system import System
-from ..base import MAX_MIN
+from ..base import MAX_MIN, option
 from .base import SchemeDesign, SchemeWithLink
 
 
@@ -41,11 +41,7 @@ class FourSlot(SchemeWithLink):
 
     name = "four-slot"
     relay_slots, takes_evm = 2, True
-    power_control: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.flag("power_control", self.power_control)
+    power_control: bool = option(False, checks.flag)
 
     def slots(self, system: System) -> Slots:
         return Slots(4)
