@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .common import NotGiven, checks
 
-SAMPLINGS = ("plain", "importance")
 ESTIMATES = LMMSE, LEAST_SQUARES = "lmmse", "ls"
 AXES = ("snr_db", "ebno_db", "power_dbm")  #: the three ways to give a sweep its points
 THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
@@ -33,14 +33,14 @@ class Option(NamedTuple):
     metavar: str | None = None
     needs_bits: bool = False  #: whether only a sweep that sends bits has a use for it
     needs_events: bool = False  #: whether only a sweep of the BER or of the outage has
-    check: Callable[[str, Any], Any] = lambda name, value: value  #: for the link and the rules
+    check: Callable[[str, object], object] = lambda name, value: value  #: for the link and rules
     axis: tuple[str, str] | None = None  #: its name on an axis, and beside a value
 
-    def checked(self, value: Any) -> Any:
+    def checked(self, value: object) -> Any:
         is_unset = value is None and self.default is None
         return None if is_unset else self.check(self.name, value)
 
-    def is_default(self, value: Any) -> bool:
+    def is_default(self, value: ArrayLike) -> bool:
         return value is None if self.default is None else bool(np.array_equal(value, self.default))
 
 

@@ -1,17 +1,29 @@
 """The sizes, routing, power limits, noise and hardware of a relay network."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from . import routes
-from .common import ArgumentError, Array, Described, checks
+from .common import ArgumentError, Array, Described, NotGiven, checks
 
+Route = tuple[int, int]  #: a stream's source and destination
+#: A checked routing: None for two-way pairs, another name, or its entries.
+Routes = str | tuple[Route, ...] | None
+
+#: The entries of each named routing, for an even number of users.
+_ROUTINGS: dict[str, Callable[[int], list[Route]]] = {
+    "two-way": lambda users: [(user, user ^ 1) for user in range(users)],
+    "one-way": lambda users: [(user, user + 1) for user in range(0, users, 2)],
+    "ring": lambda users: [(user, (user + 1) % users) for user in range(users)],
+}
 #: The most antennas at the relay, and at all users together: in any system, and in a simulated
 #: one. One square matrix of the second size takes 16 GiB.
 _MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
-_USUAL_PAIRS = checks.NotGiven(2)
+_DEFAULT_PAIRS = NotGiven(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +67,7 @@ class System:
     [(0, 1), (1, 2), (2, 0)]
     """
 
-    num_pairs: Any = _USUAL_PAIRS
+    num_pairs: Any = _DEFAULT_PAIRS
     num_relay_ant: int = 4
     num_user_ant: int = 1
     user_power: Any = 1.0
@@ -70,46 +82,34 @@ class System:
     user_evm: Any = 0.0
 
     def __post_init__(self) -> None:
-        self._set("routing", routes.checked(self.routing))
-        self._set("num_pairs", routes.checked_pairs(self.num_pairs, self.routing))
+        self._set("routing", checked_routing(self.routing))
+        self._set("num_pairs", _checked_pairs(self.num_pairs, self.routing))
         for name in ("num_relay_ant", "num_user_ant", "num_streams"):
             self._set(name, checks.count(name, getattr(self, name)))
-        _check_antennas(self, _MOST_ANTENNAS)
-        check_streams_fit(self, self.num_user_ant, "num_user_ant")
+        check_fits_memory(self, _MOST_ANTENNAS)
+        _check_streams_fit(self, self.num_user_ant, "num_user_ant")
         self._set("distributed", checks.flag("distributed", self.distributed))
         m, u, n = self.channel_shape
-        self._check_power("user_power", u, "user", or_zero=True)
-        self._check_power("relay_power", m, "relay antenna", or_zero=False)
-        if not np.any(self.user_power):
-            raise ArgumentError("user_power", "power for at least one user", self.user_power)
-        if self.routing is not None and np.ndim(self.user_power):
-            self._check_some_source_has_power()
+        for name, size, each in (("user_power", u, "user"), ("relay_power", m, "relay antenna")):
+            power = checks.positive(name, getattr(self, name), or_zero=each == "user")
+            checks.one_or_each(name, power, size, each)
+            self._set(name, _frozen(power) if power.ndim else float(power))
+        senders = [source for source, _ in self.streams] if np.ndim(self.user_power) else 0
+        if not np.take(self.user_power, senders).any():
+            expected = "power for at least one user who sends"
+            raise ArgumentError("user_power", expected, self.user_power)
         for name, shape in (("relay_noise_cov", (m, m)), ("user_noise_cov", (u, n, n))):
             if getattr(self, name) is not None:
                 self._set(name, _frozen(checks.covariance(name, getattr(self, name), shape)))
         share = "a share of the echo's power, from 0 to 1 and not in dB"
         self._set("residual_si", checks.within("residual_si", self.residual_si, 0, 1, share))
-        if self.residual_si and not self._has_echo():
+        if self.residual_si and not np.intersect1d(*np.transpose(self.streams)).size:
             expected = "0 where no user both sends and receives, since there is no echo"
             raise ArgumentError("residual_si", expected, self.residual_si)
         for name in ("relay_evm", "user_evm"):
             self._set(name, _checked_evm(name, getattr(self, name)))
 
-    def _has_echo(self) -> bool:
-        sources, destinations = zip(*self.streams, strict=True)
-        return not set(sources).isdisjoint(destinations)
-
-    def _check_some_source_has_power(self) -> None:
-        if not any(self.user_power[source] for source, _ in self.streams):
-            expected = "power for at least one user who sends"
-            raise ArgumentError("user_power", expected, self.user_power)
-
-    def _check_power(self, name: str, size: int, each: str, *, or_zero: bool) -> None:
-        power = checks.positive(name, getattr(self, name), or_zero=or_zero)
-        checks.one_or_each(name, power, size, each)
-        self._set(name, _frozen(power) if power.ndim else float(power))
-
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
@@ -120,19 +120,19 @@ class System:
     def __hash__(self) -> int:
         return hash((self.channel_shape, self.distributed))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Leave out what the package has cached here, which a worker can compute again."""
         return {name: v for name, v in vars(self).items() if not name.startswith("derived.")}
 
     @property
     def num_users(self) -> int:
         """The number of users U: 2K, or as many as the routing lists."""
-        return routes.count_users(self.routing) if self.num_pairs is None else 2 * self.num_pairs
+        return count_users(self.routing) if self.num_pairs is None else 2 * self.num_pairs
 
     @property
-    def streams(self) -> list[tuple[int, int]]:
+    def streams(self) -> list[Route]:
         """Each stream's (source, destination), in the order of the rows of ``u`` and the bits."""
-        in_order = routes.all_streams(self.routing, self.num_users, self.num_streams)
+        in_order = all_streams(self.routing, self.num_users, self.num_streams)
         return sorted(in_order, key=lambda stream: stream[0])
 
     @property
@@ -141,20 +141,58 @@ class System:
         return self.num_relay_ant, self.num_users, self.num_user_ant
 
 
-def check_system(system: Any) -> System:
+def checked_routing(routing: Any) -> Routes:
+    """Check a routing, and return it in a form that never changes."""
+    expected = f"one of {', '.join(_ROUTINGS)}; or (source, destination) pairs of whole numbers"
+    expected += " from 0 on, as in [(0, 1), (1, 0)]"
+    if routing is None or isinstance(routing, str):
+        if routing not in (None, *_ROUTINGS):
+            raise ArgumentError("routing", expected, checks.misspelt(str(routing), _ROUTINGS))
+        return None if routing == "two-way" else routing
+    is_table = np.asarray(routing, object).shape[1:] == (2,) and len(routing)
+    if not is_table or (users := checks.finite("routing", routing)).min() < 0 or (users % 1).any():
+        raise ArgumentError("routing", expected, routing)
+    for user in users[users[:, 0] == users[:, 1], 0]:
+        got = Described(f"user {user:.0f}, who sends to itself")
+        raise ArgumentError("routing", "streams between different users", got)
+    return tuple((int(source), int(destination)) for source, destination in users)
+
+
+def _checked_pairs(num_pairs: object, routing: Routes) -> int | None:
+    """Return ``num_pairs``; or None for a list of streams, which must have all users."""
+    if not isinstance(routing, tuple):
+        return checks.count("num_pairs", num_pairs)
+    users, which, listed = count_users(routing), "from 0 on", set(itertools.chain(*routing))
+    if num_pairs is not None and not isinstance(num_pairs, NotGiven):
+        users = 2 * checks.count("num_pairs", num_pairs)
+        which = f"of num_pairs = {num_pairs} (a list of streams needs no num_pairs)"
+    if (missing := min(set(range(len(listed) + 1)) - listed)) < users:
+        got = Described(f"none for user {missing}, who is missing")
+        raise ArgumentError("routing", f"a stream from or to every user {which}", got)
+    if max(listed) >= users:
+        got = Described(f"user {max(listed)}")
+        raise ArgumentError("routing", f"only the {users} users {which}", got)
+    return None
+
+
+def count_users(entries: tuple[Route, ...]) -> int:
+    return 1 + max(map(max, entries))
+
+
+def all_streams(routing: Routes, num_users: int, num_streams: int) -> list[Route]:
+    """Return every stream, in the routing's order."""
+    entries = routing if isinstance(routing, tuple) else _ROUTINGS[routing or "two-way"](num_users)
+    return [entry for entry in entries for _ in range(num_streams)]
+
+
+def check_system(system: object) -> System:
     if not isinstance(system, System):
-        is_array = hasattr(system, "shape")
-        got = Described(f"an array of {checks.shape_of(system)}") if is_array else system
-        raise ArgumentError("system", "a twr_blocks.System", got)
+        raise ArgumentError("system", "a twr_blocks.System", system)
     return system
 
 
-def check_fits_memory(system: System) -> None:
+def check_fits_memory(system: System, most: int = _MOST_SIMULATED) -> None:
     """Refuse a system whose matrices no block or precoder could hold."""
-    _check_antennas(system, _MOST_SIMULATED)
-
-
-def _check_antennas(system: System, most: int) -> None:
     m, users, n = system.channel_shape
     if max(m, users * n) > most:
         name = "num_relay_ant" if m > most else "num_pairs" if users > n else "num_user_ant"
@@ -162,33 +200,36 @@ def _check_antennas(system: System, most: int) -> None:
         raise ArgumentError(name, expected, getattr(system, name))
 
 
-def check_streams_fit(system: System, antennas: Any, name: str) -> None:
+def _check_streams_fit(system: System, antennas: int | Array, name: str) -> None:
     """Refuse a user who sends or receives more streams than it has antennas. ``antennas`` is one
     count or one per user, from the argument ``name``."""
     if system.num_pairs is not None and system.num_streams <= np.min(antennas):
         return  # a named routing has one entry from and to each user at most, and may be long
-    entries = np.array(routes.all_streams(system.routing, system.num_users, 1))
+    entries = np.array(all_streams(system.routing, system.num_users, 1))
     antennas = np.broadcast_to(antennas, system.num_users)
     for verb, users in (("sends", entries[:, 0]), ("receives", entries[:, 1])):
         counts = np.bincount(users, minlength=len(antennas)) * float(system.num_streams)
         for user in np.flatnonzero(counts > antennas):
             cause = "routing" if system.num_streams == 1 else "num_streams"
-            got = (
-                f"user {user}, who {verb} {counts[user]:.0f} streams with {name} = {antennas[user]}"
-            )
+            got = f"user {user}, who {verb} {counts[user]:.0f} streams"
+            got += f" with {name} = {antennas[user]}"
             raise ArgumentError(cause, "no more streams than antennas", Described(got))
 
 
-def _checked_evm(name: str, given: Any) -> float | tuple[float, ...]:
+def _checked_evm(name: str, given: object) -> float | tuple[float, ...]:
     """Return one number if it holds for receiving and for sending, and otherwise both."""
     evm = checks.finite(name, given)
     if evm.shape not in ((), (2,)) or not np.all((evm >= 0) & (evm <= 1)):
-        expected = (
-            "a share of the amplitude from 0 to 1 (0.1 for 10%), or two: (receiving, sending)"
-        )
+        expected = "an amplitude's share from 0 to 1 (0.1 for 10%), or two: (receiving, sending)"
         raise ArgumentError(name, expected, given)
     receiving, sending = np.broadcast_to(evm, 2).tolist()
     return sending if receiving == sending else (receiving, sending)
+
+
+def routing_in_words(routing: object) -> str:
+    """Return a routing as in a message or a caption."""
+    is_named = routing is None or isinstance(routing, str)
+    return f"{routing or 'two-way'} routing" if is_named else "a listed routing"
 
 
 def sizes_in_words(system: System) -> str:
@@ -196,17 +237,17 @@ def sizes_in_words(system: System) -> str:
     m, users, n = system.channel_shape
     if system.routing is None and system.num_streams == 1:
         return f"K = {system.num_pairs}, M = {m}, N = {n}"
-    routing = routes.in_words(system.routing)
+    routing = routing_in_words(system.routing)
     return f"{routing}, {len(system.streams)} streams, U = {users}, M = {m}, N = {n}"
 
 
-def antenna_mask(system: System, user_ant: Any) -> Array:
+def antenna_mask(system: System, user_ant: ArrayLike | None) -> Array:
     """Return the mask [U, N] of the antennas that exist, given each user's count; all for None."""
     _, users, n = system.channel_shape
     counts = np.asarray(n if user_ant is None else user_ant)
     counts = checks.one_or_each("user_ant", counts, users, "user")
     counts = np.array([checks.count("user_ant", count, 1, n) for count in counts])
-    check_streams_fit(system, counts, "user_ant")
+    _check_streams_fit(system, counts, "user_ant")
     return np.arange(n) < counts[:, None]
 
 

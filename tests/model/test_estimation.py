@@ -94,7 +94,7 @@ def test_the_power_of_the_errors_is_that_of_a_simulation(options, is_reciprocal,
         return np.concatenate([heard @ arriving, heard], -1)
 
     simulated = np.mean(np.sum(abs(behind_taps(true) - behind_taps(means)) ** 2, -1), 0)
-    found = power_of_errors(model.signals(means[0], means[-1], a, u), taps, posteriors).total
+    found, _ = power_of_errors(model.signals(means[0], means[-1], a, u), taps, posteriors)
     np.testing.assert_allclose(found, simulated, rtol=0.025)
 
 

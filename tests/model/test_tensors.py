@@ -37,10 +37,10 @@ def test_both_give_the_same(name):
     received = mean_reception(system, ChannelState.of(unit_h), unit_a, u)
     err_var, h_down = np.array([3e-10, 1e-11, 0.0])[:, None, None], rayleigh(system, 3, 5) * 1e-4
     believed = arrays.signals(unit_h, h_down / sigma[..., None], unit_a, u)
-    doubting = receive(
+    with_errors = receive(
         believed, to_first_order(believed, (np.sqrt(err_var) / sigma)[:, 0] + [0] * users)
     )
-    of_entries = tensor(err_var[..., None] * np.ones(h.shape))
+    per_entry = tensor(err_var[..., None] * np.ones(h.shape))
     noise_amplitude = tensor(np.sqrt(no)[:, None, None] + 0j)
     y, receiver = gaussian((3, users, n, 1), 6) * 1e-4, twr.UserReceiver(system, precision="double")
 
@@ -52,7 +52,7 @@ def test_both_give_the_same(name):
         return -np.sqrt(8) * np.stack([matched.real, matched.imag], -1)
 
     for on_tensors, in_numpy in (
-        (llrs(of_entries, h_down)[:2], qpsk_llrs(doubting)[:2]),
+        (llrs(per_entry, h_down)[:2], qpsk_llrs(with_errors)[:2]),
         (model.noise_amplitude(tensors[0], tensors[3]), sigma),
         (signal_model.arrivals(tensors[0], tensors[2], model.xp), signal_model.arrivals(h, u)),
         (model.antenna_powers(*tensors[:3], noise_amplitude), powers),

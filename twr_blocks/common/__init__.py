@@ -3,6 +3,7 @@
 from .arrays import (
     Array,
     OnArrays,
+    Operations,
     Values,
     adjoint,
     as_tuples,

@@ -1,5 +1,6 @@
 """Array types and the few batched NumPy operations that every layer uses."""
 
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Values = Any  #: an array, or a tensor of either framework
+Rows = Array | slice | list[int] | int
 Batch = TypeVar("Batch", bound=tuple[Any, ...])
 
 
@@ -25,7 +27,7 @@ def real_inner(first: Array, second: Array) -> Array:
     return np.vecdot(first, second).real.sum(-1)
 
 
-def ratio(numerator: Any, denominator: Array) -> Array:
+def ratio(numerator: Array | complex, denominator: Array) -> Array:
     """Return the quotient, or zero wherever the non-negative denominator is zero."""
     usable = denominator > 0
     return np.where(usable, numerator / np.where(usable, denominator, 1), 0)
@@ -41,24 +43,24 @@ def triangle(matrices: Array) -> Array:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
-def take(batch: Batch, rows: Any) -> Batch:
+def take(batch: Batch, rows: Rows) -> Batch:
     """Return the given rows of every array in a named tuple."""
     return type(batch)(*(f[rows] if isinstance(f, np.ndarray) else f for f in batch))
 
 
-def put(batch: Batch, rows: Any, values: Batch) -> None:
+def put(batch: Batch, rows: Rows, values: Batch) -> None:
     """Write ``values`` into the given rows of every array in a named tuple."""
     for field, value in zip(batch, values, strict=True):
         field[rows] = value
 
 
-def as_tuples(values: Array) -> Any:
+def as_tuples(values: Array) -> object:
     """Return an array as a number or as nested tuples, which can be compared and never change."""
     return tuple(map(as_tuples, values)) if values.ndim else values.item()
 
 
 class OnArrays:
-    """NumPy under the names of ``blocks.ops``: the ``xp`` of a formula that also serves tensors."""
+    """NumPy under the names of ``blocks.ops``."""
 
     shape, reshape, concat, transpose = np.shape, np.reshape, np.concatenate, np.matrix_transpose
     total, largest, maximum, where, ones_like = np.sum, np.max, np.maximum, np.where, np.ones_like
@@ -73,3 +75,7 @@ class OnArrays:
     @staticmethod
     def join_parts(real: Array, imag: Array) -> Array:
         return real + 1j * imag
+
+
+#: The ``xp`` of a formula that serves arrays and tensors alike; the module is ``blocks.ops``.
+Operations = type[OnArrays] | ModuleType

@@ -7,11 +7,11 @@ import inspect
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from .arrays import Array, adjoint
+from .arrays import Array, Values, adjoint
 
 #: The asymmetry of a covariance that single precision explains, and the least eigenvalue that
 #: double precision resolves. Both are relative to its largest entry.
@@ -49,11 +49,11 @@ class NotGiven(int):
 class Named(dict[str, Any]):
     """A dict whose ``KeyError`` lists the names that it has."""
 
-    def __missing__(self, name: Any) -> Any:
+    def __missing__(self, name: object) -> NoReturn:
         raise KeyError(f"expected one of {', '.join(self)}; got {misspelt(str(name), self)}")
 
 
-def shape_of(value: Any) -> Described:
+def shape_of(value: Values) -> Described:
     return Described(f"shape {list(value.shape)}")
 
 
@@ -89,9 +89,8 @@ def finite(name: str, value: object, kind: type = float) -> Array:
     except (ValueError, TypeError):
         raise ArgumentError(name, f"a regular array of {wanted}", value) from None
     if array.dtype.kind not in ("iufc" if kind is complex else "iuf"):
-        raise ArgumentError(
-            name, wanted, Described(f"dtype {array.dtype}") if array.ndim else value
-        )
+        got = Described(f"dtype {array.dtype}") if array.ndim else value
+        raise ArgumentError(name, wanted, got)
     good = np.isfinite(array)
     if not good.all():
         index = np.unravel_index(good.argmin(), array.shape)
@@ -104,9 +103,8 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> Array:
     """Check and return an array of finite numbers above zero, or from zero with ``or_zero``."""
     array = finite(name, value)
     if not (array >= 0 if or_zero else array > 0).all():
-        raise ArgumentError(
-            name, "non-negative numbers" if or_zero else "positive numbers", array.min()
-        )
+        expected = "non-negative numbers" if or_zero else "positive numbers"
+        raise ArgumentError(name, expected, array.min())
     return array
 
 
@@ -122,9 +120,8 @@ def number(name: str, value: object, *, below: float = np.inf) -> float:
     """Check and return one number between zero and ``below``, both excluded."""
     array = positive(name, value)
     if array.ndim or not array < below:
-        raise ArgumentError(
-            name, "one number" + (f" below {below:g}" if below < np.inf else ""), value
-        )
+        expected = f"one number below {below:g}" if below < np.inf else "one number"
+        raise ArgumentError(name, expected, value)
     return float(array)
 
 
@@ -154,9 +151,8 @@ def covariance(name: str, value: object, shape: tuple[int, ...]) -> Array:
         raise ArgumentError(name, f"shape {list(shape)}", shape_of(array))
     size = np.abs(array).max((-1, -2), keepdims=True)
     if (np.abs(array - adjoint(array)) > _ASYMMETRY * size).any():
-        raise ArgumentError(
-            name, "a Hermitian matrix", Described("one that differs from its adjoint")
-        )
+        got = Described("one that differs from its adjoint")
+        raise ArgumentError(name, "a Hermitian matrix", got)
     array = (array + adjoint(array)) / 2
     eigenvalues = np.linalg.eigvalsh(array)
     if not (eigenvalues > _LEAST_EIGENVALUE * size[..., 0]).all():
@@ -171,7 +167,7 @@ def misspelt(name: str, known: Iterable[str]) -> Described:
     return Described(repr(name) + "".join(f"; did you mean {other}?" for other in alike))
 
 
-def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
+def accepts(function: Callable[..., object], /, *args: object, **kwargs: object) -> bool:
     """Return whether a call with these arguments fits the signature, as far as that is known."""
     try:
         signature = inspect.signature(function)
@@ -184,15 +180,16 @@ def accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
     return True
 
 
-def takes(name: str, function: Any, usual: list[str], keywords: Iterable[str] = ()) -> None:
+def takes(name: str, function: object, arguments: list[str], keywords: Iterable[str] = ()) -> None:
     """Refuse a user's function that cannot be called with these arguments."""
+    expected = f"a function of ({', '.join(arguments)})"
     if not callable(function):
-        raise ArgumentError(name, f"a function of ({', '.join(usual)})", function)
+        raise ArgumentError(name, expected, function)
     is_decorated = hasattr(function, "__wrapped__")  # so its signature may be that of another
-    if not is_decorated and not accepts(function, *usual, **dict.fromkeys(keywords)):
+    if not is_decorated and not accepts(function, *arguments, **dict.fromkeys(keywords)):
         its_name = getattr(function, "__name__", type(function).__name__)
-        got = Described(f"{its_name}({', '.join(inspect.signature(function).parameters)})")
-        raise ArgumentError(name, f"a function of ({', '.join(usual)})", got)
+        got = Described(f"{its_name}({', '.join(parameters_of(function))})")
+        raise ArgumentError(name, expected, got)
 
 
 def parameters_of(function: Any, skipped: int = 0) -> dict[str, inspect.Parameter]:
@@ -211,5 +208,5 @@ def takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:
 
 def fields_set_beyond(instance: Any, listed: Collection[str]) -> list[str]:
     """Return the fields of a dataclass that are not listed, and yet are not at their defaults."""
-    further: Any = (field for field in dataclasses.fields(instance) if field.name not in listed)
-    return [f.name for f in further if not np.array_equal(getattr(instance, f.name), f.default)]
+    unlisted: Any = (field for field in dataclasses.fields(instance) if field.name not in listed)
+    return [f.name for f in unlisted if not np.array_equal(getattr(instance, f.name), f.default)]

@@ -160,12 +160,6 @@ class AnyPoints:
     def _boundaries(self) -> Boundaries:
         return Boundaries.between(np.array(self.points))
 
-    def _cost(self, *, symbols: bool) -> Array:
-        """Return the share [sent, decided] of the bits that are wrong, or 1 for a wrong symbol."""
-        labels = np.arange(len(self.points))
-        wrong_bits = np.bitwise_count(labels[:, None] ^ labels)
-        return np.minimum(wrong_bits, 1.0) if symbols else wrong_bits / self.bits
-
     @functools.cache  # noqa: B019
     def error_curve(self, *, symbols: bool) -> ErrorCurve:
         """Return the BER or the SER in Gaussian noise, over the SINR."""
@@ -176,7 +170,7 @@ class AnyPoints:
         x, step = np.linspace(0, np.log1p(np.sqrt(_LAST_EXPONENT / exponent)), nodes, retstep=True)
         sinr = np.maximum(np.expm1(x) ** 2, 1e-40)
         sent = np.tile(boundaries.points, (nodes, 1))
-        rates, _ = boundaries.mean_cost(sent, 1 / sinr, self._cost(symbols=symbols))
+        rates, _ = boundaries.mean_cost(sent, 1 / sinr, error_costs(self.bits, symbols=symbols))
         y = CubicSpline(x, np.log(rates) + exponent * sinr)
         straight_on = [y(x[-1]), y(x[-1], 1), 0, 0]
         return ErrorCurve(exponent, float(step), np.vstack([y.c[::-1].T, straight_on]))
@@ -213,12 +207,19 @@ class AnyPoints:
         if others.size or follows_gain:  # with perfect CSI, the wanted gain is 1
             gains = np.column_stack([wanted, others])
             symbols = through_patterns(gains, np.array(self.points)[patterns])
-            cost = self._cost(symbols=False)[patterns[..., 0]]
+            cost = error_costs(self.bits, symbols=False)[patterns[..., 0]]
             rates, distance = self._boundaries().mean_cost(symbols, noise, cost)
         else:
             curve, sinr = self.error_curve(symbols=False), 1 / (noise + abs(wanted - 1) ** 2)
             rates, distance = np.exp(curve.log_rate(sinr)), np.sqrt(2 * curve.exponent * sinr)
         return np.where(is_dead, 0.5, rates), -distance
+
+
+def error_costs(bits: int, *, symbols: bool) -> Array:
+    """Return the share [sent label, decided label] of wrong bits, or 1 for a wrong symbol."""
+    labels = np.arange(2**bits)
+    wrong_bits = np.bitwise_count(labels[:, None] ^ labels)
+    return np.minimum(wrong_bits, 1.0) if symbols else wrong_bits / bits
 
 
 def through_patterns(gains: Array, symbols: Array) -> Array:

@@ -22,8 +22,8 @@ def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
     """Return the terms that the combiners allow for: more noise at the relay, and at each user.
     Each hop has its own W, and ``deviation`` [..., U] is the root of each user's ``err_var``."""
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    of_senders = model.of_senders(deviation, -1)[..., None]
-    at_relay = model.norm(_in_one_row(signals, signals.u * of_senders))[..., None, None]
+    into_uplink_errors = signals.u * model.of_senders(deviation, -1)[..., None]
+    at_relay = model.norm(_in_one_row(signals, into_uplink_errors))[..., None, None]
     root = model.of_receivers(deviation, -1)[..., None, None] * model.identity
     at_users = (Term(_in_one_row(signals, x), root) for x in (sent, noise))
     return [Term(at_relay * signals.forwarded), *at_users]
@@ -35,23 +35,23 @@ def in_full(signals: Signals, hops: ChannelState) -> list[Term]:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
     unknown, aged = hops.error_variances()
-    of_senders = model.of_senders(unknown + aged, -1)
-    of_receivers = model.of_receivers(unknown + aged, -1)
+    up_var = model.of_senders(unknown + aged, -1)
+    down_var = model.of_receivers(unknown + aged, -1)
     # [B, S, S]: the variances that stream j meets on its way to where i is decoded, apart from what
     # an echo meets on both hops alike. Of the stream i itself and of the cancelled ones, only the
     # part that the user does not know counts.
     is_interfering = model.interfering[:, 0] > 0
     common = model.of_receivers(unknown, -1) * hops.is_reciprocal()[:, None]
-    of_echoes = common[..., None] * model.cancelled[:, 0]
-    own_way_up = model.of_senders(unknown, -1)[:, None, :] - of_echoes
-    own_way_down = model.of_receivers(unknown, -1)[:, :, None] - of_echoes
-    on_way_up = np.where(is_interfering, of_senders[:, None, :], own_way_up)
-    on_way_down = np.where(is_interfering, of_receivers[:, :, None], own_way_down)
+    on_both_hops = common[..., None] * model.cancelled[:, 0]
+    own_way_up = model.of_senders(unknown, -1)[:, None, :] - on_both_hops
+    own_way_down = model.of_receivers(unknown, -1)[:, :, None] - on_both_hops
+    on_way_up = np.where(is_interfering, up_var[:, None, :], own_way_up)
+    on_way_down = np.where(is_interfering, down_var[:, :, None], own_way_down)
 
     powers = energy(signals.u)[:, None]
     at_relay = np.sqrt(np.vecdot(on_way_up, powers))[..., None, None]
     on_signals = np.sqrt(on_way_down)[..., None, None] * model.identity  # [B, S, S, N, N]
-    on_noise_and_errors = np.sqrt(of_receivers + np.vecdot(on_way_up * on_way_down, powers))
+    on_noise_and_errors = np.sqrt(down_var + np.vecdot(on_way_up * on_way_down, powers))
     terms = [
         Term(at_relay * signals.forwarded),
         *(Term(sent[..., j : j + 1, :], on_signals[:, :, j]) for j in range(model.streams)),

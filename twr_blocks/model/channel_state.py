@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import ArgumentError, Array, Described, OnArrays, Values, checks, ratio
+from ..common import ArgumentError, Array, Described, OnArrays, Operations, Values, checks, ratio
 from ..system import System
 
 _ROUNDING = 1e-5  # of a mean of numbers in single precision
@@ -71,24 +71,22 @@ class ChannelState:
         """Return the channels and their errors per draw divided by ``amplitude`` [B, 1, 1]."""
         factor = 1 / amplitude[..., None]
         hops = [h * factor for h in self.hops]
-        if self.err_var is None:
-            return ChannelState(hops[0], hops[-1])
         err_var, age_var = (
             variance if variance is None else (np.sqrt(variance) * factor.ravel()) ** 2
             for variance in (self.err_var, self.age_var)
         )
-        return replace(self, up=hops[0], down=hops[-1], err_var=err_var, age_var=age_var)
+        return ChannelState(hops[0], hops[-1], err_var, age_var, self.age_weights, self.err_weights)
 
     def with_errors_per_draw(self) -> "ChannelState":
         """Return a batch of arrays with one ``err_var`` per draw. If it has one for each entry, the
         users' shares of that become the ``err_weights``."""
         if not is_for_each_entry(self.err_var, self.up):
             return self
-        of_users = of_each_user(self.err_var)
+        per_user = of_each_user(self.err_var)
         aged = 0 if self.age_var is None else self.age_var[:, None]
-        unknown = np.maximum(of_users - aged, 0)
+        unknown = np.maximum(per_user - aged, 0)
         weights = ratio(unknown, unknown.mean(1, keepdims=True))
-        return replace(self, err_var=of_users.mean(1), err_weights=weights)
+        return replace(self, err_var=per_user.mean(1), err_weights=weights)
 
     def error_variances(self) -> tuple[Array, Array]:
         """Return the two parts [B, U] of each user's ``err_var``: that which the receivers share,
@@ -106,7 +104,7 @@ def is_for_each_entry(err_var: Values, h: Values) -> bool:
     return len(getattr(err_var, "shape", ())) == len(h.shape)
 
 
-def of_each_user(err_var: Values, xp: Any = OnArrays) -> Values:
+def of_each_user(err_var: Values, xp: Operations = OnArrays) -> Values:
     """Return one variance for each user [..., U], from those of the entries [..., M, U, N]. It is
     that of the user's worst antenna, since an absent one has none."""
     return xp.largest(xp.total(err_var, -3), -1) / err_var.shape[-3]

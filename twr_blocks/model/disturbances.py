@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..system import System
+from .relay import relay_of
 from .signal_model import SignalModel, Signals, Values
 
 
@@ -34,16 +35,13 @@ def interference(signals: Signals) -> Term:
     return Term(signals.gains * signals.model.interfering)
 
 
-def relay_noise(signals: Signals) -> Term:
-    """Return the relay's noise, as it forwards it."""
-    return Term(signals.forwarded)
-
-
-def uplink_distortion(signals: Signals) -> list[Term]:
-    """Return any distortion of the users' transmitters and the relay's receiver, as forwarded."""
-    if signals.distorted is None:
-        return []
-    return [Term(signals.model.by_antenna(signals.heard @ signals.distorted))]
+def forwarded_noise(signals: Signals) -> list[Term]:
+    """Return the relay's noise, and any distortion of the users' transmitters and the relay's
+    receiver, as the relay forwards them."""
+    terms = [Term(signals.forwarded)]
+    if signals.distorted is not None:
+        terms.append(Term(signals.model.by_antenna(signals.heard @ signals.distorted)))
+    return terms
 
 
 def downlink_distortion(signals: Signals) -> list[Term]:
@@ -82,7 +80,7 @@ def in_receivers(signals: Signals) -> list[Term]:
 
 def over_the_air(signals: Signals) -> list[Term]:
     """Return the Gaussian terms that the received signal holds, but for the user's own noise."""
-    return [relay_noise(signals), *uplink_distortion(signals), *downlink_distortion(signals)]
+    return [*forwarded_noise(signals), *downlink_distortion(signals)]
 
 
 def all_terms(signals: Signals) -> list[Term]:
@@ -92,8 +90,7 @@ def all_terms(signals: Signals) -> list[Term]:
 
 def linear_terms(signals: Signals) -> list[Term]:
     """Return :func:`all_terms` without :func:`downlink_distortion`."""
-    forwarded = [relay_noise(signals), *uplink_distortion(signals)]
-    return [interference(signals), *forwarded, *in_receivers(signals)]
+    return [interference(signals), *forwarded_noise(signals), *in_receivers(signals)]
 
 
 def behind(taps: Values, terms: list[Term], model: SignalModel) -> Values:
@@ -105,4 +102,5 @@ def behind(taps: Values, terms: list[Term], model: SignalModel) -> Values:
 def dense_causes(system: System) -> list[str]:
     """Return the fields of a system that the compact formulation is not derived for."""
     causes = [name for name in impairments_of(system) if name != "residual_si"]
-    return causes + ["user_evm"] * (system.distributed and bool(np.any(system.user_evm)))
+    distorts_relays = relay_of(system).is_diagonal and np.any(system.user_evm)
+    return [*causes, "user_evm"] if distorts_relays else causes

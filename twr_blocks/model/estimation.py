@@ -23,13 +23,13 @@ _LEAST_TRUST = 0.1  # the power of a few entries cannot tell a smaller share fro
 class Pilots:
     """U N orthogonal symbols of this ``power``, which all user antennas send at once."""
 
-    def __init__(self, like: SignalModel, power: float) -> None:
-        self._like, length = like, like.users * like.n
+    def __init__(self, model: SignalModel, power: float) -> None:
+        self._model, length = model, model.users * model.n
         symbols = np.sqrt(power) * np.fft.fft(np.eye(length))
-        self._inverse, self._energy = like.as_complex(np.linalg.inv(symbols)), length * power
-        if any(like.uplink_evm):
-            self._sent = like.as_complex(np.sqrt(power) * np.eye(length))
-            self._whitener = like.as_complex(derived.relay_whitener(like.system))
+        self._inverse, self._energy = model.as_complex(np.linalg.inv(symbols)), length * power
+        if any(model.uplink_evm):
+            self._sent = model.as_complex(np.sqrt(power) * np.eye(length))
+            self._whitener = model.as_complex(derived.relay_whitener(model.system))
 
     def least_squares(
         self, h: Values, no: Values, noise: Values, distortion: Values = None
@@ -39,18 +39,18 @@ class Pilots:
         ``noise`` [..., M, U N] is white, and so is ``distortion`` [..., U N + M, U N], which only
         an uplink with an EVM needs. Its mean power then adds to ``no``.
         """
-        like, xp = self._like, self._like.xp
-        if like.system.relay_noise_cov is not None:
-            noise = like.relay_noise_root @ noise
-        disturbance = like.as_complex(xp.sqrt(no))[..., None, None] * noise
-        if any(like.uplink_evm):
-            disturbance = disturbance + like.uplink_distortion(h).received(self._sent, distortion)
+        model, xp = self._model, self._model.xp
+        if model.system.relay_noise_cov is not None:
+            noise = model.relay_noise_root @ noise
+        disturbance = model.as_complex(xp.sqrt(no))[..., None, None] * noise
+        if any(model.uplink_evm):
+            disturbance = disturbance + model.uplink_distortion(h).received(self._sent, distortion)
         errors = disturbance @ self._inverse
-        errors = xp.reshape(errors, [*xp.shape(errors)[:-1], like.users, like.n])
-        estimate = (h + errors) * present_in(like, h)[..., None, :, :]
-        if any(like.uplink_evm):  # the nodes can tell its power from the estimate alone
-            gains = like.uplink_distortion(estimate).received(self._sent, like.uplink_sources)
-            no = no + xp.total(xp.energy(self._whitener @ gains), -1) / like.m
+        errors = xp.reshape(errors, [*xp.shape(errors)[:-1], model.users, model.n])
+        estimate = (h + errors) * present_in(model, h)[..., None, :, :]
+        if any(model.uplink_evm):  # the nodes can tell its power from the estimate alone
+            gains = model.uplink_distortion(estimate).received(self._sent, model.uplink_sources)
+            no = no + xp.total(xp.energy(self._whitener @ gains), -1) / model.m
         return estimate, no / self._energy
 
 
@@ -73,22 +73,26 @@ class Moments(NamedTuple):
 
 
 class Prior:
-    """The moments of the channels on one system, in the form that ``like`` computes with.
+    """The moments of the channels on one system, in the form that ``model`` computes with.
 
     ``gains`` [M, U] are the path gains, and ``present`` [U, N] is the mask of the user antennas.
     """
 
     def __init__(
-        self, like: SignalModel, moments: Moments, gains: Array | float = 1.0, present: Values = 1.0
+        self,
+        model: SignalModel,
+        moments: Moments,
+        gains: Array | float = 1.0,
+        present: Values = 1.0,
     ) -> None:
-        self._like, (m, users, n) = like, like.system.channel_shape
+        self._model, (m, users, n) = model, model.system.channel_shape
         gains = np.broadcast_to(gains, (m, users))
-        noise_root = derived.relay_noise_root(like.system)
-        sites = relay_of(like.system).sites
-        of_links = gains.reshape(sites, -1, users).mean(1)
-        shape = np.sqrt(gains / np.where(of_links > 0, of_links, 1))[..., None] * present
+        noise_root = derived.relay_noise_root(model.system)
+        sites = relay_of(model.system).sites
+        site_gains = gains.reshape(sites, -1, users).mean(1)
+        shape = np.sqrt(gains / np.where(site_gains > 0, site_gains, 1))[..., None] * present
         shape = np.broadcast_to(shape, (m, users, n))
-        self._gains, self._mean = like.as_real(of_links), like.as_complex(moments.mean * shape)
+        self._gains, self._mean = model.as_real(site_gains), model.as_complex(moments.mean * shape)
 
         is_correlated = moments.covariance.shape[2] > 1 or np.tril(noise_root, -1).any()
         size = m // sites if is_correlated else 1
@@ -104,19 +108,20 @@ class Prior:
         powers, vectors = np.linalg.eigh(whitener @ covariance @ adjoint(whitener))
         analysis = (adjoint(vectors) @ whitener).reshape(blocks, users, -1, size, n)
         directions = (root @ vectors).reshape(blocks, users, size, n, -1).swapaxes(0, 1)
-        self._powers = like.as_real(np.maximum(powers, 0).swapaxes(0, 1))
-        self._analysis, self._directions = like.as_complex(analysis), like.as_complex(directions)
-        self._shares = like.as_real(abs(directions) ** 2 / noise_powers.reshape(blocks, size, 1, 1))
+        self._powers = model.as_real(np.maximum(powers, 0).swapaxes(0, 1))
+        self._analysis, self._directions = model.as_complex(analysis), model.as_complex(directions)
+        by_block = noise_powers.reshape(blocks, size, 1, 1)
+        self._shares = model.as_real(abs(directions) ** 2 / by_block)
 
     def posterior(self, observed: Values, err_var: Values, gains: Values = None) -> Posterior:
         """Return the posterior, given a least-squares estimate and its ``err_var`` [...]. ``gains``
         [..., relays, U] are a draw's own path gains, with one row for one relay."""
-        like, xp = self._like, self._like.xp
+        model, xp = self._model, self._model.xp
         gains = self._gains if gains is None else gains
         mean = xp.scaled(self._mean, xp.sqrt(gains)[..., None])
         surprise = observed - mean
         surprise = xp.reshape(
-            surprise, [*xp.shape(surprise)[:-3], *self._blocks, like.users, like.n]
+            surprise, [*xp.shape(surprise)[:-3], *self._blocks, model.users, model.n]
         )
         parts = xp.einsum("rukan,...raun->...urk", self._analysis, surprise)
 
@@ -125,12 +130,12 @@ class Prior:
         both = signal + noise
         trust = signal / xp.where(both > 0, both, xp.ones_like(both))
         change = xp.einsum("urank,...urk->...raun", self._directions, xp.scaled(parts, trust))
-        estimate = (mean + self._by_entry(change)) * present_in(like, observed)[..., None, :, :]
+        estimate = (mean + self._by_entry(change)) * present_in(model, observed)[..., None, :, :]
         return Posterior(estimate, self._directions, trust * noise)
 
     def err_var(self, posterior: Posterior) -> Values:
         """Return each entry's error variance [..., M, U, N], over ``relay_noise_cov`` there."""
-        xp = self._like.xp
+        xp = self._model.xp
         variances = xp.einsum("urank,...urk->...raun", self._shares, posterior.variances)
         return self._by_entry(variances) * xp.ones_like(xp.real(posterior.mean))
 
@@ -147,11 +152,11 @@ class Prior:
         else:
             estimates = [posterior.mean for posterior in posteriors]
             err_var = sum(map(self.err_var, posteriors[:present])) / present
-        return channels.csi(self._like, estimates, err_var, posteriors[:present])
+        return channels.csi(self._model, estimates, err_var, posteriors[:present])
 
     def _by_entry(self, blocks: Values) -> Values:
-        xp = self._like.xp
-        return xp.reshape(blocks, [*xp.shape(blocks)[:-4], *self._like.system.channel_shape])
+        xp = self._model.xp
+        return xp.reshape(blocks, [*xp.shape(blocks)[:-4], *self._model.system.channel_shape])
 
 
 def _in_blocks(covariance: Array, m: int, size: int) -> Array:
@@ -165,25 +170,25 @@ def _in_blocks(covariance: Array, m: int, size: int) -> Array:
     return covariance.reshape(*covariance.shape[:2], entries, entries)
 
 
-def as_posterior(like: SignalModel, h: Values, err_var: Values) -> Posterior:
+def as_posterior(model: SignalModel, h: Values, err_var: Values) -> Posterior:
     """Return the posterior for an estimate ``h`` of which only ``err_var`` [..., M, U, N] is known.
     Its errors are taken to be correlated as the relay's noise is."""
-    xp, (m, users, n) = like.xp, like.system.channel_shape
-    is_white = like.system.relay_noise_cov is None
-    roots = np.ones((m, 1, 1)) if is_white else derived.relay_noise_root(like.system)[None]
+    xp, (m, users, n) = model.xp, model.system.channel_shape
+    is_white = model.system.relay_noise_cov is None
+    roots = np.ones((m, 1, 1)) if is_white else derived.relay_noise_root(model.system)[None]
     directions = np.kron(roots, np.eye(n)).reshape(*roots.shape[:2], n, -1)
     variances = xp.einsum("...mun->...umn", err_var)
     variances = xp.reshape(variances, [*xp.shape(variances)[:-2], len(roots), directions.shape[-1]])
-    return Posterior(h, like.as_complex(np.stack([directions] * users)), variances)
+    return Posterior(h, model.as_complex(np.stack([directions] * users)), variances)
 
 
-def of_least_squares(like: SignalModel, h: Values, err_var: Values) -> Posterior:
+def of_least_squares(model: SignalModel, h: Values, err_var: Values) -> Posterior:
     """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's
     power is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
-    xp, axes, present = like.xp, (-3, -2, -1), like.xp.real(present_in(like, h))[..., None, :, :]
-    noise_powers = energy(derived.relay_noise_root(like.system))[:, None, None]
-    of_errors = xp.total(err_var * like.as_real(noise_powers) * present, axes)
+    xp, axes, present = model.xp, (-3, -2, -1), model.xp.real(present_in(model, h))[..., None, :, :]
+    noise_powers = energy(derived.relay_noise_root(model.system))[:, None, None]
+    error_power = xp.total(err_var * model.as_real(noise_powers) * present, axes)
     in_all = xp.total(xp.energy(h[..., None]), axes)
-    share = of_errors / xp.where(in_all > 0, in_all, xp.ones_like(in_all))
+    share = error_power / xp.where(in_all > 0, in_all, xp.ones_like(in_all))
     trust = xp.clip(1 - share, _LEAST_TRUST, 1)[..., None, None, None]
-    return as_posterior(like, xp.scaled(h, trust), trust * err_var)
+    return as_posterior(model, xp.scaled(h, trust), trust * err_var)

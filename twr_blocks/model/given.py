@@ -64,7 +64,7 @@ def with_extra_draws(
 ) -> Channels:
     """Return all channels of a link, for its uplink and maybe a given downlink. For a hop,
     ``neighbours`` gives J other draws for each. For a role, ``white`` gives CN(0, 1) [draws, J]."""
-    xp, hops, gains = model.xp, given.hops, [of_hop.gains for of_hop in statistics]
+    xp, hops, gains = model.xp, given.hops, [known.gains for known in statistics]
     if not correlations.extra_draws():
         return Channels(given, gains=gains)
 
@@ -85,7 +85,7 @@ def with_extra_draws(
 
     def whole(parts: ChannelState) -> list[Values]:
         both = zip(parts.hops, [hops[0], hops[-1]], [statistics[0], statistics[-1]], strict=False)
-        return [xp.scaled(part + of_hop.mean, _has_path(model, h)) for part, h, of_hop in both]
+        return [xp.scaled(part + known.mean, _has_path(model, h)) for part, h, known in both]
 
     now = ChannelState.of(*hops, *whole(centred.now)[len(hops) :])
     earlier = None if centred.earlier is None else ChannelState.of(*whole(centred.earlier))

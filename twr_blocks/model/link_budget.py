@@ -87,10 +87,8 @@ def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]
         "uplink": (powers * (up / relay_noise[:, None]).mean(0))[routing.senders],
         "downlink": (np.broadcast_to(shared_out, m) @ down / user_noise)[routing.receivers],
     }
-    return {hop: _ends_db(snr / mean_user_power(system)) for hop, snr in by_stream.items()}
-
-
-def _ends_db(ratios: Array) -> list[float]:
-    """Return the least and the largest in dB, of the users who have power and a channel."""
-    in_db = 10 * np.log10(ratios[ratios > 0] if ratios.any() else [1e-300])
-    return [round(float(in_db.min()), 3), round(float(in_db.max()), 3)]
+    ends = {}
+    for hop, snr in by_stream.items():  # of the users who have power and a channel
+        in_db = 10 * np.log10(snr[snr > 0] / mean_user_power(system) if snr.any() else [1e-300])
+        ends[hop] = [round(float(in_db.min()), 3), round(float(in_db.max()), 3)]
+    return ends

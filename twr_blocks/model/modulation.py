@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
-from ..options import USUAL_BITS, NotGiven
-from .any_points import AnyPoints, through_patterns
+from ..common import ArgumentError, Array, Described, NotGiven, checks, energy, ratio, warn
+from ..options import USUAL_BITS
+from .any_points import AnyPoints, error_costs, through_patterns
 from .signal_model import Values
 
 _MAX_TERMS = 4096  # Gaussian tails per user and draw
@@ -36,7 +36,8 @@ class SquareQAM:
     """Sionna's Gray-labelled square QAM.
 
     The bits alternate between the real and the imaginary axis, and each axis has L levels. A
-    pattern holds the level of each axis that disturbs the real part of the wanted symbol.
+    pattern holds the level of each axis that disturbs the real part of the wanted symbol: both
+    axes of each other symbol, and with an estimated channel the wanted one's imaginary part.
     """
 
     bits: int  #: those of one symbol
@@ -73,11 +74,6 @@ class SquareQAM:
         real, imaginary = digits[:, ::2] @ place_values, digits[:, 1::2] @ place_values
         return by_label[real] + 1j * by_label[imaginary]
 
-    def _bit_distances(self) -> Array:
-        """Return the share [L, L] of an axis's bits in which two of its levels differ."""
-        labels = _gray(np.arange(self._count))
-        return np.bitwise_count(labels[:, None] ^ labels) / (self.bits // 2)
-
     def max_log_llr(self, symbols: Values, variance: Values, ops: ModuleType) -> Values:
         """Return the LLRs [..., T * bits] of the tensors ``symbols`` [..., T], whose errors have
         the ``variance`` [..., 1]. They equal those of Sionna's ``Demapper("maxlog")``, which
@@ -98,18 +94,21 @@ class SquareQAM:
         return joined * (-4 * d / variance)
 
     @functools.cache  # noqa: B019
+    def _crossings(self, *, symbols: bool) -> tuple[Array, Array, Array]:
+        """Return the places of each level and each threshold above it, and the step in the mean
+        cost if noise crosses that. It is doubled, since the thresholds below add as much again."""
+        labels, (sent, crossed) = _gray(np.arange(self._count)), np.triu_indices(self._count - 1)
+        cost = error_costs(self.bits // 2, symbols=symbols)[np.ix_(labels, labels)]
+        return sent, crossed, np.diff(cost, axis=1)[sent, crossed] * 2 / self._count
+
+    @functools.cache  # noqa: B019
     def error_terms(self, *, symbols: bool) -> tuple[Array, Array]:
         """Return (d, c) such that sum_j c_j Q(d_j sqrt(SINR)) is the bit error rate or, with
         ``symbols``, the chance that the level on one axis is wrong."""
-        count = self._count
-        cost = 1 - np.eye(count) if symbols else self._bit_distances()
-        # Noise that crosses the j-th threshold above a level adds the step in cost there. The
-        # thresholds below add as much again.
-        steps = np.diff(cost, axis=1)
-        shares = np.array([np.trace(steps, j) for j in range(count - 1)]) * 2 / count
-        distances = (2 * np.arange(count - 1) + 1) * self._unit * np.sqrt(2)
-        used = np.abs(shares) > 1e-12
-        return distances[used], shares[used]
+        sent, crossed, steps = self._crossings(symbols=symbols)
+        shares = np.bincount(crossed - sent, steps)
+        (used,) = np.nonzero(np.abs(shares) > 1e-12)
+        return (2 * used + 1) * self._unit * np.sqrt(2), shares[used]
 
     def error_rate(self, sinr: Array, *, symbols: bool = False) -> Array:
         """Return the BER or the SER in Gaussian noise. The BER of QPSK is Q(sqrt(SINR))."""
@@ -119,7 +118,7 @@ class SquareQAM:
 
     def can_enumerate(self, others: int, *, estimated: bool) -> bool:
         """Return whether the patterns are few enough to sum a user's BER over them."""
-        count, axes = self._count, _disturbing_axes(others, estimated=estimated)
+        count, axes = self._count, 2 * others + estimated
         crossings = count * (count - 1) // 2  # the pairs of a level and a threshold above it
         return not axes or count**axes * crossings <= _MAX_TERMS
 
@@ -127,20 +126,11 @@ class SquareQAM:
     def all_patterns(self, others: int, *, estimated: bool) -> Array | None:
         if not self.can_enumerate(others, estimated=estimated):
             return None
-        axes = _disturbing_axes(others, estimated=estimated)
-        return np.array(list(itertools.product(self.levels, repeat=axes)))
+        return np.array(list(itertools.product(self.levels, repeat=2 * others + estimated)))
 
     def patterns_at(self, uniform: Array, others: int, *, estimated: bool) -> Array:
         """Return random patterns, one for each row of ``uniform`` [..., 2 others + 1] in [0, 1)."""
-        axes = _disturbing_axes(others, estimated=estimated)
-        return self.levels[(uniform[..., :axes] * self._count).astype(int)]
-
-    @functools.cache  # noqa: B019
-    def _crossings(self) -> tuple[Array, Array, Array]:
-        """Return each level, each threshold above it, and what crossing that adds to the BER."""
-        levels, (sent, crossed) = self.levels, np.triu_indices(self._count - 1)
-        cost = np.diff(self._bit_distances(), axis=1)[sent, crossed] * 2 / self._count
-        return levels[sent], (levels[crossed] + levels[crossed + 1]) / 2, cost
+        return self.levels[(uniform[..., : 2 * others + estimated] * self._count).astype(int)]
 
     def ber_among(
         self, wanted: Array, others: Array, noise: Array, patterns: Array | None, *, estimated: bool
@@ -149,9 +139,8 @@ class SquareQAM:
         ``others`` [B, J] and in noise of this variance; and how many standard deviations beyond a
         boundary any symbol lies. The ``patterns`` serve all draws, or have a first axis of them.
         Without any, the other symbols count as Gaussian."""
-        # Turning every symbol by 90 or 180 degrees changes no probability. So it is enough to
-        # count the thresholds that the real part crosses upwards, and to double that.
-        (sent, thresholds, cost), variance = self._crossings(), noise / 2
+        # Turning every symbol by 90 degrees changes no probability, so the real part is enough.
+        (sent, crossed, cost), variance = self._crossings(symbols=False), noise / 2
         leaks = np.hstack([others.real, others.imag])  # from each disturbing axis to the real one
         if estimated:
             leaks = np.column_stack([leaks, wanted.imag])
@@ -159,17 +148,12 @@ class SquareQAM:
             shifts, variance = np.zeros((len(wanted), 1)), variance + energy(leaks) / 2
         else:
             shifts = through_patterns(leaks, patterns)
-        undisturbed = wanted.real[:, None] * sent - thresholds
+        levels = self.levels
+        undisturbed = wanted.real[:, None] * levels[sent] - (levels[crossed] + self._unit)
         margins = undisturbed[..., None] + shifts[:, None]  # [B, crossing, pattern]
         deviations = margins * ratio(1, np.sqrt(variance))[:, None, None]
         rates = (ndtr(deviations).mean(-1) * cost).sum(-1)
         return np.where(variance > 0, rates, 0.5), deviations.max((1, 2))
-
-
-def _disturbing_axes(others: int, *, estimated: bool) -> int:
-    """Count both axes of each other symbol. With an estimated channel, the other axis of the
-    wanted one counts too."""
-    return 2 * others + estimated
 
 
 def _sign_margin(x: Values, count: int, ops: ModuleType) -> Values:

@@ -1,7 +1,7 @@
-"""What each user gets once it has cancelled its own signal: SINR, combiner and rate."""
+"""What each user gets once it has cancelled its own signal: its SINR and its combiner."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .routing import is_sent, routing_of
 from .signal_model import SignalModel, Signals, Values, model_of, noise_amplitude
 
 NO_SIGNAL = 1e-100  #: an SINR below this is not divided by
-TWO_SLOTS = 2  #: the channel uses of an exchange by two-way relaying
 
 
 class Reception(NamedTuple):
@@ -30,9 +29,9 @@ class Reception(NamedTuple):
         return self.matched / (1 + self.sinr[..., None])
 
 
-def receive(signals: Signals, of_errors: Sequence[Term] = ()) -> Reception:
+def receive(signals: Signals, error_terms: Sequence[Term] = ()) -> Reception:
     """Combine each user's antennas against all disturbances, and these terms of CSI errors."""
-    sources = [term.sources(signals.model) for term in [*all_terms(signals), *of_errors]]
+    sources = [term.sources(signals.model) for term in [*all_terms(signals), *error_terms]]
     return _combined(signals.model, signals.wanted(), sources, signals.down)
 
 
@@ -107,14 +106,14 @@ def on_true_channel(
     sigma = noise_amplitude(system, csi.true, np.broadcast_to(no, len(csi.true)))
     model, hops, a = model_of(system), csi.true.in_units_of(sigma), a * sigma
     believed = true = model.signals(hops.up, hops.down, a, u)
-    of_errors = []
+    error_terms = []
     if csi.at_receivers.err_var is not None:
         known = csi.at_receivers.with_errors_per_draw().in_units_of(sigma)
         believed = model.signals(known.up, known.down, a, u)
         if model.n > 1:  # one antenna's tap only undoes the gain, whatever disturbs it
             deviations = np.sqrt(known.error_variances()[0])
-            of_errors = channel_errors.to_first_order(believed, deviations)
-    received = receive(believed, of_errors)
+            error_terms = channel_errors.to_first_order(believed, deviations)
+    received = receive(believed, error_terms)
     taps = received.v.conj() * unbiasing(received.sinr)[..., None]
     return equalised(true, believed, taps), model.antenna_powers(hops.up, a, u).sum(1)
 
@@ -132,18 +131,3 @@ def unbiasing(sinr: Array) -> Array:
 def least_sinr(system: System, sinr: Array) -> Array:
     """Return the least SINR [...] of the streams that are sent."""
     return sinr[..., is_sent(system)].min(-1)
-
-
-def rates(sinr: Array, slots: int = TWO_SLOTS) -> Array:
-    """Return each stream's rate in bits per channel use, if an exchange takes so many uses."""
-    return np.log1p(sinr) / np.log(2.0**slots)
-
-
-def sinr_for(rate: Any, slots: int = TWO_SLOTS) -> Any:
-    """Return the SINR at which a stream has this rate."""
-    return np.expm1(rate * np.log(2.0**slots))
-
-
-def sum_rate(sinr: Array, weights: Array, slots: int = TWO_SLOTS) -> Array:
-    """Return the weighted sum rate (13)."""
-    return (weights * np.log1p(sinr)).sum(-1) / np.log(2.0**slots)

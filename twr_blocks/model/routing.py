@@ -9,16 +9,15 @@ import functools
 
 import numpy as np
 
-from .. import routes
 from ..common import Array, checks
-from ..system import System
+from ..system import Route, System, all_streams
 from .derived import once_per_system, user_powers
 
 
 class Routing:
     """The streams' routes. In each mask [S, S], row i is a decoded stream, column j a sent one."""
 
-    def __init__(self, streams: list[routes.Route]) -> None:
+    def __init__(self, streams: list[Route]) -> None:
         from_users, to_users = np.array(streams).T
         as_sent, as_decoded = (np.argsort(users, stable=True) for users in (from_users, to_users))
         self.size = len(streams)  #: S
@@ -102,7 +101,7 @@ def places_at_user(users: Array) -> Array:
 
 @once_per_system
 def routing_of(system: System) -> Routing:
-    return Routing(routes.all_streams(system.routing, system.num_users, system.num_streams))
+    return Routing(all_streams(system.routing, system.num_users, system.num_streams))
 
 
 @once_per_system

@@ -4,11 +4,12 @@ Everything is in units of the noise: the channel is ``h / sqrt(no)``, and the re
 ``a * sqrt(no)``. Numbers in brackets are the paper's equations.
 """
 
-from typing import Any, NamedTuple
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Array, OnArrays, Values, adjoint, energy, triangle
+from ..common import Array, OnArrays, Operations, Values, adjoint, energy, triangle
 from ..system import System
 from . import derived
 from .channel_state import ChannelState
@@ -50,7 +51,7 @@ class Signals(NamedTuple):
         return self.model.side_by_side(self.a @ self.arriving, self.model.coloured(self.a), *noise)
 
 
-def arrivals(h: Values, u: Values, xp: Any = OnArrays) -> Values:
+def arrivals(h: Values, u: Values, xp: Operations = OnArrays) -> Values:
     """Return the channels [..., M, S, N] through the beams [..., S, N], as [..., M, S]."""
     through = h * u[..., None, :, :]
     return through[..., 0] if h.shape[-1] == 1 else xp.total(through, -1)
@@ -60,7 +61,7 @@ class SignalModel:
     """The constants and formulas of one system, on NumPy arrays. The blocks' ``TensorModel``
     replaces ``xp`` and the methods at the end."""
 
-    xp: Any = OnArrays
+    xp: Operations = OnArrays
 
     def __init__(self, system: System) -> None:
         self.system, (self.m, self.users, self.n) = system, system.channel_shape
@@ -151,11 +152,11 @@ class SignalModel:
             return self.xp.total(antenna_powers, -1) / self.relay_limits
         return self.xp.largest(antenna_powers / self.relay_limits, -1)
 
-    def as_real(self, value: Any) -> Values:
+    def as_real(self, value: Values) -> Values:
         """Return a real constant in the form that ``xp`` computes with."""
         return value
 
-    def as_complex(self, value: Any) -> Values:
+    def as_complex(self, value: Values) -> Values:
         """Return a constant or a real value in a form that can multiply complex ones."""
         return value
 
@@ -165,7 +166,12 @@ class SignalModel:
 
     def side_by_side(self, *parts: Values) -> Values:
         """Join values along their last axis. The first of them has all leading axes."""
-        return np.concatenate([_broadcast(part, parts[0].shape[:-1]) for part in parts], -1)
+        rows = parts[0].shape[:-1]
+        whole = [  # most are whole already, and broadcasting is slow
+            part if part.shape[:-1] == rows else np.broadcast_to(part, (*rows, part.shape[-1]))
+            for part in parts
+        ]
+        return np.concatenate(whole, -1)
 
     def picked(self, gains: Values, mask: Values) -> Values:
         """Return the gains [..., S, N] of the one stream that a mask has in each row."""
@@ -189,17 +195,12 @@ class SignalModel:
 
 def _whitener_of_two(first: Array, second: Array) -> Array:
     """Return the W that makes two rows orthonormal. It is five times as fast as a batch of QRs."""
-    of_first = energy(first)
-    along = np.vecdot(first, second) / of_first
+    power = energy(first)
+    along = np.vecdot(first, second) / power
     scale = energy(second - along[..., None] * first) ** -0.5
     out = np.zeros((*along.shape, 2, 2), complex)
-    out[..., 0, 0], out[..., 1, 0], out[..., 1, 1] = of_first**-0.5, -along * scale, scale
+    out[..., 0, 0], out[..., 1, 0], out[..., 1, 1] = power**-0.5, -along * scale, scale
     return out
-
-
-def _broadcast(values: Array, rows: tuple[int, ...]) -> Array:
-    is_whole = values.shape[:-1] == rows  # the usual case, and broadcasting is slow
-    return values if is_whole else np.broadcast_to(values, (*rows, values.shape[-1]))
 
 
 @derived.once_per_system
@@ -209,9 +210,7 @@ def model_of(system: System) -> SignalModel:
 
 def noise_amplitude(system: System, hops: ChannelState, no: Array) -> Array:
     """Return sqrt(no) as [B, 1, 1], raised to the noise floor."""
-    largest = np.abs(hops.up).max((1, 2, 3), initial=0)
-    if hops.down is not hops.up:
-        largest = np.maximum(largest, np.abs(hops.down).max((1, 2, 3), initial=0))
+    largest = functools.reduce(np.maximum, [np.abs(h).max((1, 2, 3), initial=0) for h in hops.hops])
     if hops.err_var is not None:
         largest = np.maximum(largest, np.sqrt(hops.err_var))
     floor = largest * np.sqrt(NOISE_FLOOR * derived.strongest_power(system))

@@ -6,7 +6,6 @@ is E through that combiner. All is in units of the noise.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from .csi import Posterior
 from .signal_model import SignalModel, Signals, Values, arrivals
@@ -14,31 +13,27 @@ from .signal_model import SignalModel, Signals, Values, arrivals
 _TINY = 1e-30  # added to a power, so that its root and its reciprocal have a gradient at zero
 
 
-class ErrorPowers(NamedTuple):
-    """Mean powers [..., S] behind the combiners."""
-
-    total: Values  #: all that the errors add
-    #: The part of f_i along d_i turns the signal and the relay's noise alike. This is its product
-    #: with that noise and with the e_j, which only turns them, and so moves no decision.
-    harmless: Values
-
-
 def power_of_errors(
     expected: Signals, taps: Values, posteriors: Sequence[Posterior]
-) -> ErrorPowers:
-    """Return the powers that the errors put behind the conjugated combiners ``taps``.
-    ``expected`` is the design on the means. One posterior stands for both hops."""
+) -> tuple[Values, Values]:
+    """Return the mean power [..., S] that the errors put behind the conjugated combiners ``taps``,
+    and its harmless part. ``expected`` is the design on the means. One posterior stands for both
+    hops.
+
+    The part of f_i along d_i turns the signal and the relay's noise alike. Its product with that
+    noise and with the e_j only turns them, and so moves no decision: that is the harmless part.
+    """
     model, xp, a = expected.model, expected.model.xp, expected.a
     e = _through(model, posteriors[0], expected.u, model.senders)
     f = _through(model, posteriors[-1], taps, model.receivers)
-    of_uplink, of_downlink = xp.total(_covariance(model, e, e), -4), _covariance(model, f, f)
+    up_cov, down_cov = xp.total(_covariance(model, e, e), -4), _covariance(model, f, f)
     heard = xp.total(taps[..., None] * model.by_antenna(expected.heard), -2)  # the rows d_i^T A
     sent, a_for_each = (xp.transpose(x)[..., None, :, :] for x in (expected.sent(), a))
 
-    on_way_up = xp.total(_times(model, heard, of_uplink) * xp.conj(heard), -1)
-    power = on_way_up + xp.total(_times(model, sent, of_downlink) * xp.conj(sent), (-2, -1))
-    forwarded = xp.transpose(xp.conj(_times(model, a, of_uplink)))[..., None, :, :]
-    power += xp.total(_times(model, a_for_each, of_downlink) * forwarded, (-2, -1))
+    on_way_up = xp.total(_times(model, heard, up_cov) * xp.conj(heard), -1)
+    power = on_way_up + xp.total(_times(model, sent, down_cov) * xp.conj(sent), (-2, -1))
+    forwarded = xp.transpose(xp.conj(_times(model, a, up_cov)))[..., None, :, :]
+    power += xp.total(_times(model, a_for_each, down_cov) * forwarded, (-2, -1))
 
     # On a reciprocal link, a user's own stream meets the same error on its way up and down.
     for mask in model.echoes if len(posteriors) == 1 else ():
@@ -51,17 +46,16 @@ def power_of_errors(
 
     d = xp.transpose(arrivals(model.of_receivers(expected.down), taps, xp))[..., None, :]
     length = xp.energy(d)[..., 0] + _TINY
-    along = xp.total(_times(model, xp.conj(d), of_downlink) * d, (-2, -1))
+    along = xp.total(_times(model, xp.conj(d), down_cov) * d, (-2, -1))
     turned = xp.real(on_way_up) + xp.energy(model.coloured(heard))
-    return ErrorPowers(xp.real(power), xp.real(along) / length * (turned / length))
+    return xp.real(power), xp.real(along) / length * (turned / length)
 
 
 def _through(model: SignalModel, posterior: Posterior, beams: Values, users: list[int]) -> Values:
     """Return the gains [..., S, R, A, K] from independent sources to the errors of these users'
     channels, through one of the ``beams`` [..., S, N] each."""
-    gains = model.xp.einsum(
-        "srank,...sn->...srak", model.rows(posterior.directions, users, -5), beams
-    )
+    directions = model.rows(posterior.directions, users, -5)
+    gains = model.xp.einsum("srank,...sn->...srak", directions, beams)
     deviations = model.xp.sqrt(model.rows(posterior.variances, users, -3) + _TINY)
     return model.xp.scaled(gains, deviations[..., None, :])
 

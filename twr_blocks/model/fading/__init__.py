@@ -13,9 +13,7 @@ laws          its parameters, as users give them
 """
 
 from .geometry import Geometry
-from .laws import FadingLaw, Nakagami, Rayleigh, Rician
+from .laws import FadingLaw, Rayleigh
 from .source import ChannelModel, ChannelSource
 
-__all__ = [
-    "ChannelModel", "ChannelSource", "FadingLaw", "Geometry", "Nakagami", "Rayleigh", "Rician",
-]  # fmt: skip
+__all__ = ["ChannelModel", "ChannelSource", "FadingLaw", "Geometry", "Rayleigh"]

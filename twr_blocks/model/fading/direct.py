@@ -87,7 +87,7 @@ def _fading_at_users(law: FadingLaw, system: System) -> list[SmallScale]:
     """Return the fading with each user's array in the place of the relay's. The ``angles`` of a
     line of sight are those to the relay, so a direct one has random directions."""
     n = system.num_user_ant
-    like = model_of(
+    backend = model_of(
         replace(system, num_relay_ant=n, distributed=False, relay_power=1.0, relay_noise_cov=None)
     )
     if isinstance(law, Rician):
@@ -97,4 +97,4 @@ def _fading_at_users(law: FadingLaw, system: System) -> list[SmallScale]:
         given = np.asarray(law.user_correlation)
         per_user = given if given.ndim == 3 else [given]
         laws = [replace(law, relay_correlation=each) for each in per_user]
-    return [SmallScale(each, like) for each in laws] * (system.num_users // len(laws))
+    return [SmallScale(each, backend) for each in laws] * (system.num_users // len(laws))

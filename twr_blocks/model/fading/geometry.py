@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import ArgumentError, Array, Described, OnArrays, as_tuples, checks
+from ...common import ArgumentError, Array, Described, OnArrays, Operations, as_tuples, checks
 from ..relay import relay_of
 from ..signal_model import SignalModel, Values
 from .laws import FadingLaw, Rayleigh
@@ -104,8 +104,8 @@ class Geometry:
 class LargeScale:
     """A geometry on one system, whose relay has R sites."""
 
-    def __init__(self, geometry: Geometry, like: SignalModel) -> None:
-        self._geometry, self._like, sites = geometry, like, relay_of(like.system).sites
+    def __init__(self, geometry: Geometry, backend: SignalModel) -> None:
+        self._geometry, self._backend, sites = geometry, backend, relay_of(backend.system).sites
         relays = _in_space(geometry.relays)
         if len(relays) not in (1, sites):
             expected = "one row, unless they are distributed and have one each"
@@ -114,21 +114,21 @@ class LargeScale:
         if geometry.radius is not None:
             self.static_counts[DROP] = 1
             median_db = self._prepare_drops(relays, geometry.radius)
-        elif len(users := _in_space(geometry.users)) == like.users:
+        elif len(users := _in_space(geometry.users)) == backend.users:
             median_db = loss_db(geometry, distances(relays, users))
-            self._loss_db = like.as_real(median_db)
+            self._loss_db = backend.as_real(median_db)
         else:
-            expected = f"{like.users} rows, one per user of the system"
+            expected = f"{backend.users} rows, one per user of the system"
             raise ArgumentError("users", expected, Described(f"{len(users)} rows"))
         #: [R or 1, U or 1]: the gains without shadowing; of dropped users, the median over the disc
         self.median_gains: Array = 10 ** (-median_db / 10)
 
     def _prepare_drops(self, relays: Array, radius: float) -> Array:
         """Tabulate the loss over the log of the distance, and return each relay's median loss."""
-        self._relays = [self._like.as_real(axis[:, None] / radius) for axis in relays.T]
+        self._relays = [self._backend.as_real(axis[:, None] / radius) for axis in relays.T]
         farthest = radius + np.linalg.norm(relays, axis=1).max()
         ends = math.log(NEAREST), math.log(farthest / radius)
-        table = Table(lambda x: loss_db(self._geometry, radius * np.exp(x)), *ends, self._like)
+        table = Table(lambda x: loss_db(self._geometry, radius * np.exp(x)), *ends, self._backend)
         self._loss_db_at, count = table, np.arange(_PLACES)
         places = radius * np.sqrt((count + 0.5) / _PLACES) * np.exp(1j * _GOLDEN_ANGLE * count)
         metres = np.maximum(distances(relays, np.c_[places.real, places.imag]), NEAREST * radius)
@@ -137,7 +137,7 @@ class LargeScale:
 
     def amplitudes(self, static: dict[str, Values]) -> Values:
         """Return the roots of the gains, which broadcast to the channels [..., M, U, N]."""
-        xp, shadowing_db = self._like.xp, self._geometry.shadowing_db
+        xp, shadowing_db = self._backend.xp, self._geometry.shadowing_db
         if DROP in self.static_counts:  # lengths are in radii
             place, (x, y, z) = places_in_disc(static[DROP], xp), self._relays
             squared_distance = (xp.real(place) - x) ** 2 + (xp.imag(place) - y) ** 2 + z**2
@@ -149,7 +149,7 @@ class LargeScale:
         return xp.exp(-_NEPERS_PER_DB * loss)[..., None]
 
 
-def places_in_disc(w: Values, xp: Any = OnArrays) -> Values:
+def places_in_disc(w: Values, xp: Operations = OnArrays) -> Values:
     """Place each user in the direction of its number w, in the complex unit disc. The share of the
     disc that lies nearer to the centre is 1 - exp(-|w|^2), which is uniform."""
     squared = abs(w) ** 2 + 1e-30
@@ -172,12 +172,8 @@ def loss_db(geometry: Geometry, metres: Array) -> Array:
     if (function := geometry.path_loss) is None:
         exponent = 3.0 if geometry.path_loss_exponent is None else geometry.path_loss_exponent
         return (geometry.reference_loss_db or 0) + 10 * exponent * np.log10(metres)
-    losses = [np.asarray(function(distance)) for distance in metres.flat]
-    for loss, distance in zip(losses, metres.flat, strict=True):
-        if loss.size != 1 or loss.dtype.kind not in "iuf" or not math.isfinite(loss.item()):
-            got = Described(f"{loss} at {distance:g} m")
-            raise ArgumentError("path_loss", "one finite loss in dB", got)
-    if losses[0] != function(metres.flat[0]):
-        got = Described("one that draws random numbers; use shadowing_db for those")
-        raise ArgumentError("path_loss", "a function of the distance alone", got)
-    return np.array([loss.item() for loss in losses], float).reshape(metres.shape)
+    losses = checks.finite("path_loss", [np.ravel(function(distance)) for distance in metres.flat])
+    if losses.size != metres.size or losses[0] != function(metres.flat[0]):
+        got = Described("several, or one with random numbers; use shadowing_db for those")
+        raise ArgumentError("path_loss", "one loss in dB, from the distance alone", got)
+    return losses.reshape(metres.shape)

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import ArgumentError, Array, Described, adjoint, as_tuples, checks
+from ...common import ArgumentError, Array, Described, Operations, adjoint, as_tuples, checks
 from ..signal_model import Values
 
 #: A correlation's entries may be rounded to two decimals. That moves an eigenvalue by up to about
@@ -44,11 +44,7 @@ class FadingLaw:
     direct_gain: ArrayLike | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        gains = checks.not_all_zero("path_gain", self.path_gain)
-        if gains.ndim > 2:
-            expected = "one number, one per user, or [M, U]"
-            raise ArgumentError("path_gain", expected, checks.shape_of(gains))
-        self._set("path_gain", as_tuples(gains))
+        self._set("path_gain", as_tuples(checks.not_all_zero("path_gain", self.path_gain)))
         if self.direct_gain is not None:
             gains = checks.not_all_zero("direct_gain", self.direct_gain)
             if gains.ndim not in (0, 2) or not np.array_equal(gains, gains.T):
@@ -63,7 +59,7 @@ class FadingLaw:
         phase is uniform, and the entries are independent. None is the exponential one."""
         return None
 
-    def coefficients(self, z: Values, xp: Any) -> Values:
+    def coefficients(self, z: Values, xp: Operations) -> Values:
         """Return the channels [..., M, U, N] for independent CN(0, 1) numbers ``z`` of that shape.
 
         ``z`` is an array or a tensor. Use arithmetic, ``abs``, and the functions of ``xp``:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 from scipy.special import j0
 
-from ...common import ArgumentError, Array, adjoint, checks, triangle
+from ...common import ArgumentError, Array, Operations, adjoint, checks, triangle
 from ..estimation import Moments
 from ..relay import relay_of
 from ..signal_model import SignalModel, Values
@@ -25,12 +25,12 @@ _TINY = 1e-30  # it keeps logarithms and quotients finite at the antennas that a
 class SmallScale:
     """A fading law on one system."""
 
-    def __init__(self, law: FadingLaw, like: SignalModel) -> None:
-        self._law, self._like, self._sites = law, like, relay_of(like.system).sites
+    def __init__(self, law: FadingLaw, backend: SignalModel) -> None:
+        self._law, self._backend, self._sites = law, backend, relay_of(backend.system).sites
         name, distribution = f"{type(law).__name__}.power_distribution", law.power_distribution()
-        self.powers: Any = None if distribution is None else Powers(name, distribution, like)
-        self.relay_root = self._correlation_root("relay_correlation", like.m)
-        self.user_root = self._correlation_root("user_correlation", like.n)
+        self.powers: Any = None if distribution is None else Powers(name, distribution, backend)
+        self.relay_root = self._correlation_root("relay_correlation", backend.m)
+        self.user_root = self._correlation_root("user_correlation", backend.n)
         self.k_factor = law.k_factor if isinstance(law, Rician) else 0.0
         self.scattered = 1 / (1 + self.k_factor)  #: the share of the power that is scattered
         self.static_counts: dict[str, int] = {}
@@ -45,7 +45,7 @@ class SmallScale:
             if matrices == 0 or antennas == 1:
                 return None
             matrices = toeplitz(matrices ** np.arange(antennas))
-        shape = [self._like.users, antennas, antennas]
+        shape = [self._backend.users, antennas, antennas]
         if list(matrices.shape) not in (shape[1:], shape):
             expected = f"shape {shape[1:]}, or {shape} for one per user"
             raise ArgumentError(name, expected, checks.shape_of(matrices))
@@ -55,24 +55,24 @@ class SmallScale:
         roots = adjoint(triangle(adjoint(roots)))
         roots *= np.where(np.diagonal(roots, 0, -1, -2).real < 0, -1, 1)[..., None, :]
         roots /= np.linalg.norm(roots, axis=-1, keepdims=True)  # unit powers, in spite of rounding
-        return self._like.as_complex(np.broadcast_to(roots, shape))
+        return self._backend.as_complex(np.broadcast_to(roots, shape))
 
     def _prepare_line_of_sight(self, angles: ArrayLike | None) -> None:
-        like = self._like
-        at_relay = np.pi * np.arange(like.m // self._sites)[:, None, None]
-        at_user = np.pi * np.arange(like.n)
+        backend = self._backend
+        at_relay = np.pi * np.arange(backend.m // self._sites)[:, None, None]
+        at_user = np.pi * np.arange(backend.n)
         if angles is None:
             self.static_counts[LINE_OF_SIGHT] = 3 * self._sites
-            self._phase_steps = like.as_real(at_relay), like.as_real(at_user)
+            self._phase_steps = backend.as_real(at_relay), backend.as_real(at_user)
         elif self._sites == 1:
-            sines = np.sin(checks.one_or_each("angles", np.asarray(angles), like.users, "user"))
-            self._fixed = like.as_complex(np.exp(1j * (at_relay + at_user) * sines[:, None]))
+            sines = np.sin(checks.one_or_each("angles", np.asarray(angles), backend.users, "user"))
+            self._fixed = backend.as_complex(np.exp(1j * (at_relay + at_user) * sines[:, None]))
         else:
             raise ArgumentError("angles", "none with distributed relays", angles)
 
     def channels(self, z: Values, static: dict[str, Values]) -> Values:
         """Return the fading [..., M, U, N] for the numbers ``z`` of that shape."""
-        xp = self._like.xp
+        xp = self._backend.xp
         z = z if self.powers is None else self.powers.channels(z)
         h = correlated(self._law.coefficients(z, xp), self.relay_root, self.user_root, xp)
         if not self.k_factor:
@@ -85,7 +85,7 @@ class SmallScale:
         three static numbers are its own phase, and its directions at the relay and at the user."""
         if not self.static_counts:
             return self._fixed
-        xp, count, w = self._like.xp, self._sites, static[LINE_OF_SIGHT]
+        xp, count, w = self._backend.xp, self._sites, static[LINE_OF_SIGHT]
         turns = xp.scaled(w, 1 / (abs(w) + _TINY))[..., None]
         own, at_relay, at_user = (turns[..., k * count : (k + 1) * count, :, :] for k in range(3))
         phases = self._phase_steps[0] * xp.imag(at_relay) + self._phase_steps[1] * xp.imag(at_user)
@@ -95,15 +95,15 @@ class SmallScale:
         """Return the moments, which needs arrays and a law without its own ``coefficients``. A line
         of sight from a uniform direction has no mean, and the correlation J0(pi d) between antennas
         d apart."""
-        like, is_random = self._like, bool(self.static_counts) and self.k_factor > 0
-        size = like.m // self._sites if is_random or self.relay_root is not None else 1
+        backend, is_random = self._backend, bool(self.static_counts) and self.k_factor > 0
+        size = backend.m // self._sites if is_random or self.relay_root is not None else 1
         at_relay, at_user = (
             np.eye(count)[None] if root is None or count == 1 else root @ adjoint(root)
-            for root, count in ((self.relay_root, size), (self.user_root, like.n))
+            for root, count in ((self.relay_root, size), (self.user_root, backend.n))
         )
         covariance = self.scattered * _kronecker(at_relay, at_user)
         if is_random:
-            ends = (toeplitz(j0(np.pi * np.arange(count)))[None] for count in (size, like.n))
+            ends = (toeplitz(j0(np.pi * np.arange(count)))[None] for count in (size, backend.n))
             return Moments(np.zeros(1), covariance + (1 - self.scattered) * _kronecker(*ends))
         direct = self.line_of_sight({}) if self.k_factor else np.zeros(1)
         return Moments(math.sqrt(1 - self.scattered) * direct, covariance)
@@ -114,7 +114,7 @@ def _kronecker(at_relay: Array, at_user: Array) -> Array:
     return (at_relay[:, :, None, :, None] * at_user[:, None, :, None, :])[None]
 
 
-def correlated(h: Values, relay_root: Values, user_root: Values, xp: Any) -> Values:
+def correlated(h: Values, relay_root: Values, user_root: Values, xp: Operations) -> Values:
     """Return ``L_relay H L_user^T`` for each user's matrix H in ``h`` [..., M, U, N]."""
     if relay_root is not None:
         h = xp.einsum("uab,...bun->...aun", relay_root, h)
@@ -128,15 +128,15 @@ class Table:
     spaced nodes, which go on beyond both ends."""
 
     def __init__(
-        self, function: Callable[[Array], Array], first: float, last: float, like: SignalModel
+        self, function: Callable[[Array], Array], first: float, last: float, backend: SignalModel
     ) -> None:
         self.nodes = np.linspace(first, last, _NODES)
         self.values = function(self.nodes)
-        self._like, self._first, self._step = like, first, (last - first) / (_NODES - 1)
-        self._starts, self._rises = like.as_real(self.values), like.as_real(np.diff(self.values))
+        self._backend, self._first, self._step = backend, first, (last - first) / (_NODES - 1)
+        self._starts, self._rises = map(backend.as_real, (self.values, np.diff(self.values)))
 
     def __call__(self, x: Values) -> Values:
-        xp, place = self._like.xp, (x - self._first) / self._step
+        xp, place = self._backend.xp, (x - self._first) / self._step
         node = xp.clip(xp.floor(place), 0, _NODES - 2)
         index = xp.integers(node)
         return xp.gather(self._starts, index) + (place - node) * xp.gather(self._rises, index)
@@ -154,32 +154,32 @@ class Powers:
     """The map that keeps the phase of z ~ CN(0, 1), and turns |z|^2 into a power that is as rare
     in the ``distribution``. ``name`` is that of the distribution in an error."""
 
-    def __init__(self, name: str, distribution: Distribution, like: SignalModel) -> None:
+    def __init__(self, name: str, distribution: Distribution, backend: SignalModel) -> None:
         if not isinstance(distribution, Distribution):
             raise ArgumentError(name, "a frozen distribution of scipy.stats", distribution)
 
-        def log_powers(log_of_z: Array) -> Array:
+        def log_powers(log_z2: Array) -> Array:
             """Ask for each tail from its own side, to keep its digits. |z|^2 is exponential."""
-            low, high = np.split(np.exp(log_of_z), [np.searchsorted(log_of_z, 0)])
+            low, high = np.split(np.exp(log_z2), [np.searchsorted(log_z2, 0)])
             powers = np.r_[distribution.ppf(-np.expm1(-low)), distribution.isf(np.exp(-high))]
             return np.log(np.maximum(checks.positive(name, powers, or_zero=True), 1e-300))
 
-        self._like, self._table = like, Table(log_powers, *_LOG_RANGE, like)
+        self._backend, self._table = backend, Table(log_powers, *_LOG_RANGE, backend)
         #: False if some power has a probability of its own, as zero has under blockage.
         self.can_invert = bool((np.diff(self._table.values) > 0).all())
 
     def channels(self, z: Values) -> Values:
-        xp = self._like.xp
-        log_of_z = xp.log(abs(z) ** 2 + _TINY)
-        return xp.scaled(z, xp.exp((self._table(log_of_z) - log_of_z) / 2))
+        xp = self._backend.xp
+        log_z2 = xp.log(abs(z) ** 2 + _TINY)
+        return xp.scaled(z, xp.exp((self._table(log_z2) - log_z2) / 2))
 
     def numbers_of(self, h: Array) -> Array:
         """Return the z of some channels. This and the next need arrays, and ``can_invert``."""
-        log_of_h = np.log(np.abs(h) ** 2 + _TINY)
-        return h * np.exp((self._table.inverse(log_of_h) - log_of_h) / 2)
+        log_h2 = np.log(np.abs(h) ** 2 + _TINY)
+        return h * np.exp((self._table.inverse(log_h2) - log_h2) / 2)
 
     def log_density(self, z: Array) -> Array:
         """Return the log of pi times the density in the complex plane, at the channels of z."""
-        log_of_z = np.log(np.abs(z) ** 2 + _TINY)
-        log_stretch = self._table(log_of_z) - log_of_z + np.log(self._table.slope(log_of_z))
-        return -np.exp(log_of_z) - log_stretch
+        log_z2 = np.log(np.abs(z) ** 2 + _TINY)
+        log_stretch = self._table(log_z2) - log_z2 + np.log(self._table.slope(log_z2))
+        return -np.exp(log_z2) - log_stretch

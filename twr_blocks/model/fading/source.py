@@ -37,8 +37,8 @@ def users_code_in(model: ChannelModel) -> dict[str, object]:
 
 
 class ChannelSource:
-    """The model's constants for one system, as arrays or as a block's tensors, whichever ``like``
-    computes with. Making it checks that the model fits the system.
+    """The model's constants for one system, as arrays or as a block's tensors, whichever the
+    ``backend`` computes with. Making it checks that the model fits the system.
 
     Attributes
     ----------
@@ -49,34 +49,34 @@ class ChannelSource:
     """
 
     def __init__(
-        self, model: ChannelModel, like: SignalModel, user_ant: ArrayLike | None = None
+        self, model: ChannelModel, backend: SignalModel, user_ant: ArrayLike | None = None
     ) -> None:
-        self.model, self.law, self._like = model, law_of(model), like
-        self.small_scale = SmallScale(self.law, like)
-        self.large_scale = LargeScale(model, like) if isinstance(model, Geometry) else None
+        self.model, self.law, self._backend = model, law_of(model), backend
+        self.small_scale = SmallScale(self.law, backend)
+        self.large_scale = LargeScale(model, backend) if isinstance(model, Geometry) else None
         self.static_counts = dict(self.small_scale.static_counts)
-        gains, links = np.asarray(self.law.path_gain, float), (like.m, like.users)
-        if gains.shape not in ((), (like.users,), links):
-            expected = f"one number, {like.users} (one per user), or [M, U] = {list(links)}"
+        gains, links = np.asarray(self.law.path_gain, float), (backend.m, backend.users)
+        if gains.shape not in ((), (backend.users,), links):
+            expected = f"one number, {backend.users} (one per user), or [M, U] = {list(links)}"
             raise ArgumentError("path_gain", expected, checks.shape_of(gains))
         self.gains = np.broadcast_to(gains, links)
-        self._law_gains = like.as_real(self.gains)
+        self._law_gains = backend.as_real(self.gains)
         self.has_path_loss = self.large_scale is not None or bool((self.gains != 1).any())
-        self._antennas = present = antenna_mask(like.system, user_ant)
+        self._antennas = present = antenna_mask(backend.system, user_ant)
         amplitudes = np.sqrt(self.gains)[..., None] * present
-        self._present = None if present.all() else like.as_complex(present)
-        self._amplitudes = None if (amplitudes == 1).all() else like.as_complex(amplitudes)
+        self._present = None if present.all() else backend.as_complex(present)
+        self._amplitudes = None if (amplitudes == 1).all() else backend.as_complex(amplitudes)
         if self.large_scale is not None:
             self.static_counts |= self.large_scale.static_counts
             self.gains = self.gains * self.large_scale.median_gains
         if "fading" in users_code_in(model):
-            _check_own_law(self.law, like.system, present)
+            _check_own_law(self.law, backend.system, present)
 
     def channel(self, z: Values, static: dict[str, Values]) -> Values:
         """Return the channels [..., M, U, N] for the numbers ``z`` of that shape."""
         h = self.small_scale.channels(z if self._present is None else z * self._present, static)
         if self.large_scale is not None:
-            h = self._like.xp.scaled(h, self.large_scale.amplitudes(static))
+            h = self._backend.xp.scaled(h, self.large_scale.amplitudes(static))
         return h if self._amplitudes is None else h * self._amplitudes
 
     def channels(
@@ -90,26 +90,26 @@ class ChannelSource:
         drawn = correlations.channels(z, draw).mapped(lambda mixed: self.channel(mixed, static))
         if not (self.has_random_loss or (correlations.csi < 1 and self.has_path_loss)):
             return drawn
-        xp, m = self._like.xp, self._like.m
+        xp, m = self._backend.xp, self._backend.m
         gains = self._law_gains * xp.ones_like(xp.real(z[..., 0]))
         if self.large_scale is not None:
             gains = gains * self.large_scale.amplitudes(static)[..., 0] ** 2
-        of_users = xp.total(gains, -2) / m
-        of_links = gains if relay_of(self._like.system).sites > 1 else of_users[..., None, :]
-        return drawn._replace(gains=[of_links], changes=drawn.ageing * of_users)
+        per_user = xp.total(gains, -2) / m
+        per_site = gains if relay_of(self._backend.system).sites > 1 else per_user[..., None, :]
+        return drawn._replace(gains=[per_site], changes=drawn.ageing * per_user)
 
     @property
     def has_random_loss(self) -> bool:
         """Whether each draw has its own path loss, by a drop or by shadowing."""
         return self.large_scale is not None and bool(self.large_scale.static_counts)
 
-    def prior(self, like: SignalModel) -> Prior:
-        """Return the channels' mean and covariance, in the form that ``like`` computes with."""
+    def prior(self, backend: SignalModel) -> Prior:
+        """Return the channels' mean and covariance, in the form that ``backend`` computes with."""
         if type(self.law).coefficients is FadingLaw.coefficients:
-            moments = SmallScale(self.law, model_of(like.system)).moments()
+            moments = SmallScale(self.law, model_of(backend.system)).moments()
         else:
-            moments = _moments_by_trial(self.law, like.system)
-        return Prior(like, moments, self.gains, self._antennas)
+            moments = _moments_by_trial(self.law, backend.system)
+        return Prior(backend, moments, self.gains, self._antennas)
 
     def with_ageing(self, correlations: Correlations) -> Correlations:
         """Return the correlations with this model's ``ageing``. A line of sight does not age, and
@@ -119,7 +119,7 @@ class ChannelSource:
         if type(self.law) in (Rayleigh, Rician):
             ageing = 2 * (1 - correlations.csi) * self.small_scale.scattered
         else:
-            now, earlier = _trial(self.law, self._like.system, correlations.csi)
+            now, earlier = _trial(self.law, self._backend.system, correlations.csi)
             ageing = float(np.mean(np.abs(now - earlier) ** 2) / np.mean(np.abs(now) ** 2))
         return correlations._replace(ageing=ageing)
 
@@ -132,7 +132,7 @@ class ChannelSource:
 
     def without_effect(self) -> set[str]:
         """Return the correlations that are set for an array of one antenna."""
-        sizes = {"relay_correlation": self._like.m, "user_correlation": self._like.n}
+        sizes = {"relay_correlation": self._backend.m, "user_correlation": self._backend.n}
         return {name for name in sizes if sizes[name] == 1 and np.any(getattr(self.law, name, 0))}
 
 

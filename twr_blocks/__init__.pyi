@@ -1,0 +1,53 @@
+# The public names. `__init__.py` reads this list, and so do editors and type checkers.
+
+from .blocks.df_receiver import DFReceiver as DFReceiver
+from .blocks.df_relay import DFRelay as DFRelay
+from .blocks.downlink import Downlink as Downlink
+from .blocks.estimator import ChannelEstimator as ChannelEstimator
+from .blocks.fading_channel import FadingChannel as FadingChannel
+from .blocks.layout import from_ofdm_channel as from_ofdm_channel
+from .blocks.layout import from_partner as from_partner
+from .blocks.link import TwoWayRelayLink as TwoWayRelayLink
+from .blocks.meter import BERMeter as BERMeter
+from .blocks.optimizer import PrecoderOptimizer as PrecoderOptimizer
+from .blocks.rayleigh import RayleighChannel as RayleighChannel
+from .blocks.receiver import UserReceiver as UserReceiver
+from .blocks.relay import AFRelay as AFRelay
+from .blocks.scaler import RelayPowerScaler as RelayPowerScaler
+from .blocks.sinr import UserSINR as UserSINR
+from .blocks.transmitter import UserTransmitter as UserTransmitter
+from .blocks.uplink import Uplink as Uplink
+from .common import ArgumentError as ArgumentError
+from .io.loading import load_channels as load_channels
+from .model.fading.geometry import Geometry as Geometry
+from .model.fading.laws import FadingLaw as FadingLaw
+from .model.fading.laws import Nakagami as Nakagami
+from .model.fading.laws import Rayleigh as Rayleigh
+from .model.fading.laws import Rician as Rician
+from .precoders.balancing import MaxMinSINR as MaxMinSINR
+from .precoders.balancing import MinPower as MinPower
+from .precoders.baselines.nulling import InterferenceAlignment as InterferenceAlignment
+from .precoders.baselines.nulling import ProBaSeMO as ProBaSeMO
+from .precoders.baselines.nulling import ZeroForcing as ZeroForcing
+from .precoders.baselines.nulling import ZFDistributed as ZFDistributed
+from .precoders.baselines.nulling import ZFNetworkCoding as ZFNetworkCoding
+from .precoders.baselines.searching import AntennaSelection as AntennaSelection
+from .precoders.baselines.searching import RateProfile as RateProfile
+from .precoders.baselines.simple import MMSE as MMSE
+from .precoders.baselines.simple import MaximumRatio as MaximumRatio
+from .precoders.baselines.simple import ScaledIdentity as ScaledIdentity
+from .precoders.catalog import precoder as precoder
+from .precoders.criteria import MaxSumRate as MaxSumRate
+from .precoders.criteria import MaxUtility as MaxUtility
+from .precoders.criteria import MinBER as MinBER
+from .precoders.criteria import MinSER as MinSER
+from .precoders.criteria import MinSumMSE as MinSumMSE
+from .precoders.custom import scale_to_limit as scale_to_limit
+from .precoders.custom import stream_channels as stream_channels
+from .precoders.design import Design as Design
+from .results.results import Results as Results
+from .results.results import load_results as load_results
+from .study.sweep import compare as compare
+from .system import System as System
+
+__version__: str
