@@ -5,6 +5,7 @@ The simulation shares no code with the library.
 
 import dataclasses
 import functools
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,8 +14,8 @@ from helpers import chain, covariance, gaussian, streams_of
 import twr_blocks as twr
 
 #: A feature is one line. It sets fields of ``System``, as values or as functions of M, U and N; or
-#: one of the ``_FURTHER`` settings. ``adds`` gives what else the users hear, from the symbols
-#: [T, U, N] as they receive them, and from a function that draws white noise [T, *shape].
+#: settings ``_BEYOND_SYSTEM``. ``adds`` gives what else the users hear, from the symbols [U, N, T]
+#: as they receive them, and from a function that draws white noise [*shape, T].
 FEATURES = {
     "three pairs": {"num_pairs": 3},
     "many relay antennas": {"num_relay_ant": 7},
@@ -40,14 +41,14 @@ FEATURES = {
         "num_user_ant": 2,
     },
 }
-_FURTHER = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0}
+_BEYOND_SYSTEM = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0}
 SYMBOLS, NO = 40_000, 0.2
 RECEIVING, SENDING = 0, 1
 
 
 def scenario(features, seed):
     """Return a system with these features, with one draw of its channels."""
-    settings = {"num_pairs": 2, "num_relay_ant": 3, "num_user_ant": 1} | _FURTHER
+    settings = {"num_pairs": 2, "num_relay_ant": 3, "num_user_ant": 1} | _BEYOND_SYSTEM
     for name in features:
         settings |= FEATURES[name]
     m, users, n = settings["num_relay_ant"], 2 * settings["num_pairs"], settings["num_user_ant"]
@@ -70,72 +71,86 @@ def scenario(features, seed):
     )
 
 
+@functools.cache
+def _white_rows():
+    """Return enough rows of CN(0, 1) for any one simulation. Drawing them takes longer than it."""
+    parts = np.random.default_rng(1).standard_normal((256, 2 * SYMBOLS), np.float32)
+    return parts.view(np.complex64) * 0.5**0.5
+
+
 def simulate(case, a, u):
     """Send random QPSK symbols over both hops, each with new noise and new errors in the channels.
 
     Returns the gain [S, N] of each decoded symbol, the covariance [S, N, N] of all else that is
-    left once the user has cancelled its echo, and the mean power [M] of each relay antenna.
+    left once the user has cancelled its echo, and the mean power [M] of each relay antenna. Time is
+    the last axis of all samples, which are in single precision.
     """
-    system, rng = case.system, np.random.default_rng(1)
+    system, single, unused = case.system, np.complex64, _white_rows()
     (m, users, n), streams = system.channel_shape, len(u)
 
     def noise(*shape):
-        return rng.normal(size=(SYMBOLS, *shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+        nonlocal unused
+        rows, unused = np.split(unused, [math.prod(shape)])
+        return rows.reshape(*shape, SYMBOLS)
 
     def root(matrix, size):
-        return np.linalg.cholesky(np.eye(size) if matrix is None else matrix)
+        return single(np.linalg.cholesky(np.eye(size) if matrix is None else matrix))
 
     def distortion(samples, evm, side):
-        amplitudes = np.broadcast_to(evm, 2)[side] * np.sqrt((np.abs(samples) ** 2).mean(0))
-        return amplitudes * noise(samples.shape[1]) if amplitudes.any() else 0 * samples
+        if not (share := float(np.broadcast_to(evm, 2)[side])):
+            return np.zeros_like(samples)
+        return share * np.sqrt((abs(samples) ** 2).mean(1, keepdims=True)) * noise(len(samples))
 
-    def hop(sent, channel, sender_evm, receiver_evm):
+    def hop(channel, sent, sender_evm, receiver_evm):
         """Return the distortion at the end of a hop."""
-        of_senders = distortion(sent, sender_evm, SENDING) @ channel
-        return of_senders + distortion(sent @ channel + of_senders, receiver_evm, RECEIVING)
+        from_senders = channel @ distortion(sent, sender_evm, SENDING)
+        return from_senders + distortion(channel @ sent + from_senders, receiver_evm, RECEIVING)
 
     relay_root, user_roots = root(system.relay_noise_cov, m), root(system.user_noise_cov, n)
-    up, down = case.h.reshape(m, -1), case.h_down.reshape(m, -1)
-    beams = (np.eye(users)[case.senders][..., None] * u[:, None]).reshape(streams, -1)
-    s = np.exp(0.5j * np.pi * (rng.integers(4, size=(SYMBOLS, streams)) + 0.5))
-    relay_noise = np.sqrt(NO) * noise(m) @ relay_root.T
-    distorted = hop(s @ beams, up.T, system.user_evm, system.relay_evm)
-    x_r = (s @ beams @ up.T + distorted + relay_noise) @ a.T
-    errors = [(noise(users * n, m) @ relay_root.T).mT for _ in range(2 * bool(case.err_var))]
+    a, up, down = single(a), single(case.h).reshape(m, -1), single(case.h_down).reshape(m, -1)
+    beams = single(np.eye(users)[case.senders][..., None] * u[:, None]).reshape(streams, -1)
+    qpsk = single(np.exp(0.5j * np.pi * np.arange(0.5, 4)))
+    s = qpsk[np.random.default_rng(2).integers(4, size=(streams, SYMBOLS))]
+    x, relay_noise = beams.T @ s, NO**0.5 * relay_root @ noise(m)
+    distorted = hop(up, x, system.user_evm, system.relay_evm)
+    x_r = a @ (up @ x + distorted + relay_noise)
+    gains = (down.T @ a @ up @ beams.T).reshape(users, n, streams)
+
+    # A design counts the distortion on the channels that it is given, without their errors.
+    distorted = down.T @ a @ distorted + hop(down.T, x_r, system.relay_evm, system.user_evm)
+    at_users = NO**0.5 * user_roots @ noise(users, n) + distorted.reshape(users, n, -1)
+    for add in case.adds:
+        at_users += add(gains @ s, noise)
+
+    # The errors [U N, M, T] of each hop are coloured as the relay's noise is.
+    errors = [np.zeros((users * n, m, 1), single)]
+    if case.err_var:
+        errors = [relay_root @ noise(users * n, m) for _ in range(1 + (case.h_down is not case.h))]
+    beam_errors = np.tensordot(beams, errors[0], 1)
 
     @functools.cache
     def with_errors(variance):
-        """Return both hops, [T, M, U N] each. The errors are coloured as the relay's noise is."""
-        true = [h + np.sqrt(variance) * e for h, e in zip((up, down), errors, strict=True)]
-        return true[0], true[case.h_down is not case.h]
+        """Return each symbol [S, M, T] at the relay, and the downlink [U, N, M, T]."""
+        arriving = ((beams @ up.T)[..., None] + variance**0.5 * beam_errors) * s[:, None]
+        return arriving, (down.T[..., None] + variance**0.5 * errors[-1]).reshape(users, n, m, -1)
 
-    def heard(user, symbols, at_relay=0, variance=0):
-        if not variance:
-            return (symbols @ beams @ up.T + at_relay) @ a.T @ case.h_down[:, user]
-        true_up, true_down = with_errors(variance)
-        y_r = np.einsum("tmk,tk->tm", true_up, symbols @ beams) + at_relay
-        return np.einsum("tm,tmn->tn", y_r @ a.T, true_down[..., user * n : (user + 1) * n])
+    def heard(user, which, at_relay, variance):
+        arriving, true_down = with_errors(variance)
+        y_r = np.tensordot(single(which), arriving, 1) + at_relay
+        return (true_down[user] * (a @ y_r)).sum(1)
 
-    gains = np.array([heard(user, np.eye(streams)).T for user in range(users)])  # [U, N, S]
-    at_users = np.sqrt(NO) * np.einsum("...nk,t...k->t...n", user_roots, noise(users, n))
-    # A design counts the distortion on the channels that it is given, without their errors.
-    distorted = distorted @ a.T @ down + hop(x_r, down, system.relay_evm, system.user_evm)
-    at_users += distorted.reshape(at_users.shape)
-    for add in case.adds:
-        at_users += add(np.einsum("inj,tj->tin", gains, s), noise)
-
-    rest = at_users[:, case.receivers]
+    rest = at_users[case.receivers]
     for i, (user, source) in enumerate(zip(case.receivers, case.sources, strict=True)):
         # A receiver knows how the channel has aged for the streams that it takes out.
         own = case.senders == user
-        taken_out = s * (own | (np.arange(streams) == source))
-        rest[:, i] += heard(user, s - taken_out, relay_noise, case.err_var)
-        rest[:, i] += heard(user, taken_out, 0, case.err_var - case.age_var)
-        rest[:, i] -= taken_out @ gains[user].T
+        taken_out = own | (np.arange(streams) == source)
+        rest[i] += heard(user, ~taken_out, relay_noise, case.err_var)
+        rest[i] += heard(user, taken_out, 0, case.err_var - case.age_var)
+        rest[i] -= gains[user][:, taken_out] @ s[taken_out]
         if system.residual_si:
-            rest[:, i] += np.sqrt(system.residual_si) * noise(own.sum()) @ gains[user][:, own].T
-    covariances = np.einsum("tun,tuk->unk", rest, rest.conj()) / SYMBOLS
-    return gains[case.receivers, :, case.sources], covariances, (np.abs(x_r) ** 2).mean(0)
+            rest[i] += system.residual_si**0.5 * gains[user][:, own] @ noise(own.sum())
+    covariances = rest @ rest.conj().mT / SYMBOLS
+    return gains[case.receivers, :, case.sources], covariances, (abs(x_r) ** 2).mean(1)
 
 
 def sinr_behind(wanted, covariances, v=None):

@@ -64,8 +64,8 @@ def random_design(case):
     """Return random beams, combiners ``v0`` and unknowns, with the relay at its limit."""
     system, streams = case.system, len(case.senders)
     u, v0 = gaussian((2, 1, streams, system.num_user_ant), 1)
-    of_same_user = case.senders[:, None] == case.senders
-    u *= BELOW_LIMIT * np.sqrt(case.limits / (of_same_user @ (np.abs(u) ** 2).sum(-1)[..., None]))
+    is_same_user = case.senders[:, None] == case.senders
+    u *= BELOW_LIMIT * np.sqrt(case.limits / (is_same_user @ (np.abs(u) ** 2).sum(-1)[..., None]))
     links = make_links(system, case.hops, u, v0)
     relay = formulate(system, links)
     x = gaussian((1, relay.problem.taps.shape[2], relay.problem.atoms.shape[1]), 2)
@@ -90,19 +90,19 @@ def in_numpy_behind(case, design, v):
     return sinr_behind(signals.wanted(), covariances, v)[0]
 
 
-def of_user_sinr(case, design):
+def from_user_sinr(case, design):
     block = twr.UserSINR(case.system, precision="double")
     return array(block(case.h, design.a, design.u, NO, case.h_down))
 
 
-def of_sweeps(case, design):
+def from_sweeps(case, design):
     """The computed BER, the rates on the true channel and importance sampling rest on this."""
     csi = CSI(case.hops, case.hops, case.hops)
     seen, _ = on_true_channel(case.system, csi, design.state.a, design.state.u, 1.0)
     return seen.sinr(case.system)[0]
 
 
-def of_joint_search(case, design):
+def from_joint_search(case, design):
     """Its kernel hands the SINRs of its start to a utility."""
     seen = []
     precoder = twr.MaxUtility(utility=lambda sinr: seen.append(sinr) or 0.0)
@@ -111,14 +111,14 @@ def of_joint_search(case, design):
     return seen[0]
 
 
-def of_beam_step(case, design):
+def from_beam_step(case, design):
     objective = twr.MaxMinSINR().objective(case.system)
     state = design.state._replace(v=design.v0)
     problem = formulate_beams(case.system, case.hops, state, objective.limits(state))
     return ratios(problem, (state.u.conj() / np.sqrt(case.limits)).reshape(1, 1, -1))
 
 
-def of_gradient_chain(case, design):
+def from_gradient_chain(case, design):
     """The signal and the noise are quadratic in the downlink, so their gradients give them back."""
     (_, m, streams), a, links = design.links.up.shape, design.state.a, design.links
     none = Terms(*np.zeros((3, 1, streams)), np.zeros((1, m)))
@@ -133,7 +133,7 @@ def of_gradient_chain(case, design):
     return value(signals=ones) / (1 + value(noises=-ones))
 
 
-def of_fast_formulation(case, design):
+def from_fast_formulation(case, design):
     weaker = np.multiply(case.system.user_power, BELOW_LIMIT**2)
     system = dataclasses.replace(case.system, user_power=weaker)
     _, links = dominant_links(system, case.hops)
@@ -141,7 +141,7 @@ def of_fast_formulation(case, design):
     return ratios(relay.problem, relay.unknown(links, design.state.a))
 
 
-def of_link(case, design):
+def from_link(case, design):
     """Send bits through the link's blocks. A QPSK bit's LLR has the mean 2 SINR where the receiver
     is right about its SINR, and that mean squared over the variance is the true SINR."""
     model = TensorModel(twr.AFRelay(precision="double"), case.system)
@@ -165,19 +165,19 @@ def test_every_copy_agrees_with_simulated_symbols(case, seeded):
 
     copies = {"formulation": (ratios(design.relay.problem, design.x), behind_v0)}
     if not case.errors:  # the receivers allow for them only to first order
-        copies["UserSINR"] = of_user_sinr(case, design), best
-        copies["sweeps"] = of_sweeps(case, design), best
-        half_mean, quarter_variance = of_link(case, design)
+        copies["UserSINR"] = from_user_sinr(case, design), best
+        copies["sweeps"] = from_sweeps(case, design), best
+        half_mean, quarter_variance = from_link(case, design)
         np.testing.assert_allclose(quarter_variance, best, BY_CHANCE)
         assert np.all(np.abs(half_mean - best) < 4 * np.sqrt(best / SYMBOLS / 2))
     if not case.errors and set(disturbances.impairments_of(system)) <= {"residual_si"}:
         # Otherwise the steps for the beams are only kept where the full model says they help.
-        copies["beam step"] = of_beam_step(case, design), behind_v0
-        copies["joint search"] = of_joint_search(case, design), best
+        copies["beam step"] = from_beam_step(case, design), behind_v0
+        copies["joint search"] = from_joint_search(case, design), best
     if is_differentiable(system) and not case.errors:
-        copies["gradient chain"] = of_gradient_chain(case, design), best
+        copies["gradient chain"] = from_gradient_chain(case, design), best
     if fast_path.serves(system) and not case.errors:
-        copies["fast path"] = of_fast_formulation(case, design), best
+        copies["fast path"] = from_fast_formulation(case, design), best
     for name, (sinr, reference) in copies.items():
         np.testing.assert_allclose(sinr, reference, BY_ROUNDING, err_msg=name)
 
@@ -199,9 +199,8 @@ def test_a_design_reports_its_simulated_sinrs_and_a_bound_that_holds(case):
     assert design.objective > random_design(case).state.sinr.min()
     if case.system.num_user_ant == 1:
         assert design.objective <= design.bound
-        assert (
-            design.gap < 0.25 or case.errors
-        )  # beyond the channels' span, a robust bound is loose
+        # Beyond the channels' span, a robust bound is loose.
+        assert design.gap < 0.25 or case.errors
 
 
 def test_every_field_of_a_system_is_a_feature():

@@ -1,5 +1,6 @@
 """LMMSE estimates and their errors, against the orthogonality principle and plain simulations."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -121,6 +122,11 @@ def test_llrs_predict_their_own_errors(options, seeded):
     assert counted > 0.03 and predicted == pytest.approx(counted, rel=0.08)
 
 
+@functools.cache
+def traced_receiver():
+    return graph(twr.UserReceiver(twr.System()))
+
+
 @pytest.mark.parametrize("prior", [twr.Rayleigh(), None])
 @pytest.mark.parametrize("pilot_power", [0.005, 0.03])
 def test_so_do_those_of_blocks_wired_by_hand(pilot_power, prior, seeded):
@@ -132,7 +138,7 @@ def test_so_do_those_of_blocks_wired_by_hand(pilot_power, prior, seeded):
     a = twr.RelayPowerScaler(system)(h, a, u, no)
     x, s = twr.UserTransmitter(system)(bits, u)
     y = twr.Downlink(system)(twr.AFRelay()(twr.Uplink(system)(x, h, no), a), h, no)
-    llr = graph(twr.UserReceiver(system))(y, s, h_hat, a, u, no, err_var)
+    llr = traced_receiver()(y, s, h_hat, a, u, no, err_var)
     counted, predicted = counted_and_predicted(twr.from_partner(0 * llr + bits), llr)
     assert predicted == pytest.approx(counted, rel=0.08)
 
@@ -159,12 +165,13 @@ def test_the_link_estimates_with_the_covariance_of_its_channel(source, seeded):
 @pytest.mark.parametrize("estimate", ["lmmse", "ls"])
 @pytest.mark.parametrize(
     ("gains", "ebno_db"),
-    [([1, 0, 1, 1], 10), (1e-13, 140), (1e-13, 0), (1, 400), (1, -100), ([1, 1e-12] * 2, 120)],
+    [([1, 0, 1, 1], [10]), (1e-13, [140, 0]), (1, [400, -100]), ([1, 1e-12] * 2, [120])],
 )
 def test_llrs_stay_finite_at_the_extremes(gains, ebno_db, estimate, precision):
     system = twr.System(2, 4, 2)
     channel = twr.RayleighChannel(system, path_gain=gains, user_ant=[1, 2, 2, 1])
     options = {"pilot_power": 0.1, "estimate": estimate, "hard_out": False, "num_symbols": 2}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the absurd SNRs
-        _, llr = twr.TwoWayRelayLink(system, "mmse", channel=channel, **options)(20, float(ebno_db))
+        link = twr.TwoWayRelayLink(system, "mmse", channel=channel, **options)
+        _, llr = link(20 * len(ebno_db), np.repeat(np.float32(ebno_db), 20))
     assert np.isfinite(array(llr)).all()

@@ -86,7 +86,7 @@ def test_weighted_aimed_draws_are_ordinary_fading_under_any_model(system, model,
     assert weights.mean() == pytest.approx(1, abs=0.03)
 
     def least_gains(states):
-        h = of_link.channels(states).now[-1][:, :, :2, 0]
+        h = of_link.channels(states).now.down[:, :, :2, 0]
         return np.linalg.svd(h, compute_uv=False)[:, -1]
 
     rare = np.quantile(least_gains(ordinary), 0.03)

@@ -14,3 +14,26 @@ relay                          the structure of the relay's matrix, and the slot
 modulation, any_points         the constellation, its LLRs and its error rates
 derived                        the powers and noise covariances of a ``System``
 """
+
+# ruff: noqa: F401
+from .channel_state import ChannelState, check_hops, is_for_each_entry, of_each_user
+from .csi import CSI, Channels, Correlations, Posterior, at_own_power
+from .distortion import downlink_evm, uplink_evm
+from .disturbances import impairments_of
+from .estimation import Moments, Pilots, Prior
+from .fading.geometry import Geometry
+from .fading.laws import FadingLaw, Rayleigh
+from .fading.source import ChannelModel, ChannelSource
+from .given import ChannelSample
+from .modulation import Modulation, as_arguments, modulation_of
+from .reception import Reception, receive
+from .relay import TWO_SLOTS, Slots, relay_of
+from .routing import (
+    equal_powers,
+    is_sent,
+    leaking_shares,
+    mean_user_power,
+    routing_of,
+    sender_powers,
+)
+from .signal_model import SignalModel, Signals, arrivals, model_of, noise_amplitude
