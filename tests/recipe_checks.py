@@ -1,10 +1,13 @@
-"""What must hold once a recipe of CONTRIBUTING.md is applied. Only test_recipes.py runs this."""
+"""What must hold once a recipe of CONTRIBUTING.md is applied. Only test_recipes.py runs this.
+
+Sionna takes seconds to load, so only the checks that need it import what loads it.
+"""
+
+from functools import partial
 
 import numpy as np
 import pytest
-from framework import array
 from helpers import check_design, rayleigh
-from own_links import by_hand
 
 import twr_blocks as twr
 from twr_blocks.results.metric import METRICS, Probability
@@ -100,8 +103,12 @@ class TestImpairment:
             twr.PrecoderOptimizer(system, differentiable=True)
 
     def test_a_link_that_is_wired_by_hand_has_it_too(self):
-        options = {"link": by_hand, "ebno_db": 20, "draws": 2000, "vary": {"phase_noise": [0, 0.1]}}
-        ideal, impaired = twr.compare(twr.System(), "mmse", **options).rows()
+        from own_links import by_hand, no_graphs
+
+        options = {"ebno_db": 20, "draws": 2000, "vary": {"phase_noise": [0, 0.1]}}
+        link = partial(by_hand, with_sinr=True)
+        with no_graphs():
+            ideal, impaired = twr.compare(twr.System(), "mmse", link=link, **options).rows()
         assert ideal["sum_rate"] > impaired["sum_rate"] and ideal["ber_high"] < impaired["ber"]
 
 
@@ -125,6 +132,7 @@ class TestCriterion:
 
 class TestBlock:
     def test_it_has_its_formula(self):
+        from framework import array
         from twr_blocks.blocks.mse import UserMSE
 
         h = rayleigh(twr.System(), 3)

@@ -46,5 +46,6 @@ def test_recipe(recipe, tmp_path):
 
     checks = "tests/recipe_checks.py::Test" + recipe.title().replace(" ", "")
     line = ["-m", "pytest", "-q", "-x", checks, *FURTHER_TESTS.get(recipe, [])]
-    done = python(*line, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    env = os.environ | {"PYTHONPATH": str(tmp_path), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    done = python(*line, cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stdout + done.stderr
