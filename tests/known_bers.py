@@ -11,8 +11,9 @@ def true_bers(snr_db, user_ant=(1, 1), user_power=(1, 1), relay_power=1):
     """Of each user, for QPSK, one relay antenna and dominant beams. The double integral is smooth
     in the gains' logs."""
     logs, step = np.linspace(-45, 5, 700, retstep=True)
-    gains, no = np.meshgrid(np.exp(logs), np.exp(logs)), np.mean(user_power) * 10 ** (-snr_db / 10)
-    weights = np.prod([g * gamma.pdf(g, n) * step for g, n in zip(gains, user_ant, strict=True)], 0)
+    gains, no = np.ix_(np.exp(logs), np.exp(logs)), np.mean(user_power) * 10 ** (-snr_db / 10)
+    densities = [g * gamma.pdf(g, n) * step for g, n in zip(gains, user_ant, strict=True)]
+    weights = densities[0] * densities[1]
     arriving = [power * gain for power, gain in zip(user_power, gains, strict=True)]
     amplification = relay_power / (sum(arriving) + no)
     bers = []
@@ -33,12 +34,13 @@ def true_ber_of_independent_hops(snr_db, user_ant):
 
 
 def first_antenna(system, h, no):
-    """The relay ignores its other antennas, so its fades are none that the sampler knows of."""
-    alone = twr.System(1, 1, system.num_user_ant)
-    design = twr.precoder("scaled-identity")(alone, h[..., :1, :, :], no)
-    a = np.zeros((*h.shape[:-2], system.num_relay_ant), complex)
-    a[..., :1, :1] = design.a
-    return a, design.u
+    """Scaled-identity at unit powers, in closed form. The relay ignores any other antennas, so its
+    fades are then none that the sampler knows of."""
+    first = h[..., 0, :, :]
+    gains = np.sum(abs(first) ** 2, -1)
+    a = np.zeros((*h.shape[:-2], system.num_relay_ant))
+    a[..., 0, 0] = (gains.sum(-1) + no) ** -0.5
+    return a, first.conj() / np.sqrt(gains)[..., None]
 
 
 #: With scaled-identity and user_ant=[1, 3], at 62 dB. User 1 makes nearly all errors of ordinary

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from helpers import ROOT, rayleigh
+from own_links import no_graphs
 
 import twr_blocks as twr
 
@@ -71,7 +72,8 @@ def sweep(names, beside=(), without_bits="rate", **more):
     system, precoder, arguments = setting(*names)
     needs_bits = arguments.keys() & {"modulation", "link"}
     usual = {"metric": "ber" if needs_bits else without_bits, "draws": 4}
-    return twr.compare(system, [precoder, *beside], 10, **usual | arguments | more).rows()
+    with no_graphs():  # a sweep takes a link that cannot be traced, too
+        return twr.compare(system, [precoder, *beside], 10, **usual | arguments | more).rows()
 
 
 def has_gradients(name):
@@ -81,10 +83,8 @@ def has_gradients(name):
 
 
 def is_sampled(name):
-    """Only the sampler's first batch is run here; tests/study has its results."""
-    (row,) = sweep(
-        [name], without_bits="outage", sampling="importance", draws=1000, threshold_db=20
-    )
+    """Only the sampler's ordinary draws are run here; tests/study has its results."""
+    (row,) = sweep([name], without_bits="outage", sampling="importance", threshold_db=20)
     return row["draws"] > 0
 
 

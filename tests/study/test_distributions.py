@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import ROOT, counts, rayleigh
+from own_links import no_graphs
 from scipy import stats
 
 import twr_blocks as twr
@@ -119,6 +120,7 @@ def test_no_errors_leave_a_difference_unsure():
     assert found == pytest.approx((0, -0.0185, 0.0185))
 
 
+@no_graphs()
 def test_each_users_ber_and_the_throughput():
     def link(system, precoder):
         return twr.TwoWayRelayLink(system, precoder, num_bits_per_symbol=4, num_symbols=8)
@@ -253,6 +255,7 @@ def test_an_earlier_folder_says_how_to_get_what_it_lacks(version):
     assert np.isnan([row["min_rate"], row["outage"], row["ber_user_0_low"]]).all()
 
 
+@no_graphs()
 def test_a_links_argument_keeps_its_column_beside_a_later_metric():
     def link(system, precoder, min_rate):
         return twr.TwoWayRelayLink(system, precoder)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import coloured, enumerated_ber, rayleigh
+from own_links import no_graphs
 from scipy import integrate
 from scipy.special import ndtr
 
@@ -41,6 +42,7 @@ class Twice:
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_the_intervals_of_a_coded_link_cover(seeded):
     """The same system. Adding both copies' LLRs doubles the SINR, so a block's bits are wrong
     independently, with a known chance."""
@@ -57,8 +59,8 @@ def test_the_intervals_of_a_coded_link_cover(seeded):
     code = {"encoder": Twice(), "decoder": lambda llr: llr[..., :16] + llr[..., 16:]}
     link = twr.TwoWayRelayLink(system, "scaled-identity", **code)
 
-    def model(batch_size, ebno_db):  # int() keeps the sweep from compiling it
-        return link(int(batch_size), ebno_db)
+    def model(batch_size, ebno_db):
+        return link(batch_size, ebno_db)
 
     options = {"ebno_db": 22, "link": lambda *_: model, "draws": 5000}
     (row,) = twr.compare(system, "scaled-identity", **options).rows()

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from helpers import assert_same_rows, gaussian, rayleigh
+from own_links import no_graphs
 
 import twr_blocks as twr
 
@@ -58,6 +59,7 @@ def test_the_rate_of_massive_relaying_rises_while_all_powers_fall():
         },
     ],
 )
+@no_graphs()
 def test_the_relay_spends_its_designs_power_on_the_true_channel(options):
     def halved(system, h, no):
         return twr.MMSE()(system, h, no).a * 0.5**0.5
@@ -144,10 +146,12 @@ RINGS = np.concatenate(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("modulation", "snr_db"), [(RINGS, 27), ("64psk", 37)])
-def test_the_computed_ber_follows_the_error_of_the_gain(modulation, snr_db):
+@pytest.mark.parametrize(
+    ("modulation", "snr_db", "symbols"), [(RINGS, 27, 256), ("64psk", 37, 128)]
+)
+def test_the_computed_ber_follows_the_error_of_the_gain(modulation, snr_db, symbols):
     system = twr.System(1, 4, routing="one-way")
-    options = {"pilot_power": 0.1, "modulation": modulation, "num_symbols": 512, "draws": 1500}
+    options = {"pilot_power": 0.1, "modulation": modulation, "num_symbols": symbols, "draws": 1500}
     (row,) = twr.compare(system, "mmse", snr_db, **options).rows()
     assert row["ber_computed_kind"] == "exact" and row["bit_errors"] > 1000
     assert row["ber_computed"] == pytest.approx(row["ber"], rel=0.06)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from framework import array
 from helpers import assert_same_rows, doubts_of, gaussian, rayleigh
-from own_links import short
+from own_links import no_graphs, short
 from scipy.signal import lfilter
 from scipy.special import ndtr
 from sionna.phy.utils import complex_normal
@@ -43,6 +43,7 @@ def test_each_channel_of_a_draw_keeps_the_bits_and_noise_that_it_has_in_a_flat_a
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_a_link_gets_the_axes_within_a_draw():
     h = gaussian((40, 3, 1, 2, 1))
     (own,) = twr.compare(PAIR, "mmse", 10, channels=h, link=short).rows()
@@ -110,6 +111,7 @@ def test_two_hops_are_not_taken_for_draws():
     assert twr.compare(PAIR, "mmse", 10, metric="rate", channels=list(up[:2]))["mmse"]["draws"] == 2
 
 
+@functools.cache
 def independent_hops_ber(gains):
     """QPSK at 20 dB through one relay antenna, from the SINR's formula on a million draws."""
     up, down = np.random.default_rng(1).exponential(gains, (2, 10**6, 2)) * 100
@@ -132,7 +134,10 @@ def test_a_downlink_keeps_the_path_loss_and_not_the_fade(gains, way, seeded):
         link = short(PAIR, "scaled-identity", channel=channel, **options)
         found = np.mean(np.not_equal(*map(array, link(draws, 20 - 10 * np.log10(2)))))
     else:
-        options = {"link": functools.partial(short, **options)} if "link" in way else options
+        if "link" in way:
+            options = {"link": functools.partial(short, **options), "batch_size": 5000}
+        else:
+            options["num_symbols"] = 8
         h = rayleigh(PAIR, draws) * amplitudes
         found = twr.compare(PAIR, "scaled-identity", 20, channels=h, **options).rows()[0]["ber"]
     assert found == pytest.approx(independent_hops_ber(gains), rel=0.05)
@@ -197,7 +202,8 @@ def test_further_channels_have_the_mean_and_the_covariance_of_the_given_ones(nam
     if way == "a link's own":
         short(system, listening, channel=lambda _: channels, **options)(len(h), 5.0)
     else:
-        options = {"link": functools.partial(short, **options)} if "link" in way else options
+        with_link = {"link": functools.partial(short, **options), "batch_size": 2048}
+        options = with_link if "link" in way else options | {"metric": "rate"}
         twr.compare(system, listening, 10, channels=channels, **options)
     further = np.concatenate(seen)[-len(h) :].reshape(-1, 4) - mean
     covariance = root @ root.conj().T

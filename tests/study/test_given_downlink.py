@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import rayleigh
+from own_links import no_graphs
 
 import twr_blocks as twr
 
@@ -39,6 +40,7 @@ def test_the_same_hop_twice_is_a_reciprocal_link():
 
 
 @pytest.mark.parametrize("has_own_link", [False, True])
+@no_graphs()
 def test_each_hop_ages_with_its_own_path_loss(has_own_link):
     told = []
 

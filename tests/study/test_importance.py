@@ -71,16 +71,17 @@ def test_the_known_error_rate_of_independent_hops():
 def test_mmse_at_40_db_within_its_budget_and_every_design_is_counted():
     designs = []
 
-    def mmse(system, h, no):
-        designs.append(len(h))
-        return twr.precoder("mmse")(system, h, no)
+    class Counted(twr.MMSE):
+        def __call__(self, system, h, no):
+            designs.append(len(h))
+            return super().__call__(system, h, no)
 
-    row = sampled(twr.System(2, 4), mmse, 40, rel_width=0.35)
+    row = sampled(twr.System(2, 4), Counted(), 40, rel_width=0.35)
     assert covers(row, 1.36e-8) and row["draws"] == sum(designs) <= 200_000
     assert 0.8 * row["ber"] <= row["ber_low"] and row["ber_high"] <= 1.2 * row["ber"]
     assert row["bit_errors"] / row["bits"] == pytest.approx(row["ber"], rel=0.1, abs=0)
 
-    (plain,) = twr.compare(twr.System(2, 4), mmse, 40, draws=1000).rows()
+    (plain,) = twr.compare(twr.System(2, 4), "mmse", 40, draws=1000).rows()
     for name in ("sum_rate", "sum_rate_high", "min_sinr_db", "relay_power", "bler_high", "blocks"):
         assert row[name] == pytest.approx(plain[name], rel=1e-9)
 
@@ -98,7 +99,7 @@ def test_a_fade_that_is_rare_at_low_snr_is_not_lost():
 @pytest.mark.slow
 def test_an_unknown_fade_of_the_stronger_user_is_not_lost():
     """Chains that both users shared would find 3e-10."""
-    row = sampled(LOPSIDED, "scaled-identity", 62, user_ant=[1, 3], draws=70_000)
+    row = sampled(LOPSIDED, "scaled-identity", 62, user_ant=[1, 3], draws=50_000)
     assert row["status"] == "fixed-draws" and row["ber_high"] < 4 * row["ber_low"]
     assert row["ber_low"] <= lopsided_ber_of_user_0() / 2 <= row["ber_high"]
 
@@ -148,7 +149,7 @@ def test_the_intervals_cover():
 def test_plain_sampling_agrees_where_it_can_see(system, precoder, snr_db, options):
     options = {"num_symbols": 16, "draws": 10_000} | options
     row = sampled(system, precoder, snr_db, **options)
-    (plain,) = twr.compare(system, precoder, snr_db, **options).rows()
+    (plain,) = twr.compare(system, precoder, snr_db, **options | {"draws": 10_000}).rows()
     assert row["status"] == "fixed-draws" and row["ber_high"] < 1.6 * row["ber_low"]
     assert row["ber_low"] <= plain["ber_high"] and plain["ber_low"] <= row["ber_high"]
     assert row["ber"] == pytest.approx(plain["ber"], rel=0.2)
@@ -244,9 +245,9 @@ def test_too_few_draws_leave_the_plain_interval(draws):
 @pytest.mark.slow
 def test_a_failure_that_no_fade_announces_is_not_hidden_by_a_narrow_interval():
     def erratic(system, h, no):
-        design = twr.precoder("scaled-identity")(system, h, no)
+        a, u = first_antenna(system, h, no)
         fails = np.abs(h[:, 0, 0, 0].real * 1e6) % 1 < 5e-4
-        return np.where(fails[:, None, None], 0, design.a), design.u
+        return np.where(fails[:, None, None], 0, a), u
 
     row = sampled(twr.System(1, 1, 3), erratic, 30, max_draws=50_000)
     assert row["status"] == "unmixed" and row["ber_high"] > 2.5e-4

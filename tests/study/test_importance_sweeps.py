@@ -6,7 +6,7 @@ import distributed
 import numpy as np
 import pytest
 from helpers import counts
-from known_bers import true_bers
+from known_bers import first_antenna, true_bers
 
 import twr_blocks as twr
 
@@ -15,7 +15,7 @@ FEW_DRAWS = pytest.mark.filterwarnings("ignore:importance sampling needs")
 
 
 def half_power(system, h, no):
-    return twr.precoder("scaled-identity")(system, h, no).a / np.sqrt(2)
+    return first_antenna(system, h, no)[0] / np.sqrt(2)
 
 
 def sweep(precoders=("scaled-identity",), snr_db=25, **options):

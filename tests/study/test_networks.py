@@ -145,13 +145,13 @@ def test_a_varied_sweep_equals_single_ones_and_resumes(vary, tmp_path):
     assert str(results) and results.plot().axes
 
 
-@pytest.mark.parametrize("link", [twr.TwoWayRelayLink, partial(by_hand, with_sinr=True)])
-def test_a_link_of_ones_own_has_the_ber_and_the_rate_of_the_built_in_one(link):
+def test_a_link_of_ones_own_has_the_ber_and_the_rate_of_the_built_in_one():
     system = twr.System(routing=RING, num_user_ant=2, **HARDWARE)
     (built_in,) = twr.compare(system, "mmse", ebno_db=5, draws=2000).rows()
-    (own,) = twr.compare(system, "mmse", ebno_db=5, link=link, draws=1000).rows()
-    assert own["ber_low"] < built_in["ber_high"] and built_in["ber_low"] < own["ber_high"]
-    assert own["sum_rate"] == pytest.approx(built_in["sum_rate"], rel=0.03)
+    for link in (twr.TwoWayRelayLink, partial(by_hand, with_sinr=True)):
+        (own,) = twr.compare(system, "mmse", ebno_db=5, link=link, draws=1000).rows()
+        assert own["ber_low"] < built_in["ber_high"] and built_in["ber_low"] < own["ber_high"]
+        assert own["sum_rate"] == pytest.approx(built_in["sum_rate"], rel=0.03)
 
 
 @pytest.mark.parametrize(

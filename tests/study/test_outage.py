@@ -6,7 +6,8 @@ import known_laws as laws
 import numpy as np
 import pytest
 from helpers import assert_same_rows, counts, python, rayleigh
-from own_links import by_hand
+from known_bers import first_antenna
+from own_links import by_hand, no_graphs
 
 import twr_blocks as twr
 
@@ -20,7 +21,7 @@ def covers(row, column, truth):
 
 def weaker(system, h, no):
     """The relay uses a tenth of its power."""
-    return twr.ScaledIdentity()(system, h, no).a / 10**0.5
+    return first_antenna(system, h, no)[0] / 10**0.5
 
 
 def test_the_quadrature_has_the_published_values():
@@ -37,6 +38,7 @@ def test_a_plain_sweep_ends_on_the_width_of_its_outage():
     assert np.isnan(row["ber"])
 
 
+@no_graphs()
 def test_it_counts_the_streams_that_are_sent_and_each_subcarrier():
     system = twr.System(2, 4, user_power=[1, 1, 0, 1])
     h = rayleigh(system, 120).reshape(40, 3, *system.channel_shape)
@@ -128,6 +130,7 @@ def test_bad_input(options, message):
         twr.compare(PAIR, NAME, 10, **options)
 
 
+@no_graphs()
 def test_a_link_whose_sinrs_are_unknown_has_no_outage():
     def clipping(system, precoder):
         return twr.TwoWayRelayLink(system, precoder, relay=lambda y_r, a: 0.5 * a @ y_r)

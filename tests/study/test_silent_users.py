@@ -1,10 +1,12 @@
 """Only the streams that are sent count."""
 
+import functools
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import assert_same_rows, check_design, doubts_of, rayleigh
-from own_links import short
+from own_links import no_graphs, short
 from scipy.integrate import dblquad
 from scipy.special import ndtr
 from sionna.phy.utils import sim_ber
@@ -15,6 +17,7 @@ ONE_WAY = twr.System(1, 1, user_power=[1, 0])
 THREE_STREAMS = twr.System(user_power=[1, 0, 1, 1])
 
 
+@functools.cache
 def one_way_ber(snr_db):
     """The SNR is that of the mean power, which is a half."""
     no = 0.5 * 10 ** (-snr_db / 10)
@@ -53,6 +56,7 @@ def test_the_link_returns_only_the_bits_that_are_sent(seeded):
     assert tuple(link(2, 5.0)[1].shape) == (2, 3, 128) and float(ber[0]) < 1e-4
 
 
+@no_graphs()
 def test_a_model_that_wraps_the_link():
     def wrapped(system, precoder):
         link = short(system, precoder)
@@ -82,7 +86,6 @@ def least_power_by_cvxpy(system, h, no, targets):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"method": "global"}, {"solver": "scs"}])
 @pytest.mark.parametrize(
     ("system", "targets", "counted"),
     [
@@ -91,12 +94,14 @@ def least_power_by_cvxpy(system, h, no, targets):
         (twr.System(2, 3, user_power=np.ones(4)), [2, 2, 0, 0], [2, 2, 0, 0]),
     ],
 )
-def test_the_least_power_for_the_streams_that_count(system, targets, counted, options):
+def test_the_least_power_for_the_streams_that_count(system, targets, counted):
     h, no = rayleigh(system, 1, seed=3)[0], 0.01
-    design = twr.MinPower(targets=targets, **options)(system, h, no)
-    check_design(system, h, no, design)
-    assert design.status == "optimal" and np.all(design.sinr >= np.array(counted) * (1 - 1e-6))
-    assert design.objective == pytest.approx(least_power_by_cvxpy(system, h, no, counted), rel=2e-3)
+    least = least_power_by_cvxpy(system, h, no, counted)
+    for options in ({}, {"method": "global"}, {"solver": "scs"}):
+        design = twr.MinPower(targets=targets, **options)(system, h, no)
+        check_design(system, h, no, design)
+        assert design.status == "optimal" and np.all(design.sinr >= np.array(counted) * (1 - 1e-6))
+        assert design.objective == pytest.approx(least, rel=2e-3), options
 
 
 @pytest.mark.parametrize(

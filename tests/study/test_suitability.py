@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from own_links import no_graphs
 
 import twr_blocks as twr
 
@@ -89,6 +90,7 @@ def test_an_optimizer_that_cannot_see_the_downlink():
         (two_hops, {"downlink_correlation": 0}),
     ],
 )
+@no_graphs()
 def test_what_fits_or_is_spelled_out_passes_in_silence(precoder, options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same_rows, doubts_of
-from own_links import by_hand
+from own_links import by_hand, no_graphs
 
 import twr_blocks as twr
 
@@ -29,6 +29,7 @@ def spy(seen):
         {"link": lambda system, p: twr.TwoWayRelayLink(system, p, precision="double")},
     ],
 )
+@no_graphs()
 def test_a_precoder_gets_watts_in_their_ratios(options):
     system, seen = twr.System(1, 1, user_power=[1, 3], relay_power=8), set()
     options = options | {"power_dbm": [10, 20], "noise_dbm": -90, "channels": LINE, "draws": 20}
@@ -118,6 +119,7 @@ def test_bad_units_are_named(options, message):
         twr.compare(PAIR, "mmse", **options)
 
 
+@no_graphs()
 def test_a_link_that_keeps_a_power_of_its_own():
     def sweep(link):
         return twr.compare(PAIR, "mmse", power_dbm=10, noise_dbm=0, link=link, draws=16)
