@@ -72,7 +72,7 @@ def test_what_was_never_written_is_refused():
 
 
 @pytest.mark.parametrize("storage", [{}, {"chunks": (500, 3, 2)}, {"compression": "gzip"}])
-@pytest.mark.parametrize("written", [np.s_[:400], np.s_[:, :, :1]], ids=["draws", "users"])
+@pytest.mark.parametrize("written", [np.s_[:400], np.s_[:, :2], np.s_[:, :, :1]])
 @pytest.mark.parametrize("in_parts", [False, True])
 def test_a_dataset_that_was_left_unfinished_is_refused(storage, written, in_parts):
     h = gaussian((500, 3, 2))
@@ -173,7 +173,9 @@ def test_draws_that_are_taken_for_antennas_are_refused():
         twr.load_channels("a.mat", "relay,user,ant,draw")
 
 
-@pytest.mark.parametrize("names", ["H_mag,H_phase", "Hmag,Hphase", "H_dB,H_deg", "H_im,H_re"])
+@pytest.mark.parametrize(
+    "names", ["H_mag,H_phase", "Hmag,Hphase", "H_dB,H_deg", "A,phi", "H_im,H_re"]
+)
 def test_two_variables_that_are_no_real_and_imaginary_part(names):
     np.savez("a.npz", **dict.fromkeys(names.split(","), FLAT.real))
     with pytest.raises(ValueError, match=r"a magnitude or a phase|a real part and then an imag"):

@@ -169,7 +169,7 @@ def test_a_column_of_labels_is_refused_until_the_others_are_chosen(
         header=",".join([*names[:place], name, *names[place:]]),
     )
     axes = "relay,user/complex" if in_parts else "relay,user"
-    with pytest.raises(ValueError, match=f"columns: expected .* column {place} {name} could be"):
+    with pytest.raises(ValueError, match=f"columns: expected a choice .* got .*{name}"):
         load(text, axes)
     wanted = MATRIX.real.reshape(4, 2, 2) @ [1, 1j] if in_parts else MATRIX
     for chosen in (names, [k for k in range(5) if k != place]):
@@ -266,8 +266,9 @@ def test_other_names_for_parts(load):
     "header", ["S31(DB),S31(DEG)", "mag,phase", "# |H| [dB],arg H", "Hmag,Hang", "a,b\ndB,°"]
 )
 def test_magnitudes_and_phases_are_refused(load, header):
-    with pytest.raises(ValueError, match="is a magnitude or a phase"):
-        load(f"{header}\n1.5,2.5\n0.5,1.5\n", "relay=1/user,complex")
+    for columns, reason in ((None, "as real and imaginary"), ([0, 1], "a magnitude or a phase")):
+        with pytest.raises(ValueError, match=reason):
+            load(f"{header}\n1.5,2.5\n0.5,1.5\n", "relay=1/user,complex", columns=columns)
 
 
 @pytest.mark.parametrize(
@@ -296,11 +297,15 @@ def test_magnitudes_and_phases_are_refused(load, header):
         ("1+i,2+i\n3+i,4", "cut short"),
         ("1.5,2.5i,0.5,1.5i\n", "column 0 could be a label"),
         ("1,5,3\n2,4,7\n", "column 0 could be a label"),
-        ("draw,user,re,im\n0,0,15,2\n0,1,25,3\n", "column 0 draw could be a label"),
+        ("draw,user,re,im\n0,0,15,2\n0,1,25,3\n", "column 1 user could be a label"),
         (str(gaussian(2000)), "'...' is not a number"),
         (str(gaussian((40, 40))), "inhomogeneous"),
         ("[[1, 2], [3]]", "inhomogeneous"),
         ("[[1, 2], [3, 4]", "Expecting"),
+        ("re0,im0,x,y\n1.5,2.5,0.5,0.25\n", "got none of re0, im0, x, y"),
+        ("Betrag,Winkel\n1.5,2.5\n", "as real and imaginary parts, got none of Betrag"),
+        ("h1 h2 h3\n1i 2i \n3i 4i \n", "line 2 has 2 values of 3"),
+        ("H =\n\n 1.0e-03 *\n\n 1 + 2i  3 - 4i  5 + 6i\n", "line 5 has 3 values of 2"),
         ("just words\n", "no numbers"),
     ],
     ids=lambda value: value[:20],

@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import itertools
+import pickle
 import tracemalloc
 import warnings
 import zipfile
@@ -251,13 +252,14 @@ def zipped(*names):
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "binary data"),
         (gaussian(500).tobytes(), "binary data|no numbers"),
         (bytes(1000), "binary data"),
-        (b"Octave-1-L\0\1", "save it with -v7"),
-        (b"\x80\x04\x95", "a pickle"),
+        (b"Octave-1-L\0\1", "Octave's -v7"),
+        (pickle.dumps(H), "binary data"),
         (b"", "no numbers"),
-        (b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", "pull it"),
-        (b"/annex/objects/SHA256E-s31--4d7a.mat\n", "a pointer"),
-        (b"\n<!DOCTYPE html>\n<html>\n404\n", "a web page"),
-        (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j", "PyTorch file"),
+        (
+            b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n",
+            "Git LFS",
+        ),
+        (b"\n<!DOCTYPE html>\n<html>\nnot found\n", "no numbers"),
         (zipped("h/data.pkl", "h/data/0"), "PyTorch file"),
         (zipped("xl/workbook.xml"), "a spreadsheet"),
     ],
@@ -269,7 +271,9 @@ def test_what_is_no_channel_file_is_named(content, reason, tmp_path):
         twr.load_channels(tmp_path / "odd.mat", AXES)
 
 
-@pytest.mark.parametrize("name", ["octave_text", "everything_text", "cell_v7", "octave_hdf5"])
+@pytest.mark.parametrize(
+    "name", ["octave_text", "everything_text", "everything_v6", "cell_v7", "octave_hdf5"]
+)
 def test_cut_and_garbled_copies_end_in_a_plain_error(name, tmp_path):
     warnings.simplefilter("ignore")
     whole, rng = (SAMPLES / f"{name}.mat").read_bytes(), np.random.default_rng(0)
@@ -285,3 +289,13 @@ def test_cut_and_garbled_copies_end_in_a_plain_error(name, tmp_path):
             refused += 1
             assert "bad.mat" in str(error)
     assert refused
+
+
+@pytest.mark.parametrize(("place", "byte"), [(184, 0), (185, 255), (697, 14), (1024, 14)])
+def test_damage_that_would_crash_scipy_is_refused(place, byte, tmp_path):
+    """These change the type of some numbers, or promise an imaginary part that is not there."""
+    data = bytearray((SAMPLES / "everything_v6.mat").read_bytes())
+    data[place] = byte
+    (tmp_path / "bad.mat").write_bytes(data)
+    with pytest.raises(ValueError, match="damaged at byte"):
+        twr.load_channels(tmp_path / "bad.mat", AXES, variable="H")

@@ -1,6 +1,7 @@
 """The contents of NumPy, MATLAB and HDF5 files, as NumPy, SciPy and h5py read them."""
 
 import os
+import struct
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +16,8 @@ from . import variables
 from .variables import Contents, Picks, Variable, grouped, in_memory, picked, stacked
 
 _MASKS_AND_TEXT = ("logical", "char", "string", "datetime", "duration", "function_handle")
+_MAT_NUMBERS = (*range(1, 8), 9, 12, 13, 16, 17, 18)  # types of the elements of a MAT file
+_MAT_ARRAY, _MAT_COMPRESSED, _MAT_IS_COMPLEX = 14, 15, 0x800
 
 
 def read_npy(path: str) -> Contents:
@@ -61,14 +64,35 @@ def _array(stored: Array | h5py.Dataset, read: Callable[[Picks], Array]) -> Cont
 
 def read_mat(path: str) -> Contents:
     """Return the variables of a MATLAB file of v4 to v7."""
+    _check_types(np.memmap(path, mode="r").data)
     with warnings.catch_warnings():
         # SciPy may name each of MATLAB's objects "None".
         warnings.filterwarnings("ignore", "Duplicate variable name")
         warnings.filterwarnings("error", 'Duplicate variable name "(?!None")|Unreadable variable')
-        loaded = scipy.io.loadmat(path, appendmat=False)
+        # Text is not needed, and damaged text would crash the conversion to strings.
+        loaded = scipy.io.loadmat(path, appendmat=False, chars_as_strings=False)
     is_v4 = "__header__" not in loaded  # for which SciPy is silent about a name that is repeated
     names = [name for name, *_ in scipy.io.whosmat(path, appendmat=False)] if is_v4 else loaded
     return grouped((name, _mat_value(loaded[name])) for name in names if name[:2] != "__")
+
+
+def _check_types(data: memoryview) -> None:
+    """Refuse a MAT file in which an uncompressed array lacks a part, or the part's type is not one
+    of numbers. SciPy does not check that, and would crash the process."""
+    order = {b"IM": "<", b"MI": ">"}.get(bytes(data[126:128]))  # v4 has no such mark
+    place, parts_to_come = 128, 0
+    while order and place < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, place)
+        if kind > 0xFFFF:  # a small element has its size beside its type, and then its data
+            kind, size = kind & 0xFFFF, 0
+        if parts_to_come and kind not in _MAT_NUMBERS:
+            raise ValueError(f"it is damaged at byte {place}")
+        parts_to_come = max(parts_to_come - 1, 0)
+        if kind == _MAT_ARRAY and size:  # step over its flags, to its shape, name and numbers
+            (flags,), size = struct.unpack_from(f"{order}I", data, place + 16), 16
+            if (its_class := flags & 0xFF) in range(4, 16):  # text, sparse (5) or full numbers
+                parts_to_come = (5 if its_class == 5 else 3) + bool(flags & _MAT_IS_COMPLEX)
+        place += 8 + (size if kind == _MAT_COMPRESSED else size + -size % 8)
 
 
 def _mat_value(value: object) -> Contents:

@@ -15,17 +15,10 @@ from ..model.link_budget import link_gains, warn_of_zeros
 from . import binary
 from .axes import Axes, arranged, fitted, parse_axes
 from .text import Choice, read_text
-from .variables import Contents, Variable, imaginary_parts
+from .variables import Contents, Variable, imaginary_parts, refuse_polar
 
 #: The first bytes of MATLAB's v5 to v7, and those of a variable of v4, which has no mark.
 _MAT = rb"(?s)MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)|.{12}[\0\x01]\0\0[\0\x01].{4}\w+\0"
-#: What a file is that no reader takes, by its first bytes.
-_UNSUPPORTED = {
-    rb"version https://git-lfs|[./]*(git/)?annex/|outs:": "a pointer of Git LFS or such; pull it",
-    rb"(?i)\s*<(!doctype )?html": "a web page; download the raw file in its place",
-    rb"Octave-1-": "Octave's binary format; save it with -v7",
-    rb"\x80[\x02-\x05]": "a pickle or PyTorch file, which could run code; use numpy.save",
-}
 
 
 def load_channels(
@@ -90,9 +83,8 @@ def _contents(path: str, hdf5: h5py.File | None, rows: Choice, columns: Choice) 
     """Read a file by its first bytes, never by its suffix."""
     with open(path, "rb") as file:
         head = file.read(128)
-    for pattern, reason in _UNSUPPORTED.items():
-        if re.match(pattern, head):
-            raise ValueError(reason)
+    if head.startswith(b"version https://git-lfs"):  # which would pass for a table
+        raise ValueError("a pointer of Git LFS; pull the file")
     readers = {b"\x93NUMPY": binary.read_npy, b"PK\x03": binary.read_npz, _MAT: binary.read_mat}
     reader = next((read for pattern, read in readers.items() if re.match(pattern, head)), None)
     if (hdf5 or reader) and (rows is not None or columns is not None):
@@ -113,6 +105,7 @@ def _named(contents: Contents, name: str) -> Variable:
     if name.count(",") != 1:
         raise ArgumentError("variable", "a numeric array's name", name)
     real, imag = (_named(contents, part) for part in name.split(","))
+    refuse_polar(name.split(","))
     are_parts = real is not imag and imaginary_parts(name.split(",")) != [True, False]
     if not are_parts or real.shape != imag.shape or real.is_complex or imag.is_complex:
         raise ArgumentError("variable", "a real part and then an imaginary one, of one shape", name)
@@ -146,10 +139,10 @@ def _checked(h: Array, variable: Variable) -> Array:
     h = np.array(checks.finite("path", h, complex), order="C")
     if h.all():
         return h
-    has_channel = h.any((-3, -1)).reshape(-1, h.shape[-2])  # [draws, U]
-    if variable.is_prefilled and not (has_channel.any(0).all() and has_channel.any(1).all()):
-        raise ValueError("a draw or user is zero, as if never written; if it was, save it as .npy")
-    if not has_channel.any():
+    if not h.any():
         raise ValueError("all channels are zero")
+    is_there = h.any(-1).reshape(-1, *h.shape[-3:-1])  # [draws, M, U]
+    if variable.is_prefilled and not all(is_there.any(a).all() for a in ((1, 2), (0, 2), (0, 1))):
+        raise ValueError("a draw, antenna or user is zero, as if never written; else save as .npy")
     warn_of_zeros(h)
     return h

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from .variables import Contents, checked_indices, grouped, imaginary_parts, in_memory, stacked
+from . import variables
+from .variables import Contents, grouped, imaginary_parts, in_memory
 
 #: The rows or columns of a table that hold the channels, by index or by name.
 Choice = Sequence[int | str] | None
@@ -34,7 +35,6 @@ _COMMENT = re.compile(r'^ *+"?(#(?![A-Z/0]+[!?]|N/A|##)|%|//)')
 _BRACKETS = re.compile(r"\s*+(?:\w++ *+= *+)?(?:[\w.]++\()?(\[\s*+[-+.\d(\[].*\])[^\[\d]*+", re.S)
 _NO_VALUE = re.compile(r"|#?n/?a|nan|none|null|#.*[!?]|[-?]", re.IGNORECASE)
 _WAY_OUT = "each cell needs a number, unless rows and columns choose others"
-_LABEL = re.compile(r"(?i)(user|draw|relay|ant|antenna|rx|tx|index|idx|id|row)s?|(snr|time|freq).*")
 
 
 def read_text(path: str, rows: Choice, columns: Choice) -> Contents:
@@ -47,7 +47,7 @@ def read_text(path: str, rows: Choice, columns: Choice) -> Contents:
     # Legacy code pages spell numbers as UTF-8 does, so they lose only letters of their headings.
     text = _tidy(data.decode(json.detect_encoding(data), errors="replace"))
     if "\0" in text:
-        raise ValueError("binary data of an unknown kind; unpack it, or save it with numpy.save")
+        raise ValueError("binary data of an unknown kind; use numpy.save, or Octave's -v7")
     if rows is None and columns is None:
         if re.search(r"^[#%] name: .*\n[#%] type: ", text[:_SAMPLE], re.MULTILINE):
             records = iter(re.split(r"\n[#%] name: ", f"\n{text}")[1:])
@@ -115,7 +115,7 @@ def _octave_variable(record: str, records: Iterator[str]) -> tuple[str, Contents
     count = math.prod(shape) if kind == "cell" else int(keys.get("length", kind == "lazy_index"))
     members = [_octave_variable(next(records), records) for _ in range(count)]
     if kind == "cell":
-        return name, stacked([entry for _, entry in members], shape)
+        return name, variables.stacked([entry for _, entry in members], shape)
     if kind.endswith("struct"):
         return name, grouped(members)
     return name, {} if kind == "function handle" else {"": f"({kind})"}
@@ -132,6 +132,7 @@ def _table(text: str, rows: Choice, columns: Choice) -> Contents:
     names = [[header[column] for header in headers] for column in range(width)]
     row_names = [cells[0] if cells else "" for cells in lines.values()]
     has_row_names = width > 1 and _are_row_names(row_names, names[0])
+    row_names = row_names if has_row_names else [""] * len(lines)
     kept = _chosen("columns", columns, names)[1 if has_row_names and columns is None else 0 :]
     for line, cells in lines.items():
         if len(cells) <= max(kept) or (columns is None and len(cells) > width):
@@ -141,12 +142,14 @@ def _table(text: str, rows: Choice, columns: Choice) -> Contents:
     if columns is None:
         _refuse_labels("columns", values.T, kept, column_names)
     if rows is None:
-        _refuse_labels("rows", values, kept_rows, row_names if has_row_names else [""] * len(lines))
-    if np.isrealobj(values) and (flags := imaginary_parts(column_names)):
+        _refuse_labels("rows", values, kept_rows, row_names)
+    if np.iscomplexobj(values):
+        return in_memory(values)
+    variables.refuse_polar({*column_names, *row_names})
+    if flags := imaginary_parts(column_names):
         return in_memory(values, np.broadcast_to(flags, values.shape))
-    if np.isrealobj(values) and has_row_names and (flags := imaginary_parts(row_names)):
-        return in_memory(values, np.broadcast_to(flags, values.T.shape).T)
-    return in_memory(values)
+    flags = imaginary_parts(row_names) if has_row_names else None
+    return in_memory(values, np.broadcast_to(flags, values.T.shape).T if flags else None)
 
 
 def _split(lines: list[str]) -> tuple[list[list[str]], Lines, int]:
@@ -166,7 +169,8 @@ def _split(lines: list[str]) -> tuple[list[list[str]], Lines, int]:
             cells = rows[number] = _cells(line, separator)
             if not has_begun and _is_heading(cells[:_SAMPLE], numbers_in_a_row):
                 headings.append(cells)
-                rows, width = {}, 0 if separator == " " else len(cells)
+                is_title = separator == " " and not _name_channels(cells)
+                rows, width = {}, 0 if is_title else len(cells)
             has_begun = has_begun or bool(rows and cells)
     if not has_begun:
         raise ValueError("it holds no numbers")
@@ -196,11 +200,21 @@ def _is_word(cell: str) -> bool:
 
 
 def _is_heading(cells: list[str], numbers_in_a_row: int) -> bool:
-    """Return whether a line is mostly words, or is the ",0,1,2" of pandas."""
+    """Return whether a line is mostly words, or is the ",0,1,2" of pandas. None starts with a
+    number, as MATLAB's common factor "1.0e-03 *" does."""
+    if not cells or not (cells[0].isalpha() or cmath.isnan(_number(cells[0]))):
+        return False
     words = sum(map(_is_word, cells))
     numbers = sum(not cell.isalpha() and not cmath.isnan(_number(cell)) for cell in cells)
     is_numbering = len(cells) > 2 and not cells[0] and _counts(cells[1:])
     return is_numbering or (words >= max(numbers, 1) and 2 * numbers < max(numbers_in_a_row, 1))
+
+
+def _name_channels(names: list[str]) -> bool:
+    """Return whether names differ only in their numbers, or are those of both parts."""
+    return len({re.sub(r"\d", "", name) for name in set(names)}) == 1 or bool(
+        imaginary_parts(names)
+    )
 
 
 def _counts(cells: list[str]) -> bool:
@@ -224,7 +238,7 @@ def _chosen(argument: str, choice: Choice, names: list[list[str]]) -> list[int]:
         places[checks.choice(argument, _tidy(item), places)] if isinstance(item, str) else item
         for item in np.ravel(np.array(choice, object))
     ]
-    return checked_indices(argument, given, len(names))
+    return variables.checked_indices(argument, given, len(names))
 
 
 def _values(lines: Lines, columns: list[int]) -> Array:
@@ -240,9 +254,9 @@ def _values(lines: Lines, columns: list[int]) -> Array:
 
 def _refuse_labels(argument: str, lines: Array, indices: list[int], names: list[str]) -> None:
     """Refuse rows or columns that are real among complex ones, are whole among others that are
-    not, count up, or are named as labels."""
+    not, or count up; and real ones with names that may mean anything."""
     is_real, is_whole = ~lines.imag.any(1), (lines == lines.real.round()).all(1)
-    is_label = is_real & (~is_real.all() | np.array([bool(_LABEL.fullmatch(n)) for n in names]))
+    is_label = is_real & ~is_real.all()
     if lines.shape[1] > 1:
         counts = (np.diff(lines) == 1).all(1) & np.isin(lines[:, 0], [0, 1])
         is_label |= counts | (is_whole & ~is_whole.all())
@@ -250,3 +264,6 @@ def _refuse_labels(argument: str, lines: Array, indices: list[int], names: list[
         label = f"{argument[:-1]} {indices[place]} {names[place]}".strip()
         got = Described(f"none, and {label} could be a label; the last is {indices[-1]}")
         raise ArgumentError(argument, "a choice of those that hold channels", got)
+    if is_real.all() and not _name_channels(names):
+        expected = "a choice of those that hold channels, as real and imaginary parts"
+        raise ArgumentError(argument, expected, Described(f"none of {', '.join(names)[:200]}"))

@@ -12,7 +12,7 @@ from ..common import ArgumentError, Array, checks
 #: The indices to read along each axis; None stands for all of them.
 Picks = Sequence[Array | None]
 
-_POLAR = "db|abs|amp|amplitude|mag|magnitude|ang|angle|arg|deg|degrees|rad|ph|pha|phase|°"
+_POLAR = "(db|abs|amp(litude)?|mag(nitude)?|ang(le)?|arg|deg(ree)?|rad|ph|pha(se)?|phi|theta|°)s?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +97,14 @@ def _stack(entries: list[Variable | str | None], grid: tuple[int, ...]) -> Varia
     return Variable((*arrays[0].shape, len(arrays)), is_complex, read, drops_axes=True, grid=grid)
 
 
-def imaginary_parts(names: Sequence[str]) -> list[bool] | None:
-    """Return which names are those of imaginary parts, if half are and the others name real ones.
-    Refuse names of magnitudes and phases."""
+def refuse_polar(names: Iterable[str]) -> None:
     for name in names:
         if _has_word(name, _POLAR):
             raise ValueError(f"{name!r} is a magnitude or a phase; convert it to complex numbers")
+
+
+def imaginary_parts(names: Sequence[str]) -> list[bool] | None:
+    """Return which names are those of imaginary parts, if half are and the rest name real ones."""
     for real, imaginary in (("r|re|real", "i|im|imag|imaginary"), ("i", "q")):
         flags = [_has_word(name, imaginary) for name in names]
         others = [name for name, flag in zip(names, flags, strict=True) if not flag]
