@@ -229,7 +229,7 @@ def slope(rate, law, levels_db):
         powers, noise = law.rvs(size=draws, random_state=rng), rng.random(draws)
         values = [[errors(rate, snr * powers, noise)] * 2 for snr in snrs]
         found = case_of(METRICS[rate], dict(zip(levels_db, values, strict=True)))
-        return comparisons.diversity(found, "a", METRICS[rate])[0], truth
+        return comparisons.diversity(found, "a", METRICS[rate]), truth
 
     return case
 

@@ -28,7 +28,7 @@ def test_a_file_that_cannot_be_replaced(held, command, monkeypatch):
     monkeypatch.setattr(Path, "replace", replace)
     with pytest.warns(UserWarning, match=f"cannot save run/{held}") as caught:
         status, out, err = command(f"{LINE} --out run")
-    assert len(caught) == 1 and "1100" in out and held not in out
+    assert len(caught) == 1 and "1100" in out
     assert not list(Path("run").glob(".*.partial"))
     if held == "results.json":
         assert status == 2 and "results.json could not be saved" in err

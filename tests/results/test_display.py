@@ -85,6 +85,6 @@ def test_a_lone_point_shows_its_interval():
     assert list(bar[:, 1]) == [results.rows()[0][f"sum_rate_{end}"] for end in ("low", "high")]
 
 
-def test_a_plot_that_cannot_be_saved_names_its_own_path(varied, tmp_path):
-    with pytest.raises(FileNotFoundError, match=r"nowhere/plot\.png'$"):
-        varied.plot(tmp_path / "nowhere" / "plot.png")
+def test_a_file_that_cannot_be_saved_names_its_own_path(varied, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"nowhere/all\.csv'$"):
+        varied.save(tmp_path / "nowhere" / "all.csv")

@@ -59,7 +59,7 @@ def test_a_second_run_at_once_is_refused(tmp_path):
 SMALL = {"precoders": ["zf"], "snr_db": [0], "metric": "rate", "draws": 8}
 
 
-@pytest.fixture(params=[errno.ENOLCK, 524, errno.ENOSYS])
+@pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS])
 def without_flock(request, monkeypatch):
     def refuse(*_):
         raise OSError(request.param, "No locks available")

@@ -75,7 +75,7 @@ def test_a_name_or_a_label_stays_text(tmp_path):
     assert twr.load_results(tmp_path).rows()[0][name] == name
     assert shown in texts_in(results.plot(tmp_path / "a.svg", x=name))
     for panels in ([], name):
-        assert f"{shown} = {shown}" in texts_in(results.plot(tmp_path / "a.pdf", panels=panels))
+        assert f"{shown} = {shown}" in texts_in(results.plot(tmp_path / "a.svg", panels=panels))
 
 
 def test_a_share_that_nothing_proves_is_empty():

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 from helpers import rayleigh
+from own_links import bpsk
 
 import twr_blocks as twr
 from twr_blocks.stats.intervals import Estimate
@@ -144,3 +145,18 @@ def test_hops_are_shown_where_only_some_models_have_path_loss(order):
     _, rows = printed_tables(text)[-1]
     plain = [row["uplink SNR dB"] for row in rows if row["channels"] == "plain"]
     assert plain == ["0.0", "10.0"]
+
+
+def test_a_model_that_returns_its_sinr_shows_its_rates_and_no_design():
+    def link(system, precoder):
+        def model(batch_size, ebno_db):
+            return *bpsk(system, precoder)(batch_size, ebno_db), {"sinr": sinr[:batch_size]}
+
+        sinr = np.full((512, 4), 3.0)
+        return model
+
+    told, untold = (
+        twr.compare(twr.System(), "zf", ebno_db=0, link=one, draws=16) for one in (link, bpsk)
+    )
+    assert "4.000 [" in str(told) and "left out" not in str(told) and "left out" in str(untold)
+    assert "design ms" not in told.table(wide=True)

@@ -18,15 +18,15 @@ from typing import Any, NoReturn
 
 import click
 
-from ..common import ArgumentError, warn
+from ..common import ArgumentError, checks, warn
 from ..common.from_text import parse_value
-from ..common.tables import as_text, wrapped
+from ..common.tables import as_text
 from ..options import BY_NAME
 from ..precoders.catalog import PRECODERS, SCHEMES, compile_all, option_names
 from ..results import printing
-from ..results.comparisons import checked_target
-from ..results.folder import JSON_NAME, saved_files
+from ..results.folder import JSON_NAME, to_json
 from ..results.labels import as_word
+from ..results.metric import METRICS
 from ..results.results import Results, load_results
 from ..solvers.kernels.cache import can_save
 from ..study.review import warn_if_overruled
@@ -38,13 +38,14 @@ from .flags import FLAGS, Command, in_flags, python_name, sweep_flags, varied
 
 _BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
 _DEFAULT_BLER = 0.1
-_WIDE = 3  # the ratio of its ends above which an interval counts as wide
+_TYPED = click.core.ParameterSource.COMMANDLINE
+#: Dask logs a lost connection with tracebacks, and sets its loggers' levels on import.
+_DASK_LOGS = "distributed.client", "distributed.batched", "distributed.core", "tornado.application"
 _SUMMARIES = {
     "ber": "Measure bit and block error rates by running the link.",
     "outage": "Compute outage probabilities; this does not load Sionna.",
     "rate": "Compute sum rates; this does not load Sionna.",
 }
-_COLUMNS = {"ber": "ber", "outage": "outage", "rate": "sum_rate"}  # of each metric
 _NAME_QUANTITIES = ("vary", "x", "panels", "where")  # flags whose values are other flags
 _OTHER_FLAGS = ("precoder", "scheduler", "quantity", "kind", "style", *_NAME_QUANTITIES)
 
@@ -52,10 +53,8 @@ _OTHER_FLAGS = ("precoder", "scheduler", "quantity", "kind", "style", *_NAME_QUA
 def main() -> None:
     """Run the command. Bad input ends in one line on standard error, and the status 2."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {in_flags(str(message))}\n"
-    # Dask logs a lost connection with tracebacks, and sets its loggers' levels on import.
-    for name in ("distributed.client", "distributed.batched", "distributed.core"):
+    for name in _DASK_LOGS:
         logging.getLogger(name).disabled = True
-    logging.getLogger("tornado.application").disabled = True
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a label may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
@@ -102,67 +101,49 @@ def _sweep(metric: str, /, **flags: Any) -> None:
         raise click.UsageError("--wide adds the columns that --brief leaves out; give one of them")
     if flags.get("link") and flags["target_bler"] is None:
         flags["target_bler"] = _DEFAULT_BLER
-    targets = {rate: flags.get(f"target_{rate}") for rate in ("ber", "bler", "outage")}
-    targets = {r: checked_target(f"target_{r}", r, t) for r, t in targets.items() if t is not None}
+    targets = {
+        rate: checks.number(f"target_{rate}", target, below=METRICS[rate].worst)
+        for rate in ("ber", "bler", "outage")
+        if (target := flags.get(f"target_{rate}")) is not None
+    }
     flags["vary"], out = varied(flags["vary"]), flags["out"]
-    for name, value in flags.items():
-        argument, source = (
-            python_name(FLAGS[name]),
-            click.get_current_context().get_parameter_source,
-        )
-        if argument in flags["vary"] and source(name) is click.core.ParameterSource.COMMANDLINE:
-            option = BY_NAME[
-                argument
-            ]  # compare warns of its own arguments, unless at their default
-            if option.of not in ("compare", "link") or option.is_default(value):
-                warn_if_overruled(argument, value, flags["vary"][argument])
-    arguments = arguments_of(flags)
+    _warn_of_overruled(flags)
+    arguments, look = arguments_of(flags), (flags["brief"], flags["wide"], "--wide")
     try:
         results = compare(**arguments, metric=metric, progress=True)
     except ClusterError as error:
         if any(row["draws"] for row in error.results.rows()):
-            click.echo(_table(error.results, flags))
+            click.echo(as_text(*printing.page(error.results.record, *look)))
         kept = "" if out is None else f"; finished work is in {out}, and the same command goes on"
         raise click.ClickException(f"{error}{kept}") from None
 
-    saved = saved_files(out, results.record) if out else []
-    try:
-        if out:
-            results.plot(out / f"{_COLUMNS[metric]}.png")
-            saved.append(f"{_COLUMNS[metric]}.png")
-    except (OSError, ValueError) as error:
-        warn(f"cannot save {out / _COLUMNS[metric]}.png ({error}); twr plot draws it again")
+    if out:
+        try:
+            results.plot(image := out / f"{results.record.first.metric.column}.png")
+        except (OSError, ValueError) as error:
+            warn(f"cannot save {image} ({error}); twr plot draws it again")
     if flags["axes"]:
         draws, *within, m, u, n = arguments["channels"].shape
         each = f" of {math.prod(within)} channels each" if within else ""
         click.echo(f"Read {draws} draws{each} with M = {m}, U = {u}, N = {n}")
-    click.echo(_table(results, flags))
-    if out and JSON_NAME not in saved:
-        raise click.ClickException(f"{out / JSON_NAME} could not be saved; keep the table above")
-    nothing = "Nothing was saved; --out DIR keeps the results and a plot."
-    click.echo(f"Saved {', '.join(saved)} in {out}" if out else nothing)
-    if metric != "rate":
-        _print_findings(results, metric, targets, flags)
+    tables, notes = printing.page(results.record, *look)
+    for rate, target in targets.items():
+        notes += printing.gain_lines(results.record, rate, target)
+    click.echo(as_text(tables, notes))
+    stored = out and out / JSON_NAME
+    if stored and not (stored.is_file() and stored.read_bytes() == to_json(results.record)):
+        raise click.ClickException(f"{stored} could not be saved; keep the table above")
+    click.echo(f"Saved in {out}" if out else "Nothing was saved; --out DIR keeps it, with a plot.")
 
 
-def _table(results: Results, flags: Values) -> str:
-    look = {"brief": flags["brief"], "wide": flags["wide"], "how_to_widen": "--wide"}
-    return as_text(*printing.page(results.record, **look))
-
-
-def _print_findings(results: Results, metric: str, targets: Values, flags: Values) -> None:
-    record, is_sampled = results.record, flags["sampling"] == "importance"
-    lines = [line for item in targets.items() for line in printing.gain_lines(record, *item)]
-    if metric == "outage" or is_sampled:
-        lines += printing.diversity_lines(record)
-    has_own_draws = flags.get("link") or flags["axes"]
-    can_be_sampled = not has_own_draws and not (metric == "ber" and record.first.has_schemes)
-    is_wide = any(row[f"{metric}_high"] > _WIDE * row[f"{metric}_low"] for row in results.rows())
-    if is_wide and can_be_sampled and not is_sampled:
-        lines.append(f"Some intervals are wider than a factor of {_WIDE}.")
-        lines.append("--sampling importance measures low error rates with far fewer draws.")
-    for line in lines:
-        click.echo(wrapped(line))
+def _warn_of_overruled(flags: Values) -> None:
+    """Warn of flags that are both typed and varied, where ``compare`` cannot tell."""
+    for name, value in flags.items():
+        source = click.get_current_context().get_parameter_source(name)
+        if (argument := python_name(FLAGS[name])) in flags["vary"] and source is _TYPED:
+            option = BY_NAME[argument]
+            if option.of not in ("compare", "link") or option.is_default(value):
+                warn_if_overruled(argument, value, flags["vary"][argument])
 
 
 _SWEEPS = [
@@ -193,7 +174,7 @@ def plot(folder: Path, suffix: str | None, output: Path | None, **flags: Any) ->
     results, is_cdf = load_results(folder), flags["kind"] == "cdf"
     if output and suffix and output.suffix.lower() != f".{suffix}":
         raise click.UsageError(f"--format {suffix} differs from --output's suffix; leave it out")
-    name = flags["quantity"] or _COLUMNS["rate" if is_cdf else results.settings["metric"]]
+    name = flags["quantity"] or ("sum_rate" if is_cdf else results.record.first.metric.column)
     home = folder if folder.is_dir() else folder.parent
     output = output or home / f"{as_word(name)}{'_cdf' * is_cdf}.{suffix or 'png'}"
     results.plot(output, **_with_python_names(results, flags))

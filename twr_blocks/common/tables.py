@@ -4,6 +4,8 @@ import textwrap
 from html import escape
 from typing import NamedTuple
 
+from rich.cells import cell_len, set_cell_size
+
 WIDTH = 100  #: the most characters in a printed line
 Column = list[str]  #: a heading, and then the cell of each row
 
@@ -18,15 +20,11 @@ class Table(NamedTuple):
 
 def as_text(tables: list[Table], notes: list[str]) -> str:
     """Return the tables, with an empty line between them, and then each note on its own lines."""
-    blocks = [
-        "\n".join(filter(None, [wrapped(table.caption), plain_table(table.headers, table.rows)]))
-        for table in tables
-    ]
-    return "\n".join(["\n\n".join(blocks), *map(wrapped, notes)])
+    blocks = [f"{_wrapped(t.caption)}\n{plain_table(t.headers, t.rows)}".lstrip() for t in tables]
+    return "\n".join(["\n\n".join(blocks), *map(_wrapped, notes)])
 
 
-def wrapped(text: str) -> str:
-    """Break a long line at spaces, and indent its rest."""
+def _wrapped(text: str) -> str:
     return textwrap.fill(
         text, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
@@ -34,8 +32,6 @@ def wrapped(text: str) -> str:
 
 def plain_table(headers: list[str], rows: list[list[str]]) -> str:
     """Return aligned text with an ASCII rule for any terminal. No cell is cut or read as markup."""
-    from rich.cells import cell_len, set_cell_size  # only here, since a design alone needs none
-
     widths = [_width([list(column)]) for column in zip(headers, *rows, strict=True)]
     head, *body = ("  ".join(map(set_cell_size, row, widths)) for row in [headers, *rows])
     return "\n".join(line.rstrip() for line in [head, "-" * cell_len(head), *body])
@@ -94,6 +90,4 @@ def fitted(
 
 
 def _width(columns: list[Column]) -> int:
-    from rich.cells import cell_len
-
     return sum(max(map(cell_len, column)) + 2 for column in columns) - 2

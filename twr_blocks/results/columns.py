@@ -8,7 +8,7 @@ from ..common import checks
 from ..stats.intervals import UNKNOWN, Estimate
 from .metric import BER, BLER
 from .record import POWER_USED, Case, Point, Record
-from .replicas import Mixed, mixed
+from .replicas import mixed
 from .tally import draws_of, ordinary_draws_of
 
 Row = dict[str, Any]
@@ -69,7 +69,9 @@ def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
         row["bit_errors"] = int(sampled.replicas.errors_counted.sum())
         # These are the bits of ordinary fading that hold as many errors as those sent.
         row["bits"] = float(sampled.replicas.errors_expected.sum() / estimates["ber"].value)
-        estimates |= _sampled_user_bers(own, sampled, row["ber_computed_kind"])
+        for user in set(receivers := own.bits.receivers):  # a Gaussian guide is right only in all
+            is_exact, places = row["ber_computed_kind"] == "exact", np.equal(receivers, user)
+            estimates[f"ber_user_{user}"] = sampled.user_ber(places) if is_exact else UNKNOWN
         if row["ber_computed_kind"] == "sampled":  # in place of the sampler's Gaussian guide
             estimates["ber_computed"] = estimates["ber"]
     for column, estimate in estimates.items():
@@ -82,15 +84,6 @@ def status_of(case: Case, point: Point, precoder: int) -> str:
         return "skipped"
     has_run_out = case.is_importance_sampled and point.status in ("fixed-draws", "max-draws")
     return UNMIXED if has_run_out and not mixed(tally) else point.status
-
-
-def _sampled_user_bers(case: Case, sampled: Mixed, kind: str) -> dict[str, Estimate]:
-    """Return the users' BERs. They need enumeration: a Gaussian guide is corrected only in all."""
-    receivers = np.array(case.bits.receivers)
-    return {
-        f"ber_user_{user}": sampled.user_ber(receivers == user) if kind == "exact" else UNKNOWN
-        for user in set(case.bits.receivers)
-    }
 
 
 def _computed_kind(case: Case) -> str:

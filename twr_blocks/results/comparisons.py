@@ -7,9 +7,8 @@ import numpy as np
 from ..common import ArgumentError, Array, Described, checks
 from ..stats.crossings import Crossing, Curve, crossing_of, distance_db
 from ..stats.intervals import ROUNDING, UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
-from .metric import BER, METRICS, Bits, Metric
-from .record import Case, Point
-from .selection import check_one_criterion, index_of, not_measured
+from .metric import BER, METRICS, Metric
+from .record import Case, Point, check_one_criterion
 from .tally import GROUPS, LEAST, Tally, draws_of, ordinary_draws_of, sample_of
 
 _UNEVEN = 3  # the groups' gaps are so uneven if a third of them hold all
@@ -17,63 +16,47 @@ _UNEVEN = 3  # the groups' gaps are so uneven if a third of them hold all
 
 def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimate:
     """Compute :meth:`Results.gain` for one case. ``rate`` is the column of a probability."""
-    target = checked_target(rate, rate, target)
+    target = checks.number(rate, target, below=METRICS[rate].worst)
     return distance_db(*(crossing(case, name, rate, target) for name in (label, over)))
 
 
-def checked_target(name: str, rate: str, target: float) -> float:
-    """Return the target, checking that it is an error rate below that of guessing."""
-    return checks.number(name, target, below=METRICS[rate].worst)
-
-
 def crossing(case: Case, label: str, rate: str, target: float) -> Crossing:
-    """Return where a precoder's curve falls through the target."""
-    metric, precoder = METRICS[rate], index_of(case, label)
+    """Return where a precoder's curve falls through the target.
+
+    Draws not yet met could add errors, unless importance sampling seeks them out. Close curves of a
+    BER differ a little on every draw with errors, so there it is one draw on which the receivers
+    guess. Those of outages or blocks differ on a few draws only, and a sample may miss them all.
+    """
+    metric, precoder = METRICS[rate], case.index_of(label)
     bits, levels, groups, unseen = case.for_precoder(precoder).bits, [], [], []
     for point in sorted(case.points, key=lambda point: point.level_db):
-        if (sums := metric.by_group(point.tallies[precoder], bits)) is not None:
+        if (sums := metric.by_group(tally := point.tallies[precoder], bits)) is not None:
+            sample = sample_of(tally, metric.entry)
+            more = metric.trials(bits) / 2 if metric is BER else UNSEEN_DRAWS * sample.largest
+            unseen.append(0.0 if metric.sampled(tally) else more / (sample.total or 1))
             levels.append(point.level_db)
             groups.append(sums)
-            unseen.append(_unseen_share(metric, point.tallies[precoder], bits))
     if not groups:
-        raise not_measured(case, metric)
+        raise case.not_measured(metric)
     errors, trials = np.swapaxes(groups, 0, 1)
     found = crossing_of(Curve(np.array(levels, float), errors, trials, np.array(unseen)), target)
     if found is None:
-        expected = f"{a_rate(metric)} that two adjacent points of {label} with errors enclose"
+        expected = f"one that two adjacent points of {label} with errors enclose"
         raise ArgumentError(rate, expected, target)
     return found
 
 
-def a_rate(metric: Metric) -> str:
-    return f"{'a' if metric.sends_bits else 'an'} {metric.heading}"
-
-
-def _unseen_share(metric: Metric, tally: Tally, bits: Bits) -> float:
-    """Return the share of a point's errors that draws not yet met could add.
-
-    Close curves of a BER differ a little on every draw with errors, so this is one draw on which
-    the receivers guess. Those of outages or blocks differ on a few draws only, and a sample may
-    miss them all. Importance sampling seeks such draws out.
-    """
-    if metric.is_sampled(tally):
-        return 0.0
-    sample = sample_of(tally, metric.entry)
-    errors = metric.trials(bits) / 2 if metric is BER else UNSEEN_DRAWS * sample.largest
-    return errors / (sample.total or 1)
-
-
 def difference(case: Case, point: Point, a: str, b: str, metric: Metric) -> Estimate:
     """Compute :meth:`Results.difference`. Both precoders have the same draws in each group."""
-    precoders = [index_of(case, label) for label in (a, b)]
+    precoders = [case.index_of(label) for label in (a, b)]
     check_one_criterion(metric, [case], precoders)
     tallies = [point.tallies[k] for k in precoders]
     bits = [case.for_precoder(k).bits for k in precoders]
     first, second = map(metric.by_group, tallies, bits)
     values = [case.estimate(metric, point, k).value for k in precoders]
     if first is None or second is None or np.isnan(values).any():
-        raise not_measured(case, metric)
-    is_sampled, is_other_sampled = map(metric.is_sampled, tallies)
+        raise case.not_measured(metric)
+    is_sampled, is_other_sampled = (bool(metric.sampled(tally)) for tally in tallies)
     if is_sampled != is_other_sampled:
         got = Described("one that is unmixed; allow more draws")
         raise ArgumentError("results", "a result of importance sampling for both precoders", got)
@@ -117,14 +100,14 @@ def _unseen_difference(metric: Metric, tallies: list[Tally], first: Array, secon
 
 def diversity(
     case: Case, label: str, metric: Metric, between: Sequence[float] | None = None
-) -> tuple[Estimate, list[float]]:
-    """Compute :meth:`Results.diversity`, and return also the two levels between which it holds."""
-    curve = {p.level_db: case.estimate(metric, p, index_of(case, label)) for p in case.points}
+) -> Estimate:
+    """Compute :meth:`Results.diversity` for one case."""
+    curve = {p.level_db: case.estimate(metric, p, case.index_of(label)) for p in case.points}
     if np.isnan(list(curve.values())).all():
-        raise not_measured(case, metric)
+        raise case.not_measured(metric)
     usable = sorted(level for level, estimate in curve.items() if estimate.value > 0)
     levels = usable[-2:] if between is None else sorted(checks.finite("between", between).ravel())
     if len(levels) != 2 or len(set(levels) & set(usable)) != 2:
         expected = f"two of the points at which {label} has a {metric.column} above zero, {usable}"
         raise ArgumentError("between", expected, between)
-    return slope_between(curve[levels[0]], curve[levels[1]], (levels[1] - levels[0]) / 10), levels
+    return slope_between(curve[levels[0]], curve[levels[1]], (levels[1] - levels[0]) / 10)

@@ -1,8 +1,8 @@
 """The curves of a plot or an exported table: their numbers, their arrangement and their words."""
 
 import math
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from ..options import OPTIONS, THRESHOLDS
 from .columns import ENDS, all_rows, estimate_in
 from .labels import as_text
 from .metric import SUM_RATE, Metric
-from .record import Record
-from .selection import check_one_criterion, not_measured
+from .record import Record, check_one_criterion
 
-#: The captions of some varied values, such as ("M = 4", "SNR = 10 dB").
-Key = tuple[str, ...]
+Key = tuple[str, ...]  #: the captions of some varied values, such as ("M = 4", "SNR = 10 dB")
 _MOST_STYLES = 4  # the most line styles that a reader can tell apart
 _MANY_PANELS, _MOST_PANELS = 36, 400  # a quantity with more values than the first is the default x
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
@@ -24,103 +22,106 @@ _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
 _DEFAULTS = {"num_user_ant": 1, "num_streams": 1, "path_gain": 1, "k_factor": None}
 
 
-class Quantity(NamedTuple):
-    """One numeric column of the results."""
+class Layout:
+    """The points of a sweep, by their places in ``record.points``, in the panels and line styles
+    that ``x`` and ``panels`` ask for. Without ``has_x``, each point is a curve of its own."""
 
-    metric: Metric  #: the metric to which it belongs, or a stand-in for a count
-    title: str
-    estimates: Array  #: [precoder, point, 3]: each value, and its interval or NaN
+    def __init__(
+        self, record: Record, x: str | None, panels: object, *, one_panel: bool, has_x: bool = True
+    ) -> None:
+        if x is not None and not has_x:
+            raise ArgumentError("x", "none for a CDF, which has the quantity there", x)
+        axis, values = record.first.axis, dict(record.values)
+        places = [case.levels(point) | case.values for case, point in record.points]
+        first_levels = record.first.levels(record.first.points[0])
+        levels = [name for name, db in first_levels.items() if not math.isnan(db)]
+        if len(values[axis]) != len(record.first.points):  # a varied user_power sets each one level
+            levels, values = [axis], dict(record.varied)
+            if x == axis:
+                values.pop("user_power", None)
+        changing = [name for name in values if len(values[name]) > 1]
+        if has_x:
+            many = [name for name in changing if len(values[name]) > _MANY_PANELS]
+            default = max(many, key=lambda name: len(values[name]), default=[*changing, axis][0])
+            x = checks.choice("x", x or default, dict.fromkeys([*levels, *record.varied]))
+        others = [name for name in values if name != (axis if x in levels else x)]
 
-    @property
-    def has_intervals(self) -> bool:
-        return not np.isnan(self.estimates[..., 1]).all()
+        if panels is None:
+            few = [name for name in others if 1 < len(values[name]) <= _MOST_STYLES]
+            panels = [] if one_panel else [name for name in others if name not in few[:1]]
+        names = list(panels) if isinstance(panels, list | tuple) else [panels]
+        if names and (one_panel or not others):
+            raise ArgumentError("panels", "none beside an ax, or if nothing else is varied", panels)
+        chosen = [checks.choice("panels", name, others) for name in names]
+        in_panels = [name for name in chosen if name in changing]
+        in_styles = [name for name in others if name in changing and name not in in_panels]
+        if (count := math.prod(len(values[name]) for name in in_panels)) > _MOST_PANELS:
+            raise ArgumentError("panels", f"at most {_MOST_PANELS}; choose another x", count)
+
+        def key(names: list[str], place: dict[str, object]) -> Key:
+            return tuple(_caption(name, record.texts[name][place[name]]) for name in names)
+
+        self.record, self.x_name = record, x or ""
+        self.x = np.array([place.get(self.x_name) for place in places], object)  #: of each point
+        #: The captions of the other quantities that have only one value.
+        self.fixed = [_caption(name, values[name][0]) for name in others if name not in changing]
+        self.styles = list(dict.fromkeys(key(in_styles, place) for place in places))
+        self.panels: dict[Key, dict[Key, list[int]]] = {}  #: the points of each style in each panel
+        for index, place in enumerate(places):
+            curves = self.panels.setdefault(key(in_panels, place), {})
+            curves.setdefault(key(in_styles, place), []).append(index)
 
 
-def quantity_named(record: Record, name: str | None) -> Quantity:
-    """Return a column, by default the sweep's own. Refuse one that is empty although it has run."""
-    rows, precoders = all_rows(record), range(len(record.first.labels))
-    numeric = [n for n in rows[0] if all(isinstance(row[n], int | float) for row in rows)]
-    if (name := name or record.first.metric.column) not in numeric:
-        checks.choice("quantity", name, [n for n in numeric if not n.endswith(ENDS[1:])])
-    base = name.removesuffix("_low").removesuffix("_high")
-    metric = record.metrics.get(base) or Metric(name, name, name)
-    check_one_criterion(metric, record.cases, precoders)
-    estimates = np.array([estimate_in(row, name) for row in rows], float)
-    if np.isnan(estimates).all() and any(row["draws"] for row in rows):
-        raise not_measured(record.first, metric)
-    title = metric_title(record, metric) if name == base else name
-    return Quantity(metric, title, estimates.reshape(len(precoders), -1, 3))
+class Means:
+    """One numeric column over the x axis; by default the sweep's own."""
+
+    def __init__(self, layout: Layout, quantity: str | None) -> None:
+        self.layout, record, x = layout, layout.record, layout.x_name
+        rows, precoders = all_rows(record), range(len(record.first.labels))
+        numeric = [n for n in rows[0] if all(isinstance(row[n], int | float) for row in rows)]
+        if (name := quantity or record.first.metric.column) not in numeric:
+            checks.choice("quantity", name, [n for n in numeric if not n.endswith(ENDS[1:])])
+        base = name.removesuffix("_low").removesuffix("_high")
+        self.metric = record.metrics.get(base) or Metric(name, name, name)
+        check_one_criterion(self.metric, record.cases, precoders)
+        estimates = np.array([estimate_in(row, name) for row in rows], float)
+        if np.isnan(estimates).all() and any(row["draws"] for row in rows):
+            raise record.first.not_measured(self.metric)
+        self.estimates = estimates.reshape(len(precoders), -1, 3)  #: [precoder, point, 3]
+        self.has_intervals = not np.isnan(estimates[:, 1]).all()
+        self.x_title = _AXES[x][0] if x in _AXES else as_text(x)
+        self.y_title = _title(record, self.metric) if name == base else name
+
+    def curve(self, precoder: int, points: list[int]) -> tuple[Array, Array]:
+        """Return the values along x, and the estimate [x, 3] at each."""
+        return self.layout.x[points], self.estimates[precoder, points]
 
 
-class Facets(NamedTuple):
-    """The points of a sweep, by their places in ``record.points``. All precoders share them."""
+class CDFs:
+    """The distribution of a quantity over the draws of each point, with the same interface."""
 
-    x_name: str
-    x: list[Any]  #: each point's value along the x axis
-    fixed: list[str]  #: the captions of the other quantities that have only one value
-    styles: list[Key]
-    panels: dict[Key, dict[Key, list[int]]]  #: the points of each line style in each panel
+    def __init__(self, layout: Layout, quantity: str | None) -> None:
+        self.layout, record, self._points = layout, layout.record, layout.record.points
+        self.metric = record.metric_named(quantity or "sum_rate", lambda metric: metric.per_octave)
+        check_one_criterion(self.metric, record.cases, range(len(record.first.labels)))
+        tallies = [tally for _, point in self._points for tally in point.tallies if tally]
+        if tallies and not any(map(self.metric.histogram, tallies)):
+            raise record.first.not_measured(self.metric)
+        self.x_title, self.y_title, self.has_intervals = _title(record, self.metric), "CDF", True
 
-
-def arrange(
-    record: Record,
-    x: str | None,
-    panels: str | Sequence[str] | None,
-    *,
-    one_panel: bool,
-    has_x: bool = True,
-) -> Facets:
-    """Arrange a record's points by ``x`` and ``panels``, the arguments of :meth:`Results.plot`.
-    Without ``has_x``, each point is a curve of its own, as a CDF is."""
-    axis, values = record.first.axis, dict(record.values)
-    places = [case.levels(point) | case.values for case, point in record.points]
-    levels = [n for n, v in places[0].items() if n not in record.varied and not math.isnan(v)]
-    if len(values[axis]) != len(record.first.points):  # a varied user_power sets each one level
-        levels, values = [axis], dict(record.varied)
-        if x == axis:
-            values.pop("user_power", None)
-    changing = [name for name in values if len(values[name]) > 1]
-    if has_x:
-        many = [name for name in changing if len(values[name]) > _MANY_PANELS]
-        default = max(many, key=lambda name: len(values[name]), default=[*changing, axis][0])
-        x = checks.choice("x", x or default, dict.fromkeys([*levels, *record.varied]))
-    others = [name for name in values if name != (axis if x in levels else x)]
-
-    if panels is None:
-        few = [name for name in others if 1 < len(values[name]) <= _MOST_STYLES]
-        panels = [] if one_panel else [name for name in others if name not in few[:1]]
-    names = list(panels) if isinstance(panels, list | tuple) else [panels]
-    if names and (one_panel or not others):
-        reason = "beside an ax" if one_panel else "where nothing else is varied"
-        raise ArgumentError("panels", f"none {reason}", panels)
-    chosen = [checks.choice("panels", name, others) for name in names]
-    in_panels = [name for name in chosen if name in changing]
-    in_styles = [name for name in others if name in changing and name not in in_panels]
-    if (count := math.prod(len(values[name]) for name in in_panels)) > _MOST_PANELS:
-        expected = f"at most {_MOST_PANELS} (put the quantity with the most values on the x axis)"
-        raise ArgumentError("panels", expected, count)
-
-    def key(names: list[str], place: dict[str, object]) -> Key:
-        return tuple(caption(name, record.texts[name][place[name]]) for name in names)
-
-    by_panel: dict[Key, dict[Key, list[int]]] = {}
-    for index, place in enumerate(places):
-        curves = by_panel.setdefault(key(in_panels, place), {})
-        curves.setdefault(key(in_styles, place), []).append(index)
-    styles = list(dict.fromkeys(key(in_styles, place) for place in places))
-    fixed = [caption(name, values[name][0]) for name in others if name not in changing]
-    return Facets(x or "", [place.get(x or "") for place in places], fixed, styles, by_panel)
+    def curve(self, precoder: int, points: list[int]) -> tuple[Array, Array]:
+        case, point = self._points[points[0]]
+        histogram = self.metric.histogram(point.tallies[precoder])
+        x, shares = histogram.cdf() if histogram else (np.empty(0), np.empty((0, 3)))
+        x = self.metric.shown(x, case.bits)
+        return x[np.isfinite(x)], shares[np.isfinite(x)]
 
 
 def are_numbers(values: Collection[object]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
-def x_title(name: str) -> str:
-    return _AXES[name][0] if name in _AXES else as_text(name)
-
-
-def metric_title(record: Record, metric: Metric) -> str:
+def _title(record: Record, metric: Metric) -> str:
     if metric.is_criterion:
         return f"{metric.title} of {record.first.criterion(0).partition(' (')[0]}"
     if metric is SUM_RATE and set(record.first.settings["weights"]) != {1}:
@@ -128,13 +129,11 @@ def metric_title(record: Record, metric: Metric) -> str:
     return as_text(metric.title)
 
 
-def caption(name: str, value: object) -> str:
+def _caption(name: str, value: object) -> str:
     """Return a value as words, such as "SNR = 10 dB"."""
-    if name == "pilot_power" and as_text(value) == "None":
+    if (text := as_text(value)) == "None" and name == "pilot_power":
         return "no estimation error"
-    if name in _AXES:
-        return _AXES[name][1].format(as_text(value))
-    return f"{as_text(name)} = {as_text(value)}"
+    return _AXES[name][1].format(text) if name in _AXES else f"{as_text(name)} = {text}"
 
 
 def description(record: Record) -> list[str]:
@@ -145,7 +144,7 @@ def description(record: Record) -> list[str]:
 
     def captions(values: dict[str, Any], *names: str) -> list[str]:
         unusual = [name for name in names if values[name] not in (None, _DEFAULTS.get(name, 0))]
-        return [caption(name, values[name]) for name in unusual if name not in varied]
+        return [_caption(name, values[name]) for name in unusual if name not in varied]
 
     def channels(model: dict[str, Any]) -> list[str]:
         fields, parts = model["fields"], [f"{model['kind']} fading"]
@@ -165,4 +164,4 @@ def description(record: Record) -> list[str]:
     if settings["channel_model"] and "channels" not in varied:
         parts += channels(settings["channel_model"])
     thresholds = [name for name in THRESHOLDS if settings[name] is not None and name not in varied]
-    return parts + [caption(name, settings[name]) for name in thresholds]
+    return parts + [_caption(name, settings[name]) for name in thresholds]

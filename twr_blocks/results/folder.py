@@ -5,7 +5,6 @@ docs/reference/ describes results.json and results.csv.
 
 import contextlib
 import csv
-import errno
 import io
 import itertools
 import json
@@ -20,7 +19,7 @@ from typing import Any
 import filelock
 import numpy as np
 
-from ..common import ArgumentError, Array, Described
+from ..common import ArgumentError, Array, Described, checks
 from .columns import all_rows
 from .labels import as_text
 from .metric import BY_NAME
@@ -32,13 +31,6 @@ JSON_NAME, CSV_NAME = "results.json", "results.csv"
 _WORK_PER_SAVE = 20  # after a save, a sweep works at least this many times as long before the next
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s.,:/%eE-]+$")
-#: What the settings of earlier formats, and their system, mean by leaving a name out.
-_OMITTED = {
-    **dict.fromkeys(["channel_model", "measures", "modulation", "noise_dbm", "received_db"]),
-    **dict.fromkeys(["receivers", "target_rate", "threshold_db"]),
-    **{"sampling": "plain", "estimate": "ls", "patterns_per_draw": 0},
-}
-_OMITTED_IN_SYSTEM = dict(routing=None, num_streams=1, residual_si=0, relay_evm=0, user_evm=0)  # noqa: C408
 
 
 class Folder:
@@ -54,8 +46,7 @@ class Folder:
             return read_json(self.path / JSON_NAME)
         for name in (CSV_NAME, *(f"{metric.column}.png" for metric in BY_NAME.values())):
             if (self.path / name).exists():
-                expected = f"a folder without a {name} to overwrite"
-                raise ArgumentError("out", expected, Described(self.path))
+                raise ArgumentError("out", f"one with no {name} to overwrite", Described(self.path))
         return None
 
     def keep_copy(self) -> Path:
@@ -73,7 +64,7 @@ class Folder:
 
     def save(self, record: Record) -> None:
         """Save the record. A refused file, such as one open in a spreadsheet, is retried later."""
-        for name, write in _WRITERS.items():
+        for name, write in ((JSON_NAME, to_json), (CSV_NAME, to_csv)):
             try:
                 write_whole(self.path / name, write(record))
                 self._refused.discard(name)
@@ -94,28 +85,23 @@ def opened(out: str | os.PathLike[str] | None) -> Iterator[Folder | None]:
         raise ArgumentError("out", "a folder", Described(f"the file {path}"))
     path.mkdir(parents=True, exist_ok=True)
     try:
-        lock = _acquired(filelock.FileLock, path / ".lock")
-    except OSError:  # some NFS and Lustre mounts have no locks, so a file must stand in
-        lock = _acquired(filelock.SoftFileLock, path / ".lock.soft")
+        lock = _locked(filelock.FileLock(path / ".lock"))
+    except OSError:  # filelock itself falls back on ENOSYS, but not on the errors of NFS and Lustre
+        lock = _locked(filelock.SoftFileLock(path / ".lock.soft"))
     with lock:
         yield Folder(path)
 
 
-def _acquired(kind: type[filelock.BaseFileLock], file: Path) -> filelock.AcquireReturnProxy:
+def _locked(lock: filelock.BaseFileLock) -> filelock.AcquireReturnProxy:
     try:
-        return kind(file).acquire(timeout=0.2)  # the time to clear the lock of a dead process
+        return lock.acquire(timeout=0.2)  # the time to clear the lock of a dead process
     except filelock.Timeout:
-        got = f"{file.parent}, which another run is using; if that run has ended, delete {file}"
+        got = f"one that another run is using; if that run has ended, delete {lock.lock_file}"
         raise ArgumentError("out", "a free folder", Described(got)) from None
 
 
-def saved_files(folder: Path, record: Record) -> list[str]:
-    """Return the names of the files in the folder that are up to date with the record."""
-    names = []
-    for name, write in _WRITERS.items():
-        with contextlib.suppress(OSError):
-            names += [name] if (folder / name).read_bytes() == write(record) else []
-    return names
+def format_of(path: str | os.PathLike[str], formats: tuple[str, ...]) -> str:
+    return checks.choice("path's suffix", Path(path).suffix.lower().lstrip("."), formats)
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -125,18 +111,12 @@ def write_whole(path: Path, data: bytes) -> None:
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
-            try:
-                os.fsync(file.fileno())
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # no fsync there
-                    raise
+            os.fsync(file)
         partial.replace(path)
     except OSError as error:
-        error.filename = str(path)  # not the partial file, which the user has never named
-        raise
-    finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def to_csv(record: Record) -> bytes:
@@ -176,17 +156,12 @@ def _plain(name: str, values: Array) -> object:
     return np.where(np.isfinite(values), values.astype(float), np.array(None)).tolist()
 
 
-_WRITERS = {JSON_NAME: to_json, CSV_NAME: to_csv}
-
-
 def read_json(path: Path) -> Record:
     """Read a record, and refuse a file that is damaged, foreign or of a later format."""
     try:
         document = json.loads(path.read_bytes())
         if (version := document["format_version"]) in range(1, FORMAT + 1):
-            record = _record_in(document)
-            if version < FORMAT:
-                _migrate_sums(record)
+            record = _record_in(document) if version == FORMAT else _migrated(document)
             all_rows(record)  # so that anything missing shows here
             return record
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
@@ -198,11 +173,9 @@ def read_json(path: Path) -> Record:
 
 def _record_in(document: dict[str, Any]) -> Record:
     cases = []
-    for case in document.get("cases", [{"values": {}, "settings": {}}]):  # format 1 has none
-        settings = _OMITTED | document["settings"] | case["settings"]
-        settings["system"] = _OMITTED_IN_SYSTEM | settings["system"]
+    for case in document["cases"]:
         values = {name: from_storable(value) for name, value in case["values"].items()}
-        cases.append(Case.empty(values, settings))
+        cases.append(Case.empty(values, document["settings"] | case["settings"]))
     record = Record(cases, document["versions"])
     for (_, point), stored in zip(record.points, document["points"], strict=True):
         point.status = stored["status"]
@@ -210,8 +183,19 @@ def _record_in(document: dict[str, Any]) -> Record:
     return record
 
 
-def _migrate_sums(record: Record) -> None:
-    """Add to the tallies of an earlier format what follows from the sums that they have."""
+def _migrated(document: dict[str, Any]) -> Record:
+    """Return the record of an earlier format, with the settings that it has left out, and the sums
+    that follow from those that it has."""
+    omitted = {
+        **dict.fromkeys(["channel_model", "measures", "modulation", "noise_dbm", "received_db"]),
+        **dict.fromkeys(["receivers", "target_rate", "threshold_db"]),
+        **{"sampling": "plain", "estimate": "ls", "patterns_per_draw": 0},
+    }
+    ideal = {"routing": None, "num_streams": 1, "residual_si": 0, "relay_evm": 0, "user_evm": 0}
+    for stored in document.setdefault("cases", [{"values": {}, "settings": {}}]):
+        settings = omitted | document["settings"] | stored["settings"]
+        stored["settings"] = settings | {"system": ideal | settings["system"]}
+    record = _record_in(document)
     for case, point in record.points:
         for tally in filter(None, point.tallies):
             tally.setdefault(BATCH_TIMES, np.array([1.0, 0.0]))
@@ -225,3 +209,4 @@ def _migrate_sums(record: Record) -> None:
                 for user in set(receivers := case.bits.receivers):
                     total = errors[np.equal(receivers, user)].sum()
                     tally.setdefault(f"ber_user_{user}", np.array([total, np.nan, np.nan]))
+    return record

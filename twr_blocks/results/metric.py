@@ -20,7 +20,7 @@ from ..stats import intervals
 from ..stats.histogram import LONGEST_TAIL, Histogram, counts_of, sides_of, signed_mean_estimate
 from ..stats.intervals import UNCOUNTED, UNKNOWN, Estimate, Sample
 from ..system import System
-from .replicas import mixed
+from .replicas import Mixed, mixed
 from .tally import (
     BATCH_TIMES,
     BOOLEAN,
@@ -45,7 +45,7 @@ class MetricOptions(NamedTuple):
     weights: Array  #: those of the sum rate, [S]
     threshold: float | None = None  #: the SINR below which a stream is in outage
     measures: Mapping[str, Callable[..., ArrayLike]] = {}  #: a user's own, by name
-    slots: int = TWO_SLOTS
+    slots: Slots = TWO_SLOTS
 
     def is_in_outage(self, sinr: Array) -> Array:
         assert self.threshold is not None
@@ -79,7 +79,6 @@ class Metric:
     default_width: float = 0.2  #: the ``rel_width`` of such a sweep
     entry: str = ""  #: the name of its sums in a tally, if not that of the column
     per_octave: int = 0  #: the cells of its histogram, if it has quantiles
-    spec: str = ".3f"  #: its format in a table
     worst: float = 1.0  #: the value of a probability where the receivers can only guess
     sends_bits: bool = False
     is_criterion: bool = False  #: whether it is in the units of each precoder's own criterion
@@ -105,8 +104,8 @@ class Metric:
 
     def estimate(self, tally: Tally, bits: Bits) -> Estimate:
         """Return the mean and its interval; NaN if the tally does not hold the metric."""
-        if (sampled := mixed(tally)) and (rates := sampled.replicas.rates(self.column)) is not None:
-            return sampled.estimate(rates)
+        if sampled := self.sampled(tally):
+            return sampled.estimate(sampled.rates[self.column])
         if self.entry not in tally:
             return UNKNOWN
         sample = sample_of(tally, self.entry)
@@ -120,8 +119,8 @@ class Metric:
 
     def by_group(self, tally: Tally, bits: Bits) -> Array | None:
         """Return [2, group] sums whose quotient is the mean; None if the tally has no groups."""
-        if (sampled := mixed(tally)) and (rates := sampled.replicas.rates(self.column)) is not None:
-            sizes = sampled.replicas.draws
+        if sampled := self.sampled(tally):
+            rates, sizes = sampled.rates[self.column], sampled.replicas.draws
             groups = np.arange(len(sizes)) % GROUPS
             return np.array([np.bincount(groups, sums, GROUPS) for sums in (rates * sizes, sizes)])
         if self._groups not in tally:
@@ -129,10 +128,10 @@ class Metric:
         draws = (ordinary_draws_of(tally) - np.arange(GROUPS) + GROUPS - 1) // GROUPS
         return np.array([tally[self._groups], draws * self.trials(bits)])
 
-    def is_sampled(self, tally: Tally) -> bool:
-        """Return whether the estimate is that of importance sampling."""
-        sampled = mixed(tally)
-        return sampled is not None and sampled.replicas.rates(self.column) is not None
+    def sampled(self, tally: Tally) -> Mixed | None:
+        """Return the result of importance sampling, if there is one for this metric."""
+        found = mixed(tally)
+        return found if found and self.column in found.rates else None
 
     def histogram(self, tally: Tally) -> Histogram | None:
         counts = tally.get(CELLS + self.entry)
@@ -149,9 +148,6 @@ class Metric:
     def shown(self, values: Array | float, bits: Bits) -> Array:
         """Convert tallied values to the units of the column."""
         return np.asarray(values)
-
-    def as_text(self, estimate: Estimate) -> str:
-        return format(estimate, self.spec)
 
 
 class LongTailed(Metric):
@@ -172,11 +168,6 @@ class LongTailed(Metric):
         return (histogram is not None and histogram.tails()[1]) or LONGEST_TAIL * varies_widely
 
 
-class Power(LongTailed):
-    def as_text(self, estimate: Estimate) -> str:
-        return Estimate(*(float(f"{x:.6g}") for x in estimate)).with_digits(3)  # 1, not 1 + 1e-9
-
-
 class Decibels(LongTailed):
     """The mean of linear values, shown in dB."""
 
@@ -185,39 +176,22 @@ class Decibels(LongTailed):
             return 10 * np.log10(values)
 
 
-@dataclass(eq=False, kw_only=True)
 class Share(Metric):
     """The share of the draws, or of their streams, in which something happens."""
 
-    needs: str = ""  #: an entry without which a share of zero says nothing
-
     def _interval(self, sample: Sample, tally: Tally, bits: Bits) -> Estimate:
-        if self.needs and not sample.total and np.isnan(tally[self.needs][0]):
-            return UNKNOWN
+        if self.entry == "optimal" and not sample.total and np.isnan(tally["bound"][0]):
+            return UNKNOWN  # without a bound, a share of zero says nothing
         return intervals.rate_estimate(sample, UNCOUNTED, self.worst)
 
     def unseen_draw(self, tally: Tally) -> float:
         return self.worst
 
-    def as_text(self, estimate: Estimate) -> str:
-        """Return a percentage, which reads as none or all only if it is."""
-        value, ends = format(Estimate(*(100 * share for share in estimate)), ".1f").split(" ", 1)
-        if 0 < estimate.value < 0.001 or 0.999 < estimate.value < 1:
-            value = "<0.1" if estimate.value < 0.5 else ">99.9"
-        return f"{value}% {ends.replace('.0', '')}"
 
-
-@dataclass(eq=False, kw_only=True)
 class Probability(Share):
     """A share that falls by decades."""
 
-    spec: str = ".2e"
     is_probability = True
-
-    def as_text(self, estimate: Estimate) -> str:
-        if estimate.value:
-            return format(estimate, self.spec)
-        return f"no {'errors' if self.sends_bits else 'outage'}: <{estimate.high:.2e}"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -248,9 +222,6 @@ class Throughput(ErrorRate):
 
     is_probability = False
 
-    def as_text(self, estimate: Estimate) -> str:
-        return format(estimate, ".3f")
-
     def shown(self, values: Array | float, bits: Bits) -> Array:
         return bits.streams * bits.rate * (1 - np.asarray(values))
 
@@ -273,9 +244,6 @@ class AnyScale(Metric):
             return math.inf
         return max(side.unseen_draw() for side in sides_of(*self._shape(tally)))
 
-    def as_text(self, estimate: Estimate) -> str:
-        return format(estimate, ".3f" if 0.1 <= abs(estimate.value) < 1000 else ".2e")
-
     def _shape(self, tally: Tally) -> tuple[Sample, float, Histogram | None]:
         return sample_of(tally, self.entry), float(tally[LEAST + self.entry]), self.histogram(tally)
 
@@ -289,13 +257,10 @@ class Time(Metric):
     """The wall time per draw. It is measured on whole batches, which are its sample."""
 
     def estimate(self, tally: Tally, bits: Bits) -> Estimate:
-        if self.entry not in tally:
+        if not tally.get(self.entry):  # a user's model may design nothing
             return UNKNOWN
         batches, squares = tally[BATCH_TIMES]
         return intervals.timed(ordinary_draws_of(tally), float(tally[self.entry]), squares, batches)
-
-    def as_text(self, estimate: Estimate) -> str:
-        return Estimate(*(1e3 * seconds for seconds in estimate)).with_digits(2)
 
 
 def _outage(system: System, sinr: Array, options: MetricOptions) -> Array | None:
@@ -312,7 +277,7 @@ def _any_outage(system: System, sinr: Array, options: MetricOptions) -> Array | 
 def _user_rate(user: int) -> Metric:
     def formula(system: System, sinr: Array, options: MetricOptions) -> Array | None:
         decoded = is_sent(system) & (routing_of(system).receivers == user)
-        return Slots(options.slots).rates(sinr[:, decoded]).sum(1) if decoded.any() else None
+        return options.slots.rates(sinr[:, decoded]).sum(1) if decoded.any() else None
 
     title = f"Rate of user {user} {_PER_USE}"
     return Metric(f"rate_user_{user}", f"rate of user {user}", title, formula)
@@ -331,7 +296,7 @@ SUM_RATE = Metric(
     "sum_rate",
     "sum rate",
     f"Sum rate {_PER_USE}",
-    lambda system, sinr, options: Slots(options.slots).sum_rate(sinr, options.weights),
+    lambda system, sinr, options: options.slots.sum_rate(sinr, options.weights),
     name="rate",
     default_width=0.02,
     per_octave=256,
@@ -342,12 +307,7 @@ _TABLE = [
     BLER,
     Throughput("throughput", "throughput", f"Throughput {_PER_USE}", unit="block"),
     Probability(
-        "ber_computed",
-        "computed BER",
-        "Computed bit error rate",
-        worst=0.5,
-        sends_bits=True,
-        spec=".1e",
+        "ber_computed", "computed BER", "Computed bit error rate", worst=0.5, sends_bits=True
     ),
     OUTAGE,
     Probability("outage_any", "any outage", "System outage probability", _any_outage),
@@ -356,7 +316,7 @@ _TABLE = [
         "min_rate",
         "least rate",
         f"Least rate {_PER_USE}",
-        lambda system, sinr, options: Slots(options.slots).rates(least_sinr(system, sinr)),
+        lambda system, sinr, options: options.slots.rates(least_sinr(system, sinr)),
         per_octave=128,
     ),
     Decibels(
@@ -366,12 +326,11 @@ _TABLE = [
         lambda system, sinr, options: least_sinr(system, sinr),
         entry="min_sinr",
         per_octave=64,
-        spec=".1f",
     ),
-    Power("relay_power", "power", "Mean relay power", per_octave=256),
+    LongTailed("relay_power", "power", "Mean relay power", per_octave=256),
     AnyScale("objective", "objective", "Objective", per_octave=64, is_criterion=True),
     AnyScale("bound", "bound", "Bound on the objective", per_octave=64, is_criterion=True),
-    Share("share_optimal", "optimal", "Share of optimal designs", entry="optimal", needs="bound"),
+    Share("share_optimal", "optimal", "Share of optimal designs", entry="optimal"),
     Share("share_infeasible", "infeasible", "Share of infeasible draws", entry="infeasible"),
     Time("design_seconds", "design ms", "Time per design (s)", entry="seconds"),
 ]

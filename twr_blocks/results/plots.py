@@ -2,39 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import io
 import math
 import os
+import shutil
 import textwrap
 import weakref
-from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..common import ArgumentError, Array, checks
-from . import curves, exports
-from .curves import Facets, Key
-from .exports import Settings
-from .labels import as_text, texts_of
-from .printing import scheme_legend
-from .record import Record
-from .selection import check_one_criterion, metric_named, not_measured
+from ..common import ArgumentError, Array, Described, checks
+from .curves import CDFs, Key, Means, are_numbers, description
+from .folder import format_of, write_whole
+from .labels import as_latex, as_text, texts_of
+from .metric import Metric
+from .printing import none_seen, scheme_legend
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, and a sweep needs no plot
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.legend import Legend
     from matplotlib.lines import Line2D
 
 Look = dict[str, Any]  #: the properties of a Matplotlib line or text
-KINDS = ("mean", "cdf")
-#: Matplotlib's settings for the screen, and for one column of a paper.
-_SCREEN: Settings = {
-    "legend.fontsize": "small",
-    "lines.markersize": 4.5,
-    "savefig.dpi": 130,
-}
+Settings = dict[Any, object]  #: Matplotlib's, by name
+#: Those for the screen, and for one column of a paper.
+_SCREEN: Settings = {"legend.fontsize": "small", "lines.markersize": 4.5, "savefig.dpi": 130}
 STYLES: dict[str, Settings] = {
     "ieee": {
         **dict.fromkeys(["font.size", "axes.labelsize", "legend.fontsize"], 8),
@@ -47,6 +43,11 @@ STYLES: dict[str, Settings] = {
         **{"legend.frameon": False, "legend.borderpad": 0.0},
         **{"savefig.dpi": 600, "savefig.bbox": None},  # a tight box would change the width
     }
+}
+#: Fonts are embedded as TrueType, since Matplotlib's usual Type 3 fails IEEE's check.
+_FONTS: Settings = {
+    **{"pdf.fonttype": 42, "ps.fonttype": 42, "pdf.use14corefonts": False, "ps.useafm": False},
+    **{"svg.fonttype": "none", "pgf.texsystem": "pdflatex", "pgf.rcfonts": False},
 }
 #: Dark colours, which print as distinct lines in grey too.
 _PRINT_COLOURS = ("000000", "B2182B", "2166AC", "1B7837", "762A83", "8C510A", "01665E", "555555")
@@ -66,125 +67,95 @@ _X_VALUES: weakref.WeakKeyDictionary[Axes, tuple[list[Any], bool]] = weakref.Wea
 
 
 def plot(
-    record: Record,
+    curves: Means | CDFs,
     path: str | os.PathLike[str] | None,
-    quantity: str | None,
     ax: Axes | None,
-    x: str | None,
-    panels: str | Sequence[str] | None,
-    kind: str,
     style: str | None,
     bands: bool,
 ) -> Figure:
     """Draw, save and return the figure of :meth:`Results.plot`."""
     import matplotlib
 
-    is_cdf, for_print = checks.choice("kind", kind, KINDS) == "cdf", style is not None
+    layout, for_print, bands = curves.layout, style is not None, bands and curves.has_intervals
     settings = _SCREEN if style is None else STYLES[checks.choice("style", style, STYLES)]
-    if is_cdf and x is not None:
-        raise ArgumentError("x", "none for a CDF, which has the quantity there", x)
     if for_print and ax is not None:
         raise ArgumentError("style", "none beside an ax, whose figure has its own", style)
-    facets = curves.arrange(record, x, panels, one_panel=ax is not None, has_x=not is_cdf)
-    if len(facets.styles) > len(_DASHES):
+    if len(layout.styles) > len(_DASHES):
         expected = f"enough to leave at most {len(_DASHES)} line styles, and no ax"
-        raise ArgumentError("panels", expected, panels)
-    shown = _CDFs(record, quantity) if is_cdf else _Means(record, quantity, facets)
-    bands = checks.flag("bands", bands) and shown.has_intervals
-    title = ", ".join(curves.description(record) + facets.fixed)
+        raise ArgumentError("panels", expected, Described(f"{len(layout.styles)} styles"))
+    title = ", ".join(description(layout.record) + layout.fixed)
     title += "; bands are 95% intervals" if bands else ""
 
     with matplotlib.rc_context(settings):
-        axes = [ax] if ax is not None else _new_axes(title, list(facets.panels), for_print)
-        for ax, panel in zip(axes, facets.panels.values(), strict=True):
-            shown.prepare(ax, [point for points in panel.values() for point in points])
-            for precoder, label in enumerate(record.first.labels):
-                look = _look(sum(line in _PRECODERS for line in ax.lines), for_print)
-                for index, (key, points) in enumerate(panel.items()):
-                    if key:
-                        look["linestyle"] = _DASHES[facets.styles.index(key)]
-                    line = shown.draw(ax, precoder, points, look, bands)
-                    if not index:  # the precoder's first curve stands for all of them
-                        line.set_label(as_text(label))
-                        _PRECODERS.add(line)
-                        look["color"] = line.get_color()
-            ax.grid(True, color="0.9")
-            ax.set_axisbelow(True)
+        axes = [ax] if ax is not None else _new_axes(title, list(layout.panels), for_print)
+        for ax, panel in zip(axes, layout.panels.values(), strict=True):
+            _draw_panel(ax, curves, panel, for_print, bands)
             if len(axes) > 1 and (place := ax.get_subplotspec()) and not place.is_first_col():
                 ax.set_ylabel("")
         figure = axes[0].figure.figure  # the whole one, also from the axes of a subfigure
-        _draw_legend(figure, axes, facets.styles, scheme_legend(record), for_print)
+        _draw_legend(figure, axes, layout.styles, scheme_legend(layout.record), for_print)
         if for_print:
             figure.draw_without_rendering()  # which makes the ticks, while the settings hold
     # A notebook would not draw it until pyplot has drawn something.
-    vars(figure)["_repr_png_"] = functools.partial(exports.image, figure, "png", settings)
+    vars(figure)["_repr_png_"] = functools.partial(_image, figure, "png", settings)
     if path is not None:
-        exports.save_figure(figure, path, settings)
+        kind = format_of(path, ("png", "pdf", "svg", "eps", "pgf"))
+        write_whole(Path(path), _image(figure, kind, settings))
     return figure
 
 
-class _Means:
-    """A column over the x axis."""
+def _draw_panel(
+    ax: Axes, curves: Means | CDFs, panel: dict[Key, list[int]], for_print: bool, bands: bool
+) -> None:
+    """Draw each precoder's curves through the points that the panel has for each line style."""
+    layout, steps = curves.layout, None
+    if layout.x_name in layout.record.varied:
+        steps = _mark_x_axis(ax, [x for points in panel.values() for x in layout.x[points]])
+    ax.set_xlabel(curves.x_title, **_LITERAL)
+    ax.set_ylabel(curves.y_title, **_LITERAL)
+    ax.grid(True, color="0.9")
+    ax.set_axisbelow(True)
+    if isinstance(curves, CDFs):
+        ax.set_ylim(0, 1)
+    elif curves.metric.is_probability:
+        if not (curves.estimates > 0).any() and not ax.has_data():
+            ax.set_ylim(1e-3, 1, auto=True)  # as there is no range to go by
+        ax.set_yscale("log")
 
-    def __init__(self, record: Record, quantity: str | None, facets: Facets) -> None:
-        self._quantity, self._facets = curves.quantity_named(record, quantity), facets
-        self._is_varied = facets.x_name in record.varied
-        self.has_intervals = self._quantity.has_intervals
-
-    def prepare(self, ax: Axes, points: list[int]) -> None:
-        values = [self._facets.x[point] for point in points]
-        self._places = _mark_x_axis(ax, values) if self._is_varied else {v: v for v in values}
-        ax.set_xlabel(curves.x_title(self._facets.x_name), **_LITERAL)
-        ax.set_ylabel(self._quantity.title, **_LITERAL)
-        if self._quantity.metric.is_probability:
-            if not (self._quantity.estimates > 0).any() and not ax.has_data():
-                ax.set_ylim(1e-3, 1, auto=True)  # as there is no range to go by
-            ax.set_yscale("log")
-
-    def draw(self, ax: Axes, precoder: int, points: list[int], look: Look, bands: bool) -> Line2D:
-        x = np.array([self._places[self._facets.x[point]] for point in points], float)
-        value, low, high = self._quantity.estimates[precoder, points][x.argsort()].T
-        x, metric = np.sort(x), self._quantity.metric
-        is_zero = metric.is_probability & (value == 0)
-        (line,) = ax.plot(x, np.where(is_zero, np.nan, value), **look)
-        if bands:
-            low = np.maximum(low, value / 100) if metric.is_probability else low  # for the axis
-            _draw_band(ax, line, low, high)
-        if (has_limit := is_zero & np.isfinite(high)).any():
-            ax.plot(x[has_limit], high[has_limit], color=line.get_color(), **_ARROW)
-            label = f"no {'errors' if metric.sends_bits else 'outage'}{_LIMIT}"
-            ax.plot([], [], color="grey", label=label, **_ARROW)
-        return line
+    for precoder, label in enumerate(layout.record.first.labels):
+        look = _look(sum(line in _PRECODERS for line in ax.lines), for_print)
+        if isinstance(curves, CDFs):  # the precoders' markers should not meet
+            look["markevery"] = _MARKER_GAP * (0.2 + 0.29 * precoder % 0.8), _MARKER_GAP
+        for index, (key, points) in enumerate(panel.items()):
+            if key:
+                look["linestyle"] = _DASHES[layout.styles.index(key)]
+            x, estimates = curves.curve(precoder, points)
+            x = np.array(list(map(steps.index, x)) if steps else x, float)
+            order = x.argsort(stable=True)
+            line = _draw_curve(ax, curves.metric, x[order], estimates[order], look, bands)
+            if not index:  # the precoder's first curve stands for all of them
+                line.set_label(as_text(label))
+                _PRECODERS.add(line)
+                look["color"] = line.get_color()
 
 
-class _CDFs:
-    """The distribution of a quantity over the draws of each point."""
-
-    has_intervals = True
-
-    def __init__(self, record: Record, quantity: str | None) -> None:
-        self._record, self._points = record, record.points
-        self._metric = metric_named(record, quantity or "sum_rate", lambda m: m.per_octave)
-        check_one_criterion(self._metric, record.cases, range(len(record.first.labels)))
-        tallies = [tally for _, point in self._points for tally in point.tallies if tally]
-        if tallies and not any(map(self._metric.histogram, tallies)):
-            raise not_measured(record.first, self._metric)
-
-    def prepare(self, ax: Axes, points: list[int]) -> None:
-        ax.set_xlabel(curves.metric_title(self._record, self._metric), **_LITERAL)
-        ax.set(ylabel="CDF", ylim=(0, 1))
-
-    def draw(self, ax: Axes, precoder: int, points: list[int], look: Look, bands: bool) -> Line2D:
-        case, point = self._points[points[0]]
-        histogram = self._metric.histogram(point.tallies[precoder])
-        x, shares = histogram.cdf() if histogram else (np.empty(0), np.empty((0, 3)))
-        x = self._metric.shown(x, case.bits)
-        share, low, high = shares[np.isfinite(x)].T
-        first_marker = _MARKER_GAP * (0.2 + 0.29 * precoder % 0.8)  # so that they do not meet
-        (line,) = ax.plot(x[np.isfinite(x)], share, markevery=(first_marker, _MARKER_GAP), **look)
-        if bands:
-            _draw_band(ax, line, low, high)
-        return line
+def _draw_curve(
+    ax: Axes, metric: Metric, x: Array, estimates: Array, look: Look, bands: bool
+) -> Line2D:
+    value, low, high = estimates.T
+    is_zero = metric.is_probability & (value == 0)
+    (line,) = ax.plot(x, np.where(is_zero, np.nan, value), **look)
+    colour, is_drawn = line.get_color(), np.isfinite(value) & ~is_zero
+    if bands:
+        low = np.maximum(low, value / 100) if metric.is_probability else low  # for the axis
+        ax.fill_between(x, low, high, where=is_drawn, color=colour, alpha=0.2, linewidth=0)
+        in_band = np.r_[False, is_drawn, False]
+        if (alone := is_drawn & ~in_band[:-2] & ~in_band[2:]).any():  # its band has no width
+            ax.vlines(x[alone], low[alone], high[alone], color=colour, alpha=0.3, linewidth=5)
+    if (has_limit := is_zero & np.isfinite(high)).any():
+        ax.plot(x[has_limit], high[has_limit], color=colour, **_ARROW)
+        ax.plot([], [], color="grey", label=none_seen(metric) + _LIMIT, **_ARROW)
+    return line
 
 
 def _look(number: int, for_print: bool) -> Look:
@@ -194,15 +165,6 @@ def _look(number: int, for_print: bool) -> Look:
         return {"marker": _MARKERS[index]}
     look = {"marker": _MARKERS[index], "markerfacecolor": "auto" if rounds else "white"}
     return look | {"color": f"#{_PRINT_COLOURS[index]}", "linestyle": _DASHES[index]}
-
-
-def _draw_band(ax: Axes, line: Line2D, low: Array, high: Array) -> None:
-    x, y = np.transpose(line.get_xydata())
-    where, colour = np.isfinite(y), line.get_color()
-    ax.fill_between(x, low, high, where=where, color=colour, alpha=0.2, linewidth=0)
-    in_band = np.r_[False, where, False]
-    if (alone := where & ~in_band[:-2] & ~in_band[2:]).any():  # its band has no width
-        ax.vlines(x[alone], low[alone], high[alone], color=colour, alpha=0.3, linewidth=5)
 
 
 def _new_axes(title: str, keys: list[Key], for_print: bool) -> list[Axes]:
@@ -229,14 +191,12 @@ def _new_axes(title: str, keys: list[Key], for_print: bool) -> list[Axes]:
     return axes[: len(keys)]
 
 
-def _mark_x_axis(ax: Axes, values: list[Any]) -> dict[object, float]:
-    """Return the place of each varied value. All but finite numbers that lie apart get even steps.
-    The values of sweeps that were drawn on these axes before keep their places and their ticks."""
+def _mark_x_axis(ax: Axes, values: list[Any]) -> list[object] | None:
+    """Set the ticks for varied values, with those of sweeps that were drawn on these axes before.
+    All but finite numbers that lie apart get even steps; then return the value at each step."""
     earlier, has_steps = _X_VALUES.get(ax, ([], False)) if ax.lines else ([], False)
     values = list(dict.fromkeys(earlier + values))
-    if has_steps or not (curves.are_numbers(values) and np.isfinite(values).all()):
-        has_steps = True
-    else:
+    if not (has_steps := has_steps or not (are_numbers(values) and np.isfinite(values).all())):
         values.sort()
         is_log = values[0] > 0 and (ax.get_xscale() == "log" or _is_spaced_by_factors(values))
         places = np.log(values) if is_log else np.array(values)
@@ -247,13 +207,13 @@ def _mark_x_axis(ax: Axes, values: list[Any]) -> dict[object, float]:
         step = 1 if len(values) <= 2 * _MOST_TICKS else math.ceil(len(values) / 8)
         names = list(texts_of(values).values())
         ax.set_xticks(range(0, len(values), step), names[::step], **_LITERAL)
-        return {value: place for place, value in enumerate(values)}
+        return values
     if is_log or ax.get_xscale() in ("linear", "log"):
         ax.set_xscale("log" if is_log else "linear")  # which also renews the ticks
     if len(values) <= _MOST_TICKS:
         ax.set_xticks(values, texts_of(values, digits=4).values())
         ax.set_xticks([], minor=True)
-    return {value: value for value in values}
+    return None
 
 
 def _is_spaced_by_factors(values: list[float]) -> bool:
@@ -273,22 +233,65 @@ def _draw_legend(
     handles = ours + sorted(others.values(), key=lambda h: str(h.get_label()).endswith(_LIMIT))
     literal = {line.get_label() for line in ours} | {", ".join(key) for key in styles}
 
-    def draw(owner: Axes | Figure, **options: Any) -> Legend:
-        legend = owner.legend(handles=handles, title=title or None, **options)
+    owner, place = axes[0] if len(axes) == 1 and not for_print else figure, Look()
+    if owner is figure:  # outside the axes it hides no curve
+        place["loc"] = "outside upper center" if for_print else "outside right center"
+    for columns in (3, 2, 1) if for_print else (1,):  # as many as fit
+        legend = owner.legend(handles=handles, title=title or None, ncols=columns, **place)
         legend.get_title().set(size=legend.prop.get_size(), **_LITERAL)
         for text in legend.get_texts():
             if text.get_text() in literal:
                 text.set(**_LITERAL)
-        return legend
-
-    if not for_print:
-        owner, place = (axes[0], None) if len(axes) == 1 else (figure, "outside right center")
-        draw(owner, loc=place)
-        return
-    for columns in (3, 2, 1):  # above the axes it hides no curve; as many columns as fit
-        legend = draw(figure, loc="outside upper center", ncols=columns)
-        size = legend.get_window_extent()
-        if size.width < 0.97 * figure.bbox.width or columns == 1:
+        if columns == 1 or legend.get_window_extent().width < 0.97 * figure.bbox.width:
             break
         legend.remove()
-    figure.set_figheight(figure.get_figheight() + size.height / figure.dpi)
+    if for_print:
+        figure.set_figheight((figure.bbox.height + legend.get_window_extent().height) / figure.dpi)
+
+
+def _image(figure: Figure, kind: str, settings: Settings) -> bytes:
+    """Return the file of a figure, and leave the figure as it is."""
+    import matplotlib
+
+    file = io.BytesIO()
+    with matplotlib.rc_context(settings | _FONTS), contextlib.ExitStack() as undo:
+        if kind == "eps":
+            _make_opaque(figure, undo)
+        elif kind == "pgf":
+            _escape_labels(figure, undo)
+            file.write(b"\\providecommand{\\mathdefault}[1]{#1}%\n")  # Matplotlib's ticks need it
+        figure.savefig(file, format=kind)
+    return file.getvalue()
+
+
+def _make_opaque(figure: Figure, undo: contextlib.ExitStack) -> None:
+    """Mix white into the bands, since PostScript has no transparency."""
+    from matplotlib.artist import getp
+    from matplotlib.collections import Collection
+
+    for artist in figure.findobj(lambda artist: artist.get_alpha() not in (None, 1)):
+        if isinstance(artist, Collection):
+            colours = {name: getp(artist, name) for name in ("facecolor", "edgecolor")}
+            undo.callback(artist.set, **colours)
+            artist.set(**{name: 1 - c[:, 3:] * (1 - c[:, :3]) for name, c in colours.items()})
+        undo.callback(artist.set_alpha, artist.get_alpha())
+        artist.set_alpha(1)
+
+
+def _escape_labels(figure: Figure, undo: contextlib.ExitStack) -> None:
+    """Write all text that is no formula as LaTeX, which Matplotlib runs to measure it."""
+    from matplotlib.text import Text
+    from matplotlib.ticker import FixedFormatter
+
+    if not shutil.which("pdflatex"):
+        got = Described("'pgf', which needs pdflatex")
+        raise ArgumentError("path's suffix", "another, such as pdf", got)
+    for ax in figure.axes:  # the labels of ticks are made anew at every drawing
+        if (ticks := ax.get_xticklabels()) and not ticks[0].get_parse_math():
+            undo.callback(ax.xaxis.set_major_formatter, ax.xaxis.get_major_formatter())
+            labels = [as_latex(tick.get_text()) for tick in ticks]
+            ax.xaxis.set_major_formatter(FixedFormatter(labels))
+    for text in figure.findobj(Text):
+        if not (text.get_parse_math() and "$" in text.get_text()):
+            undo.callback(text.set_text, text.get_text())
+            text.set_text("\n".join(map(as_latex, text.get_text().split("\n"))))

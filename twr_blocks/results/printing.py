@@ -5,18 +5,20 @@ import math
 
 from ..common.tables import Column, Table, fitted, side_by_side
 from ..model.relay import TWO_SLOTS
+from ..stats.intervals import Estimate
 from . import comparisons
 from .columns import UNMIXED, Row, all_rows, estimate_in
 from .labels import as_text, in_words
-from .metric import METRICS, OUTAGE
-from .record import POWER_USED, Case, Record
+from .metric import METRICS, OUTAGE, AnyScale, Metric
+from .record import POWER_USED, Record
 from .replicas import mixed
 
 _LEVEL_HEADINGS = {"snr_db": "SNR dB", "ebno_db": "Eb/N0 dB", "power_dbm": "power dBm"}
+_FORMATS = {"min_sinr_db": ".1f", "ber_computed": ".1e"}
 
 
 def page(
-    record: Record, *, brief: bool = False, wide: bool = False, how_to_widen: str
+    record: Record, brief: bool = False, wide: bool = False, to_widen: str = "table(wide=True)"
 ) -> tuple[list[Table], list[str]]:
     """Return a sweep's tables and their notes. They fit a page, unless they may be ``wide``. A
     ``brief`` one has only the metric that the sweep measures."""
@@ -36,21 +38,15 @@ def page(
 
     shown = [column[0] for column in needed + optional if column not in left_out]
     notes = _notes(record, rows, shown) + scheme_notes(record)
-    if record.first.settings["received_db"]:
-        tables += _hop_tables(record, rows, keys)
-        notes.append(
-            "A hop's SNR is at one antenna and without fading, from the weakest user to the "
-            "strongest."
-        )
     if left_out:
-        notes.append(f"{how_to_widen} adds: {', '.join(column[0] for column in left_out)}.")
-    return tables, notes
+        notes.append(f"{to_widen} adds: {', '.join(column[0] for column in left_out)}.")
+    return tables + _hop_tables(record, rows, keys), notes
 
 
 def _measured(record: Record, rows: list[Row]) -> tuple[list[Column], list[Column]]:
     """Return the columns that were asked for, and others that have values, the best first."""
     case, power = record.first, POWER_USED if POWER_USED in record.metrics else "relay_power"
-    needed = ["bler", "throughput"] if case.link else []
+    needed = ["bler", "throughput", "sum_rate"] if case.link else []
     needed += ["outage", "outage_any"]
     if any(row["share_infeasible"] > 0 for row in rows):
         needed.append("share_infeasible")
@@ -64,14 +60,37 @@ def _measured(record: Record, rows: list[Row]) -> tuple[list[Column], list[Colum
     def filled(names: list[str]) -> list[Column]:
         columns = []
         for metric in (record.metrics[name] for name in names if name not in record.varied):
-            estimates = [estimate_in(row, metric.column) for row in rows]
-            cells = ["-" if math.isnan(one.value) else metric.as_text(one) for one in estimates]
+            cells = [_cell(metric, estimate_in(row, metric.column)) for row in rows]
             if metric is case.metric or set(cells) != {"-"}:
                 columns.append([as_text(metric.heading), *cells])
         return columns
 
     checked = [_errors(record, rows)] if case.is_importance_sampled and case.has_modulation else []
     return filled(needed), checked + filled([name for name in optional if name not in needed])
+
+
+def _cell(metric: Metric, estimate: Estimate) -> str:
+    if math.isnan(estimate.value):
+        return "-"
+    if metric.is_probability and not estimate.value:
+        return f"{none_seen(metric)}: <{estimate.high:.2e}"
+    if isinstance(metric, AnyScale):
+        return str(estimate)
+    if metric.column.startswith("share_"):  # a percentage reads as none or all only if it is
+        value, ends = format(Estimate(*(100 * share for share in estimate)), ".1f").split(" ", 1)
+        if 0 < estimate.value < 0.001 or 0.999 < estimate.value < 1:
+            value = "<0.1" if estimate.value < 0.5 else ">99.9"
+        return f"{value}% {ends.replace('.0', '')}"
+    if metric.entry in ("seconds", "relay_power"):  # in ms and in watts, to significant digits
+        factor, digits = (1e3, 2) if metric.entry == "seconds" else (1, 3)
+        estimate = Estimate(*(float(f"{factor * x:.6g}") for x in estimate))  # 1, not 1 + 1e-9
+        decimals = digits - 1 - math.floor(math.log10(estimate.value or 1))
+        return format(estimate, f".{max(decimals, 0)}f" if -4 < decimals < 6 else f".{digits - 1}e")
+    return format(estimate, _FORMATS.get(metric.column, ".2e" if metric.is_probability else ".3f"))
+
+
+def none_seen(metric: Metric) -> str:
+    return "no errors" if metric.sends_bits else "no outage"
 
 
 def _errors(record: Record, rows: list[Row]) -> Column:
@@ -85,49 +104,37 @@ def _errors(record: Record, rows: list[Row]) -> Column:
 
 
 def _hop_tables(record: Record, rows: list[Row], keys: list[Column]) -> list[Table]:
-    """Return the received SNRs of each point; of each precoder too, if they differ by scheme."""
-    hops, count = [], len(record.points)
-    for hop in record.first.settings["received_db"]:
+    """Return any received SNRs of each point; of each scheme too, since its SNR may be its own."""
+    if not record.first.has_schemes:
+        rows, keys = rows[: len(record.points)], [key[: 1 + len(record.points)] for key in keys[1:]]
+    hops = []
+    for hop in record.first.settings["received_db"] or ():
         hops.append([f"{hop} SNR dB"])
         for row, (case, _) in zip(rows, itertools.cycle(record.points)):
             ends = (case.settings["received_db"] or {}).get(hop, [])
             texts = dict.fromkeys(f"{row['snr_db'] + end:z.1f}" for end in ends)
             hops[-1].append(" to ".join(texts) or "-")
-    if all(cells == cells[:count] * len(record.first.labels) for _, *cells in hops):
-        keys, hops = ([column[: 1 + count] for column in part] for part in (keys[1:], hops))
-    return fitted(keys, hops, [], [])[0]
+    return fitted(keys, hops, [], [])[0] if hops else []
 
 
 def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
     """Return the notes that apply to a table whose measured columns have the ``shown`` headings."""
-    case = record.first
-    heading, is_sampled = case.metric.heading, case.is_importance_sampled
-    has_both = case.metric is OUTAGE and "any outage" in shown
-    sampled = "Both outages are" if has_both else f"The {heading} is"
-    lacks_rates = any(math.isnan(r["sum_rate"]) and not math.isnan(r["objective"]) for r in rows)
-    has_power = any("relay_power" in tally for _, p in record.points for tally in p.tallies)
+    case, statuses = record.first, {point.status for _, point in record.points}
+    sampled = "Both outages are" if case.metric is OUTAGE else "The BER is"
     notes = {
         "Brackets hold 95% intervals.": True,
-        f"{sampled} importance sampled.": is_sampled,
+        f"{sampled} importance sampled; all else is not.": case.is_importance_sampled,
+        f"Where the status is {UNMIXED}, the sampler has no result, and the row is that of the "
+        "ordinary draws.": any(row["status"] == UNMIXED for row in rows),
         "The errors are those that the link counted, over those computed for the same channels.": (
-            is_sampled and case.metric.sends_bits and "errors" in shown
-        ),
-        "All else is a mean over ordinary fading.": is_sampled and len(shown) > 1 + has_both,
-        f"Where the status is {UNMIXED}, the sampler has no result that can be trusted, and the "
-        f"{heading} is that of the ordinary draws. More draws may mend that.": (
-            any(row["status"] == UNMIXED for row in rows)
+            case.is_importance_sampled and "errors" in shown
         ),
         "The computed BER is that of Gaussian interference.": (
             "computed BER" in shown and any(row["ber_computed_kind"] == "gaussian" for row in rows)
         ),
-        "Time ran out. With a folder for the results, the same sweep goes on from here.": (
-            any(point.status == "time" for _, point in record.points)
-        ),
-        "Sum rate, SINR and power are what the designs promise, with a linear relay.": (
-            case.link and "sum rate" in shown and has_power
-        ),
-        "Sum rate, SINR and power are left out: only a TwoWayRelayLink of our blocks tells them, "
-        "or a model that returns its sinr.": len(shown) > 1 and lacks_rates,
+        "Time ran out. With a folder, the same sweep goes on from here.": "time" in statuses,
+        "Rates are left out: only a TwoWayRelayLink of our blocks tells them, or a model that "
+        "returns its sinr.": any(row["draws"] and math.isnan(row["sum_rate"]) for row in rows),
         f"Each draw holds {case.channels_per_draw} channels.": case.channels_per_draw > 1,
         "Only the streams of users with power count.": (
             any(len(one.counted_streams) < one.routing.size for one in record.cases)
@@ -188,28 +195,10 @@ def gain_lines(record: Record, rate: str, target: float) -> list[str]:
     (first, *others), name, lines = record.first.labels, METRICS[rate].heading, []
     for case, other in itertools.product(record.cases, others):
         try:
-            gain = comparisons.gain(case, first, other, rate, target)
-            text = f"{gain:+.2f} dB" + ", as it hangs on a few draws" * math.isinf(gain.high)
+            text = f"{comparisons.gain(case, first, other, rate, target):+.2f} dB"
         except ValueError:
             text = f"unknown, as the points with errors do not enclose that {name} for both"
-        where = f"{comparisons.a_rate(METRICS[rate])} of {target:g}{_with_values(record, case)}"
+        where = f"{'an' if rate == 'outage' else 'a'} {name} of {target:g}"
+        where += f" with {in_words(case.values)}" if case.values else ""
         lines.append(f"Gain of {first} over {other} at {where}: {text}")
     return lines
-
-
-def diversity_lines(record: Record) -> list[str]:
-    """Return a line for the slope at the end of each curve that has one."""
-    lines = []
-    for case, label in itertools.product(record.cases, record.first.labels):
-        try:
-            slope, (low, high) = comparisons.diversity(case, label, case.metric)
-        except ValueError:
-            continue
-        where = f"{_with_values(record, case)}, from {low:g} to {high:g} dB"
-        lines.append(f"Diversity order of {label}{where}: {slope:.2f}")
-    return lines
-
-
-def _with_values(record: Record, case: Case) -> str:
-    values = {name: record.texts[name][value] for name, value in case.values.items()}
-    return f" with {in_words(values)}" if values else ""

@@ -1,23 +1,26 @@
-"""The record of a sweep. Every figure follows from it, and results.json stores it."""
+"""The record of a sweep, from which every figure follows, and the parts of it that users name."""
 
 import functools
 import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import routes
-from ..common import warning
-from ..common.from_text import parse_options, split_options
+from ..common import ArgumentError, Described, checks, warning
+from ..common.from_text import parse_options, parse_value, split_options
 from ..model.modulation import Modulation, modulation_of
 from ..model.relay import TWO_SLOTS
 from ..model.routing import Routing
-from ..stats.intervals import Estimate
+from ..options import THRESHOLDS
+from ..stats.intervals import ROUNDING, Estimate
 from .labels import in_words, texts_of
 from .metric import BY_NAME, Bits, Metric, all_metrics
 from .tally import Tally, draws_of
 
+Where = Mapping[str, object] | None  #: levels and varied values by name, which pick some points
 POWER_USED = "relay_power_used"  #: the column of the mean power where its limit is varied
 _DEFINE_A_CRITERION = ("targets", "weights", "utility", "modulation", "num_bits_per_symbol")
 
@@ -48,7 +51,7 @@ class Point:
 class Case:
     """One combination of the varied values. It is all that a run of its own would be."""
 
-    values: dict[str, Any]  #: the varied values; empty if nothing is varied
+    values: dict[str, object]  #: the varied values; empty if nothing is varied
     settings: dict[str, Any]  #: as JSON data; docs/reference/stored-format.md lists them
     points: list[Point]
 
@@ -61,13 +64,20 @@ class Case:
         self.slots: int = settings.get("slots", TWO_SLOTS)
         self.has_schemes = any("scheme" in precoder for precoder in settings["precoders"])
         self.is_importance_sampled: bool = settings["sampling"] == "importance"
+        self.metric = BY_NAME[settings["metric"]]  #: what the sweep set out to measure
         self.has_modulation = self.metric.sends_bits and not self.link  #: whether ours sends bits
+        shape = settings["channels"]["shape"] if isinstance(settings["channels"], dict) else []
+        #: The number of given channels in one draw, such as its subcarriers.
+        self.channels_per_draw = math.prod(shape[1:-3])
 
     @classmethod
     def empty(cls, values: dict[str, Any], settings: dict[str, Any]) -> "Case":
         case = cls(values, settings, [])
         case.points = [Point(level, [{} for _ in case.labels]) for level in settings[case.axis]]
         return case
+
+    def index_of(self, label: str) -> int:
+        return self.labels.index(checks.choice("label", label, self.labels))
 
     def for_precoder(self, index: int) -> "Case":
         """Return the case as one precoder has it. A scheme may have settings of its own."""
@@ -93,21 +103,14 @@ class Case:
         elif name == "antenna-selection" and options.get("criterion"):
             name = options["criterion"]
         elif not name.startswith(("max-", "min-")):
-            return "max-min-sinr" if self._aims_at_least_sinr(index) else about["label"]
+            tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})
+            objective, least_sinr = (tally.get(name, np.nan) for name in ("objective", "min_sinr"))
+            is_least_sinr = not tally or np.allclose(objective, least_sinr, rtol=1e-3, atol=0)
+            return "max-min-sinr" if is_least_sinr else about["label"]
         given = {key: options[key] for key in _DEFINE_A_CRITERION if options.get(key) is not None}
         unusual = {key: value for key, value in given.items() if np.any(np.asarray(value) != 1)}
         unusual |= {"robust": True} if options.get("robust") else {}
         return f"{name} ({in_words(unusual)})" if unusual else name
-
-    def _aims_at_least_sinr(self, index: int) -> bool:
-        tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})
-        objective, least_sinr = (tally.get(name, np.nan) for name in ("objective", "min_sinr"))
-        return not tally or np.allclose(objective, least_sinr, rtol=1e-3, atol=0)
-
-    @property
-    def metric(self) -> Metric:
-        """The metric that the sweep set out to measure."""
-        return BY_NAME[self.settings["metric"]]
 
     @property
     def routing(self) -> Routing:
@@ -121,12 +124,6 @@ class Case:
         """The decoded streams whose bits count. For a model other than our link, all do."""
         is_known = not self.link or self.link["bits_per_channel_use"] is not None
         return (is_known and self.settings["receivers"]) or list(range(self.routing.size))
-
-    @property
-    def channels_per_draw(self) -> int:
-        """The number of given channels in one draw, such as its subcarriers."""
-        channels = self.settings["channels"]
-        return math.prod(channels["shape"][1:-3]) if isinstance(channels, dict) else 1
 
     @functools.cached_property
     def modulation(self) -> Modulation:
@@ -169,6 +166,17 @@ class Case:
         levels = {name: snr_db + offset for name, offset in above_snr_db.items()}
         return levels | {self.axis: point.level_db}
 
+    def not_measured(self, metric: Metric) -> ArgumentError:
+        """Return the refusal of a figure whose sums are missing, with the way to get them."""
+        has_threshold = any(self.settings[name] is not None for name in THRESHOLDS)
+        reason = "is empty: the precoder, the link or the release that ran it did not tell it"
+        if metric.sends_bits and not self.metric.sends_bits:
+            reason = "needs a BER sweep"
+        elif metric.is_probability and not (metric.sends_bits or has_threshold):
+            reason = "needs a sweep with threshold_db or target_rate"
+        got = Described(f"{metric.column!r}, which {reason}")
+        return ArgumentError("quantity", "one that was measured", got)
+
 
 @dataclass
 class Record:
@@ -192,13 +200,13 @@ class Record:
         return any(point.status in ("unfinished", "time") for _, point in self.points)
 
     @functools.cached_property
-    def varied(self) -> dict[str, list[Any]]:
+    def varied(self) -> dict[str, list[object]]:
         """The values of each varied quantity, in the order given."""
         names = self.first.values
         return {name: list(dict.fromkeys(c.values[name] for c in self.cases)) for name in names}
 
     @functools.cached_property
-    def values(self) -> dict[str, list[Any]]:
+    def values(self) -> dict[str, list[object]]:
         """The same after the levels, which all cases share unless each has one at its own power."""
         levels = dict.fromkeys(point.level_db for _, point in self.points)
         return {self.first.axis: list(levels), **self.varied}
@@ -216,6 +224,54 @@ class Record:
         if "relay_power" in self.varied:
             metrics[POWER_USED] = replace(metrics.pop("relay_power"), column=POWER_USED)
         return metrics
+
+    def metric_named(self, quantity: str | None, fits: Callable[[Metric], object]) -> Metric:
+        """Return the metric with this column among those that fit; by default the sweep's own."""
+        known = {column: metric for column, metric in self.metrics.items() if fits(metric)}
+        return known[checks.choice("quantity", quantity or self.first.metric.column, known)]
+
+    def only(self, where: Where) -> "Record":
+        """Return the record with only the points that have these values."""
+        if where is None:
+            return self
+        cases = []
+        for case in self.cases if isinstance(where, Mapping) else ():
+            points = [p for p in case.points if _has(case.levels(p) | case.values, where)]
+            cases += [replace(case, points=points)] if points else []
+        if not cases:
+            raise ArgumentError("where", f"a dict with values of {in_words(self.values)}", where)
+        return Record(cases, self.versions)
+
+    def one_case(self, where: Where, *, with_one_point: bool = False) -> Case:
+        """Return the one case that has these values, with only those of its points that do."""
+        case, *others = self.only(where).cases
+        if others or (with_one_point and len(case.points) > 1):
+            values = in_words(self.values if with_one_point else self.varied)
+            raise ArgumentError("where", f"a dict with one value of each of {values}", where)
+        return case
+
+
+def _has(values: Mapping[str, object], where: Mapping[str, object]) -> bool:
+    def is_same(shown: object, named: object) -> bool:
+        if isinstance(named, list | tuple | np.ndarray):  # the results show a list as text
+            return isinstance(shown, str) and np.array_equal(parse_value(shown), named)
+        if isinstance(shown, float) and isinstance(named, int | float):
+            return math.isclose(shown, named, rel_tol=ROUNDING)
+        return bool(shown == named)
+
+    return all(name in values and is_same(values[name], where[name]) for name in where)
+
+
+def check_one_criterion(metric: Metric, cases: list[Case], precoders: Collection[int]) -> None:
+    """Refuse to set the objectives or bounds of different criteria side by side. From case to
+    case, the options of one criterion may differ, since its objective is then read over them."""
+    if not metric.is_criterion:
+        return
+    by_case = [{case.criterion(k) for k in precoders} for case in cases]
+    names = {criterion.partition(" (")[0] for criteria in by_case for criterion in criteria}
+    if len(mixed := max([names, *by_case], key=len)) > 1:
+        got = Described(f"{metric.column!r}, which mixes {' and '.join(sorted(mixed))}")
+        raise ArgumentError("quantity", "one that means the same throughout, such as sum_rate", got)
 
 
 @functools.lru_cache(maxsize=64)

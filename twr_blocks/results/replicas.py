@@ -38,12 +38,6 @@ class Replicas(NamedTuple):
     def as_tally(self) -> Tally:
         return {REPLICA + name: v for name, v in self._asdict().items() if v is not None}
 
-    def rates(self, column: str) -> Array | None:
-        """Return each replica's estimate of a column; None if the sampler has not sought it."""
-        if self.outage_any is None:
-            return {"ber": self.ber, "ber_computed": self.computed_by_user.mean(1)}.get(column)
-        return {"outage": self.ber, "outage_any": self.outage_any}.get(column)
-
     def mean(self, values: Array) -> Array:
         return np.average(values, axis=0, weights=self.draws)
 
@@ -55,6 +49,7 @@ class Mixed(NamedTuple):
     """A result of the sampler."""
 
     replicas: Replicas
+    rates: dict[str, Array]  #: each replica's estimate of the columns that the sampler has sought
     least_reach: float  #: the least upper end over the value, if independent draws suggest more
 
     def user_ber(self, places: Array) -> Estimate:
@@ -96,7 +91,10 @@ def mixed(tally: Tally) -> Mixed | None:
     excess, without_luckiest = ratio(_by_independent_draws(tally, every), found)
     if excess > _CONTRADICTION or without_luckiest > _SUSPICIOUS:
         return None
-    return Mixed(replicas, least_reach=_UPPER_END_OF_ONE * excess if excess > _SUSPICIOUS else 1.0)
+    rates = {"ber": replicas.ber, "ber_computed": replicas.computed_by_user.mean(1)}
+    if replicas.outage_any is not None:
+        rates = {"outage": replicas.ber, "outage_any": replicas.outage_any}
+    return Mixed(replicas, rates, _UPPER_END_OF_ONE * excess if excess > _SUSPICIOUS else 1.0)
 
 
 def _chains_hold(replicas: Replicas, found: float, *, may_get_lost: bool) -> bool:

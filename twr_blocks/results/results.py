@@ -13,17 +13,14 @@ from ..common import ArgumentError, Array, Described, checks
 from ..common.tables import as_html, as_text
 from ..stats.intervals import Estimate
 from . import columns, comparisons, exports, plots, printing
+from .curves import CDFs, Layout, Means
 from .folder import JSON_NAME, read_json
 from .metric import OUTAGE, Time
-from .record import Record
-from .selection import Where, index_of, metric_named, not_measured, one_case, one_point, only
+from .record import Record, Where
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_HOW_TO_WIDEN = "table(wide=True)"
-_DEFAULT_TARGET = 1e-3
 
 
 class Results:
@@ -50,7 +47,7 @@ class Results:
         self.snr_db, self.ebno_db = np.array([[at["snr_db"], at["ebno_db"]] for at in levels]).T
 
     def __getitem__(self, label: str) -> dict[str, Array]:
-        rows = columns.rows_of(self.record, index_of(self.record.first, label))
+        rows = columns.rows_of(self.record, self.record.first.index_of(label))
         return checks.Named({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
     def __iter__(self) -> Iterator[str]:
@@ -60,13 +57,12 @@ class Results:
         return self.table()
 
     def _repr_html_(self) -> str:
-        return as_html(*printing.page(self.record, how_to_widen=_HOW_TO_WIDEN))
+        return as_html(*printing.page(self.record))
 
     def table(self, *, wide: bool = False) -> str:
         """Return the text that printing gives, which fits 100 columns. A ``wide`` table adds the
         columns that have no room there."""
-        wide = checks.flag("wide", wide)
-        return as_text(*printing.page(self.record, wide=wide, how_to_widen=_HOW_TO_WIDEN))
+        return as_text(*printing.page(self.record, wide=checks.flag("wide", wide)))
 
     def rows(self) -> list[columns.Row]:
         """Return the long-form table of results.csv, which ``pandas.DataFrame`` takes: one row for
@@ -94,12 +90,12 @@ class Results:
         """
         given = {"ber": ber, "bler": bler, "outage": outage}
         targets = [(rate, target) for rate, target in given.items() if target is not None]
-        (rate, target), *others = targets or [("ber", _DEFAULT_TARGET)]
+        (rate, target), *others = targets or [("ber", 1e-3)]
         if others:
             raise ArgumentError(others[0][0], f"none beside {rate}", others[0][1])
         if rate == "ber" and self.record.first.metric is OUTAGE:
             rate = "outage"
-        return comparisons.gain(one_case(self.record, where), label, over, rate, target)
+        return comparisons.gain(self.record.one_case(where), label, over, rate, target)
 
     def diversity(
         self,
@@ -115,8 +111,8 @@ class Results:
         sweep: by default the highest two at which the ``quantity`` is above zero. That is the
         sweep's own by default, and ``where`` is as for :meth:`gain`.
         """
-        metric = metric_named(self.record, quantity, lambda metric: metric.is_probability)
-        return comparisons.diversity(one_case(self.record, where), label, metric, between)[0]
+        metric = self.record.metric_named(quantity, lambda metric: metric.is_probability)
+        return comparisons.diversity(self.record.one_case(where), label, metric, between)
 
     def quantile(self, label: str, quantity: str, q: float, *, where: Where = None) -> Estimate:
         """Return the value that the share ``q`` of the draws lies below, with its interval.
@@ -125,11 +121,11 @@ class Results:
         ``"objective"``, ``"bound"`` or a measure of your own. If there are several points,
         ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
         """
-        metric = metric_named(self.record, quantity, lambda metric: metric.per_octave)
-        q, (case, point) = checks.number("q", q, below=1), one_point(self.record, where)
-        if (histogram := metric.histogram(point.tallies[index_of(case, label)])) is None:
-            raise not_measured(case, metric)
-        found = np.array(histogram.quantile(q, metric.least))
+        metric = self.record.metric_named(quantity, lambda metric: metric.per_octave)
+        case = self.record.one_case(where, with_one_point=True)
+        if (histogram := metric.histogram(case.points[0].tallies[case.index_of(label)])) is None:
+            raise case.not_measured(metric)
+        found = np.array(histogram.quantile(checks.number("q", q, below=1), metric.least))
         return Estimate(*metric.shown(found, case.bits).tolist())
 
     def difference(
@@ -141,8 +137,9 @@ class Results:
         ``quantity`` is any column with an interval but the time; by default the sweep's own.
         ``where`` picks the point, as for :meth:`quantile`.
         """
-        metric = metric_named(self.record, quantity, lambda metric: not isinstance(metric, Time))
-        return comparisons.difference(*one_point(self.record, where), a, b, metric)
+        metric = self.record.metric_named(quantity, lambda metric: not isinstance(metric, Time))
+        case = self.record.one_case(where, with_one_point=True)
+        return comparisons.difference(case, case.points[0], a, b, metric)
 
     def plot(
         self,
@@ -182,8 +179,10 @@ class Results:
         bands
             If false, leave out the intervals.
         """
-        record = only(self.record, where)
-        return plots.plot(record, path, quantity, ax, x, panels, kind, style, bands)
+        has_x = checks.choice("kind", kind, ("mean", "cdf")) == "mean"
+        layout = Layout(self.record.only(where), x, panels, one_panel=ax is not None, has_x=has_x)
+        curves = Means(layout, quantity) if has_x else CDFs(layout, quantity)
+        return plots.plot(curves, path, ax, style, checks.flag("bands", bands))
 
     def save(
         self,
@@ -199,13 +198,12 @@ class Results:
         ``quantity`` over ``x``, with a column for each curve; the arguments are those of
         :meth:`plot`. To resume or load a sweep, give it a folder with ``out=``.
         """
-        exports.save(only(self.record, where), path, quantity, x)
+        exports.save(self.record.only(where), path, quantity, x)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Load the results that the command or :func:`compare` stored in a folder."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / JSON_NAME
     if not path.is_file():
-        expected = f"one with a {JSON_NAME}"
-        raise ArgumentError("folder", expected, Described(str(folder)))
+        raise ArgumentError("folder", f"one with a {JSON_NAME}", Described(folder))
     return Results(read_json(path))

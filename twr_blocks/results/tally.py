@@ -40,12 +40,9 @@ def merged(first: Tally, second: Tally) -> Tally:
         return second
     names = [name for name in first if name in second and not name.startswith(FIRST)]
     common = {name: _merged(name, first[name], second[name]) for name in names}
-    common |= with_prefix(max(first, second, key=_first_draws_held), FIRST)
+    fullest = max(first, second, key=lambda t: min(np.ptp(t.get(FIRST_BATCH, 0)), FIRST_DRAWS))
+    common |= with_prefix(fullest, FIRST)
     return first | second | common if SAMPLER_DRAWS in second else common
-
-
-def _first_draws_held(tally: Tally) -> int:
-    return min(int(np.ptp(tally.get(FIRST_BATCH, 0))), FIRST_DRAWS)
 
 
 def _merged(name: str, first: Array, second: Array) -> Array:

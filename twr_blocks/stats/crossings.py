@@ -55,15 +55,6 @@ class Crossing(NamedTuple):
     def logs(self) -> Array:
         return np.log(self.curve.rates[self.points])
 
-    @property
-    def db_per_log(self) -> float:
-        return self.step_db / float(np.ptp(self.logs))
-
-    @property
-    def groups(self) -> Array:
-        """The number of groups that have draws, at each of the two points."""
-        return np.count_nonzero(self.curve.trials[self.points], axis=1)
-
     def level_db(self, rates: Array, extra_bend: float = 0.0) -> float:
         """Return the level at which these rates reach the target; NaN if they do not."""
         if (k := _enclosing(rates, self.target)) is None:
@@ -79,7 +70,7 @@ class Crossing(NamedTuple):
         make most of the errors, the true curve may be as flat as that of one fading path."""
         share = (self.logs[0] - math.log(self.target)) / np.ptp(self.logs)
         logs = float(max(np.log1p(self.curve.unseen[self.points]) * [1 - share, share]))
-        return logs * max(self.db_per_log, min(logs, 1) * 10 / math.log(10))
+        return logs * max(self.step_db / float(np.ptp(self.logs)), min(logs, 1) * 10 / math.log(10))
 
 
 def crossing_of(curve: Curve, target: float) -> Crossing | None:
@@ -110,7 +101,7 @@ def distance_db(ours: Crossing, theirs: Crossing) -> Estimate:
 
     The error of sampling is that of a jackknife. That of interpolating adds to it in squares.
     """
-    groups = np.r_[ours.groups, theirs.groups]
+    groups = np.count_nonzero([one.curve.trials[one.points] for one in (ours, theirs)], axis=2)
     our_levels, their_levels = (
         np.array([one.level_db(r) for r in (one.curve.rates, *one.curve.left_out[: groups.max()])])
         for one in (ours, theirs)
@@ -143,7 +134,7 @@ def _error_of_interpolating(ours: Crossing, theirs: Crossing) -> tuple[float, fl
     reach = reaches[1] + reaches[0][::-1]
     if gaps is not None:
         slope_error = math.expm1(min(max(bends), _MOST_BEND) / 2)
-        reach = np.minimum(reach, slope_error * abs(gaps).max() * ours.db_per_log)
+        reach = np.minimum(reach, slope_error * abs(gaps).max() * ours.step_db / np.ptp(ours.logs))
     return float(reach[0]), float(reach[1])
 
 

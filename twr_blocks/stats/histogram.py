@@ -51,19 +51,15 @@ class Histogram(NamedTuple):
     def draws(self) -> int:
         return int(self.draws_up_to[-1])
 
-    @property
-    def median(self) -> float:
-        return float(self.lower[self._cell_of(self.draws / 2)])
-
     def quantile(self, q: float, least: float) -> Estimate:
         """Return the quantile between the two draws whose ranks enclose it with 95% confidence,
         for any distribution. Their cells count whole. With too few draws for such a rank, that end
         is infinite, or the ``least`` value that there can be."""
         low_rank = _fewest_below(self.draws, q)
         high_rank = self.draws + 1 - _fewest_below(self.draws, 1 - q)
-        low = self.lower[self._cell_of(low_rank)] if low_rank else least
-        high = self.upper[self._cell_of(high_rank)] if high_rank <= self.draws else np.inf
-        cell = self._cell_of(q * self.draws)
+        low = self.lower[self.cell_of(low_rank)] if low_rank else least
+        high = self.upper[self.cell_of(high_rank)] if high_rank <= self.draws else np.inf
+        cell = self.cell_of(q * self.draws)
         ranks = self.draws_up_to[cell - 1] if cell else 0, self.draws_up_to[cell]
         value = np.interp(q * self.draws, ranks, [self.lower[cell], self.upper[cell]])
         return Estimate(float(value), float(low), float(high))
@@ -92,7 +88,7 @@ class Histogram(NamedTuple):
         distances = abs(values - values[outermost + 1])
         return _reach_of(distances[: outermost + 1]), _reach_of(distances[: outermost + 1 : -1])
 
-    def _cell_of(self, rank: float) -> int:
+    def cell_of(self, rank: float) -> int:
         return int(np.searchsorted(self.draws_up_to, rank))
 
 
@@ -159,8 +155,8 @@ def sides_of(sample: Sample, least: float, histogram: Histogram | None) -> tuple
         variance, most = sample.variance_of_mean * (draws - 1), share * (1 - share)
         variance = min(variance / unit / unit, most) or most  # an offset may have swallowed it
 
-    below, above = (0.0, 0.0) if histogram is None else histogram.tails()
-    median = least if histogram is None else histogram.median
+    below, above = histogram.tails() if histogram else (0.0, 0.0)
+    median = float(histogram.lower[histogram.cell_of(draws / 2)]) if histogram else least
 
     def around(mean: float) -> Sample:
         return Sample(draws, draws * mean, draws * (variance + mean**2), 1.0)

@@ -75,7 +75,11 @@ def repeats_in(values: Array) -> int:
 
 def _serial_dependence(values: Array) -> str | None:
     """Return in words the autocorrelation of the ranks of ``values`` [draws, entries], or None."""
-    ranks = _standard_ranks(values)
+    ranks = _ranks(values)
+    ranks -= ranks.mean(0)
+    # An entry in which one value is the rule is left out: two exceptions would correlate fully.
+    varies = ranks.std(0) > 0.8 * len(values) / np.sqrt(12)  # that root is the spread without ties
+    ranks = ranks[:, varies] / ranks.std(0)[varies]
     draws, entries = ranks.shape
     if not entries:
         return None
@@ -89,16 +93,6 @@ def _serial_dependence(values: Array) -> str | None:
     lag = int(by_lag.argmax()) + 1
     which = "neighbouring draws" if lag == 1 else f"draws that lie {lag} apart"
     return f"{which} have a correlation of {by_lag.max():.2f}"
-
-
-def _standard_ranks(values: Array) -> Array:
-    """Return the ranks of each column at zero mean and unit variance. A column in which one value
-    is the rule is left out, since two chance exceptions would correlate fully."""
-    ranks = _ranks(values)
-    ranks -= ranks.mean(0)
-    spread = ranks.std(0)
-    varies = spread > 0.8 * len(values) / np.sqrt(12)  # that root is the spread without ties
-    return ranks[:, varies] / spread[varies]
 
 
 def _ranks(values: Array) -> Array:

@@ -46,11 +46,6 @@ class Estimate(NamedTuple):
         high = _rounded_outwards(self.high, spec, ROUND_CEILING)
         return f"{self.value:{spec}} [{low}, {high}]"
 
-    def with_digits(self, digits: int) -> str:
-        """Return it as text, with so many significant digits of its value."""
-        decimals = digits - 1 - math.floor(math.log10(abs(self.value) or 1))
-        return format(self, f".{max(decimals, 0)}f" if -4 < decimals < 6 else f".{digits - 1}e")
-
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
@@ -84,12 +79,6 @@ class Sample(NamedTuple):
         is_rounding = deviations < ROUNDING * self.squares
         return 0.0 if is_rounding else deviations / (self.draws - 1) / self.draws
 
-    def mirrored(self) -> "Sample":
-        """Return the sample of the draws' distances to the largest, taking the least as zero."""
-        total = self.draws * self.largest - self.total
-        squares = self.variance_of_mean * self.draws * (self.draws - 1) + total**2 / self.draws
-        return Sample(self.draws, total, squares, self.largest)
-
     def with_draw(self, value: float) -> "Sample":
         largest = max(self.largest, value)
         return Sample(self.draws + 1, self.total + value, self.squares + value**2, largest)
@@ -108,8 +97,11 @@ def mean_estimate(sample: Sample, tail: float = 0.0) -> Estimate:
         low = min(low, _student(sample.with_draw(0.0))[0])
     if is_skewed or beyond(sample, tail) > beyond(sample):
         high = upper_end(sample, beyond(sample, tail))
-    if spread < _ALIKE or is_rare(sample.mirrored()):
-        low = min(low, sample.largest - upper_end(sample.mirrored(), sample.largest, rare=True))
+    draws, gaps = sample.draws, sample.draws * sample.largest - sample.total
+    squares = sample.variance_of_mean * draws * (draws - 1) + gaps**2 / draws
+    below_largest = Sample(draws, gaps, squares, sample.largest)
+    if spread < _ALIKE or is_rare(below_largest):
+        low = min(low, sample.largest - upper_end(below_largest, sample.largest, rare=True))
     return Estimate(mean, max(low, 0.0), high)
 
 
