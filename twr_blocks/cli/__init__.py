@@ -228,8 +228,8 @@ def list_precoders() -> None:
         options = []
         for option in option_names(kind):  # as in "method=local (or polyblock, brb)"
             default = "" if getattr(kind, option) is None else f"={getattr(kind, option)}"
-            choices = f" ({kind.choices[option]})" if option in kind.choices else ""
-            options.append(option + default + choices)
+            hint = kind.__dataclass_fields__[option].metadata.get("hint")
+            options.append(option + default + (f" ({hint})" if hint else ""))
         summary = (inspect.getdoc(kind) or "").split("\n\n")[0].split(" Options")[0]
         with text.section(name):
             text.write_text(summary.replace("``", ""))

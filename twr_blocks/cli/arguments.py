@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import routes
 from ..common import ArgumentError, Array, Described, checks, warn
 from ..common.from_text import import_function, parse_options
 from ..io.loading import load_channels
@@ -15,7 +14,7 @@ from ..model.fading import ChannelModel, FadingLaw, Geometry
 from ..model.fading.laws import LAWS
 from ..model.link_budget import link_gains
 from ..options import BY_NAME, TOPICS
-from ..system import System
+from ..system import System, checked_routing, count_users
 from .flags import numbers
 
 Values = dict[str, Any]  #: of flags or of arguments, by their Python names
@@ -69,8 +68,8 @@ def _network(given: Values, first: Values) -> Values:
     """Return the system and its channels. Sizes that no flag sets are those of the channels.
     ``first`` has the first value of each varied quantity."""
     m, pairs, n = (_size(name, given) for name in ("num_relay_ant", "num_pairs", "user_ant"))
-    routing = routes.checked(given.get("routing"))
-    u = routes.count_users(routing) if isinstance(routing, tuple) else 2 * pairs
+    routing = checked_routing(given.get("routing"))
+    u = count_users(routing) if isinstance(routing, tuple) else 2 * pairs
     path = given.get("channels")
     if path and (path.exists() or "fading" in given or path.name.split(":")[0].lower() not in LAWS):
         for name, value in (_belonging_to("law", given) | _belonging_to("geometry", given)).items():

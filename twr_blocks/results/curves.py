@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import routes
 from ..common import ArgumentError, Array, checks
 from ..options import OPTIONS, THRESHOLDS
+from ..system import routing_in_words
 from .columns import ENDS, all_rows, estimate_in
 from .labels import as_text
 from .metric import SUM_RATE, Metric
@@ -155,7 +155,7 @@ def description(record: Record) -> list[str]:
     parts = captions(system, "num_pairs", "num_relay_ant", "num_user_ant")
     if system["routing"] and "routing" not in varied:
         users = "" if system["num_pairs"] else f" of {case.routing.num_users} users"
-        parts.append(routes.in_words(system["routing"]) + users)
+        parts.append(routing_in_words(system["routing"]) + users)
     parts += captions(system, "num_streams", "residual_si", "relay_evm", "user_evm")
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")

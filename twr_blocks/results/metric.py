@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array
+from ..model import TWO_SLOTS, Slots, is_sent, routing_of
 from ..model.reception import least_sinr
-from ..model.relay import TWO_SLOTS, Slots
-from ..model.routing import is_sent, routing_of
 from ..stats import intervals
 from ..stats.histogram import LONGEST_TAIL, Histogram, counts_of, sides_of, signed_mean_estimate
 from ..stats.intervals import UNCOUNTED, UNKNOWN, Estimate, Sample

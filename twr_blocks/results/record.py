@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import routes
 from ..common import ArgumentError, Described, checks, warning
 from ..common.from_text import parse_options, parse_value, split_options
-from ..model.modulation import Modulation, modulation_of
-from ..model.relay import TWO_SLOTS
+from ..model import TWO_SLOTS, Modulation, modulation_of
 from ..model.routing import Routing
 from ..options import THRESHOLDS
 from ..stats.intervals import ROUNDING, Estimate
+from ..system import Routes, all_streams
 from .labels import in_words, texts_of
 from .metric import BY_NAME, Bits, Metric, all_metrics
 from .tally import Tally, draws_of
@@ -275,8 +274,8 @@ def check_one_criterion(metric: Metric, cases: list[Case], precoders: Collection
 
 
 @functools.lru_cache(maxsize=64)
-def _routing(routing: routes.Routes, num_pairs: int | None, num_streams: int) -> Routing:
-    return Routing(routes.all_streams(routing, 2 * int(num_pairs or 0), num_streams))
+def _routing(routing: Routes, num_pairs: int | None, num_streams: int) -> Routing:
+    return Routing(all_streams(routing, 2 * int(num_pairs or 0), num_streams))
 
 
 def storable(value: object) -> object:
