@@ -41,7 +41,7 @@ FEATURES = {
     "Power control": {"options": {"power_control": True}},
     "A robust design": {"options": {"robust": True}},
     "Your own precoder": {"precoder": whisper},
-    "Your own link": {"link": own_link},
+    "Your own link": {"link": own_link, "batch_size": 8},
 }
 
 

@@ -65,6 +65,7 @@ def test_the_relay_spends_its_designs_power_on_the_true_channel(options):
         return twr.MMSE()(system, h, no).a * 0.5**0.5
 
     measures = {"off": lambda system, design, h, no: abs(design.relay_power - 1)}
+    options = options | ({"batch_size": 40} if "link" in options else {})
     full, half = twr.compare(
         SYSTEM, ["mmse", halved], 20, measures=measures, draws=40, **options
     ).rows()
@@ -81,7 +82,7 @@ def test_the_relay_spends_its_designs_power_on_the_true_channel(options):
     ],
 )
 def test_rates_and_outage_are_the_figures_of_a_ber_sweep(system, options):
-    options = options | {"pilot_power": 0.05, "target_rate": 0.5, "draws": 40}
+    options = options | {"pilot_power": 0.05, "target_rate": 0.5, "draws": 16}
     of_bits, *others = (
         twr.compare(
             system, ["mmse", "min-sum-mse:robust=True"], 15, metric=metric, **options

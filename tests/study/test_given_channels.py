@@ -189,6 +189,7 @@ def test_channels_that_do_not_tell_their_law_get_no_further_ones(h, message):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("way", ["given", "given to a link", "a link's own"])
 @pytest.mark.parametrize(("name", "rho"), [("downlink_correlation", 0), ("csi_correlation", -0.4)])
+@no_graphs()
 def test_further_channels_have_the_mean_and_the_covariance_of_the_given_ones(name, rho, way):
     seen = []
 

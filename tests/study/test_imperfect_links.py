@@ -5,6 +5,7 @@ import pytest
 from framework import array, graph
 from helpers import counts, rayleigh
 from known_bers import true_ber_of_independent_hops
+from own_links import no_graphs
 
 import twr_blocks as twr
 
@@ -76,6 +77,7 @@ def test_counted_errors_are_the_computed_ones(system, options):
 
 
 @pytest.mark.slow
+@no_graphs()
 def test_the_link_as_a_users_own_agrees_with_the_built_in_one():
     def link(system, precoder):
         return twr.TwoWayRelayLink(system, precoder, **IMPERFECT)

@@ -7,7 +7,7 @@ import known_bers
 import numpy as np
 import pytest
 from helpers import assert_same_rows, plain, rayleigh
-from own_links import by_hand
+from own_links import by_hand, no_graphs
 
 import twr_blocks as twr
 
@@ -145,6 +145,7 @@ def test_a_varied_sweep_equals_single_ones_and_resumes(vary, tmp_path):
     assert str(results) and results.plot().axes
 
 
+@no_graphs()
 def test_a_link_of_ones_own_has_the_ber_and_the_rate_of_the_built_in_one():
     system = twr.System(routing=RING, num_user_ant=2, **HARDWARE)
     (built_in,) = twr.compare(system, "mmse", ebno_db=5, draws=2000).rows()
