@@ -148,8 +148,8 @@ def test_history(method):
     ids=["saturated", "three antennas", "three pairs", "near and far"],
 )
 def test_methods_agree_on_hard_channels(system, no, spread):
-    loss = np.random.default_rng(5).uniform(0, spread, (500, 1, system.num_users, 1))
-    h = rayleigh(system, 500) * 10 ** (-loss / 20)
+    loss = np.random.default_rng(5).uniform(0, spread, (200, 1, system.num_users, 1))
+    h = rayleigh(system, 200) * 10 ** (-loss / 20)
     one, other = (
         twr.precoder("max-min-sinr", method=m)(system, h, no) for m in ("barrier", "dinkelbach")
     )

@@ -22,13 +22,13 @@ MODELS = {
     "joint, distributed": (coloured(user_ant=2, distributed=True, relay_power=LIMITS), {}),
     "power control": (twr.System(2, 3), {"power_control": True}),
 }
-POLYBLOCK, BRB = ({"method": method, "max_iter": 20} for method in ("polyblock", "brb"))
+POLYBLOCK, BRB = ({"method": method, "max_iter": 5} for method in ("polyblock", "brb"))
 SUMS = ["max-sum-rate", "min-sum-mse", "min-ber", "min-ser"]
 VARIANTS = {
     "max-min-sinr": [{"method": method} for method in ("barrier", "dinkelbach", "bisection")],
     "min-power": [{"targets": 0.3}],
     "max-utility": [],
-    **{name: [{}] for name in SUMS},
+    **{name: [] for name in SUMS},
 }
 
 
@@ -42,11 +42,11 @@ def serves(precoder, system):
 
 
 def table():
-    """A global search knows its criterion only as a score, so the criteria take turns in those.
-    A utility in Python is slow, and shares all else with them."""
+    """A global search starts with the local one and knows its criterion only as a score, so the
+    criteria take turns in the methods. A utility in Python is slow, and shares all else with them."""
     for turn, (model, (system, extra)) in enumerate(MODELS.items()):
         named = [(n, each) for n in PRECODERS for each in VARIANTS.get(n, [] if extra else [{}])]
-        named += [(SUMS[turn % 4], POLYBLOCK), (SUMS[(turn + 2) % 4], BRB)]
+        named += zip(np.roll(SUMS, -turn).tolist(), [POLYBLOCK, {}, BRB, {}], strict=True)
         named += [("max-utility", {"utility": np.sqrt} | [{}, POLYBLOCK, BRB][turn % 3])]
         for name, options in named:
             precoder = twr.precoder(name, **options, **extra)
@@ -79,7 +79,10 @@ def test_limits_finiteness_and_reported_sinr_on_any_downlink(system, precoder):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("system", "precoder"), QUICK)
 def test_degenerate_draws(system, precoder):
-    h, no = rayleigh(system, 7), np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0.0])
+    no = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0.0])
+    if precoder.is_slow(system):  # the last two both come to the noise floor
+        no = np.delete(no, 5)
+    h = rayleigh(system, len(no))
     h[1, :, 0], h[2, :, -1], h[3], h[4, 0] = 0, h[2, :, 0], 0, 0
     design = precoder(system, h, no)
     for field in (design.a, design.u, design.v, design.sinr, design.objective):

@@ -78,7 +78,7 @@ def test_orthogonal_users_have_a_closed_form(snr_db, relay_power):
 @pytest.mark.parametrize("name", ["max-min-sinr", "mmse", "min-sum-mse", "min-power"])
 def test_a_design_has_settled_once_a_user_is_strong_enough(name, model, users):
     system = MODELS[model]
-    mild, strong = (twr.precoder(name)(system, at(db, system), 1.0) for db in LIKE[users])
+    mild, strong = (twr.precoder(name)(system, at(db, system, 2), 1.0) for db in LIKE[users])
     # An ill-conditioned draw is still a few percent from its limit at 100 dB.
     np.testing.assert_allclose(strong.objective, mild.objective, rtol=0.04)
     if name == "max-min-sinr":

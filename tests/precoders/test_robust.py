@@ -1,5 +1,7 @@
 """Designs that count the errors of an estimated channel."""
 
+import functools
+
 import numpy as np
 import pytest
 from helpers import coloured, gaussian, plain, rayleigh
@@ -21,24 +23,30 @@ MODELS = {
 NAMES = ["max-min-sinr", "min-power:targets=0.2", "max-sum-rate", "min-sum-mse", "min-ber", "mmse"]
 
 
+@functools.cache
+def white_errors(rows, columns):
+    return gaussian((2, 20_000, rows, columns), 9)
+
+
 def simulated_sinr(system, h, h_down, no, err_var, design, at_receivers=1.0, age_weights=1.0):
     """The estimate's signal over the mean power of all that a user's combiner then gets wrong."""
     m, users, n = system.channel_shape
     root = (
         np.eye(m) if system.relay_noise_cov is None else np.linalg.cholesky(system.relay_noise_cov)
     )
-    errors = (root @ gaussian((2, 20_000, m, users * n), 9)).reshape(2, -1, *h.shape)
+    errors = (root @ white_errors(m, users * n)).reshape(2, -1, *h.shape)
 
-    def heard_and_gains(variance):
+    def heard_and_gains(variance, errors=errors):
         up = h + np.sqrt(variance) * errors[0]
         down = up if h_down is None else h_down + np.sqrt(variance) * errors[1]
-        heard = np.einsum("bmun,un->bum", down, design.v.conj()) @ design.a
+        heard = np.tensordot(np.einsum("bmun,un->bum", down, design.v.conj()), design.a, 1)
         return heard, heard @ np.einsum("bmun,un->bmu", up, design.u)
 
     of_users = err_var * (at_receivers + (1 - at_receivers) * np.asarray(age_weights))
     heard, gains = heard_and_gains(of_users[..., None])
-    believed, pairs = heard_and_gains(0)[1][0], np.arange(users) // 2
-    within_pairs = heard_and_gains(at_receivers * err_var)[1] - believed
+    believed, pairs = heard_and_gains(0, errors[:, :1])[1][0], np.arange(users) // 2
+    unknown = gains if at_receivers == 1 else heard_and_gains(at_receivers * err_var)[1]
+    within_pairs = unknown - believed
     wrong = (np.abs(np.where(pairs[:, None] == pairs, within_pairs, gains)) ** 2).sum(-1).mean(0)
     own = np.eye(n) if system.user_noise_cov is None else system.user_noise_cov
     noise = (np.abs(heard @ root) ** 2).sum(-1).mean(0)

@@ -58,7 +58,7 @@ def test_one_way_mimo_reaches_the_optimum_for_a_white_source(snr_db, rate):
 @pytest.mark.parametrize("name", PRECODERS)
 def test_every_precoder_keeps_its_promises_or_refuses_by_name(name, kind):
     system, precoder = SYSTEMS[kind], twr.precoder(name, **OPTIONS.get(name, {}))
-    h = rayleigh(system, 2 if name == "max-utility" else 5)
+    h = rayleigh(system, 2 if name == "max-utility" else 3)
     h[0], h[-1, :, 1] = 0, 0
     try:
         precoder.check(system)

@@ -1,5 +1,7 @@
 """Criteria other than SINR balancing."""
 
+import functools
+
 import numpy as np
 import pytest
 from helpers import rayleigh
@@ -18,22 +20,19 @@ def modulation_table(sinr):
     return 0.5 * np.searchsorted(THRESHOLDS, sinr, side="right")
 
 
-def boundary(h, no, count):
-    """SINR pairs all along the edge of one pair's region."""
-    angles = np.linspace(1e-3, np.pi / 2 - 1e-3, count)
-    return np.array(
-        [
-            twr.precoder("max-min-sinr", targets=[np.cos(a), np.sin(a)], tol=1e-5)(PAIR, h, no).sinr
-            for a in angles
-        ]
-    )
+@functools.cache
+def boundary():
+    """Channels of one pair, and the SINRs all along the edge of their regions at ``no = 0.05``."""
+    h, angles = rayleigh(PAIR, 4), np.linspace(1e-3, np.pi / 2 - 1e-3, 300)
+    precoders = (twr.MaxMinSINR(targets=[np.cos(a), np.sin(a)], tol=1e-5) for a in angles)
+    return h, np.array([precoder(PAIR, h, 0.05).sinr for precoder in precoders])
 
 
 @pytest.mark.parametrize("amplitude", [1.0, 1e-4])
 def test_one_pair_equals_a_dense_sweep(amplitude):
     """With path loss, the paper's first vertex would cut the optimum off."""
-    h, no, weights = rayleigh(PAIR, 3) * amplitude, 0.05 * amplitude**2, [0.2, 0.8]
-    edge = boundary(h, no, 300)
+    h, edge = boundary()
+    h, no, weights = h * amplitude, 0.05 * amplitude**2, [0.2, 0.8]
     best = (np.log2(1 + edge) @ weights).max(0) / 2
     for method in GLOBAL:
         design = twr.precoder("max-sum-rate", weights=weights, method=method, eps=1e-3)(PAIR, h, no)
@@ -46,8 +45,8 @@ def test_one_pair_equals_a_dense_sweep(amplitude):
 @pytest.mark.parametrize("method", ["local", *GLOBAL])
 @pytest.mark.slow
 def test_a_table_of_modulations(method):
-    h = rayleigh(PAIR, 4)
-    best = modulation_table(boundary(h, 0.05, 300)).sum(-1).max(0)
+    h, edge = boundary()
+    best = modulation_table(edge).sum(-1).max(0)
     design = twr.precoder("max-utility", utility=modulation_table, method=method)(PAIR, h, 0.05)
     np.testing.assert_array_equal(design.objective, best)
     two = twr.precoder("max-utility", utility=modulation_table, method=method)(

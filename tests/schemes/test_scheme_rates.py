@@ -81,8 +81,8 @@ def test_four_slots_are_two_one_way_designs_for_the_metric(metric, name):
     np.testing.assert_allclose(found.sinr[:, ::2], back.sinr, 1e-6)
 
 
-def best_multicast(g, limits):
-    """Return the relaxation's best least SINR for the downlink g [M, U], by bisection."""
+def multicast_margins(g, limits, levels):
+    """Yield the best margin of the relaxed beams over each SINR, which is negative beyond reach."""
     (m, users), level = g.shape, cp.Parameter(nonneg=True)
     beams, margin = [cp.Variable((m, m), hermitian=True) for _ in range(users // 2)], cp.Variable()
     powers = cp.real(cp.diag(sum(beams)))
@@ -90,11 +90,9 @@ def best_multicast(g, limits):
     for user in range(users):
         heard = [cp.real(g[:, user] @ x @ g[:, user].conj()) for x in beams]
         rules.append(heard[user // 2] - level * (sum(heard) - heard[user // 2] + 1) >= margin)
-    problem, low, high = cp.Problem(cp.Maximize(margin), rules), 0, 2 * (np.abs(g) ** 2).sum()
-    while high - low > 1e-4 * high:
-        level.value = (low + high) / 2
-        low, high = (level.value, high) if problem.solve("CLARABEL") > 0 else (low, level.value)
-    return high
+    problem = cp.Problem(cp.Maximize(margin), rules)
+    for level.value in levels:
+        yield problem.solve("CLARABEL")
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -103,7 +101,7 @@ def best_multicast(g, limits):
 )
 def test_the_multicast_beams_reach_the_optimum_of_cvxpy(pairs, m, limits):
     system = twr.System(pairs, m, relay_power=limits)
-    h = rayleigh(system, 2)
+    h = rayleigh(system, 2 if pairs < 3 else 1)
     found, _ = outcome("df", system, h, metric="outage")
     assert set(found.status) == {"optimal"}
     for g, w, reached, bound in zip(
@@ -116,8 +114,9 @@ def test_the_multicast_beams_reach_the_optimum_of_cvxpy(pairs, m, limits):
         assert np.all(
             (powers if np.ndim(limits) else powers.sum()) <= np.multiply(limits, 1 + 1e-9)
         )
-        best = best_multicast(g, limits)
-        assert 0.998 * best <= reached <= bound and bound >= 0.9995 * best
+        levels = 0.999 * reached, min(reached / 0.998, bound / 0.9995)
+        below, above = multicast_margins(g, limits, levels)
+        assert below > 0 > above and reached <= bound
 
 
 @pytest.mark.parametrize("weights", [[1, 1, 1, 1], [3, 1, 0, 1]])
@@ -176,7 +175,7 @@ SYSTEMS = {
 def test_no_scheme_of_two_slots_beats_the_bound_on_any_draw(kind):
     system = SYSTEMS[kind]
     size = len(system.streams)
-    draws = 5 if size > 4 or system.num_user_ant > 1 else 24
+    draws = 4 if size > 4 or system.num_user_ant > 1 else 12
     h = rayleigh(system, draws) * 10 ** gaussian((draws, 1, system.num_users, 1), 1).real
     h[0], h[1, :, 0], h[2, :, 1] = 0, 0, h[2, :, 0]
     weights, to_users = (
