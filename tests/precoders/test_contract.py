@@ -43,7 +43,7 @@ def serves(precoder, system):
 
 def table():
     """A global search starts with the local one and knows its criterion only as a score, so the
-    criteria take turns in the methods. A utility in Python is slow, and shares all else with them."""
+    criteria take turns in the methods. A utility in Python is slow, and shares all else."""
     for turn, (model, (system, extra)) in enumerate(MODELS.items()):
         named = [(n, each) for n in PRECODERS for each in VARIANTS.get(n, [] if extra else [{}])]
         named += zip(np.roll(SUMS, -turn).tolist(), [POLYBLOCK, {}, BRB, {}], strict=True)

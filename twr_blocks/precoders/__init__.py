@@ -1,12 +1,12 @@
 """From a ``ChannelState`` to a ``Design``. Each line may import those below it.
 
-catalog, calling       precoders and schemes by name; how a link or a sweep calls one
+catalog, calling       precoders and schemes by name; whether one suits a link
 schemes/, gradients/   the reference schemes; how a loss depends on the channels, through a design
 baselines/, custom     the precoders that we compare with; a user's own function
 criteria, balancing    the optimising precoders: for sums, and for the least SINR or power
 optimizer, beam_steps  the order of their steps; those that move the beams
 base, design           the call that all precoders share; what it returns
-best_sum, objective    the search for a sum; the relay step, and the rating of a design
+objective              the relay step, and the rating of a design
 fast_path/             kernels for the paper's main model
 formulation/           from channels to a solver's ``Problem``
 """

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, checks, ratio, take
-from ..model import reception
-from ..model.channel_state import ChannelState
+from ..model import ChannelState, reception, relay_of
 from ..model.derived import total_relay_power
-from ..model.relay import relay_of
 from ..model.routing import check_per_stream, is_sent, routing_of
 from ..solvers.balancing.branching import MOST_RATIOS, Goal, close_gaps
 from ..solvers.balancing.least_power import MET, SLACK, least_power
@@ -24,7 +22,7 @@ from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS, on_cvxpy
 from ..system import System
 from . import fast_path
 from .base import MAX_MIN, Output, one_of, option
-from .formulation.sizes import relay_unknowns
+from .formulation import relay_unknowns
 from .objective import DEAD, MAX_MIN_TOL, SAFETY, Objective, State, Step, evaluate
 from .optimizer import Optimizing
 

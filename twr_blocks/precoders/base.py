@@ -10,13 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, checks, warn, warning
-from ..model.channel_state import ChannelState, check_hops
+from ..model import ChannelState, Modulation, check_hops, noise_amplitude, relay_of, routing_of
 from ..model.disturbances import dense_causes
-from ..model.modulation import Modulation
 from ..model.reception import least_sinr
-from ..model.relay import relay_of
-from ..model.routing import routing_of
-from ..model.signal_model import noise_amplitude
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import (
     System,
@@ -26,7 +22,7 @@ from ..system import (
     without_absent_antennas,
 )
 from .design import Design, History, reshaped
-from .formulation.sizes import check_dense_size, chunk_size
+from .formulation import check_dense_size, chunk_size
 from .objective import Objective, evaluate
 
 T = TypeVar("T")
@@ -69,7 +65,7 @@ class Method:
                 self._set(**{field.name: field.metadata["check"](field.name, value)})
 
     def check(self, system: System) -> None:
-        """Raise ``ValueError`` if it cannot serve the system with its options."""
+        """Refuse a system that it cannot serve with its options."""
         if not self._serves(check_system(system)):
             got = Described(f"{relay_of(system)} with {sizes_in_words(system)}")
             raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)

@@ -16,20 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, adjoint, diagonal_matrix, energy, ratio, triangle
-from ..model import derived
-from ..model.channel_state import ChannelState
+from ..model import ChannelState, arrivals, derived, model_of, relay_of
 from ..model.disturbances import behind, downlink_distortion
 from ..model.reception import own_noise
-from ..model.relay import relay_of
 from ..model.routing import leaking_shares, power_of_sender, routing_of, sender_powers
-from ..model.signal_model import arrivals, model_of
 from ..solvers.kernels.threads import stop_address
 from ..solvers.local.joint_ascent import joint_ascent
 from ..solvers.local.joint_point import JointProblem, SignalNoise
 from ..solvers.problem import Problem, make_problem
 from ..system import System
-from .formulation.graded import above_identity
-from .formulation.least_error import mmse_matrix
+from .formulation import above_identity, mmse_matrix
 from .formulation.links import dominant_beams, make_links, relay_noise, white_downlink, whitened
 from .objective import Objective, State, Step
 

@@ -5,10 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, warn
-from ..model.channel_state import check_hops, is_for_each_entry
-from ..model.csi import at_own_power
-from ..model.modulation import Modulation
-from ..model.signal_model import model_of
+from ..model import Modulation, at_own_power, check_hops, is_for_each_entry, model_of
 from ..system import System
 from .base import Method, Precoder
 from .custom import Custom
@@ -29,9 +26,8 @@ def shared_designs(
     """Return the design for the middle of each group on the last leading axis, such as subcarriers,
     and every channel's ``a`` and ``u`` at its power. ``given`` holds the arguments of the call."""
     hops, no, leading = check_hops(system, **given)
-    count = leading[-1]
-    firsts = np.arange(0, count, size)
-    middles = (firsts + np.minimum(firsts + size, count)) // 2
+    firsts, groups = np.arange(0, leading[-1], size), np.arange(leading[-1]) // size
+    middles = (firsts + np.minimum(firsts + size, leading[-1])) // 2
 
     def at_middles(name: str) -> Array:
         has_all_axes = name in ("h", "h_down", "age_weights")
@@ -40,9 +36,9 @@ def shared_designs(
         return values.take(middles, axis=len(leading) - 1)
 
     design = designs(**{name: at_middles(name) for name in given})
-    a, u = (field[..., np.arange(count) // size, :, :] for field in (design.a, design.u))
+    a, u = design.a[..., groups, :, :], design.u[..., groups, :, :]
     h = hops.up.reshape(leading + system.channel_shape)
-    h_middle = h[..., middles[np.arange(count) // size], :, :, :]
+    h_middle = h[..., middles[groups], :, :, :]
     return design, at_own_power(model_of(system), a, u, no.reshape(leading), h_middle, h), u
 
 
@@ -51,19 +47,17 @@ def check_downlink(built: Method, downlink_correlation: float, *, is_given: bool
     if downlink_correlation == 1:
         return
     if built.needs_reciprocity:
+        reason = f"since {built.name} needs reciprocity"
         if is_given:
-            expected = f"none, since {built.name} needs reciprocity"
-            raise ArgumentError("channels_down", expected, Described("some"))
-        expected = f"1, since {built.name} needs reciprocity"
-        raise ArgumentError("downlink_correlation", expected, downlink_correlation)
+            raise ArgumentError("channels_down", f"none, {reason}", Described("some"))
+        raise ArgumentError("downlink_correlation", f"1, {reason}", downlink_correlation)
     if isinstance(built, Custom) and "h_down" not in built.parameters:
         warn_of_unseen_downlink(built.name)
 
 
 def warn_of_unseen_downlink(name: str) -> None:
     """Warn that a user's precoder or optimizer cannot see the non-reciprocal downlink."""
-    message = f"the downlink differs from the uplink, but {name} has no argument h_down to see it"
-    warn(message)
+    warn(f"the downlink differs from the uplink, but {name} has no argument h_down to see it")
 
 
 def warn_of_other_modulation(built: Method, sent: Modulation) -> None:

@@ -1,23 +1,21 @@
 """Precoders and schemes by name, and how one is built from what a user has given."""
 
-import dataclasses
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
 from ..common.from_text import import_function, parse_options, split_options
-from ..model.channel_state import ChannelState
-from ..model.modulation import Modulation
+from ..model import ChannelState, Modulation
 from ..solvers.balancing.branching import decide
 from ..system import System
 from . import balancing, criteria
 from .base import Method, Precoder
 from .baselines import nulling, searching, simple
 from .custom import Custom, unknown_option
-from .formulation.links import dominant_links
-from .formulation.relay import formulate
+from .formulation import dominant_links, formulate
 from .gradients.differentiable import Differentiable
 from .optimizer import Optimizing
 from .schemes.base import Scheme, SchemeWithLink
@@ -36,14 +34,12 @@ SCHEMES: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (Direct, FourSlot, DecodeAndForward, Lattice, CutSet)
 }
 _BY_NAME = PRECODERS | SCHEMES
-for _kind in _BY_NAME.values():  # FORWARD
-    _kind.choices = {
-        f.name: h for f in dataclasses.fields(_kind) if (h := f.metadata.get("hint"))
-    }  # FORWARD
+for _k in _BY_NAME.values():  # FORWARD
+    _k.choices = {f.name: h for f in fields(_k) if (h := f.metadata.get("hint"))}  # FORWARD
 Built = Precoder | Custom | Scheme  #: what a sweep compares
 
 
-def precoder(name: str | Callable[..., object], **options: Any) -> Precoder | Custom:
+def precoder(name: str | Callable[..., object], **options: object) -> Precoder | Custom:
     """Return a precoder: a callable ``(system, h, no) -> Design``.
 
     Parameters
@@ -132,20 +128,17 @@ def options_in(text: str) -> dict[str, Any]:
 
 def option_names(kind: type[Precoder | Scheme]) -> list[str]:
     """Return a class's options, its own before those that all optimising precoders share."""
-    shared = [field.name for field in dataclasses.fields(Optimizing)]
-    return sorted((field.name for field in dataclasses.fields(kind)), key=shared.__contains__)
+    shared = [field.name for field in fields(Optimizing)]
+    return sorted((field.name for field in fields(kind)), key=shared.__contains__)
 
 
-def check_keywords(
-    owner: str, its_own: Iterable[str], name: object, options: Iterable[str]
-) -> None:
+def check_keywords(owner: str, own: Iterable[str], name: object, options: Iterable[str]) -> None:
     """Refuse a keyword that is neither one of a block's own, nor an option of any precoder."""
     kind = PRECODERS.get(name.partition(":")[0]) if isinstance(name, str) else None
-    known = [*its_own, *(option_names(kind) if kind else ())]
-    for key in sorted(set(options) - set(known)):
-        if not any(key in option_names(other) for other in PRECODERS.values()):
-            expected = f"an option of {owner} or of its precoder"
-            raise ArgumentError("option", expected, checks.misspelt(key, known))
+    known = [*own, *(option_names(kind) if kind else ())]
+    for key in sorted(set(options).difference(known, *map(option_names, PRECODERS.values()))):
+        expected = f"an option of {owner} or of its precoder"
+        raise ArgumentError("option", expected, checks.misspelt(key, known))
 
 
 def is_users_own(built: Method) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, NotGiven, checks, warn
+from ..model import TWO_SLOTS
 from ..model.modulation import AnyPoints, Modulation, SquareQAM, as_arguments, modulation_of
-from ..model.relay import TWO_SLOTS
 from ..model.routing import check_per_stream, is_sent, routing_of
 from ..options import USUAL_BITS
 from ..solvers.balancing.max_min import barrier_method
@@ -32,7 +32,7 @@ from ..solvers.search.projection import Accuracy
 from ..system import System
 from .balancing import MaxMinSINR
 from .base import MIN_BER, MIN_SER, SUM_RATE, one_of, option
-from .formulation.graded import peaks, scaled_score
+from .formulation import peaks, scaled_score
 from .objective import MAX_MIN_TOL, SAFETY, Objective, State, Step, merged
 from .optimizer import Optimizing
 

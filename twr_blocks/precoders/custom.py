@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
-from ..model.channel_state import ChannelState, check_hops
-from ..model.relay import relay_of
+from ..model import ChannelState, arrivals, check_hops, model_of, noise_amplitude, relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
-from ..model.signal_model import arrivals, model_of, noise_amplitude
 from ..system import System, check_system
 from .base import Draft, Method, Output, call_keywords
 from .design import Design, reshaped
-from .formulation.links import dominant_beams
+from .formulation import dominant_beams
 from .objective import evaluate
 
 _EXCESS = 1.001  # a power over its limit that single precision cannot explain

@@ -12,19 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, put, ratio, take
-from ..model import derived
-from ..model.channel_state import ChannelState
+from ..model import ChannelState, derived, model_of
 from ..model.reception import mean_reception
-from ..model.signal_model import model_of
 from ..solvers.local.score import Score
 from ..solvers.problem import Problem, Solution, blank_solution, ceilings
 from ..system import System
 from . import fast_path
 from .design import relative_gap
+from .formulation import formulate, make_links, mmse_start
 from .formulation.graded import BLUR, STIFF, Part, Roots, parts, peaks
-from .formulation.least_error import mmse_start
-from .formulation.links import make_links
-from .formulation.relay import formulate
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
@@ -82,7 +78,7 @@ class Step(NamedTuple):
 
 def merged(parts: list[tuple[Array, Solution]], problems: Problem) -> Solution:
     """Return the solution of a batch, from the rows and the solutions of its parts."""
-    out = blank_solution(problems, max(found.trace.shape[1] for _, found in parts))
+    out = blank_solution(problems, max((found.trace.shape[1] for _, found in parts), default=1))
     for rows, found in parts:
         put(out._replace(trace=out.trace[:, : found.trace.shape[1]]), rows, found)
     return out
@@ -146,8 +142,7 @@ class Objective(ABC):
         """Return the first relay matrices at any scale, the solver's result, whose bound holds for
         these beams, and the live streams. A ``rough`` step tries no starts but the MMSE design.
         ``dominant`` says that the beams are the dominant ones."""
-        system = self.system
-        links = make_links(system, hops, u, v)
+        system, links = self.system, make_links(self.system, hops, u, v)
         if dominant and fast_path.serves(system) and hops.err_var is None:
             # So every objective solves the same problem as the fast path does, to the bit.
             relay = fast_path.formulate_every_draw(system, links)
@@ -194,9 +189,8 @@ class Objective(ABC):
         served = np.asarray(step.live.any(1))
         if served.all():
             return self.solve(step)
-        some = step.take(served)
-        found = self.solve(some) if served.any() else blank_solution(some.problems, 1)
-        solution = merged([(served, found)], step.problems)
+        solved = [(served, self.solve(step.take(served)))] if served.any() else []
+        solution = merged(solved, step.problems)
         solution.x[~served] = step.start()[~served]
         return solution
 

@@ -9,17 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common import ArgumentError, Array, checks, energy, ratio, take
-from ..model import derived
-from ..model.channel_state import ChannelState
-from ..model.routing import routing_of
+from ..model import ChannelState, derived, routing_of
 from ..solvers.kernels.threads import check_stop
 from ..solvers.problem import Solution
 from ..system import System
 from .base import Draft, Precoder, one_of, option
 from .beam_steps import beam_step, joint_step, starts_with_fewer_streams
+from .formulation import check_size, holds_robust_optimum
 from .formulation.links import dominant_beams, leaning_beams, white_downlink, whitened
-from .formulation.relay import holds_robust_optimum
-from .formulation.sizes import check_size
 from .objective import BestSoFar, Objective
 
 _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished

@@ -6,15 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common import Array, adjoint, checks, energy, put, ratio, take, triangle
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.relay import relay_of
-from ...model.routing import equal_powers, routing_of
+from ...model import ChannelState, derived, equal_powers, relay_of, routing_of
 from ...system import System
 from ..base import Draft, Precoder, option
-from ..formulation.least_error import least_peak, unshifted
+from ..formulation import for_diagonal, least_peak, unshifted
 from ..formulation.links import Links, dominant_links, make_links, top_direction, whitened
-from ..formulation.relay import for_diagonal
 from ..objective import State, evaluate
 
 #: Directions weaker than this share of the strongest are taken as absent. It is above the

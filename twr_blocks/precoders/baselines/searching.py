@@ -7,21 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common import ArgumentError, Array, checks, diagonal_matrix, take
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.modulation import Modulation, as_arguments
-from ...model.relay import TWO_SLOTS
-from ...model.routing import routing_of
+from ...model import TWO_SLOTS, ChannelState, Modulation, as_arguments, derived, routing_of
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.problem import batch_forms, batch_least, blank_solution, ceilings
 from ...system import System
 from ..base import MAX_MIN, MIN_BER, SUM_RATE, Draft, Precoder, criterion_for, one_of, option
 from ..criteria import CRITERIA, MaxSumRate
-from ..formulation.graded import Part, parts
-from ..formulation.links import dominant_beams, dominant_links
-from ..formulation.relay import formulate
-from ..formulation.sizes import check_size
+from ..formulation import Part, check_size, dominant_beams, dominant_links, formulate, parts
 from ..objective import DEAD, evaluate
 from ..optimizer import Optimizing
 

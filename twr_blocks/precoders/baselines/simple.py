@@ -5,14 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common import Array, adjoint, checks, diagonal_matrix, ratio
-from ...model.channel_state import ChannelState
-from ...model.relay import relay_of
-from ...model.routing import equal_powers, routing_of
-from ...model.signal_model import model_of
+from ...model import ChannelState, equal_powers, model_of, relay_of, routing_of
 from ...system import System
 from ..base import Draft, Precoder, option
-from ..formulation.least_error import mmse_matrix
-from ..formulation.links import dominant_beams, dominant_links
+from ..formulation import dominant_beams, dominant_links, mmse_matrix
 
 
 class ScaledIdentity(Precoder):

@@ -12,9 +12,7 @@ import numpy as np
 
 from ...common import Array, put
 from ...common.checks import fields_set_beyond
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.routing import routing_of
+from ...model import ChannelState, derived, routing_of
 from ...solvers.kernels.compiler import announced, entry, kernel, whole
 from ...solvers.kernels.linalg import (
     abs2,

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array, adjoint, energy, ratio, triangle
-from ...model import derived
-from ...model.channel_state import ChannelState
+from ...model import ChannelState, arrivals, derived, model_of
 from ...model.reception import own_noise
 from ...model.routing import equal_powers, places_at_user, routing_of
-from ...model.signal_model import arrivals, model_of
 from ...system import System
 from .graded import STIFF
 

@@ -12,10 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...common import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
-from ...model import channel_errors, derived
+from ...model import channel_errors, derived, leaking_shares, relay_of, routing_of, sender_powers
 from ...model.disturbances import dense_causes, linear_terms
-from ...model.relay import relay_of
-from ...model.routing import leaking_shares, routing_of, sender_powers
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System

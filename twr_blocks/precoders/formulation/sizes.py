@@ -3,10 +3,8 @@
 import numpy as np
 
 from ...common import ArgumentError, Described
-from ...model.distortion import downlink_evm
+from ...model import downlink_evm, relay_of, routing_of
 from ...model.disturbances import dense_causes
-from ...model.relay import relay_of
-from ...model.routing import routing_of
 from ...system import System, sizes_in_words
 
 _MOST_UNKNOWNS = 600  # the local searches keep a dense matrix of twice this size

@@ -11,16 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array, adjoint, diagonal_matrix, energy, ratio, real_inner
-from ...model import derived
-from ...model.relay import relay_of
-from ...model.routing import leaking_shares, routing_of
-from ...model.signal_model import model_of
+from ...model import derived, leaking_shares, model_of, relay_of, routing_of
 from ...solvers.local.conditions import Weights, dense_forms, solve_each
 from ...solvers.local.score import Score
 from ...system import System
+from ..formulation import Links, RelayProblem, formulate
 from ..formulation.least_error import LEAST_PRICE, error_as_fit, least_peak
-from ..formulation.links import Links
-from ..formulation.relay import RelayProblem, formulate
 from .optimum import response
 
 _RIDGE = 1e-10  # the relative ridge on the price of an antenna whose limit does not bind

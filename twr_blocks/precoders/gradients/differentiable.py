@@ -8,19 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common import ArgumentError, Array, Described, checks, put, ratio, real_inner
-from ...model.channel_state import ChannelState, check_hops
-from ...model.relay import relay_of
-from ...model.routing import routing_of, sender_powers
-from ...model.signal_model import noise_amplitude
+from ...model import ChannelState, check_hops, noise_amplitude, relay_of, routing_of, sender_powers
 from ...system import System
 from ..balancing import MaxMinSINR
 from ..base import Draft, Method, Output, in_chunks
 from ..baselines.simple import MMSE
 from ..criteria import MaxSumRate, MinBER, MinSER, MinSumMSE
 from ..design import Design, reshaped
-from ..formulation.links import dominant_links
-from ..formulation.relay import formulate
-from ..formulation.sizes import relay_unknowns
+from ..formulation import dominant_links, formulate, relay_unknowns
 from . import adjoints
 from .optimum import settled
 

@@ -17,8 +17,7 @@ from ...solvers.local import conditions
 from ...solvers.local.conditions import DenseForms, Iterate, Weights, iterate_at, slacks
 from ...solvers.local.score import LEAST_RATIO, Score, batch_scores
 from ...solvers.problem import Problem, batch_value
-from ..formulation.graded import Part, parts, scaled_score
-from ..formulation.relay import RelayProblem
+from ..formulation import Part, RelayProblem, parts, scaled_score
 
 _GRADED = 3e4  # the SNR from which a draw is graded
 _SCALE = 2.0**24  # it brings every SINR that has a gradient below 1

@@ -1,2 +1,1 @@
-"""The schemes that two-way amplify-and-forward is compared against, in NumPy. ``blocks.schemes``
-has their links."""
+"""The schemes that two-way amplify-and-forward is compared against, in NumPy."""

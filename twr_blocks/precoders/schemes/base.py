@@ -6,11 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...common import ArgumentError, Array, Described
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.modulation import Modulation, modulation_of
-from ...model.relay import TWO_SLOTS, Slots
-from ...model.routing import routing_of
+from ...model import TWO_SLOTS, ChannelState, Modulation, Slots, derived, modulation_of, routing_of
 from ...model.signal_model import noise_amplitude
 from ...system import System
 from ..base import MAX_MIN, MIN_BER, SUM_RATE, Method, criterion_for, one_of

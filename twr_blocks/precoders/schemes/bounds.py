@@ -9,12 +9,9 @@ import itertools
 import numpy as np
 
 from ...common import Array, energy, ratio, triangle
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.relay import TWO_SLOTS
-from ...model.routing import routing_of
+from ...model import TWO_SLOTS, ChannelState, derived, routing_of
 from ...system import System
-from ..formulation.links import whitened
+from ..formulation import whitened
 from .base import Scheme, SchemeDesign, water_filling
 
 #: The most pairs for which all cuts are kept, and those of two users. Fewer still give a bound.

@@ -10,20 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import ArgumentError, Array, Described, adjoint, energy, ratio, triangle
-from ...model.channel_state import ChannelState
-from ...model.modulation import Modulation
+from ...model import TWO_SLOTS, ChannelState, Modulation, model_of, relay_of
 from ...model.reception import receive_multicast
-from ...model.relay import TWO_SLOTS, relay_of
 from ...model.routing import Routing, equal_powers, places_at_user, routing_of
-from ...model.signal_model import model_of
 from ...system import System
 from ..balancing import MaxMinSINR
 from ..base import SUM_RATE, in_chunks
 from ..design import relative_gap
-from ..formulation.graded import above_identity
+from ..formulation import above_identity, check_size, formulate_multicast
 from ..formulation.links import dominant_beams, make_links, top_direction, whitened
-from ..formulation.relay import formulate_multicast
-from ..formulation.sizes import check_size
 from ..objective import MAX_MIN_TOL, BestSoFar, Objective, State, Step
 from .base import SchemeDesign, SchemeWithLink
 

@@ -7,13 +7,9 @@ from typing import Self
 import numpy as np
 
 from ...common import ArgumentError, Array, adjoint, energy, ratio
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.modulation import Modulation
+from ...model import TWO_SLOTS, ChannelState, Modulation, Slots, derived, model_of
 from ...model.reception import receive_among
-from ...model.relay import TWO_SLOTS, Slots
 from ...model.routing import places_at_user, routing_of, sender_powers
-from ...model.signal_model import model_of
 from ...system import System
 from ..base import SUM_RATE, one_of
 from .base import SchemeDesign, SchemeWithLink, water_filling

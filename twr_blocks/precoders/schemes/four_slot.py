@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array, checks
-from ...model import derived
-from ...model.channel_state import ChannelState
-from ...model.relay import Slots
-from ...model.routing import routing_of
+from ...model import ChannelState, Slots, derived, routing_of
 from ...system import System
 from ..base import MAX_MIN, option
 from .base import SchemeDesign, SchemeWithLink
