@@ -80,7 +80,7 @@ def test_limits_finiteness_and_reported_sinr_on_any_downlink(system, precoder):
 @pytest.mark.parametrize(("system", "precoder"), QUICK)
 def test_degenerate_draws(system, precoder):
     no = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1e-30, 0.0])
-    if precoder.is_slow(system):  # the last two both come to the noise floor
+    if precoder.name in VARIANTS:  # the last two both meet the noise floor, where searches are slow
         no = np.delete(no, 5)
     h = rayleigh(system, len(no))
     h[1, :, 0], h[2, :, -1], h[3], h[4, 0] = 0, h[2, :, 0], 0, 0

@@ -75,7 +75,7 @@ def test_least_power_for_the_true_optimum_is_the_same_power():
         (twr.System(2, 2), 1.0, 200),
         (twr.System(2, 4), 10.0, 150),
         (coloured(2, 3, relay_power=[0.2, 0.3, 0.5]), 1.0, 100),
-        (twr.System(2, 4, distributed=True), 1e-5, 200),
+        (twr.System(2, 4, distributed=True), 1e-5, 500),
         (relays(8), 0.01, 40),
         (coloured(2, 6, distributed=True, relay_power=[0.2] * 6), 1.0, 40),
     ],
