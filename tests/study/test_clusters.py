@@ -20,16 +20,8 @@ SYSTEM = twr.System()
 
 
 @pytest.mark.slow
-def test_counts_do_not_depend_on_the_workers():
-    options = {"precoders": ["mmse", "zf"], "snr_db": [5, 15], "rel_width": 0.15, "max_draws": 3000}
-    assert counts(twr.compare(SYSTEM, workers=2, **options)) == counts(
-        twr.compare(SYSTEM, **options)
-    )
-
-
-@pytest.mark.slow
 def test_a_real_cluster_that_loses_a_worker(tmp_path):
-    options = {"precoders": ["zfnc", "mmse"], "snr_db": [0, 10], "metric": "rate", "draws": 8000}
+    options = {"precoders": ["zf", "mmse"], "snr_db": [0, 10], "metric": "rate", "draws": 8000}
     local = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

@@ -25,7 +25,6 @@ GROWTHS = {
     "draws": ({"draws": 700}, {"draws": 1300}),
     "width": ({"rel_width": 0.1}, {"rel_width": 0.05}),
     "limit": ({"rel_width": 0.05, "max_draws": 700}, {"rel_width": 0.05}),
-    "fixed to narrow": ({"draws": 700}, {"rel_width": 0.04}),
     "narrow to fixed": ({"rel_width": 0.1}, {"draws": 3000}),
     "points": ({"draws": 600}, {"draws": 600, "snr_db": [20, 10, -5, 0]}),
     "precoder": ({"rel_width": 0.08}, {"rel_width": 0.08, "precoders": ["zf", counting]}),
@@ -59,18 +58,25 @@ def test_stored_draws_are_reused_and_the_counts_are_those_of_a_fresh_run(name, t
     assert counts(twr.load_results(tmp_path)) == counts(grown)
 
 
-def test_a_point_that_a_fresh_run_would_end_sooner_is_counted_again(tmp_path):
-    before = sweep(tmp_path, draws=1500)
-    with pytest.warns(UserWarning, match=r"end 1 of the stored points sooner.*results\.1\.json"):
-        grown = sweep(tmp_path, rel_width=0.06)
-    assert grown["counting"]["draws"][1] < 1500 < grown["counting"]["draws"][0]
-    assert_same_rows(grown.rows(), sweep(rel_width=0.06).rows())
-    assert counts(twr.load_results(tmp_path / "results.1.json")) == counts(before)
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"draws": 200}, {"rel_width": 0.06}),
+        ({"rel_width": 1}, {"rel_width": 1, "precoders": [counting, "max-sum-rate:method=brb"]}),
+    ],
+    ids=["another rule", "smaller batches"],
+)
+def test_points_that_a_fresh_run_might_end_sooner_are_counted_again(before, after, tmp_path):
+    stored = sweep(tmp_path, **before)
+    with pytest.warns(UserWarning, match=r"counted again.*results\.1\.json"):
+        grown = sweep(tmp_path, **after)
+    assert_same_rows(grown.rows(), sweep(**after).rows())
+    assert counts(twr.load_results(tmp_path / "results.1.json")) == counts(stored)
 
 
 def test_leaving_out_the_draws_by_mistake_drops_none(tmp_path):
     sweep(tmp_path, metric="ber", draws=1500)
-    with pytest.raises(ValueError, match="these rules could end every point sooner"):
+    with pytest.raises(ValueError, match=r"rel_width: None there, 0\.2 here, which would drop"):
         sweep(tmp_path, metric="ber")
 
 

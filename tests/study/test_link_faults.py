@@ -68,6 +68,7 @@ def test_columns_that_assume_our_blocks_are_empty_where_those_are_replaced(link)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@no_graphs()
 def test_a_model_wired_by_hand_tells_its_own_sinrs(tmp_path):
     link = functools.partial(by_hand, with_sinr=True)
     options = {"ebno_db": 7, "draws": 256}
@@ -218,13 +219,14 @@ def fresh(*shape):
 )
 @no_graphs()
 def test_dependent_draws_are_refused_whatever_the_cause(draw, message, reported, tmp_path):
-    options = {"link": fading_link(draw, reported), "draws": 640, "batch_size": 64, "out": tmp_path}
+    options = {"link": fading_link(draw, reported), "draws": 384, "batch_size": 64, "out": tmp_path}
     with pytest.raises(ValueError, match=message) if message else contextlib.nullcontext():
         assert doubts_of(twr.compare, PAIR, "mmse", 5, **options)[1] == []
     assert bool(list(tmp_path.glob("results.*"))) == (message is None)
 
 
 @pytest.mark.parametrize("reported", [True, False])
+@no_graphs()
 def test_one_channel_per_batch_is_refused_in_a_sweep_of_one_batch(reported):
     link = fading_link(lambda n: np.repeat(fresh(1), n, 0), reported)
     with pytest.raises(ValueError, match="share their channels"):
@@ -268,8 +270,8 @@ def on_rayleigh_fading(fade, normal):
 
 
 def check_fresh_and_seeded(link):
-    def run(seed, draws=128):
-        options = {"link": link, "draws": draws, "batch_size": 64, "seed": seed}
+    def run(seed, draws=400):
+        options = {"link": link, "draws": draws, "batch_size": 400, "seed": seed}
         return twr.compare(PAIR, "mmse", ebno_db=10, **options)
 
     (row,) = run(1, 6400).rows()

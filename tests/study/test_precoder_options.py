@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from helpers import assert_same_rows, doubts_of
+from own_links import no_graphs, short
 
 import twr_blocks as twr
 
@@ -34,8 +35,12 @@ def test_a_users_option_is_varied_beside_a_precoder_without_it(own):
 
 @pytest.mark.parametrize(
     "options",
-    [{"modulation": "8psk"}, {"link": lambda s, p: twr.TwoWayRelayLink(s, p, modulation="8psk")}],
+    [
+        {"modulation": "8psk"},
+        {"link": lambda s, p: short(s, p, modulation="8psk"), "batch_size": 10},
+    ],
 )
+@no_graphs()
 def test_a_name_keeps_its_other_options_and_gets_the_links_modulation(options):
     def run(name, **more):
         return twr.compare(SYSTEM, {"ours": name}, 10, draws=10, **options, **more).rows()
@@ -89,7 +94,7 @@ def test_the_command_takes_a_users_options_and_measures(command):
         ("mmse", {"tol": [0.1]}, "vary: expected one of .*robust, got 'tol'"),
         ("max-min-sinr", {"tol": [0.1, -1]}, r"tol: expected .* \(where vary has tol = -1\)"),
         (f"{__name__}.backed_off:alfa=2", None, "did you mean alpha"),
-        ("max-min-sinr:tol=0.1", {"tol": [0.01]}, "vary: expected no tol beside max-min-sinr:tol"),
+        ("max-min-sinr:tol=0.1", {"tol": [0.01]}, "no tol beside .* 'max-min-sinr:tol"),
         (backed_off, None, "precoder: expected a function of"),
     ],
 )
@@ -113,6 +118,7 @@ def test_a_dataclass_keeps_and_varies_the_arguments_of_its_call():
     assert powers(Both(2), beta=[1, 2]) == pytest.approx([1 / 4, 1 / 16])
 
 
+@no_graphs()
 def test_a_name_with_another_owner_is_not_passed_over_in_silence():
     def own(system, h, no, threshold_db=0, min_rate=0):
         return twr.MMSE()(system, h, no)
@@ -127,7 +133,7 @@ def test_a_name_with_another_owner_is_not_passed_over_in_silence():
         twr.compare(SYSTEM, own, 10, vary={"min_rate": [1]}, **RATE)
     with pytest.raises(ValueError, match="link: expected one that uses the varied threshold_db"):
         twr.compare(SYSTEM, "mmse", 10, vary=vary, link=link, draws=4)
-    options = {"vary": vary, "threshold_db": 0, "link": link, "draws": 32}
+    options = {"vary": vary, "threshold_db": 0, "link": link, "draws": 32, "batch_size": 32}
     found, said = doubts_of(twr.compare, SYSTEM, "mmse", 10, **options)
     assert not said and found["mmse"]["outage"][0] < found["mmse"]["outage"][1]
 

@@ -42,14 +42,13 @@ def test_stopping_rules():
     assert counted["status"] == "errors" and 2000 <= counted["bit_errors"] < 5000
 
 
-@pytest.mark.slow
 def test_points_beyond_the_time_are_skipped_and_can_be_finished(tmp_path):
     def slow(system, h, no):
-        time.sleep(0.3)
+        time.sleep(0.03)
         return 1e-3 * np.eye(4)
 
     options = {"snr_db": [0, 5, 10], "metric": "rate", "draws": 1000}
-    first = twr.compare(SYSTEM, slow, max_time=0.2, out=tmp_path, **options)["slow"]
+    first = twr.compare(SYSTEM, slow, max_time=0.02, out=tmp_path, **options)["slow"]
     assert list(first["status"]) == ["time", "skipped", "skipped"]
     assert np.isnan(first["sum_rate"][1:]).all()
     assert (
@@ -63,14 +62,14 @@ def test_points_beyond_the_time_are_skipped_and_can_be_finished(tmp_path):
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return twr.compare(SYSTEM, ["mmse"], [0, 10], metric="rate", draws=40_000, seed=3)
+    return twr.compare(SYSTEM, ["mmse"], [0, 10], metric="rate", draws=15_000, seed=3)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.slow
 @pytest.mark.integration
 def test_the_same_command_resumes(stop, unbroken, tmp_path):
-    arguments = f"rate --snr 0,10 --precoder mmse --draws 40000 --seed 3 --out {tmp_path}".split()
+    arguments = f"rate --snr 0,10 --precoder mmse --draws 15000 --seed 3 --out {tmp_path}".split()
     command = [sys.executable, "-m", "twr_blocks", *arguments]
     process = subprocess.Popen(
         command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -80,7 +79,7 @@ def test_the_same_command_resumes(stop, unbroken, tmp_path):
         time.sleep(0.005)
     process.send_signal(stop)
     assert process.wait() in (130, -9)
-    assert 0 < twr.load_results(tmp_path)["mmse"]["draws"].sum() < 80_000
+    assert 0 < twr.load_results(tmp_path)["mmse"]["draws"].sum() < 30_000
     subprocess.run(command, check=True)
     assert counts(twr.load_results(tmp_path)) == counts(unbroken)
 

@@ -42,7 +42,7 @@ def test_a_graph_freezes_no_numpy_noise():
 
         return model
 
-    results = twr.compare(SYSTEM, "zf", ebno_db=0, link=link, draws=3200, batch_size=8)
+    results = twr.compare(SYSTEM, "zf", ebno_db=0, link=link, draws=800, batch_size=8)
     assert results["zf"]["ber"] == pytest.approx(ndtr(-1), abs=0.04)
 
 

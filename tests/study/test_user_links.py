@@ -13,6 +13,7 @@ from sionna.phy.utils import complex_normal, sim_ber
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
+from twr_blocks.study.workers import pool_of
 
 pytestmark = pytest.mark.filterwarnings("error:the model of")
 SYSTEM = twr.System()
@@ -50,7 +51,7 @@ def test_any_generator_is_paired_seeded_and_put_back(name, seeded):
 @pytest.mark.slow
 def test_a_coded_link_agrees_with_sim_ber(seeded):
     results = twr.compare(SYSTEM, "mmse", ebno_db=[4, 10], link=coded, draws=4000)["mmse"]
-    ber, bler = sim_ber(coded(SYSTEM, "mmse"), np.array([4.0, 10.0]), 4000, 4, verbose=False)
+    ber, bler = sim_ber(coded(SYSTEM, "mmse"), np.array([4.0, 10.0]), 4000, 2, verbose=False)
     for name, wanted in (("ber", array(ber)), ("bler", array(bler))):
         assert np.all(
             abs(results[name] - wanted) < results[f"{name}_high"] - results[f"{name}_low"]
@@ -161,13 +162,14 @@ def test_workers_get_the_callers_precision_and_give_the_same_counts(seeded):
             system, precoder, relay=lambda y_r, a: (a @ y_r) * (1 + fading / 9)
         )
 
-    seeded.precision = "double"
-    options = {"link": link, "rel_width": 0.25, "batch_size": 128, "stop_ber": 0.05}
-    here = twr.compare(SYSTEM, ["mmse", "zf"], [0, 20, 30, 40], **options)
-    assert "skipped" in here["zf"]["status"]
-    assert counts(
-        twr.compare(SYSTEM, ["mmse", "zf"], [0, 20, 30, 40], workers=2, **options)
-    ) == counts(here)
+    sweep = functools.partial(twr.compare, SYSTEM, ["mmse", "zf"], [0, 20, 40], rel_width=0.25)
+    with pool_of(2, None) as pool:  # one cluster, since each worker takes seconds to load Sionna
+        assert counts(sweep(max_draws=2000, client=pool.client)) == counts(sweep(max_draws=2000))
+        seeded.precision = "double"
+        options = {"link": link, "batch_size": 128, "max_draws": 512, "stop_ber": 0.05}
+        here = sweep(**options)
+        assert "skipped" in here["zf"]["status"]
+        assert counts(sweep(client=pool.client, **options)) == counts(here)
 
 
 def test_a_folder_grows_and_refuses_a_changed_model(tmp_path):

@@ -9,46 +9,46 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import NamedTuple
 
 from ..common import Array
+from ..model import CSI, ChannelState
 from ..precoders.base import Method
 from ..precoders.design import Design
 from ..system import System
 
 
-class Designed(NamedTuple):
+class DesignReport(NamedTuple):
     """One call of a ``PrecoderOptimizer``."""
 
     system: System
-    h: Array
-    h_down: Array
+    channels: ChannelState
     no: Array
     a: Array
     u: Array
-    design: Design  #: the design; with a ``group_size``, it covers fewer channels than ``h``
+    design: Design  #: with a ``group_size``, it covers fewer channels than ``a`` and ``u`` do
     seconds: float
     precoder: Method
     group_size: int
 
+    @property
+    def csi(self) -> CSI:
+        return CSI(self.channels, self.channels, self.channels)
 
-class Estimated(NamedTuple):
+
+class CSIReport(NamedTuple):
     """One call of a ``TwoWayRelayLink`` whose optimizer had only estimated or outdated CSI."""
 
     system: System
-    h: Array
-    h_down: Array
-    known: Array  #: the uplink as the receivers know it
-    known_down: Array
+    csi: CSI
+    no: Array
     a: Array
     u: Array
-    no: Array
-    err_var: Array
 
 
 class Listener(NamedTuple):
     """What one call of a model fills in, and the context in which its precoders are to run."""
 
-    reports: list[Designed | Estimated]
+    reports: list[DesignReport | CSIReport]
     blocks: list[object]  #: the blocks that were called outside a graph
-    around_precoder: Callable[[Method, bool], AbstractContextManager[None]]
+    around_precoder: Callable[[Method, bool], AbstractContextManager[object]]
 
 
 _listeners: list[Listener] = []
@@ -63,7 +63,7 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.pop()
 
 
-def send(report: Designed | Estimated) -> None:
+def send(report: DesignReport | CSIReport) -> None:
     if _listeners:
         _listeners[-1].reports.append(report)
 
@@ -73,6 +73,15 @@ def note_call(block: object, *_: object) -> None:
         _listeners[-1].blocks.append(block)
 
 
-def designing(precoder: Method, *, in_graph: bool) -> AbstractContextManager[None]:
+def designing(precoder: Method, *, in_graph: bool) -> AbstractContextManager[object]:
     """Return the context that the listener wants around a precoder's call."""
     return _listeners[-1].around_precoder(precoder, in_graph) if _listeners else nullcontext()
+
+
+def Designed(system, h, h_down, *rest):  # type: ignore  # FORWARD
+    return DesignReport(system, ChannelState(h, h_down), *rest)
+
+
+def Estimated(system, h, h_down, up, down, a, u, no, err_var):  # type: ignore  # FORWARD
+    known = ChannelState(up, down, err_var)
+    return CSIReport(system, CSI(ChannelState(h, h_down), known, known), no, a, u)

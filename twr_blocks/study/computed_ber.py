@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..common import Array
+from ..model import is_sent, routing_of
 from ..model.reception import Equalised
-from ..model.routing import is_sent, routing_of
 from .draws import Draws
 from .experiment import OperatingPoint
 
@@ -53,14 +53,13 @@ def _rates(
     patterns = modulation.all_patterns(most, estimated=estimated)
     if patterns is None and uniform is not None:
         patterns = modulation.patterns_at(uniform(2 * most + 1), most, estimated=estimated)
-    of_streams = []
+    per_stream = []
     for i in np.flatnonzero(is_sent(point.system)):
         gains, noise = seen.gains[:, i], seen.noise[:, i]
         wanted, others = gains[:, routing.sources[i]], gains[:, disturbs[i]]
         if missing := most - others.shape[1]:  # all streams share the patterns
             others = np.pad(others, ((0, 0), (0, missing)))
-        of_streams.append(
-            modulation.ber_among(wanted, others, noise, patterns, estimated=estimated)
-        )
-    rates, closest = np.stack(of_streams, -1)
+        found = modulation.ber_among(wanted, others, noise, patterns, estimated=estimated)
+        per_stream.append(found)
+    rates, closest = np.stack(per_stream, -1)
     return rates, closest

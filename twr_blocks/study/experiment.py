@@ -4,20 +4,18 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..common import Array
-from ..model.csi import Correlations
+from ..model import ChannelSample, Correlations, mean_user_power, model_of, routing_of
 from ..model.estimation import Moments, Prior
 from ..model.fading import ChannelModel, ChannelSource
 from ..model.fading.direct import DirectChannels
 from ..model.fading.source import users_code_in
 from ..model.link_budget import watts
-from ..model.modulation import Modulation, modulation_of
-from ..model.routing import mean_user_power, routing_of
-from ..model.signal_model import model_of
-from ..precoders.base import Precoder
-from ..precoders.catalog import is_users_own
+from ..model.modulation import Modulation
+from ..options import Arguments
+from ..precoders.catalog import Built, is_users_own
 from ..precoders.custom import Custom
 from ..precoders.schemes.base import Scheme
 from ..results.metric import BY_NAME, Metric, MetricOptions
@@ -29,7 +27,6 @@ from .user_link import UserLink
 
 #: A batch holds at most so many draws and numbers: a fraction of a second, and a few megabytes.
 _BATCH_DRAWS, _BATCH_NUMBERS = 32 * BLOCK, 2**21
-Built = Precoder | Custom | Scheme
 
 
 class Levels(NamedTuple):
@@ -57,20 +54,16 @@ class Experiment:
     rules: StoppingRules
     model: ChannelModel
     antennas: Array  #: the mask [U, N] of the user antennas that exist
-    link_options: dict[str, Any]  #: the values of ``LINK_OPTIONS``, for the built-in link
+    link_options: Arguments  #: the values of ``LINK_OPTIONS``, for the built-in link
+    modulation: Modulation
     link: UserLink | None  #: a user's link in its place
     given_hops: int  #: 0 for drawn channels, 1 for a given uplink, and 2 with a given downlink
-    channels_per_draw: int  #: above 1 where given channels have further axes, such as subcarriers
+    channels_per_draw: int  #: above 1 where given channels have more axes, such as subcarriers
     version: str = __version__
 
     @property
     def metric(self) -> Metric:
         return BY_NAME[self.metric_name]  # the very same object on a worker, too
-
-    @cached_property
-    def modulation(self) -> Modulation:
-        options = self.link_options
-        return modulation_of(options["num_bits_per_symbol"], options["modulation"])
 
     @cached_property
     def source(self) -> ChannelSource:
@@ -109,9 +102,8 @@ class Experiment:
             code |= {"precoder": precoder.function, "options": precoder.options}
         elif is_users_own(precoder):
             code["precoder"] = precoder
-        if (link := self.link) is not None:
-            code |= {name: v for name, v in link.arguments.items() if not link.is_default(name)}
-            code["link"] = link.function
+        if self.link is not None:
+            code |= self.link.changed_arguments | {"link": self.link.function}
         return code
 
     def snr_db(self, level_db: float, modulation: Modulation | None = None) -> float:
@@ -177,11 +169,19 @@ class Experiment:
 
     def whole_batch(self, number: int) -> range:
         """Return the draws of the batch that holds this draw in a long enough fresh run."""
-        ordinary_end = ORDINARY_END if self.sampling == "importance" else math.inf
-        if number >= ordinary_end:
-            return sampler_batch(number)
         first = number - number % self.batch_size
-        return range(first, int(min(first + self.batch_size, ordinary_end)))
+        if self.sampling == "plain":
+            return range(first, first + self.batch_size)
+        ordinary = range(first, min(first + self.batch_size, ORDINARY_END))
+        return ordinary if number < ORDINARY_END else sampler_batch(number)
+
+
+class Sweep(NamedTuple):
+    """The cases of a sweep, in order."""
+
+    experiments: list[Experiment]
+    samples: list[ChannelSample | None]  #: each one's given channels, with their statistics
+    hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
 
 
 class OperatingPoint(NamedTuple):

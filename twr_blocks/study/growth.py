@@ -1,51 +1,47 @@
 """Going on from a stored sweep, so that it ends as a fresh run of the new call would."""
 
-import contextlib
 from collections.abc import Iterator
-from typing import NoReturn
 
 from ..common import ArgumentError, Described, warn
 from ..model.fading.source import users_code_in
 from ..options import AXES
-from ..results.folder import CSV_NAME, JSON_NAME, Folder, write_whole
-from ..results.record import Case, Point, Record
-from ..results.tally import SHARPEST, draws_of
+from ..results.folder import Folder
+from ..results.record import Case, Record
+from ..results.tally import draws_of
 from ..version import __version__
-from .planning import Sweep
-from .replay import Stored, first_that_differs
+from .experiment import Sweep
+from .replay import OpenPool, Stored, first_that_differs
 from .rules import StoppingRules
-from .user_link import DependenceError
-from .workers import Workers
+from .schedule import Work
 
 #: The settings that may change. All others make it another experiment.
-_MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules.names())
+_MAY_GROW = (*AXES, "received_db", "precoders", "batch_size", *StoppingRules._fields)
 
 
 class _MixtureError(Exception):
     """An error that says how the stored sweep differs from the new one."""
 
 
-def take_over(folder: Folder, fresh: Record, sweep: Sweep, where: Workers) -> None:
-    """Put the folder's draws into an empty record, and settle which points need more."""
-    if (stored := folder.stored()) is None:
-        return
+def take_over(
+    folder: Folder, stored: Record, fresh: Record, sweep: Sweep, open_pool: OpenPool
+) -> None:
+    """Put a folder's draws into an empty record, and settle which points need more."""
+    rules, to_replay, is_recounted = sweep.experiments[0].rules, list[Stored](), False
     try:
         # Other code may count differently, and its counts must never pass for this version's.
         _require_same("version of twr_blocks", stored.versions["twr_blocks"], __version__)
         by_values = {frozenset(case.values.items()): k for k, case in enumerate(fresh.cases)}
-        recounted, to_replay = 0, list[Stored]()
         for old in stored.cases:
             k = _place_of(old, fresh, by_values.get(frozenset(old.values.items())))
-            recounted += _take_case(old, fresh.cases[k], sweep.experiments[k].rules)
-            to_replay += _with_users_code(old, fresh.cases[k], sweep, k)
-        same_batches = stored.first.settings["batch_size"] == fresh.first.settings["batch_size"]
-        if same_batches and 0 < recounted == sum(p.most_draws > 0 for _, p in stored.points):
-            raise _MixtureError("these rules could end every point sooner, which would drop draws")
-        if other := first_that_differs(to_replay, where):
-            what = f"precoders[{other.label}]: the function"
-            what = "link: the model" if other.experiment.link else what
-            what += " or the channel model" if users_code_in(other.experiment.model) else ""
-            what += " or a measure" if other.experiment.measuring.measures else ""
+            if _take_case(old, fresh.cases[k], rules):
+                to_replay += _with_users_code(old, fresh.cases[k], sweep, k)
+            else:
+                is_recounted = True
+        if other := first_that_differs(to_replay, open_pool):
+            experiment, label = other.works[0].experiment, other.label
+            what = "link: the model" if experiment.link else f"precoders[{label}]: the function"
+            what += " or the channel model" if users_code_in(experiment.model) else ""
+            what += " or a measure" if experiment.measuring.measures else ""
             raise _MixtureError(f"{what} gives other results now")
     except _MixtureError as difference:
         expected = "a new folder, or one whose settings this run repeats or adds to"
@@ -53,52 +49,34 @@ def take_over(folder: Folder, fresh: Record, sweep: Sweep, where: Workers) -> No
         raise ArgumentError("out", expected, Described(f"{got}; load_results opens it")) from None
     if not fresh.has_work_left:
         fresh.versions = stored.versions
-    if recounted:
+    if is_recounted:
         warn(
-            f"a fresh run might end {recounted} of the stored points sooner, so they are counted "
-            f"again; {folder.keep_copy()} keeps the earlier results"
+            "a fresh run might end the stored points sooner, so they are counted again; "
+            f"{folder.keep_copy()} keeps the earlier results"
         )
 
 
-@contextlib.contextmanager
-def undone_if_dependent(folder: Folder) -> Iterator[None]:
-    """Put the folder's results back as they are, if a link's draws turn out to be dependent."""
-    paths = [folder.path / name for name in (JSON_NAME, CSV_NAME)]
-    before = {path: path.read_bytes() for path in paths if path.exists()}
-    try:
-        yield
-    except DependenceError:
-        for path in paths:
-            if path in before:
-                write_whole(path, before[path])
-            else:
-                path.unlink(missing_ok=True)
-        raise
-
-
 def _place_of(old: Case, fresh: Record, with_its_values: int | None) -> int:
-    """Find the fresh case that is this experiment, even if more quantities are varied now."""
+    """Find the fresh case that is this experiment, even if more quantities are varied in it."""
     differences = []
     for place in range(len(fresh.cases)) if with_its_values is None else [with_its_values]:
         case = fresh.cases[place]
         try:
-            _require_same("", _experiment(old), _experiment(case))
+            _require_same("", _fixed_settings(old), _fixed_settings(case))
             _require_included("labels", old.labels, case.labels)
             for label, then in zip(old.labels, old.settings["precoders"], strict=True):
                 now = case.settings["precoders"][case.labels.index(label)]
                 _require_same(f"precoders[{label}]", then | {"code": None}, now | {"code": None})
+            return place
         except _MixtureError as difference:
             differences.append(difference)
-        else:
-            return place
     if old.values and with_its_values is None:
         exactly = ", ".join(f"{name} = {value!r}" for name, value in old.values.items())
         raise _MixtureError(f"vary: {exactly} is there, and not here")
     raise differences[0]
 
 
-def _experiment(case: Case) -> dict[str, object]:
-    """Return the settings of a case that must stay the same for it to be resumed."""
+def _fixed_settings(case: Case) -> dict[str, object]:
     fixed = {name: value for name, value in case.settings.items() if name not in _MAY_GROW}
     fixed = {"link": "built-in", "levels": case.axis} | fixed
     if case.link:  # its function may be renamed, but its random numbers depend on the batch size
@@ -106,62 +84,48 @@ def _experiment(case: Case) -> dict[str, object]:
     return fixed
 
 
-def _take_case(old: Case, case: Case, rules: StoppingRules) -> int:
-    """Copy a stored case's tallies into a fresh one, and return how many points start again."""
+def _take_case(old: Case, case: Case, rules: StoppingRules) -> bool:
+    """Copy a stored case's tallies into a fresh one. Return False and copy none if a fresh run
+    might not reach them, since it has other rules or looks at the intervals after other batches."""
     _require_included(old.axis, old.settings[old.axis], case.settings[case.axis])
-    old_rules = StoppingRules.among(old.settings)
+    if (most := max(point.most_draws for point in old.points)) > rules.most_draws:
+        raise _MixtureError(f"draws: {most} there, {rules.most_draws} here, which would drop draws")
+    old_rules = StoppingRules(*map(old.settings.get, StoppingRules._fields))
+    is_as_strict = rules.is_as_strict_as(old_rules)
+    if not is_as_strict and any(rules.met_by(old, point) for point in old.points):
+        name = "rel_width" if (rules.rel_width or 0) > (old_rules.rel_width or 0) else "min_errors"
+        change = f"{getattr(old_rules, name)} there, {getattr(rules, name)} here"
+        raise _MixtureError(f"{name}: {change}, which would drop draws")
     same_batches = old.settings["batch_size"] == case.settings["batch_size"]
+    if most and rules.draws is None and not (is_as_strict and same_batches):
+        return False
+
     is_repeat = old_rules == rules and len(old.labels) == len(case.labels)
-    points, recounted = {point.level_db: point for point in case.points}, 0
+    points = {point.level_db: point for point in case.points}
     for stored in old.points:
-        if stored.most_draws > rules.most_draws:
-            _refuse_fewer("draws", stored.most_draws, rules.most_draws)
-        if not _is_on_the_way(case, stored, old_rules, rules, same_batches=same_batches):
-            for name in rules.weaker_than(old_rules):
-                _refuse_fewer(name, getattr(old_rules, name), getattr(rules, name))
-            recounted += 1
-            continue
         point = points[stored.level_db]
         for label, tally in zip(old.labels, stored.tallies, strict=True):
-            kept = {name: sums for name, sums in tally.items() if same_batches or name != SHARPEST}
-            point.tallies[case.labels.index(label)] = kept
+            point.tallies[case.labels.index(label)] = dict(tally)
         if is_repeat and stored.status not in ("time", "stop-ber"):
             point.status = stored.status
     for point in case.points:
         rules.settle(case, point)
-    return recounted
-
-
-def _is_on_the_way(
-    case: Case, point: Point, old: StoppingRules, new: StoppingRules, *, same_batches: bool
-) -> bool:
-    """Return whether a fresh run would reach the stored draws. More precoders end none sooner."""
-    if new.draws is not None or not point.most_draws:
-        return True
-    if not same_batches:  # it would look at the intervals at other moments
-        return False
-    longest = [tally for tally in point.tallies if draws_of(tally) == point.most_draws]
-    return new.is_as_strict_as(old) or any(new.never_met_by(case, tally) for tally in longest)
+    return True
 
 
 def _with_users_code(old: Case, case: Case, sweep: Sweep, place: int) -> Iterator[Stored]:
     """Yield the precoders whose stored draws rest on a user's code, then or now."""
     for before in old.settings["precoders"]:
-        index = case.labels.index(before["label"])
-        then, now = before.get("code", {}), case.settings["precoders"][index].get("code", {})
-        points = [point for point in case.points if draws_of(point.tallies[index])]
+        k = case.labels.index(before["label"])
+        then, now = before.get("code", {}), case.settings["precoders"][k].get("code", {})
+        points = [point for point in case.points if draws_of(point.tallies[k])]
         if points and (then or now):
             edited = [name for name in now | then if now.get(name) != then.get(name)]
-            yield Stored(sweep.experiments[place], sweep.samples[place], index, points, edited)
-
-
-def _refuse_fewer(name: str, stored: object, asked: object) -> NoReturn:
-    raise _MixtureError(f"{name}: {stored} there, {asked} here, which would drop draws")
+            yield Stored(before["label"], k, [Work(sweep, place, p) for p in points], edited)
 
 
 def _require_included(name: str, stored: list, asked: list) -> None:
-    present = set(asked)
-    if missing := [item for item in stored if item not in present]:
+    if missing := sorted(set(stored) - set(asked)):
         raise _MixtureError(f"{name}: {missing} are there, and not here")
 
 

@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import importlib.metadata
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,8 +18,7 @@ from ..precoders.schemes.base import Scheme
 from ..results.record import Case, Record, storable
 from ..version import __version__
 from .computed_ber import PATTERNS_PER_DRAW
-from .experiment import Experiment
-from .planning import Sweep
+from .experiment import Experiment, Sweep
 from .replay import digest
 from .review import received_by_case
 from .user_link import Form, UserLink
@@ -33,23 +34,26 @@ def empty_record(sweep: Sweep, digests: list[dict[str, dict[str, str]]]) -> Reco
         {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()} for h in sweep.hops
     ]
     cases = []
-    by_case = zip(sweep.experiments, received_by_case(sweep), strict=True)
-    for index, (experiment, received) in enumerate(by_case):
-        code = digests[index] if digests else {}
+    for k, received in enumerate(received_by_case(sweep)):
+        experiment, code = sweep.experiments[k], digests[k] if digests else {}
         settings = _settings(experiment, given) | {"received_db": received}
         settings["precoders"] = [
             _precoder(experiment, label, code.get(label)) for label in experiment.precoders
         ]
         if (link := experiment.link) is not None:
-            settings |= dict.fromkeys(experiment.link_options) | _link(
-                link, link.form, experiment.varied
-            )
+            settings |= dict.fromkeys(experiment.link_options)
+            settings |= _link(link, link.form, experiment.varied)
         cases.append(Case.empty(experiment.varied, settings))
+    return Record(cases, dict(_versions()))
+
+
+@functools.cache  # looking them up takes longer than a small sweep
+def _versions() -> dict[str, str]:
     versions = {"twr_blocks": __version__}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
-    return Record(cases, versions)
+    return versions
 
 
 def _settings(experiment: Experiment, given: list[Data]) -> Data:
@@ -68,19 +72,19 @@ def _settings(experiment: Experiment, given: list[Data]) -> Data:
         "sampling": experiment.sampling,
         "seed": experiment.seed,
         "patterns_per_draw": PATTERNS_PER_DRAW,
-        **{name: _plain(value) for name, value in experiment.link_options.items()},
+        **_each_plain(experiment.link_options),
         "weights": experiment.measuring.weights.tolist(),
         **{name: None if x is None else float(x) for name, x in experiment.thresholds.items()},
         "measures": list(experiment.measuring.measures) or None,
         "batch_size": experiment.batch_size,
-        **dataclasses.asdict(experiment.rules),
+        **experiment.rules._asdict(),
     }
 
 
 def _link(link: UserLink, form: Form, shown: Data) -> Data:
     about = {
         "name": link.name,
-        "arguments": {n: storable(shown[n]) for n in link.arguments if not link.is_default(n)},
+        "arguments": {n: storable(shown[n]) for n in link.changed_arguments},
         "shape": list(form.shape),
         "bits_per_channel_use": form.bits_per_channel_use,
     }
@@ -89,26 +93,26 @@ def _link(link: UserLink, form: Form, shown: Data) -> Data:
 
 def _precoder(experiment: Experiment, label: str, code: dict[str, str] | None) -> Data:
     precoder, given, link = experiment.precoders[label], experiment.listed[label], experiment.link
-    found = link.trial.findings[label] if link and link.trial else None
+    found = link.findings[label] if link else None
     options = vars(precoder) if isinstance(precoder, Precoder | Scheme) else precoder.options
     if link and isinstance(given, Precoder):  # the link fills in what it leaves unset
         options = {name: v for name, v in vars(given).items() if not isinstance(v, NotGiven)}
-    about: Data = {"label": label, "name": precoder.name, "options": _plain(dict(options))}
+    about: Data = {"label": label, "name": precoder.name, "options": _each_plain(options)}
     if link and isinstance(given, str):
         about |= {"name": given, "options": {}}
     if isinstance(precoder, Scheme):
-        if link and found:
-            own = _link(link, found.form, experiment.varied)
-        else:
-            own = {
-                n: _plain(v) for n, v in as_arguments(experiment.at(label, 0).modulation).items()
-            }
+        own = as_arguments(experiment.at(label, 0).modulation)
+        own = _link(link, found.form, experiment.varied) if link and found else _each_plain(own)
         remark = precoder.remark(experiment.system)
         about["scheme"] = {"relay_slots": precoder.relay_slots, "remark": remark}
         about["settings"] = {"slots": precoder.slots(experiment.system), **own}
     if code:
         about["code"] = code | {"a trial call": digest(found.errors)} if found else code
     return about
+
+
+def _each_plain(values: Mapping[str, object]) -> Data:
+    return {str(name): _plain(value) for name, value in values.items()}
 
 
 def _plain(value: object) -> object:
@@ -120,7 +124,7 @@ def _plain(value: object) -> object:
         fields = {name: _plain(v) for name, v in vars(value).items() if not name.startswith("_")}
         return {"kind": type(value).__name__, "fields": fields}
     if isinstance(value, dict):
-        return {str(name): _plain(item) for name, item in value.items()}
+        return _each_plain(value)
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     if value is None or isinstance(value, float):

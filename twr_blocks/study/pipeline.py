@@ -13,14 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..common import Array
-from ..model.channel_state import ChannelState
+from ..model import ChannelState, Pilots, model_of, uplink_evm
 from ..model.csi import CSI, EXTRA_DRAWS, Channels, at_own_power
-from ..model.distortion import uplink_evm
-from ..model.estimation import Pilots
 from ..model.given import NEIGHBOURS, ChannelSample, with_extra_draws
-from ..model.reception import on_true_channel
-from ..model.signal_model import model_of
-from ..precoders.calling import design_for
 from ..precoders.catalog import is_users_own
 from ..precoders.design import Design
 from ..precoders.schemes.base import Scheme, SchemeDesign
@@ -28,10 +23,9 @@ from ..precoders.schemes.direct import Direct
 from ..results.tally import Tally
 from ..solvers.kernels.compiler import clock
 from ..system import System
-from .computed_ber import ber_of_draws
 from .draws import Draws
 from .experiment import Experiment, OperatingPoint
-from .tallying import design_tally, error_tally, measures_of, scheme_measures
+from .tallying import design_tally, error_tally, measures_of
 
 #: For each hop that is estimated: the pilots' white noise, and that of any distortion.
 PilotNoise = list[tuple[Array, Array | None]]
@@ -49,24 +43,13 @@ def run(points: list[OperatingPoint], draws: Draws, given: ChannelSample | None)
 
     tallies = []
     for point in points:
-        if isinstance(point.precoder, Scheme):
-            hops = (
-                _direct_channels(experiment, draws)
-                if isinstance(point.precoder, Direct)
-                else csi.true
-            )
-            started = clock()
-            outcome = exchange(point, point.precoder, hops)
-            seconds, settings = clock() - started, outcome.settings
-            measures = scheme_measures(point, outcome, csi.true)
-        else:
-            started = clock()
-            made = design(point, csi)
-            seconds, settings = clock() - started, (made.a, made.u)
-            measures = _design_measures(point, csi, made, each)
-        tally = design_tally(point, measures, draws.numbers, seconds)
+        heard = _direct_csi(experiment, draws) if isinstance(point.precoder, Direct) else csi
+        started = clock()
+        made = design(point, heard)
+        seconds = clock() - started
+        tally = design_tally(point, measures_of(point, made, csi, each), draws.numbers, seconds)
         if experiment.metric.sends_bits:
-            wrong = send(point, csi, settings, each)
+            wrong = send(point, csi, made, each)
             by_draw = wrong.reshape(len(draws.numbers), -1, *wrong.shape[1:])
             tally |= error_tally(point.system, by_draw, draws.numbers, point.modulation.bits)
         tallies.append(tally)
@@ -114,45 +97,25 @@ def estimate(point: OperatingPoint, channels: Channels, noise: PilotNoise) -> CS
     return point.experiment.prior.csi(channels, observed, point.experiment.link_options["estimate"])
 
 
-def design(point: OperatingPoint, csi: CSI) -> Design:
+def design(point: OperatingPoint, csi: CSI) -> Design | SchemeDesign:
     """Design for what the optimizer knows. The relay then spends the design's own power."""
-    assert not isinstance(point.precoder, Scheme)
+    precoder, system = point.precoder, point.system
+    if isinstance(precoder, Scheme):
+        return precoder(system, csi.true, np.full(len(csi.true), point.no), point.measuring.weights)
     known = csi.at_optimizer.with_errors_per_draw()
-    made = design_for(point.precoder, point.system, known, point.no)
+    made = precoder.design(system, known, point.no)
     if csi.is_perfect:
         return made
-    model, no = model_of(point.system), np.array(point.no)
-    return dataclasses.replace(
-        made, a=at_own_power(model, made.a, made.u, no, known.up, csi.true.up)
-    )
+    a = at_own_power(model_of(system), made.a, made.u, np.array(point.no), known.up, csi.true.up)
+    return dataclasses.replace(made, a=a)
 
 
-def exchange(point: OperatingPoint, scheme: Scheme, hops: ChannelState) -> SchemeDesign:
-    """Return what a reference scheme achieves, which stands in for a design."""
-    return scheme(point.system, hops, np.full(len(hops), point.no), point.measuring.weights)
-
-
-def send(point: OperatingPoint, csi: CSI, settings: tuple[Array, ...], draws: Draws) -> Array:
-    """Send bits through the blocks, and return [B, S, bits] which are wrong. The ``settings`` are
-    a design's ``a`` and ``u``, or those of a scheme."""
+def send(point: OperatingPoint, csi: CSI, made: Design | SchemeDesign, draws: Draws) -> Array:
+    """Send bits through the blocks, and return [B, S, bits] which are wrong."""
     from .sending import wrong_bits  # it loads Sionna, which a sweep of rates never does
 
+    settings = made.settings if isinstance(made, SchemeDesign) else (made.a, made.u)
     return wrong_bits(point, csi, settings, draws)
-
-
-def _design_measures(
-    point: OperatingPoint, csi: CSI, made: Design, draws: Draws
-) -> dict[str, Array]:
-    """Return all that follows from a design on the true channel, without sending a bit."""
-    sends_bits = point.experiment.metric.sends_bits
-    if sends_bits or not csi.is_perfect:
-        seen, relay_power = on_true_channel(point.system, csi, made.a, made.u, point.no)
-    if not csi.is_perfect:
-        made = dataclasses.replace(made, sinr=seen.sinr(point.system), relay_power=relay_power)
-    measures = measures_of(point, made, csi.true, point.no, is_proven=csi.is_perfect)
-    if sends_bits:
-        measures["ber_computed"] = ber_of_draws(point, seen, draws)
-    return measures
 
 
 def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
@@ -164,20 +127,20 @@ def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
     places = [0, *(1 + role for role in correlations.extra_draws())]
     thermal = [draws.gaussian("pilot noise", m, users * n)]
     if len(places) > 1:
-        thermal += [
-            *draws.gaussian("extra pilot noise", len(EXTRA_DRAWS), m, users * n).swapaxes(0, 1)
-        ]
+        extra = draws.gaussian("extra pilot noise", len(EXTRA_DRAWS), m, users * n)
+        thermal.extend(extra.swapaxes(0, 1))
     if not any(uplink_evm(experiment.system)):
         return [(thermal[place], None) for place in places]
     white = draws.gaussian("pilot distortion", 1 + len(EXTRA_DRAWS), users * n + m, users * n)
     return [(thermal[place], white[:, place]) for place in places]
 
 
-def _direct_channels(experiment: Experiment, draws: Draws) -> ChannelState:
+def _direct_csi(experiment: Experiment, draws: Draws) -> CSI:
     direct = experiment.direct
     numbers = {name: draws.gaussian(name, *shape) for name, shape in direct.shapes.items()}
     downlink = 0.0 if experiment.given_hops == 2 else experiment.correlations.downlink
-    return ChannelState.of(direct.channels(numbers, downlink))
+    hops = ChannelState.of(direct.channels(numbers, downlink))
+    return CSI(hops, hops, hops)
 
 
 def _warm_up(points: list[OperatingPoint], one_draw: ChannelState) -> None:
@@ -189,7 +152,7 @@ def _warm_up(points: list[OperatingPoint], one_draw: ChannelState) -> None:
         for point in points:
             precoder, kind = point.precoder, (repr(point.precoder), experiment.system)
             if not (kind in _warmed_up or isinstance(precoder, Scheme) or is_users_own(precoder)):
-                design_for(precoder, point.system, hops, point.no)
+                precoder.design(point.system, hops, point.no)
                 _warmed_up.add(kind)
 
     if experiment.is_slow:

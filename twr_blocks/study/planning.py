@@ -2,24 +2,21 @@
 would make a figure wrong is refused here, before any work."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
+from ..model import as_arguments, model_of, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape, check_not_two_hops
-from ..model.distortion import uplink_evm
 from ..model.fading import ChannelModel, Rayleigh
 from ..model.given import ChannelSample, refuse_extra_draws
 from ..model.link_budget import dbm
-from ..model.modulation import as_arguments, modulation_of
-from ..model.relay import TWO_SLOTS, relay_of
+from ..model.relay import TWO_SLOTS, Relay, relay_of
 from ..model.routing import check_per_stream, mean_user_power
-from ..model.signal_model import model_of
 from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
 from ..precoders.calling import check_downlink, warn_of_other_modulation
-from ..precoders.catalog import build, seeks_sum_rate
+from ..precoders.catalog import Built, build, seeks_sum_rate
 from ..precoders.schemes.base import Scheme, check_knows_channels
 from ..precoders.schemes.direct import Direct
 from ..results import metric as metrics
@@ -28,7 +25,7 @@ from ..results.labels import in_words
 from ..stats.independence import dependence_in
 from ..system import System, antenna_mask, check_system, without_absent_antennas
 from .draws import BLOCK
-from .experiment import Built, Experiment, Levels
+from .experiment import Experiment, Levels, Sweep
 from .rules import StoppingRules
 from .user_link import UserLink
 from .varying import Combination, combinations, with_values
@@ -41,15 +38,11 @@ _MOST_SAMPLED_ENTRIES = 2048
 FEWEST_GIVEN_DRAWS = 4  #: fewer cannot be tested for independence
 
 
-class Sweep(NamedTuple):
-    """The cases of a sweep, in order."""
-
-    experiments: list[Experiment]
-    samples: list[ChannelSample | None]  #: each one's given channels, with their statistics
-    hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
-
-
 def plan_sweep(arguments: Arguments) -> Sweep:
+    if (workers := arguments["workers"]) is not None:
+        if arguments["client"] is not None:
+            raise ArgumentError("workers", "none beside a client or scheduler", workers)
+        checks.count("workers", workers)
     hops = _given_hops(arguments["channels"], arguments["channels_down"])
     if hops:
         arguments = arguments | {"channels": None}
@@ -80,24 +73,20 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
         check_channel_shape(system, hops[0], "channels")
         present = antennas & hops[-1].reshape(-1, users, n).any(0)
     system = without_absent_antennas(system, present)
-
-    if (
-        "num_user_ant" in case.values
-        and "user_ant" not in case.values
-        and not antennas[:, -1].any()
-    ):
+    varies_only_the_most = "num_user_ant" in case.values and "user_ant" not in case.values
+    if varies_only_the_most and not antennas[:, -1].any():
         expected = "none beside a varied num_user_ant, since no user would have that many antennas"
         raise ArgumentError("user_ant", expected, given["user_ant"])
 
     metric = checks.choice("metric", given["metric"], metrics.BY_NAME)
     sampling = checks.choice("sampling", given["sampling"], ("plain", "importance"))
-    _refuse_what_has_no_effect(given, metrics.BY_NAME[metric].sends_bits)
+    for name in ("link", "ebno_db"):
+        if given[name] is not None and not metrics.BY_NAME[metric].sends_bits:
+            expected = "none unless bits are sent, and a sweep of the BER reports rates too"
+            raise ArgumentError(name, expected, given[name])
+    link = _link(given, has_channels=bool(hops) or given["channels"] is not None)
     modulation = modulation_of(given["num_bits_per_symbol"], given["modulation"])
     link_options = {name: option.checked(given[name]) for name, option in LINK_OPTIONS.items()}
-    link = None
-    if given["link"] is not None:
-        has_channels = bool(hops) or given["channels"] is not None
-        link = UserLink(given["link"], given["link_arguments"], given["batch_size"], has_channels)
 
     precoders, listed = dict[str, Built](), dict[str, object]()
     for label, item in given["precoders"]:
@@ -123,6 +112,7 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
         model=given["channels"] or Rayleigh(),
         antennas=antennas,
         link_options=link_options | as_arguments(modulation),
+        modulation=modulation,
         link=link,
         given_hops=len(hops),
         channels_per_draw=math.prod(hops[0].shape[1:-3]) if hops else 1,
@@ -131,16 +121,23 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
     return experiment
 
 
-def _refuse_what_has_no_effect(given: Arguments, sends_bits: bool) -> None:
-    for name in ("link", "ebno_db"):
-        if given[name] is not None and not sends_bits:
-            expected = "none unless bits are sent, and a sweep of the BER reports rates too"
-            raise ArgumentError(name, expected, given[name])
-    if given["link"] is None and given["batch_size"] is not None:
-        raise ArgumentError("batch_size", "none without a link", given["batch_size"])
+def _link(given: Arguments, *, has_channels: bool) -> UserLink | None:
+    function, size, varied = given["link"], given["batch_size"], given["link_arguments"]
+    if function is None:
+        if size is not None:
+            raise ArgumentError("batch_size", "none without a link", size)
+        return None
     for name in BUILT_IN:
-        if given["link"] is not None and not BY_NAME[name].is_default(given[name]):
+        if not BY_NAME[name].is_default(given[name]):
             raise ArgumentError(name, "none beside a link, which sets its own", given[name])
+    size = None if size is None else checks.count("batch_size", size, 1, 2**24)
+    link = UserLink(function, varied, size, has_channels)
+    keywords = dict.fromkeys([*varied, "channel"] if link.takes_channel else varied)
+    if not callable(function) or not checks.accepts(function, None, None, **keywords):
+        got = Described(f"{link.name}({', '.join(checks.parameters_of(function))})")
+        expected = f"a function of ({', '.join(['system', 'precoder', *varied])})"
+        raise ArgumentError("link", expected, got if callable(function) else function)
+    return link
 
 
 def _levels(system: System, given: Arguments) -> Levels:
@@ -178,11 +175,8 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
         threshold = 10 ** (checks.within("threshold_db", threshold_db, -200, 200) / 10)
     elif given["metric"] == "outage":
         raise ArgumentError("threshold_db", "a threshold for the outage, or a target_rate", None)
-    measures = _own_measures({} if given["measures"] is None else given["measures"], varied)
-    return metrics.MetricOptions(check_per_stream(system, "weights", weights), threshold, measures)
 
-
-def _own_measures(measures: object, varied: list[str]) -> dict[str, Callable[..., Array]]:
+    measures = {} if given["measures"] is None else given["measures"]
     if not isinstance(measures, Mapping):
         raise ArgumentError("measures", 'a dict such as {"efficiency": function}', measures)
     taken = [*metrics.METRICS, *varied, "power_dbm"]
@@ -194,7 +188,8 @@ def _own_measures(measures: object, varied: list[str]) -> dict[str, Callable[...
             raise ArgumentError("measures", "a name that is not also a column", name)
         keywords = checks.parameters_of(function, 4).keys() & {"h_down"}
         checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], keywords)
-    return dict(sorted(measures.items()))
+    weights = check_per_stream(system, "weights", weights)
+    return metrics.MetricOptions(weights, threshold, dict(sorted(measures.items())))
 
 
 def _check_together(experiment: Experiment) -> None:
@@ -264,14 +259,13 @@ def _given_hops(channels: object, channels_down: object) -> list[Array]:
         expected = "a model such as Rician(k_factor=4), or an array as from load_channels"
         raise ArgumentError("channels", expected, channels)
     check_not_two_hops("channels", channels)
-    h = _given_array("channels", channels)
-    if channels_down is None:
-        return [h]
-    h_down = _given_array("channels_down", channels_down)
-    if h_down.shape != h.shape:
-        expected = f"the shape of the uplink, {list(h.shape)}"
-        raise ArgumentError("channels_down", expected, checks.shape_of(h_down))
-    return [h, h_down]
+    hops = [_given_array("channels", channels)]
+    if channels_down is not None:
+        hops.append(_given_array("channels_down", channels_down))
+    if hops[-1].shape != hops[0].shape:
+        expected = f"the shape of the uplink, {list(hops[0].shape)}"
+        raise ArgumentError("channels_down", expected, checks.shape_of(hops[-1]))
+    return hops
 
 
 def _given_array(name: str, channels: object) -> Array:
@@ -301,14 +295,13 @@ def _samples(hops: list[Array], experiments: list[Experiment]) -> list[ChannelSa
     are found once for each kind of relay, and only if estimates or extra draws may need them."""
     if not hops:
         return [None for _ in experiments]
-    plain, with_statistics, samples = ChannelSample.of(hops), {}, list[ChannelSample | None]()
-    for experiment in experiments:
-        sample, extra_draws = plain, experiment.correlations.extra_draws()
-        if extra_draws or experiment.is_estimated or experiment.link is not None:
-            if (relay := relay_of(experiment.system)) not in with_statistics:
-                with_statistics[relay] = ChannelSample.of(hops, model_of(experiment.system))
-            sample = with_statistics[relay]
-        if extra_draws and sample.obstacle:
-            raise refuse_extra_draws(experiment.correlations, sample.obstacle)
-        samples.append(sample)
+    by_relay, samples = dict[Relay | None, ChannelSample](), list[ChannelSample | None]()
+    for e in experiments:
+        has_extra_draws = bool(e.correlations.extra_draws())
+        relay = relay_of(e.system) if has_extra_draws or e.is_estimated or e.link else None
+        if relay not in by_relay:
+            by_relay[relay] = ChannelSample.of(hops, model_of(e.system) if relay else None)
+        if has_extra_draws and by_relay[relay].obstacle:
+            raise refuse_extra_draws(e.correlations, by_relay[relay].obstacle)
+        samples.append(by_relay[relay])
     return samples

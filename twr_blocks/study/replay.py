@@ -16,8 +16,8 @@ import os
 import random
 import sysconfig
 import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from numbers import Number
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import NamedTuple
@@ -25,103 +25,84 @@ from typing import NamedTuple
 import cloudpickle
 import numpy as np
 
-from ..model.given import ChannelSample
 from ..precoders.base import Precoder
-from ..results.record import Point
-from ..results.tally import (
-    FIRST,
-    FIRST_BATCH,
-    FIRST_DRAWS,
-    MEASURE,
-    REPLICA,
-    Tally,
-    draws_of,
-    merged,
-    with_prefix,
-)
-from .batches import Batch, run_batch
+from ..results import tally as sums
+from ..results.tally import FIRST, FIRST_BATCH, FIRST_DRAWS, Tally, draws_of, with_prefix
 from .experiment import Experiment
-from .workers import Pool, Workers
+from .schedule import Work, run_batch
+from .workers import Pool
 
-_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", REPLICA + "ber")
+_COMPARED = ("sum_rate", "min_sinr", "relay_power", "bit_errors", sums.REPLICA + "ber")
 _ROUNDING = 1e-4  #: a relative tolerance; another machine may differ by single precision
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "built-in", "frozen")
 _FRAMEWORKS = ("sionna", "keras", "tensorflow", "torch")
 _PARTS_OF_NETWORKS = ("_modules", "_parameters", "_buffers", "_layers")
 #: By the digest with which a sweep in this process has left some code, the one that it stored.
 _before_running: dict[str, str] = {}
+OpenPool = Callable[[], AbstractContextManager[Pool]]
 
 
 class Stored(NamedTuple):
     """One precoder's draws in one case, as a fresh record has taken them over."""
 
-    experiment: Experiment
-    channels: ChannelSample | None
+    label: str
     precoder: int
-    points: list[Point]  #: those that have draws of it
+    works: list[Work]  #: the points that have draws of it
     edited: list[str]  #: the names of its code whose digests are not those in the folder
 
-    @property
-    def label(self) -> str:
-        return list(self.experiment.precoders)[self.precoder]
 
-
-def first_that_differs(everything: list[Stored], where: Workers) -> Stored | None:
+def first_that_differs(everything: list[Stored], open_pool: OpenPool) -> Stored | None:
     """Return the first stored precoder whose code gives other results now, if there is one."""
     for stored in everything:
-        if not all(_begins_alike(stored, p) for p in stored.points) and not _is_random(stored):
+        begin_alike = all(_begins_alike(work, stored.precoder) for work in stored.works)
+        if not begin_alike and not _is_random(stored.works[0], stored.precoder):
             return stored
     if not (edited := [stored for stored in everything if stored.edited]):
         return None
     message = "twr_blocks: %s of %s is not as the folder knows it; running its draws again"
     logging.getLogger("twr_blocks").warning(message, edited[0].edited[0], edited[0].label)
-    with where.pool() as pool:
+    with open_pool() as pool:
         for stored in edited:
-            for point in stored.points:
-                tally = point.tallies[stored.precoder]
-                again = _counted_again(pool, stored, point, range(draws_of(tally)))
-                measures = [name for name in tally if name.startswith(MEASURE)]
-                if not _agree(tally, again, [*_COMPARED, *measures]):
+            for work in stored.works:
+                tally = work.point.tallies[stored.precoder]
+                again = _counted_again(pool, work, stored.precoder, 0, draws_of(tally))
+                if not _agree(tally, again, [*_COMPARED, *with_prefix(tally, sums.MEASURE)]):
                     return stored
                 tally.update(with_prefix(again, FIRST))
     return None
 
 
-def _begins_alike(stored: Stored, point: Point) -> bool:
+def _begins_alike(work: Work, precoder: int) -> bool:
     """Return whether the first draws repeat. They run alone first, which is cheaper, and then in
     their whole batch, since a precoder may look at all of it."""
-    first = with_prefix(point.tallies[stored.precoder], FIRST)
+    first = with_prefix(work.point.tallies[precoder], FIRST)
     if FIRST_BATCH not in first:
         return True
     start, stop = map(int, first.pop(FIRST_BATCH))
-    batch = range(
-        start, min(stop, stored.experiment.whole_batch(start).stop)
-    )  # it may be smaller now
-    then = {name: values[: len(batch)] for name, values in first.items()}
-    tries = dict.fromkeys([batch[:FIRST_DRAWS], batch])
-    return any(_agree(then, _counted_again(Pool(), stored, point, n), list(then)) for n in tries)
+    stop = min(stop, work.experiment.whole_batch(start).stop)  # batches may have shrunk
+    then = {name: values[: stop - start] for name, values in first.items()}
+    stops = sorted({min(start + FIRST_DRAWS, stop), stop})
+    return any(_agree(then, _counted_again(Pool(), work, precoder, start, n), then) for n in stops)
 
 
-def _is_random(stored: Stored) -> bool:
+def _is_random(work: Work, precoder: int) -> bool:
     """Return whether two runs differ, in which case only the digests can show an edit."""
-    point = stored.points[0]
-    numbers = range(min(draws_of(point.tallies[stored.precoder]), FIRST_DRAWS))
-    one, another = (_counted_again(Pool(), stored, point, numbers) for _ in range(2))
-    return not _agree(one, another, list(with_prefix(one, FIRST)))
+    stop = min(draws_of(work.point.tallies[precoder]), FIRST_DRAWS)
+    one, another = (_counted_again(Pool(), work, precoder, 0, stop) for _ in range(2))
+    return not _agree(one, another, with_prefix(one, FIRST))
 
 
-def _counted_again(pool: Pool, stored: Stored, point: Point, numbers: range) -> Tally:
-    with ExitStack() as cancelling:
-        jobs = []
-        while numbers:
-            batch = Batch.of(stored.experiment, point, [stored.precoder], numbers, stored.channels)
-            jobs.append(pool.submit(run_batch, stored.experiment, batch))
-            cancelling.callback(pool.cancel, jobs[-1])
-            numbers = numbers[len(batch.numbers) :]
-        return functools.reduce(merged, (pool.result(job, math.inf).tallies[0] for job in jobs))
+def _counted_again(pool: Pool, work: Work, precoder: int, first: int, stop: int) -> Tally:
+    jobs = []
+    while first < stop:
+        batch = work.batch([precoder], first, stop)
+        jobs.append(pool.submit(run_batch, work.experiment, batch))
+        first = batch.numbers.stop
+    counted = filter(None, (job(math.inf) for job in jobs))
+    return functools.reduce(sums.merged, (tallies[0] for tallies, _ in counted))
 
 
-def _agree(stored: Tally, again: Tally, names: list[str]) -> bool:
+def _agree(stored: Tally, again: Tally, names: Iterable[str]) -> bool:
     pairs = [(stored[name], again[name]) for name in names if name in stored and name in again]
     return all(
         then.shape == now.shape and np.allclose(then, now, _ROUNDING, 0, equal_nan=True)
@@ -131,8 +112,8 @@ def _agree(stored: Tally, again: Tally, names: list[str]) -> bool:
 
 @contextmanager
 def code_digests(experiments: list[Experiment]) -> Iterator[list[dict[str, dict[str, str]]]]:
-    """Yield by case and label the digests of the user's code, all of which must run within the
-    context. What it changes in itself meanwhile, as a counter or a cache, is no edit later."""
+    """Yield by case, label and name the digests of the user's code, all of which must run within
+    the context. What it changes in itself meanwhile, as a counter or a cache, is no edit later."""
     cases = [{label: e.users_code(label) for label in e.precoders} for e in experiments]
     values = {id(v): v for case in cases for code in case.values() for v in code.values()}
     now = {key: digest(value) for key, value in values.items()}

@@ -2,24 +2,19 @@
 
 import numpy as np
 
-from .. import options
 from ..common import Array, warn
-from ..model.link_budget import (
-    PLAUSIBLE_SNR_DB,
-    mean_gains,
-    received_db,
-    warn_of_path_loss,
-    warn_of_zeros,
-)
-from ..model.routing import mean_user_power
-from ..options import BUILT_IN, THRESHOLDS, Arguments
+from ..model import link_budget, mean_user_power
+from ..options import BUILT_IN, BY_NAME, THRESHOLDS, Arguments
 from ..precoders.schemes.direct import Direct
 from ..results.columns import UNMIXED, status_of
 from ..results.record import Record
-from .experiment import Experiment
-from .planning import FEWEST_GIVEN_DRAWS, Sweep
+from .experiment import Experiment, Sweep
+from .planning import FEWEST_GIVEN_DRAWS
+from .rules import ORDINARY_END
 from .varying import combinations
 
+_FEWEST_SAMPLED = 10_000  # the draws that importance sampling needs for a result
+_LEAST_UPPER_END = 1.8  # the least upper end of a BER's interval, times the draws
 #: For each hop, the dB by which the weakest and the strongest user's received SNR exceed the SNR.
 Received = dict[str, list[float]]
 
@@ -27,7 +22,17 @@ Received = dict[str, list[float]]
 def review_settings(sweep: Sweep, given: Arguments) -> None:
     """Review a sweep before it runs. ``given`` has the arguments of ``compare``."""
     experiments, first = sweep.experiments, sweep.experiments[0]
-    first.rules.warn_if_out_of_reach(first.sampling)
+    most, stop_ber = first.rules.most_draws, first.rules.stop_ber
+    if first.sampling == "importance" and most < _FEWEST_SAMPLED:
+        warn(
+            f"importance sampling needs at least {_FEWEST_SAMPLED} draws for a result, so each "
+            f"rate will come from at most {ORDINARY_END} plain draws"
+        )
+    if first.sampling == "plain" and stop_ber is not None and stop_ber * most < _LEAST_UPPER_END:
+        warn(
+            f"no interval from {most} draws lies below {stop_ber:g}, so no point will be skipped; "
+            f"that takes about {4 / stop_ber:.0f} draws"
+        )
     _review_units(experiments, received_by_case(sweep))
     if sweep.hops:
         _review_channels(sweep.hops, experiments)
@@ -48,13 +53,10 @@ def review_settings(sweep: Sweep, given: Arguments) -> None:
             "noise_dbm, and no SNR or power_dbm"
         )
     varied = first.varied.keys() - (first.link.arguments if first.link else {}).keys()
-    for name in sorted(
-        varied & {*BUILT_IN, "system", "noise_dbm", "channels", "weights", *THRESHOLDS}
-    ):
-        if not options.BY_NAME[name].is_default(given[name]):
-            warn_if_overruled(
-                name, given[name], [case.values[name] for case in combinations(given)]
-            )
+    for name in varied & {*BUILT_IN, "system", "noise_dbm", "channels", "weights", *THRESHOLDS}:
+        if not BY_NAME[name].is_default(given[name]):
+            values = [case.values[name] for case in combinations(given)]
+            warn_if_overruled(name, given[name], values)
 
 
 def warn_if_overruled(name: str, given: object, values: list[object]) -> None:
@@ -68,15 +70,11 @@ def received_by_case(sweep: Sweep) -> list[Received | None]:
     link that draws its own channels has none."""
     if not any(e.levels.noise_dbm is not None or e.source.has_path_loss for e in sweep.experiments):
         return [None for _ in sweep.experiments]
-    of_given = [mean_gains(h) for h in sweep.hops]
-
-    def received(experiment: Experiment) -> Received | None:
-        if experiment.link is not None and not experiment.link.has_channels:
-            return None
-        gains = of_given or [experiment.source.gains]
-        return received_db(experiment.system, gains[0], gains[-1])
-
-    return list(map(received, sweep.experiments))
+    given, received = [link_budget.mean_gains(h) for h in sweep.hops], list[Received | None]()
+    for e in sweep.experiments:
+        gains, is_known = given or [e.source.gains], e.link is None or e.link.has_channels
+        received += [link_budget.received_db(e.system, gains[0], gains[-1]) if is_known else None]
+    return received
 
 
 def _snr_range_db(experiment: Experiment) -> tuple[float, float]:
@@ -89,7 +87,8 @@ def _review_units(experiments: list[Experiment], received: list[Received | None]
     known = [(case, hops) for case, hops in zip(experiments, received, strict=True) if hops]
     for hop in known[0][1] if known else ():
         ends = np.array([np.add(_snr_range_db(case), hops[hop]) for case, hops in known])
-        if ends.max() < PLAUSIBLE_SNR_DB[0] or ends.min() > PLAUSIBLE_SNR_DB[1]:
+        least, most = link_budget.PLAUSIBLE_SNR_DB
+        if ends.max() < least or ends.min() > most:
             units = (
                 "snr_db and ebno_db are those at the transmitters; noise_dbm and power_dbm may suit"
                 if experiments[0].levels.noise_dbm is None
@@ -105,8 +104,8 @@ def _review_units(experiments: list[Experiment], received: list[Received | None]
 def _review_channels(hops: list[Array], experiments: list[Experiment]) -> None:
     for h in hops:
         for ends in {_snr_range_db(e) for e in experiments if e.levels.noise_dbm is None}:
-            warn_of_path_loss(h, *ends)
-        warn_of_zeros(h)
+            link_budget.warn_of_path_loss(h, *ends)
+        link_budget.warn_of_zeros(h)
     if hops[0].ndim > 4 and len(hops[0]) < FEWEST_GIVEN_DRAWS:
         warn(
             f"the first axis of channels holds the independent draws, and {list(hops[0].shape)} "

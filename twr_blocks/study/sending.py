@@ -9,9 +9,7 @@ import numpy as np
 from ..blocks.ops import Tensor
 from ..blocks.senders import Noise, SweepSender
 from ..common import Array
-from ..model.csi import CSI
-from ..model.modulation import Modulation
-from ..model.routing import routing_of
+from ..model import CSI, Modulation, routing_of
 from ..precoders.catalog import build
 from ..precoders.schemes.base import Scheme, SchemeWithLink
 from ..precoders.schemes.decode_forward import MOST_JOINT_BITS

@@ -1,64 +1,53 @@
 """Compare precoders on the same draws."""
 
 import contextlib
+import functools
 import inspect
 import os
 import textwrap
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..common import checks, warning
+from ..common import Array, checks, warning
+from ..model.fading import ChannelModel
 from ..options import BUILT_IN, LMMSE, TOPICS, USUAL_BITS
 from ..results import folder
+from ..results.record import Record
 from ..results.results import Results
 from ..system import System
-from .growth import take_over, undone_if_dependent
+from .growth import take_over
 from .identity import empty_record
 from .planning import plan_sweep
-from .progress import progress_bar
 from .replay import code_digests
 from .review import review_results, review_settings
 from .schedule import Schedule
-from .workers import ClusterError, Workers
+from .user_link import DependenceError
+from .workers import ClusterError, pool_of, progress_bar
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def _with_options_in_docstring(function: Function) -> Function:
-    """Put the table of options, topic by topic, in place of the word OPTIONS."""
-    lines = []
-    for topic, options in TOPICS.items():
-        if arguments := [option for option in options if option.of in ("compare", "link")]:
-            lines += ["", topic, "-" * len(topic)]
-        for option in arguments:
-            text = f"{option.help} {option.in_python}".replace("VARIED", ", ".join(BUILT_IN))
-            lines += [option.name, textwrap.indent(textwrap.fill(text, 92), "    ")]
-    function.__doc__ = (inspect.getdoc(function) or "").replace("\nOPTIONS", "\n".join(lines))
-    return function
+Listed = str | Callable[..., object]  #: a precoder or a scheme, by name or as an object
 
 
-@_with_options_in_docstring
 def compare(
     system: System | None,
-    precoders: Any,
-    snr_db: Any = None,
+    precoders: Listed | Sequence[Listed] | Mapping[str, Listed],
+    snr_db: ArrayLike | None = None,
     *,
-    ebno_db: Any = None,
-    power_dbm: Any = None,
+    ebno_db: ArrayLike | None = None,
+    power_dbm: ArrayLike | None = None,
     noise_dbm: float | None = None,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     metric: str = "ber",
     # Measures
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     threshold_db: float | None = None,
     target_rate: float | None = None,
-    measures: Mapping[str, Callable[..., Any]] | None = None,
+    measures: Mapping[str, Callable[..., ArrayLike]] | None = None,
     # Network, channels and CSI
-    user_ant: Any = None,
-    channels: Any = None,
-    channels_down: Any = None,
+    user_ant: ArrayLike | None = None,
+    channels: ChannelModel | Array | None = None,
+    channels_down: Array | None = None,
     downlink_correlation: float = 1.0,
     csi_correlation: float = 1.0,
     pilot_power: float | None = None,
@@ -66,8 +55,8 @@ def compare(
     # Link
     num_symbols: int = 64,
     num_bits_per_symbol: int = USUAL_BITS,
-    modulation: Any = None,
-    link: Callable[..., Any] | None = None,
+    modulation: object = None,
+    link: Callable[..., object] | None = None,
     batch_size: int | None = None,
     # Sampling and stopping
     sampling: str = "plain",
@@ -82,7 +71,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    client: Any = None,
+    client: object = None,
 ) -> Results:
     """Measure precoders on the same channels, bits and noise, with 95% intervals.
 
@@ -95,6 +84,7 @@ def compare(
     True
     """
     arguments, said = dict(locals()), set[str]()
+    open_pool = functools.partial(pool_of, workers, client)
 
     def say(messages: set[str]) -> None:
         for message in sorted(messages - said):
@@ -103,7 +93,7 @@ def compare(
 
     with contextlib.ExitStack() as stack:
         with warning.collected() as messages:
-            sweep, where = plan_sweep(arguments), Workers(count=workers, client=client)
+            sweep = plan_sweep(arguments)
             seconds = np.inf if max_time is None else checks.number("max_time", max_time)
             review_settings(sweep, arguments)
             # The digests come first, since code may change itself by running.
@@ -112,46 +102,57 @@ def compare(
                 from .trial import tried  # it loads Sionna
 
                 sweep = stack.enter_context(tried(sweep, to_store=out is not None))
-            record = empty_record(sweep, digests)
-            if (store := stack.enter_context(folder.opened(out))) is not None:
-                take_over(store, record, sweep, where)
-                stack.enter_context(undone_if_dependent(store))
+            record, store = empty_record(sweep, digests), stack.enter_context(folder.opened(out))
+            stored = None if store is None else store.stored()
+            if store is not None and stored is not None:
+                take_over(store, stored, record, sweep, open_pool)
         if any(e.is_estimated or e.correlations.csi < 1 for e in sweep.experiments):
             said.add(warning.NOTHING_TO_BE_ROBUST_TO)  # it has an effect in some case
         say(messages)
-        _run(Schedule(sweep, record), where, seconds, store, say, progress=progress)
+        with _saving(store, stored, schedule := Schedule(sweep, record)):
+            if record.has_work_left:
+                with open_pool() as pool, progress_bar(shown=progress) as show_percent:
+                    for messages in schedule.run(pool, seconds):
+                        if store is not None:
+                            store.save_if_due(record)
+                        say(messages)
+                        show_percent(schedule.percent_done)
     review_results(record)
     return Results(record)
 
 
-def _run(
-    schedule: Schedule,
-    where: Workers,
-    seconds: float,
-    store: folder.Folder | None,
-    say: Callable[[set[str]], None],
-    *,
-    progress: bool,
-) -> None:
-    """Run the schedule, and save all that was counted to the folder, whatever ends the run."""
-    record, has_counted = schedule.record, False
-
-    def after_batch(messages: set[str]) -> None:
-        nonlocal has_counted
-        has_counted = True
-        if store is not None:
-            store.save_if_due(record)
-        say(messages)
-
+@contextlib.contextmanager
+def _saving(store: folder.Folder | None, stored: Record | None, run: Schedule) -> Iterator[None]:
+    """Keep all that was counted, whatever ends a run. Only if its draws have proved dependent is
+    the folder put back to what it had ``stored``."""
+    kept: Record | None = run.record
     try:
-        if record.has_work_left:
-            with where.pool() as pool, progress_bar(shown=progress) as show_progress:
-                schedule.run(pool, seconds, after_batch, show_progress)
-    except BaseException as error:
-        if store is not None and has_counted:
-            store.save(record)
-        if isinstance(error, ClusterError):
-            error.results = Results(record)
+        yield
+    except DependenceError:
+        kept = stored
+        for name in (folder.JSON_NAME, folder.CSV_NAME):
+            if store is not None and stored is None:
+                (store.path / name).unlink(missing_ok=True)
         raise
-    if store is not None:
-        store.save(record)
+    except BaseException as error:
+        kept = kept if run.has_counted else None
+        if isinstance(error, ClusterError):
+            error.results = Results(run.record)
+        raise
+    finally:
+        if store is not None and kept is not None:
+            store.save(kept)
+
+
+def _options_as_docstring() -> str:
+    lines = []
+    for topic, options in TOPICS.items():
+        if arguments := [option for option in options if option.of in ("compare", "link")]:
+            lines += ["", topic, "-" * len(topic)]
+        for option in arguments:
+            text = f"{option.help} {option.in_python}".replace("VARIED", ", ".join(BUILT_IN))
+            lines += [option.name, textwrap.indent(textwrap.fill(text, 92), "    ")]
+    return "\n".join(lines)
+
+
+compare.__doc__ = (inspect.getdoc(compare) or "").replace("\nOPTIONS", _options_as_docstring())

@@ -6,81 +6,74 @@ import dataclasses
 import numpy as np
 
 from ..common import ArgumentError, Array, checks
-from ..model.channel_state import ChannelState
-from ..model.relay import TWO_SLOTS, Slots
-from ..model.routing import is_sent, routing_of
+from ..model import CSI, TWO_SLOTS, ChannelState, Slots, is_sent, routing_of
+from ..model.reception import on_true_channel
 from ..precoders.design import Design
 from ..precoders.schemes.base import SchemeDesign
-from ..results.metric import (
-    BER,
-    BLER,
-    METRICS,
-    SUM_RATE,
-    Metric,
-    all_metrics,
-    sinr_metrics,
-    user_ber,
-)
+from ..results.metric import BER, BLER, METRICS, Metric, all_metrics, sinr_metrics, user_ber
 from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, MEASURE, Tally, moments
 from ..system import System
+from .computed_ber import ber_of_draws
+from .draws import Draws
 from .experiment import OperatingPoint
 
 #: For each quantity of a tally, its value on every design.
 Measures = dict[str, Array]
 #: The metrics of the weakest stream.
-_OF_THE_WEAKEST = [METRICS[column].entry for column in ("min_rate", "min_sinr_db", "outage_any")]
+_BY_WEAKEST = [METRICS[column].entry for column in ("min_rate", "min_sinr_db", "outage_any")]
 _LARGEST_MEASURE = 1e100  # so that sums of squares stay finite
 
 
 def measures_of(
-    point: OperatingPoint, design: Design, true: ChannelState, no: float | Array, *, is_proven: bool
+    point: OperatingPoint, made: Design | SchemeDesign, csi: CSI, draws: Draws
 ) -> Measures:
-    """Return the measures of a design whose SINRs and power are those on the ``true`` channels. One
-    that was made for other channels proves nothing."""
-    measures = solver_measures(design, is_proven=is_proven) | sinr_metrics(
-        point.system, design.sinr, point.measuring
-    )
-    return measures | {"relay_power": design.relay_power} | _own_measures(point, design, true, no)
+    """Return all that follows from a design on the true channel, without sending a bit."""
+    measures, system = solver_measures(made, is_proven=csi.is_perfect), point.system
+    if isinstance(made, SchemeDesign):
+        measures |= signal_measures(point, made, csi.true, point.no)
+        if made.common_sinr is not None:
+            common = np.broadcast_to(made.common_sinr[:, None], made.sinr.shape)
+            at_once = sinr_metrics(system, common, point.measuring)
+            measures |= {entry: at_once[entry] for entry in _BY_WEAKEST if entry in at_once}
+            measures["sum_rate"] = made.objective
+        return measures
+    sends_bits = point.experiment.metric.sends_bits
+    if sends_bits or not csi.is_perfect:
+        seen, relay_power = on_true_channel(system, csi, made.a, made.u, point.no)
+    if not csi.is_perfect:
+        made = dataclasses.replace(made, sinr=seen.sinr(system), relay_power=relay_power)
+    measures |= signal_measures(point, made, csi.true, point.no)
+    if sends_bits:
+        measures["ber_computed"] = ber_of_draws(point, seen, draws)
+    return measures
 
 
-def scheme_measures(point: OperatingPoint, outcome: SchemeDesign, true: ChannelState) -> Measures:
-    measures = solver_measures(outcome, is_proven=True) | sinr_metrics(
-        point.system, outcome.sinr, point.measuring
-    )
-    if outcome.common_sinr is not None:
-        common = np.broadcast_to(outcome.common_sinr[:, None], outcome.sinr.shape)
-        at_once = sinr_metrics(point.system, common, point.measuring)
-        measures |= {entry: at_once[entry] for entry in _OF_THE_WEAKEST if entry in at_once}
-        measures[SUM_RATE.entry] = outcome.objective
-    # A user's function takes a rate as log2(1 + SINR) / 2, so it gets the SINRs that make it so.
-    sinr = TWO_SLOTS.sinr_for(Slots(point.measuring.slots).rates(outcome.sinr))
-    own = _own_measures(point, dataclasses.replace(outcome, sinr=sinr), true, point.no)
-    return measures | {"relay_power": outcome.relay_power} | own
-
-
-def solver_measures(design: Design | SchemeDesign, *, is_proven: bool) -> Measures:
-    """Return what designs say of themselves, whatever path the signal takes."""
+def solver_measures(made: Design | SchemeDesign, *, is_proven: bool) -> Measures:
+    """Return what designs say of themselves. One that was made for other channels than the true
+    ones proves nothing."""
     return {
-        "objective": design.objective,
-        "bound": design.bound if is_proven else np.nan * design.bound,
-        "optimal": (design.status == "optimal") & is_proven,
-        "infeasible": design.status == "infeasible",
+        "objective": made.objective,
+        "bound": made.bound if is_proven else np.nan * made.bound,
+        "optimal": (made.status == "optimal") & is_proven,
+        "infeasible": made.status == "infeasible",
     }
 
 
-def _own_measures(
-    point: OperatingPoint, design: Design | SchemeDesign, true: ChannelState, no: float | Array
+def signal_measures(
+    point: OperatingPoint, made: Design | SchemeDesign, true: ChannelState, no: float | Array
 ) -> Measures:
-    """Call a user's measures on copies, so that they can change nothing that others read."""
-    measures = {}
+    """Return the measures of a design whose SINRs and power are those on the ``true`` channels. A
+    user's measures get copies, so that they can change nothing that others read."""
+    measures = sinr_metrics(point.system, made.sinr, point.measuring)
+    measures["relay_power"] = made.relay_power
+    if isinstance(made, SchemeDesign):  # a user's function takes a rate as log2(1 + SINR) / 2
+        rates = Slots(point.measuring.slots).rates(made.sinr)
+        made = dataclasses.replace(made, sinr=TWO_SLOTS.sinr_for(rates))
     for name, function in point.measuring.measures.items():
         takes_downlink = "h_down" in checks.parameters_of(function, 4)
         keywords = {"h_down": true.down.copy()} if takes_downlink else {}
-        inputs = copy.deepcopy(design), true.up.copy(), np.array(no)
-        values, argument = (
-            np.asarray(function(point.system, *inputs, **keywords)),
-            f"measures[{name}]",
-        )
+        argument, inputs = f"measures[{name}]", (copy.deepcopy(made), true.up.copy(), np.array(no))
+        values = np.asarray(function(point.system, *inputs, **keywords))
         if values.shape != (len(true),):
             expected = f"one number per draw, shape [{len(true)}]"
             raise ArgumentError(argument, expected, checks.shape_of(values))
@@ -126,13 +119,13 @@ def error_tally(
     errors: dict[Metric, Array] = {BER: per_block.sum(1), BLER: np.count_nonzero(per_block, axis=1)}
     tally = {"draws": np.array(draws), FIRST + "errors": errors[BER][:FIRST_DRAWS]}
     if counted is not None:
-        of_streams = per_block.reshape(draws, -1, len(counted)).sum(1)
-        tally["user_errors"], receivers = of_streams.sum(0), routing_of(system).receivers
+        per_stream = per_block.reshape(draws, -1, len(counted)).sum(1)
+        tally["user_errors"], receivers = per_stream.sum(0), routing_of(system).receivers
         for user in np.unique(receivers[counted]).tolist():
-            errors[user_ber(user)] = of_streams[:, receivers == user].sum(1)
+            errors[user_ber(user)] = per_stream[:, receivers == user].sum(1)
     if width is not None:
         wrong_symbols = np.logical_or.reduce([wrong[..., bit::width] for bit in range(width)])
         errors[METRICS["ser"]] = np.count_nonzero(wrong_symbols.reshape(draws, -1), axis=1)
-    for metric, of_draws in errors.items():
-        tally |= metric.tallied(of_draws, numbers)
+    for metric, per_draw in errors.items():
+        tally |= metric.tallied(per_draw, numbers)
     return tally

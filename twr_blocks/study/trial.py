@@ -23,13 +23,11 @@ from ..blocks.link import TwoWayRelayLink, replaced_parts
 from ..blocks.link_channels import GivenChannels
 from ..blocks.rayleigh import RayleighChannel
 from ..common import ArgumentError, Described, checks, warn, warning
-from ..model.given import ChannelSample
-from ..model.routing import is_sent
+from ..model import ChannelSample, is_sent
 from ..precoders.base import Precoder
 from ..system import System
-from .experiment import Experiment
-from .planning import Sweep
-from .user_link import Findings, Trial, UserLink, check_independent
+from .experiment import Experiment, Sweep
+from .user_link import Findings, UserLink, check_independent
 from .user_model import Model, Output, built_models, measures_per_draw
 
 _TRIAL_SIZE = 8
@@ -40,7 +38,7 @@ _ROUNDING = 0.02  #: the share by which a graph's decisions and rates may differ
 #: With so many errors, and a BER below that of a dead link, another level must change some.
 _TELLING_ERRORS, _NEARLY_GUESSING = 10, 0.4
 _PARTS_WITH_HARDWARE = ("optimizer", "uplink", "downlink", "receiver")
-_FIELDS = [field.name for field in dataclasses.fields(System)]
+_POWERS = ("user_power", "relay_power")
 _DERIVE = "pass it to the blocks, or derive theirs with dataclasses.replace(system, ...)"
 
 
@@ -54,8 +52,7 @@ def tried(sweep: Sweep, *, to_store: bool) -> Iterator[Sweep]:
             link, first = _try_case(sweep.experiments[case], given, (name, case), to_store=to_store)
             experiments.append(dataclasses.replace(sweep.experiments[case], link=link))
             firsts.append(first)
-        for varied in experiments[0].varied:
-            _check_uses_varied(varied, firsts)
+        _check_uses_varied(firsts)
         yield sweep._replace(experiments=experiments)
     finally:
         built_models(name).clear()
@@ -66,27 +63,26 @@ def _try_case(
     experiment: Experiment, given: ChannelSample | None, key: tuple[str, int], *, to_store: bool
 ) -> tuple[UserLink, Model]:
     """Return the link of one case with its findings, and its first model."""
-    (sweep, case), size = key, experiment.link and experiment.link.batch_size
-    labels = sorted(
-        experiment.precoders, key=experiment.is_scheme
-    )  # a precoder sets the form, if any
+    size = experiment.link and experiment.link.batch_size
+    labels = sorted(experiment.precoders, key=experiment.is_scheme)  # a precoder sets the form
     first = Model(experiment, labels[0], size or _TRIAL_SIZE, given)
     if first.size != _TRIAL_SIZE:  # its batch size may be fixed
         first = _rebuilt(first, size=_TRIAL_SIZE) or first
     models = [first, *(Model(experiment, label, first.size, given) for label in labels[1:])]
     _check_uses_precoder(models)
-    _check_follows_powers(first)
     findings, noisy = {}, []
     for model in models:
         blocks = _blocks_of(model)
         _check_bits(model, first)
         _check_uses_channels(model, blocks)
         _check_uses_system(model, blocks)
+        _check_uses_powers(model, is_first=model is first)
         is_ours = _has_our_signal_path(model, blocks)
         _check_tells_sinrs(model, has_our_signal_path=is_ours)
-        noisy.append(_check_draws(model, by_errors_too=model is first and case == 0))
-        # A scheme draws as much noise as its slots need.
-        if not experiment.is_scheme(model.label) and not _are_paired(noisy[0], noisy[-1]):
+        noisy.append(_check_draws(model, by_errors_too=model is first and key[1] == 0))
+        is_paired = np.array_equal(noisy[0].sent, noisy[-1].sent)
+        is_paired &= noisy[0].drawn_from == noisy[-1].drawn_from
+        if not is_paired and not experiment.is_scheme(model.label):  # its slots need other noise
             warn(
                 f"the model of {model.link.name} draws other random numbers for each precoder, so "
                 "the intervals of their differences are wider than on the same draws"
@@ -94,13 +90,13 @@ def _try_case(
         outputs = [_attempt(model, level_db) for level_db in _NOISY_LEVELS_DB if to_store]
         errors = np.array([output.wrong for output in outputs if output])
         findings[model.label] = Findings(model.form, model.mode, is_ours, errors)
-        built_models(sweep)[case, model.label, experiment.system] = model
+        built_models(key[0])[key[1], model.label, experiment.system] = model
     _check_uses_level(first, noisy[0])
-    trial = Trial(key, ops.global_settings(), first.size, findings)
     # The size sets the random numbers, so it depends on neither the draws nor the machine.
     draws = max(1, _BATCH_BITS / math.prod(first.form.shape))
     size = size or experiment.limited_batch_size(2 ** int(math.log2(draws)))
-    return dataclasses.replace(first.link, batch_size=size, trial=trial), first
+    link = first.link._replace(key=key, config=ops.global_settings(), trial_size=first.size)
+    return link._replace(batch_size=size, findings=findings), first
 
 
 def _blocks_of(model: Model) -> list[object]:
@@ -146,16 +142,12 @@ def _check_bits(model: Model, first: Model) -> None:
     """Refuse bits that cannot be compared with those of the first model, or are not all sent."""
     experiment, shape, sent = model.experiment, model.form.shape, is_sent(model.experiment.system)
     if experiment.is_scheme(model.label):
-        name = experiment.precoders[model.label].name
+        name, levels = experiment.precoders[model.label].name, experiment.levels
         if model.first.reports:
             _refuse(model, f"passes {name} on to a TwoWayRelayLink", "designs a relay matrix")
-        if (
-            experiment.levels.noise_dbm is not None
-            and experiment.levels.axis == "ebno_db"
-            and model.form != first.form
-        ):
+        if levels.noise_dbm is not None and levels.axis == "ebno_db" and model.form != first.form:
             expected = f"SNRs or powers beside noise_dbm, since {name} sends other bits per symbol"
-            raise ArgumentError("ebno_db", expected, experiment.levels.values)
+            raise ArgumentError("ebno_db", expected, levels.values)
     elif model.form != first.form:
         _refuse(model, "sends the same bits for every precoder", f"has {first.form}, {model.form}")
     if not sent.all() and (sent.sum() not in shape[:-1] or shape[-2] == len(sent)):
@@ -222,29 +214,35 @@ def _check_uses_system(model: Model, blocks: list[object]) -> None:
             _refuse(model, "uses its System", f"has another of its own; {_DERIVE}")
         for name in checks.fields_set_beyond(given, ()):
             if not any(_agree(given, system, name) for system in systems):
-                _check_uses_field(model, name)
-    # No other block knows the powers, so those of the designs are the ones that are sent.
-    designed = [report.system for report in model.first.reports]
-    if designed and not any(_agree(given, s, "user_power", "relay_power") for s in designed):
-        other = _with_other_powers(model)
-        if other is not None and [report.system for report in other.first.reports] == designed:
-            _refuse(model, "uses its System", f"designs for the powers of another; {_DERIVE}")
+                _check_uses_field([model], name)
 
 
-def _check_follows_powers(model: Model) -> None:
-    """Under a fixed noise, each point has its own powers, and the link must follow them."""
-    other = None if model.experiment.levels.noise_dbm is None else _with_other_powers(model)
-    if other is None:
+def _check_uses_powers(model: Model, *, is_first: bool) -> None:
+    """Refuse a model that stays the same at twice the powers, if it designs for others than the
+    given ones, or if each point has its own. No block but the optimizer knows the powers."""
+    given, designed = model.experiment.system, [report.system for report in model.first.reports]
+    is_suspect = designed and not any(_agree(given, s, *_POWERS) for s in designed)
+    must_follow = is_first and model.experiment.levels.noise_dbm is not None
+    if not (is_suspect or must_follow):
         return
-    links = [built for built in (model.built, other.built) if isinstance(built, TwoWayRelayLink)]
-    if _agree(links[0].system, links[-1].system, "user_power"):
-        _refuse(model, "uses its System", f"has powers that are the same at every point; {_DERIVE}")
-    pilots = [getattr(link.estimator, "pilot_power", None) for link in links]
-    if pilots[0] is not None and pilots[0] == pilots[-1]:
-        warn(
-            f"the pilots of {model.link.name} have {pilots[0]:g} W at every point, while the "
-            "users' power changes; to keep their ratio, compute it from system.user_power"
-        )
+    changes = {name: 2 * getattr(given, name) for name in _POWERS}
+    # Odd noise shows even in a system that sets powers of its own.
+    changes["user_noise_cov"] = np.full((given.num_users, 1, 1), np.pi) * np.eye(given.num_user_ant)
+    if (other := _rebuilt(model, {"system": dataclasses.replace(given, **changes)})) is None:
+        return
+    if must_follow:
+        links = [link for link in (model.built, other.built) if isinstance(link, TwoWayRelayLink)]
+        if _agree(links[0].system, links[-1].system, "user_power"):
+            fault = f"has powers that are the same at every point; {_DERIVE}"
+            _refuse(model, "uses its System", fault)
+        pilots = [getattr(link.estimator, "pilot_power", None) for link in links]
+        if pilots[0] is not None and pilots[0] == pilots[-1]:
+            warn(
+                f"the pilots of {model.link.name} have {pilots[0]:g} W at every point, while the "
+                "users' power changes; to keep their ratio, compute it from system.user_power"
+            )
+    if is_suspect and [report.system for report in other.first.reports] == designed:
+        _refuse(model, "uses its System", f"designs for the powers of another; {_DERIVE}")
 
 
 def _check_uses_precoder(models: list[Model]) -> None:
@@ -267,30 +265,26 @@ def _check_uses_precoder(models: list[Model]) -> None:
         _refuse(first, "uses its precoder", f"never calls it, {way_out}, or list only one")
 
 
-def _check_uses_varied(name: str, models: list[Model]) -> None:
-    """Refuse a link that ignores a varied argument of its own, or a varied System. There is a model
-    for each case."""
-    firsts: dict[str, Output] = {}  # by the values of all other varied quantities
+def _check_uses_varied(models: list[Model]) -> None:
+    """Refuse a link that ignores a varied argument or field in the models of all cases."""
+    for name in models[0].link.arguments:
+        varies = len({model.experiment.varied[name] for model in models}) > 1
+        if varies and all(_runs_alike(model, {name: _Unusable()}) for model in models):
+            _refuse(models[0], f"uses the varied {name}", "never reads it")
+    first, *others = (model.experiment.system for model in models)
+    for field in dataclasses.fields(System):
+        is_named = {field.name, "system"} & models[0].experiment.varied.keys()
+        if is_named and not all(_agree(first, other, field.name) for other in others):
+            _check_uses_field(models, field.name)
+
+
+def _check_uses_field(models: list[Model], name: str) -> None:
     for model in models:
-        others = repr(model.experiment.varied | {name: None})
-        if not _are_alike(firsts.setdefault(others, model.first), model.first):
+        system = dataclasses.replace(model.experiment.system)
+        vars(system)[name] = _Unusable()
+        if not _runs_alike(model, {"system": system}):
             return
-    model = models[-1]
-    is_suspect = len(firsts) < len(models) and name in model.link.arguments
-    if is_suspect and _runs_alike(model, {name: _Unusable()}):
-        _refuse(model, f"uses the varied {name}", "never reads it")
-    for field in (field for field in _FIELDS if name in (field, "system")):
-        if not all(
-            _agree(model.experiment.system, other.experiment.system, field) for other in models
-        ):
-            _check_uses_field(model, field)
-
-
-def _check_uses_field(model: Model, name: str) -> None:
-    system = dataclasses.replace(model.experiment.system)
-    vars(system)[name] = _Unusable()
-    if _runs_alike(model, {"system": system}):
-        _refuse(model, "uses its System", f"never reads its {name}; {_DERIVE}")
+    _refuse(models[0], "uses its System", f"never reads its {name}; {_DERIVE}")
 
 
 def _unusable(*_: object) -> NoReturn:
@@ -301,18 +295,6 @@ class _Unusable:
     """A value that raises when it is computed with, compared or tested."""
 
     __bool__ = __eq__ = __hash__ = _unusable
-
-
-def _with_other_powers(model: Model) -> Model | None:
-    """Rebuild a model at twice the powers. Odd noise shows even where it sets powers of its own."""
-    system, (_, users, n) = model.experiment.system, model.experiment.system.channel_shape
-    other = dataclasses.replace(
-        system,
-        user_power=2 * system.user_power,
-        relay_power=2 * system.relay_power,
-        user_noise_cov=np.full((users, 1, 1), np.pi) * np.eye(n),
-    )
-    return _rebuilt(model, {"system": other})
 
 
 def _runs_alike(model: Model, inputs: Mapping[str, object]) -> bool:
@@ -343,10 +325,6 @@ def _are_alike(one: Output, other: Output | None, tolerance: float = 0.0) -> boo
         and np.mean(one.wrong != other.wrong) <= tolerance
         and math.isclose(one.mean_rate(), other.mean_rate(), rel_tol=tolerance, abs_tol=1e-8)
     )
-
-
-def _are_paired(one: Output, other: Output) -> bool:
-    return np.array_equal(one.sent, other.sent) and one.drawn_from == other.drawn_from
 
 
 def _agree(first: System, second: System, *names: str) -> bool:

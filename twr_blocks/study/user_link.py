@@ -2,9 +2,7 @@
 have shown of its models, and the watch on their draws, which every interval takes as independent.
 """
 
-import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,36 +32,18 @@ class Findings(NamedTuple):
     errors: Array  #: the bit errors of some noisy calls, by which a folder notices an edit
 
 
-class Trial(NamedTuple):
-    """All that a worker needs to run the models of one case as the caller would."""
-
-    key: tuple[str, int]  #: the sweep and the case, under which a process keeps its built models
-    config: Mapping[str, object]  #: the caller's Sionna settings
-    size: int  #: the batch size of the trial calls
-    findings: Mapping[str, Findings]  #: by label, the precoders before any scheme
-
-
-@dataclass(frozen=True)
-class UserLink:
-    """A user's link. ``trial.tried`` returns it with its ``batch_size`` and its ``trial``."""
+class UserLink(NamedTuple):
+    """A user's link. ``trial.tried`` sets its ``batch_size`` and the fields that have defaults, so
+    that a worker runs its models as the caller would."""
 
     function: Callable[..., object]
     arguments: Mapping[str, object]  #: the function's varied keyword arguments
     batch_size: int | None
     has_channels: bool  #: whether the sweep has given channels, or a channel model
-    trial: Trial | None = None
-
-    def __post_init__(self) -> None:
-        if self.batch_size is not None:
-            size = checks.count("batch_size", self.batch_size, 1, 2**24)
-            object.__setattr__(self, "batch_size", size)
-        expected = f"a function of ({', '.join(['system', 'precoder', *self.arguments])})"
-        if not callable(self.function):
-            raise ArgumentError("link", expected, self.function)
-        keywords = [*self.arguments, "channel"] if self.takes_channel else self.arguments
-        if not checks.accepts(self.function, None, None, **dict.fromkeys(keywords)):
-            got = Described(f"{self.name}({', '.join(checks.parameters_of(self.function))})")
-            raise ArgumentError("link", expected, got)
+    key: tuple[str, int] = ("", 0)  #: the sweep and the case, by which a process keeps its models
+    config: Mapping[str, object] = {}  #: the caller's Sionna settings
+    trial_size: int = 0  #: the batch size of the trial calls
+    findings: Mapping[str, Findings] = {}  #: by label, the precoders before any scheme
 
     @property
     def name(self) -> str:
@@ -72,7 +52,7 @@ class UserLink:
 
     @property
     def form(self) -> Form:
-        return next(iter(self.trial.findings.values())).form if self.trial else Form(())
+        return next((found.form for found in self.findings.values()), Form(()))
 
     @property
     def takes_channel(self) -> bool:
@@ -80,12 +60,15 @@ class UserLink:
         free = checks.parameters_of(self.function).keys() - self.arguments.keys()
         return self.has_channels and "channel" in free
 
-    def is_default(self, name: str) -> bool:
-        """Return whether this argument is a plain value equal to the function's default."""
-        value, parameter = self.arguments[name], checks.parameters_of(self.function).get(name)
-        default = inspect.Parameter.empty if parameter is None else parameter.default
-        are_plain = all(isinstance(v, int | float | str | None) for v in (value, default))
-        return are_plain and value == default
+    @property
+    def changed_arguments(self) -> dict[str, object]:
+        """The varied arguments, but for plain values that equal the function's defaults."""
+        changed = dict(self.arguments)
+        for name, parameter in checks.parameters_of(self.function).items():
+            pair = changed.get(name, parameter.empty), parameter.default
+            if all(isinstance(v, int | float | str | None) for v in pair) and pair[0] == pair[1]:
+                del changed[name]
+        return changed
 
 
 class DependenceError(ArgumentError):
@@ -101,7 +84,7 @@ class Watch:
         self._gains: list[Array] = []
 
     def look_at(self, name: str, batch: Tally) -> None:
-        """Take in the tally of a further batch, and refuse the link with this name if need be."""
+        """Take in the tally of another batch, and refuse the link with this name if need be."""
         errors = batch[FIRST + "errors"]
         is_cut_short = self._errors and len(errors) != len(self._errors[0])
         if is_cut_short or len(self._errors) == independence.BATCHES_WATCHED:

@@ -21,13 +21,10 @@ from ..blocks.link_channels import GivenChannels
 from ..blocks.ops.streams import Stream
 from ..blocks.rayleigh import RayleighChannel
 from ..blocks.relay import AFRelay
-from ..blocks.reports import Designed, Estimated, Listener, listening
+from ..blocks.reports import CSIReport, DesignReport, Listener, listening
 from ..common import ArgumentError, Array, Described, checks, warning
-from ..model.channel_state import ChannelState
-from ..model.csi import CSI
-from ..model.given import ChannelSample
+from ..model import CSI, ChannelSample, ChannelState, is_for_each_entry, is_sent, routing_of
 from ..model.reception import on_true_channel
-from ..model.routing import is_sent, routing_of
 from ..precoders.custom import Custom
 from ..precoders.design import Design
 from ..results.metric import sinr_metrics
@@ -35,8 +32,8 @@ from ..results.tally import FIRST, FIRST_DRAWS, Tally
 from ..system import System
 from .draws import Draws
 from .experiment import Experiment, OperatingPoint
-from .tallying import Measures, design_tally, error_tally, measures_of, solver_measures
-from .user_link import Form, Mode, UserLink
+from .tallying import Measures, design_tally, error_tally, signal_measures, solver_measures
+from .user_link import Form, Mode
 
 #: The purposes of random numbers. The seed, a purpose and a number make their key.
 BUILDING, TRYING, COUNTING = range(3)
@@ -51,14 +48,14 @@ class Output(NamedTuple):
     sent: Array  #: the bits sent, [draws, ..., k]
     wrong: Array  #: the bit errors, [draws, ..., k]
     sinr: Array | None  #: the SINRs [draws, ..., S], if the model returns them
-    reports: list[Designed | Estimated]
+    reports: list[DesignReport | CSIReport]
     blocks: list[object]  #: the blocks that ran outside a graph
     drawn_from: dict[str, bytes]  #: the final state of each generator that a trial call drew from
     fits_a_graph: bool  #: whether a graph could draw from all of those
 
     @property
-    def designs(self) -> list[Designed]:
-        return [report for report in self.reports if isinstance(report, Designed)]
+    def designs(self) -> list[DesignReport]:
+        return [report for report in self.reports if isinstance(report, DesignReport)]
 
     def mean_rate(self) -> float:
         """Return a mean rate of the designs, which reflects the channels, or 0 without designs."""
@@ -68,10 +65,10 @@ class Output(NamedTuple):
     def gains(self) -> Array | None:
         """Return a weighted mean [draws] of the reported channels' powers, which tells the draws
         apart. If the channels cannot be shared out among the draws, each draw has them all."""
-        if not self.reports or not self.reports[0].h.size:
+        if not self.reports or not self.reports[0].csi.true.up.size:
             return None
-        h = self.reports[-1 if isinstance(self.reports[-1], Estimated) else 0].h
-        draws = len(self.sent)
+        report = self.reports[-1 if isinstance(self.reports[-1], CSIReport) else 0]
+        h, draws = report.csi.true.up, len(self.sent)
         rows = draws if h.ndim > 3 and len(h) % draws == 0 else 1
         powers = np.abs(h.reshape(rows, -1).astype(complex)) ** 2
         return np.broadcast_to((powers * np.linspace(1, 3, powers.shape[1])).mean(1), draws)
@@ -81,7 +78,7 @@ class Model:
     """The model of one precoder, built and called once under fixed seeds, since both may draw
     weights or an interleaver. ``first`` is the output of that call, at the lowest level.
 
-    ``channels`` are the given ones of the next calls. ``inputs`` replace the link's usual ones.
+    ``channels`` are the given ones of the next calls. ``inputs`` replace those of the link.
     """
 
     def __init__(
@@ -93,7 +90,7 @@ class Model:
         inputs: Mapping[str, object] = {},
     ) -> None:
         assert experiment.link is not None
-        self.link: UserLink = experiment.link
+        self.link = experiment.link
         self.experiment, self.label, self.size, self.channels = experiment, label, size, channels
         self.feed: GivenChannels | FadingChannel | None = None  #: the source of a sweep's channels
         self.build(inputs)
@@ -104,8 +101,18 @@ class Model:
         call = _by_position(self.built)
         self._eager, self._graph = ops.eager_runner(call), ops.graph_runner(call)
         self.mode: Mode = "as written"
-        self.form = self._form_without_shape()
-        self.first = self.try_at(min(self.experiment.levels.values))
+        self.form, levels = Form(()), self.experiment.levels
+        if isinstance(link := self.built, TwoWayRelayLink):
+            width, streams = link.num_bits_per_symbol, routing_of(link.system).streams_per_sender
+            is_uncoded = link.encoder is None
+            self.form = Form((), width * link.coderate * streams, width if is_uncoded else None)
+        elif levels.noise_dbm is not None:
+            expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
+            raise ArgumentError("noise_dbm", expected, levels.noise_dbm)
+        elif levels.axis != "ebno_db":
+            expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
+            raise ArgumentError("ebno_db", expected, None)
+        self.first = self.try_at(min(levels.values))
         self.form = self.form._replace(shape=self.first.sent.shape[1:])
 
     def try_at(self, level_db: float, number: int = 0) -> Output:
@@ -123,7 +130,9 @@ class Model:
                 return contextlib.nullcontext()
             return seeded([*key, next(calls)], beside_a_graph=in_graph)
 
-        heard = Listener([], [], own_streams)
+        heard, ebno_db = Listener([], [], own_streams), level_db
+        if self.experiment.levels.axis != "ebno_db" and (bits := self.form.bits_per_channel_use):
+            ebno_db = self.experiment.snr_db(level_db) - 10 * math.log10(bits)
         runner = self._graph if self.mode == "graph" and self._graph else self._eager
         compiling = ops.without_compiling if self.mode == "uncompiled" else contextlib.nullcontext
         with self._seeded(key) as streams, listening(heard), compiling():
@@ -132,7 +141,7 @@ class Model:
                 self.feed.sample = self.channels.take(np.arange(size) % len(self.channels.h))
             watched = streams if purpose == TRYING else {}
             before = _states(watched)
-            returned = runner(size, self._ebno_db(level_db))
+            returned = runner(size, ebno_db)
             drawn_from = {name: s for name, s in _states(watched).items() if s != before[name]}
         sent, decided, sinr = _checked_output(returned, size, len(self.experiment.system.streams))
         if self.form.shape not in ((), sent.shape[1:]):
@@ -144,7 +153,7 @@ class Model:
     @contextlib.contextmanager
     def _seeded(self, key: list[int]) -> Iterator[dict[str, Stream]]:
         with _ONE_AT_A_TIME, seeded(key) as streams:
-            for name, value in self.link.trial.config.items() if self.link.trial else ():
+            for name, value in self.link.config.items():
                 if name != "device" or value in ops.config.available_devices:  # a worker may not
                     setattr(ops.config, name, value)
             yield streams
@@ -152,11 +161,13 @@ class Model:
     def _from_link(self, inputs: Mapping[str, object]) -> Callable[..., object]:
         """Call the user's function, and let the sweep's channels into its model."""
         link, experiment = self.link, self.experiment
-        usual = {"system": experiment.system, "precoder": experiment.listed[self.label]}
+        system = inputs.get("system", experiment.system)
+        precoder = inputs.get("precoder", experiment.listed[self.label])
+        keywords = dict(link.arguments)
         if link.takes_channel:  # a new block has the global precision and device
-            usual["channel"] = self.feed = self._new_feed(AFRelay(), None)
-        named = {**usual, **link.arguments, **inputs}
-        model = link.function(named.pop("system"), named.pop("precoder"), **named)
+            keywords["channel"] = self.feed = self._new_feed(AFRelay(), None)
+        keywords |= {name: inputs[name] for name in keywords.keys() & inputs.keys()}
+        model = link.function(system, precoder, **keywords)
         if not callable(model):
             expected = "a function that returns a model: (batch_size, ebno_db) -> (b, b_hat)"
             raise ArgumentError("link", expected, Described(f"a {type(model).__name__}"))
@@ -174,24 +185,6 @@ class Model:
             return GivenChannels(self.channels, like)
         law = self.experiment.model
         return FadingChannel(self.experiment.system, law, user_ant, **ops.settings(like))
-
-    def _form_without_shape(self) -> Form:
-        if isinstance(link := self.built, TwoWayRelayLink):
-            width, streams = link.num_bits_per_symbol, routing_of(link.system).streams_per_sender
-            bits_per_use = width * link.coderate * streams
-            return Form((), bits_per_use, width if link.encoder is None else None)
-        if self.experiment.levels.noise_dbm is not None:
-            expected = "none unless the model is a TwoWayRelayLink, whose noise is known"
-            raise ArgumentError("noise_dbm", expected, self.experiment.levels.noise_dbm)
-        if self.experiment.levels.axis != "ebno_db":
-            expected = "Eb/N0 values in place of SNRs, as the model is not a TwoWayRelayLink"
-            raise ArgumentError("ebno_db", expected, None)
-        return Form(())
-
-    def _ebno_db(self, level_db: float) -> float:
-        if self.experiment.levels.axis == "ebno_db" or self.form.bits_per_channel_use is None:
-            return level_db
-        return self.experiment.snr_db(level_db) - 10 * math.log10(self.form.bits_per_channel_use)
 
 
 def _by_position(model: Callable[..., object]) -> Callable[[object, object], object]:
@@ -255,7 +248,7 @@ def _checked_output(output: object, size: int, streams: int) -> tuple[Array, Arr
     if (b_hat != decided).any() and not (b_hat.min() < 0 or b_hat.max() > 1):
         got = Described("NaN or values between 0 and 1; if they are probabilities, round them")
         _refuse_output("bits or LLRs as b_hat", got)
-    if len(output) < 3 or not isinstance(output[2], Mapping):  # sim_ber ignores further outputs
+    if len(output) < 3 or not isinstance(output[2], Mapping):  # sim_ber ignores other outputs
         return sent, decided, None
     if list(output[2]) != ["sinr"]:
         _refuse_output("measures with the one key sinr", list(output[2]))
@@ -292,18 +285,17 @@ def model_tally(point: OperatingPoint, draws: Draws, given: ChannelSample | None
     sweep with more draws later finds the same ones in the same places.
     """
     experiment, label, numbers = point.experiment, point.label, draws.numbers
-    assert experiment.link is not None and experiment.link.trial is not None
-    trial, size = experiment.link.trial, experiment.batch_size
-    (sweep, case), found = trial.key, trial.findings[label]
+    link = experiment.link
+    assert link is not None
+    (sweep, case), found, size = link.key, link.findings[label], experiment.batch_size
     batch, first = divmod(numbers.start, size)
     with _ONE_AT_A_TIME:
         # A graph takes any batch size, but some Sionna channels only that of their first call.
-        models, first_size = built_models(sweep), trial.size if found.mode == "graph" else size
-        model = models.get(key := (case, label, point.system))
-        if model is None or model.size != first_size:
-            model = models[key] = Model(
-                experiment, label, first_size, given, {"system": point.system}
-            )
+        first_size = link.trial_size if found.mode == "graph" else size
+        models, key = built_models(sweep), (case, label, point.system)
+        if key not in models or models[key].size != first_size:
+            models[key] = Model(experiment, label, first_size, given, {"system": point.system})
+        model = models[key]
         model.mode, model.channels = found.mode, given
         output = model.run(COUNTING, batch, size, point.level_db)
 
@@ -328,11 +320,11 @@ def measures_per_draw(
     count only if they can be shared out among the draws. SINRs that the model returns prevail."""
     draws, streams, calls = len(output.sent), len(point.system.streams), []
     for report, following in itertools.zip_longest(output.reports, output.reports[1:]):
-        if isinstance(report, Designed) and report.design.objective.size:
-            actual = following if isinstance(following, Estimated) else report
+        if isinstance(report, DesignReport) and report.design.objective.size:
+            actual = following if isinstance(following, CSIReport) else report
             calls.append(solver_measures(report.design, is_proven=actual is report))
             if has_our_signal_path and len(report.system.streams) == streams:
-                calls[-1] = _on_true_channel(point, report, actual) | calls[-1]
+                calls[-1] |= _on_true_channel(point, report, actual)
     measures = {}
     if calls and not any(values.size % draws for call in calls for values in call.values()):
         for name in calls[0]:
@@ -344,10 +336,11 @@ def measures_per_draw(
 
 
 def _on_true_channel(
-    point: OperatingPoint, report: Designed, actual: Designed | Estimated
+    point: OperatingPoint, report: DesignReport, actual: DesignReport | CSIReport
 ) -> Measures:
-    """Return the measures of an optimizer's call, on the channels that ``actual`` has."""
-    leading, groups = actual.h.shape[:-3], report.design.objective.shape
+    """Return the signal's measures for an optimizer's call, on the channels that ``actual`` has."""
+    true, known = actual.csi.true, actual.csi.at_receivers
+    leading, groups = true.up.shape[:-3], report.design.objective.shape
 
     def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
         own = array.shape[array.ndim - own_axes :]
@@ -358,16 +351,13 @@ def _on_true_channel(
         rows = rows.reshape(groups)[..., np.arange(leading[-1]) // report.group_size].ravel()
     arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
     by_row = {name: x.reshape(-1, *x.shape[len(groups) :])[rows] for name, x in arrays.items()}
-    design = Design(**by_row, history=None)
-    true = known = ChannelState(flat(actual.h, 3), flat(actual.h_down, 3))
-    point, no = point._replace(system=report.system), flat(actual.no, 0, float)
-    if isinstance(actual, Estimated):
-        err_var = flat(actual.err_var, 3 * (actual.err_var.ndim == actual.h.ndim), float)
-        known = ChannelState(flat(actual.known, 3), flat(actual.known_down, 3), err_var)
+    made, no = Design(**by_row, history=None), flat(actual.no, 0, float)
+    if (err_var := known.err_var) is not None:
+        err_var = flat(err_var, 3 * is_for_each_entry(err_var, true.up), float)
+    true = ChannelState(flat(true.up, 3), flat(true.down, 3))
     if actual is not report or is_shared:
+        known = ChannelState(flat(known.up, 3), flat(known.down, 3), err_var)
         a, u = flat(actual.a, 2), flat(actual.u, 2)
-        seen, power = on_true_channel(point.system, CSI(true, known, known), a, u, no)
-        design = dataclasses.replace(
-            design, a=a, u=u, sinr=seen.sinr(point.system), relay_power=power
-        )
-    return measures_of(point, design, true, no, is_proven=False)
+        seen, power = on_true_channel(report.system, CSI(true, known, known), a, u, no)
+        made = dataclasses.replace(made, a=a, u=u, sinr=seen.sinr(report.system), relay_power=power)
+    return signal_measures(point._replace(system=report.system), made, true, no)

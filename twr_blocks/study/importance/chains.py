@@ -12,13 +12,13 @@ from scipy.special import logsumexp, softmax
 from ...common import Array, take
 from .integrand import Evaluated, Integrand
 
-#: The share of moves to accept. It exceeds the usual 30%, so chains move in the narrowest fades.
+#: The share of moves to accept. It exceeds the common 30%, so chains move in the narrowest fades.
 _ACCEPTANCE = 0.45
 _LONGEST_CHAIN = 16  # about twice the steps in which a chain forgets its BER
 #: Each rung leaves this share of the states effective. Ordinary draws are independent, so fewer do.
 _EFFECTIVE, _EFFECTIVE_AT_FIRST = 0.5, 0.25
 _MOST_RUNGS, _FEWEST_STATES = 40, 32
-_USUAL_FACTOR = 2.5  # the growth of beta from rung to rung, until one has been seen
+_FIRST_FACTOR = 2.5  # the growth of beta from rung to rung, until one has been seen
 _FIRST_STEP = 0.8
 
 
@@ -45,14 +45,6 @@ class Climbed(NamedTuple):
     first: Evaluated  #: the ordinary draws that it began with
 
 
-class Explored(NamedTuple):
-    """The result of a run that chooses the ladder on its way, which biases its weights."""
-
-    ladder: Ladder
-    sample: Weighted
-    designs: int  #: the number of designs made
-
-
 class _Population:
     """States of one rung, in chains of equal length."""
 
@@ -74,7 +66,9 @@ class _Population:
             visited.append(moved)
             if adapt:
                 step = min(1.0, step * math.exp(share_accepted - _ACCEPTANCE))
-        self.states = _joined(visited[1:])
+        # They lie chain after chain, so that resampling spreads its picks over the chains.
+        fields = (np.stack(field, axis=1) for field in zip(*visited[1:], strict=True))
+        self.states = Evaluated(*(field.reshape(-1, *field.shape[2:]) for field in fields))
         return step
 
     def finish(self) -> Weighted:
@@ -110,8 +104,7 @@ def climb(
     population = _Population(integrand, users, first, rng)
     for beta, step in zip(*ladder, strict=True):
         population.rise(beta, states, step, adapt=False)
-    sample = population.finish()
-    return Climbed(sample, population.variance, first)
+    return Climbed(population.finish(), population.variance, first)
 
 
 def explore(
@@ -121,9 +114,10 @@ def explore(
     designs: int,
     log_least: float,
     rng: np.random.Generator,
-) -> Explored:
+) -> tuple[Ladder, Weighted, int]:
     """Choose a ladder from the ordinary draws ``first``, with at most so many more designs. The
-    mass only falls, so the ladder ends below ``log_least``, the least log BER that matters."""
+    mass only falls, so the ladder ends below ``log_least``, the least log BER that matters.
+    Return it, the last states, whose weights that choice has biased, and the designs spent."""
     population = _Population(integrand, users, first, rng)
     left, step, betas, steps = designs, _FIRST_STEP, list[float](), list[float]()
     while left >= _FEWEST_STATES and len(betas) < _MOST_RUNGS and population.log_mass > log_least:
@@ -131,14 +125,14 @@ def explore(
         beta = population.beta + _largest_rise(population.states.log_ber(users), share)
         if beta >= 1:
             break
-        factor = beta / betas[-1] if betas else _USUAL_FACTOR
+        factor = beta / betas[-1] if betas else _FIRST_FACTOR
         step /= math.sqrt(factor)  # log b is about quadratic in the distance from a fade
         rungs_ahead = min(1 - math.log(beta) / math.log(max(factor, 1.01)), _MOST_RUNGS)
         step = population.rise(beta, max(int(left / rungs_ahead), _FEWEST_STATES), step, adapt=True)
         left -= len(population.states.x)
         betas.append(beta)
         steps.append(step)
-    return Explored(Ladder(np.array(betas), np.array(steps)), population.finish(), designs - left)
+    return Ladder(np.array(betas), np.array(steps)), population.finish(), designs - left
 
 
 def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -151,12 +145,6 @@ def _chains_and_length(states: int) -> tuple[int, int]:
     """Split the states into at least twice as many chains as steps, so that no fade is lost."""
     length = min(_LONGEST_CHAIN, math.isqrt(states // 2))
     return states // length, length
-
-
-def _joined(visited: list[Evaluated]) -> Evaluated:
-    """Join the states chain after chain, so that resampling spreads its picks over the chains."""
-    fields = (np.stack(field, axis=1) for field in zip(*visited, strict=True))
-    return Evaluated(*(field.reshape(-1, *field.shape[2:]) for field in fields))
 
 
 def _largest_rise(log_ber: Array, share_effective: float) -> float:

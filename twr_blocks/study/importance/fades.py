@@ -13,14 +13,15 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammainc, gammaincinv
 
 from ...common import Array, adjoint, energy
-from ...model.relay import relay_of
-from ...model.routing import routing_of
+from ...model import relay_of, routing_of
 from ...precoders.formulation.links import top_direction
 from ..experiment import Experiment
 from .integrand import Integrand
 
 DEEPEST = 1e-20  #: below this depth, rounding would blur the angle between two channels
 _FOCUSED = 0.75  # the share of a focused density that is not spread evenly over the decades
+#: A proposal's states x, and their log factors. Each weighs ``exp(log_factor - log_boost(x))``.
+Aimed = tuple[Array, Array]
 
 
 class Fade(NamedTuple):
@@ -29,13 +30,6 @@ class Fade(NamedTuple):
 
     user: int
     others: list[int]
-
-
-class Aimed(NamedTuple):
-    """Draws of a proposal. Each has the weight ``exp(log_factor - log_boost(x))``."""
-
-    x: Array
-    log_factor: Array
 
 
 class Depths:
@@ -70,10 +64,10 @@ def known_fades(experiment: Experiment) -> list[Fade]:
     fades = []
     for user in range(users):
         found: dict[frozenset[int], list[int]] = {frozenset(): []}
-        for of_streams, meets in hops if not relay_of(experiment.system).is_diagonal else ():
-            for stream in np.flatnonzero(of_streams == user):
-                met = sorted(set(of_streams[meets[stream]].tolist()) - {user})
-                rest = sorted(set(of_streams.tolist()) - {user, *met})
+        for ends, meets in hops if not relay_of(experiment.system).is_diagonal else ():
+            for stream in np.flatnonzero(ends == user):
+                met = sorted(set(ends[meets[stream]].tolist()) - {user})
+                rest = sorted(set(ends.tolist()) - {user, *met})
                 for others in (met, met + rest):
                     found.setdefault(frozenset(others), others)
         fades += [Fade(user, others) for others in found.values() if len(others) < m]
@@ -175,7 +169,7 @@ class Proposal:
         ]
 
     def draw(self, integrand: Integrand, count: int, rng: np.random.Generator) -> Aimed:
-        return Aimed(self.aimed(integrand.ordinary(rng, count), rng), np.zeros(count))
+        return self.aimed(integrand.ordinary(rng, count), rng), np.zeros(count)
 
     def aimed(self, ordinary: Array, rng: np.random.Generator) -> Array:
         """Turn states of ordinary fading into as many of the proposal distribution."""

@@ -1,17 +1,17 @@
 """The integrand: the computed BER as a function of a draw's Gaussian numbers. In a sweep of the
 outage, a guide takes the place of the BER throughout this folder."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common import Array, ratio
-from ...model.csi import CSI, Channels
+from ...model import CSI, Channels, is_sent
 from ...model.disturbances import has_ceiling
 from ...model.reception import Equalised, on_true_channel
-from ...model.routing import is_sent
-from ...precoders.schemes.base import Scheme, SchemeDesign
+from ...precoders.schemes.base import SchemeDesign
 from ...results.metric import OUTAGE
 from .. import pipeline
 from ..computed_ber import log_computed_ber
@@ -53,9 +53,8 @@ class Integrand:
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw states of ordinary fading."""
         m, users, n = self.experiment.system.channel_shape
-        layers = self._before_static + math.ceil(
-            sum(self.experiment.source.static_counts.values()) / (m * n)
-        )
+        static = sum(self.experiment.source.static_counts.values())
+        layers = self._before_static + math.ceil(static / (m * n))
         parts = rng.normal(scale=np.sqrt(0.5), size=(count, layers, m, users, n, 2))
         x = parts.view(complex)[..., 0]
         x[:, : self._before_static] *= self.experiment.antennas
@@ -64,24 +63,21 @@ class Integrand:
     def static(self, x: Array) -> dict[str, Array]:
         """Return the static numbers of the states by name, as views [B, count, U] into ``x``."""
         m, users, n = self.experiment.system.channel_shape
-        layers = x[:, self._before_static :]
+        layers, counts = x[:, self._before_static :], self.experiment.source.static_counts
         rows = layers.reshape(len(x), layers.shape[1] * m * n, users)
-        counts = self.experiment.source.static_counts
-        by_name = np.split(rows, np.cumsum([*counts.values()], dtype=int), 1)
-        return dict(zip(counts, by_name, strict=False))
+        ends = dict(zip(counts, itertools.accumulate(counts.values()), strict=True))
+        return {name: rows[:, end - counts[name] : end] for name, end in ends.items()}
 
     def moved(self, x: Array, step: float, rng: np.random.Generator) -> Array:
         """Return states near ``x``, by a reversible move that keeps the density of ordinary fading
         (preconditioned Crank-Nicolson). A step of 1 is a new draw."""
         fresh, fading = self.ordinary(rng, len(x)), self.experiment.source.small_scale
         new = math.sqrt(1 - step**2) * x + step * fresh
-        before, after, of_fresh = map(self.static, (x, new, fresh))
+        before, after, anew = map(self.static, (x, new, fresh))
         own_step = max(step, _LEAST_STEP_OF_LOSS)  # however narrow a fade, the loss may move
         for name in after.keys() - fading.static_counts.keys():
-            after[name][:] = math.sqrt(1 - own_step**2) * before[name] + own_step * of_fresh[name]
-        if (
-            fading.static_counts
-        ):  # a fade cancels the line of sight, so the scattering turns with that
+            after[name][:] = math.sqrt(1 - own_step**2) * before[name] + own_step * anew[name]
+        if fading.static_counts:  # a fade cancels the line of sight, so the scattering turns too
             turn = fading.line_of_sight(after) * fading.line_of_sight(before).conj()
             new[:, : self._num_channels] *= turn[:, None]
         return new
@@ -97,7 +93,8 @@ class Integrand:
         for rows in self._batches(x):
             csi = self._csi(x[rows])
             made = pipeline.design(point, csi)
-            wrong = pipeline.send(point, csi, (made.a, made.u), draws.part(rows))
+            assert not isinstance(made, SchemeDesign)  # whose BER is never sampled
+            wrong = pipeline.send(point, csi, made, draws.part(rows))
             errors.append(wrong[:, is_sent(point.system)].sum((1, 2)))
             seen.append(on_true_channel(point.system, csi, made.a, made.u, point.no)[0])
         return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
@@ -108,20 +105,15 @@ class Integrand:
 
     def channels(self, x: Array) -> Channels:
         """Return the true channels of the states."""
-        return self.experiment.source.channels(
-            self.experiment.correlations,
-            x[:, 0],
-            lambda k: x[:, 1 + self._extra.index(k)],
-            self.static(x),
+        source, correlations = self.experiment.source, self.experiment.correlations
+        return source.channels(
+            correlations, x[:, 0], lambda role: x[:, 1 + self._extra.index(role)], self.static(x)
         )
 
     def _csi(self, x: Array) -> CSI:
         """Return what the nodes know, from pilots whose white noise gives the states' errors."""
-        m, layers = (
-            self.experiment.system.num_relay_ant,
-            range(self._num_channels, self._before_static),
-        )
-        noise = [np.fft.fft(x[:, layer].reshape(len(x), m, -1), norm="ortho") for layer in layers]
+        errors = x[:, self._num_channels : self._before_static].swapaxes(0, 1)
+        noise = [np.fft.fft(error.reshape(*error.shape[:2], -1), norm="ortho") for error in errors]
         return pipeline.estimate(self.point, self.channels(x), [(white, None) for white in noise])
 
     def weighed(self, states: Evaluated, log_weights: Array | float = 0.0) -> Array:
@@ -131,10 +123,9 @@ class Integrand:
 
     def _log_bers(self, x: Array) -> Array:
         point, csi = self.point, self._csi(x)
-        if isinstance(point.precoder, Scheme):  # only its outage is sampled
-            outcome = pipeline.exchange(point, point.precoder, csi.true)
-            return self._log_guide(self._without_plateau(outcome))
         made = pipeline.design(point, csi)
+        if isinstance(made, SchemeDesign):  # only its outage is sampled
+            return self._log_guide(self._without_plateau(made))
 
         def seen(no: float) -> Equalised:
             return on_true_channel(point.system, csi, made.a, made.u, no)[0]
@@ -148,9 +139,9 @@ class Integrand:
 
     def _log_guide(self, sinr: Array) -> Array:
         """Return the log of a function that is 1 in outage, and gives the chains a slope."""
-        wanted, sinr = self.point.measuring, sinr[:, is_sent(self.experiment.system)]
-        excess = np.maximum(sinr / wanted.threshold - 1, _LEAST_EXCESS)
-        return np.where(wanted.is_in_outage(sinr), 0, -_STEEPNESS * excess)
+        measuring, sinr = self.point.measuring, sinr[:, is_sent(self.experiment.system)]
+        excess = np.maximum(sinr / measuring.threshold - 1, _LEAST_EXCESS)
+        return np.where(measuring.is_in_outage(sinr), 0, -_STEEPNESS * excess)
 
     def _without_ceiling(self, sinr: Array, ceiling: Array) -> Array:
         """Return SINRs that are in outage where these are, but fall with the noise however high
@@ -159,14 +150,14 @@ class Integrand:
         left = np.maximum(1 - ratio(sinr, ceiling), _LEAST_EXCESS)
         return np.where(sinr > threshold, threshold + (sinr - threshold) / left, sinr)
 
-    def _without_plateau(self, outcome: SchemeDesign) -> Array:
+    def _without_plateau(self, made: SchemeDesign) -> Array:
         """Return SINRs that are in outage where the scheme's are. A limit that S streams share
         holds them near the S-th root of the SNR, and would hide any one's fade from the chains."""
-        if outcome.unshared_sinr is None:
-            return outcome.sinr
-        threshold, streams = self.point.measuring.threshold, outcome.sinr.shape[1]
-        margin = np.clip(outcome.sinr / threshold, 1, 1e300 ** (1 / 2 / streams)) ** (streams - 1)
-        return np.minimum(outcome.unshared_sinr, outcome.sinr * margin)
+        if made.unshared_sinr is None:
+            return made.sinr
+        threshold, streams = self.point.measuring.threshold, made.sinr.shape[1]
+        margin = np.clip(made.sinr / threshold, 1, 1e300 ** (1 / 2 / streams)) ** (streams - 1)
+        return np.minimum(made.unshared_sinr, made.sinr * margin)
 
     def counts(self, states: Evaluated) -> Array:
         """Return [B, U] whether each user's value is part of the result, and not only a guide."""

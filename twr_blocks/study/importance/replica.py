@@ -45,26 +45,24 @@ def replica(
     ]
 
     # Aimed draws and chains both cover all states, so each takes only its share of every one.
-    of_aimed, of_chains = np.full_like(aimed.log_bers, -np.inf), []
+    by_aiming, by_chains = np.full_like(aimed.log_bers, -np.inf), []
     for group, climbed in zip(tuning.groups, climbs, strict=True):
         log_weights = aimed.log_ber(group.users) + log_factor - log_boost - math.log(count)
         log_weights += log_expit(group.log_odds_of_aiming(integrand, log_boost, aimed))
-        of_aimed = np.maximum(of_aimed, _by_user(group, Weighted(aimed, log_weights)))
+        by_aiming = np.maximum(by_aiming, _by_user(group, Weighted(aimed, log_weights)))
 
         states, log_weights = climbed.sample
-        log_share = log_expit(
-            -group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
-        )
-        of_chains.append(_by_user(group, Weighted(states, log_weights + log_share)))
+        log_odds = group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
+        by_chains.append(_by_user(group, Weighted(states, log_weights + log_expit(-log_odds))))
 
     all_states = [aimed, *(climbed.sample.states for climbed in climbs)]
-    counts, parts = list(map(integrand.counts, all_states)), [of_aimed, *of_chains]
-    log_of_guide = logsumexp(np.concatenate(parts))
-    of_aimed, *of_chains = (np.where(c, p, -np.inf) for c, p in zip(counts, parts, strict=True))
-    log_weights = np.concatenate([of_aimed, *of_chains])
-    log_total = max(logsumexp(log_weights), log_of_guide + _LOG_OF_NOTHING)
-    variance = count * np.exp(of_aimed - log_total).sum(1).var()
-    for part, climbed in zip(of_chains, climbs, strict=True):
+    counts, parts = list(map(integrand.counts, all_states)), [by_aiming, *by_chains]
+    log_guide = logsumexp(np.concatenate(parts))
+    by_aiming, *by_chains = (np.where(c, p, -np.inf) for c, p in zip(counts, parts, strict=True))
+    log_weights = np.concatenate([by_aiming, *by_chains])
+    log_total = max(logsumexp(log_weights), log_guide + _LOG_OF_NOTHING)
+    variance = count * np.exp(by_aiming - log_total).sum(1).var()
+    for part, climbed in zip(by_chains, climbs, strict=True):
         variance += np.exp(part - log_total).sum() ** 2 * climbed.variance
     log_by_chains = logsumexp(np.concatenate([c.sample.log_weights for c in climbs]))
     ordinary = [integrand.weighed(climbed.first) for climbed in climbs]
@@ -73,7 +71,7 @@ def replica(
         log_weights=log_weights,
         counts=np.concatenate(counts),
         least_variance=variance,
-        log_by_chains=log_by_chains + (log_total - log_of_guide),
+        log_by_chains=log_by_chains + (log_total - log_guide),
         independent=np.concatenate([integrand.weighed(aimed, log_factor - log_boost), *ordinary]),
     )
 
@@ -91,9 +89,8 @@ def replica_tally(point: OperatingPoint, draws: Draws, tuning: Tally) -> Tally:
     """Tally one replica. For a BER, the link itself runs on some of its states."""
     integrand, rng = Integrand(point), draws.generator("sampler")
     sends_bits = point.experiment.metric.sends_bits
-    found = replica(
-        integrand, Tuning.stored_in(tuning), len(draws.numbers) - SENT * sends_bits, rng
-    )
+    designs = len(draws.numbers) - SENT * sends_bits
+    found = replica(integrand, Tuning.stored_in(tuning), designs, rng)
     users = found.log_weights.shape[1]
     by_user = users * np.exp(logsumexp(found.log_weights, axis=0))
     one = Replicas(
@@ -109,10 +106,8 @@ def replica_tally(point: OperatingPoint, draws: Draws, tuning: Tally) -> Tally:
     if sends_bits:
         x = found.x[resampled(logsumexp(found.log_weights, axis=1), SENT, rng)]
         errors, seen = integrand.sent(x, draws.part(slice(-SENT, None)))
-        unbiased, as_guided = (
-            computed_ber(point, seen, rng).sum(1),
-            computed_ber(point, seen).sum(1),
-        )
+        unbiased = computed_ber(point, seen, rng).sum(1)
+        as_guided = computed_ber(point, seen).sum(1)
         # These are all 1 unless the guide takes the interference as Gaussian.
         corrections = np.divide(unbiased, as_guided, out=np.ones(SENT), where=as_guided > 0)
         bits = point.experiment.link_options["num_symbols"] * point.modulation.bits
@@ -122,6 +117,6 @@ def replica_tally(point: OperatingPoint, draws: Draws, tuning: Tally) -> Tally:
             errors_expected=np.array([unbiased.sum() * bits]),
         )
     else:  # a state with several streams in outage counts once
-        of_any = users * np.exp(found.log_weights).sum(1) / np.maximum(found.counts.sum(1), 1)
-        one = one._replace(outage_any=np.array([of_any.sum()]))
+        per_state = users * np.exp(found.log_weights).sum(1) / np.maximum(found.counts.sum(1), 1)
+        one = one._replace(outage_any=np.array([per_state.sum()]))
     return {SAMPLER_DRAWS: np.array(len(draws.numbers)), **one.as_tally()}

@@ -14,17 +14,8 @@ from ...common import Array, OnArrays, energy
 from ...model.fading.geometry import SHADOWING
 from ...model.fading.small_scale import correlated
 from ...precoders.formulation.links import top_direction
-from .fades import (
-    DEEPEST,
-    Aimed,
-    Depths,
-    Fade,
-    known_fades,
-    outside_span,
-    through_dominant_beams,
-    turned,
-    turns_to_hops,
-)
+from . import fades
+from .fades import DEEPEST, Aimed, Depths, Fade, outside_span, through_dominant_beams, turned
 from .integrand import Integrand
 
 _CANDIDATES, _TRIAL_DRAWS = 24, 8192
@@ -38,7 +29,7 @@ _SHIFT_STEP = 1.5  # between the shifts of the shadowing, in standard deviations
 def trial(integrand: Integrand, rng: np.random.Generator) -> Array:
     """Return for each known fade the log of its energy at some fixed depths."""
     quantiles = []
-    for fade in known_fades(integrand.experiment):
+    for fade in fades.known_fades(integrand.experiment):
         tilting, found = Tilting(integrand, fade, DEEPEST), []
         for count in _in_parts(integrand, _TRIAL_DRAWS, 1):
             tilting.aim(x := integrand.ordinary(rng, count), rng)
@@ -61,10 +52,8 @@ class ResampledProposal:
         self, integrand: Integrand, deepest: float, quantiles: Array, shares: Array | None = None
     ) -> None:
         self._integrand, self._depths, self._quantiles = integrand, Depths(deepest), quantiles
-        self._fades, self._turns = (
-            known_fades(integrand.experiment),
-            turns_to_hops(integrand.experiment),
-        )
+        self._fades = fades.known_fades(integrand.experiment)
+        self._turns = fades.turns_to_hops(integrand.experiment)
         self._is_focused, count = shares is not None, len(self._fades)
         self._shares = np.full(count, 1 / count) if shares is None else shares
         self._tiltings = [Tilting(integrand, fade, self._depths.deepest) for fade in self._fades]
@@ -74,22 +63,23 @@ class ResampledProposal:
         counts = rng.multinomial(count, np.tile(self._shares, len(self._turns)) / len(self._turns))
         drawn = [
             self._resampled(turn, fade, part, rng)
-            for (turn, fade), of_kind in zip(kinds, counts, strict=True)
-            for part in _in_parts(integrand, of_kind, _CANDIDATES)
+            for (turn, fade), its_count in zip(kinds, counts, strict=True)
+            for part in _in_parts(integrand, its_count, _CANDIDATES)
         ]
-        return Aimed(*map(np.concatenate, zip(*drawn, strict=True)))
+        x, log_factor = map(np.concatenate, zip(*drawn, strict=True))
+        return x, log_factor
 
     def _resampled(self, turn: float, fade: int, count: int, rng: np.random.Generator) -> Aimed:
         x = self._integrand.ordinary(rng, count * _CANDIDATES)
         self._tiltings[fade].aim(x, rng)
-        wanted, of_candidates = self._log_boosts(x, _first_hop(self._integrand, x), fade)
-        log_weights = (wanted - of_candidates).reshape(count, _CANDIDATES)
+        wanted, offered = self._log_boosts(x, _first_hop(self._integrand, x), fade)
+        log_weights = (wanted - offered).reshape(count, _CANDIDATES)
         picked = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(1)
         picked += _CANDIDATES * np.arange(count)
         # The candidates' mean weight over the wanted density is an unbiased weight for this fade
         # alone. Each fade then takes a share of the state, by how densely it reaches it.
         log_weight = logsumexp(log_weights, axis=1) - math.log(_CANDIDATES) - wanted[picked]
-        return Aimed(turned(x[picked], -turn), log_weight + _reached(wanted, of_candidates)[picked])
+        return turned(x[picked], -turn), log_weight + _reached(wanted, offered)[picked]
 
     def log_boost(self, x: Array) -> Array:
         """Return the log [B] of about the proposal density over the density of ordinary fading."""
@@ -104,27 +94,24 @@ class ResampledProposal:
         return (1 - _EVEN_SHARE) * (found + pooled) / 2 + _EVEN_SHARE / len(found)
 
     def _log_boosts_by_fade(self, x: Array) -> Array:
-        logs = []
+        logs, indices = [], range(len(self._fades))
         for states in (turned(x, turn) for turn in self._turns):
             h = _first_hop(self._integrand, states)
-            logs.append(
-                [_reached(*self._log_boosts(states, h, k)) for k in range(len(self._fades))]
-            )
+            logs.append([_reached(*self._log_boosts(states, h, fade)) for fade in indices])
         return logsumexp(logs, axis=0) - math.log(len(logs))
 
     def _log_boosts(self, x: Array, h: Array, fade: int) -> tuple[Array, Array]:
         """Return the log boost that is wanted for a fade, and that of its candidates."""
-        log_depths = np.interp(
-            _log_energy(h, self._fades[fade]), self._quantiles[fade], _LOG_DEPTHS
-        )
+        log_energy = _log_energy(h, self._fades[fade])
+        log_depths = np.interp(log_energy, self._quantiles[fade], _LOG_DEPTHS)
         density = self._depths.focused_density if self._is_focused else self._depths.density
         return np.log(density(np.exp(log_depths))), self._tiltings[fade].log_boost(x)
 
 
-def _reached(wanted: Array, of_candidates: Array) -> Array:
+def _reached(wanted: Array, offered: Array) -> Array:
     """Return the log boost that resampling gives: as wanted, but no more than all candidates have
     together. So the chains keep a fade that they miss, as that of a user's own law may be."""
-    return -np.logaddexp(-wanted, -of_candidates - math.log(_CANDIDATES))
+    return -np.logaddexp(-wanted, -offered - math.log(_CANDIDATES))
 
 
 def _first_hop(integrand: Integrand, x: Array) -> Array:
@@ -160,9 +147,7 @@ class Tilting:
         experiment, (self._user, self._others) = integrand.experiment, fade
         self._static, self._fading = integrand.static, experiment.source.small_scale
         self._antennas, m = experiment.antennas, experiment.system.num_relay_ant
-        self._size = (
-            m - len(fade.others) if fade.others else m * experiment.antennas[fade.user].sum()
-        )
+        self._size = m - len(fade.others) if fade.others else m * self._antennas[fade.user].sum()
         deepest = min(deepest, 0.5)  # the estimate of a common outage may even exceed 1
         self._levels = deepest ** (np.linspace(0, 1, _LEVELS) / self._size)
         self._shifts = np.arange(0, math.sqrt(-2 * math.log(deepest)) - 1, _SHIFT_STEP)
@@ -179,8 +164,8 @@ class Tilting:
         if self._powers is not None:
             z[:, :, self._user] = self._powers.numbers_of(z[:, :, self._user])
         if SHADOWING in static:
-            of_user = static[SHADOWING][:, :, self._user]
-            of_user += rng.choice(self._shifts, (len(x), 1)) / math.sqrt(2 * of_user.shape[1])
+            shadowing = static[SHADOWING][:, :, self._user]
+            shadowing += rng.choice(self._shifts, (len(x), 1)) / math.sqrt(2 * shadowing.shape[1])
 
     def log_boost(self, x: Array) -> Array:
         """Return the log [B] of the candidates' density over that of ordinary fading."""
@@ -188,15 +173,15 @@ class Tilting:
         own, log_boost = z[:, :, self._user], np.zeros(len(x))
         if self._powers is not None:  # the user's channel was Rayleigh fading before it was tilted
             own, numbers = self._powers.channels(own), own[..., self._antennas[self._user]]
-            of_law = self._powers.log_density(numbers).sum((1, 2))
-            log_boost = -energy(own).sum(1) - of_law
+            log_density = self._powers.log_density(numbers).sum((1, 2))
+            log_boost = -energy(own).sum(1) - log_density
         noise, mean, _ = self._parts(own, z, static)
         s = self._levels[:, None]
-        of_y, of_mean = energy(noise + mean).sum(1), energy(mean).sum(1)
-        log_boost += _log_mean_exp((1 - 1 / s) * of_y + (1 - s) * of_mean - self._size * np.log(s))
+        in_y, in_mean = energy(noise + mean).sum(1), energy(mean).sum(1)
+        log_boost += _log_mean_exp((1 - 1 / s) * in_y + (1 - s) * in_mean - self._size * np.log(s))
         if SHADOWING in static:
-            of_user, shifts = static[SHADOWING][:, :, self._user].real, self._shifts[:, None]
-            deviations = of_user.sum(1) * math.sqrt(2 / of_user.shape[1])
+            shadowing, shifts = static[SHADOWING][:, :, self._user].real, self._shifts[:, None]
+            deviations = shadowing.sum(1) * math.sqrt(2 / shadowing.shape[1])
             log_boost += _log_mean_exp(shifts * deviations - shifts**2 / 2)
         return log_boost
 
@@ -209,9 +194,8 @@ class Tilting:
         if not self._others:
             return own.copy(), mean, np.eye(own.shape[-1])
         others = z[:, :, self._others] + means[:, :, self._others]
-        span = through_dominant_beams(
-            others if self._powers is None else self._powers.channels(others)
-        )
+        others = others if self._powers is None else self._powers.channels(others)
+        span = through_dominant_beams(others)
         noise, outside_mean = np.split(outside_span(np.concatenate([own, mean], -1), span), 2, -1)
         beam = top_direction(own + mean - noise - outside_mean)[..., None]
         return noise @ beam, outside_mean @ beam, np.swapaxes(beam, 1, 2).conj()

@@ -12,7 +12,7 @@ from ...model.disturbances import has_ceiling
 from ...results.tally import SAMPLER_DRAWS, TUNED, Tally
 from ..draws import Draws
 from ..experiment import OperatingPoint
-from .chains import Ladder, Weighted, explore
+from .chains import Ladder, explore
 from .fades import Proposal, known_fades
 from .integrand import Evaluated, Integrand
 from .resampling import ResampledProposal, trial
@@ -75,12 +75,11 @@ class Tuning(NamedTuple):
 
     def as_tally(self) -> Tally:
         entries: dict[str, object] = {"log_ber": self.log_ber, "share_aimed": self.share_aimed}
-        of_fades = {"quantiles": self.quantiles, "shares": self.shares}
-        entries |= {name: values for name, values in of_fades.items() if values is not None}
+        entries |= {"quantiles": self.quantiles, "shares": self.shares}
         for index, (users, ladder, log_ber) in enumerate(self.groups):
-            of_group = {"users": users, **ladder._asdict(), "log_ber": log_ber}
-            entries |= {f"{name}_{index}": value for name, value in of_group.items()}
-        return {TUNED + name: np.array(value) for name, value in entries.items()}
+            named = {"users": users, **ladder._asdict(), "log_ber": log_ber}
+            entries |= {f"{name}_{index}": value for name, value in named.items()}
+        return {TUNED + name: np.array(x) for name, x in entries.items() if x is not None}
 
     @classmethod
     def stored_in(cls, tally: Tally) -> "Tuning":
@@ -93,9 +92,8 @@ class Tuning(NamedTuple):
             )
             for index in range(sum(name.startswith("users_") for name in entries))
         ]
-        return cls(
-            groups, float(entries["share_aimed"]), entries.get("quantiles"), entries.get("shares")
-        )
+        share_aimed = float(entries["share_aimed"])
+        return cls(groups, share_aimed, entries.get("quantiles"), entries.get("shares"))
 
 
 def tuning_tally(point: OperatingPoint, draws: Draws) -> Tally:
@@ -109,55 +107,39 @@ def tuning_tally(point: OperatingPoint, draws: Draws) -> Tally:
 def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[Tuning, Array]:
     """Return a tuning from exactly so many designs, and each independent draw's weighted BER."""
     ordinary = integrand(integrand.ordinary(rng, designs * 15 // 100))
-    groups, samples, spent = _explored(integrand, ordinary, designs * 60 // 100, rng)
+    by_group, left = users_that_fade_alike(ordinary.log_bers), designs - len(ordinary.x)
+    groups, samples, each = list[Group](), [], designs * 60 // 100 // len(by_group)
+    for users in by_group:
+        log_least = max((group.log_ber for group in groups), default=-math.inf) + _LOG_NEGLIGIBLE
+        ladder, sample, spent = explore(integrand, users, ordinary, each, log_least, rng)
+        groups.append(Group(users, ladder, max(float(logsumexp(sample.log_weights)), log_least)))
+        samples.append(sample)
+        left -= spent
 
     # Resampling needs fewer designs even where there are closed forms, but a seed keeps its BER.
     experiment = integrand.experiment
     sends_bits, fades = experiment.metric.sends_bits, len(known_fades(experiment))
-    quantiles = (
-        None if sends_bits and experiment.source.is_white_rayleigh else trial(integrand, rng)
-    )
+    has_closed_forms = sends_bits and experiment.source.is_white_rayleigh
+    quantiles = None if has_closed_forms else trial(integrand, rng)
     shares = None if sends_bits else np.full(fades, 1 / fades)
     proposal = Tuning(groups, _LEAST_AIMED, quantiles, shares).proposal(integrand)
-    count = designs - len(ordinary.x) - spent
-    x, log_factor = proposal.draw(integrand, count, rng)
+    x, log_factor = proposal.draw(integrand, left, rng)
     aimed, log_weight = integrand(x), log_factor - proposal.log_boost(x)
     for index, group in enumerate(groups):
         # They may show a fade that the chains have lost. One lucky draw does not.
-        log_weights = np.sort(aimed.log_ber(group.users) + log_weight - math.log(count))[:-1]
+        log_weights = np.sort(aimed.log_ber(group.users) + log_weight - math.log(left))[:-1]
         groups[index] = group._replace(log_ber=max(group.log_ber, logsumexp(log_weights)))
-
     if shares is not None and isinstance(proposal, ResampledProposal):
         shares = proposal.shares_for(x, aimed.log_ber() + log_weight)
-    unknown = _share_left_to_chains(
-        integrand, Tuning(groups, _LEAST_AIMED, quantiles, shares), samples
-    )
-    tuning = Tuning(groups, _MOST_AIMED - unknown * (_MOST_AIMED - _LEAST_AIMED), quantiles, shares)
-    return tuning, np.r_[integrand.weighed(ordinary), integrand.weighed(aimed, log_weight)]
 
-
-def _explored(
-    integrand: Integrand, ordinary: Evaluated, designs: int, rng: np.random.Generator
-) -> tuple[list[Group], list[Weighted], int]:
-    """Return the groups, the states that each one's chains have found, and the designs spent."""
-    by_group = users_that_fade_alike(ordinary.log_bers)
-    groups, samples, spent = list[Group](), list[Weighted](), 0
-    for users in by_group:
-        log_least = max((group.log_ber for group in groups), default=-math.inf) + _LOG_NEGLIGIBLE
-        explored = explore(integrand, users, ordinary, designs // len(by_group), log_least, rng)
-        log_ber = max(float(logsumexp(explored.sample.log_weights)), log_least)
-        groups.append(Group(users, explored.ladder, log_ber))
-        samples.append(explored.sample)
-        spent += explored.designs
-    return groups, samples, spent
-
-
-def _share_left_to_chains(integrand: Integrand, tuning: Tuning, samples: list[Weighted]) -> float:
-    proposal, share = tuning.proposal(integrand), 0.0
-    for group, (states, log_weights) in zip(tuning.groups, samples, strict=True):
+    tuning = Tuning(groups, _LEAST_AIMED, quantiles, shares)
+    proposal, left_to_chains = tuning.proposal(integrand), 0.0
+    for group, (states, log_weights) in zip(groups, samples, strict=True):
         log_odds = group.log_odds_of_aiming(integrand, proposal.log_boost(states.x), states)
-        share += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
-    return share
+        left_to_chains += np.exp(log_weights - tuning.log_ber) @ expit(-log_odds)
+    share_aimed = _MOST_AIMED - left_to_chains * (_MOST_AIMED - _LEAST_AIMED)
+    independent = np.r_[integrand.weighed(ordinary), integrand.weighed(aimed, log_weight)]
+    return tuning._replace(share_aimed=share_aimed), independent
 
 
 def users_that_fade_alike(log_bers: Array) -> list[Array]:
