@@ -34,16 +34,19 @@ def along(direction, gradient):
 
 def share_that_match(losses, found, inputs, steps):
     """The least over the inputs, each of which moves in a random direction."""
-    shares, steps = [], np.broadcast_to(steps, len(inputs)).tolist()
-    for k, (value, step) in enumerate(zip(inputs, steps, strict=True)):
-        direction = gaussian(value.shape, 10 + k) if np.iscomplexobj(value) else value
-        above, below = (
-            array(losses(*inputs[:k], value + sign * step * direction, *inputs[k + 1 :]))
-            for sign in (1, -1)
-        )
-        wanted = (above - below) / (2 * step)
-        shares.append(np.mean(np.abs(along(direction, found[k]) - wanted) <= 0.02 * np.abs(wanted)))
-    return min(shares)
+    directions = [
+        gaussian(x.shape, 10 + k) if np.iscomplexobj(x) else x for k, x in enumerate(inputs)
+    ]
+    steps = np.broadcast_to(steps, len(inputs))
+    # One call has all the points, on the axes [moved input, sign, draw].
+    moves = np.diag(steps)[..., None] * [1, -1]
+    moved = [
+        x + np.multiply.outer(*move) for x, *move in zip(inputs, moves, directions, strict=True)
+    ]
+    values = array(losses(*moved))
+    wanted = (values[:, 0] - values[:, 1]) / (2 * steps[:, None])
+    slopes = np.array([*map(along, directions, found)])
+    return np.mean(np.abs(slopes - wanted) <= 0.02 * np.abs(wanted), 1).min()
 
 
 def share_for_a_linear_loss(system, name, inputs, steps):
@@ -52,7 +55,7 @@ def share_for_a_linear_loss(system, name, inputs, steps):
     pull = tensor(gaussian((len(inputs[0]), m, m), 3))
 
     def losses(h, no, h_down=None):
-        return ops.total(ops.real(block(h, no, h_down=h_down)[0] * pull), (1, 2))
+        return ops.total(ops.real(block(h, no, h_down=h_down)[0] * pull), (-2, -1))
 
     found = gradients(lambda *given: ops.total(losses(*given)), *inputs)
     return share_that_match(losses, found, inputs, steps)
@@ -82,7 +85,7 @@ def test_at_50_db(name):
     pull, no = tensor(gaussian((40, 4, 4), 3)), np.full(40, 1e-5)
 
     def losses(h, no=no):
-        return ops.total(ops.real(block(h, no)[0] * pull), (1, 2))
+        return ops.total(ops.real(block(h, no)[0] * pull), (-2, -1))
 
     in_h, in_no = gradients(lambda *given: ops.total(losses(*given)), h, no)
     assert share_that_match(losses, [in_h], [h], 1e-5) >= 0.95

@@ -1,9 +1,12 @@
 """Our short cuts against Sionna's own mapper and demapper."""
 
+import functools
+
 import numpy as np
 import pytest
 from framework import array, gradient, random_bits, tensor
 from helpers import gaussian
+from sionna.phy import mapping
 from sionna.phy.mapping import Demapper, Mapper
 
 import twr_blocks as twr
@@ -15,7 +18,8 @@ from twr_blocks.model.modulation import SquareQAM
     ("width", "precision"),
     [(2, "single"), (4, "double"), (6, "single"), (10, "double"), (16, "single")],
 )
-def test_symbols_are_sionnas(width, precision, seeded):
+def test_symbols_are_sionnas(width, precision, seeded, monkeypatch):
+    monkeypatch.setattr(mapping, "qam", functools.cache(mapping.qam))  # 16 bits take seconds
     seeded.precision = precision
     bits = tensor(random_bits(3, 2, 50 * width))
     _, symbols = twr.UserTransmitter(twr.System(1, 1), width)(bits, np.ones((2, 1)))

@@ -27,7 +27,8 @@ def covers(row, column, truth):
 
 def test_network_coding_with_bpsk_has_the_ber_of_a_separate_simulation():
     options = {"modulation": "bpsk", "num_symbols": 16, "draws": 20_000}
-    rows = twr.compare(PAIR, "df", [10, 20], **options).rows()
+    # With one antenna, every criterion sends at full power, and this one finds that soonest.
+    rows = twr.compare(PAIR, "df:criterion=max-min-sinr", [10, 20], **options).rows()
     assert all(map(covers, rows, ["ber"] * 2, [0.0584, 0.00654]))
 
 
