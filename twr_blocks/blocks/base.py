@@ -2,17 +2,14 @@
 
 import cmath
 import contextlib
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from sionna.phy import Block
 
 from ..common import ArgumentError, Described, checks
-from ..model import derived
-from ..model.channel_state import is_for_each_entry
+from ..model import derived, is_for_each_entry, relay_of, routing_of
 from ..model.reception import NO_SIGNAL, Reception
-from ..model.relay import relay_of
-from ..model.routing import routing_of
 from ..model.signal_model import NOISE_FLOOR, SignalModel, Signals
 from ..system import System, check_fits_memory, check_system
 from . import ops, reports
@@ -138,7 +135,7 @@ class TensorModel(SignalModel):
     and gradients pass.
     """
 
-    xp: Any = ops
+    xp = ops
 
     def __init__(self, block: Block, system: System) -> None:
         self.block, is_single = block, block.precision == "single"

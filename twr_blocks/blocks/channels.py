@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import ArgumentError, Described, checks, warn
-from ..model.csi import Channels, Correlations
-from ..model.estimation import Moments, Prior
-from ..model.fading import ChannelModel, ChannelSource, Rayleigh
+from ..model import ChannelModel, Channels, ChannelSource, Correlations, Moments, Prior, Rayleigh
 from ..system import System, antenna_mask
 from . import ops
 from .base import SystemBlock, TensorModel

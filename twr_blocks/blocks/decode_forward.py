@@ -7,11 +7,8 @@ import numpy as np
 from sionna.phy.mapping import SymbolLogits2LLRs
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import derived
-from ..model.channel_state import ChannelState
-from ..model.modulation import Modulation, modulation_of
+from ..model import ChannelState, Modulation, derived, equal_powers, modulation_of, routing_of
 from ..model.reception import receive_multicast
-from ..model.routing import equal_powers, routing_of
 from ..options import USUAL_BITS
 from ..precoders.schemes.base import SchemeWithLink
 from ..precoders.schemes.decode_forward import DecodeAndForward, exchanges_detected_together

@@ -1,9 +1,7 @@
 """Channel estimation from pilots."""
 
 from ..common import ArgumentError, Described, checks
-from ..model.estimation import Pilots, Prior
-from ..model.fading import ChannelModel, ChannelSource
-from ..model.signal_model import model_of
+from ..model import ChannelModel, ChannelSource, Pilots, Prior, model_of
 from ..system import System
 from .base import AXES, SystemBlock
 from .ops import Tensor

@@ -7,8 +7,8 @@ from types import ModuleType
 import numpy as np
 
 from ..common import ArgumentError, checks
+from ..model import routing_of
 from ..model.channel_state import refuse_if_either_way
-from ..model.routing import routing_of
 from ..system import System, check_system
 from . import ops
 from .ops import Tensor

@@ -8,10 +8,8 @@ import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from ..common import ArgumentError, Array, checks
-from ..model.csi import CSI, Correlations, at_own_power
-from ..model.fading import ChannelModel
+from ..model import CSI, ChannelModel, Correlations, Modulation, at_own_power, modulation_of
 from ..model.link_budget import warn_of_path_loss
-from ..model.modulation import Modulation, modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
 from ..precoders import calling, catalog

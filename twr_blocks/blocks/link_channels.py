@@ -8,11 +8,8 @@ import numpy as np
 from sionna.phy import Block
 
 from ..common import ArgumentError, Array, checks
-from ..model import given
+from ..model import CSI, Channels, Correlations, Moments, Prior, Rayleigh, given
 from ..model.channel_state import ChannelState, check_not_two_hops
-from ..model.csi import CSI, Channels, Correlations
-from ..model.estimation import Moments, Prior
-from ..model.fading import Rayleigh
 from ..model.fading.direct import DirectChannels
 from ..model.given import ChannelSample, Statistics
 from . import ops

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model.modulation import modulation_of
+from ..model import modulation_of
 from ..options import USUAL_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
 from ..stats.intervals import Estimate, Sample, counted_rate

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import ArgumentError, Array, checks
-from ..model.channel_state import is_for_each_entry
-from ..model.routing import equal_powers
+from ..model import equal_powers, is_for_each_entry
 from ..precoders import catalog
 from ..precoders.calling import run, shared_designs
 from ..precoders.design import Design

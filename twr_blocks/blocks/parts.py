@@ -3,10 +3,8 @@
 from sionna.phy import Block
 
 from ..common import ArgumentError, checks
-from ..model.channel_state import ChannelState, is_for_each_entry, of_each_user
+from ..model import ChannelState, Modulation, impairments_of, is_for_each_entry, of_each_user
 from ..model.distortion import downlink_evm, uplink_evm
-from ..model.disturbances import impairments_of
-from ..model.modulation import Modulation
 from ..system import System
 from . import ops
 from .base import SystemBlock, TensorModel

@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from sionna.phy import mapping
 
 from ..common import checks
+from ..model import Posterior, Signals, is_for_each_entry, of_each_user, routing_of
 from ..model.channel_errors import to_first_order
-from ..model.channel_state import is_for_each_entry, of_each_user
-from ..model.csi import Posterior
 from ..model.disturbances import behind, in_receivers
 from ..model.estimation import as_posterior, of_least_squares
 from ..model.modulation import Modulation, SquareQAM, modulation_of
 from ..model.reception import equalised, receive
-from ..model.routing import routing_of
-from ..model.signal_model import Signals
 from ..model.soft_decisions import power_of_errors
 from ..options import USUAL_BITS
 from ..system import System

@@ -1,7 +1,7 @@
 """The amplify-and-forward relay, and the scaling of its matrix to the power limit."""
 
 from ..common import checks
-from ..model.relay import relay_of
+from ..model import relay_of
 from ..system import System
 from . import ops
 from .base import CheckedBlock, SystemBlock

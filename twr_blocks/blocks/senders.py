@@ -10,11 +10,7 @@ import numpy as np
 from sionna.phy import Block
 
 from ..common import Array
-from ..model.channel_state import ChannelState
-from ..model.csi import CSI
-from ..model.distortion import downlink_evm, uplink_evm
-from ..model.disturbances import impairments_of
-from ..model.modulation import Modulation
+from ..model import CSI, ChannelState, Modulation, downlink_evm, impairments_of, uplink_evm
 from ..model.reception import receive_among
 from ..precoders.schemes.base import SchemeWithLink
 from ..precoders.schemes.four_slot import directions

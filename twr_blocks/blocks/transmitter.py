@@ -4,7 +4,7 @@ import numpy as np
 from sionna.phy.mapping import Constellation
 
 from ..common import ArgumentError, checks
-from ..model.modulation import Modulation, modulation_of
+from ..model import Modulation, modulation_of
 from ..options import USUAL_BITS
 from ..system import System
 from . import ops

@@ -1,2 +1,0 @@
-# FORWARD
-from .decode_forward import DFRelay  # noqa

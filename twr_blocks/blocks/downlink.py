@@ -1,2 +1,0 @@
-# FORWARD
-from .hops import Downlink  # noqa

@@ -1,2 +1,0 @@
-# FORWARD
-from .relay import RelayPowerScaler  # noqa

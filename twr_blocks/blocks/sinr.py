@@ -1,2 +1,0 @@
-# FORWARD
-from .receiver import UserSINR  # noqa
