@@ -233,7 +233,7 @@ def test_the_meter_keeps_its_state_as_a_module_does():
     restored.load_state_dict(copy.deepcopy(model.state_dict()))
     assert restored.meter.interval() == meter.interval() and meter.ber == 0.5
     restored.meter(BITS, BITS)
-    restored.load_state_dict({}, strict=False)
+    restored.load_state_dict({})
     assert restored.meter.ber == pytest.approx(1 / 3)
     meter.reset()
     assert np.isnan(meter.ber) and not meter.counts["bits"].any()

@@ -62,8 +62,10 @@ class BERMeter(CheckedBlock):
         ops.keep_counts(self, "_spread", [len(_RATES), 3])
 
     def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *args: object) -> None:
-        """Load a PyTorch state, with its number of users."""
-        self._make_counts(users=state.get(prefix + "_counts", self._counts).shape[-1])
+        """Load a PyTorch state with its number of users. One without counts leaves ours."""
+        for name in ("_counts", "_spread"):
+            state.setdefault(prefix + name, getattr(self, name))
+        self._make_counts(users=state[prefix + "_counts"].shape[-1])
         self._built = False
         super()._load_from_state_dict(state, prefix, *args)
 

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 from torch import Tensor
-from torch._functorch.autograd_function import VmapInfo
 from torch.autograd.function import FunctionCtx
 
 from ...common import ArgumentError, Array, Described
@@ -130,7 +129,7 @@ class _OnValues(torch.autograd.Function):
         raise ArgumentError("differentiable", "reverse mode", got)
 
     @staticmethod
-    def vmap(info: VmapInfo, axes: list[int | None], calls: object, *inputs: Tensor) -> object:
+    def vmap(info: Any, axes: list[int | None], calls: object, *inputs: Tensor) -> object:
         mapped_axis_first = [
             x.expand(info.batch_size, *x.shape) if axis is None else x.movedim(axis, 0)
             for x, axis in zip(inputs, axes[1:], strict=True)
