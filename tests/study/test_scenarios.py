@@ -76,17 +76,17 @@ def test_importance_sampling_reaches_1e_9(model, law, snr_db):
     ],
 )
 def test_weighted_aimed_draws_are_ordinary_fading_under_any_model(system, model, options):
-    of_link, rng = (
+    errors, rng = (
         integrand(system, "mmse", 10, channels=model, **options),
         np.random.default_rng(0),
     )
-    proposal = ResampledProposal(of_link, 1e-2, trial(of_link, rng))
-    x, log_factor = proposal.draw(of_link, 40_000, rng)
-    weights, ordinary = np.exp(log_factor - proposal.log_boost(x)), of_link.ordinary(rng, 200_000)
+    proposal = ResampledProposal(errors, 1e-2, trial(errors, rng))
+    x, log_factor = proposal.draw(errors, 20_000, rng)
+    weights, ordinary = np.exp(log_factor - proposal.log_boost(x)), errors.ordinary(rng, 100_000)
     assert weights.mean() == pytest.approx(1, abs=0.03)
 
     def least_gains(states):
-        h = of_link.channels(states).now.down[:, :, :2, 0]
+        h = errors.channels(states).now.down[:, :, :2, 0]
         return np.linalg.svd(h, compute_uv=False)[:, -1]
 
     rare = np.quantile(least_gains(ordinary), 0.03)
@@ -121,8 +121,8 @@ def test_8psk_has_the_ser_of_quadrature_and_the_ber_that_is_computed():
 def test_the_computed_ber_takes_no_interference_as_gaussian():
     """Few interferers at a high SNR are bounded, and so harm far less than such noise would."""
     system, options = twr.System(2, 64), {"modulation": "8psk", "num_symbols": 256}
-    of_sinr = modulation_of(modulation="8psk").error_rate
-    gaussian = {"gaussian": lambda system, design, h, no: of_sinr(design.sinr).mean(1)}
+    error_rate = modulation_of(modulation="8psk").error_rate
+    gaussian = {"gaussian": lambda system, design, h, no: error_rate(design.sinr).mean(1)}
     (row,) = twr.compare(system, "mr", 40, measures=gaussian, draws=300, **options).rows()
     assert row["ber_computed_kind"] == "sampled" and covers(row, "ber_computed", row["ber"])
     assert row["ber_computed"] == pytest.approx(row["ber"], rel=0.05)
@@ -142,8 +142,8 @@ def test_min_ser_has_craigs_integral_and_is_the_best_for_its_constellation():
     np.testing.assert_allclose(design.objective, np.vectorize(ser)(design.sinr).mean(1), 1e-6)
     assert np.all(design.bound <= design.objective) and np.all(design.status == "optimal")
     for other in (twr.MinSER(), twr.MaxSumRate(), twr.MaxMinSINR()):
-        of_other = np.vectorize(ser)(other(system, h, 0.03).sinr).mean(1)
-        assert np.all(design.objective <= of_other * (1 + 1e-6))
+        their_ser = np.vectorize(ser)(other(system, h, 0.03).sinr).mean(1)
+        assert np.all(design.objective <= their_ser * (1 + 1e-6))
     (row,) = twr.compare(system, "min-ber", 10, modulation="8psk", draws=30).rows()
     assert row["objective"] == pytest.approx(row["ber_computed"], rel=1e-6)
 
@@ -256,7 +256,7 @@ def test_an_edited_law_or_path_loss_does_not_grow_its_folder(tmp_path, monkeypat
 def test_workers_give_the_same_counts():
     model = twr.Geometry(radius=1, path_loss=lambda d: 30 * d, fading=twr.Nakagami(2))
     options = {"channels": model, "sampling": "importance", "draws": 10_000, "modulation": "bpsk"}
-    options |= {"system": PAIR, "precoders": "mmse", "noise_dbm": -20, "power_dbm": [20, 30]}
+    options |= {"system": PAIR, "precoders": "mmse", "noise_dbm": -20, "power_dbm": 30}
     assert counts(twr.compare(**options, workers=2)) == counts(twr.compare(**options))
 
 

@@ -63,7 +63,8 @@ class SmallScale:
         at_user = np.pi * np.arange(backend.n)
         if angles is None:
             self.static_counts[LINE_OF_SIGHT] = 3 * self._sites
-            self._phase_steps = backend.as_real(at_relay), backend.as_real(at_user)
+            arrays = enumerate((at_relay, at_user), 1)  # a single antenna has no direction
+            self._phase_steps = {k: backend.as_real(steps) for k, steps in arrays if steps.any()}
         elif self._sites == 1:
             sines = np.sin(checks.one_or_each("angles", np.asarray(angles), backend.users, "user"))
             self._fixed = backend.as_complex(np.exp(1j * (at_relay + at_user) * sines[:, None]))
@@ -86,10 +87,15 @@ class SmallScale:
         if not self.static_counts:
             return self._fixed
         xp, count, w = self._backend.xp, self._sites, static[LINE_OF_SIGHT]
-        turns = xp.scaled(w, 1 / (abs(w) + _TINY))[..., None]
-        own, at_relay, at_user = (turns[..., k * count : (k + 1) * count, :, :] for k in range(3))
-        phases = self._phase_steps[0] * xp.imag(at_relay) + self._phase_steps[1] * xp.imag(at_user)
-        return own * xp.exp(xp.join_parts(0 * phases, phases))
+
+        def turn(k: int) -> Values:
+            numbers = w[..., k * count : (k + 1) * count, :, None]
+            return xp.scaled(numbers, 1 / (abs(numbers) + _TINY))
+
+        if not self._phase_steps:
+            return turn(0)
+        phases = sum(steps * xp.imag(turn(k)) for k, steps in self._phase_steps.items())
+        return turn(0) * xp.exp(xp.join_parts(0 * phases, phases))
 
     def moments(self) -> Moments:
         """Return the moments, which needs arrays and a law without its own ``coefficients``. A line
