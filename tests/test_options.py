@@ -1,8 +1,9 @@
-"""The table of options against the signatures, the docstring and the help that must follow it."""
+"""The table of options against the signatures, the docstring and the help; the public names."""
 
 import dataclasses
 import inspect
 import re
+from pathlib import Path
 
 import twr_blocks as twr
 from twr_blocks.options import LINK_OPTIONS, OPTIONS, TOPICS
@@ -22,11 +23,11 @@ def test_compare_has_the_tables_arguments_in_its_order():
 
 
 def test_the_link_and_the_system_have_the_tables_defaults():
-    of_link = {name: option.default for name, option in LINK_OPTIONS.items()}
-    assert of_link.items() <= defaults_of(twr.TwoWayRelayLink.__init__).items()
+    link_defaults = {name: option.default for name, option in LINK_OPTIONS.items()}
+    assert link_defaults.items() <= defaults_of(twr.TwoWayRelayLink.__init__).items()
     assert defaults_of(twr.compare).keys() & defaults_of(twr.TwoWayRelayLink.__init__) == {
         "system",
-        *of_link,
+        *link_defaults,
     }
     fields = {field.name: field.default for field in dataclasses.fields(twr.System)}
     for option in OPTIONS:
@@ -62,5 +63,13 @@ def test_the_help_has_each_flag_under_its_topic(command):
     ]
     assert sum(map(len, listed.values())) == sum(bool(option.kind) for option in OPTIONS)
     assert listed["Help"] == ["--help"] and "--target-outage" in command("outage --help")[1]
-    of_rates = command("rate --help")[1]
-    assert "Link:" not in of_rates and "--pilot-power" in of_rates and "--csi-corr" in of_rates
+    rate_help = command("rate --help")[1]
+    assert "Link:" not in rate_help and "--pilot-power" in rate_help and "--csi-corr" in rate_help
+
+
+def test_every_public_name_is_imported_from_where_it_is_defined():
+    stub = Path(twr.__file__).with_suffix(".pyi").read_text()
+    homes = {name: home for home, name in re.findall(r"^from \.(\S+) import (\w+)", stub, re.M)}
+    assert sorted(homes) == twr.__all__ == dir(twr)
+    for name, home in homes.items():
+        assert getattr(twr, name).__module__.startswith(f"twr_blocks.{home}")

@@ -145,7 +145,7 @@ def from_link(case, design):
     """Send bits through the link's blocks. A QPSK bit's LLR has the mean 2 SINR where the receiver
     is right about its SINR, and that mean squared over the variance is the true SINR."""
     model = TensorModel(twr.AFRelay(precision="double"), case.system)
-    sender = AmplifyAndForward.usual(model, modulation_of(2), soft=True)
+    sender = AmplifyAndForward.built_in(model, modulation_of(2), soft=True)
     hops = ChannelState(tensor(case.h), tensor(case.h_down))
     bits = random_bits(len(case.senders), 2 * SYMBOLS).astype(float)
     inputs = CSI(hops, hops, hops), tensor(np.array(NO)), [tensor(design.a), tensor(design.u)]
