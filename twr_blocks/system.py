@@ -122,7 +122,7 @@ class System:
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out what the package has cached here, which a worker can compute again."""
-        return {name: v for name, v in vars(self).items() if not name.startswith("derived.")}
+        return {name: v for name, v in vars(self).items() if not name.startswith("_derived_")}
 
     @property
     def num_users(self) -> int:

@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 
 def once_per_system(compute: Callable[[System], Value]) -> Callable[[System], Value]:
     """Cache a function's result on the system, which never changes. Callers must not modify it."""
-    key = f"derived.{compute.__name__}"
+    key = f"_derived_{compute.__name__}"  # an identifier, or PyTorch's compiler fails on it
 
     @functools.wraps(compute)
     def look_up(system: System) -> Value:

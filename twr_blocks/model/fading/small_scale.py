@@ -94,7 +94,7 @@ class SmallScale:
 
         if not self._phase_steps:
             return turn(0)
-        phases = sum(steps * xp.imag(turn(k)) for k, steps in self._phase_steps.items())
+        phases: Values = sum(steps * xp.imag(turn(k)) for k, steps in self._phase_steps.items())
         return turn(0) * xp.exp(xp.join_parts(0 * phases, phases))
 
     def moments(self) -> Moments:
