@@ -8,8 +8,9 @@ import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from ..common import ArgumentError, Array, checks
-from ..model import CSI, ChannelModel, Correlations, Modulation, at_own_power, modulation_of
+from ..model import CSI, ChannelModel, ChannelState, Correlations, at_own_power
 from ..model.link_budget import warn_of_path_loss
+from ..model.modulation import Modulation, modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
 from ..precoders import calling, catalog
@@ -252,13 +253,16 @@ class TwoWayRelayLink(SystemBlock):
         return []
 
     def _report(self, csi: CSI, no: Tensor, settings: Tensors) -> None:
+        """Tell a sweep the true channels, and what the receivers know of them."""
+
         def send(*arrays: Array) -> list[Array]:
-            reports.send(reports.Estimated(self.system, *arrays))
+            true, known = ChannelState(*arrays[:2]), ChannelState(*arrays[2:5])
+            reports.send(reports.CSIReport(self.system, CSI(true, known, known), *arrays[5:]))
             return []
 
         true, known = csi.true, csi.at_receivers
         err_var = self._real(0.0 if known.err_var is None else known.err_var)
-        inputs = [true.up, true.down, known.up, known.down, *settings, no, err_var]
+        inputs = [true.up, true.down, known.up, known.down, err_var, no, *settings]
         ops.in_numpy(self, send, inputs, [])
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import ArgumentError, Array, checks
-from ..model import equal_powers, is_for_each_entry
+from ..model import ChannelState, equal_powers, is_for_each_entry
 from ..precoders import catalog
 from ..precoders.calling import run, shared_designs
 from ..precoders.design import Design
@@ -122,7 +122,7 @@ class PrecoderOptimizer(SystemBlock):
     def _optimize(self, given: dict[str, Array], axes: int, in_graph: bool) -> tuple[Array, Array]:
         """Return and report ``a`` and ``u``, for a call whose ``h`` had so many leading ``axes``.
         ``vmap`` may have put axes of its own before those, in every input."""
-        h, h_down = given["h"], given.get("h_down", given["h"])
+        h = given["h"]
         if mapped := h.ndim - 3 - axes:  # let the variances broadcast to h again
             for name in given.keys() & {"no", "err_var", "age_var"}:
                 missing = range(mapped, mapped + h.ndim - 3 - given[name].ndim)
@@ -139,8 +139,9 @@ class PrecoderOptimizer(SystemBlock):
                 a, u = design.a, design.u
             seconds = clock() - started
         self.design, self.design_seconds = design, seconds
-        report = h, h_down, given["no"], a, u, design, seconds, self.precoder, self.group_size
-        reports.send(reports.Designed(self.system, *report))
+        hops = ChannelState.of(h, given.get("h_down"))
+        made = a, u, design, seconds, self.precoder, self.group_size
+        reports.send(reports.DesignReport(self.system, hops, given["no"], *made))
         return a, u
 
     def _gradients(self, h: Array, no: Array, *rest: Array) -> list[Array]:

@@ -18,7 +18,7 @@ from .relay import AFRelay
 from .transmitter import UserTransmitter
 
 #: Each part's built-in block.
-PARTS = {
+PARTS: dict[str, type[Block]] = {
     "estimator": ChannelEstimator,
     "channel": RayleighChannel,
     "optimizer": PrecoderOptimizer,
@@ -50,8 +50,9 @@ def signal_path(model: TensorModel, modulation: Modulation, soft: bool) -> dict[
 
 
 def check_part(system: System, name: str, part: object) -> None:
-    if not callable(part):
-        raise ArgumentError(name, "a block or another callable", part)
+    """Refuse a part that cannot be called as the built-in one is, or that omits an impairment."""
+    inputs = _required(PARTS[name].call, 1)
+    checks.takes(name, part, inputs, _required(part, len(inputs)))  # some links have more to pass
     if name not in _HARDWARE:
         return
     # A block of ours adds the impairment of its own system. Any other part takes its noise.
@@ -63,6 +64,11 @@ def check_part(system: System, name: str, part: object) -> None:
             f"block, or add it yourself, and say so with an argument {noise}=None"
         )
         raise ArgumentError(name, expected, part)
+
+
+def _required(function: object, skipped: int) -> list[str]:
+    parameters = checks.parameters_of(function, skipped).values()
+    return [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_POSITIONAL]
 
 
 def takes(part: object, keyword: str) -> bool:

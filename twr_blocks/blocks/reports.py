@@ -76,12 +76,3 @@ def note_call(block: object, *_: object) -> None:
 def designing(precoder: Method, *, in_graph: bool) -> AbstractContextManager[object]:
     """Return the context that the listener wants around a precoder's call."""
     return _listeners[-1].around_precoder(precoder, in_graph) if _listeners else nullcontext()
-
-
-def Designed(system, h, h_down, *rest):  # type: ignore  # FORWARD
-    return DesignReport(system, ChannelState(h, h_down), *rest)
-
-
-def Estimated(system, h, h_down, up, down, a, u, no, err_var):  # type: ignore  # FORWARD
-    known = ChannelState(up, down, err_var)
-    return CSIReport(system, CSI(ChannelState(h, h_down), known, known), no, a, u)

@@ -78,8 +78,6 @@ class AmplifyAndForward:
     def built_in(cls, model: TensorModel, modulation: Modulation, soft: bool) -> Self:
         return cls(model, SimpleNamespace(**signal_path(model, modulation, soft)), soft)
 
-    usual = built_in  # FORWARD
-
     def send(
         self, bits: Tensor, csi: CSI, no: Tensor, settings: Tensors, noise: Noise = FRESH
     ) -> Tensor:
