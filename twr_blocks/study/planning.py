@@ -16,7 +16,7 @@ from ..model.relay import TWO_SLOTS, Relay, relay_of
 from ..model.routing import check_per_stream, mean_user_power
 from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
 from ..precoders.calling import check_downlink, warn_of_other_modulation
-from ..precoders.catalog import Built, build, seeks_sum_rate
+from ..precoders.catalog import Built, build
 from ..precoders.schemes.base import Scheme, check_knows_channels
 from ..precoders.schemes.direct import Direct
 from ..results import metric as metrics
@@ -94,7 +94,7 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
         label = built.name if label is None else label
         if not isinstance(label, str) or not label or label in precoders:
             raise ArgumentError("precoders", "a different, non-empty text label for each", label)
-        has_our_weights = given["weights"] is not None and seeks_sum_rate(built)
+        has_our_weights = given["weights"] is not None and built.seeks_sum_rate()
         precoders[label], listed[label] = built, built if has_our_weights else item
 
     experiment = Experiment(
