@@ -56,7 +56,6 @@ class Method:
     name: ClassVar[str]
     needs: ClassVar[str] = "any system"  #: the systems that ``_serves`` accepts, in words
     needs_reciprocity: ClassVar[bool] = False
-    choices: ClassVar[dict[str, str]]  # FORWARD
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -11,8 +11,6 @@ from .base import Method, Precoder
 from .custom import Custom
 from .design import Design
 
-design_for = lambda built, *arguments: built.design(*arguments)  # noqa: E731  # FORWARD
-
 
 def run(built: Precoder | Custom, system: System, h: Array, no: Array, **given: Array) -> Design:
     """Call a precoder with only the keywords that it uses; a user's subclass may take no others."""

@@ -34,8 +34,6 @@ SCHEMES: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (Direct, FourSlot, DecodeAndForward, Lattice, CutSet)
 }
 _BY_NAME = PRECODERS | SCHEMES
-for _k in _BY_NAME.values():  # FORWARD
-    _k.choices = {f.name: h for f in fields(_k) if (h := f.metadata.get("hint"))}  # FORWARD
 Built = Precoder | Custom | Scheme  #: what a sweep compares
 
 
@@ -144,9 +142,6 @@ def check_keywords(owner: str, own: Iterable[str], name: object, options: Iterab
 def is_users_own(built: Method) -> bool:
     """Return whether it runs a user's code: a function, a subclass or a utility."""
     return type(built) not in _BY_NAME.values() or any(map(callable, vars(built).values()))
-
-
-seeks_sum_rate = lambda built: built.seeks_sum_rate()  # noqa: E731  # FORWARD
 
 
 def compile_all() -> None:
