@@ -1,2 +1,0 @@
-# FORWARD
-from .channels import FadingChannel  # noqa
