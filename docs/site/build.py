@@ -72,7 +72,7 @@ def reference() -> str:
         else:
             groups["Systems, designs and sweeps"].append(entry + "   :members:\n")
     shared = ".. automethod:: twr_blocks.precoders.base.Precoder.__call__\n\n"
-    shared += ".. autoclass:: twr_blocks.precoders.optimizer.SearchOptions\n"
+    shared += ".. autoclass:: twr_blocks.precoders.optimizer.Optimizing\n"
     groups["Precoders"].insert(0, shared)
     sections = ("\n".join([title, "-" * len(title), "", *rest]) for title, rest in groups.items())
     return "Classes and functions\n=====================\n\n" + "\n".join(sections)

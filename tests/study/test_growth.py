@@ -62,9 +62,10 @@ def test_stored_draws_are_reused_and_the_counts_are_those_of_a_fresh_run(name, t
     ("before", "after"),
     [
         ({"draws": 200}, {"rel_width": 0.06}),
+        ({"draws": 600, "snr_db": [0, 40]}, {"rel_width": 0.06, "snr_db": [0, 40]}),
         ({"rel_width": 1}, {"rel_width": 1, "precoders": [counting, "max-sum-rate:method=brb"]}),
     ],
-    ids=["another rule", "smaller batches"],
+    ids=["another rule", "one that a point already meets", "smaller batches"],
 )
 def test_points_that_a_fresh_run_might_end_sooner_are_counted_again(before, after, tmp_path):
     stored = sweep(tmp_path, **before)

@@ -20,9 +20,6 @@ FIRST, FIRST_DRAWS = "first_", 64
 FIRST_BATCH = FIRST + "batch"  #: the numbers of that batch's first draw and of the next batch's
 SAMPLER_DRAWS = "sampler_draws"  #: the designs made beyond the ordinary ``draws``
 BATCH_TIMES = "batch_times"  #: the timed batches, and the sum of their squared seconds over draws
-#: The largest ratio of the sweep's metric to its interval's width, after any batch but the last.
-#: It tells whether another stopping rule would have ended the point sooner.
-SHARPEST = "sharpest"
 _PLAIN_SUMS = ("draws", "seconds", "user_errors", BATCH_TIMES, SAMPLER_DRAWS)
 
 
@@ -54,8 +51,6 @@ def _merged(name: str, first: Array, second: Array) -> Array:
         return np.concatenate([first, second])
     if name.startswith(LEAST):
         return np.minimum(first, second)
-    if name == SHARPEST:
-        return np.maximum(first, second)
     return np.array([*(first[:2] + second[:2]), max(first[2], second[2])])
 
 

@@ -92,7 +92,8 @@ def _take_case(old: Case, case: Case, rules: StoppingRules) -> bool:
         raise _MixtureError(f"draws: {most} there, {rules.most_draws} here, which would drop draws")
     old_rules = StoppingRules(*map(old.settings.get, StoppingRules._fields))
     is_as_strict = rules.is_as_strict_as(old_rules)
-    if not is_as_strict and any(rules.met_by(old, point) for point in old.points):
+    is_met = [rules.met_by(old, point) for point in old.points]
+    if not is_as_strict and (all(is_met) or (any(is_met) and old_rules.draws is None)):
         name = "rel_width" if (rules.rel_width or 0) > (old_rules.rel_width or 0) else "min_errors"
         change = f"{getattr(old_rules, name)} there, {getattr(rules, name)} here"
         raise _MixtureError(f"{name}: {change}, which would drop draws")
