@@ -24,20 +24,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, adjoint, energy, ratio, real_inner
+from .kernels.arrays import abs2, assign, blank, clear, dot, matrix, overlap, vector
 from .kernels.compiler import kernel, leaf, shared, shared_leaf, whole
-from .kernels.linalg import (
-    abs2,
-    assign,
-    blank,
-    clear,
-    dot,
-    matrix,
-    overlap,
-    scaled,
-    set_product,
-    set_product_columns,
-    vector,
-)
+from .kernels.linalg import rescale, set_product, set_product_columns
 from .kernels.threads import stop_address
 
 
@@ -179,7 +168,8 @@ def blank_values(problem: Problem) -> Values:
 
 
 @leaf
-def _write_taps(problem: Problem, outputs: Array, taps: Array) -> None:
+def write_taps(problem: Problem, outputs: Array, taps: Array) -> None:
+    """Write every tap, given the outputs X w_a."""
     for first in range(0, len(taps), problem.size):
         for i in range(problem.size):
             tap = 0j
@@ -197,7 +187,7 @@ def evaluate(problem: Problem, x: Array, out: Values) -> None:
     for c in range(len(x)):
         assign(outputs[c, size:], x[c])
     set_product_columns(outputs, x, problem.atoms, size + columns, len(energies))
-    _write_taps(problem, outputs, taps)
+    write_taps(problem, outputs, taps)
     clear(energies)
     for c in range(outputs.shape[0]):
         for a in range(len(energies)):
@@ -222,14 +212,6 @@ def values_of(problem: Problem, x: Array) -> Values:
     return values
 
 
-@kernel
-def tap_values(problem: Problem, outputs: Array) -> Array:
-    """Return every tap, given the outputs X w_a."""
-    taps = blank(whole(1), len(problem.taps))[0]
-    _write_taps(problem, outputs, taps)
-    return taps
-
-
 @leaf
 def atom_of(problem: Problem, other: int) -> int:
     """Return the index of an atom, given its place among those beside the identity."""
@@ -250,10 +232,7 @@ def write_atom_weights(problem: Problem, multipliers: Array, out: Array) -> None
 def ratios(problem: Problem, x: Array) -> tuple[Array, float]:
     """Return the ratios of X scaled to its tightest limit, and its largest power unscaled."""
     _, _, taps, _, forms = values_of(problem, x)
-    power = 0.0
-    for k in range(problem.size, len(forms)):
-        power = max(power, forms[k])
-    values = vector(problem.size)
+    power, values = max(forms[problem.size :]), vector(problem.size)
     if 0 < power < np.inf:
         for i in range(problem.size):
             values[i] = abs2(taps[i]) / (forms[i] + power)
@@ -274,10 +253,10 @@ def least(values: Array, targets: Array) -> float:
 def to_limit(problem: Problem, x: Array) -> Array:
     """Return X scaled to its tightest limit, or zero if its largest power is 0 or not finite."""
     _, power = ratios(problem, x)
-    out = matrix(x.shape[0], x.shape[1])
-    if 0 < power < np.inf:
-        for i in range(x.size):
-            out.flat[i] = scaled(x.flat[i], power**-0.5)
+    if not 0 < power < np.inf:
+        return matrix(x.shape[0], x.shape[1])
+    out = x.copy()
+    rescale(out, power**-0.5)
     return out
 
 

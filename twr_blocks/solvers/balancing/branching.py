@@ -7,24 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, blank, scaled, vector
 from ..kernels.compiler import announced, kernel, leaf, shared, whole
 from ..kernels.heap import pop, push, with_room
-from ..kernels.linalg import abs2, adjoint, assign, blank, copied, product, scaled, vector
+from ..kernels.linalg import adjoint
 from ..kernels.threads import check_stop, stopped
-from ..problem import (
-    Problem,
-    Solution,
-    batch_value,
-    least,
-    pick,
-    ratios,
-    record,
-    tap_values,
-    to_limit,
-)
+from ..problem import Problem, Solution, batch_value, least, pick, ratios, record, to_limit
 from ..relaxation.barrier import first_point
 from ..relaxation.dual import Factors, blank_factors
-from .cone_program import Box, BoxSolution, solve_box
+from .cone_program import Box, BoxSolution, centre, solve_box
 
 _ROUNDING = 1e-14  # rounding error leaves parallel vectors at most this share of their length apart
 _FIRST_SECTORS = 3  # sectors per phase at the start; two would be too wide to bound anything
@@ -36,7 +27,6 @@ _NARROWEST = 1e-6  # the least half-width of a sector; narrower ones would chang
 _PILOT = 0.01  # the accuracy of the first solve, which only warms up the multipliers
 _MOST_ASCENTS = 20
 MOST_RATIOS = 4  #: the most ratios for which a search is quick, and nearly sure to end
-_NO_TRACE = np.empty((0, 2))
 
 
 class _Ties(NamedTuple):
@@ -49,6 +39,7 @@ class _Ties(NamedTuple):
     leaders: Array  #: [U] integers: the first signal that is parallel to this one, or itself
     offsets: Array  #: [U]
     phases: int  #: the number of leaders
+    sectors: int  #: into so many sectors each free phase is divided at the start
 
 
 @kernel
@@ -63,7 +54,8 @@ def _ties_of(problem: Problem) -> _Ties:
             if leaders[j] == j and abs2(factor) > 0:
                 leaders[i], offsets[i], count = j, math.atan2(factor.imag, factor.real), count - 1
                 break
-    return _Ties(leaders, offsets, count)
+    sectors = _SECTORS_OF_ONE_PHASE if count == 2 and size > 2 else _FIRST_SECTORS
+    return _Ties(leaders, offsets, count, sectors)
 
 
 @leaf
@@ -164,8 +156,7 @@ def _ascend(
     """Solve the box of no width at the best X's own phases, for as long as that gains."""
     box = _box_in(row, problem.size)
     for _ in range(_MOST_ASCENTS):
-        for i in range(problem.size):
-            box.middles[i], box.halves[i] = best.phases[i], 0.0
+        centre(box, problem, best.x)
         found = solve_box(problem, targets, box, 0.0, tol / 20, room)
         _loosen(box.multipliers, found.shares)
         has_gained = found.value > (1 + tol / 10) * best.value
@@ -191,10 +182,9 @@ def _first_row(problem: Problem, targets: Array) -> Array:
 def _first_boxes(row: Array, shares: Array, ties: _Ties, bound: float) -> tuple[Array, int]:
     """Return a heap that covers all phases, and its count. The common phase is free, so the phase
     of the leader with the largest share is fixed."""
-    size, sectors, count = len(shares), _first_sectors(ties), whole(0)
+    size, sectors, count = len(shares), ties.sectors, whole(0)
     heap, box = np.empty((sectors ** (ties.phases - 1), 1 + len(row))), _box_in(row, size)
-    for i in range(size):
-        box.halves[i] = 1.0
+    box.halves[:] = 1.0
     fixed = _costliest(box, shares, ties)
     for index in range(len(heap)):
         digits = index
@@ -207,11 +197,6 @@ def _first_boxes(row: Array, shares: Array, ties: _Ties, bound: float) -> tuple[
                 digits //= sectors
         count = push(heap, count, bound, row, row[:0])
     return heap, count
-
-
-@leaf
-def _first_sectors(ties: _Ties) -> int:
-    return _SECTORS_OF_ONE_PHASE if ties.phases == 2 and len(ties.leaders) > 2 else _FIRST_SECTORS
 
 
 @leaf
@@ -245,17 +230,16 @@ def branch(
     size, value = problem.size, least(ratios(problem, x)[0], targets)
     ties = _ties_of(problem)
     is_done = value >= goal.enough or bound <= _level(goal, value)
-    if is_done or float(_first_sectors(ties)) ** (ties.phases - 1) > goal.max_boxes:
+    if is_done or float(ties.sectors) ** (ties.phases - 1) > goal.max_boxes:
         return Found(x, value, bound, whole(0))
 
     room, fresh = blank_factors(problem), _first_row(problem, targets)
-    taps, pilot = tap_values(problem, product(x, problem.atoms)), copied(fresh)
-    for i in range(size):
-        pilot[i] = math.atan2(taps[i].imag, taps[i].real)
+    pilot = fresh.copy()
+    centre(_box_in(pilot, size), problem, x)
     found = solve_box(problem, targets, _box_in(pilot, size), 0.0, _PILOT, room)
     if found.is_settled:
         _loosen(pilot[2 * size :], found.shares)
-    first = pilot if found.is_settled else copied(fresh)
+    first = pilot if found.is_settled else fresh.copy()
     heap, count = _first_boxes(first, found.shares, ties, bound)
 
     boxes, proven = whole(0), 0.0  # the highest bound of any box that is closed
@@ -270,7 +254,7 @@ def branch(
         else:
             assign(box.multipliers, fresh[2 * size :])
         if found.value > value:
-            best = _ascend(problem, targets, copied(row), found, goal.tol, room)
+            best = _ascend(problem, targets, row.copy(), found, goal.tol, room)
             x, value = best.x, best.value
         highest, i = min(highest, found.bound), _costliest(box, found.shares, ties)
         if highest <= _level(goal, value) or box.halves[i] < _NARROWEST:
@@ -295,16 +279,14 @@ def branch_on(
     return branch(pick(problems, index), targets, x, bound, goal, trace)
 
 
-#: The goal of a search that reports no proof. It needs about a hundred boxes.
-_NEARLY = Goal(tol=0.008, max_boxes=2000)
-
-
 def close_gaps(problems: Problem, targets: Array, out: Solution, goal: Goal) -> Solution:
     """Improve the vectors and bounds of a max-min solution. Each box counts as an iteration."""
-    traces = {}
-    for row in _open_rows(problems, targets, out, goal):
-        trace = np.empty((goal.max_boxes, 2)) if out.trace.size else _NO_TRACE
-        found = _search(problems, targets, out, row, goal, trace)
+    traces, value = {}, batch_value(problems, out.x, targets)
+    level = np.maximum(goal.floor, value / (1 - goal.tol))
+    for row in np.flatnonzero((out.bound > level) & (value < goal.enough)).tolist():
+        check_stop()
+        trace = np.empty((goal.max_boxes if out.trace.size else 0, 2))
+        found = branch_on(problems, row, targets[row], out.x[row], out.bound[row], goal, trace)
         traces[row] = np.concatenate([out.trace[row, : out.iterations[row]], trace[: found.boxes]])
         out.x[row], out.bound[row] = found.x, found.bound
         out.iterations[row] += found.boxes
@@ -317,33 +299,8 @@ def close_gaps(problems: Problem, targets: Array, out: Solution, goal: Goal) -> 
     return out._replace(trace=longer)
 
 
-def escape_local_optima(
-    problems: Problem, targets: Array, out: Solution, enough: float, tol: float
-) -> None:
-    """Bring each vector within max(1%, ``tol``) of the optimum. Keep the relaxation's bounds."""
-    goal = _NEARLY._replace(tol=max(_NEARLY.tol, tol), enough=enough)
-    for row in _open_rows(problems, targets, out, goal):
-        found = _search(problems, targets, out, row, goal, _NO_TRACE)
-        out.x[row] = found.x
-        if out.trace.size:
-            out.trace[row, out.iterations[row] - 1, 0] = found.value
-
-
 def decide(problem: Problem, targets: Array, x: Array, level: float, max_boxes: int) -> Found:
     """Find a vector that reaches the level, or a bound at most that, for a batch of one."""
     check_stop()
     goal = Goal(tol=1e-7, max_boxes=max_boxes, floor=level, enough=level)
-    return branch_on(problem, 0, targets, x, np.inf, goal, _NO_TRACE)
-
-
-def _open_rows(problems: Problem, targets: Array, out: Solution, goal: Goal) -> Array:
-    value = batch_value(problems, out.x, targets)
-    level = np.maximum(goal.floor, value / (1 - goal.tol))
-    return np.flatnonzero((out.bound > level) & (value < goal.enough))
-
-
-def _search(
-    problems: Problem, targets: Array, out: Solution, row: int, goal: Goal, trace: Array
-) -> Found:
-    check_stop()
-    return branch_on(problems, row, targets[row], out.x[row], out.bound[row], goal, trace)
+    return branch_on(problem, 0, targets, x, np.inf, goal, np.empty((0, 2)))

@@ -5,31 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import Array, take
+from ...common import Array
+from ..kernels.arrays import assign, table, vector
 from ..kernels.compiler import announced, kernel, shared, whole
-from ..kernels.linalg import assign
 from ..kernels.threads import stopped
-from ..local.rounding import balanced, prepare, recover_all, signal_values
-from ..problem import (
-    Problem,
-    Solution,
-    batch_value,
-    blank_solution,
-    least,
-    pick,
-    ratios,
-    record,
-    to_limit,
-)
-from ..relaxation.barrier import (
-    FIRST_C,
-    MAX_STEPS,
-    DualPoint,
-    advance,
-    first_point,
-    max_min_path,
-    primal,
-)
+from ..local.rounding import balanced, prepare, signal_values
+from ..problem import Problem, Solution, least, pick, ratios, record, to_limit
+from ..relaxation.barrier import FIRST_C, MAX_STEPS, DualPoint, Path, advance, first_point, primal
 from ..relaxation.dual import blank_factors, certificate, proven_bound, responses
 from ..relaxation.newton import blank_newton
 
@@ -69,10 +51,8 @@ def _round_off(
     value = least(ratios(problem, x)[0], targets)
     bound, relaxed = proven_bound(g, targets), value
     if value < enough * bound:
-        signals, noises = primal(problem, point, blank_newton(problem))
-        for i in range(problem.size):
-            signals[i] /= noises[i]
-        relaxed = max(value, least(signals, targets))
+        signals, noises = primal(problem, point)
+        relaxed = max(value, least(signals / noises, targets))
     return PathEnd(x, value, relaxed, bound, g, columns, steps)
 
 
@@ -82,7 +62,9 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> PathEnd
 
     Where interference alone limits the ratios, the bound settles long before the vector does.
     """
-    limits, path = len(problem.weights) - problem.size, max_min_path(problem, targets)
+    forms, limits = len(problem.weights), len(problem.weights) - problem.size
+    path = Path(targets, vector(forms), table(whole(2), forms + 1))
+    path.normals[0, : problem.size] = path.normals[1, problem.size : forms] = 1.0  # t is free
     point, newton = first_point(problem, targets), blank_newton(problem)
     c, c_final = FIRST_C, 2 * (3 + limits) / tol  # in practice the gap is near (3 + limits) / c
     steps, gap_before = whole(0), np.inf
@@ -117,10 +99,11 @@ def relax(problem: Problem, targets: Array, tol: float, trace: Array) -> PathEnd
 
 
 @announced("the max-min solver")
-def _solve(
+def relax_all(
     problems: Problem, targets: Array, tol: float, out: Solution, reached: Array, columns: Array
 ) -> int:
-    """Return how many vectors miss the tolerance, and write ``columns`` for those alone."""
+    """Solve a batch, and return how many vectors miss the tolerance. For those, write a value that
+    the relaxation has ``reached``, and its responses to ``columns``. The others reach infinity."""
     unfinished = 0
     for b in range(len(targets)):
         problem = pick(problems, b)
@@ -131,28 +114,3 @@ def _solve(
             assign(columns[b], found.responses)
             reached[b], unfinished = found.relaxed, unfinished + 1
     return unfinished
-
-
-def follow_path(
-    problems: Problem, targets: Array, tol: float, tries: int, *, history: bool
-) -> tuple[Solution, Array | None]:
-    """Solve a batch. Each row of ``targets`` has a positive entry; zeros take no part. Where
-    rounding leaves a gap, so many ``tries`` are polished.
-
-    Also return values that the relaxation reaches, which show whether the bounds are tight. They
-    are infinite where the path's own vector is within the tolerance, and None if all vectors are.
-    """
-    out = blank_solution(problems, MAX_STEPS if history else 0)
-    draws, rows, width = out.x.shape
-    reached, columns = np.empty(draws), np.empty((draws, problems.size, rows * width), complex)
-    if not _solve(problems, targets, tol, out, reached, columns):
-        return out, None
-    left = np.flatnonzero(reached != np.inf)
-    problems, targets = take(problems, left), targets[left]
-    x, bound = out.x[left], out.bound[left]
-    out.x[left] = recover_all(problems, targets, columns[left], x, bound, tol, tries)
-    value = batch_value(problems, out.x[left], targets)
-    reached[left] = np.fmax(reached[left], value)
-    if history:
-        out.trace[left, out.iterations[left] - 1, 0] = value
-    return out, reached

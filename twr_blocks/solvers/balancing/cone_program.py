@@ -30,23 +30,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, dot, matrix, normalise, overlap, scaled, table, vector
 from ..kernels.compiler import kernel, leaf, whole
-from ..kernels.linalg import (
-    abs2,
-    add_row,
-    blank,
-    clear,
-    dot,
-    matrix,
-    normalise,
-    overlap,
-    product,
-    scaled,
-    set_product,
-    solve_in_place,
-    table,
-    vector,
-)
+from ..kernels.linalg import add_row, product, set_product, solve_in_place
 from ..problem import Problem, Values, values_of
 from ..relaxation.dual import Factors, dense_inverse, factorise
 
@@ -67,6 +53,14 @@ class Box(NamedTuple):
     multipliers: Array  #: [2U + L]: p, kappa, nu
 
 
+@kernel
+def centre(box: Box, problem: Problem, x: Array) -> None:
+    """Make this the box of no width at the phases of X's signals."""
+    taps = values_of(problem, x).taps
+    for i in range(problem.size):
+        box.middles[i], box.halves[i] = math.atan2(taps[i].imag, taps[i].real), 0.0
+
+
 class _Trial(NamedTuple):
     """X0 for a box's multipliers, and what it shows. The first three are least ratios / targets."""
 
@@ -74,7 +68,6 @@ class _Trial(NamedTuple):
     relaxed: float  #: the l^2 that X0 reaches, which no multipliers can bring the bound below
     value: float  #: the value of X0 itself, at its tightest limit
     x: Array  #: X0
-    taps: Array  #: [S]
     forms: Array  #: [U + L]
     along: Array  #: [U]
     sizes: Array  #: [U]
@@ -83,16 +76,6 @@ class _Trial(NamedTuple):
     #: change in X0 for a relative change in its multiplier.
     terms: Array
     inverse: Array  #: D^-1
-
-
-@kernel
-def _pulls(problem: Problem, targets: Array, box: Box) -> Array:
-    """Return the factors [U] that turn the signals' vectors into the p_i a_i."""
-    pulls = np.empty(problem.size, np.complex128)
-    for i in range(problem.size):
-        length = box.multipliers[i] / (math.cos(box.halves[i]) * math.sqrt(targets[i]))
-        pulls[i] = scaled(complex(math.cos(box.middles[i]), math.sin(box.middles[i])), length)
-    return pulls
 
 
 @leaf
@@ -106,12 +89,16 @@ def _add_atom(terms: Array, k: int, row: int, factor: complex, problem: Problem,
             terms[k, row * columns + e] += factor * problem.atoms[e, atom].conjugate()
 
 
-@leaf
-def _add_pulls(terms: Array, problem: Problem, pulls: Array) -> None:
-    """Add each p_i a_i to its row of ``_Trial.terms``."""
+@kernel
+def _add_pulls(terms: Array, problem: Problem, targets: Array, box: Box) -> Array:
+    """Add each p_i a_i to its row of ``_Trial.terms``. Return the factors on the signals."""
+    pulls = np.empty(problem.size, np.complex128)
     for i in range(problem.size):
+        length = box.multipliers[i] / (math.cos(box.halves[i]) * math.sqrt(targets[i]))
+        pulls[i] = scaled(complex(math.cos(box.middles[i]), math.sin(box.middles[i])), length)
         for c in range(problem.taps.shape[1]):
             _add_atom(terms, i, c, pulls[i] * problem.taps[i, c], problem, i)
+    return pulls
 
 
 @leaf
@@ -139,29 +126,24 @@ def _sum_of_rows(terms: Array) -> Array:
 
 
 @kernel
-def _residual(terms: Array, inverse: Array) -> float:
-    """Return the length of D X0 - sum p_i a_i, in the norm of D^-1."""
-    total = _sum_of_rows(terms)
-    solved = product(total, inverse)
-    return math.sqrt(abs(dot(solved[0].view(np.float64), total[0].view(np.float64))))
-
-
-@kernel
 def _try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) -> _Trial:
     """Return the trial of a box whose kappa and nu each sum to 1. ``room`` is overwritten."""
     size, p, mu = problem.size, box.multipliers[: problem.size], box.multipliers[problem.size :]
     logdet = factorise(problem, mu, vector(size), room)
-    inverse, pulls = dense_inverse(problem, room), _pulls(problem, targets, box)
+    inverse = dense_inverse(problem, room)
     terms = matrix(size + len(mu), len(inverse))
-    _add_pulls(terms, problem, pulls)
+    pulls = _add_pulls(terms, problem, targets, box)
     x = product(_sum_of_rows(terms[:size]), inverse).reshape(-1, len(problem.atoms))
     values = values_of(problem, x)
     taps, forms = values.taps, values.forms
     _add_forms(terms, problem, mu, values)
 
-    power, tightest, residual = dot(mu[size:], forms[size:]), 0.0, _residual(terms, inverse)
-    for k in range(size, len(forms)):
-        tightest = max(tightest, forms[k])
+    # The length of D X0 - sum p_i a_i, in the norm of D^-1
+    total = _sum_of_rows(terms)
+    solved = product(total, inverse)
+    residual = math.sqrt(abs(dot(solved[0].view(np.float64), total[0].view(np.float64))))
+
+    power, tightest = dot(mu[size:], forms[size:]), max(forms[size:])
     along, sizes, bound, relaxed, value = vector(size), vector(size), 0.0, np.inf, np.inf
     for i in range(size):
         along[i] = (taps[i] * pulls[i].conjugate()).real / p[i]
@@ -171,7 +153,7 @@ def _try_multipliers(problem: Problem, targets: Array, box: Box, room: Factors) 
         value = min(value, abs2(taps[i]) / (forms[i] + tightest) / targets[i])
     if not (math.isfinite(logdet + residual + power) and power > 0):
         bound, relaxed, value = np.inf, 0.0, 0.0
-    return _Trial(bound, relaxed, value, x, taps, forms, along, sizes, power, terms, inverse)
+    return _Trial(bound, relaxed, value, x, forms, along, sizes, power, terms, inverse)
 
 
 class BoxSolution(NamedTuple):
@@ -180,7 +162,6 @@ class BoxSolution(NamedTuple):
     bound: float
     value: float  #: the least ratio / target of the best X met
     x: Array
-    phases: Array  #: [U]: the phases of that X's signals
     shares: Array  #: [U]: the share of each ratio in the bound; they sum to 1
     is_settled: bool  #: whether the bound is at the level, or cannot be brought there
 
@@ -192,26 +173,21 @@ def solve_box(
     """Lower the bound on a box until it is at ``level``, or until it cannot get there and is within
     the relative ``accuracy`` of its minimum."""
     size, bound, slacks = problem.size, np.inf, vector(len(problem.weights))
-    value, x, taps = -1.0, blank(size, size), blank(size, size)[0]  # until the first trial
+    value, x = -1.0, matrix(size, size)  # until the first trial
     for step in range(_MOST_STEPS):
         normalise(box.multipliers[size : 2 * size])
         normalise(box.multipliers[2 * size :])
         trial = _try_multipliers(problem, targets, box, room)
         if trial.value > value:
-            value, x, taps = trial.value, trial.x, trial.taps
-        bound, shares = min(bound, trial.bound), vector(size)
-        for i in range(size):
-            shares[i] = box.multipliers[i] * trial.sizes[i]
+            value, x = trial.value, trial.x
+        bound, shares = min(bound, trial.bound), box.multipliers[:size] * trial.sizes
         normalise(shares)
         gap = 1 - trial.relaxed / bound
         is_settled = bound <= level or gap < (accuracy if trial.relaxed > level else _SETTLED)
         if is_settled or trial.bound == np.inf:
             break
         _step(box.multipliers, trial, shares, slacks, step == 0)
-    phases = vector(size)
-    for i in range(size):
-        phases[i] = math.atan2(taps[i].imag, taps[i].real)
-    return BoxSolution(bound, value, x, phases, shares, is_settled)
+    return BoxSolution(bound, value, x, shares, is_settled)
 
 
 @kernel
@@ -227,7 +203,10 @@ def _step(multipliers: Array, trial: _Trial, shares: Array, slacks: Array, is_fi
         else:
             weights[k], margins[k] = multipliers[size + k], (1 - trial.forms[k] / trial.power) / 2
     if is_first:
-        _first_slacks(size, weights, margins, slacks)
+        least_ratio, least_power = min(margins[:size]), min(margins[size:])
+        for k in range(len(slacks)):
+            slacks[k] = margins[k] - (least_ratio if k < size else least_power)
+        slacks += max(_FIRST_SLACK * dot(weights, slacks), _LEAST_FIRST_SLACK)
     gap = _CENTRING * dot(weights, slacks) / len(slacks)
 
     # The unknowns are the multipliers' changes, the level's, and the two offsets.
@@ -263,21 +242,6 @@ def _priced_by(constraint: int, size: int) -> int:
     return constraint if constraint < size else constraint + size
 
 
-@leaf
-def _first_slacks(size: int, weights: Array, margins: Array, slacks: Array) -> None:
-    least_ratio = least_power = np.inf
-    for k in range(len(margins)):
-        if k < size:
-            least_ratio = min(least_ratio, margins[k])
-        else:
-            least_power = min(least_power, margins[k])
-    for k in range(len(margins)):
-        slacks[k] = margins[k] - (least_ratio if k < size else least_power)
-    lift = max(_FIRST_SLACK * dot(weights, slacks), _LEAST_FIRST_SLACK)
-    for k in range(len(margins)):
-        slacks[k] += lift
-
-
 @kernel
 def _gram_of_terms(terms: Array, inverse: Array, first_limit: int) -> Array:
     """Return Re terms D^-1 terms^H. The term of a relay's own limit has but one entry."""
@@ -285,7 +249,7 @@ def _gram_of_terms(terms: Array, inverse: Array, first_limit: int) -> Array:
     solved, gram = matrix(count, len(inverse)), np.empty((count, count))
     set_product(solved[:first_limit], terms[:first_limit], inverse)
     for k in range(count):
-        clear(gram[k, : k + 1])
+        gram[k, : k + 1] = 0.0
         for n in range(len(inverse) if k >= first_limit else 0):
             if terms[k, n] != 0:
                 add_row(solved, k, terms[k, n], inverse, n)

@@ -7,14 +7,16 @@ import numpy as np
 from ...common import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.rounding import POLISHED, recover_all
-from ..problem import Problem, Solution, batch_forms, batch_least
+from ..problem import Problem, Solution, batch_forms, batch_least, blank_solution
 from ..relaxation.margin_sdp import Backend, MarginSDP, power_bounds
 from .branching import Goal, close_gaps, decide
 
 SLACK = 1e-9  #: a target missed by this share, which is rounding error, counts as met
 MET = 1 - SLACK / 2  #: a least ratio / target that surely counts as meeting the targets
 _FINEST = 1e-8  # the accuracy of a max-min solve that must tell whether the targets can be met
-_BUDGETS = 12  # the most attempts at rounding
+#: The candidates that are polished in each attempt at rounding: none at first, since rounding is
+#: often enough; then many on each kind of budget; and after that only the best.
+_TRIES = (0, POLISHED, POLISHED) + (1,) * 9
 _AT_THE_BOUND = 2  # so many attempts aim at the bound, and later ones at the best power so far
 _LOWEST_BUDGET = 1e-6  # the budget where the bound is useless, as a share of the best power
 _MOST_PROBES = 60  # every second probe at least halves the gap
@@ -84,17 +86,14 @@ def _descend(
 
     # Round for the best least ratio within a budget on the first power, and trim the result.
     rows = np.arange(len(x))
-    for attempt in range(_BUDGETS):
+    for attempt, tries in enumerate(_TRIES):
         check_stop()
         some = take(problems, rows)
         at_bound = attempt < _AT_THE_BOUND
         budget = np.maximum(bound[rows], _LOWEST_BUDGET * power[rows]) if at_bound else power[rows]
-        tight, tries = _within(some, budget), _polished_candidates(attempt)
-        unreachable = np.full(len(rows), np.inf)
-        found = recover_all(
-            tight, targets[rows], relaxed.responses[rows], x[rows], unreachable, tol / 10, tries
-        )
-        found, new = _trim(some, targets[rows], found)
+        tight, rounded = _within(some, budget), blank_solution(some)._replace(x=x[rows])
+        recover_all(tight, targets[rows], relaxed.responses[rows], rounded, tol / 10, tries)
+        found, new = _trim(some, targets[rows], rounded.x)
         better, falling = new < power[rows], new < (1 - tol / 4) * power[rows]
         x[rows[better]], power[rows[better]] = found[better], new[better]
         rows = rows[(falling | at_bound) & (bound[rows] < (1 - tol) * power[rows])]
@@ -133,11 +132,3 @@ def _within(problems: Problem, budget: Array) -> Problem:
     tight = problems._replace(weights=problems.weights.copy())
     tight.weights[:, problems.size] /= budget[:, None]
     return tight
-
-
-def _polished_candidates(attempt: int) -> int:
-    """Return how many candidates to polish: none at first, since rounding is often enough; then
-    many on each kind of budget; and after that only the best."""
-    if attempt == 0:
-        return 0
-    return POLISHED if attempt <= _AT_THE_BOUND else 1

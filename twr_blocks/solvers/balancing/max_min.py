@@ -7,17 +7,11 @@ from ...common import Array, put, ratio, take
 from ..kernels.threads import check_stop
 from ..local.rounding import CANDIDATES, POLISHED, recover_all
 from ..problem import Problem, Solution, batch_forms, batch_least, batch_value, blank_solution
-from ..relaxation.margin_sdp import (
-    Backend,
-    MarginSDP,
-    Relaxation,
-    blank_relaxation,
-    lone_bounds,
-    native,
-    ratio_bounds,
-)
-from .branching import MOST_RATIOS, escape_local_optima
-from .central_path import follow_path
+from ..relaxation import margin_sdp
+from ..relaxation.barrier import MAX_STEPS
+from ..relaxation.margin_sdp import Backend, MarginSDP, Relaxation, native, ratio_bounds
+from .branching import MOST_RATIOS, Goal, close_gaps
+from .central_path import relax_all
 
 _MAX_PROGRAMS = 100
 _PATIENCE = 16  # Dinkelbach steps, after which every other step bisects
@@ -26,6 +20,7 @@ _LOWEST_LEVEL = 1e-9  # the level where a start leaves a ratio at zero, as a sha
 _STALL = 1e-4  # a path is never called stalled for a smaller gap than this
 #: With more limits than this, no polish closes a gap, and branching finds the best phases anyway.
 _MANY_LIMITS, _TRIES_BEFORE_BRANCHING = 32, 2
+_NEARLY, _MOST_BOXES = 0.008, 2000  # branching that reports no proof needs about a hundred boxes
 
 
 class _Sequence:
@@ -37,18 +32,14 @@ class _Sequence:
         self.problems, self.targets, self.backend = problems, targets, backend
         self.out = blank_solution(problems, _MAX_PROGRAMS if history else 0)
         self.out.x[:] = start
-        lone = np.nan_to_num(lone_bounds(problems, targets), nan=np.inf, posinf=np.inf)
+        lone = np.nan_to_num(margin_sdp.lone_bounds(problems, targets), nan=np.inf, posinf=np.inf)
         self.out.bound[:] = batch_least(lone, targets)
-        self.best = blank_relaxation(problems)
+        self.best = margin_sdp.blank_relaxation(problems)
         signals, forms = batch_forms(problems, start)
         power = forms[:, problems.size :].max(1, keepdims=True)
         self.best.signals[:] = ratio(signals, power)
         self.best.noises[:] = ratio(forms[:, : problems.size], power) + 1
-        self.value = self._value(self.best, targets)
-
-    @staticmethod
-    def _value(relaxed: Relaxation, targets: Array) -> Array:
-        return batch_least(ratio(relaxed.signals, relaxed.noises), targets)
+        self.value = batch_least(ratio(self.best.signals, self.best.noises), targets)
 
     def solve(self, rows: Array, level: Array, tol: float) -> tuple[Relaxation, Array]:
         """Maximise the margin over ``level`` times the targets. Return the solution and its value.
@@ -68,7 +59,7 @@ class _Sequence:
         relaxed = self.backend(problems, program, tol)
         bounds = ratio_bounds(problems, targets, relaxed.multipliers)
         self.out.bound[rows] = np.fmin(self.out.bound[rows], bounds)
-        return relaxed, self._value(relaxed, targets)
+        return relaxed, batch_least(ratio(relaxed.signals, relaxed.noises), targets)
 
     def step(self, rows: Array, level: Array, tol: float) -> Array:
         """Take one counted iteration, and return the least ratio / target of its solution."""
@@ -86,16 +77,14 @@ class _Sequence:
     def finish(self, tol: float) -> Solution:
         """Recover vectors. Where that leaves a gap, try again from a more accurate X, and polish
         every candidate: the best twelve would be much the same as before."""
-        x, bound, responses = self.out.x, self.out.bound, self.best.responses
-        x[:] = recover_all(self.problems, self.targets, responses, x, bound, tol, POLISHED)
-        value = batch_value(self.problems, x, self.targets)
-        rows = np.flatnonzero((value < (1 - tol) * bound) & (self.value > 0))
+        recover_all(self.problems, self.targets, self.best.responses, self.out, tol, POLISHED)
+        value = batch_value(self.problems, self.out.x, self.targets)
+        rows = np.flatnonzero((value < (1 - tol) * self.out.bound) & (self.value > 0))
         if rows.size:
             relaxed, _ = self.solve(rows, self.value[rows], _FINEST)
-            problems, targets = take(self.problems, rows), self.targets[rows]
-            x[rows] = recover_all(
-                problems, targets, relaxed.responses, x[rows], bound[rows], tol, CANDIDATES
-            )
+            problems, found = take(self.problems, rows), take(self.out, rows)
+            recover_all(problems, self.targets[rows], relaxed.responses, found, tol, CANDIDATES)
+            self.out.x[rows] = found.x
         return self.out
 
 
@@ -133,29 +122,38 @@ def dinkelbach(
 def barrier_method(
     problems: Problem, targets: Array, tol: float, *, history: bool, escape_below: float = 0.0
 ) -> Solution:
-    """Follow one central path per problem, in place of a sequence of programs.
+    """Follow one central path per problem, in place of a sequence of programs. Each row of
+    ``targets`` has a positive entry; zeros take no part.
 
     That path is not convex in t. On the rare problem where it stalls short of the relaxation's
     optimum, Dinkelbach's method takes over from its result. With few ratios, a vector whose value
     is under ``escape_below`` is then brought within 1%, or a larger ``tol``, of the true optimum.
     """
+    out = blank_solution(problems, MAX_STEPS if history else 0)
+    draws, rows, columns = out.x.shape
+    reached, responses = np.empty(draws), np.empty((draws, problems.size, rows * columns), complex)
+    if not relax_all(problems, targets, tol, out, reached, responses):
+        return out
+
+    left = np.flatnonzero(reached != np.inf)
+    problems, targets, found = take(problems, left), targets[left], take(out, left)
     will_branch = escape_below > 0 and problems.size <= MOST_RATIOS
     has_many_limits = problems.weights.shape[1] - problems.size > _MANY_LIMITS
     tries = _TRIES_BEFORE_BRANCHING if will_branch and has_many_limits else POLISHED
-    out, relaxed = follow_path(problems, targets, tol, tries, history=history)
-    if relaxed is None:
-        return out
-    rows = np.flatnonzero(~(relaxed >= (1 - max(tol, _STALL)) * out.bound))
-    if rows.size:
-        again = dinkelbach(
-            take(problems, rows), targets[rows], out.x[rows], native, tol, history=False
-        )
-        out.x[rows], out.bound[rows] = again.x, np.fmin(again.bound, out.bound[rows])
-        if history:
-            value = batch_value(take(problems, rows), again.x, targets[rows])
-            out.trace[rows, out.iterations[rows] - 1] = np.c_[value, out.bound[rows]]
-    if will_branch:
-        escape_local_optima(problems, targets, out, escape_below, tol)
+    recover_all(problems, targets, responses[left], found, tol, tries)
+    x, bound = found.x, found.bound
+    relaxed = np.fmax(reached[left], batch_value(problems, x, targets))
+    if (stalled := ~(relaxed >= (1 - max(tol, _STALL)) * bound)).any():
+        some = take(problems, stalled)
+        again = dinkelbach(some, targets[stalled], x[stalled], native, tol, history=False)
+        x[stalled], bound[stalled] = again.x, np.fmin(again.bound, bound[stalled])
+    if will_branch:  # it improves ``x`` alone, since the relaxation's bounds are the ones reported
+        goal = Goal(max(_NEARLY, tol), _MOST_BOXES, enough=escape_below)
+        unreported = blank_solution(problems)._replace(x=x, bound=bound.copy())
+        close_gaps(problems, targets, unreported, goal)
+    out.x[left], out.bound[left] = x, bound
+    if history:
+        out.trace[left, found.iterations - 1] = np.c_[batch_value(problems, x, targets), bound]
     return out
 
 

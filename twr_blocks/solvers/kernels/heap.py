@@ -1,11 +1,10 @@
-"""Taking the best first: from a short vector, or from a max-heap of boxes. Each box is a row of one
-matrix: its bound, and then what describes it."""
+"""A max-heap of boxes. Each box is a row of one matrix: its bound, and then what describes it."""
 
 import numpy as np
 
 from ...common import Array
+from .arrays import assign
 from .compiler import kernel, leaf
-from .linalg import assign, copied
 
 
 @leaf
@@ -24,7 +23,7 @@ def push(heap: Array, count: int, bound: float, first: Array, rest: Array) -> in
 @kernel
 def pop(heap: Array, count: int) -> tuple[int, float, Array]:
     """Remove the box with the highest bound. Return the new count, its bound and description."""
-    last, slot, top = count - 1, 0, copied(heap[0])
+    last, slot, top = count - 1, 0, heap[0].copy()
     while 2 * slot + 1 < last:
         child = 2 * slot + 1
         if child + 1 < last and heap[child + 1, 0] > heap[child, 0]:
@@ -45,14 +44,3 @@ def with_room(heap: Array, count: int) -> Array:
     larger = np.empty((2 * count, heap.shape[1]))
     assign(larger, heap)
     return larger
-
-
-@leaf
-def take_best(values: Array) -> int:
-    """Return the index of the largest value, and set that value to minus infinity."""
-    top = 0
-    for index in range(len(values)):
-        if values[index] > values[top]:
-            top = index
-    values[top] = -np.inf
-    return top

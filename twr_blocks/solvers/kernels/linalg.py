@@ -2,100 +2,12 @@
 
 import math
 
-import numpy as np
-
 from ...common import Array
-from .compiler import kernel, leaf, reduction, whole
+from .arrays import abs2, blank, matrix, scaled, vector
+from .arrays import assign as assign  # FORWARD
+from .arrays import clear as clear  # FORWARD
+from .compiler import kernel, leaf, whole
 from .simd import WIDTH, add_scaled, load, store, times_j, zero
-
-
-@kernel
-def blank(rows: int, columns: int) -> Array:
-    """Return an uninitialised complex matrix."""
-    return np.empty((rows, columns), np.complex128)
-
-
-@leaf
-def clear(values: Array) -> None:
-    """Set all values to zero. With ``np.empty``, this compiles faster than ``np.zeros``."""
-    for i in range(values.size):
-        values.flat[i] = 0
-
-
-@kernel
-def matrix(rows: int, columns: int) -> Array:
-    """Return a complex matrix of zeros."""
-    out = blank(rows, columns)
-    clear(out)
-    return out
-
-
-@kernel
-def vector(size: int) -> Array:
-    """Return a real vector of zeros."""
-    out = np.empty(size)
-    clear(out)
-    return out
-
-
-@kernel
-def table(rows: int, columns: int) -> Array:
-    """Return a real matrix of zeros."""
-    out = np.empty((rows, columns))
-    clear(out)
-    return out
-
-
-@kernel
-def abs2(z: complex) -> float:
-    """Return |z|^2."""
-    return z.real * z.real + z.imag * z.imag
-
-
-@kernel
-def scaled(z: complex, factor: float) -> complex:
-    """Return z times a real number, in two multiplications instead of four."""
-    return complex(z.real * factor, z.imag * factor)
-
-
-@kernel
-def overlap(first: complex, second: complex) -> float:
-    """Return the real part of one number times the conjugate of the other."""
-    return first.real * second.real + first.imag * second.imag
-
-
-@reduction
-def dot(a: Array, b: Array) -> float:
-    """Return the inner product of two real vectors."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@leaf
-def assign(target: Array, source: Array) -> None:
-    """Do ``target.flat[: source.size] = source.flat`` in a loop, which compiles far faster."""
-    for i in range(source.size):
-        target.flat[i] = source.flat[i]
-
-
-@kernel
-def copied(values: Array) -> Array:
-    """Return a copy of a real vector."""
-    out = np.empty(len(values))
-    assign(out, values)
-    return out
-
-
-@leaf
-def normalise(values: Array) -> None:
-    """Divide a real vector by its sum."""
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k]
-    for k in range(len(values)):
-        values[k] /= total
 
 
 @kernel
@@ -205,11 +117,11 @@ def add_row(out: Array, target: int, factor: complex, b: Array, source: int) -> 
 
 
 @leaf
-def add_multiple(out: Array, factor: float, b: Array) -> None:
-    """Add a real multiple of B to ``out``."""
-    for i in range(len(b)):
-        for j in range(0, b.shape[1], WIDTH):
-            store(out, i, j, add_scaled(load(out, i, j), factor, load(b, i, j)))
+def rescale(a: Array, factor: float) -> None:
+    """Multiply A by a real factor."""
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], WIDTH):
+            store(a, i, j, add_scaled(zero(), factor, load(a, i, j)))
 
 
 @leaf
@@ -323,22 +235,13 @@ def gram(a: Array) -> Array:
 
 
 @kernel
-def invert(a: Array) -> tuple[float, Array]:
-    """Return log det A (NaN unless A is positive definite) and A^-1. A is overwritten."""
-    root = identity(len(a))
-    logdet = whiten(a, root)
-    return logdet, gram(root)
-
-
-@kernel
 def dominant(a: Array, squarings: int) -> tuple[float, Array]:
     """Return an upper bound on the top eigenvalue of a positive semidefinite A, and a power A^p.
 
     The bound is (tr A^p)^(1/p) for p = 2^squarings, so it errs by a factor size^(1/p) at most.
     A^p is scaled to unit trace, and tends to the top eigenvector's projector. A is overwritten.
     """
-    value = 1.0
-    traces = vector(squarings + 1)
+    value, traces = 1.0, vector(squarings + 1)
     for step in range(squarings + 1):
         if step:
             a = product(a, a)
@@ -346,9 +249,7 @@ def dominant(a: Array, squarings: int) -> tuple[float, Array]:
             traces[step] += a[i, i].real
         if not traces[step] > 0:
             return traces[step], a
-        for i in range(a.shape[0]):
-            for j in range(0, a.shape[1], WIDTH):
-                store(a, i, j, add_scaled(zero(), 1 / traces[step], load(a, i, j)))
+        rescale(a, 1 / traces[step])
         if step and traces[step] > 1 - 1e-9:  # rank one already
             break
     for level in range(step, -1, -1):

@@ -9,11 +9,10 @@ Numba's own threading layer can abort when TensorFlow or Dask enter it from two 
 import collections
 import ctypes
 import os
-import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError, Future
+from typing import TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -38,36 +37,28 @@ def num_threads() -> int:
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Return ``function`` of every item, in order. An error or Ctrl-C stops all of the work."""
-    stop, waiting = ctypes.c_uint8(0), collections.deque(enumerate(items))
-    finished: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
+    futures: list[Future[Result]] = [Future() for _ in items]
+    stop, waiting = ctypes.c_uint8(0), collections.deque(zip(items, futures, strict=True))
 
     def work() -> None:
         _worker.flag = stop
         while not stop.value:
             try:
-                index, item = waiting.popleft()
+                item, future = waiting.popleft()
             except IndexError:
                 return
             try:
-                finished.put((index, function(item), None))
+                future.set_result(function(item))
             except BaseException as error:
-                finished.put((index, None, error))
+                future.set_exception(error)
 
-    results: list[Any] = [None] * len(items)
     try:
         if not _start_threads(work, min(num_threads(), len(items))):
             return [function(item) for item in items]
-        errors, in_order = {}, 0
-        while in_order < len(items):
-            index, results[index], errors[index] = finished.get()
-            while in_order in errors:  # the first item's error is raised, whichever came first
-                if error := errors.pop(in_order):
-                    raise error
-                in_order += 1
+        return [future.result() for future in futures]
     except BaseException:
         stop.value = 1
         raise
-    return results
 
 
 def _start_threads(work: Callable[[], None], wanted: int) -> int:

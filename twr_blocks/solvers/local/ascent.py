@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import assign, clear, dot, vector
 from ..kernels.compiler import kernel, leaf, whole
-from ..kernels.linalg import assign, clear, copied, dot, vector
 from ..kernels.threads import stopped
 from .score import LEAST_RATIO, Score, score_with_slopes
 
@@ -33,17 +33,6 @@ class AugmentedLagrangian(NamedTuple):
     ratio_multipliers: Array  #: [U]: estimates of the ratios' multipliers, on the simplex
     power_multipliers: Array  #: [L]: estimates of the powers' multipliers, on the simplex
     penalty: float  #: the penalty parameter; infinity gives the exact minimum and maximum
-
-
-@kernel
-def _first_lagrangian(size: int, limits: int, penalty: float) -> AugmentedLagrangian:
-    """Return the state in which all ratios, and all powers, have equal multipliers."""
-    lagrangian = AugmentedLagrangian(vector(size), vector(limits), penalty)
-    for i in range(size):
-        lagrangian.ratio_multipliers[i] = 1 / size
-    for m in range(limits):
-        lagrangian.power_multipliers[m] = 1 / limits
-    return lagrangian
 
 
 @leaf
@@ -138,6 +127,8 @@ class _Climb(NamedTuple):
     direction: Array  #: metric times the gradient
     step: Array  #: room for the update of the metric
     pull: Array  #: the same
+    score: Score
+    lagrangian: AugmentedLagrangian
 
 
 @kernel
@@ -151,16 +142,6 @@ def _blank_slope(unknowns: int, size: int, limits: int) -> Slope:
         ratio_estimates=vector(size),
         power_estimates=vector(limits),
     )
-
-
-@leaf
-def _copy(source: Slope, target: Slope) -> None:
-    target.value[0], target.unit[0] = source.value[0], source.unit[0]
-    assign(target.point, source.point)
-    assign(target.gradient, source.gradient)
-    assign(target.multipliers, source.multipliers)
-    assign(target.ratio_estimates, source.ratio_estimates)
-    assign(target.power_estimates, source.power_estimates)
 
 
 @leaf
@@ -181,7 +162,7 @@ def _write_real_form(inverse: Array, out: Array) -> None:
 @leaf
 def _move(climb: _Climb, length: float) -> None:
     """Go from ``here`` to ``there``: apply the BFGS update, and write the next direction."""
-    here, there, metric, direction, step, pull = climb
+    here, there, metric, direction, step, pull, _, _ = climb
     size, old, new = len(step), here.gradient, there.gradient
     promise = dot(direction, old)
     bend = length * (promise - dot(direction, new))
@@ -189,8 +170,7 @@ def _move(climb: _Climb, length: float) -> None:
         step[i], pull[i] = length * direction[i], direction[i]
     _apply(metric, new, direction)
     if bend > _LEAST_CURVATURE * length * promise:
-        for i in range(size):
-            pull[i] -= direction[i]
+        pull -= direction
         stretch = (1 + (dot(pull, old) - dot(pull, new)) / bend) / 2
         for i in range(size):
             pull[i] = (stretch * step[i] - pull[i]) / bend
@@ -200,13 +180,14 @@ def _move(climb: _Climb, length: float) -> None:
             direction[i] += step_i * along_pull + pull_i * along_step
             for j in range(size):
                 row[j] += step_i * pull[j] + pull_i * step[j]
-    _copy(there, here)
+    for field in range(len(here)):
+        assign(here[field], there[field])
 
 
 def make_ascent(
     evaluate: Callable[[Any, Work, Score, AugmentedLagrangian, Slope], None],
     precondition: Callable[[Any, Work, Slope], Array],
-) -> Callable[[Any, Work, int, Array, Score, float], tuple[Array, float, int]]:
+) -> Callable[[Any, Work, int, Array, Score, float], tuple[Array, float]]:
     """Return the ascent kernel for one kind of model, and of its work arrays.
 
     ``evaluate`` fills in a slope, given its point. It scales that to the tightest limit, so the
@@ -215,16 +196,14 @@ def make_ascent(
     """
 
     @leaf
-    def line_search(
-        model: Any, work: Work, climb: _Climb, score: Score, lagrangian: AugmentedLagrangian
-    ) -> float:
+    def line_search(model: Any, work: Work, climb: _Climb) -> float:
         """Return the length of a step, and leave its end in ``there``. Each try fits a parabola."""
         here, there, direction = climb.here, climb.there, climb.direction
         promise, length = dot(direction, here.gradient), 1.0
         for _ in range(_BACKTRACKS):
             for i in range(len(direction)):
                 there.point[i] = here.point[i] + length * direction[i]
-            evaluate(model, work, score, lagrangian, there)
+            evaluate(model, work, climb.score, climb.lagrangian, there)
             rise = (there.value[0] - here.value[0]) / (2 * promise * length)
             if rise > _ARMIJO:
                 break
@@ -234,13 +213,7 @@ def make_ascent(
 
     @leaf
     def climb_by_bfgs(
-        model: Any,
-        work: Work,
-        climb: _Climb,
-        score: Score,
-        lagrangian: AugmentedLagrangian,
-        accuracy: float,
-        max_steps: int,
+        model: Any, work: Work, climb: _Climb, accuracy: float, max_steps: int
     ) -> tuple[int, bool]:
         """Take at least one step. Return their number, and whether the metric has failed."""
         here, steps = climb.here, 0
@@ -250,7 +223,7 @@ def make_ascent(
             if not dot(climb.direction, here.gradient) > worthwhile:
                 break
             steps += 1
-            length = line_search(model, work, climb, score, lagrangian)
+            length = line_search(model, work, climb)
             if not climb.there.value[0] > here.value[0]:
                 return steps, steps > 1  # a fresh metric may yet find a way
             _move(climb, length)
@@ -259,17 +232,20 @@ def make_ascent(
     @kernel
     def ascend(
         model: Any, work: Work, limits: int, x: Array, score: Score, tol: float
-    ) -> tuple[Array, float, int]:
-        """Return the best point met, its exact score and the number of steps. ``tol`` is the
-        relative gain in the ratios that is not worth another step."""
-        lagrangian, n = _first_lagrangian(model.size, limits, _PENALTY), len(x)
-        exact = _first_lagrangian(model.size, limits, np.inf)
-        here, there = _blank_slope(n, model.size, limits), _blank_slope(n, model.size, limits)
-        climb = _Climb(here, there, np.empty((n, n)), vector(n), vector(n), vector(n))
+    ) -> tuple[Array, float]:
+        """Return the best point met, and its exact score. ``tol`` is the relative gain in the
+        ratios that is not worth another step."""
+        size, n = model.size, len(x)
+        for_ratios, for_powers = np.full(size, 1 / size), np.full(limits, 1 / limits)
+        lagrangian = AugmentedLagrangian(for_ratios, for_powers, _PENALTY)
+        exact = AugmentedLagrangian(for_ratios, for_powers, np.inf)
+        here, there = _blank_slope(n, size, limits), _blank_slope(n, size, limits)
+        metric = np.empty((n, n))
+        climb = _Climb(here, there, metric, vector(n), vector(n), vector(n), score, lagrangian)
         is_smooth = limits == 1 and score.address != LEAST_RATIO  # no min or max to smooth
         accuracy = tol if is_smooth else max(tol, _FIRST_ACCURACY)
         steps, max_steps = whole(0), _BASE_STEPS + _STEPS_PER_UNKNOWN * n
-        best, best_value, augmented_value, needs_metric = copied(x), -np.inf, np.inf, True
+        best, best_value, augmented_value, needs_metric = x.copy(), -np.inf, np.inf, True
         assign(here.point, x)
         for stage in range(_ROUNDS + 1):
             # Judge the point by its exact score. The rounds end when the augmented one agrees.
@@ -289,13 +265,11 @@ def make_ascent(
                 break
 
             if needs_metric:
-                _write_real_form(precondition(model, work, here), climb.metric)
-            taken, needs_metric = climb_by_bfgs(
-                model, work, climb, score, lagrangian, accuracy, max_steps - steps
-            )
+                _write_real_form(precondition(model, work, here), metric)
+            taken, needs_metric = climb_by_bfgs(model, work, climb, accuracy, max_steps - steps)
             steps, augmented_value = steps + taken, here.value[0]
-            assign(lagrangian.ratio_multipliers, here.ratio_estimates)
-            assign(lagrangian.power_multipliers, here.power_estimates)
-        return best, best_value, steps
+            assign(for_ratios, here.ratio_estimates)
+            assign(for_powers, here.power_estimates)
+        return best, best_value
 
     return ascend

@@ -1,81 +1,30 @@
 """Local ascent over a matrix B and a set of vectors together, for a ``JointProblem``."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...common import Array, energy, ratio
+from ..kernels.arrays import abs2, assign, clear, matrix, overlap, scaled, vector
 from ..kernels.compiler import announced, kernel, leaf, shared_leaf
-from ..kernels.linalg import (
-    abs2,
-    assign,
-    blank,
-    clear,
-    gram,
-    invert,
-    matrix,
-    overlap,
-    product,
-    scaled,
-    set_adjoint_product,
-    set_product,
-    vector,
-)
+from ..kernels.linalg import gram, identity, product, set_adjoint_product, set_product, whiten
+from . import joint_point
 from .ascent import AugmentedLagrangian, Slope, augmented_score, make_ascent
-from .joint_point import (
-    JointProblem,
-    View,
-    blank_view,
-    group_square,
-    observe,
-    pick_noise,
-    place_of,
-    subtract_cost_gradient,
-)
+from .joint_point import JointProblem, SignalNoise, View, group_square, place_of
 from .score import Score
 
 _LONGEST_START = 0.995  # at full length the slope in |z| vanishes, so a search starts inside
 _VECTOR_DAMPING = 0.2  # curvature in z that the Gauss-Newton terms leave out, per unit of score
 
 
-class _Work(NamedTuple):
-    """The work arrays of :func:`_evaluate`."""
-
-    seen: View
-    ratios: Array  #: [U]
-    filtered: Array  #: filters @ down, [U, d]
-    pull: Array  #: the gradient in B F
-    back: Array  #: F^H
-    through: Array  #: B up, [d, U N]
-    in_b: Array  #: the gradient in B
-    in_u: Array  #: the gradient in ``View.vectors``
-
-
-@kernel
-def _blank_work(model: JointProblem) -> _Work:
-    size, (rows, width), view = model.size, model.up.shape, blank_view(model)
-    outputs, columns = view.outputs.shape
-    return _Work(
-        seen=view,
-        ratios=vector(size),
-        filtered=blank(size, outputs),
-        pull=blank(outputs, columns),
-        back=blank(columns, rows),
-        through=blank(outputs, width),
-        in_b=blank(outputs, rows),
-        in_u=matrix(width, size),
-    )
-
-
 @shared_leaf
 def _evaluate(
-    model: JointProblem, work: _Work, score: Score, lagrangian: AugmentedLagrangian, out: Slope
+    model: JointProblem, view: View, score: Score, lagrangian: AugmentedLagrangian, out: Slope
 ) -> None:
-    size, x, view, pull = model.size, out.point.view(np.complex128), work.seen, work.pull
-    observe(model, x, lagrangian, view, out.power_estimates)
+    size, x, pull = model.size, out.point.view(np.complex128), view.pull
+    joint_point.observe(model, x, lagrangian, view, out.power_estimates)
     filters, heard, multipliers = view.filters, view.heard, out.multipliers
-    ratios, slopes = work.ratios, multipliers[:size]
+    ratios, slopes = view.ratios, multipliers[:size]
     for i in range(size):
         ratios[i] = max(heard[i, model.wanted[i]].real, 0.0)
     out.value[0] = augmented_score(score, ratios, lagrangian, slopes, out.ratio_estimates)
@@ -89,8 +38,8 @@ def _evaluate(
             leak = model.leaks[i, c] if c < size else 1.0
             heard[i, c] = scaled(heard[i, c], -slopes[i] * leak * leak)
         heard[i, model.wanted[i]] = slopes[i]
-    set_product(work.filtered, filters, model.down)
-    set_adjoint_product(pull, work.filtered, heard)
+    set_product(view.filtered, filters, model.down)
+    set_adjoint_product(pull, view.filtered, heard)
     for m in range(len(model.limits)):
         multipliers[size + m] = price * view.power_slopes[m]
     for d in range(len(pull)):
@@ -99,19 +48,19 @@ def _evaluate(
             pull[d, c] -= scaled(view.outputs[d, c], cost)
     if len(model.after.shares):
         _write_costs_after(model, filters, slopes, view.after.costs)
-        subtract_cost_gradient(model.after, view.after, pull)
+        joint_point.subtract_cost_gradient(model.after, view.after, pull)
 
     # The chain rule: from the gradient in B F to those in B and u, and from u to z.
     for c in range(len(view.inputs)):
-        for e in range(len(work.back)):
-            work.back[e, c] = view.inputs[c, e].conjugate()
-    set_product(work.in_b, pull, work.back)
-    set_product(work.through, view.b, model.up)
-    _write_vector_gradient(work.through, pull, work.in_u)
+        for e in range(len(view.back)):
+            view.back[e, c] = view.inputs[c, e].conjugate()
+    set_product(view.in_b, pull, view.back)
+    set_product(view.through, view.b, model.up)
+    _write_vector_gradient(view.through, pull, view.in_u)
     if len(model.before.shares):
         _write_costs_before(view.outputs, pull, view.before.deviations, view.before.costs)
-        subtract_cost_gradient(model.before, view.before, work.in_u)
-    _write_gradient(model, x, view.sinc, work.in_b, work.in_u, out.gradient.view(np.complex128))
+        joint_point.subtract_cost_gradient(model.before, view.before, view.in_u)
+    _write_gradient(model, x, view.sinc, view.in_b, view.in_u, out.gradient.view(np.complex128))
 
 
 @leaf
@@ -177,7 +126,7 @@ def _write_gradient(
 
 
 @kernel
-def _probes(model: JointProblem, work: _Work, slope: Slope) -> Array:
+def _probes(model: JointProblem, view: View, slope: Slope) -> Array:
     """Return the rows p for which the score falls by the sum of |p B F|^2: those of the U filters,
     of the powers, and of the noise ``after``."""
     size, rows = model.size, model.down.shape[1]
@@ -187,7 +136,7 @@ def _probes(model: JointProblem, work: _Work, slope: Slope) -> Array:
     for k in range(size, len(multipliers)):
         multipliers[k] = (max(slope.multipliers[k], 0.0) + price) / 2
     probes = matrix(size + rows + len(model.after.probes), rows)
-    filtered, costs = work.filtered, work.seen.after.probe_costs
+    filtered, costs = view.filtered, view.after.probe_costs
     for d in range(rows):
         probes[size + d, d] = math.sqrt(_row_cost(model, multipliers, d))
         for i in range(size):
@@ -198,12 +147,12 @@ def _probes(model: JointProblem, work: _Work, slope: Slope) -> Array:
 
 
 @kernel
-def _precondition(model: JointProblem, work: _Work, slope: Slope) -> Array:
+def _precondition(model: JointProblem, view: View, slope: Slope) -> Array:
     """Return the inverse Gauss-Newton curvature of the unwanted terms and the powers."""
     size, unknowns, (rows, width) = model.size, len(slope.point) // 2, model.up.shape
-    antennas, free, view = width // size, unknowns - width, work.seen
-    probes = _probes(model, work, slope)
-    through, columns = product(probes, work.through), view.inputs.shape[1]
+    antennas, free = width // size, unknowns - width
+    probes = _probes(model, view, slope)
+    through, columns = product(probes, view.through), view.inputs.shape[1]
     jacobian = matrix(len(probes) * columns, unknowns)
     for p in range(len(probes)):
         for c in range(columns):
@@ -217,11 +166,17 @@ def _precondition(model: JointProblem, work: _Work, slope: Slope) -> Array:
     curvature = gram(jacobian)
     for n in range(free, unknowns):
         curvature[n, n] += _VECTOR_DAMPING * slope.unit[0] / size
-    logdet, inverse = invert(curvature)
-    return matrix(unknowns, unknowns) if math.isnan(logdet) else inverse
+    root = identity(unknowns)
+    return matrix(unknowns, unknowns) if math.isnan(whiten(curvature, root)) else gram(root)
 
 
 _ascend = make_ascent(_evaluate, _precondition)
+
+
+@kernel
+def _pick_noise(batch: SignalNoise, index: int) -> SignalNoise:
+    """Return the noise of one problem of a batch."""
+    return SignalNoise(batch.probes[index], batch.shares[index], batch.directions[index])
 
 
 @announced("the joint search over beams")
@@ -230,11 +185,10 @@ def _search(
 ) -> None:
     down, up, noise, limits = models[:4]
     for b in range(len(points)):
-        before, after = pick_noise(models.before, b), pick_noise(models.after, b)
+        before, after = _pick_noise(models.before, b), _pick_noise(models.after, b)
         model = JointProblem(down[b], up[b], noise[b], limits[b], before, after, *models[6:])
-        own_score = Score(score.address, parameters[b])
-        work = _blank_work(model)
-        best, _, _ = _ascend(model, work, len(model.limits), points[b], own_score, tol)
+        own_score, view = Score(score.address, parameters[b]), joint_point.blank_view(model)
+        best, _ = _ascend(model, view, len(model.limits), points[b], own_score, tol)
         assign(points[b], best)
 
 

@@ -18,20 +18,9 @@ import math
 from typing import NamedTuple
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, blank, clear, dot, matrix, scaled, vector
 from ..kernels.compiler import kernel, leaf
-from ..kernels.linalg import (
-    abs2,
-    add_multiple,
-    assign,
-    blank,
-    clear,
-    dot,
-    matrix,
-    scaled,
-    set_adjoint_product,
-    set_product,
-    vector,
-)
+from ..kernels.linalg import rescale, set_adjoint_product, set_product
 from .ascent import AugmentedLagrangian, augmented_power
 
 _TINY_VARIANCE = 1e-300  # added to a variance, so that its root can be divided by
@@ -48,12 +37,6 @@ class SignalNoise(NamedTuple):
     probes: Array  #: [K, rows of Y] complex
     shares: Array  #: [G, K] non-negative
     directions: Array  #: [rows of the result, G] complex
-
-
-@kernel
-def pick_noise(batch: SignalNoise, index: int) -> SignalNoise:
-    """Return the noise of one problem of a batch."""
-    return SignalNoise(batch.probes[index], batch.shares[index], batch.directions[index])
 
 
 class NoiseWork(NamedTuple):
@@ -101,10 +84,9 @@ def subtract_cost_gradient(noise: SignalNoise, work: NoiseWork, out: Array) -> N
     for k in range(len(probed)):
         for g in range(len(work.costs)):
             probe_costs[k] += work.costs[g] * noise.shares[g, k]
-        for c in range(probed.shape[1]):
-            probed[k, c] = scaled(probed[k, c], probe_costs[k])
+        rescale(probed[k : k + 1], probe_costs[k])
     set_adjoint_product(work.gradient, noise.probes, probed)
-    add_multiple(out, -1.0, work.gradient)
+    out -= work.gradient
 
 
 class JointProblem(NamedTuple):
@@ -125,7 +107,7 @@ class JointProblem(NamedTuple):
 
 
 class View(NamedTuple):
-    """Everything that follows from one point. :func:`observe` overwrites it."""
+    """Everything that follows from one point. :func:`observe` overwrites it, up to ``heard``."""
 
     b: Array  #: B, [d, r]
     sinc: Array  #: [U]: u_j = sinc_j z_j
@@ -140,6 +122,13 @@ class View(NamedTuple):
     equations: Array  #: [N, N + 1]: room for one ratio's covariance, beside its s
     filters: Array  #: [U, U N]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
     heard: Array  #: filters @ down @ B F
+    ratios: Array  #: [U]
+    filtered: Array  #: filters @ down, [U, d]
+    pull: Array  #: the gradient in B F
+    back: Array  #: F^H
+    through: Array  #: B up, [d, U N]
+    in_b: Array  #: the gradient in B
+    in_u: Array  #: the gradient in ``vectors``
 
 
 @kernel
@@ -164,6 +153,13 @@ def blank_view(model: JointProblem) -> View:
         equations=blank(width // size, width // size + 1),
         filters=matrix(size, width),
         heard=blank(size, columns),
+        ratios=vector(size),
+        filtered=blank(size, outputs),
+        pull=blank(outputs, columns),
+        back=blank(columns, rows),
+        through=blank(outputs, width),
+        in_b=blank(outputs, rows),
+        in_u=matrix(width, size),
     )
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, blank, scaled, vector
 from ..kernels.compiler import kernel, leaf, shared, whole
-from ..kernels.linalg import abs2, add_row, assign, blank, scaled, set_product, vector
+from ..kernels.linalg import add_row, set_product
 from ..problem import Problem, Values, atom_of, blank_values, evaluate, to_limit, write_atom_weights
 from ..relaxation.dual import blank_factors, dense_inverse, factorise, owner
 from .ascent import AugmentedLagrangian, Slope, augmented_power, augmented_score, make_ascent
@@ -94,12 +95,10 @@ def _evaluate(
 def _precondition(problem: Problem, work: _Work, slope: Slope) -> Array:
     """Return the inverse of the forms' weighted sum, which has the stiff directions at high SNR."""
     size, limits = problem.size, len(slope.multipliers) - problem.size
-    multipliers, price = vector(size + limits), 0.0
-    for i in range(size):
-        multipliers[i] = max(slope.multipliers[i], 0.0)
-        price += multipliers[i]
+    multipliers = np.maximum(slope.multipliers, 0.0)
+    price = sum(multipliers[:size])
     for m in range(size, size + limits):
-        multipliers[m] = (max(slope.multipliers[m], 0.0) + price / limits) / 2
+        multipliers[m] = (multipliers[m] + price / limits) / 2
     factors = blank_factors(problem)
     logdet = factorise(problem, multipliers, vector(size), factors)
     inverse = dense_inverse(problem, factors)
@@ -112,10 +111,10 @@ _ascend = make_ascent(_evaluate, _precondition)
 
 
 @shared
-def polish(problem: Problem, x: Array, score: Score, tol: float) -> tuple[Array, float, int]:
-    """Return a local optimum no worse than X at its tightest limit, its score and the steps."""
+def polish(problem: Problem, x: Array, score: Score, tol: float) -> tuple[Array, float]:
+    """Return a local optimum no worse than X at its tightest limit, and its score."""
     limits = len(problem.weights) - problem.size
     start = to_limit(problem, x).ravel().view(np.float64)
-    point, value, steps = _ascend(problem, _blank_work(problem), limits, start, score, tol)
+    point, value = _ascend(problem, _blank_work(problem), limits, start, score, tol)
     x = point.view(np.complex128).reshape(x.shape[0], x.shape[1])
-    return to_limit(problem, x), value, steps
+    return to_limit(problem, x), value

@@ -13,28 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, clear, dot, matrix, overlap, scaled, take_best, vector
 from ..kernels.compiler import announced, kernel, leaf, whole
-from ..kernels.heap import take_best
-from ..kernels.linalg import (
-    abs2,
-    adjoint,
-    assign,
-    blank,
-    clear,
-    dominant,
-    dot,
-    gram,
-    identity,
-    matrix,
-    overlap,
-    product,
-    scaled,
-    solve_in_place,
-    vector,
-    whiten,
-)
+from ..kernels.linalg import adjoint, dominant, gram, identity, product, solve_in_place, whiten
 from ..kernels.threads import stopped
-from ..problem import Problem, least, pick, ratios, tap_values, to_limit
+from ..problem import Problem, Solution, least, pick, ratios, to_limit, write_taps
 from ..relaxation.dual import owner
 from .polish import polish
 from .score import LEAST_RATIO, Score
@@ -67,8 +50,9 @@ def prepare(problem: Problem, responses: Array) -> Rounder:
     size, rows, columns = problem.size, problem.taps.shape[1], len(problem.atoms)
     outputs = product(responses.reshape(size * rows, columns), problem.atoms)
     correlation, scales = matrix(size, size), vector(size)
+    taps = np.empty(len(problem.taps), np.complex128)
     for i in range(size):
-        taps = tap_values(problem, outputs[i * rows : (i + 1) * rows])
+        write_taps(problem, outputs[i * rows : (i + 1) * rows], taps)
         scales[i] = 1 / math.sqrt(taps[i].real) if taps[i].real > 0 else 0.0
         for j in range(i):
             correlation[i, j] = scaled(taps[j], scales[i] * scales[j])
@@ -83,9 +67,7 @@ def prepare(problem: Problem, responses: Array) -> Rounder:
             break
         ridge *= 100
     mixing = gram(root)
-    for i in range(size):
-        for j in range(size):
-            mixing[i, j] = scaled(mixing[i, j], scales[j])
+    mixing *= scales
     return Rounder(product(mixing, responses), correlation, product(root, correlation))
 
 
@@ -139,10 +121,10 @@ def _reduced_forms(problem: Problem, parts: Array) -> Array:
     """Return the signals, then the forms, of sum r_i parts[i] as matrices [2U + L, U, U] in r."""
     size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
     outputs = product(parts.reshape(size * rows, len(problem.atoms)), problem.atoms)
-    taps, overlaps = blank(size, count), vector(atoms)
+    taps, overlaps = matrix(size, count), vector(atoms)
     out = np.empty((size + forms, size, size))
     for i in range(size):
-        assign(taps[i], tap_values(problem, outputs[i * rows : (i + 1) * rows]))
+        write_taps(problem, outputs[i * rows : (i + 1) * rows], taps[i])
         for j in range(i + 1):
             clear(overlaps)
             for c in range(rows):
@@ -158,10 +140,8 @@ def _reduced_forms(problem: Problem, parts: Array) -> Array:
             for k in range(len(out)):
                 out[k, j, i] = out[k, i, j]
     for k in range(len(problem.grams)):
-        between = product(product(parts, problem.grams[k]), adjoint(parts))
-        for i in range(size):
-            for j in range(size):
-                out[size + k, i, j] += between[i, j].real
+        form, between = out[size + k], product(product(parts, problem.grams[k]), adjoint(parts))
+        form += between.real
     return out
 
 
@@ -187,11 +167,9 @@ def _evaluate_reduced(reduced: Array, r: Array, values: Array, halves: Array) ->
 def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
     """Return the best r that Newton's method meets between r = 1 and equal ratios / targets."""
     size = len(targets)
-    r, best, best_value = vector(size), vector(size), -np.inf
+    r, best, best_value = np.full(size, 1.0), np.full(size, 1.0), -np.inf
     values, halves = vector(len(reduced)), np.empty((len(reduced), size))
     system, change = np.empty((size + 1, size + 1)), vector(size + 1)
-    for i in range(size):
-        r[i] = best[i] = 1.0
     for _ in range(_MOST_STEPS):
         power, lowest, highest = _evaluate_reduced(reduced, r, values, halves), np.inf, -np.inf
         clear(system)
@@ -226,19 +204,15 @@ def _equalising(reduced: Array, targets: Array, accuracy: float) -> Array:
 
 @kernel
 def balanced(problem: Problem, targets: Array, lift: Array, y: Array, accuracy: float) -> Array:
-    """Return y @ lift, with each entry of y [1, U] scaled for a better least ratio / target.
+    """Scale each entry of y [1, U] for a better least ratio / target, and return y @ lift.
 
     The bound is within its tolerance several Newton steps before the relaxed solution has the right
     amplitudes. They are only U real numbers, so it is cheaper to solve for them.
     """
-    parts, factors = blank(lift.shape[0], lift.shape[1]), blank(y.shape[0], y.shape[1])
-    for i in range(len(lift)):
-        for n in range(lift.shape[1]):
-            parts[i, n] = y[0, i] * lift[i, n]
-    r = _equalising(_reduced_forms(problem, parts), targets, accuracy)
-    for i in range(len(r)):
-        factors[0, i] = scaled(y[0, i], r[i])
-    return product(factors, lift).reshape(problem.taps.shape[1], len(problem.atoms))
+    parts = lift.copy()
+    parts *= y.reshape(-1, 1)
+    y *= _equalising(_reduced_forms(problem, parts), targets, accuracy)
+    return product(y, lift).reshape(problem.taps.shape[1], len(problem.atoms))
 
 
 @kernel
@@ -265,7 +239,7 @@ def _recover(
 
     # A rough polish of each of the best candidates, and in a last run a fine one of the winner.
     score = Score(LEAST_RATIO, targets)
-    ends, scores = blank(tries, x.size), vector(tries)
+    ends, scores = matrix(tries, x.size), vector(tries)
     for run in range(tries + min(tries, 1)):
         if value >= enough or stopped(problem.stop):
             break
@@ -275,7 +249,7 @@ def _recover(
         else:
             start = ends[take_best(scores)].reshape(x.shape[0], x.shape[1])
         accuracy = _ROUGH if run < tries else tol / _FINE_SHARE
-        trial, reached, _ = polish(problem, start, score, accuracy)
+        trial, reached = polish(problem, start, score, accuracy)
         if run < tries:
             assign(ends[run], trial)
             scores[run] = reached
@@ -286,18 +260,10 @@ def _recover(
 
 @announced("the rounding of relaxed solutions")
 def recover_all(
-    problems: Problem,
-    targets: Array,
-    responses: Array,
-    x: Array,
-    bound: Array,
-    tol: float,
-    tries: int,
-) -> Array:
-    """Return the best of each X and the candidates from its ``responses``, at its tightest limit.
-    So many ``tries`` are polished. Work stops within ``tol`` of the bound."""
-    out = np.empty(x.shape, np.complex128)
-    for b in range(len(x)):
-        best = _recover(pick(problems, b), targets[b], responses[b], x[b], bound[b], tol, tries)
-        assign(out[b], best)
-    return out
+    problems: Problem, targets: Array, responses: Array, out: Solution, tol: float, tries: int
+) -> None:
+    """Replace each X by the best of it and the candidates from its ``responses``, at its tightest
+    limit. So many ``tries`` are polished. Work stops within ``tol`` of any bound."""
+    for b in range(len(targets)):
+        problem, x = pick(problems, b), out.x[b]
+        assign(x, _recover(problem, targets[b], responses[b], x, out.bound[b], tol, tries))

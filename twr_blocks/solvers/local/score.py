@@ -18,8 +18,8 @@ from numba.core.ccallback import CFunc
 from numba.core.datamodel import default_manager
 
 from ...common import Array
+from ..kernels.arrays import table, vector
 from ..kernels.compiler import callback, entry, in_llvm, kernel, leaf
-from ..kernels.linalg import table, vector
 
 _POINTER, _VECTOR = types.CPointer(types.float64), types.Array(types.float64, 1, "C", readonly=True)
 #: ``score(ratios, slopes, num_slopes, parameters, size)``: an increasing function of ``size``

@@ -14,19 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, dot, normalise, vector
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
-from ..kernels.linalg import abs2, assign, copied, dot, normalise, table, vector
 from ..problem import Problem, values_of
-from .dual import (
-    Factors,
-    blank_factors,
-    certificate,
-    coupling,
-    factorise,
-    proven_bound,
-    whitened_taps,
-)
-from .newton import Newton, differentiate
+from . import dual
+from .dual import Factors, blank_factors, certificate, factorise, proven_bound
+from .newton import Newton, blank_newton, differentiate
 
 MAX_STEPS = 200  #: the most Newton steps on one path
 _CENTRED = 1.0  #: Newton decrement below which c may grow
@@ -70,16 +63,6 @@ class DualPoint(NamedTuple):
     factors: Factors
 
 
-@kernel
-def max_min_path(problem: Problem, targets: Array) -> Path:
-    """Return the max-min problem's path, on which t is free and kappa and nu keep their sums."""
-    forms = len(problem.weights)
-    path = Path(targets, vector(forms), table(whole(2), forms + 1))
-    for k in range(forms):
-        path.normals[0 if k < problem.size else 1, k] = 1.0
-    return path
-
-
 @leaf
 def _factorise_at(problem: Problem, targets: Array, mu: Array, t: float, point: DualPoint) -> float:
     for i in range(problem.size):
@@ -107,31 +90,30 @@ def _inner_t(g: Array, targets: Array, c: float) -> float:
 def _dense_primal(problem: Problem, factors: Factors) -> tuple[Array, Array]:
     """Return :func:`primal` for a barrier without log det P. Its X is a multiple of Z^-1 - P^-1,
     which is the sum of the outer products of U vectors."""
-    size, vectors, power = problem.size, whitened_taps(problem, factors), 0.0
+    size, vectors = problem.size, dual.whitened_taps(problem, factors)
     signals, forms = vector(size), vector(len(problem.weights))
     for row in range(size):
         values = values_of(problem, vectors[row : row + 1])
         for i in range(size):
             signals[i] += abs2(values.taps[i])
-        for k in range(len(forms)):
-            forms[k] += values.forms[k]
-            power = max(power, forms[k] if k >= size else 0.0)
+        forms += values.forms
+    power = max(forms[size:])
     for i in range(size):
         signals[i], forms[i] = signals[i] / power, forms[i] / power + 1
     return signals, forms[:size]
 
 
 @shared
-def primal(problem: Problem, point: DualPoint, newton: Newton) -> tuple[Array, Array]:
+def primal(problem: Problem, point: DualPoint) -> tuple[Array, Array]:
     """Return tr(S_i X) and tr(N_i X) + 1 for the multiple X of Z^-1 at its tightest limit.
 
     The traces of Z^-1 with the forms make up the gradient of log det Z.
     """
     if len(problem.grams):
         return _dense_primal(problem, point.factors)
-    mu, gains, factors = point.multipliers, point.gains, point.factors
-    differentiate(problem, mu, gains, factors, newton)
-    traces, y = newton.gradient, coupling(problem, factors)
+    mu, gains, newton = point.multipliers, point.gains, blank_newton(problem)
+    differentiate(problem, mu, gains, point.factors, newton)
+    traces, y = newton.gradient, dual.coupling(problem, point.factors)
     signals, noises, power = vector(problem.size), vector(problem.size), 0.0
     for k in range(problem.size, len(mu)):
         power = max(power, traces[k] / mu[k])
@@ -168,7 +150,7 @@ def advance(
         step[k] /= newton.hessian[k, k]
         for m in range(k):
             step[m] -= newton.hessian[k, m] * step[k]
-    moved = _line_search(problem, path, point, c, step, newton.trial, decrement)
+    moved = _line_search(problem, path, point, newton, c, decrement)
     return c, decrement if moved else math.nan
 
 
@@ -215,20 +197,14 @@ def _suited_t(problem: Problem, targets: Array, mu: Array, c: float, room: Facto
 
 @leaf
 def _line_search(
-    problem: Problem,
-    path: Path,
-    point: DualPoint,
-    c: float,
-    step: Array,
-    trial: Array,
-    decrement: float,
+    problem: Problem, path: Path, point: DualPoint, newton: Newton, c: float, decrement: float
 ) -> bool:
     """Backtrack until the barrier function rises; close to the centre, just until feasible.
 
     Short straight steps creep along the curved edge of the feasible set. So where t is free and
     the long steps fail, they are tried again with the t that suits their multipliers.
     """
-    mu, last = point.multipliers, len(point.multipliers)
+    mu, step, trial, last = point.multipliers, newton.sides[_STEP], newton.trial, len(newton.trial)
     t_is_free = path.normals[1, last] == 0
     least_rise = -_TOLERATED_FALL if decrement < _TINY_DECREMENT else 0.0
     longest = 1.0
@@ -289,10 +265,10 @@ def first_point(problem: Problem, targets: Array) -> DualPoint:
 @kernel
 def make_feasible(problem: Problem, targets: Array, mu: Array, share: float) -> DualPoint:
     """Take ever more from kappa, starting with this share, until Z is positive definite."""
-    moved, room = copied(mu), blank_factors(problem)
+    moved, room = mu.copy(), blank_factors(problem)
+    kappa = moved[: problem.size]
     for _ in range(_MOST_SHRINKS):
-        for i in range(problem.size):
-            moved[i] *= 1 - share
+        kappa *= 1 - share
         point = locate(problem, targets, moved, 1.0, room)
         if not math.isnan(point.logdet[0]):
             break

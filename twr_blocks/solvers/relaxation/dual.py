@@ -21,27 +21,9 @@ import math
 from typing import NamedTuple
 
 from ...common import Array
+from ..kernels import linalg
+from ..kernels.arrays import assign, blank, clear, matrix, normalise, scaled, vector
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf, whole
-from ..kernels.linalg import (
-    adjoint,
-    assign,
-    blank,
-    clear,
-    copied,
-    dominant,
-    gram,
-    identity,
-    matrix,
-    normalise,
-    product,
-    scaled,
-    set_adjoint_product,
-    set_product,
-    solve_lower,
-    solve_upper,
-    vector,
-    whiten,
-)
 from ..kernels.simd import WIDTH, add_scaled, load, store, times, zero
 from ..problem import Problem, atom_of, write_atom_weights
 
@@ -93,7 +75,7 @@ def _write_p(problem: Problem, multipliers: Array, out: Factors) -> None:
         for c in range(columns):
             out.others[c, other] = problem.atoms[c, a]
             out.weighted[other, c] = scaled(problem.atoms[c, a].conjugate(), alpha[a])
-    set_product(p, out.others, out.weighted)
+    linalg.set_product(p, out.others, out.weighted)
     for c in range(columns):
         p[c, c] += alpha[size + c]
     for c in range(columns if len(problem.grams) else 0):
@@ -116,8 +98,8 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
     for c in range(len(p)):
         for i in range(size):
             white[c, i] = problem.atoms[c, i]
-    logdet = (0 if len(problem.grams) else rows) * whiten(p, white)
-    set_adjoint_product(r, white, white)
+    logdet = (0 if len(problem.grams) else rows) * linalg.whiten(p, white)
+    linalg.set_adjoint_product(r, white, white)
 
     # Phi. A signal counts once to take it out of its form, and g_i times as the numerator.
     for s in range(count):
@@ -125,7 +107,7 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
         length = math.sqrt(delta)
         for c in range(rows):
             taps[c, s] = scaled(problem.taps[s, c].conjugate(), length)
-    set_adjoint_product(phi, taps, taps)
+    linalg.set_adjoint_product(phi, taps, taps)
 
     # T, and the inverse of its Cholesky factor
     clear(root)
@@ -137,7 +119,7 @@ def factorise(problem: Problem, multipliers: Array, gains: Array, out: Factors) 
     for s in range(count):
         t[s, s] += 1
         root[s, s] = 1
-    return logdet + whiten(t, root)
+    return logdet + linalg.whiten(t, root)
 
 
 @leaf
@@ -152,25 +134,24 @@ def owner(tap: int, size: int) -> int:
 def whitened_taps(problem: Problem, factors: Factors) -> Array:
     """Return [S, r d]: ``root`` times the flattened vectors P^-1 sqrt(delta_s) v_s."""
     size, (count, rows), columns = problem.size, problem.taps.shape, len(problem.atoms)
-    solved, atoms = blank(count, rows * columns), blank(columns, size)
-    assign(atoms, factors.white)
-    solve_upper(factors.p, atoms)
+    solved, atoms = blank(count, rows * columns), factors.white.copy()
+    linalg.solve_upper(factors.p, atoms)
     for s in range(count):
         i = owner(s, size)
         for c in range(rows):
             for e in range(columns):
                 solved[s, c * columns + e] = (factors.taps[c, s] * atoms[e, i]).conjugate()
-    return product(factors.root, solved)
+    return linalg.product(factors.root, solved)
 
 
 @shared
 def responses(problem: Problem, multipliers: Array, gains: Array, factors: Factors) -> Array:
     """Return Z^-1 times each signal's vector, [U, r d]. A row is zero where its kappa is."""
-    out = product(adjoint(factors.root)[: problem.size], whitened_taps(problem, factors))
+    signal_rows = linalg.adjoint(factors.root)[: problem.size]
+    out = linalg.product(signal_rows, whitened_taps(problem, factors))
     for i in range(problem.size):
         delta = multipliers[i] * (1 + gains[i])
-        for n in range(out.shape[1]):
-            out[i, n] = scaled(out[i, n], 1 / math.sqrt(delta) if delta > 0 else 0.0)
+        linalg.rescale(out[i : i + 1], 1 / math.sqrt(delta) if delta > 0 else 0.0)
     return out
 
 
@@ -185,12 +166,7 @@ def coupling(problem: Problem, factors: Factors) -> Array:
     for i in range(size):
         for s in range(count):
             near[i, s] = factors.r[i, owner(s, size)] * factors.phi[i, s]
-    wide = product(near, gram(factors.root))
-    out = matrix(size, size)
-    for i in range(size):
-        for j in range(size):
-            out[j, i] = wide[i, j]
-    return out
+    return linalg.product(near, linalg.gram(factors.root))[:, :size].T.copy()
 
 
 @shared
@@ -201,7 +177,7 @@ def certificate(problem: Problem, multipliers: Array, room: Factors) -> Array:
     gains, once kappa and nu each sum to 1. Any non-negative multipliers give a valid G.
     G[0, 0] is NaN if D is singular. ``room`` is overwritten.
     """
-    size, balanced = problem.size, copied(multipliers)
+    size, balanced = problem.size, multipliers.copy()
     normalise(balanced[:size])
     normalise(balanced[size:])
     logdet = factorise(problem, balanced, vector(size), room)
@@ -219,7 +195,7 @@ def proven_bound(g: Array, targets: Array) -> float:
         for j in range(len(g)):
             weight = math.sqrt(targets[i]) * math.sqrt(targets[j])
             relative[i, j] = scaled(g[i, j], 1 / weight if weight > 0 else 0.0)
-    value, _ = dominant(relative, whole(_SQUARINGS))
+    value, _ = linalg.dominant(relative, whole(_SQUARINGS))
     return value if value > 0 else math.inf
 
 
@@ -259,14 +235,13 @@ def _invert_by_woodbury(problem: Problem, alpha: Array, work: InverseWork) -> No
         for c in range(len(v)):
             v[c, other] = scaled(problem.atoms[c, a], math.sqrt(alpha[a]))
             b[other, c] = scaled(v[c, other].conjugate(), 1 / alpha[size + c])
-    set_product(k, b, v)
+    linalg.set_product(k, b, v)
     for other in range(len(k)):
         k[other, other] += 1
-    whiten(k, b)
-    set_adjoint_product(inverse, b, b)
+    linalg.whiten(k, b)
+    linalg.set_adjoint_product(inverse, b, b)
+    linalg.rescale(inverse, -1.0)
     for c in range(len(inverse)):
-        for e in range(len(inverse)):
-            inverse[c, e] = -inverse[c, e]
         inverse[c, c] += 1 / alpha[size + c]
 
 
@@ -279,9 +254,9 @@ def write_r_of_low_rank(problem: Problem, factors: Factors, work: InverseWork, r
     for c in range(len(inverse)):
         assign(r[size + c, size:], inverse[c])
     assign(solved, factors.others)
-    solve_lower(factors.p, solved)
-    set_adjoint_product(between, solved, solved)
-    solve_upper(factors.p, solved)
+    linalg.solve_lower(factors.p, solved)
+    linalg.set_adjoint_product(between, solved, solved)
+    linalg.solve_upper(factors.p, solved)
     for other in range(len(between)):
         a = atom_of(problem, other)
         for another in range(len(between)):
@@ -299,10 +274,10 @@ def dense_inverse(problem: Problem, factors: Factors) -> Array:
         _invert_by_woodbury(problem, factors.alpha, work)
         p_inverse = work.inverse
     else:
-        p_inverse = identity(columns)
-        solve_lower(factors.p, p_inverse)
-        p_inverse = gram(p_inverse)
-    out = gram(whitened_taps(problem, factors))
+        p_inverse = linalg.identity(columns)
+        linalg.solve_lower(factors.p, p_inverse)
+        p_inverse = linalg.gram(p_inverse)
+    out = linalg.gram(whitened_taps(problem, factors))
     for first in range(0, len(out), columns):
         for e in range(columns):
             for f in range(columns):
@@ -317,7 +292,6 @@ def own_bounds(problem: Problem, targets: Array) -> Array:
     for i in range(size):
         if targets[i] > 0:
             multipliers = vector(len(problem.weights))
-            for k in range(len(multipliers)):
-                multipliers[k] = 1.0 if k == i or k >= size else 0.0
+            multipliers[i] = multipliers[size:] = 1.0
             limits[i] = certificate(problem, multipliers, room)[i, i].real
     return limits

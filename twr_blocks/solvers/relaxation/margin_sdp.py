@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import assign, dot, table, vector
 from ..kernels.compiler import announced, entry, kernel, whole
-from ..kernels.linalg import assign, copied, dot, table, vector
 from ..kernels.threads import stopped
 from ..problem import Problem, pick
 from .barrier import MAX_STEPS, DualPoint, Path, advance, first_point, locate, make_feasible, primal
@@ -81,16 +81,11 @@ def _scale(path: Path, mu: Array) -> float:
 def _start(problem: Problem, targets: Array, weights: Array) -> DualPoint:
     """Return a feasible point with w . mu = 1. Limits that merely must hold start as slack."""
     size, mu = problem.size, first_point(problem, targets).multipliers
-    priced = length = kappa = 0.0
     for k in range(size, len(mu)):
-        priced += weights[k]
-    for k in range(size, len(mu)):
-        if priced > 0 and weights[k] == 0:
+        if weights[k] == 0 and sum(weights[size:]) > 0:
             mu[k] = 0.0
     mu = make_feasible(problem, targets, mu, 0.5).multipliers
-    for k in range(len(mu)):
-        length += weights[k] * mu[k]
-        kappa += mu[k] if k < size else 0.0
+    length, kappa = sum(weights * mu), sum(mu[:size])
     for k in range(len(mu)):
         mu[k] = (mu[k] if k < size or mu[k] > 0 else kappa / len(mu)) / length
     return locate(problem, targets, mu, 1.0, blank_factors(problem))
@@ -138,7 +133,7 @@ def _solve(problems: Problem, programs: MarginSDP, tol: float, out: Relaxation) 
         problem = pick(problems, b)
         point = _follow(problem, programs.targets[b], programs.weights[b], tol)
         if not math.isnan(point.logdet[0]):
-            signals, noises = primal(problem, point, blank_newton(problem))
+            signals, noises = primal(problem, point)
             assign(out.signals[b], signals)
             assign(out.noises[b], noises)
             columns = responses(problem, point.multipliers, point.gains, point.factors)
@@ -171,16 +166,14 @@ def _leap(problem: Problem, path: Path, point: DualPoint, earlier: Array, c: flo
     leap extends the last steps in the logarithms, and shrinks kappa to get back into the valley.
     """
     mu, room = point.multipliers, point.factors
-    best, trial, highest = copied(mu), vector(len(mu)), _barrier(problem, path, mu, c, room)
+    best, trial, highest = mu.copy(), vector(len(mu)), _barrier(problem, path, mu, c, room)
     for stretch in _STRETCHES:
         has_risen = False
         for shrink in _SHRINKS:
             for k in range(len(mu)):
                 trial[k] = mu[k] * (mu[k] / earlier[k]) ** stretch if mu[k] > 0 else 0.0
                 trial[k] *= 1 - shrink if k < problem.size else 1.0
-            length = dot(trial, path.normals[0])
-            for k in range(len(mu)):
-                trial[k] /= length
+            trial /= dot(trial, path.normals[0])
             value = _barrier(problem, path, trial, c, room)
             if value > highest:
                 highest, has_risen = value, True

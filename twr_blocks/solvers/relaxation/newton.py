@@ -19,30 +19,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels import linalg
+from ..kernels.arrays import abs2, assign, blank, clear, dot, matrix, overlap, scaled, vector
 from ..kernels.compiler import kernel, leaf, shared, shared_leaf
-from ..kernels.linalg import (
-    abs2,
-    add_gram,
-    add_row,
-    assign,
-    blank,
-    clear,
-    dot,
-    overlap,
-    scaled,
-    set_adjoint_product,
-    set_product,
-    solve_lower,
-    solve_upper,
-    vector,
-)
 from ..problem import Problem
 from .dual import Factors, InverseWork, blank_inverse_work, has_low_rank, owner, write_r_of_low_rank
 
 
-class _AtomWork(NamedTuple):
-    """The work arrays for the terms of P, where that is a weighted sum over the atoms."""
+class Newton(NamedTuple):
+    """The Newton system, and room for what leads to it. Every step overwrites it."""
 
+    gradient: Array  #: [U + L + 1]
+    hessian: Array  #: [U + L + 1, U + L + 1], in the lower triangle
+    sides: Array  #: [4, U + L + 1], for the caller's right-hand sides
+    trial: Array  #: [U + L], for the caller's line search
+    slopes: Array  #: root M_k root^H, stacked
+    flat_slopes: Array  #: a view of ``slopes``, with one real row for each k
+    back: Array  #: root^H, [S, S]
+    omega: Array  #: Omega, [S, S]
+
+    # For the terms of P, where that is a weighted sum over the atoms
     share: Array  #: [U + L, J]: mu_k weights[k, a]
     atoms: Array  #: L^-1 W, [d, J]
     r: Array  #: R for all atoms, [J, J]
@@ -57,35 +53,11 @@ class _AtomWork(NamedTuple):
     for_inverse: InverseWork
 
 
-class _DenseWork(NamedTuple):
-    """The work arrays for the terms of P in a dense problem; empty in any other."""
-
-    mixing: Array  #: diag(delta)^1/2 root^H, [U, U]
-    y: Array  #: Y, [d, U]
-    heard: Array  #: W^H Y, [J, U]
-    pulled: Array  #: each P_k Y, and then L^-1 P_k Y, stacked; [(U + L) d, U]
-    flat_pulled: Array  #: a view of ``pulled``, with one real row for each k
-
-
-class Newton(NamedTuple):
-    """The Newton system, and room for what leads to it. Every step overwrites it."""
-
-    gradient: Array  #: [U + L + 1]
-    hessian: Array  #: [U + L + 1, U + L + 1], in the lower triangle
-    sides: Array  #: [4, U + L + 1], for the caller's right-hand sides
-    trial: Array  #: [U + L], for the caller's line search
-    slopes: Array  #: root M_k root^H, stacked
-    flat_slopes: Array  #: a view of ``slopes``, with one real row for each k
-    back: Array  #: root^H, [S, S]
-    omega: Array  #: Omega, [S, S]
-    for_atoms: _AtomWork
-    for_dense: _DenseWork
-
-
 @shared
 def blank_newton(problem: Problem) -> Newton:
     """Allocate room for a problem's Newton system."""
-    count, forms = len(problem.taps), len(problem.weights)
+    size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
+    taps, white = blank(size * rows, count), blank(atoms * rows, count)
     slopes = blank((forms + 1) * count, count)
     return Newton(
         gradient=vector(forms + 1),
@@ -96,72 +68,6 @@ def blank_newton(problem: Problem) -> Newton:
         flat_slopes=slopes.reshape(forms + 1, count * count).view(np.float64),
         back=blank(count, count),
         omega=blank(count, count),
-        for_atoms=_blank_atom_work(problem),
-        for_dense=_blank_dense_work(problem),
-    )
-
-
-@shared_leaf
-def differentiate(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Newton) -> None:
-    """Write the gradient and the negated Hessian of what ``factorise`` returns to ``out``."""
-    size, count, last = problem.size, len(problem.taps), len(mu)  # ``last`` is the index of t
-    gradient, hessian, omega = out.gradient, out.hessian, out.omega
-
-    # tr(Omega M_k) and tr(Omega M_k Omega M_l)
-    _slopes(problem, mu, gains, factors, out)
-    clear(gradient)
-    for k in range(last + 1):
-        for s in range(count):
-            gradient[k] += out.slopes[k * count + s, s].real
-        for m in range(k + 1):
-            hessian[k, m] = dot(out.flat_slopes[k], out.flat_slopes[m])
-
-    # The terms of P
-    set_adjoint_product(omega, factors.root, factors.root)
-    if len(problem.grams):
-        _add_dense_terms(out.for_dense, hessian)
-    else:
-        _add_atom_terms(factors, omega, out.for_atoms, gradient, hessian)
-
-    # The terms in e: 1 for the multiplier of a tap's owner, and g / (1 + g) for t on a signal.
-    for s in range(count):
-        i, bend = owner(s, size), 1 - 2 * omega[s, s].real
-        gradient[i] += 1
-        hessian[i, i] += bend
-        if s < size:
-            e = gains[i] / (1 + gains[i])
-            gradient[last] += e
-            hessian[last, i] += bend * e
-            hessian[last, last] += bend * e * e
-
-
-@leaf
-def _slopes(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Newton) -> None:
-    """Write each M_k, whitened by T. It is a term of P_k, less diag(e_k)."""
-    size, count, last, slopes, back = problem.size, len(problem.taps), len(mu), out.slopes, out.back
-    for s in range(count):
-        for p in range(count):
-            back[s, p] = factors.root[p, s].conjugate()
-    clear(slopes)
-    if len(problem.grams):
-        _write_dense_slopes(problem, mu, factors, back, out.for_dense, slopes)
-    else:
-        _add_atom_slopes(problem, mu, factors, back, out.for_atoms, slopes)
-    for i in range(size):
-        add_gram(slopes, i * count, -1.0, back, range(i, count, size))
-        add_gram(slopes, last * count, -gains[i] / (1 + gains[i]), back, range(i, i + 1))
-    # Scaling all multipliers scales Z, so their M_k sum to -T. That gives the atoms' last one.
-    for s in range(0 if len(problem.grams) else count):
-        slopes[(last - 1) * count + s, s] = -1
-        for k in range(last - 1):
-            add_row(slopes, (last - 1) * count + s, -1 + 0j, slopes, k * count + s)
-
-
-@kernel
-def _blank_atom_work(problem: Problem) -> _AtomWork:
-    size, (count, rows), (forms, atoms) = problem.size, problem.taps.shape, problem.weights.shape
-    taps, white = blank(size * rows, count), blank(atoms * rows, count)
-    return _AtomWork(
         share=np.empty((forms, atoms)),
         atoms=blank(len(problem.atoms), atoms),
         r=blank(atoms, atoms),
@@ -177,10 +83,57 @@ def _blank_atom_work(problem: Problem) -> _AtomWork:
     )
 
 
+@shared_leaf
+def differentiate(problem: Problem, mu: Array, gains: Array, factors: Factors, out: Newton) -> None:
+    """Write the gradient and the negated Hessian of what ``factorise`` returns to ``out``."""
+    size, count, last = problem.size, len(problem.taps), len(mu)  # ``last`` is the index of t
+    gradient, hessian, slopes, back = out.gradient, out.hessian, out.slopes, out.back
+    for s in range(count):
+        for p in range(count):
+            back[s, p] = factors.root[p, s].conjugate()
+    linalg.set_adjoint_product(out.omega, factors.root, factors.root)
+    clear(slopes)
+    clear(gradient)
+    clear(hessian)
+
+    # Each M_k, whitened by T. It is a term of P_k, less diag(e_k).
+    is_dense = len(problem.grams) > 0
+    if is_dense:
+        _write_dense_terms(problem, mu, factors, back, slopes, hessian)
+    else:
+        _add_atom_slopes(problem, mu, factors, out)
+    for i in range(size):
+        linalg.add_gram(slopes, i * count, -1.0, back, range(i, count, size))
+        linalg.add_gram(slopes, last * count, -gains[i] / (1 + gains[i]), back, range(i, i + 1))
+    # Scaling all multipliers scales Z, so their M_k sum to -T. That gives the atoms' last one.
+    for s in range(0 if is_dense else count):
+        slopes[(last - 1) * count + s, s] = -1
+        for k in range(last - 1):
+            linalg.add_row(slopes, (last - 1) * count + s, -1 + 0j, slopes, k * count + s)
+
+    # tr(Omega M_k), tr(Omega M_k Omega M_l), and the terms of P
+    for k in range(last + 1):
+        for s in range(count):
+            gradient[k] += slopes[k * count + s, s].real
+        for m in range(k + 1):
+            hessian[k, m] += dot(out.flat_slopes[k], out.flat_slopes[m])
+    if not is_dense:
+        _add_atom_terms(factors, out)
+
+    # The terms in e: 1 for the multiplier of a tap's owner, and g / (1 + g) for t on a signal.
+    for s in range(count):
+        i, bend = owner(s, size), 1 - 2 * out.omega[s, s].real
+        gradient[i] += 1
+        hessian[i, i] += bend
+        if s < size:
+            e = gains[i] / (1 + gains[i])
+            gradient[last] += e
+            hessian[last, i] += bend * e
+            hessian[last, last] += bend * e * e
+
+
 @leaf
-def _add_atom_slopes(
-    problem: Problem, mu: Array, factors: Factors, back: Array, work: _AtomWork, slopes: Array
-) -> None:
+def _add_atom_slopes(problem: Problem, mu: Array, factors: Factors, work: Newton) -> None:
     """Add sum_a share[k, a] (R e_a e_a^T R) o Phi, whitened by T, to each slope but the last.
 
     Atom a's term is the Gram matrix of the r rows R[a, owner(s)] taps[c, s], one for each c.
@@ -194,38 +147,36 @@ def _add_atom_slopes(
         write_r_of_low_rank(problem, factors, work.for_inverse, work.r)
     else:
         assign(work.atoms, problem.atoms)
-        solve_lower(factors.p, work.atoms)
-        set_adjoint_product(work.r, work.atoms, work.atoms)
+        linalg.solve_lower(factors.p, work.atoms)
+        linalg.set_adjoint_product(work.r, work.atoms, work.atoms)
     clear(taps)
     for s in range(count):
         for c in range(rows):
-            add_row(taps, owner(s, size) * rows + c, factors.taps[c, s], back, s)
-    set_adjoint_product(work.white_by_atom, work.r[:size], work.taps_by_owner)
+            linalg.add_row(taps, owner(s, size) * rows + c, factors.taps[c, s], work.back, s)
+    linalg.set_adjoint_product(work.white_by_atom, work.r[:size], work.taps_by_owner)
     for k in range(forms - 1):
         first = 0
         for a in range(1, atoms + 1):  # adjacent atoms of equal weight go together
             if a == atoms or share[k, a] != share[k, first]:
                 if share[k, first] != 0:
                     block = range(first * rows, a * rows)
-                    add_gram(slopes, k * count, share[k, first], white, block)
+                    linalg.add_gram(work.slopes, k * count, share[k, first], white, block)
                 first = a
 
 
 @leaf
-def _add_atom_terms(
-    factors: Factors, omega: Array, work: _AtomWork, gradient: Array, hessian: Array
-) -> None:
+def _add_atom_terms(factors: Factors, work: Newton) -> None:
     """Add r tr(P^-1 P_k) to the gradient, and share (r |R|^2 + 2 Re R o Psi*) share^T to the
     Hessian. Here Psi = R^H (Omega o Phi^T, summed over each owner's taps) R."""
     r, share, rows, size = work.r, work.share, len(factors.taps), len(factors.r)
-    folded, half, psi, mixed = work.folded, work.half, work.psi, work.mixed
+    omega, folded, half, psi, mixed = work.omega, work.folded, work.half, work.psi, work.mixed
     clear(folded)
     for s in range(len(omega)):
         for first in range(0, len(omega), size):
             for j in range(size):
                 folded[owner(s, size), j] += omega[s, first + j] * factors.phi[first + j, s]
-    set_product(half, folded, r[:size])
-    set_adjoint_product(psi, r[:size], half)
+    linalg.set_product(half, folded, r[:size])
+    linalg.set_adjoint_product(psi, r[:size], half)
     clear(mixed)
     bend = mixed[len(share)]
     for a in range(len(r)):
@@ -234,64 +185,44 @@ def _add_atom_terms(
         for k in range(len(share)):
             weight = share[k, a]
             if weight != 0:
-                gradient[k] += rows * weight * r[a, a].real
+                work.gradient[k] += rows * weight * r[a, a].real
                 for b in range(len(r)):
                     mixed[k, b] += weight * bend[b]
     for k in range(len(share)):
         for m in range(k + 1):
-            hessian[k, m] += dot(mixed[k], share[m])
+            work.hessian[k, m] += dot(mixed[k], share[m])
 
 
 @kernel
-def _blank_dense_work(problem: Problem) -> _DenseWork:
-    size, (columns, atoms), forms = len(problem.grams), problem.atoms.shape, len(problem.weights)
-    pulled = blank(forms * columns, size)
-    return _DenseWork(
-        mixing=blank(size, size),
-        y=blank(columns, size),
-        heard=blank(atoms, size),
-        pulled=pulled,
-        flat_pulled=pulled.reshape(forms, columns * size).view(np.float64),
-    )
-
-
-@leaf
-def _write_dense_slopes(
-    problem: Problem, mu: Array, factors: Factors, back: Array, work: _DenseWork, slopes: Array
+def _write_dense_terms(
+    problem: Problem, mu: Array, factors: Factors, back: Array, slopes: Array, hessian: Array
 ) -> None:
-    """Write Y^H P_k Y to the slope of each multiplier."""
-    size, columns, y = problem.size, len(problem.atoms), work.y
-    clear(work.mixing)
+    """Write Y^H P_k Y to each form's slope, and 2 Re tr(Y^H P_k P^-1 P_l Y) to the Hessian."""
+    size, mixing = problem.size, matrix(problem.size, problem.size)
     for i in range(size):
-        add_row(work.mixing, i, factors.taps[0, i], back, i)
-    set_product(y, factors.white, work.mixing)
-    solve_upper(factors.p, y)
-    set_adjoint_product(work.heard, problem.atoms, y)
+        linalg.add_row(mixing, i, factors.taps[0, i], back, i)
+    y = linalg.product(factors.white, mixing)
+    linalg.solve_upper(factors.p, y)
+    heard = linalg.adjoint_product(problem.atoms, y)
+    pulled = np.empty((len(mu), len(y), size), np.complex128)  # each P_k Y, and then L^-1 P_k Y
+    flat = pulled.reshape(len(mu), y.size).view(np.float64)
     for k in range(len(mu)):
-        pulled = work.pulled[k * columns : (k + 1) * columns]
-        _apply_form(problem, k, y, work.heard, pulled)
-        for n in range(pulled.size):
-            pulled.flat[n] = scaled(pulled.flat[n], mu[k])
-        set_adjoint_product(slopes[k * size : (k + 1) * size], y, pulled)
-        solve_lower(factors.p, pulled)
+        _apply_form(problem, k, y, heard, pulled[k])
+        linalg.rescale(pulled[k], mu[k])
+        linalg.set_adjoint_product(slopes[k * size : (k + 1) * size], y, pulled[k])
+        linalg.solve_lower(factors.p, pulled[k])
+        for m in range(k + 1):
+            hessian[k, m] = 2 * dot(flat[k], flat[m])
 
 
 @leaf
 def _apply_form(problem: Problem, k: int, y: Array, heard: Array, out: Array) -> None:
     """Write (G_k + sum_a weights[k, a] w_a w_a^H) Y."""
     if k < problem.size:
-        set_product(out, problem.grams[k], y)
+        linalg.set_product(out, problem.grams[k], y)
     else:
         clear(out)
     for a in range(len(heard)):
         for c in range(len(out) if problem.weights[k, a] else 0):
             if problem.atoms[c, a] != 0:
-                add_row(out, c, scaled(problem.atoms[c, a], problem.weights[k, a]), heard, a)
-
-
-@leaf
-def _add_dense_terms(work: _DenseWork, hessian: Array) -> None:
-    """Add 2 Re tr(Y^H P_k P^-1 P_l Y) to the Hessian."""
-    for k in range(len(work.flat_pulled)):
-        for m in range(k + 1):
-            hessian[k, m] += 2 * dot(work.flat_pulled[k], work.flat_pulled[m])
+                linalg.add_row(out, c, scaled(problem.atoms[c, a], problem.weights[k, a]), heard, a)

@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import vector
 from ..kernels.compiler import announced, kernel, leaf, whole
 from ..kernels.heap import pop, push
-from ..kernels.linalg import vector
 from ..kernels.threads import stopped
 from ..local.score import Score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, record
 from ..relaxation.dual import own_bounds
-from .projection import BEST, Accuracy, Search, final_bound, give_up, level, project, start_search
+from .projection import BEST, DROPPED, Accuracy, Search, give_up, level, project, start_search
 
 _REDUCING_STEPS = 8  # bisections per side; more would cost more scores than they save boxes
 
@@ -52,18 +52,6 @@ def _reduce(search: Search, low: Array, high: Array) -> None:
                     give_up(search, value)
                 else:
                     enough = middle
-
-
-@kernel
-def _origin(high: Array) -> Array:
-    """Return the point towards which a vertex is projected. The paper projects 1 + ratio towards
-    zero, so this is -1. Where all ratios are tiny, an offset of their size keeps more digits."""
-    origin, offset = vector(len(high)), 0.0
-    for i in range(len(high)):
-        offset = min(1.0, max(offset, high[i]))
-    for i in range(len(high)):
-        origin[i] = -offset
-    return origin
 
 
 @leaf
@@ -114,14 +102,19 @@ def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tupl
     size, max_iter = len(first), search.accuracy.max_iter
     heap = np.empty(((size if polyblock else 1) * max_iter + 2, 2 * size + 1))
     count, iteration = _keep(search, heap, whole(0), np.inf, vector(size), first), whole(0)
-    bound = final_bound(search, heap[0, 0] if count else -np.inf)
-    while count and heap[0, 0] > level(search) and iteration < max_iter:
-        if stopped(search.problem.stop):
-            break
-        count, highest, corners = pop(heap, count)
+    bound, scores = np.inf, search.scores
+    while True:
+        highest = heap[0, 0] if count else -np.inf
+        bound = min(bound, max(max(highest, scores[DROPPED]), scores[BEST]))
+        record(trace, iteration - 1, scores[BEST], bound)
+        if not highest > level(search) or iteration >= max_iter or stopped(search.problem.stop):
+            return bound, iteration
+        count, _, corners = pop(heap, count)
         low, high = corners[:size], corners[size:]
         _reduce(search, low, high)
-        origin = _origin(high) if polyblock else low
+        # The paper projects 1 + ratio towards zero, so its origin is -1. Where all ratios are tiny,
+        # an offset of their size keeps more digits.
+        origin = np.full(size, -min(1.0, max(high))) if polyblock else low
         y, share = project(search, origin, high, iteration)
         if share == 1:  # the relaxation reaches the whole box
             give_up(search, highest)
@@ -129,24 +122,16 @@ def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tupl
             count = _cut_corner(search, heap, count, low, high, y)
         elif share > 0:
             count = _halve(search, heap, count, low, high, y)
-        bound = min(bound, final_bound(search, heap[0, 0] if count else -np.inf))
-        record(trace, iteration, search.scores[BEST], bound)
         iteration += 1
-    return bound, iteration
 
 
 @announced("the global search for sums")
 def _search_all(
-    problems: Problem,
-    score: Score,
-    active: Array,
-    accuracy: Accuracy,
-    polyblock: bool,
-    out: Solution,
+    problems: Problem, score: Score, active: Array, rule: Accuracy, polyblock: bool, out: Solution
 ) -> None:
     for b in range(len(active)):
         problem = pick(problems, b)
-        search = start_search(problem, score, accuracy, out.x[b])
+        search = start_search(problem, score, rule, out.x[b])
         first = own_bounds(problem, active[b])
         out.bound[b], out.iterations[b] = _refine(search, first, polyblock, out.trace[b])
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
+from ..kernels.arrays import abs2, assign, scaled, table, take_best, vector
 from ..kernels.compiler import announced, kernel, leaf, whole
-from ..kernels.heap import take_best
-from ..kernels.linalg import abs2, assign, product, scaled, table, vector
+from ..kernels.linalg import product
 from ..kernels.threads import stopped
 from ..local.polish import polish
 from ..local.rounding import gaussian
 from ..local.score import Score, score_of
-from ..problem import Problem, Solution, blank_solution, pick, ratios, record, tap_values
+from ..problem import Problem, Solution, blank_solution, pick, ratios, record, values_of
 from ..relaxation.barrier import first_point
 from ..relaxation.dual import blank_factors, factorise, own_bounds, responses
 
@@ -40,16 +40,14 @@ def _matched(problem: Problem, balanced: Array, favour: Array, index: int) -> Ar
     """Return a start that serves each ratio as much as ``favour`` says, with arbitrary phases. It
     is the sum of the vectors that give each signal at the least weighted sum of the forms."""
     size, rows, columns = problem.size, problem.taps.shape[1], len(problem.atoms)
-    multipliers, gains = vector(len(balanced)), vector(size)
-    for k in range(len(balanced)):
-        multipliers[k] = balanced[k] * (favour[k] ** _DISFAVOUR if k < size else 1.0)
-    factors = blank_factors(problem)
+    multipliers, gains, factors = balanced.copy(), vector(size), blank_factors(problem)
+    for i in range(size):
+        multipliers[i] *= favour[i] ** _DISFAVOUR
     factorise(problem, multipliers, gains, factors)
     each = responses(problem, multipliers, gains, factors)
     y = gaussian(index, size)
     for i in range(size):
-        outputs = product(each[i].reshape(rows, columns), problem.atoms)
-        gain = tap_values(problem, outputs)[i].real
+        gain = values_of(problem, each[i].reshape(rows, columns)).taps[i].real
         y[0, i] = scaled(y[0, i], favour[i] / math.sqrt(gain * abs2(y[0, i])) if gain > 0 else 0.0)
     return product(y, each).reshape(rows, columns)
 
@@ -70,10 +68,9 @@ def _is_hopeless(score: Score, favour: Array, alone: Array, best: Array) -> bool
     A start that favours all is one more fair start. Any other is meant to find designs that give up
     on the other ratios, and none of those gives a favoured ratio more than it has ``alone``.
     """
-    hoped, is_fair = vector(len(best)), True
+    hoped, is_fair = vector(len(best)), min(favour) == 1
     for i in range(len(best)):
         hoped[i] = alone[i] if favour[i] == 1 else _GIVEN_UP * best[i]
-        is_fair &= favour[i] == 1
     return is_fair or score_of(score, hoped) < score_of(score, best)
 
 
@@ -105,7 +102,7 @@ def _search_one(problem: Problem, score: Score, starts: Starts, x: Array, trace:
             if is_clear and run > count and _agree(reached[finalist], reached[top]):
                 break
             start = ends[finalist]
-        end, value, _ = polish(problem, start, score, ROUGH if run < count else FINE)
+        end, value = polish(problem, start, score, ROUGH if run < count else FINE)
         if run < count:
             assign(ends[run], end)
             assign(reached[run], ratios(problem, end)[0])

@@ -13,8 +13,8 @@ import numpy as np
 from ...common import Array
 from ..balancing.branching import MOST_RATIOS, Goal, branch
 from ..balancing.central_path import PathEnd, relax
+from ..kernels.arrays import abs2, assign, matrix, scaled, vector
 from ..kernels.compiler import kernel, leaf, whole
-from ..kernels.linalg import abs2, assign, matrix, scaled, vector
 from ..local.polish import polish
 from ..local.score import Score, score_of
 from ..problem import Problem, ratios, to_limit
@@ -62,11 +62,8 @@ class Search(NamedTuple):
 @kernel
 def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -> Search:
     """Return a search that starts from X and will leave its best vector there."""
-    scores, size = vector(3), problem.size
+    scores, size = np.full(3, -np.inf), problem.size
     scores[BEST] = score_of(score, ratios(problem, x)[0])
-    scores[RELAXED] = scores[DROPPED] = -np.inf
-    solves = np.empty(1, np.int64)
-    solves[0] = 0
     return Search(
         problem=problem,
         score=score,
@@ -75,13 +72,13 @@ def start_search(problem: Problem, score: Score, accuracy: Accuracy, x: Array) -
         scores=scores,
         cuts=np.empty((CUTS, size, size), np.complex128),
         is_corner=np.empty(CUTS, np.bool_),
-        solves=solves,
+        solves=np.zeros(1, np.int64),
         ldl=matrix(size, size),
     )
 
 
 @leaf
-def above_by_tolerance(search: Search, score: float) -> float:
+def _above_by_tolerance(search: Search, score: float) -> float:
     """Return the highest bound under which this score counts as optimal."""
     return score + search.accuracy.absolute + search.accuracy.relative * abs(score)
 
@@ -93,28 +90,14 @@ def level(search: Search) -> float:
     With many ratios, the bound cannot fall below the relaxation's optimum. Once that is known to
     be too far above the best vector, the search closes on it instead.
     """
-    above, relaxed = above_by_tolerance(search, search.scores[BEST]), search.scores[RELAXED]
-    return above if relaxed <= above else above_by_tolerance(search, relaxed)
+    above, relaxed = _above_by_tolerance(search, search.scores[BEST]), search.scores[RELAXED]
+    return above if relaxed <= above else _above_by_tolerance(search, relaxed)
 
 
 @leaf
 def give_up(search: Search, bound: float) -> None:
     """Leave a part of the region unsearched; the final bound still covers it."""
     search.scores[DROPPED] = max(search.scores[DROPPED], bound)
-
-
-@leaf
-def final_bound(search: Search, highest_open: float) -> float:
-    """Return the proven bound, given the highest bound on a part that is still open."""
-    return max(max(highest_open, search.scores[DROPPED]), search.scores[BEST])
-
-
-@kernel
-def _times(factor: float, targets: Array) -> Array:
-    values = vector(len(targets))
-    for i in range(len(targets)):
-        values[i] = factor * targets[i]
-    return values
 
 
 @leaf
@@ -130,7 +113,7 @@ def _offer(search: Search, x: Array, promise: float) -> None:
     problem, scores = search.problem, search.scores
     value = score_of(search.score, ratios(problem, x)[0])
     if value > scores[BEST] or promise > max(scores[BEST], scores[RELAXED]):
-        x, value, _ = polish(problem, x, search.score, FINE)
+        x, value = polish(problem, x, search.score, FINE)
     if value > scores[BEST]:
         scores[BEST] = value
         assign(search.x, to_limit(problem, x))
@@ -139,9 +122,9 @@ def _offer(search: Search, x: Array, promise: float) -> None:
 @kernel
 def _beyond_relaxation(search: Search, targets: Array, found: PathEnd) -> float:
     """Branch on the phases, and return about the largest reachable multiple of the targets."""
-    promise = score_of(search.score, _times(found.relaxed, targets))
-    fall = promise - score_of(search.score, _times((1 - _LOOSEST_PHASES) * found.relaxed, targets))
-    affordable = _SHARE_FOR_PHASES * (above_by_tolerance(search, promise) - promise)
+    promise = score_of(search.score, found.relaxed * targets)
+    fall = promise - score_of(search.score, (1 - _LOOSEST_PHASES) * found.relaxed * targets)
+    affordable = _SHARE_FOR_PHASES * (_above_by_tolerance(search, promise) - promise)
     tol = _LOOSEST_PHASES * min(1.0, max(affordable / fall, 1e-4))
     goal = Goal(tol, whole(_BOXES), 0.0, np.inf)
     true = branch(search.problem, targets, found.x, found.bound, goal, np.empty((0, 2)))
@@ -162,13 +145,13 @@ def _solve_for_cut(search: Search, targets: Array) -> Array:
     found = relax(problem, targets, tol, np.empty((0, 2)))
     if found.bound < np.inf:
         _add_cut(search, found.certificate, False)
-    reached = _times(found.relaxed, targets)
+    reached = found.relaxed * targets
     promise = score_of(search.score, reached)
     _offer(search, found.x, promise)
     if problem.size <= MOST_RATIOS:
         if min(promise, score_of(search.score, targets)) <= level(search):
             return reached
-        reached = _times(_beyond_relaxation(search, targets, found), targets)
+        reached = _beyond_relaxation(search, targets, found) * targets
         promise = score_of(search.score, reached)
     scores[RELAXED] = max(scores[RELAXED], promise)
     return reached
@@ -230,14 +213,12 @@ def project(search: Search, low: Array, high: Array, iteration: int) -> tuple[Ar
     y, trial, reachable = vector(size), share, -np.inf
     routine = iteration < _EARLY_PROJECTIONS or iteration % _REFRESH_EVERY == 0 or cut < 0
     for attempt in range(_SOLVES_PER_PROJECTION if share > 0 else 0):
-        wanted = False
         for i in range(size):
             y[i] = max(0.0, low[i] + trial * (high[i] - low[i]))
-            wanted |= y[i] > 0
         # The known cuts will do where they already reach below the best score. Corners are too
         # dear to be added as long as they reach below the level.
         enough = level(search) if cut >= 0 and search.is_corner[cut] else search.scores[BEST]
-        if not wanted or not (attempt or routine or score_of(search.score, y) > enough):
+        if max(y) == 0 or not (attempt or routine or score_of(search.score, y) > enough):
             break
         known = search.solves[0]
         reached, inside = _solve_for_cut(search, y), np.inf
