@@ -13,20 +13,16 @@ import numpy as np
 from ...common import Array, put
 from ...common.checks import fields_set_beyond
 from ...model import ChannelState, derived, routing_of
+from ...solvers.kernels.arrays import abs2, assign, blank, clear, scaled
 from ...solvers.kernels.compiler import announced, entry, kernel, whole
 from ...solvers.kernels.linalg import (
-    abs2,
     adjoint,
     adjoint_product,
-    assign,
-    blank,
-    clear,
     column_energy,
     columns_scaled,
     conjugate,
     identity,
     product,
-    scaled,
     whiten,
 )
 from ...solvers.kernels.threads import stop_address

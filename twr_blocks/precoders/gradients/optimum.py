@@ -164,7 +164,7 @@ def _response(problems: Problem, score: Score, x: Array, pull: Array) -> Respons
     # The weights are lambda / noise, lambda ratio / noise, and nu.
     weights, direct = point.weights(multipliers), point.weights(d_multipliers)
     d_ratios = 2 * np.vecdot(point.gradients[:, :users], d_x.view(float)[:, None])
-    d_log_noises = 2 * np.vecdot(point.of_noises, d_x.view(float)[:, None]) / point.noises
+    d_log_noises = 2 * np.vecdot(point.noise_gradients, d_x.view(float)[:, None]) / point.noises
     d_weights = Weights(
         signals=direct.signals - weights.signals * d_log_noises,
         noises=direct.noises - weights.noises * d_log_noises + weights.signals * d_ratios,

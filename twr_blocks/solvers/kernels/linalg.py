@@ -4,8 +4,6 @@ import math
 
 from ...common import Array
 from .arrays import abs2, blank, matrix, scaled, vector
-from .arrays import assign as assign  # FORWARD
-from .arrays import clear as clear  # FORWARD
 from .compiler import kernel, leaf, whole
 from .simd import WIDTH, add_scaled, load, store, times_j, zero
 

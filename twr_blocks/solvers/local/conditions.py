@@ -83,7 +83,7 @@ class Iterate(NamedTuple):
     ratios: Array  #: [B, U]
     noises: Array  #: [B, U]: form + 1
     powers: Array  #: [B, L]
-    of_noises: Array  #: [B, U, 2n]: the gradients of the noises, viewed as real vectors
+    noise_gradients: Array  #: [B, U, 2n]: the gradients of the noises, viewed as real vectors
     gradients: Array  #: [B, U + L, 2n]: the gradients of the ratios, and of minus the powers
 
     def weights(self, multipliers: Array) -> Weights:
@@ -197,8 +197,8 @@ def _hessian(
 
     turn = (1j * point.x * np.sqrt(np.abs(price)) / energy(point.x)[:, None]).view(float)[:, None]
     ratio_grads = 2 * weights.signals[..., None] * point.gradients[:, :users]
-    left = np.concatenate([ratio_grads, point.of_noises, turn], 1)
-    right = np.concatenate([point.of_noises, ratio_grads, turn], 1)
+    left = np.concatenate([ratio_grads, point.noise_gradients, turn], 1)
+    right = np.concatenate([point.noise_gradients, ratio_grads, turn], 1)
     return -(rows.view(float) + np.swapaxes(left, 1, 2) @ right)
 
 
