@@ -13,7 +13,7 @@ from .common import NotGiven, checks
 ESTIMATES = LMMSE, LEAST_SQUARES = "lmmse", "ls"
 AXES = ("snr_db", "ebno_db", "power_dbm")  #: the three ways to give a sweep its points
 THRESHOLDS = ("threshold_db", "target_rate")  #: the two ways to give an outage its threshold
-USUAL_BITS: int = NotGiven(2)
+DEFAULT_BITS: int = NotGiven(2)
 Arguments = dict[str, Any]  #: the arguments of ``compare`` by name, or some of them
 
 
@@ -206,7 +206,7 @@ TOPICS = {
                check=checks.count, flag="symbols", needs_bits=True,
                axis=("Symbols per draw", "{} symbols")),
         Option("num_bits_per_symbol", "whole", "1 is BPSK, 2 is QPSK, 4 is 16-QAM, and so on.",
-               USUAL_BITS, of="link", flag="bits-per-symbol", needs_bits=True,
+               DEFAULT_BITS, of="link", flag="bits-per-symbol", needs_bits=True,
                axis=("Bits per symbol", "{} bits per symbol")),
         Option("modulation", "literal", "Any constellation in place of that: bpsk, qpsk, 8psk, "
                "4pam, 16qam and so on, or its points in the order of their labels.",

@@ -13,7 +13,7 @@ from sionna.phy.mapping import Constellation
 
 import twr_blocks as twr
 from twr_blocks.blocks import ops
-from twr_blocks.model.fading import ChannelSource
+from twr_blocks.model import ChannelSource
 from twr_blocks.model.modulation import modulation_of
 from twr_blocks.model.signal_model import model_of
 

@@ -11,8 +11,8 @@ from scipy.linalg import toeplitz
 from scipy.special import gammainc, gammaincc, j0
 
 import twr_blocks as twr
+from twr_blocks.model import ChannelSource
 from twr_blocks.model.csi import Correlations
-from twr_blocks.model.fading import ChannelSource
 from twr_blocks.model.signal_model import model_of
 
 PAIR, DRAWS = twr.System(1, 1), 20_000

@@ -142,7 +142,7 @@ class RayleighChannel(FadingChannel):
         if most_axes is None or any(len(r.shape) > most_axes for r in self._matrices().values()):
             return None  # the correlation is of a user's kind, or differs between draws
         units = np.eye(like.m * like.users * like.n).reshape(-1, *self.system.channel_shape)
-        return Prior(like, Moments.of_sources(ops.to_numpy(self._shaped(self._complex(units)))))
+        return Prior(like, Moments.from_sources(ops.to_numpy(self._shaped(self._complex(units)))))
 
     def _shaped(self, white: Tensor) -> Tensor:
         h, correlate = self._model.flat(white), self.spatial_corr

@@ -9,7 +9,7 @@ from sionna.phy.mapping import SymbolLogits2LLRs
 from ..common import ArgumentError, Array, Described, checks
 from ..model import ChannelState, Modulation, derived, equal_powers, modulation_of, routing_of
 from ..model.reception import receive_multicast
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from ..precoders.schemes.base import SchemeWithLink
 from ..precoders.schemes.decode_forward import DecodeAndForward, exchanges_detected_together
 from ..system import System
@@ -64,7 +64,7 @@ class DFRelay(SystemBlock):
     def __init__(
         self,
         system: System,
-        num_bits_per_symbol: int = USUAL_BITS,
+        num_bits_per_symbol: int = DEFAULT_BITS,
         *,
         modulation: object = None,
         encoder: Callable[[Tensor], Tensor] | None = None,
@@ -138,7 +138,7 @@ class DFReceiver(SystemBlock):
     def __init__(
         self,
         system: System,
-        num_bits_per_symbol: int = USUAL_BITS,
+        num_bits_per_symbol: int = DEFAULT_BITS,
         demapping_method: str = "app",
         *,
         modulation: object = None,
@@ -149,7 +149,7 @@ class DFReceiver(SystemBlock):
         self.num_bits_per_symbol = self._sizes["num_bits_per_symbol"] = modulation.bits
         self._at_relay = XORDetector(self._model, modulation)
         self._demapper = Demapper(self._model, modulation, demapping_method)
-        self._exchanges = routing_of(system).of_exchanges.argmax(1).tolist()
+        self._exchanges = routing_of(system).exchange_mask.argmax(1).tolist()
         self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
         self._no_error = self._real(np.zeros((self._sizes["G"], modulation.bits)))
 
@@ -168,7 +168,7 @@ class DFReceiver(SystemBlock):
             raise ArgumentError("relay_error", "numbers from 0 to 0.5", Described("others"))
         sigma = self._complex(model.noise_amplitude(h, no))
         taps, variance = model.unbiased(receive_multicast(model, h / sigma[..., None], w))
-        llr = self._demapper(combined(taps / sigma, model.of_receivers(y, axis=-3)), variance)
+        llr = self._demapper(combined(taps / sigma, model.by_receiver(y, axis=-3)), variance)
         error = model.rows(error + self._no_error, self._exchanges)
         return self._behind_relay(llr, error) * (1 - 2 * bits)
 

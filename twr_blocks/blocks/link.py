@@ -12,7 +12,7 @@ from ..model import CSI, ChannelModel, ChannelState, Correlations, at_own_power
 from ..model.link_budget import warn_of_path_loss
 from ..model.modulation import Modulation, modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
-from ..options import LEAST_SQUARES, LINK_OPTIONS, LMMSE, USUAL_BITS
+from ..options import DEFAULT_BITS, LEAST_SQUARES, LINK_OPTIONS, LMMSE
 from ..precoders import calling, catalog
 from ..precoders.schemes.base import Scheme, SchemeWithLink, check_knows_channels
 from ..precoders.schemes.direct import Direct
@@ -99,7 +99,7 @@ class TwoWayRelayLink(SystemBlock):
         precoder: str | Callable[..., object] = "max-min-sinr",
         *,
         num_symbols: int = 64,
-        num_bits_per_symbol: int = USUAL_BITS,
+        num_bits_per_symbol: int = DEFAULT_BITS,
         modulation: object = None,
         encoder: Callable[[Tensor], Tensor] | None = None,
         decoder: Callable[[Tensor], Tensor] | None = None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
 from ..model import modulation_of
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from ..stats.independence import BATCHES_WATCHED, dependence_in_batches
 from ..stats.intervals import Estimate, Sample, counted_rate
 from . import ops
@@ -49,7 +49,7 @@ class BERMeter(CheckedBlock):
     _first_errors: tuple[Array, ...] = ()  #: the bit errors in the first draws of early eager calls
 
     def __init__(
-        self, num_bits_per_symbol: int = USUAL_BITS, *, modulation: object = None, **kwargs: str
+        self, num_bits_per_symbol: int = DEFAULT_BITS, *, modulation: object = None, **kwargs: str
     ) -> None:
         super().__init__(**kwargs)
         if modulation is not None:

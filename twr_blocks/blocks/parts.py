@@ -3,7 +3,7 @@
 from sionna.phy import Block
 
 from ..common import ArgumentError, checks
-from ..model import ChannelState, Modulation, impairments_of, is_for_each_entry, of_each_user
+from ..model import ChannelState, Modulation, impairments_of, is_for_each_entry, user_variances
 from ..model.distortion import downlink_evm, uplink_evm
 from ..system import System
 from . import ops
@@ -88,4 +88,4 @@ def err_var_per_draw(known: ChannelState) -> Tensor:
     """Return one ``err_var`` for each draw, which is what a user's own part gets."""
     if not is_for_each_entry(known.err_var, known.up):
         return known.err_var
-    return ops.total(of_each_user(known.err_var, ops), -1) / known.up.shape[-2]
+    return ops.total(user_variances(known.err_var, ops), -1) / known.up.shape[-2]

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from sionna.phy import mapping
 
 from ..common import checks
-from ..model import Posterior, Signals, is_for_each_entry, of_each_user, routing_of
+from ..model import Posterior, Signals, is_for_each_entry, routing_of, user_variances
 from ..model.channel_errors import to_first_order
 from ..model.disturbances import behind, in_receivers
-from ..model.estimation import as_posterior, of_least_squares
+from ..model.estimation import as_posterior, posterior_without_prior
 from ..model.modulation import Modulation, SquareQAM, modulation_of
 from ..model.reception import equalised, receive
 from ..model.soft_decisions import power_of_errors
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from ..system import System
 from . import ops
 from .base import AXES, SystemBlock, TensorModel
@@ -65,7 +65,7 @@ class UserReceiver(SystemBlock):
     def __init__(
         self,
         system: System,
-        num_bits_per_symbol: int = USUAL_BITS,
+        num_bits_per_symbol: int = DEFAULT_BITS,
         demapping_method: str = "app",
         *,
         modulation: object = None,
@@ -101,17 +101,17 @@ class UserReceiver(SystemBlock):
         if err_var is not None:
             posterior_of = as_posterior
             if not is_for_each_entry(err_var, h):
-                posterior_of, err_var = of_least_squares, err_var[..., None, None, None]
+                posterior_of, err_var = posterior_without_prior, err_var[..., None, None, None]
             err_var = err_var * ops.ones_like(ops.real(h))
             if posteriors is None:
                 posteriors = [posterior_of(model, x, err_var) for x in (h, h_down) if x is not None]
-            deviation = self._complex(ops.sqrt(of_each_user(err_var, ops) + _TINY))
+            deviation = self._complex(ops.sqrt(user_variances(err_var, ops) + _TINY))
             errors = to_first_order(signals, deviation / sigma[..., 0])
         taps, variance = model.unbiased(receive(signals, errors))
         if posteriors:
             taps, variance = self._as_expected(signals, taps, sigma, posteriors)
 
-        y = model.of_receivers(y, axis=-3)
+        y = model.by_receiver(y, axis=-3)
         for echo, own in zip(signals.echoes(), self._echoed, strict=True):
             y = y - (echo * sigma)[..., None] * model.rows(s, own)[..., None, :]
         estimates = combined(taps * (1 / sigma), y)

@@ -158,7 +158,7 @@ class _Direct:
         if white is None:
             *leading, _, length = ops.shape(s)
             white = ops.white_noise(model.block, [*leading, model.users, model.n, length])
-        y = gains @ s[..., None, :, :] + model.noise_roots @ model.of_receivers(white, axis=-3)
+        y = gains @ s[..., None, :, :] + model.noise_roots @ model.by_receiver(white, axis=-3)
         taps, variance = model.unbiased(receive_among(model, gains, model.wanted))
         return self._demapper(combined(taps, y), variance)
 

@@ -5,7 +5,7 @@ from sionna.phy.mapping import Constellation
 
 from ..common import ArgumentError, checks
 from ..model import Modulation, modulation_of
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from ..system import System
 from . import ops
 from .base import SystemBlock, TensorModel
@@ -42,7 +42,7 @@ class UserTransmitter(SystemBlock):
     def __init__(
         self,
         system: System,
-        num_bits_per_symbol: int = USUAL_BITS,
+        num_bits_per_symbol: int = DEFAULT_BITS,
         *,
         modulation: object = None,
         **kwargs: str | None,

@@ -10,7 +10,7 @@ import numpy as np
 from ..common import ArgumentError, Array, Described, checks, warn
 from ..common.from_text import import_function, parse_options
 from ..io.loading import load_channels
-from ..model.fading import ChannelModel, FadingLaw, Geometry
+from ..model import ChannelModel, FadingLaw, Geometry
 from ..model.fading.laws import LAWS
 from ..model.link_budget import link_gains
 from ..options import BY_NAME, TOPICS

@@ -16,7 +16,7 @@ derived                        the powers and noise covariances of a ``System``
 """
 
 # ruff: noqa: F401
-from .channel_state import ChannelState, check_hops, is_for_each_entry, of_each_user
+from .channel_state import ChannelState, check_hops, is_for_each_entry, user_variances
 from .csi import CSI, Channels, Correlations, Posterior, at_own_power
 from .distortion import downlink_evm, uplink_evm
 from .disturbances import impairments_of

@@ -22,9 +22,9 @@ def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
     """Return the terms that the combiners allow for: more noise at the relay, and at each user.
     Each hop has its own W, and ``deviation`` [..., U] is the root of each user's ``err_var``."""
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
-    into_uplink_errors = signals.u * model.of_senders(deviation, -1)[..., None]
+    into_uplink_errors = signals.u * model.by_sender(deviation, -1)[..., None]
     at_relay = model.norm(_in_one_row(signals, into_uplink_errors))[..., None, None]
-    root = model.of_receivers(deviation, -1)[..., None, None] * model.identity
+    root = model.by_receiver(deviation, -1)[..., None, None] * model.identity
     at_users = (Term(_in_one_row(signals, x), root) for x in (sent, noise))
     return [Term(at_relay * signals.forwarded), *at_users]
 
@@ -35,16 +35,16 @@ def in_full(signals: Signals, hops: ChannelState) -> list[Term]:
         return []
     model, (sent, noise) = signals.model, _into_downlink_errors(signals)
     unknown, aged = hops.error_variances()
-    up_var = model.of_senders(unknown + aged, -1)
-    down_var = model.of_receivers(unknown + aged, -1)
+    up_var = model.by_sender(unknown + aged, -1)
+    down_var = model.by_receiver(unknown + aged, -1)
     # [B, S, S]: the variances that stream j meets on its way to where i is decoded, apart from what
     # an echo meets on both hops alike. Of the stream i itself and of the cancelled ones, only the
     # part that the user does not know counts.
     is_interfering = model.interfering[:, 0] > 0
-    common = model.of_receivers(unknown, -1) * hops.is_reciprocal()[:, None]
+    common = model.by_receiver(unknown, -1) * hops.is_reciprocal()[:, None]
     on_both_hops = common[..., None] * model.cancelled[:, 0]
-    own_way_up = model.of_senders(unknown, -1)[:, None, :] - on_both_hops
-    own_way_down = model.of_receivers(unknown, -1)[:, :, None] - on_both_hops
+    own_way_up = model.by_sender(unknown, -1)[:, None, :] - on_both_hops
+    own_way_down = model.by_receiver(unknown, -1)[:, :, None] - on_both_hops
     on_way_up = np.where(is_interfering, up_var[:, None, :], own_way_up)
     on_way_down = np.where(is_interfering, down_var[:, :, None], own_way_down)
 

@@ -82,7 +82,7 @@ class ChannelState:
         users' shares of that become the ``err_weights``."""
         if not is_for_each_entry(self.err_var, self.up):
             return self
-        per_user = of_each_user(self.err_var)
+        per_user = user_variances(self.err_var)
         aged = 0 if self.age_var is None else self.age_var[:, None]
         unknown = np.maximum(per_user - aged, 0)
         weights = ratio(unknown, unknown.mean(1, keepdims=True))
@@ -104,7 +104,7 @@ def is_for_each_entry(err_var: Values, h: Values) -> bool:
     return len(getattr(err_var, "shape", ())) == len(h.shape)
 
 
-def of_each_user(err_var: Values, xp: Operations = OnArrays) -> Values:
+def user_variances(err_var: Values, xp: Operations = OnArrays) -> Values:
     """Return one variance for each user [..., U], from those of the entries [..., M, U, N]. It is
     that of the user's worst antenna, since an absent one has none."""
     return xp.largest(xp.total(err_var, -3), -1) / err_var.shape[-3]

@@ -51,7 +51,7 @@ def downlink_distortion(signals: Signals) -> list[Term]:
     if not any(model.downlink_evm):
         return []
     gains = model.downlink_distortion(signals.down).received(signals.sent(), model.downlink_sources)
-    return [Term(model.of_receivers(model.by_antenna(gains), axis=-3))]
+    return [Term(model.by_receiver(model.by_antenna(gains), axis=-3))]
 
 
 def residual_echo(signals: Signals) -> Term:

@@ -65,7 +65,7 @@ class Moments(NamedTuple):
         return cls(np.zeros(1), np.eye(user_antennas)[None, None, None, :, None, :])
 
     @classmethod
-    def of_sources(cls, gains: Array) -> "Moments":
+    def from_sources(cls, gains: Array) -> "Moments":
         """Return those of independent CN(0, 1) sources with these gains [sources, M, U, N]."""
         sources, m, users, n = gains.shape
         by_user = gains.transpose(2, 1, 3, 0).reshape(users, m * n, sources)
@@ -182,7 +182,7 @@ def as_posterior(model: SignalModel, h: Values, err_var: Values) -> Posterior:
     return Posterior(h, model.as_complex(np.stack([directions] * users)), variances)
 
 
-def of_least_squares(model: SignalModel, h: Values, err_var: Values) -> Posterior:
+def posterior_without_prior(model: SignalModel, h: Values, err_var: Values) -> Posterior:
     """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's
     power is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
     xp, axes, present = model.xp, (-3, -2, -1), model.xp.real(present_in(model, h))[..., None, :, :]

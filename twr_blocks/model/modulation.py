@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..common import ArgumentError, Array, Described, NotGiven, checks, energy, ratio, warn
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from .any_points import AnyPoints, error_costs, through_patterns
 from .signal_model import Values
 
@@ -181,7 +181,7 @@ def _pam_levels(count: int) -> Array:
 Modulation = SquareQAM | AnyPoints
 
 
-def modulation_of(num_bits_per_symbol: int = USUAL_BITS, modulation: object = None) -> Modulation:
+def modulation_of(num_bits_per_symbol: int = DEFAULT_BITS, modulation: object = None) -> Modulation:
     """Check both arguments, and return their constellation. If both are given, they must agree."""
     bits = checks.count("num_bits_per_symbol", num_bits_per_symbol)
     if modulation is None:

@@ -45,8 +45,8 @@ def receive_among(
 
 def receive_multicast(model: SignalModel, down: Values, beams: Values) -> Reception:
     """Combine for each stream's own of a decoding relay's beams [..., M, G]."""
-    gains = model.by_antenna(model.downlink(model.of_receivers(down)) @ beams)
-    own = model.as_complex(routing_of(model.system).of_exchanges[:, None])
+    gains = model.by_antenna(model.downlink(model.by_receiver(down)) @ beams)
+    own = model.as_complex(routing_of(model.system).exchange_mask[:, None])
     return receive_among(model, gains, own, down)
 
 
@@ -61,7 +61,7 @@ def _noise_sources(model: SignalModel, down: Values) -> list[Values]:
     zero is absent. It gets a source of its own, so that it tells nothing of the others' noise."""
     if down is None or model.n == 1 or model.system.user_noise_cov is None:
         return [model.noise_roots]
-    present = model.of_receivers(present_in(model, down))[..., None]
+    present = model.by_receiver(present_in(model, down))[..., None]
     return [model.noise_roots * present, model.identity * (1 - present)]
 
 

@@ -65,7 +65,7 @@ class Routing:
         return [self.cancelled * (place == k) for k in range(int(self.cancelled.sum(1).max()))]
 
     @functools.cached_property
-    def of_users(self) -> Array:
+    def user_mask(self) -> Array:
         """The mask [U, S] of the streams that each user sends."""
         return (np.arange(self.num_users)[:, None] == self.senders).astype(float)
 
@@ -89,7 +89,7 @@ class Routing:
         return np.c_[rows, self.sources][(rows < self.sources) & is_two_way & has_one_partner]
 
     @functools.cached_property
-    def of_exchanges(self) -> Array:
+    def exchange_mask(self) -> Array:
         """The mask [S, G] of each stream's exchange."""
         return (np.arange(self.size)[:, None, None] == self.exchanges).any(-1).astype(float)
 
@@ -122,7 +122,7 @@ def power_of_sender(system: System, stream_powers: Array) -> Array:
     routing = routing_of(system)
     if not routing.has_several:
         return stream_powers
-    return (stream_powers[..., None, :] * routing.of_users).sum(-1)[..., routing.senders]
+    return (stream_powers[..., None, :] * routing.user_mask).sum(-1)[..., routing.senders]
 
 
 @once_per_system

@@ -73,7 +73,7 @@ class SignalModel:
         self.cancelled = self.as_complex(routing.cancelled[:, None])
         self.interfering = self.as_complex(routing.interfering[:, None])
         self.echoes = [self.as_complex(mask[:, None]) for mask in routing.echoes]
-        self.of_users = self.as_complex(routing.of_users[:, None])
+        self.user_mask = self.as_complex(routing.user_mask[:, None])
         self.identity = self.as_complex(np.eye(self.n))
         #: [S, N, N]: the root of the noise covariance of the user who decodes each stream
         self.noise_roots = self.as_complex(derived.user_noise_roots(system)[routing.receivers])
@@ -85,11 +85,11 @@ class SignalModel:
         self.uplink_sources = self.as_complex(self.uplink_evm.sources(at_users, self.m))
         self.downlink_sources = self.as_complex(self.downlink_evm.sources(self.m, at_users))
 
-    def of_senders(self, values: Values, axis: int = -2) -> Values:
+    def by_sender(self, values: Values, axis: int = -2) -> Values:
         """Replace an axis of the U users by one of the S sent streams."""
         return values if self.is_one_each else self.rows(values, self.senders, axis)
 
-    def of_receivers(self, values: Values, axis: int = -2) -> Values:
+    def by_receiver(self, values: Values, axis: int = -2) -> Values:
         """Replace an axis of the U users by one of the S decoded streams."""
         return values if self.is_one_each else self.rows(values, self.receivers, axis)
 
@@ -112,11 +112,11 @@ class SignalModel:
 
     def arriving(self, up: Values, u: Values) -> Values:
         """Return the gains [..., M, S] from each symbol to the relay's antennas."""
-        return arrivals(self.of_senders(up), u, self.xp)
+        return arrivals(self.by_sender(up), u, self.xp)
 
     def sent_by_users(self, u: Values) -> Values:
         """Return the gains [..., U N, S] from each symbol to the users' antennas."""
-        by_user = self.of_users * self.xp.transpose(u)[..., None, :, :]
+        by_user = self.user_mask * self.xp.transpose(u)[..., None, :, :]
         return self.xp.reshape(by_user, [*self.xp.shape(u)[:-2], self.users * self.n, self.streams])
 
     def uplink_distortion(self, up: Values) -> Distortion:
@@ -133,7 +133,7 @@ class SignalModel:
 
     def signals(self, up: Values, down: Values, a: Values, u: Values) -> Signals:
         """Send each symbol, and the relay's noise, to the users: (29), (31)."""
-        heard, arriving = self.downlink(self.of_receivers(down)) @ a, self.arriving(up, u)
+        heard, arriving = self.downlink(self.by_receiver(down)) @ a, self.arriving(up, u)
         gains, forwarded = self.by_antenna(heard @ arriving), self.by_antenna(self.coloured(heard))
         return Signals(self, a, u, down, arriving, self.distorted(up, u), heard, gains, forwarded)
 

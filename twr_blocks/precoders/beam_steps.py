@@ -55,11 +55,11 @@ def formulate_beams(system: System, hops: ChannelState, state: State, limits: Ar
     distortion counts as noise, at the power that the present beams give it."""
     (draws, m, _, n), model, routing = hops.up.shape, model_of(system), routing_of(system)
     size, amplitudes = routing.size, np.sqrt(sender_powers(system))[:, None]
-    forwarded = state.a @ model.flat(model.of_senders(hops.up) * amplitudes)  # [B, M, S N]
+    forwarded = state.a @ model.flat(model.by_sender(hops.up) * amplitudes)  # [B, M, S N]
     sent_noise = state.a @ relay_noise(system, hops.up, state.u).root
 
     # What each combiner passes of each antenna of each stream, over the noise.
-    down = np.swapaxes(arrivals(model.of_receivers(hops.down), state.v.conj()), 1, 2)
+    down = np.swapaxes(arrivals(model.by_receiver(hops.down), state.v.conj()), 1, 2)
     noise = energy(down @ sent_noise) + own_noise(system, state.v)
     if any(model.downlink_evm):
         distortion = downlink_distortion(model.signals(hops.up, hops.down, state.a, state.u))
@@ -80,7 +80,7 @@ def formulate_beams(system: System, hops: ChannelState, state: State, limits: Ar
 
     # The atoms are the signals, the identity, the leaks, and what is sent. The forms are the
     # streams' interference, the senders' power limits, and the relay's limits.
-    by_sender = routing.of_users[routing.of_users.any(1)] @ antennas_of
+    by_sender = routing.user_mask[routing.user_mask.any(1)] @ antennas_of
     first_leak, first_of_relay = size + size * n, size + len(by_sender)
     first_sent = first_leak + len(victims)
     weights = np.zeros((draws, first_of_relay + shares.shape[1], first_sent + sent.shape[1]))
@@ -108,7 +108,7 @@ def joint_step(
     system = objective.system
     model, routing, is_diagonal = model_of(system), routing_of(system), relay_of(system).is_diagonal
     amplitudes = np.sqrt(sender_powers(system))[:, None]
-    up = model.flat(model.of_senders(hops.up) * amplitudes)
+    up = model.flat(model.by_sender(hops.up) * amplitudes)
     down = _whitened_at_users(system, np.moveaxis(hops.down, 1, -1))
     basis = (_diagonal_basis if is_diagonal else _channel_basis)(system, hops, state)
     before, after = _distortions(system, hops, basis)
@@ -139,7 +139,7 @@ def _for_kernels(matrices: Array) -> Array:
 
 def _whitened_at_users(system: System, gains: Array) -> Array:
     """Whiten the noise behind gains [B, U, N, J], and return them by stream as [B, S N, J]."""
-    white = model_of(system).of_receivers(derived.user_whiteners(system) @ gains, axis=-3)
+    white = model_of(system).by_receiver(derived.user_whiteners(system) @ gains, axis=-3)
     return white.reshape(len(white), -1, white.shape[-1])
 
 
@@ -150,7 +150,7 @@ def _distortions(system: System, hops: ChannelState, basis: _Basis) -> list[Sign
     before = after = nothing, nothing, nothing
     if any(model.uplink_evm):
         probes, shares, directions = model.uplink_distortion(hops.up).linearised()
-        amplitudes = routing_of(system).of_users * np.sqrt(sender_powers(system))
+        amplitudes = routing_of(system).user_mask * np.sqrt(sender_powers(system))
         before = probes @ np.kron(amplitudes, np.eye(model.n)), shares, basis.right @ directions
     if any(model.downlink_evm):
         probes, shares, directions = model.downlink_distortion(hops.down).linearised()

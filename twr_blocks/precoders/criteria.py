@@ -14,7 +14,7 @@ from ..common import ArgumentError, Array, Described, NotGiven, checks, warn
 from ..model import TWO_SLOTS
 from ..model.modulation import AnyPoints, Modulation, SquareQAM, as_arguments, modulation_of
 from ..model.routing import check_per_stream, is_sent, routing_of
-from ..options import USUAL_BITS
+from ..options import DEFAULT_BITS
 from ..solvers.balancing.max_min import barrier_method
 from ..solvers.local.score import (
     Score,
@@ -308,7 +308,7 @@ class MinErrors(Monotonic):
     sweep to fill in its own."""
 
     _counts_symbols: ClassVar[bool]
-    num_bits_per_symbol: int = USUAL_BITS
+    num_bits_per_symbol: int = DEFAULT_BITS
     modulation: object = None
 
     def __post_init__(self) -> None:

@@ -126,7 +126,7 @@ def stream_channels(
     hops, _, leading = check_hops(check_system(system), h, 1.0, h_down)
     model, (u, v) = model_of(system), dominant_beams(system, hops)
     up = model.arriving(hops.up, u)
-    down = arrivals(model.of_receivers(hops.down), v.conj())[..., routing_of(system).destinations]
+    down = arrivals(model.by_receiver(hops.down), v.conj())[..., routing_of(system).destinations]
     shape = leading + up.shape[1:]
     return up.reshape(shape), down.reshape(shape)
 

@@ -7,9 +7,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..common import Array
-from ..model import ChannelSample, Correlations, mean_user_power, model_of, routing_of
+from ..model import (
+    ChannelModel,
+    ChannelSample,
+    ChannelSource,
+    Correlations,
+    mean_user_power,
+    model_of,
+    routing_of,
+)
 from ..model.estimation import Moments, Prior
-from ..model.fading import ChannelModel, ChannelSource
 from ..model.fading.direct import DirectChannels
 from ..model.fading.source import users_code_in
 from ..model.link_budget import watts

@@ -10,8 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common import NotGiven
-from ..model import routing
-from ..model.fading import ChannelModel, Rayleigh
+from ..model import ChannelModel, Rayleigh, routing
 from ..model.modulation import AnyPoints, SquareQAM, as_arguments
 from ..precoders.base import Precoder
 from ..precoders.schemes.base import Scheme

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import as_arguments, model_of, modulation_of, uplink_evm
+from ..model import ChannelModel, Rayleigh, as_arguments, model_of, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape, check_not_two_hops
-from ..model.fading import ChannelModel, Rayleigh
 from ..model.given import ChannelSample, refuse_extra_draws
 from ..model.link_budget import dbm
 from ..model.relay import TWO_SLOTS, Relay, relay_of

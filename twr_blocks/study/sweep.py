@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import Array, checks, warning
-from ..model.fading import ChannelModel
-from ..options import BUILT_IN, LMMSE, TOPICS, USUAL_BITS
+from ..model import ChannelModel
+from ..options import BUILT_IN, DEFAULT_BITS, LMMSE, TOPICS
 from ..results import folder
 from ..results.record import Record
 from ..results.results import Results
@@ -54,7 +54,7 @@ def compare(
     estimate: str = LMMSE,
     # Link
     num_symbols: int = 64,
-    num_bits_per_symbol: int = USUAL_BITS,
+    num_bits_per_symbol: int = DEFAULT_BITS,
     modulation: object = None,
     link: Callable[..., object] | None = None,
     batch_size: int | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common import ArgumentError, Described, checks
 from ..common.from_text import split_options
-from ..model.fading import ChannelModel, Geometry, Rayleigh
+from ..model import ChannelModel, Geometry, Rayleigh
 from ..options import AXES, BUILT_IN, THRESHOLDS, Arguments
 from ..precoders import catalog
 from ..precoders.base import Precoder

@@ -156,7 +156,7 @@ def _moments_by_trial(law: FadingLaw, system: System) -> Moments:
     draws = max(2**19 // math.prod(system.channel_shape), 256)
     (h,), by_chance = _trial(law, system, draws=draws), _STANDARD_ERRORS / math.sqrt(draws)
     mean = h.mean(0) * (abs(h.mean(0)).max() > by_chance)
-    covariance = Moments.of_sources((h - mean) / math.sqrt(draws)).covariance
+    covariance = Moments.from_sources((h - mean) / math.sqrt(draws)).covariance
     (m, _, n), variance = system.channel_shape, np.mean(abs(h - mean) ** 2)
     excess = covariance - variance * np.eye(m * n).reshape(m, n, m, n)
     if abs(excess).max() < by_chance * variance:

@@ -48,7 +48,7 @@ def make_links(system: System, hops: ChannelState, u: Array, v: Array) -> Links:
     """Return the single-antenna channels through the beams ``u`` and the combiners ``v``."""
     model, noise = model_of(system), own_noise(system, v)
     w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
-    up, down = model.arriving(hops.up, u), arrivals(model.of_receivers(hops.down), w)
+    up, down = model.arriving(hops.up, u), arrivals(model.by_receiver(hops.down), w)
     up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
     down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
     peak = np.maximum(up_snr, down_snr).max(1)
@@ -86,7 +86,7 @@ def distortion_behind(system: System, links: Links) -> tuple[Array, Array]:
     distortion is the weighted sum of the powers of p times what the relay means to send."""
     model = model_of(system)
     probes, shares, directions = model.downlink_distortion(links.hops.down).linearised()
-    at_antennas = model.of_receivers(model.by_antenna(directions), axis=-3)
+    at_antennas = model.by_receiver(model.by_antenna(directions), axis=-3)
     return probes, np.abs((links.taps[..., None] * at_antennas).sum(-2)) ** 2 @ shares
 
 
@@ -136,8 +136,8 @@ def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
         ones = np.ones((draws, routing.size, 1), complex)
         return amplitudes * ones, ones
     white = whitened(system, hops.up)
-    u = top_direction(np.swapaxes(model.of_senders(white), 1, 2), places_at_user(routing.senders))
-    down = np.swapaxes(model.of_receivers(hops.down), 1, 2)
+    u = top_direction(np.swapaxes(model.by_sender(white), 1, 2), places_at_user(routing.senders))
+    down = np.swapaxes(model.by_receiver(hops.down), 1, 2)
     places = places_at_user(routing.receivers)
     if system.relay_noise_cov is None and system.user_noise_cov is None:
         is_the_same = hops.down is hops.up and routing.is_one_each

@@ -194,7 +194,7 @@ def formulate_multicast(system: System, links: Links) -> RelayProblem:
     """Formulate the broadcast of a decoding relay. Its inputs are the G symbols themselves, so the
     "matrix" is its beams [B, M, G], and a stream's tap is the unit vector of its exchange."""
     left, atoms = _sending(system, links, "reduced", anywhere=False)
-    taps = routing_of(system).of_exchanges
+    taps = routing_of(system).exchange_mask
     problem = make_problem(atoms, atoms[..., :0], _limit_weights(system, atoms), taps)
     return RelayProblem(problem, left, np.tile(np.eye(taps.shape[1]), (len(left), 1, 1)))
 

@@ -74,7 +74,7 @@ class CutSet(Scheme):
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
         streams = np.bincount(routing.receivers)
-        user_weights = (weights * routing.of_users).max(1)
+        user_weights = (weights * routing.user_mask).max(1)
         alone = limits[:, : len(streams)] / streams
         together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
         best_sum = TWO_SLOTS.rate_of_nats(_best_sum(cuts, limits, user_weights))

@@ -144,7 +144,7 @@ def _for_combiners(
     system, silent = objective.system, np.zeros_like(v)
     links = make_links(system, hops, silent, v)
     relay = formulate_multicast(system, links)
-    start = links.down.conj() @ routing_of(system).of_exchanges if beams is None else beams
+    start = links.down.conj() @ routing_of(system).exchange_mask if beams is None else beams
     live = objective.live_streams(relay.problem)
     step = Step(relay.problem, live, lambda: relay.unknown_beams(start), is_first=beams is None)
     solution = objective.solve_or_keep(step)
