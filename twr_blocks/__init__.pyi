@@ -1,22 +1,22 @@
 # The public names. `__init__.py` reads this list, and so do editors and type checkers.
 
-from .blocks.channels import FadingChannel as FadingChannel
-from .blocks.channels import RayleighChannel as RayleighChannel
-from .blocks.decode_forward import DFReceiver as DFReceiver
-from .blocks.decode_forward import DFRelay as DFRelay
+from .blocks.df_receiver import DFReceiver as DFReceiver
+from .blocks.df_relay import DFRelay as DFRelay
+from .blocks.downlink import Downlink as Downlink
 from .blocks.estimator import ChannelEstimator as ChannelEstimator
-from .blocks.hops import Downlink as Downlink
-from .blocks.hops import Uplink as Uplink
+from .blocks.fading_channel import FadingChannel as FadingChannel
 from .blocks.layout import from_ofdm_channel as from_ofdm_channel
 from .blocks.layout import from_partner as from_partner
 from .blocks.link import TwoWayRelayLink as TwoWayRelayLink
 from .blocks.meter import BERMeter as BERMeter
 from .blocks.optimizer import PrecoderOptimizer as PrecoderOptimizer
+from .blocks.rayleigh import RayleighChannel as RayleighChannel
 from .blocks.receiver import UserReceiver as UserReceiver
-from .blocks.receiver import UserSINR as UserSINR
 from .blocks.relay import AFRelay as AFRelay
-from .blocks.relay import RelayPowerScaler as RelayPowerScaler
+from .blocks.scaler import RelayPowerScaler as RelayPowerScaler
+from .blocks.sinr import UserSINR as UserSINR
 from .blocks.transmitter import UserTransmitter as UserTransmitter
+from .blocks.uplink import Uplink as Uplink
 from .common import ArgumentError as ArgumentError
 from .io.loading import load_channels as load_channels
 from .model.fading.geometry import Geometry as Geometry

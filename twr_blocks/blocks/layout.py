@@ -131,6 +131,8 @@ def from_ofdm_channel(system: System, h_freq: Tensor) -> Tensor:
 
 def _joined(first: Tensor, second: Tensor) -> Tensor:
     """Return two real arrays as the parts of one, and two complex ones as two draws."""
+    if list(first.shape) != list(second.shape):
+        raise ArgumentError("h_freq", "two parts of one shape", [first.shape, second.shape])
     if "complex" in str(first.dtype):
         return [first, second]
     return ops.join_parts(first, second) if ops.is_tensor(first) else first + 1j * second

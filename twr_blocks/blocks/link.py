@@ -19,15 +19,16 @@ from ..precoders.schemes.direct import Direct
 from ..system import System
 from . import ops, reports
 from .base import SystemBlock
-from .channels import FadingChannel, RayleighChannel
 from .coding import code_of
-from .decode_forward import settings_of
+from .df_relay import settings_of
 from .estimator import ChannelEstimator
+from .fading_channel import FadingChannel
 from .layout import as_array, check_leading, rows_of
 from .link_channels import LinkChannels
 from .ops import Tensor, Tensors
 from .optimizer import PrecoderOptimizer
 from .parts import PARTS, call_part, check_part, err_var_per_draw, signal_path, takes
+from .rayleigh import RayleighChannel
 from .senders import FRESH, SCHEME_SENDERS, AmplifyAndForward, Sender
 
 _ORDINARY_GAIN_DB = 20  # up to this channel gain, an absurd SNR is taken as intended

@@ -14,10 +14,11 @@ from ..model.fading.direct import DirectChannels
 from ..model.given import ChannelSample, Statistics
 from . import ops
 from .base import TensorModel
-from .channels import FadingChannel, RayleighChannel, follows_its_model
 from .estimator import ChannelEstimator
+from .fading_channel import FadingChannel, follows_its_model
 from .layout import as_array, check_axes
 from .ops import Tensor
+from .rayleigh import RayleighChannel
 
 _SMALLEST_BATCH = 8  # with fewer draws, each has too large a part in their mean
 

@@ -8,14 +8,15 @@ from ..model.distortion import downlink_evm, uplink_evm
 from ..system import System
 from . import ops
 from .base import SystemBlock, TensorModel
-from .channels import RayleighChannel
+from .downlink import Downlink
 from .estimator import ChannelEstimator
-from .hops import Downlink, Uplink
 from .ops import Tensor
 from .optimizer import PrecoderOptimizer
+from .rayleigh import RayleighChannel
 from .receiver import DEMAPPING, UserReceiver
 from .relay import AFRelay
 from .transmitter import UserTransmitter
+from .uplink import Uplink
 
 #: Each part's built-in block.
 PARTS: dict[str, type[Block]] = {

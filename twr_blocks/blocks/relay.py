@@ -1,10 +1,6 @@
-"""The amplify-and-forward relay, and the scaling of its matrix to the power limit."""
+"""The relay that amplifies and forwards."""
 
-from ..common import checks
-from ..model import relay_of
-from ..system import System
-from . import ops
-from .base import CheckedBlock, SystemBlock
+from .base import CheckedBlock
 from .ops import Tensor
 
 
@@ -24,37 +20,3 @@ class AFRelay(CheckedBlock):
     def call(self, y_r: Tensor, a: Tensor) -> Tensor:
         y_r, a = self._checked(y_r=y_r, a=a)
         return a @ y_r
-
-
-class RelayPowerScaler(SystemBlock):
-    """A block that scales a relay matrix to its tightest power limit. Gradients pass.
-
-    For distributed relays it keeps only the diagonal. A zero matrix stays zero.
-
-    Parameters
-    ----------
-    only_down
-        Leave a matrix that is within its limits as it is.
-
-    Input
-    -----
-    h, a, u : [..., M, U, N], [..., M, M], [..., S, N], complex
-    no : real, broadcasts to [...]
-
-    Output
-    ------
-    a : [..., M, M], complex
-    """
-
-    def __init__(self, system: System, only_down: bool = False, **kwargs: str | None) -> None:
-        super().__init__(system, **kwargs)
-        #: The ratio of power to its limit up to which a matrix is left as it is.
-        self._left_below = 1.0 if checks.flag("only_down", only_down) else 0.0
-        self._free_entries = self._complex(1.0 * relay_of(system).free_entries)
-
-    def call(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor) -> Tensor:
-        h, a, u, no = self._checked(h=h, a=a, u=u, no=no)
-        a, sigma = a * self._free_entries, self._complex(ops.sqrt(no))[..., None, None]
-        excess = self._model.power_over_limit(self._model.antenna_powers(h, a, u, sigma))
-        excess = ops.where(excess > self._left_below, excess, ops.ones_like(excess))
-        return a * self._complex(excess**-0.5)[..., None, None]

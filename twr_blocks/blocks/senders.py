@@ -17,14 +17,16 @@ from ..precoders.schemes.four_slot import directions
 from ..system import System
 from . import ops
 from .base import TensorModel
-from .decode_forward import DFReceiver, DFRelay
-from .hops import Downlink, Uplink
+from .df_receiver import DFReceiver
+from .df_relay import DFRelay
+from .downlink import Downlink
 from .layout import rows_of
 from .ops import Tensor, Tensors
 from .parts import call_part, err_var_per_draw, signal_path
 from .receiver import DEMAPPING, Demapper, UserReceiver, combined
 from .relay import AFRelay
 from .transmitter import Mapper, UserTransmitter
+from .uplink import Uplink
 
 #: A trace takes as long as ten small eager calls. So a sweep's sender traces once it has been given
 #: the bits of a usual batch, where each call counts as at least so many.

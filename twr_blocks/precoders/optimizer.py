@@ -186,6 +186,3 @@ def _milder(system: System, hops: ChannelState) -> tuple[Array, ChannelState, Ar
     cuts = np.sqrt(_STRONGEST / np.maximum(snr * shared, _STRONGEST))
     on_up, on_down = (np.sqrt(shared) * cuts)[:, :, None, :, None]
     return rows, ChannelState(hops.up * on_up, hops.down * on_down), cuts[0]
-
-
-SearchOptions = Optimizing  # FORWARD

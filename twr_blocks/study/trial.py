@@ -18,9 +18,10 @@ import numpy as np
 
 from ..blocks import ops
 from ..blocks.base import SystemBlock
-from ..blocks.channels import FadingChannel, RayleighChannel
+from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink, replaced_parts
 from ..blocks.link_channels import GivenChannels
+from ..blocks.rayleigh import RayleighChannel
 from ..common import ArgumentError, Described, checks, warn, warning
 from ..model import ChannelSample, is_sent
 from ..precoders.base import Precoder

@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks import ops
-from ..blocks.channels import FadingChannel, RayleighChannel
+from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink
 from ..blocks.link_channels import GivenChannels
 from ..blocks.ops.streams import Stream
+from ..blocks.rayleigh import RayleighChannel
 from ..blocks.relay import AFRelay
 from ..blocks.reports import CSIReport, DesignReport, Listener, listening
 from ..common import ArgumentError, Array, Described, checks, warning

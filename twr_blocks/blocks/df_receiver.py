@@ -1,0 +1,96 @@
+"""The users' receiver behind a relay that decodes."""
+
+import numpy as np
+
+from ..common import ArgumentError, Described
+from ..model import ChannelState, equal_powers, modulation_of, routing_of
+from ..model.reception import receive_multicast
+from ..options import DEFAULT_BITS
+from ..precoders.schemes.decode_forward import DecodeAndForward
+from ..system import System
+from . import ops
+from .base import SystemBlock
+from .df_relay import _LEAST_ERROR, _MOST_ERROR, XORDetector, settings_of
+from .layout import check_axes
+from .ops import Tensor
+from .receiver import Demapper, combined
+
+
+class DFReceiver(SystemBlock):
+    """The receivers of a :class:`DFRelay`: each user combines its antennas by MMSE, demaps its
+    pair's XOR, and undoes that with its own bits.
+
+    The LLRs take the other pairs' beams as Gaussian noise, and allow for the relay's errors.
+
+    Parameters
+    ----------
+    num_bits_per_symbol, modulation, demapping_method
+        As for :class:`UserReceiver`.
+
+    Input
+    -----
+    y : [..., U, N, T], complex
+    bits : [..., S, T * num_bits_per_symbol], real
+        The bits that the users have sent; with a code, their codewords.
+    h, w : [..., M, U, N], [..., M, G], complex
+        The downlink, and the relay's beams.
+    no : real, broadcasts to [...]
+    relay_error : optional, real, broadcasts to [..., G, num_bits_per_symbol]
+        The probability that the relay sends a wrong bit, as from ``DFRelay(return_error=True)``.
+        By default it is estimated for an uncoded relay whose uplink is ``h``, and users with the
+        beams of :meth:`DFRelay.beams`. That takes as long as the relay's own detection.
+
+    Output
+    ------
+    llr : [..., S, T * num_bits_per_symbol], real
+        Row i is what user i makes of its partner's bits, as from :class:`UserReceiver`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        num_bits_per_symbol: int = DEFAULT_BITS,
+        demapping_method: str = "app",
+        *,
+        modulation: object = None,
+        **kwargs: str | None,
+    ) -> None:
+        super().__init__(system, **kwargs)
+        modulation = modulation_of(num_bits_per_symbol, modulation)
+        self.num_bits_per_symbol = self._sizes["num_bits_per_symbol"] = modulation.bits
+        self._at_relay = XORDetector(self._model, modulation)
+        self._demapper = Demapper(self._model, modulation, demapping_method)
+        self._exchanges = routing_of(system).exchange_mask.argmax(1).tolist()
+        self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
+        self._no_error = self._real(np.zeros((self._sizes["G"], modulation.bits)))
+
+    def call(
+        self, y: Tensor, bits: Tensor, h: Tensor, w: Tensor, no: Tensor, relay_error: Tensor = None
+    ) -> Tensor:
+        inputs = self._checked(h=h, y=y, bits=bits, w=w, no=no, relay_error=relay_error)
+        (h, y, bits, w, no, error), model, u = inputs, self._model, self._beams
+        if y.shape[-1] is not None:
+            check_axes("bits", bits, [model.streams, y.shape[-1] * self.num_bits_per_symbol])
+        if error is None:
+            if model.n > 1:
+                _, u = settings_of(model, DecodeAndForward(), ChannelState.of(h), no)
+            error = self._at_relay.expected_error(h, u, no)
+        elif ops.has_values() and ops.to_numpy(error > 0.5001).any():
+            raise ArgumentError("relay_error", "numbers from 0 to 0.5", Described("others"))
+        sigma = self._complex(model.noise_amplitude(h, no))
+        taps, variance = model.unbiased(receive_multicast(model, h / sigma[..., None], w))
+        llr = self._demapper(combined(taps / sigma, model.by_receiver(y, axis=-3)), variance)
+        error = model.rows(error + self._no_error, self._exchanges)
+        return self._behind_relay(llr, error) * (1 - 2 * bits)
+
+    def _behind_relay(self, llr: Tensor, error: Tensor) -> Tensor:
+        """Return the LLRs [..., S, T * width] of the bits that the relay should have sent: the
+        box-plus of the broadcast's LLRs and those of the relay being right. It keeps each sign."""
+        *leading, length = ops.shape(llr)
+        width, error = self.num_bits_per_symbol, ops.clip(error, _LEAST_ERROR, _MOST_ERROR)
+        llr = ops.reshape(llr, [*leading, length // width, width])
+        heard, right = abs(llr), (ops.log(1 - error) - ops.log(error))[..., None, :]
+        weaker = -ops.maximum(-heard, -right)
+        loss = ops.log((1 + ops.exp(-abs(heard - right))) / (1 + ops.exp(-heard - right)))
+        both = ops.sign(llr) * ops.maximum(weaker - loss, 1e-3 * weaker)  # against rounding
+        return ops.reshape(both, [*ops.shape(both)[:-2], length])

@@ -1,2 +1,0 @@
-# FORWARD
-from .criteria import favours_of  # noqa
