@@ -204,6 +204,8 @@ def test_ofdm_layout():
     assert links[1, 4, 6, 5, 1, 1] == cfr[3, 1, 2, 0, 1, 4, 6]
     with pytest.raises(ValueError, match="h_freq: expected 4 receive antennas"):
         twr.from_ofdm_channel(twr.System(1, 4, 2), cfr)
+    with pytest.raises(ValueError, match="h_freq: expected two parts of one shape"):
+        twr.from_ofdm_channel(system, (cfr.real, cfr.imag[:1]))
 
 
 @pytest.mark.slow

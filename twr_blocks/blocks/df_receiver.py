@@ -10,10 +10,13 @@ from ..precoders.schemes.decode_forward import DecodeAndForward
 from ..system import System
 from . import ops
 from .base import SystemBlock
-from .df_relay import _LEAST_ERROR, _MOST_ERROR, XORDetector, settings_of
+from .df_relay import XORDetector, settings_of
 from .layout import check_axes
 from .ops import Tensor
 from .receiver import Demapper, combined
+
+#: The range of the relay's error probability in which its LLR is finite and positive.
+_LEAST_ERROR, _MOST_ERROR = 1e-30, 0.499
 
 
 class DFReceiver(SystemBlock):

@@ -19,8 +19,6 @@ from .ops import Tensor
 from .transmitter import Mapper
 
 _TRIAL_SYMBOLS = 64
-#: The range of the relay's error probability in which its LLR is finite and positive.
-_LEAST_ERROR, _MOST_ERROR = 1e-30, 0.499
 
 
 class DFRelay(SystemBlock):
