@@ -114,6 +114,7 @@ def test_every_code_works_at_every_snr(name):
 
 @pytest.mark.parametrize("name", ["viterbi", "turbo", "polar osd"] + ["bcjr"] * TORCH)
 @pytest.mark.slow
+@pytest.mark.integration
 def test_in_a_graph_with_padded_16_qam_and_another_precision(name):
     link = awgn_link(*CODES[name](), num_bits_per_symbol=4, num_symbols=5, precision="double")
     b, b_hat = map(array, graph(lambda ebno_db: link(8, ebno_db))(tensor(30.0)))

@@ -33,7 +33,7 @@ FILE = "--channels h.npy --axes draw,relay,user"
         ("rate --channels none.npy --axes relay,user", "--channels: expected a file"),
         ("rate --precoder zf-nc", "did you mean zfnc?"),
         ("rate --precoder mmse,zf", "got 'mmse,zf'; give each by itself"),
-        ("rate --precoder mrc", "or a function of your own"),
+        ("rate --precoder mrc", "or your own function"),
         ("rate --symbols 8", "No such option"),
         ("rate --distributed --relays 3", "--users: expected their positions"),
         ("outage --target-rate 0.5,1", "'--target-rate': '0.5,1'"),

@@ -140,6 +140,7 @@ def test_the_commands(command, tmp_path):
         "outage --threshold-db 3 --snr 0,5,10 --draws 200 --target-outage 0.5 --out run"
     )
     assert status == 0 and "at an outage of 0.5: " in printed
+    assert "Diversity order of mmse" in printed
     for line in (
         "plot run --style ieee --no-bands --format svg",
         "plot run --kind cdf --quantity min_rate --where snr=5",

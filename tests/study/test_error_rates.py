@@ -132,7 +132,7 @@ def test_gain_of_a_precoder_over_its_own_weaker_self():
     results = twr.compare(system, ["scaled-identity", quiet], range(6, 25, 2), draws=1000)
     gain = results.gain("scaled-identity", "quiet", 0.03)
     assert gain.low < 10 * np.log10(2) < gain.high < gain.low + 0.3
-    with pytest.raises(ValueError, match="ber: expected a BER that two adjacent points"):
+    with pytest.raises(ValueError, match="ber: expected one that two adjacent points"):
         results.gain("scaled-identity", "quiet", 1e-9)
 
 

@@ -53,9 +53,10 @@ def test_a_plain_sweep_has_the_ber_of_quadrature(options, truth):
     [
         (twr.Nakagami(2), laws.nakagami(2), 50),
         (twr.Rician(4), laws.rician(4), 80),
+        (CELL, laws.dropped(laws.nakagami(), 3.5), 85),
         (SHADOWED, laws.shadowed(laws.dropped(laws.rician(4), 3.5), 8), 85),
     ],
-    ids=["nakagami", "rician", "dropped and shadowed"],
+    ids=["nakagami", "rician", "dropped", "dropped and shadowed"],
 )
 def test_importance_sampling_reaches_1e_9(model, law, snr_db):
     options = {"sampling": "importance", "rel_width": 0.5, "num_symbols": 4}
@@ -95,8 +96,9 @@ def test_weighted_aimed_draws_are_ordinary_fading_under_any_model(system, model,
 
 @pytest.mark.integration
 @pytest.mark.slow
-def test_both_samplings_agree_where_everything_is_combined():
-    options = {"channels": SHADOWED, "user_ant": [1, 2, 2, 1], "modulation": "8psk"}
+@pytest.mark.parametrize("modulation", ["8psk", "bpsk"])
+def test_both_samplings_agree_where_everything_is_combined(modulation):
+    options = {"channels": SHADOWED, "user_ant": [1, 2, 2, 1], "modulation": modulation}
     options |= {"pilot_power": 1, "downlink_correlation": 0.5, "csi_correlation": 0.99999}
     options |= {"system": twr.System(2, 4, 2), "precoders": "mmse:robust=true", "num_symbols": 16}
     options |= {"noise_dbm": -10, "power_dbm": 15}
@@ -118,10 +120,11 @@ def test_8psk_has_the_ser_of_quadrature_and_the_ber_that_is_computed():
     np.testing.assert_allclose(results["mmse"]["ber_computed"], results["mmse"]["ber"], 0.05)
 
 
-def test_the_computed_ber_takes_no_interference_as_gaussian():
+@pytest.mark.parametrize("modulation", ["8psk", "16psk"])
+def test_the_computed_ber_takes_no_interference_as_gaussian(modulation):
     """Few interferers at a high SNR are bounded, and so harm far less than such noise would."""
-    system, options = twr.System(2, 64), {"modulation": "8psk", "num_symbols": 256}
-    error_rate = modulation_of(modulation="8psk").error_rate
+    system, options = twr.System(2, 64), {"modulation": modulation, "num_symbols": 256}
+    error_rate = modulation_of(modulation=modulation).error_rate
     gaussian = {"gaussian": lambda system, design, h, no: error_rate(design.sinr).mean(1)}
     (row,) = twr.compare(system, "mr", 40, measures=gaussian, draws=300, **options).rows()
     assert row["ber_computed_kind"] == "sampled" and covers(row, "ber_computed", row["ber"])
@@ -232,7 +235,7 @@ def test_a_folder_that_predates_a_setting_does_not_take_it(change, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     for name in ("channel_model", "noise_dbm", "channels_down", "modulation", "received_db"):
         del stored["settings"][name]
-    (tmp_path / "results.json").write_text(json.dumps(stored))
+    (tmp_path / "results.json").write_text(json.dumps(stored | {"format_version": 4}))
     with pytest.raises(ValueError, match="other settings"):
         twr.compare(PAIR, "mmse", 10, out=tmp_path, **RATE, **change)
 

@@ -129,5 +129,5 @@ def test_a_zero_target_leaves_a_user_out():
     np.testing.assert_allclose(design.objective, (design.sinr[:, [0, 1, 3]] / [1, 1, 2]).min(1))
     all_four = twr.MaxMinSINR(targets=[1, 1, 1e-9, 2])(system, h, 0.1)
     np.testing.assert_allclose(design.objective, all_four.objective, 3e-3)
-    with pytest.raises(ValueError, match="targets: expected one above zero for a user whose"):
+    with pytest.raises(ValueError, match="targets: expected one above 0 for a user whose"):
         twr.MinPower(targets=[1, 0]).check(ONE_WAY)

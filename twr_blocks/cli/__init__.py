@@ -129,11 +129,22 @@ def _sweep(metric: str, /, **flags: Any) -> None:
     tables, notes = printing.page(results.record, *look)
     for rate, target in targets.items():
         notes += printing.gain_lines(results.record, rate, target)
+    if metric == "outage" or results.record.first.is_importance_sampled:
+        notes += printing.diversity_lines(results.record)
+    if metric != "rate" and _would_gain_by_sampling(results, metric, flags):
+        notes.append("Some intervals are wide; --sampling importance narrows them with few draws.")
     click.echo(as_text(tables, notes))
     stored = out and out / JSON_NAME
     if stored and not (stored.is_file() and stored.read_bytes() == to_json(results.record)):
         raise click.ClickException(f"{stored} could not be saved; keep the table above")
     click.echo(f"Saved in {out}" if out else "Nothing was saved; --out DIR keeps it, with a plot.")
+
+
+def _would_gain_by_sampling(results: Results, metric: str, flags: Values) -> bool:
+    counts_schemes = metric == "ber" and results.record.first.has_schemes
+    if flags["sampling"] == "importance" or flags.get("link") or flags["axes"] or counts_schemes:
+        return False
+    return any(row[f"{metric}_high"] > 3 * row[f"{metric}_low"] for row in results.rows())
 
 
 def _warn_of_overruled(flags: Values) -> None:

@@ -1,8 +1,10 @@
 """Results as printed: the table, the notes that say how to read it, and the gains below it."""
 
+import contextlib
 import itertools
 import math
 
+from ..common import ArgumentError
 from ..common.tables import Column, Table, fitted, side_by_side
 from ..model.relay import TWO_SLOTS
 from ..stats.intervals import Estimate
@@ -10,7 +12,7 @@ from . import comparisons
 from .columns import UNMIXED, Row, all_rows, estimate_in
 from .labels import as_text, in_words
 from .metric import METRICS, OUTAGE, AnyScale, Metric
-from .record import POWER_USED, Record
+from .record import POWER_USED, Case, Record
 from .replicas import mixed
 
 _LEVEL_HEADINGS = {"snr_db": "SNR dB", "ebno_db": "Eb/N0 dB", "power_dbm": "power dBm"}
@@ -125,7 +127,7 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
         "Brackets hold 95% intervals.": True,
         f"{sampled} importance sampled; all else is not.": case.is_importance_sampled,
         f"Where the status is {UNMIXED}, the sampler has no result, and the row is that of the "
-        "ordinary draws.": any(row["status"] == UNMIXED for row in rows),
+        "ordinary draws. More draws may mend that.": any(row["status"] == UNMIXED for row in rows),
         "The errors are those that the link counted, over those computed for the same channels.": (
             case.is_importance_sampled and "errors" in shown
         ),
@@ -199,6 +201,19 @@ def gain_lines(record: Record, rate: str, target: float) -> list[str]:
         except ValueError:
             text = f"unknown, as the points with errors do not enclose that {name} for both"
         where = f"{'an' if rate == 'outage' else 'a'} {name} of {target:g}"
-        where += f" with {in_words(case.values)}" if case.values else ""
-        lines.append(f"Gain of {first} over {other} at {where}: {text}")
+        lines.append(f"Gain of {first} over {other} at {where}{_with_values(case)}: {text}")
     return lines
+
+
+def diversity_lines(record: Record) -> list[str]:
+    """Return a line for the slope at the end of each curve that has one."""
+    lines = []
+    for case, label in itertools.product(record.cases, record.first.labels):
+        with contextlib.suppress(ArgumentError):
+            slope = comparisons.diversity(case, label, case.metric)
+            lines.append(f"Diversity order of {label}{_with_values(case)}, at its end: {slope:.2f}")
+    return lines
+
+
+def _with_values(case: Case) -> str:
+    return f" with {in_words(case.values)}" if case.values else ""

@@ -168,7 +168,7 @@ class Case:
     def not_measured(self, metric: Metric) -> ArgumentError:
         """Return the refusal of a figure whose sums are missing, with the way to get them."""
         has_threshold = any(self.settings[name] is not None for name in THRESHOLDS)
-        reason = "is empty: the precoder, the link or the release that ran it did not tell it"
+        reason = "is empty; if an earlier release ran it, run the sweep into a new folder"
         if metric.sends_bits and not self.metric.sends_bits:
             reason = "needs a BER sweep"
         elif metric.is_probability and not (metric.sends_bits or has_threshold):

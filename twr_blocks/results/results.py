@@ -122,10 +122,11 @@ class Results:
         ``where`` picks one, as in ``{"snr_db": 10, "num_pairs": 2}``.
         """
         metric = self.record.metric_named(quantity, lambda metric: metric.per_octave)
+        q = checks.number("q", q, below=1)
         case = self.record.one_case(where, with_one_point=True)
         if (histogram := metric.histogram(case.points[0].tallies[case.index_of(label)])) is None:
             raise case.not_measured(metric)
-        found = np.array(histogram.quantile(checks.number("q", q, below=1), metric.least))
+        found = np.array(histogram.quantile(q, metric.least))
         return Estimate(*metric.shown(found, case.bits).tolist())
 
     def difference(
