@@ -126,6 +126,7 @@ def test_a_fade_that_only_the_chains_can_find():
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 def test_the_intervals_cover():
     """benchmarks/importance.py has the long check."""
     options = {"draws": 10_000, "num_symbols": 4}
@@ -137,6 +138,7 @@ def test_the_intervals_cover():
 
 
 @pytest.mark.slow
+@pytest.mark.integration
 @pytest.mark.parametrize(
     ("system", "precoder", "snr_db", "options"),
     [
