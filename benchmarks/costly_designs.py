@@ -36,10 +36,10 @@ JOBS = {
     "min-ber": Job("min-ber", twr.System(), 500),
     "robust min-ber": Job("min-ber:robust=true", twr.System(), 100),
     "max-min-sinr, an EVM at the users": Job(MAX_MIN, twr.System(user_evm=0.1), 500),
-    "max-min-sinr, 8 relays, own limits": Job(MAX_MIN, RELAYS, 200, 10),
-    "max-min-sinr, N = 2": Job(MAX_MIN, twr.System(2, 4, 2), 200, 10),
+    "max-min-sinr, 8 relays, own limits": Job(MAX_MIN, RELAYS, 200, 50),
+    "max-min-sinr, N = 2": Job(MAX_MIN, twr.System(2, 4, 2), 200, 50),
     "max-min-sinr, two streams": Job(MAX_MIN, twr.System(2, 4, 2, num_streams=2), 64),
-    "robust max-min-sinr, K = 4, M = 8": Job(f"{MAX_MIN}:robust=true", twr.System(4, 8), 8, 2),
+    "robust max-min-sinr, K = 4, M = 8": Job(f"{MAX_MIN}:robust=true", twr.System(4, 8), 8, 8),
 }
 
 

@@ -211,9 +211,10 @@ def _check_streams_fit(system: System, antennas: int | Array, name: str) -> None
         counts = np.bincount(users, minlength=len(antennas)) * float(system.num_streams)
         for user in np.flatnonzero(counts > antennas):
             cause = "routing" if system.num_streams == 1 else "num_streams"
-            got = f"user {user}, who {verb} {counts[user]:.0f} streams"
-            got += f" with {name} = {antennas[user]}"
-            raise ArgumentError(cause, "no more streams than antennas", Described(got))
+            got = f"user {user}, who {verb} {counts[user]:.0f} streams and has {antennas[user]}"
+            raise ArgumentError(
+                cause, f"no more streams than antennas, as {name} gives them", Described(got)
+            )
 
 
 def _checked_evm(name: str, given: object) -> float | tuple[float, ...]:

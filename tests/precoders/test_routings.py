@@ -164,7 +164,10 @@ def test_two_streams_share_a_channel_of_rank_one():
         ({"routing": RING, "num_pairs": 1}, "routing: expected only the 2 users .* user 2"),
         ({"routing": [(0, 1), (0, 2)]}, "routing: .* user 0, who sends 2 streams"),
         ({"routing": [(1, 0), (2, 0)]}, "routing: .* user 0, who receives 2 streams"),
-        ({"num_streams": 3, "num_user_ant": 2}, "num_streams: .* 3 streams with num_user_ant = 2"),
+        (
+            {"num_streams": 3, "num_user_ant": 2},
+            "num_streams: .* num_user_ant .* 3 streams and has 2",
+        ),
         ({"num_streams": 0}, "num_streams: "),
         ({"routing": "oneway"}, "routing: .*one-way"),
         ({"routing": []}, "routing: .*pairs"),

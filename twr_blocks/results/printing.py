@@ -1,10 +1,8 @@
 """Results as printed: the table, the notes that say how to read it, and the gains below it."""
 
-import contextlib
 import itertools
 import math
 
-from ..common import ArgumentError
 from ..common.tables import Column, Table, fitted, side_by_side
 from ..model.relay import TWO_SLOTS
 from ..stats.intervals import Estimate
@@ -209,9 +207,13 @@ def diversity_lines(record: Record) -> list[str]:
     """Return a line for the slope at the end of each curve that has one."""
     lines = []
     for case, label in itertools.product(record.cases, record.first.labels):
-        with contextlib.suppress(ArgumentError):
-            slope = comparisons.diversity(case, label, case.metric)
-            lines.append(f"Diversity order of {label}{_with_values(case)}, at its end: {slope:.2f}")
+        curve = {
+            p.level_db: case.estimate(case.metric, p, case.index_of(label)) for p in case.points
+        }
+        if len(ends := sorted(level for level in curve if curve[level].value > 0)[-2:]) == 2:
+            slope = comparisons.diversity(case, label, case.metric, ends)
+            where = f"{_with_values(case)}, from {ends[0]:g} to {ends[1]:g} dB"
+            lines.append(f"Diversity order of {label}{where}: {slope:.2f}")
     return lines
 
 

@@ -71,8 +71,8 @@ def with_values(arguments: Arguments, case: Combination, has_given_channels: boo
     system = _varied_system(system, take(_SYSTEM_FIELDS))
     for name in left.keys() & case.shown.keys():
         if name in AXES and link is None:
-            got = Described(f"{name!r}, whose values are the points")
-            raise ArgumentError("vary", f"a quantity beside the points; give those as {name}", got)
+            expected = f"a quantity beside the points, which have the argument {name}"
+            raise ArgumentError("vary", expected, Described("the points"))
         if is_reserved(name):
             raise ArgumentError("vary", _NO_COLUMN, name)
 

@@ -82,7 +82,7 @@ class Scheme(Method):
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         if metric == "ber":
-            got = f'{self.name}, which has a rate but no BER; use metric="rate" or "outage"'
+            got = f"{self.name}, which has a rate but no BER; sweep its rate or its outage"
             raise ArgumentError("precoder", "one that sends bits", Described(got))
         return self
 
