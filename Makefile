@@ -21,8 +21,8 @@ endif
 SINCE ?= main
 
 COMMA := ,
-# pip is heard only if it fails. Python compiles the few modules that are imported by itself.
-install = $(VENV)/bin/python -m pip install --no-compile $(1) >$(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log; exit 1; }
+# pip is heard only if it fails.
+install = $(VENV)/bin/python -m pip install $(1) >$(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log; exit 1; }
 
 .PHONY: demo kernels test integration check subset lint docs benchmark
 
