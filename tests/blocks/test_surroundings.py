@@ -14,7 +14,7 @@ from sionna.phy.fec.linear import LinearEncoder
 from sionna.phy.nr import TBDecoder, TBEncoder
 
 import twr_blocks as twr
-from twr_blocks.study.user_model import seeded as all_seeded
+from twr_blocks.blocks.ops.streams import seeded as all_seeded
 
 SYSTEM, PAIR = twr.System(), twr.System(1, 4)
 on_torch = pytest.mark.skipif(not TORCH, reason="it is about PyTorch")

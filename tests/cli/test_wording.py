@@ -20,6 +20,7 @@ FILE = "--channels h.npy --axes draw,relay,user"
     [
         ("rate --vary relay-ant=0,4", "--relay-ant: expected a whole number"),
         ("rate --vary relay-ants=1,2", "--vary: expected one of pairs, relay-ant"),
+        ("rate --vary relay-an=1,2", "did you mean relay-ant?"),
         ("rate --vary snr=1,2", "--vary: expected a quantity beside the points"),
         ("outage --snr 0", "or a --target-rate"),
         ("outage --threshold-db 1 --target-rate 1", "none beside --threshold-db"),

@@ -83,12 +83,15 @@ def test_a_dataset_that_was_left_unfinished_is_refused(storage, written, in_part
         twr.load_channels("a.h5", AXES, variable="re,im" if in_parts else None)
 
 
-def test_a_link_that_is_blocked_in_some_draws_is_no_gap():
+def test_a_link_that_is_zero_in_some_draws_is_a_gap_only_where_hdf5_fills_in_zeros():
     h = gaussian((5, 3, 2))
     h[2, :, 1] = 0
     save_hdf5("a.h5", h)
+    with pytest.raises(ValueError, match=r"never written; else save as \.npy"):
+        twr.load_channels("a.h5", AXES)
+    np.save("a.npy", h)
     with pytest.warns(UserWarning, match="1 of the 5 draws have no channel for a user"):
-        np.testing.assert_array_equal(twr.load_channels("a.h5", AXES)[..., 0], h)
+        np.testing.assert_array_equal(twr.load_channels("a.npy", AXES)[..., 0], h)
 
 
 def test_raw_storage_that_is_cut_short():

@@ -333,3 +333,17 @@ def test_cut_and_garbled_copies(load):
         for junk in (b"x", b"\0", b"\xff", b"?"):
             with pytest.raises(ValueError, match=r"table\.txt"):
                 load(whole[:place] + junk + whole[place + 1 :], axes)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [np.linspace(-0.5, 0.5, 41), np.resize([-2.5, 2.5, 7.5], 41), 20 + np.sin(np.arange(41))],
+    ids=["times", "SNRs", "distances"],
+)
+def test_fractional_labels_without_headings_are_refused(labels):
+    parts = np.random.default_rng(0).normal(size=(41, 4))
+    np.savetxt("h.csv", np.c_[labels, labels, parts], delimiter=",")
+    with pytest.raises(ValueError, match="column 0 could be a label"):
+        twr.load_channels("h.csv", "draw,user/relay=1/complex")
+    h = twr.load_channels("h.csv", "draw,user/relay=1/complex", columns=range(2, 6))
+    np.testing.assert_array_equal(h[:, 0, :, 0], parts.view(complex))

@@ -7,7 +7,7 @@ from helpers import rayleigh
 import twr_blocks as twr
 from twr_blocks.common.arrays import adjoint, take
 from twr_blocks.model.channel_state import ChannelState
-from twr_blocks.precoders.criteria import favours_of
+from twr_blocks.precoders.best_sum import favours_of
 from twr_blocks.precoders.formulation.least_error import mmse_start
 from twr_blocks.precoders.formulation.links import dominant_links, top_direction
 from twr_blocks.precoders.formulation.relay import formulate

@@ -70,13 +70,12 @@ KINDS = (
 
 
 @pytest.mark.parametrize(
-    ("method", "kinds"), [("dinkelbach", KINDS), ("bisection", KINDS[:1])], ids=["all", "bisection"]
+    "method", ["dinkelbach", pytest.param("bisection", marks=pytest.mark.integration)]
 )
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
-def test_general_solvers_agree(solver, method, kinds):
-    """Both methods hand the solver the same kind of program."""
+def test_general_solvers_agree(solver, method):
     for case in cases("max-min") + cases("distributed"):
-        if case["kind"] in kinds:
+        if case["kind"] in KINDS:
             design = solve(case, method=method, solver=solver)
             assert share(case, design) >= 0.997
             assert design.bound == pytest.approx(case["bound"], rel=0.002)

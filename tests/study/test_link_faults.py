@@ -79,6 +79,30 @@ def test_a_model_wired_by_hand_tells_its_own_sinrs(tmp_path):
     assert counts(twr.load_results(tmp_path)) == counts(results)
 
 
+@no_graphs()
+def test_a_model_wired_by_hand_has_a_power_and_measures(tmp_path):
+    def link(system, precoder):
+        inner = by_hand(system, precoder, with_sinr=True)
+
+        def model(batch_size, ebno_db):
+            b, b_hat, told = inner(batch_size, ebno_db)
+            halved, power = array(told["sinr"]) / 2, np.full(int(batch_size), 0.25)
+            return b, b_hat, {"sinr": halved, "relay_power": power, "least": halved.min(1)}
+
+        return model
+
+    measures = {"seen": lambda system, design, h, no: design.sinr.min(1)}
+    options = {"ebno_db": 7, "draws": 32, "batch_size": 16, "measures": measures}
+    twr.compare(SYSTEM, "mmse", link=link, out=tmp_path, **options)
+    (row,) = twr.load_results(tmp_path).rows()
+    assert row["relay_power"] == 0.25 and row["least_low"] < row["least"] < row["least_high"]
+    assert [row["seen"], row["least"]] == pytest.approx([10 ** (row["min_sinr_db"] / 10)] * 2)
+    with pytest.raises(ValueError, match="a name that is not also a column, got 'least'"):
+        twr.compare(
+            SYSTEM, "mmse", link=link, **options | {"measures": {"least": measures["seen"]}}
+        )
+
+
 def test_sinrs_need_no_optimizer_and_are_averaged_as_rates():
     sinr = np.tile([[1.0, 1.0], [3.0, 15.0]], (8, 1, 1))  # two subcarriers
 

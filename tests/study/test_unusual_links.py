@@ -125,7 +125,10 @@ def returning(make):
         ({"link": returning(lambda b: (b, b * np.nan))}, "as b_hat, got NaN"),
         ({"link": returning(lambda b: (b, b * 1j))}, "real numbers as b_hat"),
         ({"link": returning(lambda b: (b, None))}, "real numbers as b_hat, got None"),
-        ({"link": returning(lambda b: (b, b, {"SINR": b}))}, "the one key sinr"),
+        (
+            {"link": returning(lambda b: (b, b, {"SINR": b}))},
+            r"measures.SINR.: expected one number per draw",
+        ),
         ({"link": returning(lambda b: (b, b, {"sinr": b[:, 1:]}))}, r"sinr .* \[8, ..., 4\]"),
         ({"link": returning(lambda b: (b, b, {"sinr": -b}))}, "sinr: expected non-negative"),
         ({"ebno_db": None, "snr_db": 0}, "ebno_db: expected .* not a TwoWayRelayLink"),

@@ -30,7 +30,7 @@ class DesignReport(NamedTuple):
 
     @property
     def csi(self) -> CSI:
-        return CSI(self.channels, self.channels, self.channels)
+        return CSI.perfect(self.channels)
 
 
 class CSIReport(NamedTuple):

@@ -80,13 +80,15 @@ def main() -> None:
 def _refusal(error: ArgumentError) -> str:
     """Return a refusal with flags in place of arguments. What the user has typed stays."""
     name, expected = error.name.replace("path's", "the output's"), error.expected
+    typed, asking, meant = error.got.partition("; did you mean ")
     if name not in ("quantity", "option"):  # which list columns, and the options of a precoder
         expected = in_flags(expected, "" if name in _NAME_QUANTITIES else "--")
+        meant = in_flags(meant, "")
     is_after_a_name = any(f"{name}=" in word.partition(":")[2] for word in sys.argv)
     if (name in FLAGS or name in _OTHER_FLAGS) and not is_after_a_name:
         name = f"--{FLAGS.get(name, name)}"
     case = f" (with --vary {in_flags(error.case, '')})" if error.case else ""
-    return f"{name}: expected {expected}, got {error.got}{case}"
+    return f"{name}: expected {expected}, got {typed}{asking}{meant}{case}"
 
 
 def _fail(message: str) -> NoReturn:

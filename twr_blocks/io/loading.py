@@ -142,7 +142,7 @@ def _checked(h: Array, variable: Variable) -> Array:
     if not h.any():
         raise ValueError("all channels are zero")
     is_there = h.any(-1).reshape(-1, *h.shape[-3:-1])  # [draws, M, U]
-    if variable.is_prefilled and not all(is_there.any(a).all() for a in ((1, 2), (0, 2), (0, 1))):
-        raise ValueError("a draw, antenna or user is zero, as if never written; else save as .npy")
+    if variable.is_prefilled and not (is_there.any(1).all() and is_there.any(2).all()):
+        raise ValueError("a draw's antenna or user is zero, as if never written; else save as .npy")
     warn_of_zeros(h)
     return h

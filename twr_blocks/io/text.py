@@ -22,6 +22,7 @@ Choice = Sequence[int | str] | None
 Lines = dict[int, list[str]]
 
 MAX_BYTES = 128 * 2**20  #: of a text, after any gzip
+_LONG = 30  # with so many values, chance gives no part of a channel one sign
 _SAMPLE = 4096  # the characters or cells that tell what a text or a line is
 #: Python's spelling for each of the others, in lower case. Python would read 1_0 as ten.
 _SPELLINGS = {",": ".", "d": "e", "*^": "e", "im": "j", "i": "j", "*j": "j", "+-": "-", "_": "?"}
@@ -253,17 +254,26 @@ def _values(lines: Lines, columns: list[int]) -> Array:
 
 
 def _refuse_labels(argument: str, lines: Array, indices: list[int], names: list[str]) -> None:
-    """Refuse rows or columns that are real among complex ones, are whole among others that are
-    not, or count up; and real ones with names that may mean anything."""
-    is_real, is_whole = ~lines.imag.any(1), (lines == lines.real.round()).all(1)
-    is_label = is_real & ~is_real.all()
-    if lines.shape[1] > 1:
-        counts = (np.diff(lines) == 1).all(1) & np.isin(lines[:, 0], [0, 1])
-        is_label |= counts | (is_whole & ~is_whole.all())
+    """Refuse rows or columns that count up, or have a trait of labels that the others lack; and
+    real ones with names that may mean anything."""
+    is_real, length = ~lines.imag.any(1), lines.shape[1]
+    traits, is_label = [is_real], np.zeros(len(lines), bool)
+    if length > 1:
+        traits.append((lines == lines.real.round()).all(1))
+        is_label = (np.diff(lines) == 1).all(1) & np.isin(lines[:, 0], [0, 1])
+    if length > 3 and is_real.all():  # as times and frequencies do
+        steps = np.diff(lines)
+        traits.append(np.isclose(steps, steps[:, :1], rtol=1e-9, atol=0).all(1))
+    if length >= _LONG and is_real.all():  # one sign, as distances have; few values, as SNRs have
+        distinct = 1 + np.count_nonzero(np.diff(np.sort(lines)), axis=1)
+        traits += [(lines >= 0).all(1) | (lines <= 0).all(1), 4 * distinct < distinct.max()]
+    for trait in traits:
+        is_label |= trait & ~trait.all()
     for place in np.flatnonzero(is_label)[:1]:
         label = f"{argument[:-1]} {indices[place]} {names[place]}".strip()
         got = Described(f"none, and {label} could be a label; the last is {indices[-1]}")
         raise ArgumentError(argument, "a choice of those that hold channels", got)
     if is_real.all() and not _name_channels(names):
         expected = "a choice of those that hold channels, as real and imaginary parts"
+        expected += ", and not as magnitudes and phases"
         raise ArgumentError(argument, expected, Described(f"none of {', '.join(names)[:200]}"))

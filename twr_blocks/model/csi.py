@@ -30,6 +30,10 @@ class CSI(NamedTuple):
     at_optimizer: ChannelState
     posteriors: Sequence[Posterior] = ()  #: for each present hop, if it is estimated with a prior
 
+    @classmethod
+    def perfect(cls, true: ChannelState) -> "CSI":
+        return cls(true, true, true)
+
     @property
     def is_perfect(self) -> bool:
         return self.at_optimizer.err_var is None

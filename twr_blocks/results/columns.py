@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
+from ..common import ArgumentError, checks
 from ..stats.intervals import UNKNOWN, Estimate
-from .metric import BER, BLER
+from .metric import BER, BLER, METRICS
 from .record import POWER_USED, Case, Point, Record
 from .replicas import mixed
 from .tally import draws_of, ordinary_draws_of
@@ -32,6 +32,15 @@ def is_reserved(name: str) -> bool:
     columns. It may hide a later metric's, so that a new metric breaks no program."""
     is_column = name in (*_FIRST_COLUMNS, *_LAST_COLUMNS) or name.startswith("ber_user_")
     return name == POWER_USED or (is_column and name != "relay_power")
+
+
+def check_new_column(name: object, taken: list[str]) -> None:
+    """Refuse the name of a user's measure if it is that of a column, or one of those ``taken``."""
+    if not isinstance(name, str) or not name:
+        raise ArgumentError("measures", "a text as each name", name)
+    is_like_ours = name.endswith(ENDS[1:]) or name.startswith("rate_user_")
+    if is_like_ours or name in (*METRICS, *taken, "power_dbm") or is_reserved(name):
+        raise ArgumentError("measures", "a name that is not also a column", name)
 
 
 def all_rows(record: Record) -> list[Row]:

@@ -98,14 +98,19 @@ def _unseen_difference(metric: Metric, tallies: list[Tally], first: Array, secon
     return float(max(size * gaps.sum() / max(gaps.sum(), deviations / 2), for_few_draws))
 
 
+def curve_of(case: Case, label: str, metric: Metric) -> dict[float, Estimate]:
+    """Return by rising level the estimates that are above zero."""
+    curve = {p.level_db: case.estimate(metric, p, case.index_of(label)) for p in case.points}
+    return {level: curve[level] for level in sorted(curve) if curve[level].value > 0}
+
+
 def diversity(
     case: Case, label: str, metric: Metric, between: Sequence[float] | None = None
 ) -> Estimate:
     """Compute :meth:`Results.diversity` for one case."""
-    curve = {p.level_db: case.estimate(metric, p, case.index_of(label)) for p in case.points}
-    if np.isnan(list(curve.values())).all():
+    if all(np.isnan(case.estimate(metric, p, case.index_of(label)).value) for p in case.points):
         raise case.not_measured(metric)
-    usable = sorted(level for level, estimate in curve.items() if estimate.value > 0)
+    usable = list(curve := curve_of(case, label, metric))
     levels = usable[-2:] if between is None else sorted(checks.finite("between", between).ravel())
     if len(levels) != 2 or len(set(levels) & set(usable)) != 2:
         expected = f"two of the points at which {label} has a {metric.column} above zero, {usable}"

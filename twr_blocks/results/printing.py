@@ -207,10 +207,7 @@ def diversity_lines(record: Record) -> list[str]:
     """Return a line for the slope at the end of each curve that has one."""
     lines = []
     for case, label in itertools.product(record.cases, record.first.labels):
-        curve = {
-            p.level_db: case.estimate(case.metric, p, case.index_of(label)) for p in case.points
-        }
-        if len(ends := sorted(level for level in curve if curve[level].value > 0)[-2:]) == 2:
+        if len(ends := list(comparisons.curve_of(case, label, case.metric))[-2:]) == 2:
             slope = comparisons.diversity(case, label, case.metric, ends)
             where = f"{_with_values(case)}, from {ends[0]:g} to {ends[1]:g} dB"
             lines.append(f"Diversity order of {label}{where}: {slope:.2f}")

@@ -6,6 +6,7 @@ schedule, rules, workers       which batch runs when and where, and when a point
 pipeline                       draw, estimate, design, send, tally
 draws, sending, tallying       the pipeline's random numbers, its bits, and its sums
 computed_ber, importance       error rates without counting, and far down the curves
-user_link, trial, user_model   a user's own link in place of the pipeline
+user_link, trial               a user's own link in place of the pipeline, and its checks
+user_model, user_tally         running its model, and counting what that returns
 identity, growth, replay       what a folder knows of a sweep, and going on from there
 """

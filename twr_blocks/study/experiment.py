@@ -89,6 +89,11 @@ class Experiment:
         return given if self.given_hops else self.source.with_ageing(given)
 
     @property
+    def downlink_correlation(self) -> float:
+        """That with the uplink. A downlink that is given counts as independent."""
+        return 0.0 if self.given_hops == 2 else self.correlations.downlink
+
+    @property
     def is_estimated(self) -> bool:
         return self.link_options["pilot_power"] is not None
 
@@ -97,6 +102,13 @@ class Experiment:
         """What the nodes know of the channels before their pilots."""
         like = model_of(self.system)
         return Prior(like, Moments.white(like.n)) if self.given_hops else self.source.prior(like)
+
+    @property
+    def own_columns(self) -> tuple[str, ...]:
+        """The names of a user's measures, and of those that a user's models return."""
+        found = self.link.findings.values() if self.link else ()
+        returned = {name for each in found for name in each.measures} - {"relay_power"}
+        return (*self.measuring.measures, *sorted(returned))
 
     def is_scheme(self, label: str) -> bool:
         return isinstance(self.precoders[label], Scheme)

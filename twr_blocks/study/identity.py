@@ -74,7 +74,7 @@ def _settings(experiment: Experiment, given: list[Data]) -> Data:
         **_each_plain(experiment.link_options),
         "weights": experiment.measuring.weights.tolist(),
         **{name: None if x is None else float(x) for name, x in experiment.thresholds.items()},
-        "measures": list(experiment.measuring.measures) or None,
+        "measures": list(experiment.own_columns) or None,
         "batch_size": experiment.batch_size,
         **experiment.rules._asdict(),
     }

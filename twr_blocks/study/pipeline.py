@@ -121,9 +121,8 @@ def send(point: OperatingPoint, csi: CSI, made: Design | SchemeDesign, draws: Dr
 def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
     if not experiment.is_estimated:
         return []
-    (m, users, n), correlations = experiment.system.channel_shape, experiment.correlations
-    if experiment.given_hops == 2:
-        correlations = correlations._replace(downlink=0.0)
+    m, users, n = experiment.system.channel_shape
+    correlations = experiment.correlations._replace(downlink=experiment.downlink_correlation)
     places = [0, *(1 + role for role in correlations.extra_draws())]
     thermal = [draws.gaussian("pilot noise", m, users * n)]
     if len(places) > 1:
@@ -138,9 +137,7 @@ def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
 def _direct_csi(experiment: Experiment, draws: Draws) -> CSI:
     direct = experiment.direct
     numbers = {name: draws.gaussian(name, *shape) for name, shape in direct.shapes.items()}
-    downlink = 0.0 if experiment.given_hops == 2 else experiment.correlations.downlink
-    hops = ChannelState.of(direct.channels(numbers, downlink))
-    return CSI(hops, hops, hops)
+    return CSI.perfect(ChannelState.of(direct.channels(numbers, experiment.downlink_correlation)))
 
 
 def _warm_up(points: list[OperatingPoint], one_draw: ChannelState) -> None:

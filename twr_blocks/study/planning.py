@@ -19,7 +19,7 @@ from ..precoders.catalog import Built, build
 from ..precoders.schemes.base import Scheme, check_knows_channels
 from ..precoders.schemes.direct import Direct
 from ..results import metric as metrics
-from ..results.columns import is_reserved
+from ..results.columns import check_new_column
 from ..results.labels import in_words
 from ..stats.independence import dependence_in
 from ..system import System, antenna_mask, check_system, without_absent_antennas
@@ -178,13 +178,8 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
     measures = {} if given["measures"] is None else given["measures"]
     if not isinstance(measures, Mapping):
         raise ArgumentError("measures", 'a dict such as {"efficiency": function}', measures)
-    taken = [*metrics.METRICS, *varied, "power_dbm"]
     for name, function in measures.items():
-        if not isinstance(name, str) or not name:
-            raise ArgumentError("measures", "a text as each name", name)
-        is_like_ours = name.endswith(("_low", "_high")) or name.startswith("rate_user_")
-        if is_like_ours or name in taken or is_reserved(name):
-            raise ArgumentError("measures", "a name that is not also a column", name)
+        check_new_column(name, varied)
         keywords = checks.parameters_of(function, 4).keys() & {"h_down"}
         checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], keywords)
     weights = check_per_stream(system, "weights", weights)
@@ -204,7 +199,7 @@ def _check_together(experiment: Experiment) -> None:
         if isinstance(precoder, Scheme):
             _check_scheme(experiment, precoder)
         else:
-            check_downlink(precoder, 0.0 if has_downlink else downlink, is_given=has_downlink)
+            check_downlink(precoder, experiment.downlink_correlation, is_given=has_downlink)
             if sends_own_bits:
                 warn_of_other_modulation(precoder, experiment.modulation)
 

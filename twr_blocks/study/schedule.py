@@ -44,7 +44,7 @@ def run_batch(experiment: Experiment, batch: Batch) -> Counted:
     with warning.collected() as messages:
         points = [experiment.at(labels[k], batch.level_db) for k in batch.precoders]
         if experiment.link is not None:
-            from .user_model import model_tally  # it loads Sionna
+            from .user_tally import model_tally  # it loads Sionna
 
             tallies = [model_tally(point, draws, batch.channels) for point in points]
         elif experiment.sampling == "plain" or batch.numbers.start < ORDINARY_END:

@@ -45,7 +45,7 @@ def wrong_bits(point: OperatingPoint, csi: CSI, settings: tuple[Array, ...], dra
     for rows in (slice(first, first + size) for first in range(0, len(csi.true), size)):
         right, bits, noise = _drawn(point, sender, draws.part(rows))
         hops, some = csi.true[rows], [setting[rows] for setting in settings]
-        wrong.append(sender(bits, CSI(hops, hops, hops), point.no, some, noise) != right)
+        wrong.append(sender(bits, CSI.perfect(hops), point.no, some, noise) != right)
     return np.concatenate(wrong)
 
 

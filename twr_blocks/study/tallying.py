@@ -4,6 +4,7 @@ import copy
 import dataclasses
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, checks
 from ..model import CSI, TWO_SLOTS, ChannelState, Slots, is_sent, routing_of
@@ -72,17 +73,22 @@ def signal_measures(
     for name, function in point.measuring.measures.items():
         takes_downlink = "h_down" in checks.parameters_of(function, 4)
         keywords = {"h_down": true.down.copy()} if takes_downlink else {}
-        argument, inputs = f"measures[{name}]", (copy.deepcopy(made), true.up.copy(), np.array(no))
-        values = np.asarray(function(point.system, *inputs, **keywords))
-        if values.shape != (len(true),):
-            expected = f"one number per draw, shape [{len(true)}]"
-            raise ArgumentError(argument, expected, checks.shape_of(values))
-        if values.dtype == bool:
-            measures[BOOLEAN + MEASURE + name] = values
-        elif (largest := np.abs(checks.finite(argument, values)).max()) > _LARGEST_MEASURE:
-            raise ArgumentError(argument, "magnitudes up to 1e100", largest)
-        measures[MEASURE + name] = values.astype(float)
+        inputs = copy.deepcopy(made), true.up.copy(), np.array(no)
+        measures |= own_measure(name, function(point.system, *inputs, **keywords), len(true))
     return measures
+
+
+def own_measure(name: str, returned: ArrayLike, draws: int) -> Measures:
+    """Check the values of a user's measure, and return its entries."""
+    argument, values = f"measures[{name}]", np.asarray(returned)
+    if values.shape != (draws,):
+        expected = f"one number per draw, shape [{draws}]"
+        raise ArgumentError(argument, expected, checks.shape_of(values))
+    if values.dtype == bool:
+        return {BOOLEAN + MEASURE + name: values, MEASURE + name: values.astype(float)}
+    if (largest := np.abs(checks.finite(argument, values)).max()) > _LARGEST_MEASURE:
+        raise ArgumentError(argument, "magnitudes up to 1e100", largest)
+    return {MEASURE + name: values.astype(float)}
 
 
 def design_tally(
@@ -92,7 +98,7 @@ def design_tally(
     that lie within it, such as its subcarriers."""
     tally = {"draws": np.array(len(numbers)), "seconds": np.array(seconds)}
     tally[BATCH_TIMES] = np.array([1, seconds**2 / len(numbers)])
-    metrics = all_metrics(point.system.num_users, tuple(point.measuring.measures)).values()
+    metrics = all_metrics(point.system.num_users, point.experiment.own_columns).values()
     by_entry = {metric.entry: metric for metric in metrics}
     for name, values in measures.items():
         if len(values) > len(numbers):

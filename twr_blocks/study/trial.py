@@ -25,10 +25,13 @@ from ..blocks.rayleigh import RayleighChannel
 from ..common import ArgumentError, Described, checks, warn, warning
 from ..model import ChannelSample, is_sent
 from ..precoders.base import Precoder
+from ..results.columns import check_new_column
+from ..results.tally import MEASURE
 from ..system import System
 from .experiment import Experiment, Sweep
 from .user_link import Findings, UserLink, check_independent
-from .user_model import Model, Output, built_models, measures_per_draw
+from .user_model import Model, Output
+from .user_tally import built_models, measures_per_draw
 
 _TRIAL_SIZE = 8
 _CALLS_FOR_ERRORS = 16  #: of a sweep's first model, if only its errors can show dependent draws
@@ -78,7 +81,7 @@ def _try_case(
         _check_uses_system(model, blocks)
         _check_uses_powers(model, is_first=model is first)
         is_ours = _has_our_signal_path(model, blocks)
-        _check_tells_sinrs(model, has_our_signal_path=is_ours)
+        _check_measures(model, has_our_signal_path=is_ours)
         noisy.append(_check_draws(model, by_errors_too=model is first and key[1] == 0))
         is_paired = np.array_equal(noisy[0].sent, noisy[-1].sent)
         is_paired &= noisy[0].drawn_from == noisy[-1].drawn_from
@@ -89,7 +92,9 @@ def _try_case(
             )
         outputs = [_attempt(model, level_db) for level_db in _NOISY_LEVELS_DB if to_store]
         errors = np.array([output.wrong for output in outputs if output])
-        findings[model.label] = Findings(model.form, model.mode, is_ours, errors)
+        findings[model.label] = Findings(
+            model.form, model.mode, is_ours, [*model.first.measures], errors
+        )
         built_models(key[0])[key[1], model.label, experiment.system] = model
     _check_uses_level(first, noisy[0])
     # The size sets the random numbers, so it depends on neither the draws nor the machine.
@@ -126,16 +131,18 @@ def _has_our_signal_path(model: Model, blocks: list[object]) -> bool:
     )
 
 
-def _check_tells_sinrs(model: Model, *, has_our_signal_path: bool) -> None:
+def _check_measures(model: Model, *, has_our_signal_path: bool) -> None:
     experiment, got = model.experiment, Described(f"some beside {model.link.name}")
+    for name in model.first.measures.keys() - {"relay_power"}:
+        check_new_column(name, [*experiment.varied, *experiment.measuring.measures])
     point = experiment.at(model.label, model.first.level_db)
     known = measures_per_draw(point, model.first, has_our_signal_path=has_our_signal_path)
     expected = "none unless the model sends its signal through a TwoWayRelayLink of our blocks"
     for name, value in experiment.thresholds.items():
         if value is not None and "sum_rate" not in known:
             raise ArgumentError(name, f"{expected}, or returns its sinr", got)
-    if experiment.measuring.measures and "relay_power" not in known:
-        raise ArgumentError("measures", expected, got)
+    if any(MEASURE + name not in known for name in experiment.measuring.measures):
+        raise ArgumentError("measures", f"{expected}, or returns the sinr of each design", got)
 
 
 def _check_bits(model: Model, first: Model) -> None:

@@ -29,6 +29,7 @@ class Findings(NamedTuple):
     form: Form
     mode: Mode
     has_our_signal_path: bool  #: whether the SINRs of its designs are those that its bits meet
+    measures: list[str]  #: the names of the numbers that it returns beside its SINRs
     errors: Array  #: the bit errors of some noisy calls, by which a folder notices an edit
 
 

@@ -1,14 +1,11 @@
-"""A user's model: built and called so that its random numbers follow from the seed, and tallied."""
+"""A user's model: built and called so that its random numbers follow from the seed."""
 
 import contextlib
-import dataclasses
-import functools
 import itertools
 import math
 import pickle
-import random
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -18,27 +15,20 @@ from ..blocks import ops
 from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink
 from ..blocks.link_channels import GivenChannels
-from ..blocks.ops.streams import Stream
+from ..blocks.ops.streams import Stream, seeded
 from ..blocks.rayleigh import RayleighChannel
 from ..blocks.relay import AFRelay
 from ..blocks.reports import CSIReport, DesignReport, Listener, listening
 from ..common import ArgumentError, Array, Described, checks, warning
-from ..model import CSI, ChannelSample, ChannelState, is_for_each_entry, is_sent, routing_of
-from ..model.reception import on_true_channel
+from ..model import ChannelSample, routing_of
 from ..precoders.custom import Custom
-from ..precoders.design import Design
-from ..results.metric import sinr_metrics
-from ..results.tally import FIRST, FIRST_DRAWS, Tally
-from ..system import System
-from .draws import Draws
-from .experiment import Experiment, OperatingPoint
-from .tallying import Measures, design_tally, error_tally, signal_measures, solver_measures
+from .experiment import Experiment
 from .user_link import Form, Mode
 
 #: The purposes of random numbers. The seed, a purpose and a number make their key.
 BUILDING, TRYING, COUNTING = range(3)
 #: The generators and the blocks' reports are global, so a process runs one model at a time.
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 
 
 class Output(NamedTuple):
@@ -48,6 +38,7 @@ class Output(NamedTuple):
     sent: Array  #: the bits sent, [draws, ..., k]
     wrong: Array  #: the bit errors, [draws, ..., k]
     sinr: Array | None  #: the SINRs [draws, ..., S], if the model returns them
+    measures: dict[str, Array]  #: the other numbers [draws] that it returns
     reports: list[DesignReport | CSIReport]
     blocks: list[object]  #: the blocks that ran outside a graph
     drawn_from: dict[str, bytes]  #: the final state of each generator that a trial call drew from
@@ -143,16 +134,20 @@ class Model:
             before = _states(watched)
             returned = runner(size, ebno_db)
             drawn_from = {name: s for name, s in _states(watched).items() if s != before[name]}
-        sent, decided, sinr = _checked_output(returned, size, len(self.experiment.system.streams))
+        if not isinstance(returned, tuple | list) or len(returned) < 2:
+            got = checks.shape_of(returned) if hasattr(returned, "shape") else returned
+            _refuse_output("the pair (b, b_hat)", got)
+        sent, decided = _checked_bits(returned, size)
+        told = _checked_measures(returned, size, len(self.experiment.system.streams))
         if self.form.shape not in ((), sent.shape[1:]):
             _refuse_output(f"draws that keep their shape, {list(self.form.shape)}", sent.shape[1:])
         fits = self._graph is not None and all(streams[name].lives_in_graphs for name in drawn_from)
         wrong = sent != decided
-        return Output(level_db, sent, wrong, sinr, heard.reports, heard.blocks, drawn_from, fits)
+        return Output(level_db, sent, wrong, *told, heard.reports, heard.blocks, drawn_from, fits)
 
     @contextlib.contextmanager
     def _seeded(self, key: list[int]) -> Iterator[dict[str, Stream]]:
-        with _ONE_AT_A_TIME, seeded(key) as streams:
+        with ONE_AT_A_TIME, seeded(key) as streams:
             for name, value in self.link.config.items():
                 if name != "device" or value in ops.config.available_devices:  # a worker may not
                     setattr(ops.config, name, value)
@@ -195,47 +190,12 @@ def _by_position(model: Callable[..., object]) -> Callable[[object, object], obj
     return lambda batch_size, ebno_db: model(batch_size, ebno_db)
 
 
-@contextlib.contextmanager
-def seeded(key: list[int], *, beside_a_graph: bool = False) -> Iterator[dict[str, Stream]]:
-    """Seed the global generators from a key, and restore them and Sionna's ``config`` afterwards.
-    ``beside_a_graph`` leaves out those that a running graph may draw from at any moment."""
-    python, bits = ops.config.py_rng, ops.config.np_rng.bit_generator
-    streams = {
-        "random": Stream(random.getstate, random.setstate, lambda w: random.seed(int(w[0]))),
-        "numpy.random": Stream(
-            get_state=lambda: np.random.get_state(legacy=False),  # noqa: NPY002
-            set_state=np.random.set_state,
-            seed=lambda words: np.random.seed(words % 2**32),  # noqa: NPY002
-        ),
-        "config.py_rng": Stream(python.getstate, python.setstate, lambda w: python.seed(int(w[0]))),
-        "config.np_rng": Stream(
-            get_state=lambda: bits.state,
-            set_state=lambda state: setattr(bits, "state", state),
-            seed=lambda words: setattr(bits, "state", type(bits)(words).state),
-        ),
-        **ops.framework_streams(),
-    }
-    if beside_a_graph:
-        streams = {name: stream for name, stream in streams.items() if not stream.lives_in_graphs}
-    places = [stream.place or k for k, stream in enumerate(streams.values())]
-    words = np.random.default_rng(key).integers(2**63, size=(max(places) + 1, 3))[places]
-    with contextlib.ExitStack() as undo:
-        undo.callback(vars(ops.config).update, dict(vars(ops.config)))
-        for stream, own_words in zip(streams.values(), words, strict=True):
-            undo.callback(stream.set_state, stream.get_state())
-            stream.seed(own_words)
-        yield streams
-
-
 def _states(streams: dict[str, Stream]) -> dict[str, bytes]:
     return {name: pickle.dumps(stream.get_state()) for name, stream in streams.items()}
 
 
-def _checked_output(output: object, size: int, streams: int) -> tuple[Array, Array, Array | None]:
-    """Return ``b`` and ``b_hat`` as Booleans, and any SINRs. LLRs count by their signs."""
-    if not isinstance(output, tuple | list) or len(output) < 2:
-        got = checks.shape_of(output) if hasattr(output, "shape") else output
-        _refuse_output("the pair (b, b_hat)", got)
+def _checked_bits(output: Sequence[object], size: int) -> tuple[Array, Array]:
+    """Return ``b`` and ``b_hat`` as Booleans. LLRs count by their signs."""
     b, b_hat = _real_array("b", output[0]), _real_array("b_hat", output[1])
     if b.shape != b_hat.shape:
         _refuse_output("b and b_hat of one shape", [b.shape, b_hat.shape])
@@ -248,14 +208,20 @@ def _checked_output(output: object, size: int, streams: int) -> tuple[Array, Arr
     if (b_hat != decided).any() and not (b_hat.min() < 0 or b_hat.max() > 1):
         got = Described("NaN or values between 0 and 1; if they are probabilities, round them")
         _refuse_output("bits or LLRs as b_hat", got)
-    if len(output) < 3 or not isinstance(output[2], Mapping):  # sim_ber ignores other outputs
-        return sent, decided, None
-    if list(output[2]) != ["sinr"]:
-        _refuse_output("measures with the one key sinr", list(output[2]))
-    sinr = checks.positive("sinr", _real_array("sinr", output[2]["sinr"]), or_zero=True)
-    if sinr.ndim < 2 or (len(sinr), sinr.shape[-1]) != (size, streams):
-        _refuse_output(f"sinr of the shape [{size}, ..., {streams}]", checks.shape_of(sinr))
-    return sent, decided, sinr
+    return sent, decided
+
+
+def _checked_measures(
+    output: Sequence[object], size: int, streams: int
+) -> tuple[Array | None, dict[str, Array]]:
+    """Return any SINRs and other measures. As in ``sim_ber``, another third output is ignored."""
+    given = output[2] if len(output) > 2 and isinstance(output[2], Mapping) else {}
+    measures = {name: _real_array(name, values) for name, values in given.items()}
+    if (sinr := measures.pop("sinr", None)) is not None:
+        sinr = checks.positive("sinr", sinr, or_zero=True)
+        if sinr.ndim < 2 or (len(sinr), sinr.shape[-1]) != (size, streams):
+            _refuse_output(f"sinr of the shape [{size}, ..., {streams}]", checks.shape_of(sinr))
+    return sinr, measures
 
 
 def _real_array(name: str, value: object) -> Array:
@@ -270,94 +236,3 @@ def _real_array(name: str, value: object) -> Array:
 
 def _refuse_output(expected: str, got: object) -> NoReturn:
     raise ArgumentError("link", f"a model that returns {expected}", got)
-
-
-@functools.lru_cache(maxsize=2)  # a worker is never told that a sweep has ended
-def built_models(sweep: str) -> dict[tuple[int, str, System], Model]:
-    """Return a sweep's models in this process: by case, label, and the system of a point."""
-    return {}
-
-
-def model_tally(point: OperatingPoint, draws: Draws, given: ChannelSample | None) -> Tally:
-    """Tally these draws, which lie in one batch with the channels ``given``.
-
-    A model's random numbers depend on its batch size. So it always runs the whole batch, and a
-    sweep with more draws later finds the same ones in the same places.
-    """
-    experiment, label, numbers = point.experiment, point.label, draws.numbers
-    link = experiment.link
-    assert link is not None
-    (sweep, case), found, size = link.key, link.findings[label], experiment.batch_size
-    batch, first = divmod(numbers.start, size)
-    with _ONE_AT_A_TIME:
-        # A graph takes any batch size, but some Sionna channels only that of their first call.
-        first_size = link.trial_size if found.mode == "graph" else size
-        models, key = built_models(sweep), (case, label, point.system)
-        if key not in models or models[key].size != first_size:
-            models[key] = Model(experiment, label, first_size, given, {"system": point.system})
-        model = models[key]
-        model.mode, model.channels = found.mode, given
-        output = model.run(COUNTING, batch, size, point.level_db)
-
-    rows, form, sent = slice(first, first + len(numbers)), found.form, is_sent(experiment.system)
-    wrong, is_our_link = output.wrong[rows], form.bits_per_channel_use is not None
-    by_stream = form.shape[-2:-1] == (sent.sum(),) and bool(sent.all() or is_our_link)
-    if by_stream and not sent.all():  # a stream that is not sent gets any row, which does not count
-        wrong = wrong[..., sent.cumsum() - 1, :]
-    tally = error_tally(point.system, wrong, numbers, form.width, by_stream=by_stream)
-    if measures := measures_per_draw(point, output, has_our_signal_path=found.has_our_signal_path):
-        seconds = sum(report.seconds for report in output.designs) * len(numbers) / size
-        tally |= design_tally(point, {n: v[rows] for n, v in measures.items()}, numbers, seconds)
-    if (gains := output.gains()) is not None:
-        tally[FIRST + "gains"] = gains[rows][:FIRST_DRAWS]
-    return tally
-
-
-def measures_per_draw(
-    point: OperatingPoint, output: Output, *, has_our_signal_path: bool
-) -> Measures:
-    """Return each draw's mean measures over its subcarriers and over an optimizer's calls. Designs
-    count only if they can be shared out among the draws. SINRs that the model returns prevail."""
-    draws, streams, calls = len(output.sent), len(point.system.streams), []
-    for report, following in itertools.zip_longest(output.reports, output.reports[1:]):
-        if isinstance(report, DesignReport) and report.design.objective.size:
-            actual = following if isinstance(following, CSIReport) else report
-            calls.append(solver_measures(report.design, is_proven=actual is report))
-            if has_our_signal_path and len(report.system.streams) == streams:
-                calls[-1] |= _on_true_channel(point, report, actual)
-    measures = {}
-    if calls and not any(values.size % draws for call in calls for values in call.values()):
-        for name in calls[0]:
-            measures[name] = np.hstack([call[name].reshape(draws, -1) for call in calls]).mean(1)
-    if output.sinr is not None:
-        returned = sinr_metrics(point.system, output.sinr.reshape(-1, streams), point.measuring)
-        measures |= {name: values.reshape(draws, -1).mean(1) for name, values in returned.items()}
-    return measures
-
-
-def _on_true_channel(
-    point: OperatingPoint, report: DesignReport, actual: DesignReport | CSIReport
-) -> Measures:
-    """Return the signal's measures for an optimizer's call, on the channels that ``actual`` has."""
-    true, known = actual.csi.true, actual.csi.at_receivers
-    leading, groups = true.up.shape[:-3], report.design.objective.shape
-
-    def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
-        own = array.shape[array.ndim - own_axes :]
-        return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
-
-    rows, is_shared = np.arange(math.prod(groups)), report.design.a.shape != report.a.shape
-    if is_shared:  # each channel of a group gets a copy of its design
-        rows = rows.reshape(groups)[..., np.arange(leading[-1]) // report.group_size].ravel()
-    arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
-    by_row = {name: x.reshape(-1, *x.shape[len(groups) :])[rows] for name, x in arrays.items()}
-    made, no = Design(**by_row, history=None), flat(actual.no, 0, float)
-    if (err_var := known.err_var) is not None:
-        err_var = flat(err_var, 3 * is_for_each_entry(err_var, true.up), float)
-    true = ChannelState(flat(true.up, 3), flat(true.down, 3))
-    if actual is not report or is_shared:
-        known = ChannelState(flat(known.up, 3), flat(known.down, 3), err_var)
-        a, u = flat(actual.a, 2), flat(actual.u, 2)
-        seen, power = on_true_channel(report.system, CSI(true, known, known), a, u, no)
-        made = dataclasses.replace(made, a=a, u=u, sinr=seen.sinr(report.system), relay_power=power)
-    return signal_measures(point._replace(system=report.system), made, true, no)

@@ -16,7 +16,6 @@ TORCH = int(sionna.__version__.split(".")[0]) >= 2
 if TYPE_CHECKING or TORCH:
     from .on_torch import *  # noqa: F403
     from .on_torch import Tensor, after_fork, config, conj, real, settings, total
-    from .streams import torch_streams as framework_streams
 else:
     # TensorFlow reads these as it loads, also in a worker. Without NVIDIA's driver, it would log
     # the lack of one as an error. Its failures are still raised.
@@ -25,7 +24,6 @@ else:
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     from .on_tensorflow import *  # noqa: F403
     from .on_tensorflow import Tensor, after_fork, config, conj, real, settings, total
-    from .streams import tensorflow_streams as framework_streams  # noqa: F401
 
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=after_fork)

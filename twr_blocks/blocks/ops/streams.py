@@ -1,8 +1,9 @@
-"""The frameworks' random generators, as far as a sweep needs to seed and restore them."""
+"""The global random generators, as far as a sweep needs to seed and restore them."""
 
+import contextlib
 import random
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,39 @@ class Stream(NamedTuple):
     place: int | None = None
 
 
-def torch_streams() -> dict[str, Stream]:
+@contextlib.contextmanager
+def seeded(key: list[int], *, beside_a_graph: bool = False) -> Iterator[dict[str, Stream]]:
+    """Seed the global generators from a key, and restore them and Sionna's ``config`` afterwards.
+    ``beside_a_graph`` leaves out those that a running graph may draw from at any moment."""
+    python, bits = config.py_rng, config.np_rng.bit_generator
+    streams = {
+        "random": Stream(random.getstate, random.setstate, lambda w: random.seed(int(w[0]))),
+        "numpy.random": Stream(
+            get_state=lambda: np.random.get_state(legacy=False),  # noqa: NPY002
+            set_state=np.random.set_state,
+            seed=lambda words: np.random.seed(words % 2**32),  # noqa: NPY002
+        ),
+        "config.py_rng": Stream(python.getstate, python.setstate, lambda w: python.seed(int(w[0]))),
+        "config.np_rng": Stream(
+            get_state=lambda: bits.state,
+            set_state=lambda state: setattr(bits, "state", state),
+            seed=lambda words: setattr(bits, "state", type(bits)(words).state),
+        ),
+        **(_torch_streams() if hasattr(config, "torch_rng") else _tensorflow_streams()),
+    }
+    if beside_a_graph:
+        streams = {name: stream for name, stream in streams.items() if not stream.lives_in_graphs}
+    places = [stream.place or k for k, stream in enumerate(streams.values())]
+    words = np.random.default_rng(key).integers(2**63, size=(max(places) + 1, 3))[places]
+    with contextlib.ExitStack() as undo:
+        undo.callback(vars(config).update, dict(vars(config)))
+        for stream, own_words in zip(streams.values(), words, strict=True):
+            undo.callback(stream.set_state, stream.get_state())
+            stream.seed(own_words)
+        yield streams
+
+
+def _torch_streams() -> dict[str, Stream]:
     import torch
 
     def stream(generator: torch.Generator, place: int | None = None, word: int = 0) -> Stream:
@@ -48,7 +81,7 @@ def torch_streams() -> dict[str, Stream]:
     return streams | _keras_streams()
 
 
-def tensorflow_streams() -> dict[str, Stream]:
+def _tensorflow_streams() -> dict[str, Stream]:
     import tensorflow as tf
     from tensorflow.python.eager import context
 
