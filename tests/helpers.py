@@ -30,6 +30,8 @@ CASES = json.loads((ROOT / "tests" / "cases.json").read_text(), object_hook=_dec
 #: Other routings, streams and residual echoes, found in the same way. With several streams,
 #: ``achieved`` is from gradient ascent on the matrix and the beams, from many starts.
 STREAM_CASES = json.loads((ROOT / "tests" / "stream_cases.json").read_text(), object_hook=_decode)
+#: Direct paths, one slot, loops and surfaces. ``achieved`` is the best of 24 runs of SciPy's SLSQP.
+PATH_CASES = json.loads((ROOT / "tests" / "path_cases.json").read_text(), object_hook=_decode)
 
 
 def cases(group):

@@ -2,6 +2,7 @@
 
 from .blocks.df_receiver import DFReceiver as DFReceiver
 from .blocks.df_relay import DFRelay as DFRelay
+from .blocks.direct_path import DirectPath as DirectPath
 from .blocks.downlink import Downlink as Downlink
 from .blocks.estimator import ChannelEstimator as ChannelEstimator
 from .blocks.fading_channel import FadingChannel as FadingChannel
@@ -34,6 +35,7 @@ from .precoders.baselines.nulling import ZFNetworkCoding as ZFNetworkCoding
 from .precoders.baselines.searching import AntennaSelection as AntennaSelection
 from .precoders.baselines.searching import RateProfile as RateProfile
 from .precoders.baselines.simple import MMSE as MMSE
+from .precoders.baselines.simple import FixedGain as FixedGain
 from .precoders.baselines.simple import MaximumRatio as MaximumRatio
 from .precoders.baselines.simple import ScaledIdentity as ScaledIdentity
 from .precoders.catalog import precoder as precoder

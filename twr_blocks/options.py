@@ -105,8 +105,13 @@ TOPICS = {
         Option("distributed", "switch", "Use M single-antenna relays.", False, of="system"),
         Option("user_power", "one or each", "One power, or one per user.", 1,
                of="system", axis=("User power", "user power {}")),
-        Option("relay_power", "one or each", "A total limit, or one per antenna or relay.", 1,
+        Option("relay_power", "one or each", "A total limit, one per antenna or relay, or inf.", 1,
                of="system", axis=("Relay power limit", "relay power {}")),
+        Option("power_limit", "text", "Where that limit holds: on every draw, for the mean over "
+               "the subcarriers, or for the mean over the fading.", "draw", of="system",
+               metavar="draw|subcarriers|mean", axis=("Kind of power limit", "limit: {}")),
+        Option("direct_path", "switch", "Let users who do not send hear those who do.", False,
+               of="system", axis=("Direct path", "direct path: {}")),
         Option("routing", "literal", "Who sends to whom: two-way, one-way or ring; or the (source, "
                "destination) of each stream, as in [[0,1],[1,2],[2,0]].  [default: two-way]",
                of="system", metavar="NAME|STREAMS", axis=("Routing", "{} routing")),
@@ -132,6 +137,9 @@ TOPICS = {
         Option("channels_down", "path", "The downlink that goes with given channels.",
                in_python="It is an array of their shape.", metavar="FILE",
                in_shell="It is read as they are."),
+        Option("channels_direct", "path", "The direct channels that go with given channels.",
+               in_python="They are [draws, ..., U, N, U, N], to each user from each user.",
+               in_shell="It needs --axes-direct.", metavar="FILE"),
         Option("downlink_correlation", "number", "The correlation of the downlink with the uplink: "
                "1 is reciprocal, and 0 is frequency-division duplex.", 1.0,
                of="link", check=checks.correlation,
@@ -158,8 +166,8 @@ TOPICS = {
         Option("m", "number", "Nakagami fading with this shape.", of="law", axis=("m", "m = {}")),
         Option("path_gain", "literal", "The mean power gain, linear: one, one per user, or [M, U].",
                of="law", metavar="NUMBERS", axis=("Path gain", "path gain {}")),
-        Option("direct_gain", "literal", "The mean power gain between users, for the scheme "
-               "direct: one, or [U, U].", of="law", metavar="NUMBERS",
+        Option("direct_gain", "literal", "The mean power gain between users: one, or [U, U].",
+               of="law", metavar="NUMBERS",
                axis=("Direct gain", "direct gain {}")),
         Option("relay_correlation", "literal", "The correlation of the relay's antennas: the "
                "exponential model's coefficient, or a matrix as [[1,0.5],[0.5,1]].", of="law",
@@ -181,6 +189,12 @@ TOPICS = {
                axis=("Path loss at 1 m (dB)", "{} dB at 1 m")),
         Option("path_loss", "text", "In place of those two, your function from metres to dB.",
                of="geometry", metavar="MODULE.FUNCTION"),
+        Option("direct_fading", "text", "The law between users, if it is not that of --fading.",
+               of="geometry", metavar="NAME[:KEY=VALUE,...]", axis=("Direct fading", "direct {}")),
+        Option("direct_path_loss_exponent", "number", "Their exponent, if it is another.",
+               of="geometry", axis=("Direct path loss exponent", "direct exponent {}")),
+        Option("direct_path_loss", "text", "In place of that, your function for them.",
+               of="geometry", metavar="MODULE.FUNCTION"),
         Option("shadowing_db", "number", "The standard deviation of log-normal shadowing.",
                of="geometry", axis=("Shadowing (dB)", "shadowing {} dB")),
     ),
@@ -191,6 +205,9 @@ TOPICS = {
                of="command"),
         Option("variable_down", "text", "The downlink's name, if it has another; without "
                "--channels-down, it is in the same file.", of="command"),
+        Option("axes_direct", "text", "The axes of the direct channels, with listener and "
+               "listener_ant in place of relay.", of="command"),
+        Option("variable_direct", "text", "Their name, as for the downlink.", of="command"),
         Option("rows", "text", "The rows of a text table that hold channels: indices from 0 below "
                "the headings, as in 0:99 (inclusive), or names.", of="command", metavar="LIST"),
         Option("columns", "text", "Its columns, likewise: 1:8, or headings as in h0,h1.",

@@ -23,6 +23,7 @@ _ROUTINGS: dict[str, Callable[[int], list[Route]]] = {
 #: The most antennas at the relay, and at all users together: in any system, and in a simulated
 #: one. One square matrix of the second size takes 16 GiB.
 _MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
+POWER_LIMITS = PER_DRAW, OVER_SUBCARRIERS, IN_THE_MEAN = "draw", "subcarriers", "mean"
 _DEFAULT_PAIRS = NotGiven(2)
 
 
@@ -42,7 +43,8 @@ class System:
     user_power
         One number, or one per user. A user's streams share it.
     relay_power
-        One number, a limit on the total; or M numbers, a limit per antenna or per relay.
+        One number, a limit on the total; or M numbers, a limit per antenna or per relay. Infinity
+        is no limit, for a precoder of your own.
     distributed
         If true, there are M single-antenna relays, so the relay matrix is diagonal.
     relay_noise_cov, user_noise_cov
@@ -58,6 +60,11 @@ class System:
     relay_evm, user_evm
         The distortion at each antenna, as a share of the signal's amplitude: (receiving, sending),
         or one number for both.
+    direct_path
+        If true, a user who sends nothing hears the others in the first slot, and combines both.
+    power_limit
+        Where ``relay_power`` holds: on every ``"draw"``; for the mean over the ``"subcarriers"``,
+        which are the last leading axis of ``h``; or for the ``"mean"`` over the fading.
 
     Examples
     --------
@@ -80,6 +87,8 @@ class System:
     residual_si: float = 0.0
     relay_evm: Any = 0.0
     user_evm: Any = 0.0
+    direct_path: bool = False
+    power_limit: str = PER_DRAW
 
     def __post_init__(self) -> None:
         self._set("routing", checked_routing(self.routing))
@@ -90,10 +99,15 @@ class System:
         _check_streams_fit(self, self.num_user_ant, "num_user_ant")
         self._set("distributed", checks.flag("distributed", self.distributed))
         m, u, n = self.channel_shape
-        for name, size, each in (("user_power", u, "user"), ("relay_power", m, "relay antenna")):
-            power = checks.positive(name, getattr(self, name), or_zero=each == "user")
-            checks.one_or_each(name, power, size, each)
-            self._set(name, _frozen(power) if power.ndim else float(power))
+        self._set("user_power", _checked_power("user_power", self.user_power, u, "user"))
+        checks.choice("power_limit", self.power_limit, POWER_LIMITS)
+        if not (isinstance(self.relay_power, float) and self.relay_power == np.inf):
+            power = _checked_power("relay_power", self.relay_power, m, "relay antenna")
+            self._set("relay_power", power)
+        elif self.power_limit != PER_DRAW:
+            raise ArgumentError(
+                "power_limit", "none with an infinite relay_power", self.power_limit
+            )
         senders = [source for source, _ in self.streams] if np.ndim(self.user_power) else 0
         if not np.take(self.user_power, senders).any():
             expected = "power for at least one user who sends"
@@ -108,6 +122,9 @@ class System:
             raise ArgumentError("residual_si", expected, self.residual_si)
         for name in ("relay_evm", "user_evm"):
             self._set(name, _checked_evm(name, getattr(self, name)))
+        self._set("direct_path", checks.flag("direct_path", self.direct_path))
+        if self.direct_path:
+            _check_can_be_heard(self)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -191,6 +208,12 @@ def check_system(system: object) -> System:
     return system
 
 
+def check_has_limit(system: System, owner: str) -> None:
+    if np.sum(system.relay_power) == np.inf:
+        expected = f"a finite limit, which {owner} spends; only a precoder of your own needs none"
+        raise ArgumentError("relay_power", expected, system.relay_power)
+
+
 def check_fits_memory(system: System, most: int = _MOST_SIMULATED) -> None:
     """Refuse a system whose matrices no block or precoder could hold."""
     m, users, n = system.channel_shape
@@ -215,6 +238,24 @@ def _check_streams_fit(system: System, antennas: int | Array, name: str) -> None
             raise ArgumentError(
                 cause, f"no more streams than antennas, as {name} gives them", Described(got)
             )
+
+
+def _checked_power(name: str, given: object, size: int, each: str) -> float | Array:
+    power = checks.positive(name, given, or_zero=each == "user")
+    checks.one_or_each(name, power, size, each)
+    return _frozen(power) if power.ndim else float(power)
+
+
+def _check_can_be_heard(system: System) -> None:
+    """Refuse a direct path that nobody hears, or of which there is no model."""
+    senders, receivers = np.transpose(system.streams)
+    if np.isin(receivers, senders).all():
+        expected = "a routing in which some user only listens, such as one-way"
+        got = f"{routing_in_words(system.routing)}, whose users cannot hear while they send"
+        raise ArgumentError("direct_path", expected, Described(got))
+    if np.any(system.user_evm):
+        expected = "0 beside direct_path, whose first slot has no model of distortion"
+        raise ArgumentError("user_evm", expected, system.user_evm)
 
 
 def _checked_evm(name: str, given: object) -> float | tuple[float, ...]:

@@ -303,7 +303,7 @@ def test_magnitudes_and_phases_are_refused(load, header):
         ("[[1, 2], [3]]", "inhomogeneous"),
         ("[[1, 2], [3, 4]", "Expecting"),
         ("re0,im0,x,y\n1.5,2.5,0.5,0.25\n", "got none of re0, im0, x, y"),
-        ("Betrag,Winkel\n1.5,2.5\n", "as real and imaginary parts, got none of Betrag"),
+        ("Betrag,Winkel\n1.5,2.5\n", "not as magnitudes and phases, got none of Betrag"),
         ("h1 h2 h3\n1i 2i \n3i 4i \n", "line 2 has 2 values of 3"),
         ("H =\n\n 1.0e-03 *\n\n 1 + 2i  3 - 4i  5 + 6i\n", "line 5 has 3 values of 2"),
         ("just words\n", "no numbers"),

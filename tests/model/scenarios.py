@@ -40,6 +40,12 @@ FEATURES = {
         "num_streams": 1,
         "num_user_ant": 2,
     },
+    "limit in the mean": {"power_limit": "mean"},
+    # User 1 only listens. The others have echoes, and hear no direct path.
+    "direct path": {
+        "direct_path": True,
+        "routing": lambda m, u, n: [(0, 1), *((k, k ^ 1) for k in range(2, u))],
+    },
 }
 _BEYOND_SYSTEM = {"is_reciprocal": True, "estimate_var": 0.0, "age_var": 0.0}
 SYMBOLS, NO = 40_000, 0.2
@@ -58,7 +64,10 @@ def scenario(features, seed):
     streams, sources = streams_of(values.get("routing"), users, values.get("num_streams", 1))
     if values.get("routing") == "one-way":  # nobody has an echo
         values.pop("residual_si", None)
+    if values.get("direct_path"):
+        values.pop("user_evm", None)
     return SimpleNamespace(
+        h_direct=gaussian((users, n, users, n), seed + 1) if values.get("direct_path") else None,
         system=twr.System(**values),
         h=h,
         h_down=h if settings["is_reciprocal"] else other,
@@ -74,7 +83,7 @@ def scenario(features, seed):
 @functools.cache
 def _white_rows():
     """Return enough rows of CN(0, 1) for any one simulation. Drawing them takes longer than it."""
-    parts = np.random.default_rng(1).standard_normal((256, 2 * SYMBOLS), np.float32)
+    parts = np.random.default_rng(1).standard_normal((272, 2 * SYMBOLS), np.float32)
     return parts.view(np.complex64) * 0.5**0.5
 
 
@@ -149,8 +158,17 @@ def simulate(case, a, u):
         rest[i] -= gains[user][:, taken_out] @ s[taken_out]
         if system.residual_si:
             rest[i] += system.residual_si**0.5 * gains[user][:, own] @ noise(own.sum())
-    covariances = rest @ rest.conj().mT / SYMBOLS
-    return gains[case.receivers, :, case.sources], covariances, (abs(x_r) ** 2).mean(1)
+    wanted = gains[case.receivers, :, case.sources]
+    if system.direct_path:  # the first slot is heard on N more antennas, which come first
+        listens = ~np.isin(case.receivers, case.senders)
+        direct = (single(case.h_direct).reshape(users, n, -1) @ beams.T)[case.receivers]
+        direct *= listens[:, None, None]
+        own = direct[np.arange(streams), :, case.sources]
+        level = NO + (case.err_var - case.age_var) * (abs(u) ** 2).sum()
+        first = direct @ s - own[..., None] * s[case.sources, None]
+        first += (level**0.5 * user_roots @ noise(users, n))[case.receivers]
+        wanted, rest = np.hstack([own, wanted]), np.hstack([first, rest])
+    return wanted, rest @ rest.conj().mT / SYMBOLS, (abs(x_r) ** 2).mean(1)
 
 
 def sinr_behind(wanted, covariances, v=None):

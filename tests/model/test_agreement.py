@@ -11,6 +11,7 @@ import pytest
 from framework import array, random_bits, tensor
 from helpers import gaussian
 from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
+from scipy.linalg import block_diag
 
 import twr_blocks as twr
 from twr_blocks.blocks.base import TensorModel
@@ -19,7 +20,7 @@ from twr_blocks.model import channel_errors, disturbances
 from twr_blocks.model.channel_state import ChannelState, check_hops
 from twr_blocks.model.csi import CSI
 from twr_blocks.model.modulation import modulation_of
-from twr_blocks.model.reception import on_true_channel
+from twr_blocks.model.reception import FirstSlot, on_true_channel
 from twr_blocks.model.signal_model import model_of
 from twr_blocks.precoders import fast_path
 from twr_blocks.precoders.beam_steps import formulate_beams, joint_step
@@ -38,12 +39,16 @@ BELOW_LIMIT = 0.9  # the beams' amplitude, since the joint search would shorten 
 
 
 def switched_on():
-    """None, each alone, all, all but each, and random halves."""
-    names, rng = list(FEATURES), np.random.default_rng(0)
+    """None, each alone, all, all but each, and random halves; and a direct path with some."""
+    (*names, _, direct), rng = list(FEATURES), np.random.default_rng(0)
     sets = {"none": [], "all": names} | {name: [name] for name in names}
     sets |= {f"all but {name}": [other for other in names if other != name] for name in names}
     halves = ([name for name in names if rng.random() < 0.4] for _ in range(16))
-    return sets | {", ".join(half): half for half in halves}
+    sets |= {", ".join(half): half for half in halves}
+    sets |= {name: [name] for name in FEATURES}
+    for name in ["all", "all but estimated CSI", "all but distributed", *names[:-3]]:
+        sets[f"{name}, {direct}"] = [*sets[name], direct]
+    return sets
 
 
 SETS = switched_on()
@@ -54,7 +59,10 @@ def case(request):
     """A scenario, with its channels in units of the noise as ``hops``."""
     case = scenario(SETS[request.param], seed=list(SETS).index(request.param))
     case.errors = {"err_var": case.err_var, "age_var": case.age_var} if case.err_var else {}
-    hops, _, _ = check_hops(case.system, case.h, NO, case.h_down, **case.errors)
+    case.direct = {"h_direct": case.h_direct} if case.system.direct_path else {}
+    if case.errors and case.direct:
+        case.errors["direct_var"] = case.err_var - case.age_var
+    hops, _, _ = check_hops(case.system, case.h, NO, case.h_down, **case.errors, **case.direct)
     case.hops = hops.in_units_of(np.full((1, 1, 1), np.sqrt(NO)))
     case.limits = np.broadcast_to(case.system.user_power, case.system.num_users)[case.senders, None]
     return case
@@ -64,6 +72,9 @@ def random_design(case):
     """Return random beams, combiners ``v0`` and unknowns, with the relay at its limit."""
     system, streams = case.system, len(case.senders)
     u, v0 = gaussian((2, 1, streams, system.num_user_ant), 1)
+    if system.direct_path:
+        listens = ~np.isin(case.receivers, case.senders)[:, None]
+        v0 = np.concatenate([gaussian(v0.shape, 3) * listens, v0], -1)
     is_same_user = case.senders[:, None] == case.senders
     u *= BELOW_LIMIT * np.sqrt(case.limits / (is_same_user @ (np.abs(u) ** 2).sum(-1)[..., None]))
     links = make_links(system, case.hops, u, v0)
@@ -80,19 +91,34 @@ def ratios(problem, x):
     return (signals / (forms[:, : problem.size] + 1))[0]
 
 
-def in_numpy_behind(case, design, v):
-    """Return the NumPy model's SINRs behind any combiners."""
-    model, hops = model_of(case.system), case.hops
-    signals = model.signals(hops.up, hops.down, design.state.a, design.state.u)
-    terms = [*disturbances.all_terms(signals), *channel_errors.in_full(signals, hops)]
+def in_numpy(case, design):
+    """Return the NumPy model's wanted gains and covariances."""
+    model, hops, u = model_of(case.system), case.hops, design.state.u
+    signals = model.signals(hops, design.state.a, u)
+    interference, *terms = [
+        *disturbances.all_terms(signals),
+        *channel_errors.in_full(signals, hops),
+    ]
+    wanted, interference = signals.wanted(), interference.gains
     sources = [*(term.sources(model) for term in terms), model.noise_roots]
-    covariances = sum(s @ s.conj().swapaxes(-1, -2) for s in sources)
-    return sinr_behind(signals.wanted(), covariances, v)[0]
+    if first := FirstSlot.of(model, hops, u):
+        wanted = np.concatenate([model.picked(first.gains, model.wanted), wanted], -1)
+        interference = np.concatenate([first.gains * model.interfering, interference], -2)
+        sources = [np.concatenate([0 * s, s], -2) for s in sources]
+        sources += [np.concatenate([s, 0 * s], -2) for s in first.noise]
+    return wanted[0], sum(s @ s.conj().mT for s in [interference, *sources])[0]
+
+
+def behind_second_slot(wanted, covariances, v):
+    """Return the SINRs with ``v`` in the second slot, and the best combiner for any first one."""
+    n = wanted.shape[1] - v.shape[1]
+    rows = np.array([block_diag(np.eye(n), each.conj()) for each in v])
+    return sinr_behind((rows @ wanted[..., None])[..., 0], rows @ covariances @ rows.conj().mT)
 
 
 def from_user_sinr(case, design):
     block = twr.UserSINR(case.system, precision="double")
-    return array(block(case.h, design.a, design.u, NO, case.h_down))
+    return array(block(case.h, design.a, design.u, NO, case.h_down, **case.direct))
 
 
 def from_sweeps(case, design):
@@ -146,7 +172,7 @@ def from_link(case, design):
     is right about its SINR, and that mean squared over the variance is the true SINR."""
     model = TensorModel(twr.AFRelay(precision="double"), case.system)
     sender = AmplifyAndForward.built_in(model, modulation_of(2), soft=True)
-    hops = ChannelState(tensor(case.h), tensor(case.h_down))
+    hops = ChannelState.of(*map(tensor, [case.h, case.h_down, *case.direct.values()]))
     bits = random_bits(len(case.senders), 2 * SYMBOLS).astype(float)
     inputs = CSI(hops, hops, hops), tensor(np.array(NO)), [tensor(design.a), tensor(design.u)]
     llr = array(sender.send(tensor(bits), *inputs))
@@ -157,13 +183,21 @@ def from_link(case, design):
 def test_every_copy_agrees_with_simulated_symbols(case, seeded):
     system, design = case.system, random_design(case)
     wanted, covariances, antenna_powers = simulate(case, design.a, design.u)
-    best, behind_v0 = design.state.sinr[0], in_numpy_behind(case, design, design.v0)
+    best, modelled = design.state.sinr[0], in_numpy(case, design)
+    behind_v0 = sinr_behind(*modelled, design.v0[0])
+    np.testing.assert_allclose(best, sinr_behind(*modelled), BY_ROUNDING)
     np.testing.assert_allclose(best, sinr_behind(wanted, covariances), BY_CHANCE)
     np.testing.assert_allclose(behind_v0, sinr_behind(wanted, covariances, design.v0[0]), BY_CHANCE)
     used = antenna_powers if np.ndim(system.relay_power) else antenna_powers.sum()
     assert np.max(used / system.relay_power) == pytest.approx(1, BY_CHANCE)
 
-    copies = {"formulation": (ratios(design.relay.problem, design.x), behind_v0)}
+    formulated, second = (
+        ratios(design.relay.problem, design.x),
+        design.v0[0, :, -system.num_user_ant :],
+    )
+    if system.direct_path:
+        formulated += design.links.offsets[0] * (1 + formulated)
+    copies = {"formulation": (formulated, behind_second_slot(*modelled, second))}
     if not case.errors:  # the receivers allow for them only to first order
         copies["UserSINR"] = from_user_sinr(case, design), best
         copies["sweeps"] = from_sweeps(case, design), best
@@ -193,11 +227,11 @@ def is_differentiable(system):
 def test_a_design_reports_its_simulated_sinrs_and_a_bound_that_holds(case):
     """It takes the fast path wherever that says it serves."""
     precoder = twr.MaxMinSINR(robust=bool(case.errors), max_rounds=2)
-    design = precoder(case.system, case.h, NO, h_down=case.h_down, **case.errors)
+    design = precoder(case.system, case.h, NO, h_down=case.h_down, **case.errors, **case.direct)
     wanted, covariances, _ = simulate(case, design.a, design.u)
     np.testing.assert_allclose(design.sinr, sinr_behind(wanted, covariances, design.v), BY_CHANCE)
     assert design.objective > random_design(case).state.sinr.min()
-    if case.system.num_user_ant == 1:
+    if case.system.num_user_ant == 1 and case.system.power_limit == "draw":
         assert design.objective <= design.bound
         # Beyond the channels' span, a robust bound is loose.
         assert design.gap < 0.25 or case.errors
@@ -234,7 +268,7 @@ def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name):
             2, 4, 1 + (name == "interference-alignment"), routing=routing, **options
         )
         h = gaussian((3, *system.channel_shape))[:, :, order]
-        return twr.precoder(name)(system, h, 0.05).objective
+        return twr.precoder(name)(system, h, 0.05, path_gain=1).objective
 
     across = objective([0, 2, 1, 3], [(0, 2), (2, 0), (1, 3), (3, 1)])
     np.testing.assert_allclose(across, objective([0, 1, 2, 3], None), rtol=0.01)

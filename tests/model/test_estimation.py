@@ -11,6 +11,7 @@ from known_laws import OwnRician
 from sionna.phy.channel import KroneckerModel
 
 import twr_blocks as twr
+from twr_blocks.model import ChannelState
 from twr_blocks.model.estimation import Posterior
 from twr_blocks.model.signal_model import model_of
 from twr_blocks.model.soft_decisions import power_of_errors
@@ -95,7 +96,9 @@ def test_the_power_of_the_errors_is_that_of_a_simulation(options, is_reciprocal,
         return np.concatenate([heard @ arriving, heard], -1)
 
     simulated = np.mean(np.sum(abs(behind_taps(true) - behind_taps(means)) ** 2, -1), 0)
-    found, _ = power_of_errors(model.signals(means[0], means[-1], a, u), taps, posteriors)
+    found, _ = power_of_errors(
+        model.signals(ChannelState(means[0], means[-1]), a, u), taps, posteriors
+    )
     np.testing.assert_allclose(found, simulated, rtol=0.025)
 
 

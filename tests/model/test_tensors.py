@@ -36,7 +36,7 @@ def test_both_give_the_same(name):
     powers = arrays.antenna_powers(unit_h, unit_a, u)
     received = mean_reception(system, ChannelState.of(unit_h), unit_a, u)
     err_var, h_down = np.array([3e-10, 1e-11, 0.0])[:, None, None], rayleigh(system, 3, 5) * 1e-4
-    believed = arrays.signals(unit_h, h_down / sigma[..., None], unit_a, u)
+    believed = arrays.signals(ChannelState(unit_h, h_down / sigma[..., None]), unit_a, u)
     with_errors = receive(
         believed, to_first_order(believed, (np.sqrt(err_var) / sigma)[:, 0] + [0] * users)
     )

@@ -8,6 +8,7 @@ from helpers import assert_same_rows, rayleigh
 from scipy.special import exp1
 
 import twr_blocks as twr
+from twr_blocks.model import Correlations, model_of
 from twr_blocks.model.fading.direct import DirectChannels
 from twr_blocks.study.draws import Draws
 
@@ -137,10 +138,11 @@ def test_the_command_takes_schemes(command):
 
 
 def direct_channels(model, system, correlation=1.0, user_ant=None):
-    source, draws = DirectChannels(model, system, user_ant), Draws(0, range(20_000))
-    numbers = {name: draws.gaussian(name, *shape) for name, shape in source.shapes.items()}
-    _, users, n = system.channel_shape
-    return source.channels(numbers, correlation).reshape(-1, users, n, users, n), numbers
+    backend, correlations = model_of(system), Correlations(correlation)
+    source, draws = DirectChannels(model, backend, user_ant), Draws(0, range(20_000))
+    counts = source.static_counts | source.fading_counts(correlations)
+    numbers = {name: draws.gaussian(name, n, system.num_users) for name, n in counts.items()}
+    return backend.unstacked(source.channels(correlations, numbers).now.up), numbers
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,23 @@
 
 import cmath
 import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from sionna.phy import Block
 
-from ..common import ArgumentError, Described, checks
-from ..model import derived, is_for_each_entry, relay_of, routing_of
+from ..common import ArgumentError, Array, Described, checks
+from ..model import (
+    CSI,
+    ChannelState,
+    check_has_direct,
+    derived,
+    is_for_each_entry,
+    relay_of,
+    routing_of,
+)
 from ..model.reception import NO_SIGNAL, Reception
 from ..model.signal_model import NOISE_FLOOR, SignalModel, Signals
 from ..system import System, check_fits_memory, check_system
@@ -20,7 +30,8 @@ from .ops import Tensor
 AXES = {"h": "M U N", "h_down": "M U N", "h_up": "M U N", "a": "M M", "u": "S N", "w": "M G"}
 AXES |= {"bits": "S num_bits", "s": "S T", "x": "U N T", "y_r": "M T", "x_r": "M T", "y": "U N T"}
 AXES |= {"age_weights": "U", "path_gain": "relays U", "relay_error": "G num_bits_per_symbol"}
-_BROADCASTING = ("err_var", "age_weights", "relay_error")  # their last axes may be missing or 1
+AXES |= {"h_direct": "U N U N", "y_direct": "U N T", "direct_var": "U U", "direct_gain": "U U"}
+_BROADCASTING = ("err_var", "age_weights", "relay_error", "direct_var", "direct_gain")
 _NON_NEGATIVE = ("no", "age_var", "path_gain", *_BROADCASTING)
 
 
@@ -29,6 +40,7 @@ class CheckedBlock(Block):
 
     _takes_arrays = True  #: False if an input is a size
     _axes: ClassVar[dict[str, str]] = AXES
+    _broadcasting: ClassVar[tuple[str, ...]] = _BROADCASTING  #: their last axes may be missing or 1
     _sizes: dict[str, int] = {}  #: of the axes whose size is fixed  # noqa: RUF012
 
     def __init_subclass__(cls) -> None:
@@ -75,7 +87,7 @@ class CheckedBlock(Block):
             if name == "err_var" and is_for_each_entry(tensor, inputs["h"]):
                 axes = AXES["h"].split()
             wanted = [sizes.get(axis, axis) for axis in axes]
-            inputs[name] = tensor = check_axes(name, tensor, wanted, name in _BROADCASTING)
+            inputs[name] = tensor = check_axes(name, tensor, wanted, name in self._broadcasting)
             shape = list(tensor.shape)
             leading[name] = shape[: max(len(shape) - len(axes), 0)]
             for axis, size in zip(axes[::-1], shape[::-1], strict=False):
@@ -115,8 +127,15 @@ class SystemBlock(CheckedBlock):
         self._model = TensorModel(self, system)
         (m, users, n), routing = system.channel_shape, routing_of(system)
         self._sizes = {"M": m, "U": users, "N": n, "UN": users * n, "M+UN": m + users * n}
-        self._sizes |= {"S": routing.size, "G": len(routing.exchanges)}
+        self._sizes |= {"S": routing.size, "G": len(routing.groups)}
         self._sizes["relays"] = relay_of(system).sites
+
+    def _checked(self, **inputs: Tensor) -> list[Tensor]:
+        for name in [name for name in inputs if name.endswith("_direct")]:
+            check_has_direct(self.system, name, inputs[name])
+        if inputs.get("direct_var") is not None:
+            check_has_direct(self.system, "direct_var", inputs["direct_var"])
+        return super()._checked(**inputs)
 
     def _white(self, given: Tensor, signal: Tensor, sigma: Tensor = 0, rows: int = 0) -> Tensor:
         """Return the white noise that was given. Or draw it for each sample of ``signal`` at each
@@ -140,11 +159,36 @@ class TensorModel(SignalModel):
     def __init__(self, block: Block, system: System) -> None:
         self.block, is_single = block, block.precision == "single"
         super().__init__(system)
-        self.user_noise_roots = self.as_complex(derived.user_noise_roots(system))
+        self._user_noise_roots = self.as_complex(derived.user_noise_roots(system))
+        sends = np.isin(range(self.users), self.senders)
+        self.is_silent = self.as_complex(1.0 * ~sends[:, None, None])  #: [U, 1, 1]
         #: The least SINR, whose square and reciprocal are still ordinary numbers.
         self.no_signal = 1e-18 if is_single else NO_SIGNAL
         least_noise = 1e-12 if is_single else NOISE_FLOOR  # since rounding error is noise too
         self._floor = float(np.sqrt(derived.strongest_power(system) * least_noise))
+
+    def for_system(self, system: System) -> "TensorModel":
+        return TensorModel(self.block, system)
+
+    def in_numpy(
+        self,
+        function: Callable[..., Sequence[Array]],
+        csi: CSI,
+        others: Sequence[Tensor],
+        shapes: Sequence[tuple[int | None, ...]],
+    ) -> list[Tensor]:
+        """Call ``function(csi, *others)`` on arrays, and return complex tensors of these shapes."""
+        parts = [state.parts() for state in (csi.states[:1] if csi.is_perfect else csi.states)]
+
+        def on_arrays(*arrays: Array) -> Sequence[Array]:
+            left = iter(arrays)
+            states = [
+                ChannelState.from_parts({name: next(left) for name in each}) for each in parts
+            ]
+            return function(CSI(states[0], states[len(states) // 2], states[-1]), *left)
+
+        tensors = [tensor for each in parts for tensor in each.values()]
+        return ops.in_numpy(self.block, on_arrays, [*tensors, *others], shapes)
 
     def noise_amplitude(self, h: Tensor, no: Tensor) -> Tensor:
         """Return sqrt(no) as [..., 1, 1], raised to a floor below the strongest link."""
@@ -152,16 +196,41 @@ class TensorModel(SignalModel):
         amplitude = ops.maximum(ops.sqrt(no), floor)[..., None, None]
         return ops.where(amplitude > 0, amplitude, ops.ones_like(amplitude))
 
+    def scaled_hops(self, hops: ChannelState, no: Tensor) -> tuple[ChannelState, Tensor]:
+        """Return channels in units of the noise, and the noise's amplitude [..., 1, 1]."""
+        direct, direct_var, amplitude = (
+            hops.direct,
+            hops.direct_var,
+            self.noise_amplitude(hops.up, no),
+        )
+        for h in hops.hops[1:] + ([] if direct is None else [self.stacked(direct)]):
+            amplitude = ops.maximum(amplitude, self.noise_amplitude(h, no))
+        per_sigma = self.as_complex(1 / amplitude)[..., None]
+        direct = None if direct is None else direct * per_sigma[..., None]
+        direct_var = None if direct_var is None else direct_var / amplitude / amplitude
+        scaled = ChannelState.of(*(h * per_sigma for h in hops.hops))
+        return replace(scaled, direct=direct, direct_var=direct_var), self.as_complex(amplitude)
+
     def in_noise_units(
-        self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None
+        self,
+        h: Tensor,
+        a: Tensor,
+        u: Tensor,
+        no: Tensor,
+        h_down: Tensor = None,
+        h_direct: Tensor = None,
+        direct_var: Tensor = None,
     ) -> tuple[Signals, Tensor]:
         """Return the signals in units of the noise, and the noise's amplitude [..., 1, 1]."""
-        amplitude = self.noise_amplitude(h, no)
-        if h_down is not None:
-            amplitude = ops.maximum(amplitude, self.noise_amplitude(h_down, no))
-        sigma, per_sigma = self.as_complex(amplitude), self.as_complex(1 / amplitude)[..., None]
-        up = h * per_sigma
-        return self.signals(up, up if h_down is None else h_down * per_sigma, a * sigma, u), sigma
+        if direct_var is not None:
+            direct_var = direct_var * ops.ones_like(ops.real(h_direct[..., 0, :, 0]))
+        hops = replace(ChannelState.of(h, h_down, h_direct), direct_var=direct_var)
+        hops, sigma = self.scaled_hops(hops, no)
+        return self.signals(hops, a * sigma, u), sigma
+
+    def at_users(self, white: Tensor) -> Tensor:
+        """Return white noise [..., U, N, T] with the users' covariances."""
+        return white if self.system.user_noise_cov is None else self._user_noise_roots @ white
 
     def unbiased(self, reception: Reception) -> tuple[Tensor, Tensor]:
         """Return the taps [..., S, N] that pass the wanted symbol with unit gain, and the variance

@@ -51,10 +51,7 @@ class Downlink(SystemBlock):
         )
         model, sigma = self._model, self._complex(ops.sqrt(no))[..., None, None, None]
         signal = model.by_antenna(model.downlink(h) @ x_r)
-        noise = self._white(noise, signal, sigma)
-        if self.system.user_noise_cov is not None:
-            noise = model.user_noise_roots @ noise
-        y = signal + sigma * noise
+        y = signal + sigma * model.at_users(self._white(noise, signal, sigma))
         if not any(model.downlink_evm):
             return y
         if a is None and u is None and h_up is None:

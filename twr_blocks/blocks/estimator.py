@@ -1,8 +1,10 @@
 """Channel estimation from pilots."""
 
 from ..common import ArgumentError, Described, checks
-from ..model import ChannelModel, ChannelSource, Pilots, Prior, model_of
+from ..model import ChannelModel, ChannelSource, Moments, Pilots, Prior, model_of
+from ..model.derived import overhearing
 from ..system import System
+from . import ops
 from .base import AXES, SystemBlock
 from .ops import Tensor
 
@@ -62,6 +64,32 @@ class ChannelEstimator(SystemBlock):
                 raise ArgumentError("prior", "a fading law or a Geometry", prior)
             source = ChannelSource(prior, model_of(system))
             self._prior, self.needs_path_gain = source.prior(self._model), source.has_random_loss
+        if system.direct_path:
+            self._overhearing = ChannelEstimator(
+                overhearing(system), pilot_power, **ops.settings(self)
+            )
+            self._white_prior = Prior(
+                self._model.for_system(overhearing(system)), Moments.white(self._model.n)
+            )
+
+    def direct(
+        self, h_direct: Tensor, no: Tensor, direct_gain: Tensor = None
+    ) -> tuple[Tensor, Tensor]:
+        """Return the listeners' estimate of ``h_direct`` from the same pilots, and its
+        ``direct_var`` [..., U, U]. With the links' mean powers ``direct_gain``, one number or
+        [..., U, U], it is each entry's LMMSE estimate; otherwise that of least squares."""
+        if direct_gain is None and self.prior is not None:
+            raise ArgumentError("direct_gain", "the direct links' mean powers beside a prior", None)
+        model, (h_direct, no, gains) = (
+            self._model,
+            self._checked(h_direct=h_direct, no=no, direct_gain=direct_gain),
+        )
+        h_hat, err_var = self._overhearing(model.stacked(h_direct), no)
+        if gains is not None:
+            gains = model.for_each_antenna(gains * ops.ones_like(ops.real(h_direct[..., 0, :, 0])))
+            posterior = self._white_prior.posterior(h_hat, err_var, gains)
+            h_hat, err_var = posterior.mean, self._white_prior.err_var(posterior)
+        return model.unstacked(h_hat), model.by_link(err_var, h_hat)
 
     def call(
         self,

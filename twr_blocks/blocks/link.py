@@ -8,15 +8,16 @@ import numpy as np
 from sionna.phy.mapping import BinarySource
 
 from ..common import ArgumentError, Array, checks
-from ..model import CSI, ChannelModel, ChannelState, Correlations, at_own_power
+from ..model import CSI, ChannelModel, Correlations, at_own_power
 from ..model.link_budget import warn_of_path_loss
 from ..model.modulation import Modulation, modulation_of
 from ..model.routing import is_sent, mean_user_power, routing_of
 from ..options import DEFAULT_BITS, LEAST_SQUARES, LINK_OPTIONS, LMMSE
 from ..precoders import calling, catalog
-from ..precoders.schemes.base import Scheme, SchemeWithLink, check_knows_channels
+from ..precoders.base import Method
+from ..precoders.schemes.base import Scheme, SchemeWithLink
 from ..precoders.schemes.direct import Direct
-from ..system import System
+from ..system import IN_THE_MEAN, OVER_SUBCARRIERS, System
 from . import ops, reports
 from .base import SystemBlock
 from .coding import code_of
@@ -46,7 +47,7 @@ class TwoWayRelayLink(SystemBlock):
     precoder, **options
         The arguments of :class:`PrecoderOptimizer`. ``min-ber`` and ``min-ser`` get the link's
         modulation. The reference schemes ``direct``, ``four-slot`` and ``df`` may stand here too;
-        they need perfect CSI, and of the parts below they take only ``channel``.
+        of the parts below they take only ``channel``.
     num_symbols
         The symbols per stream and channel draw. A code that has a length sets this instead.
     num_bits_per_symbol, modulation
@@ -69,9 +70,10 @@ class TwoWayRelayLink(SystemBlock):
     hard_out
         Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
         whatever the decoder makes of them.
-    channel, estimator, optimizer, transmitter, uplink, relay, downlink, receiver
+    channel, estimator, optimizer, transmitter, uplink, relay, downlink, direct_path, receiver
         Any callable in place of that block. Each is also an attribute, which may be assigned.
-        ``channel`` may be a fading law or a :class:`Geometry` too.
+        ``channel`` may be a fading law or a :class:`Geometry` too. With a direct path, it returns
+        ``h`` and ``h_direct``.
 
     Input
     -----
@@ -130,7 +132,6 @@ class TwoWayRelayLink(SystemBlock):
         built = _built(system, precoder, modulation, options, is_used="optimizer" not in own)
         self._scheme = scheme = built if isinstance(built, SchemeWithLink) else None
         if scheme is not None:
-            check_knows_channels(scheme, pilot_power=pilot_power, csi_correlation=csi_correlation)
             modulation = scheme.modulation
         if group_size != 1 and (scheme or "optimizer" in own):
             beside = scheme.name if scheme else "your own optimizer"
@@ -158,7 +159,9 @@ class TwoWayRelayLink(SystemBlock):
             parts |= signal_path(self._model, modulation, soft)
         else:
             coding = {"encoder": encoder, "decoder": decoder, "num_symbols": num_symbols}
-            self._sender = SCHEME_SENDERS[scheme.name](self._model, modulation, soft, **coding)
+            self._sender = SCHEME_SENDERS[scheme.name](
+                self._model, modulation, soft, **coding, **scheme.sender_options(system)
+            )
         if not isinstance(built, Scheme) and "optimizer" not in own:
             calling.warn_of_other_modulation(built, modulation)
             calling.check_downlink(built, self._correlations.downlink)
@@ -173,7 +176,8 @@ class TwoWayRelayLink(SystemBlock):
         if name == "channel" and isinstance(value, ChannelModel):
             value = FadingChannel(self.system, value, **ops.settings(self))
         if name in PARTS and value is not None:
-            if self._scheme is not None and name != "channel":
+            is_ours = name == "estimator" and isinstance(value, ChannelEstimator)
+            if self._scheme is not None and name != "channel" and not is_ours:
                 raise ArgumentError(name, f"none beside {self._scheme.name}", value)
             check_part(self.system, name, value)
             with contextlib.suppress(AttributeError):
@@ -196,6 +200,9 @@ class TwoWayRelayLink(SystemBlock):
 
         channels = self._channels.draw(batch_size, may_look)
         h = channels.now.up
+        if self.system.power_limit == OVER_SUBCARRIERS and len(h.shape) < 5:
+            expected = "an axis of subcarriers behind the draws, since they share the power_limit"
+            raise ArgumentError("channel", expected, checks.shape_of(h))
         no = self._noise_variance(self._real(ebno_db), list(h.shape)[:-3])
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])
@@ -207,11 +214,12 @@ class TwoWayRelayLink(SystemBlock):
         if self._scheme is None:
             settings, bits = self._design(csi, no), self._source(size)
         else:  # the bits come before any direct channels, so that they are the precoders' too
-            bits, is_direct = self._source(size), isinstance(self._scheme, Direct)
-            hops = self._channels.between_users(h) if is_direct else csi.true
-            settings = settings_of(self._model, self._scheme, hops, no)
-        if may_look and designs_in_numpy and not csi.is_perfect:
-            self._report(csi, no, settings)
+            bits = self._source(size)
+            if isinstance(self._scheme, Direct) and channels.direct is None:
+                csi = self._channels.with_direct(csi, self._channels.between_users(channels), no)
+            settings = settings_of(self._model, self._scheme, csi, no)
+        if may_look and isinstance(self.optimizer, PrecoderOptimizer) and not csi.is_perfect:
+            self._model.in_numpy(self._report, csi, [no, *settings], [])
 
         llr = rows_of(self._send(bits, csi, no, settings), self._sent_rows)
         bits = rows_of(bits, [self._sources[row] for row in self._sent_rows])
@@ -226,12 +234,16 @@ class TwoWayRelayLink(SystemBlock):
 
     def _design(self, csi: CSI, no: Tensor) -> Tensors:
         """Design for what the optimizer knows. The relay then spends the design's own power."""
-        known = csi.at_optimizer
-        keywords = known.keywords()
+        known, precoder = csi.at_optimizer, getattr(self.optimizer, "precoder", None)
+        keywords, holds_power = known.keywords(), self.system.power_limit != IN_THE_MEAN
         if type(self.optimizer) is not PrecoderOptimizer:
             keywords["err_var"] = err_var_per_draw(known)
+        if not isinstance(precoder, Method) or precoder.needs_path_gain:
+            keywords["path_gain"] = csi.path_gain
         a, u = call_part(self.optimizer, known.up, no, **keywords)
-        if csi.is_perfect:
+        if csi.is_perfect or not (
+            precoder.holds_power(self.system) if isinstance(precoder, Method) else holds_power
+        ):
             return a, u
         a, u = (self._complex(as_array("optimizer", x)) for x in (a, u))
         with ops.in_own_precision(self):
@@ -253,18 +265,10 @@ class TwoWayRelayLink(SystemBlock):
             self._watches_gain = not warn_of_path_loss(h, *ends, ordinary_db=_ORDINARY_GAIN_DB)
         return []
 
-    def _report(self, csi: CSI, no: Tensor, settings: Tensors) -> None:
+    def _report(self, csi: CSI, *no_and_design: Array) -> list[Array]:
         """Tell a sweep the true channels, and what the receivers know of them."""
-
-        def send(*arrays: Array) -> list[Array]:
-            true, known = ChannelState(*arrays[:2]), ChannelState(*arrays[2:5])
-            reports.send(reports.CSIReport(self.system, CSI(true, known, known), *arrays[5:]))
-            return []
-
-        true, known = csi.true, csi.at_receivers
-        err_var = self._real(0.0 if known.err_var is None else known.err_var)
-        inputs = [true.up, true.down, known.up, known.down, err_var, no, *settings]
-        ops.in_numpy(self, send, inputs, [])
+        reports.send(reports.CSIReport(self.system, csi, *no_and_design))
+        return []
 
 
 def replaced_parts(link: TwoWayRelayLink) -> set[str]:

@@ -14,7 +14,7 @@ from ..precoders.gradients.differentiable import Differentiable
 from ..solvers.kernels.compiler import clock
 from ..system import System
 from . import ops, reports
-from .base import SystemBlock
+from .base import AXES, SystemBlock
 from .ops import Tensor
 
 
@@ -46,6 +46,10 @@ class PrecoderOptimizer(SystemBlock):
         ``err_var`` may have the shape of ``h`` too.
     age_weights : real, broadcasts to [..., U], optional
         Each user's factor on ``age_var``, such as its path gain over the mean of all.
+    h_direct, direct_var : [..., U, N, U, N], complex; real, broadcasts to [..., U, U]
+        The channels between the users, if the system has a direct path; and their ``err_var``.
+    path_gain : real, broadcasts to [..., M, U], optional
+        The mean powers of ``h``, for ``fixed-gain``.
 
     Output
     ------
@@ -59,6 +63,9 @@ class PrecoderOptimizer(SystemBlock):
     design_seconds
         The wall time of that design.
     """
+
+    _axes = AXES | {"path_gain": "M U"}
+    _broadcasting = (*SystemBlock._broadcasting, "path_gain")  # noqa: SLF001
 
     def __init__(
         self,
@@ -94,16 +101,21 @@ class PrecoderOptimizer(SystemBlock):
         err_var: Tensor = None,
         age_var: Tensor = None,
         age_weights: Tensor = None,
+        h_direct: Tensor = None,
+        direct_var: Tensor = None,
+        path_gain: Tensor = None,
     ) -> tuple[Tensor, Tensor]:
         named = {"h": h, "no": no, "h_down": h_down, "err_var": err_var, "age_var": age_var}
-        named |= {"age_weights": age_weights}
+        named |= {"age_weights": age_weights, "h_direct": h_direct, "direct_var": direct_var}
+        named |= {"path_gain": path_gain}
         checked = zip(named, self._checked(**named), strict=True)
         given = {name: value for name, value in checked if value is not None}
         h, model, in_graph = given["h"], self._model, not ops.has_values()
-        if is_for_each_entry(err_var, h):
-            given["err_var"] = given["err_var"] * ops.ones_like(ops.real(h))
-        if age_weights is not None:
-            given["age_weights"] = given["age_weights"] * ops.ones_like(ops.real(h[..., 0, :, 0]))
+        whole = {"age_weights": h[..., 0, :, 0], "path_gain": h[..., 0]} if len(given) > 2 else {}
+        whole |= {"err_var": h} if is_for_each_entry(err_var, h) else {}
+        whole |= {} if direct_var is None else {"direct_var": given["h_direct"][..., 0, :, 0]}
+        for name in [name for name in whole if name in given]:
+            given[name] = given[name] * ops.ones_like(ops.real(whole[name]))
         leading = tuple(h.shape[:-3])
         shapes = [(*leading, model.m, model.m), (*leading, model.streams, model.n)]
 
@@ -133,13 +145,13 @@ class PrecoderOptimizer(SystemBlock):
         with reports.designing(self.precoder, in_graph=in_graph):
             started = clock()
             if self.group_size > 1 and axes:
-                design, a, u = shared_designs(self.system, design_for, self.group_size, **given)
+                design, a, u = shared_designs(self.precoder, self.system, self.group_size, **given)
             else:
                 design = design_for(**given)
                 a, u = design.a, design.u
             seconds = clock() - started
         self.design, self.design_seconds = design, seconds
-        hops = ChannelState.of(h, given.get("h_down"))
+        hops = ChannelState.of(h, given.get("h_down"), given.get("h_direct"))
         made = a, u, design, seconds, self.precoder, self.group_size
         reports.send(reports.DesignReport(self.system, hops, given["no"], *made))
         return a, u

@@ -3,11 +3,19 @@
 from sionna.phy import Block
 
 from ..common import ArgumentError, checks
-from ..model import ChannelState, Modulation, impairments_of, is_for_each_entry, user_variances
+from ..model import (
+    ChannelState,
+    Modulation,
+    check_has_direct,
+    impairments_of,
+    is_for_each_entry,
+    user_variances,
+)
 from ..model.distortion import downlink_evm, uplink_evm
 from ..system import System
 from . import ops
 from .base import SystemBlock, TensorModel
+from .direct_path import DirectPath
 from .downlink import Downlink
 from .estimator import ChannelEstimator
 from .ops import Tensor
@@ -27,6 +35,7 @@ PARTS: dict[str, type[Block]] = {
     "uplink": Uplink,
     "relay": AFRelay,
     "downlink": Downlink,
+    "direct_path": DirectPath,
     "receiver": UserReceiver,
 }
 #: The parts that add an impairment: its name, its sizes in a system, and the argument of its noise.
@@ -46,6 +55,7 @@ def signal_path(model: TensorModel, modulation: Modulation, soft: bool) -> dict[
         "uplink": Uplink(system, **like),
         "relay": AFRelay(**like),
         "downlink": Downlink(system, **like),
+        "direct_path": DirectPath(system, **like) if system.direct_path else None,
         "receiver": UserReceiver(system, width, demapping, modulation=modulation, **like),
     }
 
@@ -54,6 +64,10 @@ def check_part(system: System, name: str, part: object) -> None:
     """Refuse a part that cannot be called as the built-in one is, or that omits an impairment."""
     inputs = _required(PARTS[name].call, 1)
     checks.takes(name, part, inputs, _required(part, len(inputs)))  # some links have more to pass
+    if name == "direct_path":
+        check_has_direct(system, name, part)
+    if name == "receiver" and system.direct_path and not takes(part, "y_direct"):
+        raise ArgumentError(name, "one that takes y_direct, since there is a direct_path", part)
     if name not in _HARDWARE:
         return
     # A block of ours adds the impairment of its own system. Any other part takes its noise.
@@ -73,10 +87,12 @@ def _required(function: object, skipped: int) -> list[str]:
 
 
 def takes(part: object, keyword: str) -> bool:
-    """Return whether a block or a function names the keyword. ``**kwargs`` will do for ``h_down``,
-    which a link passes only for a non-reciprocal channel."""
+    """Return whether a block or a function names the keyword. ``**kwargs`` will do for those that a
+    link passes only with another downlink or a direct path."""
     named = checks.parameters_of(getattr(part, "call", getattr(part, "forward", part)), 0)
-    return keyword in named or (checks.takes_any_keyword(named) and keyword == "h_down")
+    return keyword in named or (
+        checks.takes_any_keyword(named) and keyword.endswith(("_down", "_direct"))
+    )
 
 
 def call_part(part: Block, *inputs: Tensor, **optional: Tensor) -> Tensor:

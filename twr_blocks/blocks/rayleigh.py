@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from sionna.phy.channel import KroneckerModel, PerColumnModel
 
 from ..common import ArgumentError, Described, checks
-from ..model import Moments, Prior, Rayleigh
+from ..model import Channels, Correlations, Moments, Prior, Rayleigh
 from ..system import System, antenna_mask
 from . import ops
 from .base import TensorModel
-from .fading_channel import FadingChannel
+from .fading_channel import FadingChannel, follows_its_model
 from .layout import check_axes
 from .ops import Tensor
 
@@ -29,6 +29,8 @@ class RayleighChannel(FadingChannel):
         Mean power gain, linear: one number, or one per user.
     user_ant
         The number of its N antennas that each user has. The other columns are zero.
+    direct_gain
+        The mean power gain between users, for a direct path: one number, or [U, U].
 
     Input
     -----
@@ -37,6 +39,8 @@ class RayleighChannel(FadingChannel):
     Output
     ------
     h : [batch_size, M, U, N], complex
+    h_direct : [batch_size, U, N, U, N], complex
+        Only if the system has a direct path.
     """
 
     def __init__(
@@ -45,9 +49,10 @@ class RayleighChannel(FadingChannel):
         spatial_corr: Callable[[Tensor], Tensor] | None = None,
         path_gain: ArrayLike = 1.0,
         user_ant: ArrayLike | None = None,
+        direct_gain: ArrayLike | None = None,
         **kwargs: str | None,
     ) -> None:
-        super().__init__(system, Rayleigh(), **kwargs)
+        super().__init__(system, Rayleigh(direct_gain=direct_gain), **kwargs)
         self.spatial_corr = spatial_corr
         for name, matrix in self._matrices().items():
             _check_correlation(name, matrix, self._sizes["M" if name == "r_rx" else "UN"])
@@ -57,11 +62,12 @@ class RayleighChannel(FadingChannel):
         self.user_ant = self._present.sum(1)
         self._amplitudes = self._complex(np.sqrt(self._gains)[:, None] * self._present)
 
-    def call(self, batch_size: Tensor) -> Tensor:
-        return self._shaped(super().call(batch_size))
+    def draw(self, batch_size: Tensor, correlations: Correlations) -> Channels:
+        drawn = super().draw(batch_size, correlations).mapped(self._shaped)
+        return drawn._replace(path_gain=self._real(self._gains))
 
     def prior(self, like: TensorModel) -> Prior | None:
-        if type(self).call is not RayleighChannel.call:
+        if not follows_its_model(self):
             return None
         if self.spatial_corr is None:
             return Prior(like, Moments.white(like.n), self._gains, self._present)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from sionna.phy import mapping
 
 from ..common import checks
-from ..model import Posterior, Signals, is_for_each_entry, routing_of, user_variances
+from ..model import ChannelState, Posterior, Signals, is_for_each_entry, routing_of, user_variances
 from ..model.channel_errors import to_first_order
-from ..model.disturbances import behind, in_receivers
+from ..model.disturbances import Term, behind, in_receivers
 from ..model.estimation import as_posterior, posterior_without_prior
 from ..model.modulation import Modulation, SquareQAM, modulation_of
 from ..model.reception import equalised, receive
@@ -52,6 +52,11 @@ class UserReceiver(SystemBlock):
         The downlink as the users know it, if the channel is non-reciprocal.
     noise : [..., S, T], complex, optional
         White noise of unit variance for the residual echo, in place of a fresh draw.
+    y_direct, h_direct : [..., U, N, T], [..., U, N, U, N], complex
+        With a direct path: the output of :class:`DirectPath`, and its channels as the users know
+        them. Each user then combines both slots.
+    direct_var : real, broadcasts to [..., U, U], optional
+        The error variance of ``h_direct``.
 
     Output
     ------
@@ -89,15 +94,19 @@ class UserReceiver(SystemBlock):
         err_var: Tensor = None,
         h_down: Tensor = None,
         noise: Tensor = None,
+        y_direct: Tensor = None,
+        h_direct: Tensor = None,
+        direct_var: Tensor = None,
         posteriors: Sequence[Posterior] | None = None,
     ) -> Tensor:
         """Return the LLRs. A link knows the hops' ``posteriors`` better than ``err_var`` tells,
         and gives an empty list where it takes only the signs."""
-        h, a, u, no, err_var, h_down, y, s, noise = self._checked(
-            h=h, a=a, u=u, no=no, err_var=err_var, h_down=h_down, y=y, s=s, noise=noise
+        direct = {"h_direct": h_direct, "direct_var": direct_var, "y_direct": y_direct}
+        h, a, u, no, err_var, y, s, noise, *known, y_direct = self._checked(
+            h=h, a=a, u=u, no=no, err_var=err_var, y=y, s=s, noise=noise, h_down=h_down, **direct
         )
-        model, errors = self._model, []
-        signals, sigma = model.in_noise_units(h, a, u, no, h_down)
+        model, errors, h_down = self._model, [], known[0]
+        signals, sigma = model.in_noise_units(h, a, u, no, *known)
         if err_var is not None:
             posterior_of = as_posterior
             if not is_for_each_entry(err_var, h):
@@ -114,9 +123,14 @@ class UserReceiver(SystemBlock):
         y = model.by_receiver(y, axis=-3)
         for echo, own in zip(signals.echoes(), self._echoed, strict=True):
             y = y - (echo * sigma)[..., None] * model.rows(s, own)[..., None, :]
-        estimates = combined(taps * (1 / sigma), y)
+        estimates = combined(taps[..., -model.n :] * (1 / sigma), y)
+        if y_direct is not None:
+            estimates = estimates + combined(
+                taps[..., : model.n] * (1 / sigma), model.by_receiver(y_direct, axis=-3)
+            )
         if impairments := in_receivers(signals):
-            amplitude = self._complex(ops.sqrt(behind(taps, impairments, model) + 1e-30))[..., None]
+            power = behind(taps[..., -model.n :], impairments, model)
+            amplitude = self._complex(ops.sqrt(power + 1e-30))[..., None]
             estimates = estimates + amplitude * self._white(noise, estimates, amplitude)
         return self._demapper(estimates, variance)
 
@@ -127,14 +141,22 @@ class UserReceiver(SystemBlock):
         model, per_sigma = self._model, (1 / sigma)[..., None]
         hops = [
             Posterior(mean * per_sigma, directions, variances * ops.real(per_sigma) ** 2)
-            for mean, directions, variances in posteriors
+            for mean, directions, variances, *_ in posteriors
         ]
-        expected = model.signals(hops[0].mean, hops[-1].mean, believed.a, believed.u)
+        direct, direct_var = believed.hops.direct, believed.hops.direct_var
+        if posteriors[0].direct is not None:
+            direct = posteriors[0].direct * per_sigma[..., None]
+            direct_var = posteriors[0].direct_var * ops.real(1 / sigma) ** 2
+        means = ChannelState(hops[0].mean, hops[-1].mean, direct=direct)
+        expected = model.signals(means, believed.a, believed.u)
         gains, noise = equalised(expected, believed, taps)
         wanted = ops.total(gains * model.wanted[:, 0], -1)
         rest = ops.energy(gains * (1 - model.wanted[:, 0])) + noise
-        total, harmless = power_of_errors(expected, taps, hops)
+        total, harmless = power_of_errors(expected, taps[..., -model.n :], hops)
         rest = rest + ops.maximum(total - harmless, total / 2)
+        if direct_var is not None:
+            own_noise = behind(taps[..., : model.n], [Term(model.noise_roots)], model)
+            rest = rest + own_noise * model.direct_errors(direct_var, believed.u)
         power = ops.energy(wanted[..., None])
         inverse = ops.scaled(ops.conj(wanted), 1 / (power + model.no_signal))
         return taps * inverse[..., None], 1 / (power / (rest + _TINY) + model.no_signal)

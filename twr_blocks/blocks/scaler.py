@@ -2,7 +2,7 @@
 
 from ..common import checks
 from ..model import relay_of
-from ..system import System
+from ..system import System, check_has_limit
 from . import ops
 from .base import SystemBlock
 from .ops import Tensor
@@ -11,7 +11,8 @@ from .ops import Tensor
 class RelayPowerScaler(SystemBlock):
     """A block that scales a relay matrix to its tightest power limit. Gradients pass.
 
-    For distributed relays it keeps only the diagonal. A zero matrix stays zero.
+    For distributed relays it keeps only the diagonal. A zero matrix stays zero. Subcarriers that
+    share the limit get one factor.
 
     Parameters
     ----------
@@ -30,6 +31,7 @@ class RelayPowerScaler(SystemBlock):
 
     def __init__(self, system: System, only_down: bool = False, **kwargs: str | None) -> None:
         super().__init__(system, **kwargs)
+        check_has_limit(system, "RelayPowerScaler")
         #: The ratio of power to its limit up to which a matrix is left as it is.
         self._left_below = 1.0 if checks.flag("only_down", only_down) else 0.0
         self._free_entries = self._complex(1.0 * relay_of(system).free_entries)

@@ -10,16 +10,22 @@ import numpy as np
 from sionna.phy import Block
 
 from ..common import Array
-from ..model import CSI, ChannelState, Modulation, downlink_evm, impairments_of, uplink_evm
-from ..model.reception import receive_among
-from ..precoders.schemes.base import SchemeWithLink
+from ..model import (
+    CSI,
+    ChannelState,
+    Modulation,
+    downlink_evm,
+    impairments_of,
+    routing_of,
+    uplink_evm,
+)
+from ..model.reception import passed, receive_among
 from ..precoders.schemes.four_slot import directions
 from ..system import System
 from . import ops
 from .base import TensorModel
 from .df_receiver import DFReceiver
 from .df_relay import DFRelay
-from .downlink import Downlink
 from .layout import rows_of
 from .ops import Tensor, Tensors
 from .parts import call_part, err_var_per_draw, signal_path
@@ -42,6 +48,7 @@ class Noise(NamedTuple):
     uplink_distortion: Tensor = None
     downlink_distortion: Tensor = None
     in_receivers: Tensor = None
+    in_first_slot: Tensor = None
 
     @staticmethod
     def shapes(system: System) -> dict[str, tuple[int, ...] | None]:
@@ -53,6 +60,7 @@ class Noise(NamedTuple):
             "uplink distortion": (users * n + m,) if any(uplink_evm(system)) else None,
             "downlink distortion": (m + users * n,) if any(downlink_evm(system)) else None,
             "noise in the receivers": (len(system.streams),) if impairments_of(system) else None,
+            "direct noise": (users, n) if system.direct_path else None,
         }
 
 
@@ -98,6 +106,11 @@ class AmplifyAndForward:
 
         receiver, inputs = parts.receiver, (y, s, known.up, a, u, no)
         keywords = {"h_down": known.keywords().get("h_down"), "noise": noise.in_receivers}
+        if true.direct is not None:
+            keywords["y_direct"] = call_part(
+                parts.direct_path, x, true.direct, no, noise=noise.in_first_slot
+            )
+            keywords |= {"h_direct": known.direct, "direct_var": known.direct_var}
         if known.err_var is None:
             return call_part(receiver, *inputs, **keywords)
         if type(receiver) is not UserReceiver:
@@ -113,7 +126,7 @@ class _FourSlot:
 
     def __init__(self, model: TensorModel, modulation: Modulation, soft: bool, **_: object) -> None:
         both = directions(model.system)
-        models = [TensorModel(model.block, direction.system) for direction in both]
+        models = [model.for_system(direction.system) for direction in both]
         self._ways = [AmplifyAndForward.built_in(each, modulation, soft) for each in models]
         self._sent = [direction.sent.tolist() for direction in both]
         self._order = np.argsort(np.concatenate([d.decoded for d in both])).tolist()
@@ -128,44 +141,70 @@ class _FourSlot:
 
 
 class _DecodeAndForward:
-    """The transmitter and the hops of amplify-and-forward, around a relay with this ``code``."""
+    """The transmitter and the hops of amplify-and-forward, around a relay with these ``options``.
+    The errors of any estimates count as more noise."""
 
-    def __init__(self, model: TensorModel, modulation: Modulation, soft: bool, **code: Any) -> None:
+    def __init__(
+        self, model: TensorModel, modulation: Modulation, soft: bool, **options: Any
+    ) -> None:
         system, like = model.system, ops.settings(model.block)
-        self._uplink, self._downlink = Uplink(system, **like), Downlink(system, **like)
-        self._transmitter = UserTransmitter(system, modulation=modulation, **like)
-        self._relay = DFRelay(system, modulation=modulation, return_error=True, **code, **like)
+        self._parts, self._is_selective = (
+            SimpleNamespace(**signal_path(model, modulation, soft)),
+            options["selective"],
+        )
+        options |= {"modulation": modulation, "return_error": not system.direct_path}
+        self._relay, self._is_one_way = (
+            DFRelay(system, **options, **like),
+            routing_of(system).is_one_way,
+        )
         width, method = modulation.bits, DEMAPPING[soft]
         self._receiver = DFReceiver(system, width, method, modulation=modulation, **like)
 
     def send(self, bits: Tensor, csi: CSI, no: Tensor, settings: Tensors, noise: Noise) -> Tensor:
-        (w, u), h, h_down = settings, csi.true.up, csi.true.down
-        x, _ = self._transmitter(bits, u)
-        x_r, relay_error = self._relay(self._uplink(x, h, no, noise.at_relay), h, u, w, no)
-        y = self._downlink(x_r, h_down, no, noise.at_users)
-        return self._receiver(y, bits, h_down, w, no, relay_error)
+        (w, u), parts, true, known = settings, self._parts, csi.true, csi.at_receivers
+        at_relay = at_users = no
+        if (err_var := err_var_per_draw(known)) is not None:
+            at_relay, at_users = (no + err_var * ops.total(ops.energy(x), -1) for x in (u, w))
+        x, _ = parts.transmitter(bits, u)
+        y_r = parts.uplink(x, true.up, no, noise.at_relay)
+        sent = self._relay(y_r, known.up, u, w, at_relay, bits if self._is_selective else None)
+        if true.direct is None:
+            y = parts.downlink(sent[0], true.down, no, noise.at_users)
+            return self._receiver(
+                y, None if self._is_one_way else bits, known.down, w, at_users, sent[1]
+            )
+        x_r, w = sent if self._is_selective else (sent, w)
+        y = parts.downlink(x_r, true.down, no, noise.at_users)
+        y_direct = parts.direct_path(x, true.direct, no, noise.in_first_slot)
+        return self._receiver(y, None, known.down, w, at_users, None, y_direct, known.direct, u)
 
 
 class _Direct:
-    """No relay. The setting holds the channels, the beams and who sends at once, in noise units."""
+    """No relay. The settings hold the beams, and who sends at once."""
 
     def __init__(self, model: TensorModel, modulation: Modulation, soft: bool, **_: object) -> None:
         self._model, self._mapper = model, Mapper(model, modulation)
         self._demapper = Demapper(model, modulation, DEMAPPING[soft])
 
     def send(self, bits: Tensor, csi: CSI, no: Tensor, settings: Tensors, noise: Noise) -> Tensor:
-        (gains,), model, white = settings, self._model, noise.at_users
+        (u, meets, _), model, white, known = settings, self._model, noise.at_users, csi.at_receivers
         with ops.in_own_precision(model.block):
             s = self._mapper(bits)
         if white is None:
             *leading, _, length = ops.shape(s)
             white = ops.white_noise(model.block, [*leading, model.users, model.n, length])
+        sigma = model.noise_amplitude(model.stacked(csi.true.direct), no)
+        heard = ops.scaled(meets, 1 / sigma)[..., None, :]
+        gains, believed = (model.between_users(h.direct, u) * heard for h in (csi.true, known))
         y = gains @ s[..., None, :, :] + model.noise_roots @ model.by_receiver(white, axis=-3)
-        taps, variance = model.unbiased(receive_among(model, gains, model.wanted))
+        taps, variance = model.unbiased(receive_among(model, believed, model.wanted))
+        if known.direct_var is not None:
+            errors = model.direct_errors(known.direct_var / sigma / sigma, u, ops.real(meets))
+            variance = variance + errors * passed(model, taps, believed).noise
         return self._demapper(combined(taps, y), variance)
 
 
-#: By a scheme's name, what sends its bits. Each is given the arguments of the link's code too.
+#: By a scheme's name, what sends its bits. Each also gets the link's code and its own options.
 SCHEME_SENDERS: dict[str, Callable[..., Sender]]
 SCHEME_SENDERS = {"four-slot": _FourSlot, "df": _DecodeAndForward, "direct": _Direct}
 
@@ -174,11 +213,13 @@ class SweepSender:
     """The decisions for a sweep's own bits, designs and noise, in double precision. All have a
     first axis of draws. The noise is of tensors, and the rest may be arrays."""
 
-    def __init__(self, system: System, sent: Modulation, scheme: SchemeWithLink | None) -> None:
+    def __init__(
+        self, system: System, sent: Modulation, scheme: str | None, **options: bool
+    ) -> None:
         ops.enter_process()
         self._model = TensorModel(AFRelay(precision="double"), system)
-        make = AmplifyAndForward.built_in if scheme is None else SCHEME_SENDERS[scheme.name]
-        self._sender: Sender = make(self._model, sent, soft=False)
+        make = AmplifyAndForward.built_in if scheme is None else SCHEME_SENDERS[scheme]
+        self._sender: Sender = make(self._model, sent, soft=False, **options)
         self._graphs: dict[object, Callable[..., Tensor]] = {}
         self._bits_given = 0
 
@@ -191,19 +232,16 @@ class SweepSender:
     def __call__(self, bits: Tensor, csi: CSI, no: float, settings: Tensors, noise: Noise) -> Array:
         """Return the decided bits [draws, S, n], by rising destination."""
         ops.enter_process()
-        as_complex, err_var = self._model.as_complex, self.tensor(csi.at_receivers.err_var)
-        true = [*map(as_complex, csi.true.hops)]
-        known = [] if err_var is None else [*map(as_complex, csi.at_receivers.hops)]
-        kind = bits.shape[-1], len(true), None if err_var is None else len(err_var.shape)
+        states = [csi.true] if csi.at_receivers.err_var is None else [csi.true, csi.at_receivers]
+        parts = [{name: self.tensor(x) for name, x in state.parts().items()} for state in states]
+        kind = bits.shape[-1], *((name, len(x.shape)) for each in parts for name, x in each.items())
         self._bits_given += max(math.prod(bits.shape), _LEAST_BITS)
         decide: Callable[..., Tensor] = self._decide
         if self._bits_given >= _BITS_WORTH_A_TRACE:
             decide = self._graphs.setdefault(kind, ops.traced_once(decide))
-        rest = self.tensor(bits), self.tensor(no), [*map(as_complex, settings)], noise
-        return ops.to_numpy(decide(true, known, err_var, *rest))
+        settings = [self._model.as_complex(1.0 * setting) for setting in settings]
+        return ops.to_numpy(decide(parts, self.tensor(bits), self.tensor(no), settings, noise))
 
-    def _decide(self, true: Tensors, known: Tensors, err_var: Tensor, *rest: Tensor) -> Tensor:
-        (bits, no, settings, noise), known = rest, known or true
-        at_receivers = ChannelState(known[0], known[-1], err_var)
-        csi = CSI(ChannelState.of(*true), at_receivers, at_receivers)
-        return self._sender.send(bits, csi, no, settings, noise) > 0
+    def _decide(self, parts: list[dict[str, Tensor]], bits: Tensor, *rest: Tensor) -> Tensor:
+        true, known = (ChannelState.from_parts(each) for each in (parts[0], parts[-1]))
+        return self._sender.send(bits, CSI(true, known, known), *rest) > 0

@@ -16,6 +16,8 @@ class UserSINR(SystemBlock):
     no : real, broadcasts to [...]
     h_down : [..., M, U, N], complex, optional
         The downlink, if the channel is non-reciprocal.
+    h_direct : [..., U, N, U, N], complex
+        The channels between the users, if the system has a direct path.
 
     Output
     ------
@@ -23,6 +25,15 @@ class UserSINR(SystemBlock):
         The streams go by rising destination; for two-way pairs, row i is user i.
     """
 
-    def call(self, h: Tensor, a: Tensor, u: Tensor, no: Tensor, h_down: Tensor = None) -> Tensor:
-        signals, _ = self._model.in_noise_units(*self._checked(h=h, a=a, u=u, no=no, h_down=h_down))
+    def call(
+        self,
+        h: Tensor,
+        a: Tensor,
+        u: Tensor,
+        no: Tensor,
+        h_down: Tensor = None,
+        h_direct: Tensor = None,
+    ) -> Tensor:
+        inputs = self._checked(h=h, a=a, u=u, no=no, h_down=h_down, h_direct=h_direct)
+        signals, _ = self._model.in_noise_units(*inputs)
         return receive(signals).sinr

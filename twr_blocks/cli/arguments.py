@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def _network(given: Values, first: Values) -> Values:
         channels = _hops(given, {"relay_ant": m, "users": u, "user_ant": n})
         m, u, n = channels["channels"].shape[-3:]
     else:
-        for name in filter(given.get, [*_FILE_FLAGS, "channels_down"]):
+        for name in filter(given.get, [*_FILE_FLAGS, "channels_down", "channels_direct"]):
             raise ArgumentError(name, "--channels with it", Described(given[name]))
         model = _channel_model(str(path or given.get("fading", "")), given, first)
         channels, n = {"channels": model}, n or first.get("num_user_ant", 1)
@@ -91,12 +92,21 @@ def _network(given: Values, first: Values) -> Values:
 
 
 def _hops(given: Values, sizes: dict[str, int]) -> Values:
-    """Read the uplink and any downlink, which keep their ratio."""
+    """Read the uplink, any downlink and any direct path, which keep their ratios."""
     path, variable = given["channels"], given.get("variable")
     hops = {"channels": _read("channels", path, variable, given, sizes)}
     if "channels_down" in given or "variable_down" in given:
         path, variable = given.get("channels_down") or path, given.get("variable_down", variable)
         hops["channels_down"] = _read("channels_down", path, variable, given, sizes)
+    if given.keys() & {"channels_direct", "variable_direct", "axes_direct"}:
+        path, variable = (
+            given.get("channels_direct") or given["channels"],
+            given.get("variable_direct"),
+        )
+        of_direct = given | {"axes": given.get("axes_direct")}
+        of_direct = {name: v for name, v in of_direct.items() if name not in ("rows", "columns")}
+        at_users = {name: sizes[name] for name in ("users", "user_ant")}
+        hops["channels_direct"] = _read("channels_direct", path, variable, of_direct, at_users)
     factor = np.sqrt(link_gains(hops["channels"]).mean()) if given["normalize"] else 1
     return {name: h / factor for name, h in hops.items()}
 
@@ -110,13 +120,15 @@ def _read(flag: str, path: Path, variable: str | None, given: Values, sizes: Val
     try:
         h = load_channels(path, given.get("axes"), variable=variable, **picks)
     except ArgumentError as error:
-        flags = {"path": flag} | {name: f"pick_{name}" for name in sizes}
+        flags = {"path": flag} | ({"axes": "axes_direct"} if "relay_ant" not in sizes else {})
+        flags |= {name: f"pick_{name}" for name in sizes}
         raise ArgumentError(flags.get(error.name, error.name), *error.args[1:]) from None
-    for axis, (name, size) in enumerate(sizes.items(), -3):
+    for axis, (name, size) in enumerate(sizes.items(), -len(sizes)):
         found, what = h.shape[axis], name.replace("_", "-")
         if 0 < size < found and picks[name] is None:
             warn(f"using the first {size} of the file's {found} {what}; see --pick-{what}")
-            h = h.take(range(size), axis)
+            for each in [axis] if "relay_ant" in sizes else [axis, axis - 2]:
+                h = h.take(range(size), each)
         elif size not in (0, found) or (name == "users" and not size and found % 2):
             got = Described(f"{found}; check --axes and --pick-{what}")
             raise ArgumentError(flag, f"{size or 'an even number of'} {what}", got)
@@ -127,10 +139,12 @@ def _channel_model(law: str, given: Values, first: Values) -> ChannelModel | Non
     """Return the model that the flags ask for, if any. A varied field counts as given, with its
     first value. Varied laws and functions are built in place."""
     geometry, vary = _belonging_to("geometry", first | given), given["vary"]
-    if "path_loss" in geometry:
-        geometry["path_loss"] = import_function("path_loss", geometry["path_loss"])
-    if "path_loss" in first:
-        vary["path_loss"] = {path: import_function("path_loss", path) for path in vary["path_loss"]}
+    builders = {name: partial(import_function, name) for name in ("path_loss", "direct_path_loss")}
+    for name, build in (builders | {"direct_fading": partial(_law, given={}, first={})}).items():
+        if name in geometry:
+            geometry[name] = build(geometry[name])
+        if name in first:
+            vary[name] = {text: build(text) for text in vary[name]}
     for name in first.keys() & {"channels", "fading"}:
         if law:
             raise ArgumentError("fading", f"none beside a varied {name}", law)

@@ -9,8 +9,10 @@ import psutil
 from ..common import ArgumentError, Array, Described, checks
 from .variables import Variable, checked_indices
 
-NAMES = ("draw", "snapshot", "subcarrier", "relay", "user", "ant", "complex")
-_PICKED_BY = {"users": "user", "relay_ant": "relay", "user_ant": "ant"}
+NAMES: tuple[str, ...] = ("draw", "snapshot", "subcarrier", "relay", "listener", "listener_ant")
+NAMES += ("user", "ant", "complex")
+_PICKED_BY = {"relay": "relay_ant", "listener": "users", "listener_ant": "user_ant"}
+_PICKED_BY |= {"user": "users", "ant": "user_ant"}
 
 #: For each axis of a file, the names that share it, the slowest first, with their sizes. A size
 #: that is yet to be worked out is 0.
@@ -24,8 +26,11 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes:
     items = axes.split(",") if isinstance(axes, str) else axes
     parsed = [[_parse_name(text) for text in str(item).split("/")] for item in items]
     names = [name for parts in parsed for name, _ in parts]
-    if {"relay", "user"} - set(names) or any(names.count(name) > 1 for name in NAMES[1:]):
-        raise ArgumentError("axes", "relay and user, and no name but draw twice", ",".join(names))
+    is_direct = "listener" in names and "relay" not in names
+    is_relayed = "relay" in names and not {"listener", "listener_ant"} & set(names)
+    if not ("user" in names and (is_direct or is_relayed)) or max(map(names.count, NAMES[1:])) > 1:
+        expected = "relay and user, or listener and user; and no name but draw twice"
+        raise ArgumentError("axes", expected, ",".join(names))
     if any(sum(not size for _, size in parts) > 1 for parts in parsed):
         raise ArgumentError("axes", "sizes for all but one name on an axis: user/relay=4", axes)
     return parsed
@@ -47,7 +52,7 @@ def fitted(axes: Axes, variable: Variable) -> Axes | None:
     if len(axes) == 1 and rank == 2 and 1 in variable.shape:  # a row or a column
         return [[], *axes] if variable.shape[0] == 1 else [*axes, []]
     dropped = [(name, size or 1) for parts in axes[rank:] for name, size in parts]
-    if not dropped or any(name in ("relay", "user", "complex") for name, _ in dropped):
+    if not dropped or any(name in ("relay", "listener", "user", "complex") for name, _ in dropped):
         return None
     if ("draw", 1) in dropped and (variable.grid or axes[rank - 1] == [("ant", 0)]):
         return None  # that last axis more likely holds the draws
@@ -55,12 +60,13 @@ def fitted(axes: Axes, variable: Variable) -> Axes | None:
 
 
 def arranged(variable: Variable, axes: Axes, picks: Mapping[str, Sequence[int] | None]) -> Array:
-    """Read [draws, ..., M, U, N], with only the ``picks`` of users, relay_ant and user_ant."""
+    """Read [draws, ..., M, U, N] or [draws, ..., U, N, U, N], with only the ``picks`` of users,
+    relay_ant and user_ant."""
     axes = _sized(axes, variable)
     names, sizes = zip(*(part for parts in axes for part in parts), strict=True)
     size_of, kept = dict(zip(names, sizes, strict=True)), {}
-    for argument, name in _PICKED_BY.items():
-        if (indices := picks[argument]) is not None:
+    for name, argument in _PICKED_BY.items():
+        if (indices := picks[argument]) is not None and (name in names or "listener" not in name):
             kept[name] = checked_indices(argument, indices, size_of.get(name, 1))
     if variable.is_complex and "complex" in names:
         raise ArgumentError("axes", "complex only for real numbers", ",".join(names))
@@ -76,6 +82,8 @@ def arranged(variable: Variable, axes: Axes, picks: Mapping[str, Sequence[int] |
         array = array[..., 0] + 1j * array[..., 1]
     if "ant" not in names:
         array = array[..., None]
+    if "listener" in names and "listener_ant" not in names:
+        array = array[..., None, :, :]
     return array.reshape(-1, *array.shape[names.count("draw") :])
 
 

@@ -46,6 +46,8 @@ def load_channels(
         imaginary parts. ``"draw,user/relay=4"`` puts several on one axis, the slowest first.
         ``snapshot`` and ``subcarrier`` hold channels that belong to one draw; they stay axes of
         the result, in this order after the draws.
+        For a direct path, ``listener`` and ``listener_ant`` stand in place of ``relay``; the result
+        is then [draws, U, N, U, N], and cannot be normalized by itself.
         Axes are never guessed: without them, the error lists what the file holds.
     variable
         The array's name, where several could be meant: ``"H"``, ``"group/H"``, ``"H{2}"`` for
@@ -69,7 +71,12 @@ def load_channels(
             parsed = parse_axes(axes)
             chosen = _only_one(whole, parsed) if variable is None else _named(contents, variable)
             picks = {"users": users, "relay_ant": relay_ant, "user_ant": user_ant}
-            h = _checked(arranged(chosen, parsed, picks), chosen)
+            is_direct = any(name == "listener" for parts in parsed for name, _ in parts)
+            if is_direct and normalize:
+                raise ArgumentError(
+                    "normalize", "none for a direct path; scale it as the uplink", True
+                )
+            h = _checked(arranged(chosen, parsed, picks), chosen, is_direct=is_direct)
     except ArgumentError as error:
         got = Described(f"{error.got}; {listing}")
         raise ArgumentError(error.name, error.expected, got) from None
@@ -132,7 +139,7 @@ def _only_one(contents: Contents, axes: Axes) -> Variable:
     return chosen
 
 
-def _checked(h: Array, variable: Variable) -> Array:
+def _checked(h: Array, variable: Variable, *, is_direct: bool) -> Array:
     """Return the channels as complex numbers in memory. Refuse those that are plainly missing."""
     if np.isrealobj(h):
         warn("the channels are real; for parts, use the axis complex or variables REAL,IMAG")
@@ -142,7 +149,10 @@ def _checked(h: Array, variable: Variable) -> Array:
     if not h.any():
         raise ValueError("all channels are zero")
     is_there = h.any(-1).reshape(-1, *h.shape[-3:-1])  # [draws, M, U]
+    if is_direct:  # links that nobody uses may be left out
+        is_there = h.any((-4, -3, -2, -1)).reshape(-1, 1, 1)
     if variable.is_prefilled and not (is_there.any(1).all() and is_there.any(2).all()):
         raise ValueError("a draw's antenna or user is zero, as if never written; else save as .npy")
-    warn_of_zeros(h)
+    if not is_direct:
+        warn_of_zeros(h)
     return h

@@ -16,7 +16,13 @@ derived                        the powers and noise covariances of a ``System``
 """
 
 # ruff: noqa: F401
-from .channel_state import ChannelState, check_hops, is_for_each_entry, user_variances
+from .channel_state import (
+    ChannelState,
+    check_has_direct,
+    check_hops,
+    is_for_each_entry,
+    user_variances,
+)
 from .csi import CSI, Channels, Correlations, Posterior, at_own_power
 from .distortion import downlink_evm, uplink_evm
 from .disturbances import impairments_of
@@ -26,7 +32,7 @@ from .fading.laws import FadingLaw, Rayleigh
 from .fading.source import ChannelModel, ChannelSource
 from .given import ChannelSample
 from .modulation import Modulation, as_arguments, modulation_of
-from .reception import Reception, receive
+from .reception import FirstSlot, Reception, receive
 from .relay import TWO_SLOTS, Slots, relay_of
 from .routing import (
     equal_powers,

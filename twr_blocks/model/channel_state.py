@@ -8,8 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, OnArrays, Operations, Values, checks, ratio
-from ..system import System
+from ..system import OVER_SUBCARRIERS, System
 
+#: The axes of each field behind the leading ones, and the fields that a call names otherwise.
+_AXES = {"up": 3, "down": 3, "err_var": 0, "age_var": 0, "age_weights": 1, "err_weights": 1}
+_AXES |= {"direct": 4, "direct_var": 2, "path_gain": 2}
+_KEYWORDS = {"down": "h_down", "direct": "h_direct"}
 _ROUNDING = 1e-5  # of a mean of numbers in single precision
 
 
@@ -29,11 +33,24 @@ class ChannelState:
     age_var: Values = None
     age_weights: Values = None  #: [..., U]: each user's factor on that part; 1 if None
     err_weights: Values = None  #: [..., U]: each user's factor on the rest; 1 if None
+    direct: Values = None  #: [..., U, N, U, N]: any direct path, to each user from each user
+    direct_var: Values = None  #: [..., U, U]: the variance of its errors, like ``err_var``
+    path_gain: Values = None  #: [..., M or 1, U]: the uplink's mean powers, for a fixed gain
+    subcarriers: int = 1  #: so many adjacent channels of a batch may share the relay's power
 
     @classmethod
-    def of(cls, h: Values, h_down: Values = None) -> "ChannelState":
+    def of(cls, h: Values, h_down: Values = None, h_direct: Values = None) -> "ChannelState":
         """Return exact channels with the uplink ``h``, reciprocal unless ``h_down`` is given."""
-        return cls(h, h if h_down is None else h_down)
+        return cls(h, h if h_down is None else h_down, direct=h_direct)
+
+    @classmethod
+    def from_parts(cls, parts: dict[str, Values]) -> "ChannelState":
+        return cls(**{"down": parts["up"]} | parts)
+
+    def parts(self) -> dict[str, Values]:
+        """Return the arrays that it has by name, the downlink only if that differs."""
+        parts = {name: values for name in _AXES if (values := getattr(self, name)) is not None}
+        return parts if self.down is not self.up else {n: parts[n] for n in parts if n != "down"}
 
     @property
     def hops(self) -> list[Values]:
@@ -47,17 +64,32 @@ class ChannelState:
 
     def keywords(self) -> dict[str, Values]:
         """Return all but the uplink, as the keywords of a precoder's or the optimizer's call."""
-        named = {"h_down": None if self.down is self.up else self.down, "err_var": self.err_var}
-        named |= {"age_var": self.age_var, "age_weights": self.age_weights}
-        return {name: values for name, values in named.items() if values is not None}
+        named = (name for name in self.parts() if name not in ("up", "err_weights"))
+        return {_KEYWORDS.get(name, name): getattr(self, name) for name in named}
+
+    def as_batch(self) -> "ChannelState":
+        """Return arrays with any leading axes as one batch, in double precision."""
+        leading, flat = self.up.shape[:-3], {}
+        for name, values in self.parts().items():
+            axes = 3 if name == "err_var" and is_for_each_entry(values, self.up) else _AXES[name]
+            own, kind = values.shape[values.ndim - axes :], np.result_type(values, float)
+            flat[name] = np.broadcast_to(values, leading + own).reshape(-1, *own).astype(kind)
+        return ChannelState(**{"down": flat["up"]} | flat, subcarriers=(1, *leading)[-1] or 1)
 
     def __len__(self) -> int:
         return len(self.up)
 
     def __getitem__(self, rows: Array | slice) -> "ChannelState":
-        hops = [h[rows] for h in self.hops]
-        errors = self.err_var, self.age_var, self.age_weights, self.err_weights
-        return ChannelState(hops[0], hops[-1], *(e if e is None else e[rows] for e in errors))
+        return self.from_parts({name: values[rows] for name, values in self.parts().items()})
+
+    def by_draw(self, values: Array) -> Array:
+        """Return values [B, ...] of this batch as [B / subcarriers, subcarriers, ...]."""
+        return values.reshape(len(values) // self.subcarriers, self.subcarriers, *values.shape[1:])
+
+    def receiving_antennas(self) -> Array:
+        """Return the mask [U, N] of the user antennas that hear anything in some draw."""
+        overhears = False if self.direct is None else self.direct.any((0, 3, 4))
+        return np.asarray(self.down.any((0, 1)) | overhears)
 
     def is_reciprocal(self) -> Array:
         """Return whether each draw's downlink equals its uplink, [B]."""
@@ -65,17 +97,26 @@ class ChannelState:
 
     def taken_as_true(self) -> "ChannelState":
         """Return the same channels as perfect CSI, without an error variance."""
-        return self if self.err_var is None else ChannelState(self.up, self.down)
+        if self.err_var is None:
+            return self
+        exact = ChannelState(self.up, self.down, direct=self.direct, path_gain=self.path_gain)
+        return replace(exact, subcarriers=self.subcarriers)
+
+    def has_errors(self) -> Array:
+        """Return whether each draw has an error variance above zero, [B]."""
+        direct = 0 if self.direct_var is None else self.direct_var.max((1, 2))
+        return np.asarray(self.err_var + direct > 0)
 
     def in_units_of(self, amplitude: Array) -> "ChannelState":
         """Return the channels and their errors per draw divided by ``amplitude`` [B, 1, 1]."""
-        factor = 1 / amplitude[..., None]
-        hops = [h * factor for h in self.hops]
-        err_var, age_var = (
-            variance if variance is None else (np.sqrt(variance) * factor.ravel()) ** 2
-            for variance in (self.err_var, self.age_var)
-        )
-        return ChannelState(hops[0], hops[-1], err_var, age_var, self.age_weights, self.err_weights)
+        parts, factor = self.parts(), 1 / amplitude.ravel()
+        for name, values in parts.items():
+            each = factor.reshape(-1, *[1] * _AXES[name])
+            if name in ("up", "down", "direct"):
+                parts[name] = values * each
+            elif not name.endswith("weights"):
+                parts[name] = (np.sqrt(values) * each) ** 2
+        return self.from_parts(parts)
 
     def with_errors_per_draw(self) -> "ChannelState":
         """Return a batch of arrays with one ``err_var`` per draw. If it has one for each entry, the
@@ -116,6 +157,20 @@ def check_channel_shape(system: System, h: Array, name: str) -> None:
         raise ArgumentError(name, expected, checks.shape_of(h))
 
 
+def check_direct_shape(system: System, direct: Array, leading: tuple[int, ...], name: str) -> None:
+    if direct.shape != (shape := (*leading, *system.channel_shape[1:] * 2)):
+        expected = f"shape [..., U, N, U, N] = {list(shape)}, to each user from each user"
+        raise ArgumentError(name, expected, checks.shape_of(direct))
+
+
+def check_has_direct(system: System, name: str, given: object) -> None:
+    """Refuse an argument of the direct path that is missing, or that would have no effect."""
+    if system.direct_path and given is None:
+        raise ArgumentError(name, "an array, since the system has a direct_path", None)
+    if given is not None and not system.direct_path:
+        raise ArgumentError(name, "none unless the system has a direct_path", Described("some"))
+
+
 def check_not_two_hops(name: str, given: object) -> None:
     """Refuse a pair of arrays, which would be stacked and taken as twice as many draws."""
     if not isinstance(given, tuple | list) or len(given) != 2:
@@ -137,6 +192,9 @@ def check_hops(
     err_var: ArrayLike | None = None,
     age_var: ArrayLike | None = None,
     age_weights: ArrayLike | None = None,
+    h_direct: ArrayLike | None = None,
+    direct_var: ArrayLike | None = None,
+    path_gain: ArrayLike | None = None,
 ) -> tuple[ChannelState, Array, tuple[int, ...]]:
     """Check a precoder's arguments. Return the state and ``no`` as one batch, and the leading axes
     of ``h``."""
@@ -149,10 +207,26 @@ def check_hops(
             expected = f"the shape of h, {list(h.shape)}"
             raise ArgumentError("h_down", expected, checks.shape_of(h_down))
         h_down = h_down.reshape(flat)
-    state, no = ChannelState.of(h.reshape(flat), h_down), _per_draw("no", no, leading)
+    check_has_direct(system, "h_direct", h_direct)
+    if h_direct is not None:
+        h_direct = checks.finite("h_direct", h_direct, complex)
+        check_direct_shape(system, h_direct, leading, "h_direct")
+        h_direct = h_direct.reshape(-1, *h_direct.shape[-4:])
+    state, no = ChannelState.of(h.reshape(flat), h_down, h_direct), _per_draw("no", no, leading)
+    if system.power_limit == OVER_SUBCARRIERS and leading:
+        state = replace(state, subcarriers=leading[-1] or 1)
+    if path_gain is not None:
+        shape: tuple[int, ...] = system.channel_shape[:2]
+        gains = _broadcast("path_gain", path_gain, leading + shape, "[..., M, U]")
+        state = replace(state, path_gain=gains.reshape(-1, *shape))
     if age_weights is not None and age_var is None:
         raise ArgumentError("age_weights", "none without age_var", Described("some"))
-    if err_var is None and age_var is None:
+    if direct_var is not None:
+        check_has_direct(system, "direct_var", direct_var)
+        shape = system.num_users, system.num_users
+        variances = _broadcast("direct_var", direct_var, leading + shape, "[..., U, U]")
+        state = replace(state, direct_var=variances.reshape(-1, *shape))
+    elif err_var is None and age_var is None:
         return state, no, leading
 
     if is_for_each_entry(np.asarray(err_var), h):
@@ -165,7 +239,8 @@ def check_hops(
         shape = (*leading, system.num_users)
         age_weights = _broadcast("age_weights", age_weights, shape, "one per draw and user")
         age_weights = age_weights.reshape(-1, system.num_users)
-    state = ChannelState(state.up, state.down, err_var, age_var, age_weights).with_errors_per_draw()
+    state = replace(state, err_var=err_var, age_var=age_var, age_weights=age_weights)
+    state = state.with_errors_per_draw()
     if age_var is not None and (too_large := age_var > state.err_var * (1 + _ROUNDING)).any():
         raise ArgumentError("age_var", "at most err_var, which includes it", age_var[too_large][0])
     return state, no, leading

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..common import Values
 from .channel_state import ChannelState, is_for_each_entry
+from .routing import routing_of
 from .signal_model import SignalModel
 
 #: The independent draws that a link may need beside its uplink.
@@ -20,6 +21,9 @@ class Posterior(NamedTuple):
     mean: Values  #: [..., M, U, N]
     directions: Values  #: [U, R, A, N, K]
     variances: Values  #: [..., U, R, K]: those of the parts
+    #: With the uplink's: the mean of any direct path, and the ``direct_var`` around that.
+    direct: Values = None
+    direct_var: Values = None
 
 
 class CSI(NamedTuple):
@@ -29,6 +33,7 @@ class CSI(NamedTuple):
     at_receivers: ChannelState
     at_optimizer: ChannelState
     posteriors: Sequence[Posterior] = ()  #: for each present hop, if it is estimated with a prior
+    path_gain: Values = None  #: [..., M, U]: the uplink's mean powers, if they are known
 
     @classmethod
     def perfect(cls, true: ChannelState) -> "CSI":
@@ -37,6 +42,40 @@ class CSI(NamedTuple):
     @property
     def is_perfect(self) -> bool:
         return self.at_optimizer.err_var is None
+
+    @property
+    def states(self) -> tuple[ChannelState, ChannelState, ChannelState]:
+        return self.true, self.at_receivers, self.at_optimizer
+
+    def mapped(self, function: Callable[[ChannelState], ChannelState]) -> "CSI":
+        """Return it with this function of each state."""
+        if self.is_perfect:
+            return CSI.perfect(function(self.true))._replace(path_gain=self.path_gain)
+        true, at_receivers, at_optimizer = map(function, self.states)
+        return CSI(true, at_receivers, at_optimizer, self.posteriors, self.path_gain)
+
+    def with_direct(self, model: SignalModel, channels: "Channels", known: "CSI") -> "CSI":
+        """Add a direct path, given its ``channels`` and what is ``known`` of them as an uplink."""
+        h, routes = known.true.up, routing_of(model.system).route_mask
+        err_var, outdated, ones = None, None, model.xp.ones_like(model.xp.real(h))
+        if known.at_receivers.err_var is not None:
+            err_var = outdated = model.by_link(known.at_receivers.err_var, h)
+        if channels.earlier is not None:  # a listener knows the present gain of its own stream
+            aged = model.by_link(channels.gains[0][..., None] * ones, h) * model.as_real(
+                channels.ageing * (1 - routes)
+            )
+            outdated = aged if err_var is None else aged + err_var
+        posteriors = list(self.posteriors)
+        for mean, _, variances, *_ in known.posteriors if posteriors else ():
+            variances = model.by_link(model.xp.einsum("...urk->...ruk", variances) * ones, h)
+            posteriors[0] = posteriors[0]._replace(
+                direct=model.unstacked(mean), direct_var=variances
+            )
+        true, at_receivers, at_optimizer = (
+            replace(self.states[k], direct=model.unstacked(known.states[k].up), direct_var=variance)
+            for k, variance in enumerate([None, err_var, outdated])
+        )
+        return CSI(true, at_receivers, at_optimizer, posteriors, self.path_gain)
 
 
 class Channels(NamedTuple):
@@ -49,6 +88,9 @@ class Channels(NamedTuple):
     changes: Values = None
     #: For each hop or for both, the draws' own path gains [..., relays, U], if they have any.
     gains: Sequence[Values] = ()
+    path_gain: Values = None  #: as in :class:`CSI`
+    #: Any direct path, as the uplink of ``derived.overhearing``. It always has its ``gains``.
+    direct: "Channels | None" = None
 
     @property
     def hops(self) -> list[Values]:
@@ -78,10 +120,10 @@ class Channels(NamedTuple):
         with their ``err_var``."""
         known = self if estimates is None else self.replaced_by(estimates)
         at_receivers = replace(known.now, err_var=err_var)
-        if known.earlier is None:
-            return CSI(self.now, at_receivers, at_receivers, posteriors)
-        outdated = self._with_age(model, known.earlier, err_var)
-        return CSI(self.now, at_receivers, outdated, posteriors)
+        at_optimizer = at_receivers
+        if known.earlier is not None:
+            at_optimizer = self._with_age(model, known.earlier, err_var)
+        return CSI(self.now, at_receivers, at_optimizer, posteriors, self.path_gain)
 
     def _with_age(self, model: SignalModel, known: ChannelState, err_var: Values) -> ChannelState:
         xp, age_weights = model.xp, None

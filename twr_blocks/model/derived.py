@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..common import Array
-from ..system import System
+from ..system import PER_DRAW, System
 
 Value = TypeVar("Value")
 
@@ -39,8 +41,36 @@ def total_relay_power(system: System) -> float:
 
 @once_per_system
 def strongest_power(system: System) -> float:
-    """Return the largest power limit of any user or of the whole relay."""
-    return max(user_powers(system).max(), total_relay_power(system))
+    """Return the largest finite power limit of any user or of the whole relay."""
+    return max(user_powers(system).max(), total_relay_power(system) if has_limit(system) else 0)
+
+
+def has_limit(system: System) -> bool:
+    return total_relay_power(system) < np.inf
+
+
+@once_per_system
+def limited_per_draw(system: System) -> System:
+    """Return the system whose limit holds on every channel."""
+    return system if system.power_limit == PER_DRAW else replace(system, power_limit=PER_DRAW)
+
+
+@once_per_system
+def with_total_limit(system: System) -> System:
+    return replace(system, relay_power=total_relay_power(system))
+
+
+@once_per_system
+def overhearing(system: System) -> System:
+    """Return a system whose uplink [U N, U, N] is the direct path. Each antenna of a user stands in
+    the place of a relay, so that the same laws, pilots and estimates serve."""
+    cov = system.user_noise_cov
+    return System(
+        **{name: getattr(system, name) for name in ("num_pairs", "num_user_ant", "routing")},
+        num_relay_ant=system.num_users * system.num_user_ant,
+        distributed=True,
+        relay_noise_cov=None if cov is None else block_diag(*cov),
+    )
 
 
 @once_per_system

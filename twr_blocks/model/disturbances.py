@@ -50,7 +50,8 @@ def downlink_distortion(signals: Signals) -> list[Term]:
     model = signals.model
     if not any(model.downlink_evm):
         return []
-    gains = model.downlink_distortion(signals.down).received(signals.sent(), model.downlink_sources)
+    distortion = model.downlink_distortion(signals.hops.down)
+    gains = distortion.received(signals.sent(), model.downlink_sources)
     return [Term(model.by_receiver(model.by_antenna(gains), axis=-3))]
 
 

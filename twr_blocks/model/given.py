@@ -15,8 +15,9 @@ from ..common import ArgumentError, Array, Described, Values, ratio
 from ..system import System
 from .channel_state import ChannelState
 from .csi import DOWNLINK, EARLIER_UPLINK, Channels, Correlations
+from .derived import overhearing
 from .relay import relay_of
-from .signal_model import SignalModel
+from .signal_model import SignalModel, model_of
 
 NEIGHBOURS = 16  #: the draws that an extra one is made of
 FEWEST_DRAWS = 30  #: the fewest that show whether the path loss changes between them
@@ -33,6 +34,7 @@ class Statistics(NamedTuple):
     mean: Values  #: [..., M, U, N]
     gains: Values  #: [relays, U]: the mean power; one row, unless the relays are distributed
     variances: Values  #: [U]: the power that is not in the mean
+    path_gain: Values  #: [M, U]: the mean power at each antenna
 
     @classmethod
     def of(cls, model: SignalModel, h: Values) -> "Statistics":
@@ -47,7 +49,7 @@ class Statistics(NamedTuple):
             return power / xp.clip(count, 1, math.inf)
 
         gains = mean_power(h, relay_of(model.system).sites)
-        return cls(mean, gains, mean_power(h - mean, 1)[0])
+        return cls(mean, gains, mean_power(h - mean, 1)[0], mean_power(h, model.m))
 
 
 def _has_path(model: SignalModel, h: Values) -> Values:
@@ -65,8 +67,9 @@ def with_extra_draws(
     """Return all channels of a link, for its uplink and maybe a given downlink. For a hop,
     ``neighbours`` gives J other draws for each. For a role, ``white`` gives CN(0, 1) [draws, J]."""
     xp, hops, gains = model.xp, given.hops, [known.gains for known in statistics]
+    path_gain = statistics[0].path_gain if statistics else None
     if not correlations.extra_draws():
-        return Channels(given, gains=gains)
+        return Channels(given, gains=gains, path_gain=path_gain)
 
     def draw(role: int) -> Values:
         if role == DOWNLINK and len(hops) > 1:
@@ -89,7 +92,8 @@ def with_extra_draws(
 
     now = ChannelState.of(*hops, *whole(centred.now)[len(hops) :])
     earlier = None if centred.earlier is None else ChannelState.of(*whole(centred.earlier))
-    return Channels(now, earlier, centred.ageing, centred.ageing * statistics[0].variances, gains)
+    changes = centred.ageing * statistics[0].variances
+    return Channels(now, earlier, centred.ageing, changes, gains, path_gain)
 
 
 def why_no_extra_draws(system: System, h: Array) -> str:
@@ -133,15 +137,28 @@ class ChannelSample(NamedTuple):
     rows: Array  #: the places of the draws in the pools
     statistics: Sequence[Statistics] = ()  #: of the whole sample; empty if nothing needs them
     obstacle: str = ""  #: from :func:`why_no_extra_draws`
+    direct: "ChannelSample | None" = None  #: any direct path, as in ``Channels``
 
     @classmethod
-    def of(cls, hops: list[Array], model: SignalModel | None = None) -> "ChannelSample":
+    def of(
+        cls, hops: list[Array], model: SignalModel | None = None, direct: Array | None = None
+    ) -> "ChannelSample":
         """Return the whole sample; with its statistics, given the ``model`` of a system."""
+        sample = cls(hops, np.arange(len(hops[0])))
+        if direct is not None:
+            stacked = direct.reshape(*direct.shape[:-4], -1, *direct.shape[-2:])
+            its_model = model and model_of(overhearing(model.system))
+            sample = sample._replace(direct=cls.of([stacked], its_model))
         if model is None:
-            return cls(hops, np.arange(len(hops[0])))
+            return sample
         reasons = (why_no_extra_draws(model.system, h) for h in hops)
         statistics = [Statistics.of(model, h) for h in hops]
-        return cls(hops, np.arange(len(hops[0])), statistics, next(filter(None, reasons), ""))
+        return sample._replace(statistics=statistics, obstacle=next(filter(None, reasons), ""))
+
+    def check_has_extra_draws(self, correlations: Correlations) -> None:
+        """Refuse correlations whose extra draws cannot be told from this sample."""
+        if correlations.extra_draws() and self.obstacle:
+            raise refuse_extra_draws(correlations, self.obstacle)
 
     @property
     def hops(self) -> list[Array]:
@@ -153,6 +170,18 @@ class ChannelSample(NamedTuple):
         """The uplink."""
         return self.pools[0][self.rows]
 
+    @property
+    def direct_sample(self) -> "ChannelSample":
+        if self.direct is None:
+            raise ArgumentError("channels_direct", "the channels between the users", None)
+        return self.direct
+
+    @property
+    def h_direct(self) -> Array:
+        """The direct path [draws, ..., U, N, U, N]."""
+        h = self.direct_sample.h
+        return h.reshape(h.shape[:-3] + h.shape[-2:] * 2)
+
     def neighbours(self, hop: int) -> list[Array]:
         return [self.pools[hop].take(self.rows + 1 + k, 0, mode="wrap") for k in range(NEIGHBOURS)]
 
@@ -160,4 +189,5 @@ class ChannelSample(NamedTuple):
         rows = self.rows[draws]
         kept = np.arange(rows.min(), rows.max() + 1 + NEIGHBOURS * bool(self.statistics))
         pools = [pool.take(kept, 0, mode="wrap") for pool in self.pools]
-        return self._replace(pools=pools, rows=rows - rows.min())
+        direct = None if self.direct is None else self.direct.take(draws)
+        return self._replace(pools=pools, rows=rows - rows.min(), direct=direct)

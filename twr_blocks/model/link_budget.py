@@ -85,8 +85,10 @@ def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]
     routing = routing_of(system)
     by_stream = {
         "uplink": (powers * (up / relay_noise[:, None]).mean(0))[routing.senders],
-        "downlink": (np.broadcast_to(shared_out, m) @ down / user_noise)[routing.receivers],
     }
+    if derived.has_limit(system):
+        received = np.broadcast_to(shared_out, m) @ down / user_noise
+        by_stream["downlink"] = received[routing.receivers]
     ends = {}
     for hop, snr in by_stream.items():  # of the users who have power and a channel
         in_db = 10 * np.log10(snr[snr > 0] / mean_user_power(system) if snr.any() else [1e-300])

@@ -21,7 +21,9 @@ class Reception(NamedTuple):
     """The streams' SINRs and filters, for the wanted signal s and the covariance C of all else."""
 
     sinr: Values  #: [..., S]: s^H C^-1 s, (33)
-    matched: Values  #: [..., S, N]: C^-1 s, the whitened matched filter
+    #: [..., S, N]: C^-1 s, the whitened matched filter; with a direct path, [..., S, 2 N] for the
+    #: first slot and then the second
+    matched: Values
 
     @property
     def v(self) -> Array:
@@ -29,39 +31,102 @@ class Reception(NamedTuple):
         return self.matched / (1 + self.sinr[..., None])
 
 
+class FirstSlot(NamedTuple):
+    """What the users who listen get over the direct path.
+
+    It gives each stream an SINR of its own, and a guess at the interfering symbols. What that guess
+    predicts of the second slot is taken out there. The rest is independent of the first slot, so
+    the two SINRs add up to that of the MMSE combiner over both.
+    """
+
+    gains: Values  #: [..., S, N, S]
+    noise: list[Values]  #: the gains [..., S, N, K] of the noise, and of any errors of the estimate
+    alone: Reception
+    guess: Values  #: [..., S, S, N]: the MMSE filter for those symbols, if the wanted one is known
+
+    @classmethod
+    def of(cls, model: SignalModel, hops: ChannelState, u: Values) -> "FirstSlot | None":
+        if hops.direct is None:
+            return None
+        xp, gains = model.xp, model.between_users(hops.direct, u) * model.listens
+        noise = _noise_sources(model, xp.einsum("...snj->...jsn", gains))
+        if hops.direct_var is not None:
+            factor = xp.sqrt(1 + model.direct_errors(hops.direct_var, u))
+            noise = [xp.scaled(each, factor[..., None, None]) for each in noise]
+        others = gains * model.interfering
+        whitener = model.whitener([others, *noise])
+        guess = xp.transpose(xp.conj(whitener @ others)) @ whitener
+        return cls(
+            gains, noise, _matched(model, model.picked(gains, model.wanted), whitener), guess
+        )
+
+    def cleaned(self, gains: Values) -> tuple[Values, list[Values]]:
+        """Return what is left of the second slot's gains [..., S, N, S] without the prediction, and
+        the gains of the noise that comes with that."""
+        prediction = gains @ self.guess
+        return gains - prediction @ self.gains, [prediction @ each for each in self.noise]
+
+    def joined(self, model: SignalModel, gains: Values, second: Reception) -> Reception:
+        """Return the reception over both slots, from that of the :meth:`cleaned` ``gains``."""
+        xp = model.xp
+        taken_out = xp.total(xp.conj(gains @ self.guess) * second.matched[..., None], -2)
+        matched = xp.concat([self.alone.matched - taken_out, second.matched], -1)
+        return Reception(self.alone.sinr + second.sinr, matched)
+
+
 def receive(signals: Signals, error_terms: Sequence[Term] = ()) -> Reception:
     """Combine each user's antennas against all disturbances, and these terms of CSI errors."""
-    sources = [term.sources(signals.model) for term in [*all_terms(signals), *error_terms]]
-    return _combined(signals.model, signals.wanted(), sources, signals.down)
+    model, gains, noise = signals.model, signals.gains, list[Values]()
+    if first := FirstSlot.of(model, signals.hops, signals.u):
+        left, noise = first.cleaned(gains)
+        signals = signals._replace(gains=left)
+    sources = [term.sources(model) for term in [*all_terms(signals), *error_terms]]
+    second = _combined(model, signals.wanted(), sources + noise, signals.hops.down)
+    return first.joined(model, gains, second) if first else second
 
 
 def receive_among(
-    model: SignalModel, gains: Values, wanted: Values, down: Values = None
+    model: SignalModel, gains: Values, wanted: Values, down: Values = None, *noise: Values
 ) -> Reception:
-    """Combine for one of the symbols with the gains [..., S, N, J], against the others and the
-    noise. The mask [S, 1, J] says which."""
-    return _combined(model, model.xp.total(gains * wanted, -1), [gains * (1 - wanted)], down)
+    """Combine for one of the symbols with the gains [..., S, N, J], against the others, the user's
+    noise, and any further ``noise``. The mask [S, 1, J] says which."""
+    others = gains * (1 - wanted)
+    return _combined(model, model.xp.total(gains * wanted, -1), [others, *noise], down)
 
 
-def receive_multicast(model: SignalModel, down: Values, beams: Values) -> Reception:
-    """Combine for each stream's own of a decoding relay's beams [..., M, G]."""
-    gains = model.by_antenna(model.downlink(model.by_receiver(down)) @ beams)
-    own = model.as_complex(routing_of(model.system).exchange_mask[:, None])
-    return receive_among(model, gains, own, down)
+def multicast_gains(model: SignalModel, down: Values, beams: Values) -> Values:
+    """Return the gains [..., S, N, G] of the symbols on a decoding relay's beams [..., M, G]."""
+    return model.by_antenna(model.downlink(model.by_receiver(down)) @ beams)
+
+
+def receive_multicast(
+    model: SignalModel, hops: ChannelState, beams: Values, u: Values = None
+) -> Reception:
+    """Combine for each stream's own of those beams. A direct path needs the users' beams ``u``."""
+    gains = multicast_gains(model, hops.down, beams)
+    own = model.as_complex(routing_of(model.system).group_mask[:, None])
+    if not (first := FirstSlot.of(model, hops, u)):
+        return receive_among(model, gains, own, hops.down)
+    left, noise = first.cleaned(gains)
+    return first.joined(model, gains, receive_among(model, left, own, hops.down, *noise))
 
 
 def _combined(model: SignalModel, wanted: Values, sources: list[Values], down: Values) -> Reception:
-    xp, whitener = model.xp, model.whitener([*sources, *_noise_sources(model, down)])
-    white = xp.total(whitener * wanted[..., None, :], -1)
+    noise = _noise_sources(model, down if down is None else model.by_receiver(down))
+    return _matched(model, wanted, model.whitener([*sources, *noise]))
+
+
+def _matched(model: SignalModel, wanted: Values, whitener: Values) -> Reception:
+    xp, white = model.xp, model.xp.total(whitener * wanted[..., None, :], -1)
     return Reception(xp.energy(white), xp.total(xp.conj(whitener) * white[..., None], -2))
 
 
-def _noise_sources(model: SignalModel, down: Values) -> list[Values]:
-    """Return the gains [..., S, N, N] of the users' own noise. An antenna whose channel ``down`` is
-    zero is absent. It gets a source of its own, so that it tells nothing of the others' noise."""
-    if down is None or model.n == 1 or model.system.user_noise_cov is None:
+def _noise_sources(model: SignalModel, h: Values) -> list[Values]:
+    """Return the gains [..., S, N, N] of the users' own noise. An antenna whose channel [..., J, S,
+    N] is zero is absent. It gets a source of its own, which tells nothing of the others' noise."""
+    if h is None or model.n == 1 or model.system.user_noise_cov is None:
         return [model.noise_roots]
-    present = model.by_receiver(present_in(model, down))[..., None]
+    present = present_in(model, h)[..., None]
     return [model.noise_roots * present, model.identity * (1 - present)]
 
 
@@ -73,7 +138,7 @@ def present_in(model: SignalModel, h: Values) -> Values:
 
 def mean_reception(system: System, hops: ChannelState, a: Array, u: Array) -> Reception:
     """Return the reception on these hops, with the full mean interference of any CSI errors."""
-    signals = model_of(system).signals(hops.up, hops.down, a, u)
+    signals = model_of(system).signals(hops, a, u)
     return receive(signals, channel_errors.in_full(signals, hops))
 
 
@@ -83,19 +148,35 @@ class Equalised(NamedTuple):
     gains: Values  #: the gains [..., S, S] of each symbol, after cancellation
     noise: Values  #: the variance [..., S] of the rest
 
-    def sinr(self, system: System) -> Array:
-        """Return the SINRs [B, S], counting any echo that is left as interference."""
-        wanted = routing_of(system).wanted
+    def plus(self, other: "Equalised") -> "Equalised":
+        """Return the sum with what another slot gives."""
+        return Equalised(self.gains + other.gains, self.noise + other.noise)
+
+    def sinr(self, system: System, wanted: Array | None = None) -> Array:
+        """Return the SINRs [B, S], counting any echo that is left as interference. The mask of the
+        ``wanted`` symbols is the routing's by default."""
+        wanted = routing_of(system).wanted if wanted is None else wanted
         return ratio(energy(self.gains * wanted), energy(self.gains * (1 - wanted)) + self.noise)
 
 
 def equalised(true: Signals, believed: Signals, taps: Values) -> Equalised:
-    """Return what the conjugated combiners ``taps`` [..., S, N] pass of the ``true`` signals, once
-    each user has subtracted the echo that it believes in."""
-    model = true.model
+    """Return what the conjugated combiners ``taps`` pass of the ``true`` signals, once each
+    user has subtracted the echo that it believes in."""
+    model, second = true.model, taps[..., -true.model.n :]
     left = true.gains - believed.gains * model.cancelled
     terms = [*over_the_air(true), *in_receivers(believed), Term(model.noise_roots)]
-    return Equalised(model.xp.total(taps[..., None] * left, -2), behind(taps, terms, model))
+    seen = Equalised(model.xp.total(second[..., None] * left, -2), behind(second, terms, model))
+    if true.hops.direct is None:
+        return seen
+    return seen.plus(
+        passed(model, taps[..., : model.n], model.between_users(true.hops.direct, true.u))
+    )
+
+
+def passed(model: SignalModel, taps: Values, gains: Values) -> Equalised:
+    """Return what conjugated combiners [..., S, N] pass of these gains, and of the users' noise."""
+    noise = behind(taps, [Term(model.noise_roots)], model)
+    return Equalised(model.xp.total(taps[..., None] * gains, -2), noise)
 
 
 def on_true_channel(
@@ -105,12 +186,12 @@ def on_true_channel(
     the relay's power [B]. All is one batch, in its own units."""
     sigma = noise_amplitude(system, csi.true, np.broadcast_to(no, len(csi.true)))
     model, hops, a = model_of(system), csi.true.in_units_of(sigma), a * sigma
-    believed = true = model.signals(hops.up, hops.down, a, u)
+    believed = true = model.signals(hops, a, u)
     error_terms = []
     if csi.at_receivers.err_var is not None:
         known = csi.at_receivers.with_errors_per_draw().in_units_of(sigma)
-        believed = model.signals(known.up, known.down, a, u)
-        if model.n > 1:  # one antenna's tap only undoes the gain, whatever disturbs it
+        believed = model.signals(known, a, u)
+        if model.n > 1 or system.direct_path:  # one tap only undoes the gain, whatever disturbs it
             deviations = np.sqrt(known.error_variances()[0])
             error_terms = channel_errors.to_first_order(believed, deviations)
     received = receive(believed, error_terms)
@@ -119,8 +200,10 @@ def on_true_channel(
 
 
 def own_noise(system: System, v: Array) -> Array:
-    """Return the power [B, S] of the users' own noise behind the combiners."""
-    return energy((v.conj()[..., None] * model_of(system).noise_roots).sum(-2))
+    """Return the power [B, S] of the users' own noise behind the combiners' last slot."""
+    return energy(
+        (v[..., -system.num_user_ant :, None].conj() * model_of(system).noise_roots).sum(-2)
+    )
 
 
 def unbiasing(sinr: Array) -> Array:

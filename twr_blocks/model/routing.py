@@ -31,6 +31,8 @@ class Routing:
         self.is_one_each = np.array_equal([self.senders, self.receivers], [users, users])
         #: Whether some user sends or decodes several streams.
         self.has_several = bool(max(map(np.max, map(np.bincount, (from_users, to_users)))) > 1)
+        #: [S]: whether a decoded stream's user sends nothing, and so can hear a direct path.
+        self.listens = ~np.isin(self.receivers, self.senders)
         #: The mean number of streams of a user who sends.
         self.streams_per_sender = self.size / len(set(from_users.tolist()))
 
@@ -70,6 +72,13 @@ class Routing:
         return (np.arange(self.num_users)[:, None] == self.senders).astype(float)
 
     @functools.cached_property
+    def route_mask(self) -> Array:
+        """The mask [U, U] of whether user i decodes a stream of user j."""
+        mask = np.zeros((self.num_users, self.num_users))
+        mask[self.receivers, self.senders[self.sources]] = 1
+        return mask
+
+    @functools.cached_property
     def pairs(self) -> list[list[int]]:
         """The users two by two, if each exchanges one stream with a partner; otherwise empty."""
         if not (self.is_one_each and np.array_equal(self.sources, self.destinations)):
@@ -89,9 +98,22 @@ class Routing:
         return np.c_[rows, self.sources][(rows < self.sources) & is_two_way & has_one_partner]
 
     @functools.cached_property
-    def exchange_mask(self) -> Array:
-        """The mask [S, G] of each stream's exchange."""
-        return (np.arange(self.size)[:, None, None] == self.exchanges).any(-1).astype(float)
+    def is_one_way(self) -> bool:
+        """Whether every user has one partner, and either only sends or only listens."""
+        routes = set(zip(self.senders[self.sources], self.receivers, strict=True))
+        has_pairs = 2 * len(routes) == len(np.unique(list(routes)))
+        return has_pairs and bool(self.listens.all())
+
+    @functools.cached_property
+    def groups(self) -> Array:
+        """The sent streams that a decoding relay sends as one: the ``exchanges``, or one-way each
+        stream alone, [G, 1]. It is empty unless the users form pairs."""
+        return np.arange(self.size)[:, None] if self.is_one_way else self.exchanges
+
+    @functools.cached_property
+    def group_mask(self) -> Array:
+        """The mask [S, G] of each decoded stream's group."""
+        return (self.sources[:, None, None] == self.groups).any(-1).astype(float)
 
 
 def places_at_user(users: Array) -> Array:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, OnArrays, Operations, Values, adjoint, energy, triangle
-from ..system import System
+from ..system import OVER_SUBCARRIERS, System
 from . import derived
-from .channel_state import ChannelState
+from .channel_state import ChannelState, is_for_each_entry
 from .distortion import Distortion, downlink_evm, uplink_evm
 from .routing import routing_of
 
@@ -30,7 +30,7 @@ class Signals(NamedTuple):
     model: "SignalModel"
     a: Values  #: [..., M, M]
     u: Values  #: [..., S, N]
-    down: Values  #: [..., M, U, N]
+    hops: ChannelState
     arriving: Values  #: [..., M, S]: the gains from each symbol to the relay's antennas
     distorted: Values  #: [..., M, G]: those from the uplink's distortion; None without any
     heard: Values  #: [..., S N, M]: the gains from the relay's input to the antennas that decode i
@@ -73,6 +73,7 @@ class SignalModel:
         self.cancelled = self.as_complex(routing.cancelled[:, None])
         self.interfering = self.as_complex(routing.interfering[:, None])
         self.echoes = [self.as_complex(mask[:, None]) for mask in routing.echoes]
+        self.listens = self.as_complex(1.0 * routing.listens[:, None, None])
         self.user_mask = self.as_complex(routing.user_mask[:, None])
         self.identity = self.as_complex(np.eye(self.n))
         #: [S, N, N]: the root of the noise covariance of the user who decodes each stream
@@ -84,6 +85,10 @@ class SignalModel:
         at_users = self.users * self.n
         self.uplink_sources = self.as_complex(self.uplink_evm.sources(at_users, self.m))
         self.downlink_sources = self.as_complex(self.downlink_evm.sources(self.m, at_users))
+
+    def for_system(self, system: System) -> "SignalModel":
+        """Return the model of another system, which computes as this one does."""
+        return model_of(system)
 
     def by_sender(self, values: Values, axis: int = -2) -> Values:
         """Replace an axis of the U users by one of the S sent streams."""
@@ -114,6 +119,37 @@ class SignalModel:
         """Return the gains [..., M, S] from each symbol to the relay's antennas."""
         return arrivals(self.by_sender(up), u, self.xp)
 
+    def between_users(self, direct: Values, u: Values) -> Values:
+        """Return the gains [..., S, N, S] from symbol j straight to the antennas that decode i."""
+        return self.by_receiver(self.by_antenna(self.arriving(self.stacked(direct), u)), axis=-3)
+
+    def direct_errors(self, direct_var: Values, u: Values, heard: Values = 1) -> Values:
+        """Return the power [..., S] that errors of the direct path put on each stream's antennas,
+        from the symbols that the mask [..., S, S] says are ``heard``."""
+        variances = self.by_sender(self.by_receiver(direct_var), -1) * heard
+        return self.xp.total(variances * self.xp.energy(u)[..., None, :], -1)
+
+    def stacked(self, direct: Values) -> Values:
+        """Return a direct path [..., U, N, U, N] as the uplink of ``derived.overhearing``."""
+        return self.xp.reshape(
+            direct, [*self.xp.shape(direct)[:-4], self.users * self.n, self.users, self.n]
+        )
+
+    def unstacked(self, h: Values) -> Values:
+        return self.xp.reshape(h, [*self.xp.shape(h)[:-3], self.users, self.n, self.users, self.n])
+
+    def for_each_antenna(self, by_user: Values) -> Values:
+        """Return values [..., U, J] as [..., U N, J]."""
+        return self.rows(by_user, [user for user in range(self.users) for _ in range(self.n)])
+
+    def by_link(self, variances: Values, h: Values) -> Values:
+        """Return each link's largest [..., U, U] of the variances of a :meth:`stacked` ``h``."""
+        if not is_for_each_entry(variances, h):
+            variances = variances[..., None, None, None]
+        return self.xp.largest(
+            self.unstacked(variances * self.xp.ones_like(self.xp.real(h))), (-3, -1)
+        )
+
     def sent_by_users(self, u: Values) -> Values:
         """Return the gains [..., U N, S] from each symbol to the users' antennas."""
         by_user = self.user_mask * self.xp.transpose(u)[..., None, :, :]
@@ -131,11 +167,12 @@ class SignalModel:
             return None
         return self.uplink_distortion(up).received(self.sent_by_users(u), self.uplink_sources)
 
-    def signals(self, up: Values, down: Values, a: Values, u: Values) -> Signals:
-        """Send each symbol, and the relay's noise, to the users: (29), (31)."""
-        heard, arriving = self.downlink(self.by_receiver(down)) @ a, self.arriving(up, u)
+    def signals(self, hops: ChannelState, a: Values, u: Values) -> Signals:
+        """Send each symbol, and the relay's noise, through the relay to the users: (29), (31)."""
+        heard, arriving = self.downlink(self.by_receiver(hops.down)) @ a, self.arriving(hops.up, u)
         gains, forwarded = self.by_antenna(heard @ arriving), self.by_antenna(self.coloured(heard))
-        return Signals(self, a, u, down, arriving, self.distorted(up, u), heard, gains, forwarded)
+        distorted = self.distorted(hops.up, u)
+        return Signals(self, a, u, hops, arriving, distorted, heard, gains, forwarded)
 
     def antenna_powers(self, up: Values, a: Values, u: Values, sigma: Values = None) -> Values:
         """Return the diagonal [..., M] of A (sum_j h_j h_j^H + noise covariance) A^H: (26), (30).
@@ -147,7 +184,11 @@ class SignalModel:
         return powers if distorted is None else powers + self.xp.energy(a @ distorted)
 
     def power_over_limit(self, antenna_powers: Values) -> Values:
-        """Return the relay's power [...] over its limit; of several limits, the tightest."""
+        """Return the relay's power [...] over its limit; of several limits, the tightest. If
+        subcarriers share the limit, they are the last leading axis, and all get their mean."""
+        if self.system.power_limit == OVER_SUBCARRIERS and len(antenna_powers.shape) > 1:
+            count = self.xp.total(self.xp.ones_like(antenna_powers), -2)
+            antenna_powers = (self.xp.total(antenna_powers, -2) / count)[..., None, :]
         if isinstance(self.system.relay_power, float):
             return self.xp.total(antenna_powers, -1) / self.relay_limits
         return self.xp.largest(antenna_powers / self.relay_limits, -1)
@@ -211,6 +252,8 @@ def model_of(system: System) -> SignalModel:
 def noise_amplitude(system: System, hops: ChannelState, no: Array) -> Array:
     """Return sqrt(no) as [B, 1, 1], raised to the noise floor."""
     largest = functools.reduce(np.maximum, [np.abs(h).max((1, 2, 3), initial=0) for h in hops.hops])
+    if hops.direct is not None:
+        largest = np.maximum(largest, np.abs(hops.direct).max((1, 2, 3, 4), initial=0))
     if hops.err_var is not None:
         largest = np.maximum(largest, np.sqrt(hops.err_var))
     floor = largest * np.sqrt(NOISE_FLOOR * derived.strongest_power(system))

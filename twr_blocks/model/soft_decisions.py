@@ -44,7 +44,7 @@ def power_of_errors(
         power += 2 * xp.total(_times(model, echo, common)[..., 0, :] * xp.conj(heard), -1)
         power += xp.total(twice * xp.conj(xp.transpose(twice)), (-2, -1))
 
-    d = xp.transpose(arrivals(model.by_receiver(expected.down), taps, xp))[..., None, :]
+    d = xp.transpose(arrivals(model.by_receiver(expected.hops.down), taps, xp))[..., None, :]
     length = xp.energy(d)[..., 0] + _TINY
     along = xp.total(_times(model, xp.conj(d), down_cov) * d, (-2, -1))
     turned = xp.real(on_way_up) + xp.energy(model.coloured(heard))

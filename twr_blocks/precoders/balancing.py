@@ -1,195 +1,28 @@
 """The two forms of SINR balancing: the best least SINR, and the least power. These are problems (5)
-and (11) of the paper. First come their objectives, and then the precoders with their options."""
+and (11) of the paper."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import ArgumentError, Array, checks, ratio, take
-from ..model import ChannelState, reception, relay_of
-from ..model.derived import total_relay_power
-from ..model.routing import check_per_stream, is_sent, routing_of
-from ..solvers.balancing.branching import MOST_RATIOS, Goal, close_gaps
-from ..solvers.balancing.least_power import MET, SLACK, least_power
-from ..solvers.balancing.max_min import barrier_method, bisection, dinkelbach
-from ..solvers.local.score import LEAST_RATIO, Score
-from ..solvers.problem import Problem, Solution, batch_forms, batch_least, batch_value
-from ..solvers.relaxation import margin_sdp
-from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS, on_cvxpy
+from ..common import ArgumentError, Array, checks
+from ..model import ChannelState, relay_of
+from ..model.routing import routing_of
+from ..solvers.balancing.branching import MOST_RATIOS
+from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
 from . import fast_path
 from .base import MAX_MIN, Output, one_of, option
 from .formulation import relay_unknowns
-from .objective import DEAD, MAX_MIN_TOL, SAFETY, Objective, State, Step, evaluate
+from .least import LeastPower, LeastSINR
+from .objective import MAX_MIN_TOL
 from .optimizer import Optimizing
 
 _MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000
-_MOST_BLUR = 0.01  # up to this share, the optimum follows the rounding error in proportion
-_TRIMS_WITH_COMBINERS = 4  # each trim changes the best combiners, which then allow another
-_ROUNDING = 1e-12  # power is left this much above the least, so that the targets stay met
-_MERIT_OF_MEETING = 1000  # above the logarithm of any margin, so meeting the targets always wins
 _STATUSES = np.array(["feasible", "optimal"])
-_ON_SDPS = {"dinkelbach": dinkelbach, "bisection": bisection}  # the methods that any solver has
-
-
-class LeastSINR(Objective):
-    """The least SINR / target, to be maximised."""
-
-    enough = np.inf  #: the least SINR / target above which a better matrix is of no use
-
-    def __init__(self, system: System, options: "Balancing") -> None:
-        given = check_per_stream(system, "targets", np.asarray(options.targets))
-        self.system, self.tolerance = system, options.tol
-        self.targets = given * is_sent(system)  #: [S]; zero for a stream whose source is silent
-        self.counted = self.targets > 0
-        if not self.counted.any():
-            raise ArgumentError("targets", "one above 0 for a user whose partner has power", given)
-        if self.enough == np.inf:  # smaller gains would double the rounds, for 0.04 dB
-            self.least_round_gain = max(self.least_round_gain, options.tol / 2)
-        is_native = options.solver == "native"
-        self.backend = margin_sdp.native if is_native else partial(on_cvxpy, options.solver)
-        #: The method that solves the relaxation; None for the barrier method.
-        self.search = _ON_SDPS.get(str(options.method), None if is_native else dinkelbach)
-        boxes = _MOST_BOXES if len(given) <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
-        #: The budget of the global search that follows the relaxation; zero without one.
-        self.max_boxes = (options.max_iter or boxes) if options.method == "global" else 0
-        #: The value below which a design is brought near the true optimum. It is zero where other
-        #: beams would make another problem, or where a global search follows.
-        self.escape_below = self.enough if system.num_user_ant == 1 and not self.max_boxes else 0.0
-        is_listed = fast_path.serves(system) and fast_path.serves_options(options)
-        self.has_fast_path = is_listed and self.search is None and bool(self.counted.all())
-
-    def value(self, state: State) -> Array:
-        return batch_least(state.sinr, self.targets)
-
-    def merit(self, state: State, live: Array) -> Array:
-        return np.log(np.clip(batch_least(state.sinr, self.targets * live), 1e-300, 1e300))
-
-    def score(self, live: Array) -> Score:
-        return Score(LEAST_RATIO, self.targets * live)
-
-    def solve(self, step: Step) -> Solution:
-        found = self._balance(step, SAFETY * self.tolerance)
-        return self._closed(step.problems, step.weighed(self.targets), found)
-
-    def solve_ordinary(self, problems: Problem, *, history: bool) -> Solution:
-        """Solve the fast path's problems, whose streams are all live."""
-        targets, tol = self.targets[None].repeat(len(problems.atoms), 0), SAFETY * self.tolerance
-        found = barrier_method(
-            problems, targets, tol, history=history, escape_below=self.escape_below
-        )
-        return self._closed(problems, targets, found)
-
-    def _balance(self, step: Step, tol: float) -> Solution:
-        """Maximise the least ratio / target of the live users, as far as the relaxation leads."""
-        problems, targets = step.problems, step.weighed(self.targets)
-        below = self.escape_below if step.is_first else 0.0
-        if self.search is None:
-            return barrier_method(problems, targets, tol, history=step.history, escape_below=below)
-        found = self.search(
-            problems, targets, step.start(), self.backend, tol, history=step.history
-        )
-        # Where the semidefinite programs leave a gap, the barrier method's vector may be better.
-        value = batch_value(problems, found.x, targets)
-        if step.is_first and (rows := np.flatnonzero(value < (1 - tol) * found.bound)).size:
-            problems, targets = take(problems, rows), targets[rows]
-            x = barrier_method(problems, targets, tol, history=False, escape_below=below).x
-            better = batch_value(problems, x, targets) > value[rows]
-            found.x[rows[better]] = x[better]
-        return found
-
-    def _closed(self, problems: Problem, targets: Array, found: Solution) -> Solution:
-        if not self.max_boxes:
-            return found
-        return close_gaps(problems, targets, found, Goal(SAFETY * self.tolerance, self.max_boxes))
-
-    def _rounding_allowance(self, blur: Array) -> Array:
-        return np.where(blur <= _MOST_BLUR, 1 + 2 * blur, np.nan)
-
-    def _crude_bound(self, ceiling: Array) -> Array:
-        return batch_least(ceiling, self.targets)
-
-    def _allow_for_dead_streams(self, solution: Solution, rows: Array, crude: Array) -> None:
-        solution.bound[rows] = np.minimum(crude[rows], DEAD / self.targets[self.counted].min())
-        solution.trace[rows] = 0
-
-
-class LeastPower(LeastSINR):
-    """The least relay power. Until a design meets the targets, it is balanced at full power."""
-
-    needs_total_power, joint_passes, enough = True, 6, MET
-    # The least power may follow an SINR at any slope, and no limit on the SINRs bounds it.
-    _rounding_allowance, _crude_bound = Objective._rounding_allowance, Objective._crude_bound  # noqa: SLF001
-
-    def value(self, state: State) -> Array:
-        return state.power
-
-    def merit(self, state: State, live: Array) -> Array:
-        saving = 1 + np.log(total_relay_power(self.system) / np.maximum(state.power, 1e-300))
-        margin = super().merit(state, live)
-        return np.where(self._meets_targets(state), _MERIT_OF_MEETING + saving, margin)
-
-    def status(self, state: State, value: Array, bound: Array) -> Array:
-        status = super().status(state, value, bound)
-        return np.where(self._meets_targets(state), status, "infeasible")
-
-    def fit(self, hops: ChannelState, a: Array, u: Array) -> State:
-        """Scale ``a`` to just meet the targets with the present combiners, or to full power."""
-        system, state = self.system, evaluate(self.system, hops, a, u)
-        for _ in range(1 if system.num_user_ant == 1 else _TRIMS_WITH_COMBINERS):
-            # With the relay's power times s, 1 / SINR = floor + own / s.
-            own = reception.own_noise(system, state.v)
-            own *= reception.unbiasing(state.sinr) ** 2 * (state.sinr > reception.NO_SIGNAL)
-            room = ratio(1, self.targets) - ratio(1, state.sinr) + own  # 1 / target - floor
-            share = ratio(own, room)[:, self.counted].max(-1) * (1 + _ROUNDING)
-            share = np.where((state.sinr >= self.targets).all(-1), np.minimum(share, 1), 1)
-            trimmed = state.a * np.sqrt(share)[:, None, None]
-            state = evaluate(system, hops, trimmed, u, raise_power=False)
-        return state
-
-    def limits(self, state: State) -> Array:
-        """Return the limits, which hold a design that meets the targets to its present power."""
-        total = np.where(self._meets_targets(state), state.power, total_relay_power(self.system))
-        limits = super().limits(state)
-        on_total = np.ones_like(limits[:, :1]) / total[:, None, None]
-        return on_total if limits.shape[1] == 1 else np.concatenate([on_total, limits], 1)
-
-    def solve(self, step: Step) -> Solution:
-        tol, total = SAFETY * self.tolerance, total_relay_power(self.system)
-        if step.is_for_beams:  # they widen the margin over the targets, for ``fit`` to trim
-            return self._balance(step, tol)
-        found = self._least_power(step, tol)
-        # More power cannot make up for a large margin where interference or the uplink limits an
-        # SINR. So those designs aim higher than their bounds do.
-        if step.margin is not None and (is_large := step.margin > 10 * SLACK).any():
-            is_met = batch_value(step.problems, found.x, step.weighed(self.targets)) > 1 - 2 * SLACK
-            if (rows := np.flatnonzero(is_large & is_met)).size:
-                some, higher = step.take(rows), 1 + 3 * step.margin[rows, None]
-                scale = (1 if some.scale is None else some.scale) / higher
-                found.x[rows] = self._least_power(some._replace(scale=scale), tol / 2).x
-        found.bound[:] *= total
-        found.iterations[:] = 1
-        share_used = batch_forms(step.problems, found.x)[1][:, step.problems.size]
-        return found._replace(trace=np.c_[share_used * total, found.bound][:, None])
-
-    def _least_power(self, step: Step, tol: float) -> Solution:
-        def balance(rows: Array, tol: float) -> Solution:
-            return self._balance(step.take(rows)._replace(history=False), tol)
-
-        targets = step.weighed(self.targets)
-        return least_power(step.problems, targets, balance, self.backend, tol, self.max_boxes)
-
-    def _meets_targets(self, state: State) -> Array:
-        """Return whether each design meets the targets up to rounding error, [B]."""
-        return batch_least(state.sinr, self.targets) >= 1 - 10 * SLACK
-
-    def _allow_for_dead_streams(self, solution: Solution, rows: Array, crude: Array) -> None:
-        # An SINR grows at most in proportion to the power.
-        needed = total_relay_power(self.system) * self.targets[self.counted].min() / DEAD
-        solution.bound[rows] = needed if self.max_boxes else np.nan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -215,7 +48,9 @@ class Balancing(Optimizing):
     # Without these two caches, a call for one draw would take a third longer.
     @lru_cache(maxsize=16)  # noqa: B019
     def objective(self, system: System) -> LeastSINR:
-        return self._objective_kind(system, self)
+        boxes = _MOST_BOXES if routing_of(system).size <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
+        boxes = (self.max_iter or boxes) if self.method == "global" else 0
+        return self._objective_kind(system, self.targets, self.tol, self.solver, self.method, boxes)
 
     @lru_cache(maxsize=16)  # noqa: B019
     def check(self, system: System) -> None:
@@ -286,14 +121,20 @@ class MaxMinSINR(Balancing):
         if self.method == "barrier" and self.solver != "native":
             raise ArgumentError("method", f"dinkelbach or bisection on {self.solver}", self.method)
 
+    @lru_cache(maxsize=16)  # noqa: B019
+    def has_fast_path(self, system: System) -> bool:
+        objective = self.objective(system)
+        is_listed = fast_path.serves(system) and fast_path.serves_options(self)
+        return is_listed and objective.search is None and bool(objective.counted.all())
+
     def _draws_without_threads(self, system: System) -> int:
         is_quick = self.method == "barrier" and system.num_users <= 8 and system.num_relay_ant <= 64
-        return 32 if is_quick and not self.robust and self.objective(system).has_fast_path else 0
+        return 32 if is_quick and not self.robust and self.has_fast_path(system) else 0
 
     def _fill(self, out: Output, rows: Array | slice, hops: ChannelState, no: Array) -> None:
         """Take the fast path for the ordinary draws, and the general one for the others."""
         objective, design = self.objective(out.system), out.design
-        if not objective.has_fast_path:
+        if not self.has_fast_path(out.system):
             return super()._fill(out, rows, hops, no)
         rows = np.arange(rows.start, rows.start + len(hops)) if isinstance(rows, slice) else rows
         batch = fast_path.as_batch(out.system, hops, no)

@@ -10,13 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, checks, warn, warning
-from ..model import ChannelState, Modulation, check_hops, noise_amplitude, relay_of, routing_of
+from ..model import (
+    ChannelState,
+    Modulation,
+    check_hops,
+    derived,
+    noise_amplitude,
+    relay_of,
+    routing_of,
+)
 from ..model.disturbances import dense_causes
+from ..model.link_budget import mean_gains
 from ..model.reception import least_sinr
 from ..solvers.kernels.threads import num_threads, spread
 from ..system import (
+    OVER_SUBCARRIERS,
     System,
     check_fits_memory,
+    check_has_limit,
     check_system,
     sizes_in_words,
     without_absent_antennas,
@@ -29,6 +40,7 @@ T = TypeVar("T")
 
 #: The criteria that a sweep knows of, each under the name of the precoder that optimises it.
 MAX_MIN, SUM_RATE, MIN_BER, MIN_SER = "max-min-sinr", "max-sum-rate", "min-ber", "min-ser"
+_TELLING_DRAWS = 100  # the mean power of so many moves a fixed gain's outage by under 1%
 
 
 def criterion_for(metric: str) -> str:
@@ -56,6 +68,8 @@ class Method:
     name: ClassVar[str]
     needs: ClassVar[str] = "any system"  #: the systems that ``_serves`` accepts, in words
     needs_reciprocity: ClassVar[bool] = False
+    needs_limit: ClassVar[bool] = True  #: whether the relay's limit must be finite
+    needs_path_gain = False
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -68,6 +82,12 @@ class Method:
         if not self._serves(check_system(system)):
             got = Described(f"{relay_of(system)} with {sizes_in_words(system)}")
             raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)
+        if self.needs_limit:
+            check_has_limit(system, self.name)
+
+    def holds_power(self, system: System) -> bool:
+        """Return whether the relay spends a design's power on whatever channel it meets."""
+        return True
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
         """Return it with what it leaves unset taken from a link or a sweep. The ``weights`` are
@@ -104,6 +124,7 @@ class Draft(NamedTuple):
     bound: Array | float = np.nan
     iterations: Array | int = 0
     trace: Array | None = None  #: [B, I, 2]: objective and bound, up to ``iterations``
+    is_scaled: bool = False  #: whether ``a`` has its final scale after all
 
 
 class Output:
@@ -116,7 +137,7 @@ class Output:
         self.design = Design(
             a=np.empty((draws, m, m), complex),
             u=np.empty((draws, streams, n), complex),
-            v=np.empty((draws, streams, n), complex),
+            v=np.empty((draws, streams, n * (1 + system.direct_path)), complex),
             sinr=np.empty((draws, streams)),
             relay_power=np.empty(draws),
             objective=np.empty(draws),
@@ -125,18 +146,17 @@ class Output:
             iterations=np.empty(draws, np.int64),
         )
 
-    def write(
-        self, rows: Array | slice, hops: ChannelState, sigma: Array, draft: Draft, full: bool = True
-    ) -> None:
-        """Scale and rate a draft, and write it in its own units, given the noise's amplitude
-        ``sigma``. A draft that need not have ``full`` power is only scaled down."""
+    def write(self, rows: Array | slice, hops: ChannelState, sigma: Array, draft: Draft) -> None:
+        """Scale and rate a draft, and write it in its own units, given the noise's amplitude."""
         out, objective = self.design, draft.objective
         out.bound[rows], out.iterations[rows] = draft.bound, draft.iterations
-        if objective is None:
-            state = evaluate(self.system, hops, draft.a, draft.u, raise_power=full)
-            out.objective[rows], out.status[rows] = least_sinr(self.system, state.sinr), "feasible"
+        if objective is None or draft.is_scaled:
+            state = evaluate(self.system, hops, draft.a, draft.u, scaled=not draft.is_scaled)
         else:
             state = objective.fit(hops, draft.a, draft.u)
+        if objective is None:
+            out.objective[rows], out.status[rows] = least_sinr(self.system, state.sinr), "feasible"
+        else:
             out.objective[rows] = value = objective.value(state)
             out.status[rows] = objective.status(state, value, out.bound[rows])
         out.a[rows] = (state.a.view(float) * (1 / sigma)).view(complex)
@@ -165,12 +185,37 @@ def in_chunks(work: Callable[[slice], T], draws: int, largest: int) -> list[T]:
     return spread(work, [slice(first, first + size) for first in range(0, draws, size)])
 
 
-def call_keywords(hops: ChannelState) -> dict[str, Array]:
-    """Return all of a batch but its uplink, as the keywords of a precoder's call."""
-    if hops.err_weights is None:
-        return hops.keywords()
-    aged = 0 if hops.age_var is None else hops.age_var[:, None]
-    return hops.keywords() | {"err_var": (hops.error_variances()[0] + aged)[:, None, :, None]}
+def called_on_batch(
+    precoder: Callable[..., Design], system: System, hops: ChannelState, no: float | Array
+) -> Design:
+    """Call a precoder as a user would. Subcarriers that share a budget get an axis of their own."""
+    inputs = {"h": hops.up, "no": no} | hops.keywords()
+    if hops.err_weights is not None:
+        aged = 0 if hops.age_var is None else hops.age_var[:, None]
+        inputs["err_var"] = (hops.error_variances()[0] + aged)[:, None, :, None]
+    if system.power_limit == OVER_SUBCARRIERS:
+        arrays = {name: x for name, x in inputs.items() if np.ndim(x)}
+        inputs |= {name: hops.by_draw(x) for name, x in arrays.items()}
+    return reshaped(precoder(system, inputs.pop("h"), inputs.pop("no"), **inputs), (len(hops),))
+
+
+def path_gain_of(hops: ChannelState, name: str) -> Array:
+    """Return the mean powers [B, M, U] that a precoder needs. A large batch may tell them."""
+    if hops.path_gain is not None:
+        return hops.path_gain
+    if 0 < len(hops) < _TELLING_DRAWS:
+        expected = (
+            f"the channels' mean powers, which {name} needs; or {_TELLING_DRAWS} draws at once"
+        )
+        raise ArgumentError("path_gain", expected, Described(f"neither, but {len(hops)} draws"))
+    return np.broadcast_to(mean_gains(hops.up), hops.up.shape[:3])
+
+
+def for_each_draw(system: System, hops: ChannelState) -> System:
+    """Return the system with its limit on every channel, and without noise at absent antennas."""
+    if system.user_noise_cov is not None:
+        system = without_absent_antennas(system, hops.receiving_antennas())
+    return derived.limited_per_draw(system)
 
 
 class Precoder(Method):
@@ -190,6 +235,9 @@ class Precoder(Method):
         err_var: ArrayLike | None = None,
         age_var: ArrayLike | None = None,
         age_weights: ArrayLike | None = None,
+        h_direct: ArrayLike | None = None,
+        direct_var: ArrayLike | None = None,
+        path_gain: ArrayLike | None = None,
     ) -> Design:
         """Design for the channels ``h`` [..., M, U, N] and the noise variances ``no`` [...].
 
@@ -197,10 +245,17 @@ class Precoder(Method):
         variance of the errors in their entries, which only a ``robust`` precoder uses. ``age_var``
         is the part of it that the receivers do not share, since they know the present channel.
         ``age_weights`` [..., U] scale that part for each user, as path gains do.
+
+        A system with a direct path needs ``h_direct`` [..., U, N, U, N], to each user from each
+        user; ``direct_var`` [..., U, U] is its ``err_var``. ``path_gain`` [..., M, U] has the mean
+        powers of ``h``, which only ``fixed-gain`` uses.
         """
         self.check(check_system(system))
         check_fits_memory(system)
-        hops, no, leading = check_hops(system, h, no, h_down, err_var, age_var, age_weights)
+        errors = err_var, age_var, age_weights
+        hops, no, leading = check_hops(
+            system, h, no, h_down, *errors, h_direct, direct_var, path_gain
+        )
         return reshaped(self._design(system, hops, no), leading)
 
     def design(self, system: System, hops: ChannelState, no: float | Array) -> Design:
@@ -208,12 +263,10 @@ class Precoder(Method):
         call of its own gets that call, and the errors only if it is ``robust``."""
         if type(self).__call__ is Precoder.__call__:
             return self._design(system, hops, np.full(len(hops), no, float))
-        keywords = call_keywords(hops if self.robust else hops.taken_as_true())
-        return self(system, hops.up, no, **keywords)
+        return called_on_batch(self, system, hops if self.robust else hops.taken_as_true(), no)
 
     def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
-        if system.user_noise_cov is not None:
-            system = without_absent_antennas(system, np.asarray(hops.down.any((0, 1))))
+        system = for_each_draw(system, hops)
         if self.needs_reciprocity and not hops.is_reciprocal().all():
             expected = f"none other than h, since {self.name} needs reciprocity"
             raise ArgumentError("h_down", expected, Described("another downlink"))
@@ -223,8 +276,8 @@ class Precoder(Method):
 
         def fill(rows: slice) -> None:
             self._fill(out, rows, hops[rows].taken_as_true(), no[rows])
-            if self.robust and hops.err_var is not None and hops.err_var[rows].any():
-                some = rows.start + np.flatnonzero(hops.err_var[rows])
+            if self.robust and hops.err_var is not None and hops[rows].has_errors().any():
+                some = rows.start + np.flatnonzero(hops[rows].has_errors())
                 sigma, plain = noise_amplitude(system, hops[some], no[some]), out.design
                 start = Draft(plain.a[some] * sigma, plain.u[some], bound=plain.bound[some])
                 estimates = hops[some].in_units_of(sigma)

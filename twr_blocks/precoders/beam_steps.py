@@ -8,7 +8,6 @@ of interference. No ascent gets there from a design that serves them all. So the
 are rated by their MMSE designs, which cost little, and the promising ones start joint steps too.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -59,12 +58,16 @@ def formulate_beams(system: System, hops: ChannelState, state: State, limits: Ar
     sent_noise = state.a @ relay_noise(system, hops.up, state.u).root
 
     # What each combiner passes of each antenna of each stream, over the noise.
-    down = np.swapaxes(arrivals(model.by_receiver(hops.down), state.v.conj()), 1, 2)
-    noise = energy(down @ sent_noise) + own_noise(system, state.v)
+    taps = state.v[..., -n:].conj()
+    down = np.swapaxes(arrivals(model.by_receiver(hops.down), taps), 1, 2)
+    gains, noise = down @ forwarded, energy(down @ sent_noise) + own_noise(system, state.v)
+    if hops.direct is not None:
+        gains += (state.v[..., None, :n].conj() @ _overheard(system, hops))[:, :, 0]
+        noise += own_noise(system, state.v[..., :n])
     if any(model.downlink_evm):
-        distortion = downlink_distortion(model.signals(hops.up, hops.down, state.a, state.u))
-        noise += behind(state.v.conj(), distortion, model)
-    gains = (down @ forwarded) * ratio(1, np.sqrt(noise))[..., None]  # [B, S, S N]
+        distortion = downlink_distortion(model.signals(hops, state.a, state.u))
+        noise += behind(taps, distortion, model)
+    gains = gains * ratio(1, np.sqrt(noise))[..., None]  # [B, S, S N]
     antennas_of = np.repeat(np.eye(size), n, axis=1)  # [S, S N]
     signals = gains * antennas_of[routing.sources]
     victims, sources = np.nonzero(leaking := leaking_shares(system))
@@ -92,6 +95,13 @@ def formulate_beams(system: System, hops: ChannelState, state: State, limits: Ar
     return make_problem(adjoint(signals), trailing, weights, taps=np.ones((size, 1)))
 
 
+def _overheard(system: System, hops: ChannelState) -> Array:
+    """Return the direct gains [B, S, N, S N] from each stream's antennas, at its user's limit."""
+    model, amplitudes = model_of(system), np.sqrt(sender_powers(system))[:, None]
+    gains = model.flat(model.by_sender(hops.direct) * amplitudes)
+    return model.by_receiver(gains, axis=-3) * model.listens
+
+
 class _Basis(NamedTuple):
     """The factors of A = left B right; ``right`` brings what the relay receives to unit power."""
 
@@ -112,8 +122,13 @@ def joint_step(
     down = _whitened_at_users(system, np.moveaxis(hops.down, 1, -1))
     basis = (_diagonal_basis if is_diagonal else _channel_basis)(system, hops, state)
     before, after = _distortions(system, hops, basis)
+    direct = np.empty((len(hops), 0, up.shape[2]))
+    if hops.direct is not None:
+        first = derived.user_whiteners(system)[routing.receivers] @ _overheard(system, hops)
+        direct = np.concatenate([first, 0 * first], 2).reshape(len(hops), -1, up.shape[2])
     problems = JointProblem(
         down=_for_kernels(down @ basis.left),
+        direct=_for_kernels(direct),
         up=_for_kernels(basis.right @ up),
         noise=_for_kernels(basis.noise),
         limits=np.array(objective.limits(state)[..., : basis.left.shape[2]], order="C"),
@@ -138,8 +153,10 @@ def _for_kernels(matrices: Array) -> Array:
 
 
 def _whitened_at_users(system: System, gains: Array) -> Array:
-    """Whiten the noise behind gains [B, U, N, J], and return them by stream as [B, S N, J]."""
+    """Whiten the noise behind gains [B, U, N, J], and return them by stream as [B, S N, J].
+    With a direct path, each stream first has N rows of zeros for the first slot."""
     white = model_of(system).by_receiver(derived.user_whiteners(system) @ gains, axis=-3)
+    white = np.concatenate([0 * white, white], 2) if system.direct_path else white
     return white.reshape(len(white), -1, white.shape[-1])
 
 
@@ -212,17 +229,12 @@ class _Starts:
         u = self.u[rows] * np.sqrt(over_equal_shares)[..., None]
         links = make_links(system, hops, u, self.v[rows])
         a = mmse_matrix(
-            _with_total_limit(system), links._replace(gain=links.gain * np.sqrt(weights))
+            derived.with_total_limit(system), links._replace(gain=links.gain * np.sqrt(weights))
         )
         return self.objective.fit(hops, a, u)
 
     def merit(self, rows: Array, on: Array) -> Array:
         return self.objective.merit(self.design(rows, on), self.live[rows])
-
-
-@derived.once_per_system
-def _with_total_limit(system: System) -> System:
-    return dataclasses.replace(system, relay_power=derived.total_relay_power(system))
 
 
 def starts_with_fewer_streams(

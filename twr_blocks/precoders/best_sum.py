@@ -24,6 +24,7 @@ from ..solvers.search.projection import Accuracy
 from ..system import System
 from .formulation import peaks, scaled_score
 from .objective import MAX_MIN_TOL, SAFETY, Objective, State, Step, merged
+from .power_curves import PowerCurves, for_best_sum
 
 _BOXES_FOR_STEPS = 150  # iterations of brb by which "local" climbs a function with no gradient
 _DISFAVOURED = 0.1  # a start still serves the others this much, so that an ascent can find them
@@ -144,13 +145,12 @@ class BestSum(Objective):
 
     def solve(self, step: Step) -> Solution:
         is_strong = peaks(step.problems) > _STRONG
-        # Draws that are solved together have the same starts, and the same scale in their score.
-        kinds = is_strong if step.scale is None else np.arange(len(is_strong))
-        if (kinds != kinds[0]).any():
+        if is_strong.any() and not is_strong.all():  # draws that are solved together share starts
             step = step._replace(start=functools.cache(step.start))
-            rows = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+            rows = map(np.flatnonzero, (is_strong, ~is_strong))
             return merged([(some, self.solve(step.take(some))) for some in rows], step.problems)
-        score, is_local = scaled_score(self.criterion.score(), step.scale), self.method == "local"
+        score = scaled_score(self.criterion.score(), step.scale, step.offsets)
+        is_local = self.method == "local"
         starts = self._starts(step, is_strong=is_strong[0])
         found = multistart(step.problems, score, starts, history=step.history)
         if not (is_local and self.is_smooth):
@@ -166,6 +166,19 @@ class BestSum(Objective):
             found.bound[:] = found.trace[..., 1] = np.nan
         from_score = self.criterion.from_score
         return found._replace(bound=from_score(found.bound), trace=from_score(found.trace))
+
+    def joint_merit(self, state: State) -> Array:
+        return self._rising(state.sinr).sum(1)
+
+    def power_factors(self, curves: PowerCurves, costs: Array) -> Array:
+        return for_best_sum(curves, costs, self._rising)
+
+    def _rising(self, sinr: Array) -> Array:
+        """Return the criterion for SINRs with any leading axes, negated if less is better."""
+        (sign,) = np.sign(np.diff(self.criterion.from_score(np.arange(2.0))))
+        return sign * self.criterion.value(sinr.reshape(-1, sinr.shape[-1])).reshape(
+            sinr.shape[:-1]
+        )
 
     def _starts(self, step: Step, *, is_strong: bool) -> Starts:
         problems, active = step.problems, step.weighed(1.0)

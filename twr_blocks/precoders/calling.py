@@ -1,25 +1,41 @@
-"""How a block calls a precoder, and the checks that a precoder suits its link."""
+"""How a sweep or a block calls a precoder, and the checks that a precoder suits its link."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, warn
-from ..model import Modulation, at_own_power, check_hops, is_for_each_entry, model_of
+from ..model import CSI, Modulation, at_own_power, check_hops, is_for_each_entry, model_of
 from ..system import System
 from .base import Method, Precoder
 from .custom import Custom
 from .design import Design
 
+_ERRORS = ("err_var", "age_var", "age_weights", "direct_var")
+
+
+def designed_for(built: Precoder | Custom, system: System, csi: CSI, no: float | Array) -> Design:
+    """Design for what the optimizer knows of a batch. The relay then spends the design's power."""
+    known = csi.at_optimizer.with_errors_per_draw()
+    if built.needs_path_gain and csi.path_gain is not None:
+        known = replace(known, path_gain=np.broadcast_to(csi.path_gain, known.up.shape[:3]))
+    made = built.design(system, known, no)
+    if csi.is_perfect or not built.holds_power(system):
+        return made
+    inputs = made.a, made.u, np.broadcast_to(no, len(known)), known.up, csi.true.up
+    a = at_own_power(model_of(system), *map(known.by_draw, inputs))
+    return replace(made, a=a.reshape(made.a.shape))
+
 
 def run(built: Precoder | Custom, system: System, h: Array, no: Array, **given: Array) -> Design:
     """Call a precoder with only the keywords that it uses; a user's subclass may take no others."""
-    used = given if isinstance(built, Custom) or built.robust else given.keys() & {"h_down"}
-    return built(system, h, no, **{name: given[name] for name in used})
+    unused = [] if isinstance(built, Custom) or built.robust else [*_ERRORS]
+    unused += [] if built.needs_path_gain else ["path_gain"]
+    return built(system, h, no, **{name: given[name] for name in given if name not in unused})
 
 
 def shared_designs(
-    system: System, designs: Callable[..., Design], size: int, **given: Array
+    built: Precoder | Custom, system: System, size: int, **given: Array
 ) -> tuple[Design, Array, Array]:
     """Return the design for the middle of each group on the last leading axis, such as subcarriers,
     and every channel's ``a`` and ``u`` at its power. ``given`` holds the arguments of the call."""
@@ -28,13 +44,15 @@ def shared_designs(
     middles = (firsts + np.minimum(firsts + size, leading[-1])) // 2
 
     def at_middles(name: str) -> Array:
-        has_all_axes = name in ("h", "h_down", "age_weights")
+        has_all_axes = name not in ("no", "err_var", "age_var")
         has_all_axes |= is_for_each_entry(given[name], given["h"])
         values = given[name] if has_all_axes else np.broadcast_to(given[name], leading)
         return values.take(middles, axis=len(leading) - 1)
 
-    design = designs(**{name: at_middles(name) for name in given})
+    design = run(built, system, **{name: at_middles(name) for name in given})
     a, u = design.a[..., groups, :, :], design.u[..., groups, :, :]
+    if not built.holds_power(system):
+        return design, a, u
     h = hops.up.reshape(leading + system.channel_shape)
     h_middle = h[..., middles[groups], :, :, :]
     return design, at_own_power(model_of(system), a, u, no.reshape(leading), h_middle, h), u

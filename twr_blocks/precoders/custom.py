@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
 from ..model import ChannelState, arrivals, check_hops, model_of, noise_amplitude, relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
-from ..system import System, check_system
-from .base import Draft, Method, Output, call_keywords
+from ..system import IN_THE_MEAN, PER_DRAW, System, check_has_limit, check_system
+from .base import Draft, Method, Output, called_on_batch, path_gain_of
 from .design import Design, reshaped
 from .formulation import dominant_beams
 from .objective import evaluate
@@ -20,7 +20,15 @@ from .objective import evaluate
 _EXCESS = 1.001  # a power over its limit that single precision cannot explain
 _RECOMPUTED = ("a", "u", "v", "sinr", "relay_power")  # the fields redone in a function's Design
 #: The keywords of a precoder's call, which a function gets if it names them.
-CALL_KEYWORDS = ("h_down", "err_var", "age_var", "age_weights")
+CALL_KEYWORDS = (
+    "h_down",
+    "err_var",
+    "age_var",
+    "age_weights",
+    "h_direct",
+    "direct_var",
+    "path_gain",
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,9 +36,10 @@ class Custom(Method):
     """A precoder that checks the result of ``function(system, h, no)`` and enforces the limits.
 
     The function also gets the ``CALL_KEYWORDS`` that it names. Where the call has none, they keep
-    their defaults, or else are ``h``, zeros and ones.
+    their defaults, or else are ``h``, zeros and ones; ``path_gain`` is as for ``fixed-gain``.
     """
 
+    needs_limit = False
     function: Callable[..., object]
     options: dict[str, object] = dataclasses.field(default_factory=dict)  #: its other arguments
 
@@ -43,6 +52,10 @@ class Custom(Method):
                 raise unknown_option(self.name, key, known)
         named = [*(self.parameters.keys() & CALL_KEYWORDS), *self.options]
         checks.takes("precoder", self.function, ["system", "h", "no"], named)
+        self._set(needs_path_gain="path_gain" in named)
+
+    def holds_power(self, system: System) -> bool:
+        return system.power_limit != IN_THE_MEAN
 
     @property
     @functools.lru_cache(maxsize=16)  # noqa: B019
@@ -58,19 +71,24 @@ class Custom(Method):
         h = hops.up.reshape(leading + system.channel_shape)
         if hops.err_weights is not None and hops.err_var is not None:  # it gets one per draw
             keywords["err_var"] = hops.err_var.reshape(leading)
+        if self.needs_path_gain:
+            keywords["path_gain"] = path_gain_of(hops, self.name).reshape(h.shape[:-1])
         arguments = self._named_keywords(h, keywords) | self.options
         result = self.function(system, h.copy(), np.array(no, float), **arguments)
 
         a, u = (result.a, result.u) if isinstance(result, Design) else (result, None)
         if isinstance(result, tuple) and len(result) == 2:
             a, u = result
+        by_draw = hops.by_draw
         hops, sigma, a, u = _as_batch(system, hops, each_no, leading, a, u, f" from {self.name}")
         if relay_of(system).is_diagonal and (a * ~relay_of(system).free_entries).any():
             expected = "a diagonal matrix for distributed relays"
             got = Described("entries off the diagonal")
             raise ArgumentError(f"a from {self.name}", expected, got)
-        out, draft = Output(system, len(hops)), Draft(a, self._within_limits(system, hops.up, a, u))
-        out.write(slice(None), hops, sigma, draft, full=False)
+        out = Output(system, len(hops))
+        out.write(
+            slice(None), hops, sigma, self._within_limits(system, *map(by_draw, (hops.up, a, u)))
+        )
         plain = reshaped(out.design, leading)
         if not isinstance(result, Design) or np.shape(result.sinr) != plain.sinr.shape:
             return plain
@@ -80,10 +98,11 @@ class Custom(Method):
 
     def design(self, system: System, hops: ChannelState, no: float | Array) -> Design:
         """Design for checked channels with one batch axis, as a sweep has them."""
-        return self(system, hops.up, no, **call_keywords(hops))
+        return called_on_batch(self, system, hops, no)
 
     def _named_keywords(self, h: Array, given: dict[str, ArrayLike | None]) -> dict[str, object]:
         named, stand_ins = self.parameters, {"h_down": h, "age_weights": np.ones(h.shape[-2])}
+        stand_ins["h_direct"] = np.broadcast_to(0j, h.shape[:-3] + h.shape[-2:] * 2)
         arguments: dict[str, object] = {}
         for name in named.keys() & CALL_KEYWORDS:
             stand_in = stand_ins.get(name, np.array(0.0))
@@ -93,14 +112,22 @@ class Custom(Method):
                 arguments[name] = stand_in.copy()
         return arguments
 
-    def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Array:
-        """Return the beams within their limits. Warn if they or the relay matrix exceed one."""
-        power, limits = power_of_sender(system, energy(u)), sender_powers(system)
+    def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Draft:
+        """Scale designs [B, subcarriers, ...] down to their limits, with a warning if they exceed
+        one. A limit on the mean is checked by the sweep."""
+        model, power, limits = (
+            model_of(system),
+            power_of_sender(system, energy(u)),
+            sender_powers(system),
+        )
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
-        over_limit = model_of(system).power_over_limit(model_of(system).antenna_powers(h, a, u))
+        over_limit = model.power_over_limit(model.antenna_powers(h, a, u)) * self.holds_power(
+            system
+        )
         if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
             warn(f"{self.name} exceeds a power limit, and is scaled down to it")
-        return u
+        a = a * np.sqrt(1 / np.maximum(over_limit, 1))[..., None, None]
+        return Draft(a.reshape(-1, *a.shape[2:]), u.reshape(-1, *u.shape[2:]), is_scaled=True)
 
 
 def unknown_option(owner: str, key: str, known: list[str]) -> ArgumentError:
@@ -109,8 +136,8 @@ def unknown_option(owner: str, key: str, known: list[str]) -> ArgumentError:
 
 
 def stream_channels(
-    system: System, h: ArrayLike, h_down: ArrayLike | None = None
-) -> tuple[Array, Array]:
+    system: System, h: ArrayLike, h_down: ArrayLike | None = None, h_direct: ArrayLike | None = None
+) -> tuple[Array, ...]:
     """Return each stream's channel to the relay, and from it, as two arrays [..., M, S].
 
     Column s of each belongs to ``system.streams[s]``, which a relay matrix ``a`` carries with the
@@ -122,13 +149,20 @@ def stream_channels(
     ----------
     h, h_down
         The uplink [..., M, U, N], and the downlink if that differs.
+    h_direct
+        With this, a third array [..., S, S] has the direct gains to each stream from each stream.
     """
-    hops, _, leading = check_hops(check_system(system), h, 1.0, h_down)
+    system = check_system(system) if h_direct is not None else _through_relay(system)
+    hops, _, leading = check_hops(system, h, 1.0, h_down, h_direct=h_direct)
     model, (u, v) = model_of(system), dominant_beams(system, hops)
     up = model.arriving(hops.up, u)
     down = arrivals(model.by_receiver(hops.down), v.conj())[..., routing_of(system).destinations]
-    shape = leading + up.shape[1:]
-    return up.reshape(shape), down.reshape(shape)
+    found = [up, down]
+    if hops.direct is not None:
+        gains = model.between_users(hops.direct, u) * model.listens
+        direct = (v.conj()[..., None] * gains).sum(2)
+        found.append(direct[:, routing_of(system).destinations])
+    return tuple(array.reshape(leading + array.shape[1:]) for array in found)
 
 
 def scale_to_limit(
@@ -145,9 +179,17 @@ def scale_to_limit(
     u
         The users' beams [..., S, N], if they are not those of :func:`stream_channels`.
     """
-    hops, no, leading = check_hops(check_system(system), h, no)
+    system = _through_relay(system)
+    check_has_limit(system, "scale_to_limit")
+    hops, no, leading = check_hops(system, h, no)
     hops, sigma, a, u = _as_batch(system, hops, no, leading, a, u)
     return (evaluate(system, hops, a, u).a / sigma).reshape(leading + a.shape[1:])
+
+
+def _through_relay(system: System) -> System:
+    """Return the system without any direct path, and with its limit on every channel."""
+    is_so = not check_system(system).direct_path and system.power_limit == PER_DRAW
+    return system if is_so else dataclasses.replace(system, direct_path=False, power_limit=PER_DRAW)
 
 
 def _as_batch(

@@ -1,6 +1,6 @@
 """What a precoder returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,8 @@ class Design:
     a, u, v
         The relay matrix [..., M, M], transmit beams [..., S, N] and MMSE combiners [..., S, N].
         They are finite, and within every power limit. The S streams go by rising source in ``u``,
-        and by rising destination in ``v`` and ``sinr``. For two-way pairs, row i is user i.
+        and by rising destination in ``v`` and ``sinr``. For two-way pairs, row i is user i. With a
+        direct path, ``v`` is [..., S, 2 N], for the first slot and then the second.
     sinr, relay_power
         The SINRs [..., S] and the power [...], from ``a`` and ``u`` by the plain formulas. The
         SINRs of a ``robust`` design count the mean interference of the CSI errors too.
@@ -75,13 +76,20 @@ def relative_gap(objective: Array, bound: Array) -> Array:
     return np.abs(bound - objective) / np.where(larger == 0, 1, larger)
 
 
+def without_bound(design: Design) -> Design:
+    """Return a design whose bound does not hold, since the limit is wider than it was made for."""
+    history = design.history and design.history._replace(bound=np.nan * design.history.bound)
+    status = np.where(design.status == "optimal", "feasible", design.status)
+    return replace(design, bound=np.nan * design.bound, status=status, history=history)
+
+
 def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
-    """Return a design with the axes ``leading`` in place of its one batch axis."""
-    if len(leading) == 1:
+    """Return a design with the axes ``leading`` in place of its own."""
+    if design.objective.shape == leading:
         return design
 
     def shaped(array: Array) -> Array:
-        return array.reshape(leading + array.shape[1:])
+        return array.reshape(leading + array.shape[design.objective.ndim :])
 
     arrays = {name: shaped(array) for name, array in vars(design).items() if name != "history"}
     return Design(**arrays, history=design.history and History(*map(shaped, design.history)))

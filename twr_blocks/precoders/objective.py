@@ -19,8 +19,9 @@ from ..solvers.problem import Problem, Solution, blank_solution, ceilings
 from ..system import System
 from . import fast_path
 from .design import relative_gap
-from .formulation import formulate, make_links, mmse_start
+from .formulation import Links, RelayProblem, formulate, make_links, mmse_start
 from .formulation.graded import BLUR, STIFF, Part, Roots, parts, peaks
+from .power_curves import PowerCurves
 
 DEAD = 1e-60  #: an SINR that can never exceed this counts as zero
 SAFETY = 0.99  #: solvers aim at this share of a tolerance, so that rounding cannot undo it
@@ -38,13 +39,12 @@ class State(NamedTuple):
 
 
 def evaluate(
-    system: System, hops: ChannelState, a: Array, u: Array, *, raise_power: bool = True
+    system: System, hops: ChannelState, a: Array, u: Array, *, scaled: bool = True
 ) -> State:
-    """Scale ``a`` to its tightest limit (or only down), in place if possible, and evaluate it."""
+    """Evaluate ``a``. If ``scaled``, first scale it to its tightest limit, in place if possible."""
     a = np.require(a, complex, ["C", "W"])
     powers = model_of(system).antenna_powers(hops.up, a, u)
-    over_limit = model_of(system).power_over_limit(powers)
-    square = ratio(1, over_limit) if raise_power else 1 / np.maximum(over_limit, 1)
+    square = ratio(1, model_of(system).power_over_limit(powers)) if scaled else np.ones(len(a))
     a.view(float)[...] *= np.sqrt(square)[:, None, None]
     received = mean_reception(system, hops, a, u)
     return State(a, u, received.v, received.sinr, square * powers.sum(1))
@@ -61,18 +61,37 @@ class Step(NamedTuple):
     is_first: bool = False  #: whether nothing better than the MMSE design is known yet
     history: bool = False
     is_for_beams: bool = False  #: whether X holds the beams, not the relay matrix
-    scale: Array | None = None  #: [B, S]: the SINRs over the problems' ratios, unless that is 1
+    #: [B, S] each: an SINR is its offset plus its scale times its ratio. None stands for 1 and 0.
+    scale: Array | None = None
+    offsets: Array | None = None
+
+    @classmethod
+    def on(
+        cls, links: Links, relay: RelayProblem, live: Array, start: Callable[[], Array]
+    ) -> "Step":
+        step = cls(relay.problem, live, start, relay.roots, links.margin)
+        if links.offsets is None:
+            return step
+        return step._replace(scale=1 + links.offsets, offsets=links.offsets)
 
     def weighed(self, targets: Array | float) -> Array:
-        """Return targets for the SINRs as targets [B, S] for the live streams' ratios."""
+        """Return SINRs, without any offsets, as the live streams' ratios [B, S]."""
         return targets * self.live / (1 if self.scale is None else self.scale)
+
+    def needed(self, targets: Array) -> Array:
+        """Return the ratios [B, S] with which the live streams meet these targets."""
+        return self.weighed(
+            targets if self.offsets is None else np.maximum(targets - self.offsets, 0)
+        )
 
     def take(self, rows: Array) -> "Step":
         some = take(self, rows)
         return some._replace(problems=take(self.problems, rows), start=lambda: self.start()[rows])
 
     def within(self, part: Part) -> "Step":
-        some = take(self, part.rows)._replace(problems=part.problems, scale=part.scale)
+        some = take(self, part.rows)._replace(problems=part.problems)
+        if part.scale is not None:
+            some = some._replace(scale=part.scale * (1 if some.scale is None else some.scale))
         return some._replace(start=lambda: part.into(self.start()[part.rows]))
 
 
@@ -112,6 +131,14 @@ class Objective(ABC):
     def solve(self, step: Step) -> Solution:
         """Solve draws that have a live stream. Give bound and trace in the objective's units."""
 
+    @abstractmethod
+    def joint_merit(self, state: State) -> Array:
+        """Return a merit [B] of designs [B, F], whose F subcarriers count together."""
+
+    @abstractmethod
+    def power_factors(self, curves: PowerCurves, costs: Array) -> Array:
+        """Return the best factors [B, F] on their powers. Times the ``costs``, they average 1."""
+
     def fit(self, hops: ChannelState, a: Array, u: Array) -> State:
         """Choose the scale of ``a``, and return the design with its best combiners (35)."""
         return evaluate(self.system, hops, a, u)
@@ -150,11 +177,13 @@ class Objective(ABC):
             relay = formulate(system, links, with_total=self.needs_total_power)
         live = self.live_streams(relay.problem)
         start = functools.partial(mmse_start, system, links, relay)
-        step = Step(relay.problem, live, start, relay.roots, links.margin, not rough, history)
+        step = Step.on(links, relay, live, start)._replace(is_first=not rough, history=history)
         solution = self.solve_or_keep(step)
         unproven = ~live.any(1) | (links.peak > STIFF) & ~np.isfinite(solution.bound)
         if unproven.any() or not live.all():  # fall back to the SNRs of the single hops
-            crude = self._crude_bound(links.ceiling * (ceilings(relay.problem) > 0))
+            reach, offsets = ceilings(relay.problem), 0 if links.offsets is None else links.offsets
+            when_dead = np.minimum(links.ceiling, offsets + (1 + offsets) * DEAD * (reach > 0))
+            crude = self._crude_bound(np.where(reach > DEAD, links.ceiling, when_dead))
             solution.bound[unproven] = crude[unproven]
             solution.trace[unproven, :, 1] = crude[unproven, None]
             has_dead = np.flatnonzero((self.counted & ~live).any(1))
@@ -167,8 +196,7 @@ class Objective(ABC):
         relay = formulate(self.system, links, with_total=self.needs_total_power)
         live = self.live_streams(relay.problem)
         start = functools.partial(relay.unknown, links, state.a)
-        step = Step(relay.problem, live, start, relay.roots, links.margin)
-        return relay.matrix(self.solve_or_keep(step).x)
+        return relay.matrix(self.solve_or_keep(Step.on(links, relay, live, start)).x)
 
     def solve_or_keep(self, step: Step) -> Solution:
         """Solve the draws on which someone can be served. The others keep their start."""

@@ -12,12 +12,14 @@ from ..common import ArgumentError, Array, checks, energy, ratio, take
 from ..model import ChannelState, derived, routing_of
 from ..solvers.kernels.threads import check_stop
 from ..solvers.problem import Solution
-from ..system import System
-from .base import Draft, Precoder, one_of, option
+from ..system import IN_THE_MEAN, OVER_SUBCARRIERS, System
+from .base import Draft, Precoder, for_each_draw, one_of, option
 from .beam_steps import beam_step, joint_step, starts_with_fewer_streams
+from .design import Design, without_bound
 from .formulation import check_size, holds_robust_optimum
-from .formulation.links import dominant_beams, leaning_beams, white_downlink, whitened
+from .formulation.links import direct_beams, dominant_beams, leaning_beams, white_downlink, whitened
 from .objective import BestSoFar, Objective
+from .sharing import with_shared_budget
 
 _LEAST_PASS_GAIN = 1e-3  # the relative gain in a joint pass below which a draw has finished
 _STRONG = 3e6  # a draw is strong if a user has this SNR on a hop, summed over all antennas
@@ -67,6 +69,16 @@ class Optimizing(Precoder):
         super().check(system)
         self.objective(system)
         check_size(self.name, system, beams=self._beams_on(system))
+        if self.history and system.power_limit == OVER_SUBCARRIERS:
+            raise ArgumentError("history", "none where subcarriers share the power_limit", True)
+
+    def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
+        if system.power_limit == OVER_SUBCARRIERS and len(hops) and hops.subcarriers > 1:
+            objective = self.objective(for_each_draw(system, hops))
+            known = hops if self.robust else hops.taken_as_true()
+            return with_shared_budget(super()._design, objective, known, no)
+        design = super()._design(system, hops, no)
+        return without_bound(design) if system.power_limit == IN_THE_MEAN else design
 
     def _beams_on(self, system: System) -> str:
         """Return the method for the beams, which are fixed where users have no choice."""
@@ -83,6 +95,10 @@ class Optimizing(Precoder):
         rough = routing.has_several and self.beams == "joint" and objective.may_drop_streams
         a, _, live = objective.first_relay_step(hops, u, v, rough=rough)
         best = BestSoFar(objective, objective.fit(hops, a, u), live)
+        if hops.direct is not None and system.num_user_ant > 1:
+            u = direct_beams(system, hops)
+            a, _, _ = objective.first_relay_step(hops, u, v, rough=rough)
+            best.offer(np.arange(len(hops)), objective.fit(hops, a, u))
         self._try_milder_beams(hops, best)
         if self.beams == "alternating":
             return self._alternate(hops, best, self.max_rounds, joint=False)
@@ -117,7 +133,9 @@ class Optimizing(Precoder):
         """Improve designs that have had their first relay step, in so many ``rounds`` at most. The
         joint search is one more round."""
         objective, state, live = best.objective, best.state, best.live
-        served, count = np.flatnonzero(live.any(1)), np.zeros(len(hops), np.int64)
+        # A silent relay, where the direct path meets all targets, has nothing to improve.
+        served = np.flatnonzero(live.any(1) & (state.power > 0))
+        count = np.zeros(len(hops), np.int64)
         trace = np.full((len(hops), rounds + 1, 2), np.nan) if self.history else None
 
         def offer(rows: Array, a: Array, u: Array) -> None:
@@ -185,4 +203,5 @@ def _milder(system: System, hops: ChannelState) -> tuple[Array, ChannelState, Ar
     shared = _WEAKEST / np.maximum(np.where(snr > 0, snr, np.inf).min((0, 2)), _WEAKEST)[:, None]
     cuts = np.sqrt(_STRONGEST / np.maximum(snr * shared, _STRONGEST))
     on_up, on_down = (np.sqrt(shared) * cuts)[:, :, None, :, None]
-    return rows, ChannelState(hops.up * on_up, hops.down * on_down), cuts[0]
+    direct = None if hops.direct is None else hops.direct * on_up[:, None]
+    return rows, ChannelState.of(hops.up * on_up, hops.down * on_down, direct), cuts[0]

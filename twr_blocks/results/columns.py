@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..common import ArgumentError, checks
-from ..stats.intervals import UNKNOWN, Estimate
+from ..stats.intervals import UNKNOWN, Estimate, Sample
 from .metric import BER, BLER, METRICS
 from .record import POWER_USED, Case, Point, Record
 from .replicas import mixed
-from .tally import draws_of, ordinary_draws_of
+from .tally import LOAD, draws_of, ordinary_draws_of, sample_of, with_prefix
 
 Row = dict[str, Any]
 ENDS = ("", "_low", "_high")  #: the suffixes of a mean's column, and of those of its interval
 UNMIXED = "unmixed"  #: the status of a row whose importance sampling has ended without a result
+OVER_LIMIT = "over-limit"  #: that of one whose relay surely spends more than its mean limit
+#: A mean load is surely too high if chance explains it so rarely, and rounding does not.
+_BY_CHANCE, _ROUNDING = 1e-5, 1e-3
 #: The leading columns. The users' BERs follow, then the last ones, then the other metrics'.
 _FIRST_COLUMNS = (
     *("precoder", "snr_db", "ber", "ber_low", "ber_high", "bit_errors", "bits", "draws", "status"),
@@ -91,8 +95,15 @@ def _measured(record: Record, case: Case, point: Point, precoder: int) -> Row:
 def status_of(case: Case, point: Point, precoder: int) -> str:
     if not draws_of(tally := point.tallies[precoder]):
         return "skipped"
+    if any(_is_over_limit(sample_of(tally, name)) for name in with_prefix(tally, LOAD)):
+        return OVER_LIMIT
     has_run_out = case.is_importance_sampled and point.status in ("fixed-draws", "max-draws")
     return UNMIXED if has_run_out and not mixed(tally) else point.status
+
+
+def _is_over_limit(load: Sample) -> bool:
+    variance = max(load.squares / load.draws - load.mean**2, 0) / max(load.draws - 1, 1)
+    return bool(load.mean + stdtrit(load.draws - 1, _BY_CHANCE) * variance**0.5 > 1 + _ROUNDING)
 
 
 def _computed_kind(case: Case) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common import ArgumentError, Array, checks
 from ..options import OPTIONS, THRESHOLDS
-from ..system import routing_in_words
+from ..system import PER_DRAW, routing_in_words
 from .columns import ENDS, all_rows, estimate_in
 from .labels import as_text
 from .metric import SUM_RATE, Metric
@@ -19,7 +19,13 @@ _MOST_STYLES = 4  # the most line styles that a reader can tell apart
 _MANY_PANELS, _MOST_PANELS = 36, 400  # a quantity with more values than the first is the default x
 _AXES = {option.name: option.axis for option in OPTIONS if option.axis}
 #: The fields of the system and of a channel model that a title names unless they have these values.
-_DEFAULTS = {"num_user_ant": 1, "num_streams": 1, "path_gain": 1, "k_factor": None}
+_DEFAULTS: dict[str, object] = {
+    "num_user_ant": 1,
+    "num_streams": 1,
+    "path_gain": 1,
+    "k_factor": None,
+}
+_DEFAULTS |= {"power_limit": PER_DRAW}
 
 
 class Layout:
@@ -157,6 +163,9 @@ def description(record: Record) -> list[str]:
         users = "" if system["num_pairs"] else f" of {case.routing.num_users} users"
         parts.append(routing_in_words(system["routing"]) + users)
     parts += captions(system, "num_streams", "residual_si", "relay_evm", "user_evm")
+    if system["direct_path"] and "direct_path" not in varied:
+        parts.append("direct path")
+    parts += captions(system, "power_limit")
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     if case.has_modulation and not varied & {"num_bits_per_symbol", "modulation"}:

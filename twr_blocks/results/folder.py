@@ -20,13 +20,14 @@ import filelock
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
+from ..system import PER_DRAW
 from .columns import all_rows
 from .labels import as_text
 from .metric import BY_NAME
 from .record import Case, Record, from_storable, storable
 from .tally import BATCH_TIMES, CELLS, LEAST
 
-FORMAT = 7
+FORMAT = 8
 JSON_NAME, CSV_NAME = "results.json", "results.csv"
 _WORK_PER_SAVE = 20  # after a save, a sweep works at least this many times as long before the next
 #: A spreadsheet would run such a label as a formula, or turn it into a number or a date.
@@ -188,10 +189,11 @@ def _migrated(document: dict[str, Any]) -> Record:
     that follow from those that it has."""
     omitted = {
         **dict.fromkeys(["channel_model", "measures", "modulation", "noise_dbm", "received_db"]),
-        **dict.fromkeys(["receivers", "target_rate", "threshold_db"]),
+        **dict.fromkeys(["channels_direct", "receivers", "target_rate", "threshold_db"]),
         **{"sampling": "plain", "estimate": "ls", "patterns_per_draw": 0},
     }
-    ideal = {"routing": None, "num_streams": 1, "residual_si": 0, "relay_evm": 0, "user_evm": 0}
+    ideal: dict[str, object] = {"direct_path": False, "power_limit": PER_DRAW}
+    ideal |= {"routing": None, "num_streams": 1, "residual_si": 0, "relay_evm": 0, "user_evm": 0}
     for stored in document.setdefault("cases", [{"values": {}, "settings": {}}]):
         settings = omitted | document["settings"] | stored["settings"]
         stored["settings"] = settings | {"system": ideal | settings["system"]}

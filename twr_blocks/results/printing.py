@@ -7,7 +7,7 @@ from ..common.tables import Column, Table, fitted, side_by_side
 from ..model.relay import TWO_SLOTS
 from ..stats.intervals import Estimate
 from . import comparisons
-from .columns import UNMIXED, Row, all_rows, estimate_in
+from .columns import OVER_LIMIT, UNMIXED, Row, all_rows, estimate_in
 from .labels import as_text, in_words
 from .metric import METRICS, OUTAGE, AnyScale, Metric
 from .record import POWER_USED, Case, Record
@@ -126,6 +126,9 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
         f"{sampled} importance sampled; all else is not.": case.is_importance_sampled,
         f"Where the status is {UNMIXED}, the sampler has no result, and the row is that of the "
         "ordinary draws. More draws may mend that.": any(row["status"] == UNMIXED for row in rows),
+        f"Where the status is {OVER_LIMIT}, the relay spends more than its limit in the mean.": any(
+            row["status"] == OVER_LIMIT for row in rows
+        ),
         "The errors are those that the link counted, over those computed for the same channels.": (
             case.is_importance_sampled and "errors" in shown
         ),
@@ -152,7 +155,7 @@ def scheme_notes(record: Record) -> list[str]:
         own = [case.for_precoder(index) for case in record.cases]
         scheme = about.get("scheme", {"relay_slots": 1})
         relay = f"the relay sends in {n}" if (n := scheme["relay_slots"]) else "no relay"
-        parts = [f"{_either([case.slots for case in own])} slots", relay]
+        parts = [_slots(own), relay]
         if first.has_modulation:
             parts.append(_either([case.modulation.name for case in own]))
         if own[0].bits.rate > 0:
@@ -176,12 +179,17 @@ def scheme_legend(record: Record) -> str:
     for index, label in enumerate(first.labels):
         own, parts = [case.for_precoder(index) for case in record.cases], []
         if any(case.slots != TWO_SLOTS for case in own):
-            parts.append(f"{_either([case.slots for case in own])} slots")
+            parts.append(_slots(own))
         pairs = zip(own, record.cases, strict=True)
         if first.has_modulation and any(a.modulation != b.modulation for a, b in pairs):
             parts.append(own[0].modulation.name)
         lines += [f"{as_text(label)}: {', '.join(parts)}"] if parts else []
     return "\n".join(lines)
+
+
+def _slots(cases: list[Case]) -> str:
+    counts = _either([case.slots for case in cases])
+    return "1 slot" if counts == "1" else f"{counts} slots"
 
 
 def _either(values: list[object]) -> str:

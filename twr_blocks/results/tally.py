@@ -13,6 +13,7 @@ GROUPS = 32  #: the number of groups for the jackknife; draw n is in group n mod
 #: The prefixes of a quantity's sum in each group, of its histogram, and of its least draw.
 GROUP, CELLS, LEAST = "group_", "cells_", "least_"
 MEASURE, BOOLEAN = "measure_", "boolean_"  #: of a user's measure; of one that is true or false
+LOAD = "load_"  #: of the relay's power over each of its limits, where those hold in the mean
 TUNED, REPLICA = "tuned_", "replica_"  #: of the sampler's settings; of a value for each replica
 #: The prefix of a value for each of the first draws of one batch, and the most such draws. By them
 #: a folder knows whether a user's code still gives what it gave.

@@ -2,6 +2,7 @@
 
 sweep                          ``compare``
 planning, varying, review      from its arguments to an ``experiment`` for each case
+given_channels                 the checks of channels that come as arrays
 schedule, rules, workers       which batch runs when and where, and when a point ends
 pipeline                       draw, estimate, design, send, tally
 draws, sending, tallying       the pipeline's random numbers, its bits, and its sums

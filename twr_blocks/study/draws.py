@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array
-from ..model.fading.direct import DIRECT_STREAMS
+from ..model.fading import direct
 from ..model.fading.geometry import DROP, SHADOWING
 from ..model.fading.small_scale import LINE_OF_SIGHT
 
@@ -30,8 +30,14 @@ _STREAMS = (
     "downlink distortion",
     "noise in the receivers",
     "pilot distortion",
-    *DIRECT_STREAMS,
+    direct.FADING,
+    direct.SIGHT,
+    direct.SHADOWING,
     "patterns",
+    direct.EARLIER,
+    "extra direct channels",
+    "direct pilot noise",
+    "direct noise",
 )
 
 
@@ -69,6 +75,12 @@ class Draws(NamedTuple):
     def _sample(self, stream: str, fill: Callable[..., Array], shape: tuple[int, ...]) -> Array:
         blocks = range(self.numbers.start // BLOCK, -(-self.numbers.stop // BLOCK))
         values = np.empty((len(blocks), BLOCK, *shape))
+        # NumPy would take longer to split a list of numbers into these words than to draw a block.
+        words = [*_words(self.seed), _STREAMS.index(stream)]
         for block, out in zip(blocks, values, strict=True):
-            fill(np.random.default_rng([self.seed, _STREAMS.index(stream), block]), out=out)
+            fill(np.random.default_rng(np.array(words + _words(block), np.uint32)), out=out)
         return values.reshape(-1, *shape)[self.numbers.start % BLOCK :][: len(self.numbers)]
+
+
+def _words(number: int) -> list[int]:
+    return [number >> shift & 0xFFFFFFFF for shift in range(0, number.bit_length() or 1, 32)]

@@ -16,6 +16,7 @@ from ..model import (
     model_of,
     routing_of,
 )
+from ..model.derived import overhearing
 from ..model.estimation import Moments, Prior
 from ..model.fading.direct import DirectChannels
 from ..model.fading.source import users_code_in
@@ -25,6 +26,7 @@ from ..options import Arguments
 from ..precoders.catalog import Built, is_users_own
 from ..precoders.custom import Custom
 from ..precoders.schemes.base import Scheme
+from ..precoders.schemes.direct import Direct
 from ..results.metric import BY_NAME, Metric, MetricOptions
 from ..system import System
 from ..version import __version__
@@ -66,6 +68,7 @@ class Experiment:
     link: UserLink | None  #: a user's link in its place
     given_hops: int  #: 0 for drawn channels, 1 for a given uplink, and 2 with a given downlink
     channels_per_draw: int  #: above 1 where given channels have more axes, such as subcarriers
+    subcarriers: int  #: the last of those axes, or 1
     version: str = __version__
 
     @property
@@ -78,8 +81,19 @@ class Experiment:
 
     @cached_property
     def direct(self) -> DirectChannels:
-        """The channels between the users, for the scheme ``direct``."""
-        return DirectChannels(self.model, self.system, self.antennas.sum(1))
+        """The model's channels between the users."""
+        return DirectChannels(self.model, model_of(self.system), self.antennas.sum(1))
+
+    @property
+    def needs_direct(self) -> bool:
+        """Whether a direct path or the scheme ``direct`` uses the channels between the users."""
+        has_scheme = any(isinstance(precoder, Direct) for precoder in self.precoders.values())
+        return self.system.direct_path or has_scheme
+
+    @cached_property
+    def direct_prior(self) -> Prior:
+        """What a listener knows of those channels, beside each link's mean power."""
+        return Prior(model_of(overhearing(self.system)), Moments.white(self.system.num_user_ant))
 
     @cached_property
     def correlations(self) -> Correlations:
@@ -174,7 +188,8 @@ class Experiment:
         """The draws per batch, and so those at which a seed's points may end."""
         if self.link is not None and self.link.batch_size is not None:
             return self.link.batch_size
-        numbers = self.system.num_relay_ant**2
+        m, users, n = self.system.channel_shape
+        numbers = m**2 + (users * n) ** 2 * self.system.direct_path
         if self.metric.sends_bits:
             numbers += self.link_options["num_symbols"] * self.numbers_per_symbol
         schemes = [scheme for scheme in self.precoders.values() if isinstance(scheme, Scheme)]
@@ -201,6 +216,7 @@ class Sweep(NamedTuple):
     experiments: list[Experiment]
     samples: list[ChannelSample | None]  #: each one's given channels, with their statistics
     hops: list[Array]  #: the given uplink [draws, ..., M, U, N] and downlink, if any
+    direct: Array | None  #: the given direct path [draws, ..., U, N, U, N]
 
 
 class OperatingPoint(NamedTuple):

@@ -29,9 +29,12 @@ Data = dict[str, object]
 def empty_record(sweep: Sweep, digests: list[dict[str, dict[str, str]]]) -> Record:
     """Return the record of a sweep before its first draw. ``digests`` are those of the user's code,
     by case and label."""
-    given: list[Data] = [
-        {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()} for h in sweep.hops
-    ]
+    named = [*zip(("channels", "channels_down"), sweep.hops, strict=False)]
+    named += [] if sweep.direct is None else [("channels_direct", sweep.direct)]
+    given: Data = {
+        name: {"shape": list(h.shape), "sha256": hashlib.sha256(h.data).hexdigest()}
+        for name, h in named
+    }
     cases = []
     for k, received in enumerate(received_by_case(sweep)):
         experiment, code = sweep.experiments[k], digests[k] if digests else {}
@@ -55,13 +58,14 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _settings(experiment: Experiment, given: list[Data]) -> Data:
+def _settings(experiment: Experiment, given: Data) -> Data:
     system, law, is_sent = experiment.system, experiment.model, routing.is_sent(experiment.system)
     is_the_links = experiment.link is not None and not experiment.link.has_channels
     return {
         "system": {f.name: _plain(getattr(system, f.name)) for f in dataclasses.fields(system)},
-        "channels": given[0] if given else "link" if is_the_links else type(law).__name__.lower(),
-        "channels_down": given[1] if len(given) > 1 else None,
+        "channels": "link" if is_the_links else type(law).__name__.lower(),
+        **dict.fromkeys(["channels_down", "channels_direct"]),
+        **given,
         "channel_model": None if law == Rayleigh() else _plain(law),
         "user_ant": experiment.antennas.sum(1).tolist(),
         "receivers": None if is_sent.all() else np.flatnonzero(is_sent).tolist(),

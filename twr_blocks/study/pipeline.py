@@ -8,26 +8,30 @@ import dataclasses
 import functools
 import importlib
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from ..common import Array
-from ..model import ChannelState, Pilots, model_of, uplink_evm
-from ..model.csi import CSI, EXTRA_DRAWS, Channels, at_own_power
+from ..model import ChannelState, Pilots, Prior, SignalModel, model_of, uplink_evm
+from ..model.csi import CSI, EXTRA_DRAWS, Channels, Correlations
+from ..model.derived import overhearing
 from ..model.given import NEIGHBOURS, ChannelSample, with_extra_draws
+from ..precoders.calling import designed_for
 from ..precoders.catalog import is_users_own
 from ..precoders.design import Design
 from ..precoders.schemes.base import Scheme, SchemeDesign
 from ..precoders.schemes.direct import Direct
 from ..results.tally import Tally
 from ..solvers.kernels.compiler import clock
-from ..system import System
+from ..system import OVER_SUBCARRIERS, System
 from .draws import Draws
 from .experiment import Experiment, OperatingPoint
 from .tallying import design_tally, error_tally, measures_of
 
-#: For each hop that is estimated: the pilots' white noise, and that of any distortion.
+#: For each hop that is estimated, and then any direct path: the pilots' white noise, and that of
+#: any distortion.
 PilotNoise = list[tuple[Array, Array | None]]
 #: The kinds of design that this process has made, each as a precoder's text and a system.
 _warmed_up: set[tuple[str, System]] = set()
@@ -38,14 +42,17 @@ def run(points: list[OperatingPoint], draws: Draws, given: ChannelSample | None)
     experiment = points[0].experiment
     each = draws.each_of(experiment.channels_per_draw)  # such as subcarriers, side by side
     channels = draw(experiment, draws, given)
-    csi = estimate(points[0], channels, _pilot_noise(experiment, each))
-    _warm_up(points, channels.now[:1])
+    with_direct = relayed = estimate(points[0], channels, _pilot_noise(experiment, each))
+    if channels.direct is not None and not experiment.system.direct_path:
+        relayed = with_direct.mapped(
+            lambda hops: dataclasses.replace(hops, direct=None, direct_var=None)
+        )
+    _warm_up(points, relayed.true[:1])
 
     tallies = []
     for point in points:
-        heard = _direct_csi(experiment, draws) if isinstance(point.precoder, Direct) else csi
-        started = clock()
-        made = design(point, heard)
+        csi, started = with_direct if isinstance(point.precoder, Direct) else relayed, clock()
+        made = design(point, csi)
         seconds = clock() - started
         tally = design_tally(point, measures_of(point, made, csi, each), draws.numbers, seconds)
         if experiment.metric.sends_bits:
@@ -58,56 +65,52 @@ def run(points: list[OperatingPoint], draws: Draws, given: ChannelSample | None)
 
 def draw(experiment: Experiment, draws: Draws, given: ChannelSample | None) -> Channels:
     """Return the true channels with one batch axis. ``given`` has those of the whole batch."""
+    if given is not None:
+        return _from_sample(experiment, draws, given)
     system, source, correlations = experiment.system, experiment.source, experiment.correlations
 
-    @functools.cache
-    def extra() -> Array:
-        shape = system.channel_shape if given is None else (NEIGHBOURS,)
-        return draws.gaussian("extra channels", len(EXTRA_DRAWS), *shape)
+    def numbers(counts: dict[str, int]) -> dict[str, Array]:
+        return {name: draws.gaussian(name, n, system.num_users) for name, n in counts.items()}
 
-    if given is None:
-        counts = source.static_counts.items()
-        static = {name: draws.gaussian(name, count, system.num_users) for name, count in counts}
-        z = draws.gaussian("channel", *system.channel_shape)
-        return source.channels(correlations, z, lambda role: extra()[:, role], static)
-
-    first = draws.numbers.start % experiment.batch_size
-    given = given.take(slice(first, first + len(draws.numbers)))
-    channels = with_extra_draws(
-        model_of(system),
-        correlations,
-        ChannelState.of(*given.hops),
-        given.statistics,
-        given.neighbours,
-        lambda role: extra()[:, role],
-    ).mapped(lambda h: h.reshape(-1, *system.channel_shape) * experiment.antennas)
-    if channels.changes is None:
+    z, extra = (
+        draws.gaussian("channel", *system.channel_shape),
+        _extra(draws, "extra channels", *system.channel_shape),
+    )
+    channels = source.channels(correlations, z, extra, numbers(source.static_counts))
+    if not experiment.needs_direct:
         return channels
-    return channels._replace(changes=np.tile(channels.changes, (len(channels.now), 1)))
+    counts = experiment.direct.static_counts | experiment.direct.fading_counts(correlations)
+    return channels._replace(direct=experiment.direct.channels(correlations, numbers(counts)))
 
 
 def estimate(point: OperatingPoint, channels: Channels, noise: PilotNoise) -> CSI:
     """Send any pilots, and return what the nodes know of the channels."""
-    model = model_of(point.system)
-    if point.pilot_power is None:
-        return channels.csi(model)
-    pilots, no = Pilots(model, point.pilot_power), np.full(len(channels.now), point.no)
-    pairs = zip(channels.hops, noise, strict=True)
-    observed = [pilots.least_squares(h, no, *white) for h, white in pairs]
-    return point.experiment.prior.csi(channels, observed, point.experiment.link_options["estimate"])
+    experiment, model, unused = point.experiment, model_of(point.system), iter(noise)
+
+    def known(model: SignalModel, channels: Channels, prior: Callable[[], Prior]) -> CSI:
+        if point.pilot_power is None:
+            return channels.csi(model)
+        pilots, no = Pilots(model, point.pilot_power), np.full(len(channels.now), point.no)
+        observed = [pilots.least_squares(h, no, *next(unused)) for h in channels.hops]
+        return prior().csi(channels, observed, experiment.link_options["estimate"])
+
+    csi = known(model, channels, lambda: experiment.prior)
+    if (direct := channels.direct) is None:
+        return csi
+    between = model_of(overhearing(experiment.system))
+    return csi.with_direct(model, direct, known(between, direct, lambda: experiment.direct_prior))
 
 
 def design(point: OperatingPoint, csi: CSI) -> Design | SchemeDesign:
     """Design for what the optimizer knows. The relay then spends the design's own power."""
     precoder, system = point.precoder, point.system
+    if system.power_limit == OVER_SUBCARRIERS:
+        csi = csi.mapped(
+            functools.partial(dataclasses.replace, subcarriers=point.experiment.subcarriers)
+        )
     if isinstance(precoder, Scheme):
-        return precoder(system, csi.true, np.full(len(csi.true), point.no), point.measuring.weights)
-    known = csi.at_optimizer.with_errors_per_draw()
-    made = precoder.design(system, known, point.no)
-    if csi.is_perfect:
-        return made
-    a = at_own_power(model_of(system), made.a, made.u, np.array(point.no), known.up, csi.true.up)
-    return dataclasses.replace(made, a=a)
+        return precoder(system, csi, np.full(len(csi.true), point.no), point.measuring.weights)
+    return designed_for(precoder, system, csi, point.no)
 
 
 def send(point: OperatingPoint, csi: CSI, made: Design | SchemeDesign, draws: Draws) -> Array:
@@ -116,6 +119,35 @@ def send(point: OperatingPoint, csi: CSI, made: Design | SchemeDesign, draws: Dr
 
     settings = made.settings if isinstance(made, SchemeDesign) else (made.a, made.u)
     return wrong_bits(point, csi, settings, draws)
+
+
+def _extra(draws: Draws, stream: str, *shape: int) -> Callable[[int], Array]:
+    """Return a function from the role of an extra draw to its numbers."""
+    for_all_roles = functools.cache(lambda: draws.gaussian(stream, len(EXTRA_DRAWS), *shape))
+    return lambda role: for_all_roles()[:, role]
+
+
+def _from_sample(experiment: Experiment, draws: Draws, given: ChannelSample) -> Channels:
+    def flat(
+        system: System, correlations: Correlations, sample: ChannelSample, stream: str
+    ) -> Channels:
+        hops, white = ChannelState.of(*sample.hops), _extra(draws, stream, NEIGHBOURS)
+        found = with_extra_draws(
+            model_of(system), correlations, hops, sample.statistics, sample.neighbours, white
+        )
+        return found.mapped(lambda h: h.reshape(-1, *system.channel_shape) * experiment.antennas)
+
+    first, correlations = draws.numbers.start % experiment.batch_size, experiment.correlations
+    given = given.take(slice(first, first + len(draws.numbers)))
+    channels = flat(experiment.system, correlations, given, "extra channels")
+    if channels.changes is not None:
+        channels = channels._replace(changes=np.tile(channels.changes, (len(channels.now), 1)))
+    if not experiment.needs_direct:
+        return channels
+    between, ageing = overhearing(experiment.system), Correlations(csi=correlations.csi)
+    direct = flat(between, ageing, given.direct_sample, "extra direct channels")
+    listening = experiment.antennas.reshape(-1, 1, 1)
+    return channels._replace(direct=direct.mapped(lambda h: h * listening)._replace(changes=None))
 
 
 def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
@@ -128,22 +160,21 @@ def _pilot_noise(experiment: Experiment, draws: Draws) -> PilotNoise:
     if len(places) > 1:
         extra = draws.gaussian("extra pilot noise", len(EXTRA_DRAWS), m, users * n)
         thermal.extend(extra.swapaxes(0, 1))
-    if not any(uplink_evm(experiment.system)):
-        return [(thermal[place], None) for place in places]
-    white = draws.gaussian("pilot distortion", 1 + len(EXTRA_DRAWS), users * n + m, users * n)
-    return [(thermal[place], white[:, place]) for place in places]
-
-
-def _direct_csi(experiment: Experiment, draws: Draws) -> CSI:
-    direct = experiment.direct
-    numbers = {name: draws.gaussian(name, *shape) for name, shape in direct.shapes.items()}
-    return CSI.perfect(ChannelState.of(direct.channels(numbers, experiment.downlink_correlation)))
+    noise: PilotNoise = [(thermal[place], None) for place in places]
+    if any(uplink_evm(experiment.system)):
+        white = draws.gaussian("pilot distortion", 1 + len(EXTRA_DRAWS), users * n + m, users * n)
+        noise = [(thermal[place], white[:, place]) for place in places]
+    if experiment.needs_direct:
+        overheard = draws.gaussian("direct pilot noise", 2, users * n, users * n)
+        noise += [(each, None) for each in overheard.swapaxes(0, 1)]
+    return noise
 
 
 def _warm_up(points: list[OperatingPoint], one_draw: ChannelState) -> None:
     """Design for one draw, once, so that no time holds the costs of a first call. A user's function
     may count its calls, and a slow search dwarfs those costs."""
     experiment, hops = points[0].experiment, dataclasses.replace(one_draw, err_var=np.zeros(1))
+    hops = dataclasses.replace(hops, path_gain=np.ones(hops.up.shape[:3]))
 
     def design_once() -> None:
         for point in points:

@@ -7,24 +7,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import ChannelModel, Rayleigh, as_arguments, model_of, modulation_of, uplink_evm
-from ..model.channel_state import check_channel_shape, check_not_two_hops
-from ..model.given import ChannelSample, refuse_extra_draws
+from ..model import (
+    Rayleigh,
+    as_arguments,
+    modulation_of,
+    uplink_evm,
+)
+from ..model.channel_state import check_channel_shape
 from ..model.link_budget import dbm
-from ..model.relay import TWO_SLOTS, Relay, relay_of
+from ..model.relay import TWO_SLOTS
 from ..model.routing import check_per_stream, mean_user_power
 from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
 from ..precoders.calling import check_downlink, warn_of_other_modulation
 from ..precoders.catalog import Built, build
 from ..precoders.schemes.base import Scheme, check_knows_channels
-from ..precoders.schemes.direct import Direct
 from ..results import metric as metrics
 from ..results.columns import check_new_column
 from ..results.labels import in_words
-from ..stats.independence import dependence_in
-from ..system import System, antenna_mask, check_system, without_absent_antennas
+from ..system import OVER_SUBCARRIERS, System, antenna_mask, check_system, without_absent_antennas
 from .draws import BLOCK
 from .experiment import Experiment, Levels, Sweep
+from .given_channels import checked_samples, given_direct, given_hops
 from .rules import StoppingRules
 from .user_link import UserLink
 from .varying import Combination, combinations, with_values
@@ -34,7 +37,6 @@ _LARGEST_DB, _MOST_LEVELS = 300, 10**6
 _MOST_NUMBERS, _MOST_ANTENNAS = 2**28, 4200
 #: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
 _MOST_SAMPLED_ENTRIES = 2048
-FEWEST_GIVEN_DRAWS = 4  #: fewer cannot be tested for independence
 
 
 def plan_sweep(arguments: Arguments) -> Sweep:
@@ -42,7 +44,8 @@ def plan_sweep(arguments: Arguments) -> Sweep:
         if arguments["client"] is not None:
             raise ArgumentError("workers", "none beside a client or scheduler", workers)
         checks.count("workers", workers)
-    hops = _given_hops(arguments["channels"], arguments["channels_down"])
+    hops = given_hops(arguments["channels"], arguments["channels_down"])
+    direct = given_direct(arguments["channels_direct"], hops)
     if hops:
         arguments = arguments | {"channels": None}
     experiments = []
@@ -55,9 +58,7 @@ def plan_sweep(arguments: Arguments) -> Sweep:
     estimates = {experiment.link_options["estimate"] for experiment in experiments}
     if LEAST_SQUARES in estimates and not any(e.is_estimated for e in experiments):
         raise ArgumentError("estimate", "none without pilot_power", LEAST_SQUARES)
-    for name, h in zip(("channels", "channels_down"), hops, strict=False):
-        _check_independent(name, h)
-    return Sweep(experiments, _samples(hops, experiments), hops)
+    return Sweep(experiments, checked_samples(hops, direct, experiments), hops, direct)
 
 
 def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Experiment:
@@ -115,6 +116,7 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
         link=link,
         given_hops=len(hops),
         channels_per_draw=math.prod(hops[0].shape[1:-3]) if hops else 1,
+        subcarriers=hops[0].shape[-4] if hops and hops[0].ndim > 4 else 1,
     )
     _check_together(experiment)
     return experiment
@@ -180,7 +182,7 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
         raise ArgumentError("measures", 'a dict such as {"efficiency": function}', measures)
     for name, function in measures.items():
         check_new_column(name, varied)
-        keywords = checks.parameters_of(function, 4).keys() & {"h_down"}
+        keywords = checks.parameters_of(function, 4).keys() & {"h_down", "h_direct"}
         checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], keywords)
     weights = check_per_stream(system, "weights", weights)
     return metrics.MetricOptions(weights, threshold, dict(sorted(measures.items())))
@@ -189,6 +191,18 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
 def _check_together(experiment: Experiment) -> None:
     """Refuse settings that are each right, but do not go together."""
     _ = experiment.source  # making it checks that the model fits the system
+    if (
+        experiment.needs_direct
+        and not experiment.given_hops
+        and (experiment.link is None or experiment.link.has_channels)
+    ):
+        _ = experiment.direct  # likewise
+    shares_power = experiment.system.power_limit == OVER_SUBCARRIERS
+    if shares_power and experiment.link is None and experiment.subcarriers == 1:
+        expected = (
+            "another, unless channels is an array [draws, subcarriers, M, U, N] or a link has some"
+        )
+        raise ArgumentError("power_limit", expected, OVER_SUBCARRIERS)
     downlink, has_downlink = experiment.correlations.downlink, experiment.given_hops == 2
     if has_downlink and downlink < 1:
         raise ArgumentError("downlink_correlation", "none beside channels_down", downlink)
@@ -221,7 +235,11 @@ def _why_not_sampled(experiment: Experiment) -> str:
         return "with a link, whose channels the sampler cannot choose, nor compute its BER"
     if experiment.is_estimated and any(uplink_evm(experiment.system)):
         return "with pilot_power beside an EVM, as the sampler does not model distorted pilots"
-    if channels * math.prod(experiment.system.channel_shape) > _MOST_SAMPLED_ENTRIES:
+    m, users, n = experiment.system.channel_shape
+    if (
+        channels * (m + users * n * experiment.system.direct_path) * users * n
+        > _MOST_SAMPLED_ENTRIES
+    ):
         return f"where M U N exceeds {_MOST_SAMPLED_ENTRIES} over all channels, for its memory"
     return ""
 
@@ -238,64 +256,3 @@ def _check_scheme(experiment: Experiment, scheme: Scheme) -> None:
         reason = "whose BER is only counted" if experiment.metric.sends_bits else ""
         if reason := reason or scheme.why_not_sampled(system):
             raise ArgumentError("sampling", f"plain beside {scheme.name}, {reason}", "importance")
-    if isinstance(scheme, Direct) and experiment.link is None:
-        _ = experiment.direct  # making it checks that the model has such channels
-
-
-def _given_hops(channels: object, channels_down: object) -> list[Array]:
-    """Return the checked uplink, and then the downlink if it is given; nothing for a model."""
-    if channels is None or isinstance(channels, ChannelModel):
-        if channels_down is not None:
-            expected = "none unless channels is an array; a model takes downlink_correlation"
-            raise ArgumentError("channels_down", expected, Described("some"))
-        return []
-    if isinstance(channels, str | type):
-        expected = "a model such as Rician(k_factor=4), or an array as from load_channels"
-        raise ArgumentError("channels", expected, channels)
-    check_not_two_hops("channels", channels)
-    hops = [_given_array("channels", channels)]
-    if channels_down is not None:
-        hops.append(_given_array("channels_down", channels_down))
-    if hops[-1].shape != hops[0].shape:
-        expected = f"the shape of the uplink, {list(hops[0].shape)}"
-        raise ArgumentError("channels_down", expected, checks.shape_of(hops[-1]))
-    return hops
-
-
-def _given_array(name: str, channels: object) -> Array:
-    if np.ma.is_masked(channels):
-        raise ArgumentError(name, "no masked entries", Described("some"))
-    h = checks.finite(name, channels, complex)
-    if not h.any():
-        raise ArgumentError(name, "some that are not zero", checks.shape_of(h))
-    if h.ndim == 3 or (h.ndim > 4 and math.prod(h.shape[1:-3]) == 1):
-        h = h.reshape(-1, *h.shape[-3:])
-    return np.ascontiguousarray(h)
-
-
-def _check_independent(name: str, h: Array) -> None:
-    if len(h) >= FEWEST_GIVEN_DRAWS and (dependence := dependence_in(h)):
-        got = Described(
-            f"some that are not ({dependence}). Put what belongs to one draw, such as its "
-            "subcarriers or its repeats, on further axes after the first (subcarrier or "
-            "snapshot in --axes), or keep only draws that lie far apart. If they are "
-            "independent, but sorted by scenario, shuffle them"
-        )
-        raise ArgumentError(name, "independent draws, on which every interval rests", got)
-
-
-def _samples(hops: list[Array], experiments: list[Experiment]) -> list[ChannelSample | None]:
-    """Return the given channels for each experiment. Their statistics take several passes, so they
-    are found once for each kind of relay, and only if estimates or extra draws may need them."""
-    if not hops:
-        return [None for _ in experiments]
-    by_relay, samples = dict[Relay | None, ChannelSample](), list[ChannelSample | None]()
-    for e in experiments:
-        has_extra_draws = bool(e.correlations.extra_draws())
-        relay = relay_of(e.system) if has_extra_draws or e.is_estimated or e.link else None
-        if relay not in by_relay:
-            by_relay[relay] = ChannelSample.of(hops, model_of(e.system) if relay else None)
-        if has_extra_draws and by_relay[relay].obstacle:
-            raise refuse_extra_draws(e.correlations, by_relay[relay].obstacle)
-        samples.append(by_relay[relay])
-    return samples

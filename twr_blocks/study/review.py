@@ -4,12 +4,12 @@ import numpy as np
 
 from ..common import Array, warn
 from ..model import link_budget, mean_user_power
+from ..model.fading.direct import set_between_users
 from ..options import BUILT_IN, BY_NAME, THRESHOLDS, Arguments
-from ..precoders.schemes.direct import Direct
-from ..results.columns import UNMIXED, status_of
+from ..results.columns import OVER_LIMIT, UNMIXED, status_of
 from ..results.record import Record
 from .experiment import Experiment, Sweep
-from .planning import FEWEST_GIVEN_DRAWS
+from .given_channels import FEWEST_GIVEN_DRAWS
 from .rules import ORDINARY_END
 from .varying import combinations
 
@@ -38,9 +38,9 @@ def review_settings(sweep: Sweep, given: Arguments) -> None:
         _review_channels(sweep.hops, experiments)
     for name in sorted(set.intersection(*(e.source.without_effect() for e in experiments))):
         warn(f"{name} has no effect, since that array has only one antenna")
-    has_direct = any(isinstance(precoder, Direct) for precoder in first.precoders.values())
-    if not has_direct and any(e.source.law.direct_gain is not None for e in experiments):
-        warn("direct_gain has no effect, since only the scheme direct uses that channel")
+    if not any(experiment.needs_direct for experiment in experiments):
+        for name in sorted({name for e in experiments for name in set_between_users(e.model)}):
+            warn(f"{name} has no effect without direct_path or the scheme direct")
     if not first.metric.sends_bits and given["num_symbols"] != BUILT_IN["num_symbols"]:
         warn("num_symbols has no effect on rates, for which no symbols are sent")
 
@@ -86,7 +86,9 @@ def _review_units(experiments: list[Experiment], received: list[Received | None]
     """Warn if no point of the sweep gives any user a plausible SNR on some hop."""
     known = [(case, hops) for case, hops in zip(experiments, received, strict=True) if hops]
     for hop in known[0][1] if known else ():
-        ends = np.array([np.add(_snr_range_db(case), hops[hop]) for case, hops in known])
+        ends = np.array(
+            [np.add(_snr_range_db(case), hops[hop]) for case, hops in known if hop in hops]
+        )
         least, most = link_budget.PLAUSIBLE_SNR_DB
         if ends.max() < least or ends.min() > most:
             units = (
@@ -122,6 +124,10 @@ def review_results(record: Record) -> None:
             f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
             f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
         )
+    for label in dict.fromkeys(
+        cell[0].labels[cell[2]] for cell in cells if status_of(*cell) == OVER_LIMIT
+    ):
+        warn(f"{label} spends more than the relay's limit in the mean (status {OVER_LIMIT})")
     tallies = [(case.labels[k], point.tallies[k]) for case, point, k in cells]
     for label in dict.fromkeys(label for label, t in tallies if t.get("infeasible", [0])[0]):
         warn(

@@ -3,6 +3,7 @@
 import functools
 import threading
 import weakref
+from operator import itemgetter
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from ..blocks.ops import Tensor
 from ..blocks.senders import Noise, SweepSender
 from ..common import Array
 from ..model import CSI, Modulation, routing_of
-from ..precoders.catalog import build
-from ..precoders.schemes.base import Scheme, SchemeWithLink
+from ..precoders.schemes.base import SchemeWithLink
 from ..precoders.schemes.decode_forward import MOST_JOINT_BITS
 from ..solvers.kernels.threads import spread
 from ..system import System
@@ -28,9 +28,11 @@ _latest: weakref.WeakKeyDictionary[Experiment, tuple[Draws, _Drawn]] = weakref.W
 def wrong_bits(point: OperatingPoint, csi: CSI, settings: tuple[Array, ...], draws: Draws) -> Array:
     """Return [B, S, bits] which of the decided bits are wrong."""
     experiment, scheme = point.experiment, point.precoder
-    name = scheme.name if isinstance(scheme, Scheme) else None
+    name, options = None, {}
+    if isinstance(scheme, SchemeWithLink):
+        name, options = scheme.name, scheme.sender_options(point.system)
     # The powers come with the settings, so all levels of a case share one graph.
-    sender = _sender(threading.get_ident(), experiment.system, point.modulation, name)
+    sender = _sender(threading.get_ident(), experiment.system, point.modulation, name, **options)
     if name is None:
         if (kept := _latest.get(experiment)) is None or kept[0] != draws:
             del kept
@@ -44,19 +46,20 @@ def wrong_bits(point: OperatingPoint, csi: CSI, settings: tuple[Array, ...], dra
     size, wrong = max(1, _NUMBERS_AT_ONCE // numbers // experiment.link_options["num_symbols"]), []
     for rows in (slice(first, first + size) for first in range(0, len(csi.true), size)):
         right, bits, noise = _drawn(point, sender, draws.part(rows))
-        hops, some = csi.true[rows], [setting[rows] for setting in settings]
-        wrong.append(sender(bits, CSI.perfect(hops), point.no, some, noise) != right)
+        known, some = csi.mapped(itemgetter(rows)), [setting[rows] for setting in settings]
+        wrong.append(sender(bits, known, point.no, some, noise) != right)
     return np.concatenate(wrong)
 
 
 @functools.lru_cache(maxsize=16)
-def _sender(thread: int, system: System, modulation: Modulation, scheme: str | None) -> SweepSender:
+def _sender(
+    thread: int, system: System, modulation: Modulation, scheme: str | None, **options: bool
+) -> SweepSender:
     """Return a sender, which is cached as tracing is slow. Each thread has its own."""
     # Freeing an untouched block costs nothing, and makes the GNU allocator keep a batch's pages (up
     # to twice the largest freed block below 32 MB). Getting them anew takes a sixth of a sweep.
     np.empty(30 * 2**20, np.uint8)
-    built = None if scheme is None else build(scheme, system, modulation)
-    return SweepSender(system, modulation, built if isinstance(built, SchemeWithLink) else None)
+    return SweepSender(system, modulation, scheme, **options)
 
 
 def _drawn(point: OperatingPoint, sender: SweepSender, draws: Draws) -> _Drawn:

@@ -48,6 +48,7 @@ def compare(
     user_ant: ArrayLike | None = None,
     channels: ChannelModel | Array | None = None,
     channels_down: Array | None = None,
+    channels_direct: Array | None = None,
     downlink_correlation: float = 1.0,
     csi_correlation: float = 1.0,
     pilot_power: float | None = None,

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, checks
-from ..model import CSI, TWO_SLOTS, ChannelState, Slots, is_sent, routing_of
+from ..model import CSI, TWO_SLOTS, ChannelState, Slots, is_sent, model_of, routing_of
+from ..model.derived import limit_shares
 from ..model.reception import on_true_channel
 from ..precoders.design import Design
 from ..precoders.schemes.base import SchemeDesign
 from ..results.metric import BER, BLER, METRICS, Metric, all_metrics, sinr_metrics, user_ber
-from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, MEASURE, Tally, moments
-from ..system import System
+from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, LOAD, MEASURE, Tally, moments
+from ..system import IN_THE_MEAN, System
 from .computed_ber import ber_of_draws
 from .draws import Draws
 from .experiment import OperatingPoint
@@ -70,9 +71,14 @@ def signal_measures(
     if isinstance(made, SchemeDesign):  # a user's function takes a rate as log2(1 + SINR) / 2
         rates = Slots(point.measuring.slots).rates(made.sinr)
         made = dataclasses.replace(made, sinr=TWO_SLOTS.sinr_for(rates))
+    elif point.system.power_limit == IN_THE_MEAN:
+        sigma = np.sqrt(np.reshape(no, (-1, 1, 1)))
+        powers = model_of(point.system).antenna_powers(true.up, made.a, made.u, sigma)
+        measures |= {f"{LOAD}{k}": x for k, x in enumerate(limit_shares(point.system) @ powers.T)}
+    optional = {"h_down": true.down, "h_direct": true.direct}
     for name, function in point.measuring.measures.items():
-        takes_downlink = "h_down" in checks.parameters_of(function, 4)
-        keywords = {"h_down": true.down.copy()} if takes_downlink else {}
+        named = checks.parameters_of(function, 4).keys() & optional.keys()
+        keywords = {key: copy.copy(optional[key]) for key in named}
         inputs = copy.deepcopy(made), true.up.copy(), np.array(no)
         measures |= own_measure(name, function(point.system, *inputs, **keywords), len(true))
     return measures

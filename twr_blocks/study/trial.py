@@ -18,16 +18,16 @@ import numpy as np
 
 from ..blocks import ops
 from ..blocks.base import SystemBlock
+from ..blocks.estimator import ChannelEstimator
 from ..blocks.fading_channel import FadingChannel
 from ..blocks.link import TwoWayRelayLink, replaced_parts
 from ..blocks.link_channels import GivenChannels
-from ..blocks.rayleigh import RayleighChannel
 from ..common import ArgumentError, Described, checks, warn, warning
 from ..model import ChannelSample, is_sent
 from ..precoders.base import Precoder
 from ..results.columns import check_new_column
 from ..results.tally import MEASURE
-from ..system import System
+from ..system import OVER_SUBCARRIERS, System
 from .experiment import Experiment, Sweep
 from .user_link import Findings, UserLink, check_independent
 from .user_model import Model, Output
@@ -148,6 +148,10 @@ def _check_measures(model: Model, *, has_our_signal_path: bool) -> None:
 def _check_bits(model: Model, first: Model) -> None:
     """Refuse bits that cannot be compared with those of the first model, or are not all sent."""
     experiment, shape, sent = model.experiment, model.form.shape, is_sent(model.experiment.system)
+    for report in model.first.designs:
+        if report.system.power_limit == OVER_SUBCARRIERS and report.channels.up.ndim < 5:
+            fault = "shares the power_limit among its draws"
+            _refuse(model, "gives its optimizer an axis of subcarriers behind the draws", fault)
     if experiment.is_scheme(model.label):
         name, levels = experiment.precoders[model.label].name, experiment.levels
         if model.first.reports:
@@ -214,7 +218,7 @@ def _check_uses_system(model: Model, blocks: list[object]) -> None:
     """Refuse blocks that are not built from the given system. A model may derive others from that,
     as for a design that does not know the hardware."""
     given = model.experiment.system
-    senders = [block for block in blocks if not isinstance(block, RayleighChannel | FadingChannel)]
+    senders = [block for block in blocks if not isinstance(block, FadingChannel | ChannelEstimator)]
     systems = [block.system for block in senders if isinstance(block, SystemBlock)]
     if systems and given not in systems:
         if _runs_alike(model, {"system": _Unusable()}):

@@ -177,7 +177,7 @@ class Model:
 
     def _new_feed(self, like: object, user_ant: ArrayLike | None) -> GivenChannels | FadingChannel:
         if self.channels is not None:
-            return GivenChannels(self.channels, like)
+            return GivenChannels(self.channels, like, self.experiment.system.direct_path)
         law = self.experiment.model
         return FadingChannel(self.experiment.system, law, user_ant, **ops.settings(like))
 

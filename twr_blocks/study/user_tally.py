@@ -9,12 +9,13 @@ import numpy as np
 
 from ..blocks.reports import CSIReport, DesignReport
 from ..common import Array, checks
-from ..model import CSI, ChannelSample, ChannelState, is_for_each_entry, is_sent
+from ..model import ChannelSample, ChannelState, is_sent
+from ..model.derived import total_relay_power
 from ..model.reception import on_true_channel
 from ..precoders.design import Design
 from ..results.metric import sinr_metrics
-from ..results.tally import FIRST, FIRST_DRAWS, MEASURE, Tally
-from ..system import System
+from ..results.tally import FIRST, FIRST_DRAWS, LOAD, MEASURE, Tally
+from ..system import IN_THE_MEAN, System
 from .draws import Draws
 from .experiment import OperatingPoint
 from .tallying import (
@@ -89,7 +90,7 @@ def measures_per_draw(
         for name in set(calls[0]).intersection(*calls):
             measures[name] = np.hstack([call[name].reshape(draws, -1) for call in calls]).mean(1)
     if not has_our_signal_path:  # its relay may spend another power than the design does
-        measures.pop("relay_power", None)
+        measures = {n: v for n, v in measures.items() if not n.startswith(("relay_power", LOAD))}
     if output.sinr is not None:
         returned = sinr_metrics(point.system, output.sinr.reshape(-1, streams), point.measuring)
         measures |= {name: values.reshape(draws, -1).mean(1) for name, values in returned.items()}
@@ -97,6 +98,8 @@ def measures_per_draw(
         measures |= own_measure(name, values, draws)
     if (power := measures.pop(MEASURE + "relay_power", None)) is not None:
         measures["relay_power"] = checks.positive("relay_power", power, or_zero=True)
+        if point.system.power_limit == IN_THE_MEAN:
+            measures[LOAD + "in_all"] = power / total_relay_power(point.system)
     return measures
 
 
@@ -108,8 +111,8 @@ def _on_true_channel(
 ) -> Measures:
     """Return the signal's measures for an optimizer's call, on the channels that ``actual`` has.
     A model's own ``sinr`` takes the place of the design's."""
-    true, known = actual.csi.true, actual.csi.at_receivers
-    leading, groups = true.up.shape[:-3], report.design.objective.shape
+    csi, groups = actual.csi.mapped(ChannelState.as_batch), report.design.objective.shape
+    leading = actual.csi.true.up.shape[:-3]
 
     def flat(array: Array, own_axes: int, kind: type = complex) -> Array:
         own = array.shape[array.ndim - own_axes :]
@@ -121,14 +124,10 @@ def _on_true_channel(
     arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
     by_row = {name: x.reshape(-1, *x.shape[len(groups) :])[rows] for name, x in arrays.items()}
     made, no = Design(**by_row, history=None), flat(actual.no, 0, float)
-    if (err_var := known.err_var) is not None:
-        err_var = flat(err_var, 3 * is_for_each_entry(err_var, true.up), float)
-    true = ChannelState(flat(true.up, 3), flat(true.down, 3))
     if actual is not report or is_shared:
-        known = ChannelState(flat(known.up, 3), flat(known.down, 3), err_var)
         a, u = flat(actual.a, 2), flat(actual.u, 2)
-        seen, power = on_true_channel(report.system, CSI(true, known, known), a, u, no)
+        seen, power = on_true_channel(report.system, csi, a, u, no)
         made = dataclasses.replace(made, a=a, u=u, sinr=seen.sinr(report.system), relay_power=power)
     if sinr is not None:
         made = dataclasses.replace(made, sinr=sinr.reshape(made.sinr.shape))
-    return signal_measures(point._replace(system=report.system), made, true, no)
+    return signal_measures(point._replace(system=report.system), made, csi.true, no)

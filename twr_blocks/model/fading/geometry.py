@@ -17,7 +17,7 @@ from .small_scale import Table
 DROP, SHADOWING = "drop", "shadowing"  #: the names of the static numbers
 NEAREST = 0.01  # the least distance of a dropped user, as a share of the radius
 _SAME_PLACE = 1e-9  # in metres
-_NEPERS_PER_DB = math.log(10) / 20
+NEPERS_PER_DB = math.log(10) / 20
 _PLACES = 10_000  # the evenly spread places in the disc, from which the median loss comes
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
@@ -46,6 +46,8 @@ class Geometry:
         The standard deviation of log-normal shadowing, which is independent for each link.
     fading
         The :class:`FadingLaw` of all links.
+    direct_fading, direct_path_loss_exponent, direct_path_loss
+        The law and the loss of the links between users, where these differ from the others.
 
     Examples
     --------
@@ -61,19 +63,28 @@ class Geometry:
     path_loss: Callable[[float], float] | None = field(default=None, kw_only=True)
     shadowing_db: float = field(default=0.0, kw_only=True)
     fading: FadingLaw = field(default=Rayleigh(), kw_only=True)
+    direct_fading: FadingLaw | None = field(default=None, kw_only=True)
+    direct_path_loss_exponent: float | None = field(default=None, kw_only=True)
+    direct_path_loss: Callable[[float], float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_positions()
-        for name, least, most in (("path_loss_exponent", 0, 10), ("reference_loss_db", -300, 300)):
-            if (value := getattr(self, name)) is not None:
-                if self.path_loss is not None:
-                    raise ArgumentError(name, "none beside path_loss", value)
+        for name, function, least, most in (
+            ("path_loss_exponent", "path_loss", 0, 10),
+            ("reference_loss_db", "path_loss", -300, 300),
+            ("direct_path_loss_exponent", "direct_path_loss", 0, 10),
+        ):
+            value, loss = getattr(self, name), getattr(self, function)
+            if loss is not None and not callable(loss):
+                raise ArgumentError(function, "a function from metres to dB", loss)
+            if value is not None and loss is not None:
+                raise ArgumentError(name, f"none beside {function}", value)
+            if value is not None:
                 self._set(name, checks.within(name, value, least, most))
-        if self.path_loss is not None and not callable(self.path_loss):
-            raise ArgumentError("path_loss", "a function from metres to dB", self.path_loss)
         self._set("shadowing_db", checks.within("shadowing_db", self.shadowing_db, 0, 30))
-        if not isinstance(self.fading, FadingLaw):
-            raise ArgumentError("fading", "a fading law, such as Rician(k_factor=4)", self.fading)
+        for name in ["fading"] + ["direct_fading"] * (self.direct_fading is not None):
+            if not isinstance(law := getattr(self, name), FadingLaw):
+                raise ArgumentError(name, "a fading law, such as Rician(k_factor=4)", law)
 
     def _check_positions(self) -> None:
         relays = checks.finite("relays", self.relays)
@@ -124,12 +135,11 @@ class LargeScale:
         self.median_gains: Array = 10 ** (-median_db / 10)
 
     def _prepare_drops(self, relays: Array, radius: float) -> Array:
-        """Tabulate the loss over the log of the distance, and return each relay's median loss."""
+        """Tabulate the loss, and return each relay's median loss."""
         self._relays = [self._backend.as_real(axis[:, None] / radius) for axis in relays.T]
         farthest = radius + np.linalg.norm(relays, axis=1).max()
-        ends = math.log(NEAREST), math.log(farthest / radius)
-        table = Table(lambda x: loss_db(self._geometry, radius * np.exp(x)), *ends, self._backend)
-        self._loss_db_at, count = table, np.arange(_PLACES)
+        self._loss_db_at = table = loss_table(self._geometry, radius, farthest, self._backend)
+        count = np.arange(_PLACES)
         places = radius * np.sqrt((count + 0.5) / _PLACES) * np.exp(1j * _GOLDEN_ANGLE * count)
         metres = np.maximum(distances(relays, np.c_[places.real, places.imag]), NEAREST * radius)
         losses = np.interp(np.log(metres / radius), table.nodes, table.values)
@@ -146,7 +156,13 @@ class LargeScale:
             loss = self._loss_db
         if shadowing_db:
             loss = loss + shadowing_db * math.sqrt(2) * xp.real(static[SHADOWING])
-        return xp.exp(-_NEPERS_PER_DB * loss)[..., None]
+        return xp.exp(-NEPERS_PER_DB * loss)[..., None]
+
+
+def loss_table(geometry: Geometry, radius: float, farthest: float, backend: SignalModel) -> Table:
+    """Return the loss in dB over the log of the distance in radii, up to ``farthest`` metres."""
+    ends = math.log(NEAREST), math.log(farthest / radius)
+    return Table(lambda x: loss_db(geometry, radius * np.exp(x)), *ends, backend)
 
 
 def places_in_disc(w: Values, xp: Operations = OnArrays) -> Values:

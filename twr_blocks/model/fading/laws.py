@@ -36,7 +36,7 @@ class FadingLaw:
     path_gain
         The mean power gain, linear: one number, one per user, or [M, U].
     direct_gain
-        The mean power gain between any two users, which only the scheme ``direct`` uses: one
+        The mean power gain between any two users, for a direct path or the scheme ``direct``: one
         number, or a symmetric [U, U]. In a :class:`Geometry`, it is a factor on their path gain.
     """
 

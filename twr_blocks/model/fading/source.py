@@ -28,12 +28,10 @@ def law_of(model: ChannelModel) -> FadingLaw:
 
 def users_code_in(model: ChannelModel) -> dict[str, object]:
     """Return, by name, the parts of a model that a user has written."""
-    law, code = law_of(model), dict[str, object]()
-    if type(law) not in LAWS.values():
-        code["fading"] = law
-    if isinstance(model, Geometry) and model.path_loss is not None:
-        code["path_loss"] = model.path_loss
-    return code
+    parts = vars(model) if isinstance(model, Geometry) else {"fading": model}
+    laws = {name: law for name, law in parts.items() if isinstance(law, FadingLaw)}
+    own_laws = {name: law for name, law in laws.items() if type(law) not in LAWS.values()}
+    return own_laws | {name: part for name, part in parts.items() if callable(part)}
 
 
 class ChannelSource:
@@ -69,8 +67,8 @@ class ChannelSource:
         if self.large_scale is not None:
             self.static_counts |= self.large_scale.static_counts
             self.gains = self.gains * self.large_scale.median_gains
-        if "fading" in users_code_in(model):
-            _check_own_law(self.law, backend.system, present)
+        self._path_gain = backend.as_real(self.gains)
+        check_own_law(self.law, backend.system, present)
 
     def channel(self, z: Values, static: dict[str, Values]) -> Values:
         """Return the channels [..., M, U, N] for the numbers ``z`` of that shape."""
@@ -89,14 +87,14 @@ class ChannelSource:
         """Return all channels of a link. Their numbers are mixed before the model acts."""
         drawn = correlations.channels(z, draw).mapped(lambda mixed: self.channel(mixed, static))
         if not (self.has_random_loss or (correlations.csi < 1 and self.has_path_loss)):
-            return drawn
+            return drawn._replace(path_gain=self._path_gain)
         xp, m = self._backend.xp, self._backend.m
         gains = self._law_gains * xp.ones_like(xp.real(z[..., 0]))
         if self.large_scale is not None:
             gains = gains * self.large_scale.amplitudes(static)[..., 0] ** 2
         per_user = xp.total(gains, -2) / m
         per_site = gains if relay_of(self._backend.system).sites > 1 else per_user[..., None, :]
-        return drawn._replace(gains=[per_site], changes=drawn.ageing * per_user)
+        return drawn._replace(gains=[per_site], changes=drawn.ageing * per_user, path_gain=gains)
 
     @property
     def has_random_loss(self) -> bool:
@@ -164,8 +162,10 @@ def _moments_by_trial(law: FadingLaw, system: System) -> Moments:
     return Moments(mean, covariance)
 
 
-def _check_own_law(law: FadingLaw, system: System, present: Array) -> None:
+def check_own_law(law: FadingLaw, system: System, present: Array) -> None:
     """Refuse a user's law that would give wrong figures without failing."""
+    if type(law) in LAWS.values():
+        return
     kind, name = type(law), f"{type(law).__name__}.coefficients"
     has_own = kind.coefficients is not FadingLaw.coefficients
     if not (has_own or isinstance(law, GaussianLaw) or law.power_distribution() is not None):

@@ -1,6 +1,7 @@
 """Baselines that try a list of candidates, and keep the best one for a criterion."""
 
 from dataclasses import dataclass, fields, replace
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -93,7 +94,7 @@ class AntennaSelection(Precoder):
             alone = replace(
                 system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
             )
-            its_own = ChannelState(hops.up[:, k : k + 1], hops.down[:, k : k + 1])
+            its_own = hops.mapped(itemgetter(np.s_[:, k : k + 1]))
             if not routing_of(system).has_several:
                 u = dominant_beams(alone, its_own)[0]
             states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))
@@ -113,7 +114,7 @@ class RateProfile(Precoder):
     """
 
     name, _formulates = "rate-profile", True
-    needs = "one pair, or any two streams"
+    needs = "one pair or any two streams, and no direct path"
     weights: ArrayLike | None = None
     num_splits: int = option(17, checks.count, least=2, most=10_000)
 
@@ -136,7 +137,7 @@ class RateProfile(Precoder):
         return True
 
     def _serves(self, system: System) -> bool:
-        return routing_of(system).size == 2
+        return routing_of(system).size == 2 and not system.direct_path
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)

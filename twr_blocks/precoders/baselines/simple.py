@@ -1,13 +1,16 @@
 """Baselines that are one formula each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import Array, adjoint, checks, diagonal_matrix, ratio
-from ...model import ChannelState, equal_powers, model_of, relay_of, routing_of
+from ...model import ChannelState, check_hops, equal_powers, model_of, relay_of, routing_of
+from ...model.routing import places_at_user
 from ...system import System
-from ..base import Draft, Precoder, option
+from ..base import Draft, Precoder, option, path_gain_of
+from ..design import Design
 from ..formulation import dominant_beams, dominant_links, mmse_matrix
 
 
@@ -23,6 +26,42 @@ class ScaledIdentity(Precoder):
         m, u = system.num_relay_ant, dominant_beams(system, hops)[0]
         a = np.broadcast_to(np.eye(m), (len(hops), m, m))
         return Draft(_each_at_its_limit(system, hops.up, a, u), u)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedGain(Precoder):
+    """``A`` is a multiple of ``I`` that meets the limit in the mean over the fading.
+
+    It follows the path loss and the shadowing, which a link or a sweep tells it. Elsewhere give
+    ``path_gain``, here or in the call: one number, one per user, or [M, U]. Without any, it is the
+    batch's mean power. Nothing follows the fading, so each stream is sent from one antenna.
+    """
+
+    name, needs_path_gain = "fixed-gain", True
+    path_gain: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.path_gain is not None:
+            self._set(path_gain=checks.not_all_zero("path_gain", self.path_gain).tolist())
+
+    def holds_power(self, system: System) -> bool:
+        return False
+
+    def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
+        if self.path_gain is not None:
+            hops = check_hops(
+                system, hops.up, no, **hops.keywords() | {"path_gain": self.path_gain}
+            )[0]
+        return super()._design(system, replace(hops, path_gain=path_gain_of(hops, self.name)), no)
+
+    def _draft(self, system: System, hops: ChannelState) -> Draft:
+        model, (draws, m, _, n) = model_of(system), hops.up.shape
+        antennas = np.eye(n, dtype=complex)[places_at_user(routing_of(system).senders)]
+        u = np.tile(np.sqrt(equal_powers(system))[:, None] * antennas, (draws, 1, 1))
+        typical = np.sqrt(hops.path_gain)[..., None].repeat(n, -1)  # it has the mean power
+        a = _each_at_its_limit(system, typical, np.tile(np.eye(m), (draws, 1, 1)), u)
+        loads = model.power_over_limit(model.antenna_powers(typical, a, u))
+        return Draft(a / np.sqrt(loads)[:, None, None], u, is_scaled=True)
 
 
 class MaximumRatio(Precoder):
@@ -71,4 +110,4 @@ class MMSE(Precoder):
         return Draft(mmse_matrix(system, links), u)
 
 
-PRECODERS = (ScaledIdentity, MaximumRatio, MMSE)
+PRECODERS = (ScaledIdentity, FixedGain, MaximumRatio, MMSE)

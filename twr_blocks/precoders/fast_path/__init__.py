@@ -29,7 +29,8 @@ from ...solvers.kernels.threads import stop_address
 from ...solvers.problem import Problem, no_grams
 from ...system import System
 from ..formulation.links import MARGIN, MARGIN_PER_SNR, Links
-from ..formulation.relay import RelayProblem, formulate, tapped_streams
+from ..formulation.relay import RelayProblem, formulate
+from ..formulation.taps import tapped_streams
 
 #: What the fast path serves. A field or an option that is not listed here must have its default, so
 #: anything new takes the general path.

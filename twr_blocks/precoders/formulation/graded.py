@@ -146,27 +146,28 @@ def _scale(signals: Array, roots: Array) -> Array:
     return np.asarray(4 ** np.ceil(np.log2(np.maximum(alone / _MOST_RATIO, 1)) / 2))
 
 
-def scaled_score(score: Score, scale: Array | None) -> Score:
-    """Return the score of a :class:`Part`'s own ratios, whose draws all have one ``scale``."""
+def scaled_score(score: Score, scale: Array | None, offsets: Array | None = None) -> Score:
+    """Return the score of ratios whose SINRs are ``offsets + scale * ratios``. With a batch axis in
+    ``scale``, its parameters have one too."""
     if scale is None:
         return score
     if score.address == LEAST_RATIO:
-        return Score(LEAST_RATIO, score.parameters / scale[0])
-    head = [score.address, len(score.parameters)]  # an address has 48 bits, so a float holds it
-    return Score(address_of(_scaled), np.r_[scale[0], head, score.parameters])
+        return Score(LEAST_RATIO, score.parameters / scale)
+    # An address has 48 bits, so a float holds it.
+    inner = np.r_[score.address, len(score.parameters), score.parameters]
+    inner, room = np.tile(inner, (*scale.shape[:-1], 1)), np.zeros_like(scale)
+    parameters = [scale, room if offsets is None else offsets, room, inner]
+    return Score(address_of(_scaled), np.concatenate(parameters, -1))
 
 
 def _scaled(values: Array, slopes: Array, num_slopes: int, parameters: Array, size: int) -> float:
-    given = numba.carray(parameters, size + 2 + int(parameters[size + 1]))
-    score, ratios = Score(int(given[size]), given[size + 2 :]), numba.carray(values, size)
-    for i in range(size):  # in place, since that is undone exactly
-        ratios[i] *= given[i]
-    if num_slopes:
-        value = score_with_slopes(score, ratios, numba.carray(slopes, size))
-    else:
-        value = score_of(score, ratios)
+    given = numba.carray(parameters, 3 * size + 2 + int(parameters[3 * size + 1]))
+    score, sinr = Score(int(given[3 * size]), given[3 * size + 2 :]), given[2 * size : 3 * size]
     for i in range(size):
-        ratios[i] /= given[i]
-    for i in range(num_slopes):
+        sinr[i] = given[i] * values[i] + given[size + i]
+    if not num_slopes:
+        return score_of(score, sinr)
+    value = score_with_slopes(score, sinr, numba.carray(slopes, size))
+    for i in range(size):
         slopes[i] *= given[i]
     return value

@@ -20,7 +20,8 @@ from ...solvers.problem import Problem, blank_solution, tap_matrices, weighted_g
 from ...system import System
 from .graded import STIFF, above_identity, peaks
 from .links import Links
-from .relay import RelayProblem, formulate, tap_defects
+from .relay import RelayProblem, formulate
+from .taps import tap_defects
 
 LEAST_PRICE = 1e-8  #: added to every price, so that an idle antenna's signal stays determined
 _TOL = 1e-9  # the share of the highest load by which it may exceed the priced mean
@@ -68,16 +69,17 @@ def _least_error(system: System, links: Links, relay: RelayProblem) -> Array:
     if np.size(system.relay_power) > 1 or is_stiff.all():
         return least_peak(system, error_as_fit(system, links, relay)).x
     if not is_stiff.any():
-        return _by_normal_equations(relay.problem, links.gain)
+        return _by_normal_equations(relay.problem, links.gain, links.signal_scale)
     x = blank_solution(relay.problem).x
-    x[~is_stiff] = _by_normal_equations(take(relay.problem, ~is_stiff), links.gain[~is_stiff])
+    gain, scale = links.gain[~is_stiff], links.signal_scale[~is_stiff]
+    x[~is_stiff] = _by_normal_equations(take(relay.problem, ~is_stiff), gain, scale)
     x[is_stiff] = least_peak(system, take(error_as_fit(system, links, relay), is_stiff)).x
     return x
 
 
-def _by_normal_equations(problem: Problem, gain: Array) -> Array:
-    """Solve X P - sum_i k_i own_i(X) V_i = sum_i k_i^(1/2) S_i, where V_i and S_i are the matrices
-    of stream i's echoes and signal, and k_i is its noise power."""
+def _by_normal_equations(problem: Problem, gain: Array, scale: Array) -> Array:
+    """Solve X P - sum_i k_i own_i(X) V_i = sum_i k_i^(1/2) c_i S_i, where V_i and S_i are the
+    matrices of stream i's echoes and signal, k_i is its noise power, and c_i its ``scale``."""
     size = problem.size
     gain = gain / np.maximum(gain.max(1, keepdims=True), 1e-300)
     multipliers = np.c_[gain**2, (gain**2).sum(1) + ~gain.any(1)]
@@ -85,7 +87,7 @@ def _by_normal_equations(problem: Problem, gain: Array) -> Array:
     inverse = np.linalg.inv(weighted_gram(problem, multipliers))
     taps = tap_matrices(problem) * np.tile(gain, problem.taps.shape[1] // size)[..., None, None]
     solved = (taps.reshape(len(taps), -1, taps.shape[-1]) @ inverse).reshape(*taps.shape[:2], -1)
-    x = solved[:, :size].sum(1, keepdims=True)
+    x = (solved[:, :size] * scale[..., None]).sum(1, keepdims=True)
     if echoes := taps.shape[1] - size:
         own = adjoint(taps[:, size:].reshape(len(taps), echoes, -1))
         x += x @ own @ np.linalg.inv(np.eye(echoes) - solved[:, size:] @ own) @ solved[:, size:]
@@ -115,9 +117,10 @@ def error_as_fit(system: System, links: Links, relay: RelayProblem) -> Fit:
         basis, upper = np.linalg.qr(adjoint(atoms))
         atoms, picks = adjoint(upper), basis[:, :size]
     taps = problem.taps[..., None] * picks[:, owners, None]
-    targets, echoes = taps[:, :size].sum(1), taps[:, size:]
+    scale = links.signal_scale
+    targets, echoes = (taps[:, :size] * scale[..., None, None]).sum(1), taps[:, size:]
     # An echo t costs nothing, and -|t|^2 is the least of |z|^2 - 2 Re conj(z) t.
-    cost, slope = defects[:, size:, size:], -defects[:, size:, :size].sum(2)
+    cost, slope = defects[:, size:, size:], -(defects[:, size:, :size] * scale[:, None]).sum(2)
     return Fit(atoms, weights[:, on_columns], targets, echoes, cost, slope)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array, adjoint, energy, ratio, triangle
-from ...model import ChannelState, arrivals, derived, model_of
+from ...model import ChannelState, FirstSlot, arrivals, derived, model_of
 from ...model.reception import own_noise
 from ...model.routing import equal_powers, places_at_user, routing_of
 from ...system import System
@@ -30,28 +30,49 @@ class RelayNoise(NamedTuple):
 
 class Links(NamedTuple):
     """Single-antenna channels, one per stream, in units of the noise. Stream i is decoded from
-    ``down[:, i] @ a``."""
+    ``down[:, i] @ a``.
+
+    With a direct path, 1 + SINR is the product of 1 + ``offsets``, which the first slot gives, and
+    of 1 + a ratio of the usual form. docs/explanation/solvers.md derives that.
+    """
 
     up: Array  #: [B, M, S]: the uplink, with the streams' powers
     down: Array  #: [B, M, S]: the downlink, to users whose noise has unit power
     gain: Array  #: [B, S]: ``down * gain`` is the channel before that scaling
     peak: Array  #: [B]: the highest SNR of any stream on either hop
     margin: Array  #: [B]: the share by which the noise is understated, for the bounds' sake
-    ceiling: Array  #: [B, S]: a bound on each SINR, the lower true SNR of its two hops
+    ceiling: Array  #: [B, S]: a bound on each SINR, from the true SNRs of its hops
     hops: ChannelState  #: the channels that these come from
     u: Array  #: [B, S, N]: the beams that turn ``hops.up`` into ``up``
     taps: Array  #: [B, S, N]: the conjugated combiners that turn ``hops.down`` into ``down``
     noise: RelayNoise
+    first: FirstSlot | None
+
+    @property
+    def offsets(self) -> Array | None:
+        """The SINRs [B, S] of the first slot alone, if there is a direct path."""
+        return None if self.first is None else self.first.alone.sinr
+
+    @property
+    def signal_scale(self) -> Array:
+        """The factors [B, S] that turn the wanted gains into those of the ratios."""
+        return np.ones_like(self.gain) if self.offsets is None else (1 + self.offsets) ** -0.5
 
 
 def make_links(system: System, hops: ChannelState, u: Array, v: Array) -> Links:
     """Return the single-antenna channels through the beams ``u`` and the combiners ``v``."""
     model, noise = model_of(system), own_noise(system, v)
-    w = v.conj() * ratio(1, np.sqrt(noise))[..., None]
+    w = v[..., -model.n :].conj() * ratio(1, np.sqrt(noise))[..., None]
     up, down = model.arriving(hops.up, u), arrivals(model.by_receiver(hops.down), w)
     up_snr = energy(np.swapaxes(whitened(system, up), 1, 2))
     down_snr = energy(np.swapaxes(down, 1, 2)) * derived.total_relay_power(system)
     peak = np.maximum(up_snr, down_snr).max(1)
+    ceiling = np.minimum(up_snr[:, routing_of(system).sources], down_snr)
+    if hops.direct is not None:
+        whiteners = derived.user_whiteners(system)[model.receivers]
+        direct_snr = energy((whiteners @ model.between_users(hops.direct, u) * model.listens).mT)
+        peak = np.maximum(peak, direct_snr.max((1, 2)))
+        ceiling += np.vecdot(direct_snr, routing_of(system).wanted)
     # Rounding error acts like a change in the noise of about eps * SNR, or in a graded problem of
     # eps * sqrt(SNR). Formulating with that much less noise keeps every bound on the safe side.
     margin = MARGIN + MARGIN_PER_SNR * np.minimum(peak, np.maximum(STIFF, 4 * np.sqrt(peak)))
@@ -63,11 +84,12 @@ def make_links(system: System, hops: ChannelState, u: Array, v: Array) -> Links:
         gain=np.sqrt(noise) / lift[:, 0],
         peak=peak,
         margin=margin,
-        ceiling=np.minimum(up_snr[:, routing_of(system).sources], down_snr) * (1 + MARGIN),
+        ceiling=ceiling * (1 + MARGIN),
         hops=hops,
         u=u,
         taps=w * lift,
         noise=relay_noise(system, hops.up, u),
+        first=FirstSlot.of(model, hops, u),
     )
 
 
@@ -145,6 +167,20 @@ def dominant_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:
     back = np.swapaxes(derived.user_whiteners(system)[routing.receivers], 1, 2)
     v = (back @ top_direction(down @ back, places)[..., None])[..., 0].conj()
     return amplitudes * u, v / np.sqrt(energy(v))[..., None]
+
+
+def own_direct_links(system: System, direct: Array) -> Array:
+    """Return each sent stream's channel [B, S, N, N] straight to its user, in white noise."""
+    routing = routing_of(system)
+    partners = routing.receivers[routing.destinations]
+    own = np.moveaxis(direct, 3, 2)[:, partners, routing.senders]
+    return derived.user_whiteners(system)[partners] @ own
+
+
+def direct_beams(system: System, hops: ChannelState) -> Array:
+    """Return beams like the dominant ones, but for each stream's direct link."""
+    places, powers = places_at_user(routing_of(system).senders), equal_powers(system)[:, None]
+    return np.sqrt(powers) * top_direction(own_direct_links(system, hops.direct), places)
 
 
 def leaning_beams(system: System, hops: ChannelState) -> tuple[Array, Array]:

@@ -13,12 +13,13 @@ import numpy as np
 
 from ...common import Array, adjoint, diagonal_matrix, energy, ratio, take, triangle
 from ...model import channel_errors, derived, leaking_shares, relay_of, routing_of, sender_powers
-from ...model.disturbances import dense_causes, linear_terms
+from ...model.disturbances import Term, dense_causes, linear_terms
 from ...model.signal_model import model_of
 from ...solvers.problem import Problem, make_problem
 from ...system import System
 from .graded import STIFF, Roots, above_identity, compact_roots
 from .links import Links, distortion_behind
+from .taps import disturbing_mixes, left_of_symbols, tap_mixes
 
 _DEPENDENT = 1e-14  # channels of unit length that leave less than this in a direction leave none
 _Span = Literal["reduced", "complete"]  # the mode of a QR: the channels' span, or all directions
@@ -88,31 +89,6 @@ def holds_robust_optimum(system: System) -> bool:
     return is_isotropic and (has_equal_spans or not routing.echoes)
 
 
-@derived.once_per_system
-def tapped_streams(system: System) -> Array:
-    """Return the sent stream of each tap: the S decoded ones, then S for each mask of echoes."""
-    routing = routing_of(system)
-    return np.concatenate([mask.argmax(1) for mask in (routing.wanted, *routing.echoes)])
-
-
-@derived.once_per_system
-def _tap_amplitudes(system: System) -> Array:
-    """Return the root of the share of each tap's power that does not disturb, as a column."""
-    routing, cancelled = routing_of(system), 1 - system.residual_si
-    shares = [np.ones(routing.size), *(cancelled * mask.sum(1) for mask in routing.echoes)]
-    return np.sqrt(np.concatenate(shares))[:, None]
-
-
-def tap_defects(system: System, links: Links) -> Array:
-    """Return [s = u] - f_s^H f_u for the taps of one relay, without taking that difference. It
-    holds for the taps of one stream."""
-    up, tapped = triangle(links.noise.whitened(links.up)), tapped_streams(system)
-    root = np.linalg.qr(above_identity(up))[0][:, up.shape[1] :]  # of (I + H^H H)^-1
-    amplitudes = _tap_amplitudes(system)
-    root = root[:, tapped] * amplitudes
-    return root @ adjoint(root) + np.diag(1 - amplitudes[:, 0] ** 2)
-
-
 def _limit_weights(system: System, atoms: Array, trailing: int = 0) -> Array:
     """Return weights that give each ratio its own of these atoms, and each limit its columns."""
     draws, columns, streams = atoms.shape
@@ -143,7 +119,7 @@ def _for_full_matrix(system: System, links: Links) -> RelayProblem:
         right = right @ links.noise.whitener
     left, atoms = _sending(system, links, mode, anywhere=is_distorted)
     white = whitener @ up
-    taps = np.swapaxes(white, 1, 2)[:, tapped_streams(system)] * _tap_amplitudes(system)
+    taps = tap_mixes(system, links) @ white.mT
 
     trailing, trailing_shares = atoms[..., :0], np.empty((streams, 0))
     if is_distorted:
@@ -154,7 +130,7 @@ def _for_full_matrix(system: System, links: Links) -> RelayProblem:
     problem = make_problem(atoms, trailing, weights, taps)
 
     def roots(rows: Array) -> Array:
-        leaks = white[rows, None] * np.sqrt(leaking_shares(system))[:, None]
+        leaks = white[rows, None] @ disturbing_mixes(system, links, rows)
         noise = np.repeat(whitener[rows, None], streams, axis=1)
         return compact_roots(take(problem, rows), np.concatenate([leaks, noise], -1))
 
@@ -192,11 +168,16 @@ def _sending(system: System, links: Links, mode: _Span, *, anywhere: bool) -> tu
 
 def formulate_multicast(system: System, links: Links) -> RelayProblem:
     """Formulate the broadcast of a decoding relay. Its inputs are the G symbols themselves, so the
-    "matrix" is its beams [B, M, G], and a stream's tap is the unit vector of its exchange."""
+    "matrix" is its beams [B, M, G], and a stream's tap is the unit vector of its group."""
     left, atoms = _sending(system, links, "reduced", anywhere=False)
-    taps = routing_of(system).exchange_mask
+    taps = routing_of(system).group_mask if links.first is None else tap_mixes(system, links)
     problem = make_problem(atoms, atoms[..., :0], _limit_weights(system, atoms), taps)
-    return RelayProblem(problem, left, np.tile(np.eye(taps.shape[1]), (len(left), 1, 1)))
+
+    def roots(rows: Array) -> Array:
+        return compact_roots(take(problem, rows), disturbing_mixes(system, links, rows))
+
+    right = np.tile(np.eye(taps.shape[-1]), (len(left), 1, 1))
+    return RelayProblem(problem, left, right, None if links.first is None else roots)
 
 
 def for_diagonal(system: System, links: Links) -> RelayProblem:
@@ -210,8 +191,16 @@ def for_diagonal(system: System, links: Links) -> RelayProblem:
     # One atom for each interferer of each stream, and then for each echo that is not cancelled.
     leaks = [np.argwhere(routing.interfering), np.argwhere(system.residual_si * routing.cancelled)]
     owners, sources = np.concatenate(leaks).T
-    trailing = down[..., owners] * links.up.conj()[..., sources]
     shares = leaking_shares(system)[owners, sources]
+    wanted, leaked = links.up[..., routing.sources], links.up[..., sources]
+    if links.first is not None:  # each source of its noise is one more interferer
+        mixes = left_of_symbols(links.first)
+        listeners, noises = np.nonzero(routing.listens[:, None] * np.ones(mixes.shape[3] - streams))
+        owners, sources = np.r_[owners, listeners], np.r_[sources, streams + noises]
+        shares = np.r_[shares, np.ones(len(noises))]
+        wanted = links.up @ tap_mixes(system, links)[:, :streams].mT
+        leaked = links.up @ mixes.swapaxes(1, 2)[:, :, owners, sources]
+    trailing = down[..., owners] * leaked.conj()
     independent = system.relay_noise_cov is None or not np.tril(system.relay_noise_cov, -1).any()
     if not independent:  # each source of noise is one more interferer
         noise = down[..., None] * root.conj()[..., None, :]
@@ -225,8 +214,7 @@ def for_diagonal(system: System, links: Links) -> RelayProblem:
         on_relays += np.abs(adjoint(down)) ** 2 * energy(root)[..., None, :]
     if evm := model_of(system).downlink_evm.sending:
         on_relays += np.abs(adjoint(links.down)) ** 2 * (evm**2 * system.relay_power)
-    signals = down * links.up.conj()[..., routing.sources]
-    problem = make_problem(signals, trailing, weights, np.ones((streams, 1)))
+    problem = make_problem(down * wanted.conj(), trailing, weights, np.ones((streams, 1)))
     return RelayProblem(problem, scale, None)
 
 
@@ -240,9 +228,12 @@ def _as_dense(system: System, links: Links, compact: RelayProblem) -> RelayProbl
         basis = np.einsum("bme,bcn->cebmn", compact.left, compact.right).reshape(-1, draws, m, m)
         limits = np.tile(limits, compact.right.shape[1])
     model, hops = model_of(system), links.hops
-    signals = model.signals(hops.up, hops.down, basis, links.u)
-    wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1), 0, -1)  # [B, S, D]
-    terms = [*linear_terms(signals), *channel_errors.in_full(signals, hops)]
+    signals, noise = model.signals(hops, basis, links.u), list[Array]()
+    if links.first is not None:
+        left, noise = links.first.cleaned(signals.gains)
+        signals = signals._replace(gains=left)
+    wanted = np.moveaxis((links.taps * signals.wanted()).sum(-1) * links.signal_scale, 0, -1)
+    terms = [*linear_terms(signals), *channel_errors.in_full(signals, hops), *map(Term, noise)]
     # Gains [D, B, S, J] that are a stream's own, and [D, B, 1, J] that each stream has a share of
     own, common = [], []
     for term in terms:

@@ -26,6 +26,7 @@ def check_size(name: str, system: System, beams: str = "fixed") -> None:
     (m, users, n), streams = system.channel_shape, routing_of(system).size
     is_diagonal = relay_of(system).is_diagonal
     unknowns, terms = relay_unknowns(system), streams * streams + m * is_diagonal
+    terms += streams * n * system.direct_path
     if is_diagonal and system.relay_noise_cov is not None:
         terms += streams * m * bool(np.tril(system.relay_noise_cov, -1).any())
     if beams != "fixed":

@@ -82,7 +82,7 @@ def _parts(relay: RelayProblem, score: Score, x: Array) -> Iterator[tuple[Part, 
         for steep, its_score in ((False, score), (True, Score(LEAST_RATIO, counted))):
             if (some := is_steep[part.rows] == steep).any():
                 own = take(part, some)._replace(problems=take(part.problems, some))
-                yield own, scaled_score(its_score, own.scale)
+                yield own, scaled_score(its_score, None if own.scale is None else own.scale[0])
 
 
 def _stationary(problems: Problem, score: Score, x: Array, attempts: _Attempts) -> Array:

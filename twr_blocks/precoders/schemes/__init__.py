@@ -1,1 +1,1 @@
-"""The schemes that two-way amplify-and-forward is compared against, in NumPy."""
+"""The schemes that amplify-and-forward is compared against, in NumPy."""

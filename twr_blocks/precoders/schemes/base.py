@@ -6,9 +6,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...common import ArgumentError, Array, Described
-from ...model import TWO_SLOTS, ChannelState, Modulation, Slots, derived, modulation_of, routing_of
+from ...model import (
+    CSI,
+    TWO_SLOTS,
+    ChannelState,
+    Modulation,
+    Slots,
+    derived,
+    modulation_of,
+    routing_of,
+    sender_powers,
+)
 from ...model.signal_model import noise_amplitude
-from ...system import System
+from ...system import PER_DRAW, System
 from ..base import MAX_MIN, MIN_BER, SUM_RATE, Method, criterion_for, one_of
 from ..criteria import CRITERIA
 from ..optimizer import Optimizing
@@ -39,17 +49,29 @@ class SchemeDesign:
 
 
 class Scheme(Method):
-    """A way for two-way pairs to exchange their streams."""
+    """Another way for pairs of users to get their streams across."""
 
-    needs = "two-way pairs"
+    needs = "two-way or one-way pairs"
     relay_slots: ClassVar[int] = 1  #: the slots of an exchange in which the relay sends
     takes_evm: ClassVar[bool] = False
+    takes_imperfect_csi: ClassVar[bool] = True
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        """Design for the noise variances [B] and the sum rate's weights [S]."""
-        return self._design(system, hops.in_units_of(noise_amplitude(system, hops, no)), weights)
+    def __call__(self, system: System, csi: CSI, no: Array, weights: Array) -> SchemeDesign:
+        """Design for what the optimizer knows of a batch, with the noise variances [B] and the sum
+        rate's weights [S]. The SINRs are those on the true channels."""
+        sigma, each = noise_amplitude(system, csi.true, no), derived.limited_per_draw(system)
+
+        def exact(state: ChannelState) -> ChannelState:
+            return state.taken_as_true().in_units_of(sigma)
+
+        made = self._design(each, exact(csi.at_optimizer), weights)
+        if not csi.is_perfect:
+            made = self._on_true_channel(
+                each, exact(csi.true), exact(csi.at_receivers), made, weights
+            )
+        if system.power_limit == PER_DRAW:
+            return made
+        return replace(made, bound=np.nan * made.bound, status=np.full(len(no), "feasible"))
 
     def slots(self, system: System) -> Slots:
         """Return the time slots of one exchange."""
@@ -73,8 +95,8 @@ class Scheme(Method):
 
     def check(self, system: System) -> None:
         super().check(system)
-        if not derived.user_powers(system).all():
-            expected = f"power for every user, since {self.name} has all of them send"
+        if not sender_powers(system).all():
+            expected = f"power for every source, since {self.name} has all of them send"
             raise ArgumentError("user_power", expected, system.user_power)
         for name in ("user_evm", "relay_evm") if self.relay_slots else ("user_evm",):
             if np.any(evm := getattr(system, name)) and not self.takes_evm:
@@ -87,10 +109,21 @@ class Scheme(Method):
         return self
 
     def _serves(self, system: System) -> bool:
-        return routing_of(system).exchanges.size > 0
+        return routing_of(system).groups.size > 0
 
     def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
         """Design for channels in units of the noise."""
+        raise NotImplementedError
+
+    def _on_true_channel(
+        self,
+        system: System,
+        true: ChannelState,
+        known: ChannelState,
+        made: SchemeDesign,
+        weights: Array,
+    ) -> SchemeDesign:
+        """Rate a design on the ``true`` channels, with receivers that go by the ``known`` ones."""
         raise NotImplementedError
 
 
@@ -122,6 +155,10 @@ class SchemeWithLink(Scheme):
         """Return the shapes of one draw's ``SchemeDesign.settings``."""
         raise NotImplementedError
 
+    def sender_options(self, system: System) -> dict[str, bool]:
+        """Return what its link needs to know beside the modulation and those settings."""
+        return {}
+
     def _precoder(self, weights: Array | None, *, power_control: bool = False) -> Optimizing:
         """Return the precoder of its criterion."""
         precoder = CRITERIA[self.criterion or MAX_MIN](power_control=power_control)
@@ -129,7 +166,9 @@ class SchemeWithLink(Scheme):
 
 
 def check_knows_channels(scheme: Scheme, *, pilot_power: object, csi_correlation: float) -> None:
-    """Refuse imperfect CSI, of which no scheme has a model."""
+    """Refuse imperfect CSI for a scheme that has no model of it."""
+    if scheme.takes_imperfect_csi:
+        return
     expected = f"none beside {scheme.name}, whose nodes know their channels"
     if pilot_power is not None:
         raise ArgumentError("pilot_power", expected, pilot_power)

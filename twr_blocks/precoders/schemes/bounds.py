@@ -1,16 +1,17 @@
 """The schemes that have a rate but no link: nested lattice codes, and the cut-set bound.
 
-A cut is a set of users with at most one of each pair. What they send must pass both slots: from
-them to the relay, and from the relay to their partners, who may be taken to cooperate.
+A cut is a set of users with at most one of each pair. What they get must pass both slots: from
+their partners to the relay, and from the relay to them, who may be taken to cooperate. A direct
+path adds to both, and the partners may use it in the second slot too.
 """
 
 import itertools
 
 import numpy as np
 
-from ...common import Array, energy, ratio, triangle
-from ...model import TWO_SLOTS, ChannelState, derived, routing_of
-from ...system import System
+from ...common import ArgumentError, Array, energy, ratio, triangle
+from ...model import CSI, TWO_SLOTS, ChannelState, derived, routing_of
+from ...system import PER_DRAW, System
 from ..formulation import whitened
 from .base import Scheme, SchemeDesign, water_filling
 
@@ -24,7 +25,8 @@ class Lattice(Scheme):
     """The rate of nested lattice codes in two slots, after Nam, Chung and Lee; no BER."""
 
     name = "lattice"
-    needs = "one pair and one relay antenna, for which its formula holds"
+    needs = "one two-way pair and one relay antenna, for which its formula holds"
+    takes_imperfect_csi = False
 
     def _serves(self, system: System) -> bool:
         return len(routing_of(system).exchanges) == system.num_relay_ant == 1
@@ -42,7 +44,7 @@ class CutSet(Scheme):
     """An upper bound on the rates of any relaying scheme with two equal slots; no BER."""
 
     name = "cut-set"
-    needs = f"two-way pairs, min(M, N) of at most {_MOST_MODES}, and min(M, K N) of {_MOST_RANK}"
+    needs = f"pairs, min(M, N) of at most {_MOST_MODES}, and min(M, K N) of {_MOST_RANK}"
     takes_evm = True  # it holds for any hardware
 
     def _serves(self, system: System) -> bool:
@@ -55,7 +57,18 @@ class CutSet(Scheme):
         return users ** (2 if users <= 2 * _MOST_PAIRS_BY_TWOS else 1) * n * max(m, 64)
 
     def remark(self, system: System) -> str:
-        return "each column is a bound of its own, for ideal hardware"
+        return "each column is a bound of its own, for ideal hardware and perfect CSI"
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        if system.power_limit != PER_DRAW:
+            expected = (
+                f"{PER_DRAW} beside {self.name}, which bounds no relay that saves up its power"
+            )
+            raise ArgumentError("power_limit", expected, system.power_limit)
+
+    def __call__(self, system: System, csi: CSI, no: Array, weights: Array) -> SchemeDesign:
+        return super().__call__(system, CSI.perfect(csi.true), no, weights)
 
     def why_not_sampled(self, system: System) -> str:
         return "whose outage_any the sampler cannot bound" if routing_of(system).size > 2 else ""
@@ -65,34 +78,40 @@ class CutSet(Scheme):
         return reason if routing_of(system).has_several else ""
 
     def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
-        routing, partners = routing_of(system), np.empty(system.num_users, int)
-        partners[routing.receivers] = routing.senders[routing.sources]
+        routing = routing_of(system)
+        users, firsts, streams = np.unique(routing.receivers, return_index=True, return_counts=True)
+        partners = routing.senders[routing.sources[firsts]]
         up, down = _in_white_noise(system, hops)
-        cuts = _cuts(partners)
-        limits = np.hstack([_limits(system, up[:, partners[cut]], down[:, cut]) for cut in cuts])
+        cuts = _cuts(users, partners)
+        limits = np.hstack(
+            [_limits(system, hops, up, down, users[cut], partners[cut]) for cut in cuts]
+        )
 
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
-        streams = np.bincount(routing.receivers)
-        user_weights = (weights * routing.user_mask).max(1)
-        alone = limits[:, : len(streams)] / streams
+        user_weights, alone = (
+            np.maximum.reduceat(weights, firsts),
+            limits[:, : len(users)] / streams,
+        )
         together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
         best_sum = TWO_SLOTS.rate_of_nats(_best_sum(cuts, limits, user_weights))
-        sinr, power = np.expm1(alone[:, routing.receivers]), derived.total_relay_power(system)
+        sinr, power = np.expm1(alone.repeat(streams, 1)), derived.total_relay_power(system)
         return SchemeDesign.unproven(sinr, power, best_sum, common_sinr=np.expm1(together))
 
 
-def _cuts(partners: Array) -> list[Array]:
-    """Return the users who receive, as one array [C, size] for the cuts of each size. The first are
-    the single users, in order."""
-    users, pairs = np.arange(len(partners)), len(partners) // 2
+def _cuts(users: Array, partners: Array) -> list[Array]:
+    """Return places among these users who receive, as one array [C, size] for the cuts of each
+    size. The first are the single users, in order."""
+    places, pairs = np.arange(len(users)), len(np.union1d(users, partners)) // 2
     largest = pairs if pairs <= _MOST_PAIRS_IN_FULL else 2 if pairs <= _MOST_PAIRS_BY_TWOS else 1
     cuts = []
     for size in range(1, largest + 1):
-        sets = np.array(list(itertools.combinations(users, size)))
-        cuts.append(sets[(sets[:, :, None] != partners[sets][:, None]).all((1, 2))])
-    directions = np.array([users[users < partners], users[users > partners]])
-    return cuts + [directions] * (largest < pairs)
+        sets = np.array(list(itertools.combinations(places, size)))
+        cuts.append(sets[(users[sets][:, :, None] != partners[sets][:, None]).all((1, 2))])
+    directions = (
+        [places[users < partners], places[users > partners]] if len(users) > pairs else [places]
+    )
+    return cuts + [np.array(directions)] * (largest < pairs)
 
 
 def _in_white_noise(system: System, hops: ChannelState) -> list[Array]:
@@ -105,17 +124,50 @@ def _in_white_noise(system: System, hops: ChannelState) -> list[Array]:
     return [(triangle(h) if m > users * n else h).mT.reshape(draws, users, n, -1) for h in both]
 
 
-def _limits(system: System, up: Array, down: Array) -> Array:
-    """Return the most nats [B, C] that one use of each slot carries across the cuts whose users
-    have the channels [B, C, size, N, rank]."""
-    draws, cuts, size, _, rank = up.shape
-    up_gains, down_gains = (
-        np.linalg.svd(h.reshape(draws, cuts, -1, rank), compute_uv=False) ** 2 for h in (up, down)
+def _limits(
+    system: System, hops: ChannelState, up: Array, down: Array, users: Array, partners: Array
+) -> Array:
+    """Return the most nats [B, C] that one use of each slot carries to the ``users`` [C, size] of
+    some cuts. ``up`` and ``down`` are from :func:`_in_white_noise`."""
+    (cuts, size), draws, n = users.shape, len(hops), system.num_user_ant
+    up, down = (h.reshape(draws, cuts, size * n, -1) for h in (up[:, partners], down[:, users]))
+    power = derived.total_relay_power(system)
+    if hops.direct is None:
+        return np.minimum(_from_users(up, size), _capacity(_modes(down), power))
+    direct = np.einsum("iab,dibjc->dijac", derived.user_whiteners(system), hops.direct)
+    direct = direct * np.sqrt(derived.user_powers(system))[:, None, None]
+    direct = (
+        direct[:, users[:, :, None], partners[:, None]]
+        .swapaxes(3, 4)
+        .reshape(draws, cuts, size * n, -1)
     )
-    # Each sender has a covariance of trace 1 here. So they have no more together than their number,
-    # and none has more than 1 in any direction.
-    first = np.minimum(_capacity(up_gains, size), np.log1p(up_gains).sum(-1))
-    return np.minimum(first, _capacity(down_gains, derived.total_relay_power(system)))
+    if size * n == 1:
+        return _for_one_stream(*(energy(h[:, :, 0]) for h in (up, np.sqrt(power) * down, direct)))
+    from_partners = _from_users(np.concatenate([up, direct.mT], -1), size)
+    to_users = _capacity(_modes(np.concatenate([np.sqrt(power) * down, direct], -1)), size + 1)
+    return np.minimum(from_partners, to_users) + _from_users(direct, size)
+
+
+def _for_one_stream(up: Array, down: Array, direct: Array) -> Array:
+    """Return the limit for these SNRs, with the best correlation of what the source and the relay
+    send in the second slot (Host-Madsen and Zhang, 2005). ``shared`` is it times sqrt(direct)."""
+    alone, excess = 1 + direct, np.maximum(up - down, 0)
+    root = np.sqrt(down + (1 + up / alone) * excess)
+    shared = np.minimum(ratio(excess, np.sqrt(down) + root), np.sqrt(direct))
+    from_source = np.log1p(up + direct) + np.log1p(direct - shared**2)
+    to_user = np.log1p(direct) + np.log1p(direct + down + 2 * shared * np.sqrt(down))
+    return np.minimum(from_source, to_user)
+
+
+def _modes(channels: Array) -> Array:
+    return np.linalg.svd(channels, compute_uv=False) ** 2
+
+
+def _from_users(channels: Array, senders: int) -> Array:
+    """Return a limit on what so many senders carry. Each has a covariance of trace 1 here. So they
+    have no more together than their number, and none has more than 1 in any direction."""
+    gains = _modes(channels)
+    return np.minimum(_capacity(gains, senders), np.log1p(gains).sum(-1))
 
 
 def _capacity(gains: Array, power: float) -> Array:

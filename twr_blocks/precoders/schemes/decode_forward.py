@@ -1,212 +1,281 @@
-"""Decode-and-forward in two slots, with network coding.
+"""Decode-and-forward in two slots.
 
-The first slot is a multiple-access channel, with a limit in nats on each set of the S streams. A
-set is a number below 2^S, whose bit j says whether it has stream j. In the second slot, the relay
-sends one beam per exchange, which both of its users hear.
+In the second slot, the relay sends one beam per group of streams: the XOR of two that a pair
+exchanges, or one-way a single stream. Of distributed relays, only the best one does.
 """
 
+import itertools
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common import ArgumentError, Array, Described, adjoint, energy, ratio, triangle
-from ...model import TWO_SLOTS, ChannelState, Modulation, model_of, relay_of
-from ...model.reception import receive_multicast
-from ...model.routing import Routing, equal_powers, places_at_user, routing_of
+from ...common import (
+    ArgumentError,
+    Array,
+    Described,
+    adjoint,
+    checks,
+    energy,
+    ratio,
+    take,
+    triangle,
+)
+from ...model import TWO_SLOTS, ChannelState, FirstSlot, Modulation, derived, model_of, relay_of
+from ...model.reception import multicast_gains, passed, receive_multicast
+from ...model.routing import Routing, routing_of
 from ...system import System
 from ..balancing import MaxMinSINR
-from ..base import SUM_RATE, in_chunks
+from ..base import SUM_RATE, in_chunks, option
 from ..design import relative_gap
 from ..formulation import above_identity, check_size, formulate_multicast
-from ..formulation.links import dominant_beams, make_links, top_direction, whitened
+from ..formulation.links import direct_beams, dominant_beams, make_links, whitened
 from ..objective import MAX_MIN_TOL, BestSoFar, Objective, State, Step
 from .base import SchemeDesign, SchemeWithLink
+from .multiple_access import access_limits, beams_for_access, best_rates
 
 MOST_STREAMS = 16  #: the first slot has a limit for each of the 2^S sets
 _CHUNK_DRAWS, _CHUNK_SETS = 256, 2**16
-_ACCESS_ROUNDS = 5
 MOST_JOINT_BITS = 12  #: the relay sums over at most 2^12 joint symbols
 _MOST_ROUNDS, _LEAST_GAIN = 20, 1e-3  # of the relay's beams and the combiners in turn
-_TIGHT = 1e-12  # a limit with less room than this share of it has been reached
+_TIE = 1e-9  # of designs that do no better than a silent relay, the best at forwarding wins
 
 
-def exchanges_detected_together(routing: Routing, modulation: Modulation) -> int:
-    """Return the number of exchanges over whose joint symbols the relay sums: all, or one."""
-    return len(routing.exchanges) if routing.size * modulation.bits <= MOST_JOINT_BITS else 1
+def groups_detected_together(routing: Routing, modulation: Modulation) -> int:
+    """Return the number of groups over whose joint symbols the relay sums: all, or one."""
+    return len(routing.groups) if routing.size * modulation.bits <= MOST_JOINT_BITS else 1
 
 
+def decoding_whitener(system: System) -> Array:
+    """Return the whitener [M, M] of the relay's noise. Distributed relays each have their own."""
+    if relay_of(system).is_diagonal:
+        return np.diag(energy(derived.relay_noise_root(system)) ** -0.5)
+    return derived.relay_whitener(system)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DecodeAndForward(SchemeWithLink):
-    """Decode-and-forward in two slots: the relay decodes, and broadcasts each pair's XOR on the
-    multicast beams that are best for ``criterion``."""
+    """Decode-and-forward in two slots: the relay decodes, and sends each pair's XOR, or one-way
+    each stream, on the beams that are best for ``criterion``. A ``selective`` relay, the default
+    with a direct path, stays silent if it cannot decode."""
 
     name = "df"
-    needs = f"one relay that decodes, two-way pairs, and at most {MOST_STREAMS} streams"
+    needs = f"two-way or one-way pairs, and at most {MOST_STREAMS} streams"
+    selective: bool | None = option(None, checks.flag)
 
     def _serves(self, system: System) -> bool:
-        is_one_relay = relay_of(system).sites == 1
-        return super()._serves(system) and is_one_relay and routing_of(system).size <= MOST_STREAMS
+        return super()._serves(system) and routing_of(system).size <= MOST_STREAMS
+
+    def _is_selective(self, system: System) -> bool:
+        return system.direct_path and self.selective is not False
+
+    def sender_options(self, system: System) -> dict[str, bool]:
+        return {"selective": self._is_selective(system)}
 
     def numbers_per_draw(self, system: System) -> int:
-        return 4 * 2 ** routing_of(system).size
+        return 4 * 2 ** routing_of(system).size * relay_of(system).sites
 
     def remark(self, system: System) -> str:
-        return f"multicast beams for {self.criterion}"
+        parts = ["the best relay"] * relay_of(system).is_diagonal + [
+            "selective"
+        ] * self._is_selective(system)
+        kind = "beams" if routing_of(system).is_one_way else "multicast beams"
+        return ", ".join([*parts, f"{kind} for {self.criterion}"])
 
     def check(self, system: System) -> None:
         super().check(system)
-        check_size(self.name, system)
+        check_size(self.name, _one_relay(system))
+        if self.selective and not system.direct_path:
+            raise ArgumentError("selective", "none without a direct_path to fall back on", True)
 
     def check_link(self, system: System) -> None:
         super().check_link(system)
-        if 2 * self.modulation.bits > MOST_JOINT_BITS:
-            expected = "at most 64 points, since the relay of df sums over a pair's joint symbols"
+        if self.modulation.bits > (most := MOST_JOINT_BITS // routing_of(system).groups.shape[1]):
+            expected = f"at most {2**most} points, since the relay of df sums over joint symbols"
             raise ArgumentError("modulation", expected, Described(self.modulation.name))
 
     def shapes_of_settings(self, system: System) -> list[tuple[int, ...]]:
         """Return those of the relay's beams ``w``, and of the users' beams ``u``."""
         (m, _, n), routing = system.channel_shape, routing_of(system)
-        return [(m, len(routing.exchanges)), (routing.size, n)]
+        return [(m, len(routing.groups)), (routing.size, n)]
 
     def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
-        most = min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights))
-        chunks = in_chunks(lambda rows: self._chunk(system, hops[rows], weights), len(hops), most)
+        alone, each, most = (
+            _one_relay(system),
+            _each_relay(system, hops),
+            min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights)),
+        )
+        chunks = in_chunks(lambda rows: self._chunk(alone, each[rows], weights), len(each), most)
         found = _BothSlots(*map(np.concatenate, zip(*chunks, strict=True)))
+        if relay_of(system).is_diagonal:
+            m = system.num_relay_ant
+            best = found.merit.reshape(-1, m).argmax(1)
+            found, limits = (
+                take(found, best + m * np.arange(len(hops))),
+                np.broadcast_to(system.relay_power, m)[best],
+            )
+            w = (np.eye(m)[best] * np.sqrt(limits)[:, None])[..., None] * found.w
+            found = found._replace(w=w, power=found.power * limits, bound=np.nan * found.bound)
         is_optimal = relative_gap(found.objective, found.bound) <= MAX_MIN_TOL
         status = np.where(is_optimal, "optimal", "feasible")
         return SchemeDesign(*found[:4], status, (found.w, found.u), unshared_sinr=found.unshared)
 
     def _chunk(self, system: System, hops: ChannelState, weights: Array) -> "_BothSlots":
-        u, v = dominant_beams(system, hops)
-        beams = [u, _beams_for_access(system, hops, u)] if system.num_user_ant > 1 else [u]
-        objective = self._precoder(weights).objective(system)
-        if self.criterion != SUM_RATE:
-            return _both_slots(objective, hops, beams, v, None)
-        # The broadcast with the best sum knows nothing of the first slot, so the fair one may win.
-        fair = _both_slots(MaxMinSINR().objective(system), hops, beams, v, weights)
-        other = _both_slots(objective, hops, beams, v, weights)
-        return _best([(fair.objective, fair), (other.objective, other)])
+        """Try some beams of the users with some broadcasts, and return the best for each draw."""
+        (u, v), model, found = dominant_beams(system, hops), model_of(system), []
+        beams, objectives = [u], [self._precoder(weights).objective(system)]
+        if model.n > 1:
+            beams += [beams_for_access(system, hops, u)]
+            beams += [] if hops.direct is None else [direct_beams(system, hops)]
+        if self.criterion == SUM_RATE and len(weights) > 1:  # it knows nothing of the first slot
+            objectives.insert(0, MaxMinSINR().objective(system))
+        for objective, (place, u) in itertools.product(objectives, enumerate(beams)):
+            if place == 0 or hops.direct is not None:
+                sent, bound = best_broadcast(objective, hops, u, v)
+            first = FirstSlot.of(model, hops, u)
+            arriving = whitened(system, model.arriving(hops.up, u))
+            rates = self._rates(system, arriving, sent.sinr, first and first.alone.sinr, weights)
+            value = objective.value(sent)
+            if self.criterion == SUM_RATE:
+                value, bound = TWO_SLOTS.sum_rate(rates.sinr, weights), np.nan * bound
+            power = sent.power * rates.forwards
+            found.append(
+                _BothSlots(rates.sinr, power, value, bound, rates.unshared, rates.merit, sent.a, u)
+            )
+        best = np.argmax([each.merit for each in found], 0), np.arange(len(hops))
+        return _BothSlots(*(np.array(field)[best] for field in zip(*found, strict=True)))
+
+    def _rates(
+        self,
+        system: System,
+        arriving: Array,
+        forwarded: Array,
+        direct: Array | None,
+        weights: Array,
+    ) -> "_Rates":
+        """Return the rates with the best weighted sum or, for other criteria, the fairest ones. The
+        symbols' gains [B, M, S] are ``arriving`` in white noise. The users have the SINRs
+        ``forwarded`` if the relay sends, and ``direct`` if it does not."""
+        seeks_sum, arriving = self.criterion == SUM_RATE, arriving[..., routing_of(system).sources]
+
+        def merit(nats: Array) -> Array:
+            return nats @ weights if seeks_sum else nats.min(1)
+
+        priorities = weights if seeks_sum else np.ones(len(weights))
+        nats = best_rates(access_limits(arriving), np.log1p(forwarded), priorities)
+        sinr, unshared = np.expm1(nats), np.minimum(energy(adjoint(arriving)), forwarded)
+        if direct is None or not self._is_selective(system):
+            return _Rates(sinr, unshared, merit(nats), np.ones(len(nats), bool))
+        forwards = merit(nats) > (silent := merit(np.log1p(direct)))
+        best = np.maximum(merit(nats), silent) + _TIE * merit(nats)
+        return _Rates(
+            np.where(forwards[:, None], sinr, direct), np.maximum(unshared, direct), best, forwards
+        )
+
+    def _on_true_channel(
+        self,
+        system: System,
+        true: ChannelState,
+        known: ChannelState,
+        made: SchemeDesign,
+        weights: Array,
+    ) -> SchemeDesign:
+        """Let the relay listen within the span of its estimates. With several streams, their
+        errors stay as noise, since it cannot subtract them."""
+        (w, u), model, direct = made.settings, model_of(system), None
+        whitener = (
+            decoding_whitener(system) * (energy(w) > 0)[..., None]
+            if relay_of(system).is_diagonal
+            else decoding_whitener(system)
+        )
+        arriving, believed = (whitener @ model.arriving(h.up, u) for h in (true, known))
+        span = adjoint(np.linalg.qr(believed)[0])
+        arriving, errors = span @ arriving, span @ (arriving - believed)
+        if model.streams > 1:
+            arriving = np.linalg.solve(adjoint(triangle(above_identity(adjoint(errors)))), arriving)
+
+        taps = receive_multicast(model, known, w, u).matched.conj()
+        seen = passed(model, taps[..., -model.n :], multicast_gains(model, true.down, w))
+        if first := FirstSlot.of(model, known, u):
+            gains = model.between_users(true.direct, u)
+            seen = seen.plus(passed(model, taps[..., : model.n], gains))
+            direct = passed(model, first.alone.matched.conj(), gains).sinr(system)
+        forwarded = seen.sinr(system, routing_of(system).group_mask)
+        rates = self._rates(system, arriving, forwarded, direct, weights)
+        power = energy(w).sum(1) * rates.forwards
+        return replace(made, sinr=rates.sinr, relay_power=power, unshared_sinr=rates.unshared)
+
+
+class _Rates(NamedTuple):
+    sinr: Array
+    unshared: Array  #: as in a ``SchemeDesign``
+    merit: Array
+    forwards: Array  #: whether the relay sends
 
 
 class _BothSlots(NamedTuple):
     """Some draws' fields of a ``SchemeDesign``."""
 
     sinr: Array
-    relay_power: Array
+    power: Array
     objective: Array
     bound: Array
     unshared: Array
+    merit: Array
     w: Array
     u: Array
 
 
-def _both_slots(
-    objective: Objective, hops: ChannelState, beams: list[Array], v: Array, weights: Array | None
-) -> _BothSlots:
-    """Broadcast for the objective, and return the rates with the best weighted sum or, without
-    ``weights``, the fairest ones. They take whichever of the users' ``beams`` give them."""
-    system, (sent, bound), found = objective.system, best_broadcast(objective, hops, v), []
-    priorities = np.ones(routing_of(system).size) if weights is None else weights
-    for u in beams:
-        arriving = whitened(system, model_of(system).arriving(hops.up, u))
-        arriving = arriving[..., routing_of(system).sources]
-        nats = _best_rates(_access_limits(arriving), np.log1p(sent.sinr), priorities)
-        merit = nats.min(1) if weights is None else nats @ weights
-        sinr, unshared = np.expm1(nats), np.minimum(energy(adjoint(arriving)), sent.sinr)
-        value = objective.value(sent) if weights is None else TWO_SLOTS.sum_rate(sinr, weights)
-        found.append((merit, _BothSlots(sinr, sent.power, value, bound, unshared, sent.a, u)))
-    return _best(found) if weights is None else _best(found)._replace(bound=np.nan * bound)
+@derived.once_per_system
+def _one_relay(system: System) -> System:
+    """Return the system itself, or one of its distributed relays at unit power and noise."""
+    if not relay_of(system).is_diagonal:
+        return system
+    return replace(
+        system, num_relay_ant=1, distributed=False, relay_power=1.0, relay_noise_cov=None
+    )
 
 
-def _best(candidates: list[tuple[Array, _BothSlots]]) -> _BothSlots:
-    """Return for each draw the first of the designs with the highest merit."""
-    merits, designs = zip(*candidates, strict=True)
-    best = np.argmax(merits, 0), np.arange(len(merits[0]))
-    return _BothSlots(*(np.array(field)[best] for field in zip(*designs, strict=True)))
+def _each_relay(system: System, hops: ChannelState) -> ChannelState:
+    """Return the channels of :func:`_one_relay`, with a draw for each relay of each draw."""
+    if not relay_of(system).is_diagonal:
+        return hops
+    m, users, n = system.channel_shape
+    up = hops.up * np.diag(decoding_whitener(system))[:, None, None]
+    down = hops.down * np.sqrt(system.relay_power).reshape(-1, 1, 1)
+    direct = None if hops.direct is None else hops.direct.repeat(m, 0)
+    return ChannelState.of(up.reshape(-1, 1, users, n), down.reshape(-1, 1, users, n), direct)
 
 
-def best_broadcast(objective: Objective, hops: ChannelState, v: Array) -> tuple[State, Array]:
+def best_broadcast(
+    objective: Objective, hops: ChannelState, u: Array, v: Array
+) -> tuple[State, Array]:
     """Return the second slot's design, whose ``a`` holds the beams [B, M, G], and its bound. It
     starts from the combiners ``v``. With multi-antenna users, beams and combiners then take turns,
     and there is no bound."""
-    state, bound, live = _for_combiners(objective, hops, v)
+    state, bound, live = _for_combiners(objective, hops, u, v)
     if objective.system.num_user_ant == 1:
         return state, bound
     best = BestSoFar(objective, state, live)
     for rows in best.while_gaining(np.arange(len(hops)), _MOST_ROUNDS, _LEAST_GAIN):
-        best.offer(rows, _for_combiners(objective, hops[rows], state.v[rows], state.a[rows])[0])
+        trial = _for_combiners(objective, hops[rows], u[rows], state.v[rows], state.a[rows])[0]
+        best.offer(rows, trial)
     return state, np.nan * bound
 
 
 def _for_combiners(
-    objective: Objective, hops: ChannelState, v: Array, beams: Array | None = None
+    objective: Objective, hops: ChannelState, u: Array, v: Array, beams: Array | None = None
 ) -> tuple[State, Array, Array]:
     """Return the best beams for these combiners, their bound, and the streams that are served."""
-    system, silent = objective.system, np.zeros_like(v)
-    links = make_links(system, hops, silent, v)
+    system, u = objective.system, u * (hops.direct is not None)  # only a direct path needs them
+    links = make_links(system, hops, u, v)
     relay = formulate_multicast(system, links)
-    start = links.down.conj() @ routing_of(system).exchange_mask if beams is None else beams
+    start = links.down.conj() @ routing_of(system).group_mask if beams is None else beams
     live = objective.live_streams(relay.problem)
-    step = Step(relay.problem, live, lambda: relay.unknown_beams(start), is_first=beams is None)
-    solution = objective.solve_or_keep(step)
+    step = Step.on(links, relay, live, lambda: relay.unknown_beams(start))
+    solution = objective.solve_or_keep(step._replace(is_first=beams is None))
     beams, model = relay.matrix(solution.x), model_of(system)
     beams = beams * np.sqrt(ratio(1, model.power_over_limit(energy(beams))))[:, None, None]
-    received = receive_multicast(model, hops.down, beams)
-    state = State(beams, silent, received.v, received.sinr, energy(beams).sum(1))
+    received = receive_multicast(model, hops, beams, u)
+    state = State(beams, u, received.v, received.sinr, energy(beams).sum(1))
     return state, np.where(live.all(1), solution.bound, np.nan), live
-
-
-def _beams_for_access(system: System, hops: ChannelState, u: Array) -> Array:
-    """Raise the sum capacity of the first slot. Each user in turn takes the strongest directions of
-    its channel, with the other users' signals as noise."""
-    up, senders, u = whitened(system, hops.up), routing_of(system).senders, u.copy()
-    amplitudes, places = np.sqrt(equal_powers(system))[:, None], places_at_user(senders)
-    for user in list(range(system.num_users)) * _ACCESS_ROUNDS:
-        is_own = senders == user
-        others = model_of(system).arriving(up, u * ~is_own[:, None])
-        span, values, _ = np.linalg.svd(others, full_matrices=False)
-        inside = adjoint(span) @ up[:, :, user]
-        white = up[:, :, user] - span @ ((1 - (1 + values**2) ** -0.5)[..., None] * inside)
-        for_each = np.repeat(white[:, None], is_own.sum(), 1)
-        u[:, is_own] = amplitudes[is_own] * top_direction(for_each, places[is_own])
-    return u
-
-
-def _access_limits(arriving: Array) -> Array:
-    """Return log det(I + H^H H) [B, 2^S] for every set of the columns of ``arriving`` [B, M, S].
-
-    The determinant is that of [H; I]'s Gram matrix. So a column multiplies it by its squared
-    length, once the set's earlier columns are projected out of it.
-    """
-    draws, _, size = arriving.shape
-    columns, limits = triangle(above_identity(arriving)).mT[:, None], np.zeros((draws, 1))
-    for _ in range(size):  # the sets without this stream, and then those with it
-        first, rest = columns[:, :, :1], columns[:, :, 1:]
-        length = np.maximum(energy(first), 1)
-        projected = rest - (rest * first.conj()).sum(-1, keepdims=True) * first / length[..., None]
-        columns = np.concatenate([rest, projected], 1)
-        limits = np.concatenate([limits, limits + np.log(length[..., 0])], 1)
-    # For one stream, this keeps the digits of a very low SNR.
-    limits[:, 2 ** np.arange(size)] = np.log1p(energy(adjoint(arriving)))
-    return limits
-
-
-def _best_rates(limits: Array, caps: Array, weights: Array) -> Array:
-    """Return the rates [B, S] with the best weighted sum, within each set's limit and each stream's
-    cap. Among those they are the fairest.
-
-    The region is a polymatroid. So it is best to serve the streams by falling weight, and those of
-    one weight can rise together, each until a limit stops it.
-    """
-    size, rates = len(weights), np.zeros(caps.shape)
-    sets = ((np.arange(2**size) >> np.arange(size)[:, None]) % 2).astype(float)  # [S, 2^S]
-    for weight in np.unique(weights)[::-1]:
-        is_rising = np.tile(weights == weight, (len(caps), 1))
-        while is_rising.any():
-            counts = is_rising @ sets
-            room = np.where(counts > 0, (limits - rates @ sets) / np.maximum(counts, 1), np.inf)
-            own_room = np.where(is_rising, caps - rates, np.inf)
-            step = np.minimum(room.min(1), own_room.min(1))[:, None]
-            rates += np.where(is_rising, np.maximum(step, 0), 0)
-            is_tight = (room <= step + _TIGHT * limits) & (counts > 0)
-            is_rising &= (own_room > step) & (is_tight @ sets.T == 0)
-    return rates

@@ -2,16 +2,17 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...common import ArgumentError, Array, adjoint, energy, ratio
 from ...model import TWO_SLOTS, ChannelState, Modulation, Slots, derived, model_of
-from ...model.reception import receive_among
+from ...model.reception import passed, receive_among
 from ...model.routing import places_at_user, routing_of, sender_powers
 from ...system import System
 from ..base import SUM_RATE, one_of
+from ..formulation.links import own_direct_links
 from .base import SchemeDesign, SchemeWithLink, water_filling
 
 BEST, TOGETHER, IN_TURN = "best", "together", "in-turn"
@@ -21,15 +22,13 @@ _MOST_ANTENNAS = 1024  # a batch holds the channels between any two; it then tak
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Direct(SchemeWithLink):
-    """No relay: the two directions take turns. ``access`` says whether the pairs send together, in
-    turn, or in each draw as is best for ``criterion``. The last is the default, but for a BER.
-
-    Its ``hops`` are the direct channels [B, U N, U, N], from each user to all users' antennas.
-    """
+    """No relay: one-way pairs have all the time, and two directions take turns. ``access`` says
+    whether the pairs send together, in turn, or in each draw as is best for ``criterion``. The last
+    is the default, but for a BER."""
 
     name = "direct"
-    needs = f"two-way pairs, and at most {_MOST_ANTENNAS} antennas at all users together"
-    relay_slots = 0
+    needs = f"pairs, and at most {_MOST_ANTENNAS} antennas at all users together"
+    relay_slots, needs_limit = 0, False
     access: str | None = one_of(BEST, TOGETHER, IN_TURN, default=None)
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:
@@ -46,7 +45,8 @@ class Direct(SchemeWithLink):
         return (system.num_users * system.num_user_ant) ** 2
 
     def slots(self, system: System) -> Slots:
-        return Slots(system.num_users) if self.access == IN_TURN else TWO_SLOTS
+        directions = routing_of(system).groups.shape[1]
+        return Slots(directions * (system.num_users // 2 if self.access == IN_TURN else 1))
 
     def remark(self, system: System) -> str:
         fixed = {TOGETHER: "together", IN_TURN: "in turn"}
@@ -54,47 +54,67 @@ class Direct(SchemeWithLink):
         return f"the pairs send {how}" if system.num_users > 2 else ""
 
     def why_not_sampled(self, system: System) -> str:
-        return "whose channel the sampler does not draw"
+        return "" if system.direct_path else "whose channel the sampler draws only with direct_path"
 
     def shapes_of_settings(self, system: System) -> list[tuple[int, ...]]:
-        """Return that of the gains from each symbol to the antennas that decode each stream."""
+        """Return those of the beams ``u``; of the mask of the symbols that each stream meets; and
+        of the number of turns into which its slot is divided."""
         size = routing_of(system).size
-        return [(size, system.num_user_ant, size)]
+        return [(size, system.num_user_ant), (size, size), (size,)]
 
     def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
-        routing, (_, users, n) = routing_of(system), system.channel_shape
-        direct = hops.up.reshape(-1, users, n, users, n)
-        gains = self._gains(system, direct, weights)
-        is_forward = np.isin(np.arange(routing.size), routing.exchanges[:, 0])  # as they are sent
+        routing, u = routing_of(system), self._beams(system, hops.direct, weights)
+        gains = model_of(system).between_users(hops.direct, u)
+        is_forward = np.isin(np.arange(routing.size), routing.groups[:, 0])  # as they are sent
         at_once = is_forward[routing.sources, None] == is_forward
         alone = routing.senders[routing.sources, None] == routing.senders
-        gains = gains * (alone if self.access == IN_TURN else at_once)[:, None]
-        sinr = _sinr(system, gains)
+        meets = np.tile(alone if self.access == IN_TURN else at_once, (len(u), 1, 1))
+        turns = np.ones(meets.shape[:2])
         if self.access == BEST and system.num_users > 2:
-            for direction in (is_forward[routing.sources], ~is_forward[routing.sources]):
-                sinr[:, direction] = self._best_access(system, gains, alone, direction, weights)
+            for direction in filter(
+                np.any, (is_forward[routing.sources], ~is_forward[routing.sources])
+            ):
+                best = self._best_access(
+                    system, gains * at_once[:, None], alone, direction, weights
+                )
+                meets[:, direction] &= best.meets[:, direction]
+                turns[:, direction] = best.turns[:, None]
+        sinr = _in_turns(_sinr(system, gains * meets[:, :, None]), turns)
         objective = self.slots(system).sum_rate(sinr, weights)
-        return SchemeDesign.unproven(sinr, 0.0, objective, settings=(gains,))
+        return SchemeDesign.unproven(sinr, 0.0, objective, settings=(u, meets, turns))
 
-    def _gains(self, system: System, direct: Array, weights: Array) -> Array:
-        """Return the gains [B, S, N, S] for the channels [B, U, N, U, N]."""
-        routing, by_user = routing_of(system), np.moveaxis(direct, 3, 2)
-        partners = routing.receivers[routing.destinations]
-        own = derived.user_whiteners(system)[partners] @ by_user[:, partners, routing.senders]
+    def _on_true_channel(
+        self,
+        system: System,
+        true: ChannelState,
+        known: ChannelState,
+        made: SchemeDesign,
+        weights: Array,
+    ) -> SchemeDesign:
+        model, (u, meets, turns) = model_of(system), made.settings
+        gains, believed = (
+            model.between_users(h.direct, u) * meets[:, :, None] for h in (true, known)
+        )
+        taps = receive_among(model, believed, model.wanted).matched.conj()
+        return replace(made, sinr=_in_turns(passed(model, taps, gains).sinr(system), turns))
+
+    def _beams(self, system: System, direct: Array, weights: Array) -> Array:
+        """Return the beams [B, S, N] for the channels [B, U, N, U, N]."""
+        routing, own = routing_of(system), own_direct_links(system, direct)
         u, counts = np.empty(own.shape[:-1], complex), np.bincount(routing.senders)[routing.senders]
         for count in np.unique(counts):
             firsts = np.flatnonzero((counts == count) & (places_at_user(routing.senders) == 0))
             rows = firsts[:, None] + np.arange(count)  # [users, their streams]
             shares = weights[routing.destinations][rows] if self.criterion == SUM_RATE else None
-            u[:, rows] = _beams(own[:, firsts], sender_powers(system)[firsts], count, shares)
-        return np.einsum("bijnk,bjk->binj", by_user[:, routing.receivers][:, :, routing.senders], u)
+            u[:, rows] = _best_beams(own[:, firsts], sender_powers(system)[firsts], count, shares)
+        return u
 
     def _best_access(
         self, system: System, gains: Array, alone: Array, direction: Array, weights: Array
-    ) -> Array:
-        """Return the SINRs of one direction's streams. For a sum, any of its senders may be silent.
+    ) -> "_Access":
+        """Return who sends at once in one direction. For a sum, any of its senders may be silent.
         Otherwise they send together, or each in an equal part of the slot."""
-        routing, pairs = routing_of(system), system.num_users // 2
+        routing, pairs, draws = routing_of(system), system.num_users // 2, len(gains)
         if self.criterion == SUM_RATE:
             users = np.unique(routing.senders[routing.sources[direction]])
             if pairs <= _MOST_PAIRS_IN_FULL:
@@ -102,17 +122,28 @@ class Direct(SchemeWithLink):
                 sending = [np.isin(routing.senders, some) for some in sets]
             else:
                 chosen = _greedy_senders(system, gains, users, weights * direction)
-                sending = [chosen[:, None, None], np.isin(routing.senders, users)]
-            sinrs = [_sinr(system, gains * mask) for mask in sending]
-            merits = [TWO_SLOTS.sum_rate(sinr, weights * direction) for sinr in sinrs]
-        else:
-            in_turn = np.expm1(np.log1p(_sinr(system, gains * alone[:, None])) / pairs)
-            sinrs = [_sinr(system, gains), in_turn]
-            merits = [sinr[:, direction].min(1) for sinr in sinrs]
-        return np.array(sinrs)[np.argmax(merits, 0), np.arange(len(gains))][:, direction]
+                sending = [chosen, np.isin(routing.senders, users)]
+            masks = np.array([np.broadcast_to(mask, (draws, routing.size)) for mask in sending])
+            sinrs = (_sinr(system, gains * mask[:, None, None]) for mask in masks)
+            best = np.argmax([TWO_SLOTS.sum_rate(sinr, weights * direction) for sinr in sinrs], 0)
+            meets = masks[best, np.arange(draws)][:, None].repeat(routing.size, 1)
+            return _Access(meets, np.ones(draws))
+        in_turn = _in_turns(_sinr(system, gains * alone[:, None]), np.array(pairs))
+        take_turns = in_turn[:, direction].min(1) > _sinr(system, gains)[:, direction].min(1)
+        return _Access(alone | ~take_turns[:, None, None], np.where(take_turns, pairs, 1))
 
 
-def _beams(links: Array, powers: Array, streams: int, weights: Array | None) -> Array:
+class _Access(NamedTuple):
+    meets: Array  #: [B, S, S]: the symbols that are on the air while each stream is decoded
+    turns: Array  #: [B]
+
+
+def _in_turns(sinr: Array, turns: Array) -> Array:
+    """Return the SINRs that give in a whole slot the rates that these give in one of its turns."""
+    return np.where(turns > 1, np.expm1(np.log1p(sinr) / turns), sinr)
+
+
+def _best_beams(links: Array, powers: Array, streams: int, weights: Array | None) -> Array:
     """Return the beams [B, U, streams, N] that are best on the users' own whitened ``links``.
 
     For a weighted sum rate, the streams take the modes in the order of their weights, by

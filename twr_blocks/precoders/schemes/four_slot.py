@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array, checks
-from ...model import ChannelState, Slots, derived, routing_of
+from ...model import CSI, Slots, derived, routing_of
+from ...model.reception import on_true_channel
 from ...system import System
 from ..base import MAX_MIN, option
+from ..calling import designed_for
 from .base import SchemeDesign, SchemeWithLink
 
 
@@ -37,8 +39,12 @@ class FourSlot(SchemeWithLink):
     the relay matrix and the beams that are best for ``criterion``."""
 
     name = "four-slot"
+    needs = "two-way pairs"
     relay_slots, takes_evm = 2, True
     power_control: bool = option(False, checks.flag)
+
+    def _serves(self, system: System) -> bool:
+        return routing_of(system).exchanges.size > 0
 
     def slots(self, system: System) -> Slots:
         return Slots(4)
@@ -55,15 +61,17 @@ class FourSlot(SchemeWithLink):
         (m, _, n), streams = system.channel_shape, len(routing_of(system).exchanges)
         return [(m, m), (streams, n)] * 2
 
-    def __call__(
-        self, system: System, hops: ChannelState, no: Array, weights: Array
-    ) -> SchemeDesign:
-        sinr, designs = np.empty((len(hops), len(weights))), []
+    def __call__(self, system: System, csi: CSI, no: Array, weights: Array) -> SchemeDesign:
+        sinr, designs = np.empty((len(no), len(weights))), []
         for one_way, _, decoded in directions(system):
             its_weights = weights[decoded] if weights[decoded].any() else None
             precoder = self._precoder(its_weights, power_control=self.power_control)
-            designs.append(precoder.design(one_way, hops, no))
-            sinr[:, decoded] = designs[-1].sinr
+            designs.append(made := designed_for(precoder, one_way, csi, no))
+            sinr[:, decoded] = made.sinr
+            if not csi.is_perfect:
+                sinr[:, decoded] = on_true_channel(one_way, csi, made.a, made.u, no)[0].sinr(
+                    one_way
+                )
         combine = np.min if precoder.name == MAX_MIN else np.mean  # each has half of the time
         is_optimal = np.all([design.status == "optimal" for design in designs], 0)
         return SchemeDesign(

@@ -10,8 +10,8 @@ from ..kernels.compiler import announced, kernel, leaf, shared_leaf
 from ..kernels.linalg import gram, identity, product, set_adjoint_product, set_product, whiten
 from . import joint_point
 from .ascent import AugmentedLagrangian, Slope, augmented_score, make_ascent
-from .joint_point import JointProblem, SignalNoise, View, group_square, place_of
-from .score import Score
+from .joint_point import JointProblem, SignalNoise, View, direct_rows, group_square, place_of
+from .score import Score, for_each, pick_score
 
 _LONGEST_START = 0.995  # at full length the slope in |z| vanishes, so a search starts inside
 _VECTOR_DAMPING = 0.2  # curvature in z that the Gauss-Newton terms leave out, per unit of score
@@ -30,9 +30,10 @@ def _evaluate(
     out.value[0] = augmented_score(score, ratios, lagrangian, slopes, out.ratio_estimates)
 
     out.unit[0] = price = 0.0
+    antennas = len(view.equations)
     for i in range(size):
         out.unit[0] += slopes[i] * ratios[i]
-        for n in range(filters.shape[1]):
+        for n in range(i * antennas + direct_rows(model), (i + 1) * antennas):
             price += slopes[i] * abs2(filters[i, n])
         for c in range(heard.shape[1]):
             leak = model.leaks[i, c] if c < size else 1.0
@@ -56,7 +57,11 @@ def _evaluate(
             view.back[e, c] = view.inputs[c, e].conjugate()
     set_product(view.in_b, pull, view.back)
     set_product(view.through, view.b, model.up)
-    _write_vector_gradient(view.through, pull, view.in_u)
+    clear(view.in_u)
+    _add_vector_gradient(view.through, pull, view.in_u)
+    if len(model.direct):
+        set_product(view.bypass, filters, model.direct)
+        _add_vector_gradient(view.bypass, heard, view.in_u)
     if len(model.before.shares):
         _write_costs_before(view.outputs, pull, view.before.deviations, view.before.costs)
         joint_point.subtract_cost_gradient(model.before, view.before, view.in_u)
@@ -95,15 +100,15 @@ def _write_costs_before(outputs: Array, pull: Array, spreads: Array, costs: Arra
 
 
 @leaf
-def _write_vector_gradient(through: Array, pull: Array, in_u: Array) -> None:
-    """Write the gradient in each u_j to block j of column j. The other entries mean nothing."""
+def _add_vector_gradient(through: Array, pull: Array, in_u: Array) -> None:
+    """Add to block j of column j the gradient in u_j, from that in ``through`` times u_j."""
     antennas = len(in_u) // in_u.shape[1]
     for j in range(in_u.shape[1]):
         for n in range(j * antennas, (j + 1) * antennas):
             total = 0j
             for d in range(len(pull)):
                 total += through[d, n].conjugate() * pull[d, j]
-            in_u[n, j] = total
+            in_u[n, j] += total
 
 
 @leaf
@@ -153,6 +158,10 @@ def _precondition(model: JointProblem, view: View, slope: Slope) -> Array:
     antennas, free = width // size, unknowns - width
     probes = _probes(model, view, slope)
     through, columns = product(probes, view.through), view.inputs.shape[1]
+    for i in range(size):
+        weight = math.sqrt(max(slope.multipliers[i], 0.0))
+        for n in range(width):
+            through[i, n] += scaled(view.bypass[i, n], weight)
     jacobian = matrix(len(probes) * columns, unknowns)
     for p in range(len(probes)):
         for c in range(columns):
@@ -180,14 +189,14 @@ def _pick_noise(batch: SignalNoise, index: int) -> SignalNoise:
 
 
 @announced("the joint search over beams")
-def _search(
-    models: JointProblem, score: Score, parameters: Array, points: Array, tol: float
-) -> None:
-    down, up, noise, limits = models[:4]
+def _search(models: JointProblem, scores: Score, points: Array, tol: float) -> None:
+    down, direct, up, noise, limits = models[:5]
     for b in range(len(points)):
         before, after = _pick_noise(models.before, b), _pick_noise(models.after, b)
-        model = JointProblem(down[b], up[b], noise[b], limits[b], before, after, *models[6:])
-        own_score, view = Score(score.address, parameters[b]), joint_point.blank_view(model)
+        model = JointProblem(
+            down[b], direct[b], up[b], noise[b], limits[b], before, after, *models[7:]
+        )
+        own_score, view = pick_score(scores, b), joint_point.blank_view(model)
         best, _ = _ascend(model, view, len(model.limits), points[b], own_score, tol)
         assign(points[b], best)
 
@@ -200,10 +209,7 @@ def joint_ascent(
     norms = _group_norms(models.groups, u)
     z = u * ratio(np.arcsin(np.minimum(norms, _LONGEST_START)), norms)
     points = np.concatenate([b.reshape(len(b), -1), z.reshape(len(b), -1)], 1).astype(complex)
-    parameters = np.array(
-        np.broadcast_to(score.parameters, (len(b), score.parameters.shape[-1])), order="C"
-    )
-    _search(models, Score(score.address, np.empty(0)), parameters, points.view(float), tol)
+    _search(models, for_each(score, len(b)), points.view(float), tol)
     z = points[:, b[0].size :].reshape(u.shape)
     u = z * np.sinc(_group_norms(models.groups, z) / np.pi)
     return points[:, : b[0].size].reshape(b.shape), u

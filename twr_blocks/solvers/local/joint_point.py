@@ -8,6 +8,8 @@ the N rows Y_i = down_i B F,
 where s is the column ``wanted[i]`` of Y_i, and c runs over its noise columns and over the first U,
 each times its entry of ``leaks[i]``. The powers are weighted sums of the squared row norms of B F.
 
+A ratio may have N more rows before those, which get the vectors themselves through ``direct``.
+
 Noise that follows the vectors adds columns to F, and noise that follows B F adds further c.
 
 Adjacent vectors form groups, and those of a group have a norm of at most 1 together. Writing
@@ -92,7 +94,8 @@ def subtract_cost_gradient(noise: SignalNoise, work: NoiseWork, out: Array) -> N
 class JointProblem(NamedTuple):
     """One problem in the kernels. In NumPy code, the fields up to ``after`` are batches."""
 
-    down: Array  #: [U N, d]
+    down: Array  #: [U R, d], for the R = N or 2 N rows of each ratio
+    direct: Array  #: [U R, U N], or without rows
     up: Array  #: [r, U N]
     noise: Array  #: [r, r]
     limits: Array  #: [L, d]
@@ -119,11 +122,13 @@ class View(NamedTuple):
     power_slopes: Array  #: [L]: the gradient of the augmented largest power
     after: NoiseWork
     received: Array  #: down B F
-    equations: Array  #: [N, N + 1]: room for one ratio's covariance, beside its s
-    filters: Array  #: [U, U N]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
+    overheard: Array  #: direct @ vectors
+    equations: Array  #: [R, R + 1]: room for one ratio's covariance, beside its s
+    filters: Array  #: [U, U R]: row i is the conjugate of (sum of c c^H + I)^-1 s, in block i
     heard: Array  #: filters @ down @ B F
     ratios: Array  #: [U]
     filtered: Array  #: filters @ down, [U, d]
+    bypass: Array  #: filters @ direct, [U, U N]
     pull: Array  #: the gradient in B F
     back: Array  #: F^H
     through: Array  #: B up, [d, U N]
@@ -134,7 +139,7 @@ class View(NamedTuple):
 @kernel
 def blank_view(model: JointProblem) -> View:
     """Allocate room for a view. What no point changes is filled in."""
-    size, (rows, width), outputs = model.size, model.up.shape, model.down.shape[1]
+    size, (rows, width), (antennas, outputs) = model.size, model.up.shape, model.down.shape
     columns, limits = size + rows + len(model.before.shares), len(model.limits)
     inputs = matrix(rows, columns)
     for c in range(rows):
@@ -149,12 +154,14 @@ def blank_view(model: JointProblem) -> View:
         powers=vector(limits),
         power_slopes=vector(limits),
         after=_blank_noise_work(model.after, columns),
-        received=blank(width, columns),
-        equations=blank(width // size, width // size + 1),
-        filters=matrix(size, width),
+        received=blank(antennas, columns),
+        overheard=blank(len(model.direct), size),
+        equations=blank(antennas // size, antennas // size + 1),
+        filters=matrix(size, antennas),
         heard=blank(size, columns),
         ratios=vector(size),
         filtered=blank(size, outputs),
+        bypass=matrix(size, width),
         pull=blank(outputs, columns),
         back=blank(columns, rows),
         through=blank(outputs, width),
@@ -167,6 +174,12 @@ def blank_view(model: JointProblem) -> View:
 def place_of(model: JointProblem, n: int) -> int:
     """Return the place of B's n-th free entry, once B is flattened."""
     return n * (len(model.up) + 1) if model.diagonal else n
+
+
+@leaf
+def direct_rows(model: JointProblem) -> int:
+    """Return how many of each ratio's rows do not depend on B."""
+    return (len(model.down) - model.up.shape[1]) // model.size
 
 
 @leaf
@@ -192,6 +205,11 @@ def observe(
     _write_powers(model.limits, view.outputs, view.powers)
     power = augmented_power(view.powers, lagrangian, view.power_slopes, estimates)
     set_product(view.received, model.down, view.outputs)
+    if len(model.direct):
+        set_product(view.overheard, model.direct, view.vectors)
+        for n in range(len(model.direct)):
+            for j in range(model.size):
+                view.received[n, j] += view.overheard[n, j]
     if len(model.after.shares):
         _probe(model.after, view.outputs, view.after)
 
@@ -246,13 +264,14 @@ def _write_powers(limits: Array, outputs: Array, powers: Array) -> None:
 def _write_equations(
     model: JointProblem, i: int, received: Array, spreads: Array, loading: float, out: Array
 ) -> None:
-    """Write the upper triangle of ratio i's sum of c c^H, with the loading on its diagonal, and its
-    s beside that. The ``spreads`` are those of the noise ``after``."""
+    """Write the upper triangle of ratio i's sum of c c^H, with the loading on the diagonal of the
+    rows behind B, and its s beside that. The ``spreads`` are those of the noise ``after``."""
     antennas, directions = len(out), model.after.directions
     first = i * antennas
     for n in range(antennas):
+        noise = loading if n >= direct_rows(model) else 1.0
         for m in range(n, antennas):
-            total = complex(loading if m == n else 0.0)
+            total = complex(noise if m == n else 0.0)
             for c in range(received.shape[1]):
                 leak = model.leaks[i, c] if c < model.size else 1.0
                 term = received[first + n, c] * received[first + m, c].conjugate()

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 from numba import types
@@ -37,6 +38,18 @@ class Score(NamedTuple):
 
     address: int  #: the address of a C function with the signature :data:`SCORE_SIGNATURE`
     parameters: Array
+
+
+def for_each(score: Score, draws: int) -> Score:
+    """Return a score with a row of parameters for each problem of a batch, if it has none yet."""
+    shape = draws, score.parameters.shape[-1]
+    return Score(score.address, np.array(np.broadcast_to(score.parameters, shape), order="C"))
+
+
+@kernel
+def pick_score(scores: Score, index: int) -> Score:
+    """Return one problem's score, from those of :func:`for_each`."""
+    return Score(scores.address, scores.parameters[index])
 
 
 @in_llvm(types.float64(types.intp, _VECTOR, _VECTOR, types.intp, _VECTOR, types.intp))

@@ -14,7 +14,7 @@ from ..kernels.arrays import vector
 from ..kernels.compiler import announced, kernel, leaf, whole
 from ..kernels.heap import pop, push
 from ..kernels.threads import stopped
-from ..local.score import Score, score_of
+from ..local.score import Score, for_each, pick_score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, record
 from ..relaxation.dual import own_bounds
 from .projection import BEST, DROPPED, Accuracy, Search, give_up, level, project, start_search
@@ -127,11 +127,11 @@ def _refine(search: Search, first: Array, polyblock: bool, trace: Array) -> tupl
 
 @announced("the global search for sums")
 def _search_all(
-    problems: Problem, score: Score, active: Array, rule: Accuracy, polyblock: bool, out: Solution
+    problems: Problem, scores: Score, active: Array, rule: Accuracy, polyblock: bool, out: Solution
 ) -> None:
     for b in range(len(active)):
         problem = pick(problems, b)
-        search = start_search(problem, score, rule, out.x[b])
+        search = start_search(problem, pick_score(scores, b), rule, out.x[b])
         first = own_bounds(problem, active[b])
         out.bound[b], out.iterations[b] = _refine(search, first, polyblock, out.trace[b])
 
@@ -152,5 +152,5 @@ def global_search(
     """
     out = blank_solution(problems, accuracy.max_iter if history else 0)
     out.x[:] = start
-    _search_all(problems, score, active, accuracy, method == "polyblock", out)
+    _search_all(problems, for_each(score, len(start)), active, accuracy, method == "polyblock", out)
     return out

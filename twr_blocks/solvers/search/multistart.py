@@ -12,7 +12,7 @@ from ..kernels.linalg import product
 from ..kernels.threads import stopped
 from ..local.polish import polish
 from ..local.rounding import gaussian
-from ..local.score import Score, score_of
+from ..local.score import Score, for_each, pick_score, score_of
 from ..problem import Problem, Solution, blank_solution, pick, ratios, record, values_of
 from ..relaxation.barrier import first_point
 from ..relaxation.dual import blank_factors, factorise, own_bounds, responses
@@ -116,10 +116,10 @@ def _search_one(problem: Problem, score: Score, starts: Starts, x: Array, trace:
 
 
 @announced("the local search for sums")
-def _search(problems: Problem, score: Score, starts: Starts, out: Solution) -> None:
+def _search(problems: Problem, scores: Score, starts: Starts, out: Solution) -> None:
     given, favours, active, is_tight = starts
     for b in range(len(given)):
-        own = Starts(given[b], favours, active[b], is_tight[b])
+        own, score = Starts(given[b], favours, active[b], is_tight[b]), pick_score(scores, b)
         out.iterations[b] = _search_one(pick(problems, b), score, own, out.x[b], out.trace[b])
 
 
@@ -128,5 +128,6 @@ def multistart(problems: Problem, score: Score, starts: Starts, *, history: bool
     is no worse than any of the ``given`` starts."""
     runs = starts.given.shape[1] + len(starts.favours) + _FINALISTS
     out = blank_solution(problems, runs if history else 0)
-    _search(problems, score, starts._replace(given=np.ascontiguousarray(starts.given)), out)
+    starts = starts._replace(given=np.ascontiguousarray(starts.given))
+    _search(problems, for_each(score, len(out.x)), starts, out)
     return out

@@ -10,6 +10,8 @@ import numpy as np
 from ...common import Array, ratio
 from ...model import CSI, Channels, is_sent
 from ...model.disturbances import has_ceiling
+from ...model.fading import direct
+from ...model.fading.geometry import DROP, SHADOWING
 from ...model.reception import Equalised, on_true_channel
 from ...precoders.schemes.base import SchemeDesign
 from ...results.metric import OUTAGE
@@ -22,6 +24,7 @@ from ..experiment import OperatingPoint
 _STEEPNESS, _LEAST_EXCESS = 8, 1e-12
 _LESS_NOISE = 1e-6  # with this share of the noise, an SINR is at its ceiling
 _LEAST_STEP_OF_LOSS = 0.15  # of a drop's and the shadowing's numbers
+_ERRORS = "errors of "  # those of a direct path's estimate, before the name of its fading
 
 
 class Evaluated(NamedTuple):
@@ -41,7 +44,7 @@ class Integrand:
     A state ``x`` is CN(0, I) under ordinary fading. The channel model makes the uplink of
     ``x[:, 0]``, and the extra draws come next. If the channels are estimated, as many layers
     follow with the estimates' errors, made white and scaled to unit power. The last layers hold the
-    model's static numbers, if it has any.
+    model's static numbers, if it has any, and all numbers of a direct path.
     """
 
     def __init__(self, point: OperatingPoint) -> None:
@@ -49,11 +52,18 @@ class Integrand:
         self._extra = self.experiment.correlations.extra_draws()
         self._num_channels = 1 + len(self._extra)
         self._before_static = self._num_channels * (1 + self.experiment.is_estimated)
+        self._counts = dict(self.experiment.source.static_counts)
+        if self.experiment.system.direct_path:
+            fading = self.experiment.direct.fading_counts(self.experiment.correlations)
+            self._counts |= self.experiment.direct.static_counts | fading
+            self._counts |= {
+                _ERRORS + name: n for name, n in fading.items() if self.experiment.is_estimated
+            }
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw states of ordinary fading."""
         m, users, n = self.experiment.system.channel_shape
-        static = sum(self.experiment.source.static_counts.values())
+        static = sum(self._counts.values())
         layers = self._before_static + math.ceil(static / (m * n))
         parts = rng.normal(scale=np.sqrt(0.5), size=(count, layers, m, users, n, 2))
         x = parts.view(complex)[..., 0]
@@ -63,7 +73,7 @@ class Integrand:
     def static(self, x: Array) -> dict[str, Array]:
         """Return the static numbers of the states by name, as views [B, count, U] into ``x``."""
         m, users, n = self.experiment.system.channel_shape
-        layers, counts = x[:, self._before_static :], self.experiment.source.static_counts
+        layers, counts = x[:, self._before_static :], self._counts
         rows = layers.reshape(len(x), layers.shape[1] * m * n, users)
         ends = dict(zip(counts, itertools.accumulate(counts.values()), strict=True))
         return {name: rows[:, end - counts[name] : end] for name, end in ends.items()}
@@ -75,7 +85,7 @@ class Integrand:
         new = math.sqrt(1 - step**2) * x + step * fresh
         before, after, anew = map(self.static, (x, new, fresh))
         own_step = max(step, _LEAST_STEP_OF_LOSS)  # however narrow a fade, the loss may move
-        for name in after.keys() - fading.static_counts.keys():
+        for name in after.keys() & {DROP, SHADOWING, direct.SHADOWING}:
             after[name][:] = math.sqrt(1 - own_step**2) * before[name] + own_step * anew[name]
         if fading.static_counts:  # a fade cancels the line of sight, so the scattering turns too
             turn = fading.line_of_sight(after) * fading.line_of_sight(before).conj()
@@ -106,13 +116,25 @@ class Integrand:
     def channels(self, x: Array) -> Channels:
         """Return the true channels of the states."""
         source, correlations = self.experiment.source, self.experiment.correlations
-        return source.channels(
-            correlations, x[:, 0], lambda role: x[:, 1 + self._extra.index(role)], self.static(x)
+        static = self.static(x)
+        drawn = source.channels(
+            correlations, x[:, 0], lambda role: x[:, 1 + self._extra.index(role)], static
         )
+        if not self.experiment.system.direct_path:
+            return drawn
+        return drawn._replace(direct=self.experiment.direct.channels(correlations, static))
 
     def _csi(self, x: Array) -> CSI:
         """Return what the nodes know, from pilots whose white noise gives the states' errors."""
-        errors = x[:, self._num_channels : self._before_static].swapaxes(0, 1)
+        errors, at_users = (
+            [*x[:, self._num_channels : self._before_static].swapaxes(0, 1)],
+            x[0, 0, 0].size,
+        )
+        errors += [
+            z.reshape(len(x), at_users, -1)
+            for name, z in self.static(x).items()
+            if name.startswith(_ERRORS)
+        ]
         noise = [np.fft.fft(error.reshape(*error.shape[:2], -1), norm="ortho") for error in errors]
         return pipeline.estimate(self.point, self.channels(x), [(white, None) for white in noise])
 

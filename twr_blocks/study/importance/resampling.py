@@ -11,9 +11,12 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ...common import Array, OnArrays, energy
+from ...model import Correlations, model_of, routing_of
+from ...model.fading import direct
 from ...model.fading.geometry import SHADOWING
 from ...model.fading.small_scale import correlated
 from ...precoders.formulation.links import top_direction
+from ..experiment import Experiment
 from . import fades
 from .fades import DEEPEST, Aimed, Depths, Fade, outside_span, through_dominant_beams, turned
 from .integrand import Integrand
@@ -24,6 +27,9 @@ _ENTRIES_AT_ONCE = 2**16
 _LOG_DEPTHS = np.linspace(math.log(DEEPEST), 0, 25)  # the depths whose energies a trial finds
 _LEVELS = 16  # the values of s
 _SHIFT_STEP = 1.5  # between the shifts of the shadowing, in standard deviations
+Heard = tuple[
+    Array, Array | float
+]  #: a hop's channels, and the energy of a direct link that fades too
 
 
 def trial(integrand: Integrand, rng: np.random.Generator) -> Array:
@@ -33,7 +39,7 @@ def trial(integrand: Integrand, rng: np.random.Generator) -> Array:
         tilting, found = Tilting(integrand, fade, DEEPEST), []
         for count in _in_parts(integrand, _TRIAL_DRAWS, 1):
             tilting.aim(x := integrand.ordinary(rng, count), rng)
-            found.append([_log_energy(_first_hop(integrand, x), fade), -tilting.log_boost(x)])
+            found.append([_log_energy(*_first_hop(integrand, x), fade), -tilting.log_boost(x)])
         log_energies, log_weights = np.hstack(found)
         rising = np.argsort(log_energies)
         log_depths = np.logaddexp.accumulate(log_weights[rising]) - math.log(_TRIAL_DRAWS)
@@ -100,9 +106,9 @@ class ResampledProposal:
             logs.append([_reached(*self._log_boosts(states, h, fade)) for fade in indices])
         return logsumexp(logs, axis=0) - math.log(len(logs))
 
-    def _log_boosts(self, x: Array, h: Array, fade: int) -> tuple[Array, Array]:
+    def _log_boosts(self, x: Array, h: Heard, fade: int) -> tuple[Array, Array]:
         """Return the log boost that is wanted for a fade, and that of its candidates."""
-        log_energy = _log_energy(h, self._fades[fade])
+        log_energy = _log_energy(*h, self._fades[fade])
         log_depths = np.interp(log_energy, self._quantiles[fade], _LOG_DEPTHS)
         density = self._depths.focused_density if self._is_focused else self._depths.density
         return np.log(density(np.exp(log_depths))), self._tiltings[fade].log_boost(x)
@@ -114,16 +120,30 @@ def _reached(wanted: Array, offered: Array) -> Array:
     return -np.logaddexp(-wanted, -offered - math.log(_CANDIDATES))
 
 
-def _first_hop(integrand: Integrand, x: Array) -> Array:
-    return integrand.experiment.source.channel(x[:, 0], integrand.static(x))
+def _fades_with_direct(experiment: Experiment) -> bool:
+    """Return whether a fade includes the direct link from user 0 to user 1. That is so for a single
+    route; among several, interference already spoils the first slot."""
+    routing = routing_of(experiment.system)
+    if not experiment.system.direct_path or routing.num_users > 2:
+        return False
+    return bool(routing.receivers[0] == 1 or experiment.correlations.downlink == 1)
 
 
-def _log_energy(h: Array, fade: Fade) -> Array:
+def _first_hop(integrand: Integrand, x: Array) -> Heard:
+    experiment, static = integrand.experiment, integrand.static(x)
+    h = experiment.source.channel(x[:, 0], static)
+    if not _fades_with_direct(experiment):
+        return h, 0.0
+    between = experiment.direct.channels(Correlations(), static).now.up
+    return h, energy(model_of(experiment.system).unstacked(between)[:, 1, :, 0]).sum(1)
+
+
+def _log_energy(h: Array, direct_energy: Array | float, fade: Fade) -> Array:
     left = h[:, :, fade.user]
     if fade.others:
         arriving = through_dominant_beams(h[:, :, [fade.user, *fade.others]])
         left = outside_span(arriving[..., :1], arriving[..., 1:])
-    return np.log(energy(left).sum(1) + 1e-300)
+    return np.log(energy(left).sum(1) + direct_energy + 1e-300)
 
 
 def _in_parts(integrand: Integrand, count: int, states_each: int) -> list[int]:
@@ -148,6 +168,8 @@ class Tilting:
         self._static, self._fading = integrand.static, experiment.source.small_scale
         self._antennas, m = experiment.antennas, experiment.system.num_relay_ant
         self._size = m - len(fade.others) if fade.others else m * self._antennas[fade.user].sum()
+        self._has_direct, n = _fades_with_direct(experiment), experiment.system.num_user_ant
+        self._size += n * n * self._has_direct
         deepest = min(deepest, 0.5)  # the estimate of a common outage may even exceed 1
         self._levels = deepest ** (np.linspace(0, 1, _LEVELS) / self._size)
         self._shifts = np.arange(0, math.sqrt(-2 * math.log(deepest)) - 1, _SHIFT_STEP)
@@ -161,6 +183,8 @@ class Tilting:
         noise, mean, beam = self._parts(z[:, :, self._user], z, static)
         s = rng.choice(self._levels, len(x))[:, None, None]
         z[:, :, self._user] += ((np.sqrt(s) - 1) * noise + (s - 1) * mean) @ beam
+        if self._has_direct:
+            self._direct(static)[...] *= np.sqrt(s)
         if self._powers is not None:
             z[:, :, self._user] = self._powers.numbers_of(z[:, :, self._user])
         if SHADOWING in static:
@@ -178,12 +202,18 @@ class Tilting:
         noise, mean, _ = self._parts(own, z, static)
         s = self._levels[:, None]
         in_y, in_mean = energy(noise + mean).sum(1), energy(mean).sum(1)
+        in_y = in_y + energy(self._direct(static)).sum(1) if self._has_direct else in_y
         log_boost += _log_mean_exp((1 - 1 / s) * in_y + (1 - s) * in_mean - self._size * np.log(s))
         if SHADOWING in static:
             shadowing, shifts = static[SHADOWING][:, :, self._user].real, self._shifts[:, None]
             deviations = shadowing.sum(1) * math.sqrt(2 / shadowing.shape[1])
             log_boost += _log_mean_exp(shifts * deviations - shifts**2 / 2)
         return log_boost
+
+    def _direct(self, static: dict[str, Array]) -> Array:
+        """Return a view [B, N, N] of the numbers of the direct link from user 0 to user 1."""
+        numbers = static[direct.FADING]
+        return numbers.reshape(len(numbers), *self._antennas.shape * 2)[:, 1, :, 0]
 
     def _parts(self, own: Array, z: Array, static: dict[str, Array]) -> tuple[Array, Array, Array]:
         """Return y's random part and its mean, from the user's numbers ``own`` [B, M, N]; and the
