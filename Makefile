@@ -76,6 +76,7 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/gains.py
 	$(VENV)/bin/python benchmarks/networks.py
 	$(VENV)/bin/python benchmarks/schemes.py
+	$(VENV)/bin/python benchmarks/cooperation.py
 
 $(VENV)/.ready: pyproject.toml
 	@echo "Installing into $(VENV), which takes some minutes once."

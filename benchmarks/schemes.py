@@ -10,7 +10,7 @@ import numpy as np
 from timing import NO, best_of, design_job, rayleigh, seconds, show
 
 import twr_blocks as twr
-from twr_blocks.model.channel_state import ChannelState
+from twr_blocks.model import CSI, ChannelState
 from twr_blocks.model.modulation import modulation_of
 from twr_blocks.precoders.catalog import build
 from twr_blocks.results.columns import estimate_in
@@ -23,7 +23,7 @@ SCHEMES = ["four-slot", "df", FAIR_DF, "cut-set"]
 def scheme_job(system: twr.System, name: str) -> Callable[[], float]:
     scheme, hops = (
         build(name, system, modulation_of(), metric="rate"),
-        ChannelState.of(rayleigh(system, DRAWS)),
+        CSI.perfect(ChannelState.of(rayleigh(system, DRAWS))),
     )
     arguments = system, hops, np.full(DRAWS, NO), np.ones(system.num_users)
     return lambda: seconds(lambda: scheme(*arguments)) / DRAWS

@@ -2,10 +2,11 @@
 
 import itertools
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, rayleigh
+from helpers import ROOT, gaussian, rayleigh
 from own_links import no_graphs
 
 import twr_blocks as twr
@@ -28,6 +29,9 @@ FEATURES = {
     "Multi-antenna users": {"system": {"num_user_ant": 2}},
     "Several streams": {"system": {"num_user_ant": 2, "num_streams": 2}},
     "Another routing": {"system": {"routing": "one-way"}},
+    "A direct path": {"system": {"routing": "one-way", "direct_path": True}},
+    "A shared budget": {"system": {"power_limit": "subcarriers"}},
+    "A mean limit": {"system": {"power_limit": "mean"}},
     "Residual echo": {"system": {"residual_si": 0.01}},
     "Relay EVM": {"system": {"relay_evm": 0.1}},
     "User EVM": {"system": {"user_evm": 0.1}},
@@ -62,8 +66,14 @@ def setting(*names):
         fields |= arguments.pop("system", {})
         options |= arguments.pop("options", {})
     system = twr.System(1, 2, **fields)
-    if arguments.get("channels") is rayleigh:
-        arguments["channels"] = rayleigh(system, 30)
+    is_shared = system.power_limit == "subcarriers"
+    if arguments.get("channels", rayleigh if is_shared else None) is rayleigh:
+        leading = (30, 2) if is_shared else (30,)
+        arguments["channels"] = gaussian((*leading, *system.channel_shape))
+        if system.direct_path:
+            arguments["channels_direct"] = gaussian(leading + system.channel_shape[1:] * 2, 1)
+    elif system.direct_path and not isinstance(arguments.get("channels"), twr.Geometry):
+        arguments["channels"] = replace(arguments.get("channels", twr.Rayleigh()), direct_gain=1)
     precoder = twr.precoder(arguments.pop("precoder", "max-min-sinr"), **options)
     return system, precoder, arguments
 

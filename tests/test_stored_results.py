@@ -38,9 +38,13 @@ def test_a_folder_opens_whole(folder):
 
 
 @pytest.mark.parametrize("name", ["schemes", "varied"])
-def test_the_present_format_is_written_as_it_was_released(name):
+def test_format_7_gains_only_the_settings_that_it_lacked(name):
     path = HERE / "released" / "0.4.0" / name / "results.json"
-    assert json.loads(to_json(twr.load_results(path).record)) == json.loads(path.read_text())
+    wanted = json.loads(path.read_text()) | {"format_version": 8}
+    wanted["settings"]["channels_direct"] = None
+    for settings in (wanted["settings"], *(case["settings"] for case in wanted["cases"])):
+        settings.get("system", {}).update(direct_path=False, power_limit="draw")
+    assert json.loads(to_json(twr.load_results(path).record)) == wanted
 
 
 def test_a_later_format_is_refused(tmp_path):

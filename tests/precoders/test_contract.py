@@ -28,6 +28,7 @@ VARIANTS = {
     "max-min-sinr": [{"method": method} for method in ("barrier", "dinkelbach", "bisection")],
     "min-power": [{"targets": 0.3}],
     "max-utility": [],
+    "fixed-gain": [],  # it keeps the limit only in the mean; see test_power_limits.py
     **{name: [] for name in SUMS},
 }
 

@@ -205,7 +205,8 @@ def test_the_broadcast_of_a_decoding_relay_has_settled_too():
     system = twr.System(2, 4)
     objective, v = twr.MaxMinSINR().objective(system), np.ones((4, 4, 1), complex)
     (mild, _), (strong, bound) = (
-        best_broadcast(objective, ChannelState.of(at(db, system)), v) for db in LIKE["two strong"]
+        best_broadcast(objective, ChannelState.of(at(db, system)), v, v)
+        for db in LIKE["two strong"]
     )
     least = strong.sinr.min(1)
     np.testing.assert_allclose(least, mild.sinr.min(1), rtol=0.01)

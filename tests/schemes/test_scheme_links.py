@@ -248,10 +248,10 @@ def test_a_link_runs_as_a_graph_and_is_pickled(name):
     [
         ("df", {"relay": lambda y, a: y}, "relay: .*df"),
         ("df", {"group_size": 2}, "group_size: .*df"),
-        ("four-slot", {"pilot_power": 1}, "pilot_power: .*four-slot"),
+        ("four-slot", {"estimator": lambda h, no: (h, no)}, "estimator: .*four-slot"),
         ("four-slot", {"tol": 0.1}, "an option of four-slot"),
         ("cut-set", {}, "no BER"),
-        ("direct", {}, "direct needs a direct channel"),
+        ("direct", {}, "a law with direct_gain"),
     ],
 )
 def test_a_link_refuses_what_a_scheme_cannot_use(name, options, message):

@@ -8,7 +8,7 @@ import pytest
 from helpers import coloured, gaussian, rayleigh
 
 import twr_blocks as twr
-from twr_blocks.model.channel_state import CSI, ChannelState
+from twr_blocks.model import CSI, ChannelState
 from twr_blocks.model.modulation import modulation_of
 from twr_blocks.precoders.catalog import SCHEMES, build
 
@@ -18,7 +18,10 @@ NO = 0.05
 def outcome(name, system, h, no=NO, weights=None, h_down=None, metric="rate"):
     scheme = build(name, system, modulation_of(), metric=metric)
     weights = np.ones(len(system.streams)) if weights is None else np.array(weights, float)
-    found = scheme(system, CSI.perfect(ChannelState.of(h, h_down)), np.full(len(h), no), weights)
+    hops = ChannelState.of(h, h_down)
+    if scheme.name == "direct":  # its channels are given as [B, U N, U, N]
+        hops = ChannelState.of(0 * h, None, h.reshape(len(h), *h.shape[2:] * 2))
+    found = scheme(system, CSI.perfect(hops), np.full(len(h), no), weights)
     return found, scheme.slots(system).rates(found.sinr)
 
 

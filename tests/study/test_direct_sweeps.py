@@ -71,6 +71,11 @@ def test_importance_sampling_reaches_40_db(options, truth):
     [
         (PAIR, twr.Nakagami(2, direct_gain=0.5), {"csi_correlation": 0.9, "pilot_power": 1}),
         (
+            twr.System(1, 2, 2, routing="one-way", distributed=True, direct_path=True),
+            twr.Rician(1, direct_gain=1),
+            {"user_ant": [1, 2]},
+        ),
+        (
             twr.System(routing=[(1, 0)], num_relay_ant=2, num_user_ant=2, direct_path=True),
             twr.Geometry(radius=2, shadowing_db=4, direct_fading=twr.Rician(2)),
             {},

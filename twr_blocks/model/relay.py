@@ -1,12 +1,15 @@
 """How the relay forwards: the structure of its matrix, and the time slots of an exchange."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import Array
+from ..common import Array, energy
 from ..system import System
+from . import derived
+from .channel_state import ChannelState
 
 
 class Relay(NamedTuple):
@@ -32,6 +35,23 @@ class Relay(NamedTuple):
 def relay_of(system: System) -> Relay:
     m = system.num_relay_ant
     return Relay(m, m, is_diagonal=True) if system.distributed else Relay(m, 1, is_diagonal=False)
+
+
+@derived.once_per_system
+def one_antenna(system: System) -> System:
+    """Return the system with one antenna or relay alone, at unit power and noise."""
+    return replace(
+        system, num_relay_ant=1, distributed=False, relay_power=1.0, relay_noise_cov=None
+    )
+
+
+def at_each_antenna(system: System, hops: ChannelState) -> ChannelState:
+    """Return a batch as channels of :func:`one_antenna`, with M adjacent draws for each."""
+    m, users, n = system.channel_shape
+    up = hops.up * energy(derived.relay_noise_root(system))[:, None, None] ** -0.5
+    down = hops.down * np.sqrt(system.relay_power).reshape(-1, 1, 1)
+    direct = None if hops.direct is None else hops.direct.repeat(m, 0)
+    return ChannelState.of(up.reshape(-1, 1, users, n), down.reshape(-1, 1, users, n), direct)
 
 
 class Slots(int):

@@ -1,14 +1,14 @@
 """Baselines that try a list of candidates, and keep the best one for a criterion."""
 
 from dataclasses import dataclass, fields, replace
-from operator import itemgetter
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common import ArgumentError, Array, checks, diagonal_matrix, take
-from ...model import TWO_SLOTS, ChannelState, Modulation, as_arguments, derived, routing_of
+from ...model import TWO_SLOTS, ChannelState, Modulation, as_arguments, routing_of
+from ...model.relay import at_each_antenna, one_antenna
 from ...solvers.balancing.max_min import barrier_method
 from ...solvers.kernels.threads import check_stop
 from ...solvers.problem import batch_forms, batch_least, blank_solution, ceilings
@@ -87,20 +87,15 @@ class AntennaSelection(Precoder):
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         objective, m = self._precoder().objective(system), system.num_relay_ant
-        u = dominant_beams(system, hops)[0]
-        noise = (np.abs(derived.relay_noise_root(system)) ** 2).sum(1)
-        states = []
-        for k, limit in enumerate(np.broadcast_to(system.relay_power, m)):
-            alone = replace(
-                system, num_relay_ant=1, relay_power=limit, relay_noise_cov=[[noise[k]]]
-            )
-            its_own = hops.mapped(itemgetter(np.s_[:, k : k + 1]))
-            if not routing_of(system).has_several:
-                u = dominant_beams(alone, its_own)[0]
-            states.append(evaluate(alone, its_own, np.ones((len(hops), 1, 1)), u))
-        live = np.any([state.sinr > 0 for state in states], axis=0)
-        best = np.argmax([objective.merit(state, live) for state in states], axis=0)
-        u = np.stack([state.u for state in states])[best, np.arange(len(hops))]
+        alone, each = one_antenna(system), at_each_antenna(system, hops)
+        if routing_of(system).has_several:
+            u = dominant_beams(system, hops)[0].repeat(m, 0)
+        else:
+            u = dominant_beams(alone, each)[0]
+        state = evaluate(alone, each, np.ones((len(each), 1, 1)), u)
+        live = (state.sinr > 0).reshape(len(hops), m, -1).any(1).repeat(m, 0)
+        best = objective.merit(state, live).reshape(-1, m).argmax(1)
+        u = u[best + m * np.arange(len(hops))]
         return Draft(diagonal_matrix(np.eye(m)[best]), u, objective)
 
 

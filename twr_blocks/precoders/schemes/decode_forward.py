@@ -23,6 +23,7 @@ from ...common import (
 )
 from ...model import TWO_SLOTS, ChannelState, FirstSlot, Modulation, derived, model_of, relay_of
 from ...model.reception import multicast_gains, passed, receive_multicast
+from ...model.relay import at_each_antenna, one_antenna
 from ...model.routing import Routing, routing_of
 from ...system import System
 from ..balancing import MaxMinSINR
@@ -84,7 +85,7 @@ class DecodeAndForward(SchemeWithLink):
 
     def check(self, system: System) -> None:
         super().check(system)
-        check_size(self.name, _one_relay(system))
+        check_size(self.name, _deciding(system))
         if self.selective and not system.direct_path:
             raise ArgumentError("selective", "none without a direct_path to fall back on", True)
 
@@ -100,11 +101,8 @@ class DecodeAndForward(SchemeWithLink):
         return [(m, len(routing.groups)), (routing.size, n)]
 
     def _design(self, system: System, hops: ChannelState, weights: Array) -> SchemeDesign:
-        alone, each, most = (
-            _one_relay(system),
-            _each_relay(system, hops),
-            min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights)),
-        )
+        alone, most = _deciding(system), min(_CHUNK_DRAWS, _CHUNK_SETS >> len(weights))
+        each = at_each_antenna(system, hops) if relay_of(system).is_diagonal else hops
         chunks = in_chunks(lambda rows: self._chunk(alone, each[rows], weights), len(each), most)
         found = _BothSlots(*map(np.concatenate, zip(*chunks, strict=True)))
         if relay_of(system).is_diagonal:
@@ -226,25 +224,9 @@ class _BothSlots(NamedTuple):
     u: Array
 
 
-@derived.once_per_system
-def _one_relay(system: System) -> System:
-    """Return the system itself, or one of its distributed relays at unit power and noise."""
-    if not relay_of(system).is_diagonal:
-        return system
-    return replace(
-        system, num_relay_ant=1, distributed=False, relay_power=1.0, relay_noise_cov=None
-    )
-
-
-def _each_relay(system: System, hops: ChannelState) -> ChannelState:
-    """Return the channels of :func:`_one_relay`, with a draw for each relay of each draw."""
-    if not relay_of(system).is_diagonal:
-        return hops
-    m, users, n = system.channel_shape
-    up = hops.up * np.diag(decoding_whitener(system))[:, None, None]
-    down = hops.down * np.sqrt(system.relay_power).reshape(-1, 1, 1)
-    direct = None if hops.direct is None else hops.direct.repeat(m, 0)
-    return ChannelState.of(up.reshape(-1, 1, users, n), down.reshape(-1, 1, users, n), direct)
+def _deciding(system: System) -> System:
+    """Return the system of a relay that decodes by itself."""
+    return one_antenna(system) if relay_of(system).is_diagonal else system
 
 
 def best_broadcast(

@@ -30,6 +30,12 @@ class Fade(NamedTuple):
 
     user: int
     others: list[int]
+    #: Whether the user's channel is part of it, and whether the direct link from user 0 to 1 is.
+    at_relay: bool = True
+    direct: bool = False
+    either_hop: bool = (
+        False  #: whether each distributed relay may be weak to the other user instead
+    )
 
 
 class Depths:
@@ -71,6 +77,13 @@ def known_fades(experiment: Experiment) -> list[Fade]:
                 for others in (met, met + rest):
                     found.setdefault(frozenset(others), others)
         fades += [Fade(user, others) for others in found.values() if len(others) < m]
+    if relay_of(experiment.system).sites > 1 and users == 2 and routing.is_one_way:
+        fades += [Fade(0, [], either_hop=True)]
+    # Among several routes, interference spoils the first slot without any fade. The direct link of
+    # a single one has numbers of its own, unless those are mixed with the other direction's.
+    is_own = routing.receivers[0] == 1 or experiment.correlations.downlink == 1
+    if experiment.system.direct_path and users == 2 and is_own:
+        fades += [fade._replace(direct=True) for fade in fades] + [Fade(0, [], False, True)]
     return fades
 
 
@@ -165,7 +178,7 @@ class Proposal:
         entries = experiment.system.num_relay_ant * experiment.antennas.sum(1)
         self._fades = [
             _Hidden(user, others) if others else _Weak(user, entries[user])
-            for user, others in known_fades(experiment)
+            for user, others, *_ in known_fades(experiment)
         ]
 
     def draw(self, integrand: Integrand, count: int, rng: np.random.Generator) -> Aimed:

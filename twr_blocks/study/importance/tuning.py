@@ -118,12 +118,11 @@ def tune(integrand: Integrand, designs: int, rng: np.random.Generator) -> tuple[
 
     # Where there are closed forms, resampling would make a BER sweep 1.2 to 1.8 times as slow.
     experiment = integrand.experiment
-    sends_bits, fades = experiment.metric.sends_bits, len(known_fades(experiment))
-    has_closed_forms = (
-        sends_bits and experiment.source.is_white_rayleigh and not experiment.system.direct_path
-    )
+    sends_bits, fades = experiment.metric.sends_bits, known_fades(experiment)
+    are_plain = not any(fade.direct or fade.either_hop for fade in fades)
+    has_closed_forms = sends_bits and experiment.source.is_white_rayleigh and are_plain
     quantiles = None if has_closed_forms else trial(integrand, rng)
-    shares = None if sends_bits else np.full(fades, 1 / fades)
+    shares = None if sends_bits else np.full(len(fades), 1 / len(fades))
     proposal = Tuning(groups, _LEAST_AIMED, quantiles, shares).proposal(integrand)
     x, log_factor = proposal.draw(integrand, left, rng)
     aimed, log_weight = integrand(x), log_factor - proposal.log_boost(x)
