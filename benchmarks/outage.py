@@ -8,6 +8,7 @@ median of its designs exceeds 100,000.
 import multiprocessing
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ LAWS = {
     "Nakagami, m = 2": (twr.Nakagami(2), laws.gamma_power(2), 50),
     "Rician, K = 4": (twr.Rician(4), stats.ncx2(2, 8, scale=0.1), 84),
 }
+SELECTIONS = {1: 45, 3: 23}  #: such SNRs for so many relays beside a direct path
 SQUARE = [[-1, 0], [1, 0], [0, 0.5], [0, 2]]
 #: For two pairs and four antennas, each model with an SNR at which the outage is near 1e-9.
 MODELS = {
@@ -78,6 +80,14 @@ def repeat_in_a_cell(seed: int) -> bool:
     return row["status"] != "unmixed" and covers(estimate_in(row, "outage"), cell.true_outage())
 
 
+def repeat_with_a_direct_path(relays: int, snr_db: float, seed: int) -> bool:
+    system = twr.System(1, relays, distributed=True, routing="one-way", direct_path=True)
+    options = {"channels": twr.Rayleigh(direct_gain=1), "rel_width": 0.4, "max_draws": BUDGET}
+    results = twr.compare(system, "antenna-selection", snr_db, seed=seed, **OUTAGE, **options)
+    (row,), truth = results.rows(), laws.outage_of_selection(relays, snr_db)
+    return row["status"] != "unmixed" and covers(estimate_in(row, "outage"), truth)
+
+
 def coverage(pool: Any, repeats: int) -> bool:
     shares = {}
     for name in LAWS:
@@ -92,6 +102,9 @@ def coverage(pool: Any, repeats: int) -> bool:
     found = np.mean(pool.map(repeat_ber, range(repeats)), 0)
     shares |= dict(zip(("ber_user_0", "ber_user_1", "difference in ber"), found, strict=True))
     shares["outage, two pairs in a cell"] = np.mean(pool.map(repeat_in_a_cell, range(repeats)))
+    for relays, snr_db in SELECTIONS.items():
+        repeat = partial(repeat_with_a_direct_path, relays, snr_db)
+        shares[f"a direct path, best of {relays}"] = np.mean(pool.map(repeat, range(repeats)))
     show(
         f"Coverage in {repeats} repeats",
         ["interval", "covers"],

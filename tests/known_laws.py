@@ -7,8 +7,8 @@ shadowing multiply, so their laws are convolved. The quadrature uses none of the
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.special import gamma, ndtr
+from scipy import integrate, stats
+from scipy.special import gamma, k1, ndtr
 
 import twr_blocks as twr
 
@@ -112,3 +112,16 @@ def outage(power, snr_db, threshold=1.0, relay_power=1.0):
 def half_power(system, h, no):
     """A precoder: scaled-identity with half of the relay's power."""
     return twr.ScaledIdentity()(system, h, no).a / np.sqrt(2)
+
+
+def outage_of_selection(relays, snr_db):
+    """Return the chance of an SNR below 1 from a direct path and the best of so many relays that
+    amplify, where all links are equal and Rayleigh."""
+    snr = 10 ** (snr_db / 10)
+
+    def integrand(x):
+        root = 2 * np.sqrt(x * (x + 1)) / snr
+        relayed_below = 1 - root * k1(root) * np.exp(-2 * x / snr)
+        return np.exp((x - 1) / snr) / snr * relayed_below**relays
+
+    return integrate.quad(integrand, 0, 1, epsabs=0, epsrel=1e-5)[0]

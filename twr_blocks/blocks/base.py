@@ -198,11 +198,9 @@ class TensorModel(SignalModel):
 
     def scaled_hops(self, hops: ChannelState, no: Tensor) -> tuple[ChannelState, Tensor]:
         """Return channels in units of the noise, and the noise's amplitude [..., 1, 1]."""
-        direct, direct_var, amplitude = (
-            hops.direct,
-            hops.direct_var,
-            self.noise_amplitude(hops.up, no),
-        )
+        direct = hops.direct
+        direct_var = hops.direct_var
+        amplitude = self.noise_amplitude(hops.up, no)
         for h in hops.hops[1:] + ([] if direct is None else [self.stacked(direct)]):
             amplitude = ops.maximum(amplitude, self.noise_amplitude(h, no))
         per_sigma = self.as_complex(1 / amplitude)[..., None]

@@ -81,10 +81,8 @@ class DFRelay(SystemBlock):
         self.num_bits_per_symbol, self.encoder, self.decoder = modulation.bits, encoder, decoder
         self._detector, self._mapper = XORDetector(model, modulation), Mapper(model, modulation)
         self._returns_error = checks.flag("return_error", return_error)
-        self._is_selective, is_one_way = (
-            checks.flag("selective", selective),
-            routing_of(system).is_one_way,
-        )
+        self._is_selective = checks.flag("selective", selective)
+        is_one_way = routing_of(system).is_one_way
         DecodeAndForward(selective=selective).check(system)
         if selective and return_error:
             raise ArgumentError(
@@ -99,10 +97,8 @@ class DFRelay(SystemBlock):
     ) -> tuple[Tensor, Tensor]:
         """Return the relay's beams ``w`` with the best least SINR, and the users' beams ``u``."""
         h, no, *others = self._checked(h=h, no=no, h_down=h_down, h_direct=h_direct)
-        scheme, csi = (
-            DecodeAndForward(selective=self._is_selective),
-            CSI.perfect(ChannelState.of(h, *others)),
-        )
+        scheme = DecodeAndForward(selective=self._is_selective)
+        csi = CSI.perfect(ChannelState.of(h, *others))
         return tuple(settings_of(self._model, scheme, csi, no))
 
     def call(
@@ -139,10 +135,8 @@ def settings_of(model: TensorModel, scheme: SchemeWithLink, csi: CSI, no: Tensor
         leading = arrays.true.up.shape[:-3]
         if not math.prod(leading):
             return [np.zeros((*leading, *shape), complex) for shape in shapes]
-        batch, each_no = (
-            arrays.mapped(ChannelState.as_batch),
-            np.broadcast_to(no, leading).astype(float).ravel(),
-        )
+        batch = arrays.mapped(ChannelState.as_batch)
+        each_no = np.broadcast_to(no, leading).astype(float).ravel()
         settings = scheme(system, batch, each_no, np.ones(model.streams)).settings
         return [part.reshape(*leading, *part.shape[1:]).astype(complex) for part in settings]
 

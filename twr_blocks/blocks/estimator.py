@@ -80,10 +80,8 @@ class ChannelEstimator(SystemBlock):
         [..., U, U], it is each entry's LMMSE estimate; otherwise that of least squares."""
         if direct_gain is None and self.prior is not None:
             raise ArgumentError("direct_gain", "the direct links' mean powers beside a prior", None)
-        model, (h_direct, no, gains) = (
-            self._model,
-            self._checked(h_direct=h_direct, no=no, direct_gain=direct_gain),
-        )
+        model = self._model
+        h_direct, no, gains = self._checked(h_direct=h_direct, no=no, direct_gain=direct_gain)
         h_hat, err_var = self._overhearing(model.stacked(h_direct), no)
         if gains is not None:
             gains = model.for_each_antenna(gains * ops.ones_like(ops.real(h_direct[..., 0, :, 0])))

@@ -148,15 +148,11 @@ class _DecodeAndForward:
         self, model: TensorModel, modulation: Modulation, soft: bool, **options: Any
     ) -> None:
         system, like = model.system, ops.settings(model.block)
-        self._parts, self._is_selective = (
-            SimpleNamespace(**signal_path(model, modulation, soft)),
-            options["selective"],
-        )
+        self._parts = SimpleNamespace(**signal_path(model, modulation, soft))
+        self._is_selective = options["selective"]
         options |= {"modulation": modulation, "return_error": not system.direct_path}
-        self._relay, self._is_one_way = (
-            DFRelay(system, **options, **like),
-            routing_of(system).is_one_way,
-        )
+        self._relay = DFRelay(system, **options, **like)
+        self._is_one_way = routing_of(system).is_one_way
         width, method = modulation.bits, DEMAPPING[soft]
         self._receiver = DFReceiver(system, width, method, modulation=modulation, **like)
 

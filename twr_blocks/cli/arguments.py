@@ -99,10 +99,8 @@ def _hops(given: Values, sizes: dict[str, int]) -> Values:
         path, variable = given.get("channels_down") or path, given.get("variable_down", variable)
         hops["channels_down"] = _read("channels_down", path, variable, given, sizes)
     if given.keys() & {"channels_direct", "variable_direct", "axes_direct"}:
-        path, variable = (
-            given.get("channels_direct") or given["channels"],
-            given.get("variable_direct"),
-        )
+        path = given.get("channels_direct") or given["channels"]
+        variable = given.get("variable_direct")
         of_direct = given | {"axes": given.get("axes_direct")}
         of_direct = {name: v for name, v in of_direct.items() if name not in ("rows", "columns")}
         at_users = {name: sizes[name] for name in ("users", "user_ant")}

@@ -115,15 +115,12 @@ class Custom(Method):
     def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Draft:
         """Scale designs [B, subcarriers, ...] down to their limits, with a warning if they exceed
         one. A limit on the mean is checked by the sweep."""
-        model, power, limits = (
-            model_of(system),
-            power_of_sender(system, energy(u)),
-            sender_powers(system),
-        )
+        model = model_of(system)
+        power = power_of_sender(system, energy(u))
+        limits = sender_powers(system)
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
-        over_limit = model.power_over_limit(model.antenna_powers(h, a, u)) * self.holds_power(
-            system
-        )
+        over_limit = model.power_over_limit(model.antenna_powers(h, a, u))
+        over_limit *= self.holds_power(system)
         if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
             warn(f"{self.name} exceeds a power limit, and is scaled down to it")
         a = a * np.sqrt(1 / np.maximum(over_limit, 1))[..., None, None]

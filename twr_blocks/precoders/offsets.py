@@ -39,9 +39,8 @@ def best_level(
         better = value > low[rows]
         out.x[rows[better]], low[rows[better]] = found.x[better], value[better]
         # Where the relaxation is loose, the levels close in on what the solver can reach.
-        high[rows] = np.fmin(
-            high[rows], _highest(floors[rows], rises, factor if count else found.bound)
-        )
+        reachable = factor if count else found.bound
+        high[rows] = np.fmin(high[rows], _highest(floors[rows], rises, reachable))
         out.bound[rows] = np.fmin(out.bound[rows], _highest(floors[rows], rises, found.bound))
         out.trace[rows, count], out.iterations[rows] = np.c_[low, out.bound][rows], count + 1
 
@@ -50,9 +49,7 @@ def best_level(
         with np.errstate(all="ignore"):
             now = np.log([rises.max(1), factor])
             weights = ratio(1, rises)
-            level = factor * (rises > 0).sum(1) + np.where(
-                rises > 0, floors[rows] * weights, 0
-            ).sum(1)
+            level = np.where(rises > 0, factor[:, None] + floors[rows] * weights, 0).sum(1)
             level /= weights.sum(1)
             if count > 1 and earlier is not None:
                 run, fall = now - earlier

@@ -51,12 +51,10 @@ def with_shared_budget(
         going = (new > merit + _LEAST_GAIN * abs(merit)) | (count == 0) | (limits > 1)
         if count == redesigns or not going.any():
             break
-        rows, loads, prices, merit = (
-            rows[going],
-            loads[going],
-            prices[going],
-            np.fmax(new, merit)[going],
-        )
+        rows = rows[going]
+        loads = loads[going]
+        prices = prices[going]
+        merit = np.fmax(new, merit)[going]
 
         if count:  # the first designs have met each limit by themselves
             over_mean = ratio(loads.mean(1, keepdims=True), loads.mean((1, 2), keepdims=True))
@@ -85,9 +83,8 @@ def _designed(
     if isinstance(amplitudes, np.ndarray):
         hops = replace(hops, down=hops.down * amplitudes[..., None])
     found = design(system, hops, np.ones(len(hops)))
-    return State(
-        found.a * amplitudes, found.u, found.v, found.sinr, found.relay_power
-    ), found.iterations
+    state = State(found.a * amplitudes, found.u, found.v, found.sinr, found.relay_power)
+    return state, found.iterations
 
 
 def _shared_out(

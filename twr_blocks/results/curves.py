@@ -24,8 +24,8 @@ _DEFAULTS: dict[str, object] = {
     "num_streams": 1,
     "path_gain": 1,
     "k_factor": None,
+    "power_limit": PER_DRAW,
 }
-_DEFAULTS |= {"power_limit": PER_DRAW}
 
 
 class Layout:

@@ -72,10 +72,8 @@ def draw(experiment: Experiment, draws: Draws, given: ChannelSample | None) -> C
     def numbers(counts: dict[str, int]) -> dict[str, Array]:
         return {name: draws.gaussian(name, n, system.num_users) for name, n in counts.items()}
 
-    z, extra = (
-        draws.gaussian("channel", *system.channel_shape),
-        _extra(draws, "extra channels", *system.channel_shape),
-    )
+    z = draws.gaussian("channel", *system.channel_shape)
+    extra = _extra(draws, "extra channels", *system.channel_shape)
     channels = source.channels(correlations, z, extra, numbers(source.static_counts))
     if not experiment.needs_direct:
         return channels

@@ -89,10 +89,8 @@ class CutSet(Scheme):
 
         # The bound is on each user's whole rate. Its streams share that equally, or, in the sum,
         # the one with the largest weight has it all.
-        user_weights, alone = (
-            np.maximum.reduceat(weights, firsts),
-            limits[:, : len(users)] / streams,
-        )
+        user_weights = np.maximum.reduceat(weights, firsts)
+        alone = limits[:, : len(users)] / streams
         together = (limits / np.concatenate([streams[cut].sum(1) for cut in cuts])).min(1)
         best_sum = TWO_SLOTS.rate_of_nats(_best_sum(cuts, limits, user_weights))
         sinr, power = np.expm1(alone.repeat(streams, 1)), derived.total_relay_power(system)

@@ -77,9 +77,8 @@ class DecodeAndForward(SchemeWithLink):
         return 4 * 2 ** routing_of(system).size * relay_of(system).sites
 
     def remark(self, system: System) -> str:
-        parts = ["the best relay"] * relay_of(system).is_diagonal + [
-            "selective"
-        ] * self._is_selective(system)
+        parts = ["the best relay"] * relay_of(system).is_diagonal
+        parts += ["selective"] * self._is_selective(system)
         kind = "beams" if routing_of(system).is_one_way else "multicast beams"
         return ", ".join([*parts, f"{kind} for {self.criterion}"])
 
@@ -108,10 +107,8 @@ class DecodeAndForward(SchemeWithLink):
         if relay_of(system).is_diagonal:
             m = system.num_relay_ant
             best = found.merit.reshape(-1, m).argmax(1)
-            found, limits = (
-                take(found, best + m * np.arange(len(hops))),
-                np.broadcast_to(system.relay_power, m)[best],
-            )
+            found = take(found, best + m * np.arange(len(hops)))
+            limits = np.broadcast_to(system.relay_power, m)[best]
             w = (np.eye(m)[best] * np.sqrt(limits)[:, None])[..., None] * found.w
             found = found._replace(w=w, power=found.power * limits, bound=np.nan * found.bound)
         is_optimal = relative_gap(found.objective, found.bound) <= MAX_MIN_TOL

@@ -126,10 +126,8 @@ class Integrand:
 
     def _csi(self, x: Array) -> CSI:
         """Return what the nodes know, from pilots whose white noise gives the states' errors."""
-        errors, at_users = (
-            [*x[:, self._num_channels : self._before_static].swapaxes(0, 1)],
-            x[0, 0, 0].size,
-        )
+        errors = [*x[:, self._num_channels : self._before_static].swapaxes(0, 1)]
+        at_users = x[0, 0, 0].size
         errors += [
             z.reshape(len(x), at_users, -1)
             for name, z in self.static(x).items()
