@@ -130,7 +130,7 @@ def test_subcarriers_share_the_limit_in_the_scaler_and_in_groups():
     grouped, _ = twr.PrecoderOptimizer(system, "max-sum-rate", group_size=2)(h, 0.5)
     for a in (scaled * tensor(np.ones((2, 7, 1, 1), np.complex64)), grouped):
         assert np.ptp(powers(a), axis=1).min() > 0.3
-        assert (powers(a).mean(1) <= 1 + 1e-5).all() and powers(a).mean() > 0.9
+        np.testing.assert_allclose(powers(a).mean(1), 1, 1e-5)
 
 
 H, D, EYE = np.ones((1, 2, 1)), np.ones((2, 1, 2, 1)), np.eye(1)

@@ -339,7 +339,7 @@ H, D = rayleigh(PAIR, 8), direct_for(PAIR, 8)
             "channels: expected a Geometry, or a law with direct_gain",
         ),
         ({"channels": twr.Rayleigh(direct_gain=np.eye(2))}, "direct_gain: expected one above 0"),
-        ({"channels": H}, "channels_direct: expected some beside given channels"),
+        ({"channels": H}, "channels_direct: expected the channels between the users"),
         ({"channels": H, "channels_direct": D, "system": RELAYED}, "channels_direct: .* got some"),
         ({"channels": EQUAL, "channels_direct": D}, "channels_direct: expected none unless"),
         (
@@ -356,7 +356,7 @@ H, D = rayleigh(PAIR, 8), direct_for(PAIR, 8)
         ),
         (
             {"system": twr.System(power_limit="subcarriers")},
-            "power_limit: expected another, unless",
+            "power_limit: expected another without",
         ),
         (
             {"system": twr.System(power_limit="subcarriers"), "link": short, "metric": "ber"},

@@ -182,9 +182,7 @@ class TensorModel(SignalModel):
 
         def on_arrays(*arrays: Array) -> Sequence[Array]:
             left = iter(arrays)
-            states = [
-                ChannelState.from_parts({name: next(left) for name in each}) for each in parts
-            ]
+            states = [ChannelState.from_parts({n: next(left) for n in each}) for each in parts]
             return function(CSI(states[0], states[len(states) // 2], states[-1]), *left)
 
         tensors = [tensor for each in parts for tensor in each.values()]
@@ -198,8 +196,7 @@ class TensorModel(SignalModel):
 
     def scaled_hops(self, hops: ChannelState, no: Tensor) -> tuple[ChannelState, Tensor]:
         """Return channels in units of the noise, and the noise's amplitude [..., 1, 1]."""
-        direct = hops.direct
-        direct_var = hops.direct_var
+        direct, direct_var = hops.direct, hops.direct_var
         amplitude = self.noise_amplitude(hops.up, no)
         for h in hops.hops[1:] + ([] if direct is None else [self.stacked(direct)]):
             amplitude = ops.maximum(amplitude, self.noise_amplitude(h, no))

@@ -34,8 +34,7 @@ class DFReceiver(SystemBlock):
     pair's XOR, and undoes that with its own bits.
 
     One-way, there is no XOR to undo, and a user combines any direct path with the relay's signal.
-    The LLRs take the other pairs' beams as Gaussian noise,
-    and allow for the relay's errors.
+    The LLRs take the other pairs' beams as Gaussian noise, and allow for the relay's errors.
 
     Parameters
     ----------
@@ -119,16 +118,13 @@ class DFReceiver(SystemBlock):
 
         def llrs(reception: Reception, *slots: Tensor) -> Tensor:
             taps, variance = model.unbiased(reception)
-            parts = (
-                combined(taps[..., k * n : (k + 1) * n] / sigma, y) for k, y in enumerate(slots)
-            )
-            return self._demapper(sum(parts), variance)
+            of_slots = (taps[..., k * n : (k + 1) * n] / sigma for k in range(len(slots)))
+            return self._demapper(sum(map(combined, of_slots, slots)), variance)
 
         both = receive_multicast(model, hops, w, u)
         if (first := FirstSlot.of(model, hops, u)) is None:
-            llr = self._behind_relay(
-                llrs(both, y), self._error(h, w, no) if error is None else error
-            )
+            error = self._error(h, w, no) if error is None else error
+            llr = self._behind_relay(llrs(both, y), error)
             return llr if bits is None else llr * (1 - 2 * bits)
         y_direct = model.by_receiver(y_direct, axis=-3)
         if error is None:

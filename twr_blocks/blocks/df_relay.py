@@ -9,9 +9,7 @@ from ..common import ArgumentError, Array, Described, checks
 from ..model import CSI, ChannelState, modulation_of, routing_of
 from ..options import DEFAULT_BITS
 from ..precoders.schemes.base import SchemeWithLink
-from ..precoders.schemes.decode_forward import (
-    DecodeAndForward,
-)
+from ..precoders.schemes.decode_forward import DecodeAndForward
 from ..system import System
 from . import ops
 from .base import SystemBlock, TensorModel
@@ -85,9 +83,8 @@ class DFRelay(SystemBlock):
         is_one_way = routing_of(system).is_one_way
         DecodeAndForward(selective=selective).check(system)
         if selective and return_error:
-            raise ArgumentError(
-                "return_error", "none beside selective, which sends no errors", True
-            )
+            expected = "none beside selective, which sends no errors"
+            raise ArgumentError("return_error", expected, True)
         self._code, self._offset = code_of(model, num_symbols, modulation.bits), 0.0
         if self._code is not None and not is_one_way:
             self._offset = self._real(ops.eagerly(self._code.common_offset))
@@ -140,6 +137,5 @@ def settings_of(model: TensorModel, scheme: SchemeWithLink, csi: CSI, no: Tensor
         settings = scheme(system, batch, each_no, np.ones(model.streams)).settings
         return [part.reshape(*leading, *part.shape[1:]).astype(complex) for part in settings]
 
-    return model.in_numpy(
-        design, csi, [no], [(*csi.true.up.shape[:-3], *shape) for shape in shapes]
-    )
+    in_full = [(*csi.true.up.shape[:-3], *shape) for shape in shapes]
+    return model.in_numpy(design, csi, [no], in_full)

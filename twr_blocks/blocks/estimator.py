@@ -65,12 +65,9 @@ class ChannelEstimator(SystemBlock):
             source = ChannelSource(prior, model_of(system))
             self._prior, self.needs_path_gain = source.prior(self._model), source.has_random_loss
         if system.direct_path:
-            self._overhearing = ChannelEstimator(
-                overhearing(system), pilot_power, **ops.settings(self)
-            )
-            self._white_prior = Prior(
-                self._model.for_system(overhearing(system)), Moments.white(self._model.n)
-            )
+            between = self._model.for_system(overhearing(system))
+            self._overhearing = ChannelEstimator(between.system, pilot_power, **ops.settings(self))
+            self._white_prior = Prior(between, Moments.white(between.n))
 
     def direct(
         self, h_direct: Tensor, no: Tensor, direct_gain: Tensor = None

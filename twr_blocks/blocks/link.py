@@ -236,14 +236,14 @@ class TwoWayRelayLink(SystemBlock):
         """Design for what the optimizer knows. The relay then spends the design's own power."""
         known, precoder = csi.at_optimizer, getattr(self.optimizer, "precoder", None)
         keywords, holds_power = known.keywords(), self.system.power_limit != IN_THE_MEAN
+        if isinstance(precoder, Method):
+            holds_power = precoder.holds_power(self.system)
         if type(self.optimizer) is not PrecoderOptimizer:
             keywords["err_var"] = err_var_per_draw(known)
         if not isinstance(precoder, Method) or precoder.needs_path_gain:
             keywords["path_gain"] = csi.path_gain
         a, u = call_part(self.optimizer, known.up, no, **keywords)
-        if csi.is_perfect or not (
-            precoder.holds_power(self.system) if isinstance(precoder, Method) else holds_power
-        ):
+        if csi.is_perfect or not holds_power:
             return a, u
         a, u = (self._complex(as_array("optimizer", x)) for x in (a, u))
         with ops.in_own_precision(self):

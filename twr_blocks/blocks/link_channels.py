@@ -69,9 +69,8 @@ class LinkChannels:
         model, channel, correlations = self.model, self.channel, self.correlations
         if isinstance(channel, GivenChannels):
             drawn = _from_sample(model, correlations, lambda: channel.sample)
-            return drawn._replace(
-                direct=self.between_users(drawn) if model.system.direct_path else None
-            )
+            direct = self.between_users(drawn) if model.system.direct_path else None
+            return drawn._replace(direct=direct)
         if follows_its_model(channel):
             drawn = _converted(model, channel.draw(batch_size, correlations))
             check_axes("h", drawn.now.up, model.system.channel_shape)
@@ -81,9 +80,8 @@ class LinkChannels:
             h, direct = self._own_channels(batch_size)
             drawn = _from_batch(model, correlations, h, may_look)
             if direct is not None:
-                direct = _from_batch(
-                    self._between, Correlations(csi=correlations.csi), direct, may_look
-                )
+                ageing = Correlations(csi=correlations.csi)
+                direct = _from_batch(self._between, ageing, direct, may_look)
                 drawn = drawn._replace(direct=_with_gains(self._between, direct))
         return _with_gains(model, drawn) if self._needs_gains else drawn
 

@@ -125,9 +125,8 @@ class UserReceiver(SystemBlock):
             y = y - (echo * sigma)[..., None] * model.rows(s, own)[..., None, :]
         estimates = combined(taps[..., -model.n :] * (1 / sigma), y)
         if y_direct is not None:
-            estimates = estimates + combined(
-                taps[..., : model.n] * (1 / sigma), model.by_receiver(y_direct, axis=-3)
-            )
+            y_direct = model.by_receiver(y_direct, axis=-3)
+            estimates = estimates + combined(taps[..., : model.n] * (1 / sigma), y_direct)
         if impairments := in_receivers(signals):
             power = behind(taps[..., -model.n :], impairments, model)
             amplitude = self._complex(ops.sqrt(power + 1e-30))[..., None]

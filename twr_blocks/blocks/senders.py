@@ -166,9 +166,8 @@ class _DecodeAndForward:
         sent = self._relay(y_r, known.up, u, w, at_relay, bits if self._is_selective else None)
         if true.direct is None:
             y = parts.downlink(sent[0], true.down, no, noise.at_users)
-            return self._receiver(
-                y, None if self._is_one_way else bits, known.down, w, at_users, sent[1]
-            )
+            own_bits = None if self._is_one_way else bits
+            return self._receiver(y, own_bits, known.down, w, at_users, sent[1])
         x_r, w = sent if self._is_selective else (sent, w)
         y = parts.downlink(x_r, true.down, no, noise.at_users)
         y_direct = parts.direct_path(x, true.direct, no, noise.in_first_slot)

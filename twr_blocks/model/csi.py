@@ -61,16 +61,14 @@ class CSI(NamedTuple):
         if known.at_receivers.err_var is not None:
             err_var = outdated = model.by_link(known.at_receivers.err_var, h)
         if channels.earlier is not None:  # a listener knows the present gain of its own stream
-            aged = model.by_link(channels.gains[0][..., None] * ones, h) * model.as_real(
-                channels.ageing * (1 - routes)
-            )
+            gains = model.by_link(channels.gains[0][..., None] * ones, h)
+            aged = gains * model.as_real(channels.ageing * (1 - routes))
             outdated = aged if err_var is None else aged + err_var
         posteriors = list(self.posteriors)
         for mean, _, variances, *_ in known.posteriors if posteriors else ():
             variances = model.by_link(model.xp.einsum("...urk->...ruk", variances) * ones, h)
-            posteriors[0] = posteriors[0]._replace(
-                direct=model.unstacked(mean), direct_var=variances
-            )
+            direct = model.unstacked(mean)
+            posteriors[0] = posteriors[0]._replace(direct=direct, direct_var=variances)
         true, at_receivers, at_optimizer = (
             replace(self.states[k], direct=model.unstacked(known.states[k].up), direct_var=variance)
             for k, variance in enumerate([None, err_var, outdated])

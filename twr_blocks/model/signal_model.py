@@ -131,9 +131,8 @@ class SignalModel:
 
     def stacked(self, direct: Values) -> Values:
         """Return a direct path [..., U, N, U, N] as the uplink of ``derived.overhearing``."""
-        return self.xp.reshape(
-            direct, [*self.xp.shape(direct)[:-4], self.users * self.n, self.users, self.n]
-        )
+        leading = self.xp.shape(direct)[:-4]
+        return self.xp.reshape(direct, [*leading, self.users * self.n, self.users, self.n])
 
     def unstacked(self, h: Values) -> Values:
         return self.xp.reshape(h, [*self.xp.shape(h)[:-3], self.users, self.n, self.users, self.n])
@@ -146,9 +145,8 @@ class SignalModel:
         """Return each link's largest [..., U, U] of the variances of a :meth:`stacked` ``h``."""
         if not is_for_each_entry(variances, h):
             variances = variances[..., None, None, None]
-        return self.xp.largest(
-            self.unstacked(variances * self.xp.ones_like(self.xp.real(h))), (-3, -1)
-        )
+        of_entries = self.unstacked(variances * self.xp.ones_like(self.xp.real(h)))
+        return self.xp.largest(of_entries, (-3, -1))
 
     def sent_by_users(self, u: Values) -> Values:
         """Return the gains [..., U N, S] from each symbol to the users' antennas."""

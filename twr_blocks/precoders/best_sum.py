@@ -12,11 +12,7 @@ from numpy.typing import ArrayLike
 from ..common import ArgumentError, Array, Described
 from ..model.routing import routing_of
 from ..solvers.balancing.max_min import barrier_method
-from ..solvers.local.score import (
-    Score,
-    address_of,
-    batch_scores,
-)
+from ..solvers.local.score import Score, address_of, batch_scores
 from ..solvers.problem import Solution, batch_value
 from ..solvers.search.global_search import global_search
 from ..solvers.search.multistart import Starts, multistart
@@ -176,9 +172,8 @@ class BestSum(Objective):
     def _rising(self, sinr: Array) -> Array:
         """Return the criterion for SINRs with any leading axes, negated if less is better."""
         (sign,) = np.sign(np.diff(self.criterion.from_score(np.arange(2.0))))
-        return sign * self.criterion.value(sinr.reshape(-1, sinr.shape[-1])).reshape(
-            sinr.shape[:-1]
-        )
+        values = self.criterion.value(sinr.reshape(-1, sinr.shape[-1]))
+        return sign * values.reshape(sinr.shape[:-1])
 
     def _starts(self, step: Step, *, is_strong: bool) -> Starts:
         problems, active = step.problems, step.weighed(1.0)

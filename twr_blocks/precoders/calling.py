@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common import ArgumentError, Array, Described, warn
+from ..common import ArgumentError, Array, Described, ratio, warn
 from ..model import CSI, Modulation, at_own_power, check_hops, is_for_each_entry, model_of
-from ..system import System
+from ..system import OVER_SUBCARRIERS, System
 from .base import Method, Precoder
 from .custom import Custom
 from .design import Design
@@ -53,6 +53,9 @@ def shared_designs(
     a, u = design.a[..., groups, :, :], design.u[..., groups, :, :]
     if not built.holds_power(system):
         return design, a, u
+    if system.power_limit == OVER_SUBCARRIERS:  # a shorter last group has moved the mean power
+        moved = ratio(design.relay_power.mean(-1), design.relay_power[..., groups].mean(-1))
+        a = a * np.sqrt(moved)[..., None, None, None]
     h = hops.up.reshape(leading + system.channel_shape)
     h_middle = h[..., middles[groups], :, :, :]
     return design, at_own_power(model_of(system), a, u, no.reshape(leading), h_middle, h), u

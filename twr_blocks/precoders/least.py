@@ -178,9 +178,8 @@ class LeastPower(LeastSINR):
             return self._balance(step, step.weighed(self.targets), tol)
         if not (needs_relay := step.needed(self.targets).any(1)).all():
             rows = np.flatnonzero(needs_relay)
-            found = merged(
-                [(rows, self.solve(step.take(rows)))] if rows.size else [], step.problems
-            )
+            solved = [(rows, self.solve(step.take(rows)))] if rows.size else []
+            found = merged(solved, step.problems)
             found.bound[~needs_relay] = 0
             return found
         found = self._least_power(step, tol)

@@ -80,9 +80,8 @@ class Step(NamedTuple):
 
     def needed(self, targets: Array) -> Array:
         """Return the ratios [B, S] with which the live streams meet these targets."""
-        return self.weighed(
-            targets if self.offsets is None else np.maximum(targets - self.offsets, 0)
-        )
+        lacking = targets if self.offsets is None else np.maximum(targets - self.offsets, 0)
+        return self.weighed(lacking)
 
     def take(self, rows: Array) -> "Step":
         some = take(self, rows)

@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import (
-    ChannelModel,
-    Correlations,
-    model_of,
-)
+from ..model import ChannelModel, Correlations, model_of
 from ..model.channel_state import check_direct_shape, check_not_two_hops
 from ..model.given import ChannelSample
 from ..model.relay import Relay, relay_of
@@ -53,10 +49,10 @@ def _check_direct(direct: Array | None, h: Array, experiments: list[Experiment])
     """Refuse direct channels beside given ones if they are missing, unused, or heard by nobody."""
     systems = [experiment.system for experiment in experiments if experiment.needs_direct]
     if bool(systems) != (direct is not None):
-        expected = "some beside given channels just if there is a direct_path, or the scheme direct"
-        raise ArgumentError(
-            "channels_direct", expected, None if direct is None else Described("some")
-        )
+        expected = "the channels between the users, since" if systems else "none unless"
+        expected += " there is a direct_path or the scheme direct"
+        got = None if direct is None else Described("some")
+        raise ArgumentError("channels_direct", expected, got)
     if direct is None:
         return
     check_direct_shape(systems[0], direct, h.shape[:-3], "channels_direct")

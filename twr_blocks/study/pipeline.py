@@ -44,9 +44,7 @@ def run(points: list[OperatingPoint], draws: Draws, given: ChannelSample | None)
     channels = draw(experiment, draws, given)
     with_direct = relayed = estimate(points[0], channels, _pilot_noise(experiment, each))
     if channels.direct is not None and not experiment.system.direct_path:
-        relayed = with_direct.mapped(
-            lambda hops: dataclasses.replace(hops, direct=None, direct_var=None)
-        )
+        relayed = with_direct.mapped(lambda h: dataclasses.replace(h, direct=None, direct_var=None))
     _warm_up(points, relayed.true[:1])
 
     tallies = []
@@ -103,9 +101,7 @@ def design(point: OperatingPoint, csi: CSI) -> Design | SchemeDesign:
     """Design for what the optimizer knows. The relay then spends the design's own power."""
     precoder, system = point.precoder, point.system
     if system.power_limit == OVER_SUBCARRIERS:
-        csi = csi.mapped(
-            functools.partial(dataclasses.replace, subcarriers=point.experiment.subcarriers)
-        )
+        csi = csi.mapped(lambda h: dataclasses.replace(h, subcarriers=point.experiment.subcarriers))
     if isinstance(precoder, Scheme):
         return precoder(system, csi, np.full(len(csi.true), point.no), point.measuring.weights)
     return designed_for(precoder, system, csi, point.no)

@@ -7,12 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import (
-    Rayleigh,
-    as_arguments,
-    modulation_of,
-    uplink_evm,
-)
+from ..model import Rayleigh, as_arguments, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape
 from ..model.link_budget import dbm
 from ..model.relay import TWO_SLOTS
@@ -191,17 +186,12 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
 def _check_together(experiment: Experiment) -> None:
     """Refuse settings that are each right, but do not go together."""
     _ = experiment.source  # making it checks that the model fits the system
-    if (
-        experiment.needs_direct
-        and not experiment.given_hops
-        and (experiment.link is None or experiment.link.has_channels)
-    ):
+    is_drawn_here = experiment.link is None or experiment.link.has_channels
+    if experiment.needs_direct and is_drawn_here and not experiment.given_hops:
         _ = experiment.direct  # likewise
     shares_power = experiment.system.power_limit == OVER_SUBCARRIERS
     if shares_power and experiment.link is None and experiment.subcarriers == 1:
-        expected = (
-            "another, unless channels is an array [draws, subcarriers, M, U, N] or a link has some"
-        )
+        expected = "another without channels [draws, subcarriers, M, U, N], or a link with such"
         raise ArgumentError("power_limit", expected, OVER_SUBCARRIERS)
     downlink, has_downlink = experiment.correlations.downlink, experiment.given_hops == 2
     if has_downlink and downlink < 1:
@@ -236,10 +226,8 @@ def _why_not_sampled(experiment: Experiment) -> str:
     if experiment.is_estimated and any(uplink_evm(experiment.system)):
         return "with pilot_power beside an EVM, as the sampler does not model distorted pilots"
     m, users, n = experiment.system.channel_shape
-    if (
-        channels * (m + users * n * experiment.system.direct_path) * users * n
-        > _MOST_SAMPLED_ENTRIES
-    ):
+    receiving = m + users * n * experiment.system.direct_path
+    if channels * receiving * users * n > _MOST_SAMPLED_ENTRIES:
         return f"where M U N exceeds {_MOST_SAMPLED_ENTRIES} over all channels, for its memory"
     return ""
 

@@ -86,9 +86,7 @@ def _review_units(experiments: list[Experiment], received: list[Received | None]
     """Warn if no point of the sweep gives any user a plausible SNR on some hop."""
     known = [(case, hops) for case, hops in zip(experiments, received, strict=True) if hops]
     for hop in known[0][1] if known else ():
-        ends = np.array(
-            [np.add(_snr_range_db(case), hops[hop]) for case, hops in known if hop in hops]
-        )
+        ends = np.array([np.add(_snr_range_db(case), db[hop]) for case, db in known if hop in db])
         least, most = link_budget.PLAUSIBLE_SNR_DB
         if ends.max() < least or ends.min() > most:
             units = (
@@ -124,9 +122,8 @@ def review_results(record: Record) -> None:
             f"importance sampling has no result that can be trusted in {len(unmixed)} of the rows "
             f"(status {UNMIXED}), so they are those of the ordinary draws; allow more draws"
         )
-    for label in dict.fromkeys(
-        cell[0].labels[cell[2]] for cell in cells if status_of(*cell) == OVER_LIMIT
-    ):
+    too_high = (case.labels[k] for case, at, k in cells if status_of(case, at, k) == OVER_LIMIT)
+    for label in dict.fromkeys(too_high):
         warn(f"{label} spends more than the relay's limit in the mean (status {OVER_LIMIT})")
     tallies = [(case.labels[k], point.tallies[k]) for case, point, k in cells]
     for label in dict.fromkeys(label for label, t in tallies if t.get("infeasible", [0])[0]):

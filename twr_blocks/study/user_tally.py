@@ -82,9 +82,8 @@ def measures_per_draw(
             calls.append(solver_measures(report.design, is_proven=actual is report))
             is_told = output.sinr is not None and output.sinr.size == report.u[..., 0].size
             if (has_our_signal_path or is_told) and len(report.system.streams) == streams:
-                calls[-1] |= _on_true_channel(
-                    point, report, actual, output.sinr if is_told else None
-                )
+                sinr = output.sinr if is_told else None
+                calls[-1] |= _on_true_channel(point, report, actual, sinr)
     measures = {}
     if calls and not any(values.size % draws for call in calls for values in call.values()):
         for name in set(calls[0]).intersection(*calls):

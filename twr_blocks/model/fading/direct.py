@@ -53,10 +53,8 @@ class DirectChannels:
                 raise ArgumentError("direct_gain", expected, checks.shape_of(np.asarray(given)))
             gains = gains * np.asarray(given)
         routing = routing_of(backend.system)
-        if (
-            not gains[np.ix_(routing.receivers[routing.listens], routing.senders)].any()
-            and backend.system.direct_path
-        ):
+        is_heard = gains[np.ix_(routing.receivers[routing.listens], routing.senders)].any()
+        if backend.system.direct_path and not is_heard:
             expected = "one above 0 from a user who sends to one who listens"
             raise ArgumentError("direct_gain", expected, np.asarray(given))
         self._backend, self._at_users = backend, _fading_at_users(law, backend)

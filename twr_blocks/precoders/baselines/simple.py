@@ -49,9 +49,8 @@ class FixedGain(Precoder):
 
     def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
         if self.path_gain is not None:
-            hops = check_hops(
-                system, hops.up, no, **hops.keywords() | {"path_gain": self.path_gain}
-            )[0]
+            keywords = hops.keywords() | {"path_gain": self.path_gain}
+            hops, _, _ = check_hops(system, hops.up, no, **keywords)
         return super()._design(system, replace(hops, path_gain=path_gain_of(hops, self.name)), no)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:

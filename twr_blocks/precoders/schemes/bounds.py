@@ -62,9 +62,7 @@ class CutSet(Scheme):
     def check(self, system: System) -> None:
         super().check(system)
         if system.power_limit != PER_DRAW:
-            expected = (
-                f"{PER_DRAW} beside {self.name}, which bounds no relay that saves up its power"
-            )
+            expected = f"{PER_DRAW} beside {self.name}, which bounds no relay that saves up power"
             raise ArgumentError("power_limit", expected, system.power_limit)
 
     def __call__(self, system: System, csi: CSI, no: Array, weights: Array) -> SchemeDesign:
@@ -134,11 +132,8 @@ def _limits(
         return np.minimum(_from_users(up, size), _capacity(_modes(down), power))
     direct = np.einsum("iab,dibjc->dijac", derived.user_whiteners(system), hops.direct)
     direct = direct * np.sqrt(derived.user_powers(system))[:, None, None]
-    direct = (
-        direct[:, users[:, :, None], partners[:, None]]
-        .swapaxes(3, 4)
-        .reshape(draws, cuts, size * n, -1)
-    )
+    direct = direct[:, users[:, :, None], partners[:, None]]
+    direct = direct.swapaxes(3, 4).reshape(draws, cuts, size * n, -1)
     if size * n == 1:
         return _for_one_stream(*(energy(h[:, :, 0]) for h in (up, np.sqrt(power) * down, direct)))
     from_partners = _from_users(np.concatenate([up, direct.mT], -1), size)

@@ -178,11 +178,9 @@ class DecodeAndForward(SchemeWithLink):
         """Let the relay listen within the span of its estimates. With several streams, their
         errors stay as noise, since it cannot subtract them."""
         (w, u), model, direct = made.settings, model_of(system), None
-        whitener = (
-            decoding_whitener(system) * (energy(w) > 0)[..., None]
-            if relay_of(system).is_diagonal
-            else decoding_whitener(system)
-        )
+        whitener = decoding_whitener(system)
+        if relay_of(system).is_diagonal:  # only the chosen relay listens
+            whitener = whitener * (energy(w) > 0)[..., None]
         arriving, believed = (whitener @ model.arriving(h.up, u) for h in (true, known))
         span = adjoint(np.linalg.qr(believed)[0])
         arriving, errors = span @ arriving, span @ (arriving - believed)

@@ -71,12 +71,9 @@ class Direct(SchemeWithLink):
         meets = np.tile(alone if self.access == IN_TURN else at_once, (len(u), 1, 1))
         turns = np.ones(meets.shape[:2])
         if self.access == BEST and system.num_users > 2:
-            for direction in filter(
-                np.any, (is_forward[routing.sources], ~is_forward[routing.sources])
-            ):
-                best = self._best_access(
-                    system, gains * at_once[:, None], alone, direction, weights
-                )
+            forward, heard = is_forward[routing.sources], gains * at_once[:, None]
+            for direction in filter(np.any, (forward, ~forward)):
+                best = self._best_access(system, heard, alone, direction, weights)
                 meets[:, direction] &= best.meets[:, direction]
                 turns[:, direction] = best.turns[:, None]
         sinr = _in_turns(_sinr(system, gains * meets[:, :, None]), turns)

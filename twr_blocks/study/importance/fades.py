@@ -33,9 +33,8 @@ class Fade(NamedTuple):
     #: Whether the user's channel is part of it, and whether the direct link from user 0 to 1 is.
     at_relay: bool = True
     direct: bool = False
-    either_hop: bool = (
-        False  #: whether each distributed relay may be weak to the other user instead
-    )
+    #: Whether each distributed relay may be weak to the other user instead.
+    either_hop: bool = False
 
 
 class Depths:

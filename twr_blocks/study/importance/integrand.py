@@ -56,9 +56,8 @@ class Integrand:
         if self.experiment.system.direct_path:
             fading = self.experiment.direct.fading_counts(self.experiment.correlations)
             self._counts |= self.experiment.direct.static_counts | fading
-            self._counts |= {
-                _ERRORS + name: n for name, n in fading.items() if self.experiment.is_estimated
-            }
+            if self.experiment.is_estimated:
+                self._counts |= {_ERRORS + name: n for name, n in fading.items()}
 
     def ordinary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw states of ordinary fading."""
