@@ -181,7 +181,7 @@ RATE = {"metric": "rate"}
     ("name", "system", "options", "message"),
     [
         ("direct", PAIR, {}, "a law with direct_gain"),
-        ("direct", PAIR, {"channels": rayleigh(PAIR, 3)}, "channels_direct: expected some"),
+        ("direct", PAIR, {"channels": rayleigh(PAIR, 3)}, "channels_direct: expected the chan"),
         ("direct", PAIR, {"channels": twr.Rayleigh(direct_gain=np.ones((4, 4)))}, "direct_gain: "),
         ("direct:access=best", PAIR, {"channels": WITH_DIRECT}, "access: .* for a BER"),
         ("lattice", twr.System(1, 2), RATE, "lattice needs one two-way pair and one relay antenna"),

@@ -264,6 +264,20 @@ def test_a_mean_power_that_is_surely_too_high_has_its_status(tmp_path):
         assert system.num_relay_ant > 1 or holds(results.rows()[0], "outage", 0.59899)
 
 
+def test_a_fixed_gain_for_too_weak_a_path_is_marked_and_gains_nothing():
+    names = {"greedy": "fixed-gain:path_gain=0.5", "fair": "fixed-gain"}
+    results, said = doubts_of(twr.compare, RELAYED, names, [10, 20], draws=2000, **OUTAGE)
+    assert said == ["greedy spends more than the relay's limit in the mean (status over-limit)"]
+    legend = [text.get_text() for text in results.plot().axes[0].get_legend().get_texts()]
+    assert legend == ["greedy (over the power limit)", "fair"]
+    with pytest.raises(ValueError, match=r"keeps the relay's limit.*greedy"):
+        results.gain("greedy", "fair", outage=0.3)
+    with pytest.raises(ValueError, match=r"keeps the relay's limit.*greedy"):
+        results.difference("fair", "greedy", where={"snr_db": 10})
+    more = results.difference("greedy", "fair", "relay_power", where={"snr_db": 10})
+    assert more.low < 1.1 / 0.6 - 1 < more.high
+
+
 def test_a_harvesting_relay_needs_no_limit(tmp_path):
     def harvesting(system, h, no):
         return np.full((1, 1), 0.5**0.5)

@@ -22,7 +22,7 @@ Axes = list[list[tuple[str, int]]]
 def parse_axes(axes: str | Sequence[str] | None) -> Axes:
     """Read ``"draw,user/relay=4"``, or the list of its items."""
     if axes is None or not np.iterable(axes):
-        raise ArgumentError("axes", "names such as draw,relay,user", axes)
+        raise ArgumentError("axes", "names such as draw,relay,user or draw,listener,user", axes)
     items = axes.split(",") if isinstance(axes, str) else axes
     parsed = [[_parse_name(text) for text in str(item).split("/")] for item in items]
     names = [name for parts in parsed for name, _ in parts]

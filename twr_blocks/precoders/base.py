@@ -204,9 +204,8 @@ def path_gain_of(hops: ChannelState, name: str) -> Array:
     if hops.path_gain is not None:
         return hops.path_gain
     if 0 < len(hops) < _TELLING_DRAWS:
-        expected = (
-            f"the channels' mean powers, which {name} needs; or {_TELLING_DRAWS} draws at once"
-        )
+        expected = f"the channels' mean powers, which {name} needs"
+        expected += f"; or a batch_size of at least {_TELLING_DRAWS} draws, which tell them"
         raise ArgumentError("path_gain", expected, Described(f"neither, but {len(hops)} draws"))
     return np.broadcast_to(mean_gains(hops.up), hops.up.shape[:3])
 

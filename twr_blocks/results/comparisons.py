@@ -1,5 +1,6 @@
 """Figures that compare curves or points: a gain in dB, a paired difference, a diversity order."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..common import ArgumentError, Array, Described, checks
 from ..stats.crossings import Crossing, Curve, crossing_of, distance_db
 from ..stats.intervals import ROUNDING, UNSEEN_DRAWS, Estimate, skewed_jackknife, slope_between
+from .columns import OVER_LIMIT, status_of
 from .metric import BER, METRICS, Metric
 from .record import Case, Point, check_one_criterion
 from .tally import GROUPS, LEAST, Tally, draws_of, ordinary_draws_of, sample_of
@@ -17,7 +19,15 @@ _UNEVEN = 3  # the groups' gaps are so uneven if a third of them hold all
 def gain(case: Case, label: str, over: str, rate: str, target: float) -> Estimate:
     """Compute :meth:`Results.gain` for one case. ``rate`` is the column of a probability."""
     target = checks.number(rate, target, below=METRICS[rate].worst)
+    _check_within_limit(case, case.points, label, over)
     return distance_db(*(crossing(case, name, rate, target) for name in (label, over)))
+
+
+def _check_within_limit(case: Case, points: Sequence[Point], *labels: str) -> None:
+    for label, point in itertools.product(labels, points):
+        if status_of(case, point, case.index_of(label)) == OVER_LIMIT:
+            got = Described(f"{label}, which spends more in the mean (status {OVER_LIMIT})")
+            raise ArgumentError("precoder", "one that keeps the relay's limit", got)
 
 
 def crossing(case: Case, label: str, rate: str, target: float) -> Crossing:
@@ -50,6 +60,8 @@ def difference(case: Case, point: Point, a: str, b: str, metric: Metric) -> Esti
     """Compute :meth:`Results.difference`. Both precoders have the same draws in each group."""
     precoders = [case.index_of(label) for label in (a, b)]
     check_one_criterion(metric, [case], precoders)
+    if metric.entry != "relay_power":
+        _check_within_limit(case, [point], a, b)
     tallies = [point.tallies[k] for k in precoders]
     bits = [case.for_precoder(k).bits for k in precoders]
     first, second = map(metric.by_group, tallies, bits)

@@ -9,7 +9,7 @@ import numpy as np
 from ..common import ArgumentError, Array, checks
 from ..options import OPTIONS, THRESHOLDS
 from ..system import PER_DRAW, routing_in_words
-from .columns import ENDS, all_rows, estimate_in
+from .columns import ENDS, OVER_LIMIT, all_rows, estimate_in, status_of
 from .labels import as_text
 from .metric import SUM_RATE, Metric
 from .record import Record, check_one_criterion
@@ -76,6 +76,12 @@ class Layout:
         for index, place in enumerate(places):
             curves = self.panels.setdefault(key(in_panels, place), {})
             curves.setdefault(key(in_styles, place), []).append(index)
+
+    def label(self, precoder: int) -> str:
+        """Return a precoder's name for a legend, which owns up to more power than the others'."""
+        statuses = {status_of(case, point, precoder) for case, point in self.record.points}
+        remark = " (over the power limit)" if OVER_LIMIT in statuses else ""
+        return as_text(self.record.first.labels[precoder]) + remark
 
 
 class Means:

@@ -18,7 +18,7 @@ import numpy as np
 from ..common import ArgumentError, Array, Described, checks
 from .curves import CDFs, Key, Means, are_numbers, description
 from .folder import format_of, write_whole
-from .labels import as_latex, as_text, texts_of
+from .labels import as_latex, texts_of
 from .metric import Metric
 from .printing import none_seen, scheme_legend
 
@@ -122,7 +122,7 @@ def _draw_panel(
             ax.set_ylim(1e-3, 1, auto=True)  # as there is no range to go by
         ax.set_yscale("log")
 
-    for precoder, label in enumerate(layout.record.first.labels):
+    for precoder in range(len(layout.record.first.labels)):
         look = _look(sum(line in _PRECODERS for line in ax.lines), for_print)
         if isinstance(curves, CDFs):  # the precoders' markers should not meet
             look["markevery"] = _MARKER_GAP * (0.2 + 0.29 * precoder % 0.8), _MARKER_GAP
@@ -134,7 +134,7 @@ def _draw_panel(
             order = x.argsort(stable=True)
             line = _draw_curve(ax, curves.metric, x[order], estimates[order], look, bands)
             if not index:  # the precoder's first curve stands for all of them
-                line.set_label(as_text(label))
+                line.set_label(layout.label(precoder))
                 _PRECODERS.add(line)
                 look["color"] = line.get_color()
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+from ..common import ArgumentError
 from ..common.tables import Column, Table, fitted, side_by_side
 from ..model.relay import TWO_SLOTS
 from ..stats.intervals import Estimate
@@ -138,6 +139,9 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
         "Time ran out. With a folder, the same sweep goes on from here.": "time" in statuses,
         "Rates are left out: only a TwoWayRelayLink of our blocks tells them, or a model that "
         "returns its sinr.": any(row["draws"] and math.isnan(row["sum_rate"]) for row in rows),
+        "With pilots, rates and outage take each stream's own end-to-end gain as known.": (
+            not case.metric.sends_bits and any(one.settings["pilot_power"] for one in record.cases)
+        ),
         f"Each draw holds {case.channels_per_draw} channels.": case.channels_per_draw > 1,
         "Only the streams of users with power count.": (
             any(len(one.counted_streams) < one.routing.size for one in record.cases)
@@ -204,8 +208,9 @@ def gain_lines(record: Record, rate: str, target: float) -> list[str]:
     for case, other in itertools.product(record.cases, others):
         try:
             text = f"{comparisons.gain(case, first, other, rate, target):+.2f} dB"
-        except ValueError:
+        except ArgumentError as error:
             text = f"unknown, as the points with errors do not enclose that {name} for both"
+            text = f"none, for {error.got}" if error.name == "precoder" else text
         where = f"{'an' if rate == 'outage' else 'a'} {name} of {target:g}"
         lines.append(f"Gain of {first} over {other} at {where}{_with_values(case)}: {text}")
     return lines

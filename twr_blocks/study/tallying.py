@@ -71,7 +71,7 @@ def signal_measures(
     if isinstance(made, SchemeDesign):  # a user's function takes a rate as log2(1 + SINR) / 2
         rates = Slots(point.measuring.slots).rates(made.sinr)
         made = dataclasses.replace(made, sinr=TWO_SLOTS.sinr_for(rates))
-    elif point.system.power_limit == IN_THE_MEAN:
+    elif point.system.power_limit == IN_THE_MEAN or not point.precoder.holds_power(point.system):
         sigma = np.sqrt(np.reshape(no, (-1, 1, 1)))
         powers = model_of(point.system).antenna_powers(true.up, made.a, made.u, sigma)
         measures |= {f"{LOAD}{k}": x for k, x in enumerate(limit_shares(point.system) @ powers.T)}

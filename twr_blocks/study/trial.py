@@ -138,6 +138,7 @@ def _check_measures(model: Model, *, has_our_signal_path: bool) -> None:
     point = experiment.at(model.label, model.first.level_db)
     known = measures_per_draw(point, model.first, has_our_signal_path=has_our_signal_path)
     expected = "none unless the model sends its signal through a TwoWayRelayLink of our blocks"
+    expected += ", with a precoder and not a scheme" * experiment.is_scheme(model.label)
     for name, value in experiment.thresholds.items():
         if value is not None and "sum_rate" not in known:
             raise ArgumentError(name, f"{expected}, or returns its sinr", got)
