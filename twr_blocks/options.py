@@ -83,7 +83,7 @@ TOPICS = {
                in_python="Any sweep with a threshold reports ``outage`` and ``outage_any``.",
                axis=("Threshold of the SINR (dB)", "threshold {} dB")),
         Option("target_rate", "number", "In place of that: below this rate, in bits per channel "
-               "use. An exchange takes two.",
+               "use, of which an exchange takes one in each slot.",
                axis=("Target rate (bit per channel use)", "target rate {}")),
         Option("measures", "texts", "Your own measures, which become columns.",
                in_python="Give a dict by name of functions ``f(system, design, h, no)``. Each gets "
@@ -112,6 +112,19 @@ TOPICS = {
                metavar="draw|subcarriers|mean", axis=("Kind of power limit", "limit: {}")),
         Option("direct_path", "switch", "Let users who do not send hear those who do.", False,
                of="system", axis=("Direct path", "direct path: {}")),
+        Option("slots", "whole", "The slots of an exchange: 2, or 1 for a full-duplex relay or "
+               "repeaters.  [default: 2, or 1 for a surface]", of="system",
+               axis=("Slots", "slots: {}")),
+        Option("loop_gain", "number", "With one slot, the share of its own power that a relay "
+               "hears as noise at each antenna.", 0, of="system",
+               axis=("Gain of the loop", "loop gain {}")),
+        Option("max_gain", "number", "The most power gain of each distributed relay, or of each "
+               "element of an active surface.", of="system",
+               axis=("Largest power gain", "gain up to {}")),
+        Option("surface", "text", "Make the relay a reconfigurable surface of M elements.",
+               of="system", metavar="passive|active", axis=("Surface", "{} surface")),
+        Option("phase_bits", "whole", "The bits of each phase of a passive surface.  [default: "
+               "unlimited]", of="system", axis=("Bits per phase", "phase bits: {}")),
         Option("routing", "literal", "Who sends to whom: two-way, one-way or ring; or the (source, "
                "destination) of each stream, as in [[0,1],[1,2],[2,0]].  [default: two-way]",
                of="system", metavar="NAME|STREAMS", axis=("Routing", "{} routing")),

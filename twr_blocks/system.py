@@ -24,7 +24,9 @@ _ROUTINGS: dict[str, Callable[[int], list[Route]]] = {
 #: one. One square matrix of the second size takes 16 GiB.
 _MOST_ANTENNAS, _MOST_SIMULATED = 2**24, 2**15
 POWER_LIMITS = PER_DRAW, OVER_SUBCARRIERS, IN_THE_MEAN = "draw", "subcarriers", "mean"
-_DEFAULT_PAIRS = NotGiven(2)
+SURFACES = PASSIVE, ACTIVE = "passive", "active"
+_DEFAULT_PAIRS, _DEFAULT_SLOTS = NotGiven(2), NotGiven(2)
+_MOST_PHASE_BITS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class System:
         One number, or one per user. A user's streams share it.
     relay_power
         One number, a limit on the total; or M numbers, a limit per antenna or per relay. Infinity
-        is no limit, for a precoder of your own.
+        is no limit, beside ``max_gain`` or for a precoder of your own.
     distributed
         If true, there are M single-antenna relays, so the relay matrix is diagonal.
     relay_noise_cov, user_noise_cov
@@ -62,9 +64,21 @@ class System:
         or one number for both.
     direct_path
         If true, a user who sends nothing hears the others in the first slot, and combines both.
+        With one slot, every user hears the sum of that path and the relay's.
     power_limit
         Where ``relay_power`` holds: on every ``"draw"``; for the mean over the ``"subcarriers"``,
         which are the last leading axis of ``h``; or for the ``"mean"`` over the fading.
+    slots
+        2, or 1 for a relay that forwards at once. Distributed ones are then repeaters.
+    loop_gain
+        With one slot, each antenna hears noise of this times the power that its own relay sends.
+    max_gain
+        The most that the squared magnitude of each entry of a diagonal relay matrix may be.
+    surface
+        A diagonal matrix on one array, in one slot. An ``"active"`` surface amplifies and adds
+        noise. A ``"passive"`` one only turns phases, and has neither noise nor power.
+    phase_bits
+        The phases of a passive surface are multiples of 2 pi / 2^bits.
 
     Examples
     --------
@@ -89,6 +103,11 @@ class System:
     user_evm: Any = 0.0
     direct_path: bool = False
     power_limit: str = PER_DRAW
+    slots: int = _DEFAULT_SLOTS
+    loop_gain: float = 0.0
+    max_gain: float | None = None
+    surface: str | None = None
+    phase_bits: int | None = None
 
     def __post_init__(self) -> None:
         self._set("routing", checked_routing(self.routing))
@@ -101,6 +120,7 @@ class System:
         m, u, n = self.channel_shape
         self._set("user_power", _checked_power("user_power", self.user_power, u, "user"))
         checks.choice("power_limit", self.power_limit, POWER_LIMITS)
+        self._check_forwarding()
         if not (isinstance(self.relay_power, float) and self.relay_power == np.inf):
             power = _checked_power("relay_power", self.relay_power, m, "relay antenna")
             self._set("relay_power", power)
@@ -125,6 +145,34 @@ class System:
         self._set("direct_path", checks.flag("direct_path", self.direct_path))
         if self.direct_path:
             _check_can_be_heard(self)
+        _check_gain_can_be_set(self)
+
+    def _check_forwarding(self) -> None:
+        """Check the kind of relay, and fill in what a surface implies."""
+        if not isinstance(self.slots, NotGiven):
+            self._set("slots", checks.count("slots", self.slots, 1, 2))
+        self._set(
+            "loop_gain", checks.within("loop_gain", self.loop_gain, 0, 1e12, "linear, from 0")
+        )
+        if self.max_gain is not None:
+            self._set("max_gain", checks.number("max_gain", self.max_gain))
+        if self.phase_bits is not None:
+            self._set(
+                "phase_bits", checks.count("phase_bits", self.phase_bits, 1, _MOST_PHASE_BITS)
+            )
+            if self.surface != PASSIVE:
+                raise ArgumentError("phase_bits", "none unless surface is passive", self.phase_bits)
+        if self.surface is not None:
+            checks.choice("surface", self.surface, SURFACES)
+            if self.slots == 2 and not isinstance(self.slots, NotGiven):
+                raise ArgumentError("slots", "1 beside a surface", self.slots)
+            _refuse_any(self, "a surface, which is one array", "distributed")
+            self._set("slots", 1)
+        if self.surface == PASSIVE:
+            _refuse_any(self, "a passive surface", "loop_gain", "max_gain", "power_limit")
+            if not np.array_equal(self.relay_power, np.inf):
+                _refuse_any(self, "a passive surface", "relay_power")
+            self._set("relay_power", np.inf)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -209,8 +257,9 @@ def check_system(system: object) -> System:
 
 
 def check_has_limit(system: System, owner: str) -> None:
-    if np.sum(system.relay_power) == np.inf:
-        expected = f"a finite limit, which {owner} spends; only a precoder of your own needs none"
+    if np.sum(system.relay_power) == np.inf and not (system.max_gain or system.surface == PASSIVE):
+        expected = f"a finite limit, which {owner} spends, or a max_gain; only a precoder of your "
+        expected += "own needs neither"
         raise ArgumentError("relay_power", expected, system.relay_power)
 
 
@@ -249,13 +298,44 @@ def _checked_power(name: str, given: object, size: int, each: str) -> float | Ar
 def _check_can_be_heard(system: System) -> None:
     """Refuse a direct path that nobody hears, or of which there is no model."""
     senders, receivers = np.transpose(system.streams)
-    if np.isin(receivers, senders).all():
-        expected = "a routing in which some user only listens, such as one-way"
+    if system.slots == 2 and np.isin(receivers, senders).all():
+        expected = "slots of 1, or a routing in which some user only listens, such as one-way"
         got = f"{routing_in_words(system.routing)}, whose users cannot hear while they send"
         raise ArgumentError("direct_path", expected, Described(got))
     if np.any(system.user_evm):
         expected = "0 beside direct_path, whose first slot has no model of distortion"
         raise ArgumentError("user_evm", expected, system.user_evm)
+
+
+def why_gain_is_set(system: System) -> str | None:
+    """Return the field, if any, for which the largest matrix within the power limit need not be the
+    best one of its direction."""
+    is_coherent = system.direct_path and system.slots == 1
+    fields_set = (name for name in ("surface", "max_gain", "loop_gain") if getattr(system, name))
+    return next(fields_set, "direct_path with slots of 1" if is_coherent else None)
+
+
+def _check_gain_can_be_set(system: System) -> None:
+    """Refuse what contradicts a loop, a cap or a coherent path, or has no model beside them."""
+    if system.slots == 2:
+        _refuse_any(system, "slots of 2, in which a relay never hears itself", "loop_gain")
+        if system.direct_path:
+            _refuse_any(system, "direct_path with slots of 2", "max_gain")
+    if not (system.distributed or system.surface or system.num_relay_ant == 1):
+        _refuse_any(system, "a full matrix; it is for a surface, or distributed relays", "max_gain")
+    is_one_array = not system.distributed and system.num_relay_ant > 1
+    has_own_limits = is_one_array and np.ndim(system.relay_power)
+    if system.loop_gain and (has_own_limits or np.sum(system.relay_power) == np.inf):
+        expected = "a finite limit for each relay, on all of its antennas, beside loop_gain"
+        raise ArgumentError("relay_power", expected, system.relay_power)
+    if cause := why_gain_is_set(system):
+        _refuse_any(system, cause, "relay_noise_cov", "relay_evm", "user_evm", "power_limit")
+
+
+def _refuse_any(system: System, cause: str, *names: str) -> None:
+    for name in names:
+        if not np.array_equal(value := getattr(system, name), getattr(System, name)):
+            raise ArgumentError(name, f"none beside {cause}", value)
 
 
 def _checked_evm(name: str, given: object) -> float | tuple[float, ...]:

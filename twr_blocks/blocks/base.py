@@ -86,6 +86,8 @@ class CheckedBlock(Block):
             tensor, axes = self._with_checked_values(name, value), self._axes.get(name, "").split()
             if name == "err_var" and is_for_each_entry(tensor, inputs["h"]):
                 axes = AXES["h"].split()
+            if name == "a" and list(tensor.shape[-1:]) == [1]:  # a diagonal
+                axes[-1] = "1"
             wanted = [sizes.get(axis, axis) for axis in axes]
             inputs[name] = tensor = check_axes(name, tensor, wanted, name in self._broadcasting)
             shape = list(tensor.shape)
@@ -132,7 +134,12 @@ class SystemBlock(CheckedBlock):
 
     def _checked(self, **inputs: Tensor) -> list[Tensor]:
         for name in [name for name in inputs if name.endswith("_direct")]:
-            check_has_direct(self.system, name, inputs[name])
+            if name != "y_direct" or self.system.slots == 2:
+                check_has_direct(self.system, name, inputs[name])
+            elif inputs[name] is not None:
+                raise ArgumentError(
+                    name, "none with slots of 1, where y holds it", Described("some")
+                )
         if inputs.get("direct_var") is not None:
             check_has_direct(self.system, "direct_var", inputs["direct_var"])
         return super()._checked(**inputs)
@@ -204,7 +211,8 @@ class TensorModel(SignalModel):
         direct = None if direct is None else direct * per_sigma[..., None]
         direct_var = None if direct_var is None else direct_var / amplitude / amplitude
         scaled = ChannelState.of(*(h * per_sigma for h in hops.hops))
-        return replace(scaled, direct=direct, direct_var=direct_var), self.as_complex(amplitude)
+        scaled = replace(scaled, direct=direct, direct_var=direct_var, unit=amplitude[..., 0, 0])
+        return scaled, self.as_complex(amplitude)
 
     def in_noise_units(
         self,
@@ -222,6 +230,12 @@ class TensorModel(SignalModel):
         hops = replace(ChannelState.of(h, h_down, h_direct), direct_var=direct_var)
         hops, sigma = self.scaled_hops(hops, no)
         return self.signals(hops, a * sigma, u), sigma
+
+    def over_direct_path(self, h_direct: Tensor, x: Tensor) -> Tensor:
+        """Return what the users [..., U, N, T] get of each other's samples, without noise."""
+        *leading, users, n, length = ops.shape(x)
+        x = ops.reshape(x, [*leading, users * n, length])
+        return self.by_antenna(self.flat(self.stacked(h_direct)) @ x)
 
     def at_users(self, white: Tensor) -> Tensor:
         """Return white noise [..., U, N, T] with the users' covariances."""

@@ -1,5 +1,7 @@
 """The first slot's hop from the users who send to those who listen."""
 
+from ..common import ArgumentError
+from ..system import System
 from . import ops
 from .base import AXES, SystemBlock
 from .ops import Tensor
@@ -26,10 +28,15 @@ class DirectPath(SystemBlock):
 
     _axes = AXES | {"noise": "U N T"}
 
+    def __init__(self, system: System, **kwargs: str | None) -> None:
+        super().__init__(system, **kwargs)
+        if system.slots == 1:
+            raise ArgumentError(
+                "slots", "2 for DirectPath; with 1, Downlink takes x and h_direct", 1
+            )
+
     def call(self, x: Tensor, h_direct: Tensor, no: Tensor, noise: Tensor = None) -> Tensor:
         h_direct, x, no, noise = self._checked(h_direct=h_direct, x=x, no=no, noise=noise)
         model, sigma = self._model, self._complex(ops.sqrt(no))[..., None, None, None]
-        *leading, users, n, length = ops.shape(x)
-        heard = model.flat(model.stacked(h_direct)) @ ops.reshape(x, [*leading, users * n, length])
-        signal = model.by_antenna(heard) * model.is_silent
+        signal = model.over_direct_path(h_direct, x) * model.is_silent
         return signal + sigma * model.at_users(self._white(noise, signal, sigma))

@@ -27,6 +27,8 @@ class Downlink(SystemBlock):
         them, that is measured on ``x_r``.
     distortion : [..., M + U * N, T], complex, optional
         White noise for the distortion, in place of a fresh draw.
+    x, h_direct : [..., U, N, T], [..., U, N, U, N], complex
+        With a direct path and one slot: what the users send, and their channels to each other.
 
     Output
     ------
@@ -45,12 +47,21 @@ class Downlink(SystemBlock):
         u: Tensor = None,
         h_up: Tensor = None,
         distortion: Tensor = None,
+        x: Tensor = None,
+        h_direct: Tensor = None,
     ) -> Tensor:
         h, x_r, no, noise, a, u, h_up, distortion = self._checked(
             h=h, x_r=x_r, no=no, noise=noise, a=a, u=u, h_up=h_up, distortion=distortion
         )
         model, sigma = self._model, self._complex(ops.sqrt(no))[..., None, None, None]
         signal = model.by_antenna(model.downlink(h) @ x_r)
+        is_coherent = self.system.direct_path and self.system.slots == 1
+        if (x is not None, h_direct is not None) != (is_coherent, is_coherent):
+            expected = "both with a direct_path and slots of 1, and otherwise neither"
+            raise ArgumentError("x and h_direct", expected, Described("others"))
+        if is_coherent:
+            _, h_direct, x, _ = self._checked(h=h, h_direct=h_direct, x=x, x_r=x_r)
+            signal = signal + model.over_direct_path(h_direct, x)
         y = signal + sigma * model.at_users(self._white(noise, signal, sigma))
         if not any(model.downlink_evm):
             return y

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sionna.phy.mapping import BinarySource
 
-from ..common import ArgumentError, Array, checks
+from ..common import ArgumentError, Array, NotGiven, checks
 from ..model import CSI, ChannelModel, Correlations, at_own_power
 from ..model.link_budget import warn_of_path_loss
 from ..model.modulation import Modulation, modulation_of
@@ -111,7 +111,7 @@ class TwoWayRelayLink(SystemBlock):
         downlink_correlation: float = 1.0,
         csi_correlation: float = 1.0,
         hard_out: bool = True,
-        group_size: int = 1,
+        group_size: int = NotGiven(1),
         precision: str | None = None,
         device: str | None = None,
         **options: Any,
@@ -137,6 +137,10 @@ class TwoWayRelayLink(SystemBlock):
             beside = scheme.name if scheme else "your own optimizer"
             raise ArgumentError("group_size", f"none beside {beside}", group_size)
 
+        is_designed_here = scheme is None and "optimizer" not in own
+        self._needs_groups = (
+            system.surface and is_designed_here and isinstance(group_size, NotGiven)
+        )
         self.encoder, self.decoder, width = encoder, decoder, modulation.bits
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
         self._code = code = code_of(self._model, num_symbols, width)
@@ -203,6 +207,9 @@ class TwoWayRelayLink(SystemBlock):
         if self.system.power_limit == OVER_SUBCARRIERS and len(h.shape) < 5:
             expected = "an axis of subcarriers behind the draws, since they share the power_limit"
             raise ArgumentError("channel", expected, checks.shape_of(h))
+        if self._needs_groups and len(h.shape) > 4 and h.shape[-4] != 1:
+            expected = "the subcarriers on which a surface has one setting; 1 sets it anew for each"
+            raise ArgumentError("group_size", expected, None)
         no = self._noise_variance(self._real(ebno_db), list(h.shape)[:-3])
         if may_look and self._watches_gain:
             ops.in_numpy(self, self._warn_of_path_loss, [h, no], [])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common import ArgumentError, Array, checks
+from ..common import ArgumentError, Array, checks, diagonal_matrix
 from ..model import ChannelState, equal_powers, is_for_each_entry
 from ..precoders import catalog
 from ..precoders.calling import run, shared_designs
@@ -29,7 +29,8 @@ class PrecoderOptimizer(SystemBlock):
         A name with its options, or any precoder; see :func:`twr_blocks.precoder`.
     group_size
         Share one design among this many neighbours on the last leading axis, such as
-        subcarriers. It is made for the middle one, and scaled to the same power on every other.
+        subcarriers. It is made for the middle one, and scaled to the same power on every other. A
+        surface or repeater keeps one setting, which is within its limits on all.
     differentiable
         Let gradients reach ``h``, ``h_down`` and ``no``. It needs single-antenna users, and one of
         ``max-min-sinr``, ``mmse``, ``max-sum-rate``, ``min-sum-mse``, ``min-ber`` and ``min-ser``.
@@ -54,6 +55,8 @@ class PrecoderOptimizer(SystemBlock):
     Output
     ------
     a : [..., M, M], complex
+        It is the diagonal [..., M, 1] for a surface, and for distributed relays with a loop, a
+        ``max_gain``, or a direct path within one slot.
     u : [..., S, N], complex
 
     Attributes
@@ -90,6 +93,8 @@ class PrecoderOptimizer(SystemBlock):
             if self.group_size > 1:
                 raise ArgumentError("group_size", "1 with differentiable", group_size)
         self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
+        relay = self._model.relay
+        self._columns = relay.columns if relay.sets_gain else relay.antennas
         self.design: Design | None = None
         self.design_seconds = 0.0
 
@@ -117,7 +122,7 @@ class PrecoderOptimizer(SystemBlock):
         for name in [name for name in whole if name in given]:
             given[name] = given[name] * ops.ones_like(ops.real(whole[name]))
         leading = tuple(h.shape[:-3])
-        shapes = [(*leading, model.m, model.m), (*leading, model.streams, model.n)]
+        shapes = [(*leading, model.m, self._columns), (*leading, model.streams, model.n)]
 
         def optimize(*arrays: Array) -> tuple[Array, ...]:
             found = self._optimize(dict(zip(given, arrays, strict=True)), len(leading), in_graph)
@@ -148,9 +153,10 @@ class PrecoderOptimizer(SystemBlock):
                 design, a, u = shared_designs(self.precoder, self.system, self.group_size, **given)
             else:
                 design = design_for(**given)
-                a, u = design.a, design.u
+                a, u = design.compact, design.u
             seconds = clock() - started
         self.design, self.design_seconds = design, seconds
+        a = a if a.shape[-1] == self._columns else diagonal_matrix(a[..., 0])
         hops = ChannelState.of(h, given.get("h_down"), given.get("h_direct"))
         made = a, u, design, seconds, self.precoder, self.group_size
         reports.send(reports.DesignReport(self.system, hops, given["no"], *made))

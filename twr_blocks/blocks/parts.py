@@ -55,7 +55,9 @@ def signal_path(model: TensorModel, modulation: Modulation, soft: bool) -> dict[
         "uplink": Uplink(system, **like),
         "relay": AFRelay(**like),
         "downlink": Downlink(system, **like),
-        "direct_path": DirectPath(system, **like) if system.direct_path else None,
+        "direct_path": DirectPath(system, **like)
+        if system.direct_path and system.slots == 2
+        else None,
         "receiver": UserReceiver(system, width, demapping, modulation=modulation, **like),
     }
 
@@ -66,8 +68,16 @@ def check_part(system: System, name: str, part: object) -> None:
     checks.takes(name, part, inputs, _required(part, len(inputs)))  # some links have more to pass
     if name == "direct_path":
         check_has_direct(system, name, part)
-    if name == "receiver" and system.direct_path and not takes(part, "y_direct"):
-        raise ArgumentError(name, "one that takes y_direct, since there is a direct_path", part)
+        if system.slots == 1:
+            raise ArgumentError(name, "none with slots of 1, where the downlink adds it", part)
+    keywords = {"receiver": "y_direct"}
+    if system.slots == 1:
+        keywords = dict.fromkeys(["downlink", "receiver"], "h_direct")
+    if system.direct_path and name in keywords and not takes(part, keywords[name]):
+        expected = f"one that takes {keywords[name]}, since there is a direct_path"
+        raise ArgumentError(name, expected, part)
+    if name == "uplink" and system.loop_gain and not takes(part, "a"):
+        raise ArgumentError(name, "one that takes a, since there is a loop_gain", part)
     if name not in _HARDWARE:
         return
     # A block of ours adds the impairment of its own system. Any other part takes its noise.

@@ -54,7 +54,7 @@ class UserReceiver(SystemBlock):
         White noise of unit variance for the residual echo, in place of a fresh draw.
     y_direct, h_direct : [..., U, N, T], [..., U, N, U, N], complex
         With a direct path: the output of :class:`DirectPath`, and its channels as the users know
-        them. Each user then combines both slots.
+        them. Each user then combines both slots. With one slot, there is no ``y_direct``.
     direct_var : real, broadcasts to [..., U, U], optional
         The error variance of ``h_direct``.
 
@@ -146,7 +146,7 @@ class UserReceiver(SystemBlock):
         if posteriors[0].direct is not None:
             direct = posteriors[0].direct * per_sigma[..., None]
             direct_var = posteriors[0].direct_var * ops.real(1 / sigma) ** 2
-        means = ChannelState(hops[0].mean, hops[-1].mean, direct=direct)
+        means = ChannelState(hops[0].mean, hops[-1].mean, direct=direct, unit=believed.hops.unit)
         expected = model.signals(means, believed.a, believed.u)
         gains, noise = equalised(expected, believed, taps)
         wanted = ops.total(gains * model.wanted[:, 0], -1)

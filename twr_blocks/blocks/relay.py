@@ -1,5 +1,6 @@
 """The relay that amplifies and forwards."""
 
+from ..model import relayed
 from .base import CheckedBlock
 from .ops import Tensor
 
@@ -11,6 +12,7 @@ class AFRelay(CheckedBlock):
     -----
     y_r : [..., M, T], complex
     a : [..., M, M], complex
+        A diagonal may be [..., M, 1], here and in every other block.
 
     Output
     ------
@@ -19,4 +21,4 @@ class AFRelay(CheckedBlock):
 
     def call(self, y_r: Tensor, a: Tensor) -> Tensor:
         y_r, a = self._checked(y_r=y_r, a=a)
-        return a @ y_r
+        return relayed(a, y_r)

@@ -16,6 +16,7 @@ from ..model import (
     Modulation,
     downlink_evm,
     impairments_of,
+    relay_of,
     routing_of,
     uplink_evm,
 )
@@ -55,12 +56,12 @@ class Noise(NamedTuple):
         """Return each field's shape per sample, by its random stream; None if a system lacks it."""
         m, users, n = system.channel_shape
         return {
-            "relay noise": (m,),
+            "relay noise": None if relay_of(system).is_passive else (m,),
             "user noise": (users, n),
             "uplink distortion": (users * n + m,) if any(uplink_evm(system)) else None,
             "downlink distortion": (m + users * n,) if any(downlink_evm(system)) else None,
             "noise in the receivers": (len(system.streams),) if impairments_of(system) else None,
-            "direct noise": (users, n) if system.direct_path else None,
+            "direct noise": (users, n) if system.direct_path and system.slots == 2 else None,
         }
 
 
@@ -101,16 +102,20 @@ class AmplifyAndForward:
             if type(parts.uplink) is Uplink and type(parts.relay) is AFRelay:
                 down |= {"a": a, "u": u, "h_up": true.up}
         x, s = call_part(parts.transmitter, bits, u)
+        if self.model.system.loop_gain:
+            up |= {"a": a, "u": u}
+        if true.direct is not None and self.model.system.slots == 1:
+            down |= {"x": x, "h_direct": true.direct}
         y_r = call_part(parts.uplink, x, true.up, no, **up)
         y = call_part(parts.downlink, call_part(parts.relay, y_r, a), true.down, no, **down)
 
         receiver, inputs = parts.receiver, (y, s, known.up, a, u, no)
         keywords = {"h_down": known.keywords().get("h_down"), "noise": noise.in_receivers}
-        if true.direct is not None:
+        keywords |= {"h_direct": known.direct, "direct_var": known.direct_var}
+        if true.direct is not None and self.model.system.slots == 2:
             keywords["y_direct"] = call_part(
                 parts.direct_path, x, true.direct, no, noise=noise.in_first_slot
             )
-            keywords |= {"h_direct": known.direct, "direct_var": known.direct_var}
         if known.err_var is None:
             return call_part(receiver, *inputs, **keywords)
         if type(receiver) is not UserReceiver:

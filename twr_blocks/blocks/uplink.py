@@ -1,6 +1,6 @@
 """The hop from the users to the relay."""
 
-from ..common import ArgumentError, checks
+from ..common import ArgumentError, Described, checks
 from . import ops
 from .base import AXES, SystemBlock
 from .ops import Tensor
@@ -11,7 +11,8 @@ _FEWEST_SAMPLES = 32  # with so many, measuring the power moves a BER by under 1
 class Uplink(SystemBlock):
     """The uplink ``y_r = sum_i H_i x_i + n``, with noise covariance ``no * relay_noise_cov``.
 
-    It adds the distortion of the users' transmitters and of the relay's receiver.
+    It adds the distortion of the users' transmitters and of the relay's receiver, and the noise of
+    any loop. A passive surface has no noise.
 
     Input
     -----
@@ -25,6 +26,8 @@ class Uplink(SystemBlock):
         The beams, which give the distortion its power. Without them, that is measured on ``x``.
     distortion : [..., U * N + M, T], complex, optional
         White noise for the distortion, in place of a fresh draw.
+    a : [..., M, M], complex
+        With a ``loop_gain``: the relay matrix, which with ``u`` gives the loop its power.
 
     Output
     ------
@@ -41,12 +44,22 @@ class Uplink(SystemBlock):
         noise: Tensor = None,
         u: Tensor = None,
         distortion: Tensor = None,
+        a: Tensor = None,
     ) -> Tensor:
-        inputs = self._checked(h=h, x=x, no=no, noise=noise, u=u, distortion=distortion)
-        (h, x, no, noise, u, distortion), model = inputs, self._model
+        inputs = self._checked(h=h, x=x, no=no, noise=noise, u=u, distortion=distortion, a=a)
+        (h, x, no, noise, u, distortion, a), model = inputs, self._model
         *leading, users, n, length = ops.shape(x)
         x = ops.reshape(x, [*leading, users * n, length])
         signal, sigma = model.flat(h) @ x, self._complex(ops.sqrt(no))[..., None, None]
+        if model.relay.is_passive:
+            if noise is not None:
+                raise ArgumentError("noise", "none for a passive surface", Described("some"))
+            return signal
+        if self.system.loop_gain:
+            if a is None or u is None:
+                raise ArgumentError("a and u", "both beside a loop_gain", Described("not both"))
+            level = no[..., None] + model.returned(h, a, u, sigma)
+            sigma = self._complex(ops.sqrt(level))[..., None]
         noise = self._white(noise, signal, sigma)
         if self.system.relay_noise_cov is not None:
             noise = model.relay_noise_root @ noise

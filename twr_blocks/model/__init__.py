@@ -42,4 +42,4 @@ from .routing import (
     routing_of,
     sender_powers,
 )
-from .signal_model import SignalModel, Signals, arrivals, model_of, noise_amplitude
+from .signal_model import SignalModel, Signals, arrivals, model_of, noise_amplitude, relayed

@@ -15,7 +15,7 @@ from ..common import Array, energy, ratio
 from .channel_state import ChannelState
 from .disturbances import Term
 from .routing import routing_of
-from .signal_model import Signals, Values
+from .signal_model import Signals, Values, relayed
 
 
 def to_first_order(signals: Signals, deviation: Values) -> list[Term]:
@@ -68,7 +68,7 @@ def _into_downlink_errors(signals: Signals) -> tuple[Values, Values]:
     and R^T A R for the relay's noise, [..., M, M]."""
     model, transpose = signals.model, signals.model.xp.transpose
     out = transpose(model.coloured(transpose(signals.a)))
-    return transpose(out @ signals.arriving), model.coloured(out)
+    return transpose(relayed(out, signals.arriving)), signals.with_noise(model.coloured(out), "Mj")
 
 
 def _in_one_row(signals: Signals, matrices: Values) -> Values:

@@ -12,7 +12,7 @@ from ..system import OVER_SUBCARRIERS, System
 
 #: The axes of each field behind the leading ones, and the fields that a call names otherwise.
 _AXES = {"up": 3, "down": 3, "err_var": 0, "age_var": 0, "age_weights": 1, "err_weights": 1}
-_AXES |= {"direct": 4, "direct_var": 2, "path_gain": 2}
+_AXES |= {"direct": 4, "direct_var": 2, "path_gain": 2, "unit": 0}
 _KEYWORDS = {"down": "h_down", "direct": "h_direct"}
 _ROUNDING = 1e-5  # of a mean of numbers in single precision
 
@@ -36,6 +36,7 @@ class ChannelState:
     direct: Values = None  #: [..., U, N, U, N]: any direct path, to each user from each user
     direct_var: Values = None  #: [..., U, U]: the variance of its errors, like ``err_var``
     path_gain: Values = None  #: [..., M or 1, U]: the uplink's mean powers, for a fixed gain
+    unit: Values = None  #: [...]: the noise's amplitude, if the channels have been divided by that
     subcarriers: int = 1  #: so many adjacent channels of a batch may share the relay's power
 
     @classmethod
@@ -64,7 +65,7 @@ class ChannelState:
 
     def keywords(self) -> dict[str, Values]:
         """Return all but the uplink, as the keywords of a precoder's or the optimizer's call."""
-        named = (name for name in self.parts() if name not in ("up", "err_weights"))
+        named = (name for name in self.parts() if name not in ("up", "err_weights", "unit"))
         return {_KEYWORDS.get(name, name): getattr(self, name) for name in named}
 
     def as_batch(self) -> "ChannelState":
@@ -100,7 +101,7 @@ class ChannelState:
         if self.err_var is None:
             return self
         exact = ChannelState(self.up, self.down, direct=self.direct, path_gain=self.path_gain)
-        return replace(exact, subcarriers=self.subcarriers)
+        return replace(exact, unit=self.unit, subcarriers=self.subcarriers)
 
     def has_errors(self) -> Array:
         """Return whether each draw has an error variance above zero, [B]."""
@@ -116,7 +117,7 @@ class ChannelState:
                 parts[name] = values * each
             elif not name.endswith("weights"):
                 parts[name] = (np.sqrt(values) * each) ** 2
-        return self.from_parts(parts)
+        return self.from_parts(parts | {"unit": amplitude.ravel()})
 
     def with_errors_per_draw(self) -> "ChannelState":
         """Return a batch of arrays with one ``err_var`` per draw. If it has one for each entry, the

@@ -173,8 +173,12 @@ def at_own_power(
     model: SignalModel, a: Values, u: Values, no: Values, known: Values, true: Values
 ) -> Values:
     """Scale ``a``, up or down, so that the relay spends on the ``true`` uplink what the design
-    spends on the ``known`` one. Of several limits, the tightest counts. ``no`` is [...]."""
+    spends on the ``known`` one. Of several limits, the tightest counts. A relay that sets its
+    gain keeps that, unless it would exceed a limit. ``no`` is [...]."""
     xp, sigma = model.xp, model.as_complex(model.xp.sqrt(no))[..., None, None]
+    if model.relay.sets_gain:
+        load = xp.clip(model.load(true, a, u, sigma), 1, math.inf)
+        return xp.scaled(a, load[..., None, None] ** -0.5)
     meant, found = (
         model.power_over_limit(model.antenna_powers(h, a, u, sigma)) for h in (known, true)
     )

@@ -90,6 +90,13 @@ def relay_noise_root(system: System) -> Array:
 
 
 @once_per_system
+def relay_noise_powers(system: System) -> Array:
+    """Return the diagonal [M] of that covariance."""
+    cov = system.relay_noise_cov
+    return np.ones(system.num_relay_ant) if cov is None else cov.diagonal().real
+
+
+@once_per_system
 def relay_whitener(system: System) -> Array:
     """Return the inverse [M, M] of :func:`relay_noise_root`."""
     return np.linalg.inv(relay_noise_root(system))

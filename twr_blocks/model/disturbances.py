@@ -36,9 +36,11 @@ def interference(signals: Signals) -> Term:
 
 
 def forwarded_noise(signals: Signals) -> list[Term]:
-    """Return the relay's noise, and any distortion of the users' transmitters and the relay's
-    receiver, as the relay forwards them."""
-    terms = [Term(signals.forwarded)]
+    """Return the relay's noise with any loop, and any distortion of the users' transmitters and the
+    relay's receiver, as the relay forwards them."""
+    if signals.model.relay.is_passive:
+        return []
+    terms = [Term(signals.with_noise(signals.forwarded, "SNM"))]
     if signals.distorted is not None:
         terms.append(Term(signals.model.by_antenna(signals.heard @ signals.distorted)))
     return terms
@@ -71,7 +73,8 @@ def impairments_of(system: System) -> list[str]:
 
 def has_ceiling(system: System) -> bool:
     """Return whether the hardware adds a disturbance that grows with the signal."""
-    return bool(impairments_of(system) or np.any(system.relay_evm) or np.any(system.user_evm))
+    has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
+    return bool(impairments_of(system) or has_evm or system.loop_gain)
 
 
 def in_receivers(signals: Signals) -> list[Term]:

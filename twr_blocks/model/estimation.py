@@ -2,19 +2,19 @@
 
 Each user's channel is estimated by itself, in R blocks of A relay antennas. One block holds the
 whole array if its antennas are correlated. Otherwise each antenna is a block, and so is each of
-several relays, which estimates from what it hears itself. A block has K = A N entries.
+several relays or of a surface's elements, which estimates from what it hears itself. A block has
+K = A N entries.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Array, adjoint, energy
+from ..common import Array, adjoint
 from ..options import LEAST_SQUARES
 from . import derived
 from .csi import CSI, Channels, Posterior
 from .reception import present_in
-from .relay import relay_of
 from .signal_model import SignalModel, Values
 
 _LEAST_TRUST = 0.1  # the power of a few entries cannot tell a smaller share from none
@@ -87,23 +87,23 @@ class Prior:
     ) -> None:
         self._model, (m, users, n) = model, model.system.channel_shape
         gains = np.broadcast_to(gains, (m, users))
-        noise_root = derived.relay_noise_root(model.system)
-        sites = relay_of(model.system).sites
+        noise_cov, sites = model.system.relay_noise_cov, model.relay.sites
         site_gains = gains.reshape(sites, -1, users).mean(1)
         shape = np.sqrt(gains / np.where(site_gains > 0, site_gains, 1))[..., None] * present
         shape = np.broadcast_to(shape, (m, users, n))
         self._gains, self._mean = model.as_real(site_gains), model.as_complex(moments.mean * shape)
 
-        is_correlated = moments.covariance.shape[2] > 1 or np.tril(noise_root, -1).any()
-        size = m // sites if is_correlated else 1
+        is_coloured = noise_cov is not None and np.tril(noise_cov, -1).any()
+        size = model.relay.columns if is_coloured or moments.covariance.shape[2] > 1 else 1
         self._blocks = blocks, size = m // size, size
         amplitudes = shape.reshape(blocks, size, users, n).swapaxes(1, 2).reshape(blocks, users, -1)
         covariance = _in_blocks(moments.covariance, m, size)
         covariance = covariance * amplitudes[..., None] * amplitudes[..., None, :]
 
         # Once the noise is white, each eigenvector of the covariance is estimated by itself.
-        noise_powers = np.linalg.norm(noise_root, axis=1) ** 2
-        roots = noise_root[None] if size > 1 else np.sqrt(noise_powers)[:, None, None]
+        noise_powers = derived.relay_noise_powers(model.system)
+        roots = np.sqrt(noise_powers)[:, None, None]
+        roots = derived.relay_noise_root(model.system)[None] if size > 1 else roots
         whitener, root = (np.kron(r, np.eye(n))[:, None] for r in (np.linalg.inv(roots), roots))
         powers, vectors = np.linalg.eigh(whitener @ covariance @ adjoint(whitener))
         analysis = (adjoint(vectors) @ whitener).reshape(blocks, users, -1, size, n)
@@ -186,7 +186,7 @@ def posterior_without_prior(model: SignalModel, h: Values, err_var: Values) -> P
     """Return the posterior for a least-squares estimate ``h`` without any prior. The channel's
     power is taken as what the draw's entries have beyond their ``err_var`` [..., M, U, N]."""
     xp, axes, present = model.xp, (-3, -2, -1), model.xp.real(present_in(model, h))[..., None, :, :]
-    noise_powers = energy(derived.relay_noise_root(model.system))[:, None, None]
+    noise_powers = derived.relay_noise_powers(model.system)[:, None, None]
     error_power = xp.total(err_var * model.as_real(noise_powers) * present, axes)
     in_all = xp.total(xp.energy(h[..., None]), axes)
     share = error_power / xp.where(in_all > 0, in_all, xp.ones_like(in_all))

@@ -7,6 +7,7 @@ import numpy as np
 from ..common import Array, energy, ratio, warn
 from ..system import System
 from . import derived
+from .relay import relay_of
 from .routing import mean_user_power, routing_of
 
 #: Outside this range in dB, a received SNR is more likely a forgotten path loss than a study.
@@ -76,11 +77,12 @@ def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]
     for the weakest and the strongest user of it. ``up`` and ``down`` are the path gains [M, U].
 
     That SNR is at one antenna, without a beam. On the uplink it is the mean over the relay's
-    antennas. On the downlink it counts all that the relay sends, at its full power.
+    antennas. On the downlink it counts all that the relay sends, at its full power. A passive
+    surface has one path through both hops, with all its elements in phase.
     """
     powers, m = derived.user_powers(system), system.num_relay_ant
     shared_out = system.relay_power if np.ndim(system.relay_power) else system.relay_power / m
-    relay_noise = np.linalg.norm(derived.relay_noise_root(system), axis=-1) ** 2
+    relay_noise = derived.relay_noise_powers(system)
     user_noise = np.linalg.norm(derived.user_noise_roots(system)[:, 0], axis=-1) ** 2
     routing = routing_of(system)
     by_stream = {
@@ -89,6 +91,10 @@ def received_db(system: System, up: Array, down: Array) -> dict[str, list[float]
     if derived.has_limit(system):
         received = np.broadcast_to(shared_out, m) @ down / user_noise
         by_stream["downlink"] = received[routing.receivers]
+    if relay_of(system).is_passive:
+        senders = routing.senders[routing.sources]
+        in_phase = np.sqrt(up[:, senders] * down[:, routing.receivers]).sum(0) ** 2
+        by_stream = {"reflected path": powers[senders] * in_phase / user_noise[routing.receivers]}
     ends = {}
     for hop, snr in by_stream.items():  # of the users who have power and a channel
         in_db = 10 * np.log10(snr[snr > 0] / mean_user_power(system) if snr.any() else [1e-300])

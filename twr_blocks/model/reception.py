@@ -21,8 +21,8 @@ class Reception(NamedTuple):
     """The streams' SINRs and filters, for the wanted signal s and the covariance C of all else."""
 
     sinr: Values  #: [..., S]: s^H C^-1 s, (33)
-    #: [..., S, N]: C^-1 s, the whitened matched filter; with a direct path, [..., S, 2 N] for the
-    #: first slot and then the second
+    #: [..., S, N]: C^-1 s, the whitened matched filter; with a direct path in a slot of its own,
+    #: [..., S, 2 N] for the first slot and then the second
     matched: Values
 
     @property
@@ -46,7 +46,7 @@ class FirstSlot(NamedTuple):
 
     @classmethod
     def of(cls, model: SignalModel, hops: ChannelState, u: Values) -> "FirstSlot | None":
-        if hops.direct is None:
+        if hops.direct is None or model.system.slots == 1:
             return None
         xp, gains = model.xp, model.between_users(hops.direct, u) * model.listens
         noise = _noise_sources(model, xp.einsum("...snj->...jsn", gains))
@@ -80,6 +80,11 @@ def receive(signals: Signals, error_terms: Sequence[Term] = ()) -> Reception:
     if first := FirstSlot.of(model, signals.hops, signals.u):
         left, noise = first.cleaned(gains)
         signals = signals._replace(gains=left)
+    elif signals.hops.direct_var is not None:
+        errors = model.direct_errors(signals.hops.direct_var, signals.u)
+        noise = [
+            model.noise_roots * model.as_complex(model.xp.sqrt(errors + 1e-30))[..., None, None]
+        ]
     sources = [term.sources(model) for term in [*all_terms(signals), *error_terms]]
     second = _combined(model, signals.wanted(), sources + noise, signals.hops.down)
     return first.joined(model, gains, second) if first else second
@@ -166,7 +171,7 @@ def equalised(true: Signals, believed: Signals, taps: Values) -> Equalised:
     left = true.gains - believed.gains * model.cancelled
     terms = [*over_the_air(true), *in_receivers(believed), Term(model.noise_roots)]
     seen = Equalised(model.xp.total(second[..., None] * left, -2), behind(second, terms, model))
-    if true.hops.direct is None:
+    if true.hops.direct is None or model.system.slots == 1:
         return seen
     return seen.plus(
         passed(model, taps[..., : model.n], model.between_users(true.hops.direct, true.u))
@@ -196,7 +201,8 @@ def on_true_channel(
             error_terms = channel_errors.to_first_order(believed, deviations)
     received = receive(believed, error_terms)
     taps = received.v.conj() * unbiasing(received.sinr)[..., None]
-    return equalised(true, believed, taps), model.antenna_powers(hops.up, a, u).sum(1)
+    power = model.antenna_powers(hops.up, a, u, unit=hops.unit).sum(1)
+    return equalised(true, believed, taps), power
 
 
 def own_noise(system: System, v: Array) -> Array:

@@ -6,35 +6,49 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import Array, energy
-from ..system import System
+from ..common import Array
+from ..system import PASSIVE, System, why_gain_is_set
 from . import derived
 from .channel_state import ChannelState
 
 
 class Relay(NamedTuple):
-    """The structure of the relay: one array with a full matrix, or M relays of one antenna."""
+    """The structure of the relay: an array with a full matrix, M relays, or a surface."""
 
     antennas: int  #: M
     sites: int  #: the places of the antennas, each with its own path loss and its own estimates
     is_diagonal: bool  #: whether each antenna forwards only what it hears itself
+    is_passive: bool  #: whether it has neither noise nor power of its own
+    most_gain: float | None  #: the cap on each entry's squared magnitude
+    #: Whether the size of its matrix is part of the design, and not the most that the power allows.
+    sets_gain: bool
 
     @property
-    def free_entries(self) -> Array:
-        """The mask [M, M] of the entries of the relay matrix that a design may use."""
-        return np.eye(self.antennas, dtype=bool) | (not self.is_diagonal)
+    def columns(self) -> int:
+        """The last axis of a stored matrix. A diagonal is kept as one column."""
+        return 1 if self.is_diagonal else self.antennas
 
     def has_spare_dimensions(self, streams: int) -> bool:
         """Return whether a design may be confined to the span of so many streams' channels."""
         return not self.is_diagonal and self.antennas > streams
 
     def __str__(self) -> str:
+        if self.is_diagonal and self.sites < self.antennas:
+            return "a passive surface" if self.is_passive else "an active surface"
         return "distributed relays" if self.is_diagonal else "one relay"
 
 
+@derived.once_per_system
 def relay_of(system: System) -> Relay:
-    m = system.num_relay_ant
-    return Relay(m, m, is_diagonal=True) if system.distributed else Relay(m, 1, is_diagonal=False)
+    m, is_passive = system.num_relay_ant, system.surface == PASSIVE
+    return Relay(
+        antennas=m,
+        sites=m if system.distributed else 1,
+        is_diagonal=bool(system.distributed or system.surface or system.max_gain),
+        is_passive=is_passive,
+        most_gain=1.0 if is_passive else system.max_gain,
+        sets_gain=why_gain_is_set(system) is not None,
+    )
 
 
 @derived.once_per_system
@@ -48,7 +62,7 @@ def one_antenna(system: System) -> System:
 def at_each_antenna(system: System, hops: ChannelState) -> ChannelState:
     """Return a batch as channels of :func:`one_antenna`, with M adjacent draws for each."""
     m, users, n = system.channel_shape
-    up = hops.up * energy(derived.relay_noise_root(system))[:, None, None] ** -0.5
+    up = hops.up * derived.relay_noise_powers(system)[:, None, None] ** -0.5
     down = hops.down * np.sqrt(system.relay_power).reshape(-1, 1, 1)
     direct = None if hops.direct is None else hops.direct.repeat(m, 0)
     return ChannelState.of(up.reshape(-1, 1, users, n), down.reshape(-1, 1, users, n), direct)

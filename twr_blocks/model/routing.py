@@ -159,6 +159,12 @@ def is_sent(system: System) -> Array:
     return sender_powers(system)[routing_of(system).sources] > 0
 
 
+def hears_directly(system: System) -> Array:
+    """Return the mask [S] of the decoded streams whose user can hear a direct path. With one slot,
+    a user who also sends is full-duplex."""
+    return routing_of(system).listens | (system.slots == 1)
+
+
 @once_per_system
 def leaking_shares(system: System) -> Array:
     """Return the share [S, S] of each sent stream's power that disturbs each decoded one."""

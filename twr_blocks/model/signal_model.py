@@ -14,11 +14,15 @@ from ..system import OVER_SUBCARRIERS, System
 from . import derived
 from .channel_state import ChannelState, is_for_each_entry
 from .distortion import Distortion, downlink_evm, uplink_evm
-from .routing import routing_of
+from .relay import relay_of
+from .routing import hears_directly, routing_of
 
 #: Less noise than this share of the strongest link's power counts as this much, so that
 #: ``no = 0`` gives finite numbers. Double precision resolves little more.
 NOISE_FLOOR = 1e-28
+_LEAST_MARGIN = 1e-12  # a loop that oscillates counts as this near to it, and so drowns all signals
+_STEPS_FOR_LOOPS = 20
+_TINY = 1e-30
 
 
 class Signals(NamedTuple):
@@ -28,7 +32,7 @@ class Signals(NamedTuple):
     """
 
     model: "SignalModel"
-    a: Values  #: [..., M, M]
+    a: Values  #: [..., M, M], or a diagonal as [..., M, 1]
     u: Values  #: [..., S, N]
     hops: ChannelState
     arriving: Values  #: [..., M, S]: the gains from each symbol to the relay's antennas
@@ -36,6 +40,15 @@ class Signals(NamedTuple):
     heard: Values  #: [..., S N, M]: the gains from the relay's input to the antennas that decode i
     gains: Values  #: [..., S, N, S]: the gains from symbol j to the antennas that decode i
     forwarded: Values  #: [..., S, N, M]: the gains from the relay's white noise to those antennas
+    #: [..., M or 1]: the amplitude of the relay's noise with any loop; None if it is 1
+    loudness: Values
+
+    def with_noise(self, gains: Values, axes: str) -> Values:
+        """Scale gains from white noise to those from the relay's. Of their last ``axes``, such as
+        "SNM", the M is that of its antennas."""
+        if self.loudness is None:
+            return gains
+        return gains * self.loudness[(..., *(slice(None) if k == "M" else None for k in axes))]
 
     def wanted(self) -> Values:
         """Return the gains [..., S, N] of the symbol that is decoded."""
@@ -46,9 +59,16 @@ class Signals(NamedTuple):
         return [self.model.xp.total(self.gains * mask, -1) for mask in self.model.echoes]
 
     def sent(self) -> Values:
-        """Return the gains [..., M, J] from every source to what the relay means to send."""
+        """Return the gains [..., M, J] from every source to what the relay means to send. Those of
+        a diagonal's noise share one column."""
         noise = [] if self.distorted is None else [self.a @ self.distorted]
-        return self.model.side_by_side(self.a @ self.arriving, self.model.coloured(self.a), *noise)
+        own = self.with_noise(self.model.coloured(self.a), "Mj")
+        return self.model.side_by_side(relayed(self.a, self.arriving), own, *noise)
+
+
+def relayed(a: Values, inputs: Values) -> Values:
+    """Return A times the inputs [..., M, J], for a matrix or for a diagonal [..., M, 1]."""
+    return a * inputs if a.shape[-1] == 1 else a @ inputs
 
 
 def arrivals(h: Values, u: Values, xp: Operations = OnArrays) -> Values:
@@ -65,7 +85,7 @@ class SignalModel:
 
     def __init__(self, system: System) -> None:
         self.system, (self.m, self.users, self.n) = system, system.channel_shape
-        routing = routing_of(system)
+        routing, self.relay = routing_of(system), relay_of(system)
         self.streams, self.is_one_each = routing.size, routing.is_one_each
         self.senders, self.receivers = routing.senders.tolist(), routing.receivers.tolist()
         # The routing's masks as [S, 1, S], to fit ``Signals.gains``, and as [U, 1, S].
@@ -73,7 +93,7 @@ class SignalModel:
         self.cancelled = self.as_complex(routing.cancelled[:, None])
         self.interfering = self.as_complex(routing.interfering[:, None])
         self.echoes = [self.as_complex(mask[:, None]) for mask in routing.echoes]
-        self.listens = self.as_complex(1.0 * routing.listens[:, None, None])
+        self.listens = self.as_complex(1.0 * hears_directly(system)[:, None, None])
         self.user_mask = self.as_complex(routing.user_mask[:, None])
         self.identity = self.as_complex(np.eye(self.n))
         #: [S, N, N]: the root of the noise covariance of the user who decodes each stream
@@ -114,6 +134,12 @@ class SignalModel:
     def coloured(self, gains: Values) -> Values:
         """Turn gains [..., M] from the relay's antennas into gains from its white noise."""
         return gains if self.system.relay_noise_cov is None else gains @ self.relay_noise_root
+
+    def usable(self, a: Values) -> Values:
+        """Return a diagonal [..., M, 1] as a matrix if the antennas' noise is not independent."""
+        has_evm = any(self.uplink_evm + self.downlink_evm)
+        is_kept = a.shape[-1] == self.m or not (has_evm or self.system.relay_noise_cov is not None)
+        return a if is_kept else a * self.as_complex(np.eye(self.m))
 
     def arriving(self, up: Values, u: Values) -> Values:
         """Return the gains [..., M, S] from each symbol to the relay's antennas."""
@@ -167,17 +193,82 @@ class SignalModel:
 
     def signals(self, hops: ChannelState, a: Values, u: Values) -> Signals:
         """Send each symbol, and the relay's noise, through the relay to the users: (29), (31)."""
-        heard, arriving = self.downlink(self.by_receiver(hops.down)) @ a, self.arriving(hops.up, u)
+        a, down = self.usable(a), self.downlink(self.by_receiver(hops.down))
+        heard = down * self.xp.transpose(a) if a.shape[-1] == 1 else down @ a
+        arriving, distorted = self.arriving(hops.up, u), self.distorted(hops.up, u)
         gains, forwarded = self.by_antenna(heard @ arriving), self.by_antenna(self.coloured(heard))
-        distorted = self.distorted(hops.up, u)
-        return Signals(self, a, u, hops, arriving, distorted, heard, gains, forwarded)
+        if hops.direct is not None and self.system.slots == 1:
+            gains = gains + self.between_users(hops.direct, u)
+        loudness = self.as_complex(np.zeros(1)) if self.relay.is_passive else None
+        if self.system.loop_gain:
+            returned = self.returned(hops.up, a, u, unit=hops.unit)
+            loudness = self.as_complex(self.xp.sqrt(1 + returned))
+        return Signals(self, a, u, hops, arriving, distorted, heard, gains, forwarded, loudness)
 
-    def antenna_powers(self, up: Values, a: Values, u: Values, sigma: Values = None) -> Values:
+    def antenna_powers(
+        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
+    ) -> Values:
         """Return the diagonal [..., M] of A (sum_j h_j h_j^H + noise covariance) A^H: (26), (30).
-        The noise includes the uplink's distortion. With the thermal noise's amplitude ``sigma``,
-        the arguments may be in their own units."""
+        The noise includes the uplink's distortion, and any loop. The arguments are in their own
+        units, with the thermal noise's amplitude ``sigma``; or in this ``unit`` of the noise."""
+        powers = self._open_powers(up, a, u, sigma)
+        if not self.system.loop_gain:
+            return powers
+        return powers + self.returned(up, a, u, sigma, unit) * self.xp.energy(a)
+
+    def returned(
+        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
+    ) -> Values:
+        """Return the power [..., M or 1] that the loop brings to each antenna. What a relay sends
+        is what it would without the loop, over 1 less the gain around that."""
+        loop_gain = self.system.loop_gain * (1 if unit is None else unit[..., None] ** -2)
+        margin = self.xp.clip(1 - loop_gain * self._by_site(self.xp.energy(a)), _LEAST_MARGIN, 1)
+        return loop_gain * self._by_site(self._open_powers(up, a, u, sigma)) / margin
+
+    def load(
+        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
+    ) -> Values:
+        """Return the square [...] of what ``a`` must be divided by to just keep all its limits."""
+        xp = self.xp
+        if not self.relay.sets_gain:
+            return self.power_over_limit(self._open_powers(up, a, u, sigma))
+        own = xp.largest(self.own_loads(up, a, u, sigma, unit), -1)
+        if np.ndim(self.system.relay_power) or not derived.has_limit(self.system):
+            return own
+        # The load x solves sum share / (x - around) = 1, which Newton's method nears from below.
+        shares = self._by_site(self._open_powers(up, a, u, sigma)) / self.relay_limits
+        around = self.system.loop_gain * self._by_site(self._gains(a, unit))
+        load = xp.largest(shares + around, -1)
+        for _ in range(_STEPS_FOR_LOOPS if self.system.loop_gain and self.relay.sites > 1 else 1):
+            room = load[..., None] - around + _TINY
+            total, slope = xp.total(shares / room, -1), xp.total(shares / room / room, -1)
+            load = load + total * (total - 1) / (slope + _TINY)
+        return xp.maximum(load, own)
+
+    def own_loads(
+        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
+    ) -> Values:
+        """Return the same [..., M] for each row of ``a``, and for the limits that it has alone."""
+        gains = self._gains(a, unit)
+        loads = gains * (1 / (self.relay.most_gain or np.inf))
+        if not np.ndim(self.system.relay_power):
+            return loads
+        shares = self._open_powers(up, a, u, sigma) / self.relay_limits
+        return self.xp.maximum(loads, shares + self.system.loop_gain * gains)
+
+    def _gains(self, a: Values, unit: Values) -> Values:
+        return self.xp.energy(a) if unit is None else self.xp.energy(a) / unit[..., None] ** 2
+
+    def _by_site(self, values: Values) -> Values:
+        return values if self.relay.sites > 1 else self.xp.total(values, -1)[..., None]
+
+    def _open_powers(self, up: Values, a: Values, u: Values, sigma: Values) -> Values:
+        """Return the antennas' powers without any loop."""
+        if self.relay.is_passive:
+            return 0 * self.xp.real(a[..., 0] * up[..., 0, 0])
+        a = self.usable(a)
         noise = self.coloured(a) if sigma is None else self.coloured(a) * sigma
-        powers = self.xp.energy(a @ self.arriving(up, u)) + self.xp.energy(noise)
+        powers = self.xp.energy(relayed(a, self.arriving(up, u))) + self.xp.energy(noise)
         distorted = self.distorted(up, u)
         return powers if distorted is None else powers + self.xp.energy(a @ distorted)
 

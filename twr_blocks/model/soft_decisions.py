@@ -8,7 +8,7 @@ is E through that combiner. All is in units of the noise.
 from collections.abc import Sequence
 
 from .csi import Posterior
-from .signal_model import SignalModel, Signals, Values, arrivals
+from .signal_model import SignalModel, Signals, Values, arrivals, relayed
 
 _TINY = 1e-30  # added to a power, so that its root and its reciprocal have a gradient at zero
 
@@ -29,25 +29,27 @@ def power_of_errors(
     up_cov, down_cov = xp.total(_covariance(model, e, e), -4), _covariance(model, f, f)
     heard = xp.total(taps[..., None] * model.by_antenna(expected.heard), -2)  # the rows d_i^T A
     sent, a_for_each = (xp.transpose(x)[..., None, :, :] for x in (expected.sent(), a))
+    # A diagonal is one row here, and its own transpose.
+    flipped = xp.transpose if a.shape[-1] > 1 else lambda row: row
 
     on_way_up = xp.total(_times(model, heard, up_cov) * xp.conj(heard), -1)
     power = on_way_up + xp.total(_times(model, sent, down_cov) * xp.conj(sent), (-2, -1))
-    forwarded = xp.transpose(xp.conj(_times(model, a, up_cov)))[..., None, :, :]
+    forwarded = flipped(xp.conj(_times(model, flipped(xp.transpose(a)), up_cov)))[..., None, :, :]
     power += xp.total(_times(model, a_for_each, down_cov) * forwarded, (-2, -1))
 
     # On a reciprocal link, a user's own stream meets the same error on its way up and down.
     for mask in model.echoes if len(posteriors) == 1 else ():
         own = _through(model, posteriors[0], mask[:, 0] @ expected.u, model.receivers)
         common = _covariance(model, f, own)
-        echo = (mask[:, 0] @ xp.transpose(a @ expected.arriving))[..., None, :]
+        echo = (mask[:, 0] @ xp.transpose(relayed(a, expected.arriving)))[..., None, :]
         twice = _times(model, a_for_each, common)
         power += 2 * xp.total(_times(model, echo, common)[..., 0, :] * xp.conj(heard), -1)
-        power += xp.total(twice * xp.conj(xp.transpose(twice)), (-2, -1))
+        power += xp.total(twice * xp.conj(flipped(twice)), (-2, -1))
 
     d = xp.transpose(arrivals(model.by_receiver(expected.hops.down), taps, xp))[..., None, :]
     length = xp.energy(d)[..., 0] + _TINY
     along = xp.total(_times(model, xp.conj(d), down_cov) * d, (-2, -1))
-    turned = xp.real(on_way_up) + xp.energy(model.coloured(heard))
+    turned = xp.real(on_way_up) + xp.energy(expected.with_noise(model.coloured(heard), "SM"))
     return xp.real(power), xp.real(along) / length * (turned / length)
 
 

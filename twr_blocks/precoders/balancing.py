@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..common import ArgumentError, Array, checks
 from ..model import ChannelState, relay_of
 from ..model.routing import routing_of
+from ..solvers.affine.bound import MOST_STREAMS
 from ..solvers.balancing.branching import MOST_RATIOS
 from ..solvers.relaxation.cvxpy_backend import MAX_UNKNOWNS
 from ..system import System
@@ -63,6 +64,10 @@ class Balancing(Optimizing):
         if system.num_user_ant > 1 or self.power_control:
             expected = "another with multi-antenna users or power control, which have no proof"
             raise ArgumentError("method", expected, self.method)
+        if relay_of(system).sets_gain:
+            if routing_of(system).size > MOST_STREAMS:
+                raise ArgumentError("method", "another for so many streams", self.method)
+            return
         # A search starts from three sectors for all phases but one. One antenna ties all phases,
         # and distributed relays can tie those of a pair.
         objective = self.objective(system)
@@ -75,8 +80,8 @@ class Balancing(Optimizing):
             raise ArgumentError("max_iter", expected, objective.max_boxes)
 
     def is_slow(self, system: System) -> bool:
-        is_long_search = self.method == "global" and routing_of(system).size > MOST_RATIOS
-        return is_long_search or self.solver != "native"
+        is_long = routing_of(system).size > MOST_RATIOS or relay_of(system).sets_gain
+        return (self.method == "global" and is_long) or self.solver != "native"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,7 +116,7 @@ class MaxMinSINR(Balancing):
     (array([0.25, 0.25]), 'optimal')
     """
 
-    name, _objective_kind = MAX_MIN, LeastSINR
+    name, _objective_kind, _methods_with_gain = MAX_MIN, LeastSINR, ("barrier", "global")
     method: str | None = one_of("barrier", "dinkelbach", "bisection", "global", default=None)
 
     def __post_init__(self) -> None:
@@ -171,7 +176,11 @@ class MinPower(Balancing):
         See :class:`MaxMinSINR`.
     """
 
-    name, _objective_kind = "min-power", LeastPower
+    name, _objective_kind, _methods_with_gain = "min-power", LeastPower, (None,)
+    needs = "a relay that has a power"
+
+    def _serves(self, system: System) -> bool:
+        return not relay_of(system).is_passive
 
 
 PRECODERS = (MaxMinSINR, MinPower)

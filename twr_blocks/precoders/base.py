@@ -30,10 +30,12 @@ from ..system import (
     check_has_limit,
     check_system,
     sizes_in_words,
+    why_gain_is_set,
     without_absent_antennas,
 )
-from .design import Design, History, reshaped
+from .design import Design, History, changed, reshaped
 from .formulation import check_dense_size, chunk_size
+from .formulation.affine_relay import affine_chunk_size
 from .objective import Objective, evaluate
 
 T = TypeVar("T")
@@ -70,6 +72,8 @@ class Method:
     needs_reciprocity: ClassVar[bool] = False
     needs_limit: ClassVar[bool] = True  #: whether the relay's limit must be finite
     needs_path_gain = False
+    #: Whether it serves a surface, a cap on the gain, a loop and a direct path within one slot.
+    takes_any_gain: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -82,6 +86,8 @@ class Method:
         if not self._serves(check_system(system)):
             got = Described(f"{relay_of(system)} with {sizes_in_words(system)}")
             raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)
+        if not self.takes_any_gain and (cause := why_gain_is_set(system)):
+            raise ArgumentError("precoder", f"another beside {cause}", Described(self.name))
         if self.needs_limit:
             check_has_limit(system, self.name)
 
@@ -135,9 +141,9 @@ class Output:
         self.system = system
         self.traces: list[tuple[Array | slice, Array]] = []  #: by rows; a later one overwrites
         self.design = Design(
-            a=np.empty((draws, m, m), complex),
+            a=np.empty((draws, m, relay_of(system).columns), complex),
             u=np.empty((draws, streams, n), complex),
-            v=np.empty((draws, streams, n * (1 + system.direct_path)), complex),
+            v=np.empty((draws, streams, n * (system.slots if system.direct_path else 1)), complex),
             sinr=np.empty((draws, streams)),
             relay_power=np.empty(draws),
             objective=np.empty(draws),
@@ -159,7 +165,9 @@ class Output:
         else:
             out.objective[rows] = value = objective.value(state)
             out.status[rows] = objective.status(state, value, out.bound[rows])
-        out.a[rows] = (state.a.view(float) * (1 / sigma)).view(complex)
+        a = (state.a.view(float) * (1 / sigma)).view(complex)
+        is_kept = a.shape[-1] == out.compact.shape[-1]
+        out.compact[rows] = a if is_kept else a.diagonal(0, 1, 2)[..., None]
         out.u[rows], out.v[rows] = state.u, state.v / sigma
         out.sinr[rows], out.relay_power[rows] = state.sinr, state.power
         if draft.trace is not None:
@@ -176,7 +184,7 @@ class Output:
             its_steps = np.minimum(steps[rows], trace.shape[1] - 1)
             history[rows] = np.take_along_axis(trace, its_steps[..., None], 1)
         history[out.iterations == 0] = np.c_[out.objective, out.bound][out.iterations == 0, None]
-        return dataclasses.replace(out, history=History(history[..., 0], history[..., 1]))
+        return changed(out, history=History(history[..., 0], history[..., 1]))
 
 
 def in_chunks(work: Callable[[slice], T], draws: int, largest: int) -> list[T]:
@@ -291,7 +299,7 @@ class Precoder(Method):
 
     def check(self, system: System) -> None:
         super().check(system)
-        if self._formulates:
+        if self._formulates and not relay_of(system).sets_gain:
             check_dense_size(self.name, system, robust=self.robust)
 
     def _draws_without_threads(self, system: System) -> int:
@@ -299,6 +307,8 @@ class Precoder(Method):
         return 0 if self.is_slow(system) else min(128, self._chunk_size(system))
 
     def _chunk_size(self, system: System) -> int:
+        if relay_of(system).sets_gain:
+            return affine_chunk_size(system)
         is_dense = self._formulates and (self.robust or bool(dense_causes(system)))
         return chunk_size(system, dense=is_dense)
 

@@ -9,7 +9,7 @@ from ..model import CSI, Modulation, at_own_power, check_hops, is_for_each_entry
 from ..system import OVER_SUBCARRIERS, System
 from .base import Method, Precoder
 from .custom import Custom
-from .design import Design
+from .design import Design, changed
 
 _ERRORS = ("err_var", "age_var", "age_weights", "direct_var")
 
@@ -22,9 +22,9 @@ def designed_for(built: Precoder | Custom, system: System, csi: CSI, no: float |
     made = built.design(system, known, no)
     if csi.is_perfect or not built.holds_power(system):
         return made
-    inputs = made.a, made.u, np.broadcast_to(no, len(known)), known.up, csi.true.up
+    inputs = made.compact, made.u, np.broadcast_to(no, len(known)), known.up, csi.true.up
     a = at_own_power(model_of(system), *map(known.by_draw, inputs))
-    return replace(made, a=a.reshape(made.a.shape))
+    return changed(made, a=a.reshape(made.compact.shape))
 
 
 def run(built: Precoder | Custom, system: System, h: Array, no: Array, **given: Array) -> Design:
@@ -50,15 +50,19 @@ def shared_designs(
         return values.take(middles, axis=len(leading) - 1)
 
     design = run(built, system, **{name: at_middles(name) for name in given})
-    a, u = design.a[..., groups, :, :], design.u[..., groups, :, :]
+    a, u = design.compact[..., groups, :, :], design.u[..., groups, :, :]
     if not built.holds_power(system):
         return design, a, u
     if system.power_limit == OVER_SUBCARRIERS:  # a shorter last group has moved the mean power
         moved = ratio(design.relay_power.mean(-1), design.relay_power[..., groups].mean(-1))
         a = a * np.sqrt(moved)[..., None, None, None]
     h = hops.up.reshape(leading + system.channel_shape)
+    if (model := model_of(system)).relay.sets_gain:  # one setting must keep the limits on them all
+        loads = model.load(h, a, u, np.sqrt(no).reshape(*leading, 1, 1))
+        loads = np.maximum.reduceat(np.maximum(loads, 1), firsts, -1)[..., groups]
+        return design, a / np.sqrt(loads)[..., None, None], u
     h_middle = h[..., middles[groups], :, :, :]
-    return design, at_own_power(model_of(system), a, u, no.reshape(leading), h_middle, h), u
+    return design, at_own_power(model, a, u, no.reshape(leading), h_middle, h), u
 
 
 def check_downlink(built: Method, downlink_correlation: float, *, is_given: bool = False) -> None:

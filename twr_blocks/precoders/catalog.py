@@ -13,7 +13,7 @@ from ..solvers.balancing.branching import decide
 from ..system import System
 from . import balancing, criteria
 from .base import Method, Precoder
-from .baselines import nulling, searching, simple
+from .baselines import nulling, phases, searching, simple
 from .custom import Custom, unknown_option
 from .formulation import dominant_links, formulate
 from .gradients.differentiable import Differentiable
@@ -27,7 +27,7 @@ from .schemes.four_slot import FourSlot
 #: Both are in the order in which ``twr precoders`` lists them.
 PRECODERS: dict[str, type[Precoder]] = {
     kind.name: kind
-    for module in (balancing, criteria, simple, nulling, searching)
+    for module in (balancing, criteria, simple, nulling, searching, phases)
     for kind in module.PRECODERS
 }
 SCHEMES: dict[str, type[Scheme]] = {
@@ -154,6 +154,7 @@ def compile_all() -> None:
     ):
         precoder(name)(system, h, 0.01)
     precoder("max-sum-rate")(system, h, 1e-14)  # a very strong user
+    precoder("max-min-sinr")(System(1, 1, surface="passive", phase_bits=1), h, 0.01)
     Differentiable(precoder("min-ber"), system).design(h, 0.01)
     # No relaxation of one pair is loose, so no design above branches on the phases.
     problem = formulate(system, dominant_links(system, ChannelState(h, h))[1]).problem

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, NotGiven, checks, warn
-from ..model import TWO_SLOTS
+from ..model import Slots
 from ..model.modulation import AnyPoints, Modulation, SquareQAM, as_arguments, modulation_of
 from ..model.routing import check_per_stream, is_sent
 from ..options import DEFAULT_BITS
@@ -31,6 +31,7 @@ class Monotonic(Optimizing):
     """The options of these precoders, which :class:`MaxSumRate` describes."""
 
     _only_for_proofs: ClassVar[tuple[str, ...]] = ("eps", "max_iter")
+    _methods_with_gain = ("local",)
     weights: ArrayLike | None = None
     method: str = one_of("local", "polyblock", "brb", default="local")
     eps: float = option(0.01, checks.number, below=1)
@@ -42,8 +43,10 @@ class Monotonic(Optimizing):
             self._set(weights=checks.not_all_zero("weights", self.weights).tolist())
 
     def objective(self, system: System) -> BestSum:
-        criterion = self._formula(self._weights_on(system))
-        return BestSum(system, criterion, self.method, self.eps, self.max_iter)
+        return BestSum(system, self._criterion(system), self.method, self.eps, self.max_iter)
+
+    def _criterion(self, system: System) -> Criterion | Utility:
+        return self._formula(self._weights_on(system))
 
     def _weights_on(self, system: System) -> Array:
         """Return the weights [S]. A silent source's is zero, unless that leaves none."""
@@ -73,7 +76,7 @@ class Monotonic(Optimizing):
 
 
 class MaxSumRate(Monotonic):
-    """Maximise sum w_i log2(1 + SINR_i) / 2, in bits per channel use.
+    """Maximise sum w_i log2(1 + SINR_i) / slots, in bits per channel use.
 
     Parameters
     ----------
@@ -97,12 +100,13 @@ class MaxSumRate(Monotonic):
     def seeks_sum_rate(self) -> bool:
         return True
 
-    def _formula(self, weights: Array) -> Criterion:
+    def _criterion(self, system: System) -> Criterion:
+        weights, slots = self._weights_on(system), Slots(system.slots)
         return Criterion(
-            value=lambda sinr: TWO_SLOTS.sum_rate(sinr, weights),
+            value=lambda sinr: slots.sum_rate(sinr, weights),
             function=log_rate,
             parameters=weights,
-            from_score=lambda score: TWO_SLOTS.rate_of_nats(np.exp(score)),
+            from_score=lambda score: slots.rate_of_nats(np.exp(score)),
         )
 
 

@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import ArgumentError, Array, Described, checks, energy, ratio, warn
+from ..common import ArgumentError, Array, Described, checks, diagonal_matrix, energy, ratio, warn
 from ..model import ChannelState, arrivals, check_hops, model_of, noise_amplitude, relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
 from ..system import IN_THE_MEAN, PER_DRAW, System, check_has_limit, check_system
 from .base import Draft, Method, Output, called_on_batch, path_gain_of
-from .design import Design, reshaped
+from .design import Design, changed, reshaped
 from .formulation import dominant_beams
 from .objective import evaluate
 
@@ -39,7 +39,7 @@ class Custom(Method):
     their defaults, or else are ``h``, zeros and ones; ``path_gain`` is as for ``fixed-gain``.
     """
 
-    needs_limit = False
+    needs_limit, takes_any_gain = False, True
     function: Callable[..., object]
     options: dict[str, object] = dataclasses.field(default_factory=dict)  #: its other arguments
 
@@ -76,25 +76,21 @@ class Custom(Method):
         arguments = self._named_keywords(h, keywords) | self.options
         result = self.function(system, h.copy(), np.array(no, float), **arguments)
 
-        a, u = (result.a, result.u) if isinstance(result, Design) else (result, None)
+        a, u = (result.compact, result.u) if isinstance(result, Design) else (result, None)
         if isinstance(result, tuple) and len(result) == 2:
             a, u = result
         by_draw = hops.by_draw
         hops, sigma, a, u = _as_batch(system, hops, each_no, leading, a, u, f" from {self.name}")
-        if relay_of(system).is_diagonal and (a * ~relay_of(system).free_entries).any():
-            expected = "a diagonal matrix for distributed relays"
-            got = Described("entries off the diagonal")
-            raise ArgumentError(f"a from {self.name}", expected, got)
+        a = self._in_its_form(system, a)
         out = Output(system, len(hops))
-        out.write(
-            slice(None), hops, sigma, self._within_limits(system, *map(by_draw, (hops.up, a, u)))
-        )
+        draft = self._within_limits(system, *map(by_draw, (hops.up, a, u, hops.unit)))
+        out.write(slice(None), hops, sigma, draft)
         plain = reshaped(out.design, leading)
         if not isinstance(result, Design) or np.shape(result.sinr) != plain.sinr.shape:
             return plain
         if not np.allclose(result.sinr, plain.sinr, rtol=1e-6, atol=0):
             return plain  # its other claims are about some other design
-        return dataclasses.replace(result, **{key: getattr(plain, key) for key in _RECOMPUTED})
+        return changed(result, **{key: vars(plain)[key] for key in _RECOMPUTED})
 
     def design(self, system: System, hops: ChannelState, no: float | Array) -> Design:
         """Design for checked channels with one batch axis, as a sweep has them."""
@@ -112,17 +108,34 @@ class Custom(Method):
                 arguments[name] = stand_in.copy()
         return arguments
 
-    def _within_limits(self, system: System, h: Array, a: Array, u: Array) -> Draft:
+    def _in_its_form(self, system: System, a: Array) -> Array:
+        """Return the matrices as the relay stores them, or refuse what it cannot do."""
+        relay, name = relay_of(system), f"a from {self.name}"
+        if not relay.is_diagonal:
+            return a if a.shape[-1] == relay.columns else diagonal_matrix(a[..., 0])
+        entries = a[..., 0] if a.shape[-1] == 1 else a.diagonal(0, 1, 2)
+        if np.count_nonzero(entries) < np.count_nonzero(a):
+            got = Described("entries off the diagonal")
+            raise ArgumentError(name, f"a diagonal matrix for {relay}", got)
+        if bits := system.phase_bits:
+            steps = np.angle(entries) * 2**bits / (2 * np.pi)
+            if abs(steps - steps.round()).max(initial=0) > _EXCESS - 1:
+                expected = f"phases that are multiples of 2 pi / {2**bits}, as phase_bits says"
+                raise ArgumentError(name, expected, Described("others"))
+        return entries[..., None]
+
+    def _within_limits(self, system: System, h: Array, a: Array, u: Array, unit: Array) -> Draft:
         """Scale designs [B, subcarriers, ...] down to their limits, with a warning if they exceed
         one. A limit on the mean is checked by the sweep."""
         model = model_of(system)
         power = power_of_sender(system, energy(u))
         limits = sender_powers(system)
         u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
-        over_limit = model.power_over_limit(model.antenna_powers(h, a, u))
+        over_limit = model.load(h, a, u, unit=unit)
         over_limit *= self.holds_power(system)
         if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
-            warn(f"{self.name} exceeds a power limit, and is scaled down to it")
+            kind = "power or gain" if model.relay.most_gain else "power"
+            warn(f"{self.name} exceeds a {kind} limit, and is scaled down to it")
         a = a * np.sqrt(1 / np.maximum(over_limit, 1))[..., None, None]
         return Draft(a.reshape(-1, *a.shape[2:]), u.reshape(-1, *u.shape[2:]), is_scaled=True)
 
@@ -167,7 +180,8 @@ def scale_to_limit(
 ) -> Array:
     """Return the relay matrix ``a`` [..., M, M], scaled so that the relay sends at its power limit.
 
-    Of several limits, the tightest counts. The power includes the forwarded noise and distortion.
+    Of several limits, the tightest counts, and a cap on the gain is one. The power includes the
+    forwarded noise, distortion and any loop. A diagonal may be [..., M, 1].
 
     Parameters
     ----------
@@ -203,6 +217,8 @@ def _as_batch(
 
     def checked(name: str, value: object, shape: tuple[int, int]) -> Array:
         array = checks.finite(name + source, value, complex)
+        if name == "a" and array.shape[-1:] == (1,):  # a diagonal
+            shape = shape[0], 1
         if array.shape not in (shape, leading + shape):
             expected = f"shape {list(leading + shape)}"
             raise ArgumentError(name + source, expected, checks.shape_of(array))

@@ -1,11 +1,11 @@
 """What a precoder returns."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array
+from ..common import Array, diagonal_matrix
 from ..common.tables import Table, as_html, as_text
 
 
@@ -29,7 +29,10 @@ class Design:
         The relay matrix [..., M, M], transmit beams [..., S, N] and MMSE combiners [..., S, N].
         They are finite, and within every power limit. The S streams go by rising source in ``u``,
         and by rising destination in ``v`` and ``sinr``. For two-way pairs, row i is user i. With a
-        direct path, ``v`` is [..., S, 2 N], for the first slot and then the second.
+        direct path and two slots, ``v`` is [..., S, 2 N], for the first slot and then the second.
+    diagonal
+        The diagonal [..., M] of a surface or of distributed relays. Their ``a`` is formed only when
+        it is read.
     sinr, relay_power
         The SINRs [..., S] and the power [...], from ``a`` and ``u`` by the plain formulas. The
         SINRs of a ``robust`` design count the mean interference of the CSI errors too.
@@ -58,6 +61,20 @@ class Design:
     history: History | None = None
 
     @property
+    def compact(self) -> Array:
+        """``a`` as the blocks take it, with a diagonal as [..., M, 1]."""
+        return vars(self)["a"]
+
+    @property
+    def diagonal(self) -> Array:
+        """The diagonal [..., M] of ``a``, if it has no other entries."""
+        if self.compact.shape[-1] == 1:
+            return self.compact[..., 0]
+        if np.count_nonzero(entries := self.a.diagonal(0, -2, -1)) < np.count_nonzero(self.a):
+            raise AttributeError("diagonal: this design has a full matrix, which is its a")
+        return entries
+
+    @property
     def gap(self) -> Array:
         """The objective's distance to the bound, over the larger; NaN if infeasible or no bound."""
         gap = relative_gap(self.objective, self.bound)
@@ -70,6 +87,20 @@ class Design:
         return as_html(*_summary(self))
 
 
+def _matrix(design: Design) -> Array:
+    a = design.compact
+    return diagonal_matrix(a[..., 0]) if np.ndim(a) > 1 and a.shape[-2] > a.shape[-1] == 1 else a
+
+
+# The field keeps what it is given, and a diagonal becomes a matrix only as it is read.
+Design.a = property(_matrix, lambda design, a: vars(design).update(a=a))  # type: ignore[assignment, misc]
+
+
+def changed(design: Design, **fields: Any) -> Design:
+    """Return a design with other fields, without forming its matrix."""
+    return Design(**vars(design) | fields)
+
+
 def relative_gap(objective: Array, bound: Array) -> Array:
     """Return the distance from objective to bound, as a share of the larger."""
     larger = np.maximum(np.abs(objective), np.abs(bound))
@@ -80,7 +111,7 @@ def without_bound(design: Design) -> Design:
     """Return a design whose bound does not hold, since the limit is wider than it was made for."""
     history = design.history and design.history._replace(bound=np.nan * design.history.bound)
     status = np.where(design.status == "optimal", "feasible", design.status)
-    return replace(design, bound=np.nan * design.bound, status=status, history=history)
+    return changed(design, bound=np.nan * design.bound, status=status, history=history)
 
 
 def reshaped(design: Design, leading: tuple[int, ...]) -> Design:
@@ -105,7 +136,9 @@ def _summary(design: Design) -> tuple[list[Table], list[str]]:
         "least SINR": np.min(design.sinr, axis=-1),
         "relay power": design.relay_power,
     }
-    shapes = (f"{name} {list(np.shape(getattr(design, name)))}" for name in ("a", "u", "v", "sinr"))
+    *leading, m, _ = np.shape(design.compact)
+    shapes = [f"a {[*leading, m, m]}"]
+    shapes += [f"{name} {list(np.shape(getattr(design, name)))}" for name in ("u", "v", "sinr")]
     notes = [f"Arrays: {', '.join(shapes)}. SINRs are linear."]
     ranges = {name: _range_in_words(values) for name, values in quantities.items()}
     if status.size == 1:

@@ -43,8 +43,12 @@ def evaluate(
 ) -> State:
     """Evaluate ``a``. If ``scaled``, first scale it to its tightest limit, in place if possible."""
     a = np.require(a, complex, ["C", "W"])
-    powers = model_of(system).antenna_powers(hops.up, a, u)
-    square = ratio(1, model_of(system).power_over_limit(powers)) if scaled else np.ones(len(a))
+    model = model_of(system)
+    if scaled and model.relay.sets_gain:
+        a = a * np.sqrt(ratio(1, model.load(hops.up, a, u, unit=hops.unit)))[:, None, None]
+        scaled = False
+    powers = model.antenna_powers(hops.up, a, u, unit=hops.unit)
+    square = ratio(1, model.power_over_limit(powers)) if scaled else np.ones(len(a))
     a.view(float)[...] *= np.sqrt(square)[:, None, None]
     received = mean_reception(system, hops, a, u)
     return State(a, u, received.v, received.sinr, square * powers.sum(1))

@@ -5,18 +5,21 @@ turns, which is Algorithm 3 of the paper, and a joint search may end that.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..common import ArgumentError, Array, checks, energy, ratio, take
-from ..model import ChannelState, derived, routing_of
+from ..model import ChannelState, derived, relay_of, routing_of
 from ..solvers.kernels.threads import check_stop
 from ..solvers.problem import Solution
-from ..system import IN_THE_MEAN, OVER_SUBCARRIERS, System
+from ..system import IN_THE_MEAN, OVER_SUBCARRIERS, System, why_gain_is_set
+from .any_gain import draft_with_gain
 from .base import Draft, Precoder, for_each_draw, one_of, option
 from .beam_steps import beam_step, joint_step, starts_with_fewer_streams
 from .design import Design, without_bound
 from .formulation import check_size, holds_robust_optimum
+from .formulation.affine_relay import check_affine_size
 from .formulation.links import direct_beams, dominant_beams, leaning_beams, white_downlink, whitened
 from .objective import BestSoFar, Objective
 from .sharing import with_shared_budget
@@ -49,7 +52,9 @@ class Optimizing(Precoder):
         Keep objective and bound per iteration, or per round where the beams change.
     """
 
-    _formulates = True
+    _formulates, takes_any_gain = True, True
+    #: The values of ``method`` that serve a relay which sets its gain, the default among them.
+    _methods_with_gain: ClassVar[tuple[str | None, ...]]
     robust: bool = option(False, checks.flag)
     beams: str = one_of("joint", "alternating", "fixed", default="joint")
     power_control: bool = option(False, checks.flag)
@@ -68,9 +73,20 @@ class Optimizing(Precoder):
     def check(self, system: System) -> None:
         super().check(system)
         self.objective(system)
+        if cause := why_gain_is_set(system):
+            return self._check_with_gain(system, cause)
         check_size(self.name, system, beams=self._beams_on(system))
         if self.history and system.power_limit == OVER_SUBCARRIERS:
             raise ArgumentError("history", "none where subcarriers share the power_limit", True)
+
+    def _check_with_gain(self, system: System, cause: str) -> None:
+        """Refuse the options that only the solvers of a relay at full power have."""
+        check_affine_size(self.name, system)
+        allowed = {"method": self._methods_with_gain, "beams": ("joint", "fixed")}
+        for name in ("robust", "history", "max_rounds", "solver", *allowed):
+            value = getattr(self, name, None)
+            if value not in allowed.get(name, [getattr(type(self), name, None)]):
+                raise ArgumentError(name, f"another beside {cause}", value)
 
     def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
         if system.power_limit == OVER_SUBCARRIERS and len(hops) and hops.subcarriers > 1:
@@ -86,6 +102,11 @@ class Optimizing(Precoder):
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         objective, routing = self.objective(system), routing_of(system)
+        if relay_of(system).sets_gain:
+            is_fixed = self._beams_on(system) == "fixed"
+            return draft_with_gain(
+                objective, hops, dominant_beams(system, hops)[0] if is_fixed else None
+            )
         if self._beams_on(system) == "fixed":
             u, v = dominant_beams(system, hops)
             a, found, _ = objective.first_relay_step(hops, u, v, history=self.history)

@@ -25,6 +25,7 @@ _DEFAULTS: dict[str, object] = {
     "path_gain": 1,
     "k_factor": None,
     "power_limit": PER_DRAW,
+    "slots": 2,
 }
 
 
@@ -171,7 +172,8 @@ def description(record: Record) -> list[str]:
     parts += captions(system, "num_streams", "residual_si", "relay_evm", "user_evm")
     if system["direct_path"] and "direct_path" not in varied:
         parts.append("direct path")
-    parts += captions(system, "power_limit")
+    parts += captions(system, "power_limit", "surface" if system["surface"] else "slots")
+    parts += captions(system, "phase_bits", "loop_gain", "max_gain")
     if system["distributed"] and "distributed" not in varied:
         parts.append("distributed relays")
     if case.has_modulation and not varied & {"num_bits_per_symbol", "modulation"}:

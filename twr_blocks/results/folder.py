@@ -193,6 +193,7 @@ def _migrated(document: dict[str, Any]) -> Record:
         **{"sampling": "plain", "estimate": "ls", "patterns_per_draw": 0},
     }
     ideal: dict[str, object] = {"direct_path": False, "power_limit": PER_DRAW}
+    ideal |= {"slots": 2, "loop_gain": 0, "max_gain": None, "surface": None, "phase_bits": None}
     ideal |= {"routing": None, "num_streams": 1, "residual_si": 0, "relay_evm": 0, "user_evm": 0}
     for stored in document.setdefault("cases", [{"values": {}, "settings": {}}]):
         settings = omitted | document["settings"] | stored["settings"]

@@ -109,7 +109,7 @@ def _hop_tables(record: Record, rows: list[Row], keys: list[Column]) -> list[Tab
     if not record.first.has_schemes:
         rows, keys = rows[: len(record.points)], [key[: 1 + len(record.points)] for key in keys[1:]]
     hops = []
-    for hop in record.first.settings["received_db"] or ():
+    for hop in dict.fromkeys(hop for c in record.cases for hop in c.settings["received_db"] or ()):
         hops.append([f"{hop} SNR dB"])
         for row, (case, _) in zip(rows, itertools.cycle(record.points)):
             ends = (case.settings["received_db"] or {}).get(hop, [])
@@ -135,6 +135,9 @@ def _notes(record: Record, rows: list[Row], shown: list[str]) -> list[str]:
         ),
         "The computed BER is that of Gaussian interference.": (
             "computed BER" in shown and any(row["ber_computed_kind"] == "gaussian" for row in rows)
+        ),
+        "Rates count the slots of each system: one, or two with a half-duplex relay.": (
+            not case.has_schemes and len({one.slots for one in record.cases}) > 1
         ),
         "Time ran out. With a folder, the same sweep goes on from here.": "time" in statuses,
         "Rates are left out: only a TwoWayRelayLink of our blocks tells them, or a model that "

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common import ArgumentError, Described, checks, warning
 from ..common.from_text import parse_options, parse_value, split_options
-from ..model import TWO_SLOTS, Modulation, modulation_of
+from ..model import Modulation, modulation_of
 from ..model.routing import Routing
 from ..options import THRESHOLDS
 from ..stats.intervals import ROUNDING, Estimate
@@ -60,7 +60,7 @@ class Case:
         #: The name of the quantity that the points' levels give.
         self.axis = next((n for n in ("ebno_db", "power_dbm") if settings.get(n)), "snr_db")
         self.link = settings.get("link")  #: the description of a user's own link
-        self.slots: int = settings.get("slots", TWO_SLOTS)
+        self.slots: int = settings.get("slots", settings["system"]["slots"])
         self.has_schemes = any("scheme" in precoder for precoder in settings["precoders"])
         self.is_importance_sampled: bool = settings["sampling"] == "importance"
         self.metric = BY_NAME[settings["metric"]]  #: what the sweep set out to measure
@@ -99,7 +99,9 @@ class Case:
             name = " for ".join(filter(None, [name, options.get("criterion")]))
         elif name == "rate-profile":
             name = "max-sum-rate"
-        elif name == "antenna-selection" and options.get("criterion"):
+        elif name in ("antenna-selection", "element-wise", "random-phases") and options.get(
+            "criterion"
+        ):
             name = options["criterion"]
         elif not name.startswith(("max-", "min-")):
             tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})

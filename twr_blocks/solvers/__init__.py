@@ -2,6 +2,7 @@
 
 Each line may import those below it. docs/explanation/solvers.md derives the methods.
 
+affine/       gains with a constant term, caps, fixed magnitudes and loops, in linear time
 search/       any increasing score of the ratios: ascent from several starts, and global search
 balancing/    the max-min problem (the largest least ratio), and the least power
 local/        rounding and local ascent, from a relaxed solution to a good vector

@@ -14,6 +14,7 @@ from ..model import (
     Correlations,
     mean_user_power,
     model_of,
+    relay_of,
     routing_of,
 )
 from ..model.derived import overhearing
@@ -189,13 +190,19 @@ class Experiment:
         if self.link is not None and self.link.batch_size is not None:
             return self.link.batch_size
         m, users, n = self.system.channel_shape
-        numbers = m**2 + (users * n) ** 2 * self.system.direct_path
+        numbers = m * self._numbers_per_antenna + (users * n) ** 2 * self.system.direct_path
         if self.metric.sends_bits:
             numbers += self.link_options["num_symbols"] * self.numbers_per_symbol
         schemes = [scheme for scheme in self.precoders.values() if isinstance(scheme, Scheme)]
         numbers = max([numbers, *(scheme.numbers_per_draw(self.system) for scheme in schemes)])
         channels = self.limited_batch_size(_BATCH_NUMBERS // numbers // BLOCK * BLOCK)
         return max(1, channels // self.channels_per_draw)
+
+    @property
+    def _numbers_per_antenna(self) -> int:
+        """Those of the relay matrix; or of the channels, where the matrix is never formed."""
+        relay, (m, users, n) = relay_of(self.system), self.system.channel_shape
+        return 8 * users * n if relay.is_diagonal and relay.sets_gain else m
 
     def limited_batch_size(self, draws: int) -> int:
         """Clip a batch size to its limits, or return one block if a precoder is slow."""

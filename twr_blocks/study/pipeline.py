@@ -111,7 +111,7 @@ def send(point: OperatingPoint, csi: CSI, made: Design | SchemeDesign, draws: Dr
     """Send bits through the blocks, and return [B, S, bits] which are wrong."""
     from .sending import wrong_bits  # it loads Sionna, which a sweep of rates never does
 
-    settings = made.settings if isinstance(made, SchemeDesign) else (made.a, made.u)
+    settings = made.settings if isinstance(made, SchemeDesign) else (made.compact, made.u)
     return wrong_bits(point, csi, settings, draws)
 
 

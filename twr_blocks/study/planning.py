@@ -10,11 +10,12 @@ from ..common import ArgumentError, Array, Described, checks
 from ..model import Rayleigh, as_arguments, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape
 from ..model.link_budget import dbm
-from ..model.relay import TWO_SLOTS
+from ..model.relay import Slots, relay_of
 from ..model.routing import check_per_stream, mean_user_power
 from ..options import AXES, BUILT_IN, BY_NAME, LEAST_SQUARES, LINK_OPTIONS, THRESHOLDS, Arguments
 from ..precoders.calling import check_downlink, warn_of_other_modulation
 from ..precoders.catalog import Built, build
+from ..precoders.formulation.affine_relay import MOST_ELEMENTS
 from ..precoders.schemes.base import Scheme, check_knows_channels
 from ..results import metric as metrics
 from ..results.columns import check_new_column
@@ -60,7 +61,10 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
     """Return the experiment for arguments that already hold the case's varied values."""
     system = check_system(given["system"])
     m, users, n = system.channel_shape
-    if m + users * n > _MOST_ANTENNAS:
+    is_linear = relay_of(system).is_diagonal and relay_of(system).sets_gain
+    if is_linear and m > MOST_ELEMENTS:
+        raise ArgumentError("num_relay_ant", f"at most {MOST_ELEMENTS} elements", m)
+    if m * (not is_linear) + users * n > _MOST_ANTENNAS:
         expected = f"at most {_MOST_ANTENNAS} antennas at the relay and the users together"
         raise ArgumentError("system", expected, m + users * n)
     present = antennas = antenna_mask(system, given["user_ant"])
@@ -163,10 +167,11 @@ def _levels(system: System, given: Arguments) -> Levels:
 def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.MetricOptions:
     weights = checks.not_all_zero("weights", 1.0 if given["weights"] is None else given["weights"])
     threshold_db, rate, threshold = given["threshold_db"], given["target_rate"], None
+    slots = Slots(system.slots)
     if rate is not None and threshold_db is not None:
         raise ArgumentError("target_rate", "none beside threshold_db", rate)
     if rate is not None:
-        threshold = float(TWO_SLOTS.sinr_for(checks.number("target_rate", rate, below=30)))
+        threshold = float(slots.sinr_for(checks.number("target_rate", rate, below=30)))
     elif threshold_db is not None:
         threshold = 10 ** (checks.within("threshold_db", threshold_db, -200, 200) / 10)
     elif given["metric"] == "outage":
@@ -180,7 +185,7 @@ def _measuring(system: System, given: Arguments, varied: list[str]) -> metrics.M
         keywords = checks.parameters_of(function, 4).keys() & {"h_down", "h_direct"}
         checks.takes(f"measures[{name}]", function, ["system", "design", "h", "no"], keywords)
     weights = check_per_stream(system, "weights", weights)
-    return metrics.MetricOptions(weights, threshold, dict(sorted(measures.items())))
+    return metrics.MetricOptions(weights, threshold, dict(sorted(measures.items())), slots)
 
 
 def _check_together(experiment: Experiment) -> None:
@@ -193,6 +198,10 @@ def _check_together(experiment: Experiment) -> None:
     if shares_power and experiment.link is None and experiment.subcarriers == 1:
         expected = "another without channels [draws, subcarriers, M, U, N], or a link with such"
         raise ArgumentError("power_limit", expected, OVER_SUBCARRIERS)
+    if experiment.system.surface and experiment.link is None and experiment.subcarriers > 1:
+        expected = "one for each draw, as a surface has one setting for several; or a link with a "
+        got = Described(f"{experiment.subcarriers} on a further axis")
+        raise ArgumentError("channels", expected + "group_size", got)
     downlink, has_downlink = experiment.correlations.downlink, experiment.given_hops == 2
     if has_downlink and downlink < 1:
         raise ArgumentError("downlink_correlation", "none beside channels_down", downlink)

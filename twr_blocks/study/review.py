@@ -85,7 +85,7 @@ def _snr_range_db(experiment: Experiment) -> tuple[float, float]:
 def _review_units(experiments: list[Experiment], received: list[Received | None]) -> None:
     """Warn if no point of the sweep gives any user a plausible SNR on some hop."""
     known = [(case, hops) for case, hops in zip(experiments, received, strict=True) if hops]
-    for hop in known[0][1] if known else ():
+    for hop in dict.fromkeys(hop for _, hops in known for hop in hops):
         ends = np.array([np.add(_snr_range_db(case), db[hop]) for case, db in known if hop in db])
         least, most = link_budget.PLAUSIBLE_SNR_DB
         if ends.max() < least or ends.min() > most:

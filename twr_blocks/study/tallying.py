@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, checks
-from ..model import CSI, TWO_SLOTS, ChannelState, Slots, is_sent, model_of, routing_of
-from ..model.derived import limit_shares
+from ..model import CSI, ChannelState, Slots, is_sent, model_of, routing_of
 from ..model.reception import on_true_channel
-from ..precoders.design import Design
+from ..precoders.design import Design, changed
 from ..precoders.schemes.base import SchemeDesign
 from ..results.metric import BER, BLER, METRICS, Metric, all_metrics, sinr_metrics, user_ber
 from ..results.tally import BATCH_TIMES, BOOLEAN, FIRST, FIRST_DRAWS, LOAD, MEASURE, Tally, moments
@@ -41,9 +40,9 @@ def measures_of(
         return measures
     sends_bits = point.experiment.metric.sends_bits
     if sends_bits or not csi.is_perfect:
-        seen, relay_power = on_true_channel(system, csi, made.a, made.u, point.no)
+        seen, relay_power = on_true_channel(system, csi, made.compact, made.u, point.no)
     if not csi.is_perfect:
-        made = dataclasses.replace(made, sinr=seen.sinr(system), relay_power=relay_power)
+        made = changed(made, sinr=seen.sinr(system), relay_power=relay_power)
     measures |= signal_measures(point, made, csi.true, point.no)
     if sends_bits:
         measures["ber_computed"] = ber_of_draws(point, seen, draws)
@@ -68,13 +67,15 @@ def signal_measures(
     user's measures get copies, so that they can change nothing that others read."""
     measures = sinr_metrics(point.system, made.sinr, point.measuring)
     measures["relay_power"] = made.relay_power
-    if isinstance(made, SchemeDesign):  # a user's function takes a rate as log2(1 + SINR) / 2
+    if isinstance(made, SchemeDesign):  # a user's function takes a rate as log2(1 + SINR) / slots
         rates = Slots(point.measuring.slots).rates(made.sinr)
-        made = dataclasses.replace(made, sinr=TWO_SLOTS.sinr_for(rates))
+        made = dataclasses.replace(made, sinr=Slots(point.system.slots).sinr_for(rates))
     elif point.system.power_limit == IN_THE_MEAN or not point.precoder.holds_power(point.system):
         sigma = np.sqrt(np.reshape(no, (-1, 1, 1)))
-        powers = model_of(point.system).antenna_powers(true.up, made.a, made.u, sigma)
-        measures |= {f"{LOAD}{k}": x for k, x in enumerate(limit_shares(point.system) @ powers.T)}
+        powers = model_of(point.system).antenna_powers(true.up, made.compact, made.u, sigma)
+        limits = point.system.relay_power
+        loads = powers / limits if np.ndim(limits) else powers.sum(1, keepdims=True) / limits
+        measures |= {f"{LOAD}{k}": load for k, load in enumerate(loads.T)}
     optional = {"h_down": true.down, "h_direct": true.direct}
     for name, function in point.measuring.measures.items():
         named = checks.parameters_of(function, 4).keys() & optional.keys()

@@ -1,6 +1,5 @@
 """The tally of a batch that a user's model has run."""
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -12,7 +11,7 @@ from ..common import Array, checks
 from ..model import ChannelSample, ChannelState, is_sent
 from ..model.derived import total_relay_power
 from ..model.reception import on_true_channel
-from ..precoders.design import Design
+from ..precoders.design import Design, changed
 from ..results.metric import sinr_metrics
 from ..results.tally import FIRST, FIRST_DRAWS, LOAD, MEASURE, Tally
 from ..system import IN_THE_MEAN, System
@@ -117,7 +116,7 @@ def _on_true_channel(
         own = array.shape[array.ndim - own_axes :]
         return np.broadcast_to(array, leading + own).reshape(-1, *own).astype(kind)
 
-    rows, is_shared = np.arange(math.prod(groups)), report.design.a.shape != report.a.shape
+    rows, is_shared = np.arange(math.prod(groups)), report.design.u.shape != report.u.shape
     if is_shared:  # each channel of a group gets a copy of its design
         rows = rows.reshape(groups)[..., np.arange(leading[-1]) // report.group_size].ravel()
     arrays = {name: np.asarray(x) for name, x in vars(report.design).items() if name != "history"}
@@ -126,7 +125,7 @@ def _on_true_channel(
     if actual is not report or is_shared:
         a, u = flat(actual.a, 2), flat(actual.u, 2)
         seen, power = on_true_channel(report.system, csi, a, u, no)
-        made = dataclasses.replace(made, a=a, u=u, sinr=seen.sinr(report.system), relay_power=power)
+        made = changed(made, a=a, u=u, sinr=seen.sinr(report.system), relay_power=power)
     if sinr is not None:
-        made = dataclasses.replace(made, sinr=sinr.reshape(made.sinr.shape))
+        made = changed(made, sinr=sinr.reshape(made.sinr.shape))
     return signal_measures(point._replace(system=report.system), made, csi.true, no)

@@ -11,7 +11,7 @@ from ...common import ArgumentError, Described, checks
 from ...system import antenna_mask
 from ..csi import Channels, Correlations
 from ..derived import overhearing
-from ..routing import routing_of
+from ..routing import hears_directly, routing_of
 from ..signal_model import SignalModel, Values
 from . import geometry as large_scale
 from .geometry import DROP, NEAREST, NEPERS_PER_DB, Geometry
@@ -53,7 +53,8 @@ class DirectChannels:
                 raise ArgumentError("direct_gain", expected, checks.shape_of(np.asarray(given)))
             gains = gains * np.asarray(given)
         routing = routing_of(backend.system)
-        is_heard = gains[np.ix_(routing.receivers[routing.listens], routing.senders)].any()
+        listeners = routing.receivers[hears_directly(backend.system)]
+        is_heard = gains[np.ix_(listeners, routing.senders)].any()
         if backend.system.direct_path and not is_heard:
             expected = "one above 0 from a user who sends to one who listens"
             raise ArgumentError("direct_gain", expected, np.asarray(given))

@@ -102,7 +102,8 @@ class SmallScale:
         of sight from a uniform direction has no mean, and the correlation J0(pi d) between antennas
         d apart."""
         backend, is_random = self._backend, bool(self.static_counts) and self.k_factor > 0
-        size = backend.m // self._sites if is_random or self.relay_root is not None else 1
+        is_correlated = is_random or self.relay_root is not None
+        size = relay_of(backend.system).columns if is_correlated else 1
         at_relay, at_user = (
             np.eye(count)[None] if root is None or count == 1 else root @ adjoint(root)
             for root, count in ((self.relay_root, size), (self.user_root, backend.n))

@@ -26,21 +26,9 @@ _TOL = 1e-4  # the tolerance of each max-min solve
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AntennaSelection(Precoder):
-    """The one antenna or relay that is best for a criterion forwards at its full power.
+class ForCriterion(Precoder):
+    """A baseline that chooses by a criterion. :class:`AntennaSelection` describes the options."""
 
-    Users with several antennas aim at it, unless they have several streams to keep apart.
-
-    Parameters
-    ----------
-    criterion
-        ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
-        By default it follows a sweep's metric, and is ``"max-min-sinr"`` outside a sweep.
-    targets, weights, num_bits_per_symbol, modulation
-        The options of that criterion's precoder.
-    """
-
-    name = "antenna-selection"
     criterion: str | None = one_of(*CRITERIA, default=None)
     targets: ArrayLike | None = None
     weights: ArrayLike | None = None
@@ -80,10 +68,28 @@ class AntennaSelection(Precoder):
     def _precoder(self) -> Optimizing:
         """Return the criterion's precoder, with these options."""
         kind = CRITERIA[self.criterion or MAX_MIN]
-        options = {k: v for k, v in vars(self).items() if k != "criterion" and v is not None}
+        its_own = (field.name for field in fields(ForCriterion)[1:])
+        options = {name: v for name in its_own if (v := getattr(self, name)) is not None}
         for name in options.keys() - {field.name for field in fields(kind)}:
             raise ArgumentError(name, f"none with the criterion {kind.name}", options[name])
         return kind(**options)
+
+
+class AntennaSelection(ForCriterion):
+    """The one antenna or relay that is best for a criterion forwards at its full power.
+
+    Users with several antennas aim at it, unless they have several streams to keep apart.
+
+    Parameters
+    ----------
+    criterion
+        ``"max-min-sinr"``, ``"max-sum-rate"``, ``"min-sum-mse"``, ``"min-ber"`` or ``"min-ser"``.
+        By default it follows a sweep's metric, and is ``"max-min-sinr"`` outside a sweep.
+    targets, weights, num_bits_per_symbol, modulation
+        The options of that criterion's precoder.
+    """
+
+    name = "antenna-selection"
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         objective, m = self._precoder().objective(system), system.num_relay_ant

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common import Array, adjoint, checks, diagonal_matrix, ratio
+from ...common import Array, adjoint, checks, ratio
 from ...model import ChannelState, check_hops, equal_powers, model_of, relay_of, routing_of
 from ...model.routing import places_at_user
 from ...system import System
@@ -20,12 +20,11 @@ class ScaledIdentity(Precoder):
     Under separate limits, each antenna or relay has the gain that meets its own.
     """
 
-    name = "scaled-identity"
+    name, takes_any_gain = "scaled-identity", True
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        m, u = system.num_relay_ant, dominant_beams(system, hops)[0]
-        a = np.broadcast_to(np.eye(m), (len(hops), m, m))
-        return Draft(_each_at_its_limit(system, hops.up, a, u), u)
+        u = dominant_beams(system, hops)[0]
+        return Draft(_each_at_its_limit(system, hops, _identity(system, len(hops)), u), u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +36,7 @@ class FixedGain(Precoder):
     batch's mean power. Nothing follows the fading, so each stream is sent from one antenna.
     """
 
-    name, needs_path_gain = "fixed-gain", True
+    name, needs_path_gain, takes_any_gain = "fixed-gain", True, True
     path_gain: ArrayLike | None = None
 
     def __post_init__(self) -> None:
@@ -54,12 +53,12 @@ class FixedGain(Precoder):
         return super()._design(system, replace(hops, path_gain=path_gain_of(hops, self.name)), no)
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        model, (draws, m, _, n) = model_of(system), hops.up.shape
+        model, (draws, _, _, n) = model_of(system), hops.up.shape
         antennas = np.eye(n, dtype=complex)[places_at_user(routing_of(system).senders)]
         u = np.tile(np.sqrt(equal_powers(system))[:, None] * antennas, (draws, 1, 1))
         typical = np.sqrt(hops.path_gain)[..., None].repeat(n, -1)  # it has the mean power
-        a = _each_at_its_limit(system, typical, np.tile(np.eye(m), (draws, 1, 1)), u)
-        loads = model.power_over_limit(model.antenna_powers(typical, a, u))
+        a = _each_at_its_limit(system, replace(hops, up=typical), _identity(system, draws), u)
+        loads = model.load(typical, a, u, unit=hops.unit)
         return Draft(a / np.sqrt(loads)[:, None, None], u, is_scaled=True)
 
 
@@ -70,25 +69,33 @@ class MaximumRatio(Precoder):
     separate limits, each row is scaled to its own.
     """
 
-    name = "mr"
+    name, takes_any_gain, needs = "mr", True, "a relay that amplifies"
+
+    def _serves(self, system: System) -> bool:
+        return not relay_of(system).is_passive
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         u, links = dominant_links(system, hops)
         up = (links.up * ratio(1, np.sqrt(equal_powers(system))))[..., routing_of(system).sources]
         down = links.down * links.gain[:, None]
         if relay_of(system).is_diagonal:
-            a = diagonal_matrix((down * up).sum(-1).conj())
+            a = (down * up).sum(-1, keepdims=True).conj()
         else:
             a = down.conj() @ adjoint(up)
-        return Draft(_each_at_its_limit(system, hops.up, a, u), u)
+        return Draft(_each_at_its_limit(system, hops, a, u), u)
 
 
-def _each_at_its_limit(system: System, up: Array, a: Array, u: Array) -> Array:
+def _identity(system: System, draws: int) -> Array:
+    m = system.num_relay_ant
+    return np.tile(np.ones((m, 1)) if relay_of(system).is_diagonal else np.eye(m), (draws, 1, 1))
+
+
+def _each_at_its_limit(system: System, hops: ChannelState, a: Array, u: Array) -> Array:
     """Scale each row of ``a`` to its antenna's limit. Under a total limit, return ``a``."""
     if np.size(system.relay_power) == 1:
         return a
-    powers = model_of(system).antenna_powers(up, a, u)
-    return a * np.sqrt(ratio(system.relay_power, powers))[..., None]
+    loads = model_of(system).own_loads(hops.up, a, u, unit=hops.unit)
+    return a * np.sqrt(ratio(1, loads))[..., None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -34,7 +34,7 @@ from ..formulation.taps import tapped_streams
 
 #: What the fast path serves. A field or an option that is not listed here must have its default, so
 #: anything new takes the general path.
-_FIELDS = ("num_pairs", "num_relay_ant", "user_power", "relay_power", "routing")
+_FIELDS = ("num_pairs", "num_relay_ant", "user_power", "relay_power", "routing", "slots")
 #: ``beams`` and ``max_rounds`` have no effect on such a system, and ``robust`` goes on from here.
 _OPTIONS = ("targets", "tol", "method", "max_iter", "history", "beams", "max_rounds", "robust")
 _LEAST_SNR, _MOST_SNR = 1e-20, 1e10  # hop SNRs between which no user is dead or capped

@@ -22,6 +22,7 @@ from .optimum import settled
 _KINDS = (MaxMinSINR, MMSE, MaxSumRate, MinSumMSE, MinBER, MinSER)
 #: The fields of a system and the options that the chain is derived for. Any other is refused.
 _FIELDS = (
+    "slots",
     *("num_pairs", "num_relay_ant", "user_power", "relay_power", "distributed"),
     *("relay_noise_cov", "user_noise_cov", "routing", "residual_si"),
 )

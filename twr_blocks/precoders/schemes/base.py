@@ -95,6 +95,8 @@ class Scheme(Method):
 
     def check(self, system: System) -> None:
         super().check(system)
+        if system.slots == 1 and self.relay_slots:
+            raise ArgumentError("slots", f"2, in which the relay of {self.name} takes turns", 1)
         if not sender_powers(system).all():
             expected = f"power for every source, since {self.name} has all of them send"
             raise ArgumentError("user_power", expected, system.user_power)

@@ -28,7 +28,7 @@ class Direct(SchemeWithLink):
 
     name = "direct"
     needs = f"pairs, and at most {_MOST_ANTENNAS} antennas at all users together"
-    relay_slots, needs_limit = 0, False
+    relay_slots, needs_limit, takes_any_gain = 0, False, True
     access: str | None = one_of(BEST, TOGETHER, IN_TURN, default=None)
 
     def fitted(self, metric: str, modulation: Modulation, weights: Array | None = None) -> Self:

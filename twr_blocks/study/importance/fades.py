@@ -76,7 +76,7 @@ def known_fades(experiment: Experiment) -> list[Fade]:
                 for others in (met, met + rest):
                     found.setdefault(frozenset(others), others)
         fades += [Fade(user, others) for others in found.values() if len(others) < m]
-    if relay_of(experiment.system).sites > 1 and users == 2 and routing.is_one_way:
+    if relay_of(experiment.system).is_diagonal and m > 1 and users == 2 and routing.is_one_way:
         fades += [Fade(0, [], either_hop=True)]
     # Among several routes, interference spoils the first slot without any fade. The direct link of
     # a single one has numbers of its own, unless those are mixed with the other direction's.

@@ -105,7 +105,7 @@ class Integrand:
             assert not isinstance(made, SchemeDesign)  # whose BER is never sampled
             wrong = pipeline.send(point, csi, made, draws.part(rows))
             errors.append(wrong[:, is_sent(point.system)].sum((1, 2)))
-            seen.append(on_true_channel(point.system, csi, made.a, made.u, point.no)[0])
+            seen.append(on_true_channel(point.system, csi, made.compact, made.u, point.no)[0])
         return np.concatenate(errors), Equalised(*map(np.concatenate, zip(*seen, strict=True)))
 
     def _batches(self, x: Array) -> list[slice]:
@@ -147,7 +147,7 @@ class Integrand:
             return self._log_guide(self._without_plateau(made))
 
         def seen(no: float) -> Equalised:
-            return on_true_channel(point.system, csi, made.a, made.u, no)[0]
+            return on_true_channel(point.system, csi, made.compact, made.u, no)[0]
 
         if self.experiment.metric is not OUTAGE:
             return log_computed_ber(point, seen(point.no))
