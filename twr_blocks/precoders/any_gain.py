@@ -78,12 +78,13 @@ class Task(NamedTuple):
         return self.relay.networks.radii * np.exp(2j * np.pi / 2**bits * phases)
 
 
-def draft_with_gain(objective: Objective, hops: ChannelState, u: Array | None) -> Draft:
+def draft_with_gain(objective: Objective, hops: ChannelState, u: Array | None, starts: int | None) -> Draft:
     """Design for channels in units of the noise. The beams ``u`` stay, if there are any."""
     system, task = objective.system, Task.of(objective, hops, u)
-    found, bound = task.search(), np.full(len(hops), np.nan)
+    starts = starts or usual_count(task.relay.networks)
+    found, bound = task.search(count=starts), np.full(len(hops), np.nan)
     if isinstance(objective, LeastPower):
-        _lower_power(task, found, objective.tolerance)
+        _lower_power(task, found, objective.tolerance, starts // 4)
     elif isinstance(objective, LeastSINR) and u is not None and system.num_user_ant == 1:
         bound = _proven(task, found, objective)
     if system.phase_bits is not None:
@@ -108,13 +109,13 @@ def _proven(task: Task, found: Found, objective: LeastSINR) -> Array:
     return bounds
 
 
-def _lower_power(task: Task, found: Found, tol: float) -> None:
+def _lower_power(task: Task, found: Found, tol: float, count: int) -> None:
     """Replace the max-min designs that meet their targets by those of the least power. The level
     rises with the limit on the total power, so Newton's method finds where it is just enough."""
     silent = task.beams_for(0 * found.a)
     put(found, silent.value >= 0, take(silent, silent.value >= 0))
     rows = np.flatnonzero((found.value > 0) & (silent.value < 0))
-    latest, count = take(found, rows), usual_count(task.relay.networks, task.relay.layout) // 4
+    latest = take(found, rows)
     at = np.log(latest.power)
     low, high = np.full(len(rows), -np.inf), at
     for _ in range(_POWER_STEPS):

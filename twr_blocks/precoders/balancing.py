@@ -106,7 +106,7 @@ class MaxMinSINR(Balancing):
         bisection.
     tol
         The relative gap to the bound at which a design counts as optimal.
-    robust, beams, power_control, max_rounds, history
+    robust, beams, power_control, max_rounds, history, starts
         See :class:`~twr_blocks.precoders.optimizer.Optimizing`.
 
     Examples
@@ -172,7 +172,7 @@ class MinPower(Balancing):
     method
         ``"global"`` closes the gap that the relaxation may leave, and decides whether the targets
         can be met. It needs single-antenna users.
-    max_iter, solver, tol, robust, beams, power_control, max_rounds, history
+    max_iter, solver, tol, robust, beams, power_control, max_rounds, history, starts
         See :class:`MaxMinSINR`.
     """
 

@@ -88,7 +88,7 @@ class MaxSumRate(Monotonic):
         result to a proven bound.
     eps, max_iter
         A global search ends at this relative gap, or after this many projections.
-    robust, beams, power_control, max_rounds, history
+    robust, beams, power_control, max_rounds, history, starts
         See :class:`~twr_blocks.precoders.optimizer.Optimizing`.
     """
 

@@ -50,6 +50,9 @@ class Optimizing(Precoder):
         The most rounds of the alternating method.
     history
         Keep objective and bound per iteration, or per round where the beams change.
+    starts
+        The ascents for a surface, or beside a loop, a ``max_gain`` or a direct path in one slot.
+        The default is from 1 for two streams and many elements, to 48 for few elements.
     """
 
     _formulates, takes_any_gain = True, True
@@ -60,6 +63,7 @@ class Optimizing(Precoder):
     power_control: bool = option(False, checks.flag)
     max_rounds: int = option(100, checks.count, most=100_000)
     history: bool = option(False, checks.flag)
+    starts: int | None = option(None, checks.count, "for surfaces and repeaters", most=10_000)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,6 +79,9 @@ class Optimizing(Precoder):
         self.objective(system)
         if cause := why_gain_is_set(system):
             return self._check_with_gain(system, cause)
+        if self.starts is not None:
+            expected = "none without a surface, loop_gain, max_gain, or a direct_path in one slot"
+            raise ArgumentError("starts", expected, self.starts)
         check_size(self.name, system, beams=self._beams_on(system))
         if self.history and system.power_limit == OVER_SUBCARRIERS:
             raise ArgumentError("history", "none where subcarriers share the power_limit", True)
@@ -104,9 +111,8 @@ class Optimizing(Precoder):
         objective, routing = self.objective(system), routing_of(system)
         if relay_of(system).sets_gain:
             is_fixed = self._beams_on(system) == "fixed"
-            return draft_with_gain(
-                objective, hops, dominant_beams(system, hops)[0] if is_fixed else None
-            )
+            fixed = dominant_beams(system, hops)[0] if is_fixed else None
+            return draft_with_gain(objective, hops, fixed, self.starts)
         if self._beams_on(system) == "fixed":
             u, v = dominant_beams(system, hops)
             a, found, _ = objective.first_relay_step(hops, u, v, history=self.history)

@@ -18,9 +18,9 @@ from .merit import Merit, Stage, blank_slopes, set_gradient, set_pull, value_of
 from .network import TINY, Layout, Network, Point, Slopes, differentiate, set_slopes
 from .vectors import add_times, total_of
 
-_MEMORY, _STEPS_PER_MODEL, _MOST_STEPS, _MOST_TRIALS = 6, 5, 400, 30
+_MEMORY, _STEPS_PER_MODEL, _MOST_STEPS, _MOST_TRIALS = 4, 12, 400, 30
 _SUFFICIENT, _STILL_STEEP = 1e-4, 0.9  # Wolfe's conditions
-_FLOOR = 0.1  # the share of the mean curvature that every entry is given
+_FLOOR = 0.05  # the share of the mean curvature that every entry is given
 _SHARP = 2  # a score with a larger scale is ruled by its least ratio
 
 
@@ -125,7 +125,7 @@ def _set_stiff_directions(
     ascent: Ascent,
     stage: Stage,
 ) -> int:
-    """Write J, such that the model's curvature is the diagonal plus J^T J. Return its rows."""
+    """Write the Q of the model, whose curvature is the diagonal D plus J^T J. Return its rows."""
     streams, slopes, stiff, count = len(point.ratios), ascent.slopes, ascent.stiff, whole(0)
     is_least, weights, noise = score.address == LEAST_RATIO, merit.elasticities, stage.own_noise
     in_all = total_of(weights)

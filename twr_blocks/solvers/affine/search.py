@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common import Array, energy, ratio
 from ..kernels.arrays import abs2, assign, clear, scaled
-from ..kernels.compiler import announced, leaf
+from ..kernels.compiler import announced, leaf, whole
 from ..kernels.threads import check_stop, stop_address, stopped
 from ..local.score import LEAST_RATIO, Score, for_each, score_of
 from .ascent import Ascent, climb
@@ -16,12 +16,12 @@ from .network import TINY, Layout, Network, Point, aim, direct_gain, evaluate, p
 from .vectors import add_outer, total_of
 
 #: An ascent first meets so much noise that the ratios are about this, and then ever less.
-_MILD, _NOISE_STEP = 100.0, 30.0
+_MILD, _NOISE_STEP = 4.0, 16.0
 _INSIDE = 0.98  # the share of its radius to which an entry is drawn back before each such stage
 _STIFFNESS, _STIFFENING, _STIFFEST = 5.0, 4.0, 3e4
 _ROUGH, _MOST_ROUNDS = 1e-3, 12
 FINE = 1e-6  #: the default accuracy, in nepers of the ratios
-_UNIT_STARTS, _MOST_STARTS = 128, 48
+_MANY_ENTRIES, _WORTH_IF_FULL, _MOST_STARTS = 256, 8, 48
 
 
 class Found(NamedTuple):
@@ -43,13 +43,16 @@ class Starts(NamedTuple):
     mixes: Array  #: [K, S]: the complex weights of the matrices that suit each stream alone
     u: Array  #: [K, S, N]
     w: Array  #: [K, S, N']
+    #: [K]: whether a sum first gives way to the least ratio, so that no stream is dropped too soon
+    are_fair: Array
 
 
-def usual_count(networks: Network, layout: Layout) -> int:
+def usual_count(networks: Network) -> int:
     """Return how many starts pay. Optima differ little where many entries meet few streams."""
-    (_, streams, n, _), entries = networks.up.shape, networks.radii.shape[1]
-    choices = streams * max(streams, n, networks.down.shape[2])
-    return 1 if choices == 1 else int(np.clip(_UNIT_STARTS * choices // entries, 2, _MOST_STARTS))
+    (_, streams, n, rows), entries = networks.up.shape, networks.radii.shape[1]
+    choices = streams + (max(n, networks.down.shape[2]) - 1)
+    fewness = max(_MANY_ENTRIES / (entries if entries == rows else _WORTH_IF_FULL * entries), 1)
+    return 1 if choices == 1 else int(min(choices / 2 * fewness**2, _MOST_STARTS))
 
 
 def search(
@@ -63,7 +66,7 @@ def search(
 ) -> Found:
     """Return the best designs from a ``start`` and ``count`` others, which are always the same."""
     (draws, streams, n, _), taps = networks.up.shape, networks.down.shape[2]
-    count = usual_count(networks, layout) if count is None else count
+    count = usual_count(networks) if count is None else count
     found = Found(
         np.zeros(networks.radii.shape, complex),
         np.zeros((draws, streams, n), complex),
@@ -94,20 +97,24 @@ def search(
 
 
 def _starts(layout: Layout, count: int, n: int, taps: int, *, may_favour: bool) -> Starts:
-    """Return starts with the wanted gains in phase with their constants, and then at random. For a
-    sum, every second one all but gives up some streams."""
+    """Return starts with the wanted gains in phase with their constants, and then with evenly
+    spread phases. For a sum, some all but give up some streams."""
     rng, streams = np.random.default_rng(0), len(layout.owners)
-    mixes = np.exp(2j * np.pi * rng.random((count, streams)))
-    mixes[:1] = 1
+    turns = np.tile(np.arange(count)[:, None] / max(count, 1), streams)
+    turns[1:] = rng.permuted(turns[1:], axis=0)
+    turns[:, 1:] += turns[:, :1]
+    mixes = np.exp(2j * np.pi * turns)
     u, w = (rng.normal(size=(count, streams, k, 2)) @ [1, 1j] for k in (n, taps))
     if may_favour:
         favours = np.where(rng.random((count, streams)) < 0.5, 1, 0.1)
-        mixes[2::2] *= favours[2::2]
-        u[2::2] *= favours[2::2, :, None]
+        favours[(np.arange(count) % 2 == 0) | (np.arange(count) < 3)] = 1
+        mixes, u = mixes * favours, u * favours[..., None]
     owned = energy(u) @ (layout.owners[:, None] == layout.owners)
     u = u / np.sqrt(owned)[..., None] if layout.moves_beams else np.ones_like(u)
     w = w * ratio(1, np.sqrt(energy(w)))[..., None] if taps > 1 else np.ones_like(w)
-    return Starts(mixes, u, w)
+    # Random beams are far from any optimum, and an ascent from them would drop streams at once.
+    are_fair = np.arange(count) % 4 < 3 if layout.moves_beams else np.arange(count) % 4 == 1
+    return Starts(mixes, u, w, are_fair)
 
 
 @leaf
@@ -197,9 +204,11 @@ def _rough(
     layout: Layout,
     score: Score,
     room: tuple[Point, Merit, Ascent, Array],
+    first: Score,
     is_far: bool,
 ) -> tuple[float, int]:
-    """Climb from the point's design. One that ``is_far`` from its optimum gets milder stages."""
+    """Climb from the point's design. One that ``is_far`` from its optimum gets milder stages.
+    The ``first`` stage has a score of its own."""
     point, merit, _, _ = room
     own_noise, steps, streams = 1 / _MILD, 0, len(point.ratios)
     clear(merit.multipliers)
@@ -210,11 +219,11 @@ def _rough(
     while True:
         own_noise = own_noise if own_noise > 3 else 1.0
         lift(network, layout, point, merit, _INSIDE)
-        value, more = _rounds(network, layout, score, room, own_noise, _ROUGH)
+        value, more = _rounds(network, layout, first, room, own_noise, _ROUGH)
         steps += more
-        if own_noise == 1:
+        if own_noise == 1 and first.address == score.address:
             return value, steps
-        own_noise /= _NOISE_STEP
+        own_noise, first = own_noise / _NOISE_STEP, score
 
 
 @announced("the search for surfaces and repeaters")
@@ -232,7 +241,7 @@ def _search(
     point, merit, _, best_state = room
     for b in range(len(found.a)):
         network, score = pick(networks, b), Score(scores.address, scores.parameters[b])
-        best = np.nan
+        best, fair = np.nan, Score(whole(LEAST_RATIO), score.parameters[: len(point.ratios)])
         for k in range(-1 if has_start else 0, len(starts.mixes)):
             if stopped(stop):
                 return
@@ -243,7 +252,8 @@ def _search(
                 _hold_to_limits(network, layout, point)
             else:
                 _set_start(network, layout, point, starts, k)
-            value, steps = _rough(network, layout, score, room, k >= 0)
+            first = fair if k >= 0 and starts.are_fair[k] else score
+            value, steps = _rough(network, layout, score, room, first, k >= 0)
             found.steps[b] += steps
             if value > best or math.isnan(best):
                 best = value
