@@ -17,10 +17,9 @@ from .formulation.affine_relay import AffineRelay, affine_relay
 from .least import LeastPower, LeastSINR
 from .objective import SAFETY, Objective
 
-_MOST_BOXES = 100_000
 _POWER_STEPS, _LARGEST_FALL = 60, 7.0  # of the search for the least power, the last in nepers
 #: A rounding tries so many common turns of the phases, and its walks meet so many entries in all.
-_TURNS, _WALK, _LEAST_WALK = 8, 2**15, 8
+_TURNS, _WALK, _LEAST_WALK = 16, 2**17, 4
 _ROUNDS_WITH_BEAMS = 2
 
 
@@ -99,7 +98,7 @@ def _proven(task: Task, found: Found, objective: LeastSINR) -> Array:
     bounds = first_bounds(networks, layout, targets, found, tol)
     is_open = (bounds > (1 + tol) * np.exp(found.value)) & bool(objective.max_boxes)
     for row in np.flatnonzero(is_open)[:, None]:
-        one, most = task.take(row), min(objective.max_boxes, _MOST_BOXES)
+        one, most = task.take(row), objective.max_boxes
         bound, relaxed = global_bound(
             one.relay.networks, layout, targets[row], take(found, row), tol / 2, most
         )

@@ -22,8 +22,12 @@ from .least import LeastPower, LeastSINR
 from .objective import MAX_MIN_TOL
 from .optimizer import Optimizing
 
-_MOST_BOXES, _BOXES_FOR_MANY_PAIRS = 1_000_000, 20_000
+_MOST_BOXES, _BOXES_IF_COSTLY = 1_000_000, 20_000
 _STATUSES = np.array(["feasible", "optimal"])
+
+
+def _has_costly_boxes(system: System) -> bool:
+    return routing_of(system).size > MOST_RATIOS or relay_of(system).sets_gain
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +53,7 @@ class Balancing(Optimizing):
     # Without these two caches, a call for one draw would take a third longer.
     @lru_cache(maxsize=16)  # noqa: B019
     def objective(self, system: System) -> LeastSINR:
-        boxes = _MOST_BOXES if routing_of(system).size <= MOST_RATIOS else _BOXES_FOR_MANY_PAIRS
+        boxes = _BOXES_IF_COSTLY if _has_costly_boxes(system) else _MOST_BOXES
         boxes = (self.max_iter or boxes) if self.method == "global" else 0
         return self._objective_kind(system, self.targets, self.tol, self.solver, self.method, boxes)
 
@@ -80,8 +84,7 @@ class Balancing(Optimizing):
             raise ArgumentError("max_iter", expected, objective.max_boxes)
 
     def is_slow(self, system: System) -> bool:
-        is_long = routing_of(system).size > MOST_RATIOS or relay_of(system).sets_gain
-        return (self.method == "global" and is_long) or self.solver != "native"
+        return (self.method == "global" and _has_costly_boxes(system)) or self.solver != "native"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +103,7 @@ class MaxMinSINR(Balancing):
         single-antenna users.
     max_iter
         The boxes of phases that ``"global"`` may solve for one draw: by default 1,000,000 for up
-        to four streams, and 20,000 for more.
+        to four streams, and 20,000 for more, or for surfaces and repeaters.
     solver
         ``"native"``; or ``"scs"`` or ``"clarabel"`` on CVXPY, for Dinkelbach's method and
         bisection.

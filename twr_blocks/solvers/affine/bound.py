@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import Array, energy, ratio, take
+from ...common import Array, diagonal_matrix, energy, ratio, take
 from ..local.score import LEAST_RATIO, Score
 from .network import Layout, Network
 from .search import Found, search
 
 MOST_STREAMS = 4  #: a search starts from four sectors for each
 _MARGIN = 1e-9  # for rounding error
+_FINEST = 1e-14  # a tangent errs by the root of what is left to gain
+_SHORT, _NARROW, _LIFTS = 0.97, 0.1, (0.3, 3.0, 30.0)
 _RUNGS = 24  # the levels that are tried above a design's own, each twice as far
 
 
@@ -133,25 +135,43 @@ def global_bound(
     layout, score = layout._replace(has_fixed_magnitudes=False), Score(LEAST_RATIO, targets[0])
     best = search(network, layout, score, count=0, start=found)
     boxes = _first_boxes(network, targets, first_bounds(network, layout, targets, best, tol))
-    closed, fine = 0.0, min(tol * 1e-4, 1e-6)
+    closed = 0.0
     while 0 < len(boxes.bounds) <= most_boxes:
         most_boxes -= len(boxes.bounds)
         # In units of the best level, the projections that are not positive stay smooth.
         unit = np.exp(best.value[0])
         sectors = _sectors(network, boxes, unit)
-        inside = search(sectors, layout, score, count=1, tol=fine)
+        inside = search(sectors, layout, score, count=1, tol=_FINEST)
         bounds = unit * sector_bounds(sectors, layout, targets, inside, tol / 8, _RUNGS)
         boxes = boxes._replace(bounds=np.minimum(boxes.bounds, bounds))
         trial = search(
             network, layout, score, count=0, start=take(inside, [int(inside.value.argmax())])
         )
         best = trial if trial.value > best.value else best
-        is_open = boxes.bounds > (1 + tol) * np.exp(best.value)
-        is_open &= boxes.losses().sum(1) > tol / 16
+        enough = (1 + tol) * np.exp(best.value[0])
+        falls_short = unit * np.exp(inside.value) < _SHORT * enough
+        for lift in _LIFTS:
+            if (rows := np.flatnonzero(falls_short & (boxes.bounds > enough))).size:
+                bounds = unit * _lifted_bounds(take(sectors, rows), layout, targets, lift, tol)
+                boxes.bounds[rows] = np.minimum(boxes.bounds[rows], bounds)
+        # A narrow box whose own design falls short lacks precision, which no split can mend.
+        is_open = boxes.bounds > enough
+        is_open &= boxes.losses().sum(1) > np.where(falls_short, _NARROW, tol / 16)
         closed = boxes.bounds[~is_open].max(initial=closed)
         boxes = take(boxes, is_open)
         boxes = boxes.halved(boxes.losses().argmax(1))
     return boxes.bounds.max(initial=closed), best
+
+
+def _lifted_bounds(
+    sectors: Network, layout: Layout, targets: Array, lift: float, tol: float
+) -> Array:
+    """Return bounds from the tangents at the best designs for projections that are so much larger.
+    An ascent can stall where a projection is negative, as it is in the worst sectors."""
+    direct = sectors.direct + diagonal_matrix(lift / sectors.along)[..., None, None]
+    score = Score(LEAST_RATIO, targets[0])
+    found = search(sectors._replace(direct=direct), layout, score, count=1, tol=_FINEST)
+    return sector_bounds(sectors, layout, targets, found, tol / 8, _RUNGS)
 
 
 def _first_boxes(network: Network, targets: Array, bounds: Array) -> _Boxes:

@@ -18,7 +18,7 @@ from .vectors import add_outer, total_of
 #: An ascent first meets so much noise that the ratios are about this, and then ever less.
 _MILD, _NOISE_STEP = 4.0, 16.0
 _INSIDE = 0.98  # the share of its radius to which an entry is drawn back before each such stage
-_STIFFNESS, _STIFFENING, _STIFFEST = 5.0, 4.0, 3e4
+_STIFFNESS, _FINE_STIFFNESS, _STIFFENING = 5.0, 50.0, 4.0
 _ROUGH, _MOST_ROUNDS = 1e-3, 12
 FINE = 1e-6  #: the default accuracy, in nepers of the ratios
 _MANY_ENTRIES, _WORTH_IF_FULL, _MOST_STARTS = 256, 8, 48
@@ -175,7 +175,8 @@ def _rounds(
 ) -> tuple[float, int]:
     """Climb and update the multipliers in turn, until these hardly change the merit any more."""
     point, merit, ascent, _ = room
-    stage, value, steps = Stage(own_noise, _STIFFNESS / math.sqrt(tol / _ROUGH) ** 0.5, 1.0), 0.0, 0
+    is_rough, violation = tol >= _ROUGH, np.inf
+    stage, value, steps = Stage(own_noise, _STIFFNESS if is_rough else _FINE_STIFFNESS, 1.0), 0.0, 0
     is_least = score.address == LEAST_RATIO
     for _ in range(_MOST_ROUNDS):
         value_of(network, layout, score, point, merit, stage)
@@ -190,11 +191,13 @@ def _rounds(
             change = max(change, rows * abs(merit.pressures[k] - merit.multipliers[k]))
             merit.multipliers[k] = merit.pressures[k]
         # The violation is the change over the stiffness. A rough merit errs only by its square.
-        violation = change / stage.stiffness
+        before, violation = violation, change / stage.stiffness
+        error = violation * change if is_rough else violation / 10
         rescaled = abs(total_of(merit.elasticities) / stage.scale - 1) > 0.5
-        if not rescaled and (violation * change if tol >= _ROUGH else violation / 10) < tol:
+        if not rescaled and error < max(tol, FINE / 10):
             break
-        stage = Stage(own_noise, min(_STIFFENING * stage.stiffness, _STIFFEST), stage.scale)
+        if is_rough or violation > before / _STIFFENING:
+            stage = Stage(own_noise, _STIFFENING * stage.stiffness, stage.scale)
     return value, steps
 
 
