@@ -8,7 +8,6 @@ Each stream has a source of its own, or all have one station whose antennas are 
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
 
 #: A smooth minimum of the log SINRs is sharpened in these steps. More would cost the peers time.
 SHARPNESS = (10, 300)

@@ -96,7 +96,11 @@ def size() -> None:
         rows.append([elements, time / elements, tracemalloc.get_traced_memory()[1] / elements])
         tracemalloc.stop()
     rows = [[str(m), f"{t / rows[0][1]:.2f}", f"{b / rows[0][2]:.2f}"] for m, t, b in rows]
-    show("Max-min for two pairs: the cost per element, over that of 256", ["M", "time", "memory"], rows)
+    show(
+        "Max-min for two pairs: the cost per element, over that of 256",
+        ["M", "time", "memory"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,9 @@ def test_format_7_gains_only_the_settings_that_it_lacked(name):
     wanted = json.loads(path.read_text()) | {"format_version": 8}
     wanted["settings"]["channels_direct"] = None
     for settings in (wanted["settings"], *(case["settings"] for case in wanted["cases"])):
-        settings.get("system", {}).update(direct_path=False, power_limit="draw")
+        system = settings.get("system", {})
+        system.update(direct_path=False, power_limit="draw", slots=2, loop_gain=0)
+        system.update(max_gain=None, surface=None, phase_bits=None)
     assert json.loads(to_json(twr.load_results(path).record)) == wanted
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from framework import array, random_bits, tensor
 from helpers import gaussian
+from known_surfaces import DEVICES
 from scenarios import FEATURES, NO, SYMBOLS, scenario, simulate, sinr_behind
 from scipy.linalg import block_diag
 
@@ -35,6 +36,7 @@ from twr_blocks.solvers.problem import batch_forms
 
 #: The mean powers of so many symbols have a standard error of 0.5% to 1%.
 BY_CHANCE, BY_ROUNDING = 0.04, 1e-8
+FORWARDING = ("slots", "loop_gain", "max_gain", "surface", "phase_bits")
 BELOW_LIMIT = 0.9  # the beams' amplitude, since the joint search would shorten full ones
 
 
@@ -239,6 +241,8 @@ def test_a_design_reports_its_simulated_sinrs_and_a_bound_that_holds(case):
 
 def test_every_field_of_a_system_is_a_feature():
     fields = {field.name for field in dataclasses.fields(twr.System)}
+    # Those of ``known_surfaces`` meet their symbols in tests/blocks/test_one_slot_blocks.py.
+    fields -= {name for system in DEVICES.values() for name in FORWARDING if getattr(system, name)}
     assert fields <= {name for settings in FEATURES.values() for name in settings}
 
 
@@ -264,6 +268,7 @@ def test_the_fast_path_stands_back_from_what_it_does_not_list():
 def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name):
     def objective(order, routing):
         options = {"user_power": np.array([1, 2, 3, 4.0])[order], "distributed": name == "zfdbf"}
+        options["surface"] = "passive" if PRECODERS[name].needs == "a passive surface" else None
         system = twr.System(
             2, 4, 1 + (name == "interference-alignment"), routing=routing, **options
         )

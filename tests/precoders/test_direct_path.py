@@ -194,7 +194,7 @@ def test_a_function_gets_the_direct_channels():
     [
         (
             lambda: twr.System(direct_path=True),
-            "direct_path: expected a routing in which some user only listens",
+            "direct_path: expected slots of 1, or a routing in which some user only listens",
         ),
         (lambda: twr.System(routing="ring", direct_path=True), "cannot hear while they send"),
         (lambda: one_way(user_evm=0.1), "user_evm: expected 0 beside direct_path"),

@@ -77,7 +77,9 @@ class Task(NamedTuple):
         return self.relay.networks.radii * np.exp(2j * np.pi / 2**bits * phases)
 
 
-def draft_with_gain(objective: Objective, hops: ChannelState, u: Array | None, starts: int | None) -> Draft:
+def draft_with_gain(
+    objective: Objective, hops: ChannelState, u: Array | None, starts: int | None
+) -> Draft:
     """Design for channels in units of the noise. The beams ``u`` stay, if there are any."""
     system, task = objective.system, Task.of(objective, hops, u)
     starts = starts or usual_count(task.relay.networks)

@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common import Array, adjoint, checks, ratio
-from ...model import ChannelState, check_hops, equal_powers, model_of, relay_of, routing_of
+from ...model import (
+    ChannelState,
+    arrivals,
+    check_hops,
+    equal_powers,
+    model_of,
+    relay_of,
+    routing_of,
+)
 from ...model.routing import places_at_user
 from ...system import System
 from ..base import Draft, Precoder, option, path_gain_of
@@ -75,9 +83,10 @@ class MaximumRatio(Precoder):
         return not relay_of(system).is_passive
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
-        u, links = dominant_links(system, hops)
-        up = (links.up * ratio(1, np.sqrt(equal_powers(system))))[..., routing_of(system).sources]
-        down = links.down * links.gain[:, None]
+        model, (u, v) = model_of(system), dominant_beams(system, hops)
+        up = model.arriving(hops.up, u) * ratio(1, np.sqrt(equal_powers(system)))
+        up = up[..., routing_of(system).sources]
+        down = arrivals(model.by_receiver(hops.down), v.conj())
         if relay_of(system).is_diagonal:
             a = (down * up).sum(-1, keepdims=True).conj()
         else:

@@ -19,8 +19,8 @@ from .search import Found, search
 MOST_STREAMS = 4  #: a search starts from four sectors for each
 _MARGIN = 1e-9  # for rounding error
 _FINEST = 1e-14  # a tangent errs by the root of what is left to gain
-_SHORT, _NARROW, _LIFTS = 0.97, 0.1, (0.3, 3.0, 30.0)
-_RUNGS = 24  # the levels that are tried above a design's own, each twice as far
+_SHORT, _NARROW, _LIFTS = 0.97, 0.1, (0.01, 0.1, 1.0, 10.0, 100.0)
+_RUNGS = 24  # the levels that are tried above a design's own, each about twice as far
 
 
 def _outer(networks: Network, left: Array, right: Array) -> Array:
@@ -67,7 +67,7 @@ def sector_bounds(
     networks: Network, layout: Layout, targets: Array, found: Found, step: float, rungs: int
 ) -> Array:
     """Return for each sector a level that no design in it reaches, or infinity. The levels that are
-    tried begin a relative ``step`` above that of the design which was ``found`` there."""
+    tried begin at that of the design which was ``found`` there, with a relative ``step``."""
     x, y, direct = networks.up[:, :, 0], networks.down[:, :, 0], networks.direct[..., 0, 0]
     a, noise = found.a.reshape(len(x), x.shape[-1], -1), networks.noise[:, None]
     heard = y * a.mT if a.shape[-1] == 1 else y @ a
@@ -87,7 +87,7 @@ def sector_bounds(
     for rung in range(rungs):
         if not (rows := np.flatnonzero(np.isinf(bounds))).size:
             break
-        root = np.sqrt(np.exp(found.value[rows]) * (1 + step * 2**rung))
+        root = np.sqrt(np.exp(found.value[rows]) * (1 + step * (2**rung - 1)))
         slopes = signal_slopes[rows] - root[:, None, None] * rest_slopes[rows]
         most = signal[rows] + _support(take(networks, rows), layout, slopes)
         is_out = most + _MARGIN * (abs(most) + abs(signal[rows])) < root * rest[rows]
@@ -104,7 +104,7 @@ def first_bounds(
     if len(layout.owners) > 1 or not networks.noise.any():
         return bounds
     along = np.exp(-1j * np.angle(networks.direct[..., 0, 0, 0]))
-    aligned = sector_bounds(networks._replace(along=along), layout, targets, found, tol / 8, 4)
+    aligned = sector_bounds(networks._replace(along=along), layout, targets, found, tol / 8, 3)
     return np.minimum(bounds, aligned)
 
 
@@ -141,9 +141,8 @@ def global_bound(
         # In units of the best level, the projections that are not positive stay smooth.
         unit = np.exp(best.value[0])
         sectors = _sectors(network, boxes, unit)
-        inside = search(sectors, layout, score, count=1, tol=_FINEST)
-        bounds = unit * sector_bounds(sectors, layout, targets, inside, tol / 8, _RUNGS)
-        boxes = boxes._replace(bounds=np.minimum(boxes.bounds, bounds))
+        inside, bounds = _lifted(sectors, layout, targets, tol / 16, tol)
+        boxes = boxes._replace(bounds=np.minimum(boxes.bounds, unit * bounds))
         trial = search(
             network, layout, score, count=0, start=take(inside, [int(inside.value.argmax())])
         )
@@ -152,8 +151,8 @@ def global_bound(
         falls_short = unit * np.exp(inside.value) < _SHORT * enough
         for lift in _LIFTS:
             if (rows := np.flatnonzero(falls_short & (boxes.bounds > enough))).size:
-                bounds = unit * _lifted_bounds(take(sectors, rows), layout, targets, lift, tol)
-                boxes.bounds[rows] = np.minimum(boxes.bounds[rows], bounds)
+                _, bounds = _lifted(take(sectors, rows), layout, targets, lift, tol)
+                boxes.bounds[rows] = np.minimum(boxes.bounds[rows], unit * bounds)
         # A narrow box whose own design falls short lacks precision, which no split can mend.
         is_open = boxes.bounds > enough
         is_open &= boxes.losses().sum(1) > np.where(falls_short, _NARROW, tol / 16)
@@ -163,15 +162,16 @@ def global_bound(
     return boxes.bounds.max(initial=closed), best
 
 
-def _lifted_bounds(
+def _lifted(
     sectors: Network, layout: Layout, targets: Array, lift: float, tol: float
-) -> Array:
-    """Return bounds from the tangents at the best designs for projections that are so much larger.
-    An ascent can stall where a projection is negative, as it is in the worst sectors."""
+) -> tuple[Found, Array]:
+    """Return the best designs if the projections were larger by ``lift``, and the bounds from their
+    tangents, which then hold with that margin. A large one also keeps an ascent from stalling where
+    a projection is negative."""
     direct = sectors.direct + diagonal_matrix(lift / sectors.along)[..., None, None]
     score = Score(LEAST_RATIO, targets[0])
     found = search(sectors._replace(direct=direct), layout, score, count=1, tol=_FINEST)
-    return sector_bounds(sectors, layout, targets, found, tol / 8, _RUNGS)
+    return found, sector_bounds(sectors, layout, targets, found, tol / 8, _RUNGS)
 
 
 def _first_boxes(network: Network, targets: Array, bounds: Array) -> _Boxes:
