@@ -77,6 +77,8 @@ benchmark: $(VENV)/.ready
 	$(VENV)/bin/python benchmarks/networks.py
 	$(VENV)/bin/python benchmarks/schemes.py
 	$(VENV)/bin/python benchmarks/cooperation.py
+	@$(call install,pymanopt)
+	$(VENV)/bin/python benchmarks/surfaces.py
 
 $(VENV)/.ready: pyproject.toml
 	@echo "Installing into $(VENV), which takes some minutes once."

@@ -2,9 +2,11 @@
 
 It needs pymanopt. The channels are Rayleigh fading. The surface brings each stream the SNR of the
 table if it serves that one alone, and each direct link is 15 dB weaker. Exits with status 1 if a
-ratio to L-BFGS misses its target, or a mean objective is below that of L-BFGS.
+ratio to L-BFGS misses its target, or a mean objective is below that of L-BFGS by more than rounding.
 """
 
+import itertools
+import resource
 import sys
 import tracemalloc
 from functools import partial
@@ -16,7 +18,7 @@ import surface_peers as peers
 
 import twr_blocks as twr
 
-DRAWS = 256  #: ours, of which a peer gets the first few
+DRAWS = 256  #: ours for two pairs, of which a peer gets the first few
 STATION = {"routing": [(0, 1), (0, 2), (0, 3), (0, 4)], "num_user_ant": 4}
 #: The name, the system, and the least ratio to the time of L-BFGS.
 NETWORKS = [
@@ -48,7 +50,8 @@ def for_peers(system: twr.System, h: np.ndarray, direct: np.ndarray) -> tuple[np
 
 def race(system: twr.System, name: str, snr_db: float, peer, draws: int) -> tuple[float, ...]:
     """Return our seconds per draw, the peer's over that, and our mean objective over the peer's."""
-    (h, direct), precoder, found = channels(system, DRAWS, snr_db), twr.precoder(name), {}
+    count = max(DRAWS // len(system.streams) ** 2 * 4 // system.num_user_ant, draws)
+    (h, direct), precoder, found = channels(system, count, snr_db), twr.precoder(name), {}
     problems = [for_peers(system, *draw) for draw in zip(h[:draws], direct, strict=False)]
     is_max_min = name == "max-min-sinr"
 
@@ -61,7 +64,7 @@ def race(system: twr.System, name: str, snr_db: float, peer, draws: int) -> tupl
 
     ours()
     times = best_of(1 + (draws > 4), ours=partial(seconds, ours), theirs=partial(seconds, theirs))
-    each = times["ours"] / DRAWS
+    each = times["ours"] / count
     return each, times["theirs"] / draws / each, found["ours"].mean() / found["theirs"].mean()
 
 
@@ -72,13 +75,13 @@ def speed() -> bool:
             for elements, snr_db in ((256, 20), (256, 30), (256, 50), (64, 30)):
                 system, is_station = surface(network, elements), network is STATION
                 run = partial(race, system, name, snr_db)
-                each, *lbfgs = run(peers.station_by_lbfgs if is_station else peers.by_lbfgs, 24)
+                each, *lbfgs = run(peers.station_by_lbfgs if is_station else peers.by_lbfgs, 16)
                 others = [lbfgs, None if is_station else run(peers.by_pymanopt, 4)[1:], None]
                 if elements == 64 and name == "max-min-sinr" and not is_station:
                     others[2] = run(peers.by_relaxation, 1)[1:]
                 cells = [f"{cell[0]:.0f}; {cell[1]:.4f}" if cell else "-" for cell in others]
                 rows.append([label, name, str(elements), str(snr_db), f"{1e3 * each:.2f}", *cells])
-                is_met &= elements < 256 or (lbfgs[0] >= least and lbfgs[1] >= 1)
+                is_met &= elements < 256 or (lbfgs[0] >= least and lbfgs[1] >= 1 - 1e-6)
     headings = ["network", "criterion", "M", "dB", "ms", "L-BFGS", "pymanopt", "relaxation"]
     show("A peer's time over ours; and our mean objective over its", headings, rows)
     return is_met
@@ -103,7 +106,32 @@ def size() -> None:
     )
 
 
+def starts() -> None:
+    rows = []
+    for (label, network, _), elements in itertools.product(NETWORKS, (64, 256)):
+        h, direct = channels(system := surface(network, elements), 48, 30)
+        for strength in (1, 0.03):
+            usual, many = (
+                twr.MaxMinSINR(starts=count)(system, h, 1.0, h_direct=strength * direct).objective
+                for count in (None, 32 if network is STATION else 64)
+            )
+            share = usual / np.maximum(usual, many)
+            cells = [f"{share.mean():.4f}", f"{share.min():.3f}", str((share < 0.99).sum())]
+            rows.append([label, str(elements), f"{15 - 20 * np.log10(strength):.0f}", *cells])
+    headings = ["network", "M", "direct links weaker by dB", "mean", "least", "below 0.99"]
+    show("The default max-min design over that from many starts, on 48 draws", headings, rows)
+
+
+def sweep() -> None:
+    system, law = surface(NETWORKS[0][1], 4096), twr.Rayleigh(direct_gain=1e4)
+    twr.compare(system, "max-min-sinr", -55, channels=law, draws=128)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"\nWith a BER sweep of 4,096 elements, this process has peaked at {peak / 1e6:.2f} GB.")
+
+
 if __name__ == "__main__":
+    sweep()
     is_met = speed()
+    starts()
     size()
     sys.exit(not is_met)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.integration
 OTHERS = ("ray_traced_city", "_keras" if TORCH else "_torch")
 SCRIPTS = [path for path in sorted(ROOT.glob("flowgraphs/*.py")) if not path.stem.endswith(OTHERS)]
 WITH_FORMULAS = ("hardware_floors", "nakagami_outage", "one_way_mimo", "schemes")
-WITH_FORMULAS += ("cooperative_outage", "relay_selection")
+WITH_FORMULAS += ("cooperative_outage", "relay_selection", "surface_scaling", "full_duplex")
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     path

@@ -143,8 +143,9 @@ def _rounded(task: Task, found: Found, bits: int) -> Found:
         found = task.beams_for(task.on_grid(np.round(exact), bits), found)
     turns = np.arange(_TURNS)[:, None] / _TURNS - 0.5
     starts = np.round(exact[:, None] + turns).astype(np.int64)
+    # One stream is best with all elements near one phase, which one of the turns comes close to.
+    walk = max(_WALK // size // _TURNS, _LEAST_WALK) if found.u.shape[1] > 1 else _LEAST_WALK
     for _ in range(_ROUNDS_WITH_BEAMS if task.moves_ends else 1):
-        walk = max(_WALK // size // _TURNS, _LEAST_WALK)
         phases, found = task.turned(found, starts, bits, walk)
         starts = phases[:, None]
     return found

@@ -9,7 +9,7 @@ from ..kernels.threads import check_stop, stop_address, stopped
 from ..local.score import LEAST_RATIO, Score, for_each, score_of
 from .merit import log_least
 
-_LEAST_GAIN, _MOST_SWEEPS = 1e-9, 1000
+_LEAST_GAIN, _MOST_SWEEPS, _ROUNDING = 1e-5, 1000, 1e-9
 
 
 def turned(
@@ -123,7 +123,7 @@ def _turn(
                         change = grid[phase] - grid[phases[m]]
                         new = _value(gains, change, cascades[b, m], leaks, score, ratios)
                         if new > value and (
-                            barred_until[m] <= move or new > best_values[b] + _LEAST_GAIN
+                            barred_until[m] <= move or new > best_values[b] + _ROUNDING
                         ):
                             value, chosen, to = new, m, phase
                 _add(gains, grid[to] - grid[phases[chosen]], cascades[b, chosen])

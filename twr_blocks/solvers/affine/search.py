@@ -21,7 +21,7 @@ _INSIDE = 0.98  # the share of its radius to which an entry is drawn back before
 _STIFFNESS, _FINE_STIFFNESS, _STIFFENING = 5.0, 50.0, 4.0
 _ROUGH, _MOST_ROUNDS = 1e-3, 12
 FINE = 1e-6  #: the default accuracy, in nepers of the ratios
-_MANY_ENTRIES, _WORTH_IF_FULL, _MOST_STARTS = 256, 8, 48
+_MANY_ENTRIES, _WORTH_IF_FULL, _MOST_STARTS, _MOST_WITH_BEAMS = 256, 8, 48, 16
 
 
 class Found(NamedTuple):
@@ -52,7 +52,8 @@ def usual_count(networks: Network) -> int:
     (_, streams, n, rows), entries = networks.up.shape, networks.radii.shape[1]
     choices = streams + (max(n, networks.down.shape[2]) - 1)
     fewness = max(_MANY_ENTRIES / (entries if entries == rows else _WORTH_IF_FULL * entries), 1)
-    return 1 if choices == 1 else int(min(choices / 2 * fewness**2, _MOST_STARTS))
+    most = _MOST_STARTS if n == 1 else _MOST_WITH_BEAMS  # which leave fewer local optima
+    return 1 if choices == 1 else int(min(choices / 2 * fewness**2, most))
 
 
 def search(
