@@ -102,17 +102,19 @@ def by_pymanopt(direct, cascades, is_max_min):
 
 
 def by_relaxation(direct, cascades, _):
-    """Max-min SINR by three steps of Dinkelbach's method on SCS, and 1,000 random roundings."""
+    """Max-min SINR by six steps of Dinkelbach's method on SCS, and 1,000 random roundings."""
     rows, streams = np.concatenate([cascades, direct[..., None]], -1), range(len(direct))
     lifted, margin = cp.Variable((rows.shape[-1],) * 2, hermitian=True), cp.Variable()
     powers = [[cp.real(row @ lifted @ row.conj()) for row in each] for each in rows]
     rests = [1 + sum(powers[i][j] for j in streams if j != i) for i in streams]
     level = sinrs(direct + cascades @ np.exp(1j * aligned(direct, cascades))).min()
-    for _ in range(3):
-        kept = [powers[i][i] - level * rests[i] >= margin for i in streams]
+    scales = np.ones(len(direct))
+    for _ in range(6):
+        kept = [powers[i][i] / level - rests[i] >= margin * scales[i] for i in streams]
         problem = cp.Problem(cp.Maximize(margin), [lifted >> 0, cp.diag(lifted) == 1, *kept])
-        problem.solve("SCS", eps=1e-3)
-        level = min(powers[i][i].value / rests[i].value for i in streams)
+        problem.solve("SCS", eps=1e-4)
+        scales = np.maximum([rest.value for rest in rests], 1)
+        level = min(powers[i][i].value / scales[i] for i in streams)
     values, vectors = np.linalg.eigh(lifted.value)
     white = np.random.default_rng(0).normal(size=(1000, len(values), 2)) @ [1, 1j]
     trials = np.exp(1j * np.angle(white * np.sqrt(values.clip(0)) @ vectors.T))

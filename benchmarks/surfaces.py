@@ -2,7 +2,7 @@
 
 It needs pymanopt. The channels are Rayleigh fading. The surface brings each stream the SNR of the
 table if it serves that one alone, and each direct link is 15 dB weaker. Exits with status 1 if a
-ratio to L-BFGS misses its target, or a mean objective is below that of L-BFGS by more than rounding.
+ratio to L-BFGS misses its target, or a mean objective is below that of L-BFGS.
 """
 
 import itertools
@@ -63,9 +63,9 @@ def race(system: twr.System, name: str, snr_db: float, peer, draws: int) -> tupl
         found["theirs"] = sinr.min(1) if is_max_min else np.log2(1 + sinr).sum(1)
 
     ours()
-    times = best_of(1 + (draws > 4), ours=partial(seconds, ours), theirs=partial(seconds, theirs))
-    each = times["ours"] / count
-    return each, times["theirs"] / draws / each, found["ours"].mean() / found["theirs"].mean()
+    times = [seconds(job) for job in (ours, theirs, ours)]
+    each = (times[0] + times[2]) / 2 / count
+    return each, times[1] / draws / each, found["ours"].mean() / found["theirs"].mean()
 
 
 def speed() -> bool:
@@ -75,7 +75,7 @@ def speed() -> bool:
             for elements, snr_db in ((256, 20), (256, 30), (256, 50), (64, 30)):
                 system, is_station = surface(network, elements), network is STATION
                 run = partial(race, system, name, snr_db)
-                each, *lbfgs = run(peers.station_by_lbfgs if is_station else peers.by_lbfgs, 16)
+                each, *lbfgs = run(peers.station_by_lbfgs if is_station else peers.by_lbfgs, 32)
                 others = [lbfgs, None if is_station else run(peers.by_pymanopt, 4)[1:], None]
                 if elements == 64 and name == "max-min-sinr" and not is_station:
                     others[2] = run(peers.by_relaxation, 1)[1:]

@@ -82,7 +82,7 @@ def draft_with_gain(
 ) -> Draft:
     """Design for channels in units of the noise. The beams ``u`` stay, if there are any."""
     system, task = objective.system, Task.of(objective, hops, u)
-    starts = starts or usual_count(task.relay.networks)
+    starts = starts or usual_count(task.relay.networks, task.score)
     found, bound = task.search(count=starts), np.full(len(hops), np.nan)
     if isinstance(objective, LeastPower):
         _lower_power(task, found, objective.tolerance, starts // 4)

@@ -35,16 +35,17 @@ class Ascent(NamedTuple):
     falls: Array  #: what each of those took off the gradient
     products: Array  #: [2, _MEMORY]: of each step with its fall, and with a direction
     softness: Array  #: the diagonal to the power of -1/2
-    stiff: Array  #: the stiff directions in that scale, each with a column of its own behind it
+    stiff: Array  #: the stiff directions in that scale, as the rows of J
     complex_stiff: Array  #: a view of those
+    factor: Array  #: the Cholesky factor of I + J J^T, and one row of room
     slopes: Slopes
     one_stream: Array  #: [S]
 
     @classmethod
     def blank(cls, point: Point, layout: Layout) -> "Ascent":
         size, streams = 2 * len(point.design), len(point.ratios)
-        count = 2 * (np.count_nonzero(layout.leaks) + streams // 2 + 1)
-        gradient, stiff = np.zeros(size), np.zeros((count, size + count))
+        count = 2 * np.count_nonzero(layout.leaks) + streams + 1
+        gradient, stiff = np.zeros(size), np.zeros((count, size))
         return cls(
             gradient=gradient,
             complex_gradient=gradient.view(complex),
@@ -56,6 +57,7 @@ class Ascent(NamedTuple):
             softness=np.zeros(size),
             stiff=stiff,
             complex_stiff=stiff.view(complex),
+            factor=np.zeros((count + 1, count)),
             slopes=blank_slopes(point),
             one_stream=np.zeros(streams),
         )
@@ -125,10 +127,10 @@ def _set_stiff_directions(
     ascent: Ascent,
     stage: Stage,
 ) -> int:
-    """Write the Q of the model, whose curvature is the diagonal D plus J^T J. Return its rows."""
+    """Write J, such that the model's curvature is I + J^T J in its scale. Return its rows."""
     streams, slopes, stiff, count = len(point.ratios), ascent.slopes, ascent.stiff, whole(0)
     is_least, weights, noise = score.address == LEAST_RATIO, merit.elasticities, stage.own_noise
-    in_all = total_of(weights)
+    in_all, factor = total_of(weights), ascent.factor
     for i in range(streams if is_least or in_all > _SHARP else 0):
         if 0 < weights[i] < in_all:  # the ratio's logarithm, less the mean of all
             root = math.sqrt(stage.stiffness if is_least else in_all * weights[i])
@@ -146,17 +148,12 @@ def _set_stiff_directions(
         slopes.prices[:] = math.sqrt(stage.scale * stage.stiffness) / total_of(point.power)
         count = _set_row(network, layout, point, merit, ascent, noise, count)
 
-    # Once the rows of [J D^-1/2, I] are orthonormal, the inverse is D^-1/2 (I - Q^T Q) D^-1/2.
-    size = len(ascent.softness)
     for k in range(count):
-        row = stiff[k, : size + count]
-        for e in range(size):
-            row[e] *= ascent.softness[e]
-        for e in range(count):
-            row[size + e] = e == k
-        for done in range(k):
-            add_times(row, -dot(row, stiff[done]), stiff[done, : size + count])
-        row *= 1 / math.sqrt(dot(row, row))
+        for e in range(len(ascent.softness)):
+            stiff[k, e] *= ascent.softness[e]
+        for j in range(k + 1):  # Cholesky's method, whose pivots are at least 1 but for rounding
+            rest = dot(stiff[k], stiff[j]) - dot(factor[j, :j], factor[k])
+            factor[k, j] = rest / factor[j, j] if j < k else math.sqrt(1 + max(rest, 0.0))
     return count
 
 
@@ -172,10 +169,13 @@ def _set_direction(ascent: Ascent, stiff_rows: int, pairs: int) -> None:
         add_times(direction, -weights[k], ascent.falls[k])
     for e in range(size):
         direction[e] *= ascent.softness[e]
-    for k in range(stiff_rows):  # they are not quite orthogonal, so all meet the same vector
-        ascent.stiff[k, size] = dot(direction, ascent.stiff[k])
+    factor, along = ascent.factor, ascent.factor[-1]  # Woodbury's identity
     for k in range(stiff_rows):
-        add_times(direction, -ascent.stiff[k, size], ascent.stiff[k, :size])
+        along[k] = (dot(direction, ascent.stiff[k]) - dot(factor[k, :k], along)) / factor[k, k]
+    for k in range(stiff_rows - 1, -1, -1):
+        along[k] /= factor[k, k]
+        add_times(along, -along[k], factor[k, :k])
+        add_times(direction, -along[k], ascent.stiff[k])
     for e in range(size):
         direction[e] *= ascent.softness[e]
     for pair in range(oldest, pairs):

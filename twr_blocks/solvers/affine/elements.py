@@ -9,7 +9,7 @@ from ..kernels.threads import check_stop, stop_address, stopped
 from ..local.score import LEAST_RATIO, Score, for_each, score_of
 from .merit import log_least
 
-_LEAST_GAIN, _MOST_SWEEPS, _ROUNDING = 1e-5, 1000, 1e-9
+_LEAST_GAIN, _MOST_SWEEPS, _ROUNDING = 1e-6, 1000, 1e-9
 
 
 def turned(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Array
-from ..kernels.arrays import abs2, assign, clear, scaled
+from ..kernels.arrays import abs2, assign, clear, overlap, scaled
 from ..kernels.compiler import leaf
 from ..local.score import LEAST_RATIO, Score, score_with_slopes
 from .network import TINY, Layout, Network, Point, Slopes, differentiate, evaluate, set_slopes
@@ -65,9 +65,9 @@ def blank_slopes(point: Point) -> Slopes:
 def owned(layout: Layout, first: Array, second: Array, j: int) -> float:
     """Return Re <first, second> over the beams [S N] of the owner of stream j."""
     n, total = len(first) // len(layout.owners), 0.0
-    for k in range(len(first)):
-        if layout.owners[k // n] == layout.owners[j]:
-            total += first[k].real * second[k].real + first[k].imag * second[k].imag
+    for i in range(len(layout.owners)):
+        for k in range(i * n, (i + 1) * n if layout.owners[i] == layout.owners[j] else 0):
+            total += overlap(first[k], second[k])
     return total
 
 
@@ -85,10 +85,11 @@ def place(network: Network, layout: Layout, point: Point, merit: Merit) -> None:
             stretch[e] = network.radii[e] * bend[e]
     for e in range(entries, len(y)):
         stretch[e], bend[e] = 1.0, 0.0
-    beams = y[entries : entries + point.u.size]
-    for k in range(len(beams) if layout.moves_beams else 0):
-        power = owned(layout, beams, beams, k // point.u.shape[1])
-        stretch[entries + k] = bend[entries + k] = 2 / (1 + power)
+    beams, n = y[entries : entries + point.u.size], point.u.shape[1]
+    for j in range(len(point.u) if layout.moves_beams else 0):
+        factor = 2 / (1 + owned(layout, beams, beams, j))
+        for e in range(entries + j * n, entries + (j + 1) * n):
+            stretch[e] = bend[e] = factor
     for e in range(len(y)):
         point.design[e] = scaled(y[e], stretch[e])
 
@@ -118,21 +119,18 @@ def _inverse_map(size: float) -> float:
 
 @leaf
 def set_gradient(layout: Layout, point: Point, merit: Merit, out: Array) -> None:
-    """Write the gradient by the unknowns that the point's pull amounts to."""
-    y, pull, entries = merit.unknowns, point.pull, len(point.a)
-    for e in range(len(y)):
+    """Write the gradient by the unknowns that the point's pull amounts to. That on the beams and
+    the taps is used up."""
+    y, pull, entries, n = merit.unknowns, point.pull, len(point.a), point.u.shape[1]
+    for e in range(entries):
         outwards = merit.bend[e] * (pull[e].real * y[e].real - pull[e].imag * y[e].imag)
         out[e] = scaled(pull[e].conjugate() - scaled(y[e], outwards), merit.stretch[e])
-    size, n = point.u.size, point.u.shape[1]
-    for k in range(entries, entries + size):
-        outwards = 0.0
-        for e in range(entries, entries + size):
-            if layout.owners[(e - entries) // n] == layout.owners[(k - entries) // n]:
-                outwards += merit.bend[e] * (pull[e] * y[e]).real
-        along = pull[k].conjugate() - scaled(y[k], outwards)
-        out[k] = scaled(along, merit.stretch[k] * layout.moves_beams)
-    for e in range(entries + size, len(y) if point.w.shape[1] == 1 else 0):
-        out[e] = 0
+    for e in range(entries, len(y)):
+        pull[e] = out[e] = pull[e].conjugate()
+    for j in range(len(point.u)):
+        outwards = owned(layout, pull[entries : entries + point.u.size], y[entries:], j)
+        for e in range(entries + j * n, entries + (j + 1) * n):
+            out[e] = scaled(out[e] - scaled(y[e], merit.bend[e] * outwards), merit.stretch[e])
 
 
 @leaf

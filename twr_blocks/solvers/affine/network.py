@@ -78,8 +78,8 @@ class Point(NamedTuple):
     pull: Array  #: the derivative by ``design``
     pull_u: Array
     pull_w: Array
-    by_heard: Array  #: [M]: the derivative by one row of ``heard``
-    by_ends: Array  #: [S + 1, M]: those by ``arriving``, and by one row of ``listening``
+    by_heard: Array  #: [M]: the derivative by one row of ``heard`` or of ``sent``
+    by_end: Array  #: [M]: that by one row of ``arriving`` or of ``listening``
     cost: Array  #: [M]: what a row's power costs, with what it brings back through the loop
 
     @classmethod
@@ -89,7 +89,7 @@ class Point(NamedTuple):
         design, pull = np.zeros((2, ends[1] + streams * networks.down.shape[2]), complex)
         (a, u, w), (_, pull_u, pull_w) = np.split(design, ends), np.split(pull, ends)
         by_stream = dict.fromkeys(("arriving", "listening", "heard", "sent"), (streams, m))
-        shapes = by_stream | {"gains": (streams, streams), "by_ends": (streams + 1, m)}
+        shapes = by_stream | {"gains": (streams, streams), "by_heard": (m,), "by_end": (m,)}
         room: dict[str, Array] = {name: np.zeros(shapes[name], complex) for name in shapes}
         room |= {name: np.zeros(m) for name in ("row_gains", "level", "power", "margin", "cost")}
         return cls(
@@ -102,7 +102,6 @@ class Point(NamedTuple):
             pull=pull,
             pull_u=pull_u.reshape(streams, -1),
             pull_w=pull_w.reshape(streams, -1),
-            by_heard=np.zeros(m, complex),
             **room,
         )
 
@@ -119,11 +118,6 @@ class Slopes(NamedTuple):
 def pick(networks: Network, b: int) -> Network:
     up, down, direct, radii, along, noise, loop, total = networks
     return Network(up[b], down[b], direct[b], radii[b], along[b], noise[b], loop[b], total[b])
-
-
-@leaf
-def moves_ends(layout: Layout, point: Point) -> bool:
-    return layout.moves_beams or point.w.shape[1] > 1
 
 
 @leaf
@@ -195,7 +189,7 @@ def _set_powers(network: Network, layout: Layout, point: Point) -> bool:
 def evaluate(network: Network, layout: Layout, point: Point, own_noise: float) -> bool:
     """Set the ratios, with this power in place of the 1 of the streams' own noise. Return whether
     the loop is stable. A matrix without noise has no power either."""
-    if moves_ends(layout, point):
+    if layout.moves_beams or point.w.shape[1] > 1:
         aim(network, point)
     if network.noise and not _set_powers(network, layout, point):
         return False
@@ -232,11 +226,8 @@ def differentiate(
     network: Network, layout: Layout, point: Point, slopes: Slopes, own_noise: float
 ) -> None:
     """Set the pull on the design that :func:`evaluate` has seen last."""
-    streams, moves = len(point.ratios), moves_ends(layout, point)
-    pull_a, by_listening = point.pull[: len(point.a)], point.by_ends[streams]
+    streams, pull_a = len(point.ratios), point.pull[: len(point.a)]
     clear(point.pull)
-    if moves:
-        clear(point.by_ends)
     for i in range(streams):
         if not (slopes.by_noise[i] or weighted_energy(layout.leaks[i], slopes.by_gains[i])):
             continue
@@ -246,28 +237,50 @@ def differentiate(
         if network.noise:
             add_conjugates(point.by_heard, -2 * slopes.by_noise[i], point.level, point.heard[i])
         add_outer(pull_a, point.listening[i], point.by_heard)
-        for j in range(streams if moves else 0):
-            add_times(point.by_ends[j], slopes.by_gains[i, j], point.heard[i])
-            for n in range(point.w.shape[1]):
-                direct = network.direct[i, j, n]
-                add_times(point.pull_u[j], slopes.by_gains[i, j] * point.w[i, n], direct)
-                point.pull_w[i, n] += slopes.by_gains[i, j] * bilinear(direct, point.u[j])
         if point.w.shape[1] > 1:
-            clear(by_listening)
-            add_product(by_listening, point.a, point.by_heard, False)
-            for n in range(point.w.shape[1]):
-                own = scaled(point.w[i, n].conjugate(), 2 * own_noise * slopes.by_noise[i])
-                point.pull_w[i, n] += bilinear(network.down[i, n], by_listening) - own
-    if network.noise:
-        _pull_by_power(network, layout, point, slopes)
+            _pull_taps(network, point, slopes, own_noise, i)
+    is_priced = network.noise > 0 and _pull_by_power(network, layout, point, slopes)
     for j in range(streams if layout.moves_beams else 0):
-        for n in range(point.u.shape[1]):
-            point.pull_u[j, n] += bilinear(network.up[j, n], point.by_ends[j])
+        _pull_beam(network, point, slopes, is_priced, j)
 
 
 @leaf
-def _pull_by_power(network: Network, layout: Layout, point: Point, slopes: Slopes) -> None:
-    """Add the pull of the power, which has a price, and which a loop turns into noise."""
+def _pull_taps(network: Network, point: Point, slopes: Slopes, own_noise: float, i: int) -> None:
+    """Set the pull on the taps of stream i, from the derivative by what it has heard."""
+    clear(point.by_end)
+    add_product(point.by_end, point.a, point.by_heard, False)
+    for n in range(point.w.shape[1]):
+        own = scaled(point.w[i, n].conjugate(), 2 * own_noise * slopes.by_noise[i])
+        point.pull_w[i, n] = bilinear(network.down[i, n], point.by_end) - own
+        for j in range(len(point.u)):
+            direct = bilinear(network.direct[i, j, n], point.u[j])
+            point.pull_w[i, n] += slopes.by_gains[i, j] * direct
+
+
+@leaf
+def _pull_beam(network: Network, point: Point, slopes: Slopes, is_priced: bool, j: int) -> None:
+    """Set the pull on the beam of stream j."""
+    if not (is_priced or slopes.by_gains[:, j].any()):
+        return
+    clear(point.by_end)
+    for i in range(len(point.w)):
+        add_times(point.by_end, slopes.by_gains[i, j], point.heard[i])
+        for n in range(point.w.shape[1]):
+            add_times(
+                point.pull_u[j], slopes.by_gains[i, j] * point.w[i, n], network.direct[i, j, n]
+            )
+    if is_priced:
+        clear(point.by_heard)
+        add_conjugates(point.by_heard, -2.0, point.cost, point.sent[j])
+        add_product(point.by_end, point.a, point.by_heard, True)
+    for n in range(point.u.shape[1]):
+        point.pull_u[j, n] += bilinear(network.up[j, n], point.by_end)
+
+
+@leaf
+def _pull_by_power(network: Network, layout: Layout, point: Point, slopes: Slopes) -> bool:
+    """Add the power's pull on the matrix, and return whether there is any. The power may have a
+    price, and a loop turns it into noise."""
     pull_a, cost, by_sent = point.pull[: len(point.a)], point.cost, point.by_heard
     for m in range(len(cost)):  # first what a higher level of the noise costs
         cost[m] = slopes.prices[m] * point.row_gains[m]
@@ -277,14 +290,13 @@ def _pull_by_power(network: Network, layout: Layout, point: Point, slopes: Slope
     for m in range(len(cost)):
         cost[m] = slopes.prices[m] + network.loop * cost[m] / point.margin[m]
     if not total_of(cost):
-        return
+        return False
     for j in range(len(point.ratios)):
         clear(by_sent)
         add_conjugates(by_sent, -2.0, cost, point.sent[j])
         add_outer(pull_a, by_sent, point.arriving[j])
-        if layout.moves_beams:
-            add_product(point.by_ends[j], point.a, by_sent, True)
     width = len(pull_a) // len(cost)
     for m in range(len(cost)):
         for e in range(m * width, (m + 1) * width):
             pull_a[e] -= scaled(point.a[e].conjugate(), 2 * cost[m] * point.level[m])
+    return True

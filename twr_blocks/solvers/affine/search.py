@@ -47,13 +47,15 @@ class Starts(NamedTuple):
     are_fair: Array
 
 
-def usual_count(networks: Network) -> int:
-    """Return how many starts pay. Optima differ little where many entries meet few streams."""
+def usual_count(networks: Network, score: Score) -> int:
+    """Return how many starts pay. Optima differ little where many entries meet few streams, and
+    less in a sum than in the least ratio."""
     (_, streams, n, rows), entries = networks.up.shape, networks.radii.shape[1]
     choices = streams + (max(n, networks.down.shape[2]) - 1)
     fewness = max(_MANY_ENTRIES / (entries if entries == rows else _WORTH_IF_FULL * entries), 1)
     most = _MOST_STARTS if n == 1 else _MOST_WITH_BEAMS  # which leave fewer local optima
-    return 1 if choices == 1 else int(min(choices / 2 * fewness**2, most))
+    count = choices * fewness**2 / (2 if score.address == LEAST_RATIO or n > 1 else 4)
+    return 1 if choices == 1 else int(np.clip(count, 1, most))
 
 
 def search(
@@ -67,7 +69,7 @@ def search(
 ) -> Found:
     """Return the best designs from a ``start`` and ``count`` others, which are always the same."""
     (draws, streams, n, _), taps = networks.up.shape, networks.down.shape[2]
-    count = usual_count(networks) if count is None else count
+    count = usual_count(networks, score) if count is None else count
     found = Found(
         np.zeros(networks.radii.shape, complex),
         np.zeros((draws, streams, n), complex),
