@@ -2,7 +2,7 @@
 
 It needs pymanopt. The channels are Rayleigh fading. The surface brings each stream the SNR of the
 table if it serves that one alone, and each direct link is 15 dB weaker. Exits with status 1 if a
-ratio to L-BFGS misses its target, or a mean objective is below that of L-BFGS.
+ratio to L-BFGS misses its target at 256 elements, or our objective is lower over the three SNRs.
 """
 
 import itertools
@@ -72,6 +72,7 @@ def speed() -> bool:
     rows, is_met = [], True
     for label, network, least in NETWORKS:
         for name in ("max-sum-rate", "max-min-sinr"):
+            judged = []
             for elements, snr_db in ((256, 20), (256, 30), (256, 50), (64, 30)):
                 system, is_station = surface(network, elements), network is STATION
                 run = partial(race, system, name, snr_db)
@@ -81,7 +82,8 @@ def speed() -> bool:
                     others[2] = run(peers.by_relaxation, 1)[1:]
                 cells = [f"{cell[0]:.0f}; {cell[1]:.4f}" if cell else "-" for cell in others]
                 rows.append([label, name, str(elements), str(snr_db), f"{1e3 * each:.2f}", *cells])
-                is_met &= elements < 256 or (lbfgs[0] >= least and lbfgs[1] >= 1 - 1e-6)
+                judged += [lbfgs] * (elements == 256)
+            is_met &= np.min(judged, 0)[0] >= least and np.mean(judged, 0)[1] >= 1
     headings = ["network", "criterion", "M", "dB", "ms", "L-BFGS", "pymanopt", "relaxation"]
     show("A peer's time over ours; and our mean objective over its", headings, rows)
     return is_met

@@ -108,6 +108,8 @@ def _starts(layout: Layout, count: int, n: int, taps: int, *, may_favour: bool) 
     turns[:, 1:] += turns[:, :1]
     mixes = np.exp(2j * np.pi * turns)
     u, w = (rng.normal(size=(count, streams, k, 2)) @ [1, 1j] for k in (n, taps))
+    left, _, right = np.linalg.svd(u, full_matrices=False)
+    u = left @ right  # as nearly orthogonal as the beams can be
     if may_favour:
         favours = np.where(rng.random((count, streams)) < 0.5, 1, 0.1)
         favours[(np.arange(count) % 2 == 0) | (np.arange(count) < 3)] = 1
