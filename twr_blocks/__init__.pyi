@@ -34,6 +34,7 @@ from .precoders.baselines.nulling import ZFDistributed as ZFDistributed
 from .precoders.baselines.nulling import ZFNetworkCoding as ZFNetworkCoding
 from .precoders.baselines.phases import ElementWise as ElementWise
 from .precoders.baselines.phases import RandomPhases as RandomPhases
+from .precoders.baselines.phases import RelayOff as RelayOff
 from .precoders.baselines.searching import AntennaSelection as AntennaSelection
 from .precoders.baselines.searching import RateProfile as RateProfile
 from .precoders.baselines.simple import MMSE as MMSE

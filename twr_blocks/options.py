@@ -50,7 +50,7 @@ TOPICS = {
         Option("precoders", "texts", "The precoders and reference schemes to compare.",
                in_python="Give a list of names or precoders, or a dict of them by label.",
                in_shell="Repeat the flag, each time with one of `twr precoders` or your own "
-               "MODULE.FUNCTION.  [default: max-min-sinr, mmse]",
+               "MODULE.FUNCTION.  [default: max-min-sinr; and mmse, or else scaled-identity]",
                flag="precoder", metavar="NAME[:KEY=VALUE,...]"),
         Option("labels", "texts", "A label for each --precoder.", of="command", flag="label"),
         Option("snr_db", "numbers", "The mean user power over the noise power, in dB.",

@@ -29,6 +29,10 @@ _DEFAULT_PAIRS, _DEFAULT_SLOTS = NotGiven(2), NotGiven(2)
 _MOST_PHASE_BITS = 12
 
 
+class _Implied(float):
+    """The limit of a passive surface, which a copy of the system without that surface forgets."""
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Users around a relay. By default they form K pairs, and user ``i`` exchanges one stream
@@ -151,6 +155,10 @@ class System:
         """Check the kind of relay, and fill in what a surface implies."""
         if not isinstance(self.slots, NotGiven):
             self._set("slots", checks.count("slots", self.slots, 1, 2))
+        else:
+            self._set("slots", NotGiven(1 if self.surface else 2))
+        if isinstance(self.relay_power, _Implied):
+            self._set("relay_power", System.relay_power)
         self._set(
             "loop_gain", checks.within("loop_gain", self.loop_gain, 0, 1e12, "linear, from 0")
         )
@@ -164,15 +172,14 @@ class System:
                 raise ArgumentError("phase_bits", "none unless surface is passive", self.phase_bits)
         if self.surface is not None:
             checks.choice("surface", self.surface, SURFACES)
-            if self.slots == 2 and not isinstance(self.slots, NotGiven):
+            if self.slots == 2:
                 raise ArgumentError("slots", "1 beside a surface", self.slots)
             _refuse_any(self, "a surface, which is one array", "distributed")
-            self._set("slots", 1)
         if self.surface == PASSIVE:
             _refuse_any(self, "a passive surface", "loop_gain", "max_gain", "power_limit")
             if not np.array_equal(self.relay_power, np.inf):
                 _refuse_any(self, "a passive surface", "relay_power")
-            self._set("relay_power", np.inf)
+            self._set("relay_power", _Implied(np.inf))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -63,6 +63,14 @@ def test_gradients_reach_the_phases(device):
     np.testing.assert_allclose(gradient(rate, theta), differences, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.parametrize("distributed", [False, True])
+def test_a_loop_that_dwarfs_the_signal_is_scaled_in_single_precision(distributed):
+    system = twr.System(1, 2, slots=1, loop_gain=1e-3, distributed=distributed)
+    h, u = 1e-6 * gaussian(system.channel_shape), np.ones((2, 1))
+    a = array(twr.RelayPowerScaler(system)(h, np.ones((2, 1)), u, 1e-13))
+    np.testing.assert_allclose(abs(a) ** 2, 1000 if distributed else 500, rtol=1e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "device", ["passive", "passive, two-way", "active, loop", "repeaters, loops", "station"]

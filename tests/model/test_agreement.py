@@ -37,6 +37,7 @@ from twr_blocks.solvers.problem import batch_forms
 #: The mean powers of so many symbols have a standard error of 0.5% to 1%.
 BY_CHANCE, BY_ROUNDING = 0.04, 1e-8
 FORWARDING = ("slots", "loop_gain", "max_gain", "surface", "phase_bits")
+_UNFIT = ("random-phases", "relay-off")  # the first is random, and the second needs a direct path
 BELOW_LIMIT = 0.9  # the beams' amplitude, since the joint search would shorten full ones
 
 
@@ -263,7 +264,7 @@ def test_the_fast_path_stands_back_from_what_it_does_not_list():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in PRECODERS if name not in ("max-utility", "rate-profile")]
+    "name", [name for name in PRECODERS if name not in ("max-utility", "rate-profile", *_UNFIT)]
 )
 def test_a_precoder_does_as_well_when_other_users_form_the_pairs(name):
     def objective(order, routing):

@@ -228,6 +228,13 @@ def test_degenerate_draws_give_finite_designs_that_do_not_depend_on_the_batch(de
     assert twr.MaxMinSINR()(system, h[:0], 1.0, **{k: x[:0] for k, x in direct.items()}).a.size == 0
 
 
+def test_a_draw_that_lacks_antennas_has_the_same_design_in_any_batch():
+    h, direct = channels_for(system := DEVICES["station"], 8)
+    h[0, :, 1:, 1] = direct["h_direct"][0, 1:, 1] = 0
+    alone = twr.MaxSumRate()(system, h[0], NO, h_direct=direct["h_direct"][0])
+    np.testing.assert_array_equal(twr.MaxSumRate()(system, h, NO, **direct).a[0], alone.a)
+
+
 def test_path_losses_in_physical_units_change_nothing():
     h, direct = channels_for(system := DEVICES["passive"], 3)
     usual = twr.MaxSumRate()(system, h, NO, **direct)
@@ -259,6 +266,28 @@ def test_random_phases_are_uniform_and_gain_only_as_m():
     assert design.sinr.mean() == pytest.approx(32, rel=0.08)
     assert (twr.RandomPhases()(system, h[:3], 1.0).diagonal == design.diagonal[:3]).all()
     assert (twr.RandomPhases(seed=1)(system, h[:3], 1.0).diagonal != design.diagonal[:3]).any()
+
+
+def test_random_phases_refuse_a_channel_that_would_keep_one_pattern():
+    with pytest.raises(twr.ArgumentError, match="some that fade"):
+        twr.RandomPhases()(twr.System(1, 4, surface="passive"), np.ones((5, 4, 2, 1)), 1.0)
+
+
+@pytest.mark.parametrize("device", ["passive, two-way", "station", "coherent", "active, station"])
+def test_a_relay_that_is_off_leaves_what_a_useless_one_would(device):
+    h, direct = channels_for(system := DEVICES[device], 4)
+    off = twr.precoder("relay-off")(system, h, NO, **direct)
+    useless = twr.MaxMinSINR()(system, 1e-9 * h, NO, **direct)
+    assert not off.a.any() and not off.relay_power.any()
+    np.testing.assert_allclose(off.objective, useless.objective, rtol=1e-3)
+
+
+def test_what_a_surface_implies_goes_with_it():
+    kinds = None, "passive", "active"
+    for first, second in itertools.product(kinds, kinds):
+        assert dataclasses.replace(twr.System(surface=first), surface=second) == twr.System(
+            surface=second
+        )
 
 
 def test_a_diagonal_design_forms_its_matrix_only_when_it_is_read():
@@ -318,7 +347,7 @@ def test_fields_that_contradict_each_other_are_both_named(fields, first, second)
     ("name", "system", "message"),
     [
         ("min-power", DEVICES["passive"], "needs a relay that has a power"),
-        ("mmse", DEVICES["coherent"], "another beside direct_path with slots of 1"),
+        ("mmse", DEVICES["coherent"], "beside direct_path with slots of 1"),
         ("element-wise", DEVICES["active"], "needs a passive surface"),
         ("max-min-sinr:robust=true", DEVICES["active"], "robust: .* surface"),
         ("max-min-sinr:solver=scs", DEVICES["full duplex"], "solver: .* loop_gain"),

@@ -64,5 +64,5 @@ def test_scaling_with_beams_of_ones_own():
     scaled = twr.scale_to_limit(system, h, 0.3, a, u)
     assert plain(system, h, 0.3, scaled, u)[2].sum() == pytest.approx(5)
     assert np.array_equal(a, np.eye(3))
-    with pytest.raises(ValueError, match=r"a: expected shape \[3, 3\], got shape \[2, 2\]"):
+    with pytest.raises(ValueError, match=r"a: expected shape \[3, 3\], or .* got shape \[2, 2\]"):
         twr.scale_to_limit(system, h, 0.3, np.eye(2))

@@ -81,6 +81,16 @@ def test_counted_errors_are_those_computed(device, csi):
     assert row["bit_errors"] > 100 and row["relay_power"] <= system.relay_power
 
 
+def test_the_command_has_a_baseline_and_never_shifts_a_surface_against_its_direct_path(command):
+    np.savez("h.npz", H=1e-3 * gaussian((20, 4, 2)), D=gaussian((20, 2, 2), 1))
+    line = "rate --channels h.npz --axes draw,relay,user --variable H --variable-direct D"
+    line += " --axes-direct draw,listener,user --surface passive --direct-path --snr 0"
+    status, printed, _ = command(f"{line} --vary phase-bits=1,2")
+    assert status == 0 and "scaled-identity" in printed
+    status, _, said = command(f"{line} --normalize")
+    assert status == 2 and "--normalize: " in said
+
+
 def test_outdated_phases_keep_the_share_of_the_gain_that_theory_gives():
     """Each hop's entry has the mean rho sqrt(pi) / 2 along its outdated phase."""
     snr = {"snr": lambda system, design, h, no: design.sinr[:, 0]}
@@ -143,6 +153,13 @@ def test_a_sweep_of_many_elements_forms_no_square_matrix(law):
     ("system", "precoder", "arguments", "message"),
     [
         (SURFACE, "df", {}, "precoder: .* surface"),
+        (twr.System(slots=1), "direct", {"channels": LAW}, "relay-off"),
+        (
+            twr.System(1, 4096, surface="active"),
+            "mr",
+            {"channels": twr.Rayleigh(relay_correlation=0.5)},
+            "2048",
+        ),
         (twr.System(slots=1), "cut-set", {}, "slots: expected 2"),
         (SURFACE, "max-sum-rate", {"channels": gaussian((8, 3, 16, 2, 1))}, "group_size"),
         (twr.System(1, 20_000, surface="active"), "mr", {}, "at most 16384 elements"),

@@ -116,7 +116,9 @@ def test_design_columns_are_means_over_all_subcarriers_of_a_hidden_optimizer():
     a, u = twr.PrecoderOptimizer(SYSTEM, group_size=3)(h, no)
     sinr = array(twr.UserSINR(SYSTEM)(h, a, u, no))
     assert row["sum_rate"] == pytest.approx(np.log2(1 + sinr).sum(-1).mean() / 2, rel=1e-3)
-    assert (row["share_optimal"], row["blocks"]) == (1, 5 * 3 * 4)
+    assert row["objective"] == pytest.approx(sinr[1].min(), rel=1e-3)
+    assert row["blocks"] == 5 * 3 * 4
+    assert np.isnan([row["share_optimal"], row["bound"]]).all()  # proven only for the middle one
 
 
 @pytest.mark.slow

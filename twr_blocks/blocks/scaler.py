@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common import checks
+from ..model import limits
 from ..system import System, check_has_limit
 from . import ops
 from .base import SystemBlock
@@ -41,6 +42,6 @@ class RelayPowerScaler(SystemBlock):
         h, a, u, no = self._checked(h=h, a=a, u=u, no=no)
         if self._model.relay.is_diagonal and a.shape[-1] > 1:
             a = a * self._complex(np.eye(self._model.m))
-        excess = self._model.load(h, a, u, self._complex(ops.sqrt(no))[..., None, None])
+        excess = limits.load(self._model, h, a, u, self._complex(ops.sqrt(no))[..., None, None])
         excess = ops.where(excess > self._left_below, excess, ops.ones_like(excess))
         return a * self._complex(excess**-0.5)[..., None, None]

@@ -15,7 +15,7 @@ from ..model import ChannelModel, FadingLaw, Geometry
 from ..model.fading.laws import LAWS
 from ..model.link_budget import link_gains
 from ..options import BY_NAME, TOPICS
-from ..system import System, checked_routing, count_users
+from ..system import PASSIVE, System, checked_routing, count_users
 from .flags import numbers
 
 Values = dict[str, Any]  #: of flags or of arguments, by their Python names
@@ -23,6 +23,7 @@ Values = dict[str, Any]  #: of flags or of arguments, by their Python names
 _DEFAULT_SNR_DB = (0, 5, 10, 15, 20, 25)
 _SET_POINTS = ("snr_db", "ebno_db", "power_dbm", "noise_dbm")
 _LAW_OF_FLAG = {"k_factor": "rician", "angles": "rician", "m": "nakagami"}
+_FORWARDING = ("surface", "max_gain", "loop_gain", "slots", "direct_path")
 _MOST_ROWS = 10**7
 _FILE_FLAGS = [option.name for option in TOPICS["Reading a channel file"]]
 
@@ -42,7 +43,16 @@ def arguments_of(flags: Values) -> Values:
     if not isinstance(given.get("user_ant"), list):  # one number is the system's N
         arguments["user_ant"] = None
 
-    precoders = given["precoders"] or ("max-min-sinr", "mmse")
+    arguments |= _network(given, first)
+    every = {name: vary.get(name, [given.get(name)]) for name in _FORWARDING}
+    is_passive = PASSIVE in every["surface"]
+    if is_passive and given["normalize"] and "channels_direct" in arguments:
+        expected = "none for a passive surface beside direct channels, whose ratio it would change"
+        raise ArgumentError("normalize", expected, True)
+    sets_gain = any([*every["surface"], *every["max_gain"], *every["loop_gain"]])
+    sets_gain |= 1 in every["slots"] and any(every["direct_path"])
+    baseline = "scaled-identity" if sets_gain else "mmse"
+    precoders = given["precoders"] or ("max-min-sinr", baseline)
     labels = given["labels"] or precoders
     if not len(set(labels)) == len(labels) == len(precoders):
         expected = f"{len(precoders)} different ones, one per precoder"
@@ -52,7 +62,7 @@ def arguments_of(flags: Values) -> Values:
     if not all(paths.values()) or len(paths) < len(given["measures"]):
         raise ArgumentError("measures", "NAME=MODULE.FUNCTION, each name once", given["measures"])
     arguments["measures"] = {name: import_function("measures", paths[name]) for name in paths}
-    return arguments | _network(given, first)
+    return arguments
 
 
 def _belonging_to(owner: str, values: Values) -> Values:

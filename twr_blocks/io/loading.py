@@ -73,7 +73,7 @@ def load_channels(
             picks = {"users": users, "relay_ant": relay_ant, "user_ant": user_ant}
             is_direct = any(name == "listener" for parts in parsed for name, _ in parts)
             if is_direct and normalize:
-                expected = "none for a direct path; scale it as the uplink"
+                expected = "none for a direct path; scale it as the uplink, or twice for a surface"
                 raise ArgumentError("normalize", expected, True)
             h = _checked(arranged(chosen, parsed, picks), chosen, is_direct=is_direct)
     except ArgumentError as error:

@@ -10,7 +10,7 @@ given, link_budget             channels of an unknown law; the SNR that each hop
 channel_state, csi             both hops' channels; how they relate to what the nodes know
 estimation                     the pilots, and least-squares and LMMSE estimates
 soft_decisions                 what their errors add behind a combiner, for the LLRs
-relay                          the structure of the relay's matrix, and the slots of an exchange
+relay, limits                  the relay's structure and its slots; how far it is from its limits
 modulation, any_points         the constellation, its LLRs and its error rates
 derived                        the powers and noise covariances of a ``System``
 """

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..common import Values
+from . import limits
 from .channel_state import ChannelState, is_for_each_entry
 from .routing import routing_of
 from .signal_model import SignalModel
@@ -177,7 +178,7 @@ def at_own_power(
     gain keeps that, unless it would exceed a limit. ``no`` is [...]."""
     xp, sigma = model.xp, model.as_complex(model.xp.sqrt(no))[..., None, None]
     if model.relay.sets_gain:
-        load = xp.clip(model.load(true, a, u, sigma), 1, math.inf)
+        load = xp.clip(limits.load(model, true, a, u, sigma), 1, math.inf)
         return xp.scaled(a, load[..., None, None] ** -0.5)
     meant, found = (
         model.power_over_limit(model.antenna_powers(h, a, u, sigma)) for h in (known, true)

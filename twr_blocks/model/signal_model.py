@@ -21,8 +21,6 @@ from .routing import hears_directly, routing_of
 #: ``no = 0`` gives finite numbers. Double precision resolves little more.
 NOISE_FLOOR = 1e-28
 _LEAST_MARGIN = 1e-12  # a loop that oscillates counts as this near to it, and so drowns all signals
-_STEPS_FOR_LOOPS = 20
-_TINY = 1e-30
 
 
 class Signals(NamedTuple):
@@ -211,7 +209,7 @@ class SignalModel:
         """Return the diagonal [..., M] of A (sum_j h_j h_j^H + noise covariance) A^H: (26), (30).
         The noise includes the uplink's distortion, and any loop. The arguments are in their own
         units, with the thermal noise's amplitude ``sigma``; or in this ``unit`` of the noise."""
-        powers = self._open_powers(up, a, u, sigma)
+        powers = self.open_powers(up, a, u, sigma)
         if not self.system.loop_gain:
             return powers
         return powers + self.returned(up, a, u, sigma, unit) * self.xp.energy(a)
@@ -222,48 +220,15 @@ class SignalModel:
         """Return the power [..., M or 1] that the loop brings to each antenna. What a relay sends
         is what it would without the loop, over 1 less the gain around that."""
         loop_gain = self.system.loop_gain * (1 if unit is None else unit[..., None] ** -2)
-        margin = self.xp.clip(1 - loop_gain * self._by_site(self.xp.energy(a)), _LEAST_MARGIN, 1)
-        return loop_gain * self._by_site(self._open_powers(up, a, u, sigma)) / margin
+        margin = self.xp.clip(1 - loop_gain * self.by_site(self.xp.energy(a)), _LEAST_MARGIN, 1)
+        return loop_gain * self.by_site(self.open_powers(up, a, u, sigma)) / margin
 
-    def load(
-        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
-    ) -> Values:
-        """Return the square [...] of what ``a`` must be divided by to just keep all its limits."""
-        xp = self.xp
-        if not self.relay.sets_gain:
-            return self.power_over_limit(self._open_powers(up, a, u, sigma))
-        own = xp.largest(self.own_loads(up, a, u, sigma, unit), -1)
-        if np.ndim(self.system.relay_power) or not derived.has_limit(self.system):
-            return own
-        # The load x solves sum share / (x - around) = 1, which Newton's method nears from below.
-        shares = self._by_site(self._open_powers(up, a, u, sigma)) / self.relay_limits
-        around = self.system.loop_gain * self._by_site(self._gains(a, unit))
-        load = xp.largest(shares + around, -1)
-        for _ in range(_STEPS_FOR_LOOPS if self.system.loop_gain and self.relay.sites > 1 else 1):
-            room = load[..., None] - around + _TINY
-            total, slope = xp.total(shares / room, -1), xp.total(shares / room / room, -1)
-            load = load + total * (total - 1) / (slope + _TINY)
-        return xp.maximum(load, own)
-
-    def own_loads(
-        self, up: Values, a: Values, u: Values, sigma: Values = None, unit: Values = None
-    ) -> Values:
-        """Return the same [..., M] for each row of ``a``, and for the limits that it has alone."""
-        gains = self._gains(a, unit)
-        loads = gains * (1 / (self.relay.most_gain or np.inf))
-        if not np.ndim(self.system.relay_power):
-            return loads
-        shares = self._open_powers(up, a, u, sigma) / self.relay_limits
-        return self.xp.maximum(loads, shares + self.system.loop_gain * gains)
-
-    def _gains(self, a: Values, unit: Values) -> Values:
-        return self.xp.energy(a) if unit is None else self.xp.energy(a) / unit[..., None] ** 2
-
-    def _by_site(self, values: Values) -> Values:
+    def by_site(self, values: Values) -> Values:
+        """Sum values [..., M] over the antennas of each relay."""
         return values if self.relay.sites > 1 else self.xp.total(values, -1)[..., None]
 
-    def _open_powers(self, up: Values, a: Values, u: Values, sigma: Values) -> Values:
-        """Return the antennas' powers without any loop."""
+    def open_powers(self, up: Values, a: Values, u: Values, sigma: Values) -> Values:
+        """Return the antennas' powers [..., M] without any loop."""
         if self.relay.is_passive:
             return 0 * self.xp.real(a[..., 0] * up[..., 0, 0])
         a = self.usable(a)

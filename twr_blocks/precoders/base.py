@@ -35,7 +35,7 @@ from ..system import (
 )
 from .design import Design, History, changed, reshaped
 from .formulation import check_dense_size, chunk_size
-from .formulation.affine_relay import affine_chunk_size
+from .formulation.affine_relay import affine_chunk_size, antennas_in_use
 from .objective import Objective, evaluate
 
 T = TypeVar("T")
@@ -87,7 +87,8 @@ class Method:
             got = Described(f"{relay_of(system)} with {sizes_in_words(system)}")
             raise ArgumentError("system", f"another, since {self.name} needs {self.needs}", got)
         if not self.takes_any_gain and (cause := why_gain_is_set(system)):
-            raise ArgumentError("precoder", f"another beside {cause}", Described(self.name))
+            expected = f"an optimising one beside {cause}, or a baseline such as scaled-identity"
+            raise ArgumentError("precoder", expected, Described(self.name))
         if self.needs_limit:
             check_has_limit(system, self.name)
 
@@ -316,7 +317,14 @@ class Precoder(Method):
         """Write the designs for channels without errors."""
         sigma = noise_amplitude(out.system, hops, no)
         hops = hops.in_units_of(sigma)
-        out.write(rows, hops, sigma, self._draft(out.system, hops))
+        if not relay_of(out.system).sets_gain or out.system.num_user_ant == 1:
+            return out.write(rows, hops, sigma, self._draft(out.system, hops))
+        # Draws that lack other antennas are other problems, so that none depends on its batch.
+        counts = antennas_in_use(out.system, hops)
+        for each in np.unique(counts, axis=0):
+            some = (counts == each).all(1)
+            its_rows = np.arange(len(out.design.sinr))[rows][some]
+            out.write(its_rows, hops[some], sigma[some], self._draft(out.system, hops[some]))
 
     def _draft(self, system: System, hops: ChannelState) -> Draft:
         """Design for channels in units of the noise."""

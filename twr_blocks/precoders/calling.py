@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, ratio, warn
-from ..model import CSI, Modulation, at_own_power, check_hops, is_for_each_entry, model_of
+from ..model import CSI, Modulation, at_own_power, check_hops, is_for_each_entry, limits, model_of
 from ..system import OVER_SUBCARRIERS, System
 from .base import Method, Precoder
 from .custom import Custom
@@ -58,7 +58,7 @@ def shared_designs(
         a = a * np.sqrt(moved)[..., None, None, None]
     h = hops.up.reshape(leading + system.channel_shape)
     if (model := model_of(system)).relay.sets_gain:  # one setting must keep the limits on them all
-        loads = model.load(h, a, u, np.sqrt(no).reshape(*leading, 1, 1))
+        loads = limits.load(model, h, a, u, np.sqrt(no).reshape(*leading, 1, 1))
         loads = np.maximum.reduceat(np.maximum(loads, 1), firsts, -1)[..., groups]
         return design, a / np.sqrt(loads)[..., None, None], u
     h_middle = h[..., middles[groups], :, :, :]

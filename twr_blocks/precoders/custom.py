@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import ArgumentError, Array, Described, checks, diagonal_matrix, energy, ratio, warn
-from ..model import ChannelState, arrivals, check_hops, model_of, noise_amplitude, relay_of
+from ..model import ChannelState, arrivals, check_hops, limits, model_of, noise_amplitude, relay_of
 from ..model.routing import power_of_sender, routing_of, sender_powers
 from ..system import IN_THE_MEAN, PER_DRAW, System, check_has_limit, check_system
 from .base import Draft, Method, Output, called_on_batch, path_gain_of
@@ -129,11 +129,11 @@ class Custom(Method):
         one. A limit on the mean is checked by the sweep."""
         model = model_of(system)
         power = power_of_sender(system, energy(u))
-        limits = sender_powers(system)
-        u = u * np.where(power > limits, np.sqrt(ratio(limits, power)), 1)[..., None]
-        over_limit = model.load(h, a, u, unit=unit)
+        most = sender_powers(system)
+        u = u * np.where(power > most, np.sqrt(ratio(most, power)), 1)[..., None]
+        over_limit = limits.load(model, h, a, u, unit=unit)
         over_limit *= self.holds_power(system)
-        if (power > _EXCESS * limits).any() or (over_limit > _EXCESS).any():
+        if (power > _EXCESS * most).any() or (over_limit > _EXCESS).any():
             kind = "power or gain" if model.relay.most_gain else "power"
             warn(f"{self.name} exceeds a {kind} limit, and is scaled down to it")
         a = a * np.sqrt(1 / np.maximum(over_limit, 1))[..., None, None]
@@ -221,6 +221,7 @@ def _as_batch(
             shape = shape[0], 1
         if array.shape not in (shape, leading + shape):
             expected = f"shape {list(leading + shape)}"
+            expected += f", or a diagonal as {[*leading, shape[0], 1]}" * (name == "a")
             raise ArgumentError(name + source, expected, checks.shape_of(array))
         return np.broadcast_to(array, leading + shape).reshape(-1, *shape)
 

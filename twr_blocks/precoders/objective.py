@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, put, ratio, take
-from ..model import ChannelState, derived, model_of
+from ..model import ChannelState, derived, limits, model_of
 from ..model.reception import mean_reception
 from ..solvers.local.score import Score
 from ..solvers.problem import Problem, Solution, blank_solution, ceilings
@@ -45,7 +45,7 @@ def evaluate(
     a = np.require(a, complex, ["C", "W"])
     model = model_of(system)
     if scaled and model.relay.sets_gain:
-        a = a * np.sqrt(ratio(1, model.load(hops.up, a, u, unit=hops.unit)))[:, None, None]
+        a = a * np.sqrt(ratio(1, limits.load(model, hops.up, a, u, unit=hops.unit)))[:, None, None]
         scaled = False
     powers = model.antenna_powers(hops.up, a, u, unit=hops.unit)
     square = ratio(1, model.power_over_limit(powers)) if scaled else np.ones(len(a))

@@ -5,7 +5,7 @@ turns, which is Algorithm 3 of the paper, and a joint search may end that.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Optimizing(Precoder):
     """
 
     _formulates, takes_any_gain = True, True
-    #: The values of ``method`` that serve a relay which sets its gain, the default among them.
+    #: The values of ``method`` that serve a relay which sets its gain, the default first.
     _methods_with_gain: ClassVar[tuple[str | None, ...]]
     robust: bool = option(False, checks.flag)
     beams: str = one_of("joint", "alternating", "fixed", default="joint")
@@ -89,11 +89,12 @@ class Optimizing(Precoder):
     def _check_with_gain(self, system: System, cause: str) -> None:
         """Refuse the options that only the solvers of a relay at full power have."""
         check_affine_size(self.name, system)
-        allowed = {"method": self._methods_with_gain, "beams": ("joint", "fixed")}
+        allowed: dict[str, Any] = {"method": self._methods_with_gain, "beams": ("joint", "fixed")}
         for name in ("robust", "history", "max_rounds", "solver", *allowed):
             value = getattr(self, name, None)
-            if value not in allowed.get(name, [getattr(type(self), name, None)]):
-                raise ArgumentError(name, f"another beside {cause}", value)
+            if value not in (values := allowed.get(name, [getattr(type(self), name, None)])):
+                expected = " or ".join(["the default", *values[1:]])
+                raise ArgumentError(name, f"{expected} beside {cause}", value)
 
     def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
         if system.power_limit == OVER_SUBCARRIERS and len(hops) and hops.subcarriers > 1:

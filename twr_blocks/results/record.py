@@ -99,9 +99,12 @@ class Case:
             name = " for ".join(filter(None, [name, options.get("criterion")]))
         elif name == "rate-profile":
             name = "max-sum-rate"
-        elif name in ("antenna-selection", "element-wise", "random-phases") and options.get(
-            "criterion"
-        ):
+        elif name in (
+            "antenna-selection",
+            "element-wise",
+            "random-phases",
+            "relay-off",
+        ) and options.get("criterion"):
             name = options["criterion"]
         elif not name.startswith(("max-", "min-")):
             tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})

@@ -9,6 +9,7 @@ import numpy as np
 from ..common import ArgumentError, Array, Described, checks
 from ..model import Rayleigh, as_arguments, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape
+from ..model.fading.source import law_of
 from ..model.link_budget import dbm
 from ..model.relay import Slots, relay_of
 from ..model.routing import check_per_stream, mean_user_power
@@ -31,6 +32,7 @@ from .varying import Combination, combinations, with_values
 _LARGEST_DB, _MOST_LEVELS = 300, 10**6
 #: The limits of the smallest batch, at which it takes about 7 and 6 GB.
 _MOST_NUMBERS, _MOST_ANTENNAS = 2**28, 4200
+_MOST_CORRELATED = 2048
 #: The most channel entries in importance sampling. The largest replica then takes about 5 GB.
 _MOST_SAMPLED_ENTRIES = 2048
 
@@ -64,6 +66,10 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
     is_linear = relay_of(system).is_diagonal and relay_of(system).sets_gain
     if is_linear and m > MOST_ELEMENTS:
         raise ArgumentError("num_relay_ant", f"at most {MOST_ELEMENTS} elements", m)
+    is_correlated = np.any(getattr(law_of(given["channels"] or Rayleigh()), "relay_correlation", 0))
+    if is_linear and is_correlated and m > _MOST_CORRELATED:
+        expected = f"none for over {_MOST_CORRELATED} elements, as its cost grows with their cube"
+        raise ArgumentError("relay_correlation", expected, Described(f"one for {m}"))
     if m * (not is_linear) + users * n > _MOST_ANTENNAS:
         expected = f"at most {_MOST_ANTENNAS} antennas at the relay and the users together"
         raise ArgumentError("system", expected, m + users * n)

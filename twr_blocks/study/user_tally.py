@@ -78,7 +78,8 @@ def measures_per_draw(
     for report, following in itertools.zip_longest(output.reports, output.reports[1:]):
         if isinstance(report, DesignReport) and report.design.objective.size:
             actual = following if isinstance(following, CSIReport) else report
-            calls.append(solver_measures(report.design, is_proven=actual is report))
+            is_proven = actual is report and report.design.u.shape == report.u.shape
+            calls.append(solver_measures(report.design, is_proven=is_proven))
             is_told = output.sinr is not None and output.sinr.size == report.u[..., 0].size
             if (has_our_signal_path or is_told) and len(report.system.streams) == streams:
                 sinr = output.sinr if is_told else None

@@ -1,16 +1,17 @@
-"""The usual baselines of a passive surface. Any beams are the best for the criterion."""
+"""The usual baselines of a surface. Any beams are the best for the criterion."""
 
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...common import Array, checks, put, take
+from ...common import ArgumentError, Array, Described, checks, put, take
 from ...model import ChannelState, relay_of
 from ...solvers.affine.search import Found
 from ...system import System
 from ..any_gain import Task
 from ..base import Draft, option
+from ..design import Design
 from ..formulation import dominant_beams
 from ..formulation.affine_relay import check_affine_size
 from .searching import ForCriterion
@@ -19,7 +20,9 @@ _FINE_BITS = 12  # these stand for continuous phases
 _MOST_ROUNDS, _LEAST_GAIN = 50, 1e-4
 
 
-class _OfPhases(ForCriterion):
+class _WithBeams(ForCriterion):
+    """A baseline that sets the relay in its own way, and then searches for the users' beams."""
+
     needs, takes_any_gain = "a passive surface", True
 
     def check(self, system: System) -> None:
@@ -41,21 +44,33 @@ class _OfPhases(ForCriterion):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RandomPhases(_OfPhases):
-    """Independent, uniform phases. They are drawn from ``seed`` and a checksum of the channels, so
-    equal inputs get equal phases. The other options are those of :class:`AntennaSelection`, and
-    matter to multi-antenna users."""
+class RandomPhases(_WithBeams):
+    """Independent, uniform phases. They are drawn from ``seed`` and a checksum of the channels,
+    which must therefore fade. The other options are those of :class:`AntennaSelection`, and matter
+    to multi-antenna users."""
 
     name = "random-phases"
     seed: int = option(0, checks.count, least=0)
 
+    def _design(self, system: System, hops: ChannelState, no: Array) -> Design:
+        if len(hops) > 1 and hops.up.any() and len(set(_checksums(hops))) == 1:
+            expected = "some that fade, since random-phases draws its phases from them"
+            got = Described("equal ones; a k_factor of 1e9 is as good as a pure line of sight")
+            raise ArgumentError("channels", expected, got)
+        return super()._design(system, hops, no)
+
     def _found(self, task: Task, hops: ChannelState, bits: int) -> Found:
-        rngs = (np.random.default_rng([self.seed, zlib.crc32(h.tobytes())]) for h in hops.up)
+        rngs = (np.random.default_rng([self.seed, checksum]) for checksum in _checksums(hops))
         phases: Array = np.array([rng.integers(2**bits, size=hops.up.shape[1]) for rng in rngs])
         return task.beams_for(task.on_grid(phases, bits))
 
 
-class ElementWise(_OfPhases):
+def _checksums(hops: ChannelState) -> list[int]:
+    links = hops.hops if hops.direct is None else [*hops.hops, hops.direct]
+    return [zlib.crc32(b"".join(h.tobytes() for h in draw)) for draw in zip(*links, strict=True)]
+
+
+class ElementWise(_WithBeams):
     """From equal phases, set one element at a time for ``criterion``, until none gains. Any beams
     take turns with that. The options are those of :class:`AntennaSelection`."""
 
@@ -73,4 +88,17 @@ class ElementWise(_OfPhases):
         return found
 
 
-PRECODERS = (RandomPhases, ElementWise)
+class RelayOff(_WithBeams):
+    """The same network without its surface or relay: all send at once over the direct path. The
+    options are those of :class:`AntennaSelection`."""
+
+    name, needs = "relay-off", "a direct path within one slot"
+
+    def _serves(self, system: System) -> bool:
+        return system.direct_path and system.slots == 1
+
+    def _found(self, task: Task, hops: ChannelState, bits: int) -> Found:
+        return task.beams_for(np.zeros(task.relay.networks.radii.shape, complex))
+
+
+PRECODERS = (RandomPhases, ElementWise, RelayOff)

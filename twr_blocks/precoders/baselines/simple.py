@@ -11,6 +11,7 @@ from ...model import (
     arrivals,
     check_hops,
     equal_powers,
+    limits,
     model_of,
     relay_of,
     routing_of,
@@ -66,7 +67,7 @@ class FixedGain(Precoder):
         u = np.tile(np.sqrt(equal_powers(system))[:, None] * antennas, (draws, 1, 1))
         typical = np.sqrt(hops.path_gain)[..., None].repeat(n, -1)  # it has the mean power
         a = _each_at_its_limit(system, replace(hops, up=typical), _identity(system, draws), u)
-        loads = model.load(typical, a, u, unit=hops.unit)
+        loads = limits.load(model, typical, a, u, unit=hops.unit)
         return Draft(a / np.sqrt(loads)[:, None, None], u, is_scaled=True)
 
 
@@ -103,7 +104,7 @@ def _each_at_its_limit(system: System, hops: ChannelState, a: Array, u: Array) -
     """Scale each row of ``a`` to its antenna's limit. Under a total limit, return ``a``."""
     if np.size(system.relay_power) == 1:
         return a
-    loads = model_of(system).own_loads(hops.up, a, u, unit=hops.unit)
+    loads = limits.own_loads(model_of(system), hops.up, a, u, unit=hops.unit)
     return a * np.sqrt(ratio(1, loads))[..., None]
 
 

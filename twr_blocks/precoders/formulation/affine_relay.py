@@ -42,21 +42,16 @@ def affine_relay(system: System, hops: ChannelState, u: Array | None) -> AffineR
     """Return the problems for channels in units of the noise. With ``u``, the beams are fixed."""
     routing, relay, draws = routing_of(system), relay_of(system), len(hops)
     senders, receivers = routing.senders[routing.sources], routing.receivers
-    direct = (
-        np.zeros((draws, *system.channel_shape[1:] * 2)) if hops.direct is None else hops.direct
-    )
-    direct = direct[:, receivers][:, :, :, senders].swapaxes(2, 3)
-    up, down = (
-        np.moveaxis(h, 1, -1)[:, i] for h, i in ((hops.up, senders), (hops.down, receivers))
-    )
-    # Antennas that no sender has, or no receiver, are left out.
-    hearing = down.any((0, 1, 3)) | direct.any((0, 1, 2, 4))
-    taps = derived.user_whiteners(system)[receivers, : _count(hearing)]
+    up = np.moveaxis(hops.up, 1, -1)[:, senders]
+    down = np.moveaxis(hops.down, 1, -1)[:, receivers]
+    direct: Array = np.zeros((draws, routing.size, routing.size, *[system.num_user_ant] * 2))
+    if hops.direct is not None:
+        direct = hops.direct[:, receivers][:, :, :, senders].swapaxes(2, 3)
+    sending, hearing = antennas_in_use(system, hops).max(0)
+    taps = derived.user_whiteners(system)[receivers, :hearing]
     if u is None:
-        sending = np.eye(system.num_user_ant)[
-            :, : _count(up.any((0, 1, 3)) | direct.any((0, 1, 2, 3)))
-        ]
-        beams = np.sqrt(sender_powers(system))[None, routing.sources, None, None] * sending
+        amplitudes = np.sqrt(sender_powers(system))[None, routing.sources, None, None]
+        beams = amplitudes * np.eye(system.num_user_ant, sending)
     else:
         beams = u[:, routing.sources, :, None]
     up, down = _combined(beams.mT, up), _combined(taps, down)
@@ -98,9 +93,17 @@ def affine_relay(system: System, hops: ChannelState, u: Array | None) -> AffineR
     return AffineRelay(system, networks, layout, beams, bases)
 
 
-def _count(is_present: Array) -> int:
-    """Return the antennas up to the last that is present, and at least one."""
-    return 1 + int(np.flatnonzero(is_present).max(initial=0))
+def antennas_in_use(system: System, hops: ChannelState) -> Array:
+    """Return each draw's [B, 2] antennas up to the last that any sender has, and any receiver. A
+    problem leaves out the others."""
+    routing, places = routing_of(system), np.arange(system.num_user_ant)
+    if len(places) == 1:
+        return np.ones((len(hops), 2), int)
+    sends, hears = np.asarray(hops.up.any(1)), np.asarray(hops.down.any(1))
+    if hops.direct is not None:
+        sends, hears = sends | hops.direct.any((1, 2)), hears | hops.direct.any((3, 4))
+    used = sends[:, routing.senders], hears[:, routing.receivers]
+    return 1 + np.stack([(each * places).max((1, 2)) for each in used], 1)
 
 
 def _combined(weights: Array, channels: Array) -> Array:
@@ -130,9 +133,8 @@ def check_affine_size(name: str, system: System) -> None:
     for what, size, most in limits:
         if size > most:
             expected = f"a smaller one, since {name} handles at most {most} {what} here"
-            raise ArgumentError(
-                "system", expected, Described(f"{size} with {sizes_in_words(system)}")
-            )
+            got = Described(f"{size} with {sizes_in_words(system)}")
+            raise ArgumentError("system", expected, got)
 
 
 def affine_chunk_size(system: System) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...common import ArgumentError, Array, adjoint, energy, ratio
+from ...common import ArgumentError, Array, Described, adjoint, energy, ratio
 from ...model import TWO_SLOTS, ChannelState, Modulation, Slots, derived, model_of
 from ...model.reception import passed, receive_among
 from ...model.routing import places_at_user, routing_of, sender_powers
@@ -37,6 +37,14 @@ class Direct(SchemeWithLink):
             raise ArgumentError("access", expected, self.access)
         access = self.access or (TOGETHER if metric == "ber" else BEST)
         return replace(super().fitted(metric, modulation), access=access)
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        if system.slots == 1 and not routing_of(system).is_one_way:
+            got = Described(
+                "direct, whose users would take turns while the others' are full-duplex"
+            )
+            raise ArgumentError("precoder", "relay-off for two-way pairs with slots of 1", got)
 
     def _serves(self, system: System) -> bool:
         return super()._serves(system) and system.num_users * system.num_user_ant <= _MOST_ANTENNAS

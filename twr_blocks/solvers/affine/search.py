@@ -20,8 +20,9 @@ _MILD, _NOISE_STEP = 4.0, 16.0
 _INSIDE = 0.98  # the share of its radius to which an entry is drawn back before each such stage
 _STIFFNESS, _FINE_STIFFNESS, _STIFFENING = 5.0, 50.0, 4.0
 _ROUGH, _MOST_ROUNDS = 1e-3, 12
-FINE = 1e-6  #: the default accuracy, in nepers of the ratios
-_MANY_ENTRIES, _WORTH_IF_FULL, _MOST_STARTS, _MOST_WITH_BEAMS = 256, 8, 48, 16
+_FINE = 1e-6  #: the default accuracy, in nepers of the ratios
+_MANY_ENTRIES, _WORTH_IF_FULL = 256, 8  # an entry of a full matrix counts as so many of a diagonal
+_MOST_STARTS, _MOST_WITH_BEAMS = 48, 16
 
 
 class Found(NamedTuple):
@@ -65,7 +66,7 @@ def search(
     *,
     count: int | None = None,
     start: Found | None = None,
-    tol: float = FINE,
+    tol: float = _FINE,
 ) -> Found:
     """Return the best designs from a ``start`` and ``count`` others, which are always the same."""
     (draws, streams, n, _), taps = networks.up.shape, networks.down.shape[2]
@@ -145,6 +146,7 @@ def _hold_to_limits(network: Network, layout: Layout, point: Point) -> None:
 
 @leaf
 def _set_start(network: Network, layout: Layout, point: Point, starts: Starts, k: int) -> None:
+    """Mix the matrices that suit each stream alone, and bring all entries near their radii."""
     assign(point.u, starts.u[k])
     assign(point.w, starts.w[k])
     aim(network, point)
@@ -199,7 +201,7 @@ def _rounds(
         before, violation = violation, change / stage.stiffness
         error = violation * change if is_rough else violation / 10
         rescaled = abs(total_of(merit.elasticities) / stage.scale - 1) > 0.5
-        if not rescaled and error < max(tol, FINE / 10):
+        if not rescaled and error < max(tol, _FINE / 10):
             break
         if is_rough or violation > before / _STIFFENING:
             stage = Stage(own_noise, _STIFFENING * stage.stiffness, stage.scale)
