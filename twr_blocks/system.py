@@ -159,17 +159,15 @@ class System:
             self._set("slots", NotGiven(1 if self.surface else 2))
         if isinstance(self.relay_power, _Implied):
             self._set("relay_power", System.relay_power)
-        self._set(
-            "loop_gain", checks.within("loop_gain", self.loop_gain, 0, 1e12, "linear, from 0")
-        )
+        loop_gain = checks.within("loop_gain", self.loop_gain, 0, 1e12, "a linear gain, not in dB")
+        self._set("loop_gain", loop_gain)
         if self.max_gain is not None:
             self._set("max_gain", checks.number("max_gain", self.max_gain))
         if self.phase_bits is not None:
-            self._set(
-                "phase_bits", checks.count("phase_bits", self.phase_bits, 1, _MOST_PHASE_BITS)
-            )
+            bits = checks.count("phase_bits", self.phase_bits, 1, _MOST_PHASE_BITS)
+            self._set("phase_bits", bits)
             if self.surface != PASSIVE:
-                raise ArgumentError("phase_bits", "none unless surface is passive", self.phase_bits)
+                raise ArgumentError("phase_bits", "none unless surface is passive", bits)
         if self.surface is not None:
             checks.choice("surface", self.surface, SURFACES)
             if self.slots == 2:

@@ -137,9 +137,7 @@ class SystemBlock(CheckedBlock):
             if name != "y_direct" or self.system.slots == 2:
                 check_has_direct(self.system, name, inputs[name])
             elif inputs[name] is not None:
-                raise ArgumentError(
-                    name, "none with slots of 1, where y holds it", Described("some")
-                )
+                raise ArgumentError(name, "none with slots of 1, as y has it", Described("some"))
         if inputs.get("direct_var") is not None:
             check_has_direct(self.system, "direct_var", inputs["direct_var"])
         return super()._checked(**inputs)

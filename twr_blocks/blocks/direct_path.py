@@ -31,9 +31,8 @@ class DirectPath(SystemBlock):
     def __init__(self, system: System, **kwargs: str | None) -> None:
         super().__init__(system, **kwargs)
         if system.slots == 1:
-            raise ArgumentError(
-                "slots", "2 for DirectPath; with 1, Downlink takes x and h_direct", 1
-            )
+            expected = "2 for DirectPath; with 1, Downlink takes x and h_direct"
+            raise ArgumentError("slots", expected, 1)
 
     def call(self, x: Tensor, h_direct: Tensor, no: Tensor, noise: Tensor = None) -> Tensor:
         h_direct, x, no, noise = self._checked(h_direct=h_direct, x=x, no=no, noise=noise)

@@ -67,6 +67,8 @@ class TwoWayRelayLink(SystemBlock):
     csi_correlation
         The correlation of the optimizer's outdated CSI with the present channels, which the
         receivers know. The relay's matrix is scaled as for estimates.
+    group_size
+        As for :class:`PrecoderOptimizer`. A surface needs it if the channel has subcarriers.
     hard_out
         Return bits: without a code, those of the nearest symbol. If false, return the LLRs, or
         whatever the decoder makes of them.
@@ -137,10 +139,8 @@ class TwoWayRelayLink(SystemBlock):
             beside = scheme.name if scheme else "your own optimizer"
             raise ArgumentError("group_size", f"none beside {beside}", group_size)
 
-        is_designed_here = scheme is None and "optimizer" not in own
-        self._needs_groups = (
-            system.surface and is_designed_here and isinstance(group_size, NotGiven)
-        )
+        is_unset = isinstance(group_size, NotGiven) and scheme is None and "optimizer" not in own
+        self._needs_groups = is_unset and system.surface is not None
         self.encoder, self.decoder, width = encoder, decoder, modulation.bits
         num_symbols = LINK_OPTIONS["num_symbols"].checked(num_symbols)
         self._code = code = code_of(self._model, num_symbols, width)

@@ -50,14 +50,13 @@ def signal_path(model: TensorModel, modulation: Modulation, soft: bool) -> dict[
     """Return the built-in parts from the bits to the LLRs."""
     system, like = model.system, ops.settings(model.block)
     width, demapping = modulation.bits, DEMAPPING[soft]
+    has_first_slot = system.direct_path and system.slots == 2
     return {
         "transmitter": UserTransmitter(system, modulation=modulation, **like),
         "uplink": Uplink(system, **like),
         "relay": AFRelay(**like),
         "downlink": Downlink(system, **like),
-        "direct_path": DirectPath(system, **like)
-        if system.direct_path and system.slots == 2
-        else None,
+        "direct_path": DirectPath(system, **like) if has_first_slot else None,
         "receiver": UserReceiver(system, width, demapping, modulation=modulation, **like),
     }
 

@@ -52,7 +52,7 @@ class Optimizing(Precoder):
         Keep objective and bound per iteration, or per round where the beams change.
     starts
         The ascents for a surface, or beside a loop, a ``max_gain`` or a direct path in one slot.
-        The default is from 1 for two streams and many elements, to 48 for few elements.
+        The default is from 1 for two streams and many elements, to 48 for few.
     """
 
     _formulates, takes_any_gain = True, True

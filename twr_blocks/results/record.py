@@ -21,6 +21,7 @@ from .tally import Tally, draws_of
 
 Where = Mapping[str, object] | None  #: levels and varied values by name, which pick some points
 POWER_USED = "relay_power_used"  #: the column of the mean power where its limit is varied
+_TAKE_A_CRITERION = ("antenna-selection", "element-wise", "random-phases", "relay-off")
 _DEFINE_A_CRITERION = ("targets", "weights", "utility", "modulation", "num_bits_per_symbol")
 
 
@@ -99,12 +100,7 @@ class Case:
             name = " for ".join(filter(None, [name, options.get("criterion")]))
         elif name == "rate-profile":
             name = "max-sum-rate"
-        elif name in (
-            "antenna-selection",
-            "element-wise",
-            "random-phases",
-            "relay-off",
-        ) and options.get("criterion"):
+        elif name in _TAKE_A_CRITERION and options.get("criterion"):
             name = options["criterion"]
         elif not name.startswith(("max-", "min-")):
             tally = next((p.tallies[index] for p in self.points if p.tallies[index]), {})

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..common import ArgumentError, Array, Described, checks
-from ..model import Rayleigh, as_arguments, modulation_of, uplink_evm
+from ..model import ChannelModel, Rayleigh, as_arguments, modulation_of, uplink_evm
 from ..model.channel_state import check_channel_shape
 from ..model.fading.source import law_of
 from ..model.link_budget import dbm
@@ -62,17 +62,8 @@ def plan_sweep(arguments: Arguments) -> Sweep:
 def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Experiment:
     """Return the experiment for arguments that already hold the case's varied values."""
     system = check_system(given["system"])
-    m, users, n = system.channel_shape
-    is_linear = relay_of(system).is_diagonal and relay_of(system).sets_gain
-    if is_linear and m > MOST_ELEMENTS:
-        raise ArgumentError("num_relay_ant", f"at most {MOST_ELEMENTS} elements", m)
-    is_correlated = np.any(getattr(law_of(given["channels"] or Rayleigh()), "relay_correlation", 0))
-    if is_linear and is_correlated and m > _MOST_CORRELATED:
-        expected = f"none for over {_MOST_CORRELATED} elements, as its cost grows with their cube"
-        raise ArgumentError("relay_correlation", expected, Described(f"one for {m}"))
-    if m * (not is_linear) + users * n > _MOST_ANTENNAS:
-        expected = f"at most {_MOST_ANTENNAS} antennas at the relay and the users together"
-        raise ArgumentError("system", expected, m + users * n)
+    _, users, n = system.channel_shape
+    _check_size(system, given["channels"] or Rayleigh())
     present = antennas = antenna_mask(system, given["user_ant"])
     if hops:
         check_channel_shape(system, hops[0], "channels")
@@ -125,6 +116,20 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
     )
     _check_together(experiment)
     return experiment
+
+
+def _check_size(system: System, model: ChannelModel) -> None:
+    (m, users, n), relay = system.channel_shape, relay_of(system)
+    is_linear = relay.is_diagonal and relay.sets_gain  # in its cost over the elements
+    if is_linear and m > MOST_ELEMENTS:
+        raise ArgumentError("num_relay_ant", f"at most {MOST_ELEMENTS} elements", m)
+    is_correlated = np.any(getattr(law_of(model), "relay_correlation", 0))
+    if is_linear and is_correlated and m > _MOST_CORRELATED:
+        expected = f"none for over {_MOST_CORRELATED} elements, as its cost grows with their cube"
+        raise ArgumentError("relay_correlation", expected, Described(f"one for {m}"))
+    if m * (not is_linear) + users * n > _MOST_ANTENNAS:
+        expected = f"at most {_MOST_ANTENNAS} antennas at the relay and the users together"
+        raise ArgumentError("system", expected, m + users * n)
 
 
 def _link(given: Arguments, *, has_channels: bool) -> UserLink | None:

@@ -57,7 +57,7 @@ def affine_relay(system: System, hops: ChannelState, u: Array | None) -> AffineR
     up, down = _combined(beams.mT, up), _combined(taps, down)
     direct = taps[:, None] @ direct @ beams[:, None] + 0j
 
-    bases, has_own_limits = None, np.ndim(system.relay_power) > 0
+    bases, has_own_limits = None, np.size(system.relay_power) > 1
     if not relay.is_diagonal:
         right, left = _basis(up, _rows(system)), _basis(down, _rows(system))
         left = np.eye(relay.antennas) if has_own_limits else left
@@ -80,7 +80,7 @@ def affine_relay(system: System, hops: ChannelState, u: Array | None) -> AffineR
         along=np.zeros((draws, routing.size), complex),
         noise=np.full(draws, 0.0 if relay.is_passive else 1.0),
         loop=loop,
-        total=np.full(draws, np.inf if has_own_limits else system.relay_power),
+        total=np.full(draws, np.inf if has_own_limits else derived.total_relay_power(system)),
     )
     layout = Layout(
         leaks=np.ascontiguousarray(leaking_shares(system)[:, routing.sources]),

@@ -41,9 +41,7 @@ class Direct(SchemeWithLink):
     def check(self, system: System) -> None:
         super().check(system)
         if system.slots == 1 and not routing_of(system).is_one_way:
-            got = Described(
-                "direct, whose users would take turns while the others' are full-duplex"
-            )
+            got = Described("direct, whose users alone would be half-duplex")
             raise ArgumentError("precoder", "relay-off for two-way pairs with slots of 1", got)
 
     def _serves(self, system: System) -> bool:
