@@ -168,8 +168,10 @@ def test_one_repeater(limit, snr):
     assert design.objective == pytest.approx(snr, rel=1e-5) and design.status == "optimal"
 
 
-def test_a_loop_makes_a_third_of_the_power_best():
-    system, h = twr.System(1, 1, routing="one-way", slots=1, loop_gain=10), np.full((1, 2, 1), 10.0)
+@pytest.mark.parametrize("limit", [1.0, [1.0]])
+def test_a_loop_makes_a_third_of_the_power_best(limit):
+    system = twr.System(1, 1, routing="one-way", slots=1, loop_gain=10, relay_power=limit)
+    h = np.full((1, 2, 1), 10.0)
     best = twr.MaxMinSINR(method="global")(system, h, 1.0)
     assert best.objective == pytest.approx(13.412, rel=1e-4) and best.status == "optimal"
     assert best.relay_power == pytest.approx(0.318, abs=0.003)
