@@ -93,8 +93,7 @@ class PrecoderOptimizer(SystemBlock):
             if self.group_size > 1:
                 raise ArgumentError("group_size", "1 with differentiable", group_size)
         self._beams = self._complex(np.sqrt(equal_powers(system))[:, None])
-        relay = self._model.relay
-        self._columns = relay.columns if relay.sets_gain else relay.antennas
+        self._columns = 1 if self._model.relay.never_forms_matrix else self._model.m
         self.design: Design | None = None
         self.design_seconds = 0.0
 

@@ -28,6 +28,11 @@ class Relay(NamedTuple):
         """The last axis of a stored matrix. A diagonal is kept as one column."""
         return 1 if self.is_diagonal else self.antennas
 
+    @property
+    def never_forms_matrix(self) -> bool:
+        """Whether its designs and the blocks keep to that column, at a cost linear in M."""
+        return self.is_diagonal and self.sets_gain
+
     def has_spare_dimensions(self, streams: int) -> bool:
         """Return whether a design may be confined to the span of so many streams' channels."""
         return not self.is_diagonal and self.antennas > streams

@@ -202,7 +202,7 @@ class Experiment:
     def _numbers_per_antenna(self) -> int:
         """Those of the relay matrix; or of the channels, where the matrix is never formed."""
         relay, (m, users, n) = relay_of(self.system), self.system.channel_shape
-        return 8 * users * n if relay.is_diagonal and relay.sets_gain else m
+        return 8 * users * n if relay.never_forms_matrix else m
 
     def limited_batch_size(self, draws: int) -> int:
         """Clip a batch size to its limits, or return one block if a precoder is slow."""

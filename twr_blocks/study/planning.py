@@ -120,7 +120,7 @@ def _experiment(given: Arguments, case: Combination, hops: list[Array]) -> Exper
 
 def _check_size(system: System, model: ChannelModel) -> None:
     (m, users, n), relay = system.channel_shape, relay_of(system)
-    is_linear = relay.is_diagonal and relay.sets_gain  # in its cost over the elements
+    is_linear = relay.never_forms_matrix
     if is_linear and m > MOST_ELEMENTS:
         raise ArgumentError("num_relay_ant", f"at most {MOST_ELEMENTS} elements", m)
     is_correlated = np.any(getattr(law_of(model), "relay_correlation", 0))

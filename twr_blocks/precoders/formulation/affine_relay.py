@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import ArgumentError, Array, Described, adjoint, energy
+from ...common import Array, adjoint, energy
 from ...model import ChannelState, derived, leaking_shares, relay_of, routing_of, sender_powers
 from ...solvers.affine.network import Layout, Network
 from ...solvers.affine.search import Found
-from ...system import System, sizes_in_words
+from ...system import System
+from .sizes import refuse_beyond
 
 MOST_ELEMENTS = 2**14
 _MOST_STREAMS, _MOST_ROWS = 16, 64
@@ -130,11 +131,7 @@ def check_affine_size(name: str, system: System) -> None:
     limits += [("elements", system.num_relay_ant, MOST_ELEMENTS)]
     if not relay_of(system).is_diagonal:
         limits += [("antennas with their own limits, or of the streams", _rows(system), _MOST_ROWS)]
-    for what, size, most in limits:
-        if size > most:
-            expected = f"a smaller one, since {name} handles at most {most} {what} here"
-            got = Described(f"{size} with {sizes_in_words(system)}")
-            raise ArgumentError("system", expected, got)
+    refuse_beyond(name, system, *limits, why=" here")
 
 
 def affine_chunk_size(system: System) -> int:

@@ -9,6 +9,7 @@ from ...system import System, sizes_in_words
 
 _MOST_UNKNOWNS = 600  # the local searches keep a dense matrix of twice this size
 _MOST_TERMS = 1100  # rank-one terms of the quadratic forms; the solver keeps their Gram matrix
+_CUBIC = "; its time per draw grows about as the cube of that (see docs/explanation/performance.md)"
 _CHUNK_DRAWS, _CHUNK_ENTRIES, _DENSE_CHUNK_ENTRIES = 256, 2**19, 2**20
 
 
@@ -36,7 +37,7 @@ def check_size(name: str, system: System, beams: str = "fixed") -> None:
         has_evm = np.any(system.relay_evm) or np.any(system.user_evm)
         unknowns = relay_unknowns(system, m if has_evm else users * n) + streams * n
     is_of_pairs = system.routing is None and system.num_streams == 1
-    _refuse_beyond(
+    refuse_beyond(
         name,
         system,
         ("pairs", streams // 2, 12) if is_of_pairs else ("streams", streams, 24),
@@ -53,16 +54,15 @@ def check_dense_size(name: str, system: System, *, robust: bool) -> None:
         antennas = "relay antennas", system.num_relay_ant, 64  # each unknown has a matrix [M, M]
         terms = (routing_of(system).size + 1) * relay_unknowns(system)
         name = f"{name} with {reasons[0]}"
-        _refuse_beyond(name, system, antennas, ("quadratic terms", terms, _MOST_TERMS))
+        refuse_beyond(name, system, antennas, ("quadratic terms", terms, _MOST_TERMS))
 
 
-def _refuse_beyond(name: str, system: System, *limits: tuple[str, int, int]) -> None:
+def refuse_beyond(
+    name: str, system: System, *limits: tuple[str, int, int], why: str = _CUBIC
+) -> None:
     for what, size, most in limits:
         if size > most:
-            expected = (
-                f"a smaller one, since {name} handles at most {most} {what}; its time per draw "
-                "grows about as the cube of that (see docs/explanation/performance.md)"
-            )
+            expected = f"a smaller one, since {name} handles at most {most} {what}{why}"
             got = Described(f"{size} with {sizes_in_words(system)}")
             raise ArgumentError("system", expected, got)
 

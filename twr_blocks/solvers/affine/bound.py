@@ -130,7 +130,7 @@ def global_bound(
 ) -> tuple[float, Found]:
     """Return a bound for a batch of one, and the best design of the relaxation, which lets entries
     lie inside their radii and leaves out the loops of separate sites."""
-    if layout.has_own_loops and network.up.shape[-1] > 1:
+    if layout.has_own_loops:
         network = network._replace(loop=0 * network.loop)
     layout, score = layout._replace(has_fixed_magnitudes=False), Score(LEAST_RATIO, targets[0])
     best = search(network, layout, score, count=0, start=found)
@@ -153,8 +153,8 @@ def global_bound(
             if (rows := np.flatnonzero(falls_short & (boxes.bounds > enough))).size:
                 _, bounds = _lifted(take(sectors, rows), layout, targets, lift, tol)
                 boxes.bounds[rows] = np.minimum(boxes.bounds[rows], unit * bounds)
-        # A narrow box whose own design falls short lacks precision, which no split can mend.
         is_open = boxes.bounds > enough
+        # A narrow box whose own design falls short lacks precision, which no split can mend.
         is_open &= boxes.losses().sum(1) > np.where(falls_short, _NARROW, tol / 16)
         closed = boxes.bounds[~is_open].max(initial=closed)
         boxes = take(boxes, is_open)

@@ -6,8 +6,8 @@ from ...common import Array
 from ..kernels.arrays import abs2, assign, blank, clear, vector
 from ..kernels.compiler import announced, leaf
 from ..kernels.threads import check_stop, stop_address, stopped
-from ..local.score import LEAST_RATIO, Score, for_each, score_of
-from .merit import log_least
+from ..local.score import Score, for_each, pick_score
+from .merit import exact_score
 
 _LEAST_GAIN, _MOST_SWEEPS, _ROUNDING = 1e-6, 1000, 1e-9
 
@@ -40,11 +40,7 @@ def _value(
         for j in range(len(ratios)):
             disturbance += leaks[i, j] * abs2(gains[i, j] + change * cascade[i, j])
         ratios[i] = abs2(gains[i, i] + change * cascade[i, i]) / disturbance
-    return (
-        log_least(ratios, score.parameters)
-        if score.address == LEAST_RATIO
-        else score_of(score, ratios)
-    )
+    return exact_score(score, ratios)
 
 
 @leaf
@@ -98,17 +94,15 @@ def _turn(
     size, levels = starts.shape[2], len(grid)
     gains, ratios, barred_until = blank(len(leaks), len(leaks)), vector(len(leaks)), vector(size)
     for b in range(len(starts)):
-        score = Score(scores.address, scores.parameters[b])
+        score = pick_score(scores, b)
         for phases in starts[b]:
             assign(gains, direct[b])
             for m in range(size):
                 _add(gains, grid[phases[m]], cascades[b, m])
             value = -np.inf
             for _ in range(_MOST_SWEEPS):
-                before, value = (
-                    value,
-                    _sweep(gains, cascades[b], leaks, score, ratios, grid, phases),
-                )
+                before = value
+                value = _sweep(gains, cascades[b], leaks, score, ratios, grid, phases)
                 if not value > before + _LEAST_GAIN or stopped(stop):
                     break
             clear(barred_until)
@@ -122,9 +116,8 @@ def _turn(
                         phase = (phases[m] + turn) % levels
                         change = grid[phase] - grid[phases[m]]
                         new = _value(gains, change, cascades[b, m], leaks, score, ratios)
-                        if new > value and (
-                            barred_until[m] <= move or new > best_values[b] + _ROUNDING
-                        ):
+                        is_allowed = barred_until[m] <= move or new > best_values[b] + _ROUNDING
+                        if new > value and is_allowed:
                             value, chosen, to = new, m, phase
                 _add(gains, grid[to] - grid[phases[chosen]], cascades[b, chosen])
                 phases[chosen] = to

@@ -13,7 +13,8 @@ import numpy as np
 from ...common import Array
 from ..kernels.arrays import abs2, assign, clear, overlap, scaled
 from ..kernels.compiler import leaf
-from ..local.score import LEAST_RATIO, Score, score_with_slopes
+from ..local.score import LEAST_RATIO, Score, score_of, score_with_slopes
+from ..problem import least
 from .network import TINY, Layout, Network, Point, Slopes, differentiate, evaluate, set_slopes
 from .vectors import total_of
 
@@ -134,12 +135,11 @@ def set_gradient(layout: Layout, point: Point, merit: Merit, out: Array) -> None
 
 
 @leaf
-def log_least(ratios: Array, targets: Array) -> float:
-    least = np.inf
-    for i in range(len(ratios)):
-        if targets[i] > 0:
-            least = min(least, ratios[i] / targets[i])
-    return math.log(least + TINY)
+def exact_score(score: Score, ratios: Array) -> float:
+    """Return the score, or the logarithm of the least ratio / target, without any smoothing."""
+    if score.address == LEAST_RATIO:
+        return math.log(least(ratios, score.parameters) + TINY)
+    return score_of(score, ratios)
 
 
 @leaf

@@ -9,9 +9,9 @@ from ...common import Array, energy, ratio
 from ..kernels.arrays import abs2, assign, clear, scaled
 from ..kernels.compiler import announced, leaf, whole
 from ..kernels.threads import check_stop, stop_address, stopped
-from ..local.score import LEAST_RATIO, Score, for_each, score_of
+from ..local.score import LEAST_RATIO, Score, for_each, pick_score
 from .ascent import Ascent, climb
-from .merit import Merit, Stage, lift, log_least, value_of
+from .merit import Merit, Stage, exact_score, lift, value_of
 from .network import TINY, Layout, Network, Point, aim, direct_gain, evaluate, pick
 from .vectors import add_outer, total_of
 
@@ -250,7 +250,7 @@ def _search(
 ) -> None:
     point, merit, _, best_state = room
     for b in range(len(found.a)):
-        network, score = pick(networks, b), Score(scores.address, scores.parameters[b])
+        network, score = pick(networks, b), pick_score(scores, b)
         best, fair = np.nan, Score(whole(LEAST_RATIO), score.parameters[: len(point.ratios)])
         for k in range(-1 if has_start else 0, len(starts.mixes)):
             if stopped(stop):
@@ -278,7 +278,4 @@ def _search(
         assign(found.w[b], point.w)
         assign(found.elasticities[b], merit.elasticities)
         found.power[b], found.price[b] = total_of(point.power), merit.pressures[-1]
-        if score.address == LEAST_RATIO:
-            found.value[b] = log_least(point.ratios, score.parameters)
-        else:
-            found.value[b] = score_of(score, point.ratios)
+        found.value[b] = exact_score(score, point.ratios)
